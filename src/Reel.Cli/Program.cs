@@ -1,0 +1,1 @@
+return new System.CommandLine.RootCommand("Learns a PDE's parameters from snapshots of its fields.").Parse(args).Invoke();

@@ -1,0 +1,17 @@
+using Reel.Grids;
+
+namespace Reel;
+
+/// <summary>Snapshots that a model can be fitted to: files, or arrays in memory.</summary>
+public abstract class DataSource
+{
+    private protected DataSource()
+    {
+    }
+
+    /// <summary>How many of the arrays <c>name0</c>, <c>name1</c>, … there are; 0 if none.</summary>
+    internal abstract int FamilySize(string name);
+
+    /// <summary>Finds the array behind each field and input, and settles the axes.</summary>
+    internal abstract Recording Bind(DataRequest request, Remarks remarks);
+}

@@ -1,0 +1,35 @@
+namespace Reel;
+
+/// <summary>What a job has to tell its user beside the result, each sentence once.</summary>
+internal sealed class Remarks
+{
+    private readonly List<string> notes = [];
+    private readonly List<string> warnings = [];
+
+    /// <summary>Choices that Reel made.</summary>
+    public IReadOnlyList<string> Notes => notes;
+
+    /// <summary>Reasons to doubt the result.</summary>
+    public IReadOnlyList<string> Warnings => warnings;
+
+    public void Note(string text) => Add(notes, text);
+
+    public void Warn(string text) => Add(warnings, text);
+
+    public void Include(Remarks other)
+    {
+        other.notes.ForEach(Note);
+        other.warnings.ForEach(Warn);
+    }
+
+    private static void Add(List<string> list, string text)
+    {
+        lock (list)
+        {
+            if (!list.Contains(text))
+            {
+                list.Add(text);
+            }
+        }
+    }
+}
