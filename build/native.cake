@@ -1,0 +1,59 @@
+// NativeAOT builds, for the processor that runs the build.
+using System.Runtime.InteropServices;
+using System.Runtime.Intrinsics.X86;
+using System.Security.Cryptography;
+
+// NativeAOT assumes no AVX unless told. --instruction-set=baseline gives a build for any processor of this architecture.
+string InstructionSet()
+{
+    bool v3 = Avx2.IsSupported && Fma.IsSupported && Bmi1.IsSupported && Bmi2.IsSupported && Lzcnt.IsSupported;
+    return Argument("instruction-set", v3 ? "x86-64-v3" : "baseline");
+}
+
+// Compiles a project to machine code, unless no source or setting has changed, and returns the folder that holds it.
+string PublishNative(string project, params string[] properties)
+{
+    string folder = $"artifacts/aot/publish/{System.IO.Path.GetFileNameWithoutExtension(project)}";
+    string[] arguments =
+    [
+        "publish", project, "--configuration", "Release", "--use-current-runtime", "--verbosity", "quiet",
+        "--artifacts-path", "artifacts/aot", "--output", folder,
+        "-p:PublishAot=true", "-p:OptimizationPreference=Speed", "-p:RunAnalyzers=false", "-p:EnforceCodeStyleInBuild=false",
+        .. InstructionSet() == "baseline" ? [] : new[] { $"-p:IlcInstructionSet={InstructionSet()}" },
+        .. properties,
+    ];
+    string stamp = $"{folder}/sources.sha256", fingerprint = Fingerprint(arguments);
+    if (FileExists(stamp) && System.IO.File.ReadAllText(stamp) == fingerprint)
+    {
+        Information($"{project} is up to date");
+        return folder;
+    }
+
+    NeedPackages("gcc", "libc6-dev", "binutils", "zlib1g-dev");
+    Information($"Compiling {project} for {RuntimeInformation.OSArchitecture} ({InstructionSet()})");
+    CleanDirectory(folder);
+    Run("dotnet", arguments);
+    System.IO.File.WriteAllText(stamp, fingerprint);
+    return folder;
+}
+
+string Fingerprint(string[] settings)
+{
+    using var hash = IncrementalHash.CreateHash(HashAlgorithmName.SHA256);
+    string[] files = [.. SourceFiles("src"), "Directory.Build.props", "Directory.Packages.props"];
+    hash.AppendData(Encoding.UTF8.GetBytes(string.Join('\n', [Output("dotnet", "--version"), .. settings, .. files])));
+    foreach (string file in files)
+    {
+        hash.AppendData(SHA256.HashData(System.IO.File.ReadAllBytes(file)));
+    }
+
+    return Convert.ToHexString(hash.GetHashAndReset());
+}
+
+// Replaces a file by renaming, which works even while the old one is running.
+void Install(string source, string destination)
+{
+    EnsureDirectoryExists(System.IO.Path.GetDirectoryName(destination));
+    System.IO.File.Copy(source, destination + ".new", overwrite: true);
+    System.IO.File.Move(destination + ".new", destination, overwrite: true);
+}

@@ -1,0 +1,43 @@
+// System packages, by their Debian names. Each task asks for its own, so a target installs only what it uses.
+
+bool packageListIsFresh = false;
+
+// Installs those that are missing. Where that cannot be done, it names them, and the step goes on with what is there.
+void NeedPackages(params string[] packages)
+{
+    if (!OnPath("apt-get") || !OnPath("dpkg-query"))
+    {
+        Warning($"This system has no apt. If this step fails, install its equivalents of: {string.Join(' ', packages)}");
+        return;
+    }
+
+    string[] missing = packages.Except(InstalledPackages()).ToArray();
+    if (missing.Length == 0)
+    {
+        return;
+    }
+
+    Information($"Installing {string.Join(' ', missing)}");
+    packageListIsFresh = packageListIsFresh || Apt("update");
+    if (!Apt(["install", "--yes", "--no-install-recommends", .. missing]))
+    {
+        Warning($"Could not install packages. If this step fails, run as root: apt-get install {string.Join(' ', missing)}");
+    }
+}
+
+IEnumerable<string> InstalledPackages() =>
+    Output("dpkg-query", "--show", "--showformat=${db:Status-Status} ${Package}\\n")
+        .Split('\n').Select(line => line.Split(' ')).Where(words => words[0] == "installed").Select(words => words[1]);
+
+bool Apt(params string[] arguments)
+{
+    string[] command = ["DEBIAN_FRONTEND=noninteractive", "apt-get", "-qq", "-o", "DPkg::Lock::Timeout=300", .. arguments];
+    if (System.Environment.IsPrivilegedProcess)
+    {
+        return ExitStatus("env", command) == 0;
+    }
+
+    // Without a terminal, sudo must fail instead of waiting for a password.
+    string[] sudo = System.Console.IsInputRedirected ? ["--non-interactive", "env"] : ["env"];
+    return OnPath("sudo") && ExitStatus("sudo", [.. sudo, .. command]) == 0;
+}

@@ -1,0 +1,29 @@
+Task("compile")
+    .Description("Compiles the solution, with the analyzers' warnings as errors.")
+    .Does(() => Run("dotnet", "build", Solution, "--configuration", "Release", "--verbosity", "quiet"));
+
+Task("lint")
+    .Description("Checks the C#, shell and Python sources.")
+    .IsDependentOn("compile")
+    .IsDependeeOf("test")
+    .Does(() =>
+{
+    NeedPackages("shellcheck", "flake8", "mypy", "python3-numpy");
+
+    // Compiling has run the analyzers already.
+    Check("C# layout", () => Run("dotnet", "format", "whitespace", "--folder", "--verify-no-changes", "--exclude", "artifacts", "**/obj/"));
+    Check("C# style", () => Run("dotnet", "format", "style", Solution, "--no-restore", "--verify-no-changes"));
+    Check("shellcheck", () => Run("shellcheck", [".ci/run", .. SourceFiles(".", "*.sh")]));
+
+    string[] scripts = SourceFiles(".", "*.py").ToArray();
+    if (scripts.Length > 0)
+    {
+        Check("flake8", () => Run(Python, ["-m", "flake8", .. scripts]));
+    }
+
+    // One folder at a time, since scripts import their neighbours by bare name.
+    foreach (var folder in scripts.Where(file => !file.StartsWith("./tests/")).GroupBy(System.IO.Path.GetDirectoryName))
+    {
+        Check($"mypy in {folder.Key}", () => Run(Python, ["-m", "mypy", .. folder]));
+    }
+});

@@ -1,0 +1,40 @@
+using System.Xml.Linq;
+
+const string TestResults = "artifacts/test-results";
+
+Task("test-packages")
+    .Description("Installs the compilers, MPI and Python libraries that the tests use.")
+    .IsDependentOn("numerical-libraries")
+    .Does(() => NeedPackages(
+        "gfortran", "cmake", "make", "pkg-config", "libopenmpi-dev", "openmpi-bin",
+        "python3-numpy", "python3-scipy", "python3-h5py", "python3-netcdf4", "python3-tifffile", "python3-onnx"));
+
+Task("unit-tests")
+    .Description("Runs the xunit tests; --filter=NAME selects some.")
+    .IsDependentOn("test-packages")
+    .IsDependentOn("compile")
+    .IsDependentOn("default")
+    .IsDependeeOf("test")
+    .Does(() =>
+{
+    CleanDirectory(TestResults);
+    int status = ExitStatus("dotnet",
+    [
+        "test", Solution, "--configuration", "Release", "--no-build", "--logger", "trx", "--results-directory", TestResults,
+        .. HasArgument("filter") ? new[] { "--filter", Argument<string>("filter") } : [],
+    ]);
+
+    string[] outcomes = System.IO.Directory.GetFiles(TestResults, "*.trx")
+        .SelectMany(file => XDocument.Load(file).Descendants())
+        .Where(element => element.Name.LocalName == "UnitTestResult")
+        .Select(element => (string)element.Attribute("outcome")).ToArray();
+    int passed = outcomes.Count(outcome => outcome == "Passed"), skipped = outcomes.Count(outcome => outcome == "NotExecuted");
+    int failed = outcomes.Length - passed - skipped;
+    passedChecks += passed;
+    skippedChecks += skipped;
+    failedChecks += failed;
+    if (failed == 0 && (status != 0 || passed == 0))
+    {
+        throw new CakeException($"the tests did not run to their end: {passed} passed, and the runner exited with {status}");
+    }
+});
