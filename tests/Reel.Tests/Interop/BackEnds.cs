@@ -1,0 +1,34 @@
+using System.Reflection;
+using Reel.Interop;
+
+namespace Reel.Tests.Interop;
+
+/// <summary>Every back end by name, so that one test runs on each.</summary>
+public static class BackEnds
+{
+    public static TheoryData<string> BlasNames => ["openblas", "mkl", "managed"];
+
+    public static TheoryData<string> FftNames => ["fftw", "managed"];
+
+    internal static string MklPath()
+    {
+        string? path = typeof(BackEnds).Assembly.GetCustomAttributes<AssemblyMetadataAttribute>()
+            .SingleOrDefault(entry => entry.Key == "MklLibrary")?.Value;
+        Skip.If(path is null, "the tests have an MKL only on linux-x64");
+        return path;
+    }
+
+    internal static Blas OpenBlas(string name) => Blas.Open(name == "mkl" ? MklPath() : name);
+
+    internal static AlignedArray Noise(int length, int seed)
+    {
+        var random = new Random(seed);
+        var values = new AlignedArray(length);
+        foreach (ref double value in values.Span)
+        {
+            value = (2 * random.NextDouble()) - 1;
+        }
+
+        return values;
+    }
+}
