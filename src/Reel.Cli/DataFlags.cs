@@ -1,0 +1,66 @@
+using System.CommandLine;
+using System.Globalization;
+
+namespace Reel.Cli;
+
+/// <summary>The options that say how to read data. Each may be repeated, or hold several settings between commas.</summary>
+internal sealed class DataFlags
+{
+    private readonly Option<string[]> variables = Flag("--var", "FIELD=ARRAY", "The array behind a field: u=usol, u=re:psi, 'u=data[...,0]', 'u=u_*'");
+    private readonly Option<string[]> axes = Flag("--axes", "t,x,y", "The arrays' axes in order, from t, x, y, z and run");
+    private readonly Option<string[]> coordinates = Flag("--coord", "AXIS=SOURCE", "An axis's coordinate: an array's name, a .npy file or a list of numbers");
+    private readonly Option<string[]> spacing = Flag("--spacing", "AXIS=STEP", "Uniform steps, as in t=0.1,x=0.5");
+    private readonly Option<string[]> slices = Flag("--slice", "AXIS=RANGE", "Index ranges as in Python: t=5:,x=::2");
+
+    public void AddTo(Command command)
+    {
+        foreach (var option in new[] { variables, axes, coordinates, spacing, slices })
+        {
+            command.Options.Add(option);
+        }
+    }
+
+    public DataOptions Read(ParseResult parsed) => new()
+    {
+        Variables = Settings(parsed, variables),
+        Axes = [.. (parsed.GetValue(axes) ?? []).SelectMany(text => text.Split(',', StringSplitOptions.TrimEntries))],
+        Coordinates = Settings(parsed, coordinates),
+        Spacing = Settings(parsed, spacing).ToDictionary(setting => setting.Key, setting => Step(setting.Key, setting.Value)),
+        Slices = Settings(parsed, slices),
+    };
+
+    private static Option<string[]> Flag(string name, string form, string description) => new(name) { HelpName = form, Description = description };
+
+    /// <summary>A piece without an equals sign continues the setting before it, as in t=0,1,2 and u=data[:,0].</summary>
+    private static Dictionary<string, string> Settings(ParseResult parsed, Option<string[]> option)
+    {
+        var settings = new Dictionary<string, string>();
+        foreach (string text in parsed.GetValue(option) ?? [])
+        {
+            string? key = null;
+            foreach (string piece in text.Split(','))
+            {
+                if (piece.Split('=', 2, StringSplitOptions.TrimEntries) is [{ Length: > 0 } name, { Length: > 0 } value])
+                {
+                    key = settings.TryAdd(name, value) ? name : throw new ReelException($"{option.Name} gives '{name}' twice");
+                }
+                else
+                {
+                    settings[key ?? throw new ReelException($"{option.Name} takes {option.HelpName}, not '{text}'")] += "," + piece;
+                }
+            }
+        }
+
+        return settings;
+    }
+
+    /// <summary>A number, or a quotient such as 10/199.</summary>
+    private static double Step(string axis, string text)
+    {
+        double Number(string word) => double.TryParse(word, NumberStyles.Float, CultureInfo.InvariantCulture, out double value)
+            ? value
+            : throw new ReelException($"--spacing {axis}={text}: the step must be a number, with a decimal point");
+
+        return text.Split('/') is [var top, var bottom] ? Number(top) / Number(bottom) : Number(text);
+    }
+}

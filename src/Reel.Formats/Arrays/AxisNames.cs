@@ -1,0 +1,41 @@
+namespace Reel.Formats.Arrays;
+
+/// <summary>What people call axes and their coordinates.</summary>
+internal static class AxisNames
+{
+    private static readonly string[] Letters = ["x", "y", "z", "t", "run", "component"];
+
+    /// <summary>By role, the likeliest first.</summary>
+    private static readonly string[][] Usual =
+    [
+        [.. Spellings("x"), "lon", "longitude", "position"],
+        [.. Spellings("y"), "lat", "latitude"],
+        [.. Spellings("z")],
+        ["t", "time", "times", .. Spellings("t").Skip(1), "timestamp", "tspan", "t_eval", "sim_time", "timevalue", "valid_time"],
+        ["run", "runs", "trajectory", "sample", "batch", "realization", "member", "ensemble"],
+    ];
+
+    public static string Letter(this Role role) => Letters[(int)role];
+
+    public static bool IsSpace(this Role role) => role <= Role.Z;
+
+    public static IReadOnlyList<string> UsualFor(Role role) => Usual[(int)role];
+
+    /// <summary>The role that a name suggests, in any letter case and with any unit after it.</summary>
+    public static Role? RoleOf(string name)
+    {
+        string bare = WithoutUnit(name);
+        int role = Array.FindIndex(Usual, names => names.Contains(bare, StringComparer.OrdinalIgnoreCase));
+        return role < 0 ? null : (Role)role;
+    }
+
+    /// <summary>An axis as an option names it.</summary>
+    public static Role Parse(string name, string option) =>
+        RoleOf(name) ?? throw new ReelException($"{option}: '{name}' is not an axis; the axes are t, x, y, z and run");
+
+    /// <summary>"time (s)", "time [s]" and "time/s" are all "time".</summary>
+    public static string WithoutUnit(string name) => name.AsSpan().IndexOfAny("([/") is > 0 and var at ? name[..at].Trim() : name.Trim();
+
+    private static string[] Spellings(string a) =>
+        [a, a + a, $"{a}-coordinate", $"{a}_coordinate", $"{a}_coord", $"{a}_coords", $"{a}s", $"{a}_grid", $"{a}grid", $"{a}_star", $"grid_{a}"];
+}

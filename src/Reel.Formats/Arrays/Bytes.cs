@@ -1,0 +1,169 @@
+using System.IO.MemoryMappedFiles;
+using System.Runtime.InteropServices;
+
+namespace Reel.Formats.Arrays;
+
+/// <summary>Bytes at a fixed address, of any length: a mapped file, or room for unpacked data.</summary>
+internal sealed unsafe class Bytes : IDisposable
+{
+    /// <summary>Unpacked data larger than this, or past four times this in all, go to a temporary file, which the system can page out.</summary>
+    public const long Resident = 16 << 20;
+
+    /// <summary>The same for data that are dropped as soon as they are read.</summary>
+    public const long Transient = 128 << 20;
+
+    private const int Small = 1 << 16;
+    private const int Piece = 1 << 30;
+
+    private readonly IDisposable? owner;
+
+    private Bytes(byte* start, long length, IDisposable? owner)
+    {
+        Start = start;
+        Length = length;
+        this.owner = owner;
+    }
+
+    public byte* Start { get; }
+
+    public long Length { get; }
+
+    /// <summary>Maps a file for reading. No file handle stays open.</summary>
+    public static Bytes Map(string path)
+    {
+        using var file = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete, 0);
+        if (!file.CanSeek)
+        {
+            throw new InvalidDataException("data cannot be read from a pipe; save them to a file");
+        }
+
+        return file.Length == 0 ? throw new InvalidDataException("the file is empty") : Map(file, MemoryMappedFileAccess.Read);
+    }
+
+    /// <summary>Writable room, not cleared.</summary>
+    public static Bytes Allocate(long length, long resident = Resident)
+    {
+        Limits.CheckUnpacked(length);
+        if (length <= Small || (length <= resident && NativeBlock.InUse <= 4 * resident))
+        {
+            var block = new NativeBlock(length);
+            return new Bytes((byte*)block.DangerousGetHandle(), length, block);
+        }
+
+        try
+        {
+            using var file = Scratch(length);
+            file.SetLength(length);
+            return Map(file, MemoryMappedFileAccess.ReadWrite);
+        }
+        catch (Exception error) when (error is IOException or UnauthorizedAccessException)
+        {
+            throw new IOException($"no room to unpack {length >> 20} MiB in {Path.GetTempPath()}; set TMPDIR to a larger folder", error);
+        }
+    }
+
+    /// <summary>A temporary file that vanishes when closed. Reserving its room now keeps a full disk from faulting a mapped write.</summary>
+    public static FileStream Scratch(long reserve = 0)
+    {
+        string path = Path.Combine(Path.GetTempPath(), $"reel-{Guid.NewGuid():N}");
+        var options = new FileStreamOptions { Mode = FileMode.CreateNew, Access = FileAccess.ReadWrite, PreallocationSize = reserve };
+        if (OperatingSystem.IsWindows())
+        {
+            options.Options = FileOptions.DeleteOnClose;
+            return new FileStream(path, options);
+        }
+
+        options.UnixCreateMode = UnixFileMode.UserRead | UnixFileMode.UserWrite;
+        var file = new FileStream(path, options);
+        File.Delete(path);
+        return file;
+    }
+
+    public static Bytes Map(FileStream file, MemoryMappedFileAccess access)
+    {
+        using var mapping = MemoryMappedFile.CreateFromFile(file, null, 0, access, HandleInheritability.None, leaveOpen: true);
+        var view = mapping.CreateViewAccessor(0, 0, access);
+
+        // Closing the handle, unlike the accessor, does not wait for scratch data to reach the disk.
+        var handle = view.SafeMemoryMappedViewHandle;
+        return new Bytes((byte*)handle.DangerousGetHandle() + view.PointerOffset, file.Length, handle);
+    }
+
+    /// <summary>The next <paramref name="length"/> bytes of a stream, which must hold that many.</summary>
+    public static Bytes Unpack(Stream stream, long length) => Allocate(length).Into(bytes =>
+    {
+        for (long at = 0; at < length; at += Piece)
+        {
+            stream.ReadExactly(bytes.Span(at, Math.Min(Piece, length - at)));
+        }
+
+        return bytes;
+    });
+
+    /// <summary>Hands these bytes to a new owner, or frees them if making it fails.</summary>
+    public T Into<T>(Func<Bytes, T> make)
+    {
+        try
+        {
+            return make(this);
+        }
+        catch
+        {
+            Dispose();
+            throw;
+        }
+    }
+
+    /// <summary>The same bytes, which disposing leaves alone.</summary>
+    public Bytes Borrow() => new(Start, Length, null);
+
+    public void Require(long offset, long count)
+    {
+        if (offset < 0 || count < 0 || count > Length - offset)
+        {
+            throw new InvalidDataException(
+                $"the file is truncated or its header is wrong: it calls for {count} bytes at offset {offset}, but there are {Length} in all");
+        }
+    }
+
+    public Span<byte> Span(long offset, long count)
+    {
+        Require(offset, count);
+        return new Span<byte>(Start + offset, checked((int)count));
+    }
+
+    /// <summary>Up to <paramref name="count"/> bytes; fewer near the end.</summary>
+    public Span<byte> Peek(long offset, int count) => Span(offset, Math.Min(count, Length - offset));
+
+    public Stream Stream(long offset, long count)
+    {
+        Require(offset, count);
+        return new UnmanagedMemoryStream(Start + offset, count);
+    }
+
+    public void Dispose() => owner?.Dispose();
+
+    private sealed class NativeBlock : SafeHandle
+    {
+        private static long inUse;
+        private readonly long length;
+
+        public NativeBlock(long length)
+            : base(0, ownsHandle: true)
+        {
+            SetHandle((nint)NativeMemory.Alloc((nuint)length));
+            Interlocked.Add(ref inUse, this.length = length);
+        }
+
+        public static long InUse => Interlocked.Read(ref inUse);
+
+        public override bool IsInvalid => handle == 0;
+
+        protected override bool ReleaseHandle()
+        {
+            NativeMemory.Free((void*)handle);
+            Interlocked.Add(ref inUse, -length);
+            return true;
+        }
+    }
+}

@@ -1,0 +1,94 @@
+namespace Reel.Formats.Arrays;
+
+/// <summary>The arrays of one file, or of one folder of files that hold an array each.</summary>
+internal sealed class DataFile(string path, string format) : IDisposable
+{
+    private readonly List<StoredArray> arrays = [];
+    private readonly List<IDisposable> held = [];
+    private ILookup<string, StoredArray>? byName;
+
+    public string Path => path;
+
+    public string Format => format;
+
+    public IReadOnlyList<StoredArray> Arrays => arrays;
+
+    /// <summary>The entries that are not numeric arrays, each with what it is.</summary>
+    public Dictionary<string, string> Skipped { get; } = [];
+
+    /// <summary>What reading the file involved that its user should know.</summary>
+    public Remarks Remarks { get; } = new();
+
+    /// <summary>True if the file is one nameless array, which takes the file's name.</summary>
+    public bool Lone { get; set; }
+
+    /// <summary>True if the user named each array's file, so that all are meant to be used.</summary>
+    public bool Listed { get; init; }
+
+    /// <summary>The arrays with this full name, in any letter case.</summary>
+    public IEnumerable<StoredArray> Named(string name) =>
+        (byName ??= arrays.ToLookup(array => array.Name, StringComparer.OrdinalIgnoreCase))[name];
+
+    public void Add(StoredArray array)
+    {
+        if (arrays.Count == Limits.Arrays)
+        {
+            throw new InvalidDataException($"it holds more than the limit of {Limits.Arrays} arrays");
+        }
+
+        arrays.Add(array);
+        byName = null;
+    }
+
+    /// <summary>Replaces each array, once all are known.</summary>
+    public void Revise(Func<StoredArray, StoredArray> revise)
+    {
+        StoredArray[] revised = [.. arrays.Select(revise)];
+        arrays.Clear();
+        arrays.AddRange(revised);
+        byName = null;
+    }
+
+    /// <summary>Keeps something that the arrays need for as long as this file is open.</summary>
+    public T Hold<T>(T resource)
+        where T : IDisposable
+    {
+        held.Add(resource);
+        return resource;
+    }
+
+    /// <summary>Runs a reader. If it fails, frees what it held and names the file in the error.</summary>
+    public DataFile Fill(Action<DataFile> read)
+    {
+        try
+        {
+            return FileFaults.Reading(path, () =>
+            {
+                read(this);
+                return this;
+            });
+        }
+        catch
+        {
+            Dispose();
+            throw;
+        }
+    }
+
+    /// <summary>Takes over another file's arrays.</summary>
+    public void Absorb(DataFile other)
+    {
+        Hold(other).arrays.ForEach(Add);
+        Remarks.Include(other.Remarks);
+        foreach (var (name, reason) in other.Skipped)
+        {
+            Skipped[name] = reason;
+        }
+    }
+
+    public void Dispose()
+    {
+        held.ForEach(resource => resource.Dispose());
+        held.Clear();
+    }
+}

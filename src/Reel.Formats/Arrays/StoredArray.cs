@@ -1,0 +1,106 @@
+namespace Reel.Formats.Arrays;
+
+/// <summary>What an axis of a stored array stands for. The first three are the grid's axes, in order.</summary>
+internal enum Role
+{
+    X,
+    Y,
+    Z,
+    Time,
+    Run,
+    Component,
+}
+
+/// <summary>What a file itself says about one axis of an array.</summary>
+internal sealed record Dimension(Role? Role = null, string? Name = null)
+{
+    public static Dimension Unknown { get; } = new();
+
+    /// <summary>The coordinates along the axis.</summary>
+    public Lazy<double[]>? Points { get; init; }
+
+    public string? Unit { get; init; }
+
+    public Boundary? Boundary { get; init; }
+
+    /// <summary>True for the axis made by stacking files or arrays.</summary>
+    public bool Stacked { get; init; }
+
+    public static Dimension Uniform(Role role, int count, double origin, double step) =>
+        new(role) { Points = new(() => [.. Enumerable.Range(0, count).Select(i => origin + (i * step))]) };
+}
+
+/// <summary>A numeric array in a file, with its shape as the program that saved it shows it.</summary>
+internal sealed record StoredArray(string File, string Name, int[] Shape, string Type, Contents Contents)
+{
+    public IReadOnlyList<Dimension> Dimensions { get; init; } = [.. Shape.Select(_ => Dimension.Unknown)];
+
+    public bool IsComplex { get; init; }
+
+    /// <summary>True for a .npy array in Fortran order.</summary>
+    public bool FirstFastest { get; init; }
+
+    /// <summary>The time of an array that is one frame, if its file states it.</summary>
+    public double? Time { get; init; }
+
+    /// <summary>Why the array, though readable, cannot be a field.</summary>
+    public string? Unusable { get; init; }
+
+    /// <summary>True where the layout's own convention settles a tie between axes of one length.</summary>
+    public bool TimeUsuallyFirst { get; init; }
+
+    public long Cells => Box.Product(Shape);
+
+    /// <summary>The number of axes longer than 1.</summary>
+    public int Rank => Shape.Count(length => length > 1);
+
+    /// <summary>The name without the groups or structs around it.</summary>
+    public string Leaf => Name[(Name.LastIndexOf('/') + 1)..];
+
+    /// <summary>The groups or structs around the array, ending in a slash; empty at the top.</summary>
+    public string Group => Name[..(Name.LastIndexOf('/') + 1)];
+
+    public string ShapeText => $"[{string.Join(", ", Shape)}]";
+
+    public static StoredArray Of(string file, string name, double[] values, params int[] shape) =>
+        new(file, name, shape, "float64", WholeContents.Of(file, values, shape));
+
+    public static int[] CheckedShape(IReadOnlyCollection<long> lengths)
+    {
+        if (lengths.Count > Limits.Rank)
+        {
+            throw new InvalidDataException($"an array has {lengths.Count} axes, past the limit of {Limits.Rank}");
+        }
+
+        int[] shape = [.. lengths.Select(length => checked((int)(uint)length))];
+        _ = checked(32 * Box.Product(shape.Where(length => length > 0)));
+        return shape;
+    }
+
+    public StoredArray Pick(int axis, int index) => this with
+    {
+        Shape = [.. Shape.Where((_, a) => a != axis)],
+        Dimensions = [.. Dimensions.Where((_, a) => a != axis)],
+        Contents = new PickedContents(Contents, axis, index),
+    };
+
+    /// <summary>The real parts along one axis, through <paramref name="index"/>. Axis −1 gives the one number there.</summary>
+    public double[] ReadLine(int axis, int[] index)
+    {
+        if (axis >= 0 && Shape[axis] > Limits.AxisLength)
+        {
+            throw new ReelException($"{this} is past the limit of {Limits.AxisLength} points along an axis");
+        }
+
+        var line = new Box([.. index.Select((at, a) => a == axis ? 0 : at)], [.. Shape.Select((length, a) => a == axis ? length : 1)]);
+        var values = new double[line.Cells];
+        using var view = Contents.Open(line);
+        view.ReadLine(line.Start, axis, values);
+        return values;
+    }
+
+    /// <summary>The numbers of a scalar, or of an array with one axis longer than 1.</summary>
+    public double[] ReadVector() => Cells == 0 ? [] : ReadLine(Array.FindIndex(Shape, length => length > 1), new int[Shape.Length]);
+
+    public override string ToString() => $"{File}: '{Name}' {ShapeText}";
+}

@@ -1,0 +1,180 @@
+using System.Globalization;
+using Reel.Formats.Arrays;
+
+namespace Reel.Formats.Binding;
+
+/// <summary>One of the grid's axes: the file's role for it (null if the file lacks it), the indices used, and their places.</summary>
+internal sealed record GridAxis(Role? Role, IndexRange Range, Axis Axis, Boundary? Boundary);
+
+/// <summary>Turns the first field's coordinates, steps and slices into a grid and times.</summary>
+internal sealed class Geometry
+{
+    private readonly Found field;
+    private readonly Role?[] roles;
+    private readonly AxisOptions options;
+    private readonly CoordinateLookup coordinates;
+    private readonly Remarks remarks;
+
+    public Geometry(Found field, Role?[] roles, AxisOptions options, CoordinateLookup coordinates, Remarks remarks)
+    {
+        this.field = field;
+        this.roles = roles;
+        this.options = options;
+        this.coordinates = coordinates;
+        this.remarks = remarks;
+    }
+
+    /// <summary>Refuses, all at once, the axes whose step is not known.</summary>
+    public void CheckSteps(bool needsTime)
+    {
+        if (needsTime && !roles.Contains(Role.Time))
+        {
+            throw new ReelException($"{field.Array} holds one frame only (read as {AxisInference.Describe(roles)}); "
+                + "give more frames, or name its time axis with --axes");
+        }
+
+        foreach (var role in options.Sliced.Where(role => role != Role.Run && !roles.Contains(role)))
+        {
+            throw new ReelException($"--slice {role.Letter()}: {field.Array} has no such axis; its axes are {AxisInference.Describe(roles)}");
+        }
+
+        var unknown = roles.OfType<Role>()
+            .Where(role => (role.IsSpace() || (role == Role.Time && needsTime)) && !options.Spacing.ContainsKey(role) && Points(role) is null)
+            .Select(role => role.Letter())
+            .ToList();
+        if (unknown.Count > 0)
+        {
+            throw new ReelException($"{field.Array}, read as {AxisInference.Describe(roles)}, has no coordinates for {string.Join(", ", unknown)}; "
+                + $"give --spacing {string.Join(',', unknown.Select(axis => axis + "=STEP"))} or --coord, and --axes if the order is wrong");
+        }
+    }
+
+    /// <summary>The grid's axes. A plane or line of a larger grid takes the first letters, unless the model names the later ones.</summary>
+    public GridAxis[] Space(int leastRank)
+    {
+        var present = roles.OfType<Role>().Where(role => role.IsSpace()).Order().Select(SpaceAxis).Where(axis => axis.Range.Count > 1).ToList();
+        if (present.Count == 0 || (present.Count < leastRank && (int)present[^1].Role! + 1 < leastRank))
+        {
+            throw new ReelException($"{field.Array}, read as {AxisInference.Describe(roles)}, has no {((Role)(leastRank - 1)).Letter()} axis "
+                + "with more than one cell, but the model needs one");
+        }
+
+        if (present.Count < leastRank)
+        {
+            var flat = new GridAxis(null, IndexRange.All(1), new Axis(1, 1), Boundary.Periodic);
+            return [.. Enumerable.Range(0, (int)present[^1].Role! + 1).Select(a => present.Find(axis => axis.Role == (Role)a) ?? flat)];
+        }
+
+        foreach (var (a, axis) in present.Index().Where(entry => entry.Item.Role != (Role)entry.Index))
+        {
+            remarks.Note($"the file's {axis.Role!.Value.Letter()} axis is the model's {((Role)a).Letter()}");
+        }
+
+        return [.. present];
+    }
+
+    public double[] Times()
+    {
+        if (!roles.Contains(Role.Time))
+        {
+            return [coordinates.TimeOf(field) ?? 0];
+        }
+
+        var range = options.Range(Role.Time, Length(Role.Time));
+        var (origin, step, points) = Line(Role.Time, range);
+        points ??= [.. Enumerable.Range(0, range.Count).Select(i => origin + (range[i] * step))];
+        for (int i = 1; i < points.Length; i++)
+        {
+            if (!(points[i] > points[i - 1]))
+            {
+                throw new ReelException(Say($"{field.Array}: time must increase, but frame {range[i - 1]} is at {points[i - 1]} and frame {range[i]} at {points[i]}; ")
+                    + "leave frames out with --slice, or give --coord or --spacing for t");
+            }
+        }
+
+        if (points.Length > 2 && Rounding.IsUniform(points, slack: 1e-9))
+        {
+            (origin, step) = (points[0], Rounding.Step(points));
+            return [.. Enumerable.Range(0, points.Length).Select(i => origin + (i * step))];
+        }
+
+        return points;
+    }
+
+    private static string Say(FormattableString text) => text.ToString(CultureInfo.InvariantCulture);
+
+    private int Length(Role role) => field.Array.Shape[Array.IndexOf(roles, role)];
+
+    private Dimension DimensionOf(Role role) => field.Array.Dimensions[Array.IndexOf(roles, role)];
+
+    private Coordinate? Points(Role role) => !options.Coordinates.ContainsKey(role) && DimensionOf(role) is { Points: { } points } dimension
+        ? new Coordinate(dimension.Name ?? role.Letter(), points.Value)
+        : coordinates.Find(field, role);
+
+    private GridAxis SpaceAxis(Role role)
+    {
+        var range = options.Range(role, Length(role));
+        var (origin, step, points) = Line(role, range);
+        (origin, step) = points is null ? (origin + (range.Start * step), step * range.Step) : (points[0], range.Count > 1 ? Rounding.Step(points) : 1);
+        if (points is { Length: > 1 } && (step == 0 || !Rounding.IsUniform(points, slack: 1e-3)))
+        {
+            var steps = points.Zip(points.Skip(1), (a, b) => b - a).ToList();
+            throw new ReelException(Say($"{field.Array}: axis {role.Letter()} is uneven, with steps from {steps.Min():G6} to {steps.Max():G6}; ")
+                + "Reel needs a uniform grid: take an even part with --slice, or interpolate");
+        }
+
+        if (step < 0)
+        {
+            remarks.Note($"axis {role.Letter()} descends in the file, and was reversed");
+            (range, origin, step) = (range.Reversed, origin + ((range.Count - 1) * step), -step);
+        }
+
+        // A part of the axis no longer ends at the file's boundaries.
+        return new GridAxis(role, range, new Axis(range.Count, step, origin), range.Count == Length(role) ? DimensionOf(role).Boundary : null);
+    }
+
+    /// <summary>Either the sliced points of an axis, or the origin and step of the whole of it.</summary>
+    private (double Origin, double Step, double[]? Points) Line(Role role, IndexRange range)
+    {
+        var coordinate = Points(role);
+        bool fits = coordinate?.Points.Length == Length(role);
+        if (options.Spacing.TryGetValue(role, out double step))
+        {
+            return fits ? Replace(role, coordinate!, step) : (0, step, null);
+        }
+
+        if (coordinate is null)
+        {
+            return (0, 1, null);
+        }
+
+        if (!fits)
+        {
+            throw new ReelException($"{field.Array}: axis {role.Letter()} has length {Length(role)}, but its coordinate '{coordinate.Name}' has "
+                + $"{coordinate.Points.Length} values; check --axes, or give --coord or --spacing");
+        }
+
+        if (coordinate.Name != role.Letter() || DimensionOf(role).Unit is not null)
+        {
+            remarks.Note($"{role.Letter()} is from '{coordinate.Name}'" + (DimensionOf(role).Unit is { } unit ? $", in {unit}" : ""));
+        }
+
+        double[] points = range.Of(coordinate.Points);
+        return points.All(double.IsFinite)
+            ? (0, 0, points)
+            : throw new ReelException($"{field.Array}: the {(role == Role.Time ? "time" : role.Letter())} coordinate '{coordinate.Name}' holds NaN or infinity");
+    }
+
+    /// <summary>--spacing keeps a coordinate's direction, and also its origin if the two agree.</summary>
+    private (double Origin, double Step, double[]? Points) Replace(Role role, Coordinate coordinate, double step)
+    {
+        double own = Rounding.Step(coordinate.Points), signed = own < 0 && role.IsSpace() ? -step : step;
+        if (Math.Abs((own / signed) - 1) < 0.01)
+        {
+            return (coordinate.Points[0], signed, null);
+        }
+
+        remarks.Note(Say($"--spacing {role.Letter()}={step} replaces the file's own mean step of {Math.Abs(own):G6}, and the axis starts at 0"));
+        return (signed < 0 ? step * (coordinate.Points.Length - 1) : 0, signed, null);
+    }
+}

@@ -1,0 +1,25 @@
+using System.Collections.ObjectModel;
+
+namespace Reel;
+
+/// <summary>How to read data files, where they do not say it themselves. Axes are called t, x, y, z and run.</summary>
+public sealed record DataOptions
+{
+    /// <summary>
+    /// The array behind each field or input: a name (<c>usol</c>), part of a complex array (<c>re:uu</c>),
+    /// a component (<c>data[...,0]</c>) or a pattern whose matches are stacked (<c>u_*</c>).
+    /// </summary>
+    public IReadOnlyDictionary<string, string> Variables { get; init; } = ReadOnlyDictionary<string, string>.Empty;
+
+    /// <summary>The arrays' axes, as the program that saved them shows them. Empty to have them inferred.</summary>
+    public IReadOnlyList<string> Axes { get; init; } = [];
+
+    /// <summary>For an axis, an array's name, the path of a .npy file, or numbers separated by commas.</summary>
+    public IReadOnlyDictionary<string, string> Coordinates { get; init; } = ReadOnlyDictionary<string, string>.Empty;
+
+    /// <summary>For an axis, its uniform step in the file, before any slice.</summary>
+    public IReadOnlyDictionary<string, double> Spacing { get; init; } = ReadOnlyDictionary<string, double>.Empty;
+
+    /// <summary>For an axis, a range of indices as in Python: <c>5:</c>, <c>::2</c>, <c>-1</c>.</summary>
+    public IReadOnlyDictionary<string, string> Slices { get; init; } = ReadOnlyDictionary<string, string>.Empty;
+}

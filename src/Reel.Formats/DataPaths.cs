@@ -1,0 +1,72 @@
+using Reel.Formats.Arrays;
+using Reel.Formats.NumPy;
+
+namespace Reel.Formats;
+
+/// <summary>Opens what the user named. Files that are one array each, named after the file, are pooled by folder.</summary>
+internal static class DataPaths
+{
+    public static List<DataFile> Open(IEnumerable<string> paths)
+    {
+        var files = new List<DataFile>();
+        var pools = new Dictionary<string, DataFile>();
+        try
+        {
+            foreach (string path in paths.Distinct().Order(NaturalOrder.Instance))
+            {
+                bool folder = Directory.Exists(path);
+                var manifest = folder ? FolderManifest.Read(path) : null;
+                foreach (string member in folder ? FileFaults.Reading(path, () => Members(path)) : [path])
+                {
+                    var file = FileFormats.Open(member);
+                    if (folder)
+                    {
+                        file.Revise(array => InFolder(array, manifest));
+                    }
+
+                    Place(file, files, pools, listed: !folder);
+                }
+            }
+
+            return files.Count > 0 ? files : throw new ReelException("no data file was given");
+        }
+        catch
+        {
+            files.ForEach(file => file.Dispose());
+            throw;
+        }
+    }
+
+    /// <summary>The files of the first kind of data that the folder holds.</summary>
+    private static List<string> Members(string folder)
+    {
+        string[] all = [.. Directory.EnumerateFiles(folder).Where(path => !Path.GetFileName(path).StartsWith('.')).Order(NaturalOrder.Instance)];
+        return FileFormats.Extensions
+            .Select(kind => all.Where(path => kind.Contains(Path.GetExtension(path), StringComparer.OrdinalIgnoreCase)).ToList())
+            .FirstOrDefault(members => members.Count > 0)
+            ?? throw new InvalidDataException("the folder holds no .npy arrays or other data files");
+    }
+
+    /// <summary>Folders that Reel wrote state their axes. Others are taken to follow the same custom when lengths tie.</summary>
+    private static StoredArray InFolder(StoredArray array, Dictionary<string, string>? manifest) =>
+        manifest is not null && manifest.TryGetValue(array.Name, out string? axes)
+            ? NumPyReader.WithAxes(array, axes)
+            : array with { TimeUsuallyFirst = array.File.EndsWith(".npy", StringComparison.OrdinalIgnoreCase) && !array.FirstFastest };
+
+    private static void Place(DataFile file, List<DataFile> files, Dictionary<string, DataFile> pools, bool listed)
+    {
+        if (!file.Lone)
+        {
+            files.Add(file);
+            return;
+        }
+
+        string folder = Path.GetDirectoryName(file.Path) is { Length: > 0 } parent ? parent : ".";
+        if (!pools.TryGetValue(folder, out var pool))
+        {
+            files.Add(pools[folder] = pool = new DataFile(listed ? file.Path : folder, file.Format) { Listed = listed });
+        }
+
+        pool.Absorb(file);
+    }
+}

@@ -1,0 +1,44 @@
+using System.Xml;
+
+namespace Reel.Formats;
+
+/// <summary>Readers throw <see cref="InvalidDataException"/> with the cause; here it gains the file's name.</summary>
+internal static class FileFaults
+{
+    public static T Reading<T>(string path, Func<T> read)
+    {
+        try
+        {
+            return read();
+        }
+        catch (Exception error) when (Cause(path, error) is { } cause)
+        {
+            throw new ReelException($"{path}: {cause}", error);
+        }
+    }
+
+    /// <summary>Runs another library's decoder, which may throw anything on a damaged file.</summary>
+    public static T Decoding<T>(string format, Func<T> decode)
+    {
+        try
+        {
+            return decode();
+        }
+        catch (Exception error) when (error is not (ReelException or InvalidDataException or OperationCanceledException))
+        {
+            throw new InvalidDataException($"damaged or unsupported {format} data ({error.GetBaseException().Message})", error);
+        }
+    }
+
+    private static string? Cause(string path, Exception error) => error switch
+    {
+        FileNotFoundException or DirectoryNotFoundException => "no such file",
+        UnauthorizedAccessException => Directory.Exists(path) ? "a folder that cannot be read as a file" : "no permission to read it",
+        EndOfStreamException => "the file is truncated: its data end early",
+        OverflowException => "the file is damaged: it states an impossible size",
+        XmlException => $"the XML is damaged or unsupported: {error.Message}",
+        InvalidDataException or IOException => error.Message,
+        ArgumentException when path.Length == 0 || path.Contains('\0') => "not a file name",
+        _ => null,
+    };
+}

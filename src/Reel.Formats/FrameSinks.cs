@@ -1,0 +1,17 @@
+using Reel.Formats.Writing;
+using Reel.Grids;
+
+namespace Reel.Formats;
+
+/// <summary>Chooses how a simulation is stored.</summary>
+internal static class FrameSinks
+{
+    /// <summary>A folder of .npy arrays, unless the extension names another format.</summary>
+    public static IFrameSink Create(string path) => Path.GetExtension(path).ToLowerInvariant() switch
+    {
+        ".npz" => new NpzSink(path),
+        var extension when FileFormats.Extensions.Any(kind => kind.Contains(extension)) && !Directory.Exists(path) =>
+            throw new ReelException($"cannot write {path}: simulations are saved as a folder, .npz, .h5 or .pvd, not as {extension}"),
+        _ => new NpyFolderSink(path),
+    };
+}

@@ -1,0 +1,68 @@
+using Reel.Formats.Arrays;
+using Reel.Formats.Binding;
+using Reel.Grids;
+
+namespace Reel.Formats;
+
+/// <summary>One array, with the summaries of its real and any imaginary part.</summary>
+internal sealed record ArrayReport(string Name, StoredArray Array, Summary Real, Summary? Imaginary);
+
+/// <summary>How an array would be read as a field; or, with no <paramref name="Plan"/>, why not and which options would settle it.</summary>
+internal sealed record Reading(string Name, Binder? Plan, IReadOnlyList<string> Notes, string? Problem);
+
+/// <summary>What a dataset holds, for a person who has yet to write a model for it.</summary>
+internal static class Inventory
+{
+    private const int MostReadings = 12;
+
+    /// <summary>Reads every number. Names that several files share are prefixed with the file.</summary>
+    public static List<ArrayReport> Arrays(Dataset data)
+    {
+        var arrays = data.Files.SelectMany(file => file.Arrays).ToList();
+        var byName = arrays.ToLookup(array => array.Name);
+        return [.. arrays.Select(array =>
+        {
+            using var kept = array.IsComplex && array.Contents.Grain is null ? array.Contents.Open(Box.Whole(array.Shape)) : null;
+            return new ArrayReport(
+                byName[array.Name].Skip(1).Any() ? $"{array.File}:{array.Name}" : array.Name,
+                array,
+                Summary.Of(array),
+                array.IsComplex ? Summary.Of(array with { Contents = new ImaginaryContents(array.Contents) }) : null);
+        })];
+    }
+
+    /// <summary>A reading for each --var, or else for each array or numbered series that could be a field.</summary>
+    public static List<Reading> Readings(Dataset data, DataOptions options)
+    {
+        _ = new AxisOptions(options);
+        IEnumerable<string> Choices(IGrouping<string, string> series) =>
+            series.Count() > 2 || (series.Count() == 2 && series.Key.Contains("*/", StringComparison.Ordinal)) ? [series.Key] : series;
+        var selectors = options.Variables.Count > 0 ? options.Variables.Values : data.Files
+            .SelectMany(file => ArrayLookup.Candidates(file.Arrays.Select(WithoutComponents)))
+            .Select(array => array.Name)
+            .Distinct()
+            .GroupBy(NaturalOrder.Pattern)
+            .SelectMany(Choices);
+        return [.. selectors.Take(MostReadings).Select(selector => Read(data, options, selector))];
+    }
+
+    /// <summary>So that a vector's extra axis does not hide the scalars beside it.</summary>
+    private static StoredArray WithoutComponents(StoredArray array) =>
+        array with { Shape = [.. array.Shape.Select((length, axis) => array.Dimensions[axis].Role == Role.Component ? 1 : length)] };
+
+    private static Reading Read(Dataset data, DataOptions options, string selector)
+    {
+        const string Field = "u";
+        var chosen = options with { Variables = new Dictionary<string, string> { [Field] = selector } };
+        var remarks = new Remarks();
+        try
+        {
+            var plan = new Binder(data.Files, chosen, new DataRequest([Field], []), remarks);
+            return new Reading(selector, plan, [.. remarks.Notes.Where(note => !note.StartsWith("read ", StringComparison.Ordinal)), .. remarks.Warnings], null);
+        }
+        catch (ReelException error)
+        {
+            return new Reading(selector, null, [], error.Message);
+        }
+    }
+}

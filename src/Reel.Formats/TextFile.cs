@@ -1,0 +1,70 @@
+using System.Text;
+using System.Text.Unicode;
+
+namespace Reel.Formats;
+
+/// <summary>Reads text as editors and spreadsheets save it.</summary>
+internal static class TextFile
+{
+    private const int Sample = 1 << 16;
+
+    /// <summary>The whole text, with every line ending in a line feed.</summary>
+    public static string Read(string path) => FileFaults.Reading(path, () =>
+    {
+        // A pipe has no length, so the limit is checked while reading.
+        using var file = File.OpenRead(path);
+        using var content = new MemoryStream();
+        var block = new byte[Sample];
+        for (int count; (count = file.Read(block)) > 0;)
+        {
+            content.Write(block, 0, count);
+            if (content.Length > Limits.TextBytes)
+            {
+                throw new InvalidDataException($"the text is past the limit of {Limits.TextBytes >> 20} MiB");
+            }
+        }
+
+        var bytes = content.GetBuffer().AsSpan(0, (int)content.Length);
+        string text = Detect(bytes, whole: true).GetString(bytes).TrimStart('\uFEFF').TrimEnd('\0', '\x1A');
+        return text.Contains('\0') ? throw new InvalidDataException("this is a binary file, not text") : text.ReplaceLineEndings("\n");
+    });
+
+    /// <summary>A reader for text of any size, whose encoding is judged from its start.</summary>
+    public static StreamReader Open(string path)
+    {
+        var file = File.OpenRead(path);
+        var start = new byte[Sample];
+        int count = file.ReadAtLeast(start, start.Length, throwOnEndOfStream: false);
+        file.Position = 0;
+        return new StreamReader(file, Detect(start.AsSpan(0, count), whole: count < Sample), false, Sample);
+    }
+
+    private static Encoding Detect(ReadOnlySpan<byte> bytes, bool whole) => bytes switch
+    {
+        [0xEF, 0xBB, 0xBF, ..] => Encoding.UTF8,
+        [0xFF, 0xFE, 0, 0, ..] or [not 0, 0, 0, 0, not 0, 0, 0, 0, ..] => Encoding.UTF32,
+        [0, 0, 0xFE, 0xFF, ..] => new UTF32Encoding(bigEndian: true, byteOrderMark: true),
+        [0xFF, 0xFE, ..] => Encoding.Unicode,
+        [0xFE, 0xFF, ..] => Encoding.BigEndianUnicode,
+        _ when MostlyZero(bytes, 1) => Encoding.Unicode,
+        _ when MostlyZero(bytes, 0) => Encoding.BigEndianUnicode,
+
+        // A sample may end inside a character.
+        _ when Utf8.IsValid(whole ? bytes : bytes[..(bytes.LastIndexOfAnyInRange((byte)0, (byte)127) + 1)]) => Encoding.UTF8,
+
+        // Legacy code pages agree on ASCII, which holds all the syntax and numbers. Only names and comments can differ.
+        _ => CodePagesEncodingProvider.Instance.GetEncoding(1252)!,
+    };
+
+    /// <summary>In UTF-16, every other byte of Latin text is zero.</summary>
+    private static bool MostlyZero(ReadOnlySpan<byte> bytes, int parity)
+    {
+        int pairs = Math.Min(bytes.Length, 4096) / 2, zeros = 0;
+        for (int pair = 0; pair < pairs; pair++)
+        {
+            zeros += bytes[(2 * pair) + parity] == 0 && bytes[(2 * pair) + 1 - parity] != 0 ? 1 : 0;
+        }
+
+        return 3 * zeros > pairs;
+    }
+}

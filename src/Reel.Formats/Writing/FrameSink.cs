@@ -1,0 +1,59 @@
+using System.Runtime.InteropServices;
+using Reel.Grids;
+
+namespace Reel.Formats.Writing;
+
+/// <summary>An array to be written. Only a coordinate has its <paramref name="Values"/> at the start.</summary>
+internal sealed record OutputArray(string Name, int[] Shape, string Axes, double[]? Values = null);
+
+/// <summary>What the writers share: the list of arrays, and errors that name the output.</summary>
+internal abstract class FrameSink(string path) : IFrameSink
+{
+    protected string Output => path;
+
+    public void Begin(Grid grid, IReadOnlyList<double> times, IReadOnlyList<string> names, IReadOnlyList<bool> steady)
+    {
+        int[] shape = [.. grid.Axes.Select(axis => axis.Count)];
+        string space = string.Join(',', Grid.AxisNames[..grid.Rank].ToCharArray());
+        OutputArray[] arrays =
+        [
+            .. names.Select((name, a) => steady[a] ? new OutputArray(name, shape, space) : new OutputArray(name, [times.Count, .. shape], "t," + space)),
+            new("t", [times.Count], "t", [.. times]),
+            .. grid.Axes.Select((axis, a) => new OutputArray(
+                $"{Grid.AxisNames[a]}", [axis.Count], $"{Grid.AxisNames[a]}", [.. Enumerable.Range(0, axis.Count).Select(i => axis.Origin + (i * axis.Spacing))])),
+        ];
+        AtomicFile.Writing(path, () => Start(grid, arrays));
+    }
+
+    public void Write(int frame, int array, ReadOnlySpan<double> cells)
+    {
+        try
+        {
+            Store(frame, array, cells);
+        }
+        catch (Exception error) when (AtomicFile.Failure(path, error) is { } failure)
+        {
+            throw failure;
+        }
+    }
+
+    public void Complete() => AtomicFile.Writing(path, Finish);
+
+    public abstract void Dispose();
+
+    protected static void Append(Stream stream, ReadOnlySpan<double> values)
+    {
+        // A span of bytes is too short for the largest frames.
+        for (int at = 0; at < values.Length; at += 1 << 24)
+        {
+            stream.Write(MemoryMarshal.AsBytes(values.Slice(at, Math.Min(1 << 24, values.Length - at))));
+        }
+    }
+
+    /// <summary>The fields and inputs come first in <paramref name="arrays"/>, then t, then the space coordinates.</summary>
+    protected abstract void Start(Grid grid, OutputArray[] arrays);
+
+    protected abstract void Store(int frame, int array, ReadOnlySpan<double> cells);
+
+    protected abstract void Finish();
+}
