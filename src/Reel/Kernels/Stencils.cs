@@ -1,0 +1,53 @@
+using Reel.Models;
+using static Reel.Models.Algebra;
+
+namespace Reel.Kernels;
+
+/// <summary>Replaces space operators by central stencils, as sums and products of shifted values.</summary>
+internal sealed class Stencils
+{
+    private readonly Grid grid;
+    private readonly int order;
+    private readonly Func<Expr, Expr> lower;
+
+    public Stencils(Grid grid, int order)
+    {
+        (this.grid, this.order) = (grid, order);
+        lower = Rewriter(Uses.Neighbours, e => e.Op switch
+        {
+            Op.Derivative => Derivative(e.Args[0], e.Index, (int)e.Value),
+            Op.Laplacian => OverAxes(axis => Derivative(e.Args[0], axis, 2)),
+            Op.Dot => OverAxes(axis => Derivative(e.Args[0], axis, 1) * Derivative(e.Args[1], axis, 1)),
+            Op.Flux => OverAxes(axis => Flux(e.Args[0], e.Args[1], axis)),
+            _ => e,
+        });
+    }
+
+    public Expr Lower(Expr e) => lower(e);
+
+    /// <summary>A zero shift keeps a sum whole, so that the stencil reads its value and does not repeat its terms.</summary>
+    private static Expr At(Expr e, int axis, int cells) =>
+        cells == 0 && e.Op is Op.Sum or Op.Product && e.Has(Uses.Space) ? new Expr(Op.Shift, args: [e], weights: [0, 0, 0]) : Shift(e, axis, cells);
+
+    private static Expr Combine(Expr e, int axis, int first, double[] weights, double scale) =>
+        Sum(weights.Select((weight, j) => (weight * scale, At(e, axis, first + j))));
+
+    private Expr OverAxes(Func<int, Expr> term) => Sum(Enumerable.Range(0, grid.Rank).Select(term));
+
+    private Expr Derivative(Expr e, int axis, int derivative)
+    {
+        int reach = ((derivative + 1) / 2) - 1 + (order / 2);
+        return Combine(e, axis, -reach, DifferenceWeights.OnCells(-reach, reach, 0, derivative), Math.Pow(grid.Axes[axis].Spacing, -derivative));
+    }
+
+    /// <summary>d(m·du) in flux form: m and du are taken onto the face after each cell, so the total is conserved.</summary>
+    private Expr Flux(Expr m, Expr u, int axis)
+    {
+        (int first, int last) = (1 - (order / 2), order / 2);
+        double[] across = DifferenceWeights.OnCells(first, last, 0.5, 1);
+        Expr mobility = m.Has(Uses.Space) ? Combine(m, axis, first, DifferenceWeights.OnCells(first, last, 0.5, 0), 1) : m;
+        Expr slope = Combine(u, axis, first, across, 1);
+        double scale = Math.Pow(grid.Axes[axis].Spacing, -2);
+        return Sum(across.Select((weight, j) => (weight * scale, At(mobility, axis, first + j - 1) * At(slope, axis, first + j - 1))));
+    }
+}

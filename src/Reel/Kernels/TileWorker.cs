@@ -1,0 +1,212 @@
+using System.Numerics;
+using System.Runtime.CompilerServices;
+using Reel.Grids;
+using Reel.Models;
+using V = System.Numerics.Vector<double>;
+
+namespace Reel.Kernels;
+
+/// <summary>
+/// Runs a <see cref="TileProgram"/> on one thread, without allocating: <see cref="Load"/> a tile, then take its outputs
+/// chunk by chunk with <see cref="Next"/>. A chunk also holds halo cells; <see cref="Seal"/> zeroes them and
+/// <see cref="Scatter"/> skips them.
+/// </summary>
+internal sealed unsafe class TileWorker : IDisposable
+{
+    private readonly TileProgram program;
+    private readonly HaloLoader loader;
+    private readonly AlignedBuffer memory;
+
+    /// <summary>By place in the tile's buffer: 0 for its own cells, NaN for the rest.</summary>
+    private readonly AlignedBuffer outside;
+    private readonly FrameCache?[] caches;
+    private readonly int window;
+    private Box tile;
+    private int plane;
+    private int at;
+    private int end;
+
+    public TileWorker(TileProgram program)
+    {
+        (this.program, loader, memory, outside) = (program, new(program), new(program.ScratchLength), new(program.TileLength));
+        Expr[] arrays = [.. program.Gathered.Select(step => step.Source!).Where(leaf => leaf.Op == Op.Array)];
+        caches = new FrameCache?[arrays.Length == 0 ? 0 : arrays.Max(leaf => leaf.Index) + 1];
+        window = arrays.Length == 0 ? 1 : (int)(arrays.Max(leaf => leaf.Value) - arrays.Min(leaf => leaf.Value)) + 1;
+        foreach (Step step in program.Filled)
+        {
+            memory.Span.Slice(step.Offset, TileProgram.ChunkCells).Fill(step.Source!.Value);
+        }
+    }
+
+    /// <summary>The current chunk's length: a multiple of <see cref="TileProgram.Alignment"/>.</summary>
+    public int Cells { get; private set; }
+
+    /// <summary>The current chunk's place in the tile's buffer. With the frame and the tile, it identifies the chunk.</summary>
+    public int Place => at;
+
+    /// <summary>Sets the values of the program's <see cref="Op.Uniform"/> leaves, by their index.</summary>
+    public void SetUniforms(ReadOnlySpan<double> values)
+    {
+        foreach (Step step in program.Filled)
+        {
+            if (step.Source!.Op == Op.Uniform && memory.Pointer[step.Offset] != values[step.Source.Index])
+            {
+                memory.Span.Slice(step.Offset, TileProgram.ChunkCells).Fill(values[step.Source.Index]);
+            }
+        }
+    }
+
+    /// <summary>Gathers a tile from one source for each slot, and runs every sweep but the last.</summary>
+    public void Load(IReadOnlyList<FrameSource> sources, int frame, int index)
+    {
+        Box next = program.Tiling[index];
+        if (next.Size != tile.Size)
+        {
+            MarkOutside(next.Size);
+        }
+
+        tile = next;
+        foreach (Step leaf in program.Gathered)
+        {
+            Expr array = leaf.Source!;
+            FrameSource? source = array.Op != Op.Array ? null
+                : sources[array.Index].Direct ? sources[array.Index]
+                : (caches[array.Index] ??= new(program.Tiling.Grid.Cells, window)).Over(sources[array.Index]);
+            loader.Load(leaf, source, frame + (int)array.Value, tile, memory.Span.Slice(leaf.Offset, program.TileLength));
+        }
+
+        foreach (Sweep sweep in program.Sweeps.AsSpan(..^1))
+        {
+            Rewind(sweep);
+            while (Advance(sweep))
+            {
+            }
+        }
+
+        Rewind(program.Sweeps[^1]);
+    }
+
+    /// <summary>Computes the outputs of the tile's next chunk; false if there is none.</summary>
+    public bool Next() => Advance(program.Sweeps[^1]);
+
+    public Span<double> Column(int output) => new(Columns(output), Cells);
+
+    /// <summary>The outputs from <paramref name="first"/> on, <see cref="TileProgram.ChunkStride"/> apart.</summary>
+    public double* Columns(int first) => memory.Pointer + program.ChunksStart + (first * TileProgram.ChunkStride);
+
+    /// <summary>In a group of outputs, zeroes each row that is halo or has a value that is not finite.</summary>
+    /// <returns>The number of rows left.</returns>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public int Seal(int first, int count)
+    {
+        double* columns = Columns(first), marks = outside.Pointer + at;
+        nint length = count * TileProgram.ChunkStride;
+        Vector<long> rows = Vector<long>.Zero;
+        for (nint i = 0; i < Cells; i += V.Count)
+        {
+            V total = Vector.Load(marks + i);
+            for (nint column = i; column < length; column += TileProgram.ChunkStride)
+            {
+                total += Vector.Load(columns + column);
+            }
+
+            V good = Vector.Equals<double>(total - total, V.Zero);
+            rows -= Vector.AsVectorInt64(good);
+            if (Vector.AsVectorInt64(good) != Vector<long>.AllBitsSet)
+            {
+                for (nint column = i; column < length; column += TileProgram.ChunkStride)
+                {
+                    (Vector.Load(columns + column) & good).Store(columns + column);
+                }
+            }
+        }
+
+        return (int)Vector.Sum(rows);
+    }
+
+    /// <summary>The chunk's runs of the tile's own cells: where each starts in the chunk and in the frame, and its length.</summary>
+    public Runs OwnCells() => new(this);
+
+    /// <summary>Copies an output's own cells to their places in a whole frame.</summary>
+    public void Scatter(int output, Span<double> frame)
+    {
+        Span<double> column = Column(output);
+        foreach ((int inChunk, int inFrame, int length) in OwnCells())
+        {
+            column.Slice(inChunk, length).CopyTo(frame[inFrame..]);
+        }
+    }
+
+    public void Dispose()
+    {
+        memory.Dispose();
+        outside.Dispose();
+        Array.ForEach(caches, cache => cache?.Dispose());
+    }
+
+    private void MarkOutside(Triple size)
+    {
+        outside.Span.Fill(double.NaN);
+        for (int row = 0; row < size.A * size.B; row++)
+        {
+            outside.Span.Slice(program.Flat(program.Halo + new Triple(row / size.B, row % size.B, 0)), size.C).Clear();
+        }
+    }
+
+    private void Rewind(Sweep sweep) => (plane, at, end, Cells) = (-sweep.Below.A - 1, 0, 0, 0);
+
+    /// <summary>A sweep covers, plane by plane, the stretch from its first needed cell to its last.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private bool Advance(Sweep sweep)
+    {
+        at += Cells;
+        while (at >= end)
+        {
+            if (++plane >= tile.Size.A + sweep.Above.A)
+            {
+                Cells = 0;
+                return false;
+            }
+
+            Triple first = program.Halo + new Triple(plane, -sweep.Below.B, -sweep.Below.C);
+            Triple last = program.Halo + new Triple(plane, tile.Size.B + sweep.Above.B - 1, tile.Size.C + sweep.Above.C);
+            (at, end) = (Math.Max(end, program.Flat(first) & -TileProgram.Alignment), TileProgram.RoundUp(program.Flat(last)));
+        }
+
+        Cells = Math.Min(TileProgram.ChunkCells, end - at);
+        foreach (ref Instruction step in sweep.Instructions.AsSpan())
+        {
+            step.Loop(ref step, memory.Pointer, at, Cells);
+        }
+
+        return true;
+    }
+
+    public struct Runs(TileWorker worker)
+    {
+        private int row = (worker.at / worker.program.Padded.C) - 1;
+
+        public (int InChunk, int InFrame, int Length) Current { get; private set; }
+
+        public readonly Runs GetEnumerator() => this;
+
+        public bool MoveNext()
+        {
+            (Triple padded, Triple halo, Box tile, Triple size) = (worker.program.Padded, worker.program.Halo, worker.tile, worker.program.GridSize);
+            int stop = worker.at + worker.Cells;
+            while (++row * padded.C < stop)
+            {
+                (int a, int b) = ((row / padded.B) - halo.A, (row % padded.B) - halo.B);
+                int start = (row * padded.C) + halo.C;
+                (int from, int to) = (Math.Max(start, worker.at), Math.Min(start + tile.Size.C, stop));
+                if (from < to && (uint)a < (uint)tile.Size.A && (uint)b < (uint)tile.Size.B)
+                {
+                    Current = (from - worker.at, ((((tile.Start.A + a) * size.B) + tile.Start.B + b) * size.C) + tile.Start.C + from - start, to - from);
+                    return true;
+                }
+            }
+
+            return false;
+        }
+    }
+}

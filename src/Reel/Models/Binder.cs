@@ -1,0 +1,225 @@
+namespace Reel.Models;
+
+/// <summary>Turns a parsed model into its system of equations, with the user's changes to values and to what is learned.</summary>
+internal sealed class Binder(ModelSyntax syntax, IReadOnlyDictionary<string, double> values, IReadOnlyDictionary<string, bool> learned)
+{
+    /// <summary>The size of <c>field eta[n]</c> when nothing sets n and there are no data to count.</summary>
+    private const int DefaultFamily = 2;
+
+    private readonly Scope scope = new();
+    private readonly List<Declaration> scalars = [];
+    private readonly Dictionary<int, double?> settled = [];
+    private readonly List<string> slots = [];
+    private readonly List<Family> families = [];
+
+    public EquationSystem Bind()
+    {
+        DeclareScalars();
+        DeclareArrays(Declared.Field);
+        scope.Fields = slots.Count;
+        DeclareArrays(Declared.Input);
+        if (scope.Fields == 0)
+        {
+            throw syntax.Start.Error("the model has no field; declare one, as in 'field u'");
+        }
+
+        foreach (Declaration named in syntax.Declarations.Where(declaration => declaration.Kind is Declared.Let or Declared.Const))
+        {
+            // Reads every let, so that a fault in an unused one is reported too.
+            Meaning meaning = scope.Evaluate(new NameSyntax(named.Place, named.Name));
+            if (named.Kind == Declared.Const && meaning[0].Has(Uses.Data))
+            {
+                throw named.Place.Error($"the constant '{named.Name}' varies in space or time; declare it with 'let'");
+            }
+        }
+
+        Scalar[] resolved = [.. scalars.Select(Resolve)];
+        Limits.Check(resolved.Count(scalar => scalar.Learned), Limits.Parameters, "parameters", syntax.Start);
+        return new([.. slots.Take(scope.Fields)], [.. slots.Skip(scope.Fields)], resolved, Equations(), Starts(), [.. families]);
+    }
+
+    private static bool MentionsNames(Syntax e) => e switch
+    {
+        NameSyntax name => Spelling.Latin(name.Name) is not ("pi" or "inf"),
+        CallSyntax call => call.Args.Any(MentionsNames),
+        ChainSyntax chain => MentionsNames(chain.First) || chain.Rest.Any(link => MentionsNames(link.Operand)),
+        _ => false,
+    };
+
+    private void DeclareScalars()
+    {
+        foreach (Declaration declaration in syntax.Declarations)
+        {
+            // A constant made of other names follows them, like a let.
+            if (declaration.Kind == Declared.Let || (declaration.Kind == Declared.Const && MentionsNames(declaration.Value!)))
+            {
+                scope.Defer(declaration);
+            }
+            else if (declaration.Kind is Declared.Const or Declared.Param)
+            {
+                DeclareScalar(declaration);
+            }
+        }
+    }
+
+    private void DeclareScalar(Declaration declaration)
+    {
+        scope.Define(declaration.Name, Expr.Scalar(scalars.Count), declaration.Place);
+        scalars.Add(declaration);
+    }
+
+    private void DeclareArrays(Declared kind)
+    {
+        foreach (Declaration array in syntax.Declarations.Where(declaration => declaration.Kind == kind))
+        {
+            scope.Define(array.Name, array.Value is null ? NewSlot(array.Name, array.Place) : NewFamily(array, array.Value), array.Place);
+        }
+    }
+
+    private Meaning NewFamily(Declaration array, Syntax size)
+    {
+        if (size is NameSyntax unknown && !scope.Knows(unknown.Name))
+        {
+            DeclareScalar(new(size.Place, Declared.Const, unknown.Name, new NumberSyntax(size.Place, DefaultFamily)));
+        }
+
+        double count = Constant(size);
+        if (!double.IsInteger(count) || count < 1)
+        {
+            throw size.Place.Error($"the family '{array.Name}' needs a whole, positive size, not {Spelling.Number(count)}");
+        }
+
+        Limits.Check((long)count, Limits.Arrays, "fields and inputs", size.Place);
+        Expr sizer = scope.Evaluate(size)[0];
+        families.Add(new(array.Name, (int)count, sizer.Op == Op.Scalar ? scalars[sizer.Index].Name : null));
+        Expr[] members = new Expr[(int)count];
+        for (int member = 0; member < count; member++)
+        {
+            members[member] = NewSlot($"{array.Name}{member}", array.Place);
+            scope.Define(slots[^1], members[member], array.Place);
+        }
+
+        return new(members, true);
+    }
+
+    private Expr NewSlot(string name, Place place)
+    {
+        slots.Add(name);
+        Limits.Check(slots.Count, Limits.Arrays, "fields and inputs", place);
+        return Expr.Array(slots.Count - 1);
+    }
+
+    private double Constant(Syntax e)
+    {
+        Expr value = Algebra.Rewriter(Uses.Scalars, node => node.Op == Op.Scalar ? ValueOf(node.Index) : node)(scope.Evaluate(e)[0]);
+        return value.IsNumber && !double.IsNaN(value.Value) ? value.Value : throw e.Place.Error("this must be a number");
+    }
+
+    private double ValueOf(int index)
+    {
+        Declaration scalar = scalars[index];
+        if (settled.TryAdd(index, null))
+        {
+            Limits.Check(settled.Values.Count(value => value is null), Limits.Nesting, "values defined by one another", scalar.Place);
+            settled[index] = values.TryGetValue(scalar.Name, out double given) ? given : Constant(scalar.Value!);
+        }
+
+        return settled[index] ?? throw scalar.Place.Error($"'{scalar.Name}' is defined in terms of itself");
+    }
+
+    private Scalar Resolve(Declaration scalar, int index)
+    {
+        double value = ValueOf(index);
+        double lower = scalar.Lower is null ? double.NegativeInfinity : Constant(scalar.Lower);
+        double upper = scalar.Upper is null ? double.PositiveInfinity : Constant(scalar.Upper);
+        string bounds = $"[{Spelling.Number(lower, 6)}, {Spelling.Number(upper, 6)}]";
+        return !(lower < upper) ? throw scalar.Place.Error($"the bounds {bounds} of '{scalar.Name}' leave no room")
+            : !double.IsFinite(value) ? throw scalar.Place.Error($"'{scalar.Name}' needs a finite value")
+            : value < lower || value > upper ? throw scalar.Place.Error($"{scalar.Name} = {Spelling.Number(value, 6)} lies outside its bounds {bounds}")
+            : new(scalar.Name, value, lower, upper, learned.GetValueOrDefault(scalar.Name, scalar.Kind == Declared.Param));
+    }
+
+    private Equation[] Equations()
+    {
+        Equation?[] equations = new Equation?[scope.Fields];
+        Meaning[] conditions = [.. syntax.Conditions.Select(scope.Evaluate)];
+        foreach (EquationSyntax typed in syntax.Equations)
+        {
+            Meaning left = scope.Evaluate(typed.Left);
+            Meaning balance = Scope.Broadcast([left, scope.Evaluate(typed.Right)], typed.Place, sides => Plain(sides[0] - sides[1], typed.Place));
+            if (balance.IsFamily && !left.IsFamily)
+            {
+                throw typed.Right.Place.Error("the right-hand side has a value for each member of a family, but the left has one; use sum(...)");
+            }
+
+            Meaning[] own = typed.Where is null ? conditions : [.. conditions, scope.Evaluate(typed.Where)];
+            for (int member = 0; member < left.Members.Length; member++)
+            {
+                // A family's condition binds each member's equation to that member, and any other equation to all members.
+                Expr where = Algebra.Product(own
+                    .SelectMany(condition => left.IsFamily && condition.Members.Length == left.Members.Length ? [condition[member]] : condition.Members)
+                    .Select(condition => (Plain(condition, typed.Place), 1.0)));
+                Equation equation = Solve(left[member], balance[member], where, typed.Place);
+                equations[equation.Field] = equations[equation.Field] is null
+                    ? equation
+                    : throw typed.Place.Error($"'{slots[equation.Field]}' has two equations");
+            }
+        }
+
+        Equation[] all = [.. equations.Select((equation, field) => equation ?? throw MissingEquation(slots[field]))];
+        Limits.Check(Expr.Nodes(all.Select(equation => equation.Right)).Count, Limits.Nodes / 4, "subexpressions", syntax.Start);
+        return all;
+    }
+
+    private ReelException MissingEquation(string field) =>
+        (syntax.Declarations.Find(declaration => declaration.Name == field)?.Place ?? syntax.Start)
+            .Error($"the field '{field}' has no equation; write dt({field}) = ..., or declare it as an input");
+
+    /// <summary>Solves balance = left − right = 0 for the highest time derivative on the left.</summary>
+    private Equation Solve(Expr left, Expr balance, Expr where, Place place)
+    {
+        Expr rate = Expr.Nodes(left).Where(node => node.Op == Op.Rate).MaxBy(node => node.Value)
+            ?? throw place.Error("an equation needs dt(field) or dtt(field) on its left; name an expression with 'let'");
+        Expr factor = Calculus.Differentiate(balance, rate);
+        IEnumerable<Expr> operators = Expr.Nodes(balance).Where(node => node.Op is Op.Derivative or Op.Laplacian or Op.Flux or Op.Dot);
+        if (factor.IsZero || Expr.Nodes([factor, .. operators]).Contains(rate))
+        {
+            throw place.Error($"the time derivative of '{slots[rate.Index]}' may only stand with a plain factor, as in rho*Cp*dt(T)");
+        }
+
+        Expr right = -Algebra.Rewriter(Uses.Rates, node => node.Equals(rate) ? Expr.Zero : node)(balance) / factor;
+        return Expr.Nodes(right).Any(node => node.Op is Op.Number or Op.Sum && !(double.IsFinite(node.Value) && node.Weights.All(double.IsFinite)))
+            ? throw place.Error("the equation holds a number that is not finite; is there a division by zero?")
+            : new(rate.Index, (int)rate.Value, right, where.Equals(Expr.One) ? null : where, place);
+    }
+
+    private static Expr Plain(Expr e, Place place) =>
+        e.Has(Uses.Vector) ? throw Operators.MisplacedVector(place)
+        : e.Has(Uses.Setup) ? throw place.Error("random numbers and the lengths Lx, Ly, Lz belong in 'init'; give an equation its noise as an input")
+        : e;
+
+    private Expr?[] Starts()
+    {
+        Expr?[] starts = new Expr?[slots.Count];
+        foreach ((NameSyntax name, Syntax typed) in syntax.Starts)
+        {
+            (Meaning target, Meaning value) = (scope.Evaluate(name), scope.Evaluate(typed));
+            if (value.IsFamily && value.Members.Length != target.Members.Length)
+            {
+                throw typed.Place.Error($"this has {value.Members.Length} members, but '{name.Name}' has {target.Members.Length}");
+            }
+
+            for (int member = 0; member < target.Members.Length; member++)
+            {
+                (Expr array, Expr start) = (target[member], value[member]);
+                starts[array.Op == Op.Array ? array.Index : throw name.Place.Error($"'{name.Name}' is neither a field nor an input")] =
+                    starts[array.Index] is not null ? throw name.Place.Error($"'{slots[array.Index]}' has two init statements")
+                    : start.Has(Uses.Vector) ? throw Operators.MisplacedVector(typed.Place)
+                    : start.Has(Uses.Rates) ? throw typed.Place.Error("init cannot use time derivatives")
+                    : target.IsFamily ? scope.Redraw(start) : start;
+            }
+        }
+
+        return starts;
+    }
+}

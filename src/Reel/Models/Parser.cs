@@ -1,0 +1,263 @@
+namespace Reel.Models;
+
+/// <summary>Reads the model language by recursive descent.</summary>
+internal sealed class Parser
+{
+    /// <summary>Infix operators, from the loosest to the tightest. Signs and powers bind tighter still.</summary>
+    private static readonly string[][] Precedence = [["or"], ["and"], ["<", "<=", ">", ">=", "==", "!="], ["+", "-"], ["*", "/"]];
+
+    private static readonly string[] Keywords = ["field", "input", "const", "param", "let", "where", "boundary", "init", "and", "or", "not", "in"];
+
+    private readonly List<Token> tokens;
+    private readonly ModelSyntax model;
+    private int at;
+    private int depth;
+
+    private Parser(string text, string source) => (tokens, model) = (new Lexer(text, source).Scan(), new(source));
+
+    private Token Next => tokens[at];
+
+    public static ModelSyntax Parse(string text, string source)
+    {
+        Limits.Check(text.Length, Limits.Characters, "characters in a model", new(source, 1, 1));
+        Parser parser = new(text, source);
+        for (int statements = 0; parser.SkipEmptyLines(); statements++)
+        {
+            Limits.Check(statements + 1, Limits.Statements, "statements", parser.Next.Place);
+            parser.Statement();
+            parser.EndStatement();
+        }
+
+        return parser.model;
+    }
+
+    private bool SkipEmptyLines()
+    {
+        while (Next.Kind == TokenKind.EndOfLine)
+        {
+            at++;
+        }
+
+        return Next.Kind != TokenKind.End;
+    }
+
+    private void Statement()
+    {
+        Token first = tokens[at++];
+        switch (first.Text)
+        {
+            case "field" or "input":
+                Repeat(() => ArrayName(first.Text == "field" ? Declared.Field : Declared.Input));
+                break;
+            case "const" or "param":
+                Repeat(() => ScalarName(first.Text == "const" ? Declared.Const : Declared.Param));
+                break;
+            case "let":
+                Token name = Name();
+                model.Declarations.Add(new(name.Place, Declared.Let, name.Text, Assigned()));
+                break;
+            case "where":
+                model.Conditions.Add(Expression());
+                break;
+            case "boundary":
+                Repeat(BoundaryKind);
+                break;
+            case "init":
+                model.Starts.Add((Reference(Name()), Assigned()));
+                break;
+            default:
+                at--;
+                Equation(first);
+                break;
+        }
+    }
+
+    private void Equation(Token first)
+    {
+        if (first.Kind == TokenKind.Name && tokens[at + 1].Kind == TokenKind.Name)
+        {
+            throw first.Place.Error($"unknown statement '{first.Text}'{Spelling.Suggest(first.Text, Keywords)}");
+        }
+
+        Syntax left = Expression();
+        if (Next.Kind == TokenKind.EndOfLine && first.Text is "+" or "-")
+        {
+            throw first.Place.Error("a line continues only while a bracket is open; put the whole right-hand side in brackets");
+        }
+
+        model.Equations.Add(new(first.Place, left, Assigned(), Take("where") ? Expression() : null));
+    }
+
+    private void EndStatement()
+    {
+        if (Next.Kind is not (TokenKind.EndOfLine or TokenKind.End))
+        {
+            throw Expected("the end of the line");
+        }
+    }
+
+    private void Repeat(Action item)
+    {
+        do
+        {
+            item();
+        }
+        while (Take(","));
+    }
+
+    private void ArrayName(Declared kind)
+    {
+        NameSyntax name = Reference(Name());
+        model.Declarations.Add(new(name.Place, kind, name.Name, name.Member));
+    }
+
+    private void ScalarName(Declared kind)
+    {
+        Token name = Name();
+        Syntax value = kind == Declared.Param && Next.Text != "=" ? new NumberSyntax(name.Place, 1) : Assigned();
+        (Syntax? lower, Syntax? upper) = (null, null);
+        if (Take("in"))
+        {
+            Expect("[");
+            lower = Expression();
+            Expect(",");
+            upper = Expression();
+            Expect("]");
+        }
+
+        model.Declarations.Add(new(name.Place, kind, name.Text, value, lower, upper));
+    }
+
+    private void BoundaryKind()
+    {
+        Token word = Name();
+        int axis = -1;
+        if (Take("="))
+        {
+            axis = Array.IndexOf(["x", "y", "z"], word.Text);
+            word = axis >= 0 ? Name() : throw word.Place.Error($"'{word.Text}' is not an axis; use x, y or z");
+        }
+
+        Boundary kind = Spelling.Member<Boundary>(word.Text)
+            ?? throw word.Place.Error($"unknown boundary '{word.Text}'; use periodic, noflux, fixed or open");
+        Array.Fill(model.Boundaries, kind, Math.Max(axis, 0), axis < 0 ? 3 : 1);
+    }
+
+    private Syntax Assigned()
+    {
+        Expect("=");
+        return Expression();
+    }
+
+    private Syntax Expression(int level = 0)
+    {
+        if (level == Precedence.Length)
+        {
+            return Signed();
+        }
+
+        if (level == 2 && Next.Text == "not")
+        {
+            return Prefixed("not", () => Expression(2));
+        }
+
+        Syntax first = Expression(level + 1);
+        List<(Token, Syntax)> rest = [];
+        while (Precedence[level].Contains(Next.Text))
+        {
+            rest.Add((tokens[at++], Expression(level + 1)));
+        }
+
+        return rest.Count == 0 ? first : new ChainSyntax(first.Place, first, rest);
+    }
+
+    private Syntax Signed()
+    {
+        if (Next.Text is "-" or "+")
+        {
+            return Prefixed(Next.Text, Signed);
+        }
+
+        Syntax operand = Operand();
+        Place place = Next.Place;
+        return Take("^") ? new CallSyntax(place, "^", [operand, Nested(Signed)]) : operand;
+    }
+
+    private CallSyntax Prefixed(string sign, Func<Syntax> operand) => new(tokens[at++].Place, sign, [Nested(operand)]);
+
+    private Syntax Nested(Func<Syntax> part)
+    {
+        Limits.Check(++depth, Limits.Nesting, "levels of nesting", Next.Place);
+        Syntax result = part();
+        depth--;
+        return result;
+    }
+
+    private Syntax Operand()
+    {
+        Token token = Next;
+        if (token.Kind == TokenKind.Number)
+        {
+            at++;
+            return new NumberSyntax(token.Place, token.Value);
+        }
+
+        if (Take("("))
+        {
+            Syntax inner = Expression();
+            Expect(")");
+            return inner;
+        }
+
+        Token name = token.Kind == TokenKind.Name ? Name() : throw Expected("a number, a name or '('");
+        if (!Take("("))
+        {
+            return Reference(name);
+        }
+
+        List<Syntax> args = [];
+        if (Next.Text != ")")
+        {
+            Repeat(() => args.Add(Expression()));
+        }
+
+        Expect(")");
+        return new CallSyntax(name.Place, name.Text, args);
+    }
+
+    private NameSyntax Reference(Token name)
+    {
+        if (!Take("["))
+        {
+            return new(name.Place, name.Text);
+        }
+
+        Syntax member = Expression();
+        Expect("]");
+        return new(name.Place, name.Text, member);
+    }
+
+    private Token Name() => Next.Kind == TokenKind.Name && !Keywords.Contains(Next.Text) ? tokens[at++] : throw Expected("a name");
+
+    private bool Take(string text)
+    {
+        bool found = Next.Text == text;
+        at += found ? 1 : 0;
+        return found;
+    }
+
+    private void Expect(string text)
+    {
+        if (!Take(text))
+        {
+            throw Expected($"'{text}'");
+        }
+    }
+
+    private ReelException Expected(string what)
+    {
+        bool follows = at > 0 && (tokens[at - 1].Kind is TokenKind.Number or TokenKind.Name || tokens[at - 1].Text == ")") && !Keywords.Contains(tokens[at - 1].Text);
+        bool operand = (Next.Kind is TokenKind.Number or TokenKind.Name || Next.Text == "(") && !Keywords.Contains(Next.Text);
+        return Next.Place.Error($"expected {what}, not {Next}{(follows && operand && what != "'='" ? "; is a '*' missing?" : "")}");
+    }
+}

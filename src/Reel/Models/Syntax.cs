@@ -1,0 +1,45 @@
+namespace Reel.Models;
+
+/// <summary>An expression as typed.</summary>
+internal abstract record Syntax(Place Place);
+
+internal sealed record NumberSyntax(Place Place, double Value) : Syntax(Place);
+
+/// <summary>A name, or one member of a family: <c>eta[0]</c>.</summary>
+internal sealed record NameSyntax(Place Place, string Name, Syntax? Member = null) : Syntax(Place);
+
+internal sealed record CallSyntax(Place Place, string Name, List<Syntax> Args) : Syntax(Place);
+
+/// <summary>Operands of one precedence, each with the operator before it.</summary>
+internal sealed record ChainSyntax(Place Place, Syntax First, List<(Token Operator, Syntax Operand)> Rest) : Syntax(Place);
+
+internal enum Declared
+{
+    Field,
+    Input,
+    Const,
+    Param,
+    Let,
+}
+
+/// <summary>A declared name. <paramref name="Value"/> is an array's family size, a scalar's value or a let's body.</summary>
+internal sealed record Declaration(Place Place, Declared Kind, string Name, Syntax? Value, Syntax? Lower = null, Syntax? Upper = null);
+
+internal sealed record EquationSyntax(Place Place, Syntax Left, Syntax Right, Syntax? Where);
+
+/// <summary>A model file as typed, before names have meanings.</summary>
+internal sealed class ModelSyntax(string source)
+{
+    public Place Start { get; } = new(source, 1, 1);
+
+    public List<Declaration> Declarations { get; } = [];
+
+    public List<EquationSyntax> Equations { get; } = [];
+
+    public List<Syntax> Conditions { get; } = [];
+
+    public List<(NameSyntax Target, Syntax Value)> Starts { get; } = [];
+
+    /// <summary>By axis, where the model states one.</summary>
+    public Boundary?[] Boundaries { get; } = new Boundary?[3];
+}
