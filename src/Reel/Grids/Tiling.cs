@@ -25,13 +25,13 @@ internal readonly record struct Triple(int A, int B, int C)
 }
 
 /// <summary>A block of cells.</summary>
-internal readonly record struct Box(Triple Start, Triple Size)
+internal readonly record struct Extent(Triple Start, Triple Size)
 {
     public long Cells => Size.Product;
 
-    public static Box Whole(Grid grid) => new(default, Triple.Size(grid));
+    public static Extent Whole(Grid grid) => new(default, Triple.Size(grid));
 
-    public Box Intersect(Box other)
+    public Extent Intersect(Extent other)
     {
         Triple start = Triple.Max(Start, other.Start);
         (Triple end, Triple otherEnd) = (Start + Size, other.Start + other.Size);
@@ -48,9 +48,9 @@ internal sealed class Tiling
 
     private readonly Triple counts;
 
-    public Tiling(Grid grid, Box? region = null, Triple? largest = null)
+    public Tiling(Grid grid, Extent? region = null, Triple? largest = null)
     {
-        (Grid, Region) = (grid, region ?? Box.Whole(grid));
+        (Grid, Region) = (grid, region ?? Extent.Whole(grid));
         Triple size = Region.Size;
         Triple most = largest ?? Preferred[grid.Rank - 1];
         if (largest is null && grid.Rank > 1 && size.C < most.C / 2)
@@ -64,14 +64,14 @@ internal sealed class Tiling
 
     public Grid Grid { get; }
 
-    public Box Region { get; }
+    public Extent Region { get; }
 
     public Triple Largest { get; }
 
     public int Count => (int)counts.Product;
 
     /// <summary>Tiles are numbered like cells, with the last axis fastest.</summary>
-    public Box this[int tile]
+    public Extent this[int tile]
     {
         get
         {

@@ -1,4 +1,3 @@
-using System.Numerics;
 using System.Runtime.CompilerServices;
 using static System.Numerics.Vector;
 using V = System.Numerics.Vector<double>;

@@ -12,10 +12,10 @@ internal sealed class HaloLoader(TileProgram program)
     private readonly Triple size = program.GridSize;
 
     /// <summary>Reads from <paramref name="source"/>, or computes the coordinate if that is null.</summary>
-    public void Load(Step leaf, FrameSource? source, int frame, Box tile, Span<double> buffer)
+    public void Load(Step leaf, FrameSource? source, int frame, Extent tile, Span<double> buffer)
     {
         Triple reach = Triple.Max(leaf.Reach.Below, leaf.Reach.Above);
-        Box box = new(tile.Start - reach, tile.Size + reach + reach);
+        Extent box = new(tile.Start - reach, tile.Size + reach + reach);
         Triple corner = program.Halo - reach;
         for (int a = 0; a < box.Size.A; a++)
         {
@@ -96,7 +96,7 @@ internal sealed class HaloLoader(TileProgram program)
     }
 
     /// <summary>Continues past a fixed edge by point reflection: u(edge − k) = 2·u(edge) − u(edge + k).</summary>
-    private void Reflect(Span<double> buffer, Box box, Triple corner, int place)
+    private void Reflect(Span<double> buffer, Extent box, Triple corner, int place)
     {
         Triple along = new(place == 0 ? 1 : 0, place == 1 ? 1 : 0, place == 2 ? 1 : 0);
         Triple face = new(place == 0 ? 1 : box.Size.A, place == 1 ? 1 : box.Size.B, place == 2 ? 1 : box.Size.C);

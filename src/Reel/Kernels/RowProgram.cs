@@ -18,7 +18,7 @@ internal sealed class RowProgram
 
     private readonly Stencils stencils;
     private readonly int[] starts;
-    private readonly Box[] interiors;
+    private readonly Extent[] interiors;
 
     public RowProgram(Split split, Discretisation discretisation, Tiling tiling)
         : this([.. split.Equations.Select(each => (each.Equation, (Expr[])[.. each.Terms.Select(term => term.Feature), each.Equation.Left]))], discretisation, tiling)
@@ -67,7 +67,7 @@ internal sealed class RowProgram
     public int First(int equation) => starts[equation];
 
     /// <summary>The cells whose stencil lies inside the grid: those that are rows unless they touch a hole.</summary>
-    public Box Inside(int equation) => interiors[equation];
+    public Extent Inside(int equation) => interiors[equation];
 
     /// <summary>Gives a worker the time and the time stencil's weights for a frame.</summary>
     public void Prepare(TileWorker worker, ReadOnlySpan<double> times, int frame)
@@ -140,11 +140,11 @@ internal sealed class RowProgram
         return neighbours.Length == 0 ? column : Call(Function.Guard, column, Sum([.. neighbours, 1]));
     }
 
-    private Box Interior(int equation)
+    private Extent Interior(int equation)
     {
         (Triple Below, Triple Above)[] reaches = Program.OutputReach[starts[equation]..(starts[equation] + Columns[equation])];
         Triple below = Triple.Of(place => Program.Boundaries[place] == Boundary.Open ? reaches.Max(reach => reach.Below[place]) : 0);
         Triple above = Triple.Of(place => Program.Boundaries[place] == Boundary.Open ? reaches.Max(reach => reach.Above[place]) : 0);
-        return new Box(below, Program.GridSize - below - above).Intersect(Program.Tiling.Region);
+        return new Extent(below, Program.GridSize - below - above).Intersect(Program.Tiling.Region);
     }
 }

@@ -21,7 +21,7 @@ internal sealed unsafe class TileWorker : IDisposable
     private readonly AlignedBuffer outside;
     private readonly FrameCache?[] caches;
     private readonly int window;
-    private Box tile;
+    private Extent tile;
     private int plane;
     private int at;
     private int end;
@@ -59,7 +59,7 @@ internal sealed unsafe class TileWorker : IDisposable
     /// <summary>Gathers a tile from one source for each slot, and runs every sweep but the last.</summary>
     public void Load(IReadOnlyList<FrameSource> sources, int frame, int index)
     {
-        Box next = program.Tiling[index];
+        Extent next = program.Tiling[index];
         if (next.Size != tile.Size)
         {
             MarkOutside(next.Size);
@@ -192,7 +192,7 @@ internal sealed unsafe class TileWorker : IDisposable
 
         public bool MoveNext()
         {
-            (Triple padded, Triple halo, Box tile, Triple size) = (worker.program.Padded, worker.program.Halo, worker.tile, worker.program.GridSize);
+            (Triple padded, Triple halo, Extent tile, Triple size) = (worker.program.Padded, worker.program.Halo, worker.tile, worker.program.GridSize);
             int stop = worker.at + worker.Cells;
             while (++row * padded.C < stop)
             {

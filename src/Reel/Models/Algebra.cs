@@ -60,7 +60,7 @@ internal static class Algebra
     }
 
     /// <summary>Writes <paramref name="e"/> as a number times the rest.</summary>
-    public static (double Weight, Expr Rest) Factor(Expr e) =>
+    public static (double Weight, Expr Core) Factor(Expr e) =>
         e.IsNumber ? (e.Value, Expr.One) : e is { Op: Op.Sum, Value: 0, Args.Length: 1 } ? (e.Weights[0], e.Args[0]) : (1, e);
 
     public static Expr Power(Expr e, Expr power) => power.IsNumber ? Product([(e, power.Value)]) : Call(Function.Pow, e, power);

@@ -54,7 +54,7 @@ internal sealed class Printer(EquationSystem system)
             Op.Laplacian => "lap",
             Op.Draw => "random",
             _ => Spelling.Word(e.Op),
-        } + $"({string.Join(", ", e.Args.Select(Print))})",
+        } + $"({string.Join(", ", e.Args.Select(arg => Print(arg)))})",
     };
 
     private string Sum(Expr e)

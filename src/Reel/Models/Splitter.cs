@@ -36,8 +36,8 @@ internal sealed class Splitter(EquationSystem system, Expansion expansion)
     private static Term[] MergeFeatures(List<Term> terms) =>
     [
         .. terms.Select(term => (term, scaled: Factor(term.Feature)))
-            .GroupBy(pair => (pair.scaled.Rest, pair.term.Degree))
-            .Select(same => new Term(Sum(same.Select(pair => (pair.scaled.Weight, pair.term.Coefficient))), same.Key.Rest, same.Key.Degree))
+            .GroupBy(pair => (pair.scaled.Core, pair.term.Degree))
+            .Select(same => new Term(Sum(same.Select(pair => (pair.scaled.Weight, pair.term.Coefficient))), same.Key.Core, same.Key.Degree))
             .Where(term => !term.Coefficient.IsZero),
     ];
 
