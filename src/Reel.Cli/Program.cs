@@ -1,1 +1,69 @@
-return new System.CommandLine.RootCommand("Learns a PDE's parameters from snapshots of its fields.").Parse(args).Invoke();
+using System.CommandLine;
+using System.Runtime.InteropServices;
+
+namespace Reel.Cli;
+
+/// <summary>The <c>reel</c> command: its subcommands, and what each kind of failure prints and returns.</summary>
+internal static class Program
+{
+    private const int Fault = 1, BadInput = 2, NoResult = 3, Interrupted = 130;
+
+    /// <summary>How long work may take to notice Ctrl-C and clear its drafts away.</summary>
+    private static readonly TimeSpan Grace = TimeSpan.FromSeconds(2);
+
+    private static readonly CancellationTokenSource Interruption = new();
+
+    /// <summary>Cancelled by Ctrl-C, and by the signal that batch systems send.</summary>
+    public static CancellationToken Cancellation => Interruption.Token;
+
+    public static int Main(string[] args)
+    {
+        using var interrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, Interrupt);
+        using var terminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, Interrupt);
+        try
+        {
+            return Run(args);
+        }
+        catch (Exception error)
+        {
+            (int status, string message) = Explain(error is AggregateException several ? several.Flatten().InnerExceptions[0] : error);
+            Console.Error.WriteLine($"reel: {message}");
+            return status;
+        }
+    }
+
+    private static int Run(string[] args)
+    {
+        RootCommand root = new("Learns a PDE's parameters from snapshots of its fields.")
+        {
+            FitCommand.Create(),
+            InspectCommand.Create(),
+            DoctorCommand.Create(),
+        };
+        ParseResult parsed = root.Parse(args.Length == 0 ? ["--help"] : args, new ParserConfiguration { ResponseFileTokenReplacer = null, EnablePosixBundling = false });
+        if (parsed.Errors.Count > 0)
+        {
+            string help = parsed.CommandResult.Command == root ? "reel --help" : $"reel {parsed.CommandResult.Command.Name} --help";
+            throw new ReelException($"{parsed.Errors[^1].Message.TrimEnd('.')}; see '{help}'");
+        }
+
+        Flags.RefuseUnknown(parsed);
+        return parsed.Invoke(new InvocationConfiguration { EnableDefaultExceptionHandler = false });
+    }
+
+    private static (int Status, string Message) Explain(Exception error) => error switch
+    {
+        ReelException ours => (ours.Failure == Failure.NoResult ? NoResult : BadInput, ours.Message),
+        OperationCanceledException => (Interrupted, "interrupted"),
+        OutOfMemoryException => (NoResult, "out of memory; use fewer --threads, or --slice the data"),
+        IOException => (BadInput, error.Message),
+        _ => (Fault, $"internal fault; please report it: {error}"),
+    };
+
+    private static void Interrupt(PosixSignalContext signal)
+    {
+        signal.Cancel = !Interruption.IsCancellationRequested;
+        Interruption.Cancel();
+        Task.Delay(Grace).ContinueWith(_ => Environment.Exit(Interrupted), TaskScheduler.Default);
+    }
+}

@@ -1,0 +1,32 @@
+namespace Reel.Cli;
+
+/// <summary>A fit as people read it.</summary>
+internal static class FitTable
+{
+    public static void Print(FitResult fit, Terminal terminal) => terminal.Print(fit.ToJson, () => Text(fit), fit.Notes, fit.Warnings);
+
+    private static string Text(FitResult fit)
+    {
+        string time = fit.TimeDifference is TimeDifference scheme ? $", {Spelling.Word(scheme)} time difference" : "";
+        string[][] facts =
+        [
+            ["method", $"{Spelling.Word(fit.Method)}, stencils of order {fit.SpaceOrder}{time}, {fit.Rows} rows in {Spelling.Number(fit.Elapsed.TotalSeconds, 2)} s"],
+            .. fit.Grid.Axes.Select((axis, a) => (string[])
+                [$"{Grid.AxisNames[a]}", $"{axis.Count} cells from {Spelling.Number(axis.Origin, 6)}, step {Spelling.Number(axis.Spacing, 6)}, {Spelling.Word(fit.Discretisation.Boundaries[a])}"]),
+            ["residual", string.Join(", ", fit.Residuals.Select(entry => $"{entry.Key} {Spelling.Number(entry.Value, 2)}"))],
+        ];
+        return Terminal.Table([["parameter", "value", "std. error"], .. fit.Parameters.Select(Row)]) + Environment.NewLine + Environment.NewLine + Terminal.Table(facts);
+    }
+
+    /// <summary>The value goes as far as the second digit of its error.</summary>
+    private static string[] Row(ParameterEstimate parameter)
+    {
+        double digits = Math.Floor(Math.Log10(Math.Abs(parameter.Value))) - Math.Floor(Math.Log10(parameter.StandardError)) + 2;
+        return
+        [
+            parameter.Name,
+            Spelling.Number(parameter.Value, double.IsFinite(digits) ? (int)Math.Clamp(digits, 3, 10) : 6),
+            parameter.Identifiable ? Spelling.Number(parameter.StandardError, 2) : "undetermined",
+        ];
+    }
+}

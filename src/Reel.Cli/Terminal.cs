@@ -1,0 +1,52 @@
+using System.Diagnostics;
+
+namespace Reel.Cli;
+
+/// <summary>Where a command talks: results to standard output; progress and warnings to standard error.</summary>
+internal sealed class Terminal(bool json, bool quiet) : IProgress<double>, IDisposable
+{
+    private const int BarWidth = 30;
+
+    /// <summary>Work that ends sooner shows no bar.</summary>
+    private static readonly TimeSpan Patience = TimeSpan.FromSeconds(0.7), Refresh = TimeSpan.FromSeconds(0.1);
+
+    private readonly Stopwatch clock = Stopwatch.StartNew();
+    private TimeSpan next = Patience;
+    private int drawn;
+
+    public bool Json => json;
+
+    /// <summary>Draws the progress bar, if standard error is a terminal.</summary>
+    public void Report(double value)
+    {
+        if (clock.Elapsed >= next && !quiet && !Console.IsErrorRedirected)
+        {
+            next = clock.Elapsed + Refresh;
+            string bar = $"[{new string('#', (int)(BarWidth * value)).PadRight(BarWidth, '.')}] {(int)(100 * value),3}%  {(int)clock.Elapsed.TotalSeconds} s";
+            Console.Error.Write($"\r{bar}");
+            drawn = bar.Length;
+        }
+    }
+
+    /// <summary>Prints a result in the form that was asked for, then its notes and warnings. JSON holds the notes itself.</summary>
+    public void Print(Func<string> asJson, Func<string> asText, IEnumerable<string> notes, IEnumerable<string> warnings)
+    {
+        Dispose();
+        Console.Out.WriteLine(json ? asJson() : string.Join(Environment.NewLine, [asText(), .. quiet ? [] : notes.Select(note => $"note: {note}")]));
+        warnings.ToList().ForEach(warning => Console.Error.WriteLine($"warning: {warning}"));
+    }
+
+    /// <summary>Left-aligned columns, two spaces apart.</summary>
+    public static string Table(IReadOnlyList<string[]> rows) => string.Join(Environment.NewLine, rows.Select(row =>
+        string.Join("  ", row.Select((cell, column) => cell.PadRight(rows.Max(other => other.ElementAtOrDefault(column)?.Length ?? 0)))).TrimEnd()));
+
+    /// <summary>Wipes the bar.</summary>
+    public void Dispose()
+    {
+        if (drawn > 0)
+        {
+            Console.Error.Write($"\r{new string(' ', drawn)}\r");
+            drawn = 0;
+        }
+    }
+}

@@ -1,0 +1,103 @@
+using Reel.Grids;
+using Reel.Kernels;
+using Reel.Models;
+using Reel.Sketching;
+
+namespace Reel.Fitting;
+
+/// <summary>
+/// Finds the stencil order and the time difference that leave the least residual. Data saved at every step of a simple solver
+/// are matched exactly by its own low-order scheme; all other data need high orders.
+/// </summary>
+internal sealed class DiscretisationSearch
+{
+    /// <summary>A candidate must gain this much to be preferred, and keep this share of the rows.</summary>
+    private const double Gain = 0.98, LeastRows = 0.2;
+
+    private static readonly TimeDifference[] Centred = [TimeDifference.Central2, TimeDifference.Central4, TimeDifference.Central6, TimeDifference.Central8];
+
+    private readonly int[] orders;
+    private readonly TimeDifference[] times;
+    private readonly Dictionary<Discretisation, Solution?> tried = [];
+
+    public DiscretisationSearch(EquationSystem system, Recording data, Boundary[] boundaries, FitOptions options)
+    {
+        bool stencils = system.Equations.Any(equation => equation.Right.Has(Uses.Neighbours));
+        bool oneSided = Expr.Nodes(system.Equations.SelectMany(equation => (Expr[])[equation.Left, equation.Right])).Any(node => node is { Op: Op.Rate, Value: 1 });
+        orders = options.SpaceOrder is int order ? [order] : stencils ? [.. Discretisation.SpaceOrders] : [2];
+        TimeDifference[] wanted = options.TimeDifference switch
+        {
+            null when oneSided => [TimeDifference.Forward, TimeDifference.Backward, .. Centred],
+            null or TimeDifference.Central => Centred,
+            TimeDifference given => [given],
+        };
+        First = new(orders[0], wanted[0], boundaries);
+        times = [.. wanted.Where(time => data.Runs.Any(run => Schedule.RowFrames(run, RowProgram.FramesRead(system, First with { Time = time })) > 0))];
+    }
+
+    /// <summary>The cheapest candidate.</summary>
+    public Discretisation First { get; }
+
+    /// <summary>Sweeps each of the two choices in turn. <paramref name="fit"/> gets a candidate and the best solution so far.</summary>
+    public (Discretisation, Solution) Run(Solution first, Func<Discretisation, Solution, Solution> fit)
+    {
+        (Discretisation best, Solution solution) = (First, tried[First] = first);
+        if (first.Worst < 10 * Solution.Rounding)
+        {
+            return (best, solution);
+        }
+
+        void Consider(Discretisation candidate)
+        {
+            if (!tried.ContainsKey(candidate) && (tried[candidate] = Attempt(candidate)) is Solution other && !(other.Misfit >= Gain * solution.Misfit))
+            {
+                (best, solution) = (candidate, other);
+            }
+        }
+
+        Solution? Attempt(Discretisation candidate)
+        {
+            try
+            {
+                Solution other = fit(candidate, solution);
+                return other.Rows >= LeastRows * first.Rows && double.IsFinite(other.Misfit) ? other : null;
+            }
+            catch (ReelException)
+            {
+                // Its stencil is too wide for this grid, or for the gaps between the holes.
+                return null;
+            }
+        }
+
+        Consider(First with { SpaceOrder = orders[^1], Time = times[^1] });
+        for (Discretisation? before = null; before != best;)
+        {
+            before = best;
+            Array.ForEach(times, time => Consider(best with { Time = time }));
+            Array.ForEach(orders, order => Consider(best with { SpaceOrder = order }));
+        }
+
+        return (best, solution);
+    }
+
+    /// <summary>By scalar, how far the chosen candidate's error moves it, judged from its neighbours in space and in time.</summary>
+    public double[] Bias(Discretisation chosen)
+    {
+        Solution own = tried[chosen]!;
+        TimeDifference[] ladder = Centred.Contains(chosen.Time) ? [.. times.Where(time => time != TimeDifference.Backward)] : [chosen.Time, .. times.Intersect(Centred)];
+        double[] inSpace = Along([.. orders.Select(order => chosen with { SpaceOrder = order })]), inTime = Along([.. ladder.Select(time => chosen with { Time = time })]);
+        return [.. inSpace.Zip(inTime, double.Hypot)];
+
+        // A finer neighbour shows the error, unless it fits much worse: then the data were made with the chosen scheme.
+        // Failing that, a coarser one shows it, scaled down as the residual is.
+        double[] Along(Discretisation[] rising)
+        {
+            int at = Array.IndexOf(rising, chosen);
+            Solution? Neighbour(int place) => place >= 0 && place < rising.Length ? tried.GetValueOrDefault(rising[place]) : null;
+            (Solution other, double scale) = Neighbour(at + 1) is Solution finer ? (finer, finer.Worst < 2 * own.Worst ? 1 : 0)
+                : Neighbour(at - 1) is Solution coarser ? (coarser, Math.Min(1, own.Worst / Math.Max(coarser.Worst, Solution.Rounding)))
+                : (own, 0);
+            return [.. own.Values.Zip(other.Values, (a, b) => scale * Math.Abs(a - b))];
+        }
+    }
+}

@@ -1,0 +1,14 @@
+namespace Reel.Fitting;
+
+/// <summary>What <c>auto</c> means for these data.</summary>
+internal static class MethodChoice
+{
+    /// <summary>Below so many cells, a sample saves nothing worth having.</summary>
+    private const double LargeCells = 4e6;
+
+    public static (Method Method, string Reason) For(Problem problem)
+    {
+        string fit = $"difference quotients leave {Spelling.Number(Math.Max(problem.Pilot.Solution.Worst, Solution.Rounding), 1)} of the rates unexplained";
+        return problem.Cells > LargeCells ? (Method.Sample, $"the data are large, and {fit}") : (Method.Exact, $"the data are small, and {fit}");
+    }
+}

@@ -1,0 +1,58 @@
+using System.Diagnostics;
+using Reel.Fitting;
+using Reel.Sketching;
+
+namespace Reel;
+
+/// <summary>Learns a model's parameters from data.</summary>
+public static class ModelFitting
+{
+    /// <summary>Fits the model's parameters to snapshots of its fields, starting from the model's own values.</summary>
+    /// <exception cref="ReelException">The data or the options do not suit the model, or the fit did not converge.</exception>
+    public static FitResult Fit(this Model model, DataSource data, FitOptions? options = null, CancellationToken cancellation = default)
+    {
+        ArgumentNullException.ThrowIfNull(model);
+        ArgumentNullException.ThrowIfNull(data);
+        return Fit(Problem.Bind(model, data, options ?? new(), Share.Whole, cancellation));
+    }
+
+    internal static FitResult Fit(Problem problem)
+    {
+        long start = Stopwatch.GetTimestamp();
+        Method method = Choose(problem);
+        Estimate estimate = method switch
+        {
+            Method.Sample => FromDifferences(problem, SampleFit.Run(problem)),
+            _ => FromDifferences(problem, problem.Solve(Sketcher(method, problem.Piloted, problem.Options))),
+        };
+        FitResult result = estimate.Conclude(problem.Model, method, problem.Job.Grid, problem.Remarks);
+        result.Elapsed = Stopwatch.GetElapsedTime(start);
+        return result;
+    }
+
+    /// <summary>The method that was asked for, or else the one that suits the data.</summary>
+    internal static Method Choose(Problem problem)
+    {
+        if (problem.Options.Method != Method.Auto)
+        {
+            return problem.Options.Method;
+        }
+
+        (Method method, string reason) = MethodChoice.For(problem);
+        problem.Remarks.Note($"chose {Spelling.Word(method)}: {reason}");
+        return method;
+    }
+
+    /// <summary>The map of a method that treats each frame by itself.</summary>
+    internal static FrameSketcher Sketcher(Method method, Job job, FitOptions options) => method switch
+    {
+        Method.Exact => new ExactSketcher(job),
+        _ => throw new ReelException($"the method {Spelling.Word(method)} cannot summarise frames one at a time"),
+    };
+
+    private static Estimate FromDifferences(Problem problem, Solution solution)
+    {
+        Diagnostics.CheckMisfit(solution, problem.Remarks);
+        return Estimate.Of(solution, problem.Pilot.Discretisation, problem.Remarks) with { Bias = problem.Pilot.Bias };
+    }
+}

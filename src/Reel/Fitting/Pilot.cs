@@ -1,0 +1,140 @@
+using Reel.Grids;
+using Reel.Kernels;
+using Reel.Models;
+using Reel.Sketching;
+
+namespace Reel.Fitting;
+
+/// <summary>
+/// A fit of a small sample, which settles the discretisation and the Taylor centre before the data are read in earnest.
+/// It depends on the data and the options alone, so every shard and rank makes the same choices.
+/// </summary>
+internal sealed class Pilot
+{
+    private const int Cells = 1 << 16, FewestFrames = 32, Order = 2, Passes = 40, OtherCentres = 4;
+
+    /// <summary>Above this residual, a Taylor series may have led to a false minimum.</summary>
+    private const double Doubtful = 0.02;
+
+    private readonly Job job;
+    private readonly Solver solver;
+    private readonly double cells;
+    private readonly long frames;
+
+    /// <summary>The job's own discretisation gives only the boundaries.</summary>
+    public Pilot(EquationSystem system, Job job, FitOptions options)
+    {
+        DiscretisationSearch search = new(system, job.Data, job.Discretisation.Boundaries, options);
+        this.job = job.Aside with { Data = KeptFrames.Over(job.Data), Discretisation = Discretisation = search.First };
+        solver = new(Seed: options.Seed);
+        Split split = Split.Of(system);
+        Schedule schedule = new(job.Data, RowProgram.FramesRead(system, search.First));
+        bool small = schedule.Frames * job.Grid.Cells <= 2 * Cells;
+        Survey = small ? Survey.Even(job.Grid) : Survey.Take(this.job, split);
+        (cells, frames) = small ? (double.PositiveInfinity, long.MaxValue) : (Cells, schedule.Direct ? Math.Max(FewestFrames, 2 * Cells / job.Grid.Cells) : Survey.Looks);
+        if (!small && MissesAnEquation(split))
+        {
+            (cells, frames) = (64.0 * Cells, long.MaxValue);
+        }
+
+        Solution = Settle(split);
+        (Discretisation, Solution found) = search.Run(Solution, Try);
+        Solution = Discretisation == search.First ? Solution : split.IsExact ? found : Settle(SplitAt(found.Values));
+        Bias = search.Bias(Discretisation);
+        for (int attempt = 0; attempt < OtherCentres && !split.IsExact && !(Solution.Converged && Solution.Worst < Doubtful); attempt++)
+        {
+            TryAnotherCentre(split, attempt);
+        }
+    }
+
+    public Discretisation Discretisation { get; }
+
+    /// <summary>It may not have converged, and means little on noisy data or distant frames.</summary>
+    public Solution Solution { get; private set; }
+
+    public Survey Survey { get; }
+
+    /// <summary>By scalar, about how far the discretisation's error moves it.</summary>
+    public double[] Bias { get; }
+
+    /// <summary>The split about the pilot's values: of the given Taylor order, or else of the lowest that should do.</summary>
+    public Split Expanded(int? order = null)
+    {
+        Split own = Solution.Objective.Split;
+        int enough = Solution.Worst < 1e-5 ? 1 : own.Expansion.Order;
+        return own.IsExact ? own : Split.Of(own.System, new Expansion(order ?? enough, Solution.Values, Levels(own)));
+    }
+
+    private static Split Expand(EquationSystem system, double[] centre, double[] levels)
+    {
+        try
+        {
+            return Split.Of(system, new Expansion(Order, centre, levels));
+        }
+        catch (ReelException)
+        {
+            // Past the limit on terms: first order needs more passes, but gets there.
+            return Split.Of(system, new Expansion(1, centre, levels));
+        }
+    }
+
+    private SampleSketcher Sketcher(Discretisation discretisation) => new(job with { Discretisation = discretisation }, Survey, cells, frames);
+
+    private bool MissesAnEquation(Split split)
+    {
+        Equation[] equations = [.. split.Equations.Select(each => each.Equation)];
+        if (equations.All(equation => equation.Where is null) && Survey.FoundRows)
+        {
+            return false;
+        }
+
+        Summary total = Sketcher(Discretisation).Sketch(split).Total();
+        return Enumerable.Range(0, equations.Length).Any(equation => total.Rows(0, equation) == 0);
+    }
+
+    private Split SplitAt(double[] centre)
+    {
+        Split own = Solution.Objective.Split;
+        return own.IsExact ? own : Expand(own.System, centre, own.Expansion.Levels);
+    }
+
+    private Solution Settle(Split split) =>
+        Recentring.Solve(Sketcher(Discretisation), split.IsExact ? split : Expand(split.System, split.Expansion.Centre, Levels(split)), solver, Passes);
+
+    /// <summary>One pass with another discretisation, about the best values so far.</summary>
+    private Solution Try(Discretisation discretisation, Solution best)
+    {
+        Split split = best.Remainder < 0.01 * best.Worst ? best.Objective.Split : SplitAt(best.Values);
+        return (solver with { Restarts = 0 }).Solve(new(split, Sketcher(discretisation).Sketch(split), split.System.Scalars), best.Values);
+    }
+
+    private void TryAnotherCentre(Split first, int attempt)
+    {
+        int[] expanded = Solver.Expanded(first);
+        double[] centre = [.. first.System.Scalars.Select((scalar, i) =>
+            expanded.Contains(i) ? Solver.Scatter(scalar, scalar.Value, Hashing.Key(job.Seed, ~attempt, i)) : scalar.Value)];
+        try
+        {
+            Solution other = Recentring.Solve(Sketcher(Discretisation), SplitAt(centre), solver with { Restarts = 0 }, Passes / 3);
+            Solution = other.Converged && other.Rows >= 0.9 * Solution.Rows && !(Solution.Converged && other.Misfit > 0.98 * Solution.Misfit) ? other : Solution;
+        }
+        catch (ReelException)
+        {
+            // The model is undefined about that centre.
+        }
+    }
+
+    /// <summary>Each probe's mean, Σ w²v/Σ w², from the Gram matrix of w and w·v.</summary>
+    private double[] Levels(Split split)
+    {
+        if (split.Probes.Length == 0)
+        {
+            return [];
+        }
+
+        Equation where = split.Equations[0].Equation;
+        RowProgram rows = new([.. split.Probes.Select(probe => (where, (Expr[])[probe.Weight, probe.Weight * probe.Value]))], Discretisation, Survey.Tiling);
+        Summary total = Sketcher(Discretisation).Sketch(rows).Total();
+        return [.. split.Probes.Select((_, i) => total.Gram(0, i)[1] / total.Gram(0, i)[0]).Select(level => double.IsFinite(level) ? level : 0)];
+    }
+}
