@@ -61,20 +61,19 @@ internal sealed class Pilot
     public Split Expanded(int? order = null)
     {
         Split own = Solution.Objective.Split;
-        int enough = Solution.Worst < 1e-5 ? 1 : own.Expansion.Order;
-        return own.IsExact ? own : Split.Of(own.System, new Expansion(order ?? enough, Solution.Values, Levels(own)));
+        return own.IsExact ? own : Expand(own.System, Solution.Values, Levels(own), order ?? (Solution.Worst < 1e-5 ? 1 : Order));
     }
 
-    private static Split Expand(EquationSystem system, double[] centre, double[] levels)
+    private static Split Expand(EquationSystem system, double[] centre, double[] levels, int order = Order)
     {
         try
         {
-            return Split.Of(system, new Expansion(Order, centre, levels));
+            return Split.Of(system, new Expansion(order, centre, levels));
         }
-        catch (ReelException)
+        catch (ReelException) when (order > 1)
         {
-            // Past the limit on terms: first order needs more passes, but gets there.
-            return Split.Of(system, new Expansion(1, centre, levels));
+            // Past the limit on terms. A lower order needs more passes, but gets there, and the notes name it.
+            return Expand(system, centre, levels, order - 1);
         }
     }
 

@@ -14,10 +14,7 @@ internal sealed class Problem
     public Problem(Model model, Job job, FitOptions options)
     {
         (Model, Job, Options) = (model, job, options);
-        if (model.Parameters.Count == 0)
-        {
-            throw new ReelException($"{model.Name} has nothing to learn; declare a parameter, as in 'param k = 1', or use --free");
-        }
+        RequireParameters(model);
     }
 
     public Model Model { get; }
@@ -40,6 +37,14 @@ internal sealed class Problem
 
     /// <summary>The cells of all frames.</summary>
     public double Cells => (double)Job.Data.Frames * Job.Grid.Cells;
+
+    public static void RequireParameters(Model model)
+    {
+        if (model.Parameters.Count == 0)
+        {
+            throw new ReelException($"{model.Name} has nothing to learn; declare a parameter, as in 'param k = 1', or use --free");
+        }
+    }
 
     public static Problem Bind(Model model, DataSource source, FitOptions options, Share share, CancellationToken cancellation)
     {

@@ -17,8 +17,10 @@ internal static class SampleFit
     /// <summary>Where a tile costs the decoding of its whole frame, the first sample comes from so many frames.</summary>
     private const int DecodedFrames = 24;
 
-    /// <summary>A sample of a fixed share of the cells.</summary>
-    public static SampleSketcher Sketcher(Problem problem, double share)
+    /// <summary>A sample for a pass whose result cannot be checked, such as a shard's: by default a generous one.</summary>
+    public static SampleSketcher Blind(Problem problem) => Sketcher(problem, problem.Options.Ratio ?? Math.Clamp(Growth * FirstCells / problem.Cells, 0.02, 1));
+
+    private static SampleSketcher Sketcher(Problem problem, double share)
     {
         Job job = problem.Piloted;
         Schedule schedule = new(job.Data, RowProgram.FramesRead(problem.System, job.Discretisation));

@@ -29,9 +29,16 @@ internal static class Reduction
         int wave = (int)Math.Min(end - first, Math.Clamp(fitting, job.Threads, (long)job.Threads * UnitsPerThread));
         Summary?[] parts = new Summary?[wave];
         IUnitWorker<TUnit>?[] workers = new IUnitWorker<TUnit>?[job.Threads];
+        Summary FirstUnit()
+        {
+            Summary part = new(columns, 1);
+            (workers[0] ??= hire()).Add(units[first], part);
+            return part;
+        }
+
         try
         {
-            for (int start = first + job.Share.Begin(summary, end - first); start < end; start += wave)
+            for (int start = first + job.Share.Begin(summary, end - first, FirstUnit); start < end; start += wave)
             {
                 int count = Math.Min(wave, end - start);
                 Kernels.Crew.For(count, job.Threads, (thread, i) =>

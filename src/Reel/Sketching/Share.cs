@@ -12,13 +12,13 @@ internal class Share(int index, int count)
 
     public int Count => count;
 
-    /// <summary>False if a pass gives only this part's summary, so that no choice may depend on what it holds.</summary>
-    public virtual bool SeesAll => count == 1;
-
     public (int First, int End) Of(int units) => ((int)((long)units * index / count), (int)((long)units * (index + 1) / count));
 
-    /// <summary>Called before a pass. It may fill the empty summary, and return how many of this part's units that covers.</summary>
-    public virtual int Begin(Summary summary, int units) => 0;
+    /// <summary>
+    /// Called before a pass. It may fill the empty summary, and return how many of this part's units that covers.
+    /// <paramref name="firstUnit"/> summarises the first of them, by which one pass can be told from another.
+    /// </summary>
+    public virtual int Begin(Summary summary, int units, Func<Summary> firstUnit) => 0;
 
     /// <summary>Called now and then, when the summary holds exactly the first <paramref name="done"/> of this part's units.</summary>
     public virtual void Reached(Summary summary, int done)

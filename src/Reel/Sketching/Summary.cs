@@ -34,6 +34,9 @@ internal sealed class Summary
     /// <summary>Block after block, and in each, equation after equation: the three counters, then the matrix.</summary>
     public double[] Values { get; }
 
+    /// <summary>How many values a summary of that shape has.</summary>
+    public static long Length(int[] columns, int blocks) => blocks * columns.Sum(count => Counters + ((long)count * count));
+
     /// <summary>Full and symmetric.</summary>
     public Span<double> Gram(int block, int equation) => Values.AsSpan(At(block, equation) + Counters, Columns[equation] * Columns[equation]);
 
@@ -56,6 +59,23 @@ internal sealed class Summary
 
     /// <summary>Adds a summary's blocks to those from <paramref name="firstBlock"/> on.</summary>
     public void Add(Summary other, int firstBlock = 0) => Add(other.Values, Values.AsSpan(firstBlock * blockLength, other.Values.Length));
+
+    /// <summary>Adds a summary with fewer columns. By equation, <paramref name="places"/> says which of ours each of them is.</summary>
+    public void Add(Summary other, int[][] places)
+    {
+        for (int block = 0; block < other.Blocks; block++)
+        {
+            foreach ((int equation, int[] place) in places.Index())
+            {
+                Add(other.Values.AsSpan(other.At(block, equation), Counters), Values.AsSpan(At(block, equation), Counters));
+                Span<double> from = other.Gram(block, equation), to = Gram(block, equation);
+                for (int at = 0; at < from.Length; at++)
+                {
+                    to[(place[at / place.Length] * Columns[equation]) + place[at % place.Length]] += from[at];
+                }
+            }
+        }
+    }
 
     /// <summary>A summary of one block: the sum of all, or of the <paramref name="chosen"/> ones.</summary>
     public Summary Total(Func<int, bool>? chosen = null)

@@ -1,0 +1,115 @@
+using System.Text.Json;
+using Reel.Kernels;
+using Reel.Models;
+using Reel.Sketching;
+
+namespace Reel.Fitting;
+
+/// <summary>
+/// The format of a .sketch file: a <see cref="Parcel"/> whose numbers are the summary's. It spells out each column's coefficient,
+/// so it can be fitted however later releases split its model.
+/// </summary>
+internal static class SketchFormat
+{
+    private const string Format = "reel-sketch";
+    private const int Version = 1;
+
+    public static byte[] Write(Sketch sketch) => Parcel.Write(Format, Version, json => WriteHeader(json, sketch), sketch.Summary.Values);
+
+    /// <exception cref="ReelException">The bytes are damaged, or not a sketch.</exception>
+    public static Sketch Read(ReadOnlySpan<byte> bytes, string name) => Parcel.Read(bytes, name, Format, Version, (header, numbers) => Read(header, numbers, name));
+
+    /// <summary>All but the summary's values.</summary>
+    public static void WriteHeader(Utf8JsonWriter json, Sketch sketch)
+    {
+        Describe(json, sketch);
+        List<Expr> nodes = Expr.Nodes(sketch.Split.Equations.SelectMany(equation => equation.Terms.Select(term => term.Coefficient)));
+        Dictionary<Expr, int> places = nodes.Index().ToDictionary(node => node.Item, node => node.Index);
+        json.Objects("nodes", nodes, node =>
+        {
+            json.WriteString("op", node.Op == Op.Call ? Spelling.Word(node.Function) : Spelling.Word(node.Op));
+            json.WriteString("name", node.Op == Op.Scalar ? sketch.Model.System.Scalars[node.Index].Name : null);
+            json.Number("value", node.Value);
+            json.Array("args", node.Args, arg => json.WriteNumberValue(places[arg]));
+            json.Array("weights", node.Weights, json.WriteNumberValue);
+        });
+        json.Objects("equations", sketch.Split.Equations, equation =>
+        {
+            json.Array("coefficients", equation.Terms, term => json.WriteNumberValue(places[term.Coefficient]));
+            json.Array("degrees", equation.Terms, term => json.WriteNumberValue(term.Degree));
+        });
+    }
+
+    /// <summary>The part of the header that people may want to read.</summary>
+    public static void Describe(Utf8JsonWriter json, Sketch sketch)
+    {
+        (Scalar[] scalars, Expansion expansion) = (sketch.Model.System.Scalars, sketch.Split.Expansion);
+        int[] expanded = Solver.Expanded(sketch.Split);
+        json.WriteString("method", Spelling.Word(sketch.Method));
+        json.Object("settings", sketch.Settings, setting => json.WriteString(setting.Key, setting.Value));
+        json.WriteString("data", sketch.Portion.Data);
+        json.WriteNumber("shard", sketch.Portion.Index);
+        json.WriteNumber("shards", sketch.Portion.Count);
+        json.WriteNumber("blocks", sketch.Summary.Blocks);
+        json.Object("parameters", NormalEquations.Unknowns(scalars), i => json.Object(scalars[i].Name, () =>
+        {
+            json.Number("value", scalars[i].Value);
+            json.Number("centre", expansion.Centre[i]);
+            json.Number("bias", sketch.Bias?[i] ?? 0);
+            json.WriteBoolean("expanded", expanded.Contains(i));
+        }));
+        json.WriteNumber("taylor_order", expansion.Order);
+        json.Array("taylor_levels", expansion.Levels, json.WriteNumberValue);
+        json.Strings("warnings", sketch.Remarks.Warnings);
+        json.Strings("notes", sketch.Remarks.Notes);
+        FitJson.WriteGrid(json, sketch.Grid, sketch.Discretisation, sketch.Discretisation.Time);
+        FitJson.WriteModel(json, sketch.Model);
+    }
+
+    /// <summary>From what <see cref="WriteHeader"/> wrote, and exactly the summary's values.</summary>
+    public static Sketch Read(JsonElement header, ReadOnlySpan<double> numbers, string name)
+    {
+        Model model = FitJson.ReadModel(header, name);
+        (Grid grid, Discretisation discretisation) = FitJson.ReadGrid(header);
+        Split split = ReadSplit(header, model.System);
+        Portion portion = new(header.Text("data"), header.Count("shard"), header.Count("shards"));
+        if (header.Count("blocks") < 1 || Summary.Length(split.Columns, header.Count("blocks")) != numbers.Length || (uint)portion.Index >= portion.Count)
+        {
+            throw new JsonException("its header does not match its content");
+        }
+
+        Summary summary = new(split.Columns, header.Count("blocks"));
+        numbers.CopyTo(summary.Values);
+        return new(model, header.Word<Method>("method"), grid, discretisation, split, summary, portion)
+        {
+            Name = name,
+            Settings = header.Member("settings").EnumerateObject().ToDictionary(setting => setting.Name, setting => setting.Value.GetString() ?? ""),
+            Bias = [.. model.System.Scalars.Select(scalar => scalar.Learned ? header.Member("parameters").Member(scalar.Name).Number("bias", 0) : 0)],
+            Remarks = FitJson.ReadRemarks(header),
+        };
+    }
+
+    private static Split ReadSplit(JsonElement header, EquationSystem system)
+    {
+        List<Expr> nodes = [];
+        foreach (JsonElement node in header.Items("nodes"))
+        {
+            Function? function = Spelling.Member<Function>(node.Text("op"));
+            Op op = function is null ? node.Word<Op>("op") : Op.Call;
+            int index = op == Op.Scalar ? system.ScalarIndex(node.Text("name")) : (int)(function ?? 0);
+            nodes.Add(new(op, index, node.Number("value"), [.. node.Items("args").Select(arg => nodes[arg.GetInt32()])], [.. node.Items("weights").Select(weight => weight.GetDouble())]));
+        }
+
+        JsonElement parameters = header.Member("parameters");
+        JsonElement[] equations = [.. header.Items("equations")];
+        Term[] Terms(JsonElement equation) =>
+            [.. equation.Items("coefficients").Zip(equation.Items("degrees"), (node, degree) => new Term(nodes[node.GetInt32()], Expr.Zero, degree.GetInt32()))];
+        double[] centre = [.. system.Scalars.Select(scalar => scalar.Learned ? parameters.Member(scalar.Name).Number("centre") : scalar.Value)];
+        return new(
+            system,
+            new(header.Count("taylor_order"), centre, [.. header.Items("taylor_levels").Select(level => level.GetDouble())]),
+            [.. system.Equations.Select((equation, e) => new SplitEquation(equation, Terms(equations[e])))],
+            [.. NormalEquations.Unknowns(system.Scalars).Where(i => parameters.Member(system.Scalars[i].Name).Member("expanded").GetBoolean()).Select(Expr.Scalar)],
+            []);
+    }
+}
