@@ -1,41 +1,43 @@
 using System.CommandLine;
-using System.Text;
-using Reel.Formats;
+using Reel.Fitting;
 
 namespace Reel.Cli;
 
-/// <summary><c>reel fit</c>.</summary>
+/// <summary><c>reel fit</c>, of data or of sketches.</summary>
 internal static class FitCommand
 {
     public static Command Create()
     {
-        Argument<string> modelName = new("MODEL") { Description = "A .reel file, sintering, nanovoid, or an earlier fit.json" };
-        Argument<string[]> paths = new("DATA") { Description = "Files or folders: separate runs, or the frames of one", Arity = ArgumentArity.ZeroOrMore };
+        Argument<string> model = new("MODEL") { Description = "A .reel file, sintering, nanovoid or an earlier fit.json; or the first of some sketches" };
+        Argument<string[]> data = new("DATA") { Description = "Files or folders: separate runs, or the frames of one", Arity = ArgumentArity.ZeroOrMore };
         Option<string?> output = Flags.Path("--output", "Save the fit as JSON", "-o");
         FitFlags flags = new();
-        Command command = new("fit", "Learn a model's parameters from data.") { modelName, paths, output };
+        Command command = new("fit", "Learn a model's parameters from data, or from sketches.") { model, data, output };
         flags.AddTo(command);
         command.SetAction(parsed =>
         {
+            (string first, string[] paths) = (parsed.GetRequiredValue(model), parsed.GetValue(data) ?? []);
+            bool sketches = SketchFiles.IsSketch(first);
             using Terminal terminal = flags.Run.Terminal(parsed);
-            (Model model, FitResult? earlier) = ModelFlags.Load(parsed.GetRequiredValue(modelName));
-            model = flags.Model.Apply(parsed, model);
-            FitOptions options = flags.Read(parsed, earlier, terminal);
-            using Dataset data = Dataset.Open(
-                parsed.GetValue(paths) is { Length: > 0 } given ? given : throw new ReelException("fit needs data after the model: reel fit MODEL DATA..."),
-                flags.Data.Read(parsed));
-
-            // Opened first, so that a path that cannot be written is refused before the work.
-            using AtomicFile? file = parsed.GetValue(output) is string path ? new(path) : null;
-            FitResult fit = model.Fit(data, options, Program.Cancellation);
-            if (file is not null)
-            {
-                AtomicFile.Writing(parsed.GetValue(output)!, () => file.Stream.Write(Encoding.UTF8.GetBytes(fit.ToJson() + "\n")));
-                file.Commit();
-            }
-
+            using DataJob? job = sketches ? null : new(first, paths, flags, parsed, terminal, (0, 1));
+            using Output saved = new(parsed.GetValue(output), first.EndsWith(".json", StringComparison.OrdinalIgnoreCase) ? paths : [first, .. paths]);
+            FitResult fit = job is null ? FitSketches([first, .. paths], flags, parsed) : ModelFitting.Fit(job.Problem);
+            saved.Write(fit.ToJson);
+            job?.Finish();
             FitTable.Print(fit, terminal);
         });
         return command;
+    }
+
+    private static FitResult FitSketches(string[] paths, FitFlags flags, ParseResult parsed)
+    {
+        string[] open = ["--output", "--report", "--set", "--fix", "--free", "--select", "--optimizer", "--threads", "--seed", "--json", "--quiet"];
+        if (parsed.CommandResult.Command.Options.FirstOrDefault(option => !open.Contains(option.Name) && parsed.GetResult(option) is { Implicit: false }) is Option settled)
+        {
+            throw new ReelException($"{settled.Name} was settled when {paths[0]} was made; give it to 'reel compress'");
+        }
+
+        Sketch sketch = SketchMerge.Of([.. paths.Select(SketchFiles.Read)]);
+        return sketch.Fit(flags.Model.Apply(parsed, sketch.Model), flags.Read(parsed, null, null));
     }
 }

@@ -17,6 +17,8 @@ internal sealed class FitFlags
     private readonly Option<TaylorCentre?> taylorCentre = Flags.Choice<TaylorCentre>("--taylor-centre", "Expand about the estimate, or about zero");
     private readonly Option<Optimizer?> optimizer = Flags.Choice("--optimizer", "How the loss is minimised", ("lm", Optimizer.LevenbergMarquardt));
     private readonly Option<TimeDifference?> timeScheme = Flags.Choice("--time-scheme", "The time difference; by default the one that fits best", ("euler", TimeDifference.Forward));
+    private readonly Option<string?> checkpoint = Flags.Path("--checkpoint", "Keep the progress in this file, and resume from it if it exists");
+    private readonly Option<double?> checkpointEvery = Flags.Number("--checkpoint-every", "Seconds between checkpoints; by default 10");
 
     public ModelFlags Model { get; } = new();
 
@@ -31,8 +33,12 @@ internal sealed class FitFlags
         taylorCentre.Aliases.Add("--taylor-center");
         timeScheme.HelpName = "forward|backward|central[2|4|6|8]";
         command.AddAll(timeScheme, method, ratio, projection, beta, keep, lambda, mask, domain, taylorOrder, taylorCentre, optimizer);
+        command.AddAll(checkpoint, checkpointEvery);
         Run.AddTo(command);
     }
+
+    public (string Path, TimeSpan Interval)? Checkpoint(ParseResult parsed) =>
+        parsed.GetValue(checkpoint) is string path ? (path, TimeSpan.FromSeconds(Math.Clamp(parsed.GetValue(checkpointEvery) ?? 10, 0, 1e9))) : null;
 
     /// <summary><paramref name="earlier"/> is the fit that the model came from, if any: it gives the default boundaries.</summary>
     public FitOptions Read(ParseResult parsed, FitResult? earlier, IProgress<double>? progress) => new()

@@ -5,14 +5,17 @@ internal static class FitTable
 {
     public static void Print(FitResult fit, Terminal terminal) => terminal.Print(fit.ToJson, () => Text(fit), fit.Notes, fit.Warnings);
 
+    /// <summary>A row of a table for each axis.</summary>
+    public static IEnumerable<string[]> Axes(Grid grid, Boundary[] boundaries) => grid.Axes.Select((axis, a) => (string[])
+        [$"{Grid.AxisNames[a]}", $"{axis.Count} cells from {Spelling.Number(axis.Origin, 6)}, step {Spelling.Number(axis.Spacing, 6)}, {Spelling.Word(boundaries[a])}"]);
+
     private static string Text(FitResult fit)
     {
         string time = fit.TimeDifference is TimeDifference scheme ? $", {Spelling.Word(scheme)} time difference" : "";
         string[][] facts =
         [
             ["method", $"{Spelling.Word(fit.Method)}, stencils of order {fit.SpaceOrder}{time}, {fit.Rows} rows in {Spelling.Number(fit.Elapsed.TotalSeconds, 2)} s"],
-            .. fit.Grid.Axes.Select((axis, a) => (string[])
-                [$"{Grid.AxisNames[a]}", $"{axis.Count} cells from {Spelling.Number(axis.Origin, 6)}, step {Spelling.Number(axis.Spacing, 6)}, {Spelling.Word(fit.Discretisation.Boundaries[a])}"]),
+            .. Axes(fit.Grid, fit.Discretisation.Boundaries),
             ["residual", string.Join(", ", fit.Residuals.Select(entry => $"{entry.Key} {Spelling.Number(entry.Value, 2)}"))],
         ];
         return Terminal.Table([["parameter", "value", "std. error"], .. fit.Parameters.Select(Row)]) + Environment.NewLine + Environment.NewLine + Terminal.Table(facts);

@@ -19,6 +19,12 @@ internal static class InspectCommand
         {
             string[] files = parsed.GetRequiredValue(paths);
             using Terminal terminal = new(parsed.GetValue(json), quiet: false);
+            if (SketchFiles.IsSketch(files[0]))
+            {
+                SketchFiles.Print(Fitting.SketchMerge.Of([.. files.Select(SketchFiles.Read)]), terminal);
+                return;
+            }
+
             if (files is not [string only] || !IsModel(only))
             {
                 DataInspection.Print(files, dataFlags.Read(parsed), terminal.Json);

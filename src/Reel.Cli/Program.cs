@@ -16,20 +16,33 @@ internal static class Program
     /// <summary>Cancelled by Ctrl-C, and by the signal that batch systems send.</summary>
     public static CancellationToken Cancellation => Interruption.Token;
 
+    /// <summary>The MPI job that this process is part of, if any.</summary>
+    public static Ranks? Ranks { get; private set; }
+
     public static int Main(string[] args)
     {
         using var interrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, Interrupt);
         using var terminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, Interrupt);
+        (int status, string message) = (0, "");
         try
         {
-            return Run(args);
+            Ranks = args is ["fit" or "compress", ..] ? Ranks.Join() : null;
+            Ranks?.RequireSame(args);
+            status = Run(args);
         }
         catch (Exception error)
         {
-            (int status, string message) = Explain(error is AggregateException several ? several.Flatten().InnerExceptions[0] : error);
-            Console.Error.WriteLine($"reel: {message}");
-            return status;
+            (status, message) = Explain(error is AggregateException several ? several.Flatten().InnerExceptions[0] : error);
         }
+
+        (status, message) = Ranks?.Leave(status, message) ?? (status, message);
+        if (message.Length > 0)
+        {
+            Console.Error.WriteLine($"reel: {message}");
+        }
+
+        Ranks?.Finish();
+        return status;
     }
 
     private static int Run(string[] args)
@@ -37,6 +50,7 @@ internal static class Program
         RootCommand root = new("Learns a PDE's parameters from snapshots of its fields.")
         {
             FitCommand.Create(),
+            CompressCommand.Create(),
             InspectCommand.Create(),
             DoctorCommand.Create(),
         };
@@ -54,6 +68,7 @@ internal static class Program
     private static (int Status, string Message) Explain(Exception error) => error switch
     {
         ReelException ours => (ours.Failure == Failure.NoResult ? NoResult : BadInput, ours.Message),
+        RankFailure heard => (heard.Status, heard.Message),
         OperationCanceledException => (Interrupted, "interrupted"),
         OutOfMemoryException => (NoResult, "out of memory; use fewer --threads, or --slice the data"),
         IOException => (BadInput, error.Message),

@@ -32,6 +32,11 @@ internal sealed class Terminal(bool json, bool quiet) : IProgress<double>, IDisp
     public void Print(Func<string> asJson, Func<string> asText, IEnumerable<string> notes, IEnumerable<string> warnings)
     {
         Dispose();
+        if (!DataJob.Leads)
+        {
+            return;
+        }
+
         Console.Out.WriteLine(json ? asJson() : string.Join(Environment.NewLine, [asText(), .. quiet ? [] : notes.Select(note => $"note: {note}")]));
         warnings.ToList().ForEach(warning => Console.Error.WriteLine($"warning: {warning}"));
     }

@@ -1,0 +1,68 @@
+using System.CommandLine;
+using Reel.Fitting;
+using Reel.Sketching;
+
+namespace Reel.Cli;
+
+/// <summary>What <c>fit</c> and <c>compress</c> share: a model bound to its files, and this process's part in the passes over them.</summary>
+internal sealed class DataJob : Share, IDisposable
+{
+    private readonly Dataset data;
+    private readonly Checkpoint? checkpoint;
+    private bool finished;
+
+    public DataJob(string model, string[] paths, FitFlags flags, ParseResult parsed, Terminal terminal, (int Index, int Count) shard)
+        : base((shard.Index * (Program.Ranks?.Size ?? 1)) + (Program.Ranks?.Rank ?? 0), checked(shard.Count * (Program.Ranks?.Size ?? 1)))
+    {
+        (Model loaded, FitResult? earlier) = ModelFlags.Load(model);
+        loaded = flags.Model.Apply(parsed, loaded);
+        FitOptions options = flags.Read(parsed, earlier, Leads ? terminal : null);
+        data = Dataset.Open(paths.Length > 0 ? paths : throw new ReelException($"no data follow the model {model}; give a file or a folder"), flags.Data.Read(parsed));
+        try
+        {
+            Problem = Problem.Bind(loaded, data, Program.Ranks is null ? options : options with { Threads = options.Threads ?? Ranks.Threads }, this, Program.Cancellation);
+            checkpoint = flags.Checkpoint(parsed) is (string path, TimeSpan interval) ? new(Leads ? path : $"{path}.{Program.Ranks!.Rank}", interval, Problem) : null;
+        }
+        catch
+        {
+            data.Dispose();
+            throw;
+        }
+
+        if (Program.Ranks is Ranks ranks)
+        {
+            Problem.Remarks.Note($"{ranks.Size} MPI ranks shared the work");
+        }
+    }
+
+    /// <summary>True in the one process that prints and writes.</summary>
+    public static bool Leads => Program.Ranks is not { Rank: > 0 };
+
+    public Problem Problem { get; }
+
+    public DataSource Data => data;
+
+    public override int Begin(Summary summary, int units, Func<Summary> firstUnit) => checkpoint?.Begin(summary, units, firstUnit) ?? 0;
+
+    public override void Reached(Summary summary, int done) => checkpoint?.Reached(summary, done);
+
+    public override void End(Summary summary) => Program.Ranks?.Sum(summary.Values);
+
+    /// <summary>Call it once the result is safe: the checkpoint is no longer needed.</summary>
+    public void Finish()
+    {
+        finished = true;
+        checkpoint?.Delete();
+    }
+
+    /// <summary>An interrupted job leaves its checkpoint up to date.</summary>
+    public void Dispose()
+    {
+        if (!finished && Program.Cancellation.IsCancellationRequested)
+        {
+            checkpoint?.Save();
+        }
+
+        data.Dispose();
+    }
+}

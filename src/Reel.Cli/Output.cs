@@ -1,0 +1,37 @@
+using System.Text;
+using Reel.Formats;
+
+namespace Reel.Cli;
+
+/// <summary>A file that a command may write. It is opened before the work, so that a bad path is refused at once, and appears whole or not at all.</summary>
+internal sealed class Output : IDisposable
+{
+    private readonly string path;
+    private readonly AtomicFile? file;
+
+    /// <summary>A null path writes nothing, and so do all ranks but the first.</summary>
+    public Output(string? path, params IEnumerable<string> inputs)
+    {
+        this.path = path ?? "";
+        if (path is not null && inputs.Any(input => Path.GetFullPath(input) == Path.GetFullPath(path)))
+        {
+            throw new ReelException($"{path} is an input, and will not be overwritten; name another output");
+        }
+
+        file = path is not null && DataJob.Leads ? new(path) : null;
+    }
+
+    public void Write(Func<byte[]> content)
+    {
+        if (file is not null)
+        {
+            byte[] bytes = content();
+            AtomicFile.Writing(path, () => file.Stream.Write(bytes));
+            file.Commit();
+        }
+    }
+
+    public void Write(Func<string> text) => Write(() => Encoding.UTF8.GetBytes(text() + "\n"));
+
+    public void Dispose() => file?.Dispose();
+}

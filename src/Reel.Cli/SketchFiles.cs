@@ -1,0 +1,50 @@
+using Reel.Fitting;
+using Reel.Formats;
+using Reel.Sketching;
+
+namespace Reel.Cli;
+
+/// <summary>Recognises, reads and shows sketch files.</summary>
+internal static class SketchFiles
+{
+    /// <summary>By its extension, or else by its first bytes.</summary>
+    public static bool IsSketch(string path)
+    {
+        if (path.EndsWith(".sketch", StringComparison.OrdinalIgnoreCase))
+        {
+            return true;
+        }
+
+        // A pipe has no length, and could not be read twice.
+        return new FileInfo(path) is { Exists: true, Length: > 0 } && FileFaults.Reading(path, () =>
+        {
+            using FileStream file = File.OpenRead(path);
+            byte[] start = new byte[Parcel.Magic.Length];
+            return file.CanSeek && file.ReadAtLeast(start, start.Length, throwOnEndOfStream: false) > 0 && Parcel.Magic.SequenceEqual(start);
+        });
+    }
+
+    public static Sketch Read(string path) => IsSketch(path)
+        ? SketchFormat.Read(FileFaults.Reading(path, () => File.ReadAllBytes(path)), path)
+        : throw new ReelException($"{path}: this is not a sketch; 'reel fit' takes a model and data, or sketches alone");
+
+    public static void Print(Sketch sketch, Terminal terminal)
+    {
+        Summary total = sketch.Summary.Total();
+        long rows = (long)Enumerable.Range(0, total.Columns.Length).Sum(equation => total.Rows(0, equation));
+        string[][] facts =
+        [
+            ["sketch", $"{sketch.Name}, shard {sketch.Portion.Index}/{sketch.Portion.Count} of the data {sketch.Portion.Data}"],
+            ["parameters", string.Join(", ", sketch.Model.Parameters)],
+            ["method", $"{Spelling.Word(sketch.Method)}, stencils of order {sketch.Discretisation.SpaceOrder}, {Spelling.Word(sketch.Discretisation.Time)} time difference"],
+            .. FitTable.Axes(sketch.Grid, sketch.Discretisation.Boundaries),
+            ["summary", $"{rows} rows in {sketch.Summary.Blocks} blocks; columns: {string.Join(", ", sketch.Model.Fields.Zip(total.Columns, (field, count) => $"{field} {count}"))}"],
+        ];
+        string AsJson() => Json.Write(json =>
+        {
+            json.WriteNumber("rows", rows);
+            SketchFormat.Describe(json, sketch);
+        });
+        terminal.Print(AsJson, () => Terminal.Table(facts), sketch.Remarks.Notes, sketch.Remarks.Warnings);
+    }
+}
