@@ -16,7 +16,7 @@ internal static class FitTable
         [
             ["method", $"{Spelling.Word(fit.Method)}, stencils of order {fit.SpaceOrder}{time}, {fit.Rows} rows in {Spelling.Number(fit.Elapsed.TotalSeconds, 2)} s"],
             .. Axes(fit.Grid, fit.Discretisation.Boundaries),
-            ["residual", string.Join(", ", fit.Residuals.Select(entry => $"{entry.Key} {Spelling.Number(entry.Value, 2)}"))],
+            ["residual", string.Join(", ", fit.Residuals.Select(entry => $"{entry.Key} {Fitting.Solution.Spell(entry.Value)}"))],
         ];
         return Terminal.Table([["parameter", "value", "std. error"], .. fit.Parameters.Select(Row)]) + Environment.NewLine + Environment.NewLine + Terminal.Table(facts);
     }

@@ -21,6 +21,8 @@ internal static class Program
 
     public static int Main(string[] args)
     {
+        // Otherwise .NET sends a terminal its keypad codes, which mpirun would pass on into redirected JSON.
+        Environment.SetEnvironmentVariable("TERM", "dumb");
         using var interrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, Interrupt);
         using var terminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, Interrupt);
         (int status, string message) = (0, "");

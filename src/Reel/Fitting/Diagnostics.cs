@@ -58,7 +58,7 @@ internal static class Diagnostics
         }
         else if (!objective.Split.IsExact)
         {
-            remarks.Note($"Taylor series of order {objective.Split.Expansion.Order} leave out about {Spelling.Number(solution.Remainder, 1)} of the rates");
+            remarks.Note($"Taylor series of order {objective.Split.Expansion.Order} leave out {(solution.Remainder < 1e-15 ? "under 1e-15" : $"about {Spelling.Number(solution.Remainder, 1)}")} of the rates");
         }
 
         if (solution.Worst > 1e-3)

@@ -8,7 +8,7 @@ internal static class MethodChoice
 
     public static (Method Method, string Reason) For(Problem problem)
     {
-        string fit = $"difference quotients leave {Spelling.Number(Math.Max(problem.Pilot.Solution.Worst, Solution.Rounding), 1)} of the rates unexplained";
+        string fit = $"difference quotients leave {Solution.Spell(problem.Pilot.Solution.Worst)} of the rates unexplained";
         return problem.Cells > LargeCells ? (Method.Sample, $"the data are large, and {fit}") : (Method.Exact, $"the data are small, and {fit}");
     }
 }

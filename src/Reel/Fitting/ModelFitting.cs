@@ -53,6 +53,12 @@ public static class ModelFitting
     private static Estimate FromDifferences(Problem problem, Solution solution)
     {
         Diagnostics.CheckMisfit(solution, problem.Remarks);
+        if (problem.Pilot.Rival is { } rival)
+        {
+            problem.Remarks.Note($"the data are so simple that --space-order {rival.SpaceOrder} --time-scheme {Spelling.Word(rival.Time)} fits as well, "
+                + "with other values; the error bars cover both, so if a solver with that scheme made the data, give those options");
+        }
+
         return Estimate.Of(solution, problem.Pilot.Discretisation, problem.Remarks) with { Bias = problem.Pilot.Bias };
     }
 }

@@ -40,7 +40,7 @@ internal sealed class Pilot
         Solution = Settle(split);
         (Discretisation, Solution found) = search.Run(Solution, Try);
         Solution = Discretisation == search.First ? Solution : split.IsExact ? found : Settle(SplitAt(found.Values));
-        Bias = search.Bias(Discretisation);
+        (Bias, Rival) = (search.Bias(Discretisation), search.Rival(Discretisation));
         for (int attempt = 0; attempt < OtherCentres && !split.IsExact && !(Solution.Converged && Solution.Worst < Doubtful); attempt++)
         {
             TryAnotherCentre(split, attempt);
@@ -56,6 +56,9 @@ internal sealed class Pilot
 
     /// <summary>By scalar, about how far the discretisation's error moves it.</summary>
     public double[] Bias { get; }
+
+    /// <summary>A cheaper discretisation that fits perfectly too, with other values.</summary>
+    public Discretisation? Rival { get; }
 
     /// <summary>The split about the pilot's values: of the given Taylor order, or else of the lowest that should do.</summary>
     public Split Expanded(int? order = null)

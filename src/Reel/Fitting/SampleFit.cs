@@ -50,7 +50,7 @@ internal static class SampleFit
             if (asked is not null || (solution.Converged && spread <= 1))
             {
                 problem.Remarks.Note($"sampled {Spelling.Number(100 * share, 2)}% of the cells; a fit to half of them leaves "
-                    + $"{Spelling.Number(heldOut, 2)} of the rates unexplained on the other half");
+                    + $"{Solution.Spell(heldOut)} of the rates unexplained on the other half");
                 return solution;
             }
         }

@@ -77,6 +77,7 @@ internal sealed record Sketch(Model Model, Method Method, Grid Grid, Discretisat
     public FitResult Fit(Model model, FitOptions options)
     {
         options.Check();
+        long began = System.Diagnostics.Stopwatch.GetTimestamp();
         Scalar[] scalars = model.System.Scalars;
         if (Model.System.Scalars.Zip(scalars).FirstOrDefault(pair => !pair.First.Learned && (pair.Second.Learned || pair.Second.Value != pair.First.Value)).First is Scalar held)
         {
@@ -99,6 +100,8 @@ internal sealed record Sketch(Model Model, Method Method, Grid Grid, Discretisat
         Remarks remarks = new();
         remarks.Include(Remarks);
         Diagnostics.CheckMisfit(solution, remarks);
-        return (Estimate.Of(solution, Discretisation, remarks) with { Bias = Bias }).Conclude(model, Method, Grid, remarks);
+        FitResult fit = (Estimate.Of(solution, Discretisation, remarks) with { Bias = Bias }).Conclude(model, Method, Grid, remarks);
+        fit.Elapsed = System.Diagnostics.Stopwatch.GetElapsedTime(began);
+        return fit;
     }
 }

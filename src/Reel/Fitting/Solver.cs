@@ -11,6 +11,9 @@ internal sealed record Solution(SummaryObjective Objective, double[] Values, boo
     /// <summary>A Gram matrix of doubles cannot resolve a smaller relative residual.</summary>
     public const double Rounding = 1e-7;
 
+    /// <summary>A relative residual below this counts as none.</summary>
+    public const double Perfect = 10 * Rounding;
+
     /// <summary>By equation, the share of the rate that is left unexplained.</summary>
     public double[] Residuals { get; } = Objective.Residuals(Values);
 
@@ -22,6 +25,9 @@ internal sealed record Solution(SummaryObjective Objective, double[] Values, boo
     public double Misfit => Math.Exp(Residuals.Average(residual => Math.Log(Math.Max(residual, Rounding))));
 
     public double Rows => Objective.Equations.Sum(equation => Objective.Total.Rows(0, equation));
+
+    /// <summary>A relative residual for a message, without the digits that are rounding.</summary>
+    public static string Spell(double residual) => residual < Perfect ? $"under {Spelling.Number(Perfect)}" : Spelling.Number(residual, 2);
 }
 
 /// <summary>Minimises a summary's loss: from several starts if it may have several minima, and with each equation weighted by how well it fits.</summary>
@@ -76,7 +82,7 @@ internal sealed record Solver(Optimizer Optimizer = Optimizer.LevenbergMarquardt
         LevenbergMarquardt search = new(objective, bounds) { Far = !linear };
         Minimum best = search.Minimise(start);
         int[] expanded = Expanded(objective.Split);
-        for (int restart = 0; restart < Restarts && !linear && !(best.Converged && best.Loss < Math.Pow(10 * Solution.Rounding, 2)); restart++)
+        for (int restart = 0; restart < Restarts && !linear && !(best.Converged && best.Loss < Math.Pow(Solution.Perfect, 2)); restart++)
         {
             // A Taylor series means nothing far from its centre, so its parameters keep their start.
             Minimum other = search.Minimise([.. start.Select((value, i) =>
