@@ -7,7 +7,7 @@ Task("test-packages")
     .IsDependentOn("numerical-libraries")
     .Does(() => NeedPackages(
         "gfortran", "cmake", "make", "pkg-config", "libopenmpi-dev", "openmpi-bin",
-        "python3-numpy", "python3-scipy", "python3-h5py", "python3-netcdf4", "python3-tifffile", "python3-onnx"));
+        "python3-numpy", "python3-scipy", "python3-h5py", "python3-netcdf4", "python3-tifffile", "python3-pil", "python3-vtk9", "python3-onnx"));
 
 Task("unit-tests")
     .Description("Runs the xunit tests; --filter=NAME selects some.")

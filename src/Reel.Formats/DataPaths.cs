@@ -6,8 +6,9 @@ namespace Reel.Formats;
 /// <summary>Opens what the user named. Files that are one array each, named after the file, are pooled by folder.</summary>
 internal static class DataPaths
 {
-    public static List<DataFile> Open(IEnumerable<string> paths)
+    public static List<DataFile> Open(IEnumerable<string> paths, DataOptions options)
     {
+        int count = 0;
         var files = new List<DataFile>();
         var pools = new Dictionary<string, DataFile>();
         try
@@ -18,7 +19,9 @@ internal static class DataPaths
                 var manifest = folder ? FolderManifest.Read(path) : null;
                 foreach (string member in folder ? FileFaults.Reading(path, () => Members(path)) : [path])
                 {
-                    var file = FileFormats.Open(member);
+                    var file = ++count <= Limits.Files
+                        ? FileFormats.Open(member, options)
+                        : throw new ReelException($"{member}: past the limit of {Limits.Files} files; save several frames in each");
                     if (folder)
                     {
                         file.Revise(array => InFolder(array, manifest));
@@ -50,7 +53,7 @@ internal static class DataPaths
     /// <summary>Folders that Reel wrote state their axes. Others are taken to follow the same custom when lengths tie.</summary>
     private static StoredArray InFolder(StoredArray array, Dictionary<string, string>? manifest) =>
         manifest is not null && manifest.TryGetValue(array.Name, out string? axes)
-            ? NumPyReader.WithAxes(array, axes)
+            ? array.WithAxes(axes)
             : array with { TimeUsuallyFirst = array.File.EndsWith(".npy", StringComparison.OrdinalIgnoreCase) && !array.FirstFastest };
 
     private static void Place(DataFile file, List<DataFile> files, Dictionary<string, DataFile> pools, bool listed)

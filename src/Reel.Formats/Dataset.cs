@@ -32,7 +32,8 @@ public sealed class Dataset : DataSource, IDisposable
     public static Dataset Open(IEnumerable<string> paths, DataOptions? options = null)
     {
         ArgumentNullException.ThrowIfNull(paths);
-        return new Dataset(DataPaths.Open(paths), options ?? new DataOptions());
+        options ??= new DataOptions();
+        return new Dataset(DataPaths.Open(paths, options), options);
     }
 
     /// <summary>Unmaps the files and frees whatever was unpacked.</summary>

@@ -1,5 +1,3 @@
-using System.Xml;
-
 namespace Reel.Formats;
 
 /// <summary>Readers throw <see cref="InvalidDataException"/> with the cause; here it gains the file's name.</summary>
@@ -36,7 +34,6 @@ internal static class FileFaults
         UnauthorizedAccessException => Directory.Exists(path) ? "a folder that cannot be read as a file" : "no permission to read it",
         EndOfStreamException => "the file is truncated: its data end early",
         OverflowException => "the file is damaged: it states an impossible size",
-        XmlException => $"the XML is damaged or unsupported: {error.Message}",
         InvalidDataException or IOException => error.Message,
         ArgumentException when path.Length == 0 || path.Contains('\0') => "not a file name",
         _ => null,

@@ -1,6 +1,11 @@
 using Reel.Formats.Arrays;
+using Reel.Formats.Hdf5;
 using Reel.Formats.Matlab;
+using Reel.Formats.NetCdf;
 using Reel.Formats.NumPy;
+using Reel.Formats.Tables;
+using Reel.Formats.Tiff;
+using Reel.Formats.Vtk;
 
 namespace Reel.Formats;
 
@@ -10,27 +15,41 @@ internal static class FileFormats
     /// <summary>The extensions that are taken from a folder.</summary>
     public static readonly string[][] Extensions =
     [
-        [".pvd"], [".npy"], [".npz"], [".h5", ".hdf5", ".hdf", ".nc", ".nc4", ".cdf"], [".mat"], [".vti", ".vtr", ".vts", ".vtk"],
+        [".pvd"], [".npy"], [".npz"], [".h5", ".hdf5", ".hdf", ".nc", ".nc4", ".cdf"], [".mat"], [".pvti"], [".vti", ".vtr", ".vts", ".vtk"],
         [".tif", ".tiff"], [".csv", ".tsv"], [".dat", ".txt"],
     ];
 
-    public static DataFile Open(string path)
+    public static DataFile Open(string path, DataOptions options)
     {
         var (format, read) = FileFaults.Reading(path, () =>
         {
             using var bytes = Bytes.Map(path);
-            return Recognise(bytes.Peek(0, 4096), Path.GetExtension(path).ToLowerInvariant());
+            return Recognise(bytes, Path.GetExtension(path).ToLowerInvariant(), options);
         });
         return new DataFile(path, format).Fill(read);
     }
 
-    private static (string Format, Action<DataFile> Read) Recognise(ReadOnlySpan<byte> start, string extension) => extension switch
+    private static (string Format, Action<DataFile> Read) Recognise(Bytes bytes, string extension, DataOptions options)
     {
-        _ when start.StartsWith(NpyHeader.Magic) => ("NumPy", NumPyReader.ReadNpy),
-        _ when start.StartsWith("PK"u8) && start is [_, _, < 9, ..] => ("NumPy archive", NumPyReader.ReadNpz),
-        _ when Mat5Reader.Matches(start) => ("MAT v5", Mat5Reader.Read),
-        ".mat" => ("MAT v4", Mat4Reader.Read),
-        _ when start is [0x80, >= 2 and <= 5, ..] => throw new InvalidDataException("this is a Python pickle, which is never loaded; save the arrays with numpy.savez"),
-        _ => throw new InvalidDataException("the file is damaged, or not in a format that Reel reads"),
-    };
+        ReadOnlySpan<byte> start = bytes.Peek(0, 4096);
+        return extension switch
+        {
+            _ when start.StartsWith(NpyHeader.Magic) => ("NumPy", NumPyReader.ReadNpy),
+            ".xlsx" or ".xls" or ".ods" => throw new InvalidDataException("workbooks are not read; save the sheet as CSV"),
+            _ when start.StartsWith("PK"u8) && start is [_, _, < 9, ..] => ("NumPy archive", NumPyReader.ReadNpz),
+            _ when Mat5Reader.Matches(start) => ("MAT v5", Mat5Reader.Read),
+            _ when NetCdfReader.Matches(start) => ("NetCDF", NetCdfReader.Read),
+            _ when TiffReader.Matches(start) => ("TIFF", TiffReader.Read),
+            _ when LegacyVtkReader.Matches(start) => ("legacy VTK", LegacyVtkReader.Read),
+            ".pvd" => ("VTK series", PvdReader.Read),
+            _ when VtkXmlReader.Matches(start) => ("VTK", VtkXmlReader.Read),
+            _ when Superblock.Find(bytes) >= 0 => start.StartsWith("MATLAB"u8) ? ("MAT v7.3", Mat73Reader.Read) : ("HDF5", Hdf5Reader.Read),
+            ".mat" => ("MAT v4", Mat4Reader.Read),
+            _ when start is [0x80, >= 2 and <= 5, ..] =>
+                throw new InvalidDataException("this is a Python pickle, which is never loaded; save the arrays with numpy.savez"),
+            _ when start is [0x1F, 0x8B, ..] => throw new InvalidDataException("the file is packed with gzip; unpack it first"),
+            _ when !Extensions[..^2].Any(kind => kind.Contains(extension)) && TextFile.IsText(start) => ("table", file => TableReader.Read(file, options)),
+            _ => throw new InvalidDataException("the file is damaged, or not in a format that Reel reads"),
+        };
+    }
 }

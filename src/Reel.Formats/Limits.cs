@@ -9,6 +9,9 @@ internal static class Limits
     public const int Nesting = 32;
     public const int Arrays = 1_000_000;
     public const int AxisLength = 1 << 26;
+    public const int Files = 40_000;
+    public const int BlockBytes = 1 << 30;
+    public const int TableCells = 1 << 28;
 
     /// <summary>The most that the deflate format can shrink anything.</summary>
     public const int DeflateRatio = 1032;
@@ -20,6 +23,12 @@ internal static class Limits
             throw new InvalidDataException($"it would unpack to {bytes} bytes, past the limit of {UnpackedBytes >> 30} GiB; save it uncompressed");
         }
     }
+
+    /// <summary>The size of a chunk, strip or block, which is unpacked in one piece from <paramref name="packed"/> bytes.</summary>
+    public static int CheckBlock(long bytes, long packed, int ratio = DeflateRatio) =>
+        bytes is < 0 or > BlockBytes ? throw new InvalidDataException($"a block of {bytes} bytes is past the limit of {BlockBytes >> 30} GiB; save smaller chunks")
+        : bytes / ratio > packed ? throw new InvalidDataException($"the file is damaged: {packed} bytes cannot hold the {bytes} that they claim")
+        : (int)bytes;
 
     public static void CheckNesting(int depth)
     {

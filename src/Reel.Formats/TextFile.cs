@@ -39,6 +39,9 @@ internal static class TextFile
         return new StreamReader(file, Detect(start.AsSpan(0, count), whole: count < Sample), false, Sample);
     }
 
+    /// <summary>True if the start of a file holds no control character that text lacks.</summary>
+    public static bool IsText(ReadOnlySpan<byte> start) => !Detect(start, whole: false).GetString(start).TrimEnd('\0').AsSpan().ContainsAnyInRange('\0', '\b');
+
     private static Encoding Detect(ReadOnlySpan<byte> bytes, bool whole) => bytes switch
     {
         [0xEF, 0xBB, 0xBF, ..] => Encoding.UTF8,

@@ -16,6 +16,18 @@ internal sealed class ByteCursor(Bytes bytes, long position = 0, bool bigEndian 
         return taken;
     }
 
+    public int Byte() => Take(1)[0];
+
+    /// <summary>An integer of up to eight bytes. The largest of eight come out negative.</summary>
+    public long Unsigned(int size) =>
+        size is >= 0 and <= 8 ? (long)Integer<ulong>(size, unsigned: true) : throw new InvalidDataException("a header is damaged");
+
+    public ByteCursor Skip(long count)
+    {
+        Position += count;
+        return this;
+    }
+
     public int UInt16() => Integer<ushort>(2, unsigned: true);
 
     public int Int32() => Integer<int>(4, unsigned: false);

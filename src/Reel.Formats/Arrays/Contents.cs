@@ -27,13 +27,8 @@ internal sealed class WholeContents(string path, bool mapped, Func<View> load) :
     /// <summary>An array that lies uncompressed in its file.</summary>
     public static WholeContents InFile(string path, Func<Bytes, View> locate) => new(path, mapped: true, () => Bytes.Map(path).Into(locate));
 
-    /// <summary>Numbers that are already in memory, the last axis fastest.</summary>
-    public static WholeContents Of(string path, double[] values, int[] shape) => new(path, mapped: false, () =>
-    {
-        var bytes = Bytes.Allocate(8L * values.Length);
-        MemoryMarshal.AsBytes(values.AsSpan()).CopyTo(bytes.Span(0, bytes.Length));
-        return View.Dense(bytes, 0, shape, NumberType.Double);
-    });
+    /// <summary>An array in bytes that its file holds for as long as it is open.</summary>
+    public static WholeContents Held(string path, View view) => new(path, mapped: true, () => view with { Release = () => { } });
 
     public override View Open(Box box)
     {
@@ -91,6 +86,18 @@ internal sealed class PickedContents(Contents inner, int axis, int index) : Cont
     private int[] With(int[] items, int item) => [.. items[..axis], item, .. items[axis..]];
 
     private T[] Without<T>(T[] items) => [.. items[..axis], .. items[(axis + 1)..]];
+}
+
+/// <summary>An array with its axes in the opposite order.</summary>
+internal sealed class TransposedContents(Contents inner) : Contents
+{
+    public override int[]? Grain => inner.Grain is { } grain ? Reversed(grain) : null;
+
+    public override bool Mapped => inner.Mapped;
+
+    public override View Open(Box box) => inner.Open(new Box(Reversed(box.Start), Reversed(box.Count))).Transposed();
+
+    private static int[] Reversed(int[] items) => [.. Enumerable.Reverse(items)];
 }
 
 /// <summary>Arrays of one shape, along a new first axis.</summary>

@@ -18,6 +18,8 @@ internal readonly unsafe record struct NumberType(NumberKind Kind, int Size, boo
 {
     public static NumberType Double => new(NumberKind.Float, 8);
 
+    public NumberType AsUnsigned => Kind == NumberKind.Signed ? this with { Kind = NumberKind.Unsigned } : this;
+
     public bool IsSupported => Size is 2 or 4 or 8 || (Size == 1 && Kind != NumberKind.Float) || (Size == 16 && Kind == NumberKind.Float && !BigEndian);
 
     /// <summary>The routine that fills a span with doubles from an address and a stride in bytes.</summary>

@@ -7,12 +7,15 @@ internal sealed record Packing(double Scale, double Offset, double Fill, double 
 {
     /// <summary>The packing that a variable's attributes state; null if they state none.</summary>
     /// <param name="attribute">An attribute's numbers, or null.</param>
-    /// <param name="type">The stored type.</param>
+    /// <param name="type">The type as which the numbers are read.</param>
+    /// <param name="declared">The type that the file declares, and its attributes have: signed where _Unsigned overrides it.</param>
     /// <param name="netCdf">Whether cells never written hold NetCDF's default fill value.</param>
-    public static Packing? From(Func<string, double[]?> attribute, NumberType type, bool netCdf)
+    public static Packing? From(Func<string, double[]?> attribute, NumberType type, NumberType declared, bool netCdf)
     {
         double Stated(string name, double otherwise) => attribute(name) is [var first, ..] ? first : otherwise;
-        double Stored(double value) => type is { Kind: NumberKind.Float, Size: 4 } ? (float)value : value;
+        double Stored(double value) => type is { Kind: NumberKind.Float, Size: 4 } ? (float)value
+            : type != declared && value < 0 ? value + Math.ScaleB(1, 8 * type.Size)
+            : value;
 
         var range = attribute("valid_range") is { Length: 2 } stated
             ? stated
@@ -20,7 +23,7 @@ internal sealed record Packing(double Scale, double Offset, double Fill, double 
         var packing = new Packing(
             Stated("scale_factor", 1),
             Stated("add_offset", 0),
-            Stored(Stated("_FillValue", netCdf ? DefaultFill(type) : double.NaN)),
+            Stored(Stated("_FillValue", netCdf ? DefaultFill(declared) : double.NaN)),
             Stored(Stated("missing_value", double.NaN)),
             Stored(range[0]),
             Stored(range[1]));

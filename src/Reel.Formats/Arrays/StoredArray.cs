@@ -26,6 +26,9 @@ internal sealed record Dimension(Role? Role = null, string? Name = null)
     /// <summary>True for the axis made by stacking files or arrays.</summary>
     public bool Stacked { get; init; }
 
+    /// <summary>An axis whose coordinates are a vector in the same file.</summary>
+    public static Dimension Along(Role? role, StoredArray points) => new(role, points.Name) { Points = new(points.ReadVector) };
+
     public static Dimension Uniform(Role role, int count, double origin, double step) =>
         new(role) { Points = new(() => [.. Enumerable.Range(0, count).Select(i => origin + (i * step))]) };
 }
@@ -36,6 +39,9 @@ internal sealed record StoredArray(string File, string Name, int[] Shape, string
     public IReadOnlyList<Dimension> Dimensions { get; init; } = [.. Shape.Select(_ => Dimension.Unknown)];
 
     public bool IsComplex { get; init; }
+
+    /// <summary>True for an array that its file marks as the coordinate of an axis.</summary>
+    public bool IsScale { get; init; }
 
     /// <summary>True for a .npy array in Fortran order.</summary>
     public bool FirstFastest { get; init; }
@@ -62,9 +68,6 @@ internal sealed record StoredArray(string File, string Name, int[] Shape, string
 
     public string ShapeText => $"[{string.Join(", ", Shape)}]";
 
-    public static StoredArray Of(string file, string name, double[] values, params int[] shape) =>
-        new(file, name, shape, "float64", WholeContents.Of(file, values, shape));
-
     public static int[] CheckedShape(IReadOnlyCollection<long> lengths)
     {
         if (lengths.Count > Limits.Rank)
@@ -76,6 +79,11 @@ internal sealed record StoredArray(string File, string Name, int[] Shape, string
         _ = checked(32 * Box.Product(shape.Where(length => length > 0)));
         return shape;
     }
+
+    /// <summary>The array with its axes named by a list such as "t,x,y", if that fits it.</summary>
+    public StoredArray WithAxes(string axes) => axes.Split(',') is var names && names.Length == Shape.Length
+        ? this with { Dimensions = [.. names.Select(name => new Dimension(AxisNames.RoleOf(name)))] }
+        : this;
 
     public StoredArray Pick(int axis, int index) => this with
     {

@@ -74,7 +74,8 @@ internal sealed unsafe record View(Bytes Bytes, long Offset, long[] Strides, Num
 
     public void Dispose() => (Release ?? Bytes.Dispose)();
 
-    private long Distance(int[] index)
+    /// <summary>The bytes from index zero to an index.</summary>
+    public long Distance(int[] index)
     {
         long bytes = 0;
         for (int axis = 0; axis < index.Length; axis++)

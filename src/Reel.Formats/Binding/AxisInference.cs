@@ -117,7 +117,9 @@ internal sealed class AxisInference(AxisOptions options, CoordinateLookup coordi
                 .ToList();
             if (fitting.Count > 0)
             {
-                return Spread(array, Choose(array, fitting, known.Values.Any(coordinate => coordinate is not null)));
+                bool hasCoordinates = known.Values.Any(coordinate => coordinate is not null)
+                    || axes.Any(axis => array.Dimensions[axis] is { Role: null, Points: not null });
+                return Spread(array, Choose(array, fitting, hasCoordinates));
             }
         }
 

@@ -16,7 +16,7 @@ internal sealed class CoordinateLookup(IReadOnlyList<DataFile> files, AxisOption
     private readonly Dictionary<StoredArray, Coordinate?> read = new(ReferenceEqualityComparer.Instance);
 
     /// <summary>True for an array that is named as a coordinate, unless it is a temperature T.</summary>
-    public static bool IsCoordinate(StoredArray array) => RoleOf(array) is not null && !(array.Leaf == "T" && array.Rank > 1);
+    public static bool IsCoordinate(StoredArray array) => array.IsScale || (RoleOf(array) is not null && !(array.Leaf == "T" && array.Rank > 1));
 
     public Coordinate? Find(Found field, Role role)
     {

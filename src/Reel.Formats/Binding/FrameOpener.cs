@@ -26,7 +26,8 @@ internal sealed class FrameOpener(int sourcesPerRun) : IDisposable
             return Hold(window);
         }
 
-        return contents.Mapped && depth == 1 && window.TimeAxis >= 0 && views.Count + window.Frames <= MostMappings
+        bool frameInOneBlock = window.Space.All(space => space.Axis < 0 || grain[space.Axis] >= window.Array.Shape[space.Axis]);
+        return contents.Mapped && frameInOneBlock && window.TimeAxis >= 0 && views.Count + window.Frames <= MostMappings
             ? new SeriesFrames([.. Enumerable.Range(0, window.Frames).Select(frame => Hold(window.Part(frame, 1)))])
             : new BlockFrames(window, depth, cache);
     }

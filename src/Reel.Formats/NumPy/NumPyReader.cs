@@ -46,15 +46,10 @@ internal static class NumPyReader
             var contents = new WholeContents(file.Path, !member.Deflated, () => Load(file.Path, member, header));
             if (Describe(file, member.Name[..^4], header, member.Size, contents) is { } array)
             {
-                file.Add(member.Comment.StartsWith(AxesComment, StringComparison.Ordinal) ? WithAxes(array, member.Comment[AxesComment.Length..]) : array);
+                file.Add(member.Comment.StartsWith(AxesComment, StringComparison.Ordinal) ? array.WithAxes(member.Comment[AxesComment.Length..]) : array);
             }
         }
     }
-
-    /// <summary>The array with its axes named by a list such as "t,x,y", if that fits it.</summary>
-    public static StoredArray WithAxes(StoredArray array, string axes) => axes.Split(',') is var names && names.Length == array.Shape.Length
-        ? array with { Dimensions = [.. names.Select(name => new Dimension(AxisNames.RoleOf(name)))] }
-        : array;
 
     private static StoredArray? Describe(DataFile file, string name, NpyHeader header, long size, Contents contents)
     {

@@ -1,0 +1,50 @@
+using System.Text;
+
+namespace Reel.Formats.Tables;
+
+/// <summary>A line of a table, numbered from 1. A comment's text is without its mark.</summary>
+internal readonly record struct Line(long Number, string Text, bool IsComment);
+
+/// <summary>Reads a table's lines, whatever their ends.</summary>
+internal static class Lines
+{
+    /// <summary>All lines but those that hold only blanks and separators.</summary>
+    public static IEnumerable<Line> Of(string path)
+    {
+        using var reader = TextFile.Open(path);
+        var block = new char[1 << 14];
+        var pending = new StringBuilder();
+        long number = 1;
+        char previous = '\0';
+        for (int count = 1; count > 0;)
+        {
+            count = reader.Read(block);
+            int at = 0;
+            for (int length; (length = count == 0 && at == 0 ? 0 : at < count ? block.AsSpan(at..count).IndexOfAny('\n', '\r') : -1) >= 0; at += length + 1)
+            {
+                string text = pending.Length == 0 ? new string(block, at, length) : pending.Append(block, at, length).ToString();
+                pending.Clear();
+                if (Parse(number, text) is { } line)
+                {
+                    yield return line;
+                }
+
+                number += text.Length == 0 && previous == '\r' && block[at] == '\n' ? 0 : 1;
+                previous = block[at + length];
+            }
+
+            if (at < count && pending.Append(block, at, count - at).Length > Limits.TextBytes)
+            {
+                throw new InvalidDataException($"line {number} is past the limit of {Limits.TextBytes >> 20} Mi characters");
+            }
+        }
+    }
+
+    private static Line? Parse(long number, string text)
+    {
+        text = text.Trim('\uFEFF', '\0', '\x1A');
+        var bare = text.AsSpan().TrimStart();
+        bool comment = bare is ['#' or '%' or '!', ..] && !bare.StartsWith("#N/A");
+        return bare.Trim(" \t,;|\"\u00A0").IsEmpty ? null : new Line(number, comment ? bare.TrimStart("#%!").TrimStart(' ').ToString() : text, comment);
+    }
+}

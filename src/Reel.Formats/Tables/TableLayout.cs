@@ -1,0 +1,86 @@
+using Reel.Formats.Arrays;
+
+namespace Reel.Formats.Tables;
+
+/// <summary>How a table is laid out, as judged from its first lines.</summary>
+/// <param name="Separator">What stands between cells.</param>
+/// <param name="Header">The columns' names; null for a bare matrix.</param>
+/// <param name="Numeric">For each column, whether it holds numbers.</param>
+/// <param name="FirstRow">The number of the first line of data.</param>
+internal sealed record TableLayout(char Separator, string[]? Header, bool[] Numeric, long FirstRow)
+{
+    private const int SampleLines = 400;
+    private const int SampleCharacters = 1 << 18;
+
+    /// <summary>The earlier wins a tie.</summary>
+    private static readonly char[] Separators = ['\t', ';', ',', '|', Cells.Blanks];
+
+    public static TableLayout Detect(IEnumerable<Line> lines)
+    {
+        long characters = 0;
+        var sample = lines.TakeWhile((line, i) => i < SampleLines && ((characters += line.Text.Length) < SampleCharacters || i < 8)).ToList();
+        char separator = Separators.MaxBy(candidate => sample.TakeLast(40).Where(line => !line.IsComment).Sum(line => Score(Cells.Split(line.Text, candidate))));
+        var rows = sample.Select(line => new Row(line, Cells.Split(line.Text, separator))).ToList();
+
+        // The body has the width that most numbers stand in. Titles, even with numbers in them, have other widths or are few.
+        var body = rows.Where(row => row.Numbers > 0).GroupBy(row => row.Cells.Length).Reverse().MaxBy(group => group.Sum(row => row.Numbers))?.ToList()
+            ?? throw new InvalidDataException("it holds no table of numbers");
+        var late = body[(body.Count / 2)..];
+        bool[] numeric = [.. body[0].Cells.Select((_, c) => 2 * late.Count(row => IsValue(row.Cells[c])) >= late.Count)];
+        int width = body.Max(row => row.Width);
+        bool IsData(Row row) => row.Numbers > 0 && row.Cells.Length >= width && row.Width <= numeric.Length && row.Cells.Zip(numeric).All(cell => !cell.Second || IsValue(cell.First));
+
+        int solid = rows.FindIndex(row => IsData(row) && 2 * row.Numbers > numeric.Take(width).Count(column => column));
+        solid = solid >= 0 ? solid : rows.FindIndex(IsData) is >= 0 and var sparse ? sparse : rows.IndexOf(late[^1]);
+        int header = HasEmptyCorner(rows, solid) ? solid : FindHeader(rows[..solid], width, IsData);
+
+        // What follows the header is data if it looks at all like data, so that a damaged row is reported and not passed over.
+        int first = rows.FindIndex(header + 1, row => IsData(row) || (2 * row.Numbers >= row.Width && row.Numbers > 0 && (header >= 0 || row.Numbers == row.Width)));
+        string[]? names = header < 0 ? null : rows[header].Cells;
+        return new TableLayout(separator, names, numeric, first < 0 ? rows[solid].Line.Number + 1 : rows[first].Line.Number);
+    }
+
+    /// <summary>ISO 8601 dates and times of day count as numbers of seconds.</summary>
+    private static bool IsNumber(string cell) => TextNumber.TryParse(cell, out _) || Clock.TryParse(cell, out _);
+
+    private static bool IsValue(string cell) => TextNumber.IsAbsent(cell) || IsNumber(cell);
+
+    /// <summary>The share of a line's cells that are numbers. A separator that leaves one cell counts for less than one that finds several.</summary>
+    private static double Score(string[] cells) =>
+        (cells.Length > 1 ? 1.0 : 0.01) * cells.Count(IsNumber) / Math.Max(1, cells.Count(cell => !TextNumber.IsAbsent(cell)));
+
+    /// <summary>A spreadsheet's way: coordinates along the top and down the side, and nothing where they meet.</summary>
+    private static bool HasEmptyCorner(List<Row> rows, int at)
+    {
+        static bool Monotonic(IEnumerable<string> cells)
+        {
+            double[] values = [.. cells.Select(cell => TextNumber.TryParse(cell, out double value) ? value : double.NaN)];
+            return values.Zip(values.Skip(1)).All(pair => pair.First < pair.Second) || values.Zip(values.Skip(1)).All(pair => pair.First > pair.Second);
+        }
+
+        return rows[at] is { Cells: ["", ..], Width: > 2 } top && at + 2 < rows.Count && Monotonic(top.Cells[1..top.Width])
+            && Monotonic(rows.Skip(at + 1).Where(row => row.Numbers > 0).Select(row => row.Cells[0]));
+    }
+
+    /// <summary>Of the last two lines that name about every column, the one with more axes in it; the other may hold units.</summary>
+    private static int FindHeader(List<Row> above, int width, Func<Row, bool> isData)
+    {
+        bool Names(Row row) => !isData(row) && row.Numbers < row.Width && row.Cells.Count(cell => cell.Length > 0) >= Math.Max(width - 1, Math.Min(width, 2))
+            && (row.Line.IsComment ? row.Width == width : row.Width >= width);
+        int Axes(Row row) => row.Cells.Count(cell => Column.RoleOf(cell) is not null);
+        var candidates = above.Where(Names).TakeLast(2).Where(row => Axes(row) > 0 || !row.Line.IsComment || row.Cells.Any(cell => cell.Contains('='))).ToList();
+        return candidates.Count == 0 ? -1 : above.IndexOf(candidates.OrderBy(Axes).ThenBy(row => row.Numbers == 0).Last());
+    }
+
+    private sealed class Row(Line line, string[] cells)
+    {
+        public Line Line => line;
+
+        public string[] Cells => cells;
+
+        public int Numbers { get; } = line.IsComment ? 0 : cells.Count(IsNumber);
+
+        /// <summary>Up to the last cell that is not empty.</summary>
+        public int Width { get; } = Array.FindLastIndex(cells, cell => cell.Length > 0) + 1;
+    }
+}

@@ -1,0 +1,155 @@
+using System.Runtime.InteropServices;
+using Reel.Formats.Arrays;
+
+namespace Reel.Formats.Tables;
+
+/// <summary>
+/// Reads CSV, TSV and blank-separated tables. Coordinate columns span a grid (a long table); columns named by a position add
+/// one more axis (a wide table); a table without a header is a matrix.
+/// </summary>
+internal sealed class TableReader(DataFile file, Table table)
+{
+    private string Stem => Path.GetFileNameWithoutExtension(file.Path);
+
+    public static void Read(DataFile file, DataOptions options)
+    {
+        var table = new Table(file);
+        var reader = new TableReader(file, table);
+        if (table.Rows == 0)
+        {
+            throw new InvalidDataException("it holds no table of numbers");
+        }
+
+        if (table.Layout.Header is { } header)
+        {
+            reader.ReadColumns(header, options);
+            return;
+        }
+
+        file.Lone = true;
+        reader.Add(reader.Stem, RowGrid.Of(table, []), [.. Enumerable.Range(0, table.Columns).Where(c => table.Layout.Numeric[c])], Dimension.Unknown);
+    }
+
+    /// <summary>0, 1, 2, … or 1, 2, 3, … may only number things, and a step is never guessed.</summary>
+    private static bool Counts(IEnumerable<double> values) => values.First() is 0 or 1 && values.Zip(values.Skip(1)).All(pair => pair.Second - pair.First == 1);
+
+    private void ReadColumns(string[] header, DataOptions options)
+    {
+        int named = Array.FindLastIndex(header, name => name.Length > 0) + 1;
+        if (named > table.Layout.Numeric.Length || header.Length < table.Columns)
+        {
+            throw new InvalidDataException($"its header names {named} columns, but its rows have {table.Columns}");
+        }
+
+        var columns = new List<Column>();
+        foreach (var column in header[..Math.Max(named, table.Columns)].Select((name, c) => Column.Parse(c, name)))
+        {
+            var given = options.Coordinates.Where(entry => entry.Value == column.Name).Select(entry => AxisNames.RoleOf(entry.Key)).FirstOrDefault();
+            if (!table.Layout.Numeric[column.Index])
+            {
+                file.Skipped[column.Name] = column.IsCoordinate ? "text, not numbers or ISO 8601 dates" : "text";
+            }
+            else
+            {
+                columns.Add(given is not null ? column with { Role = given } : options.Variables.Values.Contains(column.Name) ? column with { Role = null } : column);
+            }
+        }
+
+        var keys = Keys(columns, header);
+        var grid = RowGrid.Of(table, keys);
+        var rest = columns.Where(column => !keys.Exists(key => key.Index == column.Index) && (column.Index > 0 || header[0].Length > 0)).ToList();
+        foreach (var series in rest.Where(column => column.At is not null).GroupBy(column => (column.Name, column.Role)).Where(series => series.Count() > 1))
+        {
+            AddSeries([.. series], grid, header);
+            rest.RemoveAll(series.Contains);
+        }
+
+        file.Lone = rest.Count == 0 && file.Arrays is [var only] && only.Name == Stem;
+        rest.ForEach(column => Add(column.At is null ? column.Name : header[column.Index], grid, [column.Index], null));
+        foreach (var (k, key) in keys.Index().Where(_ => !file.Lone))
+        {
+            AddCoordinate(key, grid.Unusable is null ? grid.Dimensions[k].Points?.Value : null);
+        }
+
+        if (grid.Places is not null && Box.Product(grid.Shape) - table.Rows is > 0 and var missing)
+        {
+            file.Remarks.Warn($"{file.Path}: {missing} of the grid's {Box.Product(grid.Shape)} points have no row, and count as missing; is the file cut short?");
+        }
+    }
+
+    /// <summary>The coordinate columns, as run, t, x, y, z. A name such as T or y may also be a quantity.</summary>
+    private List<Column> Keys(List<Column> columns, string[] header)
+    {
+        double[] Values(Column column) => [.. Enumerable.Range(0, table.Rows).Select(row => table[row, column.Index])];
+
+        var keys = columns.Where(column => column.IsCoordinate).OrderBy(IsTemperature).DistinctBy(column => column.Role).OrderBy(column => column.Index).ToList();
+        if (keys.Count == columns.Count && keys.Count > 0)
+        {
+            keys.Remove(keys.Find(IsTemperature) ?? keys[^1]);
+        }
+
+        if (keys.Find(IsTemperature) is { } doubtful && keys.Count > 1
+            && (RowGrid.Of(table, keys).Unusable is not null || (RowGrid.Of(table, [.. keys.Except([doubtful])]).Unusable is null && Values(doubtful).Distinct().Skip(1).Any())))
+        {
+            keys.Remove(doubtful);
+        }
+
+        // The first column of a wide table is the rows' coordinate, whatever its name, unless it only numbers them.
+        if (keys.Count == 0 && columns is [{ Index: 0, At: null } side, { At: not null }, ..] && (header[0].Length > 0 || !Counts(Values(side))))
+        {
+            return [side];
+        }
+
+        return [.. keys.OrderBy(key => key.Role is Role.Run or Role.Time ? -(int)key.Role : (int)key.Role!)];
+    }
+
+    private static bool IsTemperature(Column column) => AxisNames.WithoutUnit(column.Name) == "T";
+
+    private void AddSeries(Column[] series, RowGrid grid, string[] header)
+    {
+        double[] points = [.. series.Select(column => column.At!.Value)];
+        bool numbered = Counts(points) && !header[series[0].Index].Contains('=') && !char.IsLetter(header[series[0].Index][^1]);
+        var role = series[0].Role ?? (header[0].Split('\\', '/') is [_, var top] ? AxisNames.RoleOf(top) : null);
+        var along = new Dimension(role, "the header") { Points = numbered ? null : new(points) };
+        Add(series[0].Name.Length > 0 ? series[0].Name : Stem, grid, [.. series.Select(column => column.Index)], along);
+    }
+
+    private void AddCoordinate(Column key, double[]? points)
+    {
+        points ??= [.. Enumerable.Range(0, table.Rows).Select(row => table[row, key.Index])];
+        var bytes = file.Hold(Bytes.Allocate(8L * points.Length));
+        MemoryMarshal.AsBytes(points.AsSpan()).CopyTo(bytes.Span(0, bytes.Length));
+        file.Add(Stored(key.Name, [points.Length], bytes) with { IsScale = true });
+    }
+
+    /// <summary>Copies columns to their places on the grid; with <paramref name="along"/>, side by side along a last axis.</summary>
+    private void Add(string name, RowGrid grid, int[] columns, Dimension? along)
+    {
+        if (file.Named(name).Any(other => other.Name == name))
+        {
+            throw new InvalidDataException($"two columns are called '{name}'; rename one");
+        }
+
+        int[] shape = along is null ? grid.Shape : [.. grid.Shape, columns.Length];
+        var bytes = file.Hold(Bytes.Allocate(8 * Box.Product(shape)));
+        Span<double> Row(long place) => MemoryMarshal.Cast<byte, double>(bytes.Span(8 * place * columns.Length, 8L * columns.Length));
+        for (long place = 0, count = Box.Product(grid.Shape); count > table.Rows && place < count; place++)
+        {
+            Row(place).Fill(double.NaN);
+        }
+
+        for (int row = 0; row < table.Rows; row++)
+        {
+            var cells = Row(grid.Places?[row] ?? row);
+            for (int c = 0; c < columns.Length; c++)
+            {
+                cells[c] = table[row, columns[c]];
+            }
+        }
+
+        file.Add(Stored(name, shape, bytes) with { Dimensions = along is null ? grid.Dimensions : [.. grid.Dimensions, along], Unusable = grid.Unusable });
+    }
+
+    private StoredArray Stored(string name, int[] shape, Bytes bytes) =>
+        new(file.Path, name, shape, "float64", WholeContents.Held(file.Path, View.Dense(bytes, 0, shape, NumberType.Double)));
+}

@@ -1,0 +1,125 @@
+using Reel.Formats.Arrays;
+
+namespace Reel.Formats.Vtk;
+
+/// <summary>Reads VTK's XML files of image data (.vti, .pvti), rectilinear grids (.vtr) and structured grids (.vts).</summary>
+internal static class VtkXmlReader
+{
+    public static bool Matches(ReadOnlySpan<byte> start) => start.IndexOf("<VTKFile"u8) >= 0;
+
+    public static void Read(DataFile file)
+    {
+        var document = new Document(file, file.Path);
+        string kind = document.Root["type"] ?? "";
+        if (kind is not ("ImageData" or "PImageData" or "RectilinearGrid" or "StructuredGrid"))
+        {
+            throw new InvalidDataException($"it holds a VTK {kind}, but Reel needs a uniform grid; resample it to an image (.vti)");
+        }
+
+        var grid = document.Tags.Find(tag => tag.Name == kind) ?? throw new InvalidDataException($"it has no <{kind}> element");
+        var pieces = kind == "PImageData" ? [.. document.Sources().SelectMany(source => source.Pieces())] : document.Pieces();
+        if (pieces.Count == 0 || (pieces.Count > 1 && !kind.EndsWith("ImageData", StringComparison.Ordinal)))
+        {
+            throw new InvalidDataException($"it has {pieces.Count} pieces; save the grid in one, or as image data");
+        }
+
+        // One piece of a parallel image is read as an image of its own.
+        double[] extent = pieces.Count == 1 ? pieces[0].Extent : Extent(grid, "WholeExtent");
+        int[] counts = Counts(extent);
+        var lattice = kind switch
+        {
+            "RectilinearGrid" => Lattice.Rectilinear(file.Path, counts, [.. counts.Select((count, a) => pieces[0].Geometry("Coordinates", a, [count]))]),
+            "StructuredGrid" => Lattice.Structured(counts, pieces[0].Geometry("Points", 0, [.. counts, 3])),
+            _ => Lattice.Uniform(
+                file, counts, [extent[0], extent[2], extent[4]], grid.Numbers("Origin", 3) ?? [0, 0, 0], grid.Numbers("Spacing", 3) ?? [1, 1, 1], grid.Numbers("Direction", 9)),
+        };
+        foreach (var array in pieces[0].Arrays.Where(tag => tag.Parent is "PointData" or "CellData"))
+        {
+            AddArray(file, lattice, array, pieces, extent);
+        }
+
+        double? time = document.Time() ?? pieces[0].Document.Time();
+        file.Revise(array => array with { Time = time });
+    }
+
+    private static double[] Extent(XmlTag tag, string attribute) => tag.Numbers(attribute, 6) ?? throw new InvalidDataException($"<{tag.Name}> has no {attribute}");
+
+    private static int[] Counts(double[] extent) => Lattice.CheckedCounts(extent.Chunk(2).Select(ends => ends[1] - ends[0] + 1));
+
+    private static void AddArray(DataFile file, Lattice lattice, XmlTag first, List<Piece> pieces, double[] extent)
+    {
+        string name = first["Name"] ?? Path.GetFileNameWithoutExtension(file.Path);
+        if (pieces[0].Document.Decoder.TypeOf(first) is not { } type || name == "vtkGhostType")
+        {
+            file.Skipped[name] = first["type"] == "String" ? "text" : "flags, not numbers";
+            return;
+        }
+
+        bool cells = first.Parent == "CellData";
+        long components = first.Integer("NumberOfComponents", 1);
+        (Box, Contents) Part(Piece piece)
+        {
+            var tag = piece.Arrays.Find(tag => tag.Parent == first.Parent && tag["Name"] == first["Name"]) ?? throw new InvalidDataException($"a piece lacks '{name}'");
+            int[] own = Lattice.ShapeOf(Counts(piece.Extent), cells, components);
+            return (new Box([.. own.Select((_, a) => a < 3 ? (int)(piece.Extent[2 * a] - extent[2 * a]) : 0)], own), piece.Document.Decoder.Open(tag, own));
+        }
+
+        int[] shape = Lattice.ShapeOf(lattice.Counts, cells, components);
+        lattice.Add(file, name, cells, shape, type, PiecedContents.Join(file.Path, shape, [.. pieces.Select(Part)]));
+    }
+
+    private sealed record Piece(Document Document, double[] Extent, List<XmlTag> Arrays)
+    {
+        public Contents Geometry(string section, int index, int[] shape) => Document.Decoder.Open(
+            Arrays.Where(tag => tag.Parent == section).ElementAtOrDefault(index) ?? throw new InvalidDataException($"its <{section}> are missing"), shape);
+    }
+
+    /// <summary>One XML file, which stays mapped for as long as its owner is open.</summary>
+    private sealed class Document
+    {
+        private readonly DataFile owner;
+        private readonly string path;
+
+        public Document(DataFile owner, string path)
+        {
+            (this.owner, this.path) = (owner, path);
+            var bytes = owner.Hold(Bytes.Map(path));
+            Tags = [.. XmlTag.ReadAll(bytes)];
+            Root = Tags is [{ Name: "VTKFile" } root, ..] ? root : throw new InvalidDataException("it is not a VTK XML file");
+            Decoder = new XmlArrays(path, bytes, Root, Tags.Find(tag => tag.Name == "AppendedData"));
+        }
+
+        public List<XmlTag> Tags { get; }
+
+        public XmlTag Root { get; }
+
+        public XmlArrays Decoder { get; }
+
+        public IEnumerable<Document> Sources() => Tags.Where(tag => tag.Name == "Piece")
+            .Select(tag => PvdReader.Beside(path, tag["Source"]))
+            .Select(source => FileFaults.Reading(source, () => new Document(owner, source)));
+
+        public List<Piece> Pieces()
+        {
+            var pieces = new List<Piece>();
+            foreach (var tag in Tags)
+            {
+                if (tag.Name == "Piece")
+                {
+                    pieces.Add(new Piece(this, Extent(tag, "Extent"), []));
+                }
+                else if (tag.Name is "DataArray" or "Array" && pieces.Count > 0)
+                {
+                    pieces[^1].Arrays.Add(tag.Integer("TimeStep", 0) == 0 ? tag : throw new InvalidDataException("it has several time steps; save a .pvd series"));
+                }
+            }
+
+            return pieces;
+        }
+
+        public double? Time() =>
+            Tags.Find(tag => tag.Parent == "FieldData" && Lattice.IsTime(tag["Name"]) && Decoder.TypeOf(tag) is not null && tag.Integer("NumberOfTuples", 1) == 1) is { } time
+                ? new StoredArray(path, "time", [1], "", Decoder.Open(time, [1])).ReadVector()[0]
+                : null;
+    }
+}
