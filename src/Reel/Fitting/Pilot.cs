@@ -1,3 +1,4 @@
+using System.Diagnostics.CodeAnalysis;
 using Reel.Grids;
 using Reel.Kernels;
 using Reel.Models;
@@ -11,10 +12,10 @@ namespace Reel.Fitting;
 /// </summary>
 internal sealed class Pilot
 {
-    private const int Cells = 1 << 16, FewestFrames = 32, Order = 2, Passes = 40, OtherCentres = 4;
+    private const int Cells = 1 << 16, FewestFrames = 32, Order = 2, Passes = 40, OtherCentres = 6;
 
-    /// <summary>Above this residual, a Taylor series may have led to a false minimum.</summary>
-    private const double Doubtful = 0.02;
+    /// <summary>Above these residuals, a Taylor series may have led to a false minimum, and is tried about a few or about more other centres.</summary>
+    private const double Doubtful = 1e-4, Poor = 0.02;
 
     private readonly Job job;
     private readonly Solver solver;
@@ -37,17 +38,20 @@ internal sealed class Pilot
             (cells, frames) = (64.0 * Cells, long.MaxValue);
         }
 
-        Solution = Settle(split);
-        (Discretisation, Solution found) = search.Run(Solution, Try);
-        Solution = Discretisation == search.First ? Solution : split.IsExact ? found : Settle(SplitAt(found.Values));
-        (Bias, Rival) = (search.Bias(Discretisation), search.Rival(Discretisation));
-        for (int attempt = 0; attempt < OtherCentres && !split.IsExact && !(Solution.Converged && Solution.Worst < Doubtful); attempt++)
+        Choose(search, Settle(split));
+        int attempts = split.IsExact || (Solution.Converged && Solution.Worst < Doubtful) ? 0 : Solution.Converged && Solution.Worst < Poor ? OtherCentres / 3 : OtherCentres;
+        for (int attempt = 0; attempt < attempts && !(Solution.Converged && Solution.Worst < Doubtful); attempt++)
         {
-            TryAnotherCentre(split, attempt);
+            if (AboutAnotherCentre(split, attempt) is Solution better)
+            {
+                // The discretisation was chosen at a false minimum.
+                Discretisation = search.First;
+                Choose(new(system, job.Data, job.Discretisation.Boundaries, options), Settle(SplitAt(better.Values)));
+            }
         }
     }
 
-    public Discretisation Discretisation { get; }
+    public Discretisation Discretisation { get; private set; }
 
     /// <summary>It may not have converged, and means little on noisy data or distant frames.</summary>
     public Solution Solution { get; private set; }
@@ -55,10 +59,10 @@ internal sealed class Pilot
     public Survey Survey { get; }
 
     /// <summary>By scalar, about how far the discretisation's error moves it.</summary>
-    public double[] Bias { get; }
+    public double[] Bias { get; private set; }
 
     /// <summary>A cheaper discretisation that fits perfectly too, with other values.</summary>
-    public Discretisation? Rival { get; }
+    public Discretisation? Rival { get; private set; }
 
     /// <summary>The split about the pilot's values: of the given Taylor order, or else of the lowest that should do.</summary>
     public Split Expanded(int? order = null)
@@ -81,6 +85,14 @@ internal sealed class Pilot
     }
 
     private SampleSketcher Sketcher(Discretisation discretisation) => new(job with { Discretisation = discretisation }, Survey, cells, frames);
+
+    [MemberNotNull(nameof(Solution), nameof(Bias))]
+    private void Choose(DiscretisationSearch search, Solution first)
+    {
+        (Discretisation, Solution) = search.Run(Solution = first, Try);
+        Solution = Discretisation == search.First || first.Objective.Split.IsExact ? Solution : Settle(SplitAt(Solution.Values));
+        (Bias, Rival) = (search.Bias(Discretisation), search.Rival(Discretisation));
+    }
 
     private bool MissesAnEquation(Split split)
     {
@@ -110,7 +122,8 @@ internal sealed class Pilot
         return (solver with { Restarts = 0 }).Solve(new(split, Sketcher(discretisation).Sketch(split), split.System.Scalars), best.Values);
     }
 
-    private void TryAnotherCentre(Split first, int attempt)
+    /// <summary>A clearly better solution from a random centre, or null.</summary>
+    private Solution? AboutAnotherCentre(Split first, int attempt)
     {
         int[] expanded = Solver.Expanded(first);
         double[] centre = [.. first.System.Scalars.Select((scalar, i) =>
@@ -118,11 +131,12 @@ internal sealed class Pilot
         try
         {
             Solution other = Recentring.Solve(Sketcher(Discretisation), SplitAt(centre), solver with { Restarts = 0 }, Passes / 3);
-            Solution = other.Converged && other.Rows >= 0.9 * Solution.Rows && !(Solution.Converged && other.Misfit > 0.98 * Solution.Misfit) ? other : Solution;
+            return other.Converged && other.Rows >= 0.9 * Solution.Rows && !(Solution.Converged && other.Misfit > 0.98 * Solution.Misfit) ? other : null;
         }
         catch (ReelException)
         {
             // The model is undefined about that centre.
+            return null;
         }
     }
 

@@ -1,0 +1,69 @@
+using System.Diagnostics;
+using System.Text.Json.Nodes;
+using Reel.Formats;
+using Reel.Grids;
+using Reel.Tests.Fitting;
+
+namespace Reel.Tests.Cli;
+
+internal sealed record Outcome(int Status, string Output, string Errors)
+{
+    public JsonNode Json => Status == 0 ? JsonNode.Parse(Output)! : throw new InvalidOperationException($"exit {Status}: {Errors}");
+
+    public Dictionary<string, double> Values => Json["parameters"]!.AsObject().ToDictionary(entry => entry.Key, entry => (double)entry.Value!["value"]!);
+
+    public void AssertRefused(params string[] words)
+    {
+        Assert.True(Status == 2, $"exit {Status}: {Errors}");
+        Assert.DoesNotContain("   at ", Errors);
+        Assert.All(words, word => Assert.Contains(word, Errors));
+    }
+}
+
+/// <summary>A temporary folder in which the command runs as a process of its own.</summary>
+internal sealed class Workshop : IDisposable
+{
+    public static string Command { get; } = Path.Combine(AppContext.BaseDirectory, "Reel.Cli");
+
+    public string Folder { get; } = Directory.CreateTempSubdirectory("reel-").FullName;
+
+    public string this[string name] => Path.Combine(Folder, name);
+
+    /// <summary>Arguments are split at spaces.</summary>
+    public Outcome Reel(string arguments) => Run(Command, arguments.Split(' '));
+
+    public Process Start(string program, IEnumerable<string> arguments) =>
+        Process.Start(new ProcessStartInfo(program, arguments) { WorkingDirectory = Folder, RedirectStandardOutput = true, RedirectStandardError = true })!;
+
+    public Outcome Run(string program, params IEnumerable<string> arguments)
+    {
+        using Process process = Start(program, arguments);
+        (Task<string> output, Task<string> errors) = (process.StandardOutput.ReadToEndAsync(), process.StandardError.ReadToEndAsync());
+        if (!process.WaitForExit(TimeSpan.FromMinutes(5)))
+        {
+            process.Kill(entireProcessTree: true);
+            throw new TimeoutException($"{program} hangs");
+        }
+
+        return new(process.ExitCode, output.Result, errors.Result);
+    }
+
+    /// <summary>Saves a run as a folder of arrays.</summary>
+    public void Save(string name, EulerRun run)
+    {
+        string[] names = [.. run.Model.Fields, .. run.Model.Inputs];
+        using IFrameSink sink = FrameSinks.Create(this[name]);
+        sink.Begin(run.Grid, run.Times, names, new bool[names.Length]);
+        for (int frame = 0; frame < run.Times.Length; frame++)
+        {
+            for (int array = 0; array < names.Length; array++)
+            {
+                sink.Write(frame, array, run.Arrays[array].AsSpan(frame * run.Grid.Cells, run.Grid.Cells));
+            }
+        }
+
+        sink.Complete();
+    }
+
+    public void Dispose() => Directory.Delete(Folder, recursive: true);
+}

@@ -1,0 +1,96 @@
+using Reel.Fitting;
+using Reel.Sketching;
+
+namespace Reel.Tests.Fitting;
+
+public class SketchTests
+{
+    private static readonly Model Truth = Model.Parse("field u\nparam a = 0.3, b = 2\nconst c = 1\nboundary periodic\ndt(u) = a*exp(-b/u)*dxx(u) - c*u/9");
+    private static readonly Model Guess = Truth.Set("a", 1).Set("b", 1);
+    private static readonly FitOptions Exact = new() { Method = Method.Exact, SpaceOrder = 2, TimeDifference = TimeDifference.Forward };
+
+    [Theory]
+    [InlineData(Method.Exact)]
+    [InlineData(Method.Sample)]
+    public void Shards_add_up_to_the_whole_in_any_order(Method method)
+    {
+        EulerRun run = Noisy(0);
+        FitOptions options = Exact with { Method = method, Ratio = 0.5 };
+        Sketch[] shards = [.. Enumerable.Range(0, 3).Select(i => Compress(Guess, run, options, i, 3))];
+        FitResult whole = Compress(Guess, run, options).Fit(Guess, new()), merged = SketchMerge.Of(shards).Fit(Guess, new());
+        Assert.Equal(whole["b"].Value, merged["b"].Value, 1e-9);
+        Assert.Equal(whole.Rows, merged.Rows);
+        Assert.Equal(merged.Parameters, SketchMerge.Of([shards[2], shards[0], shards[1]]).Fit(Guess, new()).Parameters);
+    }
+
+    [Fact]
+    public void Separate_runs_merge_although_their_Taylor_centres_differ()
+    {
+        Sketch[] runs = [Compress(Guess, Noisy(1), Exact), Compress(Guess, Noisy(2), Exact)];
+        Assert.NotEqual(runs[0].Split.Expansion.Centre, runs[1].Split.Expansion.Centre);
+        Sketch merged = SketchMerge.Of(runs);
+        double Loss(Sketch sketch, double[] values) =>
+            new SummaryObjective(sketch.Split, sketch.Summary, Guess.System.Scalars).Loss(values) * sketch.Summary.Total().Gram(0, 0)[^1];
+        double[] anywhere = [0.31, 1.97, 1];
+        Assert.Equal(1, Loss(merged, anywhere) / runs.Sum(sketch => Loss(sketch, anywhere)), 1e-9);
+    }
+
+    [Fact]
+    public void What_does_not_belong_together_is_refused_by_name()
+    {
+        EulerRun run = Noisy(0);
+        Sketch first = Compress(Guess, run, Exact, 0, 2) with { Name = "first" };
+        string Refusal(Sketch other) => Assert.Throws<ReelException>(() => SketchMerge.Of([first, other with { Name = "other" }])).Message;
+        Assert.Contains("other duplicates first", Refusal(Compress(Guess, run, Exact, 1, 4)));
+        Assert.Contains("other cannot be merged with first: its --space-order is 4, not 2", Refusal(Compress(Guess, run, Exact with { SpaceOrder = 4 }, 1, 2)));
+        Assert.Contains("its c is held at 2, not held at 1", Refusal(Compress(Guess.Set("c", 2), run, Exact, 1, 2)));
+        Assert.Contains("other was made with another model", Refusal(Compress(Model.Parse(Truth.Text + "*u"), run, Exact, 1, 2)));
+        Assert.Contains("--free c", Assert.Throws<ReelException>(() => first.Fit(Guess.Free("c"), new())).Message);
+    }
+
+    [Fact]
+    public void Any_damage_is_noticed()
+    {
+        byte[] bytes = File.ReadAllBytes(StoredFiles.Path("version-1.sketch"));
+        for (int at = 0; at < bytes.Length; at += 1 + (at / 20))
+        {
+            byte[] flipped = [.. bytes];
+            flipped[at] ^= (byte)(1 << (at % 8));
+            Assert.StartsWith("a.sketch: ", Assert.Throws<ReelException>(() => SketchFormat.Read(flipped, "a.sketch")).Message);
+            Assert.Throws<ReelException>(() => SketchFormat.Read(bytes.AsSpan(0, at), "a.sketch"));
+        }
+    }
+
+    [Fact]
+    public void A_sketch_of_version_1_fits()
+    {
+        Sketch sketch = SketchFormat.Read(File.ReadAllBytes(StoredFiles.Path("version-1.sketch")), "a.sketch");
+        FitResult fit = sketch.Fit(sketch.Model, new());
+        Assert.Equal(0.3, fit["a"].Value, 1e-8);
+        Assert.Equal(2, fit["b"].Value, 1e-8);
+        Assert.Equal(2, sketch.Fit(sketch.Model.Set("a", 0.3).Fix("a"), new())["b"].Value, 1e-8);
+    }
+
+    [Fact]
+    public void A_fit_of_version_1_opens_whole()
+    {
+        string text = File.ReadAllText(StoredFiles.Path("fit-1.json"));
+        FitResult fit = FitResult.FromJson(text);
+        Assert.Equal(0.3, fit.Model.Values["a"], 1e-8);
+        Assert.Equal((Method.Exact, 2, TimeDifference.Forward, Boundary.Periodic), (fit.Method, fit.SpaceOrder, fit.TimeDifference, fit.Boundaries.X));
+        System.Text.Json.Nodes.JsonNode again = System.Text.Json.Nodes.JsonNode.Parse(fit.ToJson())!;
+        Assert.All(System.Text.Json.Nodes.JsonNode.Parse(text)!.AsObject(), member => Assert.True(System.Text.Json.Nodes.JsonNode.DeepEquals(member.Value, again[member.Key]), member.Key));
+        Assert.Contains("newer Reel", Assert.Throws<ReelException>(() => FitResult.FromJson(text.Replace("\"version\": 1", "\"version\": 99"))).Message);
+        Assert.Contains("'grid' is missing", Assert.Throws<ReelException>(() => FitResult.FromJson(text.Replace("\"grid\"", "\"g\""))).Message);
+    }
+
+    private static EulerRun Noisy(int seed)
+    {
+        EulerRun run = new(Truth, EulerRun.Line(600), 50, 0.01, seed);
+        run.Arrays[0] = [.. run.Arrays[0].Select((value, at) => value + (1e-8 * Hashing.Normal(Hashing.Key(seed, at))))];
+        return run;
+    }
+
+    private static Sketch Compress(Model model, EulerRun run, FitOptions options, int shard = 0, int shards = 1) => SketchFormat.Read(
+        SketchFormat.Write(Sketch.Compress(Problem.Bind(model, run.Data, options, new Share(shard, shards), default), (shard, shards))), $"{shard}.sketch");
+}
