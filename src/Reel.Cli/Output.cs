@@ -13,12 +13,17 @@ internal sealed class Output : IDisposable
     public Output(string? path, params IEnumerable<string> inputs)
     {
         this.path = path ?? "";
-        if (path is not null && inputs.Any(input => Path.GetFullPath(input) == Path.GetFullPath(path)))
+        RefuseInput(path, inputs);
+        file = path is not null && DataJob.Leads ? new(path) : null;
+    }
+
+    public static void RefuseInput(string? path, IEnumerable<string> inputs)
+    {
+        static string Full(string name) => Path.TrimEndingDirectorySeparator(Path.GetFullPath(name));
+        if (path is not null && inputs.Any(input => Path.Exists(input) && Full(input) == Full(path)))
         {
             throw new ReelException($"{path} is an input, and will not be overwritten; name another output");
         }
-
-        file = path is not null && DataJob.Leads ? new(path) : null;
     }
 
     public void Write(Func<byte[]> content)

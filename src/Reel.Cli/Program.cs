@@ -53,6 +53,8 @@ internal static class Program
         {
             FitCommand.Create(),
             CompressCommand.Create(),
+            SimulateCommand.Create(),
+            ValidateCommand.Create(),
             InspectCommand.Create(),
             DoctorCommand.Create(),
         };

@@ -53,7 +53,7 @@ public enum TaylorCentre
 /// <summary>The settings of a fit. Whatever is left unset is chosen from the data.</summary>
 public sealed record FitOptions
 {
-    private const int HighestTaylorOrder = 12, MostThreads = 4096;
+    private const int HighestTaylorOrder = 12;
 
     /// <summary>How the data are reduced.</summary>
     public Method Method { get; init; }
@@ -98,9 +98,9 @@ public sealed record FitOptions
     internal void Check()
     {
         Compression.Check();
+        Crew.CheckThreads(Threads);
         Discretisation.CheckSpaceOrder(SpaceOrder ?? 2);
         string? fault = TaylorOrder is < 1 or > HighestTaylorOrder ? $"the Taylor order must be 1 to {HighestTaylorOrder}, not {TaylorOrder}"
-            : Threads is < 1 or > MostThreads ? $"the thread count must be 1 to {MostThreads}, not {Threads}"
             : !Enum.IsDefined(Method) ? $"there is no method {Method}"
             : null;
         if (fault is not null)

@@ -63,6 +63,14 @@ public sealed class FitResult
     /// <summary>How long the fit took.</summary>
     public TimeSpan Elapsed { get; internal set; }
 
+    /// <summary>The settings that simulate <see cref="Model"/> as it was fitted: the same stencils and boundaries, and a scheme to match.</summary>
+    public SimulationOptions SimulationOptions => new()
+    {
+        SpaceOrder = SpaceOrder,
+        Boundaries = Boundaries,
+        Scheme = TimeDifference == Reel.TimeDifference.Forward ? TimeScheme.Euler : TimeScheme.Adaptive,
+    };
+
     internal Discretisation Discretisation { get; }
 
     /// <summary>Row-major, in the order of <see cref="Parameters"/>.</summary>

@@ -24,6 +24,17 @@ public sealed class ArrayData : DataSource
         }
     }
 
+    /// <summary>The grid of every frame.</summary>
+    public Grid Grid => grid;
+
+    /// <summary>The frames' times.</summary>
+    public IReadOnlyList<double> Times => times;
+
+    /// <summary>The array of that name, as it was added.</summary>
+    /// <exception cref="ReelException">There is none.</exception>
+    public ReadOnlyMemory<double> this[string name] =>
+        arrays.TryGetValue(name, out ReadOnlyMemory<double> values) ? values : throw new ReelException($"the data have no array '{name}'{Spelling.Suggest(name, arrays.Keys)}");
+
     /// <summary>Adds a field or an input as [t, x, y, z] with the last axis fastest. An input may be a single frame. NaN marks a hole.</summary>
     /// <returns>This object.</returns>
     /// <exception cref="ReelException">The array has another length.</exception>
@@ -42,11 +53,7 @@ public sealed class ArrayData : DataSource
 
     private MemoryFrames Source(string name, bool evolves)
     {
-        if (!arrays.TryGetValue(name, out ReadOnlyMemory<double> values))
-        {
-            throw new ReelException($"the data have no array '{name}'{Spelling.Suggest(name, arrays.Keys)}");
-        }
-
+        ReadOnlyMemory<double> values = this[name];
         bool steady = values.Length != (long)grid.Cells * times.Length;
         return steady && evolves ? throw new ReelException($"the field '{name}' has one frame, not {times.Length}") : new(values, grid.Cells, steady);
     }

@@ -5,6 +5,16 @@ namespace Reel.Kernels;
 /// <summary>A parallel loop whose threads are numbered, so that each can keep its own scratch memory.</summary>
 internal static class Crew
 {
+    private const int MostThreads = 4096;
+
+    public static void CheckThreads(int? threads)
+    {
+        if (threads is < 1 or > MostThreads)
+        {
+            throw new ReelException($"the thread count must be 1 to {MostThreads}, not {threads}");
+        }
+    }
+
     /// <summary>Calls body(thread, item) for every item, handing items out in order. The first error is rethrown as it is.</summary>
     public static void For(int items, int threads, Action<int, int> body)
     {

@@ -1,0 +1,57 @@
+using Reel.Grids;
+using Reel.Models;
+
+namespace Reel.Kernels;
+
+/// <summary>Evaluates expressions without scalars or rates in every cell of one frame. One caller at a time.</summary>
+internal sealed class FrameProgram : IDisposable
+{
+    /// <summary>Fewer tiles than this take less time than waking a thread for them.</summary>
+    private const int TilesPerThread = 2;
+
+    private readonly TileProgram program;
+    private readonly TileWorker?[] workers;
+    private readonly Action<int, int> work;
+    private (IReadOnlyList<FrameSource> Sources, int Frame, double Time, double[] Results) call;
+
+    public FrameProgram(IEnumerable<Expr> outputs, Grid grid, int spaceOrder, IReadOnlyList<Boundary> boundaries, int threads = 1)
+    {
+        program = new([.. outputs.Select(new Stencils(grid, spaceOrder).Lower)], new Tiling(grid), boundaries);
+        workers = new TileWorker?[Math.Clamp(program.Tiling.Count / TilesPerThread, 1, threads)];
+        work = Tile;
+    }
+
+    /// <summary>How far a cell's value reads.</summary>
+    public Triple Reach => program.Halo;
+
+    /// <summary>Fills <paramref name="results"/> as [output, cell], from one source for each slot.</summary>
+    public void Run(IReadOnlyList<FrameSource> sources, int frame, double time, double[] results)
+    {
+        call = (sources, frame, time, results);
+        if (program.Tiling.Count == 1)
+        {
+            Tile(0, 0);
+        }
+        else
+        {
+            Crew.For(program.Tiling.Count, workers.Length, work);
+        }
+    }
+
+    public void Dispose() => Array.ForEach(workers, worker => worker?.Dispose());
+
+    private void Tile(int thread, int tile)
+    {
+        TileWorker worker = workers[thread] ??= new(program);
+        int cells = program.Tiling.Grid.Cells;
+        worker.SetUniforms([call.Time]);
+        worker.Load(call.Sources, call.Frame, tile);
+        while (worker.Next())
+        {
+            for (int output = 0; output < program.Outputs; output++)
+            {
+                worker.Scatter(output, call.Results.AsSpan(output * cells, cells));
+            }
+        }
+    }
+}

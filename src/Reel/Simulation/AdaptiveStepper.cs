@@ -1,0 +1,161 @@
+using System.Numerics.Tensors;
+
+namespace Reel.Simulation;
+
+/// <summary>
+/// Chooses each step so that its error, as a root mean square over a state array, is within <paramref name="tolerance"/> of that
+/// array's largest value. Where stability and not accuracy limits the steps, it tries the Chebyshev method, and keeps it while it is cheaper.
+/// </summary>
+/// <param name="flow">What is stepped.</param>
+/// <param name="tolerance">The relative error of a step.</param>
+/// <param name="alwaysStiff">True to use the Chebyshev method throughout.</param>
+internal sealed class AdaptiveStepper(Flow flow, double tolerance, bool alwaysStiff = false) : Stepper(flow)
+{
+    public const double DefaultTolerance = 1e-7;
+
+    /// <summary>The Dormand-Prince pair is stable up to this product of the step and a decay rate, and costs so many evaluations.</summary>
+    private const double ExplicitLimit = 3.3, ExplicitCost = 6;
+
+    /// <summary>The spectral radius is measured, and the formula reconsidered, after so many steps.</summary>
+    private const int Review = 25;
+
+    private readonly Formulas formulas = new(flow);
+    private double[]? fastestMode;
+    private double step, radius;
+    private bool stiff;
+    private int untilReview, patience = Review;
+
+    /// <summary>If set, it hears every step taken.</summary>
+    public List<Stride>? Taken { get; set; }
+
+    /// <summary>The flow's count of evaluations at which the stepper gives up, as if the state had blown up.</summary>
+    public long Budget { get; init; } = long.MaxValue;
+
+    public CancellationToken Cancellation { get; init; }
+
+    /// <summary>Takes the very steps that another run took, so that the difference of the two is smooth in what differs between them.</summary>
+    public void Replay(double[] state, double from, IEnumerable<Stride> strides)
+    {
+        Flow.Evaluate(from, state, formulas.Slope);
+        foreach (Stride stride in strides)
+        {
+            Cancellation.ThrowIfCancellationRequested();
+            formulas.Try(state, from, stride);
+            formulas.Accept(state);
+            from += stride.Length;
+        }
+    }
+
+    protected override int? Cross(double[] state, double from, double to)
+    {
+        Flow.Evaluate(from, state, formulas.Slope);
+        (step, untilReview) = step > 0 ? (step, untilReview) : (to - from, alwaysStiff ? 0 : Review / 3);
+        for (double done = 0, span = to - from; done < span;)
+        {
+            Cancellation.ThrowIfCancellationRequested();
+            if (untilReview-- <= 0)
+            {
+                Reconsider(state, from + done, span);
+            }
+
+            double allowed = stiff ? Math.Min(step, Formulas.StabilityPerStage * ((Formulas.MostStages * Formulas.MostStages) - 1) / radius) : step;
+            double pieces = Math.Max(1, Math.Ceiling(((span - done) / allowed) - 1e-3)), length = (span - done) / pieces;
+            Stride stride = new(length, stiff ? Stages(length) : 0);
+            formulas.Try(state, from + done, stride);
+            (double error, int worst) = Error(state);
+            double factor = double.IsNaN(error) ? 0.1 : Math.Clamp(0.85 * Math.Pow(error, stiff ? -1.0 / 3 : -1.0 / 5), 0.1, 5);
+            step = error <= 1 && pieces == 1 && factor >= 1 ? Math.Max(step, length * factor) : length * factor;
+            if (error <= 1)
+            {
+                formulas.Accept(state);
+                Taken?.Add(stride);
+                done = pieces == 1 ? span : done + length;
+            }
+
+            if (step < 1e-13 * span || Flow.Evaluations > Budget)
+            {
+                return worst;
+            }
+
+            if (error <= 1 && BlownUp(state) is int failed)
+            {
+                return failed;
+            }
+
+            // An unstable Chebyshev step means that the radius has grown.
+            untilReview = stiff && !(error < 100) ? 0 : untilReview;
+        }
+
+        return null;
+    }
+
+    private int Stages(double length) => (int)Math.Clamp(Math.Ceiling(Math.Sqrt(1 + (length * radius / Formulas.StabilityPerStage))), 2, Formulas.MostStages);
+
+    private void Reconsider(double[] state, double time, double span)
+    {
+        radius = Radius(state, time);
+        double length = Math.Min(step, span);
+        if (alwaysStiff)
+        {
+            stiff = true;
+        }
+        else if (stiff && Stages(length) / length > ExplicitCost * radius / ExplicitLimit)
+        {
+            // Waves, or a need for accuracy, keep the Chebyshev steps short. Each failure doubles the wait for the next trial.
+            (stiff, step, patience) = (false, Math.Min(step, ExplicitLimit / radius), Math.Min(2 * patience, 1 << 20));
+        }
+        else if (!stiff)
+        {
+            stiff = step < span && step * radius > 0.6 * ExplicitLimit;
+        }
+
+        untilReview = stiff ? Review : patience;
+    }
+
+    /// <summary>The Jacobian's spectral radius, with a margin, by the power method on differences.</summary>
+    private double Radius(double[] state, double time)
+    {
+        const int MostIterations = 30;
+        const double Margin = 1.2;
+        double[] mode = fastestMode ??= new double[state.Length], probe = formulas.Next;
+        double size = TensorPrimitives.Norm<double>(state), nudge = 1e-7 * (size > 0 ? size : 1), estimate = 0;
+        for (int iteration = 0; iteration < MostIterations; iteration++)
+        {
+            if (!double.IsNormal(TensorPrimitives.Norm<double>(mode)))
+            {
+                for (int i = 0; i < mode.Length; i++)
+                {
+                    mode[i] = Hashing.Uniform((ulong)i) - 0.5;
+                }
+            }
+
+            Move(state, nudge / TensorPrimitives.Norm<double>(mode), mode, probe);
+            Flow.Evaluate(time, probe, mode);
+            TensorPrimitives.Subtract<double>(mode, formulas.Slope, mode);
+            (double before, estimate) = (estimate, TensorPrimitives.Norm<double>(mode) / nudge);
+            if (!(Math.Abs(estimate - before) > 0.01 * estimate))
+            {
+                break;
+            }
+        }
+
+        return double.IsFinite(estimate) ? Math.Max(Margin * estimate, double.Epsilon) : Math.Max(radius, ExplicitLimit / step);
+    }
+
+    /// <summary>The largest error, in units of what is allowed, and the state array that has it.</summary>
+    private (double Error, int Index) Error(double[] state)
+    {
+        (double most, int worst) = (0, 0);
+        for (int index = 0; index < Flow.Dynamics.States && !double.IsNaN(most); index++)
+        {
+            double size = Math.Max(Largest(Flow.Part(state, index)), Largest(Flow.Part(formulas.Next, index)));
+            double norm = TensorPrimitives.Norm<double>(Flow.Part(formulas.Error, index)) / Math.Sqrt(Flow.Grid.Cells);
+
+            // An array that starts from zero has no size of its own yet.
+            double error = norm == 0 ? 0 : norm / (tolerance * (Largest(Flow.Part(state, index)) > 0 ? size : Math.Max(size, Largest(formulas.Next))));
+            (most, worst) = error <= most ? (most, worst) : (error, index);
+        }
+
+        return (most, worst);
+    }
+}

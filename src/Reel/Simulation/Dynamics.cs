@@ -1,0 +1,46 @@
+using Reel.Models;
+
+namespace Reel.Simulation;
+
+/// <summary>
+/// A model as a system of first order in time. Its state is the fields, then the velocity dt(u) of each field whose
+/// equation is of second order. In expressions, the velocities take the slots after the inputs.
+/// </summary>
+internal sealed class Dynamics(EquationSystem system)
+{
+    public EquationSystem System => system;
+
+    /// <summary>The fields that have a velocity.</summary>
+    public int[] SecondOrder { get; } = [.. system.Equations.Where(equation => equation.Order == 2).Select(equation => equation.Field)];
+
+    public int Fields => system.Fields.Length;
+
+    public int States => Fields + SecondOrder.Length;
+
+    public string Name(int state) => state < Fields ? system.Fields[state] : $"dt({system.Fields[SecondOrder[state - Fields]]})";
+
+    /// <summary>By state, its time derivative, in arrays and scalars alone.</summary>
+    /// <exception cref="ReelException">The equations do not give their time derivatives explicitly.</exception>
+    public Expr[] Derivatives()
+    {
+        Dictionary<int, Expr?> solved = [];
+        Expr Velocity(int field) => Expr.Array(system.Slots + Array.IndexOf(SecondOrder, field));
+        Expr Highest(int field)
+        {
+            Equation equation = system.Equations[field];
+            if (solved.TryAdd(field, null))
+            {
+                solved[field] = Algebra.Rewriter(Uses.Rates, e => e.Op != Op.Rate ? e : (e.Value - system.Equations[e.Index].Order) switch
+                {
+                    < 0 => Velocity(e.Index),
+                    0 => Highest(e.Index),
+                    _ => throw equation.Place.Error($"dtt({system.Fields[e.Index]}) cannot be simulated, since that field's equation is of first order"),
+                })(equation.Right);
+            }
+
+            return solved[field] ?? throw equation.Place.Error("the time derivatives are defined by one another; solve the equations for them to simulate");
+        }
+
+        return [.. system.Equations.Select(equation => equation.Order == 2 ? Velocity(equation.Field) : Highest(equation.Field)), .. SecondOrder.Select(Highest)];
+    }
+}

@@ -1,0 +1,36 @@
+using Reel.Grids;
+using Reel.Kernels;
+using Reel.Models;
+
+namespace Reel.Simulation;
+
+/// <summary>A right-hand side on one grid: from the state of a <see cref="Dynamics"/> to its time derivative. One caller at a time.</summary>
+internal abstract class Rates : IDisposable
+{
+    /// <summary>How far a cell's rate reads. So near an open edge, rates may be anything.</summary>
+    public abstract Triple Reach { get; }
+
+    /// <summary>Each array is [state or input, cell].</summary>
+    public abstract void Evaluate(double time, double[] state, double[] inputs, double[] rates);
+
+    public abstract void Dispose();
+}
+
+/// <summary>The model's own right-hand side, unsplit, on the tile kernel.</summary>
+internal sealed class KernelRates(Dynamics dynamics, IReadOnlyList<double> values, Grid grid, int spaceOrder, Boundary[] boundaries, int threads) : Rates
+{
+    private readonly FrameProgram program = new(dynamics.Derivatives().Select(Algebra.Assigner(values)), grid, spaceOrder, boundaries, threads);
+    private readonly Slabs slots = new(dynamics.System.Slots + dynamics.SecondOrder.Length, grid.Cells);
+
+    public override Triple Reach => program.Reach;
+
+    public override void Evaluate(double time, double[] state, double[] inputs, double[] rates)
+    {
+        slots.Point(0, dynamics.Fields, state);
+        slots.Point(dynamics.Fields, dynamics.System.Inputs.Length, inputs);
+        slots.Point(dynamics.System.Slots, dynamics.SecondOrder.Length, state, dynamics.Fields);
+        program.Run(slots.Sources, 0, time, rates);
+    }
+
+    public override void Dispose() => program.Dispose();
+}

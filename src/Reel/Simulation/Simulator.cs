@@ -1,0 +1,143 @@
+using Reel.Grids;
+using Reel.Models;
+
+namespace Reel.Simulation;
+
+/// <summary>What a simulation made.</summary>
+internal sealed record Simulated(Grid Grid, Boundary[] Boundaries, int SpaceOrder, TimeScheme Scheme, double[] Times, string[] Arrays);
+
+/// <summary>Steps a model from its <c>init</c> statements or from data, and hands the kept frames to a sink.</summary>
+internal sealed class Simulator
+{
+    private const int MostFrames = 1 << 24;
+
+    private readonly SimulationOptions options;
+    private readonly Remarks remarks;
+    private readonly CancellationToken cancellation;
+    private readonly int steps;
+    private readonly double step;
+
+    public Simulator(SimulationOptions options, Remarks remarks, CancellationToken cancellation)
+    {
+        options.Check();
+        (this.options, this.remarks, this.cancellation) = (options, remarks, cancellation);
+        (steps, step) = options is { Steps: int count, TimeStep: double length } ? (count, length) : throw new ReelException("a simulation needs a number of steps and a time step");
+        if (steps / options.Every >= MostFrames)
+        {
+            throw new ReelException($"the simulation is past the limit of {MostFrames} kept frames; keep fewer with --every");
+        }
+    }
+
+    private int SpaceOrder => options.SpaceOrder ?? 2;
+
+    private TimeScheme Scheme => options.Scheme ?? TimeScheme.Euler;
+
+    /// <summary>The error for a state array that blew up.</summary>
+    public static ReelException BlowUp(Flow flow, int state, string when, TimeScheme scheme) => new(
+        Failure.NoResult,
+        $"the simulation blew up {when}, in {flow.Dynamics.Name(state)}; " + (scheme is TimeScheme.Euler or TimeScheme.RungeKutta4
+            ? "take a smaller --dt, or use --time-scheme adaptive"
+            : "no step is small enough, so check the signs and sizes of the parameters, and the boundaries"));
+
+    public Simulated Run(Model model, Grid grid, IFrameSink sink)
+    {
+        Observations.CheckRank(model, grid);
+        Boundaries known = options.Boundaries.Or(Boundaries.Of(model.Boundaries));
+        Boundary[] boundaries = known.Resolve(grid.Rank, Boundary.Periodic);
+        if (boundaries.Contains(Boundary.Open))
+        {
+            remarks.Note("without data, the cells near an open boundary keep their starting values; give --boundary for another kind");
+        }
+
+        Dynamics dynamics = new(model.System);
+        using InitialState initial = new(model, grid, SpaceOrder, boundaries, options.Seed, options.ThreadCount);
+        using Flow flow = new(dynamics, grid, boundaries, Rates(dynamics, grid, boundaries), initial.Force);
+        double[] state = new double[flow.Length];
+        initial.Start(state);
+        return Step(flow, boundaries, state, 0, initial.Steady, [], sink, initial.Draw);
+    }
+
+    public Simulated Run(Model model, DataSource start, IFrameSink sink)
+    {
+        Observations bound = Bind(model, start);
+        (Grid grid, Run run, Dynamics dynamics) = (bound.Data.Grid, bound.Data.Runs[0], new(bound.Model.System));
+        bool[] steady = [.. run.Sources.Select((source, slot) => slot >= dynamics.Fields && (source.Steady || run.Frames == 1))], lasting = Holes.Lasting(run, grid);
+        using Flow flow = new(dynamics, grid, bound.Boundaries, Rates(dynamics, grid, bound.Boundaries), run, lasting);
+        double end = run.Times[0] + (steps * step);
+        if (Array.IndexOf(steady, false, dynamics.Fields) is int varying and >= 0 && end - step > run.Times[^1] + (1e-6 * step))
+        {
+            throw new ReelException($"{run.Name}: the input {dynamics.System.SlotName(varying)} ends at t = {Spelling.Number(run.Times[^1], 6)}, "
+                + $"but the simulation runs to {Spelling.Number(end, 6)}; take fewer steps");
+        }
+
+        if (flow.Driven.Length > 0)
+        {
+            remarks.Note(run.Frames == 1 ? "the cells at edges and holes keep their starting values"
+                : $"the cells at edges and holes follow the data{(end > run.Times[^1] + (1e-6 * step) ? $" up to t = {Spelling.Number(run.Times[^1], 6)}, and are held after that" : "")}");
+        }
+
+        if (bound.Data.Runs.Count > 1)
+        {
+            remarks.Note($"started from the first of {bound.Data.Runs.Count} runs");
+        }
+
+        double[] state = flow.StateAt(0) ?? throw new ReelException($"{run.Name}: the first frame of a field is all NaN; start from another with --slice");
+        return Step(flow, bound.Boundaries, state, run.Times[0], steady, [.. Enumerable.Range(0, grid.Cells).Where(cell => lasting[cell])], sink, _ => { });
+    }
+
+    /// <summary>A start needs no times, unless later frames are used too.</summary>
+    private Observations Bind(Model model, DataSource start)
+    {
+        Remarks untimed = new();
+        Observations bound = Observations.Bind(model, start, options.Boundaries, Boundary.Periodic, untimed, needsTime: false);
+        Run run = bound.Data.Runs[0];
+        if (run.Frames > 1 && (run.Sources.Skip(bound.Model.Fields.Count).Any(input => !input.Steady) || model.System.Equations.Any(equation => equation.Order == 2)
+            || bound.Boundaries.Any(kind => kind is Boundary.Open or Boundary.Fixed) || Holes.Lasting(run, bound.Data.Grid).Contains(true)))
+        {
+            return Observations.Bind(model, start, options.Boundaries, Boundary.Periodic, remarks);
+        }
+
+        remarks.Include(untimed);
+        return bound;
+    }
+
+    private KernelRates Rates(Dynamics dynamics, Grid grid, Boundary[] boundaries) => new(dynamics, dynamics.System.Values, grid, SpaceOrder, boundaries, options.ThreadCount);
+
+    private Simulated Step(Flow flow, Boundary[] boundaries, double[] state, double start, bool[] steady, int[] holes, IFrameSink sink, Action<long> draw)
+    {
+        EquationSystem system = flow.Dynamics.System;
+        double[] times = [.. Enumerable.Range(0, (steps / options.Every) + 1).Select(frame => start + ((double)frame * options.Every * step))], frame = new double[flow.Grid.Cells];
+        string[] names = [.. system.Fields, .. system.Inputs];
+        Stepper stepper = Stepper.For(Scheme, flow, step, cancellation);
+        sink.Begin(flow.Grid, times, names, steady);
+        for (int done = 0, last = steps / options.Every * options.Every; done <= last; done++)
+        {
+            cancellation.ThrowIfCancellationRequested();
+            double time = start + (done * step);
+            if (done > 0 && stepper.Advance(state, start + ((done - 1) * step), time) is int failed)
+            {
+                throw BlowUp(flow, failed, $"at step {done} (t = {Spelling.Number(time, 6)})", Scheme);
+            }
+
+            draw(done);
+            if (done % options.Every == 0)
+            {
+                flow.Impose(time, state);
+                for (int slot = 0; slot < names.Length; slot++)
+                {
+                    if (done == 0 || !steady[slot])
+                    {
+                        (slot < system.Fields.Length ? flow.Part(state, slot) : flow.Part(flow.Inputs, slot - system.Fields.Length)).CopyTo(frame);
+                        Array.ForEach(holes, cell => frame[cell] = double.NaN);
+                        sink.Write(done / options.Every, slot, frame);
+                    }
+                }
+            }
+
+            options.Progress?.Report((double)done / Math.Max(1, last));
+        }
+
+        sink.Complete();
+        return new(flow.Grid, boundaries, SpaceOrder, Scheme, times, names);
+    }
+}

@@ -1,0 +1,33 @@
+namespace Reel;
+
+/// <summary>How far a simulation from the data's first frame strays from the later ones. Cells that follow the data, and holes, do not count.</summary>
+public sealed class Validation
+{
+    internal Validation(Grid grid, Boundary[] boundaries, int spaceOrder, TimeScheme scheme, int steps, Remarks remarks) =>
+        (Grid, Boundaries, SpaceOrder, Scheme, Steps, Notes, Warnings) = (grid, boundaries, spaceOrder, scheme, steps, [.. remarks.Notes], [.. remarks.Warnings]);
+
+    /// <summary>By field, the mean squared error over all compared frames.</summary>
+    public IReadOnlyDictionary<string, double> MeanSquaredErrors { get; internal init; } = new Dictionary<string, double>();
+
+    /// <summary>By field, the error's root mean square over the data's.</summary>
+    public IReadOnlyDictionary<string, double> RelativeErrors { get; internal init; } = new Dictionary<string, double>();
+
+    /// <summary>How many frames after the first were compared.</summary>
+    public int Steps { get; }
+
+    /// <summary>The order of the stencils that were used.</summary>
+    public int SpaceOrder { get; }
+
+    /// <summary>The scheme that was used.</summary>
+    public TimeScheme Scheme { get; }
+
+    /// <summary>Choices that Reel made.</summary>
+    public IReadOnlyList<string> Notes { get; }
+
+    /// <summary>Reasons to doubt the result.</summary>
+    public IReadOnlyList<string> Warnings { get; }
+
+    internal Grid Grid { get; }
+
+    internal Boundary[] Boundaries { get; }
+}

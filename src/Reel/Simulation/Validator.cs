@@ -1,0 +1,170 @@
+using Reel.Grids;
+using Reel.Kernels;
+
+namespace Reel.Simulation;
+
+/// <summary>Hears each compared frame of a field, the start included.</summary>
+internal delegate void Comparison(int run, int frame, int field, ReadOnlySpan<double> observed, ReadOnlySpan<double> simulated);
+
+/// <summary>Simulates each run from its first frame, and measures the distance to the later ones.</summary>
+/// <param name="bound">The model and its data.</param>
+/// <param name="options">What is left unset in them is chosen by trial.</param>
+/// <param name="remarks">Where notes go.</param>
+/// <param name="cancellation">Ends the work.</param>
+internal sealed class Validator(Observations bound, SimulationOptions options, Remarks remarks, CancellationToken cancellation)
+{
+    private readonly Dynamics dynamics = new(bound.Model.System);
+
+    /// <summary>The rates for a space order: by default the model's own, on the tile kernel.</summary>
+    public Func<int, Rates>? Rates { get; init; }
+
+    public Comparison? Observer { get; init; }
+
+    private Grid Grid => bound.Data.Grid;
+
+    public static Observations Bind(Model model, DataSource data, SimulationOptions options, Remarks remarks)
+    {
+        options.Check();
+        return Observations.Bind(model, data, options.Boundaries, Boundary.Open, remarks);
+    }
+
+    /// <exception cref="ReelException">There is nothing to compare, or the simulation blew up.</exception>
+    public Validation Run()
+    {
+        Run[] runs = [.. bound.Data.Runs];
+        int longest = runs.Max(run => run.Frames) - 1, steps = Math.Min(options.Steps ?? longest, longest);
+        if (steps == 0)
+        {
+            throw new ReelException(longest == 0 ? $"{runs[0].Name}: one frame leaves nothing to compare" : "0 steps leave nothing to compare");
+        }
+
+        if (options.Steps > longest)
+        {
+            remarks.Note($"the data end after {longest} steps");
+        }
+
+        (int order, TimeScheme scheme) = Choose(runs.First(run => run.Frames > 1));
+        (Mismatch mismatch, long done, long all) = (new(dynamics.Fields), 0, runs.Sum(run => (long)Math.Min(steps, run.Frames - 1)));
+        foreach ((int index, Run run) in runs.Index())
+        {
+            Compare(run, order, scheme, Math.Min(steps, run.Frames - 1), (frame, field, observed, simulated, driven) =>
+            {
+                Observer?.Invoke(index, frame, field, observed, simulated);
+                if (frame > 0)
+                {
+                    mismatch.Add(field, observed, simulated, driven);
+                    options.Progress?.Report((double)(done += field == 0 ? 1 : 0) / all);
+                }
+            });
+        }
+
+        if (Array.IndexOf(mismatch.Cells, 0) is int empty and >= 0)
+        {
+            throw new ReelException($"nothing of {dynamics.Name(empty)} can be compared: every later frame is NaN");
+        }
+
+        return new(Grid, bound.Boundaries, order, scheme, steps, remarks)
+        {
+            MeanSquaredErrors = bound.Model.Fields.Index().ToDictionary(field => field.Item, field => mismatch.Mean(field.Index)),
+            RelativeErrors = bound.Model.Fields.Index().ToDictionary(field => field.Item, field => mismatch.Relative(field.Index)),
+        };
+    }
+
+    /// <summary>The cheapest stencil and scheme that predict the second frame about as well as any.</summary>
+    private (int Order, TimeScheme Scheme) Choose(Run run)
+    {
+        const double Gain = 0.9, Exact = 1e-13;
+        (int Order, TimeScheme Scheme)[] candidates =
+        [
+            .. from scheme in options.Scheme is TimeScheme given ? [given] : (TimeScheme[])[TimeScheme.Euler, TimeScheme.Adaptive]
+               from order in options.SpaceOrder is int asked ? [asked] : Discretisation.SpaceOrders
+               select (order, scheme),
+        ];
+        ((int Order, TimeScheme Scheme) best, double least) = (candidates.First(each => each.Scheme == candidates[^1].Scheme), double.PositiveInfinity);
+        double[] misses = new double[candidates.Length];
+        for (int i = 0; i < candidates.Length && candidates.Length > 1 && least > Exact; i++)
+        {
+            misses[i] = Miss(run, candidates[i].Order, candidates[i].Scheme);
+            (best, least) = misses[i] < Gain * least ? (candidates[i], misses[i]) : (best, least);
+        }
+
+        // Euler's method may be unstable, so only data that it clearly matches better get it.
+        int controlled = Array.IndexOf(candidates, (best.Order, TimeScheme.Adaptive));
+        return least > Exact && controlled >= 0 && !(least < 0.1 * misses[controlled]) ? candidates[controlled] : best;
+    }
+
+    private double Miss(Run run, int order, TimeScheme scheme)
+    {
+        Mismatch mismatch = new(dynamics.Fields);
+        try
+        {
+            Compare(run, order, scheme, 1, (frame, field, observed, simulated, driven) => mismatch.Add(field, frame == 0 ? [] : observed, simulated, driven));
+        }
+        catch (ReelException)
+        {
+            // It blew up, or its stencil is too wide for the grid.
+            return double.PositiveInfinity;
+        }
+
+        return Enumerable.Range(0, dynamics.Fields).Select(mismatch.Relative).Where(double.IsFinite).DefaultIfEmpty(double.PositiveInfinity).Max();
+    }
+
+    private void Compare(Run run, int order, TimeScheme scheme, int steps, Action<int, int, double[], ReadOnlySpan<double>, int[]> compare)
+    {
+        Rates rates = Rates?.Invoke(order) ?? new KernelRates(dynamics, dynamics.System.Values, Grid, order, bound.Boundaries, options.ThreadCount);
+        using Flow flow = new(dynamics, Grid, bound.Boundaries, rates, run, Holes.Lasting(run, Grid));
+        double[] observed = new double[Grid.Cells];
+        double[] state = flow.StateAt(0) ?? throw new ReelException($"{run.Name}: the first frame of a field is all NaN; start from another with --slice");
+        if (scheme == TimeScheme.Euler && options.TimeStep is null && steps > 0)
+        {
+            flow.AimAtSecondFrame(state);
+        }
+
+        Stepper stepper = Stepper.For(scheme, flow, options.TimeStep ?? double.PositiveInfinity, cancellation);
+        for (int frame = 0; frame <= steps; frame++)
+        {
+            cancellation.ThrowIfCancellationRequested();
+            if (frame > 0 && stepper.Advance(state, run.Times[frame - 1], run.Times[frame]) is int failed)
+            {
+                throw Simulator.BlowUp(flow, failed, $"at step {frame} of {run.Name} (t = {Spelling.Number(run.Times[frame], 6)})", scheme);
+            }
+
+            for (int field = 0; field < dynamics.Fields; field++)
+            {
+                run.Sources[field].Read(frame, 0, observed);
+                compare(frame, field, observed, flow.Part(state, field), flow.Driven);
+            }
+        }
+    }
+
+    /// <summary>Sums of squares by field, over the cells that were simulated and that the data have.</summary>
+    private sealed class Mismatch(int fields)
+    {
+        private readonly double[] errors = new double[fields], sizes = new double[fields];
+
+        public long[] Cells { get; } = new long[fields];
+
+        public double Mean(int field) => errors[field] / Cells[field];
+
+        public double Relative(int field) => Cells[field] > 0 && errors[field] == 0 ? 0 : Math.Sqrt(errors[field] / sizes[field]);
+
+        public void Add(int field, ReadOnlySpan<double> observed, ReadOnlySpan<double> simulated, int[] driven)
+        {
+            (double error, double size, int cells) = (0, 0, 0);
+            for (int cell = 0, next = 0; cell < observed.Length; cell++)
+            {
+                if (next < driven.Length && driven[next] == cell)
+                {
+                    next++;
+                }
+                else if (double.IsFinite(observed[cell]))
+                {
+                    double gap = observed[cell] - simulated[cell];
+                    (error, size, cells) = (error + (gap * gap), size + (observed[cell] * observed[cell]), cells + 1);
+                }
+            }
+
+            (errors[field], sizes[field], Cells[field]) = (errors[field] + error, sizes[field] + size, Cells[field] + cells);
+        }
+    }
+}
