@@ -37,8 +37,9 @@ internal sealed class Terminal(bool json, bool quiet) : IProgress<double>, IDisp
             return;
         }
 
-        Console.Out.WriteLine(json ? asJson() : string.Join(Environment.NewLine, [asText(), .. quiet ? [] : notes.Select(note => $"note: {note}")]));
-        warnings.ToList().ForEach(warning => Console.Error.WriteLine($"warning: {warning}"));
+        string[] slow = [.. notes.Where(note => note.StartsWith(Remarks.SlowMark, StringComparison.Ordinal))];
+        Console.Out.WriteLine(json ? asJson() : string.Join(Environment.NewLine, [asText(), .. quiet ? [] : notes.Except(slow).Select(note => $"note: {note}")]));
+        slow.Concat(warnings).ToList().ForEach(warning => Console.Error.WriteLine($"warning: {warning}"));
     }
 
     /// <summary>Left-aligned columns, two spaces apart.</summary>

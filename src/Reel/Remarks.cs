@@ -3,6 +3,9 @@ namespace Reel;
 /// <summary>What a job has to tell its user beside the result, each sentence once.</summary>
 internal sealed class Remarks
 {
+    /// <summary>What the notes of <see cref="Slow"/> start with.</summary>
+    public const string SlowMark = "a library is missing: ";
+
     private readonly List<string> notes = [];
     private readonly List<string> warnings = [];
 
@@ -15,6 +18,15 @@ internal sealed class Remarks
     public void Note(string text) => Add(notes, text);
 
     public void Warn(string text) => Add(warnings, text);
+
+    /// <summary>Notes that a library is missing, if <paramref name="shortfall"/> says so. That costs time, but is no reason to doubt a result.</summary>
+    public void Slow(string? shortfall)
+    {
+        if (shortfall is not null)
+        {
+            Note(SlowMark + shortfall);
+        }
+    }
 
     public void Include(Remarks other)
     {

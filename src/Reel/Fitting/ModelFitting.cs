@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using Reel.Fitting;
+using Reel.Models;
 using Reel.Sketching;
 
 namespace Reel;
@@ -23,7 +24,8 @@ public static class ModelFitting
         Estimate estimate = method switch
         {
             Method.Sample => FromDifferences(problem, SampleFit.Run(problem)),
-            _ => FromDifferences(problem, problem.Solve(Sketcher(method, problem.Piloted, problem.Options))),
+            Method.Trajectory => new TrajectoryFit(problem).Run(),
+            _ => FromDifferences(problem, problem.Solve(Sketcher(method, problem.System, problem.Piloted, problem.Options))),
         };
         FitResult result = estimate.Conclude(problem.Model, method, problem.Job.Grid, problem.Remarks);
         result.Elapsed = Stopwatch.GetElapsedTime(start);
@@ -44,9 +46,10 @@ public static class ModelFitting
     }
 
     /// <summary>The map of a method that treats each frame by itself.</summary>
-    internal static FrameSketcher Sketcher(Method method, Job job, FitOptions options) => method switch
+    internal static FrameSketcher Sketcher(Method method, EquationSystem system, Job job, FitOptions options) => method switch
     {
         Method.Exact => new ExactSketcher(job),
+        Method.Reel or Method.Rapid => new ProjectionSketcher(system, job, options.Compression, decomposes: method == Method.Reel),
         _ => throw new ReelException($"the method {Spelling.Word(method)} cannot summarise frames one at a time"),
     };
 

@@ -40,7 +40,7 @@ internal sealed record Sketch(Model Model, Method Method, Grid Grid, Discretisat
         {
             Method.Sample => SampleFit.Blind(problem),
             Method.Trajectory => throw new ReelException("the trajectory method simulates, and has no summary to keep; use 'reel fit', or give another --method"),
-            _ => ModelFitting.Sketcher(method, problem.Piloted, problem.Options),
+            _ => ModelFitting.Sketcher(method, problem.System, problem.Piloted, problem.Options),
         };
         Summary summary = sketcher.Sketch(split);
         return new(problem.Model, method, problem.Job.Grid, problem.Pilot.Discretisation, split, summary, new(problem.Job.Data.Fingerprint(), shard.Index, shard.Count))

@@ -60,6 +60,7 @@ internal sealed record Solver(Optimizer Optimizer = Optimizer.LevenbergMarquardt
         Minimum best = Optimizer switch
         {
             Optimizer.LevenbergMarquardt => Search(objective, start, bounds),
+            Optimizer.Sgd or Optimizer.Adam => new GradientDescent(objective, bounds, Optimizer == Optimizer.Adam, Seed).Minimise(start),
             _ => throw new ReelException($"there is no optimizer {Optimizer}"),
         };
         double[] residuals = objective.Residuals(best.Values);

@@ -100,6 +100,22 @@ internal sealed class SummaryObjective : IObjective
         return normal;
     }
 
+    /// <summary>One block's Jᵀr alone, straight from its Gram matrix.</summary>
+    public void Gradient(double[] values, int block, Span<double> gradient)
+    {
+        Differentiate(values);
+        gradient.Clear();
+        for (int equation = 0; equation < starts.Length; equation++)
+        {
+            Span<double> own = Phi(equation), gram = Summary.Gram(block, equation);
+            for (int column = 0; column < own.Length; column++)
+            {
+                double pull = Weights[equation] / signals[equation] * Dense.Dot(own, gram[(column * own.Length)..]);
+                Dense.AddScaled(gradient, pull, slopes.AsSpan((starts[equation] + column) * size));
+            }
+        }
+    }
+
     /// <summary>
     /// The size of what the Taylor series leave out, over that of the rate, in the worst equation. The terms of each degree
     /// are measured on the data, and the next degree is taken to shrink as the last did.

@@ -29,7 +29,7 @@ internal sealed class AdaptiveStepper(Flow flow, double tolerance, bool alwaysSt
     public List<Stride>? Taken { get; set; }
 
     /// <summary>The flow's count of evaluations at which the stepper gives up, as if the state had blown up.</summary>
-    public long Budget { get; init; } = long.MaxValue;
+    public long Budget { get; set; } = long.MaxValue;
 
     public CancellationToken Cancellation { get; init; }
 

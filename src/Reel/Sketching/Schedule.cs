@@ -21,6 +21,8 @@ internal sealed class Schedule
     /// <summary>A frame that must be decoded is decoded by every unit that touches it, so such units are longer.</summary>
     private const int WindowsPerDecodedUnit = 4;
 
+    private const int FewestPeriods = 2;
+
     private readonly Recording data;
     private readonly (int First, int Last) reach;
     private readonly long[] starts;
@@ -59,14 +61,18 @@ internal sealed class Schedule
         }
     }
 
-    /// <summary>Units that cover all the data. With few frames the blocks also divide the tiles, unless <paramref name="wholeFrames"/> forbids it.</summary>
-    public (int Blocks, List<Stretch> Units) Cover(Tiling tiling, bool wholeFrames = false)
+    /// <summary>
+    /// Units that cover all the data. With few frames the blocks also divide the tiles, unless <paramref name="wholeFrames"/> forbids it.
+    /// A <paramref name="batch"/> of frames stays in one unit, even if that leaves few blocks.
+    /// </summary>
+    public (int Blocks, List<Stretch> Units) Cover(Tiling tiling, bool wholeFrames = false, int batch = 1)
     {
-        int periods = (int)Math.Min(Summary.MostBlocks, Frames);
+        int periods = (int)Math.Min(Math.Clamp(Frames / batch, FewestPeriods, Summary.MostBlocks), Frames);
         int zones = wholeFrames ? 1 : Math.Min(tiling.Count, Summary.MostBlocks / periods);
         long cells = tiling.Region.Cells;
         int pieces = wholeFrames || !Direct ? zones : (int)Math.Min(tiling.Count, zones * Math.Max(1, cells / zones / UnitCells));
         long longest = Math.Max(UnitCells / cells, Direct ? 1 : WindowsPerDecodedUnit * (reach.Last - reach.First + 1));
+        longest = (longest + batch - 1) / batch * batch;
         List<Stretch> units = [];
         for (int period = 0; period < periods; period++)
         {

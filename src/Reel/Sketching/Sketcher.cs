@@ -21,12 +21,15 @@ internal abstract class FrameSketcher(Job job) : ISketcher
     public virtual Summary Sketch(Split split)
     {
         RowProgram rows = new(split, job.Discretisation, new Tiling(job.Grid));
-        (int blocks, List<Stretch> units) = new Schedule(job.Data, rows.Frames).Cover(rows.Program.Tiling, NeedsWholeFrames);
+        (int blocks, List<Stretch> units) = new Schedule(job.Data, rows.Frames).Cover(rows.Program.Tiling, NeedsWholeFrames, FramesAtOnce(rows));
         return Reduction.Run(job, rows.Columns, blocks, units, Prepare(rows));
     }
 
     /// <summary>Settles whatever the map takes from the job's data, and returns the maker of workers, which any thread may call.</summary>
     public abstract Func<IUnitWorker<Stretch>> Prepare(RowProgram rows);
+
+    /// <summary>How many frames a unit should have, if the map is faster on several.</summary>
+    protected virtual int FramesAtOnce(RowProgram rows) => 1;
 }
 
 /// <summary>No map: the Gram matrix of every row.</summary>
