@@ -25,6 +25,9 @@ internal static class Program
         Environment.SetEnvironmentVariable("TERM", "dumb");
         using var interrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, Interrupt);
         using var terminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, Interrupt);
+
+        // SIGXFSZ would kill the process and leave its drafts; ignored, it makes the write fail instead.
+        using var tooLarge = OperatingSystem.IsWindows() ? null : PosixSignalRegistration.Create((PosixSignal)25, signal => signal.Cancel = true);
         (int status, string message) = (0, "");
         try
         {

@@ -1,11 +1,11 @@
 namespace Reel.Formats;
 
-/// <summary>A file that appears under its name whole, or not at all.</summary>
+/// <summary>A file that appears under its name whole, or not at all. A device or pipe is written in place, since renaming would replace it.</summary>
 internal sealed class AtomicFile : IDisposable
 {
     private readonly string path;
     private readonly string target;
-    private readonly string draft;
+    private readonly string? draft;
 
     public AtomicFile(string path)
     {
@@ -13,6 +13,13 @@ internal sealed class AtomicFile : IDisposable
         if (Directory.Exists(path))
         {
             throw new ReelException($"cannot write {path}: it is a folder; give a file name");
+        }
+
+        if (Writing(path, () => SpecialFile.Is(path)))
+        {
+            target = path;
+            Stream = Writing(path, () => new FileStream(path, FileMode.Open, FileAccess.Write, FileShare.ReadWrite));
+            return;
         }
 
         target = Writing(path, () => Resolve(path));
@@ -24,16 +31,6 @@ internal sealed class AtomicFile : IDisposable
 
     public static void Write(string path, Action<Stream> write)
     {
-        if (IsDevice(path))
-        {
-            Writing(path, () =>
-            {
-                using var device = new FileStream(path, FileMode.Open, FileAccess.Write, FileShare.ReadWrite);
-                write(device);
-            });
-            return;
-        }
-
         using var file = new AtomicFile(path);
         Writing(path, () => write(file.Stream));
         file.Commit();
@@ -68,6 +65,11 @@ internal sealed class AtomicFile : IDisposable
     public void Commit() => Writing(path, () =>
     {
         Stream.Dispose();
+        if (draft is null)
+        {
+            return;
+        }
+
         if (!OperatingSystem.IsWindows() && File.Exists(target))
         {
             File.SetUnixFileMode(draft, File.GetUnixFileMode(target));
@@ -87,12 +89,11 @@ internal sealed class AtomicFile : IDisposable
             // The last bytes of an abandoned draft did not fit on the disk.
         }
 
-        File.Delete(draft);
+        if (draft is not null)
+        {
+            File.Delete(draft);
+        }
     }
-
-    /// <summary>Renaming over a device such as /dev/stdout would replace the device.</summary>
-    private static bool IsDevice(string path) =>
-        path.StartsWith("/dev/", StringComparison.Ordinal) && !path.StartsWith("/dev/shm/", StringComparison.Ordinal);
 
     /// <summary>Output to a link goes to the file that it points at.</summary>
     private static string Resolve(string path) =>
