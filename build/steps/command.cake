@@ -8,4 +8,14 @@ Task("command")
     .Description("Builds artifacts/bin/reel.")
     .IsDependentOn("numerical-libraries")
     .IsDependeeOf("default")
-    .Does(() => Install($"{PublishNative("src/Reel.Cli/Reel.Cli.csproj")}/Reel.Cli", ReelCommand));
+    .Does(() =>
+{
+    string folder = PublishNative("src/Reel.Cli/Reel.Cli.csproj");
+    Install($"{folder}/Reel.Cli", ReelCommand);
+
+    // Only 'reel validate model.onnx' loads it.
+    foreach (string runtime in System.IO.Directory.GetFiles(folder, "libonnxruntime.*"))
+    {
+        Install(runtime, $"artifacts/bin/{System.IO.Path.GetFileName(runtime)}");
+    }
+});

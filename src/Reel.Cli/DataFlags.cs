@@ -55,7 +55,7 @@ internal sealed class DataFlags
     }
 
     /// <summary>A number, or a quotient such as 10/199.</summary>
-    private static double Step(string axis, string text)
+    public static double Step(string axis, string text)
     {
         double Number(string word) => double.TryParse(word, NumberStyles.Float, CultureInfo.InvariantCulture, out double value)
             ? value

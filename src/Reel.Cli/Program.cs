@@ -58,6 +58,7 @@ internal static class Program
             CompressCommand.Create(),
             SimulateCommand.Create(),
             ValidateCommand.Create(),
+            ExportCommand.Create(),
             InspectCommand.Create(),
             DoctorCommand.Create(),
         };

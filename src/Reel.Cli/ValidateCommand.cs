@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Reel.Formats;
 using Reel.Simulation;
 
 namespace Reel.Cli;
@@ -8,7 +9,7 @@ internal static class ValidateCommand
 {
     public static Command Create()
     {
-        Argument<string> model = new("MODEL") { Description = "A fit.json, a .reel file, sintering or nanovoid" };
+        Argument<string> model = new("MODEL") { Description = "A fit.json, an exported .onnx, a .reel file, sintering or nanovoid" };
         Argument<string[]> data = new("DATA") { Description = "Files or folders: separate runs, or the frames of one", Arity = ArgumentArity.OneOrMore };
         SimulationFlags flags = new(
             "How many frames after the first to compare; by default all",
@@ -19,13 +20,25 @@ internal static class ValidateCommand
         command.SetAction(parsed =>
         {
             using Terminal terminal = flags.Run.Terminal(parsed);
-            (Model loaded, FitResult? fit) = ModelFlags.Load(parsed.GetRequiredValue(model));
-            (SimulationOptions options, Remarks remarks) = (flags.Read(parsed, fit, terminal), new());
+            string name = parsed.GetRequiredValue(model);
+            using OnnxModel? graph = Graph(name);
+            (Model loaded, FitResult? fit) = graph is null ? ModelFlags.Load(name) : (graph.Model, null);
+            (Model changed, SimulationOptions options, Remarks remarks) = (flags.Model.Apply(parsed, loaded), flags.Read(parsed, fit, terminal), new());
+            if (graph is not null && changed != loaded)
+            {
+                throw new ReelException($"{name} has its values built in; give --set to 'reel export'");
+            }
+
             using Dataset dataset = Dataset.Open(parsed.GetRequiredValue(data), flags.Data.Read(parsed));
-            Print(new Validator(Validator.Bind(flags.Model.Apply(parsed, loaded), dataset, options, remarks), options, remarks, Program.Cancellation).Run(), terminal);
+            Validator validator = graph?.Validator(dataset, options, Program.Cancellation)
+                ?? new(Validator.Bind(changed, dataset, options, remarks), options, remarks, Program.Cancellation);
+            Print(validator.Run(), terminal);
         });
         return command;
     }
+
+    private static OnnxModel? Graph(string path) =>
+        path.EndsWith(".onnx", StringComparison.OrdinalIgnoreCase) ? OnnxModel.Load(FileFaults.Reading(path, () => File.ReadAllBytes(path)), path) : null;
 
     private static void Print(Validation result, Terminal terminal) => terminal.Print(
         () => Json.Write(writer =>

@@ -1,7 +1,7 @@
 namespace Reel.Models;
 
 /// <summary>Writes expressions in the model language, with no more brackets than they need.</summary>
-internal sealed class Printer(EquationSystem system)
+internal sealed class Printer(EquationSystem system, int digits = 6)
 {
     /// <summary>Shared subexpressions can spell out to any length, so longer text is cut.</summary>
     private const int Longest = 4000;
@@ -12,7 +12,7 @@ internal sealed class Printer(EquationSystem system)
 
     public string Print(Expr e) => Print(e, Additive);
 
-    private static string Number(double value) => Spelling.Number(value, 6);
+    private string Number(double value) => Spelling.Number(value, digits);
 
     private string Print(Expr e, int binding)
     {

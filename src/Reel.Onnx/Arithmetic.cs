@@ -1,0 +1,78 @@
+using Reel.Models;
+
+namespace Reel.Onnx;
+
+/// <summary>Sums, products and functions, as standard operators that ONNX Runtime has in float64.</summary>
+internal sealed class Arithmetic(GraphBuilder graph)
+{
+    private const int LargestWholePower = 64;
+
+    /// <summary>The value of a number, sum, product or call, given those of its arguments.</summary>
+    public string Apply(Expr e, string[] args) => e.Op switch
+    {
+        Op.Number => graph.Number(e.Value),
+        Op.Sum => Sum([.. args.Zip(e.Weights, Scaled), .. e.Value == 0 ? [] : (string[])[graph.Number(e.Value)]]),
+        Op.Product => Product([.. args.Zip(e.Weights)]),
+        Op.Call => Call(e.Function, args[0], args[^1]),
+        _ => throw new InvalidOperationException($"{e.Op} must be replaced before exporting"),
+    };
+
+    /// <summary>
+    /// ONNX Runtime's optimiser drops a factor that rounds to 1 in float32, as a learned 0.99999999 does.
+    /// Halving and doubling are exact, and hide it.
+    /// </summary>
+    public string Scaled(string value, double weight) => weight == 1 ? value
+        : (float)weight == 1 ? Scaled(Scaled(value, weight / 2), 2)
+        : graph.Node("Mul", value, graph.Number(weight));
+
+    /// <summary>Sum, not Add, from which the optimiser would drop a term that rounds to 0 in float32.</summary>
+    public string Sum(params string[] terms) => terms is [string only] ? only : graph.Node("Sum", terms);
+
+    private string Multiply(string a, string b) => graph.Node("Mul", a, b);
+
+    private string Product((string Value, double Power)[] factors)
+    {
+        string[] above = [.. factors.Where(factor => factor.Power > 0).Select(factor => Power(factor.Value, factor.Power))];
+        IEnumerable<string> below = factors.Where(factor => factor.Power < 0).Select(factor => Power(factor.Value, -factor.Power));
+        return below.Aggregate(above.Length == 0 ? graph.Number(1) : above.Aggregate(Multiply), (a, b) => graph.Node("Div", a, b));
+    }
+
+    private string Power(string value, double power) => power switch
+    {
+        1 => value,
+        0.5 => graph.Node("Sqrt", value),
+        _ when !double.IsInteger(power) || power > LargestWholePower => graph.Node("Pow", value, graph.Number(power)),
+        _ when double.IsOddInteger(power) => Multiply(Power(value, power - 1), value),
+        _ => Power(Multiply(value, value), power / 2),
+    };
+
+    private string Call(Function function, string a, string b) => function switch
+    {
+        Function.Atan => Atan(a),
+        Function.Min or Function.Max or Function.Pow => graph.Node($"{function}", a, b),
+        Function.Step => IfPositive(a, graph.Number(1), graph.Node("Where", graph.Node("LessOrEqual", a, graph.Number(0)), graph.Number(0), a)),
+        Function.Guard => IfPositive(b, a, graph.Number(double.NaN)),
+        _ => graph.Node($"{function}", a),
+    };
+
+    private string IfPositive(string value, string then, string otherwise) => graph.Node("Where", graph.Node("Greater", value, graph.Number(0)), then, otherwise);
+
+    /// <summary>
+    /// ONNX Runtime has Atan in float32 only. Three uses of atan x = 2·atan(x/(1 + √(1 + x²))) bring
+    /// the argument under tan(π/16), where twelve terms of the series reach rounding.
+    /// </summary>
+    private string Atan(string x)
+    {
+        const int Halvings = 3, Terms = 12;
+        const double Flat = 1e100;
+        string one = graph.Number(1);
+        x = Call(Function.Max, Call(Function.Min, x, graph.Number(Flat)), graph.Number(-Flat));
+        for (int i = 0; i < Halvings; i++)
+        {
+            x = graph.Node("Div", x, Sum(one, graph.Node("Sqrt", Sum(one, Multiply(x, x)))));
+        }
+
+        string Coefficient(int k) => graph.Number((1 << Halvings) * (k % 2 == 0 ? 1.0 : -1.0) / ((2 * k) + 1));
+        return Multiply(x, Enumerable.Range(0, Terms - 1).Reverse().Aggregate(Coefficient(Terms - 1), (rest, k) => Sum(Multiply(rest, Multiply(x, x)), Coefficient(k))));
+    }
+}
