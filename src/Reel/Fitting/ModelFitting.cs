@@ -53,15 +53,19 @@ public static class ModelFitting
         _ => throw new ReelException($"the method {Spelling.Word(method)} cannot summarise frames one at a time"),
     };
 
-    private static Estimate FromDifferences(Problem problem, Solution solution)
+    internal static void NoteRival(Problem problem)
     {
-        Diagnostics.CheckMisfit(solution, problem.Remarks);
         if (problem.Pilot.Rival is { } rival)
         {
             problem.Remarks.Note($"the data are so simple that --space-order {rival.SpaceOrder} --time-scheme {Spelling.Word(rival.Time)} fits as well, "
                 + "with other values; the error bars cover both, so if a solver with that scheme made the data, give those options");
         }
+    }
 
+    private static Estimate FromDifferences(Problem problem, Solution solution)
+    {
+        Diagnostics.CheckMisfit(solution, problem.Remarks);
+        NoteRival(problem);
         return Estimate.Of(solution, problem.Pilot.Discretisation, problem.Remarks) with { Bias = problem.Pilot.Bias };
     }
 }

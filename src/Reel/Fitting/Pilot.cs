@@ -31,7 +31,7 @@ internal sealed class Pilot
         Split split = Split.Of(system);
         Schedule schedule = new(job.Data, RowProgram.FramesRead(system, search.First));
         bool small = schedule.Frames * job.Grid.Cells <= 2 * Cells;
-        Survey = small ? Survey.Even(job.Grid) : Survey.Take(this.job, split);
+        Survey = small ? Survey.Even(job.Grid, job.Region) : Survey.Take(this.job, split);
         (cells, frames) = small ? (double.PositiveInfinity, long.MaxValue) : (Cells, schedule.Direct ? Math.Max(FewestFrames, 2 * Cells / job.Grid.Cells) : Survey.Looks);
         if (!small && MissesAnEquation(split))
         {
@@ -97,7 +97,7 @@ internal sealed class Pilot
     private bool MissesAnEquation(Split split)
     {
         Equation[] equations = [.. split.Equations.Select(each => each.Equation)];
-        if (equations.All(equation => equation.Where is null) && Survey.FoundRows)
+        if (equations.All(equation => equation.Where is null) && job.Share.Any(Survey.FoundRows))
         {
             return false;
         }

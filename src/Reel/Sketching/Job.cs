@@ -16,6 +16,9 @@ internal sealed record Job(Recording Data, Discretisation Discretisation, Remark
     /// <summary>This process's part of every pass.</summary>
     public Share Share { get; init; } = Share.Whole;
 
+    /// <summary>The cells that a pilot draws its rows from, where the grid is divided among processes; null for all.</summary>
+    public Extent? Region { get; init; }
+
     /// <summary>Hears the finished fraction of each pass.</summary>
     public IProgress<double>? Progress { get; init; }
 
@@ -24,5 +27,5 @@ internal sealed record Job(Recording Data, Discretisation Discretisation, Remark
     public Grid Grid => Data.Grid;
 
     /// <summary>The same job for short side passes, which every process does whole, alike and in silence.</summary>
-    public Job Aside => this with { Share = Share.Whole, Progress = null };
+    public Job Aside => this with { Share = Share.Aside, Progress = null };
 }

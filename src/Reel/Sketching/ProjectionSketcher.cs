@@ -34,7 +34,16 @@ internal sealed class ProjectionSketcher : FrameSketcher
     {
         (this.system, this.options) = (system, options);
         placements = decomposes ? null : [.. system.Equations.Select(_ => new Placement(Domain.Value))];
-        if (!decomposes && Split.Of(system).Expanded is [Expr first, ..])
+        if (!decomposes)
+        {
+            RequireExactSplit(system);
+        }
+    }
+
+    /// <exception cref="ReelException">The model needs a Taylor series, which <c>rapid</c> does not have.</exception>
+    public static void RequireExactSplit(EquationSystem system)
+    {
+        if (Split.Of(system).Expanded is [Expr first, ..])
         {
             throw new ReelException($"rapid needs a model that splits exactly, but {new Printer(system).Print(first)} needs a Taylor series; use --method reel, or --fix its parameters");
         }
@@ -44,6 +53,9 @@ internal sealed class ProjectionSketcher : FrameSketcher
 
     /// <summary>Null for the libraries that the environment names.</summary>
     public (Fft Fft, Blas Blas)? Libraries { get; init; }
+
+    /// <summary>By equation. They are chosen from the job's data on first use, unless a checkpoint has set them.</summary>
+    public Placement[]? Placements { get => placements; set => placements = value; }
 
     private double Ratio => options.Ratio ?? DefaultRatio;
 

@@ -12,6 +12,12 @@ internal class Share(int index, int count)
 
     public int Count => count;
 
+    /// <summary>The share of a side pass: all of it, unless each process sees only part of the grid.</summary>
+    public virtual Share Aside => Whole;
+
+    /// <summary>True if it is so in any process. Where each sees part of the grid, all must still take the same turns.</summary>
+    public virtual bool Any(bool here) => here;
+
     public (int First, int End) Of(int units) => ((int)((long)units * index / count), (int)((long)units * (index + 1) / count));
 
     /// <summary>

@@ -77,6 +77,16 @@ internal sealed class Summary
         }
     }
 
+    /// <summary>Joins the blocks in pairs, which leaves the later half of them empty.</summary>
+    public void JoinPairs()
+    {
+        for (int block = 1; block < Blocks; block++)
+        {
+            Add(Values.AsSpan(block * blockLength, blockLength), Values.AsSpan(block / 2 * blockLength, blockLength));
+            Array.Clear(Values, block * blockLength, blockLength);
+        }
+    }
+
     /// <summary>A summary of one block: the sum of all, or of the <paramref name="chosen"/> ones.</summary>
     public Summary Total(Func<int, bool>? chosen = null)
     {

@@ -35,11 +35,11 @@ internal sealed class Survey
     public static Tiling PatchesOf(Grid grid, Extent? region = null) => new(grid, region, PatchSizes[grid.Rank - 1]);
 
     /// <summary>All tiles alike.</summary>
-    public static Survey Even(Grid grid) => new(PatchesOf(grid), [], []);
+    public static Survey Even(Grid grid, Extent? region = null) => new(PatchesOf(grid, region), [], []);
 
     public static Survey Take(Job job, Split split)
     {
-        RowProgram rows = new(split, job.Discretisation, PatchesOf(job.Grid));
+        RowProgram rows = new(split, job.Discretisation, PatchesOf(job.Grid, job.Region));
         Schedule schedule = new(job.Data, rows.Frames);
         int count = (int)Math.Min(schedule.Frames, Math.Clamp(schedule.Frames / FramesPerLook, FewestLooks, MostLooks));
         (Run Run, int Frame)[] frames = [.. Enumerable.Range(0, count).Select(look => schedule[(long)((look + 0.5) * schedule.Frames / count)])];
@@ -97,7 +97,8 @@ internal sealed class Survey
         TensorPrimitives.Lerp(importance[before < 0 ? after : before], importance[after < 0 ? before : after], 0.5, tiles);
     }
 
-    private static double[] Energies(Job job, RowProgram rows, (Run Run, int Frame)[] frames, bool direct)
+    /// <summary>Each column's energy, as [frame, tile, column].</summary>
+    public static double[] Energies(Job job, RowProgram rows, (Run Run, int Frame)[] frames, bool direct)
     {
         const int TilesAtOnce = 32;
         (int tiles, int columns) = (rows.Program.Tiling.Count, rows.Program.Outputs);

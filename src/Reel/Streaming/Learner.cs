@@ -1,0 +1,140 @@
+using System.Numerics;
+using Reel.Grids;
+using Reel.Models;
+using Reel.Streaming;
+
+namespace Reel;
+
+/// <summary>
+/// Learns from a running simulation, in memory that does not grow with the run. For each frame, <c>Put</c> every field and then
+/// <see cref="Push"/>. The first frames settle the discretisation and the Taylor centre. One thread may use it at a time.
+/// </summary>
+public sealed class Learner : IDisposable
+{
+    private readonly Setup setup;
+    private readonly string[] names;
+
+    /// <summary>By slot, whether the frame that is being filled has it.</summary>
+    private readonly bool[] given;
+    private Intake? intake;
+
+    /// <summary>Starts an empty stream. The method may be exact, sample, reel or rapid; auto takes sample on a large grid, else exact.</summary>
+    /// <exception cref="ReelException">The options or the grid do not suit the model.</exception>
+    public Learner(Model model, Grid grid, FitOptions? options = null)
+        : this(new(model ?? throw new ArgumentNullException(nameof(model)), grid ?? throw new ArgumentNullException(nameof(grid)), options ?? new(), Extent.Whole(grid), default, null))
+    {
+    }
+
+    internal Learner(Setup setup) =>
+        (this.setup, intake, names, given) = (setup, new(setup), [.. setup.Model.Fields, .. setup.Model.Inputs], new bool[setup.Model.System.Slots]);
+
+    /// <summary>How many frames have been pushed.</summary>
+    public long Frames => Intake.Frames;
+
+    internal Block Block => setup.Block;
+
+    private Intake Intake => intake ?? throw new ObjectDisposedException(nameof(Learner));
+
+    /// <summary>
+    /// Gives the next frame a field or an input, with the last axis fastest. What is needed of it is copied at once. NaN marks a hole.
+    /// An input that comes with the first frame and not with the second is steady.
+    /// </summary>
+    /// <exception cref="ReelException">The name is unknown, or the length is not the grid's.</exception>
+    public void Put(string name, ReadOnlySpan<double> values) => PutDense(name, values);
+
+    /// <inheritdoc cref="Put(string, ReadOnlySpan{double})"/>
+    public void Put(string name, ReadOnlySpan<float> values) => PutDense(name, values);
+
+    /// <summary>Completes the frame, and learns from it.</summary>
+    /// <exception cref="ReelException">A field is missing, the time has not grown, or the first frames do not suit the model.</exception>
+    public void Push(double time)
+    {
+        Intake stream = Intake;
+        if (!double.IsFinite(time) || (stream.Frames > 0 && time <= stream.Time))
+        {
+            throw new ReelException($"times must be finite and increase, but frame {stream.Frames} has time {Spelling.Number(time, 9)}"
+                + (stream.Frames > 0 ? $", after {Spelling.Number(stream.Time, 9)}" : ""));
+        }
+
+        for (int slot = 0; slot < given.Length; slot++)
+        {
+            if (!given[slot] && stream.Steady[slot] is null && !(stream.Frames == 1 && slot >= setup.Model.Fields.Count))
+            {
+                throw new ReelException($"frame {stream.Frames} has no '{names[slot]}'; put it before the push");
+            }
+        }
+
+        for (int slot = 0; slot < given.Length && stream.Frames == 1; slot++)
+        {
+            if (!given[slot])
+            {
+                stream.Freeze(slot);
+            }
+        }
+
+        Array.Clear(given);
+        stream.Push(time);
+    }
+
+    /// <summary>Fits the frames so far. The stream can go on afterwards, and later fits are as they would have been.</summary>
+    /// <exception cref="ReelException">There are too few frames, or the fit did not converge.</exception>
+    public FitResult Fit() => Intake.Fit();
+
+    /// <summary>All that has been pushed so far, for <see cref="Restore"/>: the summary and the last few frames, versioned and checksummed.</summary>
+    public byte[] Checkpoint() => CheckpointFormat.Write(Intake);
+
+    /// <summary>Goes back to a checkpoint, so that the frames after it give the answer of an unbroken run. Errors give <paramref name="name"/>.</summary>
+    /// <exception cref="ReelException">It is damaged, or was made with another model, grid or options. The learner is then unchanged.</exception>
+    public void Restore(ReadOnlySpan<byte> checkpoint, string name = "the checkpoint")
+    {
+        Intake before = Intake;
+        intake = CheckpointFormat.Read(checkpoint, name, setup);
+        before.Dispose();
+        Array.Clear(given);
+    }
+
+    /// <summary>Frees the working memory.</summary>
+    public void Dispose()
+    {
+        intake?.Dispose();
+        intake = null;
+    }
+
+    internal int SlotOf(ReadOnlySpan<char> name) => SlotOf(setup.Model.System, name);
+
+    internal static int SlotOf(EquationSystem system, ReadOnlySpan<char> name)
+    {
+        for (int slot = 0; slot < system.Slots; slot++)
+        {
+            if (name.SequenceEqual(system.SlotName(slot)))
+            {
+                return slot;
+            }
+        }
+
+        string[] all = [.. system.Fields, .. system.Inputs];
+        throw new ReelException($"the model has no field or input '{name}'; it has {Spelling.List(all)}");
+    }
+
+    /// <summary>The array holds the block with its ghost cells.</summary>
+    internal void Put<T>(int slot, HostArray<T> array)
+        where T : unmanaged, INumberBase<T>
+    {
+        if (Intake.Steady[slot] is not null)
+        {
+            throw new ReelException($"the input '{names[slot]}' did not come with the second frame, so it is steady; an input that changes must come with every frame");
+        }
+
+        Intake.Put(slot, array.From(Block.Ghosts - Block.Seen));
+        given[slot] = true;
+    }
+
+    private void PutDense<T>(string name, ReadOnlySpan<T> values)
+        where T : unmanaged, INumberBase<T>
+    {
+        ArgumentNullException.ThrowIfNull(name);
+        Put(SlotOf(name), values.Length == Block.Padded.Product
+            ? HostArray<T>.Dense(values, Block.Padded)
+            : throw new ReelException($"'{name}' has {values.Length} values, but a frame has {Block.Padded.Product} cells"));
+    }
+}

@@ -1,0 +1,90 @@
+using System.IO.Hashing;
+using System.Text;
+using Reel.Fitting;
+using Reel.Grids;
+using Reel.Kernels;
+using Reel.Models;
+using Reel.Sketching;
+
+namespace Reel.Streaming;
+
+/// <summary>All about a stream that is known before its first frame, checked.</summary>
+internal sealed class Setup
+{
+    /// <summary>On a grid of up to so many cells, <c>auto</c> reads them all.</summary>
+    private const int SmallGrid = 1 << 16;
+
+    /// <summary>The pilot gets so many row frames of the widest time stencil that it may choose.</summary>
+    private const int PilotRows = 4;
+
+    public Setup(Model model, Grid grid, FitOptions options, Extent own, Triple ghosts, Reduce? reduce)
+    {
+        options.Check();
+        Problem.RequireParameters(model);
+        Observations.CheckRank(model, grid);
+        (Model, Options) = (model, options);
+        Method = options.Method switch
+        {
+            Method.Auto => grid.Cells > SmallGrid ? Method.Sample : Method.Exact,
+            Method.Weak or Method.Trajectory => throw new ReelException($"the method {Spelling.Word(options.Method)} needs all frames at once; a stream can use exact, sample, reel or rapid"),
+            Method given => given,
+        };
+        if (Method == Method.Rapid)
+        {
+            ProjectionSketcher.RequireExactSplit(model.System);
+        }
+
+        Block = new(grid, own, ghosts, options.Boundaries.Or(Boundaries.Of(model.Boundaries)).Resolve(grid.Rank, Boundary.Open));
+        TimeDifference widest = options.TimeDifference is null or TimeDifference.Central ? TimeDifference.Central8 : options.TimeDifference.Value;
+        RowProgram rows = new(Split.Of(model.System), new(options.SpaceOrder ?? 2, widest, Block.Boundaries), new(grid, own));
+        PilotFrames = rows.Frames.Last - rows.Frames.First + PilotRows;
+        if (Block.TooNarrow(rows.Program.Halo) is int place and >= 0)
+        {
+            throw new ReelException($"along {Block.Name(place)}, the model's stencils reach {rows.Program.Halo[place]} cells, but the block has {ghosts[place]} ghost layers; exchange more");
+        }
+
+        Dictionary<string, string> shared = Shared();
+        Team = new(reduce, Block, XxHash64.HashToUInt64(Encoding.UTF8.GetBytes(string.Join('\n', shared))));
+        Settings = new(shared) { ["block"] = $"{Spell(own.Size)} cells from {Spell(own.Start)}" };
+    }
+
+    public Model Model { get; }
+
+    public FitOptions Options { get; }
+
+    /// <summary>Never <see cref="Method.Auto"/>.</summary>
+    public Method Method { get; }
+
+    public Block Block { get; }
+
+    public Team Team { get; }
+
+    /// <summary>How many frames are held, to settle the discretisation and the Taylor centre.</summary>
+    public int PilotFrames { get; }
+
+    /// <summary>By name, all that a checkpoint must share with the learner that goes on from it.</summary>
+    public Dictionary<string, string> Settings { get; }
+
+    public Job JobFor(Run frames, Remarks remarks) => new(new(Block.Grid, [frames]), new(2, TimeDifference.Forward, Block.Boundaries), remarks)
+    {
+        Threads = Options.Threads ?? Environment.ProcessorCount,
+        Seed = Options.Seed,
+        Share = Team,
+        Region = Block.Own,
+    };
+
+    private string Spell(Triple cells) => $"({string.Join(", ", Enumerable.Range(3 - Block.Grid.Rank, Block.Grid.Rank).Select(place => cells[place]))})";
+
+    private Dictionary<string, string> Shared() => new(
+    [
+        new("model", $"the text with hash {XxHash64.HashToUInt64(Encoding.UTF8.GetBytes(Model.Text)):x16}"),
+        .. Model.System.Scalars.Select(scalar => KeyValuePair.Create($"scalar {scalar.Name}", $"{(scalar.Learned ? "started" : "held")} at {Spelling.Number(scalar.Value, 17)}")),
+        new("grid", string.Join(" by ", Block.Grid.Axes.Select(axis => $"{axis.Count} cells of {Spelling.Number(axis.Spacing, 15)} from {Spelling.Number(axis.Origin, 15)}"))),
+        new("boundary", string.Join(',', Block.Boundaries.Select(Spelling.Word))),
+        new("ghost width", Spell(Block.Ghosts)),
+        new("method", Spelling.Word(Method)),
+        new("space order", Options.SpaceOrder is int order ? $"{order}" : "auto"),
+        new("time scheme", Options.TimeDifference is TimeDifference time ? Spelling.Word(time) : "auto"),
+        .. Sketch.SettingsOf(Method, Options).Select(setting => KeyValuePair.Create(setting.Key.TrimStart('-').Replace('-', ' '), setting.Value)),
+    ]);
+}
