@@ -1,6 +1,7 @@
 using System.Text.Json.Nodes;
 
 const string DemoRun = "artifacts/demo/run";
+const string DemoReport = "artifacts/demo/report.html";
 const double DemoTolerance = 1e-4;
 
 Task("demo")
@@ -22,7 +23,7 @@ void Demo()
     Information("Learning the parameters back with REEL");
     var learned = ParameterValues(Output(ReelCommand,
     [
-        "fit", "sintering", DemoRun, "--method", "reel", "--json", "-o", "artifacts/demo/fit.json",
+        "fit", "sintering", DemoRun, "--method", "reel", "--json", "-o", "artifacts/demo/fit.json", "--report", DemoReport,
         .. start.SelectMany(entry => new[] { "--set", FormattableString.Invariant($"{entry.Key}={entry.Value}") }),
     ]));
 
@@ -34,6 +35,7 @@ void Demo()
             $"{name,-10} {start[name],10:G6} {learned[name],14:G9} {truth[name],10:G6} {errors[name],9:0.0e+0}"));
     }
 
+    System.Console.WriteLine($"\nOpen {DemoReport} to see the learned model beside the data.");
     string[] wrong = truth.Keys.Where(name => !(errors[name] <= DemoTolerance)).ToArray();
     if (wrong.Length > 0)
     {

@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Reel.Cli.Reporting;
 using Reel.Fitting;
 
 namespace Reel.Cli;
@@ -11,8 +12,9 @@ internal static class FitCommand
         Argument<string> model = new("MODEL") { Description = "A .reel file, sintering, nanovoid or an earlier fit.json; or the first of some sketches" };
         Argument<string[]> data = new("DATA") { Description = "Files or folders: separate runs, or the frames of one", Arity = ArgumentArity.ZeroOrMore };
         Option<string?> output = Flags.Path("--output", "Save the fit as JSON", "-o");
+        Option<string?> report = Flags.Path("--report", "Write a page to look at: the fit, and a simulation of it beside the data");
         FitFlags flags = new();
-        Command command = new("fit", "Learn a model's parameters from data, or from sketches.") { model, data, output };
+        Command command = new("fit", "Learn a model's parameters from data, or from sketches.") { model, data, output, report };
         flags.AddTo(command);
         command.SetAction(parsed =>
         {
@@ -21,10 +23,12 @@ internal static class FitCommand
             using Terminal terminal = flags.Run.Terminal(parsed);
             using DataJob? job = sketches ? null : new(first, paths, flags, parsed, terminal, (0, 1));
             using Output saved = new(parsed.GetValue(output), first.EndsWith(".json", StringComparison.OrdinalIgnoreCase) ? paths : [first, .. paths]);
+            using Output page = saved.Beside(parsed.GetValue(report), [first, .. paths]);
             FitResult fit = job is null ? FitSketches([first, .. paths], flags, parsed) : ModelFitting.Fit(job.Problem);
             saved.Write(fit.ToJson);
             job?.Finish();
             FitTable.Print(fit, terminal);
+            page.Write(() => FitReport.Write(fit, job?.Problem));
         });
         return command;
     }

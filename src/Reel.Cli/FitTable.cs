@@ -9,20 +9,23 @@ internal static class FitTable
     public static IEnumerable<string[]> Axes(Grid grid, Boundary[] boundaries) => grid.Axes.Select((axis, a) => (string[])
         [$"{Grid.AxisNames[a]}", $"{axis.Count} cells from {Spelling.Number(axis.Origin, 6)}, step {Spelling.Number(axis.Spacing, 6)}, {Spelling.Word(boundaries[a])}"]);
 
-    private static string Text(FitResult fit)
+    /// <summary>Rows that say how the fit was made, and how well it fits.</summary>
+    public static string[][] Facts(FitResult fit)
     {
         string time = fit.TimeDifference is TimeDifference scheme ? $", {Spelling.Word(scheme)} time difference" : "";
-        string[][] facts =
+        return
         [
             ["method", $"{Spelling.Word(fit.Method)}, stencils of order {fit.SpaceOrder}{time}, {fit.Rows} rows in {Spelling.Number(fit.Elapsed.TotalSeconds, 2)} s"],
             .. Axes(fit.Grid, fit.Discretisation.Boundaries),
             ["residual", string.Join(", ", fit.Residuals.Select(entry => $"{entry.Key} {Fitting.Solution.Spell(entry.Value)}"))],
         ];
-        return Terminal.Table([["parameter", "value", "std. error"], .. fit.Parameters.Select(Row)]) + Environment.NewLine + Environment.NewLine + Terminal.Table(facts);
     }
 
+    private static string Text(FitResult fit) =>
+        Terminal.Table([["parameter", "value", "std. error"], .. fit.Parameters.Select(Row)]) + Environment.NewLine + Environment.NewLine + Terminal.Table(Facts(fit));
+
     /// <summary>The value goes as far as the second digit of its error.</summary>
-    private static string[] Row(ParameterEstimate parameter)
+    public static string[] Row(ParameterEstimate parameter)
     {
         double digits = Math.Floor(Math.Log10(Math.Abs(parameter.Value))) - Math.Floor(Math.Log10(parameter.StandardError)) + 2;
         return

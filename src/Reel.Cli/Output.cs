@@ -26,6 +26,11 @@ internal sealed class Output : IDisposable
         }
     }
 
+    /// <summary>Another output of the same command.</summary>
+    public Output Beside(string? other, IEnumerable<string> inputs) => other is { Length: > 0 } && path.Length > 0 && Path.GetFullPath(other) == Path.GetFullPath(path)
+        ? throw new ReelException($"{other} is named for two outputs; give each its own file")
+        : new(other, inputs);
+
     public void Write(Func<byte[]> content)
     {
         if (file is not null)

@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Reel.Cli.Reporting;
 using Reel.Formats;
 using Reel.Simulation;
 
@@ -11,11 +12,12 @@ internal static class ValidateCommand
     {
         Argument<string> model = new("MODEL") { Description = "A fit.json, an exported .onnx, a .reel file, sintering or nanovoid" };
         Argument<string[]> data = new("DATA") { Description = "Files or folders: separate runs, or the frames of one", Arity = ArgumentArity.OneOrMore };
+        Option<string?> report = Flags.Path("--report", "Write a page to look at: the simulation beside the data");
         SimulationFlags flags = new(
             "How many frames after the first to compare; by default all",
             "The longest step of euler and rk4; by default from frame to frame",
             "By default the one that predicts the second frame best");
-        Command command = new("validate", "Simulate from the data's first frame, and compare with the later ones.") { model, data };
+        Command command = new("validate", "Simulate from the data's first frame, and compare with the later ones.") { model, data, report };
         flags.AddTo(command, stepsRequired: false);
         command.SetAction(parsed =>
         {
@@ -30,12 +32,27 @@ internal static class ValidateCommand
             }
 
             using Dataset dataset = Dataset.Open(parsed.GetRequiredValue(data), flags.Data.Read(parsed));
+            using Output page = new(parsed.GetValue(report), [name, .. parsed.GetRequiredValue(data)]);
             Validator validator = graph?.Validator(dataset, options, Program.Cancellation)
                 ?? new(Validator.Bind(changed, dataset, options, remarks), options, remarks, Program.Cancellation);
-            Print(validator.Run(), terminal);
+            Print(parsed.GetValue(report) is null ? validator.Run() : ValidationReport.Run(validator, fit, page), terminal);
         });
         return command;
     }
+
+    /// <summary>A table with its heading.</summary>
+    public static string[][] Errors(Validation result) =>
+    [
+        ["field", "mean squared error", "relative error"],
+        .. result.MeanSquaredErrors.Select(field => (string[])[field.Key, Spelling.Number(field.Value), Spelling.Number(result.RelativeErrors[field.Key], 2)]),
+    ];
+
+    /// <summary>Rows that say how the simulation was made.</summary>
+    public static string[][] Facts(Validation result) =>
+    [
+        ["method", $"{SimulationFlags.Word(result.Scheme)}, stencils of order {result.SpaceOrder}, {result.Steps} frames after the first"],
+        .. FitTable.Axes(result.Grid, result.Boundaries),
+    ];
 
     private static OnnxModel? Graph(string path) =>
         path.EndsWith(".onnx", StringComparison.OrdinalIgnoreCase) ? OnnxModel.Load(FileFaults.Reading(path, () => File.ReadAllBytes(path)), path) : null;
@@ -51,15 +68,7 @@ internal static class ValidateCommand
             writer.Strings("warnings", result.Warnings);
             writer.Strings("notes", result.Notes);
         }),
-        () => Terminal.Table(
-        [
-            ["field", "mean squared error", "relative error"],
-            .. result.MeanSquaredErrors.Select(field => (string[])[field.Key, Spelling.Number(field.Value), Spelling.Number(result.RelativeErrors[field.Key], 2)]),
-        ]) + Environment.NewLine + Environment.NewLine + Terminal.Table(
-        [
-            ["method", $"{SimulationFlags.Word(result.Scheme)}, stencils of order {result.SpaceOrder}, {result.Steps} frames after the first"],
-            .. FitTable.Axes(result.Grid, result.Boundaries),
-        ]),
+        () => Terminal.Table(Errors(result)) + Environment.NewLine + Environment.NewLine + Terminal.Table(Facts(result)),
         result.Notes,
         result.Warnings);
 }

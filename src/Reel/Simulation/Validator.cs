@@ -4,7 +4,7 @@ using Reel.Kernels;
 namespace Reel.Simulation;
 
 /// <summary>Hears each compared frame of a field, the start included.</summary>
-internal delegate void Comparison(int run, int frame, int field, ReadOnlySpan<double> observed, ReadOnlySpan<double> simulated);
+internal delegate void Comparison(int run, int frame, int field, ReadOnlySpan<double> observed, ReadOnlySpan<double> simulated, int[] driven);
 
 /// <summary>Simulates each run from its first frame, and measures the distance to the later ones.</summary>
 /// <param name="bound">The model and its data.</param>
@@ -18,7 +18,9 @@ internal sealed class Validator(Observations bound, SimulationOptions options, R
     /// <summary>The rates for a space order: by default the model's own, on the tile kernel.</summary>
     public Func<int, Rates>? Rates { get; init; }
 
-    public Comparison? Observer { get; init; }
+    public Comparison? Observer { get; set; }
+
+    public Observations Bound => bound;
 
     private Grid Grid => bound.Data.Grid;
 
@@ -49,7 +51,7 @@ internal sealed class Validator(Observations bound, SimulationOptions options, R
         {
             Compare(run, order, scheme, Math.Min(steps, run.Frames - 1), (frame, field, observed, simulated, driven) =>
             {
-                Observer?.Invoke(index, frame, field, observed, simulated);
+                Observer?.Invoke(index, frame, field, observed, simulated, driven);
                 if (frame > 0)
                 {
                     mismatch.Add(field, observed, simulated, driven);

@@ -1,0 +1,85 @@
+using Reel.Fitting;
+using Reel.Grids;
+using Reel.Simulation;
+
+namespace Reel.Cli.Reporting;
+
+/// <summary>What <c>reel fit --report</c> writes.</summary>
+internal static class FitReport
+{
+    /// <summary>The simulation only illustrates the fit, so it may take so many cells times steps, and so long.</summary>
+    private const double MostCells = 2e8;
+
+    private static readonly TimeSpan Patience = TimeSpan.FromSeconds(60);
+
+    /// <summary><paramref name="problem"/> is null for a fit of sketches, which hold no frames to show.</summary>
+    public static string Write(FitResult fit, Problem? problem) => Page.Write(
+        $"Fit of {fit.Model.Name}",
+        [
+            Html.Table([], [.. problem is null ? [] : (string[][])[ValidationReport.Data(problem.Job.Data)], .. FitTable.Facts(fit)]),
+            Page.Warnings(fit.Warnings),
+            Parameters(fit),
+            Page.Equations(fit.Model),
+            .. problem is null ? [Html.Paragraph("Sketches hold no frames. For pictures, run 'reel validate' with --report on this fit and some data.")] : Pictures(fit, problem),
+            Page.Notes(fit.Notes),
+        ]);
+
+    public static Html Parameters(FitResult fit)
+    {
+        const double Quantile = 1.96, Strong = 0.9;
+        string[] Row(ParameterEstimate parameter)
+        {
+            string End(int side) => FitTable.Row(parameter with { Value = parameter.Value + (side * Quantile * parameter.StandardError) })[1];
+            (string? name, double correlation) = fit.Parameters.Where(other => other.Name != parameter.Name)
+                .Select(other => (other.Name, Value: fit.Correlation(parameter.Name, other.Name))).Where(other => Math.Abs(other.Value) >= Strong)
+                .OrderByDescending(other => Math.Abs(other.Value)).FirstOrDefault();
+            string interval = !parameter.Identifiable || !double.IsFinite(parameter.StandardError) ? "none"
+                : End(-1) == End(1) ? $"{End(1)} ± {Spelling.Number(Quantile * parameter.StandardError, 2)}" : $"{End(-1)} to {End(1)}";
+            return [.. FitTable.Row(parameter), interval, name is null ? "" : $"{name} ({Spelling.Number(correlation, 4)})"];
+        }
+
+        string[] lost = [.. fit.Parameters.Where(parameter => !parameter.Identifiable).Select(parameter => parameter.Name)];
+        return Html.Section(
+            "Parameters",
+            Html.Table(["parameter", "value", "standard error", "95% interval", "strongly correlated with"], fit.Parameters.Select(Row)),
+            lost.Length == 0 ? Html.Paragraph("The data determine every parameter.")
+                : Html.Of($"<p class=warning>Undetermined: {Spelling.List(lost)}. Other values fit the data as well; the warnings say what is determined.</p>"));
+    }
+
+    private static IEnumerable<Html> Pictures(FitResult fit, Problem problem)
+    {
+        RateSections? rates = fit.TimeDifference is null ? null : new(fit, problem.Job);
+        return [Simulation(fit, problem), rates?.Residual() ?? default, fit.Method == Method.Reel ? rates!.Decomposition(problem.Options.Compression) : default];
+    }
+
+    /// <summary>A model may fit well and still not simulate. The report then says so, and shows how far it got.</summary>
+    private static Html Simulation(FitResult fit, Problem problem)
+    {
+        Recording data = problem.Job.Data with { Runs = [problem.Job.Data.Runs.First(run => run.Frames > 1)] };
+        Observations bound = new(fit.Model, data, fit.Discretisation.Boundaries);
+        SimulationOptions options = new()
+        {
+            Steps = (int)Math.Max(1, MostCells / data.Grid.Cells),
+            SpaceOrder = fit.SpaceOrder,
+            Threads = problem.Job.Threads,
+            Progress = problem.Job.Progress,
+        };
+        using var patience = CancellationTokenSource.CreateLinkedTokenSource(problem.Job.Cancellation);
+        patience.CancelAfter(Patience);
+        (Rollout rollout, string? ending) = (new(bound), null);
+        try
+        {
+            new Validator(bound, options, new(), patience.Token) { Observer = rollout.Hear }.Run();
+        }
+        catch (ReelException error)
+        {
+            ending = $"The simulation ended early. In 'reel validate' this reads: {error.Message}.";
+        }
+        catch (OperationCanceledException) when (!problem.Job.Cancellation.IsCancellationRequested)
+        {
+            ending = $"The simulation was stopped after {Patience.TotalSeconds} s; 'reel validate' runs it to the end.";
+        }
+
+        return RolloutSection.Draw(rollout, ending);
+    }
+}
