@@ -25,9 +25,7 @@ internal static class Program
         Environment.SetEnvironmentVariable("TERM", "dumb");
         using var interrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, Interrupt);
         using var terminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, Interrupt);
-
-        // SIGXFSZ would kill the process and leave its drafts; ignored, it makes the write fail instead.
-        using var tooLarge = OperatingSystem.IsWindows() ? null : PosixSignalRegistration.Create((PosixSignal)25, signal => signal.Cancel = true);
+        IgnoreFileSizeSignal();
         (int status, string message) = (0, "");
         try
         {
@@ -82,6 +80,10 @@ internal static class Program
         IOException => (BadInput, error.Message),
         _ => (Fault, $"internal fault; please report it: {error}"),
     };
+
+    /// <summary>SIGXFSZ would kill the process and leave its drafts; ignored, it makes the write fail. It may arrive late, so this lasts until exit.</summary>
+    private static void IgnoreFileSizeSignal() =>
+        GCHandle.Alloc(OperatingSystem.IsWindows() ? null : PosixSignalRegistration.Create((PosixSignal)25, signal => signal.Cancel = true));
 
     private static void Interrupt(PosixSignalContext signal)
     {

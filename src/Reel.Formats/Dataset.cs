@@ -25,11 +25,17 @@ public sealed class Dataset : DataSource, IDisposable
 
     /// <summary>Opens a file, or a folder of arrays or frames.</summary>
     /// <exception cref="ReelException">The file is missing, damaged or of an unknown format.</exception>
-    public static Dataset Open(string path, DataOptions? options = null) => Open([path], options);
+    public static Dataset Open(string path) => Open([path], null);
+
+    /// <inheritdoc cref="Open(string)"/>
+    public static Dataset Open(string path, DataOptions? options) => Open([path], options);
+
+    /// <inheritdoc cref="Open(IEnumerable{string}, DataOptions?)"/>
+    public static Dataset Open(IEnumerable<string> paths) => Open(paths, null);
 
     /// <summary>Opens several files: separate runs if each has a time axis, else the frames of one run, in natural order.</summary>
     /// <exception cref="ReelException">A file is missing, damaged or of an unknown format.</exception>
-    public static Dataset Open(IEnumerable<string> paths, DataOptions? options = null)
+    public static Dataset Open(IEnumerable<string> paths, DataOptions? options)
     {
         ArgumentNullException.ThrowIfNull(paths);
         options ??= new DataOptions();

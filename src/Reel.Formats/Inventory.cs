@@ -37,13 +37,25 @@ internal static class Inventory
         _ = new AxisOptions(options);
         IEnumerable<string> Choices(IGrouping<string, string> series) =>
             series.Count() > 2 || (series.Count() == 2 && series.Key.Contains("*/", StringComparison.Ordinal)) ? [series.Key] : series;
-        var selectors = options.Variables.Count > 0 ? options.Variables.Values : data.Files
-            .SelectMany(file => ArrayLookup.Candidates(file.Arrays.Select(WithoutComponents)))
-            .Select(array => array.Name)
-            .Distinct()
-            .GroupBy(NaturalOrder.Pattern)
-            .SelectMany(Choices);
-        return [.. selectors.Take(MostReadings).Select(selector => Read(data, options, selector))];
+        List<string> Selectors(bool mostAxes) =>
+        [
+            .. data.Files.SelectMany(file => ArrayLookup.Candidates(file.Arrays.Select(WithoutComponents), mostAxes))
+                .Where(array => mostAxes || array.Rank > 1)
+                .Select(array => array.Name)
+                .Distinct()
+                .GroupBy(NaturalOrder.Pattern)
+                .SelectMany(Choices),
+        ];
+        IEnumerable<Reading> ReadEach(IEnumerable<string> selectors) => selectors.Take(MostReadings).Select(selector => Read(data, options, selector));
+
+        if (options.Variables.Count > 0)
+        {
+            return [.. ReadEach(options.Variables.Values)];
+        }
+
+        // Arrays with fewer axes are mostly inputs or single frames, so they show only if they do make a field.
+        var likely = Selectors(mostAxes: true);
+        return [.. ReadEach(likely), .. ReadEach(Selectors(mostAxes: false).Except(likely)).Where(reading => reading.Plan is not null)];
     }
 
     /// <summary>So that a vector's extra axis does not hide the scalars beside it.</summary>

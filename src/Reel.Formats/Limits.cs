@@ -12,6 +12,7 @@ internal static class Limits
     public const int Files = 40_000;
     public const int BlockBytes = 1 << 30;
     public const int TableCells = 1 << 28;
+    public const int TableColumns = 200_000;
 
     /// <summary>The most that the deflate format can shrink anything.</summary>
     public const int DeflateRatio = 1032;

@@ -45,7 +45,7 @@ internal sealed class Geometry
         if (unknown.Count > 0)
         {
             throw new ReelException($"{field.Array}, read as {AxisInference.Describe(roles)}, has no coordinates for {string.Join(", ", unknown)}; "
-                + $"give --spacing {string.Join(',', unknown.Select(axis => axis + "=STEP"))} or --coord, and --axes if the order is wrong");
+                + $"give --spacing {string.Join(',', unknown.Select(axis => axis + "=STEP"))} or --coord, and --axes if the order is wrong{Vectors()}");
         }
     }
 
@@ -55,8 +55,8 @@ internal sealed class Geometry
         var present = roles.OfType<Role>().Where(role => role.IsSpace()).Order().Select(SpaceAxis).Where(axis => axis.Range.Count > 1).ToList();
         if (present.Count == 0 || (present.Count < leastRank && (int)present[^1].Role! + 1 < leastRank))
         {
-            throw new ReelException($"{field.Array}, read as {AxisInference.Describe(roles)}, has no {((Role)(leastRank - 1)).Letter()} axis "
-                + "with more than one cell, but the model needs one");
+            throw new ReelException($"{field.Array}, read as {AxisInference.Describe(roles)}, has no {((Role)(leastRank - 1)).Letter()} axis with more than one cell"
+                + (field.Array.Rank == 1 ? "; stack several arrays along one with a pattern, as in --var 'u=probe_*'" : ", but the model needs one"));
         }
 
         if (present.Count < leastRank)
@@ -102,6 +102,16 @@ internal sealed class Geometry
     }
 
     private static string Say(FormattableString text) => text.ToString(CultureInfo.InvariantCulture);
+
+    /// <summary>The file's vectors that could be coordinates under unusual names.</summary>
+    private string Vectors()
+    {
+        var fitting = field.File.Arrays
+            .Where(array => array.Rank == 1 && !CoordinateLookup.IsCoordinate(array) && field.Array.Shape.Contains((int)array.Cells))
+            .Take(7)
+            .ToList();
+        return fitting.Count is 0 or 7 || field.Array.Rank == 1 ? "" : $"; vectors of a matching length: {string.Join(", ", fitting.Select(array => $"{array.Name} ({array.Cells})"))}";
+    }
 
     private int Length(Role role) => field.Array.Shape[Array.IndexOf(roles, role)];
 

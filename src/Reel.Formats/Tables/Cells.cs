@@ -30,6 +30,11 @@ internal static class Cells
             {
                 cells.Add(quote == end - 1 && quote > start ? (start + 1)..quote : start..end);
             }
+
+            if (cells.Count > Limits.TableColumns)
+            {
+                throw new InvalidDataException($"the table is past the limit of {Limits.TableColumns} columns; save it as .npy or HDF5");
+            }
         }
     }
 

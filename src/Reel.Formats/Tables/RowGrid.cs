@@ -35,7 +35,7 @@ internal sealed class RowGrid
 
         if (Array.FindIndex(columns, column => !column.All(double.IsFinite)) is >= 0 and var gap)
         {
-            return Refused($"has a row without a value for '{keys[gap].Name}'");
+            return Refused($"has no value for '{keys[gap].Name}' in row {1 + Array.FindIndex(columns[gap], value => !double.IsFinite(value))} of its numbers; fill it in, or remove the row");
         }
 
         double[][] points = [.. columns.Select(Distinct)];

@@ -95,8 +95,9 @@ internal sealed class Table
     private InvalidDataException NotANumber(Line line, int column)
     {
         string cell = line.Text[cells[column]];
+        bool grouped = cell.Count(c => c is ',' or '.' or ' ' or '\'') > 1 && !cell.Any(char.IsLetter);
         return new($"line {line.Number}, column {column + 1}: {Quote(cell)} is not a number; "
-            + (cell.Count(c => c is ',' or '.' or ' ' or '\'') > 1 ? "save it without thousands separators" : "correct it, or leave the cell empty"));
+            + (grouped ? "save it without thousands separators" : "correct it, or leave the cell empty"));
     }
 
     private bool TryParse(ReadOnlySpan<char> cell, long line, out double value)

@@ -45,6 +45,11 @@ internal sealed class TableReader(DataFile file, Table table)
         foreach (var column in header[..Math.Max(named, table.Columns)].Select((name, c) => Column.Parse(c, name)))
         {
             var given = options.Coordinates.Where(entry => entry.Value == column.Name).Select(entry => AxisNames.RoleOf(entry.Key)).FirstOrDefault();
+            if (!table.Layout.Numeric[column.Index] && column.At is not null)
+            {
+                throw new InvalidDataException($"column {column.Index + 1}, '{header[column.Index]}', holds text where numbers belong; save plain numbers, as in -1.5");
+            }
+
             if (!table.Layout.Numeric[column.Index])
             {
                 file.Skipped[column.Name] = column.IsCoordinate ? "text, not numbers or ISO 8601 dates" : "text";
@@ -61,7 +66,8 @@ internal sealed class TableReader(DataFile file, Table table)
         foreach (var series in rest.Where(column => column.At is not null).GroupBy(column => (column.Name, column.Role)).Where(series => series.Count() > 1))
         {
             AddSeries([.. series], grid, header);
-            rest.RemoveAll(series.Contains);
+            rest.RemoveAll(series.ToHashSet().Contains);
+            CheckNeighbours([.. series], rest, header);
         }
 
         file.Lone = rest.Count == 0 && file.Arrays is [var only] && only.Name == Stem;
@@ -104,6 +110,26 @@ internal sealed class TableReader(DataFile file, Table table)
     }
 
     private static bool IsTemperature(Column column) => AxisNames.WithoutUnit(column.Name) == "T";
+
+    /// <summary>A position that is misspelt at either end of the header would shorten the axis unseen.</summary>
+    private void CheckNeighbours(Column[] series, List<Column> others, string[] header)
+    {
+        foreach (var other in others.Where(other => other.At is null && (other.Index == series[0].Index - 1 || other.Index == series[^1].Index + 1)))
+        {
+            string name = header[other.Index];
+            if (TextNumber.IsAbsent(name) || TextNumber.TryParse(name, out _) || name.StartsWith('#') || name.Any(char.IsDigit))
+            {
+                if (name.Length > 0 || Enumerable.Range(0, table.Rows).Any(row => !double.IsNaN(table[row, other.Index])))
+                {
+                    file.Remarks.Warn($"{file.Path}: column {other.Index + 1} is headed '{name}', which is no position, so it is not read with the columns beside it");
+                }
+            }
+            else
+            {
+                file.Remarks.Note($"column '{name}' is a quantity of its own, apart from the positions beside it");
+            }
+        }
+    }
 
     private void AddSeries(Column[] series, RowGrid grid, string[] header)
     {

@@ -21,6 +21,8 @@ internal sealed record TiffPage(long Directory, int Height, int Width, int Sampl
     /// <summary>Samples that do not fill whole bytes are widened.</summary>
     public NumberType Type => new(Kind, IsPacked ? 4 : Bits / 8);
 
+    public string TypeName => IsPacked ? $"{(Kind == NumberKind.Signed ? "int" : "uint")}{Bits}" : Type.ToString();
+
     private bool IsPacked => Bits is not (8 or 16 or 32 or 64);
 
     /// <summary>Describes the current directory.</summary>
@@ -45,12 +47,13 @@ internal sealed record TiffPage(long Directory, int Height, int Width, int Sampl
 
         long cells = Box.Product(StoredArray.CheckedShape([page.Height, page.Width, samples]));
         TiffHandle.Check(cells > 0 && cells / 8 * page.Bits / MostShrunk <= file.Length);
+        long[] starts = tiff.GetField(TiffTag.STRIPOFFSETS)[0].TolongArray(), sizes = tiff.GetField(TiffTag.STRIPBYTECOUNTS)[0].TolongArray();
+        TiffHandle.Check(sizes.All(size => size >= 0 && size <= file.Length));
         if (Tag(TiffTag.COMPRESSION) != (int)TiffCompression.NONE || page.IsPacked || tiff.IsTiled() || Tag(TiffTag.FILLORDER) == 2)
         {
             return page;
         }
 
-        long[] starts = tiff.GetField(TiffTag.STRIPOFFSETS)[0].TolongArray(), sizes = tiff.GetField(TiffTag.STRIPBYTECOUNTS)[0].TolongArray();
         return sizes.Sum() == cells * page.Type.Size && starts.Skip(1).Select((start, i) => start - starts[i] - sizes[i]).All(gap => gap == 0)
             ? page with { InPlace = page.ViewOf(file, starts[0], page.Type with { BigEndian = tiff.IsBigEndian() }) }
             : page;

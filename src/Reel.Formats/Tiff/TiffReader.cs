@@ -13,6 +13,7 @@ internal static class TiffReader
     public static void Read(DataFile file)
     {
         var bytes = file.Hold(Bytes.Map(file.Path));
+        TiffDirectories.Check(bytes);
 
         // The mode keeps LibTiff from cutting large strips into smaller ones.
         var (pages, layout) = TiffHandle.Using(bytes, "rc", tiff => ReadPages(tiff, bytes));
@@ -42,7 +43,7 @@ internal static class TiffReader
         Role?[] roles = [.. axes.Select(axis => axis.Role), Role.Y, Role.X, Role.Component];
         string name = Path.GetFileNameWithoutExtension(file.Path);
         file.Lone = true;
-        file.Add(new StoredArray(file.Path, name.EndsWith(".ome", StringComparison.Ordinal) ? name[..^4] : name, shape, first.Type.ToString(), images[0])
+        file.Add(new StoredArray(file.Path, name.EndsWith(".ome", StringComparison.Ordinal) ? name[..^4] : name, shape, first.TypeName, images[0])
         {
             Dimensions = [.. shape.Select((count, axis) => layout.Dimension(roles[axis], count))],
         });

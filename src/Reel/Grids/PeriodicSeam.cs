@@ -32,7 +32,7 @@ internal static class PeriodicSeam
 
             // Ends that agree to the last digits on a slope settle it even where noise hides the kink.
             bool copied = step > 0 && gap <= 1e-20 * step && without <= with;
-            votes += copied || without < 0.25 * with ? 1 : gap > 0.25 * step || with < 0.25 * without ? -fields : 0;
+            votes += gap > 0.25 * step || with < 0.25 * without ? -fields : copied || without < 0.25 * with ? 1 : 0;
         }
 
         return votes > 0;

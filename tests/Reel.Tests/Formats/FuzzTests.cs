@@ -13,6 +13,9 @@ public class FuzzTests
 {
     private const int LargestSample = 40_000;
 
+    /// <summary>No sample is large, so more than this means that a lying header was believed.</summary>
+    private const long MostAllocated = 256 << 20;
+
     private static readonly int Rounds = Setting("REEL_FUZZ", 400);
     private static readonly int FirstSeed = Setting("REEL_FUZZ_SEED", 0);
 
@@ -66,11 +69,14 @@ public class FuzzTests
 
     private static void Fuzz(Action<Random> round)
     {
-        var outcomes = Enumerable.Range(FirstSeed, Rounds).Select(seed => (Seed: seed, Error: Record.Exception(() => round(new Random(seed)))));
         int refused = 0;
         var faults = new Dictionary<string, string>();
-        foreach (var (seed, error) in outcomes)
+        foreach (int seed in Enumerable.Range(FirstSeed, Rounds))
         {
+            long before = GC.GetAllocatedBytesForCurrentThread();
+            var error = Record.Exception(() => round(new Random(seed)));
+            long allocated = GC.GetAllocatedBytesForCurrentThread() - before;
+            Assert.True(allocated < MostAllocated, $"seed {seed} allocated {allocated >> 20} MiB: {error}");
             refused += error is ReelException ? 1 : 0;
             if (error is not (null or ReelException))
             {

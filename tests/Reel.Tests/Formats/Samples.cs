@@ -9,7 +9,8 @@ namespace Reel.Tests.Formats;
 
 /// <summary>One line that a writer script prints: a command line, and what it must give. See writers/samples.py.</summary>
 internal sealed record Sample(
-    string Arguments, int[]? Shape, string[]? Words, int[]? Missing, string? Remark, string? Periodic, int Runs = 1, bool Direct = false, bool Origin = true);
+    string Arguments, int[]? Shape, string[]? Words, int[]? Missing, string? Remark, string? Periodic, string? Same,
+    int Runs = 1, bool Direct = false, bool Origin = true);
 
 /// <summary>Files that other libraries wrote, made once for each run of the tests.</summary>
 internal static class Samples
@@ -22,6 +23,13 @@ internal static class Samples
     public static TheoryData<string> Families => ["numpy", "matlab", "hdf5", "netcdf", "vtk", "tiff", "tables"];
 
     public static string NewFolder() => Root.CreateSubdirectory(Guid.NewGuid().ToString("N")).FullName;
+
+    /// <summary>The name and bytes of everything under a folder.</summary>
+    public static string[] Contents(string folder) =>
+    [
+        .. Directory.GetFileSystemEntries(folder, "*", SearchOption.AllDirectories).Order()
+            .Select(entry => entry + (File.Exists(entry) ? Convert.ToHexString(File.ReadAllBytes(entry)) : "")),
+    ];
 
     public static (string Folder, Sample[] Cases) Of(string family) => Written.GetOrAdd(family, new Lazy<(string, Sample[])>(() =>
     {

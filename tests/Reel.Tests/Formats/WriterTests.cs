@@ -53,15 +53,12 @@ public class WriterTests
     public void An_abandoned_run_changes_nothing(string name)
     {
         string folder = Samples.NewFolder(), path = Path.Combine(folder, name);
-        string[] State() => [.. Directory.GetFileSystemEntries(folder, "*", SearchOption.AllDirectories).Order()
-            .Select(entry => entry + (File.Exists(entry) ? Convert.ToHexString(File.ReadAllBytes(entry)) : ""))];
-
         Write(path, new Grid(Axes), Times, complete: false);
-        Assert.Empty(State());
+        Assert.Empty(Samples.Contents(folder));
         Write(path, new Grid(Axes), Times);
-        string[] before = State();
+        string[] before = Samples.Contents(folder);
         Write(path, new Grid(Axes[0]), Times, complete: false);
-        Assert.Equal(before, State());
+        Assert.Equal(before, Samples.Contents(folder));
     }
 
     [Theory]

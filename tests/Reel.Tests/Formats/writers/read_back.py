@@ -10,6 +10,7 @@ import numpy as np
 def from_hdf5(path: Path) -> dict[str, np.ndarray]:
     import h5py
     import netCDF4
+
     with h5py.File(path, "r+") as file:
         arrays = {name: dataset[()] for name, dataset in file.items()}
         file["added"] = 1
@@ -21,6 +22,7 @@ def from_hdf5(path: Path) -> dict[str, np.ndarray]:
 def from_series(path: Path) -> dict[str, np.ndarray]:
     from vtkmodules.util.numpy_support import vtk_to_numpy
     from vtkmodules.vtkIOXML import vtkXMLImageDataReader
+
     found: dict[str, list] = {}
     for entry in ElementTree.parse(path).iter("DataSet"):
         reader = vtkXMLImageDataReader()

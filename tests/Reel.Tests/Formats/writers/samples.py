@@ -9,12 +9,15 @@ import numpy as np
 
 
 def field(*shape: int) -> np.ndarray:
-    """Cell n, counted in the order t, x, y, z, holds 1 + n mod 127: any type can store it, and any mix-up of axes spoils it."""
+    """Cell n, counted in the order t, x, y, z, holds 1 + n mod 127: any type stores it, any mix-up spoils it."""
     return (1 + np.arange(np.prod(shape)) % 127).reshape(shape).astype(float)
 
 
 def axes(*shape: int) -> dict[str, np.ndarray]:
-    return {name: origin + step * np.arange(count) for name, origin, step, count in zip("txyz", (0, 1, 2, 3), (0.125, 0.25, 0.5, 2), shape)}
+    return {
+        name: origin + step * np.arange(count)
+        for name, origin, step, count in zip("txyz", (0, 1, 2, 3), (0.125, 0.25, 0.5, 2), shape)
+    }
 
 
 SHAPE = (6, 5, 4)
@@ -24,7 +27,7 @@ SPACING = "--spacing t=0.125,x=0.25,y=0.5"
 
 
 def reads(arguments: str, shape: tuple[int, ...] = SHAPE, **more: Any) -> None:
-    """The arguments give field(*shape) on axes(*shape). More: runs, missing (the cells that are NaN), remark, direct, periodic."""
+    """They give field(*shape) on axes(*shape). More: runs, missing (NaN cells), remark, direct, periodic."""
     print(json.dumps(dict(arguments=arguments, shape=shape, **more)))
 
 
@@ -36,7 +39,7 @@ def cut(name: str, share: float = 0.7) -> str:
     """A copy that lacks its end."""
     with open(name, "rb") as whole, open(f"cut_{name}", "wb") as part:
         content = whole.read()
-        part.write(content[:int(share * len(content))])
+        part.write(content[: int(share * len(content))])
     return f"cut_{name}"
 
 

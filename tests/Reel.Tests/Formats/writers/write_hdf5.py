@@ -8,7 +8,9 @@ import numpy as np
 from samples import GRID, SHAPE, U, axes, cut, field, reads, refused, spoilt
 
 
-def save(name: str, version: str = "earliest", shape: tuple[int, ...] = SHAPE, dtype: str = "f8", **storage: Any) -> str:
+def save(
+    name: str, version: str = "earliest", shape: tuple[int, ...] = SHAPE, dtype: str = "f8", **storage: Any
+) -> str:
     with h5py.File(name, "w", libver=version) as file:
         file.create_dataset("u", data=field(*shape).astype(dtype), **storage)
         file.update(axes(*shape))
@@ -19,25 +21,45 @@ for version in ("earliest", "latest"):
     for n, dtype in enumerate(("f2", ">f4", "<f8", ">i2", "u1", "i8", "c16", ">c8")):
         reads(save(f"{version}_type{n}.h5", version, dtype=dtype), direct=True)
     reads(save(f"{version}_frames.h5", version, chunks=(1, 5, 4)), direct=True)
-    for n, storage in enumerate((
-            dict(chunks=SHAPE), dict(chunks=SHAPE, compression="gzip"), dict(chunks=(4, 2, 3)), dict(chunks=(2, 3, 3), compression="lzf", shuffle=True),
-            dict(chunks=(4, 2, 3), compression="gzip", shuffle=True, fletcher32=True, dtype=">i2"), dict(chunks=(2, 2, 2), maxshape=(9, 9, 9)),
-            dict(chunks=(2, 2, 2), maxshape=(9, None, 7), compression="gzip"), dict(chunks=(2, 2, 2), maxshape=(None, None, 4)),
-            dict(chunks=(1, 1, 1), compression="lzf", shuffle=True, dtype="f4"))):
+    for n, storage in enumerate(
+        (
+            dict(chunks=SHAPE),
+            dict(chunks=SHAPE, compression="gzip"),
+            dict(chunks=(4, 2, 3)),
+            dict(chunks=(2, 3, 3), compression="lzf", shuffle=True),
+            dict(chunks=(4, 2, 3), compression="gzip", shuffle=True, fletcher32=True, dtype=">i2"),
+            dict(chunks=(2, 2, 2), maxshape=(9, 9, 9)),
+            dict(chunks=(2, 2, 2), maxshape=(9, None, 7), compression="gzip"),
+            dict(chunks=(2, 2, 2), maxshape=(None, None, 4)),
+            dict(chunks=(1, 1, 1), compression="lzf", shuffle=True, dtype="f4"),
+        )
+    ):
         reads(save(f"{version}_chunks{n}.h5", version, **storage))
 
     # Enough chunks for deep trees and paged arrays.
     reads(save(f"{version}_paged.h5", version, (50, 9, 7), chunks=(1, 1, 1)), (50, 9, 7))
-    reads(save(f"{version}_deep.h5", version, (100, 9, 7), chunks=(1, 1, 1), maxshape=(None, None, 7), shuffle=True), (100, 9, 7))
+    reads(
+        save(f"{version}_deep.h5", version, (100, 9, 7), chunks=(1, 1, 1), maxshape=(None, None, 7), shuffle=True),
+        (100, 9, 7),
+    )
     refused(cut(f"{version}_frames.h5"), "truncated")
 
     with h5py.File(f"{version}_crowded.h5", "w", libver=version, track_order=version == "latest") as file:
         file["type"] = np.dtype("i2")
         packed = file.create_dataset("deep/down/values", data=2 * U - 20, dtype=file["type"])
-        packed.attrs.update({f"note {n}": n for n in range(40)}, history=np.bytes_("a" * 9000), scale_factor=np.array(0.5, ">f8"), add_offset=10)
+        packed.attrs.update(
+            {f"note {n}": n for n in range(40)},
+            history=np.bytes_("a" * 9000),
+            scale_factor=np.array(0.5, ">f8"),
+            add_offset=10,
+        )
         file.update({f"a long name for the number {n}": n for n in range(400)}, **GRID)
         file["u"], file["loop"], file["dangling"], file["outside"] = (
-            h5py.SoftLink("deep/down/values"), file["/"], h5py.SoftLink("/none"), h5py.ExternalLink("other.h5", "/u"))
+            h5py.SoftLink("deep/down/values"),
+            file["/"],
+            h5py.SoftLink("/none"),
+            h5py.ExternalLink("other.h5", "/u"),
+        )
     reads(f"{version}_crowded.h5")
     refused(f"{version}_crowded.h5 --var u=outside", "another file")
 
@@ -78,7 +100,9 @@ with h5py.File("groups.h5", "w") as file:
 reads("groups.h5", (11, 5, 4), direct=True)
 
 with h5py.File("pdebench_tensor.h5", "w") as file:
-    file.update({"tensor": np.stack([field(6, 6)] * 6), "t-coordinate": np.arange(7) / 8, "x-coordinate": axes(6, 6)["x"]})
+    file.update(
+        {"tensor": np.stack([field(6, 6)] * 6), "t-coordinate": np.arange(7) / 8, "x-coordinate": axes(6, 6)["x"]}
+    )
 reads("pdebench_tensor.h5", (6, 6), runs=6)
 with h5py.File("pdebench_groups.h5", "w") as file:
     for run in ("0000", "0001", "0002"):
@@ -93,14 +117,24 @@ with h5py.File("well.hdf5", "w") as file:
     file.create_group("dimensions").attrs["spatial_dims"] = ["x", "y"]
     file["dimensions"].update(time=GRID["t"].astype("f4"), x=GRID["x"], y=GRID["y"])
     file.create_group("boundary_conditions/y_periodic").attrs.update(bc_type="PERIODIC", associated_dims=["y"])
-    for name, values in (("t0_fields/density", np.stack([U, U])), ("t1_fields/velocity", np.stack([np.stack([-U, U], -1)] * 2))):
-        file.create_dataset(name, data=values, dtype="f4").attrs.update(sample_varying=True, time_varying=True, dim_varying=[True, True])
+    for name, values in (
+        ("t0_fields/density", np.stack([U, U])),
+        ("t1_fields/velocity", np.stack([np.stack([-U, U], -1)] * 2)),
+    ):
+        file.create_dataset(name, data=values, dtype="f4").attrs.update(
+            sample_varying=True, time_varying=True, dim_varying=[True, True]
+        )
 reads("well.hdf5 --var u=density", runs=2, periodic="y")
 reads("well.hdf5 --var u=velocity[1]", runs=2, periodic="y")
 
-grid = json.dumps({"class": "CartesianGrid", "bounds": [[0.875, 2.125], [1.75, 3.75]], "shape": [5, 4], "periodic": [True, False]})
+grid = json.dumps(
+    {"class": "CartesianGrid", "bounds": [[0.875, 2.125], [1.75, 3.75]], "shape": [5, 4], "periodic": [True, False]}
+)
 scalars = [{"class": '"ScalarField"', "grid": grid, "label": json.dumps(label)} for label in "vu"]
-for name, values, attributes in (("pypde.h5", U, scalars[0]), ("pypde_two.h5", np.stack([-U, U], 1), dict(fields=json.dumps(scalars)))):
+for name, values, attributes in (
+    ("pypde.h5", U, scalars[0]),
+    ("pypde_two.h5", np.stack([-U, U], 1), dict(fields=json.dumps(scalars))),
+):
     with h5py.File(name, "w") as file:
         file.update(data=np.concatenate([values, 0 * values]), times=np.concatenate([GRID["t"], np.zeros(6)]))
         file.attrs.update(field_attributes=json.dumps(attributes), data_length="6")

@@ -10,7 +10,9 @@ reads("v4.mat", (6, 5), direct=True)
 cells = np.empty(2, object)
 cells[:] = [-U, U]
 for name, packed in (("v6", False), ("v7", True)):
-    scipy.io.savemat(f"{name}.mat", dict(usol=U.transpose(1, 2, 0).astype("i2"), title="run", **GRID), do_compression=packed)
+    scipy.io.savemat(
+        f"{name}.mat", dict(usol=U.transpose(1, 2, 0).astype("i2"), title="run", **GRID), do_compression=packed
+    )
     reads(f"{name}.mat")
     refused(f"{name}.mat --var u=title", "text")
     refused(cut(f"{name}.mat"), "truncated")
@@ -33,7 +35,9 @@ with h5py.File("v73.mat", "w", userblock_size=512) as file:
     for axis, points in GRID.items():
         variable(file, axis, points)
     hidden = file.create_group("#refs#")
-    references = np.array([variable(hidden, name, values).ref for name, values in (("a", -U), ("b", U))], h5py.ref_dtype)
+    references = np.array(
+        [variable(hidden, name, values).ref for name, values in (("a", -U), ("b", U))], h5py.ref_dtype
+    )
     variable(file, "cells", references, "cell", dtype=h5py.ref_dtype)
     variable(file.create_group("one"), "w", U)
     file.create_group("many").create_dataset("w", data=references[:, None], dtype=h5py.ref_dtype)

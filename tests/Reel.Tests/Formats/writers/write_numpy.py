@@ -24,7 +24,13 @@ np.savez("mesh.npz", u=U, **dict(zip("TXY", np.meshgrid(*GRID.values(), indexing
 reads("mesh.npz --var u=u --coord t=T")
 np.savez("down.npz", u=U[:, ::-1], **GRID | dict(x=GRID["x"][::-1]))
 reads("down.npz", remark="reversed")
-np.savez("wide.npz", u=np.repeat(np.concatenate([U[:1], U]), 2, 1), t=np.arange(-1, 6) / 8, x=1 + np.arange(10) / 8, y=GRID["y"])
+np.savez(
+    "wide.npz",
+    u=np.repeat(np.concatenate([U[:1], U]), 2, 1),
+    t=np.arange(-1, 6) / 8,
+    x=1 + np.arange(10) / 8,
+    y=GRID["y"],
+)
 reads("wide.npz --slice t=1:,x=::2")
 np.savez("parts.npz", psi=U[::-1] + 1j * U, **GRID)
 reads("parts.npz --var u=im:psi")
@@ -65,7 +71,11 @@ refused(cut("version3.npy"), "truncated")
 refused(cut("plain.npz"), "truncated")
 refused(spoilt("plain.npz", 400), "checksum")
 refused("version3.npy", "--spacing")
-for name, changes, word in (("twice", dict(t=GRID["t"] // 0.25), "time must increase"), ("uneven", dict(x=GRID["x"] ** 2), "uneven"),
-                            ("short", dict(x=GRID["x"][:3]), "length"), ("single", dict(u=U[:1], t=GRID["t"][:1]), "frame")):
+for name, changes, word in (
+    ("twice", dict(t=GRID["t"] // 0.25), "time must increase"),
+    ("uneven", dict(x=GRID["x"] ** 2), "uneven"),
+    ("short", dict(x=GRID["x"][:3]), "length"),
+    ("single", dict(u=U[:1], t=GRID["t"][:1]), "frame"),
+):
     np.savez(f"{name}.npz", **dict(u=U, **GRID) | changes)
     refused(f"{name}.npz", word)

@@ -32,16 +32,33 @@ for compression in ("tiff_lzw", "packbits"):
 colours = np.stack([0 * PAGES, PAGES, 0 * PAGES], -1).astype("u1")
 for packing in (None, "zlib"):
     tifffile.imwrite(f"rgb_{packing}.tif", colours, photometric="rgb", compression=packing)
-    tifffile.imwrite(f"planes_{packing}.tif", colours.transpose(0, 3, 1, 2), photometric="rgb", planarconfig="separate", compression=packing)
+    tifffile.imwrite(
+        f"planes_{packing}.tif",
+        colours.transpose(0, 3, 1, 2),
+        photometric="rgb",
+        planarconfig="separate",
+        compression=packing,
+    )
     reads(f"rgb_{packing}.tif --var u=rgb_{packing}[1] {SPACING}")
     reads(f"planes_{packing}.tif --var u=planes_{packing}[1] {SPACING}")
 refused(f"rgb_None.tif {SPACING}", "components")
 
 solid = field(3, 5, 4, 2).transpose(0, 3, 2, 1).astype("u2")
 channels = np.stack([0 * solid, solid], 2)
-tifffile.imwrite("imagej.tif", channels, imagej=True, resolution=(4, 2), metadata=dict(axes="TZCYX", finterval=0.125, spacing=2, unit="um"))
+tifffile.imwrite(
+    "imagej.tif",
+    channels,
+    imagej=True,
+    resolution=(4, 2),
+    metadata=dict(axes="TZCYX", finterval=0.125, spacing=2, unit="um"),
+)
 reads("imagej.tif --var u=imagej[1]", (3, 5, 4, 2), remark="um", origin=False)
-tifffile.imwrite("scan.ome.tif", solid, **GREY, metadata=dict(axes="TZYX", TimeIncrement=0.125, PhysicalSizeX=0.25, PhysicalSizeY=0.5, PhysicalSizeZ=2))
+tifffile.imwrite(
+    "scan.ome.tif",
+    solid,
+    **GREY,
+    metadata=dict(axes="TZYX", TimeIncrement=0.125, PhysicalSizeX=0.25, PhysicalSizeY=0.5, PhysicalSizeZ=2),
+)
 reads("scan.ome.tif", (3, 5, 4, 2), origin=False)
 tifffile.imwrite("shaped.tif", solid, **GREY)
 reads(f"shaped.tif {SPACING},z=2", (3, 5, 4, 2))
@@ -53,10 +70,14 @@ os.mkdir("packed")
 for n, page in enumerate(PAGES):
     tifffile.imwrite(f"film/shot{n + 7}.tif", page.astype("u2"), **GREY)
 
-    # No writer here packs 12 bits a pixel, so this follows the specification: rows of big-endian bits, padded to whole bytes.
+    # No writer here packs 12 bits a pixel, so this follows the specification: big-endian bits, rows padded to bytes.
     rows = b"".join(int("".join(f"{int(value):012b}" for value in row) + "0000", 2).to_bytes(8, "big") for row in page)
     tags = ((256, 5), (257, 4), (258, 12), (259, 1), (262, 1), (273, 8), (278, 4), (279, len(rows)))
-    directory = struct.pack("<H", len(tags)) + b"".join(struct.pack("<HHII", tag, 4, 1, value) for tag, value in tags) + bytes(4)
+    directory = (
+        struct.pack("<H", len(tags))
+        + b"".join(struct.pack("<HHII", tag, 4, 1, value) for tag, value in tags)
+        + bytes(4)
+    )
     Path(f"packed/{n}.tif").write_bytes(b"II*\0" + struct.pack("<I", 8 + len(rows)) + rows + directory)
 reads(f"film {SPACING}", direct=True)
 reads(f"packed {SPACING}")

@@ -70,28 +70,41 @@ def series(folder: str, extension: str, make: Callable[[np.ndarray], Any], write
         getattr(writer, setting)()
     for n, frame in enumerate(U):
         grid = make(frame)
-        grid.GetFieldData().AddArray(array("TimeValue", GRID["t"][n:n + 1]))
+        grid.GetFieldData().AddArray(array("TimeValue", GRID["t"][[n]]))
         writer.SetInputData(grid)
         writer.SetFileName(f"{folder}/f{9 + n}.{extension}")
         writer.Write()
     return folder
 
 
-modes = (["SetDataModeToBinary"], ["SetDataModeToAppended", "EncodeAppendedDataOn"], ["SetDataModeToAppended", "EncodeAppendedDataOff"])
-for n, (mode, compressor, size, order) in enumerate(itertools.product(modes, ("None", "ZLib", "LZ4", "LZMA"), (32, 64), ("Little", "Big"))):
+modes = (
+    ["SetDataModeToBinary"],
+    ["SetDataModeToAppended", "EncodeAppendedDataOn"],
+    ["SetDataModeToAppended", "EncodeAppendedDataOff"],
+)
+for n, (mode, compressor, size, order) in enumerate(
+    itertools.product(modes, ("None", "ZLib", "LZ4", "LZMA"), (32, 64), ("Little", "Big"))
+):
     writer = xml.vtkXMLImageDataWriter()
     writer.SetBlockSize(96 if size == 32 else 136)
     settings = [*mode, f"SetCompressorTypeTo{compressor}", f"SetHeaderTypeToUInt{size}", f"SetByteOrderTo{order}Endian"]
     reads(series(f"xml{n}", "vti", image, writer, *settings), SHAPE)
     reads(f"xml{n} --var u=count", SHAPE)
 
-kinds = (("cells", "vti", lambda frame: image(frame, cells=True), xml.vtkXMLImageDataWriter), ("points", "vti", image, xml.vtkXMLImageDataWriter),
-         ("lines", "vtr", rectilinear, xml.vtkXMLRectilinearGridWriter), ("mesh", "vts", structured, xml.vtkXMLStructuredGridWriter))
+kinds = (
+    ("cells", "vti", lambda frame: image(frame, cells=True), xml.vtkXMLImageDataWriter),
+    ("points", "vti", image, xml.vtkXMLImageDataWriter),
+    ("lines", "vtr", rectilinear, xml.vtkXMLRectilinearGridWriter),
+    ("mesh", "vts", structured, xml.vtkXMLStructuredGridWriter),
+)
 for name, extension, make, writer_type in kinds:
     for encoding in ("Ascii", "Appended"):
         reads(series(name + encoding, extension, make, writer_type(), f"SetDataModeTo{encoding}"), SHAPE)
     for encoding in ("ASCII", "Binary"):
-        reads(series(f"legacy_{name}{encoding}", "vtk", make, legacy.vtkDataSetWriter(), f"SetFileTypeTo{encoding}"), SHAPE)
+        reads(
+            series(f"legacy_{name}{encoding}", "vtk", make, legacy.vtkDataSetWriter(), f"SetFileTypeTo{encoding}"),
+            SHAPE,
+        )
 for folder in ("cellsAscii", "xml32", "legacy_pointsASCII", "legacy_cellsBinary"):
     reads(f"{folder} --var u=the?flow[1]", SHAPE)
 reads(series("turned", "vti", turned, xml.vtkXMLImageDataWriter()), SHAPE, remark="reversed")
@@ -101,7 +114,9 @@ refused(series("curved", "vts", lambda frame: structured(frame, 0.1), xml.vtkXML
 
 def collection(name: str, *files: str, head: str = "") -> str:
     entries = "".join(f"<DataSet timestep='{n / 8}' file='{file}'/>" for n, file in reversed(list(enumerate(files))))
-    Path(name).write_text(f'<?xml version="1.0"?>{head}<VTKFile type="Collection"><Collection>{entries}</Collection></VTKFile>')
+    Path(name).write_text(
+        f'<?xml version="1.0"?>{head}<VTKFile type="Collection"><Collection>{entries}</Collection></VTKFile>'
+    )
     return name
 
 
@@ -114,10 +129,16 @@ series("right", "vti", lambda frame: image(frame[2:], first=2), xml.vtkXMLImageD
 for n in (9, 10):
     Path(f"p{n}.pvti").write_text(
         '<VTKFile type="PImageData"><PImageData WholeExtent="0 4 0 3 0 2" Origin="1 2 3" Spacing="0.25 0.5 2">'
-        f'<Piece Extent="0 2 0 3 0 2" Source="left/f{n}.vti"/><Piece Extent="2 4 0 3 0 2" Source="right/f{n}.vti"/></PImageData></VTKFile>')
+        f'<Piece Extent="0 2 0 3 0 2" Source="left/f{n}.vti"/>'
+        f'<Piece Extent="2 4 0 3 0 2" Source="right/f{n}.vti"/></PImageData></VTKFile>'
+    )
 reads("p9.pvti p10.pvti", SHAPE)
 
-for name, source in (("raw.vti", "xml32/f9.vti"), ("inline.vti", "xml4/f9.vti"), ("text.vtk", "legacy_pointsASCII/f9.vtk"),
-                     ("binary.vtk", "legacy_pointsBinary/f9.vtk")):
+for name, source in (
+    ("raw.vti", "xml32/f9.vti"),
+    ("inline.vti", "xml4/f9.vti"),
+    ("text.vtk", "legacy_pointsASCII/f9.vtk"),
+    ("binary.vtk", "legacy_pointsBinary/f9.vtk"),
+):
     Path(name).write_bytes(Path(source).read_bytes())
     refused(cut(name, 0.8), "truncated")
