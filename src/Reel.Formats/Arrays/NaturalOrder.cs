@@ -1,3 +1,4 @@
+using System.Globalization;
 using System.Text;
 
 namespace Reel.Formats.Arrays;
@@ -19,6 +20,18 @@ internal sealed class NaturalOrder : IComparer<string>
         }
 
         return pattern.ToString();
+    }
+
+    /// <summary>The numbers that <see cref="Pattern"/> replaces.</summary>
+    public static IEnumerable<double> Numbers(string name)
+    {
+        for (int at = 0, length; at < name.Length; at += Math.Max(length, 1))
+        {
+            if ((length = NumberLength(name.AsSpan(at))) > 0)
+            {
+                yield return double.Parse(name.AsSpan(at, length), CultureInfo.InvariantCulture);
+            }
+        }
     }
 
     public int Compare(string? x, string? y)

@@ -4,7 +4,11 @@ using Reel.Formats.Arrays;
 namespace Reel.Formats.Binding;
 
 /// <summary>An array chosen for a field, with the file in which its coordinates are sought, and what a note calls it.</summary>
-internal sealed record Found(DataFile File, StoredArray Array, string Label);
+internal sealed record Found(DataFile File, StoredArray Array, string Label)
+{
+    /// <summary>What tells apart the arrays or files that were stacked along the first axis; empty if none were.</summary>
+    public IReadOnlyList<string> Members { get; init; } = [];
+}
 
 /// <summary>Finds the arrays behind a model's names: by --var, by name, or as the only candidate.</summary>
 internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, IReadOnlyDictionary<string, string> variables)

@@ -150,6 +150,7 @@ internal sealed class Geometry
         bool fits = coordinate?.Points.Length == Length(role);
         if (options.Spacing.TryGetValue(role, out double step))
         {
+            CheckNumbering(role, range);
             return fits ? Replace(role, coordinate!, step) : (0, step, null);
         }
 
@@ -173,6 +174,31 @@ internal sealed class Geometry
         return points.All(double.IsFinite)
             ? (0, 0, points)
             : throw new ReelException($"{field.Array}: the {(role == Role.Time ? "time" : role.Letter())} coordinate '{coordinate.Name}' holds NaN or infinity");
+    }
+
+    /// <summary>One step cannot suit a series that lacks a member. Names may be rounded times, so only a large jump counts.</summary>
+    private void CheckNumbering(Role role, IndexRange range)
+    {
+        if (field.Members.Count == 0 || roles[0] != role || range.Count < 3)
+        {
+            return;
+        }
+
+        string[] names = [.. Enumerable.Range(0, range.Count).Select(i => field.Members[range[i]])];
+        double[][] numbers = [.. names.Select(name => NaturalOrder.Numbers(name).ToArray())];
+        if (numbers.Any(each => each.Length != numbers[0].Length)
+            || Enumerable.Range(0, numbers[0].Length).Where(n => numbers.Any(each => each[n] != numbers[0][n])).ToList() is not [var varying])
+        {
+            return;
+        }
+
+        double[] steps = [.. numbers.Zip(numbers.Skip(1), (a, b) => b[varying] - a[varying])];
+        double usual = steps.Order().ElementAt((steps.Length - 1) / 2);
+        if (Array.FindIndex(steps, step => Math.Abs((step / usual) - 1) > 0.4) is >= 0 and var at)
+        {
+            remarks.Warn($"the series is numbered unevenly, as '{names[at]}' is followed by '{names[at + 1]}', but --spacing gives {role.Letter()} one step; "
+                + $"if a member is missing or extra, use --slice or --coord {role.Letter()}=…");
+        }
     }
 
     /// <summary>--spacing keeps a coordinate's direction, and also its origin if the two agree.</summary>

@@ -54,6 +54,7 @@ internal sealed class Series(AxisInference inference, CoordinateLookup coordinat
         return first with
         {
             Array = Stack([.. members.Select(member => member.Array)], along),
+            Members = [.. members.Select(member => first.Array.Name == last.Array.Name ? member.Array.File : member.Array.Name)],
             Label = first.Label == last.Label ? $"{first.Label} of {members.Count} files" : $"{first.Label} … {last.Label}",
         };
     }

@@ -55,6 +55,10 @@ os.mkdir("frames")
 for n, frame in enumerate(field(12, 5, 4)):
     np.save(f"frames/f{n}.npy", frame)
 reads(f"frames --axes x,y {SPACING}", (12, 5, 4), direct=True)
+os.mkdir("gap")
+for n, frame in zip((0, 10, 20, 40, 50, 60), U):
+    np.save(f"gap/run2_f{n}.npy", frame)
+reads(f"gap --axes x,y {SPACING}", remark="'run2_f20' is followed by 'run2_f40'")
 
 np.save("objects.npy", np.array([{}], object))
 refused(f"objects.npy {SPACING}", "pickle")
