@@ -38,10 +38,11 @@ internal static class FitReport
             return [.. FitTable.Row(parameter), interval, name is null ? "" : $"{name} ({Spelling.Number(correlation, 4)})"];
         }
 
+        string[][] rows = [.. fit.Parameters.Select(Row)];
         string[] lost = [.. fit.Parameters.Where(parameter => !parameter.Identifiable).Select(parameter => parameter.Name)];
         return Html.Section(
             "Parameters",
-            Html.Table(["parameter", "value", "standard error", "95% interval", "strongly correlated with"], fit.Parameters.Select(Row)),
+            Html.Table(["parameter", "value", "standard error", "95% interval", rows.Any(row => row[^1].Length > 0) ? "strongly correlated with" : ""], rows),
             lost.Length == 0 ? Html.Paragraph("The data determine every parameter.")
                 : Html.Of($"<p class=warning>Undetermined: {Spelling.List(lost)}. Other values fit the data as well; the warnings say what is determined.</p>"));
     }

@@ -11,7 +11,7 @@ namespace Reel.Cli.Reporting;
 internal sealed class RateSections
 {
     private const int MostFrames = 200, FewestFrames = 8;
-    private const double MostCells = 2e7;
+    private const double MostCells = 2e7, StrongModes = 0.02;
 
     private readonly EquationSystem system;
     private readonly Job job;
@@ -45,13 +45,13 @@ internal sealed class RateSections
                 new Curve(system.Fields[equation], [.. run.Select(frame => frame.Time)], [.. run.Select(frame => frame.Sizes[equation])])))));
     }
 
-    /// <summary>The middle frame's rates, cut where the fit cut them; or, for one that it kept whole, where it would have.</summary>
+    /// <summary>The middle frame's rates, cut where the fit cut them; or, for one that it kept whole, at the strongest few modes.</summary>
     public Html Decomposition(Compression options)
     {
         Job silent = job.Aside with { Remarks = new() };
         Placement[] used = DomainChoice.For(system, rows, silent, options, Fft.Default);
         Placement[] cuts = used.All(placement => placement.Domain == Domain.Split) ? used
-            : DomainChoice.For(system, rows, silent, options with { Lambda = 1, Domains = system.Fields.ToDictionary(field => field, _ => Domain.Split) }, Fft.Default);
+            : DomainChoice.For(system, rows, silent, new() { Keep = StrongModes }, Fft.Default);
         (Run run, int frame) = schedule[schedule.Frames / 2];
         (Plane plane, Printer printer) = (Plane.Of(job.Grid)[0], new(system));
         return Html.Section(
@@ -68,8 +68,8 @@ internal sealed class RateSections
                     return Html.Join(
                         Html.Of($"<h3>{name}</h3>"),
                         Html.Paragraph((used[equation].Domain == Domain.Split ? $"The fit split this equation {cut}."
-                            : $"The fit kept this equation whole in the {Spelling.Word(used[equation].Domain)} domain. This is how it would split {cut}.")
-                            + (double.IsFinite(share) ? $" The frequency part holds {Spelling.Number(100 * share)}% of the sum of squares." : "")),
+                            : $"The fit kept this equation whole in the {Spelling.Word(used[equation].Domain)} domain. This is how it would split {cut}, with --keep {Spelling.Number(StrongModes)}.")
+                            + (double.IsFinite(share) ? $" The frequency part holds {Spelling.Number(Math.Round(100 * share, 2), 4)}% of the sum of squares." : "")),
                         Html.Panels(Draw(name, pair.Rate), Draw("value part", value), Draw("frequency part", frequency)));
                 }),
             ]);

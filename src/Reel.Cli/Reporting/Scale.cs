@@ -44,6 +44,6 @@ internal readonly record struct Scale(double Low, double High, string Label = ""
         double first = Math.Ceiling((low / step) - 1e-9), size = Math.Max(Math.Abs(Low), Math.Abs(High));
         int digits = (int)Math.Clamp(Math.Floor(Math.Log10(size)) - Math.Floor(Math.Log10(step)) + 1, 5, 15);
         return Enumerable.Range(0, MostTicks + 1).Select(tick => ((first + tick) * step) + 0.0).Where(value => value - low <= span * (1 + 1e-9))
-            .Select(value => ((value - low) / span, Spelling.Number(logarithmic ? Math.Pow(10, value) : value, digits)));
+            .Select(value => ((value - low) / span, logarithmic && value < -2 ? $"1e{(int)value}" : Spelling.Number(logarithmic ? Math.Pow(10, value) : value, digits)));
     }
 }

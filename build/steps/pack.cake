@@ -1,0 +1,33 @@
+const string Packages = "artifacts/packages";
+const string NativeFolder = "artifacts/native";
+
+string[] libraryPackages = ["Reel", "Reel.Formats", "Reel.Onnx"];
+string version = XmlPeek("Directory.Build.props", "//Version");
+string nativeName = $"reel-native-{version}-{System.Runtime.InteropServices.RuntimeInformation.RuntimeIdentifier}";
+
+Task("pack")
+    .Description("Writes the libraries, the .NET tool and the native archive to artifacts/packages.")
+    .IsDependentOn("default")
+    .Does(() =>
+{
+    CleanDirectory(Packages);
+
+    // Packing the tool builds the libraries too.
+    string[] options = ["--configuration", "Release", "--verbosity", "quiet", "--output", Packages];
+    Run("dotnet", ["pack", "src/Reel.Cli", .. options]);
+    foreach (string library in libraryPackages)
+    {
+        Run("dotnet", ["pack", $"src/{library}", "--no-build", .. options]);
+    }
+
+    string staged = $"artifacts/staging/{nativeName}";
+    CleanDirectory(staged);
+    Run("cp", "-R", "-P", "-p", $"{NativeFolder}/.", "LICENSE", "THIRD-PARTY-NOTICES", staged);
+    Run("tar", "--create", "--gzip", "--file", $"{Packages}/{nativeName}.tar.gz", "--directory", "artifacts/staging", nativeName);
+    DeleteDirectory("artifacts/staging", new DeleteDirectorySettings { Recursive = true });
+
+    foreach (var file in new DirectoryInfo(Packages).GetFiles().OrderBy(file => file.Name, StringComparer.Ordinal))
+    {
+        Information(FormattableString.Invariant($"{file.Length / 1e6,6:0.0} MB  {Packages}/{file.Name}"));
+    }
+});
