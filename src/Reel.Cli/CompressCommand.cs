@@ -25,6 +25,11 @@ internal static class CompressCommand
             (int, int) part = Shard(parsed.GetValue(shard) ?? "0/1");
             using Terminal terminal = flags.Run.Terminal(parsed);
             using DataJob job = new(name, paths, flags, parsed, terminal, part);
+            if (job.Problem.Options.Select)
+            {
+                throw new ReelException("a sketch keeps every term; give --select to 'reel fit', with the sketch");
+            }
+
             using Output saved = new(parsed.GetValue(output), [name, .. paths]);
             Sketch sketch = Sketch.Compress(job.Problem, part) with { Name = parsed.GetValue(output)! };
             saved.Write(() => SketchFormat.Write(sketch));

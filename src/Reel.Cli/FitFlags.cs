@@ -17,6 +17,7 @@ internal sealed class FitFlags
     private readonly Option<TaylorCentre?> taylorCentre = Flags.Choice<TaylorCentre>("--taylor-centre", "Expand about the estimate, or about zero");
     private readonly Option<Optimizer?> optimizer = Flags.Choice("--optimizer", "How the loss is minimised", ("lm", Optimizer.LevenbergMarquardt));
     private readonly Option<TimeDifference?> timeScheme = Flags.Choice("--time-scheme", "The time difference; by default the one that fits best", ("euler", TimeDifference.Forward));
+    private readonly Option<bool> select = new("--select") { Description = "Drop the terms that the data do not support; their parameters become 0" };
     private readonly Option<string?> checkpoint = Flags.Path("--checkpoint", "Keep the progress in this file, and resume from it if it exists");
     private readonly Option<double?> checkpointEvery = Flags.Number("--checkpoint-every", "Seconds between checkpoints; by default 10");
 
@@ -33,7 +34,7 @@ internal sealed class FitFlags
         taylorCentre.Aliases.Add("--taylor-center");
         timeScheme.HelpName = "forward|backward|central[2|4|6|8]";
         command.AddAll(timeScheme, method, ratio, projection, beta, keep, lambda, mask, domain, taylorOrder, taylorCentre, optimizer);
-        command.AddAll(checkpoint, checkpointEvery);
+        command.AddAll(select, checkpoint, checkpointEvery);
         Run.AddTo(command);
     }
 
@@ -57,6 +58,7 @@ internal sealed class FitFlags
         TaylorOrder = parsed.GetValue(taylorOrder),
         TaylorCentre = parsed.GetValue(taylorCentre) ?? TaylorCentre.Auto,
         Optimizer = parsed.GetValue(optimizer) ?? Optimizer.LevenbergMarquardt,
+        Select = parsed.GetValue(select),
         SpaceOrder = Model.SpaceOrder(parsed),
         TimeDifference = parsed.GetValue(timeScheme),
         Boundaries = Model.Boundaries(parsed, earlier),

@@ -23,13 +23,20 @@ internal static class Diagnostics
     }
 
     /// <summary>For the methods that take derivatives cell by cell, and so cannot tell noise from a wrong model.</summary>
-    public static void CheckMisfit(Solution solution, Remarks remarks)
+    public static void CheckMisfit(Solution solution, Remarks remarks) => CheckMisfit(
+        solution.Objective.Split.System,
+        solution.Residuals,
+        "",
+        "a term is missing, or the data are noisy (use --method weak), or the frames are far apart (use --method trajectory)",
+        remarks);
+
+    /// <summary>Warns of each equation with a large residual, and of its likely <paramref name="causes"/>.</summary>
+    public static void CheckMisfit(EquationSystem system, double[] residuals, string beyond, string causes, Remarks remarks)
     {
-        EquationSystem system = solution.Objective.Split.System;
-        foreach ((Equation equation, double residual) in system.Equations.Zip(solution.Residuals).Where(pair => pair.Second > LargeResidual))
+        foreach ((Equation equation, double residual) in system.Equations.Zip(residuals).Where(pair => pair.Second > LargeResidual))
         {
-            remarks.Warn($"the model leaves {Spelling.Number(100 * residual, 2)}% of {new Printer(system).Print(equation.Left)} unexplained, so the values may be "
-                + "further off than their error bars: a term is missing, or the data are noisy (use --method weak), or the frames are far apart (use --method trajectory)");
+            remarks.Warn($"the model leaves {Spelling.Number(100 * residual, 2)}% of {new Printer(system).Print(equation.Left)} unexplained{beyond}, "
+                + $"so the values may be further off than their error bars: {causes}");
         }
     }
 

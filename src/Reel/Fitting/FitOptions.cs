@@ -77,6 +77,9 @@ public sealed record FitOptions
     /// <summary>How the loss is minimised.</summary>
     public Optimizer Optimizer { get; init; }
 
+    /// <summary>True to drop the terms that held-out data do not support. Their parameters become 0.</summary>
+    public bool Select { get; init; }
+
     /// <summary>The stencils' order: 2, 4, 6 or 8.</summary>
     public int? SpaceOrder { get; init; }
 

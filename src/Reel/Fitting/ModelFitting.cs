@@ -20,27 +20,29 @@ public static class ModelFitting
     internal static FitResult Fit(Problem problem)
     {
         long start = Stopwatch.GetTimestamp();
-        Method method = Choose(problem);
-        Estimate estimate = method switch
+        Model whole = problem.Model;
+        if (problem.Options.Select)
         {
-            Method.Sample => FromDifferences(problem, SampleFit.Run(problem)),
-            Method.Trajectory => new TrajectoryFit(problem).Run(),
-            _ => FromDifferences(problem, problem.Solve(Sketcher(method, problem.System, problem.Piloted, problem.Options))),
-        };
-        FitResult result = estimate.Conclude(problem.Model, method, problem.Job.Grid, problem.Remarks);
+            // What is doubtful about the full model says nothing of the one that is kept.
+            Estimate full = Run(new(whole, problem.Job with { Remarks = new() }, problem.Options)).Estimate;
+            problem = new(Selection.Reduce(whole, full, problem.Remarks), problem.Job, problem.Options);
+        }
+
+        (Method method, Estimate estimate) = Run(problem);
+        FitResult result = estimate.Conclude(whole, method, problem.Job.Grid, problem.Remarks);
         result.Elapsed = Stopwatch.GetElapsedTime(start);
         return result;
     }
 
     /// <summary>The method that was asked for, or else the one that suits the data.</summary>
-    internal static Method Choose(Problem problem)
+    internal static Method Choose(Problem problem, bool summarised = false)
     {
         if (problem.Options.Method != Method.Auto)
         {
             return problem.Options.Method;
         }
 
-        (Method method, string reason) = MethodChoice.For(problem);
+        (Method method, string reason) = MethodChoice.For(problem, summarised);
         problem.Remarks.Note($"chose {Spelling.Word(method)}: {reason}");
         return method;
     }
@@ -60,6 +62,18 @@ public static class ModelFitting
             problem.Remarks.Note($"the data are so simple that --space-order {rival.SpaceOrder} --time-scheme {Spelling.Word(rival.Time)} fits as well, "
                 + "with other values; the error bars cover both, so if a solver with that scheme made the data, give those options");
         }
+    }
+
+    private static (Method Method, Estimate Estimate) Run(Problem problem)
+    {
+        Method method = Choose(problem);
+        return (method, method switch
+        {
+            Method.Sample => FromDifferences(problem, SampleFit.Run(problem)),
+            Method.Weak => WeakFit.Run(problem),
+            Method.Trajectory => new TrajectoryFit(problem).Run(),
+            _ => FromDifferences(problem, problem.Solve(Sketcher(method, problem.System, problem.Piloted, problem.Options))),
+        });
     }
 
     private static Estimate FromDifferences(Problem problem, Solution solution)

@@ -62,5 +62,13 @@ internal sealed class NormalEquations(int size)
         }
     }
 
+    /// <summary>Takes off a share of another's loss and derivatives.</summary>
+    public void Subtract(double share, NormalEquations other)
+    {
+        Loss -= share * other.Loss;
+        Dense.AddScaled(Gradient, -share, other.Gradient);
+        Dense.AddScaled(Hessian, -share, other.Hessian);
+    }
+
     public double Diagonal(int i) => Hessian[(i * size) + i];
 }

@@ -9,6 +9,7 @@ namespace Reel.Fitting;
 internal sealed class Problem
 {
     private Pilot? pilot;
+    private NoiseLevel[]? noise;
 
     /// <exception cref="ReelException">The model has nothing to learn.</exception>
     public Problem(Model model, Job job, FitOptions options)
@@ -30,6 +31,9 @@ internal sealed class Problem
 
     /// <summary>Run on first use.</summary>
     public Pilot Pilot => pilot ??= new(System, Job, Options);
+
+    /// <summary>By field; measured on first use.</summary>
+    public NoiseLevel[] Noise => noise ??= [.. System.Fields.Select((_, index) => NoiseLevel.Of(Job.Data, index))];
 
     public Job Piloted => Job with { Discretisation = Pilot.Discretisation };
 

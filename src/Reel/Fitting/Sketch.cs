@@ -29,24 +29,31 @@ internal sealed record Sketch(Model Model, Method Method, Grid Grid, Discretisat
     /// <summary>By scalar, how far the discretisation's error moves it.</summary>
     public double[]? Bias { get; init; }
 
+    /// <summary>For the weak form, its <see cref="WeakSummary.Noise"/>.</summary>
+    public Summary? Noise { get; init; }
+
     public Remarks Remarks { get; init; } = new();
 
     /// <summary>Summarises part of a problem's data: the part that its job's share covers, which <paramref name="shard"/> names.</summary>
     public static Sketch Compress(Problem problem, (int Index, int Count) shard)
     {
-        Method method = ModelFitting.Choose(problem);
-        Split split = problem.FirstSplit(TaylorOrder);
+        Method method = ModelFitting.Choose(problem, summarised: true);
+        WeakPilot? weak = method == Method.Weak ? WeakFit.Pilot(problem) : null;
+        Split split = weak?.Expanded(TaylorOrder) ?? problem.FirstSplit(TaylorOrder);
         ISketcher sketcher = method switch
         {
             Method.Sample => SampleFit.Blind(problem),
+            Method.Weak => weak!.Pass(problem.Job),
             Method.Trajectory => throw new ReelException("the trajectory method simulates, and has no summary to keep; use 'reel fit', or give another --method"),
             _ => ModelFitting.Sketcher(method, problem.System, problem.Piloted, problem.Options),
         };
         Summary summary = sketcher.Sketch(split);
-        return new(problem.Model, method, problem.Job.Grid, problem.Pilot.Discretisation, split, summary, new(problem.Job.Data.Fingerprint(), shard.Index, shard.Count))
+        Portion portion = new(problem.Job.Data.Fingerprint(), shard.Index, shard.Count);
+        return new(problem.Model, method, problem.Job.Grid, weak?.Discretisation ?? problem.Pilot.Discretisation, split, summary, portion)
         {
             Settings = SettingsOf(method, problem.Options),
-            Bias = problem.Pilot.Bias,
+            Bias = weak?.Bias ?? problem.Pilot.Bias,
+            Noise = (sketcher as WeakPass)?.NoiseOf(summary),
             Remarks = problem.Remarks,
         };
     }
@@ -85,6 +92,16 @@ internal sealed record Sketch(Model Model, Method Method, Grid Grid, Discretisat
         }
 
         Problem.RequireParameters(model);
+        Remarks remarks = new();
+        remarks.Include(Remarks);
+        Model kept = options.Select ? Selection.Reduce(model, Solve(scalars, options, new()), remarks) : model;
+        FitResult fit = Solve(kept.System.Scalars, options, remarks).Conclude(model, Method, Grid, remarks);
+        fit.Elapsed = System.Diagnostics.Stopwatch.GetElapsedTime(began);
+        return fit;
+    }
+
+    private Estimate Solve(Scalar[] scalars, FitOptions options, Remarks remarks)
+    {
         Solver solver = new(options.Optimizer, options.Seed);
         int[] expanded = Solver.Expanded(Split);
         Solution From(Func<int, bool> centred) =>
@@ -97,11 +114,12 @@ internal sealed record Sketch(Model Model, Method Method, Grid Grid, Discretisat
             solution = other;
         }
 
-        Remarks remarks = new();
-        remarks.Include(Remarks);
+        if (Noise is not null)
+        {
+            return new WeakSolution(solution, Noise, Grid.Rank).Conclude(Discretisation, Bias, remarks);
+        }
+
         Diagnostics.CheckMisfit(solution, remarks);
-        FitResult fit = (Estimate.Of(solution, Discretisation, remarks) with { Bias = Bias }).Conclude(model, Method, Grid, remarks);
-        fit.Elapsed = System.Diagnostics.Stopwatch.GetElapsedTime(began);
-        return fit;
+        return Estimate.Of(solution, Discretisation, remarks) with { Bias = Bias };
     }
 }

@@ -6,7 +6,7 @@ using Reel.Sketching;
 namespace Reel.Fitting;
 
 /// <summary>
-/// The format of a .sketch file: a <see cref="Parcel"/> whose numbers are the summary's. It spells out each column's coefficient,
+/// The format of a .sketch file: a <see cref="Parcel"/> whose numbers are the summary's, and then the weak form's noise. It spells out each column's coefficient,
 /// so it can be fitted however later releases split its model.
 /// </summary>
 internal static class SketchFormat
@@ -14,7 +14,7 @@ internal static class SketchFormat
     private const string Format = "reel-sketch";
     private const int Version = 1;
 
-    public static byte[] Write(Sketch sketch) => Parcel.Write(Format, Version, json => WriteHeader(json, sketch), sketch.Summary.Values);
+    public static byte[] Write(Sketch sketch) => Parcel.Write(Format, Version, json => WriteHeader(json, sketch), [.. sketch.Summary.Values, .. sketch.Noise?.Values ?? []]);
 
     /// <exception cref="ReelException">The bytes are damaged, or not a sketch.</exception>
     public static Sketch Read(ReadOnlySpan<byte> bytes, string name) => Parcel.Read(bytes, name, Format, Version, (header, numbers) => Read(header, numbers, name));
@@ -73,16 +73,19 @@ internal static class SketchFormat
         (Grid grid, Discretisation discretisation) = FitJson.ReadGrid(header);
         Split split = ReadSplit(header, model.System);
         Portion portion = new(header.Text("data"), header.Count("shard"), header.Count("shards"));
-        if (header.Count("blocks") < 1 || Summary.Length(split.Columns, header.Count("blocks")) != numbers.Length || (uint)portion.Index >= portion.Count)
+        int[] noisy = header.Word<Method>("method") == Method.Weak ? WeakSummary.NoiseColumns(split.Columns) : [];
+        if (header.Count("blocks") < 1 || Summary.Length(split.Columns, header.Count("blocks")) + Summary.Length(noisy, 1) != numbers.Length || (uint)portion.Index >= portion.Count)
         {
             throw new JsonException("its header does not match its content");
         }
 
-        Summary summary = new(split.Columns, header.Count("blocks"));
-        numbers.CopyTo(summary.Values);
+        (Summary summary, Summary noise) = (new(split.Columns, header.Count("blocks")), new(noisy, 1));
+        numbers[..summary.Values.Length].CopyTo(summary.Values);
+        numbers[summary.Values.Length..].CopyTo(noise.Values);
         return new(model, header.Word<Method>("method"), grid, discretisation, split, summary, portion)
         {
             Name = name,
+            Noise = noisy.Length > 0 ? noise : null,
             Settings = header.Member("settings").EnumerateObject().ToDictionary(setting => setting.Name, setting => setting.Value.GetString() ?? ""),
             Bias = [.. model.System.Scalars.Select(scalar => scalar.Learned ? header.Member("parameters").Member(scalar.Name).Number("bias", 0) : 0)],
             Remarks = FitJson.ReadRemarks(header),

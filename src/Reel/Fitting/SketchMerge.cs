@@ -27,12 +27,13 @@ internal static class SketchMerge
             remarks.Note($"merged {ordered.Length} sketches");
         }
 
-        (Split split, Summary summary) = Add(ordered);
+        (Split split, Summary summary, Summary? noise) = Add(ordered);
         double[][] biases = [.. ordered.Select(sketch => sketch.Bias).OfType<double[]>()];
         return ordered[0] with
         {
             Split = split,
             Summary = summary,
+            Noise = noise,
             Remarks = remarks,
             Bias = biases.Length == 0 ? null : [.. biases[0].Select((_, i) => biases.Average(bias => bias[i]))],
         };
@@ -96,7 +97,7 @@ internal static class SketchMerge
     }
 
     /// <summary>A column is whatever multiplies its coefficient. So those of equal coefficients are one, and a sketch's rows are zero in the others' columns.</summary>
-    private static (Split, Summary) Add(Sketch[] sketches)
+    private static (Split, Summary, Summary?) Add(Sketch[] sketches)
     {
         Split first = sketches[0].Split;
         OrderedDictionary<(Expr, int, int), Term>[] columns = [.. first.Equations.Select(_ => new OrderedDictionary<(Expr, int, int), Term>())];
@@ -107,12 +108,15 @@ internal static class SketchMerge
         }
 
         Summary sum = new([.. columns.Select(terms => terms.Count + 1)], sketches.Max(sketch => sketch.Summary.Blocks));
-        foreach ((Sketch sketch, int[][] own) in sketches.Zip(places))
+        Summary? noise = sketches[0].Noise is null ? null : new(WeakSummary.NoiseColumns(sum.Columns), 1);
+        foreach ((Sketch sketch, int[][] features) in sketches.Zip(places))
         {
-            sum.Add(sketch.Summary, [.. own.Select((features, e) => (int[])[.. features, columns[e].Count])]);
+            int[][] own = [.. features.Select((each, e) => (int[])[.. each, columns[e].Count])];
+            sum.Add(sketch.Summary, own);
+            noise?.Add(sketch.Noise!, [.. own, [.. own.SelectMany((each, e) => each.Select(place => sum.Columns[..e].Sum() + place))]]);
         }
 
-        return (first with { Equations = [.. first.Equations.Select((equation, e) => equation with { Terms = [.. columns[e].Values] })] }, sum);
+        return (first with { Equations = [.. first.Equations.Select((equation, e) => equation with { Terms = [.. columns[e].Values] })] }, sum, noise);
     }
 
     private static int[] Place(Term[] terms, OrderedDictionary<(Expr, int, int), Term> columns) => [.. terms.Select((term, i) =>

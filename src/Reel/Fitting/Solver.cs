@@ -42,6 +42,9 @@ internal sealed record Solver(Optimizer Optimizer = Optimizer.LevenbergMarquardt
     /// <summary>The scalars that Taylor series are in.</summary>
     public static int[] Expanded(Split split) => [.. Expr.Nodes(split.Expanded).Where(node => node.Op == Op.Scalar).Select(node => node.Index)];
 
+    public static bool IsLinear(Split split) => split.Equations.SelectMany(equation => equation.Terms)
+        .All(term => Expr.Nodes(term.Coefficient).All(node => node.Op is Op.Number or Op.Scalar or Op.Sum));
+
     /// <summary>A random value of about the same size, within the bounds.</summary>
     public static double Scatter(Scalar scalar, double value, ulong key)
     {
@@ -73,9 +76,6 @@ internal sealed record Solver(Optimizer Optimizer = Optimizer.LevenbergMarquardt
 
         return new(objective, best.Values, best.Converged);
     }
-
-    private static bool IsLinear(Split split) => split.Equations.SelectMany(equation => equation.Terms)
-        .All(term => Expr.Nodes(term.Coefficient).All(node => node.Op is Op.Number or Op.Scalar or Op.Sum));
 
     private Minimum Search(SummaryObjective objective, double[] start, Scalar[] bounds)
     {

@@ -52,6 +52,13 @@ internal sealed class SummaryObjective : IObjective
         Weights = [.. Equations.Select(_ => 1.0)];
     }
 
+    private SummaryObjective(SummaryObjective like, Summary summary)
+    {
+        (Split, Summary, Scalars, Total, Weights) = (like.Split, summary, like.Scalars, summary.Total(), like.Weights);
+        (tape, signals, starts, size, phi, slopes) = (like.tape, like.signals, like.starts, like.size, like.phi, like.slopes);
+        roots = [.. Equations.Select(equation => new Root(Total.Gram(0, equation), summary.Columns[equation], 1e-16))];
+    }
+
     public Split Split { get; }
 
     public Summary Summary { get; }
@@ -65,6 +72,17 @@ internal sealed class SummaryObjective : IObjective
     public double[] Weights { get; set; }
 
     public IEnumerable<int> Equations => Enumerable.Range(0, Split.Equations.Length);
+
+    /// <summary>The same loss, with the same scales and weights, for other Gram matrices of these columns.</summary>
+    public SummaryObjective Alike(Summary other) => new(this, other);
+
+    /// <summary>By column, through all equations: what a unit of that column's product with the residual adds to Jᵀr.</summary>
+    public double[][] Pulls(double[] values)
+    {
+        Differentiate(values);
+        return [.. Equations.SelectMany(equation => Enumerable.Range(starts[equation], Summary.Columns[equation])
+            .Select(column => Array.ConvertAll(slopes[(column * size)..((column + 1) * size)], slope => slope * Weights[equation] / signals[equation])))];
+    }
 
     /// <summary>By equation, ‖Wφ − y‖/‖y‖.</summary>
     public double[] Residuals(double[] values)

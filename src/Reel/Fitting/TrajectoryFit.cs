@@ -1,6 +1,7 @@
 using Reel.Kernels;
 using Reel.Models;
 using Reel.Simulation;
+using Reel.Sketching;
 
 namespace Reel.Fitting;
 
@@ -36,12 +37,30 @@ internal sealed class TrajectoryFit(Problem problem)
         problem.Remarks.Note(count == runs ? $"simulated {(runs == 1 ? "the" : "each")} run in one shot from its first frame"
             : $"simulated {count} shots, each from a frame of the data over up to {stage.Setting.Shots.Max(shot => shot.Last - shot.First)} more");
         Match match = stage.Match;
+        CheckMisfit(match);
+        if (problem.Job.Share.Count > 1)
+        {
+            problem.Remarks.Note("the trajectory method is not divided, so each rank did all of it");
+        }
+
         return new(Scalars, stage.Values, match.Blocks, match.Residuals, problem.Job.Discretisation with { SpaceOrder = stage.Setting.SpaceOrder })
         {
             Rows = match.Rows.Sum(),
             Dropped = match.Dropped,
             Bias = bias,
         };
+    }
+
+    /// <summary>Noise is in both a shot's start and its end. Its level is known only roughly, and may differ from place to place.</summary>
+    private void CheckMisfit(Match match)
+    {
+        const double Allowance = 5, Tolerated = 0.1;
+        double Beyond(NoiseLevel noise, int field) => Math.Sqrt(Math.Max(0, match.Errors[field] - (Allowance * match.Rows[field] * noise.Deviation * noise.Deviation)) / match.Changes[field]);
+        foreach ((string field, double left) in problem.System.Fields.Zip(problem.Noise.Select(Beyond)).Where(pair => pair.Second > Tolerated))
+        {
+            problem.Remarks.Warn($"the simulation leaves {Spelling.Number(100 * Math.Min(1, left), 2)}% of the change in {field} unexplained beyond the noise, so the values may be "
+                + "further off than their error bars: a term is missing, the boundaries are wrong, or the search found a false minimum (try other starts with --set)");
+        }
     }
 
     private Stage Begin(Shot[] few)

@@ -71,7 +71,7 @@ internal sealed class TrajectoryObjective(Job job, Dynamics dynamics, Shot[] sho
         double[][] variants = [values, .. nudged.Select(index => Nudged(values, index))];
         int periods = Math.Min(shots.Length, Summary.MostBlocks), inner = Math.Max(1, job.Threads / periods);
         Match[] parts = [.. Enumerable.Range(0, periods).Select(_ => Empty(zones))];
-        bool failed = false;
+        (bool failed, int fired) = (false, 0);
         Crew.For(periods, job.Threads, (_, period) =>
         {
             using Variants rates = new([.. variants.Select(each => new KernelRates(dynamics, each, job.Grid, spaceOrder, job.Discretisation.Boundaries, inner))]);
@@ -81,6 +81,11 @@ internal sealed class TrajectoryObjective(Job job, Dynamics dynamics, Shot[] sho
                 if (failed || !Fire(shot, rates, nudges, parts[period]))
                 {
                     failed = true;
+                }
+
+                lock (parts)
+                {
+                    job.Progress?.Report((double)++fired / shots.Length);
                 }
             }
         });

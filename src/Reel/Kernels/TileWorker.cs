@@ -7,7 +7,7 @@ using V = System.Numerics.Vector<double>;
 namespace Reel.Kernels;
 
 /// <summary>
-/// Runs a <see cref="TileProgram"/> on one thread, without allocating: <see cref="Load"/> a tile, then take its outputs
+/// Runs a <see cref="TileProgram"/> on one thread, without allocating: <c>Load</c> a tile, then take its outputs
 /// chunk by chunk with <see cref="Next"/>. A chunk also holds halo cells; <see cref="Seal"/> zeroes them and
 /// <see cref="Scatter"/> skips them.
 /// </summary>
@@ -57,9 +57,11 @@ internal sealed unsafe class TileWorker : IDisposable
     }
 
     /// <summary>Gathers a tile from one source for each slot, and runs every sweep but the last.</summary>
-    public void Load(IReadOnlyList<FrameSource> sources, int frame, int index)
+    public void Load(IReadOnlyList<FrameSource> sources, int frame, int index) => Load(sources, frame, program.Tiling[index]);
+
+    /// <summary>The same for any block of cells that is no larger than the program's tiles. It may reach past a periodic edge.</summary>
+    public void Load(IReadOnlyList<FrameSource> sources, int frame, Extent next)
     {
-        Extent next = program.Tiling[index];
         if (next.Size != tile.Size)
         {
             MarkOutside(next.Size);
@@ -125,7 +127,10 @@ internal sealed unsafe class TileWorker : IDisposable
     }
 
     /// <summary>The chunk's runs of the tile's own cells: where each starts in the chunk and in the frame, and its length.</summary>
-    public Runs OwnCells() => new(this);
+    public Runs OwnCells() => OwnCells(new(default, program.GridSize));
+
+    /// <summary>The same, with <paramref name="box"/> in place of the frame.</summary>
+    public Runs OwnCells(Extent box) => new(this, box);
 
     /// <summary>Copies an output's own cells to their places in a whole frame.</summary>
     public void Scatter(int output, Span<double> frame)
@@ -182,7 +187,7 @@ internal sealed unsafe class TileWorker : IDisposable
         return true;
     }
 
-    public struct Runs(TileWorker worker)
+    public struct Runs(TileWorker worker, Extent box)
     {
         private int row = (worker.at / worker.program.Padded.C) - 1;
 
@@ -192,7 +197,7 @@ internal sealed unsafe class TileWorker : IDisposable
 
         public bool MoveNext()
         {
-            (Triple padded, Triple halo, Extent tile, Triple size) = (worker.program.Padded, worker.program.Halo, worker.tile, worker.program.GridSize);
+            (Triple padded, Triple halo, Extent tile, Triple size) = (worker.program.Padded, worker.program.Halo, worker.tile with { Start = worker.tile.Start - box.Start }, box.Size);
             int stop = worker.at + worker.Cells;
             while (++row * padded.C < stop)
             {

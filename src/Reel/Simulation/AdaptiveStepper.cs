@@ -4,11 +4,11 @@ namespace Reel.Simulation;
 
 /// <summary>
 /// Chooses each step so that its error, as a root mean square over a state array, is within <paramref name="tolerance"/> of that
-/// array's largest value. Where stability and not accuracy limits the steps, it tries the Chebyshev method, and keeps it while it is cheaper.
+/// array's largest value. Where stability and not accuracy limits the steps, it tries a stiff formula, and keeps it while it is cheaper.
 /// </summary>
 /// <param name="flow">What is stepped.</param>
 /// <param name="tolerance">The relative error of a step.</param>
-/// <param name="alwaysStiff">True to use the Chebyshev method throughout.</param>
+/// <param name="alwaysStiff">True to use the stiff formula throughout.</param>
 internal sealed class AdaptiveStepper(Flow flow, double tolerance, bool alwaysStiff = false) : Stepper(flow)
 {
     public const double DefaultTolerance = 1e-7;
@@ -20,6 +20,7 @@ internal sealed class AdaptiveStepper(Flow flow, double tolerance, bool alwaysSt
     private const int Review = 25;
 
     private readonly Formulas formulas = new(flow);
+    private readonly double implicitCost = Rosenbrock.Cost(flow);
     private double[]? fastestMode;
     private double step, radius;
     private bool stiff;
@@ -32,6 +33,8 @@ internal sealed class AdaptiveStepper(Flow flow, double tolerance, bool alwaysSt
     public long Budget { get; set; } = long.MaxValue;
 
     public CancellationToken Cancellation { get; init; }
+
+    private bool IsBanded => double.IsFinite(implicitCost);
 
     /// <summary>Takes the very steps that another run took, so that the difference of the two is smooth in what differs between them.</summary>
     public void Replay(double[] state, double from, IEnumerable<Stride> strides)
@@ -58,12 +61,12 @@ internal sealed class AdaptiveStepper(Flow flow, double tolerance, bool alwaysSt
                 Reconsider(state, from + done, span);
             }
 
-            double allowed = stiff ? Math.Min(step, Formulas.StabilityPerStage * ((Formulas.MostStages * Formulas.MostStages) - 1) / radius) : step;
+            double allowed = stiff && !IsBanded ? Math.Min(step, Formulas.StabilityPerStage * ((Formulas.MostStages * Formulas.MostStages) - 1) / radius) : step;
             double pieces = Math.Max(1, Math.Ceiling(((span - done) / allowed) - 1e-3)), length = (span - done) / pieces;
-            Stride stride = new(length, stiff ? Stages(length) : 0);
+            Stride stride = new(length, !stiff ? Stride.Explicit : IsBanded ? Stride.Implicit : Stages(length));
             formulas.Try(state, from + done, stride);
             (double error, int worst) = Error(state);
-            double factor = double.IsNaN(error) ? 0.1 : Math.Clamp(0.85 * Math.Pow(error, stiff ? -1.0 / 3 : -1.0 / 5), 0.1, 5);
+            double factor = double.IsNaN(error) ? 0.1 : Math.Clamp(0.85 * Math.Pow(error, -1.0 / stride.Order), 0.1, 5);
             step = error <= 1 && pieces == 1 && factor >= 1 ? Math.Max(step, length * factor) : length * factor;
             if (error <= 1)
             {
@@ -83,7 +86,7 @@ internal sealed class AdaptiveStepper(Flow flow, double tolerance, bool alwaysSt
             }
 
             // An unstable Chebyshev step means that the radius has grown.
-            untilReview = stiff && !(error < 100) ? 0 : untilReview;
+            untilReview = stiff && !IsBanded && !(error < 100) ? 0 : untilReview;
         }
 
         return null;
@@ -99,14 +102,15 @@ internal sealed class AdaptiveStepper(Flow flow, double tolerance, bool alwaysSt
         {
             stiff = true;
         }
-        else if (stiff && Stages(length) / length > ExplicitCost * radius / ExplicitLimit)
+        else if (stiff && (IsBanded ? implicitCost : Stages(length)) / length > ExplicitCost * radius / ExplicitLimit)
         {
-            // Waves, or a need for accuracy, keep the Chebyshev steps short. Each failure doubles the wait for the next trial.
+            // Waves, or a need for accuracy, keep the stiff steps short. Each failure doubles the wait for the next trial.
             (stiff, step, patience) = (false, Math.Min(step, ExplicitLimit / radius), Math.Min(2 * patience, 1 << 20));
         }
         else if (!stiff)
         {
-            stiff = step < span && step * radius > 0.6 * ExplicitLimit;
+            // For waves, the explicit pair's limit is a third of that for decay.
+            stiff = step < span && step * radius > (IsBanded ? 0.25 : 0.6) * ExplicitLimit;
         }
 
         untilReview = stiff ? Review : patience;

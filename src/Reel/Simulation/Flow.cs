@@ -36,7 +36,7 @@ internal sealed class Flow : IDisposable
             throw new ReelException($"the simulation is past the limit of {Array.MaxLength} values in all its fields");
         }
 
-        (Dynamics, Grid, this.rates, this.forcing) = (dynamics, grid, rates, forcing);
+        (Dynamics, Grid, this.rates, this.forcing, IsRing) = (dynamics, grid, rates, forcing, boundaries is [Boundary.Periodic]);
         Inputs = new double[dynamics.System.Inputs.Length * grid.Cells];
         Driven = Holes.Driven(lasting, grid, boundaries, rates.Reach);
         if (Driven.Length == grid.Cells)
@@ -48,6 +48,12 @@ internal sealed class Flow : IDisposable
     public Dynamics Dynamics { get; }
 
     public Grid Grid { get; }
+
+    /// <summary>True for a periodic grid of one axis.</summary>
+    public bool IsRing { get; }
+
+    /// <summary>How far a cell's rate reads.</summary>
+    public Triple Reach => rates.Reach;
 
     /// <summary>The length of a state.</summary>
     public int Length => Dynamics.States * Grid.Cells;

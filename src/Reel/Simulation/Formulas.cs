@@ -3,13 +3,19 @@ using System.Numerics.Tensors;
 
 namespace Reel.Simulation;
 
-/// <summary>One step: of the Dormand-Prince pair if <paramref name="Stages"/> is 0, else of the Chebyshev method with so many stages.</summary>
-internal readonly record struct Stride(double Length, int Stages);
+/// <summary>One step: of the Dormand-Prince pair or the Rosenbrock method, or else of the Chebyshev method with so many <paramref name="Stages"/>.</summary>
+internal readonly record struct Stride(double Length, int Stages)
+{
+    public const int Explicit = 0, Implicit = 1;
+
+    /// <summary>The power of the length that the error estimate grows with.</summary>
+    public int Order => Stages switch { Explicit => 5, Implicit => 4, _ => 3 };
+}
 
 /// <summary>
-/// The two embedded formulas of the adaptive stepper. Dormand and Prince's is of fifth order. The Runge-Kutta-Chebyshev
+/// The embedded formulas of the adaptive stepper. Dormand and Prince's is of fifth order. The Runge-Kutta-Chebyshev
 /// method (Sommeijer, Shampine and Verwer) is of second, but s stages are stable for decay rates up to 0.65·s² a step,
-/// and it needs neither a Jacobian nor a linear solver.
+/// and it needs neither a Jacobian nor a linear solver. On one axis, <see cref="Rosenbrock"/> takes its place.
 /// </summary>
 internal sealed class Formulas(Flow flow)
 {
@@ -32,6 +38,7 @@ internal sealed class Formulas(Flow flow)
     private static readonly double[] ErrorWeights = [71.0 / 57600, 0, -71.0 / 16695, 71.0 / 1920, -17253.0 / 339200, 22.0 / 525, -1.0 / 40];
 
     private readonly double[][] slopes = [.. Nodes.Select(_ => new double[flow.Length])];
+    private Rosenbrock? rosenbrock;
 
     /// <summary>The derivative at the step's start: the caller's to fill before the first step.</summary>
     public double[] Slope => slopes[0];
@@ -44,9 +51,14 @@ internal sealed class Formulas(Flow flow)
 
     public void Try(double[] state, double time, Stride stride)
     {
-        if (stride.Stages == 0)
+        if (stride.Stages == Stride.Explicit)
         {
             DormandPrince(state, time, stride.Length);
+        }
+        else if (stride.Stages == Stride.Implicit)
+        {
+            (rosenbrock ??= new(flow)).Try(state, Slope, time, stride.Length, Next, Error);
+            flow.Evaluate(time + stride.Length, Next, slopes[^1]);
         }
         else
         {

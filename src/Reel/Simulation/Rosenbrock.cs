@@ -1,0 +1,156 @@
+using System.Numerics.Tensors;
+
+namespace Reel.Simulation;
+
+/// <summary>
+/// Hairer and Wanner's linearly implicit method RODAS, of fourth order, for a grid of one axis. It is stable for any step, also
+/// for waves, and there its Jacobian is a narrow band.
+/// </summary>
+internal sealed class Rosenbrock
+{
+    private const double Gamma = 0.25;
+
+    /// <summary>Central differences over so large a share of a field keep rounding out of the Jacobian, and are exact for quadratic terms.</summary>
+    private const double Nudge = 1e-4;
+
+    private static readonly double[] Nodes = [0, 0.386, 0.21, 0.63, 1, 1], TimeWeights = [0.25, -0.1043, 0.1035, -0.0362, 0, 0];
+
+    private static readonly double[][] Couplings =
+    [
+        [], [1.544], [0.9466785280815826, 0.2557011698983284], [3.314825187068521, 2.896124015972201, 0.9986419139977817],
+        [1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950],
+        [1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950, 1],
+    ];
+
+    private static readonly double[][] Feedbacks =
+    [
+        [], [-5.6688], [-2.430093356833875, -0.2063599157091915], [-0.1073529058151375, -9.594562251023355, -20.47028614809616],
+        [7.496443313967647, -10.24680431464352, -33.99990352819905, 11.70890893206160],
+        [8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054],
+    ];
+
+    private readonly Flow flow;
+    private readonly BandMatrix jacobian, factors;
+    private readonly double[][] stages;
+    private readonly double[] up, down, drift, ordered;
+
+    /// <summary>By place in the state, the row of the matrix.</summary>
+    private readonly int[] rows;
+
+    /// <summary>Sets of cells so far apart that no rate reads two of them.</summary>
+    private readonly int[][] colours;
+
+    public Rosenbrock(Flow flow)
+    {
+        (int cells, int states, int reach) = (flow.Grid.Cells, flow.Dynamics.States, flow.Reach.C);
+        (this.flow, stages) = (flow, [.. Nodes.Select(_ => new double[flow.Length])]);
+        (up, down, drift, ordered) = (new double[flow.Length], new double[flow.Length], new double[flow.Length], new double[flow.Length]);
+
+        // A ring is folded, as 0, n − 1, 1, n − 2 …, so that its ends are neighbours in the band.
+        int Place(int cell) => !flow.IsRing ? cell : 2 * cell < cells ? 2 * cell : (2 * (cells - cell)) - 1;
+        rows = [.. Enumerable.Range(0, flow.Length).Select(at => (Place(at % cells) * states) + (at / cells))];
+        (jacobian, factors) = (new(flow.Length, Band(flow)), new(flow.Length, Band(flow)));
+        int groups = Math.Max(1, cells / ((2 * reach) + 1));
+        int Start(int group) => (int)((long)cells * group / groups);
+        colours = [.. Enumerable.Range(0, (cells + groups - 1) / groups).Select(colour =>
+            Enumerable.Range(0, groups).Where(group => Start(group) + colour < Start(group + 1)).Select(group => Start(group) + colour).ToArray())];
+    }
+
+    /// <summary>About how many evaluations of the rates take as long as one step; infinite where the method does not apply.</summary>
+    public static double Cost(Flow flow) => flow.Grid.Rank > 1 || Band(flow) > 200 ? double.PositiveInfinity
+        : 30 + (flow.Dynamics.States * ((4 * flow.Reach.C) + 2)) + (3 * Band(flow)) + (0.1 * Band(flow) * Band(flow));
+
+    /// <summary><paramref name="slope"/> is the derivative at the start.</summary>
+    public void Try(double[] state, double[] slope, double time, double step, double[] next, double[] error)
+    {
+        Differentiate(state, slope, time, step, next);
+        factors.Factor(1 / (Gamma * step), jacobian);
+        for (int k = 0; k < stages.Length; k++)
+        {
+            double[] stage = stages[k];
+            for (int j = 0; j < k; j++)
+            {
+                TensorPrimitives.MultiplyAdd(stages[j], Couplings[k][j], j == 0 ? state : next, next);
+            }
+
+            if (k > 0)
+            {
+                flow.Evaluate(time + (Nodes[k] * step), next, stage);
+            }
+
+            TensorPrimitives.MultiplyAdd(drift, step * TimeWeights[k], k == 0 ? slope : stage, stage);
+            for (int j = 0; j < k; j++)
+            {
+                TensorPrimitives.MultiplyAdd(stages[j], Feedbacks[k][j] / step, stage, stage);
+            }
+
+            Solve(stage);
+        }
+
+        TensorPrimitives.Add<double>(next, stages[^1], next);
+        stages[^1].CopyTo(error, 0);
+    }
+
+    private static int Band(Flow flow) => ((((flow.IsRing ? 2 : 1) * flow.Reach.C) + 1) * flow.Dynamics.States) - 1;
+
+    private void Solve(double[] values)
+    {
+        for (int at = 0; at < rows.Length; at++)
+        {
+            ordered[rows[at]] = values[at];
+        }
+
+        factors.Solve(ordered);
+        for (int at = 0; at < rows.Length; at++)
+        {
+            values[at] = ordered[rows[at]];
+        }
+    }
+
+    /// <summary>The rates' derivatives by the state and by time, which comes in through inputs and edges.</summary>
+    private void Differentiate(double[] state, double[] slope, double time, double step, double[] probe)
+    {
+        (int cells, int reach, double delay) = (flow.Grid.Cells, flow.Reach.C, step / 50);
+        state.CopyTo(probe, 0);
+        flow.Evaluate(time + delay, probe, up);
+        flow.Evaluate(time + (2 * delay), probe, down);
+        for (int at = 0; at < drift.Length; at++)
+        {
+            drift[at] = ((4 * (up[at] - slope[at])) - (down[at] - slope[at])) / (2 * delay);
+        }
+
+        for (int first = 0; first < state.Length; first += cells)
+        {
+            double size = TensorPrimitives.Norm<double>(state.AsSpan(first, cells)) / Math.Sqrt(cells), nudge = Nudge * (size > 0 ? size : 1e-4);
+            foreach (int[] colour in colours)
+            {
+                foreach ((double move, double[]? rates) in (ReadOnlySpan<(double, double[]?)>)[(nudge, up), (-nudge, down), (0, null)])
+                {
+                    foreach (int cell in colour)
+                    {
+                        probe[first + cell] = state[first + cell] + move;
+                    }
+
+                    if (rates is not null)
+                    {
+                        flow.Evaluate(time, probe, rates);
+                    }
+                }
+
+                foreach (int cell in colour)
+                {
+                    for (int near = cell - reach; near <= cell + reach; near++)
+                    {
+                        int reader = (uint)near < (uint)cells ? near : flow.IsRing ? ((near % cells) + cells) % cells : state.Length;
+                        for (; reader < state.Length; reader += cells)
+                        {
+                            // A nudge may leave the model's domain, as below a logarithm's zero; that term is then stepped explicitly.
+                            double entry = (up[reader] - down[reader]) * (0.5 / nudge);
+                            jacobian[rows[reader], rows[first + cell]] = double.IsFinite(entry) ? entry : 0;
+                        }
+                    }
+                }
+            }
+        }
+    }
+}
