@@ -32,6 +32,9 @@ internal static class Spelling
             : "";
     }
 
+    /// <summary>A share, to two digits.</summary>
+    public static string Percent(double share) => $"{Number(100 * share, share < 0.995 ? 2 : 3)}%";
+
     /// <summary>An enum member as users type it.</summary>
     public static string Word<T>(T member)
         where T : struct, Enum => member.ToString().ToLowerInvariant();

@@ -35,7 +35,7 @@ internal static class Diagnostics
     {
         foreach ((Equation equation, double residual) in system.Equations.Zip(residuals).Where(pair => pair.Second > LargeResidual))
         {
-            remarks.Warn($"the model leaves {Spelling.Number(100 * residual, 2)}% of {new Printer(system).Print(equation.Left)} unexplained{beyond}, "
+            remarks.Warn($"the model leaves {Spelling.Percent(residual)} of {new Printer(system).Print(equation.Left)} unexplained{beyond}, "
                 + $"so the values may be further off than their error bars: {causes}");
         }
     }

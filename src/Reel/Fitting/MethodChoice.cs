@@ -11,6 +11,9 @@ internal static class MethodChoice
     /// <summary>Difference quotients that leave less than this of the rates are good enough for large data, and leave no case for simulating.</summary>
     private const double Close = 3e-3;
 
+    /// <summary>Windows that leave less than this of the rates are as good as a simulation.</summary>
+    private const double Smooth = 3e-4;
+
     /// <summary>Frames are far apart if the change from one to the next itself changes by this share.</summary>
     private const double SharpBend = 0.6;
 
@@ -31,15 +34,34 @@ internal static class MethodChoice
 
         int frames = problem.Job.Data.Runs.Max(run => run.Frames);
         NoiseLevel[] levels = problem.Noise;
-        if (!summarised && left > Close && (levels.Any(level => level.Bend > SharpBend) || (frames < FewFrames && problem.Cells < FewCells)))
+        (Method, string) simulated = (Method.Trajectory, $"the frames are {(frames < FewFrames ? "few" : "far apart")}, and {fit}");
+        bool maySimulate = !summarised && left > Close, bends = levels.Any(level => level.Bend > SharpBend);
+        if (maySimulate && frames < FewFrames && (bends || problem.Cells < FewCells))
         {
-            return (Method.Trajectory, $"the frames are {(frames < FewFrames ? "few" : "far apart")}, and {fit}");
+            return simulated;
         }
 
         // Rounding to float32 is not white, but shows in time.
-        bool noisy = levels.Any(level => level.IsWhite || level.Jitter > 0.3 * left);
-        return noisy && (frames >= FewFrames || left > Close) ? (Method.Weak, $"the data are noisy, and {fit}")
-            : !large && frames >= FewFrames ? (Method.Weak, $"{fit}, and windows smooth out their error")
-            : plain;
+        bool white = levels.Any(level => level.IsWhite), noisy = white || levels.Any(level => level.Jitter > 0.3 * left);
+        if (!(noisy ? frames >= FewFrames || left > Close : bends || (!large && frames >= FewFrames)))
+        {
+            return plain;
+        }
+
+        WeakSolution weak;
+        try
+        {
+            weak = problem.WeakPilot.Fit;
+        }
+        catch (ReelException)
+        {
+            // Every window touches a hole.
+            return maySimulate && (bends || problem.Cells < FewCells) ? simulated : plain;
+        }
+
+        // Frames that are far apart make the windows rough in time, as noise does. A wrong model leaves more than that.
+        bool rough = weak.Solution.Worst > Smooth && problem.WeakPilot.Uncertainty > (white ? 0.2 * levels.Max(level => level.Share) : Smooth)
+            && (bends || (!white && !large && (weak.Excess < 10 || weak.Solution.Worst < 0.02)));
+        return maySimulate && rough ? simulated : (Method.Weak, noisy ? $"the data are noisy, and {fit}" : $"{fit}, and windows smooth out their error");
     }
 }

@@ -9,6 +9,7 @@ namespace Reel.Fitting;
 internal sealed class Problem
 {
     private Pilot? pilot;
+    private WeakPilot? weak;
     private NoiseLevel[]? noise;
 
     /// <exception cref="ReelException">The model has nothing to learn.</exception>
@@ -31,6 +32,9 @@ internal sealed class Problem
 
     /// <summary>Run on first use.</summary>
     public Pilot Pilot => pilot ??= new(System, Job, Options);
+
+    /// <summary>Run on first use.</summary>
+    public WeakPilot WeakPilot => weak ??= new(this);
 
     /// <summary>By field; measured on first use.</summary>
     public NoiseLevel[] Noise => noise ??= [.. System.Fields.Select((_, index) => NoiseLevel.Of(Job.Data, index))];

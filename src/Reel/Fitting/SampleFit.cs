@@ -49,7 +49,7 @@ internal static class SampleFit
             (double spread, double heldOut) = Check(solution, problem.Pilot.Bias);
             if (asked is not null || (solution.Converged && spread <= 1))
             {
-                problem.Remarks.Note($"sampled {Spelling.Number(100 * share, 2)}% of the cells; a fit to half of them leaves "
+                problem.Remarks.Note($"sampled {Spelling.Percent(share)} of the cells; a fit to half of them leaves "
                     + $"{Solution.Spell(heldOut)} of the rates unexplained on the other half");
                 return solution;
             }

@@ -92,7 +92,7 @@ internal static class SketchMerge
                 ? [.. Enumerable.Range(0, count).Except(shards.Select(shard => shard.Portion.Index)).Take(9).Select((index, i) => i < 8 ? $"{index}/{count}" : "more")]
                 : [];
             string which = missing.Length == 1 ? $"shard {missing[0]} is" : $"shards {Spelling.List(missing)}".TrimEnd() + " are";
-            remarks.Warn($"{which} missing beside {shards[0].Name}, so the fit rests on {Spelling.Number(100 * covered, 2)}% of those data");
+            remarks.Warn($"{which} missing beside {shards[0].Name}, so the fit rests on {Spelling.Percent(covered)} of those data");
         }
     }
 

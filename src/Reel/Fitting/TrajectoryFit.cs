@@ -26,6 +26,9 @@ internal sealed class TrajectoryFit(Problem problem)
 
     private Scalar[] Scalars => problem.System.Scalars;
 
+    /// <summary>Steps need not follow what becomes of the noise.</summary>
+    private double NoiseTolerance => Math.Min(1e-3, 0.003 * problem.Noise.Min(level => level.IsWhite ? level.Share : 0));
+
     /// <exception cref="ReelException">No start leads to a minimum.</exception>
     public Estimate Run()
     {
@@ -47,7 +50,7 @@ internal sealed class TrajectoryFit(Problem problem)
         {
             Rows = match.Rows.Sum(),
             Dropped = match.Dropped,
-            Bias = bias,
+            Bias = [.. bias.Zip(stage.Values, (own, value) => double.Hypot(own, 2 * stage.Setting.Tolerance * value))],
         };
     }
 
@@ -58,14 +61,14 @@ internal sealed class TrajectoryFit(Problem problem)
         double Beyond(NoiseLevel noise, int field) => Math.Sqrt(Math.Max(0, match.Errors[field] - (Allowance * match.Rows[field] * noise.Deviation * noise.Deviation)) / match.Changes[field]);
         foreach ((string field, double left) in problem.System.Fields.Zip(problem.Noise.Select(Beyond)).Where(pair => pair.Second > Tolerated))
         {
-            problem.Remarks.Warn($"the simulation leaves {Spelling.Number(100 * Math.Min(1, left), 2)}% of the change in {field} unexplained beyond the noise, so the values may be "
+            problem.Remarks.Warn($"the simulation leaves {Spelling.Percent(Math.Min(1, left))} of the change in {field} unexplained beyond the noise, so the values may be "
                 + "further off than their error bars: a term is missing, the boundaries are wrong, or the search found a false minimum (try other starts with --set)");
         }
     }
 
     private Stage Begin(Shot[] few)
     {
-        Setting setting = new(few, problem.Options.SpaceOrder ?? 2, FirstTolerance);
+        Setting setting = new(few, problem.Options.SpaceOrder ?? 2, Math.Max(FirstTolerance, NoiseTolerance));
         TrajectoryObjective judge = Objective(setting);
         double[][] guesses = [.. Guesses().Select(values => (values, Loss: judge.Loss(values))).Where(guess => double.IsFinite(guess.Loss)).OrderBy(guess => guess.Loss).Select(guess => guess.values)];
         IEnumerable<double[]> scattered = Enumerable.Range(0, Restarts).Select(restart => (double[])
@@ -85,17 +88,21 @@ internal sealed class TrajectoryFit(Problem problem)
         return best ?? throw Failure(problem.System.Values);
     }
 
-    /// <summary>The values from difference quotients, which are poor but mostly of the right sign and size; and the model's own.</summary>
+    /// <summary>The model's own values, and those from difference quotients and from windows, which are mostly of the right sign and size.</summary>
     private List<double[]> Guesses()
     {
+        List<double[]> guesses = [problem.System.Values];
         try
         {
-            return [problem.Pilot.Solution.Values, problem.System.Values];
+            guesses.Add(problem.Pilot.Solution.Values);
+            guesses.Add(problem.WeakPilot.Values);
         }
         catch (ReelException)
         {
-            return [problem.System.Values];
+            // The frames are too few, or too full of holes, for that estimate.
         }
+
+        return guesses;
     }
 
     /// <summary>The finest stencil that fits about as well as any. What its neighbour gives goes into the error bars.</summary>
@@ -150,7 +157,7 @@ internal sealed class TrajectoryFit(Problem problem)
     /// <summary>Smaller steps, until they move no value by much beside its error bar.</summary>
     private Stage Tighten(Stage stage)
     {
-        const double Tightening = 30;
+        const double Tightening = 10;
         while (stage.Setting.Tolerance > LeastTolerance && Refit(stage, stage.Setting with { Tolerance = stage.Setting.Tolerance / Tightening }) is Stage finer)
         {
             int[] unknowns = NormalEquations.Unknowns(Scalars);

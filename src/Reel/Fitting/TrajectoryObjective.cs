@@ -111,7 +111,7 @@ internal sealed class TrajectoryObjective(Job job, Dynamics dynamics, Shot[] sho
     private bool Fire(Shot shot, Variants rates, double[] nudges, Match match)
     {
         Flow flow = new(dynamics, job.Grid, job.Discretisation.Boundaries, rates, shot.Run, shot.Lasting);
-        AdaptiveStepper stepper = new(flow, tolerance) { Taken = [], Cancellation = job.Cancellation };
+        AdaptiveStepper stepper = new(flow, tolerance) { Taken = [], IgnoresRipples = true, Cancellation = job.Cancellation };
         double[] start = flow.StateAt(shot.First)!, observed = new double[job.Grid.Cells], times = shot.Run.Times;
         double[][] states = [.. Enumerable.Range(0, nudges.Length + 1).Select(_ => (double[])[.. start])];
         for (int frame = shot.First + 1; frame <= shot.Last; frame++)

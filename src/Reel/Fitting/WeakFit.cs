@@ -10,19 +10,19 @@ internal static class WeakFit
     public static Estimate Run(Problem problem)
     {
         WeakPilot pilot = Pilot(problem);
-        WeakSolution fit = pilot.Whole is { } whole && whole.Solution.Converged ? whole : pilot.Pass(problem.Job).Solve(pilot.Expanded(), problem, Passes);
+        WeakSolution fit = pilot.IsWhole && pilot.Fit.Solution.Converged ? pilot.Fit : pilot.Pass(problem.Job).Solve(pilot.Expanded(), problem, Passes);
         return fit.Conclude(pilot.Discretisation, pilot.Bias, problem.Remarks);
     }
 
     /// <summary>Runs the pilot, and notes what it found.</summary>
     public static WeakPilot Pilot(Problem problem)
     {
-        WeakPilot pilot = new(problem);
+        WeakPilot pilot = problem.WeakPilot;
         (WindowShape shape, int rank) = (pilot.Shape, problem.Job.Grid.Rank);
         problem.Remarks.Note($"a row is a window of up to {string.Join(" x ", Enumerable.Range(3 - rank, rank).Select(place => (2 * shape.Cells[place]) - 1))} cells and {(2 * shape.Frames) + 1} frames");
         foreach ((string field, NoiseLevel level) in problem.System.Fields.Zip(problem.Noise).Where(pair => pair.Second.IsWhite))
         {
-            problem.Remarks.Note($"{field} has noise of about {Spelling.Number(level.Deviation, 2)}, which is {Spelling.Number(100 * level.Share, 2)}% of its spread");
+            problem.Remarks.Note($"{field} has noise of about {Spelling.Number(level.Deviation, 2)}, which is {Spelling.Percent(level.Share)} of its spread");
         }
 
         return pilot;

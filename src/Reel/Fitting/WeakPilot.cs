@@ -58,8 +58,14 @@ internal sealed class WeakPilot
     /// <summary>By scalar, about how far the stencils' error moves it.</summary>
     public double[] Bias { get; }
 
-    /// <summary>The fit of all the data, if the excerpt was no less.</summary>
-    public WeakSolution? Whole => excerpt.IsWhole ? best.Fit : null;
+    /// <summary>Of the excerpt.</summary>
+    public WeakSolution Fit => best.Fit;
+
+    /// <summary>The largest standard error on the excerpt, as a share of its value.</summary>
+    public double Uncertainty => NormalEquations.Unknowns(problem.System.Scalars).Select((index, i) => best.Spread[i] > 0 ? best.Spread[i] / Math.Abs(Values[index]) : 0).Max();
+
+    /// <summary>True if the excerpt is all the data.</summary>
+    public bool IsWhole => excerpt.IsWhole;
 
     /// <summary>The split about the pilot's values.</summary>
     public Split Expanded(int? order = null)

@@ -115,7 +115,7 @@ internal sealed class WeakSolution : IObjective
 
         return estimate with
         {
-            Bias = [.. Bias.Select((own, i) => double.Hypot(own, bias?[i] ?? 0))],
+            Bias = [.. Bias.Select((own, i) => double.Hypot(own, Math.Max(bias?[i] ?? 0, 0.1 * Solution.Rounding * Math.Abs(Solution.Values[i]))))],
             Covariance = free => unexplained > 0
                 ? [.. NoiseCovariance(free).Zip(Jackknife.Covariance(estimate.Blocks, free), (noisy, scatter) => noisy + (unexplained * scatter))]
                 : NoiseCovariance(free),

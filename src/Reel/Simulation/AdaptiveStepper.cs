@@ -32,6 +32,9 @@ internal sealed class AdaptiveStepper(Flow flow, double tolerance, bool alwaysSt
     /// <summary>The flow's count of evaluations at which the stepper gives up, as if the state had blown up.</summary>
     public long Budget { get; set; } = long.MaxValue;
 
+    /// <summary>True to let implicit steps wipe out faint waves that are far too fast for them, as the noise in a measured start is.</summary>
+    public bool IgnoresRipples { get; init; }
+
     public CancellationToken Cancellation { get; init; }
 
     private bool IsBanded => double.IsFinite(implicitCost);
@@ -65,6 +68,11 @@ internal sealed class AdaptiveStepper(Flow flow, double tolerance, bool alwaysSt
             double pieces = Math.Max(1, Math.Ceiling(((span - done) / allowed) - 1e-3)), length = (span - done) / pieces;
             Stride stride = new(length, !stiff ? Stride.Explicit : IsBanded ? Stride.Implicit : Stages(length));
             formulas.Try(state, from + done, stride);
+            if (IgnoresRipples && stride.Stages == Stride.Implicit)
+            {
+                formulas.DampError(length);
+            }
+
             (double error, int worst) = Error(state);
             double factor = double.IsNaN(error) ? 0.1 : Math.Clamp(0.85 * Math.Pow(error, -1.0 / stride.Order), 0.1, 5);
             step = error <= 1 && pieces == 1 && factor >= 1 ? Math.Max(step, length * factor) : length * factor;

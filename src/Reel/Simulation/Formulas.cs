@@ -66,6 +66,9 @@ internal sealed class Formulas(Flow flow)
         }
     }
 
+    /// <summary>Takes the fast modes out of an implicit step's error.</summary>
+    public void DampError(double step) => rosenbrock!.Damp(Error, step);
+
     /// <summary>Takes the last step tried. Its final derivative starts the next one.</summary>
     public void Accept(double[] state)
     {

@@ -91,6 +91,14 @@ internal sealed class Rosenbrock
         stages[^1].CopyTo(error, 0);
     }
 
+    /// <summary>Multiplies by (I − γhJ)⁻², which keeps the modes that the last step resolved.</summary>
+    public void Damp(double[] values, double step)
+    {
+        Solve(values);
+        Solve(values);
+        TensorPrimitives.Multiply(values, Math.Pow(Gamma * step, -2), values);
+    }
+
     private static int Band(Flow flow) => ((((flow.IsRing ? 2 : 1) * flow.Reach.C) + 1) * flow.Dynamics.States) - 1;
 
     private void Solve(double[] values)
