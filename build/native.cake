@@ -40,7 +40,7 @@ string PublishNative(string project, params string[] properties)
 string Fingerprint(string[] settings)
 {
     using var hash = IncrementalHash.CreateHash(HashAlgorithmName.SHA256);
-    string[] files = [.. SourceFiles("src"), "Directory.Build.props", "Directory.Build.targets", "Directory.Packages.props"];
+    string[] files = [.. SourceFiles("src"), .. SourceFiles("native/src"), .. SourceFiles("native/include"), "Directory.Build.props", "Directory.Build.targets", "Directory.Packages.props"];
     hash.AppendData(Encoding.UTF8.GetBytes(string.Join('\n', [Output("dotnet", "--version"), .. settings, .. files])));
     foreach (string file in files)
     {

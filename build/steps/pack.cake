@@ -1,8 +1,6 @@
 const string Packages = "artifacts/packages";
-const string NativeFolder = "artifacts/native";
 
 string[] libraryPackages = ["Reel", "Reel.Formats", "Reel.Onnx"];
-string version = XmlPeek("Directory.Build.props", "//Version");
 string nativeName = $"reel-native-{version}-{System.Runtime.InteropServices.RuntimeInformation.RuntimeIdentifier}";
 
 Task("pack")

@@ -14,10 +14,11 @@ var backEnds = new Dictionary<string, string[]>
 Task("trial")
     .Description("Tries the packages, and a fresh clone, outside the checkout.")
     .IsDependentOn("pack")
+    .IsDependentOn("test-packages")
     .IsDependeeOf("test")
     .Does(() =>
 {
-    NeedPackages("git", "cmake", "make");
+    NeedPackages("git");
     string home = System.IO.Directory.CreateTempSubdirectory("reel-trial-").FullName;
     try
     {
@@ -31,7 +32,7 @@ Task("trial")
             TryCommand(home, $"{home}/tool/reel");
         });
         Check("the library packages", () => TryLibraries(home, $"-p:ReelVersion={version}", $"-p:RestoreConfigFile={home}/feeds.config", $"-p:RestorePackagesPath={home}/restored"));
-        Check("the native archive", () => TryArchive(home));
+        TryArchive(home);
         Check("the command from a clone", () =>
         {
             Output($"{Clone(home)}/build.sh", "command");
@@ -120,14 +121,6 @@ void TryLibraries(string home, params string[] properties)
     CleanDirectories([$"{home}/user/obj", $"{home}/program"]);
     Run("dotnet", ["build", $"{home}/user", "--configuration", "Release", "--verbosity", "quiet", "--disable-build-servers", $"-p:OutDir={home}/program/", .. properties]);
     TryProgram("dotnet", $"{home}/program/Installed.dll", $"{home}/user/fisher.reel", $"{home}/run.npz");
-}
-
-void TryArchive(string home)
-{
-    Run("tar", "--extract", "--file", $"{Packages}/{nativeName}.tar.gz", "--directory", home);
-    Output("cmake", "-S", $"{home}/user", "-B", $"{home}/host", $"-DCMAKE_PREFIX_PATH={home}/{nativeName}");
-    Output("cmake", "--build", $"{home}/host");
-    TryProgram($"{home}/host/host");
 }
 
 // The repository is made from the working tree, so that changes are tried before they are committed.

@@ -35,7 +35,7 @@ internal static class MethodChoice
         int frames = problem.Job.Data.Runs.Max(run => run.Frames);
         NoiseLevel[] levels = problem.Noise;
         (Method, string) simulated = (Method.Trajectory, $"the frames are {(frames < FewFrames ? "few" : "far apart")}, and {fit}");
-        bool maySimulate = !summarised && left > Close, bends = levels.Any(level => level.Bend > SharpBend);
+        bool maySimulate = !summarised && left > Close && problem.Forcings.Length == 0, bends = levels.Any(level => level.Bend > SharpBend);
         if (maySimulate && frames < FewFrames && (bends || problem.Cells < FewCells))
         {
             return simulated;
@@ -43,7 +43,7 @@ internal static class MethodChoice
 
         // Rounding to float32 is not white, but shows in time.
         bool white = levels.Any(level => level.IsWhite), noisy = white || levels.Any(level => level.Jitter > 0.3 * left);
-        if (!(noisy ? frames >= FewFrames || left > Close : bends || (!large && frames >= FewFrames)))
+        if ((noisy && left < Smooth && problem.Cells > 3 * FewCells) || !(noisy ? frames >= FewFrames || left > Close : bends || frames >= FewFrames))
         {
             return plain;
         }

@@ -11,6 +11,7 @@ internal sealed class Problem
     private Pilot? pilot;
     private WeakPilot? weak;
     private NoiseLevel[]? noise;
+    private int[]? forcings;
 
     /// <exception cref="ReelException">The model has nothing to learn.</exception>
     public Problem(Model model, Job job, FitOptions options)
@@ -38,6 +39,9 @@ internal sealed class Problem
 
     /// <summary>By field; measured on first use.</summary>
     public NoiseLevel[] Noise => noise ??= [.. System.Fields.Select((_, index) => NoiseLevel.Of(Job.Data, index))];
+
+    /// <summary>The slots of the inputs that jump from frame to frame, as random sources do.</summary>
+    public int[] Forcings => forcings ??= [.. Enumerable.Range(System.Fields.Length, System.Inputs.Length).Where(slot => NoiseLevel.Of(Job.Data, slot).Jitter > 0.3)];
 
     public Job Piloted => Job with { Discretisation = Pilot.Discretisation };
 

@@ -5,7 +5,7 @@ namespace Reel.Fitting;
 /// <summary>The method <c>weak</c>.</summary>
 internal static class WeakFit
 {
-    private const int Passes = 8;
+    private const int Passes = 5;
 
     public static Estimate Run(Problem problem)
     {
@@ -23,6 +23,12 @@ internal static class WeakFit
         foreach ((string field, NoiseLevel level) in problem.System.Fields.Zip(problem.Noise).Where(pair => pair.Second.IsWhite))
         {
             problem.Remarks.Note($"{field} has noise of about {Spelling.Number(level.Deviation, 2)}, which is {Spelling.Percent(level.Share)} of its spread");
+        }
+
+        if (pilot.Rival is { } rival)
+        {
+            problem.Remarks.Warn($"the grid barely resolves the fields: --space-order {rival.SpaceOrder} fits as well within the noise, with other values; "
+                + "the error bars cover both, so if a solver made the data, give its --space-order and --time-scheme");
         }
 
         return pilot;

@@ -11,13 +11,19 @@ namespace Reel.Fitting;
 /// </summary>
 internal sealed class WeakPilot
 {
-    private const int SpacePower = 6, TimePower = 4, Passes = 24;
+    private const int SpacePower = 6, TimePower = 4, Passes = 14;
+
+    /// <summary>Stencils that move a value by this share barely resolve the fields.</summary>
+    private const double Coarse = 0.05;
 
     /// <summary>Other widths are taken if they shrink the error bars by this factor.</summary>
     private const double Gain = 0.96;
 
     /// <summary>With fewer windows for each parameter, a wrong model could pass unnoticed.</summary>
     private const int WindowsPerParameter = 24;
+
+    /// <summary>Windows of a smaller half-width are nearly as many as the cells, so large data get them only for the sake of holes.</summary>
+    private const int Narrowest = 5, ManyCells = 300_000;
 
     private readonly Problem problem;
     private readonly Excerpt excerpt;
@@ -36,17 +42,35 @@ internal sealed class WeakPilot
         excerpt = Excerpt.Of(job.Data, problem.System.Fields.Length, Columns(split, finest).Inside);
         sketcher = new(job, excerpt.Region, excerpt.Episodes);
         best = Begin(finest);
-        Widen();
-        if (ChooseScheme())
+
+        // The wrong scheme can lead a nonlinear search astray, so such a model's rivals start afresh, and early.
+        if (!Solver.IsLinear(split) || !split.IsExact)
         {
-            Widen();
+            ChooseScheme(finest, each => Afresh(each, best.Shape));
         }
 
-        Discretisation lower = Discretisation with { SpaceOrder = Discretisation.SpaceOrder - 2 };
-        Bias = Discretisation == finest && lower.SpaceOrder > 0 && problem.Options.SpaceOrder is null && Try(lower, best.Shape) is Trial other
-            ? [.. Values.Zip(other.Fit.Solution.Values, (a, b) => 0.5 * Math.Abs(a - b))]
-            : new double[Values.Length];
+        Widen();
+        Trial[] rivals = ChooseScheme(finest, each => Try(each, best.Shape));
+        Bias = new double[Values.Length];
+        if (Discretisation == finest && finest.SpaceOrder > 2 && problem.Options.SpaceOrder is null && Try(finest with { SpaceOrder = finest.SpaceOrder - 2 }, best.Shape) is Trial lower)
+        {
+            Bias = [.. Values.Zip(lower.Fit.Solution.Values, (a, b) => 0.5 * Math.Abs(a - b))];
+        }
+
+        // Where a simple solver seems to have made the data, or the stencils matter much, the error bars cover the rivals.
+        int[] unknowns = NormalEquations.Unknowns(problem.System.Scalars);
+        foreach (Trial rival in rivals)
+        {
+            double[] gaps = [.. Values.Zip(rival.Fit.Solution.Values, (a, b) => Math.Abs(a - b))];
+            bool unresolved = rival.Discretisation.SpaceOrder != Discretisation.SpaceOrder
+                && unknowns.Index().Any(each => gaps[each.Item] > Math.Max(Coarse * Math.Abs(Values[each.Item]), 3 * best.Spread[each.Index]));
+            Rival = unresolved ? rival.Discretisation : Rival;
+            Bias = unresolved || Discretisation != finest ? [.. Bias.Zip(gaps, (own, gap) => Math.Max(own, 0.7 * gap))] : Bias;
+        }
     }
+
+    /// <summary>Other stencils that fit as well within the noise, with values that differ much.</summary>
+    public Discretisation? Rival { get; }
 
     public Discretisation Discretisation => best.Discretisation;
 
@@ -79,7 +103,7 @@ internal sealed class WeakPilot
     public WeakPass Pass(Job job) => new(new(job), split => Columns(split, Discretisation), Shape, Values);
 
     private WeakColumns Columns(Split split, Discretisation discretisation) => compiled.TryGetValue((split, discretisation), out WeakColumns? known) ? known
-        : compiled[(split, discretisation)] = new(split, problem.Job.Grid, discretisation, deviations);
+        : compiled[(split, discretisation)] = new(split, problem.Job.Grid, discretisation, deviations, problem.Forcings);
 
     /// <summary>The highest order that leaves a good part of the grid.</summary>
     private Discretisation Finest(Split split)
@@ -113,12 +137,10 @@ internal sealed class WeakPilot
             bool last = cells == 1 && frames == 1;
             try
             {
-                WindowShape shape = Clip(new(new(cells, cells, cells), frames, SpacePower, TimePower));
-                Solution first = Starts().Select(split => Settle(finest, shape, split, split.Expansion.Centre)).MinBy(each => each.Solution.Converged ? each.Solution.Misfit : 1e9)!.Solution;
-                if (last || first.Rows >= WindowsPerParameter * problem.Model.Parameters.Count)
+                Trial first = Afresh(finest, Clip(new(new(cells, cells, cells), frames, SpacePower, TimePower)));
+                if (last || first.Fit.Solution.Rows >= WindowsPerParameter * problem.Model.Parameters.Count)
                 {
-                    // The covariance needs the values, which the first pass did not have.
-                    return new(finest, shape, Settle(finest, shape, first.Objective.Split, first.Values));
+                    return first;
                 }
             }
             catch (ReelException) when (!last)
@@ -126,6 +148,15 @@ internal sealed class WeakPilot
                 // Every window touches a hole.
             }
         }
+    }
+
+    private Trial Afresh(Discretisation discretisation, WindowShape shape)
+    {
+        WeakSolution first = Starts().Select(split => Settle(discretisation, shape, split, split.Expansion.Centre)).MinBy(each => each.Solution.Converged ? each.Solution.Misfit : 1e9)!;
+
+        // The covariance needs the values, which a single pass did not have.
+        Split split = first.Solution.Objective.Split;
+        return new(discretisation, shape, split.IsExact ? Settle(discretisation, shape, split, first.Solution.Values) : first);
     }
 
     /// <summary>Noise can lead difference quotients to a poor Taylor centre, so the model's own values are tried too.</summary>
@@ -170,8 +201,9 @@ internal sealed class WeakPilot
         HashSet<WindowShape> seen = [best.Shape];
         bool Move(int inSpace, int inTime)
         {
-            int Scaled(int width, int by) => by > 0 ? 2 * width : by < 0 ? width / 2 : width;
-            WindowShape next = Clip(best.Shape with { Cells = Triple.Of(place => Scaled(best.Shape.Cells[place], inSpace)), Frames = Scaled(best.Shape.Frames, inTime) });
+            int Scaled(int width, int by, int least) => by > 0 ? 2 * width : by < 0 ? Math.Max(width / 2, Math.Min(width, least)) : width;
+            int narrowest = problem.Job.Grid.Rank > 1 && problem.Cells > ManyCells && best.Fit.Solution.Objective.Total.Dropped(0, 0) < best.Fit.Solution.Objective.Total.Rows(0, 0) ? Narrowest : 1;
+            WindowShape next = Clip(best.Shape with { Cells = Triple.Of(place => Scaled(best.Shape.Cells[place], inSpace, narrowest)), Frames = Scaled(best.Shape.Frames, inTime, 1) });
             Trial? other = seen.Add(next) ? Try(Discretisation, next) : null;
             bool better = other is not null && (other.Spread.Zip(best.Spread).Where(pair => pair.First > 0 && pair.Second > 0).Select(pair => Math.Log(pair.First / pair.Second)).DefaultIfEmpty().Average() < Math.Log(Gain)
                 || !best.Fit.Solution.Converged);
@@ -199,17 +231,20 @@ internal sealed class WeakPilot
         Recentre();
     }
 
-    /// <summary>Nature is continuous, so the finest scheme stands unless that of a simple solver fits clearly better. True if one does.</summary>
-    private bool ChooseScheme()
+    /// <summary>Nature is continuous, so the finest scheme stands unless that of a simple solver fits clearly better. Returns those that fit about as well.</summary>
+    private Trial[] ChooseScheme(Discretisation finest, Func<Discretisation, Trial?> fit)
     {
-        (Discretisation finest, FitOptions options) = (Discretisation, problem.Options);
-        Discretisation simple = finest with { SpaceOrder = options.SpaceOrder ?? 2 };
-        Discretisation[] rivals = [simple, options.TimeDifference is null ? simple with { Time = TimeDifference.Forward } : simple, problem.Pilot.Solution.Worst < 0.01 ? problem.Pilot.Discretisation : simple];
-        double needed = best.Fit.Excess * Math.Min(0.95, Math.Exp(-1.5 * best.Fit.Chance));
-        Trial? rival = rivals.Distinct().Where(each => each != finest).Select(each => Try(each, best.Shape)).Where(trial => trial?.Fit.Excess < needed).MinBy(trial => trial!.Fit.Excess);
-        best = rival ?? best;
+        Discretisation simple = finest with { SpaceOrder = problem.Options.SpaceOrder ?? 2 };
+        Discretisation[] schemes = [simple, problem.Options.TimeDifference is null ? simple with { Time = TimeDifference.Forward } : simple, problem.Pilot.Solution.Worst < 0.01 ? problem.Pilot.Discretisation : simple];
+        Trial[] trials = [best, .. schemes.Distinct().Where(each => each != Discretisation).Select(fit).OfType<Trial>().Where(trial => trial.Fit.Solution.Converged)];
+
+        // With the same windows the noise is the same, so a far smaller difference counts.
+        (Trial own, double chance) = (best, best.Fit.Chance);
+        double Margin(Trial other) => Math.Exp(Math.Max(0.003 + (5 * chance * chance), other.Discretisation.Time == own.Discretisation.Time ? 0 : chance));
+        best = trials.MinBy(trial => trial == own ? (own.Fit.Solution.Converged ? own.Fit.Excess : double.MaxValue) : trial.Fit.Excess * Margin(trial))!;
+        Trial[] close = [.. trials.Where(trial => trial != best && trial.Fit.Excess < best.Fit.Excess * Margin(trial))];
         Recentre();
-        return rival is not null;
+        return close;
     }
 
     private void Recentre()

@@ -22,7 +22,8 @@ internal sealed class WeakSolution : IObjective
     private readonly SummaryObjective data, noise;
     private readonly Summary noises;
     private readonly Solution plain;
-    private readonly double share, wanted, offset;
+    private readonly double share, level, offset;
+    private readonly bool isNoise;
     private readonly int rank;
 
     /// <summary><paramref name="plain"/> is the least-squares solution; <paramref name="noises"/> is a <see cref="WeakSummary.Noise"/>.</summary>
@@ -33,8 +34,9 @@ internal sealed class WeakSolution : IObjective
         (NormalEquations own, NormalEquations added) = (data.Linearise(plain.Values), noise.Linearise(plain.Values));
 
         // Roughness that the model explains is no noise.
-        wanted = added.Loss > 0 ? Math.Min(1, 2.5 * own.Loss / added.Loss) : 0;
-        (share, offset) = (Math.Min(wanted, MostNoise / LargestShare(added, own)), 2 * added.Loss);
+        level = added.Loss > 0 ? Math.Min(1, 2.5 * own.Loss / added.Loss) : 0;
+        isNoise = plain.Residuals.Zip(noise.Residuals(plain.Values)).All(pair => pair.First > 0.5 * pair.Second);
+        (share, offset) = (isNoise ? Math.Min(1, MostNoise / LargestShare(added, own)) : 0, 2 * added.Loss);
         Minimum corrected = share > 0 && plain.Converged ? new LevenbergMarquardt(this, data.Scalars) { Far = false, Steps = 30, Tolerance = 1e-12 }.Minimise(plain.Values) : new(plain.Values, 0, false);
         Solution = corrected.Converged ? new(data, corrected.Values, true) : plain;
         Noises = noise.Residuals(Solution.Values);
@@ -52,7 +54,7 @@ internal sealed class WeakSolution : IObjective
     public double Chance => 2 / Math.Sqrt(Math.Max(1, Solution.Rows / Math.Pow(Overlap, rank + 1)));
 
     /// <summary>By scalar, the error that the correction may have left.</summary>
-    public double[] Bias => [.. Solution.Values.Zip(plain.Values, (after, before) => Math.Abs(after - before) * (share > 0 ? Doubt + (wanted / share) - 1 : 0))];
+    public double[] Bias => [.. Solution.Values.Zip(plain.Values, (after, before) => Math.Abs(after - before) * (share > 0 ? Doubt + (1 / share) - 1 : 0))];
 
     public double Loss(double[] values) => data.Loss(values) - (share * noise.Loss(values)) + offset;
 
@@ -71,7 +73,7 @@ internal sealed class WeakSolution : IObjective
         Root root = new(Dense.Part(normal.Hessian, normal.Size, free), free.Length);
         double[][] moves = [.. data.Pulls(Solution.Values).Select(pull => root.Solve([.. free.Select(i => pull[i])]))];
         int last = noises.Columns.Length - 1;
-        double draws = noises.Rows(0, last), scale = wanted * draws / Math.Max(draws - 4, 1);
+        double draws = noises.Rows(0, last), scale = level * draws / Math.Max(draws - 4, 1);
         double[] covariance = new double[free.Length * free.Length], mixed = new double[free.Length];
         for (int column = 0; column < moves.Length; column++)
         {
@@ -95,14 +97,14 @@ internal sealed class WeakSolution : IObjective
     {
         Estimate estimate = Estimate.Of(Solution, discretisation, remarks);
         NormalEquations added = noise.Linearise(Solution.Values);
-        double explained = Math.Exp(3 * Chance), unexplained = Math.Max(0, 1 - (explained * added.Loss / data.Loss(Solution.Values)));
+        double explained = Math.Exp(3 * Chance), unexplained = !isNoise ? 1 : Math.Max(0, 1 - (explained * added.Loss / data.Loss(Solution.Values)));
         Diagnostics.CheckMisfit(
             data.Split.System,
             [.. Solution.Residuals.Zip(Noises, (left, noisy) => Math.Sqrt(Math.Max(0, (left * left) - (1.5 * explained * noisy * noisy))))],
             " beyond the noise",
             "a term is missing, or the boundaries are wrong, or the frames are far apart (use --method trajectory)",
             remarks);
-        if (share < wanted)
+        if (isNoise && share < 1)
         {
             remarks.Warn("some terms are mostly noise even after smoothing, so the values may be further off than their error bars; "
                 + "give more frames, hold a parameter with --fix, or use --method trajectory");

@@ -3,7 +3,7 @@ using Reel.Models;
 
 namespace Reel.Kernels;
 
-/// <summary>Evaluates expressions without scalars or rates in every cell of one frame. One caller at a time.</summary>
+/// <summary>Evaluates expressions without scalars or rates in every cell of one frame, or of a region of it. One caller at a time.</summary>
 internal sealed class FrameProgram : IDisposable
 {
     /// <summary>Fewer tiles than this take less time than waking a thread for them.</summary>
@@ -14,9 +14,9 @@ internal sealed class FrameProgram : IDisposable
     private readonly Action<int, int> work;
     private (IReadOnlyList<FrameSource> Sources, int Frame, double Time, double[] Results) call;
 
-    public FrameProgram(IEnumerable<Expr> outputs, Grid grid, int spaceOrder, IReadOnlyList<Boundary> boundaries, int threads = 1)
+    public FrameProgram(IEnumerable<Expr> outputs, Grid grid, int spaceOrder, IReadOnlyList<Boundary> boundaries, int threads = 1, Extent? region = null)
     {
-        program = new([.. outputs.Select(new Stencils(grid, spaceOrder).Lower)], new Tiling(grid), boundaries);
+        program = new([.. outputs.Select(new Stencils(grid, spaceOrder).Lower)], new Tiling(grid, region), boundaries);
         workers = new TileWorker?[Math.Clamp(program.Tiling.Count / TilesPerThread, 1, threads)];
         work = Tile;
     }
@@ -43,7 +43,7 @@ internal sealed class FrameProgram : IDisposable
     private void Tile(int thread, int tile)
     {
         TileWorker worker = workers[thread] ??= new(program);
-        int cells = program.Tiling.Grid.Cells;
+        int cells = (int)program.Tiling.Region.Cells;
         worker.SetUniforms([call.Time]);
         worker.Load(call.Sources, call.Frame, tile);
         while (worker.Next())

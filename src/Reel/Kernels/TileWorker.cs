@@ -132,11 +132,11 @@ internal sealed unsafe class TileWorker : IDisposable
     /// <summary>The same, with <paramref name="box"/> in place of the frame.</summary>
     public Runs OwnCells(Extent box) => new(this, box);
 
-    /// <summary>Copies an output's own cells to their places in a whole frame.</summary>
+    /// <summary>Copies an output's own cells to their places in the tiled region, which is mostly a whole frame.</summary>
     public void Scatter(int output, Span<double> frame)
     {
         Span<double> column = Column(output);
-        foreach ((int inChunk, int inFrame, int length) in OwnCells())
+        foreach ((int inChunk, int inFrame, int length) in OwnCells(program.Tiling.Region))
         {
             column.Slice(inChunk, length).CopyTo(frame[inFrame..]);
         }

@@ -11,8 +11,11 @@ internal sealed record Excerpt(Extent Region, List<Episode> Episodes, bool IsWho
 {
     private const int Cells = 1 << 19, FewestFrames = 128;
 
+    /// <summary>Noise in slow data needs long windows, so below three axes an excerpt has so many times the fewest frames.</summary>
+    private const int Longer = 2;
+
     /// <summary>By rank, the cells along each axis that leave room for wide windows.</summary>
-    private static readonly int[] LeastSides = [1024, 64, 24];
+    private static readonly int[] LeastSides = [1024, 48, 24];
 
     /// <summary>Of the longest episode.</summary>
     public int Frames => Episodes.Max(episode => episode.Frames);
@@ -23,7 +26,7 @@ internal sealed record Excerpt(Extent Region, List<Episode> Episodes, bool IsWho
         (List<Episode> all, List<Episode> kept, int rank) = (WindowPlan.Episodes(data), [], data.Grid.Rank);
         int side = Math.Max(LeastSides[rank - 1], (int)Math.Pow((double)Cells / data.Frames, 1.0 / rank));
         Triple size = Triple.Of(place => inside.Size[place] <= 1.25 * side ? inside.Size[place] : side);
-        long allowed = Math.Max(FewestFrames, Cells / Math.Max(1, size.Product));
+        long allowed = Math.Max(rank < 3 ? Longer * FewestFrames : FewestFrames, Cells / Math.Max(1, size.Product));
         bool shortened = false;
         allowed = data.Frames <= 1.25 * allowed ? data.Frames : allowed;
         foreach (Episode episode in all.OrderByDescending(each => Math.Min(each.Frames, FewestFrames)).TakeWhile(_ => allowed > 0))

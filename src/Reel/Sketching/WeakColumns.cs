@@ -10,15 +10,16 @@ namespace Reel.Sketching;
 /// </summary>
 internal sealed class WeakColumns
 {
-    /// <summary><paramref name="deviations"/> holds the noise of each field, or 0 where its bias is to be ignored.</summary>
-    public WeakColumns(Split split, Grid grid, Discretisation discretisation, double[] deviations)
+    /// <summary><paramref name="deviations"/> holds the noise of each field, or 0 where its bias is to be ignored. The slots in <paramref name="forcings"/> are inputs that jump from frame to frame.</summary>
+    public WeakColumns(Split split, Grid grid, Discretisation discretisation, double[] deviations, int[] forcings)
     {
         (Split, Bias) = (split, new(split.System, deviations));
         Expr[][] columns = [.. split.Equations.Select(each => (Expr[])[.. each.Terms.Select(term => term.Feature), each.Equation.Left])];
         Func<Expr, Expr> integrate = Algebra.Rewriter(Uses.Rates, e => e.Op == Op.Rate ? Expr.Array(e.Index) : e);
         Expr Computed(Expr column) => Derivative(column) > 0 ? integrate(column) : Bias.Remove(column);
         Derivatives = [.. columns.SelectMany(group => group.Select(column => Derivative(column)))];
-        Noisy = [.. columns.SelectMany(group => group.Select(column => Expr.Nodes(column).Any(node => node.Op == Op.Rate || (node.Op == Op.Array && node.Index < deviations.Length))))];
+        Noisy = [.. columns.SelectMany(group => group.Select(column => Expr.Nodes(column)).Select(nodes =>
+            nodes.Any(node => node.Op == Op.Rate || (node.Op == Op.Array && node.Index < deviations.Length)) && !nodes.Any(node => node.Op == Op.Array && forcings.Contains(node.Index))))];
         Rows = new([.. split.Equations.Select((each, e) => (each.Equation, Array.ConvertAll(columns[e], Computed)))], discretisation, new Tiling(grid));
         Inside = Enumerable.Range(0, columns.Length).Select(Rows.Inside).Aggregate((all, next) => all.Intersect(next));
     }
@@ -35,7 +36,7 @@ internal sealed class WeakColumns
     /// <summary>By column, through all equations: the time derivative that the windows must take.</summary>
     public int[] Derivatives { get; }
 
-    /// <summary>By column: false if it reads no field, and so is exact however rough it looks.</summary>
+    /// <summary>By column: false if it reads no field, or reads a forcing, so that its roughness is no noise.</summary>
     public bool[] Noisy { get; }
 
     public int Count => Derivatives.Length;

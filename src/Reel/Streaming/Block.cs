@@ -63,6 +63,14 @@ internal sealed class Block
     /// <summary>The first place along which a stencil of that reach needs more ghost cells than there are, or −1.</summary>
     public int TooNarrow(Triple halo) => Array.FindIndex([0, 1, 2], place => IsDivided(place) && halo[place] > Ghosts[place]);
 
+    public void RequireGhosts(Triple halo)
+    {
+        if (TooNarrow(halo) is int place and >= 0)
+        {
+            throw new ReelException($"along {Name(place)}, the model's stencils reach {halo[place]} cells, but the block has {Ghosts[place]} ghost layers; exchange more");
+        }
+    }
+
     /// <summary>Copies a stretch of one of the grid's lines out of a box of values. What the box does not hold is NaN.</summary>
     public void Read(double[] box, int offset, Span<double> cells)
     {

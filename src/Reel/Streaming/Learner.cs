@@ -1,6 +1,5 @@
 using System.Numerics;
 using Reel.Grids;
-using Reel.Models;
 using Reel.Streaming;
 
 namespace Reel;
@@ -100,20 +99,19 @@ public sealed class Learner : IDisposable
         intake = null;
     }
 
-    internal int SlotOf(ReadOnlySpan<char> name) => SlotOf(setup.Model.System, name);
+    internal int SlotOf(ReadOnlySpan<char> name) => Find(names, name, "field or input");
 
-    internal static int SlotOf(EquationSystem system, ReadOnlySpan<char> name)
+    internal static int Find(string[] names, ReadOnlySpan<char> name, string kind)
     {
-        for (int slot = 0; slot < system.Slots; slot++)
+        for (int slot = 0; slot < names.Length; slot++)
         {
-            if (name.SequenceEqual(system.SlotName(slot)))
+            if (name.SequenceEqual(names[slot]))
             {
                 return slot;
             }
         }
 
-        string[] all = [.. system.Fields, .. system.Inputs];
-        throw new ReelException($"the model has no field or input '{name}'; it has {Spelling.List(all)}");
+        throw new ReelException($"the model has no {kind} '{name}'; it has {Spelling.List(names)}");
     }
 
     /// <summary>The array holds the block with its ghost cells.</summary>

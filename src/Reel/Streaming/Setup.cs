@@ -38,11 +38,7 @@ internal sealed class Setup
         TimeDifference widest = options.TimeDifference is null or TimeDifference.Central ? TimeDifference.Central8 : options.TimeDifference.Value;
         RowProgram rows = new(Split.Of(model.System), new(options.SpaceOrder ?? 2, widest, Block.Boundaries), new(grid, own));
         PilotFrames = rows.Frames.Last - rows.Frames.First + PilotRows;
-        if (Block.TooNarrow(rows.Program.Halo) is int place and >= 0)
-        {
-            throw new ReelException($"along {Block.Name(place)}, the model's stencils reach {rows.Program.Halo[place]} cells, but the block has {ghosts[place]} ghost layers; exchange more");
-        }
-
+        Block.RequireGhosts(rows.Program.Halo);
         Dictionary<string, string> shared = Shared();
         Team = new(reduce, Block, XxHash64.HashToUInt64(Encoding.UTF8.GetBytes(string.Join('\n', shared))));
         Settings = new(shared) { ["block"] = $"{Spell(own.Size)} cells from {Spell(own.Start)}" };

@@ -1,0 +1,21 @@
+const string NativeFolder = "artifacts/native";
+
+string version = XmlPeek("Directory.Build.props", "//Version");
+
+Task("library")
+    .Description("Builds libreel.so in artifacts/native, with its headers, Fortran module, CMake and pkg-config files and examples.")
+    .IsDependentOn("numerical-libraries")
+    .IsDependeeOf("default")
+    .Does(() =>
+{
+    Install($"{PublishNative("src/Reel.CApi/Reel.CApi.csproj")}/libreel.so", $"{NativeFolder}/libreel.so");
+    CopyDirectory("native/include", NativeFolder);
+    CopyDirectory("native/fortran", NativeFolder);
+    CopyDirectory("native/examples", $"{NativeFolder}/examples");
+    foreach (string file in SourceFiles("native/cmake").Concat(SourceFiles("native/pkgconfig")))
+    {
+        string copy = $"artifacts/{file}";
+        EnsureDirectoryExists(System.IO.Path.GetDirectoryName(copy));
+        System.IO.File.WriteAllText(copy, System.IO.File.ReadAllText(file).Replace("@VERSION@", version));
+    }
+});

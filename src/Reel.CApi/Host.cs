@@ -1,0 +1,59 @@
+using System.Runtime.InteropServices;
+using System.Text;
+using System.Text.Unicode;
+using Reel.Formats;
+
+namespace Reel.CApi;
+
+/// <summary>What crosses to and from the host: errors, text, files and outputs.</summary>
+internal static unsafe class Host
+{
+    private const int Fault = 1, BadInput = 2, NoResult = 3, MessageBytes = 2048;
+
+    /// <summary>Runs an export's work. An exception that left it would end the host, so each becomes a status and a message.</summary>
+    public static int Guard<T>(byte* message, T arguments, Action<T> work)
+    {
+        try
+        {
+            work(arguments);
+            return 0;
+        }
+        catch (Exception error)
+        {
+            (int status, string text) = error switch
+            {
+                ReelException ours => (ours.Failure == Failure.NoResult ? NoResult : BadInput, ours.Message),
+                OutOfMemoryException => (NoResult, "out of memory"),
+                _ => (Fault, error.Message),
+            };
+            Utf8.FromUtf16(text, new(message, MessageBytes - 1), out _, out int length);
+            message[length] = 0;
+            return status;
+        }
+    }
+
+    public static string Text(nint text, string what) => Marshal.PtrToStringUTF8(text) ?? throw Null(what);
+
+    /// <summary>A name, decoded into <paramref name="room"/> if it fits, so that a frame allocates nothing.</summary>
+    public static ReadOnlySpan<char> Name(nint text, Span<char> room) =>
+        text != 0 && Encoding.UTF8.TryGetChars(MemoryMarshal.CreateReadOnlySpanFromNullTerminated((byte*)text), room, out int length) ? room[..length] : Text(text, "the name");
+
+    public static ref T Place<T>(nint pointer, string what)
+        where T : unmanaged => ref *(T*)(pointer != 0 ? pointer : throw Null(what));
+
+    public static byte[] Read(string path)
+    {
+        try
+        {
+            return File.ReadAllBytes(path);
+        }
+        catch (Exception error) when (error is IOException or UnauthorizedAccessException or ArgumentException)
+        {
+            throw new ReelException($"cannot read {path}: {(Path.Exists(path) ? error.Message : "no such file")}", error);
+        }
+    }
+
+    public static void Write(nint path, byte[] bytes) => AtomicFile.Write(Text(path, "the path"), stream => stream.Write(bytes));
+
+    public static ReelException Null(string what) => new($"{what} is NULL");
+}
