@@ -2,13 +2,9 @@
 
 Usage: formats.py REEL [FORMAT...]. Memory is the peak of anonymous pages, since the system can drop mapped ones.
 """
-import json
-import re
 import shutil
-import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,6 +18,8 @@ from vtkmodules.util.numpy_support import numpy_to_vtk
 from vtkmodules.vtkCommonDataModel import vtkImageData
 from vtkmodules.vtkIOLegacy import vtkStructuredPointsWriter
 from vtkmodules.vtkIOXML import vtkXMLImageDataWriter
+
+from harness import errors, succeed
 
 DIFFUSIVITY, STEP = 0.1, 0.01
 SIDE, FRAMES = 128, 100
@@ -131,18 +129,10 @@ SOLID = ("npy", "hdf5", "hdf5-gzip", "hdf5-auto-chunks", "netcdf3")
 
 
 def fit(command: list[str]) -> Cost:
-    with tempfile.TemporaryFile() as output:
-        start, peak = time.perf_counter(), 0.0
-        child = subprocess.Popen(command, stdout=output)
-        while child.poll() is None:
-            if found := re.search(r"RssAnon:\s*(\d+)", Path(f"/proc/{child.pid}/status").read_text()):
-                peak = max(peak, int(found[1]) * 1024 / 1e6)
-            time.sleep(0.002)
-        seconds = time.perf_counter() - start
-        output.seek(0)
-        if child.returncode != 0 or abs(json.load(output)["parameters"]["D"]["value"] / DIFFUSIVITY - 1) > 1e-3:
-            sys.exit(f"the fit failed or is wrong: {' '.join(command)}")
-    return Cost(seconds, peak)
+    run = succeed(*command)
+    if max(errors(run.output, {"D": DIFFUSIVITY})) > 1e-3:
+        sys.exit(f"the fit is wrong: {' '.join(command)}")
+    return Cost(run.seconds, run.megabytes)
 
 
 def measure(reel: str, name: str, u: np.ndarray) -> Cost:
@@ -152,20 +142,8 @@ def measure(reel: str, name: str, u: np.ndarray) -> Cost:
         model.write_text(MODEL)
         folder.mkdir()
         spacing = ",".join([f"t={STEP}", *(f"{axis}={2 * np.pi / cells}" for axis, cells in zip("xyz", u.shape[1:]))])
-        command = [
-            reel,
-            "fit",
-            str(model),
-            str(WRITERS[name](folder, u)),
-            "--spacing",
-            spacing,
-            "--method",
-            "exact",
-            "--threads",
-            "2",
-            "--json",
-            "--quiet",
-        ]
+        command = [reel, "fit", str(model), str(WRITERS[name](folder, u)), "--spacing", spacing,
+                   "--method", "exact", "--threads", "2", "--json", "--quiet"]
         costs = [fit(command) for _ in range(3)]
     return Cost(min(cost.seconds for cost in costs), max(cost.megabytes for cost in costs))
 

@@ -1,5 +1,4 @@
 using Reel.Kernels;
-using Reel.Models;
 using Reel.Sketching;
 
 namespace Reel.Fitting;

@@ -1,6 +1,5 @@
 using System.Numerics;
 using Reel.Fitting;
-using Reel.Grids;
 using Reel.Models;
 using Reel.Sketching;
 

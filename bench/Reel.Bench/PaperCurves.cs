@@ -1,0 +1,103 @@
+using System.Diagnostics;
+using System.Numerics.Tensors;
+using Reel.Fitting;
+using Reel.Kernels;
+using Reel.Models;
+using Reel.Sketching;
+
+namespace Reel.Bench;
+
+/// <summary>The paper's experiments on sintering. Each gives a table with its header.</summary>
+internal static class PaperCurves
+{
+    private const int TaylorOrder = 4, TimedFrames = 4;
+
+    private static readonly double[] Ratios = [1, 0.1, 0.05, 0.01];
+
+    /// <summary>Seconds on one thread. A ratio of 0 stands for Reel's default fit.</summary>
+    public static IEnumerable<object[]> Training(bool full)
+    {
+        yield return ["size", "ratio", "frames", "preprocessing", "epochs"];
+        for (int size = 100; size <= (full ? 500 : 300); size += 100)
+        {
+            for (int repeat = 0; repeat < (full ? 3 : 2); repeat++)
+            {
+                Sintering run = new(size, TimedFrames, seed: repeat);
+                foreach (double ratio in Ratios)
+                {
+                    (_, double preprocessing, double epochs) = Recipe(run, ratio, TimedFrames);
+                    yield return [size, ratio, TimedFrames, preprocessing, epochs];
+                }
+
+                yield return [size, 0, TimedFrames, run.Start.Fit(run.Data, new() { Threads = 1 }).Elapsed.TotalSeconds, 0];
+            }
+        }
+    }
+
+    /// <summary>Mean squared errors after 200 steps from unseen starts, for models trained on 100² cells.</summary>
+    public static IEnumerable<object[]> Unseen(bool full)
+    {
+        const int Size = 100, Steps = 200;
+        int frames = full ? 200 : 50;
+        Sintering run = new(Size, frames);
+        (string Training, double Ratio, Model Model)[] models =
+        [
+            .. Ratios.Select(ratio => ("sgd", ratio, run.Start.Set(Recipe(run, ratio, frames).Values))),
+            .. Ratios.Select(ratio => ("lm", ratio, run.Start.Fit(run.Data, new() { Method = Method.Reel, Compression = new() { Ratio = ratio, Projection = Projection.Gaussian } }).Model)),
+            ("untrained", 0, run.Start),
+        ];
+        yield return ["training", "ratio", "frames", "seed", "phi", "T"];
+        for (int seed = 1; seed <= (full ? 200 : 10); seed++)
+        {
+            ArrayData truth = Sintering.Simulate(Sintering.Truth, Size, Steps, Steps, seed);
+            foreach ((string training, double ratio, Model model) in models)
+            {
+                ArrayData own = Sintering.Simulate(model, Size, Steps, Steps, seed);
+                double Error(string field) => Math.Pow(TensorPrimitives.Distance(own[field].Span[(Size * Size)..], truth[field].Span[(Size * Size)..]), 2) / (Size * Size);
+                yield return [training, ratio, frames, seed, Error("phi"), Error("T")];
+            }
+        }
+    }
+
+    /// <summary>One frame's projected loss over its full loss, for phi's equation at the starting values.</summary>
+    public static IEnumerable<object[]> Distortion(bool full)
+    {
+        Sintering run = new(64, 1);
+        Split split = Split.Of(run.Start.Fix(run.Start.Parameters.Where(name => name != "eps_phi")).System);
+        RowProgram rows = run.Rows(split);
+        double[] phi = new double[split.Columns[0]];
+        new Tape([.. split.Equations[0].Terms.Select(term => term.Coefficient), -1], []).Evaluate(split.System.Values, phi);
+        double Loss(double ratio, Projection projection, int seed)
+        {
+            Summary summary = new(rows.Columns, 1);
+            using ProjectionWorker worker = new(rows, run.Map(rows, ratio, projection, seed));
+            worker.Add(run.Frames(rows, 1), summary);
+            return Dense.Quadratic(summary.Gram(0, 0), phi);
+        }
+
+        double whole = Loss(1, Projection.Sparse, 0);
+        return
+        [
+            ["projection", "rows", "quotient"],
+            .. from projection in Enum.GetValues<Projection>()
+               from kept in (int[])[32, 64, 128, 256, 512, 1024, 2048]
+               from seed in Enumerable.Range(0, full ? 400 : 60)
+               select (object[])[Spelling.Word(projection), kept, Loss(kept / 4096.0, projection, seed) / whole],
+        ];
+    }
+
+    private static (double[] Values, double Preprocessing, double Epochs) Recipe(Sintering run, double ratio, int frames)
+    {
+        GC.Collect();
+        Stopwatch watch = Stopwatch.StartNew();
+        Split split = run.Split(TaylorOrder);
+        (RowProgram rows, RowDescent descent) = (run.Rows(split), new(split));
+        using (ProjectionWorker worker = new(rows, run.Map(rows, ratio, Projection.Gaussian), descent.Keep))
+        {
+            worker.Add(run.Frames(rows, frames), new(rows.Columns, 1));
+        }
+
+        double preprocessing = watch.Elapsed.TotalSeconds;
+        return (descent.Train(), preprocessing, watch.Elapsed.TotalSeconds - preprocessing);
+    }
+}

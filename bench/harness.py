@@ -1,0 +1,104 @@
+"""What the benchmarks share: timed processes, tables and plots."""
+import csv
+import json
+import statistics
+import subprocess
+import tempfile
+import threading
+import time
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import matplotlib.figure
+
+BENCH = Path(__file__).resolve().parent
+REEL = BENCH.parent / "artifacts/bin/reel"
+RESULTS = BENCH.parent / "artifacts/bench"
+
+
+class Run(NamedTuple):
+    status: int
+    output: str
+    seconds: float
+    megabytes: float  # The peak of anonymous pages, since the system can drop mapped ones.
+
+
+def execute(*command: object, limit: float = 3600) -> Run:
+    """Runs a process to its end, or kills it at the limit."""
+    peak, ended = [0.0], threading.Event()
+
+    def watch() -> None:
+        while not ended.wait(0.01):
+            try:
+                rows = Path(f"/proc/{child.pid}/status").read_text().splitlines()
+            except OSError:
+                return
+            peak[0] = max([peak[0]] + [int(row.split()[1]) / 1024 for row in rows if row.startswith("RssAnon")])
+            if time.perf_counter() - start > limit:
+                child.kill()
+
+    with tempfile.TemporaryFile("w+") as output:
+        start = time.perf_counter()
+        child = subprocess.Popen([str(word) for word in command], stdout=output, stderr=subprocess.STDOUT)
+        threading.Thread(target=watch).start()
+        status, seconds = child.wait(), time.perf_counter() - start
+        ended.set()
+        output.seek(0)
+        return Run(status, output.read(), seconds, peak[0])
+
+
+def succeed(*command: object) -> Run:
+    run = execute(*command)
+    if run.status != 0:
+        raise RuntimeError(f"{' '.join(map(str, command))} exited with {run.status}:\n{run.output[-2000:]}")
+    return run
+
+
+def typical(*command: object, repeats: int = 3) -> Run:
+    """The run of median length."""
+    return sorted((succeed(*command) for _ in range(repeats)), key=lambda run: run.seconds)[repeats // 2]
+
+
+def values(output: str) -> dict[str, float]:
+    """The parameters in a command's JSON, which warnings may follow."""
+    found = json.JSONDecoder().raw_decode(output[output.index("{"):])[0]
+    return {name: entry["value"] for name, entry in found["parameters"].items()}
+
+
+def errors(output: str, truth: dict[str, float]) -> list[float]:
+    return [abs(values(output)[name] / value - 1) for name, value in truth.items()]
+
+
+def built_in(name: str) -> tuple[dict[str, float], str]:
+    """A built-in model's true values, and a --set that starts each one 20% off."""
+    truth = values(succeed(REEL, "inspect", name, "--json").output)
+    return truth, ",".join(f"{key}={value * (1.2, 0.8)[i % 2]}" for i, (key, value) in enumerate(truth.items()))
+
+
+def table(name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Prints a table in Markdown, and saves it as CSV."""
+    cells = [[f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows]
+    with open(RESULTS / f"{name}.csv", "w", newline="") as file:
+        csv.writer(file).writerows([header, *cells])
+    print(f"\n{name}", *("| " + " | ".join(row) + " |" for row in [header, ["---"] * len(header), *cells]), sep="\n",
+          flush=True)
+
+
+def internal(name: str, full: bool) -> list[dict[str, str]]:
+    """The rows of one of Reel.Bench's measurements."""
+    path = RESULTS / f"{name}-runs.csv"
+    succeed("dotnet", BENCH / "Reel.Bench/bin/Release/net10.0/Reel.Bench.dll", name, path, "full" if full else "quick")
+    with open(path) as file:
+        return list(csv.DictReader(file))
+
+
+def spread(numbers: Iterable[float]) -> tuple[float, float]:
+    """The mean and the standard deviation."""
+    listed = list(numbers)
+    return statistics.mean(listed), statistics.stdev(listed)
+
+
+def figure(rows: int, columns: int, width: float, height: float) -> tuple[Any, Any]:
+    made = matplotlib.figure.Figure(figsize=(width, height), dpi=90, layout="constrained")
+    return made, made.subplots(rows, columns)
