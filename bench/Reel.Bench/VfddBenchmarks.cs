@@ -11,7 +11,7 @@ public class VfddBenchmarks
 
     private FftPlan plan = null!;
     private Vfdd vfdd = null!;
-    private AlignedArray frame = null!, spectra = null!, value = null!, frequency = null!;
+    private AlignedArray frame, spectra, value, frequency;
 
     [Params(100, 500)]
     public int Size { get; set; }

@@ -366,42 +366,48 @@ contains
         type(reel_learner), intent(in) :: learner
         character(*), intent(in) :: name
         real(c_double), intent(in), contiguous, target :: values(..)
-        status = c_learner_put_f64(learner%handle, c_text(name), c_loc(values), size(values, kind=c_int64_t), strides_of(shape(values)))
+        status = c_learner_put_f64(learner%handle, c_text(name), c_loc(values), &
+            size(values, kind=c_int64_t), strides_of(shape(values)))
     end function
 
     integer function learner_put_f32(learner, name, values) result(status)
         type(reel_learner), intent(in) :: learner
         character(*), intent(in) :: name
         real(c_float), intent(in), contiguous, target :: values(..)
-        status = c_learner_put_f32(learner%handle, c_text(name), c_loc(values), size(values, kind=c_int64_t), strides_of(shape(values)))
+        status = c_learner_put_f32(learner%handle, c_text(name), c_loc(values), &
+            size(values, kind=c_int64_t), strides_of(shape(values)))
     end function
 
     integer function rates_put_f64(rates, name, values) result(status)
         type(reel_rates), intent(in) :: rates
         character(*), intent(in) :: name
         real(c_double), intent(in), contiguous, target :: values(..)
-        status = c_rates_put_f64(rates%handle, c_text(name), c_loc(values), size(values, kind=c_int64_t), strides_of(shape(values)))
+        status = c_rates_put_f64(rates%handle, c_text(name), c_loc(values), &
+            size(values, kind=c_int64_t), strides_of(shape(values)))
     end function
 
     integer function rates_put_f32(rates, name, values) result(status)
         type(reel_rates), intent(in) :: rates
         character(*), intent(in) :: name
         real(c_float), intent(in), contiguous, target :: values(..)
-        status = c_rates_put_f32(rates%handle, c_text(name), c_loc(values), size(values, kind=c_int64_t), strides_of(shape(values)))
+        status = c_rates_put_f32(rates%handle, c_text(name), c_loc(values), &
+            size(values, kind=c_int64_t), strides_of(shape(values)))
     end function
 
     integer function rates_get_f64(rates, name, values) result(status)
         type(reel_rates), intent(in) :: rates
         character(*), intent(in) :: name
         real(c_double), intent(inout), contiguous, target :: values(..)
-        status = c_rates_get_f64(rates%handle, c_text(name), c_loc(values), size(values, kind=c_int64_t), strides_of(shape(values)))
+        status = c_rates_get_f64(rates%handle, c_text(name), c_loc(values), &
+            size(values, kind=c_int64_t), strides_of(shape(values)))
     end function
 
     integer function rates_get_f32(rates, name, values) result(status)
         type(reel_rates), intent(in) :: rates
         character(*), intent(in) :: name
         real(c_float), intent(inout), contiguous, target :: values(..)
-        status = c_rates_get_f32(rates%handle, c_text(name), c_loc(values), size(values, kind=c_int64_t), strides_of(shape(values)))
+        status = c_rates_get_f32(rates%handle, c_text(name), c_loc(values), &
+            size(values, kind=c_int64_t), strides_of(shape(values)))
     end function
 
     ! An axis that the array lacks gets a stride past its end, which Reel refuses.

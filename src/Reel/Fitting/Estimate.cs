@@ -26,6 +26,9 @@ internal sealed record Estimate(Scalar[] Scalars, double[] Values, NormalEquatio
     /// <summary>The covariance of the given unknowns, with the others held. By default the blocks' jackknife.</summary>
     public Func<int[], double[]>? Covariance { get; init; }
 
+    /// <summary>The ratio that was asked for, if any.</summary>
+    public double? Ratio { get; init; }
+
     /// <summary>A split of the model, if one is at hand.</summary>
     public Split? Split { get; init; }
 
@@ -58,7 +61,7 @@ internal sealed record Estimate(Scalar[] Scalars, double[] Values, NormalEquatio
             remarks.Note($"{(long)Dropped} of {(long)(Rows + Dropped)} rows touch a NaN or fail 'where', and are left out");
         }
 
-        double[] covariance = Covariance?.Invoke(known.Free) ?? Jackknife.Covariance(Blocks, known.Free);
+        double[] covariance = Covariance?.Invoke(known.Free) ?? Jackknife.Covariance(Blocks, known.Free, method is Method.Reel or Method.Rapid ? Ratio ?? Sketching.ProjectionSketcher.DefaultRatio : 1);
         int[] listed = NormalEquations.Unknowns(model.System.Scalars);
         int[] places = Array.ConvertAll(listed, index => Array.IndexOf(known.Free, Array.IndexOf(unknowns, index)));
         bool[] sure = Array.ConvertAll(listed, index => !Scalars[index].Learned || known.Determined[Array.IndexOf(unknowns, index)]);

@@ -8,8 +8,8 @@ internal static class Jackknife
 {
     private const int EnoughBlocks = 8;
 
-    /// <summary>The covariance of the unknowns numbered in <paramref name="free"/>, with the others held.</summary>
-    public static double[] Covariance(IReadOnlyList<NormalEquations> blocks, int[] free)
+    /// <summary>The covariance of the unknowns numbered in <paramref name="free"/>, with the others held. A projection has <paramref name="kept"/> that share of the rows.</summary>
+    public static double[] Covariance(IReadOnlyList<NormalEquations> blocks, int[] free, double kept = 1)
     {
         NormalEquations[] used = [.. blocks.Where(block => block.Rows > 0)];
         NormalEquations total = NormalEquations.Sum(blocks);
@@ -34,7 +34,7 @@ internal static class Jackknife
         // With few blocks, or one that alone determines a parameter, the formula for independent rows is added.
         if (count < EnoughBlocks || without.Any(rest => rest.Rows.Count < root.Rows.Count))
         {
-            Dense.AddScaled(covariance, total.Loss / Math.Max(total.Rows - size, 0), root.Inverse());
+            Dense.AddScaled(covariance, total.Loss / Math.Max(Math.Min(total.Rows, Math.Max(kept * total.Rows, 4 * size)) - size, 0), root.Inverse());
         }
 
         return covariance;

@@ -60,7 +60,8 @@ internal static class MethodChoice
         }
 
         // Frames that are far apart make the windows rough in time, as noise does. A wrong model leaves more than that.
-        bool rough = weak.Solution.Worst > Smooth && problem.WeakPilot.Uncertainty > (white ? 0.2 * levels.Max(level => level.Share) : Smooth)
+        bool rough = weak.Solution.Worst > Smooth && problem.WeakPilot.Discretisation.Time != TimeDifference.Forward
+            && problem.WeakPilot.Uncertainty > (white ? 0.2 * levels.Max(level => level.Share) : Smooth)
             && (bends || (!white && !large && (weak.Excess < 10 || weak.Solution.Worst < 0.02)));
         return maySimulate && rough ? simulated : (Method.Weak, noisy ? $"the data are noisy, and {fit}" : $"{fit}, and windows smooth out their error");
     }

@@ -80,6 +80,6 @@ public static class ModelFitting
     {
         Diagnostics.CheckMisfit(solution, problem.Remarks);
         NoteRival(problem);
-        return Estimate.Of(solution, problem.Pilot.Discretisation, problem.Remarks) with { Bias = problem.Pilot.Bias };
+        return Estimate.Of(solution, problem.Pilot.Discretisation, problem.Remarks) with { Bias = problem.Pilot.Bias, Ratio = problem.Options.Ratio };
     }
 }

@@ -90,7 +90,8 @@ internal sealed class Selection
         for (int round = 0; round < MostSwapped && kept.Length <= MostSwapped; round++)
         {
             int[] own = kept;
-            IEnumerable<int[]> swaps = from leaving in own where droppable[leaving]
+            IEnumerable<int[]> swaps = from leaving in own
+                                       where droppable[leaving]
                                        from joining in Enumerable.Range(0, unknowns.Length).Except(own)
                                        select (int[])[.. own.Where(i => i != leaving), joining];
             kept = swaps.Prepend(own).MinBy(each => Loss(total, Move(total, each)) + (each == own ? 0 : 1e-14 * total.Signal))!;

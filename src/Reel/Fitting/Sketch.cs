@@ -120,6 +120,7 @@ internal sealed record Sketch(Model Model, Method Method, Grid Grid, Discretisat
         }
 
         Diagnostics.CheckMisfit(solution, remarks);
-        return Estimate.Of(solution, Discretisation, remarks) with { Bias = Bias };
+        bool given = double.TryParse(Settings.GetValueOrDefault("--ratio"), System.Globalization.CultureInfo.InvariantCulture, out double ratio);
+        return Estimate.Of(solution, Discretisation, remarks) with { Bias = Bias, Ratio = given ? ratio : null };
     }
 }

@@ -57,7 +57,7 @@ internal sealed class TrajectoryFit(Problem problem)
     /// <summary>Noise is in both a shot's start and its end. Its level is known only roughly, and may differ from place to place.</summary>
     private void CheckMisfit(Match match)
     {
-        const double Allowance = 5, Tolerated = 0.1;
+        const double Allowance = 5, Tolerated = 0.03;
         double Beyond(NoiseLevel noise, int field) => Math.Sqrt(Math.Max(0, match.Errors[field] - (Allowance * match.Rows[field] * noise.Deviation * noise.Deviation)) / match.Changes[field]);
         foreach ((string field, double left) in problem.System.Fields.Zip(problem.Noise.Select(Beyond)).Where(pair => pair.Second > Tolerated))
         {

@@ -240,9 +240,9 @@ internal sealed class WeakPilot
 
         // With the same windows the noise is the same, so a far smaller difference counts.
         (Trial own, double chance) = (best, best.Fit.Chance);
-        double Margin(Trial other) => Math.Exp(Math.Max(0.003 + (5 * chance * chance), other.Discretisation.Time == own.Discretisation.Time ? 0 : chance));
+        double Margin(Trial other) => Math.Exp(Math.Max(0.003 + (5 * chance * chance), other.Discretisation.Time == own.Discretisation.Time ? 0 : 2.5 * chance));
         best = trials.MinBy(trial => trial == own ? (own.Fit.Solution.Converged ? own.Fit.Excess : double.MaxValue) : trial.Fit.Excess * Margin(trial))!;
-        Trial[] close = [.. trials.Where(trial => trial != best && trial.Fit.Excess < best.Fit.Excess * Margin(trial))];
+        Trial[] close = [.. trials.Where(trial => trial != best && trial.Fit.Excess < best.Fit.Excess * (trial == own ? Math.Pow(Margin(best), 2) : Margin(trial)))];
         Recentre();
         return close;
     }

@@ -7,6 +7,7 @@ namespace Reel.Kernels;
 /// <summary>
 /// The sparse random projection of some columns. Each row gets a random sign of its own, and is added to one bucket. Rows move in
 /// groups of eight to eight neighbouring buckets, which keeps the loop in whole vectors at any width, and the squared norm unbiased.
+/// A group starts at any bucket; otherwise a signal in every eighth row would share an eighth of them.
 /// </summary>
 internal sealed unsafe class SignedBuckets : IDisposable
 {
@@ -50,12 +51,12 @@ internal sealed unsafe class SignedBuckets : IDisposable
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Add(double* values, nint stride, int columns, int rows, double* target, ulong key)
     {
-        (ulong groups, nint targetStride) = ((ulong)(Buckets / Group), Stride);
+        (ulong places, nint targetStride) = ((ulong)(Buckets - Group + 1), Stride);
         Vector<long> laneBits = new((ReadOnlySpan<long>)[1, 2, 4, 8, 16, 32, 64, 128]), signBit = new(long.MinValue);
         for (nint row = 0; row < rows; row += Group)
         {
             ulong draw = Hashing.Mix(key + (ulong)row);
-            double* bucket = target + (Group * (nint)(((draw >> 32) * groups) >> 32));
+            double* bucket = target + (nint)(((draw >> 32) * places) >> 32);
             for (int lane = 0; lane < Group; lane += V.Count)
             {
                 V signs = Vector.AsVectorDouble(Vector.Equals(new Vector<long>((long)draw >> lane) & laneBits, laneBits) & signBit);

@@ -19,7 +19,9 @@ internal sealed record ProjectionMap(Placement[] Placements, int? Rows, long See
 /// <summary>The methods <c>reel</c>, which decomposes and then projects, and <c>rapid</c>, which only projects.</summary>
 internal sealed class ProjectionSketcher : FrameSketcher
 {
-    private const double DefaultRatio = 0.01, QuickEntries = 5e6;
+    public const double DefaultRatio = 0.01;
+
+    private const double QuickEntries = 5e6;
 
     /// <summary>However small the ratio, all frames together keep so many rows for each column.</summary>
     private const int RowsPerColumn = 8;

@@ -13,11 +13,8 @@ internal static class RegionCopy
     /// <summary>Copies the current chunk of <paramref name="count"/> outputs to columns that start <paramref name="stride"/> apart.</summary>
     public static void Scatter(TileWorker worker, int first, int count, Tiling tiling, Span<double> columns, int stride)
     {
-        (Triple grid, Extent region) = (Triple.Size(tiling.Grid), tiling.Region);
-        foreach ((int inChunk, int inFrame, int length) in worker.OwnCells())
+        foreach ((int inChunk, int place, int length) in worker.OwnCells(tiling.Region))
         {
-            Triple at = new Triple(inFrame / (grid.B * grid.C), inFrame / grid.C % grid.B, inFrame % grid.C) - region.Start;
-            int place = (((at.A * region.Size.B) + at.B) * region.Size.C) + at.C;
             for (int column = 0; column < count; column++)
             {
                 worker.Column(first + column).Slice(inChunk, length).CopyTo(columns[((column * stride) + place)..]);

@@ -134,7 +134,7 @@ internal sealed class Intake(Setup setup) : IDisposable
         Remarks remarks = new();
         remarks.Include(own.Remarks);
         remarks.Note($"streamed {tally.Frames.Count} frames{(setup.Team.Size > 1 ? $" on {setup.Team.Size} ranks" : "")}");
-        return own with { Summary = sum, Remarks = remarks };
+        return own with { Summary = sum, Remarks = remarks, Settings = Sketch.SettingsOf(setup.Method, setup.Options) };
     }
 
     /// <summary>A tally that holds the waiting frames; null if they show nothing.</summary>

@@ -31,7 +31,9 @@ public class SketchTests
         Sketch merged = SketchMerge.Of(runs);
         double Loss(Sketch sketch, double[] values) =>
             new SummaryObjective(sketch.Split, sketch.Summary, Guess.System.Scalars).Loss(values) * sketch.Summary.Total().Gram(0, 0)[^1];
-        double[] anywhere = [0.31, 1.97, 1];
+
+        // Near the minimum the loss is so small that the Gram matrices' rounding would show.
+        double[] anywhere = [0.6, 1.9, 1];
         Assert.Equal(1, Loss(merged, anywhere) / runs.Sum(sketch => Loss(sketch, anywhere)), 1e-9);
     }
 

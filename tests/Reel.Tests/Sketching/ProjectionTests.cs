@@ -79,6 +79,15 @@ public class ProjectionTests
     }
 
     [Fact]
+    public void The_error_bars_of_one_frame_allow_for_the_projection()
+    {
+        EulerRun run = new(Fisher, EulerRun.Plane(100, 100), 2, 0.02);
+        run.Arrays[0] = [.. run.Arrays[0].Select((value, at) => value + (1e-6 * Hashing.Normal((ulong)at)))];
+        double Bar(Method method) => run.Fit(new() { Method = method, SpaceOrder = 2, TimeDifference = TimeDifference.Forward, Ratio = 0.01 })["D"].StandardError;
+        Assert.InRange(Bar(Method.Rapid) / Bar(Method.Exact), 5, 15);
+    }
+
+    [Fact]
     public void The_papers_own_masks_bias_the_fit_and_say_so()
     {
         FitResult fit = Run.Fit(new() { Method = Method.Reel, Compression = new() { Ratio = 0.3, Keep = 0.01, Mask = Mask.Own } });

@@ -47,7 +47,7 @@ public sealed class LearnerTests
         foreach ((int from, int to) in (ReadOnlySpan<(int, int)>)[(0, 2), (2, 14), (14, 18)])
         {
             asked.Push(run, from, to);
-            Assert.InRange(run.Error(asked.Fit()), 0, 1e-4);
+            Assert.All(asked.Fit().Parameters, each => Assert.InRange(Math.Abs(each.Value - Reaction.Values[each.Name]), 0, Math.Min(5 * each.StandardError, 1e-4)));
         }
 
         Assert.Equal(Feed.Fit(run, options).Numbers(), asked.Fit().Numbers());

@@ -1,0 +1,67 @@
+using System.Text.RegularExpressions;
+using Reel.Tests.Cli;
+
+namespace Reel.Tests.Docs;
+
+/// <summary>Runs the manual's examples. A <c>reel</c> block is a model file, named in its first line; each <c>sh</c> block's reel commands run in order.</summary>
+public partial class ManualTests
+{
+    private static readonly string Root = FindRoot(AppContext.BaseDirectory);
+
+    public static TheoryData<string> Pages => ["README.md", .. Directory.GetFiles(Path.Combine(Root, "docs"), "*.md").Select(path => Path.GetRelativePath(Root, path))];
+
+    [Theory]
+    [MemberData(nameof(Pages))]
+    public void Commands_succeed_and_code_is_code_that_runs(string page)
+    {
+        using Workshop shop = new();
+        if (page == "README.md")
+        {
+            const string Save = "import classics, scipy.io; run = classics.solve('Burgers'); scipy.io.savemat('burgers.mat', dict(usol=run['u'].T, x=run['x'], t=run['t']))";
+            Assert.Equal(0, shop.Run("env", $"PYTHONPATH={Root}/bench", "/usr/bin/python3", "-B", "-c", Save).Status);
+        }
+
+        foreach (Match block in Blocks().Matches(File.ReadAllText(Path.Combine(Root, page))))
+        {
+            string[] lines = block.Groups[2].Value.Split('\n', StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries);
+            switch (block.Groups[1].Value)
+            {
+                case "reel":
+                    File.WriteAllText(shop[lines[0].TrimStart('#', ' ')], block.Groups[2].Value);
+                    break;
+                case "sh":
+                    Assert.All(lines.Where(line => line.Split(' ')[0].EndsWith("reel", StringComparison.Ordinal)), line =>
+                    {
+                        Outcome outcome = shop.Reel(line.Split(' ', 2)[1]);
+                        Assert.True(outcome.Status == 0 && !outcome.Errors.Contains("warning"), $"{line}: {outcome.Errors}");
+                    });
+                    break;
+                case "csharp" or "c":
+                    string source = block.Groups[1].Value == "c" ? "native/examples/phase_field.c" : "tests/Reel.Tests/Docs/Examples.cs";
+                    Assert.Empty(lines.Except(File.ReadLines(Path.Combine(Root, source)).Select(line => line.Trim())));
+                    break;
+            }
+        }
+    }
+
+    [Theory]
+    [MemberData(nameof(Pages))]
+    public void Links_lead_somewhere(string page)
+    {
+        foreach (Match link in Links().Matches(File.ReadAllText(Path.Combine(Root, page))))
+        {
+            string target = Path.Combine(Root, link.Groups[1].Length == 0 ? page : Path.Combine(Path.GetDirectoryName(page)!, link.Groups[1].Value));
+            Assert.True(Path.Exists(target), link.Value);
+            Assert.True(!link.Groups[2].Success || File.ReadLines(target).Any(line => line.StartsWith('#')
+                && line.TrimStart('#', ' ').Replace(' ', '-').Equals(link.Groups[2].Value, StringComparison.OrdinalIgnoreCase)), link.Value);
+        }
+    }
+
+    private static string FindRoot(string folder) => File.Exists(Path.Combine(folder, "build.cake")) ? folder : FindRoot(Path.GetDirectoryName(folder)!);
+
+    [GeneratedRegex(@"^```(\w*)\n(.*?)^```", RegexOptions.Multiline | RegexOptions.Singleline)]
+    private static partial Regex Blocks();
+
+    [GeneratedRegex(@"\]\(([\w./-]*)(?:#([\w-]+))?\)")]
+    private static partial Regex Links();
+}
