@@ -58,13 +58,15 @@ def unseen(_: Path, full: bool) -> None:
 
 
 def nanovoid(folder: Path, full: bool) -> None:
-    """Without cascades, interstitials fill the void. Training sees the first 300 steps, stored as float32."""
-    steps, frames = (40_000 if full else 10_000), 40
+    """Without cascades, and with vacancies that form easily, the void dissolves. Training sees the first 300 steps, stored as float32."""
+    steps, frames = (20_000 if full else 10_000), 40
     simulate = (REEL, "simulate", "--size", "64x64", "--dt", 0.005, "--set", "cascades=0")
-    succeed(*simulate, "nanovoid", "--steps", 300, "-o", folder / "seen")
+    truth = folder / "truth.reel"
+    truth.write_text((BENCH.parent / "src/Reel/Models/BuiltIn/nanovoid.reel").read_text().replace("Ev = 3.5", "Ev = 2.5"))
+    succeed(*simulate, truth, "--steps", 300, "-o", folder / "seen")
     for name in ("cv", "ci", "eta"):
         np.save(folder / f"seen/{name}.npy", np.load(folder / f"seen/{name}.npy").astype("f4"))
-    models: dict[str, object] = {"truth": "nanovoid"}
+    models: dict[str, object] = {"truth": truth}
     for method, ratio in (("rapid", "1"), ("rapid", "0.1"), ("reel", "0.1")):
         models[f"{method}, {RATIOS[ratio]}"] = path = folder / f"{method}{ratio}.json"
         split = ("--domain", "cv=split,ci=split,eta=split") * (method == "reel")

@@ -18,7 +18,8 @@ string PublishNative(string project, params string[] properties)
     [
         "publish", project, "--configuration", "Release", "--use-current-runtime", "--verbosity", "quiet",
         "--artifacts-path", "artifacts/aot", "--output", folder,
-        "-p:PublishAot=true", "-p:OptimizationPreference=Speed", "-p:RunAnalyzers=false", "-p:EnforceCodeStyleInBuild=false",
+        "-p:PublishAot=true", "-p:OptimizationPreference=Speed", "-p:IlcDehydrate=false",
+        "-p:RunAnalyzers=false", "-p:EnforceCodeStyleInBuild=false",
         .. InstructionSet() == "baseline" ? [] : new[] { $"-p:IlcInstructionSet={InstructionSet()}" },
         .. properties,
     ];

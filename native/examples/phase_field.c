@@ -77,7 +77,7 @@ int main(int argc, char **argv)
     reel_model *model;
     reel_learner *learner;
     check(reel_model_parse(MODEL, &model));
-    check(reel_learner_create(model, &grid, "method=sample", &learner));
+    check(reel_learner_create(model, &grid, "method=sample space-order=2 time-scheme=euler", &learner));
     for (int n = 0; n < steps; n++) {
         check(reel_learner_put_f64(learner, "c", (const double *)c, (N + 2) * (N + 2), NULL));
         check(reel_learner_push(learner, n * DT));
