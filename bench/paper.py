@@ -58,19 +58,17 @@ def unseen(_: Path, full: bool) -> None:
 
 
 def nanovoid(folder: Path, full: bool) -> None:
-    """Without cascades, and with vacancies that form easily, the void dissolves. Training sees the first 300 steps, stored as float32."""
-    steps, frames = (20_000 if full else 10_000), 40
-    simulate = (REEL, "simulate", "--size", "64x64", "--dt", 0.005, "--set", "cascades=0")
-    truth = folder / "truth.reel"
-    truth.write_text((BENCH.parent / "src/Reel/Models/BuiltIn/nanovoid.reel").read_text().replace("Ev = 3.5", "Ev = 2.5"))
-    succeed(*simulate, truth, "--steps", 300, "-o", folder / "seen")
+    """The void shrinks quickly at first, and then slowly. Training sees the first 300 steps, stored as float32."""
+    steps, frames = (12_000 if full else 4000), 40
+    simulate = (REEL, "simulate", "--size", "100x100", "--dt", 0.005)
+    succeed(*simulate, "nanovoid", "--steps", 300, "-o", folder / "seen")
     for name in ("cv", "ci", "eta"):
         np.save(folder / f"seen/{name}.npy", np.load(folder / f"seen/{name}.npy").astype("f4"))
-    models: dict[str, object] = {"truth": truth}
+    models: dict[str, object] = {"truth": "nanovoid"}
     for method, ratio in (("rapid", "1"), ("rapid", "0.1"), ("reel", "0.1")):
         models[f"{method}, {RATIOS[ratio]}"] = path = folder / f"{method}{ratio}.json"
         split = ("--domain", "cv=split,ci=split,eta=split") * (method == "reel")
-        succeed(REEL, "fit", "nanovoid", folder / "seen", "--set", built_in("nanovoid")[1], "--fix", "Pv,Pi,P_eta",
+        succeed(REEL, "fit", "nanovoid", folder / "seen", "--set", built_in("nanovoid")[1],
                 "--method", method, "--ratio", ratio, "--projection", "gaussian", *split, "-o", path)
 
     plot, _ = figure(1, 1, 10, 5)

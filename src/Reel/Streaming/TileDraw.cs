@@ -11,7 +11,7 @@ namespace Reel.Streaming;
 internal sealed class TileDraw
 {
     /// <summary>Without a ratio, so many cells are all kept; then the share falls as the stream grows, down to <see cref="LeastShare"/>.</summary>
-    private const double FirstCells = 1 << 17, LeastShare = 0.002;
+    private const double FirstCells = 1 << 17, LeastShare = 0.001;
 
     /// <summary>Looks read half as many cells as the sample does.</summary>
     private const double LookSpacing = 2;
