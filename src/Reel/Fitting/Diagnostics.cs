@@ -7,7 +7,7 @@ namespace Reel.Fitting;
 internal static class Diagnostics
 {
     /// <summary>Difference quotients that leave more of a rate unexplained give errors that no error bar shows.</summary>
-    private const double LargeResidual = 0.02;
+    public const double LargeResidual = 0.02;
 
     public static void RequireConvergence(Solution solution)
     {

@@ -11,7 +11,7 @@ internal static class MethodChoice
     /// <summary>Difference quotients that leave less than this of the rates are good enough for large data, and leave no case for simulating.</summary>
     private const double Close = 3e-3;
 
-    /// <summary>Windows that leave less than this of the rates are as good as a simulation.</summary>
+    /// <summary>Noise that leaves less than this of the rates biases nothing, and windows that do are as good as a simulation.</summary>
     private const double Smooth = 3e-4;
 
     /// <summary>Frames are far apart if the change from one to the next itself changes by this share.</summary>
@@ -20,6 +20,9 @@ internal static class MethodChoice
     /// <summary>Runs with fewer frames leave no room for windows in time. If they also have few cells, they are simulated.</summary>
     private const int FewFrames = 8, FewCells = 100_000;
 
+    /// <summary>True if roughness in time accounts for a residual of difference quotients. Rounding to float32 is not white, but shows so too.</summary>
+    public static bool IsNoise(Problem problem, double left) => problem.Noise.Any(level => level.Jitter > 0.3 * left && level.Bend < 0.1);
+
     /// <summary><paramref name="summarised"/> rules out the method that has no summary.</summary>
     public static (Method Method, string Reason) For(Problem problem, bool summarised)
     {
@@ -27,7 +30,7 @@ internal static class MethodChoice
         bool large = problem.Cells > LargeCells;
         string fit = $"difference quotients leave {Solution.Spell(left)} of the rates unexplained";
         (Method, string) plain = large ? (Method.Sample, $"the data are large, and {fit}") : (Method.Exact, $"the data are small, and {fit}");
-        if (left < (large ? Close : Solution.Perfect))
+        if (left < (large ? Smooth : Solution.Perfect) || (large && left < Close && !IsNoise(problem, left)))
         {
             return plain;
         }
@@ -41,8 +44,7 @@ internal static class MethodChoice
             return simulated;
         }
 
-        // Rounding to float32 is not white, but shows in time.
-        bool white = levels.Any(level => level.IsWhite), noisy = white || levels.Any(level => level.Jitter > 0.3 * left);
+        bool white = levels.Any(level => level.IsWhite), noisy = white || IsNoise(problem, left);
         if ((noisy && left < Smooth && problem.Cells > 3 * FewCells) || !(noisy ? frames >= FewFrames || left > Close : bends || frames >= FewFrames))
         {
             return plain;

@@ -79,6 +79,11 @@ public static class ModelFitting
     private static Estimate FromDifferences(Problem problem, Solution solution)
     {
         Diagnostics.CheckMisfit(solution, problem.Remarks);
+        if (solution.Worst is > 3e-3 and <= Diagnostics.LargeResidual && MethodChoice.IsNoise(problem, solution.Worst))
+        {
+            problem.Remarks.Warn($"noise makes up {Spelling.Percent(solution.Worst)} of a rate, which can bias the weaker terms beyond their error bars; use --method weak");
+        }
+
         NoteRival(problem);
         return Estimate.Of(solution, problem.Pilot.Discretisation, problem.Remarks) with { Bias = problem.Pilot.Bias, Ratio = problem.Options.Ratio };
     }

@@ -6,7 +6,7 @@ using Reel.Simulation;
 namespace Reel.Fitting;
 
 /// <summary>A simulation that starts from frame <paramref name="First"/> of a run, and is compared with the frames up to <paramref name="Last"/>.</summary>
-internal sealed record Shot(Run Run, bool[] Lasting, int First, int Last);
+internal sealed record Shot(Run Run, bool[] Lasting, int First, int Last, int Serial = 0);
 
 /// <summary>The data of a trajectory fit, cut into shots of any length.</summary>
 internal sealed class Shots
@@ -67,7 +67,7 @@ internal sealed class Shots
         int count = (run.Starts.Length + span - 1) / span;
         int Start(int shot) => shot == count ? run.Run.Frames - 1 : run.Starts[(long)shot * run.Starts.Length / count];
         return Enumerable.Range(0, count).Select(shot => new Shot(run.Run, run.Lasting, Start(shot), Start(shot + 1)));
-    })];
+    }).Select((shot, serial) => shot with { Serial = serial })];
 
     /// <summary>The run with NaN wherever a field fails its equation's <c>where</c>.</summary>
     private static Run Guarded(EquationSystem system, Run run, Grid grid, Boundary[] boundaries)

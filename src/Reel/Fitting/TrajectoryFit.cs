@@ -27,7 +27,7 @@ internal sealed class TrajectoryFit(Problem problem)
     private Scalar[] Scalars => problem.System.Scalars;
 
     /// <summary>Steps need not follow what becomes of the noise.</summary>
-    private double NoiseTolerance => Math.Min(1e-3, 0.003 * problem.Noise.Min(level => level.IsWhite ? level.Share : 0));
+    private double NoiseTolerance => Math.Min(1e-3, 0.003 * problem.Noise.Min(level => level.Share));
 
     /// <exception cref="ReelException">No start leads to a minimum.</exception>
     public Estimate Run()
@@ -46,8 +46,21 @@ internal sealed class TrajectoryFit(Problem problem)
             problem.Remarks.Note("the trajectory method is not divided, so each rank did all of it");
         }
 
-        return new(Scalars, stage.Values, match.Blocks, match.Residuals, problem.Job.Discretisation with { SpaceOrder = stage.Setting.SpaceOrder })
+        StartNoise starts = new(match, problem.Noise, shake => Objective(stage.Setting with { Tolerance = Math.Max(stage.Setting.Tolerance, NoiseTolerance) }, shake).At(stage.Values));
+        double[] values = [.. stage.Values];
+        foreach ((int i, int index) in NormalEquations.Unknowns(Scalars).Index())
         {
+            values[index] = Math.Clamp(values[index] - starts.Shift[i], Scalars[index].Lower, Scalars[index].Upper);
+            bias[index] = double.Hypot(bias[index], 0.5 * starts.Shift[i]);
+            if (Math.Abs(starts.Shift[i]) > 0.1 * Math.Max(Math.Abs(stage.Values[index]), 10 * starts.Scatter(i)))
+            {
+                problem.Remarks.Warn($"noise in the frames that the simulations start from moves {Scalars[index].Name} by over 10%, so it may be further off than its error bar; try --method weak");
+            }
+        }
+
+        return new(Scalars, values, match.Blocks, match.Residuals, problem.Job.Discretisation with { SpaceOrder = stage.Setting.SpaceOrder })
+        {
+            Covariance = free => [.. Jackknife.Covariance(match.Blocks, free).Zip(starts.Covariance(free), (a, b) => a + b)],
             Rows = match.Rows.Sum(),
             Dropped = match.Dropped,
             Bias = [.. bias.Zip(stage.Values, (own, value) => double.Hypot(own, 2 * stage.Setting.Tolerance * value))],
@@ -135,22 +148,24 @@ internal sealed class TrajectoryFit(Problem problem)
         return tried[at];
     }
 
-    /// <summary>Noise in a shot's start biases the values, and fades along the shot. The last lengthening shows how much of it may be left.</summary>
+    /// <summary>Noise in a shot's start biases the values, and fades along the shot.</summary>
     private Stage Lengthen(Stage shortest)
     {
-        (Stage stage, Stage before) = (shortest, shortest);
+        Stage stage = shortest;
         for (int span = 1; span < shots.Longest && shortest.Match.Residuals.Max() > Clean;)
         {
             span *= Lengthening;
-            if (Refit(stage, stage.Setting with { Shots = shots.Of(span) }) is not Stage longer || longer.Match.MeanLoss > Drift * shortest.Match.MeanLoss)
+            Setting setting = stage.Setting with { Shots = shots.Of(span) };
+
+            // Strong noise can leave the values from short shots far off.
+            if ((Refit(stage, setting) ?? Fit(setting, stage.Values, far: true)) is not Stage longer || longer.Match.MeanLoss > Drift * shortest.Match.MeanLoss)
             {
                 break;
             }
 
-            (before, stage) = (stage, longer);
+            stage = longer;
         }
 
-        Doubt(stage, before, 1.0 / (Lengthening - 1));
         return stage;
     }
 
@@ -184,7 +199,8 @@ internal sealed class TrajectoryFit(Problem problem)
         }
     }
 
-    private TrajectoryObjective Objective(Setting setting) => new(problem.Job, dynamics, setting.Shots, shots.Weights, setting.SpaceOrder, setting.Tolerance);
+    private TrajectoryObjective Objective(Setting setting, (double[], int)? shake = null) =>
+        new(problem.Job, dynamics, setting.Shots, shots.Weights, setting.SpaceOrder, setting.Tolerance) { Shake = shake };
 
     private Stage? Refit(Stage from, Setting setting)
     {

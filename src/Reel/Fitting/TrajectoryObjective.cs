@@ -50,6 +50,9 @@ internal sealed class TrajectoryObjective(Job job, Dynamics dynamics, Shot[] sho
     private long budget = Math.Max(50_000, 2_000_000_000 / job.Grid.Cells);
     private (double[] Values, Match? Match) last = ([], null);
 
+    /// <summary>By field, the size of the noise that is added to each start, and the key of its draw.</summary>
+    public (double[] Sizes, int Draw)? Shake { get; init; }
+
     public double Loss(double[] values) => Compare(values, [])?.Blocks.Sum(block => block.Loss) ?? double.NaN;
 
     public NormalEquations Linearise(double[] values) => At(values) is Match match ? NormalEquations.Sum(match.Blocks) : new(unknowns.Length) { Loss = double.NaN };
@@ -113,6 +116,11 @@ internal sealed class TrajectoryObjective(Job job, Dynamics dynamics, Shot[] sho
         Flow flow = new(dynamics, job.Grid, job.Discretisation.Boundaries, rates, shot.Run, shot.Lasting);
         AdaptiveStepper stepper = new(flow, tolerance) { Taken = [], IgnoresRipples = true, Cancellation = job.Cancellation };
         double[] start = flow.StateAt(shot.First)!, observed = new double[job.Grid.Cells], times = shot.Run.Times;
+        for (int at = 0; Shake is (double[] sizes, int draw) && at < sizes.Length * observed.Length; at++)
+        {
+            start[at] += sizes[at / observed.Length] * Hashing.Normal(Hashing.Key(draw, shot.Serial, at));
+        }
+
         double[][] states = [.. Enumerable.Range(0, nudges.Length + 1).Select(_ => (double[])[.. start])];
         for (int frame = shot.First + 1; frame <= shot.Last; frame++)
         {

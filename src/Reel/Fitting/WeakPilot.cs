@@ -62,7 +62,7 @@ internal sealed class WeakPilot
         foreach (Trial rival in rivals)
         {
             double[] gaps = [.. Values.Zip(rival.Fit.Solution.Values, (a, b) => Math.Abs(a - b))];
-            bool unresolved = rival.Discretisation.SpaceOrder != Discretisation.SpaceOrder
+            bool unresolved = rival.Discretisation.Time == Discretisation.Time
                 && unknowns.Index().Any(each => gaps[each.Item] > Math.Max(Coarse * Math.Abs(Values[each.Item]), 3 * best.Spread[each.Index]));
             Rival = unresolved ? rival.Discretisation : Rival;
             Bias = unresolved || Discretisation != finest ? [.. Bias.Zip(gaps, (own, gap) => Math.Max(own, 0.7 * gap))] : Bias;
