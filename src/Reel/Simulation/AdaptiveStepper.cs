@@ -64,6 +64,8 @@ internal sealed class AdaptiveStepper(Flow flow, double tolerance, bool alwaysSt
                 Reconsider(state, from + done, span);
             }
 
+            // At the very limit of stability, fast modes linger, and make the result hang on the parameters far more than it should.
+            step = stiff ? step : Math.Min(step, 0.95 * ExplicitLimit / radius);
             double allowed = stiff && !IsBanded ? Math.Min(step, Formulas.StabilityPerStage * ((Formulas.MostStages * Formulas.MostStages) - 1) / radius) : step;
             double pieces = Math.Max(1, Math.Ceiling(((span - done) / allowed) - 1e-3)), length = (span - done) / pieces;
             Stride stride = new(length, !stiff ? Stride.Explicit : IsBanded ? Stride.Implicit : Stages(length));

@@ -95,6 +95,16 @@ public class MeasuredTests
     }
 
     [Theory]
+    [InlineData(5, 0.5)]
+    [InlineData(60, 0.05)]
+    public void A_trajectorys_error_bars_cover_the_noise_in_its_start(int frames, double step)
+    {
+        double[] scores = [.. Enumerable.Range(0, 8).SelectMany(seed => Burgers.Fit(Data(Even(frames, step), 0.05, seed), new() { Method = Method.Trajectory }).Parameters)
+            .Select(each => (each.Value - (each.Name == "a" ? 1 : Nu)) / each.StandardError)];
+        Assert.InRange(Math.Sqrt(scores.Average(score => score * score)), 0.4, 1.7);
+    }
+
+    [Theory]
     [InlineData(Method.Weak, 100, 0.01)]
     [InlineData(Method.Trajectory, 4, 0.5)]
     public void A_missing_term_is_noticed_under_noise(Method method, int frames, double step)
