@@ -33,6 +33,14 @@ Task("unit-tests")
     passedChecks += passed;
     skippedChecks += skipped;
     failedChecks += failed;
+
+    // 128 bits are what Arm has; without intrinsics, every fallback runs.
+    foreach (string width in HasArgument("filter") ? [] : new[] { "DOTNET_EnableAVX=0", "DOTNET_MaxVectorTBitWidth=512", "DOTNET_EnableHWIntrinsic=0" })
+    {
+        Check($"the kernels with {width}", () => Run(
+            "env", width, "dotnet", "test", "tests/Reel.Tests", "--configuration", "Release", "--no-build", "--filter", "KernelTests|GaussianRowsTests|VfddTests|Clean_data|The_implicit|Windows_give"));
+    }
+
     if (failed == 0 && (status != 0 || passed == 0))
     {
         throw new CakeException($"the tests did not run to their end: {passed} passed, and the runner exited with {status}");

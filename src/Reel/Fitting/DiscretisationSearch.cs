@@ -95,7 +95,9 @@ internal sealed class DiscretisationSearch
     public double[] Bias(Discretisation chosen)
     {
         Solution own = tried[chosen]!;
-        TimeDifference[] ladder = Centred.Contains(chosen.Time) ? [.. times.Where(time => time != TimeDifference.Backward)] : Ladder(chosen.Time);
+        TimeDifference[] ladder = Centred.Contains(chosen.Time) ? [.. times.Where(time => time != TimeDifference.Backward)]
+            : times.Intersect(Centred).Any() ? Ladder(chosen.Time)
+            : [chosen.Time, .. times.Where(time => time != chosen.Time)];
         double[] inSpace = Along([.. orders.Select(order => chosen with { SpaceOrder = order })]), inTime = Along([.. ladder.Select(time => chosen with { Time = time })]);
         return [.. own.Values.Select((value, i) => Rivals(chosen).Select(rival => Math.Abs(rival.Value!.Values[i] - value)).Append(double.Hypot(inSpace[i], inTime[i])).Max())];
 
@@ -105,7 +107,7 @@ internal sealed class DiscretisationSearch
         {
             int at = Array.IndexOf(rising, chosen);
             Solution? Neighbour(int place) => place >= 0 && place < rising.Length ? tried.GetValueOrDefault(rising[place]) : null;
-            (Solution other, double scale) = Neighbour(at + 1) is Solution finer ? (finer, finer.Worst < 2 * own.Worst ? 1 : 0)
+            (Solution other, double scale) = Neighbour(at + 1) is Solution finer ? (finer, finer.Worst < (own.Worst < Solution.Perfect ? 2 : 10) * own.Worst ? 1 : 0)
                 : Neighbour(at - 1) is Solution coarser ? (coarser, Math.Min(1, own.Worst / Math.Max(coarser.Worst, Solution.Rounding)))
                 : (own, 0);
             return [.. own.Values.Zip(other.Values, (a, b) => scale * Math.Abs(a - b))];

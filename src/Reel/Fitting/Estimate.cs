@@ -26,6 +26,9 @@ internal sealed record Estimate(Scalar[] Scalars, double[] Values, NormalEquatio
     /// <summary>The covariance of the given unknowns, with the others held. By default the blocks' jackknife.</summary>
     public Func<int[], double[]>? Covariance { get; init; }
 
+    /// <summary>What noise adds to the normal equations, and the share of that which the blocks still hold.</summary>
+    public (NormalEquations Added, double Left)? Noise { get; init; }
+
     /// <summary>The ratio that was asked for, if any.</summary>
     public double? Ratio { get; init; }
 

@@ -39,7 +39,8 @@ internal static class MethodChoice
         NoiseLevel[] levels = problem.Noise;
         (Method, string) simulated = (Method.Trajectory, $"the frames are {(frames < FewFrames ? "few" : "far apart")}, and {fit}");
         bool maySimulate = !summarised && left > Close && problem.Forcings.Length == 0, bends = levels.Any(level => level.Bend > SharpBend);
-        if (maySimulate && frames < FewFrames && (bends || problem.Cells < FewCells))
+        bool cheap = problem.Cells * problem.Model.Parameters.Count < 10 * FewCells;
+        if (frames < FewFrames && (maySimulate ? bends || problem.Cells < FewCells || (cheap && !levels.Any(level => level.IsWhite)) : !summarised && cheap && problem.Forcings.Length == 0 && !IsNoise(problem, left)))
         {
             return simulated;
         }
@@ -50,6 +51,7 @@ internal static class MethodChoice
             return plain;
         }
 
+        (Method, string) holed = (Method.Trajectory, $"holes leave few windows, and {fit}");
         WeakSolution weak;
         try
         {
@@ -58,7 +60,12 @@ internal static class MethodChoice
         catch (ReelException)
         {
             // Every window touches a hole.
-            return maySimulate && (bends || problem.Cells < FewCells) ? simulated : plain;
+            return maySimulate && (bends || cheap) ? holed : plain;
+        }
+
+        if (maySimulate && cheap && weak.IsSwamped && weak.Solution.Objective.Total.Dropped(0, 0) > 0.1 * weak.Solution.Objective.Total.Rows(0, 0))
+        {
+            return holed;
         }
 
         // Frames that are far apart make the windows rough in time, as noise does. A wrong model leaves more than that.

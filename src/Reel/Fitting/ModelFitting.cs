@@ -24,8 +24,8 @@ public static class ModelFitting
         if (problem.Options.Select)
         {
             // What is doubtful about the full model says nothing of the one that is kept.
-            Estimate full = Run(new(whole, problem.Job with { Remarks = new() }, problem.Options)).Estimate;
-            problem = new(Selection.Reduce(whole, full, problem.Remarks), problem.Job, problem.Options);
+            (Job job, FitOptions options) = (problem.Job, problem.Options);
+            problem = new(Selection.Reduce(whole, model => Run(new(model, job with { Remarks = new() }, options)).Estimate, job.Remarks), job, options);
         }
 
         (Method method, Estimate estimate) = Run(problem);

@@ -16,7 +16,8 @@ internal sealed class Selection
     private const double Significant = 2, AboveBias = 3;
 
     private readonly Estimate estimate;
-    private readonly NormalEquations total;
+    private readonly NormalEquations total, noise;
+    private readonly double left;
     private readonly NormalEquations[] blocks;
     private readonly int[] unknowns;
     private readonly double[] values;
@@ -24,20 +25,39 @@ internal sealed class Selection
 
     private Selection(EquationSystem system, Estimate estimate)
     {
-        (this.estimate, blocks, total) = (estimate, [.. estimate.Blocks.Where(block => block.Rows > 0)], NormalEquations.Sum(estimate.Blocks));
+        (this.estimate, blocks) = (estimate, [.. estimate.Blocks.Where(block => block.Rows > 0).Select(block => NormalEquations.Sum([block]))]);
+
+        // Noise may swamp the full model and yet not its parts, so here all of it is taken off.
+        (noise, left) = estimate.Noise ?? (new(blocks[0].Size), 0);
+        Array.ForEach(blocks, block => block.Subtract(left * block.Rows / estimate.Rows, noise));
+        total = NormalEquations.Sum(blocks);
         unknowns = NormalEquations.Unknowns(estimate.Scalars);
         values = Array.ConvertAll(unknowns, index => estimate.Values[index]);
 
         // In a product such as a·b, the quadratic would take it that b can stand in for a.
         Split split = estimate.Split ?? Split.Of(system, new Expansion(1, estimate.Values, []));
         (bool linear, int[] expanded) = (Solver.IsLinear(split), Solver.Expanded(split));
-        bool[] determined = new Identifiability(split, estimate.Scalars, estimate.Values, total).Determined;
+        bool[] determined = new Identifiability(split, estimate.Scalars, estimate.Values, NormalEquations.Sum(estimate.Blocks)).Determined;
         droppable = [.. unknowns.Select((index, i) => estimate.Scalars[index] is { Lower: <= 0, Upper: >= 0 } && !expanded.Contains(index) && (linear || determined[i]))];
     }
 
-    /// <summary>The model with the unsupported parameters held at zero. At least one stays.</summary>
+    /// <summary>The model with the unsupported parameters held at zero. At least one stays. What is kept is fitted and judged again, until it stands.</summary>
     /// <exception cref="ReelException">There are too few blocks to hold any out.</exception>
-    public static Model Reduce(Model model, Estimate estimate, Remarks remarks)
+    public static Model Reduce(Model whole, Func<Model, Estimate> fit, Remarks remarks)
+    {
+        (Model kept, Model next) = (whole, Reduce(whole, fit(whole)));
+        while (next.Parameters.Count < kept.Parameters.Count)
+        {
+            (kept, next) = (next, Reduce(next, fit(next)));
+        }
+
+        string[] dropped = [.. whole.Parameters.Except(kept.Parameters)];
+        remarks.Note($"held-out blocks support {kept.Parameters.Count} of {whole.Parameters.Count} parameters"
+            + (dropped.Length > 0 ? $"; {Spelling.List(dropped)} {(dropped.Length == 1 ? "is" : "are")} set to 0" : ""));
+        return kept;
+    }
+
+    private static Model Reduce(Model model, Estimate estimate)
     {
         const int FewestBlocks = 4;
         Selection selection = new(model.System, estimate);
@@ -47,8 +67,6 @@ internal sealed class Selection
         }
 
         string[] dropped = [.. Enumerable.Range(0, selection.unknowns.Length).Except(selection.Choose()).Select(i => estimate.Scalars[selection.unknowns[i]].Name)];
-        remarks.Note($"held-out blocks support {selection.unknowns.Length - dropped.Length} of {selection.unknowns.Length} parameters"
-            + (dropped.Length > 0 ? $"; {Spelling.List(dropped)} {(dropped.Length == 1 ? "is" : "are")} set to 0" : ""));
         return model.Set(dropped.Select(name => KeyValuePair.Create(name, 0.0))).Fix(dropped);
     }
 
@@ -79,7 +97,7 @@ internal sealed class Selection
     /// <summary>Dropping term i costs θᵢ²/(H⁻¹)ᵢᵢ, and nothing if the others explain it.</summary>
     private int[] WithoutWeakest(int[] kept)
     {
-        (double[] inverse, double[] move) = (new Root(Dense.Part(total.Hessian, total.Size, kept), kept.Length).Inverse(), Move(total, kept));
+        (double[] inverse, double[] move) = (new Root(Dense.Part(Solvable(total, kept).Hessian, total.Size, kept), kept.Length).Inverse(), Move(total, kept));
         double Cost(int place) => inverse[(place * kept.Length) + place] is > 0 and double variance ? Math.Pow(values[kept[place]] + move[kept[place]], 2) / variance : 0;
         int weakest = kept[Enumerable.Range(0, kept.Length).Where(place => droppable[kept[place]]).MinBy(Cost)];
         return [.. kept.Where(i => i != weakest)];
@@ -107,6 +125,7 @@ internal sealed class Selection
     /// <summary>The step from the full fit to the best values with only some unknowns kept.</summary>
     private double[] Move(NormalEquations normal, int[] kept)
     {
+        normal = Solvable(normal, kept);
         double[] move = [.. values.Select((value, i) => kept.Contains(i) ? 0 : -value)];
         double[] step = new Root(Dense.Part(normal.Hessian, normal.Size, kept), kept.Length).Solve([.. kept.Select(i => normal.Gradient[i] + Dense.Dot(move, normal.Hessian.AsSpan(i * normal.Size)))]);
         foreach ((int place, int i) in kept.Index())
@@ -115,6 +134,20 @@ internal sealed class Selection
         }
 
         return move;
+    }
+
+    /// <summary>If some combination of the kept terms is mostly noise, the equations get back the noise that the full fit had.</summary>
+    private NormalEquations Solvable(NormalEquations normal, int[] kept)
+    {
+        const double Margin = (1 / WeakSolution.MostNoise) - 1;
+        if (left == 0 || new Root([.. Dense.Part(normal.Hessian, normal.Size, kept).Zip(Dense.Part(noise.Hessian, noise.Size, kept), (own, added) => own - (Margin * added))], kept.Length).Rows.Count == kept.Length)
+        {
+            return normal;
+        }
+
+        NormalEquations noisier = NormalEquations.Sum([normal]);
+        noisier.Subtract(-left, noise);
+        return noisier;
     }
 
     /// <summary>By block, its loss at the fit of all the others.</summary>

@@ -94,7 +94,7 @@ internal sealed record Sketch(Model Model, Method Method, Grid Grid, Discretisat
         Problem.RequireParameters(model);
         Remarks remarks = new();
         remarks.Include(Remarks);
-        Model kept = options.Select ? Selection.Reduce(model, Solve(scalars, options, new()), remarks) : model;
+        Model kept = options.Select ? Selection.Reduce(model, each => Solve(each.System.Scalars, options, new()), remarks) : model;
         FitResult fit = Solve(kept.System.Scalars, options, remarks).Conclude(model, Method, Grid, remarks);
         fit.Elapsed = System.Diagnostics.Stopwatch.GetElapsedTime(began);
         return fit;

@@ -10,7 +10,7 @@ namespace Reel.Fitting;
 internal sealed class WeakSolution : IObjective
 {
     /// <summary>Of no combination of terms is more than this share taken off as noise.</summary>
-    private const double MostNoise = 0.7;
+    public const double MostNoise = 0.7;
 
     /// <summary>The share of the correction itself that counts as an error.</summary>
     private const double Doubt = 0.15;
@@ -45,6 +45,9 @@ internal sealed class WeakSolution : IObjective
 
     /// <summary>By equation, the share of the rate that noise alone would leave unexplained.</summary>
     public double[] Noises { get; }
+
+    /// <summary>True if some combination of terms is mostly noise.</summary>
+    public bool IsSwamped => isNoise && share < 1;
 
     /// <summary>The geometric mean of the equations' losses, each over what its noise explains.</summary>
     public double Excess => Math.Exp(2 * Solution.Residuals.Zip(Noises, (left, noisy) => Math.Log(Math.Max(left, Solution.Rounding) / Math.Max(noisy, Solution.Rounding))).Average());
@@ -103,7 +106,7 @@ internal sealed class WeakSolution : IObjective
             " beyond the noise",
             "a term is missing, or the boundaries are wrong, or the frames are far apart (use --method trajectory)",
             remarks);
-        if (isNoise && share < 1)
+        if (IsSwamped)
         {
             remarks.Warn("some terms are mostly noise even after smoothing, so the values may be further off than their error bars; "
                 + "give more frames, hold a parameter with --fix, or use --method trajectory");
@@ -117,6 +120,7 @@ internal sealed class WeakSolution : IObjective
         return estimate with
         {
             Bias = [.. Bias.Select((own, i) => double.Hypot(own, Math.Max(bias?[i] ?? 0, 0.1 * Solution.Rounding * Math.Abs(Solution.Values[i]))))],
+            Noise = isNoise ? (added, 1 - share) : null,
             Covariance = free => unexplained > 0
                 ? [.. NoiseCovariance(free).Zip(Jackknife.Covariance(estimate.Blocks, free), (noisy, scatter) => noisy + (unexplained * scatter))]
                 : NoiseCovariance(free),

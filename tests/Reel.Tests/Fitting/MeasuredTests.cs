@@ -94,6 +94,33 @@ public class MeasuredTests
         Assert.Empty(fit.Warnings);
     }
 
+    [Fact]
+    public void Two_close_frames_give_no_false_precision()
+    {
+        ArrayData data = Data([1, 1.01]);
+        ParameterEstimate nu = Burgers.Fit(data, new() { Method = Method.Exact })["nu"];
+        Assert.Equal(Nu, nu.Value, 2 * nu.StandardError);
+        Assert.InRange(Error(Burgers.Fit(data)), 0, 1e-5);
+    }
+
+    [Fact]
+    public void Noisy_data_with_dense_holes_are_simulated()
+    {
+        FitResult fit = Burgers.Fit(Data(Even(100, 0.01), 0.01, spoil: u => Enumerable.Range(0, 1000).ToList().ForEach(i => u[(int)(u.Length * Hashing.Uniform((ulong)i))] = double.NaN)));
+        Assert.Equal(Method.Trajectory, fit.Method);
+        Assert.InRange(Error(fit), 0, 0.05);
+    }
+
+    [Fact]
+    public void A_stored_weak_sketch_of_version_1_keeps_its_noise()
+    {
+        Sketch sketch = SketchFormat.Read(File.ReadAllBytes(StoredFiles.Path("weak-1.sketch")), "weak-1.sketch");
+        ParameterEstimate d = sketch.Fit(sketch.Model, new())["D"];
+        Assert.NotNull(sketch.Noise);
+        Assert.InRange(d.StandardError, 1e-4, 1e-2);
+        Assert.Equal(0.3, d.Value, 3 * d.StandardError);
+    }
+
     [Theory]
     [InlineData(5, 0.5)]
     [InlineData(60, 0.05)]
@@ -127,6 +154,7 @@ public class MeasuredTests
     [Theory]
     [InlineData(0)]
     [InlineData(0.002)]
+    [InlineData(0.02)]
     public void Selection_keeps_the_true_terms(double noise)
     {
         Model library = Model.Parse("field u\nparam a, nu, b, c, e, f, g\nboundary periodic\ndt(u) = -a*u*dx(u) + nu*dxx(u) + b*u + c*u^2 + e*dx(u) + f*dxxx(u) + g*dxx(u^2)");
