@@ -63,14 +63,15 @@ internal static class MethodChoice
             return maySimulate && (bends || cheap) ? holed : plain;
         }
 
-        if (maySimulate && cheap && weak.IsSwamped && weak.Solution.Objective.Total.Dropped(0, 0) > 0.1 * weak.Solution.Objective.Total.Rows(0, 0))
+        bool vague = weak.Solution.Worst > Smooth && problem.WeakPilot.Uncertainty > (white ? 0.2 * levels.Max(level => level.Share) : Smooth);
+        Summary windows = weak.Solution.Objective.Total;
+        if (maySimulate && cheap && vague && windows.Dropped(0, 0) > (weak.IsSwamped ? 0.1 : 1) * windows.Rows(0, 0))
         {
             return holed;
         }
 
         // Frames that are far apart make the windows rough in time, as noise does. A wrong model leaves more than that.
-        bool rough = weak.Solution.Worst > Smooth && problem.WeakPilot.Discretisation.Time != TimeDifference.Forward
-            && problem.WeakPilot.Uncertainty > (white ? 0.2 * levels.Max(level => level.Share) : Smooth)
+        bool rough = vague && problem.WeakPilot.Discretisation.Time != TimeDifference.Forward
             && (bends || (!white && !large && (weak.Excess < 10 || weak.Solution.Worst < 0.02)));
         return maySimulate && rough ? simulated : (Method.Weak, noisy ? $"the data are noisy, and {fit}" : $"{fit}, and windows smooth out their error");
     }
