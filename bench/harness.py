@@ -38,7 +38,7 @@ def execute(*command: object, limit: float = 3600) -> Run:
             if time.perf_counter() - start > limit:
                 child.kill()
 
-    with tempfile.TemporaryFile("w+") as output:
+    with tempfile.TemporaryFile("w+", encoding="utf-8") as output:
         start = time.perf_counter()
         child = subprocess.Popen([str(word) for word in command], stdout=output, stderr=subprocess.STDOUT)
         threading.Thread(target=watch).start()
@@ -79,7 +79,7 @@ def built_in(name: str) -> tuple[dict[str, float], str]:
 def table(name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Prints a table in Markdown, and saves it as CSV."""
     cells = [[f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows]
-    with open(RESULTS / f"{name}.csv", "w", newline="") as file:
+    with open(RESULTS / f"{name}.csv", "w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows([header, *cells])
     print(f"\n{name}", *("| " + " | ".join(row) + " |" for row in [header, ["---"] * len(header), *cells]), sep="\n",
           flush=True)

@@ -30,11 +30,13 @@ def main(folder: str, start: str) -> None:
         def residual(logs: np.ndarray) -> np.ndarray:
             return np.concatenate([root @ phi for root, phi in zip(roots, coefficients(np, np.exp(logs), centre, order))])
 
-        return np.exp(scipy.optimize.least_squares(residual, np.log(centre), method="lm", xtol=1e-14, ftol=1e-14).x)
+        # A series means nothing far from its centre.
+        box = np.log(centre) - 0.4, np.log(centre) + 0.4
+        return np.exp(scipy.optimize.least_squares(residual, np.log(centre), bounds=box, xtol=1e-14, ftol=1e-14, gtol=None).x)
 
     given = dict(pair.split("=") for pair in start.split(","))
     theta = np.array([float(given[name]) for name in NAMES])
-    for _ in range(3):
+    for _ in range(4):
         theta = refit(theta, (count // 2, count - 1), 2)
     theta = refit(theta, range(count), 1)
     print(json.dumps({"parameters": {name: {"value": value} for name, value in zip(NAMES, theta)}}))
