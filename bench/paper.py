@@ -83,7 +83,7 @@ def nanovoid(folder: Path, full: bool) -> None:
         for row, frame in enumerate((0, frames // 2, frames)):
             panel = plot.add_subplot(cells[row, column], xticks=[], yticks=[])
             panel.imshow(eta[frame].T, vmin=0, vmax=1, origin="lower")
-            panel.set(title=label if row == 0 else "", ylabel=f"t = {times[frame]:g}" if column == 0 else "")
+            panel.set(title=label.replace(", ", ",\n") if row == 0 else "", ylabel=f"t = {times[frame]:g}" if column == 0 else "")
     curve.set(xlabel="t", ylabel="void area, Σ η")
     curve.legend()
     plot.savefig(RESULTS / "nanovoid.png")
