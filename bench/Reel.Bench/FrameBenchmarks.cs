@@ -28,7 +28,7 @@ public class FrameBenchmarks
     [Benchmark]
     public void Stencils()
     {
-        Grids.Run frames = run.Job.Data.Runs[0];
+        Data.Run frames = run.Job.Data.Runs[0];
         rows.Prepare(tiles, frames.Times, 0);
         for (int tile = 0; tile < rows.Program.Tiling.Count; tile++)
         {

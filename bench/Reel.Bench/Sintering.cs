@@ -1,5 +1,5 @@
+using Reel.Data;
 using Reel.Fitting;
-using Reel.Grids;
 using Reel.Kernels;
 using Reel.Models;
 using Reel.Sketching;

@@ -1,6 +1,6 @@
 using System.Numerics;
 using System.Runtime.InteropServices;
-using Reel.Grids;
+using Reel.Data;
 using Reel.Streaming;
 
 namespace Reel.CApi;

@@ -1,5 +1,5 @@
 using System.CommandLine;
-using Reel.Grids;
+using Reel.Data;
 using Reel.Kernels;
 using Reel.Onnx;
 

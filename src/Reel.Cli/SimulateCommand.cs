@@ -1,7 +1,7 @@
 using System.CommandLine;
 using System.Globalization;
+using Reel.Data;
 using Reel.Formats;
-using Reel.Grids;
 using Reel.Simulation;
 
 namespace Reel.Cli;

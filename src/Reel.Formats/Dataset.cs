@@ -1,7 +1,7 @@
+using Reel.Data;
 using Reel.Formats;
 using Reel.Formats.Arrays;
 using Reel.Formats.Binding;
-using Reel.Grids;
 
 namespace Reel;
 

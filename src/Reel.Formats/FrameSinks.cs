@@ -1,5 +1,5 @@
+using Reel.Data;
 using Reel.Formats.Writing;
-using Reel.Grids;
 
 namespace Reel.Formats;
 

@@ -1,6 +1,6 @@
+using Reel.Data;
 using Reel.Formats.Arrays;
 using Reel.Formats.Binding;
-using Reel.Grids;
 
 namespace Reel.Formats;
 

@@ -1,5 +1,5 @@
 using System.Numerics.Tensors;
-using Reel.Grids;
+using Reel.Data;
 using Reel.Interop;
 using Reel.Kernels;
 using Reel.Models;

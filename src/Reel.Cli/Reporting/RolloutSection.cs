@@ -8,7 +8,7 @@ internal static class RolloutSection
     /// <summary><paramref name="ending"/> says why the simulation ended early, if it did.</summary>
     public static Html Draw(Rollout rollout, string? ending)
     {
-        (IReadOnlyList<string> fields, Grids.Run run) = (rollout.Bound.Model.Fields, rollout.Bound.Data.Runs[rollout.Shown]);
+        (IReadOnlyList<string> fields, Data.Run run) = (rollout.Bound.Model.Fields, rollout.Bound.Data.Runs[rollout.Shown]);
         Html ended = ending is null ? default : Html.Of($"<p class=warning>{ending}</p>");
         if (rollout.Snapshots[^1].Count < 2)
         {

@@ -1,6 +1,6 @@
 using System.Runtime.CompilerServices;
+using Reel.Data;
 using Reel.Formats.Arrays;
-using Reel.Grids;
 
 namespace Reel.Formats.Binding;
 

@@ -101,7 +101,7 @@ public sealed record FitOptions
     internal void Check()
     {
         Compression.Check();
-        Crew.CheckThreads(Threads);
+        WorkerPool.CheckThreads(Threads);
         Discretisation.CheckSpaceOrder(SpaceOrder ?? 2);
         string? fault = TaylorOrder is < 1 or > HighestTaylorOrder ? $"the Taylor order must be 1 to {HighestTaylorOrder}, not {TaylorOrder}"
             : !Enum.IsDefined(Method) ? $"there is no method {Method}"

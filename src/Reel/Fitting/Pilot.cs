@@ -1,5 +1,5 @@
 using System.Diagnostics.CodeAnalysis;
-using Reel.Grids;
+using Reel.Data;
 using Reel.Kernels;
 using Reel.Models;
 using Reel.Sketching;

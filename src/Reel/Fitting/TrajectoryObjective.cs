@@ -1,4 +1,4 @@
-using Reel.Grids;
+using Reel.Data;
 using Reel.Kernels;
 using Reel.Models;
 using Reel.Simulation;
@@ -75,7 +75,7 @@ internal sealed class TrajectoryObjective(Job job, Dynamics dynamics, Shot[] sho
         int periods = Math.Min(shots.Length, Summary.MostBlocks), inner = Math.Max(1, job.Threads / periods);
         Match[] parts = [.. Enumerable.Range(0, periods).Select(_ => Empty(zones))];
         (bool failed, int fired) = (false, 0);
-        Crew.For(periods, job.Threads, (_, period) =>
+        WorkerPool.For(periods, job.Threads, (_, period) =>
         {
             using Variants rates = new([.. variants.Select(each => new KernelRates(dynamics, each, job.Grid, spaceOrder, job.Discretisation.Boundaries, inner))]);
             double[] nudges = [.. nudged.Select((index, i) => variants[i + 1][index] - values[index])];

@@ -1,4 +1,4 @@
-using Reel.Grids;
+using Reel.Data;
 using Reel.Models;
 
 namespace Reel.Kernels;
@@ -34,7 +34,7 @@ internal sealed class FrameProgram : IDisposable
         }
         else
         {
-            Crew.For(program.Tiling.Count, workers.Length, work);
+            WorkerPool.For(program.Tiling.Count, workers.Length, work);
         }
     }
 

@@ -1,5 +1,5 @@
 using System.Runtime.CompilerServices;
-using Reel.Grids;
+using Reel.Data;
 
 namespace Reel.Kernels;
 

@@ -1,6 +1,6 @@
 using System.Numerics;
 using System.Runtime.CompilerServices;
-using Reel.Grids;
+using Reel.Data;
 using Reel.Models;
 using V = System.Numerics.Vector<double>;
 

@@ -1,4 +1,4 @@
-using Reel.Grids;
+using Reel.Data;
 
 namespace Reel.Simulation;
 

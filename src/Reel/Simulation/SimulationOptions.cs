@@ -53,7 +53,7 @@ public sealed record SimulationOptions
     internal void Check()
     {
         Discretisation.CheckSpaceOrder(SpaceOrder ?? 2);
-        Crew.CheckThreads(Threads);
+        WorkerPool.CheckThreads(Threads);
         string? fault = Steps < 0 ? $"the number of steps cannot be {Steps}"
             : TimeStep is not (null or (> 0 and < double.PositiveInfinity)) ? $"the time step must be positive, not {Spelling.Number(TimeStep.Value)}"
             : Every < 1 ? $"cannot keep every {Every} steps; give 1 or more"

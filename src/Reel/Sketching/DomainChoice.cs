@@ -1,4 +1,4 @@
-using Reel.Grids;
+using Reel.Data;
 using Reel.Interop;
 using Reel.Kernels;
 using Reel.Models;
@@ -21,7 +21,7 @@ internal static class DomainChoice
         List<double[]>[] rates = asked.Any(Measures) ? Rates(rows, job.Data) : [];
         using FftPlan plan = Vfdd.Plan(fft, RegionCopy.Shape(rows.Program.Tiling), 1);
         Placement[] placements = new Placement[asked.Length];
-        Crew.For(asked.Length, job.Threads, (_, equation) =>
+        WorkerPool.For(asked.Length, job.Threads, (_, equation) =>
         {
             Sparsity? sparsity = Measures(asked[equation]) ? new(plan, rates[equation]) : null;
             (Domain domain, double beta) = asked[equation] switch

@@ -41,7 +41,7 @@ internal static class Reduction
             for (int start = first + job.Share.Begin(summary, end - first, FirstUnit); start < end; start += wave)
             {
                 int count = Math.Min(wave, end - start);
-                Kernels.Crew.For(count, job.Threads, (thread, i) =>
+                Kernels.WorkerPool.For(count, job.Threads, (thread, i) =>
                 {
                     job.Cancellation.ThrowIfCancellationRequested();
                     Array.Clear((parts[i] ??= new(columns, 1)).Values);

@@ -1,4 +1,4 @@
-using Reel.Grids;
+using Reel.Data;
 using Reel.Kernels;
 
 namespace Reel.Sketching;

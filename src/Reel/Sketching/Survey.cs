@@ -1,5 +1,5 @@
 using System.Numerics.Tensors;
-using Reel.Grids;
+using Reel.Data;
 using Reel.Kernels;
 using Reel.Models;
 
@@ -107,7 +107,7 @@ internal sealed class Survey
         TileWorker?[] workers = new TileWorker?[job.Threads];
         try
         {
-            Crew.For(frames.Length * pieces, job.Threads, (thread, item) =>
+            WorkerPool.For(frames.Length * pieces, job.Threads, (thread, item) =>
             {
                 job.Cancellation.ThrowIfCancellationRequested();
                 (int look, int piece) = Math.DivRem(item, pieces);

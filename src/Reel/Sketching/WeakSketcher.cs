@@ -1,4 +1,4 @@
-using Reel.Grids;
+using Reel.Data;
 
 namespace Reel.Sketching;
 
@@ -59,7 +59,7 @@ internal sealed class WeakSketcher(Job job, Extent region, IReadOnlyList<Episode
         ZoneProjector?[] projectors = new ZoneProjector?[Math.Min(threads, job.Threads)];
         try
         {
-            Kernels.Crew.For((episode.Frames + frames - 1) / frames, projectors.Length, (thread, task) =>
+            Kernels.WorkerPool.For((episode.Frames + frames - 1) / frames, projectors.Length, (thread, task) =>
             {
                 job.Cancellation.ThrowIfCancellationRequested();
                 Span<double> part = sums.AsSpan(task * frames * length, Math.Min(frames, episode.Frames - (task * frames)) * length);

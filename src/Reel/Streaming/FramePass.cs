@@ -35,7 +35,7 @@ internal sealed class FramePass<TUnit> : IDisposable
             }
             else
             {
-                Crew.For(count, workers.Length, add);
+                WorkerPool.For(count, workers.Length, add);
             }
 
             for (int i = 0; i < count; i++)

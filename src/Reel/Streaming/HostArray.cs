@@ -1,6 +1,6 @@
 using System.Numerics;
 using System.Numerics.Tensors;
-using Reel.Grids;
+using Reel.Data;
 
 namespace Reel.Streaming;
 

@@ -1,5 +1,5 @@
 using System.Numerics;
-using Reel.Grids;
+using Reel.Data;
 using Reel.Streaming;
 
 namespace Reel;

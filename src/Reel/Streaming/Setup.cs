@@ -1,7 +1,7 @@
 using System.IO.Hashing;
 using System.Text;
+using Reel.Data;
 using Reel.Fitting;
-using Reel.Grids;
 using Reel.Kernels;
 using Reel.Models;
 using Reel.Sketching;

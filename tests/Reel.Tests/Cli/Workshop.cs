@@ -1,7 +1,7 @@
 using System.Diagnostics;
 using System.Text.Json.Nodes;
+using Reel.Data;
 using Reel.Formats;
-using Reel.Grids;
 using Reel.Tests.Fitting;
 
 namespace Reel.Tests.Cli;

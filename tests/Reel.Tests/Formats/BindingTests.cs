@@ -1,6 +1,6 @@
 using System.Globalization;
+using Reel.Data;
 using Reel.Formats;
-using Reel.Grids;
 
 namespace Reel.Tests.Formats;
 

@@ -1,7 +1,7 @@
 using System.Globalization;
 using System.Text;
+using Reel.Data;
 using Reel.Formats;
-using Reel.Grids;
 
 namespace Reel.Tests.Formats;
 

@@ -3,7 +3,7 @@ using System.CommandLine;
 using System.Diagnostics;
 using System.Text.Json;
 using Reel.Cli;
-using Reel.Grids;
+using Reel.Data;
 
 namespace Reel.Tests.Formats;
 

@@ -1,5 +1,5 @@
 using System.Globalization;
-using Reel.Grids;
+using Reel.Data;
 
 namespace Reel.Tests.Models;
 

@@ -1,4 +1,4 @@
-using Reel.Grids;
+using Reel.Data;
 using Reel.Streaming;
 using Reel.Tests.Fitting;
 

@@ -3,7 +3,7 @@ using System.Runtime.ExceptionServices;
 namespace Reel.Kernels;
 
 /// <summary>A parallel loop whose threads are numbered, so that each can keep its own scratch memory.</summary>
-internal static class Crew
+internal static class WorkerPool
 {
     private const int MostThreads = 4096;
 

@@ -1,4 +1,4 @@
-namespace Reel.Grids;
+namespace Reel.Data;
 
 /// <summary>
 /// Whole numbers along three axes. Tiles and halos are always three-dimensional with the last axis fastest,

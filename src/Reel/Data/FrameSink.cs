@@ -1,4 +1,4 @@
-namespace Reel.Grids;
+namespace Reel.Data;
 
 /// <summary>Where a simulation's frames go. Disposing it before <see cref="Complete"/> leaves nothing behind.</summary>
 internal interface IFrameSink : IDisposable

@@ -1,6 +1,6 @@
 using Reel.Models;
 
-namespace Reel.Grids;
+namespace Reel.Data;
 
 /// <summary>A model and its data, made to fit each other.</summary>
 /// <param name="Model">The model, with its families as large as the data's.</param>

@@ -1,6 +1,6 @@
 using System.Collections.Concurrent;
 
-namespace Reel.Grids;
+namespace Reel.Data;
 
 /// <summary>Remembers decoded frames, within a budget, for work that comes back to the same few.</summary>
 internal sealed class KeptFrames(FrameSource source, int cellsPerFrame, long mostFrames) : FrameSource

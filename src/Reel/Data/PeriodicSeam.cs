@@ -1,4 +1,4 @@
-namespace Reel.Grids;
+namespace Reel.Data;
 
 /// <summary>Finds and removes a periodic axis's last point where it is the first one again, as with linspace(0, L, n).</summary>
 internal static class PeriodicSeam

@@ -1,6 +1,6 @@
 using System.Runtime.InteropServices;
 
-namespace Reel.Grids;
+namespace Reel.Data;
 
 /// <summary>What a model asks of its data.</summary>
 /// <param name="Fields">The evolving fields, with families spelled out (eta0, eta1).</param>

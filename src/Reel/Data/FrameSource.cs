@@ -1,4 +1,4 @@
-namespace Reel.Grids;
+namespace Reel.Data;
 
 /// <summary>
 /// One array of a run, as frames of doubles in the grid's order (x slowest). A missing value is NaN.
