@@ -49,6 +49,15 @@ internal sealed record StoredArray(string File, string Name, int[] Shape, string
     /// <summary>The time of an array that is one frame, if its file states it.</summary>
     public double? Time { get; init; }
 
+    /// <summary>The unit that the file states, such as "hours since 2020-01-01".</summary>
+    public string? Unit { get; init; }
+
+    /// <summary>The CF calendar of an array of times.</summary>
+    public string? Calendar { get; init; }
+
+    /// <summary>What the cells hold that were never written.</summary>
+    public double? Unwritten { get; init; }
+
     /// <summary>Why the array, though readable, cannot be a field.</summary>
     public string? Unusable { get; init; }
 
