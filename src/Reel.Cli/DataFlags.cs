@@ -11,10 +11,11 @@ internal sealed class DataFlags
     private readonly Option<string[]> coordinates = Flag("--coord", "AXIS=SOURCE", "An axis's coordinate: an array's name, a .npy file or a list of numbers");
     private readonly Option<string[]> spacing = Flag("--spacing", "AXIS=STEP", "Uniform steps, as in t=0.1,x=0.5");
     private readonly Option<string[]> slices = Flag("--slice", "AXIS=RANGE", "Index ranges as in Python: t=5:,x=::2");
+    private readonly Option<string[]> bins = Flag("--bin", "AXIS=COUNT", "Average neighbouring cells or frames, as in x=2,y=2,t=5");
 
     public void AddTo(Command command)
     {
-        foreach (var option in new[] { variables, axes, coordinates, spacing, slices })
+        foreach (var option in new[] { variables, axes, coordinates, spacing, slices, bins })
         {
             command.Options.Add(option);
         }
@@ -27,7 +28,12 @@ internal sealed class DataFlags
         Coordinates = Settings(parsed, coordinates),
         Spacing = Settings(parsed, spacing).ToDictionary(setting => setting.Key, setting => Step(setting.Key, setting.Value)),
         Slices = Settings(parsed, slices),
+        Bins = Settings(parsed, bins).ToDictionary(setting => setting.Key, setting => Width(setting.Key, setting.Value)),
     };
+
+    private static int Width(string axis, string text) => int.TryParse(text, CultureInfo.InvariantCulture, out int width)
+        ? width
+        : throw new ReelException($"--bin {axis}={text}: give the whole number of cells or frames to average, as in --bin {axis}=2");
 
     private static Option<string[]> Flag(string name, string form, string description) => new(name) { HelpName = form, Description = description };
 

@@ -14,7 +14,10 @@ public sealed record DataOptions
     /// <summary>The arrays' axes, as the program that saved them shows them. Empty to have them inferred.</summary>
     public IReadOnlyList<string> Axes { get; init; } = [];
 
-    /// <summary>For an axis, an array's name, the path of a .npy file, or numbers separated by commas.</summary>
+    /// <summary>
+    /// For an axis, an array's name, the path of a .npy file, or numbers separated by commas.
+    /// A key such as <c>power.t</c> gives the axis of one field or input alone.
+    /// </summary>
     public IReadOnlyDictionary<string, string> Coordinates { get; init; } = ReadOnlyDictionary<string, string>.Empty;
 
     /// <summary>For an axis, its uniform step in the file, before any slice.</summary>
@@ -22,4 +25,7 @@ public sealed record DataOptions
 
     /// <summary>For an axis, a range of indices as in Python: <c>5:</c>, <c>::2</c>, <c>-1</c>.</summary>
     public IReadOnlyDictionary<string, string> Slices { get; init; } = ReadOnlyDictionary<string, string>.Empty;
+
+    /// <summary>For an axis, how many neighbouring cells or frames are averaged into one, after any slice.</summary>
+    public IReadOnlyDictionary<string, int> Bins { get; init; } = ReadOnlyDictionary<string, int>.Empty;
 }

@@ -1,4 +1,5 @@
 using Reel.Formats.Arrays;
+using Reel.Formats.Binding;
 using Reel.Formats.NumPy;
 
 namespace Reel.Formats;
@@ -13,7 +14,7 @@ internal static class DataPaths
         var pools = new Dictionary<string, DataFile>();
         try
         {
-            foreach (string path in paths.Distinct().Order(NaturalOrder.Instance))
+            foreach (string path in FileNames.InOrder(paths, options))
             {
                 bool folder = Directory.Exists(path);
                 var manifest = folder ? FolderManifest.Read(path) : null;

@@ -21,6 +21,10 @@ public sealed class Dataset : DataSource, IDisposable
         this.options = options;
     }
 
+    /// <summary>Every numeric array, coordinates included. Listing them reads none.</summary>
+    public IReadOnlyList<DataArray> Arrays =>
+        field ??= [.. Inventory.Named(this).Select(entry => new DataArray(entry.Name, entry.Array, CheckOpen))];
+
     internal IReadOnlyList<DataFile> Files { get; }
 
     /// <summary>Opens a file, or a folder of arrays or frames.</summary>
@@ -42,6 +46,48 @@ public sealed class Dataset : DataSource, IDisposable
         return new Dataset(DataPaths.Open(paths, options), options);
     }
 
+    /// <inheritdoc cref="FromArrays(IEnumerable{DataArray}, DataOptions?)"/>
+    public static Dataset FromArrays(IEnumerable<DataArray> arrays) => FromArrays(arrays, null);
+
+    /// <summary>
+    /// One run in memory: its fields, inputs and coordinates, bound as the arrays of one file are.
+    /// So they may also be sensors at uneven places, or scattered samples.
+    /// </summary>
+    /// <exception cref="ReelException">Two arrays have one name, or an array has not one name for each axis.</exception>
+    public static Dataset FromArrays(IEnumerable<DataArray> arrays, DataOptions? options) => FromRuns([arrays], options);
+
+    /// <summary>Several runs in memory, in this order.</summary>
+    /// <exception cref="ReelException">Two arrays of a run have one name, or an array has not one name for each axis.</exception>
+    public static Dataset FromRuns(IEnumerable<IEnumerable<DataArray>> runs, DataOptions? options)
+    {
+        ArgumentNullException.ThrowIfNull(runs);
+        DataArray[][] all = [.. runs.Select(arrays => arrays.ToArray())];
+        return Open([.. all.Select((arrays, run) => new DataPart(all.Length == 1 ? "the data" : $"data[{run}]", arrays))], options ?? new DataOptions());
+    }
+
+    /// <summary>
+    /// The points of an array along t, x, y and z, as a fit finds them, in the file's order and before any slice or bin.
+    /// Scattered samples have one point of each for every sample. Of several runs, it describes the first.
+    /// </summary>
+    /// <param name="array">A name or a pattern, as in <see cref="DataOptions.Variables"/>, or one of that option's keys.</param>
+    /// <exception cref="ReelException">There is no such array, or its axes are in doubt.</exception>
+    public IReadOnlyDictionary<string, IReadOnlyList<double>> Coordinates(string array)
+    {
+        ArgumentException.ThrowIfNullOrEmpty(array);
+        lock (openers)
+        {
+            CheckOpen();
+            var located = Inventory.Locate(this, options, array);
+            var points = new OrderedDictionary<string, IReadOnlyList<double>>();
+            foreach (var axis in located.Coordinates.Concat(located.Constants).Where(axis => axis.Role != Role.Run))
+            {
+                points[axis.Role!.Value.Letter()] = [.. axis.Points!.Value];
+            }
+
+            return points;
+        }
+    }
+
     /// <summary>Unmaps the files and frees whatever was unpacked.</summary>
     public void Dispose()
     {
@@ -56,16 +102,29 @@ public sealed class Dataset : DataSource, IDisposable
         }
     }
 
-    internal override int FamilySize(string name) => new ArrayLookup(Files, options.Variables).FamilySize(name);
+    internal static Dataset Open(IReadOnlyList<DataPart> parts, DataOptions options) => new(DataPart.Open(parts, options), options);
+
+    internal override int FamilySize(string name) => new ArrayLookup(Files, options).FamilySize(name);
+
+    internal override IReadOnlyList<MeasuredRun> Measure(MeasurementRequest request, Remarks remarks)
+    {
+        lock (openers)
+        {
+            CheckOpen();
+            return new MeasurementBinder(Files, options, request, remarks).Read();
+        }
+    }
 
     internal override Recording Bind(DataRequest request, Remarks remarks)
     {
         lock (openers)
         {
-            ObjectDisposedException.ThrowIf(disposed, this);
+            CheckOpen();
             var binder = new Binder(Files, options, request, remarks);
             openers.Add(new FrameOpener(request.Fields.Count + request.Inputs.Count));
             return binder.Open(openers[^1]);
         }
     }
+
+    private void CheckOpen() => ObjectDisposedException.ThrowIf(disposed, this);
 }

@@ -15,20 +15,33 @@ internal static class Inventory
 {
     private const int MostReadings = 12;
 
-    /// <summary>Reads every number. Names that several files share are prefixed with the file.</summary>
-    public static List<ArrayReport> Arrays(Dataset data)
+    /// <summary>Every array. Names that several files share are prefixed with the file.</summary>
+    public static IEnumerable<(string Name, StoredArray Array)> Named(Dataset data)
     {
         var arrays = data.Files.SelectMany(file => file.Arrays).ToList();
         var byName = arrays.ToLookup(array => array.Name);
-        return [.. arrays.Select(array =>
+        return arrays.Select(array => (byName[array.Name].Skip(1).Any() ? $"{array.File}:{array.Name}" : array.Name, array));
+    }
+
+    /// <summary>Reads every number.</summary>
+    public static List<ArrayReport> Arrays(Dataset data) =>
+    [
+        .. Named(data).Select(entry =>
         {
+            var array = entry.Array;
             using var kept = array.IsComplex && array.Contents.Grain is null ? array.Contents.Open(Box.Whole(array.Shape)) : null;
-            return new ArrayReport(
-                byName[array.Name].Skip(1).Any() ? $"{array.File}:{array.Name}" : array.Name,
-                array,
-                Summary.Of(array),
-                array.IsComplex ? Summary.Of(array with { Contents = new ImaginaryContents(array.Contents) }) : null);
-        })];
+            var imaginary = array.IsComplex ? Summary.Of(array with { Contents = new ImaginaryContents(array.Contents) }) : null;
+            return new ArrayReport(entry.Name, array, Summary.Of(array), imaginary);
+        }),
+    ];
+
+    /// <summary>An array with its coordinates, as an experiment would find them.</summary>
+    public static Located Locate(Dataset data, DataOptions options, string name)
+    {
+        var own = data.Files.FirstOrDefault(file => name.StartsWith(file.Path + ":", StringComparison.Ordinal));
+        name = own is null ? name : name[(own.Path.Length + 1)..];
+        var request = new MeasurementRequest([new WantedArray(name, ArrayKind.Distributed)], LeastRank: 1, Steady: false);
+        return new MeasurementBinder(own is null ? data.Files : [own], Choosing(options, name, options.Variables.GetValueOrDefault(name, name)), request, new Remarks()).First();
     }
 
     /// <summary>A reading for each --var, or else for each array or numbered series that could be a field.</summary>
@@ -62,10 +75,17 @@ internal static class Inventory
     private static StoredArray WithoutComponents(StoredArray array) =>
         array with { Shape = [.. array.Shape.Select((length, axis) => array.Dimensions[axis].Role == Role.Component ? 1 : length)] };
 
+    /// <summary>The options as they would be for a model with one field.</summary>
+    private static DataOptions Choosing(DataOptions options, string name, string selector) => options with
+    {
+        Variables = new Dictionary<string, string> { [name] = selector },
+        Coordinates = options.Coordinates.Where(entry => entry.Key.Split('.') is var words && (words.Length == 1 || words[0] == name)).ToDictionary(),
+    };
+
     private static Reading Read(Dataset data, DataOptions options, string selector)
     {
         const string Field = "u";
-        var chosen = options with { Variables = new Dictionary<string, string> { [Field] = selector } };
+        var chosen = Choosing(options, Field, selector);
         var remarks = new Remarks();
         try
         {

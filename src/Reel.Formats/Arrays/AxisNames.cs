@@ -3,7 +3,7 @@ namespace Reel.Formats.Arrays;
 /// <summary>What people call axes and their coordinates.</summary>
 internal static class AxisNames
 {
-    private static readonly string[] Letters = ["x", "y", "z", "t", "run", "component"];
+    private static readonly string[] Letters = ["x", "y", "z", "t", "run", "component", "sample"];
 
     /// <summary>By role, the likeliest first.</summary>
     private static readonly string[][] Usual =
@@ -14,6 +14,12 @@ internal static class AxisNames
         ["t", "time", "times", .. Spellings("t").Skip(1), "timestamp", "tspan", "t_eval", "sim_time", "timevalue", "valid_time"],
         ["run", "runs", "trajectory", "sample", "batch", "realization", "member", "ensemble"],
     ];
+
+    /// <summary>The roles that have points, in the order in which Reel lays out values.</summary>
+    public static IReadOnlyList<Role> Coordinates { get; } = [Role.Time, Role.X, Role.Y, Role.Z];
+
+    /// <summary>Sorts roles as run, t, x, y, z and then the others.</summary>
+    public static int Position(this Role role) => role is Role.Run or Role.Time ? -(int)role : (int)role;
 
     public static string Letter(this Role role) => Letters[(int)role];
 

@@ -1,3 +1,5 @@
+using System.Runtime.InteropServices;
+
 namespace Reel.Formats.Arrays;
 
 /// <summary>The arrays of one file, or of one folder of files that hold an array each.</summary>
@@ -5,7 +7,7 @@ internal sealed class DataFile(string path, string format) : IDisposable
 {
     private readonly List<StoredArray> arrays = [];
     private readonly List<IDisposable> held = [];
-    private ILookup<string, StoredArray>? byName;
+    private readonly Dictionary<string, List<StoredArray>> byName = new(StringComparer.OrdinalIgnoreCase);
 
     public string Path => path;
 
@@ -22,12 +24,14 @@ internal sealed class DataFile(string path, string format) : IDisposable
     /// <summary>True if the file is one nameless array, which takes the file's name.</summary>
     public bool Lone { get; set; }
 
+    /// <summary>True if the arrays are a table's columns, in their order.</summary>
+    public bool IsTable { get; set; }
+
     /// <summary>True if the user named each array's file, so that all are meant to be used.</summary>
     public bool Listed { get; init; }
 
     /// <summary>The arrays with this full name, in any letter case.</summary>
-    public IEnumerable<StoredArray> Named(string name) =>
-        (byName ??= arrays.ToLookup(array => array.Name, StringComparer.OrdinalIgnoreCase))[name];
+    public IEnumerable<StoredArray> Named(string name) => byName.GetValueOrDefault(name) ?? [];
 
     public void Add(StoredArray array)
     {
@@ -37,7 +41,16 @@ internal sealed class DataFile(string path, string format) : IDisposable
         }
 
         arrays.Add(array);
-        byName = null;
+        (CollectionsMarshal.GetValueRefOrAddDefault(byName, array.Name, out _) ??= []).Add(array);
+    }
+
+    /// <summary>A copy of some numbers that lasts as long as this file is open. It is not listed among the file's arrays.</summary>
+    public StoredArray Vector(string name, ReadOnlySpan<double> values)
+    {
+        var bytes = Hold(Bytes.Allocate(8L * values.Length));
+        MemoryMarshal.AsBytes(values).CopyTo(bytes.Span(0, bytes.Length));
+        var view = View.Dense(bytes, 0, [values.Length], NumberType.Double);
+        return new StoredArray(path, name, [values.Length], "float64", WholeContents.Held(path, view));
     }
 
     /// <summary>Replaces each array, once all are known.</summary>
@@ -45,8 +58,8 @@ internal sealed class DataFile(string path, string format) : IDisposable
     {
         StoredArray[] revised = [.. arrays.Select(revise)];
         arrays.Clear();
-        arrays.AddRange(revised);
-        byName = null;
+        byName.Clear();
+        Array.ForEach(revised, Add);
     }
 
     /// <summary>Keeps something that the arrays need for as long as this file is open.</summary>

@@ -34,6 +34,26 @@ internal sealed class NaturalOrder : IComparer<string>
         }
     }
 
+    /// <summary>The one number in which some names differ, for each of them; null if there is no such number.</summary>
+    public static double[]? VaryingNumbers(IEnumerable<string> names)
+    {
+        double[][] numbers = [.. names.Select(name => Numbers(name).ToArray())];
+        if (numbers.Length == 0 || numbers.Any(each => each.Length != numbers[0].Length))
+        {
+            return null;
+        }
+
+        int[] varying = [.. Enumerable.Range(0, numbers[0].Length).Where(n => numbers.Any(each => each[n] != numbers[0][n]))];
+        return varying is [var only] ? [.. numbers.Select(each => each[only])] : null;
+    }
+
+    /// <summary>Sorts only the items whose names differ in nothing but their numbers, among the places that they have.</summary>
+    public static List<T> WithinSeries<T>(IReadOnlyList<T> items, Func<T, string> name)
+    {
+        var series = items.GroupBy(item => Pattern(name(item))).ToDictionary(group => group.Key, group => new Queue<T>(group.OrderBy(name, Instance)));
+        return [.. items.Select(item => series[Pattern(name(item))].Dequeue())];
+    }
+
     public int Compare(string? x, string? y)
     {
         ReadOnlySpan<char> a = x, b = y;
@@ -54,17 +74,24 @@ internal sealed class NaturalOrder : IComparer<string>
         return a.Length != b.Length ? a.Length.CompareTo(b.Length) : string.CompareOrdinal(x, y);
     }
 
-    /// <summary>Digits, with any decimals: files are often named after their time, and 0.25 comes before 0.5.</summary>
+    /// <summary>Digits, with any decimals and signed exponent: files are often named after their time, and 0.25 comes before 0.5.</summary>
     private static int NumberLength(ReadOnlySpan<char> text)
     {
         int whole = Digits(text);
-        return whole > 0 && text[whole..] is ['.', >= '0' and <= '9', ..] ? whole + 1 + Digits(text[(whole + 1)..]) : whole;
+        int length = whole > 0 && text[whole..] is ['.', >= '0' and <= '9', ..] ? whole + 1 + Digits(text[(whole + 1)..]) : whole;
+        bool exponent = whole > 0 && text[length..] is ['e' or 'E', '+' or '-', >= '0' and <= '9', ..];
+        return exponent ? length + 2 + Digits(text[(length + 2)..]) : length;
     }
 
     private static int Digits(ReadOnlySpan<char> text) => text.IndexOfAnyExceptInRange('0', '9') is >= 0 and var end ? end : text.Length;
 
     private static int CompareNumbers(ReadOnlySpan<char> a, ReadOnlySpan<char> b)
     {
+        if (a.ContainsAny('e', 'E') || b.ContainsAny('e', 'E'))
+        {
+            return double.Parse(a, CultureInfo.InvariantCulture).CompareTo(double.Parse(b, CultureInfo.InvariantCulture));
+        }
+
         a = a.TrimStart('0');
         b = b.TrimStart('0');
         return Digits(a) != Digits(b) ? Digits(a).CompareTo(Digits(b)) : a.SequenceCompareTo(b);

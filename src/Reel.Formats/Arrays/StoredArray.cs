@@ -9,6 +9,9 @@ internal enum Role
     Time,
     Run,
     Component,
+
+    /// <summary>The axis numbers samples or sensors, each of which has several coordinates.</summary>
+    Sample,
 }
 
 /// <summary>What a file itself says about one axis of an array.</summary>
@@ -25,6 +28,16 @@ internal sealed record Dimension(Role? Role = null, string? Name = null)
 
     /// <summary>True for the axis made by stacking files or arrays.</summary>
     public bool Stacked { get; init; }
+
+    /// <summary>True if the points are final, whatever the options say of the axis.</summary>
+    public bool Settled { get; init; }
+
+    /// <summary>For an axis of samples, their coordinates.</summary>
+    public IReadOnlyList<Dimension> Coordinates { get; init; } = [];
+
+    public static Dimension Of(Role role, double[] points) => new(role) { Points = new(points) };
+
+    public static Dimension OfSamples(IReadOnlyList<Dimension> coordinates) => new(Arrays.Role.Sample) { Coordinates = coordinates };
 
     /// <summary>An axis whose coordinates are a vector in the same file.</summary>
     public static Dimension Along(Role? role, StoredArray points) => new(role, points.Name) { Points = new(points.ReadVector) };
@@ -61,6 +74,9 @@ internal sealed record StoredArray(string File, string Name, int[] Shape, string
     /// <summary>Why the array, though readable, cannot be a field.</summary>
     public string? Unusable { get; init; }
 
+    /// <summary>What to warn of if the array is used as a field on a grid.</summary>
+    public string? Caution { get; init; }
+
     /// <summary>True where the layout's own convention settles a tie between axes of one length.</summary>
     public bool TimeUsuallyFirst { get; init; }
 
@@ -68,6 +84,9 @@ internal sealed record StoredArray(string File, string Name, int[] Shape, string
 
     /// <summary>The number of axes longer than 1.</summary>
     public int Rank => Shape.Count(length => length > 1);
+
+    /// <summary>The axis that numbers samples; −1 if there is none.</summary>
+    public int SampleAxis => Dimensions.Select(dimension => dimension.Role).ToList().IndexOf(Role.Sample);
 
     /// <summary>The name without the groups or structs around it.</summary>
     public string Leaf => Name[(Name.LastIndexOf('/') + 1)..];
@@ -93,6 +112,9 @@ internal sealed record StoredArray(string File, string Name, int[] Shape, string
     public StoredArray WithAxes(string axes) => axes.Split(',') is var names && names.Length == Shape.Length
         ? this with { Dimensions = [.. names.Select(name => new Dimension(AxisNames.RoleOf(name)))] }
         : this;
+
+    public StoredArray With(int axis, Dimension dimension) =>
+        this with { Dimensions = [.. Dimensions.Select((other, a) => a == axis ? dimension : other)] };
 
     public StoredArray Pick(int axis, int index) => this with
     {

@@ -58,6 +58,13 @@ internal sealed unsafe record View(Bytes Bytes, long Offset, long[] Strides, Num
         return complex ? real with { Imaginary = real with { Offset = offset + type.Size } } : real;
     }
 
+    /// <summary>Numbers in a caller's memory, which the caller keeps in place.</summary>
+    public static View InMemory(nint first, long[] strides, NumberType type)
+    {
+        var anchor = Bytes.Allocate(0);
+        return new View(anchor, (byte*)first - anchor.Start, strides, type);
+    }
+
     /// <summary>The same numbers, indexed so that the first is at <paramref name="start"/>.</summary>
     public View At(int[] start) => this with { Offset = Offset - Distance(start), Imaginary = Imaginary?.At(start) };
 

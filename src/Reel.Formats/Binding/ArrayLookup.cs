@@ -10,9 +10,23 @@ internal sealed record Found(DataFile File, StoredArray Array, string Label)
     public IReadOnlyList<string> Members { get; init; } = [];
 }
 
-/// <summary>Finds the arrays behind a model's names: by --var, by name, or as the only candidate.</summary>
-internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, IReadOnlyDictionary<string, string> variables)
+/// <summary>A name of the model that needs an array.</summary>
+internal sealed record Sought(string Name, bool IsField)
 {
+    /// <summary>True if it is for the model to report that there is none.</summary>
+    public bool Optional { get; init; }
+
+    /// <summary>True if an array of another name may not stand for it, even as the only candidate.</summary>
+    public bool ByName { get; init; }
+
+    public string Title { get; init; } = IsField ? "field" : "input";
+}
+
+/// <summary>Finds the arrays behind a model's names: by --var, by name, by their files' names, or as the only candidate.</summary>
+internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions options)
+{
+    private readonly IReadOnlyDictionary<string, string> variables = options.Variables;
+
     public int FamilySize(string name)
     {
         if (variables.ContainsKey(name))
@@ -20,18 +34,15 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, IReadOnlyDictio
             return FamilyMembers(name).Count;
         }
 
-        int size = 0;
-        while (variables.ContainsKey(name + size) || files.Any(file => new Selector(name + size).Find(file, []).Count > 0))
-        {
-            size++;
-        }
-
-        return size;
+        int Count(Func<string, bool> exists) => Enumerable.Range(0, int.MaxValue).First(member => !exists(name + member));
+        int named = Count(member => variables.ContainsKey(member) || files.Any(file => new Selector(member).Find(file, []).Count > 0));
+        return named > 0 ? named : Count(member => files.Any(file => file.Arrays.Any(array => FileNames.Owner(array, [member]) is not null)));
     }
 
-    /// <summary>For each name, its arrays in all files. The first <paramref name="fields"/> names evolve.</summary>
-    public List<Found>[] Resolve(IReadOnlyList<string> names, int fields, Remarks remarks)
+    /// <summary>For each name, its arrays in all files.</summary>
+    public List<Found>[] Resolve(IReadOnlyList<Sought> sought, Remarks remarks)
     {
+        string[] names = [.. sought.Select(each => each.Name)];
         foreach (string key in variables.Keys.Where(key => !names.Contains(key) && !names.Contains(key + "0")))
         {
             remarks.Warn($"--var {key}={variables[key]} was not used: no field or input is called '{key}'");
@@ -39,21 +50,39 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, IReadOnlyDictio
 
         var selectors = names.Select(name => Given(name, names)).ToArray();
         var matches = names.Select((name, n) => files.Select(file => Match(file, name, selectors[n], names)).ToArray()).ToArray();
-        int[] missing = [.. Enumerable.Range(0, names.Count).Where(n => matches[n].All(found => found.Count == 0))];
-        var used = new HashSet<StoredArray>(matches.SelectMany(byFile => byFile.SelectMany(found => found)), ReferenceEqualityComparer.Instance);
-        foreach (int n in missing)
-        {
-            matches[n] = [.. files.Select(file => missing.Length == 1 && selectors[n] is null ? OnlyCandidate(file, used, n < fields) : [])];
-            if (matches[n].All(found => found.Count == 0))
-            {
-                throw NotFound(names[n], selectors[n], n < fields);
-            }
+        bool Lacks(int n) => matches[n].All(found => found.Count == 0);
+        IEnumerable<StoredArray> All() => matches.SelectMany(byFile => byFile.SelectMany(found => found));
 
-            used.UnionWith(matches[n].SelectMany(found => found));
+        var used = new HashSet<StoredArray>(All(), ReferenceEqualityComparer.Instance);
+        if (names.Where((_, n) => Lacks(n)).Any() || used.Count < All().Count())
+        {
+            BindByFileNames(names, selectors, matches);
+            used = new HashSet<StoredArray>(All(), ReferenceEqualityComparer.Instance);
         }
 
-        CheckAllUsed(used, names[0], remarks);
-        return [.. matches.Select((byFile, n) => byFile.SelectMany((found, f) => found.Select(array => Choose(files[f], array, selectors[n]))).ToList())];
+        int[] missing = [.. Enumerable.Range(0, names.Length).Where(Lacks)];
+        foreach (int n in missing)
+        {
+            if (missing.Length == 1 && selectors[n] is null)
+            {
+                matches[n] = [.. files.Select(file => OnlyCandidate(file, used, sought[n], remarks))];
+                used.UnionWith(matches[n].SelectMany(found => found));
+            }
+
+            if (Lacks(n) && (!sought[n].Optional || selectors[n] is not null))
+            {
+                throw NotFound(sought[n], selectors[n]);
+            }
+        }
+
+        if (!missing.Any(Lacks))
+        {
+            CheckAllUsed(used, names[0], remarks);
+        }
+
+        List<Found> Chosen(List<StoredArray>[] byFile, int n) =>
+            [.. byFile.SelectMany((found, f) => InOrder(files[f], found, selectors[n]).Select(array => Choose(files[f], array, selectors[n])))];
+        return [.. matches.Select(Chosen)];
     }
 
     /// <summary>Arrays that could be a field: those with the most axes that are not coordinates.</summary>
@@ -63,6 +92,11 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, IReadOnlyDictio
         int rank = all.Count == 0 || !mostAxes ? 0 : all.Max(array => array.Rank);
         return [.. all.Where(array => array.Rank >= rank).OrderBy(array => array.Name, NaturalOrder.Instance)];
     }
+
+    /// <summary>What a file holds, worded to end a message.</summary>
+    public static string Holdings(DataFile file) =>
+        (file.Arrays.Count > 0 ? $"; it holds {List(file.Arrays)}" : "; it holds no numeric array")
+        + string.Concat(file.Skipped.Where(entry => entry.Value != "text" || file.Arrays.Count == 0).Take(3).Select(entry => $"; '{entry.Key}' holds {entry.Value}"));
 
     private static Found Choose(DataFile file, StoredArray array, Selector? selector)
     {
@@ -77,36 +111,130 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, IReadOnlyDictio
     private static List<StoredArray> Match(DataFile file, string name, Selector? given, IReadOnlyList<string> names)
     {
         var selector = given ?? new Selector(name);
-        var found = selector.Find(file, [.. names.Where(other => other != name)]);
-        if (found.Count > 1 && !selector.IsPattern && !OneSeries(found))
+        string[] others = [.. names.Where(other => other != name)];
+        if (selector.FindUnreadable(file, others) is { } unreadable)
+        {
+            throw Unreadable(file, unreadable, name);
+        }
+
+        var found = selector.Find(file, others);
+        if (found.Count > 1 && !selector.IsPattern && !selector.IsList && !OneSeries(found))
         {
             throw new ReelException($"{file.Path}: several arrays could be '{name}': {List(found)}; choose with --var {name}=NAME");
         }
 
-        if (found.Count == 0 && given is null && !file.Skipped.ContainsKey(name))
+        if (found.Count == 0 && given is null)
         {
             // Numbered arrays such as u_0, u_1, … are the frames or runs of u.
-            found = [.. Candidates(file.Arrays.Where(array => array.Name.StartsWith(name, StringComparison.Ordinal) && !names.Contains(array.Name)
-                && NaturalOrder.Pattern(array.Name[name.Length..]).TrimStart('_', '-', '.', ' ', 't', '=') is "*" or "{*}"))];
-            return found.Count > 1 && OneSeries(found) ? found : [];
+            bool Numbered(string other) => other.StartsWith(name, StringComparison.Ordinal) && !names.Contains(other)
+                && NaturalOrder.Pattern(other[name.Length..]).TrimStart('_', '-', '.', ' ', 't', '=') is "*" or "{*}";
+            found = Candidates(file.Arrays.Where(array => Numbered(array.Name)));
+            found = found.Count > 1 && OneSeries(found) ? found : [];
         }
 
+        CheckNoMemberLost(file, found, name);
         return found;
     }
 
-    private static List<StoredArray> OnlyCandidate(DataFile file, HashSet<StoredArray> used, bool field)
+    /// <summary>A series would close up over a member that cannot be read.</summary>
+    private static void CheckNoMemberLost(DataFile file, List<StoredArray> found, string name)
     {
-        var found = Candidates(file.Arrays.Where(array => !used.Contains(array)), mostAxes: field);
+        string? pattern = found.Count > 1 ? NaturalOrder.Pattern(found[0].Name) : null;
+        if (pattern is not null && file.Skipped.Keys.FirstOrDefault(other => NaturalOrder.Pattern(other) == pattern) is { } lost)
+        {
+            throw Unreadable(file, lost, name);
+        }
+    }
+
+    private static ReelException Unreadable(DataFile file, string entry, string name) =>
+        new($"{file.Path}: '{entry}' holds {file.Skipped[entry]}, so it cannot be read as '{name}'; "
+            + $"save it as plain numbers, or choose another array with --var {name}=NAME");
+
+    private static List<StoredArray> OnlyCandidate(DataFile file, HashSet<StoredArray> used, Sought sought, Remarks remarks)
+    {
+        var found = Candidates(file.Arrays.Where(array => !used.Contains(array)), mostAxes: sought.IsField);
+        if (sought.ByName && !found.TrueForAll(FileNames.IsNameless))
+        {
+            return [];
+        }
 
         // Two numbered arrays in one file are more likely two quantities than a series.
         bool series = OneSeries(found) && (found.Count > 2 || found.DistinctBy(array => array.Leaf).Count() == 1);
-        return found.Count == 1 || series || (file.Listed && field) ? found : [];
+        if (found.Count == 0 || !(found.Count == 1 || series || (file.Listed && sought.IsField)))
+        {
+            return [];
+        }
+
+        CheckNoMemberLost(file, found, sought.Name);
+        foreach (var (other, what) in file.Skipped.Where(entry => !entry.Value.StartsWith("text", StringComparison.Ordinal)).Take(1))
+        {
+            remarks.Warn($"{file.Path}: '{found[0].Name}' was taken for '{sought.Name}' as the only array that can be read, "
+                + $"but '{other}' holds {what}; if the choice is right, give --var {sought.Name}={found[0].Name}");
+        }
+
+        return found;
     }
 
     private static bool OneSeries(List<StoredArray> arrays) => arrays.DistinctBy(array => NaturalOrder.Pattern(array.Name)).Count() == 1;
 
     private static string List(IReadOnlyCollection<StoredArray> arrays) =>
         string.Join(", ", arrays.Take(12).Select(array => $"{array.Name} {array.ShapeText}")) + (arrays.Count > 12 ? $" and {arrays.Count - 12} more" : "");
+
+    /// <summary>Files and columns that are named by words have the order in which they stand, if --coord lists their points.</summary>
+    private List<StoredArray> InOrder(DataFile file, List<StoredArray> found, Selector? selector)
+    {
+        if (found.Count < 2 || !(file.Listed || file.IsTable) || selector?.IsList == true || !FileNames.KeepsOrder(options))
+        {
+            return found;
+        }
+
+        var chosen = new HashSet<StoredArray>(found, ReferenceEqualityComparer.Instance);
+        return NaturalOrder.WithinSeries([.. file.Arrays.Where(chosen.Contains)], array => array.Name);
+    }
+
+    /// <summary>Gives each name the files that are called after it, such as phi_100.vtk, and takes those from the other names.</summary>
+    private void BindByFileNames(string[] names, Selector?[] selectors, List<StoredArray>[][] matches)
+    {
+        bool[] lacking = [.. matches.Select(byFile => byFile.All(found => found.Count == 0))];
+        var claims = matches.SelectMany(byFile => byFile.SelectMany(found => found)).CountBy(array => (array.File, array.Name)).ToDictionary();
+        for (int f = 0; f < files.Count; f++)
+        {
+            foreach (var own in files[f].Arrays.GroupBy(array => array.File))
+            {
+                int owner = FileNames.Owner(own.First(), names) is { } name ? Array.IndexOf(names, name) : -1;
+                if (owner < 0)
+                {
+                    continue;
+                }
+
+                // An array that has one field's own name is that field's, wherever it lies, unless the file has no other.
+                var candidates = Candidates(own);
+                var free = candidates.FindAll(array => !claims.ContainsKey((array.File, array.Name)));
+                var taken = lacking[owner] && selectors[owner] is null
+                    ? (free.Count > 0 ? free : candidates) is [var only] ? [only] : []
+                    : matches[owner][f].FindAll(array => array.File == own.Key);
+                for (int n = 0; n < names.Length; n++)
+                {
+                    // Two parts or components of one array are no rivals.
+                    bool rival = n != owner && (selectors[n] is null || selectors[n] == selectors[owner]);
+                    bool hasOthers = matches[n].Any(found => found.Exists(array => array.File != own.Key));
+                    if (rival && hasOthers)
+                    {
+                        matches[n][f].RemoveAll(taken.Contains);
+                    }
+                    else if (rival && lacking[owner])
+                    {
+                        taken.RemoveAll(matches[n][f].Contains);
+                    }
+                }
+
+                if (lacking[owner])
+                {
+                    matches[owner][f].AddRange(taken);
+                }
+            }
+        }
+    }
 
     private Selector Parse(string text) => Selector.Parse(text, name => files.Any(file => file.Named(name).Any()));
 
@@ -140,9 +268,9 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, IReadOnlyDictio
     {
         foreach (var file in files)
         {
-            if (!file.Arrays.Any(used.Contains) && (!file.Arrays.Any(CoordinateLookup.IsCoordinate) || Candidates(file.Arrays).Any(array => array.Rank > 1)))
+            if (!file.Arrays.Any(used.Contains) && (!file.Arrays.Any(CoordinateLookup.IsCoordinate) || Candidates(file.Arrays).Any(array => array.Rank > 1 || file.IsTable)))
             {
-                throw new ReelException($"{file.Path}: no array for '{lead}', unlike the other files{Holdings(file)}");
+                throw new ReelException($"{file.Path}: no array for '{lead}', unlike the other files{Holdings(file)}; leave the file out, or give --var");
             }
 
             if (file.Listed && Candidates(file.Arrays.Where(array => !used.Contains(array)), mostAxes: false) is [_, ..] unused)
@@ -152,24 +280,12 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, IReadOnlyDictio
         }
     }
 
-    private ReelException NotFound(string name, Selector? given, bool field)
+    private ReelException NotFound(Sought sought, Selector? given)
     {
         var file = files[0];
-        string sought = given?.Name ?? name;
-        foreach (var other in files)
-        {
-            if (other.Skipped.TryGetValue(sought, out string? what))
-            {
-                return new ReelException($"{other.Path}: '{sought}' holds {what}");
-            }
-        }
-
+        string cure = file.Arrays.Count > 0 ? $"; choose one with --var {sought.Name}=NAME" : "";
         return new ReelException(given is null
-            ? $"{file.Path}: no array for {(field ? "field" : "input")} '{name}'{Holdings(file)}{(file.Arrays.Count > 0 ? $"; choose one with --var {name}=NAME" : "")}"
-            : $"{file.Path}: no array matches '{sought}' (--var {name}){Holdings(file)}");
+            ? $"{file.Path}: no array for {sought.Title} '{sought.Name}'{Holdings(file)}{cure}"
+            : $"{file.Path}: no array matches '{given.Name}' (--var {sought.Name}){Holdings(file)}{cure}");
     }
-
-    private static string Holdings(DataFile file) =>
-        (file.Arrays.Count > 0 ? $"; it holds {List(file.Arrays)}" : "; it holds no numeric array")
-        + string.Concat(file.Skipped.Where(entry => entry.Value != "text" || file.Arrays.Count == 0).Take(3).Select(entry => $"; '{entry.Key}' holds {entry.Value}"));
 }

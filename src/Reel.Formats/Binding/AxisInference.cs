@@ -7,6 +7,9 @@ internal sealed class AxisInference(AxisOptions options, CoordinateLookup coordi
 {
     private static readonly Role[] Space = [Role.X, Role.Y, Role.Z];
 
+    /// <summary>False if an axis is time only where the file or an option says so.</summary>
+    public bool ExpectsTime { get; init; } = true;
+
     /// <summary>True if the array is a whole run, with a time axis and a space axis, and not one frame or one position.</summary>
     public bool IsRun(Found found)
     {
@@ -16,15 +19,17 @@ internal sealed class AxisInference(AxisOptions options, CoordinateLookup coordi
             return false;
         }
 
-        var roles = options.Axes.Length > 0 ? FromOption(array) : Infer(found);
-        return roles is not null && roles.Contains(Role.Time);
+        return TryRoles(found)?.Contains(Role.Time) == true;
     }
 
+    /// <summary>The roles of an array's axes; null if neither --axes nor the coordinates fit it.</summary>
+    public Role?[]? TryRoles(Found found) => options.Axes.Length > 0 ? FromOption(found.Array) : Infer(found);
+
     /// <summary>The roles of the first field's axes.</summary>
-    public Role?[] Lead(Found found)
+    public Role?[] Lead(Found found, bool mustFitOption = true)
     {
         var array = found.Array;
-        if (options.Axes.Length > 0)
+        if (options.Axes.Length > 0 && (mustFitOption || (array.Rank > 1 && FromOption(array) is not null)))
         {
             return FromOption(array) ?? throw new ReelException($"{array} has {array.Rank} axes, but --axes names {options.Axes.Length}"
                 + (array.Rank > options.Axes.Length ? $"; pick a component with --var 'NAME={array.Name}[...,0]', or call an axis 'run'" : ""));
@@ -34,7 +39,12 @@ internal sealed class AxisInference(AxisOptions options, CoordinateLookup coordi
     }
 
     /// <summary>The roles of another array's axes, which must be some or all of the first field's.</summary>
-    public static Role?[] Follow(StoredArray array, StoredArray lead, Role?[] leadRoles)
+    public static Role?[] Follow(StoredArray array, StoredArray lead, Role?[] leadRoles) =>
+        TryFollow(array, lead, leadRoles)
+        ?? throw new ReelException($"{array} does not match the shape of '{lead.Name}' {lead.ShapeText}, whose axes are {Describe(leadRoles)}; "
+            + "give it that shape, or choose another array with --var");
+
+    public static Role?[]? TryFollow(StoredArray array, StoredArray lead, Role?[] leadRoles)
     {
         CheckComponents(array);
         int[] own = LongAxes(array), theirs = LongAxes(lead);
@@ -44,9 +54,8 @@ internal sealed class AxisInference(AxisOptions options, CoordinateLookup coordi
 
         int[][] usual = [theirs, Without(Role.Run), Without(Role.Time), Without(Role.Run, Role.Time)];
         var choice = usual.FirstOrDefault(axes => axes.Length == own.Length && Fits(axes))
-            ?? (Arrangements(theirs, own.Length).Where(Fits).ToList() is [var only] ? only : null)
-            ?? throw new ReelException($"{array} does not match the shape of '{lead.Name}' {lead.ShapeText}, whose axes are {Describe(leadRoles)}");
-        return Spread(array, [.. choice.Select(axis => leadRoles[axis]!.Value)]);
+            ?? (Arrangements(theirs, own.Length).Where(Fits).ToList() is [var only] ? only : null);
+        return choice is null ? null : Spread(array, [.. choice.Select(axis => leadRoles[axis]!.Value)]);
     }
 
     public static string Describe(IEnumerable<Role?> roles) => string.Join(',', roles.OfType<Role>().Select(role => role.Letter()));
@@ -100,15 +109,16 @@ internal sealed class AxisInference(AxisOptions options, CoordinateLookup coordi
     }
 
     /// <summary>Tries every arrangement of roles against the file's own names and the coordinates' lengths.</summary>
-    private Role?[]? Infer(Found found)
+    public Role?[]? Infer(Found found)
     {
         var array = found.Array;
         CheckComponents(array);
         int[] axes = LongAxes(array), shape = [.. axes.Select(axis => array.Shape[axis])];
         Role?[] named = [.. axes.Select(axis => array.Dimensions[axis].Role)];
         named = [.. named.Select((role, a) => Array.IndexOf(named, role) == a ? role : null)];
-        var known = Known(found, named, shape);
-        foreach (var free in FreeRoles(named, known, shape))
+        Role?[] taken = [.. named, .. array.Dimensions.SelectMany(dimension => dimension.Coordinates).Select(each => each.Role)];
+        var known = Known(found, taken, shape);
+        foreach (var free in FreeRoles(taken, known, shape))
         {
             var fitting = Arrangements([.. free.Select(role => (int)role)], free.Length)
                 .Select(order => new Queue<int>(order))
@@ -119,7 +129,9 @@ internal sealed class AxisInference(AxisOptions options, CoordinateLookup coordi
             {
                 bool hasCoordinates = known.Values.Any(coordinate => coordinate is not null)
                     || axes.Any(axis => array.Dimensions[axis] is { Role: null, Points: not null });
-                return Spread(array, Choose(array, fitting, hasCoordinates));
+                var chosen = Choose(array, fitting, hasCoordinates);
+                CheckNamedSpace(array, axes, [.. fitting.Where(roles => Array.IndexOf(roles, Role.Time) == Array.IndexOf(chosen, Role.Time))]);
+                return Spread(array, chosen);
             }
         }
 
@@ -154,7 +166,9 @@ internal sealed class AxisInference(AxisOptions options, CoordinateLookup coordi
         int count = named.Count(role => role is null), highest = Array.FindLastIndex(Space, Evident);
         Role[] wanted = [.. Space.Where(role => !named.Contains(role) && (Evident(role) || ((int)role > highest && (int)role < leastRank)))];
         Role[] space = [.. wanted.Union(Space.Where(role => !named.Contains(role)))];
-        bool timeFree = !named.Contains(Role.Time), timeLikely = timeFree && count > wanted.Length;
+        bool oneTime = known.GetValueOrDefault(Role.Time) is { Points.Length: 1 };
+        bool timeFree = !named.Contains(Role.Time) && !oneTime && (ExpectsTime || Evident(Role.Time));
+        bool timeLikely = timeFree && count > wanted.Length;
         if (!timeLikely && count <= space.Length)
         {
             yield return [.. space[..count].Order()];
@@ -178,6 +192,18 @@ internal sealed class AxisInference(AxisOptions options, CoordinateLookup coordi
 
         string ways = string.Join(" or ", choices.Select(roles => "--axes " + string.Join(',', roles.Select(role => role.Letter()))));
         throw new ReelException($"{array}: the time axis is ambiguous, as the coordinates' lengths do not single it out; give {ways}");
+    }
+
+    /// <summary>Files that name their dimensions often put y first, so their order is no guide. Names such as dim_0 say nothing.</summary>
+    private static void CheckNamedSpace(StoredArray array, int[] axes, List<Role[]> fitting)
+    {
+        string?[] open = [.. axes.Where((_, a) => fitting.Exists(roles => roles[a] != fitting[0][a])).Select(axis => array.Dimensions[axis].Name)];
+        if (open.Length > 1 && open.All(name => name is [_, ..] && !name.Contains("dim_", StringComparison.Ordinal)))
+        {
+            string Way(Role[] roles) => "--axes " + string.Join(',', roles.Select(role => role.Letter()));
+            throw new ReelException($"{array}: the dimensions {Spelling.List(open.Select(name => $"'{name}'"))} do not say which is x; "
+                + $"give {Way(fitting[0])} or {Way(fitting[^1])}");
+        }
     }
 
     private ReelException Mismatch(Found found)

@@ -5,17 +5,25 @@ namespace Reel.Formats.Binding;
 /// <summary>The options about axes, checked and keyed by role.</summary>
 internal sealed class AxisOptions
 {
+    private readonly DataOptions options;
     private readonly Dictionary<Role, string> slices;
 
     public AxisOptions(DataOptions options)
     {
         Axes = [.. options.Axes.Select(name => AxisNames.Parse(name, "--axes"))];
-        Coordinates = ByRole(options.Coordinates, "--coord");
+        this.options = options;
+        Coordinates = ByRole(options.Coordinates.Where(entry => !entry.Key.Contains('.', StringComparison.Ordinal)), "--coord");
+        Bins = ByRole(options.Bins, "--bin");
         Spacing = ByRole(options.Spacing, "--spacing");
         slices = ByRole(options.Slices, "--slice");
         if (Axes.Distinct().Count() < Axes.Length)
         {
             throw new ReelException($"--axes {string.Join(',', options.Axes)} names an axis twice");
+        }
+
+        foreach (var (role, width) in Bins.Where(entry => entry.Value < 1 || entry.Key == Role.Run))
+        {
+            throw new ReelException($"--bin {role.Letter()}={width}: give t, x, y or z a positive whole number, as in --bin x=2,y=2");
         }
 
         foreach (var (role, step) in Spacing)
@@ -35,7 +43,53 @@ internal sealed class AxisOptions
 
     public Dictionary<Role, double> Spacing { get; }
 
+    public Dictionary<Role, int> Bins { get; }
+
     public IEnumerable<Role> Sliced => slices.Keys;
+
+    /// <summary>What --coord gives for the axis of one name alone, as in power.t=clock.</summary>
+    public string? OwnCoordinate(string name, Role role) => options.Coordinates
+        .Where(entry => entry.Key.Split('.') is [var owner, var axis] && owner == name && AxisNames.Parse(axis, "--coord") == role)
+        .Select(entry => entry.Value)
+        .FirstOrDefault();
+
+    /// <summary>These options without --axes, and without what they say of the points of some axes.</summary>
+    public AxisOptions Without(IEnumerable<Role> roles)
+    {
+        bool Kept(string axis) => AxisNames.RoleOf(axis) is not { } role || !roles.Contains(role);
+        return new AxisOptions(options with
+        {
+            Axes = [],
+            Coordinates = options.Coordinates.Where(entry => Kept(entry.Key)).ToDictionary(),
+            Spacing = options.Spacing.Where(entry => Kept(entry.Key)).ToDictionary(),
+        });
+    }
+
+    /// <summary>Refuses a coordinate for a name that the model lacks.</summary>
+    public void CheckNames(IReadOnlyList<string> names)
+    {
+        foreach (string key in options.Coordinates.Keys.Where(key => key.Split('.') is [var name, _, .. var more] && (more.Length > 0 || !names.Contains(name))))
+        {
+            throw new ReelException($"--coord {key}: give an axis, or one of {Spelling.List(names)} and its axis, as in {names[^1]}.t");
+        }
+    }
+
+    /// <summary>Refuses slices and bins of axes other than <paramref name="roles"/>.</summary>
+    public void CheckAxesExist(IReadOnlyCollection<Role> roles, StoredArray array)
+    {
+        foreach (var role in slices.Keys.Concat(Bins.Keys).Where(role => role != Role.Run && !roles.Contains(role)))
+        {
+            throw new ReelException($"{(slices.ContainsKey(role) ? "--slice" : "--bin")} {role.Letter()}: {array} has no such axis; "
+                + $"its axes are {string.Join(',', roles.Distinct().Select(each => each.Letter()))}");
+        }
+    }
+
+    public bool TakesOneIndex(Role role) => slices.TryGetValue(role, out string? text) && !text.Contains(':', StringComparison.Ordinal);
+
+    /// <summary>How many of an axis's <paramref name="length"/> points are averaged into one.</summary>
+    public int BinWidth(Role role, int length) => Bins.GetValueOrDefault(role, 1) is var width && width <= Math.Max(1, length)
+        ? width
+        : throw new ReelException($"--bin {role.Letter()}={width} is more than the {length} points of that axis; give a smaller number");
 
     /// <summary>The indices to use along an axis.</summary>
     public IndexRange Range(Role role, int length)
@@ -52,7 +106,7 @@ internal sealed class AxisOptions
             : throw new ReelException($"--slice {role.Letter()}={text} leaves none of the {length} {(role == Role.Time ? "frames" : "indices")}");
     }
 
-    private static Dictionary<Role, T> ByRole<T>(IReadOnlyDictionary<string, T> given, string option)
+    private static Dictionary<Role, T> ByRole<T>(IEnumerable<KeyValuePair<string, T>> given, string option)
     {
         var byRole = new Dictionary<Role, T>();
         foreach (var (name, value) in given)

@@ -4,17 +4,25 @@ using Reel.Formats.Arrays;
 namespace Reel.Formats.Binding;
 
 /// <summary>A run whose arrays and axes are settled, but not yet opened.</summary>
-internal sealed record PlannedRun(string Name, double[] Times, Window[] Windows);
+internal sealed record PlannedRun(string Name, double[] Times, Window[] Windows)
+{
+    /// <summary>The run's own axes, each with its points.</summary>
+    public required GridAxis[] Space { get; init; }
+}
 
 /// <summary>Binds a model's names to the arrays of some files. Only coordinates are read until <see cref="Open"/>.</summary>
 internal sealed class Binder
 {
+    /// <summary>The cure for data that lie on no dense grid.</summary>
+    public const string AsExperiment = "make the model an experiment: give it a 'domain', a condition 'at' each side, and an 'init'";
+
     private readonly DataRequest request;
     private readonly Remarks remarks;
     private readonly AxisOptions options;
     private readonly string[] names;
     private readonly CoordinateLookup coordinates;
     private readonly AxisInference inference;
+    private readonly Locator locator;
     private readonly List<(Found Found, Role?[] Roles, string Name)> complex = [];
     private GridAxis[]? axes;
 
@@ -24,12 +32,14 @@ internal sealed class Binder
         this.remarks = remarks;
         options = new AxisOptions(given);
         names = [.. request.Fields, .. request.Inputs];
-        var found = new ArrayLookup(files, given.Variables).Resolve(names, request.Fields.Count, remarks);
+        options.CheckNames(names);
+        var found = new ArrayLookup(files, given).Resolve([.. names.Select((name, n) => new Sought(name, n < request.Fields.Count))], remarks);
         coordinates = new CoordinateLookup(files, options, [.. found.SelectMany(members => members)]);
         inference = new AxisInference(options, coordinates, request.LeastRank);
+        locator = new Locator(options, coordinates, request.LeastRank, steady: false);
 
-        var series = new Series(inference, coordinates);
-        List<Found>[] parts = [.. found.Select((members, n) => series.Join(members, lead: n == 0))];
+        var series = new Series(members => inference.IsRun(members[0]), coordinates);
+        List<Found>[] parts = [.. found.Select((members, n) => series.Join(OnGrids(members, n), lead: n == 0))];
         CheckCounts(parts);
         var runs = Enumerable.Range(0, parts[0].Count)
             .SelectMany(p => Plan([.. parts.Select(part => part[Math.Min(p, part.Count - 1)])], describe: p == 0))
@@ -62,6 +72,26 @@ internal sealed class Binder
         return new Recording(Grid, runs) { Boundaries = axes!.Any(axis => axis.Boundary is not null) ? [.. axes!.Select(axis => axis.Boundary)] : null };
     }
 
+    /// <summary>Samples that fill a grid, as the rows of a long table do, are put on it. The first array speaks for those like it.</summary>
+    private List<Found> OnGrids(List<Found> members, int n)
+    {
+        var samples = new SampleAxis(options, coordinates, request.LeastRank);
+        bool isField = n < request.Fields.Count;
+        if (members[0].Array.SampleAxis < 0 && !(isField && samples.Mark(members[0], members.Count).Array.SampleAxis >= 0))
+        {
+            return members;
+        }
+
+        return members.ConvertAll(member =>
+        {
+            var array = samples.Mark(member, members.Count).Array;
+            var nodes = array.SampleAxis < 0 ? null : new Nodes(array.Dimensions[array.SampleAxis].Coordinates);
+            return nodes is null ? member
+                : nodes.Obstacle is null ? member with { Array = nodes.Place(array, array.SampleAxis) }
+                : throw new ReelException($"{array} {nodes.Obstacle}. To fit scattered or repeated samples, {AsExperiment}");
+        });
+    }
+
     private void CheckCounts(List<Found>[] parts)
     {
         for (int n = 1; n < names.Length; n++)
@@ -80,13 +110,24 @@ internal sealed class Binder
         var lead = found[0];
         var leadRoles = inference.Lead(lead);
         var geometry = new Geometry(lead, leadRoles, options, coordinates, describe ? remarks : new Remarks());
+        geometry.CheckAxes(request.NeedsTime);
         geometry.CheckSteps(request.NeedsTime);
         var space = geometry.Space(request.LeastRank);
         CheckSameGrid(lead, space);
         double[] times = geometry.Times();
-        Role?[][] roles = [leadRoles, .. found.Skip(1).Select((other, n) => Follow(other.Array, lead.Array, leadRoles, n + 1 < request.Fields.Count))];
+        StoredArray?[] series = [.. found.Select((each, n) => n < request.Fields.Count ? null : SeriesAt(times, each, names[n], lead, leadRoles))];
+        Role?[] RolesOf(Found other, int n) => n == 0 ? leadRoles
+            : series[n] is not null ? [.. other.Array.Shape.Select(length => length > 1 ? Role.Time : (Role?)null)]
+            : Follow(other.Array, lead.Array, leadRoles, n < request.Fields.Count);
+        Role?[][] roles = [.. found.Select(RolesOf)];
         for (int n = 0; n < found.Length; n++)
         {
+            FileNames.CheckSameFrames(found[n], lead, remarks);
+            if (found[n].Array.Caution is { } caution)
+            {
+                remarks.Warn(caution);
+            }
+
             if (found[n].Array.IsComplex)
             {
                 complex.Add((found[n], roles[n], names[n]));
@@ -100,8 +141,29 @@ internal sealed class Binder
 
         int runAxis = Array.IndexOf(leadRoles, Role.Run), count = runAxis < 0 ? 1 : lead.Array.Shape[runAxis];
         string name = lead.Array.Group.Length == 0 ? lead.Array.File : $"{lead.Array.File}:{lead.Array.Name}";
+        Window WindowAt(int n, int run) => series[n] is { } vector
+            ? new Window(vector, [IndexRange.All(times.Length)], 0, [.. space.Select(axis => (-1, axis.Range.Count))])
+            : WindowOf(found[n].Array, roles[n], space, run);
         return Enumerable.Range(0, count).Select(run =>
-            new PlannedRun(count > 1 ? $"{name} run {run}" : name, times, [.. found.Select((each, n) => WindowOf(each.Array, roles[n], space, run))]));
+            new PlannedRun(count > 1 ? $"{name} run {run}" : name, times, [.. found.Select((_, n) => WindowAt(n, run))]) { Space = space });
+    }
+
+    /// <summary>An input at the frames' times, if it is a series in time.</summary>
+    private StoredArray? SeriesAt(double[] times, Found input, string name, Found lead, Role?[] leadRoles)
+    {
+        if (input.Array.Rank != 1 || !leadRoles.Contains(Role.Time))
+        {
+            return null;
+        }
+
+        var field = locator.Settle(lead, leadRoles, new Remarks(), request.NeedsTime);
+        var located = locator.Input(input, name, [field], remarks);
+        if (Locator.Doubt(located, name, field) is { } doubt)
+        {
+            remarks.Warn($"{doubt}; it was read along {AxisInference.Describe(located.Roles)}");
+        }
+
+        return located.Roles.Contains(Role.Time) ? InputSeries.At(times, located, options) : null;
     }
 
     private Role?[] Follow(StoredArray array, StoredArray lead, Role?[] leadRoles, bool field)
@@ -149,7 +211,8 @@ internal sealed class Binder
     private void Describe(Found[] found, Role?[][] roles)
     {
         Axes = AxisInference.Describe(roles[0]);
-        var alike = Enumerable.Range(0, found.Length).GroupBy(n => $"{found[n].Array.ShapeText} with axes {AxisInference.Describe(roles[n])}");
+        var alike = Enumerable.Range(0, found.Length)
+            .GroupBy(n => found[n].Array.Rank == 0 ? "a number" : $"{found[n].Array.ShapeText} with axes {AxisInference.Describe(roles[n])}");
         foreach (var group in alike)
         {
             remarks.Note($"read {string.Join(", ", group.Select(n => found[n].Label == names[n] ? names[n] : $"{names[n]} from '{found[n].Label}'"))} as {group.Key}");

@@ -5,7 +5,11 @@ using Reel.Formats.NumPy;
 namespace Reel.Formats.Binding;
 
 /// <summary>The points along one axis. A mesh, as meshgrid makes, also tells which axis that is.</summary>
-internal sealed record Coordinate(string Name, double[] Points, int[]? MeshShape = null, int MeshAxis = 0);
+internal sealed record Coordinate(string Name, double[] Points, int[]? MeshShape = null, int MeshAxis = 0)
+{
+    /// <summary>The dimension of a vector, if its file names it.</summary>
+    public string? Along { get; init; }
+}
 
 /// <summary>Finds an axis's coordinate: from --coord, else by the usual names, in the group nearest to the field.</summary>
 internal sealed class CoordinateLookup(IReadOnlyList<DataFile> files, AxisOptions options, IEnumerable<Found> bound)
@@ -13,7 +17,9 @@ internal sealed class CoordinateLookup(IReadOnlyList<DataFile> files, AxisOption
     private readonly HashSet<(string, string)> fields = [.. bound.Select(found => (found.Array.File, found.Array.Name))];
     private readonly DataFile[] shared = [.. files.Except(bound.Select(found => found.File))];
     private readonly Dictionary<DataFile, ILookup<string, StoredArray>> byGroup = [];
+    private readonly Dictionary<DataFile, ILookup<string, StoredArray>> byBareName = [];
     private readonly Dictionary<StoredArray, Coordinate?> read = new(ReferenceEqualityComparer.Instance);
+    private AxisOptions options = options;
 
     /// <summary>True for an array that is named as a coordinate, unless it is a temperature T.</summary>
     public static bool IsCoordinate(StoredArray array) => array.IsScale || (RoleOf(array) is not null && !(array.Leaf == "T" && array.Rank > 1));
@@ -42,11 +48,51 @@ internal sealed class CoordinateLookup(IReadOnlyList<DataFile> files, AxisOption
         return first;
     }
 
+    /// <summary>The same lookup under other options.</summary>
+    public CoordinateLookup With(AxisOptions other)
+    {
+        var copy = (CoordinateLookup)MemberwiseClone();
+        copy.options = other;
+        return copy;
+    }
+
+    /// <summary>A coordinate that belongs to one array alone: from --coord power.t=…, or named power_t or t_power.</summary>
+    public Coordinate? Own(Found field, string name, Role role)
+    {
+        if (options.OwnCoordinate(name, role) is { } text)
+        {
+            return Given(field, role, text);
+        }
+
+        // In a file of derivatives, u_t and u_x have the shape of u, and are no coordinates; so a suffix needs a vector that rises.
+        string[] axes = role == Role.Time ? ["t", "time"] : [role.Letter()];
+        string group = field.File.IsTable ? "" : field.Array.Group;
+        string[] owners = [name, field.File.IsTable ? AxisNames.WithoutUnit(field.Array.Name) : field.Array.Leaf];
+        IEnumerable<StoredArray> Called(Func<string, string, string> spell) => owners
+            .SelectMany(owner => axes.Select(axis => group + spell(owner, axis)))
+            .SelectMany(whole => field.File.IsTable ? Columns(field.File)[whole] : field.File.Named(whole))
+            .Where(array => array.Cells > 1 && !fields.Contains((array.File, array.Name)));
+        bool Rises(StoredArray array) =>
+            array.Rank == 1 && array.ReadVector().Where(double.IsFinite).ToList() is var points && points.Order().SequenceEqual(points);
+
+        var own = Called((owner, axis) => $"{axis}_{owner}").Concat(Called((owner, axis) => $"{owner}_{axis}").Where(Rises)).FirstOrDefault();
+        if (own is { Rank: > 1 } && field.File.IsTable)
+        {
+            throw new ReelException($"{own.File}: '{name}' has its own column '{own.Name}' in a table with several coordinates; "
+                + "save the two columns as a file of their own");
+        }
+
+        return own is { Rank: 1 } ? Read(own) : null;
+    }
+
     /// <summary>The time of an array that holds one frame, if its file states it.</summary>
-    public double? TimeOf(Found frame) =>
-        frame.Array.Time
-        ?? frame.Array.Dimensions.FirstOrDefault(dimension => dimension.Role == Role.Time)?.Points?.Value[0]
-        ?? Near(frame, Role.Time).FirstOrDefault(array => array.Cells == 1)?.ReadVector()[0];
+    public double? TimeOf(Found frame) => PointOf(frame, Role.Time);
+
+    /// <summary>The one point along an axis at which all of an array lies, if its file states it.</summary>
+    public double? PointOf(Found found, Role role) =>
+        (role == Role.Time ? found.Array.Time : null)
+        ?? found.Array.Dimensions.SelectMany(dimension => dimension.Coordinates.Prepend(dimension)).FirstOrDefault(each => each.Role == role)?.Points?.Value[0]
+        ?? Near(found, role).FirstOrDefault(array => array.Cells == 1)?.ReadVector()[0];
 
     private static Role? RoleOf(StoredArray array) => AxisNames.RoleOf(array.Leaf) is { } role and not Role.Run ? role : null;
 
@@ -61,7 +107,7 @@ internal sealed class CoordinateLookup(IReadOnlyList<DataFile> files, AxisOption
     {
         if (array.Rank <= 1)
         {
-            return new Coordinate(array.Name, array.ReadVector());
+            return new Coordinate(array.Name, array.ReadVector()) { Along = array.Dimensions is [var along] ? along.Name : null };
         }
 
         using var kept = array.Contents.Grain is null ? array.Contents.Open(Box.Whole(array.Shape)) : null;
@@ -73,6 +119,10 @@ internal sealed class CoordinateLookup(IReadOnlyList<DataFile> files, AxisOption
             ? new Coordinate(array.Name, lines[only], [.. axes.Select(axis => array.Shape[axis])], only)
             : null;
     }
+
+    private ILookup<string, StoredArray> Columns(DataFile file) => byBareName.TryGetValue(file, out var known)
+        ? known
+        : byBareName[file] = file.Arrays.ToLookup(array => AxisNames.WithoutUnit(array.Name), StringComparer.OrdinalIgnoreCase);
 
     private Coordinate? Read(StoredArray array) =>
         read.TryGetValue(array, out var known) ? known : read[array] = array.Cells == 0 ? null : Parse(array);
@@ -116,6 +166,11 @@ internal sealed class CoordinateLookup(IReadOnlyList<DataFile> files, AxisOption
             }
         }
 
+        if (selector.FindUnreadable(field.File, []) is { } unreadable)
+        {
+            throw new ReelException($"{option}: '{unreadable}' of {field.File.Path} holds {field.File.Skipped[unreadable]}; save it as plain numbers");
+        }
+
         if (text.EndsWith(".npy", StringComparison.OrdinalIgnoreCase))
         {
             using var file = new DataFile(text, "NumPy").Fill(NumPyReader.ReadNpy);
@@ -125,6 +180,6 @@ internal sealed class CoordinateLookup(IReadOnlyList<DataFile> files, AxisOption
         return new Coordinate("--coord", [.. text.Split([',', ' '], StringSplitOptions.RemoveEmptyEntries).Select(word =>
             double.TryParse(word, NumberStyles.Float, CultureInfo.InvariantCulture, out double point)
                 ? point
-                : throw new ReelException($"{option}: not an array of {field.File.Path}, a .npy file or a list of numbers"))]);
+                : throw new ReelException($"{option}: not an array of {field.File.Path}, a .npy file or a list of numbers{ArrayLookup.Holdings(field.File)}"))]);
     }
 }

@@ -4,7 +4,11 @@ using Reel.Formats.Arrays;
 namespace Reel.Formats.Binding;
 
 /// <summary>One of the grid's axes: the file's role for it (null if the file lacks it), the indices used, and their places.</summary>
-internal sealed record GridAxis(Role? Role, IndexRange Range, Axis Axis, Boundary? Boundary);
+internal sealed record GridAxis(Role? Role, IndexRange Range, Axis Axis, Boundary? Boundary)
+{
+    /// <summary>The points as the file has them, in the order of <see cref="Range"/>; null if it has only a step.</summary>
+    public double[]? Points { get; init; }
+}
 
 /// <summary>Turns the first field's coordinates, steps and slices into a grid and times.</summary>
 internal sealed class Geometry
@@ -24,20 +28,21 @@ internal sealed class Geometry
         this.remarks = remarks;
     }
 
-    /// <summary>Refuses, all at once, the axes whose step is not known.</summary>
-    public void CheckSteps(bool needsTime)
+    /// <summary>Refuses a single frame where a model needs several, and options for axes that the field lacks.</summary>
+    public void CheckAxes(bool needsTime)
     {
         if (needsTime && !roles.Contains(Role.Time))
         {
             throw new ReelException($"{field.Array} holds one frame only (read as {AxisInference.Describe(roles)}); "
-                + "give more frames, or name its time axis with --axes");
+                + "give more frames, or name its time axis with --axes. To fit a single frame, " + Binder.AsExperiment);
         }
 
-        foreach (var role in options.Sliced.Where(role => role != Role.Run && !roles.Contains(role)))
-        {
-            throw new ReelException($"--slice {role.Letter()}: {field.Array} has no such axis; its axes are {AxisInference.Describe(roles)}");
-        }
+        options.CheckAxesExist([.. roles.OfType<Role>()], field.Array);
+    }
 
+    /// <summary>Refuses, all at once, the axes whose step is not known.</summary>
+    public void CheckSteps(bool needsTime)
+    {
         var unknown = roles.OfType<Role>()
             .Where(role => (role.IsSpace() || (role == Role.Time && needsTime)) && !options.Spacing.ContainsKey(role) && Points(role) is null)
             .Select(role => role.Letter())
@@ -45,7 +50,7 @@ internal sealed class Geometry
         if (unknown.Count > 0)
         {
             throw new ReelException($"{field.Array}, read as {AxisInference.Describe(roles)}, has no coordinates for {string.Join(", ", unknown)}; "
-                + $"give --spacing {string.Join(',', unknown.Select(axis => axis + "=STEP"))} or --coord, and --axes if the order is wrong{Vectors()}");
+                + $"give --spacing {string.Join(',', unknown.Select(axis => axis + "=STEP"))} or --coord, and --axes if the order is wrong{Vectors()}{Unreadable()}");
         }
     }
 
@@ -88,7 +93,7 @@ internal sealed class Geometry
             if (!(points[i] > points[i - 1]))
             {
                 throw new ReelException(Say($"{field.Array}: time must increase, but frame {range[i - 1]} is at {points[i - 1]} and frame {range[i]} at {points[i]}; ")
-                    + "leave frames out with --slice, or give --coord or --spacing for t");
+                    + "leave frames out with --slice, or give --coord or --spacing for t. To fit repeated times, " + Binder.AsExperiment);
             }
         }
 
@@ -99,6 +104,13 @@ internal sealed class Geometry
         }
 
         return points;
+    }
+
+    /// <summary>Every point of an axis, in the file's order, and perhaps with NaN among them.</summary>
+    public double[] AllPoints(Role role)
+    {
+        var (origin, step, points) = Line(role, IndexRange.All(Length(role)), mayBeBlank: true);
+        return points ?? [.. Enumerable.Range(0, Length(role)).Select(i => origin + (i * step))];
     }
 
     private static string Say(FormattableString text) => text.ToString(CultureInfo.InvariantCulture);
@@ -113,13 +125,20 @@ internal sealed class Geometry
         return fitting.Count is 0 or 7 || field.Array.Rank == 1 ? "" : $"; vectors of a matching length: {string.Join(", ", fitting.Select(array => $"{array.Name} ({array.Cells})"))}";
     }
 
+    /// <summary>The entries that are named as coordinates but cannot be read.</summary>
+    private string Unreadable() => string.Concat(field.File.Skipped
+        .Where(entry => Tables.Column.RoleOf(entry.Key[(entry.Key.LastIndexOf('/') + 1)..]) is not null || Tables.Column.RoleOf(entry.Key) is not null)
+        .Take(3)
+        .Select(entry => $"; '{entry.Key}' holds {entry.Value}"));
+
     private int Length(Role role) => field.Array.Shape[Array.IndexOf(roles, role)];
 
     private Dimension DimensionOf(Role role) => field.Array.Dimensions[Array.IndexOf(roles, role)];
 
-    private Coordinate? Points(Role role) => !options.Coordinates.ContainsKey(role) && DimensionOf(role) is { Points: { } points } dimension
-        ? new Coordinate(dimension.Name ?? role.Letter(), points.Value)
-        : coordinates.Find(field, role);
+    private Coordinate? Points(Role role) =>
+        DimensionOf(role) is { Points: { } points } dimension && (dimension.Settled || !options.Coordinates.ContainsKey(role))
+            ? new Coordinate(dimension.Name ?? role.Letter(), points.Value)
+            : coordinates.Find(field, role);
 
     private GridAxis SpaceAxis(Role role)
     {
@@ -136,19 +155,23 @@ internal sealed class Geometry
         if (step < 0)
         {
             remarks.Note($"axis {role.Letter()} descends in the file, and was reversed");
+            points = points?.Reverse().ToArray();
             (range, origin, step) = (range.Reversed, origin + ((range.Count - 1) * step), -step);
         }
 
         // A part of the axis no longer ends at the file's boundaries.
-        return new GridAxis(role, range, new Axis(range.Count, step, origin), range.Count == Length(role) ? DimensionOf(role).Boundary : null);
+        return new GridAxis(role, range, new Axis(range.Count, step, origin), range.Count == Length(role) ? DimensionOf(role).Boundary : null)
+        {
+            Points = points,
+        };
     }
 
     /// <summary>Either the sliced points of an axis, or the origin and step of the whole of it.</summary>
-    private (double Origin, double Step, double[]? Points) Line(Role role, IndexRange range)
+    private (double Origin, double Step, double[]? Points) Line(Role role, IndexRange range, bool mayBeBlank = false)
     {
         var coordinate = Points(role);
         bool fits = coordinate?.Points.Length == Length(role);
-        if (options.Spacing.TryGetValue(role, out double step))
+        if (options.Spacing.TryGetValue(role, out double step) && !DimensionOf(role).Settled)
         {
             CheckNumbering(role, range);
             return fits ? Replace(role, coordinate!, step) : (0, step, null);
@@ -171,9 +194,10 @@ internal sealed class Geometry
         }
 
         double[] points = range.Of(coordinate.Points);
-        return points.All(double.IsFinite)
+        return mayBeBlank || points.All(double.IsFinite)
             ? (0, 0, points)
-            : throw new ReelException($"{field.Array}: the {(role == Role.Time ? "time" : role.Letter())} coordinate '{coordinate.Name}' holds NaN or infinity");
+            : throw new ReelException($"{field.Array}: the {(role == Role.Time ? "time" : role.Letter())} coordinate '{coordinate.Name}' holds NaN or infinity "
+                + $"at index {range[Array.FindIndex(points, point => !double.IsFinite(point))]}; fill it in, or leave it out with --slice");
     }
 
     /// <summary>One step cannot suit a series that lacks a member. Names may be rounded times, so only a large jump counts.</summary>
@@ -185,14 +209,18 @@ internal sealed class Geometry
         }
 
         string[] names = [.. Enumerable.Range(0, range.Count).Select(i => field.Members[range[i]])];
-        double[][] numbers = [.. names.Select(name => NaturalOrder.Numbers(name).ToArray())];
-        if (numbers.Any(each => each.Length != numbers[0].Length)
-            || Enumerable.Range(0, numbers[0].Length).Where(n => numbers.Any(each => each[n] != numbers[0][n])).ToList() is not [var varying])
+        if (names.DistinctBy(NaturalOrder.Pattern).Skip(1).Any())
+        {
+            remarks.Warn($"the series is named by words, and was read in the order {string.Join(", ", names.Take(3).Select(name => $"'{name}'"))} …; "
+                + $"if that is wrong, give its members in order, with --coord {role.Letter()}=… in place of --spacing");
+        }
+
+        if (NaturalOrder.VaryingNumbers(names) is not { } numbers)
         {
             return;
         }
 
-        double[] steps = [.. numbers.Zip(numbers.Skip(1), (a, b) => b[varying] - a[varying])];
+        double[] steps = [.. numbers.Zip(numbers.Skip(1), (a, b) => b - a)];
         double usual = steps.Order().ElementAt((steps.Length - 1) / 2);
         if (Array.FindIndex(steps, step => Math.Abs((step / usual) - 1) > 0.4) is >= 0 and var at)
         {

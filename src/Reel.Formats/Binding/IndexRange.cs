@@ -41,6 +41,8 @@ internal readonly record struct IndexRange(int Start, int Step, int Count)
         return step == 0 ? null : new((int)start, (int)step, (int)Math.Max(0, (stop - start + step - Math.Sign(step)) / step));
     }
 
+    public bool Contains(int index) => (index - Start) % Step == 0 && (uint)((index - Start) / Step) < Count;
+
     public double[] Of(double[] values)
     {
         var chosen = new double[Count];

@@ -7,7 +7,14 @@ namespace Reel.Formats.Binding;
 /// <summary>What follows the equals sign of --var: an optional re: or im:, a name or pattern, and optional indices.</summary>
 internal sealed record Selector(string Name, string? Part = null, string? Indices = null)
 {
+    private const int NoMatch = 6;
+
     public bool IsPattern => Name.AsSpan().ContainsAny('*', '?');
+
+    /// <summary>True for several names between commas, which are stacked in that order.</summary>
+    public bool IsList => Name.Contains(',', StringComparison.Ordinal);
+
+    private IEnumerable<Selector> Items => IsList ? Name.Split(',', StringSplitOptions.TrimEntries).Select(name => new Selector(name)) : [];
 
     /// <summary>Brackets are indices unless they belong to an array's own name, as in "T [K]".</summary>
     public static Selector Parse(string text, Func<string, bool> exists)
@@ -25,21 +32,29 @@ internal sealed record Selector(string Name, string? Part = null, string? Indice
     /// <param name="taken">Names that belong to other fields, and so never match loosely.</param>
     public List<StoredArray> Find(DataFile file, IReadOnlyCollection<string> taken)
     {
-        bool Free(StoredArray array) => !taken.Contains(array.Leaf) && !CoordinateLookup.IsCoordinate(array);
-        bool Loosely(string name) => name.Equals(Name, StringComparison.OrdinalIgnoreCase);
-        bool Fits(string name) => FileSystemName.MatchesSimpleExpression(Name, name, ignoreCase: false);
-        string dotted = Name.Replace('.', '/');
-        Func<StoredArray, bool>[] tests =
-        [
-            array => array.Name == Name || array.Name == dotted,
-            array => array.Name.EndsWith("/" + Name, StringComparison.Ordinal),
-            array => IsPattern && Fits(array.Name) && !CoordinateLookup.IsCoordinate(array),
-            array => IsPattern && Fits(array.Leaf) && !CoordinateLookup.IsCoordinate(array),
-            array => (Loosely(array.Name) || Loosely(array.Leaf) || Loosely(AxisNames.WithoutUnit(array.Name))) && Free(array),
-        ];
-        return tests
-            .Select(test => file.Arrays.Where(test).OrderBy(array => array.Name, NaturalOrder.Instance).ToList())
-            .FirstOrDefault(found => found.Count > 0) ?? [];
+        if (Closest(file, taken) is [_, ..] found)
+        {
+            return [.. found.OrderBy(array => array.Name, NaturalOrder.Instance)];
+        }
+
+        List<StoredArray>[] listed = [.. Items.Select(item => item.Find(file, taken))];
+        return listed.All(each => each.Count > 0) ? [.. listed.SelectMany(each => each)] : [];
+    }
+
+    /// <summary>An entry that cannot be read, although the name fits it at least as closely as any array.</summary>
+    public string? FindUnreadable(DataFile file, IReadOnlyCollection<string> taken)
+    {
+        if (file.Skipped.Count == 0)
+        {
+            return null;
+        }
+
+        int best = Closest(file, taken) is [var array, ..] ? Distance(array, taken) : NoMatch - 1;
+
+        // A label or a link that shares the name of a readable array does not put that array in doubt.
+        int Limit(string name) => best == NoMatch - 1 || IsPattern || !file.Skipped[name].StartsWith("text", StringComparison.Ordinal) ? best : best - 1;
+        return file.Skipped.Keys.FirstOrDefault(name => Distance(name, AxisNames.RoleOf(LeafOf(name)) is not null, taken) <= Limit(name))
+            ?? Items.Select(item => item.FindUnreadable(file, taken)).FirstOrDefault(name => name is not null);
     }
 
     /// <summary>The array cut down to the chosen part and component.</summary>
@@ -55,6 +70,32 @@ internal sealed record Selector(string Name, string? Part = null, string? Indice
     }
 
     public string Describe(string name) => (Part is null ? "" : Part + ":") + name + (Indices is null ? "" : $"[{Indices}]");
+
+    private static string LeafOf(string name) => name[(name.LastIndexOf('/') + 1)..];
+
+    private List<StoredArray> Closest(DataFile file, IReadOnlyCollection<string> taken) =>
+        file.Arrays.GroupBy(array => Distance(array, taken)).Where(group => group.Key < NoMatch).MinBy(group => group.Key)?.ToList() ?? [];
+
+    /// <summary>A coordinate matches only by its exact name.</summary>
+    private int Distance(StoredArray array, IReadOnlyCollection<string> taken) =>
+        Distance(array.Name, isCoordinate: false, taken) is var distance && distance is > 1 and < NoMatch && CoordinateLookup.IsCoordinate(array)
+            ? NoMatch
+            : distance;
+
+    /// <summary>How loosely the selector fits an entry's name: from 0 for exactly, to <see cref="NoMatch"/>.</summary>
+    private int Distance(string name, bool isCoordinate, IReadOnlyCollection<string> taken)
+    {
+        bool Loosely(string other) => other.Equals(Name, StringComparison.OrdinalIgnoreCase);
+        bool Fits(string other) => IsPattern && FileSystemName.MatchesSimpleExpression(Name, other, ignoreCase: false);
+        string leaf = LeafOf(name), bare = AxisNames.WithoutUnit(name);
+        return name == Name || name == Name.Replace('.', '/') ? 0
+            : name.EndsWith("/" + Name, StringComparison.Ordinal) ? 1
+            : isCoordinate ? NoMatch
+            : Fits(name) ? 2
+            : Fits(leaf) || Fits(bare) ? 3
+            : (Loosely(name) || Loosely(leaf) || Loosely(bare)) && !taken.Contains(leaf) && !taken.Contains(bare) ? 4
+            : NoMatch;
+    }
 
     /// <summary>As in NumPy, except that bare numbers go to the axes that the file marks as components.</summary>
     private StoredArray Index(StoredArray array, string[] words)

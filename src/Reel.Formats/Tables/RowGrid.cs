@@ -1,76 +1,85 @@
-using System.Globalization;
 using Reel.Formats.Arrays;
 
 namespace Reel.Formats.Tables;
 
-/// <summary>The grid that a table's coordinate columns span, and each row's cell in it.</summary>
-internal sealed class RowGrid
+/// <summary>The axes that a table's coordinate columns span, and each row's place along them.</summary>
+/// <param name="Shape">The axes' lengths.</param>
+/// <param name="Dimensions">A grid's axes, or one axis of rows.</param>
+/// <param name="Places">Each row's cell, or −1 if it has none; null if the rows stay as they are.</param>
+/// <param name="Gaps">The cells that have no row.</param>
+internal sealed record RowGrid(int[] Shape, Dimension[] Dimensions, int[]? Places = null, long Gaps = 0)
 {
-    /// <summary>Rows that fill less than this share of their grid are scattered points.</summary>
-    private const double LeastFilled = 0.25;
+    public bool IsScattered => Dimensions is [{ Role: Role.Sample }];
 
-    private RowGrid(int[] shape, Dimension[] dimensions, int[]? places) => (Shape, Dimensions, Places) = (shape, dimensions, places);
-
-    public int[] Shape { get; }
-
-    public Dimension[] Dimensions { get; }
-
-    /// <summary>Null if the rows stay as they are.</summary>
-    public int[]? Places { get; }
-
-    /// <summary>Why the rows form no grid, if they do not.</summary>
-    public string? Unusable { get; private init; }
-
-    public static RowGrid Of(Table table, IReadOnlyList<Column> keys)
+    /// <summary>The axes of all rows, or of only some.</summary>
+    public static RowGrid Of(Table table, IReadOnlyList<Column> keys, int[]? rows = null)
     {
-        double[][] columns = [.. keys.Select(key => Enumerable.Range(0, table.Rows).Select(row => table[row, key.Index]).ToArray())];
-        Dimension Axis(int k, double[] points) => new(keys[k].Role, keys[k].Name) { Points = new(points) };
-        RowGrid Refused(string why) => new([table.Rows], [Dimension.Unknown], null) { Unusable = why };
+        Dimension Axis(Column key) => new(key.Role, key.Name)
+        {
+            Points = new(rows is null ? table.Column(key.Index) : Array.ConvertAll(rows, row => table[row, key.Index])),
+        };
+        Dimension[] axes = [.. keys.Select(Axis)];
 
         // A lone time column stays in its order, so that a clock that was reset is reported and not shuffled in.
-        if (keys is [] or [{ Role: Role.Time or null }])
+        bool asTheyAre = keys is [] or [{ Role: Role.Time or null }];
+        var nodes = asTheyAre ? null : new Nodes(axes);
+        var grid = nodes is null
+            ? new RowGrid([rows?.Length ?? table.Rows], [axes.FirstOrDefault(Dimension.Unknown)])
+            : new RowGrid(nodes.Shape, nodes.Axes, nodes.Places, nodes.Gaps);
+        if (rows is null)
         {
-            return new RowGrid([table.Rows], [keys.Count == 0 ? Dimension.Unknown : Axis(0, columns[0])], null);
+            return grid;
         }
 
-        if (Array.FindIndex(columns, column => !column.All(double.IsFinite)) is >= 0 and var gap)
+        var places = new int[table.Rows];
+        Array.Fill(places, -1);
+        foreach (var (i, row) in rows.Index())
         {
-            return Refused($"has no value for '{keys[gap].Name}' in row {1 + Array.FindIndex(columns[gap], value => !double.IsFinite(value))} of its numbers; fill it in, or remove the row");
+            places[row] = grid.Places?[i] ?? i;
         }
 
-        double[][] points = [.. columns.Select(Distinct)];
-        if (points.Aggregate(LeastFilled, (cells, axis) => cells * axis.Length) > table.Rows)
-        {
-            return Refused($"is not on a grid: {string.Join(", ", keys.Select((key, k) => $"'{key.Name}' has {points[k].Length} values"))}; interpolate it onto one");
-        }
+        return grid with { Places = places };
+    }
+}
 
-        int[] shape = [.. points.Select(axis => axis.Length)], places = new int[table.Rows];
-        var taken = new bool[Box.Product(shape)];
-        for (int row = 0; row < places.Length; row++)
-        {
-            for (int k = 0; k < keys.Count; k++)
-            {
-                int found = Array.BinarySearch(points[k], columns[k][row]);
-                places[row] = (places[row] * shape[k]) + (found >= 0 ? found : ~found - 1);
-            }
+/// <summary>
+/// Gives each quantity of a table its axes. One that has rows of its own, in which some coordinates are blank, does not depend on those:
+/// a heater's power, logged between the readings of sensors, has a time but no place.
+/// </summary>
+internal sealed class RowGrids
+{
+    private readonly Table table;
+    private readonly IReadOnlyList<Column> keys;
 
-            if (taken[places[row]])
-            {
-                string where = string.Join(", ", keys.Select((key, k) => $"{key.Name} = {columns[k][row].ToString(CultureInfo.InvariantCulture)}"));
-                return Refused($"has several rows for {where}; remove the repeated ones, or name a further coordinate column, as in --coord y=NAME");
-            }
+    /// <summary>For each row, a bit for each key that it fills in.</summary>
+    private readonly int[] filled;
+    private readonly bool anyBlank;
+    private readonly Dictionary<int, RowGrid> byKeys = [];
 
-            taken[places[row]] = true;
-        }
-
-        return new RowGrid(shape, [.. points.Select((axis, k) => Axis(k, axis))], places);
+    public RowGrids(Table table, IReadOnlyList<Column> keys)
+    {
+        this.table = table;
+        this.keys = keys;
+        All = RowGrid.Of(table, keys);
+        int Filled(int row) => keys.Select((key, k) => double.IsFinite(table[row, key.Index]) ? 1 << k : 0).Sum();
+        filled = All.IsScattered ? [.. Enumerable.Range(0, table.Rows).Select(Filled)] : [];
+        anyBlank = filled.AsSpan().ContainsAnyExcept((1 << keys.Count) - 1);
     }
 
-    /// <summary>In order, with values that differ only by rounding, as 0.3 and 0.30000000000000004 do, taken as one.</summary>
-    public static double[] Distinct(IEnumerable<double> column)
+    /// <summary>The axes of all the rows together.</summary>
+    public RowGrid All { get; }
+
+    public RowGrid Of(int[] columns)
     {
-        double[] sorted = [.. column.ToHashSet().Order()];
-        double slack = 1e-13 * Math.Max(Math.Abs(sorted[0]), Math.Abs(sorted[^1]));
-        return [.. sorted.Where((value, i) => i == 0 || value - sorted[i - 1] > slack)];
+        bool HasValue(int row) => columns.Any(column => !double.IsNaN(table[row, column]));
+        if (!anyBlank || filled.Where((_, row) => HasValue(row)).Distinct().ToList() is not [> 0 and var used])
+        {
+            return All;
+        }
+
+        return byKeys.TryGetValue(used, out var known) ? known : byKeys[used] = RowGrid.Of(
+            table,
+            [.. keys.Where((_, k) => (used & (1 << k)) != 0)],
+            [.. Enumerable.Range(0, table.Rows).Where(row => filled[row] == used)]);
     }
 }

@@ -11,23 +11,25 @@ internal sealed class TableReader(DataFile file, Table table)
 {
     private string Stem => Path.GetFileNameWithoutExtension(file.Path);
 
-    public static void Read(DataFile file, DataOptions options)
+    public static void Read(DataFile file, DataOptions options) => Read(file, new TableParser(file).Result, options);
+
+    public static void Read(DataFile file, Table table, DataOptions options)
     {
-        var table = new Table(file);
+        file.IsTable = true;
         var reader = new TableReader(file, table);
         if (table.Rows == 0)
         {
             throw new InvalidDataException("it holds no table of numbers");
         }
 
-        if (table.Layout.Header is { } header)
+        if (table.Header is { } header)
         {
             reader.ReadColumns(header, options);
             return;
         }
 
         file.Lone = true;
-        reader.Add(reader.Stem, RowGrid.Of(table, []), [.. Enumerable.Range(0, table.Columns).Where(c => table.Layout.Numeric[c])], Dimension.Unknown);
+        reader.Add(reader.Stem, RowGrid.Of(table, []), [.. Enumerable.Range(0, table.Columns).Where(c => table.Numeric[c])], Dimension.Unknown);
     }
 
     /// <summary>0, 1, 2, … or 1, 2, 3, … may only number things, and a step is never guessed.</summary>
@@ -36,7 +38,7 @@ internal sealed class TableReader(DataFile file, Table table)
     private void ReadColumns(string[] header, DataOptions options)
     {
         int named = Array.FindLastIndex(header, name => name.Length > 0) + 1;
-        if (named > table.Layout.Numeric.Length || header.Length < table.Columns)
+        if (named > table.Numeric.Length || header.Length < table.Columns)
         {
             throw new InvalidDataException($"its header names {named} columns, but its rows have {table.Columns}");
         }
@@ -45,12 +47,12 @@ internal sealed class TableReader(DataFile file, Table table)
         foreach (var column in header[..Math.Max(named, table.Columns)].Select((name, c) => Column.Parse(c, name)))
         {
             var given = options.Coordinates.Where(entry => entry.Value == column.Name).Select(entry => AxisNames.RoleOf(entry.Key)).FirstOrDefault();
-            if (!table.Layout.Numeric[column.Index] && column.At is not null)
+            if (!table.Numeric[column.Index] && column.At is not null)
             {
                 throw new InvalidDataException($"column {column.Index + 1}, '{header[column.Index]}', holds text where numbers belong; save plain numbers, as in -1.5");
             }
 
-            if (!table.Layout.Numeric[column.Index])
+            if (!table.Numeric[column.Index])
             {
                 file.Skipped[column.Name] = column.IsCoordinate ? "text, not numbers or ISO 8601 dates" : "text";
             }
@@ -61,41 +63,40 @@ internal sealed class TableReader(DataFile file, Table table)
         }
 
         var keys = Keys(columns, header);
-        var grid = RowGrid.Of(table, keys);
+        var grids = new RowGrids(table, keys);
         var rest = columns.Where(column => !keys.Exists(key => key.Index == column.Index) && (column.Index > 0 || header[0].Length > 0)).ToList();
         foreach (var series in rest.Where(column => column.At is not null).GroupBy(column => (column.Name, column.Role)).Where(series => series.Count() > 1))
         {
-            AddSeries([.. series], grid, header);
+            AddSeries([.. series], grids.Of([.. series.Select(column => column.Index)]), header);
             rest.RemoveAll(series.ToHashSet().Contains);
             CheckNeighbours([.. series], rest, header);
         }
 
         file.Lone = rest.Count == 0 && file.Arrays is [var only] && only.Name == Stem;
-        rest.ForEach(column => Add(column.At is null ? column.Name : header[column.Index], grid, [column.Index], null));
+        rest.ForEach(column => Add(column.At is null ? column.Name : header[column.Index], grids.Of([column.Index]), [column.Index], null));
         foreach (var (k, key) in keys.Index().Where(_ => !file.Lone))
         {
-            AddCoordinate(key, grid.Unusable is null ? grid.Dimensions[k].Points?.Value : null);
-        }
-
-        if (grid.Places is not null && Box.Product(grid.Shape) - table.Rows is > 0 and var missing)
-        {
-            file.Remarks.Warn($"{file.Path}: {missing} of the grid's {Box.Product(grid.Shape)} points have no row, and count as missing; is the file cut short?");
+            var axes = grids.All.IsScattered ? grids.All.Dimensions[0].Coordinates : grids.All.Dimensions;
+            file.Add(file.Vector(key.Name, axes[k].Points!.Value) with { IsScale = true });
         }
     }
 
     /// <summary>The coordinate columns, as run, t, x, y, z. A name such as T or y may also be a quantity.</summary>
     private List<Column> Keys(List<Column> columns, string[] header)
     {
-        double[] Values(Column column) => [.. Enumerable.Range(0, table.Rows).Select(row => table[row, column.Index])];
+        double[] Values(Column column) => table.Column(column.Index);
 
         var keys = columns.Where(column => column.IsCoordinate).OrderBy(IsTemperature).DistinctBy(column => column.Role).OrderBy(column => column.Index).ToList();
+
+        // A column called "sample" with another value in each row only numbers them.
+        keys.RemoveAll(key => key.Role == Role.Run && table.Rows > 1 && Nodes.Distinct(Values(key)).Length == table.Rows && keys.Count > 1);
         if (keys.Count == columns.Count && keys.Count > 0)
         {
             keys.Remove(keys.Find(IsTemperature) ?? keys[^1]);
         }
 
         if (keys.Find(IsTemperature) is { } doubtful && keys.Count > 1
-            && (RowGrid.Of(table, keys).Unusable is not null || (RowGrid.Of(table, [.. keys.Except([doubtful])]).Unusable is null && Values(doubtful).Distinct().Skip(1).Any())))
+            && (RowGrid.Of(table, keys).IsScattered || (!RowGrid.Of(table, [.. keys.Except([doubtful])]).IsScattered && Values(doubtful).Distinct().Skip(1).Any())))
         {
             keys.Remove(doubtful);
         }
@@ -106,7 +107,7 @@ internal sealed class TableReader(DataFile file, Table table)
             return [side];
         }
 
-        return [.. keys.OrderBy(key => key.Role is Role.Run or Role.Time ? -(int)key.Role : (int)key.Role!)];
+        return [.. keys.OrderBy(key => key.Role!.Value.Position())];
     }
 
     private static bool IsTemperature(Column column) => AxisNames.WithoutUnit(column.Name) == "T";
@@ -140,14 +141,6 @@ internal sealed class TableReader(DataFile file, Table table)
         Add(series[0].Name.Length > 0 ? series[0].Name : Stem, grid, [.. series.Select(column => column.Index)], along);
     }
 
-    private void AddCoordinate(Column key, double[]? points)
-    {
-        points ??= [.. Enumerable.Range(0, table.Rows).Select(row => table[row, key.Index])];
-        var bytes = file.Hold(Bytes.Allocate(8L * points.Length));
-        MemoryMarshal.AsBytes(points.AsSpan()).CopyTo(bytes.Span(0, bytes.Length));
-        file.Add(Stored(key.Name, [points.Length], bytes) with { IsScale = true });
-    }
-
     /// <summary>Copies columns to their places on the grid; with <paramref name="along"/>, side by side along a last axis.</summary>
     private void Add(string name, RowGrid grid, int[] columns, Dimension? along)
     {
@@ -159,21 +152,27 @@ internal sealed class TableReader(DataFile file, Table table)
         int[] shape = along is null ? grid.Shape : [.. grid.Shape, columns.Length];
         var bytes = file.Hold(Bytes.Allocate(8 * Box.Product(shape)));
         Span<double> Row(long place) => MemoryMarshal.Cast<byte, double>(bytes.Span(8 * place * columns.Length, 8L * columns.Length));
-        for (long place = 0, count = Box.Product(grid.Shape); count > table.Rows && place < count; place++)
+        for (long place = 0, count = Box.Product(grid.Shape); grid.Gaps > 0 && place < count; place++)
         {
             Row(place).Fill(double.NaN);
         }
 
         for (int row = 0; row < table.Rows; row++)
         {
-            var cells = Row(grid.Places?[row] ?? row);
-            for (int c = 0; c < columns.Length; c++)
+            int place = grid.Places?[row] ?? row;
+            var cells = place < 0 ? [] : Row(place);
+            for (int c = 0; c < cells.Length; c++)
             {
                 cells[c] = table[row, columns[c]];
             }
         }
 
-        file.Add(Stored(name, shape, bytes) with { Dimensions = along is null ? grid.Dimensions : [.. grid.Dimensions, along], Unusable = grid.Unusable });
+        file.Add(Stored(name, shape, bytes) with
+        {
+            Dimensions = along is null ? grid.Dimensions : [.. grid.Dimensions, along],
+            Caution = grid.Gaps == 0 ? null
+                : $"{file.Path}: {grid.Gaps} of the grid's {Box.Product(grid.Shape)} points have no row, and count as missing; is the file cut short?",
+        });
     }
 
     private StoredArray Stored(string name, int[] shape, Bytes bytes) =>

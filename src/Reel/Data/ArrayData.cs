@@ -35,12 +35,15 @@ public sealed class ArrayData : DataSource
     public ReadOnlyMemory<double> this[string name] =>
         arrays.TryGetValue(name, out ReadOnlyMemory<double> values) ? values : throw new ReelException($"the data have no array '{name}'{Spelling.Suggest(name, arrays.Keys)}");
 
-    /// <summary>Adds a field or an input as [t, x, y, z] with the last axis fastest. An input may be a single frame. NaN marks a hole.</summary>
+    /// <summary>
+    /// Adds a field or an input as [t, x, y, z] with the last axis fastest. NaN marks a hole. An input may also be a single frame,
+    /// one value for each time, or a number; an observed series is one value for each time.
+    /// </summary>
     /// <returns>This object.</returns>
     /// <exception cref="ReelException">The array has another length.</exception>
     public ArrayData Add(string name, ReadOnlyMemory<double> values)
     {
-        arrays[name] = values.Length == (long)grid.Cells * times.Length || values.Length == grid.Cells
+        arrays[name] = values.Length == (long)grid.Cells * times.Length || values.Length == grid.Cells || values.Length == times.Length || values.Length == 1
             ? values
             : throw new ReelException($"'{name}' has {values.Length} values, not {times.Length} frames of {grid.Cells} cells");
         return this;
@@ -51,10 +54,82 @@ public sealed class ArrayData : DataSource
     internal override Recording Bind(DataRequest request, Remarks remarks) =>
         new(grid, [new Run("the data", times, [.. request.Fields.Select(name => Source(name, true)), .. request.Inputs.Select(name => Source(name, false))])]);
 
-    private MemoryFrames Source(string name, bool evolves)
+    internal override IReadOnlyList<MeasuredRun> Measure(MeasurementRequest request, Remarks remarks)
+    {
+        if (request.Steady && times.Length > 1)
+        {
+            throw new ReelException($"steady data have one frame, but these have {times.Length}");
+        }
+
+        WantedArray[] present = [.. request.Arrays.Where(wanted => arrays.ContainsKey(wanted.Name))];
+        Measurement.CheckCount(present.Sum(wanted => (long)arrays[wanted.Name].Length), "the data");
+        Measurement[] measurements = [.. present.Select(wanted => Measure(wanted, request.Steady))];
+        return [new MeasuredRun("the data", measurements) { Holdings = $"; it holds {Spelling.List(arrays.Keys)}" }];
+    }
+
+    private Measurement Measure(WantedArray wanted, bool steady)
+    {
+        double[] values = arrays[wanted.Name].ToArray();
+        bool inSpace = wanted.Kind == ArrayKind.Distributed || (wanted.Kind == ArrayKind.Input && IsInSpace(values.Length));
+        bool inTime = wanted.Kind != ArrayKind.Input || values.Length != (inSpace ? grid.Cells : 1);
+        long expected = (inSpace ? grid.Cells : 1L) * (inTime ? times.Length : 1);
+        if (values.Length != expected)
+        {
+            throw new ReelException($"'{wanted.Name}' has {values.Length} values, but the model needs {expected}: "
+                + (inSpace ? "a whole frame at each time" : "one at each time"));
+        }
+
+        double[]? deviations = wanted.Deviations is { } name ? Deviations(name, wanted.Name, values) : null;
+        double[] known = inTime && !steady ? times : [];
+        if (wanted.Kind == ArrayKind.Input && inTime && !inSpace)
+        {
+            known = [.. times.Where((_, frame) => !double.IsNaN(values[frame]))];
+            values = Array.FindAll(values, value => !double.IsNaN(value));
+        }
+
+        static double[] Points(Axis axis) => [.. Enumerable.Range(0, axis.Count).Select(i => axis.Origin + (i * axis.Spacing))];
+        return new Measurement(wanted.Name, values, known, inSpace ? [.. grid.Axes.Select(Points)] : [], Scattered: false)
+        {
+            Deviations = deviations,
+        };
+    }
+
+    private double[] Deviations(string name, string owner, double[] values)
+    {
+        double[] given = this[name].ToArray();
+        if (given.Length != values.Length && given.Length != 1)
+        {
+            throw new ReelException($"the deviations '{name}' have {given.Length} values, but '{owner}' has {values.Length}; give one for each");
+        }
+
+        double[] deviations = [.. values.Select((_, i) => given[i % given.Length])];
+        return values.Zip(deviations).All(pair => double.IsNaN(pair.First) || (pair.Second > 0 && double.IsFinite(pair.Second)))
+            ? deviations
+            : throw new ReelException($"the deviations '{name}' must be positive wherever '{owner}' has a value");
+    }
+
+    /// <summary>With as many times as cells, an input of that length is a frame.</summary>
+    private bool IsInSpace(int length) => length == grid.Cells || length == (long)grid.Cells * times.Length;
+
+    private FrameSource Source(string name, bool evolves)
     {
         ReadOnlyMemory<double> values = this[name];
         bool steady = values.Length != (long)grid.Cells * times.Length;
-        return steady && evolves ? throw new ReelException($"the field '{name}' has one frame, not {times.Length}") : new(values, grid.Cells, steady);
+        if (steady && evolves)
+        {
+            throw new ReelException($"the field '{name}' has {(IsInSpace(values.Length) ? "one frame" : $"{values.Length} values")}, not {times.Length} frames");
+        }
+
+        return IsInSpace(values.Length) ? new MemoryFrames(values, grid.Cells, steady) : new UniformFrames(values);
+    }
+
+    /// <summary>An input that is the same in every cell: one value for each frame, or one for all.</summary>
+    private sealed class UniformFrames(ReadOnlyMemory<double> values) : FrameSource
+    {
+        public override bool Direct => true;
+
+        public override bool Steady => values.Length == 1;
+
+        public override void Read(int frame, int offset, Span<double> cells) => cells.Fill(values.Span[Steady ? 0 : frame]);
     }
 }

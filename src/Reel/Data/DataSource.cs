@@ -14,4 +14,7 @@ public abstract class DataSource
 
     /// <summary>Finds the array behind each field and input, and settles the axes.</summary>
     internal abstract Recording Bind(DataRequest request, Remarks remarks);
+
+    /// <summary>Reads an experiment's arrays, each with its own times and places.</summary>
+    internal abstract IReadOnlyList<MeasuredRun> Measure(MeasurementRequest request, Remarks remarks);
 }

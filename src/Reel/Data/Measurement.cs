@@ -33,12 +33,25 @@ internal sealed record MeasurementRequest(IReadOnlyList<WantedArray> Arrays, int
 /// <param name="Name">As it was asked for.</param>
 /// <param name="Values">The measured numbers.</param>
 /// <param name="Times">Empty if the array does not depend on time.</param>
-/// <param name="Positions">By axis; empty if the array does not depend on space.</param>
+/// <param name="Positions">By axis; empty if the array does not depend on space. An input is constant along an axis with one point.</param>
 /// <param name="Scattered">True for samples that lie on no lattice.</param>
 internal sealed record Measurement(string Name, double[] Values, double[] Times, double[][] Positions, bool Scattered)
 {
-    /// <summary>One for each value, if they were asked for.</summary>
+    /// <summary>The most values that an experiment holds, in all its arrays and runs: 256 MiB of doubles.</summary>
+    public const int MostSamples = 1 << 25;
+
+    /// <summary>One for each value, if they were asked for; positive wherever there is a value.</summary>
     public double[]? Deviations { get; init; }
+
+    /// <summary>Refuses, before it is read, the array that brings the count past the limit.</summary>
+    public static void CheckCount(long samples, string array)
+    {
+        if (samples > MostSamples)
+        {
+            throw new ReelException($"{array} brings the experiment to {samples} values, past the limit of {MostSamples}; "
+                + "average them with --bin, or take fewer with --slice");
+        }
+    }
 }
 
 /// <summary>The arrays of one run of an experiment.</summary>
@@ -48,4 +61,7 @@ internal sealed record MeasuredRun(string Name, IReadOnlyList<Measurement> Array
 {
     /// <summary>The boundaries that the file itself states, by axis, if it does.</summary>
     public IReadOnlyList<Boundary?>? Boundaries { get; init; }
+
+    /// <summary>If an array is missing, what the file holds instead, worded to end a message: "; it holds …".</summary>
+    public string Holdings { get; init; } = "";
 }

@@ -1,0 +1,69 @@
+using Reel.Formats.Arrays;
+using Reel.Formats.NetCdf;
+using Reel.Formats.Tables;
+
+namespace Reel.Formats;
+
+/// <summary>A path, or arrays in memory that are bound as one file's would be.</summary>
+/// <param name="Name">The path, or what messages call the arrays.</param>
+/// <param name="Arrays">Null for a path.</param>
+/// <param name="IsTable">True if the arrays are the columns of a table.</param>
+internal sealed record DataPart(string Name, IReadOnlyList<DataArray>? Arrays = null, bool IsTable = false)
+{
+    /// <summary>The paths' files in their usual order, then the parts in memory as they were given.</summary>
+    public static List<DataFile> Open(IReadOnlyList<DataPart> parts, DataOptions options)
+    {
+        string[] paths = [.. parts.Where(part => part.Arrays is null).Select(part => part.Name)];
+        var files = paths.Length > 0 || parts.Count == 0 ? DataPaths.Open(paths, options) : [];
+        try
+        {
+            foreach (var part in parts.Where(part => part.Arrays is not null))
+            {
+                files.Add(new DataFile(part.Name, "memory").Fill(file => part.Fill(file, options)));
+            }
+
+            return files;
+        }
+        catch
+        {
+            files.ForEach(file => file.Dispose());
+            throw;
+        }
+    }
+
+    private void Fill(DataFile file, DataOptions options)
+    {
+        if (Arrays!.CountBy(array => array.Name).FirstOrDefault(entry => entry.Value > 1).Key is { } twice)
+        {
+            throw new InvalidDataException($"two arrays are called '{twice}'; rename one");
+        }
+
+        StoredArray[] stored = [.. Arrays!.Select(array => array.StoreIn(file))];
+        if (IsTable)
+        {
+            TableReader.Read(file, Table.OfColumns(stored), options);
+            return;
+        }
+
+        // As in NetCDF, a vector that is named as a dimension is its coordinate.
+        var vectors = stored.Where(array => array.Shape.Length == 1).ToDictionary(array => array.Name);
+        var axes = new Dictionary<string, Dimension>();
+        foreach (var (given, array) in Arrays!.Zip(stored))
+        {
+            if (given.Dimensions.Count > 0 && given.Dimensions.Count != array.Shape.Length)
+            {
+                throw new InvalidDataException($"'{array.Name}' {array.ShapeText} has {given.Dimensions.Count} names for its axes");
+            }
+
+            Dimension Axis(string name) => axes.TryGetValue(name, out var known)
+                ? known
+                : axes[name] = Conventions.Axis(name, vectors.GetValueOrDefault(name), _ => null) with { Name = name };
+
+            file.Add(given.Dimensions.Count == 0 ? array : array with
+            {
+                Dimensions = [.. given.Dimensions.Select(name => name.Length == 0 ? Dimension.Unknown : Axis(name))],
+                IsScale = given.Dimensions is [var only] && only == array.Name,
+            });
+        }
+    }
+}
