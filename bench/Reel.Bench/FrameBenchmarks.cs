@@ -1,6 +1,7 @@
 using BenchmarkDotNet.Attributes;
 using Reel.Kernels;
-using Reel.Sketching;
+using Reel.Methods.Projections;
+using Reel.Passes;
 
 namespace Reel.Bench;
 

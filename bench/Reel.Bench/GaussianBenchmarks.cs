@@ -1,7 +1,7 @@
 using System.Reflection;
 using BenchmarkDotNet.Attributes;
 using Reel.Interop;
-using Reel.Sketching;
+using Reel.Methods.Projections;
 
 namespace Reel.Bench;
 

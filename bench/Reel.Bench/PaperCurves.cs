@@ -1,9 +1,10 @@
 using System.Diagnostics;
 using System.Numerics.Tensors;
-using Reel.Fitting;
+using Reel.Inference;
 using Reel.Kernels;
+using Reel.Methods.Projections;
 using Reel.Models;
-using Reel.Sketching;
+using Reel.Passes;
 
 namespace Reel.Bench;
 

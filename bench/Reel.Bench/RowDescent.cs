@@ -1,5 +1,5 @@
 using System.Numerics.Tensors;
-using Reel.Fitting;
+using Reel.Inference;
 using Reel.Models;
 
 namespace Reel.Bench;
@@ -12,7 +12,7 @@ internal sealed class RowDescent(Split split)
     private readonly List<(int Equation, double[][] Columns)> parts = [];
     private readonly int[] unknowns = NormalEquations.Unknowns(split.System.Scalars), starts = [.. split.Columns.Select((_, e) => split.Columns[..e].Sum())];
 
-    /// <summary>A <see cref="Sketching.RowSink"/>.</summary>
+    /// <summary>A <see cref="Methods.Projections.RowSink"/>.</summary>
     public void Keep(int equation, ReadOnlySpan<double> columns, int stride, int rows)
     {
         double[][] kept = new double[split.Columns[equation]][];

@@ -1,8 +1,9 @@
 using Reel.Data;
-using Reel.Fitting;
 using Reel.Kernels;
+using Reel.Methods;
+using Reel.Methods.Projections;
 using Reel.Models;
-using Reel.Sketching;
+using Reel.Passes;
 
 namespace Reel.Bench;
 
@@ -13,7 +14,7 @@ internal sealed class Sintering
     {
         Data = Simulate(Truth, size, frames * every, every, seed);
         Start = Truth.Parameters.Index().Aggregate(Truth, (model, each) => model.Set(each.Item, Truth.Values[each.Item] * Math.Pow(1.25, (2 * Hashing.Uniform(Hashing.Key(seed, each.Index))) - 1)));
-        Job = Problem.Bind(Start, Data, new() { Threads = 1, Seed = seed }, Share.Whole, default).Job;
+        Job = Problem.Bind(Start, Data, new() { Threads = 1, Seed = seed }, Shard.Whole, default).Job;
     }
 
     public static Model Truth { get; } = Model.BuiltIn("sintering").Set("laser", 2.5);

@@ -1,6 +1,6 @@
 using BenchmarkDotNet.Attributes;
 using Reel.Interop;
-using Reel.Sketching;
+using Reel.Methods.Projections;
 
 namespace Reel.Bench;
 

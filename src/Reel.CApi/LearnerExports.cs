@@ -62,7 +62,7 @@ internal static unsafe class LearnerExports
         {
             if (((delegate* unmanaged<double*, long, nint, int>)sum)(first, values.Length, context) is not 0 and int status)
             {
-                throw new TeamException($"the host's sum over the processes failed, with status {status}");
+                throw new RankGroupException($"the host's sum over the processes failed, with status {status}");
             }
         }
     };

@@ -1,6 +1,6 @@
 using System.CommandLine;
 using System.Globalization;
-using Reel.Fitting;
+using Reel.Storage;
 
 namespace Reel.Cli;
 

@@ -1,14 +1,17 @@
 using System.CommandLine;
-using Reel.Fitting;
-using Reel.Sketching;
+using Reel.Data;
+using Reel.Methods;
+using Reel.Passes;
 
 namespace Reel.Cli;
 
 /// <summary>What <c>fit</c> and <c>compress</c> share: a model bound to its files, and this process's part in the passes over them.</summary>
-internal sealed class DataJob : Share, IDisposable
+internal sealed class DataJob : Shard, IDisposable
 {
     private readonly Dataset data;
-    private readonly Checkpoint? checkpoint;
+    private readonly CheckpointFile? checkpoint;
+    private readonly bool logsReads;
+    private ReadLog? log;
     private bool finished;
 
     public DataJob(string model, string[] paths, FitFlags flags, ParseResult parsed, Terminal terminal, (int Index, int Count) shard)
@@ -18,10 +21,19 @@ internal sealed class DataJob : Share, IDisposable
         loaded = flags.Model.Apply(parsed, loaded);
         FitOptions options = flags.Read(parsed, earlier, Leads ? terminal : null);
         data = Dataset.Open(paths.Length > 0 ? paths : throw new ReelException($"no data follow the model {model}; give a file or a folder"), flags.Data.Read(parsed));
+        logsReads = flags.Checkpoint(parsed) is not null;
         try
         {
             Problem = Problem.Bind(loaded, data, Program.Ranks is null ? options : options with { Threads = options.Threads ?? Ranks.Threads }, this, Program.Cancellation);
-            checkpoint = flags.Checkpoint(parsed) is (string path, TimeSpan interval) ? new(Leads ? path : $"{path}.{Program.Ranks!.Rank}", interval, Problem) : null;
+            if (flags.Checkpoint(parsed) is (string path, TimeSpan interval))
+            {
+                path = Leads ? path : $"{path}.{Program.Ranks!.Rank}";
+                checkpoint = new(path, interval, new(path, Problem, log!));
+            }
+            else if (flags.HasInterval(parsed))
+            {
+                Problem.Remarks.Note("--checkpoint-every is unused without --checkpoint");
+            }
         }
         catch
         {
@@ -42,7 +54,10 @@ internal sealed class DataJob : Share, IDisposable
 
     public DataSource Data => data;
 
-    public override int Begin(Summary summary, int units, Func<Summary> firstUnit) => checkpoint?.Begin(summary, units, firstUnit) ?? 0;
+    public override Recording Watch(Recording data) => logsReads ? (log = new(data)).Data : data;
+
+    public override int Begin(Summary summary, int units, Func<double[]> signature) =>
+        checkpoint?.Checkpoint.Begin(summary, units, signature) ?? 0;
 
     public override void Reached(Summary summary, int done) => checkpoint?.Reached(summary, done);
 

@@ -1,6 +1,6 @@
 using System.CommandLine;
 using Reel.Cli.Reporting;
-using Reel.Fitting;
+using Reel.Storage;
 
 namespace Reel.Cli;
 

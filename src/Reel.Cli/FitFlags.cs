@@ -41,8 +41,10 @@ internal sealed class FitFlags
     public (string Path, TimeSpan Interval)? Checkpoint(ParseResult parsed) =>
         parsed.GetValue(checkpoint) is string path ? (path, TimeSpan.FromSeconds(Math.Clamp(parsed.GetValue(checkpointEvery) ?? 10, 0, 1e9))) : null;
 
+    public bool HasInterval(ParseResult parsed) => parsed.GetValue(checkpointEvery) is not null;
+
     /// <summary><paramref name="earlier"/> is the fit that the model came from, if any: it gives the default boundaries.</summary>
-    public FitOptions Read(ParseResult parsed, FitResult? earlier, IProgress<double>? progress) => new()
+    public FitOptions Read(ParseResult parsed, FitResult? earlier, IProgress<FitStatus>? status) => new()
     {
         Method = parsed.GetValue(method) ?? Method.Auto,
         Compression = new()
@@ -64,6 +66,6 @@ internal sealed class FitFlags
         Boundaries = Model.Boundaries(parsed, earlier),
         Threads = Run.Threads(parsed),
         Seed = Run.Seed(parsed),
-        Progress = progress,
+        Status = status,
     };
 }

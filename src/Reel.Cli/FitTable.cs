@@ -17,7 +17,7 @@ internal static class FitTable
         [
             ["method", $"{Spelling.Word(fit.Method)}, stencils of order {fit.SpaceOrder}{time}, {fit.Rows} rows in {Spelling.Number(fit.Elapsed.TotalSeconds, 2)} s"],
             .. Axes(fit.Grid, fit.Discretisation.Boundaries),
-            ["residual", string.Join(", ", fit.Residuals.Select(entry => $"{entry.Key} {Fitting.Solution.Spell(entry.Value)}"))],
+            ["residual", string.Join(", ", fit.Residuals.Select(entry => $"{entry.Key} {Inference.Solution.Spell(entry.Value)}"))],
         ];
     }
 

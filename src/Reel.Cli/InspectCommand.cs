@@ -21,7 +21,7 @@ internal static class InspectCommand
             using Terminal terminal = new(parsed.GetValue(json), quiet: false);
             if (SketchFiles.IsSketch(files[0]))
             {
-                SketchFiles.Print(Fitting.SketchMerge.Of([.. files.Select(SketchFiles.Read)]), terminal);
+                SketchFiles.Print(Storage.SketchMerge.Of([.. files.Select(SketchFiles.Read)]), terminal);
                 return;
             }
 

@@ -1,6 +1,6 @@
-using Reel.Fitting;
 using Reel.Formats;
-using Reel.Sketching;
+using Reel.Passes;
+using Reel.Storage;
 
 namespace Reel.Cli;
 
@@ -19,8 +19,8 @@ internal static class SketchFiles
         return new FileInfo(path) is { Exists: true, Length: > 0 } && FileFaults.Reading(path, () =>
         {
             using FileStream file = File.OpenRead(path);
-            byte[] start = new byte[Parcel.Magic.Length];
-            return file.CanSeek && file.ReadAtLeast(start, start.Length, throwOnEndOfStream: false) > 0 && Parcel.Magic.SequenceEqual(start);
+            byte[] start = new byte[BinaryContainer.Magic.Length];
+            return file.CanSeek && file.ReadAtLeast(start, start.Length, throwOnEndOfStream: false) > 0 && BinaryContainer.Magic.SequenceEqual(start);
         });
     }
 
@@ -30,15 +30,15 @@ internal static class SketchFiles
 
     public static void Print(Sketch sketch, Terminal terminal)
     {
-        Summary total = sketch.Summary.Total();
+        Summary total = sketch.Digest.Summary.Total();
         long rows = (long)Enumerable.Range(0, total.Columns.Length).Sum(equation => total.Rows(0, equation));
         string[][] facts =
         [
             ["sketch", $"{sketch.Name}, shard {sketch.Portion.Index}/{sketch.Portion.Count} of the data {sketch.Portion.Data}"],
             ["parameters", string.Join(", ", sketch.Model.Parameters)],
-            ["method", $"{Spelling.Word(sketch.Method)}, stencils of order {sketch.Discretisation.SpaceOrder}, {Spelling.Word(sketch.Discretisation.Time)} time difference"],
-            .. FitTable.Axes(sketch.Grid, sketch.Discretisation.Boundaries),
-            ["summary", $"{rows} rows in {sketch.Summary.Blocks} blocks; columns: {string.Join(", ", sketch.Model.Fields.Zip(total.Columns, (field, count) => $"{field} {count}"))}"],
+            ["method", $"{Spelling.Word(sketch.Method)}, stencils of order {sketch.Digest.Discretisation.SpaceOrder}, {Spelling.Word(sketch.Digest.Discretisation.Time)} time difference"],
+            .. FitTable.Axes(sketch.Digest.Grid, sketch.Digest.Discretisation.Boundaries),
+            ["summary", $"{rows} rows in {sketch.Digest.Summary.Blocks} blocks; columns: {string.Join(", ", sketch.Model.Fields.Zip(total.Columns, (field, count) => $"{field} {count}"))}"],
         ];
         string AsJson() => Json.Write(json =>
         {

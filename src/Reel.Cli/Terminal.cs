@@ -3,9 +3,9 @@ using System.Diagnostics;
 namespace Reel.Cli;
 
 /// <summary>Where a command talks: results to standard output; progress and warnings to standard error.</summary>
-internal sealed class Terminal(bool json, bool quiet) : IProgress<double>, IDisposable
+internal sealed class Terminal(bool json, bool quiet) : IProgress<double>, IProgress<FitStatus>, IDisposable
 {
-    private const int BarWidth = 30;
+    private const int BarWidth = 20;
 
     /// <summary>Work that ends sooner shows no bar.</summary>
     private static readonly TimeSpan Patience = TimeSpan.FromSeconds(0.7), Refresh = TimeSpan.FromSeconds(0.1);
@@ -16,15 +16,19 @@ internal sealed class Terminal(bool json, bool quiet) : IProgress<double>, IDisp
 
     public bool Json => json;
 
+    public void Report(double value) => Report(new FitStatus("", value, null));
+
     /// <summary>Draws the progress bar, if standard error is a terminal.</summary>
-    public void Report(double value)
+    public void Report(FitStatus value)
     {
         if (clock.Elapsed >= next && !quiet && !Console.IsErrorRedirected)
         {
             next = clock.Elapsed + Refresh;
-            string bar = $"[{new string('#', (int)(BarWidth * value)).PadRight(BarWidth, '.')}] {(int)(100 * value),3}%  {(int)clock.Elapsed.TotalSeconds} s";
-            Console.Error.Write($"\r{bar}");
-            drawn = bar.Length;
+            string bar = new string('#', (int)(BarWidth * value.Share)).PadRight(BarWidth, '.');
+            string left = value.Remaining is { TotalSeconds: >= 1 } time ? $", {(int)time.TotalSeconds} s left" : "";
+            string line = $"[{bar}] {(int)(100 * value.Share),3}%  {(int)clock.Elapsed.TotalSeconds} s  {value.Stage}{left}".PadRight(drawn);
+            Console.Error.Write($"\r{line}");
+            drawn = line.Length;
         }
     }
 

@@ -1,9 +1,9 @@
 using System.Text.Json;
 using Google.Protobuf;
 using Onnx;
-using Reel.Fitting;
 using Reel.Kernels;
 using Reel.Models;
+using Reel.Storage;
 
 namespace Reel.Onnx;
 

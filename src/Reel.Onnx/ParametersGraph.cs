@@ -42,7 +42,7 @@ internal static class ParametersGraph
         {
             return Split.Of(system, order);
         }
-        catch (ReelException) when (order > 1)
+        catch (ReelException error) when (error.IsPastLimit && order > 1)
         {
             return SplitOf(system, order - 1);
         }

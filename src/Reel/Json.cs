@@ -98,6 +98,13 @@ internal static class Json
     public static Dictionary<string, double> Numbers(this JsonElement parent, string key) =>
         parent.Member(key).EnumerateObject().ToDictionary(entry => entry.Name, entry => parent.Member(key).Number(entry.Name));
 
+    public static Dictionary<string, string> Texts(this JsonElement parent, string key) =>
+        parent.Member(key).EnumerateObject().ToDictionary(entry => entry.Name, entry => entry.Value.GetString() ?? "");
+
+    /// <summary>A member that earlier releases did not write; null if it is missing or null.</summary>
+    public static JsonElement? Optional(this JsonElement parent, string key) =>
+        parent.TryGetProperty(key, out JsonElement member) && member.ValueKind != JsonValueKind.Null ? member : null;
+
     public static IEnumerable<JsonElement> Items(this JsonElement parent, string key) => parent.Member(key).EnumerateArray();
 
     public static T Word<T>(this JsonElement parent, string key)

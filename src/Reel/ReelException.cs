@@ -23,4 +23,9 @@ public sealed class ReelException : Exception
 
     /// <summary>Whether the input was wrong, or sound but without a usable result.</summary>
     public Failure Failure { get; }
+
+    /// <summary>True if a model's series or stencils are too large, where smaller ones might do.</summary>
+    internal bool IsPastLimit { get; private init; }
+
+    internal static ReelException PastLimit(string message) => new(message) { IsPastLimit = true };
 }

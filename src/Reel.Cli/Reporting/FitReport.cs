@@ -1,5 +1,5 @@
 using Reel.Data;
-using Reel.Fitting;
+using Reel.Methods;
 using Reel.Simulation;
 
 namespace Reel.Cli.Reporting;
@@ -63,7 +63,7 @@ internal static class FitReport
             Steps = (int)Math.Max(1, MostCells / data.Grid.Cells),
             SpaceOrder = fit.SpaceOrder,
             Threads = problem.Job.Threads,
-            Progress = problem.Job.Progress,
+            Progress = problem.Job.Status as IProgress<double>,
         };
         using var patience = CancellationTokenSource.CreateLinkedTokenSource(problem.Job.Cancellation);
         patience.CancelAfter(Patience);

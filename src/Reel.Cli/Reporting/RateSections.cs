@@ -2,8 +2,9 @@ using System.Numerics.Tensors;
 using Reel.Data;
 using Reel.Interop;
 using Reel.Kernels;
+using Reel.Methods.Projections;
 using Reel.Models;
-using Reel.Sketching;
+using Reel.Passes;
 
 namespace Reel.Cli.Reporting;
 

@@ -1,5 +1,3 @@
-using System.Runtime.InteropServices;
-
 namespace Reel.Data;
 
 /// <summary>What a model asks of its data.</summary>
@@ -27,22 +25,4 @@ internal sealed record Recording(Grid Grid, IReadOnlyList<Run> Runs)
     public IReadOnlyList<Boundary?>? Boundaries { get; init; }
 
     public long Frames => Runs.Sum(run => (long)run.Frames);
-
-    /// <summary>Tells these data from others, whatever their files are called: a hash of all times, and of each run's middle frame.</summary>
-    public string Fingerprint()
-    {
-        System.IO.Hashing.XxHash128 hash = new();
-        double[] cells = new double[Grid.Cells];
-        foreach (Run run in Runs)
-        {
-            hash.Append(MemoryMarshal.AsBytes(run.Times.AsSpan()));
-            foreach (FrameSource source in run.Sources)
-            {
-                source.Read(run.Frames / 2, 0, cells);
-                hash.Append(MemoryMarshal.AsBytes(cells.AsSpan()));
-            }
-        }
-
-        return Convert.ToHexStringLower(hash.GetCurrentHash());
-    }
 }

@@ -105,7 +105,7 @@ internal sealed class Dataflow(int rank)
     private Operand Emit(Code code, Operand[] operands, double[] weights, double constant = 0, Expr? source = null)
     {
         Steps.Add(new(code, operands, weights, constant, source));
-        return Steps.Count <= Limits.Nodes ? new(Steps[^1]) : throw new ReelException($"the model is past the limit of {Limits.Nodes} operations a cell");
+        return Steps.Count <= Limits.Nodes ? new(Steps[^1]) : throw ReelException.PastLimit($"the model is past the limit of {Limits.Nodes} operations a cell");
     }
 
     private Operand Sum(Expr sum)

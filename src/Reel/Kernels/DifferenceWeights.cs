@@ -1,3 +1,5 @@
+using System.Numerics.Tensors;
+
 namespace Reel.Kernels;
 
 /// <summary>Finite-difference weights on any points.</summary>
@@ -31,6 +33,23 @@ internal static class DifferenceWeights
 
             weights[j] = slopes[derivative] / denominator;
         }
+    }
+
+    /// <summary>Weights of unit length that cancel any polynomial of lower degree than <paramref name="times"/> has intervals, and so leave only noise.</summary>
+    public static void Roughness(ReadOnlySpan<double> times, Span<double> weights)
+    {
+        for (int j = 0; j < times.Length; j++)
+        {
+            double product = 1;
+            for (int other = 0; other < times.Length; other++)
+            {
+                product *= other == j ? 1 : (times[j] - times[other]) / (times[^1] - times[0]);
+            }
+
+            weights[j] = 1 / product;
+        }
+
+        TensorPrimitives.Divide(weights, TensorPrimitives.Norm(weights), weights);
     }
 
     /// <summary>The weights on the whole numbers from <paramref name="first"/> to <paramref name="last"/>.</summary>

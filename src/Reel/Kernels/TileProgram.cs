@@ -27,24 +27,24 @@ internal sealed class TileProgram
         (Tiling, GridSize, Outputs) = (tiling, Triple.Size(tiling.Grid), outputs.Count);
         int rank = tiling.Grid.Rank;
         Boundaries = [.. Enumerable.Repeat(Boundary.Open, 3 - rank), .. boundaries];
-        Dataflow flow = new(rank);
-        Step[] results = [.. outputs.Select(flow.Output)];
-        Schedule(flow.Steps);
-        results = Detach(results, flow.Steps);
-        OutputReach = ReachOf(results, flow.Steps);
-        Gathered = [.. flow.Steps.Where(step => step.Code == Code.Gathered)];
-        Filled = [.. flow.Steps.Where(step => step.Code == Code.Filled)];
+        Dataflow ode = new(rank);
+        Step[] results = [.. outputs.Select(ode.Output)];
+        Schedule(ode.Steps);
+        results = Detach(results, ode.Steps);
+        OutputReach = ReachOf(results, ode.Steps);
+        Gathered = [.. ode.Steps.Where(step => step.Code == Code.Gathered)];
+        Filled = [.. ode.Steps.Where(step => step.Code == Code.Filled)];
         Halo = Gathered.Aggregate(default(Triple), (most, step) => Triple.Max(most, Triple.Max(step.Reach.Below, step.Reach.Above)));
         if (Math.Max(Halo.A, Math.Max(Halo.B, Halo.C)) > Limits.Halo)
         {
-            throw new ReelException($"nested derivatives reach past the limit of {Limits.Halo} cells");
+            throw ReelException.PastLimit($"nested derivatives reach past the limit of {Limits.Halo} cells");
         }
 
         Padded = tiling.Largest + Halo + Halo;
         TileLength = RoundUp((int)Padded.Product + Alignment) | Alignment;
         ChunksStart = RoundUp(Flat(Halo)) + Alignment;
-        Allocate(results, flow.Steps);
-        Sweeps = [.. flow.Steps.Where(step => !step.IsLeaf).GroupBy(step => step.Stage).OrderByDescending(stage => stage.Key).Select(Assemble)];
+        Allocate(results, ode.Steps);
+        Sweeps = [.. ode.Steps.Where(step => !step.IsLeaf).GroupBy(step => step.Stage).OrderByDescending(stage => stage.Key).Select(Assemble)];
     }
 
     public Tiling Tiling { get; }
@@ -134,7 +134,7 @@ internal sealed class TileProgram
         long next = ChunksStart;
         int Take(int length) => (next += length) < Array.MaxLength / 8
             ? (int)(next - length)
-            : throw new ReelException("the model is past the limit of 2 GB of scratch memory a thread; it has too many or too deeply nested derivatives");
+            : throw ReelException.PastLimit("the model is past the limit of 2 GB of scratch memory a thread; it has too many or too deeply nested derivatives");
         foreach (Step step in results.Concat(Filled))
         {
             step.Offset = Take(ChunkStride);

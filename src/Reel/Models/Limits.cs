@@ -23,7 +23,7 @@ internal static class Limits
     {
         if (count > limit)
         {
-            throw place.Error($"past the limit of {limit} {what}");
+            throw ReelException.PastLimit(place.Error($"past the limit of {limit} {what}").Message);
         }
     }
 }

@@ -6,10 +6,10 @@ namespace Reel.Simulation;
 /// Chooses each step so that its error, as a root mean square over a state array, is within <paramref name="tolerance"/> of that
 /// array's largest value. Where stability and not accuracy limits the steps, it tries a stiff formula, and keeps it while it is cheaper.
 /// </summary>
-/// <param name="flow">What is stepped.</param>
+/// <param name="ode">What is stepped.</param>
 /// <param name="tolerance">The relative error of a step.</param>
 /// <param name="alwaysStiff">True to use the stiff formula throughout.</param>
-internal sealed class AdaptiveStepper(Flow flow, double tolerance, bool alwaysStiff = false) : Stepper(flow)
+internal sealed class AdaptiveStepper(OdeSystem ode, double tolerance, bool alwaysStiff = false) : Stepper(ode)
 {
     public const double DefaultTolerance = 1e-7;
 
@@ -19,8 +19,8 @@ internal sealed class AdaptiveStepper(Flow flow, double tolerance, bool alwaysSt
     /// <summary>The spectral radius is measured, and the formula reconsidered, after so many steps.</summary>
     private const int Review = 25;
 
-    private readonly Formulas formulas = new(flow);
-    private readonly double implicitCost = Rosenbrock.Cost(flow);
+    private readonly Formulas formulas = new(ode);
+    private readonly double implicitCost = Rosenbrock.Cost(ode);
     private double[]? fastestMode;
     private double step, radius;
     private bool stiff;
@@ -29,7 +29,7 @@ internal sealed class AdaptiveStepper(Flow flow, double tolerance, bool alwaysSt
     /// <summary>If set, it hears every step taken.</summary>
     public List<Stride>? Taken { get; set; }
 
-    /// <summary>The flow's count of evaluations at which the stepper gives up, as if the state had blown up.</summary>
+    /// <summary>The count of evaluations at which the stepper gives up, as if the state had blown up.</summary>
     public long Budget { get; set; } = long.MaxValue;
 
     /// <summary>True to let implicit steps wipe out faint waves that are far too fast for them, as the noise in a measured start is.</summary>
@@ -42,7 +42,7 @@ internal sealed class AdaptiveStepper(Flow flow, double tolerance, bool alwaysSt
     /// <summary>Takes the very steps that another run took, so that the difference of the two is smooth in what differs between them.</summary>
     public void Replay(double[] state, double from, IEnumerable<Stride> strides)
     {
-        Flow.Evaluate(from, state, formulas.Slope);
+        Ode.Evaluate(from, state, formulas.Slope);
         foreach (Stride stride in strides)
         {
             Cancellation.ThrowIfCancellationRequested();
@@ -54,8 +54,11 @@ internal sealed class AdaptiveStepper(Flow flow, double tolerance, bool alwaysSt
 
     protected override int? Cross(double[] state, double from, double to)
     {
-        Flow.Evaluate(from, state, formulas.Slope);
-        (step, untilReview) = step > 0 ? (step, untilReview) : (to - from, alwaysStiff ? 0 : Review / 3);
+        Ode.Evaluate(from, state, formulas.Slope);
+
+        // Unstable steps let rounding grow up to the tolerance, which is harmless unless a replay is compared with them.
+        bool reviewAtOnce = alwaysStiff || Taken is not null;
+        (step, untilReview) = step > 0 ? (step, untilReview) : (to - from, reviewAtOnce ? 0 : Review / 3);
         for (double done = 0, span = to - from; done < span;)
         {
             Cancellation.ThrowIfCancellationRequested();
@@ -85,7 +88,7 @@ internal sealed class AdaptiveStepper(Flow flow, double tolerance, bool alwaysSt
                 done = pieces == 1 ? span : done + length;
             }
 
-            if (step < 1e-13 * span || Flow.Evaluations > Budget)
+            if (step < 1e-13 * span || Ode.Evaluations > Budget)
             {
                 return worst;
             }
@@ -144,7 +147,7 @@ internal sealed class AdaptiveStepper(Flow flow, double tolerance, bool alwaysSt
             }
 
             Move(state, nudge / TensorPrimitives.Norm<double>(mode), mode, probe);
-            Flow.Evaluate(time, probe, mode);
+            Ode.Evaluate(time, probe, mode);
             TensorPrimitives.Subtract<double>(mode, formulas.Slope, mode);
             (double before, estimate) = (estimate, TensorPrimitives.Norm<double>(mode) / nudge);
             if (!(Math.Abs(estimate - before) > 0.01 * estimate))
@@ -160,13 +163,13 @@ internal sealed class AdaptiveStepper(Flow flow, double tolerance, bool alwaysSt
     private (double Error, int Index) Error(double[] state)
     {
         (double most, int worst) = (0, 0);
-        for (int index = 0; index < Flow.Dynamics.States && !double.IsNaN(most); index++)
+        for (int index = 0; index < Ode.Dynamics.States && !double.IsNaN(most); index++)
         {
-            double size = Math.Max(Largest(Flow.Part(state, index)), Largest(Flow.Part(formulas.Next, index)));
-            double norm = TensorPrimitives.Norm<double>(Flow.Part(formulas.Error, index)) / Math.Sqrt(Flow.Grid.Cells);
+            double size = Math.Max(Largest(Ode.Part(state, index)), Largest(Ode.Part(formulas.Next, index)));
+            double norm = TensorPrimitives.Norm<double>(Ode.Part(formulas.Error, index)) / Math.Sqrt(Ode.Grid.Cells);
 
             // An array that starts from zero has no size of its own yet.
-            double error = norm == 0 ? 0 : norm / (tolerance * (Largest(Flow.Part(state, index)) > 0 ? size : Math.Max(size, Largest(formulas.Next))));
+            double error = norm == 0 ? 0 : norm / (tolerance * (Largest(Ode.Part(state, index)) > 0 ? size : Math.Max(size, Largest(formulas.Next))));
             (most, worst) = error <= most ? (most, worst) : (error, index);
         }
 

@@ -1,11 +1,11 @@
 namespace Reel.Simulation;
 
 /// <summary>Euler's method or the classical Runge-Kutta method, in equal steps no longer than <paramref name="longest"/>.</summary>
-internal sealed class FixedStepper(Flow flow, TimeScheme scheme, double longest) : Stepper(flow)
+internal sealed class FixedStepper(OdeSystem ode, TimeScheme scheme, double longest) : Stepper(ode)
 {
-    private readonly double[] slope = new double[flow.Length];
-    private readonly double[] stage = new double[scheme == TimeScheme.Euler ? 0 : flow.Length];
-    private readonly double[] next = new double[scheme == TimeScheme.Euler ? 0 : flow.Length];
+    private readonly double[] slope = new double[ode.Length];
+    private readonly double[] stage = new double[scheme == TimeScheme.Euler ? 0 : ode.Length];
+    private readonly double[] next = new double[scheme == TimeScheme.Euler ? 0 : ode.Length];
     private double lastStep;
 
     protected override int? Cross(double[] state, double from, double to)
@@ -35,17 +35,17 @@ internal sealed class FixedStepper(Flow flow, TimeScheme scheme, double longest)
     /// <summary>Velocities live half a step ahead and move first, which is the leapfrog scheme: plain Euler would make every wave grow.</summary>
     private void Euler(double[] state, double time, double step)
     {
-        Flow.Evaluate(time, state, slope);
-        Dynamics dynamics = Flow.Dynamics;
+        Ode.Evaluate(time, state, slope);
+        Dynamics dynamics = Ode.Dynamics;
         for (int index = 0; index < dynamics.SecondOrder.Length; index++)
         {
-            Span<double> velocity = Flow.Part(state, dynamics.Fields + index), fieldSlope = Flow.Part(slope, dynamics.SecondOrder[index]);
-            Span<double> acceleration = Flow.Part(slope, dynamics.Fields + index);
+            Span<double> velocity = Ode.Part(state, dynamics.Fields + index), fieldSlope = Ode.Part(slope, dynamics.SecondOrder[index]);
+            Span<double> acceleration = Ode.Part(slope, dynamics.Fields + index);
             Move(velocity, (lastStep + step) / 2, acceleration, velocity);
             Move(fieldSlope, (lastStep + step) / 2, acceleration, fieldSlope);
         }
 
-        Span<double> fields = state.AsSpan(0, dynamics.Fields * Flow.Grid.Cells);
+        Span<double> fields = state.AsSpan(0, dynamics.Fields * Ode.Grid.Cells);
         Move(fields, lastStep = step, slope.AsSpan(0, fields.Length), fields);
     }
 
@@ -59,7 +59,7 @@ internal sealed class FixedStepper(Flow flow, TimeScheme scheme, double longest)
                 Move(state, nodes[k] * step, slope, stage);
             }
 
-            Flow.Evaluate(time + (nodes[k] * step), k == 0 ? state : stage, slope);
+            Ode.Evaluate(time + (nodes[k] * step), k == 0 ? state : stage, slope);
             Move(k == 0 ? state : next, weights[k] * step, slope, k == nodes.Length - 1 ? state : next);
         }
     }

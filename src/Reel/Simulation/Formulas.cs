@@ -17,7 +17,7 @@ internal readonly record struct Stride(double Length, int Stages)
 /// method (Sommeijer, Shampine and Verwer) is of second, but s stages are stable for decay rates up to 0.65·s² a step,
 /// and it needs neither a Jacobian nor a linear solver. On one axis, <see cref="Rosenbrock"/> takes its place.
 /// </summary>
-internal sealed class Formulas(Flow flow)
+internal sealed class Formulas(OdeSystem ode)
 {
     /// <summary>Past this many stages, rounding grows within a step.</summary>
     public const int MostStages = 400;
@@ -37,17 +37,17 @@ internal sealed class Formulas(Flow flow)
 
     private static readonly double[] ErrorWeights = [71.0 / 57600, 0, -71.0 / 16695, 71.0 / 1920, -17253.0 / 339200, 22.0 / 525, -1.0 / 40];
 
-    private readonly double[][] slopes = [.. Nodes.Select(_ => new double[flow.Length])];
+    private readonly double[][] slopes = [.. Nodes.Select(_ => new double[ode.Length])];
     private Rosenbrock? rosenbrock;
 
     /// <summary>The derivative at the step's start: the caller's to fill before the first step.</summary>
     public double[] Slope => slopes[0];
 
     /// <summary>The state after the last <see cref="Try"/>.</summary>
-    public double[] Next { get; } = new double[flow.Length];
+    public double[] Next { get; } = new double[ode.Length];
 
     /// <summary>The estimate of that step's error.</summary>
-    public double[] Error { get; } = new double[flow.Length];
+    public double[] Error { get; } = new double[ode.Length];
 
     public void Try(double[] state, double time, Stride stride)
     {
@@ -57,8 +57,8 @@ internal sealed class Formulas(Flow flow)
         }
         else if (stride.Stages == Stride.Implicit)
         {
-            (rosenbrock ??= new(flow)).Try(state, Slope, time, stride.Length, Next, Error);
-            flow.Evaluate(time + stride.Length, Next, slopes[^1]);
+            (rosenbrock ??= new(ode)).Try(state, Slope, time, stride.Length, Next, Error);
+            ode.Evaluate(time + stride.Length, Next, slopes[^1]);
         }
         else
         {
@@ -85,7 +85,7 @@ internal sealed class Formulas(Flow flow)
                 TensorPrimitives.MultiplyAdd(slopes[j], step * Couplings[k][j], j == 0 ? state : Next, Next);
             }
 
-            flow.Evaluate(time + (Nodes[k] * step), Next, slopes[k]);
+            ode.Evaluate(time + (Nodes[k] * step), Next, slopes[k]);
         }
 
         Array.Clear(Error);
@@ -116,20 +116,20 @@ internal sealed class Formulas(Flow flow)
         TensorPrimitives.MultiplyAdd(Slope, step * b[1] * w1, state, old);
         for (int j = 2; j <= stages; j++)
         {
-            flow.Evaluate(time + (step * b[j - 1] * w1 * first[j - 1]), old, slope);
+            ode.Evaluate(time + (step * b[j - 1] * w1 * first[j - 1]), old, slope);
             (double mu, double nu, double push) = (2 * b[j] * w0 / b[j - 1], -b[j] / b[j - 2], 2 * b[j] * w1 / b[j - 1] * step);
             Recur(state, old, older, slope, mu, nu, push, 1 - (b[j - 1] * value[j - 1]));
             (older, old) = (old, older);
         }
 
         old.CopyTo(Next, 0);
-        flow.Evaluate(time + step, Next, slope);
+        ode.Evaluate(time + step, Next, slope);
         for (int i = 0; i < state.Length; i++)
         {
             Error[i] = (0.8 * (state[i] - Next[i])) + (0.4 * step * (Slope[i] + slope[i]));
         }
 
-        flow.Silence(Error);
+        ode.Silence(Error);
     }
 
     /// <summary>Yⱼ = Y₀ + μ(Yⱼ₋₁ − Y₀) + ν(Yⱼ₋₂ − Y₀) + push·(Fⱼ₋₁ − a·F₀), written over Yⱼ₋₂.</summary>

@@ -29,7 +29,7 @@ internal sealed class Rosenbrock
         [8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054],
     ];
 
-    private readonly Flow flow;
+    private readonly OdeSystem ode;
     private readonly BandMatrix jacobian, factors;
     private readonly double[][] stages;
     private readonly double[] up, down, drift, ordered;
@@ -40,16 +40,16 @@ internal sealed class Rosenbrock
     /// <summary>Sets of cells so far apart that no rate reads two of them.</summary>
     private readonly int[][] colours;
 
-    public Rosenbrock(Flow flow)
+    public Rosenbrock(OdeSystem ode)
     {
-        (int cells, int states, int reach) = (flow.Grid.Cells, flow.Dynamics.States, flow.Reach.C);
-        (this.flow, stages) = (flow, [.. Nodes.Select(_ => new double[flow.Length])]);
-        (up, down, drift, ordered) = (new double[flow.Length], new double[flow.Length], new double[flow.Length], new double[flow.Length]);
+        (int cells, int states, int reach) = (ode.Grid.Cells, ode.Dynamics.States, ode.Reach.C);
+        (this.ode, stages) = (ode, [.. Nodes.Select(_ => new double[ode.Length])]);
+        (up, down, drift, ordered) = (new double[ode.Length], new double[ode.Length], new double[ode.Length], new double[ode.Length]);
 
         // A ring is folded, as 0, n − 1, 1, n − 2 …, so that its ends are neighbours in the band.
-        int Place(int cell) => !flow.IsRing ? cell : 2 * cell < cells ? 2 * cell : (2 * (cells - cell)) - 1;
-        rows = [.. Enumerable.Range(0, flow.Length).Select(at => (Place(at % cells) * states) + (at / cells))];
-        (jacobian, factors) = (new(flow.Length, Band(flow)), new(flow.Length, Band(flow)));
+        int Place(int cell) => !ode.IsRing ? cell : 2 * cell < cells ? 2 * cell : (2 * (cells - cell)) - 1;
+        rows = [.. Enumerable.Range(0, ode.Length).Select(at => (Place(at % cells) * states) + (at / cells))];
+        (jacobian, factors) = (new(ode.Length, Band(ode)), new(ode.Length, Band(ode)));
         int groups = Math.Max(1, cells / ((2 * reach) + 1));
         int Start(int group) => (int)((long)cells * group / groups);
         colours = [.. Enumerable.Range(0, (cells + groups - 1) / groups).Select(colour =>
@@ -57,8 +57,8 @@ internal sealed class Rosenbrock
     }
 
     /// <summary>About how many evaluations of the rates take as long as one step; infinite where the method does not apply.</summary>
-    public static double Cost(Flow flow) => flow.Grid.Rank > 1 || Band(flow) > 200 ? double.PositiveInfinity
-        : 30 + (flow.Dynamics.States * ((4 * flow.Reach.C) + 2)) + (3 * Band(flow)) + (0.1 * Band(flow) * Band(flow));
+    public static double Cost(OdeSystem ode) => ode.Grid.Rank > 1 || Band(ode) > 200 ? double.PositiveInfinity
+        : 30 + (ode.Dynamics.States * ((4 * ode.Reach.C) + 2)) + (3 * Band(ode)) + (0.1 * Band(ode) * Band(ode));
 
     /// <summary><paramref name="slope"/> is the derivative at the start.</summary>
     public void Try(double[] state, double[] slope, double time, double step, double[] next, double[] error)
@@ -75,7 +75,7 @@ internal sealed class Rosenbrock
 
             if (k > 0)
             {
-                flow.Evaluate(time + (Nodes[k] * step), next, stage);
+                ode.Evaluate(time + (Nodes[k] * step), next, stage);
             }
 
             TensorPrimitives.MultiplyAdd(drift, step * TimeWeights[k], k == 0 ? slope : stage, stage);
@@ -99,7 +99,7 @@ internal sealed class Rosenbrock
         TensorPrimitives.Multiply(values, Math.Pow(Gamma * step, -2), values);
     }
 
-    private static int Band(Flow flow) => ((((flow.IsRing ? 2 : 1) * flow.Reach.C) + 1) * flow.Dynamics.States) - 1;
+    private static int Band(OdeSystem ode) => ((((ode.IsRing ? 2 : 1) * ode.Reach.C) + 1) * ode.Dynamics.States) - 1;
 
     private void Solve(double[] values)
     {
@@ -118,10 +118,10 @@ internal sealed class Rosenbrock
     /// <summary>The rates' derivatives by the state and by time, which comes in through inputs and edges.</summary>
     private void Differentiate(double[] state, double[] slope, double time, double step, double[] probe)
     {
-        (int cells, int reach, double delay) = (flow.Grid.Cells, flow.Reach.C, step / 50);
+        (int cells, int reach, double delay) = (ode.Grid.Cells, ode.Reach.C, step / 50);
         state.CopyTo(probe, 0);
-        flow.Evaluate(time + delay, probe, up);
-        flow.Evaluate(time + (2 * delay), probe, down);
+        ode.Evaluate(time + delay, probe, up);
+        ode.Evaluate(time + (2 * delay), probe, down);
         for (int at = 0; at < drift.Length; at++)
         {
             drift[at] = ((4 * (up[at] - slope[at])) - (down[at] - slope[at])) / (2 * delay);
@@ -141,7 +141,7 @@ internal sealed class Rosenbrock
 
                     if (rates is not null)
                     {
-                        flow.Evaluate(time, probe, rates);
+                        ode.Evaluate(time, probe, rates);
                     }
                 }
 
@@ -149,7 +149,7 @@ internal sealed class Rosenbrock
                 {
                     for (int near = cell - reach; near <= cell + reach; near++)
                     {
-                        int reader = (uint)near < (uint)cells ? near : flow.IsRing ? ((near % cells) + cells) % cells : state.Length;
+                        int reader = (uint)near < (uint)cells ? near : ode.IsRing ? ((near % cells) + cells) % cells : state.Length;
                         for (; reader < state.Length; reader += cells)
                         {
                             // A nudge may leave the model's domain, as below a logarithm's zero; that term is then stepped explicitly.

@@ -32,12 +32,12 @@ internal sealed class Simulator
 
     private TimeScheme Scheme => options.Scheme ?? TimeScheme.Euler;
 
-    /// <summary>The error for a state array that blew up.</summary>
-    public static ReelException BlowUp(Flow flow, int state, string when, TimeScheme scheme) => new(
-        Failure.NoResult,
-        $"the simulation blew up {when}, in {flow.Dynamics.Name(state)}; " + (scheme is TimeScheme.Euler or TimeScheme.RungeKutta4
+    /// <summary>What to say of a state array that blew up.</summary>
+    public static Rejection BlowUp(OdeSystem ode, int state, string when, TimeScheme scheme) => new(
+        $"the simulation blew up {when}, in {ode.Dynamics.Name(state)}; " + (scheme is TimeScheme.Euler or TimeScheme.RungeKutta4
             ? "take a smaller --dt, or use --time-scheme adaptive"
-            : "no step is small enough, so check the signs and sizes of the parameters, and the boundaries"));
+            : "no step is small enough, so check the signs and sizes of the parameters, and the boundaries"),
+        Failure.NoResult);
 
     public Simulated Run(Model model, Grid grid, IFrameSink sink)
     {
@@ -51,10 +51,10 @@ internal sealed class Simulator
 
         Dynamics dynamics = new(model.System);
         using InitialState initial = new(model, grid, SpaceOrder, boundaries, options.Seed, options.ThreadCount);
-        using Flow flow = new(dynamics, grid, boundaries, Rates(dynamics, grid, boundaries), initial.Force);
-        double[] state = new double[flow.Length];
+        using OdeSystem ode = OdeSystem.Of(dynamics, grid, boundaries, Rates(dynamics, grid, boundaries), initial.Force).OrThrow();
+        double[] state = new double[ode.Length];
         initial.Start(state);
-        return Step(flow, boundaries, state, 0, initial.Steady, [], sink, initial.Draw);
+        return Step(ode, boundaries, state, 0, initial.Steady, [], sink, initial.Draw);
     }
 
     public Simulated Run(Model model, DataSource start, IFrameSink sink)
@@ -62,7 +62,7 @@ internal sealed class Simulator
         Observations bound = Bind(model, start);
         (Grid grid, Run run, Dynamics dynamics) = (bound.Data.Grid, bound.Data.Runs[0], new(bound.Model.System));
         bool[] steady = [.. run.Sources.Select((source, slot) => slot >= dynamics.Fields && (source.Steady || run.Frames == 1))], lasting = Holes.Lasting(run, grid);
-        using Flow flow = new(dynamics, grid, bound.Boundaries, Rates(dynamics, grid, bound.Boundaries), run, lasting);
+        using OdeSystem ode = OdeSystem.Of(dynamics, grid, bound.Boundaries, Rates(dynamics, grid, bound.Boundaries), run, lasting).OrThrow();
         double end = run.Times[0] + (steps * step);
         if (Array.IndexOf(steady, false, dynamics.Fields) is int varying and >= 0 && end - step > run.Times[^1] + (1e-6 * step))
         {
@@ -70,7 +70,7 @@ internal sealed class Simulator
                 + $"but the simulation runs to {Spelling.Number(end, 6)}; take fewer steps");
         }
 
-        if (flow.Driven.Length > 0)
+        if (ode.Driven.Length > 0)
         {
             remarks.Note(run.Frames == 1 ? "the cells at edges and holes keep their starting values"
                 : $"the cells at edges and holes follow the data{(end > run.Times[^1] + (1e-6 * step) ? $" up to t = {Spelling.Number(run.Times[^1], 6)}, and are held after that" : "")}");
@@ -81,8 +81,8 @@ internal sealed class Simulator
             remarks.Note($"started from the first of {bound.Data.Runs.Count} runs");
         }
 
-        double[] state = flow.StateAt(0) ?? throw new ReelException($"{run.Name}: the first frame of a field is all NaN; start from another with --slice");
-        return Step(flow, bound.Boundaries, state, run.Times[0], steady, [.. Enumerable.Range(0, grid.Cells).Where(cell => lasting[cell])], sink, _ => { });
+        double[] state = ode.StateAt(0) ?? throw new ReelException($"{run.Name}: the first frame of a field is all NaN; start from another with --slice");
+        return Step(ode, bound.Boundaries, state, run.Times[0], steady, [.. Enumerable.Range(0, grid.Cells).Where(cell => lasting[cell])], sink, _ => { });
     }
 
     /// <summary>A start needs no times, unless later frames are used too.</summary>
@@ -103,31 +103,31 @@ internal sealed class Simulator
 
     private KernelRates Rates(Dynamics dynamics, Grid grid, Boundary[] boundaries) => new(dynamics, dynamics.System.Values, grid, SpaceOrder, boundaries, options.ThreadCount);
 
-    private Simulated Step(Flow flow, Boundary[] boundaries, double[] state, double start, bool[] steady, int[] holes, IFrameSink sink, Action<long> draw)
+    private Simulated Step(OdeSystem ode, Boundary[] boundaries, double[] state, double start, bool[] steady, int[] holes, IFrameSink sink, Action<long> draw)
     {
-        EquationSystem system = flow.Dynamics.System;
-        double[] times = [.. Enumerable.Range(0, (steps / options.Every) + 1).Select(frame => start + ((double)frame * options.Every * step))], frame = new double[flow.Grid.Cells];
+        EquationSystem system = ode.Dynamics.System;
+        double[] times = [.. Enumerable.Range(0, (steps / options.Every) + 1).Select(frame => start + ((double)frame * options.Every * step))], frame = new double[ode.Grid.Cells];
         string[] names = [.. system.Fields, .. system.Inputs];
-        Stepper stepper = Stepper.For(Scheme, flow, step, cancellation);
-        sink.Begin(flow.Grid, times, names, steady);
+        Stepper stepper = Stepper.For(Scheme, ode, step, cancellation);
+        sink.Begin(ode.Grid, times, names, steady);
         for (int done = 0, last = steps / options.Every * options.Every; done <= last; done++)
         {
             cancellation.ThrowIfCancellationRequested();
             double time = start + (done * step);
             if (done > 0 && stepper.Advance(state, start + ((done - 1) * step), time) is int failed)
             {
-                throw BlowUp(flow, failed, $"at step {done} (t = {Spelling.Number(time, 6)})", Scheme);
+                throw BlowUp(ode, failed, $"at step {done} (t = {Spelling.Number(time, 6)})", Scheme).ToError();
             }
 
             draw(done);
             if (done % options.Every == 0)
             {
-                flow.Impose(time, state);
+                ode.Impose(time, state);
                 for (int slot = 0; slot < names.Length; slot++)
                 {
                     if (done == 0 || !steady[slot])
                     {
-                        (slot < system.Fields.Length ? flow.Part(state, slot) : flow.Part(flow.Inputs, slot - system.Fields.Length)).CopyTo(frame);
+                        (slot < system.Fields.Length ? ode.Part(state, slot) : ode.Part(ode.Inputs, slot - system.Fields.Length)).CopyTo(frame);
                         Array.ForEach(holes, cell => frame[cell] = double.NaN);
                         sink.Write(done / options.Every, slot, frame);
                     }
@@ -138,6 +138,6 @@ internal sealed class Simulator
         }
 
         sink.Complete();
-        return new(flow.Grid, boundaries, SpaceOrder, Scheme, times, names);
+        return new(ode.Grid, boundaries, SpaceOrder, Scheme, times, names);
     }
 }

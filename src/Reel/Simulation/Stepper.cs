@@ -3,21 +3,21 @@ using System.Numerics.Tensors;
 
 namespace Reel.Simulation;
 
-/// <summary>Moves a flow's state through time.</summary>
-internal abstract class Stepper(Flow flow)
+/// <summary>Moves an ODE system's state through time.</summary>
+internal abstract class Stepper(OdeSystem ode)
 {
     /// <summary>A state that has grown by this factor has blown up, though it may be finite yet.</summary>
     private const double Explosion = 1e30;
 
     private double ceiling;
 
-    protected Flow Flow => flow;
+    protected OdeSystem Ode => ode;
 
     /// <summary>A stepper for a scheme. Those that do not choose their own steps take none longer than <paramref name="step"/>.</summary>
-    public static Stepper For(TimeScheme scheme, Flow flow, double step, CancellationToken cancellation) => scheme switch
+    public static Stepper For(TimeScheme scheme, OdeSystem ode, double step, CancellationToken cancellation) => scheme switch
     {
-        TimeScheme.Euler or TimeScheme.RungeKutta4 => new FixedStepper(flow, scheme, step),
-        _ => new AdaptiveStepper(flow, AdaptiveStepper.DefaultTolerance, scheme == TimeScheme.Stiff) { Cancellation = cancellation },
+        TimeScheme.Euler or TimeScheme.RungeKutta4 => new FixedStepper(ode, scheme, step),
+        _ => new AdaptiveStepper(ode, AdaptiveStepper.DefaultTolerance, scheme == TimeScheme.Stiff) { Cancellation = cancellation },
     };
 
     /// <summary>Advances <paramref name="state"/> in place.</summary>
@@ -26,7 +26,7 @@ internal abstract class Stepper(Flow flow)
     {
         ceiling = ceiling > 0 ? ceiling : Explosion * Math.Max(1, Largest(state));
         int? failed = Cross(state, from, to) ?? BlownUp(state);
-        flow.Impose(to, state);
+        ode.Impose(to, state);
         return failed;
     }
 
@@ -58,9 +58,9 @@ internal abstract class Stepper(Flow flow)
 
     protected int? BlownUp(double[] state)
     {
-        for (int index = 0; index < flow.Dynamics.States; index++)
+        for (int index = 0; index < ode.Dynamics.States; index++)
         {
-            if (!(Largest(flow.Part(state, index)) <= ceiling))
+            if (!(Largest(ode.Part(state, index)) <= ceiling))
             {
                 return index;
             }

@@ -57,7 +57,7 @@ internal sealed class Validator(Observations bound, SimulationOptions options, R
                     mismatch.Add(field, observed, simulated, driven);
                     options.Progress?.Report((double)(done += field == 0 ? 1 : 0) / all);
                 }
-            });
+            })?.Throw();
         }
 
         if (Array.IndexOf(mismatch.Cells, 0) is int empty and >= 0)
@@ -75,68 +75,83 @@ internal sealed class Validator(Observations bound, SimulationOptions options, R
     /// <summary>The cheapest stencil and scheme that predict the second frame about as well as any.</summary>
     private (int Order, TimeScheme Scheme) Choose(Run run)
     {
-        const double Gain = 0.9, Exact = 1e-13;
-        (int Order, TimeScheme Scheme)[] candidates =
-        [
-            .. from scheme in options.Scheme is TimeScheme given ? [given] : (TimeScheme[])[TimeScheme.Euler, TimeScheme.Adaptive]
-               from order in options.SpaceOrder is int asked ? [asked] : Discretisation.SpaceOrders
-               select (order, scheme),
-        ];
-        ((int Order, TimeScheme Scheme) best, double least) = (candidates.First(each => each.Scheme == candidates[^1].Scheme), double.PositiveInfinity);
-        double[] misses = new double[candidates.Length];
-        for (int i = 0; i < candidates.Length && candidates.Length > 1 && least > Exact; i++)
+        const double AsWell = 1.1, Exact = 1e-13;
+
+        // Euler's method may be unstable, so only data that it matches this much better get it.
+        const double Clearly = 0.1;
+        IReadOnlyList<int> orders = options.SpaceOrder is int asked ? [asked] : Discretisation.SpaceOrders;
+        if (options.Scheme is TimeScheme given && orders.Count == 1)
         {
-            misses[i] = Miss(run, candidates[i].Order, candidates[i].Scheme);
-            (best, least) = misses[i] < Gain * least ? (candidates[i], misses[i]) : (best, least);
+            return (orders[0], given);
         }
 
-        // Euler's method may be unstable, so only data that it clearly matches better get it.
-        int controlled = Array.IndexOf(candidates, (best.Order, TimeScheme.Adaptive));
-        return least > Exact && controlled >= 0 && !(least < 0.1 * misses[controlled]) ? candidates[controlled] : best;
+        // The search knows Euler's steps as the forward difference, and controlled steps as the finest one.
+        TimeDifference[] times = options.Scheme is null ? [TimeDifference.Forward, TimeDifference.Central8] : [TimeDifference.Forward];
+        TimeScheme Scheme(Discretisation each) => options.Scheme ?? (each.Time == times[0] ? TimeScheme.Euler : TimeScheme.Adaptive);
+        Attempt<Prediction> Try(Discretisation each) => Attempt.WithinLimits(() => Predict(run, each.SpaceOrder, Scheme(each)));
+        StencilSearch<Prediction> search = new(orders, times, (each, _) => Try(each)) { Perfect = Exact, Tolerance = _ => AsWell };
+        Discretisation cheapest = new(orders[0], times[0], bound.Boundaries);
+        search.Descend(cheapest, Try(cheapest).Value ?? new(double.PositiveInfinity));
+
+        Discretisation best = orders.Select(order => search.Best with { SpaceOrder = order }).FirstOrDefault(search.FitsAsWell, search.Best);
+        double miss = search[best]!.Misfit;
+        Discretisation controlled = best with { Time = times[^1] };
+        bool matched = miss <= Exact || miss < Clearly * (search[controlled]?.Misfit ?? double.PositiveInfinity);
+        return (best.SpaceOrder, Scheme(matched ? best : controlled));
     }
 
-    private double Miss(Run run, int order, TimeScheme scheme)
+    private Attempt<Prediction> Predict(Run run, int order, TimeScheme scheme)
     {
         Mismatch mismatch = new(dynamics.Fields);
-        try
-        {
-            Compare(run, order, scheme, 1, (frame, field, observed, simulated, driven) => mismatch.Add(field, frame == 0 ? [] : observed, simulated, driven));
-        }
-        catch (ReelException)
-        {
-            // It blew up, or its stencil is too wide for the grid.
-            return double.PositiveInfinity;
-        }
-
-        return Enumerable.Range(0, dynamics.Fields).Select(mismatch.Relative).Where(double.IsFinite).DefaultIfEmpty(double.PositiveInfinity).Max();
+        Rejection? rejection = Compare(run, order, scheme, 1, (frame, field, observed, simulated, driven) =>
+            mismatch.Add(field, frame == 0 ? [] : observed, simulated, driven));
+        IEnumerable<double> misses = Enumerable.Range(0, dynamics.Fields).Select(mismatch.Relative).Where(double.IsFinite);
+        return rejection is null ? new Prediction(misses.DefaultIfEmpty(double.PositiveInfinity).Max()) : rejection;
     }
 
-    private void Compare(Run run, int order, TimeScheme scheme, int steps, Action<int, int, double[], ReadOnlySpan<double>, int[]> compare)
+    /// <summary>Null if the run was simulated to its end.</summary>
+    private Rejection? Compare(Run run, int order, TimeScheme scheme, int steps, Action<int, int, double[], ReadOnlySpan<double>, int[]> compare)
     {
-        Rates rates = Rates?.Invoke(order) ?? new KernelRates(dynamics, dynamics.System.Values, Grid, order, bound.Boundaries, options.ThreadCount);
-        using Flow flow = new(dynamics, Grid, bound.Boundaries, rates, run, Holes.Lasting(run, Grid));
-        double[] observed = new double[Grid.Cells];
-        double[] state = flow.StateAt(0) ?? throw new ReelException($"{run.Name}: the first frame of a field is all NaN; start from another with --slice");
-        if (scheme == TimeScheme.Euler && options.TimeStep is null && steps > 0)
+        using Rates rates = Rates?.Invoke(order) ?? new KernelRates(dynamics, dynamics.System.Values, Grid, order, bound.Boundaries, options.ThreadCount);
+        Attempt<OdeSystem> system = OdeSystem.Of(dynamics, Grid, bound.Boundaries, rates, run, Holes.Lasting(run, Grid));
+        if (system.IsRejected)
         {
-            flow.AimAtSecondFrame(state);
+            return system.Rejection;
         }
 
-        Stepper stepper = Stepper.For(scheme, flow, options.TimeStep ?? double.PositiveInfinity, cancellation);
+        OdeSystem ode = system.Value;
+        double[] observed = new double[Grid.Cells];
+        double[] state = ode.StateAt(0) ?? throw new ReelException($"{run.Name}: the first frame of a field is all NaN; start from another with --slice");
+        if (scheme == TimeScheme.Euler && options.TimeStep is null && steps > 0)
+        {
+            ode.AimAtSecondFrame(state);
+        }
+
+        Stepper stepper = Stepper.For(scheme, ode, options.TimeStep ?? double.PositiveInfinity, cancellation);
         for (int frame = 0; frame <= steps; frame++)
         {
             cancellation.ThrowIfCancellationRequested();
             if (frame > 0 && stepper.Advance(state, run.Times[frame - 1], run.Times[frame]) is int failed)
             {
-                throw Simulator.BlowUp(flow, failed, $"at step {frame} of {run.Name} (t = {Spelling.Number(run.Times[frame], 6)})", scheme);
+                return Simulator.BlowUp(ode, failed, $"at step {frame} of {run.Name} (t = {Spelling.Number(run.Times[frame], 6)})", scheme);
             }
 
             for (int field = 0; field < dynamics.Fields; field++)
             {
                 run.Sources[field].Read(frame, 0, observed);
-                compare(frame, field, observed, flow.Part(state, field), flow.Driven);
+                compare(frame, field, observed, ode.Part(state, field), ode.Driven);
             }
         }
+
+        return null;
+    }
+
+    /// <summary>How far the second frame is missed, as a share of its size; infinite if it could not be reached.</summary>
+    private sealed record Prediction(double Misfit) : IStencilTrial
+    {
+        public double[] Values => [];
+
+        public double[] Rows => [];
     }
 
     /// <summary>Sums of squares by field, over the cells that were simulated and that the data have.</summary>

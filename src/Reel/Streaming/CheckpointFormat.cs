@@ -1,13 +1,14 @@
 using System.Text.Json;
-using Reel.Fitting;
+using Reel.Methods.Projections;
 using Reel.Models;
-using Reel.Sketching;
+using Reel.Passes;
+using Reel.Storage;
 
 namespace Reel.Streaming;
 
 /// <summary>
-/// The format of a learner's checkpoint: a <see cref="Parcel"/> whose header holds a sketch's. Its numbers are the steady inputs,
-/// the frames that wait for a pilot, and then the tally's summary, frames and sampling state.
+/// The format of a learner's checkpoint: a <see cref="BinaryContainer"/> whose header holds a sketch's. Its numbers are the steady inputs,
+/// the frames that wait for a pilot, and then the running summary, with its frames and sampling state.
 /// </summary>
 internal static class CheckpointFormat
 {
@@ -15,27 +16,26 @@ internal static class CheckpointFormat
     private const int Version = 1;
     private const long MostBytes = 2_000_000_000;
 
-    public static byte[] Write(Intake intake)
+    public static byte[] Write(StreamState stream)
     {
-        double[][] numbers = [.. intake.Steady.OfType<double[]>(), .. Boxes(intake, intake.Held), .. Arrays(intake, intake.Tally)];
+        double[][] numbers = [.. stream.Steady.OfType<double[]>(), .. Boxes(stream, stream.Held), .. Arrays(stream, stream.RunningSummary)];
         if (numbers.Sum(part => (long)part.Length) * sizeof(double) > MostBytes)
         {
             throw new ReelException("the checkpoint is past the limit of 2 GB; divide the grid among more ranks, or set the time scheme so that fewer frames are kept");
         }
 
-        return Parcel.Write(Format, Version, json => WriteHeader(json, intake), numbers);
+        return BinaryContainer.Write(Format, Version, json => WriteHeader(json, stream), numbers);
     }
 
     /// <exception cref="ReelException">The bytes are damaged, or are not of a learner like this.</exception>
-    public static Intake Read(ReadOnlySpan<byte> bytes, string name, Setup setup) => Parcel.Read(bytes, name, Format, Version, (header, numbers) =>
+    public static StreamState Read(ReadOnlySpan<byte> bytes, string name, Setup setup) => BinaryContainer.Read(bytes, name, Format, Version, (header, numbers) =>
     {
-        Dictionary<string, string> settings = header.Member("settings").EnumerateObject().ToDictionary(setting => setting.Name, setting => setting.Value.GetString() ?? "");
-        if (SketchMerge.Difference(settings, setup.Settings) is string difference)
+        if (new JobIdentity(header.Texts("settings")).Difference(setup.Identity) is string difference)
         {
             throw new ReelException($"{name} was made by another learner: its {difference}");
         }
 
-        Intake intake = new(setup) { Frames = header.Member("frames").GetInt64(), Time = header.Number("time") };
+        StreamState stream = new(setup) { Frames = header.Member("frames").GetInt64(), Time = header.Number("time") };
         int at = 0;
         void Fill(IEnumerable<double[]> parts)
         {
@@ -48,43 +48,43 @@ internal static class CheckpointFormat
 
         foreach (JsonElement slot in header.Items("steady"))
         {
-            Fill([intake.Steady[slot.GetInt32()] = new double[setup.Block.Box.Cells]]);
+            Fill([stream.Steady[slot.GetInt32()] = new double[setup.Block.Box.Cells]]);
         }
 
         if (header.TryGetProperty("held", out JsonElement held))
         {
-            ReadRing(held, intake.Hold());
-            Fill(Boxes(intake, intake.Held));
+            ReadRing(held, stream.Hold());
+            Fill(Boxes(stream, stream.Held));
         }
 
         if (header.TryGetProperty("tally", out JsonElement stored))
         {
-            Tally tally = intake.Tally = ReadTally(stored, numbers.AsSpan(at), name, intake);
-            Fill(Arrays(intake, tally));
-            tally.Draw?.Expect(tally.Frames.Oldest, tally.Frames.Count);
+            RunningSummary running = stream.RunningSummary = ReadTally(stored, numbers.AsSpan(at), name, stream);
+            Fill(Arrays(stream, running));
+            running.Draw?.Expect(running.Frames.Oldest, running.Frames.Count);
         }
 
-        return at == numbers.Length ? intake : throw new JsonException("its header does not match its content");
+        return at == numbers.Length ? stream : throw new JsonException("its header does not match its content");
     });
 
-    private static void WriteHeader(Utf8JsonWriter json, Intake intake)
+    private static void WriteHeader(Utf8JsonWriter json, StreamState stream)
     {
-        json.Object("settings", intake.Setup.Settings, setting => json.WriteString(setting.Key, setting.Value));
-        json.WriteNumber("frames", intake.Frames);
-        json.Number("time", intake.Time);
-        json.Array("steady", Enumerable.Range(0, intake.Steady.Length).Where(slot => intake.Steady[slot] is not null), json.WriteNumberValue);
-        if (intake.Held is FrameRing held)
+        json.Object("settings", stream.Setup.Identity.Facts, setting => json.WriteString(setting.Key, setting.Value));
+        json.WriteNumber("frames", stream.Frames);
+        json.Number("time", stream.Time);
+        json.Array("steady", Enumerable.Range(0, stream.Steady.Length).Where(slot => stream.Steady[slot] is not null), json.WriteNumberValue);
+        if (stream.Held is FrameRing held)
         {
             json.Object("held", () => WriteRing(json, held));
         }
 
-        if (intake.Tally is Tally tally)
+        if (stream.RunningSummary is RunningSummary running)
         {
             json.Object("tally", () =>
             {
-                WriteRing(json, tally.Frames);
-                json.WriteNumber("summary", tally.Sketch.Summary.Values.Length);
-                json.Objects("domains", tally.Placements, placement =>
+                WriteRing(json, running.Frames);
+                json.WriteNumber("summary", running.Sketch.Digest.Summary.Values.Length);
+                json.Objects("domains", running.Placements, placement =>
                 {
                     (double beta, double lambda, bool ownMask) = placement.Cut;
                     json.WriteString("domain", Spelling.Word(placement.Domain));
@@ -92,17 +92,17 @@ internal static class CheckpointFormat
                     json.Number("lambda", lambda);
                     json.WriteBoolean("own_mask", ownMask);
                 });
-                SketchFormat.WriteHeader(json, tally.Sketch);
+                SketchFormat.WriteHeader(json, running.Sketch);
             });
         }
     }
 
-    private static Tally ReadTally(JsonElement stored, ReadOnlySpan<double> numbers, string name, Intake intake)
+    private static RunningSummary ReadTally(JsonElement stored, ReadOnlySpan<double> numbers, string name, StreamState stream)
     {
-        Setup setup = intake.Setup;
+        Setup setup = stream.Setup;
         Sketch sketch = SketchFormat.Read(stored, numbers[..stored.Count("summary")], name);
-        Split split = Split.Of(setup.Model.System, sketch.Split.Expansion);
-        if (!split.Equations.Zip(sketch.Split.Equations).All(pair => pair.First.Terms.Select(term => term.Coefficient).SequenceEqual(pair.Second.Terms.Select(term => term.Coefficient))))
+        Split split = Split.Of(setup.Model.System, sketch.Digest.Split.Expansion);
+        if (!split.Equations.Zip(sketch.Digest.Split.Equations).All(pair => pair.First.Terms.Select(term => term.Coefficient).SequenceEqual(pair.Second.Terms.Select(term => term.Coefficient))))
         {
             throw new ReelException($"{name} was made by a release that splits the model into other terms; finish the run with that release");
         }
@@ -110,9 +110,9 @@ internal static class CheckpointFormat
         Placement[] placements = [.. stored.Items("domains").Select(each => new Placement(
             each.Word<Domain>("domain"), new(each.Number("beta", double.PositiveInfinity), each.Number("lambda"), each.Member("own_mask").GetBoolean())))];
         Job job = setup.JobFor(new("the stream", new double[setup.PilotFrames], []), new());
-        Tally tally = new(sketch with { Model = setup.Model, Split = split }, job, setup, intake.Steady, placements);
-        ReadRing(stored, tally.Frames);
-        return tally;
+        RunningSummary running = new(sketch with { Model = setup.Model, Digest = sketch.Digest with { Split = split } }, job, setup, stream.Steady, placements);
+        ReadRing(stored, running.Frames);
+        return running;
     }
 
     private static void WriteRing(Utf8JsonWriter json, FrameRing ring)
@@ -132,12 +132,12 @@ internal static class CheckpointFormat
 
     private static IEnumerable<long> Kept(FrameRing ring) => Enumerable.Range(0, (int)(ring.Count - ring.Oldest)).Select(frame => ring.Oldest + frame);
 
-    private static IEnumerable<double[]> Boxes(Intake intake, FrameRing? ring) => ring is null ? [] :
+    private static IEnumerable<double[]> Boxes(StreamState stream, FrameRing? ring) => ring is null ? [] :
         from frame in Kept(ring)
-        from slot in Enumerable.Range(0, intake.Steady.Length)
-        where intake.Steady[slot] is null
+        from slot in Enumerable.Range(0, stream.Steady.Length)
+        where stream.Steady[slot] is null
         select ring.Box(slot, frame);
 
-    private static IEnumerable<double[]> Arrays(Intake intake, Tally? tally) =>
-        tally is null ? [] : [tally.Sketch.Summary.Values, .. Boxes(intake, tally.Frames), tally.Draw?.State ?? []];
+    private static IEnumerable<double[]> Arrays(StreamState stream, RunningSummary? running) =>
+        running is null ? [] : [running.Sketch.Digest.Summary.Values, .. Boxes(stream, running.Frames), running.Draw?.State ?? []];
 }

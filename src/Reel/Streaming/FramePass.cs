@@ -1,11 +1,11 @@
 using Reel.Kernels;
-using Reel.Sketching;
+using Reel.Passes;
 
 namespace Reel.Streaming;
 
 /// <summary>
 /// Summarises one row frame at a time, in units that depend on the block alone and are added in order. Unlike a
-/// <see cref="Reduction"/> it keeps its workers, and on one thread it allocates nothing.
+/// <see cref="ParallelPass"/> it keeps its workers, and on one thread it allocates nothing.
 /// </summary>
 internal sealed class FramePass<TUnit> : IDisposable
 {

@@ -15,7 +15,7 @@ public sealed class Learner : IDisposable
 
     /// <summary>By slot, whether the frame that is being filled has it.</summary>
     private readonly bool[] given;
-    private Intake? intake;
+    private StreamState? stream;
 
     /// <summary>Starts an empty stream. The method may be exact, sample, reel or rapid; auto takes sample on a large grid, else exact.</summary>
     /// <exception cref="ReelException">The options or the grid do not suit the model.</exception>
@@ -25,14 +25,14 @@ public sealed class Learner : IDisposable
     }
 
     internal Learner(Setup setup) =>
-        (this.setup, intake, names, given) = (setup, new(setup), [.. setup.Model.Fields, .. setup.Model.Inputs], new bool[setup.Model.System.Slots]);
+        (this.setup, stream, names, given) = (setup, new(setup), [.. setup.Model.Fields, .. setup.Model.Inputs], new bool[setup.Model.System.Slots]);
 
     /// <summary>How many frames have been pushed.</summary>
-    public long Frames => Intake.Frames;
+    public long Frames => StreamState.Frames;
 
     internal Block Block => setup.Block;
 
-    private Intake Intake => intake ?? throw new ObjectDisposedException(nameof(Learner));
+    private StreamState StreamState => stream ?? throw new ObjectDisposedException(nameof(Learner));
 
     /// <summary>
     /// Gives the next frame a field or an input, with the last axis fastest. What is needed of it is copied at once. NaN marks a hole.
@@ -48,7 +48,7 @@ public sealed class Learner : IDisposable
     /// <exception cref="ReelException">A field is missing, the time has not grown, or the first frames do not suit the model.</exception>
     public void Push(double time)
     {
-        Intake stream = Intake;
+        StreamState stream = StreamState;
         if (!double.IsFinite(time) || (stream.Frames > 0 && time <= stream.Time))
         {
             throw new ReelException($"times must be finite and increase, but frame {stream.Frames} has time {Spelling.Number(time, 9)}"
@@ -77,17 +77,17 @@ public sealed class Learner : IDisposable
 
     /// <summary>Fits the frames so far. The stream can go on afterwards, and later fits are as they would have been.</summary>
     /// <exception cref="ReelException">There are too few frames, or the fit did not converge.</exception>
-    public FitResult Fit() => Intake.Fit();
+    public FitResult Fit() => StreamState.Fit();
 
     /// <summary>All that has been pushed so far, for <see cref="Restore"/>: the summary and the last few frames, versioned and checksummed.</summary>
-    public byte[] Checkpoint() => CheckpointFormat.Write(Intake);
+    public byte[] Checkpoint() => CheckpointFormat.Write(StreamState);
 
     /// <summary>Goes back to a checkpoint, so that the frames after it give the answer of an unbroken run. Errors give <paramref name="name"/>.</summary>
     /// <exception cref="ReelException">It is damaged, or was made with another model, grid or options. The learner is then unchanged.</exception>
     public void Restore(ReadOnlySpan<byte> checkpoint, string name = "the checkpoint")
     {
-        Intake before = Intake;
-        intake = CheckpointFormat.Read(checkpoint, name, setup);
+        StreamState before = StreamState;
+        stream = CheckpointFormat.Read(checkpoint, name, setup);
         before.Dispose();
         Array.Clear(given);
     }
@@ -95,8 +95,8 @@ public sealed class Learner : IDisposable
     /// <summary>Frees the working memory.</summary>
     public void Dispose()
     {
-        intake?.Dispose();
-        intake = null;
+        stream?.Dispose();
+        stream = null;
     }
 
     internal int SlotOf(ReadOnlySpan<char> name) => Find(names, name, "field or input");
@@ -118,12 +118,12 @@ public sealed class Learner : IDisposable
     internal void Put<T>(int slot, HostArray<T> array)
         where T : unmanaged, INumberBase<T>
     {
-        if (Intake.Steady[slot] is not null)
+        if (StreamState.Steady[slot] is not null)
         {
             throw new ReelException($"the input '{names[slot]}' did not come with the second frame, so it is steady; an input that changes must come with every frame");
         }
 
-        Intake.Put(slot, array.From(Block.Ghosts - Block.Seen));
+        StreamState.Put(slot, array.From(Block.Ghosts - Block.Seen));
         given[slot] = true;
     }
 

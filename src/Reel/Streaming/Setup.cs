@@ -1,10 +1,11 @@
-using System.IO.Hashing;
-using System.Text;
 using Reel.Data;
-using Reel.Fitting;
 using Reel.Kernels;
+using Reel.Methods;
+using Reel.Methods.Differences;
+using Reel.Methods.Projections;
 using Reel.Models;
-using Reel.Sketching;
+using Reel.Passes;
+using Reel.Storage;
 
 namespace Reel.Streaming;
 
@@ -26,7 +27,8 @@ internal sealed class Setup
         Method = options.Method switch
         {
             Method.Auto => grid.Cells > SmallGrid ? Method.Sample : Method.Exact,
-            Method.Weak or Method.Trajectory => throw new ReelException($"the method {Spelling.Word(options.Method)} needs all frames at once; a stream can use exact, sample, reel or rapid"),
+            _ when MethodList.Of(options.Method) is not DifferenceMethod => throw new ReelException(
+                $"the method {Spelling.Word(options.Method)} needs all frames at once; a stream can use exact, sample, reel or rapid"),
             Method given => given,
         };
         if (Method == Method.Rapid)
@@ -39,9 +41,9 @@ internal sealed class Setup
         RowProgram rows = new(Split.Of(model.System), new(options.SpaceOrder ?? 2, widest, Block.Boundaries), new(grid, own));
         PilotFrames = rows.Frames.Last - rows.Frames.First + PilotRows;
         Block.RequireGhosts(rows.Program.Halo);
-        Dictionary<string, string> shared = Shared();
-        Team = new(reduce, Block, XxHash64.HashToUInt64(Encoding.UTF8.GetBytes(string.Join('\n', shared))));
-        Settings = new(shared) { ["block"] = $"{Spell(own.Size)} cells from {Spell(own.Start)}" };
+        JobIdentity shared = JobIdentity.Of(model, grid, Block.Boundaries, Method, options).InWords().With([new("ghost width", Spell(ghosts))]);
+        RankGroup = new(reduce, Block, JobIdentity.HashOf(string.Join('\n', shared.Facts)));
+        Identity = shared.With([new("block", $"{Spell(own.Size)} cells from {Spell(own.Start)}")]);
     }
 
     public Model Model { get; }
@@ -53,34 +55,21 @@ internal sealed class Setup
 
     public Block Block { get; }
 
-    public Team Team { get; }
+    public RankGroup RankGroup { get; }
 
     /// <summary>How many frames are held, to settle the discretisation and the Taylor centre.</summary>
     public int PilotFrames { get; }
 
-    /// <summary>By name, all that a checkpoint must share with the learner that goes on from it.</summary>
-    public Dictionary<string, string> Settings { get; }
+    /// <summary>All that a checkpoint must share with the learner that goes on from it.</summary>
+    public JobIdentity Identity { get; }
 
     public Job JobFor(Run frames, Remarks remarks) => new(new(Block.Grid, [frames]), new(2, TimeDifference.Forward, Block.Boundaries), remarks)
     {
         Threads = Options.Threads ?? Environment.ProcessorCount,
         Seed = Options.Seed,
-        Share = Team,
+        Shard = RankGroup,
         Region = Block.Own,
     };
 
     private string Spell(Triple cells) => $"({string.Join(", ", Enumerable.Range(3 - Block.Grid.Rank, Block.Grid.Rank).Select(place => cells[place]))})";
-
-    private Dictionary<string, string> Shared() => new(
-    [
-        new("model", $"the text with hash {XxHash64.HashToUInt64(Encoding.UTF8.GetBytes(Model.Text)):x16}"),
-        .. Model.System.Scalars.Select(scalar => KeyValuePair.Create($"scalar {scalar.Name}", $"{(scalar.Learned ? "started" : "held")} at {Spelling.Number(scalar.Value, 17)}")),
-        new("grid", string.Join(" by ", Block.Grid.Axes.Select(axis => $"{axis.Count} cells of {Spelling.Number(axis.Spacing, 15)} from {Spelling.Number(axis.Origin, 15)}"))),
-        new("boundary", string.Join(',', Block.Boundaries.Select(Spelling.Word))),
-        new("ghost width", Spell(Block.Ghosts)),
-        new("method", Spelling.Word(Method)),
-        new("space order", Options.SpaceOrder is int order ? $"{order}" : "auto"),
-        new("time scheme", Options.TimeDifference is TimeDifference time ? Spelling.Word(time) : "auto"),
-        .. Sketch.SettingsOf(Method, Options).Select(setting => KeyValuePair.Create(setting.Key.TrimStart('-').Replace('-', ' '), setting.Value)),
-    ]);
 }

@@ -1,6 +1,6 @@
 using Reel.Data;
 using Reel.Kernels;
-using Reel.Sketching;
+using Reel.Passes;
 
 namespace Reel.Streaming;
 

@@ -1,6 +1,7 @@
 using Reel.Cli;
-using Reel.Fitting;
-using Reel.Sketching;
+using Reel.Data;
+using Reel.Methods;
+using Reel.Passes;
 using Reel.Tests.Fitting;
 
 namespace Reel.Tests.Cli;
@@ -33,39 +34,71 @@ public sealed class CheckpointTests : IDisposable
         Assert.Equal(before, File.ReadAllBytes(shop["c"]));
     }
 
+    [Theory]
+    [InlineData(3)]
+    [InlineData(11)]
+    [InlineData(38)]
+    public void A_change_in_any_frame_that_was_read_is_noticed(int frame)
+    {
+        Fit(shop["c"], Options);
+        run.Arrays[0][(frame * 16) + 5] *= 1 + 1e-12;
+        Assert.Contains($"frame {frame} of the data has changed", Assert.Throws<ReelException>(() => Fit(shop["c"], Options)).Message);
+    }
+
     [Fact]
-    public void A_checkpoint_of_version_1_resumes()
+    public void A_trajectory_resumes_to_the_same_bits()
+    {
+        FitOptions options = Options with { Method = Method.Trajectory, SpaceOrder = 2 };
+        Assert.Throws<OperationCanceledException>(() => Fit(Heat, run.Data, shop["c"], options, lasts: 9));
+        FitResult resumed = Fit(shop["c"], options);
+        Assert.Equal(Heat.Fit(run.Data, options).Parameters, resumed.Parameters);
+        Assert.Contains($"resumed from {shop["c"]}", resumed.Notes);
+    }
+
+    [Theory]
+    [InlineData(1)]
+    [InlineData(2)]
+    public void A_stored_checkpoint_resumes_and_warns_if_it_cannot_check_the_data(int version)
     {
         // Its data are made by exact arithmetic, so that they are the same bits on any machine.
         Model model = Model.Parse("field u\nparam a = 1\ndt(u) = -a*u");
         double[] u = [.. Enumerable.Range(0, 40 * 4).Select(at => Math.ScaleB(1 + (at % 4), -(at / 4)))];
         ArrayData data = new ArrayData(new(new Axis(4, 1)), Enumerable.Range(0, 40).Select(frame => (double)frame)).Add("u", u);
-        File.Copy(StoredFiles.Path("command-1.checkpoint"), shop["c"]);
-        FitResult fit = Fit(model, data, shop["c"], Options with { TimeDifference = TimeDifference.Forward }, killed: false);
+        FitOptions options = Options with { TimeDifference = TimeDifference.Forward };
+        File.Copy(StoredFiles.Path($"command-{version}.checkpoint"), shop["c"]);
+        Assert.Contains("another job", Assert.Throws<ReelException>(() => Fit(model.Set("a", 2), data, shop["c"], options)).Message);
+        FitResult fit = Fit(model, data, shop["c"], options);
         Assert.Contains($"resumed from {shop["c"]}", fit.Notes);
         Assert.Equal((0.5, 39 * 4), (Math.Round(fit["a"].Value, 12), fit.Rows));
+        Assert.Equal(version == 1, fit.Warnings.Any(warning => warning.Contains("cannot tell whether the data have changed")));
     }
 
-    private static FitResult Fit(Model model, DataSource data, string path, FitOptions options, bool killed)
+    /// <summary>The job is killed once it has saved its progress <paramref name="lasts"/> times and once more.</summary>
+    private static FitResult Fit(Model model, DataSource data, string path, FitOptions options, int lasts = int.MaxValue)
     {
-        Saving share = new(killed);
-        Problem problem = Problem.Bind(model, data, options, share, default);
-        share.Checkpoint = new(path, TimeSpan.Zero, problem);
+        Saving shard = new(lasts);
+        Problem problem = Problem.Bind(model, data, options, shard, default);
+        shard.File = new(path, TimeSpan.Zero, new(path, problem, shard.Log));
         return ModelFitting.Fit(problem);
     }
 
-    private FitResult Fit(string path, FitOptions options, bool killed = false) => Fit(Heat, run.Data, path, options, killed);
+    private FitResult Fit(string path, FitOptions options, bool killed = false) =>
+        Fit(Heat, run.Data, path, options, killed ? 0 : int.MaxValue);
 
-    private sealed class Saving(bool killed) : Share(0, 1)
+    private sealed class Saving(int lasts) : Shard(0, 1)
     {
-        public Checkpoint Checkpoint { get; set; } = null!;
+        public CheckpointFile File { get; set; } = null!;
 
-        public override int Begin(Summary summary, int units, Func<Summary> firstUnit) => Checkpoint.Begin(summary, units, firstUnit);
+        public ReadLog Log { get; private set; } = null!;
+
+        public override Recording Watch(Recording data) => (Log = new(data)).Data;
+
+        public override int Begin(Summary summary, int units, Func<double[]> signature) => File.Checkpoint.Begin(summary, units, signature);
 
         public override void Reached(Summary summary, int done)
         {
-            Checkpoint.Reached(summary, done);
-            new CancellationToken(killed).ThrowIfCancellationRequested();
+            File.Reached(summary, done);
+            new CancellationToken(lasts-- == 0).ThrowIfCancellationRequested();
         }
     }
 }

@@ -6,7 +6,7 @@ namespace Reel.Tests.Docs;
 /// <summary>Runs the manual's examples. A <c>reel</c> block is a model file, named in its first line; each <c>sh</c> block's reel commands run in order.</summary>
 public partial class ManualTests
 {
-    private static readonly string Root = FindRoot(AppContext.BaseDirectory);
+    internal static readonly string Root = FindRoot(AppContext.BaseDirectory);
 
     public static TheoryData<string> Pages => ["README.md", .. Directory.GetFiles(Path.Combine(Root, "docs"), "*.md").Select(path => Path.GetRelativePath(Root, path))];
 

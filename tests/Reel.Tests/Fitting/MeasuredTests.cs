@@ -1,5 +1,6 @@
-using Reel.Fitting;
-using Reel.Sketching;
+using Reel.Methods;
+using Reel.Passes;
+using Reel.Storage;
 
 namespace Reel.Tests.Fitting;
 
@@ -116,7 +117,7 @@ public class MeasuredTests
     {
         Sketch sketch = SketchFormat.Read(File.ReadAllBytes(StoredFiles.Path("weak-1.sketch")), "weak-1.sketch");
         ParameterEstimate d = sketch.Fit(sketch.Model, new())["D"];
-        Assert.NotNull(sketch.Noise);
+        Assert.NotNull(sketch.Digest.Noise);
         Assert.InRange(d.StandardError, 1e-4, 1e-2);
         Assert.Equal(0.3, d.Value, 3 * d.StandardError);
     }
@@ -168,7 +169,7 @@ public class MeasuredTests
     public void Weak_sketches_merge_to_the_direct_fit()
     {
         ArrayData data = Data(Even(100, 0.01), 0.01);
-        Sketch Shard(int index) => SketchFormat.Read(SketchFormat.Write(Sketch.Compress(Problem.Bind(Burgers, data, new(), new Share(index, 2), default), (index, 2))), $"{index}");
+        Sketch Shard(int index) => SketchFormat.Read(SketchFormat.Write(Sketch.Compress(Problem.Bind(Burgers, data, new(), new Shard(index, 2), default), (index, 2))), $"{index}");
         (ParameterEstimate merged, ParameterEstimate direct) = (SketchMerge.Of([Shard(1), Shard(0)]).Fit(Burgers, new())["nu"], Burgers.Fit(data)["nu"]);
         Assert.Equal(direct.Value, merged.Value, 1e-9);
         Assert.Equal(1, merged.StandardError / direct.StandardError, 0.05);

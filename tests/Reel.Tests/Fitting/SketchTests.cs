@@ -1,5 +1,8 @@
-using Reel.Fitting;
-using Reel.Sketching;
+using Reel.Data;
+using Reel.Inference;
+using Reel.Methods;
+using Reel.Passes;
+using Reel.Storage;
 
 namespace Reel.Tests.Fitting;
 
@@ -27,10 +30,11 @@ public class SketchTests
     public void Separate_runs_merge_although_their_Taylor_centres_differ()
     {
         Sketch[] runs = [Compress(Guess, Noisy(1), Exact), Compress(Guess, Noisy(2), Exact)];
-        Assert.NotEqual(runs[0].Split.Expansion.Centre, runs[1].Split.Expansion.Centre);
+        Assert.NotEqual(runs[0].Digest.Split.Expansion.Centre, runs[1].Digest.Split.Expansion.Centre);
         Sketch merged = SketchMerge.Of(runs);
         double Loss(Sketch sketch, double[] values) =>
-            new SummaryObjective(sketch.Split, sketch.Summary, Guess.System.Scalars).Loss(values) * sketch.Summary.Total().Gram(0, 0)[^1];
+            SummaryObjective.Of(sketch.Digest.Split, sketch.Digest.Summary, Guess.System.Scalars).OrThrow().Loss(values)
+            * sketch.Digest.Summary.Total().Gram(0, 0)[^1];
 
         // Near the minimum the loss is so small that the Gram matrices' rounding would show.
         double[] anywhere = [0.6, 1.9, 1];
@@ -45,9 +49,45 @@ public class SketchTests
         string Refusal(Sketch other) => Assert.Throws<ReelException>(() => SketchMerge.Of([first, other with { Name = "other" }])).Message;
         Assert.Contains("other duplicates first", Refusal(Compress(Guess, run, Exact, 1, 4)));
         Assert.Contains("other cannot be merged with first: its --space-order is 4, not 2", Refusal(Compress(Guess, run, Exact with { SpaceOrder = 4 }, 1, 2)));
-        Assert.Contains("its c is held at 2, not held at 1", Refusal(Compress(Guess.Set("c", 2), run, Exact, 1, 2)));
+        Assert.Contains("its scalar c is held at 2, not held at 1", Refusal(Compress(Guess.Set("c", 2), run, Exact, 1, 2)));
         Assert.Contains("other was made with another model", Refusal(Compress(Model.Parse(Truth.Text + "*u"), run, Exact, 1, 2)));
         Assert.Contains("--free c", Assert.Throws<ReelException>(() => first.Fit(Guess.Free("c"), new())).Message);
+    }
+
+    [Theory]
+    [InlineData(double.NaN)]
+    [InlineData(1.0)]
+    public void Runs_that_share_their_middle_frame_are_no_duplicates(double middle)
+    {
+        EulerRun[] runs = [Noisy(1), Noisy(2)];
+        Array.ForEach(runs, run => Array.Fill(run.Arrays[0], middle, run.Times.Length / 2 * 600, 600));
+        Sketch[] sketches = [.. runs.Select(run => Compress(Guess, run, Exact))];
+        double Rows(Sketch sketch) => sketch.Digest.Summary.RowsByEquation()[0];
+        Assert.Equal(sketches.Sum(Rows), Rows(SketchMerge.Of(sketches)));
+        Assert.Throws<ReelException>(() => SketchMerge.Of([sketches[0], Compress(Guess.Set("b", 1.5), runs[0], Exact)]));
+    }
+
+    [Theory]
+    [InlineData(Method.Exact, 3e-5)]
+    [InlineData(Method.Exact, 1e-3)]
+    [InlineData(Method.Rapid, 3e-5)]
+    [InlineData(Method.Weak, 1e-3)]
+    public void A_sketch_warns_as_its_file_does(Method method, double noise)
+    {
+        Model model = Model.Parse($"field u\nparam nu = 0.5\nboundary periodic\ndt(u) = -{(method == Method.Weak ? 2 : 1)}*u*dx(u) + nu*dxx(u)");
+        ArrayData data = Formula.Data(Formula.Ring(64), Formula.Times(100, 0.01), Formula.Burgers, noise);
+        FitOptions options = new() { Method = method };
+        byte[] stored = SketchFormat.Write(Sketch.Compress(Problem.Bind(model, data, options, Shard.Whole, default), (0, 1)));
+        Assert.NotEmpty(model.Fit(data, options).Warnings);
+        Assert.Equal(model.Fit(data, options).Warnings, SketchFormat.Read(stored, "a.sketch").Fit(model, new()).Warnings);
+    }
+
+    [Fact]
+    public void A_frame_at_the_limit_of_cells_is_hashed_to_its_last_cell()
+    {
+        LastCell source = new();
+        DataHash.OfMiddleFrames(new(new(new(32_768, 1), new(32_768, 1)), [new("large", [0], [source])]));
+        Assert.Equal(1 << 30, source.End);
     }
 
     [Fact]
@@ -94,5 +134,14 @@ public class SketchTests
     }
 
     private static Sketch Compress(Model model, EulerRun run, FitOptions options, int shard = 0, int shards = 1) => SketchFormat.Read(
-        SketchFormat.Write(Sketch.Compress(Problem.Bind(model, run.Data, options, new Share(shard, shards), default), (shard, shards))), $"{shard}.sketch");
+        SketchFormat.Write(Sketch.Compress(Problem.Bind(model, run.Data, options, new Shard(shard, shards), default), (shard, shards))), $"{shard}.sketch");
+
+    private sealed class LastCell : FrameSource
+    {
+        public long End { get; private set; }
+
+        public override bool Direct => true;
+
+        public override void Read(int frame, int offset, Span<double> cells) => End = offset == End ? End + cells.Length : -1;
+    }
 }

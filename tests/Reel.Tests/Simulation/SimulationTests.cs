@@ -43,11 +43,11 @@ public class SimulationTests
     public void The_implicit_formula_is_of_fourth_order(Boundary boundary)
     {
         Dynamics dynamics = new(Model.Parse("field u, v\ndt(u) = -u*dx(v) + 0.05*dxx(u) + sin(t)\ndt(v) = u*v - 0.01*dxxx(u)").System);
-        using Flow flow = new(dynamics, Ring, [boundary], new KernelRates(dynamics, [], Ring, 4, [boundary], 1), (_, _, _) => { });
+        using OdeSystem ode = OdeSystem.Of(dynamics, Ring, [boundary], new KernelRates(dynamics, [], Ring, 4, [boundary], 1), (_, _, _) => { }).OrThrow();
         double[] After(int steps, int stages)
         {
             double[] state = [.. Enumerable.Range(0, 2 * Cells).Select(at => Math.Cos((at + 0.5) * Ring.Axes[0].Spacing) * (at < Cells ? 1 : 0.5))];
-            new AdaptiveStepper(flow, 1).Replay(state, 0, Enumerable.Repeat(new Stride(0.5 / steps, stages), steps));
+            new AdaptiveStepper(ode, 1).Replay(state, 0, Enumerable.Repeat(new Stride(0.5 / steps, stages), steps));
             return state;
         }
 

@@ -1,6 +1,6 @@
 using System.Numerics.Tensors;
 using MathNet.Numerics.Distributions;
-using Reel.Sketching;
+using Reel.Methods.Projections;
 
 namespace Reel.Tests.Sketching;
 

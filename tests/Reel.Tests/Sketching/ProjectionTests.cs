@@ -1,8 +1,10 @@
-using Reel.Fitting;
+using Reel.Inference;
 using Reel.Interop;
 using Reel.Kernels;
+using Reel.Methods;
+using Reel.Methods.Projections;
 using Reel.Models;
-using Reel.Sketching;
+using Reel.Passes;
 using Reel.Tests.Fitting;
 using Reel.Tests.Interop;
 
@@ -19,7 +21,7 @@ public class ProjectionTests
         from domain in Enum.GetValues<Domain>()
         select new object[] { fft, blas, domain };
 
-    private static Job JobOf(EulerRun run) => Problem.Bind(run.Model, run.Data, new(), Share.Whole, default).Job;
+    private static Job JobOf(EulerRun run) => Problem.Bind(run.Model, run.Data, new(), Shard.Whole, default).Job;
 
     private static double[] Gram(Job job, Compression options, (Fft, Blas)? libraries = null) =>
         new ProjectionSketcher(Fisher.System, job, options, decomposes: true) { Libraries = libraries }.Sketch(Split.Of(Fisher.System)).Total().Gram(0, 0).ToArray();

@@ -1,6 +1,6 @@
 using System.Numerics.Tensors;
 using Reel.Interop;
-using Reel.Sketching;
+using Reel.Methods.Projections;
 using Reel.Tests.Interop;
 
 namespace Reel.Tests.Sketching;

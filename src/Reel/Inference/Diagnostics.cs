@@ -1,0 +1,90 @@
+using Reel.Models;
+using Reel.Passes;
+
+namespace Reel.Inference;
+
+/// <summary>The reasons to doubt a result, or to give none.</summary>
+internal static class Diagnostics
+{
+    /// <summary>Difference quotients that leave more of a rate unexplained give errors that no error bar shows.</summary>
+    public const double LargeResidual = 0.02;
+
+    /// <summary>The learned values, or the first twenty, for a message.</summary>
+    public static string Spell(Scalar[] scalars, double[] values) =>
+        string.Join(", ", NormalEquations.Unknowns(scalars).Take(20).Select(i => $"{scalars[i].Name} = {Spelling.Number(values[i])}"));
+
+    public static void RequireConvergence(Solution solution)
+    {
+        if (!solution.Converged)
+        {
+            string stop = Spell(solution.Objective.Scalars, solution.Values);
+            string cause = !double.IsFinite(solution.Worst) ? "the model is undefined at"
+                : Recentring.IsTolerable(solution) ? "the search was still moving at"
+                : $"the Taylor remainder was still {Spelling.Number(solution.Remainder, 2)} of the rates at";
+            throw new ReelException(Failure.NoResult, $"the fit did not converge: {cause} {stop}; try other starting values with --set, or give bounds");
+        }
+    }
+
+    /// <summary>Warns of each equation with a large residual, and of its likely <paramref name="causes"/>.</summary>
+    public static void CheckMisfit(EquationSystem system, double[] residuals, string beyond, string causes, Remarks remarks)
+    {
+        foreach ((Equation equation, double residual) in system.Equations.Zip(residuals).Where(pair => pair.Second > LargeResidual))
+        {
+            remarks.Warn($"the model leaves {Spelling.Percent(residual)} of {new Printer(system).Print(equation.Left)} unexplained{beyond}, "
+                + $"so the values may be further off than their error bars: {causes}");
+        }
+    }
+
+    public static void CheckBounds(Scalar[] scalars, double[] values, Remarks remarks)
+    {
+        foreach ((Scalar scalar, double value) in scalars.Zip(values).Where(pair => pair.First.Learned))
+        {
+            if (value <= scalar.Lower || value >= scalar.Upper)
+            {
+                remarks.Warn($"{scalar.Name} sits on its {(value <= scalar.Lower ? "lower" : "upper")} bound, {Spelling.Number(value, 6)}; the data would take it further");
+            }
+        }
+    }
+
+    public static void CheckSummary(Solution solution, NormalEquations[] blocks, Remarks remarks)
+    {
+        SummaryObjective objective = solution.Objective;
+        foreach (int empty in objective.Equations.Where(equation => objective.Total.Rows(0, equation) == 0))
+        {
+            remarks.Warn($"the equation of {objective.Split.System.Fields[empty]} has no usable row");
+        }
+
+        if (!Recentring.IsTolerable(solution))
+        {
+            remarks.Warn($"the Taylor series leave out about {Spelling.Number(solution.Remainder, 2)} of the rates, since the values lie far from their centre");
+        }
+        else if (!objective.Split.IsExact)
+        {
+            remarks.Note($"Taylor series of order {objective.Split.Expansion.Order} leave out {(solution.Remainder < 1e-15 ? "under 1e-15" : $"about {Spelling.Number(solution.Remainder, 1)}")} of the rates");
+        }
+
+        if (solution.Worst > 1e-3)
+        {
+            CheckDominance(objective.Summary, blocks, remarks);
+        }
+    }
+
+    /// <summary>Warns if two blocks hold most of the residual, and far more than their share of the signal explains.</summary>
+    private static void CheckDominance(Summary summary, NormalEquations[] blocks, Remarks remarks)
+    {
+        const int EnoughBlocks = 12;
+        int[] ranked = [.. Enumerable.Range(0, blocks.Length).Where(block => blocks[block].Signal > 0).OrderByDescending(block => blocks[block].Loss)];
+        if (ranked.Length < EnoughBlocks)
+        {
+            return;
+        }
+
+        double share = (blocks[ranked[0]].Loss + blocks[ranked[1]].Loss) / blocks.Sum(block => block.Loss);
+        double[] relative = [.. ranked.Select(block => blocks[block].Loss / blocks[block].Signal)];
+        if (share > 0.7 && relative[0] > 10 * relative.Order().ElementAt(ranked.Length / 2))
+        {
+            double time = Enumerable.Range(0, summary.Columns.Length).Select(equation => summary.Time(ranked[0], equation)).First(double.IsFinite);
+            remarks.Warn($"a few frames around t = {Spelling.Number(time)} hold {(int)(100 * share)}% of the residual; check them, or leave them out with --slice or 'where'");
+        }
+    }
+}

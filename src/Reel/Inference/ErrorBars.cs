@@ -1,0 +1,50 @@
+using Reel.Models;
+
+namespace Reel.Inference;
+
+/// <summary>How far an estimate's values can be trusted. Its arguments are numbers of the model's scalars.</summary>
+internal sealed class ErrorBars
+{
+    private readonly Estimate estimate;
+    private readonly Identifiability known;
+    private readonly int[] unknowns;
+    private readonly double[] covariance;
+
+    /// <summary>Also warns of what the data cannot determine, and of values on their bounds.</summary>
+    public ErrorBars(EquationSystem system, Estimate estimate, Remarks remarks)
+    {
+        (this.estimate, unknowns) = (estimate, NormalEquations.Unknowns(estimate.Scalars));
+        Split split = estimate.Split ?? Split.Of(system, new Expansion(1, estimate.Values, []));
+        known = new(split, estimate.Scalars, estimate.Values, NormalEquations.Sum(estimate.Blocks));
+        covariance = estimate.Covariance?.Invoke(known.Free) ?? Jackknife.Covariance(estimate.Blocks, known.Free);
+        known.Findings.ForEach(remarks.Warn);
+        Diagnostics.CheckBounds(estimate.Scalars, estimate.Values, remarks);
+    }
+
+    /// <summary>A scalar that is held counts as determined.</summary>
+    public bool IsDetermined(int scalar) => !unknowns.Contains(scalar) || known.Determined[Array.IndexOf(unknowns, scalar)];
+
+    /// <summary>Infinite where the data do not determine the value.</summary>
+    public double StandardError(int scalar)
+    {
+        double error = Math.Sqrt(Covariance(scalar, scalar) + Math.Pow(estimate.Bias?[scalar] ?? 0, 2));
+        return double.IsNaN(error) ? double.PositiveInfinity : error;
+    }
+
+    /// <summary>NaN if either is not determined.</summary>
+    public double Correlation(int first, int second) => first == second && IsDetermined(first)
+        ? 1
+        : Math.Clamp(Covariance(first, second) / (StandardError(first) * StandardError(second)), -1, 1);
+
+    private double Covariance(int first, int second)
+    {
+        if (!IsDetermined(first) || !IsDetermined(second))
+        {
+            return double.NaN;
+        }
+
+        int row = Array.IndexOf(known.Free, Array.IndexOf(unknowns, first));
+        int column = Array.IndexOf(known.Free, Array.IndexOf(unknowns, second));
+        return row < 0 || column < 0 ? 0 : covariance[(row * known.Free.Length) + column];
+    }
+}

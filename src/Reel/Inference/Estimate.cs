@@ -1,0 +1,54 @@
+using Reel.Kernels;
+using Reel.Models;
+
+namespace Reel.Inference;
+
+/// <summary>What a method found, before error bars and identifiability are worked out.</summary>
+/// <param name="Scalars">The model's, of which some may have been held since.</param>
+/// <param name="Values">One for each scalar.</param>
+/// <param name="Blocks">The normal equations at the values, in blocks that are nearly independent.</param>
+/// <param name="Residuals">By field, the share of the signal that is left unexplained.</param>
+/// <param name="Discretisation">What the method used.</param>
+internal sealed record Estimate(Scalar[] Scalars, double[] Values, NormalEquations[] Blocks, double[] Residuals, Discretisation Discretisation)
+{
+    /// <summary>Of no combination of terms is more than this share taken off as noise.</summary>
+    public const double MostNoise = 0.7;
+
+    /// <summary>Rows of all equations.</summary>
+    public double Rows { get; init; }
+
+    /// <summary>Rows that touch a hole or fail <c>where</c>.</summary>
+    public double Dropped { get; init; }
+
+    /// <summary>The Taylor remainder, as a share of the rates.</summary>
+    public double Remainder { get; init; }
+
+    /// <summary>By scalar, an error that no scatter among the blocks shows. It is added to the standard error in quadrature.</summary>
+    public double[]? Bias { get; init; }
+
+    /// <summary>The covariance of the given unknowns, with the others held. By default the blocks' jackknife.</summary>
+    public Func<int[], double[]>? Covariance { get; init; }
+
+    /// <summary>What noise adds to the normal equations, and the share of that which the blocks still hold.</summary>
+    public (NormalEquations Added, double Left)? Noise { get; init; }
+
+    /// <summary>A split of the model, if one is at hand.</summary>
+    public Split? Split { get; init; }
+
+    /// <summary>Also warns of what any method's summary can show: a large remainder, an equation without rows, frames that dominate.</summary>
+    /// <exception cref="ReelException">The solution has not converged.</exception>
+    public static Estimate Of(Solution solution, Discretisation discretisation, Remarks remarks)
+    {
+        SummaryObjective objective = solution.Objective;
+        Diagnostics.RequireConvergence(solution);
+        NormalEquations[] blocks = [.. Enumerable.Range(0, objective.Summary.Blocks).Select(block => objective.Linearise(solution.Values, block))];
+        Diagnostics.CheckSummary(solution, blocks, remarks);
+        return new(objective.Scalars, solution.Values, blocks, solution.Residuals, discretisation)
+        {
+            Rows = solution.Rows.Sum(),
+            Dropped = objective.Equations.Sum(equation => objective.Total.Dropped(0, equation)),
+            Remainder = solution.Remainder,
+            Split = objective.Split,
+        };
+    }
+}

@@ -1,0 +1,74 @@
+using System.Numerics.Tensors;
+using Reel.Models;
+
+namespace Reel.Inference;
+
+/// <summary>A sum of squared residuals r(θ). Arguments hold a value for each of the model's scalars, learned or not.</summary>
+internal interface IObjective
+{
+    /// <summary>‖r‖², or NaN where the model is undefined.</summary>
+    double Loss(double[] values);
+
+    NormalEquations Linearise(double[] values);
+}
+
+/// <summary>A least-squares problem about one point, in the learned scalars in their order. J is ∂r/∂θ.</summary>
+internal sealed class NormalEquations(int size)
+{
+    public int Size => size;
+
+    /// <summary>‖r‖².</summary>
+    public double Loss { get; set; }
+
+    /// <summary>The squared norm of what the model should explain, weighted as the loss is.</summary>
+    public double Signal { get; set; }
+
+    /// <summary>The number of residuals.</summary>
+    public double Rows { get; set; }
+
+    /// <summary>Jᵀr.</summary>
+    public double[] Gradient { get; } = new double[size];
+
+    /// <summary>JᵀJ, full and symmetric.</summary>
+    public double[] Hessian { get; } = new double[size * size];
+
+    /// <summary>The numbers of the learned scalars.</summary>
+    public static int[] Unknowns(IEnumerable<Scalar> scalars) => [.. scalars.Index().Where(pair => pair.Item.Learned).Select(pair => pair.Index)];
+
+    public static NormalEquations Sum(IReadOnlyList<NormalEquations> parts)
+    {
+        NormalEquations sum = new(parts[0].Size);
+        foreach (NormalEquations part in parts)
+        {
+            (sum.Loss, sum.Signal, sum.Rows) = (sum.Loss + part.Loss, sum.Signal + part.Signal, sum.Rows + part.Rows);
+            TensorPrimitives.Add(sum.Gradient, part.Gradient, sum.Gradient);
+            TensorPrimitives.Add(sum.Hessian, part.Hessian, sum.Hessian);
+        }
+
+        return sum;
+    }
+
+    /// <summary>Adds one residual with its row of J. It leaves <see cref="Rows"/> and <see cref="Signal"/> to the caller.</summary>
+    public void Add(double residual, ReadOnlySpan<double> slopes, double weight = 1)
+    {
+        Loss += weight * residual * residual;
+        for (int i = 0; i < size; i++)
+        {
+            if (slopes[i] != 0)
+            {
+                Gradient[i] += weight * residual * slopes[i];
+                Dense.AddScaled(Hessian.AsSpan(i * size, size), weight * slopes[i], slopes);
+            }
+        }
+    }
+
+    /// <summary>Takes off a share of another's loss and derivatives.</summary>
+    public void Subtract(double share, NormalEquations other)
+    {
+        Loss -= share * other.Loss;
+        Dense.AddScaled(Gradient, -share, other.Gradient);
+        Dense.AddScaled(Hessian, -share, other.Hessian);
+    }
+
+    public double Diagonal(int i) => Hessian[(i * size) + i];
+}

@@ -1,0 +1,77 @@
+using Reel.Models;
+using Reel.Passes;
+
+namespace Reel.Inference;
+
+/// <summary>
+/// Sketches, solves, and moves the Taylor centre to the solution, until the remainder is negligible. A summary is exact
+/// at its own centre, so each pass also tells whether the last move lowered the true loss; if not, the move is retried
+/// in a smaller trust region.
+/// </summary>
+internal static class Recentring
+{
+    /// <summary>The trust region grows or shrinks by this factor.</summary>
+    private const double RegionFactor = 4;
+
+    public static Attempt<Solution> Solve(ISketcher sketcher, Split split, Solver solver, int passes = 8) =>
+        SummaryObjective.Of(split, sketcher).Then<Solution>(first => Iterate(sketcher, first, solver, passes));
+
+    /// <summary>True if the Taylor remainder is small beside what the fit leaves unexplained anyway.</summary>
+    public static bool IsTolerable(Solution solution) => solution.Remainder <= Math.Max(Solution.Rounding, 0.01 * solution.Worst);
+
+    private static Solution Iterate(ISketcher sketcher, SummaryObjective objective, Solver solver, int passes)
+    {
+        int[] expanded = Solver.Expanded(objective.Split);
+        double[] radius = [.. objective.Scalars.Select(_ => double.PositiveInfinity)];
+        for (int pass = 1; ; pass++, solver = solver with { Restarts = 0 })
+        {
+            Split split = objective.Split;
+            double[] centre = split.Expansion.Centre;
+            Scalar[] bounds = [.. objective.Scalars.Select((scalar, i) => Confine(scalar, centre[i], radius[i]))];
+            Solution solution = solver.Solve(objective, centre, bounds);
+            double Move(int i) => Math.Abs(solution.Values[i] - centre[i]);
+            bool confined = expanded.Any(i => Move(i) > Math.Max(0.99 * radius[i], 1e-9 * Math.Abs(centre[i])));
+            if (split.IsExact || double.IsNaN(solution.Remainder) || (!confined && IsNegligible(solution)))
+            {
+                return solution;
+            }
+
+            if (pass >= passes)
+            {
+                return solution with { Converged = solution.Converged && !confined && IsTolerable(solution) };
+            }
+
+            SummaryObjective? better = AboutSolution(sketcher, solution);
+            foreach (int i in expanded)
+            {
+                double moved = Math.Min(radius[i], Move(i) + (1e-12 * Math.Abs(centre[i])));
+                radius[i] = better is null ? moved / RegionFactor : radius[i] * RegionFactor;
+            }
+
+            objective = better ?? objective;
+        }
+    }
+
+    private static Scalar Confine(Scalar scalar, double centre, double radius) =>
+        scalar with { Lower = Math.Max(scalar.Lower, centre - radius), Upper = Math.Min(scalar.Upper, centre + radius) };
+
+    /// <summary>True if the remainder is well below what the residual, averaged over the rows, does to the values.</summary>
+    private static bool IsNegligible(Solution solution) =>
+        solution.Remainder <= Math.Max(1e-11, 0.1 * solution.Worst / Math.Sqrt(solution.Rows.Sum()));
+
+    /// <summary>The objective about a solution's values, or null if that centre is worse than its own.</summary>
+    private static SummaryObjective? AboutSolution(ISketcher sketcher, Solution last)
+    {
+        Split before = last.Objective.Split;
+        Split split = Split.Of(before.System, before.Expansion with { Centre = last.Values });
+        SummaryObjective? next = SummaryObjective.Of(split, sketcher).Value;
+        if (next is null || !last.KeepsRows(next.Total.RowsByEquation()))
+        {
+            return null;
+        }
+
+        next.Weights = last.Objective.Weights;
+        double allowed = (last.Objective.Loss(before.Expansion.Centre) * (1 + 1e-9)) + Math.Pow(Solution.Rounding, 2);
+        return next.Loss(last.Values) <= allowed ? next : null;
+    }
+}

@@ -1,0 +1,160 @@
+using Reel.Models;
+
+namespace Reel.Inference;
+
+/// <summary>
+/// Finds the terms that the data support. It drops them one by one, with swaps, which gives a best model of each size. Then it keeps
+/// the smallest that no larger one beats on held-out blocks. It works on the loss's quadratic about the full fit, which is exact
+/// where the model is linear in its parameters.
+/// </summary>
+internal sealed class Selection
+{
+    /// <summary>Swaps are tried in models of up to so many terms.</summary>
+    private const int MostSwapped = 12;
+
+    /// <summary>A larger model must gain so many standard errors over the blocks, and its new terms must be so many times their discretisation error.</summary>
+    private const double Significant = 2, AboveBias = 3;
+
+    private readonly Estimate estimate;
+    private readonly NormalEquations total, noise;
+    private readonly double left;
+    private readonly NormalEquations[] blocks;
+    private readonly int[] unknowns;
+    private readonly double[] values;
+    private readonly bool[] droppable;
+
+    private Selection(EquationSystem system, Estimate estimate)
+    {
+        (this.estimate, blocks) = (estimate, [.. estimate.Blocks.Where(block => block.Rows > 0).Select(block => NormalEquations.Sum([block]))]);
+
+        // Noise may swamp the full model and yet not its parts, so here all of it is taken off.
+        (noise, left) = estimate.Noise ?? (new(blocks[0].Size), 0);
+        Array.ForEach(blocks, block => block.Subtract(left * block.Rows / estimate.Rows, noise));
+        total = NormalEquations.Sum(blocks);
+        unknowns = NormalEquations.Unknowns(estimate.Scalars);
+        values = Array.ConvertAll(unknowns, index => estimate.Values[index]);
+
+        // In a product such as a·b, the quadratic would take it that b can stand in for a.
+        Split split = estimate.Split ?? Split.Of(system, new Expansion(1, estimate.Values, []));
+        (bool linear, int[] expanded) = (Solver.IsLinear(split), Solver.Expanded(split));
+        bool[] determined = new Identifiability(split, estimate.Scalars, estimate.Values, NormalEquations.Sum(estimate.Blocks)).Determined;
+        droppable = [.. unknowns.Select((index, i) => estimate.Scalars[index] is { Lower: <= 0, Upper: >= 0 } && !expanded.Contains(index) && (linear || determined[i]))];
+    }
+
+    /// <summary>The model with the unsupported parameters held at zero. At least one stays. What is kept is fitted and judged again, until it stands.</summary>
+    /// <exception cref="ReelException">There are too few blocks to hold any out.</exception>
+    public static Model Reduce(Model whole, Func<Model, Estimate> fit, Remarks remarks)
+    {
+        (Model kept, Model next) = (whole, Reduce(whole, fit(whole)));
+        while (next.Parameters.Count < kept.Parameters.Count)
+        {
+            (kept, next) = (next, Reduce(next, fit(next)));
+        }
+
+        string[] dropped = [.. whole.Parameters.Except(kept.Parameters)];
+        remarks.Note($"held-out blocks support {kept.Parameters.Count} of {whole.Parameters.Count} parameters"
+            + (dropped.Length > 0 ? $"; {Spelling.List(dropped)} {(dropped.Length == 1 ? "is" : "are")} set to 0" : ""));
+        return kept;
+    }
+
+    private static Model Reduce(Model model, Estimate estimate)
+    {
+        const int FewestBlocks = 4;
+        Selection selection = new(model.System, estimate);
+        if (selection.blocks.Length < FewestBlocks)
+        {
+            throw new ReelException($"--select needs at least {FewestBlocks} blocks of data to hold some out, but these make {selection.blocks.Length}; give more frames");
+        }
+
+        string[] dropped = [.. Enumerable.Range(0, selection.unknowns.Length).Except(selection.Choose()).Select(i => estimate.Scalars[selection.unknowns[i]].Name)];
+        return model.Set(dropped.Select(name => KeyValuePair.Create(name, 0.0))).Fix(dropped);
+    }
+
+    private static double Loss(NormalEquations normal, double[] move) => normal.Loss + (2 * Dense.Dot(normal.Gradient, move)) + Dense.Quadratic(normal.Hessian, move);
+
+    private int[] Choose()
+    {
+        List<int[]> path = [[.. Enumerable.Range(0, unknowns.Length)]];
+        while (path[^1] is { Length: > 1 } kept && kept.Any(i => droppable[i]))
+        {
+            path.Add(Swapped(WithoutWeakest(kept)));
+        }
+
+        double[][] heldOut = [.. path.Select(HeldOut)];
+        bool Beats(int larger, int smaller)
+        {
+            double[] gains = [.. heldOut[smaller].Zip(heldOut[larger], (a, b) => a - b)], move = Move(total, path[larger]);
+            double mean = gains.Average(), error = Math.Sqrt(gains.Sum(gain => Math.Pow(gain - mean, 2)) / (gains.Length - 1) / gains.Length);
+
+            // Where a term acts in a few blocks only, their gains scatter; it is then enough that it takes away most of the loss.
+            return (mean > Significant * error || heldOut[larger].Sum(Math.Abs) < 0.2 * gains.Sum()) && gains.Sum() > Math.Pow(Solution.Perfect, 2) * total.Signal
+                && path[larger].Except(path[smaller]).Any(i => Math.Abs(values[i] + move[i]) > AboveBias * (estimate.Bias?[unknowns[i]] ?? 0));
+        }
+
+        return path[Enumerable.Range(0, path.Count).Last(smaller => !Enumerable.Range(0, smaller).Any(larger => Beats(larger, smaller)))];
+    }
+
+    /// <summary>Dropping term i costs θᵢ²/(H⁻¹)ᵢᵢ, and nothing if the others explain it.</summary>
+    private int[] WithoutWeakest(int[] kept)
+    {
+        (double[] inverse, double[] move) = (new Root(Dense.Part(Solvable(total, kept).Hessian, total.Size, kept), kept.Length).Inverse(), Move(total, kept));
+        double Cost(int place) => inverse[(place * kept.Length) + place] is > 0 and double variance ? Math.Pow(values[kept[place]] + move[kept[place]], 2) / variance : 0;
+        int weakest = kept[Enumerable.Range(0, kept.Length).Where(place => droppable[kept[place]]).MinBy(Cost)];
+        return [.. kept.Where(i => i != weakest)];
+    }
+
+    private int[] Swapped(int[] kept)
+    {
+        for (int round = 0; round < MostSwapped && kept.Length <= MostSwapped; round++)
+        {
+            int[] own = kept;
+            IEnumerable<int[]> swaps = from leaving in own
+                                       where droppable[leaving]
+                                       from joining in Enumerable.Range(0, unknowns.Length).Except(own)
+                                       select (int[])[.. own.Where(i => i != leaving), joining];
+            kept = swaps.Prepend(own).MinBy(each => Loss(total, Move(total, each)) + (each == own ? 0 : 1e-14 * total.Signal))!;
+            if (kept == own)
+            {
+                break;
+            }
+        }
+
+        return kept;
+    }
+
+    /// <summary>The step from the full fit to the best values with only some unknowns kept.</summary>
+    private double[] Move(NormalEquations normal, int[] kept)
+    {
+        normal = Solvable(normal, kept);
+        double[] move = [.. values.Select((value, i) => kept.Contains(i) ? 0 : -value)];
+        double[] step = new Root(Dense.Part(normal.Hessian, normal.Size, kept), kept.Length).Solve([.. kept.Select(i => normal.Gradient[i] + Dense.Dot(move, normal.Hessian.AsSpan(i * normal.Size)))]);
+        foreach ((int place, int i) in kept.Index())
+        {
+            move[i] = -step[place];
+        }
+
+        return move;
+    }
+
+    /// <summary>If some combination of the kept terms is mostly noise, the equations get back the noise that the full fit had.</summary>
+    private NormalEquations Solvable(NormalEquations normal, int[] kept)
+    {
+        const double Margin = (1 / Estimate.MostNoise) - 1;
+        if (left == 0 || new Root([.. Dense.Part(normal.Hessian, normal.Size, kept).Zip(Dense.Part(noise.Hessian, noise.Size, kept), (own, added) => own - (Margin * added))], kept.Length).Rows.Count == kept.Length)
+        {
+            return normal;
+        }
+
+        NormalEquations noisier = NormalEquations.Sum([normal]);
+        noisier.Subtract(-left, noise);
+        return noisier;
+    }
+
+    /// <summary>By block, its loss at the fit of all the others.</summary>
+    private double[] HeldOut(int[] kept) => Array.ConvertAll(blocks, block =>
+    {
+        NormalEquations others = NormalEquations.Sum([total]);
+        others.Subtract(1, block);
+        return Loss(block, Move(others, kept));
+    });
+}

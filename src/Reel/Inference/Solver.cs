@@ -1,0 +1,73 @@
+using Reel.Models;
+using Reel.Passes;
+
+namespace Reel.Inference;
+
+/// <summary>Minimises a summary's loss: from several starts if it may have several minima, and with each equation weighted by how well it fits.</summary>
+internal sealed record Solver(Optimizer Optimizer = Optimizer.LevenbergMarquardt, long Seed = 0)
+{
+    /// <summary>No equation counts as more than so many times as precise as another, which keeps the problem well conditioned.</summary>
+    private const double WidestPrecision = 1e3;
+
+    /// <summary>How many random starts follow the given one, unless that fits to rounding.</summary>
+    public int Restarts { get; init; } = 6;
+
+    /// <summary>The scalars that Taylor series are in.</summary>
+    public static int[] Expanded(Split split) => [.. Expr.Nodes(split.Expanded).Where(node => node.Op == Op.Scalar).Select(node => node.Index)];
+
+    public static bool IsLinear(Split split) => split.Equations.SelectMany(equation => equation.Terms)
+        .All(term => Expr.Nodes(term.Coefficient).All(node => node.Op is Op.Number or Op.Scalar or Op.Sum));
+
+    /// <summary>A random value of about the same size, within the bounds.</summary>
+    public static double Scatter(Scalar scalar, double value, ulong key)
+    {
+        double sign = scalar.Lower < 0 && scalar.Upper > 0 && Hashing.Uniform(key + 1) < 0.3 ? -1 : 1;
+        double next = sign * (value != 0 ? value : scalar.Upper > 0 ? 1 : -1) * Math.Exp(1.5 * Hashing.Normal(key));
+        return next > scalar.Lower && next < scalar.Upper ? next
+            : double.IsFinite(scalar.Upper - scalar.Lower) ? scalar.Lower + ((scalar.Upper - scalar.Lower) * Hashing.Uniform(key + 2))
+            : value;
+    }
+
+    /// <summary>Makes one pass over the data, and solves.</summary>
+    public Attempt<Solution> Solve(ISketcher sketcher, Split split, double[] start) =>
+        SummaryObjective.Of(split, sketcher).Then<Solution>(objective => Solve(objective, start));
+
+    /// <summary><paramref name="bounds"/> may be narrower than the objective's own. It sets the objective's weights.</summary>
+    public Solution Solve(SummaryObjective objective, double[] start, Scalar[]? bounds = null)
+    {
+        bounds ??= objective.Scalars;
+        objective.Weights = [.. objective.Equations.Select(_ => 1.0)];
+        Minimum best = Optimizer switch
+        {
+            Optimizer.LevenbergMarquardt => Search(objective, start, bounds),
+            Optimizer.Sgd or Optimizer.Adam => new GradientDescent(objective, bounds, Optimizer == Optimizer.Adam, Seed).Minimise(start),
+            _ => throw new ReelException($"there is no optimizer {Optimizer}"),
+        };
+        double[] residuals = objective.Residuals(best.Values);
+        if (Optimizer == Optimizer.LevenbergMarquardt && residuals.Length > 1 && residuals.Max() > Solution.Rounding && double.IsFinite(best.Loss))
+        {
+            double least = Math.Max(Solution.Rounding, residuals.Max() / WidestPrecision), rows = objective.Equations.Max(each => objective.Total.Rows(0, each));
+            objective.Weights = [.. residuals.Select((residual, each) => objective.Total.Rows(0, each) / rows * Math.Pow(least / Math.Max(residual, least), 2))];
+            best = new LevenbergMarquardt(objective, bounds) { Far = false }.Minimise(best.Values);
+        }
+
+        return new(objective, best.Values, best.Converged);
+    }
+
+    private Minimum Search(SummaryObjective objective, double[] start, Scalar[] bounds)
+    {
+        bool linear = IsLinear(objective.Split);
+        LevenbergMarquardt search = new(objective, bounds) { Far = !linear };
+        Minimum best = search.Minimise(start);
+        int[] expanded = Expanded(objective.Split);
+        for (int restart = 0; restart < Restarts && !linear && !(best.Converged && best.Loss < Math.Pow(Solution.Perfect, 2)); restart++)
+        {
+            // A Taylor series means nothing far from its centre, so its parameters keep their start.
+            Minimum other = search.Minimise([.. start.Select((value, i) =>
+                bounds[i].Learned && !expanded.Contains(i) ? Scatter(bounds[i], value, Hashing.Key(Seed, restart, i)) : value)]);
+            best = other.Converged && !(other.Loss > best.Loss * (best.Converged ? 1 - 1e-6 : 1 + 1e-6)) ? other : best;
+        }
+
+        return best;
+    }
+}

@@ -1,0 +1,78 @@
+using Reel.Inference;
+using Reel.Models;
+using Reel.Passes;
+
+namespace Reel.Methods.Differences;
+
+/// <summary>What the methods share that take derivatives cell by cell. They cannot tell noise from a wrong model.</summary>
+internal abstract class DifferenceMethod : ISummarisingMethod
+{
+    /// <summary>Noise that makes up less of a rate biases no term by much.</summary>
+    private const double HarmlessNoise = 3e-3;
+
+    public abstract Method Name { get; }
+
+    public virtual IReadOnlyList<string> Settings => ["--taylor-order", "--taylor-centre", "--time-scheme", "--optimizer"];
+
+    public virtual bool IsRandomised => false;
+
+    /// <summary>About the share of a difference quotient that is noise. Rounding to float32 is not white, but shows so too.</summary>
+    public static double Jitter(Problem problem)
+    {
+        // In frames that bend more, the signal itself passes for noise.
+        const double Smooth = 0.1;
+        return problem.Noise.Max(level => level.Bend < Smooth ? level.Jitter : 0);
+    }
+
+    /// <summary>True if noise accounts for a residual of difference quotients, within the factor that stencils differ by.</summary>
+    public static bool IsNoise(double jitter, double residual) => 3 * jitter > residual;
+
+    public abstract Attempt<Plan> BestCase(Problem problem);
+
+    public virtual FrameSketcher? FrameByFrame(EquationSystem system, Job job, FitOptions options) => null;
+
+    public Estimate Run(Problem problem)
+    {
+        DifferencePilot pilot = DifferencePilot.Of(problem).OrThrow();
+        Solution solution = Solve(problem, pilot);
+        Digest digest = pilot.Describe(solution.Objective.Split, solution.Objective.Summary);
+        return Conclude(digest with { Jitter = solution.Worst > HarmlessNoise ? Jitter(problem) : 0 }, solution, problem.Remarks);
+    }
+
+    public Digest Summarise(Problem problem, int taylorOrder)
+    {
+        DifferencePilot pilot = DifferencePilot.Of(problem).OrThrow();
+        Split split = pilot.FirstSplit(taylorOrder);
+        return pilot.Describe(split, Sketcher(problem, pilot).Sketch(split)) with { Jitter = Jitter(problem) };
+    }
+
+    public virtual Estimate Conclude(Digest digest, Solution solution, Remarks remarks)
+    {
+        const string Causes = "a term is missing, or the data are noisy (use --method weak), "
+            + "or the frames are far apart (use --method trajectory)";
+        Diagnostics.CheckMisfit(digest.Split.System, solution.Residuals, "", Causes, remarks);
+        if (solution.Worst is > HarmlessNoise and <= Diagnostics.LargeResidual && IsNoise(digest.Jitter, solution.Worst))
+        {
+            remarks.Warn($"noise makes up {Spelling.Percent(solution.Worst)} of a rate, which can bias the weaker terms "
+                + "beyond their error bars; use --method weak");
+        }
+
+        return Estimate.Of(solution, digest.Discretisation, remarks) with { Bias = digest.Bias };
+    }
+
+    /// <summary>A plan that reads so many <paramref name="cells"/>, and errs by what the pilot leaves unexplained.</summary>
+    protected Attempt<Plan> PlanToRead(Problem problem, double cells, string reason) => DifferencePilot.Of(problem).Then<Plan>(pilot =>
+    {
+        // Faint noise averages out, and leaves a bias that goes with its square.
+        const double Faint = 1e-3;
+        double left = pilot.Solution.Worst;
+        bool faintNoise = left is > Solution.Perfect and < Faint && IsNoise(Jitter(problem), left);
+        return new Plan(Name, cells * Plan.SecondsPerCell, faintNoise ? left * left / Faint : left, $"{reason}, and {pilot.Finding}");
+    });
+
+    /// <summary>The map for a pass whose result cannot be checked, such as a shard's.</summary>
+    protected virtual ISketcher Sketcher(Problem problem, DifferencePilot pilot) =>
+        FrameByFrame(problem.System, pilot.Job, problem.Options)!;
+
+    protected virtual Solution Solve(Problem problem, DifferencePilot pilot) => pilot.Solve(Sketcher(problem, pilot)).OrThrow();
+}

@@ -1,0 +1,249 @@
+using Reel.Data;
+using Reel.Inference;
+using Reel.Kernels;
+using Reel.Models;
+using Reel.Passes;
+
+namespace Reel.Methods.Differences;
+
+/// <summary>
+/// A fit of a small sample by difference quotients, which settles the discretisation and the Taylor centre before the
+/// data are read in earnest. It depends on the data and the options alone, so every shard and rank makes the same choices.
+/// </summary>
+internal sealed class DifferencePilot
+{
+    private const int Cells = 1 << 16, FewestFrames = 32, TaylorOrder = 2, Passes = 40;
+
+    /// <summary>Finer stencils amplify noise by up to about this factor.</summary>
+    private const double NoiseGain = 1.6;
+
+    /// <summary>Above this residual, a Taylor series may have led to a false minimum, so other centres are tried.</summary>
+    private const double Doubtful = 1e-4;
+
+    /// <summary>How many: more if the residual is large.</summary>
+    private const int FewCentres = 2, ManyCentres = 6;
+
+    private static readonly TimeDifference[] Centred =
+        [TimeDifference.Central2, TimeDifference.Central4, TimeDifference.Central6, TimeDifference.Central8];
+
+    private readonly Problem problem;
+    private readonly Job job;
+    private readonly Solver solver;
+    private readonly TimeDifference[] times;
+    private readonly double cells = double.PositiveInfinity;
+    private readonly long frames = long.MaxValue;
+
+    private DifferencePilot(Problem problem, Discretisation cheapest, TimeDifference[] times)
+    {
+        (this.problem, this.times, solver) = (problem, times, new(Seed: problem.Options.Seed));
+        job = problem.Job.Aside with { Data = KeptFrames.Over(problem.Job.Data), Discretisation = cheapest, Stage = "choosing stencils" };
+        Schedule schedule = new(job.Data, RowProgram.FramesRead(problem.System, cheapest));
+        if (schedule.Frames * job.Grid.Cells <= 2 * Cells)
+        {
+            Survey = Survey.Even(job.Grid, job.Region);
+            return;
+        }
+
+        Split split = Split.Of(problem.System);
+        Survey = Survey.Take(job, split);
+        (cells, frames) = (Cells, schedule.Direct ? Math.Max(FewestFrames, 2 * Cells / job.Grid.Cells) : Survey.Looks);
+        if (MissesAnEquation(split))
+        {
+            (cells, frames) = (64.0 * Cells, long.MaxValue);
+        }
+    }
+
+    public Discretisation Discretisation { get; private set; } = null!;
+
+    /// <summary>It may not have converged, and means little on noisy data or distant frames.</summary>
+    public Solution Solution { get; private set; } = null!;
+
+    public Survey Survey { get; }
+
+    /// <summary>By scalar, about how far the discretisation's error moves it.</summary>
+    public double[] Bias { get; private set; } = [];
+
+    /// <summary>A cheaper discretisation that fits perfectly too, with other values.</summary>
+    public Discretisation? Rival { get; private set; }
+
+    /// <summary>The problem's job, with the chosen discretisation.</summary>
+    public Job Job => problem.Job with { Discretisation = Discretisation };
+
+    /// <summary>What it found, for a note.</summary>
+    public string Finding => $"difference quotients leave {Solution.Spell(Solution.Worst)} of the rates unexplained";
+
+    private bool IsConvincing => Solution.Converged && Solution.Worst < Doubtful;
+
+    /// <summary>The problem's pilot, which is run on first use.</summary>
+    public static Attempt<DifferencePilot> Of(Problem problem) => problem.Once(() =>
+    {
+        TimeDifference[] wanted = WantedTimes(problem);
+        Discretisation cheapest = problem.Job.Discretisation with { SpaceOrder = problem.SpaceOrders[0], Time = wanted[0] };
+        Rejection? TooShort(TimeDifference time) =>
+            Schedule.TooShort(problem.Job.Data, RowProgram.FramesRead(problem.System, cheapest with { Time = time }));
+        return TooShort(wanted[0]) ?? new DifferencePilot(problem, cheapest, [.. wanted.Where(time => TooShort(time) is null)]).Run();
+    });
+
+    /// <summary>
+    /// The split that a pass starts with. Its series have the order that the options name, else <paramref name="order"/>,
+    /// else the lowest that should do.
+    /// </summary>
+    public Split FirstSplit(int? order = null)
+    {
+        const int PapersOrder = 4;
+        const double NearlyExact = 1e-5;
+        (FitOptions options, EquationSystem system) = (problem.Options, problem.System);
+        if (options.TaylorCentre == TaylorCentre.Zero)
+        {
+            return Split.Of(system, new Expansion(options.TaylorOrder ?? PapersOrder, new double[system.Scalars.Length], []));
+        }
+
+        Split own = Solution.Objective.Split;
+        order = options.TaylorOrder ?? order ?? (Solution.Worst < NearlyExact ? 1 : TaylorOrder);
+        return own.IsExact ? own : Expand(Solution.Values, Levels(own, Discretisation), order.Value);
+    }
+
+    /// <summary>Sketches and solves in earnest, re-centring as the Taylor options ask.</summary>
+    public Attempt<Solution> Solve(ISketcher sketcher)
+    {
+        Split split = FirstSplit();
+        return split.IsExact || problem.Options.TaylorCentre == TaylorCentre.Zero
+            ? problem.Solver.Solve(sketcher, split, problem.System.Values)
+            : Recentring.Solve(sketcher, split, problem.Solver with { Restarts = 0 });
+    }
+
+    /// <summary>A summary with what the pilot knows of it. This also notes a rival.</summary>
+    public Digest Describe(Split split, Summary summary)
+    {
+        if (Rival is not null)
+        {
+            problem.Remarks.Note(
+                $"the data are so simple that --space-order {Rival.SpaceOrder} --time-scheme {Spelling.Word(Rival.Time)} "
+                + "fits as well, with other values; the error bars cover both, so if a solver with that scheme made the "
+                + "data, give those options");
+        }
+
+        return new(split, summary, job.Grid, Discretisation) { Bias = Bias, Ratio = problem.Options.Ratio };
+    }
+
+    private static TimeDifference[] WantedTimes(Problem problem)
+    {
+        bool firstDerivative = Expr.Nodes(problem.System.Equations.SelectMany(equation => (Expr[])[equation.Left, equation.Right]))
+            .Any(node => node is { Op: Op.Rate, Value: 1 });
+        return problem.Options.TimeDifference switch
+        {
+            null when firstDerivative => [TimeDifference.Forward, TimeDifference.Backward, .. Centred],
+            null or TimeDifference.Central => Centred,
+            TimeDifference given => [given],
+        };
+    }
+
+    private Attempt<DifferencePilot> Run()
+    {
+        Split split = Split.Of(problem.System);
+        Attempt<Solution> first = Settle(split, job.Discretisation);
+        if (first.IsRejected)
+        {
+            return first.Rejection;
+        }
+
+        ChooseStencils(first.Value);
+        int centres = Solution.Converged && Solution.Worst < Diagnostics.LargeResidual ? FewCentres : ManyCentres;
+        for (int attempt = 0; attempt < centres && !split.IsExact && !IsConvincing; attempt++)
+        {
+            // If another centre is better, the discretisation was chosen at a false minimum.
+            if (AboutAnotherCentre(split, attempt) is Solution better
+                && Settle(SplitAt(better.Values), job.Discretisation).Value is Solution again)
+            {
+                ChooseStencils(again);
+            }
+        }
+
+        return this;
+    }
+
+    private void ChooseStencils(Solution first)
+    {
+        StencilSearch<Solution> search = new(problem.SpaceOrders, times, OnePass)
+        {
+            Perfect = Solution.Perfect,
+            Tolerance = _ => NoiseGain,
+        };
+        Solution = first;
+        search.Descend(job.Discretisation, first);
+        Discretisation = search.Finest();
+        (Solution, Bias, Rival) = (search[Discretisation]!, search.Bias(Discretisation), search.Rival(Discretisation));
+        if (Discretisation != job.Discretisation && !first.Objective.Split.IsExact)
+        {
+            Solution = Settle(SplitAt(Solution.Values), Discretisation).Value ?? Solution;
+        }
+    }
+
+    /// <summary>Past the limit on terms, the order is lowered. That needs more passes, but gets there, and the notes name it.</summary>
+    private Split Expand(double[] centre, double[] levels, int order = TaylorOrder)
+    {
+        Attempt<Split> split = Attempt.WithinLimits<Split>(() => Split.Of(problem.System, new Expansion(order, centre, levels)));
+        return split.IsRejected && order > 1 ? Expand(centre, levels, order - 1) : split.OrThrow();
+    }
+
+    private SampleSketcher Sketcher(Discretisation discretisation) =>
+        new(job with { Discretisation = discretisation }, Survey, cells, frames);
+
+    private bool MissesAnEquation(Split split)
+    {
+        bool unconditional = problem.System.Equations.All(equation => equation.Where is null);
+        return !(unconditional && job.Shard.Any(Survey.FoundRows))
+            && Sketcher(job.Discretisation).Sketch(split).RowsByEquation().Contains(0);
+    }
+
+    private Split SplitAt(double[] centre)
+    {
+        Split own = Solution.Objective.Split;
+        return own.IsExact ? own : Expand(centre, own.Expansion.Levels);
+    }
+
+    private Attempt<Solution> Settle(Split split, Discretisation discretisation)
+    {
+        split = split.IsExact ? split : Expand(split.Expansion.Centre, Levels(split, discretisation));
+        return Recentring.Solve(Sketcher(discretisation), split, solver, Passes);
+    }
+
+    /// <summary>Tries another discretisation, about the best values so far.</summary>
+    private Attempt<Solution> OnePass(Discretisation discretisation, Solution best)
+    {
+        Split split = best.Remainder < 0.01 * best.Worst ? best.Objective.Split : SplitAt(best.Values);
+        return (solver with { Restarts = 0 }).Solve(Sketcher(discretisation), split, best.Values);
+    }
+
+    /// <summary>A clearly better solution from a random centre, or null.</summary>
+    private Solution? AboutAnotherCentre(Split first, int attempt)
+    {
+        const double Clearly = 0.98;
+        int[] expanded = Solver.Expanded(first);
+        double[] centre = [.. first.System.Scalars.Select((scalar, i) =>
+            expanded.Contains(i) ? Solver.Scatter(scalar, scalar.Value, Hashing.Key(job.Seed, ~attempt, i)) : scalar.Value)];
+        Solution? other = Recentring.Solve(Sketcher(Discretisation), SplitAt(centre), solver with { Restarts = 0 }, Passes / 3).Value;
+        if (other is not { Converged: true } || !Solution.KeepsRows(other.Rows))
+        {
+            return null;
+        }
+
+        return Solution.Converged && other.Misfit > Clearly * Solution.Misfit ? null : other;
+    }
+
+    /// <summary>Each probe's mean, Σ w²v/Σ w², from the Gram matrix of w and w·v.</summary>
+    private double[] Levels(Split split, Discretisation discretisation)
+    {
+        if (split.Probes.Length == 0)
+        {
+            return [];
+        }
+
+        Equation where = split.Equations[0].Equation;
+        (Equation, Expr[])[] columns = [.. split.Probes.Select(probe => (where, (Expr[])[probe.Weight, probe.Weight * probe.Value]))];
+        Summary total = Sketcher(discretisation).Sketch(new RowProgram(columns, discretisation, Survey.Tiling)).Total();
+        return [.. split.Probes
+            .Select((_, i) => total.Gram(0, i)[1] / total.Gram(0, i)[0])
+            .Select(level => double.IsFinite(level) ? level : 0)];
+    }
+}

@@ -1,0 +1,132 @@
+using Reel.Kernels;
+
+namespace Reel;
+
+/// <summary>How the data are reduced to what a fit needs.</summary>
+public enum Method
+{
+    /// <summary>Chosen from the noise, the change between frames and the size. The notes give the reason.</summary>
+    Auto,
+
+    /// <summary>Every cell of every frame.</summary>
+    Exact,
+
+    /// <summary>Value and frequency decomposition, then a random projection.</summary>
+    Reel,
+
+    /// <summary>A random projection alone. It refuses a model that needs Taylor terms.</summary>
+    Rapid,
+
+    /// <summary>A weighted random share of the tiles, grown until the result is stable.</summary>
+    Sample,
+
+    /// <summary>Integrals against smooth windows in space and time, for noisy data.</summary>
+    Weak,
+
+    /// <summary>Simulates and matches all frames, for frames too far apart for a time derivative.</summary>
+    Trajectory,
+}
+
+/// <summary>Where the parts of a model that will not split are expanded.</summary>
+public enum TaylorCentre
+{
+    /// <summary>About the current estimate, again and again until the remainder is negligible.</summary>
+    Auto,
+
+    /// <summary>Once, about zero, as the paper prints it.</summary>
+    Zero,
+}
+
+/// <summary>The settings of a fit. Whatever is left unset is chosen from the data.</summary>
+public sealed record FitOptions
+{
+    private const int HighestTaylorOrder = 12;
+
+    private readonly double? ratio;
+    private readonly Compression compression = new();
+
+    /// <summary>How the data are reduced.</summary>
+    public Method Method { get; init; }
+
+    /// <summary>The share of the data that reel, rapid or sample keeps, in (0, 1]. Short for that of <see cref="Compression"/>.</summary>
+    public double? Ratio
+    {
+        get => Compression.Ratio;
+        init => (ratio, compression) = (value, compression with { Ratio = value });
+    }
+
+    /// <summary>The settings of reel, rapid and sample. If they name no ratio, <see cref="Ratio"/> stays as it was set.</summary>
+    public Compression Compression
+    {
+        get => compression;
+        init => compression = value.Ratio is null && ratio is not null ? value with { Ratio = ratio } : value;
+    }
+
+    /// <summary>The highest degree that Taylor series keep. By default the lowest that the remainder allows.</summary>
+    public int? TaylorOrder { get; init; }
+
+    /// <summary>Where Taylor series are centred.</summary>
+    public TaylorCentre TaylorCentre { get; init; }
+
+    /// <summary>How the loss is minimised.</summary>
+    public Optimizer Optimizer { get; init; }
+
+    /// <summary>True to drop the terms that held-out data do not support. Their parameters become 0.</summary>
+    public bool Select { get; init; }
+
+    /// <summary>The stencils' order: 2, 4, 6 or 8.</summary>
+    public int? SpaceOrder { get; init; }
+
+    /// <summary>How time derivatives are taken.</summary>
+    public TimeDifference? TimeDifference { get; init; }
+
+    /// <summary>By default what the model says, else what the file says, else open.</summary>
+    public Boundaries Boundaries { get; init; }
+
+    /// <summary>By default one for each processor. The result does not depend on it.</summary>
+    public int? Threads { get; init; }
+
+    /// <summary>Seeds every random number: projections, samples, restarts and replicas of the noise.</summary>
+    public long Seed { get; init; }
+
+    /// <summary>Hears the finished fraction of each pass over the data.</summary>
+    public IProgress<double>? Progress { get; init; }
+
+    /// <summary>Hears the stage that the fit is in, with the share that is done and the time that is left.</summary>
+    public IProgress<FitStatus>? Status { get; init; }
+
+    /// <summary>The settings that not every method uses, under their flags, as text that tells any two values apart.</summary>
+    internal Dictionary<string, string> MethodSettings()
+    {
+        static string Number(double? value) => value is null ? "auto" : Spelling.Number(value.Value, 15);
+        IEnumerable<string> domains = Compression.Domains.Select(entry => $"{entry.Key}={Spelling.Word(entry.Value)}");
+        return new()
+        {
+            ["--ratio"] = Number(Compression.Ratio),
+            ["--projection"] = Spelling.Word(Compression.Projection),
+            ["--beta"] = Number(Compression.Beta),
+            ["--keep"] = Number(Compression.Keep),
+            ["--lambda"] = Number(Compression.Lambda),
+            ["--mask"] = Spelling.Word(Compression.Mask),
+            ["--domain"] = string.Join(',', domains.Order(StringComparer.Ordinal).DefaultIfEmpty("auto")),
+            ["--taylor-order"] = Number(TaylorOrder),
+            ["--taylor-centre"] = Spelling.Word(TaylorCentre),
+            ["--time-scheme"] = TimeDifference is TimeDifference time ? Spelling.Word(time) : "auto",
+            ["--optimizer"] = Spelling.Word(Optimizer),
+        };
+    }
+
+    internal void Check()
+    {
+        Compression.Check();
+        WorkerPool.CheckThreads(Threads);
+        Discretisation.CheckSpaceOrder(SpaceOrder ?? 2);
+        string? fault = TaylorOrder is < 1 or > HighestTaylorOrder ? $"the Taylor order must be 1 to {HighestTaylorOrder}, not {TaylorOrder}"
+            : !Enum.IsDefined(Method) ? $"there is no method {Method}"
+            : null;
+        if (fault is not null)
+        {
+            throw new ReelException(fault);
+        }
+    }
+}

@@ -1,0 +1,71 @@
+using Reel.Inference;
+using Reel.Methods.Differences;
+using Reel.Methods.Projections;
+using Reel.Methods.Trajectory;
+using Reel.Methods.Weak;
+
+namespace Reel.Methods;
+
+/// <summary>All the methods, and the way from a problem to the one that fits it.</summary>
+internal static class MethodList
+{
+    public static IReadOnlyList<IMethod> All { get; } =
+    [
+        new ExactMethod(),
+        new SampleMethod(),
+        new ProjectionMethod(Method.Reel),
+        new ProjectionMethod(Method.Rapid),
+        new WeakMethod(),
+        new TrajectoryMethod(),
+    ];
+
+    public static IMethod Of(Method name) => All.First(method => method.Name == name);
+
+    /// <summary>The method that was asked for, or else the one of the <paramref name="candidates"/> that suits the data.</summary>
+    /// <exception cref="ReelException">None suits them.</exception>
+    public static IMethod Choose(Problem problem, IEnumerable<IMethod> candidates)
+    {
+        Method name = problem.Options.Method;
+        if (name == Method.Auto)
+        {
+            Plan plan = MethodChoice.Among(
+                candidates.Select(method => method.BestCase(problem)),
+                bestCase => Of(bestCase.Method).Plan(problem)).OrThrow();
+            problem.Remarks.Note($"chose {Spelling.Word(plan.Method)}: {plan.Reason}");
+            name = plan.Method;
+        }
+
+        NoteUnused(Of(name), problem.Options, problem.Remarks);
+        return Of(name);
+    }
+
+    /// <summary>Chooses, fits, and drops the unsupported terms if the options ask for that.</summary>
+    public static (Method Method, Estimate Estimate) Fit(Problem problem)
+    {
+        if (problem.Options.Select)
+        {
+            // What is doubtful about the full model says nothing of the one that is kept.
+            Estimate FitApart(Model model) => FitAllTerms(problem.With(model, new())).Estimate;
+            problem = problem.With(Selection.Reduce(problem.Model, FitApart, problem.Remarks), problem.Remarks);
+        }
+
+        return FitAllTerms(problem);
+    }
+
+    /// <summary>Names the options that were given, but that the method does not act on.</summary>
+    public static void NoteUnused(IMethod method, FitOptions options, Remarks remarks)
+    {
+        IEnumerable<string> given = options.MethodSettings().Except(new FitOptions().MethodSettings()).Select(each => each.Key);
+        if (given.Except(method.Settings).ToArray() is { Length: > 0 } unused)
+        {
+            string verb = unused.Length == 1 ? "is" : "are";
+            remarks.Note($"{Spelling.List(unused)} {verb} unused by the method {Spelling.Word(method.Name)}");
+        }
+    }
+
+    private static (Method Method, Estimate Estimate) FitAllTerms(Problem problem)
+    {
+        IMethod method = Choose(problem, All);
+        return (method.Name, method.Run(problem));
+    }
+}

@@ -1,0 +1,99 @@
+using Reel.Data;
+using Reel.Inference;
+using Reel.Kernels;
+using Reel.Models;
+using Reel.Passes;
+
+namespace Reel.Methods;
+
+/// <summary>A model bound to its data, with the user's options: what every method starts from.</summary>
+internal sealed class Problem
+{
+    /// <summary>An input whose noise is this share of its change is drawn anew for each frame, as a random source is.</summary>
+    private const double ForcingJitter = 0.3;
+
+    private readonly Dictionary<Type, object> remembered = [];
+
+    /// <exception cref="ReelException">The model has nothing to learn.</exception>
+    public Problem(Model model, Job job, FitOptions options)
+    {
+        (Model, Job, Options) = (model, job, options);
+        RequireParameters(model);
+    }
+
+    public Model Model { get; }
+
+    /// <summary>Its discretisation holds the boundaries, and is otherwise the cheapest.</summary>
+    public Job Job { get; }
+
+    public FitOptions Options { get; }
+
+    public EquationSystem System => Model.System;
+
+    public Remarks Remarks => Job.Remarks;
+
+    /// <summary>By field; measured on first use.</summary>
+    public NoiseLevel[] Noise => Once<NoiseLevel[]>(() => [.. System.Fields.Select((_, slot) => NoiseLevel.Of(Job.Data, slot))]);
+
+    /// <summary>The slots of the inputs that jump from frame to frame.</summary>
+    public int[] Forcings => field ??=
+        [.. Enumerable.Range(System.Fields.Length, System.Inputs.Length).Where(slot => NoiseLevel.Of(Job.Data, slot).Jitter > ForcingJitter)];
+
+    public Solver Solver => new(Options.Optimizer, Options.Seed);
+
+    /// <summary>The cells of all frames.</summary>
+    public double Cells => (double)Job.Data.Frames * Job.Grid.Cells;
+
+    /// <summary>The frames of the longest run.</summary>
+    public int Frames => Job.Data.Runs.Max(run => run.Frames);
+
+    /// <summary>The stencil orders that the options and the model leave open.</summary>
+    public IReadOnlyList<int> SpaceOrders
+    {
+        get
+        {
+            bool stencils = System.Equations.Any(equation => equation.Right.Has(Uses.Neighbours));
+            return Options.SpaceOrder is null && stencils ? Discretisation.SpaceOrders : [Options.SpaceOrder ?? 2];
+        }
+    }
+
+    public static void RequireParameters(Model model)
+    {
+        if (model.Parameters.Count == 0)
+        {
+            throw new ReelException($"{model.Name} has nothing to learn; declare a parameter, as in 'param k = 1', or use --free");
+        }
+    }
+
+    public static Problem Bind(Model model, DataSource source, FitOptions options, Shard shard, CancellationToken cancellation)
+    {
+        options.Check();
+        Remarks remarks = new();
+        Observations bound = Observations.Bind(model, source, options.Boundaries, Boundary.Open, remarks);
+        Job job = new(shard.Watch(bound.Data), new Discretisation(2, TimeDifference.Forward, bound.Boundaries), remarks)
+        {
+            Threads = options.Threads ?? Environment.ProcessorCount,
+            Seed = options.Seed,
+            Shard = shard,
+            Progress = options.Progress,
+            Status = options.Status,
+            Cancellation = cancellation,
+        };
+        return new(bound.Model, job, options);
+    }
+
+    /// <summary>The same data under another model.</summary>
+    public Problem With(Model model, Remarks remarks) => new(model, Job with { Remarks = remarks }, Options);
+
+    /// <summary>Makes the problem's one value of a type on first use, so that plans and runs share their pilots.</summary>
+    public T Once<T>(Func<T> make)
+        where T : class
+    {
+        if (!remembered.TryGetValue(typeof(T), out object? value))
+        {
+            remembered[typeof(T)] = value = make();
+        }
+
+        return (T)value;
+    }
+}

@@ -1,0 +1,99 @@
+using Reel.Data;
+using Reel.Interop;
+using Reel.Kernels;
+using Reel.Models;
+using Reel.Passes;
+
+namespace Reel.Methods.Projections;
+
+/// <summary>Chooses each equation's domain, and β, from how sparse its observed rate is in a few frames.</summary>
+internal static class DomainChoice
+{
+    private const int Frames = 3;
+
+    /// <summary>A Fourier transform must make the rate this much sparser to be worth its time, and a split as much again.</summary>
+    private const double Gain = 0.5;
+
+    /// <exception cref="ReelException">A domain is given for an unknown field.</exception>
+    public static Placement[] For(EquationSystem system, RowProgram rows, Job job, Compression options, Fft fft)
+    {
+        Domain?[] asked = Asked(system, options);
+        bool Measures(Domain? domain) => domain is null || (domain == Domain.Split && options.Beta is null);
+        List<double[]>[] rates = asked.Any(Measures) ? Rates(rows, job.Data) : [];
+        using FftPlan plan = Vfdd.Plan(fft, RegionCopy.Shape(rows.Program.Tiling), 1);
+        Placement[] placements = new Placement[asked.Length];
+        WorkerPool.For(asked.Length, job.Threads, (_, equation) =>
+        {
+            Sparsity? sparsity = Measures(asked[equation]) ? new(plan, rates[equation]) : null;
+            (Domain domain, double beta) = asked[equation] switch
+            {
+                null => Sparsest(sparsity!),
+                Domain.Split => (Domain.Split, options.Beta ?? (options.Keep is double share ? sparsity!.Beta(share) : sparsity!.BestSplit().Beta)),
+                Domain given => (given, 0),
+            };
+            placements[equation] = new(domain, new(beta, options.Lambda, options.Mask == Mask.Own));
+        });
+        if (options.Lambda == 0 && Array.FindIndex(placements, placement => placement.Domain != Domain.Value && placement.Cut.Beta == 0) is int lost and >= 0)
+        {
+            throw new ReelException($"--lambda 0 leaves nothing of {system.Fields[lost]}, which lies wholly in the frequency domain");
+        }
+
+        job.Remarks.Note("domains: " + string.Join(", ", placements.Select((placement, equation) =>
+            $"{system.Fields[equation]} {Spelling.Word(placement.Domain)}{(placement.Domain == Domain.Split ? $" at beta = {Spelling.Number(placement.Cut.Beta)}" : "")}")));
+        if (options.Mask == Mask.Own && placements.Any(placement => placement.Domain == Domain.Split))
+        {
+            job.Remarks.Warn("--mask own is not a linear map, so the values are biased even on clean data");
+        }
+
+        return placements;
+    }
+
+    /// <summary>A setting that only a split has asks for one, wherever no domain is named.</summary>
+    private static Domain?[] Asked(EquationSystem system, Compression options)
+    {
+        bool splits = options.Beta is not null || options.Keep is not null || options.Lambda != 1 || options.Mask == Mask.Own;
+        Domain?[] asked = [.. system.Fields.Select(_ => splits ? Domain.Split : default(Domain?))];
+        foreach ((string name, Domain domain) in options.Domains.OrderBy(entry => system.Fields.Contains(entry.Key)))
+        {
+            IEnumerable<string> members = system.Families.Where(family => family.Name == name).SelectMany(family => Enumerable.Range(0, family.Members).Select(member => $"{name}{member}"));
+            int[] fields = [.. members.Append(name).Select(field => Array.IndexOf(system.Fields, field)).Where(field => field >= 0)];
+            Array.ForEach(fields.Length > 0 ? fields : throw new ReelException($"--domain: the model has no field '{name}'{Spelling.Suggest(name, system.Fields)}"), field => asked[field] = domain);
+        }
+
+        return asked;
+    }
+
+    private static (Domain, double Beta) Sparsest(Sparsity sparsity)
+    {
+        double plain = Math.Min(sparsity.Value, sparsity.Frequency);
+        (double beta, double share) = sparsity.BestSplit(Gain * plain);
+        return share < Gain * plain ? (Domain.Split, beta) : (sparsity.Frequency < Gain * sparsity.Value ? Domain.Frequency : Domain.Value, 0);
+    }
+
+    /// <summary>By equation, its last column in a few frames, with zeros for the rows that are left out.</summary>
+    private static List<double[]>[] Rates(RowProgram rows, Recording data)
+    {
+        (Schedule schedule, Tiling tiling) = (new(data, rows.Frames), rows.Program.Tiling);
+        List<double[]>[] rates = [.. rows.Columns.Select(_ => new List<double[]>())];
+        using TileWorker worker = new(rows.Program);
+        for (long look = 0, looks = Math.Min(Frames, schedule.Frames); look < looks; look++)
+        {
+            (Run run, int frame) = schedule[((2 * look) + 1) * schedule.Frames / (2 * looks)];
+            rows.Prepare(worker, run.Times, frame);
+            Array.ForEach(rates, frames => frames.Add(new double[tiling.Region.Cells]));
+            for (int tile = 0; tile < tiling.Count; tile++)
+            {
+                for (worker.Load(run.Sources, frame, tile); worker.Next();)
+                {
+                    foreach ((int equation, int columns) in rows.Columns.Index())
+                    {
+                        worker.Seal(rows.First(equation), columns);
+                        RegionCopy.Scatter(worker, rows.First(equation) + columns - 1, 1, tiling, rates[equation][^1], 0);
+                    }
+                }
+            }
+        }
+
+        return rates;
+    }
+}

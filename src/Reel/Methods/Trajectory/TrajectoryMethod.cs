@@ -1,0 +1,51 @@
+using Reel.Inference;
+using Reel.Methods.Differences;
+
+namespace Reel.Methods.Trajectory;
+
+/// <summary>The method <c>trajectory</c>: it simulates from frames of the data, and matches the frames after them.</summary>
+internal sealed class TrajectoryMethod : IMethod
+{
+    /// <summary>A fit evaluates the rates about so often for each cell and parameter.</summary>
+    private const double Evaluations = 100;
+
+    /// <summary>Past so many seconds, only frames that are too far apart for any other method are simulated.</summary>
+    private const double Affordable = 2;
+
+    /// <summary>About what its time steps leave, and the share of the noise that its starts pass on.</summary>
+    private const double StepError = 1e-7, StartError = 0.1;
+
+    public Method Name => Method.Trajectory;
+
+    public IReadOnlyList<string> Settings => [];
+
+    public Attempt<Plan> BestCase(Problem problem)
+    {
+        double seconds = Evaluations * (problem.Model.Parameters.Count + 1) * problem.Cells * Methods.Plan.SecondsPerCell;
+        return new Plan(Name, seconds, StepError, "");
+    }
+
+    public Attempt<Plan> Plan(Problem problem)
+    {
+        Plan plan = BestCase(problem).OrThrow();
+        bool distant = problem.Noise.Any(level => level.IsSharplyBent);
+        if (problem.Forcings.Length > 0)
+        {
+            return new Rejection("an input jumps from frame to frame, so a simulation cannot know it in between");
+        }
+
+        if (plan.Seconds > Affordable && !distant)
+        {
+            return new Rejection("the data are too large to simulate unasked");
+        }
+
+        string cause = distant ? "the frames are far apart" : "the frames are too few, or have too many holes, for windows";
+        return plan with
+        {
+            Error = StepError + (StartError * problem.Noise.Max(level => level.IsWhite ? level.Share : 0)),
+            Reason = DifferencePilot.Of(problem).Value is { } differences ? $"{cause}, and {differences.Finding}" : cause,
+        };
+    }
+
+    public Estimate Run(Problem problem) => new TrajectoryFit(problem).Run();
+}

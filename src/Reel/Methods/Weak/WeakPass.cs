@@ -1,0 +1,37 @@
+using Reel.Inference;
+using Reel.Models;
+using Reel.Passes;
+
+namespace Reel.Methods.Weak;
+
+/// <summary>The weak form with settled windows, as a map that can be asked for any split. It keeps the noise that goes with each summary.</summary>
+/// <param name="sketcher">The data.</param>
+/// <param name="columns">Compiles a split.</param>
+/// <param name="shape">The windows.</param>
+/// <param name="values">The best values so far, for a split that has no centre.</param>
+internal sealed class WeakPass(WeakSketcher sketcher, Func<Split, WeakColumns> columns, WindowShape shape, double[] values) : ISketcher
+{
+    private readonly Dictionary<Summary, Summary> noises = [];
+
+    public Summary Sketch(Split split)
+    {
+        Expr[] coefficients = [.. split.Equations.SelectMany(equation => equation.Terms.Select(term => term.Coefficient).Append(-1))];
+        double[] phi = new double[coefficients.Length];
+        new Tape(coefficients, []).Evaluate(split.IsExact || split.Expansion.Levels.Length == 0 ? values : split.Expansion.Centre, phi);
+        WeakSummary summary = sketcher.Sketch(columns(split), shape, phi);
+        noises[summary.Data] = summary.Noise;
+        return summary.Data;
+    }
+
+    public Summary NoiseOf(Summary summary) => noises[summary];
+
+    /// <summary>Fits, and re-centres in up to so many <paramref name="passes"/>. With none, it is a quick look from the best values so far.</summary>
+    public Attempt<WeakSolution> Solve(Split split, Problem problem, int passes)
+    {
+        Solver solver = passes > 0 ? problem.Solver : problem.Solver with { Restarts = 0 };
+        Attempt<Solution> fit = passes > 0 && !split.IsExact && problem.Options.TaylorCentre == TaylorCentre.Auto
+            ? Recentring.Solve(this, split, solver, passes)
+            : solver.Solve(this, split, values);
+        return fit.Then<WeakSolution>(plain => new WeakSolution(plain, NoiseOf(plain.Objective.Summary), problem.Job.Grid.Rank));
+    }
+}

@@ -1,0 +1,26 @@
+using System.Diagnostics;
+using Reel.Inference;
+using Reel.Methods;
+using Reel.Passes;
+
+namespace Reel;
+
+/// <summary>Learns a model's parameters from data.</summary>
+public static class ModelFitting
+{
+    /// <summary>Fits the model's parameters to snapshots of its fields, starting from the model's own values.</summary>
+    /// <exception cref="ReelException">The data or the options do not suit the model, or the fit did not converge.</exception>
+    public static FitResult Fit(this Model model, DataSource data, FitOptions? options = null, CancellationToken cancellation = default)
+    {
+        ArgumentNullException.ThrowIfNull(model);
+        ArgumentNullException.ThrowIfNull(data);
+        return Fit(Problem.Bind(model, data, options ?? new(), Shard.Whole, cancellation));
+    }
+
+    internal static FitResult Fit(Problem problem)
+    {
+        long began = Stopwatch.GetTimestamp();
+        (Method method, Estimate estimate) = MethodList.Fit(problem);
+        return FitResult.Of(problem.Model, method, problem.Job.Grid, estimate, problem.Remarks, began);
+    }
+}

@@ -1,0 +1,39 @@
+using Reel.Data;
+using Reel.Kernels;
+using Reel.Models;
+
+namespace Reel.Passes;
+
+/// <summary>A method's linear map: it passes over the data and summarises a split's columns. It may be asked again with another expansion.</summary>
+internal interface ISketcher
+{
+    Summary Sketch(Split split);
+}
+
+/// <summary>A map that treats each row frame by itself, so that it serves streams as well as files.</summary>
+internal abstract class FrameSketcher(Job job) : ISketcher
+{
+    /// <summary>True if a unit must hold all of a frame's tiles.</summary>
+    public virtual bool NeedsWholeFrames => false;
+
+    protected Job Job => job;
+
+    public virtual Summary Sketch(Split split)
+    {
+        RowProgram rows = new(split, job.Discretisation, new Tiling(job.Grid));
+        (int blocks, List<Stretch> units) = new Schedule(job.Data, rows.Frames).Cover(rows.Program.Tiling, NeedsWholeFrames, FramesAtOnce(rows));
+        return ParallelPass.Run(job, rows.Columns, blocks, units, Prepare(rows));
+    }
+
+    /// <summary>Settles whatever the map takes from the job's data, and returns the maker of workers, which any thread may call.</summary>
+    public abstract Func<IUnitWorker<Stretch>> Prepare(RowProgram rows);
+
+    /// <summary>How many frames a unit should have, if the map is faster on several.</summary>
+    protected virtual int FramesAtOnce(RowProgram rows) => 1;
+}
+
+/// <summary>No map: the Gram matrix of every row.</summary>
+internal sealed class ExactSketcher(Job job) : FrameSketcher(job)
+{
+    public override Func<IUnitWorker<Stretch>> Prepare(RowProgram rows) => () => new GramWorker(rows);
+}

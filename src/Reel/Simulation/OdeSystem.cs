@@ -1,0 +1,162 @@
+using Reel.Data;
+
+namespace Reel.Simulation;
+
+/// <summary>Sets a simulation's inputs, as [input, cell], for a time and a state.</summary>
+internal delegate void Forcing(double time, double[] state, double[] inputs);
+
+/// <summary>The ordinary differential equation that is stepped: the rates, with their inputs, and with the cells that follow the data.</summary>
+internal sealed class OdeSystem : IDisposable
+{
+    private const int InputPoints = 2, EdgePoints = 4, VelocityPoints = 5;
+
+    private readonly Rates rates;
+    private readonly Forcing forcing;
+    private readonly Run? run;
+    private readonly Track[] edges = [];
+
+    private OdeSystem(Dynamics dynamics, Grid grid, Boundary[] boundaries, Rates rates, Forcing forcing, Run? run, bool[] lasting)
+    {
+        if ((long)Math.Max(dynamics.States, dynamics.System.Inputs.Length) * grid.Cells > Array.MaxLength)
+        {
+            throw new ReelException($"the simulation is past the limit of {Array.MaxLength} values in all its fields");
+        }
+
+        (Dynamics, Grid, this.rates, this.forcing, IsRing) = (dynamics, grid, rates, forcing, boundaries is [Boundary.Periodic]);
+        Inputs = new double[dynamics.System.Inputs.Length * grid.Cells];
+        Driven = Holes.Driven(lasting, grid, boundaries, rates.Reach);
+        this.run = run;
+        if (run is not null && Driven.Length > 0)
+        {
+            edges = [.. run.Sources.Take(dynamics.Fields).Select(source => new Track(source, run.Times, grid.Cells, Driven, EdgePoints))];
+        }
+    }
+
+    public Dynamics Dynamics { get; }
+
+    public Grid Grid { get; }
+
+    /// <summary>True for a periodic grid of one axis.</summary>
+    public bool IsRing { get; }
+
+    /// <summary>How far a cell's rate reads.</summary>
+    public Triple Reach => rates.Reach;
+
+    /// <summary>The length of a state.</summary>
+    public int Length => Dynamics.States * Grid.Cells;
+
+    /// <summary>As of the last <see cref="Impose"/>.</summary>
+    public double[] Inputs { get; }
+
+    /// <summary>The cells that obey no equation.</summary>
+    public int[] Driven { get; }
+
+    public long Evaluations { get; private set; }
+
+    /// <summary>A system without data: its edge cells keep their starting values.</summary>
+    public static Attempt<OdeSystem> Of(Dynamics dynamics, Grid grid, Boundary[] boundaries, Rates rates, Forcing forcing) =>
+        new OdeSystem(dynamics, grid, boundaries, rates, forcing, null, new bool[grid.Cells]).IfAnyCellMoves();
+
+    /// <summary>A system whose inputs and edge cells come from a run, which has <paramref name="lasting"/> holes.</summary>
+    public static Attempt<OdeSystem> Of(Dynamics dynamics, Grid grid, Boundary[] boundaries, Rates rates, Run run, bool[] lasting) =>
+        new OdeSystem(dynamics, grid, boundaries, rates, Recorded(run, dynamics.Fields, grid.Cells), run, lasting).IfAnyCellMoves();
+
+    /// <summary>One array of a state.</summary>
+    public Span<double> Part(double[] state, int index) => state.AsSpan(index * Grid.Cells, Grid.Cells);
+
+    /// <summary>Brings the driven cells and the inputs to a time.</summary>
+    public void Impose(double time, double[] state)
+    {
+        for (int field = 0; field < edges.Length; field++)
+        {
+            edges[field].Write(time, Part(state, field));
+        }
+
+        forcing(time, state, Inputs);
+    }
+
+    /// <summary>The state's time derivative, which is zero in the driven cells. It also <see cref="Impose"/>s.</summary>
+    public void Evaluate(double time, double[] state, double[] derivative)
+    {
+        Impose(time, state);
+        rates.Evaluate(time, state, Inputs, derivative);
+        Silence(derivative);
+        Evaluations++;
+    }
+
+    /// <summary>Zeroes the driven cells.</summary>
+    public void Silence(double[] state)
+    {
+        for (int start = 0; start < state.Length; start += Grid.Cells)
+        {
+            foreach (int cell in Driven)
+            {
+                state[start + cell] = 0;
+            }
+        }
+    }
+
+    /// <summary>The state at one of the run's frames, with holes filled in; null if a field is lost altogether.</summary>
+    public double[]? StateAt(int frame)
+    {
+        double[] state = new double[Length];
+        for (int field = 0; field < Dynamics.Fields; field++)
+        {
+            run!.Sources[field].Read(frame, 0, Part(state, field));
+            if (Holes.Fill(Part(state, field), Grid) == Grid.Cells)
+            {
+                return null;
+            }
+        }
+
+        foreach ((int index, int field) in Dynamics.SecondOrder.Index())
+        {
+            new Track(run!.Sources[field], run.Times, Grid.Cells, null, VelocityPoints).Write(run.Times[frame], Part(state, Dynamics.Fields + index), derivative: 1);
+        }
+
+        return state;
+    }
+
+    /// <summary>Sets the velocities of the first frame's state so that a leapfrog step lands on the second frame.</summary>
+    public void AimAtSecondFrame(double[] state)
+    {
+        if (Dynamics.SecondOrder.Length == 0 || StateAt(1) is not double[] next)
+        {
+            return;
+        }
+
+        (double[] slope, double step) = (new double[Length], run!.Times[1] - run.Times[0]);
+        Evaluate(run.Times[0], state, slope);
+        foreach ((int index, int field) in Dynamics.SecondOrder.Index())
+        {
+            for (int at = field * Grid.Cells, velocity = (Dynamics.Fields + index) * Grid.Cells; at < (field + 1) * Grid.Cells; at++, velocity++)
+            {
+                state[velocity] = ((next[at] - state[at]) / step) - (step / 2 * slope[velocity]);
+            }
+        }
+    }
+
+    public void Dispose() => rates.Dispose();
+
+    private Attempt<OdeSystem> IfAnyCellMoves() => Driven.Length < Grid.Cells
+        ? this
+        : new Rejection("no cell can be simulated: every stencil leaves the grid or touches a hole; lower --space-order, or give a --boundary");
+
+    private static Forcing Recorded(Run run, int fields, int cells)
+    {
+        Track[] tracks = [.. run.Sources.Skip(fields).Select(source => new Track(source, run.Times, cells, null, InputPoints))];
+        double last = double.NaN;
+        return (time, _, inputs) =>
+        {
+            for (int input = 0; input < tracks.Length; input++)
+            {
+                if (double.IsNaN(last) || (time != last && !run.Sources[fields + input].Steady))
+                {
+                    tracks[input].Write(time, inputs.AsSpan(input * cells, cells));
+                }
+            }
+
+            last = time;
+        };
+    }
+}

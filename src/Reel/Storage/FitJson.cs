@@ -1,0 +1,97 @@
+using System.Text.Json;
+using Reel.Kernels;
+
+namespace Reel.Storage;
+
+/// <summary>The format of fit.json, and the parts that sketches share with it. Readers ignore keys that they do not know, so new keys need no new version.</summary>
+internal static class FitJson
+{
+    private const string Format = "reel-fit";
+    private const int Version = 1;
+
+    public static void Write(Utf8JsonWriter json, FitResult fit)
+    {
+        json.WriteString("format", Format);
+        json.WriteNumber("version", Version);
+        json.Object("parameters", fit.Parameters, parameter => json.Object(parameter.Name, () =>
+        {
+            json.Number("value", parameter.Value);
+            json.Number("stderr", parameter.StandardError);
+            json.WriteBoolean("identifiable", parameter.Identifiable);
+        }));
+        json.WriteString("method", Spelling.Word(fit.Method));
+        json.Strings("warnings", fit.Warnings);
+        json.Strings("notes", fit.Notes);
+        json.Numbers("residuals", fit.Residuals);
+        json.WriteNumber("rows", fit.Rows);
+        json.WriteNumber("dropped_rows", fit.DroppedRows);
+        json.Number("taylor_remainder", fit.TaylorRemainder);
+        json.Number("seconds", Math.Round(fit.Elapsed.TotalSeconds, 4));
+        json.Object("correlations", fit.Parameters.Index(), row => json.Numbers(row.Item.Name, fit.Parameters.Select((other, column) =>
+            KeyValuePair.Create(other.Name, fit.Correlations[(row.Index * fit.Parameters.Count) + column]))));
+        WriteGrid(json, fit.Grid, fit.Discretisation, fit.TimeDifference);
+        WriteModel(json, fit.Model);
+    }
+
+    public static FitResult Read(string text, string name) => Json.Read(text, name, Format, Version, root =>
+    {
+        (Model model, JsonElement parameters) = (ReadModel(root, name), root.Member("parameters"));
+        (Grid grid, Discretisation discretisation) = ReadGrid(root);
+        return new FitResult(model, root.Word<Method>("method"), grid, discretisation, ReadRemarks(root))
+        {
+            Parameters = [.. model.Parameters.Select(each => new ParameterEstimate(
+                each, model.Values[each], parameters.Member(each).Number("stderr", double.PositiveInfinity), parameters.Member(each).Member("identifiable").GetBoolean()))],
+            Correlations = [.. model.Parameters.SelectMany(row => model.Parameters.Select(column => root.Member("correlations").Member(row).Number(column)))],
+            Residuals = root.Numbers("residuals"),
+            Rows = root.Member("rows").GetInt64(),
+            DroppedRows = root.Member("dropped_rows").GetInt64(),
+            TaylorRemainder = root.Number("taylor_remainder"),
+            Elapsed = TimeSpan.FromSeconds(root.Number("seconds", 0)),
+        };
+    });
+
+    public static void WriteGrid(Utf8JsonWriter json, Grid grid, Discretisation discretisation, TimeDifference? time)
+    {
+        json.Object("grid", grid.Axes.Index(), axis => json.Object($"{Grid.AxisNames[axis.Index]}", () =>
+        {
+            json.WriteNumber("count", axis.Item.Count);
+            json.Number("spacing", axis.Item.Spacing);
+            json.Number("origin", axis.Item.Origin);
+            json.WriteString("boundary", Spelling.Word(discretisation.Boundaries[axis.Index]));
+        }));
+        json.WriteNumber("space_order", discretisation.SpaceOrder);
+        json.WriteString("time_scheme", time is null ? null : Spelling.Word(time.Value));
+    }
+
+    public static (Grid, Discretisation) ReadGrid(JsonElement root)
+    {
+        JsonElement[] axes = [.. Grid.AxisNames.Take(root.Member("grid").GetPropertyCount()).Select(axis => root.Member("grid").Member($"{axis}"))];
+        Discretisation.CheckSpaceOrder(root.Count("space_order"));
+        TimeDifference time = root.Member("time_scheme").ValueKind == JsonValueKind.Null ? TimeDifference.Central2 : root.Word<TimeDifference>("time_scheme");
+        return (
+            new([.. axes.Select(axis => new Axis(axis.Count("count"), axis.Number("spacing"), axis.Number("origin")))]),
+            new(root.Count("space_order"), time, [.. axes.Select(axis => axis.Word<Boundary>("boundary"))]));
+    }
+
+    /// <summary>The text and the held values. The learned ones are the caller's to write, as parameters.NAME.value.</summary>
+    public static void WriteModel(Utf8JsonWriter json, Model model)
+    {
+        json.Numbers("constants", model.Values.Where(entry => !model.Parameters.Contains(entry.Key)));
+        json.WriteString("model", model.Text);
+    }
+
+    public static Model ReadModel(JsonElement root, string name)
+    {
+        Dictionary<string, double> held = root.Numbers("constants");
+        Dictionary<string, double> learned = root.Member("parameters").EnumerateObject().ToDictionary(entry => entry.Name, entry => entry.Value.Number("value"));
+        return Model.Parse(root.Text("model"), name).Fix(held.Keys).Free(learned.Keys).Set(held.Concat(learned));
+    }
+
+    public static Remarks ReadRemarks(JsonElement root)
+    {
+        Remarks remarks = new();
+        root.Items("warnings").ToList().ForEach(warning => remarks.Warn(warning.GetString() ?? ""));
+        root.Items("notes").ToList().ForEach(note => remarks.Note(note.GetString() ?? ""));
+        return remarks;
+    }
+}

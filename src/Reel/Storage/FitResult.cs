@@ -1,0 +1,128 @@
+using System.Diagnostics;
+using Reel.Inference;
+using Reel.Kernels;
+using Reel.Storage;
+
+namespace Reel;
+
+/// <summary>One learned parameter.</summary>
+/// <param name="Name">Its name in the model.</param>
+/// <param name="Value">The best value.</param>
+/// <param name="StandardError">The value ± 1.96 of these is a 95% interval. Infinite if the parameter is not identifiable.</param>
+/// <param name="Identifiable">False if other values fit the data as well; the warnings then say what is determined.</param>
+public readonly record struct ParameterEstimate(string Name, double Value, double StandardError, bool Identifiable)
+{
+    /// <summary>As in "nu = 0.1 ± 2e-5".</summary>
+    public override string ToString() =>
+        $"{Name} = {Spelling.Number(Value, 9)} {(Identifiable ? $"± {Spelling.Number(StandardError, 2)}" : "(undetermined)")}";
+}
+
+/// <summary>A fit: the learned values, how far to trust them, and how they were found. Immutable.</summary>
+public sealed class FitResult
+{
+    internal FitResult(Model model, Method method, Grid grid, Discretisation discretisation, Remarks remarks) =>
+        (Model, Method, Grid, Discretisation, Warnings, Notes) = (model, method, grid, discretisation, [.. remarks.Warnings], [.. remarks.Notes]);
+
+    /// <summary>The model, with the learned values.</summary>
+    public Model Model { get; }
+
+    /// <summary>In the order of their declaration.</summary>
+    public IReadOnlyList<ParameterEstimate> Parameters { get; internal init; } = [];
+
+    /// <summary>The method that was used; never <see cref="Method.Auto"/>.</summary>
+    public Method Method { get; }
+
+    /// <summary>Reasons to doubt the result. A sound fit has none.</summary>
+    public IReadOnlyList<string> Warnings { get; }
+
+    /// <summary>Choices that Reel made.</summary>
+    public IReadOnlyList<string> Notes { get; }
+
+    /// <summary>By field, the share of what was fitted that the model leaves unexplained, as a ratio of root mean squares.</summary>
+    public IReadOnlyDictionary<string, double> Residuals { get; internal init; } = new Dictionary<string, double>();
+
+    /// <summary>The data's grid.</summary>
+    public Grid Grid { get; }
+
+    /// <summary>The boundaries that were used.</summary>
+    public Boundaries Boundaries => Boundaries.Of(Discretisation.Boundaries);
+
+    /// <summary>The order of the stencils that were used.</summary>
+    public int SpaceOrder => Discretisation.SpaceOrder;
+
+    /// <summary>How time derivatives were taken; null if the method took none.</summary>
+    public TimeDifference? TimeDifference => Method == Method.Trajectory ? null : Discretisation.Time;
+
+    /// <summary>The rows that were read: one for each equation, cell and frame.</summary>
+    public long Rows { get; internal init; }
+
+    /// <summary>The rows that were left out because they touch a NaN or fail <c>where</c>.</summary>
+    public long DroppedRows { get; internal init; }
+
+    /// <summary>What Taylor series leave out, as a share of the rates; 0 if the model needs none.</summary>
+    public double TaylorRemainder { get; internal init; }
+
+    /// <summary>How long the fit took.</summary>
+    public TimeSpan Elapsed { get; internal init; }
+
+    /// <summary>The settings that simulate <see cref="Model"/> as it was fitted: the same stencils and boundaries, and a scheme to match.</summary>
+    public SimulationOptions SimulationOptions => new()
+    {
+        SpaceOrder = SpaceOrder,
+        Boundaries = Boundaries,
+        Scheme = TimeDifference == Reel.TimeDifference.Forward ? TimeScheme.Euler : TimeScheme.Adaptive,
+    };
+
+    internal Discretisation Discretisation { get; }
+
+    /// <summary>Row-major, in the order of <see cref="Parameters"/>.</summary>
+    internal double[] Correlations { get; init; } = [];
+
+    /// <summary>The parameter of that name.</summary>
+    /// <exception cref="ReelException">None of that name was learned.</exception>
+    public ParameterEstimate this[string name] => Parameters[IndexOf(name)];
+
+    /// <summary>Reads what <see cref="ToJson"/> wrote, in this release or an earlier one. Errors give <paramref name="name"/>.</summary>
+    /// <exception cref="ReelException">The text is not a fit.</exception>
+    public static FitResult FromJson(string json, string name = "fit.json") => FitJson.Read(json, name);
+
+    /// <summary>The correlation of two parameters' errors; NaN if either is not identifiable.</summary>
+    /// <exception cref="ReelException">None of that name was learned.</exception>
+    public double Correlation(string first, string second) => Correlations[(IndexOf(first) * Parameters.Count) + IndexOf(second)];
+
+    /// <summary>The content of a fit.json: all of this result, with the model's text.</summary>
+    public string ToJson() => Json.Write(writer => FitJson.Write(writer, this));
+
+    /// <summary>A line for each parameter.</summary>
+    public override string ToString() => string.Join(Environment.NewLine, Parameters);
+
+    /// <summary>The result for the user, of a fit that <paramref name="began"/> at that time of the <see cref="Stopwatch"/>.</summary>
+    internal static FitResult Of(Model model, Method method, Grid grid, Estimate estimate, Remarks remarks, long began)
+    {
+        ErrorBars bars = new(model.System, estimate, remarks);
+        if (estimate.Dropped > 0)
+        {
+            long all = (long)(estimate.Rows + estimate.Dropped);
+            remarks.Note($"{(long)estimate.Dropped} of {all} rows touch a NaN or fail 'where', and are left out");
+        }
+
+        int[] listed = NormalEquations.Unknowns(model.System.Scalars);
+        return new(model.Set(estimate.Values), method, grid, estimate.Discretisation, remarks)
+        {
+            Parameters = [.. listed.Select(index => new ParameterEstimate(
+                estimate.Scalars[index].Name, estimate.Values[index], bars.StandardError(index), bars.IsDetermined(index)))],
+            Correlations = [.. listed.SelectMany(row => listed.Select(column => bars.Correlation(row, column)))],
+            Residuals = model.Fields.Zip(estimate.Residuals).ToDictionary(),
+            Rows = (long)estimate.Rows,
+            DroppedRows = (long)estimate.Dropped,
+            TaylorRemainder = estimate.Remainder,
+            Elapsed = Stopwatch.GetElapsedTime(began),
+        };
+    }
+
+    private int IndexOf(string name)
+    {
+        int index = Parameters.Select(parameter => parameter.Name).ToList().IndexOf(name);
+        return index >= 0 ? index : throw new ReelException($"the fit has no parameter '{name}'{Spelling.Suggest(name, Model.Parameters)}");
+    }
+}

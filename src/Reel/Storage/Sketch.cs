@@ -1,0 +1,93 @@
+using System.Diagnostics;
+using Reel.Data;
+using Reel.Inference;
+using Reel.Methods;
+using Reel.Models;
+
+namespace Reel.Storage;
+
+/// <summary>Part <paramref name="Index"/> of <paramref name="Count"/> of the data that <paramref name="Data"/> identifies.</summary>
+internal readonly record struct Portion(string Data, int Index = 0, int Count = 1)
+{
+    /// <summary>A surer hash of the data; null in a sketch that has none.</summary>
+    public string? Content { get; init; }
+}
+
+/// <summary>A summary with all that is needed to fit it without the data.</summary>
+/// <param name="Model">The model, with its starting values.</param>
+/// <param name="Method">The map that made the summary.</param>
+/// <param name="Digest">The summary, and what else is known of the data.</param>
+/// <param name="Portion">Which data.</param>
+internal sealed record Sketch(Model Model, Method Method, Digest Digest, Portion Portion)
+{
+    /// <summary>A sketch cannot be re-centred, so its series reach further than a fit's need to.</summary>
+    public const int TaylorOrder = 4;
+
+    /// <summary>What errors call it: its file.</summary>
+    public string Name { get; init; } = "the sketch";
+
+    /// <summary>By name, the other settings that sketches must share to be merged.</summary>
+    public IReadOnlyDictionary<string, string> Settings { get; init; } = new Dictionary<string, string>();
+
+    public Remarks Remarks { get; init; } = new();
+
+    /// <summary>Summarises the part of a problem's data that its job's shard covers, and that <paramref name="shard"/> names.</summary>
+    public static Sketch Compress(Problem problem, (int Index, int Count) shard)
+    {
+        IMethod chosen = MethodList.Choose(problem, MethodList.All.OfType<ISummarisingMethod>());
+        ISummarisingMethod method = chosen as ISummarisingMethod ?? throw new ReelException(
+            $"the {Spelling.Word(chosen.Name)} method has no summary to keep; use 'reel fit', or give another --method");
+        if (problem.Options.Optimizer != Optimizer.LevenbergMarquardt)
+        {
+            problem.Remarks.Note("--optimizer is unused by 'reel compress'; give it to 'reel fit', with the sketch");
+        }
+
+        Digest digest = method.Summarise(problem, TaylorOrder);
+        Recording data = problem.Job.Data;
+        Portion portion = new(DataHash.OfMiddleFrames(data), shard.Index, shard.Count) { Content = DataHash.OfContent(data) };
+        return new(problem.Model, method.Name, digest, portion)
+        {
+            Settings = JobIdentity.SummarySettings(method.Name, problem.Options),
+            Remarks = problem.Remarks,
+        };
+    }
+
+    /// <summary>Fits the summary. <paramref name="model"/> is the sketch's own, perhaps with other starts, or with parameters held.</summary>
+    /// <exception cref="ReelException">It changes or learns what was held when the sketch was made, or the fit did not converge.</exception>
+    public FitResult Fit(Model model, FitOptions options)
+    {
+        options.Check();
+        long began = Stopwatch.GetTimestamp();
+        foreach ((Scalar made, Scalar now) in Model.System.Scalars.Zip(model.System.Scalars))
+        {
+            if (!made.Learned && (now.Learned || now.Value != made.Value))
+            {
+                throw new ReelException($"{Name} was made with {made.Name} held at {Spelling.Number(made.Value, 9)}; "
+                    + $"to change or learn it, compress again with --free {made.Name}");
+            }
+        }
+
+        Problem.RequireParameters(model);
+        Remarks remarks = new();
+        remarks.Include(Remarks);
+        Model kept = options.Select ? Selection.Reduce(model, each => Solve(each.System.Scalars, options, new()), remarks) : model;
+        return FitResult.Of(model, Method, Digest.Grid, Solve(kept.System.Scalars, options, remarks), remarks, began);
+    }
+
+    private Estimate Solve(Scalar[] scalars, FitOptions options, Remarks remarks)
+    {
+        (Solver solver, Split split) = (new(options.Optimizer, options.Seed), Digest.Split);
+        Solution From(Func<int, bool> centred) => solver.Solve(
+            SummaryObjective.Of(split, Digest.Summary, scalars).OrThrow(),
+            [.. scalars.Select((scalar, i) => scalar.Learned && centred(i) ? split.Expansion.Centre[i] : scalar.Value)]);
+
+        // A Taylor series means nothing far from its centre, so its parameters start there; and if that fails, all do.
+        Solution solution = From(Solver.Expanded(split).Contains);
+        if (!split.IsExact && From(_ => true) is { Converged: true } other)
+        {
+            solution = solution.Converged && solution.Misfit <= other.Misfit * (1 + 1e-6) ? solution : other;
+        }
+
+        return ((ISummarisingMethod)MethodList.Of(Method)).Conclude(Digest, solution, remarks);
+    }
+}

@@ -1,0 +1,118 @@
+using Reel.Methods;
+using Reel.Methods.Weak;
+using Reel.Models;
+using Reel.Passes;
+
+namespace Reel.Storage;
+
+/// <summary>Adds sketches up: shards of one data set, or whole sketches of separate runs.</summary>
+internal static class SketchMerge
+{
+    /// <summary>Runs with different Taylor centres each bring their own columns.</summary>
+    private const int MostColumns = 1000;
+
+    /// <summary>The result is the same, to the last bit, in whatever order they are given.</summary>
+    /// <exception cref="ReelException">Two differ in model or settings, or cover the same data.</exception>
+    public static Sketch Of(IReadOnlyList<Sketch> sketches)
+    {
+        sketches.ToList().ForEach(sketch => RequireAlike(sketches[0], sketch));
+
+        // A sketch without the surer hash may be of the same data as any that shares its other one.
+        HashSet<string> unsure = [.. sketches.Where(sketch => sketch.Portion.Content is null).Select(sketch => sketch.Portion.Data)];
+        string DataOf(Sketch sketch) => sketch.Portion.Data + (unsure.Contains(sketch.Portion.Data) ? "" : sketch.Portion.Content);
+        IGrouping<string, Sketch>[] byData = [.. sketches
+            .OrderBy(sketch => (double)sketch.Portion.Index / sketch.Portion.Count)
+            .GroupBy(DataOf)
+            .OrderBy(shards => shards.Key, StringComparer.Ordinal)];
+        Sketch[] ordered = [.. byData.SelectMany(shards => shards)];
+        Remarks remarks = new();
+        Array.ForEach(ordered, sketch => remarks.Include(sketch.Remarks));
+        Array.ForEach(byData, shards => CheckCoverage([.. shards], remarks));
+        if (ordered.Length > 1)
+        {
+            remarks.Note($"merged {ordered.Length} sketches");
+        }
+
+        (Split split, Summary summary, Summary? noise) = Add(ordered);
+        double[][] biases = [.. ordered.Select(sketch => sketch.Digest.Bias).OfType<double[]>()];
+        Digest digest = ordered[0].Digest with
+        {
+            Split = split,
+            Summary = summary,
+            Noise = noise,
+            Bias = biases.Length == 0 ? null : [.. biases[0].Select((_, i) => biases.Average(bias => bias[i]))],
+            Jitter = ordered.Max(sketch => sketch.Digest.Jitter),
+        };
+        return ordered[0] with { Digest = digest, Remarks = remarks };
+    }
+
+    private static void RequireAlike(Sketch first, Sketch next)
+    {
+        (EquationSystem a, EquationSystem b) = (first.Model.System, next.Model.System);
+        if (!a.Fields.SequenceEqual(b.Fields) || !a.Scalars.Select(scalar => scalar.Name).SequenceEqual(b.Scalars.Select(scalar => scalar.Name))
+            || !a.Equations.Zip(b.Equations).All(pair => pair.First with { Place = default } == pair.Second with { Place = default }))
+        {
+            throw new ReelException($"{next.Name} was made with another model than {first.Name}, so they cannot be merged");
+        }
+
+        if (JobIdentity.Of(next).Difference(JobIdentity.Of(first)) is string difference)
+        {
+            throw new ReelException($"{next.Name} cannot be merged with {first.Name}: its {difference}");
+        }
+    }
+
+    /// <summary>The shards of one data set, in order, must not overlap, and should leave no gap.</summary>
+    private static void CheckCoverage(Sketch[] shards, Remarks remarks)
+    {
+        foreach ((Sketch before, Sketch after) in shards.Zip(shards.Skip(1)))
+        {
+            if ((before.Portion.Index + 1L) * after.Portion.Count > (long)after.Portion.Index * before.Portion.Count)
+            {
+                throw new ReelException(before.Name == after.Name
+                    ? $"{after.Name} is given twice; a duplicate would count its data double"
+                    : $"{after.Name} duplicates {before.Name}: they cover the same data");
+            }
+        }
+
+        double covered = shards.Sum(shard => 1.0 / shard.Portion.Count);
+        if (covered < 1 - 1e-9)
+        {
+            int count = shards[0].Portion.Count;
+            string[] missing = shards.All(shard => shard.Portion.Count == count)
+                ? [.. Enumerable.Range(0, count).Except(shards.Select(shard => shard.Portion.Index)).Take(9).Select((index, i) => i < 8 ? $"{index}/{count}" : "more")]
+                : [];
+            string which = missing.Length == 1 ? $"shard {missing[0]} is" : $"shards {Spelling.List(missing)}".TrimEnd() + " are";
+            remarks.Warn($"{which} missing beside {shards[0].Name}, so the fit rests on {Spelling.Percent(covered)} of those data");
+        }
+    }
+
+    /// <summary>A column is whatever multiplies its coefficient. So those of equal coefficients are one, and a sketch's rows are zero in the others' columns.</summary>
+    private static (Split, Summary, Summary?) Add(Sketch[] sketches)
+    {
+        Split first = sketches[0].Digest.Split;
+        OrderedDictionary<(Expr, int, int), Term>[] columns = [.. first.Equations.Select(_ => new OrderedDictionary<(Expr, int, int), Term>())];
+        int[][][] places = [.. sketches.Select(sketch => sketch.Digest.Split.Equations.Select((equation, e) => Place(equation.Terms, columns[e])).ToArray())];
+        if (columns.Any(terms => terms.Count > MostColumns))
+        {
+            throw new ReelException($"these sketches have so many Taylor centres that they are past the limit of {MostColumns} columns; compress the runs together, with --shard");
+        }
+
+        Summary sum = new([.. columns.Select(terms => terms.Count + 1)], sketches.Max(sketch => sketch.Digest.Summary.Blocks));
+        Summary? noise = sketches[0].Digest.Noise is null ? null : new(WeakSummary.NoiseColumns(sum.Columns), 1);
+        foreach ((Sketch sketch, int[][] features) in sketches.Zip(places))
+        {
+            int[][] own = [.. features.Select((each, e) => (int[])[.. each, columns[e].Count])];
+            sum.Add(sketch.Digest.Summary, own);
+            noise?.Add(sketch.Digest.Noise!, [.. own, [.. own.SelectMany((each, e) => each.Select(place => sum.Columns[..e].Sum() + place))]]);
+        }
+
+        return (first with { Equations = [.. first.Equations.Select((equation, e) => equation with { Terms = [.. columns[e].Values] })] }, sum, noise);
+    }
+
+    private static int[] Place(Term[] terms, OrderedDictionary<(Expr, int, int), Term> columns) => [.. terms.Select((term, i) =>
+    {
+        int repeat = terms.Take(i).Count(earlier => earlier.Degree == term.Degree && earlier.Coefficient.Equals(term.Coefficient));
+        columns.TryAdd((term.Coefficient, term.Degree, repeat), term, out int place);
+        return place;
+    })];
+}
