@@ -8,7 +8,8 @@ Task("test-packages")
     .Does(() => NeedPackages(
         "gfortran", "cmake", "make", "pkg-config", "libopenmpi-dev", "openmpi-bin",
         "python3-numpy", "python3-scipy", "python3-h5py", "python3-netcdf4", "python3-tifffile", "python3-pil", "python3-vtk9", "python3-onnx",
-        "python3-openpyxl", "python3-xlwt", "python3-xarray", "python3-zarr", "python3-png", "hdf5-filter-plugin-blosc-serial"));
+        "python3-openpyxl", "python3-xlwt", "python3-xarray", "python3-zarr", "python3-png", "python3-meshio",
+        "hdf5-filter-plugin-blosc-serial"));
 
 Task("unit-tests")
     .Description("Runs the xunit tests; --filter=NAME selects some.")

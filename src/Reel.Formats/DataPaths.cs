@@ -1,5 +1,6 @@
 using Reel.Formats.Arrays;
 using Reel.Formats.Binding;
+using Reel.Formats.NetCdf;
 using Reel.Formats.NumPy;
 
 namespace Reel.Formats;
@@ -16,7 +17,7 @@ internal static class DataPaths
         {
             foreach (string path in FileNames.InOrder(paths, options))
             {
-                bool folder = Directory.Exists(path);
+                bool folder = Directory.Exists(path) && !FileFormats.IsStore(path);
                 var manifest = folder ? FolderManifest.Read(path) : null;
                 foreach (string member in folder ? FileFaults.Reading(path, () => Members(path)) : [path])
                 {
@@ -32,6 +33,7 @@ internal static class DataPaths
                 }
             }
 
+            Clocks.Align(files);
             return files.Count > 0 ? files : throw new ReelException("no data file was given");
         }
         catch

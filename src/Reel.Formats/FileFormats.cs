@@ -3,9 +3,12 @@ using Reel.Formats.Hdf5;
 using Reel.Formats.Matlab;
 using Reel.Formats.NetCdf;
 using Reel.Formats.NumPy;
+using Reel.Formats.Png;
 using Reel.Formats.Tables;
 using Reel.Formats.Tiff;
 using Reel.Formats.Vtk;
+using Reel.Formats.Xdmf;
+using Reel.Formats.Zarr;
 
 namespace Reel.Formats;
 
@@ -16,12 +19,15 @@ internal static class FileFormats
     public static readonly string[][] Extensions =
     [
         [".pvd"], [".npy"], [".npz"], [".h5", ".hdf5", ".hdf", ".nc", ".nc4", ".cdf"], [".mat"], [".pvti"], [".vti", ".vtr", ".vts", ".vtk"],
-        [".tif", ".tiff"], [".csv", ".tsv"], [".dat", ".txt"],
+        [".tif", ".tiff"], [".xdmf", ".xmf"], [".e", ".exo", ".ex2"], [".csv", ".tsv"], [".png"], [".dat", ".txt"],
     ];
+
+    /// <summary>True for a folder that is read as one file.</summary>
+    public static bool IsStore(string path) => ZarrReader.IsFolder(path);
 
     public static DataFile Open(string path, DataOptions options)
     {
-        var (format, read) = FileFaults.Reading(path, () =>
+        var (format, read) = IsStore(path) ? ("Zarr", ZarrReader.Read) : FileFaults.Reading(path, () =>
         {
             using var bytes = Bytes.Map(path);
             return Recognise(bytes, Path.GetExtension(path).ToLowerInvariant(), options);
@@ -36,20 +42,29 @@ internal static class FileFormats
         {
             _ when start.StartsWith(NpyHeader.Magic) => ("NumPy", NumPyReader.ReadNpy),
             ".xlsx" or ".xls" or ".ods" => throw new InvalidDataException("workbooks are not read; save the sheet as CSV"),
-            _ when start.StartsWith("PK"u8) && start is [_, _, < 9, ..] => ("NumPy archive", NumPyReader.ReadNpz),
+            _ when start.StartsWith("PK"u8) && start is [_, _, < 9, ..] =>
+                ZarrReader.IsArchive(bytes) ? ("Zarr", ZarrReader.Read) : ("NumPy archive", NumPyReader.ReadNpz),
             _ when Mat5Reader.Matches(start) => ("MAT v5", Mat5Reader.Read),
+            _ when (NetCdfReader.Matches(start) || start.StartsWith(Superblock.Signature)) && ExodusReader.Matches(bytes, extension) =>
+                ("Exodus II", ExodusReader.Read),
             _ when NetCdfReader.Matches(start) => ("NetCDF", NetCdfReader.Read),
             _ when TiffReader.Matches(start) => ("TIFF", TiffReader.Read),
+            _ when start.StartsWith(PngReader.Signature) => ("PNG", PngReader.Read),
             _ when LegacyVtkReader.Matches(start) => ("legacy VTK", LegacyVtkReader.Read),
             ".pvd" => ("VTK series", PvdReader.Read),
             _ when VtkXmlReader.Matches(start) => ("VTK", VtkXmlReader.Read),
             _ when Superblock.Find(bytes) >= 0 => start.StartsWith("MATLAB"u8) ? ("MAT v7.3", Mat73Reader.Read) : ("HDF5", Hdf5Reader.Read),
+            _ when extension is ".xdmf" or ".xmf" || XdmfReader.Matches(start) => ("XDMF", XdmfReader.Read),
             ".mat" => ("MAT v4", Mat4Reader.Read),
             _ when start is [0x80, >= 2 and <= 5, ..] =>
                 throw new InvalidDataException("this is a Python pickle, which is never loaded; save the arrays with numpy.savez"),
             _ when start is [0x1F, 0x8B, ..] => throw new InvalidDataException("the file is packed with gzip; unpack it first"),
-            _ when !Extensions[..^2].Any(kind => kind.Contains(extension)) && TextFile.IsText(start) => ("table", file => TableReader.Read(file, options)),
-            _ => throw new InvalidDataException("the file is damaged, or not in a format that Reel reads"),
+            _ when start is [0xFF, 0xD8, 0xFF, ..] => throw new InvalidDataException("JPEG images are not read; save the frames as PNG or TIFF"),
+            _ when MayBeTable(extension) && TextFile.IsText(start) => ("table", file => TableReader.Read(file, options)),
+            _ => throw new InvalidDataException("the file is damaged, or not in a format that Reel reads; save it as NumPy, HDF5, NetCDF or CSV"),
         };
     }
+
+    private static bool MayBeTable(string extension) =>
+        extension is ".csv" or ".tsv" or ".dat" or ".txt" or ".e" || !Extensions.Any(kind => kind.Contains(extension));
 }

@@ -5,6 +5,7 @@ internal static class Limits
 {
     public const long UnpackedBytes = 16L << 30;
     public const int TextBytes = 16 << 20;
+    public const int XmlBytes = 256 << 20;
     public const int Rank = 16;
     public const int Nesting = 32;
     public const int Arrays = 1_000_000;
@@ -16,6 +17,9 @@ internal static class Limits
 
     /// <summary>The most that the deflate format can shrink anything.</summary>
     public const int DeflateRatio = 1032;
+
+    /// <summary>The same for Zstandard, which stores 128 KiB of one value in 4 bytes.</summary>
+    public const int ZstandardRatio = 32768;
 
     public static void CheckUnpacked(long bytes)
     {

@@ -1,6 +1,7 @@
 using System.IO.Compression;
 using System.Runtime.InteropServices;
 using K4os.Compression.LZ4;
+using ZstdSharp;
 
 namespace Reel.Formats.Arrays;
 
@@ -13,24 +14,50 @@ internal static unsafe class Codecs
                 && NativeLibrary.TryGetExport(library, "lzma_stream_buffer_decode", out nint decode) ? decode : 0)
             .FirstOrDefault(decode => decode != 0));
 
-    public static InvalidDataException Corrupt(Exception? cause = null) => new("a compressed block is corrupt", cause);
+    /// <summary>A decoder is costly to set up, so each thread keeps one.</summary>
+    [ThreadStatic]
+    private static Decompressor? zstandard;
 
-    public static int Zlib(ReadOnlySpan<byte> packed, Span<byte> room)
+    public static InvalidDataException Corrupt(Exception? cause = null) => new("a compressed block is corrupt; copy or save the file again", cause);
+
+    /// <summary>A part of packed data, which must lie inside them.</summary>
+    public static ReadOnlySpan<byte> Part(ReadOnlySpan<byte> packed, int start, long length) =>
+        start >= 0 && length >= 0 && length <= packed.Length - start ? packed.Slice(start, (int)length) : throw Corrupt();
+
+    public static int Copy(ReadOnlySpan<byte> stored, Span<byte> room) => stored.TryCopyTo(room) ? stored.Length : throw Corrupt();
+
+    /// <summary>Writes again what was written some distance back, and returns the new end.</summary>
+    public static int Repeat(Span<byte> room, int written, long distance, long length)
     {
-        fixed (byte* start = packed)
+        if (distance < 1 || distance > written || length > room.Length - written)
         {
-            try
-            {
-                using var stream = new ZLibStream(packed.IsEmpty ? Stream.Null : new UnmanagedMemoryStream(start, packed.Length), CompressionMode.Decompress);
-                int count = stream.ReadAtLeast(room, room.Length, throwOnEndOfStream: false);
+            throw Corrupt();
+        }
 
-                // Only reading to the end verifies the checksum.
-                return stream.ReadByte() < 0 ? count : throw Corrupt();
-            }
-            catch (Exception error) when (error is InvalidDataException or IOException)
-            {
-                throw Corrupt(error);
-            }
+        // Byte by byte, since a match may overlap what it writes.
+        for (int from = written - (int)distance, end = written + (int)length; written < end;)
+        {
+            room[written++] = room[from++];
+        }
+
+        return written;
+    }
+
+    public static int Zlib(ReadOnlySpan<byte> packed, Span<byte> room) =>
+        Inflate(packed, room, stream => new ZLibStream(stream, CompressionMode.Decompress));
+
+    public static int Gzip(ReadOnlySpan<byte> packed, Span<byte> room) =>
+        Inflate(packed, room, stream => new GZipStream(stream, CompressionMode.Decompress));
+
+    public static int Zstandard(ReadOnlySpan<byte> packed, Span<byte> room)
+    {
+        try
+        {
+            return (zstandard ??= new Decompressor()).TryUnwrap(packed, room, out int count) ? count : throw Corrupt();
+        }
+        catch (ZstdException error)
+        {
+            throw Corrupt(error);
         }
     }
 
@@ -68,20 +95,55 @@ internal static unsafe class Codecs
                 continue;
             }
 
-            length += 2 + (length == 7 ? rest[0] : 0);
-            int from = written - ((control & 31) << 8) - rest[^1] - 1;
-            if (from < 0 || length > room.Length - written)
-            {
-                throw Corrupt();
-            }
-
-            // Byte by byte, since a match may overlap what it writes.
-            for (int end = written + length; written < end;)
-            {
-                room[written++] = room[from++];
-            }
+            written = Repeat(room, written, ((control & 31) << 8) + rest[^1] + 1, length + 2 + (length == 7 ? rest[0] : 0));
         }
 
         return written;
+    }
+
+    /// <summary>Shuffling stores the first bytes of all elements, then the second bytes, and so on.</summary>
+    public static int Unshuffle(ReadOnlySpan<byte> from, Span<byte> to, int size)
+    {
+        int count = from.Length / size, plane = 0;
+        for (; size % 4 == 0 && count > 0 && plane < size; plane += 4)
+        {
+            var words = MemoryMarshal.Cast<byte, uint>(to[plane..]);
+            ReadOnlySpan<byte> a = from.Slice(plane * count, count), b = from.Slice((plane + 1) * count, count);
+            ReadOnlySpan<byte> c = from.Slice((plane + 2) * count, count), d = from.Slice((plane + 3) * count, count);
+            for (int i = 0, at = 0; i < a.Length; i++, at += size / 4)
+            {
+                words[at] = (uint)(a[i] | (b[i] << 8) | (c[i] << 16) | (d[i] << 24));
+            }
+        }
+
+        for (; plane < size; plane++)
+        {
+            for (int i = 0; i < count; i++)
+            {
+                to[(i * size) + plane] = from[(plane * count) + i];
+            }
+        }
+
+        from[(count * size)..].CopyTo(to[(count * size)..]);
+        return from.Length;
+    }
+
+    private static int Inflate(ReadOnlySpan<byte> packed, Span<byte> room, Func<Stream, Stream> open)
+    {
+        fixed (byte* start = packed)
+        {
+            try
+            {
+                using var stream = open(packed.IsEmpty ? Stream.Null : new UnmanagedMemoryStream(start, packed.Length));
+                int count = stream.ReadAtLeast(room, room.Length, throwOnEndOfStream: false);
+
+                // Only reading to the end verifies the checksum.
+                return stream.ReadByte() < 0 ? count : throw Corrupt();
+            }
+            catch (Exception error) when (error is InvalidDataException or IOException)
+            {
+                throw Corrupt(error);
+            }
+        }
     }
 }

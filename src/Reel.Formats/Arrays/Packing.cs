@@ -1,11 +1,22 @@
+using System.Globalization;
 using System.Numerics;
 
 namespace Reel.Formats.Arrays;
 
-/// <summary>The CF conventions' packing: value = stored × scale + offset, and NaN for the stored values that mean "missing".</summary>
-internal sealed record Packing(double Scale, double Offset, double Fill, double Missing, double Least, double Most)
+/// <summary>What stored numbers mean: value = stored × scale + offset, and NaN for those that stand for no data.</summary>
+internal sealed record Packing(double Scale = 1, double Offset = 0)
 {
-    /// <summary>The packing that a variable's attributes state; null if they state none.</summary>
+    /// <summary>The stored values that stand for no data.</summary>
+    public double[] Missing { get; init; } = [];
+
+    public double Least { get; init; } = double.NegativeInfinity;
+
+    public double Most { get; init; } = double.PositiveInfinity;
+
+    /// <summary>A calibration that is no straight line, applied last.</summary>
+    public Func<double, double>? Curve { get; init; }
+
+    /// <summary>The packing that a variable's CF attributes state; null if they state none.</summary>
     /// <param name="attribute">An attribute's numbers, or null.</param>
     /// <param name="type">The type as which the numbers are read.</param>
     /// <param name="declared">The type that the file declares, and its attributes have: signed where _Unsigned overrides it.</param>
@@ -17,44 +28,79 @@ internal sealed record Packing(double Scale, double Offset, double Fill, double 
             : type != declared && value < 0 ? value + Math.ScaleB(1, 8 * type.Size)
             : value;
 
-        var range = attribute("valid_range") is { Length: 2 } stated
+        double[] range = attribute("valid_range") is { Length: 2 } stated
             ? stated
             : [Stated("valid_min", double.NegativeInfinity), Stated("valid_max", double.PositiveInfinity)];
-        var packing = new Packing(
-            Stated("scale_factor", 1),
-            Stated("add_offset", 0),
-            Stored(Stated("_FillValue", netCdf ? DefaultFill(declared) : double.NaN)),
-            Stored(Stated("missing_value", double.NaN)),
-            Stored(range[0]),
-            Stored(range[1]));
-        return packing == new Packing(1, 0, double.NaN, double.NaN, double.NegativeInfinity, double.PositiveInfinity) ? null : packing;
+        double[] marks = [Stated("_FillValue", netCdf ? DefaultFill(declared) : double.NaN), .. attribute("missing_value") ?? []];
+        var packing = new Packing(Stated("scale_factor", 1), Stated("add_offset", 0))
+        {
+            Missing = [.. marks.SelectMany(Meanings).Select(Stored).Where(mark => !double.IsNaN(mark)).Distinct()],
+            Least = Stored(range[0]),
+            Most = Stored(range[1]),
+        };
+        return packing is { Scale: 1, Offset: 0, Missing: [], Least: double.NegativeInfinity, Most: double.PositiveInfinity }
+            ? null
+            : packing;
     }
+
+    /// <summary>The numbers in an attribute that was written as text, such as missing_value = "-999".</summary>
+    public static double[]? Parse(string? text) =>
+        text is not null && TextNumber.TryParse(text.Trim(), out double value) ? [value] : null;
 
     public void Apply(Span<double> values)
     {
         int i = 0;
-        Vector<double> fill = new(Fill), missing = new(Missing), least = new(Least), most = new(Most), offset = new(Offset);
+        Vector<double> least = new(Least), most = new(Most), offset = new(Offset);
         for (; i <= values.Length - Vector<double>.Count; i += Vector<double>.Count)
         {
             var stored = new Vector<double>(values[i..]);
-            var absent = Vector.Equals(stored, fill) | Vector.Equals(stored, missing) | Vector.LessThan(stored, least) | Vector.GreaterThan(stored, most);
+            var absent = Vector.LessThan(stored, least) | Vector.GreaterThan(stored, most);
+            foreach (double mark in Missing)
+            {
+                absent |= Vector.Equals(stored, new Vector<double>(mark));
+            }
+
             Vector.ConditionalSelect(absent, new Vector<double>(double.NaN), (stored * Scale) + offset).CopyTo(values[i..]);
         }
 
         for (; i < values.Length; i++)
         {
             double stored = values[i];
-            values[i] = stored == Fill || stored == Missing || stored < Least || stored > Most ? double.NaN : (stored * Scale) + Offset;
+            values[i] = Missing.Contains(stored) || stored < Least || stored > Most ? double.NaN : (stored * Scale) + Offset;
+        }
+
+        for (i = 0; Curve is not null && i < values.Length; i++)
+        {
+            values[i] = double.IsNaN(values[i]) ? double.NaN : Curve(values[i]);
         }
     }
+
+    /// <summary>A mark of single precision, such as 1e20f, also stands for the double that is written the same.</summary>
+    private static double[] Meanings(double mark) => (float)mark == mark && !(Math.Abs(mark) <= uint.MaxValue && double.IsInteger(mark))
+        ? [mark, double.Parse(((float)mark).ToString(CultureInfo.InvariantCulture), CultureInfo.InvariantCulture)]
+        : [mark];
 
     private static double DefaultFill(NumberType type) => (type.Kind, type.Size) switch
     {
         (NumberKind.Float, _) => 9.9692099683868690e+36,
         (NumberKind.Signed, 2) => -32767,
         (NumberKind.Signed, 4) => -2147483647,
+        (NumberKind.Signed, 8) => long.MinValue + 2,
         (NumberKind.Unsigned, 2) => ushort.MaxValue,
         (NumberKind.Unsigned, 4) => uint.MaxValue,
+        (NumberKind.Unsigned, 8) => ulong.MaxValue - 1,
         _ => double.NaN,
     };
+}
+
+/// <summary>Plain stored numbers, read through a packing.</summary>
+internal sealed class PackedContents(Contents inner, Packing packing) : Contents
+{
+    public override int[]? Grain => inner.Grain;
+
+    public override bool Mapped => inner.Mapped;
+
+    public static Contents Of(Contents inner, Packing? packing) => packing is null ? inner : new PackedContents(inner, packing);
+
+    public override View Open(Box box) => inner.Open(box) with { Packing = packing };
 }

@@ -7,12 +7,15 @@ internal enum TypeClass
 {
     Integer = 0,
     Float = 1,
+    Time = 2,
     Text = 3,
     Bits = 4,
+    Opaque = 5,
     Compound = 6,
     Reference = 7,
     Enumeration = 8,
     Sequence = 9,
+    Array = 10,
     Complex = 11,
 
     /// <summary>A sequence that holds text. The format marks it with a flag, not a class.</summary>
@@ -28,6 +31,9 @@ internal sealed record Member(string Name, int Offset, NumberType Type);
 /// <param name="Members">The numbers in it: one without a name for a plain number, none if it has none that can be read.</param>
 internal sealed record Datatype(TypeClass Class, int Size, Member[] Members)
 {
+    /// <summary>The members of a record that are not plain numbers.</summary>
+    public (string Name, bool IsText)[] OtherMembers { get; private init; } = [];
+
     public NumberType? Number => Members is [{ Name: "" } only] ? only.Type : null;
 
     /// <summary>h5py calls the parts r and i, MATLAB real and imag.</summary>
@@ -38,16 +44,18 @@ internal sealed record Datatype(TypeClass Class, int Size, Member[] Members)
         Limits.CheckNesting(depth);
         int first = cursor.Byte(), flags = (int)cursor.Unsigned(3), size = cursor.Int32();
         var kind = (TypeClass)(first & 15);
+        int version = first >> 4, count = flags & 0xFFFF;
+        var others = new List<(string, bool)>();
         Member[] members = kind switch
         {
             TypeClass.Integer or TypeClass.Bits or TypeClass.Float => ReadNumber(cursor, kind, flags, size) is { } type ? [new Member("", 0, type)] : [],
-            TypeClass.Enumeration => Read(cursor, depth + 1).Members,
-            TypeClass.Compound => [.. ReadMembers(cursor, first >> 4, flags & 0xFFFF, size, depth)],
+            TypeClass.Enumeration => ReadEnumeration(cursor, version, count, depth),
+            TypeClass.Compound => [.. Enumerable.Range(0, count).SelectMany(_ => ReadMember(cursor, version, size, depth, others))],
             TypeClass.Complex => Read(cursor, depth + 1).Number is { } part ? [new Member("r", 0, part), new Member("i", part.Size, part)] : [],
-            _ => [],
+            _ => Skip(cursor, kind, version, flags, depth),
         };
         return size > 0 && members.All(member => member.Offset >= 0 && member.Offset <= size - member.Type.Size)
-            ? new Datatype(kind == TypeClass.Sequence && (flags & 15) == 1 ? TypeClass.VariableText : kind, size, members)
+            ? new Datatype(kind == TypeClass.Sequence && (flags & 15) == 1 ? TypeClass.VariableText : kind, size, members) { OtherMembers = [.. others] }
             : throw Superblock.Damaged("datatype");
     }
 
@@ -81,32 +89,50 @@ internal sealed record Datatype(TypeClass Class, int Size, Member[] Members)
         return usual && new NumberType(kind == TypeClass.Float ? NumberKind.Float : sign, size, (flags & 1) != 0) is { IsSupported: true } type ? type : null;
     }
 
-    /// <summary>The numeric members, up to the first whose description has a length that is not known here.</summary>
-    private static IEnumerable<Member> ReadMembers(ByteCursor cursor, int version, int count, int size, int depth)
+    /// <summary>An enumeration, such as h5py's boolean, is its integer. The names and then the values follow that.</summary>
+    private static Member[] ReadEnumeration(ByteCursor cursor, int version, int count, int depth)
     {
-        for (int m = 0; m < count; m++)
+        var integer = Read(cursor, depth + 1);
+        for (int i = 0; i < count; i++)
         {
-            long start = cursor.Position;
-            int length = 1;
-            while (cursor.Byte() != 0)
-            {
-                length++;
-            }
-
-            cursor.Position = start;
-            string name = Superblock.Text(cursor.Take(version < 3 ? (length + 7) & ~7 : length));
-            int offset = (int)cursor.Unsigned(version < 3 ? 4 : (BitOperations.Log2((uint)size) / 8) + 1);
-            int rank = version == 1 ? cursor.Take(28)[0] : 0;
-            var type = Read(cursor, depth + 1);
-            if (type.Class is not (TypeClass.Integer or TypeClass.Float or TypeClass.Bits or TypeClass.Text))
-            {
-                yield break;
-            }
-
-            if (type.Number is { } number && rank == 0 && name.Length > 0)
-            {
-                yield return new Member(name, offset, number);
-            }
+            Superblock.Name(cursor, version < 3 ? 8 : 1);
         }
+
+        cursor.Skip((long)count * integer.Size);
+        return integer.Members;
+    }
+
+    /// <summary>Steps over a type without plain numbers, since a record's next member follows it.</summary>
+    private static Member[] Skip(ByteCursor cursor, TypeClass kind, int version, int flags, int depth)
+    {
+        cursor.Skip(kind switch
+        {
+            TypeClass.Time => 2,
+            TypeClass.Opaque => flags & 255,
+            TypeClass.Array => version < 3 ? 3 + (8 * cursor.Byte()) : 4 * cursor.Byte(),
+            _ => 0,
+        });
+        if (kind is TypeClass.Array or TypeClass.Sequence)
+        {
+            Read(cursor, depth + 1);
+        }
+
+        return [];
+    }
+
+    /// <summary>The numbers in a record's next member. Those of a record inside it are called outer/inner.</summary>
+    private static IEnumerable<Member> ReadMember(ByteCursor cursor, int version, int size, int depth, List<(string, bool)> others)
+    {
+        string name = Superblock.Name(cursor, version < 3 ? 8 : 1);
+        int offset = (int)cursor.Unsigned(version < 3 ? 4 : (BitOperations.Log2((uint)size) / 8) + 1);
+        int rank = version == 1 ? cursor.Take(28)[0] : 0;
+        var type = Read(cursor, depth + 1);
+        if (type.Members.Length == 0 || rank > 0 || name.Length == 0)
+        {
+            others.Add((name, type.Class is TypeClass.Text or TypeClass.VariableText));
+            return [];
+        }
+
+        return type.Members.Select(inner => new Member($"{name}/{inner.Name}".TrimEnd('/'), offset + inner.Offset, inner.Type));
     }
 }

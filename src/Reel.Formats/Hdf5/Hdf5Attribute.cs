@@ -63,21 +63,7 @@ internal sealed class Hdf5Attribute
             return (0, 0);
         }
 
-        for (cursor = file.Enter(heap, "GCOL"u8, "heap").Skip(4 + file.LengthSize); ;)
-        {
-            int found = cursor.UInt16();
-            long size = file.Length(cursor.Skip(6));
-            if (found == 0 || size < (found == index ? count : 0) || size > cursor.Left)
-            {
-                throw Superblock.Damaged("heap");
-            }
-
-            if (found == index)
-            {
-                return (cursor.Position, count);
-            }
-
-            cursor.Skip((size + 7) & ~7);
-        }
+        var (start, size) = GlobalHeap.Find(file, heap, index);
+        return size >= count ? (start, count) : throw Superblock.Damaged("heap");
     }
 }

@@ -1,43 +1,61 @@
 namespace Reel.Formats.Hdf5;
 
-/// <summary>A name in a group. It leads to an object's address, or else to a path in this file (a soft link), or else out of the file.</summary>
-internal sealed record Link(string Name, long Address = Superblock.Nowhere, string? Path = null)
+/// <summary>A name in a group. It leads to an object's address, or else to a path: in this file (a soft link) or in another.</summary>
+internal sealed record Link(string Name, long Address = Superblock.Nowhere, string? Path = null, string? OtherFile = null)
 {
     private const int LongestName = 1 << 16;
+    private const int External = 64;
 
     public static IEnumerable<Link> In(Hdf5Object group) => group.Has(Message.SymbolTable)
         ? InSymbolTable(group)
         : group.Compact(Message.Link).Concat(group.Dense(Message.LinkInfo, orderSize: 8, idOffset: 4)).Select(start => Parse(group.File, start));
 
     /// <summary>The object at a path, which is relative to the group unless it starts with a slash; null if there is none.</summary>
-    public static Hdf5Object? Resolve(Hdf5Object group, string path)
-    {
-        Hdf5Object? found = group;
-        var names = new Stack<string>();
-        void Enter(string next)
-        {
-            found = next.StartsWith('/') ? new Hdf5Object(group.File, group.File.Root) : found;
-            next.Split('/').Where(name => name is not ("" or ".")).Reverse().ToList().ForEach(names.Push);
-        }
+    /// <exception cref="ReelException">The way leads to another file that cannot be opened.</exception>
+    public static Hdf5Object? Resolve(Hdf5Object group, string path) => new Link("", Path: path).Open(group);
 
-        Enter(path);
-        for (int hops = 0; found is not null && names.TryPop(out string? name);)
+    /// <inheritdoc cref="Resolve"/>
+    public Hdf5Object? Open(Hdf5Object group)
+    {
+        var found = group;
+        var names = new Stack<string>();
+        int hops = 0;
+        for (var link = this; ;)
         {
-            var link = In(found).FirstOrDefault(link => link.Name == name);
-            if (link?.Path is { } target && ++hops < Limits.Nesting)
+            if (link is { Address: not Superblock.Nowhere })
             {
-                Enter(target);
+                found = new Hdf5Object(found.File, link.Address);
+            }
+            else if (link?.Path is { } path && ++hops < Limits.Nesting)
+            {
+                found = link.OtherFile is { } other ? found.File.Files.Linked(found.File.Path, other)
+                    : path.StartsWith('/') ? new Hdf5Object(found.File, found.File.Root)
+                    : found;
+                path.Split('/').Where(name => name is not ("" or ".")).Reverse().ToList().ForEach(names.Push);
             }
             else
             {
-                found = link is { Address: not Superblock.Nowhere } ? new Hdf5Object(group.File, link.Address) : null;
+                return null;
             }
-        }
 
-        return found;
+            if (!names.TryPop(out string? next))
+            {
+                return found;
+            }
+
+            link = Named(found, next);
+        }
     }
 
-    public Hdf5Object? Open(Hdf5Object group) => Address != Superblock.Nowhere ? new Hdf5Object(group.File, Address) : Path is null ? null : Resolve(group, Path);
+    private static Link? Named(Hdf5Object group, string name)
+    {
+        if (!group.File.Searched.TryGetValue(group.Address, out var links))
+        {
+            group.File.Searched[group.Address] = links = In(group).ToLookup(link => link.Name);
+        }
+
+        return links[name].FirstOrDefault();
+    }
 
     private static Link Parse(Superblock file, long start)
     {
@@ -51,6 +69,7 @@ internal sealed record Link(string Name, long Address = Superblock.Nowhere, stri
         {
             0 => new Link(name, file.Address(cursor)),
             1 => new Link(name, Path: Superblock.Text(cursor.Take(cursor.UInt16()))),
+            External => new Link(name, OtherFile: Superblock.Name(cursor.Skip(3)), Path: Superblock.Name(cursor)),
             _ => new Link(name),
         };
     }

@@ -16,9 +16,9 @@ internal sealed class Superblock
 
     private readonly long origin;
 
-    public Superblock(Bytes bytes)
+    public Superblock(Bytes bytes, string path, Hdf5Files files)
     {
-        Bytes = bytes;
+        (Bytes, Path, Files) = (bytes, path, files);
         origin = Find(bytes);
         var cursor = new ByteCursor(bytes, origin + Signature.Length);
         int version = cursor.Byte();
@@ -47,6 +47,14 @@ internal sealed class Superblock
 
     public Bytes Bytes { get; }
 
+    public string Path { get; }
+
+    /// <summary>This file and those that its links lead to.</summary>
+    public Hdf5Files Files { get; }
+
+    /// <summary>The links of the groups that were searched by name, under each group's address.</summary>
+    public Dictionary<long, ILookup<string, Link>> Searched { get; } = [];
+
     public int AddressSize { get; }
 
     public int LengthSize { get; }
@@ -72,6 +80,19 @@ internal sealed class Superblock
 
     /// <summary>Text up to its first zero byte.</summary>
     public static string Text(ReadOnlySpan<byte> bytes) => Encoding.UTF8.GetString(bytes.IndexOf((byte)0) is >= 0 and var end ? bytes[..end] : bytes);
+
+    /// <summary>Reads text that ends in a zero byte, and is padded to a multiple of some bytes.</summary>
+    public static string Name(ByteCursor cursor, int multiple = 1)
+    {
+        long start = cursor.Position;
+        while (cursor.Byte() != 0)
+        {
+        }
+
+        long length = cursor.Position - start;
+        cursor.Position = start;
+        return Text(cursor.Take((length + multiple - 1) / multiple * multiple));
+    }
 
     /// <summary>Bob Jenkins's lookup3 hash, with which HDF5 guards its newer structures.</summary>
     public static uint Checksum(ReadOnlySpan<byte> bytes)

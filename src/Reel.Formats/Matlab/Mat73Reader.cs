@@ -10,9 +10,9 @@ internal sealed class Mat73Reader(DataFile file, Superblock superblock)
 
     public static void Read(DataFile file)
     {
-        var superblock = new Superblock(file.Hold(Bytes.Map(file.Path)));
-        var reader = new Mat73Reader(file, superblock);
-        foreach (var (name, variable) in reader.Children(new Hdf5Object(superblock, superblock.Root)).Where(child => !child.Name.StartsWith('#')))
+        var root = new Hdf5Files(file).Root(file.Path);
+        var reader = new Mat73Reader(file, root.File);
+        foreach (var (name, variable) in reader.Children(root).Where(child => !child.Name.StartsWith('#')))
         {
             reader.Walk(variable, name, 0);
         }
@@ -60,7 +60,7 @@ internal sealed class Mat73Reader(DataFile file, Superblock superblock)
 
     private void WalkDataset(Hdf5Object source, string name, string field, int depth)
     {
-        var dataset = new Hdf5Dataset(source, file.Path);
+        var dataset = new Hdf5Dataset(source);
         if (dataset.Type.Class != TypeClass.Reference)
         {
             dataset.AddTo(file, name + field, netCdf: false, Transposed);

@@ -15,10 +15,15 @@ internal sealed class NetCdfReader(Bytes bytes, int version)
 
     public static bool Matches(ReadOnlySpan<byte> start) => start.StartsWith("CDF"u8) && start is [_, _, _, 1 or 2 or 5, ..];
 
-    public static void Read(DataFile file)
+    public static void Read(DataFile file) => ReadWithText(file, file.Hold(Bytes.Map(file.Path)));
+
+    /// <summary>Also returns the way to the rows of a table of characters, by its name.</summary>
+    public static Func<string, string[]> ReadWithText(DataFile file, Bytes bytes)
     {
-        var bytes = file.Hold(Bytes.Map(file.Path));
-        new NetCdfReader(bytes, bytes.Span(3, 1)[0]).ReadInto(file);
+        var variables = new NetCdfReader(bytes, bytes.Span(3, 1)[0]).ReadInto(file);
+        return name => variables.Find(variable => variable.Name == name) is { Type: CharType, Grows: false, Slice: [_, _] } table
+            ? TextRows.Of(bytes, table.Start, table.Slice)
+            : [];
     }
 
     private static InvalidDataException Damaged() => new("the NetCDF header is damaged");
@@ -33,7 +38,7 @@ internal sealed class NetCdfReader(Bytes bytes, int version)
         _ => throw Damaged(),
     };
 
-    private void ReadInto(DataFile file)
+    private List<Variable> ReadInto(DataFile file)
     {
         long records = Count();
         var dimensions = List(DimensionList, () => (Name: Name(), Length: Count()));
@@ -62,15 +67,17 @@ internal sealed class NetCdfReader(Bytes bytes, int version)
             }
         }
 
-        var scales = arrays.Where(entry => entry.Variable.Axes is [var axis] && dimensions[axis].Name == entry.Variable.Name).ToLookup(entry => entry.Variable.Axes[0]);
-        Dimension[] axes = [.. dimensions.Select((dimension, d) => scales[d].FirstOrDefault() is ({ } variable, var points)
-            ? Conventions.Axis(dimension.Name, points, variable.Text)
-            : Conventions.Axis(dimension.Name, null, _ => null))];
+        bool IsScale(Variable variable) => variable.Axes is [var axis] && dimensions[axis].Name == variable.Name;
+        var vectors = arrays.Where(entry => entry.Variable.Axes.Length == 1).ToLookup(
+            entry => (entry.Variable.Axes[0], IsScale(entry.Variable)), entry => new CfVariable(entry.Array, entry.Variable.Text));
+        Dimension[] axes =
+            [.. dimensions.Select((dimension, d) => Conventions.Axis(dimension.Name, vectors[(d, true)].FirstOrDefault(), vectors[(d, false)]))];
         arrays.ForEach(entry => file.Add(entry.Array with
         {
             Dimensions = [.. entry.Variable.Axes.Select(axis => axes[axis])],
-            IsScale = entry.Variable.Axes is [var axis] && scales[axis].Contains(entry),
+            IsScale = IsScale(entry.Variable),
         }));
+        return variables;
     }
 
     private StoredArray Locate(string path, Variable variable, long records, long recordSize)
@@ -85,8 +92,9 @@ internal sealed class NetCdfReader(Bytes bytes, int version)
             view = view with { Strides = [recordSize, .. view.Strides] };
         }
 
-        var packing = Packing.From(name => variable.Attributes.GetValueOrDefault(name) as double[], type, stored, netCdf: true);
-        return new StoredArray(path, variable.Name, shape, type.ToString(), WholeContents.Held(path, view with { Packing = packing }));
+        var packing = Packing.From(variable.Numbers, type, stored, netCdf: true);
+        var contents = WholeContents.Held(path, view with { Packing = packing });
+        return Conventions.WithUnit(new StoredArray(path, variable.Name, shape, type.ToString(), contents) { Unwritten = double.NaN }, variable.Text);
     }
 
     private Variable ReadVariable(List<(string Name, long Length)> dimensions)
@@ -138,5 +146,7 @@ internal sealed class NetCdfReader(Bytes bytes, int version)
         public long SliceSize => Box.Product(Slice) * TypeOf(Type).Size;
 
         public string? Text(string name) => Attributes.GetValueOrDefault(name) as string;
+
+        public double[]? Numbers(string name) => Attributes.GetValueOrDefault(name) as double[] ?? Packing.Parse(Text(name));
     }
 }

@@ -9,18 +9,25 @@ internal sealed class StackLayout
     private readonly Dictionary<Role, (double Step, string? Unit)> steps = [];
     private (Role? Role, int Count)[] stated = [];
 
+    /// <summary>When each frame was taken, if all say so.</summary>
+    private double[]? times;
+
+    /// <param name="file">What is being read.</param>
     /// <param name="description">As ImageJ, OME-TIFF or tifffile write it.</param>
     /// <param name="resolution">Pixels a unit, in x and y.</param>
     /// <param name="page">The first page.</param>
-    public StackLayout(string description, double[] resolution, TiffPage page)
+    public StackLayout(DataFile file, string description, double[] resolution, TiffPage page)
     {
         if (description.StartsWith("ImageJ=", StringComparison.Ordinal))
         {
-            ReadImageJ(key => Between(description + "\n", $"\n{key}=", '\n'), resolution);
+            string? Value(string key) => Between(description + "\n", $"\n{key}=", '\n')?.Trim();
+            ReadImageJ(Value, resolution);
+            Calibration = PixelValues.FromImageJ(Value, page, file.Remarks);
         }
-        else if (description.Contains("<OME", StringComparison.Ordinal) && Between(description, "Pixels", '>') is { } pixels)
+        else if (description.Contains("<OME", StringComparison.Ordinal) || description.Contains(":OME", StringComparison.Ordinal))
         {
-            ReadOme(key => Between(pixels, $" {key}=\"", '"'));
+            ReadOme(Ome = new OmeMetadata(description));
+            ReadTimes(Ome, file);
         }
         else if (Between(description, "\"shape\": [", ']')?.Split(',') is { } shape)
         {
@@ -32,6 +39,14 @@ internal sealed class StackLayout
         }
     }
 
+    public OmeMetadata? Ome { get; }
+
+    /// <summary>What ImageJ says that the pixels stand for.</summary>
+    public Packing? Calibration { get; }
+
+    /// <summary>The time of a file that is one frame.</summary>
+    public double? Time { get; private set; }
+
     /// <summary>The pages that the description promises; 1 if it says nothing.</summary>
     public long Pages => Box.Product(stated.Select(axis => axis.Count));
 
@@ -39,8 +54,10 @@ internal sealed class StackLayout
     public (Role? Role, int Count)[] Axes(int pages) => [.. (Pages == pages ? stated : [(null, pages)]).Where(axis => axis.Count > 1)];
 
     /// <summary>An axis, with its coordinates if the file is calibrated.</summary>
-    public Dimension Dimension(Role? role, int count) => role is not null && steps.TryGetValue(role.Value, out var scale) && scale.Step > 0 && double.IsFinite(scale.Step)
-        ? Arrays.Dimension.Uniform(role.Value, count, 0, scale.Step) with { Name = "the image's calibration", Unit = scale.Unit }
+    public Dimension Dimension(Role? role, int count) =>
+        role == Role.Time && times?.Length == count ? new Dimension(role, "each plane's DeltaT") { Points = new(times), Unit = Ome!.TimeUnitName }
+        : role is not null && steps.TryGetValue(role.Value, out var scale) && scale.Step > 0 && double.IsFinite(scale.Step)
+            ? Arrays.Dimension.Uniform(role.Value, count, 0, scale.Step) with { Name = "the image's calibration", Unit = scale.Unit }
         : new Dimension(role);
 
     private static Role? RoleOf(char letter) => letter switch { 'T' => Role.Time, 'Z' => Role.Z, 'C' => Role.Component, _ => null };
@@ -67,13 +84,34 @@ internal sealed class StackLayout
         }
     }
 
-    private void ReadOme(Func<string, string?> value)
+    private void ReadOme(OmeMetadata ome)
     {
-        stated = [.. (value("DimensionOrder") ?? "").Skip(2).Take(3).Reverse().Select(letter => (RoleOf(letter), Count(value($"Size{letter}"))))];
-        steps[Role.Time] = (Step(value("TimeIncrement")), value("TimeIncrementUnit") ?? "s");
+        stated = [.. ome.Order.Select(letter => (RoleOf(letter), ome.Size(letter)))];
+        steps[Role.Time] = (Step(ome["TimeIncrement"]), ome.TimeUnitName);
         foreach (var (role, letter) in new[] { (Role.X, 'X'), (Role.Y, 'Y'), (Role.Z, 'Z') })
         {
-            steps[role] = (Step(value($"PhysicalSize{letter}")), value($"PhysicalSize{letter}Unit") ?? "µm");
+            steps[role] = (Step(ome[$"PhysicalSize{letter}"]), ome[$"PhysicalSize{letter}Unit"] ?? "µm");
+        }
+    }
+
+    /// <summary>The times at which the planes were taken beat the increment that was asked for.</summary>
+    private void ReadTimes(OmeMetadata ome, DataFile file)
+    {
+        var taken = ome.Times();
+        int frames = ome.Size('T');
+        if (ome.FrameIn(Path.GetFileName(file.Path)) is { } frame)
+        {
+            stated = [.. stated.Where(axis => axis.Role != Role.Time)];
+            Time = taken.TryGetValue(frame, out double time) ? time : frames > 1 && steps[Role.Time].Step > 0 ? frame * steps[Role.Time].Step : null;
+        }
+        else if (Enumerable.Range(0, frames).All(n => taken.ContainsKey(n) && (n == 0 || taken[n] > taken[n - 1])))
+        {
+            times = [.. Enumerable.Range(0, frames).Select(n => taken[n])];
+        }
+        else if (taken.Values.Distinct().Count() > 1)
+        {
+            file.Remarks.Warn($"{file.Path}: its planes' own times (DeltaT) are incomplete or do not increase, and are not used; "
+                + "if the frames were not taken evenly, give --coord t=…");
         }
     }
 }

@@ -1,3 +1,4 @@
+using System.Text;
 using BitMiracle.LibTiff.Classic;
 using Reel.Formats.Arrays;
 
@@ -6,8 +7,13 @@ namespace Reel.Formats.Tiff;
 /// <summary>Checks the sizes that a TIFF states before LibTiff sees them, since it allocates whatever they ask for.</summary>
 internal static class TiffDirectories
 {
-    public static void Check(Bytes file)
+    /// <summary>GDAL's private tags.</summary>
+    public const TiffTag GdalMetadata = (TiffTag)42112, GdalNoData = (TiffTag)42113;
+
+    /// <summary>Returns the text of GDAL's tags, which LibTiff does not know.</summary>
+    public static Dictionary<TiffTag, string> Check(Bytes file)
     {
+        var texts = new Dictionary<TiffTag, string>();
         bool bigEndian = file.Span(0, 1)[0] == 'M';
         int word = new ByteCursor(file, 2, bigEndian).UInt16() == 43 ? 8 : 4;
         var seen = new HashSet<long>();
@@ -22,6 +28,11 @@ internal static class TiffDirectories
                 var (tag, size, count) = ((TiffTag)cursor.UInt16(), SizeOf(cursor.UInt16()), cursor.Unsigned(word));
                 Require(count >= 0 && count <= file.Length);
                 long inline = cursor.Position, offset = cursor.Unsigned(word);
+                if (tag is GdalMetadata or GdalNoData && !texts.ContainsKey(tag))
+                {
+                    texts[tag] = Encoding.UTF8.GetString(file.Span(count <= word ? inline : offset, count)).TrimEnd('\0');
+                }
+
                 if (count > 0 && size > 0 && tag is >= TiffTag.IMAGEWIDTH and <= TiffTag.TILEBYTECOUNTS or TiffTag.IMAGEDEPTH)
                 {
                     long first = new ByteCursor(file, count * size <= word ? inline : offset, bigEndian).Unsigned(size);
@@ -31,6 +42,8 @@ internal static class TiffDirectories
 
             CheckImage(values, file.Length);
         }
+
+        return texts;
     }
 
     private static void CheckImage(Dictionary<TiffTag, long> values, long fileLength)

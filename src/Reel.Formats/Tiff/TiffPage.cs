@@ -16,6 +16,8 @@ internal sealed record TiffPage(long Directory, int Height, int Width, int Sampl
     /// <summary>The pixels where they lie in the file, if they need no decoding.</summary>
     public View? InPlace { get; private init; }
 
+    public bool WhiteIsZero { get; private init; }
+
     public int[] Shape => Samples == 1 ? [Height, Width] : [Height, Width, Samples];
 
     /// <summary>Samples that do not fill whole bytes are widened.</summary>
@@ -38,7 +40,10 @@ internal sealed record TiffPage(long Directory, int Height, int Width, int Sampl
         };
         int samples = Tag(TiffTag.SAMPLESPERPIXEL);
         var page = new TiffPage(tiff.CurrentDirOffset(), Tag(TiffTag.IMAGELENGTH), Tag(TiffTag.IMAGEWIDTH), samples, Tag(TiffTag.BITSPERSAMPLE), kind,
-            samples > 1 && Tag(TiffTag.PLANARCONFIG) == (int)PlanarConfig.SEPARATE);
+            samples > 1 && Tag(TiffTag.PLANARCONFIG) == (int)PlanarConfig.SEPARATE)
+        {
+            WhiteIsZero = Tag(TiffTag.PHOTOMETRIC) == (int)Photometric.MINISWHITE,
+        };
         if (page.Bits is < 1 or (> 32 and not 64) || !page.Type.IsSupported || (page.IsPacked && kind == NumberKind.Float)
             || Tag(TiffTag.PHOTOMETRIC) == (int)Photometric.YCBCR || Tag(TiffTag.IMAGEDEPTH) > 1)
         {

@@ -13,18 +13,19 @@ internal static class TiffReader
     public static void Read(DataFile file)
     {
         var bytes = file.Hold(Bytes.Map(file.Path));
-        TiffDirectories.Check(bytes);
+        var texts = TiffDirectories.Check(bytes);
 
         // The mode keeps LibTiff from cutting large strips into smaller ones.
-        var (pages, layout) = TiffHandle.Using(bytes, "rc", tiff => ReadPages(tiff, bytes));
+        var (pages, layout) = TiffHandle.Using(bytes, "rc", tiff => ReadPages(file, tiff, bytes));
         var first = pages[0];
         if (pages.FindIndex(page => !page.Shape.SequenceEqual(first.Shape) || page.Type != first.Type) is >= 0 and var other)
         {
             throw new InvalidDataException($"page {other + 1} differs from the first in size or type");
         }
 
-        Contents[] images = [.. pages.Select(page => page.Contents(file.Path, bytes))];
-        if (pages.Count == 1 && layout.Pages is > 1 and <= Limits.Arrays && first.InPlace is { } view)
+        var ordered = layout.Ome?.PageOrder(pages.Count)?.Select(page => pages[page]) ?? pages;
+        Contents[] images = [.. ordered.Select(page => page.Contents(file.Path, bytes))];
+        if (pages.Count == 1 && layout.Ome is null && layout.Pages is > 1 and <= Limits.Arrays && first.InPlace is { } view)
         {
             // ImageJ describes only the first page of a very large stack; the others follow it.
             long size = Box.Product(first.Shape) * first.Type.Size;
@@ -32,6 +33,9 @@ internal static class TiffReader
             images = [.. Enumerable.Range(0, (int)layout.Pages).Select(page => WholeContents.Held(file.Path, view with { Offset = view.Offset + (page * size) }))];
         }
 
+        string? noData = texts.GetValueOrDefault(TiffDirectories.GdalNoData), metadata = texts.GetValueOrDefault(TiffDirectories.GdalMetadata);
+        Packing?[] bands = layout.Calibration is { } calibration ? [calibration] : PixelValues.FromGdal(noData, metadata, first);
+        images = [.. images.Select(image => PixelValues.Apply(file.Path, image, first.Shape, bands))];
         var axes = layout.Axes(images.Length);
         int[] shape = first.Shape;
         foreach (var (_, count) in Enumerable.Reverse(axes))
@@ -46,10 +50,11 @@ internal static class TiffReader
         file.Add(new StoredArray(file.Path, name.EndsWith(".ome", StringComparison.Ordinal) ? name[..^4] : name, shape, first.TypeName, images[0])
         {
             Dimensions = [.. shape.Select((count, axis) => layout.Dimension(roles[axis], count))],
+            Time = layout.Time,
         });
     }
 
-    private static (List<TiffPage> Pages, StackLayout Layout) ReadPages(LibTiff tiff, Bytes bytes)
+    private static (List<TiffPage> Pages, StackLayout Layout) ReadPages(DataFile file, LibTiff tiff, Bytes bytes)
     {
         double Resolution(TiffTag tag) => tiff.GetField(tag)?[0].ToDouble() ?? 0;
         string description = Encoding.UTF8.GetString(tiff.GetField(TiffTag.IMAGEDESCRIPTION)?[0].GetBytes() ?? []);
@@ -68,6 +73,6 @@ internal static class TiffReader
         }
 
         TiffHandle.Check(pages.Count > 0);
-        return (pages, new StackLayout(description, resolution, pages[0]));
+        return (pages, new StackLayout(file, description, resolution, pages[0]));
     }
 }

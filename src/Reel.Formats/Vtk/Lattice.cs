@@ -5,6 +5,16 @@ namespace Reel.Formats.Vtk;
 /// <summary>The points of a VTK grid along its three index axes, and the arrays that lie on them or on the cells between them.</summary>
 internal sealed class Lattice
 {
+    /// <summary>The array whose bits mark points or cells as copies, hidden and so on.</summary>
+    public const string GhostFlags = "vtkGhostType";
+
+    /// <summary>The array that is zero where resampling found no data.</summary>
+    private const string ValidPoints = "vtkValidPointMask";
+
+    /// <summary>From vtkDataSetAttributes. VTK also hides a cell that a finer grid replaces.</summary>
+    private const int HiddenPoint = 2, RefinedCell = 8, HiddenCell = 32;
+
+    private readonly List<Mask> masks = [];
     private readonly Dimension[] points;
     private readonly Dimension[] centres;
 
@@ -81,12 +91,39 @@ internal sealed class Lattice
         [.. counts.Select(count => (long)(cells ? Math.Max(1, count - 1) : count)), .. components == 1 ? [] : (long[])[components]]);
 
     /// <summary>Cell data that share a name with point data are called cells/NAME.</summary>
-    public void Add(DataFile file, string name, bool cells, int[] shape, NumberType type, Contents contents) =>
-        file.Add(new StoredArray(file.Path, file.Arrays.Any(other => other.Name == name) ? $"{(cells ? "cells" : "points")}/{name}" : name, shape, type.ToString(), contents)
+    public void Add(DataFile file, string name, bool cells, int[] shape, NumberType type, Contents contents)
+    {
+        if (name == GhostFlags && shape.Length == 3)
+        {
+            int bits = cells ? HiddenCell | RefinedCell : HiddenPoint;
+            masks.Add(new Mask(contents, shape, cells, flags => flags > 0 && ((int)flags & bits) != 0));
+            file.Skipped[name] = "flags, not numbers";
+            return;
+        }
+
+        if (name == ValidPoints && shape.Length == 3 && !cells)
+        {
+            Blank(contents);
+        }
+
+        string own = file.Arrays.Any(other => other.Name == name) ? $"{(cells ? "cells" : "points")}/{name}" : name;
+        file.Add(new StoredArray(file.Path, own, shape, type.ToString(), contents)
         {
             Dimensions = [.. cells ? centres : points, .. shape.Skip(3).Select(_ => new Dimension(Role.Component))],
             Unusable = Unusable,
         });
+    }
+
+    /// <summary>Hides the points at which an array is zero.</summary>
+    public void Blank(Contents visible) => masks.Add(new Mask(visible, Counts, OnCells: false, flag => flag == 0));
+
+    /// <summary>The array with NaN at what is hidden. A hidden point hides the cells around it too.</summary>
+    public StoredArray Masked(StoredArray array)
+    {
+        bool cells = ReferenceEquals(array.Dimensions[0], centres[0]);
+        var applying = masks.Where(mask => cells || !mask.OnCells).ToList();
+        return applying.Count == 0 || array.Name == ValidPoints ? array : array with { Contents = Mask.Apply(array, applying) };
+    }
 
     /// <summary>True for the field data in which writers put a frame's time.</summary>
     public static bool IsTime(string? name) => name is not (null or "T") && AxisNames.RoleOf(name) == Role.Time;

@@ -14,6 +14,7 @@ internal sealed class LegacyVtkReader(DataFile file, Bytes bytes)
     private int[]? counts;
     private Lattice? lattice;
     private Contents? positions;
+    private Contents? visible;
     private double? time;
     private string kind = "";
     private bool binary;
@@ -66,7 +67,12 @@ internal sealed class LegacyVtkReader(DataFile file, Bytes bytes)
             }
         }
 
-        file.Revise(array => array with { Time = time });
+        if (visible is not null)
+        {
+            lattice?.Blank(visible);
+        }
+
+        file.Revise(array => lattice!.Masked(array) with { Time = time });
     }
 
     /// <summary>The words of the next line that has any, past any METADATA, which an empty line ends.</summary>
@@ -108,6 +114,9 @@ internal sealed class LegacyVtkReader(DataFile file, Bytes bytes)
             case "POINTS":
                 positions = Count(line, 1) == Box.Product(Counts) ? Take([.. Counts, 3], TypeOf(line, 2)) : throw Mismatch(line);
                 return true;
+            case "BLANKING":
+                visible = Count(line, 1) == Box.Product(Counts) ? Take(Counts, TypeOf(line, 2)) : throw Mismatch(line);
+                return true;
             case "POINT_DATA" or "CELL_DATA":
                 cells = line[0][0] is 'C' or 'c';
                 lattice ??= MakeLattice();
@@ -129,7 +138,7 @@ internal sealed class LegacyVtkReader(DataFile file, Bytes bytes)
 
     private void ReadData(string[] line)
     {
-        var colour = binary ? new NumberType(NumberKind.Unsigned, 1) : NumberType.Double;
+        var colour = new NumberType(NumberKind.Unsigned, 1);
         switch (line[0].ToUpperInvariant())
         {
             case "SCALARS":
@@ -148,7 +157,8 @@ internal sealed class LegacyVtkReader(DataFile file, Bytes bytes)
                 Add(line, 1, Count(line, 2), TypeOf(line, 3));
                 break;
             case "COLOR_SCALARS":
-                Add(line, 1, Count(line, 2), colour);
+                // Colours are bytes, which text gives as fractions of 255.
+                Add(line, 1, Count(line, 2), colour, binary ? null : new Packing(255, 0.5) { Curve = Math.Floor });
                 break;
             case "LOOKUP_TABLE":
                 Take([(int)Count(line, 2), 4], colour);
@@ -179,10 +189,11 @@ internal sealed class LegacyVtkReader(DataFile file, Bytes bytes)
         time = array.Cells == 1 && Lattice.IsTime(array.Name) ? array.ReadVector()[0] : time;
     }
 
-    private void Add(string[] line, int nameAt, long components, NumberType type)
+    private void Add(string[] line, int nameAt, long components, NumberType type, Packing? packing = null)
     {
         int[] shape = Lattice.ShapeOf(Counts, cells, components);
-        (lattice ?? throw Damaged(line)).Add(file, Uri.UnescapeDataString(line[nameAt]), cells, shape, type, Take(shape, type));
+        var contents = PackedContents.Of(Take(shape, type), packing);
+        (lattice ?? throw Damaged(line)).Add(file, Uri.UnescapeDataString(line[nameAt]), cells, shape, type, contents);
     }
 
     /// <summary>Steps over the numbers that come next, and returns the way back to them.</summary>

@@ -10,7 +10,7 @@ internal static class PvdReader
     {
         using var bytes = Bytes.Map(file.Path);
         var entries = XmlTag.ReadAll(bytes).Where(tag => tag.Name == "DataSet")
-            .Select(tag => (Time: tag.Numbers("timestep", 1)?[0], Path: Beside(file.Path, tag["file"]), Part: tag["part"] ?? "0"))
+            .Select(tag => (Time: tag.Numbers("timestep", 1)?[0], Path: LinkedFiles.Beside(file.Path, tag["file"]), Part: tag["part"] ?? "0"))
             .OrderBy(entry => entry.Time)
             .ToList();
         if (entries.Count is 0 or > Limits.Files || entries.DistinctBy(entry => entry.Part).Count() > 1)
@@ -34,11 +34,6 @@ internal static class PvdReader
             }
         }
     }
-
-    /// <summary>The file that another names, relative to that one's folder.</summary>
-    public static string Beside(string path, string? name) => string.IsNullOrEmpty(name)
-        ? throw new InvalidDataException("an entry names no file")
-        : Path.Combine(Path.GetDirectoryName(path) ?? "", name.Replace('\\', '/'));
 
     private static DataFile OpenFrame(string path) => new DataFile(path, "VTK")
         .Fill(path.EndsWith(".vtk", StringComparison.OrdinalIgnoreCase) ? LegacyVtkReader.Read : VtkXmlReader.Read);

@@ -33,13 +33,17 @@ internal static class VtkXmlReader
             _ => Lattice.Uniform(
                 file, counts, [extent[0], extent[2], extent[4]], grid.Numbers("Origin", 3) ?? [0, 0, 0], grid.Numbers("Spacing", 3) ?? [1, 1, 1], grid.Numbers("Direction", 9)),
         };
-        foreach (var array in pieces[0].Arrays.Where(tag => tag.Parent is "PointData" or "CellData"))
+
+        // Only the pieces that hide something need have flags.
+        var flags = pieces.SelectMany(piece => piece.Arrays).Where(tag => tag["Name"] == Lattice.GhostFlags).DistinctBy(tag => tag.Parent);
+        var named = pieces[0].Arrays.Where(tag => tag["Name"] != Lattice.GhostFlags).Concat(flags);
+        foreach (var array in named.Where(tag => tag.Parent is "PointData" or "CellData"))
         {
             AddArray(file, lattice, array, pieces, extent);
         }
 
         double? time = document.Time() ?? pieces[0].Document.Time();
-        file.Revise(array => array with { Time = time });
+        file.Revise(array => lattice.Masked(array) with { Time = time });
     }
 
     private static double[] Extent(XmlTag tag, string attribute) => tag.Numbers(attribute, 6) ?? throw new InvalidDataException($"<{tag.Name}> has no {attribute}");
@@ -49,7 +53,7 @@ internal static class VtkXmlReader
     private static void AddArray(DataFile file, Lattice lattice, XmlTag first, List<Piece> pieces, double[] extent)
     {
         string name = first["Name"] ?? Path.GetFileNameWithoutExtension(file.Path);
-        if (pieces[0].Document.Decoder.TypeOf(first) is not { } type || name == "vtkGhostType")
+        if (pieces[0].Document.Decoder.TypeOf(first) is not { } type)
         {
             file.Skipped[name] = first["type"] == "String" ? "text" : "flags, not numbers";
             return;
@@ -59,9 +63,11 @@ internal static class VtkXmlReader
         long components = first.Integer("NumberOfComponents", 1);
         (Box, Contents) Part(Piece piece)
         {
-            var tag = piece.Arrays.Find(tag => tag.Parent == first.Parent && tag["Name"] == first["Name"]) ?? throw new InvalidDataException($"a piece lacks '{name}'");
             int[] own = Lattice.ShapeOf(Counts(piece.Extent), cells, components);
-            return (new Box([.. own.Select((_, a) => a < 3 ? (int)(piece.Extent[2 * a] - extent[2 * a]) : 0)], own), piece.Document.Decoder.Open(tag, own));
+            var contents = piece.Arrays.Find(tag => tag.Parent == first.Parent && tag["Name"] == first["Name"]) is { } tag
+                ? piece.Document.Decoder.Open(tag, own)
+                : name == Lattice.GhostFlags ? Canvas.Blank(file.Path, own) : throw new InvalidDataException($"a piece lacks '{name}'");
+            return (new Box([.. own.Select((_, a) => a < 3 ? (int)(piece.Extent[2 * a] - extent[2 * a]) : 0)], own), contents);
         }
 
         int[] shape = Lattice.ShapeOf(lattice.Counts, cells, components);
@@ -96,7 +102,7 @@ internal static class VtkXmlReader
         public XmlArrays Decoder { get; }
 
         public IEnumerable<Document> Sources() => Tags.Where(tag => tag.Name == "Piece")
-            .Select(tag => PvdReader.Beside(path, tag["Source"]))
+            .Select(tag => LinkedFiles.Beside(path, tag["Source"]))
             .Select(source => FileFaults.Reading(source, () => new Document(owner, source)));
 
         public List<Piece> Pieces()

@@ -34,15 +34,14 @@ public class FuzzTests
     {
         var (folder, cases) = Samples.Of(family);
         var seeds = cases.Select(sample => Samples.Parse(folder, sample.Arguments))
-            .Select(sample => (Path: Directory.Exists(sample.Paths[0]) ? Directory.GetFiles(sample.Paths[0]).Min()! : sample.Paths[0], sample.Options))
-            .Where(sample => File.Exists(sample.Path) && new FileInfo(sample.Path).Length is > 0 and < LargestSample)
+            .Select(sample => (Path: Seed(sample.Paths[0]), sample.Options))
+            .Where(sample => FilesOf(sample.Path).Sum(file => new FileInfo(file).Length) is > 0 and < LargestSample)
             .ToList();
         Fuzz(random =>
         {
             var (source, options) = seeds[random.Next(seeds.Count)];
             string path = Path.Combine(folder, "fuzzed" + Path.GetExtension(source));
-            File.Delete(path);
-            File.WriteAllBytes(path, Damage(File.ReadAllBytes(source), random, DataWords));
+            CopyDamaged(source, path, random);
             using var data = Dataset.Open(path, options);
             Inventory.Arrays(data);
             Inventory.Readings(data, options);
@@ -62,6 +61,32 @@ public class FuzzTests
             "const n = 2\nfield eta[n], u\ninput Q\nparam k = 1\nlet f = sum(eta^2)\nk*dtt(u) = div(exp(-k/u)*grad(u)) + Q\ndt(eta) = diff(f, eta)\ninit u = sin(x)\n",
         ];
         Fuzz(random => Model.Parse(Encoding.UTF8.GetString(Damage(Encoding.UTF8.GetBytes(seeds[random.Next(seeds.Length)]), random, ModelWords))));
+    }
+
+    /// <summary>A series is stood for by its first file, and a store by all of itself.</summary>
+    private static string Seed(string path) => Directory.Exists(path) && !FileFormats.IsStore(path) ? Directory.GetFiles(path).Min()! : path;
+
+    private static string[] FilesOf(string path) => !Directory.Exists(path)
+        ? File.Exists(path) ? [path] : []
+        : [.. Directory.GetFiles(path, "*", new EnumerationOptions { RecurseSubdirectories = true, AttributesToSkip = FileAttributes.ReparsePoint }).Order()];
+
+    /// <summary>Copies a file or a store, and damages one file of the copy.</summary>
+    private static void CopyDamaged(string source, string copy, Random random)
+    {
+        if (Directory.Exists(copy))
+        {
+            Directory.Delete(copy, recursive: true);
+        }
+
+        string[] files = FilesOf(source);
+        string chosen = files.Length == 1 ? files[0] : files[random.Next(files.Length)];
+        foreach (string file in files)
+        {
+            string path = copy + file[source.Length..];
+            Directory.CreateDirectory(Path.GetDirectoryName(path)!);
+            File.Delete(path);
+            File.WriteAllBytes(path, file == chosen ? Damage(File.ReadAllBytes(file), random, DataWords) : File.ReadAllBytes(file));
+        }
     }
 
     private static int Setting(string name, int otherwise) =>

@@ -20,7 +20,8 @@ internal static class Samples
 
     static Samples() => AppDomain.CurrentDomain.ProcessExit += (_, _) => Root.Delete(recursive: true);
 
-    public static TheoryData<string> Families => ["numpy", "matlab", "hdf5", "netcdf", "vtk", "tiff", "tables"];
+    public static TheoryData<string> Families =>
+        ["numpy", "matlab", "hdf5", "netcdf", "vtk", "tiff", "png", "zarr", "links", "xdmf", "exodus", "tables"];
 
     public static string NewFolder() => Root.CreateSubdirectory(Guid.NewGuid().ToString("N")).FullName;
 

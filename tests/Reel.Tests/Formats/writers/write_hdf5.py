@@ -3,6 +3,7 @@ import json
 from typing import Any
 
 import h5py
+import numcodecs
 import numpy as np
 
 from samples import GRID, SHAPE, U, axes, cut, field, reads, refused, spoilt
@@ -72,18 +73,52 @@ with h5py.File("low.h5", "w", libver="latest", userblock_size=1024) as file:
     file.create_dataset("compact", data=U, dcpl=compact)
     file.create_dataset("implicit", data=U, chunks=(4, 2, 3), dcpl=early)
     file.create_dataset("gaps", SHAPE, "f8", chunks=(1, 5, 4), fillvalue=np.nan)[1:] = U[1:]
-    file.create_dataset("scaled", data=U, scaleoffset=2)
+    file.create_dataset("foreign", SHAPE, "f8", compression=32013, allow_unknown_filter=True)
     file.create_dataset("unwritten", SHAPE, "f8")
     file["records"] = np.rec.fromarrays([-U, np.full(SHAPE, b"abc"), U.astype("i2")], names="a,label,b")
     file.update(GRID)
 for name in ("compact", "implicit", "records/b"):
     reads(f"low.h5 --var u={name}")
 reads("low.h5 --var u=gaps", missing=list(range(20)))
-refused("low.h5 --var u=scaled", "scale-offset", "h5repack")
+refused("low.h5 --var u=foreign", "ZFP", "h5repack")
 refused("low.h5 --var u=unwritten", "never written")
 for name, storage in (("summed.h5", dict(fletcher32=True)), ("zipped.h5", dict(compression="gzip"))):
     with h5py.File(save(name, chunks=SHAPE, **storage)) as file:
         refused(spoilt(name, file["u"].id.get_chunk_info(0).byte_offset + 40), "corrupt")
+
+LARGE = (5, 40, 33)
+for n, storage in enumerate(
+    (
+        *(dict(compression=32001, compression_opts=(0, 0, 0, 0, 5, codec % 3, codec)) for codec in range(6)),
+        *(dict(scaleoffset=2, dtype=dtype) for dtype in ("f8", ">f4")),
+        *(dict(scaleoffset=bits, dtype=dtype) for bits, dtype in ((0, "u1"), (0, ">i2"), (9, "i8"), (32, "i4"))),
+        dict(scaleoffset=0, dtype="i4", fillvalue=23, compression="gzip", shuffle=True),
+        dict(scaleoffset=1, fillvalue=23),
+    )
+):
+    reads(save(f"filter{n}.h5", shape=LARGE, chunks=(2, 32, 20), **storage), LARGE)
+    reads(save(f"small_filter{n}.h5", chunks=(2, 1, 4 if "compression" in storage else 1), **storage))
+with h5py.File("zstd.h5", "w") as file:
+    packed = file.create_dataset("u", SHAPE, "f8", chunks=(1, 5, 4), compression=32015, allow_unknown_filter=True)
+    for n, frame in enumerate(U):
+        packed.id.write_direct_chunk((n, 0, 0), numcodecs.Zstd().encode(frame))
+    file.update(GRID)
+reads("zstd.h5")
+
+for version in ("earliest", "latest"):
+    with h5py.File(f"{version}_records.h5", "w", libver=version) as file:
+        kinds = [("ok", "?"), ("name", h5py.string_dtype()), ("pair", "f4", (2,)), ("blob", "V3")]
+        records = np.zeros(SHAPE, [*kinds, ("inner", [("flag", "?"), ("u", "i2")]), ("last", "f8")])
+        records["name"], records["inner"]["u"], records["last"] = "a", U, U
+        file.update(GRID, records=records)
+    reads(f"{version}_records.h5 --var u=records/last")
+    reads(f"{version}_records.h5 --var u=records/inner/u")
+    refused(f"{version}_records.h5 --var u=records/pair", "not plain numbers")
+
+with h5py.File("skipped.h5", "w") as file:
+    file.create_dataset("u", SHAPE, "i2", chunks=(1, 2, 4))[1:] = U[1:]
+    file.update(GRID)
+reads("skipped.h5", missing=list(range(20)))
 
 with h5py.File("scales.h5", "w") as file:
     task = file.create_dataset("tasks/u", data=U.transpose(2, 0, 1))

@@ -89,3 +89,52 @@ with tifffile.TiffWriter("mixed.tif") as writer:
     writer.write(PAGES[0], **GREY)
     writer.write(PAGES[0].T, **GREY)
 refused("mixed.tif", "page 2")
+
+for n, (dtype, mark, text) in enumerate((("f8", -9999, "-9999"), ("u1", 0, "0"), ("f4", -3.4028235e38, "-3.40282e+38"))):
+    holed = np.where(PAGES == 23, mark, PAGES).astype(dtype)
+    tifffile.imwrite(f"map{n}.tif", holed, **GREY, extratags=[(42113, "s", 0, text)])
+    reads(f"map{n}.tif {SPACING}", missing=[22])
+items = '<Item name="OFFSET" sample="1" role="offset">-5</Item><Item name="SCALE" sample="1" role="scale">0.5</Item>'
+bands = np.stack([PAGES, 2 * PAGES + 10, PAGES], -1).astype("u2")
+tifffile.imwrite("bands.tif", bands, photometric="rgb", extratags=[(42112, "s", 0, f"<GDALMetadata>{items}</GDALMetadata>")])
+for band in range(2):
+    reads(f"bands.tif --var u=bands[{band}] {SPACING}")
+
+for n, (stored, calibration) in enumerate((
+    (PAGES + 32768, dict(cf=0, c0=-32768, c1=1)),
+    (4 * PAGES + 8, dict(cf=1, c0=-2, c1=0.25, c2=0, vunit="K")),
+    (PAGES**2, dict(cf=5, c0=1, c1=0.5)),
+)):
+    tifffile.imwrite(f"calibrated{n}.tif", stored.astype("u2"), imagej=True, metadata=dict(axes="TYX", **calibration))
+    reads(f"calibrated{n}.tif {SPACING}", remark="calibrated")
+tifffile.imwrite("custom.tif", PAGES.astype("u2"), imagej=True, metadata=dict(axes="TYX", cf=22))
+refused(f"custom.tif {SPACING}", "calibration", "32 bits")
+
+PIXEL = dict(PhysicalSizeX=0.25, PhysicalSizeY=0.5)
+late = dict(DeltaT=[125.0 * n + 7 * c for n in range(6) for c in range(2)], DeltaTUnit=["ms"] * 12)
+two = np.stack([PAGES, 0 * PAGES], 1)
+tifffile.imwrite("late.ome.tif", two, **GREY, metadata=dict(axes="TCYX", TimeIncrement=0.1, Plane=late, **PIXEL))
+reads("late.ome.tif --var u=late[0]", origin=False, remark="DeltaT")
+zeros = dict(DeltaT=[0.0] * 6)
+tifffile.imwrite("zeros.ome.tif", PAGES, **GREY, metadata=dict(axes="TYX", TimeIncrement=0.125, Plane=zeros, **PIXEL))
+reads("zeros.ome.tif", origin=False)
+
+
+def ome(name: str, pages: np.ndarray, places: list[tuple[str, int]]) -> None:
+    """Places are each frame's file and page."""
+    runs = "".join(
+        f'<ome:TiffData FirstT="{n}" IFD="{page}" PlaneCount="1"><ome:UUID FileName="{file}"/></ome:TiffData>'
+        for n, (file, page) in enumerate(places)
+    )
+    planes = "".join(f"<ome:Plane TheZ='0' TheC='0' TheT='{n}' DeltaT='{n / 8}'/>" for n in reversed(range(6)))
+    sizes = 'DimensionOrder="XYCZT" SizeX="5" SizeY="4" SizeZ="1" SizeC="1" SizeT="6" PhysicalSizeX="0.25" PhysicalSizeY="0.5"'
+    text = f'<ome:OME><ome:Image Name="Pixels"><ome:Pixels {sizes}>{runs}{planes}</ome:Pixels></ome:Image></ome:OME>'
+    tifffile.imwrite(name, pages, **GREY, description=text, metadata=None)
+
+
+ome("backwards.ome.tif", PAGES[::-1], [("backwards.ome.tif", 5 - n) for n in range(6)])
+reads("backwards.ome.tif", origin=False)
+os.mkdir("apart")
+for n, page in enumerate(PAGES):
+    ome(f"apart/t{n}.ome.tif", page, [(f"t{k}.ome.tif", 0) for k in range(6)])
+reads("apart", origin=False)

@@ -142,3 +142,47 @@ for name, source in (
 ):
     Path(name).write_bytes(Path(source).read_bytes())
     refused(cut(name, 0.8), "truncated")
+
+
+def flagged(cells: bool, name: str, on_cells: bool, hidden: int, shown: int) -> Callable[[np.ndarray], Any]:
+    """The flag at index (1, 2, 1) hides its place."""
+    def make(frame: np.ndarray) -> Any:
+        grid = image(frame, cells)
+        flags = np.full(np.add(frame.shape, cells and not on_cells), shown, "u1")
+        flags[1, 2, 1] = hidden
+        (grid.GetCellData() if on_cells else grid.GetPointData()).AddArray(array(name, flags))
+        return grid
+
+    return make
+
+
+def places(*index: Any) -> list[int]:
+    return np.arange(U.size).reshape(SHAPE)[(slice(None), *index)].ravel().tolist()
+
+
+FLAGS = grids.vtkDataSetAttributes
+for n, (make, missing) in enumerate((
+    (flagged(False, "vtkGhostType", False, FLAGS.HIDDENPOINT, FLAGS.DUPLICATEPOINT), places(1, 2, 1)),
+    (flagged(True, "vtkGhostType", True, FLAGS.HIDDENCELL, FLAGS.DUPLICATECELL), places(1, 2, 1)),
+    (flagged(True, "vtkGhostType", False, FLAGS.HIDDENPOINT, 0), places(*np.s_[:2, 1:3, :2])),
+    (flagged(False, "vtkValidPointMask", False, 0, 1), places(1, 2, 1)),
+)):
+    reads(series(f"hidden{n}", "vti", make, xml.vtkXMLImageDataWriter()), SHAPE, missing=missing)
+    reads(f"hidden{n} --var u=the?flow[1]", SHAPE, missing=missing)
+    for encoding in ("ASCII", "Binary"):
+        folder = series(f"hidden{n}{encoding}", "vtk", make, legacy.vtkDataSetWriter(), f"SetFileTypeTo{encoding}")
+        reads(folder, SHAPE, missing=missing)
+
+
+def coloured(frame: np.ndarray) -> Any:
+    """VTK writes scalars of one byte as COLOR_SCALARS."""
+    grid = image(frame)
+    grid.GetPointData().SetScalars(array("u", frame.astype("u1")))
+    return grid
+
+
+for encoding in ("ASCII", "Binary"):
+    reads(series(f"colours{encoding}", "vtk", coloured, legacy.vtkDataSetWriter(), f"SetFileTypeTo{encoding}"), SHAPE)
+    assert b"COLOR_SCALARS" in Path(f"colours{encoding}/f9.vtk").read_bytes()
+os.mkfifo("pipe.vti")
+refused(collection("piped.pvd", "pipe.vti"), "not an ordinary file")
