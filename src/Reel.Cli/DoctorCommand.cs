@@ -8,16 +8,17 @@ using System.Runtime.Intrinsics.X86;
 using System.Text;
 using System.Text.Json;
 using Reel.Interop;
+using Reel.Kernels;
 
 namespace Reel.Cli;
 
-/// <summary><c>reel doctor</c>: the FFT, BLAS and SIMD in use.</summary>
+/// <summary><c>reel doctor</c>: the FFT, BLAS, SIMD and kernel path in use.</summary>
 internal static class DoctorCommand
 {
     public static Command Create()
     {
         var json = new Option<bool>("--json") { Description = "Print JSON." };
-        var command = new Command("doctor", "Show the FFT library, the BLAS and the vector instructions in use.") { json };
+        var command = new Command("doctor", "Show the FFT library, the BLAS, the vector instructions and the kernel in use.") { json };
         command.SetAction(parsed =>
         {
             var (facts, warnings) = Examine(Fft.Default, Blas.Default);
@@ -37,6 +38,7 @@ internal static class DoctorCommand
             ("fft", fft.Name),
             ("blas", blas.Name),
             ("simd", Simd()),
+            ("kernel", KernelChoice.Default.Name),
             ("threads", Environment.ProcessorCount),
             ("runtime", $"{RuntimeInformation.FrameworkDescription}, {(RuntimeFeature.IsDynamicCodeCompiled ? "JIT" : "NativeAOT")}"),
             ("platform", RuntimeInformation.RuntimeIdentifier),

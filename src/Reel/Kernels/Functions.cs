@@ -13,7 +13,7 @@ internal static class Functions
     private const MethodImplOptions Inline = MethodImplOptions.AggressiveInlining;
 
     /// <summary>Adding 1.5·2⁵² rounds to a whole number, and leaves that number in the low bits.</summary>
-    private const double Rounder = 6755399441055744;
+    public const double Rounder = 6755399441055744;
 
     /// <summary>A function of one argument ignores the second.</summary>
     public interface IFunction
@@ -55,13 +55,19 @@ internal static class Functions
     /// <summary>exp(x) = 2ⁿ·exp(r) with |r| ≤ ½·log 2. The power is applied in two halves, so overflow and underflow come out right.</summary>
     public readonly struct Exp : IFunction
     {
+        /// <summary>Beyond this, the result is zero or infinite anyway.</summary>
+        public const double Largest = 800;
+
+        /// <summary>1/log 2, and log 2 in two parts, of which the first times n is exact.</summary>
+        public const double PerLog2 = 1.4426950408889634, Log2High = 0.6931471803691238, Log2Low = 1.9082149292705877e-10;
+
         [MethodImpl(Inline)]
         public static V Of(V a, V b)
         {
-            V x = Vector.ConditionalSelect(Vector.GreaterThan(Vector.Abs(a), new V(800)), Vector.CopySign(new V(800), a), a);
-            V rounded = Fma(x, 1.4426950408889634, new V(Rounder));
+            V x = Vector.ConditionalSelect(Vector.GreaterThan(Vector.Abs(a), new V(Largest)), Vector.CopySign(new V(Largest), a), a);
+            V rounded = Fma(x, PerLog2, new V(Rounder));
             V n = rounded - new V(Rounder);
-            V r = Fma(n, -1.9082149292705877e-10, Fma(n, -0.6931471803691238, x));
+            V r = Fma(n, -Log2Low, Fma(n, -Log2High, x));
             V s = r * r;
             V even = Fma(s, Fma(s, Fma(s, Fma(s, Fma(s, new V(1 / 479001600.0), 1 / 3628800.0), 1 / 40320.0), 1 / 720.0), 1 / 24.0), 0.5);
             V odd = Fma(s, Fma(s, Fma(s, Fma(s, Fma(s, new V(1 / 6227020800.0), 1 / 39916800.0), 1 / 362880.0), 1 / 5040.0), 1 / 120.0), 1 / 6.0);

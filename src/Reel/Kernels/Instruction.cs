@@ -16,21 +16,31 @@ internal unsafe struct Instruction
 
     public fixed double Weights[Dataflow.MostTerms];
 
-    public Instruction(Step step, Func<Triple, int> flat)
+    private readonly delegate* unmanaged[SuppressGCTransition]<double*, double*, double*, void> compiled;
+
+    /// <summary>A compiled loop, which stands for many steps.</summary>
+    public Instruction(byte* entry)
+    {
+        compiled = (delegate* unmanaged[SuppressGCTransition]<double*, double*, double*, void>)entry;
+        Loop = &RunCompiled;
+    }
+
+    public Instruction(Step step, Func<Triple, int> flat, Func<Step, int> offset)
     {
         for (int i = 0; i < step.Operands.Length; i++)
         {
             (Step from, Triple shift) = step.Operands[i];
-            (offsets[i], moves[i]) = from.Kept ? (from.Offset + flat(shift), -1) : (from.Offset, 0);
+            (offsets[i], moves[i]) = from.Kept ? (offset(from) + flat(shift), -1) : (offset(from), 0);
         }
 
-        (offsets[MostOperands], moves[MostOperands]) = (step.Offset, step.Kept ? -1 : 0);
+        (offsets[MostOperands], moves[MostOperands]) = (offset(step), step.Kept ? -1 : 0);
         for (int i = 0; i < step.Weights.Length; i++)
         {
             Weights[i] = step.Weights[i];
         }
 
-        Constant = step.Constant;
+        // Adding −0 changes nothing, not even a zero's sign, so compiled code may leave it out.
+        Constant = step.Constant == 0 && step.Code != Code.Multiply ? -0.0 : step.Constant;
         Loop = Loops.For(step);
     }
 
@@ -44,4 +54,7 @@ internal unsafe struct Instruction
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public readonly double* Result(double* memory, int at) => Operand(MostOperands, memory, at);
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static void RunCompiled(ref Instruction step, double* memory, int at, int cells) => step.compiled(memory, memory + at, memory + cells);
 }

@@ -26,7 +26,12 @@ internal sealed class RowProgram
     }
 
     /// <summary>Any columns for each equation. <paramref name="adjust"/> may change a column once it is discrete.</summary>
-    public RowProgram(IReadOnlyList<(Equation Equation, Expr[] Columns)> groups, Discretisation discretisation, Tiling tiling, Func<Expr, Expr>? adjust = null)
+    public RowProgram(
+        IReadOnlyList<(Equation Equation, Expr[] Columns)> groups,
+        Discretisation discretisation,
+        Tiling tiling,
+        Func<Expr, Expr>? adjust = null,
+        KernelChoice? choice = null)
     {
         (Discretisation, stencils) = (discretisation, new(tiling.Grid, discretisation.SpaceOrder));
         Columns = [.. groups.Select(group => group.Columns.Length)];
@@ -45,7 +50,7 @@ internal sealed class RowProgram
 
         // The rows near a fixed edge would need values from outside, just as near an open one.
         Boundary[] boundaries = Array.ConvertAll(discretisation.Boundaries, kind => kind == Boundary.Fixed ? Boundary.Open : kind);
-        Program = new(outputs, tiling, boundaries);
+        Program = new(outputs, tiling, boundaries, [.. starts.Zip(Columns, (start, count) => start..(start + count))], choice);
         interiors = [.. Columns.Select((_, equation) => Interior(equation))];
     }
 

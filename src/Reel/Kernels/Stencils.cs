@@ -45,9 +45,11 @@ internal sealed class Stencils
     {
         (int first, int last) = (1 - (order / 2), order / 2);
         double[] across = DifferenceWeights.OnCells(first, last, 0.5, 1);
-        Expr mobility = m.Has(Uses.Space) ? Combine(m, axis, first, DifferenceWeights.OnCells(first, last, 0.5, 0), 1) : m;
+
+        // Twice the mobility on a face is a plain sum at second order. The half joins the weights, which go with the slope.
+        Expr mobility = m.Has(Uses.Space) ? Combine(m, axis, first, DifferenceWeights.OnCells(first, last, 0.5, 0), 2) : 2 * m;
         Expr slope = Combine(u, axis, first, across, 1);
-        double scale = Math.Pow(grid.Axes[axis].Spacing, -2);
-        return Sum(across.Select((weight, j) => (weight * scale, At(mobility, axis, first + j - 1) * At(slope, axis, first + j - 1))));
+        double scale = Math.Pow(grid.Axes[axis].Spacing, -2) / 2;
+        return Sum(across.Select((weight, j) => (weight * scale, At(slope, axis, first + j - 1) * At(mobility, axis, first + j - 1))));
     }
 }

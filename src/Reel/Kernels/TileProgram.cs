@@ -1,15 +1,17 @@
 using Reel.Data;
+using Reel.Kernels.Compiler;
 using Reel.Models;
 
 namespace Reel.Kernels;
 
 /// <summary>One sweep over a tile, grown by <paramref name="Below"/> and <paramref name="Above"/>.</summary>
-internal sealed record Sweep(Instruction[] Instructions, Triple Below, Triple Above);
+internal sealed record Sweep(Step[] Steps, Instruction[] Instructions, Triple Below, Triple Above);
 
 /// <summary>
 /// Expressions compiled for a tiling. A tile with its halo is one flat buffer, so a neighbour is an offset and every
 /// step is a plain loop. Values that neighbours read are computed in earlier sweeps and kept for the tile; all others
-/// live for one chunk of <see cref="ChunkCells"/>, in the first-level cache. Immutable: workers share it.
+/// live for one chunk of <see cref="ChunkCells"/>, in the first-level cache. Once a program has run
+/// for long enough, each sweep's loops are fused into machine code, which gives the same bits. Workers share it.
 /// </summary>
 internal sealed class TileProgram
 {
@@ -21,33 +23,57 @@ internal sealed class TileProgram
     /// <summary>The extra line keeps columns out of each other's cache sets.</summary>
     public const int ChunkStride = ChunkCells + Alignment;
 
-    /// <summary>Compiles <paramref name="outputs"/>, which hold no space operators, scalars or rates: see <see cref="Stencils"/>.</summary>
-    public TileProgram(IReadOnlyList<Expr> outputs, Tiling tiling, IReadOnlyList<Boundary> boundaries)
+    private readonly WhenHot<CompiledProgram>? compiled;
+
+    /// <param name="outputs">They hold no space operators, scalars or rates: see <see cref="Stencils"/>.</param>
+    /// <param name="tiling">The tiles.</param>
+    /// <param name="boundaries">One for each axis.</param>
+    /// <param name="groups">If the outputs will be sealed in groups, those groups, which together hold them all.</param>
+    /// <param name="choice">Null for the process's own.</param>
+    public TileProgram(IReadOnlyList<Expr> outputs, Tiling tiling, IReadOnlyList<Boundary> boundaries, Range[]? groups = null, KernelChoice? choice = null)
     {
+        (Groups, Choice) = (groups ?? [], choice ?? KernelChoice.Default);
         (Tiling, GridSize, Outputs) = (tiling, Triple.Size(tiling.Grid), outputs.Count);
         int rank = tiling.Grid.Rank;
         Boundaries = [.. Enumerable.Repeat(Boundary.Open, 3 - rank), .. boundaries];
-        Dataflow ode = new(rank);
-        Step[] results = [.. outputs.Select(ode.Output)];
-        Schedule(ode.Steps);
-        results = Detach(results, ode.Steps);
-        OutputReach = ReachOf(results, ode.Steps);
-        Gathered = [.. ode.Steps.Where(step => step.Code == Code.Gathered)];
-        Filled = [.. ode.Steps.Where(step => step.Code == Code.Filled)];
+        Dataflow flow = new(rank);
+        Step[] results = [.. outputs.Select(flow.Output)];
+        Schedule(flow.Steps);
+        Results = results = Detach(results, flow.Steps);
+        Steps = flow.Steps;
+        OutputReach = ReachOf(results, flow.Steps);
+        Gathered = [.. flow.Steps.Where(step => step.Code == Code.Gathered)];
+        Filled = [.. flow.Steps.Where(step => step.Code == Code.Filled)];
         Halo = Gathered.Aggregate(default(Triple), (most, step) => Triple.Max(most, Triple.Max(step.Reach.Below, step.Reach.Above)));
         if (Math.Max(Halo.A, Math.Max(Halo.B, Halo.C)) > Limits.Halo)
         {
-            throw ReelException.PastLimit($"nested derivatives reach past the limit of {Limits.Halo} cells");
+            throw new ReelException($"nested derivatives reach past the limit of {Limits.Halo} cells");
         }
 
         Padded = tiling.Largest + Halo + Halo;
         TileLength = RoundUp((int)Padded.Product + Alignment) | Alignment;
         ChunksStart = RoundUp(Flat(Halo)) + Alignment;
-        Allocate(results, ode.Steps);
-        Sweeps = [.. ode.Steps.Where(step => !step.IsLeaf).GroupBy(step => step.Stage).OrderByDescending(stage => stage.Key).Select(Assemble)];
+        Allocate(results, flow.Steps);
+        Sweeps = [.. flow.Steps.Where(step => !step.IsLeaf).GroupBy(step => step.Stage).OrderByDescending(stage => stage.Key).Select(Assemble)];
+        int operations = Steps.Sum(step => step.Operands.Length);
+        bool compiles = operations is > 0 and <= ProgramCompiler.MostOperations && ScratchLength < int.MaxValue / 2 / sizeof(double);
+        compiled = compiles ? new(Choice, operations, () => ProgramCompiler.Compile(this)) : null;
     }
 
     public Tiling Tiling { get; }
+
+    public KernelChoice Choice { get; }
+
+    public Range[] Groups { get; }
+
+    /// <summary>Every step, after those that it reads.</summary>
+    public List<Step> Steps { get; }
+
+    /// <summary>By output.</summary>
+    public Step[] Results { get; }
+
+    /// <summary>The offset of a tile's buffer that holds 0 for its own cells, and NaN for the rest.</summary>
+    public int Outside { get; private set; }
 
     public Triple GridSize { get; }
 
@@ -83,6 +109,9 @@ internal sealed class TileProgram
 
     /// <summary>A place or a shift in a tile's buffer.</summary>
     public int Flat(Triple at) => (((at.A * Padded.B) + at.B) * Padded.C) + at.C;
+
+    /// <summary>Counts cells that a worker is about to compute, and returns the machine code if there is any by now.</summary>
+    public CompiledProgram? CompiledFor(long cells) => compiled?.For(cells);
 
     /// <summary>Puts each step in the last sweep that its readers allow, and finds how far beyond the tile they need it.</summary>
     private static void Schedule(List<Step> steps)
@@ -134,7 +163,7 @@ internal sealed class TileProgram
         long next = ChunksStart;
         int Take(int length) => (next += length) < Array.MaxLength / 8
             ? (int)(next - length)
-            : throw ReelException.PastLimit("the model is past the limit of 2 GB of scratch memory a thread; it has too many or too deeply nested derivatives");
+            : throw new ReelException("the model is past the limit of 2 GB of scratch memory a thread; it has too many or too deeply nested derivatives");
         foreach (Step step in results.Concat(Filled))
         {
             step.Offset = Take(ChunkStride);
@@ -163,11 +192,13 @@ internal sealed class TileProgram
             step.Offset = Take(TileLength);
         }
 
+        Outside = Take(TileLength);
         ScratchLength = Take(ChunksStart) + ChunksStart;
     }
 
     private Sweep Assemble(IEnumerable<Step> stage) => new(
-        [.. stage.Select(step => new Instruction(step, Flat))],
+        [.. stage],
+        [.. stage.Select(step => new Instruction(step, Flat, each => each.Offset))],
         stage.Aggregate(default(Triple), (most, step) => Triple.Max(most, step.Reach.Below)),
         stage.Aggregate(default(Triple), (most, step) => Triple.Max(most, step.Reach.Above)));
 }

@@ -1,6 +1,8 @@
 using System.Numerics;
 using System.Runtime.CompilerServices;
+using System.Runtime.Intrinsics;
 using Reel.Data;
+using Reel.Kernels.Compiler;
 using Reel.Models;
 using V = System.Numerics.Vector<double>;
 
@@ -15,12 +17,11 @@ internal sealed unsafe class TileWorker : IDisposable
 {
     private readonly TileProgram program;
     private readonly HaloLoader loader;
-    private readonly AlignedBuffer memory;
-
-    /// <summary>By place in the tile's buffer: 0 for its own cells, NaN for the rest.</summary>
-    private readonly AlignedBuffer outside;
     private readonly FrameCache?[] caches;
     private readonly int window;
+    private AlignedBuffer memory;
+    private CompiledProgram? compiled;
+    private Sweep[] sweeps;
     private Extent tile;
     private int plane;
     private int at;
@@ -28,7 +29,7 @@ internal sealed unsafe class TileWorker : IDisposable
 
     public TileWorker(TileProgram program)
     {
-        (this.program, loader, memory, outside) = (program, new(program), new(program.ScratchLength), new(program.TileLength));
+        (this.program, loader, memory, sweeps) = (program, new(program), new(program.ScratchLength), program.Sweeps);
         Expr[] arrays = [.. program.Gathered.Select(step => step.Source!).Where(leaf => leaf.Op == Op.Array)];
         caches = new FrameCache?[arrays.Length == 0 ? 0 : arrays.Max(leaf => leaf.Index) + 1];
         window = arrays.Length == 0 ? 1 : (int)(arrays.Max(leaf => leaf.Value) - arrays.Min(leaf => leaf.Value)) + 1;
@@ -62,6 +63,11 @@ internal sealed unsafe class TileWorker : IDisposable
     /// <summary>The same for any block of cells that is no larger than the program's tiles. It may reach past a periodic edge.</summary>
     public void Load(IReadOnlyList<FrameSource> sources, int frame, Extent next)
     {
+        if (compiled is null && program.CompiledFor(next.Cells) is CompiledProgram code)
+        {
+            SwitchTo(code);
+        }
+
         if (next.Size != tile.Size)
         {
             MarkOutside(next.Size);
@@ -77,7 +83,7 @@ internal sealed unsafe class TileWorker : IDisposable
             loader.Load(leaf, source, frame + (int)array.Value, tile, memory.Span.Slice(leaf.Offset, program.TileLength));
         }
 
-        foreach (Sweep sweep in program.Sweeps.AsSpan(..^1))
+        foreach (Sweep sweep in sweeps.AsSpan(..^1))
         {
             Rewind(sweep);
             while (Advance(sweep))
@@ -85,11 +91,11 @@ internal sealed unsafe class TileWorker : IDisposable
             }
         }
 
-        Rewind(program.Sweeps[^1]);
+        Rewind(sweeps[^1]);
     }
 
     /// <summary>Computes the outputs of the tile's next chunk; false if there is none.</summary>
-    public bool Next() => Advance(program.Sweeps[^1]);
+    public bool Next() => Advance(sweeps[^1]);
 
     public Span<double> Column(int output) => new(Columns(output), Cells);
 
@@ -101,7 +107,15 @@ internal sealed unsafe class TileWorker : IDisposable
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public int Seal(int first, int count)
     {
-        double* columns = Columns(first), marks = outside.Pointer + at;
+        for (int group = 0; compiled is not null && group < compiled.Holes.Length; group++)
+        {
+            if (program.Groups[group].Equals(first..(first + count)))
+            {
+                return DropMarked(Columns(first), count, (byte*)(memory.Pointer + compiled.Holes[group]), compiled.Lanes);
+            }
+        }
+
+        double* columns = Columns(first), marks = memory.Pointer + program.Outside + at;
         nint length = count * TileProgram.ChunkStride;
         Vector<long> rows = Vector<long>.Zero;
         for (nint i = 0; i < Cells; i += V.Count)
@@ -145,16 +159,47 @@ internal sealed unsafe class TileWorker : IDisposable
     public void Dispose()
     {
         memory.Dispose();
-        outside.Dispose();
         Array.ForEach(caches, cache => cache?.Dispose());
+    }
+
+    private void SwitchTo(CompiledProgram code)
+    {
+        using AlignedBuffer old = memory;
+        (compiled, sweeps, memory) = (code, code.Sweeps, new(code.ScratchLength));
+        old.Span.CopyTo(memory.Span);
+    }
+
+    /// <summary>Zeroes the rows that compiled code has marked, and returns the number left.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private int DropMarked(double* columns, int count, byte* holes, int lanes)
+    {
+        int rows = Cells;
+        double* last = columns + (count * TileProgram.ChunkStride);
+        for (double* vector = columns, stop = columns + Cells; vector < stop; vector += lanes, holes++)
+        {
+            double* row = vector;
+            for (uint marks = *holes; marks != 0; marks >>= Vector256<double>.Count, row += Vector256<double>.Count)
+            {
+                Vector256<double> good = Vector256.IsZero(Vector256.Create((long)marks) & Vector256.Create(1, 2, 4, 8)).AsDouble();
+                int dropped = BitOperations.PopCount(marks & 0b1111);
+                rows -= dropped;
+                for (double* cell = row; dropped > 0 && cell < last; cell += TileProgram.ChunkStride)
+                {
+                    (Vector256.Load(cell) & good).Store(cell);
+                }
+            }
+        }
+
+        return rows;
     }
 
     private void MarkOutside(Triple size)
     {
-        outside.Span.Fill(double.NaN);
+        Span<double> outside = memory.Span.Slice(program.Outside, program.TileLength);
+        outside.Fill(double.NaN);
         for (int row = 0; row < size.A * size.B; row++)
         {
-            outside.Span.Slice(program.Flat(program.Halo + new Triple(row / size.B, row % size.B, 0)), size.C).Clear();
+            outside.Slice(program.Flat(program.Halo + new Triple(row / size.B, row % size.B, 0)), size.C).Clear();
         }
     }
 

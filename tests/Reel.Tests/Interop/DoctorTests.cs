@@ -16,6 +16,7 @@ public sealed class DoctorTests
         Assert.Equal(Fft.Default.Name, report.RootElement.GetProperty("fft").GetString());
         Assert.Equal(Blas.Default.Name, report.RootElement.GetProperty("blas").GetString());
         Assert.NotEmpty(report.RootElement.GetProperty("simd").GetString()!);
+        Assert.Equal(Reel.Kernels.KernelChoice.Default.Name, report.RootElement.GetProperty("kernel").GetString());
         Assert.Matches(@"^FFTW 3\.\d+", Fft.Open("fftw").Name);
         Assert.Matches(@"^OpenBLAS \d+\.\d+", Blas.Open("openblas").Name);
     }

@@ -8,10 +8,11 @@ namespace Reel.Tests.Kernels;
 internal static class Compiled
 {
     /// <summary>Whole frames of expressions without scalars, from the tile kernel.</summary>
-    public static double[][] Frames(IEnumerable<Expr> outputs, Grid grid, Boundary[] boundaries, double[][] arrays, int order = 2, double time = 0)
+    public static double[][] Frames(
+        IEnumerable<Expr> outputs, Grid grid, Boundary[] boundaries, double[][] arrays, int order = 2, double time = 0, KernelChoice? choice = null)
     {
         Stencils stencils = new(grid, order);
-        TileProgram program = new([.. outputs.Select(stencils.Lower)], new Tiling(grid), boundaries);
+        TileProgram program = new([.. outputs.Select(stencils.Lower)], new Tiling(grid), boundaries, choice: choice);
         double[][] frames = [.. Enumerable.Range(0, program.Outputs).Select(_ => new double[grid.Cells])];
         using TileWorker worker = new(program);
         worker.SetUniforms([time]);
