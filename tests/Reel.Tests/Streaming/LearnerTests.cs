@@ -43,6 +43,9 @@ public sealed class LearnerTests
     {
         EulerRun run = new EulerRun(Reaction, EulerRun.Plane(160, 250), 18, 0.01).Noisy(1e-6);
         FitOptions options = Feed.Periodic(method) with { SpaceOrder = 2, TimeDifference = TimeDifference.Forward };
+
+        // At the default ratio the first fit has so few rows that 1e-4 is two standard errors, which one draw in twenty misses.
+        options = method == Method.Reel ? options with { Compression = new() { Ratio = 0.05 } } : options;
         using Learner asked = new(Feed.Guess(Reaction), run.Grid, options with { Threads = 3 });
         foreach ((int from, int to) in (ReadOnlySpan<(int, int)>)[(0, 2), (2, 14), (14, 18)])
         {

@@ -46,8 +46,7 @@ internal sealed class SparseProjector(Part[] parts, int buckets, RowSink sink) :
     {
         for (int part = 0; part < parts.Length; part++)
         {
-            sink(parts[part].Equation, sums[part].Sums, sums[part].Stride, sums[part].Buckets);
-            sums[part].Sums.Clear();
+            sink(parts[part].Equation, sums[part].Take(), sums[part].Buckets, sums[part].Buckets);
         }
     }
 
