@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using Reel.Kernels;
 
 namespace Reel.Passes;
 
@@ -16,11 +17,15 @@ internal interface IUnitWorker<in TUnit> : IDisposable
     void Add(TUnit unit, Summary part);
 }
 
-/// <summary>Runs a pass: units are summarised in parallel, a wave at a time, and added up in their own order.</summary>
+/// <summary>Runs a pass: units are summarised in parallel, and added up in their own order as they finish.</summary>
 internal static class ParallelPass
 {
+    /// <summary>How far threads may run ahead of a slow unit, and the memory that the waiting summaries may take.</summary>
     private const int UnitsPerThread = 24;
-    private const long WaveBytes = 64 << 20;
+    private const long WaitingBytes = 64 << 20;
+
+    /// <summary>A checkpoint copies the whole summary when it hears of progress, and no one reads faster.</summary>
+    private static readonly TimeSpan ReportInterval = TimeSpan.FromMilliseconds(20);
 
     /// <summary>
     /// Each unit adds to <paramref name="span"/> consecutive blocks. A checkpoint knows the pass by its
@@ -38,9 +43,8 @@ internal static class ParallelPass
     {
         Summary summary = new(columns, blocks);
         (int first, int end) = job.Shard.Of(units.Count);
-        long fitting = WaveBytes / sizeof(double) / (summary.Values.Length / blocks * span);
-        int wave = (int)Math.Min(end - first, Math.Clamp(fitting, job.Threads, (long)job.Threads * UnitsPerThread));
-        Summary?[] parts = new Summary?[wave];
+        long fitting = WaitingBytes / sizeof(double) / (summary.Values.Length / blocks * span);
+        int window = (int)Math.Clamp(fitting, 2L * job.Threads, (long)job.Threads * UnitsPerThread);
         IUnitWorker<TUnit>?[] workers = new IUnitWorker<TUnit>?[job.Threads];
         double[] FirstUnit()
         {
@@ -53,27 +57,38 @@ internal static class ParallelPass
         {
             long began = Stopwatch.GetTimestamp();
             int resumed = job.Shard.Begin(summary, end - first, () => signature ?? FirstUnit());
-            for (int start = first + resumed; start < end; start += wave)
+            int start = first + resumed;
+            OrderedSum sum = new(summary, span, window, item => units[start + item].Block);
+            long reported = 0;
+            void Report(int added)
             {
-                int count = Math.Min(wave, end - start);
-                Kernels.WorkerPool.For(count, job.Threads, (thread, i) =>
+                job.Shard.Reached(summary, resumed + added);
+                job.Report((double)(resumed + added) / (end - first), began);
+                reported = Stopwatch.GetTimestamp();
+            }
+
+            WorkerPool.For(end - start, job.Threads, (thread, item) =>
+            {
+                sum.Add(item, part =>
                 {
                     job.Cancellation.ThrowIfCancellationRequested();
-                    Array.Clear((parts[i] ??= new(columns, span)).Values);
-                    (workers[thread] ??= hire()).Add(units[start + i], parts[i]!);
-                });
-                for (int i = 0; i < count; i++)
-                {
-                    summary.Add(parts[i]!, units[start + i].Block);
-                }
+                    (workers[thread] ??= hire()).Add(units[start + item], part);
 
-                job.Shard.Reached(summary, start + count - first);
-                job.Report((double)(start + count - first) / (end - first), began);
+                    // Only the caller's own thread calls back.
+                    if (thread == 0 && Stopwatch.GetElapsedTime(reported) >= ReportInterval)
+                    {
+                        sum.Look(Report);
+                    }
+                });
+            });
+            if (start < end)
+            {
+                Report(end - start);
             }
         }
         finally
         {
-            Array.ForEach(workers, worker => worker?.Dispose());
+            WorkerPool.For(workers.Length, workers.Count(worker => worker is not null), (_, thread) => workers[thread]?.Dispose());
         }
 
         job.Shard.End(summary);
