@@ -1,5 +1,6 @@
 using System.IO.MemoryMappedFiles;
 using System.Runtime.InteropServices;
+using Microsoft.Win32.SafeHandles;
 
 namespace Reel.Formats.Arrays;
 
@@ -15,7 +16,13 @@ internal sealed unsafe class Bytes : IDisposable
     private const int Small = 1 << 16;
     private const int Piece = 1 << 30;
 
+    /// <summary>Files of this size keep a handle for <see cref="TryCopy"/>, up to so many at a time.</summary>
+    private const int LargeFile = 16 << 20, MostHandles = 64;
+
+    private static int handles;
+
     private readonly IDisposable? owner;
+    private SafeFileHandle? file;
 
     private Bytes(byte* start, long length, IDisposable? owner)
     {
@@ -28,16 +35,36 @@ internal sealed unsafe class Bytes : IDisposable
 
     public long Length { get; }
 
-    /// <summary>Maps a file for reading. No file handle stays open.</summary>
+    public bool CanCopy => file is not null;
+
+    /// <summary>Maps a file for reading. Only a few large files keep a handle open.</summary>
     public static Bytes Map(string path)
     {
-        using var file = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete, 0);
-        if (!file.CanSeek)
+        var file = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete, 0);
+        Bytes? bytes = null;
+        try
         {
-            throw new InvalidDataException("data cannot be read from a pipe; save them to a file");
-        }
+            if (!file.CanSeek)
+            {
+                throw new InvalidDataException("data cannot be read from a pipe; save them to a file");
+            }
 
-        return file.Length == 0 ? throw new InvalidDataException("the file is empty") : Map(file, MemoryMappedFileAccess.Read);
+            bytes = file.Length == 0 ? throw new InvalidDataException("the file is empty") : Map(file, MemoryMappedFileAccess.Read);
+            if (bytes.Length >= LargeFile && Volatile.Read(ref handles) < MostHandles)
+            {
+                Interlocked.Increment(ref handles);
+                bytes.file = file.SafeFileHandle;
+            }
+
+            return bytes;
+        }
+        finally
+        {
+            if (bytes?.file is null)
+            {
+                file.Dispose();
+            }
+        }
     }
 
     /// <summary>Writable room, not cleared.</summary>
@@ -115,7 +142,7 @@ internal sealed unsafe class Bytes : IDisposable
     }
 
     /// <summary>The same bytes, which disposing leaves alone.</summary>
-    public Bytes Borrow() => new(Start, Length, null);
+    public Bytes Borrow() => new(Start, Length, null) { file = file };
 
     public void Require(long offset, long count)
     {
@@ -141,7 +168,24 @@ internal sealed unsafe class Bytes : IDisposable
         return new UnmanagedMemoryStream(Start + offset, count);
     }
 
-    public void Dispose() => owner?.Dispose();
+    /// <summary>Copies a part of these bytes from their file, which leaves its pages unmapped. False if that cannot be done.</summary>
+    public bool TryCopy(ReadOnlySpan<byte> part, Span<byte> copy)
+    {
+        fixed (byte* start = part)
+        {
+            return file is not null && RandomAccess.Read(file, copy, start - Start) == copy.Length;
+        }
+    }
+
+    public void Dispose()
+    {
+        owner?.Dispose();
+        if (owner is not null && Interlocked.Exchange(ref file, null) is { } open)
+        {
+            open.Dispose();
+            Interlocked.Decrement(ref handles);
+        }
+    }
 
     private sealed class NativeBlock : SafeHandle
     {

@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
 using Reel.Data;
 using Reel.Formats.Arrays;
 
@@ -10,6 +11,7 @@ internal sealed unsafe class StridedFrames : FrameSource
     private readonly Bytes bytes;
     private readonly byte* first;
     private readonly delegate*<byte*, long, Span<double>, void> decode;
+    private readonly NumberType type;
     private readonly Packing? packing;
     private readonly uint lastFrame;
     private readonly int cellsPerFrame;
@@ -28,6 +30,7 @@ internal sealed unsafe class StridedFrames : FrameSource
 
         bytes = view.Bytes;
         first = bytes.Start + view.Offset + window.Ranges.Select((range, axis) => range.Start * view.Strides[axis]).Sum();
+        type = view.Type;
         decode = view.Type.Decoder;
         packing = view.Packing;
         Steady = window.TimeAxis < 0;
@@ -77,6 +80,29 @@ internal sealed unsafe class StridedFrames : FrameSource
         GC.KeepAlive(bytes);
     }
 
+    public override bool PrefersBulk => bytes.CanCopy && !DoublesInPlace(0).IsEmpty;
+
+    public override void ReadBulk(int frame, int offset, Span<double> cells)
+    {
+        bool copied = PrefersBulk && bytes.TryCopy(MemoryMarshal.AsBytes(DoublesInPlace(frame).Slice(offset, cells.Length)), MemoryMarshal.AsBytes(cells));
+        if (!copied)
+        {
+            Read(frame, offset, cells);
+        }
+    }
+
+    public override ReadOnlySpan<double> DoublesInPlace(int frame) => InPlace<double>(frame);
+
+    public override ReadOnlySpan<float> SinglesInPlace(int frame) => InPlace<float>(frame);
+
+    private ReadOnlySpan<T> InPlace<T>(int frame)
+        where T : unmanaged
+    {
+        bool plain = packing is null && type == new NumberType(NumberKind.Float, sizeof(T));
+        bool dense = rowLength == cellsPerFrame && cellStride == sizeof(T);
+        return plain && dense && (uint)frame <= lastFrame ? new(first + (frame * frameStride), cellsPerFrame) : default;
+    }
+
     [MethodImpl(MethodImplOptions.NoInlining)]
     private static void ThrowOutside() => throw new InvalidOperationException("A read reaches outside the frames.");
 
@@ -104,4 +130,8 @@ internal sealed class SeriesFrames(StridedFrames[] frames) : FrameSource
     public override bool Direct => true;
 
     public override void Read(int frame, int offset, Span<double> cells) => frames[frame].Read(0, offset, cells);
+
+    public override ReadOnlySpan<double> DoublesInPlace(int frame) => frames[frame].DoublesInPlace(0);
+
+    public override ReadOnlySpan<float> SinglesInPlace(int frame) => frames[frame].SinglesInPlace(0);
 }

@@ -17,6 +17,21 @@ internal abstract class FrameSource
 
     /// <summary>Copies the frame's cells from <paramref name="offset"/> on, to fill <paramref name="cells"/>.</summary>
     public abstract void Read(int frame, int offset, Span<double> cells);
+
+    /// <summary>
+    /// True if a pass over all the data is faster through <see cref="ReadBulk"/> than in place. That holds for a large mapped file:
+    /// the system copies a page faster than it maps and unmaps one, and without a lock that all threads share.
+    /// </summary>
+    public virtual bool PrefersBulk => false;
+
+    /// <summary>As <see cref="Read"/>, for a long stretch of cells that will not be asked for again soon.</summary>
+    public virtual void ReadBulk(int frame, int offset, Span<double> cells) => Read(frame, offset, cells);
+
+    /// <summary>The whole frame where it lies, if it is stored just as <see cref="Read"/> gives it; else empty. It lasts as long as the source.</summary>
+    public virtual ReadOnlySpan<double> DoublesInPlace(int frame) => default;
+
+    /// <summary>The same for a frame that is stored in single precision.</summary>
+    public virtual ReadOnlySpan<float> SinglesInPlace(int frame) => default;
 }
 
 /// <summary>Frames that lie one after another in memory.</summary>
@@ -28,4 +43,6 @@ internal sealed class MemoryFrames(ReadOnlyMemory<double> values, int cellsPerFr
 
     public override void Read(int frame, int offset, Span<double> cells) =>
         values.Span.Slice((steady ? 0 : frame * cellsPerFrame) + offset, cells.Length).CopyTo(cells);
+
+    public override ReadOnlySpan<double> DoublesInPlace(int frame) => values.Span.Slice(steady ? 0 : frame * cellsPerFrame, cellsPerFrame);
 }

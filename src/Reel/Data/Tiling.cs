@@ -46,6 +46,9 @@ internal sealed class Tiling
     /// <summary>By rank. About 2,000 cells keep a few dozen buffers in the second-level cache; 3-D needs more to outweigh its halo.</summary>
     private static readonly Triple[] Preferred = [new(1, 1, 2048), new(1, 20, 112), new(10, 10, 64)];
 
+    /// <summary>A band of this many cells is a long read, and those of a few arrays still fit the second-level cache.</summary>
+    private const int BandCells = 8000;
+
     private readonly Triple counts;
 
     public Tiling(Grid grid, Extent? region = null, Triple? largest = null)
@@ -69,6 +72,19 @@ internal sealed class Tiling
     public Triple Largest { get; }
 
     public int Count => (int)counts.Product;
+
+    /// <summary>How many consecutive tiles make a band: whole slices of the region across its slowest axis, which lie together in a frame.</summary>
+    public int Band
+    {
+        get
+        {
+            int slice = Count / counts[3 - Grid.Rank];
+            return (int)Math.Min(Count, slice * Math.Max(1, BandCells / (slice * Largest.Product)));
+        }
+    }
+
+    /// <summary>The block from one tile's first cell to a later tile's last.</summary>
+    public Extent Between(int first, int last) => new(this[first].Start, Triple.Max(this[last].Start + this[last].Size - this[first].Start, default));
 
     /// <summary>Tiles are numbered like cells, with the last axis fastest.</summary>
     public Extent this[int tile]

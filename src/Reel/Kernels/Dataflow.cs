@@ -157,7 +157,8 @@ internal sealed class Dataflow(int rank)
 
     private Operand Multiply(List<Expr> factors, double scale)
     {
-        List<Operand> values = factors.ConvertAll(Value);
+        // The deepest factor is the last to be ready, and the least likely to be shared with another product.
+        List<Operand> values = [.. factors.OrderBy(factor => factor.Depth).Select(Value)];
         while (values.Count > 1)
         {
             int count = Math.Min(MostFactors, values.Count);

@@ -12,7 +12,7 @@ internal sealed class FrameProgram : IDisposable
     private readonly TileProgram program;
     private readonly TileWorker?[] workers;
     private readonly Action<int, int> work;
-    private (IReadOnlyList<FrameSource> Sources, int Frame, double Time, double[] Results) call;
+    private (IReadOnlyList<FrameSource> Sources, int Frame, double[] Uniforms, double[] Results) call;
 
     public FrameProgram(IEnumerable<Expr> outputs, Grid grid, int spaceOrder, IReadOnlyList<Boundary> boundaries, int threads = 1, Extent? region = null)
     {
@@ -25,9 +25,13 @@ internal sealed class FrameProgram : IDisposable
     public Triple Reach => program.Halo;
 
     /// <summary>Fills <paramref name="results"/> as [output, cell], from one source for each slot.</summary>
-    public void Run(IReadOnlyList<FrameSource> sources, int frame, double time, double[] results)
+    public void Run(IReadOnlyList<FrameSource> sources, int frame, double time, double[] results) => Run(sources, frame, [time], results);
+
+    /// <summary>The same, with a value for each <see cref="Op.Uniform"/>, of which the first is the time.</summary>
+    public void Run(IReadOnlyList<FrameSource> sources, int frame, ReadOnlySpan<double> uniforms, double[] results)
     {
-        call = (sources, frame, time, results);
+        call = (sources, frame, call.Uniforms?.Length == uniforms.Length ? call.Uniforms : new double[uniforms.Length], results);
+        uniforms.CopyTo(call.Uniforms);
         if (program.Tiling.Count == 1)
         {
             Tile(0, 0);
@@ -44,7 +48,7 @@ internal sealed class FrameProgram : IDisposable
     {
         TileWorker worker = workers[thread] ??= new(program);
         int cells = (int)program.Tiling.Region.Cells;
-        worker.SetUniforms([call.Time]);
+        worker.SetUniforms(call.Uniforms);
         worker.Load(call.Sources, call.Frame, tile);
         while (worker.Next())
         {

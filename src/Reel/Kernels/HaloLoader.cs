@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Reel.Data;
 using Reel.Models;
 
@@ -7,38 +8,62 @@ namespace Reel.Kernels;
 /// Fills a tile's buffer with an array or a coordinate, halo included. Boundaries act here and nowhere else: the arrays
 /// are continued past the grid, and every expression is evaluated on the continued arrays.
 /// </summary>
-internal sealed class HaloLoader(TileProgram program)
+internal sealed unsafe class HaloLoader(TileProgram program)
 {
     private readonly Triple size = program.GridSize;
 
     /// <summary>Reads from <paramref name="source"/>, or computes the coordinate if that is null.</summary>
-    public void Load(Step leaf, FrameSource? source, int frame, Extent tile, Span<double> buffer)
+    /// <param name="leaf">What to load.</param>
+    /// <param name="source">It is asked only for the rows that <paramref name="held"/> lacks.</param>
+    /// <param name="frame">The source's frame.</param>
+    /// <param name="held">Whole rows of that frame that lie in memory, or none.</param>
+    /// <param name="firstHeld">Their first cell's place in the frame.</param>
+    /// <param name="tile">The tile.</param>
+    /// <param name="buffer">The leaf's buffer.</param>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void Load<T>(Step leaf, FrameSource? source, int frame, ReadOnlySpan<T> held, int firstHeld, Extent tile, Span<double> buffer)
+        where T : unmanaged
     {
         Triple reach = Triple.Max(leaf.Reach.Below, leaf.Reach.Above);
         Extent box = new(tile.Start - reach, tile.Size + reach + reach);
         Triple corner = program.Halo - reach;
-        for (int a = 0; a < box.Size.A; a++)
+
+        // The part of a row that lies inside the grid.
+        int first = Math.Clamp(-box.Start.C, 0, box.Size.C), end = Math.Clamp(size.C - box.Start.C, first, box.Size.C);
+        fixed (T* cells = held)
+        fixed (double* target = buffer.Slice(program.Flat(corner), program.Flat(box.Size - new Triple(1, 1, 0))))
         {
-            int plane = Inside(box.Start.A + a, 0);
-            for (int b = 0; b < box.Size.B; b++)
+            for (int a = 0; a < box.Size.A; a++)
             {
-                int line = Inside(box.Start.B + b, 1);
-                Span<double> row = buffer.Slice(program.Flat(corner + new Triple(a, b, 0)), box.Size.C);
-                if (plane < 0 || line < 0)
+                int plane = Inside(box.Start.A + a, 0);
+                double* row = target + program.Flat(new(a, 0, 0));
+                for (int b = 0; b < box.Size.B; b++, row += program.Padded.C)
                 {
-                    row.Fill(double.NaN);
-                }
-                else if (source is null)
-                {
-                    Coordinates(leaf.Source!, plane, line, box.Start.C, row);
-                }
-                else
-                {
-                    Row(source, frame, ((plane * size.B) + line) * size.C, box.Start.C, row);
+                    int line = Inside(box.Start.B + b, 1), lineStart = ((plane * size.B) + line) * size.C;
+                    if (plane < 0 || line < 0)
+                    {
+                        new Span<double>(row, box.Size.C).Fill(double.NaN);
+                    }
+                    else if (lineStart >= firstHeld && lineStart - firstHeld <= held.Length - size.C)
+                    {
+                        T* from = cells + (lineStart - firstHeld);
+                        RowCopy.Many(from + box.Start.C + first, row + first, end - first);
+                        CopyBeyond(from, row, box.Start.C, 0, first);
+                        CopyBeyond(from, row, box.Start.C, end, box.Size.C);
+                    }
+                    else if (source is null)
+                    {
+                        Coordinates(leaf.Source!, plane, line, box.Start.C, new(row, box.Size.C));
+                    }
+                    else
+                    {
+                        Row(source, frame, lineStart, box.Start.C, new(row, box.Size.C));
+                    }
                 }
             }
         }
 
+        GC.KeepAlive(source);
         for (int place = 0; place < 3; place++)
         {
             if (program.Boundaries[place] == Boundary.Fixed)
@@ -49,21 +74,34 @@ internal sealed class HaloLoader(TileProgram program)
     }
 
     /// <summary>The cell that stands for <paramref name="cell"/>, or −1 if none does.</summary>
-    private int Inside(int cell, int place)
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private int Inside(int cell, int place) => (uint)cell < (uint)size[place] ? cell : Beyond(cell, place);
+
+    private int Beyond(int cell, int place)
     {
-        int count = size[place];
-        if ((uint)cell < (uint)count)
+        int count = size[place], folded = cell;
+        while ((uint)folded >= 2L * count)
         {
-            return cell;
+            folded += folded < 0 ? 2 * count : -2 * count;
         }
 
-        int folded = ((cell % (2 * count)) + (2 * count)) % (2 * count);
         return program.Boundaries[place] switch
         {
             Boundary.Periodic => folded < count ? folded : folded - count,
             Boundary.NoFlux => folded < count ? folded : (2 * count) - 1 - folded,
             _ => -1,
         };
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void CopyBeyond<T>(T* line, double* row, int start, int first, int end)
+        where T : unmanaged
+    {
+        for (int c = first; c < end; c++)
+        {
+            int cell = Inside(start + c, 2);
+            row[c] = cell < 0 ? double.NaN : RowCopy.One(line + cell);
+        }
     }
 
     private void Row(FrameSource source, int frame, int lineStart, int first, Span<double> row)

@@ -15,6 +15,15 @@ namespace Reel.Kernels;
 /// </summary>
 internal sealed unsafe class TileWorker : IDisposable
 {
+    /// <summary>A shorter read takes less time than the call to the system that makes it: 32 kB.</summary>
+    private const int LeastBulkCells = 1 << 12;
+
+    /// <summary>A worker's copies should stay in a last-level cache: 32 MB.</summary>
+    private const int MostBulkCells = 1 << 22;
+
+    /// <summary>What compiled code needs beyond the interpreter's memory, as a rule.</summary>
+    private const int SpillRoom = 4096;
+
     private readonly TileProgram program;
     private readonly HaloLoader loader;
     private readonly FrameCache?[] caches;
@@ -22,6 +31,7 @@ internal sealed unsafe class TileWorker : IDisposable
     private AlignedBuffer memory;
     private CompiledProgram? compiled;
     private Sweep[] sweeps;
+    private (int First, int Count) bulk;
     private Extent tile;
     private int plane;
     private int at;
@@ -29,7 +39,7 @@ internal sealed unsafe class TileWorker : IDisposable
 
     public TileWorker(TileProgram program)
     {
-        (this.program, loader, memory, sweeps) = (program, new(program), new(program.ScratchLength), program.Sweeps);
+        (this.program, loader, memory, sweeps) = (program, new(program), new(program.ScratchLength + SpillRoom), program.Sweeps);
         Expr[] arrays = [.. program.Gathered.Select(step => step.Source!).Where(leaf => leaf.Op == Op.Array)];
         caches = new FrameCache?[arrays.Length == 0 ? 0 : arrays.Max(leaf => leaf.Index) + 1];
         window = arrays.Length == 0 ? 1 : (int)(arrays.Max(leaf => leaf.Value) - arrays.Min(leaf => leaf.Value)) + 1;
@@ -57,6 +67,20 @@ internal sealed unsafe class TileWorker : IDisposable
         }
     }
 
+    /// <summary>
+    /// Promises that all of a block's cells will be loaded in one frame after another. Sources that prefer it are then read in
+    /// bulk, if the block fills most of its stretch of the frame, and the copies fit the cache. An empty block withdraws the promise.
+    /// </summary>
+    public void WillCover(Extent block)
+    {
+        Triple size = program.GridSize;
+        Extent box = new Extent(block.Start - program.Halo, block.Size + program.Halo + program.Halo).Intersect(new(default, size));
+        int first = ((box.Start.A * size.B) + box.Start.B) * size.C;
+        int count = (((box.Size.A - 1) * size.B) + box.Size.B) * size.C;
+        bool pays = count >= LeastBulkCells && count <= 2 * block.Cells && (long)count * window * caches.Length <= MostBulkCells;
+        bulk = pays ? (first, count) : default;
+    }
+
     /// <summary>Gathers a tile from one source for each slot, and runs every sweep but the last.</summary>
     public void Load(IReadOnlyList<FrameSource> sources, int frame, int index) => Load(sources, frame, program.Tiling[index]);
 
@@ -76,11 +100,7 @@ internal sealed unsafe class TileWorker : IDisposable
         tile = next;
         foreach (Step leaf in program.Gathered)
         {
-            Expr array = leaf.Source!;
-            FrameSource? source = array.Op != Op.Array ? null
-                : sources[array.Index].Direct ? sources[array.Index]
-                : (caches[array.Index] ??= new(program.Tiling.Grid.Cells, window)).Over(sources[array.Index]);
-            loader.Load(leaf, source, frame + (int)array.Value, tile, memory.Span.Slice(leaf.Offset, program.TileLength));
+            Gather(leaf, leaf.Source!.Op == Op.Array ? sources[leaf.Source.Index] : null, frame + (int)leaf.Source.Value);
         }
 
         foreach (Sweep sweep in sweeps.AsSpan(..^1))
@@ -162,11 +182,40 @@ internal sealed unsafe class TileWorker : IDisposable
         Array.ForEach(caches, cache => cache?.Dispose());
     }
 
+    private void Gather(Step leaf, FrameSource? source, int frame)
+    {
+        Span<double> buffer = memory.Span.Slice(leaf.Offset, program.TileLength);
+        (int first, int count) = source switch
+        {
+            { Direct: false } => (0, program.Tiling.Grid.Cells),
+            { PrefersBulk: true, Steady: false } => bulk,
+            _ => default,
+        };
+        if (count > 0)
+        {
+            FrameCache cache = caches[leaf.Source!.Index] ??= new(program.Tiling.Grid.Cells, window);
+            loader.Load(leaf, source, frame, cache.Cells(source!, frame, first, count), first, tile, buffer);
+        }
+        else if (source is not null && source.SinglesInPlace(frame) is { IsEmpty: false } singles)
+        {
+            loader.Load(leaf, source, frame, singles, 0, tile, buffer);
+        }
+        else
+        {
+            loader.Load(leaf, source, frame, source is null ? default : source.DoublesInPlace(frame), 0, tile, buffer);
+        }
+    }
+
     private void SwitchTo(CompiledProgram code)
     {
-        using AlignedBuffer old = memory;
-        (compiled, sweeps, memory) = (code, code.Sweeps, new(code.ScratchLength));
-        old.Span.CopyTo(memory.Span);
+        if (code.ScratchLength > memory.Length)
+        {
+            using AlignedBuffer old = memory;
+            memory = new(code.ScratchLength);
+            old.Span.CopyTo(memory.Span);
+        }
+
+        (compiled, sweeps) = (code, code.Sweeps);
     }
 
     /// <summary>Zeroes the rows that compiled code has marked, and returns the number left.</summary>

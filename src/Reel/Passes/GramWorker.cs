@@ -18,15 +18,24 @@ internal sealed class GramWorker(RowProgram rows) : IUnitWorker<Stretch>, IUnitW
 
     public void Add(Stretch unit, Summary part)
     {
-        for (int frame = unit.Frame; frame < unit.Frame + unit.Frames; frame++)
+        // A band goes through all the frames before the next begins, so that time differences find their frames in the cache.
+        Tiling tiling = rows.Program.Tiling;
+        int band = unit.Frames > 1 && unit.Run.Sources.All(source => source.Direct) ? tiling.Band : unit.Tiles;
+        for (int first = unit.Tile, last = unit.Tile + unit.Tiles - 1; first <= last; first += band)
         {
-            rows.Prepare(worker, unit.Run.Times, frame);
-            for (int tile = unit.Tile; tile < unit.Tile + unit.Tiles; tile++)
+            int end = Math.Min(first + band, last + 1);
+            worker.WillCover(tiling.Between(first, end - 1));
+            for (int frame = unit.Frame; frame < unit.Frame + unit.Frames; frame++)
             {
-                Add(new Patch(unit.Run, frame, tile, 1), part);
+                rows.Prepare(worker, unit.Run.Times, frame);
+                for (int tile = first; tile < end; tile++)
+                {
+                    Add(new Patch(unit.Run, frame, tile, 1), part);
+                }
             }
         }
 
+        worker.WillCover(default);
         Flush(part);
     }
 

@@ -15,11 +15,14 @@ internal readonly record struct Stretch(Run Run, int Frame, int Frames, long Ser
 /// <summary>The row frames, which are those whose time stencil lies inside their run, numbered through all runs and cut into blocks.</summary>
 internal sealed class Schedule
 {
-    /// <summary>A unit of this many cells takes a few milliseconds: long beside its reduction, short beside a pass.</summary>
-    private const int UnitCells = 200_000;
+    /// <summary>A unit of this many cells takes a millisecond or two: long beside its reduction, short beside a pass on many cores.</summary>
+    private const int UnitCells = 100_000;
 
-    /// <summary>A frame that must be decoded is decoded by every unit that touches it, so such units are longer.</summary>
-    private const int WindowsPerDecodedUnit = 4;
+    /// <summary>
+    /// A unit's length in time stencils. Its neighbours read the frames at its ends again, so it is as long as it can be
+    /// while there are still enough units, which is shortest where frames cannot be cut and need no decoding.
+    /// </summary>
+    private const int WindowsPerCutUnit = 8, WindowsPerDecodedUnit = 4, WindowsPerWholeUnit = 2;
 
     private const int FewestPeriods = 2;
 
@@ -79,20 +82,28 @@ internal sealed class Schedule
         int periods = (int)Math.Min(Math.Clamp(Frames / batch, FewestPeriods, Summary.MostBlocks), Frames);
         int zones = wholeFrames ? 1 : Math.Min(tiling.Count, Summary.MostBlocks / periods);
         long cells = tiling.Region.Cells;
-        int pieces = wholeFrames || !Direct ? zones : (int)Math.Min(tiling.Count, zones * Math.Max(1, cells / zones / UnitCells));
-        long longest = Math.Max(UnitCells / cells, Direct ? 1 : WindowsPerDecodedUnit * (reach.Last - reach.First + 1));
+        bool cutsFrames = Direct && !wholeFrames;
+        int window = reach.Last - reach.First + 1;
+        int windows = cutsFrames ? WindowsPerCutUnit : Direct ? WindowsPerWholeUnit : WindowsPerDecodedUnit;
+        long longest = Math.Max(UnitCells / cells, batch > 1 && Direct ? 1 : windows * window);
         longest = (longest + batch - 1) / batch * batch;
+        long length = Math.Min(longest, (Frames + periods - 1) / periods);
+        int pieces = cutsFrames ? (int)Math.Min(tiling.Count, zones * Math.Max(1, length * cells / zones / UnitCells)) : zones;
+
+        // Pieces end where bands do, if there are enough.
+        int grain = pieces <= tiling.Count / tiling.Band ? tiling.Band : 1;
+        int Edge(int piece) => piece == pieces ? tiling.Count : (int)((long)tiling.Count / grain * piece / pieces) * grain;
         List<Stretch> units = [];
         for (int period = 0; period < periods; period++)
         {
             for (long serial = Frames * period / periods, end = Frames * (period + 1) / periods, frames; serial < end; serial += frames)
             {
                 (Run run, int frame) = this[serial];
-                frames = Math.Min(Math.Max(1, longest), Math.Min(end, starts[RunOf(serial) + 1]) - serial);
+                frames = Math.Min(longest, Math.Min(end, starts[RunOf(serial) + 1]) - serial);
                 for (int piece = 0; piece < pieces; piece++)
                 {
-                    (int from, int to) = ((int)((long)tiling.Count * piece / pieces), (int)((long)tiling.Count * (piece + 1) / pieces));
-                    units.Add(new(run, frame, (int)frames, serial, from, to - from, (period * zones) + (piece * zones / pieces)));
+                    int block = (period * zones) + (piece * zones / pieces);
+                    units.Add(new(run, frame, (int)frames, serial, Edge(piece), Edge(piece + 1) - Edge(piece), block));
                 }
             }
         }

@@ -29,6 +29,7 @@ internal sealed class ProjectionWorker : IUnitWorker<Stretch>
     public ProjectionWorker(RowProgram rows, ProjectionMap map, RowSink? sink = null)
     {
         (this.rows, seed, worker, kept) = (rows, map.Seed, new(rows.Program), new long[rows.Columns.Length]);
+        worker.WillCover(rows.Program.Tiling.Region);
         grams = Array.ConvertAll(rows.Columns, columns => new GramAccumulator(columns));
         transforms = [.. map.Placements.Select((placement, equation) =>
             placement.Domain == Domain.Value ? null : new Transform(map.Fft!, RegionCopy.Shape(rows.Program.Tiling), rows.Columns[equation], placement))];
