@@ -26,14 +26,9 @@ internal static class ValidateCommand
             using OnnxModel? graph = Graph(name);
             (Model loaded, FitResult? fit) = graph is null ? ModelFlags.Load(name) : (graph.Model, null);
             (Model changed, SimulationOptions options, Remarks remarks) = (flags.Model.Apply(parsed, loaded), flags.Read(parsed, fit, terminal), new());
-            if (graph is not null && changed != loaded)
-            {
-                throw new ReelException($"{name} has its values built in; give --set to 'reel export'");
-            }
-
             using Dataset dataset = Dataset.Open(parsed.GetRequiredValue(data), flags.Data.Read(parsed));
             using Output page = new(parsed.GetValue(report), [name, .. parsed.GetRequiredValue(data)]);
-            Validator validator = graph?.Validator(dataset, options, Program.Cancellation)
+            Validator validator = graph?.Validator(changed, dataset, options, Program.Cancellation)
                 ?? new(Validator.Bind(changed, dataset, options, remarks), options, remarks, Program.Cancellation);
             Print(parsed.GetValue(report) is null ? validator.Run() : ValidationReport.Run(validator, fit, page), terminal);
         });

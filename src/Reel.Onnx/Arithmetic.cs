@@ -2,7 +2,7 @@ using Reel.Models;
 
 namespace Reel.Onnx;
 
-/// <summary>Sums, products and functions, as standard operators that ONNX Runtime has in float64.</summary>
+/// <summary>Sums, products and functions, as standard operators that ONNX Runtime has in the graph's precision.</summary>
 internal sealed class Arithmetic(GraphBuilder graph)
 {
     private const int LargestWholePower = 64;
@@ -48,7 +48,7 @@ internal sealed class Arithmetic(GraphBuilder graph)
 
     private string Call(Function function, string a, string b) => function switch
     {
-        Function.Atan => Atan(a),
+        Function.Atan when graph.Precision == OnnxPrecision.Float64 => Atan(a),
         Function.Min or Function.Max or Function.Pow => graph.Node($"{function}", a, b),
         Function.Step => IfPositive(a, graph.Number(1), graph.Node("Where", graph.Node("LessOrEqual", a, graph.Number(0)), graph.Number(0), a)),
         Function.Guard => IfPositive(b, a, graph.Number(double.NaN)),

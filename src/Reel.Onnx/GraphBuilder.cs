@@ -6,7 +6,7 @@ using static Onnx.TensorProto.Types;
 namespace Reel.Onnx;
 
 /// <summary>An ONNX graph under construction. A value is its name; equal nodes and constants are made once.</summary>
-internal sealed class GraphBuilder(string name)
+internal sealed class GraphBuilder(string name, OnnxPrecision precision)
 {
     /// <summary>Old enough for the runtimes and checkers that distributions ship.</summary>
     private const int OperatorSet = 17, IrVersion = 8;
@@ -14,7 +14,11 @@ internal sealed class GraphBuilder(string name)
     private readonly GraphProto graph = new() { Name = name };
     private readonly Dictionary<string, string> made = [];
 
-    /// <summary>Declares a float64 input. Each dimension is a number, or the name of a size that is left open.</summary>
+    public OnnxPrecision Precision => precision;
+
+    private int RealType => (int)(precision == OnnxPrecision.Float32 ? DataType.Float : DataType.Double);
+
+    /// <summary>Declares an input of real numbers. Each dimension is a number, or the name of a size that is left open.</summary>
     public string Input(string input, params string[] shape)
     {
         graph.Input.Add(Declare(input, shape));
@@ -24,7 +28,10 @@ internal sealed class GraphBuilder(string name)
     /// <summary>Declares a vector input that the caller may leave out.</summary>
     public string Input(string input, double[] byDefault)
     {
-        graph.Initializer.Add(new TensorProto { Name = input, DataType = (int)DataType.Double, Dims = { byDefault.Length }, DoubleData = { byDefault } });
+        TensorProto tensor = Reals(byDefault);
+        tensor.Name = input;
+        tensor.Dims.Add(byDefault.Length);
+        graph.Initializer.Add(tensor);
         return Input(input, $"{byDefault.Length}");
     }
 
@@ -34,9 +41,8 @@ internal sealed class GraphBuilder(string name)
         graph.Node.Add(new NodeProto { OpType = "Identity", Input = { value }, Output = { output } });
     }
 
-    /// <summary>A float64 scalar.</summary>
-    public string Number(double value) =>
-        Constant(value.ToString("R", CultureInfo.InvariantCulture), () => new() { DataType = (int)DataType.Double, DoubleData = { value } });
+    /// <summary>A real scalar.</summary>
+    public string Number(double value) => Constant(value.ToString("R", CultureInfo.InvariantCulture), () => Reals(value));
 
     /// <summary>An int64 scalar.</summary>
     public string Whole(long value) => Constant($"#{value}", () => new() { DataType = (int)DataType.Int64, Int64Data = { value } });
@@ -50,7 +56,7 @@ internal sealed class GraphBuilder(string name)
     /// <summary>A node that works along an axis.</summary>
     public string Along(int axis, string op, params string[] inputs) => Node(op, inputs, ("axis", axis));
 
-    public string ToFloat64(string value) => Node("Cast", [value], ("to", (int)DataType.Double));
+    public string ToReal(string value) => Node("Cast", [value], ("to", RealType));
 
     /// <summary>The file's bytes.</summary>
     public byte[] Finish(string description, IEnumerable<KeyValuePair<string, string>> metadata) => new ModelProto
@@ -64,8 +70,18 @@ internal sealed class GraphBuilder(string name)
         MetadataProps = { metadata.Select(entry => new StringStringEntryProto { Key = entry.Key, Value = entry.Value }) },
     }.ToByteArray();
 
+    /// <summary>A number that became 0 or infinite would change the model without a sign.</summary>
+    private static float Narrowed(double value) => value == 0 || !double.IsFinite(value) || float.IsNormal((float)value)
+        ? (float)value
+        : throw new ReelException(
+            $"cannot export: the graph needs the number {Spelling.Number(value)}, which float32 cannot hold; use --precision float64, or other units");
+
+    private TensorProto Reals(params double[] values) => precision == OnnxPrecision.Float32
+        ? new() { DataType = RealType, FloatData = { values.Select(Narrowed) } }
+        : new() { DataType = RealType, DoubleData = { values } };
+
     private ValueInfoProto Declare(string value, string[] shape) => graph.Input.Concat(graph.Output).Any(other => other.Name == value)
-        ? throw new ReelException($"cannot export: the graph needs the name '{value}' for a time derivative; give that field or input another")
+        ? throw new ReelException($"cannot export: the graph needs the name '{value}' for itself; give that field or input another")
         : new()
         {
             Name = value,
@@ -73,7 +89,7 @@ internal sealed class GraphBuilder(string name)
             {
                 TensorType = new()
                 {
-                    ElemType = (int)DataType.Double,
+                    ElemType = RealType,
                     Shape = new() { Dim = { shape.Select(size => long.TryParse(size, out long count) ? new() { DimValue = count } : new TensorShapeProto.Types.Dimension { DimParam = size }) } },
                 },
             },

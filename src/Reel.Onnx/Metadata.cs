@@ -7,7 +7,7 @@ using Reel.Storage;
 
 namespace Reel.Onnx;
 
-/// <summary>What the rates graph was made for.</summary>
+/// <summary>What a graph on a grid was made for.</summary>
 /// <param name="Grid">Only its spacings and origins count.</param>
 /// <param name="Discretisation">The stencils and boundaries.</param>
 /// <param name="Reach">By axis, how far the rates read.</param>
@@ -15,24 +15,42 @@ internal sealed record Stencilled(Grid Grid, Discretisation Discretisation, int[
 
 /// <summary>An exported file's metadata. It is one JSON object, like a fit's, with each member as an entry of its own.</summary>
 /// <param name="Model">The model, with its values.</param>
-/// <param name="Rates">Null for the parameters graph.</param>
-/// <param name="Features">What each element of φ multiplies; none for the rates graph.</param>
-internal sealed record Metadata(Model Model, Stencilled? Rates, string[] Features)
+/// <param name="Options">The graph's kind and form.</param>
+/// <param name="Stencils">Null for the parameters graph.</param>
+/// <param name="Features">What each element of φ multiplies; only the parameters graph has any.</param>
+internal sealed record Metadata(Model Model, OnnxOptions Options, Stencilled? Stencils, string[] Features)
 {
     private const string Format = "reel-onnx";
-    private const int Version = 1;
+
+    /// <summary>Version 2 added steps, float32, batches and θ on a grid. A graph that has none of them is still of version 1.</summary>
+    private const int Version = 2;
 
     /// <summary>The entries that are plain text, and those that are JSON.</summary>
-    private static readonly string[] Texts = ["format", "graph", "model"],
-        Structures = ["version", "parameters", "constants", "grid", "space_order", "time_scheme", "reach", "features"];
+    private static readonly string[] Texts = ["format", "graph", "model", "precision", "step_scheme"],
+        Structures = ["version", "parameters", "constants", "grid", "space_order", "time_scheme", "reach", "features", "batch", "theta", "dt"];
 
-    public static Dictionary<string, string> OfRates(Model model, Grid grid, Discretisation discretisation, int[] reach) => Write(model, OnnxGraph.Rates, json =>
+    /// <summary>The values of a model's parameters, in the order of the input <c>theta</c>.</summary>
+    public static double[] Theta(Model model) => [.. model.Parameters.Select(name => model.Values[name])];
+
+    public static Dictionary<string, string> OnGrid(Model model, OnnxOptions options, Stencilled stencils) => Write(model, options, json =>
     {
-        FitJson.WriteGrid(json, grid, discretisation, null);
-        json.Array("reach", reach, json.WriteNumberValue);
+        FitJson.WriteGrid(json, stencils.Grid, stencils.Discretisation, null);
+        json.Array("reach", stencils.Reach, json.WriteNumberValue);
+        json.WriteBoolean("batch", options.Batch);
+        if (options.Theta)
+        {
+            json.Strings("theta", model.Parameters);
+        }
+
+        if (options.TimeStep is double step)
+        {
+            json.Number("dt", step);
+            json.WriteString("step_scheme", options.Scheme == TimeScheme.Euler ? "euler" : "rk4");
+        }
     });
 
-    public static Dictionary<string, string> OfParameters(Model model, Split split) => Write(model, OnnxGraph.Parameters, json =>
+    public static Dictionary<string, string> OfParameters(Model model, OnnxPrecision precision, Split split) =>
+        Write(model, new() { Graph = OnnxGraph.Parameters, Precision = precision }, json =>
     {
         Printer printer = new(model.System, digits: 15);
         (Expr Left, Term Term)[] terms = [.. split.Equations.SelectMany(equation => equation.Terms.Select(term => (equation.Equation.Left, term)))];
@@ -67,12 +85,32 @@ internal sealed record Metadata(Model Model, Stencilled? Rates, string[] Feature
                 }
             }
         });
-        return Json.Read(text, name, Format, Version, root => root.Word<OnnxGraph>("graph") == OnnxGraph.Rates
-            ? new Metadata(FitJson.ReadModel(root, name), ReadRates(root), [])
-            : new(FitJson.ReadModel(root, name), null, [.. root.Items("features").Select(feature => feature.GetString() ?? "")]));
+        return Json.Read(text, name, Format, Version, root =>
+        {
+            (Model model, OnnxOptions options) = (FitJson.ReadModel(root, name), ReadOptions(root));
+            return options.Graph == OnnxGraph.Parameters
+                ? new Metadata(model, options, null, [.. root.Items("features").Select(feature => feature.GetString() ?? "")])
+                : new(model, options, ReadStencils(root), []);
+        });
     }
 
-    private static Stencilled ReadRates(JsonElement root)
+    private static OnnxOptions ReadOptions(JsonElement root)
+    {
+        OnnxOptions options = new()
+        {
+            Graph = root.Word<OnnxGraph>("graph"),
+            Precision = root.TryGetProperty("precision", out _) ? root.Word<OnnxPrecision>("precision") : OnnxPrecision.Float64,
+            Batch = root.TryGetProperty("batch", out JsonElement batch) && batch.GetBoolean(),
+            Theta = root.TryGetProperty("theta", out _),
+        };
+        return options.Graph != OnnxGraph.Step ? options : options with
+        {
+            TimeStep = root.Number("dt") is > 0 and double step ? step : throw new JsonException("'dt' is not positive"),
+            Scheme = root.Text("step_scheme") == "euler" ? TimeScheme.Euler : TimeScheme.RungeKutta4,
+        };
+    }
+
+    private static Stencilled ReadStencils(JsonElement root)
     {
         (Grid grid, Discretisation discretisation) = FitJson.ReadGrid(root);
         int[] reach = [.. root.Items("reach").Select(cells => cells.GetInt32())];
@@ -91,14 +129,16 @@ internal sealed record Metadata(Model Model, Stencilled? Rates, string[] Feature
         }
     }
 
-    private static Dictionary<string, string> Write(Model model, OnnxGraph graph, Action<Utf8JsonWriter> own)
+    private static Dictionary<string, string> Write(Model model, OnnxOptions options, Action<Utf8JsonWriter> own)
     {
+        bool plain = options.Graph != OnnxGraph.Step && options == new OnnxOptions { Graph = options.Graph };
         using var document = JsonDocument.Parse(Json.Write(
             json =>
             {
                 json.WriteString("format", Format);
-                json.WriteNumber("version", Version);
-                json.WriteString("graph", Spelling.Word(graph));
+                json.WriteNumber("version", plain ? 1 : Version);
+                json.WriteString("graph", Spelling.Word(options.Graph));
+                json.WriteString("precision", Spelling.Word(options.Precision));
                 json.Object("parameters", model.Parameters, name => json.Object(name, () => json.Number("value", model.Values[name])));
                 FitJson.WriteModel(json, model);
                 own(json);

@@ -5,13 +5,13 @@ namespace Reel.Onnx;
 /// <summary>The graph from the learned parameters θ to the functions φ(θ) that multiply the features.</summary>
 internal static class ParametersGraph
 {
-    public const string Input = "theta", Output = "phi";
+    public const string Input = Ports.Theta, Output = "phi";
 
     /// <summary>The paper's.</summary>
     private const int TaylorOrder = 4;
 
     /// <exception cref="ReelException">The model learns nothing, or will not split.</exception>
-    public static byte[] Write(Model model)
+    public static byte[] Write(Model model, OnnxPrecision precision = OnnxPrecision.Float64)
     {
         int[] learned = [.. model.Parameters.Select(model.System.ScalarIndex)];
         Split split = SplitOf(model.System);
@@ -21,9 +21,9 @@ internal static class ParametersGraph
             throw new ReelException($"cannot export the parameters of {model.Name}: its equations learn none; export the rates");
         }
 
-        (GraphBuilder graph, Dictionary<Expr, string> values) = (new("parameters"), []);
+        (GraphBuilder graph, Dictionary<Expr, string> values) = (new("parameters", precision), []);
         Arithmetic arithmetic = new(graph);
-        graph.Input(Input, [.. model.Parameters.Select(name => model.Values[name])]);
+        graph.Input(Input, Metadata.Theta(model));
         foreach (Expr node in Expr.Nodes(functions))
         {
             values[node] = node.Op == Op.Scalar
@@ -32,7 +32,7 @@ internal static class ParametersGraph
         }
 
         graph.Output(Output, graph.Along(0, "Concat", [.. functions.Select(function => graph.Node("Unsqueeze", values[function], graph.Wholes(0)))]), $"{functions.Length}");
-        return graph.Finish("The functions of the parameters that multiply the features in the metadata.", Metadata.OfParameters(model, split));
+        return graph.Finish("The functions of the parameters that multiply the features in the metadata.", Metadata.OfParameters(model, precision, split));
     }
 
     /// <summary>Series are about the model's own values, where any order is exact. The order is lowered if the terms are too many.</summary>

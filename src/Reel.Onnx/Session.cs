@@ -1,5 +1,7 @@
+using System.Numerics.Tensors;
 using System.Runtime.InteropServices;
 using Microsoft.ML.OnnxRuntime;
+using TensorElementType = Microsoft.ML.OnnxRuntime.Tensors.TensorElementType;
 
 namespace Reel.Onnx;
 
@@ -13,11 +15,12 @@ internal sealed partial class Session : IDisposable
 
     private readonly InferenceSession session;
     private readonly string name;
+    private readonly OnnxPrecision precision;
     private bool disposed;
 
-    public Session(byte[] file, string name)
+    public Session(byte[] file, string name, OnnxPrecision precision)
     {
-        this.name = name;
+        (this.name, this.precision) = (name, precision);
         Prepare();
 
         // Its vector loops round their tails differently, so results would depend on how threads share an array.
@@ -33,13 +36,17 @@ internal sealed partial class Session : IDisposable
         List<OrtValue> values = [];
         try
         {
-            values.AddRange(inputs.Concat(outputs).Select(port => OrtValue.CreateTensorValueFromMemory(OrtMemoryInfo.DefaultInstance, port.Values, port.Shape)));
+            values.AddRange(inputs.Concat(outputs).Select(Tensor));
             using RunOptions options = new() { LogSeverityLevel = OrtLoggingLevel.ORT_LOGGING_LEVEL_FATAL };
             Guarded("run", () =>
             {
                 session.Run(options, [.. inputs.Select(port => port.Name)], values[..inputs.Length], [.. outputs.Select(port => port.Name)], values[inputs.Length..]);
                 return true;
             });
+            for (int i = 0; i < outputs.Length && precision == OnnxPrecision.Float32; i++)
+            {
+                TensorPrimitives.ConvertTruncating(values[inputs.Length + i].GetTensorDataAsSpan<float>(), outputs[i].Values.Span);
+            }
         }
         finally
         {
@@ -79,6 +86,19 @@ internal sealed partial class Session : IDisposable
 
     [LibraryImport("libc", EntryPoint = "setenv", StringMarshalling = StringMarshalling.Utf8)]
     private static partial int SetVariable(string name, string value, int overwrite);
+
+    /// <summary>The port's own memory, or a copy in single precision.</summary>
+    private OrtValue Tensor(Port port)
+    {
+        if (precision == OnnxPrecision.Float64)
+        {
+            return OrtValue.CreateTensorValueFromMemory(OrtMemoryInfo.DefaultInstance, port.Values, port.Shape);
+        }
+
+        OrtValue tensor = OrtValue.CreateAllocatedTensorValue(OrtAllocator.DefaultInstance, TensorElementType.Float, port.Shape);
+        TensorPrimitives.ConvertTruncating<double, float>(port.Values.Span, tensor.GetTensorMutableDataAsSpan<float>());
+        return tensor;
+    }
 
     private T Guarded<T>(string verb, Func<T> action)
     {

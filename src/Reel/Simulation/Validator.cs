@@ -18,6 +18,9 @@ internal sealed class Validator(Observations bound, SimulationOptions options, R
     /// <summary>The rates for a space order: by default the model's own, on the tile kernel.</summary>
     public Func<int, Rates>? Rates { get; init; }
 
+    /// <summary>What takes the steps: by default the scheme's own stepper.</summary>
+    public Func<OdeSystem, Stepper>? Steppers { get; init; }
+
     public Comparison? Observer { get; set; }
 
     public Observations Bound => bound;
@@ -127,7 +130,7 @@ internal sealed class Validator(Observations bound, SimulationOptions options, R
             ode.AimAtSecondFrame(state);
         }
 
-        Stepper stepper = Stepper.For(scheme, ode, options.TimeStep ?? double.PositiveInfinity, cancellation);
+        Stepper stepper = Steppers?.Invoke(ode) ?? Stepper.For(scheme, ode, options.TimeStep ?? double.PositiveInfinity, cancellation);
         for (int frame = 0; frame <= steps; frame++)
         {
             cancellation.ThrowIfCancellationRequested();

@@ -148,5 +148,5 @@ public sealed class GraphTests
     }
 
     private static OnnxModel Export(Model model, Grid grid, int order, params Boundary[] boundaries) =>
-        OnnxModel.Load(RatesGraph.Write(model, grid, new Discretisation(order, TimeDifference.Forward, boundaries)));
+        OnnxModel.Load(OnnxExport.OnGrid(model, grid, new Discretisation(order, TimeDifference.Forward, boundaries), new()));
 }
