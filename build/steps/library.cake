@@ -11,6 +11,7 @@ Task("library")
     Install($"{PublishNative("src/Reel.CApi/Reel.CApi.csproj")}/libreel.so", $"{NativeFolder}/libreel.so");
     CopyDirectory("native/include", NativeFolder);
     CopyDirectory("native/fortran", NativeFolder);
+    CleanDirectory($"{NativeFolder}/examples");
     CopyDirectory("native/examples", $"{NativeFolder}/examples");
     foreach (string file in SourceFiles("native/cmake").Concat(SourceFiles("native/pkgconfig")))
     {

@@ -8,7 +8,7 @@ Task("lint")
     .IsDependeeOf("test")
     .Does(() =>
 {
-    NeedPackages("shellcheck", "flake8", "mypy", "python3-numpy");
+    NeedPackages("shellcheck", "flake8", "mypy", "python3-numpy", "python3-pytest");
 
     // Compiling has run the analyzers already.
     Check("C# layout", () => Run("dotnet", "format", "whitespace", "--folder", "--verify-no-changes", "--exclude", "artifacts", "**/obj/"));

@@ -4,7 +4,7 @@ string[] libraryPackages = ["Reel", "Reel.Formats", "Reel.Onnx"];
 string nativeName = $"reel-native-{version}-{System.Runtime.InteropServices.RuntimeInformation.RuntimeIdentifier}";
 
 Task("pack")
-    .Description("Writes the libraries, the .NET tool and the native archive to artifacts/packages.")
+    .Description("Writes the libraries, the .NET tool, the native archive and the wheel to artifacts/packages.")
     .IsDependentOn("default")
     .Does(() =>
 {
@@ -23,6 +23,11 @@ Task("pack")
     Run("cp", "-R", "-P", "-p", $"{NativeFolder}/.", "LICENSE", "THIRD-PARTY-NOTICES", staged);
     Run("tar", "--create", "--gzip", "--file", $"{Packages}/{nativeName}.tar.gz", "--directory", "artifacts/staging", nativeName);
     DeleteDirectory("artifacts/staging", new DeleteDirectorySettings { Recursive = true });
+
+    NeedPackages("python3-pip", "python3-setuptools", "python3-wheel");
+    CleanDirectory("artifacts/python");
+    Run("env", $"REEL_LIBRARY={NativeFolder}/libreel.so", Python, "-B", "-m", "pip", "wheel", "--quiet",
+        "--no-index", "--no-deps", "--no-build-isolation", "--no-cache-dir", "--wheel-dir", Packages, ".");
 
     foreach (var file in new DirectoryInfo(Packages).GetFiles().OrderBy(file => file.Name, StringComparer.Ordinal))
     {

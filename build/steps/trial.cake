@@ -32,13 +32,16 @@ Task("trial")
             TryCommand(home, $"{home}/tool/reel");
         });
         Check("the library packages", () => TryLibraries(home, $"-p:ReelVersion={version}", $"-p:RestoreConfigFile={home}/feeds.config", $"-p:RestorePackagesPath={home}/restored"));
+        Check("the manual's install lines, on an empty cache", () => TryInstallLines(home));
         TryArchive(home);
+        TryWheel(home);
         Check("the command from a clone", () =>
         {
             Output($"{Clone(home)}/build.sh", "command");
             TryCommand(home, $"{home}/clone/{ReelCommand}");
         });
         Check("the libraries from a clone", () => TryLibraries(home, $"-p:ReelClone={home}/clone", "-p:RunAnalyzers=false"));
+        Check("the Python package from a clone", () => TryPythonFromClone(home));
     }
     finally
     {
@@ -65,6 +68,28 @@ void WriteFeeds(string home)
         """);
 }
 
+// A new user has no packages yet, and only the default source. The lines add one to the user's settings, so those are a copy.
+void TryInstallLines(string home)
+{
+    string[] lines = [.. System.IO.File.ReadLines("docs/packages.md").Where(line => line.StartsWith("dotnet "))];
+    Expect(lines.Any(line => line.StartsWith("dotnet add package")), "docs/packages.md has no install line");
+    string settings = $"{EnvironmentVariable("HOME")}/.nuget/NuGet", user = $"{home}/newcomer";
+    EnsureDirectoryExists($"{user}/.nuget/NuGet");
+    if (DirectoryExists(settings))
+    {
+        CopyDirectory(settings, $"{user}/.nuget/NuGet");
+    }
+
+    string script = string.Join('\n',
+    [
+        .. lines,
+        "echo 'using var data = Reel.Dataset.Open(args[0]); return data.Arrays.Count == 4 ? 0 : 1;' > Program.cs",
+        $"dotnet run --disable-build-servers -- '{home}/run.npz'",
+    ]);
+    Output("env", "--chdir", user, "-u", "NUGET_PACKAGES", $"HOME={user}", $"DOTNET_CLI_HOME={user}", $"REEL={System.IO.Path.GetFullPath(".")}",
+        "bash", "-e", "-c", script);
+}
+
 void Expect(bool holds, string otherwise)
 {
     if (!holds)
@@ -88,6 +113,8 @@ void CheckContents()
 
     Expect(new FileInfo($"{Packages}/Reel.Cli.{version}.nupkg").Length < LargestTool, $"the tool is past {LargestTool / 1e6} MB");
     string[] all = [.. libraryPackages.Append("Reel.Cli").SelectMany(Entries), .. Output("tar", "--list", "--file", $"{Packages}/{nativeName}.tar.gz").Split('\n')];
+    using var wheel = ZipFile.OpenRead(Wheel());
+    all = [.. all, .. wheel.Entries.Select(entry => entry.FullName)];
     Expect(!all.Any(entry => entry.Contains("fftw", StringComparison.OrdinalIgnoreCase)), "FFTW is under the GPL, and must not be bundled");
 }
 

@@ -30,12 +30,47 @@ module reel
         type(c_ptr) :: handle = c_null_ptr
     end type
 
+    type, public :: reel_data
+        type(c_ptr) :: handle = c_null_ptr
+    end type
+
+    type, public :: reel_job
+        type(c_ptr) :: handle = c_null_ptr
+    end type
+
+    type, public :: reel_progress
+        logical :: done = .false.
+        real(c_double) :: share = 0, seconds_left = -1
+        character(64) :: stage = ''
+    end type
+
+    integer(c_int32_t), parameter :: REEL_F64 = 0, REEL_F32 = 1
+
+    type, bind(c) :: c_reel_array
+        type(c_ptr) :: name = c_null_ptr, values = c_null_ptr
+        integer(c_int32_t) :: type = REEL_F64, rank = 0
+        type(c_ptr) :: shape = c_null_ptr, byte_strides = c_null_ptr, axes = c_null_ptr
+        type(c_ptr) :: holes = c_null_ptr, hole_strides = c_null_ptr
+    end type
+
+    type, bind(c) :: c_reel_progress
+        integer(c_int32_t) :: done = 0
+        real(c_double) :: share = 0, seconds_left = -1
+        character(kind=c_char) :: stage(64) = c_null_char
+    end type
+
     public :: reel_version, reel_last_error, reel_fit_json, reel_fit_warnings, reel_learner_put
     public :: reel_rates_put, reel_rates_get, reel_model_parse, reel_model_set, reel_model_learn
     public :: reel_model_destroy, reel_learner_create, reel_learner_create_shared, reel_learner_push, reel_learner_frames
     public :: reel_learner_fit, reel_learner_save, reel_learner_restore, reel_learner_destroy, reel_fit_load
     public :: reel_fit_save, reel_fit_value, reel_fit_destroy, reel_rates_create, reel_rates_evaluate
     public :: reel_rates_destroy
+    public :: reel_data_create, reel_data_add_array, reel_data_add_file, reel_data_destroy
+    public :: reel_job_start, reel_job_wait, reel_job_result, reel_job_fit, reel_job_array, reel_job_destroy
+
+    interface reel_data_add_array
+        module procedure data_add_f64, data_add_f32
+    end interface
 
     interface reel_learner_put
         module procedure learner_put_f64, learner_put_f32
@@ -202,6 +237,67 @@ module reel
         integer(c_int) function c_rates_destroy(rates) bind(c, name='reel_rates_destroy')
             import
             type(c_ptr), value :: rates
+        end function
+
+        integer(c_int) function c_data_create(data) bind(c, name='reel_data_create')
+            import
+            type(c_ptr), intent(out) :: data
+        end function
+
+        integer(c_int) function c_data_add_array(data, run, array) bind(c, name='reel_data_add_array')
+            import
+            type(c_ptr), value :: data
+            integer(c_int32_t), value :: run
+            type(c_reel_array), intent(in) :: array
+        end function
+
+        integer(c_int) function c_data_add_file(data, path) bind(c, name='reel_data_add_file')
+            import
+            type(c_ptr), value :: data
+            character(kind=c_char), intent(in) :: path(*)
+        end function
+
+        integer(c_int) function c_data_destroy(data) bind(c, name='reel_data_destroy')
+            import
+            type(c_ptr), value :: data
+        end function
+
+        integer(c_int) function c_job_start(task, model, data, options, job) bind(c, name='reel_job_start')
+            import
+            character(kind=c_char), intent(in) :: task(*), model(*), options(*)
+            type(c_ptr), value :: data
+            type(c_ptr), intent(out) :: job
+        end function
+
+        integer(c_int) function c_job_wait(job, seconds, progress) bind(c, name='reel_job_wait')
+            import
+            type(c_ptr), value :: job
+            real(c_double), value :: seconds
+            type(c_reel_progress), intent(inout) :: progress
+        end function
+
+        integer(c_int) function c_job_result(job, json, text) bind(c, name='reel_job_result')
+            import
+            type(c_ptr), value :: job
+            type(c_ptr), intent(out) :: json, text
+        end function
+
+        integer(c_int) function c_job_fit(job, fit) bind(c, name='reel_job_fit')
+            import
+            type(c_ptr), value :: job
+            type(c_ptr), intent(out) :: fit
+        end function
+
+        integer(c_int) function c_job_array(job, index, array) bind(c, name='reel_job_array')
+            import
+            type(c_ptr), value :: job
+            integer(c_int32_t), value :: index
+            type(c_reel_array), intent(inout) :: array
+        end function
+
+        integer(c_int) function c_job_destroy(job) bind(c, name='reel_job_destroy')
+            import
+            type(c_ptr), value :: job
         end function
 
         integer(c_size_t) function c_length(text) bind(c, name='strlen')
@@ -408,6 +504,131 @@ contains
         real(c_float), intent(inout), contiguous, target :: values(..)
         status = c_rates_get_f32(rates%handle, c_text(name), c_loc(values), &
             size(values, kind=c_int64_t), strides_of(shape(values)))
+    end function
+
+    integer function reel_data_create(data) result(status)
+        type(reel_data), intent(out) :: data
+        status = c_data_create(data%handle)
+    end function
+
+    ! The array is not copied, so it must be a contiguous variable with the target attribute, and no expression.
+    ! axes names its indices in Fortran's order, as in 'x,y,t'. By default run is 0.
+    integer function data_add_f64(data, name, values, axes, run) result(status)
+        type(reel_data), intent(in) :: data
+        character(*), intent(in) :: name
+        real(c_double), intent(in), target :: values(..)
+        character(*), intent(in), optional :: axes
+        integer, intent(in), optional :: run
+        type(c_ptr) :: first
+        first = c_null_ptr
+        if (is_contiguous(values) .and. size(values, kind=c_int64_t) > 0) first = c_loc(values)
+        status = data_add(data, name, first, REEL_F64, storage_size(values)/8, shape(values, c_int64_t), axes, run)
+    end function
+
+    integer function data_add_f32(data, name, values, axes, run) result(status)
+        type(reel_data), intent(in) :: data
+        character(*), intent(in) :: name
+        real(c_float), intent(in), target :: values(..)
+        character(*), intent(in), optional :: axes
+        integer, intent(in), optional :: run
+        type(c_ptr) :: first
+        first = c_null_ptr
+        if (is_contiguous(values) .and. size(values, kind=c_int64_t) > 0) first = c_loc(values)
+        status = data_add(data, name, first, REEL_F32, storage_size(values)/8, shape(values, c_int64_t), axes, run)
+    end function
+
+    integer function data_add(data, name, first, type, bytes, extents, axes, run) result(status)
+        type(reel_data), intent(in) :: data
+        character(*), intent(in) :: name
+        type(c_ptr), intent(in) :: first
+        integer(c_int32_t), intent(in) :: type
+        integer, intent(in) :: bytes
+        integer(c_int64_t), intent(in) :: extents(:)
+        character(*), intent(in), optional :: axes
+        integer, intent(in), optional :: run
+        character(:, c_char), allocatable, target :: held_name, held_axes
+        integer(c_int64_t), target :: held_shape(size(extents) + 1), strides(size(extents) + 1)
+        integer(c_int32_t) :: own_run
+        integer :: axis
+
+        held_name = c_text(name)
+        held_axes = c_null_char
+        if (present(axes)) held_axes = c_text(axes)
+        own_run = 0
+        if (present(run)) own_run = run
+        held_shape = [extents, 1_c_int64_t]
+        strides = [(bytes*product(extents(:axis)), axis = 0, size(extents))]
+        status = c_data_add_array(data%handle, own_run, c_reel_array( &
+            c_loc(held_name), first, type, size(extents), c_loc(held_shape), c_loc(strides), c_loc(held_axes)))
+    end function
+
+    integer function reel_data_add_file(data, path) result(status)
+        type(reel_data), intent(in) :: data
+        character(*), intent(in) :: path
+        status = c_data_add_file(data%handle, c_text(path))
+    end function
+
+    integer function reel_data_destroy(data) result(status)
+        type(reel_data), intent(in) :: data
+        status = c_data_destroy(data%handle)
+    end function
+
+    ! For no data, pass reel_data().
+    integer function reel_job_start(task, model, data, options, job) result(status)
+        character(*), intent(in) :: task, model, options
+        type(reel_data), intent(in) :: data
+        type(reel_job), intent(out) :: job
+        status = c_job_start(c_text(task), c_text(model), data%handle, c_text(options), job%handle)
+    end function
+
+    integer function reel_job_wait(job, seconds, progress) result(status)
+        type(reel_job), intent(in) :: job
+        real(c_double), intent(in) :: seconds
+        type(reel_progress), intent(out) :: progress
+        type(c_reel_progress), target :: held
+        status = c_job_wait(job%handle, seconds, held)
+        progress = reel_progress(held%done /= 0, held%share, held%seconds_left, fortran_text(c_loc(held%stage)))
+    end function
+
+    integer function reel_job_result(job, json, text) result(status)
+        type(reel_job), intent(in) :: job
+        character(:), allocatable, intent(out), optional :: json, text
+        type(c_ptr) :: held_json, held_text
+        status = c_job_result(job%handle, held_json, held_text)
+        if (status /= REEL_OK) return
+        if (present(json)) json = fortran_text(held_json)
+        if (present(text)) text = fortran_text(held_text)
+    end function
+
+    integer function reel_job_fit(job, fit) result(status)
+        type(reel_job), intent(in) :: job
+        type(reel_fit), intent(out) :: fit
+        status = c_job_fit(job%handle, fit%handle)
+    end function
+
+    ! As in C, index counts from 0; past the last array, the name is empty. The values lie as C orders them, so extents
+    ! lists the axes backwards, with time last: reshape(values, extents) has the indices y, x, t.
+    integer function reel_job_array(job, index, name, values, extents) result(status)
+        type(reel_job), intent(in) :: job
+        integer, intent(in) :: index
+        character(:), allocatable, intent(out) :: name
+        real(c_double), pointer, intent(out) :: values(:)
+        integer(c_int64_t), allocatable, intent(out) :: extents(:)
+        type(c_reel_array) :: array
+        integer(c_int64_t), pointer :: lengths(:)
+        name = ''
+        values => null()
+        status = c_job_array(job%handle, index, array)
+        if (.not. c_associated(array%name)) return
+        name = fortran_text(array%name)
+        call c_f_pointer(array%shape, lengths, [array%rank])
+        extents = lengths(array%rank:1:-1)
+        call c_f_pointer(array%values, values, [product(extents)])
+    end function
+
+    integer function reel_job_destroy(job) result(status)
+        type(reel_job), intent(in) :: job
+        status = c_job_destroy(job%handle)
     end function
 
     ! An axis that the array lacks gets a stride past its end, which Reel refuses.

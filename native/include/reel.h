@@ -1,4 +1,4 @@
-/* Reel learns a PDE's parameters from a running simulation. See docs/embedding.md.
+/* Reel learns a PDE's parameters from a running simulation, from arrays or from files. See docs/embedding.md.
  *
  * No call ends the host. One that fails returns a status, sets its output handle to NULL, and leaves a message for
  * reel_last_error. A handle may be used by one thread at a time. Text is UTF-8. Axes are in the order x, y, z. */
@@ -100,6 +100,63 @@ reel_status reel_rates_evaluate(reel_rates *rates, double time);
 reel_status reel_rates_get_f64(const reel_rates *rates, const char *field, double *values, int64_t length, const int64_t *strides);
 reel_status reel_rates_get_f32(const reel_rates *rates, const char *field, float *values, int64_t length, const int64_t *strides);
 reel_status reel_rates_destroy(reel_rates *rates);
+
+/* Jobs do what the command does, on arrays in the host's memory as well as on files. */
+
+typedef enum reel_type {
+    REEL_F64 = 0, REEL_F32 = 1,
+    REEL_I8 = 2, REEL_I16 = 3, REEL_I32 = 4, REEL_I64 = 5,
+    REEL_U8 = 6, REEL_U16 = 7, REEL_U32 = 8, REEL_U64 = 9
+} reel_type;
+
+/* A field, an input, a coordinate or a number, such as a file would hold. Zero it, then set at least name, values, rank and shape. */
+typedef struct reel_array {
+    const char *name;
+    const void *values;          /* The element whose indices are all 0. NaN marks a hole. */
+    int32_t type;                /* A reel_type. */
+    int32_t rank;                /* 0 to 8. */
+    const int64_t *shape;
+    const int64_t *byte_strides; /* One for each axis, of any sign. NULL means that the last axis is fastest, without gaps. */
+    const char *axes;            /* Their names, as in "t,x,y", or NULL. A run whose arrays all have the axis "row" is a table. */
+    const uint8_t *holes;        /* NULL, or a byte for each element, which is not 0 where it has no value, */
+    const int64_t *hole_strides; /* with strides of its own, or NULL. */
+} reel_array;
+
+typedef struct reel_progress {
+    int32_t done;        /* 1 once the job has ended, well or not. */
+    double share;        /* Of the stage, from 0 to 1. */
+    double seconds_left; /* In the stage; negative if unknown. */
+    char stage[64];
+} reel_progress;
+
+typedef struct reel_data reel_data;
+typedef struct reel_job reel_job;
+
+reel_status reel_data_create(reel_data **data);
+/* The arrays with one number `run` are read as one file would be. Their values and holes are never copied: they must stay as they
+ * are until every job on them has ended. The description is copied at once. */
+reel_status reel_data_add_array(reel_data *data, int32_t run, const reel_array *array);
+reel_status reel_data_add_file(reel_data *data, const char *path);
+reel_status reel_data_destroy(reel_data *data);
+
+/* Starts a job on a thread of its own. The task is "fit", "simulate", "validate", "report" or "inspect". The model is a model's text,
+ * a fit's JSON, a path or a built-in name. Options are the command's, as in "method=weak set=a=1,b=2 report=\"my fit.html\"".
+ * data and options may be NULL. By default a job has a thread for each core of the process. */
+reel_status reel_job_start(const char *task, const char *model, const reel_data *data, const char *options, reel_job **job);
+/* Waits until the job has ended, or for so many seconds, and says how far it is. */
+reel_status reel_job_wait(reel_job *job, double seconds, reel_progress *progress);
+
+/* These three wait for the end, and fail if the job has. What they point at lasts as long as the job. */
+/* The result as the command prints it, with and without --json. Either place may be NULL. */
+reel_status reel_job_result(reel_job *job, const char **json, const char **text);
+/* The result of "fit", as a fit of the host's own. */
+reel_status reel_job_fit(reel_job *job, reel_fit **fit);
+/* The arrays of "simulate", counted from 0: fields and inputs, then coordinates. They are REEL_F64 without gaps, with time first.
+ * Past the last, the name is NULL. */
+reel_status reel_job_array(reel_job *job, int32_t index, reel_array *array);
+
+/* Cancels the job if it is still running, and returns once it has stopped. */
+reel_status reel_job_destroy(reel_job *job);
 
 #ifdef __cplusplus
 }

@@ -1,8 +1,10 @@
 /* The exports of libreel.so. The runtime behind them ends a process whose processor it cannot use, and hangs in a forked one,
  * so each call is checked here first, in code that runs anywhere. The work is in src/Reel.CApi. */
+#include <fenv.h>
 #include <pthread.h>
 #include <stdio.h>
 
+#include "guest.h"
 #include "reel.h"
 
 /* Host.MessageBytes. */
@@ -26,12 +28,24 @@ static void start(void)
     }
 #endif
     pthread_atfork(NULL, NULL, mark_forked);
+    guest_find_cores();
 }
 
-static int blocked(void)
+static reel_status refuse(reel_status status, const char *reason)
+{
+    snprintf(message, sizeof message, "%s", reason);
+    return status;
+}
+
+/* Whether the runtime may be called. A lack of address space may pass, so it is asked about until there is enough. */
+static reel_status admit(void)
 {
     pthread_once(&first_use, start);
-    return obstacle != NULL && snprintf(message, sizeof message, "%s", obstacle) > 0;
+    if (obstacle != NULL)
+        return refuse(REEL_UNSUPPORTED, obstacle);
+    if (!guest_has_room())
+        return refuse(REEL_NO_RESULT, "out of memory: too little address space is left to start Reel; raise 'ulimit -v'");
+    return REEL_OK;
 }
 
 const char *reel_version(void) { return REEL_VERSION; }
@@ -40,13 +54,21 @@ const char *reel_last_error(void) { return message; }
 
 #define LIST(...) __VA_ARGS__
 
-/* Defines reel_NAME, which does FIRST and then calls core_NAME with the message's buffer before its own arguments. */
-#define GATE(name, parameters, arguments, first)                                       \
-    extern int core_##name(char *, LIST parameters);                                   \
-    reel_status reel_##name parameters                                                 \
-    {                                                                                  \
-        first;                                                                         \
-        return blocked() ? REEL_UNSUPPORTED : (reel_status)core_##name(message, LIST arguments); \
+/* Defines reel_NAME, which does FIRST and then calls core_NAME with the message's buffer before its own arguments.
+ * The call runs in the default floating-point mode, and the host gets its own mode and flags back. */
+#define GATE(name, parameters, arguments, first)                        \
+    extern int core_##name(char *, LIST parameters);                    \
+    reel_status reel_##name parameters                                  \
+    {                                                                   \
+        fenv_t hosts_mode;                                              \
+        first;                                                          \
+        fegetenv(&hosts_mode);                                          \
+        fesetenv(FE_DFL_ENV);                                           \
+        reel_status status = admit();                                   \
+        if (status == REEL_OK)                                          \
+            status = (reel_status)core_##name(message, LIST arguments); \
+        fesetenv(&hosts_mode);                                          \
+        return status;                                                  \
     }
 #define EXPORT(name, parameters, arguments) GATE(name, parameters, arguments, (void)0)
 #define MAKER(name, parameters, arguments) GATE(name, parameters, arguments, if (made) *made = NULL)
@@ -84,3 +106,16 @@ EXPORT(rates_evaluate, (reel_rates *rates, double time), (rates, time))
 ARRAY(rates_get_f64, const reel_rates, double)
 ARRAY(rates_get_f32, const reel_rates, float)
 EXPORT(rates_destroy, (reel_rates *rates), (rates))
+
+MAKER(data_create, (reel_data **made), (made))
+EXPORT(data_add_array, (reel_data *data, int32_t run, const reel_array *array), (data, run, array))
+EXPORT(data_add_file, (reel_data *data, const char *path), (data, path))
+EXPORT(data_destroy, (reel_data *data), (data))
+
+MAKER(job_start, (const char *task, const char *model, const reel_data *data, const char *options, reel_job **made),
+      (task, model, data, options, made))
+EXPORT(job_wait, (reel_job *job, double seconds, reel_progress *progress), (job, seconds, progress))
+EXPORT(job_result, (reel_job *job, const char **json, const char **text), (job, json, text))
+MAKER(job_fit, (reel_job *job, reel_fit **made), (job, made))
+EXPORT(job_array, (reel_job *job, int32_t index, reel_array *array), (job, index, array))
+EXPORT(job_destroy, (reel_job *job), (job))

@@ -10,6 +10,10 @@ internal static unsafe class Host
 {
     private const int Fault = 1, BadInput = 2, NoResult = 3, MessageBytes = 2048;
 
+    private const string OutOfMemory = "out of memory; use fewer threads or less data, or raise 'ulimit -v' if it is set";
+
+    static Host() => Cli.Program.CollectInForeground();
+
     /// <summary>Runs an export's work. An exception that left it would end the host, so each becomes a status and a message.</summary>
     public static int Guard<T>(byte* message, T arguments, Action<T> work)
     {
@@ -23,13 +27,19 @@ internal static unsafe class Host
             (int status, string text) = error switch
             {
                 ReelException ours => (ours.Failure == Failure.NoResult ? NoResult : BadInput, ours.Message),
-                OutOfMemoryException => (NoResult, "out of memory"),
+                OutOfMemoryException => (NoResult, OutOfMemory),
                 _ => (Fault, error.Message),
             };
-            Utf8.FromUtf16(text, new(message, MessageBytes - 1), out _, out int length);
-            message[length] = 0;
+            Copy(text, new(message, MessageBytes));
             return status;
         }
+    }
+
+    /// <summary>Writes a C string, cut short if it does not fit.</summary>
+    public static void Copy(string text, Span<byte> room)
+    {
+        Utf8.FromUtf16(text, room[..^1], out _, out int length);
+        room[length] = 0;
     }
 
     public static string Text(nint text, string what) => Marshal.PtrToStringUTF8(text) ?? throw Null(what);

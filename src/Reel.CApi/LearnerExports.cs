@@ -46,7 +46,7 @@ internal static unsafe class LearnerExports
 
     [UnmanagedCallersOnly(EntryPoint = "core_learner_destroy")]
     public static int Destroy(byte* message, nint learner) =>
-        Host.Guard(message, learner, static call => Handles.Destroy<Learner>(call, "learner"));
+        Host.Guard(message, learner, static call => Handles.DestroyLarge<Learner>(call, "learner"));
 
     private static Learner Get(nint learner) => Handles.Get<Learner>(learner, "learner");
 

@@ -20,7 +20,7 @@ internal sealed class DataJob : Shard, IDisposable
         (Model loaded, FitResult? earlier) = ModelFlags.Load(model);
         loaded = flags.Model.Apply(parsed, loaded);
         FitOptions options = flags.Read(parsed, earlier, Leads ? terminal : null);
-        data = Dataset.Open(paths.Length > 0 ? paths : throw new ReelException($"no data follow the model {model}; give a file or a folder"), flags.Data.Read(parsed));
+        data = Caller.Current.Open(paths.Length > 0 ? paths : throw new ReelException($"no data follow the model {model}; give a file or a folder"), flags.Data.Read(parsed));
         logsReads = flags.Checkpoint(parsed) is not null;
         try
         {

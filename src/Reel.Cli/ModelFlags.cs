@@ -15,6 +15,11 @@ internal sealed class ModelFlags
     /// <summary>A .reel file, a built-in name, or a fit.json, which also gives its fit. A file wins over a built-in of its name.</summary>
     public static (Model Model, FitResult? Fit) Load(string name)
     {
+        if (Caller.Current.TextOf(name) is string given)
+        {
+            return Read(given, name);
+        }
+
         if (!File.Exists(name) && Model.BuiltInNames.Contains(name))
         {
             return (Model.BuiltIn(name), null);
@@ -25,14 +30,7 @@ internal sealed class ModelFlags
             throw new ReelException($"{name}: no such model file{Spelling.Suggest(name, Model.BuiltInNames)}");
         }
 
-        string text = TextFile.Read(name);
-        if (text.AsSpan().TrimStart().StartsWith('{'))
-        {
-            FitResult fit = FitResult.FromJson(text, name);
-            return (fit.Model, fit);
-        }
-
-        return (Model.Parse(text, name), null);
+        return Read(TextFile.Read(name), name);
     }
 
     public void AddTo(Command command, bool learning) => command.AddAll(learning ? [set, fix, free, boundary, spaceOrder] : [set, boundary, spaceOrder]);
@@ -73,4 +71,15 @@ internal sealed class ModelFlags
     }
 
     public int? SpaceOrder(ParseResult parsed) => parsed.GetValue(spaceOrder);
+
+    private static (Model Model, FitResult? Fit) Read(string text, string name)
+    {
+        if (text.AsSpan().TrimStart().StartsWith('{'))
+        {
+            FitResult fit = FitResult.FromJson(text, name);
+            return (fit.Model, fit);
+        }
+
+        return (Model.Parse(text, name), null);
+    }
 }

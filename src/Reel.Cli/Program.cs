@@ -1,5 +1,7 @@
 using System.CommandLine;
+using System.Runtime;
 using System.Runtime.InteropServices;
+using Reel.Formats;
 
 namespace Reel.Cli;
 
@@ -13,8 +15,8 @@ internal static class Program
 
     private static readonly CancellationTokenSource Interruption = new();
 
-    /// <summary>Cancelled by Ctrl-C, and by the signal that batch systems send.</summary>
-    public static CancellationToken Cancellation => Interruption.Token;
+    /// <summary>Ends the running command.</summary>
+    public static CancellationToken Cancellation => Caller.Current.Cancellation;
 
     /// <summary>The MPI job that this process is part of, if any.</summary>
     public static Ranks? Ranks { get; private set; }
@@ -26,6 +28,8 @@ internal static class Program
         using var interrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, Interrupt);
         using var terminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, Interrupt);
         IgnoreFileSizeSignal();
+        CollectInForeground();
+        Caller.Current = new Shell();
         (int status, string message) = (0, "");
         try
         {
@@ -47,6 +51,12 @@ internal static class Program
         Ranks?.Finish();
         return status;
     }
+
+    /// <summary>
+    /// Turns background collections off. The setting ConcurrentGarbageCollection would too, but .NET 10's collector then
+    /// crashes, in place of running out of memory, when it fills the address space that 'ulimit -v' has left it.
+    /// </summary>
+    public static void CollectInForeground() => GCSettings.LatencyMode = GCLatencyMode.Batch;
 
     private static int Run(string[] args)
     {
@@ -90,5 +100,13 @@ internal static class Program
         signal.Cancel = !Interruption.IsCancellationRequested;
         Interruption.Cancel();
         Task.Delay(Grace).ContinueWith(_ => Environment.Exit(Interrupted), TaskScheduler.Default);
+    }
+
+    private sealed class Shell : Caller
+    {
+        /// <summary>Cancelled by Ctrl-C, and by the signal that batch systems send.</summary>
+        public override CancellationToken Cancellation => Interruption.Token;
+
+        public override OnnxModel OpenGraph(string path) => OnnxModel.Load(FileFaults.Reading(path, () => File.ReadAllBytes(path)), path);
     }
 }

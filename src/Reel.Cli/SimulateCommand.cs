@@ -1,7 +1,6 @@
 using System.CommandLine;
 using System.Globalization;
 using Reel.Data;
-using Reel.Formats;
 using Reel.Simulation;
 
 namespace Reel.Cli;
@@ -34,8 +33,8 @@ internal static class SimulateCommand
             loaded = flags.Model.Apply(parsed, loaded);
             (SimulationOptions options, Remarks remarks) = (flags.Read(parsed, fit, terminal), new());
             Simulator simulator = new(options with { Every = parsed.GetValue(every) ?? 1, Scheme = options.Scheme ?? fit?.SimulationOptions.Scheme }, remarks, Program.Cancellation);
-            using Dataset? data = shape is null ? Dataset.Open(paths, flags.Data.Read(parsed)) : null;
-            using IFrameSink sink = FrameSinks.Create(target);
+            using Dataset? data = shape is null ? Caller.Current.Open(paths, flags.Data.Read(parsed)) : null;
+            using IFrameSink sink = Caller.Current.CreateSink(target);
             Print(data is null ? simulator.Run(loaded, Grid(shape!, flags.Data.Read(parsed), fit), sink) : simulator.Run(loaded, data, sink), target, remarks, terminal);
         });
         return command;

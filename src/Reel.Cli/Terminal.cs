@@ -11,17 +11,23 @@ internal sealed class Terminal(bool json, bool quiet) : IProgress<double>, IProg
     private static readonly TimeSpan Patience = TimeSpan.FromSeconds(0.7), Refresh = TimeSpan.FromSeconds(0.1);
 
     private readonly Stopwatch clock = Stopwatch.StartNew();
+    private readonly IListener? listener = Caller.Current.Listener;
     private TimeSpan next = Patience;
     private int drawn;
 
     public bool Json => json;
 
-    public void Report(double value) => Report(new FitStatus("", value, null));
+    /// <summary>Only simulations report a bare share.</summary>
+    public void Report(double value) => Report(new FitStatus("simulating", value, value > 0 ? clock.Elapsed * (1 - value) / value : null));
 
     /// <summary>Draws the progress bar, if standard error is a terminal.</summary>
     public void Report(FitStatus value)
     {
-        if (clock.Elapsed >= next && !quiet && !Console.IsErrorRedirected)
+        if (listener is not null)
+        {
+            listener.Report(value);
+        }
+        else if (clock.Elapsed >= next && !quiet && !Console.IsErrorRedirected)
         {
             next = clock.Elapsed + Refresh;
             string bar = new string('#', (int)(BarWidth * value.Share)).PadRight(BarWidth, '.');
@@ -38,6 +44,12 @@ internal sealed class Terminal(bool json, bool quiet) : IProgress<double>, IProg
         Dispose();
         if (!DataJob.Leads)
         {
+            return;
+        }
+
+        if (listener is not null)
+        {
+            listener.Print(asJson(), asText(), notes, warnings);
             return;
         }
 

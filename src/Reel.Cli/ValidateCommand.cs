@@ -1,6 +1,5 @@
 using System.CommandLine;
 using Reel.Cli.Reporting;
-using Reel.Formats;
 using Reel.Simulation;
 
 namespace Reel.Cli;
@@ -26,7 +25,7 @@ internal static class ValidateCommand
             using OnnxModel? graph = Graph(name);
             (Model loaded, FitResult? fit) = graph is null ? ModelFlags.Load(name) : (graph.Model, null);
             (Model changed, SimulationOptions options, Remarks remarks) = (flags.Model.Apply(parsed, loaded), flags.Read(parsed, fit, terminal), new());
-            using Dataset dataset = Dataset.Open(parsed.GetRequiredValue(data), flags.Data.Read(parsed));
+            using Dataset dataset = Caller.Current.Open(parsed.GetRequiredValue(data), flags.Data.Read(parsed));
             using Output page = new(parsed.GetValue(report), [name, .. parsed.GetRequiredValue(data)]);
             Validator validator = graph?.Validator(changed, dataset, options, Program.Cancellation)
                 ?? new(Validator.Bind(changed, dataset, options, remarks), options, remarks, Program.Cancellation);
@@ -50,7 +49,7 @@ internal static class ValidateCommand
     ];
 
     private static OnnxModel? Graph(string path) =>
-        path.EndsWith(".onnx", StringComparison.OrdinalIgnoreCase) ? OnnxModel.Load(FileFaults.Reading(path, () => File.ReadAllBytes(path)), path) : null;
+        path.EndsWith(".onnx", StringComparison.OrdinalIgnoreCase) ? Caller.Current.OpenGraph(path) : null;
 
     private static void Print(Validation result, Terminal terminal) => terminal.Print(
         () => Json.Write(writer =>

@@ -8,28 +8,16 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "reel.h"
+#include "expect.h"
 
 #define NX 24
 #define NY 18
 #define CELLS (NX * NY)
-#define EXPECT(holds) expect(holds, __LINE__)
-#define OK(call) EXPECT((call) == REEL_OK)
-#define REFUSED(call, word) EXPECT((call) == REEL_BAD_INPUT && strstr(reel_last_error(), word) != NULL)
 
 static const char MODEL[] = "field u\nparam a = 1, b = 1\nboundary periodic\ndt(u) = a*dxx(u) + b*dyy(u)";
 static const reel_grid GRID = {.rank = 2, .cells = {NX, NY}, .spacing = {1, 1}};
 static const double A = 0.02, B = 0.05;
 static reel_model *model;
-static int failures;
-
-static void expect(int holds, int line)
-{
-    if (!holds) {
-        fprintf(stderr, "api_test.c:%d failed; the last error was: %s\n", line, reel_last_error());
-        failures++;
-    }
-}
 
 /* Euler's steps in closed form, for a few modes; with `rate`, their change in one step. */
 static double exact(int step, int i, int j, int rate)

@@ -37,8 +37,10 @@ public partial class ManualTests
                     });
                     break;
                 case "csharp" or "c":
-                    string source = block.Groups[1].Value == "c" ? "native/examples/phase_field.c" : "tests/Reel.Tests/Docs/Examples.cs";
-                    Assert.Empty(lines.Except(File.ReadLines(Path.Combine(Root, source)).Select(line => line.Trim())));
+                    string[] sources = block.Groups[1].Value == "c"
+                        ? Directory.GetFiles(Path.Combine(Root, "native/examples"), "*.c")
+                        : [Path.Combine(Root, "tests/Reel.Tests/Docs/Examples.cs")];
+                    Assert.Empty(lines.Except(sources.SelectMany(File.ReadLines).Select(line => line.Trim())));
                     break;
             }
         }

@@ -1,0 +1,161 @@
+"""Describes the user's arrays to the library, which reads them where they lie."""
+import os
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from ctypes import Array as CArray, byref, c_int64, c_void_p
+from typing import Any
+
+import numpy as np
+
+from . import _library
+from ._errors import InputError
+
+# By reel_type.
+TYPES = [np.dtype(code) for code in ("f8", "f4", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8")]
+
+# The axis that marks a table's columns.
+ROW = "row"
+
+# The name of an array that has none. A model of one field takes it for that field.
+NAMELESS = "values"
+
+Named = tuple[str, Any, Sequence[str]]
+
+
+class Unreadable(Exception):
+    """An entry is no array of real numbers. That matters only if the model needs it."""
+
+
+class Data:
+    """A reel_data, and the arrays that must outlive every job on it."""
+
+    def __init__(self) -> None:
+        self.handle = c_void_p()
+        self.held: list[np.ndarray] = []
+        self.left_out: list[str] = []
+
+    def fill(self, data: object) -> None:
+        _library.call("data_create", byref(self.handle))
+        runs = data if isinstance(data, (list, tuple)) else [] if data is None else [data]
+        for run, source in enumerate(runs):
+            if isinstance(source, (str, os.PathLike)):
+                _library.call("data_add_file", self.handle, _library.encode(os.fsdecode(source)))
+            else:
+                self._add_run(run, source)
+
+    def explain(self, message: str) -> str:
+        """A message, and what the library could not know."""
+        return f"{message}. Left out of the data: {'; '.join(self.left_out)}" if self.left_out else message
+
+    def _add_run(self, run: int, source: object) -> None:
+        before = len(self.held)
+        for name, values, axes in _arrays_of(source):
+            try:
+                self._add(run, name, values, axes)
+            except Unreadable as reason:
+                self.left_out.append(f"'{name}', which {reason}")
+        if len(self.held) == before:
+            raise InputError(self.explain("the data hold no arrays of numbers"))
+
+    def _add(self, run: int, name: str, values: Any, axes: Sequence[str]) -> None:
+        array = _numbers(values)
+        described = _library.Array(
+            name=_library.encode(name), values=array.ctypes.data, type=TYPES.index(array.dtype), rank=array.ndim,
+            shape=_int64s(array.shape), byte_strides=_int64s(array.strides),
+            axes=_library.encode(",".join(axis.replace(",", " ") for axis in axes)))
+        self.held.append(array)
+        if np.ma.getmask(values) is not np.ma.nomask:
+            holes = np.asarray(np.ma.getmask(values))
+            described.holes, described.hole_strides = holes.ctypes.data, _int64s(holes.strides)
+            self.held.append(holes)
+        _library.call("data_add_array", self.handle, run, byref(described))
+
+
+def _int64s(values: Sequence[int]) -> "CArray[c_int64]":
+    return (c_int64 * len(values))(*values)
+
+
+def _is(value: object, module: str, kind: str) -> bool:
+    """Tests for a class of an optional package, without importing it."""
+    return isinstance(value, getattr(sys.modules.get(module), kind, ()))
+
+
+def _arrays_of(source: Any) -> Iterator[Named]:
+    if _is(source, "xarray", "DataArray"):
+        yield from _labelled(NAMELESS if source.name is None else source.name, source.variable)
+        for name, coordinate in source.coords.variables.items():
+            yield from _labelled(name, coordinate)
+    elif _is(source, "xarray", "Dataset"):
+        for name, variable in source.variables.items():
+            yield from _labelled(name, variable)
+    elif _is(source, "pandas", "DataFrame") or _is(source, "pandas", "Series"):
+        yield from _columns(source)
+    elif isinstance(source, Mapping):
+        yield from _entries(source)
+    elif isinstance(source, np.ndarray):
+        yield from _fields(source) if source.dtype.names else [(NAMELESS, source, [])]
+    else:
+        raise InputError(f"the data cannot be a {type(source).__name__}; give a dict of arrays, an xarray Dataset or "
+                         "DataArray, a pandas table, a path, or a list of these")
+
+
+def _labelled(name: object, variable: Any) -> Iterator[Named]:
+    yield str(name), variable.values, [str(axis) for axis in variable.dims]
+
+
+def _entries(source: Mapping[Any, Any]) -> Iterator[Named]:
+    """An xarray among the values brings its coordinates, where the dict has none of their names."""
+    coordinates: dict[object, Any] = {}
+    for name, values in source.items():
+        if _is(values, "xarray", "DataArray"):
+            yield from _labelled(name, values.variable)
+            coordinates.update(values.coords.variables)
+        else:
+            yield str(name), values, []
+    for name, coordinate in coordinates.items():
+        if name not in source:
+            yield from _labelled(name, coordinate)
+
+
+def _fields(records: np.ndarray) -> list[Named]:
+    """A structured vector, as from np.genfromtxt(names=True), is a table."""
+    return [(name, records[name], [ROW] if records[name].ndim == 1 else []) for name in records.dtype.names or ()]
+
+
+def _columns(table: Any) -> Iterator[Named]:
+    columns = [(NAMELESS if table.name is None else table.name, table)] if table.ndim == 1 else list(table.items())
+    levels = [name for name in table.index.names if name is not None and name not in [own for own, _ in columns]]
+    for name, column in [(name, table.index.get_level_values(name)) for name in levels] + columns:
+        yield str(name), _plain(column), [ROW]
+
+
+def _plain(column: Any) -> Any:
+    """pandas has types of its own for numbers that may be missing, and for times in a zone."""
+    if isinstance(column.dtype, np.dtype):
+        return column.to_numpy()
+    if column.dtype.kind == "M":
+        return column.to_numpy("datetime64[ns]")
+    return column.to_numpy(float, na_value=np.nan) if column.dtype.kind in "biuf" else np.asarray(column)
+
+
+def _numbers(values: Any) -> np.ndarray:
+    """The values as one of TYPES. Only rare types are copied."""
+    if isinstance(values, (list, tuple)) and len({np.shape(item) for item in values if isinstance(item, np.ndarray)}) > 1:
+        raise Unreadable("holds arrays of different shapes")
+    try:
+        array = np.asarray(values)
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise Unreadable(f"is no array: {error}") from error
+    if array.size == 0:
+        raise Unreadable(f"is empty, with the shape {array.shape}")
+    if array.dtype in TYPES:
+        return array
+    if array.dtype.kind == "b":
+        return array.view(np.uint8)
+    if array.dtype.kind in "mM":
+        return (array - np.nanmin(array) if array.dtype.kind == "M" else array) / np.timedelta64(1, "s")
+    if array.dtype.kind in "iuf":
+        return array.astype(np.float32 if array.dtype.kind == "f" and array.itemsize <= 4 else np.float64)
+    if array.dtype.kind == "c":
+        raise Unreadable("is complex; give its .real and .imag as two arrays")
+    raise Unreadable(f"holds the type {array.dtype}, not numbers")

@@ -1,0 +1,159 @@
+"""What fits and validations return. Each is the command's JSON and its printed table, so it needs no library to be read."""
+import html
+import json
+import math
+import os
+import re
+import uuid
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, Optional, Union
+
+from ._errors import InputError, UnknownName
+from ._functions import Function
+from ._job import Job
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PathName = Union[str, "os.PathLike[str]"]
+
+NOTE, WARNING = "note: ", "warning: "
+
+# Keywords of a fit that a later report must not repeat: they are in the result already, or name its files.
+SPENT = {"set", "fix", "free", "output", "o", "report", "checkpoint", "checkpoint_every"}
+
+
+def remarks(text: str, mark: str) -> list[str]:
+    """The notes or the warnings of a printed result. There they name keywords, and in its JSON flags."""
+    return [line[len(mark):] for line in text.split("\n") if line.startswith(mark)]
+
+
+class Parameter(NamedTuple):
+    """A learned value. ±1.96 `stderr` is a 95% interval; it is infinite if the data cannot determine the value."""
+
+    name: str
+    value: float
+    stderr: float
+    identifiable: bool
+
+    def __float__(self) -> float:
+        return self.value
+
+
+class Result:
+    """What the command would print."""
+
+    def __init__(self, json_text: str, text: str) -> None:
+        self._json, self._text = json_text, text
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to doubt the result. A sound one has none."""
+        return remarks(self._text, WARNING)
+
+    @property
+    def notes(self) -> list[str]:
+        """Choices that Reel made."""
+        return remarks(self._text, NOTE)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The command's JSON."""
+        return json.loads(self._json)
+
+    def __repr__(self) -> str:
+        return self._text
+
+    def __reduce__(self) -> tuple[type, tuple[str, str]]:
+        return type(self), (self._json, self._text)
+
+    def _repr_html_(self) -> str:
+        tables = "\n".join(line for line in self._text.split("\n") if not line.startswith((NOTE, WARNING)))
+        parts = [_table(block, headed=index == 0) for index, block in enumerate(tables.split("\n\n"))]
+        parts += [f"<p><strong>Warning:</strong> {html.escape(warning)}</p>" for warning in self.warnings]
+        parts += [f"<p><small>{html.escape(note)}</small></p>" for note in self.notes]
+        return "\n".join(parts)
+
+
+def _table(text: str, headed: bool) -> str:
+    """Printed columns are two spaces or more apart."""
+    rows = []
+    for index, line in enumerate(text.splitlines()):
+        tag = "th" if headed and index == 0 else "td"
+        cells = (f'<{tag} style="text-align: left">{html.escape(cell)}</{tag}>' for cell in re.split(" {2,}", line))
+        rows.append(f"<tr>{''.join(cells)}</tr>")
+    return f"<table>{''.join(rows)}</table>"
+
+
+class Validation(Result):
+    """How far a simulation from the data's first frame strays from the later ones."""
+
+    @property
+    def mse(self) -> dict[str, float]:
+        """The mean squared error of each field."""
+        return self._numbers("mse")
+
+    @property
+    def relative_error(self) -> dict[str, float]:
+        """The root of each field's mean squared error, as a share of its own root mean square."""
+        return self._numbers("relative_error")
+
+    def _numbers(self, key: str) -> dict[str, float]:
+        return {name: _number(value) for name, value in self.to_dict()[key].items()}
+
+
+def _number(value: Optional[float]) -> float:
+    """JSON has null for infinity."""
+    return math.inf if value is None else float(value)
+
+
+class Fit(Result):
+    """The learned values, and how far to trust them. It may stand wherever a model may."""
+
+    def __init__(self, json_text: str, text: str, data: object = None, options: Optional[Mapping[str, object]] = None) -> None:
+        super().__init__(json_text, text)
+        self._data = data
+        self._options = {name: value for name, value in (options or {}).items() if name not in SPENT}
+        entries = self.to_dict()
+        self.method: str = entries["method"]
+        self.parameters = {name: Parameter(name, float(entry["value"]), _number(entry["stderr"]), entry["identifiable"])
+                           for name, entry in entries["parameters"].items()}
+        self.functions = {name: Function(name, entry) for name, entry in entries.get("functions", {}).items()}
+
+    def __getitem__(self, name: str) -> Parameter:
+        if name not in self.parameters:
+            raise UnknownName(f"the fit has no parameter {name!r}; it has {', '.join(self.parameters) or 'none'}")
+        return self.parameters[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.parameters)
+
+    def save(self, path: PathName) -> None:
+        """Writes a fit.json, which `reel.load` and the command read. The file appears whole or not at all."""
+        target = Path(os.path.realpath(path))
+        draft = target.with_name(f".{target.name}.{uuid.uuid4().hex}")
+        try:
+            with open(draft, "x", encoding="utf-8") as file:
+                file.write(self._json + "\n")
+                file.flush()
+                os.fsync(file.fileno())
+            os.replace(draft, target)
+        except OSError as error:
+            raise InputError(f"cannot write {os.fspath(path)}: {error.strerror}") from error
+        finally:
+            if os.path.lexists(draft):
+                draft.unlink()
+
+    def report(self, path: PathName, data: object = None, **options: object) -> None:
+        """Writes a page with the fit, and a simulation of it beside the data.
+
+        By default those are the data that it was fitted to. A fit that was loaded or unpickled has none.
+        """
+        if data is None:
+            data, options = self._data, {**self._options, **options}
+        Job("report", self._json, data, {**options, "output": path})
+
+    def plot(self) -> "Figure":
+        """Draws each parameter's 95% interval, and each function with its band. It needs matplotlib."""
+        from ._plot import draw
+        return draw(list(self.parameters.values()), list(self.functions.values()))

@@ -1,0 +1,92 @@
+"""Arrays as people hold them."""
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas
+import pytest
+import xarray
+
+import reel
+from drift import DATA, MODEL, T, U, X, Y, error
+
+LABELLED = xarray.Dataset(dict(u=(("y", "time", "x"), U.transpose(2, 0, 1))), dict(time=T, x=X, y=Y))
+WILD = np.where(np.arange(U.size).reshape(U.shape) % 4001 == 2000, 99.0, U)
+
+
+def packed_records() -> np.ndarray:
+    """Their strides are no multiple of a number's size."""
+    records = np.zeros(U.shape, [("flag", "u1"), ("u", "f8")])
+    records["u"] = U
+    return records["u"]
+
+
+def with_missing_cells() -> Any:
+    table = LABELLED.to_dataframe().astype("Float64")
+    table.iloc[::4001] = pandas.NA
+    return table
+
+
+FORMS: dict[str, Callable[[], object]] = {
+    "dataset": lambda: LABELLED,
+    "data array": lambda: LABELLED.u,
+    "nameless data array": lambda: LABELLED.u.rename(None),
+    "dict of a data array": lambda: dict(u=LABELLED.u),
+    "dates": lambda: LABELLED.assign_coords(time=np.datetime64("2020-01-01") + np.arange(24) * np.timedelta64(20, "ms")),
+    "shuffled table": lambda: LABELLED.to_dataframe().reset_index().sample(frac=1, random_state=0).assign(remark="text"),
+    "indexed series": lambda: LABELLED.u.to_series(),
+    "nullable table": with_missing_cells,
+    "records": lambda: LABELLED.to_dataframe().to_records(),
+    "masked": lambda: {**DATA, "u": np.ma.masked_greater(WILD, 50)},
+    "masked and transposed": lambda: {**DATA, "u": np.ma.masked_greater(WILD.T.copy(), 50).T},
+    "fortran float32": lambda: {**DATA, "u": np.asfortranarray(U, "f4")},
+    "reversed": lambda: {**DATA, "u": U[:, ::-1], "x": X[::-1]},
+    "packed": lambda: {**DATA, "u": packed_records()},
+    "big-endian": lambda: {**DATA, "u": U.astype(">f8")},
+    "integers": lambda: {**DATA, "u": np.rint(1e8 * U).astype("i4")},
+    "lists": lambda: {name: values.tolist() for name, values in DATA.items()},
+    "runs": lambda: [{**DATA, "u": U[:12], "t": T[:12]}, LABELLED.transpose("time", "x", "y").isel(time=slice(12, None))],
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_each_form_gives_the_true_values(form: str) -> None:
+    assert error(reel.fit(MODEL, FORMS[form]())) < 1e-4
+
+
+def test_files_and_arrays_mix_as_runs() -> None:
+    np.savez("first run.npz", **DATA)
+    alone, both = reel.fit(MODEL, DATA), reel.fit(MODEL, [Path("first run.npz"), DATA])
+    assert both.to_dict()["rows"] == 2 * alone.to_dict()["rows"] and error(both) < 1e-4
+
+
+def test_keywords_describe_bare_arrays() -> None:
+    fit = reel.fit(MODEL, dict(heat=U), var=dict(u="heat"), axes=["t", "x", "y"], coord=dict(t=T),
+                   spacing=dict(x=np.float32(0.125), y="1/10"), slice=dict(x=slice(2, None)))
+    assert error(fit) < 1e-4 and fit.to_dict()["grid"]["x"]["count"] == 28
+
+
+def test_an_input_may_be_broadcast() -> None:
+    fit = reel.fit(MODEL.replace("c*dx", "c*v*dx") + "input v", {**DATA, "v": np.broadcast_to(2.0, U.shape)})
+    assert fit["c"].value == pytest.approx(0.15, rel=1e-4)
+
+
+@pytest.mark.parametrize("data, words", [
+    (None, "no data"),
+    (3, "cannot be a int"),
+    ([[1.0, 2.0]], "cannot be a list"),
+    ({}, "no arrays"),
+    ("absent.npz", "absent.npz"),
+    (dict(u=U), "spacing"),
+    ({**DATA, "u": U + 1j}, "'u', which is complex"),
+    ({**DATA, "u": U.astype(str)}, "'u', which holds the type"),
+    ({**DATA, "u": U[:0]}, "'u', which is empty"),
+    ({**DATA, "u": [U[0], U[1, 1:]]}, "different shapes"),
+    ({**DATA, "u": U[0, 0]}, "26"),
+    ({**DATA, "u": np.zeros((1,) * 9)}, "9 axes"),
+])
+def test_bad_data_are_named(data: object, words: str) -> None:
+    with pytest.raises(reel.InputError, match=words) as caught:
+        reel.fit(MODEL, data)
+    assert "--" not in str(caught.value)
