@@ -1,7 +1,15 @@
 namespace Reel.Models;
 
 /// <summary>Turns a parsed model into its system of equations, with the user's changes to values and to what is learned.</summary>
-internal sealed class Binder(ModelSyntax syntax, IReadOnlyDictionary<string, double> values, IReadOnlyDictionary<string, bool> learned)
+/// <param name="syntax">The model as typed.</param>
+/// <param name="values">By name, values that replace the typed ones. That of k holds for every k[i] without its own.</param>
+/// <param name="learned">Likewise, what is learned.</param>
+/// <param name="members">By name, how many values a parameter per run, frame or sensor has, where that is known.</param>
+internal sealed class Binder(
+    ModelSyntax syntax,
+    IReadOnlyDictionary<string, double> values,
+    IReadOnlyDictionary<string, bool> learned,
+    IReadOnlyDictionary<string, int> members)
 {
     /// <summary>The size of <c>field eta[n]</c> when nothing sets n and there are no data to count.</summary>
     private const int DefaultFamily = 2;
@@ -10,12 +18,13 @@ internal sealed class Binder(ModelSyntax syntax, IReadOnlyDictionary<string, dou
     private readonly List<Declaration> scalars = [];
     private readonly Dictionary<int, double?> settled = [];
     private readonly List<string> slots = [];
+    private readonly List<Declaration> arrays = [];
     private readonly List<Family> families = [];
 
     public EquationSystem Bind()
     {
         DeclareScalars();
-        DeclareArrays(Declared.Field);
+        DeclareArrays(Declared.Field, Declared.Hidden);
         scope.Fields = slots.Count;
         DeclareArrays(Declared.Input);
         if (scope.Fields == 0)
@@ -34,9 +43,40 @@ internal sealed class Binder(ModelSyntax syntax, IReadOnlyDictionary<string, dou
         }
 
         Scalar[] resolved = [.. scalars.Select(Resolve)];
-        Limits.Check(resolved.Count(scalar => scalar.Learned), Limits.Parameters, "parameters", syntax.Start);
-        return new([.. slots.Take(scope.Fields)], [.. slots.Skip(scope.Fields)], resolved, Equations(), Starts(), [.. families]);
+        Limits.Check(resolved.Count(scalar => scalar.Learned && scalar.Per == Per.Model), Limits.Parameters, "parameters", syntax.Start);
+        EquationSystem system = new(
+            [.. slots.Take(scope.Fields)], [.. slots.Skip(scope.Fields)], resolved, Equations(), Starts(resolved), [.. families]);
+        Array.ForEach(system.Equations, equation => CheckDynamic(equation.Right, resolved, equation.Place));
+        if (syntax.IsExperiment)
+        {
+            return system with { Experiment = new ExperimentBinder(syntax, scope, system, [.. arrays]).Bind() };
+        }
+
+        return syntax.StartRates is [(NameSyntax field, _), ..]
+            ? throw field.Place.Error($"'init dt({field.Name})' belongs to an experiment; give the model a 'domain'")
+            : system;
     }
+
+    /// <summary>Refuses, in what drives the fields, that which belongs to their measurement.</summary>
+    public static void CheckDynamic(Expr e, Scalar[] scalars, Place place)
+    {
+        if (e.Has(Uses.Instruments))
+        {
+            throw place.Error("mean, integral, probe and blur belong in 'observe'");
+        }
+
+        foreach (Scalar scalar in Expr.Nodes(e).Where(node => node.Op == Op.Scalar).Select(node => scalars[node.Index]))
+        {
+            if (scalar.Per is Per.Frame or Per.Sensor)
+            {
+                throw place.Error($"'{scalar.Stem}' has a value per {Spelling.Word(scalar.Per)}, so it belongs in 'observe'");
+            }
+        }
+    }
+
+    private static T? Setting<T>(IReadOnlyDictionary<string, T> settings, Declaration scalar)
+        where T : struct =>
+        settings.TryGetValue(scalar.Name, out T own) || settings.TryGetValue(scalar.Name.Split('[')[0], out own) ? own : null;
 
     private static bool MentionsNames(Syntax e) => e switch
     {
@@ -51,7 +91,7 @@ internal sealed class Binder(ModelSyntax syntax, IReadOnlyDictionary<string, dou
         foreach (Declaration declaration in syntax.Declarations)
         {
             // A constant made of other names follows them, like a let.
-            if (declaration.Kind == Declared.Let || (declaration.Kind == Declared.Const && MentionsNames(declaration.Value!)))
+            if (declaration.Kind == Declared.Let || (declaration.Kind == Declared.Const && declaration.Per == Per.Model && MentionsNames(declaration.Value!)))
             {
                 scope.Defer(declaration);
             }
@@ -65,14 +105,22 @@ internal sealed class Binder(ModelSyntax syntax, IReadOnlyDictionary<string, dou
     private void DeclareScalar(Declaration declaration)
     {
         scope.Define(declaration.Name, Expr.Scalar(scalars.Count), declaration.Place);
-        scalars.Add(declaration);
+        if (!members.TryGetValue(declaration.Name, out int count))
+        {
+            scalars.Add(declaration);
+            return;
+        }
+
+        Limits.Check(members.Values.Sum(each => (long)each), Limits.Members, "values per run, frame or sensor", declaration.Place);
+        scalars.AddRange(Enumerable.Range(0, count).Select(member => declaration with { Name = $"{declaration.Name}[{member}]" }));
     }
 
-    private void DeclareArrays(Declared kind)
+    private void DeclareArrays(params Declared[] kinds)
     {
-        foreach (Declaration array in syntax.Declarations.Where(declaration => declaration.Kind == kind))
+        foreach (Declaration array in syntax.Declarations.Where(declaration => kinds.Contains(declaration.Kind)))
         {
             scope.Define(array.Name, array.Value is null ? NewSlot(array.Name, array.Place) : NewFamily(array, array.Value), array.Place);
+            arrays.AddRange(Enumerable.Repeat(array, slots.Count - arrays.Count));
         }
     }
 
@@ -121,7 +169,7 @@ internal sealed class Binder(ModelSyntax syntax, IReadOnlyDictionary<string, dou
         if (settled.TryAdd(index, null))
         {
             Limits.Check(settled.Values.Count(value => value is null), Limits.Nesting, "values defined by one another", scalar.Place);
-            settled[index] = values.TryGetValue(scalar.Name, out double given) ? given : Constant(scalar.Value!);
+            settled[index] = Setting(values, scalar) ?? Constant(scalar.Value!);
         }
 
         return settled[index] ?? throw scalar.Place.Error($"'{scalar.Name}' is defined in terms of itself");
@@ -136,7 +184,7 @@ internal sealed class Binder(ModelSyntax syntax, IReadOnlyDictionary<string, dou
         return !(lower < upper) ? throw scalar.Place.Error($"the bounds {bounds} of '{scalar.Name}' leave no room")
             : !double.IsFinite(value) ? throw scalar.Place.Error($"'{scalar.Name}' needs a finite value")
             : value < lower || value > upper ? throw scalar.Place.Error($"{scalar.Name} = {Spelling.Number(value, 6)} lies outside its bounds {bounds}")
-            : new(scalar.Name, value, lower, upper, learned.GetValueOrDefault(scalar.Name, scalar.Kind == Declared.Param));
+            : new(scalar.Name, value, lower, upper, Setting(learned, scalar) ?? scalar.Kind == Declared.Param) { Per = scalar.Per };
     }
 
     private Equation[] Equations()
@@ -198,7 +246,7 @@ internal sealed class Binder(ModelSyntax syntax, IReadOnlyDictionary<string, dou
         : e.Has(Uses.Setup) ? throw place.Error("random numbers and the lengths Lx, Ly, Lz belong in 'init'; give an equation its noise as an input")
         : e;
 
-    private Expr?[] Starts()
+    private Expr?[] Starts(Scalar[] resolved)
     {
         Expr?[] starts = new Expr?[slots.Count];
         foreach ((NameSyntax name, Syntax typed) in syntax.Starts)
@@ -212,6 +260,7 @@ internal sealed class Binder(ModelSyntax syntax, IReadOnlyDictionary<string, dou
             for (int member = 0; member < target.Members.Length; member++)
             {
                 (Expr array, Expr start) = (target[member], value[member]);
+                CheckDynamic(start, resolved, typed.Place);
                 starts[array.Op == Op.Array ? array.Index : throw name.Place.Error($"'{name.Name}' is neither a field nor an input")] =
                     starts[array.Index] is not null ? throw name.Place.Error($"'{slots[array.Index]}' has two init statements")
                     : start.Has(Uses.Vector) ? throw Operators.MisplacedVector(typed.Place)

@@ -31,6 +31,23 @@ internal static class Calculus
         }
     }
 
+    /// <summary>A function that gives an expression's change, to first order, when each leaf changes as <paramref name="leaves"/> says.</summary>
+    public static Func<Expr, Expr> Variation(Func<Expr, Expr> leaves)
+    {
+        Dictionary<Expr, Expr> done = [];
+        return Change;
+
+        Expr Change(Expr e)
+        {
+            if (!done.TryGetValue(e, out Expr? change))
+            {
+                done[e] = change = e.Args.Length == 0 ? leaves(e) : ChainRule(e, Array.ConvertAll(e.Args, Change));
+            }
+
+            return change;
+        }
+    }
+
     /// <summary>The partial derivative of a function call by one of its arguments.</summary>
     public static Expr Partial(Expr call, int argument)
     {

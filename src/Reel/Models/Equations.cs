@@ -1,7 +1,17 @@
 namespace Reel.Models;
 
 /// <summary>A constant or a parameter.</summary>
-internal sealed record Scalar(string Name, double Value, double Lower, double Upper, bool Learned);
+internal sealed record Scalar(string Name, double Value, double Lower, double Upper, bool Learned)
+{
+    /// <summary>
+    /// What it has one value for. Once the values are counted they are consecutive scalars, k[0], k[1] …, and
+    /// expressions hold the first.
+    /// </summary>
+    public Per Per { get; init; }
+
+    /// <summary>The name as declared: k for k[2].</summary>
+    public string Stem => Name.EndsWith(']') ? Name[..Name.IndexOf('[')] : Name;
+}
 
 /// <summary>
 /// Time derivative number <paramref name="Order"/> of field <paramref name="Field"/> equals <paramref name="Right"/>,
@@ -25,6 +35,9 @@ internal sealed record Family(string Name, int Members, string? Size);
 internal sealed record EquationSystem(
     string[] Fields, string[] Inputs, Scalar[] Scalars, Equation[] Equations, Expr?[] Starts, Family[] Families)
 {
+    /// <summary>Null unless the model is fitted by simulation.</summary>
+    public Experiment? Experiment { get; init; }
+
     public int Slots => Fields.Length + Inputs.Length;
 
     /// <summary>The fewest space axes that the equations make sense on.</summary>
@@ -32,6 +45,33 @@ internal sealed record EquationSystem(
         .Where(node => node.Op is Op.Coordinate or Op.Derivative).Select(node => node.Index).DefaultIfEmpty().Max();
 
     public double[] Values => Array.ConvertAll(Scalars, scalar => scalar.Value);
+
+    /// <summary>Each axis that a statement of an experiment needs, with the statement's place.</summary>
+    public IEnumerable<(int Axis, Place Place)> NamedAxes()
+    {
+        Experiment experiment = Experiment!;
+        (Expr? Value, Place Place)[] statements =
+        [
+            .. Equations.Select(equation => (equation.Right, equation.Place)),
+            .. Starts.Zip(experiment.Places),
+            .. experiment.StartRates.Zip(experiment.Places),
+            .. experiment.Conditions.Select(condition => (condition.Balance, condition.Place)),
+            .. experiment.Observables.Select(observable => (observable.Value, observable.Place)),
+        ];
+        IEnumerable<(int, Place)> named =
+            from statement in statements
+            from node in Expr.Nodes(statement.Value ?? Expr.Zero)
+            where node.Op is Op.Coordinate or Op.Derivative or Op.Probe
+            select (node.Index, statement.Place);
+        return named.Concat(experiment.Conditions.Select(condition => (condition.Side.Axis, condition.Place)));
+    }
+
+    /// <summary>A function that makes an expression hold run <paramref name="run"/>'s own values of the parameters <c>per run</c>.</summary>
+    public Func<Expr, Expr> InRun(int run) => Algebra.Rewriter(Uses.Scalars, node =>
+        node.Op == Op.Scalar && Scalars[node.Index].Per == Per.Run ? Expr.Scalar(node.Index + run) : node);
+
+    /// <summary>How many values a declared name has.</summary>
+    public int Members(string stem) => Scalars.Count(scalar => scalar.Stem == stem);
 
     public string SlotName(int slot) => slot < Fields.Length ? Fields[slot] : Inputs[slot - Fields.Length];
 

@@ -55,6 +55,15 @@ internal enum Op
 
     /// <summary>In <c>init</c> only: the domain's length along axis <c>Index</c>.</summary>
     Length,
+
+    /// <summary>In <c>observe</c> only: the integral over the body, or the mean if <c>Value</c> is 1.</summary>
+    Integral,
+
+    /// <summary>In <c>observe</c> only: <c>Args[0]</c> where the coordinate along axis <c>Index</c> is <c>Args[1]</c>.</summary>
+    Probe,
+
+    /// <summary>In <c>observe</c> only: <c>Args[0]</c> through a Gaussian whose deviation is <c>Args[1]</c>.</summary>
+    Blur,
 }
 
 /// <summary>Pointwise functions. Each gives NaN for a NaN, so that holes spread to exactly the rows they touch.</summary>
@@ -94,6 +103,9 @@ internal enum Uses
     Vector = 64,
     Noise = 128,
     Setup = 256,
+
+    /// <summary>A mean, an integral, a probe or a blur.</summary>
+    Instruments = 512,
 
     /// <summary>Anything that differs from cell to cell.</summary>
     Space = Arrays | Rates | Coordinates | Noise,
@@ -149,6 +161,9 @@ internal sealed class Expr : IEquatable<Expr>
     public bool IsNumber => Op == Op.Number;
 
     public bool IsZero => IsNumber && Value == 0;
+
+    /// <summary>True for a node whose value at a point depends on its argument at other points.</summary>
+    public bool ReadsBody => (OwnUses(Op) & (Uses.Neighbours | Uses.Instruments)) != 0;
 
     public static implicit operator Expr(double value) => new(Op.Number, value: value);
 
@@ -211,6 +226,7 @@ internal sealed class Expr : IEquatable<Expr>
         Op.Gradient => Uses.Neighbours | Uses.Vector,
         Op.Noise => Uses.Noise | Uses.Setup,
         Op.Draw or Op.Length => Uses.Setup,
+        Op.Integral or Op.Probe or Op.Blur => Uses.Instruments,
         _ => Uses.None,
     };
 

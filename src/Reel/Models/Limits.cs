@@ -8,6 +8,10 @@ internal static class Limits
     public const int Nesting = 200;
     public const int Arrays = 256;
     public const int Parameters = 500;
+
+    /// <summary>Values of all the parameters that have one per run, frame or sensor.</summary>
+    public const int Members = 2000;
+
     public const int DerivativeOrder = 12;
 
     /// <summary>Terms of one equation after expansion.</summary>

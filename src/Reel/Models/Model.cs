@@ -8,11 +8,13 @@ public sealed class Model
     private readonly ModelSyntax syntax;
     private readonly Dictionary<string, double> changed;
     private readonly Dictionary<string, bool> learned;
+    private readonly Dictionary<string, int> members;
 
-    private Model(string text, ModelSyntax syntax, Dictionary<string, double> changed, Dictionary<string, bool> learned)
+    private Model(
+        string text, ModelSyntax syntax, Dictionary<string, double> changed, Dictionary<string, bool> learned, Dictionary<string, int> members)
     {
-        (Text, this.syntax, this.changed, this.learned) = (text, syntax, changed, learned);
-        System = new Binder(syntax, changed, learned).Bind();
+        (Text, this.syntax, this.changed, this.learned, this.members) = (text, syntax, changed, learned, members);
+        System = new Binder(syntax, changed, learned, members).Bind();
         Values = System.Scalars.ToDictionary(scalar => scalar.Name, scalar => scalar.Value);
         Parameters = [.. System.Scalars.Where(scalar => scalar.Learned).Select(scalar => scalar.Name)];
     }
@@ -32,6 +34,9 @@ public sealed class Model
     /// <summary>The value of every constant and parameter.</summary>
     public IReadOnlyDictionary<string, double> Values { get; }
 
+    /// <summary>True if the model has a <c>domain</c>, <c>hidden</c>, <c>at</c> or <c>observe</c>, and so is fitted by simulation.</summary>
+    public bool IsExperiment => System.Experiment is not null;
+
     internal static IReadOnlyList<string> BuiltInNames { get; } = ["sintering", "nanovoid"];
 
     /// <summary>What errors call the model: its file.</summary>
@@ -47,7 +52,7 @@ public sealed class Model
     public static Model Parse(string text, string name = "model")
     {
         ArgumentNullException.ThrowIfNull(text);
-        return new(text, Parser.Parse(text, name), [], []);
+        return new(text, Parser.Parse(text, name), [], [], []);
     }
 
     /// <summary>A model that ships with Reel: <c>sintering</c> or <c>nanovoid</c>.</summary>
@@ -74,12 +79,52 @@ public sealed class Model
     internal Model Set(IEnumerable<KeyValuePair<string, double>> values)
     {
         Dictionary<string, double> next = new(changed);
+        Dictionary<string, int> counts = new(members);
         foreach ((string name, double value) in values)
         {
-            next[Declared(name)] = value;
+            Put(next, Declared(name, counts), value);
         }
 
-        return new(Text, syntax, next, learned);
+        return new(Text, syntax, next, learned, counts);
+    }
+
+    /// <summary>This model with so many values, k[0], k[1] …, for each parameter that has one per run, frame or sensor.</summary>
+    /// <param name="count">Gives the number for a parameter.</param>
+    /// <exception cref="ReelException">A value past that number has been set or held.</exception>
+    internal Model Expand(Func<Scalar, int> count)
+    {
+        Dictionary<string, int> counts = [];
+        foreach (Scalar scalar in System.Scalars.Where(scalar => scalar.Per != Per.Model).DistinctBy(scalar => scalar.Stem))
+        {
+            int wanted = counts[scalar.Stem] = count(scalar);
+            if (members.GetValueOrDefault(scalar.Stem) is int had && had > wanted)
+            {
+                throw new ReelException($"there is no {scalar.Stem}[{had - 1}]: the data have {wanted} "
+                    + $"{Spelling.Word(scalar.Per)}{(wanted == 1 ? "" : "s")}, counted from 0");
+            }
+        }
+
+        return counts.Count == 0 ? this : new(Text, syntax, changed, learned, counts);
+    }
+
+    /// <summary>This model with one value again for a parameter per run, frame or sensor: the mean of those it has.</summary>
+    internal Model Collapse(string stem)
+    {
+        Dictionary<string, double> next = new(changed);
+        Dictionary<string, bool> learning = new(learned);
+        Put(next, stem, System.Scalars.Where(scalar => scalar.Stem == stem).Average(scalar => scalar.Value));
+        Put(learning, stem, System.Scalars.Any(scalar => scalar.Stem == stem && scalar.Learned));
+        return new(Text, syntax, next, learning, members.Where(entry => entry.Key != stem).ToDictionary());
+    }
+
+    /// <exception cref="ReelException">The model is an experiment, which <paramref name="holder"/> cannot hold.</exception>
+    internal void RefuseExperiment(string holder)
+    {
+        if (IsExperiment)
+        {
+            throw new ReelException($"{Name} is an experiment (it has a domain, hidden, at or observe), which {holder} "
+                + "cannot hold; an experiment is simulated whole, with fit, simulate or validate");
+        }
     }
 
     /// <summary>This model with a value for each scalar, in their order.</summary>
@@ -88,15 +133,53 @@ public sealed class Model
     private Model Learn(IEnumerable<string> names, bool learn)
     {
         Dictionary<string, bool> next = new(learned);
-        foreach (string name in names.Select(Declared))
+        Dictionary<string, int> counts = new(members);
+        foreach (string name in names.Select(name => Declared(name, counts)))
         {
-            next[name] = learn && System.Families.Any(family => family.Size == name)
-                ? throw new ReelException($"'{name}' is the size of a family, and cannot be learned")
-                : learn;
+            if (learn && System.Families.Any(family => family.Size == name))
+            {
+                throw new ReelException($"'{name}' is the size of a family, and cannot be learned");
+            }
+
+            Put(next, name, learn);
         }
 
-        return new(Text, syntax, changed, next);
+        return new(Text, syntax, changed, next, counts);
     }
 
-    private string Declared(string name) => System.Scalars[System.ScalarIndex(name)].Name;
+    /// <summary>A setting for k replaces those for k[0], k[1] ….</summary>
+    private static void Put<T>(Dictionary<string, T> settings, string name, T value)
+    {
+        if (!name.EndsWith(']'))
+        {
+            settings.Keys.Where(key => key.StartsWith($"{name}[", StringComparison.Ordinal)).ToList().ForEach(key => settings.Remove(key));
+        }
+
+        settings[name] = value;
+    }
+
+    /// <summary>The name as the model spells it. Naming k[2] gives k at least three values, in <paramref name="counts"/>.</summary>
+    private string Declared(string name, Dictionary<string, int> counts)
+    {
+        if (Values.ContainsKey(name))
+        {
+            return name;
+        }
+
+        string[] parts = name.TrimEnd(']').Split('[');
+        Scalar? plural = System.Scalars.FirstOrDefault(scalar =>
+            scalar.Per != Per.Model && Spelling.Latin(scalar.Stem) == Spelling.Latin(parts[0]));
+        if (plural is not null && parts.Length == 1)
+        {
+            return plural.Stem;
+        }
+
+        if (plural is not null && parts.Length == 2 && ushort.TryParse(parts[1], out ushort member))
+        {
+            counts[plural.Stem] = Math.Max(counts.GetValueOrDefault(plural.Stem), member + 1);
+            return $"{plural.Stem}[{member}]";
+        }
+
+        return System.Scalars[System.ScalarIndex(name)].Name;
+    }
 }

@@ -21,6 +21,8 @@ internal static class Operators
         ["lap"] = e => Linear(Op.Laplacian, e),
         ["grad"] = e => Linear(Op.Gradient, e),
         ["random"] = e => new Expr(Op.Draw, args: [e]),
+        ["integral"] = e => new Expr(Op.Integral, args: [e]),
+        ["mean"] = e => new Expr(Op.Integral, value: 1, args: [e]),
         ["not"] = e => 1 - e,
     };
 
@@ -29,6 +31,7 @@ internal static class Operators
         ["^"] = Power,
         ["min"] = (a, b) => Call(Function.Min, a, b),
         ["max"] = (a, b) => Call(Function.Max, a, b),
+        ["blur"] = (e, width) => new Expr(Op.Blur, args: [e, width]),
         ["and"] = (a, b) => a * b,
         ["or"] = (a, b) => Call(Function.Max, a, b),
         ["<"] = (a, b) => Call(Function.Step, b - a),
@@ -40,7 +43,7 @@ internal static class Operators
     };
 
     public static IEnumerable<string> Names =>
-        [.. Unary.Keys, "min", "max", "div", "dot", "diff", "sum", "index", "rand", "randn", "dt", "dtt", "dx", "dxx", "dy", "dyy", "dz", "dzz"];
+        [.. Unary.Keys, "min", "max", "blur", "probe", "div", "dot", "diff", "sum", "index", "rand", "randn", "dt", "dtt", "dx", "dxx", "dy", "dyy", "dz", "dzz"];
 
     /// <summary>How many arguments a function takes, or null if there is none of that name.</summary>
     public static int? Arity(string name) =>
@@ -115,6 +118,11 @@ internal static class Operators
         if (variable.Op is not (Op.Array or Op.Scalar or Op.Coordinate or Op.Uniform))
         {
             throw place.Error("the second argument of diff must be a field, an input, a parameter or a coordinate");
+        }
+
+        if (e.Has(Uses.Instruments))
+        {
+            throw place.Error("diff needs a local expression, without mean, integral, probe or blur");
         }
 
         IEnumerable<Expr> operators = Expr.Nodes(e).Where(node => node.Op is Op.Derivative or Op.Laplacian or Op.Flux or Op.Dot);

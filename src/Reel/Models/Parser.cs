@@ -8,6 +8,9 @@ internal sealed class Parser
 
     private static readonly string[] Keywords = ["field", "input", "const", "param", "let", "where", "boundary", "init", "and", "or", "not", "in"];
 
+    /// <summary>These start a statement only before a name, where no expression could, so models may use them as names.</summary>
+    private static readonly string[] ExperimentWords = ["domain", "hidden", "at", "observe"];
+
     private readonly List<Token> tokens;
     private readonly ModelSyntax model;
     private int at;
@@ -62,6 +65,24 @@ internal sealed class Parser
             case "boundary":
                 Repeat(BoundaryKind);
                 break;
+            case "init" when Next.Text == "dt" && tokens[at + 1].Text == "(":
+                at += 2;
+                NameSyntax field = Reference(Name());
+                Expect(")");
+                model.StartRates.Add((field, Assigned()));
+                break;
+            case "domain" when Next.Kind == TokenKind.Name:
+                Repeat(Extent);
+                break;
+            case "hidden" when Next.Kind == TokenKind.Name:
+                Repeat(() => ArrayName(Declared.Hidden));
+                break;
+            case "at" when Next.Kind == TokenKind.Name:
+                SideConditions(first.Place);
+                break;
+            case "observe" when Next.Kind == TokenKind.Name:
+                model.Observed.Add((Name(), Assigned()));
+                break;
             case "init":
                 model.Starts.Add((Reference(Name()), Assigned()));
                 break;
@@ -76,7 +97,7 @@ internal sealed class Parser
     {
         if (first.Kind == TokenKind.Name && tokens[at + 1].Kind == TokenKind.Name)
         {
-            throw first.Place.Error($"unknown statement '{first.Text}'{Spelling.Suggest(first.Text, Keywords)}");
+            throw first.Place.Error($"unknown statement '{first.Text}'{Spelling.Suggest(first.Text, [.. Keywords, .. ExperimentWords])}");
         }
 
         Syntax left = Expression();
@@ -116,16 +137,72 @@ internal sealed class Parser
         Token name = Name();
         Syntax value = kind == Declared.Param && Next.Text != "=" ? new NumberSyntax(name.Place, 1) : Assigned();
         (Syntax? lower, Syntax? upper) = (null, null);
+        Per per = PerClause();
         if (Take("in"))
         {
-            Expect("[");
-            lower = Expression();
-            Expect(",");
-            upper = Expression();
-            Expect("]");
+            (lower, upper) = Range();
         }
 
-        model.Declarations.Add(new(name.Place, kind, name.Text, value, lower, upper));
+        per = per == Per.Model ? PerClause() : per;
+        model.Declarations.Add(new(name.Place, kind, name.Text, value, lower, upper) { Per = per });
+    }
+
+    private (Syntax Lower, Syntax Upper) Range()
+    {
+        Expect("[");
+        Syntax lower = Expression();
+        Expect(",");
+        Syntax upper = Expression();
+        Expect("]");
+        return (lower, upper);
+    }
+
+    private Per PerClause()
+    {
+        if (!Take("per"))
+        {
+            return Per.Model;
+        }
+
+        Token word = Next;
+        return Take("run") ? Per.Run
+            : Take("frame") ? Per.Frame
+            : Take("sensor") ? Per.Sensor
+            : throw word.Place.Error($"a parameter can have a value per run, per frame or per sensor, not per {word}");
+    }
+
+    private void Extent()
+    {
+        Token axis = Name();
+        Expect("in");
+        (Syntax lower, Syntax upper) = Range();
+        model.Extents.Add(new(axis.Place, AxisOf(axis), lower, upper));
+        if (Next.Kind == TokenKind.Name)
+        {
+            Token word = Name();
+            model.Symmetry = Spelling.Member<Symmetry>(word.Text)
+                ?? throw word.Place.Error($"unknown geometry '{word.Text}'; use spherical or cylindrical");
+        }
+    }
+
+    private static int AxisOf(Token word) => word.Text is "x" or "y" or "z"
+        ? word.Text[0] - 'x'
+        : throw word.Place.Error($"'{word.Text}' is not an axis; use x, y or z");
+
+    private void SideConditions(Place place)
+    {
+        List<Side> sides = [];
+        Repeat(() =>
+        {
+            Token word = Name();
+            int number = Side.Names.ToList().IndexOf(word.Text);
+            sides.Add(number >= 0
+                ? Side.Of(number)
+                : throw word.Place.Error($"unknown side '{word.Text}'; there are {Spelling.List(Side.Names)}"));
+        });
+        Expect(":");
+        (Syntax left, Syntax right) = (Expression(), Assigned());
+        model.Sides.AddRange(sides.Select(side => new SideSyntax(place, side, left, right)));
     }
 
     private void BoundaryKind()
@@ -134,8 +211,8 @@ internal sealed class Parser
         int axis = -1;
         if (Take("="))
         {
-            axis = Array.IndexOf(["x", "y", "z"], word.Text);
-            word = axis >= 0 ? Name() : throw word.Place.Error($"'{word.Text}' is not an axis; use x, y or z");
+            axis = AxisOf(word);
+            word = Name();
         }
 
         Boundary kind = Spelling.Member<Boundary>(word.Text)
@@ -218,11 +295,22 @@ internal sealed class Parser
         List<Syntax> args = [];
         if (Next.Text != ")")
         {
-            Repeat(() => args.Add(Expression()));
+            Repeat(() => args.Add(name.Text == "probe" ? ProbeArgument() : Expression()));
         }
 
         Expect(")");
         return new CallSyntax(name.Place, name.Text, args);
+    }
+
+    private Syntax ProbeArgument()
+    {
+        if (Next.Kind != TokenKind.Name || tokens[at + 1].Text != "=")
+        {
+            return Expression();
+        }
+
+        Token axis = Name();
+        return new NamedSyntax(axis.Place, $"{"xyz"[AxisOf(axis)]}", Assigned());
     }
 
     private NameSyntax Reference(Token name)

@@ -37,7 +37,7 @@ internal sealed class Printer(EquationSystem system, int digits = 6)
 
     private string Atom(Expr e) => e.Op switch
     {
-        Op.Scalar => system.Scalars[e.Index].Name,
+        Op.Scalar => system.Scalars[e.Index].Stem,
         Op.Array => system.SlotName(e.Index),
         Op.Rate => $"d{new string('t', (int)e.Value)}({system.SlotName(e.Index)})",
         Op.Coordinate => $"{"xyz"[e.Index]}",
@@ -47,8 +47,10 @@ internal sealed class Printer(EquationSystem system, int digits = 6)
         Op.Flux when e.Args[0].IsNumber => $"div(grad({Print(e.Args[1])}))",
         Op.Flux => $"div({Print(e.Args[0], Multiplicative)}*grad({Print(e.Args[1])}))",
         Op.Dot => $"dot(grad({Print(e.Args[0])}), grad({Print(e.Args[1])}))",
+        Op.Probe => $"probe({Print(e.Args[0])}, {"xyz"[e.Index]}={Print(e.Args[1])})",
         _ => e.Op switch
         {
+            Op.Integral when e.Value == 1 => "mean",
             Op.Call => Spelling.Word(e.Function),
             Op.Derivative => "d" + new string("xyz"[e.Index], (int)e.Value),
             Op.Laplacian => "lap",

@@ -133,6 +133,11 @@ internal sealed class Scope
 
     private Meaning Call(CallSyntax call)
     {
+        if (call.Name == "probe")
+        {
+            return Probe(call);
+        }
+
         int arity = Operators.Arity(call.Name) ?? throw call.Place.Error(Knows(call.Name)
             ? $"'{call.Name}' is not a function; is a '*' missing?"
             : $"unknown function '{call.Name}'{(call.Name == "ln" ? "; did you mean 'log'?" : Spelling.Suggest(call.Name, Operators.Names))}");
@@ -151,6 +156,18 @@ internal sealed class Scope
             "dt" or "dtt" => Broadcast(args, call.Place, members => Rate(members[0], call.Name.Length - 1, call.Place)),
             _ => Broadcast(args, call.Place, members => Operators.Apply(call.Name, members, call.Place)),
         };
+    }
+
+    private Meaning Probe(CallSyntax call)
+    {
+        NamedSyntax[] places = [.. call.Args.Skip(1).OfType<NamedSyntax>().DistinctBy(place => place.Name)];
+        if (places.Length == 0 || places.Length != call.Args.Count - 1 || call.Args[0] is NamedSyntax)
+        {
+            throw call.Place.Error("probe takes an expression and a place, as in probe(c, x=1) or probe(c, x=1, y=2)");
+        }
+
+        return places.Aggregate(Evaluate(call.Args[0]), (inner, place) => Broadcast(
+            [inner, Evaluate(place.Value)], call.Place, args => new Expr(Op.Probe, place.Name[0] - 'x', args: args)));
     }
 
     private Expr Rate(Expr e, int order, Place place) =>

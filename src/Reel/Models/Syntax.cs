@@ -10,12 +10,16 @@ internal sealed record NameSyntax(Place Place, string Name, Syntax? Member = nul
 
 internal sealed record CallSyntax(Place Place, string Name, List<Syntax> Args) : Syntax(Place);
 
+/// <summary>An argument with a name: the <c>x=1</c> of a probe.</summary>
+internal sealed record NamedSyntax(Place Place, string Name, Syntax Value) : Syntax(Place);
+
 /// <summary>Operands of one precedence, each with the operator before it.</summary>
 internal sealed record ChainSyntax(Place Place, Syntax First, List<(Token Operator, Syntax Operand)> Rest) : Syntax(Place);
 
 internal enum Declared
 {
     Field,
+    Hidden,
     Input,
     Const,
     Param,
@@ -23,7 +27,15 @@ internal enum Declared
 }
 
 /// <summary>A declared name. <paramref name="Value"/> is an array's family size, a scalar's value or a let's body.</summary>
-internal sealed record Declaration(Place Place, Declared Kind, string Name, Syntax? Value, Syntax? Lower = null, Syntax? Upper = null);
+internal sealed record Declaration(Place Place, Declared Kind, string Name, Syntax? Value, Syntax? Lower = null, Syntax? Upper = null)
+{
+    public Per Per { get; init; }
+}
+
+/// <summary>One axis of a <c>domain</c>.</summary>
+internal sealed record ExtentSyntax(Place Place, int Axis, Syntax Lower, Syntax Upper);
+
+internal sealed record SideSyntax(Place Place, Side Side, Syntax Left, Syntax Right);
 
 internal sealed record EquationSyntax(Place Place, Syntax Left, Syntax Right, Syntax? Where);
 
@@ -39,6 +51,20 @@ internal sealed class ModelSyntax(string source)
     public List<Syntax> Conditions { get; } = [];
 
     public List<(NameSyntax Target, Syntax Value)> Starts { get; } = [];
+
+    /// <summary>The statements <c>init dt(u) = e</c>.</summary>
+    public List<(NameSyntax Target, Syntax Value)> StartRates { get; } = [];
+
+    public List<ExtentSyntax> Extents { get; } = [];
+
+    public Symmetry Symmetry { get; set; }
+
+    public List<SideSyntax> Sides { get; } = [];
+
+    public List<(Token Name, Syntax Value)> Observed { get; } = [];
+
+    public bool IsExperiment =>
+        Extents.Count + Sides.Count + Observed.Count > 0 || Declarations.Any(each => each.Kind == Declared.Hidden);
 
     /// <summary>By axis, where the model states one.</summary>
     public Boundary?[] Boundaries { get; } = new Boundary?[3];

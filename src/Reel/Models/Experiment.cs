@@ -1,0 +1,102 @@
+namespace Reel.Models;
+
+/// <summary>What the axis x of a body means.</summary>
+internal enum Symmetry
+{
+    Cartesian,
+
+    /// <summary>x is the distance from an axis, along which y may run.</summary>
+    Cylindrical,
+
+    /// <summary>x is the distance from a centre.</summary>
+    Spherical,
+}
+
+/// <summary>What a parameter has one value for.</summary>
+internal enum Per
+{
+    /// <summary>One value for everything.</summary>
+    Model,
+    Run,
+    Frame,
+    Sensor,
+}
+
+/// <summary>One end of an axis.</summary>
+internal readonly record struct Side(int Axis, bool Upper)
+{
+    public static IReadOnlyList<string> Names { get; } = ["left", "right", "bottom", "top", "back", "front"];
+
+    /// <summary>Its place in <see cref="Names"/>.</summary>
+    public int Number => (2 * Axis) + (Upper ? 1 : 0);
+
+    public static Side Of(int number) => new(number / 2, number % 2 == 1);
+
+    public override string ToString() => Names[Number];
+}
+
+/// <summary>A stretch of an axis.</summary>
+internal readonly record struct Interval(double Lower, double Upper)
+{
+    public double Length => Upper - Lower;
+
+    public override string ToString() => $"[{Spelling.Number(Lower, 6)}, {Spelling.Number(Upper, 6)}]";
+}
+
+/// <summary>The body that an experiment simulates.</summary>
+internal sealed record Domain(Interval[] Axes, Symmetry Symmetry, Place Place)
+{
+    public int Rank => Axes.Length;
+
+    /// <summary>True for the centre of a sphere or the axis of a cylinder, which needs no condition.</summary>
+    public bool IsCentre(Side side) => Symmetry != Symmetry.Cartesian && side.Number == 0 && Axes[0].Lower == 0;
+}
+
+/// <summary>On <paramref name="Side"/>, <paramref name="Balance"/> is zero.</summary>
+internal sealed record SideCondition(Side Side, Expr Balance, Place Place);
+
+/// <summary>The array <paramref name="Name"/> measures <paramref name="Value"/>.</summary>
+/// <param name="Name">The array.</param>
+/// <param name="Value">What it measures.</param>
+/// <param name="Where">Samples count where this is 1.</param>
+/// <param name="Place">The <c>observe</c> statement, or the field's declaration.</param>
+internal sealed record Observable(string Name, Expr Value, Expr? Where, Place Place)
+{
+    /// <summary>The axes along which the value varies, in a body of <paramref name="rank"/> axes.</summary>
+    public int[] Axes(int rank) => AxesOf(Value, rank, inputs: null);
+
+    /// <summary>The same for any expression. Arrays from slot <paramref name="inputs"/> on are taken as uniform.</summary>
+    public static int[] AxesOf(Expr e, int rank, int? inputs)
+    {
+        Dictionary<Expr, int> masks = [];
+        foreach (Expr node in Expr.Nodes(e))
+        {
+            masks[node] = node.Op switch
+            {
+                Op.Array when node.Index >= inputs => 0,
+                Op.Array or Op.Rate => ~0,
+                Op.Coordinate => 1 << node.Index,
+                Op.Integral => 0,
+                Op.Probe => masks[node.Args[0]] & ~(1 << node.Index),
+                _ => node.Args.Aggregate(0, (mask, arg) => mask | masks[arg]),
+            };
+        }
+
+        return [.. Enumerable.Range(0, rank).Where(axis => (masks[e] & (1 << axis)) != 0)];
+    }
+}
+
+/// <summary>What a model says beyond its equations when it is fitted by simulation.</summary>
+/// <param name="Domain">Null if the data's grid is the body.</param>
+/// <param name="Hidden">By field.</param>
+/// <param name="Conditions">The <c>at</c> statements, with families spelled out.</param>
+/// <param name="Observables">The measured fields, then the <c>observe</c> statements.</param>
+/// <param name="StartRates">By field, its <c>init dt(u)</c> if it has one.</param>
+/// <param name="Places">Where each field and input is declared.</param>
+internal sealed record Experiment(
+    Domain? Domain,
+    bool[] Hidden,
+    SideCondition[] Conditions,
+    Observable[] Observables,
+    Expr?[] StartRates,
+    Place[] Places);
