@@ -166,6 +166,23 @@ internal static class Algebra
         }
     }
 
+    /// <summary>A function that replaces each leaf by what <paramref name="rule"/> gives, and leaves the replacements as they are.</summary>
+    public static Func<Expr, Expr> Substitution(Func<Expr, Expr> rule)
+    {
+        Dictionary<Expr, Expr> done = [];
+        return Substitute;
+
+        Expr Substitute(Expr e)
+        {
+            if (!done.TryGetValue(e, out Expr? result))
+            {
+                done[e] = result = e.Args.Length == 0 ? rule(e) : With(e, Array.ConvertAll(e.Args, Substitute));
+            }
+
+            return result;
+        }
+    }
+
     /// <summary>A function that puts numbers in place of the scalars, or of those that are <paramref name="held"/>.</summary>
     public static Func<Expr, Expr> Assigner(IReadOnlyList<double> values, Func<int, bool>? held = null) =>
         Rewriter(Uses.Scalars, e => e.Op == Op.Scalar && (held is null || held(e.Index)) ? values[e.Index] : e);

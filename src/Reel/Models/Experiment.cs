@@ -44,7 +44,7 @@ internal readonly record struct Interval(double Lower, double Upper)
 }
 
 /// <summary>The body that an experiment simulates.</summary>
-internal sealed record Domain(Interval[] Axes, Symmetry Symmetry, Place Place)
+internal sealed record StatedDomain(Interval[] Axes, Symmetry Symmetry, Place Place)
 {
     public int Rank => Axes.Length;
 
@@ -94,7 +94,7 @@ internal sealed record Observable(string Name, Expr Value, Expr? Where, Place Pl
 /// <param name="StartRates">By field, its <c>init dt(u)</c> if it has one.</param>
 /// <param name="Places">Where each field and input is declared.</param>
 internal sealed record Experiment(
-    Domain? Domain,
+    StatedDomain? Domain,
     bool[] Hidden,
     SideCondition[] Conditions,
     Observable[] Observables,

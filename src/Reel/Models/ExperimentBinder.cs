@@ -9,7 +9,7 @@ internal sealed class ExperimentBinder(ModelSyntax syntax, Scope scope, Equation
 {
     public Experiment Bind()
     {
-        Domain? domain = syntax.Extents.Count == 0 ? null : Domain();
+        StatedDomain? domain = syntax.Extents.Count == 0 ? null : Domain();
         bool[] hidden = [.. system.Fields.Select((_, field) => arrays[field].Kind == Declared.Hidden)];
         SideCondition[] conditions = [.. syntax.Sides.SelectMany(Conditions)];
         Place[] places = Array.ConvertAll(arrays, array => array.Place);
@@ -22,7 +22,7 @@ internal sealed class ExperimentBinder(ModelSyntax syntax, Scope scope, Equation
         return experiment;
     }
 
-    private Domain Domain()
+    private StatedDomain Domain()
     {
         ExtentSyntax[] extents = [.. syntax.Extents.OrderBy(extent => extent.Axis)];
         foreach ((int axis, ExtentSyntax extent) in extents.Index())
@@ -35,7 +35,7 @@ internal sealed class ExperimentBinder(ModelSyntax syntax, Scope scope, Equation
             }
         }
 
-        Domain domain = new([.. extents.Select(Interval)], syntax.Symmetry, extents[0].Place);
+        StatedDomain domain = new([.. extents.Select(Interval)], syntax.Symmetry, extents[0].Place);
         if (domain.Symmetry == Symmetry.Cartesian)
         {
             return domain;
@@ -184,7 +184,7 @@ internal sealed class ExperimentBinder(ModelSyntax syntax, Scope scope, Equation
         return rates;
     }
 
-    private void CheckAxes(Experiment experiment, Domain domain)
+    private void CheckAxes(Experiment experiment, StatedDomain domain)
     {
         foreach ((int axis, Place place) in (system with { Experiment = experiment }).NamedAxes())
         {
