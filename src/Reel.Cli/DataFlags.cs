@@ -12,10 +12,11 @@ internal sealed class DataFlags
     private readonly Option<string[]> spacing = Flag("--spacing", "AXIS=STEP", "Uniform steps, as in t=0.1,x=0.5");
     private readonly Option<string[]> slices = Flag("--slice", "AXIS=RANGE", "Index ranges as in Python: t=5:,x=::2");
     private readonly Option<string[]> bins = Flag("--bin", "AXIS=COUNT", "Average neighbouring cells or frames, as in x=2,y=2,t=5");
+    private readonly Option<string> sheet = new("--sheet") { HelpName = "NAME", Description = "A workbook's sheet, by its name or number" };
 
     public void AddTo(Command command)
     {
-        foreach (var option in new[] { variables, axes, coordinates, spacing, slices, bins })
+        foreach (var option in new Option[] { variables, axes, coordinates, spacing, slices, bins, sheet })
         {
             command.Options.Add(option);
         }
@@ -29,6 +30,7 @@ internal sealed class DataFlags
         Spacing = Settings(parsed, spacing).ToDictionary(setting => setting.Key, setting => Step(setting.Key, setting.Value)),
         Slices = Settings(parsed, slices),
         Bins = Settings(parsed, bins).ToDictionary(setting => setting.Key, setting => Width(setting.Key, setting.Value)),
+        Sheet = parsed.GetValue(sheet),
     };
 
     private static int Width(string axis, string text) => int.TryParse(text, CultureInfo.InvariantCulture, out int width)

@@ -68,8 +68,8 @@ internal static class DataInspection
             return;
         }
 
-        double[] times = plan.Runs[0].Times;
-        Console.WriteLine($"{reading.Name}: --axes {plan.Axes}; {times.Length} frames from t = {Number(times[0])} to {Number(times[^1])}; {plan.Grid}");
+        double[] times = reading.Times;
+        Console.WriteLine($"{reading.Name}: --axes {plan.Axes}; {times.Length} frames from t = {Number(times[0])} to {Number(times[^1])}; {reading.Grid}");
         foreach (string note in reading.Notes)
         {
             Console.WriteLine($"  {note}");
@@ -148,11 +148,11 @@ internal static class DataInspection
 
         json.WriteString("axes", plan.Axes);
         json.WriteNumber("runs", plan.Runs.Count);
-        json.WriteNumber("frames", plan.Runs[0].Times.Length);
-        json.WriteNumber("start", plan.Runs[0].Times[0]);
-        json.WriteNumber("end", plan.Runs[0].Times[^1]);
+        json.WriteNumber("frames", reading.Times.Length);
+        json.WriteNumber("start", reading.Times[0]);
+        json.WriteNumber("end", reading.Times[^1]);
         json.WriteStartObject("grid");
-        foreach (var (a, axis) in plan.Grid.Axes.Index())
+        foreach (var (a, axis) in reading.Grid.Axes.Index())
         {
             json.WriteStartObject(Grid.AxisNames.AsSpan(a, 1));
             json.WriteNumber("count", axis.Count);

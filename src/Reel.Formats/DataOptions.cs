@@ -28,4 +28,7 @@ public sealed record DataOptions
 
     /// <summary>For an axis, how many neighbouring cells or frames are averaged into one, after any slice.</summary>
     public IReadOnlyDictionary<string, int> Bins { get; init; } = ReadOnlyDictionary<string, int>.Empty;
+
+    /// <summary>A workbook's sheet, by its name or its number from 1. Null for the only one that holds a table.</summary>
+    public string? Sheet { get; init; }
 }

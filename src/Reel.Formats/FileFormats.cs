@@ -19,7 +19,7 @@ internal static class FileFormats
     public static readonly string[][] Extensions =
     [
         [".pvd"], [".npy"], [".npz"], [".h5", ".hdf5", ".hdf", ".nc", ".nc4", ".cdf"], [".mat"], [".pvti"], [".vti", ".vtr", ".vts", ".vtk"],
-        [".tif", ".tiff"], [".xdmf", ".xmf"], [".e", ".exo", ".ex2"], [".csv", ".tsv"], [".png"], [".dat", ".txt"],
+        [".tif", ".tiff"], [".xdmf", ".xmf"], [".e", ".exo", ".ex2"], [".csv", ".tsv"], [".xlsx", ".xlsm", ".xlsb", ".xls"], [".png"], [".dat", ".txt"],
     ];
 
     /// <summary>True for a folder that is read as one file.</summary>
@@ -41,7 +41,8 @@ internal static class FileFormats
         return extension switch
         {
             _ when start.StartsWith(NpyHeader.Magic) => ("NumPy", NumPyReader.ReadNpy),
-            ".xlsx" or ".xls" or ".ods" => throw new InvalidDataException("workbooks are not read; save the sheet as CSV"),
+            ".xlsx" or ".xlsm" or ".xlsb" or ".xls" when !TextFile.IsText(start) => ("workbook", file => WorkbookReader.Read(file, options)),
+            ".ods" => throw new InvalidDataException("OpenDocument workbooks are not read; save the sheet as .xlsx or CSV"),
             _ when start.StartsWith("PK"u8) && start is [_, _, < 9, ..] =>
                 ZarrReader.IsArchive(bytes) ? ("Zarr", ZarrReader.Read) : ("NumPy archive", NumPyReader.ReadNpz),
             _ when Mat5Reader.Matches(start) => ("MAT v5", Mat5Reader.Read),
@@ -66,5 +67,5 @@ internal static class FileFormats
     }
 
     private static bool MayBeTable(string extension) =>
-        extension is ".csv" or ".tsv" or ".dat" or ".txt" or ".e" || !Extensions.Any(kind => kind.Contains(extension));
+        extension is ".csv" or ".tsv" or ".xls" or ".dat" or ".txt" or ".e" || !Extensions.Any(kind => kind.Contains(extension));
 }

@@ -8,7 +8,14 @@ namespace Reel.Formats;
 internal sealed record ArrayReport(string Name, StoredArray Array, Summary Real, Summary? Imaginary);
 
 /// <summary>How an array would be read as a field; or, with no <paramref name="Plan"/>, why not and which options would settle it.</summary>
-internal sealed record Reading(string Name, Binder? Plan, IReadOnlyList<string> Notes, string? Problem);
+internal sealed record Reading(string Name, Binder? Plan, IReadOnlyList<string> Notes, string? Problem)
+{
+    /// <summary>The first run's times, after any binning.</summary>
+    public double[] Times => Plan!.Bins is { } bins ? new BinAxis(Plan.Runs[0].Times, bins.Frames).Centres : Plan.Runs[0].Times;
+
+    /// <summary>The grid, after any binning.</summary>
+    public Grid Grid => Plan!.Bins is { } bins ? Binning.Binned(Plan.Grid, bins) : Plan.Grid;
+}
 
 /// <summary>What a dataset holds, for a person who has yet to write a model for it.</summary>
 internal static class Inventory

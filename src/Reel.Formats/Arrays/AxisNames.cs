@@ -25,7 +25,18 @@ internal static class AxisNames
 
     public static bool IsSpace(this Role role) => role <= Role.Z;
 
-    public static IReadOnlyList<string> UsualFor(Role role) => Usual[(int)role];
+    /// <summary>Sorts the names of one axis, the plainest first: t, time, Time, … timestamp, and last T, which may be a temperature.</summary>
+    public static int Plainness(string name)
+    {
+        string bare = WithoutUnit(name);
+        if (bare == "T" || RoleOf(bare) is not { } role)
+        {
+            return bare == "T" ? int.MaxValue : int.MaxValue - 1;
+        }
+
+        int place = Array.FindIndex(Usual[(int)role], usual => usual.Equals(bare, StringComparison.OrdinalIgnoreCase));
+        return (2 * place) + (Usual[(int)role][place] == bare ? 0 : 1);
+    }
 
     /// <summary>The role that a name suggests, in any letter case and with any unit after it.</summary>
     public static Role? RoleOf(string name)

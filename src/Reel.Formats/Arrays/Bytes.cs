@@ -67,6 +67,9 @@ internal sealed unsafe class Bytes : IDisposable
         }
     }
 
+    /// <summary>Bytes in a caller's memory, which disposing leaves alone.</summary>
+    public static Bytes At(byte* start, long length) => new(start, length, null);
+
     /// <summary>Writable room, not cleared.</summary>
     public static Bytes Allocate(long length, long resident = Resident)
     {

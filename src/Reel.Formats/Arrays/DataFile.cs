@@ -45,13 +45,16 @@ internal sealed class DataFile(string path, string format) : IDisposable
     }
 
     /// <summary>A copy of some numbers that lasts as long as this file is open. It is not listed among the file's arrays.</summary>
-    public StoredArray Vector(string name, ReadOnlySpan<double> values)
+    public StoredArray Store(string name, ReadOnlySpan<double> values, int[] shape)
     {
         var bytes = Hold(Bytes.Allocate(8L * values.Length));
         MemoryMarshal.AsBytes(values).CopyTo(bytes.Span(0, bytes.Length));
-        var view = View.Dense(bytes, 0, [values.Length], NumberType.Double);
-        return new StoredArray(path, name, [values.Length], "float64", WholeContents.Held(path, view));
+        var view = View.Dense(bytes, 0, shape, NumberType.Double);
+        return new StoredArray(path, name, shape, "float64", WholeContents.Held(path, view));
     }
+
+    /// <inheritdoc cref="Store"/>
+    public StoredArray Vector(string name, ReadOnlySpan<double> values) => Store(name, values, [values.Length]);
 
     /// <summary>Replaces each array, once all are known.</summary>
     public void Revise(Func<StoredArray, StoredArray> revise)
@@ -92,6 +95,7 @@ internal sealed class DataFile(string path, string format) : IDisposable
     public void Absorb(DataFile other)
     {
         Hold(other).arrays.ForEach(Add);
+        IsTable |= other.IsTable;
         Remarks.Include(other.Remarks);
         foreach (var (name, reason) in other.Skipped)
         {

@@ -56,6 +56,9 @@ internal sealed record StoredArray(string File, string Name, int[] Shape, string
     /// <summary>True for an array that its file marks as the coordinate of an axis.</summary>
     public bool IsScale { get; init; }
 
+    /// <summary>True for an array that is never taken as a coordinate for its name, such as a table's column Ts.</summary>
+    public bool IsQuantity { get; init; }
+
     /// <summary>True for a .npy array in Fortran order.</summary>
     public bool FirstFastest { get; init; }
 

@@ -1,13 +1,14 @@
 using System.Globalization;
+using System.Text.RegularExpressions;
 
 namespace Reel.Formats.Arrays;
 
 /// <summary>Reads a number as programs and people write it, whatever the machine's locale.</summary>
-internal static class TextNumber
+internal static partial class TextNumber
 {
     private const int Longest = 400;
 
-    private static readonly string[] Absent = ["NA", "N/A", "#N/A", "null", "None", "missing", "-", "--", "\u2013", "\u2014", "?", "-nan(ind)", "nan(ind)"];
+    private static readonly string[] Absent = ["NA", "N/A", "null", "None", "missing", "-", "--", "\u2013", "\u2014", "?", "-nan(ind)", "nan(ind)"];
 
     /// <summary>True for the empty cell, and the words that stand for no value.</summary>
     public static bool IsAbsent(ReadOnlySpan<char> text)
@@ -20,8 +21,11 @@ internal static class TextNumber
             }
         }
 
-        return text.IsEmpty;
+        return text.IsEmpty || IsSpreadsheetError(text);
     }
+
+    /// <summary>What Excel and LibreOffice show for a formula that fails, in any language: #DIV/0!, #WERT!, #NAME?, #N/A, Err:502.</summary>
+    public static bool IsSpreadsheetError(ReadOnlySpan<char> text) => text is ['#' or 'E', ..] && SpreadsheetError().IsMatch(text);
 
     /// <summary>Also takes a decimal comma, a typographic minus, Fortran's 1.0D-3 and 1.0-100, and inf.</summary>
     public static bool TryParse(ReadOnlySpan<char> text, out double value) =>
@@ -56,4 +60,7 @@ internal static class TextNumber
 
     private static bool Plain(ReadOnlySpan<char> text, out double value) =>
         double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out value);
+
+    [GeneratedRegex(@"^(#[¡¿]?\p{Lu}[\p{Lu}0-9/_.]+[!?]|#([nN]/[aA]|NV|N/[DB]|Н/Д|GETTING_DATA)|Err:[0-9]{3})$")]
+    private static partial Regex SpreadsheetError();
 }

@@ -59,11 +59,7 @@ internal sealed unsafe record View(Bytes Bytes, long Offset, long[] Strides, Num
     }
 
     /// <summary>Numbers in a caller's memory, which the caller keeps in place.</summary>
-    public static View InMemory(nint first, long[] strides, NumberType type)
-    {
-        var anchor = Bytes.Allocate(0);
-        return new View(anchor, (byte*)first - anchor.Start, strides, type);
-    }
+    public static View InMemory(nint first, long[] strides, NumberType type) => new(Bytes.At((byte*)first, 0), 0, strides, type);
 
     /// <summary>The same numbers, indexed so that the first is at <paramref name="start"/>.</summary>
     public View At(int[] start) => this with { Offset = Offset - Distance(start), Imaginary = Imaginary?.At(start) };

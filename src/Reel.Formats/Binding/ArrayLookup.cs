@@ -123,6 +123,12 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions opt
             throw new ReelException($"{file.Path}: several arrays could be '{name}': {List(found)}; choose with --var {name}=NAME");
         }
 
+        if (given is null && file.IsTable && found is [{ IsScale: true, IsQuantity: false } key])
+        {
+            throw new ReelException($"{file.Path}: the column '{key.Name}' was read as a coordinate; if it holds the values of '{name}', "
+                + $"give --var '{name}={key.Name}'");
+        }
+
         if (found.Count == 0 && given is null)
         {
             // Numbered arrays such as u_0, u_1, … are the frames or runs of u.

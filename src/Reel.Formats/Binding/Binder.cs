@@ -40,6 +40,7 @@ internal sealed class Binder
 
         var series = new Series(members => inference.IsRun(members[0]), coordinates);
         List<Found>[] parts = [.. found.Select((members, n) => series.Join(OnGrids(members, n), lead: n == 0))];
+        parts = [.. parts.Select((part, n) => part.ConvertAll(each => n < request.Fields.Count || each.Array.Rank > 1 ? BlankTimes.Remove(each, remarks) : each))];
         CheckCounts(parts);
         var runs = Enumerable.Range(0, parts[0].Count)
             .SelectMany(p => Plan([.. parts.Select(part => part[Math.Min(p, part.Count - 1)])], describe: p == 0))
@@ -47,6 +48,9 @@ internal sealed class Binder
         var chosen = options.Range(Role.Run, runs.Count);
         Runs = [.. Enumerable.Range(0, chosen.Count).Select(i => runs[chosen[i]])];
         Grid = new Grid([.. axes!.Select(axis => axis.Axis)]);
+        int frames = options.BinWidth(Role.Time, Runs.Min(run => run.Times.Length));
+        int[] cells = [.. axes!.Select(axis => axis.Role is { } role ? options.BinWidth(role, axis.Range.Count) : 1)];
+        Bins = cells.Append(frames).Any(width => width > 1) ? new Bins(frames, cells) : null;
         if (Runs.Count > 1)
         {
             remarks.Note($"{Runs.Count} separate runs, from {Runs[0].Name} to {Runs[^1].Name}");
@@ -60,6 +64,8 @@ internal sealed class Binder
 
     public Grid Grid { get; }
 
+    public Bins? Bins { get; }
+
     public IReadOnlyList<PlannedRun> Runs { get; }
 
     /// <summary>The first field's axes, as --axes would give them.</summary>
@@ -69,7 +75,11 @@ internal sealed class Binder
     {
         Run[] runs = [.. Runs.Select(run => new Run(run.Name, run.Times, [.. run.Windows.Select(window => opener.Open(window, Runs.Count == 1))]))];
         complex.ForEach(entry => ComplexCheck.Run(entry.Found, entry.Roles, entry.Name, remarks));
-        return new Recording(Grid, runs) { Boundaries = axes!.Any(axis => axis.Boundary is not null) ? [.. axes!.Select(axis => axis.Boundary)] : null };
+        return new Recording(Grid, runs)
+        {
+            Boundaries = axes!.Any(axis => axis.Boundary is not null) ? [.. axes!.Select(axis => axis.Boundary)] : null,
+            Bins = Bins,
+        };
     }
 
     /// <summary>Samples that fill a grid, as the rows of a long table do, are put on it. The first array speaks for those like it.</summary>
@@ -114,15 +124,16 @@ internal sealed class Binder
         geometry.CheckSteps(request.NeedsTime);
         var space = geometry.Space(request.LeastRank);
         CheckSameGrid(lead, space);
-        double[] times = geometry.Times();
-        StoredArray?[] series = [.. found.Select((each, n) => n < request.Fields.Count ? null : SeriesAt(times, each, names[n], lead, leadRoles))];
+        int written = WrittenFrames(found, leadRoles);
+        double[] times = geometry.Times(written);
+        StoredArray?[] series = [.. found.Select((each, n) => n < request.Fields.Count ? null : SeriesAt(times, each, names[n], lead, leadRoles, written))];
         Role?[] RolesOf(Found other, int n) => n == 0 ? leadRoles
             : series[n] is not null ? [.. other.Array.Shape.Select(length => length > 1 ? Role.Time : (Role?)null)]
             : Follow(other.Array, lead.Array, leadRoles, n < request.Fields.Count);
         Role?[][] roles = [.. found.Select(RolesOf)];
         for (int n = 0; n < found.Length; n++)
         {
-            FileNames.CheckSameFrames(found[n], lead, remarks);
+            FileNames.CheckSameFrames(found[n], names[n], lead, names[0], remarks);
             if (found[n].Array.Caution is { } caution)
             {
                 remarks.Warn(caution);
@@ -143,27 +154,34 @@ internal sealed class Binder
         string name = lead.Array.Group.Length == 0 ? lead.Array.File : $"{lead.Array.File}:{lead.Array.Name}";
         Window WindowAt(int n, int run) => series[n] is { } vector
             ? new Window(vector, [IndexRange.All(times.Length)], 0, [.. space.Select(axis => (-1, axis.Range.Count))])
-            : WindowOf(found[n].Array, roles[n], space, run);
+            : WindowOf(found[n].Array, roles[n], space, run, written);
         return Enumerable.Range(0, count).Select(run =>
             new PlannedRun(count > 1 ? $"{name} run {run}" : name, times, [.. found.Select((_, n) => WindowAt(n, run))]) { Space = space });
     }
 
+    /// <summary>The frames that all fields have, before any that a stopped run never wrote.</summary>
+    private int WrittenFrames(Found[] found, Role?[] leadRoles)
+    {
+        Role?[] RolesOf(Found field) => field == found[0] ? leadRoles : AxisInference.Follow(field.Array, found[0].Array, leadRoles);
+        return found.Take(request.Fields.Count).Min(field => Locator.Written(field.Array, RolesOf(field), remarks)) ?? 1;
+    }
+
     /// <summary>An input at the frames' times, if it is a series in time.</summary>
-    private StoredArray? SeriesAt(double[] times, Found input, string name, Found lead, Role?[] leadRoles)
+    private StoredArray? SeriesAt(double[] times, Found input, string name, Found lead, Role?[] leadRoles, int written)
     {
         if (input.Array.Rank != 1 || !leadRoles.Contains(Role.Time))
         {
             return null;
         }
 
-        var field = locator.Settle(lead, leadRoles, new Remarks(), request.NeedsTime);
+        var field = locator.Settle(lead, leadRoles, new Remarks(), request.NeedsTime) with { Written = written };
         var located = locator.Input(input, name, [field], remarks);
         if (Locator.Doubt(located, name, field) is { } doubt)
         {
             remarks.Warn($"{doubt}; it was read along {AxisInference.Describe(located.Roles)}");
         }
 
-        return located.Roles.Contains(Role.Time) ? InputSeries.At(times, located, options) : null;
+        return located.Roles.Contains(Role.Time) ? InputSeries.At(times, located, options, remarks) : null;
     }
 
     private Role?[] Follow(StoredArray array, StoredArray lead, Role?[] leadRoles, bool field)
@@ -195,13 +213,14 @@ internal sealed class Binder
         }
     }
 
-    private Window WindowOf(StoredArray array, Role?[] roles, GridAxis[] space, int run) => new(
+    private Window WindowOf(StoredArray array, Role?[] roles, GridAxis[] space, int run, int written) => new(
         array,
         [
             .. roles.Select((role, axis) => role switch
             {
                 null => IndexRange.All(1),
                 Role.Run => new IndexRange(run, 1, 1),
+                Role.Time => options.Range(Role.Time, written),
                 _ => Array.Find(space, used => used.Role == role)?.Range ?? options.Range(role.Value, array.Shape[axis]),
             }),
         ],

@@ -31,6 +31,19 @@ internal sealed class CoordinateLookup(IReadOnlyList<DataFile> files, AxisOption
             return Given(field, role, text);
         }
 
+        // A coordinate that cannot be read has no stand-in of a less plain name.
+        var unreadable = field.File.Skipped
+            .Where(entry => !entry.Value.StartsWith("text", StringComparison.Ordinal) && field.Array.Name.StartsWith(GroupOf(entry.Key), StringComparison.Ordinal))
+            .Select(entry => (entry.Key, entry.Value, Leaf: entry.Key[GroupOf(entry.Key).Length..]))
+            .Where(entry => entry.Leaf != "T" && AxisNames.RoleOf(entry.Leaf) == role && !options.Spacing.ContainsKey(role));
+        foreach (var (name, what, leaf) in unreadable)
+        {
+            if (Near(field, role).FirstOrDefault() is { } other && AxisNames.Plainness(leaf) < AxisNames.Plainness(other.Leaf))
+            {
+                throw new ReelException($"{field.File.Path}: '{name}' holds {what}; if '{other.Name}' serves as well, give --coord {role.Letter()}={other.Name}");
+            }
+        }
+
         // Of several, the first whose length occurs in the field.
         Coordinate? first = null;
         foreach (var array in Near(field, role).Where(array => array.Cells > 1).OrderBy(array => array.Rank > 1))
@@ -47,6 +60,11 @@ internal sealed class CoordinateLookup(IReadOnlyList<DataFile> files, AxisOption
 
         return first;
     }
+
+    /// <summary>Another vector that could have been an axis's coordinate, and that has other points.</summary>
+    public string? Rival(Found field, Role role, Coordinate chosen) => options.Coordinates.ContainsKey(role) ? null : Near(field, role)
+        .Where(array => array.Rank == 1 && array.Cells == chosen.Points.Length && array.Leaf != "T")
+        .FirstOrDefault(array => Read(array)?.Points.AsSpan().SequenceEqual(chosen.Points) == false)?.Name;
 
     /// <summary>The same lookup under other options.</summary>
     public CoordinateLookup With(AxisOptions other)
@@ -94,7 +112,10 @@ internal sealed class CoordinateLookup(IReadOnlyList<DataFile> files, AxisOption
         ?? found.Array.Dimensions.SelectMany(dimension => dimension.Coordinates.Prepend(dimension)).FirstOrDefault(each => each.Role == role)?.Points?.Value[0]
         ?? Near(found, role).FirstOrDefault(array => array.Cells == 1)?.ReadVector()[0];
 
-    private static Role? RoleOf(StoredArray array) => AxisNames.RoleOf(array.Leaf) is { } role and not Role.Run ? role : null;
+    private static Role? RoleOf(StoredArray array) =>
+        !array.IsQuantity && AxisNames.RoleOf(array.Leaf) is { } role and not Role.Run ? role : null;
+
+    private static string GroupOf(string name) => name[..(name.LastIndexOf('/') + 1)];
 
     private static string Parent(string group) => group[..(group.AsSpan(0, group.Length - 1).LastIndexOf('/') + 1)];
 
@@ -129,12 +150,10 @@ internal sealed class CoordinateLookup(IReadOnlyList<DataFile> files, AxisOption
 
     private IEnumerable<StoredArray> Near(Found field, Role role)
     {
-        var usual = AxisNames.UsualFor(role).ToList();
         IEnumerable<StoredArray> In(DataFile file, string group) => Groups(file)[group]
             .Where(array => RoleOf(array) == role && !fields.Contains((array.File, array.Name)))
             .OrderBy(array => array.Group != group)
-            .ThenBy(array => (uint)usual.IndexOf(array.Leaf))
-            .ThenBy(array => array.Leaf == "T");
+            .ThenBy(array => AxisNames.Plainness(array.Leaf));
 
         var near = Enumerable.Empty<StoredArray>();
         for (string group = field.Array.Group; group.Length > 0; group = Parent(group))

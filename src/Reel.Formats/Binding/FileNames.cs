@@ -30,10 +30,11 @@ internal static class FileNames
     }
 
     /// <summary>Two fields' series must be of the same frames: phi_100 belongs with temp_100.</summary>
-    public static void CheckSameFrames(Found field, Found lead, Remarks remarks)
+    public static void CheckSameFrames(Found field, string name, Found lead, string leadName, Remarks remarks)
     {
-        static double[] Varying(Found found) => NaturalOrder.VaryingNumbers(found.Members) ?? [];
-        double[] own = Varying(field), theirs = Varying(lead);
+        static double[] Varying(Found found, string name) =>
+            NaturalOrder.VaryingNumbers(found.Members.Select(member => member.Replace(name, "", StringComparison.Ordinal))) ?? [];
+        double[] own = Varying(field, name), theirs = Varying(lead, leadName);
         if (own.Length == theirs.Length && Enumerable.Range(0, own.Length).FirstOrDefault(i => own[i] != theirs[i], -1) is >= 0 and var frame)
         {
             remarks.Warn($"'{field.Members[frame]}' is read as the same frame as '{lead.Members[frame]}', although their numbers differ; "

@@ -78,14 +78,15 @@ internal sealed class Geometry
         return [.. present];
     }
 
-    public double[] Times()
+    /// <summary>The times of the frames that are used, out of the first <paramref name="written"/>.</summary>
+    public double[] Times(int written)
     {
         if (!roles.Contains(Role.Time))
         {
             return [coordinates.TimeOf(field) ?? 0];
         }
 
-        var range = options.Range(Role.Time, Length(Role.Time));
+        var range = options.Range(Role.Time, written);
         var (origin, step, points) = Line(Role.Time, range);
         points ??= [.. Enumerable.Range(0, range.Count).Select(i => origin + (range[i] * step))];
         for (int i = 1; i < points.Length; i++)
@@ -191,6 +192,11 @@ internal sealed class Geometry
         if (coordinate.Name != role.Letter() || DimensionOf(role).Unit is not null)
         {
             remarks.Note($"{role.Letter()} is from '{coordinate.Name}'" + (DimensionOf(role).Unit is { } unit ? $", in {unit}" : ""));
+        }
+
+        if (DimensionOf(role).Points is null && coordinates.Rival(field, role, coordinate) is { } rival)
+        {
+            remarks.Note($"{role.Letter()} is the array '{coordinate.Name}', not '{rival}'; --coord {role.Letter()}={rival} takes that one");
         }
 
         double[] points = range.Of(coordinate.Points);

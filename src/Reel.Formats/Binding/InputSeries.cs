@@ -9,9 +9,9 @@ internal static class InputSeries
     private const double EndSlack = 1e-3;
 
     /// <summary>The series, interpolated linearly, as a vector with one value for each of <paramref name="frames"/>.</summary>
-    public static StoredArray At(double[] frames, Located series, AxisOptions options)
+    public static StoredArray At(double[] frames, Located series, AxisOptions options, Remarks remarks)
     {
-        var read = new ReadoutPlan(series, options, run: 0, isInput: true) is { Cells: > 0 } plan ? plan.Read(null).WithoutEmptyFrames() : null;
+        var read = new ReadoutPlan(series, options, run: 0, isInput: true) is { Cells: > 0 } plan ? plan.Read(null, remarks).WithoutEmptyFrames() : null;
         if (read is not { Values.Length: > 0 })
         {
             throw new ReelException($"{series.Array} has no values: all are missing or NaN");

@@ -10,6 +10,9 @@ internal sealed record Located(Found Found, IReadOnlyList<Dimension> Stored)
     /// <summary>The coordinates that are the same for all values, with one point each.</summary>
     public IReadOnlyList<Dimension> Constants { get; init; } = [];
 
+    /// <summary>How many frames count, if a stopped run may have left the last ones unwritten.</summary>
+    public int? Written { get; init; }
+
     public StoredArray Array => Found.Array;
 
     public Role?[] Roles => [.. Array.Dimensions.Select((dimension, axis) => Array.Shape[axis] > 1 ? dimension.Role : null)];
@@ -80,7 +83,13 @@ internal sealed class Locator(AxisOptions options, CoordinateLookup coordinates,
         found = Prepare(found, name, inSpace, share.Parts);
         var located = Settle(found, Roles(found, leads), remarks);
         var absent = AxisNames.Coordinates.Where(role => !located.Coordinates.Any(each => each.Role == role));
-        return located with { Constants = [.. absent.Select(role => Constant(found, name, role, share)).OfType<Dimension>()] };
+        return located with
+        {
+            Constants = [.. absent.Select(role => Constant(found, name, role, share)).OfType<Dimension>()],
+
+            // A series may well end in zeros of its own; a whole frame hardly does.
+            Written = located.Array.Rank > 1 || !IsSorted(located, Role.Time) ? Written(located.Array, located.Roles, remarks) : null,
+        };
     }
 
     /// <summary>An input: on its own coordinates if it has any, else on those of the first of the <paramref name="leads"/> that it fits.</summary>
@@ -98,7 +107,8 @@ internal sealed class Locator(AxisOptions options, CoordinateLookup coordinates,
                 Dimension Axis(Dimension dimension, int axis) =>
                     roles[axis] is { } role ? Beside(found, axis, lead, Array.IndexOf(lead.Roles, role), nearby) : dimension;
                 var array = found.Array with { Dimensions = [.. found.Array.Dimensions.Select(Axis)] };
-                return new Located(found with { Array = array }, found.Array.Dimensions);
+                bool sameClock = array.Dimensions.Any(axis => axis.Role == Role.Time && lead.Array.Dimensions.Contains(axis));
+                return new Located(found with { Array = array }, found.Array.Dimensions) { Written = sameClock ? lead.Written : null };
             }
         }
 
@@ -116,6 +126,24 @@ internal sealed class Locator(AxisOptions options, CoordinateLookup coordinates,
         return alone.Settle(found, inferred, remarks);
     }
 
+    /// <summary>The frames before any that a stopped run never wrote; null if the array has no time axis.</summary>
+    public static int? Written(StoredArray array, Role?[] roles, Remarks remarks)
+    {
+        int axis = Array.IndexOf(roles, Role.Time);
+        if (axis < 0)
+        {
+            return null;
+        }
+
+        int frames = array.Shape[axis], written = array.Dimensions[axis].Stacked ? frames : UnwrittenFrames.Written(array, axis);
+        if (written < frames)
+        {
+            remarks.Note($"{array}: the last {frames - written} frames hold only the fill value, as when a run stops early, and are left out");
+        }
+
+        return written;
+    }
+
     /// <summary>Why a vector could lie along more than one of the lead's axes; null if it cannot.</summary>
     public static string? Doubt(Located input, string name, Located lead)
     {
@@ -131,6 +159,9 @@ internal sealed class Locator(AxisOptions options, CoordinateLookup coordinates,
             : $"{input.Array} could vary along {string.Join(" or ", letters)}, which have the same length; "
                 + $"say which, as in --coord {name}.{letters[0]}={letters[0]}";
     }
+
+    private static bool IsSorted(Located located, Role role) =>
+        located.Coordinates.Where(each => each.Role == role).All(each => each.Points!.Value.Order().SequenceEqual(each.Points.Value));
 
     /// <summary>An input's axis has the lead's points, as the options left them, unless it has others of its own.</summary>
     private static Dimension Beside(Found found, int axis, Located lead, int leadAxis, CoordinateLookup nearby)

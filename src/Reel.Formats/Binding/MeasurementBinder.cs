@@ -187,7 +187,7 @@ internal sealed class MeasurementBinder
             ComplexCheck.Run(located.Found, located.Roles, wanted.Name, remarks);
         }
 
-        var values = plan.Cells == 0 ? null : plan.Read(deviations);
+        var values = plan.Cells == 0 ? null : plan.Read(deviations, remarks);
         if (values is null || !values.Values.AsSpan().ContainsAnyExcept(double.NaN))
         {
             throw new ReelException($"{array} has no values: all that are used are missing or NaN");

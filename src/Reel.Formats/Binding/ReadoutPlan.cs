@@ -41,9 +41,13 @@ internal sealed class ReadoutPlan
         located.Coordinates.FirstOrDefault(each => each.Role == Role.Run) is { } runs ? Nodes.Distinct(runs.Points!.Value).Length : null;
 
     /// <summary>Reads the values, and any <paramref name="deviations"/>, which have the array's shape.</summary>
-    public Readout Read(StoredArray? deviations)
+    public Readout Read(StoredArray? deviations, Remarks remarks)
     {
-        CheckBlankCoordinates();
+        foreach (var choice in kept.Where(choice => choice.Role != Role.Sample))
+        {
+            BlankTimes.Report(located.Found, choice.Axis, RangeOf(choice.Role!.Value, located.Array.Shape[choice.Axis], inOrder: true).Contains, remarks);
+        }
+
         int[][] offsets = [.. choices.Select(Offsets)];
         double averaged = Box.Product(kept.Select(choice => choice.Width));
         double[] values = Gathering.Sum(located.Array, offsets, (int)Cells, value => double.IsFinite(value) ? value / averaged : double.NaN);
@@ -108,6 +112,7 @@ internal sealed class ReadoutPlan
         }
 
         double[] points = located.Array.Dimensions[axis].Points!.Value;
+        points = role == Role.Time && located.Written is { } written ? points[..written] : points;
         var range = RangeOf(role.Value, points.Length, inOrder: points.Where(double.IsFinite).Order().SequenceEqual(points.Where(double.IsFinite)));
         int[] indices = [.. Enumerable.Range(0, range.Count).Select(i => range[i]).Where(i => double.IsFinite(points[i])).OrderBy(i => points[i])];
         int width = isInput ? 1 : options.BinWidth(role.Value, indices.Length);
@@ -155,30 +160,6 @@ internal sealed class ReadoutPlan
         }
 
         return offsets;
-    }
-
-    /// <summary>A point may be blank only where the values are, as below the end of a short column.</summary>
-    private void CheckBlankCoordinates()
-    {
-        foreach (var choice in kept.Where(choice => choice.Role != Role.Sample))
-        {
-            var dimension = located.Array.Dimensions[choice.Axis];
-            double[] points = dimension.Points!.Value;
-            if (points.All(double.IsFinite))
-            {
-                continue;
-            }
-
-            var range = RangeOf(choice.Role!.Value, points.Length, inOrder: true);
-            int[][] offsets = [.. located.Array.Shape.Select(length => new int[length])];
-            offsets[choice.Axis] = [.. points.Select((point, i) => double.IsFinite(point) || !range.Contains(i) ? Gathering.Skipped : i)];
-            double[] counts = Gathering.Sum(located.Array, offsets, points.Length, value => double.IsFinite(value) ? 1 : 0);
-            if (Array.FindIndex(counts, count => count > 0) is >= 0 and var row)
-            {
-                throw new ReelException($"{located.Array} has no value for '{dimension.Name ?? choice.Role.Value.Letter()}' in row {row + 1} "
-                    + "of its numbers; fill it in, or remove the row");
-            }
-        }
     }
 
     /// <summary>The indices taken along one axis, in order, of which each <paramref name="Width"/> are averaged.</summary>

@@ -26,7 +26,11 @@ internal static class Cells
             }
 
             int end = start + line.AsSpan(start..at).TrimEnd().Length;
-            if (end > start || separator != Blanks)
+            if (separator == Blanks && cells.Count > 0 && IsHalfOfDay(line.AsSpan(start..end)) && line.AsSpan(cells[^1]).Contains(':'))
+            {
+                cells[^1] = cells[^1].Start..end;
+            }
+            else if (end > start || separator != Blanks)
             {
                 cells.Add(quote == end - 1 && quote > start ? (start + 1)..quote : start..end);
             }
@@ -44,6 +48,31 @@ internal static class Cells
         Split(line, separator, cells);
         return [.. cells.Select(cell => line[cell].Trim().Replace("\"\"", "\"", StringComparison.Ordinal))];
     }
+
+    /// <summary>Cuts at tabs and at two or more blanks, for names that have single blanks in them.</summary>
+    public static string[] SplitAtGaps(string line) =>
+        line.Split(["  ", "\t"], StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries);
+
+    /// <summary>Cuts at blanks, but leaves a unit in brackets with the name before it.</summary>
+    public static string[] SplitKeepingUnits(string line)
+    {
+        var names = new List<string>();
+        foreach (string word in Split(line, Blanks))
+        {
+            if (word is ['(' or '[', ..] && names.Count > 0)
+            {
+                names[^1] += " " + word;
+            }
+            else
+            {
+                names.Add(word);
+            }
+        }
+
+        return [.. names];
+    }
+
+    private static bool IsHalfOfDay(ReadOnlySpan<char> word) => word is ['A' or 'P' or 'a' or 'p', 'M' or 'm'];
 
     /// <summary>A doubled quote is part of the cell.</summary>
     private static int ClosingQuote(string line, int open)

@@ -1,4 +1,5 @@
 using System.Text;
+using Reel.Formats.Arrays;
 
 namespace Reel.Formats.Tables;
 
@@ -40,15 +41,15 @@ internal static class Lines
         }
     }
 
-    /// <summary>#N/A, #REF! and their kind stand in a cell, so the line is a row and no comment.</summary>
-    private static bool IsSpreadsheetError(ReadOnlySpan<char> line) =>
-        line is ['#', .. var rest] && rest[..Math.Max(0, rest.IndexOfAny(",;\t |"))] is "N/A" or "DIV/0!" or "VALUE!" or "REF!" or "NUM!" or "NAME?" or "NULL!";
-
-    private static Line? Parse(long number, string text)
+    /// <summary>Null for a line that holds only blanks and separators.</summary>
+    public static Line? Parse(long number, string text)
     {
         text = text.Trim('\uFEFF', '\0', '\x1A');
         var bare = text.AsSpan().TrimStart();
-        bool comment = bare is ['#' or '%' or '!', ..] && !IsSpreadsheetError(bare);
+
+        // #N/A, #REF! and their kind stand in a cell, and a lone # or % heads a column.
+        var firstCell = bare.IndexOfAny(",;\t |") is >= 0 and var end ? bare[..end] : bare;
+        bool comment = bare is ['#' or '%' or '!', ..] and not [_, ',' or ';', ..] && !TextNumber.IsSpreadsheetError(firstCell);
         return bare.Trim(" \t,;|\"\u00A0").IsEmpty ? null : new Line(number, comment ? bare.TrimStart("#%!").TrimStart(' ').ToString() : text, comment);
     }
 }

@@ -50,14 +50,16 @@ internal sealed class RowGrids
 {
     private readonly Table table;
     private readonly IReadOnlyList<Column> keys;
+    private readonly Action<string> warn;
 
     /// <summary>For each row, a bit for each key that it fills in.</summary>
     private readonly int[] filled;
     private readonly bool anyBlank;
     private readonly Dictionary<int, RowGrid> byKeys = [];
 
-    public RowGrids(Table table, IReadOnlyList<Column> keys)
+    public RowGrids(Table table, IReadOnlyList<Column> keys, Action<string> warn)
     {
+        this.warn = warn;
         this.table = table;
         this.keys = keys;
         All = RowGrid.Of(table, keys);
@@ -69,12 +71,24 @@ internal sealed class RowGrids
     /// <summary>The axes of all the rows together.</summary>
     public RowGrid All { get; }
 
+    public static string LeftOut(int rows, string key, int firstRow) =>
+        $"{(rows == 1 ? "a row was" : $"{rows} rows were")} left out for lack of a value for '{key}', as in row {firstRow + 1} of the numbers; fill it in";
+
     public RowGrid Of(int[] columns)
     {
-        bool HasValue(int row) => columns.Any(column => !double.IsNaN(table[row, column]));
-        if (!anyBlank || filled.Where((_, row) => HasValue(row)).Distinct().ToList() is not [> 0 and var used])
+        int[] rows = anyBlank ? [.. Enumerable.Range(0, table.Rows).Where(row => columns.Any(column => !double.IsNaN(table[row, column])))] : [];
+        int used = rows.Aggregate(0, (all, row) => all | filled[row]);
+        int[] lacking = Array.FindAll(rows, row => filled[row] != used);
+
+        // Rows that have a time but no place are the quantity's own if there are as many of them as it has other times.
+        if (used == 0 || lacking.Length >= Math.Max(2, rows.Except(lacking).DistinctBy(row => table[row, keys[0].Index]).Count()))
         {
             return All;
+        }
+
+        if (lacking is [var first, ..])
+        {
+            warn(LeftOut(lacking.Length, keys[int.TrailingZeroCount(used & ~filled[first])].Name, first));
         }
 
         return byKeys.TryGetValue(used, out var known) ? known : byKeys[used] = RowGrid.Of(

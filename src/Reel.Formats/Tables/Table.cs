@@ -9,6 +9,9 @@ namespace Reel.Formats.Tables;
 /// <param name="Values">The cells.</param>
 internal sealed record Table(string[]? Header, bool[] Numeric, int Columns, List<double> Values)
 {
+    /// <summary>The columns of time stamps, each with the moment that its seconds count from, if that is known.</summary>
+    public IReadOnlyDictionary<int, DateTime?> Origins { get; init; } = new Dictionary<int, DateTime?>();
+
     public int Rows => Values.Count / Numeric.Length;
 
     public double this[int row, int column] => Values[(row * Numeric.Length) + column];

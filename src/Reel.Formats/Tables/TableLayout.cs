@@ -15,19 +15,24 @@ internal sealed record TableLayout(char Separator, string[]? Header, bool[] Nume
     /// <summary>The earlier wins a tie.</summary>
     private static readonly char[] Separators = ['\t', ';', ',', '|', Cells.Blanks];
 
-    public static TableLayout Detect(IEnumerable<Line> lines)
+    public static TableLayout Detect(IEnumerable<Line> lines, char? known)
     {
         long characters = 0;
         var sample = lines.TakeWhile((line, i) => i < SampleLines && ((characters += line.Text.Length) < SampleCharacters || i < 8)).ToList();
-        char separator = Separators.MaxBy(candidate => sample.TakeLast(40).Where(line => !line.IsComment).Sum(line => Score(Cells.Split(line.Text, candidate))));
+        char separator = known ?? Separators.MaxBy(candidate => sample.TakeLast(40).Where(line => !line.IsComment).Sum(line => Score(Cells.Split(line.Text, candidate))));
         var rows = sample.Select(line => new Row(line, Cells.Split(line.Text, separator))).ToList();
 
         // The body has the width that most numbers stand in. Titles, even with numbers in them, have other widths or are few.
         var body = rows.Where(row => row.Numbers > 0).GroupBy(row => row.Cells.Length).Reverse().MaxBy(group => group.Sum(row => row.Numbers))?.ToList()
-            ?? throw new InvalidDataException("it holds no table of numbers");
+            ?? throw NoTable();
         var late = body[(body.Count / 2)..];
         bool[] numeric = [.. body[0].Cells.Select((_, c) => 2 * late.Count(row => IsValue(row.Cells[c])) >= late.Count)];
         int width = body.Max(row => row.Width);
+        if (separator == Cells.Blanks)
+        {
+            rows = rows.ConvertAll(row => Recut(row, body[^1]));
+        }
+
         bool IsData(Row row) => row.Numbers > 0 && row.Cells.Length >= width && row.Width <= numeric.Length && row.Cells.Zip(numeric).All(cell => !cell.Second || IsValue(cell.First));
 
         int solid = rows.FindIndex(row => IsData(row) && 2 * row.Numbers > numeric.Take(width).Count(column => column));
@@ -40,8 +45,27 @@ internal sealed record TableLayout(char Separator, string[]? Header, bool[] Nume
         return new TableLayout(separator, names, numeric, first < 0 ? rows[solid].Line.Number + 1 : rows[first].Line.Number);
     }
 
-    /// <summary>ISO 8601 dates and times of day count as numbers of seconds.</summary>
-    private static bool IsNumber(string cell) => TextNumber.TryParse(cell, out _) || Clock.TryParse(cell, out _);
+    public static InvalidDataException NoTable() =>
+        new("it holds no table of numbers; save rows of plain numbers, under one line of names if they have any");
+
+    /// <summary>Dates and times count as numbers of seconds, and a spreadsheet's error stands where a number would.</summary>
+    public static bool IsNumber(string cell) =>
+        TextNumber.TryParse(cell, out _) || TextNumber.IsSpreadsheetError(cell) || Stamp.TryParse(cell, out _);
+
+    /// <summary>Between blanks, a header may have blanks within its names, and one name for a date and the time after it.</summary>
+    private static Row Recut(Row row, Row data)
+    {
+        if (row.Cells.Length == data.Cells.Length || row.Numbers == row.Width)
+        {
+            return row;
+        }
+
+        bool Starts(int c) => Stamp.TryParse(data.Cells[c], out var date) && !date.HasTime && Stamp.TryParse(data.Cells[c + 1], out var time) && time.HasTime;
+        int dated = Enumerable.Range(0, data.Cells.Length - 1).FirstOrDefault(Starts, -1);
+        string[] WithDate(string[] names) => dated >= 0 && names.Length == data.Cells.Length - 1 ? [.. names[..dated], "date of " + names[dated], .. names[dated..]] : names;
+        string[][] ways = [row.Cells, Cells.SplitAtGaps(row.Line.Text), Cells.SplitKeepingUnits(row.Line.Text)];
+        return ways.Select(WithDate).FirstOrDefault(way => way.Length == data.Cells.Length && way.Length > 1) is { } cells ? new Row(row.Line, cells) : row;
+    }
 
     private static bool IsValue(string cell) => TextNumber.IsAbsent(cell) || IsNumber(cell);
 

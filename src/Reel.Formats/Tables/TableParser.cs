@@ -1,3 +1,4 @@
+using System.Globalization;
 using Reel.Formats.Arrays;
 
 namespace Reel.Formats.Tables;
@@ -5,33 +6,64 @@ namespace Reel.Formats.Tables;
 /// <summary>Turns the lines of a table into its numbers.</summary>
 internal sealed class TableParser
 {
+    private readonly DataFile file;
+    private readonly TableLayout layout;
+    private readonly int stride;
     private readonly List<double> values = [];
     private readonly List<Range> cells = [];
-    private readonly int stride;
-    private readonly DataFile file;
+    private readonly Clock?[] clocks;
+
+    /// <summary>For each column, the first line with a number; 0 if there is none yet.</summary>
+    private readonly long[] firstNumber;
+
+    /// <summary>For each column, its first text. That is an error only if the column also has numbers.</summary>
+    private readonly InvalidDataException?[] firstText;
 
     // The first cell with each decimal mark, and whether any comma cannot be one between thousands.
     private string? point;
     private string? comma;
     private bool commaIsDecimal;
-    private long? firstStamp;
     private int fewestCells = int.MaxValue;
 
-    public TableParser(DataFile file)
+    /// <summary>Up to the last column that holds anything.</summary>
+    private int columns;
+
+    private TableParser(DataFile file, TableLayout layout)
     {
         this.file = file;
-        Layout = TableLayout.Detect(Lines.Of(file.Path));
-        stride = Layout.Numeric.Length;
+        this.layout = layout;
+        stride = layout.Numeric.Length;
+        clocks = new Clock?[stride];
+        firstNumber = new long[stride];
+        firstText = new InvalidDataException?[stride];
+    }
+
+    /// <param name="file">Takes the remarks.</param>
+    /// <param name="lines">They are gone through twice.</param>
+    /// <param name="separator">What stands between the cells, if that is known.</param>
+    public static Table Parse(DataFile file, IEnumerable<Line> lines, char? separator = null) =>
+        new TableParser(file, TableLayout.Detect(lines, separator)).Read(lines);
+
+    private static string Quote(ReadOnlySpan<char> text) => $"'{(text.Length > 40 ? $"{text[..40]}…" : text.ToString())}'";
+
+    private Table Read(IEnumerable<Line> lines)
+    {
         Line? words = null;
-        foreach (var line in Lines.Of(file.Path).Where(line => line.Number >= Layout.FirstRow && !line.IsComment))
+        foreach (var line in lines.Where(line => line.Number >= layout.FirstRow && !line.IsComment))
         {
-            if (!AddRow(line))
+            Cells.Split(line.Text, layout.Separator, cells);
+            if (IsWords(line))
             {
-                words ??= Cells.Split(line.Text, Layout.Separator).SequenceEqual(Layout.Header ?? []) ? null : line;
+                words ??= RepeatsHeader(line) ? null : line;
             }
             else if (words is { } between)
             {
-                throw new InvalidDataException($"line {between.Number} has text in the middle of the table: {Quote(between.Text)}; remove it, or start it with #");
+                throw new InvalidDataException($"line {between.Number} has text in the middle of the table: {Quote(between.Text)}; "
+                    + "remove it, or start it with #");
+            }
+            else
+            {
+                AddRow(line);
             }
         }
 
@@ -41,90 +73,154 @@ internal sealed class TableParser
         }
 
         CheckDecimalMarks();
+        bool[] numeric = [.. layout.Numeric.Select((numbers, c) => numbers && firstText[c] is null)];
+        var table = new Table(layout.Header, numeric, columns, values);
+        return table with { Origins = SetClocks(table) };
     }
 
-    private TableLayout Layout { get; }
+    private bool RepeatsHeader(Line line) => Cells.Split(line.Text, layout.Separator).SequenceEqual(layout.Header ?? []);
 
-    /// <summary>Up to the last column that holds anything.</summary>
-    private int Columns { get; set; }
+    private ReadOnlySpan<char> Cell(Line line, int column) => column < cells.Count ? line.Text.AsSpan(cells[column]).Trim() : [];
 
-    public Table Result => new(Layout.Header, Layout.Numeric, Columns, values);
-
-    private static string Quote(ReadOnlySpan<char> text) => $"'{(text.Length > 40 ? $"{text[..40]}…" : text.ToString())}'";
-
-    /// <summary>False for a line of words without any number.</summary>
-    private bool AddRow(Line line)
+    /// <summary>True for a line that has text, and no number, where numbers belong; or that is the header again.</summary>
+    private bool IsWords(Line line)
     {
-        Cells.Split(line.Text, Layout.Separator, cells);
-        int start = values.Count, numbers = 0, wrong = -1, width = 0;
-        if (start > Limits.TableCells - stride)
+        bool text = false;
+        for (int c = 0; c < cells.Count; c++)
         {
-            throw new InvalidDataException($"the table is past the limit of {Limits.TableCells} cells; save it as .npy or HDF5");
-        }
-
-        for (int c = 0; c < Math.Max(stride, cells.Count); c++)
-        {
-            var cell = c < cells.Count ? line.Text.AsSpan(cells[c]).Trim() : [];
-            double value = double.NaN;
-            width = cell.IsEmpty ? width : c + 1;
-            if (c >= stride || Layout.Numeric[c])
+            var cell = Cell(line, c);
+            if ((c >= stride || layout.Numeric[c]) && !TextNumber.IsAbsent(cell))
             {
-                bool number = TryParse(cell, line.Number, out value);
-                numbers += number ? 1 : 0;
-                wrong = wrong >= 0 || number || TextNumber.IsAbsent(cell) ? wrong : c;
+                if (TextNumber.TryParse(cell, out _) || Stamp.TryParse(cell, out _))
+                {
+                    return text && RepeatsHeader(line);
+                }
+
+                text = true;
             }
-
-            values.Add(value);
         }
 
-        bool words = wrong >= 0 && (numbers == 0 || Cells.Split(line.Text, Layout.Separator).SequenceEqual(Layout.Header ?? []));
-        values.RemoveRange(start + (words ? 0 : stride), values.Count - start - (words ? 0 : stride));
-        if (words)
-        {
-            return false;
-        }
-
-        (Columns, fewestCells) = (Math.Max(Columns, width), Math.Min(fewestCells, cells.Count));
-        return width > stride || fewestCells < Columns
-            ? throw new InvalidDataException($"line {line.Number} has {cells.Count} cells, unlike the other lines; is the file cut short, or a separator misplaced?")
-            : wrong < 0 ? true : throw NotANumber(line, wrong);
+        return text;
     }
+
+    private void AddRow(Line line)
+    {
+        Table.CheckSize((long)values.Count + stride);
+        int row = values.Count / stride, width = cells.Count;
+        while (width > 0 && Cell(line, width - 1).IsEmpty)
+        {
+            width--;
+        }
+
+        columns = Math.Max(columns, width);
+        fewestCells = Math.Min(fewestCells, cells.Count);
+        if (width > stride || fewestCells < columns)
+        {
+            throw new InvalidDataException($"line {line.Number} has {cells.Count} cells, unlike the other lines; "
+                + "is the file cut short, or a separator misplaced? Complete the line, or remove it");
+        }
+
+        for (int c = 0; c < stride; c++)
+        {
+            values.Add(layout.Numeric[c] ? Parse(line, row, c) : double.NaN);
+        }
+    }
+
+    /// <summary>A stamp's value is filled in once its whole column is known.</summary>
+    private double Parse(Line line, int row, int column)
+    {
+        var cell = Cell(line, column);
+        if (TextNumber.TryParse(cell, out double value))
+        {
+            NoteDecimalMark(cell, line.Number);
+            firstNumber[column] = firstNumber[column] == 0 && !double.IsNaN(value) ? line.Number : firstNumber[column];
+        }
+        else if (TextNumber.IsAbsent(cell))
+        {
+            return double.NaN;
+        }
+        else if (Stamp.TryParse(cell, out var stamp))
+        {
+            (clocks[column] ??= new Clock(NameOf(column), Say)).Add(stamp, row, cell, line.Number);
+            value = double.NaN;
+        }
+        else
+        {
+            firstText[column] ??= NotANumber(line, column);
+            value = double.NaN;
+        }
+
+        if (firstText[column] is { } text && (firstNumber[column] > 0 || clocks[column] is not null))
+        {
+            throw text;
+        }
+
+        return firstNumber[column] == 0 || clocks[column] is null
+            ? value
+            : throw new InvalidDataException($"column {column + 1} has both dates and plain numbers, as in lines "
+                + $"{(firstNumber[column] == line.Number ? layout.FirstRow : firstNumber[column])} and {line.Number}; give all its cells one form");
+    }
+
+    private string NameOf(int column) => layout.Header?.ElementAtOrDefault(column) is [_, ..] name ? name : $"column {column + 1}";
+
+    private void Say(string remark, bool doubt) => (doubt ? file.Remarks.Warn : (Action<string>)file.Remarks.Note)(doubt ? $"{file.Path}: {remark}" : remark);
 
     private InvalidDataException NotANumber(Line line, int column)
     {
         string cell = line.Text[cells[column]];
         bool grouped = cell.Count(c => c is ',' or '.' or ' ' or '\'') > 1 && !cell.Any(char.IsLetter);
-        return new($"line {line.Number}, column {column + 1}: {Quote(cell)} is not a number; "
-            + (grouped ? "save it without thousands separators" : "correct it, or leave the cell empty"));
+        string problem = clocks[column] is not null ? "date or time; write it as the others are"
+            : grouped ? "number; save it without thousands separators"
+            : "number; correct it, or leave the cell empty";
+        return new($"line {line.Number}, column {column + 1}: {Quote(cell)} is not a {problem}");
     }
 
-    private bool TryParse(ReadOnlySpan<char> cell, long line, out double value)
+    /// <summary>Writes the stamps as seconds since the first, and gives the moment of that for each of their columns.</summary>
+    private Dictionary<int, DateTime?> SetClocks(Table table)
     {
-        if (!TextNumber.TryParse(cell, out value))
+        int[] stamped = [.. Enumerable.Range(0, stride).Where(c => clocks[c] is not null)];
+        if (stamped.Where(c => clocks[c] is { HasDates: true, HasTimes: false }).ToList() is [var date]
+            && stamped.Where(c => !clocks[c]!.HasDates).OrderBy(c => Math.Abs(c - date)).ToList() is [var time, ..])
         {
-            bool stamp = Clock.TryParse(cell, out long ticks);
-            if (stamp && firstStamp is null)
-            {
-                firstStamp = ticks;
-                file.Remarks.Note("time stamps are read as seconds since the first");
-            }
-
-            value = stamp ? (double)(ticks - firstStamp!.Value) / TimeSpan.TicksPerSecond : double.NaN;
-            return stamp;
+            clocks[date] = clocks[time] = clocks[date]!.At(clocks[time]!);
+            file.Remarks.Note($"the columns '{NameOf(date)}' and '{NameOf(time)}' were joined into one clock");
         }
 
+        int[] keys = [.. Enumerable.Range(0, columns).Where(c => Column.RoleOf(NameOf(c)) is not (null or Role.Time)).Take(4)];
+        double Key(int row, int k) => k < keys.Length ? table[row, keys[k]] : 0;
+        var zeros = new Dictionary<bool, long>();
+        var origins = new Dictionary<int, DateTime?>();
+        foreach (int c in stamped)
+        {
+            var clock = clocks[c]!;
+            long[] ticks = clock.Ticks(row => (Key(row, 0), Key(row, 1), Key(row, 2), Key(row, 3)));
+            long zero = zeros[clock.HasDates] = zeros.GetValueOrDefault(clock.HasDates, ticks.Min());
+            foreach (var (row, tick) in clock.Rows.Zip(ticks))
+            {
+                values[(row * stride) + c] = (double)(tick - zero) / TimeSpan.TicksPerSecond;
+            }
+
+            // Times of day have no date, so they all get the same.
+            long moment = clock.HasDates ? zero : DateTime.UnixEpoch.Ticks + zero;
+            origins[c] = clock.KnowsTheDay && moment >= 0 && moment <= DateTime.MaxValue.Ticks ? new DateTime(moment) : null;
+            file.Remarks.Note("time stamps are read as seconds since the first");
+        }
+
+        return origins;
+    }
+
+    private void NoteDecimalMark(ReadOnlySpan<char> cell, long line)
+    {
         int mark = cell.IndexOfAny('.', ',');
         if (mark >= 0 && cell[mark] == '.')
         {
-            point ??= $"{Quote(cell)} in line {line}";
+            point ??= string.Create(CultureInfo.InvariantCulture, $"{Quote(cell)} in line {line}");
         }
         else if (mark >= 0)
         {
-            comma ??= $"{Quote(cell)} in line {line}";
+            comma ??= string.Create(CultureInfo.InvariantCulture, $"{Quote(cell)} in line {line}");
             commaIsDecimal |= cell.Length - mark != 4 || cell[..mark].TrimStart("+-\u2212") is { Length: 0 or > 3 } or ['0', ..];
         }
-
-        return true;
     }
 
     private void CheckDecimalMarks()
@@ -134,7 +230,7 @@ internal sealed class TableParser
             throw new InvalidDataException($"it mixes decimal marks: {point} and {comma}; save it with one, and without thousands separators");
         }
 
-        if (comma is not null && !commaIsDecimal && Layout.Separator != ';')
+        if (comma is not null && !commaIsDecimal && layout.Separator != ';')
         {
             throw new InvalidDataException($"the comma of {comma} could mark decimals or thousands; save it with decimal points and no thousands separators");
         }

@@ -22,7 +22,7 @@ internal sealed class BinAxis
         Centres = [.. points.Chunk(width).Where(bin => bin.Length == width).Select(bin => bin.Average())];
         taps = Math.Min(Reach, Centres.Length);
         this.periodic = periodic && taps == Reach;
-        weights = [.. Centres.Select((_, bin) => Solve(points, width, this.periodic ? Reach / 2 : bin))];
+        weights = [.. Centres.Select((_, bin) => width == 1 ? Plain(bin) : Solve(points, width, this.periodic ? Reach / 2 : bin))];
     }
 
     public double[] Centres { get; }
@@ -71,15 +71,17 @@ internal sealed class BinAxis
         }
     }
 
+    /// <summary>The weights that leave a mean as it is.</summary>
+    private double[] Plain(int bin) => [.. Enumerable.Range(0, taps).Select(tap => Source(bin, tap) == bin ? 1.0 : 0)];
+
     /// <summary>Solves Σ w[tap]·mean((x − centre)^k over that tap's bin) = 0^k, for k below the number of taps.</summary>
     private double[] Solve(double[] points, int width, int bin)
     {
         int first = Math.Clamp(bin - (taps / 2), 0, Centres.Length - taps);
-        double[] plain = [.. Enumerable.Range(first, taps).Select(other => other == bin ? 1.0 : 0)];
         double span = Centres[first + taps - 1] - Centres[first];
         if (taps < 3 || !(span > 0))
         {
-            return plain;
+            return Plain(bin);
         }
 
         var rows = new double[taps][];
@@ -106,6 +108,6 @@ internal sealed class BinAxis
         // Bins that coincide, or lie very unevenly, would multiply the noise; an even axis needs at most 1.6.
         const double MostGain = 3;
         double[] solution = [.. rows.Select((row, k) => row[taps] / row[k])];
-        return solution.Sum(Math.Abs) <= MostGain ? solution : plain;
+        return solution.Sum(Math.Abs) <= MostGain ? solution : Plain(bin);
     }
 }

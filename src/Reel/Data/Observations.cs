@@ -4,7 +4,7 @@ namespace Reel.Data;
 
 /// <summary>A model and its data, made to fit each other.</summary>
 /// <param name="Model">The model, with its families as large as the data's.</param>
-/// <param name="Data">The runs, without a repeated periodic end point.</param>
+/// <param name="Data">The runs, without a repeated periodic end point, and averaged in any bins.</param>
 /// <param name="Boundaries">One for each axis.</param>
 internal sealed record Observations(Model Model, Recording Data, Boundary[] Boundaries)
 {
@@ -25,7 +25,7 @@ internal sealed record Observations(Model Model, Recording Data, Boundary[] Boun
             }
         }
 
-        return new(model, data, boundaries);
+        return new(model, Binning.Apply(data, boundaries, system, remarks), boundaries);
     }
 
     public static void CheckRank(Model model, Grid grid)

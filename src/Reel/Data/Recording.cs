@@ -24,5 +24,8 @@ internal sealed record Recording(Grid Grid, IReadOnlyList<Run> Runs)
     /// <summary>The boundaries that the file itself states, by axis, if it does.</summary>
     public IReadOnlyList<Boundary?>? Boundaries { get; init; }
 
+    /// <summary>The averaging that the options ask for. <see cref="Observations.Bind"/> does it, once the boundaries are known.</summary>
+    public Bins? Bins { get; init; }
+
     public long Frames => Runs.Sum(run => (long)run.Frames);
 }

@@ -21,7 +21,7 @@ internal static class Samples
     static Samples() => AppDomain.CurrentDomain.ProcessExit += (_, _) => Root.Delete(recursive: true);
 
     public static TheoryData<string> Families =>
-        ["numpy", "matlab", "hdf5", "netcdf", "vtk", "tiff", "png", "zarr", "links", "xdmf", "exodus", "tables"];
+        ["numpy", "matlab", "hdf5", "netcdf", "vtk", "tiff", "png", "zarr", "links", "xdmf", "exodus", "tables", "workbooks", "series"];
 
     public static string NewFolder() => Root.CreateSubdirectory(Guid.NewGuid().ToString("N")).FullName;
 

@@ -92,8 +92,8 @@ reads("timed")
 HEAD = "t," + lines([LINE_GRID["x"]])
 reads(save("stray.csv", HEAD.replace("\n", ",2.25?\n") + WIDE.replace("\n", ",0\n")), (6, 5), remark="'2.25?'")
 refused(save("brackets.csv", HEAD + WIDE.replace("\n", ")\n")), "column 6", "text")
-refused(save("formula.csv", LONG + "#REF!,1,2,3\n"), "line 122", "#REF!")
-refused(save("timeless.csv", LONG + ",1,2,3\n"), "'t' in row 121")
+reads(save("formula.csv", LONG + "#REF!,1,2,3\n"), remark="'t', as in row 121")
+reads(save("timeless.csv", HEAD + "#VALUE!,1,2,3,4,5\n" + WIDE), (6, 5), remark="'t', as in row 1 ")
 refused(save("columns.csv", "1," * 200_001), "limit of 200000 columns")
 refused(save("typo.csv", LONG.replace(",9\n", ",9o\n")), "line", "9o")
 refused(save("first.csv", "t,x,y,u\n0,1,2,1..5\n" + lines(ROWS)), "line 2")
@@ -103,3 +103,28 @@ refused(save("marks.csv", LONG.replace(",", ";").replace(";9\n", ";9,5\n")), "de
 refused(save("thousands.tsv", "t\tu\n1\t1,250\n2\t2,500\n"), "thousands")
 refused(save("scattered.csv", "t,x,y,u\n" + lines(np.random.default_rng(2).random((50, 4)))), "not on a grid")
 refused(save("prose.csv", "nothing but words\nin two lines\n"), "no table")
+
+ERRORS = "0,#DIV/0!,#WERT!,#N/A,Err:502,#NAME?\n" + WIDE.split("\n", 1)[1]
+reads(save("errors.csv", HEAD + ERRORS), (6, 5), missing=[0, 1, 2, 3, 4])
+save("bare.csv", "#NUM!," * 4 + "#NUM!\n" + lines(LINE[1:]))
+reads("bare.csv --spacing t=0.125,x=0.25", (6, 5), missing=[0, 1, 2, 3, 4])
+reads(save("remarks.csv", "t,x,y,u,remark\n" + lines(ROWS).replace("\n", ",\n").rstrip() + "checked\n"))
+for n, rival in enumerate(("timestamp", "ts", "Time")):
+    reads(save(f"rival{n}.csv", f"{rival},t,x,y,u\n" + lines(np.c_[9 + 3 * ROWS[:, 0], ROWS])), remark=f"not '{rival}'")
+reads(save("chosen.csv", "t,age,x,y,u\n" + lines(np.c_[9 + 3 * ROWS[:, 0], ROWS])) + " --coord t=age")
+for n, names in enumerate(("T5cm,T10cm,T15cm,T20cm,T25cm", "T1,T2,T3,T4,T5", "Ts,Tb,T_m,TT,Ta")):
+    reads(save(f"names{n}.csv", f"time,{names}\n{WIDE}") + " --var u=T* --coord x=1,1.25,1.5,1.75,2", (6, 5))
+reads(save("units.csv", "t,1 m,125 cm,1500 mm,1.75 m,2 m\n" + WIDE), (6, 5), remark="converted to m")
+reads(save("blanks.txt", "time (s) x [mm] y [mm] u (K)\n" + lines(ROWS, " ")))
+
+PREAMBLE = "% Model:   plate.mph\n% Version: COMSOL 6.2.0.290\n% Dimension: 2\n% Nodes: 20\n% Expressions: 6\n"
+NAMES = [f"u (mol/m^3) @ t={t}" for t in GRID["t"]]
+POINTS = np.stack([*np.meshgrid(GRID["x"], GRID["y"], indexing="ij"), *U], -1).reshape(20, -1)[::-1]
+reads(save("sheet.txt", PREAMBLE + "% X          Y          " + " ".join(NAMES) + "\n" + lines(POINTS, "   ")))
+reads(save("sheet.csv", PREAMBLE.replace(": ", ",") + "% r,z," + ",".join(NAMES) + "\n" + lines([*POINTS, POINTS[0]])))
+SECTIONS = "".join(f"% Data ({name})\n" + lines(POINTS[:, [n + 2]]) for n, name in enumerate(NAMES))
+MESH = "% Coordinates\n" + lines(POINTS[:, :2], " ") + "% Elements (triangles)\n1 2 3\n"
+reads(save("sections.txt", PREAMBLE + MESH + SECTIONS))
+PLANES = "".join(f"% Data\n% {name}\n" + lines(frame.T, " ") for name, frame in zip(NAMES, U))
+reads(save("grid.txt", f"{PREAMBLE}% Grid\n{lines([GRID['x'], GRID['y']], ' ')}{PLANES}"))
+refused(save("half.txt", PREAMBLE + "% X  Y  " + "  ".join(NAMES) + "\n" + lines(POINTS[:10], " ")), "10 of the 20")
