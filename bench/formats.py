@@ -14,6 +14,8 @@ import netCDF4
 import numpy as np
 import scipy.io
 import tifffile
+import zarr
+from PIL import Image
 from vtkmodules.util.numpy_support import numpy_to_vtk
 from vtkmodules.vtkCommonDataModel import vtkImageData
 from vtkmodules.vtkIOLegacy import vtkStructuredPointsWriter
@@ -108,6 +110,43 @@ def write_pvd(folder: Path, u: np.ndarray) -> Path:
     return folder / "u.pvd"
 
 
+def write_xdmf(folder: Path, u: np.ndarray) -> Path:
+    sizes = " ".join(map(str, u.shape[1:]))
+    mesh = (f'<Topology TopologyType="2DCoRectMesh" Dimensions="{sizes}"/>'
+            '<Geometry GeometryType="ORIGIN_DXDY"><DataItem>0 0</DataItem><DataItem>1 1</DataItem></Geometry>')
+    with h5py.File(folder / "u.h5", "w") as file:
+        file.update({f"u{n}": frame for n, frame in enumerate(u)})
+    grids = "".join(f'<Grid>{mesh}<Attribute Name="u"><DataItem Format="HDF">u.h5:/u{n}</DataItem></Attribute></Grid>'
+                    for n in range(len(u)))
+    (folder / "u.xmf").write_text(f'<Xdmf><Domain><Grid CollectionType="Temporal">{grids}</Grid></Domain></Xdmf>')
+    return folder / "u.xmf"
+
+
+def write_virtual(folder: Path, u: np.ndarray) -> Path:
+    layout = h5py.VirtualLayout(u.shape, u.dtype)
+    for n, frame in enumerate(u):
+        with h5py.File(folder / f"step{n}.h5", "w") as file:
+            layout[n] = h5py.VirtualSource(file.create_dataset("u", data=frame))
+    with h5py.File(folder / "u.h5", "w") as file:
+        file.create_virtual_dataset("u", layout)
+    return folder / "u.h5"
+
+
+def save_exodus(path: Path, u: np.ndarray) -> None:
+    with netCDF4.Dataset(path, "w", format="NETCDF3_64BIT_OFFSET") as file:
+        for name, length in dict(time_step=None, num_nodes=u[0].size, num_nod_var=1, len_name=1).items():
+            file.createDimension(name, length)
+        for axis, index in zip("xy", np.indices(u.shape[1:])):
+            file.createVariable(f"coord{axis}", "f8", ("num_nodes",))[:] = index.ravel()
+        file.createVariable("name_nod_var", "S1", ("num_nod_var", "len_name"))[:] = [[b"u"]]
+        file.createVariable("time_whole", "f8", ("time_step",))[:] = STEP * np.arange(len(u))
+        file.createVariable("vals_nod_var1", "f4", ("time_step", "num_nodes"))[:] = u.reshape(len(u), -1)
+
+
+def save_png(path: Path, frame: np.ndarray) -> None:
+    Image.fromarray(np.round(32768 + 16000 * frame).astype("u2")).save(path, compress_level=1)
+
+
 WRITERS: dict[str, Writer] = {
     "npy": one_file(".npy", np.save),
     "npy-series": file_a_frame(".npy", np.save),
@@ -124,7 +163,14 @@ WRITERS: dict[str, Writer] = {
     "tiff": one_file(".tif", tifffile.imwrite),
     "tiff-zlib": one_file(".tif", lambda path, u: tifffile.imwrite(path, u, compression="zlib")),
     "tiff-series": file_a_frame(".tif", tifffile.imwrite),
+    "png-series": file_a_frame(".png", save_png),
+    "zarr": one_file(".zarr", lambda path, u: zarr.save_array(str(path), u, chunks=(8,) + u.shape[1:])),
+    "hdf5-virtual": write_virtual,
+    "xdmf": write_xdmf,
+    "exodus": one_file(".e", save_exodus),
 }
+# Rounding to 16 bits is noise, which biases difference quotients.
+ROUNDED = ("png-series",)
 SOLID = ("npy", "hdf5", "hdf5-gzip", "hdf5-auto-chunks", "netcdf3")
 
 
@@ -143,7 +189,7 @@ def measure(reel: str, name: str, u: np.ndarray) -> Cost:
         folder.mkdir()
         spacing = ",".join([f"t={STEP}", *(f"{axis}={2 * np.pi / cells}" for axis, cells in zip("xyz", u.shape[1:]))])
         command = [reel, "fit", str(model), str(WRITERS[name](folder, u)), "--spacing", spacing,
-                   "--method", "exact", "--threads", "2", "--json", "--quiet"]
+                   "--method", "weak" if name in ROUNDED else "exact", "--threads", "2", "--json", "--quiet"]
         costs = [fit(command) for _ in range(3)]
     return Cost(min(cost.seconds for cost in costs), max(cost.megabytes for cost in costs))
 

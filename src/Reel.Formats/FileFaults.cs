@@ -3,6 +3,9 @@ namespace Reel.Formats;
 /// <summary>Readers throw <see cref="InvalidDataException"/> with the cause; here it gains the file's name.</summary>
 internal static class FileFaults
 {
+    /// <summary>The way out of any fault that names none of its own, which a message does after a semicolon.</summary>
+    private const string Cure = "; copy or save the file again";
+
     public static T Reading<T>(string path, Func<T> read)
     {
         try
@@ -30,10 +33,13 @@ internal static class FileFaults
 
     private static string? Cause(string path, Exception error) => error switch
     {
-        FileNotFoundException or DirectoryNotFoundException => "no such file",
-        UnauthorizedAccessException => Directory.Exists(path) ? "a folder that cannot be read as a file" : "no permission to read it",
-        EndOfStreamException => "the file is truncated: its data end early",
-        OverflowException => "the file is damaged: it states an impossible size",
+        FileNotFoundException or DirectoryNotFoundException => "no such file; check its name and folder",
+        UnauthorizedAccessException => Directory.Exists(path)
+            ? "a folder that cannot be read as a file; name a file in it"
+            : "no permission to read it; change that, or use a copy",
+        EndOfStreamException => "the file is truncated: its data end early" + Cure,
+        OverflowException => "the file is damaged: it states an impossible size" + Cure,
+        InvalidDataException when !error.Message.Contains(';') => error.Message + Cure,
         InvalidDataException or IOException => error.Message,
         ArgumentException when path.Length == 0 || path.Contains('\0') => "not a file name",
         _ => null,

@@ -39,7 +39,7 @@ internal static class Limits
     {
         if (depth > Nesting)
         {
-            throw new InvalidDataException($"its contents nest past the limit of {Nesting} levels");
+            throw new InvalidDataException($"its contents nest past the limit of {Nesting} levels, or refer to themselves; save the arrays in a flatter file");
         }
     }
 }

@@ -1,5 +1,4 @@
 using System.IO.MemoryMappedFiles;
-using System.Runtime.InteropServices;
 using Microsoft.Win32.SafeHandles;
 
 namespace Reel.Formats.Arrays;
@@ -77,7 +76,7 @@ internal sealed unsafe class Bytes : IDisposable
         if (length <= Small || (length <= resident && NativeBlock.InUse <= 4 * resident))
         {
             var block = new NativeBlock(length);
-            return new Bytes((byte*)block.DangerousGetHandle(), length, block);
+            return new Bytes(block.Start, length, block);
         }
 
         try
@@ -187,30 +186,6 @@ internal sealed unsafe class Bytes : IDisposable
         {
             open.Dispose();
             Interlocked.Decrement(ref handles);
-        }
-    }
-
-    private sealed class NativeBlock : SafeHandle
-    {
-        private static long inUse;
-        private readonly long length;
-
-        public NativeBlock(long length)
-            : base(0, ownsHandle: true)
-        {
-            SetHandle((nint)NativeMemory.Alloc((nuint)length));
-            Interlocked.Add(ref inUse, this.length = length);
-        }
-
-        public static long InUse => Interlocked.Read(ref inUse);
-
-        public override bool IsInvalid => handle == 0;
-
-        protected override bool ReleaseHandle()
-        {
-            NativeMemory.Free((void*)handle);
-            Interlocked.Add(ref inUse, -length);
-            return true;
         }
     }
 }

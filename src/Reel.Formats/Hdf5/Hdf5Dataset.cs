@@ -49,7 +49,7 @@ internal sealed class Hdf5Dataset
         address = storage == Contiguous ? file.Address(layout) : layout.Position + (version < 3 ? (4 * rank) + 4 : 2);
         if (address == Superblock.Nowhere)
         {
-            Obstacle = "no data: it was never written";
+            Obstacle = "no data: it was never written; name another array, or let the run finish";
         }
         else if (version >= 3 && size != (storage == Compact ? layout.UInt16() : file.Length(layout)))
         {
@@ -136,7 +136,7 @@ internal sealed class Hdf5Dataset
     }
 
     private Member Member(string name) => Array.Find(Type.Members, member => member.Name == name)
-        ?? throw new InvalidDataException($"a dataset in {Path} does not hold the kind of numbers that is expected of it");
+        ?? throw new InvalidDataException($"a dataset in {Path} does not hold the kind of numbers that the others do; save them alike");
 
     private (VirtualLayout? Parts, string? Obstacle) Gather(ByteCursor layout)
     {

@@ -18,7 +18,7 @@ internal static class Clocks
 
             // Runs that each count from their own start keep doing so, since an experiment begins at t = 0.
             bool runs = group.All(time => time.Array.Cells > 1) && group.DistinctBy(time => (time.Array.Unit, time.Array.Calendar)).Count() > 1
-                && group.All(time => time.Array.ReadVector()[0] == 0 && time.File.Arrays.All(array => home.Named(array.Name).Any()));
+                && group.All(time => time.Array.ReadVector()[0] == 0 && time.File.Arrays.All(array => HasItsLike(home, array)));
             foreach (var (file, array) in group.Where(time => (time.Array.Unit, time.Array.Calendar) != (lead.Unit, lead.Calendar)))
             {
                 if (TimeUnit.Parse(lead.Unit!, lead.Calendar) is { } target
@@ -43,10 +43,15 @@ internal static class Clocks
         {
             Dimension Revise(Dimension axis) => axis is { Name: { } name, Points: not null } && revised.TryGetValue((file, name), out var points)
                 ? axis with { Points = new(points.ReadVector), Unit = points.Unit }
+                : axis.Role == Role.Sample ? axis with { Coordinates = [.. axis.Coordinates.Select(Revise)] }
                 : axis;
             file.Revise(array => revised.GetValueOrDefault((file, array.Name), array) with { Dimensions = [.. array.Dimensions.Select(Revise)] });
         }
     }
+
+    /// <summary>A wide table's array is named after its file.</summary>
+    private static bool HasItsLike(DataFile file, StoredArray array) =>
+        file.Named(array.Name).Any() || (array.Rank > 1 && Binding.FileNames.IsNameless(array));
 
     private static string Describe(StoredArray time) => $"'{time.Unit}'" + (time.Calendar is { } calendar ? $" ({calendar})" : "");
 

@@ -36,7 +36,7 @@ internal sealed record TiffPage(long Directory, int Height, int Width, int Sampl
             SampleFormat.UINT or SampleFormat.VOID => NumberKind.Unsigned,
             SampleFormat.INT => NumberKind.Signed,
             SampleFormat.IEEEFP => NumberKind.Float,
-            _ => throw new InvalidDataException("complex TIFF samples are not supported"),
+            _ => throw new InvalidDataException("complex TIFF samples are not supported; save the two parts as two stacks"),
         };
         int samples = Tag(TiffTag.SAMPLESPERPIXEL);
         var page = new TiffPage(tiff.CurrentDirOffset(), Tag(TiffTag.IMAGELENGTH), Tag(TiffTag.IMAGEWIDTH), samples, Tag(TiffTag.BITSPERSAMPLE), kind,

@@ -20,7 +20,7 @@ internal static class TiffReader
         var first = pages[0];
         if (pages.FindIndex(page => !page.Shape.SequenceEqual(first.Shape) || page.Type != first.Type) is >= 0 and var other)
         {
-            throw new InvalidDataException($"page {other + 1} differs from the first in size or type");
+            throw new InvalidDataException($"page {other + 1} differs from the first in size or type; save the frames alone, without previews or masks");
         }
 
         var ordered = layout.Ome?.PageOrder(pages.Count)?.Select(page => pages[page]) ?? pages;

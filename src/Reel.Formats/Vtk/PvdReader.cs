@@ -15,7 +15,7 @@ internal static class PvdReader
             .ToList();
         if (entries.Count is 0 or > Limits.Files || entries.DistinctBy(entry => entry.Part).Count() > 1)
         {
-            throw new InvalidDataException($"a series must list from 1 to {Limits.Files} files, and one part for each time");
+            throw new InvalidDataException($"a series must list from 1 to {Limits.Files} files, and one part for each time; merge the parts in ParaView");
         }
 
         DataFile[] frames = [.. entries.Select(entry => file.Hold(OpenFrame(entry.Path)))];
@@ -26,7 +26,7 @@ internal static class PvdReader
             var members = frames.Select(frame => frame.Arrays.FirstOrDefault(array => array.Name == name)).ToList();
             if (members.IndexOf(null) is >= 0 and var lacking)
             {
-                file.Skipped[name] = $"only some of the frames: {frames[lacking].Path} lacks it";
+                file.Skipped[name] = $"only some of the frames: {frames[lacking].Path} lacks it; list only the frames that have it";
             }
             else
             {

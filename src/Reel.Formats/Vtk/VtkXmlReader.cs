@@ -91,7 +91,7 @@ internal static class VtkXmlReader
             (this.owner, this.path) = (owner, path);
             var bytes = owner.Hold(Bytes.Map(path));
             Tags = [.. XmlTag.ReadAll(bytes)];
-            Root = Tags is [{ Name: "VTKFile" } root, ..] ? root : throw new InvalidDataException("it is not a VTK XML file");
+            Root = Tags is [{ Name: "VTKFile" } root, ..] ? root : throw new InvalidDataException("it is not a VTK XML file; list only .vti, .vtr, .vts or .vtk files");
             Decoder = new XmlArrays(path, bytes, Root, Tags.Find(tag => tag.Name == "AppendedData"));
         }
 

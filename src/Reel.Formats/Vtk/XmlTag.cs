@@ -27,7 +27,7 @@ internal sealed record XmlTag(string Name, string Parent, Dictionary<string, str
                 continue;
             }
 
-            string text = count < Limits.Arrays ? TagAt(bytes, at, out at) : throw new InvalidDataException($"it has more than the limit of {Limits.Arrays} tags");
+            string text = count < Limits.Arrays ? TagAt(bytes, at, out at) : throw new InvalidDataException($"it has more than the limit of {Limits.Arrays} tags; save fewer arrays or pieces");
             string name = text.TrimEnd('/').Split([' ', '\t', '\r', '\n'], 2)[0];
             long start = at;
             at = name == "AppendedData" ? bytes.Length : Seek(bytes, at, "<"u8);
@@ -90,7 +90,7 @@ internal sealed record XmlTag(string Name, string Parent, Dictionary<string, str
     private static long AfterRemark(Bytes bytes, long at) =>
         bytes.Peek(at, 4).SequenceEqual("<!--"u8) ? Seek(bytes, at, "-->"u8)
         : bytes.Peek(at, 2).SequenceEqual("<?"u8) ? Seek(bytes, at + 1, "?>"u8)
-        : throw new InvalidDataException("XML document types, entities and CDATA are not read");
+        : throw new InvalidDataException("XML document types, entities and CDATA are not read in VTK files; remove them");
 
     /// <summary>What stands between the angle brackets. A quoted value may hold a closing one.</summary>
     private static string TagAt(Bytes bytes, long at, out long after)

@@ -23,6 +23,7 @@ public class ReaderTests
             Samples.ReadAll(recording, recording.Runs[0]);
         }).Message;
         Assert.True(sample.Words!.Append(Path.ChangeExtension(paths[0], null)).All(message.Contains), message);
+        Assert.True(family == "tables" || message.Contains(';'), $"no way out follows the cause: {message}");
     });
 
     [Fact]
