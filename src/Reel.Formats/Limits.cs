@@ -39,7 +39,8 @@ internal static class Limits
     {
         if (depth > Nesting)
         {
-            throw new InvalidDataException($"its contents nest past the limit of {Nesting} levels, or refer to themselves; save the arrays in a flatter file");
+            throw new InvalidDataException($"its contents nest past the limit of {Nesting} levels, "
+                + "or refer to themselves; save the arrays in a flatter file");
         }
     }
 }

@@ -14,7 +14,8 @@ internal static class LinkedFiles
         string slashed = name.Replace('\\', '/');
         if (slashed.Contains("://", StringComparison.Ordinal) || slashed.StartsWith("//", StringComparison.Ordinal))
         {
-            throw new InvalidDataException($"it points to '{name}', but only local files are read; copy that here and name the copy");
+            throw new InvalidDataException(
+                $"it points to '{name}', but only local files are read; copy that here and name the copy");
         }
 
         return Ordinary(Path.Combine(Path.GetDirectoryName(path) ?? "", slashed));

@@ -56,7 +56,9 @@ internal static class Blosc
     }
 
     private static int Integer(ReadOnlySpan<byte> packed, int at) =>
-        BinaryPrimitives.ReadInt32LittleEndian(Codecs.Part(packed, at, 4)) is >= 0 and var value ? value : throw Codecs.Corrupt();
+        BinaryPrimitives.ReadInt32LittleEndian(Codecs.Part(packed, at, 4)) is >= 0 and var value
+            ? value
+            : throw Codecs.Corrupt();
 
     private static Codec CodecOf(int code) => code switch
     {
@@ -84,7 +86,9 @@ internal static class Blosc
         }
     }
 
-    /// <summary>There is a row for each bit of an element. Blocks whose rows would not be whole bytes are left alone.</summary>
+    /// <summary>
+    /// There is a row for each bit of an element. Blocks whose rows would not be whole bytes are left alone.
+    /// </summary>
     private static void UnshuffleBits(ReadOnlySpan<byte> from, Span<byte> to, int element)
     {
         int count = from.Length / element, row = count % 8 == 0 ? count / 8 : 0;
@@ -116,9 +120,12 @@ internal static class Blosc
         return bits ^ differing ^ (differing << distance);
     }
 
-    private static int Next(ReadOnlySpan<byte> packed, ref int at) => at < packed.Length ? packed[at++] : throw Codecs.Corrupt();
+    private static int Next(ReadOnlySpan<byte> packed, ref int at) =>
+        at < packed.Length ? packed[at++] : throw Codecs.Corrupt();
 
-    /// <summary>Like LZF, but a length goes on while its bytes are 255, and the longest distance starts a longer one.</summary>
+    /// <summary>
+    /// Like LZF, but a length goes on while its bytes are 255, and the longest distance starts a longer one.
+    /// </summary>
     private static int BloscLz(ReadOnlySpan<byte> packed, Span<byte> room)
     {
         const int Far = 8191;
@@ -148,7 +155,9 @@ internal static class Blosc
         return written;
     }
 
-    /// <summary>After the size, each tag's lowest two bits tell literals from matches with 1, 2 or 4 bytes of distance.</summary>
+    /// <summary>
+    /// After the size, each tag's lowest two bits tell literals from matches with 1, 2 or 4 bytes of distance.
+    /// </summary>
     private static int Snappy(ReadOnlySpan<byte> packed, Span<byte> room)
     {
         static long Number(ReadOnlySpan<byte> packed, ref int at, int bytes)

@@ -39,7 +39,8 @@ internal sealed class Canvas
     });
 
     /// <summary>An array that holds no data.</summary>
-    public static Contents Blank(string path, int[] shape) => new WholeContents(path, mapped: false, () => Paint(Box.Whole(shape), _ => { }));
+    public static Contents Blank(string path, int[] shape) =>
+        new WholeContents(path, mapped: false, () => Paint(Box.Whole(shape), _ => { }));
 
     /// <summary>A vector that is worked out when it is read. Other axes of the shape have length 1.</summary>
     public static Contents Vector(string path, int rank, Func<double[]> values) =>

@@ -11,7 +11,9 @@ internal static class CodecChain
     /// <summary>Room for the checksums and headers that may lie inside the compression.</summary>
     private const int Spare = 128;
 
-    /// <summary>Runs the codecs in order, and hands the chunk's <paramref name="size"/> bytes to <paramref name="use"/>.</summary>
+    /// <summary>
+    /// Runs the codecs in order, and hands the chunk's <paramref name="size"/> bytes to <paramref name="use"/>.
+    /// </summary>
     public static void Undo(ReadOnlySpan<byte> stored, IEnumerable<Codec> codecs, int size, Action<ReadOnlySpan<byte>> use)
     {
         int room = Math.Max(size + Spare, stored.Length), turn = 0;

@@ -18,13 +18,15 @@ internal static unsafe class Codecs
     [ThreadStatic]
     private static Decompressor? zstandard;
 
-    public static InvalidDataException Corrupt(Exception? cause = null) => new("a compressed block is corrupt; copy or save the file again", cause);
+    public static InvalidDataException Corrupt(Exception? cause = null) =>
+        new("a compressed block is corrupt; copy or save the file again", cause);
 
     /// <summary>A part of packed data, which must lie inside them.</summary>
     public static ReadOnlySpan<byte> Part(ReadOnlySpan<byte> packed, int start, long length) =>
         start >= 0 && length >= 0 && length <= packed.Length - start ? packed.Slice(start, (int)length) : throw Corrupt();
 
-    public static int Copy(ReadOnlySpan<byte> stored, Span<byte> room) => stored.TryCopyTo(room) ? stored.Length : throw Corrupt();
+    public static int Copy(ReadOnlySpan<byte> stored, Span<byte> room) =>
+        stored.TryCopyTo(room) ? stored.Length : throw Corrupt();
 
     /// <summary>Writes again what was written some distance back, and returns the new end.</summary>
     public static int Repeat(Span<byte> room, int written, long distance, long length)

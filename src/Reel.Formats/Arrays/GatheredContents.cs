@@ -3,7 +3,9 @@ namespace Reel.Formats.Arrays;
 /// <summary>Cells of a source that appear in another array: the n-th of one choice is the n-th of the other.</summary>
 internal sealed record Mapping(Contents Source, Hyperslab From, Hyperslab To)
 {
-    /// <summary>Pairs of axes that run alike; null if the two choices differ in shape, and not only in axes of length 1.</summary>
+    /// <summary>
+    /// Pairs of axes that run alike; null if the two choices differ in shape, and not only in axes of length 1.
+    /// </summary>
     public (int From, int To)[]? Pairs =>
         From.LongAxes.Select(axis => From.Axes[axis].Length).SequenceEqual(To.LongAxes.Select(axis => To.Axes[axis].Length))
             ? [.. From.LongAxes.Zip(To.LongAxes)]
@@ -29,7 +31,10 @@ internal sealed class GatheredContents : Contents
         key = Enumerable.Range(0, rank).MaxBy(axis => used.DistinctBy(mapping => mapping.To.Axes[axis].Start).Count());
         mappings = [.. used.OrderBy(mapping => mapping.To.Axes[key].Start)];
         starts = [.. mappings.Select(mapping => mapping.To.Axes[key].Start)];
-        longest = mappings.Select(mapping => mapping.To.Axes[key]).Select(comb => comb[comb.Length - 1] - comb.Start).DefaultIfEmpty().Max();
+        longest = mappings.Select(mapping => mapping.To.Axes[key])
+            .Select(comb => comb[comb.Length - 1] - comb.Start)
+            .DefaultIfEmpty()
+            .Max();
         Grain = [.. Enumerable.Repeat(1, rank)];
         foreach (var (from, to) in mappings.FirstOrDefault()?.Pairs ?? [])
         {
@@ -47,7 +52,8 @@ internal sealed class GatheredContents : Contents
         {
             var combs = mappings[m].To.Axes;
             int[] low = [.. combs.Select((comb, axis) => (int)comb.Below(box.Start[axis]))];
-            var counts = new Box(low, [.. combs.Select((comb, axis) => (int)comb.Below(box.Start[axis] + box.Count[axis]) - low[axis])]);
+            var counts = new Box(
+                low, [.. combs.Select((comb, axis) => (int)comb.Below(box.Start[axis] + box.Count[axis]) - low[axis])]);
             if (counts.Cells > 0)
             {
                 Copy(mappings[m], counts, canvas);

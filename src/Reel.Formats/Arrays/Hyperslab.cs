@@ -1,6 +1,8 @@
 namespace Reel.Formats.Arrays;
 
-/// <summary>The indices chosen along one axis: <paramref name="Length"/> of them, in blocks that start a stride apart.</summary>
+/// <summary>
+/// The indices chosen along one axis: <paramref name="Length"/> of them, in blocks that start a stride apart.
+/// </summary>
 internal readonly record struct Comb(long Start, long Stride, long Block, long Length)
 {
     public static Comb Run(long start, long length) => new(start, Math.Max(1, length), Math.Max(1, length), length);
@@ -29,7 +31,8 @@ internal sealed record Hyperslab(Comb[] Axes)
 
     public static Hyperslab Whole(int[] shape) => new([.. shape.Select(length => Comb.Run(0, length))]);
 
-    public bool FitsIn(int[] shape) => Axes.Length == shape.Length && Axes.Zip(shape).All(axis => axis.First.FitsIn(axis.Second));
+    public bool FitsIn(int[] shape) =>
+        Axes.Length == shape.Length && Axes.Zip(shape).All(axis => axis.First.FitsIn(axis.Second));
 
     public Hyperslab With(int axis, Comb comb) => new([.. Axes.Select((own, a) => a == axis ? comb : own)]);
 

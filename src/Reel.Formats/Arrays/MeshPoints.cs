@@ -5,7 +5,8 @@ internal static class MeshPoints
 {
     public static int CheckCount(long count) => count <= Limits.AxisLength
         ? (int)count
-        : throw new InvalidDataException($"its mesh has {count} nodes or cells, past the limit of {Limits.AxisLength}; resample it to an image");
+        : throw new InvalidDataException(
+            $"its mesh has {count} nodes or cells, past the limit of {Limits.AxisLength}; resample it to an image");
 
     /// <summary>The mean of each element's nodes.</summary>
     /// <param name="positions">Those of the nodes.</param>

@@ -31,7 +31,8 @@ internal sealed record Packing(double Scale = 1, double Offset = 0)
         double[] range = attribute("valid_range") is { Length: 2 } stated
             ? stated
             : [Stated("valid_min", double.NegativeInfinity), Stated("valid_max", double.PositiveInfinity)];
-        double[] marks = [Stated("_FillValue", netCdf ? DefaultFill(declared) : double.NaN), .. attribute("missing_value") ?? []];
+        double[] marks =
+            [Stated("_FillValue", netCdf ? DefaultFill(declared) : double.NaN), .. attribute("missing_value") ?? []];
         var packing = new Packing(Stated("scale_factor", 1), Stated("add_offset", 0))
         {
             Missing = [.. marks.SelectMany(Meanings).Select(Stored).Where(mark => !double.IsNaN(mark)).Distinct()],
@@ -76,9 +77,13 @@ internal sealed record Packing(double Scale = 1, double Offset = 0)
     }
 
     /// <summary>A mark of single precision, such as 1e20f, also stands for the double that is written the same.</summary>
-    private static double[] Meanings(double mark) => (float)mark == mark && !(Math.Abs(mark) <= uint.MaxValue && double.IsInteger(mark))
-        ? [mark, double.Parse(((float)mark).ToString(CultureInfo.InvariantCulture), CultureInfo.InvariantCulture)]
-        : [mark];
+    private static double[] Meanings(double mark)
+    {
+        bool single = (float)mark == mark;
+        bool exactInteger = double.IsInteger(mark) && Math.Abs(mark) <= uint.MaxValue;
+        var culture = CultureInfo.InvariantCulture;
+        return single && !exactInteger ? [mark, double.Parse(((float)mark).ToString(culture), culture)] : [mark];
+    }
 
     private static double DefaultFill(NumberType type) => (type.Kind, type.Size) switch
     {
@@ -100,7 +105,8 @@ internal sealed class PackedContents(Contents inner, Packing packing) : Contents
 
     public override bool Mapped => inner.Mapped;
 
-    public static Contents Of(Contents inner, Packing? packing) => packing is null ? inner : new PackedContents(inner, packing);
+    public static Contents Of(Contents inner, Packing? packing) =>
+        packing is null ? inner : new PackedContents(inner, packing);
 
     public override View Open(Box box) => inner.Open(box) with { Packing = packing };
 }

@@ -50,12 +50,14 @@ internal sealed record Datatype(TypeClass Class, int Size, Member[] Members)
         {
             TypeClass.Integer or TypeClass.Bits or TypeClass.Float => ReadNumber(cursor, kind, flags, size) is { } type ? [new Member("", 0, type)] : [],
             TypeClass.Enumeration => ReadEnumeration(cursor, version, count, depth),
-            TypeClass.Compound => [.. Enumerable.Range(0, count).SelectMany(_ => ReadMember(cursor, version, size, depth, others))],
+            TypeClass.Compound =>
+                [.. Enumerable.Range(0, count).SelectMany(_ => ReadMember(cursor, version, size, depth, others))],
             TypeClass.Complex => Read(cursor, depth + 1).Number is { } part ? [new Member("r", 0, part), new Member("i", part.Size, part)] : [],
             _ => Skip(cursor, kind, version, flags, depth),
         };
+        kind = kind == TypeClass.Sequence && (flags & 15) == 1 ? TypeClass.VariableText : kind;
         return size > 0 && members.All(member => member.Offset >= 0 && member.Offset <= size - member.Type.Size)
-            ? new Datatype(kind == TypeClass.Sequence && (flags & 15) == 1 ? TypeClass.VariableText : kind, size, members) { OtherMembers = [.. others] }
+            ? new Datatype(kind, size, members) { OtherMembers = [.. others] }
             : throw Superblock.Damaged("datatype");
     }
 
@@ -121,7 +123,8 @@ internal sealed record Datatype(TypeClass Class, int Size, Member[] Members)
     }
 
     /// <summary>The numbers in a record's next member. Those of a record inside it are called outer/inner.</summary>
-    private static IEnumerable<Member> ReadMember(ByteCursor cursor, int version, int size, int depth, List<(string, bool)> others)
+    private static IEnumerable<Member> ReadMember(
+        ByteCursor cursor, int version, int size, int depth, List<(string, bool)> others)
     {
         string name = Superblock.Name(cursor, version < 3 ? 8 : 1);
         int offset = (int)cursor.Unsigned(version < 3 ? 4 : (BitOperations.Log2((uint)size) / 8) + 1);
@@ -133,6 +136,7 @@ internal sealed record Datatype(TypeClass Class, int Size, Member[] Members)
             return [];
         }
 
-        return type.Members.Select(inner => new Member($"{name}/{inner.Name}".TrimEnd('/'), offset + inner.Offset, inner.Type));
+        return type.Members.Select(
+            inner => new Member($"{name}/{inner.Name}".TrimEnd('/'), offset + inner.Offset, inner.Type));
     }
 }

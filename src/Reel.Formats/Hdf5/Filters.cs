@@ -6,7 +6,8 @@ namespace Reel.Formats.Hdf5;
 /// <summary>The filters that a dataset's chunks went through, and the way back.</summary>
 internal sealed class Filters
 {
-    private const int Deflate = 1, Shuffle = 2, Fletcher32 = 3, ScaleOffset = 6, Lzf = 32000, BloscId = 32001, Zstandard = 32015;
+    private const int Deflate = 1, Shuffle = 2, Fletcher32 = 3, ScaleOffset = 6;
+    private const int Lzf = 32000, BloscId = 32001, Zstandard = 32015;
 
     private readonly List<(int Id, Codec? Undo)> filters = [];
 

@@ -87,8 +87,7 @@ internal sealed class Hdf5Dataset
         foreach (var member in Type.IsComplex ? Type.Members[..1] : Type.Members)
         {
             var number = netCdf && source.Text("_Unsigned") == "true" ? member.Type.AsUnsigned : member.Type;
-            var packing = Type.Number is null ? null
-                : Packing.From(attribute => source.Numbers(attribute) ?? Packing.Parse(source.Text(attribute)), number, member.Type, netCdf);
+            var packing = Type.Number is null ? null : Packing.From(Numbers, number, member.Type, netCdf);
             var contents = Contents(member with { Type = number }, Type.IsComplex ? Type.Members[1] : null, packing);
             string full = Type.IsComplex || member.Name.Length == 0 ? name : $"{name}/{member.Name}";
             double[] unwritten = [FillValue(member.Name)];
@@ -108,12 +107,14 @@ internal sealed class Hdf5Dataset
     public long[] References()
     {
         long count = Box.Product(Shape);
-        if (Obstacle is not null || parts is not null || count is 0 or > Limits.Arrays || Type.Size != source.File.AddressSize)
+        if (Obstacle is not null || parts is not null || count is 0 or > Limits.Arrays
+            || Type.Size != source.File.AddressSize)
         {
             return [];
         }
 
-        using var view = Contents(new Member("", 0, NumberType.Double with { Size = Type.Size }), null, null).Open(Box.Whole(Shape));
+        using var view = Contents(new Member("", 0, NumberType.Double with { Size = Type.Size }), null, null)
+            .Open(Box.Whole(Shape));
         return [.. Box.Whole(Shape).Split([.. Shape.Select(_ => 1)])
             .Select(cell => source.File.Address(new ByteCursor(view.Bytes, view.Offset + view.Distance(cell.Start))))];
     }
@@ -121,12 +122,14 @@ internal sealed class Hdf5Dataset
     /// <summary>The rows of a table of single characters.</summary>
     public string[] TextRows()
     {
-        if (Obstacle is not null || parts is not null || Type.Size != 1 || Shape.Length != 2 || Box.Product(Shape) is 0 or > Limits.TextBytes)
+        if (Obstacle is not null || parts is not null || Type.Size != 1 || Shape.Length != 2
+            || Box.Product(Shape) is 0 or > Limits.TextBytes)
         {
             return [];
         }
 
-        using var view = Contents(new Member("", 0, new NumberType(NumberKind.Unsigned, 1)), null, null).Open(Box.Whole(Shape));
+        using var view = Contents(new Member("", 0, new NumberType(NumberKind.Unsigned, 1)), null, null)
+            .Open(Box.Whole(Shape));
         var codes = new double[Shape[1]];
         return [.. Enumerable.Range(0, Shape[0]).Select(row =>
         {
@@ -135,8 +138,11 @@ internal sealed class Hdf5Dataset
         })];
     }
 
+    private double[]? Numbers(string attribute) => source.Numbers(attribute) ?? Packing.Parse(source.Text(attribute));
+
     private Member Member(string name) => Array.Find(Type.Members, member => member.Name == name)
-        ?? throw new InvalidDataException($"a dataset in {Path} does not hold the kind of numbers that the others do; save them alike");
+        ?? throw new InvalidDataException(
+            $"a dataset in {Path} does not hold the kind of numbers that the others do; save them alike");
 
     private (VirtualLayout? Parts, string? Obstacle) Gather(ByteCursor layout)
     {
@@ -162,10 +168,18 @@ internal sealed class Hdf5Dataset
     {
         const int Slack = 1 << 26;
         bool sparse = storage >= Chunked && (size - Slack) / filters.Ratio > source.File.Files.Length;
-        return storage > Virtual || source.Has(Message.ExternalFiles) ? "data that lie in raw files; rewrite it with h5repack -l CONTI"
-            : filters.Unsupported is { } name ? $"data packed with the {name} filter, which is not supported; rewrite it with h5repack -f GZIP=1"
-            : Type.Size > LargestElement || sparse
-                ? "far more cells than the file has data for: it is damaged, or mostly unwritten; copy the written part to a new dataset"
+        if (storage > Virtual || source.Has(Message.ExternalFiles))
+        {
+            return "data that lie in raw files; rewrite it with h5repack -l CONTI";
+        }
+
+        if (filters.Unsupported is { } name)
+        {
+            return $"data packed with the {name} filter, which is not supported; rewrite it with h5repack -f GZIP=1";
+        }
+
+        return Type.Size > LargestElement || sparse
+            ? "far more cells than the file has data for: it is damaged, or mostly unwritten; copy the written part"
             : null;
     }
 
@@ -204,7 +218,9 @@ internal sealed class Hdf5Dataset
         public override bool Mapped => filters.None;
 
         protected override (Bytes File, long Offset)? InPlace(int[] start) =>
-            filters.None && index.Find(start) is { Address: not Superblock.Nowhere } chunk ? (file.Bytes, chunk.Address) : null;
+            filters.None && index.Find(start) is { Address: not Superblock.Nowhere } chunk
+                ? (file.Bytes, chunk.Address)
+                : null;
 
         protected override bool Unpack(int[] start, Action<ReadOnlySpan<byte>> use)
         {

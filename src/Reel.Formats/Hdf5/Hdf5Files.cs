@@ -22,7 +22,8 @@ internal sealed class Hdf5Files(DataFile owner)
         {
             if (open.Count == Limits.Files)
             {
-                throw new InvalidDataException($"it leads to more than the limit of {Limits.Files} files; save several frames in each");
+                throw new InvalidDataException(
+                    $"it leads to more than the limit of {Limits.Files} files; save several frames in each");
             }
 
             var bytes = owner.Hold(Bytes.Map(path));

@@ -35,7 +35,8 @@ internal sealed class Hdf5Reader(DataFile file, Hdf5Object root)
     {
         if (count > Math.Min(2 * Limits.Arrays, file.Files.Length))
         {
-            throw new InvalidDataException("its links lead to more objects than the limit; copy the datasets to a plain file");
+            throw new InvalidDataException(
+                "its links lead to more objects than the limit; copy the datasets to a plain file");
         }
     }
 
@@ -109,12 +110,16 @@ internal sealed class Hdf5Reader(DataFile file, Hdf5Object root)
                 return child;
             }
 
-            string target = link.OtherFile is null ? link.Path ?? "an unknown kind of place" : $"{link.OtherFile}:{link.Path}";
-            file.Skipped[name] = $"a link to {target}, which does not exist or leads in a circle; mend the link, or name another array";
+            string target = link.OtherFile is null
+                ? link.Path ?? "an unknown kind of place"
+                : $"{link.OtherFile}:{link.Path}";
+            file.Skipped[name] =
+                $"a link to {target}, which does not exist or leads in a circle; mend the link, or name another array";
         }
         catch (ReelException error)
         {
-            file.Skipped[name] = $"a link to another file that cannot be opened ({error.Message}); put a sound copy beside this one";
+            file.Skipped[name] =
+                $"a link to another file that cannot be opened ({error.Message}); put a sound copy beside this one";
         }
 
         if (link.OtherFile is not null)
@@ -141,14 +146,19 @@ internal sealed class Hdf5Reader(DataFile file, Hdf5Object root)
     /// <summary>An axis from its label and its dimension scales. Of several scales, the first that is named as a coordinate counts.</summary>
     private Dimension Scale(Place[] attached, string label, int length, ILookup<Place, CfVariable> vectors)
     {
-        var place = attached.Where(names.ContainsKey).OrderBy(scale => AxisNames.RoleOf(names[scale]) is null).FirstOrDefault();
+        var place = attached.Where(names.ContainsKey)
+            .OrderBy(scale => AxisNames.RoleOf(names[scale]) is null)
+            .FirstOrDefault();
         string name = label.Length > 0 ? label : names.GetValueOrDefault(place, "");
         if (!variables.TryGetValue(place, out var points) || !points.Array.Shape.SequenceEqual([length]))
         {
-            return Conventions.Axis(name, null, place == default ? [] : vectors[place].Where(vector => vector.Array.Cells == length));
+            return Conventions.Axis(
+                name, null, place == default ? [] : vectors[place].Where(vector => vector.Array.Cells == length));
         }
 
-        return scales.TryGetValue((place, label), out var known) ? known : scales[(place, label)] = Conventions.Axis(name, points, []);
+        return scales.TryGetValue((place, label), out var known)
+            ? known
+            : scales[(place, label)] = Conventions.Axis(name, points, []);
     }
 
     /// <summary>An object among all the files that links lead to.</summary>

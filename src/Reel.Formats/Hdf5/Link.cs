@@ -1,6 +1,8 @@
 namespace Reel.Formats.Hdf5;
 
-/// <summary>A name in a group. It leads to an object's address, or else to a path: in this file (a soft link) or in another.</summary>
+/// <summary>
+/// A name in a group. It leads to an object's address, or else to a path: in this file (a soft link) or in another.
+/// </summary>
 internal sealed record Link(string Name, long Address = Superblock.Nowhere, string? Path = null, string? OtherFile = null)
 {
     private const int LongestName = 1 << 16;

@@ -56,7 +56,8 @@ internal static class PyPdeLayout
         int[] shape = [.. grid["shape"]!.AsArray().Select(length => (int)length!)];
         if (shape.Length > Math.Min(3, stored.Length - 1) || !stored.AsSpan().EndsWith(shape))
         {
-            throw new InvalidDataException("the grid in its attributes does not match the shape of 'data'; save the arrays in a plain file");
+            throw new InvalidDataException(
+                "the grid in its attributes does not match the shape of 'data'; save the arrays in a plain file");
         }
 
         bool round = grid["radius"] is not null;

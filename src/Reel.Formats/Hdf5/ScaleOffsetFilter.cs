@@ -7,7 +7,8 @@ namespace Reel.Formats.Hdf5;
 /// HDF5's scale-offset filter. A chunk holds its least value, and each value's distance from that in as few bits as
 /// will do. Floats count in steps of a power of ten. A code of all ones stands for the fill value, if there is one.
 /// </summary>
-/// <param name="settings">Words of 4 bytes: method, digits, count, class, size, sign, byte order, whether a fill value follows.</param>
+/// <param name="settings">Words of 4 bytes: method, digits, count, class, size, sign, byte order, whether a fill value
+/// follows.</param>
 internal sealed class ScaleOffsetFilter(byte[] settings)
 {
     private const int DecimalScaling = 0, IntegerBits = 2, HeaderBytes = 21;

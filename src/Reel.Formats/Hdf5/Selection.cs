@@ -79,7 +79,8 @@ internal static class Selection
 
     private static Comb Evenly((long First, long Last)[] spans)
     {
-        long start = spans[0].First, block = spans[0].Last - start + 1, stride = spans.Length > 1 ? spans[1].First - start : block;
+        long start = spans[0].First, block = spans[0].Last - start + 1;
+        long stride = spans.Length > 1 ? spans[1].First - start : block;
         bool even = block is > 0 and <= int.MaxValue && spans.Index().All(span =>
             span.Item.First == start + (span.Index * stride) && span.Item.Last == span.Item.First + block - 1);
         return even ? Regular(start, stride, spans.Length, block) : throw Irregular();

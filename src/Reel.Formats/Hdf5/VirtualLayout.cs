@@ -31,7 +31,9 @@ internal sealed class VirtualLayout
                 file.Length(cursor) is >= 0 and var at && at < names.Count ? names[(int)at] : throw Damaged();
 
             int flags = version == 0 ? 0 : cursor.Byte();
-            string other = (flags & SameFile) != 0 ? "." : (flags & SharedFile) != 0 ? Earlier().File : Superblock.Name(cursor);
+            string other = (flags & SameFile) != 0
+                ? "."
+                : (flags & SharedFile) != 0 ? Earlier().File : Superblock.Name(cursor);
             names.Add((other, (flags & SharedDataset) != 0 ? Earlier().Dataset : Superblock.Name(cursor)));
             Add(other, names[^1].Dataset, Selection.Read(cursor), Selection.Read(cursor) ?? Hyperslab.Whole(shape));
         }
@@ -99,7 +101,8 @@ internal sealed class VirtualLayout
 
         if (!to.FitsIn(Shape) || !from.FitsIn(source.Shape) || from.Cells != to.Cells)
         {
-            throw new ReelException($"a source in {source.Path} has the shape [{string.Join(", ", source.Shape)}], which does not fit its place");
+            throw new ReelException($"a source in {source.Path} has the shape [{string.Join(", ", source.Shape)}], "
+                + "which does not fit its place");
         }
 
         parts.Add(parts.Count < Limits.Arrays ? (source, from, to) : throw Damaged());
@@ -108,7 +111,8 @@ internal sealed class VirtualLayout
     private Hdf5Dataset? Find(string other, string name, int block)
     {
         string Numbered(string text) =>
-            string.Join('%', text.Split("%%").Select(part => part.Replace(BlockNumber, block.ToString(CultureInfo.InvariantCulture))));
+            string.Join('%', text.Split("%%")
+                .Select(part => part.Replace(BlockNumber, block.ToString(CultureInfo.InvariantCulture))));
 
         if (other != "." && !File.Exists(FileFaults.Reading(file.Path, () => LinkedFiles.Search(file.Path, Numbered(other)))))
         {
@@ -122,7 +126,9 @@ internal sealed class VirtualLayout
         }
 
         var source = file.Files.Dataset(found);
-        return source.Obstacle is null ? source : throw new ReelException($"its source '{name}' in {source.Path} holds {source.Obstacle}");
+        return source.Obstacle is null
+            ? source
+            : throw new ReelException($"its source '{name}' in {source.Path} holds {source.Obstacle}");
     }
 
     private void Check()
@@ -133,7 +139,8 @@ internal sealed class VirtualLayout
         }
 
         // Mappings that overlap, through several levels, could make a small file take for ever.
-        Detours = 1 + (parts.Sum(part => part.To.Cells * part.Source.Detours) / Math.Max(1, Box.Product(StoredArray.CheckedShape([.. Shape.Select(length => (long)length)]))));
+        long cells = Math.Max(1, Box.Product(Shape));
+        Detours = 1 + (parts.Sum(part => part.To.Cells * part.Source.Detours) / cells);
         if (Detours > Limits.Nesting)
         {
             throw new ReelException($"its sources overlap or nest past the limit of {Limits.Nesting}");
@@ -141,8 +148,8 @@ internal sealed class VirtualLayout
 
         if (missing.Count > 0)
         {
-            file.Files.Remarks.Warn($"{file.Path}: {missing.Count} of a virtual dataset's sources cannot be found, the first being "
-                + $"{missing[0]}; their cells are taken as missing");
+            file.Files.Remarks.Warn($"{file.Path}: {missing.Count} of a virtual dataset's sources cannot be found, "
+                + $"the first being {missing[0]}; their cells are taken as missing");
         }
     }
 }

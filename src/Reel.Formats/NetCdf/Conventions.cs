@@ -40,7 +40,8 @@ internal static partial class Conventions
     public static StoredArray WithUnit(StoredArray array, Func<string, string?> attribute) =>
         array.Rank > 1 ? array : array with { Unit = Unit(attribute), Calendar = attribute("calendar") };
 
-    private static string? Unit(Func<string, string?> attribute) => attribute("units")?.Trim() is { } unit and not ("" or "1") ? unit : null;
+    private static string? Unit(Func<string, string?> attribute) =>
+        attribute("units")?.Trim() is { } unit and not ("" or "1") ? unit : null;
 
     /// <summary>The names of data, such as T, height or x_wind, are no evidence of a coordinate.</summary>
     private static Role? AuxiliaryRole(CfVariable vector) =>
@@ -76,8 +77,13 @@ internal static partial class Conventions
     private static Role? Customary(string name)
     {
         (Role Role, Regex Names)[] customs =
-            [(Role.X, XNames()), (Role.Y, YNames()), (Role.Z, ZNames()), (Role.Time, TimeNames()), (Role.Component, ComponentNames())];
-        return customs.Where(custom => custom.Names.IsMatch(name.ToLowerInvariant())).ToList() is [var only] ? only.Role : null;
+        [
+            (Role.X, XNames()), (Role.Y, YNames()), (Role.Z, ZNames()), (Role.Time, TimeNames()),
+            (Role.Component, ComponentNames()),
+        ];
+        return customs.Where(custom => custom.Names.IsMatch(name.ToLowerInvariant())).ToList() is [var only]
+            ? only.Role
+            : null;
     }
 
     [GeneratedRegex(@"^n?i$|^xi_|(^|_)([nr]?lon(gitude)?s?|n?x([cfghmpqtuvw]|axis|dim)?|west_east|easting)\d*($|_)")]

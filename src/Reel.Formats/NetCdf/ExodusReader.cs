@@ -24,11 +24,14 @@ internal sealed partial class ExodusReader(DataFile file, DataFile stored, Func<
     {
         var stored = file.Hold(new DataFile(file.Path, "NetCDF"));
         var bytes = stored.Hold(Bytes.Map(file.Path));
-        var names = NetCdfReader.Matches(bytes.Peek(0, 4)) ? NetCdfReader.ReadWithText(stored, bytes) : Hdf5Reader.ReadWithText(stored);
+        var names = NetCdfReader.Matches(bytes.Peek(0, 4))
+            ? NetCdfReader.ReadWithText(stored, bytes)
+            : Hdf5Reader.ReadWithText(stored);
         new ExodusReader(file, stored, names).ReadAll();
         if (PieceName().IsMatch(file.Path))
         {
-            file.Remarks.Warn($"{file.Path} seems to be one processor's part of a mesh; join the parts with epu, or write one file");
+            file.Remarks.Warn(
+                $"{file.Path} seems to be one processor's part of a mesh; join the parts with epu, or write one file");
         }
     }
 
@@ -36,7 +39,8 @@ internal sealed partial class ExodusReader(DataFile file, DataFile stored, Func<
     [GeneratedRegex(@"\.\d+\.\d+$")]
     private static partial Regex PieceName();
 
-    private static InvalidDataException Damaged(string name) => new($"its Exodus array '{name}' is missing or of the wrong shape; write the file again");
+    private static InvalidDataException Damaged(string name) =>
+        new($"its Exodus array '{name}' is missing or of the wrong shape; write the file again");
 
     private void ReadAll()
     {
@@ -100,18 +104,21 @@ internal sealed partial class ExodusReader(DataFile file, DataFile stored, Func<
             foreach (var (number, corners) in own)
             {
                 var values = Checked(Find(NameIn(number)), NameIn(number), corners!.Shape[0]);
-                mappings.Add(new Mapping(values.Contents, Hyperslab.Whole(values.Shape), new([Comb.Run(0, steps), Comb.Run(count, values.Shape[1])])));
+                var place = new Hyperslab([Comb.Run(0, steps), Comb.Run(count, values.Shape[1])]);
+                mappings.Add(new Mapping(values.Contents, Hyperslab.Whole(values.Shape), place));
                 count = checked(count + values.Shape[1]);
             }
 
             string key = string.Join(',', own.Select(block => block.Number));
             if (!placed.TryGetValue(key, out var centres))
             {
-                placed[key] = centres = new Nodes(MeshPoints.Join([.. own.Select(block => MeshPoints.Centres(positions, block.Corners!, first: 1))]));
+                placed[key] = centres = new Nodes(
+                    MeshPoints.Join([.. own.Select(block => MeshPoints.Centres(positions, block.Corners!, first: 1))]));
             }
 
             string type = Find(NameIn(own[0].Number))!.Type;
-            file.Add(centres.Place(Series(name, "cells", [steps, count], type, new GatheredContents(file.Path, 2, mappings)), 1));
+            file.Add(centres.Place(
+                Series(name, "cells", [steps, count], type, new GatheredContents(file.Path, 2, mappings)), 1));
         }
     }
 

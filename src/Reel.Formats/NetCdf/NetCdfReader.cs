@@ -21,7 +21,8 @@ internal sealed class NetCdfReader(Bytes bytes, int version)
     public static Func<string, string[]> ReadWithText(DataFile file, Bytes bytes)
     {
         var variables = new NetCdfReader(bytes, bytes.Span(3, 1)[0]).ReadInto(file);
-        return name => variables.Find(variable => variable.Name == name) is { Type: CharType, Grows: false, Slice: [_, _] } table
+        return name =>
+            variables.Find(variable => variable.Name == name) is { Type: CharType, Grows: false, Slice: [_, _] } table
             ? TextRows.Of(bytes, table.Start, table.Slice)
             : [];
     }
@@ -69,9 +70,11 @@ internal sealed class NetCdfReader(Bytes bytes, int version)
 
         bool IsScale(Variable variable) => variable.Axes is [var axis] && dimensions[axis].Name == variable.Name;
         var vectors = arrays.Where(entry => entry.Variable.Axes.Length == 1).ToLookup(
-            entry => (entry.Variable.Axes[0], IsScale(entry.Variable)), entry => new CfVariable(entry.Array, entry.Variable.Text));
+            entry => (entry.Variable.Axes[0], IsScale(entry.Variable)),
+            entry => new CfVariable(entry.Array, entry.Variable.Text));
         Dimension[] axes =
-            [.. dimensions.Select((dimension, d) => Conventions.Axis(dimension.Name, vectors[(d, true)].FirstOrDefault(), vectors[(d, false)]))];
+            [.. dimensions.Select((dimension, d) =>
+                Conventions.Axis(dimension.Name, vectors[(d, true)].FirstOrDefault(), vectors[(d, false)]))];
         arrays.ForEach(entry => file.Add(entry.Array with
         {
             Dimensions = [.. entry.Variable.Axes.Select(axis => axes[axis])],
@@ -94,7 +97,8 @@ internal sealed class NetCdfReader(Bytes bytes, int version)
 
         var packing = Packing.From(variable.Numbers, type, stored, netCdf: true);
         var contents = WholeContents.Held(path, view with { Packing = packing });
-        return Conventions.WithUnit(new StoredArray(path, variable.Name, shape, type.ToString(), contents) { Unwritten = double.NaN }, variable.Text);
+        var array = new StoredArray(path, variable.Name, shape, type.ToString(), contents) { Unwritten = double.NaN };
+        return Conventions.WithUnit(array, variable.Text);
     }
 
     private Variable ReadVariable(List<(string Name, long Length)> dimensions)

@@ -10,7 +10,8 @@ internal static class TextRows
     {
         bytes.Require(start, Box.Product(shape));
         return shape is [<= Limits.Arrays and var count, > 0 and var length]
-            ? [.. Enumerable.Range(0, count).Select(row => Superblock.Text(bytes.Span(start + ((long)row * length), length)).Trim())]
+            ? [.. Enumerable.Range(0, count)
+                .Select(row => Superblock.Text(bytes.Span(start + ((long)row * length), length)).Trim())]
             : [];
     }
 }

@@ -3,7 +3,9 @@ using System.Text.RegularExpressions;
 
 namespace Reel.Formats.NetCdf;
 
-/// <summary>A unit of time as the CF conventions write it: "ms", or "hours since 2020-01-01 06:00 +01:00" in a calendar.</summary>
+/// <summary>
+/// A unit of time as the CF conventions write it: "ms", or "hours since 2020-01-01 06:00 +01:00" in a calendar.
+/// </summary>
 /// <param name="Tick">The unit in seconds.</param>
 /// <param name="Calendar">Its name, with "real" for all that count the true days.</param>
 /// <param name="Origin">Seconds since a day that depends on the calendar alone; null if the unit names no date.</param>
@@ -36,7 +38,9 @@ internal sealed partial record TimeUnit(decimal Tick, string Calendar, decimal? 
         }
 
         decimal Number(string name, int otherwise = 0) =>
-            parts.Groups[name] is { Success: true } group ? decimal.Parse(group.Value, CultureInfo.InvariantCulture) : otherwise;
+            parts.Groups[name] is { Success: true } group
+                ? decimal.Parse(group.Value, CultureInfo.InvariantCulture)
+                : otherwise;
         var (year, month, day) = ((int)Number("year"), (int)Number("month", 1), (int)Number("day", 1));
         decimal zone = (parts.Groups["sign"].Value == "-" ? -60 : 60) * ((60 * Number("zoneHours")) + Number("zoneMinutes"));
         decimal seconds = (3600 * Number("hour")) + (60 * Number("minute")) + Number("second") - zone;
@@ -79,7 +83,9 @@ internal sealed partial record TimeUnit(decimal Tick, string Calendar, decimal? 
         _ => null,
     };
 
-    /// <summary>Years are counted from March, which puts the leap day last. The real calendars give the Julian day number.</summary>
+    /// <summary>
+    /// Years are counted from March, which puts the leap day last. The real calendars give the Julian day number.
+    /// </summary>
     private static long? DayNumber(int year, int month, int day, string calendar)
     {
         long years = year + 4800 - (month < 3 ? 1 : 0), days = day + (((153 * ((month + 9) % 12)) + 2) / 5);

@@ -32,7 +32,9 @@ internal static class NumPyReader
         {
             if (!member.Name.EndsWith(".npy", StringComparison.OrdinalIgnoreCase))
             {
-                file.Skipped[member.Name] = member.Name.EndsWith(".pkl", StringComparison.Ordinal) ? "a pickle, which is never loaded; save it with numpy.save" : "something other than a .npy array";
+                file.Skipped[member.Name] = member.Name.EndsWith(".pkl", StringComparison.Ordinal)
+                    ? "a pickle, which is never loaded; save it with numpy.save"
+                    : "something other than a .npy array";
                 continue;
             }
 

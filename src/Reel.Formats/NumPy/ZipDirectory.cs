@@ -63,7 +63,8 @@ internal static class ZipDirectory
 
         if ((flags & 1) != 0 || method is not (0 or 8))
         {
-            throw new InvalidDataException($"'{name}' is encrypted, or packed otherwise than by numpy.savez or savez_compressed; unpack the archive, and give its folder");
+            throw new InvalidDataException($"'{name}' is encrypted, "
+                + "or packed otherwise than by numpy.savez or savez_compressed; unpack the archive, and give its folder");
         }
 
         var local = new ByteCursor(file, header + 26);

@@ -105,7 +105,8 @@ internal sealed class PngImage
     /// <summary>A chunk's data. Its checksum follows them, and covers its name too.</summary>
     private static ReadOnlySpan<byte> Verified(Bytes file, long start, long length)
     {
-        Require(Crc32.HashToUInt32(file.Span(start - 4, length + 4)) == new ByteCursor(file, start + length, bigEndian: true).UInt32());
+        long stated = new ByteCursor(file, start + length, bigEndian: true).UInt32();
+        Require(Crc32.HashToUInt32(file.Span(start - 4, length + 4)) == stated);
         return file.Span(start, length);
     }
 
@@ -129,7 +130,8 @@ internal sealed class PngImage
     /// <summary>The neighbour nearest to left + up − corner.</summary>
     private static int Paeth(int left, int up, int corner)
     {
-        int fromLeft = Math.Abs(up - corner), fromUp = Math.Abs(left - corner), fromCorner = Math.Abs(left + up - (2 * corner));
+        int fromLeft = Math.Abs(up - corner), fromUp = Math.Abs(left - corner);
+        int fromCorner = Math.Abs(left + up - (2 * corner));
         return fromLeft <= fromUp && fromLeft <= fromCorner ? left : fromUp <= fromCorner ? up : corner;
     }
 

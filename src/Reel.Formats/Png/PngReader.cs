@@ -22,7 +22,8 @@ internal static class PngReader
         file.Lone = true;
         file.Add(new StoredArray(file.Path, Path.GetFileNameWithoutExtension(file.Path), shape, image.TypeName, contents)
         {
-            Dimensions = [.. ((Role[])[Role.Y, Role.X, Role.Component]).Take(shape.Length).Select(role => new Dimension(role))],
+            Dimensions =
+                [.. ((Role[])[Role.Y, Role.X, Role.Component]).Take(shape.Length).Select(role => new Dimension(role))],
         });
     }
 }

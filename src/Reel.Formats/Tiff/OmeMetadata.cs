@@ -6,7 +6,9 @@ using Reel.Formats.NetCdf;
 
 namespace Reel.Formats.Tiff;
 
-/// <summary>What an OME-TIFF's XML says of its first image: the sizes, which page holds which plane, and when each was taken.</summary>
+/// <summary>
+/// What an OME-TIFF's XML says of its first image: the sizes, which page holds which plane, and when each was taken.
+/// </summary>
 internal sealed partial class OmeMetadata
 {
     private readonly Dictionary<string, string> pixels;
@@ -21,7 +23,8 @@ internal sealed partial class OmeMetadata
         foreach (Match tag in Tag().Matches(description))
         {
             var attributes = Attribute().Matches(tag.Value).DistinctBy(match => match.Groups["key"].Value)
-                .ToDictionary(match => match.Groups["key"].Value, match => WebUtility.HtmlDecode(match.Groups["value"].Value));
+                .ToDictionary(
+                    match => match.Groups["key"].Value, match => WebUtility.HtmlDecode(match.Groups["value"].Value));
             string name = tag.Groups["name"].Value;
             if (name == "Pixels" && first is not null)
             {
@@ -44,7 +47,9 @@ internal sealed partial class OmeMetadata
 
     /// <summary>The unit of all times here: that of the nominal increment, else that of the planes.</summary>
     public string TimeUnitName =>
-        (this["TimeIncrement"] is null ? planes.FirstOrDefault()?.GetValueOrDefault("DeltaTUnit") : this["TimeIncrementUnit"]) ?? "s";
+        (this["TimeIncrement"] is null
+            ? planes.FirstOrDefault()?.GetValueOrDefault("DeltaTUnit")
+            : this["TimeIncrementUnit"]) ?? "s";
 
     /// <summary>An attribute of the Pixels element.</summary>
     public string? this[string name] => pixels.GetValueOrDefault(name);
@@ -67,10 +72,17 @@ internal sealed partial class OmeMetadata
     }
 
     /// <summary>The frame that a file holds, if it holds only one, as each file of a film in many does.</summary>
-    public int? FrameIn(string fileName) => Size('T') == 1 ? 0
-        : runs.Where(run => run.GetValueOrDefault("FileName") == fileName).Select(run => Integer(run, "FirstT")).Distinct().ToList() is [var only]
-            && runs.Any(run => run.GetValueOrDefault("FileName") != fileName) ? only
-        : null;
+    public int? FrameIn(string fileName)
+    {
+        if (Size('T') == 1)
+        {
+            return 0;
+        }
+
+        var own = runs.Where(run => run.GetValueOrDefault("FileName") == fileName).ToList();
+        var frames = own.Select(run => Integer(run, "FirstT")).Distinct().ToList();
+        return frames.Count == 1 && own.Count < runs.Count ? frames[0] : null;
+    }
 
     /// <summary>The page of each plane, if the file holds them all and lists them one by one or in runs.</summary>
     public int[]? PageOrder(int pages)
@@ -83,7 +95,8 @@ internal sealed partial class OmeMetadata
         int[] order = [.. Enumerable.Repeat(-1, pages)];
         foreach (var run in runs)
         {
-            long plane = Order.Aggregate(0L, (number, letter) => (number * Size(letter)) + Math.Min(pages, Integer(run, $"First{letter}")));
+            long plane = Order.Aggregate(
+                0L, (number, letter) => (number * Size(letter)) + Math.Min(pages, Integer(run, $"First{letter}")));
             for (int k = 0; k < Math.Max(1, Integer(run, "PlaneCount")) && plane + k < pages && order[plane + k] < 0; k++)
             {
                 order[plane + k] = Integer(run, "IFD") + k;
@@ -94,7 +107,9 @@ internal sealed partial class OmeMetadata
     }
 
     private static int Integer(Dictionary<string, string> attributes, string name) =>
-        int.TryParse(attributes.GetValueOrDefault(name), NumberStyles.None, CultureInfo.InvariantCulture, out int value) ? value : 0;
+        int.TryParse(attributes.GetValueOrDefault(name), NumberStyles.None, CultureInfo.InvariantCulture, out int value)
+            ? value
+            : 0;
 
     [GeneratedRegex(@"<(\w+:)?(?<name>Pixels|Plane|TiffData|UUID)\b[^<>]*>")]
     private static partial Regex Tag();

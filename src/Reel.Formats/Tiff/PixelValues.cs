@@ -16,7 +16,10 @@ internal static partial class PixelValues
             return null;
         }
 
-        double[] c = [.. Enumerable.Range(0, 5).Select(i => Packing.Parse(value($"c{i}"))).TakeWhile(one => one is not null).Select(one => one![0])];
+        double[] c = [.. Enumerable.Range(0, 5)
+            .Select(i => Packing.Parse(value($"c{i}")))
+            .TakeWhile(one => one is not null)
+            .Select(one => one![0])];
         Func<double, double> function = (code, c.Length) switch
         {
             (StraightLine or 1 or 2 or 3, _) when c.Length >= code + 2 => x => Polynomial(c.AsSpan(0, (int)code + 2), x),
@@ -32,23 +35,26 @@ internal static partial class PixelValues
             (13, >= 3) => x => (c[0] * (1 - Math.Exp(-c[1] * x))) + c[2],
             (OpticalDensity, _) when page.Bits == 8 => x => Math.Log10(255 / Math.Max(0.5, page.WhiteIsZero ? 255 - x : x)),
             _ => throw new InvalidDataException(
-                $"ImageJ's calibration function {value("cf")} is unknown or incomplete; convert the image to 32 bits in ImageJ, which applies it"),
+                $"ImageJ's calibration function {value("cf")} is unknown or incomplete; "
+                    + "convert the image to 32 bits in ImageJ, which applies it"),
         };
         remarks.Note("the pixels are calibrated as ImageJ states" + (value("vunit") is { } unit ? $", in {unit}" : ""));
 
         // ImageJ holds signed pixels shifted to start at zero, and calibrates those.
         double shift = page is { Kind: NumberKind.Signed, Bits: 16 } ? 32768 : 0;
         double least = value("zeroclip") == "true" ? 0 : double.NegativeInfinity;
+        double Calibrated(double x) => function(x) is var y && double.IsFinite(y) ? Math.Max(least, y) : double.NaN;
         return code == StraightLine && least < 0
             ? new Packing(c[1], function(shift))
-            : new Packing(1, shift) { Curve = x => function(x) is var y && double.IsFinite(y) ? Math.Max(least, y) : double.NaN };
+            : new Packing(1, shift) { Curve = Calibrated };
     }
 
     /// <summary>GDAL's mark for no data, with each band's scale and offset. One packing if all bands share it.</summary>
     public static Packing?[] FromGdal(string? noData, string? metadata, TiffPage page)
     {
         var items = Items().Matches(metadata ?? "").ToLookup(
-            item => (item.Groups["role"].Value, item.Groups["band"].Value), item => Packing.Parse(item.Groups["value"].Value));
+            item => (item.Groups["role"].Value, item.Groups["band"].Value),
+            item => Packing.Parse(item.Groups["value"].Value));
 
         // Programs print the largest float with too few digits to name it exactly.
         double[]? marks = Packing.Parse(noData);
@@ -61,7 +67,8 @@ internal static partial class PixelValues
             "add_offset" => items[("offset", $"{band}")].FirstOrDefault(),
             _ => null,
         };
-        Packing?[] bands = [.. Enumerable.Range(0, page.Samples).Select(band => Packing.From(name => Stated(name, band), page.Type, page.Type, netCdf: false))];
+        Packing?[] bands = [.. Enumerable.Range(0, page.Samples)
+            .Select(band => Packing.From(name => Stated(name, band), page.Type, page.Type, netCdf: false))];
         return bands.DistinctBy(band => (band?.Scale, band?.Offset)).Count() == 1 ? bands[..1] : bands;
     }
 

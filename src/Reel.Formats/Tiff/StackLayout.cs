@@ -24,7 +24,8 @@ internal sealed class StackLayout
             ReadImageJ(Value, resolution);
             Calibration = PixelValues.FromImageJ(Value, page, file.Remarks);
         }
-        else if (description.Contains("<OME", StringComparison.Ordinal) || description.Contains(":OME", StringComparison.Ordinal))
+        else if (description.Contains("<OME", StringComparison.Ordinal)
+            || description.Contains(":OME", StringComparison.Ordinal))
         {
             ReadOme(Ome = new OmeMetadata(description));
             ReadTimes(Ome, file);
@@ -54,11 +55,18 @@ internal sealed class StackLayout
     public (Role? Role, int Count)[] Axes(int pages) => [.. (Pages == pages ? stated : [(null, pages)]).Where(axis => axis.Count > 1)];
 
     /// <summary>An axis, with its coordinates if the file is calibrated.</summary>
-    public Dimension Dimension(Role? role, int count) =>
-        role == Role.Time && times?.Length == count ? new Dimension(role, "each plane's DeltaT") { Points = new(times), Unit = Ome!.TimeUnitName }
-        : role is not null && steps.TryGetValue(role.Value, out var scale) && scale.Step > 0 && double.IsFinite(scale.Step)
-            ? Arrays.Dimension.Uniform(role.Value, count, 0, scale.Step) with { Name = "the image's calibration", Unit = scale.Unit }
-        : new Dimension(role);
+    public Dimension Dimension(Role? role, int count)
+    {
+        if (role == Role.Time && times?.Length == count)
+        {
+            return new Dimension(role, "each plane's DeltaT") { Points = new(times), Unit = Ome!.TimeUnitName };
+        }
+
+        var (step, unit) = role is null ? default : steps.GetValueOrDefault(role.Value);
+        return step > 0 && double.IsFinite(step)
+            ? Arrays.Dimension.Uniform(role!.Value, count, 0, step) with { Name = "the image's calibration", Unit = unit }
+            : new Dimension(role);
+    }
 
     private static Role? RoleOf(char letter) => letter switch { 'T' => Role.Time, 'Z' => Role.Z, 'C' => Role.Component, _ => null };
 
@@ -102,7 +110,8 @@ internal sealed class StackLayout
         if (ome.FrameIn(Path.GetFileName(file.Path)) is { } frame)
         {
             stated = [.. stated.Where(axis => axis.Role != Role.Time)];
-            Time = taken.TryGetValue(frame, out double time) ? time : frames > 1 && steps[Role.Time].Step > 0 ? frame * steps[Role.Time].Step : null;
+            double? nominal = frames > 1 && steps[Role.Time].Step > 0 ? frame * steps[Role.Time].Step : null;
+            Time = taken.TryGetValue(frame, out double time) ? time : nominal;
         }
         else if (Enumerable.Range(0, frames).All(n => taken.ContainsKey(n) && (n == 0 || taken[n] > taken[n - 1])))
         {
@@ -110,8 +119,8 @@ internal sealed class StackLayout
         }
         else if (taken.Values.Distinct().Count() > 1)
         {
-            file.Remarks.Warn($"{file.Path}: its planes' own times (DeltaT) are incomplete or do not increase, and are not used; "
-                + "if the frames were not taken evenly, give --coord t=…");
+            file.Remarks.Warn($"{file.Path}: its planes' own times (DeltaT) are incomplete or do not increase, "
+                + "and are not used; if the frames were not taken evenly, give --coord t=…");
         }
     }
 }

@@ -34,7 +34,8 @@ internal sealed class TiffHandle : TiffErrorHandler
         if (!succeeded || errors is [_, ..])
         {
             string detail = errors is [var first, ..] ? $" ({first})" : "";
-            throw new InvalidDataException($"the TIFF is truncated, damaged or not supported{detail}; save it again, plain or with LZW or deflate");
+            throw new InvalidDataException(
+                $"the TIFF is truncated, damaged or not supported{detail}; save it again, plain or with LZW or deflate");
         }
     }
 

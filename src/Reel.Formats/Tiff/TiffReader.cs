@@ -20,7 +20,8 @@ internal static class TiffReader
         var first = pages[0];
         if (pages.FindIndex(page => !page.Shape.SequenceEqual(first.Shape) || page.Type != first.Type) is >= 0 and var other)
         {
-            throw new InvalidDataException($"page {other + 1} differs from the first in size or type; save the frames alone, without previews or masks");
+            throw new InvalidDataException($"page {other + 1} differs from the first in size or type; "
+                + "save the frames alone, without previews or masks");
         }
 
         var ordered = layout.Ome?.PageOrder(pages.Count)?.Select(page => pages[page]) ?? pages;
@@ -33,8 +34,11 @@ internal static class TiffReader
             images = [.. Enumerable.Range(0, (int)layout.Pages).Select(page => WholeContents.Held(file.Path, view with { Offset = view.Offset + (page * size) }))];
         }
 
-        string? noData = texts.GetValueOrDefault(TiffDirectories.GdalNoData), metadata = texts.GetValueOrDefault(TiffDirectories.GdalMetadata);
-        Packing?[] bands = layout.Calibration is { } calibration ? [calibration] : PixelValues.FromGdal(noData, metadata, first);
+        string? noData = texts.GetValueOrDefault(TiffDirectories.GdalNoData);
+        string? metadata = texts.GetValueOrDefault(TiffDirectories.GdalMetadata);
+        Packing?[] bands = layout.Calibration is { } calibration
+            ? [calibration]
+            : PixelValues.FromGdal(noData, metadata, first);
         images = [.. images.Select(image => PixelValues.Apply(file.Path, image, first.Shape, bands))];
         var axes = layout.Axes(images.Length);
         int[] shape = first.Shape;

@@ -122,7 +122,9 @@ internal sealed class Lattice
     {
         bool cells = ReferenceEquals(array.Dimensions[0], centres[0]);
         var applying = masks.Where(mask => cells || !mask.OnCells).ToList();
-        return applying.Count == 0 || array.Name == ValidPoints ? array : array with { Contents = Mask.Apply(array, applying) };
+        return applying.Count == 0 || array.Name == ValidPoints
+            ? array
+            : array with { Contents = Mask.Apply(array, applying) };
     }
 
     /// <summary>True for the field data in which writers put a frame's time.</summary>

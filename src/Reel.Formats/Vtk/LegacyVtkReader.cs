@@ -26,7 +26,9 @@ internal sealed class LegacyVtkReader(DataFile file, Bytes bytes)
 
     public static void Read(DataFile file) => new LegacyVtkReader(file, file.Hold(Bytes.Map(file.Path))).ReadAll();
 
-    private static InvalidDataException Damaged(string[] line) => new($"the line '{string.Join(' ', line.Take(5).Select(Printable))}' is damaged or not supported; save the file again, as .vti");
+    private static InvalidDataException Damaged(string[] line) =>
+        new($"the line '{string.Join(' ', line.Take(5).Select(Printable))}' is damaged or not supported; "
+            + "save the file again, as .vti");
 
     private static string Printable(string word) => string.Concat(word.Take(30).Select(c => c is > ' ' and <= '~' ? c : '?'));
 

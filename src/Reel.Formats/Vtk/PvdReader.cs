@@ -10,12 +10,14 @@ internal static class PvdReader
     {
         using var bytes = Bytes.Map(file.Path);
         var entries = XmlTag.ReadAll(bytes).Where(tag => tag.Name == "DataSet")
-            .Select(tag => (Time: tag.Numbers("timestep", 1)?[0], Path: LinkedFiles.Beside(file.Path, tag["file"]), Part: tag["part"] ?? "0"))
+            .Select(tag => (Time: tag.Numbers("timestep", 1)?[0], Path: LinkedFiles.Beside(file.Path, tag["file"]),
+                Part: tag["part"] ?? "0"))
             .OrderBy(entry => entry.Time)
             .ToList();
         if (entries.Count is 0 or > Limits.Files || entries.DistinctBy(entry => entry.Part).Count() > 1)
         {
-            throw new InvalidDataException($"a series must list from 1 to {Limits.Files} files, and one part for each time; merge the parts in ParaView");
+            throw new InvalidDataException($"a series must list from 1 to {Limits.Files} files, "
+                + "and one part for each time; merge the parts in ParaView");
         }
 
         DataFile[] frames = [.. entries.Select(entry => file.Hold(OpenFrame(entry.Path)))];
@@ -26,7 +28,8 @@ internal static class PvdReader
             var members = frames.Select(frame => frame.Arrays.FirstOrDefault(array => array.Name == name)).ToList();
             if (members.IndexOf(null) is >= 0 and var lacking)
             {
-                file.Skipped[name] = $"only some of the frames: {frames[lacking].Path} lacks it; list only the frames that have it";
+                file.Skipped[name] =
+                    $"only some of the frames: {frames[lacking].Path} lacks it; list only the frames that have it";
             }
             else
             {

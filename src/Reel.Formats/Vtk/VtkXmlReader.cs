@@ -35,7 +35,9 @@ internal static class VtkXmlReader
         };
 
         // Only the pieces that hide something need have flags.
-        var flags = pieces.SelectMany(piece => piece.Arrays).Where(tag => tag["Name"] == Lattice.GhostFlags).DistinctBy(tag => tag.Parent);
+        var flags = pieces.SelectMany(piece => piece.Arrays)
+            .Where(tag => tag["Name"] == Lattice.GhostFlags)
+            .DistinctBy(tag => tag.Parent);
         var named = pieces[0].Arrays.Where(tag => tag["Name"] != Lattice.GhostFlags).Concat(flags);
         foreach (var array in named.Where(tag => tag.Parent is "PointData" or "CellData"))
         {
@@ -66,8 +68,11 @@ internal static class VtkXmlReader
             int[] own = Lattice.ShapeOf(Counts(piece.Extent), cells, components);
             var contents = piece.Arrays.Find(tag => tag.Parent == first.Parent && tag["Name"] == first["Name"]) is { } tag
                 ? piece.Document.Decoder.Open(tag, own)
-                : name == Lattice.GhostFlags ? Canvas.Blank(file.Path, own) : throw new InvalidDataException($"a piece lacks '{name}'");
-            return (new Box([.. own.Select((_, a) => a < 3 ? (int)(piece.Extent[2 * a] - extent[2 * a]) : 0)], own), contents);
+                : name == Lattice.GhostFlags
+                    ? Canvas.Blank(file.Path, own)
+                    : throw new InvalidDataException($"a piece lacks '{name}'");
+            return (new Box([.. own.Select((_, a) => a < 3 ? (int)(piece.Extent[2 * a] - extent[2 * a]) : 0)], own),
+                contents);
         }
 
         int[] shape = Lattice.ShapeOf(lattice.Counts, cells, components);
@@ -91,7 +96,9 @@ internal static class VtkXmlReader
             (this.owner, this.path) = (owner, path);
             var bytes = owner.Hold(Bytes.Map(path));
             Tags = [.. XmlTag.ReadAll(bytes)];
-            Root = Tags is [{ Name: "VTKFile" } root, ..] ? root : throw new InvalidDataException("it is not a VTK XML file; list only .vti, .vtr, .vts or .vtk files");
+            Root = Tags is [{ Name: "VTKFile" } root, ..]
+                ? root
+                : throw new InvalidDataException("it is not a VTK XML file; list only .vti, .vtr, .vts or .vtk files");
             Decoder = new XmlArrays(path, bytes, Root, Tags.Find(tag => tag.Name == "AppendedData"));
         }
 

@@ -27,7 +27,8 @@ internal sealed record XmlTag(string Name, string Parent, Dictionary<string, str
                 continue;
             }
 
-            string text = count < Limits.Arrays ? TagAt(bytes, at, out at) : throw new InvalidDataException($"it has more than the limit of {Limits.Arrays} tags; save fewer arrays or pieces");
+            string text = count < Limits.Arrays ? TagAt(bytes, at, out at) : throw new InvalidDataException(
+                $"it has more than the limit of {Limits.Arrays} tags; save fewer arrays or pieces");
             string name = text.TrimEnd('/').Split([' ', '\t', '\r', '\n'], 2)[0];
             long start = at;
             at = name == "AppendedData" ? bytes.Length : Seek(bytes, at, "<"u8);

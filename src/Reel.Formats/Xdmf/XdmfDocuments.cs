@@ -1,3 +1,4 @@
+using System.Text;
 using System.Text.RegularExpressions;
 using System.Xml;
 using System.Xml.Linq;
@@ -12,20 +13,23 @@ namespace Reel.Formats.Xdmf;
 /// </summary>
 internal sealed partial class XdmfDocuments
 {
-    /// <summary>References can make a small file an endless tree, so each element may be reached this often on average.</summary>
+    /// <summary>
+    /// References can make a small file an endless tree, so each element may be reached this often on average.
+    /// </summary>
     private const int VisitsPerElement = 64;
 
     private const int LongestPath = 400;
 
     private readonly Dictionary<string, XDocument> documents = [];
     private readonly Dictionary<(XDocument, string), XElement[]> found = [];
+    private readonly Dictionary<XElement, XElement[]> resolved = [];
     private long elements;
     private long visits;
 
     /// <summary>An attribute under any of its names, in any letter case.</summary>
     public static string? Attribute(XElement element, params string[] names) => names
-        .Select(name => element.Attributes().FirstOrDefault(own => own.Name.LocalName.Equals(name, StringComparison.OrdinalIgnoreCase)))
-        .FirstOrDefault(own => own is not null)?.Value.Trim();
+        .SelectMany(name => element.Attributes().Where(own => Ascii.EqualsIgnoreCase(own.Name.LocalName, name)))
+        .FirstOrDefault()?.Value.Trim();
 
     /// <summary>An attribute that holds a keyword, in lower case.</summary>
     public static string? Keyword(XElement element, params string[] names) => Attribute(element, names)?.ToLowerInvariant();
@@ -36,14 +40,31 @@ internal sealed partial class XdmfDocuments
     public XElement Root(string path) => Load(path).Root!;
 
     /// <summary>The children of one kind, with inclusions and references replaced by what they stand for.</summary>
-    public List<XElement> Children(XElement parent, string name) =>
-        [.. parent.Elements().SelectMany(child => Resolve(child, 0)).Where(child => child.Name.LocalName == name)];
+    public List<XElement> Children(XElement parent, string name)
+    {
+        if (!resolved.TryGetValue(parent, out var all))
+        {
+            resolved[parent] = all = [.. parent.Elements().SelectMany(child => Resolve(child, 0))];
+        }
 
-    private static XmlReader Reader(Bytes bytes) => XmlReader.Create(
-        bytes.Stream(0, bytes.Length),
-        new XmlReaderSettings { DtdProcessing = DtdProcessing.Ignore, XmlResolver = null, IgnoreComments = true, IgnoreWhitespace = true, CloseInput = true });
+        var children = all.Where(child => child.Name.LocalName == name).ToList();
+        Visit(children.Count, hops: 0);
+        return children;
+    }
 
-    /// <summary>Steps down by name, with conditions on attributes, names and positions. Other axes could make a search take for ever.</summary>
+    private static XmlReader Reader(Bytes bytes) => XmlReader.Create(bytes.Stream(0, bytes.Length), new XmlReaderSettings
+    {
+        DtdProcessing = DtdProcessing.Ignore,
+        XmlResolver = null,
+        IgnoreComments = true,
+        IgnoreWhitespace = true,
+        CloseInput = true,
+    });
+
+    /// <summary>
+    /// Steps down by name, with conditions on attributes, names and positions. Other axes could make a search take for
+    /// ever.
+    /// </summary>
     [GeneratedRegex("""^(//?[\w*]+(\[([\w\s@=]|self::|"[^"]*"|'[^']*')+\])*)+$""", RegexOptions.ExplicitCapture | RegexOptions.NonBacktracking)]
     private static partial Regex PlainPath();
 
@@ -58,7 +79,8 @@ internal sealed partial class XdmfDocuments
         using var bytes = Bytes.Map(path);
         if (bytes.Length > Limits.XmlBytes || documents.Count == Limits.Files)
         {
-            throw new InvalidDataException($"its XML is past the limit of {Limits.XmlBytes >> 20} MiB or {Limits.Files} files; keep the numbers in HDF5");
+            throw new InvalidDataException($"its XML is past the limit of {Limits.XmlBytes >> 20} MiB or {Limits.Files} "
+                + "files; keep the numbers in HDF5");
         }
 
         try
@@ -74,7 +96,8 @@ internal sealed partial class XdmfDocuments
             throw new InvalidDataException(
                 bytes.Peek(0, 1 << 16).IndexOf("<!ENTITY"u8) >= 0
                     ? $"XML entities are never resolved (line {error.LineNumber}); write their text in their place"
-                    : $"the XML is truncated or damaged at line {error.LineNumber}; if a run stopped while writing it, close its open tags",
+                    : $"the XML is truncated or damaged at line {error.LineNumber}; if a run stopped while writing it, "
+                        + "close its open tags",
                 error);
         }
     }
@@ -93,16 +116,23 @@ internal sealed partial class XdmfDocuments
         }
     }
 
+    private void Visit(int count, int hops)
+    {
+        visits += count;
+        if (hops > Limits.Nesting || visits > VisitsPerElement * elements)
+        {
+            throw new InvalidDataException(
+                "its references lead in a circle, or multiply past the limit; write out what they stand for");
+        }
+    }
+
     private IEnumerable<XElement> Resolve(XElement element, int hops)
     {
-        if (hops > Limits.Nesting || ++visits > VisitsPerElement * elements)
-        {
-            throw new InvalidDataException("its references lead in a circle, or multiply past the limit; write out what they stand for");
-        }
-
+        Visit(1, hops);
+        string? reference = Keyword(element, "Reference") == "xml" ? element.Value.Trim() : Attribute(element, "Reference");
         XElement[]? targets = element.Name.LocalName == "include" ? Included(element)
-            : Attribute(element, "Reference") is not { } reference ? null
-            : Select(element.Document!, reference.Equals("XML", StringComparison.OrdinalIgnoreCase) ? element.Value.Trim() : reference)[..1];
+            : reference is not null ? Select(element.Document!, reference)[..1]
+            : null;
         return targets?.SelectMany(target => Resolve(target, hops + 1)) ?? [element];
     }
 
@@ -124,16 +154,20 @@ internal sealed partial class XdmfDocuments
         string path = pointer switch
         {
             ['x', 'p', 'o', 'i', 'n', 't', 'e', 'r', '(', .. var inner, ')'] => inner,
-            ['e', 'l', 'e', 'm', 'e', 'n', 't', '(', .. var inner, ')'] => string.Concat(inner.Split('/').Skip(1).Select(step => $"/*[{step}]")),
+            ['e', 'l', 'e', 'm', 'e', 'n', 't', '(', .. var inner, ')'] =>
+                string.Concat(inner.Split('/').Skip(1).Select(step => $"/*[{step}]")),
             _ => pointer,
         };
         if (!found.TryGetValue((document, path), out var targets))
         {
             bool plain = path.Length <= LongestPath && PlainPath().IsMatch(path) && path.Split("//").Length <= 3;
-            found[(document, path)] = targets = plain ? FileFaults.Decoding("XDMF", () => document.XPathSelectElements(path).ToArray()) : [];
+            found[(document, path)] = targets = plain
+                ? FileFaults.Decoding("XDMF", () => document.XPathSelectElements(path).ToArray())
+                : [];
         }
 
         return targets.Length > 0 ? targets : throw new InvalidDataException(
-            $"the reference '{pointer[..Math.Min(pointer.Length, LongestPath)]}' finds nothing, or is not a plain path; write out what it stands for");
+            $"the reference '{pointer[..Math.Min(pointer.Length, LongestPath)]}' finds nothing, or is not a plain path; "
+                + "write out what it stands for");
     }
 }

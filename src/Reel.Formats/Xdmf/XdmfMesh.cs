@@ -4,10 +4,13 @@ using static Reel.Formats.Xdmf.XdmfDocuments;
 
 namespace Reel.Formats.Xdmf;
 
-/// <summary>Where a grid's nodes, or the centres of its cells, lie. XDMF lists sizes with the slowest axis first: z, y, x.</summary>
+/// <summary>
+/// Where a grid's nodes, or the centres of its cells, lie. XDMF lists sizes with the slowest axis first: z, y, x.
+/// </summary>
 internal sealed class XdmfMesh
 {
-    private XdmfMesh(int[] shape, double[][]? lines, double[][]? positions) => (Shape, Lines, Listed) = (shape, lines, positions);
+    private XdmfMesh(int[] shape, double[][]? lines, double[][]? positions) =>
+        (Shape, Lines, Listed) = (shape, lines, positions);
 
     /// <summary>The points along each index, the slowest first. An unstructured mesh has one index.</summary>
     public int[] Shape { get; }
@@ -21,7 +24,8 @@ internal sealed class XdmfMesh
 
     public static XdmfMesh Read(XElement topology, XElement geometry, bool cells, DataItems items)
     {
-        string kind = Keyword(topology, "TopologyType", "Type") ?? "", layout = Keyword(geometry, "GeometryType", "Type") ?? "xyz";
+        string kind = Keyword(topology, "TopologyType", "Type") ?? "";
+        string layout = Keyword(geometry, "GeometryType", "Type") ?? "xyz";
         bool structured = kind.EndsWith("mesh", StringComparison.Ordinal);
         int[] shape = structured ? DataItems.Lengths(Attribute(topology, "Dimensions", "NumberOfElements") ?? "") : [];
         if (structured && (shape.Length is < 1 or > 3 || shape.Any(length => length is 0 or > Limits.AxisLength)))
@@ -32,8 +36,12 @@ internal sealed class XdmfMesh
         int[] between = [.. shape.Select(length => Math.Max(1, length - 1))];
         if (structured && layout is ['o', ..] or ['v', ..])
         {
-            double[][] lines = layout[0] == 'v' ? Rectilinear(shape, items.In(geometry)) : Uniform(shape, items.In(geometry), kind.Contains("corect"));
-            return cells ? new XdmfMesh(between, [.. lines.Select(line => Midpoints(line, 1, line.Length))], null) : new XdmfMesh(shape, lines, null);
+            double[][] lines = layout[0] == 'v'
+                ? Rectilinear(shape, items.In(geometry))
+                : Uniform(shape, items.In(geometry), kind.Contains("corect"));
+            return cells
+                ? new XdmfMesh(between, [.. lines.Select(line => Midpoints(line, 1, line.Length))], null)
+                : new XdmfMesh(shape, lines, null);
         }
 
         double[][] nodes = Positions(layout, items.In(geometry));
@@ -44,7 +52,8 @@ internal sealed class XdmfMesh
 
         double[][] points = !cells ? nodes
             : structured ? [.. nodes.Select(axis => CellCentres(axis, shape))]
-            : MeshPoints.Centres(nodes, Corners(topology, kind, items), DataItems.Lengths(Attribute(topology, "BaseOffset") ?? "0").FirstOrDefault());
+            : MeshPoints.Centres(nodes, Corners(topology, kind, items),
+                DataItems.Lengths(Attribute(topology, "BaseOffset") ?? "0").FirstOrDefault());
         return new XdmfMesh(!structured ? [points[0].Length] : cells ? between : shape, null, points);
     }
 
@@ -63,11 +72,16 @@ internal sealed class XdmfMesh
 
     private static InvalidDataException Wrong(string what) => new($"{what}; correct the XML");
 
-    /// <summary>As ParaView does, this takes a CoRectMesh's origin and steps in the order of its sizes, and any other's as x, y, z.</summary>
+    /// <summary>
+    /// As ParaView does, this takes a CoRectMesh's origin and steps in the order of its sizes,
+    /// and any other's as x, y, z.
+    /// </summary>
     private static double[][] Uniform(int[] shape, List<DataItem> items, bool slowestFirst)
     {
         double[] numbers = items.Sum(item => item.Cells.Cells) is 4 or 6 ? [.. items.SelectMany(item => item.ReadAll())] : [];
-        int half = numbers.Length / 2 >= shape.Length ? numbers.Length / 2 : throw Wrong("its Geometry must give an origin and a step for each axis");
+        int half = numbers.Length / 2 >= shape.Length
+            ? numbers.Length / 2
+            : throw Wrong("its Geometry must give an origin and a step for each axis");
         return [.. shape.Select((length, axis) =>
         {
             int at = slowestFirst ? axis : shape.Length - 1 - axis;
@@ -82,7 +96,8 @@ internal sealed class XdmfMesh
         int flat = lines.Count == shape.Length - 1 && shape[0] == 1 ? 1 : 0;
         return lines.Select(line => line.Cells.Cells).SequenceEqual(shape.Skip(flat).Select(length => (long)length))
             ? [.. Enumerable.Repeat(new double[1], flat), .. lines.Select(line => line.ReadAll())]
-            : throw Wrong($"its Topology's sizes, {string.Join(' ', shape)}, must be the lengths of its z, y and x, in that order");
+            : throw Wrong(
+                $"its Topology's sizes, {string.Join(' ', shape)}, must be the lengths of its z, y and x, in that order");
     }
 
     /// <summary>XYZ and XY interlace the coordinates; X_Y_Z and X_Y have an item for each.</summary>
@@ -115,7 +130,8 @@ internal sealed class XdmfMesh
             "pyramid" => 5,
             "wedge" => 6,
             "hexahedron" => 8,
-            _ => DataItems.Lengths(Attribute(topology, "NodesPerElement") ?? "").FirstOrDefault(item.Shape is [_, var last] ? last : 0),
+            _ => DataItems.Lengths(Attribute(topology, "NodesPerElement") ?? "")
+                .FirstOrDefault(item.Shape is [_, var last] ? last : 0),
         };
         return corners > 0 && item.Cells.Cells >= corners
             ? item.As(MeshPoints.CheckCount(item.Cells.Cells / corners), (int)corners)
@@ -135,5 +151,7 @@ internal sealed class XdmfMesh
     /// <summary>The means of neighbours along an axis of some length, whose points lie a stride apart.</summary>
     private static double[] Midpoints(double[] values, int stride, int length) => length == 1
         ? values
-        : [.. Enumerable.Range(0, values.Length).Where(n => n / stride % length < length - 1).Select(n => (values[n] + values[n + stride]) / 2)];
+        : [.. Enumerable.Range(0, values.Length)
+            .Where(n => n / stride % length < length - 1)
+            .Select(n => (values[n] + values[n + stride]) / 2)];
 }

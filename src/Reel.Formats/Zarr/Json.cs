@@ -5,7 +5,9 @@ using Reel.Formats.Arrays;
 
 namespace Reel.Formats.Zarr;
 
-/// <summary>A value in Zarr's metadata. Whatever is absent, or of another kind than is asked for, gives null or nothing.</summary>
+/// <summary>
+/// A value in Zarr's metadata. Whatever is absent, or of another kind than is asked for, gives null or nothing.
+/// </summary>
 internal readonly partial struct Json(JsonElement element)
 {
     public bool Exists => element.ValueKind is not (JsonValueKind.Undefined or JsonValueKind.Null);
@@ -21,10 +23,13 @@ internal readonly partial struct Json(JsonElement element)
         _ => Packing.Parse(Text)?[0],
     };
 
-    public Json[] Items => element.ValueKind == JsonValueKind.Array ? [.. element.EnumerateArray().Select(item => new Json(item))] : [];
+    public Json[] Items =>
+        element.ValueKind == JsonValueKind.Array ? [.. element.EnumerateArray().Select(item => new Json(item))] : [];
 
     public (string Name, Json Value)[] Members =>
-        element.ValueKind == JsonValueKind.Object ? [.. element.EnumerateObject().Select(member => (member.Name, new Json(member.Value)))] : [];
+        element.ValueKind == JsonValueKind.Object
+            ? [.. element.EnumerateObject().Select(member => (member.Name, new Json(member.Value)))]
+            : [];
 
     public Json this[string name] =>
         element.ValueKind == JsonValueKind.Object && element.TryGetProperty(name, out var value) ? new Json(value) : default;
@@ -33,7 +38,8 @@ internal readonly partial struct Json(JsonElement element)
     {
         if (bytes.Length > Limits.TextBytes)
         {
-            throw new InvalidDataException($"its {name} is past the limit of {Limits.TextBytes >> 20} MiB; save fewer arrays or attributes");
+            throw new InvalidDataException(
+                $"its {name} is past the limit of {Limits.TextBytes >> 20} MiB; save fewer arrays or attributes");
         }
 
         // Python writes NaN and Infinity bare, which JSON forbids. Halves of surrogate pairs could not be read back as text.
@@ -47,13 +53,15 @@ internal readonly partial struct Json(JsonElement element)
         }
         catch (JsonException error)
         {
-            throw new InvalidDataException($"its {name} is damaged at line {error.LineNumber + 1}; save the store again", error);
+            throw new InvalidDataException(
+                $"its {name} is damaged at line {error.LineNumber + 1}; save the store again", error);
         }
     }
 
     /// <summary>A list of lengths; null if it is anything else.</summary>
     public int[]? Lengths() =>
-        element.ValueKind == JsonValueKind.Array && Items.All(item => item.Number is >= 0 and <= int.MaxValue and var n && double.IsInteger(n))
+        element.ValueKind == JsonValueKind.Array
+            && Items.All(item => item.Number is >= 0 and <= int.MaxValue and var n && double.IsInteger(n))
             ? StoredArray.CheckedShape([.. Items.Select(item => (long)item.Number!)])
             : null;
 

@@ -15,16 +15,19 @@ internal sealed class ZarrArray(ZarrStore store, string prefix, Json metadata, J
 
     /// <summary>Empty if it names none.</summary>
     public string[] DimensionNames =>
-        [.. (metadata["dimension_names"] is { Exists: true } names ? names : attributes["_ARRAY_DIMENSIONS"]).Items.Select(name => name.Text ?? "")];
+        [.. (old ? attributes["_ARRAY_DIMENSIONS"] : metadata["dimension_names"]).Items.Select(name => name.Text ?? "")];
 
-    public static InvalidDataException Damaged(string part) => new($"its metadata are damaged in the {part}; save the store again");
+    public static InvalidDataException Damaged(string part) =>
+        new($"its metadata are damaged in the {part}; save the store again");
 
     public string? Text(string attribute) => attributes[attribute].Text;
 
     /// <summary>The array, or else what it holds that cannot be read.</summary>
     public (StoredArray? Array, string? Obstacle) Describe(string name)
     {
-        int[] shape = metadata["zarr_format"].Number is 2 or 3 ? metadata["shape"].Lengths() ?? throw Damaged("shape") : throw Damaged("version");
+        int[] shape = metadata["zarr_format"].Number is 2 or 3
+            ? metadata["shape"].Lengths() ?? throw Damaged("shape")
+            : throw Damaged("version");
         var codecs = old ? ZarrCodecs.OfVersion2(metadata, shape.Length) : ZarrCodecs.OfVersion3(metadata, shape.Length);
         var element = new NpyHeader(0, TypeCode(codecs.BigEndian), false, shape);
         if (element.Type is not { Size: <= 8 } declared)
@@ -34,18 +37,22 @@ internal sealed class ZarrArray(ZarrStore store, string prefix, Json metadata, J
 
         if ((codecs.Unsupported ?? UnsupportedGrid()) is { } feature)
         {
-            return (null, $"data stored with {feature}, which is not supported; save it in regular chunks, with Blosc or Zstandard alone");
+            return (null, $"data stored with {feature}, which is not supported; save it in regular chunks, "
+                + "with Blosc or Zstandard alone");
         }
 
         int size = element.IsComplex ? 2 * declared.Size : declared.Size;
         if (!IsBackedByData(checked(Box.Product(shape) * size)))
         {
-            return (null, "far more cells than the store has data for: it is damaged, or mostly unwritten; save the written part");
+            return (null,
+                "far more cells than the store has data for: it is damaged, or mostly unwritten; save the written part");
         }
 
         var type = Text("_Unsigned") == "true" ? declared.AsUnsigned : declared;
         byte[]? fill = Fill(declared, element.IsComplex);
-        var packing = element.IsComplex ? null : Packing.From(attribute => Numbers(attribute, declared, fill), type, declared, netCdf: false);
+        var packing = element.IsComplex
+            ? null
+            : Packing.From(attribute => Numbers(attribute, declared, fill), type, declared, netCdf: false);
         double[] unwritten = fill is null ? [double.NaN] : type.Decode(fill)[..1];
         packing?.Apply(unwritten);
         var contents = Contents(shape.Length, codecs, size, fill, (bytes, offset, extent) =>
@@ -61,12 +68,19 @@ internal sealed class ZarrArray(ZarrStore store, string prefix, Json metadata, J
     /// <summary>A fill value's bytes. Version 3 may give a float's bits, as in "0x7fc00000".</summary>
     private static byte[] Encode(Json value, NumberType type)
     {
-        ulong bits = value.Text is ['0', 'x', .. var digits] && ulong.TryParse(digits, NumberStyles.AllowHexSpecifier, null, out ulong given) ? given
-            : value.Number is not { } number ? throw Damaged("fill value")
-            : type.Kind != NumberKind.Float ? (ulong)(Int128.TryParse(value.ToString(), out var exact) ? exact : (Int128)number)
-            : type.Size == 8 ? BitConverter.DoubleToUInt64Bits(number)
-            : type.Size == 4 ? BitConverter.SingleToUInt32Bits((float)number)
-            : BitConverter.HalfToUInt16Bits((Half)number);
+        ulong Bits(double number) => (type.Kind, type.Size) switch
+        {
+            (NumberKind.Float, 8) => BitConverter.DoubleToUInt64Bits(number),
+            (NumberKind.Float, 4) => BitConverter.SingleToUInt32Bits((float)number),
+            (NumberKind.Float, _) => BitConverter.HalfToUInt16Bits((Half)number),
+            _ => (ulong)(Int128.TryParse(value.ToString(), out var exact) ? exact : (Int128)number),
+        };
+
+        if (value.Text is not ['0', 'x', .. var digits] || !ulong.TryParse(digits, NumberStyles.HexNumber, null, out ulong bits))
+        {
+            bits = Bits(value.Number ?? throw Damaged("fill value"));
+        }
+
         var bytes = new byte[8];
         BinaryPrimitives.WriteUInt64LittleEndian(bytes, bits);
         return type.BigEndian ? [.. bytes.Take(type.Size).Reverse()] : bytes[..type.Size];
@@ -114,7 +128,8 @@ internal sealed class ZarrArray(ZarrStore store, string prefix, Json metadata, J
         var value = attributes[attribute];
         if (attribute == "_FillValue" && !value.Exists && old && fill is not null && DimensionNames.Length > 0)
         {
-            // In version 2, xarray keeps _FillValue as the fill value. Zarr's own default of 0 marks nothing, unless the data are packed.
+            // In version 2, xarray keeps _FillValue as the fill value. Zarr's own default of 0 marks nothing, unless
+            // the data are packed.
             double[] mark = type.Decode(fill);
             return mark[0] != 0 || attributes["scale_factor"].Exists ? mark : null;
         }
@@ -122,14 +137,18 @@ internal sealed class ZarrArray(ZarrStore store, string prefix, Json metadata, J
         // In version 3 it writes a float's _FillValue as a double's bytes in base64.
         var bytes = new byte[8];
         return value.Number is { } number ? [number]
-            : value.Text is { } text && Convert.TryFromBase64String(text, bytes, out int count) && count == 8 ? NumberType.Double.Decode(bytes)
-            : value.Items is [_, ..] items && items.All(item => item.Number is not null) ? [.. items.Select(item => item.Number!.Value)]
+            : value.Text is { } text && Convert.TryFromBase64String(text, bytes, out int count) && count == 8
+                ? NumberType.Double.Decode(bytes)
+            : value.Items is [_, ..] items && items.All(item => item.Number is not null)
+                ? [.. items.Select(item => item.Number!.Value)]
             : null;
     }
 
     private Contents Contents(int rank, ZarrCodecs codecs, int size, byte[]? fill, ElementView view)
     {
-        int[] Extent(Json lengths) => lengths.Lengths() is { } extent && extent.Length == rank && !extent.Contains(0) ? extent : throw Damaged("chunks");
+        int[] Extent(Json lengths) => lengths.Lengths() is { } extent && extent.Length == rank && !extent.Contains(0)
+            ? extent
+            : throw Damaged("chunks");
         int[] file = Extent(old ? metadata["chunks"] : metadata["chunk_grid"]["configuration"]["chunk_shape"]);
         int[] chunk = codecs.Sharding.Exists ? Extent(codecs.Sharding["chunk_shape"]) : file;
         if (file.Zip(chunk).Any(axis => axis.First % axis.Second != 0))
@@ -138,8 +157,11 @@ internal sealed class ZarrArray(ZarrStore store, string prefix, Json metadata, J
         }
 
         bool plainKeys = old || metadata["chunk_key_encoding"]["name"].Text == "v2";
-        string? stated = (old ? metadata["dimension_separator"] : metadata["chunk_key_encoding"]["configuration"]["separator"]).Text;
-        string separator = stated is "." or "/" ? stated : stated is not null ? throw Damaged("separator") : plainKeys ? "." : "/";
+        string? stated =
+            (old ? metadata["dimension_separator"] : metadata["chunk_key_encoding"]["configuration"]["separator"]).Text;
+        string separator = stated is "." or "/"
+            ? stated
+            : stated is not null ? throw Damaged("separator") : plainKeys ? "." : "/";
         if (rank == 0)
         {
             // One number is read as a vector of one.

@@ -9,7 +9,8 @@ namespace Reel.Formats.Zarr;
 internal sealed record ZarrLayout(int[] File, int[] Chunk, Func<IEnumerable<int>, string> Key);
 
 /// <summary>A Zarr array, with its axes in the order in which its chunks store them.</summary>
-internal sealed class ZarrChunks(ZarrStore store, ZarrLayout layout, ZarrCodecs codecs, int size, byte[]? fill, ElementView view)
+internal sealed class ZarrChunks(
+    ZarrStore store, ZarrLayout layout, ZarrCodecs codecs, int size, byte[]? fill, ElementView view)
     : ChunkedContents(store.Path, [.. codecs.Order.Select(axis => layout.Chunk[axis])], size, fill, view)
 {
     private readonly long chunkBytes = checked(Box.Product(layout.Chunk) * size);
@@ -25,7 +26,9 @@ internal sealed class ZarrChunks(ZarrStore store, ZarrLayout layout, ZarrCodecs 
         try
         {
             using var file = store.Read(key);
-            if (file is null || (codecs.Sharding.Exists ? InShard(file, key, index) : (0, file.Length)) is not (var offset, var length))
+            if (file is null || (codecs.Sharding.Exists
+                ? InShard(file, key, index)
+                : (0, file.Length)) is not (var offset, var length))
             {
                 return false;
             }
@@ -41,7 +44,9 @@ internal sealed class ZarrChunks(ZarrStore store, ZarrLayout layout, ZarrCodecs 
         }
     }
 
-    /// <summary>A shard starts or ends with an offset and a length for each of its chunks: all ones for one that is absent.</summary>
+    /// <summary>
+    /// A shard starts or ends with an offset and a length for each of its chunks: all ones for one that is absent.
+    /// </summary>
     private (long Offset, long Length)? InShard(Bytes shard, string key, int[] index)
     {
         long number = 0, count = 1;
@@ -61,7 +66,8 @@ internal sealed class ZarrChunks(ZarrStore store, ZarrLayout layout, ZarrCodecs 
             verified = key;
         }
 
-        var entry = new ByteCursor(shard, start + (16 * number), indexCodecs.Any(codec => codec["configuration"]["endian"].Text == "big"));
+        var entry = new ByteCursor(
+            shard, start + (16 * number), indexCodecs.Any(codec => codec["configuration"]["endian"].Text == "big"));
         return (entry.Int64(), entry.Int64()) is var place and not (-1, -1) ? place : null;
     }
 }
@@ -77,5 +83,6 @@ internal sealed class PermutedContents(Contents inner, int[] order) : Contents
 
     private T[] Outer<T>(T[] items) => [.. items.Select((_, axis) => items[Array.IndexOf(order, axis)])];
 
-    private View Outer(View view) => view with { Strides = Outer(view.Strides), Imaginary = view.Imaginary is { } other ? Outer(other) : null };
+    private View Outer(View view) =>
+        view with { Strides = Outer(view.Strides), Imaginary = view.Imaginary is { } other ? Outer(other) : null };
 }

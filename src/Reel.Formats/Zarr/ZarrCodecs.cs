@@ -4,7 +4,9 @@ using Reel.Formats.Arrays;
 
 namespace Reel.Formats.Zarr;
 
-/// <summary>The way back from an array's stored chunks, as Zarr 2's filters and compressor or Zarr 3's codecs describe it.</summary>
+/// <summary>
+/// The way back from an array's stored chunks, as Zarr 2's filters and compressor or Zarr 3's codecs describe it.
+/// </summary>
 internal sealed class ZarrCodecs(int rank)
 {
     /// <summary>In the order in which they are undone.</summary>
@@ -59,7 +61,9 @@ internal sealed class ZarrCodecs(int rank)
         for (int at = 0; at < data.Length;)
         {
             bool word = data.Length - at >= 8;
-            crc = word ? BitOperations.Crc32C(crc, BinaryPrimitives.ReadUInt64LittleEndian(data[at..])) : BitOperations.Crc32C(crc, data[at]);
+            crc = word
+                ? BitOperations.Crc32C(crc, BinaryPrimitives.ReadUInt64LittleEndian(data[at..]))
+                : BitOperations.Crc32C(crc, data[at]);
             at += word ? 8 : 1;
         }
 
@@ -79,7 +83,8 @@ internal sealed class ZarrCodecs(int rank)
             "lz4" => (from, to) => Codecs.Lz4(Codecs.Part(from, 4, from.Length - 4), to),
             "lzma" when settings["format"].Number is null or 1 => Codecs.Xz,
             "crc32c" when settings["location"].Text != "start" => (from, to) => Codecs.Copy(Verified(from), to),
-            "shuffle" when (settings["elementsize"].Number ?? 4) is >= 1 and <= 64 and var size => (from, to) => Codecs.Unshuffle(from, to, (int)size),
+            "shuffle" when (settings["elementsize"].Number ?? 4) is >= 1 and <= 64 and var size =>
+                (from, to) => Codecs.Unshuffle(from, to, (int)size),
             _ => null,
         };
         bool onlyRounds = name == "bitround" || (name == "quantize" && settings["astype"].Text == settings["dtype"].Text);

@@ -16,7 +16,8 @@ internal sealed class ZarrReader(ZarrStore store)
 
     public static bool IsFolder(string path) => Marks.Any(mark => File.Exists(Path.Combine(path, mark)));
 
-    public static bool IsArchive(Bytes zip) => ZipDirectory.Read(zip).Any(member => Marks.Contains(Path.GetFileName(member.Name)));
+    public static bool IsArchive(Bytes zip) =>
+        ZipDirectory.Read(zip).Any(member => Marks.Contains(Path.GetFileName(member.Name)));
 
     public static void Read(DataFile file)
     {
@@ -40,7 +41,8 @@ internal sealed class ZarrReader(ZarrStore store)
 
         if ((attributes["ome"].Exists ? attributes["ome"] : attributes)["multiscales"].Items is [var image, ..])
         {
-            imageAxes[prefix] = [.. image["axes"].Items.Select(axis => axis["type"].Text == "channel" ? "channel" : axis.Text ?? axis["name"].Text ?? "")];
+            imageAxes[prefix] = [.. image["axes"].Items.Select(
+                axis => axis["type"].Text == "channel" ? "channel" : axis.Text ?? axis["name"].Text ?? "")];
         }
 
         foreach (string child in store.Children(prefix))
@@ -49,12 +51,15 @@ internal sealed class ZarrReader(ZarrStore store)
         }
     }
 
-    /// <summary>Consolidated metadata are a copy, which may be out of date, so they serve only where the original is absent.</summary>
+    /// <summary>
+    /// Consolidated metadata are a copy, which may be out of date, so they serve only where the original is absent.
+    /// </summary>
     private void AddConsolidated()
     {
         void Add(string prefix, Json node, Json attributes)
         {
-            bool inside = prefix.Split('/')[..^1].All(name => name is not ("" or "..") && !name.AsSpan().ContainsAny("\\:\0"));
+            bool inside = prefix.Split('/')[..^1]
+                .All(name => name is not ("" or "..") && !name.AsSpan().ContainsAny("\\:\0"));
             if (inside && !arrays.ContainsKey(prefix) && store.Sizes(prefix).Any())
             {
                 arrays[prefix] = new ZarrArray(store, prefix, node, attributes);
@@ -95,21 +100,25 @@ internal sealed class ZarrReader(ZarrStore store)
             variables.Add((new CfVariable(array, source.Text), names.Length == array.Shape.Length ? names : []));
         }
 
-        var vectors = variables.Where(entry => entry.Names.Length == 1).ToLookup(entry => entry.Names[0], entry => entry.Variable);
+        var vectors = variables.Where(entry => entry.Names.Length == 1)
+            .ToLookup(entry => entry.Names[0], entry => entry.Variable);
         var axes = new Dictionary<(string Group, string Name, int Length), Dimension>();
         foreach (var ((array, _), names) in variables)
         {
             Dimension Shared(string name, int axis) => axes.TryGetValue((array.Group, name, array.Shape[axis]), out var known)
                 ? known
                 : axes[(array.Group, name, array.Shape[axis])] = Axis(array, name, array.Shape[axis], vectors[name]);
-            file.Add(names.Length == 0 ? array : array with { Dimensions = [.. names.Select(Shared)], IsScale = names.SequenceEqual([array.Leaf]) });
+            file.Add(names.Length == 0
+                ? array
+                : array with { Dimensions = [.. names.Select(Shared)], IsScale = names.SequenceEqual([array.Leaf]) });
         }
     }
 
     /// <summary>A dimension's coordinate has its name, and lies in the array's group or the nearest above.</summary>
     private static Dimension Axis(StoredArray array, string name, int length, IEnumerable<CfVariable> vectors)
     {
-        var near = vectors.Where(vector => vector.Array.Cells == length && array.Group.StartsWith(vector.Array.Group, StringComparison.Ordinal))
+        var near = vectors.Where(vector =>
+            vector.Array.Cells == length && array.Group.StartsWith(vector.Array.Group, StringComparison.Ordinal))
             .OrderByDescending(vector => vector.Array.Group.Length)
             .ToList();
         return Conventions.Axis(name, near.Find(vector => vector.Array.Leaf == name), near);

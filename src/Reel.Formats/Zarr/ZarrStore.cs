@@ -32,7 +32,9 @@ internal abstract class ZarrStore(string path)
         public override Bytes? Read(string key) =>
             System.IO.Path.Combine(Path, key) is var file && File.Exists(file) ? Bytes.Map(LinkedFiles.Ordinary(file)) : null;
 
-        /// <summary>A symbolic link may stand for an array, but nothing below it is searched, so that none can loop.</summary>
+        /// <summary>
+        /// A symbolic link may stand for an array, but nothing below it is searched, so that none can loop.
+        /// </summary>
         public override IEnumerable<string> Children(string prefix) => prefix.Length > 0 && At(prefix).LinkTarget is not null
             ? []
             : At(prefix).EnumerateDirectories().Select(child => $"{prefix}{child.Name}/");
@@ -45,7 +47,8 @@ internal abstract class ZarrStore(string path)
                 {
                     if (entry is FileInfo file)
                     {
-                        yield return (file.ResolveLinkTarget(returnFinalTarget: true) ?? file) is FileInfo { Exists: true } found ? found.Length : 0;
+                        yield return (file.ResolveLinkTarget(returnFinalTarget: true)
+                            ?? file) is FileInfo { Exists: true } found ? found.Length : 0;
                     }
                     else if (entry.LinkTarget is null)
                     {
@@ -85,7 +88,9 @@ internal abstract class ZarrStore(string path)
             using var packed = bytes.Stream(member.Offset, member.PackedSize);
             using var stream = member.Deflated ? new DeflateStream(packed, CompressionMode.Decompress) : packed;
             return Bytes.Unpack(stream, Limits.CheckBlock(member.Size, member.PackedSize)).Into(value =>
-                System.IO.Hashing.Crc32.HashToUInt32(value.Span(0, value.Length)) == member.Crc ? value : throw Codecs.Corrupt());
+                System.IO.Hashing.Crc32.HashToUInt32(value.Span(0, value.Length)) == member.Crc
+                    ? value
+                    : throw Codecs.Corrupt());
         }
 
         public override IEnumerable<string> Children(string prefix) => Under(prefix)
@@ -95,6 +100,7 @@ internal abstract class ZarrStore(string path)
 
         public override IEnumerable<long> Sizes(string prefix) => Under(prefix).Select(member => member.PackedSize);
 
-        private IEnumerable<ZipMember> Under(string prefix) => members.Values.Where(member => member.Name.StartsWith(prefix, StringComparison.Ordinal));
+        private IEnumerable<ZipMember> Under(string prefix) =>
+            members.Values.Where(member => member.Name.StartsWith(prefix, StringComparison.Ordinal));
     }
 }

@@ -64,11 +64,13 @@ public class FuzzTests
     }
 
     /// <summary>A series is stood for by its first file, and a store by all of itself.</summary>
-    private static string Seed(string path) => Directory.Exists(path) && !FileFormats.IsStore(path) ? Directory.GetFiles(path).Min()! : path;
+    private static string Seed(string path) =>
+        Directory.Exists(path) && !FileFormats.IsStore(path) ? Directory.GetFiles(path).Min()! : path;
 
     private static string[] FilesOf(string path) => !Directory.Exists(path)
         ? File.Exists(path) ? [path] : []
-        : [.. Directory.GetFiles(path, "*", new EnumerationOptions { RecurseSubdirectories = true, AttributesToSkip = FileAttributes.ReparsePoint }).Order()];
+        : [.. Directory.GetFiles(path, "*", new EnumerationOptions { RecurseSubdirectories = true,
+            AttributesToSkip = FileAttributes.ReparsePoint }).Order()];
 
     /// <summary>Copies a file or a store, and damages one file of the copy.</summary>
     private static void CopyDamaged(string source, string copy, Random random)
@@ -85,7 +87,8 @@ public class FuzzTests
             string path = copy + file[source.Length..];
             Directory.CreateDirectory(Path.GetDirectoryName(path)!);
             File.Delete(path);
-            File.WriteAllBytes(path, file == chosen ? Damage(File.ReadAllBytes(file), random, DataWords) : File.ReadAllBytes(file));
+            File.WriteAllBytes(
+                path, file == chosen ? Damage(File.ReadAllBytes(file), random, DataWords) : File.ReadAllBytes(file));
         }
     }
 

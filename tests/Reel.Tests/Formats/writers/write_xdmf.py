@@ -144,3 +144,5 @@ refused(save("turned.xmf", grid(PLANE, slab("turned", (0, 0, 0), (1, 5, 4)))) + 
 moving = (grid(mesh("2DCoRectMesh", "4 5", "ORIGIN_DXDY", text(2, n), text(0.5, 0.25)), hdf("X"), n) for n in range(3))
 refused(save("moving.xmf", collection(*moving)), "changes in time")
 refused(cut("plane.xmf"), "truncated")
+others = "".join(f'<Attribute Name="v{n}">{hdf("X")}</Attribute>' for n in range(200))
+reads(save("crowded.xmf", film(PLANE + others)))
