@@ -26,9 +26,8 @@ internal sealed class ZarrChunks(
         try
         {
             using var file = store.Read(key);
-            if (file is null || (codecs.Sharding.Exists
-                ? InShard(file, key, index)
-                : (0, file.Length)) is not (var offset, var length))
+            var place = file is null ? null : codecs.Sharding.Exists ? InShard(file, key, index) : (0, file.Length);
+            if (file is null || place is not (var offset, var length))
             {
                 return false;
             }

@@ -47,8 +47,8 @@ internal abstract class ZarrStore(string path)
                 {
                     if (entry is FileInfo file)
                     {
-                        yield return (file.ResolveLinkTarget(returnFinalTarget: true)
-                            ?? file) is FileInfo { Exists: true } found ? found.Length : 0;
+                        var target = file.ResolveLinkTarget(returnFinalTarget: true) ?? file;
+                        yield return target is FileInfo { Exists: true } found ? found.Length : 0;
                     }
                     else if (entry.LinkTarget is null)
                     {

@@ -67,10 +67,11 @@ public class FuzzTests
     private static string Seed(string path) =>
         Directory.Exists(path) && !FileFormats.IsStore(path) ? Directory.GetFiles(path).Min()! : path;
 
-    private static string[] FilesOf(string path) => !Directory.Exists(path)
-        ? File.Exists(path) ? [path] : []
-        : [.. Directory.GetFiles(path, "*", new EnumerationOptions { RecurseSubdirectories = true,
-            AttributesToSkip = FileAttributes.ReparsePoint }).Order()];
+    private static string[] FilesOf(string path)
+    {
+        var all = new EnumerationOptions { RecurseSubdirectories = true, AttributesToSkip = FileAttributes.ReparsePoint };
+        return Directory.Exists(path) ? [.. Directory.GetFiles(path, "*", all).Order()] : File.Exists(path) ? [path] : [];
+    }
 
     /// <summary>Copies a file or a store, and damages one file of the copy.</summary>
     private static void CopyDamaged(string source, string copy, Random random)
