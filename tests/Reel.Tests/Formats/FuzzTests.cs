@@ -40,13 +40,19 @@ public class FuzzTests
         Fuzz(random =>
         {
             var (source, options) = seeds[random.Next(seeds.Count)];
-            string path = Path.Combine(folder, "fuzzed" + Path.GetExtension(source));
-            CopyDamaged(source, path, random);
-            using var data = Dataset.Open(path, options);
-            Inventory.Arrays(data);
-            Inventory.Readings(data, options);
-            var recording = data.Bind(new DataRequest(["u"], [], NeedsTime: false), new Remarks());
-            recording.Runs[0].Sources[0].Read(recording.Runs[0].Frames - 1, 0, new double[recording.Grid.Cells]);
+            string name = Directory.Exists(source) ? $"fuzzed_{Path.GetFileName(source)}" : "fuzzed" + Path.GetExtension(source);
+            string path = Path.Combine(folder, name);
+            var copies = Copy(source, path);
+            var (sound, copy) = copies[random.Next(copies.Length)];
+            try
+            {
+                Replace(copy, Damage(File.ReadAllBytes(sound), random, DataWords));
+                ReadAll(path, options);
+            }
+            finally
+            {
+                Replace(copy, File.ReadAllBytes(sound));
+            }
         });
     }
 
@@ -73,24 +79,33 @@ public class FuzzTests
         return Directory.Exists(path) ? [.. Directory.GetFiles(path, "*", all).Order()] : File.Exists(path) ? [path] : [];
     }
 
-    /// <summary>Copies a file or a store, and damages one file of the copy.</summary>
-    private static void CopyDamaged(string source, string copy, Random random)
+    /// <summary>Copies a file or a store, unless an earlier round did. Returns each file with its copy.</summary>
+    private static (string Sound, string Copy)[] Copy(string source, string path)
     {
-        if (Directory.Exists(copy))
+        (string Sound, string Copy)[] files = [.. FilesOf(source).Select(file => (file, path + file[source.Length..]))];
+        foreach (var (sound, copy) in Directory.Exists(path) ? [] : files)
         {
-            Directory.Delete(copy, recursive: true);
+            Directory.CreateDirectory(Path.GetDirectoryName(copy)!);
+            Replace(copy, File.ReadAllBytes(sound));
         }
 
-        string[] files = FilesOf(source);
-        string chosen = files.Length == 1 ? files[0] : files[random.Next(files.Length)];
-        foreach (string file in files)
-        {
-            string path = copy + file[source.Length..];
-            Directory.CreateDirectory(Path.GetDirectoryName(path)!);
-            File.Delete(path);
-            File.WriteAllBytes(
-                path, file == chosen ? Damage(File.ReadAllBytes(file), random, DataWords) : File.ReadAllBytes(file));
-        }
+        return files;
+    }
+
+    /// <summary>A new file, since the old one may still be mapped.</summary>
+    private static void Replace(string path, byte[] content)
+    {
+        File.Delete(path);
+        File.WriteAllBytes(path, content);
+    }
+
+    private static void ReadAll(string path, DataOptions options)
+    {
+        using var data = Dataset.Open(path, options);
+        Inventory.Arrays(data);
+        Inventory.Readings(data, options);
+        var recording = data.Bind(new DataRequest(["u"], [], NeedsTime: false), new Remarks());
+        recording.Runs[0].Sources[0].Read(recording.Runs[0].Frames - 1, 0, new double[recording.Grid.Cells]);
     }
 
     private static int Setting(string name, int otherwise) =>
