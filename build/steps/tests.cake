@@ -6,7 +6,7 @@ Task("test-packages")
     .Description("Installs the compilers, MPI and Python libraries that the tests use.")
     .IsDependentOn("numerical-libraries")
     .Does(() => NeedPackages(
-        "gfortran", "cmake", "make", "pkg-config", "libopenmpi-dev", "openmpi-bin",
+        "gfortran", "cmake", "make", "pkg-config", "libopenmpi-dev", "openmpi-bin", "libmpich-dev", "mpich",
         "python3-numpy", "python3-scipy", "python3-h5py", "python3-netcdf4", "python3-tifffile", "python3-pil", "python3-vtk9", "python3-onnx",
         "python3-openpyxl", "python3-xlwt", "python3-xarray", "python3-zarr", "python3-png", "python3-meshio",
         "hdf5-filter-plugin-blosc-serial"));

@@ -45,7 +45,10 @@ void TryArchive(string home)
     string guest = $"{home}/guest_test";
     Check("a host with its own floating-point mode", () => RunHost(Compile("cc", "guest_test", "-fopenmp", "tests/Native/guest_test.c"), "modes"));
     Check("a host whose threads are bound", () => RunHost("env", "OMP_PROC_BIND=true", guest, "cores", $"{System.Environment.ProcessorCount}"));
+    Check("a host with a cap on address space", () => RunHost("prlimit", "--as=4000000000", "--stack=1000000000", guest, "cap"));
     Check("a host that wants its memory back", () => RunHost(guest, "memory"));
+    Check("ranks that fail", () => RunHost([.. Launcher(3), Compile("mpicc.openmpi", "rank_test", "tests/Native/rank_test.c")]));
+    Check("ranks that fail, under MPICH", () => RunHost("mpiexec.mpich", "-n", "2", Compile("mpicc.mpich", "rank_test", "tests/Native/rank_test.c")));
 
     // Their own header and module come first, and only the library is new.
     const string First = "tests/Native/release-1";

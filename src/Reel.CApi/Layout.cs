@@ -27,7 +27,7 @@ internal sealed unsafe record Layout(Grid Grid, Boundaries Boundaries, Extent Ow
             };
         }
 
-        return new(new(axes), Boundaries.Of(kinds), new(Triple.ByAxis(rank, a => start[a]), Triple.ByAxis(rank, a => count[a], 1)), Triple.ByAxis(rank, a => ghosts[a]));
+        return new(Grid.Divided(axes), Boundaries.Of(kinds), new(Triple.ByAxis(rank, a => start[a]), Triple.ByAxis(rank, a => count[a], 1)), Triple.ByAxis(rank, a => ghosts[a]));
     }
 
     /// <summary>The host's memory and its strides, once they are known to hold the block with its ghost cells.</summary>

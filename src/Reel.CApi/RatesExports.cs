@@ -41,7 +41,7 @@ internal static unsafe class RatesExports
     private static BlockRates Make(FitResult fit, Layout layout, FitOptions options)
     {
         Observations.CheckRank(fit.Model, layout.Grid);
-        Block block = new(layout.Grid, layout.Own, layout.Ghosts, layout.Boundaries.Or(fit.Boundaries).Resolve(layout.Grid.Rank, Boundary.Open));
+        Block block = Block.Of(layout.Grid, layout.Own, layout.Ghosts, layout.Boundaries.Or(fit.Boundaries).Resolve(layout.Grid.Rank, Boundary.Open));
         return new(fit.Model.System, block, options.SpaceOrder ?? fit.SpaceOrder, options.Threads!.Value);
     }
 

@@ -43,7 +43,7 @@ internal sealed class DataJob : Shard, IDisposable
 
         if (Program.Ranks is Ranks ranks)
         {
-            Problem.Remarks.Note($"{ranks.Size} MPI ranks shared the work");
+            Problem.Remarks.Note(ranks.Note);
         }
     }
 

@@ -33,8 +33,7 @@ internal static class Program
         (int status, string message) = (0, "");
         try
         {
-            Ranks = args is ["fit" or "compress", ..] ? Ranks.Join() : null;
-            Ranks?.RequireSame(args);
+            Ranks = args is ["fit" or "compress", ..] ? Ranks.Join(args) : null;
             status = Run(args);
         }
         catch (Exception error)

@@ -14,14 +14,18 @@ internal sealed class Ranks
     /// <summary>A rank that has failed waits so long for the others, then leaves, which makes the launcher end them.</summary>
     private static readonly TimeSpan Patience = TimeSpan.FromSeconds(10);
 
-    private readonly Mpi mpi;
+    /// <summary>Null for a rank that could not join the others.</summary>
+    private readonly Mpi? mpi;
     private bool stopped;
 
-    private Ranks(Mpi mpi) => this.mpi = mpi;
+    private Ranks(Mpi? mpi, string note) => (this.mpi, Note) = (mpi, note);
 
-    public int Rank => mpi.Rank;
+    public int Rank => mpi?.Rank ?? 0;
 
-    public int Size => mpi.Size;
+    public int Size => mpi?.Size ?? 1;
+
+    /// <summary>Tells the user who shares the work.</summary>
+    public string Note { get; }
 
     /// <summary>The processors of this machine, shared among the ranks on it.</summary>
     public static int Threads
@@ -30,34 +34,36 @@ internal sealed class Ranks
         {
             const string Processors = "/sys/devices/system/cpu";
             int all = Directory.Exists(Processors) ? Directory.GetDirectories(Processors, "cpu*").Count(name => char.IsAsciiDigit(name[^1])) : Environment.ProcessorCount;
-            return Math.Clamp(all / Math.Max(Count("OMPI_COMM_WORLD_LOCAL_SIZE"), Count("MPI_LOCALNRANKS")), 1, Environment.ProcessorCount);
+            return Math.Clamp(all / Launcher.Own.LocalRanks, 1, Environment.ProcessorCount);
         }
     }
 
-    /// <summary>Joins the job if a launcher started several ranks, or if REEL_MPI names a library; REEL_MPI=off keeps ranks apart.</summary>
-    public static Ranks? Join()
+    /// <summary>
+    /// Joins the ranks that have the same arguments and folder, if a launcher started several or REEL_MPI names a library.
+    /// REEL_MPI=off keeps all apart.
+    /// </summary>
+    public static Ranks? Join(string[] args)
     {
-        string[] libraries = Environment.GetEnvironmentVariable("REEL_MPI") switch
+        string? named = Environment.GetEnvironmentVariable("REEL_MPI") is { Length: > 0 } given ? given : null;
+        if (named == "off" || (named is null && !Launcher.Own.HasRanks))
         {
-            "off" => [],
-            { Length: > 0 } named => [named],
-            _ when Count("OMPI_COMM_WORLD_SIZE") > 1 => ["libmpi.so.40", "libmpi.so", "libmpi.dylib"],
-            _ when Count("PMI_SIZE") > 1 => ["libmpi.so.12", "libmpich.so.12", "libmpi_cray.so.12", "libmpi.so"],
-            _ => [],
-        };
-        return libraries.Length == 0 ? null : new(Mpi.Start(libraries) ?? throw new ReelException(
-            $"cannot load {libraries[0]} to join the MPI job; set REEL_MPI to the MPI library's path, or to 'off' to let each rank work alone"));
-    }
-
-    /// <summary>Refuses ranks that were given different commands, whose sums would mean nothing.</summary>
-    public void RequireSame(string[] args)
-    {
-        byte[] own = System.IO.Hashing.XxHash64.Hash(Encoding.UTF8.GetBytes(string.Join('\0', args))), first = [.. own];
-        mpi.Broadcast(first, 0);
-        if (!own.SequenceEqual(first))
-        {
-            throw new ReelException("the ranks were given different arguments; set REEL_MPI=off to let each work alone");
+            return null;
         }
+
+        string[] libraries = named is null ? Launcher.Own.Libraries : [named];
+        if (libraries.Length == 0)
+        {
+            return Apart("the launcher offers no MPI; to share a job, give srun its option for PMIx or PMI2");
+        }
+
+        if (!Launcher.Own.ClaimRank())
+        {
+            return Apart("another program or an earlier command has used this rank's MPI");
+        }
+
+        return Mpi.Start(libraries) is Mpi mpi ? WithSameJob(mpi, args)
+            : named is null ? Apart($"{libraries[0]} cannot be loaded; to share a job, set REEL_MPI to the MPI library's path")
+            : throw new ReelException($"cannot load {named} to join the MPI job; set REEL_MPI to the MPI library's path, or to 'off' to let each rank work alone");
     }
 
     /// <exception cref="RankFailure">Another rank has failed.</exception>
@@ -68,7 +74,7 @@ internal sealed class Ranks
             throw failure;
         }
 
-        mpi.Sum(values);
+        mpi?.Sum(values);
     }
 
     /// <summary>Ends the job with this rank's outcome, and gives the job's. The message is empty on the ranks that must not print.</summary>
@@ -83,10 +89,23 @@ internal sealed class Ranks
         return (status, Rank == 0 ? message : "");
     }
 
-    /// <summary>Called last, once the message is out: the launcher may end all ranks as soon as one has left.</summary>
-    public void Finish() => mpi.Finish();
+    /// <summary>Called last, once the message is out. It waits for all ranks, also of other jobs, which the launcher would end if this one failed.</summary>
+    public void Finish() => mpi?.Finish();
 
-    private static int Count(string variable) => int.TryParse(Environment.GetEnvironmentVariable(variable), out int count) ? Math.Max(count, 1) : 1;
+    private static Ranks Apart(string reason) => new(null, $"this rank worked alone: {reason}");
+
+    /// <summary>The same words may name other files in another folder, as they do in many task farms.</summary>
+    private static Ranks WithSameJob(Mpi mpi, string[] args)
+    {
+        const int SpareBits = 64 - 53;
+        byte[] job = Encoding.UTF8.GetBytes(string.Join('\0', [Environment.CurrentDirectory, .. args]));
+        (double[] jobs, int all) = (new double[mpi.Size], mpi.Size);
+        double own = jobs[mpi.Rank] = System.IO.Hashing.XxHash64.HashToUInt64(job) >> SpareBits;
+        mpi.Sum(jobs);
+        mpi.Split(Array.IndexOf(jobs, own));
+        string others = mpi.Size == all ? "" : $"; the other {all - mpi.Size} of {all} ranks had other arguments or folders, and ran apart";
+        return new(mpi, (mpi.Size == 1 ? "this rank worked alone" : $"{mpi.Size} MPI ranks shared the work") + others);
+    }
 
     private void Abandon(int status, string message)
     {
@@ -99,7 +118,7 @@ internal sealed class Ranks
     {
         double[] statuses = new double[Size];
         statuses[Rank] = status;
-        mpi.Sum(statuses);
+        mpi?.Sum(statuses);
         int failed = Array.FindIndex(statuses, each => each != 0);
         if (failed < 0)
         {
@@ -109,7 +128,7 @@ internal sealed class Ranks
         stopped = true;
         byte[] text = Encoding.UTF8.GetBytes(message);
         Array.Resize(ref text, LongestMessage);
-        mpi.Broadcast(text, failed);
+        mpi?.Broadcast(text, failed);
         return new((int)statuses[failed], (statuses.Contains(0) ? $"rank {failed}: " : "") + Encoding.UTF8.GetString(text).TrimEnd('\0'));
     }
 }

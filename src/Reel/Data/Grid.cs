@@ -13,11 +13,19 @@ public sealed class Grid
 {
     internal const string AxisNames = "xyz";
 
-    private const long MostCells = 1 << 30;
+    internal const long MostCells = 1 << 30;
+
+    /// <summary>The ranks count their cells in sums of doubles, which are exact up to here.</summary>
+    private const long MostDividedCells = 1L << 53;
 
     /// <summary>Makes a grid from one to three axes, in the order x, y, z.</summary>
     /// <exception cref="ReelException">An axis is empty, or its spacing is not positive.</exception>
     public Grid(params Axis[] axes)
+        : this(axes, MostCells)
+    {
+    }
+
+    private Grid(Axis[] axes, long mostCells)
     {
         ArgumentNullException.ThrowIfNull(axes);
         if (axes.Length is < 1 or > 3)
@@ -38,24 +46,31 @@ public sealed class Grid
                 throw new ReelException($"axis {AxisNames[a]} needs a positive, finite spacing and a finite origin");
             }
 
-            cells *= axes[a].Count;
-            if (cells > MostCells)
+            if (axes[a].Count > mostCells / cells)
             {
-                throw new ReelException($"the grid is past the limit of {MostCells} cells a frame");
+                throw new ReelException($"the grid is past the limit of {mostCells} cells a frame");
             }
+
+            cells *= axes[a].Count;
         }
 
         Axes = [.. axes];
-        Cells = (int)cells;
+        AllCells = cells;
     }
 
     /// <summary>The axes, in the order x, y, z.</summary>
     public IReadOnlyList<Axis> Axes { get; }
 
     /// <summary>The number of cells in a frame.</summary>
-    public int Cells { get; }
+    /// <exception cref="ReelException">The grid was divided among processes, and is too large for one.</exception>
+    public int Cells => AllCells <= int.MaxValue ? (int)AllCells : throw new ReelException($"the grid is past the limit of {MostCells} cells a frame");
+
+    internal long AllCells { get; }
 
     internal int Rank => Axes.Count;
+
+    /// <summary>A grid that no process need hold whole, so that the limit on a frame is for its blocks.</summary>
+    internal static Grid Divided(Axis[] axes) => new(axes, MostDividedCells);
 
     /// <summary>The size and spacing of each axis.</summary>
     public override string ToString() => string.Join(", ", Axes.Select((axis, a) =>

@@ -10,35 +10,46 @@ internal sealed unsafe class Mpi
 {
     private const int ThreadFunneled = 1;
 
-    private readonly nint library, world, doubles, bytes, sum;
+    private readonly nint library, doubles, bytes, sum;
+
+    /// <summary>All the ranks, until they are split.</summary>
+    private nint group;
 
     private Mpi(nint library)
     {
         this.library = library;
         nint Handle(string openMpi, nint mpich) => NativeLibrary.TryGetExport(library, openMpi, out nint address) ? address : mpich;
-        (world, sum) = (Handle("ompi_mpi_comm_world", 0x44000000), Handle("ompi_mpi_op_sum", 0x58000003));
+        (group, sum) = (Handle("ompi_mpi_comm_world", 0x44000000), Handle("ompi_mpi_op_sum", 0x58000003));
         (doubles, bytes) = (Handle("ompi_mpi_double", 0x4c00080b), Handle("ompi_mpi_byte", 0x4c00010d));
-        int provided, rank, size;
+        int provided;
         Check(((delegate* unmanaged<void*, void*, int, int*, int>)Function("MPI_Init_thread"))(null, null, ThreadFunneled, &provided));
-        Check(((delegate* unmanaged<nint, int*, int>)Function("MPI_Comm_rank"))(world, &rank));
-        Check(((delegate* unmanaged<nint, int*, int>)Function("MPI_Comm_size"))(world, &size));
-        (Rank, Size) = (rank, size);
+        FindPlace();
     }
 
-    public int Rank { get; }
+    public int Rank { get; private set; }
 
-    public int Size { get; }
+    public int Size { get; private set; }
 
     /// <summary>Loads the first of these libraries that there is, and initialises it; null if there is none.</summary>
     public static Mpi? Start(IEnumerable<string> names) =>
         names.Select(name => NativeLibrary.TryLoad(name, out nint handle) ? handle : 0).FirstOrDefault(handle => handle != 0) is nint found and not 0 ? new(found) : null;
+
+    /// <summary>From now on, the ranks are those that gave the same colour.</summary>
+    public void Split(int colour)
+    {
+        // MPICH's handle fills only the low half.
+        nint part = 0;
+        Check(((delegate* unmanaged<nint, int, int, nint*, int>)Function("MPI_Comm_split"))(group, colour, Rank, &part));
+        group = part;
+        FindPlace();
+    }
 
     /// <summary>Adds over the ranks. One rank adds and tells the others, so that all get the same bits and make the same choices.</summary>
     public void Sum(Span<double> values)
     {
         fixed (double* own = values.ToArray(), all = values)
         {
-            Check(((delegate* unmanaged<void*, void*, int, nint, nint, int, nint, int>)Function("MPI_Reduce"))(own, all, values.Length, doubles, sum, 0, world));
+            Check(((delegate* unmanaged<void*, void*, int, nint, nint, int, nint, int>)Function("MPI_Reduce"))(own, all, values.Length, doubles, sum, 0, group));
         }
 
         Broadcast(MemoryMarshal.AsBytes(values), 0);
@@ -48,7 +59,7 @@ internal sealed unsafe class Mpi
     {
         fixed (byte* start = buffer)
         {
-            Check(((delegate* unmanaged<void*, int, nint, int, nint, int>)Function("MPI_Bcast"))(start, buffer.Length, bytes, root, world));
+            Check(((delegate* unmanaged<void*, int, nint, int, nint, int>)Function("MPI_Bcast"))(start, buffer.Length, bytes, root, group));
         }
     }
 
@@ -60,6 +71,14 @@ internal sealed unsafe class Mpi
         {
             throw new ReelException(Failure.NoResult, $"an MPI call failed with code {status}");
         }
+    }
+
+    private void FindPlace()
+    {
+        int rank, size;
+        Check(((delegate* unmanaged<nint, int*, int>)Function("MPI_Comm_rank"))(group, &rank));
+        Check(((delegate* unmanaged<nint, int*, int>)Function("MPI_Comm_size"))(group, &size));
+        (Rank, Size) = (rank, size);
     }
 
     private nint Function(string name) =>

@@ -69,7 +69,7 @@ internal static class FitJson
         Discretisation.CheckSpaceOrder(root.Count("space_order"));
         TimeDifference time = root.Member("time_scheme").ValueKind == JsonValueKind.Null ? TimeDifference.Central2 : root.Word<TimeDifference>("time_scheme");
         return (
-            new([.. axes.Select(axis => new Axis(axis.Count("count"), axis.Number("spacing"), axis.Number("origin")))]),
+            Grid.Divided([.. axes.Select(axis => new Axis(axis.Count("count"), axis.Number("spacing"), axis.Number("origin")))]),
             new(root.Count("space_order"), time, [.. axes.Select(axis => axis.Word<Boundary>("boundary"))]));
     }
 

@@ -10,6 +10,9 @@ internal sealed class Block
 {
     private const int MostGhosts = 1024;
 
+    /// <summary>A stencil that reaches past the ghost layers reads one of the next two cells, since it skips no more than its centre.</summary>
+    private const int Moat = 2;
+
     private readonly Triple size;
     private readonly bool[] periodic;
 
@@ -33,7 +36,12 @@ internal sealed class Block
         periodic = [.. Enumerable.Repeat(false, 3 - grid.Rank), .. boundaries.Select(kind => kind == Boundary.Periodic)];
         Seen = Triple.Of(place => IsDivided(place) ? ghosts[place] : 0);
         Box = new(own.Start - Seen, own.Size + Seen + Seen);
-        if (Box.Cells > Array.MaxLength)
+        if ((double)own.Size.A * own.Size.B * own.Size.C > Grid.MostCells)
+        {
+            throw new ReelException($"the block is past the limit of {Grid.MostCells} cells; divide the grid among more ranks");
+        }
+
+        if ((double)Box.Size.A * Box.Size.B * Box.Size.C > Array.MaxLength)
         {
             throw new ReelException($"with its ghost cells, the block is past the limit of {Array.MaxLength} cells");
         }
@@ -56,6 +64,22 @@ internal sealed class Block
     /// <summary>The shape of the host's arrays.</summary>
     public Triple Padded => Own.Size + Ghosts + Ghosts;
 
+    /// <summary>True if the box is the grid, cell for cell.</summary>
+    public bool FillsGrid => Box.Size == size && Box.Start == default;
+
+    /// <summary>
+    /// A block of any grid. The cells of one that is past a frame's limit cannot be numbered, so the block is set in the part of
+    /// it that lies nearby: the same coordinates and outer boundaries, and beyond the ghost layers a moat that holds no values.
+    /// </summary>
+    public static Block Of(Grid grid, Extent own, Triple ghosts, Boundary[] boundaries)
+    {
+        Block block = new(grid, own, ghosts, boundaries);
+        return grid.AllCells > Grid.MostCells ? block.Nearby(Moat, boundaries) : block;
+    }
+
+    /// <summary>The same box as a grid of its own, which is open where it was cut from the whole.</summary>
+    public Block Alone() => Nearby(0, [.. Boundaries.Select((kind, axis) => IsDivided(axis + 3 - Grid.Rank) ? Boundary.Open : kind)]);
+
     public bool IsDivided(int place) => Own.Size[place] < size[place];
 
     public char Name(int place) => Grid.AxisNames[place - 3 + Grid.Rank];
@@ -72,11 +96,11 @@ internal sealed class Block
     }
 
     /// <summary>Copies a stretch of one of the grid's lines out of a box of values. What the box does not hold is NaN.</summary>
-    public void Read(double[] box, int offset, Span<double> cells)
+    public void Read(ReadOnlySpan<double> box, int offset, Span<double> cells)
     {
-        if (Box.Size == size && Box.Start == default)
+        if (FillsGrid)
         {
-            box.AsSpan(offset, cells.Length).CopyTo(cells);
+            box.Slice(offset, cells.Length).CopyTo(cells);
             return;
         }
 
@@ -91,7 +115,7 @@ internal sealed class Block
             }
             else
             {
-                box.AsSpan((((a * Box.Size.B) + b) * Box.Size.C) + c, length).CopyTo(cells[done..]);
+                box.Slice((((a * Box.Size.B) + b) * Box.Size.C) + c, length).CopyTo(cells[done..]);
             }
         }
     }
@@ -110,6 +134,22 @@ internal sealed class Block
                 }
             }
         }
+    }
+
+    /// <summary>The block in a grid that ends <paramref name="margin"/> cells past its box, or at an outer edge.</summary>
+    private Block Nearby(int margin, Boundary[] boundaries)
+    {
+        (long From, long To) Range(int place)
+        {
+            (long from, long to) = (Box.Start[place] - margin, (long)Box.Start[place] + Box.Size[place] + margin);
+            return periodic[place] && IsDivided(place) ? (from, to) : (Math.Max(from, 0), Math.Min(to, size[place]));
+        }
+
+        Axis Cut(Axis axis, (long From, long To) range) => new((int)(range.To - range.From), axis.Spacing, axis.Origin + (range.From * axis.Spacing));
+        Grid near = Grid.Divided([.. Grid.Axes.Select((axis, a) => Cut(axis, Range(a + 3 - Grid.Rank)))]);
+        return near.AllCells <= Array.MaxLength
+            ? new(near, Own with { Start = Triple.Of(place => (int)(Own.Start[place] - Range(place).From)) }, Ghosts, boundaries)
+            : throw new ReelException($"with the cells around it, the block is past the limit of {Array.MaxLength} cells; divide the grid among more ranks");
     }
 
     /// <summary>The next stretch of the box that stands for cells from <paramref name="cell"/> up to <paramref name="end"/>, which may lie outside the grid.</summary>

@@ -1,5 +1,7 @@
 using System.Text.Json;
+using Reel.Kernels;
 using Reel.Methods.Projections;
+using Reel.Methods.Weak;
 using Reel.Models;
 using Reel.Passes;
 using Reel.Storage;
@@ -13,18 +15,28 @@ namespace Reel.Streaming;
 internal static class CheckpointFormat
 {
     private const string Format = "reel-learner";
-    private const int Version = 1;
     private const long MostBytes = 2_000_000_000;
+
+    /// <summary>Version 2 added the method <c>weak</c>. A checkpoint of any other is still of version 1.</summary>
+    private const int Version = 2;
 
     public static byte[] Write(StreamState stream)
     {
-        double[][] numbers = [.. stream.Steady.OfType<double[]>(), .. Boxes(stream, stream.Held), .. Arrays(stream, stream.RunningSummary)];
-        if (numbers.Sum(part => (long)part.Length) * sizeof(double) > MostBytes)
+        stream.RequireSound();
+        RunningSummary? running = stream.RunningSummary;
+        AlignedBuffer[] before = [.. stream.Steady.OfType<AlignedBuffer>(), .. Boxes(stream, stream.Held)], after = [.. Boxes(stream, running?.Frames)];
+        if (before.Concat(after).Sum(box => (long)box.Length) * sizeof(double) > MostBytes)
         {
             throw new ReelException("the checkpoint is past the limit of 2 GB; divide the grid among more ranks, or set the time scheme so that fewer frames are kept");
         }
 
-        return BinaryContainer.Write(Format, Version, json => WriteHeader(json, stream), numbers);
+        static double[] Copy(AlignedBuffer box) => box.Span.ToArray();
+        double[][] numbers =
+        [
+            .. before.Select(Copy), running?.Sketch.Digest.Summary.Values ?? [], running?.Sketch.Digest.Noise?.Values ?? [],
+            .. after.Select(Copy), (running as RunningRows)?.Draw?.State ?? [],
+        ];
+        return BinaryContainer.Write(Format, running is RunningWindows || stream.Setup.Method == Method.Weak ? Version : 1, json => WriteHeader(json, stream), numbers);
     }
 
     /// <exception cref="ReelException">The bytes are damaged, or are not of a learner like this.</exception>
@@ -37,31 +49,29 @@ internal static class CheckpointFormat
 
         StreamState stream = new(setup) { Frames = header.Member("frames").GetInt64(), Time = header.Number("time") };
         int at = 0;
-        void Fill(IEnumerable<double[]> parts)
-        {
-            foreach (double[] part in parts)
-            {
-                numbers.AsSpan(at, part.Length).CopyTo(part);
-                at += part.Length;
-            }
-        }
-
+        ReadOnlySpan<double> Take(int count) => numbers.AsSpan((at += count) - count, count);
+        void Fill(IEnumerable<AlignedBuffer> boxes) => boxes.ToList().ForEach(box => Take(box.Length).CopyTo(box.Span));
         foreach (JsonElement slot in header.Items("steady"))
         {
-            Fill([stream.Steady[slot.GetInt32()] = new double[setup.Block.Box.Cells]]);
+            Fill([stream.Steady[slot.GetInt32()] = new((int)setup.Block.Box.Cells)]);
         }
 
         if (header.TryGetProperty("held", out JsonElement held))
         {
-            ReadRing(held, stream.Hold());
+            stream.Held = new(setup.Block, held.Optional("depth")?.GetInt32() ?? setup.PilotFrames, stream.Steady);
+            ReadRing(held, stream.Held);
             Fill(Boxes(stream, stream.Held));
         }
 
         if (header.TryGetProperty("tally", out JsonElement stored))
         {
-            RunningSummary running = stream.RunningSummary = ReadTally(stored, numbers.AsSpan(at), name, stream);
-            Fill(Arrays(stream, running));
-            running.Draw?.Expect(running.Frames.Oldest, running.Frames.Count);
+            RunningSummary running = stream.RunningSummary = ReadTally(stored, Take(stored.Count("summary")), name, stream);
+            Fill(Boxes(stream, running.Frames));
+            if (running is RunningRows { Draw: TileDraw draw })
+            {
+                Take(draw.State.Length).CopyTo(draw.State);
+                draw.Expect(running.Frames.Oldest, running.Frames.Count);
+            }
         }
 
         return at == numbers.Length ? stream : throw new JsonException("its header does not match its content");
@@ -83,8 +93,8 @@ internal static class CheckpointFormat
             json.Object("tally", () =>
             {
                 WriteRing(json, running.Frames);
-                json.WriteNumber("summary", running.Sketch.Digest.Summary.Values.Length);
-                json.Objects("domains", running.Placements, placement =>
+                json.WriteNumber("summary", running.Sketch.Digest.Summary.Values.Length + (running.Sketch.Digest.Noise?.Values.Length ?? 0));
+                json.Objects("domains", (running as RunningRows)?.Placements ?? [], placement =>
                 {
                     (double beta, double lambda, bool ownMask) = placement.Cut;
                     json.WriteString("domain", Spelling.Word(placement.Domain));
@@ -92,6 +102,14 @@ internal static class CheckpointFormat
                     json.Number("lambda", lambda);
                     json.WriteBoolean("own_mask", ownMask);
                 });
+                if (running is RunningWindows windows)
+                {
+                    json.Object("recipe", () => windows.Recipe.Write(json));
+                    json.WriteNumber("seen", windows.Course.Frames);
+                    json.WriteNumber("segments", windows.Course.Segments);
+                    json.WriteNumber("pause", windows.Course.Pause);
+                }
+
                 SketchFormat.WriteHeader(json, running.Sketch);
             });
         }
@@ -100,23 +118,37 @@ internal static class CheckpointFormat
     private static RunningSummary ReadTally(JsonElement stored, ReadOnlySpan<double> numbers, string name, StreamState stream)
     {
         Setup setup = stream.Setup;
-        Sketch sketch = SketchFormat.Read(stored, numbers[..stored.Count("summary")], name);
+        Sketch sketch = SketchFormat.Read(stored, numbers, name);
         Split split = Split.Of(setup.Model.System, sketch.Digest.Split.Expansion);
         if (!split.Equations.Zip(sketch.Digest.Split.Equations).All(pair => pair.First.Terms.Select(term => term.Coefficient).SequenceEqual(pair.Second.Terms.Select(term => term.Coefficient))))
         {
             throw new ReelException($"{name} was made by a release that splits the model into other terms; finish the run with that release");
         }
 
-        Placement[] placements = [.. stored.Items("domains").Select(each => new Placement(
-            each.Word<Domain>("domain"), new(each.Number("beta", double.PositiveInfinity), each.Number("lambda"), each.Member("own_mask").GetBoolean())))];
-        Job job = setup.JobFor(new("the stream", new double[setup.PilotFrames], []), new());
-        RunningSummary running = new(sketch with { Model = setup.Model, Digest = sketch.Digest with { Split = split } }, job, setup, stream.Steady, placements);
+        sketch = sketch with { Model = setup.Model, Digest = sketch.Digest with { Split = split } };
+        RunningSummary running = sketch.Method == Method.Weak ? ReadWindows(stored, sketch, stream) : ReadRows(stored, sketch, stream);
         ReadRing(stored, running.Frames);
         return running;
     }
 
+    private static RunningWindows ReadWindows(JsonElement stored, Sketch sketch, StreamState stream) =>
+        new(sketch, WeakRecipe.Read(stored.Member("recipe")), stored.Count("depth"), stream.Setup, stream.Steady)
+        {
+            Course = (stored.Member("seen").GetInt64(), stored.Member("segments").GetInt64(), stored.Member("pause").GetInt64()),
+        };
+
+    private static RunningRows ReadRows(JsonElement stored, Sketch sketch, StreamState stream)
+    {
+        Setup setup = stream.Setup;
+        Placement[] placements = [.. stored.Items("domains").Select(each => new Placement(
+            each.Word<Domain>("domain"), new(each.Number("beta", double.PositiveInfinity), each.Number("lambda"), each.Member("own_mask").GetBoolean())))];
+        Job job = setup.JobFor(new("the stream", new double[setup.PilotFrames], []), new());
+        return new(sketch, job, setup, stream.Steady, placements);
+    }
+
     private static void WriteRing(Utf8JsonWriter json, FrameRing ring)
     {
+        json.WriteNumber("depth", ring.Depth);
         json.WriteNumber("frames", ring.Count);
         json.Array("times", Kept(ring), frame => json.WriteNumberValue(ring.Time(frame)));
     }
@@ -132,12 +164,9 @@ internal static class CheckpointFormat
 
     private static IEnumerable<long> Kept(FrameRing ring) => Enumerable.Range(0, (int)(ring.Count - ring.Oldest)).Select(frame => ring.Oldest + frame);
 
-    private static IEnumerable<double[]> Boxes(StreamState stream, FrameRing? ring) => ring is null ? [] :
+    private static IEnumerable<AlignedBuffer> Boxes(StreamState stream, FrameRing? ring) => ring is null ? [] :
         from frame in Kept(ring)
         from slot in Enumerable.Range(0, stream.Steady.Length)
         where stream.Steady[slot] is null
         select ring.Box(slot, frame);
-
-    private static IEnumerable<double[]> Arrays(StreamState stream, RunningSummary? running) =>
-        running is null ? [] : [running.Sketch.Digest.Summary.Values, .. Boxes(stream, running.Frames), running.Draw?.State ?? []];
 }

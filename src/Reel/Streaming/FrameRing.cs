@@ -1,27 +1,29 @@
 using System.Numerics;
 using Reel.Data;
+using Reel.Kernels;
 
 namespace Reel.Streaming;
 
-/// <summary>A stream's last few frames, and the one that is being filled.</summary>
-internal sealed class FrameRing
+/// <summary>A stream's last few frames, and the one that is being filled. They lie outside the collector's heap, which a host may keep small.</summary>
+internal sealed class FrameRing : IDisposable
 {
     private readonly Block block;
 
-    /// <summary>By slot, and by a frame's number modulo the depth. A steady input has one array in all places.</summary>
-    private readonly double[]?[][] boxes;
+    /// <summary>By slot, and by a frame's number modulo the depth. A steady input has none.</summary>
+    private readonly AlignedBuffer?[][] boxes;
+    private readonly IReadOnlyList<AlignedBuffer?> steady;
     private readonly double[] times;
     private readonly Run whole;
 
     /// <summary>The place of the window's first frame.</summary>
     private int first;
 
-    /// <summary><paramref name="steady"/> holds, by slot, the values of the inputs that never change.</summary>
-    public FrameRing(Block block, int depth, IReadOnlyList<double[]?> steady)
+    /// <summary><paramref name="steady"/> holds, by slot, the values of the inputs that never change. They stay their owner's.</summary>
+    public FrameRing(Block block, int depth, IReadOnlyList<AlignedBuffer?> steady)
     {
-        (this.block, times) = (block, new double[depth]);
-        boxes = [.. steady.Select(values => Enumerable.Repeat(values, depth).ToArray())];
-        whole = new("the stream", new double[depth], [.. boxes.Select(slot => new Source(this, slot))]);
+        (this.block, this.steady, times) = (block, steady, new double[depth]);
+        boxes = [.. steady.Select(_ => new AlignedBuffer?[depth])];
+        whole = SeenAs(block, new double[depth]);
     }
 
     public int Depth => times.Length;
@@ -34,16 +36,38 @@ internal sealed class FrameRing
 
     public ref double Time(long frame) => ref times[frame % Depth];
 
-    public double[] Box(int slot, long frame) => boxes[slot][frame % Depth] ??= new double[block.Box.Cells];
+    public AlignedBuffer Box(int slot, long frame) => steady[slot] ?? (boxes[slot][frame % Depth] ??= new((int)block.Box.Cells));
 
-    /// <summary>From now on the slot has these values in every frame.</summary>
-    public void Freeze(int slot, double[] values) => Array.Fill(boxes[slot], values);
+    /// <summary>Gives up a slot's first frame, to be its steady values.</summary>
+    public AlignedBuffer Freeze(int slot)
+    {
+        AlignedBuffer values = Box(slot, 0);
+        boxes[slot][0] = null;
+        return values;
+    }
+
+    /// <summary>The sum of a slot's squared changes from frame to frame. Holes do not count.</summary>
+    public double Change(int slot)
+    {
+        double sum = 0;
+        for (long frame = Math.Max(1, Count - Depth + 1); frame < Count; frame++)
+        {
+            ReadOnlySpan<double> before = Box(slot, frame - 1).Span, after = Box(slot, frame).Span;
+            for (int cell = 0; cell < before.Length; cell++)
+            {
+                double step = after[cell] - before[cell];
+                sum += double.IsNaN(step) || step == 0 ? 0 : Math.Max(step * step, double.Epsilon);
+            }
+        }
+
+        return sum;
+    }
 
     /// <summary>Fills the next frame's slot from an array whose first cell is the box's: all of it, or only the <paramref name="parts"/>.</summary>
     public void Put<T>(int slot, HostArray<T> array, List<Extent>? parts = null)
         where T : unmanaged, INumberBase<T>
     {
-        double[] box = Box(slot, Count);
+        Span<double> box = Box(slot, Count).Span;
         if (parts is null)
         {
             array.CopyTo(box, block.Box.Size, new(default, block.Box.Size));
@@ -71,14 +95,27 @@ internal sealed class FrameRing
         return run;
     }
 
-    private sealed class Source(FrameRing ring, double[]?[] frames) : FrameSource
+    /// <summary>The same, on the grid of another block that has the same box.</summary>
+    public Run Window(Block view) => SeenAs(view, Window().Times);
+
+    public void Dispose()
+    {
+        foreach (AlignedBuffer? box in boxes.SelectMany(slot => slot))
+        {
+            box?.Dispose();
+        }
+    }
+
+    private Run SeenAs(Block view, double[] frameTimes) => new("the stream", frameTimes, [.. boxes.Select((_, slot) => new Source(this, view, slot))]);
+
+    private sealed class Source(FrameRing ring, Block view, int slot) : FrameSource
     {
         public override bool Direct => true;
 
-        public override void Read(int frame, int offset, Span<double> cells)
-        {
-            int place = ring.first + frame;
-            ring.block.Read(frames[place < frames.Length ? place : place - frames.Length]!, offset, cells);
-        }
+        public override void Read(int frame, int offset, Span<double> cells) => view.Read(Box(frame), offset, cells);
+
+        public override ReadOnlySpan<double> DoublesInPlace(int frame) => view.FillsGrid ? Box(frame) : default;
+
+        private Span<double> Box(int frame) => ring.Box(slot, ring.first + frame).Span;
     }
 }

@@ -17,7 +17,10 @@ public sealed class Learner : IDisposable
     private readonly bool[] given;
     private StreamState? stream;
 
-    /// <summary>Starts an empty stream. The method may be exact, sample, reel or rapid; auto takes sample on a large grid, else exact.</summary>
+    /// <summary>The time of a frame that was refused, and has not been pushed again.</summary>
+    private double? refused;
+
+    /// <summary>Starts an empty stream. Any method but trajectory will do. Auto takes weak where no stencil matches the solver, else sample on a large grid, else exact.</summary>
     /// <exception cref="ReelException">The options or the grid do not suit the model.</exception>
     public Learner(Model model, Grid grid, FitOptions? options = null)
         : this(new(model ?? throw new ArgumentNullException(nameof(model)), grid ?? throw new ArgumentNullException(nameof(grid)), options ?? new(), Extent.Whole(grid), default, null))
@@ -59,6 +62,8 @@ public sealed class Learner : IDisposable
         {
             if (!given[slot] && stream.Steady[slot] is null && !(stream.Frames == 1 && slot >= setup.Model.Fields.Count))
             {
+                PassOver(time);
+                refused = time;
                 throw new ReelException($"frame {stream.Frames} has no '{names[slot]}'; put it before the push");
             }
         }
@@ -72,6 +77,8 @@ public sealed class Learner : IDisposable
         }
 
         Array.Clear(given);
+        PassOver(time);
+        refused = null;
         stream.Push(time);
     }
 
@@ -90,6 +97,8 @@ public sealed class Learner : IDisposable
         stream = CheckpointFormat.Read(checkpoint, name, setup);
         before.Dispose();
         Array.Clear(given);
+        refused = null;
+        setup.RankGroup.Rejoin();
     }
 
     /// <summary>Frees the working memory.</summary>
@@ -126,6 +135,9 @@ public sealed class Learner : IDisposable
         StreamState.Put(slot, array.From(Block.Ghosts - Block.Seen));
         given[slot] = true;
     }
+
+    /// <summary>A host that goes on to a later time has given the refused frame up.</summary>
+    private void PassOver(double time) => StreamState.Skipped += time > refused ? 1 : 0;
 
     private void PutDense<T>(string name, ReadOnlySpan<T> values)
         where T : unmanaged, INumberBase<T>

@@ -1,139 +1,62 @@
-using Reel.Data;
-using Reel.Kernels;
+using System.Numerics;
 using Reel.Methods;
-using Reel.Methods.Projections;
 using Reel.Passes;
 using Reel.Storage;
 
 namespace Reel.Streaming;
 
 /// <summary>
-/// A stream once its discretisation and Taylor centre are settled: the frames of one time stencil, and a running summary.
+/// A stream once its method, discretisation and Taylor centre are settled: a few frames, and a summary of all before them.
 /// The summary's blocks are equal stretches of time; when all are full, they are joined in pairs.
 /// </summary>
-internal sealed class RunningSummary : IDisposable
+/// <param name="sketch">Its summary, of <see cref="Summary.MostBlocks"/> blocks, is added to.</param>
+internal abstract class RunningSummary(Sketch sketch) : IDisposable
 {
-    /// <summary>Work enough to outweigh waking a thread.</summary>
-    private const int UnitCells = 1 << 14, PatchesPerUnit = 16;
+    public Sketch Sketch => sketch;
 
-    private readonly Job job;
-    private readonly RowProgram rows;
-    private readonly FramePass<Stretch>? stretches;
-    private readonly FramePass<Patches>? patches;
-    private readonly Patch[] chosen = [];
-    private readonly int pieces;
+    /// <summary>The frames that are not yet summarised in full.</summary>
+    public abstract FrameRing Frames { get; }
 
-    /// <summary>
-    /// The sketch's summary, of <see cref="Summary.MostBlocks"/> blocks, is added to. The job's data are the frames that settled it;
-    /// they are read only if a projection needs <paramref name="placements"/> and gets none.
-    /// </summary>
-    public RunningSummary(Sketch sketch, Job job, Setup setup, IReadOnlyList<double[]?> steady, Placement[]? placements = null)
+    /// <summary>How many frames it has been given.</summary>
+    public abstract long Count { get; }
+
+    /// <summary>Gives the next frame an array, whose first cell is the box's.</summary>
+    public abstract void Put<T>(int slot, HostArray<T> array)
+        where T : unmanaged, INumberBase<T>;
+
+    /// <summary>Completes the frame that has been put.</summary>
+    public abstract void Push(double time);
+
+    /// <summary>A copy of all that this process knows so far.</summary>
+    public virtual Digest Snapshot() => sketch.Digest with
     {
-        (Block block, FitOptions options) = (setup.Block, setup.Options);
-        (Sketch, this.job) = (sketch, job with { Data = job.Data with { Runs = [] } });
-        bool sampled = sketch.Method == Method.Sample;
-        rows = new(sketch.Digest.Split, sketch.Digest.Discretisation, sampled ? Survey.PatchesOf(block.Grid, block.Own) : new(block.Grid, block.Own));
-        Frames = new(block, rows.Frames.Last - rows.Frames.First + 1, steady);
-        int tiles = rows.Program.Tiling.Count;
-        if (sampled)
-        {
-            (Draw, chosen, patches) = (new(block, rows, options), new Patch[tiles], new(rows.Columns, job.Threads, () => new GramWorker(rows)));
-            Draw.Expect(0, 0);
-        }
-        else
-        {
-            FrameSketcher sketcher = ((ISummarisingMethod)MethodList.Of(sketch.Method))
-                .FrameByFrame(setup.Model.System, job with { Discretisation = sketch.Digest.Discretisation }, options)!;
-            ProjectionSketcher? projection = sketcher as ProjectionSketcher;
-            projection?.Placements ??= placements;
-            stretches = new(rows.Columns, job.Threads, sketcher.Prepare(rows));
-            Placements = projection?.Placements ?? [];
-            pieces = sketcher.NeedsWholeFrames ? 1 : (int)Math.Clamp(block.Own.Cells / UnitCells, 1, tiles);
-        }
-    }
+        Summary = Copy(sketch.Digest.Summary),
+        Noise = sketch.Digest.Noise is Summary noise ? Copy(noise) : null,
+    };
 
-    public Sketch Sketch { get; }
+    public virtual void Dispose() => Frames.Dispose();
 
-    public FrameRing Frames { get; }
-
-    /// <summary>Null unless the method is <c>sample</c>.</summary>
-    public TileDraw? Draw { get; }
-
-    /// <summary>Where each equation is projected, if any is.</summary>
-    public Placement[] Placements { get; } = [];
-
-    public Triple Halo => rows.Program.Halo;
-
-    /// <summary>Completes the frame that has been put, and adds the row frame that ends with it.</summary>
-    public void Push(double time)
-    {
-        Frames.Push(time);
-        long row = Frames.Count - Frames.Depth;
-        if (row >= 0)
-        {
-            Run window = Frames.Window();
-            int block = MakeRoom(row);
-            if (Draw is null)
-            {
-                AddWhole(row, window, block);
-            }
-            else
-            {
-                AddDrawn(Draw[row], window, block);
-                Draw.Look(row, window, job);
-            }
-        }
-
-        Draw?.Expect(Frames.Count, Frames.Count);
-    }
-
-    public void Dispose()
-    {
-        stretches?.Dispose();
-        patches?.Dispose();
-    }
-
-    /// <summary>The block of a row frame.</summary>
-    private int MakeRoom(long row)
+    /// <summary>The block for a part of the stream. Parts are numbered from 0, and must come in order.</summary>
+    protected static int MakeRoom(Summary summary, long part)
     {
         long span = 1;
-        while (row / span >= Summary.MostBlocks)
+        while (part / span >= Summary.MostBlocks)
         {
             span *= 2;
         }
 
-        if (span > 1 && row == span * (Summary.MostBlocks / 2))
+        if (span > 1 && part == span * (Summary.MostBlocks / 2))
         {
-            Sketch.Digest.Summary.JoinPairs();
+            summary.JoinPairs();
         }
 
-        return (int)(row / span);
+        return (int)(part / span);
     }
 
-    private void AddWhole(long row, Run window, int block)
+    private static Summary Copy(Summary summary)
     {
-        long tiles = rows.Program.Tiling.Count;
-        for (int piece = 0; piece < pieces; piece++)
-        {
-            (int from, int to) = ((int)(tiles * piece / pieces), (int)(tiles * (piece + 1) / pieces));
-            stretches!.Units.Add(new(window, -rows.Frames.First, 1, row, from, to - from, block));
-        }
-
-        stretches!.AddTo(Sketch.Digest.Summary, block);
-    }
-
-    private void AddDrawn(List<(int Tile, double Weight)> tiles, Run window, int block)
-    {
-        for (int i = 0; i < tiles.Count; i++)
-        {
-            chosen[i] = new(window, -rows.Frames.First, tiles[i].Tile, tiles[i].Weight);
-        }
-
-        for (int first = 0; first < tiles.Count; first += PatchesPerUnit)
-        {
-            patches!.Units.Add(new(new(chosen, first, Math.Min(PatchesPerUnit, tiles.Count - first)), block));
-        }
-
-        patches!.AddTo(Sketch.Digest.Summary, block);
+        Summary copy = new(summary.Columns, summary.Blocks);
+        copy.Add(summary);
+        return copy;
     }
 }

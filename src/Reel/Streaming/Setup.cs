@@ -1,7 +1,6 @@
 using Reel.Data;
 using Reel.Kernels;
 using Reel.Methods;
-using Reel.Methods.Differences;
 using Reel.Methods.Projections;
 using Reel.Models;
 using Reel.Passes;
@@ -18,17 +17,23 @@ internal sealed class Setup
     /// <summary>The pilot gets so many row frames of the widest time stencil that it may choose.</summary>
     private const int PilotRows = 4;
 
+    /// <summary>Long windows average more noise, so <c>weak</c> holds more frames of a small grid: 32 MB a field, up to 64 frames.</summary>
+    private const long SegmentCells = 1 << 22, LongestSegment = 64;
+
+    /// <summary>Windows integrate polynomials through so many frames.</summary>
+    private const int PolynomialFrames = 8;
+
     public Setup(Model model, Grid grid, FitOptions options, Extent own, Triple ghosts, Reduce? reduce)
     {
         options.Check();
         Problem.RequireParameters(model);
         Observations.CheckRank(model, grid);
-        (Model, Options) = (model, options);
+        (Model, Grid, Options) = (model, grid, options);
         Method = options.Method switch
         {
-            Method.Auto => grid.Cells > SmallGrid ? Method.Sample : Method.Exact,
-            _ when MethodList.Of(options.Method) is not DifferenceMethod => throw new ReelException(
-                $"the method {Spelling.Word(options.Method)} needs all frames at once; a stream can use exact, sample, reel or rapid"),
+            Method.Auto => grid.AllCells > SmallGrid ? Method.Sample : Method.Exact,
+            _ when MethodList.Of(options.Method) is not ISummarisingMethod => throw new ReelException(
+                $"the method {Spelling.Word(options.Method)} needs all frames at once; a stream can use exact, sample, reel, rapid or weak"),
             Method given => given,
         };
         if (Method == Method.Rapid)
@@ -36,13 +41,17 @@ internal sealed class Setup
             ProjectionSketcher.RequireExactSplit(model.System);
         }
 
-        Block = new(grid, own, ghosts, options.Boundaries.Or(Boundaries.Of(model.Boundaries)).Resolve(grid.Rank, Boundary.Open));
+        Block = Block.Of(grid, own, ghosts, options.Boundaries.Or(Boundaries.Of(model.Boundaries)).Resolve(grid.Rank, Boundary.Open));
         TimeDifference widest = options.TimeDifference is null or TimeDifference.Central ? TimeDifference.Central8 : options.TimeDifference.Value;
-        RowProgram rows = new(Split.Of(model.System), new(options.SpaceOrder ?? 2, widest, Block.Boundaries), new(grid, own));
-        PilotFrames = rows.Frames.Last - rows.Frames.First + PilotRows;
+        RowProgram rows = new(Split.Of(model.System), new(options.SpaceOrder ?? 2, widest, Block.Boundaries), new(Block.Grid, Block.Own));
+        int fewest = rows.Frames.Last - rows.Frames.First + PilotRows;
+        WindowFrames = (int)Math.Clamp(SegmentCells / grid.AllCells, fewest, LongestSegment);
+        PilotFrames = Method == Method.Weak ? WindowFrames : fewest;
+        FewestWindowFrames = Math.Min(fewest, PolynomialFrames);
+        Alone = Block.Alone();
         Block.RequireGhosts(rows.Program.Halo);
         JobIdentity shared = JobIdentity.Of(model, grid, Block.Boundaries, Method, options).InWords().With([new("ghost width", Spell(ghosts))]);
-        RankGroup = new(reduce, Block, JobIdentity.HashOf(string.Join('\n', shared.Facts)));
+        RankGroup = new(reduce, (own.Cells, grid.AllCells), Hashing.Key(own.Start.A, own.Start.B, own.Start.C), JobIdentity.HashOf(string.Join('\n', shared.Facts)));
         Identity = shared.With([new("block", $"{Spell(own.Size)} cells from {Spell(own.Start)}")]);
     }
 
@@ -50,15 +59,27 @@ internal sealed class Setup
 
     public FitOptions Options { get; }
 
-    /// <summary>Never <see cref="Method.Auto"/>.</summary>
+    /// <summary>The whole grid, of which the block may know only a part.</summary>
+    public Grid Grid { get; }
+
+    /// <summary>Never <see cref="Method.Auto"/>, which takes this one unless a pilot finds that it needs <c>weak</c>.</summary>
     public Method Method { get; }
 
     public Block Block { get; }
+
+    /// <summary>The block as windows see it: they stay within one rank.</summary>
+    public Block Alone { get; }
 
     public RankGroup RankGroup { get; }
 
     /// <summary>How many frames are held, to settle the discretisation and the Taylor centre.</summary>
     public int PilotFrames { get; }
+
+    /// <summary>How many are held for <c>weak</c>, and for <c>auto</c> once it has found noise.</summary>
+    public int WindowFrames { get; }
+
+    /// <summary>Fewer frames than this make poor windows.</summary>
+    public int FewestWindowFrames { get; }
 
     /// <summary>All that a checkpoint must share with the learner that goes on from it.</summary>
     public JobIdentity Identity { get; }
@@ -69,6 +90,15 @@ internal sealed class Setup
         Seed = Options.Seed,
         Shard = RankGroup,
         Region = Block.Own,
+    };
+
+    /// <summary>A job on this rank's frames alone, in which the others take no part.</summary>
+    public Job JobAlone(FrameRing frames) => JobFor(frames.Window(), new()) with
+    {
+        Data = new(Alone.Grid, [frames.Window(Alone)]),
+        Discretisation = new(2, TimeDifference.Forward, Alone.Boundaries),
+        Shard = Shard.Whole,
+        Region = null,
     };
 
     private string Spell(Triple cells) => $"({string.Join(", ", Enumerable.Range(3 - Block.Grid.Rank, Block.Grid.Rank).Select(place => cells[place]))})";

@@ -1,27 +1,18 @@
 using System.Numerics;
-using Reel.Inference;
-using Reel.Methods;
-using Reel.Methods.Differences;
-using Reel.Models;
-using Reel.Passes;
+using Reel.Kernels;
 using Reel.Storage;
 
 namespace Reel.Streaming;
 
 /// <summary>
-/// The course of a stream. Its first frames are held until a pilot can settle the discretisation and the Taylor centre; then a
-/// <see cref="RunningSummary"/> takes over. If the Taylor series later fail, frames are held again, and a new one replaces the old.
+/// The course of a stream. Its first frames are held until a pilot can settle the method, the discretisation and the Taylor
+/// centre; then a <see cref="RunningSummary"/> takes over. After a rough start, or if a review finds fault, frames are held
+/// again. The summary of those replaces the old one if its Taylor series have failed, or if they alone tell much more.
 /// </summary>
 internal sealed class StreamState(Setup setup) : IDisposable
 {
-    /// <summary>Taylor series are reviewed when a summary has so many frames, and whenever the stream has grown <see cref="ReviewGrowth"/> times.</summary>
-    private const int FirstReview = 64, ReviewGrowth = 4;
-
-    /// <summary>Series have failed if they leave out more than this share of what the fit leaves unexplained.</summary>
-    private const double LargestRemainder = 0.3;
-
-    private static readonly Rejection NothingYet =
-        new("the stream has shown nothing to fit yet: its fields do not change, or hold only NaN; push more frames", Failure.NoResult);
+    /// <summary>A stream is reviewed at so many frames, and then whenever it has doubled.</summary>
+    private const int FirstReview = 64;
 
     public Setup Setup => setup;
 
@@ -31,189 +22,197 @@ internal sealed class StreamState(Setup setup) : IDisposable
     public double Time { get; set; }
 
     /// <summary>By slot, the values of an input that never changes.</summary>
-    public double[]?[] Steady { get; } = new double[setup.Model.System.Slots][];
+    public AlignedBuffer?[] Steady { get; } = new AlignedBuffer?[setup.Model.System.Slots];
 
     /// <summary>The frames that wait for a pilot, if any do.</summary>
     public FrameRing? Held { get; set; }
 
     public RunningSummary? RunningSummary { get; set; }
 
-    public FrameRing Hold() => Held ??= new(setup.Block, setup.PilotFrames, Steady);
+    /// <summary>The frames that were refused here and then passed over, since the ranks last met. The others may have them.</summary>
+    public int Skipped { get; set; }
+
+    /// <summary>Why a frame was left half learned, if one was. Nothing but a checkpoint mends that.</summary>
+    private string? Damage { get; set; }
+
+    public FrameRing Hold() =>
+        Held ??= new(setup.Block, RunningSummary is RunningWindows { Recipe.IsNoisy: true } ? setup.WindowFrames : setup.PilotFrames, Steady);
 
     /// <summary>The array's first cell is the box's.</summary>
     public void Put<T>(int slot, HostArray<T> array)
         where T : unmanaged, INumberBase<T>
     {
         (RunningSummary is null ? Hold() : Held)?.Put(slot, array);
-        RunningSummary?.Frames.Put(slot, array, RunningSummary.Draw?.Needed);
+        RunningSummary?.Put(slot, array);
     }
 
     /// <summary>Keeps an input as it was in the first frame.</summary>
-    public void Freeze(int slot) => Hold().Freeze(slot, Steady[slot] = Hold().Box(slot, 0));
+    public void Freeze(int slot) => Steady[slot] = Hold().Freeze(slot);
 
     public void Push(double time)
     {
-        (Frames, Time) = (Frames + 1, time);
-        Held?.Push(time);
-        RunningSummary?.Push(time);
-        if (Held?.Count == setup.PilotFrames)
+        RequireSound();
+        setup.RankGroup.RequireInStep();
+        Learn(time);
+        if (IsPilotDue(0))
         {
             Settle();
         }
-        else if (Held is null && RunningSummary is { Sketch.Digest.Split.IsExact: false } && IsReviewDue() && HasDrifted())
+        else if (IsReviewDue(0))
+        {
+            Review();
+        }
+        else if (Skipped > 0 && (IsPilotDue(Skipped) || IsReviewDue(Skipped)))
+        {
+            // Ranks that skipped nothing are waiting now, and the host may need them for its next step.
+            Together(Call.Push, static () => true);
+        }
+    }
+
+    /// <summary>Before the pilot is due, this runs one for itself, so that asking early changes no later answer.</summary>
+    public FitResult Fit() => Together(Call.Fit, () =>
+    {
+        RequireSound();
+        if (RunningSummary is not null)
+        {
+            return Fit(RunningSummary);
+        }
+
+        using RunningSummary early = Frames < 2
+            ? throw new ReelException($"a fit needs at least 2 frames, but {Frames} {(Frames == 1 ? "has" : "have")} been pushed")
+            : new StreamPilot(setup, Held, Steady).Run().OrThrow();
+        return Fit(early);
+    });
+
+    public void RequireSound()
+    {
+        if (Damage is not null)
+        {
+            throw new ReelException($"an earlier push failed halfway ({Damage}); restore a checkpoint, or make a new learner");
+        }
+    }
+
+    public void Dispose()
+    {
+        RunningSummary?.Dispose();
+        Held?.Dispose();
+        Array.ForEach(Steady, values => values?.Dispose());
+    }
+
+    private void Learn(double time)
+    {
+        try
+        {
+            (Frames, Time) = (Frames + 1, time);
+            Held?.Push(time);
+            RunningSummary?.Push(time);
+        }
+        catch (Exception error)
+        {
+            Damage = error is OutOfMemoryException ? "out of memory" : error.Message;
+            throw;
+        }
+    }
+
+    private T Together<T>(Call call, Func<T> work)
+    {
+        T result = setup.RankGroup.Together(call, Frames, Time, work);
+        Skipped = 0;
+        return result;
+    }
+
+    private bool IsPilotDue(int moreFrames) => Held is not null && Held.Count + moreFrames == Held.Depth;
+
+    private bool IsReviewDue(int moreFrames)
+    {
+        long frames = Frames + moreFrames;
+        if (Held is not null || RunningSummary is null || frames < FirstReview || !BitOperations.IsPow2(frames))
+        {
+            return false;
+        }
+
+        bool mayDrift = !RunningSummary.Sketch.Digest.Split.IsExact && setup.Options.TaylorCentre == TaylorCentre.Auto;
+        return RunningSummary.Count + moreFrames >= FirstReview / 2 && (mayDrift || setup.Options.Method == Method.Auto);
+    }
+
+    private void Review()
+    {
+        bool FindsFault()
+        {
+            Assessment assessment = new(setup, RunningSummary!);
+            return assessment.HasDrifted || (setup.Options.Method == Method.Auto && !assessment.Matches);
+        }
+
+        if (Together(Call.Push, FindsFault))
         {
             Hold();
         }
     }
 
-    /// <summary>Before the pilot is due, this runs one for itself, so that asking early changes no later answer.</summary>
-    public FitResult Fit() => setup.RankGroup.Together(Frames, Time, () =>
-    {
-        if (RunningSummary is not null)
-        {
-            return Total(RunningSummary).Fit(setup.Model, setup.Options);
-        }
-
-        using RunningSummary early = Frames < 2
-            ? throw new ReelException($"a fit needs at least 2 frames, but {Frames} {(Frames == 1 ? "has" : "have")} been pushed")
-            : Pilot().OrThrow();
-        return Total(early).Fit(setup.Model, setup.Options);
-    });
-
-    public void Dispose() => RunningSummary?.Dispose();
-
     private void Settle()
     {
+        StreamPilot pilot = new(setup, Held, Steady);
         Attempt<RunningSummary> next;
         try
         {
-            next = setup.RankGroup.Together(Frames, Time, Pilot);
+            next = Together(Call.Push, () => pilot.Run().Then(Admit));
         }
         finally
         {
+            Held!.Dispose();
             Held = null;
         }
 
-        // If the pilot is rejected, an earlier summary goes on, and its fits warn of their remainder.
+        // If the new summary is rejected, an earlier one goes on, and its fits warn of what it leaves unexplained.
         if (!next.IsRejected)
         {
             RunningSummary?.Dispose();
             RunningSummary = next.Value;
+            if (pilot.IsRough)
+            {
+                Hold();
+            }
         }
-        else if (RunningSummary is null && next.Rejection != NothingYet)
+        else if (RunningSummary is null && next.Rejection != StreamPilot.NothingYet)
         {
             next.Rejection.Throw();
         }
     }
 
-    private bool IsReviewDue()
+    /// <summary>The new summary, unless the old one is as good.</summary>
+    private Attempt<RunningSummary> Admit(RunningSummary next)
     {
-        long due = FirstReview;
-        while (due < Frames)
+        Assessment? before = RunningSummary is null ? null : new(setup, RunningSummary);
+        string? reason = before switch
         {
-            due *= ReviewGrowth;
+            null => "they showed no change",
+            { HasDrifted: true } => "the fields had drifted beyond their Taylor series, which were centred anew",
+            _ when new Assessment(setup, next).Beats(before) => "the later ones fit much better without them",
+            _ => null,
+        };
+        if (reason is null)
+        {
+            next.Dispose();
+            return new Rejection("the earlier frames fit as well");
         }
 
-        return due == Frames && RunningSummary!.Frames.Count >= FirstReview / 2 && setup.Options.TaylorCentre == TaylorCentre.Auto;
+        if (Frames > Held!.Count)
+        {
+            next.Sketch.Remarks.Note($"the frames before t = {Spelling.Number(Held.Time(0), 6)} are left out: {reason}");
+        }
+
+        return next;
     }
 
-    private bool HasDrifted() => setup.RankGroup.Together(Frames, Time, () =>
+    private FitResult Fit(RunningSummary running)
     {
-        Digest total = Total(RunningSummary!).Digest;
-        if (SummaryObjective.Of(total.Split, total.Summary, setup.Model.System.Scalars).Value is not SummaryObjective objective)
+        Sketch total = running.Sketch with
         {
-            return true;
-        }
-
-        Solution solution = new Solver { Restarts = 0 }.Solve(objective, total.Split.Expansion.Centre);
-        return !(solution.Remainder <= Math.Max(Solution.Rounding, LargestRemainder * solution.Worst));
-    });
-
-    /// <summary>The sum over all processes.</summary>
-    private Sketch Total(RunningSummary running)
-    {
-        Sketch own = running.Sketch;
-        Summary sum = new(own.Digest.Summary.Columns, own.Digest.Summary.Blocks);
-        sum.Add(own.Digest.Summary);
-        setup.RankGroup.Sum(sum.Values);
-        Remarks remarks = new();
-        remarks.Include(own.Remarks);
-        remarks.Note($"streamed {running.Frames.Count} frames{(setup.RankGroup.Size > 1 ? $" on {setup.RankGroup.Size} ranks" : "")}");
-        return own with { Digest = own.Digest with { Summary = sum, Ratio = setup.Options.Ratio }, Remarks = remarks };
-    }
-
-    /// <summary>A running summary that holds the waiting frames.</summary>
-    private Attempt<RunningSummary> Pilot()
-    {
-        if (!setup.RankGroup.Any(Held is not null && Changes(Held)))
-        {
-            return NothingYet;
-        }
-
-        Problem problem = new(setup.Model, setup.JobFor(Held!.Window(), new()), setup.Options);
-        return DifferencePilot.Of(problem).Then<RunningSummary>(pilot => Begin(problem, pilot, Held));
-    }
-
-    private RunningSummary Begin(Problem problem, DifferencePilot pilot, FrameRing held)
-    {
-        Split split = pilot.FirstSplit(Sketch.TaylorOrder);
-        Digest digest = pilot.Describe(split, new(split.Columns, Summary.MostBlocks));
-        Sketch sketch = new(setup.Model, setup.Method, digest, new("stream")) { Remarks = problem.Remarks };
-        RunningSummary running = new(sketch, problem.Job, setup, Steady);
-        Explain(running, problem, held);
-        for (int frame = 0; frame < held.Count; frame++)
-        {
-            foreach (int slot in Enumerable.Range(0, Steady.Length).Where(slot => Steady[slot] is null))
-            {
-                running.Frames.Put(slot, HostArray<double>.Dense(held.Box(slot, frame), setup.Block.Box.Size), running.Draw?.Needed);
-            }
-
-            running.Push(held.Time(frame));
-        }
-
-        return running;
-    }
-
-    private bool Changes(FrameRing held) => Enumerable.Range(0, setup.Model.Fields.Count).Any(slot => Enumerable.Range(1, Math.Max(0, (int)held.Count - 1))
-        .Any(frame => Differ(held.Box(slot, frame - 1), held.Box(slot, frame))));
-
-    /// <summary>Holes do not count.</summary>
-    private static bool Differ(double[] before, double[] after)
-    {
-        int cell = 0;
-        while (cell < before.Length && !(Math.Abs(before[cell] - after[cell]) > 0))
-        {
-            cell++;
-        }
-
-        return cell < before.Length;
-    }
-
-    private void Explain(RunningSummary running, Problem problem, FrameRing held)
-    {
-        (Remarks remarks, Block block) = (problem.Remarks, setup.Block);
-        if (setup.Options.Method == Method.Auto)
-        {
-            remarks.Note($"chose {Spelling.Word(setup.Method)}: the grid is {(setup.Method == Method.Exact ? "small" : "large")}");
-        }
-
-        if (Frames > held.Count)
-        {
-            remarks.Note($"the frames before t = {Spelling.Number(held.Time(0), 6)} are left out: "
-                + (RunningSummary is null ? "they showed no change" : "the fields had drifted beyond their Taylor series, which were centred anew"));
-        }
-
-        if (block.TooNarrow(running.Halo) is int place and >= 0)
-        {
-            remarks.Warn($"stencils of order {running.Sketch.Digest.Discretisation.SpaceOrder} fit best, but reach {running.Halo[place]} cells along {block.Name(place)}, past the ghost layers; "
-                + "rows at the blocks' edges are left out, so the result depends on the ranks: exchange more layers, or set the space order");
-        }
-
-        foreach (int slot in Enumerable.Range(0, Steady.Length).Where(slot => Steady[slot] is not null))
-        {
-            remarks.Note($"the input {setup.Model.System.SlotName(slot)} came with the first frame only, and is taken as steady");
-        }
-
-        MethodList.NoteUnused(MethodList.Of(setup.Method), setup.Options, remarks);
+            Digest = setup.RankGroup.Total(running.Snapshot()) with { Ratio = setup.Options.Ratio },
+            Remarks = new(),
+        };
+        total.Remarks.Include(running.Sketch.Remarks);
+        total.Remarks.Note($"streamed {running.Count} frames{(setup.RankGroup.Size > 1 ? $" on {setup.RankGroup.Size} ranks" : "")}");
+        return total.Fit(setup.Model, setup.Options);
     }
 }

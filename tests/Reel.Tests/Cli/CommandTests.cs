@@ -61,9 +61,9 @@ public sealed class CommandTests : IDisposable
     [Fact]
     public void An_error_on_one_rank_ends_all()
     {
-        // The second rank starts where the files are not.
-        string[] fit = [Workshop.Command, "fit", "m.reel", "run", "-o", "fit.json"];
-        Launch(["-n", "1", .. fit, ":", "-n", "1", "--wdir", shop["run"], .. fit]).AssertRefused("reel: rank 1: m.reel: no such model file");
+        // Only the second rank's checkpoint cannot be written.
+        Directory.CreateDirectory(shop["kept.1"]);
+        Launch("-n", "2", Workshop.Command, "fit", "m.reel", "run", "-o", "fit.json", "--checkpoint", "kept").AssertRefused("reel: rank 1: ", "kept.1");
         Assert.False(File.Exists(shop["fit.json"]));
     }
 

@@ -24,7 +24,7 @@ internal sealed class EulerRun
         }
     }
 
-    public Model Model { get; }
+    public Model Model { get; init; }
 
     public Grid Grid { get; }
 

@@ -167,7 +167,7 @@ public sealed class LearnerTests
     {
         static void Refused(string words, Action call) => Assert.Contains(words, Assert.Throws<ReelException>(call).Message);
         EulerRun run = new(Reaction, EulerRun.Line(), 20, 0.01);
-        Refused("needs all frames", () => _ = new Learner(Reaction, run.Grid, Feed.Periodic(Method.Weak)));
+        Refused("needs all frames", () => _ = new Learner(Reaction, run.Grid, Feed.Periodic(Method.Trajectory)));
         Refused("rapid needs a model that splits exactly", () => _ = new Learner(Heated, run.Grid, Feed.Periodic(Method.Rapid)));
         Learner learner = new(Feed.Guess(Reaction), run.Grid, Feed.Periodic());
         Refused("at least 2 frames", () => learner.Fit());

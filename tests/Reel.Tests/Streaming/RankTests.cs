@@ -79,12 +79,86 @@ public sealed class RankTests
         }), message => Assert.Contains(words, message));
     }
 
+    /// <summary>Frame 11 ends the pilot's, and frame 63 is the first review's.</summary>
+    [Theory]
+    [InlineData(3, "stop")]
+    [InlineData(11, "stop")]
+    [InlineData(30, "stop")]
+    [InlineData(63, "stop")]
+    [InlineData(68, "stop")]
+    [InlineData(11, "go on")]
+    [InlineData(30, "go on")]
+    [InlineData(11, "retry")]
+    [InlineData(63, "retry")]
+    public void A_failed_push_is_mended_or_fails_all_ranks(int lost, string response)
+    {
+        EulerRun run = new(Nested, EulerRun.Line(), 70, 0.002);
+        double[] errors = OnRanks(2, (rank, reduce) =>
+        {
+            Extent own = new(new(0, 0, 48 * rank), new(1, 1, 48));
+            using Learner learner = new(new Setup(Nested, run.Grid, Feed.Periodic(Method.Auto), own, new(0, 0, 2), reduce));
+            for (int frame = 0; frame < 70; frame++)
+            {
+                bool forgets = rank == 1 && frame == lost;
+                bool failed = Record.Exception(forgets ? () => learner.Push(run.Times[frame]) : () => learner.Push(run, frame, frame + 1)) is ReelException;
+                if (failed && response == "stop")
+                {
+                    break;
+                }
+
+                learner.Push(run, frame, failed && response == "retry" ? frame + 1 : frame);
+            }
+
+            return response == "retry" ? run.Error(learner.Fit()) : Assert.Throws<ReelException>(learner.Fit).Message.Contains("ranks") ? 0 : 1;
+        });
+        Assert.All(errors, error => Assert.InRange(error, 0, 1e-8));
+    }
+
+    /// <summary>One block of 16³ cells stands for all of 2048³: the roll call hears of all their cells.</summary>
+    [Theory]
+    [InlineData(Method.Auto, 0)]
+    [InlineData(Method.Exact, 2032)]
+    [InlineData(Method.Weak, 1024)]
+    public void Only_a_block_need_be_within_the_limit_on_cells(Method method, int start)
+    {
+        const int Side = 16, Padded = Side + 2;
+        Grid grid = Grid.Divided([new(2048, 1), new(2048, 1), new(2048, 1)]);
+        Model model = Model.Parse("field u\nparam D = 1, s = 1\ndt(u) = D*lap(u) + s*x");
+        Reduce reduce = values =>
+        {
+            if (values is [1, _, Side * Side * Side, ..])
+            {
+                values[2] = grid.AllCells;
+            }
+        };
+        FitOptions options = new() { Method = method, SpaceOrder = 2, TimeDifference = TimeDifference.Forward, Threads = 1 };
+        using Learner learner = new(new Setup(model, grid, options, new(new(start, 512, start), new(Side, Side, Side)), new(1, 1, 1), reduce));
+        for (int n = 0; n < 14; n++)
+        {
+            double Value(int cell)
+            {
+                (int x, int y, int z) = (start - 1 + (cell / (Padded * Padded)), cell / Padded % Padded, cell % Padded);
+                return (Math.Pow(1 + (0.25 * 3 * ((2 * Math.Cos(0.5)) - 2)), n) * Math.Sin(0.5 * (x + y + z))) + (1e-4 * x * n);
+            }
+
+            learner.Put("u", [.. Enumerable.Range(0, Padded * Padded * Padded).Select(Value)]);
+            learner.Push(n);
+            learner.Restore(learner.Checkpoint());
+        }
+
+        FitResult fit = FitResult.FromJson(learner.Fit().ToJson());
+        Assert.Equal(0.25, fit["D"].Value, 1e-7);
+        Assert.Equal(1e-4, fit["s"].Value, 1e-10);
+        Assert.Equal(grid.Axes, fit.Grid.Axes);
+        Assert.Contains("the block is past", Assert.Throws<ReelException>(() => new Setup(model, grid, options, Extent.Whole(grid), default, reduce)).Message);
+    }
+
     [Fact]
     public void Too_few_ghost_layers_are_refused() => Assert.Contains(
         "reach 2 cells, but the block has 1 ghost",
         Assert.Throws<ReelException>(() => new Setup(Nested, EulerRun.Line(), Feed.Periodic(), new(default, new(1, 1, 48)), new(0, 0, 1), null)).Message);
 
-    private static FitResult[] Fit(EulerRun run, FitOptions options, int[] cuts, int ghosts)
+    internal static FitResult[] Fit(EulerRun run, FitOptions options, int[] cuts, int ghosts)
     {
         (Triple size, Triple parts) = (Triple.Size(run.Grid), Triple.ByAxis(run.Grid.Rank, axis => cuts[axis], 1));
         return OnRanks((int)parts.Product, (rank, reduce) =>
@@ -98,7 +172,7 @@ public sealed class RankTests
         });
     }
 
-    private static T[] OnRanks<T>(int ranks, Func<int, Reduce, T> work)
+    internal static T[] OnRanks<T>(int ranks, Func<int, Reduce, T> work)
     {
         using Barrier barrier = new(ranks);
         double[][] posted = new double[ranks][];

@@ -57,7 +57,7 @@ public sealed class RestoreTests
         Assert.InRange(run.Error(learner.Fit()), 0, 1e-10);
     }
 
-    private static FitResult Broken(EulerRun run, Model model, FitOptions options)
+    internal static FitResult Broken(EulerRun run, Model model, FitOptions options)
     {
         byte[]? saved = null;
         for (int frame = 0; ; frame++)

@@ -1,0 +1,106 @@
+using Reel.Methods;
+using Reel.Methods.Differences;
+using Reel.Models;
+using Reel.Passes;
+using Reel.Kernels;
+using Reel.Storage;
+
+namespace Reel.Streaming;
+
+/// <summary>Makes a running summary of the frames that a stream holds, by the method that suits them. All ranks run it together.</summary>
+internal sealed class StreamPilot(Setup setup, FrameRing? held, IReadOnlyList<AlignedBuffer?> steady)
+{
+    public static Rejection NothingYet { get; } =
+        new("the stream has shown nothing to fit yet: its fields do not change, or hold only NaN; push more frames", Failure.NoResult);
+
+    /// <summary>True if the pilot left so much unexplained that later frames may do better.</summary>
+    public bool IsRough { get; private set; }
+
+    public Attempt<RunningSummary> Run()
+    {
+        double change = held is null ? 0 : Enumerable.Range(0, setup.Model.Fields.Count).Sum(held.Change);
+        if (!setup.RankGroup.Any(change > 0))
+        {
+            return NothingYet;
+        }
+
+        Attempt<RunningSummary> chosen = setup.Method == Method.Weak ? Windows(change) : Rows(change);
+        if (chosen.Value is RunningSummary running)
+        {
+            Remarks remarks = running.Sketch.Remarks;
+            foreach (int slot in Enumerable.Range(0, steady.Count).Where(slot => steady[slot] is not null))
+            {
+                remarks.Note($"the input {setup.Model.System.SlotName(slot)} came with the first frame only, and is taken as steady");
+            }
+
+            bool autoWindows = running is RunningWindows && setup.Method == Method.Sample;
+            MethodList.NoteUnused(MethodList.Of(autoWindows ? setup.Method : running.Sketch.Method), setup.Options, remarks);
+        }
+
+        return chosen;
+    }
+
+    private Attempt<RunningSummary> Windows(double change) => WindowPilot.Run(setup, held!, change, steady).Then<RunningSummary>(running =>
+    {
+        Feed(running);
+        IsRough |= !new Assessment(setup, running).Matches;
+        return running;
+    });
+
+    /// <summary>Differences cell by cell, unless <c>auto</c> finds that no stencil matches the solver and windows do better.</summary>
+    private Attempt<RunningSummary> Rows(double change)
+    {
+        Problem problem = new(setup.Model, setup.JobFor(held!.Window(), new()), setup.Options);
+        return DifferencePilot.Of(problem).Then<RunningSummary>(pilot =>
+        {
+            RunningSummary rows = Begin(problem, pilot);
+            IsRough = !(pilot.Solution.Worst <= Assessment.Matching);
+            if (setup.Options.Method != Method.Auto)
+            {
+                return rows;
+            }
+
+            RunningSummary? windows = IsRough && held.Count >= setup.FewestWindowFrames ? Windows(change).Value : null;
+            if (windows is not null && new Assessment(setup, windows).Beats(new(setup, rows)))
+            {
+                rows.Dispose();
+                windows.Sketch.Remarks.Note($"chose weak: {pilot.Finding}, and windows smooth out their error");
+                return windows;
+            }
+
+            windows?.Dispose();
+            problem.Remarks.Note($"chose {Spelling.Word(setup.Method)}: the grid is {(setup.Method == Method.Exact ? "small" : "large")}");
+            return rows;
+        });
+    }
+
+    private RunningRows Begin(Problem problem, DifferencePilot pilot)
+    {
+        Split split = pilot.FirstSplit(Sketch.TaylorOrder);
+        Digest digest = pilot.Describe(split, new(split.Columns, Summary.MostBlocks)) with { Grid = setup.Grid };
+        RunningRows running = new(new(setup.Model, setup.Method, digest, new("stream")) { Remarks = problem.Remarks }, problem.Job, setup, steady);
+        if (setup.Block.TooNarrow(running.Halo) is int place and >= 0)
+        {
+            problem.Remarks.Warn(
+                $"stencils of order {digest.Discretisation.SpaceOrder} fit best, but reach {running.Halo[place]} cells along "
+                + $"{setup.Block.Name(place)}, past the ghost layers; rows at the blocks' edges are left out, so the result "
+                + "depends on the ranks: exchange more layers, or set the space order");
+        }
+
+        Feed(running);
+        return running;
+    }
+
+    private void Feed(RunningSummary running)
+    {
+        for (int frame = 0; frame < held!.Count; frame++)
+        {
+            foreach (int slot in Enumerable.Range(0, steady.Count).Where(slot => steady[slot] is null))
+            {
+                running.Put(slot, HostArray<double>.Dense(held.Box(slot, frame).Span, setup.Block.Box.Size));
+            }
+
+            running.Push(held.Time(frame));
+        }
+    }
+}

@@ -1,0 +1,93 @@
+using System.Text.Json.Nodes;
+using Reel.Interop;
+using Reel.Tests.Fitting;
+
+namespace Reel.Tests.Cli;
+
+/// <summary>The command under launchers. The folder of each number holds a run with D = 0.1·(number + 1).</summary>
+public sealed class LauncherTests : IDisposable
+{
+    private const string Text = "field u\nparam D = 1\nboundary periodic\ndt(u) = D*dxx(u)";
+
+    private readonly Workshop shop = new();
+
+    public LauncherTests()
+    {
+        foreach (int job in (int[])[0, 1])
+        {
+            Directory.CreateDirectory(shop[$"{job}"]);
+            File.WriteAllText(shop[$"{job}/m.reel"], Text);
+            shop.Save($"{job}/run", new EulerRun(Model.Parse(Text).Set("D", 0.1 * (job + 1)), EulerRun.Line(), 40, 0.01));
+        }
+    }
+
+    public void Dispose() => shop.Dispose();
+
+    /// <summary>Of three ranks, two have one job. Then each goes on to a job of its own.</summary>
+    [Theory]
+    [InlineData("openmpi", "R=$PMIX_RANK")]
+    [InlineData("openmpi", "R=$PMIX_RANK; unset OMPI_COMM_WORLD_SIZE")]
+    [InlineData("mpich", "R=$PMI_RANK")]
+    public void A_task_farm_runs_apart_and_the_same_job_together(string launcher, string setting)
+    {
+        Outcome outcome = Launch(launcher, 3, $"{setting}; cd $((R / 2)) && $0 fit m.reel run --method exact -o fit.json && $0 fit m.reel run -o $R.json");
+
+        Assert.True(outcome.Status == 0, outcome.Errors);
+        AssertFit("0/fit.json", 0.1, "2 MPI ranks shared the work; the other 1 of 3");
+        AssertFit("1/fit.json", 0.2, "this rank worked alone; the other 2 of 3");
+        AssertFit("0/1.json", 0.1, "an earlier command");
+    }
+
+    [Fact]
+    public void A_job_that_fails_leaves_the_others_their_results()
+    {
+        Launch("openmpi", 2, "$0 fit 1/m.reel $((PMIX_RANK + 1))/run -o fit.json").AssertRefused("2/run");
+        AssertFit("fit.json", 0.2, "alone");
+    }
+
+    [Fact]
+    public void A_command_that_an_MPI_program_starts_works_alone()
+    {
+        File.WriteAllText(shop["host.c"], "#include <mpi.h>\n#include <stdlib.h>\n"
+            + "int main(int n, char **words) { MPI_Init(&n, &words); int status = system(words[1]); MPI_Finalize(); return status != 0; }");
+        Assert.Equal(0, shop.Run("mpicc.openmpi", "host.c", "-o", "host").Status);
+        Assert.Equal(0, Launch("openmpi", 2, "./host \"$0 fit 0/m.reel 0/run -o fit.json\"").Status);
+        AssertFit("fit.json", 0.1, "another program");
+    }
+
+    [Fact]
+    public void Tasks_of_Slurm_without_MPI_work_alone()
+    {
+        Assert.Equal(0, shop.Run("env", "SLURM_STEP_NUM_TASKS=2", Workshop.Command, "fit", "0/m.reel", "0/run", "-o", "fit.json").Status);
+        AssertFit("fit.json", 0.1, "offers no MPI");
+    }
+
+    [Theory]
+    [InlineData("", false, null, 1)]
+    [InlineData("SLURM_NTASKS=8 SLURM_PROCID=0", false, null, 1)]
+    [InlineData("SLURM_STEP_NUM_TASKS=1 PMIX_RANK=0", false, "libmpi.so.40", 1)]
+    [InlineData("SLURM_STEP_NUM_TASKS=7 SLURM_STEP_TASKS_PER_NODE=4,3 PMIX_RANK=5", true, "libmpi.so.40", 4)]
+    [InlineData("SLURM_STEP_NUM_TASKS=24 SLURM_STEP_TASKS_PER_NODE=12(x2) PMI_SIZE=24", true, "libmpi.so.12", 12)]
+    [InlineData("SLURM_STEP_NUM_TASKS=2 OMPI_COMM_WORLD_SIZE=1 PMIX_RANK=0", false, "libmpi.so.40", 1)]
+    public void Launchers_are_told_by_their_variables(string variables, bool hasRanks, string? library, int localRanks)
+    {
+        Launcher launcher = new(name => variables.Split(' ').Select(word => word.Split('=')).FirstOrDefault(pair => pair[0] == name)?[1]);
+        Assert.Equal((hasRanks, library, localRanks), (launcher.HasRanks, launcher.Libraries.FirstOrDefault(), launcher.LocalRanks));
+    }
+
+    private void AssertFit(string path, double truth, string note)
+    {
+        JsonNode fit = JsonNode.Parse(File.ReadAllText(shop[path]))!;
+        Assert.Equal(truth, (double)fit["parameters"]!["D"]!["value"]!, 1e-10);
+        Assert.Equal(39 * 96, (long)fit["rows"]!);
+        Assert.Contains(note, fit["notes"]!.ToString());
+    }
+
+    /// <summary>In the script, $0 is the command.</summary>
+    private Outcome Launch(string launcher, int ranks, string script)
+    {
+        string[] root = Environment.IsPrivilegedProcess ? ["--allow-run-as-root"] : [];
+        string[] options = launcher == "openmpi" ? ["--oversubscribe", .. root] : [];
+        return shop.Run($"mpiexec.{launcher}", [.. options, "-n", $"{ranks}", "sh", "-c", script, Workshop.Command]);
+    }
+}
