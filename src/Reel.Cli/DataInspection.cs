@@ -158,6 +158,7 @@ internal static class DataInspection
             json.WriteNumber("count", axis.Count);
             json.WriteNumber("spacing", axis.Spacing);
             json.WriteNumber("origin", axis.Origin);
+            Storage.FitJson.WritePoints(json, axis);
             json.WriteEndObject();
         }
 

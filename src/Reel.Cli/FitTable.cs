@@ -7,7 +7,7 @@ internal static class FitTable
 
     /// <summary>A row of a table for each axis.</summary>
     public static IEnumerable<string[]> Axes(Grid grid, Boundary[] boundaries) => grid.Axes.Select((axis, a) => (string[])
-        [$"{Grid.AxisNames[a]}", $"{axis.Count} cells from {Spelling.Number(axis.Origin, 6)}, step {Spelling.Number(axis.Spacing, 6)}, {Spelling.Word(boundaries[a])}"]);
+        [$"{Grid.AxisNames[a]}", $"{axis.Count} cells from {Spelling.Number(axis.Origin, 6)}, {Steps(axis)}, {Spelling.Word(boundaries[a])}"]);
 
     /// <summary>Rows that say how the fit was made, and how well it fits.</summary>
     public static string[][] Facts(FitResult fit)
@@ -20,6 +20,8 @@ internal static class FitTable
             ["residual", string.Join(", ", fit.Residuals.Select(entry => $"{entry.Key} {Inference.Solution.Spell(entry.Value)}"))],
         ];
     }
+
+    private static string Steps(Axis axis) => axis.IsEven ? $"step {Spelling.Number(axis.Spacing, 6)}" : axis.SpellSteps();
 
     private static string Text(FitResult fit) =>
         Terminal.Table([["parameter", "value", "std. error"], .. fit.Parameters.Select(Row)]) + Environment.NewLine + Environment.NewLine + Terminal.Table(Facts(fit));

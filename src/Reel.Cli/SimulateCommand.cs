@@ -54,7 +54,16 @@ internal static class SimulateCommand
         return new([.. counts.Select((count, a) =>
         {
             Axis fitted = a < fit?.Grid.Rank ? fit.Grid.Axes[a] : new(count, 1);
-            return fitted with { Count = count, Spacing = options.Spacing.GetValueOrDefault($"{Reel.Grid.AxisNames.ElementAtOrDefault(a)}", fitted.Spacing) };
+            string name = $"{Reel.Grid.AxisNames.ElementAtOrDefault(a)}";
+            if (options.Spacing.TryGetValue(name, out double step))
+            {
+                return new Axis(count, step, fitted.Origin);
+            }
+
+            return fitted.IsEven || count == fitted.Count
+                ? fitted with { Count = count }
+                : throw new ReelException($"the fit's axis {name} is uneven, with {fitted.Count} cells; "
+                    + $"give that size, or --spacing {name}=STEP for an even axis");
         })]);
     }
 

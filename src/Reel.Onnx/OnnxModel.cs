@@ -117,6 +117,12 @@ public sealed class OnnxModel : IDisposable
             throw new ReelException($"{Model.Name}: the graph is for the arrays {Spelling.List([.. Model.Fields, .. Model.Inputs])}, but the data have a family of another size; use the fit.json");
         }
 
+        if (!bound.Data.HasOneGrid)
+        {
+            throw new ReelException($"{Model.Name}: the runs lie on different grids, which an ONNX graph cannot hold; "
+                + "validate them one at a time, or use the fit.json");
+        }
+
         GridGraph graph = OnGrid(model, bound.Data.Grid);
         if (Graph == OnnxGraph.Rates)
         {
@@ -134,6 +140,7 @@ public sealed class OnnxModel : IDisposable
 
     private GridGraph OnGrid(Model model, Grid grid)
     {
+        grid.RefuseUneven("an ONNX graph");
         bool Open(string name) => metadata.Options.Theta && Model.Parameters.Contains(name);
         if (Model.Values.Keys.FirstOrDefault(name => model.Values[name] != Model.Values[name] && !Open(name)) is string changed)
         {

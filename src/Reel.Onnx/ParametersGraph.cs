@@ -1,3 +1,4 @@
+using Reel.Data;
 using Reel.Models;
 
 namespace Reel.Onnx;
@@ -13,6 +14,7 @@ internal static class ParametersGraph
     /// <exception cref="ReelException">The model learns nothing, or will not split.</exception>
     public static byte[] Write(Model model, OnnxPrecision precision = OnnxPrecision.Float64)
     {
+        model.RefusePerRun("an ONNX graph");
         int[] learned = [.. model.Parameters.Select(model.System.ScalarIndex)];
         Split split = SplitOf(model.System);
         Expr[] functions = [.. split.Equations.SelectMany(equation => equation.Terms).Select(term => term.Coefficient)];

@@ -1,3 +1,4 @@
+using Reel.Data;
 using Reel.Kernels;
 using Reel.Models;
 using Reel.Simulation;
@@ -23,6 +24,8 @@ internal sealed class RateNodes
     /// <exception cref="ReelException">The equations do not give their time derivatives explicitly, or a name is needed twice.</exception>
     public RateNodes(Model model, Grid grid, Discretisation discretisation, OnnxOptions options)
     {
+        grid.RefuseUneven("an ONNX graph");
+        model.RefusePerRun("an ONNX graph");
         (this.grid, none) = (grid, new (int, int)[grid.Rank]);
         Dynamics = new(model.System);
         learned = options.Theta ? [.. model.Parameters.Select(model.System.ScalarIndex)] : [];

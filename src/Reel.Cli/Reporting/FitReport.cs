@@ -49,14 +49,19 @@ internal static class FitReport
 
     private static IEnumerable<Html> Pictures(FitResult fit, Problem problem)
     {
-        RateSections? rates = fit.TimeDifference is null ? null : new(fit, problem.Job);
-        return [Simulation(fit, problem), rates?.Residual() ?? default, fit.Method == Method.Reel ? rates!.Decomposition(problem.Options.Compression) : default];
+        RateSections? rates = fit.TimeDifference is null ? null : new(fit, FirstGroup(problem));
+        bool transformed = fit.Method == Method.Reel && fit.Grid.IsEven;
+        return [Simulation(fit, problem), rates?.Residual() ?? default, transformed ? rates!.Decomposition(problem.Options.Compression) : default];
     }
+
+    /// <summary>The runs that share the first one's grid and values.</summary>
+    private static Passes.Job FirstGroup(Problem problem) =>
+        problem.Job with { Data = problem.Job.Data.Only(problem.Model.PerRun().Length > 0 ? [0] : problem.Job.Data.RunsByGrid().First()) };
 
     /// <summary>A model may fit well and still not simulate. The report then says so, and shows how far it got.</summary>
     private static Html Simulation(FitResult fit, Problem problem)
     {
-        Recording data = problem.Job.Data with { Runs = [problem.Job.Data.Runs.First(run => run.Frames > 1)] };
+        Recording data = problem.Job.Data.Only(problem.Job.Data.Runs.Index().First(run => run.Item.Frames > 1).Index);
         Observations bound = new(fit.Model, data, fit.Discretisation.Boundaries);
         SimulationOptions options = new()
         {

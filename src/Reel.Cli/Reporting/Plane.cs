@@ -13,18 +13,17 @@ internal sealed class Plane
     private Plane(Grid grid, int across, int? up = null, int? normal = null)
     {
         (this.grid, this.across, this.up) = (grid, across, up);
-        int Stride(int axis) => grid.Axes.Skip(axis + 1).Aggregate(1, (product, each) => product * each.Count);
-        int[] Thinned(int axis) => Spread(grid.Axes[axis].Count, up is null ? MostAlongLine : MostAlongSide);
+        int[] Thinned(int axis) => Shown(grid, axis, up is null ? MostAlongLine : MostAlongSide);
         int start = 0;
         if (normal is int cut)
         {
             int middle = grid.Axes[cut].Count / 2;
-            (start, Place) = (middle * Stride(cut), $", {Grid.AxisNames[cut]} = {Spelling.Number(grid.Axes[cut].Origin + (middle * grid.Axes[cut].Spacing), 4)}");
+            (start, Place) = (middle * grid.Stride(cut), $", {Grid.AxisNames[cut]} = {Spelling.Number(grid.Axes[cut][middle], 4)}");
         }
 
         columns = Thinned(across);
-        IEnumerable<int> rows = up is int upright ? Thinned(upright).Select(row => row * Stride(upright)) : [0];
-        cells = [.. rows.SelectMany(row => columns.Select(column => start + row + (column * Stride(across))))];
+        IEnumerable<int> rows = up is int upright ? Thinned(upright).Select(row => row * grid.Stride(upright)) : [0];
+        cells = [.. rows.SelectMany(row => columns.Select(column => start + row + (column * grid.Stride(across))))];
     }
 
     /// <summary>What a title says of it, as in ", z = 4".</summary>
@@ -56,11 +55,29 @@ internal sealed class Plane
         return values;
     }
 
-    public Curve Curve(string name, double[] values, bool dashed = false) =>
-        new(name, [.. columns.Select(column => grid.Axes[across].Origin + (column * grid.Axes[across].Spacing))], values, dashed);
+    public Curve Curve(string name, double[] values, bool dashed = false)
+    {
+        int[] shown = [.. Enumerable.Range(0, columns.Length).DistinctBy(i => columns[i])];
+        return new(name, [.. shown.Select(i => grid.Axes[across][columns[i]])], [.. shown.Select(i => values[i])], dashed);
+    }
 
     /// <summary>Plots what <see cref="Take"/> gave.</summary>
     public Html Draw(string title, double[] values, ColourMap colours, Scale scale) => up is int upright
         ? Plot.Map(title + Place, new(values, columns.Length, Across, Scale.Of(grid, upright)), colours, scale, proportional: true)
         : Plot.Lines(title, [Curve("", values)], Across, scale.Roomy());
+
+    /// <summary>The cell behind each of some evenly spaced pixels: on an uneven axis, the nearest.</summary>
+    private static int[] Shown(Grid grid, int axis, int most)
+    {
+        if (grid.Axes[axis].IsEven)
+        {
+            return Spread(grid.Axes[axis].Count, most);
+        }
+
+        (double[] points, Scale scale) = (grid.Axes[axis].Points(), Scale.Of(grid, axis));
+        double[] faces = [.. points.Zip(points.Skip(1), (point, next) => scale.Share((point + next) / 2))];
+        return [.. Enumerable.Range(0, most)
+            .Select(pixel => Array.BinarySearch(faces, (pixel + 0.5) / most))
+            .Select(found => found < 0 ? ~found : found)];
+    }
 }

@@ -14,14 +14,15 @@ internal sealed class Rollout
     private readonly Dictionary<(int Run, int Field), List<double>> errors = [];
     private readonly List<Snapshot>[] snapshots;
     private readonly int capacity;
-    private readonly double[] difference;
+    private double[] difference = [];
     private int stride = 1;
 
     public Rollout(Observations bound)
     {
-        (Bound, Planes, difference) = (bound, Plane.Of(bound.Data.Grid), new double[bound.Data.Grid.Cells]);
+        (Bound, Shown) = (bound, bound.Data.Runs.Index().FirstOrDefault(run => run.Item.Frames > 1).Index);
+        Planes = Plane.Of(bound.Data.GridOf(bound.Data.Runs[Shown]));
         snapshots = [.. bound.Model.Fields.Take(MostFields).Select(_ => new List<Snapshot>())];
-        (capacity, Shown) = (Planes[0].IsLine ? 512 : 24, bound.Data.Runs.Index().FirstOrDefault(run => run.Item.Frames > 1).Index);
+        capacity = Planes[0].IsLine ? 512 : 24;
     }
 
     public Observations Bound { get; }
@@ -45,6 +46,7 @@ internal sealed class Rollout
             return;
         }
 
+        Array.Resize(ref difference, observed.Length);
         System.Numerics.Tensors.TensorPrimitives.Subtract(simulated, observed, difference);
         Array.ForEach(driven, cell => difference[cell] = double.NaN);
         if (frame > 0)

@@ -26,8 +26,12 @@ internal readonly record struct Scale(double Low, double High, string Label = ""
     }
 
     /// <summary>From the first cell's outer edge to the last one's.</summary>
-    public static Scale Of(Grid grid, int axis) => new(
-        grid.Axes[axis].Origin - (grid.Axes[axis].Spacing / 2), grid.Axes[axis].Origin + (grid.Axes[axis].Spacing * (grid.Axes[axis].Count - 0.5)), $"{Grid.AxisNames[axis]}");
+    public static Scale Of(Grid grid, int axis)
+    {
+        Axis along = grid.Axes[axis];
+        double[] steps = along.Uneven?.Steps ?? [along.Spacing];
+        return new(along.Origin - (steps[0] / 2), along[along.Count - 1] + (steps[^1] / 2), $"{Grid.AxisNames[axis]}");
+    }
 
     /// <summary>Where a value lies: 0 at the low end, and 1 at the high one.</summary>
     public double Share(double value) => ((Logarithmic ? Math.Log10(value) : value) - Low) / (High - Low);

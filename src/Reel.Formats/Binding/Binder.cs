@@ -24,7 +24,7 @@ internal sealed class Binder
     private readonly AxisInference inference;
     private readonly Locator locator;
     private readonly List<(Found Found, Role?[] Roles, string Name)> complex = [];
-    private GridAxis[]? axes;
+    private readonly List<Grid> grids = [];
 
     public Binder(IReadOnlyList<DataFile> files, DataOptions given, DataRequest request, Remarks remarks)
     {
@@ -47,9 +47,10 @@ internal sealed class Binder
             .ToList();
         var chosen = options.Range(Role.Run, runs.Count);
         Runs = [.. Enumerable.Range(0, chosen.Count).Select(i => runs[chosen[i]])];
-        Grid = new Grid([.. axes!.Select(axis => axis.Axis)]);
+        Grid = GridOf(Runs[0]);
         int frames = options.BinWidth(Role.Time, Runs.Min(run => run.Times.Length));
-        int[] cells = [.. axes!.Select(axis => axis.Role is { } role ? options.BinWidth(role, axis.Range.Count) : 1)];
+        int[] cells = [.. Runs[0].Space.Select((axis, a) =>
+            axis.Role is { } role ? options.BinWidth(role, Runs.Min(run => GridOf(run).Axes[a].Count)) : 1)];
         Bins = cells.Append(frames).Any(width => width > 1) ? new Bins(frames, cells) : null;
         if (Runs.Count > 1)
         {
@@ -73,11 +74,16 @@ internal sealed class Binder
 
     public Recording Open(FrameOpener opener)
     {
-        Run[] runs = [.. Runs.Select(run => new Run(run.Name, run.Times, [.. run.Windows.Select(window => opener.Open(window, Runs.Count == 1))]))];
+        Run Opened(PlannedRun run) => new(run.Name, run.Times, [.. run.Windows.Select(window => opener.Open(window, Runs.Count == 1))])
+        {
+            OwnGrid = GridOf(run) is var own && own != Grid ? own : null,
+        };
+        Run[] runs = [.. Runs.Select(Opened)];
+        var axes = Runs[0].Space;
         complex.ForEach(entry => ComplexCheck.Run(entry.Found, entry.Roles, entry.Name, remarks));
         return new Recording(Grid, runs)
         {
-            Boundaries = axes!.Any(axis => axis.Boundary is not null) ? [.. axes!.Select(axis => axis.Boundary)] : null,
+            Boundaries = axes.Any(axis => axis.Boundary is not null) ? [.. axes.Select(axis => axis.Boundary)] : null,
             Bins = Bins,
         };
     }
@@ -123,7 +129,6 @@ internal sealed class Binder
         geometry.CheckAxes(request.NeedsTime);
         geometry.CheckSteps(request.NeedsTime);
         var space = geometry.Space(request.LeastRank);
-        CheckSameGrid(lead, space);
         int written = WrittenFrames(found, leadRoles);
         double[] times = geometry.Times(written);
         StoredArray?[] series = [.. found.Select((each, n) => n < request.Fields.Count ? null : SeriesAt(times, each, names[n], lead, leadRoles, written))];
@@ -200,17 +205,27 @@ internal sealed class Binder
         return roles;
     }
 
-    private void CheckSameGrid(Found lead, GridAxis[] space)
+    /// <summary>Runs whose points agree within their rounding share one grid.</summary>
+    private Grid GridOf(PlannedRun run)
     {
-        static bool Same(Axis a, Axis b) =>
-            a.Count == b.Count && Math.Abs((a.Spacing / b.Spacing) - 1) < 1e-6 && Math.Abs(a.Origin - b.Origin) < 1e-3 * a.Spacing;
+        static bool SameStep(Axis a, Axis b) =>
+            Math.Abs((a.Spacing / b.Spacing) - 1) < 1e-6 && Math.Abs(a.Origin - b.Origin) < 1e-3 * a.Spacing;
+        static bool Same(Axis a, Axis b) => a.IsEven && b.IsEven ? a.Count == b.Count && SameStep(a, b) : a == b;
 
-        axes ??= space;
-        if (space.Length != axes.Length || !space.Zip(axes).All(pair => Same(pair.First.Axis, pair.Second.Axis)))
+        Axis[] own = [.. run.Space.Select(axis => axis.Axis)];
+        if (own.Length != Runs[0].Space.Length)
         {
-            throw new ReelException($"{lead.Array}: all runs must share one grid, but this one's ({new Grid([.. space.Select(axis => axis.Axis)])}) "
-                + $"differs from the first's ({new Grid([.. axes.Select(axis => axis.Axis)])}) in size, step or origin");
+            throw new ReelException($"{run.Name}: all runs must have as many space axes, but its grid ({new Grid(own)}) has "
+                + $"{own.Length}, and that of {Runs[0].Name} has {Runs[0].Space.Length}; fit them apart, or check --axes");
         }
+
+        var grid = grids.Find(known => known.Axes.Zip(own, Same).All(same => same));
+        if (grid is null)
+        {
+            grids.Add(grid = new Grid(own));
+        }
+
+        return grid;
     }
 
     private Window WindowOf(StoredArray array, Role?[] roles, GridAxis[] space, int run, int written) => new(

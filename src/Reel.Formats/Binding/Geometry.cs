@@ -146,11 +146,10 @@ internal sealed class Geometry
         var range = options.Range(role, Length(role));
         var (origin, step, points) = Line(role, range);
         (origin, step) = points is null ? (origin + (range.Start * step), step * range.Step) : (points[0], range.Count > 1 ? Rounding.Step(points) : 1);
-        if (points is { Length: > 1 } && (step == 0 || !Rounding.IsUniform(points, slack: 1e-3)))
+        bool even = points is not { Length: > 1 } || (step != 0 && Rounding.IsUniform(points, slack: 1e-3));
+        if (!even)
         {
-            var steps = points.Zip(points.Skip(1), (a, b) => b - a).ToList();
-            throw new ReelException(Say($"{field.Array}: axis {role.Letter()} is uneven, with steps from {steps.Min():G6} to {steps.Max():G6}; ")
-                + "Reel needs a uniform grid: take an even part with --slice, or interpolate");
+            CheckOrder(role, range, points!);
         }
 
         if (step < 0)
@@ -160,11 +159,27 @@ internal sealed class Geometry
             (range, origin, step) = (range.Reversed, origin + ((range.Count - 1) * step), -step);
         }
 
+        var axis = even ? new Axis(range.Count, step, origin) : Axis.Through(points!);
+
         // A part of the axis no longer ends at the file's boundaries.
-        return new GridAxis(role, range, new Axis(range.Count, step, origin), range.Count == Length(role) ? DimensionOf(role).Boundary : null)
+        return new GridAxis(role, range, axis, range.Count == Length(role) ? DimensionOf(role).Boundary : null)
         {
             Points = points,
         };
+    }
+
+    private void CheckOrder(Role role, IndexRange range, double[] points)
+    {
+        int direction = points[^1] < points[0] ? -1 : 1;
+        for (int i = 1; i < points.Length; i++)
+        {
+            if (direction * (points[i] - points[i - 1]) <= 0)
+            {
+                throw new ReelException($"{field.Array}: axis {role.Letter()} must increase or decrease throughout, but "
+                    + Say($"point {range[i - 1]} is at {points[i - 1]} and point {range[i]} at {points[i]}; ")
+                    + "sort the points, or leave some out with --slice");
+            }
+        }
     }
 
     /// <summary>Either the sliced points of an axis, or the origin and step of the whole of it.</summary>

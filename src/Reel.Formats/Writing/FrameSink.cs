@@ -20,7 +20,7 @@ internal abstract class FrameSink(string path) : IFrameSink
             .. names.Select((name, a) => steady[a] ? new OutputArray(name, shape, space) : new OutputArray(name, [times.Count, .. shape], "t," + space)),
             new("t", [times.Count], "t", [.. times]),
             .. grid.Axes.Select((axis, a) => new OutputArray(
-                $"{Grid.AxisNames[a]}", [axis.Count], $"{Grid.AxisNames[a]}", [.. Enumerable.Range(0, axis.Count).Select(i => axis.Origin + (i * axis.Spacing))])),
+                $"{Grid.AxisNames[a]}", [axis.Count], $"{Grid.AxisNames[a]}", axis.Points())),
         ];
         AtomicFile.Writing(path, () => Start(grid, arrays));
     }

@@ -4,7 +4,7 @@ using System.Text;
 
 namespace Reel.Formats.Writing;
 
-/// <summary>Writes a ParaView series: NAME.pvd lists one .vti file of point data a frame, in the folder NAME_frames beside it.</summary>
+/// <summary>Writes a ParaView series: NAME.pvd lists one .vti file of point data a frame (.vtr on an uneven grid), in the folder NAME_frames beside it.</summary>
 internal sealed class PvdSink : FrameSink
 {
     private readonly AtomicFile index;
@@ -16,6 +16,7 @@ internal sealed class PvdSink : FrameSink
     private Axis[] axes = [];
     private string[] names = [];
     private double[] times = [];
+    private bool even;
     private int pending = -1;
 
     public PvdSink(string path)
@@ -43,6 +44,7 @@ internal sealed class PvdSink : FrameSink
     protected override void Start(Grid grid, OutputArray[] arrays)
     {
         axes = [.. grid.Axes, .. Enumerable.Repeat(new Axis(1, 1), 3 - grid.Rank)];
+        even = grid.IsEven;
         names = [.. arrays.TakeWhile(array => array.Values is null).Select(array => array.Name)];
         times = arrays[names.Length].Values!;
         values = [.. names.Select(_ => new double[grid.Cells])];
@@ -83,7 +85,7 @@ internal sealed class PvdSink : FrameSink
         index.Commit();
     }
 
-    private static string FrameName(int frame) => $"frame_{frame:D6}.vti";
+    private string FrameName(int frame) => $"frame_{frame:D6}.{(even ? "vti" : "vtr")}";
 
     private static string Text(double value) => value.ToString("R", CultureInfo.InvariantCulture);
 
@@ -100,20 +102,24 @@ internal sealed class PvdSink : FrameSink
         string Each(Func<Axis, string> part) => string.Join(' ', axes.Select(part));
         string extent = Each(axis => $"0 {axis.Count - 1}");
         var arrays = names.Select((name, a) => $"""        <DataArray type="Float64" Name="{SecurityElement.Escape(name)}" format="appended" offset="{a * (8 + size)}"/>""");
+        string kind = even ? "ImageData" : "RectilinearGrid";
+        string placing = even ? $" Origin=\"{Each(axis => Text(axis.Origin))}\" Spacing=\"{Each(axis => Text(axis.Spacing))}\"" : "";
+        string Points(Axis axis) => $"""<DataArray type="Float64" format="ascii">{string.Join(' ', axis.Points().Select(Text))}</DataArray>""";
+        string coordinates = even ? "" : $"<Coordinates>{Each(Points)}</Coordinates>";
         using var file = folder.Create(FrameName(pending));
         Write(file, $"""
             <?xml version="1.0"?>
-            <VTKFile type="ImageData" version="1.0" byte_order="LittleEndian" header_type="UInt64">
-              <ImageData WholeExtent="{extent}" Origin="{Each(axis => Text(axis.Origin))}" Spacing="{Each(axis => Text(axis.Spacing))}">
+            <VTKFile type="{kind}" version="1.0" byte_order="LittleEndian" header_type="UInt64">
+              <{kind} WholeExtent="{extent}"{placing}>
                 <FieldData>
                   <DataArray type="Float64" Name="TimeValue" NumberOfTuples="1" format="ascii">{Text(times[pending])}</DataArray>
                 </FieldData>
                 <Piece Extent="{extent}">
                   <PointData Scalars="{SecurityElement.Escape(names[0])}">
             {string.Join('\n', arrays)}
-                  </PointData>
+                  </PointData>{coordinates}
                 </Piece>
-              </ImageData>
+              </{kind}>
               <AppendedData encoding="raw">
                _
             """);

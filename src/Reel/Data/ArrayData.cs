@@ -87,8 +87,7 @@ public sealed class ArrayData : DataSource
             values = Array.FindAll(values, value => !double.IsNaN(value));
         }
 
-        static double[] Points(Axis axis) => [.. Enumerable.Range(0, axis.Count).Select(i => axis.Origin + (i * axis.Spacing))];
-        return new Measurement(wanted.Name, values, known, inSpace ? [.. grid.Axes.Select(Points)] : [], Scattered: false)
+        return new Measurement(wanted.Name, values, known, inSpace ? [.. grid.Axes.Select(axis => axis.Points())] : [], Scattered: false)
         {
             Deviations = deviations,
         };

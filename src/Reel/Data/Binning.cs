@@ -24,7 +24,9 @@ internal static class Binning
             return data;
         }
 
-        bool linear = system.Equations.All(equation => IsLinear(equation.Right));
+        // Bins of different widths do not commute with any derivative.
+        bool evenBins = data.Grid.Axes.Zip(bins.Cells).All(pair => pair.First.IsEven || pair.Second == 1);
+        bool linear = evenBins && system.Equations.All(equation => IsLinear(equation.Right));
         BinAxis?[] space = [.. data.Grid.Axes.Select((axis, a) => SpaceAxis(axis, a, bins.Cells[a], boundaries[a], remarks))];
         Grid grid = Binned(data.Grid, bins);
         var recent = new RecentMeans();
@@ -43,16 +45,23 @@ internal static class Binning
 
         IEnumerable<string> widths = bins.Cells.Select((width, a) => $"{Grid.AxisNames[a]}={width}").Prepend($"t={bins.Frames}");
         remarks.Note($"averaged in bins of {string.Join(',', widths)}"
-            + (linear ? "" : "; as the model is not linear with constant coefficients, the means were corrected to values at the bins' centres"));
+            + (linear ? "" : "; as the model is not linear with constant coefficients on an even grid, the means were corrected to values at the bins' centres"));
         return data with { Grid = grid, Runs = [.. data.Runs.Select(Bin)] };
     }
 
     /// <summary>The grid of the bins' centres. Cells that do not fill a last bin are left out.</summary>
-    public static Grid Binned(Grid grid, Bins bins) => new(
-    [
-        .. grid.Axes.Zip(bins.Cells, (axis, width) =>
-            new Axis(axis.Count / width, axis.Spacing * width, axis.Origin + (0.5 * (width - 1) * axis.Spacing))),
-    ]);
+    public static Grid Binned(Grid grid, Bins bins) => new([.. grid.Axes.Zip(bins.Cells, Binned)]);
+
+    private static Axis Binned(Axis axis, int width)
+    {
+        if (axis.IsEven || axis.Count < 2 * width)
+        {
+            return new(axis.Count / width, axis.Spacing * width, axis.Origin + (0.5 * (width - 1) * axis.Spacing));
+        }
+
+        Axis centres = Axis.Through(axis.Points().Chunk(width).Where(bin => bin.Length == width).Select(bin => bin.Average()));
+        return axis.Uneven!.KnownPeriod is double period ? centres.WithPeriod(period) : centres;
+    }
 
     private static BinAxis? SpaceAxis(Axis axis, int a, int width, Boundary boundary, Remarks remarks)
     {
@@ -69,8 +78,8 @@ internal static class Binning
             remarks.Note($"the last {left} of the {axis.Count} cells along {name} fill no bin, and are left out");
         }
 
-        double[] indices = [.. Enumerable.Range(0, axis.Count).Select(index => (double)index)];
-        return width == 1 ? null : new BinAxis(indices, width, boundary == Boundary.Periodic);
+        double[] places = axis.Uneven?.Points ?? [.. Enumerable.Range(0, axis.Count).Select(index => (double)index)];
+        return width == 1 ? null : new BinAxis(places, width, boundary == Boundary.Periodic && axis.IsEven);
     }
 
     private static bool IsEven(double[] times)

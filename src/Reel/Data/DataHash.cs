@@ -14,7 +14,7 @@ internal static class DataHash
 
     /// <summary>The hash that stored files of every version have: all times, and each run's middle frame.</summary>
     public static string OfMiddleFrames(Recording data) => Of(data, (hash, run, source) =>
-        Append(hash, source, run.Frames / 2, data.Grid.Cells));
+        Append(hash, source, run.Frames / 2, data.GridOf(run).Cells));
 
     /// <summary>
     /// A hash of frames from first to last, as many as the budget allows. Each shard works it out, so it cannot read
@@ -22,14 +22,14 @@ internal static class DataHash
     /// </summary>
     public static string OfContent(Recording data) => Of(data, (hash, run, source) =>
     {
-        long share = Budget / data.Runs.Count / run.Sources.Count / data.Grid.Cells;
+        long share = Budget / data.Runs.Count / run.Sources.Count / data.GridOf(run).Cells;
         long looks = source.Steady ? 1 : Math.Min(Math.Max(2, share), run.Frames);
         for (long look = 0, frame = 0; look < looks; look++)
         {
             frame = Math.Max(frame, look * (run.Frames - 1) / Math.Max(1, looks - 1));
             for (bool told = false; !told && frame < run.Frames; frame++)
             {
-                told = Append(hash, source, (int)frame, data.Grid.Cells);
+                told = Append(hash, source, (int)frame, data.GridOf(run).Cells);
             }
         }
     });
@@ -70,6 +70,11 @@ internal static class DataHash
         foreach (Run run in data.Runs)
         {
             hash.Append(MemoryMarshal.AsBytes(run.Times.AsSpan()));
+            foreach (Axis axis in run.OwnGrid?.Axes ?? [])
+            {
+                hash.Append(MemoryMarshal.AsBytes(axis.Points().AsSpan()));
+            }
+
             foreach (FrameSource source in run.Sources)
             {
                 add(hash, run, source);

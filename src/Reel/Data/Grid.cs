@@ -1,14 +1,6 @@
-using System.Globalization;
-
 namespace Reel;
 
-/// <summary>A uniform axis.</summary>
-/// <param name="Count">The number of cells.</param>
-/// <param name="Spacing">The distance between neighbouring cells.</param>
-/// <param name="Origin">The first cell's coordinate.</param>
-public readonly record struct Axis(int Count, double Spacing, double Origin = 0);
-
-/// <summary>A uniform grid in x, in x and y, or in x, y and z. In a frame, the last axis varies fastest.</summary>
+/// <summary>A rectilinear grid in x, in x and y, or in x, y and z. In a frame, the last axis varies fastest.</summary>
 public sealed class Grid
 {
     internal const string AxisNames = "xyz";
@@ -46,6 +38,11 @@ public sealed class Grid
                 throw new ReelException($"axis {AxisNames[a]} needs a positive, finite spacing and a finite origin");
             }
 
+            if (!axes[a].MatchesPoints())
+            {
+                throw new ReelException($"axis {AxisNames[a]} was changed, and no longer matches its points; use Axis.Through");
+            }
+
             if (axes[a].Count > mostCells / cells)
             {
                 throw new ReelException($"the grid is past the limit of {mostCells} cells a frame");
@@ -69,10 +66,29 @@ public sealed class Grid
 
     internal int Rank => Axes.Count;
 
+    internal bool IsEven => Axes.All(axis => axis.IsEven);
+
     /// <summary>A grid that no process need hold whole, so that the limit on a frame is for its blocks.</summary>
     internal static Grid Divided(Axis[] axes) => new(axes, MostDividedCells);
 
     /// <summary>The size and spacing of each axis.</summary>
-    public override string ToString() => string.Join(", ", Axes.Select((axis, a) =>
-        string.Create(CultureInfo.InvariantCulture, $"{AxisNames[a]}: {axis.Count} cells, step {axis.Spacing:G6}")));
+    public override string ToString() =>
+        string.Join(", ", Axes.Select((axis, a) => $"{AxisNames[a]}: {axis.Count} cells, {axis.SpellSteps()}"));
+
+    /// <summary>How far apart neighbours along an axis lie in a frame.</summary>
+    internal int Stride(int axis) => Axes.Skip(axis + 1).Aggregate(1, (cells, next) => cells * next.Count);
+
+    /// <summary>What <see cref="ToString"/> leaves out of the uneven axes, to tell grids apart; empty for an even grid.</summary>
+    internal string SpellPoints() => string.Concat(Axes.Select((axis, a) =>
+        axis.Uneven is null ? "" : $", {AxisNames[a]} at the points with hash {axis.Uneven.Hash:x16}"));
+
+    /// <exception cref="ReelException">An axis is uneven, which <paramref name="holder"/> cannot hold.</exception>
+    internal void RefuseUneven(string holder)
+    {
+        if (Axes.ToList().FindIndex(axis => !axis.IsEven) is int uneven and >= 0)
+        {
+            throw new ReelException($"axis {AxisNames[uneven]} is uneven, with {Axes[uneven].SpellSteps()}, "
+                + $"which {holder} cannot hold; fit, simulate and validate take such a grid");
+        }
+    }
 }

@@ -16,16 +16,37 @@ internal sealed record Observations(Model Model, Recording Data, Boundary[] Boun
         Recording data = source.Bind(new(system.Fields, system.Inputs, system.LeastRank, needsTime), remarks);
         CheckRank(model, data.Grid);
         Boundary[] boundaries = asked.Or(Reel.Boundaries.Of(model.Boundaries)).Or(Reel.Boundaries.Of(data.Boundaries)).Resolve(data.Grid.Rank, fallback);
-        for (int axis = 0; axis < boundaries.Length; axis++)
+        data = data.ChangeEachGrid(runs => WithoutRepeats(runs, system.Fields.Length, boundaries, remarks));
+        return new(model, data.ChangeEachGrid(runs => Binning.Apply(runs, boundaries, system, remarks)), boundaries);
+    }
+
+    /// <summary>Says that a simulation rests on a guess of where an uneven axis ends, if it does.</summary>
+    public static void NoteGuessedEnds(Grid grid, Boundary[] boundaries, Remarks remarks)
+    {
+        foreach (int axis in Enumerable.Range(0, grid.Rank).Where(axis => IsGuessed(grid, axis, boundaries[axis])))
         {
-            if (boundaries[axis] == Boundary.Periodic && PeriodicSeam.IsRepeated(data, system.Fields.Length, axis))
+            remarks.Note($"{Unknown(axis, boundaries[axis])}, so that was taken from the steps at its ends");
+        }
+    }
+
+    /// <summary>
+    /// Ready to be compared with the model, which then has values for each run. Where an uneven axis would need a guess of
+    /// where it ends, its edges are open, so that no result rests on the guess.
+    /// </summary>
+    public Observations ForComparison(Remarks remarks)
+    {
+        Boundary[] known = [.. Boundaries];
+        foreach ((int axis, Boundary kind) in Boundaries.Index())
+        {
+            if (Data.Runs.Any(run => IsGuessed(Data.GridOf(run), axis, kind)))
             {
-                data = PeriodicSeam.DropLast(data, axis);
-                remarks.Note($"the last point along {Grid.AxisNames[axis]} repeats the first, and is left out");
+                known[axis] = Boundary.Open;
+                remarks.Note($"{Unknown(axis, kind)}, so its edges are taken as open"
+                    + (kind == Boundary.Periodic ? "; to close the ring, repeat the first point at the end" : ""));
             }
         }
 
-        return new(model, Binning.Apply(data, boundaries, system, remarks), boundaries);
+        return new(Model.ForRuns(Data.Runs.Count, remarks), Data, known);
     }
 
     public static void CheckRank(Model model, Grid grid)
@@ -35,6 +56,25 @@ internal sealed record Observations(Model Model, Recording Data, Boundary[] Boun
         {
             throw new ReelException($"{model.Name} uses {Grid.AxisNames[least - 1]}, but the grid has only {Spelling.List(Grid.AxisNames[..grid.Rank].Select(name => $"{name}"))}");
         }
+    }
+
+    private static bool IsGuessed(Grid grid, int axis, Boundary kind) => grid.Axes[axis].Uneven?.Determines(kind) == false;
+
+    private static string Unknown(int axis, Boundary kind) => $"the uneven points of {Grid.AxisNames[axis]} do not say "
+        + (kind == Boundary.Periodic ? "how long its period is" : "where its walls stand");
+
+    private static Recording WithoutRepeats(Recording data, int fields, Boundary[] boundaries, Remarks remarks)
+    {
+        for (int axis = 0; axis < boundaries.Length; axis++)
+        {
+            if (boundaries[axis] == Boundary.Periodic && PeriodicSeam.IsRepeated(data, fields, axis))
+            {
+                data = PeriodicSeam.DropLast(data, axis);
+                remarks.Note($"the last point along {Grid.AxisNames[axis]} repeats the first, and is left out");
+            }
+        }
+
+        return data;
     }
 
     private static Model SizeFamilies(Model model, DataSource source, Remarks remarks)

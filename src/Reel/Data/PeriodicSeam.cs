@@ -5,6 +5,9 @@ internal static class PeriodicSeam
 {
     private const int MostLines = 64;
 
+    /// <summary>The square of the share of a step's change by which copies may differ, once they are rounded to float32.</summary>
+    private const double SinglePrecision = 1e-10;
+
     /// <summary>
     /// Equal ends prove nothing, since mirror-symmetric data have them too. So the seam is also closed both ways,
     /// and the repeat is real if the fields are much smoother without it.
@@ -18,6 +21,8 @@ internal static class PeriodicSeam
             return false;
         }
 
+        // On irregular points, roughness tells little, and a short step across the seam looks much like none.
+        bool smooth = data.Grid.Axes[axis].Uneven?.Determines(Boundary.Periodic) ?? true;
         int votes = 0;
         for (int field = 0; field < fields; field++)
         {
@@ -32,7 +37,8 @@ internal static class PeriodicSeam
 
             // Ends that agree to the last digits on a slope settle it even where noise hides the kink.
             bool copied = step > 0 && gap <= 1e-20 * step && without <= with;
-            votes += gap > 0.25 * step || with < 0.25 * without ? -fields : copied || without < 0.25 * with ? 1 : 0;
+            bool repeated = smooth ? copied || without < 0.25 * with : step > 0 && gap <= SinglePrecision * step;
+            votes += gap > 0.25 * step || with < 0.25 * without ? -fields : repeated ? 1 : 0;
         }
 
         return votes > 0;
@@ -41,13 +47,11 @@ internal static class PeriodicSeam
     public static Recording DropLast(Recording data, int axis)
     {
         Axis[] axes = [.. data.Grid.Axes];
-        int stride = Stride(data.Grid, axis);
-        axes[axis] = axes[axis] with { Count = axes[axis].Count - 1 };
+        int stride = data.Grid.Stride(axis);
+        axes[axis] = axes[axis].WithoutRepeat();
         FrameSource Crop(FrameSource source) => new CroppedFrames(source, data.Grid.Cells, axes[axis].Count * stride, stride);
         return data with { Grid = new(axes), Runs = [.. data.Runs.Select(run => run with { Sources = [.. run.Sources.Select(Crop)] })] };
     }
-
-    private static int Stride(Grid grid, int axis) => grid.Axes.Skip(axis + 1).Aggregate(1, (cells, next) => cells * next.Count);
 
     private static double Roughness(double[] u) =>
         Enumerable.Range(0, u.Length - 4).Average(i => Math.Pow(u[i] - (4 * u[i + 1]) + (6 * u[i + 2]) - (4 * u[i + 3]) + u[i + 4], 2));
@@ -55,7 +59,7 @@ internal static class PeriodicSeam
     /// <summary>The last four and first four points of some lines along the axis, in a few frames.</summary>
     private static IEnumerable<double[]> Seams(FrameSource source, int frames, Grid grid, int axis)
     {
-        (int count, int stride) = (grid.Axes[axis].Count, Stride(grid, axis));
+        (int count, int stride) = (grid.Axes[axis].Count, grid.Stride(axis));
         int lines = grid.Cells / count;
         int looks = Math.Min(frames, lines < MostLines ? 32 : 3);
         double[] whole = new double[source.Direct ? 0 : grid.Cells];

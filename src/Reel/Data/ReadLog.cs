@@ -11,7 +11,7 @@ internal sealed class ReadLog
     {
         FrameSource Log(Run run, FrameSource source)
         {
-            logged.Add(new(run, source, data.Grid.Cells));
+            logged.Add(new(run, source, data.GridOf(run).Cells));
             return logged[^1];
         }
 

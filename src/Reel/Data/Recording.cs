@@ -16,9 +16,12 @@ internal sealed record DataRequest(IReadOnlyList<string> Fields, IReadOnlyList<s
 internal sealed record Run(string Name, double[] Times, IReadOnlyList<FrameSource> Sources)
 {
     public int Frames => Times.Length;
+
+    /// <summary>Null if it lies on its recording's grid. Runs on one grid share the object.</summary>
+    public Grid? OwnGrid { get; init; }
 }
 
-/// <summary>Data bound to a model: runs on one grid.</summary>
+/// <summary>Data bound to a model. The grid is the first run's; a pass or a simulation takes <see cref="Only"/> runs on one.</summary>
 internal sealed record Recording(Grid Grid, IReadOnlyList<Run> Runs)
 {
     /// <summary>The boundaries that the file itself states, by axis, if it does.</summary>
@@ -28,4 +31,34 @@ internal sealed record Recording(Grid Grid, IReadOnlyList<Run> Runs)
     public Bins? Bins { get; init; }
 
     public long Frames => Runs.Sum(run => (long)run.Frames);
+
+    public bool HasOneGrid => Runs.All(run => run.OwnGrid is null);
+
+    public Grid GridOf(Run run) => run.OwnGrid ?? Grid;
+
+    /// <summary>For each grid, the numbers of the runs on it.</summary>
+    public IEnumerable<int[]> RunsByGrid() =>
+        Enumerable.Range(0, Runs.Count).GroupBy(run => GridOf(Runs[run])).Select(runs => runs.ToArray());
+
+    /// <summary>Some runs that share a grid, by their numbers.</summary>
+    public Recording Only(params int[] runs) =>
+        this with { Grid = GridOf(Runs[runs[0]]), Runs = [.. runs.Select(run => Runs[run] with { OwnGrid = null })] };
+
+    /// <summary>The same runs in the same order, after a change to those on each grid.</summary>
+    public Recording ChangeEachGrid(Func<Recording, Recording> change)
+    {
+        Run[] runs = [.. Runs];
+        Grid? first = null;
+        foreach (int[] numbers in RunsByGrid())
+        {
+            Recording changed = change(Only(numbers));
+            first ??= changed.Grid;
+            foreach ((int number, Run run) in numbers.Zip(changed.Runs))
+            {
+                runs[number] = run with { OwnGrid = changed.Grid == first ? null : changed.Grid };
+            }
+        }
+
+        return this with { Grid = first!, Runs = runs };
+    }
 }

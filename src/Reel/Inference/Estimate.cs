@@ -32,6 +32,9 @@ internal sealed record Estimate(Scalar[] Scalars, double[] Values, NormalEquatio
     /// <summary>What noise adds to the normal equations, and the share of that which the blocks still hold.</summary>
     public (NormalEquations Added, double Left)? Noise { get; init; }
 
+    /// <summary>The loss that was minimised, for a joint fit with other data.</summary>
+    public IObjective? Objective { get; init; }
+
     /// <summary>A split of the model, if one is at hand.</summary>
     public Split? Split { get; init; }
 
@@ -49,6 +52,7 @@ internal sealed record Estimate(Scalar[] Scalars, double[] Values, NormalEquatio
             Dropped = objective.Equations.Sum(equation => objective.Total.Dropped(0, equation)),
             Remainder = solution.Remainder,
             Split = objective.Split,
+            Objective = objective,
         };
     }
 }

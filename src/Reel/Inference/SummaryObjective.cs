@@ -54,13 +54,16 @@ internal sealed class SummaryObjective : IObjective
 
     public Scalar[] Scalars { get; }
 
+    /// <summary>What made the summary, if it has Taylor series that may need another centre.</summary>
+    public ISketcher? Sketcher { get; private init; }
+
     /// <summary>ω, by equation.</summary>
     public double[] Weights { get; set; }
 
     public IEnumerable<int> Equations => Enumerable.Range(0, Split.Equations.Length);
 
     /// <summary>Learns those of the split's parameters that <paramref name="scalars"/> call learned.</summary>
-    public static Attempt<SummaryObjective> Of(Split split, Summary summary, Scalar[] scalars)
+    public static Attempt<SummaryObjective> Of(Split split, Summary summary, Scalar[] scalars, ISketcher? sketcher = null)
     {
         Summary total = summary.Total();
         if (total.RowsByEquation().Sum() == 0)
@@ -72,13 +75,13 @@ internal sealed class SummaryObjective : IObjective
         }
 
         return total.Values.All(double.IsFinite)
-            ? new SummaryObjective(split, summary, total, scalars)
+            ? new SummaryObjective(split, summary, total, scalars) { Sketcher = split.IsExact ? null : sketcher }
             : new Rejection("the model's terms overflow on these data; check the starting values and the units", Failure.NoResult);
     }
 
     /// <summary>Makes a pass over the data first.</summary>
     public static Attempt<SummaryObjective> Of(Split split, ISketcher sketcher) =>
-        Attempt.WithinLimits(() => Of(split, sketcher.Sketch(split), split.System.Scalars));
+        Attempt.WithinLimits(() => Of(split, sketcher.Sketch(split), split.System.Scalars, sketcher));
 
     /// <summary>The same loss, with the same scales and weights, for other Gram matrices of these columns.</summary>
     public SummaryObjective Alike(Summary other) => new(this, other);

@@ -16,7 +16,7 @@ internal sealed class FrameProgram : IDisposable
 
     public FrameProgram(IEnumerable<Expr> outputs, Grid grid, int spaceOrder, IReadOnlyList<Boundary> boundaries, int threads = 1, Extent? region = null)
     {
-        program = new([.. outputs.Select(new Stencils(grid, spaceOrder).Lower)], new Tiling(grid, region), boundaries);
+        program = new([.. outputs.Select(new Stencils(grid, spaceOrder, boundaries).Lower)], new Tiling(grid, region), boundaries);
         workers = new TileWorker?[Math.Clamp(program.Tiling.Count / TilesPerThread, 1, threads)];
         work = Tile;
     }

@@ -11,6 +11,7 @@ namespace Reel.Kernels;
 internal sealed unsafe class HaloLoader(TileProgram program)
 {
     private readonly Triple size = program.GridSize;
+    private readonly TableLoader tables = new(program);
 
     /// <summary>Reads from <paramref name="source"/>, or computes the coordinate if that is null.</summary>
     /// <param name="leaf">What to load.</param>
@@ -24,6 +25,12 @@ internal sealed unsafe class HaloLoader(TileProgram program)
     public void Load<T>(Step leaf, FrameSource? source, int frame, ReadOnlySpan<T> held, int firstHeld, Extent tile, Span<double> buffer)
         where T : unmanaged
     {
+        if (UnevenWeights.IsTable(leaf.Source!))
+        {
+            tables.Load(leaf, tile, buffer);
+            return;
+        }
+
         Triple reach = Triple.Max(leaf.Reach.Below, leaf.Reach.Above);
         Extent box = new(tile.Start - reach, tile.Size + reach + reach);
         Triple corner = program.Halo - reach;
@@ -129,7 +136,7 @@ internal sealed unsafe class HaloLoader(TileProgram program)
         for (int c = 0; c < row.Length; c++)
         {
             int cell = Inside(first + c, 2);
-            row[c] = cell < 0 ? double.NaN : axis.Origin + (axis.Spacing * new Triple(plane, line, cell)[place]);
+            row[c] = cell < 0 ? double.NaN : axis[new Triple(plane, line, cell)[place]];
         }
     }
 

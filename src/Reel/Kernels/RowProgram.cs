@@ -33,7 +33,7 @@ internal sealed class RowProgram
         Func<Expr, Expr>? adjust = null,
         KernelChoice? choice = null)
     {
-        (Discretisation, stencils) = (discretisation, new(tiling.Grid, discretisation.SpaceOrder));
+        (Discretisation, stencils) = (discretisation, new(tiling.Grid, discretisation.SpaceOrder, discretisation.Boundaries));
         Columns = [.. groups.Select(group => group.Columns.Length)];
         starts = [.. Columns.Select((_, equation) => Columns[..equation].Sum())];
         Frames = FramesRead(groups.SelectMany(group => group.Columns), discretisation);

@@ -8,11 +8,15 @@ internal sealed class Stencils
 {
     private readonly Grid grid;
     private readonly int order;
+    private readonly UnevenWeights?[] uneven;
     private readonly Func<Expr, Expr> lower;
 
-    public Stencils(Grid grid, int order)
+    /// <summary>The <paramref name="boundaries"/> say where an uneven axis continues past its ends; by default they are open.</summary>
+    public Stencils(Grid grid, int order, IReadOnlyList<Boundary>? boundaries = null)
     {
         (this.grid, this.order) = (grid, order);
+        uneven = [.. grid.Axes.Select((axis, a) =>
+            axis.Uneven is null ? null : new UnevenWeights(a, axis.Uneven, boundaries?[a] ?? Boundary.Open))];
         lower = Rewriter(Uses.Neighbours, e => e.Op switch
         {
             Op.Derivative => Derivative(e.Args[0], e.Index, (int)e.Value),
@@ -32,11 +36,19 @@ internal sealed class Stencils
     private static Expr Combine(Expr e, int axis, int first, double[] weights, double scale) =>
         Sum(weights.Select((weight, j) => (weight * scale, At(e, axis, first + j))));
 
+    private static Expr Combine(Expr e, int axis, int first, Expr[] weights) =>
+        Sum(weights.Select((weight, j) => weight * At(e, axis, first + j)));
+
     private Expr OverAxes(Func<int, Expr> term) => Sum(Enumerable.Range(0, grid.Rank).Select(term));
 
     private Expr Derivative(Expr e, int axis, int derivative)
     {
         int reach = ((derivative + 1) / 2) - 1 + (order / 2);
+        if (uneven[axis] is UnevenWeights tables)
+        {
+            return Combine(e, axis, -reach, tables.Derivative(reach, derivative));
+        }
+
         return Combine(e, axis, -reach, DifferenceWeights.OnCells(-reach, reach, 0, derivative), Math.Pow(grid.Axes[axis].Spacing, -derivative));
     }
 
@@ -44,6 +56,12 @@ internal sealed class Stencils
     private Expr Flux(Expr m, Expr u, int axis)
     {
         (int first, int last) = (1 - (order / 2), order / 2);
+        if (uneven[axis]?.Faces(order) is FaceWeights faces)
+        {
+            Expr onFace = m.Has(Uses.Space) ? Combine(m, axis, first, faces.Value) : m;
+            return Combine(onFace * Combine(u, axis, first, faces.Slope), axis, first - 1, faces.Divergence);
+        }
+
         double[] across = DifferenceWeights.OnCells(first, last, 0.5, 1);
 
         // Twice the mobility on a face is a plain sum at second order. The half joins the weights, which go with the slope.

@@ -65,6 +65,12 @@ internal static class MethodList
 
     private static (Method Method, Estimate Estimate) FitAllTerms(Problem problem)
     {
+        if (RunGroup.AreNeeded(problem))
+        {
+            return JointFit.Run(problem, FitAllTerms);
+        }
+
+        problem = problem.Regular();
         IMethod method = Choose(problem, All);
         return (method.Name, method.Run(problem));
     }

@@ -69,7 +69,7 @@ internal sealed class Problem
     {
         options.Check();
         Remarks remarks = new();
-        Observations bound = Observations.Bind(model, source, options.Boundaries, Boundary.Open, remarks);
+        Observations bound = Observations.Bind(model, source, options.Boundaries, Boundary.Open, remarks).ForComparison(remarks);
         Job job = new(shard.Watch(bound.Data), new Discretisation(2, TimeDifference.Forward, bound.Boundaries), remarks)
         {
             Threads = options.Threads ?? Environment.ProcessorCount,
@@ -84,6 +84,18 @@ internal sealed class Problem
 
     /// <summary>The same data under another model.</summary>
     public Problem With(Model model, Remarks remarks) => new(model, Job with { Remarks = remarks }, Options);
+
+    /// <summary>The same, on smoothly spaced points where noise needs that. Values between cells would blur a <c>where</c>.</summary>
+    public Problem Regular()
+    {
+        if (Job.Grid.IsEven || System.Equations.Any(equation => equation.Where is not null))
+        {
+            return this;
+        }
+
+        Recording data = Resampling.IfNoisy(Job.Data, System.Fields.Length, Job.Discretisation.Boundaries, Remarks);
+        return new(Model, Job with { Data = data }, Options);
+    }
 
     /// <summary>Makes the problem's one value of a type on first use, so that plans and runs share their pilots.</summary>
     public T Once<T>(Func<T> make)

@@ -94,7 +94,7 @@ internal sealed class InitialState : IDisposable
     private Expr Settle(Expr node, string name) => node.Op switch
     {
         Op.Noise => Expr.Array(system.Slots + Array.IndexOf(noises, node)),
-        Op.Length => node.Index < grid.Rank ? grid.Axes[node.Index].Count * grid.Axes[node.Index].Spacing : 0,
+        Op.Length => node.Index < grid.Rank ? grid.Axes[node.Index].Length : 0,
         Op.Draw => node.Args[0].IsNumber
             ? Hashing.Uniform(Hashing.Key(seed, -1, BitConverter.DoubleToInt64Bits(node.Args[0].Value)))
             : throw new ReelException($"{name}: random(k) takes a number; for a random value in each cell, use rand()"),

@@ -49,6 +49,8 @@ internal sealed class Simulator
             remarks.Note("without data, the cells near an open boundary keep their starting values; give --boundary for another kind");
         }
 
+        Observations.NoteGuessedEnds(grid, boundaries, remarks);
+        NoteFirstValues(model);
         Dynamics dynamics = new(model.System);
         using InitialState initial = new(model, grid, SpaceOrder, boundaries, options.Seed, options.ThreadCount);
         using OdeSystem ode = OdeSystem.Of(dynamics, grid, boundaries, Rates(dynamics, grid, boundaries), initial.Force).OrThrow();
@@ -76,6 +78,8 @@ internal sealed class Simulator
                 : $"the cells at edges and holes follow the data{(end > run.Times[^1] + (1e-6 * step) ? $" up to t = {Spelling.Number(run.Times[^1], 6)}, and are held after that" : "")}");
         }
 
+        Observations.NoteGuessedEnds(grid, bound.Boundaries, remarks);
+        NoteFirstValues(model);
         if (bound.Data.Runs.Count > 1)
         {
             remarks.Note($"started from the first of {bound.Data.Runs.Count} runs");
@@ -99,6 +103,14 @@ internal sealed class Simulator
 
         remarks.Include(untimed);
         return bound;
+    }
+
+    private void NoteFirstValues(Model model)
+    {
+        foreach (string stem in model.PerRun().Where(stem => model.System.Members(stem) > 1))
+        {
+            remarks.Note($"{stem} has a value per run, and {stem}[0] was used; give another with --set {stem}=VALUE");
+        }
     }
 
     private KernelRates Rates(Dynamics dynamics, Grid grid, Boundary[] boundaries) => new(dynamics, dynamics.System.Values, grid, SpaceOrder, boundaries, options.ThreadCount);

@@ -25,12 +25,10 @@ internal sealed class Validator(Observations bound, SimulationOptions options, R
 
     public Observations Bound => bound;
 
-    private Grid Grid => bound.Data.Grid;
-
     public static Observations Bind(Model model, DataSource data, SimulationOptions options, Remarks remarks)
     {
         options.Check();
-        return Observations.Bind(model, data, options.Boundaries, Boundary.Open, remarks);
+        return Observations.Bind(model, data, options.Boundaries, Boundary.Open, remarks).ForComparison(remarks);
     }
 
     /// <exception cref="ReelException">There is nothing to compare, or the simulation blew up.</exception>
@@ -48,11 +46,17 @@ internal sealed class Validator(Observations bound, SimulationOptions options, R
             remarks.Note($"the data end after {longest} steps");
         }
 
-        (int order, TimeScheme scheme) = Choose(runs.First(run => run.Frames > 1));
+        // Each grid gets its own choice. The first is the one reported.
+        Dictionary<Grid, (int Order, TimeScheme Scheme)> choices = Enumerable.Range(0, runs.Length)
+            .Where(index => runs[index].Frames > 1)
+            .DistinctBy(index => bound.Data.GridOf(runs[index]))
+            .ToDictionary(index => bound.Data.GridOf(runs[index]), Choose);
+        (int order, TimeScheme scheme) = choices[bound.Data.GridOf(runs.First(run => run.Frames > 1))];
         (Mismatch mismatch, long done, long all) = (new(dynamics.Fields), 0, runs.Sum(run => (long)Math.Min(steps, run.Frames - 1)));
         foreach ((int index, Run run) in runs.Index())
         {
-            Compare(run, order, scheme, Math.Min(steps, run.Frames - 1), (frame, field, observed, simulated, driven) =>
+            (int Order, TimeScheme Scheme) own = choices.GetValueOrDefault(bound.Data.GridOf(run), (order, scheme));
+            Compare(index, own.Order, own.Scheme, Math.Min(steps, run.Frames - 1), (frame, field, observed, simulated, driven) =>
             {
                 Observer?.Invoke(index, frame, field, observed, simulated, driven);
                 if (frame > 0)
@@ -68,7 +72,7 @@ internal sealed class Validator(Observations bound, SimulationOptions options, R
             throw new ReelException($"nothing of {dynamics.Name(empty)} can be compared: every later frame is NaN");
         }
 
-        return new(Grid, bound.Boundaries, order, scheme, steps, remarks)
+        return new(bound.Data.Grid, bound.Boundaries, order, scheme, steps, remarks)
         {
             MeanSquaredErrors = bound.Model.Fields.Index().ToDictionary(field => field.Item, field => mismatch.Mean(field.Index)),
             RelativeErrors = bound.Model.Fields.Index().ToDictionary(field => field.Item, field => mismatch.Relative(field.Index)),
@@ -76,7 +80,7 @@ internal sealed class Validator(Observations bound, SimulationOptions options, R
     }
 
     /// <summary>The cheapest stencil and scheme that predict the second frame about as well as any.</summary>
-    private (int Order, TimeScheme Scheme) Choose(Run run)
+    private (int Order, TimeScheme Scheme) Choose(int run)
     {
         const double AsWell = 1.1, Exact = 1e-13;
 
@@ -103,7 +107,7 @@ internal sealed class Validator(Observations bound, SimulationOptions options, R
         return (best.SpaceOrder, Scheme(matched ? best : controlled));
     }
 
-    private Attempt<Prediction> Predict(Run run, int order, TimeScheme scheme)
+    private Attempt<Prediction> Predict(int run, int order, TimeScheme scheme)
     {
         Mismatch mismatch = new(dynamics.Fields);
         Rejection? rejection = Compare(run, order, scheme, 1, (frame, field, observed, simulated, driven) =>
@@ -113,17 +117,19 @@ internal sealed class Validator(Observations bound, SimulationOptions options, R
     }
 
     /// <summary>Null if the run was simulated to its end.</summary>
-    private Rejection? Compare(Run run, int order, TimeScheme scheme, int steps, Action<int, int, double[], ReadOnlySpan<double>, int[]> compare)
+    private Rejection? Compare(int number, int order, TimeScheme scheme, int steps, Action<int, int, double[], ReadOnlySpan<double>, int[]> compare)
     {
-        using Rates rates = Rates?.Invoke(order) ?? new KernelRates(dynamics, dynamics.System.Values, Grid, order, bound.Boundaries, options.ThreadCount);
-        Attempt<OdeSystem> system = OdeSystem.Of(dynamics, Grid, bound.Boundaries, rates, run, Holes.Lasting(run, Grid));
+        Run run = bound.Data.Runs[number];
+        (Grid grid, double[] values) = (bound.Data.GridOf(run), dynamics.System.ValuesIn(number));
+        using Rates rates = Rates?.Invoke(order) ?? new KernelRates(dynamics, values, grid, order, bound.Boundaries, options.ThreadCount);
+        Attempt<OdeSystem> system = OdeSystem.Of(dynamics, grid, bound.Boundaries, rates, run, Holes.Lasting(run, grid));
         if (system.IsRejected)
         {
             return system.Rejection;
         }
 
         OdeSystem ode = system.Value;
-        double[] observed = new double[Grid.Cells];
+        double[] observed = new double[grid.Cells];
         double[] state = ode.StateAt(0) ?? throw new ReelException($"{run.Name}: the first frame of a field is all NaN; start from another with --slice");
         if (scheme == TimeScheme.Euler && options.TimeStep is null && steps > 0)
         {

@@ -57,10 +57,21 @@ internal static class FitJson
             json.WriteNumber("count", axis.Item.Count);
             json.Number("spacing", axis.Item.Spacing);
             json.Number("origin", axis.Item.Origin);
+            WritePoints(json, axis.Item);
             json.WriteString("boundary", Spelling.Word(discretisation.Boundaries[axis.Index]));
         }));
         json.WriteNumber("space_order", discretisation.SpaceOrder);
         json.WriteString("time_scheme", time is null ? null : Spelling.Word(time.Value));
+    }
+
+    /// <summary>The further keys of an uneven axis, whose "spacing" is only the mean.</summary>
+    public static void WritePoints(Utf8JsonWriter json, Axis axis)
+    {
+        if (axis.Uneven is not null)
+        {
+            json.Array("points", axis.Uneven.Points, json.WriteNumberValue);
+            json.Number("period", axis.Uneven.KnownPeriod ?? double.NaN);
+        }
     }
 
     public static (Grid, Discretisation) ReadGrid(JsonElement root)
@@ -69,7 +80,7 @@ internal static class FitJson
         Discretisation.CheckSpaceOrder(root.Count("space_order"));
         TimeDifference time = root.Member("time_scheme").ValueKind == JsonValueKind.Null ? TimeDifference.Central2 : root.Word<TimeDifference>("time_scheme");
         return (
-            Grid.Divided([.. axes.Select(axis => new Axis(axis.Count("count"), axis.Number("spacing"), axis.Number("origin")))]),
+            Grid.Divided([.. axes.Select(ReadAxis)]),
             new(root.Count("space_order"), time, [.. axes.Select(axis => axis.Word<Boundary>("boundary"))]));
     }
 
@@ -93,5 +104,16 @@ internal static class FitJson
         root.Items("warnings").ToList().ForEach(warning => remarks.Warn(warning.GetString() ?? ""));
         root.Items("notes").ToList().ForEach(note => remarks.Note(note.GetString() ?? ""));
         return remarks;
+    }
+
+    private static Axis ReadAxis(JsonElement json)
+    {
+        if (json.Optional("points") is null)
+        {
+            return new(json.Count("count"), json.Number("spacing"), json.Number("origin"));
+        }
+
+        Axis axis = Axis.Through(json.Items("points").Select(point => point.GetDouble()));
+        return json.Optional("period") is JsonElement period ? axis.WithPeriod(period.GetDouble()) : axis;
     }
 }

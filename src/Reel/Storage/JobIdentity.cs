@@ -26,7 +26,7 @@ internal sealed record JobIdentity(IReadOnlyDictionary<string, string> Facts)
         [
             new("model", $"the text with hash {HashOf(model.Text):x16}"),
             .. model.System.Scalars.Select(scalar => Fact(scalar, $"started at {Spelling.Number(scalar.Value, 17)}")),
-            new("grid", string.Join(" by ", grid.Axes.Select(Spell))),
+            new("grid", string.Join(" by ", grid.Axes.Select(Spell)) + grid.SpellPoints()),
             new("--boundary", string.Join(',', boundaries.Select(Spelling.Word))),
             new("--method", Spelling.Word(method)),
             new("--space-order", options.SpaceOrder is int order ? $"{order}" : "auto"),
@@ -43,7 +43,7 @@ internal sealed record JobIdentity(IReadOnlyDictionary<string, string> Facts)
         return Of(sketch.Model, digest.Grid, digest.Discretisation.Boundaries, sketch.Method, used)
             .With(sketch.Settings)
             .With(sketch.Model.System.Scalars.Select(scalar => Fact(scalar, "learned")))
-            .With([new("model", ""), new("grid", $"({digest.Grid})")]);
+            .With([new("model", ""), new("grid", $"({digest.Grid}{digest.Grid.SpellPoints()})")]);
     }
 
     /// <summary>The options that change what a method's summary means. For <c>auto</c>, those of any method.</summary>

@@ -34,18 +34,15 @@ internal sealed record Sketch(Model Model, Method Method, Digest Digest, Portion
     /// <summary>Summarises the part of a problem's data that its job's shard covers, and that <paramref name="shard"/> names.</summary>
     public static Sketch Compress(Problem problem, (int Index, int Count) shard)
     {
-        IMethod chosen = MethodList.Choose(problem, MethodList.All.OfType<ISummarisingMethod>());
-        ISummarisingMethod method = chosen as ISummarisingMethod ?? throw new ReelException(
-            $"the {Spelling.Word(chosen.Name)} method has no summary to keep; use 'reel fit', or give another --method");
+        (ISummarisingMethod method, Digest digest) = RunGroup.AreNeeded(problem) ? SummariseGroups(problem) : Summarise(problem.Regular());
         if (problem.Options.Optimizer != Optimizer.LevenbergMarquardt)
         {
             problem.Remarks.Note("--optimizer is unused by 'reel compress'; give it to 'reel fit', with the sketch");
         }
 
-        Digest digest = method.Summarise(problem, TaylorOrder);
         Recording data = problem.Job.Data;
         Portion portion = new(DataHash.OfMiddleFrames(data), shard.Index, shard.Count) { Content = DataHash.OfContent(data) };
-        return new(problem.Model, method.Name, digest, portion)
+        return new(problem.Model, method.Name, digest with { Grid = data.Grid }, portion)
         {
             Settings = JobIdentity.SummarySettings(method.Name, problem.Options),
             Remarks = problem.Remarks,
@@ -72,6 +69,45 @@ internal sealed record Sketch(Model Model, Method Method, Digest Digest, Portion
         remarks.Include(Remarks);
         Model kept = options.Select ? Selection.Reduce(model, each => Solve(each.System.Scalars, options, new()), remarks) : model;
         return FitResult.Of(model, Method, Digest.Grid, Solve(kept.System.Scalars, options, remarks), remarks, began);
+    }
+
+    private static ISummarisingMethod Choose(Problem problem)
+    {
+        IMethod chosen = MethodList.Choose(problem, MethodList.All.OfType<ISummarisingMethod>());
+        return chosen as ISummarisingMethod ?? throw new ReelException(
+            $"the {Spelling.Word(chosen.Name)} method has no summary to keep; use 'reel fit', or give another --method");
+    }
+
+    private static (ISummarisingMethod, Digest) Summarise(Problem problem)
+    {
+        ISummarisingMethod method = Choose(problem);
+        return (method, method.Summarise(problem, TaylorOrder));
+    }
+
+    /// <summary>One summary has one method. Windows suit any data, so all groups get them if one needs them.</summary>
+    private static (ISummarisingMethod, Digest) SummariseGroups(Problem whole)
+    {
+        ISummarisingMethod[] wanted = [.. RunGroup.Of(whole).Select(group => group.Named(problem => Choose(problem.Regular())))];
+        ISummarisingMethod method = Array.Find(wanted, each => each.Name == Method.Weak) ?? wanted[0];
+        (List<Digest> digests, List<(string, Remarks)> remarks) = ([], []);
+        double[] centre = whole.System.Values, bias = new double[centre.Length];
+        foreach (RunGroup group in RunGroup.Of(whole))
+        {
+            Digest own = group.Named(problem => method.Summarise(problem.Regular(), TaylorOrder));
+            digests.Add(own with { Split = group.InWhole(own.Split, whole.System) });
+            remarks.Add((group.Name, group.Problem.Remarks));
+            group.InWhole(own.Split.Expansion.Centre, centre);
+            bias = own.Bias is null ? bias : [.. bias.Zip(group.InWhole(own.Bias, new double[bias.Length]), Math.Max)];
+        }
+
+        RunGroup.Report(remarks, whole);
+        Digest sum = SketchMerge.Add([.. digests]);
+        Split split = sum.Split with
+        {
+            Expansion = sum.Split.Expansion with { Centre = centre },
+            Expanded = [.. digests.SelectMany(digest => digest.Split.Expanded)],
+        };
+        return (method, sum with { Split = split, Bias = bias });
     }
 
     private Estimate Solve(Scalar[] scalars, FitOptions options, Remarks remarks)

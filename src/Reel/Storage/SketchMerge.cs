@@ -1,3 +1,4 @@
+using Reel.Data;
 using Reel.Methods;
 using Reel.Methods.Weak;
 using Reel.Models;
@@ -33,15 +34,16 @@ internal static class SketchMerge
             remarks.Note($"merged {ordered.Length} sketches");
         }
 
-        (Split split, Summary summary, Summary? noise) = Add(ordered);
-        double[][] biases = [.. ordered.Select(sketch => sketch.Digest.Bias).OfType<double[]>()];
-        Digest digest = ordered[0].Digest with
+        if (byData.Length > 1 && ordered[0].Model.PerRun() is [string own, ..])
         {
-            Split = split,
-            Summary = summary,
-            Noise = noise,
+            throw new ReelException($"'{own}' has a value per run, and sketches of separate data each count their runs from 0, "
+                + "so they cannot be merged; compress the runs together, with --shard");
+        }
+
+        double[][] biases = [.. ordered.Select(sketch => sketch.Digest.Bias).OfType<double[]>()];
+        Digest digest = Add([.. ordered.Select(sketch => sketch.Digest)]) with
+        {
             Bias = biases.Length == 0 ? null : [.. biases[0].Select((_, i) => biases.Average(bias => bias[i]))],
-            Jitter = ordered.Max(sketch => sketch.Digest.Jitter),
         };
         return ordered[0] with { Digest = digest, Remarks = remarks };
     }
@@ -87,26 +89,28 @@ internal static class SketchMerge
     }
 
     /// <summary>A column is whatever multiplies its coefficient. So those of equal coefficients are one, and a sketch's rows are zero in the others' columns.</summary>
-    private static (Split, Summary, Summary?) Add(Sketch[] sketches)
+    public static Digest Add(Digest[] digests)
     {
-        Split first = sketches[0].Digest.Split;
+        Split first = digests[0].Split;
         OrderedDictionary<(Expr, int, int), Term>[] columns = [.. first.Equations.Select(_ => new OrderedDictionary<(Expr, int, int), Term>())];
-        int[][][] places = [.. sketches.Select(sketch => sketch.Digest.Split.Equations.Select((equation, e) => Place(equation.Terms, columns[e])).ToArray())];
+        int[][][] places = [.. digests.Select(digest => digest.Split.Equations.Select((equation, e) => Place(equation.Terms, columns[e])).ToArray())];
         if (columns.Any(terms => terms.Count > MostColumns))
         {
-            throw new ReelException($"these sketches have so many Taylor centres that they are past the limit of {MostColumns} columns; compress the runs together, with --shard");
+            throw new ReelException($"so many Taylor centres or values per run are past a sketch's limit of {MostColumns} columns; "
+                + "compress separate sketches' runs together, with --shard, or use 'reel fit' on the data");
         }
 
-        Summary sum = new([.. columns.Select(terms => terms.Count + 1)], sketches.Max(sketch => sketch.Digest.Summary.Blocks));
-        Summary? noise = sketches[0].Digest.Noise is null ? null : new(WeakSummary.NoiseColumns(sum.Columns), 1);
-        foreach ((Sketch sketch, int[][] features) in sketches.Zip(places))
+        Summary sum = new([.. columns.Select(terms => terms.Count + 1)], digests.Max(digest => digest.Summary.Blocks));
+        Summary? noise = digests[0].Noise is null ? null : new(WeakSummary.NoiseColumns(sum.Columns), 1);
+        foreach ((Digest digest, int[][] features) in digests.Zip(places))
         {
             int[][] own = [.. features.Select((each, e) => (int[])[.. each, columns[e].Count])];
-            sum.Add(sketch.Digest.Summary, own);
-            noise?.Add(sketch.Digest.Noise!, [.. own, [.. own.SelectMany((each, e) => each.Select(place => sum.Columns[..e].Sum() + place))]]);
+            sum.Add(digest.Summary, own);
+            noise?.Add(digest.Noise!, [.. own, [.. own.SelectMany((each, e) => each.Select(place => sum.Columns[..e].Sum() + place))]]);
         }
 
-        return (first with { Equations = [.. first.Equations.Select((equation, e) => equation with { Terms = [.. columns[e].Values] })] }, sum, noise);
+        Split split = first with { Equations = [.. first.Equations.Select((equation, e) => equation with { Terms = [.. columns[e].Values] })] };
+        return digests[0] with { Split = split, Summary = sum, Noise = noise, Jitter = digests.Max(digest => digest.Jitter) };
     }
 
     private static int[] Place(Term[] terms, OrderedDictionary<(Expr, int, int), Term> columns) => [.. terms.Select((term, i) =>

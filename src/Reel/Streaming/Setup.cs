@@ -28,6 +28,8 @@ internal sealed class Setup
         options.Check();
         Problem.RequireParameters(model);
         Observations.CheckRank(model, grid);
+        grid.RefuseUneven("a stream");
+        model.RefusePerRun("a stream");
         (Model, Grid, Options) = (model, grid, options);
         Method = options.Method switch
         {

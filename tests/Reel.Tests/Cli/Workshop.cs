@@ -49,21 +49,25 @@ internal sealed class Workshop : IDisposable
     }
 
     /// <summary>Saves a run as a folder of arrays.</summary>
-    public void Save(string name, EulerRun run)
+    public void Save(string name, EulerRun run) => Write(name, run.Data, [.. run.Model.Fields, .. run.Model.Inputs]);
+
+    /// <summary>Saves the field u, and any further arrays.</summary>
+    public void Save(string name, ArrayData data, params string[] further) => Write(name, data, ["u", .. further]);
+
+    public void Dispose() => Directory.Delete(Folder, recursive: true);
+
+    private void Write(string name, ArrayData data, string[] arrays)
     {
-        string[] names = [.. run.Model.Fields, .. run.Model.Inputs];
         using IFrameSink sink = FrameSinks.Create(this[name]);
-        sink.Begin(run.Grid, run.Times, names, new bool[names.Length]);
-        for (int frame = 0; frame < run.Times.Length; frame++)
+        sink.Begin(data.Grid, data.Times, arrays, new bool[arrays.Length]);
+        for (int frame = 0; frame < data.Times.Count; frame++)
         {
-            for (int array = 0; array < names.Length; array++)
+            for (int array = 0; array < arrays.Length; array++)
             {
-                sink.Write(frame, array, run.Arrays[array].AsSpan(frame * run.Grid.Cells, run.Grid.Cells));
+                sink.Write(frame, array, data[arrays[array]].Span.Slice(frame * data.Grid.Cells, data.Grid.Cells));
             }
         }
 
         sink.Complete();
     }
-
-    public void Dispose() => Directory.Delete(Folder, recursive: true);
 }

@@ -5,6 +5,13 @@ internal static class Formula
 {
     public static Grid Ring(int cells) => new(new Axis(cells, 2 * Math.PI / cells));
 
+    /// <summary>Points from 0 to a length: smoothly stretched, or each moved at random by up to 0.4 steps.</summary>
+    public static Axis Uneven(int points, double length, bool rough) => Axis.Through(Enumerable.Range(0, points).Select(i =>
+    {
+        double share = i / (points - 1.0), jitter = i % (points - 1) == 0 ? 0 : (0.8 * Hashing.Uniform(Hashing.Key(points, i))) - 0.4;
+        return length * (share + (rough ? jitter / (points - 1) : 0.07 * Math.Sin(2 * Math.PI * share)));
+    }));
+
     public static double[] Times(int frames, double step) => [.. Enumerable.Range(0, frames).Select(frame => frame * step)];
 
     /// <summary>The values of u(t, position), with white noise.</summary>
@@ -15,7 +22,7 @@ internal static class Formula
             double[] position = new double[grid.Axes.Count];
             for (int axis = position.Length - 1; axis >= 0; cell /= grid.Axes[axis--].Count)
             {
-                position[axis] = grid.Axes[axis].Origin + (cell % grid.Axes[axis].Count * grid.Axes[axis].Spacing);
+                position[axis] = grid.Axes[axis][cell % grid.Axes[axis].Count];
             }
 
             return position;

@@ -73,7 +73,7 @@ public class BindingTests
     [InlineData("--var u=a --coord t=absent", "not an array")]
     [InlineData("--var u=a --axes t,x,y --coord t=five --spacing x=1,y=1", "has 5 values")]
     [InlineData("--var u=a --coord t=0,1,1 --spacing x=1,y=1", "time must increase")]
-    [InlineData("--var u=a --axes t,x,y --coord y=five --spacing t=1,x=1", "uneven")]
+    [InlineData("--var u=a --axes t,x,y --coord x=0,1,3,2 --spacing t=1,y=1", "point 2 is at 3 and point 3 at 2")]
     [InlineData("--var u=a --spacing t=1,x=1,y=1 --slice z=1:", "no such axis")]
     [InlineData("--var u=a --spacing t=1,x=1,y=1 --slice t=3:", "leaves none")]
     [InlineData("--var u=a --spacing t=1,x=1,y=1 --slice x=::0", "start:stop:step")]

@@ -11,7 +11,7 @@ internal static class Compiled
     public static double[][] Frames(
         IEnumerable<Expr> outputs, Grid grid, Boundary[] boundaries, double[][] arrays, int order = 2, double time = 0, KernelChoice? choice = null)
     {
-        Stencils stencils = new(grid, order);
+        Stencils stencils = new(grid, order, boundaries);
         TileProgram program = new([.. outputs.Select(stencils.Lower)], new Tiling(grid), boundaries, choice: choice);
         double[][] frames = [.. Enumerable.Range(0, program.Outputs).Select(_ => new double[grid.Cells])];
         using TileWorker worker = new(program);

@@ -18,6 +18,7 @@ internal static class DomainChoice
     public static Placement[] For(EquationSystem system, RowProgram rows, Job job, Compression options, Fft fft)
     {
         Domain?[] asked = Asked(system, options);
+        asked = job.Grid.IsEven ? asked : WithoutTransforms(asked, job.Remarks);
         bool Measures(Domain? domain) => domain is null || (domain == Domain.Split && options.Beta is null);
         List<double[]>[] rates = asked.Any(Measures) ? Rates(rows, job.Data) : [];
         using FftPlan plan = Vfdd.Plan(fft, RegionCopy.Shape(rows.Program.Tiling), 1);
@@ -61,6 +62,19 @@ internal static class DomainChoice
         }
 
         return asked;
+    }
+
+    /// <summary>A Fourier transform over the cells of an uneven grid would not be one of waves.</summary>
+    private static Domain?[] WithoutTransforms(Domain?[] asked, Remarks remarks)
+    {
+        if (asked.Any(domain => domain is Domain.Frequency or Domain.Split))
+        {
+            throw new ReelException("the grid is uneven, so it has no frequency domain; "
+                + "leave out --domain, --beta, --keep, --lambda and --mask, and the columns are only projected");
+        }
+
+        remarks.Note("the grid is uneven, so the columns are projected without a Fourier transform");
+        return Array.ConvertAll(asked, Domain? (_) => Domain.Value);
     }
 
     private static (Domain, double Beta) Sparsest(Sparsity sparsity)

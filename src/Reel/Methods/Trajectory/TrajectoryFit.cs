@@ -111,6 +111,7 @@ internal sealed class TrajectoryFit(Problem problem)
             Rows = match.Rows.Sum(),
             Dropped = match.Dropped,
             Bias = bias,
+            Objective = Objective(stage.Setting),
         };
     }
 

@@ -77,7 +77,7 @@ refused(spoilt("plain.npz", 400), "checksum")
 refused("version3.npy", "--spacing")
 for name, changes, word in (
     ("twice", dict(t=GRID["t"] // 0.25), "time must increase"),
-    ("uneven", dict(x=GRID["x"] ** 2), "uneven"),
+    ("unsorted", dict(x=np.roll(GRID["x"], 1)), "increase or decrease"),
     ("short", dict(x=GRID["x"][:3]), "length"),
     ("single", dict(u=U[:1], t=GRID["t"][:1]), "frame"),
 ):

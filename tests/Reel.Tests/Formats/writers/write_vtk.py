@@ -108,7 +108,7 @@ for name, extension, make, writer_type in kinds:
 for folder in ("cellsAscii", "xml32", "legacy_pointsASCII", "legacy_cellsBinary"):
     reads(f"{folder} --var u=the?flow[1]", SHAPE)
 reads(series("turned", "vti", turned, xml.vtkXMLImageDataWriter()), SHAPE, remark="reversed")
-refused(series("uneven", "vtr", lambda frame: rectilinear(frame, 2), xml.vtkXMLRectilinearGridWriter()), "uneven")
+refused(series("flat", "vtr", lambda frame: rectilinear(frame, 0), xml.vtkXMLRectilinearGridWriter()), "increase")
 refused(series("curved", "vts", lambda frame: structured(frame, 0.1), xml.vtkXMLStructuredGridWriter()), "curved")
 
 
