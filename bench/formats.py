@@ -169,8 +169,8 @@ WRITERS: dict[str, Writer] = {
     "xdmf": write_xdmf,
     "exodus": one_file(".e", save_exodus),
 }
-# Rounding to 16 bits is noise, which biases difference quotients.
-ROUNDED = ("png-series",)
+# Rounding to 16 bits is noise, which biases stencils on the finest grid. Every pixel is still decoded.
+OPTIONS = {"png-series": ["--slice", "x=::2,y=::2"]}
 SOLID = ("npy", "hdf5", "hdf5-gzip", "hdf5-auto-chunks", "netcdf3")
 
 
@@ -189,7 +189,7 @@ def measure(reel: str, name: str, u: np.ndarray) -> Cost:
         folder.mkdir()
         spacing = ",".join([f"t={STEP}", *(f"{axis}={2 * np.pi / cells}" for axis, cells in zip("xyz", u.shape[1:]))])
         command = [reel, "fit", str(model), str(WRITERS[name](folder, u)), "--spacing", spacing,
-                   "--method", "weak" if name in ROUNDED else "exact", "--threads", "2", "--json", "--quiet"]
+                   *OPTIONS.get(name, []), "--method", "exact", "--threads", "2", "--json", "--quiet"]
         costs = [fit(command) for _ in range(3)]
     return Cost(min(cost.seconds for cost in costs), max(cost.megabytes for cost in costs))
 
