@@ -101,7 +101,25 @@ internal static class Inventory
         }
         catch (ReelException error)
         {
-            return new Reading(selector, null, [], error.Message);
+            return new Reading(selector, null, [], error.Message + AsMeasured(data, options, selector));
+        }
+    }
+
+    /// <summary>What an experiment, which needs no grid, would make of an array; nothing if it could not place it either.</summary>
+    private static string AsMeasured(Dataset data, DataOptions options, string selector)
+    {
+        static string Span(Dimension axis) => Nodes.Distinct(axis.Points!.Value) is [var first, ..] points
+            ? $"{axis.Role!.Value.Letter()} from {Spelling.Number(first, 6)} to {Spelling.Number(points[^1], 6)} ({points.Length} points)"
+            : $"no {axis.Role!.Value.Letter()}";
+        try
+        {
+            var request = new MeasurementRequest([new WantedArray("u", ArrayKind.Distributed)], LeastRank: 1, Steady: false);
+            var located = new MeasurementBinder(data.Files, Choosing(options, "u", selector), request, new Remarks()).First();
+            return $". An experiment reads it with {Spelling.List(located.Coordinates.Concat(located.Constants).Select(Span))}";
+        }
+        catch (ReelException)
+        {
+            return "";
         }
     }
 }

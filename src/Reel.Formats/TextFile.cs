@@ -20,13 +20,13 @@ internal static class TextFile
             content.Write(block, 0, count);
             if (content.Length > Limits.TextBytes)
             {
-                throw new InvalidDataException($"the text is past the limit of {Limits.TextBytes >> 20} MiB");
+                throw new InvalidDataException($"the text is past the limit of {Limits.TextBytes >> 20} MiB; is it data, given in the place of the model?");
             }
         }
 
         var bytes = content.GetBuffer().AsSpan(0, (int)content.Length);
         string text = Detect(bytes, whole: true).GetString(bytes).TrimStart('\uFEFF').TrimEnd('\0', '\x1A');
-        return text.Contains('\0') ? throw new InvalidDataException("this is a binary file, not text") : text.ReplaceLineEndings("\n");
+        return text.Contains('\0') ? throw new InvalidDataException("this is a binary file, not text; save it as plain text, and give the model before the data") : text.ReplaceLineEndings("\n");
     });
 
     /// <summary>A reader for text of any size, whose encoding is judged from its start.</summary>

@@ -37,7 +37,7 @@ internal sealed class DataFile(string path, string format) : IDisposable
     {
         if (arrays.Count == Limits.Arrays)
         {
-            throw new InvalidDataException($"it holds more than the limit of {Limits.Arrays} arrays");
+            throw new InvalidDataException($"it holds more than the limit of {Limits.Arrays} arrays; stack them into fewer");
         }
 
         arrays.Add(array);

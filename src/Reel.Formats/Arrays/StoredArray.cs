@@ -103,7 +103,7 @@ internal sealed record StoredArray(string File, string Name, int[] Shape, string
     {
         if (lengths.Count > Limits.Rank)
         {
-            throw new InvalidDataException($"an array has {lengths.Count} axes, past the limit of {Limits.Rank}");
+            throw new InvalidDataException($"an array has {lengths.Count} axes, past the limit of {Limits.Rank}; save it with fewer");
         }
 
         int[] shape = [.. lengths.Select(length => checked((int)(uint)length))];
@@ -131,7 +131,7 @@ internal sealed record StoredArray(string File, string Name, int[] Shape, string
     {
         if (axis >= 0 && Shape[axis] > Limits.AxisLength)
         {
-            throw new ReelException($"{this} is past the limit of {Limits.AxisLength} points along an axis");
+            throw new ReelException($"{this} is past the limit of {Limits.AxisLength} points along an axis; save it in parts");
         }
 
         var line = new Box([.. index.Select((at, a) => a == axis ? 0 : at)], [.. Shape.Select((length, a) => a == axis ? length : 1)]);

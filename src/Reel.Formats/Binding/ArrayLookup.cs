@@ -102,7 +102,7 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions opt
     {
         if (array.Unusable is not null || array.Cells == 0)
         {
-            throw new ReelException($"{array} {array.Unusable ?? "is empty: it has no frames or no cells"}");
+            throw new ReelException($"{array} {array.Unusable ?? "is empty: it has no frames or no cells; choose another with --var"}");
         }
 
         return new Found(file, selector?.Apply(array) ?? array, selector?.Describe(array.Name) ?? array.Name);

@@ -18,7 +18,7 @@ internal sealed class AxisOptions
         slices = ByRole(options.Slices, "--slice");
         if (Axes.Distinct().Count() < Axes.Length)
         {
-            throw new ReelException($"--axes {string.Join(',', options.Axes)} names an axis twice");
+            throw new ReelException($"--axes {string.Join(',', options.Axes)} names an axis twice; give each once");
         }
 
         foreach (var (role, width) in Bins.Where(entry => entry.Value < 1 || entry.Key == Role.Run))
@@ -103,7 +103,7 @@ internal sealed class AxisOptions
             ?? throw new ReelException($"--slice {role.Letter()}={text} is not an index or start:stop:step; for example t=5:, x=::2");
         return range.Count > 0
             ? range
-            : throw new ReelException($"--slice {role.Letter()}={text} leaves none of the {length} {(role == Role.Time ? "frames" : "indices")}");
+            : throw new ReelException($"--slice {role.Letter()}={text} leaves none of the {length} {(role == Role.Time ? "frames" : "indices")}; it counts indices from 0, not coordinates");
     }
 
     private static Dictionary<Role, T> ByRole<T>(IEnumerable<KeyValuePair<string, T>> given, string option)

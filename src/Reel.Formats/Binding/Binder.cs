@@ -40,7 +40,6 @@ internal sealed class Binder
 
         var series = new Series(members => inference.IsRun(members[0]), coordinates);
         List<Found>[] parts = [.. found.Select((members, n) => series.Join(OnGrids(members, n), lead: n == 0))];
-        parts = [.. parts.Select((part, n) => part.ConvertAll(each => n < request.Fields.Count || each.Array.Rank > 1 ? BlankTimes.Remove(each, remarks) : each))];
         CheckCounts(parts);
         var runs = Enumerable.Range(0, parts[0].Count)
             .SelectMany(p => Plan([.. parts.Select(part => part[Math.Min(p, part.Count - 1)])], describe: p == 0))
@@ -123,6 +122,7 @@ internal sealed class Binder
     /// <summary>The runs in one array for each name: several if the arrays have a run axis.</summary>
     private IEnumerable<PlannedRun> Plan(Found[] found, bool describe)
     {
+        found = BlankTimes.Remove(found, request.Fields.Count, remarks);
         var lead = found[0];
         var leadRoles = inference.Lead(lead);
         var geometry = new Geometry(lead, leadRoles, options, coordinates, describe ? remarks : new Remarks());
@@ -194,7 +194,7 @@ internal sealed class Binder
         var roles = AxisInference.Follow(array, lead, leadRoles);
         if (field && leadRoles.Except(roles).Any(role => role is not null && (role != Role.Time || request.NeedsTime)))
         {
-            throw new ReelException($"{array} does not match the shape of '{lead.Name}' {lead.ShapeText}; an array that does not evolve is an input, not a field");
+            throw new ReelException($"{array} does not match the shape of '{lead.Name}' {lead.ShapeText}; an array that does not evolve is an input, not a field, so declare it with 'input'");
         }
 
         foreach (var (axis, role) in roles.Index().Where(entry => entry.Item is not null))

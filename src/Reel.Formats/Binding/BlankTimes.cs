@@ -16,9 +16,7 @@ internal static class BlankTimes
             return;
         }
 
-        int[][] offsets = [.. array.Shape.Select(length => new int[length])];
-        offsets[axis] = [.. points.Select((point, i) => double.IsFinite(point) || !used(i) ? Gathering.Skipped : i)];
-        double[] counts = Gathering.Sum(array, offsets, points.Length, value => double.IsFinite(value) ? 1 : 0);
+        double[] counts = ValuesAlong(array, axis, index => !double.IsFinite(points[index]) && used(index));
         if (Array.FindIndex(counts, count => count > 0) is >= 0 and var row)
         {
             string name = dimension.Name ?? dimension.Role!.Value.Letter();
@@ -28,27 +26,62 @@ internal static class BlankTimes
         }
     }
 
-    /// <summary>A field from a table, without the rows that have no time.</summary>
-    public static Found Remove(Found found, Remarks remarks)
+    /// <summary>
+    /// One run's arrays without the rows of their table that are no frames: those without a time, and those that hold only a series'
+    /// value, as when a heater is logged between the readings of the sensors. The series themselves keep all their rows.
+    /// </summary>
+    public static Found[] Remove(Found[] found, int fields, Remarks remarks)
     {
-        var array = found.Array;
-        int axis = array.Dimensions.Select(dimension => dimension.Role).ToList().IndexOf(Role.Time);
-        if (!found.File.IsTable || axis < 0 || array.Dimensions[axis].Points?.Value is not { } times || times.All(double.IsFinite) || !times.Any(double.IsFinite))
+        if (!found[0].File.IsTable || TimesOf(found[0].Array) is not { } clock)
         {
             return found;
         }
 
-        Report(found, axis, _ => true, remarks);
+        bool OnSameRows(Found other) => TimesOf(other.Array) == clock;
+        bool IsSeries(Found other, int n) => n >= fields && other.Array.Rank == 1;
+        double[] times = clock.Value;
+        bool[] kept = Array.ConvertAll(times, double.IsFinite);
+        if (found.Where(IsSeries).Any(OnSameRows))
+        {
+            double[][] counts = [.. found.Take(fields).Where(OnSameRows).Select(field => ValuesAlong(field.Array, TimeAxis(field.Array), _ => true))];
+            kept = [.. kept.Select((timed, row) => timed && counts.Any(count => count[row] > 0))];
+        }
+
+        if (!kept.Contains(false) || !kept.Contains(true))
+        {
+            return found;
+        }
+
+        Report(found[0], TimeAxis(found[0].Array), _ => true, remarks);
+        var points = new Lazy<double[]>([.. times.Where((_, row) => kept[row])]);
+        return [.. found.Select((each, n) => OnSameRows(each) && !IsSeries(each, n) ? Keep(each, kept, points) : each)];
+    }
+
+    private static int TimeAxis(StoredArray array) => array.Dimensions.Select(dimension => dimension.Role).ToList().IndexOf(Role.Time);
+
+    private static Lazy<double[]>? TimesOf(StoredArray array) => array.Dimensions.ElementAtOrDefault(TimeAxis(array))?.Points;
+
+    /// <summary>How many values an array has at each of some indices of one axis.</summary>
+    private static double[] ValuesAlong(StoredArray array, int axis, Func<int, bool> counted)
+    {
+        int[][] offsets = [.. array.Shape.Select(length => new int[length])];
+        offsets[axis] = [.. offsets[axis].Select((_, index) => counted(index) ? index : Gathering.Skipped)];
+        return Gathering.Sum(array, offsets, array.Shape[axis], value => double.IsFinite(value) ? 1 : 0);
+    }
+
+    private static Found Keep(Found found, bool[] rows, Lazy<double[]> times)
+    {
+        var array = found.Array;
+        int axis = TimeAxis(array);
         int[] shape = [.. array.Shape];
-        shape[axis] = times.Count(double.IsFinite);
+        shape[axis] = times.Value.Length;
         int[] Offsets(int length, int a)
         {
             int stride = (int)Box.Product(shape[(a + 1)..]), next = 0;
-            return [.. Enumerable.Range(0, length).Select(i => a != axis || double.IsFinite(times[i]) ? stride * next++ : Gathering.Skipped)];
+            return [.. Enumerable.Range(0, length).Select(i => a != axis || rows[i] ? stride * next++ : Gathering.Skipped)];
         }
 
         var copy = found.File.Store(array.Name, Gathering.Sum(array, [.. array.Shape.Select(Offsets)], (int)Box.Product(shape)), shape);
-        var kept = array.With(axis, array.Dimensions[axis] with { Points = new(Array.FindAll(times, double.IsFinite)) });
-        return found with { Array = kept with { Shape = shape, Contents = copy.Contents } };
+        return found with { Array = array.With(axis, array.Dimensions[axis] with { Points = times }) with { Shape = shape, Contents = copy.Contents } };
     }
 }

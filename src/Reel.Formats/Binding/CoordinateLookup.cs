@@ -83,12 +83,13 @@ internal sealed class CoordinateLookup(IReadOnlyList<DataFile> files, AxisOption
         }
 
         // In a file of derivatives, u_t and u_x have the shape of u, and are no coordinates; so a suffix needs a vector that rises.
+        // Case counts, since T_out is a temperature.
         string[] axes = role == Role.Time ? ["t", "time"] : [role.Letter()];
         string group = field.File.IsTable ? "" : field.Array.Group;
         string[] owners = [name, field.File.IsTable ? AxisNames.WithoutUnit(field.Array.Name) : field.Array.Leaf];
         IEnumerable<StoredArray> Called(Func<string, string, string> spell) => owners
             .SelectMany(owner => axes.Select(axis => group + spell(owner, axis)))
-            .SelectMany(whole => field.File.IsTable ? Columns(field.File)[whole] : field.File.Named(whole))
+            .SelectMany(whole => field.File.IsTable ? Columns(field.File)[whole] : field.File.Named(whole).Where(array => array.Name == whole))
             .Where(array => array.Cells > 1 && !fields.Contains((array.File, array.Name)));
         bool Rises(StoredArray array) =>
             array.Rank == 1 && array.ReadVector().Where(double.IsFinite).ToList() is var points && points.Order().SequenceEqual(points);
@@ -143,7 +144,7 @@ internal sealed class CoordinateLookup(IReadOnlyList<DataFile> files, AxisOption
 
     private ILookup<string, StoredArray> Columns(DataFile file) => byBareName.TryGetValue(file, out var known)
         ? known
-        : byBareName[file] = file.Arrays.ToLookup(array => AxisNames.WithoutUnit(array.Name), StringComparer.OrdinalIgnoreCase);
+        : byBareName[file] = file.Arrays.ToLookup(array => AxisNames.WithoutUnit(array.Name));
 
     private Coordinate? Read(StoredArray array) =>
         read.TryGetValue(array, out var known) ? known : read[array] = array.Cells == 0 ? null : Parse(array);
@@ -174,7 +175,7 @@ internal sealed class CoordinateLookup(IReadOnlyList<DataFile> files, AxisOption
     private Coordinate Given(Found field, Role role, string text)
     {
         string option = $"--coord {role.Letter()}={text}";
-        Coordinate From(StoredArray array) => Read(array) ?? throw new ReelException($"{option}: {array} is neither a vector nor a mesh along one axis");
+        Coordinate From(StoredArray array) => Read(array) ?? throw new ReelException($"{option}: {array} is neither a vector nor a mesh along one axis; pick a line of it, as in '{array.Name}[:,0]'");
 
         var selector = Selector.Parse(text, name => field.File.Named(name).Any());
         foreach (var file in files.Prepend(field.File))

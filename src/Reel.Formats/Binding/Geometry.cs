@@ -61,7 +61,7 @@ internal sealed class Geometry
         if (present.Count == 0 || (present.Count < leastRank && (int)present[^1].Role! + 1 < leastRank))
         {
             throw new ReelException($"{field.Array}, read as {AxisInference.Describe(roles)}, has no {((Role)(leastRank - 1)).Letter()} axis with more than one cell"
-                + (field.Array.Rank == 1 ? "; stack several arrays along one with a pattern, as in --var 'u=probe_*'" : ", but the model needs one"));
+                + (field.Array.Rank == 1 ? "; stack several arrays along one with a pattern, as in --var 'u=probe_*'" : ", but the model needs one; check --axes and --slice, or the model's derivatives"));
         }
 
         if (present.Count < leastRank)

@@ -46,6 +46,11 @@ internal sealed class ModelAxes
             ArrayKind.Series => Timed(source, AsSeries(wanted.Name, source, values)),
             _ => Timed(source, AsDistributed(source, values)),
         };
+        if (values is { Coordinates.Count: 0, Values.Length: > 1 })
+        {
+            throw new ReelException($"{source.Array} has several values, but in steady data '{wanted.Name}' is one number; give each as a run");
+        }
+
         values = values.Coordinates.Count == 0 ? values with { Scattered = false } : values.OnLattice().WithoutEmptyFrames();
         bool inSpace = axes.Any(role => values.PointsOf(role) is not null);
         double[][] positions = inSpace ? [.. axes.Select(role => values.PointsOf(role) ?? [0])] : [];

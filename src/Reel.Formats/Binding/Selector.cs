@@ -62,7 +62,7 @@ internal sealed record Selector(string Name, string? Part = null, string? Indice
     {
         if (Part == "im" && !array.IsComplex)
         {
-            throw new ReelException($"{array} is not complex, so it has no imaginary part");
+            throw new ReelException($"{array} is not complex, so it has no imaginary part; leave out 'im:'");
         }
 
         var chosen = Part is null ? array : array with { IsComplex = false, Contents = Part == "im" ? new ImaginaryContents(array.Contents) : array.Contents };
@@ -106,7 +106,7 @@ internal sealed record Selector(string Name, string? Part = null, string? Indice
         bool marked = gap < 0 && words.Length == components.Length && !words.Contains(":");
         if (words.Length - (gap < 0 ? 0 : 1) > rank)
         {
-            throw new ReelException($"{array} has fewer axes than [{Indices}] has indices");
+            throw new ReelException($"{array} has fewer axes than [{Indices}] has indices; give at most {rank}");
         }
 
         var picked = array;

@@ -36,7 +36,7 @@ internal static class Lines
 
             if (at < count && pending.Append(block, at, count - at).Length > Limits.TextBytes)
             {
-                throw new InvalidDataException($"line {number} is past the limit of {Limits.TextBytes >> 20} Mi characters");
+                throw new InvalidDataException($"line {number} is past the limit of {Limits.TextBytes >> 20} Mi characters; save the table as .npy or HDF5");
             }
         }
     }

@@ -1,5 +1,6 @@
 using System.Globalization;
 using Reel.Data;
+using Reel.Formats;
 
 namespace Reel.Tests.Formats;
 
@@ -90,6 +91,7 @@ public class MeasurementTests
     [InlineData("u[3,2]=1,2,3,4,5,6 t=0,1,2 x=0,1 q=0,8 q_time=-1,3", "2 4 6")]
     [InlineData("a:t,x,u|0,0,1|0,1,2|1,0,3|1,1,4 b:t,q|-1,0|3,8", "2 4")]
     [InlineData("a:t,x,u,q|0,0,1,|0,1,2,|-1,,,0|1,0,3,|1,1,4,|3,,,8", "2 4")]
+    [InlineData("a:t,0.1,0.2,q|-1,,,0|0,1,2,|0.5,,,3|1,3,4,|3,,,8", "2 4")]
     [InlineData("u=1,2,3,4 t=0,0,1,1 x=0,1,0,1 q=7", "7 7")]
     public void Any_model_takes_an_input_that_is_a_number_or_a_series(string data, string expected)
     {
@@ -108,6 +110,55 @@ public class MeasurementTests
     {
         using var dataset = Open(data, "");
         Assert.Contains(cure, Assert.Throws<ReelException>(() => dataset.Bind(new DataRequest(["u"], ["q"]), new Remarks())).Message);
+    }
+
+    [Fact]
+    public void Any_small_table_is_read_soundly_or_refused()
+    {
+        string[] headers = ["t", "x", "y", "z", "run", "T", "p0", "p1", "q", "t_q", "e", "0.5", "1.5", "T@t=1", "date"];
+        string[] cells = ["0", "1", "2", "3", "1", "2", "0.5", "", "#N/A", "inf"];
+        string[] flags =
+        [
+            "--var T=p*", "--coord x=1,2", "--coord y=3,1", "--coord t=5", "--coord q.t=e", "--slice t=1:", "--slice x=0", "--slice run=1",
+            "--bin t=2", "--bin x=2", "--spacing t=1", "--spacing x=1", "--axes t,x", "--axes x",
+        ];
+        string folder = Samples.NewFolder();
+        int read = 0;
+        var failures = new List<string>();
+        for (int seed = 0; seed < 1500; seed++)
+        {
+            var random = new Random(seed);
+            string Table(int file)
+            {
+                string[] names = [.. headers.Where((name, i) => random.Next(name is "t" or "x" or "T" ? 2 : 7) == 0 || name == "q")];
+                var rows = Enumerable.Range(0, random.Next(1, 7)).Select(_ => string.Join(',', random.GetItems(cells, names.Length)));
+                File.WriteAllLines(Path.Combine(folder, $"{file}.csv"), [string.Join(',', names), .. rows]);
+                return $"{file}.csv";
+            }
+
+            string arguments = string.Join(' ', Enumerable.Range(0, random.Next(4) / 3 + 1).Select(Table).Concat(flags.Where(_ => random.Next(12) == 0)));
+            WantedArray[] wanted = [Wanted(random.GetItems<string>(["T", "T", "~T", "T±e"], 1)[0]), Wanted("?q")];
+            var error = Record.Exception(() =>
+            {
+                var (paths, options) = Samples.Parse(folder, arguments);
+                using var data = Dataset.Open(paths, options);
+                Inventory.Readings(data, options);
+                foreach (var array in data.Measure(new(wanted, random.Next(1, 3), random.Next(5) == 0), new Remarks()).SelectMany(run => run.Arrays))
+                {
+                    AssertSound(array);
+                    read++;
+                }
+
+                data.Bind(new DataRequest(["T"], ["q"]), new Remarks());
+            });
+            if (error is not (null or ReelException))
+            {
+                failures.Add($"seed {seed}, {arguments}: {File.ReadAllText(Path.Combine(folder, "0.csv"))}{error}");
+            }
+        }
+
+        Assert.True(failures.Count == 0, string.Join('\n', failures.Take(8)));
+        Assert.InRange(read, 100, int.MaxValue);
     }
 
     [Fact]
@@ -180,6 +231,15 @@ public class MeasurementTests
         using var dataset = Open(data, flags);
         var runs = dataset.Measure(new MeasurementRequest([.. names.Split(' ').Select(Wanted)], 1, steady), new Remarks());
         return string.Join(" || ", runs.Select(Show));
+    }
+
+    private static void AssertSound(Measurement array)
+    {
+        double[][] coordinates = [.. array.Positions.Prepend(array.Times).Where(points => points.Length > 0)];
+        Assert.All(coordinates, points => Assert.True(points.All(double.IsFinite)));
+        Assert.All(coordinates, points => Assert.True(array.Scattered ? points.Length == array.Values.Length : points.Order().SequenceEqual(points)));
+        Assert.True(array.Scattered || array.Values.Length == coordinates.Aggregate(1, (count, points) => count * points.Length));
+        Assert.Contains(array.Values, double.IsFinite);
     }
 
     private static DataArray ArrayOf(string text)
