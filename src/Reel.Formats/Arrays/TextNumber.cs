@@ -8,6 +8,9 @@ internal static partial class TextNumber
 {
     private const int Longest = 400;
 
+    /// <summary>How far East Asian full-width digits and signs lie from ASCII's.</summary>
+    private const int FullWidthShift = 0xFEE0;
+
     private static readonly string[] Absent = ["NA", "N/A", "null", "None", "missing", "-", "--", "\u2013", "\u2014", "?", "-nan(ind)", "nan(ind)"];
 
     /// <summary>True for the empty cell, and the words that stand for no value.</summary>
@@ -46,6 +49,7 @@ internal static partial class TextNumber
             plain[length++] = text[i] switch
             {
                 '\u2212' or '\u2013' or '\u2010' or '\u2011' => '-',
+                >= '\uFF0B' and <= '\uFF19' and not '\uFF0C' => (char)(text[i] - FullWidthShift),
                 'd' or 'D' => 'e',
                 ',' when beforeDigit => '.',
                 var other => other,

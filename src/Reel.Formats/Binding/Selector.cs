@@ -7,7 +7,7 @@ namespace Reel.Formats.Binding;
 /// <summary>What follows the equals sign of --var: an optional re: or im:, a name or pattern, and optional indices.</summary>
 internal sealed record Selector(string Name, string? Part = null, string? Indices = null)
 {
-    private const int NoMatch = 7;
+    private const int NoMatch = 8;
 
     public bool IsPattern => Name.AsSpan().ContainsAny('*', '?');
 
@@ -95,6 +95,7 @@ internal sealed record Selector(string Name, string? Part = null, string? Indice
             : Fits(leaf) || Fits(bare) ? 3
             : (Loosely(name) || Loosely(leaf) || Loosely(bare)) && !taken.Contains(leaf) && !taken.Contains(bare) ? 4
             : Name.EndsWith(')') && name == AxisNames.WithoutUnit(Name) ? 5
+            : IsPattern && FileSystemName.MatchesSimpleExpression(Name, name, ignoreCase: true) ? 6
             : NoMatch;
     }
 

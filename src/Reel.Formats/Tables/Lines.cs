@@ -1,4 +1,5 @@
 using System.Text;
+using System.Text.RegularExpressions;
 using Reel.Formats.Arrays;
 
 namespace Reel.Formats.Tables;
@@ -7,10 +8,51 @@ namespace Reel.Formats.Tables;
 internal readonly record struct Line(long Number, string Text, bool IsComment);
 
 /// <summary>Reads a table's lines, whatever their ends.</summary>
-internal static class Lines
+internal static partial class Lines
 {
     /// <summary>All lines but those that hold only blanks and separators.</summary>
     public static IEnumerable<Line> Of(string path)
+    {
+        // A quoted cell may run on over some lines. A quote that is never closed is only a character.
+        const int MostLinesInCell = 20;
+        var open = new List<Line>();
+        foreach (var line in Unjoined(path))
+        {
+            bool oddQuotes = line.Text.AsSpan().Count('"') % 2 == 1;
+            if (open.Count == 0 && (line.IsComment || !oddQuotes || !OpenCell().IsMatch(line.Text)))
+            {
+                yield return line;
+                continue;
+            }
+
+            open.Add(line);
+            if (open.Count > 1 && oddQuotes && !OpenCell().IsMatch(line.Text))
+            {
+                yield return open[0] with { Text = string.Join(' ', open.Select(part => part.Text)) };
+                open.Clear();
+            }
+            else if (open.Count > MostLinesInCell)
+            {
+                foreach (var part in open)
+                {
+                    yield return part;
+                }
+
+                open.Clear();
+            }
+        }
+
+        foreach (var part in open)
+        {
+            yield return part;
+        }
+    }
+
+    /// <summary>A line whose last cell starts with a quote and has some text, but no closing quote.</summary>
+    [GeneratedRegex("""(^|[,;\t|])"[^",;\t|]([^"]|"")*$""", RegexOptions.ExplicitCapture)]
+    private static partial Regex OpenCell();
+
+    private static IEnumerable<Line> Unjoined(string path)
     {
         using var reader = TextFile.Open(path);
         var block = new char[1 << 14];

@@ -12,6 +12,9 @@ internal sealed record Table(string[]? Header, bool[] Numeric, int Columns, List
     /// <summary>The columns of time stamps, each with the moment that its seconds count from, if that is known.</summary>
     public IReadOnlyDictionary<int, DateTime?> Origins { get; init; } = new Dictionary<int, DateTime?>();
 
+    /// <summary>For a column of text, one of its cells, if that is known.</summary>
+    public IReadOnlyList<string?> Examples { get; init; } = [];
+
     public int Rows => Values.Count / Numeric.Length;
 
     public double this[int row, int column] => Values[(row * Numeric.Length) + column];

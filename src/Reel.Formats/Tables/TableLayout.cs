@@ -15,6 +15,9 @@ internal sealed record TableLayout(char Separator, string[]? Header, bool[] Nume
     /// <summary>The earlier wins a tie.</summary>
     private static readonly char[] Separators = ['\t', ';', ',', '|', Cells.Blanks];
 
+    /// <summary>For each column, a cell that is no number, if the first lines have one.</summary>
+    public string?[] Examples { get; private init; } = [];
+
     public static TableLayout Detect(IEnumerable<Line> lines, char? known)
     {
         long characters = 0;
@@ -37,12 +40,18 @@ internal sealed record TableLayout(char Separator, string[]? Header, bool[] Nume
 
         int solid = rows.FindIndex(row => IsData(row) && 2 * row.Numbers > numeric.Take(width).Count(column => column));
         solid = solid >= 0 ? solid : rows.FindIndex(IsData) is >= 0 and var sparse ? sparse : rows.IndexOf(late[^1]);
+
+        // Rows of numbers in a spelling that is not read are still rows, and never titles.
+        solid = rows.FindIndex(0, solid, row => row.IsFigures && row.Width >= width) is >= 0 and var odd ? odd : solid;
         int header = HasEmptyCorner(rows, solid) ? solid : FindHeader(rows[..solid], width, IsData);
 
         // What follows the header is data if it looks at all like data, so that a damaged row is reported and not passed over.
-        int first = rows.FindIndex(header + 1, row => IsData(row) || (2 * row.Numbers >= row.Width && row.Numbers > 0 && (header >= 0 || row.Numbers == row.Width)));
+        int first = rows.FindIndex(header + 1, row => IsData(row) || (row.IsFigures && row.Width >= width) || (2 * row.Numbers >= row.Width && row.Numbers > 0 && (header >= 0 || row.Numbers == row.Width)));
         string[]? names = header < 0 ? null : rows[header].Cells;
-        return new TableLayout(separator, names, numeric, first < 0 ? rows[solid].Line.Number + 1 : rows[first].Line.Number);
+        return new TableLayout(separator, names, numeric, first < 0 ? rows[solid].Line.Number + 1 : rows[first].Line.Number)
+        {
+            Examples = [.. numeric.Select((_, c) => late.Select(row => row.Cells[c]).FirstOrDefault(cell => !IsValue(cell)))],
+        };
     }
 
     public static InvalidDataException NoTable() =>
@@ -86,14 +95,15 @@ internal sealed record TableLayout(char Separator, string[]? Header, bool[] Nume
             && Monotonic(rows.Skip(at + 1).Where(row => row.Numbers > 0).Select(row => row.Cells[0]));
     }
 
-    /// <summary>Of the last two lines that name about every column, the one with more axes in it; the other may hold units.</summary>
+    /// <summary>Of the last two lines that name about every column, the one with more axes or more different names; the other may hold units.</summary>
     private static int FindHeader(List<Row> above, int width, Func<Row, bool> isData)
     {
         bool Names(Row row) => !isData(row) && row.Numbers < row.Width && row.Cells.Count(cell => cell.Length > 0) >= Math.Max(width - 1, Math.Min(width, 2))
             && (row.Line.IsComment ? row.Width == width : row.Width >= width);
-        int Axes(Row row) => row.Cells.Count(cell => Column.RoleOf(cell) is not null);
+        int Axes(Row row) => row.Cells.Count(cell => Column.RoleOf(cell) is not null || cell.StartsWith("date", StringComparison.OrdinalIgnoreCase));
+        int Variety(Row row) => row.Cells.Where(cell => !TextNumber.IsAbsent(cell) && cell[0] is not ('(' or '[')).Distinct().Count();
         var candidates = above.Where(Names).TakeLast(2).Where(row => Axes(row) > 0 || !row.Line.IsComment || row.Cells.Any(cell => cell.Contains('='))).ToList();
-        return candidates.Count == 0 ? -1 : above.IndexOf(candidates.OrderBy(Axes).ThenBy(row => row.Numbers == 0).Last());
+        return candidates.Count == 0 ? -1 : above.IndexOf(candidates.OrderBy(Axes).ThenBy(Variety).ThenBy(row => row.Numbers == 0).Last());
     }
 
     private sealed class Row(Line line, string[] cells)
@@ -103,6 +113,9 @@ internal sealed record TableLayout(char Separator, string[]? Header, bool[] Nume
         public string[] Cells => cells;
 
         public int Numbers { get; } = line.IsComment ? 0 : cells.Count(IsNumber);
+
+        /// <summary>True if it has some numbers, and its other cells have digits but no letters.</summary>
+        public bool IsFigures => Numbers > 0 && Numbers < Width && cells[..Width].All(cell => IsNumber(cell) || (cell.Any(char.IsDigit) && !cell.Any(char.IsLetter)));
 
         /// <summary>Up to the last cell that is not empty.</summary>
         public int Width { get; } = Array.FindLastIndex(cells, cell => cell.Length > 0) + 1;

@@ -75,16 +75,26 @@ internal sealed class TableParser
         CheckDecimalMarks();
         bool[] numeric = [.. layout.Numeric.Select((numbers, c) => numbers && firstText[c] is null)];
         var table = new Table(layout.Header, numeric, columns, values);
-        return table with { Origins = SetClocks(table) };
+        return table with { Origins = SetClocks(table), Examples = layout.Examples };
     }
 
     private bool RepeatsHeader(Line line) => Cells.Split(line.Text, layout.Separator).SequenceEqual(layout.Header ?? []);
 
     private ReadOnlySpan<char> Cell(Line line, int column) => column < cells.Count ? line.Text.AsSpan(cells[column]).Trim() : [];
 
-    /// <summary>True for a line that has text, and no number, where numbers belong; or that is the header again.</summary>
+    /// <summary>
+    /// True for a line that has text, and no number, where numbers belong;
+    /// for the header again; and for "Total" or "Mean" with its numbers.
+    /// </summary>
     private bool IsWords(Line line)
     {
+        var label = Cell(line, 0);
+        bool underNumbers = firstNumber[0] > 0 || clocks[0] is not null;
+        if (underNumbers && label.Length > 2 && !label.ContainsAnyInRange('0', '9') && !TextNumber.IsAbsent(label) && !TextNumber.TryParse(label, out _))
+        {
+            return true;
+        }
+
         bool text = false;
         for (int c = 0; c < cells.Count; c++)
         {
@@ -168,7 +178,7 @@ internal sealed class TableParser
     private InvalidDataException NotANumber(Line line, int column)
     {
         string cell = line.Text[cells[column]];
-        bool grouped = cell.Count(c => c is ',' or '.' or ' ' or '\'') > 1 && !cell.Any(char.IsLetter);
+        bool grouped = cell.Count(c => c is ',' or '.' or '\'' || char.IsWhiteSpace(c)) > 1 && !cell.Any(char.IsLetter);
         string problem = clocks[column] is not null ? "date or time; write it as the others are"
             : grouped ? "number; save it without thousands separators"
             : "number; correct it, or leave the cell empty";

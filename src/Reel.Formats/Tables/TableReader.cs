@@ -74,6 +74,7 @@ internal sealed class TableReader(DataFile file, Table table)
             Add(array with { IsScale = spareCoordinate, IsQuantity = true });
         }
 
+        keys.ForEach(NoteDayNumbers);
         var axes = grids.All.IsScattered ? grids.All.Dimensions[0].Coordinates : grids.All.Dimensions;
         foreach (var (k, key) in keys.Index().Where(_ => !file.Lone))
         {
@@ -103,13 +104,24 @@ internal sealed class TableReader(DataFile file, Table table)
             }
             else
             {
-                file.Skipped[column.Name] = column.Role == Role.Time ? "text, not numbers or dates such as 2024-02-29 23:59:59"
-                    : column.IsCoordinate ? "text, not numbers"
-                    : "text";
+                string example = table.Examples.ElementAtOrDefault(column.Index) is { Length: <= 40 } cell && cell.Any(char.IsDigit) ? $" such as '{cell}'" : "";
+                file.Skipped[column.Name] = "text" + example
+                    + (column.Role == Role.Time ? ", not numbers or dates like 2024-02-29 23:59:59" : column.IsCoordinate ? ", not numbers" : "");
             }
         }
 
         return columns;
+    }
+
+    /// <summary>A spreadsheet counts days from 1900, and writes that count for a date that has lost its format.</summary>
+    private void NoteDayNumbers(Column key)
+    {
+        const int Year2000 = 36_526, Year2050 = 54_789;
+        if (key.Role == Role.Time && UnitOf(key) is null && table.Column(key.Index).All(day => day is > Year2000 and < Year2050))
+        {
+            file.Remarks.Warn($"{file.Path}: '{key.Name}' looks like a spreadsheet's day numbers, so time is in days, not seconds; "
+                + $"format it as dates, or state its unit, as in '{key.Name} (d)'");
+        }
     }
 
     /// <summary>A time column's unit, as the CF conventions write it.</summary>

@@ -59,6 +59,8 @@ public class ClockTests
     [InlineData("t;u|01/02/2024 23:59;1|02/02/2024 00:01;1", "0 120", "ambiguous")]
     [InlineData("t (mm/dd/yyyy);u|01/02/2024;1|02/02/2024;1", "0 2678400", "")]
     [InlineData("t (dd/mm/yyyy);u|01/02/2024;1|02/02/2024;1", "0 86400", "")]
+    [InlineData("day;u|-;-|2024-03-05;1|2024-03-06;1", "0 86400", "")]
+    [InlineData("t;u|45349.5;1|45350;1", "45349.5 45350", "day numbers")]
     [InlineData("t;u|02:58:00;1|02:59:00;1|02:00:00;1", "0 3480 3540", "goes back")]
     public void The_whole_column_settles_what_a_cell_leaves_open(string table, string seconds, string warning)
     {

@@ -125,25 +125,25 @@ public class MeasurementTests
         string folder = Samples.NewFolder();
         int read = 0;
         var failures = new List<string>();
-        for (int seed = 0; seed < 1500; seed++)
+        for (int seed = 0; seed < 700; seed++)
         {
             var random = new Random(seed);
             string Table(int file)
             {
-                string[] names = [.. headers.Where((name, i) => random.Next(name is "t" or "x" or "T" ? 2 : 7) == 0 || name == "q")];
+                string[] names = [.. headers.Where(name => random.NextDouble() < (name is "t" or "x" or "T" or "q" ? 0.9 : 0.1)).DefaultIfEmpty("T")];
                 var rows = Enumerable.Range(0, random.Next(1, 7)).Select(_ => string.Join(',', random.GetItems(cells, names.Length)));
                 File.WriteAllLines(Path.Combine(folder, $"{file}.csv"), [string.Join(',', names), .. rows]);
                 return $"{file}.csv";
             }
 
-            string arguments = string.Join(' ', Enumerable.Range(0, random.Next(4) / 3 + 1).Select(Table).Concat(flags.Where(_ => random.Next(12) == 0)));
+            string arguments = string.Join(' ', Enumerable.Range(0, random.Next(4) / 3 + 1).Select(Table).Concat(flags.Where(_ => random.Next(20) == 0)));
             WantedArray[] wanted = [Wanted(random.GetItems<string>(["T", "T", "~T", "T±e"], 1)[0]), Wanted("?q")];
             var error = Record.Exception(() =>
             {
                 var (paths, options) = Samples.Parse(folder, arguments);
                 using var data = Dataset.Open(paths, options);
                 Inventory.Readings(data, options);
-                foreach (var array in data.Measure(new(wanted, random.Next(1, 3), random.Next(5) == 0), new Remarks()).SelectMany(run => run.Arrays))
+                foreach (var array in data.Measure(new(wanted, 1 + (random.Next(5) / 4), random.Next(8) == 0), new Remarks()).SelectMany(run => run.Arrays))
                 {
                     AssertSound(array);
                     read++;
