@@ -12,13 +12,32 @@ internal sealed partial record Column(int Index, string Name, Role? Role = null,
 {
     private static readonly Dictionary<string, double> Seconds = new(StringComparer.OrdinalIgnoreCase)
     {
-        ["ns"] = 1e-9, ["us"] = 1e-6, ["µs"] = 1e-6, ["ms"] = 1e-3, ["s"] = 1, ["sec"] = 1, ["seconds"] = 1, ["min"] = 60, ["minutes"] = 60,
-        ["h"] = 3600, ["hr"] = 3600, ["hours"] = 3600, ["d"] = 86400, ["days"] = 86400,
+        ["ns"] = 1e-9,
+        ["us"] = 1e-6,
+        ["µs"] = 1e-6,
+        ["ms"] = 1e-3,
+        ["s"] = 1,
+        ["sec"] = 1,
+        ["seconds"] = 1,
+        ["min"] = 60,
+        ["minutes"] = 60,
+        ["h"] = 3600,
+        ["hr"] = 3600,
+        ["hours"] = 3600,
+        ["d"] = 86400,
+        ["days"] = 86400,
     };
 
     private static readonly Dictionary<string, double> Metres = new(StringComparer.OrdinalIgnoreCase)
     {
-        ["nm"] = 1e-9, ["um"] = 1e-6, ["µm"] = 1e-6, ["mm"] = 1e-3, ["cm"] = 1e-2, ["m"] = 1, ["km"] = 1e3, ["px"] = double.NaN,
+        ["nm"] = 1e-9,
+        ["um"] = 1e-6,
+        ["µm"] = 1e-6,
+        ["mm"] = 1e-3,
+        ["cm"] = 1e-2,
+        ["m"] = 1,
+        ["km"] = 1e3,
+        ["px"] = double.NaN,
     };
 
     public bool IsCoordinate => Role is not null && At is null;

@@ -23,6 +23,7 @@ internal sealed record TableLayout(char Separator, string[]? Header, bool[] Nume
         long characters = 0;
         var sample = lines.TakeWhile((line, i) => i < SampleLines && ((characters += line.Text.Length) < SampleCharacters || i < 8)).ToList();
         char separator = known ?? Separators.MaxBy(candidate => sample.TakeLast(40).Where(line => !line.IsComment).Sum(line => Score(Cells.Split(line.Text, candidate))));
+        separator = separator == Cells.Blanks && HeaderFitsTabsOnly(sample) ? '\t' : separator;
         var rows = sample.Select(line => new Row(line, Cells.Split(line.Text, separator))).ToList();
 
         // The body has the width that most numbers stand in. Titles, even with numbers in them, have other widths or are few.
@@ -60,6 +61,15 @@ internal sealed record TableLayout(char Separator, string[]? Header, bool[] Nume
     /// <summary>Dates and times count as numbers of seconds, and a spreadsheet's error stands where a number would.</summary>
     public static bool IsNumber(string cell) =>
         TextNumber.TryParse(cell, out _) || TextNumber.IsSpreadsheetError(cell) || Stamp.TryParse(cell, out _);
+
+    /// <summary>Blanks find more numbers than tabs do in "1 000", but then the header no longer fits the rows.</summary>
+    private static bool HeaderFitsTabsOnly(List<Line> sample)
+    {
+        string last = sample.LastOrDefault(line => !line.IsComment).Text ?? "";
+        bool Fits(Line line, char separator) => Cells.Split(line.Text, separator).Length == Cells.Split(last, separator).Length;
+        var headers = sample.FindAll(line => line.Text.Contains('\t', StringComparison.Ordinal) && !Cells.Split(line.Text, Cells.Blanks).Any(IsNumber));
+        return headers.Exists(line => !line.IsComment && Fits(line, '\t')) && !headers.Exists(line => Fits(line, Cells.Blanks));
+    }
 
     /// <summary>Between blanks, a header may have blanks within its names, and one name for a date and the time after it.</summary>
     private static Row Recut(Row row, Row data)
