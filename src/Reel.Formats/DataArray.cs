@@ -42,7 +42,9 @@ public sealed class DataArray
         {
             var values = View.InMemory(first, byteStrides, type);
             var holes = mask == 0 ? null : View.InMemory(mask, maskStrides!, new NumberType(NumberKind.Unsigned, 1));
-            Contents contents = holes is null ? WholeContents.Held(file.Path, values) : new MaskedContents(values, holes, shape);
+            Contents contents = holes is null
+                ? WholeContents.Held(file.Path, values)
+                : new MaskedContents(values, holes, shape);
             return new StoredArray(file.Path, name, this.shape, type.ToString(), contents);
         };
     }

@@ -46,11 +46,13 @@ internal static class DataPaths
     /// <summary>The files of the first kind of data that the folder holds.</summary>
     private static List<string> Members(string folder)
     {
-        string[] all = [.. Directory.EnumerateFiles(folder).Where(path => !Path.GetFileName(path).StartsWith('.') && !Path.GetFileName(path).StartsWith("~$", StringComparison.Ordinal)).Order(NaturalOrder.Instance)];
+        string[] all = [.. Directory.EnumerateFiles(folder).Where(path => !Path.GetFileName(path).StartsWith('.')
+            && !Path.GetFileName(path).StartsWith("~$", StringComparison.Ordinal)).Order(NaturalOrder.Instance)];
         return FileFormats.Extensions
             .Select(kind => all.Where(path => kind.Contains(Path.GetExtension(path), StringComparer.OrdinalIgnoreCase)).ToList())
             .FirstOrDefault(members => members.Count > 0)
-            ?? throw new InvalidDataException("the folder holds no .npy arrays or other data files; give the files themselves, or the folder that they are in");
+            ?? throw new InvalidDataException("the folder holds no .npy arrays or other data files; "
+                + "give the files themselves, or the folder that they are in");
     }
 
     /// <summary>Folders that Reel wrote state their axes. Others are taken to follow the same custom when lengths tie.</summary>

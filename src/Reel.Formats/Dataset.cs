@@ -62,7 +62,8 @@ public sealed class Dataset : DataSource, IDisposable
     {
         ArgumentNullException.ThrowIfNull(runs);
         DataArray[][] all = [.. runs.Select(arrays => arrays.ToArray())];
-        return Open([.. all.Select((arrays, run) => new DataPart(all.Length == 1 ? "the data" : $"data[{run}]", arrays))], options ?? new DataOptions());
+        return Open([.. all.Select((arrays, run) => new DataPart(all.Length == 1 ? "the data" : $"data[{run}]", arrays))],
+            options ?? new DataOptions());
     }
 
     /// <summary>
@@ -102,7 +103,8 @@ public sealed class Dataset : DataSource, IDisposable
         }
     }
 
-    internal static Dataset Open(IReadOnlyList<DataPart> parts, DataOptions options) => new(DataPart.Open(parts, options), options);
+    internal static Dataset Open(IReadOnlyList<DataPart> parts, DataOptions options) =>
+        new(DataPart.Open(parts, options), options);
 
     internal override int FamilySize(string name) => new ArrayLookup(Files, options).FamilySize(name);
 

@@ -37,7 +37,9 @@ internal static class Inventory
         {
             var array = entry.Array;
             using var kept = array.IsComplex && array.Contents.Grain is null ? array.Contents.Open(Box.Whole(array.Shape)) : null;
-            var imaginary = array.IsComplex ? Summary.Of(array with { Contents = new ImaginaryContents(array.Contents) }) : null;
+            var imaginary = array.IsComplex
+                ? Summary.Of(array with { Contents = new ImaginaryContents(array.Contents) })
+                : null;
             return new ArrayReport(entry.Name, array, Summary.Of(array), imaginary);
         }),
     ];
@@ -48,7 +50,8 @@ internal static class Inventory
         var own = data.Files.FirstOrDefault(file => name.StartsWith(file.Path + ":", StringComparison.Ordinal));
         name = own is null ? name : name[(own.Path.Length + 1)..];
         var request = new MeasurementRequest([new WantedArray(name, ArrayKind.Distributed)], LeastRank: 1, Steady: false);
-        return new MeasurementBinder(own is null ? data.Files : [own], Choosing(options, name, options.Variables.GetValueOrDefault(name, name)), request, new Remarks()).First();
+        return new MeasurementBinder(own is null ? data.Files : [own],
+            Choosing(options, name, options.Variables.GetValueOrDefault(name, name)), request, new Remarks()).First();
     }
 
     /// <summary>A reading for each --var, or else for each array or numbered series that could be a field.</summary>
@@ -86,7 +89,8 @@ internal static class Inventory
     private static DataOptions Choosing(DataOptions options, string name, string selector) => options with
     {
         Variables = new Dictionary<string, string> { [name] = selector },
-        Coordinates = options.Coordinates.Where(entry => entry.Key.Split('.') is var words && (words.Length == 1 || words[0] == name)).ToDictionary(),
+        Coordinates = options.Coordinates.Where(entry => entry.Key.Split('.') is var words
+            && (words.Length == 1 || words[0] == name)).ToDictionary(),
     };
 
     private static Reading Read(Dataset data, DataOptions options, string selector)
@@ -105,7 +109,9 @@ internal static class Inventory
         }
     }
 
-    /// <summary>What an experiment, which needs no grid, would make of an array; nothing if it could not place it either.</summary>
+    /// <summary>
+    /// What an experiment, which needs no grid, would make of an array; nothing if it could not place it either.
+    /// </summary>
     private static string AsMeasured(Dataset data, DataOptions options, string selector)
     {
         static string Span(Dimension axis) => Nodes.Distinct(axis.Points!.Value) is [var first, ..] points

@@ -25,7 +25,10 @@ internal static class AxisNames
 
     public static bool IsSpace(this Role role) => role <= Role.Z;
 
-    /// <summary>Sorts the names of one axis, the plainest first: t, time, Time, … timestamp, and last T, which may be a temperature.</summary>
+    /// <summary>
+    /// Sorts the names of one axis, the plainest first: t, time, Time, … timestamp, and last T, which may be a
+    /// temperature.
+    /// </summary>
     public static int Plainness(string name)
     {
         string bare = WithoutUnit(name);

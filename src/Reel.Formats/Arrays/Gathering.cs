@@ -42,7 +42,8 @@ internal static class Gathering
                 .OrderByDescending(axis => Math.Min(block.Count[axis], ShortLine))
                 .ThenBy(axis => Math.Abs(view.Strides[axis]))
                 .FirstOrDefault(-1);
-            foreach (var line in block.Split([.. block.Count.Select((_, axis) => axis == along ? LongestLine : 1)]).Where(Wanted))
+            foreach (var line in block.Split([.. block.Count.Select((_, axis) => axis == along ? LongestLine : 1)])
+                .Where(Wanted))
             {
                 var values = buffer.AsSpan(0, (int)line.Cells);
                 view.ReadLine(line.Start, along, values);

@@ -47,10 +47,13 @@ internal sealed class NaturalOrder : IComparer<string>
         return varying is [var only] ? [.. numbers.Select(each => each[only])] : null;
     }
 
-    /// <summary>Sorts only the items whose names differ in nothing but their numbers, among the places that they have.</summary>
+    /// <summary>
+    /// Sorts only the items whose names differ in nothing but their numbers, among the places that they have.
+    /// </summary>
     public static List<T> WithinSeries<T>(IReadOnlyList<T> items, Func<T, string> name)
     {
-        var series = items.GroupBy(item => Pattern(name(item))).ToDictionary(group => group.Key, group => new Queue<T>(group.OrderBy(name, Instance)));
+        var series = items.GroupBy(item => Pattern(name(item)))
+            .ToDictionary(group => group.Key, group => new Queue<T>(group.OrderBy(name, Instance)));
         return [.. items.Select(item => series[Pattern(name(item))].Dequeue())];
     }
 
@@ -74,11 +77,16 @@ internal sealed class NaturalOrder : IComparer<string>
         return a.Length != b.Length ? a.Length.CompareTo(b.Length) : string.CompareOrdinal(x, y);
     }
 
-    /// <summary>Digits, with any decimals and signed exponent: files are often named after their time, and 0.25 comes before 0.5.</summary>
+    /// <summary>
+    /// Digits, with any decimals and signed exponent: files are often named after their time, and 0.25 comes before
+    /// 0.5.
+    /// </summary>
     private static int NumberLength(ReadOnlySpan<char> text)
     {
         int whole = Digits(text);
-        int length = whole > 0 && text[whole..] is ['.', >= '0' and <= '9', ..] ? whole + 1 + Digits(text[(whole + 1)..]) : whole;
+        int length = whole > 0 && text[whole..] is ['.', >= '0' and <= '9', ..]
+            ? whole + 1 + Digits(text[(whole + 1)..])
+            : whole;
         bool exponent = whole > 0 && text[length..] is ['e' or 'E', '+' or '-', >= '0' and <= '9', ..];
         return exponent ? length + 2 + Digits(text[(length + 2)..]) : length;
     }

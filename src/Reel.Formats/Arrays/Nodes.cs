@@ -2,7 +2,9 @@ using System.Runtime.InteropServices;
 
 namespace Reel.Formats.Arrays;
 
-/// <summary>Points that are listed one by one, as a table's rows or a mesh's nodes are, and the grid that they form, if any.</summary>
+/// <summary>
+/// Points that are listed one by one, as a table's rows or a mesh's nodes are, and the grid that they form, if any.
+/// </summary>
 internal sealed class Nodes
 {
     /// <summary>Points that fill less than this share of their grid are scattered.</summary>
@@ -136,7 +138,9 @@ internal sealed class Nodes
 
     private static double Cells(double[][] points) => points.Aggregate(1.0, (cells, axis) => cells * axis.Length);
 
-    /// <summary>The coarser rounding counts only if it closes every gap, since it could merge a graded mesh's finest cells.</summary>
+    /// <summary>
+    /// The coarser rounding counts only if it closes every gap, since it could merge a graded mesh's finest cells.
+    /// </summary>
     private double[][] AxisPoints()
     {
         double[][] fine = [.. columns.Select(column => Distinct(column))];
@@ -207,7 +211,11 @@ internal sealed class Nodes
             }
 
             long[] strides = view.Strides;
-            return view with { Strides = [.. strides[..nodeAxis], .. strides[others.Length..], .. strides[nodeAxis..others.Length]] };
+            return view with
+            {
+                Strides =
+                [.. strides[..nodeAxis], .. strides[others.Length..], .. strides[nodeAxis..others.Length]]
+            };
         }
     }
 }

@@ -11,7 +11,8 @@ internal static partial class TextNumber
     /// <summary>How far East Asian full-width digits and signs lie from ASCII's.</summary>
     private const int FullWidthShift = 0xFEE0;
 
-    private static readonly string[] Absent = ["NA", "N/A", "null", "None", "missing", "-", "--", "\u2013", "\u2014", "?", "-nan(ind)", "nan(ind)"];
+    private static readonly string[] Absent =
+        ["NA", "N/A", "null", "None", "missing", "-", "--", "\u2013", "\u2014", "?", "-nan(ind)", "nan(ind)"];
 
     /// <summary>True for the empty cell, and the words that stand for no value.</summary>
     public static bool IsAbsent(ReadOnlySpan<char> text)
@@ -27,8 +28,12 @@ internal static partial class TextNumber
         return text.IsEmpty || IsSpreadsheetError(text);
     }
 
-    /// <summary>What Excel and LibreOffice show for a formula that fails, in any language: #DIV/0!, #WERT!, #NAME?, #N/A, Err:502.</summary>
-    public static bool IsSpreadsheetError(ReadOnlySpan<char> text) => text is ['#' or 'E', ..] && SpreadsheetError().IsMatch(text);
+    /// <summary>
+    /// What Excel and LibreOffice show for a formula that fails, in any language: #DIV/0!, #WERT!, #NAME?, #N/A,
+    /// Err:502.
+    /// </summary>
+    public static bool IsSpreadsheetError(ReadOnlySpan<char> text) =>
+        text is ['#' or 'E', ..] && SpreadsheetError().IsMatch(text);
 
     /// <summary>Also takes a decimal comma, a typographic minus, Fortran's 1.0D-3 and 1.0-100, and inf.</summary>
     public static bool TryParse(ReadOnlySpan<char> text, out double value) =>

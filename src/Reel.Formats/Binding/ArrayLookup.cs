@@ -22,7 +22,9 @@ internal sealed record Sought(string Name, bool IsField)
     public string Title { get; init; } = IsField ? "field" : "input";
 }
 
-/// <summary>Finds the arrays behind a model's names: by --var, by name, by their files' names, or as the only candidate.</summary>
+/// <summary>
+/// Finds the arrays behind a model's names: by --var, by name, by their files' names, or as the only candidate.
+/// </summary>
 internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions options)
 {
     private readonly IReadOnlyDictionary<string, string> variables = options.Variables;
@@ -35,8 +37,10 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions opt
         }
 
         int Count(Func<string, bool> exists) => Enumerable.Range(0, int.MaxValue).First(member => !exists(name + member));
-        int named = Count(member => variables.ContainsKey(member) || files.Any(file => new Selector(member).Find(file, []).Count > 0));
-        return named > 0 ? named : Count(member => files.Any(file => file.Arrays.Any(array => FileNames.Owner(array, [member]) is not null)));
+        int named = Count(member => variables.ContainsKey(member)
+            || files.Any(file => new Selector(member).Find(file, []).Count > 0));
+        return named > 0 ? named
+            : Count(member => files.Any(file => file.Arrays.Any(array => FileNames.Owner(array, [member]) is not null)));
     }
 
     /// <summary>For each name, its arrays in all files.</summary>
@@ -125,7 +129,8 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions opt
 
         if (given is null && file.IsTable && found is [{ IsScale: true, IsQuantity: false } key])
         {
-            throw new ReelException($"{file.Path}: the column '{key.Name}' was read as a coordinate; if it holds the values of '{name}', "
+            throw new ReelException($"{file.Path}: the column '{key.Name}' was read as a coordinate; "
+                + $"if it holds the values of '{name}', "
                 + $"give --var '{name}={key.Name}'");
         }
 
@@ -146,7 +151,8 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions opt
     private static void CheckNoMemberLost(DataFile file, List<StoredArray> found, string name)
     {
         string? pattern = found.Count > 1 ? NaturalOrder.Pattern(found[0].Name) : null;
-        if (pattern is not null && file.Skipped.Keys.FirstOrDefault(other => NaturalOrder.Pattern(other) == pattern) is { } lost)
+        if (pattern is not null
+            && file.Skipped.Keys.FirstOrDefault(other => NaturalOrder.Pattern(other) == pattern) is { } lost)
         {
             throw Unreadable(file, lost, name);
         }
@@ -172,7 +178,8 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions opt
         }
 
         CheckNoMemberLost(file, found, sought.Name);
-        foreach (var (other, what) in file.Skipped.Where(entry => !entry.Value.StartsWith("text", StringComparison.Ordinal)).Take(1))
+        foreach (var (other, what) in file.Skipped.Where(entry =>
+            !entry.Value.StartsWith("text", StringComparison.Ordinal)).Take(1))
         {
             remarks.Warn($"{file.Path}: '{found[0].Name}' was taken for '{sought.Name}' as the only array that can be read, "
                 + $"but '{other}' holds {what}; if the choice is right, give --var {sought.Name}={found[0].Name}");
@@ -186,7 +193,9 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions opt
     private static string List(IReadOnlyCollection<StoredArray> arrays) =>
         string.Join(", ", arrays.Take(12).Select(array => $"{array.Name} {array.ShapeText}")) + (arrays.Count > 12 ? $" and {arrays.Count - 12} more" : "");
 
-    /// <summary>Files and columns that are named by words have the order in which they stand, if --coord lists their points.</summary>
+    /// <summary>
+    /// Files and columns that are named by words have the order in which they stand, if --coord lists their points.
+    /// </summary>
     private List<StoredArray> InOrder(DataFile file, List<StoredArray> found, Selector? selector)
     {
         if (found.Count < 2 || !(file.Listed || file.IsTable) || selector?.IsList == true || !FileNames.KeepsOrder(options))
@@ -198,11 +207,14 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions opt
         return NaturalOrder.WithinSeries([.. file.Arrays.Where(chosen.Contains)], array => array.Name);
     }
 
-    /// <summary>Gives each name the files that are called after it, such as phi_100.vtk, and takes those from the other names.</summary>
+    /// <summary>
+    /// Gives each name the files that are called after it, such as phi_100.vtk, and takes those from the other names.
+    /// </summary>
     private void BindByFileNames(string[] names, Selector?[] selectors, List<StoredArray>[][] matches)
     {
         bool[] lacking = [.. matches.Select(byFile => byFile.All(found => found.Count == 0))];
-        var claims = matches.SelectMany(byFile => byFile.SelectMany(found => found)).CountBy(array => (array.File, array.Name)).ToDictionary();
+        var claims = matches.SelectMany(byFile => byFile.SelectMany(found => found))
+            .CountBy(array => (array.File, array.Name)).ToDictionary();
         for (int f = 0; f < files.Count; f++)
         {
             foreach (var own in files[f].Arrays.GroupBy(array => array.File))
@@ -274,9 +286,11 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions opt
     {
         foreach (var file in files)
         {
-            if (!file.Arrays.Any(used.Contains) && (!file.Arrays.Any(CoordinateLookup.IsCoordinate) || Candidates(file.Arrays).Any(array => array.Rank > 1 || file.IsTable)))
+            if (!file.Arrays.Any(used.Contains) && (!file.Arrays.Any(CoordinateLookup.IsCoordinate)
+                || Candidates(file.Arrays).Any(array => array.Rank > 1 || file.IsTable)))
             {
-                throw new ReelException($"{file.Path}: no array for '{lead}', unlike the other files{Holdings(file)}; leave the file out, or give --var");
+                throw new ReelException($"{file.Path}: no array for '{lead}', unlike the other files{Holdings(file)}; "
+                    + "leave the file out, or give --var");
             }
 
             if (file.Listed && Candidates(file.Arrays.Where(array => !used.Contains(array)), mostAxes: false) is [_, ..] unused)

@@ -41,7 +41,8 @@ internal sealed class AxisInference(AxisOptions options, CoordinateLookup coordi
     /// <summary>The roles of another array's axes, which must be some or all of the first field's.</summary>
     public static Role?[] Follow(StoredArray array, StoredArray lead, Role?[] leadRoles) =>
         TryFollow(array, lead, leadRoles)
-        ?? throw new ReelException($"{array} does not match the shape of '{lead.Name}' {lead.ShapeText}, whose axes are {Describe(leadRoles)}; "
+        ?? throw new ReelException($"{array} does not match the shape of '{lead.Name}' {lead.ShapeText}, "
+            + $"whose axes are {Describe(leadRoles)}; "
             + "give it that shape, or choose another array with --var");
 
     public static Role?[]? TryFollow(StoredArray array, StoredArray lead, Role?[] leadRoles)
@@ -116,7 +117,8 @@ internal sealed class AxisInference(AxisOptions options, CoordinateLookup coordi
         int[] axes = LongAxes(array), shape = [.. axes.Select(axis => array.Shape[axis])];
         Role?[] named = [.. axes.Select(axis => array.Dimensions[axis].Role)];
         named = [.. named.Select((role, a) => Array.IndexOf(named, role) == a ? role : null)];
-        Role?[] taken = [.. named, .. array.Dimensions.SelectMany(dimension => dimension.Coordinates).Select(each => each.Role)];
+        Role?[] taken = [.. named, .. array.Dimensions.SelectMany(dimension => dimension.Coordinates)
+            .Select(each => each.Role)];
         var known = Known(found, taken, shape);
         foreach (var free in FreeRoles(taken, known, shape))
         {
@@ -130,7 +132,8 @@ internal sealed class AxisInference(AxisOptions options, CoordinateLookup coordi
                 bool hasCoordinates = known.Values.Any(coordinate => coordinate is not null)
                     || axes.Any(axis => array.Dimensions[axis] is { Role: null, Points: not null });
                 var chosen = Choose(array, fitting, hasCoordinates);
-                CheckNamedSpace(array, axes, [.. fitting.Where(roles => Array.IndexOf(roles, Role.Time) == Array.IndexOf(chosen, Role.Time))]);
+                CheckNamedSpace(array, axes,
+                    [.. fitting.Where(roles => Array.IndexOf(roles, Role.Time) == Array.IndexOf(chosen, Role.Time))]);
                 return Spread(array, chosen);
             }
         }
@@ -194,10 +197,13 @@ internal sealed class AxisInference(AxisOptions options, CoordinateLookup coordi
         throw new ReelException($"{array}: the time axis is ambiguous, as the coordinates' lengths do not single it out; give {ways}");
     }
 
-    /// <summary>Files that name their dimensions often put y first, so their order is no guide. Names such as dim_0 say nothing.</summary>
+    /// <summary>
+    /// Files that name their dimensions often put y first, so their order is no guide. Names such as dim_0 say nothing.
+    /// </summary>
     private static void CheckNamedSpace(StoredArray array, int[] axes, List<Role[]> fitting)
     {
-        string?[] open = [.. axes.Where((_, a) => fitting.Exists(roles => roles[a] != fitting[0][a])).Select(axis => array.Dimensions[axis].Name)];
+        string?[] open = [.. axes.Where((_, a) => fitting.Exists(roles => roles[a] != fitting[0][a]))
+            .Select(axis => array.Dimensions[axis].Name)];
         if (open.Length > 1 && open.All(name => name is [_, ..] && !name.Contains("dim_", StringComparison.Ordinal)))
         {
             string Way(Role[] roles) => "--axes " + string.Join(',', roles.Select(role => role.Letter()));

@@ -23,7 +23,8 @@ internal sealed class AxisOptions
 
         foreach (var (role, width) in Bins.Where(entry => entry.Value < 1 || entry.Key == Role.Run))
         {
-            throw new ReelException($"--bin {role.Letter()}={width}: give t, x, y or z a positive whole number, as in --bin x=2,y=2");
+            throw new ReelException($"--bin {role.Letter()}={width}: give t, x, y or z a positive whole number, "
+                + "as in --bin x=2,y=2");
         }
 
         foreach (var (role, step) in Spacing)
@@ -49,7 +50,8 @@ internal sealed class AxisOptions
 
     /// <summary>What --coord gives for the axis of one name alone, as in power.t=clock.</summary>
     public string? OwnCoordinate(string name, Role role) => options.Coordinates
-        .Where(entry => entry.Key.Split('.') is [var owner, var axis] && owner == name && AxisNames.Parse(axis, "--coord") == role)
+        .Where(entry => entry.Key.Split('.') is [var owner, var axis] && owner == name
+            && AxisNames.Parse(axis, "--coord") == role)
         .Select(entry => entry.Value)
         .FirstOrDefault();
 
@@ -68,9 +70,11 @@ internal sealed class AxisOptions
     /// <summary>Refuses a coordinate for a name that the model lacks.</summary>
     public void CheckNames(IReadOnlyList<string> names)
     {
-        foreach (string key in options.Coordinates.Keys.Where(key => key.Split('.') is [var name, _, .. var more] && (more.Length > 0 || !names.Contains(name))))
+        foreach (string key in options.Coordinates.Keys.Where(key => key.Split('.') is [var name, _, .. var more]
+            && (more.Length > 0 || !names.Contains(name))))
         {
-            throw new ReelException($"--coord {key}: give an axis, or one of {Spelling.List(names)} and its axis, as in {names[^1]}.t");
+            throw new ReelException($"--coord {key}: give an axis, or one of {Spelling.List(names)} and its axis, "
+                + $"as in {names[^1]}.t");
         }
     }
 
@@ -84,12 +88,14 @@ internal sealed class AxisOptions
         }
     }
 
-    public bool TakesOneIndex(Role role) => slices.TryGetValue(role, out string? text) && !text.Contains(':', StringComparison.Ordinal);
+    public bool TakesOneIndex(Role role) =>
+        slices.TryGetValue(role, out string? text) && !text.Contains(':', StringComparison.Ordinal);
 
     /// <summary>How many of an axis's <paramref name="length"/> points are averaged into one.</summary>
     public int BinWidth(Role role, int length) => Bins.GetValueOrDefault(role, 1) is var width && width <= Math.Max(1, length)
         ? width
-        : throw new ReelException($"--bin {role.Letter()}={width} is more than the {length} points of that axis; give a smaller number");
+        : throw new ReelException($"--bin {role.Letter()}={width} is more than the {length} points of that axis; "
+            + "give a smaller number");
 
     /// <summary>The indices to use along an axis.</summary>
     public IndexRange Range(Role role, int length)

@@ -5,7 +5,9 @@ namespace Reel.Formats.Binding;
 /// <summary>A table's row whose time is blank, or a spreadsheet's error, has no place among the frames.</summary>
 internal static class BlankTimes
 {
-    /// <summary>Warns if such a row has values. Outside tables, a coordinate that is not a number is damage, and is refused.</summary>
+    /// <summary>
+    /// Warns if such a row has values. Outside tables, a coordinate that is not a number is damage, and is refused.
+    /// </summary>
     public static void Report(Found found, int axis, Func<int, bool> used, Remarks remarks)
     {
         var array = found.Array;
@@ -22,7 +24,8 @@ internal static class BlankTimes
             string name = dimension.Name ?? dimension.Role!.Value.Letter();
             remarks.Warn(found.File.IsTable
                 ? $"{array.File}: {Tables.RowGrids.LeftOut(counts.Count(count => count > 0), name, row)}"
-                : throw new ReelException($"{array}: its coordinate '{name}' is NaN or infinite at index {row}; fill it in, or leave it out with --slice"));
+                : throw new ReelException($"{array}: its coordinate '{name}' is NaN or infinite at index {row}; "
+                    + "fill it in, or leave it out with --slice"));
         }
     }
 
@@ -43,7 +46,8 @@ internal static class BlankTimes
         bool[] kept = Array.ConvertAll(times, double.IsFinite);
         if (found.Where(IsSeries).Any(OnSameRows))
         {
-            double[][] counts = [.. found.Take(fields).Where(OnSameRows).Select(field => ValuesAlong(field.Array, TimeAxis(field.Array), _ => true))];
+            double[][] counts = [.. found.Take(fields).Where(OnSameRows)
+                .Select(field => ValuesAlong(field.Array, TimeAxis(field.Array), _ => true))];
             kept = [.. kept.Select((timed, row) => timed && counts.Any(count => count[row] > 0))];
         }
 
@@ -57,7 +61,8 @@ internal static class BlankTimes
         return [.. found.Select((each, n) => OnSameRows(each) && !IsSeries(each, n) ? Keep(each, kept, points) : each)];
     }
 
-    private static int TimeAxis(StoredArray array) => array.Dimensions.Select(dimension => dimension.Role).ToList().IndexOf(Role.Time);
+    private static int TimeAxis(StoredArray array) =>
+        array.Dimensions.Select(dimension => dimension.Role).ToList().IndexOf(Role.Time);
 
     private static Lazy<double[]>? TimesOf(StoredArray array) => array.Dimensions.ElementAtOrDefault(TimeAxis(array))?.Points;
 
@@ -81,7 +86,15 @@ internal static class BlankTimes
             return [.. Enumerable.Range(0, length).Select(i => a != axis || rows[i] ? stride * next++ : Gathering.Skipped)];
         }
 
-        var copy = found.File.Store(array.Name, Gathering.Sum(array, [.. array.Shape.Select(Offsets)], (int)Box.Product(shape)), shape);
-        return found with { Array = array.With(axis, array.Dimensions[axis] with { Points = times }) with { Shape = shape, Contents = copy.Contents } };
+        var copy = found.File.Store(array.Name,
+            Gathering.Sum(array, [.. array.Shape.Select(Offsets)], (int)Box.Product(shape)), shape);
+        return found with
+        {
+            Array = array.With(axis, array.Dimensions[axis] with { Points = times }) with
+            {
+                Shape = shape,
+                Contents = copy.Contents
+            }
+        };
     }
 }

@@ -33,14 +33,16 @@ internal sealed class CoordinateLookup(IReadOnlyList<DataFile> files, AxisOption
 
         // A coordinate that cannot be read has no stand-in of a less plain name.
         var unreadable = field.File.Skipped
-            .Where(entry => !entry.Value.StartsWith("text", StringComparison.Ordinal) && field.Array.Name.StartsWith(GroupOf(entry.Key), StringComparison.Ordinal))
+            .Where(entry => !entry.Value.StartsWith("text", StringComparison.Ordinal)
+                && field.Array.Name.StartsWith(GroupOf(entry.Key), StringComparison.Ordinal))
             .Select(entry => (entry.Key, entry.Value, Leaf: entry.Key[GroupOf(entry.Key).Length..]))
             .Where(entry => entry.Leaf != "T" && AxisNames.RoleOf(entry.Leaf) == role && !options.Spacing.ContainsKey(role));
         foreach (var (name, what, leaf) in unreadable)
         {
             if (Near(field, role).FirstOrDefault() is { } other && AxisNames.Plainness(leaf) < AxisNames.Plainness(other.Leaf))
             {
-                throw new ReelException($"{field.File.Path}: '{name}' holds {what}; if '{other.Name}' serves as well, give --coord {role.Letter()}={other.Name}");
+                throw new ReelException($"{field.File.Path}: '{name}' holds {what}; "
+                    + $"if '{other.Name}' serves as well, give --coord {role.Letter()}={other.Name}");
             }
         }
 
@@ -62,7 +64,8 @@ internal sealed class CoordinateLookup(IReadOnlyList<DataFile> files, AxisOption
     }
 
     /// <summary>Another vector that could have been an axis's coordinate, and that has other points.</summary>
-    public string? Rival(Found field, Role role, Coordinate chosen) => options.Coordinates.ContainsKey(role) ? null : Near(field, role)
+    public string? Rival(Found field, Role role, Coordinate chosen) =>
+        options.Coordinates.ContainsKey(role) ? null : Near(field, role)
         .Where(array => array.Rank == 1 && array.Cells == chosen.Points.Length && array.Leaf != "T")
         .FirstOrDefault(array => Read(array)?.Points.AsSpan().SequenceEqual(chosen.Points) == false)?.Name;
 
@@ -89,12 +92,16 @@ internal sealed class CoordinateLookup(IReadOnlyList<DataFile> files, AxisOption
         string[] owners = [name, field.File.IsTable ? AxisNames.WithoutUnit(field.Array.Name) : field.Array.Leaf];
         IEnumerable<StoredArray> Called(Func<string, string, string> spell) => owners
             .SelectMany(owner => axes.Select(axis => group + spell(owner, axis)))
-            .SelectMany(whole => field.File.IsTable ? Columns(field.File)[whole] : field.File.Named(whole).Where(array => array.Name == whole))
+            .SelectMany(whole => field.File.IsTable
+                ? Columns(field.File)[whole]
+                : field.File.Named(whole).Where(array => array.Name == whole))
             .Where(array => array.Cells > 1 && !fields.Contains((array.File, array.Name)));
         bool Rises(StoredArray array) =>
-            array.Rank == 1 && array.ReadVector().Where(double.IsFinite).ToList() is var points && points.Order().SequenceEqual(points);
+            array.Rank == 1 && array.ReadVector().Where(double.IsFinite).ToList() is var points
+                && points.Order().SequenceEqual(points);
 
-        var own = Called((owner, axis) => $"{axis}_{owner}").Concat(Called((owner, axis) => $"{owner}_{axis}").Where(Rises)).FirstOrDefault();
+        var own = Called((owner, axis) => $"{axis}_{owner}")
+            .Concat(Called((owner, axis) => $"{owner}_{axis}").Where(Rises)).FirstOrDefault();
         if (own is { Rank: > 1 } && field.File.IsTable)
         {
             throw new ReelException($"{own.File}: '{name}' has its own column '{own.Name}' in a table with several coordinates; "
@@ -110,7 +117,8 @@ internal sealed class CoordinateLookup(IReadOnlyList<DataFile> files, AxisOption
     /// <summary>The one point along an axis at which all of an array lies, if its file states it.</summary>
     public double? PointOf(Found found, Role role) =>
         (role == Role.Time ? found.Array.Time : null)
-        ?? found.Array.Dimensions.SelectMany(dimension => dimension.Coordinates.Prepend(dimension)).FirstOrDefault(each => each.Role == role)?.Points?.Value[0]
+        ?? found.Array.Dimensions.SelectMany(dimension => dimension.Coordinates.Prepend(dimension))
+            .FirstOrDefault(each => each.Role == role)?.Points?.Value[0]
         ?? Near(found, role).FirstOrDefault(array => array.Cells == 1)?.ReadVector()[0];
 
     private static Role? RoleOf(StoredArray array) =>
@@ -129,7 +137,12 @@ internal sealed class CoordinateLookup(IReadOnlyList<DataFile> files, AxisOption
     {
         if (array.Rank <= 1)
         {
-            return new Coordinate(array.Name, array.ReadVector()) { Along = array.Dimensions is [var along] ? along.Name : null };
+            return new Coordinate(array.Name, array.ReadVector())
+            {
+                Along = array.Dimensions is [var along]
+                ? along.Name
+                : null
+            };
         }
 
         using var kept = array.Contents.Grain is null ? array.Contents.Open(Box.Whole(array.Shape)) : null;
@@ -175,7 +188,9 @@ internal sealed class CoordinateLookup(IReadOnlyList<DataFile> files, AxisOption
     private Coordinate Given(Found field, Role role, string text)
     {
         string option = $"--coord {role.Letter()}={text}";
-        Coordinate From(StoredArray array) => Read(array) ?? throw new ReelException($"{option}: {array} is neither a vector nor a mesh along one axis; pick a line of it, as in '{array.Name}[:,0]'");
+        Coordinate From(StoredArray array) =>
+            Read(array) ?? throw new ReelException($"{option}: {array} is neither a vector nor a mesh along one axis; "
+            + $"pick a line of it, as in '{array.Name}[:,0]'");
 
         var selector = Selector.Parse(text, name => field.File.Named(name).Any());
         foreach (var file in files.Prepend(field.File))
@@ -200,6 +215,7 @@ internal sealed class CoordinateLookup(IReadOnlyList<DataFile> files, AxisOption
         return new Coordinate("--coord", [.. text.Split([',', ' '], StringSplitOptions.RemoveEmptyEntries).Select(word =>
             double.TryParse(word, NumberStyles.Float, CultureInfo.InvariantCulture, out double point)
                 ? point
-                : throw new ReelException($"{option}: not an array of {field.File.Path}, a .npy file or a list of numbers{ArrayLookup.Holdings(field.File)}"))]);
+                : throw new ReelException($"{option}: not an array of {field.File.Path}, "
+                    + $"a .npy file or a list of numbers{ArrayLookup.Holdings(field.File)}"))]);
     }
 }

@@ -2,7 +2,9 @@ using Reel.Formats.Arrays;
 
 namespace Reel.Formats.Binding;
 
-/// <summary>An input that is a series in time, on a clock of its own or with blanks, brought to the times of the frames.</summary>
+/// <summary>
+/// An input that is a series in time, on a clock of its own or with blanks, brought to the times of the frames.
+/// </summary>
 internal static class InputSeries
 {
     /// <summary>Two clocks that were rounded apart may differ at their ends by this share of a step.</summary>
@@ -11,7 +13,9 @@ internal static class InputSeries
     /// <summary>The series, interpolated linearly, as a vector with one value for each of <paramref name="frames"/>.</summary>
     public static StoredArray At(double[] frames, Located series, AxisOptions options, Remarks remarks)
     {
-        var read = new ReadoutPlan(series, options, run: 0, isInput: true) is { Cells: > 0 } plan ? plan.Read(null, remarks).WithoutEmptyFrames() : null;
+        var read = new ReadoutPlan(series, options, run: 0, isInput: true) is { Cells: > 0 } plan
+            ? plan.Read(null, remarks).WithoutEmptyFrames()
+            : null;
         if (read is not { Values.Length: > 0 })
         {
             throw new ReelException($"{series.Array} has no values: all are missing or NaN");
@@ -35,7 +39,9 @@ internal static class InputSeries
             }
 
             int after = Math.Min(before + 1, times.Length - 1);
-            double share = times[after] > times[before] ? Math.Max(0, frames[frame] - times[before]) / (times[after] - times[before]) : 0;
+            double share = times[after] > times[before]
+                ? Math.Max(0, frames[frame] - times[before]) / (times[after] - times[before])
+                : 0;
             interpolated[frame] = values[before] + (share * (values[after] - values[before]));
         }
 

@@ -44,7 +44,9 @@ internal sealed class Locator(AxisOptions options, CoordinateLookup coordinates,
         return new SampleAxis(options, coordinates, leastRank).Mark(found, members);
     }
 
-    /// <summary>The roles of a prepared array's axes. Unless it <paramref name="leads"/>, --axes counts only if it fits.</summary>
+    /// <summary>
+    /// The roles of a prepared array's axes. Unless it <paramref name="leads"/>, --axes counts only if it fits.
+    /// </summary>
     public Role?[] Roles(Found found, bool leads)
     {
         var array = found.Array;
@@ -64,7 +66,8 @@ internal sealed class Locator(AxisOptions options, CoordinateLookup coordinates,
         {
             if (shared.Role is { } role && options.Spacing.ContainsKey(role))
             {
-                throw new ReelException($"{array}: each sample has its own {role.Letter()}, so --spacing cannot give it; leave that out");
+                throw new ReelException($"{array}: each sample has its own {role.Letter()}, so --spacing cannot give it; "
+                    + "leave that out");
             }
         }
 
@@ -74,7 +77,8 @@ internal sealed class Locator(AxisOptions options, CoordinateLookup coordinates,
             Role.Run => Dimension.Uniform(Role.Run, array.Shape[axis], 0, 1),
             { } role => dimension with { Role = role, Points = new(geometry.AllPoints(role)), Settled = true },
         };
-        return new Located(found with { Array = array with { Dimensions = [.. array.Dimensions.Select(Axis)] } }, array.Dimensions);
+        return new Located(found with { Array = array with { Dimensions = [.. array.Dimensions.Select(Axis)] } },
+            array.Dimensions);
     }
 
     /// <summary>An observed array, which is one <paramref name="share"/> of those that have its name.</summary>
@@ -88,11 +92,16 @@ internal sealed class Locator(AxisOptions options, CoordinateLookup coordinates,
             Constants = [.. absent.Select(role => Constant(found, name, role, share)).OfType<Dimension>()],
 
             // A series may well end in zeros of its own; a whole frame hardly does.
-            Written = located.Array.Rank > 1 || !IsSorted(located, Role.Time) ? Written(located.Array, located.Roles, remarks) : null,
+            Written = located.Array.Rank > 1 || !IsSorted(located, Role.Time)
+                ? Written(located.Array, located.Roles, remarks)
+                : null,
         };
     }
 
-    /// <summary>An input: on its own coordinates if it has any, else on those of the first of the <paramref name="leads"/> that it fits.</summary>
+    /// <summary>
+    /// An input: on its own coordinates if it has any, else on those of the first of the <paramref name="leads"/> that
+    /// it fits.
+    /// </summary>
     public Located Input(Found found, string name, IReadOnlyList<Located> leads, Remarks remarks)
     {
         found = WithOwnCoordinates(found, name);
@@ -108,7 +117,12 @@ internal sealed class Locator(AxisOptions options, CoordinateLookup coordinates,
                     roles[axis] is { } role ? Beside(found, axis, lead, Array.IndexOf(lead.Roles, role), nearby) : dimension;
                 var array = found.Array with { Dimensions = [.. found.Array.Dimensions.Select(Axis)] };
                 bool sameClock = array.Dimensions.Any(axis => axis.Role == Role.Time && lead.Array.Dimensions.Contains(axis));
-                return new Located(found with { Array = array }, found.Array.Dimensions) { Written = sameClock ? lead.Written : null };
+                return new Located(found with { Array = array }, found.Array.Dimensions)
+                {
+                    Written = sameClock
+                    ? lead.Written
+                    : null
+                };
             }
         }
 
@@ -135,10 +149,13 @@ internal sealed class Locator(AxisOptions options, CoordinateLookup coordinates,
             return null;
         }
 
-        int frames = array.Shape[axis], written = array.Dimensions[axis].Stacked ? frames : UnwrittenFrames.Written(array, axis);
+        int frames = array.Shape[axis], written = array.Dimensions[axis].Stacked
+            ? frames
+            : UnwrittenFrames.Written(array, axis);
         if (written < frames)
         {
-            remarks.Note($"{array}: the last {frames - written} frames hold only the fill value, as when a run stops early, and are left out");
+            remarks.Note($"{array}: the last {frames - written} frames hold only the fill value, "
+                + "as when a run stops early, and are left out");
         }
 
         return written;
@@ -161,7 +178,8 @@ internal sealed class Locator(AxisOptions options, CoordinateLookup coordinates,
     }
 
     private static bool IsSorted(Located located, Role role) =>
-        located.Coordinates.Where(each => each.Role == role).All(each => each.Points!.Value.Order().SequenceEqual(each.Points.Value));
+        located.Coordinates.Where(each => each.Role == role)
+            .All(each => each.Points!.Value.Order().SequenceEqual(each.Points.Value));
 
     /// <summary>An input's axis has the lead's points, as the options left them, unless it has others of its own.</summary>
     private static Dimension Beside(Found found, int axis, Located lead, int leadAxis, CoordinateLookup nearby)
@@ -200,17 +218,22 @@ internal sealed class Locator(AxisOptions options, CoordinateLookup coordinates,
             }
 
             int[] fitting = [.. Enumerable.Range(0, array.Shape.Length).Where(axis => array.Shape[axis] == own.Points.Length)];
-            int axis = fitting.FirstOrDefault(a => array.Dimensions[a].Role == role, fitting.FirstOrDefault(a => !array.Dimensions[a].Settled, -1));
+            int axis = fitting.FirstOrDefault(a =>
+                array.Dimensions[a].Role == role, fitting.FirstOrDefault(a => !array.Dimensions[a].Settled, -1));
             if (fitting.Length == 0)
             {
-                throw new ReelException($"{array} has no axis as long as its coordinate '{own.Name}', which has {own.Points.Length} values");
+                throw new ReelException($"{array} has no axis as long as its coordinate '{own.Name}', "
+                    + $"which has {own.Points.Length} values");
             }
 
             // A second coordinate of a vector makes it samples.
             var dimension = Dimension.Of(role, own.Points) with { Name = own.Name, Settled = true };
             var earlier = array.Dimensions[fitting[0]];
             array = axis >= 0 ? array.With(axis, dimension)
-                : array.With(fitting[0], Dimension.OfSamples([.. earlier.Role == Role.Sample ? earlier.Coordinates : [earlier], dimension]) with { Settled = true });
+                : array.With(fitting[0], Dimension.OfSamples([.. earlier.Role == Role.Sample
+                    ? earlier.Coordinates
+                    : [earlier], dimension]) with
+                { Settled = true });
         }
 
         return found with { Array = array };
@@ -219,7 +242,8 @@ internal sealed class Locator(AxisOptions options, CoordinateLookup coordinates,
     /// <summary>The one point of an axis that the array lacks. A list with a point for each part gives each its own.</summary>
     private Dimension? Constant(Found found, string name, Role role, (int Part, int Parts) share)
     {
-        var given = coordinates.Own(found, name, role) ?? (options.Coordinates.ContainsKey(role) ? coordinates.Find(found, role) : null);
+        var given = coordinates.Own(found, name, role)
+            ?? (options.Coordinates.ContainsKey(role) ? coordinates.Find(found, role) : null);
         double? point = given is null ? coordinates.PointOf(found, role)
             : given.Points.Length == 1 ? given.Points[0]
             : given.Points.Length == share.Parts ? given.Points[share.Part]

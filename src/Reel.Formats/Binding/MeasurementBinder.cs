@@ -28,7 +28,8 @@ internal sealed class MeasurementBinder
         observed = [.. request.Arrays.Where(array => array.Kind != ArrayKind.Input).OrderBy(array => array.Kind)];
         Sought[] sought =
         [
-            .. observed.Select(array => new Sought(array.Name, IsField: true) { Optional = true, ByName = array.Kind == ArrayKind.Series }),
+            .. observed.Select(array =>
+                new Sought(array.Name, IsField: true) { Optional = true, ByName = array.Kind == ArrayKind.Series }),
             .. Inputs.Select(name => new Sought(name, IsField: false) { Optional = true, ByName = true }),
             .. observed.Select(array => array.Deviations).OfType<string>().Except(Inputs)
                 .Select(name => new Sought(name, IsField: false) { ByName = true, Title = "the deviations" }),
@@ -44,7 +45,8 @@ internal sealed class MeasurementBinder
         parts = [.. found.Select((members, n) => series[n < observed.Length ? n : 0].Join(members, lead: n < observed.Length))];
     }
 
-    private IEnumerable<string> Inputs => request.Arrays.Where(array => array.Kind == ArrayKind.Input).Select(array => array.Name);
+    private IEnumerable<string> Inputs =>
+        request.Arrays.Where(array => array.Kind == ArrayKind.Input).Select(array => array.Name);
 
     /// <summary>The first array of the first name, with its coordinates.</summary>
     public Located First() => Locate(0, 0, remarks);
@@ -59,7 +61,9 @@ internal sealed class MeasurementBinder
         var runs = new List<(int[] Parts, Located?[] Arrays, int Index, int Count)>();
         foreach (int[] chosen in RunPairing.Pair(names, parts, observed.Length))
         {
-            Located?[] arrays = [.. observed.Select((_, n) => chosen[n] < 0 ? null : Locate(n, chosen[n], runs.Count == 0 ? remarks : new Remarks()))];
+            Located?[] arrays = [.. observed.Select((_, n) => chosen[n] < 0
+                ? null
+                : Locate(n, chosen[n], runs.Count == 0 ? remarks : new Remarks()))];
             int count = arrays.OfType<Located>().Max(ReadoutPlan.RunsOf) ?? 1;
             runs.AddRange(Enumerable.Range(0, count).Select(index => (chosen, arrays, index, count)));
         }
@@ -83,7 +87,8 @@ internal sealed class MeasurementBinder
     }
 
     private Located Locate(int n, int part, Remarks notes) =>
-        locator.Observed(parts[n][part], names[n], observed[n].Kind == ArrayKind.Distributed, leads: n == 0, (part, parts[n].Count), notes);
+        locator.Observed(parts[n][part], names[n], observed[n].Kind == ArrayKind.Distributed, leads: n == 0,
+            (part, parts[n].Count), notes);
 
     /// <summary>Whether several arrays of one name are whole runs, and not the frames or sensors of one.</summary>
     private bool AreRuns(List<Found> members, WantedArray wanted)
@@ -95,21 +100,25 @@ internal sealed class MeasurementBinder
 
         var first = locator.Prepare(members[0], wanted.Name, wanted.Kind == ArrayKind.Distributed, members.Count);
         var array = first.Array;
-        bool optionFits = options.Axes.Length == 0 || options.Axes.Length == array.Rank || options.Axes.Length == array.Shape.Length;
+        bool optionFits = options.Axes.Length == 0 || options.Axes.Length == array.Rank
+            || options.Axes.Length == array.Shape.Length;
         var inference = new AxisInference(options, coordinates, leastRank: 0) { ExpectsTime = !request.Steady };
         if (!optionFits || inference.TryRoles(first) is not { } axes)
         {
             return false;
         }
 
-        var roles = axes.OfType<Role>().Concat(array.Dimensions.SelectMany(each => each.Coordinates).Select(each => each.Role!.Value)).ToList();
+        var roles = axes.OfType<Role>()
+            .Concat(array.Dimensions.SelectMany(each => each.Coordinates).Select(each => each.Role!.Value)).ToList();
         bool AtOnePoint(Role role) => options.Coordinates.ContainsKey(role)
             ? coordinates.Find(first, role)!.Points.Length == 1
-            : !options.Spacing.ContainsKey(role) && members.Select(member => coordinates.PointOf(member, role)).Distinct().ToList() is [not null];
+            : !options.Spacing.ContainsKey(role)
+                && members.Select(member => coordinates.PointOf(member, role)).Distinct().ToList() is [not null];
         bool Placed(Role role) => !options.Coordinates.ContainsKey(role) && coordinates.PointOf(first, role) is not null;
 
         bool hasTime = roles.Contains(Role.Time) || request.Steady || AtOnePoint(Role.Time);
-        int spaceAxes = AxisNames.Coordinates.Count(role => role.IsSpace() && (roles.Contains(role) || AtOnePoint(role) || Placed(role)));
+        int spaceAxes = AxisNames.Coordinates.Count(role => role.IsSpace()
+            && (roles.Contains(role) || AtOnePoint(role) || Placed(role)));
         bool hasSpace = wanted.Kind == ArrayKind.Series || spaceAxes >= Math.Max(1, request.LeastRank);
         return hasTime && hasSpace;
     }
@@ -131,7 +140,9 @@ internal sealed class MeasurementBinder
 
         var layout = new ModelAxes(request, read, notes);
         var lead = leads[0].Array;
-        string title = parts.Any(each => each.Count(part => part.Array.File == lead.File) > 1) ? $"{lead.File}:{lead.Name}" : lead.File;
+        string title = parts.Any(each => each.Count(part => part.Array.File == lead.File) > 1)
+            ? $"{lead.File}:{lead.Name}"
+            : lead.File;
         Measurement[] measurements = [.. read.Select(each => layout.Arrange(each.Wanted, each.Source, each.Values))];
         return new MeasuredRun(run.Count > 1 ? $"{title} run {run.Index}" : title, measurements)
         {
@@ -146,7 +157,9 @@ internal sealed class MeasurementBinder
         return Locator.Doubt(located, name, leads[0]) is { } doubt ? throw new ReelException(doubt) : located;
     }
 
-    /// <summary>The deviations in the shape of their array: they may be one for each value, sensor or time, or one for all.</summary>
+    /// <summary>
+    /// The deviations in the shape of their array: they may be one for each value, sensor or time, or one for all.
+    /// </summary>
     private StoredArray Deviations(string name, int[] chosen, Located located)
     {
         int n = Array.IndexOf(names, name);
@@ -159,25 +172,29 @@ internal sealed class MeasurementBinder
         Role?[] roles = AxisInference.Follow(array, located.Array, located.Roles);
         if (Locator.Doubt(new Located(parts[n][chosen[n]], array.Dimensions), name, located) is not null)
         {
-            throw new ReelException($"{array} could belong to either axis of '{located.Array.Name}'; give it that array's whole shape");
+            throw new ReelException($"{array} could belong to either axis of '{located.Array.Name}'; "
+                + "give it that array's whole shape");
         }
 
         foreach (var (axis, role) in roles.Index().Where(entry => entry.Item is not null))
         {
-            Series.CheckSamePoints(array, axis, located.Array with { Dimensions = located.Stored }, Array.IndexOf(located.Roles, role));
+            Series.CheckSamePoints(array, axis, located.Array with { Dimensions = located.Stored },
+                Array.IndexOf(located.Roles, role));
         }
 
         int[] sources = [.. located.Roles.Select(role => role is null ? -1 : Array.IndexOf(roles, role))];
         return located.Array with { Name = array.Name, Contents = new BroadcastContents(array, sources, located.Array.Shape) };
     }
 
-    private Readout ReadArray(WantedArray wanted, Located located, StoredArray? deviations, (int Index, int Count) run, Remarks notes)
+    private Readout ReadArray(WantedArray wanted, Located located, StoredArray? deviations, (int Index, int Count) run,
+        Remarks notes)
     {
         var array = located.Array;
         bool isInput = wanted.Kind == ArrayKind.Input;
         if ((ReadoutPlan.RunsOf(located) ?? (isInput ? run.Count : 1)) != run.Count)
         {
-            throw new ReelException($"{array} does not have the {run.Count} runs of the arrays beside it; call its axis 'run', or save each run apart");
+            throw new ReelException($"{array} does not have the {run.Count} runs of the arrays beside it; "
+                + "call its axis 'run', or save each run apart");
         }
 
         var plan = new ReadoutPlan(located, options, run.Index, isInput);
@@ -198,7 +215,8 @@ internal sealed class MeasurementBinder
             if (!double.IsNaN(values.Values[i]) && !double.IsFinite(values.Deviations![i]))
             {
                 throw new ReelException($"{array.File}: the deviations '{deviations.Name}' must be positive wherever '{array.Name}' has a value, "
-                    + $"but not where it is {Spelling.Number(values.Values[i], 6)}; correct that deviation, or remove the value");
+                    + $"but not where it is {Spelling.Number(values.Values[i], 6)}; "
+                    + "correct that deviation, or remove the value");
             }
         }
 
@@ -213,7 +231,9 @@ internal sealed class MeasurementBinder
             ? $"samples at ({AxisInference.Describe(located.Array.Dimensions[located.Array.SampleAxis].Coordinates.Select(each => each.Role))})"
             : role.Letter();
         string axes = string.Join(',', located.Roles.OfType<Role>().Select(Axis));
-        notes.Note(axes.Length == 0 ? $"read {source} as a number" : $"read {source} as {located.Array.ShapeText} with axes {axes}");
+        notes.Note(axes.Length == 0
+            ? $"read {source} as a number"
+            : $"read {source} as {located.Array.ShapeText} with axes {axes}");
         foreach (var role in plan.Sorted)
         {
             notes.Note($"the values of {name} were put in the order of {role.Letter()}");
@@ -225,18 +245,26 @@ internal sealed class MeasurementBinder
         }
     }
 
-    /// <summary>An array repeated along the axes that it lacks. <paramref name="sources"/> has its axis for each, or −1.</summary>
+    /// <summary>
+    /// An array repeated along the axes that it lacks. <paramref name="sources"/> has its axis for each, or −1.
+    /// </summary>
     private sealed class BroadcastContents(StoredArray array, int[] sources, int[] shape) : Contents
     {
         public override int[]? Grain { get; } =
-            array.Contents.Grain is { } grain ? [.. sources.Select((source, axis) => source < 0 ? shape[axis] : grain[source])] : null;
+            array.Contents.Grain is { } grain
+                ? [.. sources.Select((source, axis) => source < 0 ? shape[axis] : grain[source])]
+                : null;
 
         public override View Open(Box box)
         {
             int[] Own(int[] items, int otherwise) =>
                 [.. array.Shape.Select((_, own) => Array.IndexOf(sources, own) is >= 0 and var axis ? items[axis] : otherwise)];
             var view = array.Contents.Open(new Box(Own(box.Start, 0), Own(box.Count, 1)));
-            return view with { Strides = [.. sources.Select(source => source < 0 ? 0 : view.Strides[source])], Imaginary = null };
+            return view with
+            {
+                Strides = [.. sources.Select(source => source < 0 ? 0 : view.Strides[source])],
+                Imaginary = null
+            };
         }
     }
 }

@@ -3,7 +3,9 @@ using Reel.Formats.Arrays;
 
 namespace Reel.Formats.Binding;
 
-/// <summary>Decides which of a run's axes are the model's x, y and z, and gives each array the form that its kind has.</summary>
+/// <summary>
+/// Decides which of a run's axes are the model's x, y and z, and gives each array the form that its kind has.
+/// </summary>
 internal sealed class ModelAxes
 {
     private static readonly Role[] Space = [Role.X, Role.Y, Role.Z];
@@ -12,7 +14,8 @@ internal sealed class ModelAxes
     private readonly Located? lead;
     private readonly Role[] axes;
 
-    public ModelAxes(MeasurementRequest request, List<(WantedArray Wanted, Located Source, Readout Values)> read, Remarks remarks)
+    public ModelAxes(MeasurementRequest request, List<(WantedArray Wanted, Located Source, Readout Values)> read,
+        Remarks remarks)
     {
         this.request = request;
         var distributed = read.FindAll(each => each.Wanted.Kind == ArrayKind.Distributed);
@@ -23,7 +26,8 @@ internal sealed class ModelAxes
 
         // A plane or a line takes the first letters. An axis with one point counts only if the model needs more.
         Role[] varying = [.. Space.Where(role => deciding.Any(values => values.Varies(role)))];
-        var others = Space.Except(varying).OrderBy(role => lead is null || deciding.All(values => values.PointsOf(role) is null));
+        var others = Space.Except(varying)
+            .OrderBy(role => lead is null || deciding.All(values => values.PointsOf(role) is null));
         axes = [.. varying.Concat(others.Take(Math.Max(1, request.LeastRank) - varying.Length)).Order()];
         foreach (var (a, role) in axes.Index().Where(entry => entry.Item != (Role)entry.Index))
         {
@@ -34,7 +38,8 @@ internal sealed class ModelAxes
     /// <summary>What the file says of the axes that are used whole.</summary>
     public Boundary?[]? Boundaries(AxisOptions options)
     {
-        Boundary? Of(Role role) => options.Sliced.Contains(role) ? null : lead?.Coordinates.FirstOrDefault(each => each.Role == role)?.Boundary;
+        Boundary? Of(Role role) =>
+            options.Sliced.Contains(role) ? null : lead?.Coordinates.FirstOrDefault(each => each.Role == role)?.Boundary;
         return axes.Any(role => Of(role) is not null) ? [.. axes.Select(Of)] : null;
     }
 
@@ -48,7 +53,8 @@ internal sealed class ModelAxes
         };
         if (values is { Coordinates.Count: 0, Values.Length: > 1 })
         {
-            throw new ReelException($"{source.Array} has several values, but in steady data '{wanted.Name}' is one number; give each as a run");
+            throw new ReelException($"{source.Array} has several values, "
+                + $"but in steady data '{wanted.Name}' is one number; give each as a run");
         }
 
         values = values.Coordinates.Count == 0 ? values with { Scattered = false } : values.OnLattice().WithoutEmptyFrames();
@@ -84,7 +90,8 @@ internal sealed class ModelAxes
                 .Select(fewer => fewer.Coordinates.Count == 0 ? fewer with { Scattered = false } : fewer.OnLattice())
                 .Where(fewer => !fewer.Scattered)
                 .MinBy(fewer => fewer.Values.Length)
-                ?? throw new ReelException($"{source.Array} is an input, so it must be a number, a series in time, a map or frames, "
+                ?? throw new ReelException($"{source.Array} is an input, so it must be a number, a series in time, "
+                    + "a map or frames, "
                     + "but its values are scattered; give it on a grid, or in a file of its own");
         }
 
@@ -102,7 +109,8 @@ internal sealed class ModelAxes
         values = Space.Aggregate(values, (fewer, role) => fewer.Collapsed(role));
         if (values.Coordinates.FirstOrDefault(each => each.Role != Role.Time) is { } along)
         {
-            throw new ReelException($"{source.Array} varies along {along.Role!.Value.Letter()}, but the model's '{name}' is one value at each time; "
+            throw new ReelException($"{source.Array} varies along {along.Role!.Value.Letter()}, "
+                + $"but the model's '{name}' is one value at each time; "
                 + "pick one place with --slice, or, if the axis counts repeats, call it 'run' in --axes");
         }
 
@@ -117,9 +125,12 @@ internal sealed class ModelAxes
             values = values.Collapsed(Role.Time);
         }
 
-        if (values.Coordinates.FirstOrDefault(each => each.Role == Role.Time ? request.Steady : !axes.Contains(each.Role!.Value)) is { } along)
+        if (values.Coordinates.FirstOrDefault(each => each.Role == Role.Time
+            ? request.Steady
+            : !axes.Contains(each.Role!.Value)) is { } along)
         {
-            throw new ReelException($"{source.Array} varies along {along.Role!.Value.Letter()}, but the observed arrays do not; "
+            throw new ReelException($"{source.Array} varies along {along.Role!.Value.Letter()}, "
+                + "but the observed arrays do not; "
                 + $"pick one index of it with --var, as in 'NAME={source.Array.Name}[0]'");
         }
 
@@ -130,7 +141,8 @@ internal sealed class ModelAxes
     {
         foreach (var role in axes.Where(role => values.PointsOf(role) is null))
         {
-            throw new ReelException($"{source.Array} has no coordinate for {role.Letter()}; give --coord {role.Letter()}=…, with one position "
+            throw new ReelException($"{source.Array} has no coordinate for {role.Letter()}; "
+                + $"give --coord {role.Letter()}=…, with one position "
                 + "for each sensor, and stack several sensors with a pattern, as in --var 'u=probe_*'");
         }
 
@@ -144,7 +156,8 @@ internal sealed class ModelAxes
         {
             return values.PointsOf(Role.Time) is not null
                 ? values
-                : throw new ReelException($"{source.Array} is a single frame without a time; give its time, as in --coord t=3600, "
+                : throw new ReelException($"{source.Array} is a single frame without a time; "
+                    + "give its time, as in --coord t=3600, "
                     + "or --steady if nothing changes, or --axes if one of its axes is time");
         }
 

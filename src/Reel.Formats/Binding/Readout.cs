@@ -2,7 +2,10 @@ using Reel.Formats.Arrays;
 
 namespace Reel.Formats.Binding;
 
-/// <summary>An array's values in memory, with coordinates in the order t, x, y, z: a lattice's axes, or one point for each value.</summary>
+/// <summary>
+/// An array's values in memory, with coordinates in the order t, x, y, z: a lattice's axes, or one point for each
+/// value.
+/// </summary>
 internal sealed record Readout(double[] Values, double[]? Deviations, IReadOnlyList<Dimension> Coordinates, bool Scattered)
 {
     public double[]? PointsOf(Role role) => Coordinates.FirstOrDefault(each => each.Role == role)?.Points!.Value;
@@ -36,12 +39,15 @@ internal sealed record Readout(double[] Values, double[]? Deviations, IReadOnlyL
         }
 
         int cells = Values.Length / times.Length;
-        int[] kept = [.. Enumerable.Range(0, times.Length).Where(frame => Values.AsSpan(frame * cells, cells).ContainsAnyExcept(double.NaN))];
+        int[] kept = [.. Enumerable.Range(0, times.Length)
+            .Where(frame => Values.AsSpan(frame * cells, cells).ContainsAnyExcept(double.NaN))];
         double[] Of(double[] all) => [.. kept.SelectMany(frame => new ArraySegment<double>(all, frame * cells, cells))];
         var time = Coordinates[0] with { Points = new(Array.ConvertAll(kept, frame => times[frame])) };
         return kept.Length == times.Length
             ? this
-            : new Readout(Of(Values), Deviations is null ? null : Of(Deviations), [time, .. Coordinates.Skip(1)], Scattered: false);
+            : new Readout(Of(Values), Deviations is null
+                ? null
+                : Of(Deviations), [time, .. Coordinates.Skip(1)], Scattered: false);
     }
 
     /// <summary>Samples as a lattice, if they fill one; those that vary along one axis only always do.</summary>
@@ -58,7 +64,8 @@ internal sealed record Readout(double[] Values, double[]? Deviations, IReadOnlyL
         {
             var along = varying.FirstOrDefault() ?? Coordinates[0];
             var sorted = Take([.. order.OrderBy(sample => along.Points!.Value[sample])]);
-            Dimension Axis(Dimension each) => each.Role == along.Role ? each : each with { Points = new(each.Points!.Value[..1]) };
+            Dimension Axis(Dimension each) =>
+                each.Role == along.Role ? each : each with { Points = new(each.Points!.Value[..1]) };
             return sorted with { Coordinates = [.. sorted.Coordinates.Select(Axis)], Scattered = false };
         }
 
@@ -79,7 +86,8 @@ internal sealed record Readout(double[] Values, double[]? Deviations, IReadOnlyL
             return this;
         }
 
-        int stride = (int)Box.Product(Coordinates.SkipWhile(each => each.Role != role).Skip(1).Select(each => each.Points!.Value.Length));
+        int stride = (int)Box.Product(Coordinates.SkipWhile(each => each.Role != role).Skip(1)
+            .Select(each => each.Points!.Value.Length));
         var values = new double[Values.Length / points.Length];
         var deviations = Deviations is null ? null : new double[values.Length];
         Array.Fill(values, double.NaN);
@@ -107,7 +115,8 @@ internal sealed record Readout(double[] Values, double[]? Deviations, IReadOnlyL
     public Readout Projected(Func<Role, bool> kept)
     {
         var fewer = this with { Coordinates = [.. Coordinates.Where(each => kept(each.Role!.Value))] };
-        return fewer.Take([.. Enumerable.Range(0, Values.Length).DistinctBy(sample => (fewer.PlaceOf(sample), Values[sample]))]);
+        return fewer.Take([.. Enumerable.Range(0, Values.Length)
+            .DistinctBy(sample => (fewer.PlaceOf(sample), Values[sample]))]);
     }
 
     /// <summary>True if every sample has a known place, and no two have the same.</summary>

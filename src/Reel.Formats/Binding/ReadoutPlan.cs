@@ -3,7 +3,9 @@ using Reel.Formats.Arrays;
 
 namespace Reel.Formats.Binding;
 
-/// <summary>The indices of a located array that one run uses, in the order of their coordinates, and the reading of them.</summary>
+/// <summary>
+/// The indices of a located array that one run uses, in the order of their coordinates, and the reading of them.
+/// </summary>
 internal sealed class ReadoutPlan
 {
     private readonly Located located;
@@ -26,34 +28,43 @@ internal sealed class ReadoutPlan
         this.run = run;
         this.isInput = isInput;
         choices = [.. located.Roles.Select(Choose)];
-        kept = [.. choices.Where(choice => choice.Role is not (null or Role.Run)).OrderBy(choice => choice.Role!.Value.Position())];
+        kept = [.. choices.Where(choice => choice.Role is not (null or Role.Run))
+            .OrderBy(choice => choice.Role!.Value.Position())];
     }
 
     /// <summary>How many values <see cref="Read"/> sets room aside for.</summary>
     public long Cells => Box.Product(kept.Select(choice => choice.Count));
 
     /// <summary>The axes whose points were out of order in the file.</summary>
-    public IEnumerable<Role> Sorted => kept.Where(choice => choice.Indices.Zip(choice.Indices.Skip(1)).Any(pair => pair.First > pair.Second))
+    public IEnumerable<Role> Sorted =>
+        kept.Where(choice => choice.Indices.Zip(choice.Indices.Skip(1)).Any(pair => pair.First > pair.Second))
         .Select(choice => choice.Role!.Value);
 
     /// <summary>The runs in an array; null if it has no axis or column for them.</summary>
     public static int? RunsOf(Located located) =>
-        located.Coordinates.FirstOrDefault(each => each.Role == Role.Run) is { } runs ? Nodes.Distinct(runs.Points!.Value).Length : null;
+        located.Coordinates.FirstOrDefault(each => each.Role == Role.Run) is { } runs
+            ? Nodes.Distinct(runs.Points!.Value).Length
+            : null;
 
     /// <summary>Reads the values, and any <paramref name="deviations"/>, which have the array's shape.</summary>
     public Readout Read(StoredArray? deviations, Remarks remarks)
     {
         foreach (var choice in kept.Where(choice => choice.Role != Role.Sample))
         {
-            BlankTimes.Report(located.Found, choice.Axis, RangeOf(choice.Role!.Value, located.Array.Shape[choice.Axis], inOrder: true).Contains, remarks);
+            BlankTimes.Report(located.Found, choice.Axis,
+                RangeOf(choice.Role!.Value, located.Array.Shape[choice.Axis], inOrder: true).Contains, remarks);
         }
 
         int[][] offsets = [.. choices.Select(Offsets)];
         double averaged = Box.Product(kept.Select(choice => choice.Width));
-        double[] values = Gathering.Sum(located.Array, offsets, (int)Cells, value => double.IsFinite(value) ? value / averaged : double.NaN);
+        double[] values = Gathering.Sum(located.Array, offsets, (int)Cells, value => double.IsFinite(value)
+            ? value / averaged
+            : double.NaN);
 
         // A deviation that is not positive must not pass as its square.
-        double[]? spread = deviations is null ? null : Gathering.Sum(deviations, offsets, (int)Cells, value => value > 0 ? value * value : double.NaN);
+        double[]? spread = deviations is null
+            ? null
+            : Gathering.Sum(deviations, offsets, (int)Cells, value => value > 0 ? value * value : double.NaN);
         spread = spread is null ? null : Array.ConvertAll(spread, variance => Math.Sqrt(variance) / averaged);
 
         int[] shape = [.. kept.Select(choice => choice.Count)];
@@ -79,14 +90,19 @@ internal sealed class ReadoutPlan
             : Scatter(values, spread, shape, coordinates);
     }
 
-    private static Readout Scatter(double[] values, double[]? deviations, int[] shape, List<(int Axis, Dimension Coordinate)> coordinates)
+    private static Readout Scatter(double[] values, double[]? deviations, int[] shape,
+        List<(int Axis, Dimension Coordinate)> coordinates)
     {
         int[] cells = [.. Enumerable.Range(0, values.Length).Where(cell => !double.IsNaN(values[cell]))];
         Dimension ForEachCell((int Axis, Dimension Coordinate) entry)
         {
             int stride = (int)Box.Product(shape[(entry.Axis + 1)..]);
             double[] points = entry.Coordinate.Points!.Value;
-            return entry.Coordinate with { Points = new(Array.ConvertAll(cells, cell => points[cell / stride % points.Length])) };
+            return entry.Coordinate with
+            {
+                Points =
+                new(Array.ConvertAll(cells, cell => points[cell / stride % points.Length]))
+            };
         }
 
         return new Readout(
@@ -97,7 +113,9 @@ internal sealed class ReadoutPlan
     }
 
     private IReadOnlyList<Dimension> CoordinatesOf(int axis) =>
-        located.Array.Dimensions[axis] is { Role: Role.Sample } samples ? samples.Coordinates : [located.Array.Dimensions[axis]];
+        located.Array.Dimensions[axis] is { Role: Role.Sample } samples
+            ? samples.Coordinates
+            : [located.Array.Dimensions[axis]];
 
     private Choice Choose(Role? role, int axis)
     {
@@ -113,8 +131,10 @@ internal sealed class ReadoutPlan
 
         double[] points = located.Array.Dimensions[axis].Points!.Value;
         points = role == Role.Time && located.Written is { } written ? points[..written] : points;
-        var range = RangeOf(role.Value, points.Length, inOrder: points.Where(double.IsFinite).Order().SequenceEqual(points.Where(double.IsFinite)));
-        int[] indices = [.. Enumerable.Range(0, range.Count).Select(i => range[i]).Where(i => double.IsFinite(points[i])).OrderBy(i => points[i])];
+        var range = RangeOf(role.Value, points.Length, inOrder: points.Where(double.IsFinite).Order()
+            .SequenceEqual(points.Where(double.IsFinite)));
+        int[] indices = [.. Enumerable.Range(0, range.Count).Select(i => range[i]).Where(i => double.IsFinite(points[i]))
+            .OrderBy(i => points[i])];
         int width = isInput ? 1 : options.BinWidth(role.Value, indices.Length);
         return new Choice(axis, role, indices[..(indices.Length / width * width)], width);
     }
@@ -135,14 +155,16 @@ internal sealed class ReadoutPlan
             var role = coordinate.Role!.Value;
             if (!isInput && options.Bins.ContainsKey(role))
             {
-                throw new ReelException($"{located.Array} is scattered along {role.Letter()}, so it has no neighbours to average; leave out --bin");
+                throw new ReelException($"{located.Array} is scattered along {role.Letter()}, "
+                    + "so it has no neighbours to average; leave out --bin");
             }
 
             if (role == Role.Run || options.Sliced.Contains(role))
             {
                 double[] points = coordinate.Points!.Value, distinct = Nodes.Distinct(points);
                 var range = role == Role.Run ? new IndexRange(run, 1, 1) : RangeOf(role, distinct.Length, inOrder: true);
-                chosen = chosen.Where(sample => double.IsNaN(points[sample]) || range.Contains(Nodes.IndexOf(distinct, points[sample])));
+                chosen = chosen.Where(sample => double.IsNaN(points[sample])
+                    || range.Contains(Nodes.IndexOf(distinct, points[sample])));
             }
         }
 
@@ -151,7 +173,9 @@ internal sealed class ReadoutPlan
 
     private int[] Offsets(Choice choice)
     {
-        int stride = kept.Contains(choice) ? (int)Box.Product(kept.SkipWhile(other => other != choice).Skip(1).Select(other => other.Count)) : 0;
+        int stride = kept.Contains(choice)
+            ? (int)Box.Product(kept.SkipWhile(other => other != choice).Skip(1).Select(other => other.Count))
+            : 0;
         var offsets = new int[located.Array.Shape[choice.Axis]];
         Array.Fill(offsets, Gathering.Skipped);
         foreach (var (i, index) in choice.Indices.Index())

@@ -2,7 +2,9 @@ using Reel.Formats.Arrays;
 
 namespace Reel.Formats.Binding;
 
-/// <summary>Sorts the arrays of an experiment into runs: by the file or numbered group that holds them, else by their order.</summary>
+/// <summary>
+/// Sorts the arrays of an experiment into runs: by the file or numbered group that holds them, else by their order.
+/// </summary>
 internal static class RunPairing
 {
     /// <summary>For each run, the index of each name's part in it; −1 where it has none.</summary>
@@ -15,14 +17,16 @@ internal static class RunPairing
         for (int n = 0; n < parts.Length; n++)
         {
             var homes = runs.ToLookup(run => run.Home, run => run.Parts);
-            bool byHome = runs.Count == 0 || ((n < observed || parts[n].Count > 1) && parts[n].Any(part => homes.Contains(HomeOf(part))));
+            bool byHome = runs.Count == 0
+                || ((n < observed || parts[n].Count > 1) && parts[n].Any(part => homes.Contains(HomeOf(part))));
             foreach (var group in Enumerable.Range(0, parts[n].Count).GroupBy(p => byHome ? HomeOf(parts[n][p]) : default))
             {
                 int[] members = [.. group];
                 int[][] hosts = byHome ? [.. homes[group.Key]] : [.. runs.Select(run => run.Parts)];
                 if (hosts.Length == 0 && n < observed)
                 {
-                    runs.AddRange(members.Select(p => (group.Key, (int[])[.. parts.Select((_, other) => other == n ? p : -1)])));
+                    runs.AddRange(members.Select(p =>
+                        (group.Key, (int[])[.. parts.Select((_, other) => other == n ? p : -1)])));
                     continue;
                 }
 
@@ -44,5 +48,7 @@ internal static class RunPairing
 
     /// <summary>In a table, what follows a slash is a unit.</summary>
     private static (DataFile, string) HomeOf(Found found) =>
-        (found.File, !found.File.IsTable && found.Members.Count == 0 && found.Array.Group.Any(char.IsAsciiDigit) ? found.Array.Group : "");
+        (found.File, !found.File.IsTable && found.Members.Count == 0 && found.Array.Group.Any(char.IsAsciiDigit)
+            ? found.Array.Group
+            : "");
 }

@@ -44,7 +44,8 @@ internal sealed class SampleAxis(AxisOptions options, CoordinateLookup coordinat
     private (int Axis, List<Dimension> Shared)? OnUnnamedAxis(StoredArray array, List<(Role Role, Coordinate Vector)> vectors)
     {
         // A lone axis called "sample" numbers samples, not runs.
-        bool Unnamed(int axis) => array.Dimensions[axis].Role is null || (array.Dimensions[axis].Role == Role.Run && array.Rank == 1);
+        bool Unnamed(int axis) =>
+            array.Dimensions[axis].Role is null || (array.Dimensions[axis].Role == Role.Run && array.Rank == 1);
         int length = vectors[0].Vector.Points.Length;
         int[] axes = [.. Enumerable.Range(0, array.Shape.Length).Where(axis => array.Shape[axis] == length && Unnamed(axis))];
         if (axes.Length == 0 || vectors.Count <= axes.Length)
@@ -84,7 +85,9 @@ internal sealed class SampleAxis(AxisOptions options, CoordinateLookup coordinat
             : throw new ReelException($"{array} has as many sensors as times; give --axes t,x or --axes x,t");
     }
 
-    /// <summary>A vector that an option, or the file's dimensions, put beside the coordinate that an axis has already.</summary>
+    /// <summary>
+    /// A vector that an option, or the file's dimensions, put beside the coordinate that an axis has already.
+    /// </summary>
     private (int Axis, List<Dimension> Shared)? OnNamedAxis(StoredArray array, List<(Role Role, Coordinate Vector)> vectors)
     {
         int length = vectors[0].Vector.Points.Length;

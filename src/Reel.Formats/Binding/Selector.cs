@@ -14,7 +14,8 @@ internal sealed record Selector(string Name, string? Part = null, string? Indice
     /// <summary>True for several names between commas, which are stacked in that order.</summary>
     public bool IsList => Name.Contains(',', StringComparison.Ordinal);
 
-    private IEnumerable<Selector> Items => IsList ? Name.Split(',', StringSplitOptions.TrimEntries).Select(name => new Selector(name)) : [];
+    private IEnumerable<Selector> Items =>
+        IsList ? Name.Split(',', StringSplitOptions.TrimEntries).Select(name => new Selector(name)) : [];
 
     /// <summary>Brackets are indices unless they belong to an array's own name, as in "T [K]".</summary>
     public static Selector Parse(string text, Func<string, bool> exists)
@@ -52,8 +53,10 @@ internal sealed record Selector(string Name, string? Part = null, string? Indice
         int best = Closest(file, taken) is [var array, ..] ? Distance(array, taken) : NoMatch - 1;
 
         // A label or a link that shares the name of a readable array does not put that array in doubt.
-        int Limit(string name) => best == NoMatch - 1 || IsPattern || !file.Skipped[name].StartsWith("text", StringComparison.Ordinal) ? best : best - 1;
-        return file.Skipped.Keys.FirstOrDefault(name => Distance(name, AxisNames.RoleOf(LeafOf(name)) is not null, taken) <= Limit(name))
+        int Limit(string name) => best == NoMatch - 1 || IsPattern
+            || !file.Skipped[name].StartsWith("text", StringComparison.Ordinal) ? best : best - 1;
+        return file.Skipped.Keys.FirstOrDefault(name =>
+            Distance(name, AxisNames.RoleOf(LeafOf(name)) is not null, taken) <= Limit(name))
             ?? Items.Select(item => item.FindUnreadable(file, taken)).FirstOrDefault(name => name is not null);
     }
 
@@ -74,11 +77,13 @@ internal sealed record Selector(string Name, string? Part = null, string? Indice
     private static string LeafOf(string name) => name[(name.LastIndexOf('/') + 1)..];
 
     private List<StoredArray> Closest(DataFile file, IReadOnlyCollection<string> taken) =>
-        file.Arrays.GroupBy(array => Distance(array, taken)).Where(group => group.Key < NoMatch).MinBy(group => group.Key)?.ToList() ?? [];
+        file.Arrays.GroupBy(array => Distance(array, taken)).Where(group => group.Key < NoMatch)
+            .MinBy(group => group.Key)?.ToList() ?? [];
 
     /// <summary>A coordinate matches only by its exact name.</summary>
     private int Distance(StoredArray array, IReadOnlyCollection<string> taken) =>
-        Distance(array.Name, isCoordinate: false, taken) is var distance && distance is > 1 and < NoMatch && CoordinateLookup.IsCoordinate(array)
+        Distance(array.Name, isCoordinate: false, taken) is var distance && distance is > 1 and < NoMatch
+            && CoordinateLookup.IsCoordinate(array)
             ? NoMatch
             : distance;
 

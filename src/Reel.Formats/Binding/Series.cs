@@ -35,17 +35,21 @@ internal sealed class Series(Func<List<Found>, bool> areRuns, CoordinateLookup c
         // Archives keep their coordinates beside the array.
         bool SameVectors(Found member, Role role) =>
             coordinates.Find(member, role)?.Points is not { } own || coordinates.Find(first, role)?.Points is not { } theirs
-            || !first.Array.Shape.Contains(theirs.Length) || HaveSamePoints(Dimension.Of(role, own), Dimension.Of(role, theirs));
+            || !first.Array.Shape.Contains(theirs.Length)
+                || HaveSamePoints(Dimension.Of(role, own), Dimension.Of(role, theirs));
         return members.TrueForAll(SameAxes)
-            && members.Where(member => member.File != first.File).All(member => AxisNames.Coordinates.All(role => SameVectors(member, role)));
+            && members.Where(member => member.File != first.File)
+                .All(member => AxisNames.Coordinates.All(role => SameVectors(member, role)));
     }
 
     private static bool HaveSamePoints(Dimension own, Dimension theirs)
     {
         if (own.Role == Role.Sample && theirs.Role == Role.Sample)
         {
-            bool Same(Dimension a, Dimension b) => a.Points == b.Points || a.Points!.Value.AsSpan().SequenceEqual(b.Points!.Value);
-            return own.Coordinates.Count == theirs.Coordinates.Count && own.Coordinates.Zip(theirs.Coordinates, Same).All(same => same);
+            bool Same(Dimension a, Dimension b) =>
+                a.Points == b.Points || a.Points!.Value.AsSpan().SequenceEqual(b.Points!.Value);
+            return own.Coordinates.Count == theirs.Coordinates.Count
+                && own.Coordinates.Zip(theirs.Coordinates, Same).All(same => same);
         }
 
         if (own.Points is null || theirs.Points is null || own.Points == theirs.Points || own.Points.Value.Length < 2)
@@ -79,7 +83,8 @@ internal sealed class Series(Func<List<Found>, bool> areRuns, CoordinateLookup c
         bool timed = times.All(time => time is not null) && times.Distinct().Count() > 1;
 
         // Words give no order, so the frames' own times do. Numbered frames whose times go back are reported instead.
-        if (timed && members.DistinctBy(member => NaturalOrder.Pattern($"{member.Array.File}:{member.Array.Name}")).Skip(1).Any())
+        if (timed && members.DistinctBy(member => NaturalOrder.Pattern($"{member.Array.File}:{member.Array.Name}"))
+            .Skip(1).Any())
         {
             members = [.. members.Zip(times).OrderBy(pair => pair.Second).Select(pair => pair.First)];
             Array.Sort(times);
@@ -95,7 +100,10 @@ internal sealed class Series(Func<List<Found>, bool> areRuns, CoordinateLookup c
         };
     }
 
-    private static bool IsSeriesInTime(StoredArray array) => array.Dimensions.Where((_, axis) => array.Shape[axis] > 1).Any(dimension => dimension.Coordinates.Prepend(dimension).Any(each => each.Role == Role.Time && (each == dimension || Nodes.Distinct(each.Points!.Value).Length > 1)));
+    private static bool IsSeriesInTime(StoredArray array) =>
+        array.Dimensions.Where((_, axis) => array.Shape[axis] > 1)
+        .Any(dimension => dimension.Coordinates.Prepend(dimension)
+        .Any(each => each.Role == Role.Time && (each == dimension || Nodes.Distinct(each.Points!.Value).Length > 1)));
 
     /// <summary>Arrays of one shape and grid, along a new first axis.</summary>
     public static StoredArray Stack(IReadOnlyList<StoredArray> members, Dimension along)
@@ -105,7 +113,8 @@ internal sealed class Series(Func<List<Found>, bool> areRuns, CoordinateLookup c
         {
             if (!member.Shape.SequenceEqual(first.Shape) || member.IsComplex != first.IsComplex)
             {
-                throw new ReelException($"{member} cannot be stacked with {first}: their shapes or types differ; leave one out, or narrow the pattern of --var");
+                throw new ReelException($"{member} cannot be stacked with {first}: their shapes or types differ; "
+                    + "leave one out, or narrow the pattern of --var");
             }
 
             for (int axis = 0; axis < first.Shape.Length; axis++)

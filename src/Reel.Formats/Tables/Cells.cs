@@ -26,7 +26,8 @@ internal static class Cells
             }
 
             int end = start + line.AsSpan(start..at).TrimEnd().Length;
-            if (separator == Blanks && cells.Count > 0 && IsHalfOfDay(line.AsSpan(start..end)) && line.AsSpan(cells[^1]).Contains(':'))
+            if (separator == Blanks && cells.Count > 0 && IsHalfOfDay(line.AsSpan(start..end))
+                && line.AsSpan(cells[^1]).Contains(':'))
             {
                 cells[^1] = cells[^1].Start..end;
             }

@@ -2,7 +2,9 @@ using System.Text.RegularExpressions;
 
 namespace Reel.Formats.Tables;
 
-/// <summary>A column of time stamps. Only all of them together show the order of day and month, and where midnight was passed.</summary>
+/// <summary>
+/// A column of time stamps. Only all of them together show the order of day and month, and where midnight was passed.
+/// </summary>
 /// <param name="name">The column's header, which may state the form: "date (dd/mm/yyyy)", "time (mm:ss)".</param>
 /// <param name="say">Takes a remark, and whether it is a reason for doubt.</param>
 internal sealed partial class Clock(string name, Action<string, bool> say)
@@ -35,7 +37,8 @@ internal sealed partial class Clock(string name, Action<string, bool> say)
         orders &= stamp.Orders;
         if (HasDates ? orders == DateOrders.None : stamp.Orders != DateOrders.None)
         {
-            throw new InvalidDataException($"line {line}: '{text}' is not written as the stamps above it are, such as '{first}'; "
+            throw new InvalidDataException($"line {line}: '{text}' is not written as the stamps above it are, "
+                + $"such as '{first}'; "
                 + "give the whole column one form, best that of 2024-02-29 23:59:59");
         }
     }
@@ -84,7 +87,8 @@ internal sealed partial class Clock(string name, Action<string, bool> say)
         if (groups.Length == 1 && Direction(ticks) == 0)
         {
             int back = Enumerable.Range(1, ticks.Length - 1).First(i => ticks[i] < ticks[i - 1]);
-            say($"the clock '{name}' goes back in row {rows[back] + 1} of the numbers; if it was reset, or left summer time, correct it", true);
+            say($"the clock '{name}' goes back in row {rows[back] + 1} of the numbers; "
+                + "if it was reset, or left summer time, correct it", true);
         }
 
         return ticks;
@@ -157,20 +161,26 @@ internal sealed partial class Clock(string name, Action<string, bool> say)
         const string Cure = "state which in its header, as in 'time (hh:mm)' or 'time (mm:ss)'";
         if (asHours.Max() > Day)
         {
-            throw new InvalidDataException($"'{first}' in column '{name}' could be hours and minutes, or minutes and seconds; {Cure}");
+            throw new InvalidDataException($"'{first}' in column '{name}' could be hours and minutes, "
+                + $"or minutes and seconds; {Cure}");
         }
 
         // A stopwatch starts in its first minute, and does not go from 23 to 0.
         bool stopwatch = asHours[0] < TimeSpan.TicksPerHour && Direction(asHours) > 0;
-        say($"'{first}' in column '{name}' was read as hours and minutes, not minutes and seconds" + (stopwatch ? $"; {Cure}" : ""), stopwatch);
+        string reading = $"'{first}' in column '{name}' was read as hours and minutes, not minutes and seconds";
+        say(stopwatch ? $"{reading}; {Cure}" : reading, stopwatch);
         return false;
     }
 
     private long[] Dated()
     {
-        var stated = Form().Match(name) is { Success: true } form
-            ? char.ToLowerInvariant(form.Value[0]) switch { 'd' or 't' => DateOrders.DayFirst, 'm' => DateOrders.MonthFirst, _ => DateOrders.YearFirst }
-            : DateOrders.None;
+        var stated = Form().Match(name).Value.ToLowerInvariant() switch
+        {
+            "" => DateOrders.None,
+            ['d' or 't', ..] => DateOrders.DayFirst,
+            ['m', ..] => DateOrders.MonthFirst,
+            _ => DateOrders.YearFirst,
+        };
         var possible = (orders & stated) != 0 ? stated : orders;
         (DateOrders Order, long[] Ticks)[] readings =
         [
@@ -178,23 +188,27 @@ internal sealed partial class Clock(string name, Action<string, bool> say)
                 .Select(order => (order, stamps.Select(stamp => stamp.Day(order)!.Value + stamp.Time).ToArray())),
         ];
         static long Span((DateOrders, long[] Ticks) reading) => reading.Ticks.Max() - reading.Ticks.Min();
-        readings = [.. readings.Where(each => Direction(each.Ticks) != 0 || readings.All(other => Direction(other.Ticks) == 0)).OrderBy(Span)];
+        readings = [.. readings.Where(each => Direction(each.Ticks) != 0
+            || readings.All(other => Direction(other.Ticks) == 0)).OrderBy(Span)];
 
         var best = readings[0];
         var rivals = readings.Where(other => !Steps(other.Ticks).SequenceEqual(Steps(best.Ticks))).ToList();
-        KnowsTheDay = Span(best) > 0 || readings.All(other => other.Ticks[0] == best.Ticks[0] || other.Order == DateOrders.YearFirst);
+        KnowsTheDay = Span(best) > 0
+            || readings.All(other => other.Ticks[0] == best.Ticks[0] || other.Order == DateOrders.YearFirst);
         if (rivals.Count == 0)
         {
             return best.Ticks;
         }
 
-        if (rivals.TrueForAll(other => other.Order == DateOrders.YearFirst && Span(other) > DaysAsYears * (Span(best) / Day * Day)))
+        if (rivals.TrueForAll(other => other.Order == DateOrders.YearFirst
+            && Span(other) > DaysAsYears * (Span(best) / Day * Day)))
         {
             say($"the dates of '{name}', such as '{first}', were read with the {Describe(best.Order)}", false);
             return best.Ticks;
         }
 
-        string doubt = $"the dates of '{name}', such as '{first}', are ambiguous in day and month: they fit {Describe(best.Order)} and {Describe(rivals[0].Order)}";
+        string doubt = $"the dates of '{name}', such as '{first}', "
+            + $"are ambiguous in day and month: they fit {Describe(best.Order)} and {Describe(rivals[0].Order)}";
         const string Cure = "state the order in the header, as in 'time (dd/mm/yyyy)', or write them as 2024-02-29";
         bool withoutBreak = Steps([.. best.Ticks.Order()]).Max() < Day;
         if (!withoutBreak && !rivals.TrueForAll(other => Span(other) > DaysAsYears * Span(best)))
@@ -202,7 +216,8 @@ internal sealed partial class Clock(string name, Action<string, bool> say)
             throw new InvalidDataException($"{doubt}; {Cure}");
         }
 
-        say($"{doubt}. They were read with the {Describe(best.Order)}, as the other way has gaps of months; to be sure, {Cure}", true);
+        say($"{doubt}. They were read with the {Describe(best.Order)}, as the other way has gaps of months; "
+            + $"to be sure, {Cure}", true);
         return best.Ticks;
     }
 

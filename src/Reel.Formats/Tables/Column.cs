@@ -58,7 +58,8 @@ internal sealed partial record Column(int Index, string Name, Role? Role = null,
 
     /// <summary>The unit of time that a header states, as "time (min)" and "t_h" do.</summary>
     public static string? TimeUnitOf(string header) =>
-        header.Trim()[Math.Min(header.Trim().Length, Bare(header).Length)..].Trim(' ', '_', '/', '(', ')', '[', ']') is var unit && Seconds.ContainsKey(unit)
+        header.Trim()[Math.Min(header.Trim().Length, Bare(header).Length)..].Trim(' ', '_', '/', '(', ')', '[',
+            ']') is var unit && Seconds.ContainsKey(unit)
             ? unit
             : null;
 
@@ -101,14 +102,18 @@ internal sealed partial record Column(int Index, string Name, Role? Role = null,
         var match = header.Length <= 200 ? Positioned().Match(header) : Match.Empty;
         var along = AxisNames.RoleOf(match.Groups["axis"].Value);
         string unit = match.Groups["unit"].Value;
-        if (!match.Success || !TextNumber.TryParse(match.Groups["at"].Value, out double at) || (along is null && match.Groups["axis"].Success))
+        if (!match.Success || !TextNumber.TryParse(match.Groups["at"].Value, out double at)
+            || (along is null && match.Groups["axis"].Success))
         {
             return null;
         }
 
         // T5cm is a temperature at a depth, not a time.
-        bool unitFits = unit.Length == 0 || (along is null ? IsUnit(unit) : (along == Arrays.Role.Time ? Seconds : Metres).ContainsKey(unit));
-        return unitFits ? new Column(index, match.Groups["name"].Value.Trim(' ', '_', '@', '(', '[', ','), along, at) { Unit = unit } : null;
+        bool unitFits = unit.Length == 0
+            || (along is null ? IsUnit(unit) : (along == Arrays.Role.Time ? Seconds : Metres).ContainsKey(unit));
+        return unitFits ? new Column(index, match.Groups["name"].Value.Trim(' ', '_', '@', '(', '[', ','), along,
+            at)
+        { Unit = unit } : null;
     }
 
     /// <summary>"0.5", "0.5 mm", "x=0.5", "x_0.5", "u(x=0.5)" and "u @ t=0.5".</summary>

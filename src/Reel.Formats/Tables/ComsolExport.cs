@@ -17,8 +17,10 @@ internal static partial class ComsolExport
     {
         const int LongestPreamble = 40;
         string[] preamble = [.. lines.TakeWhile(line => line.IsComment).Take(LongestPreamble).Select(line => line.Text)];
-        string? Stated(string key) => Array.Find(preamble, text => text.StartsWith(key, StringComparison.Ordinal))?[key.Length..].Trim([':', '"', .. Separators]);
-        if (Stated("Version")?.StartsWith("COMSOL", StringComparison.Ordinal) != true || Stated("Dimension") is not [>= '1' and <= '3'] dimension)
+        string? Stated(string key) => Array.Find(preamble, text =>
+            text.StartsWith(key, StringComparison.Ordinal))?[key.Length..].Trim([':', '"', .. Separators]);
+        if (Stated("Version")?.StartsWith("COMSOL", StringComparison.Ordinal) != true
+            || Stated("Dimension") is not [>= '1' and <= '3'] dimension)
         {
             return null;
         }
@@ -33,11 +35,13 @@ internal static partial class ComsolExport
         };
         if (int.TryParse(Stated("Nodes"), CultureInfo.InvariantCulture, out int nodes) && columns[0].Length < nodes)
         {
-            throw new InvalidDataException($"it has {columns[0].Length} of the {nodes} points that it announces, so it is cut short; export it again");
+            throw new InvalidDataException($"it has {columns[0].Length} of the {nodes} points that it announces, "
+                + "so it is cut short; export it again");
         }
 
         // Some exports list a point once for each element that meets there.
-        int[] rows = [.. Enumerable.Range(0, columns[0].Length).DistinctBy(row => (columns[0][row], columns[rank / 2][row], columns[rank - 1][row]))];
+        int[] rows = [.. Enumerable.Range(0, columns[0].Length)
+            .DistinctBy(row => (columns[0][row], columns[rank / 2][row], columns[rank - 1][row]))];
         string[] header = [.. "xyz"[..rank].Select(axis => $"{axis}"), .. Headers(names)];
         List<double> values = [.. rows.SelectMany(row => columns.Select(column => column[row]))];
         return new Table(header, [.. header.Select(_ => true)], header.Length, values);
@@ -79,10 +83,12 @@ internal static partial class ComsolExport
     {
         foreach (var (line, count) in section.Rows.Where(row => row.Count != width))
         {
-            throw new InvalidDataException($"line {line} has {count} cells, not {width}; is the file cut short? Export it again");
+            throw new InvalidDataException($"line {line} has {count} cells, not {width}; "
+                + "is the file cut short? Export it again");
         }
 
-        return [.. Enumerable.Range(0, width).Select(c => section.Rows.Select((_, row) => section.Values[(row * width) + c]).ToArray())];
+        return [.. Enumerable.Range(0, width)
+            .Select(c => section.Rows.Select((_, row) => section.Values[(row * width) + c]).ToArray())];
     }
 
     /// <summary>A line for each axis. In the data, x runs fastest.</summary>
@@ -91,14 +97,16 @@ internal static partial class ComsolExport
         int[] shape = [.. grid.Rows.Select(row => row.Count)];
         if (shape.Length != rank)
         {
-            throw new InvalidDataException($"its grid has {shape.Length} lines for {rank} axes; export it again, as a spreadsheet");
+            throw new InvalidDataException($"its grid has {shape.Length} lines for {rank} axes; "
+                + "export it again, as a spreadsheet");
         }
 
         Table.CheckSize(rank * Box.Product(shape));
         double[] Axis(int a)
         {
             int first = shape[..a].Sum(), stride = (int)Box.Product(shape[..a]);
-            return [.. Enumerable.Range(0, (int)Box.Product(shape)).Select(point => grid.Values[first + (point / stride % shape[a])])];
+            return [.. Enumerable.Range(0, (int)Box.Product(shape))
+                .Select(point => grid.Values[first + (point / stride % shape[a])])];
         }
 
         return [.. Enumerable.Range(0, rank).Select(Axis)];
@@ -113,8 +121,10 @@ internal static partial class ComsolExport
                 + "export it again, as a spreadsheet");
         }
 
-        static string Name(string title) => title.StartsWith("Data (", StringComparison.Ordinal) && title.EndsWith(')') ? title[6..^1] : title;
-        return ([.. data.Select(section => Name(section.Title))], [.. points, .. data.Select(section => section.Values.ToArray())]);
+        static string Name(string title) =>
+            title.StartsWith("Data (", StringComparison.Ordinal) && title.EndsWith(')') ? title[6..^1] : title;
+        return ([.. data.Select(section => Name(section.Title))],
+            [.. points, .. data.Select(section => section.Values.ToArray())]);
     }
 
     private static (string[] Names, double[][] Columns) Spreadsheet(List<Section> sections, int rank)
@@ -131,16 +141,19 @@ internal static partial class ComsolExport
             [.. Expression().Matches(body.Title).Select(match => match.Value)],
         ];
         string[] names = Array.Find(ways, way => way.Length == width && width > rank)
-            ?? throw new InvalidDataException($"its last comment does not name the {width} columns below it; export it again, with its header");
+            ?? throw new InvalidDataException($"its last comment does not name the {width} columns below it; "
+                + "export it again, with its header");
         return (names[rank..], Columns(body, width));
     }
 
     /// <summary>"T (K) @ t=0.5, k=2" becomes "T @ t=0.5". A parameter that takes several values stays in the name.</summary>
     private static IEnumerable<string> Headers(string[] names)
     {
-        static string[] Settings(string name) => name.Split('@', 2) is [_, var after] ? after.Split([',', ';'], StringSplitOptions.TrimEntries) : [];
+        static string[] Settings(string name) =>
+            name.Split('@', 2) is [_, var after] ? after.Split([',', ';'], StringSplitOptions.TrimEntries) : [];
         static bool IsTime(string setting) => setting.Split('=')[0].Trim() is "t" or "Time";
-        static string Others(string name) => string.Join(' ', Settings(name).Where(setting => !IsTime(setting)).Select(setting => setting.Replace('=', '_')));
+        static string Others(string name) => string.Join(' ', Settings(name).Where(setting => !IsTime(setting))
+            .Select(setting => setting.Replace('=', '_')));
 
         bool swept = names.DistinctBy(Others).Skip(1).Any();
         foreach (string name in names)

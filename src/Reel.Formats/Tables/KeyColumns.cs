@@ -7,9 +7,13 @@ namespace Reel.Formats.Tables;
 internal sealed class KeyColumns(Table table, DataOptions options, Remarks remarks)
 {
     /// <summary>0, 1, 2, … or 1, 2, 3, … may only number things, and a step is never guessed.</summary>
-    public static bool Counts(double[] values) => values[0] is 0 or 1 && values.Zip(values.Skip(1)).All(pair => pair.Second - pair.First == 1);
+    public static bool Counts(double[] values) =>
+        values[0] is 0 or 1 && values.Zip(values.Skip(1)).All(pair => pair.Second - pair.First == 1);
 
-    /// <summary>True for T, Ts and T_s, and for a capital X, Y or Z, which are as often temperatures and fractions as coordinates.</summary>
+    /// <summary>
+    /// True for T, Ts and T_s, and for a capital X, Y or Z, which are as often temperatures and fractions as
+    /// coordinates.
+    /// </summary>
     public static bool MayBeQuantity(Column column) => IsTemperature(column) || Column.Bare(column.Name) is "X" or "Y" or "Z";
 
     /// <summary>A column as its header describes it, unless an option names it or it holds time stamps.</summary>
@@ -34,10 +38,12 @@ internal sealed class KeyColumns(Table table, DataOptions options, Remarks remar
     /// <summary>The coordinate columns, as run, t, x, y, z.</summary>
     public List<Column> Choose(List<Column> columns, string[] header)
     {
-        var keys = columns.Where(column => column.IsCoordinate).GroupBy(column => column.Role).Select(Plainest).OrderBy(column => column.Index).ToList();
+        var keys = columns.Where(column => column.IsCoordinate).GroupBy(column => column.Role).Select(Plainest)
+            .OrderBy(column => column.Index).ToList();
 
         // A column called "sample" with another value in each row only numbers them.
-        keys.RemoveAll(key => key.Role == Role.Run && keys.Count > 1 && table.Rows > 1 && Nodes.Distinct(table.Column(key.Index)).Length == table.Rows);
+        keys.RemoveAll(key => key.Role == Role.Run && keys.Count > 1 && table.Rows > 1
+            && Nodes.Distinct(table.Column(key.Index)).Length == table.Rows);
         if (keys.Count == columns.Count && keys.Count > 0)
         {
             keys.Remove(keys.Find(IsDoubtfulTime) ?? keys.FindLast(key => GivenRole(key.Name) is null) ?? keys[^1]);
@@ -49,7 +55,8 @@ internal sealed class KeyColumns(Table table, DataOptions options, Remarks remar
         }
 
         // The first column of a wide table is the rows' coordinate, whatever its name, unless it only numbers them.
-        if (keys.Count == 0 && columns is [{ Index: 0, At: null } side, { At: not null }, ..] && (header[0].Length > 0 || !Counts(table.Column(0))))
+        if (keys.Count == 0 && columns is [{ Index: 0, At: null } side, { At: not null }, ..]
+            && (header[0].Length > 0 || !Counts(table.Column(0))))
         {
             return [side];
         }
@@ -59,7 +66,8 @@ internal sealed class KeyColumns(Table table, DataOptions options, Remarks remar
 
     private static bool IsTemperature(Column column) => Column.Bare(column.Name) is "T" or "Ts" or "TS" or "Tt" or "TT";
 
-    private bool IsDoubtfulTime(Column column) => IsTemperature(column) && GivenRole(column.Name) is null && !table.Origins.ContainsKey(column.Index);
+    private bool IsDoubtfulTime(Column column) =>
+        IsTemperature(column) && GivenRole(column.Name) is null && !table.Origins.ContainsKey(column.Index);
 
     /// <summary>T is the time if the rows form a grid with it, and it is constant or they form none without it.</summary>
     private bool IsNeeded(Column time, List<Column> keys) =>
@@ -67,7 +75,8 @@ internal sealed class KeyColumns(Table table, DataOptions options, Remarks remar
         && (RowGrid.Of(table, [.. keys.Except([time])]).IsScattered || !table.Column(time.Index).Distinct().Skip(1).Any());
 
     private Role? GivenRole(string header) => options.Coordinates
-        .Where(entry => entry.Value == header || (entry.Value == AxisNames.WithoutUnit(header) && !table.Header!.Contains(entry.Value)))
+        .Where(entry => entry.Value == header
+            || (entry.Value == AxisNames.WithoutUnit(header) && !table.Header!.Contains(entry.Value)))
         .Select(entry => AxisNames.RoleOf(entry.Key))
         .FirstOrDefault(role => role is not null);
 
@@ -86,7 +95,8 @@ internal sealed class KeyColumns(Table table, DataOptions options, Remarks remar
         if (GivenRole(chosen.Name) is null && ranked.Skip(1).FirstOrDefault(Differs) is { } second)
         {
             string axis = chosen.Role!.Value.Letter();
-            remarks.Note($"{axis} is the column '{chosen.Name}', not '{second.Name}'; --coord '{axis}={second.Name}' takes that one");
+            remarks.Note($"{axis} is the column '{chosen.Name}', not '{second.Name}'; "
+                + $"--coord '{axis}={second.Name}' takes that one");
         }
 
         return chosen;

@@ -72,16 +72,19 @@ internal sealed class RowGrids
     public RowGrid All { get; }
 
     public static string LeftOut(int rows, string key, int firstRow) =>
-        $"{(rows == 1 ? "a row was" : $"{rows} rows were")} left out for lack of a value for '{key}', as in row {firstRow + 1} of the numbers; fill it in";
+        $"{(rows == 1 ? "a row was" : $"{rows} rows were")} left out for lack of a value for '{key}', "
+            + $"as in row {firstRow + 1} of the numbers; fill it in";
 
     public RowGrid Of(int[] columns)
     {
-        int[] rows = anyBlank ? [.. Enumerable.Range(0, table.Rows).Where(row => columns.Any(column => !double.IsNaN(table[row, column])))] : [];
+        int[] rows = anyBlank ? [.. Enumerable.Range(0, table.Rows)
+            .Where(row => columns.Any(column => !double.IsNaN(table[row, column])))] : [];
         int used = rows.Aggregate(0, (all, row) => all | filled[row]);
         int[] lacking = Array.FindAll(rows, row => filled[row] != used);
 
         // Rows that have a time but no place are the quantity's own if there are as many of them as it has other times.
-        if (used == 0 || lacking.Length >= Math.Max(2, rows.Except(lacking).DistinctBy(row => table[row, keys[0].Index]).Count()))
+        if (used == 0 || lacking.Length >= Math.Max(2, rows.Except(lacking).DistinctBy(row => table[row, keys[0].Index])
+            .Count()))
         {
             return All;
         }

@@ -74,7 +74,8 @@ internal readonly partial record struct Stamp
 
         string cell = Compact().Replace(text.ToString(), "$1-$2-$3 $4:$5:$6");
         var time = TimeOfDay().Match(cell);
-        string date = (time.Success ? cell.Remove(time.Index, time.Length).Insert(time.Index, " ") : cell).Trim(' ', ',', '_', '\u00A0');
+        string date = (time.Success ? cell.Remove(time.Index, time.Length).Insert(time.Index, " ") : cell)
+            .Trim(' ', ',', '_', '\u00A0');
         if (time.Success && !TryTime(time, dated: date.Length > 0, out stamp))
         {
             return false;
@@ -140,7 +141,8 @@ internal readonly partial record struct Stamp
             return false;
         }
 
-        int zone = (60 * named) + ((groups["sign"].Value == "-" ? -1 : 1) * ((60 * Number(groups["zh"])) + Number(groups["zm"])));
+        int zone = (60 * named)
+            + ((groups["sign"].Value == "-" ? -1 : 1) * ((60 * Number(groups["zh"])) + Number(groups["zm"])));
         long whole = (86400L * Number(groups["days"])) + (3600L * hours) + (60 * (minutes - zone)) + seconds;
         long fraction = long.Parse(groups["fraction"].Value.PadRight(7, '0').AsSpan(0, 7), CultureInfo.InvariantCulture);
         stamp = new Stamp { Time = (whole * TimeSpan.TicksPerSecond) + fraction, HasTime = true, HasTwoParts = twoParts };
@@ -153,7 +155,8 @@ internal readonly partial record struct Stamp
         string[] parts = [.. match.Groups["part"].Captures.Select(part => part.Value)];
         int named = Array.FindIndex(parts, part => char.IsLetter(part[0]));
         int year = Array.FindIndex(parts, part => part.Length == 4 && char.IsAsciiDigit(part[0]));
-        if (!match.Success || parts.Count(part => char.IsLetter(part[0])) > 1 || parts.Any(part => part.Length == 3 && char.IsAsciiDigit(part[0])))
+        if (!match.Success || parts.Count(part => char.IsLetter(part[0])) > 1
+            || parts.Any(part => part.Length == 3 && char.IsAsciiDigit(part[0])))
         {
             return stamp;
         }
@@ -164,12 +167,20 @@ internal readonly partial record struct Stamp
             return stamp;
         }
 
-        int[] numbers = [.. parts.Select(part => char.IsLetter(part[0]) ? MonthOf(part) : int.Parse(part, CultureInfo.InvariantCulture))];
+        int[] numbers = [.. parts.Select(part => char.IsLetter(part[0])
+            ? MonthOf(part)
+            : int.Parse(part, CultureInfo.InvariantCulture))];
         if (numbers.Length == 2)
         {
             // A month and its year stand for its first day.
             bool month = year >= 0 && (named >= 0 || (parts[1 - year].Length == 2 && !text.AsSpan().ContainsAny('.', ',')));
-            stamp = stamp with { Numbers = month ? (numbers[year], numbers[1 - year], 1) : default, Orders = DateOrders.YearFirst };
+            stamp = stamp with
+            {
+                Numbers = month
+                ? (numbers[year], numbers[1 - year], 1)
+                : default,
+                Orders = DateOrders.YearFirst
+            };
         }
         else
         {
@@ -196,7 +207,9 @@ internal readonly partial record struct Stamp
     private static int MonthOf(string word) =>
         1 + Array.FindIndex(Months, starts => starts.Any(start => word.StartsWith(start, StringComparison.OrdinalIgnoreCase)));
 
-    /// <summary>ISO 8601's basic form 20240229T235959, a camera's 2024:02:29 23:59:59, and a file name's 2024-02-29_23-59-59.</summary>
+    /// <summary>
+    /// ISO 8601's basic form 20240229T235959, a camera's 2024:02:29 23:59:59, and a file name's 2024-02-29_23-59-59.
+    /// </summary>
     [GeneratedRegex("^([0-9]{4})[:-]?([0-9]{2})[:-]?([0-9]{2})[T _-]([0-9]{2})[:-]?([0-9]{2})[:-]?([0-9]{2})")]
     private static partial Regex Compact();
 

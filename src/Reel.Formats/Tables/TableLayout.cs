@@ -22,7 +22,8 @@ internal sealed record TableLayout(char Separator, string[]? Header, bool[] Nume
     {
         long characters = 0;
         var sample = lines.TakeWhile((line, i) => i < SampleLines && ((characters += line.Text.Length) < SampleCharacters || i < 8)).ToList();
-        char separator = known ?? Separators.MaxBy(candidate => sample.TakeLast(40).Where(line => !line.IsComment).Sum(line => Score(Cells.Split(line.Text, candidate))));
+        char separator = known ?? Separators.MaxBy(candidate => sample.TakeLast(40).Where(line => !line.IsComment)
+            .Sum(line => Score(Cells.Split(line.Text, candidate))));
         separator = separator == Cells.Blanks && HeaderFitsTabsOnly(sample) ? '\t' : separator;
         var rows = sample.Select(line => new Row(line, Cells.Split(line.Text, separator))).ToList();
 
@@ -47,7 +48,8 @@ internal sealed record TableLayout(char Separator, string[]? Header, bool[] Nume
         int header = HasEmptyCorner(rows, solid) ? solid : FindHeader(rows[..solid], width, IsData);
 
         // What follows the header is data if it looks at all like data, so that a damaged row is reported and not passed over.
-        int first = rows.FindIndex(header + 1, row => IsData(row) || (row.IsFigures && row.Width >= width) || (2 * row.Numbers >= row.Width && row.Numbers > 0 && (header >= 0 || row.Numbers == row.Width)));
+        int first = rows.FindIndex(header + 1, row => IsData(row) || (row.IsFigures && row.Width >= width)
+            || (2 * row.Numbers >= row.Width && row.Numbers > 0 && (header >= 0 || row.Numbers == row.Width)));
         string[]? names = header < 0 ? null : rows[header].Cells;
         return new TableLayout(separator, names, numeric, first < 0 ? rows[solid].Line.Number + 1 : rows[first].Line.Number)
         {
@@ -67,11 +69,14 @@ internal sealed record TableLayout(char Separator, string[]? Header, bool[] Nume
     {
         string last = sample.LastOrDefault(line => !line.IsComment).Text ?? "";
         bool Fits(Line line, char separator) => Cells.Split(line.Text, separator).Length == Cells.Split(last, separator).Length;
-        var headers = sample.FindAll(line => line.Text.Contains('\t', StringComparison.Ordinal) && !Cells.Split(line.Text, Cells.Blanks).Any(IsNumber));
+        var headers = sample.FindAll(line => line.Text.Contains('\t', StringComparison.Ordinal)
+            && !Cells.Split(line.Text, Cells.Blanks).Any(IsNumber));
         return headers.Exists(line => !line.IsComment && Fits(line, '\t')) && !headers.Exists(line => Fits(line, Cells.Blanks));
     }
 
-    /// <summary>Between blanks, a header may have blanks within its names, and one name for a date and the time after it.</summary>
+    /// <summary>
+    /// Between blanks, a header may have blanks within its names, and one name for a date and the time after it.
+    /// </summary>
     private static Row Recut(Row row, Row data)
     {
         if (row.Cells.Length == data.Cells.Length || row.Numbers == row.Width)
@@ -79,11 +84,16 @@ internal sealed record TableLayout(char Separator, string[]? Header, bool[] Nume
             return row;
         }
 
-        bool Starts(int c) => Stamp.TryParse(data.Cells[c], out var date) && !date.HasTime && Stamp.TryParse(data.Cells[c + 1], out var time) && time.HasTime;
+        bool Starts(int c) => Stamp.TryParse(data.Cells[c], out var date) && !date.HasTime
+            && Stamp.TryParse(data.Cells[c + 1], out var time) && time.HasTime;
         int dated = Enumerable.Range(0, data.Cells.Length - 1).FirstOrDefault(Starts, -1);
-        string[] WithDate(string[] names) => dated >= 0 && names.Length == data.Cells.Length - 1 ? [.. names[..dated], "date of " + names[dated], .. names[dated..]] : names;
+        string[] WithDate(string[] names) => dated >= 0 && names.Length == data.Cells.Length - 1
+            ? [.. names[..dated], "date of " + names[dated], .. names[dated..]]
+            : names;
         string[][] ways = [row.Cells, Cells.SplitAtGaps(row.Line.Text), Cells.SplitKeepingUnits(row.Line.Text)];
-        return ways.Select(WithDate).FirstOrDefault(way => way.Length == data.Cells.Length && way.Length > 1) is { } cells ? new Row(row.Line, cells) : row;
+        return ways.Select(WithDate).FirstOrDefault(way => way.Length == data.Cells.Length && way.Length > 1) is { } cells
+            ? new Row(row.Line, cells)
+            : row;
     }
 
     private static bool IsValue(string cell) => TextNumber.IsAbsent(cell) || IsNumber(cell);
@@ -105,15 +115,22 @@ internal sealed record TableLayout(char Separator, string[]? Header, bool[] Nume
             && Monotonic(rows.Skip(at + 1).Where(row => row.Numbers > 0).Select(row => row.Cells[0]));
     }
 
-    /// <summary>Of the last two lines that name about every column, the one with more axes or more different names; the other may hold units.</summary>
+    /// <summary>
+    /// Of the last two lines that name about every column, the one with more axes or more different names; the other
+    /// may hold units.
+    /// </summary>
     private static int FindHeader(List<Row> above, int width, Func<Row, bool> isData)
     {
         bool Names(Row row) => !isData(row) && row.Numbers < row.Width && row.Cells.Count(cell => cell.Length > 0) >= Math.Max(width - 1, Math.Min(width, 2))
             && (row.Line.IsComment ? row.Width == width : row.Width >= width);
-        int Axes(Row row) => row.Cells.Count(cell => Column.RoleOf(cell) is not null || cell.StartsWith("date", StringComparison.OrdinalIgnoreCase));
-        int Variety(Row row) => row.Cells.Where(cell => !TextNumber.IsAbsent(cell) && cell[0] is not ('(' or '[')).Distinct().Count();
+        int Axes(Row row) => row.Cells.Count(cell => Column.RoleOf(cell) is not null
+            || cell.StartsWith("date", StringComparison.OrdinalIgnoreCase));
+        int Variety(Row row) =>
+            row.Cells.Where(cell => !TextNumber.IsAbsent(cell) && cell[0] is not ('(' or '[')).Distinct().Count();
         var candidates = above.Where(Names).TakeLast(2).Where(row => Axes(row) > 0 || !row.Line.IsComment || row.Cells.Any(cell => cell.Contains('='))).ToList();
-        return candidates.Count == 0 ? -1 : above.IndexOf(candidates.OrderBy(Axes).ThenBy(Variety).ThenBy(row => row.Numbers == 0).Last());
+        return candidates.Count == 0
+            ? -1
+            : above.IndexOf(candidates.OrderBy(Axes).ThenBy(Variety).ThenBy(row => row.Numbers == 0).Last());
     }
 
     private sealed class Row(Line line, string[] cells)
@@ -125,7 +142,8 @@ internal sealed record TableLayout(char Separator, string[]? Header, bool[] Nume
         public int Numbers { get; } = line.IsComment ? 0 : cells.Count(IsNumber);
 
         /// <summary>True if it has some numbers, and its other cells have digits but no letters.</summary>
-        public bool IsFigures => Numbers > 0 && Numbers < Width && cells[..Width].All(cell => IsNumber(cell) || (cell.Any(char.IsDigit) && !cell.Any(char.IsLetter)));
+        public bool IsFigures => Numbers > 0 && Numbers < Width
+            && cells[..Width].All(cell => IsNumber(cell) || (cell.Any(char.IsDigit) && !cell.Any(char.IsLetter)));
 
         /// <summary>Up to the last cell that is not empty.</summary>
         public int Width { get; } = Array.FindLastIndex(cells, cell => cell.Length > 0) + 1;

@@ -80,7 +80,8 @@ internal sealed class TableParser
 
     private bool RepeatsHeader(Line line) => Cells.Split(line.Text, layout.Separator).SequenceEqual(layout.Header ?? []);
 
-    private ReadOnlySpan<char> Cell(Line line, int column) => column < cells.Count ? line.Text.AsSpan(cells[column]).Trim() : [];
+    private ReadOnlySpan<char> Cell(Line line, int column) =>
+        column < cells.Count ? line.Text.AsSpan(cells[column]).Trim() : [];
 
     /// <summary>
     /// True for a line that has text, and no number, where numbers belong;
@@ -90,7 +91,8 @@ internal sealed class TableParser
     {
         var label = Cell(line, 0);
         bool underNumbers = firstNumber[0] > 0 || clocks[0] is not null;
-        if (underNumbers && label.Length > 2 && !label.ContainsAnyInRange('0', '9') && !TextNumber.IsAbsent(label) && !TextNumber.TryParse(label, out _))
+        if (underNumbers && label.Length > 2 && !label.ContainsAnyInRange('0', '9') && !TextNumber.IsAbsent(label)
+            && !TextNumber.TryParse(label, out _))
         {
             return true;
         }
@@ -168,10 +170,12 @@ internal sealed class TableParser
         return firstNumber[column] == 0 || clocks[column] is null
             ? value
             : throw new InvalidDataException($"column {column + 1} has both dates and plain numbers, as in lines "
-                + $"{(firstNumber[column] == line.Number ? layout.FirstRow : firstNumber[column])} and {line.Number}; give all its cells one form");
+                + $"{(firstNumber[column] == line.Number ? layout.FirstRow : firstNumber[column])} and {line.Number}; "
+                + "give all its cells one form");
     }
 
-    private string NameOf(int column) => layout.Header?.ElementAtOrDefault(column) is [_, ..] name ? name : $"column {column + 1}";
+    private string NameOf(int column) =>
+        layout.Header?.ElementAtOrDefault(column) is [_, ..] name ? name : $"column {column + 1}";
 
     private void Say(string remark, bool doubt) => (doubt ? file.Remarks.Warn : (Action<string>)file.Remarks.Note)(doubt ? $"{file.Path}: {remark}" : remark);
 
@@ -229,7 +233,8 @@ internal sealed class TableParser
         else if (mark >= 0)
         {
             comma ??= string.Create(CultureInfo.InvariantCulture, $"{Quote(cell)} in line {line}");
-            commaIsDecimal |= cell.Length - mark != 4 || cell[..mark].TrimStart("+-\u2212") is { Length: 0 or > 3 } or ['0', ..];
+            commaIsDecimal |= cell.Length - mark != 4
+                || cell[..mark].TrimStart("+-\u2212") is { Length: 0 or > 3 } or ['0', ..];
         }
     }
 
@@ -237,12 +242,14 @@ internal sealed class TableParser
     {
         if (comma is not null && point is not null)
         {
-            throw new InvalidDataException($"it mixes decimal marks: {point} and {comma}; save it with one, and without thousands separators");
+            throw new InvalidDataException($"it mixes decimal marks: {point} and {comma}; "
+                + "save it with one, and without thousands separators");
         }
 
         if (comma is not null && !commaIsDecimal && layout.Separator != ';')
         {
-            throw new InvalidDataException($"the comma of {comma} could mark decimals or thousands; save it with decimal points and no thousands separators");
+            throw new InvalidDataException($"the comma of {comma} could mark decimals or thousands; "
+                + "save it with decimal points and no thousands separators");
         }
     }
 }

@@ -54,7 +54,8 @@ internal sealed class TableReader(DataFile file, Table table)
             .ToList();
         Column[][] wide =
         [
-            .. rest.Where(column => column.At is not null).GroupBy(column => (column.Name, column.Role)).Select(series => series.ToArray())
+            .. rest.Where(column => column.At is not null).GroupBy(column => (column.Name, column.Role))
+                .Select(series => series.ToArray())
                 .Where(series => series.Length > 1 || header[series[0].Index].Contains('@', StringComparison.Ordinal)),
         ];
         rest.RemoveAll(wide.SelectMany(series => series).ToHashSet().Contains);
@@ -66,11 +67,15 @@ internal sealed class TableReader(DataFile file, Table table)
         }
 
         // A clock with a unit must stay in sight, to be compared with those of other files.
-        file.Lone = rest.Count == 0 && file.Arrays is [var only] && only.Name == Stem && keys.TrueForAll(key => UnitOf(key) is null);
+        file.Lone = rest.Count == 0 && file.Arrays is [var only] && only.Name == Stem
+            && keys.TrueForAll(key => UnitOf(key) is null);
         foreach (var column in rest)
         {
-            bool spareCoordinate = column.IsCoordinate && !KeyColumns.MayBeQuantity(column) && keys.Exists(key => key.Role == column.Role);
-            var array = Copy(column.At is null ? column.Name : header[column.Index], grids.Of([column.Index]), [column.Index], null);
+            bool spareCoordinate = column.IsCoordinate && !KeyColumns.MayBeQuantity(column)
+                && keys.Exists(key => key.Role == column.Role);
+            var array = Copy(column.At is null
+                ? column.Name
+                : header[column.Index], grids.Of([column.Index]), [column.Index], null);
             Add(array with { IsScale = spareCoordinate, IsQuantity = true });
         }
 
@@ -104,9 +109,12 @@ internal sealed class TableReader(DataFile file, Table table)
             }
             else
             {
-                string example = table.Examples.ElementAtOrDefault(column.Index) is { Length: <= 40 } cell && cell.Any(char.IsDigit) ? $" such as '{cell}'" : "";
+                string example = table.Examples.ElementAtOrDefault(column.Index) is { Length: <= 40 } cell
+                    && cell.Any(char.IsDigit) ? $" such as '{cell}'" : "";
                 file.Skipped[column.Name] = "text" + example
-                    + (column.Role == Role.Time ? ", not numbers or dates like 2024-02-29 23:59:59" : column.IsCoordinate ? ", not numbers" : "");
+                    + (column.Role == Role.Time ? ", not numbers or dates like 2024-02-29 23:59:59" : column.IsCoordinate
+                        ? ", not numbers"
+                        : "");
             }
         }
 
@@ -117,9 +125,11 @@ internal sealed class TableReader(DataFile file, Table table)
     private void NoteDayNumbers(Column key)
     {
         const int Year2000 = 36_526, Year2050 = 54_789;
-        if (key.Role == Role.Time && UnitOf(key) is null && table.Column(key.Index).All(day => day is > Year2000 and < Year2050))
+        if (key.Role == Role.Time && UnitOf(key) is null
+            && table.Column(key.Index).All(day => day is > Year2000 and < Year2050))
         {
-            file.Remarks.Warn($"{file.Path}: '{key.Name}' looks like a spreadsheet's day numbers, so time is in days, not seconds; "
+            file.Remarks.Warn($"{file.Path}: '{key.Name}' looks like a spreadsheet's day numbers, so time is in days, "
+                + "not seconds; "
                 + $"format it as dates, or state its unit, as in '{key.Name} (d)'");
         }
     }
@@ -158,10 +168,13 @@ internal sealed class TableReader(DataFile file, Table table)
             file.Remarks.Note($"the header mixes units, and all were converted to {unit.Unit}");
         }
 
-        bool numbered = KeyColumns.Counts(points) && !header[series[0].Index].Contains('=') && !char.IsLetter(header[series[0].Index][^1]);
+        bool numbered = KeyColumns.Counts(points) && !header[series[0].Index].Contains('=')
+            && !char.IsLetter(header[series[0].Index][^1]);
         var role = series[0].Role ?? (header[0].Split('\\', '/') is [_, var top] ? AxisNames.RoleOf(top) : null);
         var along = new Dimension(role, "the header") { Points = numbered ? null : new(points) };
-        var array = Copy(series[0].Name.Length > 0 ? series[0].Name : Stem, grid, [.. series.Select(column => column.Index)], along);
+        var array = Copy(series[0].Name.Length > 0
+            ? series[0].Name
+            : Stem, grid, [.. series.Select(column => column.Index)], along);
         Add(array with { IsQuantity = true });
     }
 
@@ -195,7 +208,8 @@ internal sealed class TableReader(DataFile file, Table table)
         {
             Dimensions = along is null ? grid.Dimensions : [.. grid.Dimensions, along],
             Caution = grid.Gaps == 0 ? null
-                : $"{file.Path}: {grid.Gaps} of the grid's {Box.Product(grid.Shape)} points have no row, and count as missing; is the file cut short?",
+                : $"{file.Path}: {grid.Gaps} of the grid's {Box.Product(grid.Shape)} points have no row, "
+                    + "and count as missing; is the file cut short?",
         };
     }
 }

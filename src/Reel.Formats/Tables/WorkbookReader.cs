@@ -42,9 +42,11 @@ internal static class WorkbookReader
         }
 
         // A page of notes has at most a number here and there.
-        var tables = sheets.FindAll(sheet => sheet.Lines.Where(line => Cells.Split(line.Text, '\t').Where(TableLayout.IsNumber).Skip(1).Any()).Skip(1).Any());
+        var tables = sheets.FindAll(sheet => sheet.Lines.Where(line => Cells.Split(line.Text, '\t')
+            .Where(TableLayout.IsNumber).Skip(1).Any()).Skip(1).Any());
         return tables.Count > 1
-            ? throw new InvalidDataException($"the sheets {Names(tables)} all hold tables; choose one, as in --sheet '{tables[0].Name}'")
+            ? throw new InvalidDataException($"the sheets {Names(tables)} all hold tables; "
+                + $"choose one, as in --sheet '{tables[0].Name}'")
             : tables.FirstOrDefault() ?? sheets.FirstOrDefault() ?? throw TableLayout.NoTable();
     }
 
@@ -67,7 +69,8 @@ internal static class WorkbookReader
             Table.CheckSize(cells += needed ? (long)reader.RowCount * reader.FieldCount : 0);
             for (long number = 1; needed && reader.Read(); number++)
             {
-                if (Lines.Parse(number, string.Join('\t', Enumerable.Range(0, reader.FieldCount).Select(column => Text(reader, column)))) is { } line)
+                if (Lines.Parse(number, string.Join('\t', Enumerable.Range(0, reader.FieldCount)
+                    .Select(column => Text(reader, column)))) is { } line)
                 {
                     sheet.Lines.Add(line);
                 }
@@ -104,13 +107,17 @@ internal static class WorkbookReader
 
         if (unpacked > MostUnpackedBytes)
         {
-            throw new InvalidDataException($"it would unpack past the limit of {MostUnpackedBytes >> 30} GiB; save the sheet as CSV");
+            throw new InvalidDataException($"it would unpack past the limit of {MostUnpackedBytes >> 30} GiB; "
+                + "save the sheet as CSV");
         }
 
         stream.Position = 0;
     }
 
-    /// <summary>A cell as a table would have it, with all its digits. Excel keeps times to a millisecond. An error comes as null.</summary>
+    /// <summary>
+    /// A cell as a table would have it, with all its digits. Excel keeps times to a millisecond. An error comes as
+    /// null.
+    /// </summary>
     private static string Text(IExcelDataReader reader, int column) => reader.GetValue(column) switch
     {
         null => "",

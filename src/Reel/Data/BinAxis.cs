@@ -22,7 +22,9 @@ internal sealed class BinAxis
         Centres = [.. points.Chunk(width).Where(bin => bin.Length == width).Select(bin => bin.Average())];
         taps = Math.Min(Reach, Centres.Length);
         this.periodic = periodic && taps == Reach;
-        weights = [.. Centres.Select((_, bin) => width == 1 ? Plain(bin) : Solve(points, width, this.periodic ? Reach / 2 : bin))];
+        weights = [.. Centres.Select((_, bin) => width == 1
+            ? Plain(bin)
+            : Solve(points, width, this.periodic ? Reach / 2 : bin))];
     }
 
     public double[] Centres { get; }
@@ -32,9 +34,12 @@ internal sealed class BinAxis
 
     /// <summary>The bin that a weight applies to. Near the ends of an axis that does not wrap, all lie to one side.</summary>
     public int Source(int bin, int tap) =>
-        periodic ? (bin - (Reach / 2) + tap + Centres.Length) % Centres.Length : Math.Clamp(bin - (taps / 2), 0, Centres.Length - taps) + tap;
+        periodic ? (bin - (Reach / 2) + tap + Centres.Length) % Centres.Length
+            : Math.Clamp(bin - (taps / 2), 0, Centres.Length - taps) + tap;
 
-    /// <summary>Values at the centres, from means whose neighbours along this axis lie <paramref name="stride"/> apart.</summary>
+    /// <summary>
+    /// Values at the centres, from means whose neighbours along this axis lie <paramref name="stride"/> apart.
+    /// </summary>
     public double[] Sharpened(double[] means, int stride)
     {
         var values = new double[means.Length];
@@ -87,7 +92,8 @@ internal sealed class BinAxis
         var rows = new double[taps][];
         for (int k = 0; k < taps; k++)
         {
-            double Moment(int other) => points.Skip(other * width).Take(width).Average(x => Math.Pow((x - Centres[bin]) / span, k));
+            double Moment(int other) =>
+                points.Skip(other * width).Take(width).Average(x => Math.Pow((x - Centres[bin]) / span, k));
             rows[k] = [.. Enumerable.Range(first, taps).Select(Moment), k == 0 ? 1 : 0];
         }
 

@@ -36,13 +36,15 @@ public class BinningTests
 
     [Fact]
     public void Bins_may_not_move_a_boundary() =>
-        Assert.Contains("divisor of 20", Assert.Throws<ReelException>(() => Bind(Linear, (t, x, y) => x, Times, Boundary.NoFlux)).Message);
+        Assert.Contains("divisor of 20",
+            Assert.Throws<ReelException>(() => Bind(Linear, (t, x, y) => x, Times, Boundary.NoFlux)).Message);
 
     [Fact]
     public void A_front_that_is_binned_coarsely_keeps_its_parameters()
     {
         // Fisher's equation has this wave for D = r = 1.
-        static double Front(double t, double x, double y) => Math.Pow(1 + Math.Exp((x - 12 - (5 * t / Math.Sqrt(6))) / Math.Sqrt(6)), -2);
+        static double Front(double t, double x, double y) =>
+            Math.Pow(1 + Math.Exp((x - 12 - (5 * t / Math.Sqrt(6))) / Math.Sqrt(6)), -2);
         using var data = Film(Front, [.. Enumerable.Range(0, 120).Select(frame => 0.02 * frame)], 160, 1, "t=10,x=4");
         var fit = Model.Parse("field u\nparam D = 2, r = 2\ndt(u) = D*dxx(u) + r*u*(1 - u)").Fit(data, new FitOptions());
         Assert.Equal(1, fit["D"].Value, 3e-3);
@@ -51,18 +53,22 @@ public class BinningTests
 
     private static Dataset Film(Func<double, double, double, double> field, double[] t, int columns, int rows, string bins)
     {
-        double[] x = [.. Enumerable.Range(0, columns).Select(i => 0.25 * i)], y = [.. Enumerable.Range(0, rows).Select(j => 0.5 * j)];
+        double[] x = [.. Enumerable.Range(0, columns).Select(i => 0.25 * i)],
+            y = [.. Enumerable.Range(0, rows).Select(j => 0.5 * j)];
         double[] u = [.. from time in t from a in x from b in y select field(time, a, b)];
         DataArray[] arrays = [new("u", u, t.Length, columns, rows), new("t", t), new("x", x), new("y", y)];
         return Dataset.FromArrays(arrays, Samples.Parse("", $"none --bin {bins}").Options);
     }
 
-    private static Recording Bind(string model, Func<double, double, double, double> field, double[] times, Boundaries boundaries) =>
-        Observations.Bind(Model.Parse(model), Film(field, times, 20, 16, "t=3,x=3,y=2"), boundaries, Boundary.Open, new Remarks()).Data;
+    private static Recording Bind(string model, Func<double, double, double, double> field, double[] times,
+        Boundaries boundaries) =>
+        Observations.Bind(Model.Parse(model), Film(field, times, 20, 16, "t=3,x=3,y=2"), boundaries, Boundary.Open,
+            new Remarks()).Data;
 
     private static void AssertField(Recording data, Func<double, double, double, double> field, double tolerance)
     {
-        static IEnumerable<double> Points(Axis axis) => Enumerable.Range(0, axis.Count).Select(i => axis.Origin + (i * axis.Spacing));
+        static IEnumerable<double> Points(Axis axis) =>
+            Enumerable.Range(0, axis.Count).Select(i => axis.Origin + (i * axis.Spacing));
         var run = data.Runs[0];
         Assert.Equal(6, run.Frames);
         var expected = from t in run.Times from x in Points(data.Grid.Axes[0]) from y in Points(data.Grid.Axes[1]) select field(t, x, y);

@@ -13,7 +13,8 @@ public class FileSeriesTests
     [InlineData("e1.1 e1.2 e10.1 e10.2", "value", "e1 e10", "", "0 1; 2 3")]
     [InlineData("u/1 u/2 v/1 v/2", "value", "v u", "", "2 3; 0 1")]
     [InlineData("Phi-1 Phi-2 Temp-1 Temp-2", "value", "phi temp", "", "0 1; 2 3")]
-    public void A_file_belongs_to_the_field_that_it_is_named_after(string files, string column, string fields, string flags, string expected)
+    public void A_file_belongs_to_the_field_that_it_is_named_after(string files, string column, string fields,
+        string flags, string expected)
     {
         var remarks = new Remarks();
         Assert.Equal(expected, Read(files, column, fields, flags, remarks));
@@ -30,7 +31,8 @@ public class FileSeriesTests
 
     [Fact]
     public void A_longer_word_is_not_the_field_s_name() =>
-        Assert.Contains("no array", Assert.Throws<ReelException>(() => Read("u_1 u_2 vort_1 vort_2 wind_1 wind_2", "value", "u v w", "", new Remarks())).Message);
+        Assert.Contains("no array", Assert.Throws<ReelException>(() =>
+            Read("u_1 u_2 vort_1 vort_2 wind_1 wind_2", "value", "u v w", "", new Remarks())).Message);
 
     private static string Read(string files, string column, string fields, string flags, Remarks remarks)
     {
@@ -45,6 +47,7 @@ public class FileSeriesTests
         using var data = Dataset.Open(paths, options);
         var recording = data.Bind(new DataRequest(fields.Split(' '), []), remarks);
         var run = Assert.Single(recording.Runs);
-        return string.Join("; ", run.Sources.Select((_, source) => string.Join(' ', Samples.ReadAll(recording, run, source).Distinct())));
+        return string.Join("; ",
+            run.Sources.Select((_, source) => string.Join(' ', Samples.ReadAll(recording, run, source).Distinct())));
     }
 }

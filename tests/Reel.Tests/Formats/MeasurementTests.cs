@@ -7,7 +7,9 @@ namespace Reel.Tests.Formats;
 /// <summary>What experiments read. Tables are written as "name:row|row", and arrays as "name[shape]=values".</summary>
 public class MeasurementTests
 {
-    /// <summary>In the names, ~ marks a series, ? an input, and ± deviations. Each array is shown as "values @ times / x / y".</summary>
+    /// <summary>
+    /// In the names, ~ marks a series, ? an input, and ± deviations. Each array is shown as "values @ times / x / y".
+    /// </summary>
     [Theory]
     [InlineData("a:t,p_0/C,p_1/C,p_2/C|0,1,2,3|1,4,5,6", "--var T=p_* --coord x=0.4,0.1,0.2", "T", "2 3 1 5 6 4 @ 0 1 / 0.1 0.2 0.4")]
     [InlineData("a:t,top,mid,low|0,1,2,3|1,4,5,6", "--var T=* --coord x=1,2,4", "T", "1 2 3 4 5 6 @ 0 1 / 1 2 4")]
@@ -109,7 +111,8 @@ public class MeasurementTests
     public void Other_models_are_told_what_to_do(string data, string cure)
     {
         using var dataset = Open(data, "");
-        Assert.Contains(cure, Assert.Throws<ReelException>(() => dataset.Bind(new DataRequest(["u"], ["q"]), new Remarks())).Message);
+        Assert.Contains(cure,
+            Assert.Throws<ReelException>(() => dataset.Bind(new DataRequest(["u"], ["q"]), new Remarks())).Message);
     }
 
     [Fact]
@@ -119,7 +122,8 @@ public class MeasurementTests
         string[] cells = ["0", "1", "2", "3", "1", "2", "0.5", "", "#N/A", "inf"];
         string[] flags =
         [
-            "--var T=p*", "--coord x=1,2", "--coord y=3,1", "--coord t=5", "--coord q.t=e", "--slice t=1:", "--slice x=0", "--slice run=1",
+            "--var T=p*", "--coord x=1,2", "--coord y=3,1", "--coord t=5", "--coord q.t=e", "--slice t=1:", "--slice x=0",
+                "--slice run=1",
             "--bin t=2", "--bin x=2", "--spacing t=1", "--spacing x=1", "--axes t,x", "--axes x",
         ];
         string folder = Samples.NewFolder();
@@ -130,20 +134,24 @@ public class MeasurementTests
             var random = new Random(seed);
             string Table(int file)
             {
-                string[] names = [.. headers.Where(name => random.NextDouble() < (name is "t" or "x" or "T" or "q" ? 0.9 : 0.1)).DefaultIfEmpty("T")];
-                var rows = Enumerable.Range(0, random.Next(1, 7)).Select(_ => string.Join(',', random.GetItems(cells, names.Length)));
+                string[] names = [.. headers.Where(name =>
+                    random.NextDouble() < (name is "t" or "x" or "T" or "q" ? 0.9 : 0.1)).DefaultIfEmpty("T")];
+                var rows = Enumerable.Range(0, random.Next(1, 7))
+                    .Select(_ => string.Join(',', random.GetItems(cells, names.Length)));
                 File.WriteAllLines(Path.Combine(folder, $"{file}.csv"), [string.Join(',', names), .. rows]);
                 return $"{file}.csv";
             }
 
-            string arguments = string.Join(' ', Enumerable.Range(0, random.Next(4) / 3 + 1).Select(Table).Concat(flags.Where(_ => random.Next(20) == 0)));
+            string arguments = string.Join(' ', Enumerable.Range(0, random.Next(4) / 3 + 1).Select(Table)
+                .Concat(flags.Where(_ => random.Next(20) == 0)));
             WantedArray[] wanted = [Wanted(random.GetItems<string>(["T", "T", "~T", "T±e"], 1)[0]), Wanted("?q")];
             var error = Record.Exception(() =>
             {
                 var (paths, options) = Samples.Parse(folder, arguments);
                 using var data = Dataset.Open(paths, options);
                 Inventory.Readings(data, options);
-                foreach (var array in data.Measure(new(wanted, 1 + (random.Next(5) / 4), random.Next(8) == 0), new Remarks()).SelectMany(run => run.Arrays))
+                foreach (var array in data.Measure(new(wanted, 1 + (random.Next(5) / 4), random.Next(8) == 0),
+                    new Remarks()).SelectMany(run => run.Arrays))
                 {
                     AssertSound(array);
                     read++;
@@ -203,8 +211,10 @@ public class MeasurementTests
     {
         var data = new ArrayData(new Grid(new Axis(3, 0.5, 1)), [0, 2])
             .Add("c", new double[] { 1, 2, 3, 4, 5, 6 }).Add("out", new double[] { 7, 8 }).Add("k", new double[] { 9 });
-        var request = new MeasurementRequest([Wanted("c±k"), Wanted("~out"), Wanted("?k"), Wanted("?absent")], 1, Steady: false);
-        Assert.Equal("1 2 3 4 5 6 @ 0 2 / 1 1.5 2 ± 9 9 9 9 9 9; 7 8 @ 0 2; 9 @", Show(data.Measure(request, new Remarks())[0]));
+        var request = new MeasurementRequest([Wanted("c±k"), Wanted("~out"), Wanted("?k"), Wanted("?absent")], 1,
+            Steady: false);
+        Assert.Equal("1 2 3 4 5 6 @ 0 2 / 1 1.5 2 ± 9 9 9 9 9 9; 7 8 @ 0 2; "
+            + "9 @", Show(data.Measure(request, new Remarks())[0]));
     }
 
     internal static Dataset Open(string data, string flags)
@@ -237,8 +247,10 @@ public class MeasurementTests
     {
         double[][] coordinates = [.. array.Positions.Prepend(array.Times).Where(points => points.Length > 0)];
         Assert.All(coordinates, points => Assert.True(points.All(double.IsFinite)));
-        Assert.All(coordinates, points => Assert.True(array.Scattered ? points.Length == array.Values.Length : points.Order().SequenceEqual(points)));
-        Assert.True(array.Scattered || array.Values.Length == coordinates.Aggregate(1, (count, points) => count * points.Length));
+        Assert.All(coordinates, points =>
+            Assert.True(array.Scattered ? points.Length == array.Values.Length : points.Order().SequenceEqual(points)));
+        Assert.True(array.Scattered
+            || array.Values.Length == coordinates.Aggregate(1, (count, points) => count * points.Length));
         Assert.Contains(array.Values, double.IsFinite);
     }
 
@@ -256,7 +268,8 @@ public class MeasurementTests
         return new WantedArray(names[0], kind, names.ElementAtOrDefault(1));
     }
 
-    private static string Show(IEnumerable<double> values) => string.Join(' ', values.Select(value => Spelling.Number(value, 12)));
+    private static string Show(IEnumerable<double> values) =>
+        string.Join(' ', values.Select(value => Spelling.Number(value, 12)));
 
     private static string Show(MeasuredRun run) => string.Join("; ", run.Arrays.Select(array =>
         $"{Show(array.Values)} @ {Show(array.Times)}".Trim()
