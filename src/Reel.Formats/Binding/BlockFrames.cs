@@ -59,6 +59,9 @@ internal sealed class SlabCache(int sources) : IDisposable
             slabs.Remove(slab);
             slabs.Add(slab);
             slab.Users++;
+
+            // Before the new slab is unpacked, so that it can take the room of an old one.
+            Trim();
             return slab;
         }
     }
@@ -68,14 +71,7 @@ internal sealed class SlabCache(int sources) : IDisposable
         lock (slabs)
         {
             slab.Users--;
-
-            // Each thread works near one time, and a stencil may straddle two slabs.
-            while ((slabs.Count > sources * (Environment.ProcessorCount + 2) || (slabs.Count > 2 * sources && slabs.Sum(kept => kept.Size) > Budget))
-                && slabs.Find(kept => kept.Users == 0) is { } idle)
-            {
-                slabs.Remove(idle);
-                idle.Free();
-            }
+            Trim();
         }
     }
 
@@ -83,6 +79,18 @@ internal sealed class SlabCache(int sources) : IDisposable
     {
         slabs.ForEach(slab => slab.Free());
         slabs.Clear();
+    }
+
+    /// <summary>Each thread works near one time, and a stencil may straddle two slabs.</summary>
+    private void Trim()
+    {
+        bool TooMany() => slabs.Count > sources * (Environment.ProcessorCount + 2);
+        bool TooLarge() => slabs.Count > 2 * sources && slabs.Sum(kept => kept.Size) > Budget;
+        while ((TooMany() || TooLarge()) && slabs.Find(kept => kept.Users == 0) is { } idle)
+        {
+            slabs.Remove(idle);
+            idle.Free();
+        }
     }
 
     internal sealed class Slab(BlockFrames owner, int first, Lazy<View> view)
