@@ -40,6 +40,7 @@ internal static unsafe class RatesExports
 
     private static BlockRates Make(FitResult fit, Layout layout, FitOptions options)
     {
+        fit.Model.RefuseExperiment("reel_rates");
         Observations.CheckRank(fit.Model, layout.Grid);
         fit.Model.RefusePerRun("a host's rates");
         Block block = Block.Of(layout.Grid, layout.Own, layout.Ghosts, layout.Boundaries.Or(fit.Boundaries).Resolve(layout.Grid.Rank, Boundary.Open));

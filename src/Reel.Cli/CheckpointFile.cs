@@ -1,36 +1,31 @@
 using System.Diagnostics;
 using Reel.Formats;
-using Reel.Passes;
-using Reel.Storage;
 
 namespace Reel.Cli;
 
-/// <summary>Keeps a <see cref="Storage.Checkpoint"/> in a file, every so often.</summary>
+/// <summary>Keeps a checkpoint in a file, every so often.</summary>
 internal sealed class CheckpointFile
 {
     private readonly string path;
     private readonly TimeSpan interval;
+    private readonly Func<byte[]> write;
     private readonly Stopwatch clock = Stopwatch.StartNew();
 
     /// <summary>Restores the checkpoint from the file, if that exists.</summary>
     /// <exception cref="ReelException">The file is damaged, or belongs to another job.</exception>
-    public CheckpointFile(string path, TimeSpan interval, Checkpoint checkpoint)
+    public CheckpointFile(string path, TimeSpan interval, Action<byte[]> restore, Func<byte[]> write)
     {
-        (this.path, this.interval, Checkpoint) = (path, interval, checkpoint);
+        (this.path, this.interval, this.write) = (path, interval, write);
         if (File.Exists(path))
         {
-            checkpoint.Restore(FileFaults.Reading(path, () => File.ReadAllBytes(path)));
+            restore(FileFaults.Reading(path, () => File.ReadAllBytes(path)));
         }
 
         Save();
     }
 
-    public Checkpoint Checkpoint { get; }
-
-    /// <summary>As <see cref="Shard.Reached"/>.</summary>
-    public void Reached(Summary summary, int done)
+    public void SaveIfDue()
     {
-        Checkpoint.Reached(summary, done);
         if (clock.Elapsed >= interval)
         {
             Save();
@@ -39,7 +34,7 @@ internal sealed class CheckpointFile
 
     public void Save()
     {
-        byte[] bytes = Checkpoint.Write();
+        byte[] bytes = write();
         AtomicFile.Write(path, stream => stream.Write(bytes));
         clock.Restart();
     }

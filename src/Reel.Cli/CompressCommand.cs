@@ -24,14 +24,14 @@ internal static class CompressCommand
             (string name, string[] paths) = (parsed.GetRequiredValue(model), parsed.GetRequiredValue(data));
             (int, int) part = Shard(parsed.GetValue(shard) ?? "0/1");
             using Terminal terminal = flags.Run.Terminal(parsed);
-            using DataJob job = new(name, paths, flags, parsed, terminal, part);
-            if (job.Problem.Options.Select)
+            using DataJob job = new(name, paths, flags, parsed, terminal, part, sketches: true);
+            if (job.Problem!.Options.Select)
             {
                 throw new ReelException("a sketch keeps every term; give --select to 'reel fit', with the sketch");
             }
 
             using Output saved = new(parsed.GetValue(output), [name, .. paths]);
-            Sketch sketch = Sketch.Compress(job.Problem, part) with { Name = parsed.GetValue(output)! };
+            Sketch sketch = Sketch.Compress(job.Problem!, part) with { Name = parsed.GetValue(output)! };
             saved.Write(() => SketchFormat.Write(sketch));
             job.Finish();
             SketchFiles.Print(sketch, terminal);

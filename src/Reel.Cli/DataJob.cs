@@ -1,7 +1,9 @@
 using System.CommandLine;
 using Reel.Data;
 using Reel.Methods;
+using Reel.Methods.Experiments;
 using Reel.Passes;
+using Reel.Storage;
 
 namespace Reel.Cli;
 
@@ -10,29 +12,38 @@ internal sealed class DataJob : Shard, IDisposable
 {
     private readonly Dataset data;
     private readonly CheckpointFile? checkpoint;
+    private readonly Checkpoint? passes;
     private readonly bool logsReads;
     private ReadLog? log;
     private bool finished;
 
-    public DataJob(string model, string[] paths, FitFlags flags, ParseResult parsed, Terminal terminal, (int Index, int Count) shard)
+    public DataJob(string model, string[] paths, FitFlags flags, ParseResult parsed, Terminal terminal, (int Index, int Count) shard, bool sketches = false)
         : base((shard.Index * (Program.Ranks?.Size ?? 1)) + (Program.Ranks?.Rank ?? 0), checked(shard.Count * (Program.Ranks?.Size ?? 1)))
     {
         (Model loaded, FitResult? earlier) = ModelFlags.Load(model);
         loaded = flags.Model.Apply(parsed, loaded);
+        if (sketches)
+        {
+            loaded.RefuseExperiment("a sketch");
+        }
+
         FitOptions options = flags.Read(parsed, earlier, Leads ? terminal : null);
         data = Caller.Current.Open(paths.Length > 0 ? paths : throw new ReelException($"no data follow the model {model}; give a file or a folder"), flags.Data.Read(parsed));
         logsReads = flags.Checkpoint(parsed) is not null;
         try
         {
-            Problem = Problem.Bind(loaded, data, Program.Ranks is null ? options : options with { Threads = options.Threads ?? Ranks.Threads }, this, Program.Cancellation);
+            options = Program.Ranks is null ? options : options with { Threads = options.Threads ?? Ranks.Threads };
+            Experiment = loaded.IsExperiment ? ExperimentProblem.Bind(loaded, data, options, Program.Cancellation) : null;
+            Problem = loaded.IsExperiment ? null : Problem.Bind(loaded, data, options, this, Program.Cancellation);
             if (flags.Checkpoint(parsed) is (string path, TimeSpan interval))
             {
                 path = Leads ? path : $"{path}.{Program.Ranks!.Rank}";
-                checkpoint = new(path, interval, new(path, Problem, log!));
+                passes = Problem is null ? null : new(path, Problem, log!);
+                checkpoint = passes is null ? Keep(Experiment!, path, interval) : new(path, interval, passes.Restore, passes.Write);
             }
             else if (flags.HasInterval(parsed))
             {
-                Problem.Remarks.Note("--checkpoint-every is unused without --checkpoint");
+                Remarks.Note("--checkpoint-every is unused without --checkpoint");
             }
         }
         catch
@@ -43,23 +54,33 @@ internal sealed class DataJob : Shard, IDisposable
 
         if (Program.Ranks is Ranks ranks)
         {
-            Problem.Remarks.Note(ranks.Note);
+            Remarks.Note(Experiment is null ? ranks.Note : "MPI ranks do not share an experiment; each fitted all of it");
         }
     }
 
     /// <summary>True in the one process that prints and writes.</summary>
     public static bool Leads => Program.Ranks is not { Rank: > 0 };
 
-    public Problem Problem { get; }
+    /// <summary>Null for an experiment.</summary>
+    public Problem? Problem { get; }
+
+    /// <summary>Null for any other model.</summary>
+    public ExperimentProblem? Experiment { get; }
+
+    private Remarks Remarks => Problem?.Remarks ?? Experiment!.Remarks;
 
     public DataSource Data => data;
 
     public override Recording Watch(Recording data) => logsReads ? (log = new(data)).Data : data;
 
     public override int Begin(Summary summary, int units, Func<double[]> signature) =>
-        checkpoint?.Checkpoint.Begin(summary, units, signature) ?? 0;
+        passes?.Begin(summary, units, signature) ?? 0;
 
-    public override void Reached(Summary summary, int done) => checkpoint?.Reached(summary, done);
+    public override void Reached(Summary summary, int done)
+    {
+        passes?.Reached(summary, done);
+        checkpoint?.SaveIfDue();
+    }
 
     public override void End(Summary summary) => Program.Ranks?.Sum(summary.Values);
 
@@ -79,5 +100,13 @@ internal sealed class DataJob : Shard, IDisposable
         }
 
         data.Dispose();
+    }
+
+    private static CheckpointFile Keep(ExperimentProblem problem, string path, TimeSpan interval)
+    {
+        Journal journal = new(path, problem);
+        CheckpointFile file = new(path, interval, journal.Restore, journal.Write);
+        (problem.Journal, journal.Grown) = (journal, file.SaveIfDue);
+        return file;
     }
 }

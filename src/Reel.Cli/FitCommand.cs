@@ -24,11 +24,13 @@ internal static class FitCommand
             using DataJob? job = sketches ? null : new(first, paths, flags, parsed, terminal, (0, 1));
             using Output saved = new(parsed.GetValue(output), first.EndsWith(".json", StringComparison.OrdinalIgnoreCase) ? paths : [first, .. paths]);
             using Output page = saved.Beside(parsed.GetValue(report), [first, .. paths]);
-            FitResult fit = job is null ? FitSketches([first, .. paths], flags, parsed) : ModelFitting.Fit(job.Problem);
+            FitResult fit = job is null ? FitSketches([first, .. paths], flags, parsed)
+                : job.Problem is null ? ModelFitting.Fit(job.Experiment!)
+                : ModelFitting.Fit(job.Problem);
             saved.Write(fit.ToJson);
             job?.Finish();
             FitTable.Print(fit, terminal);
-            page.Write(() => FitReport.Write(fit, job?.Problem));
+            page.Write(() => FitReport.Write(fit, job));
         });
         return command;
     }

@@ -38,6 +38,12 @@ internal static class InspectCommand
                 return;
             }
 
+            if (model.IsExperiment)
+            {
+                ExperimentInspection.Print(modelFlags.Apply(parsed, model), modelFlags.Boundaries(parsed, null), terminal);
+                return;
+            }
+
             new FitOptions { TaylorOrder = parsed.GetValue(taylorOrder) }.Check();
             ModelInspection.Print(modelFlags.Apply(parsed, model), parsed.GetValue(taylorOrder) ?? 1, terminal);
         });

@@ -18,11 +18,30 @@ internal static class ModelInspection
         terminal.Print(() => Json.Write(json => Write(json, model, split, printer, notes)), () => Text(model, split, printer), notes, []);
     }
 
-    private static string Text(Model model, Split split, Printer printer)
+    /// <summary>Rows of a table with the model's arrays and numbers.</summary>
+    public static string[][] Names(Model model)
     {
         string Scalars(bool learned) => string.Join(", ", model.System.Scalars.Where(scalar => scalar.Learned == learned)
-            .Select(scalar => $"{scalar.Name} = {Spelling.Number(scalar.Value, 9)}"));
-        string[][] names = [["fields", string.Join(", ", model.Fields)], ["inputs", string.Join(", ", model.Inputs)], ["parameters", Scalars(true)], ["constants", Scalars(false)]];
+            .Select(scalar => $"{scalar.Name} = {Spelling.Number(scalar.Value, 9)}{(scalar.Per == Per.Model ? "" : $" per {Spelling.Word(scalar.Per)}")}"));
+        return [["fields", string.Join(", ", model.Fields)], ["inputs", string.Join(", ", model.Inputs)], ["parameters", Scalars(true)], ["constants", Scalars(false)]];
+    }
+
+    public static void WriteNames(Utf8JsonWriter json, Model model)
+    {
+        json.Strings("fields", model.Fields);
+        json.Strings("inputs", model.Inputs);
+        json.Object("parameters", model.System.Scalars.Where(scalar => scalar.Learned), scalar => json.Object(scalar.Name, () =>
+        {
+            json.Number("value", scalar.Value);
+            json.Number("lower", scalar.Lower);
+            json.Number("upper", scalar.Upper);
+        }));
+        json.Numbers("constants", model.Values.Where(entry => !model.Parameters.Contains(entry.Key)));
+    }
+
+    private static string Text(Model model, Split split, Printer printer)
+    {
+        string[][] names = Names(model);
         string Equation(SplitEquation equation) => $"{printer.Print(equation.Equation.Left)} =" + (equation.Terms.Length == 0 ? " 0" : Environment.NewLine)
             + Terminal.Table([.. equation.Terms.Select(term => Line(term, printer))]);
         return string.Join(Environment.NewLine + Environment.NewLine, [Terminal.Table([.. names.Where(row => row[1].Length > 0)]), .. split.Equations.Select(Equation)]);
@@ -37,15 +56,7 @@ internal static class ModelInspection
 
     private static void Write(Utf8JsonWriter json, Model model, Split split, Printer printer, string[] notes)
     {
-        json.Strings("fields", model.Fields);
-        json.Strings("inputs", model.Inputs);
-        json.Object("parameters", model.System.Scalars.Where(scalar => scalar.Learned), scalar => json.Object(scalar.Name, () =>
-        {
-            json.Number("value", scalar.Value);
-            json.Number("lower", scalar.Lower);
-            json.Number("upper", scalar.Upper);
-        }));
-        json.Numbers("constants", model.Values.Where(entry => !model.Parameters.Contains(entry.Key)));
+        WriteNames(json, model);
         json.Object("equations", split.Equations, equation => json.Object(model.Fields[equation.Equation.Field], () =>
         {
             json.WriteString("left", printer.Print(equation.Equation.Left));

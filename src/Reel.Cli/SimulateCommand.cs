@@ -2,6 +2,7 @@ using System.CommandLine;
 using System.Globalization;
 using Reel.Data;
 using Reel.Simulation;
+using Reel.Simulation.Experiments;
 
 namespace Reel.Cli;
 
@@ -18,34 +19,57 @@ internal static class SimulateCommand
         output.Required = true;
         SimulationFlags flags = new("How many steps to take", "The length of a step", "By default euler, or what suits a fit.json; adaptive and stiff divide each step as they need");
         Command command = new("simulate", "Run a model forward in time.") { model, from, size, every, output };
-        flags.AddTo(command, stepsRequired: true);
+        flags.AddTo(command);
         command.SetAction(parsed =>
         {
             (string[] paths, string? shape, string target) = (parsed.GetValue(from) ?? [], parsed.GetValue(size), parsed.GetValue(output)!);
-            if (paths.Length > 0 == shape is not null)
-            {
-                throw new ReelException("give either --from DATA or --size, as in --size 100x100");
-            }
-
             Output.RefuseInput(target, [parsed.GetRequiredValue(model), .. paths]);
             using Terminal terminal = flags.Run.Terminal(parsed);
             (Model loaded, FitResult? fit) = ModelFlags.Load(parsed.GetRequiredValue(model));
             loaded = flags.Model.Apply(parsed, loaded);
             (SimulationOptions options, Remarks remarks) = (flags.Read(parsed, fit, terminal), new());
+            if (loaded.IsExperiment)
+            {
+                Grid? grid = loaded.System.Experiment!.Domain is { } domain && (shape is not null || paths.Length == 0)
+                    ? ExperimentSimulation.Filling(domain, shape is null ? null : Counts(shape))
+                    : shape is null ? null : Grid(shape, flags.Data.Read(parsed), fit);
+                using Dataset? given = paths.Length == 0 ? null : Caller.Current.Open(paths, flags.Data.Read(parsed));
+                using IFrameSink output = Caller.Current.CreateSink(target);
+                (Forecast forecast, BoundExperiment bound) = new ExperimentSimulation(
+                    options with { Every = parsed.GetValue(every) ?? 1 }, remarks, Program.Cancellation).Simulate(loaded, given, grid);
+                (Grid mesh, int order) = forecast.Predictor.Mesh;
+                string[] arrays = ExperimentOutput.Write(forecast, bound, grid, output);
+                Print(new(mesh, bound.Boundaries, order, TimeScheme.Adaptive, forecast.Sets.First().Times, arrays), loaded, target, remarks, terminal);
+                return;
+            }
+
+            options.CheckOrdinary(loaded);
+            if (paths.Length > 0 == shape is not null)
+            {
+                throw new ReelException("give either --from DATA or --size, as in --size 100x100");
+            }
+
+            if (options.Steps is null || options.TimeStep is null)
+            {
+                throw new ReelException($"{(options.Steps is null ? "--steps" : "--dt")} is required, as in --steps 100 --dt 0.01");
+            }
+
             Simulator simulator = new(options with { Every = parsed.GetValue(every) ?? 1, Scheme = options.Scheme ?? fit?.SimulationOptions.Scheme }, remarks, Program.Cancellation);
             using Dataset? data = shape is null ? Caller.Current.Open(paths, flags.Data.Read(parsed)) : null;
             using IFrameSink sink = Caller.Current.CreateSink(target);
-            Print(data is null ? simulator.Run(loaded, Grid(shape!, flags.Data.Read(parsed), fit), sink) : simulator.Run(loaded, data, sink), target, remarks, terminal);
+            Print(data is null ? simulator.Run(loaded, Grid(shape!, flags.Data.Read(parsed), fit), sink) : simulator.Run(loaded, data, sink), loaded, target, remarks, terminal);
         });
         return command;
     }
 
+    private static int[] Counts(string shape) => [.. shape.Split('x', 'X', '×', ',').Select(word => int.TryParse(word, CultureInfo.InvariantCulture, out int count)
+        ? count
+        : throw new ReelException($"--size takes whole numbers, as in 100x100; not '{shape}'"))];
+
     /// <summary>Steps come from --spacing, else from the fit, else are 1.</summary>
     private static Grid Grid(string shape, DataOptions options, FitResult? fit)
     {
-        int[] counts = [.. shape.Split('x', 'X', '×', ',').Select(word => int.TryParse(word, CultureInfo.InvariantCulture, out int count)
-            ? count
-            : throw new ReelException($"--size takes whole numbers, as in 100x100; not '{shape}'"))];
+        int[] counts = Counts(shape);
         if (options.Spacing.Keys.FirstOrDefault(axis => axis.Length != 1 || !Reel.Grid.AxisNames.Take(counts.Length).Contains(axis[0])) is string stray)
         {
             throw new ReelException($"--spacing {stray}: a grid of {shape} has no such space axis{(stray == "t" ? "; the time step is --dt" : "")}");
@@ -67,7 +91,7 @@ internal static class SimulateCommand
         })]);
     }
 
-    private static void Print(Simulated made, string target, Remarks remarks, Terminal terminal) => terminal.Print(
+    private static void Print(Simulated made, Model model, string target, Remarks remarks, Terminal terminal) => terminal.Print(
         () => Json.Write(writer =>
         {
             writer.WriteString("output", target);
@@ -83,8 +107,8 @@ internal static class SimulateCommand
         [
             ["wrote", $"{target}: {Spelling.List(made.Arrays)}"],
             ["t", $"{made.Times.Length} frames from {Spelling.Number(made.Times[0], 6)} to {Spelling.Number(made.Times[^1], 6)}"],
-            .. FitTable.Axes(made.Grid, made.Boundaries),
-            ["method", $"{SimulationFlags.Word(made.Scheme)}, stencils of order {made.SpaceOrder}"],
+            .. model.IsExperiment ? FitTable.Mesh(model, made.Grid, made.SpaceOrder) :
+                [.. FitTable.Axes(made.Grid, made.Boundaries), ["method", $"{SimulationFlags.Word(made.Scheme)}, stencils of order {made.SpaceOrder}"]],
         ]),
         remarks.Notes,
         remarks.Warnings);

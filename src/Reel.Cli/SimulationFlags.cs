@@ -8,6 +8,7 @@ internal sealed class SimulationFlags(string stepsMeaning, string stepMeaning, s
     private readonly Option<int?> steps = Flags.Count("--steps", stepsMeaning);
     private readonly Option<double?> step = Flags.Number("--dt", stepMeaning);
     private readonly Option<TimeScheme?> scheme = Flags.Choice("--time-scheme", schemeMeaning, ("rk4", TimeScheme.RungeKutta4), ("forward", TimeScheme.Euler));
+    private readonly Option<bool> steady = new("--steady") { Description = "Find an experiment's steady state, in which every dt is zero" };
 
     public ModelFlags Model { get; } = new();
 
@@ -18,10 +19,9 @@ internal sealed class SimulationFlags(string stepsMeaning, string stepMeaning, s
     /// <summary>A scheme as users type it.</summary>
     public static string Word(TimeScheme scheme) => scheme == TimeScheme.RungeKutta4 ? "rk4" : Spelling.Word(scheme);
 
-    public void AddTo(Command command, bool stepsRequired)
+    public void AddTo(Command command)
     {
-        steps.Required = step.Required = stepsRequired;
-        command.AddAll(steps, step, scheme);
+        command.AddAll(steps, step, scheme, steady);
         Data.AddTo(command);
         Model.AddTo(command, learning: false);
         Run.AddTo(command);
@@ -33,6 +33,7 @@ internal sealed class SimulationFlags(string stepsMeaning, string stepMeaning, s
         Steps = parsed.GetValue(steps),
         TimeStep = parsed.GetValue(step),
         Scheme = parsed.GetValue(scheme),
+        Steady = parsed.GetValue(steady) || fit?.Steady == true,
         SpaceOrder = Model.SpaceOrder(parsed) ?? fit?.SpaceOrder,
         Boundaries = Model.Boundaries(parsed, fit),
         Threads = Run.Threads(parsed),

@@ -99,6 +99,7 @@ public static class OnnxExport
         ArgumentNullException.ThrowIfNull(fit);
         ArgumentNullException.ThrowIfNull(options);
         options.Check();
+        fit.Model.RefuseExperiment("an ONNX graph");
         return options.Graph == OnnxGraph.Parameters
             ? ParametersGraph.Write(fit.Model, options.Precision)
             : OnGrid(fit.Model, fit.Grid, fit.Discretisation, options.For(fit));
@@ -107,6 +108,7 @@ public static class OnnxExport
     /// <summary>The rates graph or the step graph.</summary>
     internal static byte[] OnGrid(Model model, Grid grid, Discretisation discretisation, OnnxOptions options)
     {
+        model.RefuseExperiment("an ONNX graph");
         RateNodes nodes = new(model, grid, discretisation, options);
         string[] results = options.Graph == OnnxGraph.Step ? new StepNodes(nodes, options).Step() : nodes.HighestDerivatives();
         foreach ((string name, string result) in Ports.Outputs(nodes.Dynamics, options.Graph).Zip(results))

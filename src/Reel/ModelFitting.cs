@@ -1,6 +1,7 @@
 using System.Diagnostics;
 using Reel.Inference;
 using Reel.Methods;
+using Reel.Methods.Experiments;
 using Reel.Passes;
 
 namespace Reel;
@@ -8,13 +9,21 @@ namespace Reel;
 /// <summary>Learns a model's parameters from data.</summary>
 public static class ModelFitting
 {
-    /// <summary>Fits the model's parameters to snapshots of its fields, starting from the model's own values.</summary>
+    /// <summary>Fits the model's parameters to snapshots of its fields, or to what an experiment observes, starting from the model's own values.</summary>
     /// <exception cref="ReelException">The data or the options do not suit the model, or the fit did not converge.</exception>
     public static FitResult Fit(this Model model, DataSource data, FitOptions? options = null, CancellationToken cancellation = default)
     {
         ArgumentNullException.ThrowIfNull(model);
         ArgumentNullException.ThrowIfNull(data);
-        return Fit(Problem.Bind(model, data, options ?? new(), Shard.Whole, cancellation));
+        return model.IsExperiment
+            ? Fit(ExperimentProblem.Bind(model, data, options ?? new(), cancellation))
+            : Fit(Problem.Bind(model, data, options ?? new(), Shard.Whole, cancellation));
+    }
+
+    internal static FitResult Fit(ExperimentProblem problem)
+    {
+        long began = Stopwatch.GetTimestamp();
+        return FitResult.Of(problem, ExperimentFit.Run(problem), began);
     }
 
     internal static FitResult Fit(Problem problem)

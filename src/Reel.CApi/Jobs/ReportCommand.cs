@@ -23,7 +23,7 @@ internal static class ReportCommand
             using Terminal terminal = flags.Run.Terminal(parsed);
             using DataJob? job = paths.Length == 0 ? null : new(name, paths, flags, parsed, terminal, (0, 1));
             using Output page = new(parsed.GetValue(output), [name, .. paths]);
-            page.Write(() => FitReport.Write(fit, job?.Problem));
+            page.Write(() => FitReport.Write(fit, job));
             FitTable.Print(fit, terminal);
         });
         return command;

@@ -12,17 +12,14 @@ internal static class FitReport
 
     private static readonly TimeSpan Patience = TimeSpan.FromSeconds(60);
 
-    /// <summary><paramref name="problem"/> is null for a fit of sketches, which hold no frames to show.</summary>
-    public static string Write(FitResult fit, Problem? problem) => Page.Write(
-        $"Fit of {fit.Model.Name}",
-        [
-            Html.Table([], [.. problem is null ? [] : (string[][])[ValidationReport.Data(problem.Job.Data)], .. FitTable.Facts(fit)]),
-            Page.Warnings(fit.Warnings),
-            Parameters(fit),
-            Page.Equations(fit.Model),
-            .. problem is null ? [Html.Paragraph("Sketches hold no frames. For pictures, run 'reel validate' with --report on this fit and some data.")] : Pictures(fit, problem),
-            Page.Notes(fit.Notes),
-        ]);
+    /// <summary><paramref name="job"/> is null for a fit without its data, as one of sketches is.</summary>
+    public static string Write(FitResult fit, DataJob? job) => job switch
+    {
+        { Problem: { } problem } => Write(fit, [ValidationReport.Data(problem.Job.Data)], Html.Join(Pictures(fit, problem))),
+        { Experiment: { Bound: var bound, Effort: var effort } } => Write(
+            fit, [ExperimentSections.Data(bound)], ExperimentSections.Draw(bound, Values(fit, bound.Model), effort)),
+        _ => Write(fit, [], Html.Paragraph("There are no frames to show. For pictures, run 'reel validate' with --report on this fit and some data.")),
+    };
 
     public static Html Parameters(FitResult fit)
     {
@@ -38,14 +35,27 @@ internal static class FitReport
             return [.. FitTable.Row(parameter), interval, name is null ? "" : $"{name} ({Spelling.Number(correlation, 4)})"];
         }
 
-        string[][] rows = [.. fit.Parameters.Select(Row)];
-        string[] lost = [.. fit.Parameters.Where(parameter => !parameter.Identifiable).Select(parameter => parameter.Name)];
+        string[][] rows = [.. FitTable.Listed(fit).Select(Row)];
+        string[] lost = [.. FitTable.Listed(fit).Where(parameter => !parameter.Identifiable).Select(parameter => parameter.Name)];
         return Html.Section(
             "Parameters",
             Html.Table(["parameter", "value", "standard error", "95% interval", rows.Any(row => row[^1].Length > 0) ? "strongly correlated with" : ""], rows),
-            lost.Length == 0 ? Html.Paragraph("The data determine every parameter.")
+            FitTable.Unlisted(fit).Length == 0 ? default : Html.Paragraph($"{FitTable.Unlisted(fit)}."),
+            fit.Parameters.All(parameter => parameter.Identifiable) ? Html.Paragraph("The data determine every parameter.")
                 : Html.Of($"<p class=warning>Undetermined: {Spelling.List(lost)}. Other values fit the data as well; the warnings say what is determined.</p>"));
     }
+
+    /// <summary>By scalar of a model, the fit's value. Other data than the fit's may have other runs, frames or sensors.</summary>
+    private static double[] Values(FitResult fit, Model model) =>
+        [.. model.System.Scalars.Select(scalar => fit.Model.Values.GetValueOrDefault(scalar.Name, scalar.Value))];
+
+    private static string Write(FitResult fit, string[][] data, Html pictures) => Page.Write(
+        $"Fit of {fit.Model.Name}",
+        Parameters(fit),
+        Page.Warnings(fit.Warnings),
+        pictures,
+        Page.Method([.. data, .. FitTable.Facts(fit)], fit.Notes),
+        Page.Equations(fit.Model));
 
     private static IEnumerable<Html> Pictures(FitResult fit, Problem problem)
     {

@@ -1,5 +1,3 @@
-using Reel.Models;
-
 namespace Reel.Cli.Reporting;
 
 /// <summary>The page around a report, and the sections that every report has. It needs no script, and loads nothing.</summary>
@@ -36,24 +34,25 @@ internal static class Page
         svg { width: 100%; font-size: 11px } svg image { image-rendering: pixelated } svg path, svg rect { fill: none } svg rect, svg path:not(.curve) { stroke: #555 }
         svg .hole { fill: #bbb } svg text { dominant-baseline: central } .mid { text-anchor: middle } .end { text-anchor: end }
         .title { font-size: 12px; font-weight: 600 } .label { font-size: 12px; font-style: italic }
-        .curve { stroke-width: 1.8; stroke-linecap: round; stroke-linejoin: round } .dashed { stroke-dasharray: 4 5 }
+        .curve { stroke-width: 1.8; stroke-linecap: round; stroke-linejoin: round } .dashed { stroke-dasharray: 4 5 } .dotted { stroke-width: 3.6; stroke-opacity: .55 }
         """);
 
     public static Html Warnings(IReadOnlyList<string> warnings) =>
         warnings.Count == 0 ? default : Html.Section("Warnings", Html.Of($"<div class=warning>{Html.List(warnings)}</div>"));
 
-    public static Html Notes(IReadOnlyList<string> notes) => notes.Count == 0 ? default : Html.Section("Choices that Reel made", Html.List(notes));
+    /// <summary>How the result was found: a table of facts, and the choices that Reel made.</summary>
+    public static Html Method(string[][] facts, IReadOnlyList<string> notes) => Html.Section(
+        "Method", Html.Table([], facts), notes.Count == 0 ? default : Html.Of($"<h3>Choices that Reel made</h3>{Html.List(notes)}"));
 
     public static Html Equations(Model model)
     {
-        Printer printer = new(model.System);
-        string[] equations = [.. model.System.Equations.Select(equation => $"{printer.Print(equation.Left)} = {printer.Print(equation.Right)}")];
-        string held = string.Join(", ", model.Values.Where(entry => !model.Parameters.Contains(entry.Key)).Select(entry => $"{entry.Key} = {Spelling.Number(entry.Value, 9)}"));
+        string[] equations = [.. ExperimentInspection.Statements(model)];
+        string held = string.Join(", ", model.Values.ExceptBy(model.Parameters, entry => entry.Key).Select(entry => $"{entry.Key} = {Spelling.Number(entry.Value, 9)}"));
         Html text = Html.Of($"<p>The values in this text are as it was written; those that were used are listed above.</p><pre>{model.Text.TrimEnd()}</pre>");
         return Html.Section(
             "Equations",
             held.Length == 0 ? default : Html.Paragraph($"Held constant: {held}."),
-            equations.Max(equation => equation.Length) > LongestEquation ? text
+            model.IsExperiment || equations.Max(equation => equation.Length) > LongestEquation ? text
                 : Html.Of($"<pre>{string.Join('\n', equations)}</pre><details><summary>The model's text</summary>{text}</details>"));
     }
 }

@@ -4,7 +4,11 @@ namespace Reel.Cli.Reporting;
 internal sealed record Picture(double[] Values, int Width, Scale Across, Scale Up);
 
 /// <summary>A line through points, broken where one is missing. Curves of one name share a colour.</summary>
-internal sealed record Curve(string Name, double[] Across, double[] Up, bool Dashed = false);
+internal sealed record Curve(string Name, double[] Across, double[] Up, bool Dashed = false)
+{
+    /// <summary>True for points that no line joins.</summary>
+    public bool Dotted { get; init; }
+}
 
 /// <summary>Plots as inline SVG.</summary>
 internal static class Plot
@@ -38,11 +42,12 @@ internal static class Plot
         string[] names = [.. curves.Select(curve => curve.Name).Distinct()];
         double whole = wide ? 3 * Width : Width, width = whole - Left - (Width - Left - Side) + (wide ? -50 : 60);
         string Colour(string name) => Colours[Array.IndexOf(names, name) % Colours.Length];
-        Html Stroke(Curve curve, Html path) => Html.Of($"""<path class="curve{(curve.Dashed ? " dashed" : "")}" stroke="{Colour(curve.Name)}" d="{path}"/>""");
+        Html Stroke(Curve curve, Html path) => Html.Of($"""<path class="curve{(curve.Dashed ? " dashed" : curve.Dotted ? " dotted" : "")}" stroke="{Colour(curve.Name)}" d="{path}"/>""");
         Html Key(string name, int index)
         {
             (double x, double y) = wide ? (Left + width + 12, Top + 8 + (index * Line)) : (Left + names.Take(index).Sum(other => 36 + (Letter * other.Length)), Top + Height + Bottom + 4);
-            return Html.Of($"""{Stroke(curves.First(curve => curve.Name == name), Html.Of($"M{x} {y}h18"))}<text x="{x + 23}" y="{y}">{name}</text>""");
+            Curve first = curves.First(curve => curve.Name == name);
+            return Html.Of($"""{Stroke(first, first.Dotted ? Html.Of($"M{x + 14} {y}h0") : Html.Of($"M{x} {y}h18"))}<text x="{x + 23}" y="{y}">{name}</text>""");
         }
 
         IEnumerable<Html> Path(Curve curve)
@@ -52,7 +57,7 @@ internal static class Plot
             {
                 // A lone point shows as the round cap of a line of no length.
                 yield return !double.IsFinite(y) ? default : drawing ? Html.Of($"L{x} {Math.Clamp(y, Top, Top + Height)}") : Html.Of($"M{x} {Math.Clamp(y, Top, Top + Height)}h0");
-                drawing = double.IsFinite(y);
+                drawing = double.IsFinite(y) && !curve.Dotted;
             }
         }
 

@@ -1,5 +1,6 @@
 using Reel.Data;
 using Reel.Simulation;
+using Reel.Simulation.Experiments;
 
 namespace Reel.Cli.Reporting;
 
@@ -24,6 +25,14 @@ internal static class ValidationReport
         }
     }
 
+    public static string Write(BoundExperiment bound, FitResult? fit, Validation result, Effort effort) => Write(
+        bound.Model,
+        fit,
+        result,
+        null,
+        ExperimentSections.Draw(bound, bound.Model.System.Values, effort),
+        [ExperimentSections.Data(bound), .. ValidateCommand.Facts(result, bound.Model)]);
+
     /// <summary>A table's row that names the data.</summary>
     public static string[] Data(Recording data) =>
         ["data", $"{data.Runs[0].Name}{(data.Runs.Count > 1 ? $" and {data.Runs.Count - 1} more" : "")}, {data.Frames} frames"];
@@ -31,16 +40,23 @@ internal static class ValidationReport
     private static string Write(Rollout rollout, FitResult? fit, Validation? result, string? failure)
     {
         (Model model, Recording data, Boundary[] boundaries) = rollout.Bound;
-        bool fitted = fit is not null && fit.Parameters.All(parameter => model.Values[parameter.Name] == parameter.Value);
+        Html pictures = RolloutSection.Draw(rollout, failure is null ? null : "The simulation blew up; this is how far it got.");
+        string[][] facts = [Data(data), .. result is null ? FitTable.Axes(data.Grid, boundaries) : ValidateCommand.Facts(result, model)];
+        return Write(model, fit, result, failure, pictures, facts);
+    }
+
+    private static string Write(Model model, FitResult? fit, Validation? result, string? failure, Html pictures, string[][] facts)
+    {
+        bool fitted = fit is not null && fit.Parameters.All(parameter => model.Values.GetValueOrDefault(parameter.Name, double.NaN) == parameter.Value);
+        string[][] errors = result is null ? [] : ValidateCommand.Errors(result, model);
         return Page.Write(
             $"Validation of {model.Name}",
-            Html.Table([], [Data(data), .. result is null ? FitTable.Axes(data.Grid, boundaries) : ValidateCommand.Facts(result)]),
-            Page.Warnings([.. failure is null ? result!.Warnings : [failure], .. fitted ? fit!.Warnings.Select(warning => $"from the fit: {warning}") : []]),
-            result is null ? default : Html.Section("Errors", Html.Table(ValidateCommand.Errors(result)[0], ValidateCommand.Errors(result).Skip(1))),
+            result is null ? default : Html.Section("Errors", Html.Table(errors[0], errors.Skip(1))),
             fitted ? FitReport.Parameters(fit!) : model.Parameters.Count == 0 ? default
                 : Html.Section("Parameters", Html.Table(["parameter", "value"], model.Parameters.Select(name => (string[])[name, Spelling.Number(model.Values[name], 9)]))),
-            Page.Equations(model),
-            RolloutSection.Draw(rollout, failure is null ? null : "The simulation blew up; this is how far it got."),
-            Page.Notes(result?.Notes ?? []));
+            Page.Warnings([.. failure is null ? result!.Warnings : [failure], .. fitted ? fit!.Warnings.Select(warning => $"from the fit: {warning}") : []]),
+            pictures,
+            Page.Method(facts, result?.Notes ?? []),
+            Page.Equations(model));
     }
 }

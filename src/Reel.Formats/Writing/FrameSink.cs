@@ -39,6 +39,13 @@ internal abstract class FrameSink(string path) : IFrameSink
 
     public void Complete() => AtomicFile.Writing(path, Finish);
 
+    /// <summary>In place of frames: arrays that have all their values, each with its own shape.</summary>
+    public virtual void WriteWhole(OutputArray[] arrays)
+    {
+        AtomicFile.Writing(path, () => Start(new(new Axis(1, 1)), arrays));
+        Complete();
+    }
+
     public abstract void Dispose();
 
     protected static void Append(Stream stream, ReadOnlySpan<double> values)

@@ -35,6 +35,9 @@ internal sealed class PvdSink : FrameSink
         }
     }
 
+    public override void WriteWhole(OutputArray[] arrays) => throw new ReelException(
+        $"cannot write {Output}: ParaView's frames cannot hold an experiment's sensors, series or steady state; write a folder, .npz or .h5");
+
     public override void Dispose()
     {
         index.Dispose();

@@ -77,7 +77,7 @@ internal sealed record Observations(Model Model, Recording Data, Boundary[] Boun
         return data;
     }
 
-    private static Model SizeFamilies(Model model, DataSource source, Remarks remarks)
+    public static Model SizeFamilies(Model model, DataSource source, Remarks remarks)
     {
         foreach (Family family in model.System.Families)
         {

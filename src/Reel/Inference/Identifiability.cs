@@ -38,6 +38,14 @@ internal sealed class Identifiability
         Examine(Dense.Part(normal.Hessian, normal.Size, Free), [.. unknowns.Select(index => values[index])], exact: false);
     }
 
+    /// <summary>For a matrix JᵀJ of exact derivatives by all of <paramref name="scalars"/>, whose eigenvalues below <paramref name="flat"/> count as zero.</summary>
+    public Identifiability(Scalar[] scalars, double[] values, double[] matrix, double flat)
+    {
+        (names, Determined) = (Array.ConvertAll(scalars, scalar => scalar.Name), Array.ConvertAll(scalars, _ => true));
+        Free = [.. Enumerable.Range(0, scalars.Length)];
+        Examine(matrix, values, exact: true, flat);
+    }
+
     /// <summary>By unknown.</summary>
     public bool[] Determined { get; }
 
@@ -86,7 +94,7 @@ internal sealed class Identifiability
         return leads;
     }
 
-    private void Examine(double[] matrix, double[] values, bool exact)
+    private void Examine(double[] matrix, double[] values, bool exact, double least = Null)
     {
         int size = Free.Length;
         double[] scale = [.. Enumerable.Range(0, size).Select(i => Math.Sqrt(matrix[(i * size) + i]))];
@@ -96,7 +104,7 @@ internal sealed class Identifiability
         }
 
         (double Value, double[] Vector)[] modes = Dense.Eigen([.. matrix.Select((entry, at) => entry / (scale[at / size] * scale[at % size]))], size);
-        (double Value, double[] Vector)[] flat = [.. modes.Where(mode => mode.Value < Null)];
+        (double Value, double[] Vector)[] flat = [.. modes.Where(mode => mode.Value < least)];
 
         // A parameter is involved if the flat directions add far more to its variance than all the others.
         double Variance(IEnumerable<(double Value, double[] Vector)> some, int i) => some.Sum(mode => mode.Vector[i] * mode.Vector[i] / Math.Max(mode.Value, 1e-16));

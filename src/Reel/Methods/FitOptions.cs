@@ -25,6 +25,9 @@ public enum Method
 
     /// <summary>Simulates and matches all frames, for frames too far apart for a time derivative.</summary>
     Trajectory,
+
+    /// <summary>Simulates an experiment on a mesh of its own, and matches what was observed. Every experiment takes it, and no other model.</summary>
+    Experiment,
 }
 
 /// <summary>Where the parts of a model that will not split are expanded.</summary>
@@ -83,6 +86,12 @@ public sealed record FitOptions
     /// <summary>By default what the model says, else what the file says, else open.</summary>
     public Boundaries Boundaries { get; init; }
 
+    /// <summary>For an experiment: true if the data have no time axis, and every time derivative is zero.</summary>
+    public bool Steady { get; init; }
+
+    /// <summary>For an experiment: by observed array, the known deviation of its samples. The others' are estimated.</summary>
+    public IReadOnlyDictionary<string, Deviation> Deviations { get; init; } = new Dictionary<string, Deviation>();
+
     /// <summary>By default one for each processor. The result does not depend on it.</summary>
     public int? Threads { get; init; }
 
@@ -114,6 +123,16 @@ public sealed record FitOptions
             ["--time-scheme"] = TimeDifference is TimeDifference time ? Spelling.Word(time) : "auto",
             ["--optimizer"] = Spelling.Word(Optimizer),
         };
+    }
+
+    /// <exception cref="ReelException">An option is one for experiments, but the model is none.</exception>
+    internal void CheckOrdinary(Model model)
+    {
+        string? option = Steady ? "--steady" : Deviations.Count > 0 ? "--sigma" : Method == Method.Experiment ? "--method experiment" : null;
+        if (option is not null)
+        {
+            throw new ReelException($"{option} needs an experiment; give {model.Name} a 'domain', as in 'domain x in [0, 1]', and its sides");
+        }
     }
 
     internal void Check()

@@ -68,6 +68,8 @@ internal sealed class Problem
     public static Problem Bind(Model model, DataSource source, FitOptions options, Shard shard, CancellationToken cancellation)
     {
         options.Check();
+        model.RefuseExperiment("a sketch");
+        options.CheckOrdinary(model);
         Remarks remarks = new();
         Observations bound = Observations.Bind(model, source, options.Boundaries, Boundary.Open, remarks).ForComparison(remarks);
         Job job = new(shard.Watch(bound.Data), new Discretisation(2, TimeDifference.Forward, bound.Boundaries), remarks)

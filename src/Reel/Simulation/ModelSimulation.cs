@@ -1,5 +1,6 @@
 using Reel.Data;
 using Reel.Simulation;
+using Reel.Simulation.Experiments;
 
 namespace Reel;
 
@@ -7,37 +8,82 @@ namespace Reel;
 public static class ModelSimulation
 {
     /// <summary>Simulates from the model's <c>init</c> statements, and keeps the frames in memory.</summary>
+    /// <remarks>An experiment is solved on a mesh of its own, and its fields and observed arrays are read at the grid's points.</remarks>
     /// <exception cref="ReelException">The model or the options are unfit, or the simulation blew up.</exception>
     public static ArrayData Simulate(this Model model, Grid grid, SimulationOptions options, CancellationToken cancellation = default)
     {
         ArgumentNullException.ThrowIfNull(model);
         ArgumentNullException.ThrowIfNull(grid);
         ArgumentNullException.ThrowIfNull(options);
+        if (model.IsExperiment)
+        {
+            return Gather(new ExperimentSimulation(options, new(), cancellation).Simulate(model, null, grid).Forecast);
+        }
+
+        options.CheckOrdinary(model);
         using MemorySink sink = new();
         new Simulator(options, new(), cancellation).Run(model, grid, sink);
         return sink.Data;
     }
 
     /// <summary>Simulates from the first frame of some data, which also give the inputs and the edges, and keeps the frames in memory.</summary>
+    /// <remarks>An experiment gives its observed arrays at the data's places, and at their times unless the options give steps.</remarks>
     /// <exception cref="ReelException">The model, the data or the options are unfit, or the simulation blew up.</exception>
     public static ArrayData SimulateFrom(this Model model, DataSource start, SimulationOptions options, CancellationToken cancellation = default)
     {
         ArgumentNullException.ThrowIfNull(model);
         ArgumentNullException.ThrowIfNull(start);
         ArgumentNullException.ThrowIfNull(options);
+        if (model.IsExperiment)
+        {
+            return Gather(new ExperimentSimulation(options, new(), cancellation).Simulate(model, start, null).Forecast);
+        }
+
+        options.CheckOrdinary(model);
         using MemorySink sink = new();
         new Simulator(options, new(), cancellation).Run(model, start, sink);
         return sink.Data;
     }
 
-    /// <summary>Simulates from the first frame of each run, and compares with the later ones.</summary>
+    /// <summary>Simulates from the first frame of each run, and compares with the later ones. An experiment is compared by observed array.</summary>
     /// <exception cref="ReelException">The model, the data or the options are unfit, or the simulation blew up.</exception>
     public static Validation Validate(this Model model, DataSource data, SimulationOptions? options = null, CancellationToken cancellation = default)
     {
         ArgumentNullException.ThrowIfNull(model);
         ArgumentNullException.ThrowIfNull(data);
         Remarks remarks = new();
-        return new Validator(Validator.Bind(model, data, options ??= new(), remarks), options, remarks, cancellation).Run();
+        options ??= new();
+        if (model.IsExperiment)
+        {
+            ExperimentSimulation simulation = new(options, remarks, cancellation);
+            return simulation.Validate(simulation.Bind(model, data));
+        }
+
+        options.CheckOrdinary(model);
+        return new Validator(Validator.Bind(model, data, options, remarks), options, remarks, cancellation).Run();
+    }
+
+    /// <summary>An experiment's arrays on their one lattice. A series has one value for each time.</summary>
+    private static ArrayData Gather(Forecast forecast)
+    {
+        SampleSet widest = forecast.Sets.MaxBy(set => set.Cells)!;
+        bool Shares(SampleSet set) => !set.Scattered && set.Times.SequenceEqual(widest.Times)
+            && (set.Cells == 1 || set.Positions.Zip(widest.Positions).All(pair => pair.First.SequenceEqual(pair.Second)));
+        if (!forecast.Sets.All(Shares))
+        {
+            throw new ReelException("the observed arrays do not lie on one grid with the same times; 'reel simulate' can write them");
+        }
+
+        ArrayData data = new(new([.. widest.Positions.Select(places => places.Length == 1 ? new(1, 1, places[0]) : Even(places))]), widest.Times);
+        return forecast.Sets.Zip(forecast.Predictions).Aggregate(data, (all, array) => all.Add(array.First.Name, array.Second));
+    }
+
+    private static Axis Even(double[] places)
+    {
+        Axis axis = new(places.Length, (places[^1] - places[0]) / (places.Length - 1), places[0]);
+        return places.Index().All(place => Math.Abs(place.Item - axis.Origin - (place.Index * axis.Spacing)) < 1e-6 * axis.Spacing)
+            ? axis
+            : throw new ReelException("the sensors are unevenly spaced; 'reel simulate' can write their values");
     }
 
     private sealed class MemorySink : IFrameSink

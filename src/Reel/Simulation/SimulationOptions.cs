@@ -39,6 +39,9 @@ public sealed record SimulationOptions
     /// <summary>By default what the model says, else what the file says, else periodic for a simulation and open for a validation.</summary>
     public Boundaries Boundaries { get; init; }
 
+    /// <summary>For an experiment: true for the steady state, in which every time derivative is zero.</summary>
+    public bool Steady { get; init; }
+
     /// <summary>By default one for each processor. The result does not depend on it.</summary>
     public int? Threads { get; init; }
 
@@ -49,6 +52,15 @@ public sealed record SimulationOptions
     public IProgress<double>? Progress { get; init; }
 
     internal int ThreadCount => Threads ?? Environment.ProcessorCount;
+
+    /// <exception cref="ReelException">An option is one for experiments, but the model is none.</exception>
+    internal void CheckOrdinary(Model model)
+    {
+        if (Steady)
+        {
+            throw new ReelException($"--steady needs an experiment; give {model.Name} a 'domain', as in 'domain x in [0, 1]', and its sides");
+        }
+    }
 
     internal void Check()
     {

@@ -6,10 +6,10 @@ public sealed class Validation
     internal Validation(Grid grid, Boundary[] boundaries, int spaceOrder, TimeScheme scheme, int steps, Remarks remarks) =>
         (Grid, Boundaries, SpaceOrder, Scheme, Steps, Notes, Warnings) = (grid, boundaries, spaceOrder, scheme, steps, [.. remarks.Notes], [.. remarks.Warnings]);
 
-    /// <summary>By field, the mean squared error over all compared frames.</summary>
+    /// <summary>By field or observed array, the mean squared error over all compared frames.</summary>
     public IReadOnlyDictionary<string, double> MeanSquaredErrors { get; internal init; } = new Dictionary<string, double>();
 
-    /// <summary>By field, the error's root mean square over the data's.</summary>
+    /// <summary>By field or observed array, the error's root mean square over the data's.</summary>
     public IReadOnlyDictionary<string, double> RelativeErrors { get; internal init; } = new Dictionary<string, double>();
 
     /// <summary>How many frames after the first were compared.</summary>

@@ -7,12 +7,17 @@ namespace Reel.Storage;
 internal static class FitJson
 {
     private const string Format = "reel-fit";
-    private const int Version = 1;
+
+    /// <summary>Version 2 adds experiments, and values per run, frame or sensor. A fit without those is written as version 1.</summary>
+    private const int Version = 2;
+
+    /// <summary>Of more values per run, frame or sensor than this, only the correlations with the other parameters are stored.</summary>
+    private const int MostCorrelatedMembers = 100;
 
     public static void Write(Utf8JsonWriter json, FitResult fit)
     {
         json.WriteString("format", Format);
-        json.WriteNumber("version", Version);
+        json.WriteNumber("version", fit.Model.IsExperiment || fit.Model.System.Scalars.Any(scalar => scalar.Per != Models.Per.Model) ? Version : 1);
         json.Object("parameters", fit.Parameters, parameter => json.Object(parameter.Name, () =>
         {
             json.Number("value", parameter.Value);
@@ -27,7 +32,15 @@ internal static class FitJson
         json.WriteNumber("dropped_rows", fit.DroppedRows);
         json.Number("taylor_remainder", fit.TaylorRemainder);
         json.Number("seconds", Math.Round(fit.Elapsed.TotalSeconds, 4));
-        json.Object("correlations", fit.Parameters.Index(), row => json.Numbers(row.Item.Name, fit.Parameters.Select((other, column) =>
+        if (fit.Method == Method.Experiment)
+        {
+            json.Numbers("noise", fit.Noise);
+            json.WriteBoolean("steady", fit.Steady);
+        }
+
+        static bool IsMember(ParameterEstimate parameter) => parameter.Name.EndsWith(']');
+        bool whole = fit.Parameters.Count(IsMember) <= MostCorrelatedMembers;
+        json.Object("correlations", fit.Parameters.Index().Where(row => whole || !IsMember(row.Item)), row => json.Numbers(row.Item.Name, fit.Parameters.Select((other, column) =>
             KeyValuePair.Create(other.Name, fit.Correlations[(row.Index * fit.Parameters.Count) + column]))));
         WriteGrid(json, fit.Grid, fit.Discretisation, fit.TimeDifference);
         WriteModel(json, fit.Model);
@@ -41,7 +54,9 @@ internal static class FitJson
         {
             Parameters = [.. model.Parameters.Select(each => new ParameterEstimate(
                 each, model.Values[each], parameters.Member(each).Number("stderr", double.PositiveInfinity), parameters.Member(each).Member("identifiable").GetBoolean()))],
-            Correlations = [.. model.Parameters.SelectMany(row => model.Parameters.Select(column => root.Member("correlations").Member(row).Number(column)))],
+            Correlations = ReadCorrelations(root.Member("correlations"), model.Parameters),
+            Noise = root.Optional("noise") is null ? [] : root.Numbers("noise"),
+            Steady = root.Optional("steady")?.GetBoolean() ?? false,
             Residuals = root.Numbers("residuals"),
             Rows = root.Member("rows").GetInt64(),
             DroppedRows = root.Member("dropped_rows").GetInt64(),
@@ -87,7 +102,7 @@ internal static class FitJson
     /// <summary>The text and the held values. The learned ones are the caller's to write, as parameters.NAME.value.</summary>
     public static void WriteModel(Utf8JsonWriter json, Model model)
     {
-        json.Numbers("constants", model.Values.Where(entry => !model.Parameters.Contains(entry.Key)));
+        json.Numbers("constants", model.Values.ExceptBy(model.Parameters, entry => entry.Key));
         json.WriteString("model", model.Text);
     }
 
@@ -96,6 +111,25 @@ internal static class FitJson
         Dictionary<string, double> held = root.Numbers("constants");
         Dictionary<string, double> learned = root.Member("parameters").EnumerateObject().ToDictionary(entry => entry.Name, entry => entry.Value.Number("value"));
         return Model.Parse(root.Text("model"), name).Fix(held.Keys).Free(learned.Keys).Set(held.Concat(learned));
+    }
+
+    /// <summary>A pair that is in no row is NaN.</summary>
+    private static double[] ReadCorrelations(JsonElement rows, IReadOnlyList<string> names)
+    {
+        double[] all = new double[names.Count * names.Count];
+        Array.Fill(all, double.NaN);
+        foreach ((int i, string name) in names.Index())
+        {
+            all[i * (names.Count + 1)] = 1;
+            Dictionary<string, double>? row = name.EndsWith(']') && rows.Optional(name) is null ? null : rows.Numbers(name);
+            for (int j = 0; j < names.Count && row is not null; j++)
+            {
+                all[(i * names.Count) + j] = all[(j * names.Count) + i] =
+                    row.TryGetValue(names[j], out double value) ? value : throw new JsonException($"'{names[j]}' is missing");
+            }
+        }
+
+        return all;
     }
 
     public static Remarks ReadRemarks(JsonElement root)

@@ -1,6 +1,7 @@
 using System.Diagnostics;
 using Reel.Inference;
 using Reel.Kernels;
+using Reel.Methods.Experiments;
 using Reel.Storage;
 
 namespace Reel;
@@ -20,6 +21,8 @@ public readonly record struct ParameterEstimate(string Name, double Value, doubl
 /// <summary>A fit: the learned values, how far to trust them, and how they were found. Immutable.</summary>
 public sealed class FitResult
 {
+    private Dictionary<string, int>? indices;
+
     internal FitResult(Model model, Method method, Grid grid, Discretisation discretisation, Remarks remarks) =>
         (Model, Method, Grid, Discretisation, Warnings, Notes) = (model, method, grid, discretisation, [.. remarks.Warnings], [.. remarks.Notes]);
 
@@ -38,10 +41,13 @@ public sealed class FitResult
     /// <summary>Choices that Reel made.</summary>
     public IReadOnlyList<string> Notes { get; }
 
-    /// <summary>By field, the share of what was fitted that the model leaves unexplained, as a ratio of root mean squares.</summary>
+    /// <summary>By field or observed array, the share of what was fitted that the model leaves unexplained, as a ratio of root mean squares.</summary>
     public IReadOnlyDictionary<string, double> Residuals { get; internal init; } = new Dictionary<string, double>();
 
-    /// <summary>The data's grid.</summary>
+    /// <summary>For an experiment, by observed array: the deviation of its residuals, over the samples' own deviations if they have any.</summary>
+    public IReadOnlyDictionary<string, double> Noise { get; internal init; } = new Dictionary<string, double>();
+
+    /// <summary>The data's grid; for an experiment, the finest mesh that its first run was simulated on.</summary>
     public Grid Grid { get; }
 
     /// <summary>The boundaries that were used.</summary>
@@ -51,7 +57,7 @@ public sealed class FitResult
     public int SpaceOrder => Discretisation.SpaceOrder;
 
     /// <summary>How time derivatives were taken; null if the method took none.</summary>
-    public TimeDifference? TimeDifference => Method == Method.Trajectory ? null : Discretisation.Time;
+    public TimeDifference? TimeDifference => Method is Method.Trajectory or Method.Experiment ? null : Discretisation.Time;
 
     /// <summary>The rows that were read: one for each equation, cell and frame.</summary>
     public long Rows { get; internal init; }
@@ -70,10 +76,13 @@ public sealed class FitResult
     {
         SpaceOrder = SpaceOrder,
         Boundaries = Boundaries,
+        Steady = Steady,
         Scheme = TimeDifference == Reel.TimeDifference.Forward ? TimeScheme.Euler : TimeScheme.Adaptive,
     };
 
     internal Discretisation Discretisation { get; }
+
+    internal bool Steady { get; init; }
 
     /// <summary>Row-major, in the order of <see cref="Parameters"/>.</summary>
     internal double[] Correlations { get; init; } = [];
@@ -120,9 +129,37 @@ public sealed class FitResult
         };
     }
 
+    /// <summary>The same for an experiment.</summary>
+    internal static FitResult Of(ExperimentProblem problem, Conclusion found, long began)
+    {
+        (Model model, Models.Scalar[] scalars) = (problem.Bound.Model, problem.Bound.Scalars);
+        (Grid grid, int order) = found.Rung.Predictor.Mesh;
+        int[] listed = NormalEquations.Unknowns(scalars);
+        double[] correlations = new double[listed.Length * listed.Length];
+        for (int at = 0; at < correlations.Length; at++)
+        {
+            correlations[at] = found.Correlation(listed[at / listed.Length], listed[at % listed.Length]);
+        }
+
+        string[] observed = Array.ConvertAll(problem.Bound.Observables, observable => observable.Name);
+        Discretisation used = new(order, Reel.TimeDifference.Central2, problem.Bound.Boundaries);
+        return new(model.Set(found.Values), Method.Experiment, grid, used, problem.Remarks)
+        {
+            Parameters = [.. listed.Select(index => new ParameterEstimate(
+                scalars[index].Name, found.Values[index], found.StandardError(index), found.IsDetermined(index)))],
+            Correlations = correlations,
+            Residuals = observed.Zip(found.Rung.Scatter.Zip(problem.Spreads, (scatter, spread) => scatter / spread)).ToDictionary(),
+            Noise = observed.Zip(found.Rung.Scatter).ToDictionary(),
+            Steady = problem.Options.Steady,
+            Rows = (long)problem.Counts.Sum(),
+            DroppedRows = problem.Bound.Sets.Sum(set => (long)set.Values.Length) - (long)problem.Counts.Sum(),
+            Elapsed = Stopwatch.GetElapsedTime(began),
+        };
+    }
+
     private int IndexOf(string name)
     {
-        int index = Parameters.Select(parameter => parameter.Name).ToList().IndexOf(name);
-        return index >= 0 ? index : throw new ReelException($"the fit has no parameter '{name}'{Spelling.Suggest(name, Model.Parameters)}");
+        indices ??= Parameters.Index().ToDictionary(each => each.Item.Name, each => each.Index);
+        return indices.TryGetValue(name, out int index) ? index : throw new ReelException($"the fit has no parameter '{name}'{Spelling.Suggest(name, Model.Parameters)}");
     }
 }

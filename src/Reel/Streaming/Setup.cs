@@ -26,6 +26,8 @@ internal sealed class Setup
     public Setup(Model model, Grid grid, FitOptions options, Extent own, Triple ghosts, Reduce? reduce)
     {
         options.Check();
+        model.RefuseExperiment("a stream");
+        options.CheckOrdinary(model);
         Problem.RequireParameters(model);
         Observations.CheckRank(model, grid);
         grid.RefuseUneven("a stream");

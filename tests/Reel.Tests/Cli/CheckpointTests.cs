@@ -78,7 +78,8 @@ public sealed class CheckpointTests : IDisposable
     {
         Saving shard = new(lasts);
         Problem problem = Problem.Bind(model, data, options, shard, default);
-        shard.File = new(path, TimeSpan.Zero, new(path, problem, shard.Log));
+        shard.Checkpoint = new(path, problem, shard.Log);
+        shard.File = new(path, TimeSpan.Zero, shard.Checkpoint.Restore, shard.Checkpoint.Write);
         return ModelFitting.Fit(problem);
     }
 
@@ -89,15 +90,18 @@ public sealed class CheckpointTests : IDisposable
     {
         public CheckpointFile File { get; set; } = null!;
 
+        public Reel.Storage.Checkpoint Checkpoint { get; set; } = null!;
+
         public ReadLog Log { get; private set; } = null!;
 
         public override Recording Watch(Recording data) => (Log = new(data)).Data;
 
-        public override int Begin(Summary summary, int units, Func<double[]> signature) => File.Checkpoint.Begin(summary, units, signature);
+        public override int Begin(Summary summary, int units, Func<double[]> signature) => Checkpoint.Begin(summary, units, signature);
 
         public override void Reached(Summary summary, int done)
         {
-            File.Reached(summary, done);
+            Checkpoint.Reached(summary, done);
+            File.SaveIfDue();
             new CancellationToken(lasts-- == 0).ThrowIfCancellationRequested();
         }
     }

@@ -1,0 +1,155 @@
+using Reel.Models;
+
+namespace Reel.Simulation.Experiments;
+
+/// <summary>
+/// A run on one mesh, as M·dy/dt = f(t, y). M is diagonal: 1 where a state evolves, and 0 where a side's condition
+/// holds instead. A sheet of y holds the states one after another. Not thread-safe.
+/// </summary>
+internal sealed class DiscreteSystem
+{
+    /// <summary>A switch at a learned time is spread over the duration, divided by this and by the cells along the longest axis.</summary>
+    private const double InstantsPerCell = 16;
+
+    private readonly GridProgram program;
+    private readonly GridArray[] rates;
+    private readonly (GridArray Values, int[] Rows)[] sides;
+    private Jacobian? jacobian;
+
+    public DiscreteSystem(RunModel model, MeshAxis[] mesh)
+    {
+        (Model, Mesh) = (model, mesh);
+        Discretiser discretiser = new(model, mesh);
+        program = discretiser.Program;
+        Points = program.Arrays[0].Count;
+        Mass = new double[model.States * Points];
+        Array.Fill(Mass, 1);
+        Smoothing inside = Smoother(across: -1);
+        Expr[] smooth = Array.ConvertAll(model.Rates, inside.Apply);
+        rates = discretiser.Emit([.. smooth.Select((rate, state) => discretiser.Lower(rate, Location.Nodes) + Upwinding(discretiser, state))], Location.Nodes);
+
+        // Where walls meet, the later row holds, and a condition on a value comes after one on a flux.
+        SideRow[] rows = [.. model.Rows.OrderBy(row => -row.Depth).ThenBy(row => !row.Value.Has(Uses.Neighbours))];
+        Expr[] conditions = [.. rows.Select(row => Smoother(row.Side.Axis).Apply(row.Value))];
+        sides = [.. rows.Select((row, k) => (discretiser.Store(conditions[k], Location.On(row.Side)), Replace(row)))];
+        Drivers = [.. smooth, .. conditions];
+        IsAffine = Linearisation.IsAffine(Drivers, model.IsState);
+    }
+
+    public RunModel Model { get; }
+
+    public MeshAxis[] Mesh { get; }
+
+    /// <summary>Nodes of the mesh.</summary>
+    public int Points { get; }
+
+    /// <summary>The length of a sheet.</summary>
+    public int Size => Mass.Length;
+
+    /// <summary>The diagonal of M.</summary>
+    public double[] Mass { get; }
+
+    /// <summary>The rates and the conditions, smoothed.</summary>
+    public Expr[] Drivers { get; }
+
+    /// <summary>True if f is linear in y, but for a constant.</summary>
+    public bool IsAffine { get; }
+
+    /// <summary>By sheet and scalar, the scalar's change along each lane's direction.</summary>
+    public Quad[][] Seeds { get; private set; } = [];
+
+    public int Sheets => Seeds.Length;
+
+    public int Threads { get; set; } = 1;
+
+    /// <summary>Points of sheets evaluated since <see cref="Prepare"/>, and their like in linear solves. It is the same on any machine.</summary>
+    public long Work { get; set; }
+
+    public Jacobian Jacobian => jacobian ??= new(this, Jacobian.Trace(program, rates, sides, Size));
+
+    /// <summary>Smooths steps over this mesh's cells, but not across a side's axis.</summary>
+    public Smoothing Smoother(int across) => new(
+        Model.States,
+        [.. Mesh.Select((axis, number) => number == across ? 0 : axis.Step)],
+        (Model.EndTime - Model.StartTime) / (InstantsPerCell * Mesh.Max(axis => axis.Cells)));
+
+    public void Prepare(double[] values, Quad[][] seeds)
+    {
+        (Seeds, Work) = (seeds, 0);
+        program.Prepare(values);
+    }
+
+    /// <summary>f and its tangents, on the first <paramref name="sheets"/> sheets.</summary>
+    public void Evaluate(double time, Quad[] state, Quad[] result, int sheets)
+    {
+        program.MoveTo(time);
+        for (int sheet = 0; sheet < sheets; sheet++)
+        {
+            Run(state, result, sheet * Size, Seeds[sheet], first: sheet == 0);
+        }
+    }
+
+    /// <summary>∂f/∂y at the last <see cref="Evaluate"/>, times each lane of one sheet.</summary>
+    public void Differentiate(Quad[] directions, Quad[] result) => Run(directions, result, 0, null, first: false);
+
+    private void Run(Quad[] state, Quad[] result, int offset, Quad[]? seeds, bool first)
+    {
+        for (int k = 0; k < rates.Length; k++)
+        {
+            rates[k].Point(result, offset + (k * Points));
+        }
+
+        program.Run(state, offset, seeds, first, Threads);
+        foreach ((GridArray values, int[] rows) in sides)
+        {
+            Span<Quad> own = values.Span;
+            for (int k = 0; k < rows.Length; k++)
+            {
+                result[offset + rows[k]] = own[k];
+            }
+        }
+
+        Work += Size;
+    }
+
+    /// <summary>The places in a sheet whose equations a row replaces. A field of second order gives up its velocity's.</summary>
+    private int[] Replace(SideRow row)
+    {
+        int state = Model.Velocities[row.Field] is >= 0 and int velocity ? velocity : row.Field;
+        int count = Mesh[row.Side.Axis].Nodes.Length;
+        int layer = row.Side.Upper ? count - 1 - row.Depth : row.Depth;
+        (int outer, int inner) = program.Arrays[0].Around(row.Side.Axis);
+        int[] places = [.. Enumerable.Range(0, outer * inner).Select(k => (state * Points) + (((k / inner * count) + layer) * inner) + (k % inner))];
+        Array.ForEach(places, place => Mass[place] = row.IsRate ? 1 : 0);
+        return places;
+    }
+
+    /// <summary>Central differences of pure transport leave ripples of one cell undamped, so those are made upwind.</summary>
+    private Expr Upwinding(Discretiser discretiser, int state)
+    {
+        int fields = Model.Orders[0].Length;
+        Expr Speed(int axis) => Algebra.Sum(Enumerable.Range(0, fields).Where(other => Model.Orders[axis][other] == 1).Select(other =>
+            other == state
+                ? Algebra.Call(Function.Abs, Transport(state, state, axis))
+                : Algebra.Power(Algebra.Call(Function.Abs, Transport(state, other, axis) * Transport(other, state, axis)), 0.5)));
+        return Algebra.Sum(Enumerable.Range(0, Mesh.Length)
+            .Where(axis => state < fields && Model.Orders[axis][state] == 1 && !Speed(axis).IsZero)
+            .Select(axis => discretiser.Upwinding(state, axis, Smoother(across: -1).Apply(Speed(axis)))));
+    }
+
+    /// <summary>The factor of one field's slope along an axis in another's rate.</summary>
+    private Expr Transport(int equation, int field, int axis)
+    {
+        Expr rate = Model.Rates[equation];
+        Func<Expr, Expr> byField = Calculus.Differentiator(Expr.Array(field));
+        Expr Slope(Expr e) => Algebra.Linear(Op.Derivative, e, axis, 1);
+        Expr Inner(Expr node) => node.Op switch
+        {
+            Op.Derivative when node.Index == axis && node.Value == 1 => byField(node.Args[0]),
+            Op.Flux => byField(node.Args[0]) * Slope(node.Args[1]),
+            Op.Dot => (byField(node.Args[0]) * Slope(node.Args[1])) + (byField(node.Args[1]) * Slope(node.Args[0])),
+            _ => Expr.Zero,
+        };
+        return Algebra.Sum(Expr.Nodes(rate).Where(node => node.ReadsBody).Select(node => Calculus.Differentiate(rate, node) * Inner(node)));
+    }
+}

@@ -1,0 +1,224 @@
+using Reel.Models;
+
+namespace Reel.Simulation.Experiments;
+
+/// <summary>A lattice of the mesh: some <paramref name="Points"/> along one axis, and the nodes along the others.</summary>
+internal readonly record struct Location(int Axis, Points Points)
+{
+    public static Location Nodes => default;
+
+    public static Location On(Side side) => new(side.Axis, side.Upper ? Points.UpperSide : Points.LowerSide);
+
+    public Points Along(int axis) => axis == Axis ? Points : Points.Nodes;
+}
+
+/// <summary>
+/// Turns a run's expressions into the stages of a <see cref="GridProgram"/>, on a staggered mesh: a flux is formed on
+/// the faces and differenced back onto the nodes, so that it is conserved. Nothing is evaluated outside the body.
+/// </summary>
+internal sealed class Discretiser(RunModel model, MeshAxis[] mesh)
+{
+    private readonly Dictionary<(Expr, Location), Expr> lowered = [];
+    private readonly Dictionary<(Expr, Location), GridArray> stored = [];
+    private readonly Dictionary<(Expr, int), Parity> parities = [];
+    private readonly Dictionary<(int, Points, Points, int, Parity), AxisOperator> derivatives = [];
+
+    public GridProgram Program { get; } = new(model.States, [.. mesh.Select(axis => axis.Nodes.Length)], model.Tables);
+
+    private IEnumerable<int> Axes => Enumerable.Range(0, mesh.Length);
+
+    /// <summary>A pointwise expression for <paramref name="e"/> at a location, over arrays that earlier stages make.</summary>
+    public Expr Lower(Expr e, Location at)
+    {
+        if (!e.Has(Uses.Space | Uses.Instruments))
+        {
+            return e;
+        }
+
+        if (!lowered.TryGetValue((e, at), out Expr? result))
+        {
+            lowered[(e, at)] = result = e.Op switch
+            {
+                Op.Coordinate => Coordinate(e.Index, at),
+                Op.Array when e.Index >= model.States => Tabulated(model.Tables[e.Index - model.States], at),
+                Op.Sum or Op.Product or Op.Call => Algebra.With(e, Array.ConvertAll(e.Args, arg => Lower(arg, at))),
+                Op.Dot => Algebra.Sum(Axes.Select(axis => Lower(Slope(e.Args[0], axis) * Slope(e.Args[1], axis), at))),
+                Op.Derivative when at != Location.Nodes && at.Axis == e.Index => Differentiate(e.Args[0], e.Index, at, (int)e.Value),
+                _ when at != Location.Nodes => Differentiate(e, at.Axis, at, 0),
+                _ => OnNodes(e),
+            };
+        }
+
+        return result;
+    }
+
+    /// <summary>Adds a stage that evaluates pointwise expressions, and gives their arrays.</summary>
+    public GridArray[] Emit(Expr[] pointwise, Location at)
+    {
+        GridArray[] targets = Array.ConvertAll(pointwise, _ => new GridArray(Shape(at)));
+        Program.Stages.Add(new CellStage(Program, pointwise, targets));
+        return targets;
+    }
+
+    /// <summary>The array that holds an expression at a location.</summary>
+    public GridArray Store(Expr e, Location at) => Keep(Lower(e, at), at);
+
+    /// <summary>The term that makes the transport of a state at <paramref name="speed"/> upwind, on the nodes.</summary>
+    public Expr Upwinding(int state, int axis, Expr speed)
+    {
+        Location faces = new(axis, Points.Faces);
+        Expr roughness = Map((Program.Arrays[state], axis, mesh[axis].Upwinding()));
+        return Map((Keep(Lower(speed, faces) * roughness, faces), axis, Derivative(axis, Points.Faces, Points.Nodes, 1, Parity.Odd)));
+    }
+
+    /// <summary>How an expression continues through a mirror across an axis.</summary>
+    public Parity ParityOf(Expr e, int axis)
+    {
+        if (!parities.TryGetValue((e, axis), out Parity parity))
+        {
+            Parity[] inner = Array.ConvertAll(e.Args, arg => ParityOf(arg, axis));
+            parities[(e, axis)] = parity = e.Op switch
+            {
+                Op.Coordinate => e.Index == axis ? Parity.None : Parity.Even,
+                Op.Array => e.Index < model.States ? Parity.Even : Parity.None,
+                Op.Derivative when e.Index != axis => inner[0],
+                Op.Derivative => e.Value % 2 == 0 ? OrEven(inner[0]) : (Parity)(-(int)inner[0]),
+                Op.Laplacian or Op.Flux or Op.Blur or Op.Integral => Parity.Even,
+                Op.Sum when e.Value == 0 && inner.All(each => each == Parity.Odd) => Parity.Odd,
+                Op.Product when e.Weights.All(double.IsInteger) =>
+                    (Parity)inner.Zip(e.Weights, (each, power) => (int)Math.Pow((int)each, Math.Abs(power))).Aggregate((a, b) => a * b),
+                _ => inner.All(each => each == Parity.Even) ? Parity.Even : Parity.None,
+            };
+        }
+
+        return parity;
+    }
+
+    /// <summary>No flux passes a mirror, so whatever diffuses is even there.</summary>
+    private static Parity OrEven(Parity parity) => parity == Parity.None ? Parity.Even : parity;
+
+    private static Expr Slope(Expr e, int axis) => Algebra.Linear(Op.Derivative, e, axis, 1);
+
+    private Expr OnNodes(Expr e)
+    {
+        switch (e.Op)
+        {
+            case Op.Array:
+                return e;
+            case Op.Derivative when e.Value == 1 && Expr.Nodes(e.Args[0]).Any(node => node.Op == Op.Derivative && node.Index == e.Index):
+                AxisOperator difference = Derivative(e.Index, Points.Faces, Points.Nodes, 1, ParityOf(e.Args[0], e.Index));
+                return Map((Store(e.Args[0], new(e.Index, Points.Faces)), e.Index, difference));
+            case Op.Derivative:
+                return Differentiate(e.Args[0], e.Index, Location.Nodes, (int)e.Value);
+            case Op.Laplacian:
+                GridArray operand = Store(e.Args[0], Location.Nodes);
+                return Map([.. Axes.Select(axis => (operand, axis, mesh[axis].Divergence(Points.Nodes, 2, Parity.Even)))]);
+            case Op.Flux when !e.Args[0].Has(Uses.Space):
+                return e.Args[0] * Lower(Algebra.Linear(Op.Laplacian, e.Args[1]), Location.Nodes);
+            case Op.Flux:
+                return Map([.. Axes.Select(axis => (Flux(e, axis), axis, mesh[axis].Divergence(Points.Faces, 1, Parity.Odd)))]);
+            case Op.Integral:
+                return Axes.Aggregate(Lower(e.Args[0], Location.Nodes), (inner, axis) => Spread(
+                    Map((Keep(inner, Location.Nodes), axis, mesh[axis].Integral(e.Value == 1, ParityOf(e.Args[0], axis)))), axis));
+            case Op.Probe:
+                MeshAxis line = mesh[e.Index];
+                Parity parity = ParityOf(e.Args[0], e.Index);
+                AxisOperator Probe(double place, bool slope) => place >= line.Span.Lower && place <= line.Span.Upper
+                    ? line.Derivative(Points.Nodes, [place], slope ? 1 : 0, parity)
+                    : new(1, line.Nodes.Length, (_, add) => add(0, double.NaN));
+                return Instrument(Lower(e.Args[0], Location.Nodes), e.Index, 1, e.Args[1], Probe);
+            case Op.Blur:
+                return Axes.Aggregate(Lower(e.Args[0], Location.Nodes), (inner, axis) => Instrument(
+                    inner, axis, mesh[axis].Nodes.Length, e.Args[1], (width, slope) => GaussianBlur.Along(mesh[axis], width, slope)));
+            default:
+                throw new InvalidOperationException($"{e.Op} cannot be put on a mesh");
+        }
+    }
+
+    private GridArray Flux(Expr flux, int axis)
+    {
+        Location faces = new(axis, Points.Faces);
+        Expr slope = Map((Store(flux.Args[1], Location.Nodes), axis, Derivative(axis, Points.Nodes, Points.Faces, 1, Parity.Even)));
+        return Keep(Lower(flux.Args[0], faces) * slope, faces);
+    }
+
+    private Expr Differentiate(Expr e, int axis, Location at, int order)
+    {
+        Parity parity = order > 0 && order % 2 == 0 ? OrEven(ParityOf(e, axis)) : ParityOf(e, axis);
+        return Map((Store(e, Location.Nodes), axis, Derivative(axis, Points.Nodes, at.Points, order, parity)));
+    }
+
+    private AxisOperator Derivative(int axis, Points from, Points to, int order, Parity parity)
+    {
+        if (!derivatives.TryGetValue((axis, from, to, order, parity), out AxisOperator? map))
+        {
+            derivatives[(axis, from, to, order, parity)] = map = mesh[axis].Derivative(from, mesh[axis].Coordinates(to), order, parity);
+        }
+
+        return map;
+    }
+
+    /// <summary>
+    /// A map M(s) of a setting that may hold parameters, as M(s₀) + (s − s₀)·M′(s₀) with s₀ frozen at s. That has
+    /// the same value, and gives the tangent its term for the setting.
+    /// </summary>
+    private Expr Instrument(Expr pointwise, int axis, int rows, Expr setting, Func<double, bool, AxisOperator> make)
+    {
+        GridArray source = Keep(pointwise, Location.Nodes);
+        Expr Part(bool slope)
+        {
+            Expr target = Program.AddArray(source.Resized(axis, rows));
+            Program.Stages.Add(new InstrumentStage(
+                Program.Arrays[target.Index], source, axis, Program.Numbers, setting, value => make(value, slope)));
+            return rows == 1 ? Spread(target, axis) : target;
+        }
+
+        return setting.Has(Uses.Scalars) ? Part(false) + ((setting - Program.Numbers.Freeze(setting)) * Part(true)) : Part(false);
+    }
+
+    /// <summary>An array with one point along an axis, repeated on all the nodes.</summary>
+    private Expr Spread(Expr array, int axis) =>
+        Map((Program.Arrays[array.Index], axis, new(mesh[axis].Nodes.Length, 1, (_, add) => add(0, 1))));
+
+    private Expr Map(params (GridArray Source, int Axis, AxisOperator Map)[] terms)
+    {
+        Expr target = Program.AddArray(terms[0].Source.Resized(terms[0].Axis, terms[0].Map.Rows));
+        Program.Stages.Add(new AxisStage(Program.Arrays[target.Index], terms));
+        return target;
+    }
+
+    private GridArray Keep(Expr pointwise, Location at)
+    {
+        if (pointwise.Op == Op.Array)
+        {
+            return Program.Arrays[pointwise.Index];
+        }
+
+        if (!stored.TryGetValue((pointwise, at), out GridArray? array))
+        {
+            stored[(pointwise, at)] = array = Emit([pointwise], at)[0];
+        }
+
+        return array;
+    }
+
+    private double[][] Lattice(Location at) => [.. Axes.Select(axis => mesh[axis].Coordinates(at.Along(axis)))];
+
+    private int[] Shape(Location at) => Array.ConvertAll(Lattice(at), places => places.Length);
+
+    private Expr Coordinate(int axis, Location at)
+    {
+        double[] places = Lattice(at)[axis];
+        GridArray layout = new(Shape(at));
+        int inner = layout.Around(axis).Inner;
+        return places.Length == 1
+            ? places[0]
+            : Program.AddKnown([.. Enumerable.Range(0, layout.Count).Select(point => places[point / inner % places.Length])]);
+    }
+
+    private Expr Tabulated(Table table, Location at)
+    {
+        TableView view = new(table, Lattice(at));
+        return Program.AddKnown(view.Values, table.Times.Length > 1 ? view.MoveTo : null);
+    }
+}

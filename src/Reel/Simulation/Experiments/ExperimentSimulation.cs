@@ -1,0 +1,165 @@
+using Reel.Data;
+using Reel.Models;
+
+namespace Reel.Simulation.Experiments;
+
+/// <summary>Simulates and validates an experiment with the model's own values.</summary>
+internal sealed class ExperimentSimulation(SimulationOptions options, Remarks remarks, CancellationToken cancellation)
+{
+    /// <summary>By rank, the cells along each axis at which fields are written unless the user asks for others.</summary>
+    private static readonly int[] DefaultCells = [100, 64, 32];
+
+    private Effort Effort => new(options.ThreadCount, cancellation, options.Progress);
+
+    /// <summary>The centres of equal cells that fill a model's domain.</summary>
+    /// <exception cref="ReelException">The counts are not one for each of its axes.</exception>
+    public static Grid Filling(StatedDomain domain, int[]? counts)
+    {
+        counts ??= [.. domain.Axes.Select(_ => DefaultCells[domain.Rank - 1])];
+        return counts.Length == domain.Rank
+            ? new([.. domain.Axes.Zip(counts, (span, count) => new Axis(count, span.Length / count, span.Lower + (span.Length / count / 2)))])
+            : throw domain.Place.Error($"the domain has {domain.Rank} ax{(domain.Rank == 1 ? "is" : "es")}, but the size has {counts.Length}");
+    }
+
+    /// <summary>
+    /// On a <paramref name="grid"/>, all fields and observed arrays; else the observed arrays at the data's own places.
+    /// The times are the options' steps, or else the data's.
+    /// </summary>
+    /// <exception cref="ReelException">The model, the data or the options are unfit, or the simulation blew up.</exception>
+    public (Forecast Forecast, BoundExperiment Bound) Simulate(Model model, DataSource? data, Grid? grid)
+    {
+        CheckOptions(stepped: true);
+        IReadOnlyList<MeasuredRun> runs = [new("a simulation without data", [])];
+        if (data is not null)
+        {
+            (model, runs) = BoundExperiment.Read(model, data, options.Steady, new Dictionary<string, string>(), remarks);
+        }
+
+        Experiment experiment = model.System.Experiment!;
+        bool placed = grid is null && experiment.Observables.Any(each => runs[0].Arrays.Any(array => array.Name == each.Name));
+        grid ??= placed ? null : Filling(
+            experiment.Domain ?? throw new ReelException($"{model.Name} has no domain; give it one, or give a grid with --size"), null);
+        double[][]? lattice = grid is null ? null : [.. grid.Axes.Select(axis => Enumerable.Range(0, axis.Count).Select(cell => axis.Origin + (cell * axis.Spacing)).ToArray())];
+        if (lattice is not null)
+        {
+            // A grid has no sensors of its own. Without a domain, it is the body.
+            model = Averaged(model, Per.Sensor);
+            runs = [.. runs.Select(run => run with { Arrays = [.. run.Arrays, .. experiment.Domain is null ? [new("", [], [], lattice, false)] : Array.Empty<Measurement>()] })];
+        }
+
+        model = options.Steps is null ? model : Averaged(model, Per.Frame);
+        BoundExperiment bound = BoundExperiment.Of(model, runs, options.Boundaries, options.Steady, Purpose.Simulation, remarks);
+        if (runs.Count > 1)
+        {
+            remarks.Note($"only the first run, {runs[0].Name}, is simulated");
+        }
+
+        RunModel first = bound.Runs[0];
+        double[]? times = Times(first);
+        first = first with { Samples = lattice is null ? AtSensors(first, times) : OnLattice(bound, lattice, times) };
+        RunBinder.CheckInputs(first, bound.Model.System, runs[0]);
+        return (Forecast.Of([first], bound.Model.System.Values, compared: false, Effort, remarks), bound);
+    }
+
+    /// <exception cref="ReelException">The model, the data or the options are unfit.</exception>
+    public BoundExperiment Bind(Model model, DataSource data)
+    {
+        CheckOptions(stepped: false);
+        (model, IReadOnlyList<MeasuredRun> runs) = BoundExperiment.Read(model, data, options.Steady, new Dictionary<string, string>(), remarks);
+        BoundExperiment.RequireArrays(model, runs);
+        BoundExperiment bound = BoundExperiment.Of(model, runs, options.Boundaries, options.Steady, Purpose.Validation, remarks);
+        SampleSet Cut(SampleSet set)
+        {
+            int samples = set.Until(set.Times.Distinct().Take(options.Steps!.Value + 1).Last());
+            return set with { Values = set.Values[..samples], Times = set.Times[..(samples / set.Cells)] };
+        }
+
+        return options.Steps is null or int.MaxValue
+            ? bound
+            : bound with { Runs = [.. bound.Runs.Select(run => run with { Samples = Array.ConvertAll(run.Samples, Cut) })] };
+    }
+
+    /// <summary>Compares each observed array with its prediction.</summary>
+    /// <exception cref="ReelException">The simulation blew up.</exception>
+    public Validation Validate(BoundExperiment bound)
+    {
+        Forecast forecast = Forecast.Of(bound.Runs, bound.Model.System.Values, compared: true, Effort, remarks);
+        var arrays = forecast.Sets.Zip(forecast.Predictions).GroupBy(each => each.First.Name).Select(same => (
+            Name: same.Key,
+            Errors: same.Sum(each => Ladder.Distance(each.Second, each.First.Values, each.First.Values)),
+            Squares: same.Sum(each => each.First.Values.Where(double.IsFinite).Sum(value => value * value)),
+            Count: same.Sum(each => each.First.Values.Count(double.IsFinite)))).ToArray();
+        (Grid mesh, int order) = forecast.Predictor.Mesh;
+        int frames = bound.Runs.Sum(run => run.Samples.SelectMany(set => set.Times).Distinct().Count(time => time > run.StartTime));
+        return new(mesh, bound.Boundaries, order, TimeScheme.Adaptive, frames, remarks)
+        {
+            MeanSquaredErrors = arrays.ToDictionary(array => array.Name, array => array.Errors / array.Count),
+            RelativeErrors = arrays.ToDictionary(array => array.Name, array => Math.Sqrt(array.Errors / array.Squares)),
+        };
+    }
+
+    private static SampleSet[] AtSensors(RunModel run, double[]? times) => Array.ConvertAll(run.Samples, set =>
+        times is null ? set with { Values = new double[set.Values.Length] }
+        : set.Scattered ? throw new ReelException($"the samples of {set.Name} are scattered, each with its own time; leave out --steps, or give --size")
+        : Forecast.Retimed(run, set, times));
+
+    private static SampleSet[] OnLattice(BoundExperiment bound, double[][] lattice, double[]? times)
+    {
+        (RunModel run, EquationSystem system) = (bound.Runs[0], bound.Model.System);
+        times ??= [.. run.Samples.SelectMany(set => set.Times).Distinct().Order()];
+        if (times.Length == 0)
+        {
+            throw new ReelException("give the times to simulate, with --steps and --dt");
+        }
+
+        IEnumerable<(Observable Observable, Expr Value)> observed = bound.Observables.Zip(run.Observed);
+        IEnumerable<(Observable, Expr)> hidden = system.Fields.Index()
+            .Where(field => bound.Observables.All(each => each.Name != field.Item))
+            .Select(field => (new Observable(field.Item, Expr.Array(field.Index), null, system.Experiment!.Places[field.Index]), Expr.Array(field.Index)));
+        return [.. observed.Concat(hidden).Select(each =>
+        {
+            (Observable observable, Expr value) = each;
+            int[] axes = Observable.AxesOf(observable.Value, run.Body.Rank, system.Fields.Length);
+            double[][] own = lattice.Length == run.Body.Rank ? Array.ConvertAll(axes, axis => lattice[axis]) : lattice;
+            SampleSet placed = SampleLayout.Arrange(new(observable.Name, [], [], own, false), -1, observable, axes, run.Body);
+            return Forecast.Lattice(run, observable.Name, value, times, placed.Positions, axes);
+        })];
+    }
+
+    /// <summary>The model with one value for each parameter of a kind that new times or places have no values of.</summary>
+    private Model Averaged(Model model, Per per)
+    {
+        foreach (string stem in model.System.Scalars.Where(scalar => scalar.Per == per && scalar.Name != scalar.Stem).Select(scalar => scalar.Stem).Distinct())
+        {
+            remarks.Note($"{stem} has a value per {Spelling.Word(per)} of the data, and is taken as their mean");
+            model = model.Collapse(stem);
+        }
+
+        return model;
+    }
+
+    private double[]? Times(RunModel run)
+    {
+        if (options.Steady || options.Steps is not int steps)
+        {
+            return options.Steady ? [0] : null;
+        }
+
+        Measurement.CheckCount(steps / options.Every, "--steps");
+        return [.. Enumerable.Range(0, (steps / options.Every) + 1).Select(frame => run.StartTime + ((double)frame * options.Every * options.TimeStep!.Value))];
+    }
+
+    private void CheckOptions(bool stepped)
+    {
+        options.Check();
+        if (stepped && (options.Steps is null) != (options.TimeStep is null))
+        {
+            throw new ReelException("give both --steps and --dt, or neither for the data's own times");
+        }
+
+        if (options.Scheme is not (null or TimeScheme.Adaptive) || (!stepped && options.TimeStep is not null))
+        {
+            remarks.Note("an experiment chooses its own scheme and steps");
+        }
+    }
+}

@@ -1,0 +1,109 @@
+using Reel.Models;
+
+namespace Reel.Simulation.Experiments;
+
+/// <summary>An experiment's predictions with the model's own values, on a mesh that no longer changes them.</summary>
+/// <param name="Predictor">The runs and the last resolution.</param>
+/// <param name="Predictions">By sample set, over all runs.</param>
+internal sealed record Forecast(Predictor Predictor, double[][] Predictions)
+{
+    /// <summary>The mesh is fine enough when it changes each array by this share of its spread, or by that of its residuals.</summary>
+    private const double OfSpread = 1e-5, OfResiduals = 0.03;
+
+    /// <summary>A simulation may take so many seconds, or the fewer once it changes by under the share <see cref="Good"/>.</summary>
+    private const double MostSeconds = 40, PoliteSeconds = 1, Good = 1e-3;
+
+    public IEnumerable<SampleSet> Sets => Predictor.Runs.SelectMany(run => run.Samples);
+
+    /// <param name="runs">What to simulate.</param>
+    /// <param name="values">By scalar.</param>
+    /// <param name="compared">True if the samples' values are data, beside whose residuals the mesh need only be small.</param>
+    /// <param name="effort">The threads.</param>
+    /// <param name="remarks">Hears of a mesh that was not fine enough.</param>
+    /// <exception cref="ReelException">The simulation blew up.</exception>
+    public static Forecast Of(RunModel[] runs, double[] values, bool compared, Effort effort, Remarks remarks)
+    {
+        Trace Simulate(Predictor rung) => rung.Run(values, _ => false, effort, mostWork: (long)(10 * MostSeconds * Ladder.WorkPerSecond));
+        (Predictor predictor, Trace trace) = Ladder.Climb(Ladder.First(runs, cautious: false), Simulate);
+        Forecast last = trace.Failure is null
+            ? new(predictor, predictor.Predictions(trace))
+            : throw new ReelException(Failure.NoResult, $"the experiment cannot be simulated: {trace.Failure}");
+        double change = double.PositiveInfinity;
+        for (int rung = 0; rung == 0 || 4 * trace.Work < (change < Good ? PoliteSeconds : MostSeconds) * Ladder.WorkPerSecond; rung++)
+        {
+            if (Ladder.Above(last.Predictor, trace, enough: OfSpread / 10) is not { } finer)
+            {
+                break;
+            }
+
+            (predictor, trace) = Ladder.Climb(finer, Simulate);
+            if (trace.Failure is not null)
+            {
+                throw new ReelException(Failure.NoResult, $"on a mesh of {finer.Resolutions[0]} cells, {trace.Failure}");
+            }
+
+            Forecast next = new(predictor, predictor.Predictions(trace));
+            (change, bool settled) = next.ChangeFrom(last, compared);
+            last = next;
+
+            // Two coarse meshes may both miss a narrow feature, and then agree.
+            if (settled && (rung > 1 || change > 0))
+            {
+                return last;
+            }
+        }
+
+        if (change > Good)
+        {
+            remarks.Warn($"the finest mesh that could be afforded, {last.Predictor.Resolutions[0]}, still changes the solution"
+                + (double.IsFinite(change) ? $" by {Spelling.Percent(change)}" : ""));
+        }
+
+        return last;
+    }
+
+    /// <summary>A set of samples on a lattice, of an expression of a run.</summary>
+    public static SampleSet Lattice(RunModel run, string name, Expr value, double[] times, double[][] positions, int[] axes) => new SampleSet
+    {
+        Observable = -1,
+        Name = name,
+        Values = new double[positions.Aggregate((long)times.Length, (count, places) => count * places.Length) is long count
+            && count <= Data.Measurement.MostSamples
+            ? count
+            : throw new ReelException($"{name} would have more than {Data.Measurement.MostSamples} values; keep fewer frames or cells")],
+        Times = times,
+        Positions = positions,
+        Axes = axes,
+        Scattered = false,
+    }.Measuring(value, run.States, run.Tables);
+
+    /// <summary>A lattice's sensors at other times. It must have no parameter per frame.</summary>
+    public static SampleSet Retimed(RunModel run, SampleSet set, double[] times) => Lattice(run, set.Name, set.Value, times, set.Positions, set.Axes) with
+    {
+        Observable = set.Observable,
+        Members = set.Members.ToDictionary(entry => entry.Key, entry => times.SelectMany(_ => entry.Value.Take(set.Cells)).ToArray()),
+    };
+
+    /// <summary>The centres of equal cells.</summary>
+    public static double[] Centres(Interval span, int cells) =>
+        [.. Enumerable.Range(0, cells).Select(cell => span.Lower + ((cell + 0.5) * span.Length / cells))];
+
+    /// <summary>The largest change of an array as a share of its spread, and whether all changes are small enough.</summary>
+    private (double Change, bool Settled) ChangeFrom(Forecast before, bool compared)
+    {
+        (double largest, bool settled) = (0, true);
+        foreach ((SampleSet set, double[] now, double[] earlier) in Sets.Zip(Predictions, before.Predictions))
+        {
+            double squares = Ladder.Distance(now, earlier, set.Values);
+            double change = squares == 0 ? 0 : Math.Sqrt(squares / Ladder.Spread(now, set.Values));
+            bool hidden = compared && squares <= OfResiduals * OfResiduals * Ladder.Distance(now, set.Values, set.Values);
+            (largest, settled) = (hidden && change > Good ? Math.Max(largest, Good) : Math.Max(largest, change), settled && (hidden || change <= OfSpread));
+            if (double.IsNaN(squares))
+            {
+                throw new ReelException(Failure.NoResult, $"what {set.Name} measures is not a finite number at every sample");
+            }
+        }
+
+        return (largest, settled);
+    }
+}

@@ -1,0 +1,93 @@
+using Reel.Models;
+
+namespace Reel.Simulation.Experiments;
+
+/// <summary>
+/// Expressions of the state, as a list of stages on a mesh; <see cref="Discretiser"/> writes it. In its pointwise
+/// expressions an <see cref="Op.Array"/> is one of <see cref="Arrays"/>, and an <see cref="Op.Coordinate"/> is any
+/// known array, which has no tangent. It holds its own scratch memory, so each thread needs its own.
+/// </summary>
+internal sealed class GridProgram
+{
+    private readonly List<double[]> known = [];
+    private readonly List<(Expr Leaf, Action<double> Update)> timed = [];
+    private readonly Dictionary<Expr, bool> varying = [];
+    private readonly int states;
+
+    public GridProgram(int states, int[] shape, IReadOnlyList<Table> tables)
+    {
+        (this.states, Numbers) = (states, new(tables));
+        Arrays = [.. Enumerable.Range(0, states).Select(_ => new GridArray(shape))];
+    }
+
+    public NumberProgram Numbers { get; }
+
+    /// <summary>The states come first.</summary>
+    public List<GridArray> Arrays { get; }
+
+    public List<IStage> Stages { get; } = [];
+
+    /// <summary>A leaf for a known array, which <paramref name="update"/> brings to each time if it changes.</summary>
+    public Expr AddKnown(double[] values, Action<double>? update = null)
+    {
+        Expr leaf = new(Op.Coordinate, known.Count);
+        known.Add(values);
+        if (update is not null)
+        {
+            timed.Add((leaf, update));
+            varying[leaf] = true;
+        }
+
+        return leaf;
+    }
+
+    public Expr AddArray(int[] shape)
+    {
+        Arrays.Add(new(shape));
+        return Expr.Array(Arrays.Count - 1);
+    }
+
+    public double[] Known(Expr leaf) => known[leaf.Index];
+
+    /// <summary>True if a pointwise expression may change during a sweep.</summary>
+    public bool Varies(Expr e)
+    {
+        if (!varying.TryGetValue(e, out bool varies))
+        {
+            varying[e] = varies = e.Has(Uses.Arrays | Uses.Uniforms) || e.Args.Any(Varies);
+        }
+
+        return varies;
+    }
+
+    /// <summary>Takes the scalars' values for a sweep.</summary>
+    public void Prepare(double[] values)
+    {
+        Numbers.Prepare(values);
+        Stages.ForEach(stage => stage.Prepare());
+    }
+
+    /// <summary>Sets the time, for sheet 0 to be run.</summary>
+    public void MoveTo(double time)
+    {
+        Numbers.MoveTo(time);
+        foreach ((_, Action<double> update) in timed)
+        {
+            update(time);
+        }
+    }
+
+    /// <summary>Runs the sheet that starts at <paramref name="offset"/>; see <see cref="IStage.Run"/>.</summary>
+    public void Run(Quad[] state, int offset, Quad[]? seeds, bool first, int threads)
+    {
+        for (int k = 0; k < states; k++)
+        {
+            Arrays[k].Point(state, offset + (k * Arrays[k].Count));
+        }
+
+        foreach (IStage stage in Stages)
+        {
+            stage.Run(seeds, first, threads);
+        }
+    }
+}

@@ -1,0 +1,116 @@
+using Reel.Models;
+
+namespace Reel.Simulation.Experiments;
+
+/// <summary>The sequence of ever finer resolutions. Each rung has more cells and a tighter tolerance than the last.</summary>
+internal static class Ladder
+{
+    /// <summary>About the <see cref="DiscreteSystem.Work"/> that one core does in a second.</summary>
+    public const double WorkPerSecond = 1e8;
+
+    private const double FirstTolerance = 1e-3, LeastTolerance = 1e-9, Tightening = 5;
+
+    /// <summary>An axis is left as it is while its finest waves are this much weaker than another's.</summary>
+    private const double SmoothShare = 0.1;
+
+    /// <summary>No sweep may take more memory than this, by an estimate of so many bytes for each state at each node.</summary>
+    private const double MostBytes = 2e9, BytesPerSheet = 16 * 32, BytesOfMatrix = 1500;
+
+    /// <summary>By rank. A rung costs about four times the last, in cells and in steps together.</summary>
+    private static readonly (int Cells, double Growth)[] Rungs = [(16, 2), (16, 1.5), (8, 4 / 3.0)];
+
+    /// <summary>By how much the cells along an axis grow from one rung to the next.</summary>
+    public static double Growth(RunModel run) => Rungs[run.Body.Rank - 1].Growth;
+
+    public static Predictor First(RunModel[] runs, bool cautious)
+    {
+        // A coarser mesh than that of a measured start would take its noise for long waves.
+        int Cells(RunModel run, int axis) => Expr.Nodes(run.Starts)
+            .Where(node => node.Op == Op.Array && run.Tables[node.Index - run.States].MeasuredAs is not null)
+            .Select(node => run.Tables[node.Index - run.States].Positions[axis].Length)
+            .Append(Rungs[run.Body.Rank - 1].Cells).Max();
+        return new(runs, [.. runs.Select(run => new Resolution([.. run.Body.Axes.Select((_, axis) => Cells(run, axis))], FirstTolerance, cautious))]);
+    }
+
+    /// <summary>The rung above the one that made <paramref name="trace"/>; null if that would not fit in memory.</summary>
+    /// <param name="current">The present rung.</param>
+    /// <param name="trace">A simulation on it.</param>
+    /// <param name="enough">A tolerance past which nothing is gained.</param>
+    public static Predictor? Above(Predictor current, Trace trace, double enough = 0)
+    {
+        Resolution Finer(Resolution lower, int run)
+        {
+            double[] roughness = trace.Outcomes[run].Roughness;
+            int Cells(int cells, int axis) => trace.Failure is null && roughness[axis] < SmoothShare * roughness.Max()
+                ? cells
+                : 2 * (int)Math.Round(cells * Growth(current.Runs[run]) / 2, MidpointRounding.AwayFromZero);
+            double tolerance = Math.Max(lower.Tolerance / Tightening, Math.Clamp(enough, LeastTolerance, lower.Tolerance));
+            return lower with { Cells = [.. lower.Cells.Select(Cells)], Tolerance = tolerance };
+        }
+
+        Resolution[] finer = [.. current.Resolutions.Select(Finer)];
+        double Bytes(RunModel run, int number) => finer[number].Count * run.States
+            * ((BytesPerSheet * Math.Min(4, Lanes.Sheets(current.Dynamic[number].Length))) + BytesOfMatrix);
+        return current.Runs.Select(Bytes).Sum() > MostBytes ? null : new(current.Runs, finer) { Ranges = trace.Failure is null ? trace.Ranges : current.Ranges };
+    }
+
+    /// <summary>The same rung with stencils of second order; null if it has them already.</summary>
+    public static Predictor? Cautious(Predictor current) => current.Resolutions[0].Cautious
+        ? null
+        : new(current.Runs, [.. current.Resolutions.Select(each => each with { Cautious = true })]) { Ranges = current.Ranges };
+
+    /// <summary>
+    /// Simulates on a rung. A front that the mesh cannot hold may overshoot into values for which the model is
+    /// undefined or unstable, so after a failure it tries cautious stencils, and a few finer rungs.
+    /// </summary>
+    public static (Predictor Rung, Trace Trace) Climb(Predictor rung, Func<Predictor, Trace> simulate)
+    {
+        const int Retries = 4;
+        const double MostSeconds = 5;
+        Trace first = simulate(rung);
+        (Predictor? next, Trace trace) = (rung, first);
+        for (int retry = 0; retry < Retries && trace.Failure is not null && trace.Work < MostSeconds * WorkPerSecond; retry++)
+        {
+            next = Cautious(next) ?? Above(next, trace);
+            if (next is null)
+            {
+                break;
+            }
+
+            trace = simulate(next);
+        }
+
+        return trace.Failure is null ? (next!, trace) : (rung, first);
+    }
+
+    /// <summary>The sum of the squared differences of two arrays, where <paramref name="counted"/> is a number.</summary>
+    public static double Distance(double[] a, double[] b, double[] counted)
+    {
+        double sum = 0;
+        for (int k = 0; k < a.Length; k++)
+        {
+            sum += double.IsNaN(counted[k]) ? 0 : (a[k] - b[k]) * (a[k] - b[k]);
+        }
+
+        return sum;
+    }
+
+    /// <summary>The sum of an array's squares about its mean, where <paramref name="counted"/> is a number; about 0 if it is constant.</summary>
+    public static double Spread(double[] values, double[] counted)
+    {
+        const double Constant = 1e-16;
+        (double sum, int count, double squares) = (0, 0, 0);
+        for (int k = 0; k < values.Length; k++)
+        {
+            (sum, count) = double.IsNaN(counted[k]) ? (sum, count) : (sum + values[k], count + 1);
+        }
+
+        double mean = sum / Math.Max(1, count);
+        for (int k = 0; k < values.Length; k++)
+        {
+            squares += double.IsNaN(counted[k]) ? 0 : (values[k] - mean) * (values[k] - mean);
+        }
+
+        return squares > Constant * count * mean * mean ? squares : count * mean * mean;
+    }
+}

@@ -1,0 +1,216 @@
+using Reel.Kernels;
+using Reel.Models;
+
+namespace Reel.Simulation.Experiments;
+
+/// <summary>How the mesh ends on a side.</summary>
+internal enum Closure
+{
+    /// <summary>A node lies on the side, and stencils near it are one-sided. Conditions replace the outermost equations.</summary>
+    Wall,
+
+    /// <summary>The fields are their own mirror images beyond the side.</summary>
+    Mirror,
+    Periodic,
+}
+
+/// <summary>How a quantity continues through a mirror.</summary>
+internal enum Parity
+{
+    Odd = -1,
+
+    /// <summary>In no known way, so stencils stay inside.</summary>
+    None = 0,
+    Even = 1,
+}
+
+/// <summary>The sets of points on an axis at which a quantity may be wanted.</summary>
+internal enum Points
+{
+    /// <summary>The cells' centres, and the walls. The fields live here.</summary>
+    Nodes,
+
+    /// <summary>Between the cells, and on the sides. Fluxes live here.</summary>
+    Faces,
+    LowerSide,
+    UpperSide,
+}
+
+/// <summary>One axis of the mesh: equal cells, and the weights that differentiate, interpolate and integrate on them.</summary>
+internal sealed class MeshAxis
+{
+    /// <summary>Points nearer than this share of a cell are the same.</summary>
+    private const double Coincident = 1e-9;
+
+    private readonly double[] faces;
+
+    /// <param name="span">The body along the axis.</param>
+    /// <param name="cells">The number of cells.</param>
+    /// <param name="ends">The closures of the lower and the upper side.</param>
+    /// <param name="order">The stencils' order of accuracy: 2, 4 or 6.</param>
+    /// <param name="curvature">The power of x in the volume element: 1 for a cylinder's radius and 2 for a sphere's.</param>
+    public MeshAxis(Interval span, int cells, (Closure Lower, Closure Upper) ends, int order, int curvature = 0)
+    {
+        (Span, Cells, Ends, Order, Curvature, Step) = (span, cells, ends, order, curvature, span.Length / cells);
+        Nodes =
+        [
+            .. ends.Lower == Closure.Wall ? [span.Lower] : Array.Empty<double>(),
+            .. Enumerable.Range(0, cells).Select(cell => span.Lower + ((cell + 0.5) * Step)),
+            .. ends.Upper == Closure.Wall ? [span.Upper] : Array.Empty<double>(),
+        ];
+        faces = [.. Enumerable.Range(0, IsRing ? cells : cells + 1).Select(face => span.Lower + (face * Step))];
+    }
+
+    public Interval Span { get; }
+
+    public int Cells { get; }
+
+    public (Closure Lower, Closure Upper) Ends { get; }
+
+    public int Order { get; }
+
+    public int Curvature { get; }
+
+    public double Step { get; }
+
+    public double[] Nodes { get; }
+
+    public bool IsRing => Ends.Lower == Closure.Periodic;
+
+    public double[] Coordinates(Points points) => points switch
+    {
+        Points.Nodes => Nodes,
+        Points.Faces => faces,
+        Points.LowerSide => [Span.Lower],
+        _ => [Span.Upper],
+    };
+
+    /// <summary>A derivative, or for order 0 the value, at any places, from the nodes or the faces.</summary>
+    public AxisOperator Derivative(Points from, double[] places, int derivative, Parity parity) =>
+        new(places.Length, Coordinates(from).Length, (row, add) => Stencil(from, places[row], derivative, parity, 1, add));
+
+    /// <summary>
+    /// This axis's part of the Laplacian of a quantity on the nodes (<paramref name="derivative"/> 2), or of the
+    /// divergence of one on the faces (1). A radius adds the next lower derivative, times curvature/x.
+    /// </summary>
+    public AxisOperator Divergence(Points from, int derivative, Parity parity) =>
+        new(Nodes.Length, Coordinates(from).Length, (row, add) =>
+        {
+            Stencil(from, Nodes[row], derivative, parity, 1, add);
+            if (Curvature > 0)
+            {
+                Stencil(from, Nodes[row], derivative - 1, parity, Curvature / Nodes[row], add);
+            }
+        });
+
+    /// <summary>
+    /// On the faces, the flux per unit speed that turns central differences into upwind ones: the difference of order
+    /// <see cref="Order"/> + 1, with the factor of the upwind scheme of that order. It is zero where it would touch a wall.
+    /// </summary>
+    public AxisOperator Upwinding() => new(faces.Length, Nodes.Length, (face, add) =>
+    {
+        int reach = (Order / 2) + 1;
+        bool cut = (Ends.Lower == Closure.Wall && face < reach) || (Ends.Upper == Closure.Wall && face > Cells - reach);
+        double weight = Order switch { 2 => 1 / 12.0, 4 => -1 / 60.0, _ => 1 / 280.0 };
+        int first = face - reach + (Ends.Lower == Closure.Wall ? 1 : 0);
+        for (int k = 0; k < 2 * reach && !cut; k++)
+        {
+            add(Image(Points.Nodes, first + k, Parity.Even).Index, weight);
+            weight *= -(Order + 1.0 - k) / (k + 1);
+        }
+    });
+
+    /// <summary>One row that integrates over the axis with its volume element, or averages: Gauss's rule on the interpolant.</summary>
+    public AxisOperator Integral(bool mean, Parity parity) => new(1, Nodes.Length, (_, add) =>
+    {
+        int power = Curvature + 1;
+        double volume = (Math.Pow(Span.Upper, power) - Math.Pow(Span.Lower, power)) / power;
+        double factor = mean ? 1 / volume : Curvature == 0 ? 1 : 2 * Curvature * Math.PI;
+        (double Offset, double Weight)[] rule = [(-Math.Sqrt(0.15), 5 / 18.0), (0, 8 / 18.0), (Math.Sqrt(0.15), 5 / 18.0)];
+        for (int cell = 0; cell < Cells; cell++)
+        {
+            foreach ((double offset, double weight) in rule)
+            {
+                double x = Span.Lower + ((cell + 0.5 + offset) * Step);
+                Stencil(Points.Nodes, x, 0, parity, factor * weight * Step * Math.Pow(x, Curvature), add);
+            }
+        }
+    });
+
+    /// <summary>The place inside the body of which <paramref name="x"/> is the image, by wrapping or by reflection.</summary>
+    public double Fold(double x)
+    {
+        double period = IsRing ? Span.Length : 2 * Span.Length;
+        double offset = x - Span.Lower - (period * Math.Floor((x - Span.Lower) / period));
+        return Span.Lower + (offset > Span.Length ? period - offset : offset);
+    }
+
+    /// <summary>Adds <paramref name="factor"/> times the weights of a derivative at <paramref name="x"/>, centred if they fit.</summary>
+    public void Stencil(Points from, double x, int derivative, Parity parity, double factor, Action<int, double> add)
+    {
+        double[] sources = Coordinates(from);
+        int next = Array.BinarySearch(sources, x - (Coincident * Step));
+        next = next < 0 ? ~next : next;
+        bool onSource = next < sources.Length && sources[next] - x < Coincident * Step;
+        if (onSource && derivative == 0)
+        {
+            add(next, factor);
+            return;
+        }
+
+        int count = onSource ? Order + (2 * ((derivative + 1) / 2)) - 1 : Order + (2 * (derivative / 2));
+        int first = next - (count / 2);
+
+        // The node on a wall lies only half a cell from the next, so a stencil that holds it is no longer symmetric.
+        int Margin(Closure end) => end == Closure.Wall && from == Points.Nodes ? 1 : 0;
+        bool IsCut(Closure end) => end == Closure.Wall || (end == Closure.Mirror && parity == Parity.None);
+        int oneSided = Math.Min(Math.Max(count, Order + derivative), sources.Length);
+        if (IsCut(Ends.Lower) && first < Margin(Ends.Lower))
+        {
+            (first, count) = (0, oneSided);
+        }
+        else if (IsCut(Ends.Upper) && first + count > sources.Length - Margin(Ends.Upper))
+        {
+            (first, count) = (sources.Length - oneSided, oneSided);
+        }
+
+        Span<double> offsets = stackalloc double[count];
+        Span<double> weights = stackalloc double[count];
+        for (int k = 0; k < count; k++)
+        {
+            // In cells and on a binary lattice, so that a stencil that should be symmetric is so to the last bit.
+            double offset = (Image(from, first + k, parity).Place - x) / Step;
+            double halves = Math.Round(2 * offset) / 2;
+            offsets[k] = Math.Abs(offset - halves) < Coincident ? halves : offset;
+        }
+
+        DifferenceWeights.Compute(offsets, 0, derivative, weights);
+        double scale = derivative == 0 ? factor : factor / Math.Pow(Step, derivative);
+        for (int k = 0; k < count; k++)
+        {
+            (_, int index, int sign) = Image(from, first + k, parity);
+            add(index, sign * scale * weights[k]);
+        }
+    }
+
+    /// <summary>Point number <paramref name="number"/> of a set that continues past the sides.</summary>
+    private (double Place, int Index, int Sign) Image(Points from, int number, Parity parity)
+    {
+        double[] sources = Coordinates(from);
+        if (number >= 0 && number < sources.Length)
+        {
+            return (sources[number], number, 1);
+        }
+
+        if (IsRing)
+        {
+            int index = ((number % Cells) + Cells) % Cells;
+            return (sources[index] + ((number - index) * Step), index, 1);
+        }
+
+        int gap = from == Points.Nodes ? 1 : 0;
+        int mirrored = number < 0 ? -number - gap : (2 * sources.Length) - 2 + gap - number;
+        (double place, int source, int sign) = Image(from, mirrored, parity);
+        return ((2 * (number < 0 ? Span.Lower : Span.Upper)) - place, source, sign * (int)parity);
+    }
+}

@@ -1,0 +1,111 @@
+using System.Collections.Concurrent;
+using Reel.Kernels;
+using Reel.Models;
+
+namespace Reel.Simulation.Experiments;
+
+/// <summary>The threads and the listeners of a simulation.</summary>
+internal sealed record Effort(int Threads, CancellationToken Cancellation, IProgress<double>? Progress = null)
+{
+    /// <summary>For one of <paramref name="tasks"/> that run side by side.</summary>
+    public Effort Shared(int tasks) => tasks <= 1 ? this : new(Math.Max(1, Threads / tasks), Cancellation);
+}
+
+/// <summary>What a simulation of all runs read at their samples.</summary>
+/// <param name="Values">The scalars that it was made with.</param>
+/// <param name="Directions">By run, the scalars whose tangents it has.</param>
+/// <param name="Readings">By run and sample set.</param>
+/// <param name="Outcomes">By run.</param>
+internal sealed record Trace(double[] Values, int[][] Directions, Readings[][] Readings, SweepOutcome[] Outcomes)
+{
+    public string? Failure => Outcomes.Select(outcome => outcome.Failure).FirstOrDefault(failure => failure is not null);
+
+    public long Work => Outcomes.Sum(outcome => outcome.Work);
+
+    /// <summary>By run and state.</summary>
+    public double[][] Ranges => Array.ConvertAll(Outcomes, outcome => outcome.Ranges);
+}
+
+/// <summary>Simulates all the runs of an experiment at one resolution. Several threads may call it at once.</summary>
+internal sealed class Predictor
+{
+    /// <summary>
+    /// More tangents than this are divided among sweeps, which run side by side and keep their vectors in the cache.
+    /// The division does not depend on the threads, so neither does the result.
+    /// </summary>
+    private const int MostDirections = (4 * Lanes.Count) - 1;
+
+    private readonly ConcurrentStack<Sweep>[] idle;
+
+    public Predictor(RunModel[] runs, Resolution[] resolutions)
+    {
+        (Runs, Resolutions) = (runs, resolutions);
+        idle = [.. runs.Select(_ => new ConcurrentStack<Sweep>())];
+        Dynamic = [.. runs.Select(run => Expr.Nodes([.. run.Drivers, .. run.Starts, .. run.Samples.SelectMany(set => set.Readings)])
+            .Where(node => node.Op == Op.Scalar).Select(node => node.Index).Order().ToArray())];
+    }
+
+    public RunModel[] Runs { get; }
+
+    /// <summary>By run.</summary>
+    public Resolution[] Resolutions { get; }
+
+    /// <summary>The first run's mesh, for a result to tell.</summary>
+    public (Grid Grid, int Order) Mesh
+    {
+        get
+        {
+            MeshAxis[] axes = Runs[0].Mesh(Resolutions[0]);
+            return (new([.. axes.Select(axis => new Axis(axis.Cells, axis.Step, axis.Span.Lower + (axis.Step / 2)))]), axes.Min(axis => axis.Order));
+        }
+    }
+
+    /// <summary>By run, the scalars that its readings depend on.</summary>
+    public int[][] Dynamic { get; }
+
+    /// <summary>By run and state, the ranges that errors are measured against from the start.</summary>
+    public double[][]? Ranges { get; set; }
+
+    /// <param name="values">By scalar.</param>
+    /// <param name="carried">Tells the scalars whose tangents are wanted.</param>
+    /// <param name="effort">The threads.</param>
+    /// <param name="until">Later samples are not read.</param>
+    /// <param name="mostWork">A sweep that takes more fails.</param>
+    public Trace Run(double[] values, Func<int, bool> carried, Effort effort, double until = double.PositiveInfinity, long mostWork = long.MaxValue)
+    {
+        int[][] directions = Array.ConvertAll(Dynamic, scalars => scalars.Where(carried).ToArray());
+        Readings[][] readings = [.. Runs.Select((run, number) => run.Samples.Select(set => Readings.For(set, directions[number].Length)).ToArray())];
+        (int Run, int First)[] jobs =
+        [
+            .. from run in Enumerable.Range(0, Runs.Length)
+               from part in Enumerable.Range(0, 1 + (Math.Max(0, directions[run].Length - 1) / MostDirections))
+               select (run, part * MostDirections),
+        ];
+        SweepOutcome[] outcomes = new SweepOutcome[jobs.Length];
+        WorkerPool.For(jobs.Length, effort.Threads, (_, job) =>
+        {
+            (int run, int first) = jobs[job];
+            Sweep sweep = idle[run].TryPop(out Sweep? kept) ? kept : new(Runs[run], Resolutions[run]);
+            outcomes[job] = sweep.Run(new(values, [.. directions[run].Skip(first).Take(MostDirections)], readings[run])
+            {
+                FirstColumn = first + 1,
+                Until = until,
+                Ranges = Ranges?[run],
+                MostWork = mostWork,
+                Threads = effort.Shared(jobs.Length).Threads,
+                Progress = job == 0 ? effort.Progress : null,
+                Cancellation = effort.Cancellation,
+            });
+            idle[run].Push(sweep);
+        });
+        return new(values, directions, readings, [.. outcomes.Zip(jobs).GroupBy(each => each.Second.Run, each => each.First).Select(parts =>
+            (parts.FirstOrDefault(part => part.Failure is not null) ?? parts.First()) with { Work = parts.Sum(part => part.Work) })]);
+    }
+
+    /// <summary>By sample set, over all runs, the predictions of a trace.</summary>
+    public double[][] Predictions(Trace trace) =>
+    [
+        .. Runs.SelectMany((run, number) => run.Samples.Select((set, k) =>
+            new Prediction(set, run.Tables).All(trace.Values, trace.Readings[number][k]))),
+    ];
+}

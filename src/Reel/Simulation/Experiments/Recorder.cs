@@ -1,0 +1,115 @@
+using Reel.Models;
+
+namespace Reel.Simulation.Experiments;
+
+/// <summary>What a sweep read at one set's samples, as [reading][column][sample]. Column 0 is the value, and the rest are tangents.</summary>
+internal sealed record Readings(double[][][] Columns)
+{
+    public static Readings For(SampleSet set, int directions) =>
+        new([.. set.Readings.Select(_ => Enumerable.Range(0, directions + 1).Select(_ => new double[set.Values.Length]).ToArray())]);
+}
+
+/// <summary>Reads one set's samples off the mesh, frame by frame.</summary>
+internal sealed class Recorder
+{
+    private readonly SampleSet set;
+    private readonly DiscreteSystem system;
+    private readonly GridProgram program;
+    private readonly GridArray[] sources;
+
+    /// <summary>By reading and axis, the interpolation from the nodes to the lattice, or to each scattered sample.</summary>
+    private readonly AxisOperator[][] maps;
+    private readonly GridArray[] partial;
+    private readonly int[] counts;
+
+    public Recorder(SampleSet set, DiscreteSystem system)
+    {
+        (this.set, this.system) = (set, system);
+        Discretiser discretiser = new(system.Model, system.Mesh);
+        Expr[] readings = Array.ConvertAll(set.Readings, system.Smoother(across: -1).Apply);
+        (program, sources) = (discretiser.Program, Array.ConvertAll(readings, reading => discretiser.Store(reading, Location.Nodes)));
+        Dictionary<(int, Parity), AxisOperator> made = [];
+        AxisOperator Map(int axis, Parity parity) => made.TryGetValue((axis, parity), out AxisOperator? map)
+            ? map
+            : made[(axis, parity)] = system.Mesh[axis].Derivative(Points.Nodes, set.Positions[axis], 0, parity);
+        maps = [.. readings.Select(reading => system.Mesh.Select((_, axis) => Map(axis, discretiser.ParityOf(reading, axis))).ToArray())];
+        counts = program.Arrays[0].Shape;
+        partial = set.Scattered ? [] : [.. counts.Select((_, axis) =>
+            new GridArray([.. counts.Select((count, other) => other <= axis ? set.Positions[other].Length : count)]))];
+    }
+
+    /// <summary>False if samples can be read from the terms of the state, which for one point is far less work than their sum.</summary>
+    public bool NeedsState => !set.Scattered || program.Stages.Count > 0;
+
+    public void Prepare(double[] values) => program.Prepare(values);
+
+    /// <summary>Reads a frame from the whole state.</summary>
+    public void Record(int frame, Quad[] state, Readings readings, int[] columns)
+    {
+        program.MoveTo(set.Times[frame]);
+        for (int sheet = 0; sheet < system.Sheets; sheet++)
+        {
+            program.Run(state, sheet * system.Size, system.Seeds[sheet], sheet == 0, system.Threads);
+            for (int reading = 0; reading < sources.Length; reading++)
+            {
+                GridArray source = sources[reading];
+                for (int axis = 0; axis < partial.Length; source = partial[axis++])
+                {
+                    maps[reading][axis].Apply(source, axis, partial[axis], add: false, system.Threads);
+                }
+
+                ReadOnlySpan<Quad> found = set.Scattered ? [Gather(maps[reading], frame, 0, source.Span)] : source.Span;
+                Store(found, frame * found.Length, sheet, readings.Columns[reading], columns);
+            }
+        }
+    }
+
+    /// <summary>Reads a scattered sample of plain fields from the state Σ weights·terms.</summary>
+    public void Record(int frame, double[] weights, Quad[][] terms, Readings readings, int[] columns)
+    {
+        for (int sheet = 0; sheet < system.Sheets; sheet++)
+        {
+            for (int reading = 0; reading < sources.Length; reading++)
+            {
+                int offset = (sheet * system.Size) + (set.Readings[reading].Index * system.Points);
+                Quad sum = default;
+                for (int term = 0; term < terms.Length; term++)
+                {
+                    sum = Lanes.Fma(weights[term], Gather(maps[reading], frame, 0, terms[term].AsSpan(offset, system.Points)), sum);
+                }
+
+                Store([sum], frame, sheet, readings.Columns[reading], columns);
+            }
+        }
+    }
+
+    /// <summary><paramref name="columns"/> gives each lane's column, or −1.</summary>
+    private static void Store(ReadOnlySpan<Quad> found, int first, int sheet, double[][] target, int[] columns)
+    {
+        ReadOnlySpan<double> lanes = System.Runtime.InteropServices.MemoryMarshal.Cast<Quad, double>(found);
+        for (int lane = 0; lane < Lanes.Count; lane++)
+        {
+            int column = columns[(sheet * Lanes.Count) + lane];
+            Span<double> own = column < 0 ? [] : target[column].AsSpan(first, found.Length);
+            for (int k = 0; k < own.Length; k++)
+            {
+                own[k] = lanes[(k * Lanes.Count) + lane];
+            }
+        }
+    }
+
+    private Quad Gather(AxisOperator[] along, int sample, int axis, ReadOnlySpan<Quad> block)
+    {
+        ReadOnlySpan<int> nodes = along[axis].Columns(sample);
+        ReadOnlySpan<double> weights = along[axis].Weights(sample);
+        int inner = block.Length / counts[axis];
+        Quad sum = default;
+        for (int k = 0; k < nodes.Length; k++)
+        {
+            Quad value = axis == counts.Length - 1 ? block[nodes[k]] : Gather(along, sample, axis + 1, block.Slice(nodes[k] * inner, inner));
+            sum = Lanes.Fma(weights[k], value, sum);
+        }
+
+        return sum;
+    }
+}

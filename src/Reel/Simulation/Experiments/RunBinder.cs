@@ -1,0 +1,353 @@
+using Reel.Data;
+using Reel.Models;
+
+namespace Reel.Simulation.Experiments;
+
+/// <summary>Joins an experiment with the data of one run, and checks that they suit each other.</summary>
+internal sealed class RunBinder
+{
+    private readonly EquationSystem system;
+    private readonly Experiment experiment;
+    private readonly MeasuredRun run;
+    private readonly bool steady;
+    private readonly Remarks remarks;
+    private readonly Dynamics dynamics;
+    private readonly List<Table> tables = [];
+    private readonly Dictionary<int, Expr?> inputs = [];
+    private readonly Func<Expr, Expr> explicitly, assign;
+    private readonly SidePlan sides;
+    private readonly Body body;
+
+    /// <param name="system">The model, with its parameters per run counted.</param>
+    /// <param name="run">The data.</param>
+    /// <param name="number">The run's place among the runs.</param>
+    /// <param name="boundaries">What the options and the model say.</param>
+    /// <param name="steady">True if every time derivative is zero.</param>
+    /// <param name="remarks">Hears what was assumed.</param>
+    public RunBinder(EquationSystem system, MeasuredRun run, int number, Boundaries boundaries, bool steady, Remarks remarks)
+    {
+        (this.system, experiment, this.run, this.steady, this.remarks) = (system, system.Experiment!, run, steady, remarks);
+        dynamics = new(system);
+        Expr[] derivatives = steady ? [] : dynamics.Derivatives();
+        explicitly = Algebra.Rewriter(Uses.Rates, node => node.Op != Op.Rate ? node : steady ? Expr.Zero : Rate(node, derivatives));
+        Func<Expr, Expr> inRun = system.InRun(number);
+        Func<Expr, Expr> hold = Algebra.Assigner(system.Values, index => system.Scalars[index] is { Learned: false, Per: Per.Model or Per.Run });
+        assign = e => hold(inRun(e));
+
+        int rank = experiment.Domain?.Rank ?? Math.Max(1, run.Arrays.Select(array => array.Positions.Length).DefaultIfEmpty().Max());
+        foreach ((int axis, Place place) in system.NamedAxes().Where(named => named.Axis >= rank))
+        {
+            throw place.Error($"this needs the axis {"xyz"[axis]}, which {run.Name} lacks; give the model a 'domain'");
+        }
+
+        boundaries = boundaries.Or(Boundaries.Of(run.Boundaries));
+        sides = new(system, [.. Enumerable.Range(0, rank).Select(axis => boundaries[axis])], explicitly, steady);
+        Interval[] extent = experiment.Domain?.Axes ?? [.. Enumerable.Range(0, rank).Select(axis => Extent(axis, boundaries[axis]))];
+        body = new(extent, experiment.Domain?.Symmetry ?? Symmetry.Cartesian, sides.Closures);
+    }
+
+    private int States => steady ? dynamics.Fields : dynamics.States;
+
+    /// <summary>What the data must hold for a model.</summary>
+    public static MeasurementRequest Request(EquationSystem system, bool steady, Func<string, string?> deviations)
+    {
+        Experiment experiment = system.Experiment!;
+        int rank = experiment.Domain?.Rank ?? 1 + system.NamedAxes().Select(named => named.Axis).DefaultIfEmpty().Max();
+        ArrayKind Kind(Observable each) =>
+            Observable.AxesOf(each.Value, rank, system.Fields.Length).Length == 0 ? ArrayKind.Series : ArrayKind.Distributed;
+        WantedArray[] observed = [.. experiment.Observables.Select(each => new WantedArray(each.Name, Kind(each), deviations(each.Name)))];
+        return new([.. observed, .. system.Inputs.Select(name => new WantedArray(name, ArrayKind.Input))], rank, steady);
+    }
+
+    /// <summary>Checks the sides of a model that has a domain, without any data.</summary>
+    /// <exception cref="ReelException">One has too few conditions, or too many.</exception>
+    public static void CheckSides(EquationSystem system, Boundaries boundaries)
+    {
+        if (system.Experiment!.Domain is not null)
+        {
+            _ = new RunBinder(system, new("", []), 0, boundaries, steady: false, new());
+        }
+    }
+
+    /// <exception cref="ReelException">An input does not last as long as the run.</exception>
+    public static void CheckInputs(RunModel model, EquationSystem system, MeasuredRun run)
+    {
+        static string Spell(double time) => $"t = {Spelling.Number(time, 6)}";
+        double slack = SampleLayout.Slack * (model.EndTime - model.StartTime);
+        int[] driving = [.. Expr.Nodes(model.Drivers).Select(model.TableOf)];
+        foreach ((int number, Table table) in model.Tables.Index().Where(each => each.Item is { Input: not null, Times.Length: > 1 }))
+        {
+            (double[] times, Place place) = (table.Times, system.Experiment!.Places[system.Fields.Length + Array.IndexOf(system.Inputs, table.Input)]);
+            if (times[^1] < model.EndTime - slack)
+            {
+                throw place.Error($"the input '{table.Input}' of {run.Name} ends at {Spell(times[^1])}, before the data do at {Spell(model.EndTime)}");
+            }
+
+            // A logger's first row usually comes one interval after the start.
+            if (driving.Contains(number) && times[0] - (1.5 * (times[1] - times[0])) > model.StartTime + slack)
+            {
+                throw place.Error($"the input '{table.Input}' of {run.Name} begins at {Spell(times[0])}, after the experiment does at {Spell(model.StartTime)}");
+            }
+        }
+    }
+
+    /// <summary>With <paramref name="everything"/>, the arrays that the data lack can be predicted too.</summary>
+    /// <exception cref="ReelException">The data do not suit the model.</exception>
+    public RunModel Bind(bool everything)
+    {
+        int[] fromData = [.. Enumerable.Range(0, dynamics.Fields).Where(field => !steady && system.Starts[field] is null)];
+        double start = fromData.Select(field => Frames(field, "start").Times.FirstOrDefault()).DefaultIfEmpty().Max();
+        if (start != 0 && system.Starts.Take(dynamics.Fields).Any(each => each is not null))
+        {
+            remarks.Note($"{system.Fields[fromData[0]]} starts from its first frame, so the init statements hold at t = {Spelling.Number(start, 6)}");
+        }
+
+        Expr[] starts = Starts(start);
+        Expr[] rates = steady ? [.. system.Equations.Select(equation => explicitly(equation.Right))] : dynamics.Derivatives();
+        SideRow[] rows = [.. sides.Rows.Select(row => row with { Value = Translate(row.Value) }), .. sides.Held.Select(held => Hold(held, starts))];
+        rates = Array.ConvertAll(rates, Translate);
+        SampleSet[] samples = [.. experiment.Observables.Index()
+            .Where(each => Find(each.Item.Name) is not null)
+            .Select(each => Samples(each.Index, start, fromData))];
+        int Velocity(int state) => Array.IndexOf(dynamics.SecondOrder, state) is >= 0 and int k && !steady ? dynamics.Fields + k : -1;
+        RunModel model = new()
+        {
+            Name = run.Name,
+            Body = body,
+            StateNames = [.. Enumerable.Range(0, States).Select(dynamics.Name)],
+            Velocities = [.. Enumerable.Range(0, States).Select(Velocity)],
+            Rates = rates,
+            Starts = starts,
+            Rows = rows,
+            Orders = [.. body.Axes.Select((_, axis) => system.Fields.Select((_, field) => sides.Highest(axis, field)).ToArray())],
+            Observed = everything ? [.. experiment.Observables.Select(each => Translate(explicitly(each.Value)))] : [],
+            Tables = [.. tables],
+            Samples = samples,
+            Steady = steady,
+            StartTime = start,
+        };
+        if (steady && model.Drivers.Any(driver => driver.Has(Uses.Uniforms)))
+        {
+            throw system.Equations[0].Place.Error("with --steady nothing may change in time, but the equations or their sides hold t or a series");
+        }
+
+        CheckInputs(model, system, run);
+        return model;
+    }
+
+    private Measurement? Find(string name) => run.Arrays.FirstOrDefault(array => array.Name == name);
+
+    private Expr Rate(Expr node, Expr[] derivatives)
+    {
+        int velocity = Array.IndexOf(dynamics.SecondOrder, node.Index);
+        return node.Value == 1 ? derivatives[node.Index]
+            : velocity >= 0 ? derivatives[dynamics.Fields + velocity]
+            : throw system.Equations[node.Index].Place.Error($"dtt({system.Fields[node.Index]}) is used, but this equation is of first order");
+    }
+
+    /// <summary>The body along an axis, from the data's grid: a mirror or a seam lies half a cell outside, and a wall on the last point.</summary>
+    private Interval Extent(int axis, Boundary? boundary)
+    {
+        double[] places = [.. run.Arrays.SelectMany(array => array.Positions.ElementAtOrDefault(axis) ?? []).Distinct().Order()];
+        if (places.Length < 2)
+        {
+            bool uniform = !system.NamedAxes().Any() && !system.Equations.Any(equation => equation.Right.Has(Uses.Neighbours));
+            return uniform
+                ? new(places.FirstOrDefault() - 0.5, places.FirstOrDefault() + 0.5)
+                : throw experiment.Places[0].Error($"{run.Name} has no grid along {"xyz"[axis]} to be the body; write 'domain {"xyz"[axis]} in [a, b]'");
+        }
+
+        double[] gaps = [places[1] - places[0], places[^1] - places[^2]];
+        bool centres = Math.Abs((2 * places[0] / gaps[0]) - 1) < 1e-3;
+        double Margin(int end)
+        {
+            Side side = new(axis, end == 1);
+            bool stated = experiment.Conditions.Any(condition => condition.Side == side);
+            bool outside = stated ? centres : boundary is Boundary.Periodic or Boundary.NoFlux;
+            return outside && sides.Held.All(held => held.Side != side) ? 0.5 * gaps[end] : 0;
+        }
+
+        Interval extent = new(places[0] - Margin(0), places[^1] + Margin(1));
+        remarks.Note($"the model has no domain, so the body is the data's grid, {"xyz"[axis]} in {extent}");
+        return extent;
+    }
+
+    /// <summary>Puts an expression of the model, whose time derivatives are gone, in the run's terms.</summary>
+    private Expr Translate(Expr e) => Algebra.Substitution(node => node.Op switch
+    {
+        Op.Array when node.Index >= system.Slots => Expr.Array(node.Index - system.Inputs.Length),
+        Op.Array when node.Index >= dynamics.Fields => Input(node.Index),
+        Op.Length => node.Index < body.Rank ? body.Axes[node.Index].Length : 0,
+        _ => node,
+    })(assign(e));
+
+    private Expr Input(int slot)
+    {
+        (string name, Place place) = (system.SlotName(slot), experiment.Places[slot]);
+        if (inputs.TryAdd(slot, null))
+        {
+            Measurement? given = Find(name);
+            if (given is null && system.Starts[slot] is null)
+            {
+                throw place.Error($"{run.Name} has no array for the input '{name}'; bind one with --var {name}=..., or write 'init {name} = ...'{run.Holdings}");
+            }
+
+            if (given?.Positions.Length > body.Rank)
+            {
+                throw place.Error($"the input '{name}' has {given.Positions.Length} space axes, but the domain has {body.Rank}");
+            }
+
+            inputs[slot] = given is null ? Translate(Start(slot)!) : Leaf(Table.Of(given, keepJumps: true) with { Input = name });
+        }
+
+        return inputs[slot] ?? throw place.Error($"'init {name}' is defined in terms of itself");
+    }
+
+    private Expr Leaf(Table table)
+    {
+        if (table.Values.Length == 1)
+        {
+            return table.Values[0];
+        }
+
+        tables.Add(table with { Body = body });
+        return table.Cells == 1 ? Expr.Uniform(tables.Count) : Expr.Array(States + tables.Count - 1);
+    }
+
+    private Expr? Start(int slot) => system.Starts[slot] is { } start && Expr.Nodes(start).Any(node => node.Op is Op.Noise or Op.Draw)
+        ? throw experiment.Places[slot].Error($"'init {system.SlotName(slot)}' is random, but an experiment needs a start that any grid can repeat")
+        : system.Starts[slot];
+
+    /// <summary>A field's own frames, for it to take its start or its side from.</summary>
+    private Table Frames(int field, string purpose)
+    {
+        string name = system.Fields[field];
+        Measurement? own = experiment.Observables.Any(each => each.Name == name && each.Value.Equals(Expr.Array(field))) ? Find(name) : null;
+        if (own is null || own.Scattered || own.Positions.Length != body.Rank || (!steady && own.Times.Distinct().Count() < 2))
+        {
+            string cause = experiment.Hidden[field] ? $"the hidden field {name} has no data" : $"{run.Name} has no frames of {name} on a grid";
+            string cure = purpose == "start" ? $"'init {name} = ...'" : $"'at {purpose}: {name} = ...'";
+            throw experiment.Places[field].Error($"{cause} to take its {(purpose == "start" ? purpose : $"side {purpose}")} from; write {cure}");
+        }
+
+        return Table.Of(own, keepJumps: false) with { MeasuredAs = name, Body = body };
+    }
+
+    private Expr[] Starts(double time)
+    {
+        Dictionary<int, Expr?> done = [];
+        Expr Resolve(int state)
+        {
+            if (done.TryAdd(state, null))
+            {
+                Expr? typed = state < dynamics.Fields ? Start(state) : experiment.StartRates[dynamics.SecondOrder[state - dynamics.Fields]] ?? 0;
+                done[state] = typed is null
+                    ? FirstFrame(state, time)
+                    : Algebra.Rewriter(Uses.Arrays, node => node.Op == Op.Array && node.Index < States ? Resolve(node.Index) : node)(Translate(typed));
+            }
+
+            return done[state] ?? throw experiment.Places[state].Error($"'init {system.Fields[state]}' is defined in terms of itself");
+        }
+
+        return [.. Enumerable.Range(0, States).Select(Resolve)];
+    }
+
+    private Expr FirstFrame(int field, double time)
+    {
+        if (steady)
+        {
+            // Only a guess, for Newton's method to start from.
+            return (Find(system.Fields[field])?.Values ?? []).Where(double.IsFinite).DefaultIfEmpty().Average();
+        }
+
+        Table frames = Frames(field, "start");
+        Measurement own = Find(system.Fields[field])!;
+        int[] first = [.. Enumerable.Range(0, own.Times.Length).Where(frame => own.Times[frame] == time)];
+        if (first.Length == 0)
+        {
+            throw experiment.Places[field].Error($"{own.Name} has no frame at t = {Spelling.Number(time, 6)}, where the other fields start");
+        }
+
+        foreach ((int axis, double[] places) in own.Positions.Index())
+        {
+            double uncovered = Math.Max(places[0] - body.Axes[axis].Lower, body.Axes[axis].Upper - places[^1]);
+            if (uncovered > 1.5 * body.Axes[axis].Length / Math.Max(places.Length, 8))
+            {
+                remarks.Warn($"{own.Name} starts from its first frame, which does not cover the domain along {"xyz"[axis]}; write 'init {own.Name} = ...'");
+            }
+        }
+
+        int cells = own.Values.Length / own.Times.Length;
+        Measurement frame = own with { Values = own.Values[(first[0] * cells)..((first[^1] + 1) * cells)], Times = [.. first.Select(_ => time)] };
+        return Leaf(Table.Of(frame, keepJumps: false) with { MeasuredAs = frames.MeasuredAs });
+    }
+
+    /// <summary>The row of a side on which a field follows its data, or keeps its start if no data lie there.</summary>
+    private SideRow Hold((Side Side, int Field, int Depth) held, Expr[] starts)
+    {
+        (Side side, int field, int depth) = held;
+        string name = system.Fields[field];
+        double[]? places = Find(name) is { Scattered: false } own ? own.Positions.ElementAtOrDefault(side.Axis) : null;
+        bool reached = places is not null && IsOn(side, side.Upper ? places[^1] : places[0]);
+        bool follows = reached || system.Starts[field] is null;
+        Expr target = follows ? Leaf(Edge(Frames(field, $"{side}"), side)) : starts[field];
+        remarks.Note($"the side {side} has no condition for {name}, which {(follows ? "follows the data" : "keeps its start")} there");
+        Expr gap = Expr.Array(field) - target;
+        return new(side, field, depth, depth == 0 ? gap : Algebra.Linear(Op.Derivative, gap, side.Axis, depth));
+    }
+
+    /// <summary>The few layers of a table that are next to a side.</summary>
+    private static Table Edge(Table table, Side side)
+    {
+        const int Layers = 6;
+        double[] places = table.Positions[side.Axis];
+        int first = side.Upper ? Math.Max(0, places.Length - Layers) : 0;
+        int end = Math.Min(places.Length, first + Layers);
+        int inner = table.Positions.Skip(side.Axis + 1).Aggregate(1, (product, each) => product * each.Length);
+        return table with
+        {
+            Values = [.. table.Values.Where((_, at) => at / inner % places.Length is int layer && layer >= first && layer < end)],
+            Positions = [.. table.Positions.Select((each, axis) => axis == side.Axis ? each[first..end] : each)],
+        };
+    }
+
+    private bool IsOn(Side side, double place)
+    {
+        Interval span = body.Axes[side.Axis];
+        return Math.Abs(place - (side.Upper ? span.Upper : span.Lower)) <= SampleLayout.Slack * span.Length;
+    }
+
+    private SampleSet Samples(int number, double start, int[] fromData)
+    {
+        Observable observable = experiment.Observables[number];
+        Expr value = Translate(explicitly(observable.Value));
+        int[] axes = Observable.AxesOf(observable.Value, body.Rank, dynamics.Fields);
+        SampleSet set = SampleLayout.Arrange(Find(observable.Name)!, number, observable, axes, body);
+        foreach (Expr probe in Expr.Nodes(value).Where(node => node.Op == Op.Probe))
+        {
+            (Interval span, Expr place) = (body.Axes[probe.Index], Algebra.Assigner(system.Values)(probe.Args[1]));
+            if (place.IsNumber && !(place.Value >= span.Lower && place.Value <= span.Upper))
+            {
+                throw observable.Place.Error($"the probe at {"xyz"[probe.Index]} = {Spelling.Number(place.Value, 6)} lies outside the domain {span}");
+            }
+        }
+
+        if (set.Times[0] < start && fromData.Length == 0)
+        {
+            throw observable.Place.Error($"{set.Name} has samples at t = {Spelling.Number(set.Times[0], 6)}, but an experiment starts at t = 0; "
+                + "leave them out with --slice, or shift the times");
+        }
+
+        // What the simulation was given is no test of it.
+        int field = Array.IndexOf([.. system.Fields], set.Name);
+        bool Given(int sample) => set.Time(sample) < start || (set.Time(sample) == start && fromData.Contains(field))
+            || sides.Held.Any(held => held.Field == field && !set.Scattered && IsOn(held.Side, set.Position(sample, held.Side.Axis)));
+        Func<int, bool> passes = observable.Where is null ? _ => true : SampleLayout.Filter(set, assign(observable.Where), field, observable.Place);
+        if (fromData.Length + sides.Held.Count > 0 || observable.Where is not null)
+        {
+            set = set with { Values = [.. set.Values.Select((each, sample) => Given(sample) || !passes(sample) ? double.NaN : each)] };
+        }
+
+        return set.Measuring(value, States, tables);
+    }
+}

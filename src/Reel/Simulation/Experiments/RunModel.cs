@@ -1,0 +1,91 @@
+using Reel.Models;
+
+namespace Reel.Simulation.Experiments;
+
+/// <summary>The region that is simulated.</summary>
+/// <param name="Axes">Its extent.</param>
+/// <param name="Symmetry">What x means.</param>
+/// <param name="Closures">By side.</param>
+internal sealed record Body(Interval[] Axes, Symmetry Symmetry, Closure[] Closures)
+{
+    public int Rank => Axes.Length;
+}
+
+/// <summary>How finely a run is simulated.</summary>
+/// <param name="Cells">By axis.</param>
+/// <param name="Tolerance">A step's estimated error, as a share of each field's range.</param>
+/// <param name="Cautious">True for stencils of second order, which do not overshoot at steep fronts.</param>
+internal sealed record Resolution(int[] Cells, double Tolerance, bool Cautious = false)
+{
+    public long Count => Cells.Aggregate(1L, (product, cells) => product * cells);
+
+    public override string ToString() => string.Join("x", Cells);
+}
+
+/// <summary>
+/// One run of an experiment, ready for any mesh: a system of first order in time, its sides, its start and its samples.
+/// In its expressions the arrays are the states and then the <see cref="Tables"/>, a series is a uniform, and only
+/// the learned scalars are left.
+/// </summary>
+internal sealed record RunModel
+{
+    public required string Name { get; init; }
+
+    public required Body Body { get; init; }
+
+    /// <summary>The fields, then the velocities of those of second order in time.</summary>
+    public required string[] StateNames { get; init; }
+
+    /// <summary>By state, its velocity's state; −1 if it has none.</summary>
+    public required int[] Velocities { get; init; }
+
+    /// <summary>By state.</summary>
+    public required Expr[] Rates { get; init; }
+
+    /// <summary>By state.</summary>
+    public required Expr[] Starts { get; init; }
+
+    public required SideRow[] Rows { get; init; }
+
+    /// <summary>By axis and field, the highest derivative in any equation.</summary>
+    public required int[][] Orders { get; init; }
+
+    public required Table[] Tables { get; init; }
+
+    public required SampleSet[] Samples { get; init; }
+
+    /// <summary>By observable, what it measures; kept only for a simulation.</summary>
+    public Expr[] Observed { get; init; } = [];
+
+    public required bool Steady { get; init; }
+
+    public required double StartTime { get; init; }
+
+    public int States => Rates.Length;
+
+    public double EndTime => Samples.Select(set => set.Times[^1]).Append(StartTime).Max();
+
+    /// <summary>Everything that drives the states once they have started.</summary>
+    public IEnumerable<Expr> Drivers => Rates.Concat(Rows.Select(row => row.Value));
+
+    public bool IsState(Expr leaf) => leaf.Op == Op.Array && leaf.Index < States;
+
+    /// <summary>The number of the table that a node stands for; negative if none.</summary>
+    public int TableOf(Expr node) => node.Op == Op.Uniform ? node.Index - 1 : node.Op == Op.Array ? node.Index - States : -1;
+
+    public MeshAxis[] Mesh(Resolution resolution)
+    {
+        // At an edge between materials the solution has a kink, which wider stencils only spread.
+        bool layered = Expr.Nodes(Expr.Nodes(Rates).Where(node => node.ReadsBody)).Any(Smoothing.IsEdge);
+        return [.. Body.Axes.Select((span, axis) =>
+        {
+            (Closure, Closure) ends = (Body.Closures[2 * axis], Body.Closures[(2 * axis) + 1]);
+            bool walled = ends.Item1 == Closure.Wall || ends.Item2 == Closure.Wall;
+
+            // One-sided stencils are unstable for waves past the fourth order, and for odd derivatives past the second.
+            bool dispersive = Orders[axis].Any(order => order >= 3 && order % 2 == 1);
+            int order = resolution.Cautious || layered || (walled && dispersive) ? 2 : walled ? 4 : 6;
+            return new MeshAxis(span, resolution.Cells[axis], ends, order, axis == 0 ? (int)Body.Symmetry : 0);
+        })];
+    }
+}

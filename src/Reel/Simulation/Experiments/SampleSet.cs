@@ -1,0 +1,125 @@
+using Reel.Models;
+
+namespace Reel.Simulation.Experiments;
+
+/// <summary>
+/// The samples of one array in one run, in order of time. They come in frames: all the points of a lattice, or
+/// one scattered sample each.
+/// </summary>
+internal sealed record SampleSet
+{
+    /// <summary>The number of the model's observable.</summary>
+    public required int Observable { get; init; }
+
+    public required string Name { get; init; }
+
+    /// <summary>NaN where a sample is missing or does not count.</summary>
+    public required double[] Values { get; init; }
+
+    /// <summary>By sample, if they are known.</summary>
+    public double[]? Deviations { get; init; }
+
+    /// <summary>By frame.</summary>
+    public required double[] Times { get; init; }
+
+    /// <summary>By axis of the body, the lattice's coordinates, or each scattered sample's.</summary>
+    public required double[][] Positions { get; init; }
+
+    /// <summary>The axes along which the array varies.</summary>
+    public required int[] Axes { get; init; }
+
+    public required bool Scattered { get; init; }
+
+    /// <summary>What the array measures, as an expression of the run.</summary>
+    public Expr Value { get; init; } = Expr.Zero;
+
+    /// <summary>What is read off the mesh at each sample: fields, derivatives and instruments.</summary>
+    public Expr[] Readings { get; init; } = [];
+
+    /// <summary>
+    /// The prediction, pointwise. Array k is reading k, and the coordinates are the sample's own: x, y, z, then the
+    /// time, then <see cref="Inputs"/>.
+    /// </summary>
+    public Expr Prediction { get; init; } = Expr.Zero;
+
+    /// <summary>The inputs that the prediction holds, at each sample.</summary>
+    public double[][] Inputs { get; init; } = [];
+
+    /// <summary>By scalar of the prediction that has a value per frame or sensor, which of them each sample takes.</summary>
+    public IReadOnlyDictionary<int, int[]> Members { get; init; } = new Dictionary<int, int[]>();
+
+    /// <summary>Samples in a frame.</summary>
+    public int Cells => Values.Length / Times.Length;
+
+    public double Time(int sample) => Times[sample / Cells];
+
+    public double Position(int sample, int axis)
+    {
+        if (Scattered)
+        {
+            return Positions[axis][sample];
+        }
+
+        for (int later = Positions.Length - 1; later > axis; later--)
+        {
+            sample /= Positions[later].Length;
+        }
+
+        return Positions[axis][sample % Positions[axis].Length];
+    }
+
+    /// <summary>A coordinate of <see cref="Prediction"/>.</summary>
+    public double Coordinate(int sample, int index) =>
+        index < 3 ? Position(sample, index) : index == 3 ? Time(sample) : Inputs[index - 4][sample];
+
+    /// <summary>How many samples lie at or before a time.</summary>
+    public int Until(double time) => Cells * (Array.FindLastIndex(Times, each => each <= time) + 1);
+
+    /// <summary>A table's value at each sample.</summary>
+    public double[] Look(Table table)
+    {
+        double[] values = new double[Values.Length];
+        TableView? view = Scattered ? null : new(table, Positions);
+        for (int frame = 0; frame < Times.Length; frame++)
+        {
+            TableView own = view ?? new(table, [.. Positions.Select(places => new[] { places[frame] })]);
+            own.MoveTo(Times[frame]);
+            own.Values.CopyTo(values, frame * Cells);
+        }
+
+        return values;
+    }
+
+    /// <summary>These samples as a measurement of <paramref name="value"/>, an expression of the run.</summary>
+    public SampleSet Measuring(Expr value, int states, IReadOnlyList<Table> tables)
+    {
+        List<Expr> readings = [];
+        List<Table> inputs = [];
+        Dictionary<Expr, Expr> done = [];
+        Expr Listed<T>(List<T> list, T item, Op op, int first)
+        {
+            list.Add(item);
+            return new(op, first + list.Count - 1);
+        }
+
+        Expr Split(Expr e)
+        {
+            if (!done.TryGetValue(e, out Expr? result))
+            {
+                done[e] = result = e.Op switch
+                {
+                    Op.Uniform when e.Index == 0 => new Expr(Op.Coordinate, 3),
+                    Op.Uniform => Listed(inputs, tables[e.Index - 1], Op.Coordinate, 4),
+                    Op.Array when e.Index >= states => Listed(inputs, tables[e.Index - states], Op.Coordinate, 4),
+                    _ when e.Op == Op.Array || e.ReadsBody => Listed(readings, e, Op.Array, 0),
+                    _ => Smoothing.Guarded(Algebra.With(e, Array.ConvertAll(e.Args, Split))),
+                };
+            }
+
+            return result;
+        }
+
+        Expr prediction = Split(value);
+        return this with { Value = value, Prediction = prediction, Readings = [.. readings], Inputs = [.. inputs.Select(Look)] };
+    }
+}

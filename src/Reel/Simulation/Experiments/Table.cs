@@ -1,0 +1,213 @@
+using Reel.Data;
+using Reel.Kernels;
+using Reel.Models;
+
+namespace Reel.Simulation.Experiments;
+
+/// <summary>Data that drive a simulation: a series, a map or frames. It is linear between its times, and constant beyond them.</summary>
+/// <param name="Values">Over [t, x, y, z], without holes.</param>
+/// <param name="Times">Empty if it does not change. A repeated time is a jump.</param>
+/// <param name="Positions">By axis, rising; empty for a series.</param>
+internal sealed record Table(double[] Values, double[] Times, double[][] Positions)
+{
+    /// <summary>The body, whose rings and mirrors continue the table past its outermost points.</summary>
+    public Body? Body { get; init; }
+
+    /// <summary>The observed array that the values were taken from, whose noise they then carry.</summary>
+    public string? MeasuredAs { get; init; }
+
+    /// <summary>The input that it is, if it is one.</summary>
+    public string? Input { get; init; }
+
+    public int Cells => Values.Length / Math.Max(1, Times.Length);
+
+    /// <summary>A measured lattice as a table: repeats are averaged, and holes filled from their neighbours.</summary>
+    public static Table Of(Measurement measured, bool keepJumps)
+    {
+        double[][] axes = [measured.Times.Length == 0 ? [0] : measured.Times, .. measured.Positions];
+        double[] values = measured.Values;
+        for (int axis = keepJumps ? 1 : 0; axis < axes.Length; axis++)
+        {
+            values = Merge(values, axes, axis);
+        }
+
+        for (int axis = 0; axis < axes.Length && values.Any(double.IsNaN); axis++)
+        {
+            values = Fill(values, axes, axis);
+        }
+
+        return new(values, axes[0].Length > 1 ? axes[0] : [], axes[1..]);
+    }
+
+    /// <summary>The frame at or before a time, and the share of the next one.</summary>
+    public (int Frame, double Share) Locate(double time)
+    {
+        if (Times.Length < 2)
+        {
+            return (0, 0);
+        }
+
+        int found = Array.BinarySearch(Times, time);
+        int frame = Math.Clamp(found >= 0 ? found : ~found - 1, 0, Times.Length - 2);
+        double gap = Times[frame + 1] - Times[frame];
+        return (frame, gap > 0 ? Math.Clamp((time - Times[frame]) / gap, 0, 1) : time < Times[frame] ? 0 : 1);
+    }
+
+    /// <summary>A series' value.</summary>
+    public double At(double time)
+    {
+        (int frame, double share) = Locate(time);
+        return share == 0 ? Values[frame] : Values[frame] + (share * (Values[frame + 1] - Values[frame]));
+    }
+
+    /// <summary>The times at which some cell's slope changes.</summary>
+    public IEnumerable<double> Kinks()
+    {
+        const double Rounding = 1e-12;
+        int cells = Cells;
+        bool Bends(int frame, int cell)
+        {
+            int at = (frame * cells) + cell;
+            (double before, double here, double after) = (Values[at - cells], Values[at], Values[at + cells]);
+            double share = (Times[frame] - Times[frame - 1]) / (Times[frame + 1] - Times[frame - 1]);
+            return !(Math.Abs(before + (share * (after - before)) - here) <= Rounding * Math.Abs(here));
+        }
+
+        bool IsEnd(int frame) => frame == 0 || frame == Times.Length - 1;
+        return Times.Where((time, frame) => IsEnd(frame) || time == Times[frame + 1]
+            || Enumerable.Range(0, cells).Any(cell => Bends(frame, cell)));
+    }
+
+    /// <summary>One frame on another lattice.</summary>
+    public double[] Resample(int frame, double[][] lattice)
+    {
+        double[] values = Values[(frame * Cells)..((frame + 1) * Cells)];
+        for (int axis = 0, outer = 1; axis < lattice.Length; outer *= lattice[axis++].Length)
+        {
+            int count = axis < Positions.Length ? Positions[axis].Length : 1;
+            int inner = values.Length / (outer * count);
+            double[] next = new double[outer * lattice[axis].Length * inner];
+            for (int row = 0; row < lattice[axis].Length; row++)
+            {
+                (int[] sources, double[] weights, int below) = count == 1 ? ([0], [1], 0) : Stencil(axis, lattice[axis][row]);
+                for (int line = 0; line < outer * inner; line++)
+                {
+                    int first = (line / inner * count * inner) + (line % inner);
+                    double sum = 0;
+                    for (int k = 0; k < sources.Length; k++)
+                    {
+                        sum += weights[k] * values[first + (sources[k] * inner)];
+                    }
+
+                    // An input may be a mask or a conductivity, which must not overshoot its neighbours.
+                    double a = values[first + (sources[below] * inner)];
+                    double b = values[first + (sources[Math.Min(below + 1, sources.Length - 1)] * inner)];
+                    next[(((line / inner * lattice[axis].Length) + row) * inner) + (line % inner)] =
+                        MeasuredAs is null ? Math.Clamp(sum, Math.Min(a, b), Math.Max(a, b)) : sum;
+                }
+            }
+
+            values = next;
+        }
+
+        return values;
+    }
+
+    /// <summary>Lagrange's weights at a place, and which of their points is the last below it.</summary>
+    private (int[] Sources, double[] Weights, int Below) Stencil(int axis, double x)
+    {
+        double[] places = Positions[axis];
+        int n = places.Length;
+        (double firstGap, double lastGap) = (places[1] - places[0], places[^1] - places[^2]);
+        Interval span = Body!.Axes[axis];
+        double seam = places[0] + span.Length - places[^1];
+        bool ring = Body.Closures[2 * axis] == Closure.Periodic && seam > 0.1 * lastGap && seam < 2 * lastGap;
+        x = ring ? x : Math.Clamp(x, places[0] - (0.5 * firstGap), places[^1] + (0.5 * lastGap));
+        int found = Array.BinarySearch(places, x);
+        int below = found >= 0 ? found : ~found - 1;
+
+        // Polynomials swing between uneven points and near an end, so only the inside of an even axis gets six.
+        bool inside = ring || (below >= 2 && below < n - 3);
+        bool even = Math.Abs(((places[^1] - places[0]) / (n - 1)) - firstGap) < 0.01 * firstGap;
+        int count = Math.Min(n, inside && even ? 6 : 4);
+        int first = ring ? below + 1 - (count / 2) : Math.Clamp(below + 1 - (count / 2), 0, n - count);
+        int[] sources = [.. Enumerable.Range(first, count).Select(k => (k + n) % n)];
+        double[] offsets = [.. sources.Select((source, k) => (places[source] + ((first + k - source) / n * span.Length) - x) / firstGap)];
+        double[] weights = new double[count];
+        DifferenceWeights.Compute(offsets, 0, 0, weights);
+        return (sources, weights, Math.Clamp(below - first, 0, Math.Max(0, count - 2)));
+    }
+
+    /// <summary>Averages the values that share a coordinate along one axis, and replaces that axis.</summary>
+    private static double[] Merge(double[] values, double[][] axes, int axis)
+    {
+        double[] places = axes[axis];
+        double[] distinct = axes[axis] = [.. places.Distinct()];
+        if (distinct.Length == places.Length)
+        {
+            return values;
+        }
+
+        int inner = axes[(axis + 1)..].Aggregate(1, (product, each) => product * each.Length);
+        int[] rows = Array.ConvertAll(places, place => Array.BinarySearch(distinct, place));
+        double[] sums = new double[values.Length / places.Length * distinct.Length];
+        int[] counts = new int[sums.Length];
+        foreach ((int at, double value) in values.Index().Where(each => !double.IsNaN(each.Item)))
+        {
+            int target = (((at / inner / places.Length * distinct.Length) + rows[at / inner % places.Length]) * inner) + (at % inner);
+            sums[target] += value;
+            counts[target]++;
+        }
+
+        return [.. sums.Zip(counts, (sum, count) => sum / count)];
+    }
+
+    /// <summary>Fills holes linearly along one axis, in each line that has any value.</summary>
+    private static double[] Fill(double[] values, double[][] axes, int axis)
+    {
+        double[] places = axes[axis];
+        double[] filled = [.. values];
+        int inner = axes[(axis + 1)..].Aggregate(1, (product, each) => product * each.Length);
+        for (int line = 0; line < values.Length / places.Length; line++)
+        {
+            int first = (line / inner * places.Length * inner) + (line % inner);
+            int[] held = [.. Enumerable.Range(0, places.Length).Where(k => !double.IsNaN(values[first + (k * inner)]))];
+            Table series = new([.. held.Select(k => values[first + (k * inner)])], [.. held.Select(k => places[k])], []);
+            for (int k = 0; k < places.Length && held.Length > 0; k++)
+            {
+                ref double value = ref filled[first + (k * inner)];
+                value = double.IsNaN(value) ? series.At(places[k]) : value;
+            }
+        }
+
+        return filled;
+    }
+}
+
+/// <summary>A table on one lattice, at one time after another.</summary>
+internal sealed class TableView
+{
+    private readonly Table table;
+    private readonly double[][] lattice;
+    private (int Frame, double[] Before, double[] After) held = (-2, [], []);
+
+    public TableView(Table table, double[][] lattice) => (this.table, this.lattice, Values) = (table, lattice, table.Resample(0, lattice));
+
+    public double[] Values { get; }
+
+    public void MoveTo(double time)
+    {
+        if (table.Times.Length < 2)
+        {
+            return;
+        }
+
+        (int frame, double share) = table.Locate(time);
+        if (frame != held.Frame)
+        {
+            held = (frame, frame == held.Frame + 1 ? held.After : table.Resample(frame, lattice), table.Resample(frame + 1, lattice));
+        }
+
+        System.Numerics.Tensors.TensorPrimitives.Lerp<double>(held.Before, held.After, share, Values);
+    }
+}
