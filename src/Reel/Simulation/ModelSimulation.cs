@@ -74,16 +74,8 @@ public static class ModelSimulation
             throw new ReelException("the observed arrays do not lie on one grid with the same times; 'reel simulate' can write them");
         }
 
-        ArrayData data = new(new([.. widest.Positions.Select(places => places.Length == 1 ? new(1, 1, places[0]) : Even(places))]), widest.Times);
+        ArrayData data = new(new([.. widest.Positions.Select(places => places.Length == 1 ? new(1, 1, places[0]) : Axis.Through(places))]), widest.Times);
         return forecast.Sets.Zip(forecast.Predictions).Aggregate(data, (all, array) => all.Add(array.First.Name, array.Second));
-    }
-
-    private static Axis Even(double[] places)
-    {
-        Axis axis = new(places.Length, (places[^1] - places[0]) / (places.Length - 1), places[0]);
-        return places.Index().All(place => Math.Abs(place.Item - axis.Origin - (place.Index * axis.Spacing)) < 1e-6 * axis.Spacing)
-            ? axis
-            : throw new ReelException("the sensors are unevenly spaced; 'reel simulate' can write their values");
     }
 
     private sealed class MemorySink : IFrameSink

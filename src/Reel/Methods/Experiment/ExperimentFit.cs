@@ -96,31 +96,29 @@ internal sealed class ExperimentFit : IProgress<double>
     private Predictor Begin(double[] start, double[] noise)
     {
         stage = "choosing a mesh";
-        (Predictor predictor, Trace trace) = Ladder.Climb(problem.First, each => each.Run(start, _ => false, Effort, mostWork: (long)(MostSeconds * Ladder.WorkPerSecond)));
+        (Predictor predictor, Trace trace) = Climb(problem.First, start);
         if (trace.Failure is not null)
         {
             return predictor;
         }
 
         // An amplitude may start at 0, or a thousand times too large.
-        ProjectedObjective projecting = new(problem, predictor, noise) { Effort = Effort };
-        if (problem.Unknowns.IsLinear.Contains(true) && double.IsFinite(projecting.Linearise(start).Loss))
+        ProjectedObjective projecting = new(problem, predictor, noise) { Effort = Effort, Screening = true };
+        if (problem.Unknowns.IsLinear.Contains(true) && predictor.Run(projecting.Project(start), _ => false, Effort) is { Failure: null } projected)
         {
-            trace = projecting.Simulate(projecting.Point) with { Values = projecting.Point };
+            trace = projected;
         }
 
         predictor.Ranges = trace.Ranges;
         SampleSet[] sets = [.. problem.Bound.Sets];
         for (double[][] predictions = predictor.Predictions(trace); trace.Work < 0.1 * PoliteSeconds * Ladder.WorkPerSecond;)
         {
-            Predictor? finer = Ladder.Above(predictor, trace, enough: 1);
-            Trace? next = finer?.Run(trace.Values, _ => false, Effort, mostWork: (long)(MostSeconds * Ladder.WorkPerSecond));
-            if (next is not { Failure: null })
+            if (Ladder.Above(predictor, trace, enough: 1) is not { } above || Climb(above, trace.Values) is not (Predictor finer, { Failure: null } next))
             {
                 break;
             }
 
-            double[][] better = finer!.Predictions(next);
+            double[][] better = finer.Predictions(next);
             double Weighted(Func<int, double> sum) => sets.Select((set, k) => sum(k) / Math.Pow(problem.Spreads[set.Observable], 2)).Sum();
             double gap = Weighted(k => Ladder.Distance(predictions[k], better[k], sets[k].Values));
             if (!(gap > Recognisable * Recognisable * Weighted(k => Ladder.Spread(better[k], sets[k].Values))))
@@ -133,6 +131,9 @@ internal sealed class ExperimentFit : IProgress<double>
 
         return predictor;
     }
+
+    private (Predictor Rung, Trace Trace) Climb(Predictor from, double[] values) =>
+        Ladder.Climb(from, each => each.Run(values, _ => false, Effort, mostWork: (long)(MostSeconds * Ladder.WorkPerSecond)));
 
     private double[]? Explore(Predictor predictor, double[] values, double[] noise)
     {

@@ -86,7 +86,8 @@ internal sealed class Exploration(ExperimentProblem problem, Predictor predictor
     {
         const int Shortest = 64, SamplesPerUnknown = 4;
         double[] times = [.. problem.Bound.Sets.SelectMany(set => set.Times).Distinct().Order()];
-        (double[] values, long spent) = (problem.Bound.Model.System.Values, 0);
+        double[] start = problem.Bound.Model.System.Values;
+        (double[] values, long spent) = (start, 0);
         int shared = scalars.Count(scalar => scalar.Learned && scalar.Per != Per.Frame);
         for (int part = Shortest; part > 1; part /= 2)
         {
@@ -96,7 +97,7 @@ internal sealed class Exploration(ExperimentProblem problem, Predictor predictor
             {
                 // A step that gains no more than noise would must not move what these few samples cannot tell.
                 (Minimum? minimum, long work) = Descend(values, mostWork, until, Math.Max(Tolerance, 3.0 * shared / samples));
-                (values, spent) = (minimum?.Values ?? values, spent + work);
+                (values, spent) = (minimum?.Values ?? start, spent + work);
             }
         }
 

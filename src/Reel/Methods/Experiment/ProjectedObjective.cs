@@ -31,6 +31,7 @@ internal sealed class ProjectedObjective : IObjective
     private readonly bool drivenLinearly;
     private readonly Dictionary<ulong, double[]> trials = [];
     private (double[] Values, double[] Numbers)? accepted;
+    private double[]? rejected;
     private Trace? trace;
     private long acceptedWork;
     private int blurredTrials;
@@ -88,12 +89,13 @@ internal sealed class ProjectedObjective : IObjective
 
     public double Loss(double[] values)
     {
-        if (blurredTrials >= 2)
+        if (blurredTrials >= 2 || IsHopeless(values))
         {
             return double.NaN;
         }
 
         double loss = Trial(values)[0];
+        rejected = accepted is (_, [double last, ..]) && !(loss < last) ? values : rejected;
         if (accepted is (_, [double before, ..]) && loss >= before)
         {
             // Once trials differ by no more than the solver's own error, shorter ones can show nothing.
@@ -110,7 +112,7 @@ internal sealed class ProjectedObjective : IObjective
         {
             double[] complete = Trial(values)[2..];
             double[] numbers = Recall(1, complete, () => Reduce(complete));
-            (accepted, blurredTrials, acceptedWork) = ((values, numbers), 0, (long)numbers[1]);
+            (accepted, rejected, blurredTrials, acceptedWork) = ((values, numbers), null, 0, (long)numbers[1]);
             trials.Clear();
             Listener?.Invoke(numbers[0]);
         }
@@ -122,8 +124,34 @@ internal sealed class ProjectedObjective : IObjective
         return normal;
     }
 
+    /// <summary>The values with the best linear parameters for them.</summary>
+    public double[] Project(double[] values) => Trial(values)[2..];
+
     /// <summary>A simulation with all tangents; the last one again if it was made with the same values.</summary>
     public Trace Simulate(double[] values) => Simulate(values, _ => true);
+
+    /// <summary>True for a trial that is not worth a simulation: a leap of a parameter to many times its size, or nearly the step that has just failed.</summary>
+    private bool IsHopeless(double[] values)
+    {
+        const double LongestLeap = 8, SameStep = 0.25;
+        if (accepted is not (double[] from, double[] numbers))
+        {
+            return false;
+        }
+
+        bool Leaps(int scalar) => Scalars[scalar].Value != 0
+            && Math.Abs(values[scalar]) > LongestLeap * Math.Max(Math.Abs(from[scalar]), Math.Abs(Scalars[scalar].Value));
+        ReadOnlySpan<double> hessian = numbers.AsSpan(2 + Scalars.Length + searched.Length);
+        (double apart, double whole) = (0, 0);
+        for (int i = 0; i < searched.Length && rejected is not null; i++)
+        {
+            double curvature = hessian[i * (searched.Length + 1)];
+            apart += curvature * Math.Pow(values[searched[i]] - rejected[searched[i]], 2);
+            whole += curvature * Math.Pow(from[searched[i]] - rejected[searched[i]], 2);
+        }
+
+        return searched.Any(Leaps) || apart < SameStep * SameStep * whole;
+    }
 
     private Trace Simulate(double[] values, Func<int, bool> carried)
     {

@@ -19,7 +19,9 @@ internal readonly record struct ResidualPattern(double Significance, double Shar
     /// <summary>A correlation is judged from at least so many pairs.</summary>
     private const int FewestPairs = 8;
 
-    /// <summary>Fitted offsets make neighbours differ a little. Only a stronger contrast shows a wave that the samples barely resolve.</summary>
+    private const int ShortestLine = 4;
+
+    /// <summary>A fitted offset gives the n values of its line a correlation of −1/(n − 1). A wave that the samples barely resolve gives more.</summary>
     private const double Alternating = -0.6;
 
     public static ResidualPattern Of(IEnumerable<(SampleSet Set, double[] Residuals)> sets)
@@ -39,7 +41,7 @@ internal readonly record struct ResidualPattern(double Significance, double Shar
             {
                 int inner = shape[(direction + 1)..].Aggregate(1, (product, each) => product * each);
                 (double[] means, int length) = (ordered, shape[direction]);
-                for (int stretch = 1; length > 1; stretch *= 2, length /= 2)
+                for (int stretch = 1; length >= ShortestLine; stretch *= 2, length /= 2)
                 {
                     all[(direction, stretch)] = Compare(means, length, inner, all.GetValueOrDefault((direction, stretch)), out means);
                 }

@@ -39,7 +39,7 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Remarks re
         bool placed = grid is null && experiment.Observables.Any(each => runs[0].Arrays.Any(array => array.Name == each.Name));
         grid ??= placed ? null : Filling(
             experiment.Domain ?? throw new ReelException($"{model.Name} has no domain; give it one, or give a grid with --size"), null);
-        double[][]? lattice = grid is null ? null : [.. grid.Axes.Select(axis => Enumerable.Range(0, axis.Count).Select(cell => axis.Origin + (cell * axis.Spacing)).ToArray())];
+        double[][]? lattice = grid is null ? null : [.. grid.Axes.Select(axis => Enumerable.Range(0, axis.Count).Select(cell => axis[cell]).ToArray())];
         if (lattice is not null)
         {
             // A grid has no sensors of its own. Without a domain, it is the body.

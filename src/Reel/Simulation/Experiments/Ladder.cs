@@ -61,26 +61,31 @@ internal static class Ladder
 
     /// <summary>
     /// Simulates on a rung. A front that the mesh cannot hold may overshoot into values for which the model is
-    /// undefined or unstable, so after a failure it tries cautious stencils, and a few finer rungs.
+    /// undefined or unstable, so after a failure it tries a few finer rungs, and then the same with cautious stencils.
     /// </summary>
+    /// <returns>The first that succeeds, or else the first failure.</returns>
     public static (Predictor Rung, Trace Trace) Climb(Predictor rung, Func<Predictor, Trace> simulate)
     {
-        const int Retries = 4;
-        const double MostSeconds = 5;
-        Trace first = simulate(rung);
-        (Predictor? next, Trace trace) = (rung, first);
-        for (int retry = 0; retry < Retries && trace.Failure is not null && trace.Work < MostSeconds * WorkPerSecond; retry++)
+        const int MostRungs = 4;
+        const double MostSeconds = 0.5;
+        Trace? failure = null;
+        foreach (Predictor? start in (Predictor?[])[rung, Cautious(rung)])
         {
-            next = Cautious(next) ?? Above(next, trace);
-            if (next is null)
+            Predictor? next = start;
+            for (int tried = 0; tried < MostRungs && next is not null; tried++)
             {
-                break;
-            }
+                Trace trace = simulate(next);
+                if (trace.Failure is null)
+                {
+                    return (next, trace);
+                }
 
-            trace = simulate(next);
+                failure ??= trace;
+                next = trace.Work < MostSeconds * WorkPerSecond ? Above(next, trace, enough: 1) : null;
+            }
         }
 
-        return trace.Failure is null ? (next!, trace) : (rung, first);
+        return (rung, failure!);
     }
 
     /// <summary>The sum of the squared differences of two arrays, where <paramref name="counted"/> is a number.</summary>
