@@ -1,9 +1,12 @@
+using System.Runtime.CompilerServices;
+
 namespace Reel;
 
 /// <summary>Counter-based randomness: a draw is a function of its keys, so it is the same on any thread or rank.</summary>
 internal static class Hashing
 {
     /// <summary>The SplitMix64 step, a bijection that spreads every input bit over the output.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static ulong Mix(ulong x)
     {
         x += 0x9E3779B97F4A7C15;

@@ -2,32 +2,40 @@ using System.Runtime.InteropServices;
 
 namespace Reel.Kernels;
 
-/// <summary>Zeroed doubles outside the managed heap, aligned to a cache line. Pages that are never used cost nothing.</summary>
-internal sealed unsafe partial class AlignedBuffer : IDisposable
+/// <summary>Zeroed doubles outside the managed heap, aligned to a cache line.</summary>
+internal sealed unsafe class AlignedBuffer : IDisposable
 {
+    /// <summary>A huge page takes one fault where small ones take 512, so it pays even if it is half empty.</summary>
     private const int CacheLine = 64, HugePage = 2 << 20;
 
-    /// <summary>Linux's MADV_HUGEPAGE.</summary>
-    private const int UseHugePages = 14;
+    private nint block = Pages.Refused;
 
-    private void* block;
+    /// <summary>The block's length if it is whole pages, and 0 if it comes from the C library.</summary>
+    private readonly nuint mapped;
 
     public AlignedBuffer(int length)
     {
-        // A huge page takes one fault, where small ones take 512.
         long bytes = (long)length * sizeof(double);
-        bool huge = bytes >= HugePage && OperatingSystem.IsLinux();
-        long alignment = huge ? HugePage : CacheLine;
-        block = NativeMemory.AllocZeroed((nuint)(bytes + alignment));
-        Pointer = (double*)(((long)block + alignment - 1) & -alignment);
-        Length = length;
-        if (huge)
+        if (bytes >= HugePage / 2 && OperatingSystem.IsLinux())
         {
-            _ = Advise(Pointer, (nuint)(bytes & -HugePage), UseHugePages);
+            mapped = (nuint)(RoundUp(bytes, HugePage) + HugePage);
+            block = Pages.Take(mapped);
         }
+
+        if (block == Pages.Refused)
+        {
+            (mapped, block) = (0, (nint)NativeMemory.AllocZeroed((nuint)(bytes + CacheLine)));
+        }
+        else
+        {
+            Pages.PreferHuge(block, mapped);
+        }
+
+        Pointer = (double*)RoundUp(block, mapped > 0 ? HugePage : CacheLine);
+        Length = length;
     }
 
-    ~AlignedBuffer() => NativeMemory.Free(block);
+    ~AlignedBuffer() => Free();
 
     public double* Pointer { get; private set; }
 
@@ -37,12 +45,24 @@ internal sealed unsafe partial class AlignedBuffer : IDisposable
 
     public void Dispose()
     {
-        NativeMemory.Free(block);
-        block = Pointer = null;
-        Length = 0;
+        Free();
         GC.SuppressFinalize(this);
     }
 
-    [LibraryImport("libc", EntryPoint = "madvise")]
-    private static partial int Advise(void* address, nuint length, int advice);
+    private static long RoundUp(long number, long multiple) => (number + multiple - 1) & -multiple;
+
+    private void Free()
+    {
+        if (block != Pages.Refused && mapped > 0)
+        {
+            Pages.Release(block, mapped);
+        }
+        else if (block != Pages.Refused)
+        {
+            NativeMemory.Free((void*)block);
+        }
+
+        (block, Length) = (Pages.Refused, 0);
+        Pointer = null;
+    }
 }

@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
 using System.Runtime.Intrinsics;
 using System.Runtime.Intrinsics.X86;
 
@@ -12,6 +13,13 @@ namespace Reel.Kernels;
 internal sealed unsafe class SignedBuckets : IDisposable
 {
     private const int Group = TileProgram.Alignment, Half = Group / 2;
+
+    /// <summary>By four bits, their signs.</summary>
+    private static readonly Vector256<double>[] Signs =
+        [.. Enumerable.Range(0, 1 << Half).Select(bits => (ulong)bits).Select(bits => Vector256.Create(Sign(bits, 0), Sign(bits, 1), Sign(bits, 2), Sign(bits, 3)))];
+
+    /// <summary>By r, the halves of the doubles i xor r.</summary>
+    private static readonly Vector256<int>[] Orders = [.. Enumerable.Range(0, Half).Select(r => Vector256<int>.Indices ^ Vector256.Create(2 * r))];
 
     private readonly int columns;
 
@@ -66,33 +74,31 @@ internal sealed unsafe class SignedBuckets : IDisposable
         taken.Dispose();
     }
 
-    /// <summary>±1 in each lane, by the four lowest bits.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static Vector256<double> Signs(ulong bits) =>
-        (Avx2.ShiftLeftLogicalVariable(Vector256.Create(bits), Vector256.Create(63UL, 62, 61, 60)).AsDouble() & Vector256.Create(-0.0)) | Vector256<double>.One;
+    private static double Sign(ulong bits, int place) => 1 - (2 * (int)((bits >> place) & 1));
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static void AddHalf(double* from, double* to, Vector256<int> order, Vector256<double> signs) =>
-        Vector256.MultiplyAddEstimate(Avx2.PermuteVar8x32(Vector256.Load((float*)from), order).AsDouble(), signs, Vector256.Load(to)).Store(to);
+    private static Vector256<double> Permute(double* from, Vector256<int> order) => Avx2.PermuteVar8x32(Vector256.Load((float*)from), order).AsDouble();
 
     /// <summary>A draw's lowest eight bits are the signs by bucket, the next three are r, and the upper half picks the group.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void Add(double* values, int count, int rows, double* target, ulong key)
+    private void Add(double* values, nint count, nint rows, double* target, ulong key)
     {
         (ulong groups, nint groupLength) = ((ulong)(Buckets / Group), columns * Group);
+        ref Vector256<double> signs = ref MemoryMarshal.GetArrayDataReference(Signs);
+        ref Vector256<int> orders = ref MemoryMarshal.GetArrayDataReference(Orders);
         for (nint row = 0; row < rows; row += Group)
         {
             ulong draw = Hashing.Mix(key + (ulong)row);
-            int r = (int)(draw >> Group) & (Group - 1);
+            nint r = (nint)(draw >> Group) & (Group - 1);
             double* from = values + row, to = target + ((nint)(((draw >> 32) * groups) >> 32) * groupLength), end = to + (count * Group);
             if (Avx2.IsSupported)
             {
-                (Vector256<double> lowSigns, Vector256<double> highSigns) = (Signs(draw), Signs(draw >> Half));
-                Vector256<int> order = Vector256<int>.Indices ^ Vector256.Create(2 * (r & (Half - 1)));
+                Vector256<double> lowSigns = Unsafe.Add(ref signs, (nint)draw & 0b1111), highSigns = Unsafe.Add(ref signs, (nint)(draw >> Half) & 0b1111);
+                Vector256<int> order = Unsafe.Add(ref orders, r & (Half - 1));
                 for (nint low = r & Half, high = low ^ Half; to < end; from += TileProgram.ChunkStride, to += Group)
                 {
-                    AddHalf(from + low, to, order, lowSigns);
-                    AddHalf(from + high, to + Half, order, highSigns);
+                    Vector256.MultiplyAddEstimate(Permute(from + low, order), lowSigns, Vector256.Load(to)).Store(to);
+                    Vector256.MultiplyAddEstimate(Permute(from + high, order), highSigns, Vector256.Load(to + Half)).Store(to + Half);
                 }
 
                 continue;
@@ -102,7 +108,7 @@ internal sealed unsafe class SignedBuckets : IDisposable
             {
                 for (int bucket = 0; bucket < Group; bucket++)
                 {
-                    to[bucket] += from[bucket ^ r] * (1 - (2 * (int)((draw >> bucket) & 1)));
+                    to[bucket] += from[bucket ^ r] * Sign(draw, bucket);
                 }
             }
         }

@@ -50,7 +50,7 @@ internal sealed class TileProgram
             throw new ReelException($"nested derivatives reach past the limit of {Limits.Halo} cells");
         }
 
-        Padded = tiling.Largest + Halo + Halo;
+        Padded = WithAlignedRows(tiling.Largest + Halo + Halo);
         TileLength = RoundUp((int)Padded.Product + Alignment) | Alignment;
         ChunksStart = RoundUp(Flat(Halo)) + Alignment;
         Allocate(results, flow.Steps);
@@ -112,6 +112,10 @@ internal sealed class TileProgram
 
     /// <summary>Counts cells that a worker is about to compute, and returns the machine code if there is any by now.</summary>
     public CompiledProgram? CompiledFor(long cells) => compiled?.For(cells);
+
+    /// <summary>Neighbours in other rows load fastest from whole cache lines, which is worth up to a tenth more cells.</summary>
+    private static Triple WithAlignedRows(Triple shape) =>
+        shape.A * shape.B > 1 && RoundUp(shape.C) - shape.C <= shape.C / 10 ? shape with { C = RoundUp(shape.C) } : shape;
 
     /// <summary>Puts each step in the last sweep that its readers allow, and finds how far beyond the tile they need it.</summary>
     private static void Schedule(List<Step> steps)

@@ -21,6 +21,9 @@ internal sealed unsafe class TileWorker : IDisposable
     /// <summary>A worker's copies should stay in a last-level cache: 32 MB.</summary>
     private const int MostBulkCells = 1 << 22;
 
+    /// <summary>Mapping a page and unmapping it costs about as much as copying it so many times.</summary>
+    private const long MostCopies = 3;
+
     /// <summary>What compiled code needs beyond the interpreter's memory, as a rule.</summary>
     private const int SpillRoom = 4096;
 
@@ -68,17 +71,18 @@ internal sealed unsafe class TileWorker : IDisposable
     }
 
     /// <summary>
-    /// Promises that all of a block's cells will be loaded in one frame after another. Sources that prefer it are then read in
-    /// bulk, if the block fills most of its stretch of the frame, and the copies fit the cache. An empty block withdraws the promise.
+    /// Promises that all of a block's cells will be loaded in so many consecutive frames. Sources that prefer it are then read in
+    /// bulk, if the copies fit the cache and few cells are copied in vain. An empty block withdraws the promise.
     /// </summary>
-    public void WillCover(Extent block)
+    public void WillCover(Extent block, int frames)
     {
         Triple size = program.GridSize;
         Extent box = new Extent(block.Start - program.Halo, block.Size + program.Halo + program.Halo).Intersect(new(default, size));
         int first = ((box.Start.A * size.B) + box.Start.B) * size.C;
         int count = (((box.Size.A - 1) * size.B) + box.Size.B) * size.C;
-        bool pays = count >= LeastBulkCells && count <= 2 * block.Cells && (long)count * window * caches.Length <= MostBulkCells;
-        bulk = pays ? (first, count) : default;
+        bool fits = count >= LeastBulkCells && (long)count * window * caches.Length <= MostBulkCells;
+        bool pays = (long)count * (frames + window - 1) <= MostCopies * frames * block.Cells;
+        bulk = fits && pays ? (first, count) : default;
     }
 
     /// <summary>Gathers a tile from one source for each slot, and runs every sweep but the last.</summary>

@@ -24,7 +24,7 @@ internal sealed class GramWorker(RowProgram rows) : IUnitWorker<Stretch>, IUnitW
         for (int first = unit.Tile, last = unit.Tile + unit.Tiles - 1; first <= last; first += band)
         {
             int end = Math.Min(first + band, last + 1);
-            worker.WillCover(tiling.Between(first, end - 1));
+            worker.WillCover(tiling.Between(first, end - 1), unit.Frames);
             for (int frame = unit.Frame; frame < unit.Frame + unit.Frames; frame++)
             {
                 rows.Prepare(worker, unit.Run.Times, frame);
@@ -35,7 +35,7 @@ internal sealed class GramWorker(RowProgram rows) : IUnitWorker<Stretch>, IUnitW
             }
         }
 
-        worker.WillCover(default);
+        worker.WillCover(default, 0);
         Flush(part);
     }
 

@@ -19,10 +19,10 @@ internal sealed class Schedule
     private const int UnitCells = 100_000;
 
     /// <summary>
-    /// A unit's length in time stencils. Its neighbours read the frames at its ends again, so it is as long as it can be
-    /// while there are still enough units, which is shortest where frames cannot be cut and need no decoding.
+    /// A unit's length in time stencils. Its neighbours read the frames at its ends again, so it is long where frames can
+    /// be cut into enough units, or must be decoded.
     /// </summary>
-    private const int WindowsPerCutUnit = 8, WindowsPerDecodedUnit = 4, WindowsPerWholeUnit = 2;
+    private const int WindowsPerCutUnit = 8, WindowsPerDecodedUnit = 4;
 
     private const int FewestPeriods = 2;
 
@@ -84,8 +84,8 @@ internal sealed class Schedule
         long cells = tiling.Region.Cells;
         bool cutsFrames = Direct && !wholeFrames;
         int window = reach.Last - reach.First + 1;
-        int windows = cutsFrames ? WindowsPerCutUnit : Direct ? WindowsPerWholeUnit : WindowsPerDecodedUnit;
-        long longest = Math.Max(UnitCells / cells, batch > 1 && Direct ? 1 : windows * window);
+        long fewest = cutsFrames ? WindowsPerCutUnit * window : Direct ? 1 : WindowsPerDecodedUnit * window;
+        long longest = Math.Max(UnitCells / cells, fewest);
         longest = (longest + batch - 1) / batch * batch;
         long length = Math.Min(longest, (Frames + periods - 1) / periods);
         int pieces = cutsFrames ? (int)Math.Min(tiling.Count, zones * Math.Max(1, length * cells / zones / UnitCells)) : zones;
@@ -99,7 +99,10 @@ internal sealed class Schedule
             for (long serial = Frames * period / periods, end = Frames * (period + 1) / periods, frames; serial < end; serial += frames)
             {
                 (Run run, int frame) = this[serial];
-                frames = Math.Min(longest, Math.Min(end, starts[RunOf(serial) + 1]) - serial);
+
+                // What is left of the period or the run goes into units of even length.
+                long left = Math.Min(end, starts[RunOf(serial) + 1]) - serial, count = (left + longest - 1) / longest;
+                frames = (left + count - 1) / count;
                 for (int piece = 0; piece < pieces; piece++)
                 {
                     int block = (period * zones) + (piece * zones / pieces);

@@ -47,6 +47,31 @@ public class ProjectionTests
         Assert.All(Gram(JobOf(Run), In(domain, 1)).Zip(exact), pair => Assert.Equal(pair.Second, pair.First, 1e-12 * exact.Max()));
     }
 
+    [Fact]
+    public void A_steady_column_is_transformed_again_while_a_hole_changes_it()
+    {
+        Model heated = Model.Parse("field u\ninput q\nparam D = 0.3, s = 2\nboundary periodic\ndt(u) = D*lap(u) + s*q");
+        EulerRun run = new(heated, EulerRun.Plane(131, 130), 9, 0.02);
+        run.Arrays[0][(4 * run.Grid.Cells) + 500] = double.NaN;
+        (Job job, Split split) = (JobOf(run) with { Threads = 1 }, Split.Of(heated.System));
+        double[] exact = new ExactSketcher(job).Sketch(split).Total().Gram(0, 0).ToArray();
+        Summary transformed = new ProjectionSketcher(heated.System, job, In(Domain.Frequency, 1), decomposes: true).Sketch(split).Total();
+        Assert.All(transformed.Gram(0, 0).ToArray().Zip(exact), pair => Assert.Equal(pair.Second, pair.First, 1e-12 * exact.Max()));
+    }
+
+    [Fact]
+    public void The_largest_frames_stay_in_the_value_domain_or_are_refused_with_a_cure()
+    {
+        Job small = JobOf(Run), job = small with { Data = small.Data with { Grid = EulerRun.Plane(1 << 15, 1 << 15) } };
+        RowProgram rows = new(Split.Of(Fisher.System), job.Discretisation, new(job.Grid));
+        ProjectionSketcher Sketcher(Compression options) => new(Fisher.System, job, options, decomposes: true);
+        Assert.Equal(Domain.Value, Sketcher(new()).Map(rows).Placements[0].Domain);
+        foreach (Compression options in (Compression[])[In(Domain.Frequency, 0.01), In(Domain.Value, 0.9), In(Domain.Value, 0.01, Projection.Gaussian)])
+        {
+            Assert.Contains("use --method exact", Assert.Throws<ReelException>(() => Sketcher(options).Prepare(rows)).Message, StringComparison.Ordinal);
+        }
+    }
+
     /// <summary>
     /// The quotient has mean 1 and a variance of at most 2/n. Its mean over 300 seeds is tested at five standard errors. For a
     /// Gaussian P it leaves (1 ± δ)² with a chance below 2·exp(−nδ²/2), which is 1e-9 here, so the test fails by chance once in a million runs.
@@ -130,9 +155,7 @@ public class ProjectionTests
             using IUnitWorker<Stretch> worker = new ProjectionSketcher(Fisher.System, job, In(Domain.Split, 0.1, projection), decomposes: true).Prepare(rows)();
             (Stretch unit, Summary part) = (new(job.Data.Runs[0], 0, 10, 0, 0, rows.Program.Tiling.Count, 0), new(rows.Columns, 1));
             worker.Add(unit, part);
-            long before = GC.GetAllocatedBytesForCurrentThread();
-            worker.Add(unit, part);
-            Assert.Equal(before, GC.GetAllocatedBytesForCurrentThread());
+            Assert.Equal(0, Kernels.Allocations.PerRound(() => worker.Add(unit, part)));
         }
     }
 }

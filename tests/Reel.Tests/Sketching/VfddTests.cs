@@ -73,7 +73,7 @@ public sealed class VfddTests
             spikes[cell] = 16;
         }
 
-        Sparsity ofWave = new(plan, [wave]), ofSpikes = new(plan, [spikes]), ofBoth = new(plan, [[.. wave.Zip(spikes, (a, b) => a + b)]]);
+        using Sparsity ofWave = SparsityOf(plan, wave), ofSpikes = SparsityOf(plan, spikes), ofBoth = SparsityOf(plan, [.. wave.Zip(spikes, (a, b) => a + b)]);
         Assert.InRange(ofWave.Frequency * grid.Cells, 1, 2);
         Assert.InRange(ofSpikes.Value * grid.Cells, 4, 5);
         Assert.All([ofWave.Value, ofSpikes.Frequency, ofBoth.Value, ofBoth.Frequency], share => Assert.InRange(share, 0.5, 1));
@@ -87,8 +87,16 @@ public sealed class VfddTests
         using FftPlan plan = Vfdd.Plan(Fft.Default, grid, 1);
 
         // The unitary spectrum of white noise of variance 1/3 has P(|F| > β) = exp(−3β²).
-        double beta = new Sparsity(plan, [BackEnds.Noise(grid.Cells, 0).Span.ToArray()]).Beta(0.2);
+        using Sparsity sparsity = SparsityOf(plan, BackEnds.Noise(grid.Cells, 0).Span);
+        double beta = sparsity.Beta(0.2);
         Assert.Equal(0.2, Math.Exp(-3 * beta * beta), 0.03);
+    }
+
+    private static Sparsity SparsityOf(FftPlan plan, ReadOnlySpan<double> values)
+    {
+        Reel.Kernels.AlignedBuffer frame = new(plan.SpectrumLength);
+        values.CopyTo(frame.Span);
+        return new(plan, [frame]);
     }
 
     private static double Dot(double[] a, double[] b) => TensorPrimitives.Dot<double>(a, b);

@@ -150,16 +150,19 @@ public sealed class LearnerTests
     {
         EulerRun run = new(Reaction, EulerRun.Line(), 2, 0.01);
         using Learner learner = new(Reaction, run.Grid, Feed.Periodic(method));
-        long before = 0;
-        for (int frame = 0; frame < 3000; frame++)
+        int frame = 0;
+        void Push(int frames)
         {
-            before = frame == 100 ? GC.GetAllocatedBytesForCurrentThread() : before;
-            learner.Put("u", run.Arrays[0].AsSpan(frame % 2 * 96, 96));
-            learner.Put("q", run.Arrays[1].AsSpan(0, 96));
-            learner.Push(frame);
+            for (int end = frame + frames; frame < end; frame++)
+            {
+                learner.Put("u", run.Arrays[0].AsSpan(frame % 2 * 96, 96));
+                learner.Put("q", run.Arrays[1].AsSpan(0, 96));
+                learner.Push(frame);
+            }
         }
 
-        Assert.InRange(GC.GetAllocatedBytesForCurrentThread() - before, 0, 2900);
+        Push(100);
+        Assert.InRange(Kernels.Allocations.PerRound(() => Push(500)), 0, 500);
     }
 
     [Fact]

@@ -57,7 +57,7 @@ internal static class CompileCost
     private const long PerOperation = 10_000;
 
     /// <summary>Once in a process: the assembler's tables, and in a build that is not native, compiling the compiler.</summary>
-    private static readonly long StartUp = RuntimeFeature.IsDynamicCodeCompiled ? 1_000_000_000 : 20_000_000;
+    private static readonly long StartUp = RuntimeFeature.IsDynamicCodeCompiled ? 1_000_000_000 : 50_000_000;
 
     private static long processWork;
 

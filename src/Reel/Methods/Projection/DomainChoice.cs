@@ -11,6 +11,9 @@ internal static class DomainChoice
 {
     private const int Frames = 3;
 
+    /// <summary>The most values, in all fields of a frame, that are judged. Their looks and spectra then take about 3 GB.</summary>
+    private const long MostValues = 1 << 26;
+
     /// <summary>A Fourier transform must make the rate this much sparser to be worth its time, and a split as much again.</summary>
     private const double Gain = 0.5;
 
@@ -20,12 +23,22 @@ internal static class DomainChoice
         Domain?[] asked = Asked(system, options);
         asked = job.Grid.IsEven ? asked : WithoutTransforms(asked, job.Remarks);
         bool Measures(Domain? domain) => domain is null || (domain == Domain.Split && options.Beta is null);
-        List<double[]>[] rates = asked.Any(Measures) ? Rates(rows, job.Data) : [];
-        using FftPlan plan = Vfdd.Plan(fft, RegionCopy.Shape(rows.Program.Tiling), 1);
+        if (asked.Any(Measures) && rows.Program.Tiling.Region.Cells * asked.Length > MostValues)
+        {
+            job.Remarks.Note("the frames are too large to judge their spectra, so fields without a --domain stay in the value domain");
+            asked = [.. asked.Select(domain => (Domain?)(domain ?? Domain.Value))];
+            if (asked.Any(Measures))
+            {
+                throw new ReelException("the frames are too large to choose a split from their spectra; give --beta");
+            }
+        }
+
+        using FftPlan? plan = asked.Any(Measures) ? Vfdd.Plan(fft, RegionCopy.Shape(rows.Program.Tiling), 1) : null;
+        AlignedBuffer[][] rates = plan is null ? [] : Rates(rows, job, plan.SpectrumLength);
         Placement[] placements = new Placement[asked.Length];
         WorkerPool.For(asked.Length, job.Threads, (_, equation) =>
         {
-            Sparsity? sparsity = Measures(asked[equation]) ? new(plan, rates[equation]) : null;
+            using Sparsity? sparsity = Measures(asked[equation]) ? new(plan!, rates[equation]) : null;
             (Domain domain, double beta) = asked[equation] switch
             {
                 null => Sparsest(sparsity!),
@@ -33,6 +46,7 @@ internal static class DomainChoice
                 Domain given => (given, 0),
             };
             placements[equation] = new(domain, new(beta, options.Lambda, options.Mask == Mask.Own));
+            Array.ForEach(plan is null ? [] : rates[equation], frame => frame.Dispose());
         });
         if (options.Lambda == 0 && Array.FindIndex(placements, placement => placement.Domain != Domain.Value && placement.Cut.Beta == 0) is int lost and >= 0)
         {
@@ -85,27 +99,38 @@ internal static class DomainChoice
     }
 
     /// <summary>By equation, its last column in a few frames, with zeros for the rows that are left out.</summary>
-    private static List<double[]>[] Rates(RowProgram rows, Recording data)
+    private static AlignedBuffer[][] Rates(RowProgram rows, Job job, int length)
     {
-        (Schedule schedule, Tiling tiling) = (new(data, rows.Frames), rows.Program.Tiling);
-        List<double[]>[] rates = [.. rows.Columns.Select(_ => new List<double[]>())];
-        using TileWorker worker = new(rows.Program);
-        for (long look = 0, looks = Math.Min(Frames, schedule.Frames); look < looks; look++)
+        (Schedule schedule, Tiling tiling) = (new(job.Data, rows.Frames), rows.Program.Tiling);
+        int looks = (int)Math.Min(Frames, schedule.Frames), band = schedule.Direct ? tiling.Band : tiling.Count;
+        int bands = (tiling.Count + band - 1) / band;
+        AlignedBuffer[][] rates = [.. rows.Columns.Select(_ => Enumerable.Range(0, looks).Select(_ => new AlignedBuffer(length)).ToArray())];
+        TileWorker?[] workers = new TileWorker?[job.Threads];
+        try
         {
-            (Run run, int frame) = schedule[((2 * look) + 1) * schedule.Frames / (2 * looks)];
-            rows.Prepare(worker, run.Times, frame);
-            Array.ForEach(rates, frames => frames.Add(new double[tiling.Region.Cells]));
-            for (int tile = 0; tile < tiling.Count; tile++)
+            WorkerPool.For(looks * bands, job.Threads, (thread, item) =>
             {
-                for (worker.Load(run.Sources, frame, tile); worker.Next();)
+                job.Cancellation.ThrowIfCancellationRequested();
+                (int look, int first) = (item / bands, item % bands * band);
+                (Run run, int frame) = schedule[((2L * look) + 1) * schedule.Frames / (2 * looks)];
+                TileWorker worker = workers[thread] ??= new(rows.Program);
+                rows.Prepare(worker, run.Times, frame);
+                for (int tile = first; tile < Math.Min(first + band, tiling.Count); tile++)
                 {
-                    foreach ((int equation, int columns) in rows.Columns.Index())
+                    for (worker.Load(run.Sources, frame, tile); worker.Next();)
                     {
-                        worker.Seal(rows.First(equation), columns);
-                        RegionCopy.Scatter(worker, rows.First(equation) + columns - 1, 1, tiling, rates[equation][^1], 0);
+                        for (int equation = 0; equation < rates.Length; equation++)
+                        {
+                            worker.Seal(rows.First(equation), rows.Columns[equation]);
+                            worker.Scatter(rows.First(equation) + rows.Columns[equation] - 1, rates[equation][look].Span);
+                        }
                     }
                 }
-            }
+            });
+        }
+        finally
+        {
+            Array.ForEach(workers, worker => worker?.Dispose());
         }
 
         return rates;

@@ -67,7 +67,19 @@ internal sealed class ProjectionSketcher : FrameSketcher
     public override Func<IUnitWorker<Stretch>> Prepare(RowProgram rows)
     {
         ProjectionMap map = Map(rows);
-        return map is { Rows: null, Fft: null } ? () => new GramWorker(rows) : () => new ProjectionWorker(rows, map);
+        if (map is { Rows: null, Fft: null })
+        {
+            return () => new GramWorker(rows);
+        }
+
+        long values = WorkerValues(rows, map), most = Math.Min(Array.MaxLength, UsableMemory / sizeof(double));
+        if (values > most)
+        {
+            throw new ReelException($"projecting a frame takes {values * sizeof(double) >> 20} MiB, past the limit of {most * sizeof(double) >> 20}; "
+                + "use --method exact, or --projection sparse with a lower --ratio and --domain FIELD=value");
+        }
+
+        return () => new ProjectionWorker(rows, map);
     }
 
     public ProjectionMap Map(RowProgram rows)
@@ -96,4 +108,22 @@ internal sealed class ProjectionSketcher : FrameSketcher
     protected override int FramesAtOnce(RowProgram rows) => IsDense && Ratio * Job.Grid.Cells * Job.Grid.Cells > QuickEntries
         ? DenseProjector.Batch(Map(rows).Parts(rows).Sum(part => part.Columns), Job.Grid.Cells)
         : 1;
+
+    protected override long WorkerBytes(RowProgram rows) => sizeof(double) * WorkerValues(rows, Map(rows));
+
+    /// <summary>About how many doubles a <see cref="ProjectionWorker"/> holds in whole frames and in projected rows.</summary>
+    private static long WorkerValues(RowProgram rows, ProjectionMap map)
+    {
+        // A transform also holds a spectrum, the rate's, and the two parts.
+        const int Spectra = 4;
+        long cells = rows.Program.Tiling.Region.Cells;
+        int columns = map.Parts(rows).Sum(part => part.Columns);
+        long transforms = cells * rows.Columns.Where((_, equation) => map.Placements[equation].Domain != Domain.Value).Sum(count => count + Spectra);
+        return transforms + (map.Rows, map.Blas) switch
+        {
+            (null, null) => map.Fft is null ? 0 : columns * cells,
+            (int buckets, null) => 2L * columns * buckets,
+            _ => DenseProjector.Batch(columns, (int)cells) * columns * (cells + map.Rows!.Value),
+        };
+    }
 }

@@ -1,5 +1,4 @@
 using Reel.Data;
-using Reel.Interop;
 using Reel.Kernels;
 using Reel.Passes;
 
@@ -19,7 +18,7 @@ internal sealed class ProjectionWorker : IUnitWorker<Stretch>
     private readonly TileWorker worker;
     private readonly Projector projector;
     private readonly GramAccumulator[] grams;
-    private readonly Transform?[] transforms;
+    private readonly ColumnTransform?[] transforms;
     private readonly int[] firstParts;
     private readonly long[] kept;
 
@@ -29,10 +28,9 @@ internal sealed class ProjectionWorker : IUnitWorker<Stretch>
     public ProjectionWorker(RowProgram rows, ProjectionMap map, RowSink? sink = null)
     {
         (this.rows, seed, worker, kept) = (rows, map.Seed, new(rows.Program), new long[rows.Columns.Length]);
-        worker.WillCover(rows.Program.Tiling.Region);
         grams = Array.ConvertAll(rows.Columns, columns => new GramAccumulator(columns));
         transforms = [.. map.Placements.Select((placement, equation) =>
-            placement.Domain == Domain.Value ? null : new Transform(map.Fft!, RegionCopy.Shape(rows.Program.Tiling), rows.Columns[equation], placement))];
+            placement.Domain == Domain.Value ? null : new ColumnTransform(map.Fft!, rows.Program.Tiling, rows.Columns[equation], placement))];
         Part[] parts = map.Parts(rows);
         firstParts = [.. rows.Columns.Select((_, equation) => Array.FindIndex(parts, part => part.Equation == equation))];
         sink ??= (equation, columns, stride, count) => grams[equation].Add(columns, stride, count);
@@ -77,8 +75,15 @@ internal sealed class ProjectionWorker : IUnitWorker<Stretch>
         Tiling tiling = rows.Program.Tiling;
         Array.Clear(kept);
         rows.Prepare(worker, run.Times, frame);
-        for (int tile = 0; tile < tiling.Count; tile++)
+
+        // No band is needed again for the next frame, so they can be longer than the cache likes.
+        for (int tile = 0, band = 2 * tiling.Band; tile < tiling.Count; tile++)
         {
+            if (tile % band == 0)
+            {
+                worker.WillCover(tiling.Between(tile, Math.Min(tile + band, tiling.Count) - 1), frames: 1);
+            }
+
             worker.Load(run.Sources, frame, tile);
             while (worker.Next())
             {
@@ -86,9 +91,9 @@ internal sealed class ProjectionWorker : IUnitWorker<Stretch>
                 {
                     (int first, int count) = (rows.First(equation), rows.Columns[equation]);
                     kept[equation] += worker.Seal(first, count);
-                    if (transforms[equation] is Transform transform)
+                    if (transforms[equation] is ColumnTransform transform)
                     {
-                        RegionCopy.Scatter(worker, first, count, tiling, transform.Columns, transform.Plan.CellStride);
+                        transform.Add(worker, first);
                     }
                     else
                     {
@@ -96,47 +101,6 @@ internal sealed class ProjectionWorker : IUnitWorker<Stretch>
                     }
                 }
             }
-        }
-    }
-
-    /// <summary>One equation's columns at full size, on their way through the Fourier transform.</summary>
-    private sealed class Transform : IDisposable
-    {
-        private readonly Placement placement;
-        private readonly int count;
-        private readonly Vfdd vfdd;
-        private readonly AlignedBuffer columns, value, frequency;
-
-        public Transform(Fft fft, Grid grid, int count, Placement placement)
-        {
-            (this.placement, this.count, Plan) = (placement, count, Vfdd.Plan(fft, grid, count));
-            columns = (long)count * Plan.CellStride <= Array.MaxLength
-                ? new(count * Plan.CellStride)
-                : throw new ReelException($"an equation's {count} columns are past the limit of {Array.MaxLength} values for a Fourier transform; use --domain FIELD=value");
-            (vfdd, value, frequency) = (new(Plan, count), new(placement.Domain == Domain.Split ? Plan.SpectrumStride : 0), new(Plan.SpectrumStride));
-        }
-
-        public FftPlan Plan { get; }
-
-        public Span<double> Columns => columns.Span;
-
-        public void Project(Projector projector, int part)
-        {
-            for (int column = count - 1; column >= 0; column--)
-            {
-                vfdd.Separate(Columns, column, placement.Cut, value.Span, frequency.Span);
-                projector.Add(part, column, frequency.Span);
-                if (placement.Domain == Domain.Split)
-                {
-                    projector.Add(part + 1, column, value.Span);
-                }
-            }
-        }
-
-        public void Dispose()
-        {
-            Plan.Dispose();
-            Array.ForEach([columns, value, frequency], buffer => buffer.Dispose());
         }
     }
 }

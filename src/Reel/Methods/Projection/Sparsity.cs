@@ -1,10 +1,11 @@
 using System.Numerics.Tensors;
 using Reel.Interop;
+using Reel.Kernels;
 
 namespace Reel.Methods.Projections;
 
 /// <summary>How sparse a few sample frames are in each domain: the share of their coefficients that holds 99% of their energy.</summary>
-internal sealed class Sparsity
+internal sealed class Sparsity : IDisposable
 {
     public const double EnergyKept = 0.99;
 
@@ -12,20 +13,18 @@ internal sealed class Sparsity
     private static readonly double[] Shares = [0.001, 0.003, 0.01, 0.03, 0.1];
 
     private readonly FftPlan plan;
-    private readonly AlignedArray[] spectra;
-    private readonly AlignedArray cells;
+    private readonly IReadOnlyList<AlignedBuffer> spectra;
+    private readonly AlignedBuffer cells, scratch;
     private readonly EnergyHistogram modes = new();
     private readonly EnergyHistogram values = new();
     private readonly double droppable;
 
     /// <param name="plan">For one frame at a time.</param>
-    /// <param name="frames">Finite values on the plan's grid.</param>
-    public Sparsity(FftPlan plan, IReadOnlyList<double[]> frames)
+    /// <param name="frames">Finite values on the plan's grid, each with room for its spectrum, which takes its place.</param>
+    public Sparsity(FftPlan plan, IReadOnlyList<AlignedBuffer> frames)
     {
-        this.plan = plan;
-        cells = new AlignedArray(plan.Cells);
-        spectra = [.. frames.Select(Include)];
-        droppable = (1 - EnergyKept) * frames.Sum(frame => TensorPrimitives.SumOfSquares<double>(frame));
+        (this.plan, spectra, cells, scratch) = (plan, frames, new(plan.Cells), new(plan.SpectrumLength));
+        droppable = (1 - EnergyKept) * frames.Sum(Include);
         Value = values.Needed(droppable) / Coefficients;
         Frequency = modes.Needed(droppable) / Coefficients;
     }
@@ -34,7 +33,7 @@ internal sealed class Sparsity
 
     public double Frequency { get; }
 
-    private double Coefficients => Math.Max(1, spectra.Length) * (double)plan.Cells;
+    private double Coefficients => Math.Max(1, spectra.Count) * (double)plan.Cells;
 
     /// <summary>The threshold β that about this share of the modes exceed.</summary>
     public double Beta(double share) => share >= 1 ? 0 : Math.Sqrt(modes.Largest(Math.Max(1, share * Coefficients)).Square);
@@ -43,12 +42,11 @@ internal sealed class Sparsity
     public (double Beta, double Share) BestSplit(double toBeat = double.PositiveInfinity)
     {
         (double Beta, double Share) best = (0, double.PositiveInfinity);
-        var scratch = new AlignedArray(plan.SpectrumLength);
         foreach (double share in Shares.TakeWhile(share => share < Math.Min(toBeat, best.Share)))
         {
             (double square, double count) = modes.Largest(Math.Max(1, share * Coefficients));
             values.Clear();
-            foreach (AlignedArray spectrum in spectra)
+            foreach (AlignedBuffer spectrum in spectra)
             {
                 Vfdd.ValueField(plan, spectrum.Span, Math.Sqrt(square), scratch.Span, cells.Span);
                 values.AddSquares(cells.Span);
@@ -64,12 +62,15 @@ internal sealed class Sparsity
         return best;
     }
 
-    private AlignedArray Include(double[] frame)
+    public void Dispose() => Array.ForEach([cells, scratch], buffer => buffer.Dispose());
+
+    /// <returns>The frame's energy.</returns>
+    private double Include(AlignedBuffer frame)
     {
-        var spectrum = new AlignedArray(plan.SpectrumLength);
-        frame.CopyTo(cells.Span);
-        plan.Forward(cells.Span, spectrum.Span);
-        values.AddSquares(frame);
+        Span<double> spectrum = frame.Span[..plan.SpectrumLength];
+        spectrum[..plan.Cells].CopyTo(cells.Span);
+        plan.Forward(cells.Span, spectrum);
+        values.AddSquares(cells.Span);
         int row = (plan.Shape[^1] / 2) + 1;
         for (int start = 0; start < spectrum.Length; start += 2 * row)
         {
@@ -81,6 +82,6 @@ internal sealed class Sparsity
             }
         }
 
-        return spectrum;
+        return TensorPrimitives.SumOfSquares<double>(cells.Span);
     }
 }

@@ -1,3 +1,4 @@
+using System.Numerics.Tensors;
 using System.Runtime.InteropServices;
 using System.Runtime.Intrinsics;
 using Reel.Interop;
@@ -17,7 +18,7 @@ internal sealed class Vfdd
     private readonly FftPlan plan;
     private readonly int columns;
     private readonly AlignedArray spectra;
-    private readonly AlignedArray rateSpectrum;
+    private AlignedArray rateSpectrum;
 
     /// <param name="plan">From <see cref="Plan"/>; workers share it.</param>
     /// <param name="columns">The features, and the rate.</param>
@@ -26,7 +27,6 @@ internal sealed class Vfdd
         this.plan = plan;
         this.columns = columns;
         spectra = new AlignedArray(plan.Batch * plan.SpectrumStride);
-        rateSpectrum = new AlignedArray(plan.SpectrumLength);
     }
 
     /// <summary>Plans for as many columns at a time as stay in cache.</summary>
@@ -43,7 +43,7 @@ internal sealed class Vfdd
         plan.Forward(cells.Span, spectrum.Span);
         ValueField(plan, spectrum.Span, beta, spectrum.Span, cells.Span);
         double[] value = cells.Span.ToArray(), frequency = new double[plan.Cells];
-        System.Numerics.Tensors.TensorPrimitives.Subtract(frame, value, frequency);
+        TensorPrimitives.Subtract(frame, value, frequency);
         return (value, frequency);
     }
 
@@ -82,7 +82,14 @@ internal sealed class Vfdd
         bool ownGuide = cut.OwnMask || cut.Beta == 0;
         if (column == columns - 1 && !ownGuide)
         {
+            rateSpectrum = rateSpectrum.Length > 0 ? rateSpectrum : new(plan.SpectrumLength);
             spectrum.CopyTo(rateSpectrum.Span);
+        }
+
+        if (cut.Beta == 0 && value.IsEmpty)
+        {
+            Weigh(spectrum, Math.Sqrt(cut.Lambda / plan.Cells), frequency);
+            return;
         }
 
         Share(spectrum, ownGuide ? spectrum : rateSpectrum.Span, cut, value.IsEmpty ? spectrum : value, frequency);
@@ -95,6 +102,20 @@ internal sealed class Vfdd
     {
         Vector128<double> squares = mode * mode;
         return Vector128.GreaterThan(squares + Vector128.Shuffle(squares, Vector128.Create(1, 0)), threshold);
+    }
+
+    /// <summary>The whole spectrum as the frequency part.</summary>
+    private void Weigh(ReadOnlySpan<double> spectrum, double single, Span<double> frequency)
+    {
+        int row = (plan.Shape[^1] / 2) + 1, unpaired = Multiplicity(plan, row - 1) == 1 ? row - 1 : 0;
+        TensorPrimitives.Multiply(spectrum, Math.Sqrt(2) * single, frequency);
+        for (int start = 0; start < spectrum.Length; start += 2 * row)
+        {
+            foreach (int at in (ReadOnlySpan<int>)[start, start + 1, start + (2 * unpaired), start + (2 * unpaired) + 1])
+            {
+                frequency[at] = single * spectrum[at];
+            }
+        }
     }
 
     private void Share(ReadOnlySpan<double> spectrum, ReadOnlySpan<double> guide, Cut cut, Span<double> value, Span<double> frequency)

@@ -1,0 +1,35 @@
+using System.Runtime.InteropServices;
+
+namespace Reel.Kernels;
+
+/// <summary>Memory straight from Linux.</summary>
+internal static partial class Pages
+{
+    public const nint Refused = -1;
+
+    private const int Readable = 1, Writable = 2, Executable = 4;
+    private const int PrivateAnonymous = 0x22, UseHugePages = 14;
+
+    /// <summary>Zeroed, writable pages, or <see cref="Refused"/>.</summary>
+    public static nint Take(nuint length) => Map(0, length, Readable | Writable, PrivateAnonymous, -1, 0);
+
+    /// <summary>They are then no longer writable. False if the system refuses.</summary>
+    public static bool MakeExecutable(nint start, nuint length) => Protect(start, length, Readable | Executable) == 0;
+
+    /// <summary>The system is free to ignore this.</summary>
+    public static void PreferHuge(nint start, nuint length) => _ = Advise(start, length, UseHugePages);
+
+    public static bool Release(nint start, nuint length) => Unmap(start, length) == 0;
+
+    [LibraryImport("libc", EntryPoint = "mmap")]
+    private static partial nint Map(nint address, nuint length, int protection, int flags, int file, nint offset);
+
+    [LibraryImport("libc", EntryPoint = "mprotect")]
+    private static partial int Protect(nint address, nuint length, int protection);
+
+    [LibraryImport("libc", EntryPoint = "madvise")]
+    private static partial int Advise(nint address, nuint length, int advice);
+
+    [LibraryImport("libc", EntryPoint = "munmap")]
+    private static partial int Unmap(nint address, nuint length);
+}
