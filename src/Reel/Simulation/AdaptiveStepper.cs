@@ -17,11 +17,11 @@ internal sealed class AdaptiveStepper(OdeSystem ode, double tolerance, bool alwa
     private const double ExplicitLimit = 3.3, ExplicitCost = 6;
 
     /// <summary>The spectral radius is measured, and the formula reconsidered, after so many steps.</summary>
-    private const int Review = 25;
+    private const int Review = 25, FirstReview = 2;
 
     private readonly Formulas formulas = new(ode);
     private readonly double implicitCost = Rosenbrock.Cost(ode);
-    private double[]? fastestMode;
+    private double[]? fastestMode, probe;
     private double step, radius;
     private bool stiff;
     private int untilReview, patience = Review;
@@ -34,6 +34,9 @@ internal sealed class AdaptiveStepper(OdeSystem ode, double tolerance, bool alwa
 
     /// <summary>True to let implicit steps wipe out faint waves that are far too fast for them, as the noise in a measured start is.</summary>
     public bool IgnoresRipples { get; init; }
+
+    /// <summary>By state array, what the tolerance is a share of, in place of its largest value.</summary>
+    public double[]? Scales { get; init; }
 
     public CancellationToken Cancellation { get; init; }
 
@@ -56,8 +59,8 @@ internal sealed class AdaptiveStepper(OdeSystem ode, double tolerance, bool alwa
     {
         Ode.Evaluate(from, state, formulas.Slope);
 
-        // Unstable steps let rounding grow up to the tolerance, which is harmless unless a replay is compared with them.
-        bool reviewAtOnce = alwaysStiff || Taken is not null;
+        // Unstable steps let rounding grow up to the tolerance, which is harmless unless tangents ride on them unchecked.
+        bool reviewAtOnce = alwaysStiff || Scales is not null;
         (step, untilReview) = step > 0 ? (step, untilReview) : (to - from, reviewAtOnce ? 0 : Review / 3);
         for (double done = 0, span = to - from; done < span;)
         {
@@ -109,6 +112,7 @@ internal sealed class AdaptiveStepper(OdeSystem ode, double tolerance, bool alwa
 
     private void Reconsider(double[] state, double time, double span)
     {
+        bool fresh = radius == 0 && Scales is not null;
         radius = Radius(state, time);
         double length = Math.Min(step, span);
         if (alwaysStiff)
@@ -126,16 +130,22 @@ internal sealed class AdaptiveStepper(OdeSystem ode, double tolerance, bool alwa
             stiff = step < span && step * radius > (IsBanded ? 0.25 : 0.6) * ExplicitLimit;
         }
 
-        untilReview = stiff ? Review : patience;
+        // Before the first step, nothing shows what length accuracy allows.
+        untilReview = stiff ? Review : fresh ? FirstReview : patience;
     }
 
-    /// <summary>The Jacobian's spectral radius, with a margin, by the power method on differences.</summary>
+    /// <summary>
+    /// The Jacobian's spectral radius, with a margin, by the power method on differences. Each array of the mode is in
+    /// units of that array's size.
+    /// </summary>
     private double Radius(double[] state, double time)
     {
         const int MostIterations = 30;
-        const double Margin = 1.2;
-        double[] mode = fastestMode ??= new double[state.Length], probe = formulas.Next;
-        double size = TensorPrimitives.Norm<double>(state), nudge = 1e-7 * (size > 0 ? size : 1), estimate = 0;
+        const double Margin = 1.2, Nudge = 1e-7;
+        double[] mode = fastestMode ??= new double[Ode.PlainLength];
+        probe ??= new double[mode.Length];
+        double[] sizes = [.. Enumerable.Range(0, Ode.Dynamics.States).Select(index => Size(state, index))];
+        (double nudge, double estimate, double earlier) = (Nudge * Math.Sqrt(mode.Length), 0, 0);
         for (int iteration = 0; iteration < MostIterations; iteration++)
         {
             if (!double.IsNormal(TensorPrimitives.Norm<double>(mode)))
@@ -146,10 +156,23 @@ internal sealed class AdaptiveStepper(OdeSystem ode, double tolerance, bool alwa
                 }
             }
 
-            Move(state, nudge / TensorPrimitives.Norm<double>(mode), mode, probe);
+            double scale = nudge / TensorPrimitives.Norm<double>(mode);
+            for (int index = 0; index < sizes.Length; index++)
+            {
+                Move(Ode.Part(state, index), scale * sizes[index], Ode.Part(mode, index), Ode.Part(probe, index));
+            }
+
             Ode.Evaluate(time, probe, mode);
-            TensorPrimitives.Subtract<double>(mode, formulas.Slope, mode);
-            (double before, estimate) = (estimate, TensorPrimitives.Norm<double>(mode) / nudge);
+            TensorPrimitives.Subtract(mode, formulas.Slope.AsSpan(0, mode.Length), mode);
+            for (int index = 0; index < sizes.Length; index++)
+            {
+                TensorPrimitives.Multiply(Ode.Part(mode, index), 1 / sizes[index], Ode.Part(mode, index));
+            }
+
+            // A wave hands its mode from field to velocity and back, so the growth alternates about the radius.
+            double growth = TensorPrimitives.Norm<double>(mode) / nudge;
+            bool alternates = Ode.Dynamics.SecondOrder.Length > 0 && iteration > 0;
+            (double before, estimate, earlier) = (estimate, alternates ? Math.Sqrt(growth * earlier) : growth, growth);
             if (!(Math.Abs(estimate - before) > 0.01 * estimate))
             {
                 break;
@@ -159,20 +182,32 @@ internal sealed class AdaptiveStepper(OdeSystem ode, double tolerance, bool alwa
         return double.IsFinite(estimate) ? Math.Max(Margin * estimate, double.Epsilon) : Math.Max(radius, ExplicitLimit / step);
     }
 
+    /// <summary>An array's size. One that is all zero borrows the others'.</summary>
+    private double Size(double[] state, int index)
+    {
+        double own = Math.Max(Largest(Ode.Part(state, index)), Scales?[index] ?? 0);
+        double any = own > 0 ? own : Largest(state.AsSpan(0, Ode.PlainLength));
+        return any > 0 ? any : 1;
+    }
+
     /// <summary>The largest error, in units of what is allowed, and the state array that has it.</summary>
     private (double Error, int Index) Error(double[] state)
     {
         (double most, int worst) = (0, 0);
         for (int index = 0; index < Ode.Dynamics.States && !double.IsNaN(most); index++)
         {
-            double size = Math.Max(Largest(Ode.Part(state, index)), Largest(Ode.Part(formulas.Next, index)));
             double norm = TensorPrimitives.Norm<double>(Ode.Part(formulas.Error, index)) / Math.Sqrt(Ode.Grid.Cells);
-
-            // An array that starts from zero has no size of its own yet.
-            double error = norm == 0 ? 0 : norm / (tolerance * (Largest(Ode.Part(state, index)) > 0 ? size : Math.Max(size, Largest(formulas.Next))));
+            double error = norm == 0 ? 0 : norm / (tolerance * (Scales?[index] ?? SizeOverStep(state, index)));
             (most, worst) = error <= most ? (most, worst) : (error, index);
         }
 
         return (most, worst);
+    }
+
+    /// <summary>An array that starts from zero has no size of its own yet.</summary>
+    private double SizeOverStep(double[] state, int index)
+    {
+        double before = Largest(Ode.Part(state, index));
+        return before > 0 ? Math.Max(before, Largest(Ode.Part(formulas.Next, index))) : Largest(formulas.Next);
     }
 }

@@ -9,6 +9,9 @@ internal sealed class BandMatrix(int size, int reach)
     private readonly int width = (2 * reach) + Vector<double>.Count;
     private readonly double[] entries = new double[size * ((2 * reach) + Vector<double>.Count)];
 
+    /// <summary>A cell's row where a ring is folded, as 0, n − 1, 1, n − 2 …, so that its ends are neighbours in the band.</summary>
+    public static int Folded(int cell, int cells) => 2 * cell < cells ? 2 * cell : (2 * (cells - cell)) - 1;
+
     public ref double this[int row, int column] => ref entries[(row * width) + reach + column - row];
 
     /// <summary>
@@ -30,6 +33,38 @@ internal sealed class BandMatrix(int size, int reach)
                     (new Vector<double>(entries, at + j) - (factor * new Vector<double>(entries, pivot + j))).CopyTo(entries, at + j);
                 }
             }
+        }
+    }
+
+    /// <summary>Solves for a right-hand side in each lane of the vectors, in place.</summary>
+    public void Solve(Span<Vector<double>> x)
+    {
+        // The nearest neighbour comes last, since it has only just been computed.
+        for (int row = 0; row < size; row++)
+        {
+            int count = Math.Min(reach, row);
+            ReadOnlySpan<double> lower = entries.AsSpan((row * width) + reach - count, count);
+            ReadOnlySpan<Vector<double>> before = x.Slice(row - count, count);
+            Vector<double> sum = x[row];
+            for (int j = 0; j < lower.Length; j++)
+            {
+                sum -= lower[j] * before[j];
+            }
+
+            x[row] = sum;
+        }
+
+        for (int row = size - 1; row >= 0; row--)
+        {
+            ReadOnlySpan<double> upper = entries.AsSpan((row * width) + reach, 1 + Math.Min(reach, size - 1 - row));
+            ReadOnlySpan<Vector<double>> after = x.Slice(row, upper.Length);
+            Vector<double> sum = after[0];
+            for (int j = upper.Length - 1; j > 0; j--)
+            {
+                sum -= upper[j] * after[j];
+            }
+
+            x[row] = sum * upper[0];
         }
     }
 

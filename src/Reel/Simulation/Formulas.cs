@@ -37,17 +37,17 @@ internal sealed class Formulas(OdeSystem ode)
 
     private static readonly double[] ErrorWeights = [71.0 / 57600, 0, -71.0 / 16695, 71.0 / 1920, -17253.0 / 339200, 22.0 / 525, -1.0 / 40];
 
-    private readonly double[][] slopes = [.. Nodes.Select(_ => new double[ode.Length])];
+    private readonly double[][] slopes = [.. Nodes.Select((_, stage) => ode.Scratch(stage))];
     private Rosenbrock? rosenbrock;
 
     /// <summary>The derivative at the step's start: the caller's to fill before the first step.</summary>
     public double[] Slope => slopes[0];
 
     /// <summary>The state after the last <see cref="Try"/>.</summary>
-    public double[] Next { get; } = new double[ode.Length];
+    public double[] Next { get; } = ode.Scratch(Nodes.Length);
 
-    /// <summary>The estimate of that step's error.</summary>
-    public double[] Error { get; } = new double[ode.Length];
+    /// <summary>The estimate of that step's error, without the tangents'.</summary>
+    public double[] Error { get; } = new double[ode.PlainLength];
 
     public void Try(double[] state, double time, Stride stride)
     {
@@ -80,18 +80,26 @@ internal sealed class Formulas(OdeSystem ode)
     {
         for (int k = 1; k < Nodes.Length; k++)
         {
-            for (int j = 0; j < k; j++)
-            {
-                TensorPrimitives.MultiplyAdd(slopes[j], step * Couplings[k][j], j == 0 ? state : Next, Next);
-            }
-
+            Combine(state, step, Couplings[k], Next);
             ode.Evaluate(time + (Nodes[k] * step), Next, slopes[k]);
         }
 
         Array.Clear(Error);
-        for (int j = 0; j < Nodes.Length; j++)
+        Combine(Error, step, ErrorWeights, Error);
+    }
+
+    /// <summary>result = start + step·Σ weightⱼ·slopeⱼ, a stretch at a time so that the sum stays in the first-level cache.</summary>
+    private void Combine(double[] start, double step, double[] weights, double[] result)
+    {
+        const int Stretch = 1024;
+        for (int at = 0; at < result.Length; at += Stretch)
         {
-            TensorPrimitives.MultiplyAdd(slopes[j], step * ErrorWeights[j], Error, Error);
+            Span<double> sum = result.AsSpan(at, Math.Min(Stretch, result.Length - at));
+            for (int j = 0; j < weights.Length; j++)
+            {
+                ReadOnlySpan<double> before = j == 0 ? start.AsSpan(at, sum.Length) : sum;
+                TensorPrimitives.MultiplyAdd(slopes[j].AsSpan(at, sum.Length), step * weights[j], before, sum);
+            }
         }
     }
 
@@ -124,7 +132,7 @@ internal sealed class Formulas(OdeSystem ode)
 
         old.CopyTo(Next, 0);
         ode.Evaluate(time + step, Next, slope);
-        for (int i = 0; i < state.Length; i++)
+        for (int i = 0; i < Error.Length; i++)
         {
             Error[i] = (0.8 * (state[i] - Next[i])) + (0.4 * step * (Slope[i] + slope[i]));
         }

@@ -1,4 +1,5 @@
 using Reel.Data;
+using Reel.Kernels;
 
 namespace Reel.Simulation;
 
@@ -64,6 +65,34 @@ internal static class Holes
         return [.. Enumerable.Range(0, driven.Length).Where(cell => driven[cell])];
     }
 
+    /// <summary>
+    /// Fills the small gaps of a frame, each cell from polynomials along the axes through the nearest <paramref name="points"/>
+    /// known cells, half of them on each side.
+    /// </summary>
+    public static void Interpolate(Span<double> frame, Grid grid, Boundary[] boundaries, int points)
+    {
+        List<(int Cell, double Value)> found = [];
+        for (int cell = 0; cell < frame.Length; cell++)
+        {
+            (double sum, int axes) = (0, 0);
+            for (int axis = grid.Rank - 1, stride = 1; axis >= 0 && !double.IsFinite(frame[cell]); stride *= grid.Axes[axis--].Count)
+            {
+                double value = AlongAxis(frame, cell, (grid.Axes[axis].Count, stride, boundaries[axis] == Boundary.Periodic), points);
+                (sum, axes) = double.IsFinite(value) ? (sum + value, axes + 1) : (sum, axes);
+            }
+
+            if (axes > 0)
+            {
+                found.Add((cell, sum / axes));
+            }
+        }
+
+        foreach ((int cell, double value) in found)
+        {
+            frame[cell] = value;
+        }
+    }
+
     /// <summary>Gives each missing cell the mean of its neighbours, inwards from the rim.</summary>
     /// <returns>How many were missing.</returns>
     public static int Fill(Span<double> frame, Grid grid)
@@ -90,6 +119,32 @@ internal static class Holes
         }
 
         return missing.Count;
+    }
+
+    /// <summary>NaN if either side has no known cell within <paramref name="points"/> cells.</summary>
+    private static double AlongAxis(ReadOnlySpan<double> frame, int cell, (int Count, int Stride, bool Wraps) line, int points)
+    {
+        Span<double> places = stackalloc double[points], values = stackalloc double[points], weights = stackalloc double[points];
+        (int at, int known) = (cell / line.Stride % line.Count, 0);
+        for (int side = -1; side <= 1; side += 2)
+        {
+            int before = known;
+            for (int away = 1; away <= points && known - before < points / 2; away++)
+            {
+                int other = line.Wraps ? (at + (side * away) + (points * line.Count)) % line.Count : at + (side * away);
+                values[known] = (uint)other < (uint)line.Count ? frame[cell + ((other - at) * line.Stride)] : double.NaN;
+                places[known] = side * away;
+                known += double.IsFinite(values[known]) ? 1 : 0;
+            }
+
+            if (known == before)
+            {
+                return double.NaN;
+            }
+        }
+
+        DifferenceWeights.Compute(places[..known], 0, 0, weights);
+        return Lines.Dot(weights[..known], values);
     }
 
     private static double NeighboursMean(ReadOnlySpan<double> frame, Grid grid, int cell)

@@ -8,16 +8,20 @@ internal delegate void Forcing(double time, double[] state, double[] inputs);
 /// <summary>The ordinary differential equation that is stepped: the rates, with their inputs, and with the cells that follow the data.</summary>
 internal sealed class OdeSystem : IDisposable
 {
-    private const int InputPoints = 2, EdgePoints = 4, VelocityPoints = 5;
+    /// <summary>Cells that follow the data are interpolated through so many frames.</summary>
+    public const int EdgePoints = 4;
+
+    private const int InputPoints = 2, VelocityPoints = 5;
 
     private readonly Rates rates;
     private readonly Forcing forcing;
     private readonly Run? run;
     private readonly Track[] edges = [];
 
-    private OdeSystem(Dynamics dynamics, Grid grid, Boundary[] boundaries, Rates rates, Forcing forcing, Run? run, bool[] lasting)
+    private OdeSystem(
+        Dynamics dynamics, Grid grid, Boundary[] boundaries, Rates rates, Forcing forcing, Run? run, bool[] lasting, int edgePoints)
     {
-        if ((long)Math.Max(dynamics.States, dynamics.System.Inputs.Length) * grid.Cells > Array.MaxLength)
+        if ((long)Math.Max(dynamics.States * (1 + rates.Tangents), dynamics.System.Inputs.Length) * grid.Cells > Array.MaxLength)
         {
             throw new ReelException($"the simulation is past the limit of {Array.MaxLength} values in all its fields");
         }
@@ -28,7 +32,7 @@ internal sealed class OdeSystem : IDisposable
         this.run = run;
         if (run is not null && Driven.Length > 0)
         {
-            edges = [.. run.Sources.Take(dynamics.Fields).Select(source => new Track(source, run.Times, grid.Cells, Driven, EdgePoints))];
+            edges = [.. run.Sources.Take(dynamics.Fields).Select(source => new Track(source, run.Times, grid.Cells, Driven, edgePoints))];
         }
     }
 
@@ -42,8 +46,16 @@ internal sealed class OdeSystem : IDisposable
     /// <summary>How far a cell's rate reads.</summary>
     public Triple Reach => rates.Reach;
 
-    /// <summary>The length of a state.</summary>
-    public int Length => Dynamics.States * Grid.Cells;
+    /// <summary>The length of a state without its tangents, and of each of them.</summary>
+    public int PlainLength => Dynamics.States * Grid.Cells;
+
+    public int Tangents => rates.Tangents;
+
+    /// <summary>The length of a state with its tangents.</summary>
+    public int Length => (1 + Tangents) * PlainLength;
+
+    /// <summary>True if the rates depend on the state alone.</summary>
+    public bool IsAutonomous => !rates.ReadsTime && edges.Length == 0 && Inputs.Length == 0;
 
     /// <summary>As of the last <see cref="Impose"/>.</summary>
     public double[] Inputs { get; }
@@ -55,11 +67,16 @@ internal sealed class OdeSystem : IDisposable
 
     /// <summary>A system without data: its edge cells keep their starting values.</summary>
     public static Attempt<OdeSystem> Of(Dynamics dynamics, Grid grid, Boundary[] boundaries, Rates rates, Forcing forcing) =>
-        new OdeSystem(dynamics, grid, boundaries, rates, forcing, null, new bool[grid.Cells]).IfAnyCellMoves();
+        new OdeSystem(dynamics, grid, boundaries, rates, forcing, null, new bool[grid.Cells], EdgePoints).IfAnyCellMoves();
 
     /// <summary>A system whose inputs and edge cells come from a run, which has <paramref name="lasting"/> holes.</summary>
-    public static Attempt<OdeSystem> Of(Dynamics dynamics, Grid grid, Boundary[] boundaries, Rates rates, Run run, bool[] lasting) =>
-        new OdeSystem(dynamics, grid, boundaries, rates, Recorded(run, dynamics.Fields, grid.Cells), run, lasting).IfAnyCellMoves();
+    public static Attempt<OdeSystem> Of(
+        Dynamics dynamics, Grid grid, Boundary[] boundaries, Rates rates, Run run, bool[] lasting, int edgePoints = EdgePoints) =>
+        new OdeSystem(dynamics, grid, boundaries, rates, Recorded(run, dynamics.Fields, grid.Cells), run, lasting, edgePoints)
+            .IfAnyCellMoves();
+
+    /// <summary>A stepper's array of a given <paramref name="number"/>, as long as a state and with any content.</summary>
+    public double[] Scratch(int number) => rates.Scratch(number, Length);
 
     /// <summary>One array of a state.</summary>
     public Span<double> Part(double[] state, int index) => state.AsSpan(index * Grid.Cells, Grid.Cells);

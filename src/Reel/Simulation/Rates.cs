@@ -10,6 +10,15 @@ internal abstract class Rates : IDisposable
     /// <summary>How far a cell's rate reads. So near an open edge, rates may be anything.</summary>
     public abstract Triple Reach { get; }
 
+    /// <summary>How many derivatives by parameters follow the state, each as long as the state itself.</summary>
+    public virtual int Tangents => 0;
+
+    /// <summary>False only if the time is known not to appear in the equations.</summary>
+    public virtual bool ReadsTime => true;
+
+    /// <summary>Memory for a stepper, with any content. Rates that serve one stepper after another may give each the same.</summary>
+    public virtual double[] Scratch(int number, int length) => new double[length];
+
     /// <summary>Each array is [state or input, cell].</summary>
     public abstract void Evaluate(double time, double[] state, double[] inputs, double[] rates);
 

@@ -1,10 +1,12 @@
+using System.Numerics;
 using System.Numerics.Tensors;
+using System.Runtime.InteropServices;
 
 namespace Reel.Simulation;
 
 /// <summary>
 /// Hairer and Wanner's linearly implicit method RODAS, of fourth order, for a grid of one axis. It is stable for any step, also
-/// for waves, and there its Jacobian is a narrow band.
+/// for waves, and there its Jacobian is a narrow band. Tangents take the derivative of the same step, with the same factors.
 /// </summary>
 internal sealed class Rosenbrock
 {
@@ -12,6 +14,9 @@ internal sealed class Rosenbrock
 
     /// <summary>Central differences over so large a share of a field keep rounding out of the Jacobian, and are exact for quadratic terms.</summary>
     private const double Nudge = 1e-4;
+
+    /// <summary>The same for a one-sided difference, whose rounding and curvature balance near the root of the machine's precision.</summary>
+    private const double ShortNudge = 1e-7;
 
     private static readonly double[] Nodes = [0, 0.386, 0.21, 0.63, 1, 1], TimeWeights = [0.25, -0.1043, 0.1035, -0.0362, 0, 0];
 
@@ -32,7 +37,11 @@ internal sealed class Rosenbrock
     private readonly OdeSystem ode;
     private readonly BandMatrix jacobian, factors;
     private readonly double[][] stages;
-    private readonly double[] up, down, drift, ordered;
+    private readonly double[] up, down, moved, ordered;
+
+    /// <summary>These hold the tangents too.</summary>
+    private readonly double[] drift, probe, probed;
+    private readonly Vector<double>[] lanes;
 
     /// <summary>By place in the state, the row of the matrix.</summary>
     private readonly int[] rows;
@@ -44,12 +53,13 @@ internal sealed class Rosenbrock
     {
         (int cells, int states, int reach) = (ode.Grid.Cells, ode.Dynamics.States, ode.Reach.C);
         (this.ode, stages) = (ode, [.. Nodes.Select(_ => new double[ode.Length])]);
-        (up, down, drift, ordered) = (new double[ode.Length], new double[ode.Length], new double[ode.Length], new double[ode.Length]);
-
-        // A ring is folded, as 0, n − 1, 1, n − 2 …, so that its ends are neighbours in the band.
-        int Place(int cell) => !ode.IsRing ? cell : 2 * cell < cells ? 2 * cell : (2 * (cells - cell)) - 1;
-        rows = [.. Enumerable.Range(0, ode.Length).Select(at => (Place(at % cells) * states) + (at / cells))];
-        (jacobian, factors) = (new(ode.Length, Band(ode)), new(ode.Length, Band(ode)));
+        int length = ode.PlainLength;
+        (up, down, moved, ordered) = (new double[length], new double[length], new double[length], new double[length]);
+        (drift, probe, probed) = (new double[ode.Length], new double[ode.Length], new double[ode.Length]);
+        lanes = new Vector<double>[ode.Tangents > 0 ? length : 0];
+        int Place(int cell) => ode.IsRing ? BandMatrix.Folded(cell, cells) : cell;
+        rows = [.. Enumerable.Range(0, length).Select(at => (Place(at % cells) * states) + (at / cells))];
+        (jacobian, factors) = (new(length, Band(ode)), new(length, Band(ode)));
         int groups = Math.Max(1, cells / ((2 * reach) + 1));
         int Start(int group) => (int)((long)cells * group / groups);
         colours = [.. Enumerable.Range(0, (cells + groups - 1) / groups).Select(colour =>
@@ -63,7 +73,8 @@ internal sealed class Rosenbrock
     /// <summary><paramref name="slope"/> is the derivative at the start.</summary>
     public void Try(double[] state, double[] slope, double time, double step, double[] next, double[] error)
     {
-        Differentiate(state, slope, time, step, next);
+        DifferentiateByTime(state, slope, time, step);
+        DifferentiateByState(state, time);
         factors.Factor(1 / (Gamma * step), jacobian);
         for (int k = 0; k < stages.Length; k++)
         {
@@ -85,10 +96,15 @@ internal sealed class Rosenbrock
             }
 
             Solve(stage);
+            if (ode.Tangents > 0)
+            {
+                Couple(state, slope, time, stage);
+                SolveTangents(stage);
+            }
         }
 
         TensorPrimitives.Add<double>(next, stages[^1], next);
-        stages[^1].CopyTo(error, 0);
+        stages[^1].AsSpan(0, error.Length).CopyTo(error);
     }
 
     /// <summary>Multiplies by (I − γhJ)⁻², which keeps the modes that the last step resolved.</summary>
@@ -115,19 +131,80 @@ internal sealed class Rosenbrock
         }
     }
 
-    /// <summary>The rates' derivatives by the state and by time, which comes in through inputs and edges.</summary>
-    private void Differentiate(double[] state, double[] slope, double time, double step, double[] probe)
+    private void SolveTangents(double[] values)
     {
-        (int cells, int reach, double delay) = (ode.Grid.Cells, ode.Reach.C, step / 50);
-        state.CopyTo(probe, 0);
-        ode.Evaluate(time + delay, probe, up);
-        ode.Evaluate(time + (2 * delay), probe, down);
-        for (int at = 0; at < drift.Length; at++)
+        Span<double> packed = MemoryMarshal.Cast<Vector<double>, double>(lanes.AsSpan());
+        for (int first = 1; first <= ode.Tangents; first += Vector<double>.Count)
         {
-            drift[at] = ((4 * (up[at] - slope[at])) - (down[at] - slope[at])) / (2 * delay);
+            int count = Math.Min(Vector<double>.Count, ode.Tangents + 1 - first);
+            for (int lane = 0; lane < count; lane++)
+            {
+                ReadOnlySpan<double> tangent = values.AsSpan((first + lane) * rows.Length, rows.Length);
+                for (int at = 0; at < tangent.Length; at++)
+                {
+                    packed[(rows[at] * Vector<double>.Count) + lane] = tangent[at];
+                }
+            }
+
+            factors.Solve(lanes);
+            for (int lane = 0; lane < count; lane++)
+            {
+                Span<double> tangent = values.AsSpan((first + lane) * rows.Length, rows.Length);
+                for (int at = 0; at < tangent.Length; at++)
+                {
+                    tangent[at] = packed[(rows[at] * Vector<double>.Count) + lane];
+                }
+            }
+
+            packed.Clear();
+        }
+    }
+
+    /// <summary>Adds the Jacobian's block below the diagonal: how the tangents' rates change as the state moves along its stage.</summary>
+    private void Couple(double[] state, double[] slope, double time, double[] stage)
+    {
+        double share = 0;
+        for (int index = 0; index < ode.Dynamics.States; index++)
+        {
+            double size = TensorPrimitives.Norm<double>(ode.Part(state, index));
+            double move = TensorPrimitives.Norm<double>(ode.Part(stage, index));
+            share = move > 0 ? Math.Max(share, move / (size + move)) : share;
         }
 
-        for (int first = 0; first < state.Length; first += cells)
+        if (share > 0)
+        {
+            (int length, double nudge) = (rows.Length, ShortNudge / share);
+            state.CopyTo(probe, 0);
+            TensorPrimitives.MultiplyAdd(stage.AsSpan(0, length), nudge, state.AsSpan(0, length), probe);
+            ode.Evaluate(time, probe, probed);
+            TensorPrimitives.Subtract<double>(probed, slope, probed);
+            TensorPrimitives.MultiplyAdd(probed.AsSpan(length), 1 / nudge, stage.AsSpan(length), stage.AsSpan(length));
+        }
+    }
+
+    /// <summary>Time also comes in through inputs and edges.</summary>
+    private void DifferentiateByTime(double[] state, double[] slope, double time, double step)
+    {
+        if (ode.IsAutonomous)
+        {
+            return;
+        }
+
+        double delay = step / 50;
+        state.CopyTo(probe, 0);
+        ode.Evaluate(time + delay, probe, drift);
+        ode.Evaluate(time + (2 * delay), probe, probed);
+        for (int at = 0; at < drift.Length; at++)
+        {
+            drift[at] = ((4 * (drift[at] - slope[at])) - (probed[at] - slope[at])) / (2 * delay);
+        }
+    }
+
+    private void DifferentiateByState(double[] state, double time)
+    {
+        (int cells, int reach, int length) = (ode.Grid.Cells, ode.Reach.C, rows.Length);
+        state.AsSpan(0, length).CopyTo(moved);
+        for (int first = 0; first < length; first += cells)
         {
             double size = TensorPrimitives.Norm<double>(state.AsSpan(first, cells)) / Math.Sqrt(cells), nudge = Nudge * (size > 0 ? size : 1e-4);
             foreach (int[] colour in colours)
@@ -136,12 +213,12 @@ internal sealed class Rosenbrock
                 {
                     foreach (int cell in colour)
                     {
-                        probe[first + cell] = state[first + cell] + move;
+                        moved[first + cell] = state[first + cell] + move;
                     }
 
                     if (rates is not null)
                     {
-                        ode.Evaluate(time, probe, rates);
+                        ode.Evaluate(time, moved, rates);
                     }
                 }
 
@@ -149,8 +226,8 @@ internal sealed class Rosenbrock
                 {
                     for (int near = cell - reach; near <= cell + reach; near++)
                     {
-                        int reader = (uint)near < (uint)cells ? near : ode.IsRing ? ((near % cells) + cells) % cells : state.Length;
-                        for (; reader < state.Length; reader += cells)
+                        int reader = (uint)near < (uint)cells ? near : ode.IsRing ? ((near % cells) + cells) % cells : length;
+                        for (; reader < length; reader += cells)
                         {
                             // A nudge may leave the model's domain, as below a logarithm's zero; that term is then stepped explicitly.
                             double entry = (up[reader] - down[reader]) * (0.5 / nudge);

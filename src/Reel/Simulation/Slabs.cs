@@ -5,7 +5,7 @@ namespace Reel.Simulation;
 /// <summary>A source of one frame for each slot, which can be pointed at other memory between calls of a program.</summary>
 internal sealed class Slabs(int slots, int cells)
 {
-    private readonly Slab[] slabs = [.. Enumerable.Range(0, slots).Select(_ => new Slab())];
+    private readonly Slab[] slabs = [.. Enumerable.Range(0, slots).Select(_ => new Slab(cells))];
 
     public IReadOnlyList<FrameSource> Sources => slabs;
 
@@ -18,7 +18,7 @@ internal sealed class Slabs(int slots, int cells)
         }
     }
 
-    private sealed class Slab : FrameSource
+    private sealed class Slab(int length) : FrameSource
     {
         public double[] Values { get; set; } = [];
 
@@ -27,5 +27,7 @@ internal sealed class Slabs(int slots, int cells)
         public override bool Direct => true;
 
         public override void Read(int frame, int offset, Span<double> cells) => Values.AsSpan(Start + offset, cells.Length).CopyTo(cells);
+
+        public override ReadOnlySpan<double> DoublesInPlace(int frame) => Values.AsSpan(Start, length);
     }
 }

@@ -24,7 +24,7 @@ internal abstract class Stepper(OdeSystem ode)
     /// <returns>The number of the state array that blew up, or null if none did.</returns>
     public int? Advance(double[] state, double from, double to)
     {
-        ceiling = ceiling > 0 ? ceiling : Explosion * Math.Max(1, Largest(state));
+        ceiling = ceiling > 0 ? ceiling : Explosion * Math.Max(1, Largest(state.AsSpan(0, ode.PlainLength)));
         int? failed = Cross(state, from, to) ?? BlownUp(state);
         ode.Impose(to, state);
         return failed;

@@ -1,3 +1,4 @@
+using System.Numerics.Tensors;
 using Reel.Data;
 using Reel.Kernels;
 
@@ -15,6 +16,7 @@ internal sealed class Track(FrameSource source, double[] times, int frameCells, 
     private const double Near = 1e-6;
 
     private readonly (int Frame, double[]? Values)[] kept = new (int, double[]?)[points];
+    private readonly double[] sums = new double[chosen?.Length ?? frameCells];
     private double[]? whole;
 
     /// <summary>Writes the cells to their places in a frame, or their time <paramref name="derivative"/>. Where the data have none, it leaves what is there.</summary>
@@ -23,20 +25,16 @@ internal sealed class Track(FrameSource source, double[] times, int frameCells, 
         (int first, int count) = Window(time = Math.Clamp(time, times[0], times[^1]), derivative);
         Span<double> weights = stackalloc double[count];
         DifferenceWeights.Compute(times.AsSpan(first, count), time, derivative, weights);
+        Array.Clear(sums);
         for (int j = 0; j < count; j++)
         {
             Load(first + j);
+            TensorPrimitives.MultiplyAdd(Held(first + j), weights[j], sums, sums);
         }
 
-        for (int i = 0; i < (chosen?.Length ?? frameCells); i++)
+        for (int i = 0; i < sums.Length; i++)
         {
-            double value = 0;
-            for (int j = 0; j < count; j++)
-            {
-                value += weights[j] * Held(first + j)[i];
-            }
-
-            value = double.IsFinite(value) ? value : AroundHoles(first, count, i, time, derivative);
+            double value = double.IsFinite(sums[i]) ? sums[i] : AroundHoles(first, count, i, time, derivative);
             if (double.IsFinite(value))
             {
                 frame[chosen?[i] ?? i] = value;
@@ -75,7 +73,7 @@ internal sealed class Track(FrameSource source, double[] times, int frameCells, 
         }
 
         DifferenceWeights.Compute(at[..known], Math.Clamp(time, at[0], at[known - 1]), derivative, weights);
-        return System.Numerics.Tensors.TensorPrimitives.Dot<double>(weights[..known], values[..known]);
+        return TensorPrimitives.Dot<double>(weights[..known], values[..known]);
     }
 
     private double[] Held(int frame) => kept[frame % points].Values!;

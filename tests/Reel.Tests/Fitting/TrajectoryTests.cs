@@ -69,6 +69,100 @@ public class TrajectoryTests
         Assert.NotEqual(Fit(1, 1).StandardError, Fit(2, 1).StandardError);
     }
 
+    [Theory]
+    [InlineData(1e-9, 1, 1)]
+    [InlineData(1e9, 1e-9, 1)]
+    [InlineData(1, 1e9, 1e-9)]
+    [InlineData(1e-4, 1e5, 1e9)]
+    public void Units_rescale_the_values_and_their_bars_and_nothing_else(double length, double time, double size)
+    {
+        Model model = Model.Parse("field u\nparam a, nu\nboundary periodic\ndt(u) = -a*u*dx(u) + nu*dxx(u)");
+        double[] u = Formula.Values(Formula.Ring(48), Formula.Times(5, 0.4), Formula.Burgers, 0.005);
+        FitResult Fit(double x, double t, double scale) => model.Fit(
+            new ArrayData(new(new Axis(48, x * 2 * Math.PI / 48)), Formula.Times(5, 0.4 * t)).Add("u", u.Select(v => scale * v).ToArray()),
+            Simulated);
+        (FitResult plain, FitResult scaled) = (Fit(1, 1, 1), Fit(length, time, size));
+        foreach ((string name, double unit) in ((string, double)[])[("a", length / time / size), ("nu", length * length / time)])
+        {
+            Assert.Equal(plain[name].Value, scaled[name].Value / unit, 0.1 * plain[name].StandardError);
+            Assert.Equal(1, scaled[name].StandardError / unit / plain[name].StandardError, 0.1);
+        }
+
+        Assert.Empty(scaled.Warnings);
+    }
+
+    [Fact]
+    public void A_term_that_is_zero_is_determined()
+    {
+        Model model = Model.Parse("field u\nparam a = 0.5, nu = 0.5, c = 0\nboundary periodic\ndt(u) = -a*u*dx(u) + nu*dxx(u) + c*u");
+        FitResult fit = model.Fit(Formula.Data(Formula.Ring(96), Formula.Times(4, 0.5), Formula.Burgers), Simulated);
+        Assert.Equal(0, fit["c"].Value, 1e-5);
+        Assert.InRange(fit["c"].StandardError, 0, 1e-4);
+        Assert.Empty(fit.Warnings);
+    }
+
+    [Fact]
+    public void Noise_that_leaves_a_logarithms_domain_does_no_harm()
+    {
+        // Gompertz growth, from a start that is within the noise of zero in a third of the cells.
+        static double Growth(double t, double[] at) => Math.Exp(-3 * (1.1 + Math.Sin(at[0])) * Math.Exp(-0.7 * t));
+        Model model = Model.Parse("field u\nparam r = 2\nboundary periodic\ndt(u) = -r*u*log(u)");
+        FitResult fit = model.Fit(Formula.Data(Formula.Ring(128), Formula.Times(6, 0.5), Growth, 0.02), Simulated);
+        Assert.Equal(0.7, fit["r"].Value, 3 * fit["r"].StandardError);
+        Assert.InRange(fit["r"].StandardError, 0, 0.02);
+        Assert.Empty(fit.Warnings);
+    }
+
+    [Fact]
+    public void Noisy_frames_give_nearly_the_least_possible_error()
+    {
+        // For u = A·exp(−Dt)·sin x with A unknown, the bound is σ over the spread of t, weighted by u².
+        const double Noise = 0.05;
+        (Grid ring, double[] times) = (Formula.Ring(64), Formula.Times(12, 0.3));
+        double Moment(int power) => times.Sum(t => Math.Pow(t, power) * Math.Exp(-0.6 * t) * ring.Cells / 2);
+        double least = Noise / Math.Sqrt(Moment(2) - (Moment(1) * Moment(1) / Moment(0)));
+        Model model = Model.Parse("field u\nparam D = 1\nboundary periodic\ndt(u) = D*dxx(u)");
+        ParameterEstimate[] fits = [.. Enumerable.Range(0, 16).Select(seed =>
+            model.Fit(Formula.Data(ring, times, (t, at) => Math.Exp(-0.3 * t) * Math.Sin(at[0]), Noise, seed), Simulated)["D"])];
+        Assert.InRange(Math.Sqrt(fits.Average(fit => Math.Pow(fit.Value - 0.3, 2))) / least, 0, 2);
+        Assert.InRange(fits.Average(fit => fit.StandardError) / least, 0.9, 2);
+    }
+
+    [Fact]
+    public void Gaps_in_a_start_are_inside_the_error_bars()
+    {
+        (Grid ring, double[] times) = (Formula.Ring(64), Formula.Times(4, 0.5));
+        double[] u = [.. Formula.Values(ring, times, Formula.Burgers).Select((v, at) => Hashing.Uniform((ulong)at) < 0.2 ? double.NaN : v)];
+        Model model = Model.Parse("field u\nparam a = 0.5, nu = 0.5\nboundary periodic\ndt(u) = -a*u*dx(u) + nu*dxx(u)");
+        FitResult fit = model.Fit(new ArrayData(ring, times).Add("u", u), Simulated);
+        Assert.All(fit.Parameters.Zip([1, 0.2]), pair => Assert.Equal(pair.Second, pair.First.Value, 3 * pair.First.StandardError));
+        Assert.All(fit.Parameters, each => Assert.InRange(each.StandardError / each.Value, 0, 0.02));
+    }
+
+    [Fact]
+    public void A_missing_term_is_noticed_though_each_frame_hides_it_in_noise()
+    {
+        Model model = Model.Parse("field u\nparam nu = 0.5\nboundary periodic\ndt(u) = nu*dxx(u)");
+        FitResult fit = model.Fit(Formula.Data(Formula.Ring(64), Formula.Times(100, 0.02), Formula.Burgers, 0.005), Simulated);
+        Assert.Contains("lacks a term", Assert.Single(fit.Warnings));
+    }
+
+    [Fact]
+    public void Groups_of_tangents_give_the_same_bits_on_any_threads()
+    {
+        Model model = Model.Parse("field u\nparam a, b, c, e, f, g\nboundary periodic\n"
+            + "dt(u) = a*dxx(u) + b*dyy(u) + c*dx(u) + e*dy(u) + f*u + g*u^2");
+        Grid grid = new([.. Enumerable.Repeat(new Axis(16, Math.PI / 8), 2)]);
+        static double Waves(double t, double[] at) => (((int P, int Q)[])[(1, 0), (1, 1), (0, 2)])
+            .Sum(k => Math.Exp(-0.2 * ((k.P * k.P) + (k.Q * k.Q)) * t) * Math.Sin((k.P * at[0]) + (k.Q * at[1])));
+        ArrayData data = Formula.Data(grid, Formula.Times(3, 0.3), Waves);
+        FitResult Fit(int threads) => model.Fit(data, Simulated with { Threads = threads, SpaceOrder = 6 });
+        FitResult alone = Fit(1);
+        Assert.Equal(alone.Parameters, Fit(7).Parameters);
+        Assert.Equal(0.2, alone["a"].Value, 1e-3);
+        Assert.Equal(0, alone["g"].Value, 1e-3);
+    }
+
     [Fact]
     public void A_sound_second_field_does_not_hide_the_holes_of_the_first()
     {

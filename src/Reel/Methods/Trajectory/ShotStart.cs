@@ -1,112 +1,113 @@
-using System.Numerics.Tensors;
+using Reel.Data;
 using Reel.Inference;
 using Reel.Simulation;
 
 namespace Reel.Methods.Trajectory;
 
 /// <summary>
-/// How a shot starts: from a frame of the data. No frame shows a velocity, and distant frames give a poor difference
-/// quotient for it, so it is chosen such that the simulation lands on the next frame.
+/// The velocities at a shot's start. No frame shows them, and distant or noisy frames give a poor difference quotient,
+/// so they are chosen such that the simulation lands on a later frame.
 /// </summary>
 /// <param name="ode">The equations, on the shot's run.</param>
-/// <param name="shot">The shot.</param>
+/// <param name="run">The frames to land on.</param>
+/// <param name="first">The frame that the shot starts from.</param>
+/// <param name="landing">The frame that it lands on.</param>
 /// <param name="allowed">By field, the root mean square by which a landing may miss: its noise, or the steps' error.</param>
-internal sealed class ShotStart(OdeSystem ode, Shot shot, double[] allowed)
+internal sealed class ShotStart(OdeSystem ode, Run run, int first, int landing, double[] allowed)
 {
     private const int MostTrials = 16;
 
     private readonly int[] aimed = ode.Dynamics.SecondOrder;
     private readonly int cells = ode.Grid.Cells;
 
-    /// <summary>The first frame, with velocities from difference quotients.</summary>
-    public double[] Frame { get; } = ode.StateAt(shot.First)!;
-
     /// <summary>
-    /// The start, by Anderson's acceleration of v ← v + miss/Δt. It stops at the allowed miss exactly, part way through
-    /// a trial, which keeps noise from being amplified and makes the start continuous in the parameters.
+    /// Improves the velocities by Anderson's acceleration of v ← v + miss/Δt, and gives the tangents the derivative of each
+    /// operation. It stops at the allowed miss exactly, part way through a trial, which keeps noise from being amplified
+    /// and makes the start continuous in the parameters.
     /// </summary>
-    /// <param name="cross">Takes a state to the next frame, in place.</param>
-    public double[] State(Action<double[]> cross)
+    /// <param name="state">The start, with its tangents.</param>
+    /// <param name="cross">Takes a state to the landing, in place.</param>
+    public void Aim(double[] state, Action<double[]> cross)
     {
-        (double[] best, double[]? bestMiss) = ([.. Frame], null);
-        List<(double[] Move, double[] Gain)> directions = [];
-        double target = aimed.Length * cells;
-        for (int trial = 0; trial < MostTrials && aimed.Length > 0; trial++)
+        Jet best = new(state, ode.PlainLength);
+        Jet bestMiss = Miss(best, cross);
+        List<(Jet Move, Jet Gain)> directions = [];
+        double target = bestMiss.Length;
+        while (directions.Count < MostTrials && bestMiss.Dot(bestMiss)[0] > target * (1 + 1e-9))
         {
-            double[] next = bestMiss is null ? best : Corrected(best, bestMiss);
-            double[] miss = Miss(next, cross);
-            if (bestMiss is not null)
+            Jet next = Corrected(best, bestMiss);
+            (Jet move, Jet gain) = Orthonormal(next - best, bestMiss - Miss(next, cross), directions);
+            double[] length = gain.Dot(bestMiss);
+            double[] spare = [.. Jet.Times(length, length).Zip(bestMiss.Dot(bestMiss), (gained, all) => gained - all)];
+            spare[0] += target;
+            if (spare[0] > 0)
             {
-                (double[] move, double[] gain) = Orthonormal(Difference(next, best), Difference(bestMiss, miss), directions);
-                double length = Dense.Dot(gain, bestMiss);
-                double spare = target - (Dense.Dot(bestMiss, bestMiss) - (length * length));
-                length -= Math.CopySign(Math.Sqrt(Math.Max(0, spare)), length);
-                if (!double.IsFinite(length))
-                {
-                    break;
-                }
-
-                Dense.AddScaled(best, length, move);
-                Dense.AddScaled(bestMiss, -length, gain);
-                directions.Add((move, gain));
+                Dense.AddScaled(length, -Math.Sign(length[0]), Jet.Power(spare, 0.5));
             }
 
-            bestMiss ??= miss;
-            if (!(Dense.Dot(bestMiss, bestMiss) > target * (1 + 1e-9)))
+            if (!length.All(double.IsFinite))
             {
-                break;
+                return;
             }
+
+            best.Add(1, length, move);
+            bestMiss.Add(-1, length, gain);
+            directions.Add((move, gain));
         }
-
-        return best;
     }
-
-    private static double[] Difference(double[] a, double[] b) => [.. a.Zip(b, (x, y) => x - y)];
 
     /// <summary>Gram and Schmidt's method on the gains, with the moves kept in step.</summary>
-    private static (double[], double[]) Orthonormal(double[] move, double[] gain, List<(double[] Move, double[] Gain)> earlier)
+    private static (Jet Move, Jet Gain) Orthonormal(Jet move, Jet gain, List<(Jet Move, Jet Gain)> earlier)
     {
-        foreach ((double[] otherMove, double[] otherGain) in earlier)
+        foreach ((Jet otherMove, Jet otherGain) in earlier)
         {
-            double overlap = Dense.Dot(gain, otherGain);
-            Dense.AddScaled(gain, -overlap, otherGain);
-            Dense.AddScaled(move, -overlap, otherMove);
+            double[] overlap = gain.Dot(otherGain);
+            gain.Add(-1, overlap, otherGain);
+            move.Add(-1, overlap, otherMove);
         }
 
-        double norm = TensorPrimitives.Norm<double>(gain);
-        TensorPrimitives.Divide(gain, norm, gain);
-        TensorPrimitives.Divide(move, norm, move);
-        return (move, gain);
+        double[] scale = Jet.Power(gain.Dot(gain), -0.5);
+        return (move.Scaled(scale), gain.Scaled(scale));
     }
 
-    private double[] Corrected(double[] state, double[] miss)
+    private Jet Corrected(Jet state, Jet miss)
     {
-        double[] next = [.. state];
-        double step = shot.Run.Times[shot.First + 1] - shot.Run.Times[shot.First];
-        foreach ((int index, int field) in aimed.Index())
+        Jet next = state with { Values = [.. state.Values] };
+        double step = run.Times[landing] - run.Times[first];
+        for (int lane = 0; lane <= ode.Tangents; lane++)
         {
-            Dense.AddScaled(ode.Part(next, ode.Dynamics.Fields + index), allowed[field] / step, miss.AsSpan(index * cells));
+            foreach ((int index, int field) in aimed.Index())
+            {
+                Span<double> velocity = next[lane].Slice((ode.Dynamics.Fields + index) * cells, cells);
+                Dense.AddScaled(velocity, allowed[field] / step, miss[lane][(index * cells)..]);
+            }
         }
 
         return next;
     }
 
-    /// <summary>The next frame less the simulation, in units of what is allowed; 0 at holes.</summary>
-    private double[] Miss(double[] start, Action<double[]> cross)
+    /// <summary>The landing frame less the simulation, in units of what is allowed; 0 at holes.</summary>
+    private Jet Miss(Jet start, Action<double[]> cross)
     {
-        (double[] state, double[] miss) = ([.. start], new double[aimed.Length * cells]);
-        cross(state);
+        Jet state = start with { Values = [.. start.Values] };
+        Jet miss = new(new double[(1 + ode.Tangents) * aimed.Length * cells], aimed.Length * cells);
+        double[] observed = new double[cells];
+        cross(state.Values);
         foreach ((int index, int field) in aimed.Index())
         {
-            Span<double> own = miss.AsSpan(index * cells, cells);
-            shot.Run.Sources[field].Read(shot.First + 1, 0, own);
-            for (int cell = 0; cell < cells; cell++)
+            run.Sources[field].Read(landing, 0, observed);
+            for (int lane = 0; lane <= ode.Tangents; lane++)
             {
-                own[cell] = double.IsNaN(own[cell]) ? 0 : (own[cell] - state[(field * cells) + cell]) / allowed[field];
+                Span<double> own = miss[lane].Slice(index * cells, cells), simulated = state[lane].Slice(field * cells, cells);
+                for (int cell = 0; cell < cells; cell++)
+                {
+                    double wanted = lane == 0 ? observed[cell] : 0;
+                    own[cell] = double.IsFinite(observed[cell]) ? (wanted - simulated[cell]) / allowed[field] : 0;
+                }
             }
         }
 
-        ode.Silence(miss);
+        ode.Silence(miss.Values);
         return miss;
     }
 }

@@ -1,52 +1,136 @@
 using Reel.Inference;
+using Reel.Passes;
 
 namespace Reel.Methods.Trajectory;
 
 /// <summary>
-/// What the noise in the shots' starts does to a trajectory fit, which no scatter among blocks shows. It is measured with antithetic
-/// replicas, which add as much noise again in pairs of opposite sign. A pair's mean move of the values repeats the bias, and half its difference is a draw of their error.
+/// What noise does to a trajectory fit, measured with antithetic replicas: the data with as much noise again, in pairs
+/// of opposite sign. A pair's mean repeats what noise adds to the normal equations through the starts, corrections,
+/// edges and inputs, and that is taken off. Half its difference is a draw of the gradient's random error.
 /// </summary>
 internal sealed class StartNoise
 {
-    private const int Pairs = 8;
+    private const int FewestPairs = 2, MostPairs = 16;
 
-    /// <summary>Noise below this share of a field's change is not worth the simulations.</summary>
-    private const double Faint = 1e-4;
+    /// <summary>Evaluations times cells and tangents that all replicas may take: about a second's worth.</summary>
+    private const double Affordable = 2e8;
 
-    private readonly List<double[]> draws = [];
+    /// <summary>An evaluation's fixed cost, counted in cells.</summary>
+    private const int Overhead = 256;
 
-    /// <param name="match">The comparison at the best values.</param>
-    /// <param name="levels">By field.</param>
-    /// <param name="shaken">The same comparison with noise of some sizes added; null if that blows up.</param>
-    public StartNoise(FrameComparison match, NoiseLevel[] levels, Func<(double[] Sizes, int Draw), FrameComparison?> shaken)
+    /// <summary>Noise below this share of a field's change, or of its errors, is not worth the simulations.</summary>
+    private const double FaintInChange = 2e-3, FaintInErrors = 0.1;
+
+    /// <summary>A combination of unknowns keeps at least this share of its curvature, though noise may explain it all.</summary>
+    private const double LeastSignal = 0.05;
+
+    private readonly Stage stage;
+    private readonly List<double[]> draws = [], biases = [];
+
+    /// <summary><paramref name="sizes"/> are the deviations of the noise, by slot.</summary>
+    public StartNoise(Job job, Stage stage, double[] sizes)
     {
-        NormalEquations total = NormalEquations.Sum(match.Blocks);
-        Shift = new double[total.Size];
+        (this.stage, Added, Errors) = (stage, new(stage.Unknowns.Length), new double[stage.Rows.Length]);
+        double work = stage.Comparison.Work * (job.Grid.Cells + Overhead) * (1 + stage.Unknowns.Length);
+        int pairs = Matters(stage, sizes) ? (int)Math.Clamp(Affordable / (2 * work), FewestPairs, MostPairs) : 0;
+        Trial Replica(int number) => new(stage.Values, Array.ConvertAll(sizes, size => number % 2 == 0 ? size : -size), number / 2);
+        Trial[] trials = [.. Enumerable.Range(0, 2 * pairs).Select(Replica)];
+        FrameComparison?[] shaken = pairs == 0 ? [] : new ShotPass(job, stage.Setting, trials, tangents: true, stage.Budget).Run();
+        FrameComparison?[][] sound = [.. shaken.Chunk(2).Where(pair => !pair.Contains(null))];
+        IsUnknown = pairs > 0 && sound.Length == 0;
+        foreach (FrameComparison?[] pair in sound)
+        {
+            (NormalEquations up, NormalEquations down) = (pair[0]!.Total(stage.Weights), pair[1]!.Total(stage.Weights));
+            draws.Add([.. up.Gradient.Zip(down.Gradient, (a, b) => (a - b) / 2)]);
+            biases.Add([.. up.Gradient.Select((a, i) => ((a + down.Gradient[i]) / 2) - stage.Total.Gradient[i])]);
+            Added.Subtract(-0.5 / sound.Length, NormalEquations.Sum([up, down]));
+            Added.Subtract(1.0 / sound.Length, stage.Total);
+            for (int field = 0; field < Errors.Length; field++)
+            {
+                Errors[field] += (((pair[0]!.Errors[field] + pair[1]!.Errors[field]) / 2) - stage.Comparison.Errors[field]) / sound.Length;
+            }
+        }
 
-        // What the model explains is no noise.
-        double[] sizes = [.. levels.Select((level, field) => Math.Min(level.Deviation, Math.Sqrt(match.Errors[field] / match.Rows[field])))];
-        Root root = new(total.Hessian, total.Size);
-        double[]? Move(double sign, int draw) => shaken((Array.ConvertAll(sizes, size => sign * size), draw)) is FrameComparison other ? root.Solve(NormalEquations.Sum(other.Blocks).Gradient) : null;
-        if (!sizes.Where((size, field) => size > Faint * Math.Sqrt(match.Changes[field] / match.Rows[field])).Any() || Move(0, 0) is not double[] still)
+        Corrected = new(Added.Size);
+        Corrected.Subtract(-1, stage.Total);
+        Dense.AddScaled(Corrected.Gradient, -1, Added.Gradient);
+        TakeOffCurvature(Corrected.Hessian);
+    }
+
+    /// <summary>What noise adds to the normal equations.</summary>
+    public NormalEquations Added { get; }
+
+    /// <summary>The stage's normal equations without that.</summary>
+    public NormalEquations Corrected { get; }
+
+    /// <summary>By field, what noise adds to the squared errors.</summary>
+    public double[] Errors { get; }
+
+    public int Pairs => draws.Count;
+
+    /// <summary>True if noise matters, but every replica blew up.</summary>
+    public bool IsUnknown { get; }
+
+    /// <summary>True if noise of these sizes, by slot, is worth replicas.</summary>
+    public static bool Matters(Stage stage, double[] sizes)
+    {
+        // With noise at a share s of the change, the bias goes as s² and the error bar as s/√rows, so many rows tolerate less.
+        double Faint(int field) => stage.Setting.Timeline.Shots.Changes[field] * Math.Min(FaintInChange, 1 / Math.Sqrt(stage.Rows[field]));
+        bool InField(double variance, int field) => sizes[field] > Math.Max(Faint(field), FaintInErrors * Math.Sqrt(variance));
+        return stage.Comparison.Variances.Where(InField).Any() || sizes.Skip(stage.Rows.Length).Any(input => input > 0);
+    }
+
+    /// <summary>The covariance of the unknowns <paramref name="free"/>, with that of the correction itself.</summary>
+    public double[] Covariance(int[] free)
+    {
+        Root root = new(Dense.Part(Corrected.Hessian, Corrected.Size, free), free.Length);
+        double[] covariance = new double[free.Length * free.Length];
+        void Add(double[] gradient, double weight)
+        {
+            double[] move = root.Solve([.. free.Select(i => gradient[i])]);
+            for (int i = 0; i < free.Length; i++)
+            {
+                Dense.AddScaled(covariance.AsSpan(i * free.Length, free.Length), weight * move[i], move);
+            }
+        }
+
+        draws.ForEach(draw => Add(draw, 1.0 / Pairs));
+        biases.ForEach(bias => Add([.. bias.Zip(Added.Gradient, (own, mean) => own - mean)], 1.0 / (Pairs * Math.Max(1, Pairs - 1))));
+        return covariance;
+    }
+
+    /// <summary>Takes off the noise's curvature, in each direction only as far as it leaves some signal.</summary>
+    private void TakeOffCurvature(double[] hessian)
+    {
+        if (Pairs == 0)
         {
             return;
         }
 
-        for (int draw = 0; draw < Pairs; draw++)
+        // With H = RᵀR, the noise's share of each direction is an eigenvalue of R⁻ᵀ·Added·R⁻¹.
+        int size = Added.Size;
+        Root root = new(hessian, size);
+        double[][] duals = [.. root.Rows.Select(row => root.Solve(row))];
+        double[] Pushed(double[] x) => [.. Enumerable.Range(0, size).Select(i => Dense.Dot(x, Added.Hessian.AsSpan(i * size)))];
+        double[] shares = [.. duals.Select(Pushed).SelectMany(pushed => duals.Select(dual => Dense.Dot(dual, pushed)))];
+        for (int at = 0; at < shares.Length; at++)
         {
-            if (Move(1, draw) is double[] up && Move(-1, draw) is double[] down)
+            // The eigenvalue routine wants symmetry to the last bit.
+            shares[at] = shares[(at % duals.Length * duals.Length) + (at / duals.Length)];
+        }
+
+        foreach ((double share, double[] mode) in Dense.Eigen(shares, duals.Length))
+        {
+            double[] direction = new double[size];
+            foreach ((double weight, double[] row) in mode.Zip(root.Rows))
             {
-                draws.Add([.. up.Zip(down, (a, b) => (a - b) / 2)]);
-                Dense.AddScaled(Shift, 1.0 / draws.Count, [.. Shift.Select((mean, i) => still[i] - ((up[i] + down[i]) / 2) - mean)]);
+                Dense.AddScaled(direction, weight, row);
+            }
+
+            for (int i = 0; i < size; i++)
+            {
+                Dense.AddScaled(hessian.AsSpan(i * size, size), -Math.Clamp(share, 0, 1 - LeastSignal) * direction[i], direction);
             }
         }
     }
-
-    /// <summary>By unknown, the bias.</summary>
-    public double[] Shift { get; }
-
-    public double Scatter(int unknown) => Math.Sqrt(Covariance([unknown])[0]);
-
-    /// <summary>The divisor widens the intervals as Student's t does.</summary>
-    public double[] Covariance(int[] free) => [.. free.SelectMany(i => free.Select(j => draws.Sum(draw => draw[i] * draw[j]) / Math.Max(1, draws.Count - 2)))];
 }

@@ -1,4 +1,5 @@
 using Reel.Data;
+using Reel.Inference;
 using Reel.Models;
 using Reel.Passes;
 using Reel.Simulation;
@@ -9,21 +10,28 @@ namespace Reel.Methods.Trajectory;
 /// A model and its shots, in one direction of time. An equation whose short waves grow, such as Black and Scholes's,
 /// can only be simulated backwards.
 /// </summary>
-internal sealed class Timeline
+internal sealed class Timeline : IDisposable
 {
     private readonly Job job;
 
-    private Timeline(EquationSystem system, Job job, Recording data) =>
-        (this.job, Dynamics, Shots) = (job, new(system), new(system, data, job.Discretisation.Boundaries));
+    private Timeline(EquationSystem system, Job job, Recording data, NoiseLevel[] noise)
+    {
+        (this.job, Dynamics, Shots) = (job, new(system), new(system, data, job.Discretisation.Boundaries, noise));
+        Programs = new(Dynamics, job);
+    }
 
     public Dynamics Dynamics { get; }
 
     public Shots Shots { get; }
 
-    public static Timeline Forwards(EquationSystem system, Job job) => new(system, job, job.Data);
+    public RatesPool Programs { get; }
+
+    public bool IsReversed { get; private init; }
+
+    public static Timeline Forwards(EquationSystem system, Job job, NoiseLevel[] noise) => new(system, job, job.Data, noise);
 
     /// <summary>The same in the time −t.</summary>
-    public static Timeline Backwards(EquationSystem system, Job job)
+    public static Timeline Backwards(EquationSystem system, Job job, NoiseLevel[] noise)
     {
         Func<Expr, Expr> reverse = Algebra.Rewriter(Uses.Rates | Uses.Uniforms, node =>
             node is { Op: Op.Uniform } or { Op: Op.Rate, Value: 1 } ? -node : node);
@@ -37,15 +45,18 @@ internal sealed class Timeline
             Times = [.. run.Times.Reverse().Select(time => -time)],
             Sources = [.. run.Sources.Select(source => new ReversedFrames(source, run.Frames))],
         });
-        return new(system with { Equations = Array.ConvertAll(system.Equations, Reversed) }, job, job.Data with { Runs = [.. runs] });
+        EquationSystem reversed = system with { Equations = Array.ConvertAll(system.Equations, Reversed) };
+        return new(reversed, job, job.Data with { Runs = [.. runs] }, noise) { IsReversed = true };
     }
 
-    /// <summary>True if, over the first step of the data, the grid's shortest wave outgrows a uniform change e-fold.</summary>
+    public void Dispose() => Programs.Dispose();
+
+    /// <summary>True if, over the first shot, the grid's shortest wave outgrows a uniform change e-fold.</summary>
     public bool AmplifiesShortWaves(double[] values)
     {
-        Shot shot = Shots.Of(1)[0];
-        using KernelRates rates = new(Dynamics, values, job.Grid, 2, job.Discretisation.Boundaries, 1);
-        if (OdeSystem.Of(Dynamics, job.Grid, job.Discretisation.Boundaries, rates, shot.Run, shot.Lasting).Value is not OdeSystem ode)
+        Shot shot = Shots.Of(Shots.FirstSpan)[0];
+        using RatesPool.Loan loan = Programs.Borrow(Programs.Models(tangents: false)[0], 2, 1, values);
+        if (OdeSystem.Of(Dynamics, job.Grid, job.Discretisation.Boundaries, loan.Rates, shot.Run, shot.Lasting).Value is not OdeSystem ode)
         {
             return false;
         }
@@ -58,7 +69,7 @@ internal sealed class Timeline
         }
 
         double excess = Growth(ode, time, state, Checkerboard) - Growth(ode, time, state, _ => 1);
-        return excess * (shot.Run.Times[shot.First + 1] - time) > 1;
+        return excess * (shot.Run.Times[shot.Last - Shots.Lag] - time) > 1;
     }
 
     /// <summary>The Rayleigh quotient of the rates' Jacobian, for a change of the fields in a pattern of ±1.</summary>
@@ -66,7 +77,7 @@ internal sealed class Timeline
     {
         const double Nudge = 1e-6;
         int length = Dynamics.Fields * job.Grid.Cells;
-        double Size(int at) => Nudge / Math.Sqrt(Shots.Weights[at / job.Grid.Cells]);
+        double Size(int at) => Nudge * Shots.Changes[at / job.Grid.Cells];
         double[] moved = [.. state.Select((value, at) => at < length ? value + (Size(at) * pattern(at)) : value)];
         (double[] before, double[] after) = (new double[state.Length], new double[state.Length]);
         ode.Evaluate(time, state, before);

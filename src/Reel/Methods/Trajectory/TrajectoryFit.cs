@@ -1,55 +1,57 @@
 using Reel.Inference;
 using Reel.Kernels;
-using Reel.Methods.Differences;
-using Reel.Methods.Weak;
-using Reel.Models;
 using Reel.Passes;
-using Reel.Simulation;
 
 namespace Reel.Methods.Trajectory;
 
 /// <summary>
-/// The stages of a trajectory fit. It first fits a few shots from one frame to the next, which converge from far away.
-/// Then it settles the stencils, takes in all frames, lengthens the shots while that helps against noise, and tightens
-/// the time steps.
+/// The stages of a trajectory fit. After a <see cref="FirstFit"/> it settles the stencils, takes in all frames, lengthens
+/// the shots' memory while that helps against noise, and checks the edges and the time steps. Each alternative costs one
+/// pass, whose Gauss-Newton step tells where its minimum lies; only those that are kept are searched.
 /// </summary>
 internal sealed class TrajectoryFit(Problem problem)
 {
-    private const int FirstShots = 8, Restarts = 4, Lengthening = 4;
-    private const double FirstTolerance = 1e-5, LeastTolerance = 1e-8;
+    private const double LeastTolerance = 1e-8;
 
-    /// <summary>A residual below this needs no other start.</summary>
-    private const double Promising = 0.1;
+    /// <summary>A search ends within so many error bars of its minimum: on the way, and at the end.</summary>
+    private const double Roughly = 1, Closely = 0.3;
 
-    /// <summary>A residual below this holds no noise that longer shots could average.</summary>
-    private const double Clean = 1e-3;
+    /// <summary>An alternative that fits within this factor of another fits as well.</summary>
+    private const double AsGood = 1.1;
 
-    /// <summary>Longer shots are kept while their mean loss stays within this factor. Chaos, or a wrong model, ends that.</summary>
-    private const double Drift = 2.5;
-
-    private readonly Timeline forwards = Timeline.Forwards(problem.System, problem.Job);
-    private readonly Lazy<Timeline> backwards = new(() => Timeline.Backwards(problem.System, problem.Job));
-
-    /// <summary>By scalar, what the stencils and the steps may have left.</summary>
-    private double[] bias = new double[problem.System.Scalars.Length];
+    private readonly Doubts doubts = new(problem.System.Scalars.Length);
     private Job job = problem.Job;
 
-    private Scalar[] Scalars => problem.System.Scalars;
+    /// <summary>The longest shots that were tried, where a wrong model shows most.</summary>
+    private Stage? longest;
 
-    /// <summary>Steps need not follow what becomes of the noise.</summary>
-    private double NoiseTolerance => Math.Min(1e-3, 0.003 * problem.Noise.Min(level => level.Share));
-
-    /// <exception cref="ReelException">No start leads to a minimum.</exception>
+    /// <exception cref="ReelException">No start can be simulated.</exception>
     public Estimate Run()
     {
-        Stage stage = During("simulating from the starting values", Begin);
-        stage = During("choosing stencils", () => ChooseStencils(stage));
-        stage = During("simulating all frames", () => TakeAllFrames(stage));
+        using FirstFit first = new(problem, job with { Stage = "simulating from the starting values" });
+        Stage stage = first.Run();
+        stage = During("choosing stencils", () => ChooseStencils(WithOwnNoise(stage.Reweighted())));
+        stage = During("simulating all frames", () => TakeAllFrames(WithOwnNoise(stage)));
         stage = During("lengthening the shots", () => Lengthen(stage));
+        stage = During("checking the edges", () => AvoidEdges(stage));
+        stage = During("checking the stencils", () => RecheckStencils(stage));
         stage = During("tightening the time steps", () => Tighten(stage));
-        Explain(stage);
-        return During("measuring what noise does", () => Conclude(stage));
+        During("checking the interpolation", () => DoubtInterpolation(stage));
+        return During("measuring what noise does", () => new Conclusion(problem, job, doubts).Of(stage, longest));
     }
+
+    private static bool IsNoisy(Stage stage) => StartNoise.Matters(stage, stage.Setting.Denoiser.Deviations);
+
+    /// <summary>The time steps' error should stay well below what is left anyway.</summary>
+    private static ShotSetting Sharpened(Stage stage)
+    {
+        const double Below = 0.03;
+        double wanted = Math.Max(LeastTolerance, Below * stage.Misfit);
+        return stage.Setting with { Tolerance = Math.Min(stage.Setting.Tolerance, wanted) };
+    }
+
+    /// <summary>True if the time steps' error may be much of the misfit.</summary>
+    private static bool IsBlurred(Stage stage) => stage.Setting.Tolerance > Math.Max(LeastTolerance, stage.Misfit);
 
     private T During<T>(string stage, Func<T> work)
     {
@@ -57,208 +59,206 @@ internal sealed class TrajectoryFit(Problem problem)
         return work();
     }
 
-    private void Explain(Stage stage)
+    private Stage Minimise(Stage stage, double bars) => StageSearch.Minimise(job, stage.Reweighted(), bars);
+
+    /// <summary>What the model explains is no noise, though a rough signal may have passed for it.</summary>
+    private Stage WithOwnNoise(Stage stage)
     {
-        (Shot[] shots, int runs) = (stage.Setting.Shots, job.Data.Runs.Count);
-        problem.Remarks.Note(shots.Length == runs
-            ? $"simulated {(runs == 1 ? "the" : "each")} run in one shot"
-            : $"simulated {shots.Length} shots, each from a frame of the data over up to {shots.Max(shot => shot.Last - shot.First)} more");
-        if (stage.Setting.Timeline != forwards)
+        const double Overrated = 1.3;
+        double[] assumed = stage.Setting.Denoiser.Deviations, left = Array.ConvertAll(stage.Comparison.Variances, Math.Sqrt);
+        if (!assumed.Where((deviation, field) => deviation > Overrated * left[field]).Any())
         {
-            problem.Remarks.Note("the equation is stable only backwards in time, so it was simulated that way");
+            return stage;
         }
 
-        // Noise is in both a shot's start and its end. Its level is known only roughly, and may differ from place to place.
-        const double NoiseAllowance = 5, Tolerated = 0.03;
-        FrameComparison match = stage.Comparison;
-        foreach ((int field, NoiseLevel noise) in problem.Noise.Index())
-        {
-            double beyondNoise = match.Errors[field] - (NoiseAllowance * match.Rows[field] * noise.Deviation * noise.Deviation);
-            double left = Math.Sqrt(Math.Clamp(beyondNoise / match.Changes[field], 0, 1));
-            if (left > Tolerated)
-            {
-                problem.Remarks.Warn($"the simulation leaves {Spelling.Percent(left)} of the change in {problem.System.Fields[field]} "
-                    + "unexplained beyond the noise, so the values may be further off than their error bars: a term is missing, "
-                    + "the boundaries are wrong, or the search found a false minimum (try other starts with --set)");
-            }
-        }
+        Denoiser milder = new(stage.Setting.Timeline, job, [.. assumed.Zip(left, Math.Min)]);
+        return stage.In(stage.Setting with { Denoiser = milder }, job) ?? stage;
     }
 
-    private Estimate Conclude(Stage stage)
+    /// <summary>The stage with steps so fine that its misfit is not theirs.</summary>
+    private Stage Resolved(Stage stage)
     {
-        // A correction of more than this share of a value is itself in doubt.
-        const double LargeShift = 0.1;
-        FrameComparison match = stage.Comparison;
-        ShotSetting rough = stage.Setting with { Tolerance = Math.Max(stage.Setting.Tolerance, NoiseTolerance) };
-        StartNoise starts = new(match, problem.Noise, replica =>
-            new TrajectoryObjective(job, rough, problem.Noise) { Replica = replica }.At(stage.Values));
-        double[] values = [.. stage.Values];
-        foreach ((int i, int index) in NormalEquations.Unknowns(Scalars).Index())
+        while (IsBlurred(stage) && stage.In(Sharpened(stage), job) is Stage finer)
         {
-            values[index] = Math.Clamp(values[index] - starts.Shift[i], Scalars[index].Lower, Scalars[index].Upper);
-            bias[index] = double.Hypot(bias[index], 0.5 * starts.Shift[i]);
-            if (Math.Abs(starts.Shift[i]) > Math.Max(LargeShift * Math.Abs(stage.Values[index]), starts.Scatter(i)))
-            {
-                problem.Remarks.Warn($"noise in the frames that the simulations start from moves {Scalars[index].Name} by over "
-                    + $"{Spelling.Percent(LargeShift)}, so it may be further off than its error bar; try --method weak");
-            }
+            stage = Minimise(finer, Roughly);
         }
 
-        Doubt(Array.ConvertAll(stage.Values, value => 2 * stage.Setting.Tolerance * value));
-        return new(Scalars, values, match.Blocks, match.Residuals, job.Discretisation with { SpaceOrder = stage.Setting.SpaceOrder })
-        {
-            Covariance = free => [.. Jackknife.Covariance(match.Blocks, free).Zip(starts.Covariance(free), (a, b) => a + b)],
-            Rows = match.Rows.Sum(),
-            Dropped = match.Dropped,
-            Bias = bias,
-            Objective = Objective(stage.Setting),
-        };
+        return stage;
     }
 
-    private Stage Begin()
-    {
-        const double SameMinimum = 1e-3;
-        IEnumerable<double[]> likely = Guesses()
-            .Select(values => (Values: values, Loss: Objective(FirstSetting(values)).Loss(values)))
-            .Where(guess => double.IsFinite(guess.Loss))
-            .OrderBy(guess => guess.Loss)
-            .Select(guess => guess.Values);
-        Stage? best = null;
-        foreach (double[] guess in likely.Concat(Enumerable.Range(0, Restarts).Select(Scattered)))
-        {
-            if (Fit(FirstSetting(guess), guess, far: true).Value is Stage next)
-            {
-                bool again = best is not null && Math.Abs((next.Comparison.MeanLoss / best.Comparison.MeanLoss) - 1) < SameMinimum;
-                best = best is null || next.Misfit < best.Misfit ? next : best;
-                if (again || best.Comparison.Residuals.Max() < Promising)
-                {
-                    break;
-                }
-            }
-        }
-
-        return best ?? throw (Unsimulable() ?? NoMinimum(problem.System.Values)).ToError();
-    }
-
-    /// <summary>A few short shots, spread over the data, in the direction in which the values are stable.</summary>
-    private ShotSetting FirstSetting(double[] values)
-    {
-        Timeline timeline = forwards.AmplifiesShortWaves(values) ? backwards.Value : forwards;
-        Shot[] all = timeline.Shots.Of(1);
-        int count = Math.Min(FirstShots, all.Length);
-        Shot[] few = [.. Enumerable.Range(0, count).Select(i => all[((2 * i) + 1) * all.Length / (2 * count)])];
-        return new(timeline, few, problem.SpaceOrders[0], Math.Max(FirstTolerance, NoiseTolerance));
-    }
-
-    /// <summary>The model's own values, and those from difference quotients and windows, which are mostly of the right size.</summary>
-    private IEnumerable<double[]> Guesses() => ((double[]?[])
-        [problem.System.Values, DifferencePilot.Of(problem).Value?.Solution.Values, WeakPilot.Of(problem).Value?.Values]).OfType<double[]>();
-
-    private double[] Scattered(int restart) => [.. Scalars.Select((scalar, i) =>
-        scalar.Learned ? Solver.Scatter(scalar, scalar.Value, Hashing.Key(job.Seed, restart, i)) : scalar.Value)];
-
+    /// <summary>If the next stencil fits far worse even with rough steps, a solver with the first made the data.</summary>
     private Stage ChooseStencils(Stage first)
     {
-        // The mean losses of stencils that resolve the fields differ by up to a fifth.
-        const double AsGood = 1.1;
-        Attempt<Stage> Refit(Discretisation scheme, Stage from) =>
-            Attempt.WithinLimits(() => Fit(from.Setting with { SpaceOrder = scheme.SpaceOrder }, from.Values));
-        StencilSearch<Stage> search = new(problem.SpaceOrders, [job.Discretisation.Time], Refit) { Perfect = 0, Tolerance = _ => AsGood };
+        const double Disproof = 10;
+        if (problem.SpaceOrders.Count == 1)
+        {
+            return first;
+        }
+
+        Stage? next = IsBlurred(first) ? first.In(first.Setting with { SpaceOrder = problem.SpaceOrders[1] }, job) : null;
+        return next?.Misfit > Disproof * first.Misfit ? first : SearchStencils(Resolved(first), problem.SpaceOrders, AsGood);
+    }
+
+    private Stage SearchStencils(Stage first, IReadOnlyList<int> orders, double asGood)
+    {
+        Attempt<Stage> Refit(Discretisation scheme, Stage best) => Attempt.WithinLimits<Stage>(() =>
+        {
+            Stage? other = best.In(Sharpened(best) with { SpaceOrder = scheme.SpaceOrder }, job);
+            bool needsSearch = other?.Misfit < best.Misfit / AsGood;
+            return other is null ? new Rejection("the simulation blows up") : needsSearch ? Resolved(Minimise(other, Roughly)) : other;
+        });
+        StencilSearch<Stage> search = new(orders, [job.Discretisation.Time], Refit) { Perfect = 0, Tolerance = _ => asGood, Gain = 1 / asGood };
         search.Descend(job.Discretisation with { SpaceOrder = first.Setting.SpaceOrder }, first);
         Discretisation finest = search.Finest();
-        Doubt(search.Bias(finest));
+        Stage? Coarser(int by) => search.Tried.FirstOrDefault(each => each.Discretisation.SpaceOrder == finest.SpaceOrder - by).Trial;
+        doubts.Stencils = search.Bias(finest);
+        if (finest.SpaceOrder == orders[^1] && Coarser(2) is Stage near && Coarser(4) is Stage far)
+        {
+            doubts.Stencils = [.. doubts.Stencils.Zip(Doubts.Remainders(search[finest]!, near, far), Math.Max)];
+        }
+
         return search[finest]!;
     }
 
     private Stage TakeAllFrames(Stage stage)
     {
-        Shot[] all = stage.Setting.Timeline.Shots.Of(1);
-        return all.Length == stage.Setting.Shots.Length ? stage : Fit(stage.Setting with { Shots = all }, stage.Values).OrThrow();
+        Shot[] all = ShotsFor(stage, stage.Setting.Gain);
+        bool same = all.SequenceEqual(stage.Setting.Shots);
+        Stage? whole = same ? stage : stage.In(Sharpened(stage) with { Shots = all }, job);
+        if (whole is null)
+        {
+            problem.Remarks.Warn("the simulation blows up from some frames, so only a few are used; leave out the bad ones with --slice");
+        }
+
+        return Minimise(whole ?? stage, Roughly);
     }
 
-    /// <summary>Noise in a shot's start biases the values, and fades along the shot.</summary>
-    private Stage Lengthen(Stage shortest)
+    /// <summary>Shots several times as long as the memory that a gain gives, so that their starts cost little.</summary>
+    private static Shot[] ShotsFor(Stage stage, double gain)
     {
-        (Stage stage, Shots shots) = (shortest, shortest.Setting.Timeline.Shots);
-        for (int span = 1; span < shots.Longest && shortest.Comparison.Residuals.Max() > Clean;)
-        {
-            span *= Lengthening;
-            ShotSetting setting = stage.Setting with { Shots = shots.Of(span) };
+        const double Memories = 8;
+        return stage.Setting.Timeline.Shots.Of(gain == 1 ? 1 : (int)Math.Ceiling(Memories / gain));
+    }
 
-            // Strong noise can leave the values from short shots far off.
-            Stage? longer = Fit(setting, stage.Values).Value ?? Fit(setting, stage.Values, far: true).Value;
-            if (longer is null || longer.Comparison.MeanLoss > Drift * shortest.Comparison.MeanLoss)
+    /// <summary>A lower gain averages noise and gaps over more frames. Chaos, or a wrong model, then predicts worse, which ends it.</summary>
+    private Stage Lengthen(Stage stage)
+    {
+        const double Lengthening = 3, NoWorse = 1.02;
+        bool helps = IsNoisy(stage) || stage.Comparison.Dropped > 0;
+        int frames = stage.Setting.Timeline.Shots.Longest;
+        while (helps && frames > (stage.Setting.Gain == 1 ? 1 : 2 / stage.Setting.Gain))
+        {
+            double gain = stage.Setting.Gain / Lengthening;
+            if (stage.In(stage.Setting with { Gain = gain, Shots = ShotsFor(stage, gain) }, job) is not Stage longer)
             {
                 break;
             }
 
-            stage = longer;
+            longest = Minimise(longer, Roughly);
+            if (longest.Misfit > NoWorse * stage.Misfit)
+            {
+                break;
+            }
+
+            stage = longest;
         }
 
         return stage;
     }
 
-    /// <summary>Smaller steps, until they move no value by much beside its error bar.</summary>
+    /// <summary>Between distant frames an open edge is only guessed. Cells near it are left out while that clearly improves the fit.</summary>
+    private Stage AvoidEdges(Stage stage)
+    {
+        const double LeastRows = 0.5, Clearly = 0.75;
+        double rows = stage.Rows.Sum();
+        int margin = Reach(stage);
+        while (HasOpenEdges(stage) && stage.Unexplained.Sum() > 0)
+        {
+            margin += Math.Max(2, margin / 2);
+            ShotSetting setting = stage.Setting with { Margin = margin };
+            bool better = stage.Glance(setting, job) is FrameComparison glance
+                && glance.Rows.Sum() >= LeastRows * rows
+                && Dense.Dot(stage.Weights, glance.Variances) < Clearly * Dense.Dot(stage.Weights, stage.Comparison.Variances);
+            if (!better || stage.In(setting, job) is not Stage inner)
+            {
+                break;
+            }
+
+            stage = Minimise(inner, Roughly);
+        }
+
+        return stage;
+    }
+
+    /// <summary>A few short shots cannot tell stencils apart under noise, but all frames can. They are judged on the same cells.</summary>
+    private Stage RecheckStencils(Stage stage)
+    {
+        // Four deviations of a likelihood ratio, and a little for how differently stencils treat the noise in a start.
+        const double Significant = 8, Slack = 1.005;
+        int[] orders = [.. problem.SpaceOrders.Where(order => order <= stage.Setting.SpaceOrder + 2)];
+        if (!IsNoisy(stage) || orders.Length == 1)
+        {
+            return stage;
+        }
+
+        ShotSetting alike = stage.Setting with { Margin = Math.Max(stage.Setting.Margin, Reach(stage)) };
+        return SearchStencils(new(alike, stage.Values, stage.Comparison, stage.Weights), orders, Slack + (Significant / stage.Rows.Sum()));
+    }
+
+    /// <summary>Smaller steps, until they move the values by little beside their error bars.</summary>
     private Stage Tighten(Stage stage)
     {
-        const double Tightening = 10, EnoughDigits = 1e-5;
-        int[] unknowns = NormalEquations.Unknowns(Scalars);
-        while (stage.Setting.Tolerance > LeastTolerance
-            && Fit(stage.Setting with { Tolerance = stage.Setting.Tolerance / Tightening }, stage.Values).Value is Stage finer)
+        const double Tightening = 10, EnoughDigits = 1e-6;
+        while (true)
         {
-            double[] moves = [.. finer.Values.Zip(stage.Values, (a, b) => Math.Abs(a - b))];
-            double[] covariance = Jackknife.Covariance(finer.Comparison.Blocks, [.. Enumerable.Range(0, unknowns.Length)]);
-            bool StillMoves(int index, int i) => moves[index] > Math.Max(
-                EnoughDigits * Math.Abs(finer.Values[index]),
-                double.Hypot(bias[index], Math.Sqrt(covariance[(i * unknowns.Length) + i])));
-            stage = finer;
-            if (!unknowns.Where(StillMoves).Any() || finer.Setting.Tolerance <= LeastTolerance)
+            stage = Minimise(stage, Closely);
+            double tolerance = Math.Min(Sharpened(stage).Tolerance, stage.Setting.Tolerance / Tightening);
+            if (stage.In(stage.Setting with { Tolerance = tolerance }, job) is not Stage finer)
             {
-                // The error falls about as the tolerance does, so twice the next move is left at the most.
-                Doubt(Array.ConvertAll(moves, move => 2 * move / Tightening));
-                break;
+                doubts.Steps = Array.ConvertAll(stage.Values, value => stage.Setting.Tolerance * value);
+                return stage;
             }
+
+            double[] move = [.. finer.Step.Zip(stage.Step, (a, b) => a - b)];
+            double enough = (Closely * Closely * finer.LossPerBar) + (EnoughDigits * EnoughDigits * finer.Total.Signal);
+            bool settled = Dense.Quadratic(finer.Total.Hessian, move) <= enough;
+            if (settled || tolerance <= LeastTolerance)
+            {
+                // The error falls about as the tolerance does, so the coarser steps are off by little more than the move.
+                doubts.Steps = Doubts.Gaps(stage, finer);
+                return settled ? stage : Minimise(finer, Closely);
+            }
+
+            stage = finer;
+        }
+    }
+
+    /// <summary>How far the values move when open edges and gaps are interpolated to another order.</summary>
+    private Stage DoubtInterpolation(Stage stage)
+    {
+        // A move of one error bar leaves the loss within this share of its own effect only once in a hundred times.
+        const double Unmoved = 0.02;
+        int frames = problem.Frames, points = stage.Setting.Points;
+        ShotSetting setting = stage.Setting with { Points = frames > points ? points + 2 : frames - 1 };
+        bool matters = (HasOpenEdges(stage) || stage.Comparison.Dropped > 0)
+            && stage.Glance(setting, job) is FrameComparison glance
+            && Math.Abs(Dense.Dot(stage.Weights, glance.Errors) - stage.Total.Loss) > Unmoved * stage.LossPerBar;
+        if (matters && stage.In(setting, job) is Stage other)
+        {
+            doubts.Interpolation = Doubts.Gaps(stage, other);
         }
 
         return stage;
     }
 
-    private void Doubt(double[] errors) => bias = [.. bias.Zip(errors, double.Hypot)];
-
-    private TrajectoryObjective Objective(ShotSetting setting) => new(job, setting, problem.Noise);
-
-    private Attempt<Stage> Fit(ShotSetting setting, double[] start, bool far = false)
+    private int Reach(Stage stage)
     {
-        TrajectoryObjective objective = Objective(setting);
-        Minimum minimum = new LevenbergMarquardt(objective, Scalars)
-        {
-            Far = far,
-            Steps = far ? 30 : 12,
-            Tolerance = far ? 1e-4 : 1e-6,
-            Floor = Math.Pow(0.1 * setting.Tolerance, 2),
-        }.Minimise(start);
-        return minimum.Converged && objective.At(minimum.Values) is FrameComparison comparison
-            ? new Stage(setting, minimum.Values, comparison)
-            : NoMinimum(start);
+        RatesPool programs = stage.Setting.Timeline.Programs;
+        using RatesPool.Loan loan = programs.Borrow(programs.Models(tangents: false)[0], stage.Setting.SpaceOrder, 1, stage.Values);
+        return Math.Max(loan.Rates.Reach.A, Math.Max(loan.Rates.Reach.B, loan.Rates.Reach.C));
     }
 
-    /// <summary>Why no values at all could be simulated, if that is so.</summary>
-    private Rejection? Unsimulable()
-    {
-        (Shot shot, Boundary[] boundaries) = (forwards.Shots.Of(1)[0], job.Discretisation.Boundaries);
-        using KernelRates rates = new(forwards.Dynamics, problem.System.Values, job.Grid, problem.SpaceOrders[0], boundaries, 1);
-        return OdeSystem.Of(forwards.Dynamics, job.Grid, boundaries, rates, shot.Run, shot.Lasting).Rejection;
-    }
-
-    private Rejection NoMinimum(double[] start) => new(
-        $"the fit did not converge: from {Diagnostics.Spell(Scalars, start)}, the simulation blows up or reaches no minimum; "
-        + "try other starting values with --set, give bounds, or check the boundaries",
-        Failure.NoResult);
-
-    private sealed record Stage(ShotSetting Setting, double[] Values, FrameComparison Comparison) : IStencilTrial
-    {
-        public double Misfit => Math.Sqrt(Comparison.MeanLoss);
-
-        public double[] Rows => Comparison.Rows;
-    }
+    /// <summary>True if some cells follow the data.</summary>
+    private bool HasOpenEdges(Stage stage) => Reach(stage) > 0
+        && (job.Discretisation.Boundaries.Any(kind => kind is Boundary.Open or Boundary.Fixed) || stage.Setting.Shots[0].Lasting.Contains(true));
 }

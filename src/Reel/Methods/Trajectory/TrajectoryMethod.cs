@@ -6,14 +6,14 @@ namespace Reel.Methods.Trajectory;
 /// <summary>The method <c>trajectory</c>: it simulates from frames of the data, and matches the frames after them.</summary>
 internal sealed class TrajectoryMethod : IMethod
 {
-    /// <summary>A fit evaluates the rates about so often for each cell and parameter.</summary>
-    private const double Evaluations = 100;
+    /// <summary>A fit takes about as long as so many passes over the cells for each parameter: some thirty simulations of every frame.</summary>
+    private const double Evaluations = 500;
 
     /// <summary>Past so many seconds, only frames that are too far apart for any other method are simulated.</summary>
-    private const double Affordable = 2;
+    private const double Affordable = 10;
 
     /// <summary>About what its time steps leave, and the share of the noise that its starts pass on.</summary>
-    private const double StepError = 1e-7, StartError = 0.1;
+    private const double StepError = 1e-7, StartError = 0.03;
 
     public Method Name => Method.Trajectory;
 

@@ -1,0 +1,70 @@
+using System.Collections.Concurrent;
+using Reel.Inference;
+using Reel.Passes;
+using Reel.Simulation;
+
+namespace Reel.Methods.Trajectory;
+
+/// <summary>
+/// The programs of a model's tangents, kept from pass to pass so that each is compiled once. The unknowns are cut into
+/// groups, by the problem's shape alone. Each group repeats the state's own simulation, and can run on a thread of its own.
+/// </summary>
+internal sealed class RatesPool : IDisposable
+{
+    /// <summary>On one axis, a group shares the factors of its implicit steps. On more, it should fit the second-level cache.</summary>
+    private const int GroupOnLine = 16, Group = 5;
+
+    private readonly ConcurrentDictionary<(TangentModel Model, int Order, int Threads), ConcurrentStack<TangentRates>> idle = [];
+    private readonly Job job;
+    private readonly TangentModel[] plain;
+    private readonly Lazy<TangentModel[]> groups;
+    private bool closed;
+
+    public RatesPool(Dynamics dynamics, Job job)
+    {
+        int[] unknowns = NormalEquations.Unknowns(dynamics.System.Scalars);
+        int most = job.Grid.Rank == 1 ? GroupOnLine : Group;
+        int count = (unknowns.Length + most - 1) / most;
+        int[] Members(int group) => unknowns[(group * unknowns.Length / count)..((group + 1) * unknowns.Length / count)];
+        (this.job, plain) = (job, [new(dynamics, [])]);
+        groups = new(() => [.. Enumerable.Range(0, count).Select(group => new TangentModel(dynamics, Members(group)))]);
+    }
+
+    /// <summary>The groups; or, without <paramref name="tangents"/>, the state alone.</summary>
+    public TangentModel[] Models(bool tangents) => tangents ? groups.Value : plain;
+
+    /// <summary>Lends out rates with the given values, until the loan is disposed.</summary>
+    public Loan Borrow(TangentModel model, int order, int threads, double[] values)
+    {
+        ConcurrentStack<TangentRates> stack = idle.GetOrAdd((model, order, threads), _ => new());
+        TangentRates rates = stack.TryPop(out TangentRates? kept) ? kept : new(model, job.Grid, order, job.Discretisation.Boundaries, threads);
+        rates.Assign(values);
+        return new(rates, () => closed ? null : stack);
+    }
+
+    /// <summary>Frees the programs. Later loans still work, and are not kept.</summary>
+    public void Dispose()
+    {
+        closed = true;
+        idle.Values.SelectMany(stack => stack).ToList().ForEach(rates => rates.Dispose());
+        idle.Clear();
+    }
+
+    /// <summary>Rates that go back to their <paramref name="home"/>, if that is still there.</summary>
+    internal sealed class Loan(TangentRates rates, Func<ConcurrentStack<TangentRates>?> home) : IDisposable
+    {
+        public TangentRates Rates => rates;
+
+        public void Dispose()
+        {
+            if (home() is { } stack)
+            {
+                stack.Push(rates);
+            }
+            else
+            {
+                rates.Dispose();
+            }
+        }
+    }
+}

@@ -1,0 +1,184 @@
+using System.Diagnostics;
+using Reel.Data;
+using Reel.Inference;
+using Reel.Kernels;
+using Reel.Passes;
+using Reel.Simulation;
+
+namespace Reel.Methods.Trajectory;
+
+/// <summary>What is simulated, and how finely.</summary>
+/// <param name="Timeline">The model, and the direction of time.</param>
+/// <param name="Denoiser">How that timeline's frames are prepared.</param>
+/// <param name="Shots">Some of that timeline's.</param>
+/// <param name="SpaceOrder">The stencils' order.</param>
+/// <param name="Tolerance">The error of a time step, as a share of a field's change from frame to frame.</param>
+internal sealed record ShotSetting(Timeline Timeline, Denoiser Denoiser, Shot[] Shots, int SpaceOrder, double Tolerance)
+{
+    /// <summary>After a frame is compared, the state moves at least this share of the way to it.</summary>
+    public double Gain { get; init; } = 1;
+
+    /// <summary>So many cells from an open edge or a lasting hole are not compared, even if their stencils are whole.</summary>
+    public int Margin { get; init; }
+
+    /// <summary>The points of the polynomials that give open edges between frames, and fill gaps.</summary>
+    public int Points { get; init; } = OdeSystem.EdgePoints;
+}
+
+/// <summary>Values to simulate, on the data or on a replica of them.</summary>
+/// <param name="Values">One for each scalar.</param>
+/// <param name="Noise">By slot, the size of the noise that is added to the data; empty for none.</param>
+/// <param name="Draw">The number of that noise's draw.</param>
+internal sealed record Trial(double[] Values, double[] Noise, int Draw = 0);
+
+/// <summary>
+/// Simulates a setting's shots for some trials, and compares them with the data. It is a pass, so threads, ranks and
+/// checkpoints divide and keep it as they do any other. Threads that the shots leave idle take groups of tangents, then tiles.
+/// </summary>
+/// <param name="job">The grid, boundaries and threads.</param>
+/// <param name="setting">What is simulated.</param>
+/// <param name="trials">With more than one, each gets a single block.</param>
+/// <param name="tangents">True for a comparison with derivatives.</param>
+/// <param name="budget">The most evaluations of the rates from one frame to the next.</param>
+internal sealed class ShotPass(Job job, ShotSetting setting, Trial[] trials, bool tangents, long budget) : IUnitWorker<ShotPass.Unit>
+{
+    private const int LeastZoneCells = 4, MostUnits = 1024;
+
+    private static readonly TimeSpan ReportInterval = TimeSpan.FromMilliseconds(100);
+
+    private readonly TangentModel[] models = setting.Timeline.Programs.Models(tangents);
+    private readonly int units = Math.Min(setting.Shots.Length, MostUnits);
+    private readonly bool[] blownUp = new bool[trials.Length];
+    private readonly int caller = Environment.CurrentManagedThreadId;
+    private readonly long began = Stopwatch.GetTimestamp();
+    private readonly double intervals = (double)trials.Length * setting.Shots.Sum(shot => shot.Last - shot.First) / job.Shard.Count;
+    private long crossed, reported;
+
+    private int Fields => setting.Timeline.Dynamics.Fields;
+
+    private int ThreadsPerUnit => (job.Threads + (units * trials.Length) - 1) / (units * trials.Length);
+
+    /// <summary>By trial; null where a simulation blows up.</summary>
+    public FrameComparison?[] Run()
+    {
+        int periods = trials.Length > 1 ? 1 : Math.Min(units, Summary.MostBlocks);
+        int zones = trials.Length > 1 ? 1 : Math.Clamp(job.Grid.Cells / LeastZoneCells, 1, Summary.MostBlocks / periods);
+        Shot[] Stretch(int unit) => setting.Shots[First(unit)..First(unit + 1)];
+        int First(int unit) => (int)((long)unit * setting.Shots.Length / units);
+        Unit[] all = [.. trials.SelectMany((_, trial) => Enumerable.Range(0, units).Select(unit =>
+            new Unit(trial, Stretch(unit), ((trial * periods) + (unit * periods / units)) * zones)))];
+        double[] signature =
+        [
+            .. trials.SelectMany(trial => (double[])[.. trial.Values, .. trial.Noise, trial.Draw]), .. setting.Denoiser.Deviations,
+            setting.SpaceOrder, setting.Tolerance, setting.Gain, setting.Margin, setting.Points, setting.Shots[0].Run.Times[0],
+        ];
+        int[] columns = FrameComparison.Columns(Fields, models.Sum(model => model.Tangents));
+        int blocks = periods * zones;
+        Summary summary = ParallelPass.Run(job with { Status = null }, columns, trials.Length * blocks, all, () => this, zones, signature);
+        job.Status?.Report(new(job.Stage, 1, TimeSpan.Zero));
+        return [.. trials.Select((_, trial) => trials.Length > 1 ? summary.Total(block => block == trial) : summary)
+            .Select(own => own.Values.All(double.IsFinite) ? new FrameComparison(own) : null)];
+    }
+
+    /// <summary>A shot that blows up makes its trial's summary NaN, and then the trial's other shots stop too.</summary>
+    public void Add(Unit unit, Summary part)
+    {
+        int threads = Math.Max(1, ThreadsPerUnit / models.Length);
+        RatesPool.Loan[] loans = [.. models.Select(model =>
+            setting.Timeline.Programs.Borrow(model, setting.SpaceOrder, threads, trials[unit.Trial].Values))];
+        try
+        {
+            if (!unit.Shots.All(shot => Fire(shot, unit.Trial, [.. loans.Select(loan => new ShotSimulation(job, setting, loan.Rates, budget))], part)))
+            {
+                (blownUp[unit.Trial], part.Values[^1]) = (true, double.NaN);
+            }
+        }
+        finally
+        {
+            Array.ForEach(loans, loan => loan.Dispose());
+        }
+    }
+
+    public void Dispose()
+    {
+    }
+
+    /// <summary>Adds a shot to <paramref name="part"/>; false if it blew up.</summary>
+    private bool Fire(Shot shot, int trial, ShotSimulation[] groups, Summary part)
+    {
+        bool ForAll(Func<ShotSimulation, bool> work)
+        {
+            bool sound = !Volatile.Read(ref blownUp[trial]);
+            WorkerPool.For(groups.Length, ThreadsPerUnit, (_, group) =>
+            {
+                if (sound && !work(groups[group]))
+                {
+                    sound = false;
+                }
+            });
+            return sound;
+        }
+
+        Run measured = Replica(shot, trials[trial]);
+        Run prepared = setting.Denoiser.Prepare(shot, measured, setting.Points);
+        if (!ForAll(group => group.Start(shot, prepared, trials[trial].Noise)))
+        {
+            return false;
+        }
+
+        int landing = shot.First + setting.Timeline.Shots.Lag;
+        ShotRows rows = new(groups, Unobserved(shot, groups[0].Reach), prepared, shot.First, Fields);
+        for (int frame = shot.First + 1; frame <= shot.Last; frame++)
+        {
+            if (!ForAll(group => group.Advance(measured.Times[frame - 1], measured.Times[frame])))
+            {
+                return false;
+            }
+
+            Report();
+            if (frame > landing)
+            {
+                // A running mean of the frames so far, until the least gain makes it forget the oldest.
+                double gain = Math.Max(setting.Gain, 1.0 / (frame - landing + 1));
+                double[][] observed = rows.Compare(measured, frame, gain, part);
+                if (frame < shot.Last)
+                {
+                    int[] levels = setting.Denoiser.Levels(shot, frame);
+                    WorkerPool.For(groups.Length, ThreadsPerUnit, (_, group) => groups[group].Correct(observed, gain, levels));
+                }
+            }
+        }
+
+        FrameComparison.CountWork(part, groups[0].Evaluations);
+        return true;
+    }
+
+    /// <summary>The cells that are not compared. Those of a fixed edge are no worse known than the others, so they get no margin.</summary>
+    private int[] Unobserved(Shot shot, Triple reach)
+    {
+        Triple margin = Triple.Of(place => reach[place] == 0 ? 0 : Math.Max(reach[place], setting.Margin));
+        return Holes.Driven(shot.Lasting, job.Grid, job.Discretisation.Boundaries, margin);
+    }
+
+    private Run Replica(Shot shot, Trial trial)
+    {
+        FrameSource Noisy(FrameSource source, int slot) => trial.Noise.ElementAtOrDefault(slot) == 0
+            ? source
+            : new NoisyFrames(source, trial.Noise[slot], Hashing.Key(job.Seed, trial.Draw, (shot.RunNumber * trial.Noise.Length) + slot));
+        return shot.Run with { Sources = [.. shot.Run.Sources.Select(Noisy)] };
+    }
+
+    /// <summary>A pass may be one long shot, so it counts frames. Only the caller's own thread calls back.</summary>
+    private void Report()
+    {
+        long done = Interlocked.Increment(ref crossed);
+        if (Environment.CurrentManagedThreadId == caller && Stopwatch.GetElapsedTime(reported) >= ReportInterval)
+        {
+            (job with { Progress = null }).Report(Math.Min(1, done / intervals), began);
+            reported = Stopwatch.GetTimestamp();
+        }
+    }
+
+    /// <summary>Consecutive shots of one trial.</summary>
+    internal sealed record Unit(int Trial, Shot[] Shots, int Block) : IUnit;
+}

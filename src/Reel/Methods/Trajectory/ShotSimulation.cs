@@ -1,0 +1,130 @@
+using System.Numerics.Tensors;
+using Reel.Data;
+using Reel.Passes;
+using Reel.Simulation;
+
+namespace Reel.Methods.Trajectory;
+
+/// <summary>
+/// One shot's state with a group of its tangents, which are carried through the same steps, the same choice of
+/// velocities and the same corrections. So they are the derivatives of just what is compared with the data.
+/// </summary>
+/// <param name="job">The grid, boundaries and cancellation.</param>
+/// <param name="setting">How finely it is simulated.</param>
+/// <param name="rates">With their values assigned.</param>
+/// <param name="budget">The most evaluations of the rates from one frame to the next.</param>
+internal sealed class ShotSimulation(Job job, ShotSetting setting, TangentRates rates, long budget)
+{
+    /// <summary>A landing may miss by this share of the noise, which keeps the velocities from chasing it.</summary>
+    private const double NoisyMiss = 0.7;
+
+    private OdeSystem ode = null!;
+    private AdaptiveStepper stepper = null!;
+    private double[] correction = [], packed = [];
+
+    /// <summary>The state, then each tangent.</summary>
+    public double[] State { get; private set; } = [];
+
+    public int Tangents => rates.Tangents;
+
+    public Triple Reach => rates.Reach;
+
+    /// <summary>The evaluations of the rates in the last <see cref="Advance(double, double)"/>.</summary>
+    public long Cost { get; private set; }
+
+    /// <summary>The evaluations of the rates since the start.</summary>
+    public long Evaluations => ode.Evaluations;
+
+    private Shots Shots => setting.Timeline.Shots;
+
+    /// <summary>A field of the state, for lane 0, or of a tangent.</summary>
+    public Span<double> Field(int lane, int field) => ode.Part(State, (lane * ode.Dynamics.States) + field);
+
+    /// <summary>Starts a shot from <paramref name="prepared"/> frames, which a replica has <paramref name="added"/> noise to, by slot.</summary>
+    /// <returns>False if it cannot be simulated.</returns>
+    public bool Start(Shot shot, Run prepared, double[] added)
+    {
+        (Dynamics dynamics, Boundary[] boundaries) = (setting.Timeline.Dynamics, job.Discretisation.Boundaries);
+        if (OdeSystem.Of(dynamics, job.Grid, boundaries, rates, prepared, shot.Lasting, setting.Points).Value is not OdeSystem made)
+        {
+            return false;
+        }
+
+        double interval = (prepared.Times[^1] - prepared.Times[0]) / (prepared.Frames - 1);
+        double[] scales = [.. Shots.Changes, .. dynamics.SecondOrder.Select(field => Shots.Changes[field] / interval)];
+        (ode, State) = (made, made.StateAt(shot.First)!);
+        stepper = new(ode, setting.Tolerance) { Scales = scales, IgnoresRipples = true, Cancellation = job.Cancellation };
+        return dynamics.SecondOrder.Length == 0 || ChooseVelocities(shot, prepared, added);
+    }
+
+    /// <summary>False if the simulation blows up, or runs out of its budget.</summary>
+    public bool Advance(double from, double to) => Advance(State, from, to);
+
+    /// <summary>Moves the fields by a share of the way to a frame, in the waves that the smoother's <paramref name="levels"/> keep.</summary>
+    public void Correct(double[][] observed, double gain, int[] levels)
+    {
+        (int cells, int lanes) = (job.Grid.Cells, 1 + Tangents);
+        if (correction.Length == 0)
+        {
+            (correction, packed) = (new double[State.Length], new double[lanes * cells]);
+        }
+
+        foreach ((int field, double[] frame) in observed.Index())
+        {
+            for (int lane = 0; lane < lanes; lane++)
+            {
+                Span<double> miss = packed.AsSpan(lane * cells, cells), simulated = Field(lane, field);
+                for (int cell = 0; cell < cells; cell++)
+                {
+                    miss[cell] = double.IsFinite(frame[cell]) ? gain * ((lane == 0 ? frame[cell] : 0) - simulated[cell]) : 0;
+                }
+            }
+
+            setting.Denoiser.Smoother.Apply(packed, levels[field]);
+            for (int lane = 0; lane < lanes; lane++)
+            {
+                packed.AsSpan(lane * cells, cells).CopyTo(ode.Part(correction, (lane * ode.Dynamics.States) + field));
+            }
+        }
+
+        ode.Silence(correction);
+        setting.Denoiser.Limits.Restrain(State, correction, ode.PlainLength);
+        TensorPrimitives.Add(State, correction, State);
+    }
+
+    private bool Advance(double[] state, double from, double to)
+    {
+        long before = ode.Evaluations;
+        stepper.Budget = before + budget;
+        bool sound = stepper.Advance(state, from, to) is null;
+        Cost = ode.Evaluations - before;
+        return sound;
+    }
+
+    /// <summary>All trials take the steps of the first, so that their differences are smooth.</summary>
+    private bool ChooseVelocities(Shot shot, Run prepared, double[] added)
+    {
+        (int landing, Denoiser denoiser) = (shot.First + Shots.Lag, setting.Denoiser);
+        int[] levels = denoiser.Levels(shot, landing);
+        double Noise(int field) => double.Hypot(denoiser.Deviations[field], added.ElementAtOrDefault(field));
+        double[] allowed = [.. Shots.Changes.Select((change, field) => Math.Max(
+            NoisyMiss * Noise(field) * Math.Sqrt(2 * denoiser.Smoother.Kept(levels[field])),
+            setting.Tolerance * change))];
+        if (Shots.Lag > 1)
+        {
+            // A difference quotient of such frames is mostly noise.
+            State.AsSpan(ode.Dynamics.Fields * job.Grid.Cells).Clear();
+        }
+
+        List<Stride> strides = stepper.Taken = [];
+        double from = prepared.Times[shot.First];
+        bool sound = Advance([.. State], from, prepared.Times[landing]);
+        stepper.Taken = null;
+        if (sound)
+        {
+            new ShotStart(ode, prepared, shot.First, landing, allowed).Aim(State, state => stepper.Replay(state, from, strides));
+        }
+
+        return sound;
+    }
+}

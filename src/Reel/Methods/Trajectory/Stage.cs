@@ -1,0 +1,140 @@
+using Reel.Inference;
+using Reel.Kernels;
+using Reel.Models;
+using Reel.Passes;
+
+namespace Reel.Methods.Trajectory;
+
+/// <summary>Values, and how they compare with the data in one setting, with derivatives.</summary>
+internal sealed class Stage : IStencilTrial
+{
+    /// <summary>The noise's variance is known to about this factor.</summary>
+    private const double NoiseAllowance = 1.5;
+
+    /// <summary>Values that need this many times the steps of the last accepted ones are not worth waiting for.</summary>
+    public const int Patience = 10;
+
+    private const int LeastBudget = 2000;
+
+    /// <summary>No field counts as more than so many times as precise as another, which keeps the problem well conditioned.</summary>
+    private const double WidestPrecision = 1e3;
+
+    /// <summary><paramref name="weights"/> are by field; by default, one over its squared change.</summary>
+    public Stage(ShotSetting setting, double[] values, FrameComparison comparison, double[]? weights = null)
+    {
+        (Setting, Values, Comparison) = (setting, values, comparison);
+        Weights = weights ?? Array.ConvertAll(Scales, change => 1 / (change * change));
+        Unknowns = NormalEquations.Unknowns(Scalars);
+        Total = comparison.Total(Weights);
+        Step = StepFor(Total);
+    }
+
+    public ShotSetting Setting { get; }
+
+    public double[] Values { get; }
+
+    public FrameComparison Comparison { get; }
+
+    public double[] Weights { get; }
+
+    public int[] Unknowns { get; }
+
+    public NormalEquations Total { get; }
+
+    /// <summary>By unknown, the Gauss-Newton step that is left.</summary>
+    public double[] Step { get; }
+
+    /// <summary>What that step would take off the loss.</summary>
+    public double Promise => -Dense.Dot(Total.Gradient, Step);
+
+    public Scalar[] Scalars => Setting.Timeline.Dynamics.System.Scalars;
+
+    public double[] Rows => Comparison.Rows;
+
+    /// <summary>The evaluations of the rates from one frame to the next that nearby values may take.</summary>
+    public long Budget => LeastBudget + (Patience * Comparison.Cost);
+
+    /// <summary>The fields' errors after the step, as shares of their change. The geometric mean ranks fits as their likelihood does.</summary>
+    public double Misfit => Mean(Comparison.ErrorsAfter(Step));
+
+    /// <summary>The same before the step.</summary>
+    public double OwnMisfit => Mean(Comparison.Errors);
+
+    /// <summary>By field, the sum of the squared errors that noise does not explain. It is in the frames compared, and partly in the starts.</summary>
+    public double[] Unexplained => [.. Setting.Denoiser.Deviations.Select((deviation, slot) =>
+    {
+        double inStarts = Setting.Denoiser.Smoother.Kept(Setting.Denoiser.Levels(Setting.Shots[0], Setting.Shots[0].Last)[slot]);
+        return Math.Max(0, Comparison.Errors[slot] - (NoiseAllowance * (1 + inStarts) * Rows[slot] * deviation * deviation));
+    })];
+
+    /// <summary>The largest share of a field's change that neither the model nor noise explains.</summary>
+    public double WorstUnexplained => Unexplained.Select((error, slot) => error > 0 ? Math.Sqrt(error / Comparison.Changes[slot]) : 0).Max();
+
+    /// <summary>About what the loss rises by when the values move by one error bar. A misfit is alike over whole blocks, unlike noise.</summary>
+    public double LossPerBar => (Total.Loss / Total.Rows) + (Dense.Dot(Weights, Unexplained) / Summary.MostBlocks);
+
+    /// <summary>The values after the step.</summary>
+    double[] IStencilTrial.Values => Moved(Step);
+
+    private double[] Scales => Setting.Timeline.Shots.Changes;
+
+    /// <summary>Other values in the same setting.</summary>
+    public Stage At(double[] values, FrameComparison comparison) => new(Setting, values, comparison, Weights);
+
+    /// <summary>The same values in another setting, at the cost of one pass; null if they blow up there.</summary>
+    public Stage? In(ShotSetting setting, Job job) =>
+        new ShotPass(job, setting, [new(Values, [])], tangents: true, Patience * Budget).Run()[0] is { } comparison && !comparison.Rows.Contains(0)
+            ? new(setting, Values, comparison, Weights)
+            : null;
+
+    /// <summary>The comparison alone in another setting, which costs far less.</summary>
+    public FrameComparison? Glance(ShotSetting setting, Job job) =>
+        new ShotPass(job, setting, [new(Values, [])], tangents: false, Patience * Budget).Run()[0];
+
+    /// <summary>With each field weighted by one over the variance of its errors, which is its noise if the model is right.</summary>
+    public Stage Reweighted() => new(Setting, Values, Comparison, [.. Shares(Comparison.Errors).Zip(Scales, (share, scale) => Math.Pow(share * scale, -2))]);
+
+    public double[] Moved(double[] step)
+    {
+        double[] values = [.. Values];
+        foreach ((int i, int index) in Unknowns.Index())
+        {
+            values[index] = Math.Clamp(values[index] + step[i], Scalars[index].Lower, Scalars[index].Upper);
+        }
+
+        return values;
+    }
+
+    /// <summary>The Gauss-Newton step of some normal equations, with those unknowns held that it would take past a bound.</summary>
+    public double[] StepFor(NormalEquations normal)
+    {
+        for (int[] free = [.. Enumerable.Range(0, Unknowns.Length)]; ;)
+        {
+            double[] step = new double[Unknowns.Length];
+            Root root = new(Dense.Part(normal.Hessian, normal.Size, free), free.Length);
+            foreach ((int i, double length) in free.Zip(root.Solve([.. free.Select(i => -normal.Gradient[i])])))
+            {
+                step[i] = length;
+            }
+
+            double Room(int i) => ((step[i] > 0 ? Scalars[Unknowns[i]].Upper : Scalars[Unknowns[i]].Lower) - Values[Unknowns[i]]) / step[i];
+            int[] crossing = [.. free.Where(i => step[i] != 0 && Room(i) < 1)];
+            if (crossing.Length == 0)
+            {
+                return step;
+            }
+
+            free = [.. free.Except([crossing.MinBy(Room)])];
+        }
+    }
+
+    /// <summary>By field, the root mean square of some errors, as a share of its change from frame to frame.</summary>
+    public double[] Shares(double[] errors)
+    {
+        double[] shares = [.. errors.Select((error, field) => Math.Sqrt(error / Math.Max(1, Rows[field])) / Scales[field])];
+        double least = Math.Max(Solution.Rounding, shares.Max() / WidestPrecision);
+        return Array.ConvertAll(shares, share => Math.Max(share, least));
+    }
+
+    private double Mean(double[] errors) => Math.Exp(Shares(errors).Average(Math.Log));
+}
