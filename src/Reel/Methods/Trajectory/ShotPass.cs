@@ -1,6 +1,5 @@
 using System.Diagnostics;
 using Reel.Data;
-using Reel.Inference;
 using Reel.Kernels;
 using Reel.Passes;
 using Reel.Simulation;

@@ -24,13 +24,12 @@ internal sealed class StartNoise
     /// <summary>A combination of unknowns keeps at least this share of its curvature, though noise may explain it all.</summary>
     private const double LeastSignal = 0.05;
 
-    private readonly Stage stage;
     private readonly List<double[]> draws = [], biases = [];
 
     /// <summary><paramref name="sizes"/> are the deviations of the noise, by slot.</summary>
     public StartNoise(Job job, Stage stage, double[] sizes)
     {
-        (this.stage, Added, Errors) = (stage, new(stage.Unknowns.Length), new double[stage.Rows.Length]);
+        (Added, Errors) = (new(stage.Unknowns.Length), new double[stage.Rows.Length]);
         double work = stage.Comparison.Work * (job.Grid.Cells + Overhead) * (1 + stage.Unknowns.Length);
         int pairs = Matters(stage, sizes) ? (int)Math.Clamp(Affordable / (2 * work), FewestPairs, MostPairs) : 0;
         Trial Replica(int number) => new(stage.Values, Array.ConvertAll(sizes, size => number % 2 == 0 ? size : -size), number / 2);

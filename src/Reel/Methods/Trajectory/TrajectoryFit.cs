@@ -251,7 +251,7 @@ internal sealed class TrajectoryFit(Problem problem)
         return stage;
     }
 
-    private int Reach(Stage stage)
+    private static int Reach(Stage stage)
     {
         RatesPool programs = stage.Setting.Timeline.Programs;
         using RatesPool.Loan loan = programs.Borrow(programs.Models(tangents: false)[0], stage.Setting.SpaceOrder, 1, stage.Values);
