@@ -33,6 +33,18 @@ internal static class Dense
         return sum;
     }
 
+    /// <summary>Ax.</summary>
+    public static double[] Multiply(double[] a, double[] x) => [.. x.Select((_, i) => Dot(x, a.AsSpan(i * x.Length)))];
+
+    /// <summary>A += scale·xxᵀ.</summary>
+    public static void AddOuter(double[] a, double scale, double[] x)
+    {
+        for (int i = 0; i < x.Length; i++)
+        {
+            AddScaled(a.AsSpan(i * x.Length, x.Length), scale * x[i], x);
+        }
+    }
+
     /// <summary>The rows and columns numbered in <paramref name="kept"/>.</summary>
     public static double[] Part(double[] a, int size, int[] kept) => [.. kept.SelectMany(i => kept.Select(j => a[(i * size) + j]))];
 

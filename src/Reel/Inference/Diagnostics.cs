@@ -9,6 +9,11 @@ internal static class Diagnostics
     /// <summary>Difference quotients that leave more of a rate unexplained give errors that no error bar shows.</summary>
     public const double LargeResidual = 0.02;
 
+    /// <summary>The causes of a large residual, each with its cure.</summary>
+    public const string MissingTerm = "most likely a term is missing or has the wrong form; add candidates and use --select",
+        DistantFrames = "the frames are too far apart for derivatives in time; use --method trajectory",
+        Noise = "that is the data's noise; use --method weak";
+
     /// <summary>The learned values, or the first twenty, for a message.</summary>
     public static string Spell(Scalar[] scalars, double[] values) =>
         string.Join(", ", NormalEquations.Unknowns(scalars).Take(20).Select(i => $"{scalars[i].Name} = {Spelling.Number(values[i])}"));
@@ -25,13 +30,13 @@ internal static class Diagnostics
         }
     }
 
-    /// <summary>Warns of each equation with a large residual, and of its likely <paramref name="causes"/>.</summary>
-    public static void CheckMisfit(EquationSystem system, double[] residuals, string beyond, string causes, Remarks remarks)
+    /// <summary>Warns of each equation with a large residual, and of its likeliest <paramref name="cause"/>.</summary>
+    public static void CheckMisfit(EquationSystem system, double[] residuals, string beyond, string cause, Remarks remarks)
     {
         foreach ((Equation equation, double residual) in system.Equations.Zip(residuals).Where(pair => pair.Second > LargeResidual))
         {
             remarks.Warn($"the model leaves {Spelling.Percent(residual)} of {new Printer(system).Print(equation.Left)} unexplained{beyond}, "
-                + $"so the values may be further off than their error bars: {causes}");
+                + $"so the values may be further off than their error bars: {cause}");
         }
     }
 

@@ -15,9 +15,10 @@ internal sealed class ErrorBars
     {
         (this.estimate, unknowns) = (estimate, NormalEquations.Unknowns(estimate.Scalars));
         Split split = estimate.Split ?? Split.Of(system, new Expansion(1, estimate.Values, []));
-        known = new(split, estimate.Scalars, estimate.Values, NormalEquations.Sum(estimate.Blocks));
+        known = new(split, estimate.Scalars, estimate.Values, Information(estimate));
         covariance = estimate.Covariance?.Invoke(known.Free) ?? Jackknife.Covariance(estimate.Blocks, known.Free);
-        known.Findings.ForEach(remarks.Warn);
+        string noisy = estimate.Flat.Length > 0 ? "with this much noise, " : "";
+        known.Findings.ForEach(finding => remarks.Warn(noisy + finding));
         Diagnostics.CheckBounds(estimate.Scalars, estimate.Values, remarks);
     }
 
@@ -35,6 +36,26 @@ internal sealed class ErrorBars
     public double Correlation(int first, int second) => first == second && IsDetermined(first)
         ? 1
         : Math.Clamp(Covariance(first, second) / (StandardError(first) * StandardError(second)), -1, 1);
+
+    /// <summary>The normal equations, with nothing left in the directions that hold only noise.</summary>
+    private static NormalEquations Information(Estimate estimate)
+    {
+        const double Rounding = 1e-10;
+        NormalEquations whole = NormalEquations.Sum(estimate.Blocks), normal = NormalEquations.Sum([whole]);
+        foreach (double[] direction in estimate.Flat)
+        {
+            double[] pull = Dense.Multiply(normal.Hessian, direction);
+            double curvature = Dense.Dot(direction, pull);
+            Dense.AddOuter(normal.Hessian, curvature > Rounding * Dense.Quadratic(whole.Hessian, direction) ? -1 / curvature : 0, pull);
+        }
+
+        foreach (int i in Enumerable.Range(0, normal.Size).Where(i => normal.Diagonal(i) < Rounding * whole.Diagonal(i)))
+        {
+            normal.Hessian[(i * normal.Size) + i] = 0;
+        }
+
+        return normal;
+    }
 
     private double Covariance(int first, int second)
     {

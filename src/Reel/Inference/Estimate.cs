@@ -11,7 +11,7 @@ namespace Reel.Inference;
 /// <param name="Discretisation">What the method used.</param>
 internal sealed record Estimate(Scalar[] Scalars, double[] Values, NormalEquations[] Blocks, double[] Residuals, Discretisation Discretisation)
 {
-    /// <summary>Of no combination of terms is more than this share taken off as noise.</summary>
+    /// <summary>A combination of terms with a larger share of noise says nothing.</summary>
     public const double MostNoise = 0.7;
 
     /// <summary>Rows of all equations.</summary>
@@ -29,8 +29,17 @@ internal sealed record Estimate(Scalar[] Scalars, double[] Values, NormalEquatio
     /// <summary>The covariance of the given unknowns, with the others held. By default the blocks' jackknife.</summary>
     public Func<int[], double[]>? Covariance { get; init; }
 
-    /// <summary>What noise adds to the normal equations, and the share of that which the blocks still hold.</summary>
-    public (NormalEquations Added, double Left)? Noise { get; init; }
+    /// <summary>What noise adds to the normal equations, and the part of that which the blocks still hold.</summary>
+    public (NormalEquations Added, NormalEquations Left)? Noise { get; init; }
+
+    /// <summary>Directions in the unknowns along which the blocks hold nothing but noise.</summary>
+    public double[][] Flat { get; init; } = [];
+
+    /// <summary>By field, the noise model, where the method has corrected the problem's.</summary>
+    public NoiseLevel[]? Levels { get; init; }
+
+    /// <summary>The fields and inputs that were found to be noisy.</summary>
+    public (string Name, NoiseLevel Level)[] Noisy { get; init; } = [];
 
     /// <summary>The loss that was minimised, for a joint fit with other data.</summary>
     public IObjective? Objective { get; init; }

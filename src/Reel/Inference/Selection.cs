@@ -17,7 +17,6 @@ internal sealed class Selection
 
     private readonly Estimate estimate;
     private readonly NormalEquations total, noise;
-    private readonly double left;
     private readonly NormalEquations[] blocks;
     private readonly int[] unknowns;
     private readonly double[] values;
@@ -28,8 +27,8 @@ internal sealed class Selection
         (this.estimate, blocks) = (estimate, [.. estimate.Blocks.Where(block => block.Rows > 0).Select(block => NormalEquations.Sum([block]))]);
 
         // Noise may swamp the full model and yet not its parts, so here all of it is taken off.
-        (noise, left) = estimate.Noise ?? (new(blocks[0].Size), 0);
-        Array.ForEach(blocks, block => block.Subtract(left * block.Rows / estimate.Rows, noise));
+        (noise, NormalEquations left) = estimate.Noise ?? (new(blocks[0].Size), new(blocks[0].Size));
+        Array.ForEach(blocks, block => block.Subtract(block.Rows / estimate.Rows, left));
         total = NormalEquations.Sum(blocks);
         unknowns = NormalEquations.Unknowns(estimate.Scalars);
         values = Array.ConvertAll(unknowns, index => estimate.Values[index]);
@@ -136,17 +135,17 @@ internal sealed class Selection
         return move;
     }
 
-    /// <summary>If some combination of the kept terms is mostly noise, the equations get back the noise that the full fit had.</summary>
+    /// <summary>If some combination of the kept terms is mostly noise, the equations get their noise back.</summary>
     private NormalEquations Solvable(NormalEquations normal, int[] kept)
     {
         const double Margin = (1 / Estimate.MostNoise) - 1;
-        if (left == 0 || new Root([.. Dense.Part(normal.Hessian, normal.Size, kept).Zip(Dense.Part(noise.Hessian, noise.Size, kept), (own, added) => own - (Margin * added))], kept.Length).Rows.Count == kept.Length)
+        if (noise.Loss == 0 || new Root([.. Dense.Part(normal.Hessian, normal.Size, kept).Zip(Dense.Part(noise.Hessian, noise.Size, kept), (own, added) => own - (Margin * added))], kept.Length).Rows.Count == kept.Length)
         {
             return normal;
         }
 
         NormalEquations noisier = NormalEquations.Sum([normal]);
-        noisier.Subtract(-left, noise);
+        noisier.Subtract(-1, noise);
         return noisier;
     }
 

@@ -14,6 +14,9 @@ internal sealed record Plan(Method Method, double Seconds, double Error, string 
 {
     /// <summary>About how long one core takes for the columns of one cell.</summary>
     public const double SecondsPerCell = 1e-8;
+
+    /// <summary>By scalar, the values and errors that its pilot found, if it sees no reason to doubt them.</summary>
+    public (double[] Values, double[] Errors)? Opinion { get; init; }
 }
 
 /// <summary>One way from a model and its data to an estimate. <see cref="MethodList"/> has them all.</summary>
@@ -23,6 +26,9 @@ internal interface IMethod
 
     /// <summary>Those of <see cref="FitOptions.MethodSettings"/> that it acts on.</summary>
     IReadOnlyList<string> Settings { get; }
+
+    /// <summary>False if it takes inputs to be exact, so that the user must hear of one that is not.</summary>
+    bool AllowsForNoisyInputs => false;
 
     /// <summary>The best plan that it could come to, without a pilot of its own; rejected if <c>auto</c> should pass it by.</summary>
     Attempt<Plan> BestCase(Problem problem);
@@ -63,8 +69,8 @@ internal sealed record Digest(Split Split, Summary Summary, Grid Grid, Discretis
     /// <summary>What noise alone would have made of the summary, where the method measures that.</summary>
     public Summary? Noise { get; init; }
 
-    /// <summary>About the share of a difference quotient that is noise.</summary>
-    public double Jitter { get; init; }
+    /// <summary>The likeliest cause of a large residual, with its cure; null if nothing is known.</summary>
+    public string? Cause { get; init; }
 
     /// <summary>The share of the rows that a projection was asked to keep; null for its default.</summary>
     public double? Ratio { get; init; }

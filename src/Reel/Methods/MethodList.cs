@@ -21,23 +21,38 @@ internal static class MethodList
 
     public static IMethod Of(Method name) => All.First(method => method.Name == name);
 
-    /// <summary>The method that was asked for, or else the one of the <paramref name="candidates"/> that suits the data.</summary>
+    /// <summary>Repairs the data, and takes the method that was asked for, or else the one of the <paramref name="candidates"/> that suits them.</summary>
     /// <exception cref="ReelException">None suits them.</exception>
-    public static IMethod Choose(Problem problem, IEnumerable<IMethod> candidates)
+    public static (IMethod Method, Problem Repaired, List<Plan> Plans) Choose(Problem problem, IEnumerable<IMethod> candidates)
     {
-        Method name = problem.Options.Method;
+        bool clean = IsClean(problem);
+        problem = Repaired(problem);
+        (Method name, List<Plan> plans) = (problem.Options.Method, []);
+        Attempt<Plan> Make(Plan bestCase)
+        {
+            Attempt<Plan> plan = Of(bestCase.Method).Plan(problem);
+            plans.AddRange(plan.IsRejected ? [] : [plan.Value]);
+            return plan;
+        }
+
         if (name == Method.Auto)
         {
-            Plan plan = MethodChoice.Among(
-                candidates.Select(method => method.BestCase(problem)),
-                bestCase => Of(bestCase.Method).Plan(problem)).OrThrow();
+            Plan plan = MethodChoice.Among(candidates.Select(method => method.BestCase(problem)), Make).OrThrow();
             problem.Remarks.Note($"chose {Spelling.Word(plan.Method)}: {plan.Reason}");
             name = plan.Method;
         }
 
         NoteUnused(Of(name), problem.Options, problem.Remarks);
-        return Of(name);
+        if (!clean && !Of(name).AllowsForNoisyInputs)
+        {
+            Doubts.OfNoisyInputs(problem);
+        }
+
+        return (Of(name), problem, plans);
     }
+
+    /// <summary>Data that a scheme matches need no repair, and are not searched for any.</summary>
+    public static Problem Repaired(Problem problem) => IsClean(problem) ? problem : Repairs.Apply(problem);
 
     /// <summary>Chooses, fits, and drops the unsupported terms if the options ask for that.</summary>
     public static (Method Method, Estimate Estimate) Fit(Problem problem)
@@ -63,6 +78,8 @@ internal static class MethodList
         }
     }
 
+    private static bool IsClean(Problem problem) => DifferencePilot.Of(problem).Value is { IsConvincing: true };
+
     private static (Method Method, Estimate Estimate) FitAllTerms(Problem problem)
     {
         if (RunGroup.AreNeeded(problem))
@@ -70,8 +87,11 @@ internal static class MethodList
             return JointFit.Run(problem, FitAllTerms);
         }
 
-        problem = problem.Regular();
-        IMethod method = Choose(problem, All);
-        return (method.Name, method.Run(problem));
+        (IMethod method, problem, List<Plan> plans) = Choose(problem.Regular(), All);
+        Estimate estimate = method.Run(problem);
+        Doubts.OfDisagreement(problem, method.Name, estimate, plans);
+        NoiseLevel[] levels = estimate.Levels ?? (problem.IsNoiseMeasured ? problem.Noise : []);
+        IEnumerable<(string, NoiseLevel)> inputs = problem.IsNoiseMeasured ? problem.System.Inputs.Zip(problem.InputNoise) : [];
+        return (method.Name, estimate with { Noisy = [.. problem.System.Fields.Zip(levels).Concat(inputs).Where(each => each.Item2.IsNoisy)] });
     }
 }

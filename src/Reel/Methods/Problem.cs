@@ -28,6 +28,9 @@ internal sealed class Problem
 
     public FitOptions Options { get; }
 
+    /// <summary>True for a stream's first frames. Later ones come in segments, and are taken as they are, so these must be too.</summary>
+    public bool IsStream { get; init; }
+
     public EquationSystem System => Model.System;
 
     public Remarks Remarks => Job.Remarks;
@@ -35,9 +38,15 @@ internal sealed class Problem
     /// <summary>By field; measured on first use.</summary>
     public NoiseLevel[] Noise => Once<NoiseLevel[]>(() => [.. System.Fields.Select((_, slot) => NoiseLevel.Of(Job.Data, slot))]);
 
+    /// <summary>True if anything has asked for the <see cref="Noise"/>. Data that a scheme matches to rounding never need it.</summary>
+    public bool IsNoiseMeasured => remembered.ContainsKey(typeof(NoiseLevel[]));
+
+    /// <summary>By input; measured on first use.</summary>
+    public NoiseLevel[] InputNoise => field ??= [.. System.Inputs.Select((_, input) => NoiseLevel.Of(Job.Data, System.Fields.Length + input))];
+
     /// <summary>The slots of the inputs that jump from frame to frame.</summary>
     public int[] Forcings => field ??=
-        [.. Enumerable.Range(System.Fields.Length, System.Inputs.Length).Where(slot => NoiseLevel.Of(Job.Data, slot).Jitter > ForcingJitter)];
+        [.. InputNoise.Index().Where(input => input.Item.Jitter > ForcingJitter).Select(input => System.Fields.Length + input.Index)];
 
     public Solver Solver => new(Options.Optimizer, Options.Seed);
 

@@ -28,13 +28,14 @@ internal static class FitJson
         json.Strings("warnings", fit.Warnings);
         json.Strings("notes", fit.Notes);
         json.Numbers("residuals", fit.Residuals);
+        json.Numbers("noise", fit.Noise);
+        json.Object("noise_model", fit.NoiseModel, array => json.Numbers(array.Key, array.Value));
         json.WriteNumber("rows", fit.Rows);
         json.WriteNumber("dropped_rows", fit.DroppedRows);
         json.Number("taylor_remainder", fit.TaylorRemainder);
         json.Number("seconds", Math.Round(fit.Elapsed.TotalSeconds, 4));
         if (fit.Method == Method.Experiment)
         {
-            json.Numbers("noise", fit.Noise);
             json.WriteBoolean("steady", fit.Steady);
         }
 
@@ -58,6 +59,9 @@ internal static class FitJson
             Noise = root.Optional("noise") is null ? [] : root.Numbers("noise"),
             Steady = root.Optional("steady")?.GetBoolean() ?? false,
             Residuals = root.Numbers("residuals"),
+            NoiseModel = root.Optional("noise_model") is JsonElement noise
+                ? noise.EnumerateObject().ToDictionary(array => array.Name, array => noise.Numbers(array.Name))
+                : [],
             Rows = root.Member("rows").GetInt64(),
             DroppedRows = root.Member("dropped_rows").GetInt64(),
             TaylorRemainder = root.Number("taylor_remainder"),

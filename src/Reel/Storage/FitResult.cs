@@ -44,7 +44,10 @@ public sealed class FitResult
     /// <summary>By field or observed array, the share of what was fitted that the model leaves unexplained, as a ratio of root mean squares.</summary>
     public IReadOnlyDictionary<string, double> Residuals { get; internal init; } = new Dictionary<string, double>();
 
-    /// <summary>For an experiment, by observed array: the deviation of its residuals, over the samples' own deviations if they have any.</summary>
+    /// <summary>
+    /// By noisy field or input, the deviation of its noise. For an experiment, by observed array: the deviation of its
+    /// residuals, over the samples' own deviations if they have any.
+    /// </summary>
     public IReadOnlyDictionary<string, double> Noise { get; internal init; } = new Dictionary<string, double>();
 
     /// <summary>The data's grid; for an experiment, the finest mesh that its first run was simulated on.</summary>
@@ -84,6 +87,9 @@ public sealed class FitResult
 
     internal bool Steady { get; init; }
 
+    /// <summary>By noisy field or input, what is known of its noise.</summary>
+    internal Dictionary<string, Dictionary<string, double>> NoiseModel { get; init; } = [];
+
     /// <summary>Row-major, in the order of <see cref="Parameters"/>.</summary>
     internal double[] Correlations { get; init; } = [];
 
@@ -115,6 +121,7 @@ public sealed class FitResult
             remarks.Note($"{(long)estimate.Dropped} of {all} rows touch a NaN or fail 'where', and are left out");
         }
 
+        Array.ForEach(estimate.Noisy, array => remarks.Note(array.Level.Describe(array.Name)));
         int[] listed = NormalEquations.Unknowns(model.System.Scalars);
         return new(model.Set(estimate.Values), method, grid, estimate.Discretisation, remarks)
         {
@@ -122,6 +129,8 @@ public sealed class FitResult
                 estimate.Scalars[index].Name, estimate.Values[index], bars.StandardError(index), bars.IsDetermined(index)))],
             Correlations = [.. listed.SelectMany(row => listed.Select(column => bars.Correlation(row, column)))],
             Residuals = model.Fields.Zip(estimate.Residuals).ToDictionary(),
+            Noise = estimate.Noisy.ToDictionary(array => array.Name, array => array.Level.Deviation),
+            NoiseModel = estimate.Noisy.ToDictionary(array => array.Name, array => array.Level.Figures()),
             Rows = (long)estimate.Rows,
             DroppedRows = (long)estimate.Dropped,
             TaylorRemainder = estimate.Remainder,

@@ -71,29 +71,29 @@ internal sealed record Sketch(Model Model, Method Method, Digest Digest, Portion
         return FitResult.Of(model, Method, Digest.Grid, Solve(kept.System.Scalars, options, remarks), remarks, began);
     }
 
-    private static ISummarisingMethod Choose(Problem problem)
+    private static (ISummarisingMethod Method, Problem Repaired) Choose(Problem problem)
     {
-        IMethod chosen = MethodList.Choose(problem, MethodList.All.OfType<ISummarisingMethod>());
-        return chosen as ISummarisingMethod ?? throw new ReelException(
-            $"the {Spelling.Word(chosen.Name)} method has no summary to keep; use 'reel fit', or give another --method");
+        (IMethod chosen, Problem repaired, _) = MethodList.Choose(problem, MethodList.All.OfType<ISummarisingMethod>());
+        return (chosen as ISummarisingMethod ?? throw new ReelException(
+            $"the {Spelling.Word(chosen.Name)} method has no summary to keep; use 'reel fit', or give another --method"), repaired);
     }
 
     private static (ISummarisingMethod, Digest) Summarise(Problem problem)
     {
-        ISummarisingMethod method = Choose(problem);
-        return (method, method.Summarise(problem, TaylorOrder));
+        (ISummarisingMethod method, Problem repaired) = Choose(problem);
+        return (method, method.Summarise(repaired, TaylorOrder));
     }
 
     /// <summary>One summary has one method. Windows suit any data, so all groups get them if one needs them.</summary>
     private static (ISummarisingMethod, Digest) SummariseGroups(Problem whole)
     {
-        ISummarisingMethod[] wanted = [.. RunGroup.Of(whole).Select(group => group.Named(problem => Choose(problem.Regular())))];
+        ISummarisingMethod[] wanted = [.. RunGroup.Of(whole).Select(group => group.Named(problem => Choose(problem.Regular()).Method))];
         ISummarisingMethod method = Array.Find(wanted, each => each.Name == Method.Weak) ?? wanted[0];
         (List<Digest> digests, List<(string, Remarks)> remarks) = ([], []);
         double[] centre = whole.System.Values, bias = new double[centre.Length];
         foreach (RunGroup group in RunGroup.Of(whole))
         {
-            Digest own = group.Named(problem => method.Summarise(problem.Regular(), TaylorOrder));
+            Digest own = group.Named(problem => method.Summarise(MethodList.Repaired(problem.Regular()), TaylorOrder));
             digests.Add(own with { Split = group.InWhole(own.Split, whole.System) });
             remarks.Add((group.Name, group.Problem.Remarks));
             group.InWhole(own.Split.Expansion.Centre, centre);

@@ -53,7 +53,7 @@ internal static class SketchFormat
         json.Object("settings", sketch.Settings, setting => json.WriteString(setting.Key, setting.Value));
         json.WriteString("data", sketch.Portion.Data);
         json.WriteString("content", sketch.Portion.Content);
-        json.Number("jitter", sketch.Digest.Jitter);
+        json.WriteString("cause", sketch.Digest.Cause);
         json.WriteNumber("shard", sketch.Portion.Index);
         json.WriteNumber("shards", sketch.Portion.Count);
         json.WriteNumber("blocks", sketch.Digest.Summary.Blocks);
@@ -97,7 +97,7 @@ internal static class SketchFormat
         {
             Noise = noisy.Length > 0 ? noise : null,
             Bias = [.. model.System.Scalars.Select(scalar => scalar.Learned ? parameters.Member(scalar.Name).Number("bias", 0) : 0)],
-            Jitter = header.Optional("jitter")?.GetDouble() ?? 0,
+            Cause = header.Optional("cause")?.GetString(),
             Ratio = double.TryParse(settings.GetValueOrDefault("--ratio"), CultureInfo.InvariantCulture, out double ratio) ? ratio : null,
         };
         return MethodList.All.FirstOrDefault(method => method.Name == header.Word<Method>("method")) is ISummarisingMethod maker

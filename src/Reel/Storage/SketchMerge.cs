@@ -110,7 +110,8 @@ internal static class SketchMerge
         }
 
         Split split = first with { Equations = [.. first.Equations.Select((equation, e) => equation with { Terms = [.. columns[e].Values] })] };
-        return digests[0] with { Split = split, Summary = sum, Noise = noise, Jitter = digests.Max(digest => digest.Jitter) };
+        string? cause = digests.Select(digest => digest.Cause).FirstOrDefault(each => each is not null);
+        return digests[0] with { Split = split, Summary = sum, Noise = noise, Cause = cause };
     }
 
     private static int[] Place(Term[] terms, OrderedDictionary<(Expr, int, int), Term> columns) => [.. terms.Select((term, i) =>

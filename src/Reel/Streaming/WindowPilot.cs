@@ -37,7 +37,7 @@ internal static class WindowPilot
     {
         json.WriteString("format", Format);
         json.WriteNumber("version", 1);
-        Problem problem = new(setup.Model, setup.JobAlone(held), setup.Options);
+        Problem problem = new(setup.Model, setup.JobAlone(held), setup.Options) { IsStream = true };
         Attempt<WeakPilot> pilot = WeakPilot.Of(problem);
         if (pilot.IsRejected)
         {
@@ -76,7 +76,8 @@ internal static class WindowPilot
             SpaceOrder = pilot.Discretisation.SpaceOrder,
             TimeDifference = forward ? TimeDifference.Central : TimeDifference.Forward,
         };
-        Solution? other = WeakPilot.Of(new(problem.Model.Set(pilot.Values), problem.Job with { Remarks = new() }, options)).Value?.Fit.Solution;
+        Problem rival = new(problem.Model.Set(pilot.Values), problem.Job with { Remarks = new() }, options) { IsStream = true };
+        Solution? other = WeakPilot.Of(rival).Value?.Fit.Solution;
         if (other is not { Converged: true } || (!forward && other.Worst > Telling * left))
         {
             return none;

@@ -16,17 +16,6 @@ internal abstract class DifferenceMethod : ISummarisingMethod
 
     public virtual bool IsRandomised => false;
 
-    /// <summary>About the share of a difference quotient that is noise. Rounding to float32 is not white, but shows so too.</summary>
-    public static double Jitter(Problem problem)
-    {
-        // In frames that bend more, the signal itself passes for noise.
-        const double Smooth = 0.1;
-        return problem.Noise.Max(level => level.Bend < Smooth ? level.Jitter : 0);
-    }
-
-    /// <summary>True if noise accounts for a residual of difference quotients, within the factor that stencils differ by.</summary>
-    public static bool IsNoise(double jitter, double residual) => 3 * jitter > residual;
-
     public abstract Attempt<Plan> BestCase(Problem problem);
 
     public virtual FrameSketcher? FrameByFrame(EquationSystem system, Job job, FitOptions options) => null;
@@ -35,26 +24,23 @@ internal abstract class DifferenceMethod : ISummarisingMethod
     {
         DifferencePilot pilot = DifferencePilot.Of(problem).OrThrow();
         Solution solution = Solve(problem, pilot);
-        Digest digest = pilot.Describe(solution.Objective.Split, solution.Objective.Summary);
-        return Conclude(digest with { Jitter = solution.Worst > HarmlessNoise ? Jitter(problem) : 0 }, solution, problem.Remarks);
+        return Conclude(pilot.Describe(solution.Objective.Split, solution.Objective.Summary), solution, problem.Remarks);
     }
 
     public Digest Summarise(Problem problem, int taylorOrder)
     {
         DifferencePilot pilot = DifferencePilot.Of(problem).OrThrow();
         Split split = pilot.FirstSplit(taylorOrder);
-        return pilot.Describe(split, Sketcher(problem, pilot).Sketch(split)) with { Jitter = Jitter(problem) };
+        return pilot.Describe(split, Sketcher(problem, pilot).Sketch(split));
     }
 
     public virtual Estimate Conclude(Digest digest, Solution solution, Remarks remarks)
     {
-        const string Causes = "a term is missing, or the data are noisy (use --method weak), "
-            + "or the frames are far apart (use --method trajectory)";
-        Diagnostics.CheckMisfit(digest.Split.System, solution.Residuals, "", Causes, remarks);
-        if (solution.Worst is > HarmlessNoise and <= Diagnostics.LargeResidual && IsNoise(digest.Jitter, solution.Worst))
+        Diagnostics.CheckMisfit(digest.Split.System, solution.Residuals, "", digest.Cause ?? Diagnostics.MissingTerm, remarks);
+        if (solution.Worst is > HarmlessNoise and <= Diagnostics.LargeResidual && digest.Cause == Diagnostics.Noise)
         {
-            remarks.Warn($"noise makes up {Spelling.Percent(solution.Worst)} of a rate, which can bias the weaker terms "
-                + "beyond their error bars; use --method weak");
+            remarks.Warn($"noise makes up {Spelling.Percent(solution.Worst)} of a rate, which shrinks the weaker terms; "
+                + "use --method weak");
         }
 
         return Estimate.Of(solution, digest.Discretisation, remarks) with { Bias = digest.Bias };
@@ -66,7 +52,7 @@ internal abstract class DifferenceMethod : ISummarisingMethod
         // Faint noise averages out, and leaves a bias that goes with its square.
         const double Faint = 1e-3;
         double left = pilot.Solution.Worst;
-        bool faintNoise = left is > Solution.Perfect and < Faint && IsNoise(Jitter(problem), left);
+        bool faintNoise = left is > Solution.Perfect and < Faint && problem.Noise.Any(level => 10 * level.Jitter > left && !level.IsSharplyBent);
         return new Plan(Name, cells * Plan.SecondsPerCell, faintNoise ? left * left / Faint : left, $"{reason}, and {pilot.Finding}");
     });
 

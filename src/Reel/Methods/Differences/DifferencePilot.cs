@@ -72,7 +72,8 @@ internal sealed class DifferencePilot
     /// <summary>What it found, for a note.</summary>
     public string Finding => $"difference quotients leave {Solution.Spell(Solution.Worst)} of the rates unexplained";
 
-    private bool IsConvincing => Solution.Converged && Solution.Worst < Doubtful;
+    /// <summary>True if the scheme matches the data so well that nothing can be amiss with them.</summary>
+    public bool IsConvincing => Solution.Converged && Solution.Worst < Doubtful;
 
     /// <summary>The problem's pilot, which is run on first use.</summary>
     public static Attempt<DifferencePilot> Of(Problem problem) => problem.Once(() =>
@@ -123,7 +124,52 @@ internal sealed class DifferencePilot
                 + "data, give those options");
         }
 
-        return new(split, summary, job.Grid, Discretisation) { Bias = Bias, Ratio = problem.Options.Ratio };
+        Digest digest = new(split, summary, job.Grid, Discretisation) { Bias = Bias, Ratio = problem.Options.Ratio };
+        if (IsConvincing || job.Region is not null)
+        {
+            return digest;
+        }
+
+        (bool isNoise, double[] shifts) = NoiseEffect();
+        bool distant = problem.Noise.Any(level => level.IsSharplyBent);
+        return digest with
+        {
+            Bias = [.. Bias.Zip(shifts, double.Hypot)],
+            Cause = isNoise ? Diagnostics.Noise : distant ? Diagnostics.DistantFrames : Diagnostics.MissingTerm,
+        };
+    }
+
+    /// <summary>
+    /// Adds as much noise again, with either sign. If noise is what the model leaves, that doubles the loss; and the mean
+    /// move of the values repeats the bias that noise gave them.
+    /// </summary>
+    private (bool IsNoise, double[] Shifts) NoiseEffect()
+    {
+        // Noise makes up at least half of the loss if adding it again raises the loss by half.
+        const double Mostly = 1.5;
+        Solution? WithNoise(double sign)
+        {
+            FrameSource Noisy(FrameSource source, int slot) => slot < problem.Noise.Length && problem.Noise[slot] is { IsNoisy: true } level
+                ? new NoisyFrames(source, sign * level.Deviation, Hashing.Key(job.Seed, slot))
+                : source;
+            Recording data = job.Data with { Runs = [.. job.Data.Runs.Select(run => run with { Sources = [.. run.Sources.Select(Noisy)] })] };
+            SampleSketcher sketcher = new(job with { Data = data, Discretisation = Discretisation }, Survey, cells, frames);
+            return (solver with { Restarts = 0 }).Solve(sketcher, Solution.Objective.Split, Solution.Values).Value;
+        }
+
+        if (!problem.Noise.Any(level => level.IsNoisy) || WithNoise(1) is not Solution up || WithNoise(-1) is not Solution down)
+        {
+            return (false, new double[Bias.Length]);
+        }
+
+        static double Loss(Solution fit)
+        {
+            int worst = Array.IndexOf(fit.Residuals, fit.Worst);
+            return fit.Worst * fit.Worst * fit.Objective.Total.Gram(0, worst)[^1] / Math.Max(1, fit.Rows[worst]);
+        }
+
+        double[] shifts = [.. Solution.Values.Select((value, i) => Math.Abs(((up.Values[i] + down.Values[i]) / 2) - value))];
+        return ((Loss(up) + Loss(down)) / 2 > Mostly * Loss(Solution), shifts);
     }
 
     private static TimeDifference[] WantedTimes(Problem problem)
@@ -142,6 +188,13 @@ internal sealed class DifferencePilot
     {
         Split split = Split.Of(problem.System);
         Attempt<Solution> first = Settle(split, job.Discretisation);
+        if (!split.IsExact && first.Value is not { Converged: true })
+        {
+            // In other units, the model's own values may lie so far off that its terms overflow or vanish.
+            Attempt<Solution> neutral = Settle(Split.Of(problem.System, split.Expansion with { Centre = Solver.NeutralCentre(split) }), job.Discretisation);
+            first = neutral.Value is { Converged: true } ? neutral : first;
+        }
+
         if (first.IsRejected)
         {
             return first.Rejection;
@@ -149,6 +202,10 @@ internal sealed class DifferencePilot
 
         ChooseStencils(first.Value);
         int centres = Solution.Converged && Solution.Worst < Diagnostics.LargeResidual ? FewCentres : ManyCentres;
+
+        // Where noise is what is left, no centre would do better.
+        bool noisy = !split.IsExact && !IsConvincing && job.Region is null && problem.Noise.Any(level => level.IsNoisy && level.Jitter > Solution.Worst / 10);
+        centres = noisy && Solution.Worst > Diagnostics.LargeResidual ? 0 : centres;
         for (int attempt = 0; attempt < centres && !split.IsExact && !IsConvincing; attempt++)
         {
             // If another centre is better, the discretisation was chosen at a false minimum.

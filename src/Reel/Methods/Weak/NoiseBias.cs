@@ -1,4 +1,3 @@
-using Reel.Data;
 using Reel.Models;
 using static Reel.Models.Algebra;
 
@@ -8,15 +7,12 @@ namespace Reel.Methods.Weak;
 /// Noise shifts the mean of a nonlinear feature: u³ becomes u³ + 3σ²u. This rewrites features so that their mean is the clean value:
 /// exactly for polynomials under normal noise, and to order σ² for the rest.
 /// </summary>
-/// <param name="system">The model. The slots after its own hold random signs, one for each field: see <see cref="Sources"/>.</param>
+/// <param name="system">The model. The slots after its own hold random signs, one for each field: see <see cref="WeakSources"/>.</param>
 /// <param name="deviations">σ, by field. Inputs count as exact.</param>
-internal sealed class NoiseBias(EquationSystem system, double[] deviations)
+/// <param name="isWhite">False if neighbouring cells share the noise. Features in which cells meet are then left as they are.</param>
+internal sealed class NoiseBias(EquationSystem system, double[] deviations, bool isWhite)
 {
     private const int HighestDegree = 16;
-
-    /// <summary>A run's sources, and then the signs.</summary>
-    public FrameSource[] Sources(Run run, long seed) =>
-        [.. run.Sources, .. deviations.Select((_, field) => new RandomSigns(field, seed))];
 
     public Expr Remove(Expr e)
     {
@@ -41,8 +37,12 @@ internal sealed class NoiseBias(EquationSystem system, double[] deviations)
         }
 
         // Moving each cell by ±σ adds the bias once more. Where cells meet, random signs keep their moves independent.
-        return !e.Has(Uses.Neighbours) ? Fields(e).Aggregate(e, (sum, field) => IsPolynomial(e) ? Hermite(sum, field) : sum - Added(e, other => other == field ? 1 : 0))
-            : e - Added(e, field => Expr.Array(system.Slots + field));
+        if (e.Has(Uses.Neighbours))
+        {
+            return isWhite ? e - Added(e, field => Expr.Array(WeakSources.Signs(system.Slots, field))) : e;
+        }
+
+        return Fields(e).Aggregate(e, (sum, field) => IsPolynomial(e) ? Hermite(sum, field) : sum - Added(e, other => other == field ? 1 : 0));
     }
 
     private static bool IsPolynomial(Expr e) => Expr.Nodes(e).All(node => !node.Has(Uses.Arrays) || node.Op is Op.Array or Op.Sum
@@ -88,20 +88,4 @@ internal sealed class NoiseBias(EquationSystem system, double[] deviations)
 
     private bool SkipsOwnCell(Expr e) => Fields(e).Length == 0
         || (e.Op == Op.Derivative ? e.Value % 2 == 1 && !e.Args[0].Has(Uses.Neighbours) : e.Op is Op.Sum or Op.Product && e.Args.All(SkipsOwnCell));
-
-    /// <summary>+1 or −1 in each cell, as a function of the field, the frame and the cell.</summary>
-    private sealed class RandomSigns(int field, long seed) : FrameSource
-    {
-        public override bool Direct => true;
-
-        public override void Read(int frame, int offset, Span<double> cells)
-        {
-            (ulong key, ulong bits) = (Hashing.Key(field, frame, seed), 0);
-            for (int i = 0, cell = offset; i < cells.Length; i++, cell++)
-            {
-                bits = i == 0 || cell % 64 == 0 ? Hashing.Mix(key + (ulong)(cell / 64)) : bits;
-                cells[i] = (2 * (int)((bits >> cell) & 1)) - 1;
-            }
-        }
-    }
 }

@@ -19,7 +19,7 @@ internal sealed class TimeWindows
     /// <summary>The frames that a window reads beyond each of its ends.</summary>
     public const int Margin = 3;
 
-    private const int Nodes = 2 * (Margin + 1);
+    public const int Nodes = 2 * (Margin + 1);
 
     /// <summary>Nodes that nearly coincide make a polynomial magnify noise; past this gain its degree is lowered.</summary>
     private const double LargestGain = 4;
@@ -33,13 +33,16 @@ internal sealed class TimeWindows
 
     private readonly double[] times;
     private readonly Discretisation scheme;
+    private readonly int nodes;
 
     /// <summary>By interval: its first node, and at each Gauss point the nodes' weights for the value and then for the slope.</summary>
     private readonly (int First, double[] Basis)[] intervals;
 
-    public TimeWindows(double[] times, Discretisation scheme)
+    /// <summary>The polynomials pass through up to so many <paramref name="nodes"/>; fewer show what the distance between frames does.</summary>
+    public TimeWindows(double[] times, Discretisation scheme, int nodes = Nodes)
     {
         (this.times, this.scheme) = (times, scheme);
+        this.nodes = Math.Max(2, Math.Min(Nodes, times.Length) - (Nodes - nodes));
         intervals = new (int, double[])[Interpolates(scheme) ? times.Length - 1 : 0];
         for (int i = 0; i < intervals.Length; i++)
         {
@@ -122,7 +125,7 @@ internal sealed class TimeWindows
     private (int First, double[] Basis) Interpolate(int interval)
     {
         Span<double> points = stackalloc double[Nodes];
-        for (int count = Math.Min(Nodes, times.Length); ; count--)
+        for (int count = nodes; ; count--)
         {
             int first = Math.Clamp(interval + 1 - (count / 2), 0, times.Length - count);
             double[] basis = new double[2 * Gauss.Length * count];

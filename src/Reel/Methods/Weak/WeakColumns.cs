@@ -10,23 +10,24 @@ namespace Reel.Methods.Weak;
 /// </summary>
 internal sealed class WeakColumns
 {
-    /// <summary><paramref name="deviations"/> holds the noise of each field, or 0 where its bias is to be ignored. The slots in <paramref name="forcings"/> are inputs that jump from frame to frame.</summary>
-    public WeakColumns(Split split, Grid grid, Discretisation discretisation, double[] deviations, int[] forcings)
+    public WeakColumns(Split split, Grid grid, Discretisation discretisation, Treatment treatment)
     {
-        (Split, Bias) = (split, new(split.System, deviations));
+        (Split, Treatment, int fields) = (split, treatment, split.System.Fields.Length);
         Expr[][] columns = [.. split.Equations.Select(each => (Expr[])[.. each.Terms.Select(term => term.Feature), each.Equation.Left])];
         Func<Expr, Expr> integrate = Algebra.Rewriter(Uses.Rates, e => e.Op == Op.Rate ? Expr.Array(e.Index) : e);
-        Expr Computed(Expr column) => Derivative(column) > 0 ? integrate(column) : Bias.Remove(column);
+        Func<Expr, Expr> unbiased = Unbiased(split.System, grid.Rank, treatment);
+        Expr Computed(Expr column) => Derivative(column) > 0 ? integrate(column) : unbiased(column);
+        Equations = [.. columns.SelectMany((group, equation) => group.Select(_ => equation))];
         Derivatives = [.. columns.SelectMany(group => group.Select(column => Derivative(column)))];
         Noisy = [.. columns.SelectMany(group => group.Select(column => Expr.Nodes(column)).Select(nodes =>
-            nodes.Any(node => node.Op == Op.Rate || (node.Op == Op.Array && node.Index < deviations.Length)) && !nodes.Any(node => node.Op == Op.Array && forcings.Contains(node.Index))))];
+            nodes.Any(node => node.Op == Op.Rate || (node.Op == Op.Array && node.Index < fields)) && !nodes.Any(node => node.Op == Op.Array && treatment.Forcings.Contains(node.Index))))];
         Rows = new([.. split.Equations.Select((each, e) => (each.Equation, Array.ConvertAll(columns[e], Computed)))], discretisation, new Tiling(grid));
         Inside = Enumerable.Range(0, columns.Length).Select(Rows.Inside).Aggregate((all, next) => all.Intersect(next));
     }
 
     public Split Split { get; }
 
-    public NoiseBias Bias { get; }
+    public Treatment Treatment { get; }
 
     public RowProgram Rows { get; }
 
@@ -36,10 +37,31 @@ internal sealed class WeakColumns
     /// <summary>By column, through all equations: the time derivative that the windows must take.</summary>
     public int[] Derivatives { get; }
 
+    /// <summary>By column, its equation.</summary>
+    public int[] Equations { get; }
+
     /// <summary>By column: false if it reads no field, or reads a forcing, so that its roughness is no noise.</summary>
     public bool[] Noisy { get; }
 
     public int Count => Derivatives.Length;
+
+    /// <summary>Linearises about the smoothed fields, if there are any, and takes off the mean shift that is left.</summary>
+    private static Func<Expr, Expr> Unbiased(EquationSystem system, int rank, Treatment treatment)
+    {
+        (int fields, Smoothing[]? references) = (system.Fields.Length, treatment.References);
+        double[] deviations = [.. treatment.Noise.Select((level, field) =>
+            treatment.Deviation(field) * Math.Sqrt(references?[field].LeftOver(rank, level, treatment.Lingers) ?? 1))];
+        bool white = !treatment.Noise.Any(level => level.IsSmoothInSpace) && (references ?? []).All(smoothing => smoothing.Cutoff is null);
+        NoiseBias bias = new(system, deviations, white);
+        if (references is null)
+        {
+            return bias.Remove;
+        }
+
+        Linearisation linearisation = new(fields);
+        Expr Reference(int field) => references[field].IsNone ? Expr.Array(field) : Expr.Array(WeakSources.Reference(system.Slots, fields, field));
+        return column => linearisation.About(column, Reference) + linearisation.At(bias.Remove(column) - column, Reference);
+    }
 
     /// <summary>The order of the time derivative that <paramref name="e"/> is a steady linear function of, or else 0.</summary>
     private static int Derivative(Expr e)

@@ -21,6 +21,8 @@ internal sealed class WeakMethod : ISummarisingMethod
 
     public IReadOnlyList<string> Settings => ["--taylor-order", "--taylor-centre", "--time-scheme", "--optimizer"];
 
+    public bool AllowsForNoisyInputs => true;
+
     public Attempt<Plan> BestCase(Problem problem)
     {
         const double PilotPasses = 30, PassCost = 3;
@@ -31,8 +33,7 @@ internal sealed class WeakMethod : ISummarisingMethod
     public Attempt<Plan> Plan(Problem problem)
     {
         DifferencePilot? differences = DifferencePilot.Of(problem).Value;
-        double left = differences?.Solution.Worst ?? 1;
-        bool noisy = problem.Noise.Any(level => level.IsWhite) || DifferenceMethod.IsNoise(DifferenceMethod.Jitter(problem), left);
+        bool noisy = problem.Noise.Any(level => level.IsNoisy);
         if (problem.Frames < FewestFrames && !noisy && !problem.Noise.Any(level => level.IsSharplyBent))
         {
             return new Rejection("so few frames leave windows nothing to smooth");
@@ -42,18 +43,18 @@ internal sealed class WeakMethod : ISummarisingMethod
         return WeakPilot.Of(problem).Then<Plan>(pilot => BestCase(problem).OrThrow() with
         {
             // Windows average the errors of difference quotients, so they keep a part of them at the most.
-            Error = Math.Min(AvoidableError(problem, pilot), left / 3),
+            Error = Math.Min(AvoidableError(problem, pilot), (differences?.Solution.Worst ?? 1) / 3),
             Reason = noisy ? $"the data are noisy, and {finding}" : $"{finding}, and windows smooth out their error",
+            Opinion = IsSound(problem, pilot) ? (pilot.Values, [.. pilot.Errors.Zip(pilot.Bias, double.Hypot)]) : null,
         });
     }
 
     public Estimate Run(Problem problem)
     {
         WeakPilot pilot = Explained(problem);
-        WeakSolution fit = pilot.IsWhole && pilot.Fit.Solution.Converged
-            ? pilot.Fit
-            : pilot.Pass(problem.Job).Solve(pilot.Expanded(), problem, Passes).OrThrow();
-        return fit.Conclude(pilot.Discretisation, pilot.Bias, problem.Remarks);
+        WeakSolution fit = pilot.IsFinal ? pilot.Fit : pilot.Pass(problem.Job).Solve(pilot.Expanded(), problem, Passes).OrThrow();
+        SummaryObjective objective = fit.Solution.Objective;
+        return fit.Conclude(Describe(problem, pilot, objective.Split, objective.Summary), problem.Remarks) with { Levels = Levels(problem, pilot) };
     }
 
     public Digest Summarise(Problem problem, int taylorOrder)
@@ -61,33 +62,50 @@ internal sealed class WeakMethod : ISummarisingMethod
         WeakPilot pilot = Explained(problem);
         (Split split, WeakPass pass) = (pilot.Expanded(taylorOrder), pilot.Pass(problem.Job));
         Summary summary = pass.Sketch(split);
-        return new(split, summary, problem.Job.Grid, pilot.Discretisation) { Bias = pilot.Bias, Noise = pass.NoiseOf(summary) };
+        return Describe(problem, pilot, split, summary) with { Noise = pass.NoiseOf(summary) };
     }
 
     public Estimate Conclude(Digest digest, Solution solution, Remarks remarks) =>
-        new WeakSolution(solution, digest.Noise!, digest.Grid.Rank).Conclude(digest.Discretisation, digest.Bias, remarks);
+        new WeakSolution(solution, digest.Noise!, digest.Grid.Rank).Conclude(digest, remarks);
 
-    /// <summary>The windows' error bars, if they are wide for a reason that a simulation would be free of; else 0.</summary>
+    private static Digest Describe(Problem problem, WeakPilot pilot, Split split, Summary summary) =>
+        new(split, summary, problem.Job.Grid, pilot.Discretisation) { Bias = pilot.Bias, Cause = pilot.Cause };
+
+    private static bool IsSound(Problem problem, WeakPilot pilot) => problem.Frames >= FewestFrames
+        && pilot.Fit is { Solution.Converged: true, IsSwamped: false, IsSignalRough: false }
+        && pilot.Fit.Unexplained.Max() == 0;
+
+    /// <summary>The part of the windows' relative error that a simulation would be free of.</summary>
     private static double AvoidableError(Problem problem, WeakPilot pilot)
     {
-        // Windows over sound data pass on about this share of the noise's level.
-        const double UsualShare = 0.2;
-
-        // Distant frames make the windows rough in time, as noise does. A wrong model leaves many times more than that.
-        const double WrongModel = 10;
-        (WeakSolution fit, NoiseLevel[] levels) = (pilot.Fit, problem.Noise);
-        bool white = levels.Any(level => level.IsWhite);
-        bool vague = fit.Solution.Worst > Smooth && pilot.Uncertainty > (white ? UsualShare * levels.Max(level => level.Share) : Smooth);
-        bool holed = fit.Solution.LostShare > (fit.IsSwamped ? 0.1 : 0.5);
-        bool roughButRight = !white && (fit.Excess < WrongModel || fit.Solution.Worst < Diagnostics.LargeResidual);
-        bool distant = pilot.Discretisation.Time != TimeDifference.Forward && (roughButRight || levels.Any(level => level.IsSharplyBent));
-        if (problem.Frames < FewestFrames)
+        WeakSolution fit = pilot.Fit;
+        double Relative(double[] errors) => errors.Select((error, i) => error > 0 ? error / (Math.Abs(pilot.Values[i]) + error) : 0).Max();
+        if (problem.Frames < FewestFrames || !fit.Solution.Converged)
         {
             return 1;
         }
 
-        return vague && (holed || distant) ? pilot.Uncertainty : 0;
+        // Data that a one-sided difference fits best are a solver's own steps, which a simulation would not take.
+        if (pilot.Discretisation.Time < TimeDifference.Central || fit.Solution.Worst < Smooth)
+        {
+            return 0;
+        }
+
+        bool holed = pilot.Form.Treatment.Roughest is null && fit.Solution.LostShare > (fit.IsSwamped ? 0.1 : 0.5);
+        bool distant = fit.IsSignalRough || pilot.TimeBias.Where((bias, i) => bias > pilot.Errors[i] / 2).Any();
+        if (holed || distant)
+        {
+            return fit.IsSwamped ? 1 : Relative([.. pilot.Errors.Zip(pilot.TimeBias, double.Hypot)]);
+        }
+
+        return 0;
     }
+
+    /// <summary>The noise model, less any lingering that the fit has shown to be the signal's own roughness.</summary>
+    private static NoiseLevel[] Levels(Problem problem, WeakPilot pilot) => [.. problem.Noise.Select(level =>
+        level.Lingers && !pilot.Form.Treatment.Lingers
+            ? level with { Deviation = level.InTime, BySignal = default, Lingers = false, TimeCorrelation = 0, Pattern = 0, IsNoisy = !pilot.Fit.IsSignalRough }
+            : level)];
 
     /// <summary>Runs the pilot, and notes what it found.</summary>
     private static WeakPilot Explained(Problem problem)
@@ -96,19 +114,7 @@ internal sealed class WeakMethod : ISummarisingMethod
         (WindowShape shape, int rank) = (pilot.Shape, problem.Job.Grid.Rank);
         string cells = string.Join(" x ", Enumerable.Range(3 - rank, rank).Select(place => (2 * shape.Cells[place]) - 1));
         problem.Remarks.Note($"a row is a window of up to {cells} cells and {(2 * shape.Frames) + 1} frames");
-        foreach ((string field, NoiseLevel level) in problem.System.Fields.Zip(problem.Noise).Where(pair => pair.Second.IsWhite))
-        {
-            problem.Remarks.Note($"{field} has noise of about {Spelling.Number(level.Deviation, 2)}, "
-                + $"which is {Spelling.Percent(level.Share)} of its spread");
-        }
-
-        if (pilot.Rival is Discretisation rival)
-        {
-            problem.Remarks.Warn($"the grid barely resolves the fields: --space-order {rival.SpaceOrder} fits as well within "
-                + "the noise, with other values; the error bars cover both, so if a solver made the data, give its "
-                + "--space-order and --time-scheme");
-        }
-
+        problem.Remarks.Include(pilot.Remarks);
         return pilot;
     }
 }

@@ -9,7 +9,9 @@ namespace Reel.Methods.Weak;
 /// <param name="columns">Compiles a split.</param>
 /// <param name="shape">The windows.</param>
 /// <param name="values">The best values so far, for a split that has no centre.</param>
-internal sealed class WeakPass(WeakSketcher sketcher, Func<Split, WeakColumns> columns, WindowShape shape, double[] values) : ISketcher
+/// <param name="replicas">How many replicas measure noise that lingers.</param>
+internal sealed class WeakPass(WeakSketcher sketcher, Func<Split, WeakColumns> columns, WindowShape shape, double[] values, int replicas)
+    : ISketcher
 {
     private readonly Dictionary<Summary, Summary> noises = [];
 
@@ -17,8 +19,8 @@ internal sealed class WeakPass(WeakSketcher sketcher, Func<Split, WeakColumns> c
     {
         Expr[] coefficients = [.. split.Equations.SelectMany(equation => equation.Terms.Select(term => term.Coefficient).Append(-1))];
         double[] phi = new double[coefficients.Length];
-        new Tape(coefficients, []).Evaluate(split.IsExact || split.Expansion.Levels.Length == 0 ? values : split.Expansion.Centre, phi);
-        WeakSummary summary = sketcher.Sketch(columns(split), shape, phi);
+        new Tape(coefficients, []).Evaluate(split.IsExact || split.Expansion.Centre.All(centre => centre == 0) ? values : split.Expansion.Centre, phi);
+        WeakSummary summary = sketcher.Sketch(columns(split), shape, phi, replicas);
         noises[summary.Data] = summary.Noise;
         return summary.Data;
     }

@@ -1,68 +1,61 @@
 using Reel.Inference;
 using Reel.Kernels;
-using Reel.Methods.Differences;
 using Reel.Models;
 using Reel.Passes;
 
 namespace Reel.Methods.Weak;
 
 /// <summary>
-/// Settles the weak form's windows, discretisation and Taylor centre on an excerpt of the data.
-/// Every shard and rank makes the same choices.
+/// Settles the weak form on an excerpt of the data: the treatment of the noise, the windows, the discretisation and the
+/// Taylor centre. It also measures what each choice may have done to the values. Every shard and rank makes the same choices.
 /// </summary>
 internal sealed class WeakPilot
 {
-    private const int Passes = 14;
-
-    /// <summary>Stencils that move a value by this share barely resolve the fields.</summary>
-    private const double Coarse = 0.05;
-
-    /// <summary>Difference quotients that leave less than this of the rates know the scheme and the Taylor centre.</summary>
-    private const double Trusted = 0.01;
+    /// <summary>Replicas of noise that lingers, in a pass over small and over large data.</summary>
+    private const int ManyReplicas = 32, FewReplicas = 12;
 
     private readonly Problem problem;
-    private readonly Split ownSplit;
-    private readonly Discretisation finest;
-    private readonly Excerpt excerpt;
-    private readonly WeakSketcher sketcher;
-    private readonly Dictionary<(Split, Discretisation), WeakColumns> compiled = [];
+    private readonly WeakTrials trials;
+    private readonly WindowSearch windows;
     private WeakTrial best = null!;
 
     private WeakPilot(Problem problem)
     {
-        (this.problem, ownSplit) = (problem, Split.Of(problem.System));
-        finest = FinestScheme();
-        excerpt = Excerpt.Of(problem.Job.Data, problem.System.Fields.Length, Columns(ownSplit, finest).Inside);
-        sketcher = new(problem.Job.Aside with { Stage = "choosing windows" }, excerpt.Region, excerpt.Episodes);
+        (this.problem, trials) = (problem, new(problem));
+        (windows, Bias, TimeBias) = (new(trials), new double[problem.System.Scalars.Length], []);
     }
 
-    /// <summary>Other stencils that fit as well within the noise, with values that differ much.</summary>
-    public Discretisation? Rival { get; private set; }
+    public WeakForm Form => best.Form;
 
-    public Discretisation Discretisation => best.Discretisation;
+    public Discretisation Discretisation => Form.Discretisation;
 
     /// <summary>Windows that filled the excerpt in time are lengthened for data that last longer.</summary>
-    public WindowShape Shape => excerpt.IsShortened && 2 * best.Shape.Frames >= excerpt.Frames - 1
-        ? best.Shape with { Frames = 2 * best.Shape.Frames }
-        : best.Shape;
+    public WindowShape Shape => trials.Excerpt.IsShortened && 2 * Form.Shape.Frames >= trials.Excerpt.Frames - 1
+        ? Form.Shape with { Frames = 2 * Form.Shape.Frames }
+        : Form.Shape;
 
     public double[] Values => best.Values;
 
-    /// <summary>By scalar, about how far the stencils' error moves it.</summary>
-    public double[] Bias { get; private set; } = [];
+    /// <summary>By scalar, its standard error on the excerpt.</summary>
+    public double[] Errors => best.Errors;
+
+    /// <summary>By scalar, about how far stencils, time steps, smoothing and blur may have moved it.</summary>
+    public double[] Bias { get; private set; }
+
+    /// <summary>The part of that which comes from the distance between frames.</summary>
+    public double[] TimeBias { get; private set; }
+
+    /// <summary>The likeliest cause of what the model leaves unexplained.</summary>
+    public string Cause { get; private set; } = Diagnostics.MissingTerm;
+
+    /// <summary>What it did and found. The user hears of it only if the method is run.</summary>
+    public Remarks Remarks { get; } = new();
 
     /// <summary>Of the excerpt.</summary>
     public WeakSolution Fit => best.Fit;
 
-    /// <summary>The largest standard error on the excerpt, as a share of its value.</summary>
-    public double Uncertainty => Unknowns.Select((index, i) => best.Errors[i] > 0 ? best.Errors[i] / Math.Abs(Values[index]) : 0).Max();
-
-    /// <summary>True if the excerpt is all the data.</summary>
-    public bool IsWhole => excerpt.IsWhole;
-
-    private int[] Unknowns => NormalEquations.Unknowns(problem.System.Scalars);
-
-    private DifferencePilot? Differences => DifferencePilot.Of(problem).Value;
+    /// <summary>True if the fit of the excerpt is the fit of all the data.</summary>
+    public bool IsFinal => trials.Excerpt.IsWhole && best.Converged && !Form.Treatment.Lingers;
 
     /// <summary>The problem's pilot, which is run on first use.</summary>
     public static Attempt<WeakPilot> Of(Problem problem) => problem.Once(() => new WeakPilot(problem).Run());
@@ -70,7 +63,7 @@ internal sealed class WeakPilot
     /// <summary>The split about the pilot's values.</summary>
     public Split Expanded(int? order = null)
     {
-        Split own = best.Fit.Solution.Objective.Split;
+        Split own = best.Split;
         if (own.IsExact || problem.Options.TaylorCentre == TaylorCentre.Zero)
         {
             return own;
@@ -81,141 +74,126 @@ internal sealed class WeakPilot
     }
 
     /// <summary>The map for all of a job's data.</summary>
-    public WeakPass Pass(Job job) => new(new(job), split => Columns(split, Discretisation), Shape, Values);
+    public WeakPass Pass(Job job) => new(
+        new(job), split => trials.Columns(split, Discretisation, Form.Treatment), Shape, Values, trials.Excerpt.IsWhole ? ManyReplicas : FewReplicas);
 
     private Attempt<WeakPilot> Run()
     {
-        WindowSearch windows = new(problem, excerpt);
-        Attempt<WeakTrial> first = windows.Begin(shape => Afresh(finest, shape));
+        Attempt<WeakTrial> first = NoiseTreatment.Begin(trials, windows);
         if (first.IsRejected)
         {
             return first.Rejection;
         }
 
-        // The wrong scheme can lead a nonlinear search astray, so such a model's rivals start afresh, and early.
+        // The wrong scheme can lead a nonlinear search astray, so then its rivals start afresh, and early.
         best = first.Value;
-        if (!Solver.IsLinear(ownSplit) || !ownSplit.IsExact)
+        if (!trials.IsLinear && !(best.Converged && Fit.Unexplained.Max() < WeakTrials.Trusted))
         {
-            ChooseScheme((scheme, _) => Afresh(scheme, best.Shape));
+            ChooseScheme((scheme, _) => trials.Afresh(Form with { Discretisation = scheme }));
         }
 
-        best = Recentred(windows.Improve(best, (shape, from) => OnePass(from.Discretisation, shape, from)));
-        JudgeScheme(ChooseScheme((scheme, _) => OnePass(scheme, best.Shape, best)));
+        best = problem.IsStream ? best : NoiseTreatment.SmoothInputs(trials, best, Remarks);
+        best = trials.Recentred(windows.Improve(trials.Recentred(best)));
+        StencilSearch<WeakTrial> search = ChooseScheme(InScheme);
+        if (!problem.IsStream && UnresolvedCells.LeaveOut(trials, windows, best, Remarks) is WeakTrial resolved)
+        {
+            best = resolved;
+            search = ChooseScheme(InScheme);
+        }
+
+        Doubt(SchemeBias(search));
+        Doubt(TimeBias = best.Gaps(trials.OnePass(Form with { Shape = Form.Shape with { Nodes = Form.Shape.Nodes - 2 } }, best).Value));
+        Doubt(NoiseTreatment.SmoothingBias(trials, best));
+        (best, double[] blurBias) = Blur.AllowFor(trials, best, Remarks);
+        Doubt(blurBias);
+        Cause = Fit.Unexplained.Max() > Diagnostics.LargeResidual / 2 ? LikeliestCause() : Cause;
         return this;
     }
 
-    private WeakColumns Columns(Split split, Discretisation discretisation)
-    {
-        if (!compiled.TryGetValue((split, discretisation), out WeakColumns? columns))
-        {
-            double[] deviations = [.. problem.Noise.Select(level => level.IsWhite ? level.Deviation : 0)];
-            compiled[(split, discretisation)] = columns = new(split, problem.Job.Grid, discretisation, deviations, problem.Forcings);
-        }
+    private void Doubt(double[] errors) => Bias = [.. Bias.Zip(errors, double.Hypot)];
 
-        return columns;
-    }
-
-    /// <summary>The highest order that leaves a good part of the grid.</summary>
-    private Discretisation FinestScheme()
-    {
-        const double GoodPart = 0.3;
-        TimeDifference time = problem.Options.TimeDifference ?? TimeDifference.Central;
-        time = time == TimeDifference.Central ? TimeDifference.Central8 : time;
-        Discretisation[] schemes = [.. problem.SpaceOrders.Select(order => problem.Job.Discretisation with { SpaceOrder = order, Time = time })];
-        bool Fits(Discretisation scheme) =>
-            Attempt.WithinLimits<WeakColumns>(() => Columns(ownSplit, scheme)).Value?.Inside.Cells >= GoodPart * problem.Job.Grid.Cells;
-        return schemes.Reverse().FirstOrDefault(Fits, schemes[0]);
-    }
-
-    private Attempt<WeakTrial> Afresh(Discretisation scheme, WindowShape shape)
-    {
-        Attempt<WeakTrial> fit = Starts().Select(split => Solve(scheme, shape, split, split.Expansion.Centre, Passes))
-            .MinBy(each => each.Value?.Fit.Solution is { Converged: true } solution ? solution.Misfit : each.IsRejected ? double.PositiveInfinity : double.MaxValue)!;
-
-        // The covariance needs the values, which a single pass did not have.
-        return ownSplit.IsExact ? fit.Then(first => Solve(scheme, shape, ownSplit, first.Values, Passes)) : fit;
-    }
-
-    /// <summary>Noise can lead difference quotients to a poor Taylor centre, so the model's own values are tried too.</summary>
-    private Split[] Starts()
-    {
-        const double Useless = 0.5;
-        if (ownSplit.IsExact || Differences is not DifferencePilot differences)
-        {
-            return [ownSplit];
-        }
-
-        Split piloted = differences.FirstSplit(2);
-        if (problem.Options.TaylorCentre == TaylorCentre.Zero || differences.Solution.Worst < Trusted)
-        {
-            return [piloted];
-        }
-
-        Split given = Split.Of(problem.System, piloted.Expansion with { Centre = ownSplit.Expansion.Centre });
-        return differences.Solution.Worst > Useless ? [given] : [piloted, given];
-    }
-
-    private Attempt<WeakTrial> Solve(Discretisation scheme, WindowShape shape, Split split, double[] values, int passes) =>
-        new WeakPass(sketcher, each => Columns(each, scheme), shape, values)
-            .Solve(split, problem, passes)
-            .Then<WeakTrial>(fit => new WeakTrial(scheme, shape, fit));
-
-    /// <summary>A quick look, about another trial's values.</summary>
-    private Attempt<WeakTrial> OnePass(Discretisation scheme, WindowShape shape, WeakTrial from) =>
-        Solve(scheme, shape, from.Fit.Solution.Objective.Split, from.Values, 0);
-
-    private WeakTrial Recentred(WeakTrial trial)
-    {
-        if (Recentring.IsTolerable(trial.Fit.Solution) || problem.Options.TaylorCentre == TaylorCentre.Zero)
-        {
-            return trial;
-        }
-
-        Split split = Split.Of(problem.System, trial.Fit.Solution.Objective.Split.Expansion with { Centre = trial.Values });
-        return Solve(trial.Discretisation, trial.Shape, split, trial.Values, Passes).Value ?? trial;
-    }
+    private Attempt<WeakTrial> InScheme(Discretisation scheme, WeakTrial _) => trials.OnePass(Form with { Discretisation = scheme }, best);
 
     /// <summary>Nature is continuous, so the finest scheme stands unless that of a simple solver fits clearly better.</summary>
     private StencilSearch<WeakTrial> ChooseScheme(Func<Discretisation, WeakTrial, Attempt<WeakTrial>> fit)
     {
-        Discretisation known = Differences?.Solution.Worst < Trusted ? Differences!.Discretisation : finest;
+        Discretisation finest = trials.Finest;
+        Discretisation known = trials.Differences is { Solution.Worst: < WeakTrials.Trusted } differences ? differences.Discretisation : finest;
         int[] orders = [problem.SpaceOrders[0], Math.Min(known.SpaceOrder, finest.SpaceOrder), finest.SpaceOrder];
-        TimeDifference[] times = [problem.Options.TimeDifference is null ? TimeDifference.Forward : finest.Time, known.Time, finest.Time];
+        TimeDifference[] simple = best.IsNoisy ? [TimeDifference.Forward] : [TimeDifference.Forward, TimeDifference.Backward];
+        TimeDifference[] times = [.. problem.Options.TimeDifference is null ? simple : [], known.Time, finest.Time];
         StencilSearch<WeakTrial> search = null!;
-        search = new([.. orders.Distinct()], [.. times.Distinct()], fit)
+        search = new([.. orders.Distinct()], [.. times.Distinct().Order()], fit)
         {
-            Perfect = 0,
+            Perfect = best.IsNoisy ? 0 : Solution.Perfect,
             Gain = 1,
             Tolerance = scheme => Margin(scheme.Time == search.Best.Time),
         };
         search.Descend(Discretisation, best);
-        best = Recentred(search[search.Finest()]!);
+        best = trials.Recentred(search[search.Finest()]!);
         return search;
     }
 
     /// <summary>By what factor misfits differ by chance. With the same weights in time, the noise is the same, so far less.</summary>
     private double Margin(bool sameInTime)
     {
-        double chance = best.Fit.Chance;
-        return Math.Exp(0.5 * Math.Max(0.003 + (5 * chance * chance), sameInTime ? 0 : 2.5 * chance));
+        // Without noise, what is left is the error of other schemes or of the model, which any scheme changes somewhat.
+        const double Clean = 1.3;
+        double chance = Fit.Chance;
+        return best.IsNoisy ? Math.Exp(0.5 * Math.Max(0.003 + (5 * chance * chance), sameInTime ? 0 : 2.5 * chance)) : Clean;
     }
 
-    /// <summary>Where a simple solver seems to have made the data, or the stencils matter much, the error bars cover the rivals.</summary>
-    private void JudgeScheme(StencilSearch<WeakTrial> search)
+    /// <summary>How far the stencils may move the values. Where a simple solver may have made the data, that covers its scheme.</summary>
+    private double[] SchemeBias(StencilSearch<WeakTrial> search)
     {
-        double[] Gaps(WeakTrial other, double share) => [.. Values.Zip(other.Values, (a, b) => share * Math.Abs(a - b))];
-        WeakTrial[] rivals = [.. search.Tried.Where(each => each.Discretisation != Discretisation && search.FitsAsWell(each.Discretisation))
+        // Stencils that move a value by this share barely resolve the fields.
+        const double Coarse = 0.05;
+        WeakTrial[] rivals = [.. search.Tried
+            .Where(each => each.Discretisation != Discretisation && search.FitsAsWell(each.Discretisation))
             .Select(each => each.Trial)];
-        bool hasLower = Discretisation == finest && finest.SpaceOrder > problem.SpaceOrders[0];
-        WeakTrial? lower = hasLower ? search[finest with { SpaceOrder = finest.SpaceOrder - 2 }] : null;
-        Bias = lower is { Fit.Solution.Converged: true } ? Gaps(lower, 0.5) : new double[Values.Length];
+        double[] bias = Discretisation.SpaceOrder == trials.Finest.SpaceOrder ? TruncationError(search) : new double[Values.Length];
         foreach (WeakTrial rival in rivals)
         {
-            double[] gaps = Gaps(rival, 1);
-            bool Matters(int index, int i) => gaps[index] > Math.Max(Coarse * Math.Abs(Values[index]), 3 * best.Errors[i]);
-            bool unresolved = rival.Discretisation.Time == Discretisation.Time && Unknowns.Where(Matters).Any();
-            Rival = unresolved ? rival.Discretisation : Rival;
-            Bias = unresolved || Discretisation != finest ? [.. Bias.Zip(Gaps(rival, 0.7), Math.Max)] : Bias;
+            Discretisation scheme = rival.Form.Discretisation;
+            double[] large = [.. best.Gaps(rival).Select((gap, i) => gap > Coarse * Math.Abs(Values[i]) ? gap : 0)];
+            bool unresolved = scheme.Time == Discretisation.Time && best.Matter(large, 3);
+            if (unresolved)
+            {
+                Remarks.Note($"--space-order {scheme.SpaceOrder} fits as well, with other values; the error bars cover both, "
+                    + "so if a solver made the data, give its --space-order and --time-scheme");
+            }
+
+            bool plausible = unresolved || Discretisation != trials.Finest || !best.IsNoisy;
+            bias = plausible ? [.. bias.Zip(best.Gaps(rival, 0.7), Math.Max)] : bias;
         }
+
+        return bias;
+    }
+
+    /// <summary>What ever finer stencils would still change: the last change, continued as a geometric series.</summary>
+    private double[] TruncationError(StencilSearch<WeakTrial> search)
+    {
+        // The sum lies between these multiples of the last change. At a shock, the changes hardly shrink at all.
+        const double Least = 0.5, Most = 8;
+        WeakTrial? Lower(int by) => Discretisation.SpaceOrder - by < problem.SpaceOrders[0]
+            ? null
+            : search[Discretisation with { SpaceOrder = Discretisation.SpaceOrder - by }];
+        double[] last = best.Gaps(Lower(2));
+        double[]? before = best.Matter(last, 1 / Most) ? Lower(2)!.Gaps(Lower(4)) : null;
+        return [.. last.Select((gap, i) => gap * (before?[i] > 0 ? Math.Clamp(gap / Math.Max(before[i] - gap, gap / Most), Least, Most) : Least))];
+    }
+
+    private string LikeliestCause()
+    {
+        double left = Fit.Unexplained.Max();
+        Boundary[] open = [.. Discretisation.Boundaries.Select(_ => Boundary.Open)];
+        if (Discretisation.Boundaries.Any(kind => kind is Boundary.Periodic or Boundary.NoFlux)
+            && trials.OnePass(Form with { Discretisation = Discretisation with { Boundaries = open } }, best).Value?.Fit.Unexplained.Max() < left / 3)
+        {
+            return "the data do not obey the boundaries that were given; try --boundary open";
+        }
+
+        bool distant = problem.Noise.Any(level => level.IsSharplyBent) && TimeBias.Where((bias, i) => bias > left / 10 * Math.Abs(Values[i])).Any();
+        return distant ? Diagnostics.DistantFrames : Diagnostics.MissingTerm;
     }
 }

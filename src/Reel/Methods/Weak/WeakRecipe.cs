@@ -1,5 +1,6 @@
 using System.Text.Json;
 using Reel.Data;
+using Reel.Inference;
 using Reel.Kernels;
 using Reel.Models;
 using Reel.Passes;
@@ -42,10 +43,11 @@ internal sealed record WeakRecipe(WindowShape Shape, double[] Values, double[] D
     /// <summary>Compiles a split once, for any number of jobs on that grid. Windows cover only the <paramref name="region"/>.</summary>
     public Func<Job, WeakSummary> Prepare(Split split, Grid grid, Discretisation discretisation, Extent region)
     {
-        WeakColumns columns = new(split, grid, discretisation, Deviations, Forcings);
+        NoiseLevel[] noise = Array.ConvertAll(Deviations, deviation => new NoiseLevel(deviation, 0, true) { IsNoisy = deviation > 0 });
+        WeakColumns columns = new(split, grid, discretisation, new(noise, Forcings));
         return job =>
         {
-            WeakPass pass = new(new(job, region, WindowPlan.Episodes(job.Data)), _ => columns, Shape, Values);
+            WeakPass pass = new(new(job, region, WindowPlan.Episodes(job.Data)), _ => columns, Shape, Values, replicas: 0);
             Summary summary = pass.Sketch(split);
             return new(summary, pass.NoiseOf(summary));
         };

@@ -1,41 +1,52 @@
 using Reel.Inference;
-using Reel.Kernels;
 using Reel.Passes;
 
 namespace Reel.Methods.Weak;
 
 /// <summary>
-/// A fit of the weak form, with what its noise does to it. Noise in the features adds its own Gram matrix N to the data's, which
-/// shrinks the values towards zero; so the loss that is minimised is that of the data less that of N.
+/// A fit of the weak form, with what its noise does to it. Noise in the features adds its own Gram matrix N to the data's,
+/// which shrinks the values towards zero; so the loss that is minimised is that of the data less that of N.
 /// </summary>
 internal sealed class WeakSolution : IObjective
 {
-    /// <summary>The share of the correction itself that counts as an error.</summary>
-    private const double Doubt = 0.15;
-
     /// <summary>Neighbouring windows overlap, so along each axis this many count as one.</summary>
     private const double Overlap = 1.7;
+
+    /// <summary>Roughness gives the noise's variance to about this share, however many windows there are.</summary>
+    private const double LevelDoubt = 0.1;
 
     private readonly SummaryObjective data, noise;
     private readonly Summary noises;
     private readonly Solution plain;
-    private readonly double share, level, offset;
-    private readonly bool isNoise;
-    private readonly int rank;
+    private readonly NoiseModes modes;
+    private readonly int[] unknowns;
+    private readonly double offset;
+
+    /// <summary>By equation, the share of the roughness that can be noise. What the model explains is none.</summary>
+    private readonly double[] shares;
 
     /// <summary><paramref name="plain"/> is the least-squares solution; <paramref name="noises"/> is a <see cref="WeakSummary.Noise"/>.</summary>
     public WeakSolution(Solution plain, Summary noises, int rank)
     {
-        (this.plain, this.noises, this.rank, data) = (plain, noises, rank, plain.Objective);
+        (this.plain, this.noises, data, unknowns) = (plain, noises, plain.Objective, NormalEquations.Unknowns(plain.Objective.Scalars));
+        Draws = Math.Max(1, plain.Rows.Where(rows => rows > 0).Min() / Math.Pow(Overlap, rank + 1));
         noise = data.Alike(noises);
-        (NormalEquations own, NormalEquations added) = (data.Linearise(plain.Values), noise.Linearise(plain.Values));
+        double allowance = (1 + LevelDoubt) * Math.Exp(2 * Chance);
+        shares = [.. plain.Residuals.Zip(noise.Residuals(plain.Values), (left, noisy) =>
+            noisy > 0 ? Math.Min(1, allowance * Math.Pow(left / noisy, 2)) : 0)];
+        noise.Weights = [.. data.Weights.Zip(shares, (weight, share) => weight * share)];
+        NormalEquations added = noise.Linearise(plain.Values);
 
-        // Roughness that the model explains is no noise.
-        level = added.Loss > 0 ? Math.Min(1, 2.5 * own.Loss / added.Loss) : 0;
-        isNoise = plain.Residuals.Zip(noise.Residuals(plain.Values)).All(pair => pair.First > 0.5 * pair.Second);
-        (share, offset) = (isNoise ? Math.Min(1, Estimate.MostNoise / LargestShare(added, own)) : 0, 2 * added.Loss);
-        Minimum corrected = share > 0 && plain.Converged ? new LevenbergMarquardt(this, data.Scalars) { Far = false, Steps = 30, Tolerance = 1e-12 }.Minimise(plain.Values) : new(plain.Values, 0, false);
-        Solution = corrected.Converged ? new(data, corrected.Values, true) : plain;
+        // A direction of pure noise has a share of 1, but for chance.
+        modes = new(data.Linearise(plain.Values), added, Math.Max(0.3, Estimate.MostNoise * Math.Exp(-Chance)));
+        offset = 2 * added.Loss;
+        Solution = plain;
+        if (plain.Converged && added.Loss > 0)
+        {
+            Minimum corrected = new LevenbergMarquardt(this, data.Scalars) { Far = false, Steps = 30, Tolerance = 1e-12 }.Minimise(plain.Values);
+            Solution = new(data, corrected.Values, corrected.Converged && corrected.Loss > 0);
+        }
+
         Noises = noise.Residuals(Solution.Values);
     }
 
@@ -45,23 +56,39 @@ internal sealed class WeakSolution : IObjective
     public double[] Noises { get; }
 
     /// <summary>True if some combination of terms is mostly noise.</summary>
-    public bool IsSwamped => isNoise && share < 1;
+    public bool IsSwamped => modes.AnySwamped;
+
+    /// <summary>The largest share of noise in any combination of terms.</summary>
+    public double NoiseShare => modes.Largest;
+
+    /// <summary>True if the model explains most of some equation's roughness, which then comes from the signal.</summary>
+    public bool IsSignalRough => shares.Min() < 0.5;
 
     /// <summary>The geometric mean of the equations' losses, each over what its noise explains.</summary>
-    public double Excess => Math.Exp(2 * Solution.Residuals.Zip(Noises, (left, noisy) => Math.Log(Math.Max(left, Solution.Rounding) / Math.Max(noisy, Solution.Rounding))).Average());
+    public double Excess => Math.Exp(2 * Solution.Residuals
+        .Zip(Noises, (left, noisy) => Math.Log(Math.Max(left, Solution.Rounding) / Math.Max(noisy, Solution.Rounding)))
+        .Average());
 
     /// <summary>How far the logarithm of <see cref="Excess"/> strays by chance.</summary>
-    public double Chance => 2 / Math.Sqrt(Math.Max(1, Solution.Rows.Sum() / Math.Pow(Overlap, rank + 1)));
+    public double Chance => 2 / Math.Sqrt(Draws);
 
-    /// <summary>By scalar, the error that the correction may have left.</summary>
-    public double[] Bias => [.. Solution.Values.Zip(plain.Values, (after, before) => Math.Abs(after - before) * (share > 0 ? Doubt + (1 / share) - 1 : 0))];
+    /// <summary>By equation, the share of the rate that is left, beyond all that noise could explain.</summary>
+    public double[] Unexplained => [.. Solution.Residuals.Zip(Noises, (left, noisy) =>
+        Math.Sqrt(Math.Max(0, (left * left) - (1.5 * Math.Exp(3 * Chance) * noisy * noisy))))];
 
-    public double Loss(double[] values) => data.Loss(values) - (share * noise.Loss(values)) + offset;
+    /// <summary>By scalar, the error that the correction may have left, since N is itself an estimate.</summary>
+    public double[] Bias => [.. Solution.Values.Zip(plain.Values, (after, before) => Math.Abs(after - before) * double.Hypot(LevelDoubt, Chance / 2))];
+
+    /// <summary>The independent rows of the equation that has fewest.</summary>
+    private double Draws { get; }
+
+    public double Loss(double[] values) => data.Loss(values) - noise.Loss(values) + Restraint(values).Loss + offset;
 
     public NormalEquations Linearise(double[] values)
     {
         NormalEquations normal = data.Linearise(values);
-        normal.Subtract(share, noise.Linearise(values));
+        normal.Subtract(1, noise.Linearise(values));
+        normal.Subtract(-1, Restraint(values));
         normal.Loss += offset;
         return normal;
     }
@@ -71,10 +98,13 @@ internal sealed class WeakSolution : IObjective
     {
         NormalEquations normal = Linearise(Solution.Values);
         Root root = new(Dense.Part(normal.Hessian, normal.Size, free), free.Length);
-        double[][] moves = [.. data.Pulls(Solution.Values).Select(pull => root.Solve([.. free.Select(i => pull[i])]))];
+        double[] sizes = [.. data.Summary.Columns.SelectMany((count, equation) => Enumerable.Repeat(Math.Sqrt(shares[equation]), count))];
+        double[][] moves = [.. data.Pulls(Solution.Values).Zip(sizes, (pull, size) => root.Solve([.. free.Select(i => size * pull[i])]))];
         int last = noises.Columns.Length - 1;
-        double draws = noises.Rows(0, last), scale = level * draws / Math.Max(draws - 4, 1);
-        double[] covariance = new double[free.Length * free.Length], mixed = new double[free.Length];
+
+        // This widens the intervals as Student's t does.
+        double scale = noises.Rows(0, last) / Math.Max(noises.Rows(0, last) - 4, 1);
+        (double[] covariance, double[] mixed) = (new double[free.Length * free.Length], new double[free.Length]);
         for (int column = 0; column < moves.Length; column++)
         {
             Array.Clear(mixed);
@@ -92,59 +122,46 @@ internal sealed class WeakSolution : IObjective
         return covariance;
     }
 
-    /// <summary><paramref name="bias"/> is the discretisation's, by scalar. What the noise does not explain is judged by the blocks' jackknife.</summary>
-    public Estimate Conclude(Discretisation discretisation, double[]? bias, Remarks remarks)
+    /// <summary>What the noise does not explain is judged by the blocks' jackknife.</summary>
+    public Estimate Conclude(Digest digest, Remarks remarks)
     {
-        Estimate estimate = Estimate.Of(Solution, discretisation, remarks);
-        NormalEquations added = noise.Linearise(Solution.Values);
-        double explained = Math.Exp(3 * Chance), unexplained = !isNoise ? 1 : Math.Max(0, 1 - (explained * added.Loss / data.Loss(Solution.Values)));
-        Diagnostics.CheckMisfit(
-            data.Split.System,
-            [.. Solution.Residuals.Zip(Noises, (left, noisy) => Math.Sqrt(Math.Max(0, (left * left) - (1.5 * explained * noisy * noisy))))],
-            " beyond the noise",
-            "a term is missing, or the boundaries are wrong, or the frames are far apart (use --method trajectory)",
-            remarks);
-        if (IsSwamped)
-        {
-            remarks.Warn("some terms are mostly noise even after smoothing, so the values may be further off than their error bars; "
-                + "give more frames, hold a parameter with --fix, or use --method trajectory");
-        }
-
+        Estimate estimate = Estimate.Of(Solution, digest.Discretisation, remarks);
+        Diagnostics.CheckMisfit(data.Split.System, Unexplained, " beyond the noise", digest.Cause ?? Diagnostics.MissingTerm, remarks);
+        (NormalEquations added, NormalEquations restraint) = (noise.Linearise(Solution.Values), Restraint(Solution.Values));
+        double loss = data.Loss(Solution.Values);
         foreach (NormalEquations block in estimate.Blocks)
         {
-            block.Subtract(share * block.Rows / Solution.Rows.Sum(), added);
+            block.Subtract(block.Rows / estimate.Rows, added);
+            block.Subtract(-block.Rows / estimate.Rows, restraint);
         }
 
+        (double[][] flat, double[] doubts) = modes.Undetermined(loss, Draws);
+        double[] bias = [.. Bias.Select((own, i) => double.Hypot(own, Math.Max(digest.Bias?[i] ?? 0, 0.1 * Solution.Rounding * Math.Abs(Solution.Values[i]))))];
+        foreach ((int i, int index) in unknowns.Index())
+        {
+            bias[index] = double.Hypot(bias[index], doubts[i]);
+        }
+
+        double unexplained = IsSignalRough ? 1 : Math.Max(0, 1 - (Math.Exp(2 * Chance) * added.Loss / loss));
         return estimate with
         {
-            Bias = [.. Bias.Select((own, i) => double.Hypot(own, Math.Max(bias?[i] ?? 0, 0.1 * Solution.Rounding * Math.Abs(Solution.Values[i]))))],
-            Noise = isNoise ? (added, 1 - share) : null,
+            Bias = bias,
+            Noise = (added, restraint),
+            Flat = flat,
             Covariance = free => unexplained > 0
                 ? [.. NoiseCovariance(free).Zip(Jackknife.Covariance(estimate.Blocks, free), (noisy, scatter) => noisy + (unexplained * scatter))]
                 : NoiseCovariance(free),
         };
     }
 
-    /// <summary>The largest eigenvalue of whole⁻¹·part, by the power method.</summary>
-    private static double LargestShare(NormalEquations part, NormalEquations whole)
+    /// <summary>Holds the swamped directions near the least-squares solution, with the curvature that noise gave them.</summary>
+    private NormalEquations Restraint(double[] values)
     {
-        Root root = new(whole.Hessian, whole.Size, 1e-11);
-        double[] mode = [.. Enumerable.Range(0, whole.Size).Select(i => whole.Diagonal(i) > 0 ? (1 + Hashing.Uniform((ulong)i)) / Math.Sqrt(whole.Diagonal(i)) : 0)];
-        double largest = 0;
-        for (int step = 0; step < 12; step++)
-        {
-            double[] before = mode;
-            mode = root.Solve([.. part.Hessian.Chunk(whole.Size).Select(row => Dense.Dot(row, before))]);
-            double size = Dense.Quadratic(whole.Hessian, mode);
-            if (!double.IsNormal(size))
-            {
-                break;
-            }
-
-            largest = Dense.Quadratic(part.Hessian, mode) / size;
-            mode = Array.ConvertAll(mode, entry => entry / Math.Sqrt(Math.Abs(size)));
-        }
-
-        return Math.Max(largest, double.Epsilon);
+        NormalEquations restraint = new(unknowns.Length);
+        double[] move = Array.ConvertAll(unknowns, index => values[index] - plain.Values[index]);
+        modes.Curvature.CopyTo(restraint.Hessian, 0);
+        Dense.Multiply(modes.Curvature, move).CopyTo(restraint.Gradient, 0);
+        restraint.Loss = Dense.Dot(move, restraint.Gradient);
+        return restraint;
     }
 }

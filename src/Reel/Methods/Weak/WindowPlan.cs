@@ -8,7 +8,11 @@ namespace Reel.Methods.Weak;
 /// <param name="Frames">The half-width in time.</param>
 /// <param name="SpacePower">p in space.</param>
 /// <param name="TimePower">p in time.</param>
-internal readonly record struct WindowShape(Triple Cells, int Frames, int SpacePower, int TimePower);
+internal readonly record struct WindowShape(Triple Cells, int Frames, int SpacePower, int TimePower)
+{
+    /// <summary>The frames that each polynomial in time passes through.</summary>
+    public int Nodes { get; init; } = TimeWindows.Nodes;
+}
 
 /// <summary>Consecutive frames of a run, with no long gap between them.</summary>
 internal readonly record struct Episode(Run Run, int First, int Frames);
@@ -68,19 +72,15 @@ internal sealed class WindowPlan
 
     public List<WindowUnit> Units { get; } = [];
 
-    public static List<Episode> Episodes(Recording data)
-    {
-        List<Episode> episodes = [];
-        foreach (Run run in data.Runs)
-        {
-            double[] steps = [.. run.Times.Skip(1).Zip(run.Times, (next, time) => next - time)];
-            bool IsGap(int i) => steps[i] > 2 * Math.Min(steps[Math.Max(0, i - 1)], steps[Math.Min(steps.Length - 1, i + 1)])
-                && steps[Math.Max(0, i - 8)..Math.Min(steps.Length, i + 9)] is var near && steps[i] > Gap * near.Order().ElementAt(near.Length / 2);
-            int[] starts = [0, .. Enumerable.Range(0, steps.Length).Where(IsGap).Select(i => i + 1), run.Frames];
-            episodes.AddRange(starts.Zip(starts.Skip(1), (first, end) => new Episode(run, first, end - first)));
-        }
+    public static List<Episode> Episodes(Recording data) => [.. data.Runs.SelectMany(Episodes)];
 
-        return episodes;
+    public static IEnumerable<Episode> Episodes(Run run)
+    {
+        double[] steps = [.. run.Times.Skip(1).Zip(run.Times, (next, time) => next - time)];
+        bool IsGap(int i) => steps[i] > 2 * Math.Min(steps[Math.Max(0, i - 1)], steps[Math.Min(steps.Length - 1, i + 1)])
+            && steps[Math.Max(0, i - 8)..Math.Min(steps.Length, i + 9)] is var near && steps[i] > Gap * near.Order().ElementAt(near.Length / 2);
+        int[] starts = [0, .. Enumerable.Range(0, steps.Length).Where(IsGap).Select(i => i + 1), run.Frames];
+        return starts.Zip(starts.Skip(1), (first, end) => new Episode(run, first, end - first));
     }
 
     /// <summary>The cells that a zone's windows cover.</summary>

@@ -2,49 +2,72 @@ using Reel.Data;
 
 namespace Reel.Methods.Weak;
 
-/// <summary>Finds the windows that give the smallest error bars, which the noise's own covariance tells without the truth.</summary>
-/// <param name="problem">The model and its data.</param>
-/// <param name="excerpt">The part of the data that is tried.</param>
-internal sealed class WindowSearch(Problem problem, Excerpt excerpt)
+/// <summary>
+/// Finds the windows that give the least error, from variance and bias together. The noise's own covariance tells that
+/// without the truth. Windows in which a term is mostly noise are never preferred: their bars shrink with the value.
+/// </summary>
+internal sealed class WindowSearch(WeakTrials trials)
 {
     private const int SpacePower = 6, TimePower = 4;
 
     /// <summary>Other widths are taken if they shrink the error bars by this factor.</summary>
     private const double Gain = 0.96;
 
-    /// <summary>With fewer windows for each parameter, a wrong model could pass unnoticed.</summary>
-    private const int WindowsPerParameter = 24;
+    /// <summary>With a larger share of noise in a term, the correction for it is too rough to compare error bars.</summary>
+    private const double TolerableNoise = 0.25;
 
     /// <summary>Windows of a smaller half-width are nearly as many as the cells, so large data get them only for holes.</summary>
     private const int Narrowest = 5, ManyCells = 300_000;
 
-    private int EnoughRows => WindowsPerParameter * problem.Model.Parameters.Count;
+    private readonly Problem problem = trials.Problem;
+    private readonly Excerpt excerpt = trials.Excerpt;
 
-    /// <summary>A fit with middling windows, or with the widest below them that the holes leave room for in every equation.</summary>
-    public Attempt<WeakTrial> Begin(Func<WindowShape, Attempt<WeakTrial>> fit)
+    /// <summary>With fewer windows, a wrong model could pass unnoticed.</summary>
+    private int EnoughRows => 16 + (8 * problem.Model.Parameters.Count);
+
+    /// <summary>A first fit, with middling windows.</summary>
+    public Attempt<WeakTrial> Begin(Treatment treatment)
     {
         Triple size = excerpt.Region.Size;
-        int cells = Math.Max(2, Math.Max(size.A, Math.Max(size.B, size.C)) / (problem.Job.Grid.Rank == 1 ? 12 : 6));
-        for (int frames = Math.Max(2, excerpt.Frames / 6); ; (cells, frames) = (Math.Max(1, cells / 2), Math.Max(1, frames / 2)))
+        int cells = Math.Max(4, Math.Max(size.A, Math.Max(size.B, size.C)) / (problem.Job.Grid.Rank == 1 ? 10 : 6));
+        WindowShape shape = Clip(new(new(cells, cells, cells), Math.Max(2, excerpt.Frames / 6), SpacePower, TimePower));
+        return Narrowed(new(trials.Finest, shape, treatment), trials.Afresh);
+    }
+
+    /// <summary>A fit with the form's windows, or with the widest below them that the holes leave room for in every equation.</summary>
+    public Attempt<WeakTrial> Narrowed(WeakForm form, Func<WeakForm, Attempt<WeakTrial>> fit)
+    {
+        while (true)
         {
-            Attempt<WeakTrial> trial = fit(Clip(new(new(cells, cells, cells), frames, SpacePower, TimePower)));
-            if (trial.Value?.Rows.Min() >= EnoughRows || (cells == 1 && frames == 1))
+            Attempt<WeakTrial> trial = fit(form);
+            WindowShape narrower = Scaled(form.Shape, -1, -1, 1);
+            if (trial.Value?.Rows.Min() >= EnoughRows || narrower == form.Shape)
             {
                 return trial;
             }
+
+            form = form with { Shape = narrower };
         }
     }
 
     /// <summary>Doubles or halves the widths in time and in space, in turn, while that helps.</summary>
-    public WeakTrial Improve(WeakTrial best, Func<WindowShape, WeakTrial, Attempt<WeakTrial>> fit)
+    public WeakTrial Improve(WeakTrial best)
     {
-        HashSet<WindowShape> seen = [best.Shape];
+        HashSet<WindowShape> seen = [best.Form.Shape];
+        bool Step(int inSpace, int inTime)
+        {
+            bool large = problem.Job.Grid.Rank > 1 && problem.Cells > ManyCells;
+            WindowShape shape = Scaled(best.Form.Shape, inSpace, inTime, large && best.Fit.Solution.LostShare < 0.5 ? Narrowest : 1);
+            WeakTrial? other = seen.Add(shape) ? trials.OnePass(best.Form with { Shape = shape }, best).Value : null;
+            best = other is not null && IsBetter(other, best) ? other : best;
+            return best == other;
+        }
+
         bool Walk(int inSpace, int inTime)
         {
             WeakTrial from = best;
-            while (Scaled(best, inSpace, inTime) is var next && seen.Add(next) && fit(next, best).Value is { } other && IsBetter(other, best))
+            while (Step(inSpace, inTime))
             {
-                best = other;
             }
 
             return best != from;
@@ -52,8 +75,8 @@ internal sealed class WindowSearch(Problem problem, Excerpt excerpt)
 
         for (bool moved = true; moved;)
         {
-            _ = Walk(0, 1) || Walk(0, -1);
             moved = Walk(1, 0) || Walk(-1, 0);
+            moved |= Walk(0, 1) || Walk(0, -1);
         }
 
         return best;
@@ -61,16 +84,26 @@ internal sealed class WindowSearch(Problem problem, Excerpt excerpt)
 
     private bool IsBetter(WeakTrial other, WeakTrial best)
     {
-        bool enoughRows = other.Rows.Zip(best.Rows).All(rows => rows.First >= Math.Min(rows.Second, EnoughRows));
+        if (!other.Converged || other.Rows.Zip(best.Rows).Any(rows => rows.First < Math.Min(rows.Second, EnoughRows)))
+        {
+            return false;
+        }
+
+        if (!best.Converged || best.Fit.NoiseShare > TolerableNoise || other.Fit.NoiseShare > TolerableNoise)
+        {
+            // Where the data say nothing, the share is 1 but for chance, which must not be mistaken for a gain.
+            return !best.Converged || other.Fit.NoiseShare * Math.Exp(other.Fit.Chance) < best.Fit.NoiseShare;
+        }
+
         double change = other.Errors.Zip(best.Errors)
             .Where(pair => pair.First > 0 && pair.Second > 0)
             .Select(pair => Math.Log(pair.First / pair.Second))
             .DefaultIfEmpty()
             .Average();
-        return enoughRows && other.Fit.Solution.Converged && (change < Math.Log(Gain) || !best.Fit.Solution.Converged);
+        return change < Math.Log(Gain);
     }
 
-    private WindowShape Scaled(WeakTrial from, int inSpace, int inTime)
+    private WindowShape Scaled(WindowShape shape, int inSpace, int inTime, int narrowest)
     {
         static int Scale(int width, int direction, int least) => direction switch
         {
@@ -78,12 +111,10 @@ internal sealed class WindowSearch(Problem problem, Excerpt excerpt)
             < 0 => Math.Max(width / 2, Math.Min(width, least)),
             _ => width,
         };
-        bool large = problem.Job.Grid.Rank > 1 && problem.Cells > ManyCells;
-        int narrowest = large && from.Fit.Solution.LostShare < 0.5 ? Narrowest : 1;
-        return Clip(from.Shape with
+        return Clip(shape with
         {
-            Cells = Triple.Of(place => Scale(from.Shape.Cells[place], inSpace, narrowest)),
-            Frames = Scale(from.Shape.Frames, inTime, 1),
+            Cells = Triple.Of(place => Scale(shape.Cells[place], inSpace, narrowest)),
+            Frames = Scale(shape.Frames, inTime, 1),
         });
     }
 

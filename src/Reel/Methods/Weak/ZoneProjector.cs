@@ -4,7 +4,7 @@ using Reel.Kernels;
 namespace Reel.Methods.Weak;
 
 /// <summary>Computes one frame's columns over a zone, and sums them against the windows in space, one axis after another. A hole makes its windows NaN.</summary>
-internal sealed class ZoneProjector(WeakColumns columns, WindowPlan plan, long seed) : IDisposable
+internal sealed class ZoneProjector(WeakColumns columns, WindowPlan plan, FrameSource[] sources) : IDisposable
 {
     private readonly TileWorker worker = new(columns.Rows.Program);
     private double[] cells = [], spare = [];
@@ -13,7 +13,7 @@ internal sealed class ZoneProjector(WeakColumns columns, WindowPlan plan, long s
     public void Project(Run run, int first, Extent zone, Span<double> sums)
     {
         (Extent box, Tiling whole) = (plan.Cover(zone), columns.Rows.Program.Tiling);
-        (Tiling tiles, FrameSource[] sources) = (new(whole.Grid, box, whole.Largest), columns.Bias.Sources(run, seed));
+        Tiling tiles = new(whole.Grid, box, whole.Largest);
         (int size, int length) = ((int)box.Cells, columns.Count * (int)zone.Cells);
         cells = cells.Length >= columns.Count * size ? cells : GC.AllocateUninitializedArray<double>(columns.Count * size);
         spare = spare.Length >= size ? spare : new double[size];

@@ -1,0 +1,109 @@
+using Reel.Data;
+using Reel.Inference;
+using Reel.Passes;
+
+namespace Reel.Methods;
+
+/// <summary>Mends what cameras and loggers do to single cells: outliers, and cells that are stuck at one value.</summary>
+internal static class Repairs
+{
+    /// <summary>Whole frames are searched, with about so many cells in all, but no fewer frames than can show a stuck cell.</summary>
+    private const int Cells = 1 << 20, FewestFrames = 6;
+
+    /// <summary>The problem with its noisy fields repaired, and a note of what was done; itself if there is nothing to mend.</summary>
+    public static Problem Apply(Problem problem)
+    {
+        // A random source puts true spikes into its field.
+        if (problem.Forcings.Length > 0)
+        {
+            return problem;
+        }
+
+        Recording data = problem.Job.Data;
+        foreach ((int field, NoiseLevel level) in problem.Noise.Index().Where(each => each.Item.IsNoisy))
+        {
+            data = Repaired(problem, data, field, level.Largest);
+        }
+
+        return ReferenceEquals(data, problem.Job.Data)
+            ? problem
+            : new(problem.Model, problem.Job with { Data = KeptFrames.Over(data) }, problem.Options);
+    }
+
+    private static Recording Repaired(Problem problem, Recording data, int field, double deviation)
+    {
+        Schedule schedule = new(data, (0, 0));
+        long looks = Math.Min(schedule.Frames, Math.Max(FewestFrames, Cells / data.Grid.Cells));
+        double[] frame = new double[data.Grid.Cells];
+        IEnumerable<double[]> Frames() => Enumerable.Range(0, (int)looks).Select(look =>
+        {
+            problem.Job.Cancellation.ThrowIfCancellationRequested();
+            (Run run, int at) = schedule[look * schedule.Frames / looks];
+            run.Sources[field].Read(at, 0, frame);
+            return frame;
+        });
+        RepairedFrames Over(Run run, int[] stuck) => new(run.Sources[field], data.Grid, deviation, stuck);
+
+        int[] stuck = looks < FewestFrames ? [] : Stuck(Frames, Over(data.Runs[0], []), data.Grid, deviation);
+        RepairedFrames first = Over(data.Runs[0], stuck);
+        long outliers = Frames().Sum(each => (long)first.Repair(each)) * schedule.Frames / looks;
+        if (outliers == 0 && stuck.Length == 0)
+        {
+            return data;
+        }
+
+        string?[] mended =
+        [
+            outliers > 0 ? $"{(looks < schedule.Frames ? "about " : "")}{outliers} {(outliers == 1 ? "outlier" : "outliers")}" : null,
+            stuck.Length > 0 ? $"{stuck.Length} stuck {(stuck.Length == 1 ? "cell" : "cells")}" : null,
+        ];
+        problem.Remarks.Note($"replaced {Spelling.List(mended.OfType<string>())} of {problem.System.Fields[field]} from their neighbours");
+        Run Mended(Run run) => run with { Sources = [.. run.Sources.Select((source, slot) => slot == field ? Over(run, stuck) : source)] };
+        return data with { Runs = [.. data.Runs.Select(Mended)] };
+    }
+
+    /// <summary>
+    /// The cells that show no noise at all, and do not follow their neighbours. Edges, and regions of several such cells,
+    /// may be truly held, as a wall or a saturated patch is.
+    /// </summary>
+    private static int[] Stuck(Func<IEnumerable<double[]>> frames, RepairedFrames neighbours, Grid grid, double deviation)
+    {
+        const int LargestCluster = 2;
+        double[]? held = null;
+        foreach (double[] frame in frames())
+        {
+            held ??= [.. frame];
+            for (int cell = 0; cell < held.Length; cell++)
+            {
+                held[cell] = held[cell] == frame[cell] ? held[cell] : double.NaN;
+            }
+        }
+
+        bool IsAlone(int cell)
+        {
+            for (int axis = grid.Rank - 1, stride = 1; axis >= 0; stride *= grid.Axes[axis--].Count)
+            {
+                (int at, int step) = (cell / stride % grid.Axes[axis].Count, stride);
+                IEnumerable<int> near = Enumerable.Range(-LargestCluster, (2 * LargestCluster) + 1)
+                    .Where(move => (uint)(at + move) < grid.Axes[axis].Count);
+                bool isEnd = grid.Rank == 1 && (at == 0 || at == grid.Cells - 1);
+                if (isEnd || near.Count(move => !double.IsNaN(held![cell + (move * step)])) > LargestCluster)
+                {
+                    return false;
+                }
+            }
+
+            return true;
+        }
+
+        int[] still = [.. Enumerable.Range(0, grid.Cells).Where(cell => !double.IsNaN(held![cell]) && IsAlone(cell))];
+        HashSet<int> stuck = [];
+        foreach (double[] frame in still.Length > 0 ? frames() : [])
+        {
+            Array.ForEach(still, cell => frame[cell] = double.NaN);
+            stuck.UnionWith(still.Where(cell => Math.Abs(held![cell] - neighbours.Interpolate(frame, cell)) > Robust.Outlying * deviation));
+        }
+
+        return [.. stuck.Order()];
+    }
+}

@@ -1,0 +1,89 @@
+using Reel.Inference;
+
+namespace Reel.Methods.Weak;
+
+/// <summary>Chooses how the weak form treats noise. Roughness alone cannot tell noise from signal, so the fit has the last word.</summary>
+internal static class NoiseTreatment
+{
+    /// <summary>A first fit, with the measure of the noise that accounts best for its residual.</summary>
+    public static Attempt<WeakTrial> Begin(WeakTrials trials, WindowSearch windows)
+    {
+        if (trials.Problem.IsStream)
+        {
+            return windows.Begin(trials.Untreated);
+        }
+
+        Treatment independent = Treat(trials, lingers: false);
+        if (!trials.Problem.Noise.Any(level => level.Lingers))
+        {
+            return windows.Begin(independent);
+        }
+
+        Attempt<WeakTrial> lingering = windows.Begin(Treat(trials, lingers: true));
+        Attempt<WeakTrial> other = lingering.Value is { Converged: true } first
+            ? trials.OnePass(first.Form with { Treatment = independent }, first)
+            : windows.Begin(independent);
+
+        // Noise cannot exceed the residual, and where the simpler measure accounts for all of it, nothing lingers.
+        static double Mismatch(WeakTrial? trial) => trial is { Converged: true } ? Math.Abs(Math.Log(trial.Fit.Excess)) : double.MaxValue;
+        bool isSignal = lingering.Value is null or { Fit.IsSignalRough: true };
+        return isSignal || Mismatch(other.Value) < Mismatch(lingering.Value) - lingering.Value!.Fit.Chance ? other : lingering;
+    }
+
+    /// <summary>Smooths each input whose roughness the fields do not follow, for then it is noise.</summary>
+    public static WeakTrial SmoothInputs(WeakTrials trials, WeakTrial best, Remarks remarks)
+    {
+        Problem problem = trials.Problem;
+        foreach ((int input, NoiseLevel level) in problem.InputNoise.Index().Where(each => each.Item.IsNoisy && best.Fit.Unexplained.Max() > 0))
+        {
+            (int slot, string name) = (problem.System.Fields.Length + input, problem.System.Inputs[input]);
+            Smoothing smoothing = Smoothing.For(trials.Sample(slot), problem.Job.Grid.Rank, double.IsFinite(level.InTime) ? level.InTime : 0, true);
+            Treatment treatment = best.Form.Treatment;
+            treatment = treatment with { Inputs = new Dictionary<int, Smoothing>(treatment.Inputs) { [slot] = smoothing } };
+            if (!smoothing.IsNone && trials.OnePass(best.Form with { Treatment = treatment }, best).Value is WeakTrial smoothed
+                && smoothed.Fit.Excess * Math.Exp(best.Fit.Chance) < best.Fit.Excess)
+            {
+                remarks.Note($"the input {name} was smoothed, since the fields do not follow its noise");
+                best = smoothed;
+            }
+        }
+
+        return best;
+    }
+
+    /// <summary>By scalar, the bias that the smoothed copies leave. Weaker smoothing trades that of the signal for that of the noise.</summary>
+    public static double[] SmoothingBias(WeakTrials trials, WeakTrial best)
+    {
+        Treatment own = best.Form.Treatment;
+        if (own.References is null && own.Inputs.Count == 0)
+        {
+            return best.Gaps(null);
+        }
+
+        Treatment weaker = own with
+        {
+            References = own.References?.Select(smoothing => smoothing.Weaker).ToArray(),
+            Inputs = own.Inputs.ToDictionary(input => input.Key, input => input.Value.Weaker),
+        };
+        return best.Gaps(trials.OnePass(best.Form with { Treatment = weaker }, best).Value);
+    }
+
+    private static Treatment Treat(WeakTrials trials, bool lingers)
+    {
+        Problem problem = trials.Problem;
+        Treatment treatment = trials.Untreated with { Lingers = lingers };
+        Linearisation linearisation = new(problem.System.Fields.Length);
+
+        // Smoothing would spread the cells that fail 'where' over their neighbours.
+        if (problem.System.Equations.All(equation => linearisation.IsLinear(equation.Right))
+            || problem.System.Equations.Any(equation => equation.Where is not null))
+        {
+            return treatment;
+        }
+
+        Smoothing[] references = [.. problem.Noise.Select((level, field) => level.IsNoisy && trials.Excerpt.Region.Cells > 0
+            ? Smoothing.For(trials.Sample(field), problem.Job.Grid.Rank, Math.Min(level.InTime, level.Deviation), lingers)
+            : new Smoothing(1, null))];
+        return references.All(smoothing => smoothing.IsNone) ? treatment : treatment with { References = references };
+    }
+}

@@ -1,0 +1,63 @@
+using System.Collections.Concurrent;
+using Reel.Data;
+using Reel.Inference;
+using Reel.Passes;
+
+namespace Reel.Methods.Weak;
+
+/// <summary>
+/// The arrays that the weak form's columns read: the model's own slots, then random signs for each field, then each
+/// field's smoothed copy. What takes work to make is shared among threads and passes.
+/// </summary>
+internal sealed class WeakSources(Job job)
+{
+    private readonly ConcurrentDictionary<(FrameSource, Smoothing), FrameSource> smoothed = [];
+    private readonly ConcurrentDictionary<(FrameSource, double), FrameSource> resolved = [];
+
+    public static int Signs(int slots, int field) => slots + field;
+
+    public static int Reference(int slots, int fields, int field) => slots + fields + field;
+
+    /// <summary>Replica 0 is the data themselves; the others have noise added.</summary>
+    public FrameSource[] For(Run run, Treatment treatment, int replica)
+    {
+        (Grid grid, Boundary[] boundaries, int fields) = (job.Grid, job.Discretisation.Boundaries, treatment.Noise.Length);
+        FrameSource Smoothed(int slot, Smoothing smoothing) =>
+            smoothed.GetOrAdd((run.Sources[slot], smoothing), _ => smoothing.Over(run.Sources[slot], run, grid, boundaries));
+        FrameSource Field(int field)
+        {
+            FrameSource source = run.Sources[field];
+            if (treatment.Roughest?[field] is double roughest)
+            {
+                source = resolved.GetOrAdd((source, roughest), key => new ResolvedFrames(key.Item1, grid, boundaries, roughest));
+            }
+
+            double largest = Robust.Outlying * treatment.Noise[field].Largest;
+            return replica == 0 ? source : new WildReplica(source, grid, boundaries, largest, Hashing.Key(job.Seed, replica, field));
+        }
+
+        FrameSource Input(int slot) => treatment.Inputs.TryGetValue(slot, out Smoothing? smoothing) ? Smoothed(slot, smoothing) : run.Sources[slot];
+        return
+        [
+            .. run.Sources.Select((_, slot) => slot < fields ? Field(slot) : Input(slot)),
+            .. Enumerable.Range(0, fields).Select(field => new RandomSigns(field, job.Seed)),
+            .. (treatment.References ?? []).Select((smoothing, field) => smoothing.IsNone ? run.Sources[field] : Smoothed(field, smoothing)),
+        ];
+    }
+
+    /// <summary>+1 or −1 in each cell, as a function of the field, the frame and the cell.</summary>
+    private sealed class RandomSigns(int field, long seed) : FrameSource
+    {
+        public override bool Direct => true;
+
+        public override void Read(int frame, int offset, Span<double> cells)
+        {
+            (ulong key, ulong bits) = (Hashing.Key(field, frame, seed), 0);
+            for (int i = 0, cell = offset; i < cells.Length; i++, cell++)
+            {
+                bits = i == 0 || cell % 64 == 0 ? Hashing.Mix(key + (ulong)(cell / 64)) : bits;
+                cells[i] = (2 * (int)((bits >> cell) & 1)) - 1;
+            }
+        }
+    }
+}
