@@ -51,8 +51,22 @@ internal static class MethodList
         return (Of(name), problem, plans);
     }
 
-    /// <summary>Data that a scheme matches need no repair, and are not searched for any.</summary>
-    public static Problem Repaired(Problem problem) => IsClean(problem) ? problem : Repairs.Apply(problem);
+    /// <summary>Data that a scheme matches need no repair, and spikes that obey the model are no outliers.</summary>
+    public static Problem Repaired(Problem problem)
+    {
+        // Other stencils alone may change a residual by up to this factor.
+        const double Harm = 2;
+        static double? Left(Problem each) => DifferencePilot.Of(each).Value?.Solution.Worst;
+        Remarks done = new();
+        Problem repaired = IsClean(problem) ? problem : Repairs.Apply(problem, done);
+        if (Left(repaired) > Harm * Left(problem))
+        {
+            return problem;
+        }
+
+        problem.Remarks.Include(done);
+        return repaired;
+    }
 
     /// <summary>Chooses, fits, and drops the unsupported terms if the options ask for that.</summary>
     public static (Method Method, Estimate Estimate) Fit(Problem problem)

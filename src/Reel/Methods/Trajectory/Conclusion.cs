@@ -74,7 +74,7 @@ internal sealed class Conclusion(Problem problem, Job job, Doubts doubts)
             Rows = last.Rows.Sum(),
             Dropped = last.Comparison.Dropped,
             Bias = [.. values.Select((_, i) => Math.Sqrt(parts.Sum(part => part[i] * part[i])))],
-            Noise = noise.Pairs > 0 ? (noise.Added, 1) : null,
+            Noise = noise.Pairs > 0 ? (noise.Added, noise.Added) : null,
         };
     }
 
@@ -108,9 +108,7 @@ internal sealed class Conclusion(Problem problem, Job job, Doubts doubts)
     private double[] NoiseSizes(Stage stage) =>
     [
         .. stage.Setting.Denoiser.Deviations.Zip(stage.Comparison.Variances, (deviation, left) => Math.Min(deviation, Math.Sqrt(left))),
-        .. Enumerable.Range(stage.Rows.Length, problem.System.Inputs.Length)
-            .Select(slot => NoiseLevel.Of(job.Data, slot))
-            .Select(level => level.IsWhite ? level.Deviation : 0),
+        .. problem.InputNoise.Select(level => level.IsWhite ? level.Deviation : 0),
     ];
 
     /// <summary>Newton's method on the corrected equations, until its step is short.</summary>

@@ -1,5 +1,4 @@
 using System.Numerics.Tensors;
-using Reel.Data;
 using Reel.Simulation;
 
 namespace Reel.Methods.Weak;

@@ -9,7 +9,7 @@ namespace Reel.Methods.Weak;
 /// <param name="columns">Compiles a split.</param>
 /// <param name="shape">The windows.</param>
 /// <param name="values">The best values so far, for a split that has no centre.</param>
-/// <param name="replicas">How many replicas measure noise that lingers.</param>
+/// <param name="replicas">How many replicas measure the noise; 0 to use roughness in time.</param>
 internal sealed class WeakPass(WeakSketcher sketcher, Func<Split, WeakColumns> columns, WindowShape shape, double[] values, int replicas)
     : ISketcher
 {

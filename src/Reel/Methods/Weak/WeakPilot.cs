@@ -11,8 +11,14 @@ namespace Reel.Methods.Weak;
 /// </summary>
 internal sealed class WeakPilot
 {
-    /// <summary>Replicas of noise that lingers, in a pass over small and over large data.</summary>
+    /// <summary>Replicas of the noise, in a pass over small and over large data.</summary>
     private const int ManyReplicas = 32, FewReplicas = 12;
+
+    /// <summary>Roughness in time gives a draw of the noise for every two or three frames, so it takes this many to match replicas.</summary>
+    private const int EnoughFrames = 64;
+
+    /// <summary>Replicas of so many cells take a few hundredths of a second.</summary>
+    private const int FewCells = 1 << 16;
 
     private readonly Problem problem;
     private readonly WeakTrials trials;
@@ -55,7 +61,20 @@ internal sealed class WeakPilot
     public WeakSolution Fit => best.Fit;
 
     /// <summary>True if the fit of the excerpt is the fit of all the data.</summary>
-    public bool IsFinal => trials.Excerpt.IsWhole && best.Converged && !Form.Treatment.Lingers;
+    public bool IsFinal => trials.Excerpt.IsWhole && best.Converged && Replicas == 0;
+
+    /// <summary>The last pass takes replicas where noise lingers, and of white noise where they are needed or cheap.</summary>
+    private int Replicas
+    {
+        get
+        {
+            NoiseLevel[] noisy = [.. problem.Noise.Where(level => level.IsNoisy)];
+            bool white = noisy.Length > 0 && noisy.All(level => level is { IsWhite: true, Lingers: false, IsSmoothInSpace: false });
+            bool worthwhile = !problem.IsStream && (problem.Job.Data.Frames < EnoughFrames || problem.Cells <= FewCells);
+            bool wanted = Form.Treatment.Lingers || (white && worthwhile && noisy.All(level => double.IsFinite(level.InSpace)));
+            return !wanted ? 0 : trials.Excerpt.IsWhole ? ManyReplicas : FewReplicas;
+        }
+    }
 
     /// <summary>The problem's pilot, which is run on first use.</summary>
     public static Attempt<WeakPilot> Of(Problem problem) => problem.Once(() => new WeakPilot(problem).Run());
@@ -74,8 +93,7 @@ internal sealed class WeakPilot
     }
 
     /// <summary>The map for all of a job's data.</summary>
-    public WeakPass Pass(Job job) => new(
-        new(job), split => trials.Columns(split, Discretisation, Form.Treatment), Shape, Values, trials.Excerpt.IsWhole ? ManyReplicas : FewReplicas);
+    public WeakPass Pass(Job job) => new(new(job), split => trials.Columns(split, Discretisation, Form.Treatment), Shape, Values, Replicas);
 
     private Attempt<WeakPilot> Run()
     {

@@ -37,12 +37,12 @@ internal sealed class WeakSketcher(Job job, Extent region, IReadOnlyList<Episode
 
     /// <summary>
     /// <paramref name="phi"/> holds each column's coefficient at the best values so far; only the covariance depends on it.
-    /// The <paramref name="replicas"/> are used if the noise lingers.
+    /// Without <paramref name="replicas"/>, the noise is measured by roughness in time.
     /// </summary>
     public WeakSummary Sketch(WeakColumns columns, WindowShape shape, double[] phi, int replicas)
     {
         WindowPlan plan = new(columns, region, episodes, shape);
-        WindowNoise noise = new(columns, phi, columns.Treatment.Lingers ? replicas : 0, job.Seed);
+        WindowNoise noise = new(columns, phi, replicas, job.Seed);
         int[] own = columns.Rows.Columns;
         WeakSummary summary = new(new(own, Summary.MostBlocks), new(WeakSummary.NoiseColumns(own), 1));
 

@@ -103,7 +103,7 @@ internal sealed class WeakSolution : IObjective
         int last = noises.Columns.Length - 1;
 
         // This widens the intervals as Student's t does.
-        double scale = noises.Rows(0, last) / Math.Max(noises.Rows(0, last) - 4, 1);
+        double scale = 1 + (4 / Math.Max(noises.Rows(0, last) - 4, 1));
         (double[] covariance, double[] mixed) = (new double[free.Length * free.Length], new double[free.Length]);
         for (int column = 0; column < moves.Length; column++)
         {

@@ -3,7 +3,6 @@ using Reel.Inference;
 using Reel.Kernels;
 using Reel.Methods.Differences;
 using Reel.Models;
-using Reel.Passes;
 
 namespace Reel.Methods.Weak;
 
@@ -110,7 +109,7 @@ internal sealed class WeakTrials
     }
 
     private Attempt<WeakTrial> Solve(WeakForm form, Split split, double[] values, int passes) =>
-        new WeakPass(sketcher, each => Columns(each, form.Discretisation, form.Treatment), form.Shape, values, Replicas)
+        new WeakPass(sketcher, each => Columns(each, form.Discretisation, form.Treatment), form.Shape, values, form.Treatment.Lingers ? Replicas : 0)
             .Solve(split, Problem, passes)
             .Then<WeakTrial>(fit => new WeakTrial(form, fit));
 

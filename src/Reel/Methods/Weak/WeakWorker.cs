@@ -1,6 +1,5 @@
 using System.Numerics.Tensors;
 using Reel.Data;
-using Reel.Kernels;
 using Reel.Passes;
 
 namespace Reel.Methods.Weak;

@@ -10,7 +10,7 @@ namespace Reel.Methods.Weak;
 /// </summary>
 /// <param name="columns">What was summed.</param>
 /// <param name="phi">Each column's coefficient, at the best values so far.</param>
-/// <param name="replicas">How many replicas stand in for noise that lingers; 0 to use roughness in time.</param>
+/// <param name="replicas">How many replicas stand in for the noise; 0 to use roughness in time.</param>
 /// <param name="seed">Decides the random signs.</param>
 internal sealed class WindowNoise(WeakColumns columns, double[] phi, int replicas, long seed)
 {
@@ -18,6 +18,9 @@ internal sealed class WindowNoise(WeakColumns columns, double[] phi, int replica
 
     /// <summary>With fewer frames than this, slabs of at least so many windows across count as separate draws of the noise.</summary>
     private const int EnoughDraws = 96, SlabWindows = 10;
+
+    /// <summary>Neighbouring differences share most of their frames: this is the sum of their squared correlations.</summary>
+    private const double FramesPerDraw = 2.3;
 
     private readonly int equations = columns.Rows.Columns.Length;
 
@@ -47,7 +50,7 @@ internal sealed class WindowNoise(WeakColumns columns, double[] phi, int replica
             AddFrameScores(rows, residuals, slabs, scores);
         }
 
-        part.Rows(0, ScorePlace) += times.Length * slabs;
+        part.Rows(0, ScorePlace) += slabs * Math.Max(1, (times.Length - RoughPoints + 1) / FramesPerDraw);
         for (int first = 0; first < scores.Length; first += columns.Count)
         {
             AddSquare(scores.AsSpan(first, columns.Count), 1, part.Gram(0, ScorePlace));
