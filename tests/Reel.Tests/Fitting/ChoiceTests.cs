@@ -45,8 +45,9 @@ public class ChoiceTests
     }
 
     [Fact]
-    public void Every_method_is_listed_once() =>
-        Assert.Equal(Enum.GetValues<Method>().Except([Method.Auto]).Order(), MethodList.All.Select(method => method.Name).Order());
+    public void Every_method_for_frames_is_listed_once() => Assert.Equal(
+        Enum.GetValues<Method>().Except([Method.Auto, Method.Experiment]).Order(),
+        MethodList.All.Select(method => method.Name).Order());
 
     /// <summary>A file that fails once, at any point of a search, must not pass for a candidate that does not suit.</summary>
     [Theory]
