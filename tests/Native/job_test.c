@@ -101,6 +101,33 @@ static void files_and_reports_are_written(const reel_data *arrays)
     OK(reel_data_destroy(files));
 }
 
+/* Two sensors on a rod, whose first mode decays as exp(-D π² t). */
+static void an_experiment_is_fitted(void)
+{
+    static const char rod[] = "domain x in [0, 1]\nfield T\nparam D = 0.3 in [0, inf]\ndt(T) = D*dxx(T)\n"
+                              "at left: T = 0\nat right: T = 0\ninit T = sin(pi*x)";
+    double x[2] = {0.2, 0.7}, t[NT], T[NT][2], value = 0, error = 0;
+    for (int n = 0; n < NT; n++) {
+        t[n] = 0.1 * n;
+        for (int i = 0; i < 2; i++)
+            T[n][i] = exp(-0.1 * M_PI * M_PI * t[n]) * sin(M_PI * x[i]);
+    }
+
+    reel_data *data;
+    reel_fit *fit;
+    OK(reel_data_create(&data));
+    OK(reel_data_add_array(data, 0, &(reel_array){.name = "T", .values = T, .rank = 2, .shape = (int64_t[]){NT, 2}}));
+    OK(reel_data_add_array(data, 0, &(reel_array){.name = "t", .values = t, .rank = 1, .shape = (int64_t[]){NT}}));
+    OK(reel_data_add_array(data, 0, &(reel_array){.name = "x", .values = x, .rank = 1, .shape = (int64_t[]){2}}));
+    reel_job *job = started("fit", rod, data, "sigma=T=0.001");
+    OK(reel_job_fit(job, &fit));
+    OK(reel_fit_value(fit, "D", &value, &error));
+    EXPECT(fabs(value - 0.1) < error && error < 1e-3);
+    OK(reel_fit_destroy(fit));
+    OK(reel_job_destroy(job));
+    OK(reel_data_destroy(data));
+}
+
 static void a_job_shows_progress_and_is_cancelled(void)
 {
     reel_progress progress = {0};
@@ -165,6 +192,7 @@ int main(int argc, char **argv)
     every_method_learns();
     any_layout_is_read(u.values);
     files_and_reports_are_written(data);
+    an_experiment_is_fitted();
     a_job_shows_progress_and_is_cancelled();
     mistakes_are_errors(data, simulation);
     OK(reel_data_destroy(data));
