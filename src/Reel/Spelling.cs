@@ -48,6 +48,9 @@ internal static class Spelling
         : value.ToString($"G{digits}", CultureInfo.InvariantCulture).Replace("E+", "E", StringComparison.Ordinal)
             .Replace("E0", "E", StringComparison.Ordinal).Replace("E-0", "E-", StringComparison.Ordinal).Replace('E', 'e');
 
+    /// <summary>"1 point" and "2 points".</summary>
+    public static string Count(long count, string noun) => $"{count} {noun}{(count == 1 ? "" : "s")}";
+
     /// <summary>"a, b and c".</summary>
     public static string List(IEnumerable<string> items)
     {

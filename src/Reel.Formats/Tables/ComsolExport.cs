@@ -12,8 +12,11 @@ internal static partial class ComsolExport
 {
     private static readonly char[] Separators = [' ', '\t', ',', ';', '|'];
 
+    /// <summary>In the results of a sweep, COMSOL names the time in the language of its desktop.</summary>
+    private static readonly string[] TimeNames = ["t", "Time", "Temps", "Zeit", "Tiempo", "Tempo", "时间", "時間", "시간", "Время"];
+
     /// <summary>Null for any other text, and for COMSOL's tables of probes, which have no points.</summary>
-    public static Table? Read(IEnumerable<Line> lines)
+    public static Table? Read(DataFile file, IEnumerable<Line> lines)
     {
         const int LongestPreamble = 40;
         string[] preamble = [.. lines.TakeWhile(line => line.IsComment).Take(LongestPreamble).Select(line => line.Text)];
@@ -39,12 +42,42 @@ internal static partial class ComsolExport
                 + "so it is cut short; export it again");
         }
 
-        // Some exports list a point once for each element that meets there.
-        int[] rows = [.. Enumerable.Range(0, columns[0].Length)
-            .DistinctBy(row => (columns[0][row], columns[rank / 2][row], columns[rank - 1][row]))];
         string[] header = [.. "xyz"[..rank].Select(axis => $"{axis}"), .. Headers(names)];
-        List<double> values = [.. rows.SelectMany(row => columns.Select(column => column[row]))];
-        return new Table(header, [.. header.Select(_ => true)], header.Length, values);
+        return new Table(header, [.. header.Select(_ => true)], header.Length, OneRowAPoint(file, columns, rank));
+    }
+
+    /// <summary>Some exports list a point once for each element that meets there, and its values may jump between them.</summary>
+    private static List<double> OneRowAPoint(DataFile file, double[][] columns, int rank)
+    {
+        const double Rounding = 1e-9;
+        double[] slack =
+        [
+            .. columns.Select(column => Rounding * column.Where(double.IsFinite).Select(Math.Abs).DefaultIfEmpty().Max()),
+        ];
+        var points = Enumerable.Range(0, columns[0].Length)
+            .GroupBy(row => (columns[0][row], columns[rank / 2][row], columns[rank - 1][row]));
+        (List<double> values, int jumps) = ([], 0);
+        foreach (int[] rows in points.Select(point => point.ToArray()))
+        {
+            bool anyJump = false;
+            foreach (var (c, column) in columns.Index())
+            {
+                double first = column[rows[0]];
+                bool jump = rows.Length > 1 && Array.Exists(rows, row => Math.Abs(column[row] - first) > slack[c]);
+                values.Add(jump ? rows.Average(row => column[row]) : first);
+                anyJump |= jump;
+            }
+
+            jumps += anyJump ? 1 : 0;
+        }
+
+        if (jumps > 0)
+        {
+            file.Remarks.Warn($"{file.Path}: at {jumps} of its points, several rows disagree, and their mean was taken; "
+                + "if they are a plot's curves at several times, export the data instead of the plot");
+        }
+
+        return values;
     }
 
     /// <summary>Each run of lines with numbers, under the last comment before it.</summary>
@@ -83,7 +116,7 @@ internal static partial class ComsolExport
     {
         foreach (var (line, count) in section.Rows.Where(row => row.Count != width))
         {
-            throw new InvalidDataException($"line {line} has {count} cells, not {width}; "
+            throw new InvalidDataException($"line {line} has {Spelling.Count(count, "cell")}, not {width}; "
                 + "is the file cut short? Export it again");
         }
 
@@ -146,12 +179,16 @@ internal static partial class ComsolExport
         return (names[rank..], Columns(body, width));
     }
 
-    /// <summary>"T (K) @ t=0.5, k=2" becomes "T @ t=0.5". A parameter that takes several values stays in the name.</summary>
+    /// <summary>
+    /// "T (K) @ t=0.5, k=2" and "T (K) @ 7: Time=0.5, k=2" become "T @ t=0.5". A parameter that takes several values
+    /// stays in the name.
+    /// </summary>
     private static IEnumerable<string> Headers(string[] names)
     {
-        static string[] Settings(string name) =>
-            name.Split('@', 2) is [_, var after] ? after.Split([',', ';'], StringSplitOptions.TrimEntries) : [];
-        static bool IsTime(string setting) => setting.Split('=')[0].Trim() is "t" or "Time";
+        static string[] Settings(string name) => name.Split('@', 2) is [_, var after]
+            ? SolutionNumber().Replace(after, "").Split([',', ';'], StringSplitOptions.TrimEntries)
+            : [];
+        static bool IsTime(string setting) => setting.Split('=') is [var name, _] && TimeNames.Contains(name.Trim());
         static string Others(string name) => string.Join(' ', Settings(name).Where(setting => !IsTime(setting))
             .Select(setting => setting.Replace('=', '_')));
 
@@ -159,13 +196,24 @@ internal static partial class ComsolExport
         foreach (string name in names)
         {
             string quantity = TrailingUnit().Replace(name.Split('@')[0].Trim(), "") + (swept ? " " + Others(name) : "");
-            yield return Array.Find(Settings(name), IsTime) is { } time ? $"{quantity.Trim()} @ {time}" : quantity.Trim();
+            string time = Array.Find(Settings(name), IsTime) is { } setting ? $" @ t={setting.Split('=')[1]}" : "";
+            yield return quantity.Trim() + time;
         }
     }
 
-    /// <summary>An expression without blanks, with any unit and settings after it.</summary>
-    [GeneratedRegex(@"[^\s,;|]+( \([^\s]*\))?( @ \w+=[^\s,;|]+([,;] \w+=[^\s,;|]+)*)?", RegexOptions.ExplicitCapture)]
+    /// <summary>A column's name. A word after a value is its unit, unless it starts the next name, which then has its own @.</summary>
+    [GeneratedRegex("""
+        ([^\s,;|] | ,[ ]?(?=[^()]{0,80}\)))+            # An expression, with commas only in its brackets,
+        ([ ]\(\S*\))?                                   # its unit,
+        ([ ]@([ ]\d+:)?                                 # the number of a solution,
+          ([,;]?[ ][\w.]+=[^\s,;|]+                     # and each setting,
+            ([ ](?!\S{1,200}([ ]\(\S*\))?[ ]@)[^\s,;|]+ | [ ][^\s,;|]+(?=[,;|]))?  # with its unit.
+          )+)?
+        """, RegexOptions.ExplicitCapture | RegexOptions.IgnorePatternWhitespace)]
     private static partial Regex Expression();
+
+    [GeneratedRegex(@"^ *\d+:")]
+    private static partial Regex SolutionNumber();
 
     [GeneratedRegex(@" \(\S*\)$")]
     private static partial Regex TrailingUnit();

@@ -15,7 +15,7 @@ internal sealed class TableReader(DataFile file, Table table)
     public static void Read(DataFile file, DataOptions options)
     {
         var lines = Lines.Of(file.Path);
-        Read(file, ComsolExport.Read(lines) ?? TableParser.Parse(file, lines), options);
+        Read(file, ComsolExport.Read(file, lines) ?? TableParser.Parse(file, lines), options);
     }
 
     public static void Read(DataFile file, Table table, DataOptions options)

@@ -127,6 +127,15 @@ MESH = "% Coordinates\n" + lines(POINTS[:, :2], " ") + "% Elements (triangles)\n
 reads(save("sections.txt", PREAMBLE + MESH + SECTIONS))
 PLANES = "".join(f"% Data\n% {name}\n" + lines(frame.T, " ") for name, frame in zip(NAMES, U))
 reads(save("grid.txt", f"{PREAMBLE}% Grid\n{lines([GRID['x'], GRID['y']], ' ')}{PLANES}"))
+for n, form in enumerate(("u (K) @ {n}: Time={t} s, k=2 W/(m*K)", "u @ {n}: k=2, Temps={t} s", "u (1) @ t={t}; k=2")):
+    names = ["X", "Y", *(form.format(n=number, t=t) for number, t in enumerate(GRID["t"], 1))]
+    for separator, kind in (" ", "txt"), (",", "csv"):
+        reads(save(f"swept{n}.{kind}", f"{PREAMBLE}% {separator.join(names)}\n{lines(POINTS, separator)}"))
+CALLS = ",".join(name.replace("u ", "at2(x, y,u) ") for name in NAMES)
+reads(save("calls.csv", f"{PREAMBLE}% X,Y,{CALLS}\n{lines(POINTS)}"))
+JUMP = np.r_[0, 0, np.ones(6)]
+SIDES = lines([POINTS[0] - JUMP, *POINTS[1:], POINTS[0] + JUMP])
+reads(save("jump.csv", f"{PREAMBLE}% X,Y,{','.join(NAMES)}\n{SIDES}"), remark="at 1 of its points, several rows disagree")
 refused(save("half.txt", PREAMBLE + "% X  Y  " + "  ".join(NAMES) + "\n" + lines(POINTS[:10], " ")), "10 of the 20")
 
 reads(save("total.csv", HEAD + WIDE + "Total,1,2,3,4,5\n"), (6, 5), remark="'Total")
