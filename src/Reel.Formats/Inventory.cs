@@ -114,9 +114,13 @@ internal static class Inventory
     /// </summary>
     private static string AsMeasured(Dataset data, DataOptions options, string selector)
     {
-        static string Span(Dimension axis) => Nodes.Distinct(axis.Points!.Value) is [var first, ..] points
-            ? $"{axis.Role!.Value.Letter()} from {Spelling.Number(first, 6)} to {Spelling.Number(points[^1], 6)} ({points.Length} points)"
-            : $"no {axis.Role!.Value.Letter()}";
+        static string Span(Dimension axis) => (axis.Role!.Value.Letter(), Nodes.Distinct(axis.Points!.Value)) switch
+        {
+            (var name, []) => $"no {name}",
+            (var name, [var only]) => $"{name} = {Spelling.Number(only, 6)}",
+            var (name, points) =>
+                $"{name} from {Spelling.Number(points[0], 6)} to {Spelling.Number(points[^1], 6)} ({points.Length} points)",
+        };
         try
         {
             var request = new MeasurementRequest([new WantedArray("u", ArrayKind.Distributed)], LeastRank: 1, Steady: false);

@@ -105,7 +105,7 @@ internal sealed class Nodes
         double[][] points = AxisPoints();
         if (LeastFilled * Cells(points) > Count)
         {
-            var counts = points.Select((axis, k) => $"'{NameOf(k)}' has {axis.Length} values");
+            var counts = points.Select((axis, k) => $"'{NameOf(k)}' has {Spelling.Count(axis.Length, "value")}");
             return $"is not on a grid: {string.Join(", ", counts)}; interpolate it onto one";
         }
 

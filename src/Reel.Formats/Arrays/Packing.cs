@@ -21,7 +21,9 @@ internal sealed record Packing(double Scale = 1, double Offset = 0)
     /// <param name="type">The type as which the numbers are read.</param>
     /// <param name="declared">The type that the file declares, and its attributes have: signed where _Unsigned overrides it.</param>
     /// <param name="netCdf">Whether cells never written hold NetCDF's default fill value.</param>
-    public static Packing? From(Func<string, double[]?> attribute, NumberType type, NumberType declared, bool netCdf)
+    /// <param name="isFloat">Whether an attribute is stored in floating point.</param>
+    public static Packing? From(
+        Func<string, double[]?> attribute, NumberType type, NumberType declared, bool netCdf, Func<string, bool> isFloat)
     {
         double Stated(string name, double otherwise) => attribute(name) is [var first, ..] ? first : otherwise;
         double Stored(double value) => type is { Kind: NumberKind.Float, Size: 4 } ? (float)value
@@ -36,9 +38,11 @@ internal sealed record Packing(double Scale = 1, double Offset = 0)
         var packing = new Packing(Stated("scale_factor", 1), Stated("add_offset", 0))
         {
             Missing = [.. marks.SelectMany(Meanings).Select(Stored).Where(mark => !double.IsNaN(mark)).Distinct()],
-            Least = Stored(range[0]),
-            Most = Stored(range[1]),
         };
+        bool mayBeUnpacked = type.Kind != NumberKind.Float && packing is not { Scale: 1, Offset: 0 }
+            && (isFloat("valid_range") || isFloat("valid_min") || isFloat("valid_max"));
+        range = (mayBeUnpacked ? packing.Packed(range, type) : null) ?? Array.ConvertAll(range, Stored);
+        packing = packing with { Least = range[0], Most = range[1] };
         return packing is { Scale: 1, Offset: 0, Missing: [], Least: double.NegativeInfinity, Most: double.PositiveInfinity }
             ? null
             : packing;
@@ -74,6 +78,19 @@ internal sealed record Packing(double Scale = 1, double Offset = 0)
         {
             values[i] = double.IsNaN(values[i]) ? double.NaN : Curve(values[i]);
         }
+    }
+
+    /// <summary>
+    /// CF wants a valid range in stored numbers, but NCEP's reanalyses and others give it unpacked, in floating point.
+    /// </summary>
+    /// <returns>Null if the range makes sense only as it stands.</returns>
+    private double[]? Packed(double[] range, NumberType type)
+    {
+        double count = Math.ScaleB(1, 8 * type.Size), least = type.Kind == NumberKind.Signed ? -count / 2 : 0;
+        bool CanBeStored(double[] ends) =>
+            ends.Where(double.IsFinite).All(end => double.IsInteger(end) && end >= least && end < least + count);
+        double[] packed = [.. range.Select(end => Math.Round((end - Offset) / Scale)).Order()];
+        return CanBeStored(packed) || !CanBeStored(range) ? packed : null;
     }
 
     /// <summary>A mark of single precision, such as 1e20f, also stands for the double that is written the same.</summary>

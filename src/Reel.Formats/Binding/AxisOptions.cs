@@ -94,7 +94,7 @@ internal sealed class AxisOptions
     /// <summary>How many of an axis's <paramref name="length"/> points are averaged into one.</summary>
     public int BinWidth(Role role, int length) => Bins.GetValueOrDefault(role, 1) is var width && width <= Math.Max(1, length)
         ? width
-        : throw new ReelException($"--bin {role.Letter()}={width} is more than the {length} points of that axis; "
+        : throw new ReelException($"--bin {role.Letter()}={width} is more than the {Spelling.Count(length, "point")} of that axis; "
             + "give a smaller number");
 
     /// <summary>The indices to use along an axis.</summary>

@@ -114,7 +114,8 @@ internal sealed class Binder
             if (parts[n].Count != parts[0].Count && (parts[n].Count > 1 || n < request.Fields.Count))
             {
                 string lacking = parts[0].Select(part => part.File).Except(parts[n].Select(part => part.File)).FirstOrDefault()?.Path ?? parts[n][0].File.Path;
-                throw new ReelException($"{lacking}: there are {parts[0].Count} runs of '{names[0]}' but {parts[n].Count} of '{names[n]}'; each run needs both");
+                throw new ReelException($"{lacking}: '{names[0]}' has {Spelling.Count(parts[0].Count, "run")} "
+                    + $"but '{names[n]}' has {parts[n].Count}; each run needs both");
             }
         }
     }

@@ -201,7 +201,7 @@ internal sealed class Geometry
         if (!fits)
         {
             throw new ReelException($"{field.Array}: axis {role.Letter()} has length {Length(role)}, but its coordinate '{coordinate.Name}' has "
-                + $"{coordinate.Points.Length} values; check --axes, or give --coord or --spacing");
+                + $"{Spelling.Count(coordinate.Points.Length, "value")}; check --axes, or give --coord or --spacing");
         }
 
         if (coordinate.Name != role.Letter() || DimensionOf(role).Unit is not null)

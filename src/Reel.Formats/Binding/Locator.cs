@@ -223,7 +223,7 @@ internal sealed class Locator(AxisOptions options, CoordinateLookup coordinates,
             if (fitting.Length == 0)
             {
                 throw new ReelException($"{array} has no axis as long as its coordinate '{own.Name}', "
-                    + $"which has {own.Points.Length} values");
+                    + $"which has {Spelling.Count(own.Points.Length, "value")}");
             }
 
             // A second coordinate of a vector makes it samples.

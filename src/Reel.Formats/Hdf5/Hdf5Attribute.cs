@@ -27,6 +27,8 @@ internal sealed class Hdf5Attribute
 
     public string Name { get; }
 
+    public bool IsFloat => Elements().Type.Number?.Kind == NumberKind.Float;
+
     /// <summary>Null if the value is not numeric.</summary>
     public double[]? Numbers() => Elements() is ({ Number: { } number }, var starts)
         ? [.. starts.Select(start => number.Decode(file.Bytes.Span(start, number.Size))[0])]

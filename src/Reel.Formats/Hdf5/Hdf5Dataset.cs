@@ -87,7 +87,7 @@ internal sealed class Hdf5Dataset
         foreach (var member in Type.IsComplex ? Type.Members[..1] : Type.Members)
         {
             var number = netCdf && source.Text("_Unsigned") == "true" ? member.Type.AsUnsigned : member.Type;
-            var packing = Type.Number is null ? null : Packing.From(Numbers, number, member.Type, netCdf);
+            var packing = Type.Number is null ? null : Packing.From(Numbers, number, member.Type, netCdf, IsFloat);
             var contents = Contents(member with { Type = number }, Type.IsComplex ? Type.Members[1] : null, packing);
             string full = Type.IsComplex || member.Name.Length == 0 ? name : $"{name}/{member.Name}";
             double[] unwritten = [FillValue(member.Name)];
@@ -139,6 +139,8 @@ internal sealed class Hdf5Dataset
     }
 
     private double[]? Numbers(string attribute) => source.Numbers(attribute) ?? Packing.Parse(source.Text(attribute));
+
+    private bool IsFloat(string attribute) => source.Attributes.GetValueOrDefault(attribute)?.IsFloat == true;
 
     private Member Member(string name) => Array.Find(Type.Members, member => member.Name == name)
         ?? throw new InvalidDataException(

@@ -95,7 +95,7 @@ internal sealed class NetCdfReader(Bytes bytes, int version)
             view = view with { Strides = [recordSize, .. view.Strides] };
         }
 
-        var packing = Packing.From(variable.Numbers, type, stored, netCdf: true);
+        var packing = Packing.From(variable.Numbers, type, stored, netCdf: true, variable.IsFloat);
         var contents = WholeContents.Held(path, view with { Packing = packing });
         var array = new StoredArray(path, variable.Name, shape, type.ToString(), contents) { Unwritten = double.NaN };
         return Conventions.WithUnit(array, variable.Text);
@@ -116,13 +116,16 @@ internal sealed class NetCdfReader(Bytes bytes, int version)
         return new Variable(name, axes, attributes, type, cursor.Unsigned(version == 1 ? 4 : 8), grows, slice);
     }
 
-    /// <summary>Each is text or an array of doubles.</summary>
+    /// <summary>Each is text or <see cref="Numeric"/>.</summary>
     private Dictionary<string, object> Attributes() => List(AttributeList, () =>
     {
         string name = Name();
         int code = cursor.Int32();
         var values = Take(checked(Count() * TypeOf(code).Size));
-        return (Name: name, Value: code == CharType ? Encoding.UTF8.GetString(values).TrimEnd('\0') : (object)TypeOf(code).Decode(values));
+        object value = code == CharType
+            ? Encoding.UTF8.GetString(values).TrimEnd('\0')
+            : new Numeric(TypeOf(code).Decode(values), TypeOf(code).Kind);
+        return (Name: name, Value: value);
     }).DistinctBy(attribute => attribute.Name).ToDictionary();
 
     private List<T> List<T>(int tag, Func<T> read)
@@ -144,6 +147,8 @@ internal sealed class NetCdfReader(Bytes bytes, int version)
 
     private ReadOnlySpan<byte> Take(long size) => size is >= 0 and <= Limits.TextBytes ? cursor.Take(Padded(size))[..(int)size] : throw Damaged();
 
+    private sealed record Numeric(double[] Values, NumberKind Kind);
+
     /// <summary>A variable's header. <paramref name="Slice"/> is its shape without any unlimited dimension.</summary>
     private sealed record Variable(string Name, int[] Axes, Dictionary<string, object> Attributes, int Type, long Start, bool Grows, int[] Slice)
     {
@@ -151,6 +156,8 @@ internal sealed class NetCdfReader(Bytes bytes, int version)
 
         public string? Text(string name) => Attributes.GetValueOrDefault(name) as string;
 
-        public double[]? Numbers(string name) => Attributes.GetValueOrDefault(name) as double[] ?? Packing.Parse(Text(name));
+        public double[]? Numbers(string name) => (Attributes.GetValueOrDefault(name) as Numeric)?.Values ?? Packing.Parse(Text(name));
+
+        public bool IsFloat(string name) => Attributes.GetValueOrDefault(name) is Numeric { Kind: NumberKind.Float };
     }
 }

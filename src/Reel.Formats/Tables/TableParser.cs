@@ -128,7 +128,7 @@ internal sealed class TableParser
         fewestCells = Math.Min(fewestCells, cells.Count);
         if (width > stride || fewestCells < columns)
         {
-            throw new InvalidDataException($"line {line.Number} has {cells.Count} cells, unlike the other lines; "
+            throw new InvalidDataException($"line {line.Number} has {Spelling.Count(cells.Count, "cell")}, unlike the other lines; "
                 + "is the file cut short, or a separator misplaced? Complete the line, or remove it");
         }
 

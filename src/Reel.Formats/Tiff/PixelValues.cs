@@ -68,7 +68,7 @@ internal static partial class PixelValues
             _ => null,
         };
         Packing?[] bands = [.. Enumerable.Range(0, page.Samples)
-            .Select(band => Packing.From(name => Stated(name, band), page.Type, page.Type, netCdf: false))];
+            .Select(band => Packing.From(name => Stated(name, band), page.Type, page.Type, netCdf: false, _ => false))];
         return bands.DistinctBy(band => (band?.Scale, band?.Offset)).Count() == 1 ? bands[..1] : bands;
     }
 

@@ -23,6 +23,11 @@ internal readonly partial struct Json(JsonElement element)
         _ => Packing.Parse(Text)?[0],
     };
 
+    /// <summary>True for a number that is written with a point or an exponent, and for a list that holds one.</summary>
+    public bool HasFloat => element.ValueKind == JsonValueKind.Number
+        ? element.GetRawText().AsSpan().ContainsAny(".eE")
+        : Items.Any(item => item.HasFloat);
+
     public Json[] Items =>
         element.ValueKind == JsonValueKind.Array ? [.. element.EnumerateArray().Select(item => new Json(item))] : [];
 

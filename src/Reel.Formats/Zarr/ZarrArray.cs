@@ -52,7 +52,8 @@ internal sealed class ZarrArray(ZarrStore store, string prefix, Json metadata, J
         byte[]? fill = Fill(declared, element.IsComplex);
         var packing = element.IsComplex
             ? null
-            : Packing.From(attribute => Numbers(attribute, declared, fill), type, declared, netCdf: false);
+            : Packing.From(attribute => Numbers(attribute, declared, fill), type, declared, netCdf: false,
+                attribute => attributes[attribute].HasFloat);
         double[] unwritten = fill is null ? [double.NaN] : type.Decode(fill)[..1];
         packing?.Apply(unwritten);
         var contents = Contents(shape.Length, codecs, size, fill, (bytes, offset, extent) =>

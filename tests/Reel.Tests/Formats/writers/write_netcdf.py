@@ -6,6 +6,14 @@ import numpy as np
 
 from samples import GRID, U, cut, reads, refused
 
+# Each lets the values 2 to 119 pass.
+RANGES = dict(
+    stored=dict(valid_range=np.int16([-19072, -11584])),
+    stored_as_floats=dict(valid_range=[-19072.0, -11584.0]),
+    unpacked=dict(valid_range=np.float32([2, 119])),
+    unpacked_ends=dict(valid_min=1.5, valid_max=119.5),
+)
+
 for kind in ("NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA", "NETCDF4_CLASSIC", "NETCDF4"):
     with netCDF4.Dataset(f"{kind}.nc", "w", format=kind) as file:
         file.title = "a test"
@@ -20,6 +28,11 @@ for kind in ("NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA", "N
         packed.scale_factor, packed.add_offset = 0.25, 50.0
         packed[:] = values
         packed[1, 2, 0] = np.ma.masked
+        for name, ends in RANGES.items():
+            ranged = file.createVariable(name, "i2", order)
+            ranged.setncatts(dict(scale_factor=1 / 64, add_offset=300.0, **ends))
+            ranged.set_auto_maskandscale(False)
+            ranged[:] = 64 * (values - 300)
         file.createVariable("partial", "f4", order)[1:] = values[1:]
         unsigned = file.createVariable("unsigned", "i1", order, fill_value=-1)
         unsigned.set_auto_maskandscale(False)
@@ -27,6 +40,8 @@ for kind in ("NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA", "N
         unsigned[:] = np.where(values == 1, 255, values + 100).astype("u1").view("i1")
     reads(f"{kind}.nc --var u=plain", remark="hours since")
     reads(f"{kind}.nc --var u=packed", missing=[22])
+    for name in RANGES:
+        reads(f"{kind}.nc --var u={name}", missing=[0, 119])
     reads(f"{kind}.nc --var u=partial", missing=list(range(20)))
     reads(f"{kind}.nc --var u=unsigned", missing=[0])
     refused(cut(f"{kind}.nc", 0.9), "truncated")

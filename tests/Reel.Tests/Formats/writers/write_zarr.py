@@ -45,6 +45,10 @@ for codec, shuffle, dtype in itertools.product(numcodecs.blosc.list_compressors(
 
 holed = np.where(U == 23, np.nan, U)
 reads(save("scaled.zarr", holed, dtype="i2", scale_factor=0.25, add_offset=50, _FillValue=-999), missing=[22])
+ranged = dataset()
+ranged.u.attrs["valid_range"] = [2.0, 119.0]
+ranged.to_zarr("ranged.zarr", encoding=dict(u=dict(dtype="i2", scale_factor=0.25, add_offset=300, _FillValue=1)))
+reads("ranged.zarr", missing=[0, 119])
 reads(save("marked.zarr", holed, _FillValue=-9999.0), missing=[22])
 reads(save("filtered.zarr", filters=[numcodecs.Quantize(3, "f8"), numcodecs.Shuffle(8)]))
 refused(save("bzip.zarr", compressor=numcodecs.BZ2()), "'bz2'", "Zstandard")
