@@ -25,6 +25,12 @@ internal sealed class DataJob : Shard, IDisposable
         if (sketches)
         {
             loaded.RefuseExperiment("a sketch");
+            loaded.RefuseFunctions("a sketch");
+        }
+
+        if (flags.Checkpoint(parsed) is not null && loaded.System.Laws.FirstOrDefault(law => law.Learned) is { } learned)
+        {
+            throw learned.Place.Error($"a checkpoint cannot hold the function {learned}; leave out --checkpoint");
         }
 
         FitOptions options = flags.Read(parsed, earlier, Leads ? terminal : null);
@@ -54,7 +60,9 @@ internal sealed class DataJob : Shard, IDisposable
 
         if (Program.Ranks is Ranks ranks)
         {
-            Remarks.Note(Experiment is null ? ranks.Note : "MPI ranks do not share an experiment; each fitted all of it");
+            Remarks.Note(Experiment is null && !loaded.LearnsFunctions
+                ? ranks.Note
+                : $"MPI ranks do not share {(Experiment is null ? "the fit of a function" : "an experiment")}; each fitted all of it");
         }
     }
 

@@ -14,7 +14,7 @@ internal static class ExportCommand
         Argument<string> source = new("MODEL") { Description = "A fit.json; or a .reel file, sintering or nanovoid, with --spacing" };
         Option<string?> output = Flags.Path("--output", "The ONNX file to write", "-o");
         Option<OnnxGraph?> graph = Flags.Choice<OnnxGraph>(
-            "--graph", "Fields to time derivatives (the default), parameters to the functions that multiply the features, or one time step");
+            "--graph", "Fields to time derivatives (the default), parameters to the factors of the features, one time step, or the unknown functions");
         Option<double?> step = Flags.Number("--dt", "The length of the step graph's step");
         Option<TimeScheme?> scheme = Flags.Choice(
             "--time-scheme", "How the step graph steps; by default as suits the fit", ("rk4", TimeScheme.RungeKutta4), ("forward", TimeScheme.Euler));
@@ -51,6 +51,11 @@ internal static class ExportCommand
             if (options.Graph == OnnxGraph.Parameters)
             {
                 saved.Write(() => ParametersGraph.Write(model, options.Precision));
+            }
+            else if (options.Graph == OnnxGraph.Functions)
+            {
+                saved.Write(() => FunctionsGraph.Write(model, options));
+                summary = $"{string.Join(", ", FunctionsGraph.Inputs(model))} to {string.Join(", ", model.Functions)}";
             }
             else
             {

@@ -51,10 +51,13 @@ internal static class FitTable
 
     private static string Steps(Axis axis) => axis.IsEven ? $"step {Spelling.Number(axis.Spacing, 6)}" : axis.SpellSteps();
 
-    private static string Text(FitResult fit) =>
-        Terminal.Table([["parameter", "value", "std. error"], .. Listed(fit).Select(Row)])
-        + (Unlisted(fit).Length > 0 ? Environment.NewLine + Unlisted(fit) : "")
-        + Environment.NewLine + Environment.NewLine + Terminal.Table(Facts(fit));
+    private static string Text(FitResult fit)
+    {
+        string parameters = Terminal.Table([["parameter", "value", "std. error"], .. Listed(fit).Select(Row)])
+            + (Unlisted(fit).Length > 0 ? Environment.NewLine + Unlisted(fit) : "");
+        IEnumerable<string> tables = fit.Functions.Values.Select(FunctionTable.Rows).Append(Facts(fit)).Select(rows => Terminal.Table(rows));
+        return string.Join(Environment.NewLine + Environment.NewLine, fit.Parameters.Count > 0 ? tables.Prepend(parameters) : tables);
+    }
 
     /// <summary>The value goes as far as the second digit of its error.</summary>
     public static string[] Row(ParameterEstimate parameter)

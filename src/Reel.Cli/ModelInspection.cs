@@ -23,7 +23,11 @@ internal static class ModelInspection
     {
         string Scalars(bool learned) => string.Join(", ", model.System.Scalars.Where(scalar => scalar.Learned == learned)
             .Select(scalar => $"{scalar.Name} = {Spelling.Number(scalar.Value, 9)}{(scalar.Per == Per.Model ? "" : $" per {Spelling.Word(scalar.Per)}")}"));
-        return [["fields", string.Join(", ", model.Fields)], ["inputs", string.Join(", ", model.Inputs)], ["parameters", Scalars(true)], ["constants", Scalars(false)]];
+        return
+        [
+            ["fields", string.Join(", ", model.Fields)], ["inputs", string.Join(", ", model.Inputs)],
+            ["parameters", Scalars(true)], ["constants", Scalars(false)], ["functions", string.Join(", ", model.System.Laws.Select(law => $"{law}"))],
+        ];
     }
 
     public static void WriteNames(Utf8JsonWriter json, Model model)
@@ -37,6 +41,7 @@ internal static class ModelInspection
             json.Number("upper", scalar.Upper);
         }));
         json.Numbers("constants", model.Values.Where(entry => !model.Parameters.Contains(entry.Key)));
+        json.Object("functions", model.System.Laws, law => json.Object(law.Name, () => json.Strings("arguments", law.Arguments)));
     }
 
     private static string Text(Model model, Split split, Printer printer)

@@ -44,6 +44,16 @@ internal sealed class GraphBuilder(string name, OnnxPrecision precision)
     /// <summary>A real scalar.</summary>
     public string Number(double value) => Constant(value.ToString("R", CultureInfo.InvariantCulture), () => Reals(value));
 
+    /// <summary>A vector of polynomials' coefficients. What float32 cannot hold beside the largest is rounding, and becomes 0.</summary>
+    public string Numbers(double[] values) => Constant($"({string.Join(',', values.Select(BitConverter.DoubleToInt64Bits))})", () =>
+    {
+        const double Rounding = 1e-14;
+        double least = precision == OnnxPrecision.Float32 ? Rounding * values.Max(Math.Abs) : 0;
+        TensorProto tensor = Reals([.. values.Select(value => Math.Abs(value) < least ? 0 : value)]);
+        tensor.Dims.Add(values.Length);
+        return tensor;
+    });
+
     /// <summary>An int64 scalar.</summary>
     public string Whole(long value) => Constant($"#{value}", () => new() { DataType = (int)DataType.Int64, Int64Data = { value } });
 
@@ -57,6 +67,9 @@ internal sealed class GraphBuilder(string name, OnnxPrecision precision)
     public string Along(int axis, string op, params string[] inputs) => Node(op, inputs, ("axis", axis));
 
     public string ToReal(string value) => Node("Cast", [value], ("to", RealType));
+
+    /// <summary>To int64, rounding towards 0.</summary>
+    public string ToWhole(string value) => Node("Cast", [value], ("to", (int)DataType.Int64));
 
     /// <summary>The file's bytes.</summary>
     public byte[] Finish(string description, IEnumerable<KeyValuePair<string, string>> metadata) => new ModelProto

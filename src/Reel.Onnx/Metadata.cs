@@ -16,18 +16,18 @@ internal sealed record Stencilled(Grid Grid, Discretisation Discretisation, int[
 /// <summary>An exported file's metadata. It is one JSON object, like a fit's, with each member as an entry of its own.</summary>
 /// <param name="Model">The model, with its values.</param>
 /// <param name="Options">The graph's kind and form.</param>
-/// <param name="Stencils">Null for the parameters graph.</param>
+/// <param name="Stencils">Null for the graphs of parameters and of functions.</param>
 /// <param name="Features">What each element of φ multiplies; only the parameters graph has any.</param>
 internal sealed record Metadata(Model Model, OnnxOptions Options, Stencilled? Stencils, string[] Features)
 {
     private const string Format = "reel-onnx";
 
-    /// <summary>Version 2 added steps, float32, batches and θ on a grid. A graph that has none of them is still of version 1.</summary>
-    private const int Version = 2;
+    /// <summary>Version 2 added steps, float32, batches and θ on a grid, and 3 functions. A graph takes the lowest that holds it.</summary>
+    private const int Version = 3;
 
     /// <summary>The entries that are plain text, and those that are JSON.</summary>
     private static readonly string[] Texts = ["format", "graph", "model", "precision", "step_scheme"],
-        Structures = ["version", "parameters", "constants", "grid", "space_order", "time_scheme", "reach", "features", "batch", "theta", "dt"];
+        Structures = ["version", "parameters", "constants", "grid", "space_order", "time_scheme", "reach", "features", "batch", "theta", "dt", "splines"];
 
     /// <summary>The values of a model's parameters, in the order of the input <c>theta</c>.</summary>
     public static double[] Theta(Model model) => [.. model.Parameters.Select(name => model.Values[name])];
@@ -61,6 +61,9 @@ internal sealed record Metadata(Model Model, OnnxOptions Options, Stencilled? St
         json.WriteNumber("taylor_order", split.IsExact ? 0 : split.Expansion.Order);
     });
 
+    public static Dictionary<string, string> OfFunctions(Model model, OnnxOptions options) =>
+        Write(model, options, json => json.WriteBoolean("batch", options.Batch));
+
     /// <exception cref="ReelException">The bytes are not a graph that Reel exported.</exception>
     public static Metadata Read(byte[] file, string name)
     {
@@ -90,7 +93,7 @@ internal sealed record Metadata(Model Model, OnnxOptions Options, Stencilled? St
             (Model model, OnnxOptions options) = (FitJson.ReadModel(root, name), ReadOptions(root));
             return options.Graph == OnnxGraph.Parameters
                 ? new Metadata(model, options, null, [.. root.Items("features").Select(feature => feature.GetString() ?? "")])
-                : new(model, options, ReadStencils(root), []);
+                : new(model, options, options.Graph == OnnxGraph.Functions ? null : ReadStencils(root), []);
         });
     }
 
@@ -136,7 +139,7 @@ internal sealed record Metadata(Model Model, OnnxOptions Options, Stencilled? St
             json =>
             {
                 json.WriteString("format", Format);
-                json.WriteNumber("version", plain ? 1 : Version);
+                json.WriteNumber("version", model.Functions.Count > 0 ? Version : plain ? 1 : 2);
                 json.WriteString("graph", Spelling.Word(options.Graph));
                 json.WriteString("precision", Spelling.Word(options.Precision));
                 json.Object("parameters", model.Parameters, name => json.Object(name, () => json.Number("value", model.Values[name])));

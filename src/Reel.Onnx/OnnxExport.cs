@@ -15,6 +15,9 @@ public enum OnnxGraph
 
     /// <summary>From the fields and inputs to the fields one time step later, on a grid of any size.</summary>
     Step,
+
+    /// <summary>From the arguments of the unknown functions to their values.</summary>
+    Functions,
 }
 
 /// <summary>The numbers that an exported graph takes, computes in and gives.</summary>
@@ -61,6 +64,11 @@ public sealed record OnnxOptions
             throw new ReelException("the parameters graph has no arrays to batch; leave --batch out");
         }
 
+        if (Graph == OnnxGraph.Functions && Theta)
+        {
+            throw new ReelException("the functions graph holds no parameters; leave --theta out");
+        }
+
         if (Graph != OnnxGraph.Step && (TimeStep is not null || Scheme is not null))
         {
             throw new ReelException("--dt and --time-scheme are for --graph step");
@@ -99,6 +107,11 @@ public static class OnnxExport
         ArgumentNullException.ThrowIfNull(fit);
         ArgumentNullException.ThrowIfNull(options);
         options.Check();
+        if (options.Graph == OnnxGraph.Functions)
+        {
+            return FunctionsGraph.Write(fit.Model, options);
+        }
+
         fit.Model.RefuseExperiment("an ONNX graph");
         return options.Graph == OnnxGraph.Parameters
             ? ParametersGraph.Write(fit.Model, options.Precision)
@@ -109,6 +122,7 @@ public static class OnnxExport
     internal static byte[] OnGrid(Model model, Grid grid, Discretisation discretisation, OnnxOptions options)
     {
         model.RefuseExperiment("an ONNX graph");
+        model.RequireValues("export");
         RateNodes nodes = new(model, grid, discretisation, options);
         string[] results = options.Graph == OnnxGraph.Step ? new StepNodes(nodes, options).Step() : nodes.HighestDerivatives();
         foreach ((string name, string result) in Ports.Outputs(nodes.Dynamics, options.Graph).Zip(results))

@@ -147,6 +147,11 @@ public sealed class OnnxModel : IDisposable
             throw new ReelException($"{Model.Name} has the value of {changed} built in; give --set to 'reel export'");
         }
 
+        if (Model.System.Laws.Zip(model.System.Laws).FirstOrDefault(law => law.First.Spline.Coefficients != law.Second.Spline.Coefficients).First is { } set)
+        {
+            throw new ReelException($"{Model.Name} has the function {set} built in; give --set to 'reel export'");
+        }
+
         return new(session, metadata, metadata.Options.Theta ? model : Model, grid);
     }
 

@@ -15,6 +15,11 @@ internal static class ParametersGraph
     public static byte[] Write(Model model, OnnxPrecision precision = OnnxPrecision.Float64)
     {
         model.RefusePerRun("an ONNX graph");
+        if (model.System.Laws is [Law law, ..])
+        {
+            throw law.Place.Error($"the parameters graph cannot hold the function {law}; use --graph functions, or --graph rates with --theta");
+        }
+
         int[] learned = [.. model.Parameters.Select(model.System.ScalarIndex)];
         Split split = SplitOf(model.System);
         Expr[] functions = [.. split.Equations.SelectMany(equation => equation.Terms).Select(term => term.Coefficient)];

@@ -2,6 +2,7 @@ using System.Diagnostics;
 using Reel.Inference;
 using Reel.Methods;
 using Reel.Methods.Experiments;
+using Reel.Methods.Laws;
 using Reel.Passes;
 
 namespace Reel;
@@ -23,12 +24,19 @@ public static class ModelFitting
     internal static FitResult Fit(ExperimentProblem problem)
     {
         long began = Stopwatch.GetTimestamp();
-        return FitResult.Of(problem, ExperimentFit.Run(problem), began);
+        return problem.Bound.Model.LearnsFunctions
+            ? FitResult.Of(LawFit.Run(problem), problem.Remarks, began)
+            : FitResult.Of(problem, ExperimentFit.Run(problem), began);
     }
 
     internal static FitResult Fit(Problem problem)
     {
         long began = Stopwatch.GetTimestamp();
+        if (problem.Model.LearnsFunctions)
+        {
+            return FitResult.Of(LawFit.Run(problem), problem.Remarks, began);
+        }
+
         (Method method, Estimate estimate) = MethodList.Fit(problem);
         return FitResult.Of(problem.Model, method, problem.Job.Grid, estimate, problem.Remarks, began);
     }

@@ -17,7 +17,7 @@ internal static class FitReport
     {
         { Problem: { } problem } => Write(fit, [ValidationReport.Data(problem.Job.Data)], Html.Join(Pictures(fit, problem))),
         { Experiment: { Bound: var bound, Effort: var effort } } => Write(
-            fit, [ExperimentSections.Data(bound)], ExperimentSections.Draw(bound, Values(fit, bound.Model), effort)),
+            fit, [ExperimentSections.Data(bound)], ExperimentSections.Draw(bound.With(fit.Model.System.Laws), Values(fit, bound.Model), effort)),
         _ => Write(fit, [], Html.Paragraph("There are no frames to show. For pictures, run 'reel validate' with --report on this fit and some data.")),
     };
 
@@ -51,7 +51,8 @@ internal static class FitReport
 
     private static string Write(FitResult fit, string[][] data, Html pictures) => Page.Write(
         $"Fit of {fit.Model.Name}",
-        Parameters(fit),
+        fit.Parameters.Count > 0 ? Parameters(fit) : default,
+        FunctionSection.Draw(fit),
         Page.Warnings(fit.Warnings),
         pictures,
         Page.Method([.. data, .. FitTable.Facts(fit)], fit.Notes),

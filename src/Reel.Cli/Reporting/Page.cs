@@ -34,7 +34,7 @@ internal static class Page
         svg { width: 100%; font-size: 11px } svg image { image-rendering: pixelated } svg path, svg rect { fill: none } svg rect, svg path:not(.curve) { stroke: #555 }
         svg .hole { fill: #bbb } svg text { dominant-baseline: central } .mid { text-anchor: middle } .end { text-anchor: end }
         .title { font-size: 12px; font-weight: 600 } .label { font-size: 12px; font-style: italic }
-        .curve { stroke-width: 1.8; stroke-linecap: round; stroke-linejoin: round } .dashed { stroke-dasharray: 4 5 } .dotted { stroke-width: 3.6; stroke-opacity: .55 }
+        .curve { stroke-width: 1.8; stroke-linecap: round; stroke-linejoin: round } .dashed { stroke-dasharray: 4 5 } .dotted { stroke-width: 3.6; stroke-opacity: .55 } .band { fill-opacity: .25 }
         """);
 
     public static Html Warnings(IReadOnlyList<string> warnings) =>

@@ -8,6 +8,9 @@ internal sealed record Curve(string Name, double[] Across, double[] Up, bool Das
 {
     /// <summary>True for points that no line joins.</summary>
     public bool Dotted { get; init; }
+
+    /// <summary>By point, the edges of a shaded band.</summary>
+    public (double[] Lower, double[] Upper)? Band { get; init; }
 }
 
 /// <summary>Plots as inline SVG.</summary>
@@ -61,7 +64,9 @@ internal static class Plot
             }
         }
 
-        Html content = Html.Join([.. curves.Select(curve => Stroke(curve, Html.Join(Path(curve)))), .. names.Where(name => name.Length > 0).Select(Key)]);
+        Html Shade(Curve curve) => curve.Band is not var (lower, upper) ? default : Html.Of(
+            $"""<path class="curve band" style="fill:{Colour(curve.Name)}" d="{Path(new("", [.. curve.Across, .. curve.Across.Reverse()], [.. lower, .. upper.Reverse()]))}"/>""");
+        Html content = Html.Join([.. curves.Select(Shade), .. curves.Select(curve => Stroke(curve, Html.Join(Path(curve)))), .. names.Where(name => name.Length > 0).Select(Key)]);
         return Framed(title, across, up, whole, width, Height, content, wide ? 0 : Line);
     }
 

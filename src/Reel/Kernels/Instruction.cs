@@ -42,7 +42,11 @@ internal unsafe struct Instruction
         // Adding −0 changes nothing, not even a zero's sign, so compiled code may leave it out.
         Constant = step.Constant == 0 && step.Code != Code.Multiply ? -0.0 : step.Constant;
         Loop = Loops.For(step);
+        Lookup = step.Source?.Lookup;
     }
+
+    /// <summary>The values of a spline, if the step calls one.</summary>
+    public Models.Lookup? Lookup { get; }
 
     public double Constant { get; }
 

@@ -53,8 +53,12 @@ internal static unsafe class Loops
         Function.Max => &Pointwise<Functions.Max>,
         Function.Pow => &Pointwise<Functions.Pow>,
         Function.Step => &Pointwise<Functions.Step>,
+        Function.Spline => &LookUp,
         _ => &Pointwise<Functions.Guard>,
     };
+
+    private static void LookUp(ref Instruction step, double* memory, int at, int cells) => step.Lookup!.Evaluate(
+        new(step.Operand(0, memory, at), cells), new(step.Operand(1, memory, at), cells), new(step.Result(memory, at), cells));
 
     [MethodImpl(Hot)]
     private static void Pointwise<T>(ref Instruction step, double* memory, int at, int cells)

@@ -68,7 +68,7 @@ internal sealed class Problem
 
     public static void RequireParameters(Model model)
     {
-        if (model.Parameters.Count == 0)
+        if (model.Parameters.Count == 0 && !model.LearnsFunctions)
         {
             throw new ReelException($"{model.Name} has nothing to learn; declare a parameter, as in 'param k = 1', or use --free");
         }

@@ -5,11 +5,13 @@ namespace Reel.Models;
 /// <param name="values">By name, values that replace the typed ones. That of k holds for every k[i] without its own.</param>
 /// <param name="learned">Likewise, what is learned.</param>
 /// <param name="members">By name, how many values a parameter per run, frame or sensor has, where that is known.</param>
+/// <param name="splines">By name, the values that fits have given to functions.</param>
 internal sealed class Binder(
     ModelSyntax syntax,
     IReadOnlyDictionary<string, double> values,
     IReadOnlyDictionary<string, bool> learned,
-    IReadOnlyDictionary<string, int> members)
+    IReadOnlyDictionary<string, int> members,
+    IReadOnlyDictionary<string, Spline> splines)
 {
     /// <summary>The size of <c>field eta[n]</c> when nothing sets n and there are no data to count.</summary>
     private const int DefaultFamily = 2;
@@ -45,16 +47,17 @@ internal sealed class Binder(
         Scalar[] resolved = [.. scalars.Select(Resolve)];
         Limits.Check(resolved.Count(scalar => scalar.Learned && scalar.Per == Per.Model), Limits.Parameters, "parameters", syntax.Start);
         EquationSystem system = new(
-            [.. slots.Take(scope.Fields)], [.. slots.Skip(scope.Fields)], resolved, Equations(), Starts(resolved), [.. families]);
+            [.. slots.Take(scope.Fields)], [.. slots.Skip(scope.Fields)], resolved, Equations(), Starts(resolved), [.. families])
+        { Laws = [.. scope.Laws] };
         Array.ForEach(system.Equations, equation => CheckDynamic(equation.Right, resolved, equation.Place));
         if (syntax.IsExperiment)
         {
-            return system with { Experiment = new ExperimentBinder(syntax, scope, system, [.. arrays]).Bind() };
+            return CheckLaws(system with { Experiment = new ExperimentBinder(syntax, scope, system, [.. arrays]).Bind() });
         }
 
         return syntax.StartRates is [(NameSyntax field, _), ..]
             ? throw field.Place.Error($"'init dt({field.Name})' belongs to an experiment; give the model a 'domain'")
-            : system;
+            : CheckLaws(system);
     }
 
     /// <summary>Refuses, in what drives the fields, that which belongs to their measurement.</summary>
@@ -72,6 +75,24 @@ internal sealed class Binder(
                 throw place.Error($"'{scalar.Stem}' has a value per {Spelling.Word(scalar.Per)}, so it belongs in 'observe'");
             }
         }
+    }
+
+    private static EquationSystem CheckLaws(EquationSystem system)
+    {
+        foreach (Law law in system.Laws)
+        {
+            if (!law.Calls([.. system.Fitted, .. system.Starts.OfType<Expr>()]).Any())
+            {
+                throw law.Place.Error($"the function {law} is never called; use it in an equation, or take it out");
+            }
+
+            if (law.Learned && law.Calls(system.Equations.Select(equation => equation.Where ?? 1)).Any())
+            {
+                throw law.Place.Error($"a 'where' condition cannot depend on the learned function {law.Name}");
+            }
+        }
+
+        return system;
     }
 
     private static T? Setting<T>(IReadOnlyDictionary<string, T> settings, Declaration scalar)
@@ -98,6 +119,10 @@ internal sealed class Binder(
             else if (declaration.Kind is Declared.Const or Declared.Param)
             {
                 DeclareScalar(declaration);
+            }
+            else if (declaration.Kind == Declared.Function)
+            {
+                scope.Define(declaration, () => ResolveLaw(declaration));
             }
         }
     }
@@ -175,9 +200,24 @@ internal sealed class Binder(
         return settled[index] ?? throw scalar.Place.Error($"'{scalar.Name}' is defined in terms of itself");
     }
 
-    private Scalar Resolve(Declaration scalar, int index)
+    private Law ResolveLaw(Declaration function)
     {
-        double value = ValueOf(index);
+        double? given = Setting(values, function);
+        Scalar start = Bounded(function, given ?? Constant(function.Value!));
+        Spline spline = splines.GetValueOrDefault(function.Name)
+            ?? new(function.Name, Array.ConvertAll(function.Arguments, _ => Knots.Constant), [start.Value]);
+        return new(
+            spline with { Bounds = new(start.Lower, start.Upper) },
+            function.Arguments,
+            Learned: Setting(learned, function) ?? true,
+            HasValues: given is not null || splines.ContainsKey(function.Name) || Setting(learned, function) == false,
+            function.Place);
+    }
+
+    private Scalar Resolve(Declaration scalar, int index) => Bounded(scalar, ValueOf(index));
+
+    private Scalar Bounded(Declaration scalar, double value)
+    {
         double lower = scalar.Lower is null ? double.NegativeInfinity : Constant(scalar.Lower);
         double upper = scalar.Upper is null ? double.PositiveInfinity : Constant(scalar.Upper);
         string bounds = $"[{Spelling.Number(lower, 6)}, {Spelling.Number(upper, 6)}]";

@@ -38,6 +38,17 @@ internal sealed record EquationSystem(
     /// <summary>Null unless the model is fitted by simulation.</summary>
     public Experiment? Experiment { get; init; }
 
+    /// <summary>The unknown functions, in the order declared.</summary>
+    public Law[] Laws { get; init; } = [];
+
+    /// <summary>Every expression that a fit compares with data.</summary>
+    public IEnumerable<Expr> Fitted => Equations.Select(equation => equation.Right).Concat(Experiment is not { } own ? [] :
+    [
+        .. Starts.Concat(own.StartRates).OfType<Expr>(),
+        .. own.Conditions.Select(condition => condition.Balance),
+        .. own.Observables.Select(observable => observable.Value),
+    ]);
+
     public int Slots => Fields.Length + Inputs.Length;
 
     /// <summary>The fewest space axes that the equations make sense on.</summary>

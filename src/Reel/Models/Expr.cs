@@ -87,6 +87,9 @@ internal enum Function
 
     /// <summary>The first argument where the second is positive, else NaN.</summary>
     Guard,
+
+    /// <summary>An unknown function, or a part of one; the node's <see cref="Expr.Lookup"/> has its values.</summary>
+    Spline,
 }
 
 /// <summary>What an expression contains.</summary>
@@ -107,6 +110,9 @@ internal enum Uses
     /// <summary>A mean, an integral, a probe or a blur.</summary>
     Instruments = 512,
 
+    /// <summary>A call of an unknown function.</summary>
+    Laws = 1024,
+
     /// <summary>Anything that differs from cell to cell.</summary>
     Space = Arrays | Rates | Coordinates | Noise,
 
@@ -123,10 +129,10 @@ internal sealed class Expr : IEquatable<Expr>
     private readonly ulong low;
     private readonly ulong high;
 
-    public Expr(Op op, int index = 0, double value = 0, Expr[]? args = null, double[]? weights = null)
+    public Expr(Op op, int index = 0, double value = 0, Expr[]? args = null, double[]? weights = null, Lookup? lookup = null)
     {
         (Op, Index, Value, Args, Weights) = (op, index, value + 0.0, args ?? [], weights ?? []);
-        Uses = OwnUses(op);
+        (Lookup, Uses) = (lookup, lookup is null ? OwnUses(op) : Uses.Laws);
         foreach (Expr arg in Args)
         {
             Uses |= arg.Uses;
@@ -151,6 +157,9 @@ internal sealed class Expr : IEquatable<Expr>
     public Expr[] Args { get; }
 
     public double[] Weights { get; }
+
+    /// <summary>Null but in a call of <see cref="Function.Spline"/>.</summary>
+    public Lookup? Lookup { get; }
 
     public Uses Uses { get; }
 
@@ -250,6 +259,7 @@ internal sealed class Expr : IEquatable<Expr>
             hash = Hashing.Mix(hash + (first ? arg.low : arg.high));
         }
 
+        hash = Lookup is null ? hash : Hashing.Mix(hash + Lookup.Key);
         foreach (double weight in Weights)
         {
             hash = Hashing.Mix(hash + BitConverter.DoubleToUInt64Bits(weight + 0.0));

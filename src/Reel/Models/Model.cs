@@ -9,12 +9,20 @@ public sealed class Model
     private readonly Dictionary<string, double> changed;
     private readonly Dictionary<string, bool> learned;
     private readonly Dictionary<string, int> members;
+    private readonly Dictionary<string, Spline> splines;
 
     private Model(
-        string text, ModelSyntax syntax, Dictionary<string, double> changed, Dictionary<string, bool> learned, Dictionary<string, int> members)
+        string text,
+        ModelSyntax syntax,
+        Dictionary<string, double> changed,
+        Dictionary<string, bool> learned,
+        Dictionary<string, int> members,
+        Dictionary<string, Spline> splines)
     {
+        this.splines = splines;
         (Text, this.syntax, this.changed, this.learned, this.members) = (text, syntax, changed, learned, members);
-        System = new Binder(syntax, changed, learned, members).Bind();
+        System = new Binder(syntax, changed, learned, members, splines).Bind();
+        Functions = [.. System.Laws.Select(law => law.Name)];
         Values = System.Scalars.ToDictionary(scalar => scalar.Name, scalar => scalar.Value);
         Parameters = [.. System.Scalars.Where(scalar => scalar.Learned).Select(scalar => scalar.Name)];
     }
@@ -31,6 +39,9 @@ public sealed class Model
     /// <summary>The names that a fit learns.</summary>
     public IReadOnlyList<string> Parameters { get; }
 
+    /// <summary>The names of the unknown functions, learned or held.</summary>
+    public IReadOnlyList<string> Functions { get; }
+
     /// <summary>The value of every constant and parameter.</summary>
     public IReadOnlyDictionary<string, double> Values { get; }
 
@@ -44,6 +55,8 @@ public sealed class Model
 
     internal EquationSystem System { get; }
 
+    internal bool LearnsFunctions => System.Laws.Any(law => law.Learned);
+
     /// <summary>By axis, what the <c>boundary</c> statement says.</summary>
     internal IReadOnlyList<Boundary?> Boundaries => syntax.Boundaries;
 
@@ -52,7 +65,7 @@ public sealed class Model
     public static Model Parse(string text, string name = "model")
     {
         ArgumentNullException.ThrowIfNull(text);
-        return new(text, Parser.Parse(text, name), [], [], []);
+        return new(text, Parser.Parse(text, name), [], [], [], []);
     }
 
     /// <summary>A model that ships with Reel: <c>sintering</c> or <c>nanovoid</c>.</summary>
@@ -64,11 +77,11 @@ public sealed class Model
         return Parse(reader.ReadToEnd(), name);
     }
 
-    /// <summary>This model with another value for a constant or a parameter.</summary>
+    /// <summary>This model with another value for a constant or a parameter, or with a function that is this constant.</summary>
     /// <exception cref="ReelException">The name is unknown, or the value is outside its bounds.</exception>
     public Model Set(string name, double value) => Set([KeyValuePair.Create(name, value)]);
 
-    /// <summary>This model with some parameters held at their values.</summary>
+    /// <summary>This model with some parameters or functions held at their values.</summary>
     /// <exception cref="ReelException">A name is unknown.</exception>
     public Model Fix(params IEnumerable<string> names) => Learn(names, false);
 
@@ -80,12 +93,50 @@ public sealed class Model
     {
         Dictionary<string, double> next = new(changed);
         Dictionary<string, int> counts = new(members);
+        Dictionary<string, Spline> kept = new(splines);
         foreach ((string name, double value) in values)
         {
-            Put(next, Declared(name, counts), value);
+            string declared = Declared(name, counts);
+            Put(next, declared, value);
+            kept.Remove(declared);
         }
 
-        return new(Text, syntax, next, learned, counts);
+        return new(Text, syntax, next, learned, counts, kept);
+    }
+
+    /// <summary>This model with values for some of its functions.</summary>
+    internal Model With(IEnumerable<Spline> values)
+    {
+        Dictionary<string, Spline> next = new(splines);
+        foreach (Spline spline in values)
+        {
+            next[spline.Name] = spline;
+        }
+
+        return new(Text, syntax, changed, learned, members, next);
+    }
+
+    /// <summary>This model as an experiment whose body is the data's grid, and which starts from their first frame.</summary>
+    internal Model AsExperiment() => new(Text, syntax with { IsSimulated = true, Starts = [] }, changed, learned, members, splines);
+
+    /// <exception cref="ReelException">The model has a function, which <paramref name="holder"/> cannot hold.</exception>
+    internal void RefuseFunctions(string holder)
+    {
+        if (System.Laws is [Law law, ..])
+        {
+            throw law.Place.Error($"{holder} cannot hold the function {law}, whose range and knots follow from all the data; "
+                + "fit the data themselves with 'reel fit', or write it as a formula with parameters");
+        }
+    }
+
+    /// <exception cref="ReelException">A function has only its start, which is not to be taken for <paramref name="purpose"/>.</exception>
+    internal void RequireValues(string purpose)
+    {
+        if (System.Laws.FirstOrDefault(law => !law.HasValues) is Law law)
+        {
+            throw law.Place.Error($"the function {law} has no values to {purpose}; give the fit.json of a fit that learned it, "
+                + $"or make it a constant with --set {law.Name}=VALUE");
+        }
     }
 
     /// <summary>This model with so many values, k[0], k[1] …, for each parameter that has one per run, frame or sensor.</summary>
@@ -104,7 +155,7 @@ public sealed class Model
             }
         }
 
-        return counts.Count == 0 ? this : new(Text, syntax, changed, learned, counts);
+        return counts.Count == 0 ? this : new(Text, syntax, changed, learned, counts, splines);
     }
 
     /// <summary>This model with one value again for a parameter per run, frame or sensor: the mean of those it has.</summary>
@@ -114,7 +165,7 @@ public sealed class Model
         Dictionary<string, bool> learning = new(learned);
         Put(next, stem, System.Scalars.Where(scalar => scalar.Stem == stem).Average(scalar => scalar.Value));
         Put(learning, stem, System.Scalars.Any(scalar => scalar.Stem == stem && scalar.Learned));
-        return new(Text, syntax, next, learning, members.Where(entry => entry.Key != stem).ToDictionary());
+        return new(Text, syntax, next, learning, members.Where(entry => entry.Key != stem).ToDictionary(), splines);
     }
 
     /// <exception cref="ReelException">The model is an experiment, which <paramref name="holder"/> cannot hold.</exception>
@@ -144,7 +195,7 @@ public sealed class Model
             Put(next, name, learn);
         }
 
-        return new(Text, syntax, changed, next, counts);
+        return new(Text, syntax, changed, next, counts, splines);
     }
 
     /// <summary>A setting for k replaces those for k[0], k[1] ….</summary>
@@ -164,6 +215,11 @@ public sealed class Model
         if (Values.ContainsKey(name))
         {
             return name;
+        }
+
+        if (Functions.FirstOrDefault(function => Spelling.Latin(function) == Spelling.Latin(name)) is string known)
+        {
+            return known;
         }
 
         string[] parts = name.TrimEnd(']').Split('[');

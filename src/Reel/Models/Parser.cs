@@ -9,14 +9,14 @@ internal sealed class Parser
     private static readonly string[] Keywords = ["field", "input", "const", "param", "let", "where", "boundary", "init", "and", "or", "not", "in"];
 
     /// <summary>These start a statement only before a name, where no expression could, so models may use them as names.</summary>
-    private static readonly string[] ExperimentWords = ["domain", "hidden", "at", "observe"];
+    private static readonly string[] ExperimentWords = ["domain", "hidden", "at", "observe", "function"];
 
     private readonly List<Token> tokens;
     private readonly ModelSyntax model;
     private int at;
     private int depth;
 
-    private Parser(string text, string source) => (tokens, model) = (new Lexer(text, source).Scan(), new(source));
+    private Parser(string text, string source) => (tokens, model) = (new Lexer(text, source).Scan(), new(new(source, 1, 1)));
 
     private Token Next => tokens[at];
 
@@ -83,6 +83,9 @@ internal sealed class Parser
             case "observe" when Next.Kind == TokenKind.Name:
                 model.Observed.Add((Name(), Assigned()));
                 break;
+            case "function" when Next.Kind == TokenKind.Name:
+                Repeat(FunctionName);
+                break;
             case "init":
                 model.Starts.Add((Reference(Name()), Assigned()));
                 break;
@@ -145,6 +148,29 @@ internal sealed class Parser
 
         per = per == Per.Model ? PerClause() : per;
         model.Declarations.Add(new(name.Place, kind, name.Text, value, lower, upper) { Per = per });
+    }
+
+    private void FunctionName()
+    {
+        Token name = Name();
+        if (!Take("(") || Next.Text == ")")
+        {
+            throw name.Place.Error($"a function names its arguments, as in 'function {name.Text}(u)'; without any, it is a 'param'");
+        }
+
+        List<string> arguments = [];
+        Repeat(() => arguments.Add(Name().Text));
+        Expect(")");
+        if (arguments.Count > 2 || arguments.Distinct().Count() < arguments.Count)
+        {
+            throw name.Place.Error($"a function has one argument or two different ones, not {Spelling.List(arguments)}");
+        }
+
+        Syntax value = Next.Text == "=" ? Assigned() : new NumberSyntax(name.Place, 1);
+        (Syntax? lower, Syntax? upper) = Take("in") ? Range() : default;
+        model.Declarations.Add(Next.Text == "per"
+            ? throw Next.Place.Error($"all runs share a function; multiply {name.Text} by a parameter per run")
+            : new(name.Place, Declared.Function, name.Text, value, lower, upper) { Arguments = [.. arguments] });
     }
 
     private (Syntax Lower, Syntax Upper) Range()

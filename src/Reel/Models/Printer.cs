@@ -51,12 +51,21 @@ internal sealed class Printer(EquationSystem system, int digits = 6)
         _ => e.Op switch
         {
             Op.Integral when e.Value == 1 => "mean",
+            Op.Call when e.Lookup is { } lookup => lookup.Spline.Name + Primes(lookup),
             Op.Call => Spelling.Word(e.Function),
             Op.Derivative => "d" + new string("xyz"[e.Index], (int)e.Value),
             Op.Laplacian => "lap",
             Op.Draw => "random",
             _ => Spelling.Word(e.Op),
         } + $"({string.Join(", ", e.Args.Select(arg => Print(arg)))})",
+    };
+
+    /// <summary>f'' for one argument, and f_12 for the derivative by the first and the second of two.</summary>
+    private static string Primes(Lookup lookup) => lookup.Derivatives switch
+    {
+        [int order] => new('\'', order),
+        [0, 0] => "",
+        int[] orders => $"_{new string('1', orders[0])}{new string('2', orders[1])}",
     };
 
     private string Sum(Expr e)

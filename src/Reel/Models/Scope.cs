@@ -14,11 +14,14 @@ internal sealed class Scope
     private readonly Dictionary<string, Meaning> meanings = [];
     private readonly Dictionary<string, Declaration> lets = [];
     private readonly HashSet<string> opened = [];
+    private readonly Dictionary<string, Lazy<Law>> laws = [];
     private int depth;
     private int noises;
 
     /// <summary>The number of field slots; the inputs come after them.</summary>
     public int Fields { get; set; }
+
+    public IEnumerable<Law> Laws => laws.Values.Select(law => law.Value);
 
     private IEnumerable<string> Names => meanings.Keys.Union(lets.Keys);
 
@@ -35,6 +38,20 @@ internal sealed class Scope
     {
         Claim(let.Name, let.Place);
         lets[let.Name] = let;
+    }
+
+    /// <summary>Declares an unknown function, whose start and bounds are read on first use.</summary>
+    public void Define(Declaration function, Func<Law> resolve)
+    {
+        Claim(function.Name, function.Place);
+        if (Operators.Arity(function.Name) is not null || function.Name == "probe")
+        {
+            throw function.Place.Error($"'{function.Name}' is a function of the language; give the unknown one another name");
+        }
+
+        laws[function.Name] = new(() => opened.Add(function.Name)
+            ? resolve()
+            : throw function.Place.Error($"'{function.Name}' is defined in terms of itself"), LazyThreadSafetyMode.PublicationOnly);
     }
 
     /// <summary>The same random fields, drawn afresh.</summary>
@@ -69,7 +86,7 @@ internal sealed class Scope
 
     private void Claim(string name, Place place)
     {
-        if (meanings.ContainsKey(name) || lets.ContainsKey(name))
+        if (meanings.ContainsKey(name) || lets.ContainsKey(name) || laws.ContainsKey(name))
         {
             throw place.Error($"'{name}' is declared twice");
         }
@@ -84,7 +101,9 @@ internal sealed class Scope
     private Meaning Lookup(NameSyntax syntax)
     {
         Meaning meaning = (Declared(syntax.Name) is string name ? Open(name, syntax.Place) : BuiltIn(Spelling.Latin(syntax.Name)))
-            ?? throw syntax.Place.Error($"unknown name '{syntax.Name}'{Hint(syntax.Name)}");
+            ?? throw syntax.Place.Error(LawOf(syntax.Name) is Law law
+                ? $"'{syntax.Name}' is a function; call it, as in {law}"
+                : $"unknown name '{syntax.Name}'{Hint(syntax.Name)}");
         if (syntax.Member is null)
         {
             return meaning;
@@ -138,9 +157,14 @@ internal sealed class Scope
             return Probe(call);
         }
 
+        if (LawOf(call.Name) is Law law)
+        {
+            return CallLaw(law, call);
+        }
+
         int arity = Operators.Arity(call.Name) ?? throw call.Place.Error(Knows(call.Name)
             ? $"'{call.Name}' is not a function; is a '*' missing?"
-            : $"unknown function '{call.Name}'{(call.Name == "ln" ? "; did you mean 'log'?" : Spelling.Suggest(call.Name, Operators.Names))}");
+            : $"unknown function '{call.Name}'{(call.Name == "ln" ? "; did you mean 'log'?" : Spelling.Suggest(call.Name, [.. Operators.Names, .. laws.Keys]))}");
         if (call.Args.Count != arity)
         {
             throw call.Place.Error($"{call.Name} takes {arity} argument{(arity == 1 ? "" : "s")}, not {call.Args.Count}");
@@ -156,6 +180,22 @@ internal sealed class Scope
             "dt" or "dtt" => Broadcast(args, call.Place, members => Rate(members[0], call.Name.Length - 1, call.Place)),
             _ => Broadcast(args, call.Place, members => Operators.Apply(call.Name, members, call.Place)),
         };
+    }
+
+    private Law? LawOf(string name) =>
+        (laws.GetValueOrDefault(name) ?? laws.FirstOrDefault(law => Spelling.Latin(law.Key) == Spelling.Latin(name)).Value)?.Value;
+
+    private Meaning CallLaw(Law law, CallSyntax call)
+    {
+        if (call.Args.Count != law.Arguments.Length)
+        {
+            throw call.Place.Error(law.Miscount(call.Args.Count));
+        }
+
+        Lookup lookup = new(law.Spline);
+        return Broadcast([.. call.Args.Select(Evaluate)], call.Place, members => members.Any(arg => arg.Has(Uses.Vector))
+            ? throw Operators.MisplacedVector(call.Place)
+            : Algebra.Call(lookup, members));
     }
 
     private Meaning Probe(CallSyntax call)

@@ -24,12 +24,16 @@ internal enum Declared
     Const,
     Param,
     Let,
+    Function,
 }
 
 /// <summary>A declared name. <paramref name="Value"/> is an array's family size, a scalar's value or a let's body.</summary>
 internal sealed record Declaration(Place Place, Declared Kind, string Name, Syntax? Value, Syntax? Lower = null, Syntax? Upper = null)
 {
     public Per Per { get; init; }
+
+    /// <summary>The names of a function's arguments.</summary>
+    public string[] Arguments { get; init; } = [];
 }
 
 /// <summary>One axis of a <c>domain</c>.</summary>
@@ -40,9 +44,10 @@ internal sealed record SideSyntax(Place Place, Side Side, Syntax Left, Syntax Ri
 internal sealed record EquationSyntax(Place Place, Syntax Left, Syntax Right, Syntax? Where);
 
 /// <summary>A model file as typed, before names have meanings.</summary>
-internal sealed class ModelSyntax(string source)
+internal sealed record ModelSyntax(Place Start)
 {
-    public Place Start { get; } = new(source, 1, 1);
+    /// <summary>True if the model is to be taken as an experiment, whatever it says.</summary>
+    public bool IsSimulated { get; init; }
 
     public List<Declaration> Declarations { get; } = [];
 
@@ -50,7 +55,7 @@ internal sealed class ModelSyntax(string source)
 
     public List<Syntax> Conditions { get; } = [];
 
-    public List<(NameSyntax Target, Syntax Value)> Starts { get; } = [];
+    public List<(NameSyntax Target, Syntax Value)> Starts { get; init; } = [];
 
     /// <summary>The statements <c>init dt(u) = e</c>.</summary>
     public List<(NameSyntax Target, Syntax Value)> StartRates { get; } = [];
@@ -64,7 +69,7 @@ internal sealed class ModelSyntax(string source)
     public List<(Token Name, Syntax Value)> Observed { get; } = [];
 
     public bool IsExperiment =>
-        Extents.Count + Sides.Count + Observed.Count > 0 || Declarations.Any(each => each.Kind == Declared.Hidden);
+        IsSimulated || Extents.Count + Sides.Count + Observed.Count > 0 || Declarations.Any(each => each.Kind == Declared.Hidden);
 
     /// <summary>By axis, where the model states one.</summary>
     public Boundary?[] Boundaries { get; } = new Boundary?[3];

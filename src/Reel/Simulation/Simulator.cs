@@ -41,6 +41,7 @@ internal sealed class Simulator
 
     public Simulated Run(Model model, Grid grid, IFrameSink sink)
     {
+        model.RequireValues("simulate");
         Observations.CheckRank(model, grid);
         Boundaries known = options.Boundaries.Or(Boundaries.Of(model.Boundaries));
         Boundary[] boundaries = known.Resolve(grid.Rank, Boundary.Periodic);
@@ -61,6 +62,7 @@ internal sealed class Simulator
 
     public Simulated Run(Model model, DataSource start, IFrameSink sink)
     {
+        model.RequireValues("simulate");
         Observations bound = Bind(model, start);
         (Grid grid, Run run, Dynamics dynamics) = (bound.Data.Grid, bound.Data.Runs[0], new(bound.Model.System));
         bool[] steady = [.. run.Sources.Select((source, slot) => slot >= dynamics.Fields && (source.Steady || run.Frames == 1))], lasting = Holes.Lasting(run, grid);
@@ -121,6 +123,8 @@ internal sealed class Simulator
         double[] times = [.. Enumerable.Range(0, (steps / options.Every) + 1).Select(frame => start + ((double)frame * options.Every * step))], frame = new double[ode.Grid.Cells];
         string[] names = [.. system.Fields, .. system.Inputs];
         Stepper stepper = Stepper.For(Scheme, ode, step, cancellation);
+        Visits[] visits = Visits.For(system.Laws);
+        using CallWatch watch = new(ode, system.Values, boundaries, steps / options.Every * options.Every, visits);
         sink.Begin(ode.Grid, times, names, steady);
         for (int done = 0, last = steps / options.Every * options.Every; done <= last; done++)
         {
@@ -132,6 +136,7 @@ internal sealed class Simulator
             }
 
             draw(done);
+            watch.Look(done, time, state);
             if (done % options.Every == 0)
             {
                 ode.Impose(time, state);
@@ -149,6 +154,7 @@ internal sealed class Simulator
             options.Progress?.Report((double)done / Math.Max(1, last));
         }
 
+        Visits.CheckWithin(system.Laws, visits, remarks);
         sink.Complete();
         return new(ode.Grid, boundaries, SpaceOrder, Scheme, times, names);
     }

@@ -1,5 +1,6 @@
 using Reel.Data;
 using Reel.Kernels;
+using Reel.Models;
 
 namespace Reel.Simulation;
 
@@ -28,6 +29,7 @@ internal sealed class Validator(Observations bound, SimulationOptions options, R
     public static Observations Bind(Model model, DataSource data, SimulationOptions options, Remarks remarks)
     {
         options.Check();
+        model.RequireValues("validate");
         return Observations.Bind(model, data, options.Boundaries, Boundary.Open, remarks).ForComparison(remarks);
     }
 
@@ -53,10 +55,11 @@ internal sealed class Validator(Observations bound, SimulationOptions options, R
             .ToDictionary(index => bound.Data.GridOf(runs[index]), Choose);
         (int order, TimeScheme scheme) = choices[bound.Data.GridOf(runs.First(run => run.Frames > 1))];
         (Mismatch mismatch, long done, long all) = (new(dynamics.Fields), 0, runs.Sum(run => (long)Math.Min(steps, run.Frames - 1)));
+        Visits[] visits = Visits.For(dynamics.System.Laws);
         foreach ((int index, Run run) in runs.Index())
         {
             (int Order, TimeScheme Scheme) own = choices.GetValueOrDefault(bound.Data.GridOf(run), (order, scheme));
-            Compare(index, own.Order, own.Scheme, Math.Min(steps, run.Frames - 1), (frame, field, observed, simulated, driven) =>
+            Compare(index, own.Order, own.Scheme, Math.Min(steps, run.Frames - 1), visits, (frame, field, observed, simulated, driven) =>
             {
                 Observer?.Invoke(index, frame, field, observed, simulated, driven);
                 if (frame > 0)
@@ -67,6 +70,7 @@ internal sealed class Validator(Observations bound, SimulationOptions options, R
             })?.Throw();
         }
 
+        Visits.CheckWithin(dynamics.System.Laws, visits, remarks);
         if (Array.IndexOf(mismatch.Cells, 0) is int empty and >= 0)
         {
             throw new ReelException($"nothing of {dynamics.Name(empty)} can be compared: every later frame is NaN");
@@ -110,14 +114,15 @@ internal sealed class Validator(Observations bound, SimulationOptions options, R
     private Attempt<Prediction> Predict(int run, int order, TimeScheme scheme)
     {
         Mismatch mismatch = new(dynamics.Fields);
-        Rejection? rejection = Compare(run, order, scheme, 1, (frame, field, observed, simulated, driven) =>
+        Rejection? rejection = Compare(run, order, scheme, 1, [], (frame, field, observed, simulated, driven) =>
             mismatch.Add(field, frame == 0 ? [] : observed, simulated, driven));
         IEnumerable<double> misses = Enumerable.Range(0, dynamics.Fields).Select(mismatch.Relative).Where(double.IsFinite);
         return rejection is null ? new Prediction(misses.DefaultIfEmpty(double.PositiveInfinity).Max()) : rejection;
     }
 
     /// <summary>Null if the run was simulated to its end.</summary>
-    private Rejection? Compare(int number, int order, TimeScheme scheme, int steps, Action<int, int, double[], ReadOnlySpan<double>, int[]> compare)
+    private Rejection? Compare(
+        int number, int order, TimeScheme scheme, int steps, Visits[] visits, Action<int, int, double[], ReadOnlySpan<double>, int[]> compare)
     {
         Run run = bound.Data.Runs[number];
         (Grid grid, double[] values) = (bound.Data.GridOf(run), dynamics.System.ValuesIn(number));
@@ -137,12 +142,19 @@ internal sealed class Validator(Observations bound, SimulationOptions options, R
         }
 
         Stepper stepper = Steppers?.Invoke(ode) ?? Stepper.For(scheme, ode, options.TimeStep ?? double.PositiveInfinity, cancellation);
+        using CallWatch watch = new(ode, values, bound.Boundaries, steps, visits);
         for (int frame = 0; frame <= steps; frame++)
         {
             cancellation.ThrowIfCancellationRequested();
             if (frame > 0 && stepper.Advance(state, run.Times[frame - 1], run.Times[frame]) is int failed)
             {
                 return Simulator.BlowUp(ode, failed, $"at step {frame} of {run.Name} (t = {Spelling.Number(run.Times[frame], 6)})", scheme);
+            }
+
+            if (frame > 0)
+            {
+                // The first frame still holds the data's noise, which reaches beyond any range.
+                watch.Look(frame, run.Times[frame], state);
             }
 
             for (int field = 0; field < dynamics.Fields; field++)

@@ -8,8 +8,8 @@ internal static class FitJson
 {
     private const string Format = "reel-fit";
 
-    /// <summary>Version 2 adds experiments, and values per run, frame or sensor. A fit without those is written as version 1.</summary>
-    private const int Version = 2;
+    /// <summary>Version 2 adds experiments and values per run, frame or sensor, and 3 functions. A fit takes the lowest that holds it.</summary>
+    private const int Version = 3;
 
     /// <summary>Of more values per run, frame or sensor than this, only the correlations with the other parameters are stored.</summary>
     private const int MostCorrelatedMembers = 100;
@@ -17,7 +17,8 @@ internal static class FitJson
     public static void Write(Utf8JsonWriter json, FitResult fit)
     {
         json.WriteString("format", Format);
-        json.WriteNumber("version", fit.Model.IsExperiment || fit.Model.System.Scalars.Any(scalar => scalar.Per != Models.Per.Model) ? Version : 1);
+        bool plain = !fit.Model.IsExperiment && fit.Model.System.Scalars.All(scalar => scalar.Per == Models.Per.Model);
+        json.WriteNumber("version", fit.Model.Functions.Count > 0 ? Version : plain ? 1 : 2);
         json.Object("parameters", fit.Parameters, parameter => json.Object(parameter.Name, () =>
         {
             json.Number("value", parameter.Value);
@@ -43,6 +44,11 @@ internal static class FitJson
         bool whole = fit.Parameters.Count(IsMember) <= MostCorrelatedMembers;
         json.Object("correlations", fit.Parameters.Index().Where(row => whole || !IsMember(row.Item)), row => json.Numbers(row.Item.Name, fit.Parameters.Select((other, column) =>
             KeyValuePair.Create(other.Name, fit.Correlations[(row.Index * fit.Parameters.Count) + column]))));
+        if (fit.Functions.Count > 0)
+        {
+            FunctionJson.WriteTables(json, fit);
+        }
+
         WriteGrid(json, fit.Grid, fit.Discretisation, fit.TimeDifference);
         WriteModel(json, fit.Model);
     }
@@ -55,6 +61,7 @@ internal static class FitJson
         {
             Parameters = [.. model.Parameters.Select(each => new ParameterEstimate(
                 each, model.Values[each], parameters.Member(each).Number("stderr", double.PositiveInfinity), parameters.Member(each).Member("identifiable").GetBoolean()))],
+            Functions = FunctionJson.ReadTables(root, model),
             Correlations = ReadCorrelations(root.Member("correlations"), model.Parameters),
             Noise = root.Optional("noise") is null ? [] : root.Numbers("noise"),
             Steady = root.Optional("steady")?.GetBoolean() ?? false,
@@ -107,6 +114,7 @@ internal static class FitJson
     public static void WriteModel(Utf8JsonWriter json, Model model)
     {
         json.Numbers("constants", model.Values.ExceptBy(model.Parameters, entry => entry.Key));
+        FunctionJson.WriteSplines(json, model);
         json.WriteString("model", model.Text);
     }
 
@@ -114,7 +122,8 @@ internal static class FitJson
     {
         Dictionary<string, double> held = root.Numbers("constants");
         Dictionary<string, double> learned = root.Member("parameters").EnumerateObject().ToDictionary(entry => entry.Name, entry => entry.Value.Number("value"));
-        return Model.Parse(root.Text("model"), name).Fix(held.Keys).Free(learned.Keys).Set(held.Concat(learned));
+        Model model = Model.Parse(root.Text("model"), name).Fix(held.Keys).Free(learned.Keys).Set(held.Concat(learned));
+        return FunctionJson.ReadSplines(root, model);
     }
 
     /// <summary>A pair that is in no row is NaN.</summary>

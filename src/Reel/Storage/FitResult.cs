@@ -2,6 +2,7 @@ using System.Diagnostics;
 using Reel.Inference;
 using Reel.Kernels;
 using Reel.Methods.Experiments;
+using Reel.Methods.Laws;
 using Reel.Storage;
 
 namespace Reel;
@@ -31,6 +32,9 @@ public sealed class FitResult
 
     /// <summary>In the order of their declaration.</summary>
     public IReadOnlyList<ParameterEstimate> Parameters { get; internal init; } = [];
+
+    /// <summary>By name, the unknown functions that were learned.</summary>
+    public IReadOnlyDictionary<string, LearnedFunction> Functions { get; internal init; } = new Dictionary<string, LearnedFunction>();
 
     /// <summary>The method that was used; never <see cref="Method.Auto"/>.</summary>
     public Method Method { get; }
@@ -108,8 +112,8 @@ public sealed class FitResult
     /// <summary>The content of a fit.json: all of this result, with the model's text.</summary>
     public string ToJson() => Json.Write(writer => FitJson.Write(writer, this));
 
-    /// <summary>A line for each parameter.</summary>
-    public override string ToString() => string.Join(Environment.NewLine, Parameters);
+    /// <summary>A line for each parameter and each function.</summary>
+    public override string ToString() => string.Join(Environment.NewLine, Parameters.Cast<object>().Concat(Functions.Values));
 
     /// <summary>The result for the user, of a fit that <paramref name="began"/> at that time of the <see cref="Stopwatch"/>.</summary>
     internal static FitResult Of(Model model, Method method, Grid grid, Estimate estimate, Remarks remarks, long began)
@@ -162,6 +166,25 @@ public sealed class FitResult
             Steady = problem.Options.Steady,
             Rows = (long)problem.Counts.Sum(),
             DroppedRows = problem.Bound.Sets.Sum(set => (long)set.Values.Length) - (long)problem.Counts.Sum(),
+            Elapsed = Stopwatch.GetElapsedTime(began),
+        };
+    }
+
+    /// <summary>The same for a model that learns functions.</summary>
+    internal static FitResult Of(LawEstimate found, Remarks remarks, long began)
+    {
+        (Model model, Circumstances how) = (found.Model, found.Circumstances);
+        return new(model, how.Method, how.Grid, how.Discretisation, remarks)
+        {
+            Parameters = [.. model.Parameters.Zip(found.Errors, (name, error) =>
+                new ParameterEstimate(name, model.Values[name], error, double.IsFinite(error)))],
+            Functions = found.Functions.ToDictionary(function => function.Name),
+            Correlations = found.Correlations,
+            Residuals = how.Residuals,
+            Noise = how.Noise,
+            Steady = how.Steady,
+            Rows = how.Rows,
+            DroppedRows = how.Dropped,
             Elapsed = Stopwatch.GetElapsedTime(began),
         };
     }

@@ -34,6 +34,7 @@ internal sealed record Sketch(Model Model, Method Method, Digest Digest, Portion
     /// <summary>Summarises the part of a problem's data that its job's shard covers, and that <paramref name="shard"/> names.</summary>
     public static Sketch Compress(Problem problem, (int Index, int Count) shard)
     {
+        problem.Model.RefuseFunctions("a sketch");
         (ISummarisingMethod method, Digest digest) = RunGroup.AreNeeded(problem) ? SummariseGroups(problem) : Summarise(problem.Regular());
         if (problem.Options.Optimizer != Optimizer.LevenbergMarquardt)
         {

@@ -27,6 +27,7 @@ internal sealed class Setup
     {
         options.Check();
         model.RefuseExperiment("a stream");
+        model.RefuseFunctions("a stream");
         options.CheckOrdinary(model);
         Problem.RequireParameters(model);
         Observations.CheckRank(model, grid);

@@ -32,7 +32,7 @@ internal sealed class InheritedNoise
         double[] own = rung.Factors.Solve(rung.Local.Gradient);
         WorkerPool.For(effects.Length, problem.Effort.Threads, (_, replica) =>
         {
-            RunModel[] runs = [.. problem.Bound.Runs.Select((run, number) => Disturbed(problem, rung, run, number, replica))];
+            RunModel[] runs = [.. problem.Bound.Runs.Select((run, number) => Disturbed(run, rung.Noise, problem.Options.Seed, number, replica))];
             Predictor predictor = new(runs, rung.Predictor.Resolutions) { Ranges = rung.Predictor.Ranges };
             Trace trace = predictor.Run(rung.Point, _ => true, problem.Effort.Shared(effects.Length), mostWork: 100 * rung.Trace.Work);
             double[]? gradient = trace.Failure is null ? problem.NewComparison().Linearise(trace, rung.Point, rung.Noise).Gradient : null;
@@ -64,7 +64,8 @@ internal sealed class InheritedNoise
     /// <summary>True if the noise has turned out to be another than the one that this was measured with.</summary>
     public bool IsStale(Rung rung) => Applies && rung.Scatter.Zip(scatter).Any(pair => Math.Abs((pair.First / pair.Second) - 1) > 0.2);
 
-    private static RunModel Disturbed(ExperimentProblem problem, Rung rung, RunModel run, int number, int replica) => run with
+    /// <summary>A run with one replica of the noise, by observable, added to what it takes from the data.</summary>
+    public static RunModel Disturbed(RunModel run, double[] noise, long seed, int number, int replica) => run with
     {
         Tables = [.. run.Tables.Select((table, k) =>
         {
@@ -74,8 +75,8 @@ internal sealed class InheritedNoise
             }
 
             double typical = set.Deviations?.Where(double.IsFinite).Average() ?? 1;
-            double deviation = (replica % 2 == 0 ? 1 : -1) * typical * rung.Noise[set.Observable];
-            ulong key = Hashing.Key(problem.Options.Seed, replica / 2, (number * run.Tables.Length) + k);
+            double deviation = (replica % 2 == 0 ? 1 : -1) * typical * noise[set.Observable];
+            ulong key = Hashing.Key(seed, replica / 2, (number * run.Tables.Length) + k);
             return table with { Values = [.. table.Values.Select((value, at) => value + (deviation * Hashing.Normal(key + (ulong)at)))] };
         })],
     };

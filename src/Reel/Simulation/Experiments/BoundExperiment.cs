@@ -27,6 +27,14 @@ internal sealed record BoundExperiment(Model Model, RunModel[] Runs, Boundary[] 
 
     public IEnumerable<SampleSet> Sets => Runs.SelectMany(run => run.Samples);
 
+    /// <summary>This experiment with other values for its functions.</summary>
+    public BoundExperiment With(Law[] laws)
+    {
+        Func<Expr, Expr> change = Law.CallRewriter(call =>
+            Algebra.Call(new Lookup(laws.First(law => law.Name == call.Lookup!.Spline.Name).Spline, call.Lookup!.Derivatives), call.Args));
+        return this with { Model = Model.With(laws.Select(law => law.Spline)), Runs = Array.ConvertAll(Runs, run => run.Rewritten(change)) };
+    }
+
     /// <summary>Reads the arrays that a model observes, and its inputs.</summary>
     public static (Model Model, IReadOnlyList<MeasuredRun> Runs) Read(
         Model model, DataSource source, bool steady, IReadOnlyDictionary<string, string> deviations, Remarks remarks)

@@ -19,6 +19,7 @@ internal sealed class CellProgram
     private readonly NumberProgram numbers;
     private readonly Dictionary<Expr, int> rows = [];
     private readonly List<Operation> pending = [];
+    private readonly List<Lookup> lookups = [];
     private readonly Operation[] operations;
     private int used;
 
@@ -46,6 +47,9 @@ internal sealed class CellProgram
         Reciprocal,
         Root,
         Call,
+
+        /// <summary>Spline number p of a and b.</summary>
+        LookUp,
     }
 
     public Expr[] Inputs { get; }
@@ -87,6 +91,10 @@ internal sealed class CellProgram
                     break;
                 case Kind.Root:
                     Map<Functions.Root>(ref a, ref b, ref result, count);
+                    break;
+                case Kind.LookUp:
+                    lookups[step.P].Evaluate(
+                        scratch.AsSpan(step.A * Chunk), scratch.AsSpan(step.B * Chunk), scratch.AsSpan(step.Result * Chunk, count));
                     break;
                 default:
                     Call((Function)step.P, ref a, ref b, ref result, count);
@@ -144,12 +152,19 @@ internal sealed class CellProgram
                 Op.Sum => Sum(e.Args.Zip(e.Weights, (term, weight) => weight * term).Append(e.Value)),
                 Op.Product when e.Args.Any(factor => !factor.Has(Uses.Space)) => Sum([e]),
                 Op.Product => e.Args.Zip(e.Weights, Power).Aggregate((a, b) => Emit(Kind.Multiply, a, b)),
+                Op.Call when e.Lookup is not null => LookUp(e.Lookup, Row(e.Args[0]), Row(e.Args[^1])),
                 Op.Call => Emit(Kind.Call, Row(e.Args[0]), Row(e.Args[^1]), e.Index),
                 _ => throw new InvalidOperationException($"{e.Op} is not pointwise"),
             };
         }
 
         return row;
+    }
+
+    private int LookUp(Lookup lookup, int a, int b)
+    {
+        lookups.Add(lookup);
+        return Emit(Kind.LookUp, a, b, lookups.Count - 1);
     }
 
     private int Sum(IEnumerable<Expr> terms)

@@ -29,6 +29,7 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Remarks re
     public (Forecast Forecast, BoundExperiment Bound) Simulate(Model model, DataSource? data, Grid? grid)
     {
         CheckOptions(stepped: true);
+        model.RequireValues("simulate");
         IReadOnlyList<MeasuredRun> runs = [new("a simulation without data", [])];
         if (data is not null)
         {
@@ -58,13 +59,14 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Remarks re
         double[]? times = Times(first);
         first = first with { Samples = lattice is null ? AtSensors(first, times) : OnLattice(bound, lattice, times) };
         RunBinder.CheckInputs(first, bound.Model.System, runs[0]);
-        return (Forecast.Of([first], bound.Model.System.Values, compared: false, Effort, remarks), bound);
+        return (Predict([first], bound.Model.System, compared: false), bound);
     }
 
     /// <exception cref="ReelException">The model, the data or the options are unfit.</exception>
     public BoundExperiment Bind(Model model, DataSource data)
     {
         CheckOptions(stepped: false);
+        model.RequireValues("validate");
         (model, IReadOnlyList<MeasuredRun> runs) = BoundExperiment.Read(model, data, options.Steady, new Dictionary<string, string>(), remarks);
         BoundExperiment.RequireArrays(model, runs);
         BoundExperiment bound = BoundExperiment.Of(model, runs, options.Boundaries, options.Steady, Purpose.Validation, remarks);
@@ -83,7 +85,7 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Remarks re
     /// <exception cref="ReelException">The simulation blew up.</exception>
     public Validation Validate(BoundExperiment bound)
     {
-        Forecast forecast = Forecast.Of(bound.Runs, bound.Model.System.Values, compared: true, Effort, remarks);
+        Forecast forecast = Predict(bound.Runs, bound.Model.System, compared: true);
         var arrays = forecast.Sets.Zip(forecast.Predictions).GroupBy(each => each.First.Name).Select(same => (
             Name: same.Key,
             Errors: same.Sum(each => Ladder.Distance(each.Second, each.First.Values, each.First.Values)),
@@ -124,6 +126,18 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Remarks re
             SampleSet placed = SampleLayout.Arrange(new(observable.Name, [], [], own, false), -1, observable, axes, run.Body);
             return Forecast.Lattice(run, observable.Name, value, times, placed.Positions, axes);
         })];
+    }
+
+    /// <summary>Also checks that the functions are called where they were learned.</summary>
+    private Forecast Predict(RunModel[] runs, EquationSystem system, bool compared)
+    {
+        Forecast forecast = Forecast.Of(runs, system.Values, compared, Effort, remarks);
+        if (system.Laws.Length > 0 && CallSurvey.Of(system.Laws, forecast.Predictor, system.Values, Effort) is { } visits)
+        {
+            Visits.CheckWithin(system.Laws, visits, remarks);
+        }
+
+        return forecast;
     }
 
     /// <summary>The model with one value for each parameter of a kind that new times or places have no values of.</summary>

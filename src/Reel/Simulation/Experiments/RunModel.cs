@@ -61,6 +61,9 @@ internal sealed record RunModel
 
     public required double StartTime { get; init; }
 
+    /// <summary>The steps that it takes to see all that a function of time may do.</summary>
+    public int FewestSteps { get; init; }
+
     public int States => Rates.Length;
 
     public double EndTime => Samples.Select(set => set.Times[^1]).Append(StartTime).Max();
@@ -72,6 +75,17 @@ internal sealed record RunModel
 
     /// <summary>The number of the table that a node stands for; negative if none.</summary>
     public int TableOf(Expr node) => node.Op == Op.Uniform ? node.Index - 1 : node.Op == Op.Array ? node.Index - States : -1;
+
+    /// <summary>This run after a change to each of its expressions.</summary>
+    public RunModel Rewritten(Func<Expr, Expr> change) => this with
+    {
+        Rates = [.. Rates.Select(change)],
+        Starts = [.. Starts.Select(change)],
+        Observed = [.. Observed.Select(change)],
+        Rows = [.. Rows.Select(row => row with { Value = change(row.Value) })],
+        Samples = [.. Samples.Select(set =>
+            set with { Value = change(set.Value), Readings = [.. set.Readings.Select(change)], Prediction = change(set.Prediction) })],
+    };
 
     public MeshAxis[] Mesh(Resolution resolution)
     {

@@ -203,7 +203,7 @@ internal sealed class Sweep
             }
 
             double sample = nextFrame < frames.Length ? Math.Min(frames[nextFrame].Time, end) : end;
-            length = integrator.Adjust(Math.Min(wanted, duration / FewestSteps));
+            length = integrator.Adjust(Math.Min(wanted, duration / Math.Max(FewestSteps, model.FewestSteps)));
             (double stop, bool kink) = NextStop(marks.AsSpan(mark), time, length, end);
             if (!integrator.CanInterpolate(Math.Min(length, stop - time)) && sample < stop - margin)
             {

@@ -1,0 +1,34 @@
+using Reel.Models;
+
+namespace Reel.Onnx;
+
+/// <summary>The graph from the arguments of a model's functions to their values, each a vector under its own name.</summary>
+internal static class FunctionsGraph
+{
+    /// <summary>Functions whose arguments have the same name share that input.</summary>
+    public static string[] Inputs(Model model) => [.. model.System.Laws.SelectMany(law => law.Arguments).Distinct()];
+
+    /// <exception cref="ReelException">The model has no functions, or one has no values.</exception>
+    public static byte[] Write(Model model, OnnxOptions options)
+    {
+        if (model.Functions.Count == 0)
+        {
+            throw new ReelException($"cannot export the functions of {model.Name}: it declares none; export the rates");
+        }
+
+        model.RequireValues("export");
+        GraphBuilder graph = new("functions", options.Precision);
+        SplineNodes splines = new(graph, new(graph));
+
+        // Arguments that no function joins may differ in length.
+        string Leader(string argument) => model.System.Laws.Where(law => law.Arguments.Contains(argument)).SelectMany(law => law.Arguments).Order().First();
+        string[] Shape(string argument) => [.. options.Batch ? ["batch"] : (string[])[], $"n_{Leader(Leader(argument))}"];
+        Array.ForEach(Inputs(model), argument => graph.Input(argument, Shape(argument)));
+        foreach (Law law in model.System.Laws)
+        {
+            graph.Output(law.Name, splines.Call(new(law.Spline), law.Arguments), Shape(law.Arguments[0]));
+        }
+
+        return graph.Finish("The model's functions. Beyond the knots in the metadata, each goes on in a straight line.", Metadata.OfFunctions(model, options));
+    }
+}

@@ -1,0 +1,40 @@
+using Reel.Models;
+
+namespace Reel.Onnx;
+
+/// <summary>A learned function as standard operators: find the piece, gather its polynomial, and evaluate that.</summary>
+internal sealed class SplineNodes(GraphBuilder graph, Arithmetic arithmetic)
+{
+    private const int Order = Knots.Order;
+
+    public string Call(Lookup lookup, string[] arguments)
+    {
+        Knots[] axes = lookup.Spline.Axes;
+        (string Piece, string Z)[] places = [.. axes.Zip(arguments, Locate)];
+        string piece = axes.Length == 1 ? places[0].Piece
+            : graph.Node("Add", graph.Node("Mul", places[0].Piece, graph.Whole(axes[1].Pieces)), places[1].Piece);
+        int terms = axes.Length == 1 ? Order : Order * Order;
+        string Coefficient(int term) => graph.Node("Gather", graph.Numbers([.. lookup.Table.Where((_, at) => at % terms == term)]), piece);
+        string value = axes.Length == 1
+            ? Cubic(Coefficient, places[0].Z)
+            : Cubic(first => Cubic(second => Coefficient((first * Order) + second), places[1].Z), places[0].Z);
+        value = double.IsFinite(lookup.Bounds.Lower) ? Replace(value, "Less", lookup.Bounds.Lower) : value;
+        return double.IsFinite(lookup.Bounds.Upper) ? Replace(value, "Greater", lookup.Bounds.Upper) : value;
+    }
+
+    /// <summary>Where, and not Min or Max, so that a NaN stays one in every runtime.</summary>
+    private string Replace(string value, string comparison, double bound) =>
+        graph.Node("Where", graph.Node(comparison, value, graph.Number(bound)), graph.Number(bound), value);
+
+    /// <summary>As <see cref="Knots.Locate"/>. A NaN takes the first piece, since it must not become an index.</summary>
+    private (string Piece, string Z) Locate(Knots knots, string x)
+    {
+        string place = arithmetic.Sum(arithmetic.Scaled(arithmetic.Sum(x, graph.Number(-knots.Lower)), knots.Scale), graph.Number(1));
+        string inside = graph.Node("Where", graph.Node("Greater", place, graph.Number(0)), place, graph.Number(0));
+        string piece = graph.ToWhole(Replace(inside, "Greater", knots.Pieces - 1));
+        return (piece, graph.Node("Sub", place, graph.ToReal(piece)));
+    }
+
+    private string Cubic(Func<int, string> coefficient, string z) => Enumerable.Range(0, Order - 1).Reverse()
+        .Aggregate(coefficient(Order - 1), (rest, power) => arithmetic.Sum(graph.Node("Mul", rest, z), coefficient(power)));
+}

@@ -1,0 +1,174 @@
+using Reel.Kernels;
+using Reel.Models;
+
+namespace Reel.Inference;
+
+/// <summary>
+/// The ways in which functions and parameters can change without changing the fit. It tries each function's polynomials
+/// of low degree, the function's own multiples, and each parameter; rougher changes are the prior's to settle.
+/// </summary>
+internal sealed class Freedoms
+{
+    /// <summary>A change has no effect if its square is this share of what its coefficients do one by one.</summary>
+    private const double Idle = 1e-12;
+
+    /// <summary>A change is tied to the earlier ones if they leave this share of its square: the rounding of a simulation's tangents.</summary>
+    private const double Tied = 1e-9;
+
+    /// <summary>A change takes part in a tie if it supplies this share of what cancels.</summary>
+    private const double Part = 1e-3;
+
+    private const int HighestDegree = 3;
+
+    private readonly ParameterVector vector;
+    private readonly NormalEquations normal;
+    private readonly List<Change> independent = [];
+
+    /// <param name="vector">The present values.</param>
+    /// <param name="normal">The data's normal equations there.</param>
+    /// <param name="shares">By function and coefficient, its weight in the mean over the data.</param>
+    /// <param name="levels">By function, the mean that it keeps if the data leave that open.</param>
+    public Freedoms(ParameterVector vector, NormalEquations normal, double[][] shares, double[] levels)
+    {
+        (this.vector, this.normal) = (vector, normal);
+        foreach ((int index, Law law) in vector.Laws.Index())
+        {
+            Change[] changes = [.. Changes(index)];
+            if (changes.All(IsIdle))
+            {
+                NoEffect(law.Name);
+                continue;
+            }
+
+            foreach (Change change in changes.Where(change => change.IsPlane && IsIdle(change)))
+            {
+                Convene(change, index, shares[index], levels[index]);
+            }
+
+            Array.ForEach([.. changes.Where(change => !IsIdle(change))], Admit);
+        }
+
+        foreach ((int place, int scalar) in vector.Scalars.Index())
+        {
+            Change change = new(vector.Model.System.Scalars[scalar].Name, Padded(place, [1]), IsPlane: true, IsLevel: false);
+            if (normal.Diagonal(place) > 0)
+            {
+                Admit(change);
+            }
+            else
+            {
+                NoEffect(change.Owner);
+            }
+        }
+    }
+
+    public List<Constraint> Constraints { get; } = [];
+
+    /// <summary>The names of the functions and parameters that other values would replace as well.</summary>
+    public HashSet<string> Undetermined { get; } = [];
+
+    /// <summary>The conventions as notes, and the ties as warnings.</summary>
+    public Remarks Remarks { get; } = new();
+
+    private void NoEffect(string name)
+    {
+        Undetermined.Add(name);
+        Remarks.Warn($"{name} has no effect on these data");
+    }
+
+    private double[] Padded(int first, double[] own) => [.. new double[first], .. own, .. new double[vector.Count - first - own.Length]];
+
+    /// <summary>Orthonormal in the coefficients. The planes, which the prior does not hold, come first.</summary>
+    private List<Change> Changes(int law)
+    {
+        const double Distinct = 1e-7;
+        Spline spline = vector.Laws[law].Spline;
+        int[][] degrees = spline.Axes.Length == 1
+            ? [.. Enumerable.Range(0, HighestDegree + 1).Select(degree => (int[])[degree])]
+            : [[0, 0], [1, 0], [0, 1], [1, 1], [2, 0], [0, 2]];
+        double[] Monomial(int[] powers) => [.. spline.Coefficients.Select((_, k) =>
+            spline.Indices(k).Zip(powers, (index, power) => Math.Pow(index, power)).Aggregate((a, b) => a * b))];
+
+        List<Change> changes = [];
+        foreach ((double[] shape, int degree) in degrees.Select(powers => (Monomial(powers), powers.Max())).Append((spline.Coefficients, 2)))
+        {
+            double[] own = Padded(vector.First(law), shape);
+            double whole = Lines.Dot(own, own);
+            changes.ForEach(earlier => Dense.AddScaled(own, -Lines.Dot(own, earlier.Direction), earlier.Direction));
+            double left = Math.Sqrt(Lines.Dot(own, own));
+            if (left > Distinct * Math.Sqrt(whole))
+            {
+                changes.Add(new(spline.Name, Array.ConvertAll(own, entry => entry / left), degree <= 1, degree == 0));
+            }
+        }
+
+        return changes;
+    }
+
+    private double Product(Change a, Change b) => Lines.Dot(a.Direction, b.Effect ??= Information.Times(normal.Hessian, b.Direction));
+
+    private double Separately(Change change) => change.Direction.Select((entry, place) => entry * entry * normal.Diagonal(place)).Sum();
+
+    private bool IsIdle(Change change) => !(Product(change, change) > Idle * Separately(change));
+
+    private void Hold(Change change, double[] weights, double target) =>
+        Constraints.Add(new(weights, target, Separately(change) / Math.Pow(Lines.Dot(weights, change.Direction), 2)));
+
+    private void Convene(Change change, int law, double[] shares, double level)
+    {
+        double[] mean = Padded(vector.First(law), shares);
+        if (change.IsLevel)
+        {
+            Hold(change, mean, level);
+            Remarks.Note($"a constant added to {change.Owner} changes nothing, so its mean over the data is held at {Spelling.Number(level, 6)}");
+            return;
+        }
+
+        double centre = Lines.Dot(mean, change.Direction);
+        Hold(change, [.. mean.Zip(change.Direction, (share, entry) => share * (entry - centre))], 0);
+        Remarks.Note($"a linear term added to {change.Owner} changes nothing, so it is given no such trend over the data");
+    }
+
+    /// <summary>Keeps a change that the earlier ones cannot mimic. Else it is held where it is, and all that take part are named.</summary>
+    private void Admit(Change change)
+    {
+        double[] Mimic(List<Change> others, out bool tied)
+        {
+            double[] overlaps = [.. others.Select(other => Product(other, change))];
+            double[] gram = [.. others.SelectMany(a => others.Select(b => Product(a, b)))];
+            double[] mix = new Cholesky(gram, others.Count).Solve(overlaps);
+            tied = Product(change, change) - Lines.Dot(mix, overlaps) < Tied * Product(change, change);
+            return mix;
+        }
+
+        // What a function's own smoother changes can mimic is only more detail than the data hold.
+        Mimic([.. independent.Where(other => other.Owner == change.Owner)], out bool byItself);
+        if (byItself && !change.IsPlane)
+        {
+            return;
+        }
+
+        double[] mix = Mimic(independent, out bool tied);
+        if (!tied)
+        {
+            independent.Add(change);
+            return;
+        }
+
+        string[] names = [.. independent
+            .Where((other, k) => mix[k] * mix[k] * Product(other, other) > Part * Part * Product(change, change))
+            .Append(change).Select(each => each.Owner).Distinct()];
+        Undetermined.UnionWith(names);
+        Hold(change, change.Direction, Lines.Dot(change.Direction, vector.Values));
+        Remarks.Warn(names.Length == 1
+            ? $"the data cannot determine the slopes of {change.Owner}: they call it at too few points, or its arguments move together"
+            : $"the data cannot tell {Spelling.List(names)} apart: a change in one is undone by the other{(names.Length > 2 ? "s" : "")}; "
+                + "hold one with --fix, or join them in one function");
+    }
+
+    private sealed record Change(string Owner, double[] Direction, bool IsPlane, bool IsLevel)
+    {
+        /// <summary>The Hessian times the direction.</summary>
+        public double[]? Effect { get; set; }
+    }
+}

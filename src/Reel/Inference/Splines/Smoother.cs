@@ -1,0 +1,80 @@
+namespace Reel.Inference;
+
+/// <summary>Chooses the smoothness of functions with given knots, by marginal likelihood. Each choice starts from the last.</summary>
+internal sealed class Smoother(ParameterVector vector)
+{
+    private const int MostRounds = 60;
+
+    /// <summary>A change of the log likelihood below this says nothing.</summary>
+    private const double Settled = 0.02;
+
+    /// <summary>
+    /// Local factors fitted to noise alone gain one or two in the log likelihood, and more for a function of many degrees of
+    /// freedom. They are kept only beyond this, and so much more for each degree.
+    /// </summary>
+    private const double LocalCost = 4, LocalCostEach = 0.25;
+
+    private Roughness[] priors = [.. vector.Laws.Select((law, k) => new Roughness(law.Spline, vector.First(k)))];
+    private double scale = 1;
+
+    /// <summary>True once the data have asked for a smoothness that varies from place to place.</summary>
+    public bool IsLocal { get; private set; }
+
+    /// <summary>The fit with the present smoothness.</summary>
+    public Posterior Assess(Information data, double[] values, IReadOnlyList<Constraint> constraints)
+    {
+        Posterior first = new(data, values, priors, constraints, scale);
+        return new(data, values, priors, constraints, first.Variance * first.Overlap);
+    }
+
+    /// <summary>The fit with the best smoothness. Only if the values are <paramref name="near"/> it are local factors tried.</summary>
+    public Posterior Choose(Information data, double[] values, IReadOnlyList<Constraint> constraints, Func<Posterior, bool> near)
+    {
+        (Posterior best, double likelihood) = Climb(data, values, constraints, priors, IsLocal, null);
+        if (!IsLocal && near(best))
+        {
+            // Both are judged at one variance, since the likelihood leaves out the terms that depend on it alone.
+            Roughness[] local = Array.ConvertAll(priors, prior => prior.Copy());
+            (_, double gained) = Climb(data, values, constraints, local, locally: true, best.Scale);
+            if (gained - likelihood > LocalCost + (LocalCostEach * best.Freedom))
+            {
+                (priors, IsLocal) = (local, true);
+                (best, _) = Climb(data, values, constraints, priors, locally: true, null);
+            }
+        }
+
+        scale = best.Scale;
+        return best;
+    }
+
+    private (Posterior Fit, double LogLikelihood) Climb(
+        Information data, double[] values, IReadOnlyList<Constraint> constraints, Roughness[] tuned, bool locally, double? heldScale)
+    {
+        const double SameScale = 0.02;
+        (double variance, double last) = (heldScale ?? scale, double.NaN);
+        for (int round = 0; ; round++)
+        {
+            Array.ForEach(tuned, prior => prior.Anchor(data.Corrected, variance));
+            Posterior fit = new(data, values, tuned, constraints, variance);
+            Cholesky[] factors = Array.ConvertAll(tuned, prior => prior.Factor());
+            double determinants = factors.Sum(each => each.LogDeterminant) - fit.LogDeterminant + (values.Length * Math.Log(variance));
+            double misfit = fit.Misfit / variance, prior = fit.Penalty(fit.Values) / variance;
+            double likelihood = 0.5 * (determinants - misfit - prior);
+            double next = heldScale ?? (fit.Variance * fit.Overlap);
+            bool sameScale = Math.Abs((next / variance) - 1) < SameScale;
+
+            // A large step's misfit would show every small change of the variance, so that is held once it has settled.
+            if (round == MostRounds || !double.IsNormal(next) || (sameScale && Math.Abs(likelihood - last) < Settled * (1 + (fit.Freedom / 20))))
+            {
+                return (fit, likelihood);
+            }
+
+            for (int law = 0; law < tuned.Length; law++)
+            {
+                tuned[law].Update(factors[law], fit, locally);
+            }
+
+            (variance, last) = (sameScale ? variance : next, likelihood);
+        }
+    }
+}

@@ -1,0 +1,80 @@
+using Reel.Inference;
+using Reel.Models;
+
+namespace Reel.Methods.Laws;
+
+/// <summary>The ever finer knots that a fit tries, and the way from one spline to the next.</summary>
+internal static class KnotLadder
+{
+    /// <summary>The rung on which an engine tunes itself, and the first that a fit may end on.</summary>
+    public const int Tuning = 1, FirstFine = 2;
+
+    /// <summary>By number of arguments and by rung, the intervals along each.</summary>
+    private static readonly int[][] Intervals = [[2, 8, 16, 32, 64, 128], [1, 3, 8, 16, 24, 24]];
+
+    /// <summary>A surface on more intervals than this is dear, and gets them only if it has used up those it has.</summary>
+    private const int CheapSurface = 16;
+
+    /// <summary>A function that uses more than this share of its coefficients is held by its knots, and not by its prior.</summary>
+    private const double Saturated = 0.45;
+
+    public static int Rungs => Intervals[0].Length;
+
+    public static bool IsSaturated(Posterior fit, int law) => fit.Freedoms[law] > Saturated * fit.Priors[law].Count;
+
+    /// <summary>The same functions on a rung's knots, over the range that is visited.</summary>
+    /// <exception cref="ReelException">An argument never varies.</exception>
+    public static ParameterVector Climb(ParameterVector from, int rung, Visits[] visits, Posterior? fit)
+    {
+        Knots Axis(int law, int argument)
+        {
+            (Law own, Visits seen) = (from.Laws[law], visits[law]);
+            if (!seen.Varies(argument))
+            {
+                // A first fit may yet set it moving, as a source that starts at 0 does.
+                return rung == 0 ? Knots.Constant : throw NeverVaries(own, argument, seen);
+            }
+
+            int intervals = Intervals[own.Arguments.Length - 1][rung];
+            bool dear = own.Arguments.Length > 1 && intervals > CheapSurface && !IsSaturated(fit!, law);
+            intervals = dear ? own.Spline.Axes[argument].Intervals : Math.Min(intervals, seen.Resolution(argument));
+            return new(seen.Range(argument).Lower, seen.Range(argument).Upper, intervals);
+        }
+
+        return new(from.Model.With(from.Laws.Select((law, k) => Project(law.Spline, [.. law.Arguments.Select((_, at) => Axis(k, at))]))));
+    }
+
+    private static ReelException NeverVaries(Law law, int argument, Visits seen)
+    {
+        string cure = law.Arguments.Length == 1 ? $"declare 'param {law.Name}' instead" : "leave that argument out";
+        string fact = seen.Count == 0 ? "is never a finite number"
+            : $"never varies{(seen.Noise[argument] > 0 ? " beyond its noise" : "")}: it stays at {Spelling.Number(seen.Range(argument).Lower, 6)}";
+        return law.Place.Error($"the argument {law.Arguments[argument]} of {law} {fact}; {cure}, or give data in which it varies");
+    }
+
+    /// <summary>The nearest spline on other knots, by least squares.</summary>
+    private static Spline Project(Spline old, Knots[] axes)
+    {
+        const int PointsPerSpline = 3;
+        int size = axes.Aggregate(1, (count, axis) => count * axis.Count);
+        Spline next = old with { Axes = axes, Coefficients = [.. Enumerable.Repeat(old.Coefficients[0], size)] };
+        if (old.IsConstant)
+        {
+            return next;
+        }
+
+        (double[] gram, double[] right, Lookup values) = (new double[size * size], new double[size], new(old));
+        foreach (double[] point in Spline.Lattice([.. axes.Select(axis => axis.Points(PointsPerSpline * axis.Count))]))
+        {
+            ((int Index, double Value)[] row, double wanted) = (next.At(point), values.Evaluate(point[0], point[^1]));
+            foreach ((int i, double weight) in row)
+            {
+                right[i] += weight * wanted;
+                Array.ForEach(row, other => gram[(i * size) + other.Index] += weight * other.Value);
+            }
+        }
+
+        double[] fitted = new Cholesky(gram, size).Solve(right);
+        return next with { Coefficients = Array.ConvertAll(fitted, each => Math.Clamp(each, old.Bounds.Lower, old.Bounds.Upper)) };
+    }
+}

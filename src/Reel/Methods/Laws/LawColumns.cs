@@ -1,0 +1,68 @@
+using Reel.Data;
+using Reel.Inference;
+using Reel.Kernels;
+using Reel.Models;
+
+namespace Reel.Methods.Laws;
+
+/// <summary>A run's equations about some values, as programs: the residuals, and their derivative by each unknown.</summary>
+internal sealed class LawColumns
+{
+    /// <summary>A program computes so many derivatives, whose intermediate values then stay in the cache.</summary>
+    private const int GroupSize = 12;
+
+    private readonly ParameterVector vector;
+    private readonly Discretisation scheme;
+    private readonly Tiling tiling;
+    private readonly Equation[] equations;
+    private readonly Func<Expr, Expr> assign;
+
+    public LawColumns(ParameterVector vector, Discretisation scheme, Grid grid, int run)
+    {
+        (this.vector, this.scheme, tiling) = (vector, scheme, new(grid));
+        assign = Algebra.Assigner(vector.VariableValues);
+        Func<Expr, Expr> inRun = vector.Model.System.InRun(run);
+        equations = [.. vector.Model.System.Equations.Select(each =>
+            each with { Right = inRun(each.Right), Where = each.Where is null ? null : assign(inRun(each.Where)) })];
+        Residuals = Balance(scheme.SpaceOrder);
+    }
+
+    /// <summary>For each equation, its field and then its right-hand side.</summary>
+    public RowProgram Residuals { get; }
+
+    /// <summary>The derivatives that are not zero, in groups.</summary>
+    public ColumnGroup[] Groups => field ??= [.. equations.SelectMany(GroupsOf)];
+
+    /// <summary>As <see cref="Residuals"/>, with stencils of any order.</summary>
+    public RowProgram Balance(int order) =>
+        new([.. equations.Select(each => (each, (Expr[])[Expr.Array(each.Field), assign(each.Right)]))], scheme with { SpaceOrder = order }, tiling);
+
+    /// <summary>For one call of a function in an equation, that equation's field and then the arguments.</summary>
+    public IEnumerable<RowProgram> Arguments(Law law) =>
+        from equation in equations
+        from call in law.Calls([equation.Right]).DistinctBy(call => (call.Args[0], call.Args[^1]))
+        select new RowProgram([(equation, [Expr.Array(equation.Field), .. call.Args.Select(assign)])], scheme, tiling);
+
+    private IEnumerable<ColumnGroup> GroupsOf(Equation equation)
+    {
+        Expr Column(int place) => assign(Calculus.Differentiate(vector.Varying(place)(equation.Right), Expr.Scalar(vector.Variable(place))));
+        IEnumerable<(int Place, Expr Column)> columns = Enumerable.Range(0, vector.Count).Select(place => (place, Column(place)));
+        return columns.Where(each => !each.Column.IsZero).Chunk(GroupSize).Select(group =>
+        {
+            Expr[] own = Array.ConvertAll(group, each => each.Column);
+            bool IsField(Expr leaf) => leaf.Op is Op.Array or Op.Rate && leaf.Index < equations.Length;
+            return new ColumnGroup(
+                equation.Field,
+                Array.ConvertAll(group, each => each.Place),
+                new([(equation, own)], scheme, tiling),
+                Models.Linearisation.IsAffine(own, IsField));
+        });
+    }
+}
+
+/// <summary>Some derivatives of one equation's right-hand side.</summary>
+/// <param name="Equation">Its number.</param>
+/// <param name="Places">By output, the unknown.</param>
+/// <param name="Program">Computes them.</param>
+/// <param name="IsAffine">True if they are linear in the fields, so that noise leaves their mean as it is.</param>
+internal sealed record ColumnGroup(int Equation, int[] Places, RowProgram Program, bool IsAffine);

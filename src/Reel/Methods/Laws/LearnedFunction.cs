@@ -1,0 +1,51 @@
+using Reel.Models;
+
+namespace Reel;
+
+/// <summary>An unknown function as a fit learned it: something to call, and a table of it with its band. Immutable.</summary>
+public sealed class LearnedFunction
+{
+    private readonly Law law;
+    private readonly Lookup lookup;
+
+    internal LearnedFunction(Law law, double[][] points, double[] errors, double[] shares, double freedom)
+    {
+        (this.law, lookup) = (law, new(law.Spline));
+        (Points, StandardErrors, Shares, Freedom) = (points, errors, shares, freedom);
+        Values = [.. Spline.Lattice(points).Select(point => lookup.Evaluate(point[0], point[^1]))];
+    }
+
+    /// <summary>Its name in the model.</summary>
+    public string Name => law.Name;
+
+    /// <summary>The names of its one or two arguments.</summary>
+    public IReadOnlyList<string> Arguments => law.Arguments;
+
+    /// <summary>By argument, even points over the range that the data visit.</summary>
+    public IReadOnlyList<IReadOnlyList<double>> Points { get; }
+
+    /// <summary>At the <see cref="Points"/>, with the last argument varying fastest.</summary>
+    public IReadOnlyList<double> Values { get; }
+
+    /// <summary>Likewise. A value ± 1.96 of these is a 95% interval at that point. Infinite if the function is not identifiable.</summary>
+    public IReadOnlyList<double> StandardErrors { get; }
+
+    /// <summary>False if other functions fit the data as well; the warnings then say which.</summary>
+    public bool Identifiable => StandardErrors.Any(double.IsFinite);
+
+    /// <summary>By point, the share of the calls that lie nearest to it.</summary>
+    internal IReadOnlyList<double> Shares { get; }
+
+    /// <summary>The effective number of its coefficients.</summary>
+    internal double Freedom { get; }
+
+    /// <summary>The value at one or two arguments. Beyond the range of the <see cref="Points"/>, it goes on in a straight line.</summary>
+    /// <exception cref="ReelException">The number of arguments is wrong.</exception>
+    public double Evaluate(params ReadOnlySpan<double> arguments) => arguments.Length == Arguments.Count
+        ? lookup.Evaluate(arguments[0], arguments[^1])
+        : throw new ReelException(law.Miscount(arguments.Length));
+
+    /// <summary>As in "D(c) for c in [0.05, 0.95]".</summary>
+    public override string ToString() =>
+        $"{law} for {Spelling.List(Arguments.Zip(Points, (name, points) => $"{name} in {Visits.Spell(new(points[0], points[^1]))}"))}";
+}

@@ -1,0 +1,361 @@
+using Reel.Inference;
+using Reel.Kernels;
+using Reel.Methods.Experiments;
+using Reel.Models;
+using Reel.Simulation.Experiments;
+
+namespace Reel.Methods.Laws;
+
+/// <summary>
+/// An experiment, by simulation on two meshes. The residuals come from the finer one. Their many derivatives come from
+/// the coarser one, since an error in those costs a little precision but no bias. The gap between the two is the mesh's error.
+/// </summary>
+internal sealed class SimulationEvidence : IEvidence
+{
+    /// <summary>The coarser mesh predicts to this share of the data's spread before the first step, and to the second once tuned.</summary>
+    private const double Recognisable = 0.05, Faithful = 0.01;
+
+    /// <summary>The finer mesh's error is taken as this share of the gap, as it is at second order.</summary>
+    private const double GapShare = 1 / 3.0;
+
+    /// <summary>The meshes are fine enough when that error moves the values by this share of their bands.</summary>
+    private const double Settled = 0.25;
+
+    /// <summary>No mesh is tried on which one linearisation takes a core longer; the fewer seconds once the data are matched to a share.</summary>
+    private const double MostSeconds = 10, PoliteSeconds = 1, Matched = 1e-3;
+
+    /// <summary>All derivatives are held at once, and so many doubles are 2 GiB.</summary>
+    private const double MostSlopes = 1 << 28;
+
+    /// <summary>Antithetic pairs of the noise in measured starts and sides; and the stretches that correlated residuals are summed over.</summary>
+    private const int Pairs = 12, Stretches = 24;
+
+    /// <summary>No array counts as more precise than this share of its spread.</summary>
+    private const double LeastNoise = 1e-9;
+
+    private readonly ExperimentProblem problem;
+    private readonly SimulatedRows rows;
+    private readonly (SampleSet Set, Range Span)[] sets;
+    private readonly double[] measured;
+    private Resolution[] coarse, fine;
+    private (ParameterVector? Vector, Resolution[]? Mesh, Trace Trace, double[]? Predictions)[] kept = new (ParameterVector?, Resolution[]?, Trace, double[]?)[2];
+    private double[] noise, weights = [], residuals = [];
+    private double[][] slopes = [], replicas = [];
+    private double[]? inheritedBias;
+    private double redundancy = 1;
+    private bool doubted, unfinished;
+
+    public SimulationEvidence(ExperimentProblem problem)
+    {
+        (this.problem, rows) = (problem, new(problem.Bound.Runs, problem.Effort));
+        measured = [.. problem.Bound.Sets.SelectMany(set => set.Values)];
+        int end = 0;
+        sets = [.. problem.Bound.Sets.Select(set => (set, end..(end += set.Values.Length)))];
+        noise = [.. problem.Known.Zip(problem.Spreads, (known, spread) => known ?? spread)];
+        coarse = fine = problem.First.Resolutions;
+    }
+
+    public bool Simulates => true;
+
+    private bool Inherits => problem.Bound.Runs.Any(run => run.Tables.Any(table => table.MeasuredAs is not null));
+
+    public bool IsLinear(ParameterVector vector) => false;
+
+    public Visits[] Visit(ParameterVector vector)
+    {
+        if (coarse == fine)
+        {
+            ChooseMeshes(vector);
+        }
+
+        return CallSurvey.Of(vector.Laws, rows.At(vector, fine), vector.VariableValues, problem.Effort) ?? throw CannotSimulate(vector);
+    }
+
+    public void Prepare(ParameterVector vector)
+    {
+        // A B-spline of the place spans four intervals, and the coarser mesh must have a cell in each.
+        while (coarse.Min(mesh => mesh.Cells.Max()) < vector.Intervals(Uses.Coordinates) && Refine(vector, MostSeconds))
+        {
+        }
+
+        // Other knots make a slightly other function, which a mesh that barely sufficed may not bear.
+        for (int tried = 0; tried < 2 && (Predict(vector, coarse) is null || Predict(vector, fine) is null) && Refine(vector, MostSeconds); tried++)
+        {
+        }
+    }
+
+    public double Seconds(int unknowns) => (double)unknowns * measured.Length > MostSlopes ? double.PositiveInfinity
+        : SecondsOf(kept[0].Trace, unknowns) + (1e-10 * unknowns * unknowns * measured.Length);
+
+    public Information Linearise(ParameterVector vector)
+    {
+        problem.Options.Status?.Report(new($"learning functions, {vector.Count} unknowns on a mesh of {fine[0]}", 0, null));
+        double[] predicted = Predict(vector, fine) ?? throw CannotSimulate(vector);
+        double[]? rough = Predict(vector, coarse);
+        slopes = (rough is null ? null : rows.Slopes(vector, coarse)) ?? rows.Slopes(vector, fine) ?? throw CannotSimulate(vector);
+        Reweigh(predicted);
+        residuals = Weighted(predicted, measured, inheritedBias);
+        foreach (double[] column in slopes)
+        {
+            for (int k = 0; k < column.Length; k++)
+            {
+                column[k] = weights[k] == 0 ? 0 : weights[k] * column[k];
+            }
+        }
+
+        NormalEquations normal = rows.Sum(slopes, residuals);
+        (normal.Rows, normal.Signal) = (problem.Counts.Sum(), problem.Signal(noise));
+        return !normal.Hessian.All(double.IsFinite) || !double.IsFinite(normal.Loss) ? throw CannotSimulate(vector) : new(normal)
+        {
+            IsIndependent = true,
+            LeastVariance = problem.Known.All(known => known is null) ? 0 : 1,
+            Redundancy = redundancy,
+            Draws = [.. replicas.Select(change => Score(Weighted(change, new double[change.Length])))],
+            Biases = [Array.ConvertAll(Score(Weighted(rough ?? predicted, predicted)), score => GapShare * score)],
+            Groups = doubted ? [.. Enumerable.Range(0, Stretches).Select(ScoreOfStretch)] : [],
+        };
+    }
+
+    public double Loss(ParameterVector vector) =>
+        Predict(vector, fine) is { } predicted && Weighted(predicted, measured, inheritedBias) is var left ? Lines.Dot(left, left) : double.NaN;
+
+    public bool Tune(ParameterVector vector, Posterior fit, Func<Information, Posterior> assess, Func<Posterior, double> vagueness)
+    {
+        Resolution[] before = fine;
+        while (Gap(vector) > Faithful && Refine(vector, MostSeconds))
+        {
+        }
+
+        Replicate(vector, fit);
+        return fine != before || Inherits;
+    }
+
+    public bool Sharpen(ParameterVector vector, Posterior fit)
+    {
+        bool matched = fit.Variance * fit.Data.Normal.Rows < Matched * Matched * fit.Data.Normal.Signal;
+        if (fit.Shift(fit.Data.Biases[0]) < Settled)
+        {
+            return unfinished = false;
+        }
+
+        bool refined = Refine(vector, matched ? PoliteSeconds : MostSeconds);
+        unfinished = !refined && !matched && fit.Shift(fit.Data.Biases[0]) > 1;
+        return refined;
+    }
+
+    public bool Doubt(ParameterVector vector, Posterior fit)
+    {
+        // Neighbours that share s of their variance, as in a first-order process, count as (1 + s)/(1 − s) for one.
+        const double MostShared = 0.95;
+        double shared = Patterns(vector).Where(IsPatterned).Select(pattern => Math.Min(pattern.Share, MostShared)).DefaultIfEmpty().Max();
+        (doubted, redundancy) = (shared > 0, (1 + shared) / (1 - shared));
+        return doubted;
+    }
+
+    public Circumstances Conclude(ParameterVector vector, Posterior fit, Remarks remarks)
+    {
+        // A pattern below this share of the data's spread widens the bands, but is no sign of a wrong model.
+        const double Slight = 2e-3, Understated = 1.5;
+        string[] names = Array.ConvertAll(problem.Bound.Observables, observable => observable.Name);
+        double[] scatter = Scatter(Predict(vector, fine) ?? throw CannotSimulate(vector), fit.Freedom);
+        foreach ((int k, ResidualPattern pattern) in Patterns(vector).Index())
+        {
+            double share = Math.Sqrt(Math.Min(1, pattern.Share)) * scatter[k] / problem.Spreads[k];
+            if (IsPatterned(pattern) && share > Slight)
+            {
+                remarks.Warn($"the model leaves a pattern of {Spelling.Percent(share)} of {names[k]} unexplained, so the functions may be "
+                    + "further off than their bands: a term, an argument, a side or the start is wrong, or the noise is correlated");
+            }
+
+            if (scatter[k] / problem.Known[k] is > Understated and double excess)
+            {
+                remarks.Warn($"the residuals of {names[k]} are {Spelling.Number(excess, 2)} times the deviation that --sigma states, "
+                    + "and the bands are widened to match: the model does not explain the data, or the deviation is too small");
+            }
+        }
+
+        if (unfinished)
+        {
+            remarks.Warn($"the functions still move at the finest mesh that could be afforded, {fine[0]}, and the bands allow for that "
+                + "only roughly: the solution has finer features than that, or the model is ill-posed");
+        }
+        else
+        {
+            remarks.Note($"refined the mesh to {fine[0]} cells, and the bands allow for the error that it leaves");
+        }
+
+        (Grid grid, int order) = rows.At(vector, fine).Mesh;
+        Dictionary<string, double> shares = names.Zip(scatter.Zip(problem.Spreads, (own, spread) => own / spread)).ToDictionary();
+        long counted = (long)problem.Counts.Sum();
+        return new(Method.Experiment, grid, new(order, TimeDifference.Central2, problem.Bound.Boundaries), shares, counted, measured.Length - counted)
+        {
+            Noise = names.Zip(scatter).ToDictionary(),
+            Steady = problem.Options.Steady,
+        };
+    }
+
+    /// <summary>A sheet of four tangents costs about what the solution does, and its B-splines as much again.</summary>
+    private static double SecondsOf(Trace trace, int unknowns) => 2.0 * trace.Work * Lanes.Sheets(unknowns) / Ladder.WorkPerSecond;
+
+    /// <summary>The noise of a measured start lingers in the residuals, with at most as much variance as their own.</summary>
+    private bool IsPatterned(ResidualPattern pattern) => pattern.Significance > ResidualPattern.Sure && !(Inherits && pattern.Share < 0.6);
+
+    private ReelException CannotSimulate(ParameterVector vector)
+    {
+        string cause = rows.Run(rows.At(vector, fine), vector).Failure ?? "what is observed, or its derivative, is not a finite number";
+        string from = vector.Laws.All(law => law.Spline.IsConstant) ? "its starting values" : "the values that the fit reached";
+        return new(Failure.NoResult, $"{vector.Model.Name} cannot be simulated from {from}: {cause}; try other starts with --set, or give bounds");
+    }
+
+    /// <summary>Null if the simulation fails. The last one on each of the two meshes is kept.</summary>
+    private double[]? Predict(ParameterVector vector, Resolution[] mesh)
+    {
+        int slot = mesh == coarse ? 0 : 1;
+        if (kept[slot].Vector != vector || kept[slot].Mesh != mesh)
+        {
+            Predictor predictor = rows.At(vector, mesh);
+            Trace trace = rows.Run(predictor, vector);
+            kept[slot] = (vector, mesh, trace, trace.Failure is null ? SimulatedRows.Predictions(predictor, trace) : null);
+        }
+
+        return kept[slot].Predictions;
+    }
+
+    private void ChooseMeshes(ParameterVector vector)
+    {
+        (Predictor first, Trace trace) = Ladder.Climb(rows.At(vector, coarse), each => rows.Run(each, vector));
+        coarse = trace.Failure is null ? first.Resolutions : throw CannotSimulate(vector);
+        fine = Ladder.Above(first, trace)?.Resolutions ?? [.. coarse];
+        while (Gap(vector) > Recognisable && Refine(vector, PoliteSeconds))
+        {
+        }
+    }
+
+    /// <summary>How far the two meshes' predictions differ, as a share of the data's spread; infinite if one fails.</summary>
+    private double Gap(ParameterVector vector)
+    {
+        if (Predict(vector, coarse) is not { } rough || Predict(vector, fine) is not { } predicted)
+        {
+            return double.PositiveInfinity;
+        }
+
+        double[] gaps = Deviations(rough, predicted);
+        return Math.Sqrt(gaps.Select((gap, k) => problem.Counts[k] * Math.Pow(gap / problem.Spreads[k], 2)).Sum() / problem.Counts.Sum());
+    }
+
+    /// <summary>Moves both meshes up a rung. False if that would cost more seconds than these, or fails.</summary>
+    private bool Refine(ParameterVector vector, double seconds)
+    {
+        // An error of the steps that is this far below the noise of the samples' mean cannot move the values.
+        const double Negligible = 0.1;
+        Predict(vector, fine);
+        Trace trace = kept[1].Trace;
+        double enough = Negligible / Math.Sqrt(problem.Signal(noise));
+        if (SecondsOf(trace, vector.Count) > seconds || Ladder.Above(rows.At(vector, fine), trace, enough) is not { } above)
+        {
+            return false;
+        }
+
+        (var before, Resolution[] lower) = (kept[1], fine);
+        if (Predict(vector, above.Resolutions) is null && before.Predictions is not null)
+        {
+            kept[1] = before;
+            return false;
+        }
+
+        (kept[0], coarse, fine) = (before, lower, above.Resolutions);
+        return true;
+    }
+
+    /// <summary>By observable, the root mean square of a difference over the samples that count, and over their own deviations.</summary>
+    private double[] Deviations(double[] a, double[] b)
+    {
+        double[] squares = new double[noise.Length];
+        foreach ((SampleSet set, Range span) in sets)
+        {
+            for (int k = 0, at = span.Start.Value; k < set.Values.Length; k++, at++)
+            {
+                squares[set.Observable] += double.IsNaN(set.Values[k]) ? 0 : Math.Pow((a[at] - b[at]) / (set.Deviations?[k] ?? 1), 2);
+            }
+        }
+
+        return [.. squares.Select((sum, k) => Math.Sqrt(sum / Math.Max(1, problem.Counts[k])))];
+    }
+
+    /// <summary>By observable, its residuals' deviation, where each array gives up its share of the unknowns.</summary>
+    private double[] Scatter(double[] predicted, double freedom)
+    {
+        double share = Math.Max(1, problem.Counts.Sum() - freedom) / problem.Counts.Sum();
+        return [.. Deviations(predicted, measured).Select((own, k) => Math.Max(own / Math.Sqrt(share), LeastNoise * problem.Spreads[k]))];
+    }
+
+    private void Reweigh(double[] predicted)
+    {
+        // The unknowns can fit a handful of samples exactly, and would then trust them ever more.
+        double[] shares = [.. Scatter(predicted, 0).Zip(problem.Spreads, (own, spread) => own / spread)];
+        double Share(int k) => problem.Counts[k] > slopes.Length + 1 ? shares[k] : shares.Max();
+        noise = [.. problem.Known.Select((known, k) => known ?? (Share(k) * problem.Spreads[k]))];
+        weights = [.. sets.SelectMany(each => each.Set.Values.Select((value, k) =>
+            double.IsNaN(value) ? 0 : 1 / (noise[each.Set.Observable] * (each.Set.Deviations?[k] ?? 1))))];
+    }
+
+    private double[] Weighted(double[] a, double[] b, double[]? less = null)
+    {
+        double[] gaps = new double[a.Length];
+        for (int k = 0; k < gaps.Length; k++)
+        {
+            gaps[k] = weights[k] == 0 ? 0 : weights[k] * (a[k] - b[k] - (less?[k] ?? 0));
+        }
+
+        return gaps;
+    }
+
+    private double[] Score(double[] errors) => Array.ConvertAll(slopes, column => Lines.Dot(column, errors));
+
+    private double[] ScoreOfStretch(int stretch) => Array.ConvertAll(slopes, column => sets.Sum(each =>
+    {
+        int Edge(int number) => each.Span.Start.Value + (int)((long)each.Set.Values.Length * number / Stretches);
+        return Lines.Dot(column.AsSpan(Edge(stretch)..Edge(stretch + 1)), residuals.AsSpan(Edge(stretch)));
+    }));
+
+    /// <summary>By observable.</summary>
+    private ResidualPattern[] Patterns(ParameterVector vector)
+    {
+        double[] left = Predict(vector, fine) is { } predicted ? Weighted(predicted, measured, inheritedBias) : residuals;
+        left = [.. left.Select((residual, k) => weights[k] == 0 ? double.NaN : residual)];
+        return [.. noise.Select((_, k) =>
+            ResidualPattern.Of(sets.Where(each => each.Set.Observable == k).Select(each => (each.Set, left[each.Span]))))];
+    }
+
+    /// <summary>
+    /// Adds as much noise again to the starts and sides that are taken from the data, in antithetic pairs. The half
+    /// differences of a pair's predictions are draws of that noise's effect, and their mean is its bias.
+    /// </summary>
+    private void Replicate(ParameterVector vector, Posterior fit)
+    {
+        if (!Inherits || Predict(vector, coarse) is not { } centre)
+        {
+            return;
+        }
+
+        Predictor plain = rows.At(vector, coarse);
+        double[] deviations = [.. Scatter(Predict(vector, fine) ?? centre, fit.Freedom).Select((own, k) => problem.Known[k] ?? own)];
+        double[]?[] found = new double[2 * Pairs][];
+        WorkerPool.For(found.Length, problem.Effort.Threads, (_, replica) =>
+        {
+            RunModel[] runs = [.. plain.Runs.Select((run, number) => InheritedNoise.Disturbed(run, deviations, problem.Options.Seed, number, replica))];
+            Predictor predictor = new(runs, coarse) { Ranges = plain.Ranges };
+            Trace trace = predictor.Run(vector.VariableValues, _ => false, problem.Effort.Shared(found.Length), mostWork: 100 * kept[0].Trace.Work);
+            found[replica] = trace.Failure is null ? SimulatedRows.Predictions(predictor, trace) : null;
+        });
+        double[][][] pairs = [.. found.Chunk(2).Where(pair => pair[0] is not null && pair[1] is not null)!];
+        if (2 * pairs.Length < Pairs)
+        {
+            problem.Remarks.Warn("the bands leave out the noise of the starts and sides that are taken from the data; state those with 'init' and 'at'");
+            return;
+        }
+
+        replicas = [.. pairs.Select(pair => pair[0].Zip(pair[1], (up, down) => (up - down) / 2).ToArray())];
+        inheritedBias = [.. centre.Select((own, k) => pairs.Average(pair => (pair[0][k] + pair[1][k]) / 2) - own)];
+    }
+}

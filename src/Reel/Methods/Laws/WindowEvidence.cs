@@ -1,0 +1,329 @@
+using Reel.Data;
+using Reel.Inference;
+using Reel.Kernels;
+using Reel.Models;
+using Reel.Passes;
+
+namespace Reel.Methods.Laws;
+
+/// <summary>Dense data, through windows in space and modes in time. Until the last knots, large data are read only in part.</summary>
+internal sealed class WindowEvidence : IEvidence
+{
+    /// <summary>The rough fits read about so many cells, and the survey of the arguments about so many.</summary>
+    private const double PilotCells = 1 << 20, SurveyCells = 1 << 22;
+
+    /// <summary>With fewer rows for each unknown, a wrong model could pass unnoticed.</summary>
+    private const int RowsPerUnknown = 8;
+
+    /// <summary>Other windows are taken if they shrink the logarithm of the errors by this, which is more than the draws' chance.</summary>
+    private const double Gain = 0.04;
+
+    /// <summary>A loss this many times the noise's own is more than chance, and than the error of the noise's level.</summary>
+    private const double BeyondNoise = 1.5;
+
+    /// <summary>The scheme of a simple solver is taken only if it leaves less than this share of the loss.</summary>
+    private const double SolverGain = 0.7;
+
+    /// <summary>Data without noise are weighted as if they had this share of their spread.</summary>
+    private const double LeastNoise = 1e-5;
+
+    private static readonly int[] Widths = [1, 2, 3, 4, 6, 9, 13, 19, 28, 42, 64, 96, 144, 216, 324];
+
+    private readonly Problem problem;
+    private readonly Job job;
+    private readonly FieldNoise noise;
+    private readonly Discretisation finest;
+    private readonly bool exact;
+    private RowShape shape;
+    private (WindowPass Pass, List<RowBlock> Blocks, RowShape Shape) last;
+    private Visits[]? visits;
+    private bool whole, partial, doubted;
+
+    public WindowEvidence(Problem problem)
+    {
+        (this.problem, exact) = (problem, problem.Options.Method == Method.Exact);
+        job = problem.Job.Aside with { Data = KeptFrames.Over(problem.Job.Data), Stage = "learning functions" };
+        noise = new(
+            [.. problem.Noise.Select(level => Math.Max(level.Deviation, LeastNoise * (level.Spread > 0 ? level.Spread : 1)))],
+            [.. problem.Noise.Select(level => level.IsWhite ? level.Deviation : 0)]);
+        finest = FinestScheme();
+
+        // Middling windows: about a twelfth of a line, or an eighth of a side, and blocks that see the fields change.
+        const int FirstSteps = 64;
+        int cells = Side / (job.Grid.Rank == 1 ? 24 : 16);
+        shape = exact ? new(finest, 1, Math.Min(problem.Frames, TimeModes.Most))
+            : new(finest, Widths.LastOrDefault(width => width <= cells, 1), Math.Clamp(problem.Frames - 1, 1, FirstSteps));
+    }
+
+    public bool Simulates => false;
+
+    private int Side => job.Grid.Axes.Max(axis => axis.Count);
+
+    private int LeastSteps => problem.System.Equations.Max(equation => equation.Order);
+
+    public bool IsLinear(ParameterVector vector)
+    {
+        Func<Expr, Expr> vary = vector.Varying([.. Enumerable.Range(0, vector.Count)]);
+        HashSet<int> variables = [.. Enumerable.Range(0, vector.Count).Select(vector.Variable)];
+        return Models.Linearisation.IsAffine(vector.Model.System.Fitted.Select(vary), leaf => leaf.Op == Op.Scalar && variables.Contains(leaf.Index));
+    }
+
+    public Visits[] Visit(ParameterVector vector)
+    {
+        bool moving = vector.Laws.SelectMany(law => law.Calls(vector.Model.System.Fitted)).SelectMany(call => call.Args)
+            .Any(argument => argument.Has(Uses.Scalars | Uses.Laws));
+        return visits = visits is not null && !moving ? visits : Array.ConvertAll(vector.Laws, law => Survey(law, ColumnsOf(vector, finest)));
+    }
+
+    public void Prepare(ParameterVector vector) => shape = Resolving(vector, shape);
+
+    public double Seconds(int unknowns)
+    {
+        const double PassesOfColumns = 3;
+        return PassesOfColumns * unknowns * Math.Min(problem.Cells, PilotCells) * Plan.SecondsPerCell / 2;
+    }
+
+    /// <summary>Windows that holes, or the unknowns, leave too few of are made smaller.</summary>
+    public Information Linearise(ParameterVector vector)
+    {
+        while (true)
+        {
+            Information found = Pass(vector, shape);
+            RowShape smaller = shape with { Cells = Narrower(shape.Cells), Steps = Math.Max(LeastSteps, shape.Steps / 2) };
+            if (HasEnoughRows(vector) || (smaller == shape && last.Pass.Rows.Sum() > vector.Count))
+            {
+                return found.Normal.Hessian.All(double.IsFinite) && double.IsFinite(found.Normal.Loss) ? found : throw new ReelException(
+                    Failure.NoResult, "the model's terms overflow on these data; check the starting values and the units");
+            }
+
+            shape = smaller != shape ? smaller : throw new ReelException($"the data leave {last.Pass.Rows.Sum()} rows for {vector.Count} unknowns: "
+                + "the others touch a NaN or an open edge, fail 'where', or make the right-hand side undefined; use --method trajectory");
+        }
+    }
+
+    public double Loss(ParameterVector vector)
+    {
+        // The weights of all the data are not kept. By then the values are close, and steps need no check.
+        return whole ? 0 : new WindowPass(job, vector, last.Shape, noise, ColumnsOf(vector, last.Shape.Scheme)).Loss(last.Blocks, last.Pass.Weights);
+    }
+
+    public bool Tune(ParameterVector vector, Posterior fit, Func<Information, Posterior> assess, Func<Posterior, double> vagueness)
+    {
+        RowShape before = shape;
+        if (IsBeyondNoise(fit))
+        {
+            ChooseScheme(vector, assess, fit.Variance);
+        }
+
+        Dictionary<RowShape, double> scores = [];
+        double Score(RowShape trial)
+        {
+            if (!scores.TryGetValue(trial, out double score))
+            {
+                Information found = Pass(vector, trial);
+                Posterior? own = HasEnoughRows(vector) ? assess(found with { LeastVariance = noise.Biases ? 1 : 0 }) : null;
+                scores[trial] = score = own is null ? double.PositiveInfinity : vagueness(own);
+            }
+
+            return score;
+        }
+
+        bool Walk(Func<RowShape, RowShape> move)
+        {
+            RowShape from = shape;
+            while (Resolving(vector, move(shape)) is var next && next != shape && Score(next) < Score(shape) - Gain)
+            {
+                shape = next;
+            }
+
+            return shape != from;
+        }
+
+        for (bool moved = !exact; moved;)
+        {
+            _ = Walk(own => own with { Cells = Narrower(own.Cells) })
+                || Walk(own => own with { Cells = Widths.FirstOrDefault(width => width > own.Cells && 2 * width <= Side, own.Cells) });
+            moved = Walk(own => own with { Steps = Math.Min(problem.Frames - 1, 2 * own.Steps) })
+                || Walk(own => own with { Steps = Math.Max(LeastSteps, (own.Steps + 1) / 2) });
+        }
+
+        return shape != before;
+    }
+
+    public bool Sharpen(ParameterVector vector, Posterior fit)
+    {
+        bool changes = partial && !whole;
+        whole |= partial;
+        return changes;
+    }
+
+    public bool Doubt(ParameterVector vector, Posterior fit) => doubted = IsBeyondNoise(fit);
+
+    /// <summary>A fit's score of the error that the integrals over time leave.</summary>
+    public static double[] TimeBias(Posterior fit) => fit.Data.Biases[^1];
+
+    public Circumstances Conclude(ParameterVector vector, Posterior fit, Remarks remarks)
+    {
+        // Leaving more of a rate unexplained gives errors that no band shows.
+        const double LargeResidual = 0.02;
+        (WindowPass pass, EquationSystem system) = (last.Pass, problem.System);
+        remarks.Note($"a row is a window of up to {(2 * shape.Cells) - 1} cells across, and one of the slowest waves over up to {shape.Steps + 1} frames");
+        foreach ((string field, NoiseLevel level) in system.Fields.Zip(problem.Noise).Where(pair => pair.Second.IsWhite))
+        {
+            remarks.Note($"{field} has noise of about {Spelling.Number(level.Deviation, 2)}, which is {Spelling.Percent(level.Share)} of its spread");
+        }
+
+        double shrinkage = Math.Min(1, fit.Variance * pass.Rows.Sum() / pass.Losses.Sum());
+        foreach (Equation equation in system.Equations)
+        {
+            double beyond = (shrinkage * pass.Losses[equation.Field]) - (BeyondNoise * pass.Rows[equation.Field]);
+            if (pass.Rows[equation.Field] == 0)
+            {
+                remarks.Warn($"the equation of {system.Fields[equation.Field]} has no usable row");
+            }
+            else if (Math.Sqrt(beyond / pass.Signals[equation.Field]) is > LargeResidual and double share)
+            {
+                remarks.Warn($"the model leaves {Spelling.Percent(share)} of {new Printer(system).Print(equation.Left)} unexplained beyond the "
+                    + "noise, so the functions may be further off than their bands: a term or an argument is missing, the boundaries "
+                    + "are wrong, or the frames are far apart (use --method trajectory)");
+            }
+        }
+
+        if (pass.Dropped > 0)
+        {
+            remarks.Note($"{pass.Dropped} of {pass.Dropped + (long)pass.Rows.Sum()} rows touch a NaN or fail 'where', and are left out");
+        }
+
+        IEnumerable<double> shares = pass.Losses.Zip(pass.Signals, (loss, signal) => Math.Sqrt(shrinkage * loss / signal));
+        return new(exact ? Method.Exact : Method.Weak, job.Grid, shape.Scheme, system.Fields.Zip(shares).ToDictionary(), (long)pass.Rows.Sum(), pass.Dropped);
+    }
+
+    private static int Narrower(int cells) => Widths.LastOrDefault(width => width < cells, 1);
+
+    private bool IsBeyondNoise(Posterior fit) => !noise.Biases || fit.Variance > BeyondNoise;
+
+    private bool HasEnoughRows(ParameterVector vector) => last.Pass.Rows.Min() > 0 && last.Pass.Rows.Sum() >= RowsPerUnknown * vector.Count;
+
+    /// <summary>The highest order that leaves a good part of the grid. Past the sixth, a plane's stencils cost more than they gain.</summary>
+    private Discretisation FinestScheme()
+    {
+        const double GoodPart = 0.3;
+        TimeDifference time = problem.Options.TimeDifference is { } asked and not TimeDifference.Central ? asked : TimeDifference.Central6;
+        Discretisation[] schemes = [.. problem.SpaceOrders.Select(order => job.Discretisation with { SpaceOrder = order, Time = time })];
+        bool Fits(Discretisation scheme) => (job.Grid.Rank == 1 || scheme.SpaceOrder <= 6)
+            && Attempt.WithinLimits<LawColumns>(() => new LawColumns(new(problem.Model), scheme, job.Grid, 0)).Value?.Residuals is { } rows
+            && rows.Columns.Select((_, equation) => rows.Inside(equation).Cells).Min() >= GoodPart * job.Grid.Cells;
+        return schemes.Reverse().FirstOrDefault(Fits, schemes[0]);
+    }
+
+    /// <summary>Nature is continuous, so the finest scheme stands unless that of a simple solver fits clearly better.</summary>
+    private void ChooseScheme(ParameterVector vector, Func<Information, Posterior> assess, double variance)
+    {
+        void Try(Discretisation scheme)
+        {
+            double own = scheme == shape.Scheme ? variance : assess(Pass(vector, shape with { Scheme = scheme })).Variance;
+            (shape, variance) = own < SolverGain * variance ? (shape with { Scheme = scheme }, own) : (shape, variance);
+        }
+
+        TimeDifference forward = problem.Options.TimeDifference is null ? TimeDifference.Forward : finest.Time;
+        foreach (int order in problem.SpaceOrders.Take(2).Where(order => order < finest.SpaceOrder))
+        {
+            Try(finest with { SpaceOrder = order });
+        }
+
+        Try(shape.Scheme with { Time = forward });
+        Try(finest with { SpaceOrder = problem.SpaceOrders[0], Time = forward });
+    }
+
+    /// <summary>Windows no wider, and blocks no longer, than the knots of a function of place or of time can be seen through.</summary>
+    private RowShape Resolving(ParameterVector vector, RowShape wanted)
+    {
+        // Such windows lie about 1.5 intervals apart. Much narrower ones would hold mostly the noise of the derivatives.
+        const int IntervalsPerWindow = 4;
+        int Intervals(Uses uses) => 1 + vector.Intervals(uses);
+        int cells = Widths.LastOrDefault(width => width <= IntervalsPerWindow * Side / Intervals(Uses.Coordinates), 1);
+        int steps = Math.Max(TimeModes.Most, TimeModes.Most * problem.Frames / (2 * Intervals(Uses.Uniforms)));
+        return wanted with { Cells = Math.Min(wanted.Cells, cells), Steps = Math.Min(wanted.Steps, steps) };
+    }
+
+    /// <summary>By run. Runs share their programs unless a parameter has a value for each.</summary>
+    private Func<int, LawColumns> ColumnsOf(ParameterVector vector, Discretisation scheme)
+    {
+        bool apart = vector.Model.System.Scalars.Any(scalar => scalar.Per == Per.Run);
+        (Grid? Grid, int Run, LawColumns? Columns) kept = default;
+        return run =>
+        {
+            Grid grid = job.Data.GridOf(job.Data.Runs[run]);
+            kept = kept.Grid == grid && (!apart || kept.Run == run) ? kept : (grid, run, new(vector, scheme, grid, run));
+            return kept.Columns!;
+        };
+    }
+
+    private Information Pass(ParameterVector vector, RowShape rows)
+    {
+        Func<int, LawColumns> columns = ColumnsOf(vector, rows.Scheme);
+        List<RowBlock> blocks = [.. job.Data.Runs.SelectMany((run, number) => RowBlock.Cut(number, run, columns(number).Residuals, rows, vector.Count))];
+        int wanted = whole ? blocks.Count : (int)Math.Ceiling(blocks.Count * PilotCells / problem.Cells);
+        if (wanted < blocks.Count)
+        {
+            // Every run counts alike, and its first frames most, where the fields change most.
+            IEnumerable<RowBlock> ranked = blocks.Index().OrderBy(each => Hashing.Uniform((ulong)each.Index) * (1 + each.Item.First)).Select(each => each.Item);
+            (blocks, partial) = ([.. ranked.Take(wanted).OrderBy(block => block.Number)], true);
+        }
+
+        // Only the continuum has an error of discretisation; a simple solver's data are matched by its own scheme.
+        Discretisation rival = rows.Scheme with
+        {
+            SpaceOrder = rows.Scheme.SpaceOrder == finest.SpaceOrder ? Math.Max(2, finest.SpaceOrder - 2) : rows.Scheme.SpaceOrder,
+            Time = rows.Scheme.Time switch
+            {
+                TimeDifference.Central6 or TimeDifference.Central8 when Math.Min(rows.Steps, problem.Frames - 1) > 3 => TimeDifference.Central4,
+                TimeDifference.Forward or TimeDifference.Backward => rows.Scheme.Time,
+                _ => Math.Min(rows.Steps, problem.Frames - 1) > 1 ? TimeDifference.Central2 : TimeDifference.Forward,
+            },
+        };
+        last = (new(whole ? job with { Progress = problem.Job.Progress } : job, vector, rows, noise, columns) { Rival = rival }, blocks, rows);
+        Information found = last.Pass.Run(blocks, keepsWeights: !whole);
+        return doubted ? found : found with { Groups = [] };
+    }
+
+    /// <summary>Evaluates the arguments of each call on frames spread over the data, and once more with their noise added again.</summary>
+    private Visits Survey(Law law, Func<int, LawColumns> columns)
+    {
+        int arity = law.Arguments.Length;
+        (Visits seen, double[] squares, double count) = (new(arity), new double[arity], 0);
+        foreach ((int number, Run run) in job.Data.Runs.Index())
+        {
+            foreach (RowProgram program in columns(number).Arguments(law))
+            {
+                (int first, int frames) = (-program.Frames.First, run.Frames + program.Frames.First - program.Frames.Last);
+                int size = program.Program.Tiling.Grid.Cells, looks = (int)Math.Min(frames, 2 + (frames * SurveyCells / problem.Cells));
+                (double[] cells, double[] shaken, double[] point) = (new double[(1 + arity) * size], new double[(1 + arity) * size], new double[arity]);
+                using TileWorker worker = new(program.Program);
+                for (int look = 0; look < looks; look++)
+                {
+                    job.Cancellation.ThrowIfCancellationRequested();
+                    int frame = first + (int)((long)look * (frames - 1) / Math.Max(1, looks - 1));
+                    program.Prepare(worker, run.Times, frame);
+                    RowBlock.Evaluate(worker, [.. run.Sources], frame, program.Program.Tiling, cells);
+                    RowBlock.Evaluate(worker, ShakenFrames.Over(run, noise.Biasing, 1, 0), frame, program.Program.Tiling, shaken);
+                    for (int cell = 0; cell < size; cell++)
+                    {
+                        for (int k = 0; k < arity; k++)
+                        {
+                            point[k] = double.IsFinite(cells[cell]) ? cells[((1 + k) * size) + cell] : double.NaN;
+                            double change = shaken[((1 + k) * size) + cell] - point[k];
+                            squares[k] += double.IsFinite(change) ? change * change : 0;
+                        }
+
+                        count += double.IsFinite(point[0]) ? 1 : 0;
+                        seen.Add(point);
+                    }
+                }
+            }
+        }
+
+        Array.ConvertAll(squares, sum => Math.Sqrt(sum / Math.Max(1, count))).CopyTo(seen.Noise, 0);
+        return seen;
+    }
+}

@@ -1,0 +1,25 @@
+namespace Reel.Models;
+
+/// <summary>An unknown function, as a <c>function</c> statement declares it.</summary>
+/// <param name="Spline">Its values: the starting constant, until a fit has learned it.</param>
+/// <param name="Arguments">What the statement calls its arguments.</param>
+/// <param name="Learned">False if it is held.</param>
+/// <param name="HasValues">True once a fit or the user has given it values; a start is only a guess.</param>
+/// <param name="Place">The statement.</param>
+internal sealed record Law(Spline Spline, string[] Arguments, bool Learned, bool HasValues, Place Place)
+{
+    public string Name => Spline.Name;
+
+    /// <summary>A function that rebuilds each call of an unknown function, from the inside out.</summary>
+    public static Func<Expr, Expr> CallRewriter(Func<Expr, Expr> rule) =>
+        Algebra.Rewriter(Uses.Laws, node => node.Lookup is null ? node : rule(node));
+
+    /// <summary>The distinct calls of this function in some expressions.</summary>
+    public IEnumerable<Expr> Calls(IEnumerable<Expr> roots) =>
+        Expr.Nodes(roots.Where(root => root.Has(Uses.Laws))).Where(node => node.Lookup?.Spline.Name == Name);
+
+    /// <summary>What to say of a call with so many arguments.</summary>
+    public string Miscount(int given) => $"{this} takes {Arguments.Length} argument{(Arguments.Length == 1 ? "" : "s")}, not {given}";
+
+    public override string ToString() => $"{Name}({string.Join(", ", Arguments)})";
+}

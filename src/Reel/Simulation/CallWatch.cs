@@ -1,0 +1,59 @@
+using Reel.Kernels;
+using Reel.Models;
+
+namespace Reel.Simulation;
+
+/// <summary>Follows the arguments of a simulation's functions, to tell if they leave the range that was learned.</summary>
+internal sealed class CallWatch : IDisposable
+{
+    /// <summary>A long simulation is looked at about so often.</summary>
+    private const int Looks = 32;
+
+    private readonly OdeSystem ode;
+    private readonly (Visits Visits, int Arguments, FrameProgram Program)[] calls;
+    private readonly Slabs slots;
+    private readonly int steps;
+
+    /// <param name="ode">What is simulated.</param>
+    /// <param name="values">By scalar.</param>
+    /// <param name="boundaries">By axis.</param>
+    /// <param name="steps">How many will be taken.</param>
+    /// <param name="visits">By function, where its calls are counted.</param>
+    public CallWatch(OdeSystem ode, double[] values, Boundary[] boundaries, int steps, Visits[] visits)
+    {
+        (this.ode, this.steps, Dynamics dynamics) = (ode, steps, ode.Dynamics);
+        slots = new(dynamics.System.Slots + dynamics.SecondOrder.Length, ode.Grid.Cells);
+        calls =
+        [
+            .. from law in dynamics.System.Laws.Zip(visits)
+               from call in law.First.Calls(dynamics.Derivatives())
+               let arguments = call.Args.Select(Algebra.Assigner(values))
+               select (law.Second, call.Args.Length, new FrameProgram(arguments, ode.Grid, 2, boundaries)),
+        ];
+    }
+
+    public void Look(int step, double time, double[] state)
+    {
+        if (calls.Length == 0 || (step < steps && step > 1 && step % (1 + (steps / Looks)) != 0))
+        {
+            return;
+        }
+
+        (Dynamics dynamics, int cells) = (ode.Dynamics, ode.Grid.Cells);
+        ode.Impose(time, state);
+        slots.Point(0, dynamics.Fields, state);
+        slots.Point(dynamics.Fields, dynamics.System.Inputs.Length, ode.Inputs);
+        slots.Point(dynamics.System.Slots, dynamics.SecondOrder.Length, state, dynamics.Fields);
+        foreach ((Visits visits, int arguments, FrameProgram program) in calls)
+        {
+            double[] read = new double[arguments * cells];
+            program.Run(slots.Sources, 0, time, read);
+            for (int cell = 0; cell < cells; cell++)
+            {
+                visits.Add(arguments == 1 ? [read[cell]] : [read[cell], read[cells + cell]]);
+            }
+        }
+    }
+
+    public void Dispose() => Array.ForEach(calls, call => call.Program.Dispose());
+}

@@ -1,0 +1,97 @@
+using Reel.Models;
+
+namespace Reel.Simulation.Experiments;
+
+/// <summary>Finds where an experiment calls a function, by reading the arguments off a simulation as if they were measured.</summary>
+internal static class CallSurvey
+{
+    /// <summary>By the number of directions in which an argument varies, time included, the points along each.</summary>
+    private static readonly int[] Points = [1, 257, 65, 33, 13];
+
+    /// <summary>By function; null if the runs cannot be simulated.</summary>
+    public static Visits[]? Of(Law[] laws, Predictor predictor, double[] values, Effort effort)
+    {
+        (int Law, SampleSet[] Arguments)[][] calls = [.. predictor.Runs.Select(run =>
+            laws.SelectMany((law, number) => Calls(law, run).Select(arguments => (number, arguments))).ToArray())];
+
+        // The run's own samples stay, so that it takes the same steps to the same end.
+        RunModel[] runs = [.. predictor.Runs.Zip(calls, (run, own) =>
+            run with { Samples = [.. own.SelectMany(call => call.Arguments), .. run.Samples] })];
+        Predictor reading = new(runs, predictor.Resolutions) { Ranges = predictor.Ranges };
+        Trace trace = reading.Run(values, _ => false, effort, mostWork: (long)(100 * Ladder.WorkPerSecond));
+        if (trace.Failure is not null)
+        {
+            return null;
+        }
+
+        Visits[] visits = Visits.For(laws);
+        foreach ((int number, RunModel run) in runs.Index())
+        {
+            int set = 0;
+            foreach ((int law, SampleSet[] arguments) in calls[number])
+            {
+                double[][] read = Array.ConvertAll(arguments, each => new Prediction(each, run.Tables).All(values, trace.Readings[number][set++]));
+                for (int sample = 0; sample < read[0].Length; sample++)
+                {
+                    if (!double.IsNaN(arguments[0].Values[sample]))
+                    {
+                        visits[law].Add(read.Length == 1 ? [read[0][sample]] : [read[0][sample], read[1][sample]]);
+                    }
+                }
+            }
+        }
+
+        return visits;
+    }
+
+    /// <summary>For each call, its arguments as sets of samples at the same times and places.</summary>
+    private static IEnumerable<SampleSet[]> Calls(Law law, RunModel run)
+    {
+        SampleSet[] InBody(Expr call, Side? side, bool atStart)
+        {
+            bool spread = call.Has(Uses.Space);
+            bool moves = !atStart && !run.Steady && call.Has(Uses.Arrays | Uses.Uniforms);
+            int count = Points[(moves ? 1 : 0) + (spread ? run.Body.Rank - (side is null ? 0 : 1) : 0)];
+            double[][] places = [.. run.Body.Axes.Select((span, axis) =>
+                side is { } own && own.Axis == axis ? [own.Upper ? span.Upper : span.Lower]
+                : spread ? new Knots(span.Lower, span.Upper, 0).Points(count)
+                : (double[])[span.Lower])];
+            double[] times = moves ? Times(run, call, count) : [run.StartTime];
+            return Array.ConvertAll(call.Args, argument =>
+                Forecast.Lattice(run, law.Name, argument, times, places, [.. Enumerable.Range(0, places.Length)]));
+        }
+
+        IEnumerable<SampleSet[]> Observed(SampleSet set)
+        {
+            HashSet<Expr> inside = [.. law.Calls(set.Readings)];
+            return law.Calls([set.Value]).Select(call => inside.Contains(call)
+                ? InBody(call, null, atStart: false)
+                : Array.ConvertAll(call.Args, argument => set.Measuring(argument, run.States, run.Tables) with
+                {
+                    Members = set.Members.Where(member => Expr.Nodes(argument).Contains(Expr.Scalar(member.Key))).ToDictionary(),
+                }));
+        }
+
+        return
+        [
+            .. law.Calls(run.Rates).Select(call => InBody(call, null, atStart: false)),
+            .. law.Calls(run.Starts).Select(call => InBody(call, null, atStart: true)),
+            .. run.Rows.SelectMany(row => law.Calls([row.Value]).Select(call => InBody(call, row.Side, atStart: false))),
+            .. run.Samples.SelectMany(Observed),
+        ];
+    }
+
+    /// <summary>A start that jumps, or that disagrees with a side, overshoots on a mesh. So the states are first read a little later.</summary>
+    private static double[] Times(RunModel run, Expr call, int count)
+    {
+        double[] even = new Knots(run.StartTime, run.EndTime, 0).Points(count);
+        bool jumps = run.Rows.Length > 0 || Expr.Nodes(run.Starts).Any(Smoothing.IsEdge);
+        if (jumps && Expr.Nodes(call).Any(run.IsState))
+        {
+            even[0] = double.Lerp(even[0], even[1], 0.25);
+        }
+
+        IEnumerable<double> early = run.Samples.SelectMany(set => set.Times).Where(time => time > run.StartTime && time < even[1]);
+        return [.. even.Union(early.Distinct().Order().Take(count)).Order()];
+    }
+}

@@ -1,0 +1,119 @@
+using System.Text.Json;
+using Reel.Models;
+
+namespace Reel.Storage;
+
+/// <summary>The keys of stored files that hold unknown functions: "splines" defines them, and "functions" tabulates the learned ones.</summary>
+internal static class FunctionJson
+{
+    /// <summary>No fit makes more intervals, and a damaged file must not take the memory.</summary>
+    private const int MostIntervals = 1024;
+
+    public static void WriteSplines(Utf8JsonWriter json, Model model)
+    {
+        if (model.Functions.Count == 0)
+        {
+            return;
+        }
+
+        json.Object("splines", model.System.Laws, law => json.Object(law.Name, () =>
+        {
+            json.WriteBoolean("learned", law.Learned);
+            json.Objects("knots", law.Spline.Axes, axis =>
+            {
+                json.Number("lower", axis.Lower);
+                json.Number("upper", axis.Upper);
+                json.WriteNumber("intervals", axis.Intervals);
+            });
+            json.Array("coefficients", law.Spline.Coefficients, json.WriteNumberValue);
+        }));
+    }
+
+    /// <summary>The model with the stored values of its functions.</summary>
+    public static Model ReadSplines(JsonElement root, Model model)
+    {
+        if (model.Functions.Count == 0)
+        {
+            return model;
+        }
+
+        JsonElement all = root.Member("splines");
+        return model.With(model.System.Laws.Select(law => ReadSpline(all.Member(law.Name), law)))
+            .Fix(model.Functions.Where(name => !all.Member(name).Member("learned").GetBoolean()));
+    }
+
+    public static void WriteTables(Utf8JsonWriter json, FitResult fit) => json.Object("functions", fit.Functions.Values, function =>
+        json.Object(function.Name, () =>
+        {
+            json.Strings("arguments", function.Arguments);
+            json.Array("points", function.Points, points => WriteRow(json, points));
+            WriteTable(json, "values", function.Values, function);
+            WriteTable(json, "stderr", function.StandardErrors, function);
+            WriteTable(json, "data_share", [.. function.Shares.Select(share => Math.Round(share, 6))], function);
+            json.WriteBoolean("identifiable", function.Identifiable);
+            json.Number("degrees_of_freedom", Math.Round(function.Freedom, 2));
+        }));
+
+    public static Dictionary<string, LearnedFunction> ReadTables(JsonElement root, Model model) =>
+        model.System.Laws.Where(law => law.Learned).ToDictionary(law => law.Name, law =>
+        {
+            JsonElement own = root.Member("functions").Member(law.Name);
+            double[][] points = [.. own.Items("points").Select(ReadNumbers)];
+            (double[] errors, double[] shares) = (ReadNumbers(own.Member("stderr")), ReadNumbers(own.Member("data_share")));
+            bool whole = points.Length == law.Arguments.Length && points.All(axis => axis.Length > 1 && axis.All(double.IsFinite))
+                && points.Aggregate(1L, (count, axis) => count * axis.Length) == errors.Length && shares.Length == errors.Length;
+            return whole
+                ? new LearnedFunction(law, points, errors, shares, own.Number("degrees_of_freedom"))
+                : throw new JsonException($"the table of {law} does not match its points");
+        });
+
+    private static Spline ReadSpline(JsonElement json, Law law)
+    {
+        Knots[] axes = [.. json.Items("knots").Select(axis => new Knots(axis.Number("lower"), axis.Number("upper"), axis.Count("intervals")))];
+        double[] coefficients = ReadNumbers(json.Member("coefficients"));
+        bool whole = axes.Length == law.Arguments.Length
+            && axes.All(axis => axis.Lower < axis.Upper && axis.Intervals is >= 0 and <= MostIntervals)
+            && axes.Aggregate(1, (count, axis) => count * axis.Count) == coefficients.Length && coefficients.All(double.IsFinite);
+        return whole ? new(law.Name, axes, coefficients) : throw new JsonException($"the knots of {law} do not match its coefficients");
+    }
+
+    /// <summary>Of a list, or of a list of lists. A null is infinite.</summary>
+    private static double[] ReadNumbers(JsonElement list) => [.. list.EnumerateArray().SelectMany(item => item.ValueKind switch
+    {
+        JsonValueKind.Array => ReadNumbers(item),
+        JsonValueKind.Null => [double.PositiveInfinity],
+        _ => [item.GetDouble()],
+    })];
+
+    private static void WriteTable(Utf8JsonWriter json, string key, IReadOnlyList<double> values, LearnedFunction function)
+    {
+        json.WritePropertyName(key);
+        if (function.Arguments.Count == 1)
+        {
+            WriteRow(json, values);
+            return;
+        }
+
+        json.WriteStartArray();
+        values.Chunk(function.Points[1].Count).ToList().ForEach(row => WriteRow(json, row));
+        json.WriteEndArray();
+    }
+
+    private static void WriteRow(Utf8JsonWriter json, IEnumerable<double> values)
+    {
+        json.WriteStartArray();
+        foreach (double value in values)
+        {
+            if (double.IsFinite(value))
+            {
+                json.WriteNumberValue(value);
+            }
+            else
+            {
+                json.WriteNullValue();
+            }
+        }
+
+        json.WriteEndArray();
+    }
+}
