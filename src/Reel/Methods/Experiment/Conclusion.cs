@@ -93,6 +93,7 @@ internal sealed class Conclusion
                 problem.Remarks.Note($"the residuals of {name} have a slight pattern, for which the error bars allow");
             }
 
+            Outliers.Report(problem, Rung, k);
             if (Excess(k) > 1)
             {
                 problem.Remarks.Warn($"the residuals of {name} are {Spelling.Number(Rung.Scatter[k] / Rung.Noise[k], 2)} times the deviation "
@@ -153,7 +154,9 @@ internal sealed class Conclusion
         else
         {
             string effect = led.Length > 0 ? "whose error, not the noise, sets the error bars" : "past which the values no longer move beside their error bars";
-            problem.Remarks.Note($"refined the mesh to {resolution} cells, {effect}");
+            string graded = string.Concat(resolution.Foci.Select((focus, axis) =>
+                focus is null ? "" : $", finest at {Grid.AxisNames[axis]} = {Spelling.Number(focus.Centre, 3)}"));
+            problem.Remarks.Note($"refined the mesh to {resolution} cells{graded}, {effect}");
         }
     }
 

@@ -11,6 +11,9 @@ internal sealed class ExperimentFit : IProgress<double>
     /// <summary>The search begins on the first mesh whose predictions are within this share of the next one's.</summary>
     private const double Recognisable = 0.05;
 
+    /// <summary>Predictions below this share of the data have died away, and no mesh would make more of them.</summary>
+    private const double Faint = 1e-3;
+
     /// <summary>A mesh is fine enough when the values move by less than this share of their error bars.</summary>
     private const double Settled = 0.2;
 
@@ -22,6 +25,9 @@ internal sealed class ExperimentFit : IProgress<double>
 
     /// <summary>A sweep may take so many seconds, or the fewer once the values are known to the share <see cref="Precise"/>.</summary>
     private const double MostSeconds = 40, PoliteSeconds = 0.5, Precise = 1e-4;
+
+    /// <summary>Residuals of this share of the data's spread are more than a mesh that shows the solution would leave.</summary>
+    private const double LargeMisfit = 0.1;
 
     private const int MostSteps = 60;
 
@@ -71,7 +77,11 @@ internal sealed class ExperimentFit : IProgress<double>
             }
 
             bool resolved = above is null || refinement.Gap < Hidden;
-            if (resolved && !explored && IsDoubtful(refinement.Last))
+            bool settled = (resolved && refinement.IsWithin(Settled, Exact)) || refinement.IsWithin(0, Exact);
+
+            // A small misfit may still be the mesh's, so it waits for the last rung.
+            bool due = settled || above is null || Misfits(refinement.Last).Max() > LargeMisfit;
+            if (resolved && due && !explored && IsDoubtful(refinement.Last))
             {
                 explored = true;
                 Predictor searched = below.Trace.Work < 0.02 * Ladder.WorkPerSecond ? below.Predictor : coarse;
@@ -85,9 +95,15 @@ internal sealed class ExperimentFit : IProgress<double>
                 }
             }
 
-            if (above is null || (resolved && refinement.IsWithin(Settled, Exact)) || refinement.IsWithin(0, Exact))
+            if (above is null || (settled && !MayBeBlind(above)))
             {
                 return new(problem, refinement, finished: above is not null);
+            }
+
+            if (CanAfford(refinement) && Ladder.Regraded(above.Predictor, above.Trace) is { } graded
+                && Descend(graded, above.Values, above.Noise, far: !resolved) is { } afresh)
+            {
+                refinement = new(problem, afresh);
             }
         }
     }
@@ -121,19 +137,23 @@ internal sealed class ExperimentFit : IProgress<double>
             double[][] better = finer.Predictions(next);
             double Weighted(Func<int, double> sum) => sets.Select((set, k) => sum(k) / Math.Pow(problem.Spreads[set.Observable], 2)).Sum();
             double gap = Weighted(k => Ladder.Distance(predictions[k], better[k], sets[k].Values));
-            if (!(gap > Recognisable * Recognisable * Weighted(k => Ladder.Spread(better[k], sets[k].Values))))
+            double shown = Math.Max(Weighted(k => Ladder.Spread(better[k], sets[k].Values)), Faint * Faint * problem.Counts.Sum());
+            if (!(gap > Recognisable * Recognisable * shown))
             {
                 break;
             }
 
-            (predictor, trace, predictions) = (finer, next, better);
+            (predictor, trace) = Ladder.Regrade(finer, next, each => Simulate(each, next.Values));
+            predictions = predictor == finer ? better : predictor.Predictions(trace);
         }
 
         return predictor;
     }
 
-    private (Predictor Rung, Trace Trace) Climb(Predictor from, double[] values) =>
-        Ladder.Climb(from, each => each.Run(values, _ => false, Effort, mostWork: (long)(MostSeconds * Ladder.WorkPerSecond)));
+    private (Predictor Rung, Trace Trace) Climb(Predictor from, double[] values) => Ladder.Climb(from, each => Simulate(each, values));
+
+    private Trace Simulate(Predictor predictor, double[] values) =>
+        predictor.Run(values, _ => false, Effort, mostWork: (long)(MostSeconds * Ladder.WorkPerSecond));
 
     private double[]? Explore(Predictor predictor, double[] values, double[] noise)
     {
@@ -199,6 +219,20 @@ internal sealed class ExperimentFit : IProgress<double>
             : Descend(predictor, below.Values, below.Noise, far: false) ?? Descend(predictor, below.Point, below.Noise, far: false);
         return On(finer) ?? On(Ladder.Cautious(finer));
     }
+
+    /// <summary>
+    /// Two coarse meshes may both miss a narrow start or source, and then agree. So before a large misfit is laid to
+    /// the model, the mesh is refined for as long as that costs next to nothing.
+    /// </summary>
+    private bool MayBeBlind(Rung rung)
+    {
+        const double Seconds = 0.005;
+        bool unexplained = rung.Patterns.Zip(Misfits(rung)).Any(each => each.First.Significance > ResidualPattern.Sure && each.Second > LargeMisfit);
+        return unexplained && rung.Trace.Work < Seconds * Ladder.WorkPerSecond;
+    }
+
+    /// <summary>By observable, the residuals as a share of the data's spread.</summary>
+    private IEnumerable<double> Misfits(Rung rung) => rung.Scatter.Zip(problem.Spreads, (scatter, spread) => scatter / spread);
 
     /// <summary>True unless the residuals are plainly noise, and the fit plainly rests on all its parameters.</summary>
     private bool IsDoubtful(Rung rung)

@@ -48,7 +48,12 @@ internal sealed class Exploration(ExperimentProblem problem, Predictor predictor
         double budget = Math.Max(Seconds * Ladder.WorkPerSecond, FewestSweeps * sweep);
         long mostWork = (long)Math.Max(10 * sweep, 0.01 * budget);
         double[] widths = Widths(own, found);
-        double[][] starts = [.. Enumerable.Range(0, (int)Math.Min(StartsPerParameter * searched, budget / sweep / 3)).Select(k => Scattered(k, widths, own.Scalars))];
+        int afforded = (int)Math.Min(StartsPerParameter * searched, budget / sweep / 3);
+        double[][] starts =
+        [
+            .. Enumerable.Range(0, afforded).Select(k => Scattered(k, widths, own.Scalars)),
+            .. InOtherUnits(own.Scalars).Take(afforded / 2),
+        ];
         double[] losses = new double[starts.Length];
         WorkerPool.For(starts.Length, problem.Effort.Threads, (_, k) =>
             losses[k] = Objective(mostWork, double.PositiveInfinity, screening: true).Loss(starts[k]));
@@ -118,6 +123,17 @@ internal sealed class Exploration(ExperimentProblem problem, Predictor predictor
 
         return widths;
     }
+
+    /// <summary>
+    /// The user's start with one value after another changed by 100, 100² and so on. Nothing leads away from a default
+    /// of 1 for a diffusivity of 10⁻¹⁰, since any value near it gives the same predictions.
+    /// </summary>
+    private static IEnumerable<double[]> InOtherUnits(Scalar[] searched) =>
+        from power in (int[])[-2, 2, -4, 4, -6, 6, -8, -10, -12, -14, -16, -18]
+        from changed in NormalEquations.Unknowns(searched)
+        let value = searched[changed].Value * Math.Pow(10, power)
+        where value != 0 && value > searched[changed].Lower && value < searched[changed].Upper
+        select searched.Select((scalar, index) => index == changed ? value : scalar.Value).ToArray();
 
     /// <summary>Start number <paramref name="number"/>: by turns within a factor of 2, 6 and 40 of the user's, inside the bounds.</summary>
     private double[] Scattered(int number, double[] widths, Scalar[] searched)

@@ -70,7 +70,7 @@ internal sealed class DiscreteSystem
     /// <summary>Smooths steps over this mesh's cells, but not across a side's axis.</summary>
     public Smoothing Smoother(int across) => new(
         Model.States,
-        [.. Mesh.Select((axis, number) => number == across ? 0 : axis.Step)],
+        [.. Mesh.Select((axis, number) => number == across ? Expr.Zero : axis.StepAlong(new(Op.Coordinate, number)))],
         (Model.EndTime - Model.StartTime) / (InstantsPerCell * Mesh.Max(axis => axis.Cells)));
 
     public void Prepare(double[] values, Quad[][] seeds)

@@ -51,6 +51,9 @@ internal sealed record Forecast(Predictor Predictor, double[][] Predictions)
             {
                 return last;
             }
+
+            (predictor, trace) = Ladder.Regrade(predictor, trace, Simulate);
+            last = predictor == last.Predictor ? last : new(predictor, predictor.Predictions(trace));
         }
 
         if (change > Good)

@@ -40,7 +40,7 @@ internal static class Ladder
     {
         Resolution Finer(Resolution lower, int run)
         {
-            double[] roughness = trace.Outcomes[run].Roughness;
+            double[] roughness = Array.ConvertAll(trace.Outcomes[run].Roughness, squares => Math.Sqrt(squares.Sum()));
             int Cells(int cells, int axis) => trace.Failure is null && roughness[axis] < SmoothShare * roughness.Max()
                 ? cells
                 : 2 * (int)Math.Round(cells * Growth(current.Runs[run]) / 2, MidpointRounding.AwayFromZero);
@@ -53,6 +53,23 @@ internal static class Ladder
             * ((BytesPerSheet * Math.Min(4, Lanes.Sheets(current.Dynamic[number].Length))) + BytesOfMatrix);
         return current.Runs.Select(Bytes).Sum() > MostBytes ? null : new(current.Runs, finer) { Ranges = trace.Failure is null ? trace.Ranges : current.Ranges };
     }
+
+    /// <summary>
+    /// The same rung with its cells gathered where <paramref name="trace"/> was rough; null if that gains little.
+    /// Other cells grow, so agreement between the two proves nothing.
+    /// </summary>
+    public static Predictor? Regraded(Predictor current, Trace trace)
+    {
+        Focus?[] Foci(RunModel run, int number) => [.. run.Mesh(current.Resolutions[number]).Select((axis, k) =>
+            MayGrade(run, axis, k) ? Focus.Best(axis, trace.Outcomes[number].Roughness[k]) : axis.Focus)];
+        Resolution[] regraded = [.. current.Resolutions.Zip(current.Runs.Select(Foci), (each, foci) => each with { Foci = foci })];
+        bool Differs(Resolution now, Resolution before) => now.Foci.Where((focus, k) => focus != before.Foci.ElementAtOrDefault(k)).Any();
+        return regraded.Zip(current.Resolutions, Differs).Contains(true) ? new(current.Runs, regraded) { Ranges = trace.Ranges } : null;
+    }
+
+    /// <summary>The <see cref="Regraded"/> rung with its simulation, if there is one and it succeeds; else the given ones.</summary>
+    public static (Predictor Rung, Trace Trace) Regrade(Predictor current, Trace trace, Func<Predictor, Trace> simulate) =>
+        Regraded(current, trace) is { } graded && simulate(graded) is { Failure: null } again ? (graded, again) : (current, trace);
 
     /// <summary>The same rung with stencils of second order; null if it has them already.</summary>
     public static Predictor? Cautious(Predictor current) => current.Resolutions[0].Cautious
@@ -117,5 +134,18 @@ internal static class Ladder
         }
 
         return squares > Constant * count * mean * mean ? squares : count * mean * mean;
+    }
+
+    /// <summary>
+    /// The first two rungs cost too little to be worth grading. Waves would be reflected by growing cells, and
+    /// a blur and a measured start need equal ones.
+    /// </summary>
+    private static bool MayGrade(RunModel run, MeshAxis axis, int number)
+    {
+        bool cheap = axis.Cells <= Math.Ceiling(Rungs[run.Body.Rank - 1].Cells * Growth(run)) + 1;
+        bool waves = run.Velocities.Any(velocity => velocity >= 0) || run.Orders[number].Any(order => order % 2 == 1);
+        bool blurred = Expr.Nodes(run.Samples.SelectMany(set => set.Readings)).Any(node => node.Op == Op.Blur);
+        bool measured = run.Tables.Any(table => table.MeasuredAs is not null);
+        return !(cheap || waves || blurred || measured || axis.IsRing);
     }
 }

@@ -36,29 +36,32 @@ internal enum Points
     UpperSide,
 }
 
-/// <summary>One axis of the mesh: equal cells, and the weights that differentiate, interpolate and integrate on them.</summary>
+/// <summary>One axis of the mesh: equal or graded cells, and the weights that differentiate, interpolate and integrate on them.</summary>
 internal sealed class MeshAxis
 {
     /// <summary>Points nearer than this share of a cell are the same.</summary>
     private const double Coincident = 1e-9;
 
     private readonly double[] faces;
+    private readonly double pitch;
 
     /// <param name="span">The body along the axis.</param>
     /// <param name="cells">The number of cells.</param>
     /// <param name="ends">The closures of the lower and the upper side.</param>
     /// <param name="order">The stencils' order of accuracy: 2, 4 or 6.</param>
     /// <param name="curvature">The power of x in the volume element: 1 for a cylinder's radius and 2 for a sphere's.</param>
-    public MeshAxis(Interval span, int cells, (Closure Lower, Closure Upper) ends, int order, int curvature = 0)
+    /// <param name="focus">Where the cells are finest; null for equal ones, which a ring must have.</param>
+    public MeshAxis(Interval span, int cells, (Closure Lower, Closure Upper) ends, int order, int curvature, Focus? focus)
     {
+        (Focus, pitch) = (focus, focus?.Pitch(span, cells) ?? 0);
         (Span, Cells, Ends, Order, Curvature, Step) = (span, cells, ends, order, curvature, span.Length / cells);
         Nodes =
         [
             .. ends.Lower == Closure.Wall ? [span.Lower] : Array.Empty<double>(),
-            .. Enumerable.Range(0, cells).Select(cell => span.Lower + ((cell + 0.5) * Step)),
+            .. Enumerable.Range(0, cells).Select(cell => Place(cell + 0.5)),
             .. ends.Upper == Closure.Wall ? [span.Upper] : Array.Empty<double>(),
         ];
-        faces = [.. Enumerable.Range(0, IsRing ? cells : cells + 1).Select(face => span.Lower + (face * Step))];
+        faces = [.. Enumerable.Range(0, IsRing ? cells : cells + 1).Select(face => Place(face))];
     }
 
     public Interval Span { get; }
@@ -71,11 +74,20 @@ internal sealed class MeshAxis
 
     public int Curvature { get; }
 
+    /// <summary>The cells' mean length.</summary>
     public double Step { get; }
+
+    public Focus? Focus { get; }
 
     public double[] Nodes { get; }
 
     public bool IsRing => Ends.Lower == Closure.Periodic;
+
+    /// <summary>The length of the cells at a place.</summary>
+    public double StepAt(double x) => Focus is null ? Step : pitch * Focus.Slope(x);
+
+    /// <summary>The same, as an expression of the coordinate.</summary>
+    public Expr StepAlong(Expr x) => Focus is null ? Step : pitch * Focus.Slope(x);
 
     public double[] Coordinates(Points points) => points switch
     {
@@ -131,8 +143,8 @@ internal sealed class MeshAxis
         {
             foreach ((double offset, double weight) in rule)
             {
-                double x = Span.Lower + ((cell + 0.5 + offset) * Step);
-                Stencil(Points.Nodes, x, 0, parity, factor * weight * Step * Math.Pow(x, Curvature), add);
+                double x = Place(cell + 0.5 + offset);
+                Stencil(Points.Nodes, x, 0, parity, factor * weight * StepAt(x) * Math.Pow(x, Curvature), add);
             }
         }
     });
@@ -149,9 +161,10 @@ internal sealed class MeshAxis
     public void Stencil(Points from, double x, int derivative, Parity parity, double factor, Action<int, double> add)
     {
         double[] sources = Coordinates(from);
-        int next = Array.BinarySearch(sources, x - (Coincident * Step));
+        double step = StepAt(x);
+        int next = Array.BinarySearch(sources, x - (Coincident * step));
         next = next < 0 ? ~next : next;
-        bool onSource = next < sources.Length && sources[next] - x < Coincident * Step;
+        bool onSource = next < sources.Length && sources[next] - x < Coincident * step;
         if (onSource && derivative == 0)
         {
             add(next, factor);
@@ -179,19 +192,22 @@ internal sealed class MeshAxis
         for (int k = 0; k < count; k++)
         {
             // In cells and on a binary lattice, so that a stencil that should be symmetric is so to the last bit.
-            double offset = (Image(from, first + k, parity).Place - x) / Step;
+            double offset = (Image(from, first + k, parity).Place - x) / step;
             double halves = Math.Round(2 * offset) / 2;
             offsets[k] = Math.Abs(offset - halves) < Coincident ? halves : offset;
         }
 
         DifferenceWeights.Compute(offsets, 0, derivative, weights);
-        double scale = derivative == 0 ? factor : factor / Math.Pow(Step, derivative);
+        double scale = derivative == 0 ? factor : factor / Math.Pow(step, derivative);
         for (int k = 0; k < count; k++)
         {
             (_, int index, int sign) = Image(from, first + k, parity);
             add(index, sign * scale * weights[k]);
         }
     }
+
+    /// <summary>The point that lies so many cells from the lower side.</summary>
+    private double Place(double cells) => Focus?.Place(Span, cells / Cells) ?? Span.Lower + (cells * Step);
 
     /// <summary>Point number <paramref name="number"/> of a set that continues past the sides.</summary>
     private (double Place, int Index, int Sign) Image(Points from, int number, Parity parity)

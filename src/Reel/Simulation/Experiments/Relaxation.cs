@@ -1,3 +1,5 @@
+using System.Runtime.Intrinsics;
+
 namespace Reel.Simulation.Experiments;
 
 /// <summary>
@@ -92,7 +94,7 @@ internal sealed class Relaxation(DiscreteSystem system, ErrorScale scale, Func<Q
                 break;
             }
 
-            Lanes.Combine(state, [1, 1], [state, change], 2);
+            Advance(state, tolerance);
             scale.Include(state, accepted: false);
             double moved = scale.Norm(change, all);
             if (!double.IsFinite(moved))
@@ -109,5 +111,21 @@ internal sealed class Relaxation(DiscreteSystem system, ErrorScale scale, Func<Q
         before.CopyTo(state, 0);
         scale.Include(state, accepted: false);
         return 0;
+    }
+
+    /// <summary>
+    /// Adds Newton's change. A rate such as c/(K + c) has a pole just below zero, with false solutions behind it,
+    /// so a positive value falls only tenfold at a time until it is within the tolerance of zero.
+    /// </summary>
+    private void Advance(Quad[] state, double tolerance)
+    {
+        const double LeastShare = 0.1;
+        for (int at = 0; at < state.Length; at++)
+        {
+            double from = state[at][0];
+            bool guarded = !system.IsAffine && at < system.Size && system.Mass[at] > 0 && from > tolerance * scales[at];
+            state[at] += change[at];
+            state[at] = guarded ? state[at].WithElement(0, Math.Max(state[at][0], LeastShare * from)) : state[at];
+        }
     }
 }

@@ -338,6 +338,14 @@ internal sealed class RunBinder
                 + "leave them out with --slice, or shift the times");
         }
 
+        // Clock times, such as seconds since 1970, are the usual cause.
+        const double LongWait = 100;
+        if (set.Times[^1] > set.Times[0] && set.Times[0] - start > LongWait * (set.Times[^1] - set.Times[0]))
+        {
+            remarks.Note($"the experiment starts at t = {Spelling.Number(start, 6)}, long before the samples of {set.Name}, "
+                + $"which begin at t = {Spelling.Number(set.Times[0], 6)}; if that is not meant, shift the times");
+        }
+
         // What the simulation was given is no test of it.
         int field = Array.IndexOf([.. system.Fields], set.Name);
         bool Given(int sample) => set.Time(sample) < start || (set.Time(sample) == start && fromData.Contains(field))

@@ -17,6 +17,9 @@ internal sealed record Body(Interval[] Axes, Symmetry Symmetry, Closure[] Closur
 /// <param name="Cautious">True for stencils of second order, which do not overshoot at steep fronts.</param>
 internal sealed record Resolution(int[] Cells, double Tolerance, bool Cautious = false)
 {
+    /// <summary>By axis, where its cells are finest; null, or left out, for equal cells.</summary>
+    public Focus?[] Foci { get; init; } = [];
+
     public long Count => Cells.Aggregate(1L, (product, cells) => product * cells);
 
     public override string ToString() => string.Join("x", Cells);
@@ -89,8 +92,9 @@ internal sealed record RunModel
 
     public MeshAxis[] Mesh(Resolution resolution)
     {
-        // At an edge between materials the solution has a kink, which wider stencils only spread.
-        bool layered = Expr.Nodes(Expr.Nodes(Rates).Where(node => node.ReadsBody)).Any(Smoothing.IsEdge);
+        // At an edge between materials or phases the solution has a kink, which wider stencils only spread.
+        bool Switches(Expr e) => e is { Op: Op.Call, Function: Function.Step or Function.Min or Function.Max } && Expr.Nodes(e).Any(IsState);
+        bool layered = Expr.Nodes(Expr.Nodes(Rates).Where(node => node.ReadsBody)).Any(node => Smoothing.IsEdge(node) || Switches(node));
         return [.. Body.Axes.Select((span, axis) =>
         {
             (Closure, Closure) ends = (Body.Closures[2 * axis], Body.Closures[(2 * axis) + 1]);
@@ -99,7 +103,8 @@ internal sealed record RunModel
             // One-sided stencils are unstable for waves past the fourth order, and for odd derivatives past the second.
             bool dispersive = Orders[axis].Any(order => order >= 3 && order % 2 == 1);
             int order = resolution.Cautious || layered || (walled && dispersive) ? 2 : walled ? 4 : 6;
-            return new MeshAxis(span, resolution.Cells[axis], ends, order, axis == 0 ? (int)Body.Symmetry : 0);
+            int curvature = axis == 0 ? (int)Body.Symmetry : 0;
+            return new MeshAxis(span, resolution.Cells[axis], ends, order, curvature, resolution.Foci.ElementAtOrDefault(axis));
         })];
     }
 }

@@ -10,7 +10,7 @@ namespace Reel.Simulation.Experiments;
 /// <param name="states">The number of arrays that are states.</param>
 /// <param name="steps">By axis, a cell's length; 0 along an axis where nothing is to be smoothed.</param>
 /// <param name="instant">The time over which a switch at a learned time is spread.</param>
-internal sealed class Smoothing(int states, double[] steps, double instant)
+internal sealed class Smoothing(int states, Expr[] steps, double instant)
 {
     /// <summary>Stands in for zero where that would give 0/0 or an infinite slope. Its cube does not underflow.</summary>
     private const double Tiny = 1e-60;

@@ -29,10 +29,10 @@ internal sealed record SweepRequest(double[] Values, int[] Directions, Readings[
 /// <summary>How a sweep went.</summary>
 /// <param name="Failure">Why it stopped early, as a clause; null if it did not.</param>
 /// <param name="Ranges">By state, its range over the body and the run.</param>
-/// <param name="Roughness">By axis, the share of the ranges that the mesh's finest waves held, at most.</param>
+/// <param name="Roughness">By axis and node, the largest square of the solution's fourth difference, as a share of the ranges.</param>
 /// <param name="Work">See <see cref="DiscreteSystem.Work"/>.</param>
 /// <param name="Steps">The steps that were accepted.</param>
-internal sealed record SweepOutcome(string? Failure, double[] Ranges, double[] Roughness, long Work, int Steps);
+internal sealed record SweepOutcome(string? Failure, double[] Ranges, double[][] Roughness, long Work, int Steps);
 
 /// <summary>Simulates one run on one mesh, with its tangents, and reads the samples on the way. Not thread-safe.</summary>
 internal sealed class Sweep
@@ -49,7 +49,11 @@ internal sealed class Sweep
     /// <summary>About the evaluations that cost as much as an implicit run, and as each of its restarts, on two or three axes.</summary>
     private const double ImplicitRun = 6000, ImplicitRestart = 150;
 
-    private const int RoughnessChecks = 4;
+    /// <summary>A state with a wider range has blown up. The squares of its errors would soon overflow, and shorten the steps for ever.</summary>
+    private const double Largest = 1e100;
+
+    /// <summary>The solution's roughness is measured so many times, evenly over the frames and the duration together.</summary>
+    private const int RoughnessChecks = 8;
 
     private readonly RunModel model;
     private readonly Resolution resolution;
@@ -65,7 +69,7 @@ internal sealed class Sweep
     private int vectorsUsed, nextFrame;
     private SweepRequest request = null!;
     private int[] columns = [];
-    private double[] roughness = [];
+    private double[][] roughness = [];
 
     public Sweep(RunModel model, Resolution resolution)
     {
@@ -88,7 +92,8 @@ internal sealed class Sweep
 
     public SweepOutcome Run(SweepRequest request)
     {
-        (this.request, vectorsUsed, nextFrame, roughness) = (request, 0, 0, new double[system.Mesh.Length]);
+        (this.request, vectorsUsed, nextFrame) = (request, 0, 0);
+        roughness = Array.ConvertAll(system.Mesh, axis => new double[axis.Nodes.Length]);
         Quad[] state = Begin();
         ErrorScale scale = new(system, resolution.Tolerance, request.Ranges);
         scale.Include(state, accepted: true);
@@ -183,14 +188,15 @@ internal sealed class Sweep
         double mostExplicit = ImplicitRun + (ImplicitRestart * marks.Count(mark => mark.Width == 0 && mark.Time < end));
         IIntegrator integrator = Choose(state, scale, duration, mostExplicit);
         (double wanted, double lastKink, double length) = (0.01 * Math.Min(frames[nextFrame].Time - time, duration), time, 0);
-        (int mark, int failures, int checks) = (0, 0, 0);
+        (int mark, int failures, int checks, int firstFrame) = (0, 0, 0, nextFrame);
         Action<double, double[]> interpolate = (at, own) => integrator.Interpolate(Math.Min(1, (at - time) / length), own);
         while (time < end - margin)
         {
             request.Cancellation.ThrowIfCancellationRequested();
-            if (wanted < margin || system.Work > request.MostWork)
+            bool blown = wanted < margin || scale.Scales.AsSpan().ContainsAnyExceptInRange(0, Largest);
+            if (blown || system.Work > request.MostWork)
             {
-                return $"the solution {(wanted < margin ? "blows up or is undefined" : "needs ever shorter steps")} near t = {Spelling.Number(time)}";
+                return $"the solution {(blown ? "blows up or is undefined" : "needs ever shorter steps")} near t = {Spelling.Number(time)}";
             }
 
             if (integrator is DormandPrince && 6.0 * steps > 2 * mostExplicit && integrator.Adjust(duration) < 2 * wanted)
@@ -235,13 +241,17 @@ internal sealed class Sweep
             lastKink = lands && kink ? time : lastKink;
             wanted = Math.Min(length * factor, failures > 0 ? length : Math.Max(wanted, MostGrowth * length));
             (failures, steps) = (0, steps + 1);
-            if (nextFrame * RoughnessChecks > checks * frames.Length)
+
+            // A start may be rough on any mesh, so the first check waits for a sample or for some time.
+            double done = (time - model.StartTime) / duration;
+            int due = (int)(0.5 * RoughnessChecks * done) + (int)Math.Ceiling(0.5 * RoughnessChecks * (nextFrame - firstFrame) / frames.Length);
+            if (due > checks)
             {
-                checks = (int)Math.Ceiling((double)nextFrame * RoughnessChecks / frames.Length);
+                checks = due;
                 Measure(integrator.Terms[0], scale);
             }
 
-            request.Progress?.Report((time - model.StartTime) / duration);
+            request.Progress?.Report(done);
         }
 
         return null;
@@ -305,13 +315,13 @@ internal sealed class Sweep
         }
     }
 
-    /// <summary>Takes the fourth differences of the solution along each axis, which tell the axes that need more cells.</summary>
+    /// <summary>Takes the fourth differences of the solution along each axis, which tell where more cells are needed.</summary>
     private void Measure(Quad[] state, ErrorScale scale)
     {
-        for (int axis = 0; axis < roughness.Length && roughness.Length > 1; axis++)
+        for (int axis = 0; axis < roughness.Length; axis++)
         {
             (int count, int inner) = (system.Mesh[axis].Nodes.Length, starts[0].Around(axis).Inner);
-            double sum = 0;
+            double[] sums = new double[count];
             for (int line = 0; line < system.Size; line += count * inner)
             {
                 // The outermost nodes may be walls, which are spaced differently.
@@ -320,11 +330,14 @@ internal sealed class Sweep
                 {
                     Quad outer = state[at - (2 * inner)] + state[at + (2 * inner)];
                     double difference = (outer - (4 * (state[at - inner] + state[at + inner])) + (6 * state[at]))[0] / size;
-                    sum += difference * difference;
+                    sums[(at - line) / inner] += difference * difference;
                 }
             }
 
-            roughness[axis] = Math.Max(roughness[axis], Math.Sqrt(sum / system.Size));
+            for (int node = 0; node < count; node++)
+            {
+                roughness[axis][node] = Math.Max(roughness[axis][node], sums[Math.Clamp(node, 3, count - 4)] / system.Size);
+            }
         }
     }
 }

@@ -1,3 +1,4 @@
+using System.Numerics.Tensors;
 using Reel.Data;
 using Reel.Kernels;
 using Reel.Models;
@@ -189,7 +190,7 @@ internal sealed class TableView
 {
     private readonly Table table;
     private readonly double[][] lattice;
-    private (int Frame, double[] Before, double[] After) held = (-2, [], []);
+    private readonly (int Frame, double[] Values)[] held = [(-1, []), (-1, []), (-1, []), (-1, [])];
 
     public TableView(Table table, double[][] lattice) => (this.table, this.lattice, Values) = (table, lattice, table.Resample(0, lattice));
 
@@ -203,11 +204,48 @@ internal sealed class TableView
         }
 
         (int frame, double share) = table.Locate(time);
-        if (frame != held.Frame)
+        TensorPrimitives.Lerp<double>(Frame(frame), Frame(frame + 1), share, Values);
+        if (table.MeasuredAs is not null && table.Times.Length >= held.Length)
         {
-            held = (frame, frame == held.Frame + 1 ? held.After : table.Resample(frame, lattice), table.Resample(frame + 1, lattice));
+            Bend(frame, time);
+        }
+    }
+
+    /// <summary>
+    /// Takes the cubic through four frames, unless their gaps are so unlike that it would magnify the noise.
+    /// Straight lines weaken a cycle of 24 samples by 0.6%, which a fit to a measured side would take for physics.
+    /// </summary>
+    private void Bend(int frame, double time)
+    {
+        const double MostGapRatio = 3;
+        double[] times = table.Times;
+        int first = Math.Clamp(frame - 1, 0, times.Length - held.Length);
+        double gap = times[frame + 1] - times[frame];
+        for (int k = first; k + 1 < first + held.Length; k++)
+        {
+            if (MostGapRatio * (times[k + 1] - times[k]) < gap)
+            {
+                return;
+            }
         }
 
-        System.Numerics.Tensors.TensorPrimitives.Lerp<double>(held.Before, held.After, share, Values);
+        Array.Clear(Values);
+        for (int k = first; k < first + held.Length; k++)
+        {
+            double weight = 1;
+            for (int other = first; other < first + held.Length; other++)
+            {
+                weight *= other == k ? 1 : (Math.Clamp(time, times[0], times[^1]) - times[other]) / (times[k] - times[other]);
+            }
+
+            TensorPrimitives.MultiplyAdd(Frame(k), weight, Values, Values);
+        }
+    }
+
+    private double[] Frame(int frame)
+    {
+        ref (int Frame, double[] Values) kept = ref held[frame % held.Length];
+        kept = kept.Frame == frame ? kept : (frame, table.Resample(frame, lattice));
+        return kept.Values;
     }
 }

@@ -1,0 +1,50 @@
+using Reel.Data;
+using Reel.Simulation.Experiments;
+
+namespace Reel.Tests.Experiments;
+
+/// <summary>A value at a time and a place. The place has three coordinates, with 0 for the axes that it lacks.</summary>
+internal delegate double Law(double t, double x, double y, double z);
+
+/// <summary>An experiment's data in memory, by run.</summary>
+internal sealed class Samples(params Measurement[][] runs) : DataSource
+{
+    public static Samples Of(params Measurement[] arrays) => new([arrays]);
+
+    /// <summary>Statements may be parted by semicolons.</summary>
+    public static Model Parse(string text) => Model.Parse(text.Replace("; ", "\n"));
+
+    public static double[] Between(double first, double last, int count) =>
+        [.. Enumerable.Range(0, count).Select(k => double.Lerp(first, last, k / (count - 1.0)))];
+
+    /// <summary>A law's values on a lattice. Steady ones have no times.</summary>
+    public static Measurement Lattice(string name, Law law, double[] times, params double[][] positions)
+    {
+        double[] Along(int axis) => positions.ElementAtOrDefault(axis) ?? [0];
+        IEnumerable<double> values =
+            from t in times.DefaultIfEmpty()
+            from x in Along(0)
+            from y in Along(1)
+            from z in Along(2)
+            select law(t, x, y, z);
+        return new(name, [.. values], times, positions, Scattered: false);
+    }
+
+    public static Measurement Noisy(Measurement clean, double deviation, int seed) => clean with
+    {
+        Values = [.. clean.Values.Select((value, k) => value + (deviation * Hashing.Normal(Hashing.Key(77, seed, k))))],
+    };
+
+    public BoundExperiment BoundTo(string text)
+    {
+        SimulationOptions options = new() { Steady = runs[0][0].Times.Length == 0 };
+        return new ExperimentSimulation(options, new(), default).Bind(Parse(text), this);
+    }
+
+    internal override int FamilySize(string name) => 0;
+
+    internal override Recording Bind(DataRequest request, Remarks remarks) => throw new NotSupportedException();
+
+    internal override IReadOnlyList<MeasuredRun> Measure(MeasurementRequest request, Remarks remarks) =>
+        [.. runs.Select((arrays, number) => new MeasuredRun($"run {number}", arrays))];
+}
