@@ -1,3 +1,4 @@
+using System.Text.Json.Nodes;
 using System.Text.RegularExpressions;
 using Reel.Tests.Cli;
 
@@ -19,6 +20,11 @@ public partial class ManualTests
         {
             const string Save = "import classics, scipy.io; run = classics.solve('Burgers'); scipy.io.savemat('burgers.mat', dict(usol=run['u'].T, x=run['x'], t=run['t']))";
             Assert.Equal(0, shop.Run("env", $"PYTHONPATH={Root}/bench", "/usr/bin/python3", "-B", "-c", Save).Status);
+        }
+
+        if (page == "docs/experiments.md")
+        {
+            Assert.Equal(0, shop.Run("/usr/bin/python3", "-B", $"{Root}/bench/laboratory.py").Status);
         }
 
         foreach (Match block in Blocks().Matches(File.ReadAllText(Path.Combine(Root, page))))
@@ -44,6 +50,11 @@ public partial class ManualTests
                     break;
             }
         }
+
+        if (File.Exists(shop["truth.json"]))
+        {
+            AssertTruthsFound(shop);
+        }
     }
 
     [Theory]
@@ -56,6 +67,19 @@ public partial class ManualTests
             Assert.True(Path.Exists(target), link.Value);
             Assert.True(!link.Groups[2].Success || File.ReadLines(target).Any(line => line.StartsWith('#')
                 && line.TrimStart('#', ' ').Replace(' ', '-').Equals(link.Groups[2].Value, StringComparison.OrdinalIgnoreCase)), link.Value);
+        }
+    }
+
+    /// <summary>truth.json has the true values of each NAME.json. They must lie within four error bars, of under a fifth of themselves.</summary>
+    private static void AssertTruthsFound(Workshop shop)
+    {
+        foreach ((string example, JsonNode? values) in JsonNode.Parse(File.ReadAllText(shop["truth.json"]))!.AsObject())
+        {
+            FitResult fit = FitResult.FromJson(File.ReadAllText(shop[$"{example}.json"]));
+            foreach ((string name, double truth) in values!.AsObject().Select(each => (each.Key, (double)each.Value!)))
+            {
+                Assert.InRange(fit[name].StandardError, Math.Abs(fit[name].Value - truth) / 4, Math.Abs(truth) / 5);
+            }
         }
     }
 

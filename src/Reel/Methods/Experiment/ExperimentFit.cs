@@ -240,10 +240,12 @@ internal sealed class ExperimentFit : IProgress<double>
         // Fewer samples cannot show a pattern, and a fit that leaves half of the spread may have found nothing.
         const double FewSamples = 40, LargeShare = 0.5;
         bool Loose(int scalar, int place) => !problem.Unknowns.IsLinear[scalar] && !(Math.Sqrt(rung.Covariance[place][place]) < Math.Abs(rung.Values[scalar]));
+
+        // A fit that leaves next to nothing has the mesh's error as its pattern.
         return !rung.Converged
             || problem.Freedom < FewSamples
             || rung.Factors.Dependent.Length > 0
-            || rung.Patterns.Any(pattern => pattern.Significance > ResidualPattern.Suspect)
+            || rung.Patterns.Zip(Misfits(rung)).Any(each => each.First.Significance > ResidualPattern.Suspect && each.Second > Precise)
             || rung.Scatter.Where((scatter, k) => scatter > LargeShare * problem.Spreads[k] || scatter > 1.5 * rung.Noise[k]).Any()
             || problem.Unknowns.Scalars.Where(Loose).Any();
     }
