@@ -73,13 +73,6 @@ public sealed class ExperimentCommandTests : IDisposable
         Assert.Contains("ONNX", Assert.Throws<ReelException>(() => model.Fit(Samples.Of(Readings)).ToOnnx()).Message);
     }
 
-    [Fact]
-    public void Dump()
-    {
-        File.WriteAllBytes("/tmp/team/experiments/tests/Reel.Tests/Stored/experiment-1.checkpoint", KilledAfter(5));
-        File.WriteAllText("/tmp/team/experiments/tests/Reel.Tests/Stored/fit-2.json", Resume(null, Readings).Fit.ToJson());
-    }
-
     private static (ExperimentProblem Problem, Journal Journal) Job(Data.Measurement data)
     {
         var problem = ExperimentProblem.Bind(Samples.Parse(Slab), Samples.Of(data), new() { Threads = 1 }, default);
