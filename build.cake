@@ -1,4 +1,4 @@
-// The targets. Each file in build/steps adds its tasks to them with IsDependeeOf; build/*.cake is what the steps share.
+// The main targets. Their tasks, and the other targets, are in build/steps; build/*.cake is what the steps share.
 #load "build/processes.cake"
 #load "build/packages.cake"
 #load "build/native.cake"
@@ -9,7 +9,12 @@ Task("default")
     .Description("Builds the optimised command, artifacts/bin/reel, and whatever else ships as machine code.");
 
 Task("test")
-    .Description("Builds, lints and tests everything.");
+    .Description("Builds, lints and tests everything.")
+    .IsDependentOn("head-start")
+    .IsDependentOn("compile")
+    .IsDependentOn("lint")
+    .IsDependentOn("unit-tests")
+    .IsDependentOn("trial");
 
 try
 {
@@ -18,6 +23,9 @@ try
 catch (Exception error)
 {
     Error(error.GetBaseException().Message);
+
+    // Its programs must not outlive the build.
+    System.Threading.Tasks.Task.WaitAny(headStart);
     PrintTally(stopped: true);
     System.Environment.Exit(1);
 }

@@ -3,6 +3,12 @@ using System.Runtime.InteropServices;
 using System.Runtime.Intrinsics.X86;
 using System.Security.Cryptography;
 
+string[] nativeTools = ["gcc", "libc6-dev", "binutils", "zlib1g-dev"];
+object publishing = new();
+
+// Clones that share this folder compile the same sources only once.
+string nativeBuilds = System.IO.Path.GetFullPath(EnvironmentVariable("REEL_NATIVE_BUILDS") ?? "artifacts/aot/publish");
+
 // NativeAOT assumes no AVX unless told. --instruction-set=baseline gives a build for any processor of this architecture.
 string InstructionSet()
 {
@@ -11,31 +17,39 @@ string InstructionSet()
 }
 
 // Compiles a project to machine code, unless no source or setting has changed, and returns the folder that holds it.
-string PublishNative(string project, params string[] properties)
+string PublishNative(string project)
 {
-    string folder = $"artifacts/aot/publish/{System.IO.Path.GetFileNameWithoutExtension(project)}";
+    string folder = $"{nativeBuilds}/{System.IO.Path.GetFileNameWithoutExtension(project)}";
+    lock (publishing)
+    {
+        Publish(project, folder);
+    }
+
+    return folder;
+}
+
+void Publish(string project, string folder)
+{
     string[] arguments =
     [
         "publish", project, "--configuration", "Release", "--use-current-runtime", "--verbosity", "quiet",
-        "--artifacts-path", "artifacts/aot", "--output", folder,
+        "--artifacts-path", "artifacts/aot",
         "-p:PublishAot=true", "-p:OptimizationPreference=Speed", "-p:IlcDehydrate=false",
         "-p:RunAnalyzers=false", "-p:EnforceCodeStyleInBuild=false",
         .. InstructionSet() == "baseline" ? [] : new[] { $"-p:IlcInstructionSet={InstructionSet()}" },
-        .. properties,
     ];
     string stamp = $"{folder}/sources.sha256", fingerprint = Fingerprint(arguments);
     if (FileExists(stamp) && System.IO.File.ReadAllText(stamp) == fingerprint)
     {
         Information($"{project} is up to date");
-        return folder;
+        return;
     }
 
-    NeedPackages("gcc", "libc6-dev", "binutils", "zlib1g-dev");
+    NeedPackages(nativeTools);
     Information($"Compiling {project} for {RuntimeInformation.OSArchitecture} ({InstructionSet()})");
     CleanDirectory(folder);
-    Run("dotnet", arguments);
+    Run("dotnet", [.. arguments, "--output", folder]);
     System.IO.File.WriteAllText(stamp, fingerprint);
-    return folder;
 }
 
 string Fingerprint(string[] settings)

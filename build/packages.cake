@@ -1,6 +1,7 @@
 // System packages, by their Debian names. Each task asks for its own, so a target installs only what it uses.
 
 bool packageListIsFresh = false;
+object installing = new();
 
 // Installs those that are missing. Where that cannot be done, it names them, and the step goes on with what is there.
 void NeedPackages(params string[] packages)
@@ -11,7 +12,14 @@ void NeedPackages(params string[] packages)
         return;
     }
 
-    string[] missing = packages.Except(InstalledPackages()).ToArray();
+    lock (installing)
+    {
+        InstallPackages([.. packages.Except(InstalledPackages())]);
+    }
+}
+
+void InstallPackages(string[] missing)
+{
     if (missing.Length == 0)
     {
         return;

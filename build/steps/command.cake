@@ -1,8 +1,11 @@
 const string ReelCommand = "artifacts/bin/reel";
+const string CommandProject = "src/Reel.Cli/Reel.Cli.csproj";
+
+string[] numericalLibraries = ["libfftw3-double3", "libopenblas0-pthread"];
 
 Task("numerical-libraries")
     .Description("Installs FFTW and OpenBLAS, which Reel loads at run time.")
-    .Does(() => NeedPackages("libfftw3-double3", "libopenblas0-pthread"));
+    .Does(() => NeedPackages(numericalLibraries));
 
 Task("command")
     .Description("Builds artifacts/bin/reel.")
@@ -10,7 +13,7 @@ Task("command")
     .IsDependeeOf("default")
     .Does(() =>
 {
-    string folder = PublishNative("src/Reel.Cli/Reel.Cli.csproj");
+    string folder = PublishNative(CommandProject);
     Install($"{folder}/Reel.Cli", ReelCommand);
 
     // Only 'reel validate model.onnx' loads it.

@@ -1,4 +1,5 @@
 const string NativeFolder = "artifacts/native";
+const string LibraryProject = "src/Reel.CApi/Reel.CApi.csproj";
 
 string version = XmlPeek("Directory.Build.props", "//Version");
 
@@ -8,7 +9,7 @@ Task("library")
     .IsDependeeOf("default")
     .Does(() =>
 {
-    Install($"{PublishNative("src/Reel.CApi/Reel.CApi.csproj")}/libreel.so", $"{NativeFolder}/libreel.so");
+    Install($"{PublishNative(LibraryProject)}/libreel.so", $"{NativeFolder}/libreel.so");
     CopyDirectory("native/include", NativeFolder);
     CopyDirectory("native/fortran", NativeFolder);
     CleanDirectory($"{NativeFolder}/examples");

@@ -1,3 +1,5 @@
+string[] lintPackages = ["shellcheck", "flake8", "mypy", "python3-numpy", "python3-pytest"];
+
 Task("compile")
     .Description("Compiles the solution, with the analyzers' warnings as errors.")
     .Does(() => Run("dotnet", "build", Solution, "--configuration", "Release", "--verbosity", "quiet"));
@@ -5,14 +7,13 @@ Task("compile")
 Task("lint")
     .Description("Checks the C#, shell and Python sources.")
     .IsDependentOn("compile")
-    .IsDependeeOf("test")
     .Does(() =>
 {
-    NeedPackages("shellcheck", "flake8", "mypy", "python3-numpy", "python3-pytest");
+    NeedPackages(lintPackages);
 
-    // Compiling has run the analyzers already.
+    // Compiling has run the analyzers already, those of style too. That leaves the layout and the order of imports.
     Check("C# layout", () => Run("dotnet", "format", "whitespace", "--folder", "--verify-no-changes", "--exclude", "artifacts", "**/obj/"));
-    Check("C# style", () => Run("dotnet", "format", "style", Solution, "--no-restore", "--verify-no-changes"));
+    Check("C# imports", () => Run("dotnet", "format", "style", Solution, "--no-restore", "--verify-no-changes", "--diagnostics", "IDE0055"));
     Check("shellcheck", () => Run("shellcheck", [".ci/run", .. SourceFiles(".", "*.sh")]));
 
     string[] scripts = SourceFiles(".", "*.py").ToArray();

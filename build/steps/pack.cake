@@ -1,6 +1,7 @@
 const string Packages = "artifacts/packages";
 
 string[] libraryPackages = ["Reel", "Reel.Formats", "Reel.Onnx"];
+string[] packTools = ["python3-pip", "python3-setuptools", "python3-wheel"];
 string nativeName = $"reel-native-{version}-{System.Runtime.InteropServices.RuntimeInformation.RuntimeIdentifier}";
 
 Task("pack")
@@ -24,7 +25,7 @@ Task("pack")
     Run("tar", "--create", "--gzip", "--file", $"{Packages}/{nativeName}.tar.gz", "--directory", "artifacts/staging", nativeName);
     DeleteDirectory("artifacts/staging", new DeleteDirectorySettings { Recursive = true });
 
-    NeedPackages("python3-pip", "python3-setuptools", "python3-wheel");
+    NeedPackages(packTools);
     CleanDirectory("artifacts/python");
     Run("env", $"REEL_LIBRARY={NativeFolder}/libreel.so", Python, "-B", "-m", "pip", "wheel", "--quiet",
         "--no-index", "--no-deps", "--no-build-isolation", "--no-cache-dir", "--wheel-dir", Packages, ".");

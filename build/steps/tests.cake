@@ -2,21 +2,23 @@ using System.Xml.Linq;
 
 const string TestResults = "artifacts/test-results";
 
+string[] testPackages =
+[
+    "gfortran", "cmake", "make", "pkg-config", "libopenmpi-dev", "openmpi-bin", "libmpich-dev", "mpich",
+    "python3-numpy", "python3-scipy", "python3-h5py", "python3-netcdf4", "python3-tifffile", "python3-pil", "python3-vtk9", "python3-onnx",
+    "python3-openpyxl", "python3-xlwt", "python3-xarray", "python3-zarr", "python3-png", "python3-meshio",
+    "hdf5-filter-plugin-blosc-serial",
+];
+
 Task("test-packages")
     .Description("Installs the compilers, MPI and Python libraries that the tests use.")
     .IsDependentOn("numerical-libraries")
-    .Does(() => NeedPackages(
-        "gfortran", "cmake", "make", "pkg-config", "libopenmpi-dev", "openmpi-bin", "libmpich-dev", "mpich",
-        "python3-numpy", "python3-scipy", "python3-h5py", "python3-netcdf4", "python3-tifffile", "python3-pil", "python3-vtk9", "python3-onnx",
-        "python3-openpyxl", "python3-xlwt", "python3-xarray", "python3-zarr", "python3-png", "python3-meshio",
-        "hdf5-filter-plugin-blosc-serial"));
+    .Does(() => NeedPackages(testPackages));
 
 Task("unit-tests")
     .Description("Runs the xunit tests; --filter=NAME selects some.")
     .IsDependentOn("test-packages")
     .IsDependentOn("compile")
-    .IsDependentOn("default")
-    .IsDependeeOf("test")
     .Does(() =>
 {
     CleanDirectory(TestResults);

@@ -58,7 +58,6 @@ void TryArchive(string home)
     Check("the first release's ctypes example", () => RunHost(Python, $"{First}/burgers.py", $"{reel}/libreel.so"));
     if (InstructionSet() == "x86-64-v3")
     {
-        NeedPackages("qemu-user");
         Check("the C API on a processor without AVX2", () => Run("qemu-x86_64", "-cpu", "Nehalem", $"{home}/api_test", "unsupported"));
     }
 }

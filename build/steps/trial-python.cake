@@ -20,7 +20,6 @@ int RunPytest(string home, string python, params string[] arguments) => ExitStat
 
 void TryWheel(string home)
 {
-    NeedPackages("python3-venv", "python3-pytest", "python3-xarray", "python3-pandas", "python3-matplotlib");
     Check("the wheel, with the Python tests", () =>
     {
         string python = InstallPython($"{home}/from-wheel", Wheel()), results = $"{home}/pytest.xml";

@@ -4,6 +4,8 @@ using System.Text.Json.Nodes;
 
 const long LargestTool = 100_000_000;
 
+string[] trialPackages = ["git", "qemu-user", "python3-venv", "python3-pytest", "python3-pandas", "python3-matplotlib"];
+
 // What goes before a command, for each way to run it: with FFTW and BLAS, and as where they are absent.
 var backEnds = new Dictionary<string, string[]>
 {
@@ -15,10 +17,9 @@ Task("trial")
     .Description("Tries the packages, and a fresh clone, outside the checkout.")
     .IsDependentOn("pack")
     .IsDependentOn("test-packages")
-    .IsDependeeOf("test")
     .Does(() =>
 {
-    NeedPackages("git");
+    NeedPackages(trialPackages);
     string home = System.IO.Directory.CreateTempSubdirectory("reel-trial-").FullName;
     try
     {
@@ -35,6 +36,9 @@ Task("trial")
         Check("the manual's install lines, on an empty cache", () => TryInstallLines(home));
         TryArchive(home);
         TryWheel(home);
+
+        // A clone's sources are this build's, so its machine code need not be compiled again. If they differ, it is.
+        System.Environment.SetEnvironmentVariable("REEL_NATIVE_BUILDS", nativeBuilds);
         Check("the command from a clone", () =>
         {
             Output($"{Clone(home)}/build.sh", "command");

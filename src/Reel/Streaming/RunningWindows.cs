@@ -1,7 +1,7 @@
+using Reel.Kernels;
 using Reel.Methods;
 using Reel.Methods.Weak;
 using Reel.Passes;
-using Reel.Kernels;
 using Reel.Storage;
 
 namespace Reel.Streaming;

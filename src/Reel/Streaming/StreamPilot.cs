@@ -1,8 +1,8 @@
+using Reel.Kernels;
 using Reel.Methods;
 using Reel.Methods.Differences;
 using Reel.Models;
 using Reel.Passes;
-using Reel.Kernels;
 using Reel.Storage;
 
 namespace Reel.Streaming;
