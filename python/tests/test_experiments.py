@@ -1,6 +1,7 @@
 """Experiments, against the exact decay of a rod's first mode."""
 import pickle
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas
@@ -21,22 +22,22 @@ init T = sin(pi*x)
 TIMES, SENSORS = np.linspace(0.1, 2, 12), np.array([0.15, 0.4, 0.8])
 
 
-def heat(t, x, diffusivity=0.1):
+def heat(t: np.ndarray, x: Any, diffusivity: float = 0.1) -> np.ndarray:
     return np.exp(-diffusivity * np.pi**2 * t) * np.sin(np.pi * x)
 
 
-def noisy(values, seed=0):
+def noisy(values: np.ndarray, seed: int = 0) -> np.ndarray:
     return values + 1e-3 * np.random.default_rng(seed).standard_normal(values.shape)
 
 
-def is_true(parameter, truth=0.1):
+def is_true(parameter: reel.Parameter, truth: float = 0.1) -> bool:
     return abs(parameter.value - truth) < 4 * parameter.stderr < 0.01 * truth
 
 
 LOG = dict(T=noisy(heat(TIMES[:, None], SENSORS)), t=TIMES, x=SENSORS)
 
 
-def test_sensors_are_fitted_validated_simulated_and_reported():
+def test_sensors_are_fitted_validated_simulated_and_reported() -> None:
     fit = reel.fit(ROD, LOG)
     assert is_true(fit["D"]) and fit.warnings == [] and "<table" in fit._repr_html_()
     fit.report("rod.html")
@@ -48,7 +49,7 @@ def test_sensors_are_fitted_validated_simulated_and_reported():
     assert run["T"] == pytest.approx(heat(run["t"][:, None], run["x"]), abs=1e-3)
 
 
-def test_a_table_may_hold_scattered_samples_and_their_deviations():
+def test_a_table_may_hold_scattered_samples_and_their_deviations() -> None:
     t, x = np.random.default_rng(1).random((2, 40))
     table = pandas.DataFrame(dict(t=t, x=x, T=noisy(heat(t, x)), T_err=1e-3))
     fit = reel.fit(ROD, table, sigma=dict(T="T_err"))
@@ -57,26 +58,26 @@ def test_a_table_may_hold_scattered_samples_and_their_deviations():
         assert reel.fit(ROD, other, sigma=dict(T=1e-3))["D"].value == pytest.approx(fit["D"].value, rel=1e-6)
 
 
-def test_each_run_may_have_its_own_value():
+def test_each_run_may_have_its_own_value() -> None:
     runs = [xarray.DataArray(noisy(heat(TIMES, SENSORS[:, None], d), seed), dict(x=SENSORS, time=TIMES), ("x", "time"))
             for seed, d in enumerate((0.1, 0.2))]
     fit = reel.fit(ROD.replace("inf]", "inf] per run"), runs)
     assert is_true(fit["D[0]"]) and is_true(fit["D[1]"], 0.2)
 
 
-def test_a_hidden_field_is_seen_through_a_series_with_holes():
+def test_a_hidden_field_is_seen_through_a_series_with_holes() -> None:
     mean = np.ma.masked_greater(np.where(TIMES == TIMES[3], 99, noisy(2 / np.pi * heat(TIMES, 0.5))), 50)
     assert is_true(reel.fit(ROD.replace("field", "hidden") + "observe m = mean(T)", dict(m=mean, t=TIMES))["D"])
 
 
-def test_a_steady_profile_needs_no_time():
+def test_a_steady_profile_needs_no_time() -> None:
     x = np.linspace(0.05, 0.95, 15)
     model = ROD.replace("dxx(T)", "dxx(T) + q") + "input q"
     assert is_true(reel.fit(model, dict(T=noisy(x * (1 - x) * 10), x=x, q=2.0), steady=True)["D"])
 
 
 @pytest.mark.parametrize("keywords, words", [(dict(sigma=dict(T="absent")), "absent"), (dict(method="weak"), "experiment")])
-def test_mistakes_name_keywords(keywords, words):
+def test_mistakes_name_keywords(keywords: dict[str, Any], words: str) -> None:
     with pytest.raises(reel.InputError, match=words) as caught:
         reel.fit(ROD, LOG, **keywords)
     assert "--" not in str(caught.value)
