@@ -78,7 +78,8 @@ internal sealed class AxisInference(AxisOptions options, CoordinateLookup coordi
     {
         if (LongAxes(array).Count(axis => array.Dimensions[axis].Role == Role.Component) is > 0 and var count)
         {
-            throw new ReelException($"{array} has several components; pick one with --var 'NAME={array.Name}[{string.Join(',', new int[count])}]'");
+            string name = FileNames.IsNameless(array) ? NaturalOrder.Pattern(array.Name) : array.Name;
+            throw new ReelException($"{array} has several components; pick one with --var 'NAME={name}[{string.Join(',', new int[count])}]'");
         }
     }
 

@@ -117,6 +117,6 @@ internal sealed partial record Column(int Index, string Name, Role? Role = null,
     }
 
     /// <summary>"0.5", "0.5 mm", "x=0.5", "x_0.5", "u(x=0.5)" and "u @ t=0.5".</summary>
-    [GeneratedRegex(@"^(?:(?<name>.*?[ _@(\[,])??(?<axis>[A-Za-z]+) *= *|(?<axis>[A-Za-z]+)_?)?(?<at>[-+\u2212]?[0-9.,]+(?:[eEdD][-+\u2212]?[0-9]+)?) *(?<unit>\p{L}*)[)\]]?$")]
+    [GeneratedRegex(@"^(?:(?<name>.*?[ _@(\[,])??(?<axis>[A-Za-z]+) *= *|(?<axis>[A-Za-z]+)_?)?(?<at>[-+\u2212]?[0-9.,０-９．]+(?:[eEdD][-+\u2212]?[0-9]+)?) *(?<unit>\p{L}*)[)\]]?$")]
     private static partial Regex Positioned();
 }

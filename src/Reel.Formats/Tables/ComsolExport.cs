@@ -15,17 +15,21 @@ internal static partial class ComsolExport
     /// <summary>In the results of a sweep, COMSOL names the time in the language of its desktop.</summary>
     private static readonly string[] TimeNames = ["t", "Time", "Temps", "Zeit", "Tiempo", "Tempo", "时间", "時間", "시간", "Время"];
 
-    /// <summary>Null for any other text, and for COMSOL's tables of probes, which have no points.</summary>
+    /// <summary>Null for any other text.</summary>
     public static Table? Read(DataFile file, IEnumerable<Line> lines)
     {
         const int LongestPreamble = 40;
         string[] preamble = [.. lines.TakeWhile(line => line.IsComment).Take(LongestPreamble).Select(line => line.Text)];
         string? Stated(string key) => Array.Find(preamble, text =>
             text.StartsWith(key, StringComparison.Ordinal))?[key.Length..].Trim([':', '"', .. Separators]);
-        if (Stated("Version")?.StartsWith("COMSOL", StringComparison.Ordinal) != true
-            || Stated("Dimension") is not [>= '1' and <= '3'] dimension)
+        if (Stated("Version")?.StartsWith("COMSOL", StringComparison.Ordinal) != true)
         {
             return null;
+        }
+
+        if (Stated("Dimension") is not [>= '1' and <= '3'] dimension)
+        {
+            return preamble.Any(text => text.StartsWith("Table:", StringComparison.Ordinal)) ? Probes(Sections(lines)) : null;
         }
 
         int rank = dimension[0] - '0';
@@ -44,6 +48,24 @@ internal static partial class ComsolExport
 
         string[] header = [.. "xyz"[..rank].Select(axis => $"{axis}"), .. Headers(names)];
         return new Table(header, [.. header.Select(_ => true)], header.Length, OneRowAPoint(file, columns, rank));
+    }
+
+    /// <summary>
+    /// A table of probes, with blanks between its columns. Their long names have blanks too, and run into each other.
+    /// Where that leaves them in doubt, they are numbered.
+    /// </summary>
+    private static Table? Probes(List<Section> sections)
+    {
+        if (sections is not [var body] || body.Rows.Any(row => row.Count != body.Rows[0].Count))
+        {
+            return null;
+        }
+
+        int width = body.Rows[0].Count;
+        string[][] ways = [Cells.SplitAtGaps(body.Title), AfterProbe().Split(body.Title)];
+        string[] header = Array.Find(ways, way => way.Length == width)
+            ?? [.. Enumerable.Range(0, width).Select(c => c == 0 ? ways[1][0] : $"probe_{c}")];
+        return new Table(header, [.. header.Select(_ => true)], width, body.Values);
     }
 
     /// <summary>Some exports list a point once for each element that meets there, and its values may jump between them.</summary>
@@ -211,6 +233,10 @@ internal static partial class ComsolExport
           )+)?
         """, RegexOptions.ExplicitCapture | RegexOptions.IgnorePatternWhitespace)]
     private static partial Regex Expression();
+
+    /// <summary>A gap, or the blank after "Point: (0.1, 0.2)" or "Probe 3".</summary>
+    [GeneratedRegex(@"\s{2,}|(?<=Point: \([^()]{1,80}\)|(Point:|Probe) \d{1,6}) ", RegexOptions.ExplicitCapture)]
+    private static partial Regex AfterProbe();
 
     [GeneratedRegex(@"^ *\d+:")]
     private static partial Regex SolutionNumber();

@@ -73,6 +73,7 @@ internal readonly partial record struct Stamp
         }
 
         string cell = Compact().Replace(text.ToString(), "$1-$2-$3 $4:$5:$6");
+        cell = LetterH().Replace(BeforeTime().Replace(cell, " "), ":");
         var time = TimeOfDay().Match(cell);
         string date = (time.Success ? cell.Remove(time.Index, time.Length).Insert(time.Index, " ") : cell)
             .Trim(' ', ',', '_', '\u00A0');
@@ -212,6 +213,14 @@ internal readonly partial record struct Stamp
     /// </summary>
     [GeneratedRegex("^([0-9]{4})[:-]?([0-9]{2})[:-]?([0-9]{2})[T _-]([0-9]{2})[:-]?([0-9]{2})[:-]?([0-9]{2})")]
     private static partial Regex Compact();
+
+    /// <summary>What joins a year to a time in "February 29, 2024 at 23:59" and SAS's "29FEB2024:23:59:59".</summary>
+    [GeneratedRegex("(?<=[^0-9:][0-9]{4})( at |:(?=[0-9]{2}:))")]
+    private static partial Regex BeforeTime();
+
+    /// <summary>The French 23h59.</summary>
+    [GeneratedRegex("(?<=(^| )[0-9]{1,2})h(?=[0-9]{2}$)")]
+    private static partial Regex LetterH();
 
     [GeneratedRegex(
         """

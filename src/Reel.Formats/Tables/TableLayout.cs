@@ -111,8 +111,9 @@ internal sealed record TableLayout(char Separator, string[]? Header, bool[] Nume
             return values.Zip(values.Skip(1)).All(pair => pair.First < pair.Second) || values.Zip(values.Skip(1)).All(pair => pair.First > pair.Second);
         }
 
+        string[] side = [.. rows.Skip(at + 1).Where(row => row.Numbers > 0).Select(row => row.Cells[0])];
         return rows[at] is { Cells: ["", ..], Width: > 2 } top && at + 2 < rows.Count && Monotonic(top.Cells[1..top.Width])
-            && Monotonic(rows.Skip(at + 1).Where(row => row.Numbers > 0).Select(row => row.Cells[0]));
+            && (Monotonic(side) || side.All(cell => Stamp.TryParse(cell, out _)));
     }
 
     /// <summary>

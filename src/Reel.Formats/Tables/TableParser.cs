@@ -75,6 +75,7 @@ internal sealed class TableParser
         CheckDecimalMarks();
         bool[] numeric = [.. layout.Numeric.Select((numbers, c) => numbers && firstText[c] is null)];
         var table = new Table(layout.Header, numeric, columns, values);
+        FindDigitStamps(table);
         return table with { Origins = SetClocks(table), Examples = layout.Examples };
     }
 
@@ -187,6 +188,20 @@ internal sealed class TableParser
             : grouped ? "number; save it without thousands separators"
             : "number; correct it, or leave the cell empty";
         return new($"line {line.Number}, column {column + 1}: {Quote(cell)} is not a {problem}");
+    }
+
+    private void FindDigitStamps(Table table)
+    {
+        foreach (int c in Enumerable.Range(0, columns).Where(c => firstNumber[c] > 0 && DigitStamps.MayHead(NameOf(c))))
+        {
+            var stamps = DigitStamps.Read(table.Column(c));
+            if (stamps.Count > 0)
+            {
+                var clock = clocks[c] = new Clock(NameOf(c), Say);
+                stamps.ForEach(cell => clock.Add(cell.Stamp, cell.Row, cell.Text, firstNumber[c]));
+                file.Remarks.Note($"the numbers of '{NameOf(c)}', such as {stamps[0].Text}, were read as dates");
+            }
+        }
     }
 
     /// <summary>Writes the stamps as seconds since the first, and gives the moment of that for each of their columns.</summary>

@@ -79,7 +79,7 @@ internal sealed class TableReader(DataFile file, Table table)
             Add(array with { IsScale = spareCoordinate, IsQuantity = true });
         }
 
-        keys.ForEach(NoteDayNumbers);
+        keys.Where(key => key.Role == Role.Time && UnitOf(key) is null).ToList().ForEach(CheckPlainTimes);
         var axes = grids.All.IsScattered ? grids.All.Dimensions[0].Coordinates : grids.All.Dimensions;
         foreach (var (k, key) in keys.Index().Where(_ => !file.Lone))
         {
@@ -89,7 +89,9 @@ internal sealed class TableReader(DataFile file, Table table)
 
     private List<Column> NumericColumns(string[] header, KeyColumns choice)
     {
+        // LabVIEW heads a last column for comments, and gives it a cell only where there is one.
         int named = Array.FindLastIndex(header, name => name.Length > 0) + 1;
+        named -= named == table.Numeric.Length + 1 && header[named - 1] == "Comment" ? 1 : 0;
         if (named > table.Numeric.Length || header.Length < table.Columns)
         {
             throw new InvalidDataException($"its header names {named} columns, but its rows have {table.Columns}; "
@@ -121,12 +123,20 @@ internal sealed class TableReader(DataFile file, Table table)
         return columns;
     }
 
-    /// <summary>A spreadsheet counts days from 1900, and writes that count for a date that has lost its format.</summary>
-    private void NoteDayNumbers(Column key)
+    /// <summary>
+    /// Numbers without a unit may be a clock without its colons, or the days since 1900 that a spreadsheet writes for a
+    /// date that has lost its format.
+    /// </summary>
+    private void CheckPlainTimes(Column key)
     {
         const int Year2000 = 36_526, Year2050 = 54_789;
-        if (key.Role == Role.Time && UnitOf(key) is null
-            && table.Column(key.Index).All(day => day is > Year2000 and < Year2050))
+        double[] times = Nodes.Distinct(table.Column(key.Index));
+        if (DigitStamps.LookLikeTimesOfDay(times))
+        {
+            file.Remarks.Warn($"{file.Path}: '{key.Name}' steps evenly only as a clock without colons, "
+                + $"but was read as plain numbers; write 2050 as 20:50, or state its unit, as in '{key.Name} (s)'");
+        }
+        else if (times is [> Year2000, ..] and [.., < Year2050])
         {
             file.Remarks.Warn($"{file.Path}: '{key.Name}' looks like a spreadsheet's day numbers, so time is in days, "
                 + "not seconds; "

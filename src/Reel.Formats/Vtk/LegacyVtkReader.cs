@@ -98,7 +98,7 @@ internal sealed class LegacyVtkReader(DataFile file, Bytes bytes)
             case "DATASET":
                 kind = line[^1].ToUpperInvariant() is "STRUCTURED_POINTS" or "RECTILINEAR_GRID" or "STRUCTURED_GRID"
                     ? line[^1].ToUpperInvariant()
-                    : throw new InvalidDataException($"it holds a VTK {Printable(line[^1])}, but Reel needs a uniform grid; resample it to an image (.vti)");
+                    : throw new InvalidDataException($"it holds a VTK {Printable(line[^1])}, which is not read; save it as XDMF or Exodus, or resample it (.vti)");
                 return true;
             case "DIMENSIONS" when counts is null:
                 counts = Lattice.CheckedCounts(Triple(line));

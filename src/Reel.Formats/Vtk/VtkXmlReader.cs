@@ -13,7 +13,7 @@ internal static class VtkXmlReader
         string kind = document.Root["type"] ?? "";
         if (kind is not ("ImageData" or "PImageData" or "RectilinearGrid" or "StructuredGrid"))
         {
-            throw new InvalidDataException($"it holds a VTK {kind}, but Reel needs a uniform grid; resample it to an image (.vti)");
+            throw new InvalidDataException($"it holds a VTK {kind}, which is not read; save it as XDMF or Exodus, or resample it (.vti)");
         }
 
         var grid = document.Tags.Find(tag => tag.Name == kind) ?? throw new InvalidDataException($"it has no <{kind}> element");

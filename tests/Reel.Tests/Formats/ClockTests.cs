@@ -30,6 +30,9 @@ public class ClockTests
     [InlineData("ddd MMM d HH:mm:ss 'CET' yyyy")]
     [InlineData("ddd, dd MMM yyyy HH:mm:ss 'GMT'")]
     [InlineData("HH:mm dd/MM/yyyy")]
+    [InlineData("MMMM d, yyyy 'at' h:mm tt")]
+    [InlineData("ddMMMyyyy:HH:mm:ss")]
+    [InlineData("dd/MM/yyyy HH'h'mm")]
     [InlineData("HH:mm:ss")]
     [InlineData("HH:mm")]
     [InlineData("h:mm tt")]
@@ -61,6 +64,13 @@ public class ClockTests
     [InlineData("t (dd/mm/yyyy);u|01/02/2024;1|02/02/2024;1", "0 86400", "")]
     [InlineData("day;u|-;-|2024-03-05;1|2024-03-06;1", "0 86400", "")]
     [InlineData("t;u|45349.5;1|45350;1", "45349.5 45350", "day numbers")]
+    [InlineData("TIMESTAMP_START;u|202402292330;1|202403010000;1", "0 1800", "")]
+    [InlineData("time;u|2023123123;1|2024010101;1", "0 7200", "")]
+    [InlineData("date;time;u|20240229;23:59;1|20240302;00:01;1", "0 86520", "")]
+    [InlineData("t;u|20240228;1|20240301;1", "0 172800", "")]
+    [InlineData("t (s);u|20240228;1|20240301;1", "20240228 20240301", "")]
+    [InlineData("t;u|20240228;1|20240232;1", "20240228 20240232", "")]
+    [InlineData("t;u|920;1|930;1|940;1|950;1|1000;1|1010;1|1020;1|1030;1", "920 930 940 950 1000 1010 1020 1030", "without colons")]
     [InlineData("t;u|02:58:00;1|02:59:00;1|02:00:00;1", "0 3480 3540", "goes back")]
     public void The_whole_column_settles_what_a_cell_leaves_open(string table, string seconds, string warning)
     {

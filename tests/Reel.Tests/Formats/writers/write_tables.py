@@ -77,6 +77,8 @@ reads(
 refused(save("numbered.csv", "t,0,1,2,3,4\n" + WIDE), "--spacing x")
 stamps = "".join(f"2024-02-29 23:59:{59 + t:06.3f}," + lines([row]) for t, row in zip(LINE_GRID["t"], LINE))
 reads(save("logger.csv", "timestamp," + lines([LINE_GRID["x"]]) + stamps), (6, 5))
+reads(save("pandas.csv", "," + lines([LINE_GRID["x"]]) + stamps), (6, 5))
+reads(save("labview.lvm", "time,p1,p2,p3,p4,p5,Comment\n" + WIDE) + " --var u=p* --coord x=1,1.25,1.5,1.75,2", (6, 5))
 reads(save("matrix.txt", lines(LINE, " ")) + " --spacing t=0.125,x=0.25", (6, 5))
 
 for folder in ("matrices", "listed", "timed"):
@@ -136,12 +138,15 @@ reads(save("calls.csv", f"{PREAMBLE}% X,Y,{CALLS}\n{lines(POINTS)}"))
 JUMP = np.r_[0, 0, np.ones(6)]
 SIDES = lines([POINTS[0] - JUMP, *POINTS[1:], POINTS[0] + JUMP])
 reads(save("jump.csv", f"{PREAMBLE}% X,Y,{','.join(NAMES)}\n{SIDES}"), remark="at 1 of its points, several rows disagree")
+for n, (form, pattern) in enumerate((("T (K), Point: ({}, 0)", "T*"), ("T (K), Point Probe {}", "T*"), ("Sonde {}", "probe_*"))):
+    head = "% Version: COMSOL 6.2\n% Table: Probe Table 1\n% Time (s)     " + " ".join(map(form.format, range(5))) + "\n"
+    reads(save(f"probes{n}.txt", head + WIDE.replace(",", "  ")) + f" --var u={pattern} --coord x=1,1.25,1.5,1.75,2", (6, 5))
 refused(save("half.txt", PREAMBLE + "% X  Y  " + "  ".join(NAMES) + "\n" + lines(POINTS[:10], " ")), "10 of the 20")
 
 reads(save("total.csv", HEAD + WIDE + "Total,1,2,3,4,5\n"), (6, 5), remark="'Total")
 reads(save("broken.csv", '"time\n(s)",x,y,u,note\n' + lines(ROWS).replace("\n", ',"two\nlines"\n')))
 reads(save("inches.csv", '"5 pipe\n' + LONG))
-reads(save("fullwidth.csv", HEAD + WIDE.translate({c: c + 0xFEE0 for c in b"0123456789."})), (6, 5))
+reads(save("fullwidth.csv", (HEAD + WIDE).translate({c: c + 0xFEE0 for c in b"0123456789."})), (6, 5))
 reads(save("capital.csv", "t,P_1,P_2,P_3,P_4,P_5\n" + WIDE) + " --var u=p_* --coord x=1,1.25,1.5,1.75,2", (6, 5))
 refused(save("ledger.csv", HEAD + "0,(1),(2),(3),(4),5\n" * 3 + WIDE), "line 2", "(1)")
 refused(save("spaced.tsv", "t\tx\tu\n0\t1\t1 000\n1\t1\t2 000\n"), "'u'", "'2 000'")
