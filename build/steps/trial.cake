@@ -150,7 +150,7 @@ void TryProgram(params string[] command)
 void TryLibraries(string home, params string[] properties)
 {
     CleanDirectories([$"{home}/user/obj", $"{home}/program"]);
-    Run("dotnet", ["build", $"{home}/user", "--configuration", "Release", "--verbosity", "quiet", "--disable-build-servers", $"-p:OutDir={home}/program/", .. properties]);
+    Run("dotnet", ["build", $"{home}/user", "--configuration", "Release", "--verbosity", "quiet", "-nodeReuse:false", $"-p:OutDir={home}/program/", .. properties]);
     TryProgram("dotnet", $"{home}/program/Installed.dll", $"{home}/user/fisher.reel", $"{home}/run.npz");
 }
 
