@@ -1,6 +1,7 @@
 """What the benchmarks share: timed processes, tables and plots."""
 import csv
 import json
+import shutil
 import statistics
 import subprocess
 import tempfile
@@ -15,6 +16,7 @@ import matplotlib.figure
 BENCH = Path(__file__).resolve().parent
 REEL = BENCH.parent / "artifacts/bin/reel"
 RESULTS = BENCH.parent / "artifacts/bench"
+DATA = tempfile.TemporaryDirectory(prefix="reel-bench-data-")
 
 
 class Run(NamedTuple):
@@ -60,6 +62,23 @@ def typical(*command: object, repeats: int = 3) -> Run:
     return sorted((succeed(*command) for _ in range(repeats)), key=lambda run: run.seconds)[repeats // 2]
 
 
+def side_by_side(commands: dict[str, tuple[object, ...]], repeats: int = 5) -> dict[str, Run]:
+    """Each command's run of median length. They take turns, so a busy spell slows them alike."""
+    rounds = [[succeed(*command) for command in commands.values()] for _ in range(repeats)]
+    return {name: sorted(runs, key=lambda run: run.seconds)[repeats // 2] for name, runs in zip(commands, zip(*rounds))}
+
+
+def sintering(size: int, frames: int) -> Path:
+    """A folder of simulated frames. The last one is kept for the next section, and no more, so that it stays cached."""
+    folder = Path(DATA.name) / f"{size}x{frames}"
+    if not folder.exists():
+        for old in Path(DATA.name).iterdir():
+            shutil.rmtree(old)
+        succeed(REEL, "simulate", "sintering", "--size", f"{size}x{size}", "--steps", frames - 1, "--dt", 0.001,
+                "--set", "laser=2.5", "-o", folder)
+    return folder
+
+
 def values(output: str) -> dict[str, float]:
     """The parameters in a command's JSON, which warnings may follow."""
     found = json.JSONDecoder().raw_decode(output[output.index("{"):])[0]
@@ -76,19 +95,25 @@ def built_in(name: str) -> tuple[dict[str, float], str]:
     return truth, ",".join(f"{key}={value * (1.2, 0.8)[i % 2]}" for i, (key, value) in enumerate(truth.items()))
 
 
+def figures(number: float) -> str:
+    """Three significant figures, without an exponent where the number is large."""
+    return f"{float(f'{number:.3g}'):,.0f}" if abs(number) >= 999.5 else f"{number:.3g}"
+
+
 def table(name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Prints a table in Markdown, and saves it as CSV."""
-    cells = [[f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows]
+    """Prints a table in Markdown, and saves it so and as CSV."""
+    cells = [[figures(cell) if isinstance(cell, float) else str(cell) for cell in row] for row in rows]
     with open(RESULTS / f"{name}.csv", "w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows([header, *cells])
-    print(f"\n{name}", *("| " + " | ".join(row) + " |" for row in [header, ["---"] * len(header), *cells]), sep="\n",
-          flush=True)
+    text = "".join("| " + " | ".join(row) + " |\n" for row in [header, ["---"] * len(header), *cells])
+    (RESULTS / f"{name}.md").write_text(text, encoding="utf-8")
+    print(f"\n{name}\n{text}", end="", flush=True)
 
 
-def internal(name: str, full: bool) -> list[dict[str, str]]:
+def internal(name: str, full: bool, *more: object) -> list[dict[str, str]]:
     """The rows of one of Reel.Bench's measurements."""
     path = RESULTS / f"{name}-runs.csv"
-    succeed("dotnet", BENCH / "Reel.Bench/bin/Release/net10.0/Reel.Bench.dll", name, path, "full" if full else "quick")
+    succeed("dotnet", BENCH / "Reel.Bench/bin/Release/net10.0/Reel.Bench.dll", name, path, "full" if full else "quick", *more)
     with open(path) as file:
         return list(csv.DictReader(file))
 

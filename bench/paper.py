@@ -1,50 +1,69 @@
 """The paper's figures."""
+import resource
 import sys
 from pathlib import Path
 
 import numpy as np
 
-from harness import BENCH, REEL, RESULTS, built_in, figure, internal, spread, succeed, table
-from speed import sintering
+from harness import BENCH, REEL, RESULTS, built_in, figure, figures, internal, sintering, spread, succeed, table
 
 RATIOS = {"1": "uncompressed", "0.1": "10%", "0.05": "5%", "0.01": "1%"}
+EPOCHS = 150
 
 
-def training(folder: Path, full: bool) -> None:
-    runs = internal("training", full)
-    sizes, frames = sorted({int(run["size"]) for run in runs}), int(runs[0]["frames"])
+def measure_training(size: int, full: bool) -> dict[str, dict[str, float]]:
+    """By ratio, the columns of Reel.Bench's table, and the peers' processor seconds."""
+    data, start = sintering(size, 1000 if full else 100), built_in("sintering")[1]
+    rows = {row.pop("ratio"): {name: float(cell) for name, cell in row.items()} for row in internal("training", full, data)}
+    torch = succeed("env", "OPENBLAS_NUM_THREADS=1", sys.executable, "-B", BENCH / "peer_torch.py", data, start, 1, 0.01)
+    for ratio, line in zip(("1", "0.01"), torch.output.splitlines()[-2:]):
+        rows[ratio]["torch"] = float(line) * rows[ratio]["frames"] * EPOCHS
+    for method in ("auto", "exact"):
+        before = resource.getrusage(resource.RUSAGE_CHILDREN)
+        succeed(REEL, "fit", "sintering", data, "--set", start, "--method", method, "--threads", 1)
+        after = resource.getrusage(resource.RUSAGE_CHILDREN)
+        rows["1"][method] = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    return rows
 
-    def seconds(size: int, ratio: str, *parts: str) -> tuple[float, float]:
-        return spread(sum(float(run[part]) for part in parts) for run in runs
-                      if (int(run["size"]), run["ratio"]) == (size, ratio))
 
-    torch: dict[tuple[int, str], list[float]] = {}
-    for size in sizes if full else sizes[:2]:
-        data = sintering(folder, size, frames + 1)
-        for ratio in ("1", "0.01"):
-            run = succeed("env", "OPENBLAS_NUM_THREADS=1", sys.executable, "-B", BENCH / "peer_torch.py", data,
-                          built_in("sintering")[1], ratio)
-            torch[size, ratio] = [float(word) for word in run.output.split()[-2:]]
+def training(_: Path, full: bool) -> None:
+    found = {size: measure_training(size, full) for size in (range(100, 501, 100) if full else (100, 200))}
+    frames = round(found[100]["1"]["frames"]) + 1
 
-    plot, panels = figure(1, 2, 10, 4)
-    for panel, title, parts in zip(panels, ("Epochs only", "With preprocessing"), (["epochs"], ["epochs", "preprocessing"])):
-        for colour, (ratio, label) in enumerate(RATIOS.items()):
-            panel.errorbar(sizes, *zip(*(seconds(size, ratio, *parts) for size in sizes)), label=label, color=f"C{colour}")
-            if peer := [(size, sum(times[-len(parts):])) for (size, own), times in torch.items() if own == ratio]:
-                panel.plot(*zip(*peer), ":", color=f"C{colour}", label=f"PyTorch, {label}")
-        panel.errorbar(sizes, *zip(*(seconds(size, "0", "preprocessing") for size in sizes)), color="black",
-                       label="Reel's default, whole fit")
-        panel.set(title=f"{title}: {frames} frames, one thread", xlabel="N", ylabel="seconds", yscale="log", xticks=sizes)
+    def epochs(row: dict[str, float]) -> str:
+        timed = "" if row["epochs_timed"] == EPOCHS else f" e{row['epochs_timed']:.0f}"
+        stored = "" if row["frames_stored"] == row["frames"] else f" f{row['frames_stored']:.0f}"
+        return figures(row["epochs"]) + (f" ({(timed + stored).strip()})" if timed or stored else "")
+
+    def gaussian(row: dict[str, float]) -> str:
+        return figures(row["gaussian"]) + (" (x)" if row["gaussian_share"] < 1 else "")
+
+    def saved(rows: dict[str, dict[str, float]], *parts: str) -> str:
+        return f"{1 - sum(rows['0.01'][part] for part in parts) / sum(rows['1'][part] for part in parts):.1%}"
+
+    labels = [label.capitalize() for label in RATIOS.values()]
+    table("training-epochs", ["N", *labels, "Saved at 1%", "PyTorch, uncompressed", "PyTorch, 1%"],
+          [[size, *(epochs(rows[ratio]) for ratio in RATIOS), saved(rows, "epochs"),
+            *(f"{figures(rows[ratio]['torch'])} (e2 f2)" for ratio in ("1", "0.01"))] for size, rows in found.items()])
+    table("training-preprocessing", ["N", labels[0], *(f"{kind}, {label}" for kind in ("Sparse", "Gaussian") for label in labels[1:])],
+          [[size, *(rows[ratio]["sparse"] for ratio in RATIOS), *(gaussian(rows[ratio]) for ratio in list(RATIOS)[1:])]
+           for size, rows in found.items()])
+    table("training-whole", ["N", "Saved at 1%, sparse", "Saved at 1%, Gaussian", "`exact`, whole fit", "Default, whole fit"],
+          [[size, saved(rows, "epochs", "sparse"), saved(rows, "epochs", "gaussian"), rows["1"]["exact"], rows["1"]["auto"]]
+           for size, rows in found.items()])
+
+    plot, panels = figure(1, 3, 12, 4)
+    titles = {"Epochs only": [], "With sparse preprocessing": ["sparse"], "With Gaussian preprocessing": ["gaussian"]}
+    for panel, (title, parts) in zip(panels, titles.items()):
+        for ratio, label in RATIOS.items():
+            panel.plot(list(found), [sum(rows[ratio][part] for part in ["epochs", *parts]) for rows in found.values()], "o-", label=label)
+        for method, style in (("exact", "k--"), ("auto", "k-")):
+            panel.plot(list(found), [rows["1"][method] for rows in found.values()], style, label=f"{method}, whole fit")
+        panel.set(title=f"{title}, {frames} frames", xlabel="N", ylabel="processor seconds", yscale="log", xticks=list(found))
+        panel.sharey(panels[0])
+    panels[0].autoscale()
     panels[0].legend(fontsize=7, ncols=2)
     plot.savefig(RESULTS / "training.png")
-
-    def both(size: int, ratio: str) -> str:
-        return " / ".join("{:.3g} ± {:.1g}".format(*seconds(size, ratio, *parts)) for parts in (["epochs"], ["epochs", "preprocessing"]))
-
-    table("training", ["N", *RATIOS.values(), "epochs saved at 1%", "PyTorch, uncompressed", "PyTorch, 1%", "default"], [
-        [size, *(both(size, ratio) for ratio in RATIOS), f"{1 - seconds(size, '0.01', 'epochs')[0] / seconds(size, '1', 'epochs')[0]:.1%}",
-         *("{:.3g} / {:.3g}".format(torch[size, r][1], sum(torch[size, r])) if (size, r) in torch else "" for r in ("1", "0.01")),
-         seconds(size, "0", "preprocessing")[0]] for size in sizes])
 
 
 def unseen(_: Path, full: bool) -> None:

@@ -8,11 +8,13 @@ from pathlib import Path
 import accuracy
 import harness
 import paper
+import scaling
 import speed
 
 SECTIONS = {
-    "speed": speed.against_numpy, "largest": speed.largest_job, "start": speed.start_up, "kernels": speed.kernels,
-    "host": speed.in_a_host, "training": paper.training, "unseen": paper.unseen, "nanovoid": paper.nanovoid,
+    "speed": speed.against_peers, "start": speed.start_up, "kernels": speed.kernels, "host": speed.in_a_host,
+    "training": paper.training, "largest": speed.largest_job, "scaling": scaling.project,
+    "unseen": paper.unseen, "nanovoid": paper.nanovoid,
     "distortion": paper.distortion, "accuracy": accuracy.against_noise, "coverage": accuracy.coverage,
 }
 USUAL = [name for name in SECTIONS if name not in ("accuracy", "coverage")]

@@ -9,34 +9,43 @@ import numpy as np
 import scipy.io
 
 import classics
-from harness import BENCH, REEL, built_in, errors, internal, succeed, table, typical
+from harness import BENCH, REEL, built_in, errors, internal, side_by_side, sintering, succeed, table, typical
 
 
-def sintering(folder: Path, size: int, frames: int) -> Path:
-    succeed(REEL, "simulate", "sintering", "--size", f"{size}x{size}", "--steps", frames - 1, "--dt", 0.001,
-            "--set", "laser=2.5", "-o", folder / f"run{size}")
-    return folder / f"run{size}"
+def c_peer(folder: Path, name: str, *flags: str) -> Path:
+    succeed("gcc", "-O3", *flags, "-ffast-math", "-fopenmp", "-Wall", "-Wextra", "-Werror", BENCH / "peer_c.c", "-lm", "-o", folder / name)
+    return folder / name
 
 
-def against_numpy(folder: Path, full: bool) -> None:
+def against_peers(folder: Path, full: bool) -> None:
     frames = 400 if full else 100
-    (truth, start), data = built_in("sintering"), sintering(folder, 400, frames)
-    fit = (REEL, "fit", "sintering", data, "--set", start, "--json")
-    runs = {"NumPy": succeed(sys.executable, "-B", BENCH / "peer_numpy.py", data, start), "default": typical(*fit)}
-    runs |= {method: typical(*fit, "--method", method) for method in ("reel", "exact")}
-    table("speed", [f"400² x {frames} frames", "seconds", "times NumPy", "MB", "worst error"],
-          [[name, run.seconds, runs["NumPy"].seconds / run.seconds, run.megabytes, max(errors(run.output, truth))]
-           for name, run in runs.items()])
-
-    # What a pass over two frames costs, start-up and pilot included, is taken as serial.
-    exact = (*fit, "--method", "exact", "--threads")
-    one, many, serial = typical(*exact, 1), succeed(*exact, 16), typical(*exact, 1, "--slice", f"t=-{frames // 100 + 1}:")
-    share, worker = serial.seconds / one.seconds, (many.megabytes - one.megabytes) / 15
-    few = succeed(*fit, "--method", "reel", "--slice", f"t=:{frames // 10}")
-    table("scaling", ["exact", "value"], [
-        ["gain from the second core", one.seconds / typical(*exact, 2).seconds], ["serial share", share],
-        ["MB for each further worker", worker], ["projected gain on 128 cores", 1 / (share + (1 - share) / 128)],
-        ["projected MB on 128 cores", one.megabytes + 127 * worker], ["reel's MB at a tenth of the frames", few.megabytes]])
+    (truth, start), data = built_in("sintering"), sintering(400, frames)
+    fit = (REEL, "fit", "sintering", data, "--set", start, "--json", "--method")
+    widest = c_peer(folder, "widest", "-march=native", "-mprefer-vector-width=512")
+    commands: dict[str, tuple[object, ...]] = {
+        "C, mapping the files": (widest, data, 400, frames, "map"),
+        "C, reading them": (widest, data, 400, frames, "read"),
+        "Default": (*fit, "auto"),
+        "`exact`": (*fit, "exact"),
+        "`reel` at 1%": (*fit, "reel"),
+        "`exact`, interpreted": ("env", "REEL_KERNEL=interpreter", *fit, "exact"),
+        "`exact`, one thread": (*fit, "exact", "--threads", 1),
+    }
+    if "AVX-512" in succeed(REEL, "doctor").output:
+        commands |= {
+            "C, reading, AVX2": (c_peer(folder, "avx2", "-march=x86-64-v3"), data, 400, frames, "read"),
+            "`exact`, AVX2": ("env", "REEL_KERNEL=avx2", *fit, "exact"),
+            "`reel` at 1%, AVX2": ("env", "REEL_KERNEL=avx2", *fit, "reel"),
+        }
+    runs = side_by_side(commands, 3)
+    runs["NumPy"] = succeed(sys.executable, "-B", BENCH / "peer_numpy.py", data, start)
+    peers = [name for name in runs if name.startswith("C,")]
+    if max(float(word) for name in peers for word in runs[name].output.split()) > 1e-5:
+        raise RuntimeError("the C peer's columns do not explain the rates")
+    mapped, read = (runs[name].seconds for name in peers[:2])
+    table("speed", [f"400² × {frames} frames", "Seconds", "Over the mapping C", "Over the reading C", "MB", "Worst error"],
+          [[name, run.seconds, run.seconds / mapped, run.seconds / read, round(run.megabytes),
+            "" if name in peers else f"{max(errors(run.output, truth)):.0e}"] for name, run in runs.items()])
 
 
 def plain_read(data: Path) -> float:
@@ -50,16 +59,14 @@ def plain_read(data: Path) -> float:
 
 def largest_job(folder: Path, full: bool) -> None:
     frames = 1000 if full else 100
-    (truth, start), data = built_in("sintering"), sintering(folder, 500, frames)
+    (truth, start), data = built_in("sintering"), sintering(500, frames)
     read = statistics.median(plain_read(data) for _ in range(3))
-    fit = (REEL, "fit", "sintering", data, "--set", start, "--json")
-    run = typical(*fit)
-    rows = [["plain read", read, 1.0, "", ""],
-            ["default", run.seconds, run.seconds / read, run.megabytes, max(errors(run.output, truth))]]
-    if full:
-        dense = succeed(*fit, "--method", "reel", "--projection", "gaussian", "--ratio", 0.1, "--slice", "t=-21:")
-        rows.append(["gaussian at 10%, 20 frames", dense.seconds, "", dense.megabytes, max(errors(dense.output, truth))])
-    table("largest", [f"500² x {frames} frames", "seconds", "times the read", "MB", "worst error"], rows)
+    fit = (REEL, "fit", "sintering", data, "--set", start, "--json", "--method")
+    runs = {"Default": typical(*fit, "auto"), "`exact`": succeed(*fit, "exact"), "`reel` at 1%": succeed(*fit, "reel")}
+    peer = succeed(c_peer(folder, "peer", "-march=native", "-mprefer-vector-width=512"), data, 500, frames, "read")
+    table("largest", [f"500² × {frames} frames", "Seconds", "MB", "Worst error"], [
+        ["A plain read of the files, on one thread", read, "", ""], ["C, reading them", peer.seconds, round(peer.megabytes), ""],
+        *([name, run.seconds, round(run.megabytes), f"{max(errors(run.output, truth)):.0e}"] for name, run in runs.items())])
 
 
 def start_up(folder: Path, _: bool) -> None:
@@ -74,17 +81,23 @@ def start_up(folder: Path, _: bool) -> None:
         clean = typical(*fit, folder / "clean.mat", repeats=9).seconds
         weak = typical(*fit, folder / "noisy.mat", "--method", "weak", repeats=9).seconds
         rows.append([name, clean, clean / python, weak / clean])
-    table("start", ["equation", "default fit, seconds", "over Python's imports", "weak at 10% noise, over it"], rows)
+    table("start", ["Equation", "Default fit, seconds", "Over Python's imports", "`weak` at 10% noise, over the default"], rows)
 
 
 def kernels(_: Path, full: bool) -> None:
     rows = internal("kernels", full)
     times = {(row["benchmark"], row["case"]): float(row["milliseconds"]) for row in rows}
-    peers = dict(Decompose="BareFftw", Project="BareGemm", PushNative="PushManaged", ExactFrame="Stencils",
-                 SparseFrame="Stencils", GaussianFrame="Stencils")
-    table("kernels", ["benchmark", "case", "ms", "times its peer", "bytes allocated"],
-          [[name, case, ms, ms / times[peers[name], case] if name in peers else "", row["allocated"]]
-           for ((name, case), ms), row in zip(times.items(), rows)])
+    peers = {
+        "ExactFrame": ("A frame of `exact` on 400²", "Stencils", "The features alone"),
+        "SparseFrame": ("A frame of `reel`, sparse at 1%", "Stencils", "The features alone"),
+        "GaussianFrame": ("A frame of `reel`, Gaussian at 0.1%", "Stencils", "The features alone"),
+        "Decompose": ("The decomposition, N =", "BareFftw", "Its bare FFTW transforms"),
+        "Project": ("The Gaussian projection, drawing P, on", "BareGemm", "Bare GEMM"),
+        "PushNative": ("A push through the C API", "PushManaged", "The same push in C#"),
+    }
+    table("kernels", ["Work", "Against", "Milliseconds", "Over the peer's"],
+          [[f"{peers[name][0]} {case}".strip(), peers[name][2], ms, ms / times[peers[name][1], case]]
+           for (name, case), ms in times.items() if name in peers])
 
 
 def in_a_host(folder: Path, _: bool) -> None:
@@ -92,4 +105,4 @@ def in_a_host(folder: Path, _: bool) -> None:
     succeed("cmake", "-S", native / "examples", "-B", folder, f"-DCMAKE_PREFIX_PATH={native}")
     succeed("cmake", "--build", folder, "--target", "phase_field")
     found = [re.findall(r"took (\S+) s.* added (\S+)%", succeed(folder / "phase_field").output)[0] for _ in range(5)]
-    table("host", ["solving, seconds", "learning adds, %"], [[statistics.median(map(float, each)) for each in zip(*found)]])
+    table("host", ["Solving, seconds", "Learning adds, %"], [[statistics.median(map(float, each)) for each in zip(*found)]])

@@ -1,4 +1,3 @@
-using System.Diagnostics;
 using System.Numerics.Tensors;
 using Reel.Inference;
 using Reel.Kernels;
@@ -11,29 +10,9 @@ namespace Reel.Bench;
 /// <summary>The paper's experiments on sintering. Each gives a table with its header.</summary>
 internal static class PaperCurves
 {
-    private const int TaylorOrder = 4, TimedFrames = 4;
+    public const int TaylorOrder = 4;
 
-    private static readonly double[] Ratios = [1, 0.1, 0.05, 0.01];
-
-    /// <summary>Seconds on one thread. A ratio of 0 stands for Reel's default fit.</summary>
-    public static IEnumerable<object[]> Training(bool full)
-    {
-        yield return ["size", "ratio", "frames", "preprocessing", "epochs"];
-        for (int size = 100; size <= (full ? 500 : 300); size += 100)
-        {
-            for (int repeat = 0; repeat < (full ? 3 : 2); repeat++)
-            {
-                Sintering run = new(size, TimedFrames, seed: repeat);
-                foreach (double ratio in Ratios)
-                {
-                    (_, double preprocessing, double epochs) = Recipe(run, ratio, TimedFrames);
-                    yield return [size, ratio, TimedFrames, preprocessing, epochs];
-                }
-
-                yield return [size, 0, TimedFrames, run.Start.Fit(run.Data, new() { Threads = 1 }).Elapsed.TotalSeconds, 0];
-            }
-        }
-    }
+    public static readonly double[] Ratios = [1, 0.1, 0.05, 0.01];
 
     /// <summary>Mean squared errors after 200 steps from unseen starts, for models trained on 100² cells.</summary>
     public static IEnumerable<object[]> Unseen(bool full)
@@ -43,7 +22,7 @@ internal static class PaperCurves
         Sintering run = new(Size, frames);
         (string Training, double Ratio, Model Model)[] models =
         [
-            .. Ratios.Select(ratio => ("sgd", ratio, run.Start.Set(Recipe(run, ratio, frames).Values))),
+            .. Ratios.Select(ratio => ("sgd", ratio, run.Start.Set(Recipe(run, ratio, frames)))),
             .. Ratios.Select(ratio => ("lm", ratio, run.Start.Fit(run.Data, new() { Method = Method.Reel, Compression = new() { Ratio = ratio, Projection = Projection.Gaussian } }).Model)),
             ("untrained", 0, run.Start),
         ];
@@ -87,18 +66,14 @@ internal static class PaperCurves
         ];
     }
 
-    private static (double[] Values, double Preprocessing, double Epochs) Recipe(Sintering run, double ratio, int frames)
+    /// <summary>The values that the paper's training finds.</summary>
+    private static double[] Recipe(Sintering run, double ratio, int frames)
     {
-        GC.Collect();
-        Stopwatch watch = Stopwatch.StartNew();
         Split split = run.Split(TaylorOrder);
-        (RowProgram rows, RowDescent descent) = (run.Rows(split), new(split));
-        using (ProjectionWorker worker = new(rows, run.Map(rows, ratio, Projection.Gaussian), descent.Keep))
-        {
-            worker.Add(run.Frames(rows, frames), new(rows.Columns, 1));
-        }
-
-        double preprocessing = watch.Elapsed.TotalSeconds;
-        return (descent.Train(), preprocessing, watch.Elapsed.TotalSeconds - preprocessing);
+        RowProgram rows = run.Rows(split);
+        using RowStore store = new(rows.Columns, frames, run.Job.Grid.Cells, long.MaxValue);
+        using ProjectionWorker worker = new(rows, run.Map(rows, ratio, Projection.Gaussian), store.Keep);
+        worker.Add(run.Frames(rows, frames), new(rows.Columns, 1));
+        return new RowDescent(split, store.Parts).Train();
     }
 }

@@ -5,69 +5,94 @@ using Reel.Models;
 namespace Reel.Bench;
 
 /// <summary>The paper's training, which keeps every projected row and reads it in every epoch. Reel itself keeps only their Gram matrices.</summary>
-internal sealed class RowDescent(Split split)
+internal sealed class RowDescent
 {
     private const int SearchEpochs = 10, Epochs = 100;
 
-    private readonly List<(int Equation, double[][] Columns)> parts = [];
-    private readonly int[] unknowns = NormalEquations.Unknowns(split.System.Scalars), starts = [.. split.Columns.Select((_, e) => split.Columns[..e].Sum())];
+    private readonly Split split;
+    private readonly List<StoredPart> parts;
+    private readonly Tape tape;
+    private readonly int[] unknowns, counts, starts;
+    private readonly double[] phi, slopes, residual, weights, curvatures;
 
-    /// <summary>A <see cref="Methods.Projections.RowSink"/>.</summary>
-    public void Keep(int equation, ReadOnlySpan<double> columns, int stride, int rows)
+    public RowDescent(Split split, List<StoredPart> parts)
     {
-        double[][] kept = new double[split.Columns[equation]][];
-        for (int column = 0; column < kept.Length; column++)
-        {
-            kept[column] = columns.Slice(column * stride, rows).ToArray();
-        }
-
-        parts.Add((equation, kept));
-    }
-
-    /// <summary>Tries each learning rate briefly, and then trains with the best. A batch is one equation in one frame.</summary>
-    public double[] Train()
-    {
-        Tape tape = new([.. split.Equations.SelectMany(equation => equation.Terms.Select(term => term.Coefficient).Append(-1))], unknowns);
-        (double[] phi, double[] slopes, double[] residual) = (new double[split.Columns.Sum()], new double[split.Columns.Sum() * unknowns.Length], new double[parts.Max(part => part.Columns[0].Length)]);
-        double[] weights = [.. starts.Select((_, e) => 1 / parts.Where(part => part.Equation == e).Sum(part => TensorPrimitives.SumOfSquares<double>(part.Columns[^1])))];
-        double Combine((int Equation, double[][] Columns) part, Func<int, double> factor)
-        {
-            Span<double> sum = residual.AsSpan(0, part.Columns[0].Length);
-            sum.Clear();
-            for (int column = 0; column < part.Columns.Length; column++)
-            {
-                Dense.AddScaled(sum, factor(starts[part.Equation] + column), part.Columns[column]);
-            }
-
-            return weights[part.Equation] * TensorPrimitives.SumOfSquares<double>(sum);
-        }
+        (this.split, this.parts, counts, unknowns) = (split, parts, split.Columns, NormalEquations.Unknowns(split.System.Scalars));
+        starts = [.. counts.Select((_, e) => counts[..e].Sum())];
+        tape = new([.. split.Equations.SelectMany(equation => equation.Terms.Select(term => term.Coefficient).Append(-1))], unknowns);
+        (phi, slopes, residual) = (new double[counts.Sum()], new double[counts.Sum() * unknowns.Length], new double[parts.Max(part => part.Rows)]);
+        double Signal(StoredPart part) => TensorPrimitives.SumOfSquares<double>(part.Column(counts[part.Equation] - 1));
+        weights = [.. counts.Select((_, e) => 1 / parts.Where(part => part.Equation == e).Sum(Signal))];
 
         // Each parameter moves in units of its own effect on the loss.
-        tape.Evaluate(split.System.Values, phi);
+        tape.Evaluate(Start, phi);
         tape.Differentiate(slopes);
-        double[] curvatures = [.. unknowns.Select((_, i) => parts.Sum(part => Combine(part, column => slopes[(column * unknowns.Length) + i])))];
-        (double[] Values, double Loss) Run(double rate, int epochs)
+        curvatures = new double[unknowns.Length];
+        foreach (StoredPart part in parts)
         {
-            (double[] values, double loss) = (split.System.Values, 0);
-            for (int step = 0; step < epochs * parts.Count; step++)
+            for (int i = 0; i < unknowns.Length; i++)
             {
-                var part = parts[step % parts.Count];
-                tape.Evaluate(values, phi);
-                tape.Differentiate(slopes);
-                loss = (step % parts.Count == 0 ? 0 : loss) + Combine(part, column => phi[column]);
-                foreach ((int column, double[] rows) in part.Columns.Index())
+                curvatures[i] += Combine(part, slopes.AsSpan(i), unknowns.Length);
+            }
+        }
+    }
+
+    /// <summary>The search for the learning rate, and then the training.</summary>
+    public static int AllEpochs => (GradientDescent.LearningRates.Count * SearchEpochs) + Epochs;
+
+    public double[] Start => split.System.Values;
+
+    /// <summary>Tries each learning rate briefly, and then trains with the best.</summary>
+    public double[] Train() => Run(GradientDescent.LearningRates.MinBy(rate => Run(rate, SearchEpochs).Loss), Epochs).Values;
+
+    /// <summary>Moves the values by one step for each equation in each frame, and returns the loss that it met.</summary>
+    public double Epoch(double[] values, double rate)
+    {
+        double loss = 0;
+        foreach (StoredPart part in parts)
+        {
+            tape.Evaluate(values, phi);
+            tape.Differentiate(slopes);
+            loss += Combine(part, phi, 1);
+            double step = rate * parts.Count / counts.Length * weights[part.Equation];
+            for (int column = 0; column < counts[part.Equation]; column++)
+            {
+                double pull = step * TensorPrimitives.Dot<double>(part.Column(column), residual.AsSpan(0, part.Rows));
+                int first = (starts[part.Equation] + column) * unknowns.Length;
+                for (int i = 0; i < unknowns.Length; i++)
                 {
-                    double pull = rate * parts.Count / starts.Length * weights[part.Equation] * TensorPrimitives.Dot<double>(rows, residual.AsSpan(0, rows.Length));
-                    for (int i = 0; i < unknowns.Length; i++)
-                    {
-                        values[unknowns[i]] = Math.Max(0, values[unknowns[i]] - (pull * slopes[((starts[part.Equation] + column) * unknowns.Length) + i] / curvatures[i]));
-                    }
+                    values[unknowns[i]] = Math.Max(0, values[unknowns[i]] - (pull * slopes[first + i] / curvatures[i]));
                 }
             }
-
-            return (values, double.IsFinite(loss) ? loss : double.MaxValue);
         }
 
-        return Run(GradientDescent.LearningRates.MinBy(rate => Run(rate, SearchEpochs).Loss), Epochs).Values;
+        return loss;
+    }
+
+    private (double[] Values, double Loss) Run(double rate, int epochs)
+    {
+        (double[] values, double loss) = (Start, 0);
+        for (int epoch = 0; epoch < epochs; epoch++)
+        {
+            loss = Epoch(values, rate);
+        }
+
+        return (values, double.IsFinite(loss) ? loss : double.MaxValue);
+    }
+
+    /// <summary>Sums a part's columns into the residual, by factors that lie <paramref name="stride"/> apart, and returns its weighted square.</summary>
+    private double Combine(StoredPart part, ReadOnlySpan<double> factors, int stride)
+    {
+        Span<double> sum = residual.AsSpan(0, part.Rows);
+        sum.Clear();
+        for (int column = 0; column < counts[part.Equation]; column++)
+        {
+            if (factors[(starts[part.Equation] + column) * stride] is double factor and not 0)
+            {
+                Dense.AddScaled(sum, factor, part.Column(column));
+            }
+        }
+
+        return weights[part.Equation] * TensorPrimitives.SumOfSquares<double>(sum);
     }
 }

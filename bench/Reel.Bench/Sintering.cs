@@ -11,15 +11,20 @@ namespace Reel.Bench;
 internal sealed class Sintering
 {
     public Sintering(int size, int frames, int every = 1, int seed = 0)
+        : this(Simulate(Truth, size, frames * every, every, seed), seed)
     {
-        Data = Simulate(Truth, size, frames * every, every, seed);
+    }
+
+    public Sintering(DataSource data, int seed = 0)
+    {
+        Data = data;
         Start = Truth.Parameters.Index().Aggregate(Truth, (model, each) => model.Set(each.Item, Truth.Values[each.Item] * Math.Pow(1.25, (2 * Hashing.Uniform(Hashing.Key(seed, each.Index))) - 1)));
         Job = Problem.Bind(Start, Data, new() { Threads = 1, Seed = seed }, Shard.Whole, default).Job;
     }
 
     public static Model Truth { get; } = Model.BuiltIn("sintering").Set("laser", 2.5);
 
-    public ArrayData Data { get; }
+    public DataSource Data { get; }
 
     public Model Start { get; }
 
