@@ -8,11 +8,15 @@ internal sealed unsafe class Fftw(SharedLibrary library) : Fft
     // Measured plans can differ between runs, and with them the last bits of a result. Estimated plans do not.
     private const uint Estimate = 1 << 6;
 
+    private const int ForwardSign = -1, Alignment = 64;
+
     // Of all FFTW's functions, only those that execute a plan are safe on two threads.
     private static readonly Lock Planner = new();
 
     private readonly nint planForward = library.Required("fftw_plan_many_dft_r2c", Variable);
     private readonly nint planInverse = library.Required("fftw_plan_many_dft_c2r", Variable);
+    private readonly nint planComplex = library.Required("fftw_plan_many_dft", Variable);
+    private readonly nint executeComplex = library.Required("fftw_execute_dft", Variable);
     private readonly nint executeForward = library.Required("fftw_execute_dft_r2c", Variable);
     private readonly nint executeInverse = library.Required("fftw_execute_dft_c2r", Variable);
     private readonly nint destroy = library.Required("fftw_destroy_plan", Variable);
@@ -25,18 +29,27 @@ internal sealed unsafe class Fftw(SharedLibrary library) : Fft
 
     public override FftPlan Plan(int[] shape, int batch = 1) => new FftwPlan(this, shape, batch);
 
-    private static nint Create(nint planner, FftPlan plan, int inputDistance, int outputDistance)
+    /// <summary>Real transforms of <paramref name="count"/> arrays, in the direction of the <paramref name="planner"/>.</summary>
+    private static nint CreateReal(nint planner, int[] shape, int count, int inputDistance, int outputDistance) => Create(shape, (sizes, arrays) =>
+        ((delegate* unmanaged<int, nint, int, nint, int*, int, int, nint, int*, int, int, uint, nint>)planner)(
+            shape.Length, sizes, count, arrays, null, 1, inputDistance, arrays + Alignment, null, 1, outputDistance, Estimate));
+
+    /// <summary>Forward transforms, in place, of the columns of a complex matrix.</summary>
+    private nint CreateColumns(int rows, int columns) => Create([rows], (sizes, arrays) =>
+        ((delegate* unmanaged<int, nint, int, nint, int*, int, int, nint, int*, int, int, int, uint, nint>)planComplex)(
+            1, sizes, columns, arrays, null, columns, 1, arrays, null, columns, 1, ForwardSign, Estimate));
+
+    private static nint Create(int[] shape, Func<nint, nint, nint> plan)
     {
-        // Estimating reads no array; it notes only their alignment, and that they are two.
-        double* arrays = (double*)NativeMemory.AlignedAlloc(128, 64);
+        // Estimating reads no array; it notes only their alignment, and whether they are two.
+        void* arrays = NativeMemory.AlignedAlloc(2 * Alignment, Alignment);
         nint handle;
         lock (Planner)
         {
             int hostThreads = SetPlannerThreads(1);
-            fixed (int* shape = plan.Shape)
+            fixed (int* sizes = shape)
             {
-                handle = ((delegate* unmanaged<int, int*, int, double*, int*, int, int, double*, int*, int, int, uint, nint>)planner)(
-                    plan.Shape.Length, shape, plan.Batch, arrays, null, 1, inputDistance, arrays + 8, null, 1, outputDistance, Estimate);
+                handle = plan((nint)sizes, (nint)arrays);
             }
 
             SetPlannerThreads(hostThreads);
@@ -44,7 +57,7 @@ internal sealed unsafe class Fftw(SharedLibrary library) : Fft
 
         NativeMemory.AlignedFree(arrays);
         return handle != 0 ? handle : throw new ReelException(
-            $"the FFT library cannot transform {string.Join('x', plan.Shape)} cells; set {Variable}=managed");
+            $"the FFT library cannot transform {string.Join('x', shape)} cells; set {Variable}=managed");
     }
 
     // A host that is linked with threaded FFTW may have asked for threads in every plan. Returns the earlier count.
@@ -78,6 +91,9 @@ internal sealed unsafe class Fftw(SharedLibrary library) : Fft
     private sealed class FftwPlan : FftPlan
     {
         private readonly Fftw fftw;
+
+        /// <summary>If there is one, <see cref="forward"/> takes only the rows. Apart, the two take a third less time than FFTW's estimate for a plane.</summary>
+        private readonly nint columns;
         private nint forward;
         private nint inverse;
 
@@ -85,8 +101,16 @@ internal sealed unsafe class Fftw(SharedLibrary library) : Fft
             : base(shape, batch)
         {
             this.fftw = fftw;
-            forward = Create(fftw.planForward, this, CellStride, SpectrumStride / 2);
-            inverse = Create(fftw.planInverse, this, SpectrumStride / 2, CellStride);
+            inverse = CreateReal(fftw.planInverse, shape, batch, SpectrumStride / 2, CellStride);
+            if (shape is [int rows, int length] && batch == 1)
+            {
+                int modes = (length / 2) + 1;
+                (forward, columns) = (CreateReal(fftw.planForward, [length], rows, length, modes), fftw.CreateColumns(rows, modes));
+            }
+            else
+            {
+                forward = CreateReal(fftw.planForward, shape, batch, CellStride, SpectrumStride / 2);
+            }
         }
 
         public override void Dispose()
@@ -95,15 +119,27 @@ internal sealed unsafe class Fftw(SharedLibrary library) : Fft
             {
                 if (forward != 0)
                 {
-                    ((delegate* unmanaged<nint, void>)fftw.destroy)(forward);
-                    ((delegate* unmanaged<nint, void>)fftw.destroy)(inverse);
+                    foreach (nint plan in new[] { forward, inverse, columns }.Where(plan => plan != 0))
+                    {
+                        ((delegate* unmanaged<nint, void>)fftw.destroy)(plan);
+                    }
+
                     forward = inverse = 0;
                 }
             }
         }
 
-        protected override void RunForward(ReadOnlySpan<double> cells, Span<double> spectra) =>
+        protected override void RunForward(ReadOnlySpan<double> cells, Span<double> spectra)
+        {
             Execute(fftw.executeForward, forward, cells, spectra);
+            if (columns != 0)
+            {
+                fixed (double* modes = spectra)
+                {
+                    ((delegate* unmanaged<nint, double*, double*, void>)fftw.executeComplex)(columns, modes, modes);
+                }
+            }
+        }
 
         protected override void RunInverse(Span<double> spectra, Span<double> cells) =>
             Execute(fftw.executeInverse, inverse, spectra, cells);

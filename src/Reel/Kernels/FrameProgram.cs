@@ -52,10 +52,7 @@ internal sealed class FrameProgram : IDisposable
         worker.Load(call.Sources, call.Frame, tile);
         while (worker.Next())
         {
-            for (int output = 0; output < program.Outputs; output++)
-            {
-                worker.Scatter(output, call.Results.AsSpan(output * cells, cells));
-            }
+            worker.Scatter(0, program.Outputs, call.Results, cells);
         }
     }
 }

@@ -13,6 +13,9 @@ internal sealed unsafe class HaloLoader(TileProgram program)
     private readonly Triple size = program.GridSize;
     private readonly TableLoader tables = new(program);
 
+    /// <summary>For each cell of a row that lies beyond the grid: its place in the row, and the cell that stands for it.</summary>
+    private readonly (int Place, int Cell)[] outside = new (int, int)[program.Padded.C];
+
     /// <summary>Reads from <paramref name="source"/>, or computes the coordinate if that is null.</summary>
     /// <param name="leaf">What to load.</param>
     /// <param name="source">It is asked only for the rows that <paramref name="held"/> lacks.</param>
@@ -37,26 +40,30 @@ internal sealed unsafe class HaloLoader(TileProgram program)
 
         // The part of a row that lies inside the grid.
         int first = Math.Clamp(-box.Start.C, 0, box.Size.C), end = Math.Clamp(size.C - box.Start.C, first, box.Size.C);
+        ReadOnlySpan<(int Place, int Cell)> beyond = Outside(box, first, end);
+        (int pitch, int width) = (program.Padded.C, size.C);
         fixed (T* cells = held)
         fixed (double* target = buffer.Slice(program.Flat(corner), program.Flat(box.Size - new Triple(1, 1, 0))))
         {
             for (int a = 0; a < box.Size.A; a++)
             {
-                int plane = Inside(box.Start.A + a, 0);
-                double* row = target + program.Flat(new(a, 0, 0));
-                for (int b = 0; b < box.Size.B; b++, row += program.Padded.C)
+                int plane = Inside(box.Start.A + a, size.A, 0);
+                double* row = target + (a * program.Padded.B * pitch);
+                for (int b = 0; b < box.Size.B; b++, row += pitch)
                 {
-                    int line = Inside(box.Start.B + b, 1), lineStart = ((plane * size.B) + line) * size.C;
+                    int line = Inside(box.Start.B + b, size.B, 1), lineStart = ((plane * size.B) + line) * width;
                     if (plane < 0 || line < 0)
                     {
                         new Span<double>(row, box.Size.C).Fill(double.NaN);
                     }
-                    else if (lineStart >= firstHeld && lineStart - firstHeld <= held.Length - size.C)
+                    else if (lineStart >= firstHeld && lineStart - firstHeld <= held.Length - width)
                     {
                         T* from = cells + (lineStart - firstHeld);
                         RowCopy.Many(from + box.Start.C + first, row + first, end - first);
-                        CopyBeyond(from, row, box.Start.C, 0, first);
-                        CopyBeyond(from, row, box.Start.C, end, box.Size.C);
+                        foreach ((int place, int cell) in beyond)
+                        {
+                            row[place] = cell < 0 ? double.NaN : RowCopy.One(from + cell);
+                        }
                     }
                     else if (source is null)
                     {
@@ -82,7 +89,7 @@ internal sealed unsafe class HaloLoader(TileProgram program)
 
     /// <summary>The cell that stands for <paramref name="cell"/>, or −1 if none does.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private int Inside(int cell, int place) => (uint)cell < (uint)size[place] ? cell : Beyond(cell, place);
+    private int Inside(int cell, int count, int place) => (uint)cell < (uint)count ? cell : Beyond(cell, place);
 
     private int Beyond(int cell, int place)
     {
@@ -100,22 +107,24 @@ internal sealed unsafe class HaloLoader(TileProgram program)
         };
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private void CopyBeyond<T>(T* line, double* row, int start, int first, int end)
-        where T : unmanaged
+    /// <summary>The cells of a box's rows before <paramref name="first"/>, and from <paramref name="end"/> on.</summary>
+    private ReadOnlySpan<(int Place, int Cell)> Outside(Extent box, int first, int end)
     {
-        for (int c = first; c < end; c++)
+        int count = first + box.Size.C - end;
+        for (int i = 0; i < count; i++)
         {
-            int cell = Inside(start + c, 2);
-            row[c] = cell < 0 ? double.NaN : RowCopy.One(line + cell);
+            int place = i < first ? i : i - first + end;
+            outside[i] = (place, Inside(box.Start.C + place, size.C, 2));
         }
+
+        return outside.AsSpan(0, count);
     }
 
     private void Row(FrameSource source, int frame, int lineStart, int first, Span<double> row)
     {
         for (int done = 0, length; done < row.Length; done += length)
         {
-            int cell = Inside(first + done, 2);
+            int cell = Inside(first + done, size.C, 2);
             length = cell == first + done || program.Boundaries[2] == Boundary.Periodic ? Math.Min(row.Length - done, size.C - cell) : 1;
             if (cell < 0)
             {
@@ -135,7 +144,7 @@ internal sealed unsafe class HaloLoader(TileProgram program)
         int place = coordinate.Index + 3 - grid.Rank;
         for (int c = 0; c < row.Length; c++)
         {
-            int cell = Inside(first + c, 2);
+            int cell = Inside(first + c, size.C, 2);
             row[c] = cell < 0 ? double.NaN : axis[new Triple(plane, line, cell)[place]];
         }
     }

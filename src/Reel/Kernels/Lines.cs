@@ -30,6 +30,36 @@ internal static unsafe class Lines
         }
     }
 
+    /// <summary>result = start + scale·Σ weightsⱼ·lineⱼ, in one sweep over them all. The result may be the start.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static void Combine(ReadOnlySpan<double> start, double scale, ReadOnlySpan<double> weights, double[][] lines, Span<double> result)
+    {
+        int i = 0;
+        for (; i <= result.Length - (2 * V.Count); i += 2 * V.Count)
+        {
+            (V low, V high) = (new(start[i..]), new(start[(i + V.Count)..]));
+            for (int j = 0; j < weights.Length; j++)
+            {
+                (V weight, double[] line) = (new(scale * weights[j]), lines[j]);
+                (low, high) = (low + (weight * new V(line, i)), high + (weight * new V(line, i + V.Count)));
+            }
+
+            low.CopyTo(result[i..]);
+            high.CopyTo(result[(i + V.Count)..]);
+        }
+
+        for (; i < result.Length; i++)
+        {
+            double value = start[i];
+            for (int j = 0; j < weights.Length; j++)
+            {
+                value += scale * weights[j] * lines[j][i];
+            }
+
+            result[i] = value;
+        }
+    }
+
     /// <summary>sum += Σ weightsⱼ·lineⱼ, for lines that start <paramref name="stride"/> apart.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static void AddCombination(Span<double> sum, ReadOnlySpan<double> weights, ReadOnlySpan<double> lines, int stride)

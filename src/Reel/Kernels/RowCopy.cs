@@ -25,12 +25,13 @@ internal static unsafe class RowCopy
             return;
         }
 
-        for (nint i = 0; i < count - step; i += step)
+        // A store across two cache lines costs most, so all but the first pair and the last are aligned, and may overlap those.
+        TwoVectors(from, to);
+        for (nint i = step - (((nint)to / sizeof(double)) & (step - 1)); i < count - step; i += step)
         {
             TwoVectors(from + i, to + i);
         }
 
-        // The last pair may overlap the one before.
         TwoVectors(from + count - step, to + count - step);
     }
 

@@ -1,4 +1,3 @@
-using System.Diagnostics;
 using System.Globalization;
 using System.Text;
 
@@ -7,7 +6,7 @@ namespace Reel.Kernels;
 /// <summary>
 /// Measures a job's schedule for more cores than the machine has. If REEL_SCHEDULE names a file, parallel loops run on one thread, which
 /// plays each of the workers in turn, so that what a worker costs to set up is measured too. At exit the file gets a line for each loop:
-/// its threads, and each item's nanoseconds. All other time, and any loop inside an item, counts as serial.
+/// its threads, and each item's nanoseconds on the processor. All other time, and any loop inside an item, counts as serial.
 /// </summary>
 internal static class ScheduleTrace
 {
@@ -31,9 +30,9 @@ internal static class ScheduleTrace
         {
             for (int item = 0; item < items; item++)
             {
-                long start = Stopwatch.GetTimestamp();
+                TimeSpan start = Environment.CpuUsage.TotalTime;
                 body(item % threads, item);
-                ticks[item] = Stopwatch.GetTimestamp() - start;
+                ticks[item] = (Environment.CpuUsage.TotalTime - start).Ticks;
             }
         }
         finally
@@ -61,7 +60,7 @@ internal static class ScheduleTrace
         foreach ((int threads, long[] ticks) in Loops)
         {
             text.Append(CultureInfo.InvariantCulture, $"{threads} ");
-            text.AppendJoin(' ', ticks.Select(each => (long)(each * 1e9 / Stopwatch.Frequency))).Append('\n');
+            text.AppendJoin(' ', ticks.Select(each => each * TimeSpan.NanosecondsPerTick)).Append('\n');
         }
 
         try

@@ -171,12 +171,22 @@ internal sealed unsafe class TileWorker : IDisposable
     public Runs OwnCells(Extent box) => new(this, box);
 
     /// <summary>Copies an output's own cells to their places in the tiled region, which is mostly a whole frame.</summary>
-    public void Scatter(int output, Span<double> frame)
+    public void Scatter(int output, Span<double> frame) => Scatter(output, 1, frame, 0);
+
+    /// <summary>The same for <paramref name="count"/> outputs, whose frames start <paramref name="stride"/> apart.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void Scatter(int first, int count, Span<double> frames, int stride)
     {
-        Span<double> column = Column(output);
-        foreach ((int inChunk, int inFrame, int length) in OwnCells(program.Tiling.Region))
+        double* columns = Columns(first);
+        fixed (double* target = frames[..(((count - 1) * stride) + (int)program.Tiling.Region.Cells)])
         {
-            column.Slice(inChunk, length).CopyTo(frame[inFrame..]);
+            foreach ((int inChunk, int inFrame, int length) in OwnCells(program.Tiling.Region))
+            {
+                for (nint column = 0; column < count; column++)
+                {
+                    RowCopy.Many(columns + (column * TileProgram.ChunkStride) + inChunk, target + (column * stride) + inFrame, length);
+                }
+            }
         }
     }
 

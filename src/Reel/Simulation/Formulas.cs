@@ -1,5 +1,6 @@
 using System.Numerics;
 using System.Numerics.Tensors;
+using Reel.Kernels;
 
 namespace Reel.Simulation;
 
@@ -80,27 +81,12 @@ internal sealed class Formulas(OdeSystem ode)
     {
         for (int k = 1; k < Nodes.Length; k++)
         {
-            Combine(state, step, Couplings[k], Next);
+            Lines.Combine(state, step, Couplings[k], slopes, Next);
             ode.Evaluate(time + (Nodes[k] * step), Next, slopes[k]);
         }
 
         Array.Clear(Error);
-        Combine(Error, step, ErrorWeights, Error);
-    }
-
-    /// <summary>result = start + step·Σ weightⱼ·slopeⱼ, a stretch at a time so that the sum stays in the first-level cache.</summary>
-    private void Combine(double[] start, double step, double[] weights, double[] result)
-    {
-        const int Stretch = 1024;
-        for (int at = 0; at < result.Length; at += Stretch)
-        {
-            Span<double> sum = result.AsSpan(at, Math.Min(Stretch, result.Length - at));
-            for (int j = 0; j < weights.Length; j++)
-            {
-                ReadOnlySpan<double> before = j == 0 ? start.AsSpan(at, sum.Length) : sum;
-                TensorPrimitives.MultiplyAdd(slopes[j].AsSpan(at, sum.Length), step * weights[j], before, sum);
-            }
-        }
+        Lines.Combine(Error, step, ErrorWeights, slopes, Error);
     }
 
     private void Chebyshev(double[] state, double time, double step, int stages)

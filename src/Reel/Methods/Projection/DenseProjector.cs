@@ -1,8 +1,6 @@
 using System.Numerics.Tensors;
-using Reel.Data;
 using Reel.Interop;
 using Reel.Kernels;
-using Reel.Passes;
 
 namespace Reel.Methods.Projections;
 
@@ -19,7 +17,6 @@ internal sealed class DenseProjector : Projector
     private const long BatchColumns = 384, BatchBytes = 420 << 20;
 
     private readonly Part[] parts;
-    private readonly Tiling tiling;
     private readonly Blas? blas;
     private readonly RowSink sink;
     private readonly int[] starts;
@@ -29,14 +26,13 @@ internal sealed class DenseProjector : Projector
     private ulong batchKey;
 
     /// <param name="parts">What a frame is made of.</param>
-    /// <param name="tiling">Where chunks lie.</param>
     /// <param name="length">The longest column.</param>
     /// <param name="rows">n.</param>
     /// <param name="blas">Null to pass the columns on as they are, which is what a ratio of 1 means.</param>
     /// <param name="sink">Hears the result.</param>
-    public DenseProjector(Part[] parts, Tiling tiling, int length, int rows, Blas? blas, RowSink sink)
+    public DenseProjector(Part[] parts, int length, int rows, Blas? blas, RowSink sink)
     {
-        (this.parts, this.tiling, this.blas, this.sink, this.rows) = (parts, tiling, blas, sink, rows);
+        (this.parts, this.blas, this.sink, this.rows) = (parts, blas, sink, rows);
         starts = [.. parts.Select((_, part) => parts[..part].Sum(before => before.Columns))];
         (frameColumns, this.length, stride) = (parts.Sum(part => part.Columns), Padded(length), TileProgram.RoundUp(rows) | TileProgram.Alignment);
         batch = blas is null ? 1 : Batch(frameColumns, length);
@@ -75,7 +71,7 @@ internal sealed class DenseProjector : Projector
     public override void Begin(ulong key) => batchKey = frames == 0 ? key : batchKey;
 
     public override void Add(int part, TileWorker worker, int first, int tile) =>
-        RegionCopy.Scatter(worker, first, parts[part].Columns, tiling, columns.Span[(Place(frames, part) * length)..], length);
+        worker.Scatter(first, parts[part].Columns, columns.Span[(Place(frames, part) * length)..], length);
 
     public override void Add(int part, int column, ReadOnlySpan<double> values) => values.CopyTo(columns.Span[((Place(frames, part) + column) * length)..]);
 

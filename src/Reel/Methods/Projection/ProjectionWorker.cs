@@ -37,7 +37,7 @@ internal sealed class ProjectionWorker : IUnitWorker<Stretch>
         int length = transforms.Max(transform => transform?.Plan.SpectrumStride ?? (int)rows.Program.Tiling.Region.Cells);
         projector = map.Rows is int buckets && map.Blas is null
             ? new SparseProjector(parts, buckets, sink)
-            : new DenseProjector(parts, rows.Program.Tiling, length, map.Rows ?? 0, map.Blas, sink);
+            : new DenseProjector(parts, length, map.Rows ?? 0, map.Blas, sink);
     }
 
     public void Add(Stretch unit, Summary part)
