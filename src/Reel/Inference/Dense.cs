@@ -1,6 +1,6 @@
 using System.Numerics;
-using System.Numerics.Tensors;
 using MathNet.Numerics.Providers.LinearAlgebra;
+using Reel.Kernels;
 
 namespace Reel.Inference;
 
@@ -8,7 +8,7 @@ namespace Reel.Inference;
 internal static class Dense
 {
     /// <summary>sum += scale·x.</summary>
-    public static void AddScaled(Span<double> sum, double scale, ReadOnlySpan<double> x) => TensorPrimitives.MultiplyAdd(x[..sum.Length], scale, sum, sum);
+    public static void AddScaled(Span<double> sum, double scale, ReadOnlySpan<double> x) => Lines.AddScaled(sum, scale, x);
 
     public static double Dot(ReadOnlySpan<double> a, ReadOnlySpan<double> b)
     {

@@ -1,3 +1,4 @@
+using Reel.Kernels;
 using Reel.Models;
 using Reel.Passes;
 
@@ -11,6 +12,9 @@ internal sealed record Solver(Optimizer Optimizer = Optimizer.LevenbergMarquardt
 
     /// <summary>How many random starts follow the given one, unless that fits to rounding.</summary>
     public int Restarts { get; init; } = 6;
+
+    /// <summary>They share the restarts. The result does not depend on their number.</summary>
+    public int Threads { get; init; } = 1;
 
     /// <summary>The scalars that Taylor series are in.</summary>
     public static int[] Expanded(Split split) => [.. Expr.Nodes(split.Expanded).Where(node => node.Op == Op.Scalar).Select(node => node.Index)];
@@ -61,14 +65,20 @@ internal sealed record Solver(Optimizer Optimizer = Optimizer.LevenbergMarquardt
     private Minimum Search(SummaryObjective objective, double[] start, Scalar[] bounds)
     {
         bool linear = IsLinear(objective.Split);
-        LevenbergMarquardt search = new(objective, bounds) { Far = !linear };
-        Minimum best = search.Minimise(start);
+        Minimum best = new LevenbergMarquardt(objective, bounds) { Far = !linear }.Minimise(start);
+        static bool IsPerfect(Minimum? found) => found is { Converged: true, Loss: < Solution.Perfect * Solution.Perfect };
         int[] expanded = Expanded(objective.Split);
-        for (int restart = 0; restart < Restarts && !linear && !(best.Converged && best.Loss < Math.Pow(Solution.Perfect, 2)); restart++)
+        Minimum?[] others = new Minimum?[linear || IsPerfect(best) ? 0 : Restarts];
+        WorkerPool.For(others.Length, Threads, (_, restart) =>
         {
             // A Taylor series means nothing far from its centre, so its parameters keep their start.
-            Minimum other = search.Minimise([.. start.Select((value, i) =>
-                bounds[i].Learned && !expanded.Contains(i) ? Scatter(bounds[i], value, Hashing.Key(Seed, restart, i)) : value)]);
+            double[] from = [.. start.Select((value, i) =>
+                bounds[i].Learned && !expanded.Contains(i) ? Scatter(bounds[i], value, Hashing.Key(Seed, restart, i)) : value)];
+            bool needed = !others.Take(restart).Any(IsPerfect);
+            others[restart] = needed ? new LevenbergMarquardt(objective.Alike(objective.Summary), bounds).Minimise(from) : null;
+        });
+        foreach (Minimum other in others.TakeWhile((_, restart) => !others.Take(restart).Any(IsPerfect)).OfType<Minimum>())
+        {
             best = other.Converged && !(other.Loss > best.Loss * (best.Converged ? 1 - 1e-6 : 1 + 1e-6)) ? other : best;
         }
 

@@ -5,8 +5,10 @@ namespace Reel.Kernels;
 /// <summary>Zeroed doubles outside the managed heap, aligned to a cache line.</summary>
 internal sealed unsafe class AlignedBuffer : IDisposable
 {
-    /// <summary>A huge page takes one fault where small ones take 512, so it pays even if it is half empty.</summary>
     private const int CacheLine = 64, HugePage = 2 << 20;
+
+    /// <summary>Huge pages pay once small ones overflow the processor's table of them. A virtual machine may take milliseconds to provide each.</summary>
+    private const int LeastHugeBytes = 4 * HugePage;
 
     private nint block = Pages.Refused;
 
@@ -16,7 +18,7 @@ internal sealed unsafe class AlignedBuffer : IDisposable
     public AlignedBuffer(int length)
     {
         long bytes = (long)length * sizeof(double);
-        if (bytes >= HugePage / 2 && OperatingSystem.IsLinux())
+        if (bytes >= LeastHugeBytes && OperatingSystem.IsLinux())
         {
             mapped = (nuint)(RoundUp(bytes, HugePage) + HugePage);
             block = Pages.Take(mapped);

@@ -30,6 +30,25 @@ internal static unsafe class Lines
         }
     }
 
+    /// <summary>sum += scale·x.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static void AddScaled(Span<double> sum, double scale, ReadOnlySpan<double> x)
+    {
+        fixed (double* total = sum, line = x[..sum.Length])
+        {
+            int i = 0;
+            for (; i <= sum.Length - V.Count; i += V.Count)
+            {
+                (Vector.Load(total + i) + (scale * Vector.Load(line + i))).Store(total + i);
+            }
+
+            for (; i < sum.Length; i++)
+            {
+                total[i] += scale * line[i];
+            }
+        }
+    }
+
     /// <summary>result = start + scale·Σ weightsⱼ·lineⱼ, in one sweep over them all. The result may be the start.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static void Combine(ReadOnlySpan<double> start, double scale, ReadOnlySpan<double> weights, double[][] lines, Span<double> result)

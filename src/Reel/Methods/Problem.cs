@@ -48,7 +48,7 @@ internal sealed class Problem
     public int[] Forcings => field ??=
         [.. InputNoise.Index().Where(input => input.Item.Jitter > ForcingJitter).Select(input => System.Fields.Length + input.Index)];
 
-    public Solver Solver => new(Options.Optimizer, Options.Seed);
+    public Solver Solver => new(Options.Optimizer, Options.Seed) { Threads = Job.Threads };
 
     /// <summary>The cells of all frames.</summary>
     public double Cells => (double)Job.Data.Frames * Job.Grid.Cells;

@@ -10,8 +10,8 @@ internal sealed class Tape
     private readonly int[] column;
     private readonly int width;
     private readonly int differentiated;
-    private readonly double[] values;
-    private readonly double[] slopes;
+    private double[] values;
+    private double[] slopes;
 
     /// <summary>Compiles <paramref name="functions"/>, to be differentiated by the scalars numbered in <paramref name="variables"/>.</summary>
     public Tape(IReadOnlyList<Expr> functions, int[] variables)
@@ -25,6 +25,14 @@ internal sealed class Tape
         column = [.. own.Select(node => node.Op == Op.Scalar ? Array.IndexOf(variables, node.Index) : -1)];
         (width, differentiated) = (variables.Length, own.Count);
         (values, slopes) = (new double[nodes.Length], new double[differentiated * width]);
+    }
+
+    /// <summary>The same functions, for another thread.</summary>
+    public Tape Copy()
+    {
+        Tape copy = (Tape)MemberwiseClone();
+        (copy.values, copy.slopes) = (new double[values.Length], new double[slopes.Length]);
+        return copy;
     }
 
     /// <summary>The functions' values for these values of all the scalars.</summary>

@@ -148,6 +148,19 @@ public class TrajectoryTests
     }
 
     [Fact]
+    public void A_model_that_does_not_explain_the_frames_gets_the_values_of_one_free_simulation()
+    {
+        (double[] times, double[] wobble) = (Formula.Times(5, 1), [0, 0.12, 0.1, -0.08, 0.06]);
+        double Size(double t) => Math.Exp((0.3 * t) + wobble[(int)Math.Round(t)]);
+        double best = Enumerable.Range(2000, 2000).Select(step => 1e-4 * step)
+            .MinBy(rate => times.Sum(t => Math.Pow(Math.Exp(rate * t) - Size(t), 2)));
+        Model model = Model.Parse("field u\nparam r = 1\nboundary periodic\ndt(u) = r*u");
+        FitResult fit = model.Fit(Formula.Data(Formula.Ring(32), times, (t, at) => Size(t) * (2 + Math.Sin(at[0]))), Simulated);
+        Assert.Equal(best, fit["r"].Value, 1e-3);
+        Assert.Contains("unexplained", Assert.Single(fit.Warnings));
+    }
+
+    [Fact]
     public void Groups_of_tangents_give_the_same_bits_on_any_threads()
     {
         Model model = Model.Parse("field u\nparam a, b, c, e, f, g\nboundary periodic\n"

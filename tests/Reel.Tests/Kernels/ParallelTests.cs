@@ -1,5 +1,9 @@
+using Reel.Inference;
 using Reel.Kernels;
+using Reel.Methods;
+using Reel.Models;
 using Reel.Passes;
+using Reel.Tests.Fitting;
 
 namespace Reel.Tests.Kernels;
 
@@ -34,6 +38,20 @@ public class ParallelTests
             part.Gram(0, 0)[0] += values[item];
         }));
         Assert.Equal(values.Aggregate((a, b) => a + b), total.Gram(0, 0)[0]);
+    }
+
+    [Fact]
+    public void Restarts_find_the_same_minimum_on_any_threads()
+    {
+        // The rate is 0.6·u, which needs a³ − 3a = 2.1. From the start, a search ends on that cubic's hump at −1.
+        Model model = Model.Parse("field u\nparam a = -1.2\ndt(u) = (a^3 - 3*a - 1.5)*u");
+        ArrayData data = Formula.Data(Formula.Ring(16), Formula.Times(4, 1), (t, at) => Math.Pow(1.6, t) * (2 + Math.Sin(at[0])));
+        Job job = Problem.Bind(model, data, new(), Shard.Whole, default).Job;
+        double Found(Solver solver) => solver.Solve(new ExactSketcher(job), Split.Of(model.System), model.System.Values).OrThrow().Values[0];
+        Assert.Equal(-1, Found(new() { Restarts = 0 }), 1e-3);
+        double alone = Found(new() { Restarts = 30 });
+        Assert.Equal(2.1, Math.Pow(alone, 3) - (3 * alone), 1e-9);
+        Assert.Equal(alone, Found(new() { Restarts = 30, Threads = 7 }));
     }
 
     [Fact]

@@ -60,6 +60,19 @@ public class ProjectionTests
     }
 
     [Fact]
+    public void A_whole_spectrum_is_computed_for_a_sparse_projection_only_on_request()
+    {
+        static double Wave(double t, double[] at) => Math.Exp(-0.3 * t) * Math.Sin(at[0]);
+        Job job = Problem.Bind(Fisher, Formula.Data(Formula.Ring(256), Formula.Times(6, 0.01), Wave), new(), Shard.Whole, default).Job;
+        RowProgram rows = new(Split.Of(Fisher.System), job.Discretisation, new(job.Grid));
+        Domain Taken(Compression options) => new ProjectionSketcher(Fisher.System, job, options, decomposes: true).Map(rows).Placements[0].Domain;
+        Assert.Equal(Domain.Frequency, Taken(new() { Projection = Projection.Gaussian }));
+        Assert.Equal(Domain.Frequency, Taken(In(Domain.Frequency, 0.01)));
+        Assert.Equal(Domain.Value, Taken(new()));
+        Assert.Contains(job.Remarks.Notes, note => note.Contains("--domain u=frequency", StringComparison.Ordinal));
+    }
+
+    [Fact]
     public void The_largest_frames_stay_in_the_value_domain_or_are_refused_with_a_cure()
     {
         Job small = JobOf(Run), job = small with { Data = small.Data with { Grid = EulerRun.Plane(1 << 15, 1 << 15) } };

@@ -35,7 +35,7 @@ internal sealed class DifferencePilot
 
     private DifferencePilot(Problem problem, Discretisation cheapest, TimeDifference[] times)
     {
-        (this.problem, this.times, solver) = (problem, times, new(Seed: problem.Options.Seed));
+        (this.problem, this.times, solver) = (problem, times, new(Seed: problem.Options.Seed) { Threads = problem.Job.Threads });
         job = problem.Job.Aside with { Data = KeptFrames.Over(problem.Job.Data), Discretisation = cheapest, Stage = "choosing stencils" };
         Schedule schedule = new(job.Data, RowProgram.FramesRead(problem.System, cheapest));
         if (schedule.Frames * job.Grid.Cells <= 2 * Cells)

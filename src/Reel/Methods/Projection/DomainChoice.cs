@@ -60,7 +60,23 @@ internal static class DomainChoice
             job.Remarks.Warn("--mask own is not a linear map, so the values are biased even on clean data");
         }
 
-        return placements;
+        return options.Projection == Projection.Sparse ? WithoutRotations(system, placements, asked, job.Remarks) : placements;
+    }
+
+    /// <summary>
+    /// A whole spectrum is a rotation of its frame. That changes no loss, and the projection's bound on the error holds in any
+    /// basis, so a transform that nobody asked for is left out where it would take longer than the projection.
+    /// </summary>
+    private static Placement[] WithoutRotations(EquationSystem system, Placement[] placements, Domain?[] asked, Remarks remarks)
+    {
+        bool OnlyRotates(int equation) => asked[equation] is null && placements[equation].Domain == Domain.Frequency;
+        if (system.Fields.Where((_, equation) => OnlyRotates(equation)).ToArray() is [string first, ..] fields)
+        {
+            remarks.Note($"a whole spectrum has the same loss as its frame, so {Spelling.List(fields)} went untransformed; "
+                + $"--domain {first}=frequency insists on the transform");
+        }
+
+        return [.. placements.Select((placement, equation) => OnlyRotates(equation) ? placement with { Domain = Domain.Value } : placement)];
     }
 
     /// <summary>A setting that only a split has asks for one, wherever no domain is named.</summary>

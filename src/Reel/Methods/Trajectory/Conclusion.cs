@@ -13,6 +13,9 @@ internal sealed class Doubts(int scalars)
     /// <summary>Of open edges between the frames, and of gaps within them.</summary>
     public double[] Interpolation { get; set; } = new double[scalars];
 
+    /// <summary>Between shots that the data correct and a free simulation, where the model does not explain them.</summary>
+    public double[] Corrections { get; set; } = new double[scalars];
+
     /// <summary>By scalar, the distance between the minima of two stages.</summary>
     public static double[] Gaps(Stage a, Stage b) => [.. a.Moved(a.Step).Zip(b.Moved(b.Step), (x, y) => Math.Abs(x - y))];
 
@@ -35,7 +38,7 @@ internal sealed class Doubts(int scalars)
 internal sealed class Conclusion(Problem problem, Job job, Doubts doubts)
 {
     /// <summary>A larger share of a field's change must be explained by the model or by noise.</summary>
-    private const double Tolerated = 0.03;
+    public const double Tolerated = 0.03;
 
     /// <summary>Errors may have so many times the variance that replicas predict, since the noise's level is known only roughly.</summary>
     private const double NoiseAllowance = 2;
@@ -59,7 +62,7 @@ internal sealed class Conclusion(Problem problem, Job job, Doubts doubts)
         double[] uncorrected = stage.Moved(stage.Step);
         double[] shift = [.. values.Zip(uncorrected, (a, b) => (noise.Pairs > 0 ? DoubtfulShare : 1) * (a - b))];
         double[] excess = Excess(last.Comparison.ErrorsAfter(last.Step), noise.Errors);
-        double[][] parts = [doubts.Stencils, doubts.Steps, doubts.Interpolation, shift];
+        double[][] parts = [doubts.Stencils, doubts.Steps, doubts.Interpolation, doubts.Corrections, shift];
         NormalEquations[] blocks = last.Comparison.Blocks(last.Weights);
         Describe(last.Setting);
         if ((MisfitWarning(last, excess) ?? DriftWarning(stage, longest, sizes) ?? SearchWarning(stage, noise)) is string warning)
@@ -147,7 +150,7 @@ internal sealed class Conclusion(Problem problem, Job job, Doubts doubts)
         string what = shots.Length == runs
             ? $"simulated {(runs == 1 ? "the" : "each")} run in one shot"
             : $"simulated {shots.Length} shots, each from a frame of the data over up to {span} more";
-        problem.Remarks.Note(setting.Gain < 1 ? $"{what}, drawn towards each frame after it was compared" : what);
+        problem.Remarks.Note(setting.Gain is > 0 and < 1 ? $"{what}, drawn towards each frame after it was compared" : what);
         if (setting.Timeline.IsReversed)
         {
             problem.Remarks.Note("the equation is stable only backwards in time, so it was simulated that way");

@@ -14,7 +14,7 @@ namespace Reel.Methods.Trajectory;
 /// <param name="Tolerance">The error of a time step, as a share of a field's change from frame to frame.</param>
 internal sealed record ShotSetting(Timeline Timeline, Denoiser Denoiser, Shot[] Shots, int SpaceOrder, double Tolerance)
 {
-    /// <summary>After a frame is compared, the state moves at least this share of the way to it.</summary>
+    /// <summary>After a frame is compared, the state moves at least this share of the way to it; at 0, it runs free.</summary>
     public double Gain { get; init; } = 1;
 
     /// <summary>So many cells from an open edge or a lasting hole are not compared, even if their stencils are whole.</summary>
@@ -138,9 +138,9 @@ internal sealed class ShotPass(Job job, ShotSetting setting, Trial[] trials, boo
             if (frame > landing)
             {
                 // A running mean of the frames so far, until the least gain makes it forget the oldest.
-                double gain = Math.Max(setting.Gain, 1.0 / (frame - landing + 1));
+                double gain = setting.Gain == 0 ? 0 : Math.Max(setting.Gain, 1.0 / (frame - landing + 1));
                 double[][] observed = rows.Compare(measured, frame, gain, part);
-                if (frame < shot.Last)
+                if (frame < shot.Last && setting.Gain > 0)
                 {
                     int[] levels = setting.Denoiser.Levels(shot, frame);
                     WorkerPool.For(groups.Length, ThreadsPerUnit, (_, group) => groups[group].Correct(observed, gain, levels));

@@ -35,6 +35,7 @@ internal sealed class TrajectoryFit(Problem problem)
         stage = During("lengthening the shots", () => Lengthen(stage));
         stage = During("checking the edges", () => AvoidEdges(stage));
         stage = During("checking the stencils", () => RecheckStencils(stage));
+        stage = During("simulating without corrections", () => FreeIfUnexplained(stage));
         stage = During("tightening the time steps", () => Tighten(stage));
         During("checking the interpolation", () => DoubtInterpolation(stage));
         return During("measuring what noise does", () => new Conclusion(problem, job, doubts).Of(stage, longest));
@@ -203,6 +204,32 @@ internal sealed class TrajectoryFit(Problem problem)
 
         ShotSetting alike = stage.Setting with { Margin = Math.Max(stage.Setting.Margin, Reach(stage)) };
         return SearchStencils(new(alike, stage.Values, stage.Comparison, stage.Weights), orders, Slack + (Significant / stage.Rows.Sum()));
+    }
+
+    /// <summary>
+    /// Where a model does not explain the data, its best values depend on how often the data correct it. Those of one free simulation
+    /// of each run are the ones that others publish, and that a user can check. They stand unless that simulation drifts off.
+    /// </summary>
+    private Stage FreeIfUnexplained(Stage stage)
+    {
+        // Without corrections, noise in the start alone can raise the errors by √2.
+        const double Drift = 1.6;
+        Shots shots = stage.Setting.Timeline.Shots;
+        bool ambiguous = stage.WorstUnexplained > Conclusion.Tolerated && shots.Longest > 1;
+        Stage? start = ambiguous ? stage.In(stage.Setting with { Gain = 0, Shots = shots.Of(shots.Longest) }, job) : null;
+        if (start is null || start.Misfit > Drift * stage.Misfit)
+        {
+            return stage;
+        }
+
+        Stage free = Minimise(start, Roughly);
+        if (free.OwnMisfit > Drift * stage.Misfit)
+        {
+            return stage;
+        }
+
+        doubts.Corrections = Doubts.Gaps(stage, free);
+        return free;
     }
 
     /// <summary>Smaller steps, until they move the values by little beside their error bars.</summary>
