@@ -1,13 +1,15 @@
 """Describes the user's arrays to the library, which reads them where they lie."""
+import datetime
+import numbers
 import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from ctypes import Array as CArray, byref, c_int64, c_void_p
-from typing import Any
+from typing import Any, Optional
 
 import numpy as np
 
-from . import _library
+from . import _dates, _library
 from ._errors import InputError
 
 # By reel_type.
@@ -36,29 +38,32 @@ class Data:
 
     def fill(self, data: object) -> None:
         _library.call("data_create", byref(self.handle))
-        runs = data if isinstance(data, (list, tuple)) else [] if data is None else [data]
-        for run, source in enumerate(runs):
-            if isinstance(source, (str, os.PathLike)):
+        sources = data if isinstance(data, (list, tuple)) else [] if data is None else [data]
+        runs = [[] if isinstance(source, (str, os.PathLike)) else self._readable(source) for source in sources]
+        origins = _dates.origins([{name: np.ma.getdata(values) for name, values, _ in arrays} for arrays in runs])
+        for run, (source, arrays, origin) in enumerate(zip(sources, runs, origins)):
+            if not arrays:
                 _library.call("data_add_file", self.handle, _library.encode(os.fsdecode(source)))
-            else:
-                self._add_run(run, source)
+            for name, values, axes in arrays:
+                self._add(run, name, _in_seconds(values, origin), axes)
 
     def explain(self, message: str) -> str:
         """A message, and what the library could not know."""
         return f"{message}. Left out of the data: {'; '.join(self.left_out)}" if self.left_out else message
 
-    def _add_run(self, run: int, source: object) -> None:
-        before = len(self.held)
+    def _readable(self, source: object) -> list[Named]:
+        arrays: list[Named] = []
         for name, values, axes in _arrays_of(source):
             try:
-                self._add(run, name, values, axes)
+                arrays.append((name, _with_holes(values), axes))
             except Unreadable as reason:
                 self.left_out.append(f"'{name}', which {reason}")
-        if len(self.held) == before:
+        if not arrays:
             raise InputError(self.explain("the data hold no arrays of numbers"))
+        return arrays
 
-    def _add(self, run: int, name: str, values: Any, axes: Sequence[str]) -> None:
-        array = _numbers(values)
+    def _add(self, run: int, name: str, values: np.ndarray, axes: Sequence[str]) -> None:
+        array = np.asarray(values)
         described = _library.Array(
             name=_library.encode(name), values=array.ctypes.data, type=TYPES.index(array.dtype), rank=array.ndim,
             shape=_int64s(array.shape), byte_strides=_int64s(array.strides),
@@ -126,7 +131,9 @@ def _columns(table: Any) -> Iterator[Named]:
     columns = [(NAMELESS if table.name is None else table.name, table)] if table.ndim == 1 else list(table.items())
     levels = [name for name in table.index.names if name is not None and name not in [own for own, _ in columns]]
     for name, column in [(name, table.index.get_level_values(name)) for name in levels] + columns:
-        yield str(name), _plain(column), [ROW]
+        yield str(name), column, [ROW]
+    if table.index.name is None and table.index.dtype.kind in "mM" and "time" not in [own for own, _ in columns]:
+        yield "time", table.index, [ROW]
 
 
 def _plain(column: Any) -> Any:
@@ -138,24 +145,56 @@ def _plain(column: Any) -> Any:
     return column.to_numpy(float, na_value=np.nan) if column.dtype.kind in "biuf" else np.asarray(column)
 
 
-def _numbers(values: Any) -> np.ndarray:
-    """The values as one of TYPES. Only rare types are copied."""
-    if isinstance(values, (list, tuple)) and len({np.shape(item) for item in values if isinstance(item, np.ndarray)}) > 1:
+def _in_seconds(values: np.ndarray, origin: Optional[np.datetime64]) -> np.ndarray:
+    if values.dtype.kind not in "mM":
+        return values
+    times = np.ma.getdata(values)
+    durations = times if times.dtype.kind == "m" else times - np.datetime64(origin)
+    return np.ma.array(durations / np.timedelta64(1, "s"), mask=np.ma.getmask(values))
+
+
+def _with_holes(values: Any) -> np.ndarray:
+    """NumPy would drop the masks of frames in a list."""
+    frames = [item for item in values if isinstance(item, np.ndarray)] if isinstance(values, (list, tuple)) else []
+    if len({frame.shape for frame in frames}) > 1:
         raise Unreadable("holds arrays of different shapes")
     try:
-        array = np.asarray(values)
+        if any(np.ma.isMaskedArray(frame) for frame in frames):
+            values = np.ma.stack(values)
+        array = np.asanyarray(_plain(values) if _is(values, "pandas", "Series") or _is(values, "pandas", "Index") else values)
     except (TypeError, ValueError, RuntimeError) as error:
         raise Unreadable(f"is no array: {error}") from error
+    return np.ma.array(_numbers(np.asarray(array)), mask=np.ma.getmask(array), copy=False)
+
+
+def _numbers(array: np.ndarray) -> np.ndarray:
+    """The values as one of TYPES, or as NumPy's dates or durations. Only rare types are copied."""
     if array.size == 0:
         raise Unreadable(f"is empty, with the shape {array.shape}")
-    if array.dtype in TYPES:
+    if array.dtype in TYPES or array.dtype.kind in "mM":
         return array
     if array.dtype.kind == "b":
         return array.view(np.uint8)
-    if array.dtype.kind in "mM":
-        return (array - np.nanmin(array) if array.dtype.kind == "M" else array) / np.timedelta64(1, "s")
     if array.dtype.kind in "iuf":
         return array.astype(np.float32 if array.dtype.kind == "f" and array.itemsize <= 4 else np.float64)
     if array.dtype.kind == "c":
         raise Unreadable("is complex; give its .real and .imag as two arrays")
+    if array.dtype.kind == "O":
+        return _objects(array)
     raise Unreadable(f"holds the type {array.dtype}, not numbers")
+
+
+def _objects(array: np.ndarray) -> np.ndarray:
+    """Python's own numbers, durations or dates, with None for a hole."""
+    first = next((item for item in array.flat if item is not None), None)
+    try:
+        if isinstance(first, numbers.Real):
+            return array.astype(float)
+        if isinstance(first, datetime.timedelta):
+            return array.astype("timedelta64[us]")
+        if hasattr(first, "year"):
+            return np.reshape([_dates.moment(item) for item in array.flat], array.shape)
+    except (TypeError, ValueError, AttributeError) as error:
+        raise Unreadable(f"holds values of several kinds: {error}") from error
+    cure = "; convert it, as pandas.to_datetime or to_numeric does" if isinstance(first, str) else ""
+    raise Unreadable(f"holds the type {type(first).__name__}, not numbers{cure}")

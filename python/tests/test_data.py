@@ -1,8 +1,10 @@
 """Arrays as people hold them."""
+import datetime
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import cftime
 import numpy as np
 import pandas
 import pytest
@@ -13,6 +15,7 @@ from drift import DATA, MODEL, T, U, X, Y, error
 
 LABELLED = xarray.Dataset(dict(u=(("y", "time", "x"), U.transpose(2, 0, 1))), dict(time=T, x=X, y=Y))
 WILD = np.where(np.arange(U.size).reshape(U.shape) % 4001 == 2000, 99.0, U)
+STEPS = [datetime.timedelta(seconds=t) for t in T]
 
 
 def packed_records() -> np.ndarray:
@@ -28,12 +31,25 @@ def with_missing_cells() -> Any:
     return table
 
 
+def dated_table() -> Any:
+    table = LABELLED.to_dataframe().reset_index()
+    return table.set_index(pandas.to_datetime(table.pop("time").to_numpy(), unit="s"))
+
+
 FORMS: dict[str, Callable[[], object]] = {
     "dataset": lambda: LABELLED,
     "data array": lambda: LABELLED.u,
     "nameless data array": lambda: LABELLED.u.rename(None),
     "dict of a data array": lambda: dict(u=LABELLED.u),
     "dates": lambda: LABELLED.assign_coords(time=np.datetime64("2020-01-01") + np.arange(24) * np.timedelta64(20, "ms")),
+    "dates in a zone": lambda: {**DATA, "t": pandas.date_range("2020", periods=24, freq="20ms", tz="UTC")},
+    "python's dates": lambda: {**DATA, "t": [datetime.datetime(2020, 1, 1) + step for step in STEPS]},
+    "python's durations": lambda: {**DATA, "t": STEPS},
+    "another calendar": lambda: LABELLED.assign_coords(time=[cftime.Datetime360Day(1, 2, 30) + step for step in STEPS]),
+    "dated frames": lambda: [{**DATA, "u": u, "t": np.datetime64(20 * n, "ms")} for n, u in enumerate(U)],
+    "nameless index of dates": dated_table,
+    "table of objects": lambda: LABELLED.to_dataframe().reset_index().astype(object),
+    "masked frames": lambda: {**DATA, "u": list(np.ma.masked_greater(WILD, 50))},
     "shuffled table": lambda: LABELLED.to_dataframe().reset_index().sample(frac=1, random_state=0).assign(remark="text"),
     "indexed series": lambda: LABELLED.u.to_series(),
     "nullable table": with_missing_cells,

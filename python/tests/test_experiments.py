@@ -70,6 +70,16 @@ def test_a_hidden_field_is_seen_through_a_series_with_holes() -> None:
     assert is_true(reel.fit(ROD.replace("field", "hidden") + "observe m = mean(T)", dict(m=mean, t=TIMES))["D"])
 
 
+def test_dates_share_a_clock_within_a_run_and_each_run_starts_at_zero() -> None:
+    def run(start: str) -> dict[str, np.ndarray]:
+        t, early = np.arange(12), np.array([-5, 20])
+        day = np.datetime64(start, "s")
+        return dict(t_q=day + early, q=2.0 * early, t=day + t, m=noisy(0.1 * t**2))
+
+    model = "domain x in [0, 1]\nhidden T\ninput q\nparam a = 1\ndt(T) = a*q\ninit T = 0\nobserve m = mean(T)"
+    assert is_true(reel.fit(model, [run("2020-01-01"), run("2021-06-01")])["a"])
+
+
 def test_a_steady_profile_needs_no_time() -> None:
     x = np.linspace(0.05, 0.95, 15)
     model = ROD.replace("dxx(T)", "dxx(T) + q") + "input q"
