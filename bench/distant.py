@@ -40,23 +40,20 @@ def simulate(folder: str, steps: str, values: str) -> None:
     print(json.dumps(max(float(np.abs(field - frames[-1]).max()) for field, frames in zip(fields, stored))))
 
 
-def against_simulation(folder: Path, full: bool) -> None:
+def against_simulation(folder: Path, _: bool) -> None:
     # The peer's own process must not pay for loading the harness.
     from harness import REEL, built_in, errors, succeed, table, typical
+    from speed import LINEAR
 
-    (truth, start), steps, rows = built_in("sintering"), 1000, []
-    linear = {name: truth[name] for name in ("B", "L", "k", "Cp")}
-    for size in (64, 128) if full else (64,):
-        data = folder / f"distant{size}"
-        succeed(REEL, "simulate", "sintering", "--size", f"{size}x{size}", "--steps", steps, "--every", 100, "--dt", STEP,
-                "-o", data)
-        peer = typical(sys.executable, "-B", __file__, data, steps, ",".join(f"{k}={v}" for k, v in truth.items()))
-        if not float(peer.output) < 1e-8:
-            raise RuntimeError(f"NumPy's simulation ends {peer.output.strip()} away from Reel's")
-        fit = typical(REEL, "fit", "sintering", data, "--set", start, "--json")
-        rows.append([f"{size}²", fit.seconds, peer.seconds, fit.seconds / peer.seconds, max(errors(fit.output, linear))])
-    table("distant", ["11 frames, 100 steps apart", "seconds", "one simulation in NumPy", "simulations",
-                      "worst error of B, L, k and Cp"], rows)
+    (truth, start), steps, data = built_in("sintering"), 1000, folder / "frames"
+    succeed(REEL, "simulate", "sintering", "--size", "64x64", "--steps", steps, "--every", 100, "--dt", STEP, "-o", data)
+    peer = typical(sys.executable, "-B", __file__, data, steps, ",".join(f"{k}={v}" for k, v in truth.items()))
+    if not float(peer.output) < 1e-8:
+        raise RuntimeError(f"NumPy's simulation ends {peer.output.strip()} away from Reel's")
+    fit = succeed(REEL, "fit", "sintering", data, "--set", start, "--json")
+    table("distant", ["100 steps apart", "Default fit, seconds", "One simulation in NumPy", "Over NumPy", "Worst error of B, L, k and Cp"],
+          [["64² × 11 frames", fit.seconds, peer.seconds, fit.seconds / peer.seconds,
+            f"{max(errors(fit.output, {name: truth[name] for name in LINEAR})):.0e}"]])
 
 
 if __name__ == "__main__":

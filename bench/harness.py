@@ -1,15 +1,17 @@
 """What the benchmarks share: timed processes, tables and plots."""
 import csv
 import json
+import os
 import shutil
 import statistics
 import subprocess
 import tempfile
 import threading
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import matplotlib.figure
 
@@ -18,12 +20,15 @@ REEL = BENCH.parent / "artifacts/bin/reel"
 RESULTS = BENCH.parent / "artifacts/bench"
 DATA = tempfile.TemporaryDirectory(prefix="reel-bench-data-")
 
+T = TypeVar("T")
+
 
 class Run(NamedTuple):
     status: int
     output: str
     seconds: float
     megabytes: float  # The peak of anonymous pages, since the system can drop mapped ones.
+    processor: float  # The seconds of all its threads, in the system too.
 
 
 def execute(*command: object, limit: float = 3600) -> Run:
@@ -44,10 +49,11 @@ def execute(*command: object, limit: float = 3600) -> Run:
         start = time.perf_counter()
         child = subprocess.Popen([str(word) for word in command], stdout=output, stderr=subprocess.STDOUT)
         threading.Thread(target=watch).start()
-        status, seconds = child.wait(), time.perf_counter() - start
+        _, status, usage = os.wait4(child.pid, 0)
+        child.returncode, seconds = os.waitstatus_to_exitcode(status), time.perf_counter() - start
         ended.set()
         output.seek(0)
-        return Run(status, output.read(), seconds, peak[0])
+        return Run(child.returncode, output.read(), seconds, peak[0], usage.ru_utime + usage.ru_stime)
 
 
 def succeed(*command: object) -> Run:
@@ -66,6 +72,12 @@ def side_by_side(commands: dict[str, tuple[object, ...]], repeats: int = 5) -> d
     """Each command's run of median length. They take turns, so a busy spell slows them alike."""
     rounds = [[succeed(*command) for command in commands.values()] for _ in range(repeats)]
     return {name: sorted(runs, key=lambda run: run.seconds)[repeats // 2] for name, runs in zip(commands, zip(*rounds))}
+
+
+def in_pairs(jobs: Iterable[Callable[[], T]]) -> list[T]:
+    """Runs two jobs at a time. It suits those that use one thread, and are timed on the processor or not at all."""
+    with ThreadPoolExecutor(2) as pool:
+        return list(pool.map(lambda job: job(), jobs))
 
 
 def sintering(size: int, frames: int) -> Path:
@@ -112,9 +124,9 @@ def table(name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) ->
 
 def internal(name: str, full: bool, *more: object) -> list[dict[str, str]]:
     """The rows of one of Reel.Bench's measurements."""
-    path = RESULTS / f"{name}-runs.csv"
-    succeed("dotnet", BENCH / "Reel.Bench/bin/Release/net10.0/Reel.Bench.dll", name, path, "full" if full else "quick", *more)
-    with open(path) as file:
+    program = BENCH / "Reel.Bench/bin/Release/net10.0/Reel.Bench.dll"
+    with tempfile.NamedTemporaryFile("r", encoding="utf-8") as file:
+        succeed("dotnet", program, name, file.name, "full" if full else "quick", *more)
         return list(csv.DictReader(file))
 
 

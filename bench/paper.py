@@ -1,11 +1,11 @@
 """The paper's figures."""
-import resource
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from harness import BENCH, REEL, RESULTS, built_in, figure, figures, internal, sintering, spread, succeed, table
+from harness import BENCH, REEL, RESULTS, built_in, figure, figures, in_pairs, internal, sintering, spread, succeed, table
 
 RATIOS = {"1": "uncompressed", "0.1": "10%", "0.05": "5%", "0.01": "1%"}
 EPOCHS = 150
@@ -13,16 +13,15 @@ EPOCHS = 150
 
 def measure_training(size: int, full: bool) -> dict[str, dict[str, float]]:
     """By ratio, the columns of Reel.Bench's table, and the peers' processor seconds."""
-    data, start = sintering(size, 1000 if full else 100), built_in("sintering")[1]
-    rows = {row.pop("ratio"): {name: float(cell) for name, cell in row.items()} for row in internal("training", full, data)}
-    torch = succeed("env", "OPENBLAS_NUM_THREADS=1", sys.executable, "-B", BENCH / "peer_torch.py", data, start, 1, 0.01)
+    data, start = sintering(size, 1000 if full else 40), built_in("sintering")[1]
+    halves = in_pairs(partial(internal, "training", full, data, *ratios) for ratios in ((1, 0.01), (0.1, 0.05)))
+    rows = {row["ratio"]: {name: float(cell) for name, cell in row.items()} for half in halves for row in half}
+    fit = partial(succeed, REEL, "fit", "sintering", data, "--set", start, "--threads", 1, "--method")
+    peer = partial(succeed, "env", "OPENBLAS_NUM_THREADS=1", sys.executable, "-B", BENCH / "peer_torch.py", data, start, 1, 0.01)
+    torch, exact, auto = in_pairs([peer, partial(fit, "exact"), partial(fit, "auto")])
     for ratio, line in zip(("1", "0.01"), torch.output.splitlines()[-2:]):
         rows[ratio]["torch"] = float(line) * rows[ratio]["frames"] * EPOCHS
-    for method in ("auto", "exact"):
-        before = resource.getrusage(resource.RUSAGE_CHILDREN)
-        succeed(REEL, "fit", "sintering", data, "--set", start, "--method", method, "--threads", 1)
-        after = resource.getrusage(resource.RUSAGE_CHILDREN)
-        rows["1"][method] = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    rows["1"] |= {"exact": exact.processor, "auto": auto.processor}
     return rows
 
 
@@ -42,7 +41,7 @@ def training(_: Path, full: bool) -> None:
         return f"{1 - sum(rows['0.01'][part] for part in parts) / sum(rows['1'][part] for part in parts):.1%}"
 
     labels = [label.capitalize() for label in RATIOS.values()]
-    table("training-epochs", ["N", *labels, "Saved at 1%", "PyTorch, uncompressed", "PyTorch, 1%"],
+    table("training-epochs", [f"N, {frames} frames", *labels, "Saved at 1%", "PyTorch, uncompressed", "PyTorch, 1%"],
           [[size, *(epochs(rows[ratio]) for ratio in RATIOS), saved(rows, "epochs"),
             *(f"{figures(rows[ratio]['torch'])} (e2 f2)" for ratio in ("1", "0.01"))] for size, rows in found.items()])
     table("training-preprocessing", ["N", labels[0], *(f"{kind}, {label}" for kind in ("Sparse", "Gaussian") for label in labels[1:])],
@@ -71,7 +70,7 @@ def unseen(_: Path, full: bool) -> None:
     groups: dict[tuple[str, str], list[dict[str, str]]] = {}
     for run in runs:
         groups.setdefault((run["training"], RATIOS.get(run["ratio"], "")), []).append(run)
-    table("unseen", [f"trained on {runs[0]['frames']} frames", "ratio", "starts", "MSE of phi", "MSE of T"],
+    table("unseen", [f"Trained on {runs[0]['frames']} frames", "Ratio", "Starts", "Mean squared error of φ", "Of T"],
           [[*key, len(group), *("{:.1e} ± {:.1e}".format(*spread(float(run[field]) for run in group)) for field in ("phi", "T"))]
            for key, group in groups.items()])
 
@@ -106,7 +105,7 @@ def nanovoid(folder: Path, full: bool) -> None:
     curve.set(xlabel="t", ylabel="void area, Σ η")
     curve.legend()
     plot.savefig(RESULTS / "nanovoid.png")
-    table("nanovoid", ["model", "first area", f"area after {steps} steps", "largest error in eta"],
+    table("nanovoid", ["Model", "First area", f"Area after {steps:,} steps", "Largest error in η"],
           [[label, eta[0].sum(), eta[-1].sum(), np.abs(eta - runs["truth"]).max()] for label, eta in runs.items()])
 
 
@@ -125,6 +124,6 @@ def distortion(_: Path, full: bool) -> None:
     panel.set(xscale="log", xlabel="rows kept, n", ylabel="projected loss over full loss")
     panel.legend()
     plot.savefig(RESULTS / "distortion.png")
-    table("distortion", ["n", "√(2/n)", "gaussian", "sparse"],
+    table("distortion", ["n", "√(2/n)", "Gaussian", "Sparse"],
           [[n, (2 / n) ** 0.5, *("{:.3f} ± {:.3f}".format(*spread(draws[i])) for draws in found.values())]
            for i, n in enumerate(counts)])

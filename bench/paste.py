@@ -1,27 +1,24 @@
-"""Puts the tables and plots in artifacts/bench into docs/performance.md. A table goes after the comment that names it."""
+"""Puts fresh tables and plots into the docs. A table goes after the comment that names it, and a plot where it is linked."""
 import re
 import shutil
 
 from harness import BENCH, RESULTS
 
-PAGE = BENCH.parent / "docs/performance.md"
+DOCS = BENCH.parent / "docs"
 
 
-def fresh(found: re.Match[str]) -> str:
-    table = RESULTS / f"{found[1]}.md"
-    if not table.exists():
-        return found[0]
-    print(f"pasted {found[1]}")
-    return f"<!-- {found[1]} -->\n{table.read_text(encoding='utf-8')}"
+def into_docs(since: float) -> None:
+    """Takes only what was saved after that time."""
+    fresh = {path.name: path for path in RESULTS.iterdir() if path.stat().st_mtime >= since}
 
+    def table(found: re.Match[str]) -> str:
+        saved = fresh.get(f"{found[1]}.md")
+        return f"<!-- {found[1]} -->\n{saved.read_text(encoding='utf-8')}" if saved else found[0]
 
-def main() -> None:
-    text = re.sub(r"<!-- (\S+) -->\n(?:\|.*\n)*", fresh, PAGE.read_text(encoding="utf-8"))
-    PAGE.write_text(text, encoding="utf-8")
-    for plot in RESULTS.glob("*.png"):
-        if f"images/{plot.name}" in text:
-            shutil.copy(plot, PAGE.parent / "images")
-
-
-if __name__ == "__main__":
-    main()
+    for page in DOCS.glob("*.md"):
+        old = page.read_text(encoding="utf-8")
+        new = re.sub(r"<!-- (\S+) -->\n(?:\|.*\n)*", table, old)
+        if new != old:
+            page.write_text(new, encoding="utf-8")
+        for plot in set(re.findall(r"images/([\w-]+\.png)", new)) & set(fresh):
+            shutil.copy(fresh[plot], DOCS / "images")

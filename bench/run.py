@@ -1,36 +1,62 @@
-"""Runs benchmarks, and writes their tables and plots to artifacts/bench. Usage: run.py quick|full [SECTION...]"""
+"""Runs benchmarks, and writes their tables and plots to artifacts/bench. Usage: run.py [--full] [--paste] [SECTION...]"""
+import argparse
 import os
 import sys
 import tempfile
 import time
+import traceback
 from pathlib import Path
 
 import accuracy
+import distant
+import experiments
 import harness
 import paper
+import paste
 import scaling
 import speed
 
-SECTIONS = {
-    "speed": speed.against_peers, "start": speed.start_up, "kernels": speed.kernels, "host": speed.in_a_host,
+# Those of docs/performance.md. Neighbours share their simulated frames.
+USUAL = {
+    "machine": speed.machine, "speed": speed.against_peers, "noisy": speed.noisy_frames, "paths": speed.compiled_gains,
+    "distant": distant.against_simulation, "start": speed.start_up, "kernels": speed.kernels, "host": speed.in_a_host,
     "training": paper.training, "largest": speed.largest_job, "scaling": scaling.project,
-    "unseen": paper.unseen, "nanovoid": paper.nanovoid,
-    "distortion": paper.distortion, "accuracy": accuracy.against_noise, "coverage": accuracy.coverage,
+    "unseen": paper.unseen, "nanovoid": paper.nanovoid, "distortion": paper.distortion,
 }
-USUAL = [name for name in SECTIONS if name not in ("accuracy", "coverage")]
+SECTIONS = USUAL | {
+    "accuracy": accuracy.against_noise, "coverage": accuracy.coverage,
+    "experiments": experiments.against_scipy, "experiments-size": experiments.at_ten_times,
+}
 
 
-def main(mode: str, *names: str) -> None:
-    if unknown := set(names) - set(SECTIONS):
+def measure(name: str, full: bool, pastes: bool) -> bool:
+    """False if the section failed, which costs the others nothing."""
+    start = time.time()
+    try:
+        with tempfile.TemporaryDirectory(prefix="reel-bench-") as folder:
+            SECTIONS[name](Path(folder), full)
+    except RuntimeError:
+        traceback.print_exc()
+        return False
+    if pastes:
+        paste.into_docs(since=start)
+    print(f"({name} took {time.time() - start:.0f} s)", flush=True)
+    return True
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--full", action="store_true", help="take the paper's sizes")
+    parser.add_argument("--paste", action="store_true", help="put the results into the docs")
+    parser.add_argument("sections", nargs="*")
+    options = parser.parse_args()
+    if unknown := set(options.sections) - set(SECTIONS):
         sys.exit(f"there is no benchmark {', '.join(unknown)}; there are {', '.join(SECTIONS)}")
     harness.RESULTS.mkdir(parents=True, exist_ok=True)
     os.chdir(harness.BENCH.parent)
-    for name in names or USUAL:
-        start = time.perf_counter()
-        with tempfile.TemporaryDirectory(prefix="reel-bench-") as folder:
-            SECTIONS[name](Path(folder), mode == "full")
-        print(f"({name} took {time.perf_counter() - start:.0f} s)", flush=True)
+    if failed := [name for name in options.sections or USUAL if not measure(name, options.full, options.paste)]:
+        sys.exit(f"these benchmarks failed: {', '.join(failed)}")
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

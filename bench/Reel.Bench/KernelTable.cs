@@ -14,7 +14,7 @@ internal static class KernelTable
 {
     public static IEnumerable<object[]> Rows(bool full)
     {
-        Job job = Job.Default.WithWarmupCount(1).WithIterationCount(full ? 12 : 4).WithIterationTime(TimeInterval.FromMilliseconds(200)).WithToolchain(InProcessNoEmitToolchain.Instance);
+        Job job = Job.Default.WithWarmupCount(1).WithIterationCount(full ? 7 : 3).WithIterationTime(TimeInterval.FromMilliseconds(100)).WithToolchain(InProcessNoEmitToolchain.Instance);
         IConfig config = ManualConfig.CreateEmpty().AddJob(job).AddDiagnoser(MemoryDiagnoser.Default).AddLogger(ConsoleLogger.Default).AddColumnProvider(DefaultColumnProviders.Instance)
             .WithArtifactsPath("artifacts/bench/kernels");
         return

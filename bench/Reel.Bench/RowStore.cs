@@ -16,7 +16,7 @@ internal readonly unsafe struct StoredPart(int equation, double* start, int rows
 internal sealed unsafe class RowStore : IDisposable
 {
     /// <summary>Columns are padded, and a half spectrum is a little longer than its frame.</summary>
-    private const double Slack = 1.05;
+    private const double Slack = 1.05, Padding = 128;
 
     private readonly AlignedBuffer memory;
     private readonly int[] counts;
@@ -24,10 +24,10 @@ internal sealed unsafe class RowStore : IDisposable
     private int received;
     private bool full;
 
-    public RowStore(int[] counts, int frames, int cells, long mostBytes)
+    public RowStore(int[] counts, int frames, double rows, long mostBytes)
     {
         this.counts = counts;
-        memory = new((int)Math.Min(Math.Min(Slack * frames * cells * counts.Sum(), mostBytes / sizeof(double)), Array.MaxLength));
+        memory = new((int)Math.Min(Math.Min(Slack * frames * (rows + Padding) * counts.Sum(), mostBytes / sizeof(double)), Array.MaxLength));
 
         // The system's work of providing the pages is no part of the recipe.
         memory.Span.Clear();

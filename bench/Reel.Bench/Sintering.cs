@@ -32,7 +32,7 @@ internal sealed class Sintering
     public Job Job { get; }
 
     public static ArrayData Simulate(Model model, int size, int steps, int every, int seed) =>
-        model.Simulate(new(new(size, 1), new(size, 1)), new() { Steps = steps, TimeStep = 1e-3, Every = every, Seed = seed });
+        model.Simulate(new(new(size, 1), new(size, 1)), new() { Steps = steps, TimeStep = 1e-3, Every = every, Seed = seed, Threads = 1 });
 
     public Split Split(int order) => Models.Split.Of(Start.System, order);
 
@@ -43,7 +43,7 @@ internal sealed class Sintering
     /// <summary>As in the paper: T in the frequency domain, the rest as values.</summary>
     public ProjectionMap Map(RowProgram rows, double ratio, Projection projection, long seed = 0) => new ProjectionSketcher(
         Start.System,
-        Job with { Seed = seed },
+        Job with { Seed = seed, Remarks = new() },
         new() { Ratio = ratio, Projection = projection, Domains = Start.Fields.ToDictionary(field => field, field => field == "T" && ratio < 1 ? Domain.Frequency : Domain.Value) },
         decomposes: true).Map(rows);
 }

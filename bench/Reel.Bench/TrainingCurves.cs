@@ -16,34 +16,40 @@ internal static class TrainingCurves
     /// <summary>A rate at which every run stays finite. An epoch takes the same time at any.</summary>
     private const double LearningRate = 1e-3;
 
-    public static IEnumerable<object[]> Rows(string folder, bool full)
+    /// <summary>Far more than any cache, and enough for all the rows of the largest size at 1%.</summary>
+    private const long MostStoredBytes = 1500L << 20;
+
+    private const int WarmUpCells = 1 << 20;
+
+    public static IEnumerable<object[]> Rows(string folder, double[] ratios, bool full)
     {
-        (double epochSeconds, double operations) = full ? (2.0, 1.5e11) : (0.3, 2e10);
+        (double epochSeconds, double operations) = full ? (1.0, 1e11) : (0.1, 5e9);
         using Dataset data = Dataset.Open(folder);
         Sintering run = new(data);
         Split split = run.Split(PaperCurves.TaylorOrder);
         RowProgram rows = run.Rows(split);
         int frames = Schedule.RowFrames(run.Job.Data.Runs[0], rows.Frames);
-        long room = GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / (full ? 4 : 20);
-        using RowStore store = new(rows.Columns, frames, run.Job.Grid.Cells, room);
-        double Preprocess(double ratio, Projection projection) => Seconds(() =>
+        using RowStore store = new(rows.Columns, frames, ratios.Max() * run.Job.Grid.Cells, MostStoredBytes);
+        double Preprocess(double ratio, Projection projection, int count) => Seconds(() =>
         {
             store.Clear();
             using ProjectionWorker worker = new(rows, run.Map(rows, ratio, projection), store.Keep);
-            worker.Add(run.Frames(rows, frames), new(rows.Columns, 1));
+            worker.Add(run.Frames(rows, count), new(rows.Columns, 1));
         });
 
+        // The runtime's own compiling is no part of the recipe.
+        Preprocess(ratios[0], Projection.Sparse, Math.Clamp(WarmUpCells / run.Job.Grid.Cells, 1, frames));
         yield return ["ratio", "frames", "sparse", "gaussian", "gaussian_share", "epochs", "epochs_timed", "frames_stored"];
-        foreach (double ratio in PaperCurves.Ratios)
+        foreach (double ratio in ratios)
         {
-            double sparse = Preprocess(ratio, Projection.Sparse);
+            double sparse = Preprocess(ratio, Projection.Sparse, frames);
             (double epoch, int timed) = Epoch(new(split, store.Parts), epochSeconds);
             (int stored, int cells) = (store.Parts.Count / rows.Columns.Length, run.Job.Grid.Cells);
             double whole = 2.0 * rows.Program.Outputs * frames * cells * Math.Ceiling(ratio * cells);
             (double gaussian, double share) = (sparse, 1);
             if (ratio < 1 && whole <= operations)
             {
-                gaussian = Preprocess(ratio, Projection.Gaussian);
+                gaussian = Preprocess(ratio, Projection.Gaussian, frames);
             }
             else if (ratio < 1)
             {
