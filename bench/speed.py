@@ -110,7 +110,7 @@ def plain_read(data: Path) -> float:
 def largest_job(folder: Path, full: bool) -> None:
     frames = 1000 if full else 40
     (truth, start), data = built_in("sintering"), sintering(500, frames)
-    read = plain_read(data)
+    read = min(plain_read(data) for _ in range(2))
     fit = (REEL, "fit", "sintering", data, "--set", start, "--json", "--method")
     runs = {"Default": typical(*fit, "auto"), "`exact`": succeed(*fit, "exact"), "`reel` at 1%": succeed(*fit, "reel")}
     peer = succeed(c_peer(folder, "peer", "-march=native", "-mprefer-vector-width=512"), data, 500, frames, "read")

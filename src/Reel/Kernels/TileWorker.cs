@@ -11,7 +11,7 @@ namespace Reel.Kernels;
 /// <summary>
 /// Runs a <see cref="TileProgram"/> on one thread, without allocating: <c>Load</c> a tile, then take its outputs
 /// chunk by chunk with <see cref="Next"/>. A chunk also holds halo cells; <see cref="Seal"/> zeroes them and
-/// <see cref="Scatter"/> skips them.
+/// <c>Scatter</c> skips them.
 /// </summary>
 internal sealed unsafe class TileWorker : IDisposable
 {
