@@ -1,0 +1,92 @@
+namespace Reel.Tests.Fitting;
+
+/// <summary>What cameras and loggers do to Burgers' equation on 128 cells and 100 frames, and what the noise model makes of it.</summary>
+public class SpoiledDataTests
+{
+    private const int Cells = 128, Frames = 100;
+    private const double Noise = 0.004;
+
+    private static readonly Model Burgers = Model.Parse("field u\nparam a = 0.5, nu = 0.5\nboundary periodic\ndt(u) = -a*u*dx(u) + nu*dxx(u)");
+    private static readonly double[] Times = Formula.Times(Frames, 0.02);
+    private static readonly double[] Clean = Formula.Values(Formula.Ring(Cells), Times, Formula.Burgers);
+
+    [Fact]
+    public void White_noise_is_measured_and_stored()
+    {
+        FitResult fit = Sound((t, x, u) => u + White(t, x));
+        Assert.Equal(Noise, fit.Noise["u"], 0.05 * Noise);
+        Assert.DoesNotContain(fit.Notes, note => note.Contains("replaced"));
+        Assert.Equal(fit.NoiseModel["u"], FitResult.FromJson(fit.ToJson()).NoiseModel["u"]);
+    }
+
+    [Fact]
+    public void Noise_that_grows_with_the_signal_is_seen_to()
+    {
+        Dictionary<string, double> noise = Sound((t, x, u) => u + (White(t, x) * (1 + u))).NoiseModel["u"];
+        Assert.InRange(noise["at_high_signal"] / noise["at_low_signal"], 1.3, 2.5);
+    }
+
+    /// <summary>Neighbouring means of four draws share three.</summary>
+    [Theory]
+    [InlineData(1, 0, "time_correlation", "space_correlation")]
+    [InlineData(0, 1, "space_correlation", "time_correlation")]
+    public void Correlation_is_measured_along_its_axis(int inTime, int inSpace, string found, string absent)
+    {
+        FitResult fit = Sound((t, x, u) => u + (Enumerable.Range(0, 4).Sum(k => White(t + (k * inTime), (x + (k * inSpace)) % Cells)) / 2));
+        Assert.Equal(0.75, fit.NoiseModel["u"][found], 0.08);
+        Assert.Equal(0, fit.NoiseModel["u"][absent], 0.08);
+        Assert.Equal(Noise, fit.Noise["u"], 0.1 * Noise);
+    }
+
+    [Fact]
+    public void Rounding_is_found() => Assert.Equal(0.01, Sound((_, _, u) => Math.Round(u, 2)).NoiseModel["u"]["rounding"], 1e-9);
+
+    [Fact]
+    public void A_fixed_pattern_is_found() =>
+        Assert.Equal(2 * Noise, Sound((t, x, u) => u + White(t, x) + (2 * White(-1, x))).NoiseModel["u"]["fixed_pattern"], 0.6 * Noise);
+
+    [Fact]
+    public void Flicker_is_found() =>
+        Assert.Equal(10 * Noise, Sound((t, x, u) => (u * (1 + (10 * White(t, -1)))) + White(t, x)).NoiseModel["u"]["flicker"], 4 * Noise);
+
+    [Fact]
+    public void Outliers_are_replaced_and_counted() =>
+        Assert.Contains("replaced 25 outliers of u from their neighbours", Sound((t, x, u) => t % 4 == 0 && x == t ? 3 : u + White(t, x)).Notes);
+
+    [Fact]
+    public void Stuck_cells_are_replaced_and_counted() =>
+        Assert.Contains("replaced 2 stuck cells of u from their neighbours", Sound((t, x, u) => x is 17 or 90 ? 1 : u + White(t, x)).Notes);
+
+    [Fact]
+    public void Blur_is_allowed_for()
+    {
+        // Binomial weights of variance 4, in cells.
+        double[] weights = [1, 16, 120, 560, 1820, 4368, 8008, 11440, 12870, 11440, 8008, 4368, 1820, 560, 120, 16, 1];
+        double Blurred(int t, int x) => weights.Select((weight, k) => weight * Clean[(t * Cells) + ((x + k + Cells - 8) % Cells)]).Sum() / 65536;
+        Assert.Contains(Sound((t, x, _) => Blurred(t, x) + (White(t, x) / 10)).Notes, note => note.Contains("blurred over about 2"));
+    }
+
+    [Fact]
+    public void Clean_data_are_not_touched()
+    {
+        FitResult fit = Sound((_, _, u) => u);
+        Assert.Empty(fit.Noise);
+        Assert.Equal(0.2, fit["nu"].Value, 1e-6);
+    }
+
+    private static double White(int frame, int cell) => Noise * Hashing.Normal(Hashing.Key(frame, cell));
+
+    /// <summary>The default fit, which must be right within its error bars, precise, and free of warnings.</summary>
+    private static FitResult Sound(Func<int, int, double, double> spoil)
+    {
+        double[] values = [.. Clean.Select((u, at) => spoil(at / Cells, at % Cells, u))];
+        FitResult fit = Burgers.Fit(new ArrayData(Formula.Ring(Cells), Times).Add("u", values));
+        Assert.Empty(fit.Warnings);
+        Assert.All(fit.Parameters.Zip((double[])[1, 0.2]), pair =>
+        {
+            Assert.Equal(pair.Second, pair.First.Value, Math.Max(3.5 * pair.First.StandardError, 1e-6));
+            Assert.InRange(pair.First.StandardError / pair.Second, 0, 0.06);
+        });
+        return fit;
+    }
+}
