@@ -34,6 +34,13 @@ internal sealed class Remarks
         other.warnings.ForEach(Warn);
     }
 
+    /// <summary>Forgets all that came after the <paramref name="earlier"/> copy was taken.</summary>
+    public void Revert(Remarks earlier)
+    {
+        notes.RemoveAll(note => !earlier.notes.Contains(note));
+        warnings.RemoveAll(warning => !earlier.warnings.Contains(warning));
+    }
+
     private static void Add(List<string> list, string text)
     {
         lock (list)

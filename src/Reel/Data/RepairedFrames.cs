@@ -3,15 +3,16 @@ namespace Reel.Data;
 /// <summary>An array whose outliers and stuck cells are replaced by what their neighbours in space suggest.</summary>
 /// <param name="source">The array as it was measured.</param>
 /// <param name="grid">Its grid.</param>
+/// <param name="boundaries">By axis.</param>
 /// <param name="deviation">The deviation of its noise, where that is largest.</param>
 /// <param name="stuck">The cells that are replaced in every frame.</param>
-internal sealed class RepairedFrames(FrameSource source, Grid grid, double deviation, int[] stuck) : FrameSource
+internal sealed class RepairedFrames(FrameSource source, Grid grid, Boundary[] boundaries, double deviation, int[] stuck) : FrameSource
 {
     /// <summary>Normal noise lies so many deviations outside all its predictions less than once in a million cells.</summary>
     private const double Outlying = 5;
 
-    private readonly (int Count, int Stride)[] axes =
-        [.. grid.Axes.Select((axis, a) => (axis.Count, grid.Axes.Skip(a + 1).Aggregate(1, (all, later) => all * later.Count))).Reverse()];
+    private readonly Line[] axes = [.. grid.Axes.Select((axis, a) => new Line(
+        axis.Count, grid.Axes.Skip(a + 1).Aggregate(1, (all, later) => all * later.Count), boundaries[a] == Boundary.Periodic)).Reverse()];
 
     public override bool Direct => false;
 
@@ -47,7 +48,7 @@ internal sealed class RepairedFrames(FrameSource source, Grid grid, double devia
         const int Reach = 4;
         Span<double> places = stackalloc double[4], values = stackalloc double[4];
         (double sum, int used) = (0, 0);
-        foreach ((int, int) axis in axes)
+        foreach (Line axis in axes)
         {
             int known = 0;
             for (int distance = 1; distance <= Reach; distance++)
@@ -82,8 +83,12 @@ internal sealed class RepairedFrames(FrameSource source, Grid grid, double devia
         return values[0];
     }
 
-    private static double Neighbour(ReadOnlySpan<double> frame, int cell, (int Count, int Stride) axis, int step) =>
-        (uint)((cell / axis.Stride % axis.Count) + step) < axis.Count ? frame[cell + (step * axis.Stride)] : double.NaN;
+    private static double Neighbour(ReadOnlySpan<double> frame, int cell, Line axis, int step)
+    {
+        int from = cell / axis.Stride % axis.Count, to = from + step;
+        to += axis.Wraps && (uint)to >= axis.Count ? -Math.Sign(step) * axis.Count : 0;
+        return (uint)to < axis.Count ? frame[cell + ((to - from) * axis.Stride)] : double.NaN;
+    }
 
     private void Replace(Span<double> frame, IReadOnlyList<int> cells)
     {
@@ -107,11 +112,12 @@ internal sealed class RepairedFrames(FrameSource source, Grid grid, double devia
     /// <summary>
     /// True if the cell lies far outside its predictions along every axis that has any. They are the lines through its
     /// neighbours on the left, on the right and on both sides, so a peak, a kink or a step always agrees with one.
+    /// It must have both neighbours along some axis: the end of a rod may truly differ from all the rest.
     /// </summary>
     private bool IsOutlier(ReadOnlySpan<double> frame, int cell)
     {
         bool judged = false;
-        foreach ((int Count, int Stride) axis in axes)
+        foreach (Line axis in axes)
         {
             (double left, double right) = (Neighbour(frame, cell, axis, -1), Neighbour(frame, cell, axis, 1));
             double between = (left + right) / 2;
@@ -133,9 +139,11 @@ internal sealed class RepairedFrames(FrameSource source, Grid grid, double devia
                 return false;
             }
 
-            judged |= double.IsFinite(margin + frame[cell]);
+            judged |= double.IsFinite(between + frame[cell]);
         }
 
         return judged;
     }
+
+    private readonly record struct Line(int Count, int Stride, bool Wraps);
 }

@@ -35,6 +35,9 @@ internal sealed class NoiseModes
 
     public bool AnySwamped => Swamped.Any();
 
+    /// <summary>True if some direction is swamped, though another holds hardly any noise.</summary>
+    public bool IsLopsided => AnySwamped && modes.Min(mode => mode.Share) < limit / 10;
+
     private IEnumerable<(double Share, double[] Direction)> Swamped => modes.Where(mode => mode.Share > limit);
 
     /// <summary>

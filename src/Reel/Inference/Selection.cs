@@ -15,6 +15,9 @@ internal sealed class Selection
     /// <summary>A larger model must gain so many standard errors over the blocks, and its new terms must be so many times their discretisation error.</summary>
     private const double Significant = 2, AboveBias = 3;
 
+    /// <summary>Chance puts a needless term so many standard errors from zero about once in 15,000.</summary>
+    private const double Sure = 4;
+
     private readonly Estimate estimate;
     private readonly NormalEquations total, noise;
     private readonly NormalEquations[] blocks;
@@ -86,11 +89,25 @@ internal sealed class Selection
             double mean = gains.Average(), error = Math.Sqrt(gains.Sum(gain => Math.Pow(gain - mean, 2)) / (gains.Length - 1) / gains.Length);
 
             // Where a term acts in a few blocks only, their gains scatter; it is then enough that it takes away most of the loss.
-            return (mean > Significant * error || heldOut[larger].Sum(Math.Abs) < 0.2 * gains.Sum()) && gains.Sum() > Math.Pow(Solution.Perfect, 2) * total.Signal
-                && path[larger].Except(path[smaller]).Any(i => Math.Abs(values[i] + move[i]) > AboveBias * (estimate.Bias?[unknowns[i]] ?? 0));
+            bool predictsBetter = mean > Significant * error || heldOut[larger].Sum(Math.Abs) < 0.2 * gains.Sum();
+            bool IsAboveBias(int i) => Math.Abs(values[i] + move[i]) > AboveBias * (estimate.Bias?[unknowns[i]] ?? 0);
+            return gains.Sum() > Math.Pow(Solution.Perfect, 2) * total.Signal
+                && ((predictsBetter && path[larger].Except(path[smaller]).Any(IsAboveBias)) || (larger == smaller - 1 && AreAllSure(path[larger])));
         }
 
         return path[Enumerable.Range(0, path.Count).Last(smaller => !Enumerable.Range(0, smaller).Any(larger => Beats(larger, smaller)))];
+    }
+
+    /// <summary>Under noise, blocks are too few to show a small gain, but the noise's own covariance can tell that every term is needed.</summary>
+    private bool AreAllSure(int[] kept)
+    {
+        if (estimate.Noise is null || estimate.Covariance is null)
+        {
+            return false;
+        }
+
+        (double[] covariance, double[] move) = (estimate.Covariance(kept), Move(total, kept));
+        return kept.Select((i, place) => Math.Abs(values[i] + move[i]) / Math.Sqrt(covariance[place * (kept.Length + 1)])).All(errors => errors > Sure);
     }
 
     /// <summary>Dropping term i costs θᵢ²/(H⁻¹)ᵢᵢ, and nothing if the others explain it.</summary>

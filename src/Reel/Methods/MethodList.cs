@@ -102,7 +102,17 @@ internal static class MethodList
         }
 
         (IMethod method, problem, List<Plan> plans) = Choose(problem.Regular(), All);
+        Remarks before = new();
+        before.Include(problem.Remarks);
         Estimate estimate = method.Run(problem);
+        if (Doubts.Preferable(problem, method.Name, estimate, plans) is Plan better)
+        {
+            problem.Remarks.Revert(before);
+            problem.Remarks.Note($"went back to {Spelling.Word(better.Method)}, which does better here");
+            (method, plans) = (Of(better.Method), []);
+            estimate = method.Run(problem);
+        }
+
         Doubts.OfDisagreement(problem, method.Name, estimate, plans);
         NoiseLevel[] levels = estimate.Levels ?? (problem.IsNoiseMeasured ? problem.Noise : []);
         IEnumerable<(string, NoiseLevel)> inputs = problem.IsNoiseMeasured ? problem.System.Inputs.Zip(problem.InputNoise) : [];

@@ -42,7 +42,7 @@ internal static class Repairs
             run.Sources[field].Read(at, 0, frame);
             return frame;
         });
-        RepairedFrames Over(Run run, int[] stuck) => new(run.Sources[field], data.Grid, deviation, stuck);
+        RepairedFrames Over(Run run, int[] stuck) => new(run.Sources[field], data.Grid, problem.Job.Discretisation.Boundaries, deviation, stuck);
 
         int[] stuck = looks < FewestFrames ? [] : Stuck(Frames, Over(data.Runs[0], []), data.Grid, deviation);
         RepairedFrames first = Over(data.Runs[0], stuck);

@@ -78,6 +78,7 @@ internal sealed class Conclusion(Problem problem, Job job, Doubts doubts)
             Dropped = last.Comparison.Dropped,
             Bias = [.. values.Select((_, i) => Math.Sqrt(parts.Sum(part => part[i] * part[i])))],
             Noise = noise.Pairs > 0 ? (noise.Added, noise.Added) : null,
+            Flat = new NoiseModes(last.Total, noise.Added, Estimate.MostNoise).Undetermined(last.Total.Loss, last.Rows.Sum()).Flat,
         };
     }
 

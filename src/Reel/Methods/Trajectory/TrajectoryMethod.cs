@@ -39,7 +39,7 @@ internal sealed class TrajectoryMethod : IMethod
             return new Rejection("the data are too large to simulate unasked");
         }
 
-        string cause = distant ? "the frames are far apart" : "the frames are too few, or have too many holes, for windows";
+        string cause = distant ? "the frames are far apart" : "the data are too few, or have too many holes, for windows";
         return plan with
         {
             Error = StepError + (StartError * problem.Noise.Max(level => level.IsWhite ? level.Share : 0)),

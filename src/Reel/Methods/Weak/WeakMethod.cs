@@ -16,6 +16,9 @@ internal sealed class WeakMethod : ISummarisingMethod
     /// <summary>Windows that leave less than this of the rates are as good as a simulation.</summary>
     private const double Smooth = 3e-4;
 
+    /// <summary>Error bars above this share of a value are worth a slower method.</summary>
+    private const double Imprecise = 0.04;
+
     public Method Name => Method.Weak;
 
     public IReadOnlyList<string> Settings => ["--taylor-order", "--taylor-centre", "--time-scheme", "--optimizer"];
@@ -91,13 +94,16 @@ internal sealed class WeakMethod : ISummarisingMethod
         }
 
         bool holed = pilot.Form.Treatment.Roughest is null && fit.Solution.LostShare > (fit.IsSwamped ? 0.1 : 0.5);
-        bool distant = fit.IsSignalRough || pilot.TimeBias.Where((bias, i) => bias > pilot.Errors[i] / 2).Any();
+        bool distant = fit.IsSignalRough || (!fit.IsDegenerate && pilot.TimeBias.Where((bias, i) => bias > pilot.Errors[i] / 2).Any());
         if (holed || distant)
         {
             return fit.IsSwamped ? 1 : Relative([.. pilot.Errors.Zip(pilot.TimeBias, double.Hypot)]);
         }
 
-        return 0;
+        // Windows fade towards the edges and leave out fine detail, so on small tables a simulation gets more from the data.
+        double scatter = fit.IsSwamped ? 1 : Relative([.. pilot.Errors.Select((error, i) => error < Math.Abs(pilot.Values[i]) / 2 ? error : 0)]);
+        bool small = problem.Cells <= WeakPilot.FewCells && !problem.Options.Select;
+        return small && scatter > Imprecise && !fit.IsDegenerate && pilot.HasWhiteNoise && !pilot.IsBlurred ? scatter : 0;
     }
 
     /// <summary>The noise model, less any lingering that the fit has shown to be the signal's own roughness.</summary>

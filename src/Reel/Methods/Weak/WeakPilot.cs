@@ -18,7 +18,7 @@ internal sealed class WeakPilot
     private const int EnoughFrames = 64;
 
     /// <summary>Replicas of so many cells take a few hundredths of a second.</summary>
-    private const int FewCells = 1 << 16;
+    public const int FewCells = 1 << 16;
 
     private readonly Problem problem;
     private readonly WeakTrials trials;
@@ -63,15 +63,20 @@ internal sealed class WeakPilot
     /// <summary>True if the fit of the excerpt is the fit of all the data.</summary>
     public bool IsFinal => trials.Excerpt.IsWhole && best.Converged && Replicas == 0;
 
+    /// <summary>True if there is noise, and all of it is independent from cell to cell and from frame to frame.</summary>
+    public bool HasWhiteNoise => best.IsNoisy && problem.Noise.All(level =>
+        level is { IsNoisy: false } or { IsWhite: true, Lingers: false, IsSmoothInSpace: false, InSpace: < double.PositiveInfinity });
+
+    /// <summary>True if the frames may be blurred.</summary>
+    public bool IsBlurred { get; private set; }
+
     /// <summary>The last pass takes replicas where noise lingers, and of white noise where they are needed or cheap.</summary>
     private int Replicas
     {
         get
         {
-            NoiseLevel[] noisy = [.. problem.Noise.Where(level => level.IsNoisy)];
-            bool white = noisy.Length > 0 && noisy.All(level => level is { IsWhite: true, Lingers: false, IsSmoothInSpace: false });
             bool worthwhile = !problem.IsStream && (problem.Job.Data.Frames < EnoughFrames || problem.Cells <= FewCells);
-            bool wanted = Form.Treatment.Lingers || (white && worthwhile && noisy.All(level => double.IsFinite(level.InSpace)));
+            bool wanted = Form.Treatment.Lingers || (HasWhiteNoise && worthwhile);
             return !wanted ? 0 : trials.Excerpt.IsWhole ? ManyReplicas : FewReplicas;
         }
     }
@@ -124,6 +129,7 @@ internal sealed class WeakPilot
         Doubt(NoiseTreatment.SmoothingBias(trials, best));
         (best, double[] blurBias) = Blur.AllowFor(trials, best, Remarks);
         Doubt(blurBias);
+        IsBlurred = blurBias.Any(bias => bias > 0);
         Cause = Fit.Unexplained.Max() > Diagnostics.LargeResidual / 2 ? LikeliestCause() : Cause;
         return this;
     }

@@ -58,6 +58,9 @@ internal sealed class WeakSolution : IObjective
     /// <summary>True if some combination of terms is mostly noise.</summary>
     public bool IsSwamped => modes.AnySwamped;
 
+    /// <summary>True if that is for want of a signal that tells the terms apart, and not for the noise's size.</summary>
+    public bool IsDegenerate => modes.IsLopsided;
+
     /// <summary>The largest share of noise in any combination of terms.</summary>
     public double NoiseShare => modes.Largest;
 

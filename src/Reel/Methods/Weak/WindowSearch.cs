@@ -92,7 +92,11 @@ internal sealed class WindowSearch(WeakTrials trials)
         if (!best.Converged || best.Fit.NoiseShare > TolerableNoise || other.Fit.NoiseShare > TolerableNoise)
         {
             // Where the data say nothing, the share is 1 but for chance, which must not be mistaken for a gain.
-            return !best.Converged || other.Fit.NoiseShare * Math.Exp(other.Fit.Chance) < best.Fit.NoiseShare;
+            static bool IsClearer(WeakSolution one, WeakSolution another) => one.NoiseShare * Math.Exp(one.Chance) < Math.Min(1, another.NoiseShare);
+
+            // Then wider windows still show better which combination of terms is lost.
+            bool wider = other.Fit.Chance > best.Fit.Chance && best.Fit.IsSwamped && !IsClearer(best.Fit, other.Fit);
+            return !best.Converged || IsClearer(other.Fit, best.Fit) || wider;
         }
 
         double change = other.Errors.Zip(best.Errors)
