@@ -92,6 +92,11 @@ def photons(u: Array, random: Random) -> Array:
     return u.min() + quantum * (random.poisson(50 + (u - u.min()) / quantum) - 50)
 
 
+def rounded(u: Array, random: Random) -> Array:
+    step, offset = np.ptp(u) / 128, random.random()
+    return step * (np.round(u / step + offset) - offset)
+
+
 def replaced(u: Array, random: Random, shape: tuple[int, ...], share: float, value: float) -> Array:
     return np.where(random.random(shape) < share, value, white(u, random))
 
@@ -104,7 +109,7 @@ CONDITIONS: dict[str, Callable[[Array, Random], Array]] = {
     "correlated in time, 4%": lambda u, random: correlated(u, random, 2, 0),
     "correlated in both, 4%": lambda u, random: correlated(u, random, 1, 1),
     "photon counts": photons,
-    "rounded to 7 bits": lambda u, random: np.round(u / np.ptp(u) * 128 + random.random()) * np.ptp(u) / 128,
+    "rounded to 7 bits": rounded,
     "0.3% outliers": lambda u, random: replaced(u, random, u.shape, 0.003, u.min() - u.std()),
     "1% stuck cells": lambda u, random: replaced(u, random, u.shape[1:], 0.01, u.min()),
     "3% holes": lambda u, random: replaced(u, random, u.shape, 0.03, np.nan),

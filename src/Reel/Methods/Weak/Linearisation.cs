@@ -27,7 +27,16 @@ internal sealed class Linearisation(int fields)
     /// <summary>The expression with other arrays in place of the fields.</summary>
     public Expr At(Expr e, Func<int, Expr> arrays) => Along(e, arrays, _ => Expr.Zero);
 
-    public bool IsLinear(Expr e) => OverNonlinearParts(e, _ => Expr.Zero, _ => Expr.Time).IsZero;
+    public bool IsLinear(Expr e)
+    {
+        bool linear = true;
+        OverNonlinearParts(e, part => part, part =>
+        {
+            linear = false;
+            return part;
+        });
+        return linear;
+    }
 
     private bool ReadsFields(Expr e) => Expr.Nodes(e).Any(node => node.Op == Op.Rate || (node.Op == Op.Array && node.Index < fields));
 

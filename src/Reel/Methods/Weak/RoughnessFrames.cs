@@ -18,10 +18,10 @@ internal abstract class RoughnessFrames(FrameSource source, Grid grid, Boundary[
     public override void Read(int frame, int offset, Span<double> cells)
     {
         source.Read(frame, 0, cells);
-        Change(cells);
+        Change(frame, cells);
     }
 
-    protected abstract void Change(Span<double> frame);
+    protected abstract void Change(int number, Span<double> frame);
 
     /// <summary>It leaves white noise at its own size. Near an edge that does not wrap, it is that of the nearest cell with room.</summary>
     protected double[] Roughness(ReadOnlySpan<double> frame, int axis)
@@ -54,7 +54,7 @@ internal abstract class RoughnessFrames(FrameSource source, Grid grid, Boundary[
 internal sealed class ResolvedFrames(FrameSource source, Grid grid, Boundary[] boundaries, double roughest)
     : RoughnessFrames(source, grid, boundaries)
 {
-    protected override void Change(Span<double> frame)
+    protected override void Change(int number, Span<double> frame)
     {
         double[] whole = frame.ToArray();
         foreach (double[] rough in Axes.Select(axis => Roughness(whole, axis)))
@@ -69,19 +69,21 @@ internal sealed class ResolvedFrames(FrameSource source, Grid grid, Boundary[] b
 
 /// <summary>
 /// An array with a replica of its noise added, by the wild bootstrap: its roughness times a random sign for each cell.
-/// If the noise is independent from cell to cell, the replica has its size everywhere, and its whole course in time.
+/// If the noise is independent from cell to cell, the replica has its size everywhere. If it lingers, a cell keeps its
+/// sign, and so the noise's whole course in time; otherwise new signs in each frame make the replicas far more alike in size.
 /// </summary>
-internal sealed class WildReplica(FrameSource source, Grid grid, Boundary[] boundaries, double largest, ulong key)
+internal sealed class WildReplica(FrameSource source, Grid grid, Boundary[] boundaries, double largest, ulong key, bool lingers)
     : RoughnessFrames(source, grid, boundaries)
 {
-    protected override void Change(Span<double> frame)
+    protected override void Change(int number, Span<double> frame)
     {
+        ulong signs = lingers ? key : Hashing.Mix(key + (ulong)number);
         double[] rough = Axes.Length > 0 ? Roughness(frame, Axes[^1]) : [];
         for (int cell = 0; cell < rough.Length; cell++)
         {
             // What is rougher than noise can be is a front, or touches a hole.
             double noise = Math.Abs(rough[cell]) <= largest ? rough[cell] : 0;
-            frame[cell] += (Hashing.Mix(key + (ulong)cell) & 1) == 0 ? noise : -noise;
+            frame[cell] += (Hashing.Mix(signs + (ulong)cell) & 1) == 0 ? noise : -noise;
         }
     }
 }

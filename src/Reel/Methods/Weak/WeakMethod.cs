@@ -94,7 +94,8 @@ internal sealed class WeakMethod : ISummarisingMethod
         }
 
         bool holed = pilot.Form.Treatment.Roughest is null && fit.Solution.LostShare > (fit.IsSwamped ? 0.1 : 0.5);
-        bool distant = fit.IsSignalRough || (!fit.IsDegenerate && pilot.TimeBias.Where((bias, i) => bias > pilot.Errors[i] / 2).Any());
+        bool telling = !fit.IsDegenerate && !problem.Noise.Any(level => level.Flicker > 0);
+        bool distant = fit.IsSignalRough || (telling && pilot.TimeBias.Where((bias, i) => bias > pilot.Errors[i] / 2).Any());
         if (holed || distant)
         {
             return fit.IsSwamped ? 1 : Relative([.. pilot.Errors.Zip(pilot.TimeBias, double.Hypot)]);

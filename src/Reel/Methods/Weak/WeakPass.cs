@@ -34,6 +34,8 @@ internal sealed class WeakPass(WeakSketcher sketcher, Func<Split, WeakColumns> c
         Attempt<Solution> fit = passes > 0 && !split.IsExact && problem.Options.TaylorCentre == TaylorCentre.Auto
             ? Recentring.Solve(this, split, solver, passes)
             : solver.Solve(this, split, values);
-        return fit.Then<WeakSolution>(plain => new WeakSolution(plain, NoiseOf(plain.Objective.Summary), problem.Job.Grid.Rank));
+        bool flickers = problem.Noise.Any(level => level.Flicker > 0);
+        double draws = flickers ? Math.Max(1, sketcher.Episodes.Sum(episode => (double)episode.Frames) / shape.Frames) : double.MaxValue;
+        return fit.Then<WeakSolution>(plain => new WeakSolution(plain, NoiseOf(plain.Objective.Summary), problem.Job.Grid.Rank, draws));
     }
 }

@@ -25,11 +25,14 @@ internal sealed class WeakSolution : IObjective
     /// <summary>By equation, the share of the roughness that can be noise. What the model explains is none.</summary>
     private readonly double[] shares;
 
-    /// <summary><paramref name="plain"/> is the least-squares solution; <paramref name="noises"/> is a <see cref="WeakSummary.Noise"/>.</summary>
-    public WeakSolution(Solution plain, Summary noises, int rank)
+    /// <param name="plain">The least-squares solution.</param>
+    /// <param name="noises">A <see cref="WeakSummary.Noise"/>.</param>
+    /// <param name="rank">The grid's.</param>
+    /// <param name="mostDraws">A limit on the independent rows, for noise that whole frames share.</param>
+    public WeakSolution(Solution plain, Summary noises, int rank, double mostDraws = double.MaxValue)
     {
         (this.plain, this.noises, data, unknowns) = (plain, noises, plain.Objective, NormalEquations.Unknowns(plain.Objective.Scalars));
-        Draws = Math.Max(1, plain.Rows.Where(rows => rows > 0).Min() / Math.Pow(Overlap, rank + 1));
+        Draws = Math.Clamp(plain.Rows.Where(rows => rows > 0).Min() / Math.Pow(Overlap, rank + 1), 1, mostDraws);
         noise = data.Alike(noises);
         double allowance = (1 + LevelDoubt) * Math.Exp(2 * Chance);
         shares = [.. plain.Residuals.Zip(noise.Residuals(plain.Values), (left, noisy) =>

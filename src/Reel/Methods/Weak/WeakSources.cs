@@ -33,7 +33,7 @@ internal sealed class WeakSources(Job job)
             }
 
             double largest = Robust.Outlying * treatment.Noise[field].Largest;
-            return replica == 0 ? source : new WildReplica(source, grid, boundaries, largest, Hashing.Key(job.Seed, replica, field));
+            return replica == 0 ? source : new WildReplica(source, grid, boundaries, largest, Hashing.Key(job.Seed, replica, field), treatment.Lingers);
         }
 
         FrameSource Input(int slot) => treatment.Inputs.TryGetValue(slot, out Smoothing? smoothing) ? Smoothed(slot, smoothing) : run.Sources[slot];
