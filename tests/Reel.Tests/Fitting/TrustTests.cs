@@ -5,9 +5,8 @@ public class TrustTests
 {
     private static readonly Model Heat = Model.Parse("field u\nparam D\ndt(u) = D*dxx(u)");
 
-    public static TheoryData<Method, int> MethodsAndSeeds =>
-        [.. ((Method[])[Method.Auto, Method.Exact, Method.Sample, Method.Reel, Method.Rapid, Method.Weak, Method.Trajectory])
-            .SelectMany(method => Enumerable.Range(0, 3).Select(seed => (method, seed)))];
+    public static IEnumerable<object[]> MethodsAndSeeds =>
+        from method in Enum.GetValues<Method>().Except([Method.Experiment]) from seed in Enumerable.Range(0, 3) select new object[] { method, seed };
 
     /// <summary>With x, t and u in random units from 1e-9 to 1e9, and from the default start.</summary>
     [Theory]
@@ -19,7 +18,7 @@ public class TrustTests
         double[] times = method == Method.Trajectory ? Formula.Times(6, 0.3) : Formula.Times(40, 0.03);
         double[] values = Formula.Values(Formula.Ring(64), times, Formula.Burgers, noise, seed);
         FitResult In(double x, double t, double u) => model.Fit(
-            new ArrayData(new(new Axis(64, x * Math.PI / 32)), [.. times.Select(time => t * time)]).Add("u", [.. values.Select(value => u * value)]),
+            new ArrayData(new(new Axis(64, x * Math.PI / 32)), [.. times.Select(time => t * time)]).Add("u", Array.ConvertAll(values, value => u * value)),
             new() { Method = method });
 
         double[] units = [.. Enumerable.Range(0, 3).Select(k => Math.Pow(10, (18 * Hashing.Uniform(Hashing.Key(seed, k, (int)method))) - 9))];

@@ -40,8 +40,8 @@ internal sealed class WeakSolution : IObjective
         noise.Weights = [.. data.Weights.Zip(shares, (weight, share) => weight * share)];
         NormalEquations added = noise.Linearise(plain.Values);
 
-        // A direction of pure noise has a share of 1, but for chance.
-        modes = new(data.Linearise(plain.Values), added, Math.Max(0.3, Estimate.MostNoise * Math.Exp(-Chance)));
+        // A direction of pure noise has a share of 1, but for chance, and the search has picked the luckiest of several windows.
+        modes = new(data.Linearise(plain.Values), added, Math.Max(0.25, Estimate.MostNoise * Math.Exp(-2 * Chance)));
         offset = 2 * added.Loss;
         Solution = plain;
         if (plain.Converged && added.Loss > 0)
