@@ -119,7 +119,7 @@ internal sealed class MeasurementBinder
         bool hasTime = roles.Contains(Role.Time) || request.Steady || AtOnePoint(Role.Time);
         int spaceAxes = AxisNames.Coordinates.Count(role => role.IsSpace()
             && (roles.Contains(role) || AtOnePoint(role) || Placed(role)));
-        bool hasSpace = wanted.Kind == ArrayKind.Series || spaceAxes >= Math.Max(1, request.LeastRank);
+        bool hasSpace = wanted.Kind == ArrayKind.Series || spaceAxes >= Math.Max(1, request.LeastRank - wanted.Spared.Length);
         return hasTime && hasSpace;
     }
 

@@ -49,7 +49,7 @@ internal sealed class ModelAxes
         {
             ArrayKind.Input => AsInput(source, values),
             ArrayKind.Series => Timed(source, AsSeries(wanted.Name, source, values)),
-            _ => Timed(source, AsDistributed(source, values)),
+            _ => Timed(source, AsDistributed(wanted, source, values)),
         };
         if (values is { Coordinates.Count: 0, Values.Length: > 1 })
         {
@@ -58,8 +58,12 @@ internal sealed class ModelAxes
         }
 
         values = values.Coordinates.Count == 0 ? values with { Scattered = false } : values.OnLattice().WithoutEmptyFrames();
-        bool inSpace = axes.Any(role => values.PointsOf(role) is not null);
-        double[][] positions = inSpace ? [.. axes.Select(role => values.PointsOf(role) ?? [0])] : [];
+        double[][] positions = [.. axes.Select(values.PointsOf).OfType<double[]>()];
+        if (wanted.Kind == ArrayKind.Input && positions.Length > 0)
+        {
+            positions = [.. axes.Select(role => values.PointsOf(role) ?? [0])];
+        }
+
         return new Measurement(wanted.Name, values.Values, values.PointsOf(Role.Time) ?? [], positions, values.Scattered)
         {
             Deviations = values.Deviations,
@@ -137,9 +141,9 @@ internal sealed class ModelAxes
         return values;
     }
 
-    private Readout AsDistributed(Located source, Readout values)
+    private Readout AsDistributed(WantedArray wanted, Located source, Readout values)
     {
-        foreach (var role in axes.Where(role => values.PointsOf(role) is null))
+        foreach (var role in axes.Where((role, axis) => values.PointsOf(role) is null && !wanted.Spared.Contains(axis)))
         {
             throw new ReelException($"{source.Array} has no coordinate for {role.Letter()}; "
                 + $"give --coord {role.Letter()}=…, with one position "

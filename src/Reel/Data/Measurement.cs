@@ -17,7 +17,11 @@ internal enum ArrayKind
 /// <param name="Name">The field, input or <c>observe</c> name.</param>
 /// <param name="Kind">What shapes it may have.</param>
 /// <param name="Deviations">The array of its known standard deviations, if there is one.</param>
-internal sealed record WantedArray(string Name, ArrayKind Kind, string? Deviations = null);
+internal sealed record WantedArray(string Name, ArrayKind Kind, string? Deviations = null)
+{
+    /// <summary>The axes that it needs no coordinate for, as one of a surface needs none for the depth.</summary>
+    public int[] Spared { get; init; } = [];
+}
 
 /// <summary>What an experiment asks of its data.</summary>
 /// <param name="Arrays">The arrays. One that the data lack is left out of the answer, for the model to report.</param>

@@ -63,6 +63,22 @@ public sealed class ExperimentCommandTests : IDisposable
         Assert.False(File.Exists(shop["c"]));
     }
 
+    [Theory]
+    [InlineData("x", "y")]
+    [InlineData("y", "x")]
+    public void An_array_of_a_surface_needs_no_coordinate_for_the_depth(string along, string across)
+    {
+        File.WriteAllText(shop["plate.reel"], "domain x in [1, 2], y in [1, 2]\nhidden u\nparam D = 1 in [0, inf]\nboundary noflux\n"
+            + $"dt(u) = D*lap(u)\ninit u = cos(pi*{along})*cos(2*pi*{across})\nobserve T = probe(u, {across}=2)");
+        IEnumerable<string> rows =
+            from t in (double[])[0.1, 0.2, 0.3]
+            from place in (double[])[1.1, 1.4, 1.8]
+            select FormattableString.Invariant($"{t},{place},{Math.Exp(-0.5 * Math.PI * Math.PI * t) * Math.Cos(Math.PI * place):F4}");
+        File.WriteAllLines(shop["top.csv"], [$"t,{along},T", .. rows]);
+        using var data = Dataset.Open(shop["top.csv"]);
+        Assert.Equal(0.1, Model.Parse(File.ReadAllText(shop["plate.reel"])).Fit(data)["D"].Value, 1e-4);
+    }
+
     [Fact]
     public void Sketches_streams_and_graphs_refuse_an_experiment_by_name()
     {

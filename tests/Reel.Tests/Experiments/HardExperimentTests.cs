@@ -85,6 +85,50 @@ public class HardExperimentTests
         Assert.InRange(outcome.Steps, 1, 1000);
     }
 
+    [Theory]
+    [InlineData(20.3)]
+    [InlineData(0.02)]
+    public void A_flash_that_is_far_shorter_than_the_run_is_not_missed(double time)
+    {
+        Model model = Samples.Parse($"domain x in [0, 1]; hidden u; dt(u) = dxx(u); at left: -dx(u) = exp(-((t - {time})/0.002)^2); "
+            + "at right: dx(u) = 0; init u = 0; observe heat = integral(u)");
+        Samples data = Samples.Of(Samples.Lattice("heat", (_, _, _, _) => 0.002 * Sqrt(PI), [50, 100]));
+        Assert.InRange(model.Validate(data).RelativeErrors["heat"], 0, 1e-3);
+    }
+
+    [Fact]
+    public void A_bath_may_start_with_another_value_than_the_body()
+    {
+        // A bath of twice the slab's volume ends with two thirds of what it had.
+        Model model = Samples.Parse("domain x in [0, 1]; hidden c; dt(c) = dxx(c); at left: dx(c) = 0; at right: 2*dt(c) = -dx(c); "
+            + "init c = x >= 1; observe bath = probe(c, x=1)");
+        Assert.InRange(model.Validate(Samples.Of(Samples.Lattice("bath", (_, _, _, _) => 2 / 3.0, [5, 10]))).RelativeErrors["bath"], 0, 1e-3);
+    }
+
+    [Fact]
+    public void A_value_whose_slopes_are_only_rounding_has_no_effect()
+    {
+        // Each sensor may stand a little off its place, but that of the middle one does not show.
+        Measurement read = Samples.Lattice("u", (t, x, _, _) => Exp(-2 * t) * Sin(PI * x), Samples.Between(0.1, 2, 20), [0.2, 0.5, 0.7]);
+        FitResult fit = Fit(
+            "domain x in [0, 1]; field u; param D = 1 in [0, inf]; param off = 0 per sensor; dt(u) = D*dxx(u); "
+                + "at left: u = 0; at right: u = 0; init u = sin(pi*x); observe u = u + off*dx(u)",
+            Samples.Noisy(read, 0.01, 0));
+        Assert.Equal(["off[1] has no effect on these data"], fit.Warnings);
+        Assert.InRange(fit.Grid.Cells, 1, 128);
+    }
+
+    [Fact]
+    public void An_input_that_is_logged_too_seldom_draws_a_note()
+    {
+        double[] hours = Samples.Between(0, 48, 49);
+        IEnumerable<string> Notes(Law power) => Samples
+            .Parse("domain x in [0, 1]; field u; input q; boundary noflux; dt(u) = dxx(u) + q; init u = 0")
+            .Validate(Samples.Of(Samples.Lattice("u", (_, _, _, _) => 1, [48], [0.5]), Samples.Lattice("q", power, hours))).Notes;
+        Assert.Contains(Notes((t, _, _, _) => 1 + Sin(2 * PI * t / 24)), note => note.Contains("'q' weaken its curves by about 0.5"));
+        Assert.Empty(Notes((t, _, _, _) => t % 24 < 12 ? 1 : 0));
+    }
+
     [Fact]
     public void A_glitch_is_named()
     {

@@ -24,6 +24,24 @@ internal sealed class LocalProblem(Unknowns unknowns, double[] values, int obser
 
     public double Loss => Losses.Sum();
 
+    /// <summary>
+    /// Drops each value per run, frame or sensor whose slopes are only rounding beside those of its fellows, as are a
+    /// gain's at a node of the solution. It would fit the noise, and differently on each mesh.
+    /// </summary>
+    public void DropRounding()
+    {
+        const double Rounding = 1e-16;
+        foreach (int[] fellows in unknowns.Fellows)
+        {
+            double least = Rounding * fellows.Max(place => Hessian[place, place]);
+            foreach (int place in fellows.Where(place => Hessian[place, place] > 0 && Hessian[place, place] < least))
+            {
+                Hessian.Clear(place);
+                Gradient[place] = 0;
+            }
+        }
+    }
+
     /// <summary>The best values of the <paramref name="free"/> scalars within their bounds, if the problem is linear in them.</summary>
     /// <returns>Also the loss there, and the factors of those that are not on a bound.</returns>
     public (double[] Values, double Loss, Skyline.Factors Factors) Minimise(Func<int, bool> free)
@@ -104,6 +122,7 @@ internal sealed class Comparison(RunModel[] runs, Unknowns unknowns, int observa
             AddLocals(problem, set, prediction, places);
         }
 
+        problem.DropRounding();
         return problem;
     }
 

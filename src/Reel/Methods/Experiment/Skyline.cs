@@ -17,6 +17,19 @@ internal sealed class Skyline(int[] firsts)
 
     public void Add(int i, int j, double value) => columns[Math.Max(i, j)][Math.Min(i, j) - firsts[Math.Max(i, j)]] += value;
 
+    /// <summary>Sets a row and its column to zero.</summary>
+    public void Clear(int i)
+    {
+        Array.Clear(columns[i]);
+        for (int j = i + 1; j < Size; j++)
+        {
+            if (firsts[j] <= i)
+            {
+                columns[j][i - firsts[j]] = 0;
+            }
+        }
+    }
+
     public double[] Column(int j) => [.. Enumerable.Range(0, Size).Select(i => this[i, j])];
 
     public double[] Times(double[] x)

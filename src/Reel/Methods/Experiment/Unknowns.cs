@@ -21,6 +21,7 @@ internal sealed class Unknowns
             Places[scalar] = place;
         }
 
+        Fellows = [.. Scalars.GroupBy(index => scalars[index].Stem, index => Places[index]).Select(places => places.ToArray())];
         Envelope = [.. Enumerable.Range(0, Scalars.Length)];
         foreach ((RunModel run, int[] own) in bound.Runs.Zip(dynamic))
         {
@@ -39,6 +40,9 @@ internal sealed class Unknowns
 
     /// <summary>By scalar, its place; −1 if it is held.</summary>
     public int[] Places { get; }
+
+    /// <summary>By parameter, the places of its values.</summary>
+    public int[][] Fellows { get; }
 
     /// <summary>By place, the first place that shares a sample with it.</summary>
     public int[] Envelope { get; }

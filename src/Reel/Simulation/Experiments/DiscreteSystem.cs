@@ -73,6 +73,20 @@ internal sealed class DiscreteSystem
         [.. Mesh.Select((axis, number) => number == across ? Expr.Zero : axis.StepAlong(new(Op.Coordinate, number)))],
         (Model.EndTime - Model.StartTime) / (InstantsPerCell * Mesh.Max(axis => axis.Cells)));
 
+    /// <summary>Smooths a start. A wall that evolves by itself, as a bath does, has no cell, and takes the value on it.</summary>
+    public Expr SmoothStart(Expr start)
+    {
+        Expr smooth = Smoother(across: -1).Apply(start);
+        foreach (Side side in Model.Rows.Where(row => row.IsRate).Select(row => row.Side).Distinct())
+        {
+            (Expr x, Interval span) = (new(Op.Coordinate, side.Axis), Mesh[side.Axis].Span);
+            Expr inside = Algebra.Call(Function.Step, side.Upper ? span.Upper - x : x - span.Lower);
+            smooth = (inside * smooth) + ((1 - inside) * Smoother(side.Axis).Apply(start));
+        }
+
+        return smooth;
+    }
+
     public void Prepare(double[] values, Quad[][] seeds)
     {
         (Seeds, Work) = (seeds, 0);

@@ -6,6 +6,9 @@ namespace Reel.Simulation.Experiments;
 /// <summary>Joins an experiment with the data of one run, and checks that they suit each other.</summary>
 internal sealed class RunBinder
 {
+    /// <summary>An input's interpolation is worth a note if it loses this share.</summary>
+    private const double NoticeableCut = 1e-3;
+
     private readonly EquationSystem system;
     private readonly Experiment experiment;
     private readonly MeasuredRun run;
@@ -53,10 +56,16 @@ internal sealed class RunBinder
     {
         Experiment experiment = system.Experiment!;
         int rank = experiment.Domain?.Rank ?? 1 + system.NamedAxes().Select(named => named.Axis).DefaultIfEmpty().Max();
-        ArrayKind Kind(Observable each) =>
-            Observable.AxesOf(each.Value, rank, system.Fields.Length).Length == 0 ? ArrayKind.Series : ArrayKind.Distributed;
-        WantedArray[] observed = [.. experiment.Observables.Select(each => new WantedArray(each.Name, Kind(each), deviations(each.Name)))];
-        return new([.. observed, .. system.Inputs.Select(name => new WantedArray(name, ArrayKind.Input))], rank, steady);
+        WantedArray Wanted(Observable each)
+        {
+            int[] axes = Observable.AxesOf(each.Value, rank, system.Fields.Length);
+            return new(each.Name, axes.Length == 0 ? ArrayKind.Series : ArrayKind.Distributed, deviations(each.Name))
+            {
+                Spared = experiment.Domain is null ? [] : [.. Enumerable.Range(0, rank).Except(axes)],
+            };
+        }
+
+        return new([.. experiment.Observables.Select(Wanted), .. system.Inputs.Select(name => new WantedArray(name, ArrayKind.Input))], rank, steady);
     }
 
     /// <summary>Checks the sides of a model that has a domain, without any data.</summary>
@@ -132,6 +141,12 @@ internal sealed class RunBinder
         }
 
         CheckInputs(model, system, run);
+        foreach (Table coarse in tables.Where(table => table.Input is not null && table.CutShare() > NoticeableCut))
+        {
+            remarks.Note($"straight lines between the rows of the input '{coarse.Input}' weaken its curves by about "
+                + $"{Spelling.Percent(coarse.CutShare())}, which the error bars leave out; log it more often if that matters");
+        }
+
         return model;
     }
 

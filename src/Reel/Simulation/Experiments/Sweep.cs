@@ -76,8 +76,7 @@ internal sealed class Sweep
         (this.model, this.resolution) = (model, resolution);
         system = new(model, model.Mesh(resolution));
         Discretiser discretiser = new(model, system.Mesh);
-        Smoothing smoothing = system.Smoother(across: -1);
-        starts = discretiser.Emit([.. model.Starts.Select(each => discretiser.Lower(smoothing.Apply(each), Location.Nodes))], Location.Nodes);
+        starts = discretiser.Emit([.. model.Starts.Select(each => discretiser.Lower(system.SmoothStart(each), Location.Nodes))], Location.Nodes);
         start = discretiser.Program;
         recorders = [.. model.Samples.Select(set => new Recorder(set, system))];
         timeline = new(model, system.Drivers);

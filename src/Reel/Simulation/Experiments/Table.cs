@@ -61,6 +61,20 @@ internal sealed record Table(double[] Values, double[] Times, double[][] Positio
         return share == 0 ? Values[frame] : Values[frame] + (share * (Values[frame + 1] - Values[frame]));
     }
 
+    /// <summary>
+    /// The share of a smooth series' spread that straight lines between its rows cut off. It is 0 for noise and for
+    /// jumps, whose second differences alternate.
+    /// </summary>
+    public double CutShare()
+    {
+        double[] bends = [.. Enumerable.Range(1, Cells == 1 ? Math.Max(0, Values.Length - 2) : 0)
+            .Select(k => Values[k] - double.Lerp(Values[k - 1], Values[k + 1], (Times[k] - Times[k - 1]) / (Times[k + 1] - Times[k - 1])))];
+
+        // Such a bend is h²f″/2, and a chord lies h²f″/12 off on average.
+        double shared = bends.Zip(bends.Skip(1), (a, b) => a * b).Sum();
+        return shared > 0 ? Math.Sqrt(shared / Ladder.Spread(Values, Values)) / 6 : 0;
+    }
+
     /// <summary>The times at which some cell's slope changes.</summary>
     public IEnumerable<double> Kinks()
     {

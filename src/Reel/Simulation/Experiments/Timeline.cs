@@ -14,7 +14,7 @@ internal sealed class Timeline
     private const int Scans = 512, MostScans = 1 << 18, ScansPerFeature = 8;
 
     private readonly NumberProgram numbers;
-    private readonly int[] switches, pulses;
+    private readonly int[] switches, pulses, exponents;
     private readonly double[] kinks;
     private readonly bool learned;
     private readonly double start, end;
@@ -32,6 +32,9 @@ internal sealed class Timeline
             .Where(arg => IsTimed(arg) && arg.Depth > 0 && Expr.Nodes(arg).Contains(Expr.Time))
             .Distinct()];
         (switches, pulses) = (Array.ConvertAll(levels, numbers.Slot), Array.ConvertAll(curves, numbers.Slot));
+        exponents = [.. nodes
+            .Where(node => node is { Op: Op.Call, Function: Function.Exp } && IsTimed(node) && Expr.Nodes(node).Contains(Expr.Time))
+            .Select(node => numbers.Slot(node.Args[0]))];
         learned = levels.Concat(curves).Any(each => each.Has(Uses.Scalars));
         kinks = [.. nodes.Select(model.TableOf).Where(table => table >= 0).SelectMany(table => model.Tables[table].Kinks())];
     }
@@ -66,6 +69,25 @@ internal sealed class Timeline
         Function.Min or Function.Max => call.Args[0] - call.Args[1],
         _ => null,
     };
+
+    /// <summary>
+    /// The peaks of an exponential, from the parabolas through its exponent. A Gaussian pulse that lies between two
+    /// scans is zero at both, but its exponent shows it from afar.
+    /// </summary>
+    private static IEnumerable<Landmark> Bells(double[] times, double[] exponent)
+    {
+        double gap = times[1] - times[0];
+        for (int k = 1; k + 1 < times.Length; k++)
+        {
+            double bend = (2 * exponent[k]) - exponent[k - 1] - exponent[k + 1];
+            double vertex = (exponent[k + 1] - exponent[k - 1]) / (2 * bend);
+            bool nearest = vertex >= (k == 1 ? -1 : -0.5) && vertex <= (k + 2 == times.Length ? 1 : 0.5);
+            if (bend > 1 && nearest)
+            {
+                yield return new(times[k] + (vertex * gap), gap / Math.Sqrt(bend));
+            }
+        }
+    }
 
     private double Value(int slot, double time)
     {
@@ -112,6 +134,7 @@ internal sealed class Timeline
             }
         }
 
+        marks.AddRange(exponents.SelectMany(exponent => Bells(even, Array.ConvertAll(even, time => Value(exponent, time)))));
         return marks;
     }
 
