@@ -10,6 +10,7 @@ from pathlib import Path
 import accuracy
 import distant
 import experiments
+import functions
 import harness
 import paper
 import paste
@@ -26,6 +27,7 @@ USUAL = {
 SECTIONS = USUAL | {
     "accuracy": accuracy.against_noise, "coverage": accuracy.coverage,
     "experiments": experiments.against_scipy, "experiments-size": experiments.at_ten_times,
+    "functions": functions.against_noise,
 }
 
 

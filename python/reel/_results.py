@@ -118,7 +118,7 @@ class Fit(Result):
         self.method: str = entries["method"]
         self.parameters = {name: Parameter(name, float(entry["value"]), _number(entry["stderr"]), entry["identifiable"])
                            for name, entry in entries["parameters"].items()}
-        self.functions = {name: Function(name, entry) for name, entry in entries.get("functions", {}).items()}
+        self.functions = {name: Function(name, entry, entries["splines"][name]) for name, entry in entries.get("functions", {}).items()}
 
     def __getitem__(self, name: str) -> Parameter:
         if name not in self.parameters:

@@ -91,9 +91,20 @@ def test_a_simulation_outlives_its_job() -> None:
     assert last == pytest.approx(0.9**6 * start)
 
 
-def test_a_function_is_read_off_its_table() -> None:
+def spline(coefficients: object, *uppers: float) -> dict[str, Any]:
+    knots = [dict(lower=0, upper=upper, intervals=1) for upper in uppers]
+    return dict(knots=knots, coefficients=np.ravel(coefficients).tolist(), bounds=[None, None])
+
+
+def test_a_stored_function_gives_its_own_table() -> None:
+    law = reel.load(Path(__file__).parents[2] / "tests/Reel.Tests/Stored/fit-3.json").functions["f"]
+    assert law(law.points[0]) == pytest.approx(law.values, abs=1e-12) and np.isnan(law(np.nan))
+
+
+def test_a_function_goes_on_straight() -> None:
     x, y = np.array([0.0, 1, 3]), np.array([0.0, 2])
-    plane = reel.Function("k", dict(arguments=["x", "y"], points=[x, y], values=x[:, None] * (1 + y), stderr=[[0, None]] * 3))
+    table = dict(arguments=["x", "y"], points=[x, y], values=x[:, None] * (1 + y), stderr=[[0, None]] * 3)
+    plane = reel.Function("k", table, spline(np.outer([-3, 0, 3, 6], [-1, 1, 3, 5]), 3, 2))
     assert plane([0.5, 2, 4], 1) == pytest.approx([1, 4, 8]) and plane.stderr[0, 1] == np.inf
     with pytest.raises(reel.InputError, match=r"k\(x, y\)"):
         plane(1)
@@ -102,8 +113,9 @@ def test_a_function_is_read_off_its_table() -> None:
 def test_functions_are_plotted(fit: reel.Fit) -> None:
     curve = dict(arguments=["c"], points=[[0, 1]], values=[1, 3], stderr=[0.1, 0.1])
     surface = dict(arguments=["x", "y"], points=[[0, 1, 2], [0, 1]], values=[[1, 2]] * 3, stderr=[[1, 1]] * 3)
-    learned = reel.Fit(json.dumps({**fit.to_dict(), "functions": dict(D=curve, k=surface)}), "")
-    assert learned.functions["D"](0.5) == 2
+    splines = dict(D=spline([-1, 1, 3, 5], 1), k=spline([0, 1, 2, 3] * 4, 2, 1))
+    learned = reel.Fit(json.dumps({**fit.to_dict(), "functions": dict(D=curve, k=surface), "splines": splines}), "")
+    assert learned.functions["D"](0.5) == pytest.approx(2)
     assert [axes.get_xlabel() for axes in learned.plot().axes[1:3]] == ["c", "x"]
 
 

@@ -10,7 +10,7 @@ internal static class FunctionTable
     /// <summary>With a heading. A curve is given at even points, and a surface at its least, middle and greatest values.</summary>
     public static string[][] Rows(LearnedFunction function)
     {
-        int[] ranked = [.. Enumerable.Range(0, function.Values.Count).Where(k => function.Shares[k] > 0).DefaultIfEmpty().OrderBy(k => function.Values[k])];
+        int[] ranked = [.. function.Supported().OrderBy(k => function.Values[k])];
         (string Label, int Point)[] shown = function.Arguments.Count == 1
             ? [.. Enumerable.Range(0, Intervals + 1).Select(k => ("", k * (function.Values.Count - 1) / Intervals))]
             : [("least", ranked[0]), ("median", ranked[ranked.Length / 2]), ("greatest", ranked[^1])];

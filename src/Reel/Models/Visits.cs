@@ -65,10 +65,10 @@ internal sealed class Visits(int arguments)
             || Math.Sqrt(kept.Average(point => Math.Pow(point[argument] - mean, 2))) > BeyondNoise * Noise[argument];
     }
 
-    /// <summary>The most intervals that an argument can tell apart: none narrower than twice its noise, or than two of its values.</summary>
+    /// <summary>The most intervals that an argument can tell apart: none narrower than its noise, or than two of its values.</summary>
     public int Resolution(int argument)
     {
-        double byNoise = Range(argument).Length / (2 * Noise[argument]);
+        double byNoise = Range(argument).Length / Noise[argument];
         return (int)Math.Max(1, Math.Min(byNoise, kept.Select(point => point[argument]).Distinct().Count() / 2));
     }
 

@@ -174,6 +174,7 @@ public sealed class FitResult
     internal static FitResult Of(LawEstimate found, Remarks remarks, long began)
     {
         (Model model, Circumstances how) = (found.Model, found.Circumstances);
+        Array.ForEach(how.Noisy, array => remarks.Note(array.Level.Describe(array.Name)));
         return new(model, how.Method, how.Grid, how.Discretisation, remarks)
         {
             Parameters = [.. model.Parameters.Zip(found.Errors, (name, error) =>
@@ -181,7 +182,8 @@ public sealed class FitResult
             Functions = found.Functions.ToDictionary(function => function.Name),
             Correlations = found.Correlations,
             Residuals = how.Residuals,
-            Noise = how.Noise,
+            Noise = how.Noisy.Length == 0 ? how.Noise : how.Noisy.ToDictionary(array => array.Name, array => array.Level.Deviation),
+            NoiseModel = how.Noisy.ToDictionary(array => array.Name, array => array.Level.Figures()),
             Steady = how.Steady,
             Rows = how.Rows,
             DroppedRows = how.Dropped,

@@ -25,6 +25,8 @@ internal static class FunctionJson
                 json.Number("upper", axis.Upper);
                 json.WriteNumber("intervals", axis.Intervals);
             });
+            json.WritePropertyName("bounds");
+            WriteRow(json, [law.Spline.Bounds.Lower, law.Spline.Bounds.Upper]);
             json.Array("coefficients", law.Spline.Coefficients, json.WriteNumberValue);
         }));
     }

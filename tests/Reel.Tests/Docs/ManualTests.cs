@@ -22,6 +22,11 @@ public partial class ManualTests
             Assert.Equal(0, shop.Run("env", $"PYTHONPATH={Root}/bench", "/usr/bin/python3", "-B", "-c", Save).Status);
         }
 
+        if (page == "docs/functions.md")
+        {
+            Assert.Equal(0, shop.Run("/usr/bin/python3", "-B", $"{Root}/bench/functions.py").Status);
+        }
+
         if (page == "docs/experiments.md")
         {
             Assert.Equal(0, shop.Run("/usr/bin/python3", "-B", $"{Root}/bench/laboratory.py").Status);
@@ -49,6 +54,13 @@ public partial class ManualTests
                     Assert.Empty(lines.Except(sources.SelectMany(File.ReadLines).Select(line => line.Trim())));
                     break;
             }
+        }
+
+        if (page == "docs/functions.md")
+        {
+            LearnedFunction Learned(string file, string name) => FitResult.FromJson(File.ReadAllText(shop[file])).Functions[name];
+            Functions.Known.AssertLearned(Learned("diffusivity.json", "D"), u => 0.01 + (0.02 * Math.Exp(-50 * Math.Pow(u[0] - 0.6, 2))), 3e-4);
+            Assert.Equal(42500, Learned("flux.json", "q").Evaluate(100), 2000.0);
         }
 
         if (File.Exists(shop["truth.json"]))

@@ -18,10 +18,15 @@ internal sealed class Freedoms
     /// <summary>A change takes part in a tie if it supplies this share of what cancels.</summary>
     private const double Part = 1e-3;
 
+    /// <summary>Splines only approximate a tie such as that of a product. It may leave this share, if that is also within this χ².</summary>
+    private const double NearlyTied = 1e-3, Unseen = 9;
+
     private const int HighestDegree = 3;
 
     private readonly ParameterVector vector;
     private readonly NormalEquations normal;
+    private readonly double[][] shares;
+    private readonly double[] levels;
     private readonly List<Change> independent = [];
 
     /// <param name="vector">The present values.</param>
@@ -30,7 +35,7 @@ internal sealed class Freedoms
     /// <param name="levels">By function, the mean that it keeps if the data leave that open.</param>
     public Freedoms(ParameterVector vector, NormalEquations normal, double[][] shares, double[] levels)
     {
-        (this.vector, this.normal) = (vector, normal);
+        (this.vector, this.normal, this.shares, this.levels) = (vector, normal, shares, levels);
         foreach ((int index, Law law) in vector.Laws.Index())
         {
             Change[] changes = [.. Changes(index)];
@@ -42,7 +47,7 @@ internal sealed class Freedoms
 
             foreach (Change change in changes.Where(change => change.IsPlane && IsIdle(change)))
             {
-                Convene(change, index, shares[index], levels[index]);
+                Convene(change, index);
             }
 
             Array.ForEach([.. changes.Where(change => !IsIdle(change))], Admit);
@@ -60,6 +65,8 @@ internal sealed class Freedoms
                 NoEffect(change.Owner);
             }
         }
+
+        FindLooseTies();
     }
 
     public List<Constraint> Constraints { get; } = [];
@@ -114,16 +121,22 @@ internal sealed class Freedoms
     private void Hold(Change change, double[] weights, double target) =>
         Constraints.Add(new(weights, target, Separately(change) / Math.Pow(Lines.Dot(weights, change.Direction), 2)));
 
-    private void Convene(Change change, int law, double[] shares, double level)
+    private void HoldMean(Change change, string reason)
     {
-        double[] mean = Padded(vector.First(law), shares);
+        int law = Array.FindIndex(vector.Laws, each => each.Name == change.Owner);
+        Hold(change, Padded(vector.First(law), shares[law]), levels[law]);
+        Remarks.Note($"{reason}, so the mean of {change.Owner} over the data is held at {Spelling.Number(levels[law], 6)}");
+    }
+
+    private void Convene(Change change, int law)
+    {
         if (change.IsLevel)
         {
-            Hold(change, mean, level);
-            Remarks.Note($"a constant added to {change.Owner} changes nothing, so its mean over the data is held at {Spelling.Number(level, 6)}");
+            HoldMean(change, $"a constant added to {change.Owner} changes nothing");
             return;
         }
 
+        double[] mean = Padded(vector.First(law), shares[law]);
         double centre = Lines.Dot(mean, change.Direction);
         Hold(change, [.. mean.Zip(change.Direction, (share, entry) => share * (entry - centre))], 0);
         Remarks.Note($"a linear term added to {change.Owner} changes nothing, so it is given no such trend over the data");
@@ -155,15 +168,51 @@ internal sealed class Freedoms
             return;
         }
 
-        string[] names = [.. independent
-            .Where((other, k) => mix[k] * mix[k] * Product(other, other) > Part * Part * Product(change, change))
-            .Append(change).Select(each => each.Owner).Distinct()];
+        Change[] parts = [.. independent.Where((other, k) => mix[k] * mix[k] * Product(other, other) > Part * Part * Product(change, change))];
+        if (change.IsLevel && parts.All(part => part.IsLevel))
+        {
+            HoldMean(change, $"a constant can move from {Spelling.List(parts.Select(part => part.Owner))} to {change.Owner} and change nothing");
+            return;
+        }
+
+        Tie(change, parts.Select(part => part.Owner));
+    }
+
+    /// <summary>Holds each parameter, and each plane of a function, that earlier functions can mimic by a change of any shape.</summary>
+    private void FindLooseTies()
+    {
+        string[] owners = [.. vector.Laws.Select(law => law.Name)];
+        int LawAt(int place) => Enumerable.Range(0, owners.Length).LastOrDefault(law => vector.First(law) <= place, -1);
+        int Rivals(Change change) => Array.IndexOf(owners, change.Owner) is >= 0 and int law ? law : owners.Length;
+        foreach (IGrouping<int, Change> same in independent.Where(change => change.IsPlane && Rivals(change) > 0).GroupBy(Rivals))
+        {
+            Cholesky others = new(normal.Hessian, vector.Count, place => LawAt(place) < 0 || LawAt(place) >= same.Key, Tied);
+            foreach (Change change in same)
+            {
+                double[] own = same.Key < owners.Length ? vector.Laws[same.Key].Spline.Coefficients : [Lines.Dot(change.Direction, vector.Values)];
+                (double whole, double[] mix) = (Product(change, change), others.Solve(change.Effect!));
+                double left = whole - Lines.Dot(mix, change.Effect);
+
+                // The change is taken as large as the values themselves.
+                double size = Lines.Dot(own, own);
+                if (left < Tied * whole || (left < NearlyTied * whole && size > 0 && size * left < Unseen * normal.Loss / normal.Rows))
+                {
+                    double Share(int law) => mix.Select((entry, place) => LawAt(place) == law ? entry * change.Effect![place] : 0).Sum() / whole;
+                    Tie(change, owners.Where((_, law) => Math.Abs(Share(law)) > Math.Sqrt(Part)));
+                }
+            }
+        }
+    }
+
+    private void Tie(Change change, IEnumerable<string> others)
+    {
+        string[] names = [.. others.Append(change.Owner).Distinct()];
         Undetermined.UnionWith(names);
         Hold(change, change.Direction, Lines.Dot(change.Direction, vector.Values));
         Remarks.Warn(names.Length == 1
             ? $"the data cannot determine the slopes of {change.Owner}: they call it at too few points, or its arguments move together"
             : $"the data cannot tell {Spelling.List(names)} apart: a change in one is undone by the other{(names.Length > 2 ? "s" : "")}; "
-                + "hold one with --fix, or join them in one function");
+                + "hold one with --fix, or take one out of the model");
     }
 
     private sealed record Change(string Owner, double[] Direction, bool IsPlane, bool IsLevel)

@@ -69,7 +69,7 @@ internal sealed class ParameterVector
 
         (Spline spline, int[] derivatives) = (Laws[law].Spline, call.Lookup!.Derivatives);
         Expr Basis(int index, int axis) => spline.Axes[axis].Count > 1
-            ? Algebra.Call(new Lookup(Spline.Basis(spline.Axes[axis], index), [derivatives[axis]]), call.Args[axis])
+            ? Algebra.Call(Lookup.OfBasis(spline.Axes[axis], index, derivatives[axis]), call.Args[axis])
             : derivatives[axis] == 0 ? Expr.One : Expr.Zero;
         IEnumerable<Expr> changes = places
             .Where(place => place >= firsts[law] && place < firsts[law] + spline.Coefficients.Length)

@@ -29,10 +29,10 @@ internal interface IEvidence
     double Loss(ParameterVector vector);
 
     /// <summary>Chooses its own settings, once a rough fit is known. True if they changed.</summary>
-    bool Tune(ParameterVector vector, Posterior fit, Func<Information, Posterior> assess, Func<Posterior, double> vagueness);
+    bool Tune(ParameterVector vector, Posterior fit, Judge judge);
 
     /// <summary>Gives up the short cuts that served the rough fits. True if it had taken any that matter.</summary>
-    bool Sharpen(ParameterVector vector, Posterior fit);
+    bool Sharpen(ParameterVector vector, Posterior fit, Judge judge);
 
     /// <summary>True if the residuals are more than independent noise, for which <see cref="Linearise"/> then allows.</summary>
     bool Doubt(ParameterVector vector, Posterior fit);
@@ -40,6 +40,11 @@ internal interface IEvidence
     /// <summary>Tells of its settings, and of what the model leaves unexplained.</summary>
     Circumstances Conclude(ParameterVector vector, Posterior fit, Remarks remarks);
 }
+
+/// <summary>How an engine's trial settings are compared.</summary>
+/// <param name="Assess">The fit to other rows, with the present smoothness.</param>
+/// <param name="Vagueness">The mean logarithm of a fit's errors.</param>
+internal sealed record Judge(Func<Information, Posterior> Assess, Func<Posterior, double> Vagueness);
 
 /// <summary>How a fit was made, and how well it fits.</summary>
 /// <param name="Method">The method.</param>
@@ -53,6 +58,9 @@ internal sealed record Circumstances(
 {
     /// <summary>By observed array, the deviation of its residuals.</summary>
     public Dictionary<string, double> Noise { get; init; } = [];
+
+    /// <summary>The noise model of each dense field that has noise.</summary>
+    public (string Name, NoiseLevel Level)[] Noisy { get; init; } = [];
 
     public bool Steady { get; init; }
 }

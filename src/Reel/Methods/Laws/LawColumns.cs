@@ -14,7 +14,6 @@ internal sealed class LawColumns
     private readonly ParameterVector vector;
     private readonly Discretisation scheme;
     private readonly Tiling tiling;
-    private readonly Equation[] equations;
     private readonly Func<Expr, Expr> assign;
 
     public LawColumns(ParameterVector vector, Discretisation scheme, Grid grid, int run)
@@ -22,24 +21,27 @@ internal sealed class LawColumns
         (this.vector, this.scheme, tiling) = (vector, scheme, new(grid));
         assign = Algebra.Assigner(vector.VariableValues);
         Func<Expr, Expr> inRun = vector.Model.System.InRun(run);
-        equations = [.. vector.Model.System.Equations.Select(each =>
+        Equations = [.. vector.Model.System.Equations.Select(each =>
             each with { Right = inRun(each.Right), Where = each.Where is null ? null : assign(inRun(each.Where)) })];
         Residuals = Balance(scheme.SpaceOrder);
     }
+
+    /// <summary>With the run's own scalars.</summary>
+    public Equation[] Equations { get; }
 
     /// <summary>For each equation, its field and then its right-hand side.</summary>
     public RowProgram Residuals { get; }
 
     /// <summary>The derivatives that are not zero, in groups.</summary>
-    public ColumnGroup[] Groups => field ??= [.. equations.SelectMany(GroupsOf)];
+    public ColumnGroup[] Groups => field ??= [.. Equations.SelectMany(GroupsOf)];
 
     /// <summary>As <see cref="Residuals"/>, with stencils of any order.</summary>
     public RowProgram Balance(int order) =>
-        new([.. equations.Select(each => (each, (Expr[])[Expr.Array(each.Field), assign(each.Right)]))], scheme with { SpaceOrder = order }, tiling);
+        new([.. Equations.Select(each => (each, (Expr[])[Expr.Array(each.Field), assign(each.Right)]))], scheme with { SpaceOrder = order }, tiling);
 
     /// <summary>For one call of a function in an equation, that equation's field and then the arguments.</summary>
     public IEnumerable<RowProgram> Arguments(Law law) =>
-        from equation in equations
+        from equation in Equations
         from call in law.Calls([equation.Right]).DistinctBy(call => (call.Args[0], call.Args[^1]))
         select new RowProgram([(equation, [Expr.Array(equation.Field), .. call.Args.Select(assign)])], scheme, tiling);
 
@@ -50,12 +52,10 @@ internal sealed class LawColumns
         return columns.Where(each => !each.Column.IsZero).Chunk(GroupSize).Select(group =>
         {
             Expr[] own = Array.ConvertAll(group, each => each.Column);
-            bool IsField(Expr leaf) => leaf.Op is Op.Array or Op.Rate && leaf.Index < equations.Length;
-            return new ColumnGroup(
-                equation.Field,
-                Array.ConvertAll(group, each => each.Place),
-                new([(equation, own)], scheme, tiling),
-                Models.Linearisation.IsAffine(own, IsField));
+            bool IsField(Expr leaf) => leaf.Op is Op.Array or Op.Rate && leaf.Index < Equations.Length;
+            bool affine = Models.Linearisation.IsAffine(own, IsField);
+            bool still = equation.Where is null && !own.Any(column => column.Has(Uses.Uniforms | Uses.Rates));
+            return new ColumnGroup(equation.Field, Array.ConvertAll(group, each => each.Place), new([(equation, own)], scheme, tiling), affine, affine && still);
         });
     }
 }
@@ -65,4 +65,5 @@ internal sealed class LawColumns
 /// <param name="Places">By output, the unknown.</param>
 /// <param name="Program">Computes them.</param>
 /// <param name="IsAffine">True if they are linear in the fields, so that noise leaves their mean as it is.</param>
-internal sealed record ColumnGroup(int Equation, int[] Places, RowProgram Program, bool IsAffine);
+/// <param name="IsStatic">True if they are also the same map of the fields at all times.</param>
+internal sealed record ColumnGroup(int Equation, int[] Places, RowProgram Program, bool IsAffine, bool IsStatic);

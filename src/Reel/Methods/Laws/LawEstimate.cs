@@ -9,6 +9,9 @@ internal sealed class LawEstimate
     /// <summary>By number of arguments, the fewest points along each in a function's table.</summary>
     private static readonly int[] TablePoints = [101, 49];
 
+    /// <summary>If the last knots still gained, the next would move a function by about this share of their move, as at a kink.</summary>
+    private const double NextMove = 0.5;
+
     private readonly LawSearch search;
     private readonly ParameterVector vector;
     private readonly Posterior fit;
@@ -22,7 +25,7 @@ internal sealed class LawEstimate
         Diagnostics.CheckBounds(Model.System.Scalars, Model.System.Values, remarks);
         Functions = [.. vector.Laws.Select((_, law) => Tabulate(law, remarks))];
         Errors = [.. vector.Scalars.Select((scalar, place) => IsDetermined(Model.System.Scalars[scalar].Name)
-            ? double.Hypot(fit.Error([(place, 1)]), vector.Values[place] - (search.Unsettled ?? vector).Values[place])
+            ? double.Hypot(fit.Error([(place, 1)]), NextMove * (vector.Values[place] - (search.Unsettled ?? vector).Values[place]))
             : double.PositiveInfinity)];
         double[][] responses = [.. Errors.Select((_, place) => fit.Response([(place, 1)]))];
         double Covariance(int i, int j) => double.IsFinite(Errors[i] + Errors[j]) ? fit.Covariance([(i, 1)], responses[i], responses[j]) : double.NaN;
@@ -52,18 +55,25 @@ internal sealed class LawEstimate
         double[][] points = Spline.Lattice(axes);
         double[] bands = Array.ConvertAll(points, point => IsDetermined(law.Name) ? fit.Error(vector.At(number, point)) : double.PositiveInfinity);
 
-        // If the last knots still gained, the next might have moved the function by up to as much again.
         (Lookup now, Lookup before) = (new(law.Spline), new((search.Unsettled ?? vector).Laws[number].Spline));
-        double[] moves = Array.ConvertAll(points, point => now.Evaluate(point[0], point[^1]) - before.Evaluate(point[0], point[^1]));
+        double[] moves = Array.ConvertAll(points, point => NextMove * (now.Evaluate(point[0], point[^1]) - before.Evaluate(point[0], point[^1])));
         double[] shares = search.Visits[number].Histogram(axes);
         LearnedFunction function = new(law, axes, [.. bands.Zip(moves, double.Hypot)], shares, fit.Freedoms[number]);
 
         string knots = string.Join("x", law.Spline.Axes.Select(axis => axis.Intervals));
         remarks.Note($"{law} is a spline on {knots} intervals, smoothed{(search.IsLocal ? " by locally varying weights" : "")} "
             + $"to {Spelling.Number(function.Freedom, 3)} degrees of freedom");
-        double size = function.Values.Max(Math.Abs);
-        CheckSharpness(law, moves.Where((move, k) => Math.Abs(move) > bands[k]).Select(Math.Abs).DefaultIfEmpty().Max() / size, remarks);
-        if (function.Identifiable && shares.Where((_, k) => bands[k] > size).Sum() > 0.5)
+        int[] supported = function.Supported();
+        double size = supported.Max(k => Math.Abs(function.Values[k]));
+        CheckSharpness(law, supported.Where(k => Math.Abs(moves[k]) > 2 * bands[k]).Select(k => Math.Abs(moves[k])).DefaultIfEmpty().Max() / size, remarks);
+
+        // A function whose band holds 0 may just be absent from the data.
+        bool vanishes = supported.All(k => Math.Abs(function.Values[k]) < 3 * bands[k]);
+        if (function.Identifiable && vanishes)
+        {
+            remarks.Note($"{law} is nowhere clearly different from 0");
+        }
+        else if (function.Identifiable && shares.Where((_, k) => bands[k] > size).Sum() > 0.5)
         {
             remarks.Warn($"the data barely determine {law}: over most of them, its band exceeds its largest value");
         }
@@ -83,7 +93,7 @@ internal sealed class LawEstimate
         const double Noticeable = 0.05;
         if (moved > Noticeable)
         {
-            remarks.Warn($"{law} still moved by up to {Spelling.Percent(moved)} at the finest knots that could be afforded, and its band "
+            remarks.Warn($"{law} may be off by {Spelling.Percent(moved)} in places, even on the finest knots that could be afforded, and its band "
                 + "allows for that only roughly: it has a jump or a narrow feature, or it stands in for a missing term");
         }
     }

@@ -1,3 +1,4 @@
+using Reel.Data;
 using Reel.Inference;
 using Reel.Methods.Experiments;
 using Reel.Models;
@@ -16,6 +17,9 @@ internal static class LawFit
     /// <summary>Integrals over time are too rough if their error moves the values by so many bands, and by this share of the signal.</summary>
     private const double RoughInTime = 1, RoughShare = 2e-3;
 
+    /// <summary>A degree of freedom spans about a bump's deviation. Noise of this share of that biases the bump by about 1%.</summary>
+    private const double Blurring = 0.37;
+
     /// <exception cref="ReelException">The data do not suit the model, or the search did not converge.</exception>
     public static LawEstimate Run(ExperimentProblem problem)
     {
@@ -29,10 +33,14 @@ internal static class LawFit
     public static LawEstimate Run(Problem problem)
     {
         CheckOptions(problem);
+        problem = problem.Job.Data.HasOneGrid ? Repairs.Apply(problem.Regular(), problem.Remarks) : problem;
+        Recording data = problem.Job.Data;
+        Problem surveyed = data.HasOneGrid ? problem : new(problem.Model, problem.Job with { Data = data.Only(data.RunsByGrid().First()) }, problem.Options);
+        CheckInputs(surveyed);
         Method method = problem.Options.Method;
         bool maySimulate = method == Method.Trajectory || (method == Method.Auto && problem.Cells <= MostSimulated
-            && problem.Forcings.Length == 0 && problem.System.Equations.All(equation => equation.Where is null && equation.Order == 1));
-        WindowEvidence evidence = new(problem);
+            && surveyed.Forcings.Length == 0 && problem.System.Equations.All(equation => equation.Where is null && equation.Order == 1));
+        WindowEvidence evidence = new(problem, surveyed.Noise);
         LawSearch search = new(evidence, problem.Model);
         try
         {
@@ -40,18 +48,19 @@ internal static class LawFit
         }
         catch (ReelException error) when (maySimulate && (method == Method.Trajectory || error.Failure == Failure.NoResult || problem.Frames < FewFrames))
         {
-            return Simulate(problem, problem.Model, "windows give no fit");
+            return Simulate(problem, "windows give no fit");
         }
 
         string? reason = method == Method.Trajectory ? ""
             : problem.Frames < FewFrames ? "there are few frames"
             : IsRoughInTime(search.Fit) ? "the frames are far apart"
+            : IsBlurred(search) ? "the noise blurs the arguments"
             : null;
         if (maySimulate && reason is not null)
         {
             try
             {
-                return Simulate(problem, search.Vector.Model, reason);
+                return Simulate(problem, reason, search.Vector.Model);
             }
             catch (ReelException error) when (method == Method.Auto)
             {
@@ -59,26 +68,45 @@ internal static class LawFit
             }
         }
 
+        if (IsBlurred(search))
+        {
+            problem.Remarks.Warn("the noise of the arguments is nearly as wide as the functions' features, which come out flatter than "
+                + "their bands allow; average the data with --bin, or use --method trajectory");
+        }
+
         return new(search, evidence, problem.Remarks);
     }
 
+    /// <summary>True if noise moves an argument across much of a feature, so that no series in the noise's size can undo it.</summary>
+    private static bool IsBlurred(LawSearch search) => search.Vector.Laws.Index().Any(law =>
+    {
+        // A straight line has two degrees of freedom, and no blur changes it.
+        Knots[] axes = law.Item.Spline.Axes;
+        double features = Math.Pow(Math.Max(0, search.Fit.Freedoms[law.Index]), 1.0 / axes.Length) - 2;
+        return axes.Zip(search.Visits[law.Index].Noise).Any(axis => features * axis.Second > Blurring * axis.First.Range.Length);
+    });
+
     private static bool IsRoughInTime(Posterior fit)
     {
-        double shift = fit.Shift(WindowEvidence.TimeBias(fit));
+        double shift = fit.Shift(WindowPass.TimeBias(fit));
         return shift > RoughInTime && shift * shift * fit.Scale * fit.Freedom > RoughShare * RoughShare * fit.Data.Normal.Signal;
     }
 
-    private static LawEstimate Simulate(Problem problem, Model start, string reason)
+    /// <summary>Starts from the model's own values, or from the <paramref name="guesses"/> that simulate the data better.</summary>
+    private static LawEstimate Simulate(Problem problem, string reason, params Model[] guesses)
     {
         FitOptions options = new()
         {
             Boundaries = Boundaries.Of(problem.Job.Discretisation.Boundaries),
+            SpaceOrder = problem.Options.SpaceOrder == 2 ? 2 : null,
             Threads = problem.Job.Threads,
             Seed = problem.Options.Seed,
             Status = problem.Options.Status,
         };
         RecordedData data = new(problem.System, problem.Job.Data);
-        ExperimentProblem experiment = ExperimentProblem.Bind(start.AsExperiment(), data, options, problem.Job.Cancellation);
+        ExperimentProblem experiment = guesses.Prepend(problem.Model)
+            .Select(start => ExperimentProblem.Bind(start.AsExperiment(), data, options, problem.Job.Cancellation))
+            .MinBy(SimulationEvidence.LossAtStart)!;
         LawEstimate found = Run(experiment);
         if (problem.Options.Method == Method.Auto)
         {
@@ -95,6 +123,21 @@ internal static class LawFit
             Noise = [],
         };
         return found;
+    }
+
+    /// <summary>The noise of the fields is allowed for, but not that of an input.</summary>
+    private static void CheckInputs(Problem problem)
+    {
+        EquationSystem system = problem.System;
+        IEnumerable<Expr> sensitive = Expr.Nodes(system.Fitted)
+            .Where(node => node.Lookup is not null || node.Op is Op.Derivative or Op.Laplacian or Op.Flux or Op.Dot)
+            .SelectMany(node => node.Op == Op.Flux ? node.Args[1..] : node.Args);
+        IEnumerable<int> inputs = Expr.Nodes(sensitive).Where(node => node.Op == Op.Array).Select(node => node.Index - system.Fields.Length);
+        foreach (int input in inputs.Where(input => input >= 0 && problem.InputNoise[input].IsNoisy))
+        {
+            problem.Remarks.Warn($"the input {system.Inputs[input]} looks noisy; if that is an error of its measurement, "
+                + "it flattens the functions beyond their bands, so smooth it");
+        }
     }
 
     private static void CheckOptions(Problem problem)

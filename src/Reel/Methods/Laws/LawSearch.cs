@@ -23,6 +23,9 @@ internal sealed class LawSearch
     /// <summary>Taking noise off raises the plain loss, so a step through windows fails only if that grows by this share.</summary>
     private const double WindowSlack = 0.25;
 
+    /// <summary>Finer knots are of no use once they move the functions by this share, in squares, of what the discretisation does.</summary>
+    private const double BesideBias = 0.02;
+
     private readonly IEvidence evidence;
     private readonly double[] levels;
     private Smoother smoother = null!;
@@ -72,7 +75,7 @@ internal sealed class LawSearch
             Visits = visits;
             Begin(next);
             converged = Converge(rung, out double gain);
-            if (rung == KnotLadder.Tuning && evidence.Tune(Vector, Fit!, Assess, Vagueness))
+            if (rung == KnotLadder.Tuning && evidence.Tune(Vector, Fit!, new(Assess, Vagueness)))
             {
                 continue;
             }
@@ -80,12 +83,14 @@ internal sealed class LawSearch
             // Noise alone lets each further degree of freedom gain about 1, and the smoothness is chosen anew as well.
             const double Chance = 10;
             bool gained = gain > Chance + (2 * Math.Max(0, Fit!.Freedom - freedom));
-            Unsettled = gained ? below : null;
-            if (rung >= KnotLadder.FirstFine && !gained && !IsSaturated)
+            bool IsFineEnough() => (!gained && !IsSaturated) || Math.Abs(gain) < BesideBias * Fit!.Freedom * Fit.Data.Biases.Sum(bias => Math.Pow(Fit.Shift(bias), 2));
+            Unsettled = gained && (IsSaturated || IsLocal) ? below : null;
+            if (rung >= KnotLadder.FirstFine && IsFineEnough())
             {
                 converged = Sharpen(converged);
-                if (!IsSaturated)
+                if (IsFineEnough())
                 {
+                    Unsettled = null;
                     break;
                 }
             }
@@ -113,8 +118,10 @@ internal sealed class LawSearch
         }
     }
 
-    private bool IsWorthTrying(ParameterVector next) =>
-        next.Count > Vector.Count && 2 * next.Count < Fit.Data.Normal.Rows && evidence.Seconds(next.Count) < MostSeconds;
+    private bool IsWorthTrying(ParameterVector next) => next.Count > Vector.Count
+        && (next.Count < Fit.Data.Normal.Rows || !evidence.Simulates)
+        && !Vector.Laws.All(law => Freedoms.Undetermined.Contains(law.Name))
+        && evidence.Seconds(next.Count) < MostSeconds;
 
     private void Begin(ParameterVector next)
     {
@@ -125,7 +132,7 @@ internal sealed class LawSearch
 
     private bool Sharpen(bool converged)
     {
-        while (evidence.Sharpen(Vector, Fit))
+        while (evidence.Sharpen(Vector, Fit, new(Assess, Vagueness)))
         {
             converged = Converge(KnotLadder.FirstFine, out _);
         }

@@ -45,6 +45,14 @@ public sealed class LearnedFunction
         ? lookup.Evaluate(arguments[0], arguments[^1])
         : throw new ReelException(law.Miscount(arguments.Length));
 
+    /// <summary>The points that the data visit, without those whose band is far wider than most.</summary>
+    internal int[] Supported()
+    {
+        const double FarWider = 20;
+        int[] visited = [.. Enumerable.Range(0, Values.Count).Where(k => Shares[k] > 0).DefaultIfEmpty().OrderBy(k => StandardErrors[k])];
+        return [.. visited.Where(k => !(StandardErrors[k] > FarWider * StandardErrors[visited[visited.Length / 2]]))];
+    }
+
     /// <summary>As in "D(c) for c in [0.05, 0.95]".</summary>
     public override string ToString() =>
         $"{law} for {Spelling.List(Arguments.Zip(Points, (name, points) => $"{name} in {Visits.Spell(new(points[0], points[^1]))}"))}";

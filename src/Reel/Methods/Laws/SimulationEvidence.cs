@@ -43,7 +43,7 @@ internal sealed class SimulationEvidence : IEvidence
     private double[][] slopes = [], replicas = [];
     private double[]? inheritedBias;
     private double redundancy = 1;
-    private bool doubted, unfinished;
+    private bool replicated, doubted, unfinished;
 
     public SimulationEvidence(ExperimentProblem problem)
     {
@@ -58,6 +58,15 @@ internal sealed class SimulationEvidence : IEvidence
     public bool Simulates => true;
 
     private bool Inherits => problem.Bound.Runs.Any(run => run.Tables.Any(table => table.MeasuredAs is not null));
+
+    /// <summary>The loss at the model's own values, on the coarsest mesh that bears them; infinite if none does.</summary>
+    public static double LossAtStart(ExperimentProblem problem)
+    {
+        (SimulationEvidence own, ParameterVector vector) = (new(problem), new(problem.Bound.Model));
+        (Predictor first, Trace trace) = Ladder.Climb(own.rows.At(vector, own.coarse), each => own.rows.Run(each, vector));
+        return trace.Failure is not null ? double.PositiveInfinity
+            : own.Deviations(SimulatedRows.Predictions(first, trace), own.measured).Zip(problem.Spreads, (gap, spread) => gap / spread).Sum();
+    }
 
     public bool IsLinear(ParameterVector vector) => false;
 
@@ -119,7 +128,7 @@ internal sealed class SimulationEvidence : IEvidence
     public double Loss(ParameterVector vector) =>
         Predict(vector, fine) is { } predicted && Weighted(predicted, measured, inheritedBias) is var left ? Lines.Dot(left, left) : double.NaN;
 
-    public bool Tune(ParameterVector vector, Posterior fit, Func<Information, Posterior> assess, Func<Posterior, double> vagueness)
+    public bool Tune(ParameterVector vector, Posterior fit, Judge judge)
     {
         Resolution[] before = fine;
         while (Gap(vector) > Faithful && Refine(vector, MostSeconds))
@@ -130,8 +139,14 @@ internal sealed class SimulationEvidence : IEvidence
         return fine != before || Inherits;
     }
 
-    public bool Sharpen(ParameterVector vector, Posterior fit)
+    public bool Sharpen(ParameterVector vector, Posterior fit, Judge judge)
     {
+        if (Inherits && !replicated)
+        {
+            Replicate(vector, fit);
+            return replicated = true;
+        }
+
         bool matched = fit.Variance * fit.Data.Normal.Rows < Matched * Matched * fit.Data.Normal.Signal;
         if (fit.Shift(fit.Data.Biases[0]) < Settled)
         {
@@ -172,6 +187,11 @@ internal sealed class SimulationEvidence : IEvidence
                 remarks.Warn($"the residuals of {names[k]} are {Spelling.Number(excess, 2)} times the deviation that --sigma states, "
                     + "and the bands are widened to match: the model does not explain the data, or the deviation is too small");
             }
+        }
+
+        if (Inherits && replicas.Length == 0)
+        {
+            remarks.Warn("the bands leave out the noise of the starts and sides that are taken from the data; state those with 'init' and 'at'");
         }
 
         if (unfinished)
@@ -348,14 +368,12 @@ internal sealed class SimulationEvidence : IEvidence
             Trace trace = predictor.Run(vector.VariableValues, _ => false, problem.Effort.Shared(found.Length), mostWork: 100 * kept[0].Trace.Work);
             found[replica] = trace.Failure is null ? SimulatedRows.Predictions(predictor, trace) : null;
         });
-        double[][][] pairs = [.. found.Chunk(2).Where(pair => pair[0] is not null && pair[1] is not null)!];
-        if (2 * pairs.Length < Pairs)
-        {
-            problem.Remarks.Warn("the bands leave out the noise of the starts and sides that are taken from the data; state those with 'init' and 'at'");
-            return;
-        }
 
+        // A replica that strays by more than the data's spread has run away, and says nothing of small errors.
+        bool IsTame(double[]? predicted) => predicted is not null && Deviations(predicted, centre).Zip(problem.Spreads).All(each => each.First < each.Second);
+        double[][][] pairs = [.. found.Chunk(2).Where(pair => pair.All(IsTame))!];
+        pairs = 2 * pairs.Length < Pairs ? [] : pairs;
         replicas = [.. pairs.Select(pair => pair[0].Zip(pair[1], (up, down) => (up - down) / 2).ToArray())];
-        inheritedBias = [.. centre.Select((own, k) => pairs.Average(pair => (pair[0][k] + pair[1][k]) / 2) - own)];
+        inheritedBias = pairs.Length == 0 ? null : [.. centre.Select((own, k) => pairs.Average(pair => (pair[0][k] + pair[1][k]) / 2) - own)];
     }
 }

@@ -13,7 +13,7 @@ internal sealed class WindowEvidence : IEvidence
     private const double PilotCells = 1 << 20, SurveyCells = 1 << 22;
 
     /// <summary>With fewer rows for each unknown, a wrong model could pass unnoticed.</summary>
-    private const int RowsPerUnknown = 8;
+    private const int RowsPerUnknown = 4;
 
     /// <summary>Other windows are taken if they shrink the logarithm of the errors by this, which is more than the draws' chance.</summary>
     private const double Gain = 0.04;
@@ -21,31 +21,32 @@ internal sealed class WindowEvidence : IEvidence
     /// <summary>A loss this many times the noise's own is more than chance, and than the error of the noise's level.</summary>
     private const double BeyondNoise = 1.5;
 
-    /// <summary>The scheme of a simple solver is taken only if it leaves less than this share of the loss.</summary>
-    private const double SolverGain = 0.7;
+    /// <summary>The scheme of a simple solver is taken only if it leaves less than this share of the loss; the second, on coarse knots.</summary>
+    private const double SolverGain = 0.7, EarlySolverGain = 0.3;
 
-    /// <summary>Data without noise are weighted as if they had this share of their spread.</summary>
-    private const double LeastNoise = 1e-5;
+    /// <summary>Narrow windows hide a misfit in their noise. So they are not tried while the loss is this many times the noise's own.</summary>
+    private const double MostlyMisfit = 10;
+
+    /// <summary>A loss below this share of the noise's own shows that a part of the roughness is signal.</summary>
+    private const double BelowNoise = 0.7;
 
     private static readonly int[] Widths = [1, 2, 3, 4, 6, 9, 13, 19, 28, 42, 64, 96, 144, 216, 324];
 
     private readonly Problem problem;
     private readonly Job job;
-    private readonly FieldNoise noise;
     private readonly Discretisation finest;
     private readonly bool exact;
+    private FieldNoise noise;
     private RowShape shape;
     private (WindowPass Pass, List<RowBlock> Blocks, RowShape Shape) last;
     private Visits[]? visits;
-    private bool whole, partial, doubted;
+    private bool tuned, schemed, windowed, whole, partial, doubted;
 
-    public WindowEvidence(Problem problem)
+    public WindowEvidence(Problem problem, NoiseLevel[] levels)
     {
         (this.problem, exact) = (problem, problem.Options.Method == Method.Exact);
         job = problem.Job.Aside with { Data = KeptFrames.Over(problem.Job.Data), Stage = "learning functions" };
-        noise = new(
-            [.. problem.Noise.Select(level => Math.Max(level.Deviation, LeastNoise * (level.Spread > 0 ? level.Spread : 1)))],
-            [.. problem.Noise.Select(level => level.IsWhite ? level.Deviation : 0)]);
+        noise = FieldNoise.Of(levels, job.Data);
         finest = FinestScheme();
 
         // Middling windows: about a twelfth of a line, or an eighth of a side, and blocks that see the fields change.
@@ -107,51 +108,50 @@ internal sealed class WindowEvidence : IEvidence
         return whole ? 0 : new WindowPass(job, vector, last.Shape, noise, ColumnsOf(vector, last.Shape.Scheme)).Loss(last.Blocks, last.Pass.Weights);
     }
 
-    public bool Tune(ParameterVector vector, Posterior fit, Func<Information, Posterior> assess, Func<Posterior, double> vagueness)
+    public bool Tune(ParameterVector vector, Posterior fit, Judge judge)
     {
         RowShape before = shape;
         if (IsBeyondNoise(fit))
         {
-            ChooseScheme(vector, assess, fit.Variance);
+            ChooseScheme(vector, judge, fit, EarlySolverGain);
         }
 
-        Dictionary<RowShape, double> scores = [];
-        double Score(RowShape trial)
+        // Otherwise the windows would be chosen to hide what the coarse knots leave, so they wait for the last ones.
+        if (IsMostlyNoise(fit))
         {
-            if (!scores.TryGetValue(trial, out double score))
-            {
-                Information found = Pass(vector, trial);
-                Posterior? own = HasEnoughRows(vector) ? assess(found with { LeastVariance = noise.Biases ? 1 : 0 }) : null;
-                scores[trial] = score = own is null ? double.PositiveInfinity : vagueness(own);
-            }
-
-            return score;
+            ChooseWindows(vector, judge, fit);
         }
 
-        bool Walk(Func<RowShape, RowShape> move)
-        {
-            RowShape from = shape;
-            while (Resolving(vector, move(shape)) is var next && next != shape && Score(next) < Score(shape) - Gain)
-            {
-                shape = next;
-            }
-
-            return shape != from;
-        }
-
-        for (bool moved = !exact; moved;)
-        {
-            _ = Walk(own => own with { Cells = Narrower(own.Cells) })
-                || Walk(own => own with { Cells = Widths.FirstOrDefault(width => width > own.Cells && 2 * width <= Side, own.Cells) });
-            moved = Walk(own => own with { Steps = Math.Min(problem.Frames - 1, 2 * own.Steps) })
-                || Walk(own => own with { Steps = Math.Max(LeastSteps, (own.Steps + 1) / 2) });
-        }
-
+        tuned = true;
         return shape != before;
     }
 
-    public bool Sharpen(ParameterVector vector, Posterior fit)
+    public bool Sharpen(ParameterVector vector, Posterior fit, Judge judge)
     {
+        (RowShape before, var kept) = (shape, last);
+        if (!schemed && shape.Scheme == finest && IsBeyondNoise(fit))
+        {
+            schemed = true;
+            ChooseScheme(vector, judge, fit, SolverGain);
+        }
+
+        if (!windowed && shape == before)
+        {
+            ChooseWindows(vector, judge, fit);
+        }
+
+        last = kept;
+        if (shape != before)
+        {
+            return true;
+        }
+
+        if (noise.Biases && fit.Variance < BelowNoise)
+        {
+            noise = noise with { Scale = noise.Scale * Math.Sqrt(fit.Variance) };
+            return true;
+        }
+
         bool changes = partial && !whole;
         whole |= partial;
         return changes;
@@ -159,20 +159,12 @@ internal sealed class WindowEvidence : IEvidence
 
     public bool Doubt(ParameterVector vector, Posterior fit) => doubted = IsBeyondNoise(fit);
 
-    /// <summary>A fit's score of the error that the integrals over time leave.</summary>
-    public static double[] TimeBias(Posterior fit) => fit.Data.Biases[^1];
-
     public Circumstances Conclude(ParameterVector vector, Posterior fit, Remarks remarks)
     {
         // Leaving more of a rate unexplained gives errors that no band shows.
         const double LargeResidual = 0.02;
         (WindowPass pass, EquationSystem system) = (last.Pass, problem.System);
         remarks.Note($"a row is a window of up to {(2 * shape.Cells) - 1} cells across, and one of the slowest waves over up to {shape.Steps + 1} frames");
-        foreach ((string field, NoiseLevel level) in system.Fields.Zip(problem.Noise).Where(pair => pair.Second.IsWhite))
-        {
-            remarks.Note($"{field} has noise of about {Spelling.Number(level.Deviation, 2)}, which is {Spelling.Percent(level.Share)} of its spread");
-        }
-
         double shrinkage = Math.Min(1, fit.Variance * pass.Rows.Sum() / pass.Losses.Sum());
         foreach (Equation equation in system.Equations)
         {
@@ -195,10 +187,15 @@ internal sealed class WindowEvidence : IEvidence
         }
 
         IEnumerable<double> shares = pass.Losses.Zip(pass.Signals, (loss, signal) => Math.Sqrt(shrinkage * loss / signal));
-        return new(exact ? Method.Exact : Method.Weak, job.Grid, shape.Scheme, system.Fields.Zip(shares).ToDictionary(), (long)pass.Rows.Sum(), pass.Dropped);
+        return new(exact ? Method.Exact : Method.Weak, job.Grid, shape.Scheme, system.Fields.Zip(shares).ToDictionary(), (long)pass.Rows.Sum(), pass.Dropped)
+        {
+            Noisy = [.. system.Fields.Zip(noise.Levels).Where(field => noise.IsReal(field.Second) && noise.Scale > BelowNoise)],
+        };
     }
 
     private static int Narrower(int cells) => Widths.LastOrDefault(width => width < cells, 1);
+
+    private bool IsMostlyNoise(Posterior fit) => noise.Biases && fit.Variance < MostlyMisfit;
 
     private bool IsBeyondNoise(Posterior fit) => !noise.Biases || fit.Variance > BeyondNoise;
 
@@ -216,13 +213,54 @@ internal sealed class WindowEvidence : IEvidence
         return schemes.Reverse().FirstOrDefault(Fits, schemes[0]);
     }
 
-    /// <summary>Nature is continuous, so the finest scheme stands unless that of a simple solver fits clearly better.</summary>
-    private void ChooseScheme(ParameterVector vector, Func<Information, Posterior> assess, double variance)
+    /// <summary>Walks to the width and the length that give the narrowest bands.</summary>
+    private void ChooseWindows(ParameterVector vector, Judge judge, Posterior fit)
     {
+        windowed = true;
+        Dictionary<RowShape, double> scores = [];
+        double Score(RowShape trial)
+        {
+            if (!scores.TryGetValue(trial, out double score))
+            {
+                Information found = Pass(vector, trial);
+                Posterior? own = HasEnoughRows(vector) ? judge.Assess(found with { LeastVariance = noise.Biases ? 1 : 0 }) : null;
+                scores[trial] = score = own is null ? double.PositiveInfinity : judge.Vagueness(own);
+            }
+
+            return score;
+        }
+
+        bool Walk(Func<RowShape, RowShape> move)
+        {
+            RowShape from = shape;
+            while (Resolving(vector, move(shape)) is var next && next != shape && Score(next) < Score(shape) - Gain)
+            {
+                shape = next;
+            }
+
+            return shape != from;
+        }
+
+        bool mayNarrow = IsMostlyNoise(fit);
+        for (bool moved = !exact; moved;)
+        {
+            _ = (mayNarrow && Walk(own => own with { Cells = Narrower(own.Cells) }))
+                || Walk(own => own with { Cells = Widths.FirstOrDefault(width => width > own.Cells && 2 * width <= Side, own.Cells) });
+            moved = Walk(own => own with { Steps = Math.Min(problem.Frames - 1, 2 * own.Steps) })
+                || Walk(own => own with { Steps = Math.Max(LeastSteps, (own.Steps + 1) / 2) });
+        }
+    }
+
+    /// <summary>Nature is continuous, so the finest scheme stands unless that of a simple solver fits clearly better.</summary>
+    private void ChooseScheme(ParameterVector vector, Judge judge, Posterior fit, double gain)
+    {
+        // Each scheme has its own weights, so its loss must be smaller beside both the noise and the signal.
+        static double Share(Posterior each) => each.Variance * each.Data.Normal.Rows / each.Data.Normal.Signal;
         void Try(Discretisation scheme)
         {
-            double own = scheme == shape.Scheme ? variance : assess(Pass(vector, shape with { Scheme = scheme })).Variance;
-            (shape, variance) = own < SolverGain * variance ? (shape with { Scheme = scheme }, own) : (shape, variance);
+            Posterior own = scheme == shape.Scheme ? fit : judge.Assess(Pass(vector, shape with { Scheme = scheme }));
+            bool better = own.Variance < gain * fit.Variance && Share(own) < gain * Share(fit);
+            (shape, fit) = better ? (shape with { Scheme = scheme }, own) : (shape, fit);
         }
 
         TimeDifference forward = problem.Options.TimeDifference is null ? TimeDifference.Forward : finest.Time;
@@ -282,7 +320,7 @@ internal sealed class WindowEvidence : IEvidence
                 _ => Math.Min(rows.Steps, problem.Frames - 1) > 1 ? TimeDifference.Central2 : TimeDifference.Forward,
             },
         };
-        last = (new(whole ? job with { Progress = problem.Job.Progress } : job, vector, rows, noise, columns) { Rival = rival }, blocks, rows);
+        last = (new(whole ? job with { Progress = problem.Job.Progress } : job, vector, rows, noise, columns) { Rival = rival, IsRough = !tuned }, blocks, rows);
         Information found = last.Pass.Run(blocks, keepsWeights: !whole);
         return doubted ? found : found with { Groups = [] };
     }
@@ -306,7 +344,7 @@ internal sealed class WindowEvidence : IEvidence
                     int frame = first + (int)((long)look * (frames - 1) / Math.Max(1, looks - 1));
                     program.Prepare(worker, run.Times, frame);
                     RowBlock.Evaluate(worker, [.. run.Sources], frame, program.Program.Tiling, cells);
-                    RowBlock.Evaluate(worker, ShakenFrames.Over(run, noise.Biasing, 1, 0), frame, program.Program.Tiling, shaken);
+                    RowBlock.Evaluate(worker, noise.Replica(run, program.Program.Tiling.Grid, 1, 0), frame, program.Program.Tiling, shaken);
                     for (int cell = 0; cell < size; cell++)
                     {
                         for (int k = 0; k < arity; k++)

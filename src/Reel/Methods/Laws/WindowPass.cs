@@ -7,14 +7,6 @@ using Reel.Passes;
 
 namespace Reel.Methods.Laws;
 
-/// <summary>The noise of dense data, by field.</summary>
-/// <param name="Deviations">Never 0, since rows are weighted by what it does to them.</param>
-/// <param name="Biasing">The same where it is independent from cell to cell, so that its bias is known; else 0.</param>
-internal sealed record FieldNoise(double[] Deviations, double[] Biasing)
-{
-    public bool Biases => Biasing.Any(deviation => deviation > 0);
-}
-
 /// <summary>
 /// One pass over blocks of dense data, which sums their rows into normal equations. What noise does is measured by adding
 /// more of it: small draws give the rows' weights and the covariance, and a pair of full size, with both signs, gives
@@ -23,7 +15,7 @@ internal sealed record FieldNoise(double[] Deviations, double[] Biasing)
 internal sealed class WindowPass(Job job, ParameterVector vector, RowShape shape, FieldNoise noise, Func<int, LawColumns> columns)
 {
     /// <summary>So many draws give a band to an eighth. Each block has its own noise, so many blocks need fewer each.</summary>
-    private const int Draws = 32, FewestDraws = 2;
+    private const int Draws = 32, RoughDraws = 8, FewestDraws = 2;
 
     /// <summary>A draw has this share of the noise's size, so that the residuals answer linearly.</summary>
     private const double DrawSize = 0.02;
@@ -36,10 +28,13 @@ internal sealed class WindowPass(Job job, ParameterVector vector, RowShape shape
 
     private readonly Equation[] equations = vector.Model.System.Equations;
     private readonly NormalEquations normal = new(vector.Count), added = new(vector.Count);
-    private readonly double[][] draws = Vectors(Draws, vector.Count), biases = Vectors(2, vector.Count), groups = Vectors(Groups, vector.Count);
+    private readonly double[][] draws = Vectors(Draws, vector.Count), biases = Vectors(3, vector.Count), groups = Vectors(Groups, vector.Count);
 
-    /// <summary>A scheme of lower order, whose gap shows the discretisation's error; null if a solver's own is matched.</summary>
-    public Discretisation? Rival { get; init; }
+    /// <summary>A scheme of lower order, whose gap shows the discretisation's error; the same if a solver's own is matched.</summary>
+    public Discretisation Rival { get; init; } = shape.Scheme;
+
+    /// <summary>True if the errors only serve to compare settings, for which fewer draws do.</summary>
+    public bool IsRough { get; init; }
 
     /// <summary>By block and equation, each row's weight; 0 for one that touches a hole.</summary>
     public List<double[][]> Weights { get; } = [];
@@ -52,6 +47,9 @@ internal sealed class WindowPass(Job job, ParameterVector vector, RowShape shape
     public double[] Rows { get; } = new double[vector.Model.Fields.Count];
 
     public long Dropped { get; private set; }
+
+    /// <summary>A fit's score of the error that the integrals over time leave.</summary>
+    public static double[] TimeBias(Posterior fit) => fit.Data.Biases[1];
 
     /// <param name="blocks">The data.</param>
     /// <param name="keepsWeights">True if <see cref="Loss"/> may be asked for. The weights grow with the blocks.</param>
@@ -78,7 +76,7 @@ internal sealed class WindowPass(Job job, ParameterVector vector, RowShape shape
     /// <summary>The loss with another pass's weights.</summary>
     public double Loss(IReadOnlyList<RowBlock> blocks, List<double[][]> weights) => blocks.Select((block, serial) =>
     {
-        Sums sums = new(this, block);
+        BlockSums sums = SumsOf(block);
         (double[][] residuals, _) = sums.Unbiased(sums.Residuals, isAffine: false);
         sums.Run();
         return residuals.Zip(weights[serial], (own, scale) => own.Zip(scale, (r, w) => w == 0 ? 0 : r * w * r * w).Sum()).Sum();
@@ -86,29 +84,23 @@ internal sealed class WindowPass(Job job, ParameterVector vector, RowShape shape
 
     private static double[][] Vectors(int count, int length) => [.. Enumerable.Range(0, count).Select(_ => new double[length])];
 
-    private static void Subtract(double[][] rows, double[][] others, double scale)
-    {
-        foreach ((double[] own, double[] other) in rows.Zip(others))
-        {
-            TensorPrimitives.Subtract(own, other, own);
-            TensorPrimitives.Multiply(own, scale, own);
-        }
-    }
+    private BlockSums SumsOf(RowBlock block) => new(job, block, columns(block.Number), shape.Scheme.Time, noise);
 
     private double[][] Add(RowBlock block, int serial, int blocks)
     {
-        (Sums sums, LawColumns own) = (new(this, block), columns(block.Number));
-        FrameSource[] plain = [.. block.Run.Sources];
+        (BlockSums sums, LawColumns own) = (SumsOf(block), columns(block.Number));
+        FrameSource[] plain = sums.Plain;
         (double[][] Clean, double[][]? Noise)[] slopes = [.. own.Groups.Select(group => sums.Unbiased(sources => sums.Slopes(group, sources), group.IsAffine))];
         (double[][] residuals, double[][]? shaken) = sums.Unbiased(sums.Residuals, isAffine: false);
         (double[][] centre, double[][] changes) = (sums.Residuals(plain), sums.Balance(own.Residuals, plain, null));
-        double[][][] drawn = [.. Enumerable.Range(0, Math.Max(FewestDraws, Draws / blocks)).Select(draw =>
-            sums.Residuals(ShakenFrames.Over(block.Run, noise.Deviations, DrawSize, Hashing.Key(job.Seed, serial, draw + 1))))];
-        double[][][] rivals = Rival is null ? [] :
+        double[][][] drawn = [.. Enumerable.Range(0, Math.Max(FewestDraws, (IsRough ? RoughDraws : Draws) / blocks)).Select(draw =>
+            sums.Residuals(noise.Draw(block.Run, sums.Grid, DrawSize, Hashing.Key(job.Seed, serial, draw + 1))))];
+        double[][][] rivals =
             [sums.Balance(own.Balance(Rival.SpaceOrder), plain, shape.Scheme.Time), sums.Balance(own.Residuals, plain, Rival.Time)];
+        double[][][] remainder = noise.Biases && !IsRough && own.Groups.Any(group => !group.IsAffine) ? [sums.Remainder()] : [];
         sums.Run();
-        Array.ForEach(drawn, rows => Subtract(rows, centre, 1 / DrawSize));
-        Array.ForEach(rivals, rows => Subtract(rows, centre, RivalShare));
+        Array.ForEach(drawn, rows => BlockSums.Subtract(rows, centre, 1 / DrawSize));
+        Array.ForEach(rivals, rows => BlockSums.Subtract(rows, centre, RivalShare));
 
         double[][] weights = new double[equations.Length][];
         for (int e = 0; e < equations.Length; e++)
@@ -116,7 +108,7 @@ internal sealed class WindowPass(Job job, ParameterVector vector, RowShape shape
             int[] places = [.. own.Groups.Where(group => group.Equation == e).SelectMany(group => group.Places)];
             var mine = slopes.Where((_, group) => own.Groups[group].Equation == e).ToArray();
             double[][] jacobian = [.. mine.SelectMany(group => group.Clean)], jitter = [.. mine.SelectMany(group => group.Noise ?? [])];
-            double[][] random = Array.ConvertAll(drawn, rows => rows[e]), gaps = Array.ConvertAll(rivals, rows => rows[e]);
+            double[][] random = Array.ConvertAll(drawn, rows => rows[e]), gaps = [.. rivals.Concat(remainder).Select(rows => rows[e])];
             weights[e] = Weigh(block.Windows, random, [residuals[e], changes[e], .. shaken?[e..(e + 1)] ?? [], .. random, .. jacobian, .. jitter], gaps);
             int good = weights[e].Count(weight => weight > 0);
             (Rows[e], Dropped) = (Rows[e] + good, Dropped + weights[e].Length - good);
@@ -226,90 +218,4 @@ internal sealed class WindowPass(Job job, ParameterVector vector, RowShape shape
             }
         }
     }
-
-    /// <summary>Collects the runs of programs over one block. Their rows are empty until <see cref="Run"/>.</summary>
-    private sealed class Sums(WindowPass pass, RowBlock block)
-    {
-        private readonly List<Action> runs = [], afterwards = [];
-        private readonly Dictionary<(int, TimeDifference?), double[][]> modes = [];
-
-        public void Run()
-        {
-            WorkerPool.For(runs.Count, pass.Job.Threads, (_, number) => runs[number]());
-            WorkerPool.For(afterwards.Count, pass.Job.Threads, (_, number) => afterwards[number]());
-        }
-
-        /// <summary>By equation.</summary>
-        public double[][] Residuals(FrameSource[] sources) => Balance(pass.Columns(block.Number).Residuals, sources, pass.Shape.Scheme.Time);
-
-        /// <summary>By equation, its field's change, less its right-hand side's integral if there is a scheme for that.</summary>
-        public double[][] Balance(RowProgram program, FrameSource[] sources, TimeDifference? scheme)
-        {
-            double[][] rows = Array.ConvertAll(pass.equations, equation => new double[Modes(equation.Field, null).Length * block.Windows]);
-            Queue(program, sources,
-            [
-                .. rows.Select((own, e) => (2 * e, Modes(e, null), own)),
-                .. rows.Take(scheme is null ? 0 : rows.Length).Select((own, e) => ((2 * e) + 1, Modes(e, scheme), own)),
-            ]);
-            return rows;
-        }
-
-        public double[][] Slopes(ColumnGroup group, FrameSource[] sources)
-        {
-            double[][] weights = Modes(group.Equation, pass.Shape.Scheme.Time), rows = Vectors(group.Places.Length, weights.Length * block.Windows);
-            Queue(group.Program, sources, [.. rows.Select((own, output) => (output, weights, own))]);
-            return rows;
-        }
-
-        /// <summary>Rows without the bias that noise gives them, to order σ², and a replica of their noise.</summary>
-        public (double[][] Clean, double[][]? Noise) Unbiased(Func<FrameSource[], double[][]> rows, bool isAffine)
-        {
-            double[][] clean = rows([.. block.Run.Sources]);
-            if (!pass.Noise.Biases)
-            {
-                return (clean, null);
-            }
-
-            double[][] Moved(int sign) => rows(ShakenFrames.Over(block.Run, pass.Noise.Biasing, sign, Hashing.Key(pass.Job.Seed, block.Number)));
-            (double[][] up, double[][]? down) = (Moved(1), isAffine ? null : Moved(-1));
-            afterwards.Add(() =>
-            {
-                for (int k = 0; k < clean.Length && down is not null; k++)
-                {
-                    for (int row = 0; row < clean[k].Length; row++)
-                    {
-                        clean[k][row] = (2 * clean[k][row]) - (0.5 * (up[k][row] + down[k][row]));
-                    }
-                }
-
-                Subtract(up, down ?? clean, down is null ? 1 : 0.5);
-            });
-            return (clean, up);
-        }
-
-        private void Queue(RowProgram program, FrameSource[] sources, (int, double[][], double[])[] sums) =>
-            runs.Add(() => block.Add(program, sources, sums, pass.Job.Cancellation));
-
-        /// <summary>The weights of an equation's field, or with a scheme, those of minus its right-hand side.</summary>
-        private double[][] Modes(int equation, TimeDifference? scheme)
-        {
-            int order = pass.equations[equation].Order;
-            if (!modes.TryGetValue((order, scheme), out double[][]? weights))
-            {
-                modes[(order, scheme)] = weights = scheme is null
-                    ? TimeModes.OfField(block.Times, order)
-                    : Array.ConvertAll(TimeModes.OfRightSide(block.Times, order, scheme.Value), row => Array.ConvertAll(row, weight => -weight));
-            }
-
-            return weights;
-        }
-    }
-
-    private Job Job => job;
-
-    private RowShape Shape => shape;
-
-    private FieldNoise Noise => noise;
-
-    private Func<int, LawColumns> Columns => columns;
 }

@@ -1,0 +1,172 @@
+using System.Numerics;
+using System.Runtime.CompilerServices;
+using System.Runtime.Intrinsics;
+using V = System.Numerics.Vector<double>;
+
+namespace Reel.Models;
+
+/// <summary>A spline or one of its derivatives, as a table of polynomials: what a call of an unknown function evaluates.</summary>
+internal sealed class Lookup
+{
+    private const int Order = Knots.Order;
+
+    private readonly Knots first, last;
+
+    /// <param name="spline">The function.</param>
+    /// <param name="derivatives">By argument, how often it is differentiated.</param>
+    public Lookup(Spline spline, int[]? derivatives = null)
+    {
+        (Spline, Derivatives) = (spline, derivatives ?? new int[spline.Axes.Length]);
+        (first, last) = (spline.Axes[0], spline.Axes[^1]);
+        Bounds = Derivatives.Sum() == 0 ? spline.Bounds : new(double.NegativeInfinity, double.PositiveInfinity);
+        IEnumerable<double> facts =
+        [
+            .. spline.Name.Select(letter => (double)letter), .. Derivatives.Select(order => (double)order),
+            .. spline.Axes.SelectMany(axis => (double[])[axis.Lower, axis.Upper, axis.Intervals]), .. spline.Coefficients,
+        ];
+        Key = facts.Aggregate(0UL, (hash, fact) => Hashing.Mix(hash + BitConverter.DoubleToUInt64Bits(fact)));
+    }
+
+    public Spline Spline { get; }
+
+    /// <summary>The number of the B-spline, if it is one alone. A fit multiplies that by a change of 0, so its slope counts for nothing.</summary>
+    public int? Basis { get; private init; }
+
+    public int[] Derivatives { get; }
+
+    public Interval Bounds { get; }
+
+    /// <summary>A hash of all that defines it.</summary>
+    public ulong Key { get; }
+
+    /// <summary>As [piece, power], or for two arguments [first's piece, second's piece, first's power, second's power].</summary>
+    public double[] Table => field ??= Tabulate();
+
+    /// <summary>One B-spline, or a derivative of it.</summary>
+    public static Lookup OfBasis(Knots knots, int index, int derivative) =>
+        new(new("", [knots], [.. Enumerable.Range(0, knots.Count).Select(k => k == index ? 1.0 : 0)]), [derivative]) { Basis = index };
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static double Cubic(ReadOnlySpan<double> powers, double z) =>
+        (((((powers[3] * z) + powers[2]) * z) + powers[1]) * z) + powers[0];
+
+    /// <summary>The derivative by one more argument.</summary>
+    public Lookup Slope(int argument) =>
+        new(Spline, [.. Derivatives.Select((order, k) => k == argument ? order + 1 : order)]);
+
+    /// <summary>A function of one argument ignores <paramref name="b"/>.</summary>
+    public double Evaluate(double a, double b)
+    {
+        double result = 0;
+        Evaluate([a], [b], new(ref result));
+        return result;
+    }
+
+    /// <summary>The results may take the place of either argument.</summary>
+    public void Evaluate(ReadOnlySpan<double> a, ReadOnlySpan<double> b, Span<double> results)
+    {
+        if (Spline.Axes.Length == 2)
+        {
+            EvaluateSurface(a, b, results);
+            return;
+        }
+
+        int done = Basis is int index && Derivatives[0] == 0 ? EvaluateBasis(index, a, results) : 0;
+        EvaluateCurve(a[done..], results[done..]);
+    }
+
+    /// <summary>As <see cref="Knots.Locate"/>, for a place in pieces.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static int Piece(double place, double top) => place > 0 ? double.ConvertToIntegerNative<int>(double.MinNative(place, top)) : 0;
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void EvaluateCurve(ReadOnlySpan<double> a, Span<double> results)
+    {
+        ReadOnlySpan<double> table = Table;
+        (double origin, double scale, double top, double lower, double upper) = (first.Lower, first.Scale, first.Pieces - 1, Bounds.Lower, Bounds.Upper);
+        for (int i = 0; i < results.Length; i++)
+        {
+            double place = ((a[i] - origin) * scale) + 1;
+            int piece = Piece(place, top);
+            double value = Cubic(table.Slice(piece * Order, Order), place - piece);
+            results[i] = value < lower ? lower : value > upper ? upper : value;
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void EvaluateSurface(ReadOnlySpan<double> a, ReadOnlySpan<double> b, Span<double> results)
+    {
+        ReadOnlySpan<double> table = Table;
+        (double origin, double scale, double top, double lower, double upper) = (first.Lower, first.Scale, first.Pieces - 1, Bounds.Lower, Bounds.Upper);
+        (double lastOrigin, double lastScale, int pieces) = (last.Lower, last.Scale, last.Pieces);
+        for (int i = 0; i < results.Length; i++)
+        {
+            double place = ((a[i] - origin) * scale) + 1, lastPlace = ((b[i] - lastOrigin) * lastScale) + 1;
+            int piece = Piece(place, top), lastPiece = Piece(lastPlace, pieces - 1);
+            ReadOnlySpan<double> patch = table.Slice(((piece * pieces) + lastPiece) * Order * Order, Order * Order);
+            double z = place - piece, w = lastPlace - lastPiece;
+            Vector256<double> across = (Vector256.Create(patch[(3 * Order)..]) * z) + Vector256.Create(patch[(2 * Order)..]);
+            across = (((across * z) + Vector256.Create(patch[Order..])) * z) + Vector256.Create(patch);
+            double value = (((((across[3] * w) + across[2]) * w) + across[1]) * w) + across[0];
+            results[i] = value < lower ? lower : value > upper ? upper : value;
+        }
+    }
+
+    /// <summary>At d intervals from its peak, a B-spline is ((2 − d)₊³ − 4(1 − d)₊³)/6. That needs no table, so it fills vectors.</summary>
+    /// <returns>The results that are done.</returns>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private int EvaluateBasis(int index, ReadOnlySpan<double> a, Span<double> results)
+    {
+        (V origin, V scale, V top, V peak) = (new(first.Lower), new(first.Scale), new(first.Intervals), new(index - 1));
+        (V below, V above, V two, V sixth) = (new(Table[1]), new(Table[^(Order - 1)]), new(2), new(1 / 6.0));
+        int i = 0;
+        for (; i <= results.Length - V.Count; i += V.Count)
+        {
+            V place = (new V(a[i..]) - origin) * scale;
+            V inside = Vector.MinNative(Vector.MaxNative(place, V.Zero), top);
+            V far = Vector.MaxNative(two - Vector.Abs(inside - peak), V.Zero), near = Vector.MaxNative(far - V.One, V.Zero);
+            V beyond = (place - inside) * Vector.ConditionalSelect(Vector.LessThan(place, V.Zero), below, above);
+            ((((far * far * far) - (4 * near * near * near)) * sixth) + beyond).CopyTo(results[i..]);
+        }
+
+        return i;
+    }
+
+    /// <summary>Turns lines of B-spline coefficients, [B-spline, inner], into polynomials, [piece, power, inner].</summary>
+    private static double[] Polynomials(Knots knots, int derivative, ReadOnlySpan<double> lines)
+    {
+        int inner = lines.Length / knots.Count;
+        double[] table = new double[knots.Pieces * Order * inner];
+        for (int piece = 0; piece < knots.Pieces; piece++)
+        {
+            (int start, double[] polynomials) = knots.Piece(piece, derivative);
+            for (int at = 0; at < polynomials.Length * inner; at++)
+            {
+                (int entry, int line) = Math.DivRem(at, inner);
+                (int spline, int power) = Math.DivRem(entry, Order);
+                table[(((piece * Order) + power) * inner) + line] += polynomials[entry] * lines[((start + spline) * inner) + line];
+            }
+        }
+
+        return table;
+    }
+
+    private double[] Tabulate()
+    {
+        double[] rows = Polynomials(first, Derivatives[0], Spline.Coefficients);
+        if (Spline.Axes.Length == 1)
+        {
+            return rows;
+        }
+
+        double[][] both = [.. rows.Chunk(last.Count).Select(row => Polynomials(last, Derivatives[1], row))];
+        return
+        [
+            .. from powers in both.Chunk(Order)
+               from piece in Enumerable.Range(0, last.Pieces)
+               from row in powers
+               from entry in row[(piece * Order)..((piece + 1) * Order)]
+               select entry,
+        ];
+    }
+}
