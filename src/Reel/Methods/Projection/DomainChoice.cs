@@ -11,8 +11,8 @@ internal static class DomainChoice
 {
     private const int Frames = 3;
 
-    /// <summary>The most values, in all fields of a frame, that are judged. Their looks and spectra then take about 3 GB.</summary>
-    private const long MostValues = 1 << 26;
+    /// <summary>The most values, in all fields of a frame, that are judged unasked, and for a split. Each takes about 40 bytes.</summary>
+    private const long MostValues = 1 << 23, MostSplitValues = 1 << 26;
 
     /// <summary>A Fourier transform must make the rate this much sparser to be worth its time, and a split as much again.</summary>
     private const double Gain = 0.5;
@@ -23,14 +23,16 @@ internal static class DomainChoice
         Domain?[] asked = Asked(system, options);
         asked = job.Grid.IsEven ? asked : WithoutTransforms(asked, job.Remarks);
         bool Measures(Domain? domain) => domain is null || (domain == Domain.Split && options.Beta is null);
-        if (asked.Any(Measures) && rows.Program.Tiling.Region.Cells * asked.Length > MostValues)
+        long values = rows.Program.Tiling.Region.Cells * asked.Length;
+        if (asked.Contains(null) && values > MostValues)
         {
             job.Remarks.Note("the frames are too large to judge their spectra, so fields without a --domain stay in the value domain");
             asked = [.. asked.Select(domain => (Domain?)(domain ?? Domain.Value))];
-            if (asked.Any(Measures))
-            {
-                throw new ReelException("the frames are too large to choose a split from their spectra; give --beta");
-            }
+        }
+
+        if (asked.Any(Measures) && values > MostSplitValues)
+        {
+            throw new ReelException("the frames are too large to choose a split from their spectra; give --beta");
         }
 
         using FftPlan? plan = asked.Any(Measures) ? Vfdd.Plan(fft, RegionCopy.Shape(rows.Program.Tiling), 1) : null;
