@@ -49,33 +49,19 @@ internal static unsafe class Lines
         }
     }
 
-    /// <summary>result = start + scale·Σ weightsⱼ·lineⱼ, in one sweep over them all. The result may be the start.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    /// <summary>result = start + scale·Σ weightsⱼ·lineⱼ, a stretch at a time so that the sum stays in the first-level cache.</summary>
     public static void Combine(ReadOnlySpan<double> start, double scale, ReadOnlySpan<double> weights, double[][] lines, Span<double> result)
     {
-        int i = 0;
-        for (; i <= result.Length - (2 * V.Count); i += 2 * V.Count)
+        const int Stretch = 1024;
+        for (int at = 0; at < result.Length; at += Stretch)
         {
-            (V low, V high) = (new(start[i..]), new(start[(i + V.Count)..]));
-            for (int j = 0; j < weights.Length; j++)
+            Span<double> sum = result.Slice(at, Math.Min(Stretch, result.Length - at));
+            for (int j = 0; j < weights.Length; j += 2)
             {
-                (V weight, double[] line) = (new(scale * weights[j]), lines[j]);
-                (low, high) = (low + (weight * new V(line, i)), high + (weight * new V(line, i + V.Count)));
+                // An odd line out is paired with itself, at no weight.
+                int k = Math.Min(j + 1, weights.Length - 1);
+                AddTwo(j == 0 ? start[at..] : sum, scale * weights[j], lines[j].AsSpan(at), k > j ? scale * weights[k] : 0, lines[k].AsSpan(at), sum);
             }
-
-            low.CopyTo(result[i..]);
-            high.CopyTo(result[(i + V.Count)..]);
-        }
-
-        for (; i < result.Length; i++)
-        {
-            double value = start[i];
-            for (int j = 0; j < weights.Length; j++)
-            {
-                value += scale * weights[j] * lines[j][i];
-            }
-
-            result[i] = value;
         }
     }
 
@@ -111,6 +97,25 @@ internal static unsafe class Lines
                 }
 
                 total[i] = value;
+            }
+        }
+    }
+
+    /// <summary>result = start + a·x + b·y.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static void AddTwo(ReadOnlySpan<double> start, double a, ReadOnlySpan<double> x, double b, ReadOnlySpan<double> y, Span<double> result)
+    {
+        fixed (double* before = start[..result.Length], first = x[..result.Length], second = y[..result.Length], after = result)
+        {
+            nint i = 0;
+            for (V p = new(a), q = new(b); i <= result.Length - V.Count; i += V.Count)
+            {
+                (Vector.Load(before + i) + (p * Vector.Load(first + i)) + (q * Vector.Load(second + i))).Store(after + i);
+            }
+
+            for (; i < result.Length; i++)
+            {
+                after[i] = before[i] + (a * first[i]) + (b * second[i]);
             }
         }
     }

@@ -1,7 +1,9 @@
+using System.Collections.Concurrent;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using System.Runtime.Intrinsics;
 using System.Runtime.Intrinsics.X86;
+using Reel.Kernels.Compiler;
 
 namespace Reel.Kernels;
 
@@ -14,21 +16,25 @@ internal sealed unsafe class SignedBuckets : IDisposable
 {
     private const int Group = TileProgram.Alignment, Half = Group / 2;
 
-    /// <summary>By four bits, their signs.</summary>
-    private static readonly Vector256<double>[] Signs =
-        [.. Enumerable.Range(0, 1 << Half).Select(bits => (ulong)bits).Select(bits => Vector256.Create(Sign(bits, 0), Sign(bits, 1), Sign(bits, 2), Sign(bits, 3)))];
+    /// <summary>By eight bits, their signs; and by r, the halves of the doubles i xor r. Each entry is a cache line.</summary>
+    private static readonly AlignedBuffer Signs = Table(1 << Group, Group, (bits, place) => 1.0 - (2 * ((bits >> place) & 1)));
+    private static readonly AlignedBuffer Orders = Table(Group, 2 * Group, (r, half) => half ^ (2 * r));
 
-    /// <summary>By r, the halves of the doubles i xor r.</summary>
-    private static readonly Vector256<int>[] Orders = [.. Enumerable.Range(0, Half).Select(r => Vector256<int>.Indices ^ Vector256.Create(2 * r))];
+    private static readonly ConcurrentDictionary<(int Columns, KernelChoice Choice), WhenHot<MachineCode>> Kernels = [];
 
+    private readonly KernelChoice choice;
+
+    /// <summary>By the number of columns that are added at once.</summary>
+    private readonly WhenHot<MachineCode>?[] kernels;
     private readonly int columns;
 
     /// <summary>As [group, column, bucket], so that a group of rows touches one run of cache lines.</summary>
     private readonly AlignedBuffer sums;
     private readonly AlignedBuffer taken;
 
-    public SignedBuckets(int columns, int buckets)
+    public SignedBuckets(int columns, int buckets, KernelChoice? choice = null)
     {
+        (this.choice, kernels) = (choice ?? KernelChoice.Default, new WhenHot<MachineCode>?[columns + 1]);
         (this.columns, Buckets) = (columns, TileProgram.RoundUp(buckets));
         (sums, taken) = (new(checked(columns * Buckets)), new(columns * Buckets));
     }
@@ -36,9 +42,25 @@ internal sealed unsafe class SignedBuckets : IDisposable
     /// <summary>A multiple of eight.</summary>
     public int Buckets { get; }
 
-    /// <summary>Adds the current chunk of the outputs from <paramref name="first"/> on, which must be sealed. Other rows need another <paramref name="key"/>.</summary>
-    public void Add(TileWorker worker, int first, ulong key) =>
-        Add(worker.Columns(first), columns, worker.Cells, sums.Pointer, key + (ulong)worker.Place);
+    /// <summary>
+    /// Adds the current chunk of <paramref name="count"/> sealed outputs, from <paramref name="first"/> on, to as many columns from
+    /// <paramref name="column"/> on. Other rows need another <paramref name="key"/>.
+    /// </summary>
+    public void Add(int column, int count, TileWorker worker, int first, ulong key)
+    {
+        ArgumentOutOfRangeException.ThrowIfGreaterThan(column + count, columns);
+        WhenHot<MachineCode> kernel = kernels[count] ??= Kernels.GetOrAdd((count, choice), static each =>
+            new(each.Choice, each.Columns, () => BucketCompiler.Compile(each.Columns, each.Choice.Path)));
+        double* target = sums.Pointer + (column * Group);
+        if (kernel.For(worker.Cells) is MachineCode code)
+        {
+            Add(code, worker.Columns(first), worker.Cells, target, key + (ulong)worker.Place);
+        }
+        else
+        {
+            Add(worker.Columns(first), count, worker.Cells, target, key + (ulong)worker.Place);
+        }
+    }
 
     /// <summary>Adds one column, whose length is a multiple of eight. The columns of the same rows share a <paramref name="key"/>.</summary>
     public void Add(int column, ReadOnlySpan<double> values, ulong key)
@@ -74,31 +96,68 @@ internal sealed unsafe class SignedBuckets : IDisposable
         taken.Dispose();
     }
 
-    private static double Sign(ulong bits, int place) => 1 - (2 * (int)((bits >> place) & 1));
+    private static AlignedBuffer Table<T>(int entries, int length, Func<int, int, T> value)
+        where T : struct
+    {
+        AlignedBuffer table = new(entries * Group);
+        Span<T> values = MemoryMarshal.Cast<double, T>(table.Span);
+        for (int at = 0; at < values.Length; at++)
+        {
+            values[at] = value(at / length, at % length);
+        }
+
+        return table;
+    }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static Vector256<double> Permute(double* from, Vector256<int> order) => Avx2.PermuteVar8x32(Vector256.Load((float*)from), order).AsDouble();
+    private static void AddHalf(double* from, Vector256<int> order, Vector256<double> signs, double* to) =>
+        Vector256.MultiplyAddEstimate(Avx2.PermuteVar8x32(Vector256.Load((float*)from), order).AsDouble(), signs, Vector256.Load(to)).Store(to);
 
-    /// <summary>A draw's lowest eight bits are the signs by bucket, the next three are r, and the upper half picks the group.</summary>
+    /// <summary>A draw's lowest eight bits are the signs by bucket, the next three are r, and the upper half picks the group of buckets.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private (nint Signs, nint R, nint Buckets) Draw(ulong key)
+    {
+        ulong draw = Hashing.Mix(key), group = ((draw >> 32) * ((uint)Buckets / Group)) >> 32;
+        return ((byte)draw * Group, (nint)(draw >> Group) & (Group - 1), (nint)group * columns * Group);
+    }
+
+    /// <summary>The same sums as the plain loops give, for a chunk.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void Add(MachineCode code, double* values, nint rows, double* target, ulong key)
+    {
+        BucketMove* moves = stackalloc BucketMove[TileProgram.ChunkCells / Half];
+        BucketMove* end = moves;
+        double* allSigns = Signs.Pointer, orders = Orders.Pointer;
+        for (nint row = 0, lanes = choice.Lanes; row < rows; row += Group)
+        {
+            (nint signs, nint r, nint buckets) = Draw(key + (ulong)row);
+            double* order = orders + ((r & (lanes - 1)) * Group);
+            for (nint lane = 0; lane < Group; lane += lanes)
+            {
+                double* from = values + row + (lane ^ (r & -lanes));
+                *end++ = new((nint)from, (nint)(target + buckets + lane), (nint)(allSigns + signs + lane), (nint)order);
+            }
+        }
+
+        ((delegate* unmanaged<BucketMove*, BucketMove*, void>)code.Start)(moves, end);
+    }
+
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Add(double* values, nint count, nint rows, double* target, ulong key)
     {
-        (ulong groups, nint groupLength) = ((ulong)(Buckets / Group), columns * Group);
-        ref Vector256<double> signs = ref MemoryMarshal.GetArrayDataReference(Signs);
-        ref Vector256<int> orders = ref MemoryMarshal.GetArrayDataReference(Orders);
+        double* allSigns = Signs.Pointer, orders = Orders.Pointer;
         for (nint row = 0; row < rows; row += Group)
         {
-            ulong draw = Hashing.Mix(key + (ulong)row);
-            nint r = (nint)(draw >> Group) & (Group - 1);
-            double* from = values + row, to = target + ((nint)(((draw >> 32) * groups) >> 32) * groupLength), end = to + (count * Group);
+            (nint entry, nint r, nint buckets) = Draw(key + (ulong)row);
+            double* signs = allSigns + entry, from = values + row, to = target + buckets, end = to + (count * Group);
             if (Avx2.IsSupported)
             {
-                Vector256<double> lowSigns = Unsafe.Add(ref signs, (nint)draw & 0b1111), highSigns = Unsafe.Add(ref signs, (nint)(draw >> Half) & 0b1111);
-                Vector256<int> order = Unsafe.Add(ref orders, r & (Half - 1));
+                (Vector256<double> lowSigns, Vector256<double> highSigns) = (Vector256.Load(signs), Vector256.Load(signs + Half));
+                Vector256<int> order = Vector256.Load((int*)(orders + ((r & (Half - 1)) * Group)));
                 for (nint low = r & Half, high = low ^ Half; to < end; from += TileProgram.ChunkStride, to += Group)
                 {
-                    Vector256.MultiplyAddEstimate(Permute(from + low, order), lowSigns, Vector256.Load(to)).Store(to);
-                    Vector256.MultiplyAddEstimate(Permute(from + high, order), highSigns, Vector256.Load(to + Half)).Store(to + Half);
+                    AddHalf(from + low, order, lowSigns, to);
+                    AddHalf(from + high, order, highSigns, to + Half);
                 }
 
                 continue;
@@ -108,7 +167,7 @@ internal sealed unsafe class SignedBuckets : IDisposable
             {
                 for (int bucket = 0; bucket < Group; bucket++)
                 {
-                    to[bucket] += from[bucket ^ r] * Sign(draw, bucket);
+                    to[bucket] += from[bucket ^ r] * signs[bucket];
                 }
             }
         }

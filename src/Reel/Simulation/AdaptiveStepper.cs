@@ -142,8 +142,8 @@ internal sealed class AdaptiveStepper(OdeSystem ode, double tolerance, bool alwa
     {
         const int MostIterations = 30;
         const double Margin = 1.2, Nudge = 1e-7;
-        double[] mode = fastestMode ??= new double[Ode.PlainLength];
-        probe ??= new double[mode.Length];
+        double[] mode = fastestMode ??= Ode.PlainScratch("mode");
+        probe ??= Ode.PlainScratch("probe");
         double[] sizes = [.. Enumerable.Range(0, Ode.Dynamics.States).Select(index => Size(state, index))];
         (double nudge, double estimate, double earlier) = (Nudge * Math.Sqrt(mode.Length), 0, 0);
         for (int iteration = 0; iteration < MostIterations; iteration++)

@@ -38,17 +38,17 @@ internal sealed class Formulas(OdeSystem ode)
 
     private static readonly double[] ErrorWeights = [71.0 / 57600, 0, -71.0 / 16695, 71.0 / 1920, -17253.0 / 339200, 22.0 / 525, -1.0 / 40];
 
-    private readonly double[][] slopes = [.. Nodes.Select((_, stage) => ode.Scratch(stage))];
+    private readonly double[][] slopes = [.. Nodes.Select((_, stage) => ode.Scratch($"slope {stage}"))];
     private Rosenbrock? rosenbrock;
 
     /// <summary>The derivative at the step's start: the caller's to fill before the first step.</summary>
     public double[] Slope => slopes[0];
 
     /// <summary>The state after the last <see cref="Try"/>.</summary>
-    public double[] Next { get; } = ode.Scratch(Nodes.Length);
+    public double[] Next { get; } = ode.Scratch("next");
 
     /// <summary>The estimate of that step's error, without the tangents'.</summary>
-    public double[] Error { get; } = new double[ode.PlainLength];
+    public double[] Error { get; } = ode.PlainScratch("error");
 
     public void Try(double[] state, double time, Stride stride)
     {

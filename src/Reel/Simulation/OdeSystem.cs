@@ -75,8 +75,16 @@ internal sealed class OdeSystem : IDisposable
         new OdeSystem(dynamics, grid, boundaries, rates, Recorded(run, dynamics.Fields, grid.Cells), run, lasting, edgePoints)
             .IfAnyCellMoves();
 
-    /// <summary>A stepper's array of a given <paramref name="number"/>, as long as a state and with any content.</summary>
-    public double[] Scratch(int number) => rates.Scratch(number, Length);
+    /// <summary>The array for one <paramref name="use"/>, as long as a state and with any content.</summary>
+    public double[] Scratch(string use) => rates.Scratch(use, Length);
+
+    /// <summary>The same, zeroed and without the tangents.</summary>
+    public double[] PlainScratch(string use)
+    {
+        double[] plain = rates.Scratch(use, PlainLength);
+        Array.Clear(plain);
+        return plain;
+    }
 
     /// <summary>One array of a state.</summary>
     public Span<double> Part(double[] state, int index) => state.AsSpan(index * Grid.Cells, Grid.Cells);
@@ -114,9 +122,10 @@ internal sealed class OdeSystem : IDisposable
     }
 
     /// <summary>The state at one of the run's frames, with holes filled in; null if a field is lost altogether.</summary>
-    public double[]? StateAt(int frame)
+    public double[]? StateAt(int frame, double[]? room = null)
     {
-        double[] state = new double[Length];
+        double[] state = room ?? new double[Length];
+        Array.Clear(state);
         for (int field = 0; field < Dynamics.Fields; field++)
         {
             run!.Sources[field].Read(frame, 0, Part(state, field));

@@ -17,7 +17,7 @@ internal abstract class Rates : IDisposable
     public virtual bool ReadsTime => true;
 
     /// <summary>Memory for a stepper, with any content. Rates that serve one stepper after another may give each the same.</summary>
-    public virtual double[] Scratch(int number, int length) => new double[length];
+    public virtual double[] Scratch(string use, int length) => new double[length];
 
     /// <summary>Each array is [state or input, cell].</summary>
     public abstract void Evaluate(double time, double[] state, double[] inputs, double[] rates);

@@ -10,7 +10,7 @@ internal sealed class TangentRates : Rates
     private readonly FrameProgram plain, whole;
     private readonly Slabs slots;
     private readonly int plainLength;
-    private readonly Dictionary<int, double[]> scratch = [];
+    private readonly Dictionary<string, double[]> scratch = [];
     private double[] uniforms = [];
 
     public TangentRates(TangentModel model, Grid grid, int spaceOrder, Boundary[] boundaries, int threads)
@@ -31,8 +31,8 @@ internal sealed class TangentRates : Rates
     /// <summary>Sets the values of the model's scalars.</summary>
     public void Assign(IReadOnlyList<double> values) => uniforms = model.Uniforms(values);
 
-    public override double[] Scratch(int number, int length) =>
-        scratch.TryGetValue(number, out double[]? kept) ? kept : scratch[number] = new double[length];
+    public override double[] Scratch(string use, int length) =>
+        scratch.TryGetValue(use, out double[]? kept) ? kept : scratch[use] = new double[length];
 
     public override void Evaluate(double time, double[] state, double[] inputs, double[] rates)
     {

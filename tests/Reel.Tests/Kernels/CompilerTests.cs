@@ -126,6 +126,34 @@ public class CompilerTests
         }
     }
 
+    [SkippableTheory]
+    [MemberData(nameof(Paths))]
+    public void Buckets_get_the_interpreters_bits(string path)
+    {
+        KernelChoice choice = Force(path);
+        foreach (int cells in (int[])[1, 8, 191, 700])
+        {
+            Grid grid = new(new Axis(cells, 1));
+            FrameSource[] sources = RandomModels.Sources(grid, new RandomModels(cells, 1).Frames(grid));
+            using TileWorker worker = new(new([.. Enumerable.Range(1, 5).Select(k => k * Expr.Array(k % 3))], new(grid), [Boundary.Open]));
+            double[] Buckets(KernelChoice each)
+            {
+                using SignedBuckets sums = new(7, 24, each);
+                for (worker.Load(sources, 0, 0); worker.Next();)
+                {
+                    worker.Seal(0, 5);
+                    sums.Add(column: 2, count: 4, worker, first: 1, key: 9);
+                }
+
+                return [.. sums.Take()];
+            }
+
+            double[] plain = Buckets(Interpreter);
+            Assert.Contains(plain[(5 * 24)..(6 * 24)], value => value != 0);
+            Assert.Equal(plain, Buckets(choice));
+        }
+    }
+
     [SkippableFact]
     public void A_program_is_compiled_once_it_is_hot_and_no_page_is_writable_and_executable()
     {

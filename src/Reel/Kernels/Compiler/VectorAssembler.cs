@@ -79,6 +79,8 @@ internal sealed class VectorAssembler : CodeWriter
 
     public void Copy(Register target, Register source) => Emit(X86.Create(Opcode.Mov_r64_rm64, target, source));
 
+    public void Load(Register target, Place source) => Emit(X86.Create(Opcode.Mov_r64_rm64, target, Address(source)));
+
     public void Advance(Register pointer, int count) => Emit(X86.Create(Opcode.Add_rm64_imm32, pointer, count));
 
     /// <summary>Goes back to <paramref name="start"/> while <paramref name="pointer"/> is below <paramref name="end"/>.</summary>
@@ -99,6 +101,10 @@ internal sealed class VectorAssembler : CodeWriter
 
     public void Root(int target, Place source) =>
         Emit(Pick(Opcode.VEX_Vsqrtpd_ymm_ymmm256, Opcode.EVEX_Vsqrtpd_zmm_k1z_zmmm512b64_er), target, source);
+
+    /// <summary>Picks each 32 bits of the target from the source, by the indices in <paramref name="order"/>.</summary>
+    public void PermuteHalves(int target, int order, Place source) =>
+        Emit(Pick(Opcode.VEX_Vpermps_ymm_ymm_ymmm256, Opcode.EVEX_Vpermps_zmm_k1z_zmm_zmmm512b32), target, order, source);
 
     public void Shift(Operation direction, int target, int source, int bits)
     {

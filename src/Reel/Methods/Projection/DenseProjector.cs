@@ -33,7 +33,7 @@ internal sealed class DenseProjector : Projector
     public DenseProjector(Part[] parts, int length, int rows, Blas? blas, RowSink sink)
     {
         (this.parts, this.blas, this.sink, this.rows) = (parts, blas, sink, rows);
-        starts = [.. parts.Select((_, part) => parts[..part].Sum(before => before.Columns))];
+        starts = Part.Starts(parts);
         (frameColumns, this.length, stride) = (parts.Sum(part => part.Columns), Padded(length), TileProgram.RoundUp(rows) | TileProgram.Alignment);
         batch = blas is null ? 1 : Batch(frameColumns, length);
         if ((long)batch * frameColumns * this.length > Array.MaxLength)
@@ -70,8 +70,8 @@ internal sealed class DenseProjector : Projector
 
     public override void Begin(ulong key) => batchKey = frames == 0 ? key : batchKey;
 
-    public override void Add(int part, TileWorker worker, int first, int tile) =>
-        worker.Scatter(first, parts[part].Columns, columns.Span[(Place(frames, part) * length)..], length);
+    public override void Add(int part, int count, TileWorker worker, int first, int tile) =>
+        worker.Scatter(first, count, columns.Span[(Place(frames, part) * length)..], length);
 
     public override void Add(int part, int column, ReadOnlySpan<double> values) => values.CopyTo(columns.Span[((Place(frames, part) + column) * length)..]);
 

@@ -87,19 +87,26 @@ internal sealed class ProjectionWorker : IUnitWorker<Stretch>
             worker.Load(run.Sources, frame, tile);
             while (worker.Next())
             {
-                for (int equation = 0; equation < kept.Length; equation++)
-                {
-                    (int first, int count) = (rows.First(equation), rows.Columns[equation]);
-                    kept[equation] += worker.Seal(first, count);
-                    if (transforms[equation] is ColumnTransform transform)
-                    {
-                        transform.Add(worker, first);
-                    }
-                    else
-                    {
-                        projector.Add(firstParts[equation], worker, first, tile);
-                    }
-                }
+                AddChunk(tile);
+            }
+        }
+    }
+
+    /// <summary>Consecutive equations in the value domain are projected at once, with the same random numbers.</summary>
+    private void AddChunk(int tile)
+    {
+        for (int equation = 0, waiting = 0; equation < kept.Length; equation++)
+        {
+            (int first, int count) = (rows.First(equation), rows.Columns[equation]);
+            kept[equation] += worker.Seal(first, count);
+            if (transforms[equation] is ColumnTransform transform)
+            {
+                transform.Add(worker, first);
+                waiting = equation + 1;
+            }
+            else if (equation + 1 == kept.Length || transforms[equation + 1] is not null)
+            {
+                projector.Add(firstParts[waiting], first + count - rows.First(waiting), worker, rows.First(waiting), tile);
             }
         }
     }

@@ -6,7 +6,11 @@ namespace Reel.Methods.Projections;
 internal delegate void RowSink(int equation, ReadOnlySpan<double> columns, int stride, int rows);
 
 /// <summary>An equation's columns in one domain. A split equation has two parts.</summary>
-internal readonly record struct Part(int Equation, int Columns);
+internal readonly record struct Part(int Equation, int Columns)
+{
+    /// <summary>By part, its first column among those of all parts.</summary>
+    public static int[] Starts(Part[] parts) => [.. parts.Select((_, part) => parts[..part].Sum(before => before.Columns))];
+}
 
 /// <summary>One thread's random projection of frames, each of which arrives as some parts.</summary>
 internal abstract class Projector : IDisposable
@@ -14,8 +18,8 @@ internal abstract class Projector : IDisposable
     /// <summary>Starts a frame. Its <paramref name="key"/> decides the random numbers.</summary>
     public abstract void Begin(ulong key);
 
-    /// <summary>Adds a worker's sealed chunk of a tile to a part that stays in the value domain.</summary>
-    public abstract void Add(int part, TileWorker worker, int first, int tile);
+    /// <summary>Adds a worker's sealed chunk of a tile to consecutive parts in the value domain, which have <paramref name="count"/> columns in all.</summary>
+    public abstract void Add(int part, int count, TileWorker worker, int first, int tile);
 
     /// <summary>Adds a whole column to a part. Its length is a multiple of eight.</summary>
     public abstract void Add(int part, int column, ReadOnlySpan<double> values);
@@ -33,22 +37,26 @@ internal abstract class Projector : IDisposable
 /// <summary>Random signs: every frame is summed into so many buckets.</summary>
 internal sealed class SparseProjector(Part[] parts, int buckets, RowSink sink) : Projector
 {
-    private readonly SignedBuckets[] sums = Array.ConvertAll(parts, part => new SignedBuckets(part.Columns, buckets));
+    private readonly SignedBuckets sums = new(parts.Sum(part => part.Columns), buckets);
+    private readonly int[] starts = Part.Starts(parts);
     private ulong frameKey;
 
     public override void Begin(ulong key) => frameKey = key;
 
-    public override void Add(int part, TileWorker worker, int first, int tile) => sums[part].Add(worker, first, Hashing.Key((long)frameKey, part, tile));
+    public override void Add(int part, int count, TileWorker worker, int first, int tile) =>
+        sums.Add(starts[part], count, worker, first, Hashing.Key((long)frameKey, part, tile));
 
-    public override void Add(int part, int column, ReadOnlySpan<double> values) => sums[part].Add(column, values, Hashing.Key((long)frameKey, part));
+    public override void Add(int part, int column, ReadOnlySpan<double> values) =>
+        sums.Add(starts[part] + column, values, Hashing.Key((long)frameKey, part));
 
     public override void End()
     {
+        ReadOnlySpan<double> columns = sums.Take();
         for (int part = 0; part < parts.Length; part++)
         {
-            sink(parts[part].Equation, sums[part].Take(), sums[part].Buckets, sums[part].Buckets);
+            sink(parts[part].Equation, columns[(starts[part] * sums.Buckets)..], sums.Buckets, sums.Buckets);
         }
     }
 
-    public override void Dispose() => Array.ForEach(sums, each => each.Dispose());
+    public override void Dispose() => sums.Dispose();
 }

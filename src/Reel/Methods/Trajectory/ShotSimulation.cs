@@ -52,7 +52,7 @@ internal sealed class ShotSimulation(Job job, ShotSetting setting, TangentRates 
 
         double interval = (prepared.Times[^1] - prepared.Times[0]) / (prepared.Frames - 1);
         double[] scales = [.. Shots.Changes, .. dynamics.SecondOrder.Select(field => Shots.Changes[field] / interval)];
-        (ode, State) = (made, made.StateAt(shot.First)!);
+        (ode, State) = (made, made.StateAt(shot.First, made.Scratch("state"))!);
         stepper = new(ode, setting.Tolerance) { Scales = scales, IgnoresRipples = true, Cancellation = job.Cancellation };
         return dynamics.SecondOrder.Length == 0 || ChooseVelocities(shot, prepared, added);
     }
