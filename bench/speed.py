@@ -83,8 +83,9 @@ def noisy_frames(folder: Path, full: bool) -> None:
 def compiled_gains(folder: Path, full: bool) -> None:
     frames = 1000 if full else 300
     fit = ("fit", "sintering", sintering(100, frames), "--set", built_in("sintering")[1], "--method")
-    jobs: dict[str, tuple[object, ...]] = {f"`{method}`": (*fit, method) for method in ("exact", "sample", "reel", "weak")}
-    jobs["`trajectory`, 20 of the frames"] = (*fit, "trajectory", "--slice", "t=:200:10", "--boundary", "periodic")
+    jobs: dict[str, tuple[object, ...]] = {f"`{method}`": (*fit, method) for method in ("exact", "sample", "reel")}
+    jobs["`weak`"] = (*fit, "weak", "--space-order", 2)
+    jobs["`trajectory`, 5 frames"] = (*fit, "trajectory", "--slice", "t=:100:20", "--boundary", "periodic", "--space-order", 2)
     jobs["`simulate`, 2,000 steps"] = ("simulate", "sintering", "--size", "100x100", "--steps", 2000, "--every", 2000, "--dt", 0.001)
 
     def seconds(path: str, job: tuple[object, ...]) -> float:
