@@ -70,8 +70,8 @@ def scattered(samples: int) -> Job:
 
 def at_ten_times(folder: Path, _: bool) -> None:
     jobs: dict[str, tuple[int, Callable[[int], Job]]] = {
-        "frames of 100 sensors": (2000, lambda n: (SLAB + "param A = 1; observe T = u", [lattice(n, 100)])),
-        "scattered samples": (50000, scattered),
+        "frames of 100 sensors": (1000, lambda n: (SLAB + "param A = 1; observe T = u", [lattice(n, 100)])),
+        "scattered samples": (20000, scattered),
         "rows of a log with a switched input": (3000, lambda n: job(laboratory.rod(n, 2 * n))),
         "values per frame": (200, lambda n: (SLAB + "param A = 1; param dark = 0 per frame; observe T = u + dark", [lattice(n, 20)])),
         "values per sensor": (200, lambda n: (SLAB + "param A = 1; param dark = 0 per sensor; observe T = u + dark", [lattice(20, n)])),

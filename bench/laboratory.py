@@ -82,8 +82,8 @@ COLONY = dict(D=0.25, Dn=0.6, r=0.9, use=1.4)
 
 def colony(rank: int = 1) -> Experiment:
     """Bacteria spread along a channel, or from the corner of a dish, and eat a nutrient that nobody sees."""
-    length, pixels, finer = (30, 60, 5) if rank == 1 else (16, 32, 3)
-    times = np.linspace(0, 24 if rank == 1 else 12, 13)[1:]
+    length, pixels, finer = (30, 60, 5) if rank == 1 else (12, 24, 3)
+    times = np.linspace(0, 24 if rank == 1 else 9, 13)[1:]
 
     def solve(fineness: int, D: float, Dn: float, r: float, use: float) -> np.ndarray:
         each = finer * fineness if rank == 1 else finer + fineness - 1
@@ -99,7 +99,7 @@ def colony(rank: int = 1) -> Experiment:
                           "RK23", times, rtol=1e-5, atol=1e-8)
         return found.y.T.reshape(-1, *shape)[:, 0, each // 2::each, each // 2::each]
     body = ("domain x in [0, 30]; init b = 0.3*exp(-x^2/4)" if rank == 1
-            else "domain x in [0, 16], y in [0, 16]; init b = 0.3*exp(-(x^2 + y^2)/4)")
+            else "domain x in [0, 12], y in [0, 12]; init b = 0.3*exp(-(x^2 + y^2)/4)")
     return Experiment(GROWTH + body, COLONY, solve, 0.02, "b", dict(t=times) | dict.fromkeys("xy"[:rank], centres(length, pixels)))
 
 

@@ -61,6 +61,10 @@ public class ExperimentFitTests
     }
 
     [Fact]
+    public void A_start_that_is_ill_posed_is_left_behind() => Assert.InRange(
+        Off(Fit(Seen.Replace("D = 1 in [0, inf], A = 1", "D = -0.5; const A = 3"), Samples.Noisy(Clean, 0.02, 0)), "D", 0.2), -4, 4);
+
+    [Fact]
     public void A_wave_is_found_from_a_start_that_is_many_periods_off()
     {
         Measurement wave = Samples.Lattice("u", (t, x, _, _) => Cos(7 * PI * t) * Sin(PI * x), Samples.Between(0.02, 2, 100), Sensors);

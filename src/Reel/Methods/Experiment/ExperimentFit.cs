@@ -55,8 +55,12 @@ internal sealed class ExperimentFit : IProgress<double>
         Predictor coarse = Begin(start, noise);
         Rung? rung = Descend(coarse, start, noise, far: true);
         bool explored = rung is null;
-        if (rung is null && Explore(coarse, start, noise) is { } other)
+
+        // No mesh shows the solution of an ill-posed start, so the one that was chosen for it means nothing.
+        IEnumerable<double[]?> others = ((Predictor[])[problem.First, coarse]).Distinct().Select(each => Explore(each, start, noise));
+        if (rung is null && others.FirstOrDefault(values => values is not null) is { } other)
         {
+            coarse = Begin(other, noise);
             rung = Descend(coarse, other, noise, far: true);
         }
 
