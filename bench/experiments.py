@@ -35,8 +35,9 @@ def peer(experiment: laboratory.Experiment, measured: np.ndarray) -> tuple[np.nd
     began = time.perf_counter()
 
     # The logarithms start at 1, which makes diff_step and the first trust region absolute.
+    # It stops once a step gains under 0.1 of chi-square, which is a third of an error bar.
     found = least_squares(lambda logs: np.ravel(experiment.solve(1, *start * np.exp(logs - 1)) - measured),
-                          np.ones(len(start)), diff_step=1e-3, ftol=1e-5)
+                          np.ones(len(start)), diff_step=1e-3, ftol=0.1 / measured.size)
     return start * np.exp(found.x - 1), time.perf_counter() - began
 
 
