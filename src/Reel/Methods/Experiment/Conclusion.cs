@@ -119,7 +119,8 @@ internal sealed class Conclusion
     {
         double excess = Enumerable.Range(0, Rung.Noise.Length).Max(Excess);
         double[] variances = [.. Rung.Covariance.Select((column, place) => excess * column[place])];
-        if (!correlated && problem.Freedom < 2 * Groups)
+        bool few = problem.Freedom < 2 * Groups;
+        if (!correlated && few && !NoiseGrows())
         {
             return variances;
         }
@@ -132,8 +133,32 @@ internal sealed class Conclusion
         {
             double mean = moves.Average(move => move[place]);
             double sandwich = moves.Sum(move => Math.Pow(move[place] - mean, 2)) * groups / (groups - 1);
-            return sandwich > (correlated ? 1 : UnevenNoise) * variance ? sandwich : variance;
+            return sandwich > (correlated || few ? 1 : UnevenNoise) * variance ? sandwich : variance;
         })];
+    }
+
+    /// <summary>
+    /// True if the residuals' size follows the predictions', by Spearman's ranks, as that of a relative error does.
+    /// Few samples cannot show uneven noise in any other way.
+    /// </summary>
+    private bool NoiseGrows()
+    {
+        bool grows = false;
+        foreach ((SampleSet set, double[] residuals) in problem.Bound.Sets.Zip(Rung.Residuals))
+        {
+            int[] counted = [.. Enumerable.Range(0, residuals.Length).Where(sample => !double.IsNaN(residuals[sample]))];
+            double Predicted(int k) => set.Values[k] + (residuals[k] * Rung.Noise[set.Observable] * (set.Deviations?[k] ?? 1));
+            double correlation = MathNet.Numerics.Statistics.Correlation.Spearman(
+                counted.Select(k => Math.Abs(Predicted(k))), counted.Select(k => Math.Abs(residuals[k])));
+            if (correlation * Math.Sqrt(counted.Length - 1) > ResidualPattern.Suspect)
+            {
+                grows = true;
+                problem.Remarks.Note($"the noise of {set.Name} seems to grow with its size, for which the error bars allow; "
+                    + "an array of deviations, with --sigma, would narrow them");
+            }
+        }
+
+        return grows;
     }
 
     private void CheckMesh(Refinement refinement, bool finished, double[] variances)

@@ -29,6 +29,9 @@ internal sealed class Exploration(ExperimentProblem problem, Predictor predictor
     /// <summary>A descent ends when it promises less than this share, and minima within twice that are the same.</summary>
     private const double Tolerance = 0.005;
 
+    /// <summary>A fit that leaves this share of the data's variance may have started in other units.</summary>
+    private const double Lost = 0.1;
+
     private const int StepsPerDescent = 20;
 
     private readonly Scalar[] scalars = problem.Unknowns.All;
@@ -52,7 +55,7 @@ internal sealed class Exploration(ExperimentProblem problem, Predictor predictor
         double[][] starts =
         [
             .. Enumerable.Range(0, afforded).Select(k => Scattered(k, widths, own.Scalars)),
-            .. InOtherUnits(own.Scalars).Take(afforded / 2),
+            .. InOtherUnits(own.Scalars).Take(incumbent > Lost * problem.Signal(noise) ? afforded / 2 : 0),
         ];
         double[] losses = new double[starts.Length];
         WorkerPool.For(starts.Length, problem.Effort.Threads, (_, k) =>

@@ -57,7 +57,7 @@ internal sealed class ProjectedObjective : IObjective
 
     public Effort Effort { get; init; }
 
-    /// <summary>No first simulation may take more.</summary>
+    /// <summary>No simulation may take more.</summary>
     public long MostWork { get; init; } = long.MaxValue;
 
     /// <summary>True if only losses will be asked for.</summary>
@@ -71,6 +71,9 @@ internal sealed class ProjectedObjective : IObjective
 
     /// <summary>Of all simulations so far, also those that the journal had.</summary>
     public long Work { get; private set; }
+
+    private long WorkLimit =>
+        accepted is null ? MostWork : Math.Min(MostWork, (long)Math.Max(MostWorkFactor * acceptedWork, Ladder.WorkPerSecond));
 
     /// <summary>Searches from a start, until a full step promises less than a share of the loss. Null if the start cannot be simulated.</summary>
     public Minimum? Descend(double[] start, double tolerance, int steps, bool far)
@@ -158,8 +161,7 @@ internal sealed class ProjectedObjective : IObjective
         bool same = trace is not null
             && dynamic.All(scalar => trace.Values[scalar] == values[scalar])
             && trace.Directions.Zip(predictor.Dynamic).All(pair => pair.First.SequenceEqual(pair.Second.Where(carried)));
-        long most = accepted is null ? MostWork : (long)Math.Max(MostWorkFactor * acceptedWork, Ladder.WorkPerSecond);
-        return same ? trace! : trace = predictor.Run(values, carried, Effort, Until, most);
+        return same ? trace! : trace = predictor.Run(values, carried, Effort, Until, WorkLimit);
     }
 
     /// <summary>The loss, the work, and the values with the best linear parameters, which are sought from the last accepted ones.</summary>
@@ -219,7 +221,7 @@ internal sealed class ProjectedObjective : IObjective
     {
         double[] facts =
         [
-            kind, Until, accepted is null ? MostWork : acceptedWork, .. values, .. noise,
+            kind, Until, WorkLimit, .. values, .. noise,
             .. predictor.Resolutions.SelectMany(each => (double[])[each.Tolerance, each.Cautious ? 1 : 0, .. each.Cells.Select(cells => (double)cells)]),
             .. predictor.Resolutions.SelectMany(each => each.Foci).OfType<Focus>().SelectMany(focus => (double[])[focus.Centre, focus.Width]),
         ];

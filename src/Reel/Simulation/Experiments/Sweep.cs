@@ -154,10 +154,12 @@ internal sealed class Sweep
 
     private string? Settle(Quad[] state, ErrorScale scale)
     {
-        // A band's factors are sure, but on two axes their cost grows with the square of the points.
-        const double CheapBand = 3e7, DearBand = 3e10, MostEntries = 1 << 27;
+        // A band's factors are sure, but their cost grows with the square of the points. On two axes the iteration
+        // is slow too, and wins only past about 90² points.
+        const double CheapBand = 3e7, CheapOnPlane = 1e9, DearBand = 3e10, MostEntries = 1 << 27;
         BandSolver band = solver as BandSolver ?? new(system);
-        solver ??= system.Mesh.Length == 1 || band.Operations < CheapBand ? band : new KrylovSolver(system, 1e-5, 1000);
+        bool cheap = band.Operations < (system.Mesh.Length == 2 ? CheapOnPlane : CheapBand);
+        solver ??= system.Mesh.Length == 1 || cheap ? band : new KrylovSolver(system, 1e-5, 1000);
         Relaxation relaxation = new(system, scale, Allocate);
         bool settled = relaxation.Settle(state, solver, request.Cancellation);
         if (!settled && solver != band && band.Operations < DearBand && band.Entries < MostEntries)
