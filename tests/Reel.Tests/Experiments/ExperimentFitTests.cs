@@ -40,7 +40,7 @@ public class ExperimentFitTests
     [Fact]
     public void Few_samples_with_a_relative_error_get_wider_bars()
     {
-        // Bars for even noise would make the amplitude's mean square about 4.
+        // The amplitude rests on the first samples, which are the noisiest.
         double[] times = Samples.Between(0.05, 3, 60);
         Measurement clean = Samples.Lattice("T", Cooling, times, [0.5]), unit = Samples.Lattice("T", (_, _, _, _) => 1, times, [0.5]);
         FitResult[] fits = [.. Enumerable.Range(0, 40).Select(seed =>

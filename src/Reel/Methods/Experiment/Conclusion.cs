@@ -147,6 +147,11 @@ internal sealed class Conclusion
         foreach ((SampleSet set, double[] residuals) in problem.Bound.Sets.Zip(Rung.Residuals))
         {
             int[] counted = [.. Enumerable.Range(0, residuals.Length).Where(sample => !double.IsNaN(residuals[sample]))];
+            if (counted.Length < 2)
+            {
+                continue;
+            }
+
             double Predicted(int k) => set.Values[k] + (residuals[k] * Rung.Noise[set.Observable] * (set.Deviations?[k] ?? 1));
             double correlation = MathNet.Numerics.Statistics.Correlation.Spearman(
                 counted.Select(k => Math.Abs(Predicted(k))), counted.Select(k => Math.Abs(residuals[k])));
