@@ -82,7 +82,7 @@ public partial class ManualTests
         }
     }
 
-    /// <summary>truth.json has the true values of each NAME.json. They must lie within four error bars, of under a fifth of themselves.</summary>
+    /// <summary>truth.json has the true values of each NAME.json. They must lie within four bars, of under 20%.</summary>
     private static void AssertTruthsFound(Workshop shop)
     {
         foreach ((string example, JsonNode? values) in JsonNode.Parse(File.ReadAllText(shop["truth.json"]))!.AsObject())

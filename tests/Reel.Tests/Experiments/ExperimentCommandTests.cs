@@ -123,7 +123,8 @@ public sealed class ExperimentCommandTests : IDisposable
     private void Save()
     {
         File.WriteAllText(shop["slab.reel"], Slab.Replace("; ", "\n"));
-        IEnumerable<string> rows = Readings.Times.Zip(Readings.Values.Chunk(2), (t, row) => FormattableString.Invariant($"{t},{row[0]},{row[1]}"));
+        IEnumerable<string> rows = Readings.Times.Zip(Readings.Values.Chunk(2),
+            (t, row) => FormattableString.Invariant($"{t},{row[0]},{row[1]}"));
         File.WriteAllLines(shop["slab.csv"], ["t,x=0.25,x=0.5", .. rows]);
     }
 }

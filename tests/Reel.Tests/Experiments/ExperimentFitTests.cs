@@ -93,7 +93,8 @@ public class ExperimentFitTests
         // The solution is 1/(1 − k·t), so any k past 1 blows up before the last sample, and the first full step goes there.
         Measurement rising = Samples.Lattice("u", (t, _, _, _) => 1 / (1 - (0.97 * t)), Times, Sensors);
         FitResult fit = Fit(
-            "domain x in [0, 1]; field u; param k = 0.3; boundary noflux; dt(u) = dxx(u) + k*u^2; init u = 1", Samples.Noisy(rising, 0.05, 0));
+            "domain x in [0, 1]; field u; param k = 0.3; boundary noflux; dt(u) = dxx(u) + k*u^2; init u = 1",
+            Samples.Noisy(rising, 0.05, 0));
         Assert.InRange(Off(fit, "k", 0.97), -4, 4);
     }
 
@@ -114,7 +115,8 @@ public class ExperimentFitTests
     {
         Measurement[] Run(double amplitude, int seed) => [Samples.Noisy(
             Samples.Lattice("T", (t, x, _, _) => (amplitude * Cooling(t, x, 0, 0)) + (10 * x), Times, Sensors), 0.01, seed)];
-        FitResult runs = Samples.Parse(Slab.Replace(", A = 1", "; param A = 1 per run") + "param offset = 0 per sensor; observe T = u + offset")
+        FitResult runs = Samples.Parse(Slab.Replace(", A = 1", "; param A = 1 per run")
+                + "param offset = 0 per sensor; observe T = u + offset")
             .Fit(new Samples(Run(1, 0), Run(-2, 1)));
         Assert.All(
             [("D", 0.2), ("A[0]", 3), ("A[1]", -6), ("offset[0]", 1.5), ("offset[1]", 4), ("offset[2]", 8.0)],
@@ -131,7 +133,8 @@ public class ExperimentFitTests
         Measurement lattice = Samples.Noisy(Clean, 0.02, 0);
         int[] order = [.. Enumerable.Range(0, lattice.Values.Length).OrderBy(sample => Hashing.Mix((ulong)sample))];
         Measurement scattered = new(
-            "T", [.. order.Select(k => lattice.Values[k])], [.. order.Select(k => Times[k / 3])], [[.. order.Select(k => Sensors[k % 3])]], true);
+            "T", [.. order.Select(k => lattice.Values[k])], [.. order.Select(k => Times[k / 3])],
+            [[.. order.Select(k => Sensors[k % 3])]], true);
         Assert.InRange(Off(Fit(Seen, scattered), "D", Fit(Seen, lattice)["D"].Value), -0.01, 0.01);
     }
 

@@ -35,7 +35,8 @@ public class HardExperimentTests
     [Fact]
     public void A_start_that_falls_between_the_first_meshes_nodes_is_found()
     {
-        static double Spot(double t, double x, double y, double z) => Exp(-Pow(x - 5.03, 2) / ((1.6 * t) + 2e-4)) / Sqrt(PI * ((1.6 * t) + 2e-4));
+        static double Spot(double t, double x, double y, double z) =>
+            Exp(-Pow(x - 5.03, 2) / ((1.6 * t) + 2e-4)) / Sqrt(PI * ((1.6 * t) + 2e-4));
         FitResult fit = Fit(
             "domain x in [-5, 15]; field c; param D = 1 in [0, inf], M = 2; boundary noflux; dt(c) = D*dxx(c); "
                 + "init c = M*exp(-(x - 5.03)^2/2e-4)/sqrt(2e-4*pi)",
@@ -57,7 +58,8 @@ public class HardExperimentTests
     [Fact]
     public void A_value_that_starts_ten_decades_off_is_found()
     {
-        Measurement slow = Samples.Lattice("u", (t, x, _, _) => Exp(-2e-10 * PI * PI * t) * Sin(PI * x), Samples.Between(5e7, 1e9, 20), [0.2, 0.5, 0.7]);
+        Measurement slow = Samples.Lattice(
+            "u", (t, x, _, _) => Exp(-2e-10 * PI * PI * t) * Sin(PI * x), Samples.Between(5e7, 1e9, 20), [0.2, 0.5, 0.7]);
         FitResult fit = Fit(
             "domain x in [0, 1]; field u; param D; dt(u) = D*dxx(u); at left: u = 0; at right: u = 0; init u = sin(pi*x)",
             Samples.Noisy(slow, 0.005, 0));
@@ -70,7 +72,9 @@ public class HardExperimentTests
         // Straight lines between the readings put D 0.7% too high.
         double depth = Sqrt(2 * 5e-7 * 86400 / (2 * PI));
         Measurement soil = Samples.Lattice(
-            "T", (t, x, _, _) => Exp(-x / depth) * Cos((2 * PI * t / 86400) - (x / depth)), Samples.Between(0, 72 * 3600, 73), Samples.Between(0, 0.3, 13));
+            "T", (t, x, _, _) => Exp(-x / depth) * Cos((2 * PI * t / 86400) - (x / depth)),
+            Samples.Between(0, 72 * 3600, 73),
+            Samples.Between(0, 0.3, 13));
         FitResult fit = Fit("field T; param D = 1e-6 in [0, inf]; dt(T) = D*dxx(T); observe T = T", Samples.Noisy(soil, 1e-4, 0));
         Assert.Equal(1, fit["D"].Value / 5e-7, 5e-4);
     }
@@ -132,10 +136,12 @@ public class HardExperimentTests
     [Fact]
     public void A_glitch_is_named()
     {
-        Measurement read = Samples.Noisy(Samples.Lattice("u", (t, x, _, _) => Exp(-2 * t) * Sin(PI * x), Samples.Between(0.1, 2, 20), [0.2, 0.5]), 0.01, 0);
+        Measurement read = Samples.Noisy(
+            Samples.Lattice("u", (t, x, _, _) => Exp(-2 * t) * Sin(PI * x), Samples.Between(0.1, 2, 20), [0.2, 0.5]), 0.01, 0);
         read.Values[9] = 85;
         FitResult fit = Fit(
-            "domain x in [0, 1]; field u; param D = 1 in [0, inf]; dt(u) = D*dxx(u); at left: u = 0; at right: u = 0; init u = sin(pi*x)", read);
+            "domain x in [0, 1]; field u; param D = 1 in [0, inf]; dt(u) = D*dxx(u); at left: u = 0; at right: u = 0; init u = sin(pi*x)",
+            read);
         Assert.Contains(fit.Warnings, warning => warning.Contains("1 of its 40 samples, the worst being 85 at x = 0.5, t = 0.5"));
     }
 

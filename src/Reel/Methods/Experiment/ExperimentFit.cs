@@ -57,7 +57,8 @@ internal sealed class ExperimentFit : IProgress<double>
         bool explored = rung is null;
 
         // No mesh shows the solution of an ill-posed start, so the one that was chosen for it means nothing.
-        IEnumerable<double[]?> others = ((Predictor[])[problem.First, coarse]).Distinct().Select(each => Explore(each, start, noise));
+        IEnumerable<double[]?> others = ((Predictor[])[problem.First, coarse]).Distinct()
+            .Select(each => Explore(each, start, noise));
         if (rung is null && others.FirstOrDefault(values => values is not null) is { } other)
         {
             coarse = Begin(other, noise);
@@ -154,7 +155,8 @@ internal sealed class ExperimentFit : IProgress<double>
         return predictor;
     }
 
-    private (Predictor Rung, Trace Trace) Climb(Predictor from, double[] values) => Ladder.Climb(from, each => Simulate(each, values));
+    private (Predictor Rung, Trace Trace) Climb(Predictor from, double[] values) =>
+        Ladder.Climb(from, each => Simulate(each, values));
 
     private Trace Simulate(Predictor predictor, double[] values) =>
         predictor.Run(values, _ => false, Effort, mostWork: (long)(MostSeconds * Ladder.WorkPerSecond));
@@ -231,9 +233,11 @@ internal sealed class ExperimentFit : IProgress<double>
     private bool MayBeBlind(Rung rung)
     {
         const double Seconds = 0.005;
-        bool unexplained = rung.Patterns.Zip(Misfits(rung)).Any(each => each.First.Significance > ResidualPattern.Sure && each.Second > LargeMisfit);
-        return unexplained && rung.Trace.Work < Seconds * Ladder.WorkPerSecond;
+        return HasPattern(rung, ResidualPattern.Sure, LargeMisfit) && rung.Trace.Work < Seconds * Ladder.WorkPerSecond;
     }
+
+    private bool HasPattern(Rung rung, double significance, double misfit) =>
+        rung.Patterns.Zip(Misfits(rung)).Any(each => each.First.Significance > significance && each.Second > misfit);
 
     /// <summary>By observable, the residuals as a share of the data's spread.</summary>
     private IEnumerable<double> Misfits(Rung rung) => rung.Scatter.Zip(problem.Spreads, (scatter, spread) => scatter / spread);
@@ -249,7 +253,7 @@ internal sealed class ExperimentFit : IProgress<double>
         return !rung.Converged
             || problem.Freedom < FewSamples
             || rung.Factors.Dependent.Length > 0
-            || rung.Patterns.Zip(Misfits(rung)).Any(each => each.First.Significance > ResidualPattern.Suspect && each.Second > Precise)
+            || HasPattern(rung, ResidualPattern.Suspect, Precise)
             || rung.Scatter.Where((scatter, k) => scatter > LargeShare * problem.Spreads[k] || scatter > 1.5 * rung.Noise[k]).Any()
             || problem.Unknowns.Scalars.Where(Loose).Any();
     }

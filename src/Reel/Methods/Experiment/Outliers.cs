@@ -20,7 +20,8 @@ internal static class Outliers
     /// <summary>Warns of an observable's outliers, and names the worst.</summary>
     public static void Report(ExperimentProblem problem, Rung rung, int observable)
     {
-        (SampleSet Set, double[] Residuals)[] sets = [.. problem.Bound.Sets.Zip(rung.Residuals).Where(each => each.First.Observable == observable)];
+        (SampleSet Set, double[] Residuals)[] sets =
+            [.. problem.Bound.Sets.Zip(rung.Residuals).Where(each => each.First.Observable == observable)];
         double[] sizes = [.. sets.SelectMany(each => each.Residuals).Where(double.IsFinite).Select(Math.Abs)];
         if (sizes.Length == 0)
         {
@@ -41,8 +42,10 @@ internal static class Outliers
         IEnumerable<string> place = set.Axes
             .Select(axis => $"{Grid.AxisNames[axis]} = {Spelling.Number(set.Position(sample, axis), 6)}")
             .Concat(problem.Options.Steady ? [] : [$"t = {Spelling.Number(set.Time(sample), 6)}"]);
-        string run = problem.Bound.Runs.Length > 1 ? $" in {problem.Bound.Runs.First(each => each.Samples.Contains(set)).Name}" : "";
-        problem.Remarks.Warn($"most of the misfit of {set.Name} comes from {far.Length} of its {sizes.Length} samples, the worst being "
-            + $"{Spelling.Number(set.Values[sample], 6)} at {string.Join(", ", place)}{run}; leave a faulty reading blank, or NaN");
+        RunModel[] runs = problem.Bound.Runs;
+        string run = runs.Length > 1 ? $" in {runs.First(each => each.Samples.Contains(set)).Name}" : "";
+        problem.Remarks.Warn($"most of the misfit of {set.Name} comes from {far.Length} of its {sizes.Length} samples, "
+            + $"the worst being {Spelling.Number(set.Values[sample], 6)} at {string.Join(", ", place)}{run}; "
+            + "leave a faulty reading blank, or NaN");
     }
 }

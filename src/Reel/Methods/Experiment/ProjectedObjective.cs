@@ -223,7 +223,8 @@ internal sealed class ProjectedObjective : IObjective
         [
             kind, Until, WorkLimit, .. values, .. noise,
             .. predictor.Resolutions.SelectMany(each => (double[])[each.Tolerance, each.Cautious ? 1 : 0, .. each.Cells.Select(cells => (double)cells)]),
-            .. predictor.Resolutions.SelectMany(each => each.Foci).OfType<Focus>().SelectMany(focus => (double[])[focus.Centre, focus.Width]),
+            .. predictor.Resolutions.SelectMany(each => each.Foci).OfType<Focus>()
+                .SelectMany(focus => (double[])[focus.Centre, focus.Width]),
         ];
         return XxHash64.HashToUInt64(MemoryMarshal.AsBytes(facts.AsSpan()));
     }

@@ -37,8 +37,9 @@ internal sealed record Focus(double Centre, double Width)
         }
 
         // The present mesh tells nothing of what is much finer than its cells.
+        double Least(double centre) => Math.Max(axis.StepAt(centre) / 4, Narrowest * span.Length);
         IEnumerable<Focus?> Around(double centre) => Enumerable.Range(0, 20)
-            .Select(doublings => new Focus(centre, Math.ScaleB(Math.Max(axis.StepAt(centre) / 4, Narrowest * span.Length), doublings)))
+            .Select(doublings => new Focus(centre, Math.ScaleB(Least(centre), doublings)))
             .Where(focus => focus.Width < span.Length && focus.Pitch(span, axis.Cells) < MostGrowth);
 
         double middle = nodes.Zip(roughness, (x, share) => x * share).Sum() / roughness.Sum();

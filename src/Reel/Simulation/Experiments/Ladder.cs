@@ -63,8 +63,10 @@ internal static class Ladder
         Focus?[] Foci(RunModel run, int number) => [.. run.Mesh(current.Resolutions[number]).Select((axis, k) =>
             MayGrade(run, axis, k) ? Focus.Best(axis, trace.Outcomes[number].Roughness[k]) : axis.Focus)];
         Resolution[] regraded = [.. current.Resolutions.Zip(current.Runs.Select(Foci), (each, foci) => each with { Foci = foci })];
-        bool Differs(Resolution now, Resolution before) => now.Foci.Where((focus, k) => focus != before.Foci.ElementAtOrDefault(k)).Any();
-        return regraded.Zip(current.Resolutions, Differs).Contains(true) ? new(current.Runs, regraded) { Ranges = trace.Ranges } : null;
+        bool Differs(Resolution now, Resolution before) =>
+            now.Foci.Where((focus, k) => focus != before.Foci.ElementAtOrDefault(k)).Any();
+        bool changed = regraded.Zip(current.Resolutions, Differs).Contains(true);
+        return changed ? new(current.Runs, regraded) { Ranges = trace.Ranges } : null;
     }
 
     /// <summary>The <see cref="Regraded"/> rung with its simulation, if there is one and it succeeds; else the given ones.</summary>

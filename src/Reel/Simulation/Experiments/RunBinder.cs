@@ -65,7 +65,8 @@ internal sealed class RunBinder
             };
         }
 
-        return new([.. experiment.Observables.Select(Wanted), .. system.Inputs.Select(name => new WantedArray(name, ArrayKind.Input))], rank, steady);
+        IEnumerable<WantedArray> inputs = system.Inputs.Select(name => new WantedArray(name, ArrayKind.Input));
+        return new([.. experiment.Observables.Select(Wanted), .. inputs], rank, steady);
     }
 
     /// <summary>Checks the sides of a model that has a domain, without any data.</summary>

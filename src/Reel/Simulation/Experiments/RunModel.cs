@@ -93,8 +93,10 @@ internal sealed record RunModel
     public MeshAxis[] Mesh(Resolution resolution)
     {
         // At an edge between materials or phases the solution has a kink, which wider stencils only spread.
-        bool Switches(Expr e) => e is { Op: Op.Call, Function: Function.Step or Function.Min or Function.Max } && Expr.Nodes(e).Any(IsState);
-        bool layered = Expr.Nodes(Expr.Nodes(Rates).Where(node => node.ReadsBody)).Any(node => Smoothing.IsEdge(node) || Switches(node));
+        bool Switches(Expr e) =>
+            e is { Op: Op.Call, Function: Function.Step or Function.Min or Function.Max } && Expr.Nodes(e).Any(IsState);
+        bool layered = Expr.Nodes(Expr.Nodes(Rates).Where(node => node.ReadsBody))
+            .Any(node => Smoothing.IsEdge(node) || Switches(node));
         return [.. Body.Axes.Select((span, axis) =>
         {
             (Closure, Closure) ends = (Body.Closures[2 * axis], Body.Closures[(2 * axis) + 1]);

@@ -49,7 +49,7 @@ internal sealed class Sweep
     /// <summary>About the evaluations that cost as much as an implicit run, and as each of its restarts, on two or three axes.</summary>
     private const double ImplicitRun = 6000, ImplicitRestart = 150;
 
-    /// <summary>A state with a wider range has blown up. The squares of its errors would soon overflow, and shorten the steps for ever.</summary>
+    /// <summary>A state with a wider range has blown up. The squares of its errors would soon overflow.</summary>
     private const double Largest = 1e100;
 
     /// <summary>The solution's roughness is measured so many times, evenly over the frames and the duration together.</summary>
@@ -76,7 +76,8 @@ internal sealed class Sweep
         (this.model, this.resolution) = (model, resolution);
         system = new(model, model.Mesh(resolution));
         Discretiser discretiser = new(model, system.Mesh);
-        starts = discretiser.Emit([.. model.Starts.Select(each => discretiser.Lower(system.SmoothStart(each), Location.Nodes))], Location.Nodes);
+        starts = discretiser.Emit(
+            [.. model.Starts.Select(each => discretiser.Lower(system.SmoothStart(each), Location.Nodes))], Location.Nodes);
         start = discretiser.Program;
         recorders = [.. model.Samples.Select(set => new Recorder(set, system))];
         timeline = new(model, system.Drivers);
@@ -245,7 +246,8 @@ internal sealed class Sweep
 
             // A start may be rough on any mesh, so the first check waits for a sample or for some time.
             double done = (time - model.StartTime) / duration;
-            int due = (int)(0.5 * RoughnessChecks * done) + (int)Math.Ceiling(0.5 * RoughnessChecks * (nextFrame - firstFrame) / frames.Length);
+            double read = (double)(nextFrame - firstFrame) / frames.Length;
+            int due = (int)(0.5 * RoughnessChecks * done) + (int)Math.Ceiling(0.5 * RoughnessChecks * read);
             if (due > checks)
             {
                 checks = due;

@@ -67,8 +67,9 @@ internal sealed record Table(double[] Values, double[] Times, double[][] Positio
     /// </summary>
     public double CutShare()
     {
+        double Share(int k) => (Times[k] - Times[k - 1]) / (Times[k + 1] - Times[k - 1]);
         double[] bends = [.. Enumerable.Range(1, Cells == 1 ? Math.Max(0, Values.Length - 2) : 0)
-            .Select(k => Values[k] - double.Lerp(Values[k - 1], Values[k + 1], (Times[k] - Times[k - 1]) / (Times[k + 1] - Times[k - 1])))];
+            .Select(k => Values[k] - double.Lerp(Values[k - 1], Values[k + 1], Share(k)))];
 
         // Such a bend is h²f″/2, and a chord lies h²f″/12 off on average.
         double shared = bends.Zip(bends.Skip(1), (a, b) => a * b).Sum();
