@@ -128,6 +128,33 @@ static void an_experiment_is_fitted(void)
     OK(reel_data_destroy(data));
 }
 
+/* Each cell decays as u' = -u², from its own start. */
+static void a_function_is_learned_and_gives_rates(void)
+{
+    double u[NT][NX], rate[NX];
+    for (int n = 0; n < NT; n++)
+        for (int i = 0; i < NX; i++)
+            u[n][i] = 1 / (1 / (0.5 + 0.05 * i) + 0.02 * n);
+
+    reel_data *data;
+    reel_fit *fit;
+    reel_rates *rates;
+    OK(reel_data_create(&data));
+    OK(reel_data_add_array(data, 0, &(reel_array){.name = "u", .values = u, .rank = 2, .shape = (int64_t[]){NT, NX}}));
+    reel_job *job = started("fit", "field u\nfunction f(u)\ndt(u) = f(u)", data, "axes=t,x spacing=t=0.02,x=1");
+    OK(reel_job_fit(job, &fit));
+    OK(reel_rates_create(fit, &(reel_grid){.rank = 1, .cells = {NX}, .spacing = {1}}, NULL, &rates));
+    OK(reel_rates_put_f64(rates, "u", u[10], NX, NULL));
+    OK(reel_rates_evaluate(rates, 0));
+    OK(reel_rates_get_f64(rates, "u", rate, NX, NULL));
+    for (int i = 0; i < NX; i++)
+        EXPECT(fabs(rate[i] + u[10][i] * u[10][i]) < 1e-3);
+    OK(reel_rates_destroy(rates));
+    OK(reel_fit_destroy(fit));
+    OK(reel_job_destroy(job));
+    OK(reel_data_destroy(data));
+}
+
 static void a_job_shows_progress_and_is_cancelled(void)
 {
     reel_progress progress = {0};
@@ -193,6 +220,7 @@ int main(int argc, char **argv)
     any_layout_is_read(u.values);
     files_and_reports_are_written(data);
     an_experiment_is_fitted();
+    a_function_is_learned_and_gives_rates();
     a_job_shows_progress_and_is_cancelled();
     mistakes_are_errors(data, simulation);
     OK(reel_data_destroy(data));
