@@ -52,7 +52,8 @@ def training(_: Path, full: bool) -> None:
            for size, rows in found.items()])
 
     plot, panels = figure(1, 3, 12, 4)
-    titles = {"Epochs only": [], "With sparse preprocessing": ["sparse"], "With Gaussian preprocessing": ["gaussian"]}
+    titles: dict[str, list[str]] = {
+        "Epochs only": [], "With sparse preprocessing": ["sparse"], "With Gaussian preprocessing": ["gaussian"]}
     for panel, (title, parts) in zip(panels, titles.items()):
         for ratio, label in RATIOS.items():
             panel.plot(list(found), [sum(rows[ratio][part] for part in ["epochs", *parts]) for rows in found.values()], "o-", label=label)

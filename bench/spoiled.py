@@ -11,7 +11,8 @@ from scipy.ndimage import gaussian_filter
 
 from harness import REEL, execute, table
 
-Array, Random = np.ndarray, np.random.Generator
+Array = np.ndarray
+Random = np.random.Generator
 FRAMES, LIMIT = 81, 20
 VERDICTS = ("right", "vague", "warned", "wrong")
 
@@ -115,7 +116,7 @@ CONDITIONS: dict[str, Callable[[Array, Random], Array]] = {
     "3% holes": lambda u, random: replaced(u, random, u.shape, 0.03, np.nan),
     "fixed pattern, 4%": lambda u, random: white(u, random) + random.normal(0, 0.04 * u.std(), u.shape[1:]),
     "flicker, 1%": lambda u, random: white(u, random) * random.normal(1, 0.01, (len(u),) + (1,) * (u.ndim - 1)),
-    "blur of 0.8 cells": lambda u, random: white(gaussian_filter(u, [0] + [0.8] * (u.ndim - 1), mode="wrap"), random),
+    "blur of 0.8 cells": lambda u, random: white(gaussian_filter(u, [0.0] + [0.8] * (u.ndim - 1), mode="wrap"), random),
     "every 4th frame": white,
     "every 16th frame": white,
     "every 2nd cell": white,

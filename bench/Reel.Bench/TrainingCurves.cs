@@ -1,4 +1,3 @@
-using Reel.Formats;
 using Reel.Interop;
 using Reel.Kernels;
 using Reel.Methods.Projections;

@@ -91,7 +91,7 @@ def test_a_simulation_outlives_its_job() -> None:
     assert last == pytest.approx(0.9**6 * start)
 
 
-def spline(coefficients: object, *uppers: float) -> dict[str, Any]:
+def spline(coefficients: Any, *uppers: float) -> dict[str, Any]:
     knots = [dict(lower=0, upper=upper, intervals=1) for upper in uppers]
     return dict(knots=knots, coefficients=np.ravel(coefficients).tolist(), bounds=[None, None])
 

@@ -1,6 +1,5 @@
 using System.Text.Json.Nodes;
 using Reel.Data;
-using Reel.Kernels;
 using Reel.Models;
 using Reel.Onnx;
 using Reel.Streaming;
