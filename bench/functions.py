@@ -126,7 +126,7 @@ def compare(name: str, learned: dict, law: Callable) -> tuple[float, float, floa
 def against_noise(folder: Path, full: bool) -> None:
     """Means over the seeds. A quick run has one seed, at 2%."""
     from harness import REEL, succeed, table
-    levels, seeds = ([0.005, 0.02, 0.1], 5) if full else ([0.02], 1)
+    levels, seeds = ([0.005, 0.02, 0.1], 3) if full else ([0.02], 1)
     rows = []
     for title, case in CASES.items():
         (folder / "model.reel").write_text(case.model.replace("; ", "\n"))

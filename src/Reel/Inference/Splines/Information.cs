@@ -21,8 +21,11 @@ internal sealed record Information(NormalEquations Normal)
     /// <summary>The scores of what the discretisation is estimated to get wrong.</summary>
     public IReadOnlyList<double[]> Biases { get; init; } = [];
 
-    /// <summary>The residuals' own scores, by nearly independent group, where they are more than noise.</summary>
+    /// <summary>The residuals' own scores, by nearly independent group.</summary>
     public IReadOnlyList<double[]> Groups { get; init; } = [];
+
+    /// <summary>The groups' scatter counts only beyond this variance of the residuals, which noise alone would not reach.</summary>
+    public double NoiseVariance { get; init; }
 
     /// <summary>The residuals' variance is taken to be at least this.</summary>
     public double LeastVariance { get; init; }

@@ -84,6 +84,9 @@ internal sealed class Posterior
     /// <summary>Of a residual at the best values.</summary>
     public double Variance { get; }
 
+    /// <summary>True if the residuals are near what a Gram matrix can resolve.</summary>
+    public bool IsExact => Variance * data.Normal.Rows < Solution.Perfect * Solution.Perfect * data.Normal.Signal;
+
     /// <summary>The change of the corrected loss from the start to the best values.</summary>
     public double Misfit { get; }
 
@@ -147,7 +150,7 @@ internal sealed class Posterior
         double[] response = Response(weights);
         double Squares(IReadOnlyList<double[]> scores) => scores.Sum(score => Math.Pow(Lines.Dot(score, response), 2));
         double scatter = 0;
-        if (data.Groups.Count > 1)
+        if (data.Groups.Count > 1 && Variance > data.NoiseVariance)
         {
             double total = data.Groups.Sum(score => Lines.Dot(score, response));
             scatter = ((data.Groups.Count * Squares(data.Groups)) - (total * total)) / (data.Groups.Count - 1);

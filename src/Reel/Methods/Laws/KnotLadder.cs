@@ -16,7 +16,7 @@ internal static class KnotLadder
     private const int CheapSurface = 16;
 
     /// <summary>A function that uses more than this share of its coefficients is held by its knots, and not by its prior.</summary>
-    private const double Saturated = 0.45;
+    private const double Saturated = 0.6;
 
     public static int Rungs => Intervals[0].Length;
 
@@ -48,7 +48,7 @@ internal static class KnotLadder
     {
         string cure = law.Arguments.Length == 1 ? $"declare 'param {law.Name}' instead" : "leave that argument out";
         string fact = seen.Count == 0 ? "is never a finite number"
-            : $"never varies{(seen.Noise[argument] > 0 ? " beyond its noise" : "")}: it stays at {Spelling.Number(seen.Range(argument).Lower, 6)}";
+            : $"never varies{(seen.Noise[argument] > 0 ? " beyond its noise" : "")}: it stays at {Spelling.Number((seen.Range(argument).Lower + seen.Range(argument).Upper) / 2, 4)}";
         return law.Place.Error($"the argument {law.Arguments[argument]} of {law} {fact}; {cure}, or give data in which it varies");
     }
 

@@ -2,17 +2,21 @@ using Reel.Data;
 using Reel.Inference;
 using Reel.Methods.Experiments;
 using Reel.Models;
+using Reel.Simulation.Experiments;
 
 namespace Reel.Methods.Laws;
 
 /// <summary>Fits a model that learns functions: dense data through windows, and anything else by simulation.</summary>
 internal static class LawFit
 {
-    /// <summary>With fewer frames than this, no scheme in time can be checked against a lower one.</summary>
-    private const int FewFrames = 6;
+    /// <summary>With fewer frames than this, the integrals over time lean on the first and the last, and their error cannot be judged.</summary>
+    private const int FewFrames = 8;
 
     /// <summary>Unless it is asked for, no simulation is made of more values than this.</summary>
     private const double MostSimulated = 1 << 18;
+
+    /// <summary>A fit takes some hundreds of simulations. One may take so many seconds, or the fewer unless it was asked for.</summary>
+    private const double MostSeconds = 100, PoliteSeconds = 0.05;
 
     /// <summary>Integrals over time are too rough if their error moves the values by so many bands, and by this share of the signal.</summary>
     private const double RoughInTime = 1, RoughShare = 2e-3;
@@ -52,7 +56,7 @@ internal static class LawFit
         }
 
         string? reason = method == Method.Trajectory ? ""
-            : problem.Frames < FewFrames ? "there are few frames"
+            : problem.Frames < FewFrames && (problem.Frames < FewFrames / 2 || search.Fit.Variance > search.Fit.Data.NoiseVariance) ? "there are few frames"
             : IsRoughInTime(search.Fit) ? "the frames are far apart"
             : IsBlurred(search) ? "the noise blurs the arguments"
             : null;
@@ -64,7 +68,7 @@ internal static class LawFit
             }
             catch (ReelException error) when (method == Method.Auto)
             {
-                problem.Remarks.Warn($"{reason}, so windows may be further off than the bands, and a simulation failed: {error.Message}");
+                problem.Remarks.Warn($"{reason}, so windows may be further off than the bands, and no simulation was made: {error.Message}");
             }
         }
 
@@ -104,9 +108,16 @@ internal static class LawFit
             Status = problem.Options.Status,
         };
         RecordedData data = new(problem.System, problem.Job.Data);
-        ExperimentProblem experiment = guesses.Prepend(problem.Model)
+        long mostWork = (long)((problem.Options.Method == Method.Auto ? PoliteSeconds : MostSeconds) * Ladder.WorkPerSecond);
+        (ExperimentProblem experiment, double loss) = guesses.Prepend(problem.Model)
             .Select(start => ExperimentProblem.Bind(start.AsExperiment(), data, options, problem.Job.Cancellation))
-            .MinBy(SimulationEvidence.LossAtStart)!;
+            .Select(each => (each, Loss: SimulationEvidence.LossAtStart(each, mostWork)))
+            .MinBy(each => double.IsNaN(each.Loss) ? double.PositiveInfinity : each.Loss);
+        if (problem.Options.Method == Method.Auto && !double.IsFinite(loss))
+        {
+            throw new ReelException(Failure.NoResult, "it blows up or would take minutes; --method trajectory tries it anyway");
+        }
+
         LawEstimate found = Run(experiment);
         if (problem.Options.Method == Method.Auto)
         {

@@ -83,7 +83,8 @@ internal sealed class LawSearch
             // Noise alone lets each further degree of freedom gain about 1, and the smoothness is chosen anew as well.
             const double Chance = 10;
             bool gained = gain > Chance + (2 * Math.Max(0, Fit!.Freedom - freedom));
-            bool IsFineEnough() => (!gained && !IsSaturated) || Math.Abs(gain) < BesideBias * Fit!.Freedom * Fit.Data.Biases.Sum(bias => Math.Pow(Fit.Shift(bias), 2));
+            bool IsFineEnough() => (!gained && !IsSaturated) || Fit!.IsExact
+                || Math.Abs(gain) < BesideBias * Fit!.Freedom * Fit.Data.Biases.Sum(bias => Math.Pow(Fit.Shift(bias), 2));
             Unsettled = gained && (IsSaturated || IsLocal) ? below : null;
             if (rung >= KnotLadder.FirstFine && IsFineEnough())
             {

@@ -59,11 +59,12 @@ internal sealed class SimulationEvidence : IEvidence
 
     private bool Inherits => problem.Bound.Runs.Any(run => run.Tables.Any(table => table.MeasuredAs is not null));
 
-    /// <summary>The loss at the model's own values, on the coarsest mesh that bears them; infinite if none does.</summary>
-    public static double LossAtStart(ExperimentProblem problem)
+    /// <summary>The loss at the model's own values, on the coarsest mesh that bears them within so much work; infinite if none does.</summary>
+    public static double LossAtStart(ExperimentProblem problem, long mostWork)
     {
         (SimulationEvidence own, ParameterVector vector) = (new(problem), new(problem.Bound.Model));
-        (Predictor first, Trace trace) = Ladder.Climb(own.rows.At(vector, own.coarse), each => own.rows.Run(each, vector));
+        (Predictor first, Trace trace) = Ladder.Climb(own.rows.At(vector, own.coarse), each =>
+            each.Run(vector.VariableValues, _ => false, problem.Effort, mostWork: mostWork));
         return trace.Failure is not null ? double.PositiveInfinity
             : own.Deviations(SimulatedRows.Predictions(first, trace), own.measured).Zip(problem.Spreads, (gap, spread) => gap / spread).Sum();
     }
@@ -359,7 +360,11 @@ internal sealed class SimulationEvidence : IEvidence
         }
 
         Predictor plain = rows.At(vector, coarse);
-        double[] deviations = [.. Scatter(Predict(vector, fine) ?? centre, fit.Freedom).Select((own, k) => problem.Known[k] ?? own)];
+
+        // What neighbouring residuals have in common is misfit, or the start's own noise, and no noise of one sample.
+        IEnumerable<double> white = Scatter(Predict(vector, fine) ?? centre, fit.Freedom)
+            .Zip(Patterns(vector), (scatter, pattern) => scatter * Math.Sqrt(Math.Max(0, 1 - pattern.Share)));
+        double[] deviations = [.. white.Select((own, k) => problem.Known[k] ?? own)];
         double[]?[] found = new double[2 * Pairs][];
         WorkerPool.For(found.Length, problem.Effort.Threads, (_, replica) =>
         {

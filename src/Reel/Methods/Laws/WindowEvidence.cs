@@ -12,6 +12,9 @@ internal sealed class WindowEvidence : IEvidence
     /// <summary>The rough fits read about so many cells, and the survey of the arguments about so many.</summary>
     private const double PilotCells = 1 << 20, SurveyCells = 1 << 22;
 
+    /// <summary>Unless a method is asked for, the last fit reads about so many cells: at 2% noise, they give a law to about 0.05%.</summary>
+    private const double AmpleCells = 1 << 23;
+
     /// <summary>With fewer rows for each unknown, a wrong model could pass unnoticed.</summary>
     private const int RowsPerUnknown = 4;
 
@@ -40,7 +43,7 @@ internal sealed class WindowEvidence : IEvidence
     private RowShape shape;
     private (WindowPass Pass, List<RowBlock> Blocks, RowShape Shape) last;
     private Visits[]? visits;
-    private bool tuned, schemed, windowed, whole, partial, doubted;
+    private bool tuned, schemed, windowed, whole, partial;
 
     public WindowEvidence(Problem problem, NoiseLevel[] levels)
     {
@@ -51,12 +54,14 @@ internal sealed class WindowEvidence : IEvidence
 
         // Middling windows: about a twelfth of a line, or an eighth of a side, and blocks that see the fields change.
         const int FirstSteps = 64;
-        int cells = Side / (job.Grid.Rank == 1 ? 24 : 16);
+        int cells = Math.Max(2, Side / (job.Grid.Rank == 1 ? 24 : 16));
         shape = exact ? new(finest, 1, Math.Min(problem.Frames, TimeModes.Most))
             : new(finest, Widths.LastOrDefault(width => width <= cells, 1), Math.Clamp(problem.Frames - 1, 1, FirstSteps));
     }
 
     public bool Simulates => false;
+
+    private double CellsRead => Math.Min(problem.Cells, !whole ? PilotCells : problem.Options.Method == Method.Auto ? AmpleCells : problem.Cells);
 
     private int Side => job.Grid.Axes.Max(axis => axis.Count);
 
@@ -81,7 +86,7 @@ internal sealed class WindowEvidence : IEvidence
     public double Seconds(int unknowns)
     {
         const double PassesOfColumns = 3;
-        return PassesOfColumns * unknowns * Math.Min(problem.Cells, PilotCells) * Plan.SecondsPerCell / 2;
+        return PassesOfColumns * unknowns * CellsRead * Plan.SecondsPerCell / 2;
     }
 
     /// <summary>Windows that holes, or the unknowns, leave too few of are made smaller.</summary>
@@ -129,13 +134,13 @@ internal sealed class WindowEvidence : IEvidence
     public bool Sharpen(ParameterVector vector, Posterior fit, Judge judge)
     {
         (RowShape before, var kept) = (shape, last);
-        if (!schemed && shape.Scheme == finest && IsBeyondNoise(fit))
+        if (!schemed && !fit.IsExact && shape.Scheme == finest && IsBeyondNoise(fit))
         {
             schemed = true;
             ChooseScheme(vector, judge, fit, SolverGain);
         }
 
-        if (!windowed && shape == before)
+        if (!windowed && shape == before && !fit.IsExact)
         {
             ChooseWindows(vector, judge, fit);
         }
@@ -157,7 +162,7 @@ internal sealed class WindowEvidence : IEvidence
         return changes;
     }
 
-    public bool Doubt(ParameterVector vector, Posterior fit) => doubted = IsBeyondNoise(fit);
+    public bool Doubt(ParameterVector vector, Posterior fit) => false;
 
     public Circumstances Conclude(ParameterVector vector, Posterior fit, Remarks remarks)
     {
@@ -179,6 +184,16 @@ internal sealed class WindowEvidence : IEvidence
                     + "noise, so the functions may be further off than their bands: a term or an argument is missing, the boundaries "
                     + "are wrong, or the frames are far apart (use --method trajectory)");
             }
+        }
+
+        if (whole && CellsRead < problem.Cells)
+        {
+            remarks.Note($"read about {Spelling.Percent(CellsRead / problem.Cells)} of the data, with more of the early frames; --method weak reads all");
+        }
+
+        if (exact && noise.Biases)
+        {
+            remarks.Warn("the data are noisy, which single cells magnify and the bands do not allow for; use --method weak");
         }
 
         if (pass.Dropped > 0)
@@ -301,7 +316,7 @@ internal sealed class WindowEvidence : IEvidence
     {
         Func<int, LawColumns> columns = ColumnsOf(vector, rows.Scheme);
         List<RowBlock> blocks = [.. job.Data.Runs.SelectMany((run, number) => RowBlock.Cut(number, run, columns(number).Residuals, rows, vector.Count))];
-        int wanted = whole ? blocks.Count : (int)Math.Ceiling(blocks.Count * PilotCells / problem.Cells);
+        int wanted = (int)Math.Ceiling(blocks.Count * (CellsRead / problem.Cells));
         if (wanted < blocks.Count)
         {
             // Every run counts alike, and its first frames most, where the fields change most.
@@ -321,8 +336,7 @@ internal sealed class WindowEvidence : IEvidence
             },
         };
         last = (new(whole ? job with { Progress = problem.Job.Progress } : job, vector, rows, noise, columns) { Rival = rival, IsRough = !tuned }, blocks, rows);
-        Information found = last.Pass.Run(blocks, keepsWeights: !whole);
-        return doubted ? found : found with { Groups = [] };
+        return last.Pass.Run(blocks, keepsWeights: !whole) with { NoiseVariance = noise.Biases ? BeyondNoise : 0 };
     }
 
     /// <summary>Evaluates the arguments of each call on frames spread over the data, and once more with their noise added again.</summary>
