@@ -18,11 +18,13 @@ internal static class FunctionTable
         string[] Row((string Label, int Point) each)
         {
             string place = string.Join(", ", points[each.Point].Select(value => Spelling.Number(value, 4)));
-            string[] row = FitTable.Row(new(place, function.Values[each.Point], function.StandardErrors[each.Point], function.Identifiable));
+            string[] row =
+                FitTable.Row(new(place, function.Values[each.Point], function.StandardErrors[each.Point], function.Identifiable));
             return each.Label.Length == 0 ? row : [.. row, each.Label];
         }
 
         string arguments = string.Join(", ", function.Arguments);
-        return [[arguments, $"{function.Name}({arguments})", "std. error", .. function.Arguments.Count == 1 ? [] : (string[])[""]], .. shown.Select(Row)];
+        return [[arguments, $"{function.Name}({arguments})", "std. error",
+            .. function.Arguments.Count == 1 ? [] : (string[])[""]], .. shown.Select(Row)];
     }
 }

@@ -19,16 +19,14 @@ internal static class FunctionsGraph
         model.RequireValues("export");
         GraphBuilder graph = new("functions", options.Precision);
         SplineNodes splines = new(graph, new(graph));
-
-        // Arguments that no function joins may differ in length.
-        string Leader(string argument) => model.System.Laws.Where(law => law.Arguments.Contains(argument)).SelectMany(law => law.Arguments).Order().First();
-        string[] Shape(string argument) => [.. options.Batch ? ["batch"] : (string[])[], $"n_{Leader(Leader(argument))}"];
+        string[] Shape(string argument) => [.. options.Batch ? ["batch"] : (string[])[], $"n_{argument}"];
         Array.ForEach(Inputs(model), argument => graph.Input(argument, Shape(argument)));
         foreach (Law law in model.System.Laws)
         {
             graph.Output(law.Name, splines.Call(new(law.Spline), law.Arguments), Shape(law.Arguments[0]));
         }
 
-        return graph.Finish("The model's functions. Beyond the knots in the metadata, each goes on in a straight line.", Metadata.OfFunctions(model, options));
+        return graph.Finish("The model's functions. Beyond the knots in the metadata, each goes on in a straight line.",
+            Metadata.OfFunctions(model, options));
     }
 }

@@ -14,7 +14,8 @@ internal sealed class SplineNodes(GraphBuilder graph, Arithmetic arithmetic)
         string piece = axes.Length == 1 ? places[0].Piece
             : graph.Node("Add", graph.Node("Mul", places[0].Piece, graph.Whole(axes[1].Pieces)), places[1].Piece);
         int terms = axes.Length == 1 ? Order : Order * Order;
-        string Coefficient(int term) => graph.Node("Gather", graph.Numbers([.. lookup.Table.Where((_, at) => at % terms == term)]), piece);
+        string Coefficient(int term) =>
+            graph.Node("Gather", graph.Numbers([.. lookup.Table.Where((_, at) => at % terms == term)]), piece);
         string value = axes.Length == 1
             ? Cubic(Coefficient, places[0].Z)
             : Cubic(first => Cubic(second => Coefficient((first * Order) + second), places[1].Z), places[0].Z);
@@ -29,7 +30,8 @@ internal sealed class SplineNodes(GraphBuilder graph, Arithmetic arithmetic)
     /// <summary>As <see cref="Knots.Locate"/>. A NaN takes the first piece, since it must not become an index.</summary>
     private (string Piece, string Z) Locate(Knots knots, string x)
     {
-        string place = arithmetic.Sum(arithmetic.Scaled(arithmetic.Sum(x, graph.Number(-knots.Lower)), knots.Scale), graph.Number(1));
+        string place =
+            arithmetic.Sum(arithmetic.Scaled(arithmetic.Sum(x, graph.Number(-knots.Lower)), knots.Scale), graph.Number(1));
         string inside = graph.Node("Where", graph.Node("Greater", place, graph.Number(0)), place, graph.Number(0));
         string piece = graph.ToWhole(Replace(inside, "Greater", knots.Pieces - 1));
         return (piece, graph.Node("Sub", place, graph.ToReal(piece)));

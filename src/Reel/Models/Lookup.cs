@@ -83,7 +83,8 @@ internal sealed class Lookup
     private void EvaluateCurve(ReadOnlySpan<double> a, Span<double> results)
     {
         ReadOnlySpan<double> table = Table;
-        (double origin, double scale, double top, double lower, double upper) = (first.Lower, first.Scale, first.Pieces - 1, Bounds.Lower, Bounds.Upper);
+        (double origin, double scale, double top) = (first.Lower, first.Scale, first.Pieces - 1);
+        (double lower, double upper) = (Bounds.Lower, Bounds.Upper);
         for (int i = 0; i < results.Length; i++)
         {
             double place = ((a[i] - origin) * scale) + 1;
@@ -97,7 +98,8 @@ internal sealed class Lookup
     private void EvaluateSurface(ReadOnlySpan<double> a, ReadOnlySpan<double> b, Span<double> results)
     {
         ReadOnlySpan<double> table = Table;
-        (double origin, double scale, double top, double lower, double upper) = (first.Lower, first.Scale, first.Pieces - 1, Bounds.Lower, Bounds.Upper);
+        (double origin, double scale, double top) = (first.Lower, first.Scale, first.Pieces - 1);
+        (double lower, double upper) = (Bounds.Lower, Bounds.Upper);
         (double lastOrigin, double lastScale, int pieces) = (last.Lower, last.Scale, last.Pieces);
         for (int i = 0; i < results.Length; i++)
         {

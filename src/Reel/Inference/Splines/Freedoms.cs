@@ -12,13 +12,19 @@ internal sealed class Freedoms
     /// <summary>A change has no effect if its square is this share of what its coefficients do one by one.</summary>
     private const double Idle = 1e-12;
 
-    /// <summary>A change is tied to the earlier ones if they leave this share of its square: the rounding of a simulation's tangents.</summary>
+    /// <summary>
+    /// A change is tied to the earlier ones if they leave this share of its square: the rounding of a simulation's
+    /// tangents.
+    /// </summary>
     private const double Tied = 1e-9;
 
     /// <summary>A change takes part in a tie if it supplies this share of what cancels.</summary>
     private const double Part = 1e-3;
 
-    /// <summary>Splines only approximate a tie such as that of a product. It may leave this share, if that is also within this χ².</summary>
+    /// <summary>
+    /// Splines only approximate a tie such as that of a product. It may leave this share, if that is also within this
+    /// χ².
+    /// </summary>
     private const double NearlyTied = 1e-3, Unseen = 9;
 
     private const int HighestDegree = 3;
@@ -83,7 +89,8 @@ internal sealed class Freedoms
         Remarks.Warn($"{name} has no effect on these data");
     }
 
-    private double[] Padded(int first, double[] own) => [.. new double[first], .. own, .. new double[vector.Count - first - own.Length]];
+    private double[] Padded(int first, double[] own) =>
+        [.. new double[first], .. own, .. new double[vector.Count - first - own.Length]];
 
     /// <summary>Orthonormal in the coefficients. The planes, which the prior does not hold, come first.</summary>
     private List<Change> Changes(int law)
@@ -97,7 +104,8 @@ internal sealed class Freedoms
             spline.Indices(k).Zip(powers, (index, power) => Math.Pow(index, power)).Aggregate((a, b) => a * b))];
 
         List<Change> changes = [];
-        foreach ((double[] shape, int degree) in degrees.Select(powers => (Monomial(powers), powers.Max())).Append((spline.Coefficients, 2)))
+        foreach ((double[] shape, int degree) in degrees.Select(powers =>
+            (Monomial(powers), powers.Max())).Append((spline.Coefficients, 2)))
         {
             double[] own = Padded(vector.First(law), shape);
             double whole = Lines.Dot(own, own);
@@ -112,9 +120,11 @@ internal sealed class Freedoms
         return changes;
     }
 
-    private double Product(Change a, Change b) => Lines.Dot(a.Direction, b.Effect ??= Information.Times(normal.Hessian, b.Direction));
+    private double Product(Change a, Change b) =>
+        Lines.Dot(a.Direction, b.Effect ??= Information.Times(normal.Hessian, b.Direction));
 
-    private double Separately(Change change) => change.Direction.Select((entry, place) => entry * entry * normal.Diagonal(place)).Sum();
+    private double Separately(Change change) =>
+        change.Direction.Select((entry, place) => entry * entry * normal.Diagonal(place)).Sum();
 
     private bool IsIdle(Change change) => !(Product(change, change) > Idle * Separately(change));
 
@@ -142,7 +152,10 @@ internal sealed class Freedoms
         Remarks.Note($"a linear term added to {change.Owner} changes nothing, so it is given no such trend over the data");
     }
 
-    /// <summary>Keeps a change that the earlier ones cannot mimic. Else it is held where it is, and all that take part are named.</summary>
+    /// <summary>
+    /// Keeps a change that the earlier ones cannot mimic. Else it is held where it is, and all that take part are
+    /// named.
+    /// </summary>
     private void Admit(Change change)
     {
         double[] Mimic(List<Change> others, out bool tied)
@@ -168,7 +181,8 @@ internal sealed class Freedoms
             return;
         }
 
-        Change[] parts = [.. independent.Where((other, k) => mix[k] * mix[k] * Product(other, other) > Part * Part * Product(change, change))];
+        Change[] parts =
+            [.. independent.Where((other, k) => mix[k] * mix[k] * Product(other, other) > Part * Part * Product(change, change))];
         if (change.IsLevel && parts.All(part => part.IsLevel))
         {
             HoldMean(change, $"a constant can move from {Spelling.List(parts.Select(part => part.Owner))} to {change.Owner} and change nothing");
@@ -178,7 +192,9 @@ internal sealed class Freedoms
         Tie(change, parts.Select(part => part.Owner));
     }
 
-    /// <summary>Holds each parameter, and each plane of a function, that earlier functions can mimic by a change of any shape.</summary>
+    /// <summary>
+    /// Holds each parameter, and each plane of a function, that earlier functions can mimic by a change of any shape.
+    /// </summary>
     private void FindLooseTies()
     {
         string[] owners = [.. vector.Laws.Select(law => law.Name)];
@@ -189,15 +205,18 @@ internal sealed class Freedoms
             Cholesky others = new(normal.Hessian, vector.Count, place => LawAt(place) < 0 || LawAt(place) >= same.Key, Tied);
             foreach (Change change in same)
             {
-                double[] own = same.Key < owners.Length ? vector.Laws[same.Key].Spline.Coefficients : [Lines.Dot(change.Direction, vector.Values)];
+                double[] own = same.Key < owners.Length ? vector.Laws[same.Key].Spline.Coefficients : [Lines.Dot(
+                    change.Direction, vector.Values)];
                 (double whole, double[] mix) = (Product(change, change), others.Solve(change.Effect!));
                 double left = whole - Lines.Dot(mix, change.Effect);
 
                 // The change is taken as large as the values themselves.
                 double size = Lines.Dot(own, own);
-                if (left < Tied * whole || (left < NearlyTied * whole && size > 0 && size * left < Unseen * normal.Loss / normal.Rows))
+                if (left < Tied * whole
+                    || (left < NearlyTied * whole && size > 0 && size * left < Unseen * normal.Loss / normal.Rows))
                 {
-                    double Share(int law) => mix.Select((entry, place) => LawAt(place) == law ? entry * change.Effect![place] : 0).Sum() / whole;
+                    double Share(int law) =>
+                        mix.Select((entry, place) => LawAt(place) == law ? entry * change.Effect![place] : 0).Sum() / whole;
                     Tie(change, owners.Where((_, law) => Math.Abs(Share(law)) > Math.Sqrt(Part)));
                 }
             }

@@ -59,8 +59,10 @@ internal sealed record Information(NormalEquations Normal)
 
         int size = Normal.Size;
         Cholesky whole = new([.. Normal.Hessian.Zip(Noise.Hessian, (own, added) => own + added)], size, tolerance: 1e-12);
-        double[][] slopes = [.. Normal.Hessian.Zip(Noise.Hessian, (own, added) => own - added).Chunk(size).Select(row => whole.Whiten(row))];
-        double[] Map(double[] score) => whole.Whiten(score) is var white ? Array.ConvertAll(slopes, row => Lines.Dot(row, white)) : [];
+        double[][] slopes =
+            [.. Normal.Hessian.Zip(Noise.Hessian, (own, added) => own - added).Chunk(size).Select(row => whole.Whiten(row))];
+        double[] Map(double[] score) =>
+            whole.Whiten(score) is var white ? Array.ConvertAll(slopes, row => Lines.Dot(row, white)) : [];
 
         NormalEquations free = new(size);
         Map([.. Normal.Gradient.Zip(Noise.Gradient, (own, added) => own - added)]).CopyTo(free.Gradient, 0);
@@ -72,6 +74,7 @@ internal sealed record Information(NormalEquations Normal)
             }
         }
 
-        return this with { corrected = free, Draws = [.. Draws.Select(Map)], Biases = [.. Biases.Select(Map)], Groups = [.. Groups.Select(Map)] };
+        return this with { corrected = free, Draws = [.. Draws.Select(Map)], Biases = [.. Biases.Select(Map)],
+            Groups = [.. Groups.Select(Map)] };
     }
 }

@@ -2,7 +2,9 @@ using Reel.Models;
 
 namespace Reel.Inference;
 
-/// <summary>All that a model with functions learns, by place: its learned scalars, then each learned function's coefficients.</summary>
+/// <summary>
+/// All that a model with functions learns, by place: its learned scalars, then each learned function's coefficients.
+/// </summary>
 internal sealed class ParameterVector
 {
     private readonly int[] firsts;
@@ -40,7 +42,9 @@ internal sealed class ParameterVector
     /// <summary>The place of a function's first coefficient.</summary>
     public int First(int law) => firsts[law];
 
-    /// <summary>The scalar that stands for a place in <see cref="Varying"/>. That of a coefficient is its change, and so is 0.</summary>
+    /// <summary>
+    /// The scalar that stands for a place in <see cref="Varying"/>. That of a coefficient is its change, and so is 0.
+    /// </summary>
     public int Variable(int place) => place < Scalars.Length ? Scalars[place] : Model.System.Scalars.Length + place;
 
     /// <summary>The most intervals along any argument that uses the place, or the time.</summary>
@@ -55,10 +59,13 @@ internal sealed class ParameterVector
     {
         Model next = Model.With(Laws.Select((law, k) =>
             law.Spline with { Coefficients = values[firsts[k]..(firsts[k] + law.Spline.Coefficients.Length)] }));
-        return new(next.Set(Scalars.Select((scalar, place) => KeyValuePair.Create(Model.System.Scalars[scalar].Name, values[place]))));
+        return new(
+            next.Set(Scalars.Select((scalar, place) => KeyValuePair.Create(Model.System.Scalars[scalar].Name, values[place]))));
     }
 
-    /// <summary>A function that turns each call f(a) into the present f(a) + Σ δ·B(a), over the coefficients among some places.</summary>
+    /// <summary>
+    /// A function that turns each call f(a) into the present f(a) + Σ δ·B(a), over the coefficients among some places.
+    /// </summary>
     public Func<Expr, Expr> Varying(params int[] places) => Law.CallRewriter(call =>
     {
         int law = Array.FindIndex(Laws, each => each.Name == call.Lookup!.Spline.Name);
@@ -73,7 +80,8 @@ internal sealed class ParameterVector
             : derivatives[axis] == 0 ? Expr.One : Expr.Zero;
         IEnumerable<Expr> changes = places
             .Where(place => place >= firsts[law] && place < firsts[law] + spline.Coefficients.Length)
-            .Select(place => spline.Indices(place - firsts[law]).Select(Basis).Aggregate(Expr.Scalar(Variable(place)), (a, b) => a * b));
+            .Select(place =>
+                spline.Indices(place - firsts[law]).Select(Basis).Aggregate(Expr.Scalar(Variable(place)), (a, b) => a * b));
         return Algebra.Sum([Algebra.Call(new Lookup(spline, derivatives), call.Args), .. changes]);
     });
 

@@ -9,10 +9,14 @@ namespace Reel.Inference;
 /// <param name="Stiffness">Any serves, since nothing pulls against it. This one suits the size of the other entries.</param>
 internal sealed record Constraint(double[] Weights, double Target, double Stiffness);
 
-/// <summary>The minimum of loss + <see cref="Scale"/>·θᵀPθ for linearised data and the priors' precision P, with its errors.</summary>
+/// <summary>
+/// The minimum of loss + <see cref="Scale"/>·θᵀPθ for linearised data and the priors' precision P, with its errors.
+/// </summary>
 internal sealed class Posterior
 {
-    /// <summary>A Gram matrix gives a loss only to this share of the one before the step, and doubles hold data to this share.</summary>
+    /// <summary>
+    /// A Gram matrix gives a loss only to this share of the one before the step, and doubles hold data to this share.
+    /// </summary>
     private const double GramRounding = 1e-13, DataRounding = 1e-22;
 
     private readonly Information data;
@@ -50,7 +54,8 @@ internal sealed class Posterior
         Values = [.. start.Zip(step, (value, change) => value + change)];
         Freedoms = Array.ConvertAll(priors, prior => prior.Count - prior.Absorbed(Inverse, size, scale));
         Freedom = Math.Max(1, Freedoms.Sum() + size - priors.Sum(prior => prior.Count) - constraints.Count);
-        Overlap = data.Redundancy * ((data.IsIndependent ? 1 : 0) + (data.Draws.Select(Effect).DefaultIfEmpty().Average() / Freedom));
+        Overlap =
+            data.Redundancy * ((data.IsIndependent ? 1 : 0) + (data.Draws.Select(Effect).DefaultIfEmpty().Average() / Freedom));
 
         NormalEquations normal = data.Normal;
         double loss = Math.Max(data.LossAfter(step), (GramRounding * normal.Loss) + (DataRounding * normal.Signal));
@@ -124,7 +129,8 @@ internal sealed class Posterior
             }
 
             pull = [.. Information.Times(damped, [.. best.Zip(start, (a, b) => a - b)]).Zip(slope, (bend, own) => bend + own)];
-            bool Lifts(int place) => held[place] && (pull[place] > 0 ? best[place] > limits[place].Lower : best[place] < limits[place].Upper);
+            bool Lifts(int place) =>
+                held[place] && (pull[place] > 0 ? best[place] > limits[place].Lower : best[place] < limits[place].Upper);
             int[] released = changed ? [] : [.. Enumerable.Range(0, size).Where(Lifts)];
             Array.ForEach(released, place => held[place] = false);
             if (!changed && released.Length == 0)

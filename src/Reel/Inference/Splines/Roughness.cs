@@ -9,13 +9,17 @@ namespace Reel.Inference;
 /// </summary>
 internal sealed class Roughness
 {
-    /// <summary>The local factors have a gamma prior of so many degrees of freedom. So few give it tails heavy enough for kinks.</summary>
+    /// <summary>
+    /// The local factors have a gamma prior of so many degrees of freedom. So few give it tails heavy enough for kinks.
+    /// </summary>
     private const double Tails = 0.15;
 
     /// <summary>An update changes a precision by at most this factor, which keeps the first ones from leaping.</summary>
     private const double MostChange = 20;
 
-    /// <summary>Beside the data's typical precision: beyond these, a penalty is nothing, or would drown the data in rounding.</summary>
+    /// <summary>
+    /// Beside the data's typical precision: beyond these, a penalty is nothing, or would drown the data in rounding.
+    /// </summary>
     private const double Weakest = 1e-10, Strongest = 1e7, First = 1e-2;
 
     /// <summary>A kink needs no smaller factor, and the prior's own matrix stays well enough conditioned.</summary>
@@ -52,7 +56,9 @@ internal sealed class Roughness
         return copy;
     }
 
-    /// <summary>Keeps the precisions within reach of the data's. They start weak, so that no feature is smoothed away unseen.</summary>
+    /// <summary>
+    /// Keeps the precisions within reach of the data's. They start weak, so that no feature is smoothed away unseen.
+    /// </summary>
     public void Anchor(NormalEquations data, double variance)
     {
         double typical = Enumerable.Range(first, Count).Average(data.Diagonal) / variance;
@@ -101,7 +107,8 @@ internal sealed class Roughness
     {
         double[] matrix = new double[Count * Count];
         AddTo(matrix, Count, 0, 1);
-        return new(matrix, Count, place => spline.Indices(place).Zip(spline.Axes).All(at => at.First == 0 || at.First == at.Second.Count - 1));
+        return new(matrix, Count, place =>
+            spline.Indices(place).Zip(spline.Axes).All(at => at.First == 0 || at.First == at.Second.Count - 1));
     }
 
     /// <summary>
@@ -165,7 +172,9 @@ internal sealed class Roughness
         }
     }
 
-    /// <summary>Each coefficient's number with half of its neighbours', since a feature never sits on one difference alone.</summary>
+    /// <summary>
+    /// Each coefficient's number with half of its neighbours', since a feature never sits on one difference alone.
+    /// </summary>
     private double[] Blurred(double[] values)
     {
         foreach ((int axis, Knots knots) in spline.Axes.Index())

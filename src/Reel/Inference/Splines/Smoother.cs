@@ -1,6 +1,8 @@
 namespace Reel.Inference;
 
-/// <summary>Chooses the smoothness of functions with given knots, by marginal likelihood. Each choice starts from the last.</summary>
+/// <summary>
+/// Chooses the smoothness of functions with given knots, by marginal likelihood. Each choice starts from the last.
+/// </summary>
 internal sealed class Smoother(ParameterVector vector)
 {
     private const int MostRounds = 60;
@@ -27,7 +29,9 @@ internal sealed class Smoother(ParameterVector vector)
         return new(data, values, priors, constraints, first.Variance * first.Overlap);
     }
 
-    /// <summary>The fit with the best smoothness. Only if the values are <paramref name="near"/> it are local factors tried.</summary>
+    /// <summary>
+    /// The fit with the best smoothness. Only if the values are <paramref name="near"/> it are local factors tried.
+    /// </summary>
     public Posterior Choose(Information data, double[] values, IReadOnlyList<Constraint> constraints, Func<Posterior, bool> near)
     {
         (Posterior best, double likelihood) = Climb(data, values, constraints, priors, IsLocal, null);
@@ -48,7 +52,8 @@ internal sealed class Smoother(ParameterVector vector)
     }
 
     private (Posterior Fit, double LogLikelihood) Climb(
-        Information data, double[] values, IReadOnlyList<Constraint> constraints, Roughness[] tuned, bool locally, double? heldScale)
+        Information data, double[] values, IReadOnlyList<Constraint> constraints, Roughness[] tuned, bool locally,
+            double? heldScale)
     {
         const double SameScale = 0.02;
         (double variance, double last) = (heldScale ?? scale, double.NaN);
@@ -57,14 +62,16 @@ internal sealed class Smoother(ParameterVector vector)
             Array.ForEach(tuned, prior => prior.Anchor(data.Corrected, variance));
             Posterior fit = new(data, values, tuned, constraints, variance);
             Cholesky[] factors = Array.ConvertAll(tuned, prior => prior.Factor());
-            double determinants = factors.Sum(each => each.LogDeterminant) - fit.LogDeterminant + (values.Length * Math.Log(variance));
+            double determinants =
+                factors.Sum(each => each.LogDeterminant) - fit.LogDeterminant + (values.Length * Math.Log(variance));
             double misfit = fit.Misfit / variance, prior = fit.Penalty(fit.Values) / variance;
             double likelihood = 0.5 * (determinants - misfit - prior);
             double next = heldScale ?? (fit.Variance * fit.Overlap);
             bool sameScale = Math.Abs((next / variance) - 1) < SameScale;
 
             // A large step's misfit would show every small change of the variance, so that is held once it has settled.
-            if (round == MostRounds || !double.IsNormal(next) || (sameScale && Math.Abs(likelihood - last) < Settled * (1 + (fit.Freedom / 20))))
+            if (round == MostRounds || !double.IsNormal(next)
+                || (sameScale && Math.Abs(likelihood - last) < Settled * (1 + (fit.Freedom / 20))))
             {
                 return (fit, likelihood);
             }

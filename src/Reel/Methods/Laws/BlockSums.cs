@@ -6,7 +6,9 @@ using Reel.Passes;
 
 namespace Reel.Methods.Laws;
 
-/// <summary>Collects the runs of programs over one block, to do them side by side. Their rows are empty until <see cref="Run"/>.</summary>
+/// <summary>
+/// Collects the runs of programs over one block, to do them side by side. Their rows are empty until <see cref="Run"/>.
+/// </summary>
 internal sealed class BlockSums(Job job, RowBlock block, LawColumns columns, TimeDifference scheme, FieldNoise noise)
 {
     private readonly List<Action> runs = [], afterwards = [];
@@ -58,7 +60,8 @@ internal sealed class BlockSums(Job job, RowBlock block, LawColumns columns, Tim
     {
         (double[][] weights, RowBlock read) = (Modes(group.Equation, scheme), block);
         double[][] rows = Array.ConvertAll(group.Places, _ => new double[weights.Length * block.Windows]);
-        if (group.IsStatic && sources.Skip(equations.Length).All(input => input.Steady) && weights.Length > 0 && weights.Length + 1 < block.Frames)
+        if (group.IsStatic && sources.Skip(equations.Length).All(input => input.Steady) && weights.Length > 0
+            && weights.Length + 1 < block.Frames)
         {
             (sources, weights) = (Summed(sources, group.Equation), ModeFrames.Weights(weights));
             read = block with { First = 0, Frames = weights.Length + 1 };
@@ -139,7 +142,8 @@ internal sealed class BlockSums(Job job, RowBlock block, LawColumns columns, Tim
         {
             modes[(order, integral)] = weights = integral is null
                 ? TimeModes.OfField(block.Times, order)
-                : Array.ConvertAll(TimeModes.OfRightSide(block.Times, order, integral.Value), row => Array.ConvertAll(row, weight => -weight));
+                : Array.ConvertAll(TimeModes.OfRightSide(block.Times, order, integral.Value), row =>
+                    Array.ConvertAll(row, weight => -weight));
         }
 
         return weights;

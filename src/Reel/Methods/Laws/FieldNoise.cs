@@ -46,7 +46,8 @@ internal sealed record FieldNoise(NoiseLevel[] Levels, (double Low, double High)
     {
         NoiseLevel level = Levels[field];
         double least = Math.Max(Scale * level.Deviation, LeastShare * (level.Spread > 0 ? level.Spread : 1));
-        return IsReal(level) ? Add(run, grid, field, level, factor * Scale, key) : Add(run, grid, field, new(least, 0, true), factor, key);
+        return IsReal(level) ? Add(run, grid, field, level, factor * Scale, key) : Add(
+            run, grid, field, new(least, 0, true), factor, key);
     });
 
     /// <summary>False for a field whose noise is too slight to matter.</summary>

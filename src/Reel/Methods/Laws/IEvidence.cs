@@ -34,7 +34,9 @@ internal interface IEvidence
     /// <summary>Gives up the short cuts that served the rough fits. True if it had taken any that matter.</summary>
     bool Sharpen(ParameterVector vector, Posterior fit, Judge judge);
 
-    /// <summary>True if the residuals show a correlation that <see cref="Linearise"/> has not yet allowed for, and now will.</summary>
+    /// <summary>
+    /// True if the residuals show a correlation that <see cref="Linearise"/> has not yet allowed for, and now will.
+    /// </summary>
     bool Doubt(ParameterVector vector, Posterior fit);
 
     /// <summary>Tells of its settings, and of what the model leaves unexplained.</summary>

@@ -41,14 +41,16 @@ internal static class KnotLadder
             return new(seen.Range(argument).Lower, seen.Range(argument).Upper, intervals);
         }
 
-        return new(from.Model.With(from.Laws.Select((law, k) => Project(law.Spline, [.. law.Arguments.Select((_, at) => Axis(k, at))]))));
+        return new(
+            from.Model.With(from.Laws.Select((law, k) => Project(law.Spline, [.. law.Arguments.Select((_, at) => Axis(k, at))]))));
     }
 
     private static ReelException NeverVaries(Law law, int argument, Visits seen)
     {
         string cure = law.Arguments.Length == 1 ? $"declare 'param {law.Name}' instead" : "leave that argument out";
+        double middle = (seen.Range(argument).Lower + seen.Range(argument).Upper) / 2;
         string fact = seen.Count == 0 ? "is never a finite number"
-            : $"never varies{(seen.Noise[argument] > 0 ? " beyond its noise" : "")}: it stays at {Spelling.Number((seen.Range(argument).Lower + seen.Range(argument).Upper) / 2, 4)}";
+            : $"never varies{(seen.Noise[argument] > 0 ? " beyond its noise" : "")}: it stays at {Spelling.Number(middle, 4)}";
         return law.Place.Error($"the argument {law.Arguments[argument]} of {law} {fact}; {cure}, or give data in which it varies");
     }
 

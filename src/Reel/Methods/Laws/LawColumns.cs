@@ -37,7 +37,8 @@ internal sealed class LawColumns
 
     /// <summary>As <see cref="Residuals"/>, with stencils of any order.</summary>
     public RowProgram Balance(int order) =>
-        new([.. Equations.Select(each => (each, (Expr[])[Expr.Array(each.Field), assign(each.Right)]))], scheme with { SpaceOrder = order }, tiling);
+        new([.. Equations.Select(each => (each, (Expr[])[Expr.Array(each.Field), assign(each.Right)]))],
+            scheme with { SpaceOrder = order }, tiling);
 
     /// <summary>For one call of a function in an equation, that equation's field and then the arguments.</summary>
     public IEnumerable<RowProgram> Arguments(Law law) =>
@@ -47,7 +48,8 @@ internal sealed class LawColumns
 
     private IEnumerable<ColumnGroup> GroupsOf(Equation equation)
     {
-        Expr Column(int place) => assign(Calculus.Differentiate(vector.Varying(place)(equation.Right), Expr.Scalar(vector.Variable(place))));
+        Expr Column(int place) =>
+            assign(Calculus.Differentiate(vector.Varying(place)(equation.Right), Expr.Scalar(vector.Variable(place))));
         IEnumerable<(int Place, Expr Column)> columns = Enumerable.Range(0, vector.Count).Select(place => (place, Column(place)));
         return columns.Where(each => !each.Column.IsZero).Chunk(GroupSize).Select(group =>
         {
@@ -55,7 +57,8 @@ internal sealed class LawColumns
             bool IsField(Expr leaf) => leaf.Op is Op.Array or Op.Rate && leaf.Index < Equations.Length;
             bool affine = Models.Linearisation.IsAffine(own, IsField);
             bool still = equation.Where is null && !own.Any(column => column.Has(Uses.Uniforms | Uses.Rates));
-            return new ColumnGroup(equation.Field, Array.ConvertAll(group, each => each.Place), new([(equation, own)], scheme, tiling), affine, affine && still);
+            return new ColumnGroup(equation.Field, Array.ConvertAll(group, each => each.Place),
+                new([(equation, own)], scheme, tiling), affine, affine && still);
         });
     }
 }

@@ -9,7 +9,9 @@ internal sealed class LawEstimate
     /// <summary>By number of arguments, the fewest points along each in a function's table.</summary>
     private static readonly int[] TablePoints = [101, 49];
 
-    /// <summary>If the last knots still gained, the next would move a function by about this share of their move, as at a kink.</summary>
+    /// <summary>
+    /// If the last knots still gained, the next would move a function by about this share of their move, as at a kink.
+    /// </summary>
     private const double NextMove = 0.5;
 
     private readonly LawSearch search;
@@ -28,7 +30,8 @@ internal sealed class LawEstimate
             ? double.Hypot(fit.Error([(place, 1)]), NextMove * (vector.Values[place] - (search.Unsettled ?? vector).Values[place]))
             : double.PositiveInfinity)];
         double[][] responses = [.. Errors.Select((_, place) => fit.Response([(place, 1)]))];
-        double Covariance(int i, int j) => double.IsFinite(Errors[i] + Errors[j]) ? fit.Covariance([(i, 1)], responses[i], responses[j]) : double.NaN;
+        double Covariance(int i, int j) =>
+            double.IsFinite(Errors[i] + Errors[j]) ? fit.Covariance([(i, 1)], responses[i], responses[j]) : double.NaN;
         double[] variances = [.. Errors.Select((_, place) => Covariance(place, place))];
         Correlations = [.. variances.SelectMany((first, i) => variances.Select((second, j) =>
             Math.Clamp(Covariance(i, j) / Math.Sqrt(first * second), -1, 1)))];
@@ -51,12 +54,15 @@ internal sealed class LawEstimate
     private LearnedFunction Tabulate(int number, Remarks remarks)
     {
         Law law = vector.Laws[number];
-        double[][] axes = [.. law.Spline.Axes.Select(axis => axis.Points(Math.Max(TablePoints[law.Arguments.Length - 1], (2 * axis.Intervals) + 1)))];
+        double[][] axes = [.. law.Spline.Axes.Select(axis =>
+            axis.Points(Math.Max(TablePoints[law.Arguments.Length - 1], (2 * axis.Intervals) + 1)))];
         double[][] points = Spline.Lattice(axes);
-        double[] bands = Array.ConvertAll(points, point => IsDetermined(law.Name) ? fit.Error(vector.At(number, point)) : double.PositiveInfinity);
+        double[] bands = Array.ConvertAll(points, point =>
+            IsDetermined(law.Name) ? fit.Error(vector.At(number, point)) : double.PositiveInfinity);
 
         (Lookup now, Lookup before) = (new(law.Spline), new((search.Unsettled ?? vector).Laws[number].Spline));
-        double[] moves = Array.ConvertAll(points, point => NextMove * (now.Evaluate(point[0], point[^1]) - before.Evaluate(point[0], point[^1])));
+        double[] moves = Array.ConvertAll(points, point =>
+            NextMove * (now.Evaluate(point[0], point[^1]) - before.Evaluate(point[0], point[^1])));
         double[] shares = search.Visits[number].Histogram(axes);
         LearnedFunction function = new(law, axes, [.. bands.Zip(moves, double.Hypot)], shares, fit.Freedoms[number]);
 
@@ -65,7 +71,8 @@ internal sealed class LawEstimate
             + $"to {Spelling.Number(function.Freedom, 3)} degrees of freedom");
         int[] supported = function.Supported();
         double size = supported.Max(k => Math.Abs(function.Values[k]));
-        CheckSharpness(law, supported.Where(k => Math.Abs(moves[k]) > 2 * bands[k]).Select(k => Math.Abs(moves[k])).DefaultIfEmpty().Max() / size, remarks);
+        CheckSharpness(law, supported.Where(k => Math.Abs(moves[k]) > 2 * bands[k]).Select(k =>
+            Math.Abs(moves[k])).DefaultIfEmpty().Max() / size, remarks);
 
         // A function whose band holds 0 may just be absent from the data.
         bool vanishes = supported.All(k => Math.Abs(function.Values[k]) < 3 * bands[k]);
@@ -78,7 +85,8 @@ internal sealed class LawEstimate
             remarks.Warn($"the data barely determine {law}: over most of them, its band exceeds its largest value");
         }
 
-        double pressed = shares.Where((_, k) => function.Values[k] <= law.Spline.Bounds.Lower || function.Values[k] >= law.Spline.Bounds.Upper).Sum();
+        double pressed = shares.Where((_, k) =>
+            function.Values[k] <= law.Spline.Bounds.Lower || function.Values[k] >= law.Spline.Bounds.Upper).Sum();
         if (pressed > 0.5)
         {
             remarks.Warn($"{law} lies on a bound for {Spelling.Percent(pressed)} of the data; check its sign, or widen the bounds");

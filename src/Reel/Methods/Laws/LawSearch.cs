@@ -23,7 +23,10 @@ internal sealed class LawSearch
     /// <summary>Taking noise off raises the plain loss, so a step through windows fails only if that grows by this share.</summary>
     private const double WindowSlack = 0.25;
 
-    /// <summary>Finer knots are of no use once they move the functions by this share, in squares, of what the discretisation does.</summary>
+    /// <summary>
+    /// Finer knots are of no use once they move the functions by this share, in squares, of what the discretisation
+    /// does.
+    /// </summary>
     private const double BesideBias = 0.02;
 
     private readonly IEvidence evidence;
@@ -101,14 +104,17 @@ internal sealed class LawSearch
         converged = evidence.Doubt(Vector, Fit!) ? Converge(KnotLadder.FirstFine, out _) : converged;
         if (!converged)
         {
-            throw new ReelException(Failure.NoResult, $"the fit did not converge: {Spelling.List(Vector.Model.Functions)} still moved after "
+            throw new ReelException(
+                Failure.NoResult, $"the fit did not converge: {Spelling.List(Vector.Model.Functions)} still moved after "
                 + $"{MostSteps} steps; try other starting values with --set, give bounds, or hold a parameter with --fix");
         }
     }
 
     private bool IsSaturated => Vector.Laws.Where((_, law) => KnotLadder.IsSaturated(Fit, law)).Any();
 
-    /// <summary>A start that is far off is best left along a single value, unless a constant says nothing, as for a potential.</summary>
+    /// <summary>
+    /// A start that is far off is best left along a single value, unless a constant says nothing, as for a potential.
+    /// </summary>
     private void FitConstants()
     {
         Begin(Vector);
@@ -151,10 +157,12 @@ internal sealed class LawSearch
         {
             double[][] axes = [.. law.Spline.Axes.Select(axis => axis.Points(Points))];
             double[] weights = Visits[k].Histogram(axes);
-            return Spline.Lattice(axes).Select((point, at) => weights[at] > 0 ? weights[at] * Math.Log(fit.Error(Vector.At(k, point))) : 0).Sum();
+            return Spline.Lattice(axes).Select((point, at) =>
+                weights[at] > 0 ? weights[at] * Math.Log(fit.Error(Vector.At(k, point))) : 0).Sum();
         }
 
-        IEnumerable<double> logarithms = [.. Vector.Scalars.Select((_, place) => Math.Log(fit.Error([(place, 1)]))), .. Vector.Laws.Select(OfLaw)];
+        IEnumerable<double> logarithms =
+            [.. Vector.Scalars.Select((_, place) => Math.Log(fit.Error([(place, 1)]))), .. Vector.Laws.Select(OfLaw)];
         return logarithms.Where(double.IsFinite).DefaultIfEmpty(double.PositiveInfinity).Average();
     }
 

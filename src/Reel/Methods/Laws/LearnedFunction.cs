@@ -27,7 +27,9 @@ public sealed class LearnedFunction
     /// <summary>At the <see cref="Points"/>, with the last argument varying fastest.</summary>
     public IReadOnlyList<double> Values { get; }
 
-    /// <summary>Likewise. A value ± 1.96 of these is a 95% interval at that point. Infinite if the function is not identifiable.</summary>
+    /// <summary>
+    /// Likewise. A value ± 1.96 of these is a 95% interval at that point. Infinite if the function is not identifiable.
+    /// </summary>
     public IReadOnlyList<double> StandardErrors { get; }
 
     /// <summary>False if other functions fit the data as well; the warnings then say which.</summary>
@@ -39,7 +41,9 @@ public sealed class LearnedFunction
     /// <summary>The effective number of its coefficients.</summary>
     internal double Freedom { get; }
 
-    /// <summary>The value at one or two arguments. Beyond the range of the <see cref="Points"/>, it goes on in a straight line.</summary>
+    /// <summary>
+    /// The value at one or two arguments. Beyond the range of the <see cref="Points"/>, it goes on in a straight line.
+    /// </summary>
     /// <exception cref="ReelException">The number of arguments is wrong.</exception>
     public double Evaluate(params ReadOnlySpan<double> arguments) => arguments.Length == Arguments.Count
         ? lookup.Evaluate(arguments[0], arguments[^1])
@@ -49,7 +53,8 @@ public sealed class LearnedFunction
     internal int[] Supported()
     {
         const double FarWider = 20;
-        int[] visited = [.. Enumerable.Range(0, Values.Count).Where(k => Shares[k] > 0).DefaultIfEmpty().OrderBy(k => StandardErrors[k])];
+        int[] visited =
+            [.. Enumerable.Range(0, Values.Count).Where(k => Shares[k] > 0).DefaultIfEmpty().OrderBy(k => StandardErrors[k])];
         return [.. visited.Where(k => !(StandardErrors[k] > FarWider * StandardErrors[visited[visited.Length / 2]]))];
     }
 

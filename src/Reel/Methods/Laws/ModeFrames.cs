@@ -20,7 +20,9 @@ internal sealed class ModeFrames(FrameSource source, int first, double[][] weigh
 
     public override bool Direct => true;
 
-    /// <summary>As [sum][frame of these]. Since W(Σ w·u) holds W(0) once, and not Σ w times, the zeros make up the difference.</summary>
+    /// <summary>
+    /// As [sum][frame of these]. Since W(Σ w·u) holds W(0) once, and not Σ w times, the zeros make up the difference.
+    /// </summary>
     public static double[][] Weights(double[][] weights) =>
         [.. weights.Select((own, sum) => (double[])[.. weights.Select((_, other) => other == sum ? 1.0 : 0), own.Sum() - 1])];
 
@@ -30,7 +32,8 @@ internal sealed class ModeFrames(FrameSource source, int first, double[][] weigh
         {
             (int number, int used) = Math.DivRem(offset, page);
             int length = Math.Min(cells.Length, page - used);
-            pages.GetOrAdd(number, static (number, own) => own.Sum(number), this).AsSpan((frame * page) + used, length).CopyTo(cells);
+            pages.GetOrAdd(number, static (number, own) =>
+                own.Sum(number), this).AsSpan((frame * page) + used, length).CopyTo(cells);
             cells = cells[length..];
             offset += length;
         }
@@ -38,7 +41,8 @@ internal sealed class ModeFrames(FrameSource source, int first, double[][] weigh
 
     private double[] Sum(int number)
     {
-        (double[] sums, double[] cells) = (new double[(weights.Length + 1) * page], new double[Math.Min(page, count - (number * page))]);
+        (double[] sums, double[] cells) =
+            (new double[(weights.Length + 1) * page], new double[Math.Min(page, count - (number * page))]);
         for (int frame = 0; frame < weights[0].Length; frame++)
         {
             source.Read(first + frame, number * page, cells);

@@ -126,7 +126,9 @@ internal sealed class NoiseReplica : FrameSource
         return taps;
     }
 
-    /// <summary>The frame is filtered as one ring of cells. Where lines end, that joins noise that is as good as any other.</summary>
+    /// <summary>
+    /// The frame is filtered as one ring of cells. Where lines end, that joins noise that is as good as any other.
+    /// </summary>
     private double[] Filter(double[] noise)
     {
         for (int axis = 0; axis < grid.Rank && filter.Length > 0; axis++)

@@ -12,7 +12,8 @@ internal sealed class RecordedData(EquationSystem system, Recording data) : Data
 
     internal override IReadOnlyList<MeasuredRun> Measure(MeasurementRequest request, Remarks remarks)
     {
-        Measurement.CheckCount(data.Runs.Sum(run => (long)run.Frames * data.GridOf(run).Cells * system.Fields.Length), system.Fields[0]);
+        Measurement.CheckCount(
+            data.Runs.Sum(run => (long)run.Frames * data.GridOf(run).Cells * system.Fields.Length), system.Fields[0]);
         return [.. data.Runs.Select(run => new MeasuredRun(run.Name, [.. run.Sources.Select((_, slot) => Read(run, slot))]))];
     }
 
@@ -25,6 +26,7 @@ internal sealed class RecordedData(EquationSystem system, Recording data) : Data
             run.Sources[slot].Read(frame, 0, values.AsSpan(frame * grid.Cells, grid.Cells));
         }
 
-        return new(system.SlotName(slot), values, steady ? [] : run.Times, [.. grid.Axes.Select(axis => axis.Points())], Scattered: false);
+        return new(
+            system.SlotName(slot), values, steady ? [] : run.Times, [.. grid.Axes.Select(axis => axis.Points())], Scattered: false);
     }
 }

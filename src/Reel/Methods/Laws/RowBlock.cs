@@ -10,7 +10,9 @@ namespace Reel.Methods.Laws;
 /// <param name="Steps">The most steps from frame to frame in a block.</param>
 internal sealed record RowShape(Discretisation Scheme, int Cells, int Steps);
 
-/// <summary>Consecutive frames under some windows, whose rows are held in memory together. A row is a mode in time and a window.</summary>
+/// <summary>
+/// Consecutive frames under some windows, whose rows are held in memory together. A row is a mode in time and a window.
+/// </summary>
 /// <param name="Number">The run's.</param>
 /// <param name="Run">The data.</param>
 /// <param name="First">The first frame.</param>
@@ -22,7 +24,9 @@ internal sealed record RowBlock(int Number, Run Run, int First, int Frames, Spac
     /// <summary>The windows are (1 − z²) to this power, which is smooth enough for derivatives of fourth order.</summary>
     private const int Power = 6;
 
-    /// <summary>A block's columns hold at most so many doubles, and it reads about so many cells, unless one window needs more.</summary>
+    /// <summary>
+    /// A block's columns hold at most so many doubles, and it reads about so many cells, unless one window needs more.
+    /// </summary>
     private const double MostValues = 8e6, MostCells = 1 << 19;
 
     /// <summary>So many frames are summed in space before they are added to the modes.</summary>
@@ -50,8 +54,10 @@ internal sealed record RowBlock(int Number, Run Run, int First, int Frames, Spac
     /// <param name="columns">How many will be held at once.</param>
     public static IEnumerable<RowBlock> Cut(int number, Run run, RowProgram widest, RowShape shape, int columns)
     {
-        Extent inside = widest.Columns.Select((_, equation) => widest.Inside(equation)).Aggregate((all, next) => all.Intersect(next));
-        Boundary Edge(int place) => inside.Size[place] == widest.Program.GridSize[place] ? widest.Program.Boundaries[place] : Boundary.Open;
+        Extent inside =
+            widest.Columns.Select((_, equation) => widest.Inside(equation)).Aggregate((all, next) => all.Intersect(next));
+        Boundary Edge(int place) =>
+            inside.Size[place] == widest.Program.GridSize[place] ? widest.Program.Boundaries[place] : Boundary.Open;
         SpaceWindows[] axes = [.. Enumerable.Range(0, 3).Select(place =>
             new SpaceWindows(inside.Start[place], inside.Size[place], Edge(place), shape.Cells, Power))];
         Extent all = new(default, Triple.Of(place => axes[place].Count));
@@ -74,11 +80,13 @@ internal sealed record RowBlock(int Number, Run Run, int First, int Frames, Spac
     /// <param name="sources">By slot.</param>
     /// <param name="sums">Each takes an output, with weights as [mode][frame], to rows as [mode, window].</param>
     /// <param name="cancellation">Ends the work.</param>
-    public void Add(RowProgram program, FrameSource[] sources, (int Output, double[][] Weights, double[] Rows)[] sums, CancellationToken cancellation)
+    public void Add(RowProgram program, FrameSource[] sources, (int Output, double[][] Weights, double[] Rows)[] sums,
+        CancellationToken cancellation)
     {
         (Extent box, Tiling whole, int outputs) = (Cover, program.Program.Tiling, program.Program.Outputs);
         (Tiling tiles, int size) = (new(whole.Grid, box, whole.Largest), (int)box.Cells);
-        (double[] cells, double[] spare, double[] batch) = (new double[outputs * size], new double[size], new double[outputs * Batch * Windows]);
+        (double[] cells, double[] spare, double[] batch) =
+            (new double[outputs * size], new double[size], new double[outputs * Batch * Windows]);
         using TileWorker worker = new(program.Program);
         for (int start = 0; start < Frames; start += Batch)
         {
@@ -90,7 +98,8 @@ internal sealed record RowBlock(int Number, Run Run, int First, int Frames, Spac
                 Evaluate(worker, sources, First + start + frame, tiles, cells);
                 for (int output = 0; output < outputs; output++)
                 {
-                    Reduce(cells.AsSpan(output * size, size), box.Size, spare, batch.AsSpan(((output * Batch) + frame) * Windows, Windows));
+                    Reduce(cells.AsSpan(output * size, size), box.Size, spare,
+                        batch.AsSpan(((output * Batch) + frame) * Windows, Windows));
                 }
             }
 
@@ -99,7 +108,8 @@ internal sealed record RowBlock(int Number, Run Run, int First, int Frames, Spac
                 for (int mode = 0; mode < weights.Length; mode++)
                 {
                     Lines.AddCombination(
-                        rows.AsSpan(mode * Windows, Windows), weights[mode].AsSpan(start, count), batch.AsSpan(output * Batch * Windows), Windows);
+                        rows.AsSpan(mode * Windows, Windows), weights[mode].AsSpan(start, count),
+                            batch.AsSpan(output * Batch * Windows), Windows);
                 }
             }
         }
@@ -155,6 +165,7 @@ internal sealed record RowBlock(int Number, Run Run, int First, int Frames, Spac
 
         Triple half = Triple.Of(place => place == longest ? Zone.Size[place] / 2 : 0);
         Extent lower = Zone with { Size = Triple.Of(place => place == longest ? half[place] : Zone.Size[place]) };
-        return ((Extent[])[lower, new(Zone.Start + half, Zone.Size - half)]).SelectMany(zone => (this with { Zone = zone }).Divide(columns));
+        return ((Extent[])[lower, new(Zone.Start + half, Zone.Size - half)]).SelectMany(zone =>
+            (this with { Zone = zone }).Divide(columns));
     }
 }

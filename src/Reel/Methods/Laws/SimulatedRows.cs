@@ -22,7 +22,9 @@ internal sealed class SimulatedRows(RunModel[] runs, Effort effort)
     /// <summary>By run and state, from the last simulation that succeeded.</summary>
     private double[][]? ranges;
 
-    /// <summary>The runs with a vector's functions, and with a scalar for the change of each coefficient among some places.</summary>
+    /// <summary>
+    /// The runs with a vector's functions, and with a scalar for the change of each coefficient among some places.
+    /// </summary>
     public Predictor At(ParameterVector vector, Resolution[] mesh, params int[] places)
     {
         const int StepsPerInterval = 2;
@@ -43,14 +45,16 @@ internal sealed class SimulatedRows(RunModel[] runs, Effort effort)
         return trace;
     }
 
-    public static double[] Predictions(Predictor predictor, Trace trace) => [.. predictor.Predictions(trace).SelectMany(set => set)];
+    public static double[] Predictions(Predictor predictor, Trace trace) =>
+        [.. predictor.Predictions(trace).SelectMany(set => set)];
 
     /// <summary>By place, the derivative of each sample; null if a simulation fails.</summary>
     public double[][]? Slopes(ParameterVector vector, Resolution[] mesh)
     {
         double[][] slopes = [.. vector.Values.Select(_ => new double[count])];
         int[] all = [.. Enumerable.Range(0, vector.Count)];
-        bool IsLocal(int place) => place < vector.Scalars.Length && vector.Model.System.Scalars[vector.Scalars[place]].Per is Per.Frame or Per.Sensor;
+        bool IsLocal(int place) =>
+            place < vector.Scalars.Length && vector.Model.System.Scalars[vector.Scalars[place]].Per is Per.Frame or Per.Sensor;
         int[][] groups = [.. all.Where(place => !IsLocal(place)).Chunk(Directions)];
         groups[0] = [.. groups[0], .. all.Where(IsLocal)];
         bool failed = false;
@@ -58,7 +62,8 @@ internal sealed class SimulatedRows(RunModel[] runs, Effort effort)
         {
             Dictionary<int, double[]> columns = groups[group].ToDictionary(vector.Variable, place => slopes[place]);
             Predictor predictor = At(vector, mesh, groups[group]);
-            Trace trace = predictor.Run(vector.VariableValues, columns.ContainsKey, effort.Shared(groups.Length), mostWork: Directions * MostWork(mesh));
+            Trace trace = predictor.Run(
+                vector.VariableValues, columns.ContainsKey, effort.Shared(groups.Length), mostWork: Directions * MostWork(mesh));
             if (trace.Failure is null)
             {
                 Gather(predictor, trace, columns);

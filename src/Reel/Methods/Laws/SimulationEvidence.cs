@@ -12,7 +12,10 @@ namespace Reel.Methods.Laws;
 /// </summary>
 internal sealed class SimulationEvidence : IEvidence
 {
-    /// <summary>The coarser mesh predicts to this share of the data's spread before the first step, and to the second once tuned.</summary>
+    /// <summary>
+    /// The coarser mesh predicts to this share of the data's spread before the first step, and to the second once
+    /// tuned.
+    /// </summary>
     private const double Recognisable = 0.05, Faithful = 0.01;
 
     /// <summary>The finer mesh's error is taken as this share of the gap, as it is at second order.</summary>
@@ -21,13 +24,19 @@ internal sealed class SimulationEvidence : IEvidence
     /// <summary>The meshes are fine enough when that error moves the values by this share of their bands.</summary>
     private const double Settled = 0.25;
 
-    /// <summary>No mesh is tried on which one linearisation takes a core longer; the fewer seconds once the data are matched to a share.</summary>
+    /// <summary>
+    /// No mesh is tried on which one linearisation takes a core longer; the fewer seconds once the data are matched to
+    /// a share.
+    /// </summary>
     private const double MostSeconds = 10, PoliteSeconds = 1, Matched = 1e-3;
 
     /// <summary>All derivatives are held at once, and so many doubles are 2 GiB.</summary>
     private const double MostSlopes = 1 << 28;
 
-    /// <summary>Antithetic pairs of the noise in measured starts and sides; and the stretches that correlated residuals are summed over.</summary>
+    /// <summary>
+    /// Antithetic pairs of the noise in measured starts and sides; and the stretches that correlated residuals are
+    /// summed over.
+    /// </summary>
     private const int Pairs = 12, Stretches = 24;
 
     /// <summary>No array counts as more precise than this share of its spread.</summary>
@@ -38,7 +47,8 @@ internal sealed class SimulationEvidence : IEvidence
     private readonly (SampleSet Set, Range Span)[] sets;
     private readonly double[] measured;
     private Resolution[] coarse, fine;
-    private (ParameterVector? Vector, Resolution[]? Mesh, Trace Trace, double[]? Predictions)[] kept = new (ParameterVector?, Resolution[]?, Trace, double[]?)[2];
+    private (ParameterVector? Vector, Resolution[]? Mesh, Trace Trace, double[]? Predictions)[] kept =
+        new (ParameterVector?, Resolution[]?, Trace, double[]?)[2];
     private double[] noise, weights = [], residuals = [];
     private double[][] slopes = [], replicas = [];
     private double[]? inheritedBias;
@@ -59,14 +69,18 @@ internal sealed class SimulationEvidence : IEvidence
 
     private bool Inherits => problem.Bound.Runs.Any(run => run.Tables.Any(table => table.MeasuredAs is not null));
 
-    /// <summary>The loss at the model's own values, on the coarsest mesh that bears them within so much work; infinite if none does.</summary>
+    /// <summary>
+    /// The loss at the model's own values, on the coarsest mesh that bears them within so much work; infinite if none
+    /// does.
+    /// </summary>
     public static double LossAtStart(ExperimentProblem problem, long mostWork)
     {
         (SimulationEvidence own, ParameterVector vector) = (new(problem), new(problem.Bound.Model));
         (Predictor first, Trace trace) = Ladder.Climb(own.rows.At(vector, own.coarse), each =>
             each.Run(vector.VariableValues, _ => false, problem.Effort, mostWork: mostWork));
         return trace.Failure is not null ? double.PositiveInfinity
-            : own.Deviations(SimulatedRows.Predictions(first, trace), own.measured).Zip(problem.Spreads, (gap, spread) => gap / spread).Sum();
+            : own.Deviations(SimulatedRows.Predictions(first, trace), own.measured).Zip(problem.Spreads, (gap, spread) =>
+                gap / spread).Sum();
     }
 
     public bool IsLinear(ParameterVector vector) => false;
@@ -78,7 +92,8 @@ internal sealed class SimulationEvidence : IEvidence
             ChooseMeshes(vector);
         }
 
-        return CallSurvey.Of(vector.Laws, rows.At(vector, fine), vector.VariableValues, problem.Effort) ?? throw CannotSimulate(vector);
+        return CallSurvey.Of(
+            vector.Laws, rows.At(vector, fine), vector.VariableValues, problem.Effort) ?? throw CannotSimulate(vector);
     }
 
     public void Prepare(ParameterVector vector)
@@ -127,7 +142,8 @@ internal sealed class SimulationEvidence : IEvidence
     }
 
     public double Loss(ParameterVector vector) =>
-        Predict(vector, fine) is { } predicted && Weighted(predicted, measured, inheritedBias) is var left ? Lines.Dot(left, left) : double.NaN;
+        Predict(vector, fine) is { } predicted
+            && Weighted(predicted, measured, inheritedBias) is var left ? Lines.Dot(left, left) : double.NaN;
 
     public bool Tune(ParameterVector vector, Posterior fit, Judge judge)
     {
@@ -163,7 +179,8 @@ internal sealed class SimulationEvidence : IEvidence
     {
         // Neighbours that share s of their variance, as in a first-order process, count as (1 + s)/(1 − s) for one.
         const double MostShared = 0.95;
-        double shared = Patterns(vector).Where(IsPatterned).Select(pattern => Math.Min(pattern.Share, MostShared)).DefaultIfEmpty().Max();
+        double shared =
+            Patterns(vector).Where(IsPatterned).Select(pattern => Math.Min(pattern.Share, MostShared)).DefaultIfEmpty().Max();
         (doubted, redundancy) = (shared > 0, (1 + shared) / (1 - shared));
         return doubted;
     }
@@ -179,13 +196,15 @@ internal sealed class SimulationEvidence : IEvidence
             double share = Math.Sqrt(Math.Min(1, pattern.Share)) * scatter[k] / problem.Spreads[k];
             if (IsPatterned(pattern) && share > Slight)
             {
-                remarks.Warn($"the model leaves a pattern of {Spelling.Percent(share)} of {names[k]} unexplained, so the functions may be "
+                remarks.Warn(
+                    $"the model leaves a pattern of {Spelling.Percent(share)} of {names[k]} unexplained, so the functions may be "
                     + "further off than their bands: a term, an argument, a side or the start is wrong, or the noise is correlated");
             }
 
             if (scatter[k] / problem.Known[k] is > Understated and double excess)
             {
-                remarks.Warn($"the residuals of {names[k]} are {Spelling.Number(excess, 2)} times the deviation that --sigma states, "
+                remarks.Warn(
+                    $"the residuals of {names[k]} are {Spelling.Number(excess, 2)} times the deviation that --sigma states, "
                     + "and the bands are widened to match: the model does not explain the data, or the deviation is too small");
             }
         }
@@ -197,7 +216,8 @@ internal sealed class SimulationEvidence : IEvidence
 
         if (unfinished)
         {
-            remarks.Warn($"the functions still move at the finest mesh that could be afforded, {fine[0]}, and the bands allow for that "
+            remarks.Warn(
+                $"the functions still move at the finest mesh that could be afforded, {fine[0]}, and the bands allow for that "
                 + "only roughly: the solution has finer features than that, or the model is ill-posed");
         }
         else
@@ -208,7 +228,8 @@ internal sealed class SimulationEvidence : IEvidence
         (Grid grid, int order) = rows.At(vector, fine).Mesh;
         Dictionary<string, double> shares = names.Zip(scatter.Zip(problem.Spreads, (own, spread) => own / spread)).ToDictionary();
         long counted = (long)problem.Counts.Sum();
-        return new(Method.Experiment, grid, new(order, TimeDifference.Central2, problem.Bound.Boundaries), shares, counted, measured.Length - counted)
+        return new(Method.Experiment, grid, new(order, TimeDifference.Central2, problem.Bound.Boundaries), shares, counted,
+            measured.Length - counted)
         {
             Noise = names.Zip(scatter).ToDictionary(),
             Steady = problem.Options.Steady,
@@ -219,13 +240,16 @@ internal sealed class SimulationEvidence : IEvidence
     private static double SecondsOf(Trace trace, int unknowns) => 2.0 * trace.Work * Lanes.Sheets(unknowns) / Ladder.WorkPerSecond;
 
     /// <summary>The noise of a measured start lingers in the residuals, with at most as much variance as their own.</summary>
-    private bool IsPatterned(ResidualPattern pattern) => pattern.Significance > ResidualPattern.Sure && !(Inherits && pattern.Share < 0.6);
+    private bool IsPatterned(ResidualPattern pattern) =>
+        pattern.Significance > ResidualPattern.Sure && !(Inherits && pattern.Share < 0.6);
 
     private ReelException CannotSimulate(ParameterVector vector)
     {
-        string cause = rows.Run(rows.At(vector, fine), vector).Failure ?? "what is observed, or its derivative, is not a finite number";
+        string cause =
+            rows.Run(rows.At(vector, fine), vector).Failure ?? "what is observed, or its derivative, is not a finite number";
         string from = vector.Laws.All(law => law.Spline.IsConstant) ? "its starting values" : "the values that the fit reached";
-        return new(Failure.NoResult, $"{vector.Model.Name} cannot be simulated from {from}: {cause}; try other starts with --set, or give bounds");
+        return new(Failure.NoResult,
+            $"{vector.Model.Name} cannot be simulated from {from}: {cause}; try other starts with --set, or give bounds");
     }
 
     /// <summary>Null if the simulation fails. The last one on each of the two meshes is kept.</summary>
@@ -261,7 +285,8 @@ internal sealed class SimulationEvidence : IEvidence
         }
 
         double[] gaps = Deviations(rough, predicted);
-        return Math.Sqrt(gaps.Select((gap, k) => problem.Counts[k] * Math.Pow(gap / problem.Spreads[k], 2)).Sum() / problem.Counts.Sum());
+        return Math.Sqrt(
+            gaps.Select((gap, k) => problem.Counts[k] * Math.Pow(gap / problem.Spreads[k], 2)).Sum() / problem.Counts.Sum());
     }
 
     /// <summary>Moves both meshes up a rung. False if that would cost more seconds than these, or fails.</summary>
@@ -288,7 +313,9 @@ internal sealed class SimulationEvidence : IEvidence
         return true;
     }
 
-    /// <summary>By observable, the root mean square of a difference over the samples that count, and over their own deviations.</summary>
+    /// <summary>
+    /// By observable, the root mean square of a difference over the samples that count, and over their own deviations.
+    /// </summary>
     private double[] Deviations(double[] a, double[] b)
     {
         double[] squares = new double[noise.Length];
@@ -296,7 +323,8 @@ internal sealed class SimulationEvidence : IEvidence
         {
             for (int k = 0, at = span.Start.Value; k < set.Values.Length; k++, at++)
             {
-                squares[set.Observable] += double.IsNaN(set.Values[k]) ? 0 : Math.Pow((a[at] - b[at]) / (set.Deviations?[k] ?? 1), 2);
+                squares[set.Observable] += double.IsNaN(set.Values[k]) ? 0 : Math.Pow(
+                    (a[at] - b[at]) / (set.Deviations?[k] ?? 1), 2);
             }
         }
 
@@ -307,7 +335,8 @@ internal sealed class SimulationEvidence : IEvidence
     private double[] Scatter(double[] predicted, double freedom)
     {
         double share = Math.Max(1, problem.Counts.Sum() - freedom) / problem.Counts.Sum();
-        return [.. Deviations(predicted, measured).Select((own, k) => Math.Max(own / Math.Sqrt(share), LeastNoise * problem.Spreads[k]))];
+        return [.. Deviations(predicted, measured).Select((own, k) =>
+            Math.Max(own / Math.Sqrt(share), LeastNoise * problem.Spreads[k]))];
     }
 
     private void Reweigh(double[] predicted)
@@ -368,17 +397,21 @@ internal sealed class SimulationEvidence : IEvidence
         double[]?[] found = new double[2 * Pairs][];
         WorkerPool.For(found.Length, problem.Effort.Threads, (_, replica) =>
         {
-            RunModel[] runs = [.. plain.Runs.Select((run, number) => InheritedNoise.Disturbed(run, deviations, problem.Options.Seed, number, replica))];
+            RunModel[] runs = [.. plain.Runs.Select((run, number) =>
+                InheritedNoise.Disturbed(run, deviations, problem.Options.Seed, number, replica))];
             Predictor predictor = new(runs, coarse) { Ranges = plain.Ranges };
-            Trace trace = predictor.Run(vector.VariableValues, _ => false, problem.Effort.Shared(found.Length), mostWork: 100 * kept[0].Trace.Work);
+            Trace trace = predictor.Run(vector.VariableValues, _ =>
+                false, problem.Effort.Shared(found.Length), mostWork: 100 * kept[0].Trace.Work);
             found[replica] = trace.Failure is null ? SimulatedRows.Predictions(predictor, trace) : null;
         });
 
         // A replica that strays by more than the data's spread has run away, and says nothing of small errors.
-        bool IsTame(double[]? predicted) => predicted is not null && Deviations(predicted, centre).Zip(problem.Spreads).All(each => each.First < each.Second);
+        bool IsTame(double[]? predicted) =>
+            predicted is not null && Deviations(predicted, centre).Zip(problem.Spreads).All(each => each.First < each.Second);
         double[][][] pairs = [.. found.Chunk(2).Where(pair => pair.All(IsTame))!];
         pairs = 2 * pairs.Length < Pairs ? [] : pairs;
         replicas = [.. pairs.Select(pair => pair[0].Zip(pair[1], (up, down) => (up - down) / 2).ToArray())];
-        inheritedBias = pairs.Length == 0 ? null : [.. centre.Select((own, k) => pairs.Average(pair => (pair[0][k] + pair[1][k]) / 2) - own)];
+        inheritedBias =
+            pairs.Length == 0 ? null : [.. centre.Select((own, k) => pairs.Average(pair => (pair[0][k] + pair[1][k]) / 2) - own)];
     }
 }

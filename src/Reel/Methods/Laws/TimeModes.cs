@@ -41,8 +41,10 @@ internal static class TimeModes
 
         // The change of a slope is the integral against a hat, which a solver's own second difference takes at its peak.
         bool peaks = scheme is TimeDifference.Forward or TimeDifference.Backward;
-        double[][] rising = [.. times.Skip(1).Select((_, step) => Integral(times, step, peaks ? TimeDifference.Backward : scheme, z => z))];
-        double[][] falling = [.. times.Skip(1).Select((_, step) => Integral(times, step, peaks ? TimeDifference.Forward : scheme, z => 1 - z))];
+        double[][] rising =
+            [.. times.Skip(1).Select((_, step) => Integral(times, step, peaks ? TimeDifference.Backward : scheme, z => z))];
+        double[][] falling =
+            [.. times.Skip(1).Select((_, step) => Integral(times, step, peaks ? TimeDifference.Forward : scheme, z => 1 - z))];
         return Sum(times, order, (step, weight, row) =>
         {
             Add(row, step, weight, rising[step]);
@@ -61,7 +63,10 @@ internal static class TimeModes
         }
     }
 
-    /// <summary>Calls add(step, its weight, the mode's row). For <paramref name="slopes"/> of second order, that is of two neighbouring steps.</summary>
+    /// <summary>
+    /// Calls add(step, its weight, the mode's row). For <paramref name="slopes"/> of second order, that is of two
+    /// neighbouring steps.
+    /// </summary>
     private static double[][] Sum(double[] times, int order, Action<int, double, double[]> add, bool slopes)
     {
         int count = times.Length - order;
@@ -86,7 +91,9 @@ internal static class TimeModes
         return rows;
     }
 
-    /// <summary>The weights, of the frames around a step, of the integral over it of a signal times shape(share of the step).</summary>
+    /// <summary>
+    /// The weights, of the frames around a step, of the integral over it of a signal times shape(share of the step).
+    /// </summary>
     private static double[] Integral(double[] times, int step, TimeDifference scheme, Func<double, double> shape)
     {
         double length = times[step + 1] - times[step];
@@ -100,7 +107,8 @@ internal static class TimeModes
         };
         for (int nodes = Math.Min(wanted, times.Length); ; nodes--)
         {
-            int first = nodes == 1 && scheme == TimeDifference.Forward ? step : Math.Clamp(step + 1 - (nodes / 2), 0, times.Length - nodes);
+            int first = nodes == 1
+                && scheme == TimeDifference.Forward ? step : Math.Clamp(step + 1 - (nodes / 2), 0, times.Length - nodes);
             double[] points = [.. times.Skip(first).Take(nodes).Select(time => (time - times[step]) / length)];
             (double[] weights, double[] basis) = (new double[(2 * Reach) + 1], new double[nodes]);
             foreach ((double at, double weight) in Gauss)
