@@ -5,7 +5,8 @@ namespace Reel.Data;
 /// <summary>Remembers decoded frames, within a budget, for work that comes back to the same few.</summary>
 internal sealed class KeptFrames(FrameSource source, int cellsPerFrame, long mostFrames) : FrameSource
 {
-    private const long BudgetBytes = 48 << 20;
+    /// <summary>The budget, for all arrays together.</summary>
+    public const long Values = 6 << 20;
 
     private readonly ConcurrentDictionary<int, double[]> kept = [];
 
@@ -17,7 +18,7 @@ internal sealed class KeptFrames(FrameSource source, int cellsPerFrame, long mos
     public static Recording Over(Recording data)
     {
         long sources = Math.Max(1, data.Runs.Sum(run => (long)run.Sources.Count(each => !each.Direct)));
-        long share = BudgetBytes / sizeof(double) / data.Grid.Cells / sources;
+        long share = Values / data.Grid.Cells / sources;
         FrameSource Keep(FrameSource each) => each.Direct ? each : new KeptFrames(each, data.Grid.Cells, share);
         return data with { Runs = [.. data.Runs.Select(run => run with { Sources = [.. run.Sources.Select(Keep)] })] };
     }

@@ -40,13 +40,19 @@ internal static class Diagnostics
         }
     }
 
-    public static void CheckBounds(Scalar[] scalars, double[] values, Remarks remarks)
+    /// <summary>Warns of each value on a bound; or only notes it, if the data are known not to press it there.</summary>
+    public static void CheckBounds(Scalar[] scalars, double[] values, Remarks remarks, Func<int, bool>? isPressed = null)
     {
-        foreach ((Scalar scalar, double value) in scalars.Zip(values).Where(pair => pair.First.Learned))
+        foreach (int i in NormalEquations.Unknowns(scalars).Where(i => values[i] <= scalars[i].Lower || values[i] >= scalars[i].Upper))
         {
-            if (value <= scalar.Lower || value >= scalar.Upper)
+            string sits = $"{scalars[i].Name} sits on its {(values[i] <= scalars[i].Lower ? "lower" : "upper")} bound, {Spelling.Number(values[i], 6)}";
+            if (isPressed?.Invoke(i) == false)
             {
-                remarks.Warn($"{scalar.Name} sits on its {(value <= scalar.Lower ? "lower" : "upper")} bound, {Spelling.Number(value, 6)}; the data would take it further");
+                remarks.Note(sits);
+            }
+            else
+            {
+                remarks.Warn($"{sits}; the data would take it further");
             }
         }
     }

@@ -19,7 +19,7 @@ internal sealed class ErrorBars
         covariance = estimate.Covariance?.Invoke(known.Free) ?? Jackknife.Covariance(estimate.Blocks, known.Free);
         string noisy = estimate.Flat.Length > 0 ? "with this much noise, " : "";
         known.Findings.ForEach(finding => remarks.Warn(noisy + finding));
-        Diagnostics.CheckBounds(estimate.Scalars, estimate.Values, remarks);
+        Diagnostics.CheckBounds(estimate.Scalars, estimate.Values, remarks, IsPressed);
     }
 
     /// <summary>A scalar that is held counts as determined.</summary>
@@ -36,6 +36,15 @@ internal sealed class ErrorBars
     public double Correlation(int first, int second) => first == second && IsDetermined(first)
         ? 1
         : Math.Clamp(Covariance(first, second) / (StandardError(first) * StandardError(second)), -1, 1);
+
+    /// <summary>True if the data would move a value by over two standard errors. Less, and it may truly lie on its bound.</summary>
+    private bool IsPressed(int scalar)
+    {
+        NormalEquations all = NormalEquations.Sum(estimate.Blocks);
+        double[] step = new Root(Dense.Part(all.Hessian, all.Size, known.Free), known.Free.Length).Solve([.. known.Free.Select(i => all.Gradient[i])]);
+        int place = Array.IndexOf(known.Free, Array.IndexOf(unknowns, scalar));
+        return place >= 0 && Math.Abs(step[place]) > 2 * StandardError(scalar);
+    }
 
     /// <summary>The normal equations, with nothing left in the directions that hold only noise.</summary>
     private static NormalEquations Information(Estimate estimate)

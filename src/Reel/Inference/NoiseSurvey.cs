@@ -1,4 +1,5 @@
 using Reel.Data;
+using Reel.Kernels;
 using Reel.Passes;
 
 namespace Reel.Inference;
@@ -29,7 +30,7 @@ internal sealed class NoiseSurvey
     /// <summary>The later half lie where the earlier half do.</summary>
     private readonly Burst[] bursts;
     private readonly int timeOrder;
-    private readonly double rounding;
+    private readonly double rounding, spread;
 
     public NoiseSurvey(Recording data, int slot)
     {
@@ -47,13 +48,14 @@ internal sealed class NoiseSurvey
         })];
         timeOrder = frames > 2 ? Math.Min(Order, frames - 1) : Order;
         rounding = Step(All(burst => burst));
+        spread = Spread(data.Grid.Cells > Cells ? Join(Lines(data, slot, schedule)) : All(burst => burst));
     }
 
     public NoiseLevel Level()
     {
         double[] inSpaceByAxis = [.. Enumerable.Range(1, 3).Select(axis => Roughness(axis, Order))];
         (double inTime, double inSpace) = (Roughness(Burst.Time, timeOrder), inSpaceByAxis.Min());
-        (int smoothest, double least, double spread) = (1 + Array.IndexOf(inSpaceByAxis, inSpace), Math.Min(inTime, inSpace), Spread());
+        (int smoothest, double least) = (1 + Array.IndexOf(inSpaceByAxis, inSpace), Math.Min(inTime, inSpace));
         if (!double.IsFinite(least))
         {
             return default;
@@ -118,9 +120,24 @@ internal sealed class NoiseSurvey
 
     private double Roughness(int axis, int order) => Robust.Level(All(burst => burst.Roughness(axis, order)), rounding);
 
-    private double Spread()
+    /// <summary>Stretches of cells all over two frames, since the bursts may miss a feature.</summary>
+    private static IEnumerable<double[]> Lines(Recording data, int slot, Schedule schedule)
     {
-        double[] values = [.. All(burst => burst).Where(double.IsFinite).DefaultIfEmpty()];
+        const int Count = 256, Length = 32;
+        int length = Math.Min(Length, data.Grid.Cells);
+        using FrameCache cache = new(data.Grid.Cells, 1);
+        for (int line = 0; line < 2 * Count; line++)
+        {
+            (Run run, int frame) = schedule[(1 + (2 * (line / Count))) * schedule.Frames / 4];
+            double[] values = new double[length];
+            cache.Over(run.Sources[slot]).Read(frame, (int)(Hashing.Uniform((ulong)line) * (data.Grid.Cells - length + 1)), values);
+            yield return values;
+        }
+    }
+
+    private static double Spread(double[] all)
+    {
+        double[] values = [.. all.Where(double.IsFinite).DefaultIfEmpty()];
         double mean = values.Average();
         return Math.Sqrt(values.Average(value => (value - mean) * (value - mean)));
     }

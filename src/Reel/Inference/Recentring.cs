@@ -13,13 +13,18 @@ internal static class Recentring
     /// <summary>The trust region grows or shrinks by this factor.</summary>
     private const double RegionFactor = 4;
 
-    public static Attempt<Solution> Solve(ISketcher sketcher, Split split, Solver solver, int passes = 8) =>
-        SummaryObjective.Of(split, sketcher).Then<Solution>(first => Iterate(sketcher, first, solver, passes));
+    /// <summary>A centre stays once a move from it gains less than the loss of so many <paramref name="idleRows"/>.</summary>
+    public static Attempt<Solution> Solve(ISketcher sketcher, Split split, Solver solver, int passes = 8, double idleRows = 0) =>
+        SummaryObjective.Of(split, sketcher).Then<Solution>(first => Iterate(sketcher, first, solver, passes, idleRows));
+
+    /// <summary>The scalars, with those that Taylor series are in pinned to their centre.</summary>
+    public static Scalar[] Pinned(SummaryObjective objective) => [.. objective.Scalars.Select((scalar, i) =>
+        Solver.Expanded(objective.Split).Contains(i) ? Confine(scalar, objective.Split.Expansion.Centre[i], 0) : scalar)];
 
     /// <summary>True if the Taylor remainder is small beside what the fit leaves unexplained anyway.</summary>
     public static bool IsTolerable(Solution solution) => solution.Remainder <= Math.Max(Solution.Rounding, 0.01 * solution.Worst);
 
-    private static Solution Iterate(ISketcher sketcher, SummaryObjective objective, Solver solver, int passes)
+    private static Solution Iterate(ISketcher sketcher, SummaryObjective objective, Solver solver, int passes, double idleRows)
     {
         int[] expanded = Solver.Expanded(objective.Split);
         double[] radius = [.. objective.Scalars.Select(_ => double.PositiveInfinity)];
@@ -34,6 +39,13 @@ internal static class Recentring
             if (split.IsExact || double.IsNaN(solution.Remainder) || (!confined && IsNegligible(solution)))
             {
                 return solution;
+            }
+
+            // A weak term can drift along a flat valley for ever, though every point of it fits as well.
+            double least = objective.Loss(solution.Values);
+            if (pass > 1 && objective.Loss(centre) - least < idleRows * least / solution.Rows.Sum())
+            {
+                return solver.Solve(objective, centre, Pinned(objective));
             }
 
             if (pass >= passes)

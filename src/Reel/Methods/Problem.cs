@@ -9,8 +9,8 @@ namespace Reel.Methods;
 /// <summary>A model bound to its data, with the user's options: what every method starts from.</summary>
 internal sealed class Problem
 {
-    /// <summary>An input whose noise is this share of its change is drawn anew for each frame, as a random source is.</summary>
-    private const double ForcingJitter = 0.3;
+    /// <summary>Past this <see cref="NoiseLevel.Jitter"/>, frames differ mostly by chance: a field by its noise, an input as a random source.</summary>
+    public const double MostlyNoise = 0.3;
 
     private readonly Dictionary<Type, object> remembered = [];
 
@@ -46,7 +46,7 @@ internal sealed class Problem
 
     /// <summary>The slots of the inputs that jump from frame to frame.</summary>
     public int[] Forcings => field ??=
-        [.. InputNoise.Index().Where(input => input.Item.Jitter > ForcingJitter).Select(input => System.Fields.Length + input.Index)];
+        [.. InputNoise.Index().Where(input => input.Item.Jitter > MostlyNoise).Select(input => System.Fields.Length + input.Index)];
 
     public Solver Solver => new(Options.Optimizer, Options.Seed) { Threads = Job.Threads };
 

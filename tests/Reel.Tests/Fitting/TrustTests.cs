@@ -96,6 +96,29 @@ public class TrustTests
         Assert.True(method == Method.Exact || Math.Abs(fit["D"].Value - 0.3) < Math.Min(0.006, 4 * fit["D"].StandardError), $"{fit}");
     }
 
+    [Fact]
+    public void Many_close_frames_are_averaged_around_their_holes()
+    {
+        (Grid ring, double[] times) = (Formula.Ring(512), Formula.Times(1200, 0.001));
+        double[] u = [.. Formula.Values(ring, times, Formula.Burgers, 0.005).Select((value, at) => at % 37 == 0 ? double.NaN : value)];
+        FitResult fit = Model.Parse("field u\nparam a, nu\nboundary periodic\ndt(u) = -a*u*dx(u) + nu*dxx(u)").Fit(new ArrayData(ring, times).Add("u", u));
+        Assert.Contains(fit.Notes, note => note.Contains("means of"));
+        Assert.Equal(0, fit.DroppedRows);
+        Assert.InRange(fit["a"].StandardError, Math.Abs(fit["a"].Value - 1) / 3, 0.01);
+        Assert.InRange(fit["nu"].StandardError, Math.Abs(fit["nu"].Value - 0.2) / 3, 0.002);
+    }
+
+    [Theory]
+    [InlineData("k = 0.1 in [0, inf]", false)]
+    [InlineData("k = 0.3 in [0.2, inf]", true)]
+    public void A_bound_is_warned_of_only_if_the_data_lie_beyond_it(string k, bool beyond)
+    {
+        Model model = Model.Parse($"field u\nparam D, {k}\ndt(u) = D*dxx(u) - k*u");
+        FitResult[] fits = [.. Enumerable.Range(0, 6).Select(seed => model.Fit(Rod(60, 40, 0.002, seed)))];
+        Assert.Contains(fits, fit => fit["k"].Value is 0 or 0.2);
+        Assert.All(fits, fit => Assert.Equal(beyond, fit.Warnings.Any(warning => warning.Contains("lower bound"))));
+    }
+
     private static ArrayData Rod(int cells, int frames, double noise, int seed) => Formula.Data(
         new(new Axis(cells, 1.0 / (cells - 1))),
         Formula.Times(frames, 1.5 / frames),

@@ -19,8 +19,7 @@ internal static class Blur
     {
         EquationSystem system = sharp.Split.System;
         Linearisation linearisation = new(system.Fields.Length);
-        bool filmed = sharp.IsNoisy && !trials.Problem.IsStream;
-        if (!filmed || sharp.Fit.IsSwamped || system.Equations.All(equation => linearisation.IsLinear(equation.Right)))
+        if (!sharp.IsNoisy || sharp.Fit.IsSwamped || system.Equations.All(equation => linearisation.IsLinear(equation.Right)))
         {
             return (sharp, sharp.Gaps(null));
         }

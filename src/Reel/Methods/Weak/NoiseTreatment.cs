@@ -5,6 +5,9 @@ namespace Reel.Methods.Weak;
 /// <summary>Chooses how the weak form treats noise. Roughness alone cannot tell noise from signal, so the fit has the last word.</summary>
 internal static class NoiseTreatment
 {
+    /// <summary>Under a smaller share of noise, the mean shift of a nonlinear term is taken off well enough without a smoothed copy.</summary>
+    private const double Faint = 0.005;
+
     /// <summary>A first fit, with the measure of the noise that accounts best for its residual.</summary>
     public static Attempt<WeakTrial> Begin(WeakTrials trials, WindowSearch windows)
     {
@@ -13,21 +16,23 @@ internal static class NoiseTreatment
             return windows.Begin(trials.Untreated);
         }
 
-        Treatment independent = Treat(trials, lingers: false);
-        if (!trials.Problem.Noise.Any(level => level.Lingers))
+        // Where the simpler measure accounts for all of the residual, nothing lingers, and the roughness in space is the signal's.
+        Attempt<WeakTrial> independent = windows.Begin(Treat(trials, lingers: false));
+        bool explained = independent.Value is { Converged: true, Fit: var fit } && fit.Excess < WeakSolution.NoiseAllowance * Math.Exp(fit.Chance);
+        if (explained || !trials.Problem.Noise.Any(level => level.Lingers))
         {
-            return windows.Begin(independent);
+            return independent;
         }
 
-        Attempt<WeakTrial> lingering = windows.Begin(Treat(trials, lingers: true));
-        Attempt<WeakTrial> other = lingering.Value is { Converged: true } first
-            ? trials.OnePass(first.Form with { Treatment = independent }, first)
-            : windows.Begin(independent);
+        Treatment treatment = Treat(trials, lingers: true);
+        Attempt<WeakTrial> lingering = independent.Value is { Converged: true } first
+            ? trials.OnePass(first.Form with { Treatment = treatment }, first)
+            : windows.Begin(treatment);
 
-        // Noise cannot exceed the residual, and where the simpler measure accounts for all of it, nothing lingers.
+        // Noise cannot exceed the residual.
         static double Mismatch(WeakTrial? trial) => trial is { Converged: true } ? Math.Abs(Math.Log(trial.Fit.Excess)) : double.MaxValue;
         bool isSignal = lingering.Value is null or { Fit.IsSignalRough: true };
-        return isSignal || Mismatch(other.Value) < Mismatch(lingering.Value) - lingering.Value!.Fit.Chance ? other : lingering;
+        return isSignal || Mismatch(independent.Value) < Mismatch(lingering.Value) - lingering.Value!.Fit.Chance ? independent : lingering;
     }
 
     /// <summary>Smooths each input whose roughness the fields do not follow, for then it is noise.</summary>
@@ -81,7 +86,7 @@ internal static class NoiseTreatment
             return treatment;
         }
 
-        Smoothing[] references = [.. problem.Noise.Select((level, field) => level.IsNoisy && trials.Excerpt.Region.Cells > 0
+        Smoothing[] references = [.. problem.Noise.Select((level, field) => level.IsNoisy && level.Share > Faint && trials.Excerpt.Region.Cells > 0
             ? Smoothing.For(trials.Sample(field), problem.Job.Grid.Rank, Math.Min(level.InTime, level.Deviation), lingers)
             : new Smoothing(1, null))];
         return references.All(smoothing => smoothing.IsNone) ? treatment : treatment with { References = references };

@@ -42,19 +42,30 @@ internal sealed class WeakMethod : ISummarisingMethod
         }
 
         string finding = differences?.Finding ?? "difference quotients do not apply";
-        return WeakPilot.Of(problem).Then<Plan>(pilot => BestCase(problem).OrThrow() with
+        Plan worstCase = BestCase(problem).OrThrow() with
         {
             // Windows average the errors of difference quotients, so they keep a part of them at the most.
-            Error = Math.Min(AvoidableError(problem, pilot), (differences?.Solution.Worst ?? 1) / 3),
+            Error = (differences?.Solution.Worst ?? 1) / 3,
             Reason = noisy ? $"the data are noisy, and {finding}" : $"{finding}, and windows smooth out their error",
-            Opinion = IsSound(problem, pilot) ? (pilot.Values, [.. pilot.Errors.Zip(pilot.Bias, double.Hypot)]) : null,
+        };
+
+        // On a few frames that lie far apart, no pilot would find better.
+        if (problem.Frames < (problem.Noise.Any(level => level.IsSharplyBent) ? 2 : 1) * FewestFrames)
+        {
+            return worstCase;
+        }
+
+        return WeakPilot.Of(problem).Then<Plan>(pilot => worstCase with
+        {
+            Error = Math.Min(AvoidableError(problem, pilot), worstCase.Error),
+            Opinion = IsSound(pilot) ? (pilot.Values, [.. pilot.Errors.Zip(pilot.Bias, double.Hypot)]) : null,
         });
     }
 
     public Estimate Run(Problem problem)
     {
         WeakPilot pilot = Explained(problem);
-        WeakSolution fit = pilot.IsFinal ? pilot.Fit : pilot.Pass(problem.Job).Solve(pilot.Expanded(), problem, Passes).OrThrow();
+        WeakSolution fit = pilot.IsFinal ? pilot.Fit : pilot.Pass().Solve(pilot.Expanded(), pilot.Averaging.Problem, Passes).OrThrow();
         SummaryObjective objective = fit.Solution.Objective;
         return fit.Conclude(Describe(problem, pilot, objective.Split, objective.Summary), problem.Remarks) with { Levels = Levels(problem, pilot) };
     }
@@ -62,7 +73,7 @@ internal sealed class WeakMethod : ISummarisingMethod
     public Digest Summarise(Problem problem, int taylorOrder)
     {
         WeakPilot pilot = Explained(problem);
-        (Split split, WeakPass pass) = (pilot.Expanded(taylorOrder), pilot.Pass(problem.Job));
+        (Split split, WeakPass pass) = (pilot.Expanded(taylorOrder), pilot.Pass());
         Summary summary = pass.Sketch(split);
         return Describe(problem, pilot, split, summary) with { Noise = pass.NoiseOf(summary) };
     }
@@ -73,8 +84,8 @@ internal sealed class WeakMethod : ISummarisingMethod
     private static Digest Describe(Problem problem, WeakPilot pilot, Split split, Summary summary) =>
         new(split, summary, problem.Job.Grid, pilot.Discretisation) { Bias = pilot.Bias, Cause = pilot.Cause };
 
-    private static bool IsSound(Problem problem, WeakPilot pilot) => problem.Frames >= FewestFrames
-        && pilot.Fit is { Solution.Converged: true, IsSwamped: false, IsSignalRough: false }
+    private static bool IsSound(WeakPilot pilot) =>
+        pilot.Fit is { Solution.Converged: true, IsSwamped: false, IsSignalRough: false }
         && pilot.Fit.Unexplained.Max() == 0;
 
     /// <summary>The part of the windows' relative error that a simulation would be free of.</summary>
@@ -82,7 +93,7 @@ internal sealed class WeakMethod : ISummarisingMethod
     {
         WeakSolution fit = pilot.Fit;
         double Relative(double[] errors) => errors.Select((error, i) => error > 0 ? error / (Math.Abs(pilot.Values[i]) + error) : 0).Max();
-        if (problem.Frames < FewestFrames || !fit.Solution.Converged)
+        if (!fit.Solution.Converged)
         {
             return 1;
         }
@@ -93,7 +104,13 @@ internal sealed class WeakMethod : ISummarisingMethod
             return 0;
         }
 
-        bool holed = pilot.Form.Treatment.Roughest is null && fit.Solution.LostShare > (fit.IsSwamped ? 0.1 : 0.5);
+        // Nor can a simulation leave out the cells that the grid does not resolve; and frames that can be averaged are close.
+        if (pilot.Form.Treatment.Roughest is not null || pilot.Averaging.Frames > 1)
+        {
+            return 0;
+        }
+
+        bool holed = fit.Solution.LostShare > (fit.IsSwamped ? 0.1 : 0.5);
         bool telling = !fit.IsDegenerate && !problem.Noise.Any(level => level.Flicker > 0);
         bool distant = fit.IsSignalRough || (telling && pilot.TimeBias.Where((bias, i) => bias > pilot.Errors[i] / 2).Any());
         if (holed || distant)
@@ -119,7 +136,8 @@ internal sealed class WeakMethod : ISummarisingMethod
         WeakPilot pilot = WeakPilot.Of(problem).OrThrow();
         (WindowShape shape, int rank) = (pilot.Shape, problem.Job.Grid.Rank);
         string cells = string.Join(" x ", Enumerable.Range(3 - rank, rank).Select(place => (2 * shape.Cells[place]) - 1));
-        problem.Remarks.Note($"a row is a window of up to {cells} cells and {(2 * shape.Frames) + 1} frames");
+        string frames = pilot.Averaging.Frames > 1 ? $"means of {pilot.Averaging.Frames} frames" : "frames";
+        problem.Remarks.Note($"a row is a window of up to {cells} cells and {(2 * shape.Frames) + 1} {frames}");
         problem.Remarks.Include(pilot.Remarks);
         return pilot;
     }

@@ -32,7 +32,7 @@ internal sealed class WeakPass(WeakSketcher sketcher, Func<Split, WeakColumns> c
     {
         Solver solver = passes > 0 ? problem.Solver : problem.Solver with { Restarts = 0 };
         Attempt<Solution> fit = passes > 0 && !split.IsExact && problem.Options.TaylorCentre == TaylorCentre.Auto
-            ? Recentring.Solve(this, split, solver, passes)
+            ? Recentring.Solve(this, split, solver, passes, WeakSolution.RowsPerDraw(problem.Job.Grid.Rank))
             : solver.Solve(this, split, values);
         bool flickers = problem.Noise.Any(level => level.Flicker > 0);
         double draws = flickers ? Math.Max(1, sketcher.Episodes.Sum(episode => (double)episode.Frames) / shape.Frames) : double.MaxValue;

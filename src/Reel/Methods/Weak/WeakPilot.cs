@@ -25,11 +25,17 @@ internal sealed class WeakPilot
     private readonly WindowSearch windows;
     private WeakTrial best = null!;
 
-    private WeakPilot(Problem problem)
+    /// <summary>True once coarse stencils have explained noisy data that finer ones cannot, so that a solver with those made them.</summary>
+    private bool isSolvers;
+
+    private WeakPilot(FrameAveraging averaging)
     {
-        (this.problem, trials) = (problem, new(problem));
+        (Averaging, problem, trials) = (averaging, averaging.Problem, new(averaging.Problem));
         (windows, Bias, TimeBias) = (new(trials), new double[problem.System.Scalars.Length], []);
     }
+
+    /// <summary>The data that the windows read.</summary>
+    public FrameAveraging Averaging { get; }
 
     public WeakForm Form => best.Form;
 
@@ -82,7 +88,7 @@ internal sealed class WeakPilot
     }
 
     /// <summary>The problem's pilot, which is run on first use.</summary>
-    public static Attempt<WeakPilot> Of(Problem problem) => problem.Once(() => new WeakPilot(problem).Run());
+    public static Attempt<WeakPilot> Of(Problem problem) => problem.Once(() => new WeakPilot(FrameAveraging.Of(problem)).Run());
 
     /// <summary>The split about the pilot's values.</summary>
     public Split Expanded(int? order = null)
@@ -97,8 +103,8 @@ internal sealed class WeakPilot
         return Split.Of(own.System, own.Expansion with { Centre = Values, Order = order.Value });
     }
 
-    /// <summary>The map for all of a job's data.</summary>
-    public WeakPass Pass(Job job) => new(new(job), split => trials.Columns(split, Discretisation, Form.Treatment), Shape, Values, Replicas);
+    /// <summary>The map for all the data.</summary>
+    public WeakPass Pass() => new(new(problem.Job), split => trials.Columns(split, Discretisation, Form.Treatment), Shape, Values, Replicas);
 
     private Attempt<WeakPilot> Run()
     {
@@ -114,6 +120,10 @@ internal sealed class WeakPilot
         {
             ChooseScheme((scheme, _) => trials.Afresh(Form with { Discretisation = scheme }));
         }
+        else if (Discretisation != trials.Finest)
+        {
+            ChooseScheme(InScheme);
+        }
 
         best = problem.IsStream ? best : NoiseTreatment.SmoothInputs(trials, best, Remarks);
         best = trials.Recentred(windows.Improve(trials.Recentred(best)));
@@ -125,9 +135,10 @@ internal sealed class WeakPilot
         }
 
         Doubt(SchemeBias(search));
+        Doubt(Array.ConvertAll(Values, value => Averaging.Bias * value));
         Doubt(TimeBias = best.Gaps(trials.OnePass(Form with { Shape = Form.Shape with { Nodes = Form.Shape.Nodes - 2 } }, best).Value));
         Doubt(NoiseTreatment.SmoothingBias(trials, best));
-        (best, double[] blurBias) = Blur.AllowFor(trials, best, Remarks);
+        (best, double[] blurBias) = isSolvers || problem.IsStream ? (best, best.Gaps(null)) : Blur.AllowFor(trials, best, Remarks);
         Doubt(blurBias);
         IsBlurred = blurBias.Any(bias => bias > 0);
         Cause = Fit.Unexplained.Max() > Diagnostics.LargeResidual / 2 ? LikeliestCause() : Cause;
@@ -143,7 +154,7 @@ internal sealed class WeakPilot
     {
         Discretisation finest = trials.Finest;
         Discretisation known = trials.Differences is { Solution.Worst: < WeakTrials.Trusted } differences ? differences.Discretisation : finest;
-        int[] orders = [problem.SpaceOrders[0], Math.Min(known.SpaceOrder, finest.SpaceOrder), finest.SpaceOrder];
+        int[] orders = isSolvers ? [Discretisation.SpaceOrder] : [problem.SpaceOrders[0], Math.Min(known.SpaceOrder, finest.SpaceOrder), finest.SpaceOrder];
         TimeDifference[] simple = best.IsNoisy ? [TimeDifference.Forward] : [TimeDifference.Forward, TimeDifference.Backward];
         TimeDifference[] times = [.. problem.Options.TimeDifference is null ? simple : [], known.Time, finest.Time];
         StencilSearch<WeakTrial> search = null!;
@@ -155,6 +166,8 @@ internal sealed class WeakPilot
         };
         search.Descend(Discretisation, best);
         best = trials.Recentred(search[search.Finest()]!);
+        isSolvers |= best.IsNoisy && Fit.Unexplained.Max() == 0 && search.Tried.Any(each =>
+            each.Discretisation.SpaceOrder > Discretisation.SpaceOrder && each.Trial.Fit.Unexplained.Max() > Diagnostics.LargeResidual);
         return search;
     }
 

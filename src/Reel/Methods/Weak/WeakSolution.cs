@@ -9,6 +9,9 @@ namespace Reel.Methods.Weak;
 /// </summary>
 internal sealed class WeakSolution : IObjective
 {
+    /// <summary>A loss of up to so many times what the noise model predicts, beyond chance, still counts as noise.</summary>
+    public const double NoiseAllowance = 1.5;
+
     /// <summary>Neighbouring windows overlap, so along each axis this many count as one.</summary>
     private const double Overlap = 1.7;
 
@@ -32,7 +35,7 @@ internal sealed class WeakSolution : IObjective
     public WeakSolution(Solution plain, Summary noises, int rank, double mostDraws = double.MaxValue)
     {
         (this.plain, this.noises, data, unknowns) = (plain, noises, plain.Objective, NormalEquations.Unknowns(plain.Objective.Scalars));
-        Draws = Math.Clamp(plain.Rows.Where(rows => rows > 0).Min() / Math.Pow(Overlap, rank + 1), 1, mostDraws);
+        Draws = Math.Clamp(plain.Rows.Where(rows => rows > 0).Min() / RowsPerDraw(rank), 1, mostDraws);
         noise = data.Alike(noises);
         double allowance = (1 + LevelDoubt) * Math.Exp(2 * Chance);
         shares = [.. plain.Residuals.Zip(noise.Residuals(plain.Values), (left, noisy) =>
@@ -46,8 +49,7 @@ internal sealed class WeakSolution : IObjective
         Solution = plain;
         if (plain.Converged && added.Loss > 0)
         {
-            Minimum corrected = new LevenbergMarquardt(this, data.Scalars) { Far = false, Steps = 30, Tolerance = 1e-12 }.Minimise(plain.Values);
-            Solution = new(data, corrected.Values, corrected.Converged && corrected.Loss > 0);
+            Solution = Corrected(RowsPerDraw(rank) / plain.Rows.Sum());
         }
 
         Noises = noise.Residuals(Solution.Values);
@@ -80,13 +82,16 @@ internal sealed class WeakSolution : IObjective
 
     /// <summary>By equation, the share of the rate that is left, beyond all that noise could explain.</summary>
     public double[] Unexplained => [.. Solution.Residuals.Zip(Noises, (left, noisy) =>
-        Math.Sqrt(Math.Max(0, (left * left) - (1.5 * Math.Exp(3 * Chance) * noisy * noisy))))];
+        Math.Sqrt(Math.Max(0, (left * left) - (NoiseAllowance * Math.Exp(3 * Chance) * noisy * noisy))))];
 
     /// <summary>By scalar, the error that the correction may have left, since N is itself an estimate.</summary>
     public double[] Bias => [.. Solution.Values.Zip(plain.Values, (after, before) => Math.Abs(after - before) * double.Hypot(LevelDoubt, Chance / 2))];
 
     /// <summary>The independent rows of the equation that has fewest.</summary>
     private double Draws { get; }
+
+    /// <summary>So many overlapping windows count as one independent row.</summary>
+    public static double RowsPerDraw(int rank) => Math.Pow(Overlap, rank + 1);
 
     public double Loss(double[] values) => data.Loss(values) - noise.Loss(values) + Restraint(values).Loss + offset;
 
@@ -158,6 +163,29 @@ internal sealed class WeakSolution : IObjective
                 ? [.. NoiseCovariance(free).Zip(Jackknife.Covariance(estimate.Blocks, free), (noisy, scatter) => noisy + (unexplained * scatter))]
                 : NoiseCovariance(free),
         };
+    }
+
+    /// <summary>
+    /// The minimum without the noise. If that lies beyond the Taylor series' reach, their centre serves as well, unless it
+    /// loses more than a <paramref name="share"/> of the loss for each parameter that it holds: a standard error's worth.
+    /// </summary>
+    private Solution Corrected(double share)
+    {
+        (Solution Solution, double Loss) Within(Models.Scalar[] bounds)
+        {
+            double[] start = [.. plain.Values.Zip(bounds, (value, scalar) => Math.Clamp(value, scalar.Lower, scalar.Upper))];
+            Minimum least = new LevenbergMarquardt(this, bounds) { Far = false, Steps = 30, Tolerance = 1e-12 }.Minimise(start);
+            return (new(data, least.Values, least.Converged && least.Loss > 0), least.Loss);
+        }
+
+        (Solution free, double loss) = Within(data.Scalars);
+        if (data.Split.IsExact || (free.Converged && Recentring.IsTolerable(free)))
+        {
+            return free;
+        }
+
+        (Solution pinned, double more) = Within(Recentring.Pinned(data));
+        return pinned.Converged && more - loss < share * Solver.Expanded(data.Split).Length * data.Loss(plain.Values) ? pinned : free;
     }
 
     /// <summary>Holds the swamped directions near the least-squares solution, with the curvature that noise gave them.</summary>

@@ -36,6 +36,9 @@ internal sealed class WeakTrials
     /// <summary>The highest order that leaves a good part of the grid.</summary>
     public Discretisation Finest { get; }
 
+    /// <summary>The scheme of the first fit. A search takes many passes, so on larger data it gets the cheapest stencils.</summary>
+    public Discretisation First => IsLinear || Problem.Cells <= WeakPilot.FewCells ? Finest : Finest with { SpaceOrder = Problem.SpaceOrders[0] };
+
     public Excerpt Excerpt { get; }
 
     public DifferencePilot? Differences => DifferencePilot.Of(Problem).Value;

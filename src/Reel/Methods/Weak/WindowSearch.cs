@@ -31,7 +31,7 @@ internal sealed class WindowSearch(WeakTrials trials)
         Triple size = excerpt.Region.Size;
         int cells = Math.Max(4, Math.Max(size.A, Math.Max(size.B, size.C)) / (problem.Job.Grid.Rank == 1 ? 10 : 6));
         WindowShape shape = Clip(new(new(cells, cells, cells), Math.Max(2, excerpt.Frames / 6), SpacePower, TimePower));
-        return Narrowed(new(trials.Finest, shape, treatment), trials.Afresh);
+        return Narrowed(new(trials.First, shape, treatment), trials.Afresh);
     }
 
     /// <summary>A fit with the form's windows, or with the widest below them that the holes leave room for in every equation.</summary>
@@ -109,10 +109,11 @@ internal sealed class WindowSearch(WeakTrials trials)
 
     private WindowShape Scaled(WindowShape shape, int inSpace, int inTime, int narrowest)
     {
+        // A step that the least width cuts to under a third is not worth a trial.
         static int Scale(int width, int direction, int least) => direction switch
         {
             > 0 => 2 * width,
-            < 0 => Math.Max(width / 2, Math.Min(width, least)),
+            < 0 when 2 * width >= 3 * least => Math.Max(width / 2, least),
             _ => width,
         };
         return Clip(shape with

@@ -1,0 +1,102 @@
+using Reel.Data;
+using Reel.Inference;
+
+namespace Reel.Methods.Weak;
+
+/// <summary>
+/// Where fields change little over many noisy frames, stretches of frames are averaged first. The means obey linear terms
+/// exactly, and others but for the variance within a stretch. They hold less noise, and all later work shrinks with them.
+/// </summary>
+/// <param name="Problem">The problem on the means; the original one if nothing is averaged.</param>
+/// <param name="Frames">About how many frames a mean has.</param>
+/// <param name="Change">How much a field changes over a stretch where it changes most, as a share of its spread.</param>
+internal sealed record FrameAveraging(Problem Problem, int Frames, double Change)
+{
+    /// <summary>So many means are left of the longest run, which lets roughness in time measure their noise well.</summary>
+    private const int LeastMeans = 64;
+
+    /// <summary>This moves a cubic term by a quarter of a percent.</summary>
+    private const double MostChange = 0.1;
+
+    /// <summary>Shorter stretches would not repay the pass that averages them.</summary>
+    private const int Shortest = 3;
+
+    /// <summary>The relative error that it may leave: through nonlinear terms, and by hiding a solver's own steps.</summary>
+    public double Bias => double.Hypot(Change * Change / 4, Change / Frames / 2);
+
+    public static FrameAveraging Of(Problem problem)
+    {
+        int frames = Suits(problem) ? problem.Frames / LeastMeans : 1;
+        while (frames >= Shortest)
+        {
+            Recording means = Averaged(problem.Job.Data, frames);
+            double change = Enumerable.Range(0, problem.System.Fields.Length).Max(field => ChangeOf(means, field, problem.Noise[field], frames));
+            if (change <= MostChange)
+            {
+                FitOptions options = problem.Options with { TimeDifference = TimeDifference.Central };
+                return new(new(problem.Model, problem.Job with { Data = means }, options), frames, change);
+            }
+
+            frames = (int)Math.Min(frames - 1, frames * MostChange / change);
+        }
+
+        return new(problem, 1, 0);
+    }
+
+    private static bool Suits(Problem problem)
+    {
+        Recording data = problem.Job.Data;
+        bool readable = data.Runs.All(run => run.Sources.All(source => source.Direct)) || IsKept(data, problem.Frames / LeastMeans);
+        return problem.Cells > Excerpt.Cells && readable && !problem.IsStream
+            && problem.Options.TimeDifference is null or TimeDifference.Central
+            && problem.System.Equations.All(equation => equation.Where is null)
+            && problem.Noise.Any(level => level.IsNoisy && level.Jitter > Problem.MostlyNoise)
+            && problem.Forcings.Length == 0;
+    }
+
+    private static bool IsKept(Recording data, int frames) =>
+        (double)data.Frames / Math.Max(1, frames) * data.Grid.Cells * data.Runs[0].Sources.Count(source => !source.Steady) <= KeptFrames.Values;
+
+    private static Recording Averaged(Recording data, int frames)
+    {
+        bool kept = IsKept(data, frames);
+        IEnumerable<(int First, int Frames)> Stretches(Episode episode) =>
+            Enumerable.Range(0, Math.Max(1, episode.Frames / frames)).Select(i => (episode.First + (i * frames), Math.Min(frames, episode.Frames)));
+        Run Means(Run run)
+        {
+            (int First, int Frames)[] stretches = [.. WindowPlan.Episodes(run).SelectMany(Stretches)];
+            return run with
+            {
+                Times = Array.ConvertAll(stretches, each => run.Times[each.First..(each.First + each.Frames)].Average()),
+                Sources = [.. run.Sources.Select(source => source.Steady ? source : new AveragedFrames(source, stretches, source.Direct && !kept))],
+            };
+        }
+
+        return KeptFrames.Over(data with { Runs = [.. data.Runs.Select(Means)] });
+    }
+
+    /// <summary>The median over some places in time of √(Σd⁴/Σd²), where d is the change from one mean to the next beyond its noise.</summary>
+    private static double ChangeOf(Recording means, int field, NoiseLevel level, int frames)
+    {
+        const int Looks = 5;
+        Run run = means.Runs.MaxBy(each => each.Frames)!;
+        (double[] before, double[] after) = (new double[means.Grid.Cells], new double[means.Grid.Cells]);
+        double noise = 2 * level.Largest * level.Largest / frames;
+        double Look(int look)
+        {
+            int frame = 1 + (look * look * (run.Frames - 3) / (Looks * Looks));
+            run.Sources[field].Read(frame, 0, before);
+            run.Sources[field].Read(frame + 1, 0, after);
+            (double squares, double fourths) = (0, 0);
+            for (int cell = 0; cell < before.Length; cell++)
+            {
+                double square = (after[cell] - before[cell]) * (after[cell] - before[cell]);
+                (squares, fourths) = square > 9 * noise ? (squares + square, fourths + (square * square)) : (squares, fourths);
+            }
+
+            return squares > 0 ? Math.Sqrt(Math.Max(0, (fourths / squares) - (9 * noise))) : 0;
+        }
+
+        return level.Spread > 0 ? Enumerable.Range(0, Looks).Select(Look).Order().ElementAt(Looks / 2) / level.Spread : 0;
+    }
+}
