@@ -43,9 +43,14 @@ public partial class ManualTests
                 case "sh":
                     Assert.All(lines.Where(line => line.Split(' ')[0].EndsWith("reel", StringComparison.Ordinal)), line =>
                     {
-                        Outcome outcome = shop.Reel(line.Split(' ', 2)[1]);
-                        Assert.True(outcome.Status == 0 && !outcome.Errors.Contains("warning"), $"{line}: {outcome.Errors}");
+                        string[] parts = line.Split("  # warns: ");
+                        Outcome outcome = shop.Reel(parts[0].Split(' ', 2)[1]);
+                        bool asSaid = parts.Length > 1 ? outcome.Errors.Contains(parts[1]) : !outcome.Errors.Contains("warning");
+                        Assert.True(outcome.Status == 0 && asSaid, $"{line}: {outcome.Errors}");
                     });
+                    break;
+                case "python" when lines[0].EndsWith(".py", StringComparison.Ordinal):
+                    Assert.Equal(0, shop.Run("/usr/bin/python3", "-c", block.Groups[2].Value).Status);
                     break;
                 case "csharp" or "c":
                     string[] sources = block.Groups[1].Value == "c"
