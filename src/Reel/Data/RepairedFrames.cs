@@ -30,9 +30,10 @@ internal sealed class RepairedFrames(FrameSource source, Grid grid, Boundary[] b
     {
         Replace(frame, stuck);
         List<int> outliers = [];
+        double margin = Outlying * Math.Max(deviation, Roughness(frame));
         for (int cell = 0; cell < frame.Length; cell++)
         {
-            if (IsOutlier(frame, cell))
+            if (IsOutlier(frame, cell, margin))
             {
                 outliers.Add(cell);
             }
@@ -90,6 +91,25 @@ internal sealed class RepairedFrames(FrameSource source, Grid grid, Boundary[] b
         return (uint)to < axis.Count ? frame[cell + ((to - from) * axis.Stride)] : double.NaN;
     }
 
+    /// <summary>The deviation of noise that would be as rough as this frame mostly is. A random start is far rougher than its noise.</summary>
+    private double Roughness(ReadOnlySpan<double> frame)
+    {
+        // The median size of white noise's fourth difference, in deviations.
+        const double Median = 5.64;
+        const int Looks = 256;
+        List<double> sizes = [];
+        for (int cell = 0, step = (frame.Length / Looks) | 1; cell < frame.Length; cell += step)
+        {
+            double near = Neighbour(frame, cell, axes[0], -1) + Neighbour(frame, cell, axes[0], 1);
+            double far = Neighbour(frame, cell, axes[0], -2) + Neighbour(frame, cell, axes[0], 2);
+            sizes.Add(Math.Abs((6 * frame[cell]) - (4 * near) + far));
+        }
+
+        sizes.RemoveAll(size => !double.IsFinite(size));
+        sizes.Sort();
+        return sizes.Count > 0 ? sizes[sizes.Count / 2] / Median : 0;
+    }
+
     private void Replace(Span<double> frame, IReadOnlyList<int> cells)
     {
         double[] filled = new double[cells.Count];
@@ -114,14 +134,14 @@ internal sealed class RepairedFrames(FrameSource source, Grid grid, Boundary[] b
     /// neighbours on the left, on the right and on both sides, so a peak, a kink or a step always agrees with one.
     /// It must have both neighbours along some axis: the end of a rod may truly differ from all the rest.
     /// </summary>
-    private bool IsOutlier(ReadOnlySpan<double> frame, int cell)
+    private bool IsOutlier(ReadOnlySpan<double> frame, int cell, double least)
     {
         bool judged = false;
         foreach (Line axis in axes)
         {
             (double left, double right) = (Neighbour(frame, cell, axis, -1), Neighbour(frame, cell, axis, 1));
             double between = (left + right) / 2;
-            if (Math.Abs(frame[cell] - between) < Outlying * deviation)
+            if (Math.Abs(frame[cell] - between) < least)
             {
                 return false;
             }
@@ -133,7 +153,7 @@ internal sealed class RepairedFrames(FrameSource source, Grid grid, Boundary[] b
 
             // With neighbours on one side only, as in a boundary layer, the slope itself may double or vanish.
             double doubt = double.IsNaN(between) ? 2 * Math.Abs(low - double.MaxNumber(left, right)) : (high - low) / 4;
-            double margin = (Outlying * deviation) + doubt;
+            double margin = least + doubt;
             if (frame[cell] >= low - margin && frame[cell] <= high + margin)
             {
                 return false;
