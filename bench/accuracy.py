@@ -1,5 +1,4 @@
-"""The error of every method against noise, and how often the intervals hold the truth."""
-import json
+"""The error of every method against noise."""
 import shutil
 from collections.abc import Callable
 from pathlib import Path
@@ -12,7 +11,7 @@ from harness import REEL, RESULTS, built_in, errors, execute, figure, succeed, t
 
 METHODS = {name: ["--method", name] for name in ("auto", "exact", "sample", "rapid", "reel", "weak", "trajectory")}
 METHODS["reel as a filter"] = "--method reel --ratio 1 --keep 0.03 --lambda 1e8".split()
-LIMIT = 60
+LIMIT = 20
 
 
 def spoil(clean: np.ndarray, level: object, seed: int) -> np.ndarray:
@@ -22,9 +21,13 @@ def spoil(clean: np.ndarray, level: object, seed: int) -> np.ndarray:
     return clean + level * clean.std() * np.random.default_rng(seed).standard_normal(clean.shape)
 
 
+def short(error: float) -> str:
+    return f"{error:.0e}".replace("e-0", "e-").replace("e+00", "").replace("e+0", "e")
+
+
 def sweep(name: str, fit: tuple[object, ...], truth: dict[str, float], save: Callable[[object, int], None],
           levels: list[object], seeds: int, panel: Any) -> None:
-    """Medians over the seeds of the worst parameter's error. A star marks a warning; a dash, no result in time."""
+    """Medians over the seeds of the worst parameter's error. A dagger marks a warning; a dash, no result in time."""
     found: dict[str, list[tuple[float, bool]]] = {method: [] for method in METHODS}
     for level in levels:
         runs: dict[str, list] = {method: [] for method in found}
@@ -38,7 +41,7 @@ def sweep(name: str, fit: tuple[object, ...], truth: dict[str, float], save: Cal
             worst = [max(errors(run.output, truth)) if run.status == 0 else np.inf for run in some]
             found[method].append((float(np.median(worst or [np.inf])), any('"warnings": []' not in run.output for run in some)))
     table(f"accuracy-{name}", [name, *(f"{level:g}" if isinstance(level, float) else str(level) for level in levels)],
-          [[method, *("–" if np.isinf(error) else f"{error:.0e}" + "*" * warned for error, warned in row)]
+          [[method, *("–" if np.isinf(error) else short(error) + "†" * warned for error, warned in row)]
            for method, row in found.items()])
     for method, row in found.items():
         panel.loglog(levels[2:], [error for error, _ in row[2:]], "o-", label=method)
@@ -68,20 +71,3 @@ def against_noise(folder: Path, full: bool) -> None:
     panels[1][2].legend(*panels[0][0].get_legend_handles_labels(), loc="center")
     panels[1][2].axis("off")
     plot.savefig(RESULTS / "accuracy.png")
-
-
-def coverage(folder: Path, full: bool) -> None:
-    seeds, rows = 200 if full else 40, []
-    for name, level, options in (("Burgers", 0.05, ()), ("Burgers", 0.5, ()), ("KdV", 0.1, ()), ("KS", 0.1, ()),
-                                 ("Burgers", 0.05, ("--slice", "t=::20"))):
-        arrays, inside, warned = classics.solve(name), [], 0
-        methods: set[str] = set()
-        for seed in range(seeds):
-            np.savez(folder / "u.npz", **arrays | dict(u=spoil(arrays["u"], level, seed)))
-            output = succeed(REEL, "fit", classics.model(name, folder), folder / "u.npz", *options, "--json").output
-            fit = json.JSONDecoder().raw_decode(output[output.index("{"):])[0]
-            inside += [abs(fit["parameters"][key]["value"] - value) <= 1.96 * fit["parameters"][key]["stderr"]
-                       for key, value in classics.CLASSICS[name].truth.items()]
-            warned, methods = warned + bool(fit["warnings"]), methods | {fit["method"]}
-        rows.append([" ".join((name, *options)), level, "/".join(sorted(methods)), f"{np.mean(inside):.1%}", warned])
-    table("coverage", ["equation", "noise", "method", f"95% intervals that hold the truth, of {seeds} fits", "fits that warn"], rows)

@@ -16,6 +16,7 @@ import paper
 import paste
 import scaling
 import speed
+import spoiled
 
 # Those of docs/performance.md. Neighbours share their simulated frames.
 USUAL = {
@@ -25,7 +26,7 @@ USUAL = {
     "unseen": paper.unseen, "nanovoid": paper.nanovoid, "distortion": paper.distortion,
 }
 SECTIONS = USUAL | {
-    "accuracy": accuracy.against_noise, "coverage": accuracy.coverage,
+    "accuracy": accuracy.against_noise, "trust": spoiled.survey,
     "experiments": experiments.against_scipy, "experiments-size": experiments.at_ten_times,
     "functions": functions.against_noise,
 }
