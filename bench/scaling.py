@@ -19,7 +19,7 @@ BYTES_PER_SECOND = 700e9
 # 34 columns, and passes over its results, a hundredth of their size, twice for each 256 of the 250,000 cells.
 GAUSSIAN_CROSSINGS = 2 + 2 * 6 / 4 + 34 / 4 * (2 + 0.01 * 2 * 250_000 / 256)
 
-SHARDS = 64
+SHARDS = 96
 
 
 class Loop(NamedTuple):
@@ -68,7 +68,7 @@ def project(folder: Path, full: bool) -> None:
     alone = in_pairs(partial(succeed, REEL, "fit", *job, method, "--threads", 1) for method in methods)
 
     # The paper's own projection takes too long to run whole. One shard's units are measured, and stand for the others.
-    shards = SHARDS if full else 4
+    shards = SHARDS if full else 8
     shard = ("compress", *job, "reel", "--projection", "gaussian", "--taylor-order", 1, "--shard", f"0/{shards}", "-o", folder / "a.sketch")
     commands = [shard, *(("fit", *job, method) for method in methods)]
     part, exact, sparse = in_pairs(partial(trace, folder / f"{i}.txt", REEL, *command) for i, command in enumerate(commands))
