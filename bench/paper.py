@@ -29,13 +29,18 @@ def training(_: Path, full: bool) -> None:
     found = {size: measure_training(size, full) for size in (range(100, 501, 100) if full else (100, 200))}
     frames = round(found[100]["1"]["frames"]) + 1
 
+    def marked(seconds: float, marks: str) -> str:
+        return figures(seconds) + (f" ({marks.strip()})" if marks else "")
+
+    def stored(row: dict[str, float]) -> str:
+        return "" if row["frames_stored"] == row["frames"] else f" f{row['frames_stored']:.0f}"
+
     def epochs(row: dict[str, float]) -> str:
         timed = "" if row["epochs_timed"] == EPOCHS else f" e{row['epochs_timed']:.0f}"
-        stored = "" if row["frames_stored"] == row["frames"] else f" f{row['frames_stored']:.0f}"
-        return figures(row["epochs"]) + (f" ({(timed + stored).strip()})" if timed or stored else "")
+        return marked(row["epochs"], timed + stored(row))
 
     def gaussian(row: dict[str, float]) -> str:
-        return figures(row["gaussian"]) + (" (x)" if row["gaussian_share"] < 1 else "")
+        return marked(row["gaussian"], "x" if row["gaussian_share"] < 1 else "")
 
     def saved(rows: dict[str, dict[str, float]], *parts: str) -> str:
         return f"{1 - sum(rows['0.01'][part] for part in parts) / sum(rows['1'][part] for part in parts):.1%}"
@@ -45,8 +50,8 @@ def training(_: Path, full: bool) -> None:
           [[size, *(epochs(rows[ratio]) for ratio in RATIOS), saved(rows, "epochs"),
             *(f"{figures(rows[ratio]['torch'])} (e2 f2)" for ratio in ("1", "0.01"))] for size, rows in found.items()])
     table("training-preprocessing", ["N", labels[0], *(f"{kind}, {label}" for kind in ("Sparse", "Gaussian") for label in labels[1:])],
-          [[size, *(rows[ratio]["sparse"] for ratio in RATIOS), *(gaussian(rows[ratio]) for ratio in list(RATIOS)[1:])]
-           for size, rows in found.items()])
+          [[size, *(marked(rows[ratio]["sparse"], stored(rows[ratio])) for ratio in RATIOS),
+            *(gaussian(rows[ratio]) for ratio in list(RATIOS)[1:])] for size, rows in found.items()])
     table("training-whole", ["N", "Saved at 1%, sparse", "Saved at 1%, Gaussian", "`exact`, whole fit", "Default, whole fit"],
           [[size, saved(rows, "epochs", "sparse"), saved(rows, "epochs", "gaussian"), rows["1"]["exact"], rows["1"]["auto"]]
            for size, rows in found.items()])

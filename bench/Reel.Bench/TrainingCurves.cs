@@ -7,8 +7,8 @@ using Reel.Passes;
 namespace Reel.Bench;
 
 /// <summary>
-/// The paper's training on one size of sintering, in processor seconds on one thread. Every frame is preprocessed, with the sparse
-/// projection. The epochs and the Gaussian projection run for as long as a budget allows, and each row says how far that was.
+/// The paper's training on one size of sintering, in processor seconds on one thread. As many frames are preprocessed as the store
+/// holds. The epochs and the Gaussian projection run for as long as a budget allows, and each row says how far that was.
 /// </summary>
 internal static class TrainingCurves
 {
@@ -22,13 +22,15 @@ internal static class TrainingCurves
 
     public static IEnumerable<object[]> Rows(string folder, double[] ratios, bool full)
     {
-        (double epochSeconds, double operations) = full ? (1.0, 1e11) : (0.1, 5e9);
+        (double epochSeconds, double operations) = full ? (1.0, 1.5e11) : (0.1, 5e9);
         using Dataset data = Dataset.Open(folder);
         Sintering run = new(data);
         Split split = run.Split(PaperCurves.TaylorOrder);
         RowProgram rows = run.Rows(split);
         int frames = Schedule.RowFrames(run.Job.Data.Runs[0], rows.Frames);
         using RowStore store = new(rows.Columns, frames, ratios.Max() * run.Job.Grid.Cells, MostStoredBytes);
+        int cells = run.Job.Grid.Cells;
+        int Stored(double ratio) => Math.Min(frames, store.Capacity(ratio * cells));
         double Preprocess(double ratio, Projection projection, int count) => Seconds(() =>
         {
             store.Clear();
@@ -37,22 +39,22 @@ internal static class TrainingCurves
         });
 
         // The runtime's own compiling is no part of the recipe.
-        Preprocess(ratios[0], Projection.Sparse, Math.Clamp(WarmUpCells / run.Job.Grid.Cells, 1, frames));
+        Preprocess(ratios[0], Projection.Sparse, Math.Clamp(WarmUpCells / cells, 1, Stored(ratios[0])));
         yield return ["ratio", "frames", "sparse", "gaussian", "gaussian_share", "epochs", "epochs_timed", "frames_stored"];
         foreach (double ratio in ratios)
         {
-            double sparse = Preprocess(ratio, Projection.Sparse, frames);
+            int stored = Stored(ratio);
+            double sparse = Preprocess(ratio, Projection.Sparse, stored) * frames / stored;
             (double epoch, int timed) = Epoch(new(split, store.Parts), epochSeconds);
-            (int stored, int cells) = (store.Parts.Count / rows.Columns.Length, run.Job.Grid.Cells);
             double whole = 2.0 * rows.Program.Outputs * frames * cells * Math.Ceiling(ratio * cells);
             (double gaussian, double share) = (sparse, 1);
-            if (ratio < 1 && whole <= operations)
+            if (ratio < 1 && whole <= operations && stored == frames)
             {
                 gaussian = Preprocess(ratio, Projection.Gaussian, frames);
             }
             else if (ratio < 1)
             {
-                (double seconds, double done) = GaussianProduct(rows.Program.Outputs, cells, (int)Math.Ceiling(ratio * cells), operations / 2);
+                (double seconds, double done) = GaussianProduct(rows.Program.Outputs, cells, (int)Math.Ceiling(ratio * cells), operations / 4);
                 (gaussian, share) = (sparse + (seconds * whole / done), done / whole);
             }
 
