@@ -19,8 +19,8 @@ internal abstract class FrameSource
     public abstract void Read(int frame, int offset, Span<double> cells);
 
     /// <summary>
-    /// True if a pass on many threads is faster through <see cref="ReadBulk"/> than in place. That holds for a large mapped file:
-    /// the system copies its pages without a lock that all threads share, and leaves none to unmap.
+    /// True if a pass over all the data is faster through <see cref="ReadBulk"/> than in place. That holds for a large mapped file:
+    /// the system copies a page faster than it maps and unmaps one, and without a lock that all threads share.
     /// </summary>
     public virtual bool PrefersBulk => false;
 

@@ -16,9 +16,6 @@ internal sealed unsafe class HaloLoader(TileProgram program)
     /// <summary>For each cell of a row that lies beyond the grid: its place in the row, and the cell that stands for it.</summary>
     private readonly (int Place, int Cell)[] outside = new (int, int)[program.Padded.C];
 
-    /// <summary>It hears the rows that are read from a whole frame in memory.</summary>
-    public ReadAhead Ahead { get; } = new(program);
-
     /// <summary>Reads from <paramref name="source"/>, or computes the coordinate if that is null.</summary>
     /// <param name="leaf">What to load.</param>
     /// <param name="source">It is asked only for the rows that <paramref name="held"/> lacks.</param>
@@ -45,7 +42,6 @@ internal sealed unsafe class HaloLoader(TileProgram program)
         int first = Math.Clamp(-box.Start.C, 0, box.Size.C), end = Math.Clamp(size.C - box.Start.C, first, box.Size.C);
         ReadOnlySpan<(int Place, int Cell)> beyond = Outside(box, first, end);
         (int pitch, int width) = (program.Padded.C, size.C);
-        bool foresees = Ahead.Distance > 0 && held.Length == size.Product;
         fixed (T* cells = held)
         fixed (double* target = buffer.Slice(program.Flat(corner), program.Flat(box.Size - new Triple(1, 1, 0))))
         {
@@ -67,11 +63,6 @@ internal sealed unsafe class HaloLoader(TileProgram program)
                         foreach ((int place, int cell) in beyond)
                         {
                             row[place] = cell < 0 ? double.NaN : RowCopy.One(from + cell);
-                        }
-
-                        if (foresees)
-                        {
-                            Ahead.Add(from + box.Start.C, box.Size.C);
                         }
                     }
                     else if (source is null)

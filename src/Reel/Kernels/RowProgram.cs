@@ -71,9 +71,6 @@ internal sealed class RowProgram
     /// <summary>The output that holds an equation's first column.</summary>
     public int First(int equation) => starts[equation];
 
-    /// <summary>True if whole passes copy from the sources that offer it, in place of reading their mapped pages.</summary>
-    public bool ReadsInBulk { get; init; }
-
     /// <summary>The cells whose stencil lies inside the grid: those that are rows unless they touch a hole.</summary>
     public Extent Inside(int equation) => interiors[equation];
 

@@ -88,24 +88,9 @@ internal sealed unsafe class TileWorker : IDisposable
     /// <summary>Gathers a tile from one source for each slot, and runs every sweep but the last.</summary>
     public void Load(IReadOnlyList<FrameSource> sources, int frame, int index) => Load(sources, frame, program.Tiling[index]);
 
-    /// <summary>
-    /// The same in a pass that takes the tiles <paramref name="first"/> up to <paramref name="end"/> frame after frame, and so has the
-    /// next one's cells fetched meanwhile. Frames mostly lie one after another.
-    /// </summary>
-    public void LoadInOrder(IReadOnlyList<FrameSource> sources, int frame, int index, int first, int end)
+    /// <summary>The same for any block of cells that is no larger than the program's tiles. It may reach past a periodic edge.</summary>
+    public void Load(IReadOnlyList<FrameSource> sources, int frame, Extent next)
     {
-        (Extent own, Triple size, bool wraps) = (program.Tiling[index], program.GridSize, index + 1 == end);
-        Triple move = program.Tiling[wraps ? first : index + 1].Start - own.Start;
-        Load(sources, frame, own, (((move.A * size.B) + move.B) * size.C) + move.C + (wraps ? program.Tiling.Grid.Cells : 0));
-    }
-
-    /// <summary>
-    /// The same for any block of cells that is no larger than the program's tiles. It may reach past a periodic edge.
-    /// The next block will probably start so many cells <paramref name="ahead"/>, if that is not 0.
-    /// </summary>
-    public void Load(IReadOnlyList<FrameSource> sources, int frame, Extent next, int ahead = 0)
-    {
-        loader.Ahead.Begin(ahead);
         if (compiled is null && program.CompiledFor(next.Cells) is CompiledProgram code)
         {
             SwitchTo(code);
@@ -134,11 +119,7 @@ internal sealed unsafe class TileWorker : IDisposable
     }
 
     /// <summary>Computes the outputs of the tile's next chunk; false if there is none.</summary>
-    public bool Next()
-    {
-        loader.Ahead.Step();
-        return Advance(sweeps[^1]);
-    }
+    public bool Next() => Advance(sweeps[^1]);
 
     public Span<double> Column(int output) => new(Columns(output), Cells);
 

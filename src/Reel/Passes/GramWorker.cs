@@ -24,14 +24,13 @@ internal sealed class GramWorker(RowProgram rows) : IUnitWorker<Stretch>, IUnitW
         for (int first = unit.Tile, last = unit.Tile + unit.Tiles - 1; first <= last; first += band)
         {
             int end = Math.Min(first + band, last + 1);
-            worker.WillCover(rows.ReadsInBulk ? tiling.Between(first, end - 1) : default, unit.Frames);
+            worker.WillCover(tiling.Between(first, end - 1), unit.Frames);
             for (int frame = unit.Frame; frame < unit.Frame + unit.Frames; frame++)
             {
                 rows.Prepare(worker, unit.Run.Times, frame);
                 for (int tile = first; tile < end; tile++)
                 {
-                    worker.LoadInOrder(unit.Run.Sources, frame, tile, first, end);
-                    AddLoaded(new(unit.Run, frame, tile, 1), part);
+                    Add(new Patch(unit.Run, frame, tile, 1), part);
                 }
             }
         }
@@ -45,8 +44,7 @@ internal sealed class GramWorker(RowProgram rows) : IUnitWorker<Stretch>, IUnitW
         foreach (Patch patch in unit.Items)
         {
             rows.Prepare(worker, patch.Run.Times, patch.Frame);
-            worker.Load(patch.Run.Sources, patch.Frame, patch.Tile);
-            AddLoaded(patch, part);
+            Add(patch, part);
         }
 
         Flush(part);
@@ -58,9 +56,10 @@ internal sealed class GramWorker(RowProgram rows) : IUnitWorker<Stretch>, IUnitW
         Array.ForEach(grams, gram => gram.Dispose());
     }
 
-    private void AddLoaded(Patch patch, Summary part)
+    private void Add(Patch patch, Summary part)
     {
         Array.Clear(kept);
+        worker.Load(patch.Run.Sources, patch.Frame, patch.Tile);
         while (worker.Next())
         {
             for (int equation = 0; equation < grams.Length; equation++)

@@ -13,9 +13,6 @@ internal interface ISketcher
 /// <summary>A map that treats each row frame by itself, so that it serves streams as well as files.</summary>
 internal abstract class FrameSketcher(Job job) : ISketcher
 {
-    /// <summary>Reading in place saves a copy. But one thread unmaps the pages in the end, which outweighs that where more share the pass.</summary>
-    private const int MostMappingThreads = 4;
-
     /// <summary>True if a unit must hold all of a frame's tiles.</summary>
     public virtual bool NeedsWholeFrames => false;
 
@@ -26,7 +23,7 @@ internal abstract class FrameSketcher(Job job) : ISketcher
 
     public virtual Summary Sketch(Split split)
     {
-        RowProgram rows = new(split, job.Discretisation, new Tiling(job.Grid)) { ReadsInBulk = job.Threads > MostMappingThreads };
+        RowProgram rows = new(split, job.Discretisation, new Tiling(job.Grid));
         (int blocks, List<Stretch> units) = new Schedule(job.Data, rows.Frames).Cover(rows.Program.Tiling, NeedsWholeFrames, FramesAtOnce(rows));
         Func<IUnitWorker<Stretch>> hire = Prepare(rows);
         int threads = (int)Math.Clamp(UsableMemory / Math.Max(1, WorkerBytes(rows)), 1, job.Threads);

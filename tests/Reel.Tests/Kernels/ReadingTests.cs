@@ -35,7 +35,7 @@ public class ReadingTests
             {
                 Discretisation scheme = new(2, TimeDifference.Forward, [.. shape.Select(_ => kind)]);
                 Summary Pass(Source source) =>
-                    new ExactSketcher(new(new(grid, [new("run", times, [source])]), scheme, new()) { Threads = 5 }).Sketch(split);
+                    new ExactSketcher(new(new(grid, [new("run", times, [source])]), scheme, new()) { Threads = 2 }).Sketch(split);
                 Source fast = new(values, grid.Cells, way);
                 Summary summary = Pass(fast);
                 Assert.Equal(Pass(new(values, grid.Cells, null)).Values, summary.Values);

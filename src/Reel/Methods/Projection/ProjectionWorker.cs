@@ -79,12 +79,12 @@ internal sealed class ProjectionWorker : IUnitWorker<Stretch>
         // No band is needed again for the next frame, so they can be longer than the cache likes.
         for (int tile = 0, band = 2 * tiling.Band; tile < tiling.Count; tile++)
         {
-            if (rows.ReadsInBulk && tile % band == 0)
+            if (tile % band == 0)
             {
                 worker.WillCover(tiling.Between(tile, Math.Min(tile + band, tiling.Count) - 1), frames: 1);
             }
 
-            worker.LoadInOrder(run.Sources, frame, tile, 0, tiling.Count);
+            worker.Load(run.Sources, frame, tile);
             while (worker.Next())
             {
                 AddChunk(tile);
