@@ -158,7 +158,8 @@ def judge(fit: dict[str, Any] | None, truth: dict[str, float]) -> Counter[str]:
 def shares(name: str, counts: Counter[str]) -> list[object]:
     total = sum(counts[verdict] for verdict in VERDICTS)
     holding = f"{counts['hold'] / counts['intervals']:.0%}" if counts["intervals"] else "–"
-    return [name, total, *(f"{counts[verdict] / total:.0%}" if counts[verdict] else "0" for verdict in VERDICTS), holding]
+    digits = 0 if total <= 100 else 1
+    return [name, total, *(f"{counts[each] / total:.{digits}%}" if counts[each] else "0" for each in VERDICTS), holding]
 
 
 def survey(folder: Path, full: bool) -> None:

@@ -44,7 +44,7 @@ internal static class Repairs
         });
         RepairedFrames Over(Run run, int[] stuck) => new(run.Sources[field], data.Grid, problem.Job.Discretisation.Boundaries, deviation, stuck);
 
-        int[] stuck = looks < FewestFrames ? [] : Stuck(Frames, Over(data.Runs[0], []), data.Grid, deviation);
+        int[] stuck = looks < FewestFrames ? [] : Stuck(Frames, Over(data.Runs[0], []), data.Grid, problem.Noise[field].Rounding);
         RepairedFrames first = Over(data.Runs[0], stuck);
         long outliers = Frames().Sum(each => (long)first.Repair(each)) * schedule.Frames / looks;
         if (outliers == 0 && stuck.Length == 0)
@@ -64,11 +64,11 @@ internal static class Repairs
 
     /// <summary>
     /// The cells that show no noise at all, and do not follow their neighbours. Edges, and regions of several such cells,
-    /// may be truly held, as a wall or a saturated patch is.
+    /// may be truly held, as a wall or a saturated patch is; and <paramref name="rounding"/> may hide a small change.
     /// </summary>
-    private static int[] Stuck(Func<IEnumerable<double[]>> frames, RepairedFrames neighbours, Grid grid, double deviation)
+    private static int[] Stuck(Func<IEnumerable<double[]>> frames, RepairedFrames neighbours, Grid grid, double rounding)
     {
-        const int LargestCluster = 2;
+        const int LargestCluster = 2, RoundingSteps = 3;
         double[]? held = null;
         foreach (double[] frame in frames())
         {
@@ -101,7 +101,7 @@ internal static class Repairs
         foreach (double[] frame in still.Length > 0 ? frames() : [])
         {
             Array.ForEach(still, cell => frame[cell] = double.NaN);
-            stuck.UnionWith(still.Where(cell => Math.Abs(held![cell] - neighbours.Interpolate(frame, cell)) > Robust.Outlying * deviation));
+            stuck.UnionWith(still.Where(cell => Math.Abs(held![cell] - neighbours.Interpolate(frame, cell)) > RoundingSteps * rounding));
         }
 
         return [.. stuck.Order()];

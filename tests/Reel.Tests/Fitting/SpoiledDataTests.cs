@@ -53,9 +53,11 @@ public class SpoiledDataTests
     public void Outliers_are_replaced_and_counted() =>
         Assert.Contains("replaced 25 outliers of u from their neighbours", Sound((t, x, u) => t % 4 == 0 && x == t ? 3 : u + White(t, x)).Notes);
 
+    /// <summary>The second is stuck at a value that it truly has for a while.</summary>
     [Fact]
-    public void Stuck_cells_are_replaced_and_counted() =>
-        Assert.Contains("replaced 2 stuck cells of u from their neighbours", Sound((t, x, u) => x is 17 or 90 ? 1 : u + White(t, x)).Notes);
+    public void Stuck_cells_are_replaced_and_counted() => Assert.Contains(
+        "replaced 2 stuck cells of u from their neighbours",
+        Sound((t, x, u) => x == 17 ? 1 : x == 3 ? Clean[(50 * Cells) + 3] : u + White(t, x)).Notes);
 
     [Fact]
     public void Blur_is_allowed_for()
