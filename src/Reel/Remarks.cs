@@ -34,11 +34,19 @@ internal sealed class Remarks
         other.warnings.ForEach(Warn);
     }
 
-    /// <summary>Forgets all that came after the <paramref name="earlier"/> copy was taken.</summary>
+    public Remarks Copy()
+    {
+        Remarks copy = new();
+        copy.Include(this);
+        return copy;
+    }
+
+    /// <summary>Becomes what an <paramref name="earlier"/> copy was.</summary>
     public void Revert(Remarks earlier)
     {
-        notes.RemoveAll(note => !earlier.notes.Contains(note));
-        warnings.RemoveAll(warning => !earlier.warnings.Contains(warning));
+        notes.Clear();
+        warnings.Clear();
+        Include(earlier);
     }
 
     private static void Add(List<string> list, string text)

@@ -12,8 +12,8 @@ internal sealed class NoiseSurvey
     /// <summary>All bursts together hold about so many cells of one frame, which gives levels to about 1%.</summary>
     private const int Cells = 4096;
 
-    /// <summary>Levels within this factor differ by chance.</summary>
-    private const double Chance = 1.12;
+    /// <summary>Levels within this factor may differ by the signal's own roughness.</summary>
+    private const double Leak = 1.12;
 
     /// <summary>Levels within this factor still pass for white noise, with some of the signal leaking into one.</summary>
     private const double Alike = 1.5;
@@ -32,6 +32,9 @@ internal sealed class NoiseSurvey
     private readonly int timeOrder;
     private readonly double rounding, spread;
 
+    /// <summary>Levels within this factor count as equal.</summary>
+    private readonly double chance;
+
     public NoiseSurvey(Recording data, int slot)
     {
         Triple whole = Triple.Size(data.Grid);
@@ -47,6 +50,9 @@ internal sealed class NoiseSurvey
             return Burst.Read(run.Sources[slot], data.Grid, run, frame, frames, new(start, size));
         })];
         timeOrder = frames > 2 ? Math.Min(Order, frames - 1) : Order;
+
+        // Over n values, the ratio of two levels has a standard error of about 2/√n. Three of those count as chance.
+        chance = Math.Clamp(1 + (6 / Math.Sqrt((double)data.Frames * data.Grid.Cells)), Leak, Alike);
         rounding = Step(All(burst => burst));
         spread = Spread(data.Grid.Cells > Cells ? Join(Lines(data, slot, schedule)) : All(burst => burst));
     }
@@ -65,8 +71,8 @@ internal sealed class NoiseSurvey
         bool noisyInTime = timeOrder == Order && IsNoise(Burst.Time, inTime);
         bool noisyInSpace = IsNoise(smoothest, inSpace);
         bool white = least > 0 && (double.IsFinite(inTime) ? Math.Max(inTime, inSpace) <= Alike * least : noisyInSpace);
-        bool lingers = double.IsFinite(inTime) && noisyInSpace && (inSpace > Chance * inTime || rounding > inSpace);
-        bool smooth = noisyInTime && inTime > Chance * inSpace;
+        bool lingers = double.IsFinite(inTime) && noisyInSpace && (inSpace > chance * inTime || rounding > inSpace);
+        bool smooth = noisyInTime && inTime > chance * inSpace;
         double deviation = lingers ? inSpace : smooth ? inTime : least;
         NoiseLevel level = new(Math.Max(deviation, rounding / Math.Sqrt(12)), spread, white)
         {

@@ -47,10 +47,11 @@ internal sealed class Selection
     /// <exception cref="ReelException">There are too few blocks to hold any out.</exception>
     public static Model Reduce(Model whole, Func<Model, Estimate> fit, Remarks remarks)
     {
-        (Model kept, Model next) = (whole, Reduce(whole, fit(whole)));
-        while (next.Parameters.Count < kept.Parameters.Count)
+        Estimate full = fit(whole);
+        Model kept = Shrink(whole, full, fit);
+        if (full.Flat.Length > 0)
         {
-            (kept, next) = (next, Reduce(next, fit(next)));
+            kept = Reconsider(whole, new(whole.System, full), kept, fit);
         }
 
         string[] dropped = [.. whole.Parameters.Except(kept.Parameters)];
@@ -58,6 +59,43 @@ internal sealed class Selection
             + (dropped.Length > 0 ? $"; {Spelling.List(dropped)} {(dropped.Length == 1 ? "is" : "are")} set to 0" : ""));
         return kept;
     }
+
+    private static Model Shrink(Model model, Estimate estimate, Func<Model, Estimate> fit)
+    {
+        Model next = Reduce(model, estimate);
+        return next.Parameters.Count < model.Parameters.Count ? Shrink(next, fit(next), fit) : model;
+    }
+
+    /// <summary>
+    /// Noise that swamps the full model blurs what that says of each term. So the likeliest of the dropped terms are offered
+    /// again, one at a time, to a small model that can judge them.
+    /// </summary>
+    private static Model Reconsider(Model whole, Selection full, Model kept, Func<Model, Estimate> fit)
+    {
+        const int MostOffers = 8;
+        string Name(int i) => full.estimate.Scalars[full.unknowns[i]].Name;
+        HashSet<int> offered = [];
+        while (offered.Count < MostOffers)
+        {
+            int[] own = [.. Enumerable.Range(0, full.unknowns.Length).Where(i => kept.Parameters.Contains(Name(i)))];
+            int[] others = [.. Enumerable.Range(0, full.unknowns.Length).Except(own).Except(offered)];
+            if (others.Length == 0)
+            {
+                break;
+            }
+
+            int offer = others.MinBy(i => Loss(full.total, full.Move(full.total, [.. own, i])));
+            offered.Add(offer);
+            Model larger = Without(whole, [.. whole.Parameters.Except(kept.Parameters).Except([Name(offer)])]);
+            Estimate estimate = fit(larger);
+            Model smaller = Reduce(larger, estimate);
+            kept = smaller.Parameters.Contains(Name(offer)) ? Shrink(larger, estimate, fit) : kept;
+        }
+
+        return kept;
+    }
+
+    private static Model Without(Model model, string[] dropped) => model.Set(dropped.Select(name => KeyValuePair.Create(name, 0.0))).Fix(dropped);
 
     private static Model Reduce(Model model, Estimate estimate)
     {
@@ -69,7 +107,7 @@ internal sealed class Selection
         }
 
         string[] dropped = [.. Enumerable.Range(0, selection.unknowns.Length).Except(selection.Choose()).Select(i => estimate.Scalars[selection.unknowns[i]].Name)];
-        return model.Set(dropped.Select(name => KeyValuePair.Create(name, 0.0))).Fix(dropped);
+        return Without(model, dropped);
     }
 
     private static double Loss(NormalEquations normal, double[] move) => normal.Loss + (2 * Dense.Dot(normal.Gradient, move)) + Dense.Quadratic(normal.Hessian, move);

@@ -27,18 +27,6 @@ internal static class Doubts
         }
     }
 
-    /// <summary>Another plan whose pilot saw no reason to doubt itself, and has the smaller error bars; null if there is none.</summary>
-    public static Plan? Preferable(Problem problem, Method used, Estimate estimate, IEnumerable<Plan> plans) => plans.FirstOrDefault(plan =>
-    {
-        if (plan.Method == used || plan.Opinion is not (_, double[] errors))
-        {
-            return false;
-        }
-
-        ErrorBars bars = new(problem.System, estimate, new());
-        return NormalEquations.Unknowns(estimate.Scalars).Sum(i => Math.Log(errors[i] / bars.StandardError(i))) < 0;
-    });
-
     /// <summary>Warns if the pilot of another method, which saw no reason to doubt itself, found another value.</summary>
     public static void OfDisagreement(Problem problem, Method used, Estimate estimate, IEnumerable<Plan> plans)
     {

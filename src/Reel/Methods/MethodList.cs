@@ -94,6 +94,31 @@ internal static class MethodList
 
     private static bool IsClean(Problem problem) => DifferencePilot.Of(problem).Value is { IsConvincing: true };
 
+    /// <summary>Runs the chosen method; and another too, if its pilot had smaller error bars than that result. The smaller ones win.</summary>
+    private static (IMethod Method, Estimate Estimate) RunBest(Problem problem, IMethod chosen, List<Plan> plans)
+    {
+        double Width(Func<int, double> error) => NormalEquations.Unknowns(problem.System.Scalars).Sum(i => Math.Log(error(i)));
+        double Bars(Estimate each) => Width(new ErrorBars(problem.System, each, new()).StandardError);
+        Remarks before = problem.Remarks.Copy();
+        Estimate first = chosen.Run(problem);
+        if (plans.Find(plan => plan.Method != chosen.Name && plan.Opinion is (_, double[] errors) && Width(i => errors[i]) < Bars(first)) is not Plan rival)
+        {
+            return (chosen, first);
+        }
+
+        Remarks after = problem.Remarks.Copy();
+        problem.Remarks.Revert(before);
+        problem.Remarks.Note($"went back to {Spelling.Word(rival.Method)}, which does better here");
+        Estimate second = Of(rival.Method).Run(problem);
+        if (Bars(second) < Bars(first))
+        {
+            return (Of(rival.Method), second);
+        }
+
+        problem.Remarks.Revert(after);
+        return (chosen, first);
+    }
+
     private static (Method Method, Estimate Estimate) FitAllTerms(Problem problem)
     {
         if (RunGroup.AreNeeded(problem))
@@ -102,17 +127,7 @@ internal static class MethodList
         }
 
         (IMethod method, problem, List<Plan> plans) = Choose(problem.Regular(), All);
-        Remarks before = new();
-        before.Include(problem.Remarks);
-        Estimate estimate = method.Run(problem);
-        if (Doubts.Preferable(problem, method.Name, estimate, plans) is Plan better)
-        {
-            problem.Remarks.Revert(before);
-            problem.Remarks.Note($"went back to {Spelling.Word(better.Method)}, which does better here");
-            (method, plans) = (Of(better.Method), []);
-            estimate = method.Run(problem);
-        }
-
+        (method, Estimate estimate) = RunBest(problem, method, plans);
         Doubts.OfDisagreement(problem, method.Name, estimate, plans);
         NoiseLevel[] levels = estimate.Levels ?? (problem.IsNoiseMeasured ? problem.Noise : []);
         IEnumerable<(string, NoiseLevel)> inputs = problem.IsNoiseMeasured ? problem.System.Inputs.Zip(problem.InputNoise) : [];

@@ -137,7 +137,7 @@ internal sealed class WeakMethod : ISummarisingMethod
         (WindowShape shape, int rank) = (pilot.Shape, problem.Job.Grid.Rank);
         string cells = string.Join(" x ", Enumerable.Range(3 - rank, rank).Select(place => (2 * shape.Cells[place]) - 1));
         string frames = pilot.Averaging.Frames > 1 ? $"means of {pilot.Averaging.Frames} frames" : "frames";
-        problem.Remarks.Note($"a row is a window of up to {cells} cells and {(2 * shape.Frames) + 1} {frames}");
+        problem.Remarks.Note($"a row is a window of up to {cells} {(cells == "1" ? "cell" : "cells")} and {(2 * shape.Frames) + 1} {frames}");
         problem.Remarks.Include(pilot.Remarks);
         return pilot;
     }
