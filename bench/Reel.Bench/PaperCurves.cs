@@ -20,7 +20,8 @@ internal static class PaperCurves
         const int Size = 100, Steps = 200;
         int frames = full ? 200 : 20;
         Sintering run = new(Size, frames);
-        FitOptions usual = new() { Method = Method.Reel, Compression = new() { Ratio = Ratios[^1], Projection = Projection.Gaussian } };
+        FitOptions usual =
+            new() { Method = Method.Reel, Compression = new() { Ratio = Ratios[^1], Projection = Projection.Gaussian } };
         (string Training, double Ratio, Model Model)[] models =
         [
             ("None: starts up to 25% off", 0, run.Start),

@@ -7,7 +7,8 @@ bool full = args[2] == "full";
 IEnumerable<object[]> rows = args[0] switch
 {
     "kernels" => KernelTable.Rows(full),
-    "training" => TrainingCurves.Rows(args[3], [.. args[4..].Select(ratio => double.Parse(ratio, CultureInfo.InvariantCulture))], full),
+    "training" =>
+        TrainingCurves.Rows(args[3], [.. args[4..].Select(ratio => double.Parse(ratio, CultureInfo.InvariantCulture))], full),
     "unseen" => PaperCurves.Unseen(full),
     "distortion" => PaperCurves.Distortion(full),
     _ => throw new ArgumentException($"there is no benchmark '{args[0]}'"),

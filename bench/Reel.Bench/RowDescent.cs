@@ -20,7 +20,8 @@ internal sealed class RowDescent
         (this.split, this.parts, counts, unknowns) = (split, parts, split.Columns, NormalEquations.Unknowns(split.System.Scalars));
         starts = [.. counts.Select((_, e) => counts[..e].Sum())];
         tape = new([.. split.Equations.SelectMany(equation => equation.Terms.Select(term => term.Coefficient).Append(-1))], unknowns);
-        (phi, slopes, residual) = (new double[counts.Sum()], new double[counts.Sum() * unknowns.Length], new double[parts.Max(part => part.Rows)]);
+        (phi, slopes, residual) =
+            (new double[counts.Sum()], new double[counts.Sum() * unknowns.Length], new double[parts.Max(part => part.Rows)]);
         double Signal(StoredPart part) => TensorPrimitives.SumOfSquares<double>(part.Column(counts[part.Equation] - 1));
         weights = [.. counts.Select((_, e) => 1 / parts.Where(part => part.Equation == e).Sum(Signal))];
 
@@ -80,7 +81,10 @@ internal sealed class RowDescent
         return (values, double.IsFinite(loss) ? loss : double.MaxValue);
     }
 
-    /// <summary>Sums a part's columns into the residual, by factors that lie <paramref name="stride"/> apart, and returns its weighted square.</summary>
+    /// <summary>
+    /// Sums a part's columns into the residual, by factors that lie <paramref name="stride"/> apart, and returns its
+    /// weighted square.
+    /// </summary>
     private double Combine(StoredPart part, ReadOnlySpan<double> factors, int stride)
     {
         Span<double> sum = residual.AsSpan(0, part.Rows);

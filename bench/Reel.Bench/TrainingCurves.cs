@@ -54,7 +54,8 @@ internal static class TrainingCurves
             }
             else if (ratio < 1)
             {
-                (double seconds, double done) = GaussianProduct(rows.Program.Outputs, cells, (int)Math.Ceiling(ratio * cells), operations / 4);
+                (double seconds, double done) =
+                    GaussianProduct(rows.Program.Outputs, cells, (int)Math.Ceiling(ratio * cells), operations / 4);
                 (gaussian, share) = (sparse + (seconds * whole / done), done / whole);
             }
 
@@ -81,7 +82,10 @@ internal static class TrainingCurves
         return (seconds / count, count);
     }
 
-    /// <summary>Times the product of a batch of frames with P, drawing included, over as many of the cells as the budget of operations allows.</summary>
+    /// <summary>
+    /// Times the product of a batch of frames with P, drawing included, over as many of the cells as the budget of
+    /// operations allows.
+    /// </summary>
     private static (double Seconds, double Operations) GaussianProduct(int frameColumns, int cells, int kept, double budget)
     {
         const int Depth = 256;

@@ -36,7 +36,10 @@ internal static partial class Handles
         }
     }
 
-    /// <summary>Also gives the memory back to the system. Nothing else would make the collector run, once the host has stopped calling.</summary>
+    /// <summary>
+    /// Also gives the memory back to the system. Nothing else would make the collector run, once the host has stopped
+    /// calling.
+    /// </summary>
     public static void DestroyLarge<T>(nint handle, string kind)
         where T : class
     {

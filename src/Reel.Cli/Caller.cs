@@ -27,7 +27,8 @@ internal class Caller
     public virtual Dataset Open(IEnumerable<string> names, DataOptions options) => Dataset.Open(names, options);
 
     /// <summary>Only the console's caller has one, so that the C library needs no ONNX Runtime.</summary>
-    public virtual OnnxModel OpenGraph(string path) => throw new ReelException($"{path}: only the reel command runs ONNX graphs; give the fit");
+    public virtual OnnxModel OpenGraph(string path) =>
+        throw new ReelException($"{path}: only the reel command runs ONNX graphs; give the fit");
 
     public virtual IFrameSink CreateSink(string name) => FrameSinks.Create(name);
 

@@ -12,7 +12,8 @@ internal sealed class DataFlags
     private readonly Option<string[]> spacing = Flag("--spacing", "AXIS=STEP", "Uniform steps, as in t=0.1,x=0.5");
     private readonly Option<string[]> slices = Flag("--slice", "AXIS=RANGE", "Index ranges as in Python: t=5:,x=::2");
     private readonly Option<string[]> bins = Flag("--bin", "AXIS=COUNT", "Average neighbouring cells or frames, as in x=2,y=2,t=5");
-    private readonly Option<string> sheet = new("--sheet") { HelpName = "NAME", Description = "A workbook's sheet, by its name or number" };
+    private readonly Option<string> sheet =
+        new("--sheet") { HelpName = "NAME", Description = "A workbook's sheet, by its name or number" };
 
     public void AddTo(Command command)
     {

@@ -18,7 +18,8 @@ internal static class DoctorCommand
     public static Command Create()
     {
         var json = new Option<bool>("--json") { Description = "Print JSON." };
-        var command = new Command("doctor", "Show the FFT library, the BLAS, the vector instructions and the kernel in use.") { json };
+        var command =
+            new Command("doctor", "Show the FFT library, the BLAS, the vector instructions and the kernel in use.") { json };
         command.SetAction(parsed =>
         {
             var (facts, warnings) = Examine(Fft.Default, Blas.Default);

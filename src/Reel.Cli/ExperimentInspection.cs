@@ -9,7 +9,8 @@ internal static class ExperimentInspection
     /// <exception cref="ReelException">The model has a domain, and a side of it has too few conditions or too many.</exception>
     public static void Print(Model model, Boundaries asked, Terminal terminal)
     {
-        (EquationSystem system, Experiment experiment, Printer printer) = (model.System, model.System.Experiment!, new(model.System));
+        (EquationSystem system, Experiment experiment, Printer printer) =
+            (model.System, model.System.Experiment!, new(model.System));
         RunBinder.CheckSides(system, asked.Or(Boundaries.Of(model.Boundaries)));
         string[] hidden = [.. model.Fields.Where((_, field) => experiment.Hidden[field])];
         string[] notes = [.. hidden.Where(name => system.Starts[Array.IndexOf(system.Fields, name)] is null)
@@ -50,13 +51,16 @@ internal static class ExperimentInspection
     public static IEnumerable<string> Statements(Model model)
     {
         (EquationSystem system, Printer printer) = (model.System, new(model.System));
-        IEnumerable<string> equations = system.Equations.Select(equation => $"{printer.Print(equation.Left)} = {printer.Print(equation.Right)}");
+        IEnumerable<string> equations =
+            system.Equations.Select(equation => $"{printer.Print(equation.Left)} = {printer.Print(equation.Right)}");
         return system.Experiment is not { } experiment ? equations :
         [
             .. equations,
             .. experiment.Conditions.Select(each => $"at {each.Side}: {printer.Print(each.Balance)} = 0"),
-            .. system.Starts.Index().Where(start => start.Item is not null).Select(start => $"init {system.SlotName(start.Index)} = {printer.Print(start.Item!)}"),
-            .. experiment.StartRates.Index().Where(start => start.Item is not null).Select(start => $"init dt({system.Fields[start.Index]}) = {printer.Print(start.Item!)}"),
+            .. system.Starts.Index().Where(start => start.Item is not null)
+                .Select(start => $"init {system.SlotName(start.Index)} = {printer.Print(start.Item!)}"),
+            .. experiment.StartRates.Index().Where(start => start.Item is not null)
+                .Select(start => $"init dt({system.Fields[start.Index]}) = {printer.Print(start.Item!)}"),
             .. experiment.Observables.Select(each => $"observe {each.Name} = {printer.Print(each.Value)}"),
         ];
     }

@@ -44,7 +44,9 @@ internal static class ExperimentOutput
     {
         (string Letter, double[] Values)[] coordinates =
             [.. times.Length == 0 ? [] : ((string, double[])[])[("t", times)], .. axes.Select(axis => ($"{Grid.AxisNames[axis.Axis]}", axis.Places))];
-        int[] shape = scattered || coordinates.Length == 0 ? [values.Length] : Array.ConvertAll(coordinates, each => each.Values.Length);
+        int[] shape = scattered || coordinates.Length == 0
+            ? [values.Length]
+            : Array.ConvertAll(coordinates, each => each.Values.Length);
         arrays.Add(new(name, shape, scattered ? "" : string.Join(',', coordinates.Select(each => each.Letter)), values));
         foreach ((string letter, double[] places) in coordinates)
         {

@@ -20,7 +20,8 @@ internal static class ExportCommand
             "--time-scheme", "How the step graph steps; by default as suits the fit", ("rk4", TimeScheme.RungeKutta4), ("forward", TimeScheme.Euler));
         Option<OnnxPrecision?> precision = Flags.Choice<OnnxPrecision>("--precision", "The graph's numbers; by default float64");
         Option<bool> batch = new("--batch") { Description = "Give every array a leading batch axis" };
-        Option<bool> theta = new("--theta") { Description = "Take the parameters as an input, which defaults to the learned values" };
+        Option<bool> theta =
+            new("--theta") { Description = "Take the parameters as an input, which defaults to the learned values" };
         Option<string[]> spacing = Flags.List("--spacing", "AXIS=STEP", "Steps other than the fit's, as in x=0.5,y=0.5");
         Option<bool> quiet = new("--quiet") { Description = "Print no notes" };
         ModelFlags flags = new();

@@ -18,8 +18,10 @@ internal sealed class FitFlags
     private readonly Option<Optimizer?> optimizer = Flags.Choice("--optimizer", "How the loss is minimised", ("lm", Optimizer.LevenbergMarquardt));
     private readonly Option<TimeDifference?> timeScheme = Flags.Choice("--time-scheme", "The time difference; by default the one that fits best", ("euler", TimeDifference.Forward));
     private readonly Option<bool> select = new("--select") { Description = "Drop the terms that the data do not support; their parameters become 0" };
-    private readonly Option<bool> steady = new("--steady") { Description = "An experiment's data have no time axis, and every dt is zero" };
-    private readonly Option<string[]> sigma = Flags.List("--sigma", "NAME=SIGMA", "An experiment's known deviations: a number, or the array that holds them");
+    private readonly Option<bool> steady =
+        new("--steady") { Description = "An experiment's data have no time axis, and every dt is zero" };
+    private readonly Option<string[]> sigma =
+        Flags.List("--sigma", "NAME=SIGMA", "An experiment's known deviations: a number, or the array that holds them");
     private readonly Option<string?> checkpoint = Flags.Path("--checkpoint", "Keep the progress in this file, and resume from it if it exists");
     private readonly Option<double?> checkpointEvery = Flags.Number("--checkpoint-every", "Seconds between checkpoints; by default 10");
 
@@ -65,7 +67,9 @@ internal sealed class FitFlags
         Select = parsed.GetValue(select),
         Steady = parsed.GetValue(steady) || earlier?.Steady == true,
         Deviations = parsed.Pairs(sigma).GroupBy(pair => pair.Name, pair => pair.Value).ToDictionary(
-            same => same.Key, same => Flags.TryNumber(same.Last()) is double number ? new Deviation(number) : new Deviation(same.Last())),
+            same => same.Key, same => Flags.TryNumber(same.Last()) is double number
+                ? new Deviation(number)
+                : new Deviation(same.Last())),
         SpaceOrder = Model.SpaceOrder(parsed),
         TimeDifference = parsed.GetValue(timeScheme),
         Boundaries = Model.Boundaries(parsed, earlier),

@@ -31,7 +31,8 @@ internal static class FitTable
     {
         if (fit.Method == Method.Experiment)
         {
-            string Left(string name) => $"{name} {Spelling.Number(fit.Noise[name])} ({Spelling.Percent(fit.Residuals[name])} of its spread)";
+            string Left(string name) =>
+                $"{name} {Spelling.Number(fit.Noise[name])} ({Spelling.Percent(fit.Residuals[name])} of its spread)";
             return
             [
                 ["method", $"experiment{(fit.Steady ? ", steady" : "")}, {fit.Rows} samples in {Spelling.Number(fit.Elapsed.TotalSeconds, 2)} s"],
@@ -55,7 +56,8 @@ internal static class FitTable
     {
         string parameters = Terminal.Table([["parameter", "value", "std. error"], .. Listed(fit).Select(Row)])
             + (Unlisted(fit).Length > 0 ? Environment.NewLine + Unlisted(fit) : "");
-        IEnumerable<string> tables = fit.Functions.Values.Select(FunctionTable.Rows).Append(Facts(fit)).Select(rows => Terminal.Table(rows));
+        IEnumerable<string> tables =
+            fit.Functions.Values.Select(FunctionTable.Rows).Append(Facts(fit)).Select(rows => Terminal.Table(rows));
         return string.Join(Environment.NewLine + Environment.NewLine, fit.Parameters.Count > 0 ? tables.Prepend(parameters) : tables);
     }
 

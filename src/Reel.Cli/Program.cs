@@ -106,6 +106,7 @@ internal static class Program
         /// <summary>Cancelled by Ctrl-C, and by the signal that batch systems send.</summary>
         public override CancellationToken Cancellation => Interruption.Token;
 
-        public override OnnxModel OpenGraph(string path) => OnnxModel.Load(FileFaults.Reading(path, () => File.ReadAllBytes(path)), path);
+        public override OnnxModel OpenGraph(string path) =>
+            OnnxModel.Load(FileFaults.Reading(path, () => File.ReadAllBytes(path)), path);
     }
 }

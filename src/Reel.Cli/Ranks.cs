@@ -89,7 +89,10 @@ internal sealed class Ranks
         return (status, Rank == 0 ? message : "");
     }
 
-    /// <summary>Called last, once the message is out. It waits for all ranks, also of other jobs, which the launcher would end if this one failed.</summary>
+    /// <summary>
+    /// Called last, once the message is out. It waits for all ranks, also of other jobs, which the launcher would end if
+    /// this one failed.
+    /// </summary>
     public void Finish() => mpi?.Finish();
 
     private static Ranks Apart(string reason) => new(null, $"this rank worked alone: {reason}");
@@ -103,7 +106,8 @@ internal sealed class Ranks
         double own = jobs[mpi.Rank] = System.IO.Hashing.XxHash64.HashToUInt64(job) >> SpareBits;
         mpi.Sum(jobs);
         mpi.Split(Array.IndexOf(jobs, own));
-        string others = mpi.Size == all ? "" : $"; the other {all - mpi.Size} of {all} ranks had other arguments or folders, and ran apart";
+        string others =
+            mpi.Size == all ? "" : $"; the other {all - mpi.Size} of {all} ranks had other arguments or folders, and ran apart";
         return new(mpi, (mpi.Size == 1 ? "this rank worked alone" : $"{mpi.Size} MPI ranks shared the work") + others);
     }
 

@@ -8,7 +8,8 @@ internal sealed class SimulationFlags(string stepsMeaning, string stepMeaning, s
     private readonly Option<int?> steps = Flags.Count("--steps", stepsMeaning);
     private readonly Option<double?> step = Flags.Number("--dt", stepMeaning);
     private readonly Option<TimeScheme?> scheme = Flags.Choice("--time-scheme", schemeMeaning, ("rk4", TimeScheme.RungeKutta4), ("forward", TimeScheme.Euler));
-    private readonly Option<bool> steady = new("--steady") { Description = "Find an experiment's steady state, in which every dt is zero" };
+    private readonly Option<bool> steady =
+        new("--steady") { Description = "Find an experiment's steady state, in which every dt is zero" };
 
     public ModelFlags Model { get; } = new();
 

@@ -20,7 +20,8 @@ internal static class SketchFiles
         {
             using FileStream file = File.OpenRead(path);
             byte[] start = new byte[BinaryContainer.Magic.Length];
-            return file.CanSeek && file.ReadAtLeast(start, start.Length, throwOnEndOfStream: false) > 0 && BinaryContainer.Magic.SequenceEqual(start);
+            return file.CanSeek && file.ReadAtLeast(start, start.Length, throwOnEndOfStream: false) > 0
+                && BinaryContainer.Magic.SequenceEqual(start);
         });
     }
 

@@ -18,7 +18,8 @@ internal sealed class Terminal(bool json, bool quiet) : IProgress<double>, IProg
     public bool Json => json;
 
     /// <summary>Only simulations report a bare share.</summary>
-    public void Report(double value) => Report(new FitStatus("simulating", value, value > 0 ? clock.Elapsed * (1 - value) / value : null));
+    public void Report(double value) =>
+        Report(new FitStatus("simulating", value, value > 0 ? clock.Elapsed * (1 - value) / value : null));
 
     /// <summary>Draws the progress bar, if standard error is a terminal.</summary>
     public void Report(FitStatus value)
@@ -32,7 +33,8 @@ internal sealed class Terminal(bool json, bool quiet) : IProgress<double>, IProg
             next = clock.Elapsed + Refresh;
             string bar = new string('#', (int)(BarWidth * value.Share)).PadRight(BarWidth, '.');
             string left = value.Remaining is { TotalSeconds: >= 1 } time ? $", {(int)time.TotalSeconds} s left" : "";
-            string line = $"[{bar}] {(int)(100 * value.Share),3}%  {(int)clock.Elapsed.TotalSeconds} s  {value.Stage}{left}".PadRight(drawn);
+            string line =
+                $"[{bar}] {(int)(100 * value.Share),3}%  {(int)clock.Elapsed.TotalSeconds} s  {value.Stage}{left}".PadRight(drawn);
             Console.Error.Write($"\r{line}");
             drawn = line.Length;
         }

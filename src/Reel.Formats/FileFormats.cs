@@ -41,7 +41,8 @@ internal static class FileFormats
         return extension switch
         {
             _ when start.StartsWith(NpyHeader.Magic) => ("NumPy", NumPyReader.ReadNpy),
-            ".xlsx" or ".xlsm" or ".xlsb" or ".xls" when !TextFile.IsText(start) => ("workbook", file => WorkbookReader.Read(file, options)),
+            ".xlsx" or ".xlsm" or ".xlsb" or ".xls" when !TextFile.IsText(start) =>
+                ("workbook", file => WorkbookReader.Read(file, options)),
             ".ods" => throw new InvalidDataException("OpenDocument workbooks are not read; save the sheet as .xlsx or CSV"),
             _ when start.StartsWith("PK"u8) && start is [_, _, < 9, ..] =>
                 ZarrReader.IsArchive(bytes) ? ("Zarr", ZarrReader.Read) : ("NumPy archive", NumPyReader.ReadNpz),
@@ -60,7 +61,8 @@ internal static class FileFormats
             _ when start is [0x80, >= 2 and <= 5, ..] =>
                 throw new InvalidDataException("this is a Python pickle, which is never loaded; save the arrays with numpy.savez"),
             _ when start is [0x1F, 0x8B, ..] => throw new InvalidDataException("the file is packed with gzip; unpack it first"),
-            _ when start is [0xFF, 0xD8, 0xFF, ..] => throw new InvalidDataException("JPEG images are not read; save the frames as PNG or TIFF"),
+            _ when start is [0xFF, 0xD8, 0xFF, ..] =>
+                throw new InvalidDataException("JPEG images are not read; save the frames as PNG or TIFF"),
             _ when MayBeTable(extension) && TextFile.IsText(start) => ("table", file => TableReader.Read(file, options)),
             _ => throw new InvalidDataException("the file is damaged, or not in a format that Reel reads; save it as NumPy, HDF5, NetCDF or CSV"),
         };

@@ -44,7 +44,9 @@ internal sealed class GraphBuilder(string name, OnnxPrecision precision)
     /// <summary>A real scalar.</summary>
     public string Number(double value) => Constant(value.ToString("R", CultureInfo.InvariantCulture), () => Reals(value));
 
-    /// <summary>A vector of polynomials' coefficients. What float32 cannot hold beside the largest is rounding, and becomes 0.</summary>
+    /// <summary>
+    /// A vector of polynomials' coefficients. What float32 cannot hold beside the largest is rounding, and becomes 0.
+    /// </summary>
     public string Numbers(double[] values) => Constant($"({string.Join(',', values.Select(BitConverter.DoubleToInt64Bits))})", () =>
     {
         const double Rounding = 1e-14;

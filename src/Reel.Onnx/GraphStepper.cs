@@ -6,7 +6,9 @@ namespace Reel.Onnx;
 /// <summary>Moves a simulation by the steps of a step graph.</summary>
 internal sealed class GraphStepper(OdeSystem ode, GridGraph graph, OnnxOptions made, CancellationToken cancellation) : Stepper(ode)
 {
-    /// <summary>The share of a step by which a frame may miss it: times stored in float32 are off by this much after 10⁵ steps.</summary>
+    /// <summary>
+    /// The share of a step by which a frame may miss it: times stored in float32 are off by this much after 10⁵ steps.
+    /// </summary>
     private const double Slack = 0.01;
 
     private readonly double step = made.TimeStep!.Value;
@@ -62,7 +64,9 @@ internal sealed class GraphStepper(OdeSystem ode, GridGraph graph, OnnxOptions m
         return null;
     }
 
-    /// <summary>The leapfrog graph takes velocities half a step behind their fields, but the data's first are level with them.</summary>
+    /// <summary>
+    /// The leapfrog graph takes velocities half a step behind their fields, but the data's first are level with them.
+    /// </summary>
     private void HalveFirstKick(double[] state)
     {
         foreach ((int index, int field) in Ode.Dynamics.SecondOrder.Index())

@@ -5,7 +5,9 @@ using Reel.Simulation;
 
 namespace Reel.Onnx;
 
-/// <summary>A rates or step graph on one grid, and the right-hand side that it gives a simulation. It borrows the session.</summary>
+/// <summary>
+/// A rates or step graph on one grid, and the right-hand side that it gives a simulation. It borrows the session.
+/// </summary>
 internal sealed class GridGraph : Rates
 {
     /// <summary>Spacings this close differ only by the rounding of stored coordinates.</summary>
@@ -65,8 +67,10 @@ internal sealed class GridGraph : Rates
     /// <summary>Runs the graph on arrays in the order of its inputs and outputs. Their length gives the size of a batch.</summary>
     public void Run(double time, Memory<double>[] inputs, Memory<double>[] outputs)
     {
-        long[] shape = [.. options.Batch ? [inputs[0].Length / grid.Cells] : (long[])[], .. grid.Axes.Select(axis => (long)axis.Count)];
-        Port[] Arrays(string[] names, Memory<double>[] arrays) => [.. names.Zip(arrays, (name, values) => new Port(name, values, shape))];
+        long[] shape =
+            [.. options.Batch ? [inputs[0].Length / grid.Cells] : (long[])[], .. grid.Axes.Select(axis => (long)axis.Count)];
+        Port[] Arrays(string[] names, Memory<double>[] arrays) =>
+            [.. names.Zip(arrays, (name, values) => new Port(name, values, shape))];
         Port[] clock = session.Reads(Ports.Time) ? [new(Ports.Time, new[] { time }, [])] : [];
         session.Run([.. Arrays(InputNames, inputs), .. clock, .. theta], Arrays(OutputNames, outputs));
     }

@@ -22,7 +22,9 @@ internal sealed record Metadata(Model Model, OnnxOptions Options, Stencilled? St
 {
     private const string Format = "reel-onnx";
 
-    /// <summary>Version 2 added steps, float32, batches and θ on a grid, and 3 functions. A graph takes the lowest that holds it.</summary>
+    /// <summary>
+    /// Version 2 added steps, float32, batches and θ on a grid, and 3 functions. A graph takes the lowest that holds it.
+    /// </summary>
     private const int Version = 3;
 
     /// <summary>The entries that are plain text, and those that are JSON.</summary>

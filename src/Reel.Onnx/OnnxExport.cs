@@ -85,7 +85,10 @@ public sealed record OnnxOptions
         }
     }
 
-    /// <summary>These options, with the scheme that suits a fit if they name none. A model that was not fitted steps as it simulates.</summary>
+    /// <summary>
+    /// These options, with the scheme that suits a fit if they name none. A model that was not fitted steps as it
+    /// simulates.
+    /// </summary>
     internal OnnxOptions For(FitResult? fit)
     {
         bool forward = fit is null || fit.TimeDifference == TimeDifference.Forward;
@@ -99,7 +102,8 @@ public static class OnnxExport
     /// <summary>The content of a .onnx file, with the fit's values, spacing, stencils and boundaries.</summary>
     /// <exception cref="ReelException">The model cannot be exported; the message says why.</exception>
     [SuppressMessage("ApiDesign", "RS0027", Justification = "The other overload takes another type, so no call changes its meaning.")]
-    public static byte[] ToOnnx(this FitResult fit, OnnxGraph graph = OnnxGraph.Rates) => fit.ToOnnx(new OnnxOptions { Graph = graph });
+    public static byte[] ToOnnx(this FitResult fit, OnnxGraph graph = OnnxGraph.Rates) =>
+        fit.ToOnnx(new OnnxOptions { Graph = graph });
 
     /// <inheritdoc cref="ToOnnx(FitResult, OnnxGraph)"/>
     public static byte[] ToOnnx(this FitResult fit, OnnxOptions options)

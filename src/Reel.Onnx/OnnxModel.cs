@@ -56,7 +56,10 @@ public sealed class OnnxModel : IDisposable
         return Run(Model, grid, arrays, time);
     }
 
-    /// <summary>Runs the step graph on arrays such as <see cref="Rates"/> takes. The results are named <c>next_u</c> and <c>next_dt_u</c>.</summary>
+    /// <summary>
+    /// Runs the step graph on arrays such as <see cref="Rates"/> takes. The results are named <c>next_u</c> and
+    /// <c>next_dt_u</c>.
+    /// </summary>
     /// <exception cref="ReelException">This is another graph, the grid has another spacing, or an array is missing or of the wrong length.</exception>
     public IReadOnlyDictionary<string, double[]> Step(Grid grid, IReadOnlyDictionary<string, double[]> arrays, double time = 0)
     {
@@ -64,7 +67,9 @@ public sealed class OnnxModel : IDisposable
         return Run(Model, grid, arrays, time);
     }
 
-    /// <summary>Simulates with the rates or step graph from the first frame of each run, and compares with the later ones.</summary>
+    /// <summary>
+    /// Simulates with the rates or step graph from the first frame of each run, and compares with the later ones.
+    /// </summary>
     /// <exception cref="ReelException">The data or the options do not suit the graph, or the simulation blew up.</exception>
     public Validation Validate(DataSource data, SimulationOptions? options = null, CancellationToken cancellation = default)
     {

@@ -16,14 +16,16 @@ internal sealed class Padding(GraphBuilder graph, string shape, Boundary[] bound
 
     public string Pad(string array, int axis, int below, int above) => below + above == 0 ? array : boundaries[axis] switch
     {
-        Boundary.Periodic => graph.Along(leading + axis, "Gather", array, graph.Node("Mod", Cells(axis, below, above), Count(axis))),
+        Boundary.Periodic =>
+            graph.Along(leading + axis, "Gather", array, graph.Node("Mod", Cells(axis, below, above), Count(axis))),
         Boundary.NoFlux => graph.Along(leading + axis, "Gather", array, Mirrored(Cells(axis, below, above), Count(axis))),
         Boundary.Fixed => graph.Along(leading + axis, "Concat", [.. Reflected(array, axis, 0, below, below), array, .. Reflected(array, axis, -1, -2, above)]),
         _ => graph.Node("Pad", array, graph.Wholes([.. OnAxis(axis, below), .. OnAxis(axis, above)]), graph.Number(double.NaN)),
     };
 
     /// <summary>A vector, turned to lie along an axis, so that it broadcasts over the others.</summary>
-    public string Along(int axis, string line) => graph.Node("Reshape", line, graph.Wholes(boundaries.Select((_, other) => other == axis ? -1L : 1)));
+    public string Along(int axis, string line) =>
+        graph.Node("Reshape", line, graph.Wholes(boundaries.Select((_, other) => other == axis ? -1L : 1)));
 
     /// <summary>True in the cells that obey the equations, for stencils of this reach; null if all do.</summary>
     public string? Interior(int[] reach)

@@ -8,7 +8,8 @@ internal static class Ports
     public const string Time = "t", Theta = "theta";
 
     /// <summary>The array inputs, by slot: fields, inputs, then the velocities of fields of second order.</summary>
-    public static string[] Inputs(Dynamics dynamics) => [.. dynamics.System.Fields, .. dynamics.System.Inputs, .. Velocities(dynamics)];
+    public static string[] Inputs(Dynamics dynamics) =>
+        [.. dynamics.System.Fields, .. dynamics.System.Inputs, .. Velocities(dynamics)];
 
     /// <summary>For the rates, each field's highest time derivative. For a step, each state's next value.</summary>
     public static string[] Outputs(Dynamics dynamics, OnnxGraph graph) => graph == OnnxGraph.Step
@@ -26,5 +27,6 @@ internal static class Ports
     public static T[] BySlot<T>(Dynamics dynamics, T[] state, IEnumerable<T> inputs) =>
         [.. state[..dynamics.Fields], .. inputs, .. state[dynamics.Fields..]];
 
-    private static IEnumerable<string> Velocities(Dynamics dynamics) => dynamics.SecondOrder.Select(field => $"dt_{dynamics.System.Fields[field]}");
+    private static IEnumerable<string> Velocities(Dynamics dynamics) =>
+        dynamics.SecondOrder.Select(field => $"dt_{dynamics.System.Fields[field]}");
 }

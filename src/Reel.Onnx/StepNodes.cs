@@ -1,6 +1,8 @@
 namespace Reel.Onnx;
 
-/// <summary>The nodes of one time step, as a simulation without data takes it: cells at open and fixed edges keep their values.</summary>
+/// <summary>
+/// The nodes of one time step, as a simulation without data takes it: cells at open and fixed edges keep their values.
+/// </summary>
 internal sealed class StepNodes(RateNodes rates, OnnxOptions options)
 {
     private readonly double step = options.TimeStep!.Value;
@@ -27,7 +29,8 @@ internal sealed class StepNodes(RateNodes rates, OnnxOptions options)
         string[] second = Slopes(Moved(step / 2, first), step / 2);
         string[] third = Slopes(Moved(step / 2, second), step / 2);
         string[] fourth = Slopes(Moved(step, third), step);
-        string Weighted(int i) => rates.Arithmetic.Sum(first[i], rates.Arithmetic.Scaled(rates.Arithmetic.Sum(second[i], third[i]), 2), fourth[i]);
+        string Weighted(int i) =>
+            rates.Arithmetic.Sum(first[i], rates.Arithmetic.Scaled(rates.Arithmetic.Sum(second[i], third[i]), 2), fourth[i]);
         return Moved(step / 6, [.. first.Select((_, i) => Weighted(i))]);
     }
 
@@ -37,9 +40,12 @@ internal sealed class StepNodes(RateNodes rates, OnnxOptions options)
         return [.. rates.Derivatives(state, time).Select(Silenced)];
     }
 
-    private string Silenced(string slope) => moving is null ? slope : rates.Graph.Node("Where", moving, slope, rates.Graph.Number(0));
+    private string Silenced(string slope) =>
+        moving is null ? slope : rates.Graph.Node("Where", moving, slope, rates.Graph.Number(0));
 
-    private string[] Moved(double length, string[] slopes) => [.. rates.State.Zip(slopes, (start, slope) => Move(start, length, slope))];
+    private string[] Moved(double length, string[] slopes) =>
+        [.. rates.State.Zip(slopes, (start, slope) => Move(start, length, slope))];
 
-    private string Move(string start, double length, string slope) => rates.Arithmetic.Sum(start, rates.Arithmetic.Scaled(slope, length));
+    private string Move(string start, double length, string slope) =>
+        rates.Arithmetic.Sum(start, rates.Arithmetic.Scaled(slope, length));
 }

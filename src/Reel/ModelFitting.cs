@@ -10,7 +10,10 @@ namespace Reel;
 /// <summary>Learns a model's parameters from data.</summary>
 public static class ModelFitting
 {
-    /// <summary>Fits the model's parameters to snapshots of its fields, or to what an experiment observes, starting from the model's own values.</summary>
+    /// <summary>
+    /// Fits the model's parameters to snapshots of its fields, or to what an experiment observes, starting from the model's
+    /// own values.
+    /// </summary>
     /// <exception cref="ReelException">The data or the options do not suit the model, or the fit did not converge.</exception>
     public static FitResult Fit(this Model model, DataSource data, FitOptions? options = null, CancellationToken cancellation = default)
     {

@@ -4,7 +4,10 @@ using Reel.Tests.Docs;
 
 namespace Reel.Tests;
 
-/// <summary>Each folder of the library uses only those before it. Public types share one namespace, so types are placed by their files.</summary>
+/// <summary>
+/// Each folder of the library uses only those before it. Public types share one namespace, so types are placed by their
+/// files.
+/// </summary>
 public partial class LayoutTests
 {
     private static readonly string[] Order =

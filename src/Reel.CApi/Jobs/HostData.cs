@@ -71,7 +71,9 @@ internal sealed unsafe class HostData
             throw new ReelException($"'{name}' has the shape [{string.Join(", ", shape)}], but each length must be 1 to {int.MaxValue}");
         }
 
-        string[] axes = Marshal.PtrToStringUTF8(given.Axes) is { Length: > 0 } list ? list.Split(',', StringSplitOptions.TrimEntries) : [];
+        string[] axes = Marshal.PtrToStringUTF8(given.Axes) is { Length: > 0 } list
+            ? list.Split(',', StringSplitOptions.TrimEntries)
+            : [];
         if (axes.Length > 0 && axes.Length != shape.Length)
         {
             throw new ReelException($"'{name}' has {shape.Length} axes, but {axes.Length} names for them: {string.Join(',', axes)}");
@@ -90,7 +92,9 @@ internal sealed unsafe class HostData
         };
     }
 
-    private static long[]? Numbers(nint first, int count) => first == 0 ? null : new ReadOnlySpan<long>((long*)first, count).ToArray();
+    private static long[]? Numbers(nint first, int count) => first == 0
+        ? null
+        : new ReadOnlySpan<long>((long*)first, count).ToArray();
 
     private static long[] Packed(long[] shape, long bytes) =>
         [.. shape.Select((_, axis) => shape.Skip(axis + 1).Aggregate(bytes, (stride, length) => stride * length))];

@@ -5,7 +5,9 @@ using Reel.Cli;
 
 namespace Reel.CApi.Jobs;
 
-/// <summary>A command's options as a host writes them, <c>space_order=4</c> for <c>--space-order 4</c>, and back again in messages.</summary>
+/// <summary>
+/// A command's options as a host writes them, <c>space_order=4</c> for <c>--space-order 4</c>, and back again in messages.
+/// </summary>
 internal sealed partial class Keywords(Command command)
 {
     /// <summary>The command's arguments for words <c>name=value</c>. A switch is its name alone, or has the value 1 or 0.</summary>
@@ -32,7 +34,8 @@ internal sealed partial class Keywords(Command command)
     {
         (string flag, string next) = (match.Groups["flag"].Value, match.Groups["next"].Value);
         string[] choices = command.Options.FirstOrDefault(option => option.Name == flag)?.HelpName?.Split('|') ?? [];
-        bool isValue = next.Any(letter => letter is '=' or ',' || char.IsAsciiDigit(letter)) || (choices.Length > 1 && choices.Contains(next));
+        bool isValue = next.Any(letter => letter is '=' or ',' || char.IsAsciiDigit(letter))
+            || (choices.Length > 1 && choices.Contains(next));
         return !isValue ? Keyword(flag) + match.Value[flag.Length..]
             : Flags.TryNumber(next) is null ? $"{Keyword(flag)}=\"{next}\""
             : $"{Keyword(flag)}={next}";

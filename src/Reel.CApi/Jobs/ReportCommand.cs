@@ -19,7 +19,8 @@ internal static class ReportCommand
         command.SetAction(parsed =>
         {
             (string name, string[] paths) = (parsed.GetRequiredValue(model), parsed.GetValue(data) ?? []);
-            FitResult fit = ModelFlags.Load(name).Fit ?? throw new ReelException($"{name} is not a fit; a report shows a fit's JSON or file");
+            FitResult fit = ModelFlags.Load(name).Fit
+                ?? throw new ReelException($"{name} is not a fit; a report shows a fit's JSON or file");
             using Terminal terminal = flags.Run.Terminal(parsed);
             using DataJob? job = paths.Length == 0 ? null : new(name, paths, flags, parsed, terminal, (0, 1));
             using Output page = new(parsed.GetValue(output), [name, .. paths]);

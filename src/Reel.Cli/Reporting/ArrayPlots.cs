@@ -22,7 +22,9 @@ internal sealed class ArrayPlots(SampleSet set, double[] predicted, bool steady)
     public static bool IsPicture(SampleSet set) =>
         !set.Scattered && !IsHistory(set) && (Spanned(set).Length > 1 || set.Times.Distinct().Count() > MostPlots);
 
-    /// <summary>The data, the model and the residuals. <paramref name="fine"/> is the same array with more times or places.</summary>
+    /// <summary>
+    /// The data, the model and the residuals. <paramref name="fine"/> is the same array with more times or places.
+    /// </summary>
     public Html Compare(SampleSet fine, double[] curve)
     {
         if (IsPicture(set))
@@ -57,7 +59,8 @@ internal sealed class ArrayPlots(SampleSet set, double[] predicted, bool steady)
 
         Curve Profile(int frame) => new(When(set.Times[frame]).TrimStart(',', ' '), set.Positions[0], predicted[(frame * set.Cells)..((frame + 1) * set.Cells)]);
         Curve Course(int cell) => new(Place(set, cell).TrimStart(',', ' '), set.Times, [.. set.Times.Select((_, frame) => predicted[(frame * set.Cells) + cell])]);
-        Html profiles = Plot.Lines($"{set.Name} along x", [.. Frames().Select(Profile)], Scale.Around(set.Positions[0], "x"), range.Roomy());
+        Html profiles =
+            Plot.Lines($"{set.Name} along x", [.. Frames().Select(Profile)], Scale.Around(set.Positions[0], "x"), range.Roomy());
         return set.Times.Length == 1 ? Html.Panels(profiles) : Html.Panels(
             Map($"{set.Name} through time", predicted, 0, ColourMap.Sequential, range with { Label = "" }),
             profiles,
@@ -75,7 +78,8 @@ internal sealed class ArrayPlots(SampleSet set, double[] predicted, bool steady)
     /// <summary>The range that a lattice covers along an axis, and for each pixel the nearest point.</summary>
     private static (Scale Scale, int[] Nearest) Raster(double[] places, int axis)
     {
-        Scale scale = Scale.Around([places[0] - ((places[1] - places[0]) / 2), places[^1] + ((places[^1] - places[^2]) / 2)], Letter(axis));
+        Scale scale =
+            Scale.Around([places[0] - ((places[1] - places[0]) / 2), places[^1] + ((places[^1] - places[^2]) / 2)], Letter(axis));
         int pixels = places.Length > Pixels ? Pixels : places.Length * (Pixels / places.Length);
         int Nearest(int pixel)
         {
@@ -171,7 +175,8 @@ internal sealed class ArrayPlots(SampleSet set, double[] predicted, bool steady)
         int depth = set.Positions.Length == 3 && axes is [0, 1, ..] ? set.Positions[2].Length / 2 : -1;
         (int first, int upward) = axes.Length == 1 ? (0, set.Cells) : ((frame * set.Cells) + Math.Max(0, depth), Stride(axes[1]));
         int sideways = Stride(axes[0]);
-        double[] pixels = [.. rows.SelectMany(row => columns.Select(column => values[first + (row * upward) + (column * sideways)]))];
+        double[] pixels =
+            [.. rows.SelectMany(row => columns.Select(column => values[first + (row * upward) + (column * sideways)]))];
         string cut = depth < 0 ? "" : $", z = {Spelling.Number(set.Positions[2][depth], 4)}";
         return Plot.Map(title + cut, new(pixels, columns.Length, across, up), colours, scale, proportional: axes.Length > 1);
     }

@@ -3,7 +3,9 @@ using Reel.Simulation.Experiments;
 
 namespace Reel.Cli.Reporting;
 
-/// <summary>The pictures of an experiment: each observed array with its prediction and residuals, and the simulated fields.</summary>
+/// <summary>
+/// The pictures of an experiment: each observed array with its prediction and residuals, and the simulated fields.
+/// </summary>
 internal static class ExperimentSections
 {
     private const int MostRuns = 4, MostFields = 6, CurvePoints = 240, FieldFrames = 97;
@@ -40,7 +42,8 @@ internal static class ExperimentSections
             .OrderByDescending(field => hidden[field]).Take(MostFields)];
         SampleSet[] curves = [.. run.Samples.Select(set => Smooth(bound, run, set))];
         SampleSet[] fields = [.. shown.Select(field => Field(run, field))];
-        Forecast forecast = Forecast.Of([run with { Samples = [.. run.Samples, .. curves, .. fields] }], values, compared: true, effort, new());
+        Forecast forecast =
+            Forecast.Of([run with { Samples = [.. run.Samples, .. curves, .. fields] }], values, compared: true, effort, new());
         double[][] predicted = forecast.Predictions;
         int count = run.Samples.Length;
         string of = bound.Runs.Length > 1 ? $", {run.Name}" : "";
@@ -66,7 +69,9 @@ internal static class ExperimentSections
 
         if (ArrayPlots.IsHistory(set))
         {
-            return Has(Per.Frame) ? set : Forecast.Retimed(run, set, [.. set.Times.Union(Between(set.Times[0], set.Times[^1], CurvePoints)).Order()]);
+            return Has(Per.Frame)
+                ? set
+                : Forecast.Retimed(run, set, [.. set.Times.Union(Between(set.Times[0], set.Times[^1], CurvePoints)).Order()]);
         }
 
         double[][] places = [.. set.Positions.Select(each => Between(each[0], each[^1], CurvePoints))];

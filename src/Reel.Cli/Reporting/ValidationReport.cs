@@ -41,13 +41,15 @@ internal static class ValidationReport
     {
         (Model model, Recording data, Boundary[] boundaries) = rollout.Bound;
         Html pictures = RolloutSection.Draw(rollout, failure is null ? null : "The simulation blew up; this is how far it got.");
-        string[][] facts = [Data(data), .. result is null ? FitTable.Axes(data.Grid, boundaries) : ValidateCommand.Facts(result, model)];
+        string[][] facts =
+            [Data(data), .. result is null ? FitTable.Axes(data.Grid, boundaries) : ValidateCommand.Facts(result, model)];
         return Write(model, fit, result, failure, pictures, facts);
     }
 
     private static string Write(Model model, FitResult? fit, Validation? result, string? failure, Html pictures, string[][] facts)
     {
-        bool fitted = fit is not null && fit.Parameters.All(parameter => model.Values.GetValueOrDefault(parameter.Name, double.NaN) == parameter.Value);
+        bool fitted = fit is not null
+            && fit.Parameters.All(parameter => model.Values.GetValueOrDefault(parameter.Name, double.NaN) == parameter.Value);
         string[][] errors = result is null ? [] : ValidateCommand.Errors(result, model);
         return Page.Write(
             $"Validation of {model.Name}",

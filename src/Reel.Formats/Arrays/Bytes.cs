@@ -170,7 +170,9 @@ internal sealed unsafe class Bytes : IDisposable
         return new UnmanagedMemoryStream(Start + offset, count);
     }
 
-    /// <summary>Copies a part of these bytes from their file, which leaves its pages unmapped. False if that cannot be done.</summary>
+    /// <summary>
+    /// Copies a part of these bytes from their file, which leaves its pages unmapped. False if that cannot be done.
+    /// </summary>
     public bool TryCopy(ReadOnlySpan<byte> part, Span<byte> copy)
     {
         fixed (byte* start = part)

@@ -37,7 +37,8 @@ internal sealed record Dimension(Role? Role = null, string? Name = null)
 
     public static Dimension Of(Role role, double[] points) => new(role) { Points = new(points) };
 
-    public static Dimension OfSamples(IReadOnlyList<Dimension> coordinates) => new(Arrays.Role.Sample) { Coordinates = coordinates };
+    public static Dimension OfSamples(IReadOnlyList<Dimension> coordinates) =>
+        new(Arrays.Role.Sample) { Coordinates = coordinates };
 
     /// <summary>An axis whose coordinates are a vector in the same file.</summary>
     public static Dimension Along(Role? role, StoredArray points) => new(role, points.Name) { Points = new(points.ReadVector) };

@@ -14,7 +14,8 @@ internal sealed record PlannedRun(string Name, double[] Times, Window[] Windows)
 internal sealed class Binder
 {
     /// <summary>The cure for data that lie on no dense grid.</summary>
-    public const string AsExperiment = "make the model an experiment: give it a 'domain', a condition 'at' each side, and an 'init'";
+    public const string AsExperiment =
+        "make the model an experiment: give it a 'domain', a condition 'at' each side, and an 'init'";
 
     private readonly DataRequest request;
     private readonly Remarks remarks;
@@ -87,7 +88,9 @@ internal sealed class Binder
         };
     }
 
-    /// <summary>Samples that fill a grid, as the rows of a long table do, are put on it. The first array speaks for those like it.</summary>
+    /// <summary>
+    /// Samples that fill a grid, as the rows of a long table do, are put on it. The first array speaks for those like it.
+    /// </summary>
     private List<Found> OnGrids(List<Found> members, int n)
     {
         var samples = new SampleAxis(options, coordinates, request.LeastRank);
@@ -168,7 +171,9 @@ internal sealed class Binder
     /// <summary>The frames that all fields have, before any that a stopped run never wrote.</summary>
     private int WrittenFrames(Found[] found, Role?[] leadRoles)
     {
-        Role?[] RolesOf(Found field) => field == found[0] ? leadRoles : AxisInference.Follow(field.Array, found[0].Array, leadRoles);
+        Role?[] RolesOf(Found field) => field == found[0]
+            ? leadRoles
+            : AxisInference.Follow(field.Array, found[0].Array, leadRoles);
         return found.Take(request.Fields.Count).Min(field => Locator.Written(field.Array, RolesOf(field), remarks)) ?? 1;
     }
 

@@ -156,7 +156,8 @@ internal sealed class NetCdfReader(Bytes bytes, int version)
 
         public string? Text(string name) => Attributes.GetValueOrDefault(name) as string;
 
-        public double[]? Numbers(string name) => (Attributes.GetValueOrDefault(name) as Numeric)?.Values ?? Packing.Parse(Text(name));
+        public double[]? Numbers(string name) =>
+            (Attributes.GetValueOrDefault(name) as Numeric)?.Values ?? Packing.Parse(Text(name));
 
         public bool IsFloat(string name) => Attributes.GetValueOrDefault(name) is Numeric { Kind: NumberKind.Float };
     }

@@ -223,7 +223,9 @@ internal static partial class ComsolExport
         }
     }
 
-    /// <summary>A column's name. A word after a value is its unit, unless it starts the next name, which then has its own @.</summary>
+    /// <summary>
+    /// A column's name. A word after a value is its unit, unless it starts the next name, which then has its own @.
+    /// </summary>
     [GeneratedRegex("""
         ([^\s,;|] | ,[ ]?(?=[^()]{0,80}\)))+            # An expression, with commas only in its brackets,
         ([ ]\(\S*\))?                                   # its unit,

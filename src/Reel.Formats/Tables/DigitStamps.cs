@@ -3,7 +3,9 @@ using Reel.Formats.Arrays;
 
 namespace Reel.Formats.Tables;
 
-/// <summary>Dates and times without separators, such as 202402292350. Each cell is a number, so only the whole column shows them.</summary>
+/// <summary>
+/// Dates and times without separators, such as 202402292350. Each cell is a number, so only the whole column shows them.
+/// </summary>
 internal static class DigitStamps
 {
     private const string Form = "yyyyMMddHHmmss";

@@ -178,7 +178,8 @@ internal sealed class TableParser
     private string NameOf(int column) =>
         layout.Header?.ElementAtOrDefault(column) is [_, ..] name ? name : $"column {column + 1}";
 
-    private void Say(string remark, bool doubt) => (doubt ? file.Remarks.Warn : (Action<string>)file.Remarks.Note)(doubt ? $"{file.Path}: {remark}" : remark);
+    private void Say(string remark, bool doubt) =>
+        (doubt ? file.Remarks.Warn : (Action<string>)file.Remarks.Note)(doubt ? $"{file.Path}: {remark}" : remark);
 
     private InvalidDataException NotANumber(Line line, int column)
     {

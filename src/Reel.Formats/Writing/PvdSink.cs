@@ -4,7 +4,10 @@ using System.Text;
 
 namespace Reel.Formats.Writing;
 
-/// <summary>Writes a ParaView series: NAME.pvd lists one .vti file of point data a frame (.vtr on an uneven grid), in the folder NAME_frames beside it.</summary>
+/// <summary>
+/// Writes a ParaView series: NAME.pvd lists one .vti file of point data a frame (.vtr on an uneven grid), in the folder
+/// NAME_frames beside it.
+/// </summary>
 internal sealed class PvdSink : FrameSink
 {
     private readonly AtomicFile index;
@@ -106,7 +109,8 @@ internal sealed class PvdSink : FrameSink
         string extent = Each(axis => $"0 {axis.Count - 1}");
         var arrays = names.Select((name, a) => $"""        <DataArray type="Float64" Name="{SecurityElement.Escape(name)}" format="appended" offset="{a * (8 + size)}"/>""");
         string kind = even ? "ImageData" : "RectilinearGrid";
-        string placing = even ? $" Origin=\"{Each(axis => Text(axis.Origin))}\" Spacing=\"{Each(axis => Text(axis.Spacing))}\"" : "";
+        string placing =
+            even ? $" Origin=\"{Each(axis => Text(axis.Origin))}\" Spacing=\"{Each(axis => Text(axis.Spacing))}\"" : "";
         string Points(Axis axis) => $"""<DataArray type="Float64" format="ascii">{string.Join(' ', axis.Points().Select(Text))}</DataArray>""";
         string coordinates = even ? "" : $"<Coordinates>{Each(Points)}</Coordinates>";
         using var file = folder.Create(FrameName(pending));

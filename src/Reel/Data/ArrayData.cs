@@ -43,7 +43,8 @@ public sealed class ArrayData : DataSource
     /// <exception cref="ReelException">The array has another length.</exception>
     public ArrayData Add(string name, ReadOnlyMemory<double> values)
     {
-        arrays[name] = values.Length == (long)grid.Cells * times.Length || values.Length == grid.Cells || values.Length == times.Length || values.Length == 1
+        arrays[name] = values.Length == (long)grid.Cells * times.Length || values.Length == grid.Cells
+            || values.Length == times.Length || values.Length == 1
             ? values
             : throw new ReelException($"'{name}' has {values.Length} values, not {times.Length} frames of {grid.Cells} cells");
         return this;

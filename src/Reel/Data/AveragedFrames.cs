@@ -44,7 +44,9 @@ internal sealed class AveragedFrames(FrameSource source, (int First, int Frames)
             source.Read(at, offset, values);
             for (int cell = 0; cell < means.Length; cell++)
             {
-                (means[cell], counts[cell]) = double.IsFinite(values[cell]) ? (means[cell] + values[cell], counts[cell] + 1) : (means[cell], counts[cell]);
+                (means[cell], counts[cell]) = double.IsFinite(values[cell])
+                    ? (means[cell] + values[cell], counts[cell] + 1)
+                    : (means[cell], counts[cell]);
             }
         }
 

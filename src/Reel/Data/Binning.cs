@@ -199,7 +199,9 @@ internal static class Binning
         }
     }
 
-    /// <summary>The means last made, since neighbouring frames share most of theirs. All runs share them, to bound the memory.</summary>
+    /// <summary>
+    /// The means last made, since neighbouring frames share most of theirs. All runs share them, to bound the memory.
+    /// </summary>
     private sealed class RecentMeans
     {
         private const long BudgetBytes = 48 << 20;

@@ -9,7 +9,9 @@ internal static class DataHash
     /// <summary>Frames are hashed in pieces, since the bytes of a large one do not fit in a span.</summary>
     private const int Piece = 1 << 16;
 
-    /// <summary>The content hash reads about so many values: all of small data, and a hundredth of a second's worth of large.</summary>
+    /// <summary>
+    /// The content hash reads about so many values: all of small data, and a hundredth of a second's worth of large.
+    /// </summary>
     private const long Budget = 1 << 23;
 
     /// <summary>The hash that stored files of every version have: all times, and each run's middle frame.</summary>

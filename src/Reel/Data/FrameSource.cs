@@ -27,7 +27,10 @@ internal abstract class FrameSource
     /// <summary>As <see cref="Read"/>, for a long stretch of cells that will not be asked for again soon.</summary>
     public virtual void ReadBulk(int frame, int offset, Span<double> cells) => Read(frame, offset, cells);
 
-    /// <summary>The whole frame where it lies, if it is stored just as <see cref="Read"/> gives it; else empty. It lasts as long as the source.</summary>
+    /// <summary>
+    /// The whole frame where it lies, if it is stored just as <see cref="Read"/> gives it; else empty. It lasts as long as
+    /// the source.
+    /// </summary>
     public virtual ReadOnlySpan<double> DoublesInPlace(int frame) => default;
 
     /// <summary>The same for a frame that is stored in single precision.</summary>
@@ -44,5 +47,6 @@ internal sealed class MemoryFrames(ReadOnlyMemory<double> values, int cellsPerFr
     public override void Read(int frame, int offset, Span<double> cells) =>
         values.Span.Slice((steady ? 0 : frame * cellsPerFrame) + offset, cells.Length).CopyTo(cells);
 
-    public override ReadOnlySpan<double> DoublesInPlace(int frame) => values.Span.Slice(steady ? 0 : frame * cellsPerFrame, cellsPerFrame);
+    public override ReadOnlySpan<double> DoublesInPlace(int frame) =>
+        values.Span.Slice(steady ? 0 : frame * cellsPerFrame, cellsPerFrame);
 }

@@ -21,13 +21,17 @@ internal sealed record Run(string Name, double[] Times, IReadOnlyList<FrameSourc
     public Grid? OwnGrid { get; init; }
 }
 
-/// <summary>Data bound to a model. The grid is the first run's; a pass or a simulation takes <see cref="Only"/> runs on one.</summary>
+/// <summary>
+/// Data bound to a model. The grid is the first run's; a pass or a simulation takes <see cref="Only"/> runs on one.
+/// </summary>
 internal sealed record Recording(Grid Grid, IReadOnlyList<Run> Runs)
 {
     /// <summary>The boundaries that the file itself states, by axis, if it does.</summary>
     public IReadOnlyList<Boundary?>? Boundaries { get; init; }
 
-    /// <summary>The averaging that the options ask for. <see cref="Observations.Bind"/> does it, once the boundaries are known.</summary>
+    /// <summary>
+    /// The averaging that the options ask for. <see cref="Observations.Bind"/> does it, once the boundaries are known.
+    /// </summary>
     public Bins? Bins { get; init; }
 
     public long Frames => Runs.Sum(run => (long)run.Frames);

@@ -62,7 +62,8 @@ internal sealed class RepairedFrames(FrameSource source, Grid grid, Boundary[] b
             }
 
             // From one side alone, a cubic would magnify the noise.
-            bool between = known > 1 && places[..known].ContainsAnyInRange(-Reach, -1) && places[..known].ContainsAnyInRange(1, Reach);
+            bool between = known > 1 && places[..known].ContainsAnyInRange(-Reach, -1)
+                && places[..known].ContainsAnyInRange(1, Reach);
             known = between ? known : Math.Min(known, 2);
             (sum, used) = known > 1 ? (sum + ValueAtZero(places[..known], values), used + 1) : (sum, used);
         }
@@ -91,7 +92,9 @@ internal sealed class RepairedFrames(FrameSource source, Grid grid, Boundary[] b
         return (uint)to < axis.Count ? frame[cell + ((to - from) * axis.Stride)] : double.NaN;
     }
 
-    /// <summary>The deviation of noise that would be as rough as this frame mostly is. A random start is far rougher than its noise.</summary>
+    /// <summary>
+    /// The deviation of noise that would be as rough as this frame mostly is. A random start is far rougher than its noise.
+    /// </summary>
     private double Roughness(ReadOnlySpan<double> frame)
     {
         // The median size of white noise's fourth difference, in deviations.

@@ -73,7 +73,10 @@ internal sealed class Tiling
 
     public int Count => (int)counts.Product;
 
-    /// <summary>How many consecutive tiles make a band: whole slices of the region across its slowest axis, which lie together in a frame.</summary>
+    /// <summary>
+    /// How many consecutive tiles make a band: whole slices of the region across its slowest axis, which lie together in a
+    /// frame.
+    /// </summary>
     public int Band
     {
         get
@@ -84,7 +87,8 @@ internal sealed class Tiling
     }
 
     /// <summary>The block from one tile's first cell to a later tile's last.</summary>
-    public Extent Between(int first, int last) => new(this[first].Start, Triple.Max(this[last].Start + this[last].Size - this[first].Start, default));
+    public Extent Between(int first, int last) =>
+        new(this[first].Start, Triple.Max(this[last].Start + this[last].Size - this[first].Start, default));
 
     /// <summary>Tiles are numbered like cells, with the last axis fastest.</summary>
     public Extent this[int tile]

@@ -3,7 +3,9 @@ using Reel.Kernels;
 
 namespace Reel.Inference;
 
-/// <summary>A box of cells in a few consecutive frames, as [frame, a, b, c]. Axis 0 is time, and axes 1 to 3 are a, b and c.</summary>
+/// <summary>
+/// A box of cells in a few consecutive frames, as [frame, a, b, c]. Axis 0 is time, and axes 1 to 3 are a, b and c.
+/// </summary>
 /// <param name="Values">NaN at holes.</param>
 /// <param name="Points">By axis, the coordinates.</param>
 internal sealed record Burst(double[] Values, double[][] Points)
@@ -36,7 +38,9 @@ internal sealed record Burst(double[] Values, double[][] Points)
 
     public Span<double> Frame(int frame) => Values.AsSpan(frame * Cells, Cells);
 
-    /// <summary>Differences of an order along an axis, scaled to leave white noise at its size. The axis loses that many points.</summary>
+    /// <summary>
+    /// Differences of an order along an axis, scaled to leave white noise at its size. The axis loses that many points.
+    /// </summary>
     public Burst Roughness(int axis, int order) => Combine(axis, order, DifferenceWeights.Roughness);
 
     /// <summary>The values at the middle of each such difference.</summary>
@@ -46,7 +50,10 @@ internal sealed record Burst(double[] Values, double[][] Points)
         weights[order / 2] = 1;
     });
 
-    /// <summary>Weighted sums of <paramref name="order"/> + 1 neighbours along an axis; <paramref name="weigh"/> gets their coordinates.</summary>
+    /// <summary>
+    /// Weighted sums of <paramref name="order"/> + 1 neighbours along an axis; <paramref name="weigh"/> gets their
+    /// coordinates.
+    /// </summary>
     public Burst Combine(int axis, int order, Action<ReadOnlySpan<double>, Span<double>> weigh)
     {
         (double[] points, double[] weights) = (Points[axis], new double[order + 1]);

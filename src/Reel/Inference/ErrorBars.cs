@@ -41,7 +41,8 @@ internal sealed class ErrorBars
     private bool IsPressed(int scalar)
     {
         NormalEquations all = NormalEquations.Sum(estimate.Blocks);
-        double[] step = new Root(Dense.Part(all.Hessian, all.Size, known.Free), known.Free.Length).Solve([.. known.Free.Select(i => all.Gradient[i])]);
+        double[] step = new Root(Dense.Part(all.Hessian, all.Size, known.Free), known.Free.Length)
+            .Solve([.. known.Free.Select(i => all.Gradient[i])]);
         int place = Array.IndexOf(known.Free, Array.IndexOf(unknowns, scalar));
         return place >= 0 && Math.Abs(step[place]) > 2 * StandardError(scalar);
     }

@@ -38,7 +38,10 @@ internal sealed class Identifiability
         Examine(Dense.Part(normal.Hessian, normal.Size, Free), [.. unknowns.Select(index => values[index])], exact: false);
     }
 
-    /// <summary>For a matrix JᵀJ of exact derivatives by all of <paramref name="scalars"/>, whose eigenvalues below <paramref name="flat"/> count as zero.</summary>
+    /// <summary>
+    /// For a matrix JᵀJ of exact derivatives by all of <paramref name="scalars"/>, whose eigenvalues below
+    /// <paramref name="flat"/> count as zero.
+    /// </summary>
     public Identifiability(Scalar[] scalars, double[] values, double[] matrix, double flat)
     {
         (names, Determined) = (Array.ConvertAll(scalars, scalar => scalar.Name), Array.ConvertAll(scalars, _ => true));

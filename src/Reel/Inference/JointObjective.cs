@@ -41,7 +41,8 @@ internal sealed class JointObjective : IObjective
     /// <summary>Starts from the parts' own values, with those that they share taken from the most precise ones in turn.</summary>
     public Minimum Minimise(bool linear)
     {
-        double[] separate = parts.Aggregate(Array.ConvertAll(scalars, scalar => scalar.Value), (values, part) => part.Preferring(values));
+        double[] separate =
+            parts.Aggregate(Array.ConvertAll(scalars, scalar => scalar.Value), (values, part) => part.Preferring(values));
         double least = parts.Sum(part => part.Weight * part.Loss(part.Preferring(separate)));
         LevenbergMarquardt search = new(this, scalars) { Far = !linear, Tolerance = Settled * Settled / Math.Max(1, least) };
         Minimum? best = null;
@@ -72,7 +73,8 @@ internal sealed class JointObjective : IObjective
         int freedom = Math.Max(1, parts.Sum(part => part.Rank) - root.Rows.Count);
         double inflation = IsBeyondChance(square, freedom) ? square / freedom : 1;
         double Total(Func<Estimate, double> of) => parts.Sum(part => of(part.Estimate));
-        double Residual(int field) => Math.Sqrt(Total(each => each.Rows * Math.Pow(each.Residuals[field], 2)) / Total(each => each.Rows));
+        double Residual(int field) =>
+            Math.Sqrt(Total(each => each.Rows * Math.Pow(each.Residuals[field], 2)) / Total(each => each.Rows));
         double[] bias = new double[scalars.Length];
         foreach ((int i, double size) in Carry(there, total, [.. Enumerable.Range(0, total.Size)]).Bias.Index())
         {

@@ -47,7 +47,9 @@ internal readonly record struct NoiseLevel(double Deviation, double Spread, bool
     /// <summary>The step that the values are rounded to; 0 if none shows.</summary>
     public double Rounding { get; init; }
 
-    /// <summary>The roughness as a share of the change from frame to frame: about what noise adds to a difference quotient.</summary>
+    /// <summary>
+    /// The roughness as a share of the change from frame to frame: about what noise adds to a difference quotient.
+    /// </summary>
     public double Jitter { get; init; }
 
     /// <summary>The second difference in time over the first, both without their noise: about ω·Δt. It is 0 where noise hides it.</summary>

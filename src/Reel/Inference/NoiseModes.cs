@@ -30,7 +30,9 @@ internal sealed class NoiseModes
     /// <summary>The largest share of noise in any direction.</summary>
     public double Largest { get; }
 
-    /// <summary>The part of N that lies in the swamped directions. Taking it off too would leave a matrix that is not positive.</summary>
+    /// <summary>
+    /// The part of N that lies in the swamped directions. Taking it off too would leave a matrix that is not positive.
+    /// </summary>
     public double[] Curvature { get; }
 
     public bool AnySwamped => Swamped.Any();
@@ -52,7 +54,8 @@ internal sealed class NoiseModes
         double[] errors = [.. Enumerable.Range(0, size).Select(i => Math.Sqrt(loss / rows * modes
             .Where(mode => mode.Share <= limit)
             .Sum(mode => Math.Pow(mode.Direction[i] / (1 - mode.Share), 2))))];
-        double[] moves = [.. Enumerable.Range(0, size).Select(i => Math.Sqrt(loss * Swamped.Sum(mode => Math.Pow(mode.Direction[i], 2))))];
+        double[] moves =
+            [.. Enumerable.Range(0, size).Select(i => Math.Sqrt(loss * Swamped.Sum(mode => Math.Pow(mode.Direction[i], 2))))];
         bool TakesPart(int i) => moves[i] > BeyondChance * errors[i];
         double[][] flat = [.. Swamped
             .Select(mode => mode.Direction.Select((entry, i) => TakesPart(i) ? entry : 0).ToArray())
@@ -66,7 +69,8 @@ internal sealed class NoiseModes
         const double Null = 1e-11;
         int size = whole.Size;
         double[] scale = [.. Enumerable.Range(0, size).Select(i => whole.Diagonal(i) > 0 ? 1 / Math.Sqrt(whole.Diagonal(i)) : 0)];
-        double[][] basis = [.. Dense.Eigen([.. whole.Hessian.Select((entry, at) => entry * scale[at / size] * scale[at % size])], size)
+        double[][] basis =
+            [.. Dense.Eigen([.. whole.Hessian.Select((entry, at) => entry * scale[at / size] * scale[at % size])], size)
             .Where(mode => mode.Value > Null)
             .Select(mode => mode.Vector.Select((entry, i) => entry * scale[i] / Math.Sqrt(mode.Value)).ToArray())];
         double[][] pulled = Array.ConvertAll(basis, vector => Dense.Multiply(noise.Hessian, vector));

@@ -18,7 +18,9 @@ internal sealed class NoiseSurvey
     /// <summary>Levels within this factor still pass for white noise, with some of the signal leaking into one.</summary>
     private const double Alike = 1.5;
 
-    /// <summary>Noise is as rough at the fourth order as at the sixth. A wave is this much rougher if it has over 3.4 points.</summary>
+    /// <summary>
+    /// Noise is as rough at the fourth order as at the sixth. A wave is this much rougher if it has over 3.4 points.
+    /// </summary>
     private const double Flat = 1.4;
 
     /// <summary>Roughness along one axis alone that makes up more of the spread is an unresolved signal.</summary>
@@ -67,7 +69,8 @@ internal sealed class NoiseSurvey
             return default;
         }
 
-        bool IsNoise(int axis, double level) => level > 0 && level < LargestShare * spread && Roughness(axis, Order - 2) < Flat * level;
+        bool IsNoise(int axis, double level) => level > 0 && level < LargestShare * spread
+            && Roughness(axis, Order - 2) < Flat * level;
         bool noisyInTime = timeOrder == Order && IsNoise(Burst.Time, inTime);
         bool noisyInSpace = IsNoise(smoothest, inSpace);
         bool white = least > 0 && (double.IsFinite(inTime) ? Math.Max(inTime, inSpace) <= Alike * least : noisyInSpace);
@@ -94,7 +97,9 @@ internal sealed class NoiseSurvey
         return lingers ? WithLingering(level, smoothest) : smooth ? WithSmoothness(level, smoothest) : level;
     }
 
-    /// <summary>The step that all the values are whole multiples of apart, if they take many levels several times each; else 0.</summary>
+    /// <summary>
+    /// The step that all the values are whole multiples of apart, if they take many levels several times each; else 0.
+    /// </summary>
     private static double Step(double[] all)
     {
         const int Looked = 3000, FewestLevels = 8;
@@ -183,11 +188,14 @@ internal sealed class NoiseSurvey
         Burst[] rough = [.. bursts.Select(burst => burst.Roughness(axis, Order))];
         double limit = Robust.Outlying * level.Largest;
         double next = rough.Average(burst => Robust.Correlation(burst.Values, burst.Values.AsSpan(burst.Cells), limit));
-        double distant = rough.Zip(rough.Skip(rough.Length / 2)).Average(pair => Robust.Correlation(pair.First.Frame(0), pair.Second.Frame(pair.Second.Frames - 1), limit));
+        double distant = rough.Zip(rough.Skip(rough.Length / 2))
+            .Average(pair => Robust.Correlation(pair.First.Frame(0), pair.Second.Frame(pair.Second.Frames - 1), limit));
         return level with { TimeCorrelation = next, Pattern = distant > Fixed ? level.InSpace * Math.Sqrt(distant) : 0 };
     }
 
-    /// <summary>Roughness in time keeps the noise's pattern in space. Flicker is the part that has the signal's own pattern.</summary>
+    /// <summary>
+    /// Roughness in time keeps the noise's pattern in space. Flicker is the part that has the signal's own pattern.
+    /// </summary>
     private NoiseLevel WithSmoothness(NoiseLevel level, int axis)
     {
         (List<double> gains, double explained, double all) = ([], 0, 0);

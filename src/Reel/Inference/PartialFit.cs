@@ -44,7 +44,8 @@ internal sealed class PartialFit
 
         // With C = v·H⁻¹, the trace of H·C is v for each unknown.
         double[] hessian = Dense.Part(best.Hessian, best.Size, own.Free);
-        double trace = Dense.Dot(hessian, own.Covariance) + own.Free.Zip(own.Bias, (i, bias) => best.Diagonal(i) * bias * bias).Sum();
+        double trace =
+            Dense.Dot(hessian, own.Covariance) + own.Free.Zip(own.Bias, (i, bias) => best.Diagonal(i) * bias * bias).Sum();
         double variance = double.IsFinite(trace) && trace > 0 ? trace / own.Free.Length : best.Loss;
         Variance = Math.Max(variance, Solution.Rounding * Solution.Rounding * best.Signal);
         Weight = 1 / Variance;
@@ -91,7 +92,8 @@ internal sealed class PartialFit
     /// <summary>The errors of the part's own best values, as seen from the point of <paramref name="there"/>.</summary>
     public Spread SpreadAt(NormalEquations there)
     {
-        bool near = Enumerable.Range(0, best.Size).All(i => Math.Abs(there.Diagonal(i) - best.Diagonal(i)) <= SameCurvature * best.Diagonal(i));
+        bool near = Enumerable.Range(0, best.Size)
+            .All(i => Math.Abs(there.Diagonal(i) - best.Diagonal(i)) <= SameCurvature * best.Diagonal(i));
         if (near && own.Covariance.All(double.IsFinite))
         {
             return own;
@@ -131,7 +133,9 @@ internal sealed class PartialFit
         return new(known.Free, covariance, [.. known.Free.Select(Bias)]);
     }
 
-    /// <summary>The objective, with its Taylor series moved to some values if they need that; null if the model is undefined there.</summary>
+    /// <summary>
+    /// The objective, with its Taylor series moved to some values if they need that; null if the model is undefined there.
+    /// </summary>
     private IObjective? About(double[] values)
     {
         if (!recentres || objective is not SummaryObjective { Split.IsExact: false, Sketcher: ISketcher sketcher } last)
@@ -147,7 +151,8 @@ internal sealed class PartialFit
         }
 
         Split split = Split.Of(last.Split.System, last.Split.Expansion with { Centre = values });
-        if (SummaryObjective.Of(split, sketcher).Value is not { } next || !new Solution(last, values, true).KeepsRows(next.Total.RowsByEquation()))
+        if (SummaryObjective.Of(split, sketcher).Value is not { } next
+            || !new Solution(last, values, true).KeepsRows(next.Total.RowsByEquation()))
         {
             return null;
         }

@@ -23,7 +23,10 @@ internal static class Robust
         return sizes.Count == 0 ? double.NaN : sizes[(int)(share * (sizes.Count - 1))];
     }
 
-    /// <summary>The root mean square without the outliers; infinite if there are no values. Sizes up to the <paramref name="floor"/> count.</summary>
+    /// <summary>
+    /// The root mean square without the outliers; infinite if there are no values. Sizes up to the <paramref name="floor"/>
+    /// count.
+    /// </summary>
     public static double Level(ReadOnlySpan<double> values, double floor = 0)
     {
         // Three quarters of normal noise lie within 1.15 deviations.

@@ -95,7 +95,8 @@ internal sealed class Selection
         return kept;
     }
 
-    private static Model Without(Model model, string[] dropped) => model.Set(dropped.Select(name => KeyValuePair.Create(name, 0.0))).Fix(dropped);
+    private static Model Without(Model model, string[] dropped) =>
+        model.Set(dropped.Select(name => KeyValuePair.Create(name, 0.0))).Fix(dropped);
 
     private static Model Reduce(Model model, Estimate estimate)
     {
@@ -136,7 +137,10 @@ internal sealed class Selection
         return path[Enumerable.Range(0, path.Count).Last(smaller => !Enumerable.Range(0, smaller).Any(larger => Beats(larger, smaller)))];
     }
 
-    /// <summary>Under noise, blocks are too few to show a small gain, but the noise's own covariance can tell that every term is needed.</summary>
+    /// <summary>
+    /// Under noise, blocks are too few to show a small gain, but the noise's own covariance can tell that every term is
+    /// needed.
+    /// </summary>
     private bool AreAllSure(int[] kept)
     {
         if (estimate.Noise is null || estimate.Covariance is null)
@@ -145,7 +149,8 @@ internal sealed class Selection
         }
 
         (double[] covariance, double[] move) = (estimate.Covariance(kept), Move(total, kept));
-        return kept.Select((i, place) => Math.Abs(values[i] + move[i]) / Math.Sqrt(covariance[place * (kept.Length + 1)])).All(errors => errors > Sure);
+        return kept.Select((i, place) => Math.Abs(values[i] + move[i]) / Math.Sqrt(covariance[place * (kept.Length + 1)]))
+            .All(errors => errors > Sure);
     }
 
     /// <summary>Dropping term i costs θᵢ²/(H⁻¹)ᵢᵢ, and nothing if the others explain it.</summary>

@@ -22,7 +22,10 @@ internal sealed record Solver(Optimizer Optimizer = Optimizer.LevenbergMarquardt
     public static bool IsLinear(Split split) => split.Equations.SelectMany(equation => equation.Terms)
         .All(term => Expr.Nodes(term.Coefficient).All(node => node.Op is Op.Number or Op.Scalar or Op.Sum));
 
-    /// <summary>The model's values, with those that Taylor series are in as near zero as they may be. That means the same in any units.</summary>
+    /// <summary>
+    /// The model's values, with those that Taylor series are in as near zero as they may be. That means the same in any
+    /// units.
+    /// </summary>
     public static double[] NeutralCentre(Split split) => [.. split.System.Scalars.Select((scalar, i) =>
         Expanded(split).Contains(i) ? Math.Clamp(0, scalar.Lower, scalar.Upper) : scalar.Value)];
 

@@ -41,7 +41,8 @@ internal sealed class SummaryObjective : IObjective
     private SummaryObjective(SummaryObjective like, Summary summary)
     {
         (Split, Summary, Scalars, Total, Weights) = (like.Split, summary, like.Scalars, summary.Total(), like.Weights);
-        (tape, signals, starts, size, phi, slopes) = (like.tape.Copy(), like.signals, like.starts, like.size, [.. like.phi], [.. like.slopes]);
+        (tape, signals, starts, size, phi, slopes) =
+            (like.tape.Copy(), like.signals, like.starts, like.size, [.. like.phi], [.. like.slopes]);
         roots = [.. Equations.Select(equation => new Root(Total.Gram(0, equation), summary.Columns[equation], 1e-16))];
     }
 
@@ -83,7 +84,10 @@ internal sealed class SummaryObjective : IObjective
     public static Attempt<SummaryObjective> Of(Split split, ISketcher sketcher) =>
         Attempt.WithinLimits(() => Of(split, sketcher.Sketch(split), split.System.Scalars, sketcher));
 
-    /// <summary>The same loss, with the same scales and weights, for other Gram matrices of these columns. Another thread may use it.</summary>
+    /// <summary>
+    /// The same loss, with the same scales and weights, for other Gram matrices of these columns. Another thread may use
+    /// it.
+    /// </summary>
     public SummaryObjective Alike(Summary other) => new(this, other);
 
     /// <summary>By column, through all equations: what a unit of that column's product with the residual adds to Jᵀr.</summary>

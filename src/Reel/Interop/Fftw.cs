@@ -92,7 +92,10 @@ internal sealed unsafe class Fftw(SharedLibrary library) : Fft
     {
         private readonly Fftw fftw;
 
-        /// <summary>If there is one, <see cref="forward"/> takes only the rows. Apart, the two take a third less time than FFTW's estimate for a plane.</summary>
+        /// <summary>
+        /// If there is one, <see cref="forward"/> takes only the rows. Apart, the two take a third less time than FFTW's
+        /// estimate for a plane.
+        /// </summary>
         private readonly nint columns;
         private nint forward;
         private nint inverse;

@@ -2,7 +2,9 @@ using System.Runtime.InteropServices;
 
 namespace Reel.Interop;
 
-/// <summary>What the environment tells of the launcher that started this process: Open MPI's, MPICH's, Slurm's or any of PMIx.</summary>
+/// <summary>
+/// What the environment tells of the launcher that started this process: Open MPI's, MPICH's, Slurm's or any of PMIx.
+/// </summary>
 /// <param name="variable">Reads the environment.</param>
 internal sealed partial class Launcher(Func<string, string?> variable)
 {
@@ -20,7 +22,8 @@ internal sealed partial class Launcher(Func<string, string?> variable)
         : variable("PMIX_RANK") is not null;
 
     /// <summary>The ranks on this machine. Slurm lists them by node, as in "4(x2),3".</summary>
-    public int LocalRanks => Count("OMPI_COMM_WORLD_LOCAL_SIZE") ?? Count("MPI_LOCALNRANKS") ?? Count("SLURM_STEP_TASKS_PER_NODE") ?? 1;
+    public int LocalRanks =>
+        Count("OMPI_COMM_WORLD_LOCAL_SIZE") ?? Count("MPI_LOCALNRANKS") ?? Count("SLURM_STEP_TASKS_PER_NODE") ?? 1;
 
     /// <summary>The MPI libraries that could join the ranks, the likeliest first; none if the launcher offers no way to.</summary>
     public string[] Libraries
@@ -73,7 +76,10 @@ internal sealed partial class Launcher(Func<string, string?> variable)
     private int? Count(string name) =>
         int.TryParse(string.Concat((variable(name) ?? "").TakeWhile(char.IsAsciiDigit)), out int count) ? Math.Max(count, 1) : null;
 
-    /// <summary>A PMI launcher closes a rank's socket when its MPI ends. Only that, or a closed descriptor, wakes a poll for nothing.</summary>
+    /// <summary>
+    /// A PMI launcher closes a rank's socket when its MPI ends. Only that, or a closed descriptor, wakes a poll for
+    /// nothing.
+    /// </summary>
     private bool HasHungUp()
     {
         Watch watch = new() { Descriptor = Count("PMI_FD") ?? -1 };

@@ -7,7 +7,10 @@ internal sealed unsafe class AlignedBuffer : IDisposable
 {
     private const int CacheLine = 64, HugePage = 2 << 20;
 
-    /// <summary>Huge pages pay once small ones overflow the processor's table of them. A virtual machine may take milliseconds to provide each.</summary>
+    /// <summary>
+    /// Huge pages pay once small ones overflow the processor's table of them. A virtual machine may take milliseconds to
+    /// provide each.
+    /// </summary>
     private const int LeastHugeBytes = 4 * HugePage;
 
     private nint block = Pages.Refused;

@@ -2,7 +2,10 @@ using Reel.Data;
 
 namespace Reel.Kernels;
 
-/// <summary>One worker's copy of the last few frames of a source, or of the same stretch of each, so that tiles can be cut from them.</summary>
+/// <summary>
+/// One worker's copy of the last few frames of a source, or of the same stretch of each, so that tiles can be cut from
+/// them.
+/// </summary>
 internal sealed class FrameCache(int cellsPerFrame, int window) : FrameSource, IDisposable
 {
     private readonly AlignedBuffer?[] frames = new AlignedBuffer?[window];

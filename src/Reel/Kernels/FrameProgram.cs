@@ -25,7 +25,8 @@ internal sealed class FrameProgram : IDisposable
     public Triple Reach => program.Halo;
 
     /// <summary>Fills <paramref name="results"/> as [output, cell], from one source for each slot.</summary>
-    public void Run(IReadOnlyList<FrameSource> sources, int frame, double time, double[] results) => Run(sources, frame, [time], results);
+    public void Run(IReadOnlyList<FrameSource> sources, int frame, double time, double[] results) =>
+        Run(sources, frame, [time], results);
 
     /// <summary>The same, with a value for each <see cref="Op.Uniform"/>, of which the first is the time.</summary>
     public void Run(IReadOnlyList<FrameSource> sources, int frame, ReadOnlySpan<double> uniforms, double[] results)

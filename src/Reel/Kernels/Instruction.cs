@@ -60,5 +60,6 @@ internal unsafe struct Instruction
     public readonly double* Result(double* memory, int at) => Operand(MostOperands, memory, at);
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private static void RunCompiled(ref Instruction step, double* memory, int at, int cells) => step.compiled(memory, memory + at, memory + cells);
+    private static void RunCompiled(ref Instruction step, double* memory, int at, int cells) =>
+        step.compiled(memory, memory + at, memory + cells);
 }

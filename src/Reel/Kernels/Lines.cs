@@ -49,7 +49,9 @@ internal static unsafe class Lines
         }
     }
 
-    /// <summary>result = start + scale·Σ weightsⱼ·lineⱼ, a stretch at a time so that the sum stays in the first-level cache.</summary>
+    /// <summary>
+    /// result = start + scale·Σ weightsⱼ·lineⱼ, a stretch at a time so that the sum stays in the first-level cache.
+    /// </summary>
     public static void Combine(ReadOnlySpan<double> start, double scale, ReadOnlySpan<double> weights, double[][] lines, Span<double> result)
     {
         const int Stretch = 1024;

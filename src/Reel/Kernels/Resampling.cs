@@ -21,7 +21,9 @@ internal static class Resampling
     /// <summary>The deviation in cells of the Gaussian that smooths the steps: about a window's.</summary>
     private const int Smoothing = 8;
 
-    /// <summary>Steps whose third differences are a smaller share of them add less noise than a window's own curvature does.</summary>
+    /// <summary>
+    /// Steps whose third differences are a smaller share of them add less noise than a window's own curvature does.
+    /// </summary>
     private const double SmoothSteps = 0.02;
 
     /// <summary>The points of the two differences that tell noise from signal. The first sees what the taps leave out.</summary>
@@ -79,7 +81,8 @@ internal static class Resampling
             int frame = ((2 * look) + 1) * (run.Frames - 1) / (2 * Looks);
             run.Sources[field].Read(frame, 0, now);
             run.Sources[field].Read(frame + 1, 0, next);
-            IEnumerable<int> cells = Enumerable.Range(0, Places).Select(place => (int)(Hashing.Uniform(Hashing.Key(look, place)) * grid.Cells));
+            IEnumerable<int> cells =
+                Enumerable.Range(0, Places).Select(place => (int)(Hashing.Uniform(Hashing.Key(look, place)) * grid.Cells));
             foreach (int cell in cells.Where(cell => (cell / stride % points.Length) + Longer <= points.Length))
             {
                 shorter.Add(Difference(now, cell, Shorter));
@@ -119,7 +122,8 @@ internal static class Resampling
         double[] places = new double[ring ? axis.Count + 1 : axis.Count];
         for (int i = 1; i < places.Length; i++)
         {
-            double[] steps = Array.ConvertAll(lags, lag => axis.Uneven!.StepAfter(i - 1 + lag, ring ? Boundary.Periodic : Boundary.Open));
+            double[] steps =
+                Array.ConvertAll(lags, lag => axis.Uneven!.StepAfter(i - 1 + lag, ring ? Boundary.Periodic : Boundary.Open));
             places[i] = places[i - 1] + TensorPrimitives.Dot<double>(bell, steps);
         }
 
@@ -144,7 +148,10 @@ internal static class Resampling
         }
     }
 
-    /// <summary>Σ qₖ(0)·qₖ(place), over the polynomials qₖ that are orthonormal on the places. Each is held with its value at 0 last.</summary>
+    /// <summary>
+    /// Σ qₖ(0)·qₖ(place), over the polynomials qₖ that are orthonormal on the places. Each is held with its value at 0
+    /// last.
+    /// </summary>
     private static double[] LeastSquaresAtZero(double[] places)
     {
         int count = places.Length;
@@ -152,7 +159,9 @@ internal static class Resampling
         List<double[]> basis = [];
         while (basis.Count < FewestTaps)
         {
-            double[] next = basis.Count == 0 ? [.. factors.Select(_ => 1.0)] : [.. basis[^1].Zip(factors, (value, place) => value * place)];
+            double[] next = basis.Count == 0
+                ? [.. factors.Select(_ => 1.0)]
+                : [.. basis[^1].Zip(factors, (value, place) => value * place)];
 
             // A second round takes off what rounding left of the first.
             foreach (double[] earlier in basis.Concat(basis))

@@ -3,7 +3,9 @@ using System.Runtime.CompilerServices;
 
 namespace Reel.Kernels;
 
-/// <summary>Copies doubles, or widens singles. A tile's row is a dozen vectors or so, which a call to the library would outlast.</summary>
+/// <summary>
+/// Copies doubles, or widens singles. A tile's row is a dozen vectors or so, which a call to the library would outlast.
+/// </summary>
 internal static unsafe class RowCopy
 {
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

@@ -113,7 +113,10 @@ internal sealed unsafe class SignedBuckets : IDisposable
     private static void AddHalf(double* from, Vector256<int> order, Vector256<double> signs, double* to) =>
         Vector256.MultiplyAddEstimate(Avx2.PermuteVar8x32(Vector256.Load((float*)from), order).AsDouble(), signs, Vector256.Load(to)).Store(to);
 
-    /// <summary>A draw's lowest eight bits are the signs by bucket, the next three are r, and the upper half picks the group of buckets.</summary>
+    /// <summary>
+    /// A draw's lowest eight bits are the signs by bucket, the next three are r, and the upper half picks the group of
+    /// buckets.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private (nint Signs, nint R, nint Buckets) Draw(ulong key)
     {

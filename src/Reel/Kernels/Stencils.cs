@@ -11,7 +11,9 @@ internal sealed class Stencils
     private readonly UnevenWeights?[] uneven;
     private readonly Func<Expr, Expr> lower;
 
-    /// <summary>The <paramref name="boundaries"/> say where an uneven axis continues past its ends; by default they are open.</summary>
+    /// <summary>
+    /// The <paramref name="boundaries"/> say where an uneven axis continues past its ends; by default they are open.
+    /// </summary>
     public Stencils(Grid grid, int order, IReadOnlyList<Boundary>? boundaries = null)
     {
         (this.grid, this.order) = (grid, order);

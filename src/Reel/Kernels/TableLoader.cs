@@ -9,7 +9,9 @@ internal sealed class TableLoader(TileProgram program)
     /// <summary>By leaf, where along its axis the tile that its buffer was last filled for starts.</summary>
     private readonly Dictionary<Step, int> starts = [];
 
-    /// <summary>It fills the buffer for the largest tile, so that it serves all tiles that start alike along the table's axis.</summary>
+    /// <summary>
+    /// It fills the buffer for the largest tile, so that it serves all tiles that start alike along the table's axis.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Load(Step leaf, Extent tile, Span<double> buffer)
     {

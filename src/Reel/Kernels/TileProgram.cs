@@ -56,7 +56,8 @@ internal sealed class TileProgram
         Allocate(results, flow.Steps);
         Sweeps = [.. flow.Steps.Where(step => !step.IsLeaf).GroupBy(step => step.Stage).OrderByDescending(stage => stage.Key).Select(Assemble)];
         int operations = Steps.Sum(step => step.Operands.Length);
-        bool compiles = operations is > 0 and <= ProgramCompiler.MostOperations && ScratchLength < int.MaxValue / 2 / sizeof(double);
+        bool compiles = operations is > 0 and <= ProgramCompiler.MostOperations
+            && ScratchLength < int.MaxValue / 2 / sizeof(double);
         compiled = compiles ? new(Choice, operations, () => ProgramCompiler.Compile(this)) : null;
     }
 

@@ -1,6 +1,8 @@
 namespace Reel;
 
-/// <summary>The known standard deviation of an experiment's measurements: one number, or an array of the data that holds them.</summary>
+/// <summary>
+/// The known standard deviation of an experiment's measurements: one number, or an array of the data that holds them.
+/// </summary>
 public readonly record struct Deviation
 {
     /// <summary>The same deviation for every sample.</summary>

@@ -19,7 +19,8 @@ internal static class Doubts
         IEnumerable<Expr> operands = Expr.Nodes(system.Equations.Select(equation => equation.Right))
             .Where(node => node.Op is Op.Derivative or Op.Laplacian or Op.Flux or Op.Dot)
             .SelectMany(node => node.Op == Op.Flux ? node.Args[1..] : node.Args);
-        int[] inputs = [.. Expr.Nodes(operands).Where(node => node.Op == Op.Array).Select(node => node.Index - system.Fields.Length)];
+        int[] inputs =
+            [.. Expr.Nodes(operands).Where(node => node.Op == Op.Array).Select(node => node.Index - system.Fields.Length)];
         foreach (int input in inputs.Where(input => input >= 0 && problem.InputNoise[input].IsNoisy))
         {
             problem.Remarks.Warn($"the input {system.Inputs[input]} looks noisy, and its derivatives shrink the values; "

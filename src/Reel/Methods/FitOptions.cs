@@ -26,7 +26,10 @@ public enum Method
     /// <summary>Simulates and matches all frames, for frames too far apart for a time derivative.</summary>
     Trajectory,
 
-    /// <summary>Simulates an experiment on a mesh of its own, and matches what was observed. Every experiment takes it, and no other model.</summary>
+    /// <summary>
+    /// Simulates an experiment on a mesh of its own, and matches what was observed. Every experiment takes it, and no other
+    /// model.
+    /// </summary>
     Experiment,
 }
 
@@ -128,7 +131,8 @@ public sealed record FitOptions
     /// <exception cref="ReelException">An option is one for experiments, but the model is none.</exception>
     internal void CheckOrdinary(Model model)
     {
-        string? option = Steady ? "--steady" : Deviations.Count > 0 ? "--sigma" : Method == Method.Experiment ? "--method experiment" : null;
+        string? option =
+            Steady ? "--steady" : Deviations.Count > 0 ? "--sigma" : Method == Method.Experiment ? "--method experiment" : null;
         if (option is not null)
         {
             throw new ReelException($"{option} needs an experiment; give {model.Name} a 'domain', as in 'domain x in [0, 1]', and its sides");

@@ -30,7 +30,9 @@ internal interface IMethod
     /// <summary>False if it takes inputs to be exact, so that the user must hear of one that is not.</summary>
     bool AllowsForNoisyInputs => false;
 
-    /// <summary>The best plan that it could come to, without a pilot of its own; rejected if <c>auto</c> should pass it by.</summary>
+    /// <summary>
+    /// The best plan that it could come to, without a pilot of its own; rejected if <c>auto</c> should pass it by.
+    /// </summary>
     Attempt<Plan> BestCase(Problem problem);
 
     /// <summary>Its plan, for which it may run a pilot.</summary>

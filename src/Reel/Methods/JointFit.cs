@@ -9,7 +9,9 @@ namespace Reel.Methods;
 /// </summary>
 internal static class JointFit
 {
-    /// <summary>Error bars are themselves known only within about this factor, so runs may disagree by as much unremarked.</summary>
+    /// <summary>
+    /// Error bars are themselves known only within about this factor, so runs may disagree by as much unremarked.
+    /// </summary>
     private const double UsualRatio = 3;
 
     /// <summary>A run that wants a shared value within this share of the joint one agrees for any purpose.</summary>
@@ -58,7 +60,9 @@ internal static class JointFit
         return (groups[0].Method, estimate);
     }
 
-    /// <summary>Where runs truly differ, the most precise one must not speak for all: the error bars take in their scatter.</summary>
+    /// <summary>
+    /// Where runs truly differ, the most precise one must not speak for all: the error bars take in their scatter.
+    /// </summary>
     private static Estimate CoverDisputes(Estimate joint, (string Name, PartialFit Fit)[] groups, Remarks remarks)
     {
         var disputes = (
@@ -72,7 +76,8 @@ internal static class JointFit
         foreach (var shared in disputes.GroupBy(dispute => dispute.Scalar))
         {
             int sharing = groups.Count(own => own.Fit.Learned.Contains(shared.Key));
-            bias[shared.Key] = double.Hypot(bias[shared.Key], Math.Sqrt(shared.Sum(dispute => dispute.Gap * dispute.Gap) / sharing));
+            bias[shared.Key] =
+                double.Hypot(bias[shared.Key], Math.Sqrt(shared.Sum(dispute => dispute.Gap * dispute.Gap) / sharing));
             if (sharing > 1)
             {
                 var worst = shared.MaxBy(dispute => dispute.Gap);

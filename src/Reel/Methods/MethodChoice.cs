@@ -6,7 +6,9 @@ internal static class MethodChoice
     /// <summary>Expected errors are rough, so a plan must promise so many times less to count as better.</summary>
     private const double Gain = 2;
 
-    /// <summary>Nobody minds waiting so many seconds, so quicker plans are run for any error above <see cref="Negligible"/>.</summary>
+    /// <summary>
+    /// Nobody minds waiting so many seconds, so quicker plans are run for any error above <see cref="Negligible"/>.
+    /// </summary>
     private const double Instant = 0.3;
 
     /// <summary>Six digits are all that the Gram matrices can promise.</summary>
@@ -18,7 +20,9 @@ internal static class MethodChoice
     /// <summary>An error above this is worth removing however long that takes.</summary>
     private const double Intolerable = 3e-3;
 
-    /// <summary>Takes the best cases from the quickest on, and asks for a true <paramref name="plan"/> only where one could win.</summary>
+    /// <summary>
+    /// Takes the best cases from the quickest on, and asks for a true <paramref name="plan"/> only where one could win.
+    /// </summary>
     /// <returns>The first rejection if no method has a plan.</returns>
     public static Attempt<Plan> Among(IEnumerable<Attempt<Plan>> bestCases, Func<Plan, Attempt<Plan>> plan)
     {

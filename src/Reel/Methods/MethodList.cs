@@ -21,7 +21,10 @@ internal static class MethodList
 
     public static IMethod Of(Method name) => All.First(method => method.Name == name);
 
-    /// <summary>Repairs the data, and takes the method that was asked for, or else the one of the <paramref name="candidates"/> that suits them.</summary>
+    /// <summary>
+    /// Repairs the data, and takes the method that was asked for, or else the one of the <paramref name="candidates"/> that
+    /// suits them.
+    /// </summary>
     /// <exception cref="ReelException">None suits them.</exception>
     public static (IMethod Method, Problem Repaired, List<Plan> Plans) Choose(Problem problem, IEnumerable<IMethod> candidates)
     {
@@ -94,7 +97,9 @@ internal static class MethodList
 
     private static bool IsClean(Problem problem) => DifferencePilot.Of(problem).Value is { IsConvincing: true };
 
-    /// <summary>Runs the chosen method; and another too, if its pilot had smaller error bars than that result. The smaller ones win.</summary>
+    /// <summary>
+    /// Runs the chosen method; and another too, if its pilot had smaller error bars than that result. The smaller ones win.
+    /// </summary>
     private static (IMethod Method, Estimate Estimate) RunBest(Problem problem, IMethod chosen, List<Plan> plans)
     {
         double Width(Func<int, double> error) => NormalEquations.Unknowns(problem.System.Scalars).Sum(i => Math.Log(error(i)));

@@ -9,7 +9,10 @@ namespace Reel.Methods;
 /// <summary>A model bound to its data, with the user's options: what every method starts from.</summary>
 internal sealed class Problem
 {
-    /// <summary>Past this <see cref="NoiseLevel.Jitter"/>, frames differ mostly by chance: a field by its noise, an input as a random source.</summary>
+    /// <summary>
+    /// Past this <see cref="NoiseLevel.Jitter"/>, frames differ mostly by chance: a field by its noise, an input as a
+    /// random source.
+    /// </summary>
     public const double MostlyNoise = 0.3;
 
     private readonly Dictionary<Type, object> remembered = [];
@@ -28,7 +31,9 @@ internal sealed class Problem
 
     public FitOptions Options { get; }
 
-    /// <summary>True for a stream's first frames. Later ones come in segments, and are taken as they are, so these must be too.</summary>
+    /// <summary>
+    /// True for a stream's first frames. Later ones come in segments, and are taken as they are, so these must be too.
+    /// </summary>
     public bool IsStream { get; init; }
 
     public EquationSystem System => Model.System;
@@ -38,11 +43,14 @@ internal sealed class Problem
     /// <summary>By field; measured on first use.</summary>
     public NoiseLevel[] Noise => Once<NoiseLevel[]>(() => [.. System.Fields.Select((_, slot) => NoiseLevel.Of(Job.Data, slot))]);
 
-    /// <summary>True if anything has asked for the <see cref="Noise"/>. Data that a scheme matches to rounding never need it.</summary>
+    /// <summary>
+    /// True if anything has asked for the <see cref="Noise"/>. Data that a scheme matches to rounding never need it.
+    /// </summary>
     public bool IsNoiseMeasured => remembered.ContainsKey(typeof(NoiseLevel[]));
 
     /// <summary>By input; measured on first use.</summary>
-    public NoiseLevel[] InputNoise => field ??= [.. System.Inputs.Select((_, input) => NoiseLevel.Of(Job.Data, System.Fields.Length + input))];
+    public NoiseLevel[] InputNoise =>
+        field ??= [.. System.Inputs.Select((_, input) => NoiseLevel.Of(Job.Data, System.Fields.Length + input))];
 
     /// <summary>The slots of the inputs that jump from frame to frame.</summary>
     public int[] Forcings => field ??=
@@ -96,7 +104,9 @@ internal sealed class Problem
     /// <summary>The same data under another model.</summary>
     public Problem With(Model model, Remarks remarks) => new(model, Job with { Remarks = remarks }, Options);
 
-    /// <summary>The same, on smoothly spaced points where noise needs that. Values between cells would blur a <c>where</c>.</summary>
+    /// <summary>
+    /// The same, on smoothly spaced points where noise needs that. Values between cells would blur a <c>where</c>.
+    /// </summary>
     public Problem Regular()
     {
         if (Job.Grid.IsEven || System.Equations.Any(equation => equation.Where is not null))

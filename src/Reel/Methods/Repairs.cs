@@ -7,10 +7,14 @@ namespace Reel.Methods;
 /// <summary>Mends what cameras and loggers do to single cells: outliers, and cells that are stuck at one value.</summary>
 internal static class Repairs
 {
-    /// <summary>Whole frames are searched, with about so many cells in all, but no fewer frames than can show a stuck cell.</summary>
+    /// <summary>
+    /// Whole frames are searched, with about so many cells in all, but no fewer frames than can show a stuck cell.
+    /// </summary>
     private const int Cells = 1 << 20, FewestFrames = 6;
 
-    /// <summary>The problem with its noisy fields repaired, and a note of what was done; itself if there is nothing to mend.</summary>
+    /// <summary>
+    /// The problem with its noisy fields repaired, and a note of what was done; itself if there is nothing to mend.
+    /// </summary>
     public static Problem Apply(Problem problem, Remarks remarks)
     {
         // A random source puts true spikes into its field.
@@ -42,7 +46,8 @@ internal static class Repairs
             run.Sources[field].Read(at, 0, frame);
             return frame;
         });
-        RepairedFrames Over(Run run, int[] stuck) => new(run.Sources[field], data.Grid, problem.Job.Discretisation.Boundaries, deviation, stuck);
+        RepairedFrames Over(Run run, int[] stuck) =>
+            new(run.Sources[field], data.Grid, problem.Job.Discretisation.Boundaries, deviation, stuck);
 
         int[] stuck = looks < FewestFrames ? [] : Stuck(Frames, Over(data.Runs[0], []), data.Grid, problem.Noise[field].Rounding);
         RepairedFrames first = Over(data.Runs[0], stuck);
@@ -58,7 +63,8 @@ internal static class Repairs
             stuck.Length > 0 ? $"{stuck.Length} stuck {(stuck.Length == 1 ? "cell" : "cells")}" : null,
         ];
         remarks.Note($"replaced {Spelling.List(mended.OfType<string>())} of {problem.System.Fields[field]} from their neighbours");
-        Run Mended(Run run) => run with { Sources = [.. run.Sources.Select((source, slot) => slot == field ? Over(run, stuck) : source)] };
+        Run Mended(Run run) =>
+            run with { Sources = [.. run.Sources.Select((source, slot) => slot == field ? Over(run, stuck) : source)] };
         return data with { Runs = [.. data.Runs.Select(Mended)] };
     }
 

@@ -17,7 +17,9 @@ internal sealed record RunGroup(Problem Problem, int[] Places)
     public static bool AreNeeded(Problem problem) =>
         !problem.Job.Data.HasOneGrid || (problem.Job.Data.Runs.Count > 1 && problem.Model.PerRun().Length > 0);
 
-    /// <summary>The groups that have something to learn. Each is made when it is asked for, so that its pilots need not outlast it.</summary>
+    /// <summary>
+    /// The groups that have something to learn. Each is made when it is asked for, so that its pilots need not outlast it.
+    /// </summary>
     /// <exception cref="ReelException">There are too many values to learn.</exception>
     public static IEnumerable<RunGroup> Of(Problem whole)
     {
@@ -95,7 +97,9 @@ internal sealed record RunGroup(Problem Problem, int[] Places)
         };
     }
 
-    /// <summary><paramref name="whole"/>, after the group's <paramref name="own"/> numbers have been put in their places in it.</summary>
+    /// <summary>
+    /// <paramref name="whole"/>, after the group's <paramref name="own"/> numbers have been put in their places in it.
+    /// </summary>
     public double[] InWhole(double[] own, double[] whole)
     {
         foreach ((int index, int place) in Places.Index())

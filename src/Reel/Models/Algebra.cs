@@ -172,7 +172,9 @@ internal static class Algebra
         }
     }
 
-    /// <summary>A function that replaces each leaf by what <paramref name="rule"/> gives, and leaves the replacements as they are.</summary>
+    /// <summary>
+    /// A function that replaces each leaf by what <paramref name="rule"/> gives, and leaves the replacements as they are.
+    /// </summary>
     public static Func<Expr, Expr> Substitution(Func<Expr, Expr> rule)
     {
         Dictionary<Expr, Expr> done = [];

@@ -112,7 +112,8 @@ internal sealed class Binder(
         foreach (Declaration declaration in syntax.Declarations)
         {
             // A constant made of other names follows them, like a let.
-            if (declaration.Kind == Declared.Let || (declaration.Kind == Declared.Const && declaration.Per == Per.Model && MentionsNames(declaration.Value!)))
+            if (declaration.Kind == Declared.Let
+                || (declaration.Kind == Declared.Const && declaration.Per == Per.Model && MentionsNames(declaration.Value!)))
             {
                 scope.Defer(declaration);
             }

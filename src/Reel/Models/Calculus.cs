@@ -31,7 +31,10 @@ internal static class Calculus
         }
     }
 
-    /// <summary>A function that gives an expression's change, to first order, when each leaf changes as <paramref name="leaves"/> says.</summary>
+    /// <summary>
+    /// A function that gives an expression's change, to first order, when each leaf changes as <paramref name="leaves"/>
+    /// says.
+    /// </summary>
     public static Func<Expr, Expr> Variation(Func<Expr, Expr> leaves)
     {
         Dictionary<Expr, Expr> done = [];

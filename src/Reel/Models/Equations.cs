@@ -77,7 +77,9 @@ internal sealed record EquationSystem(
         return named.Concat(experiment.Conditions.Select(condition => (condition.Side.Axis, condition.Place)));
     }
 
-    /// <summary>A function that makes an expression hold run <paramref name="run"/>'s own values of the parameters <c>per run</c>.</summary>
+    /// <summary>
+    /// A function that makes an expression hold run <paramref name="run"/>'s own values of the parameters <c>per run</c>.
+    /// </summary>
     public Func<Expr, Expr> InRun(int run) => Algebra.Rewriter(Uses.Scalars, node =>
         node.Op == Op.Scalar && Scalars[node.Index].Per == Per.Run ? Expr.Scalar(node.Index + run) : node);
 

@@ -15,7 +15,9 @@ internal enum Op
     /// <summary>Time derivative number <c>Value</c> of field <c>Index</c>.</summary>
     Rate,
 
-    /// <summary>The coordinate along axis <c>Index</c>; with <c>Weights</c>, a table along that axis, as uneven stencils have.</summary>
+    /// <summary>
+    /// The coordinate along axis <c>Index</c>; with <c>Weights</c>, a table along that axis, as uneven stencils have.
+    /// </summary>
     Coordinate,
 
     /// <summary>A number that is the same in every cell and is set at run time. Number 0 is the time.</summary>

@@ -19,7 +19,8 @@ internal sealed record Law(Spline Spline, string[] Arguments, bool Learned, bool
         Expr.Nodes(roots.Where(root => root.Has(Uses.Laws))).Where(node => node.Lookup?.Spline.Name == Name);
 
     /// <summary>What to say of a call with so many arguments.</summary>
-    public string Miscount(int given) => $"{this} takes {Arguments.Length} argument{(Arguments.Length == 1 ? "" : "s")}, not {given}";
+    public string Miscount(int given) =>
+        $"{this} takes {Arguments.Length} argument{(Arguments.Length == 1 ? "" : "s")}, not {given}";
 
     public override string ToString() => $"{Name}({string.Join(", ", Arguments)})";
 }

@@ -15,7 +15,8 @@ internal static class Linearisation
             node.Op == Op.Array && node.Index >= fields ? new Expr(Op.Array, node.Index + added, node.Value) : node);
         Expr? Renumbered(Expr? e) => e is null ? null : renumber(e);
 
-        Equation[] own = [.. system.Equations.Select(each => each with { Right = renumber(each.Right), Where = Renumbered(each.Where) })];
+        Equation[] own =
+            [.. system.Equations.Select(each => each with { Right = renumber(each.Right), Where = Renumbered(each.Where) })];
         Expr?[] ownStarts = Array.ConvertAll(system.Starts, Renumbered);
         List<string> names = [.. system.Fields];
         List<Equation> equations = [.. own];
@@ -37,7 +38,9 @@ internal static class Linearisation
         return new([.. names], system.Inputs, system.Scalars, [.. equations], [.. starts, .. ownStarts[fields..]], system.Families);
     }
 
-    /// <summary>True if each expression is a sum of the <paramref name="variables"/> with factors free of them all, plus a rest.</summary>
+    /// <summary>
+    /// True if each expression is a sum of the <paramref name="variables"/> with factors free of them all, plus a rest.
+    /// </summary>
     public static bool IsAffine(IEnumerable<Expr> expressions, Func<Expr, bool> variables)
     {
         const double Curved = double.PositiveInfinity;

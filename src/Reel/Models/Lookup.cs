@@ -29,7 +29,10 @@ internal sealed class Lookup
 
     public Spline Spline { get; }
 
-    /// <summary>The number of the B-spline, if it is one alone. A fit multiplies that by a change of 0, so its slope counts for nothing.</summary>
+    /// <summary>
+    /// The number of the B-spline, if it is one alone. A fit multiplies that by a change of 0, so its slope counts for
+    /// nothing.
+    /// </summary>
     public int? Basis { get; private init; }
 
     public int[] Derivatives { get; }
@@ -77,7 +80,9 @@ internal sealed class Lookup
 
     /// <summary>As <see cref="Knots.Locate"/>, for a place in pieces.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static int Piece(double place, double top) => place > 0 ? double.ConvertToIntegerNative<int>(double.MinNative(place, top)) : 0;
+    private static int Piece(double place, double top) => place > 0
+        ? double.ConvertToIntegerNative<int>(double.MinNative(place, top))
+        : 0;
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void EvaluateCurve(ReadOnlySpan<double> a, Span<double> results)
@@ -114,7 +119,9 @@ internal sealed class Lookup
         }
     }
 
-    /// <summary>At d intervals from its peak, a B-spline is ((2 − d)₊³ − 4(1 − d)₊³)/6. That needs no table, so it fills vectors.</summary>
+    /// <summary>
+    /// At d intervals from its peak, a B-spline is ((2 − d)₊³ − 4(1 − d)₊³)/6. That needs no table, so it fills vectors.
+    /// </summary>
     /// <returns>The results that are done.</returns>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private int EvaluateBasis(int index, ReadOnlySpan<double> a, Span<double> results)

@@ -45,7 +45,9 @@ public sealed class Model
     /// <summary>The value of every constant and parameter.</summary>
     public IReadOnlyDictionary<string, double> Values { get; }
 
-    /// <summary>True if the model has a <c>domain</c>, <c>hidden</c>, <c>at</c> or <c>observe</c>, and so is fitted by simulation.</summary>
+    /// <summary>
+    /// True if the model has a <c>domain</c>, <c>hidden</c>, <c>at</c> or <c>observe</c>, and so is fitted by simulation.
+    /// </summary>
     public bool IsExperiment => System.Experiment is not null;
 
     internal static IReadOnlyList<string> BuiltInNames { get; } = ["sintering", "nanovoid"];

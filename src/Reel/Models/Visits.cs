@@ -6,7 +6,10 @@ internal sealed class Visits(int arguments)
     /// <summary>So many points are kept, drawn evenly from all.</summary>
     private const int MostKept = 1 << 15;
 
-    /// <summary>Noise carries an argument about so many deviations past its true extremes, and is never blamed for more than this share.</summary>
+    /// <summary>
+    /// Noise carries an argument about so many deviations past its true extremes, and is never blamed for more than this
+    /// share.
+    /// </summary>
     private const double Overshoot = 2.5, MostTrimmed = 0.15;
 
     /// <summary>An argument varies if it does so by more than rounding, and by this much more than its noise.</summary>
@@ -65,7 +68,9 @@ internal sealed class Visits(int arguments)
             || Math.Sqrt(kept.Average(point => Math.Pow(point[argument] - mean, 2))) > BeyondNoise * Noise[argument];
     }
 
-    /// <summary>The most intervals that an argument can tell apart: none narrower than its noise, or than two of its values.</summary>
+    /// <summary>
+    /// The most intervals that an argument can tell apart: none narrower than its noise, or than two of its values.
+    /// </summary>
     public int Resolution(int argument)
     {
         double byNoise = Range(argument).Length / Noise[argument];

@@ -15,7 +15,9 @@ internal readonly record struct Stretch(Run Run, int Frame, int Frames, long Ser
 /// <summary>The row frames, which are those whose time stencil lies inside their run, numbered through all runs and cut into blocks.</summary>
 internal sealed class Schedule
 {
-    /// <summary>A unit of this many cells takes a millisecond or two: long beside its reduction, short beside a pass on many cores.</summary>
+    /// <summary>
+    /// A unit of this many cells takes a millisecond or two: long beside its reduction, short beside a pass on many cores.
+    /// </summary>
     private const int UnitCells = 100_000;
 
     /// <summary>

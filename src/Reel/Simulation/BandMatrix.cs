@@ -9,7 +9,9 @@ internal sealed class BandMatrix(int size, int reach)
     private readonly int width = (2 * reach) + Vector<double>.Count;
     private readonly double[] entries = new double[size * ((2 * reach) + Vector<double>.Count)];
 
-    /// <summary>A cell's row where a ring is folded, as 0, n − 1, 1, n − 2 …, so that its ends are neighbours in the band.</summary>
+    /// <summary>
+    /// A cell's row where a ring is folded, as 0, n − 1, 1, n − 2 …, so that its ends are neighbours in the band.
+    /// </summary>
     public static int Folded(int cell, int cells) => 2 * cell < cells ? 2 * cell : (2 * (cells - cell)) - 1;
 
     public ref double this[int row, int column] => ref entries[(row * width) + reach + column - row];

@@ -77,7 +77,8 @@ internal static class Holes
             (double sum, int axes) = (0, 0);
             for (int axis = grid.Rank - 1, stride = 1; axis >= 0 && !double.IsFinite(frame[cell]); stride *= grid.Axes[axis--].Count)
             {
-                double value = AlongAxis(frame, cell, (grid.Axes[axis].Count, stride, boundaries[axis] == Boundary.Periodic), points);
+                double value =
+                    AlongAxis(frame, cell, (grid.Axes[axis].Count, stride, boundaries[axis] == Boundary.Periodic), points);
                 (sum, axes) = double.IsFinite(value) ? (sum + value, axes + 1) : (sum, axes);
             }
 

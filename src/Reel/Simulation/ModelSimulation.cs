@@ -45,7 +45,10 @@ public static class ModelSimulation
         return sink.Data;
     }
 
-    /// <summary>Simulates from the first frame of each run, and compares with the later ones. An experiment is compared by observed array.</summary>
+    /// <summary>
+    /// Simulates from the first frame of each run, and compares with the later ones. An experiment is compared by observed
+    /// array.
+    /// </summary>
     /// <exception cref="ReelException">The model, the data or the options are unfit, or the simulation blew up.</exception>
     public static Validation Validate(this Model model, DataSource data, SimulationOptions? options = null, CancellationToken cancellation = default)
     {

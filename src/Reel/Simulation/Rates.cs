@@ -16,7 +16,9 @@ internal abstract class Rates : IDisposable
     /// <summary>False only if the time is known not to appear in the equations.</summary>
     public virtual bool ReadsTime => true;
 
-    /// <summary>Memory for a stepper, with any content. Rates that serve one stepper after another may give each the same.</summary>
+    /// <summary>
+    /// Memory for a stepper, with any content. Rates that serve one stepper after another may give each the same.
+    /// </summary>
     public virtual double[] Scratch(string use, int length) => new double[length];
 
     /// <summary>Each array is [state or input, cell].</summary>

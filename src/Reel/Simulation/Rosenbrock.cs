@@ -15,7 +15,9 @@ internal sealed class Rosenbrock
     /// <summary>Central differences over so large a share of a field keep rounding out of the Jacobian, and are exact for quadratic terms.</summary>
     private const double Nudge = 1e-4;
 
-    /// <summary>The same for a one-sided difference, whose rounding and curvature balance near the root of the machine's precision.</summary>
+    /// <summary>
+    /// The same for a one-sided difference, whose rounding and curvature balance near the root of the machine's precision.
+    /// </summary>
     private const double ShortNudge = 1e-7;
 
     private static readonly double[] Nodes = [0, 0.386, 0.21, 0.63, 1, 1], TimeWeights = [0.25, -0.1043, 0.1035, -0.0362, 0, 0];
@@ -160,7 +162,9 @@ internal sealed class Rosenbrock
         }
     }
 
-    /// <summary>Adds the Jacobian's block below the diagonal: how the tangents' rates change as the state moves along its stage.</summary>
+    /// <summary>
+    /// Adds the Jacobian's block below the diagonal: how the tangents' rates change as the state moves along its stage.
+    /// </summary>
     private void Couple(double[] state, double[] slope, double time, double[] stage)
     {
         double share = 0;

@@ -66,7 +66,8 @@ internal sealed class Simulator
         Observations bound = Bind(model, start);
         (Grid grid, Run run, Dynamics dynamics) = (bound.Data.Grid, bound.Data.Runs[0], new(bound.Model.System));
         bool[] steady = [.. run.Sources.Select((source, slot) => slot >= dynamics.Fields && (source.Steady || run.Frames == 1))], lasting = Holes.Lasting(run, grid);
-        using OdeSystem ode = OdeSystem.Of(dynamics, grid, bound.Boundaries, Rates(dynamics, grid, bound.Boundaries), run, lasting).OrThrow();
+        using OdeSystem ode =
+            OdeSystem.Of(dynamics, grid, bound.Boundaries, Rates(dynamics, grid, bound.Boundaries), run, lasting).OrThrow();
         double end = run.Times[0] + (steps * step);
         if (Array.IndexOf(steady, false, dynamics.Fields) is int varying and >= 0 && end - step > run.Times[^1] + (1e-6 * step))
         {
@@ -87,7 +88,8 @@ internal sealed class Simulator
             remarks.Note($"started from the first of {bound.Data.Runs.Count} runs");
         }
 
-        double[] state = ode.StateAt(0) ?? throw new ReelException($"{run.Name}: the first frame of a field is all NaN; start from another with --slice");
+        double[] state = ode.StateAt(0)
+            ?? throw new ReelException($"{run.Name}: the first frame of a field is all NaN; start from another with --slice");
         return Step(ode, bound.Boundaries, state, run.Times[0], steady, [.. Enumerable.Range(0, grid.Cells).Where(cell => lasting[cell])], sink, _ => { });
     }
 

@@ -39,7 +39,8 @@ internal sealed class TangentModel
     public int FirstSlot => Dynamics.System.Slots + Dynamics.SecondOrder.Length;
 
     /// <summary>The uniforms for some values of the scalars. The first is left for the time.</summary>
-    public double[] Uniforms(IReadOnlyList<double> values) => [0, .. uniforms.Select(Algebra.Assigner(values)).Select(e => e.Value)];
+    public double[] Uniforms(IReadOnlyList<double> values) =>
+        [0, .. uniforms.Select(Algebra.Assigner(values)).Select(e => e.Value)];
 
     private static Expr AwayFromZero(Expr e)
     {

@@ -97,14 +97,18 @@ internal sealed class Validator(Observations bound, SimulationOptions options, R
         }
 
         // The search knows Euler's steps as the forward difference, and controlled steps as the finest one.
-        TimeDifference[] times = options.Scheme is null ? [TimeDifference.Forward, TimeDifference.Central8] : [TimeDifference.Forward];
-        TimeScheme Scheme(Discretisation each) => options.Scheme ?? (each.Time == times[0] ? TimeScheme.Euler : TimeScheme.Adaptive);
+        TimeDifference[] times = options.Scheme is null
+            ? [TimeDifference.Forward, TimeDifference.Central8]
+            : [TimeDifference.Forward];
+        TimeScheme Scheme(Discretisation each) =>
+            options.Scheme ?? (each.Time == times[0] ? TimeScheme.Euler : TimeScheme.Adaptive);
         Attempt<Prediction> Try(Discretisation each) => Attempt.WithinLimits(() => Predict(run, each.SpaceOrder, Scheme(each)));
         StencilSearch<Prediction> search = new(orders, times, (each, _) => Try(each)) { Perfect = Exact, Tolerance = _ => AsWell };
         Discretisation cheapest = new(orders[0], times[0], bound.Boundaries);
         search.Descend(cheapest, Try(cheapest).Value ?? new(double.PositiveInfinity));
 
-        Discretisation best = orders.Select(order => search.Best with { SpaceOrder = order }).FirstOrDefault(search.FitsAsWell, search.Best);
+        Discretisation best =
+            orders.Select(order => search.Best with { SpaceOrder = order }).FirstOrDefault(search.FitsAsWell, search.Best);
         double miss = search[best]!.Misfit;
         Discretisation controlled = best with { Time = times[^1] };
         bool matched = miss <= Exact || miss < Clearly * (search[controlled]?.Misfit ?? double.PositiveInfinity);
@@ -126,7 +130,8 @@ internal sealed class Validator(Observations bound, SimulationOptions options, R
     {
         Run run = bound.Data.Runs[number];
         (Grid grid, double[] values) = (bound.Data.GridOf(run), dynamics.System.ValuesIn(number));
-        using Rates rates = Rates?.Invoke(order) ?? new KernelRates(dynamics, values, grid, order, bound.Boundaries, options.ThreadCount);
+        using Rates rates = Rates?.Invoke(order)
+            ?? new KernelRates(dynamics, values, grid, order, bound.Boundaries, options.ThreadCount);
         Attempt<OdeSystem> system = OdeSystem.Of(dynamics, grid, bound.Boundaries, rates, run, Holes.Lasting(run, grid));
         if (system.IsRejected)
         {
@@ -135,13 +140,15 @@ internal sealed class Validator(Observations bound, SimulationOptions options, R
 
         OdeSystem ode = system.Value;
         double[] observed = new double[grid.Cells];
-        double[] state = ode.StateAt(0) ?? throw new ReelException($"{run.Name}: the first frame of a field is all NaN; start from another with --slice");
+        double[] state = ode.StateAt(0)
+            ?? throw new ReelException($"{run.Name}: the first frame of a field is all NaN; start from another with --slice");
         if (scheme == TimeScheme.Euler && options.TimeStep is null && steps > 0)
         {
             ode.AimAtSecondFrame(state);
         }
 
-        Stepper stepper = Steppers?.Invoke(ode) ?? Stepper.For(scheme, ode, options.TimeStep ?? double.PositiveInfinity, cancellation);
+        Stepper stepper = Steppers?.Invoke(ode)
+            ?? Stepper.For(scheme, ode, options.TimeStep ?? double.PositiveInfinity, cancellation);
         using CallWatch watch = new(ode, values, bound.Boundaries, steps, visits);
         for (int frame = 0; frame <= steps; frame++)
         {

@@ -124,7 +124,8 @@ internal sealed class Checkpoint
         {
             double negligible = 1e-15 * Signature.Select(Math.Abs).DefaultIfEmpty().Max();
             return (Units, Signature.Length, Values.Length) == (other.Units, other.Signature.Length, other.Values.Length)
-                && Signature.Zip(other.Signature).All(pair => Math.Abs(pair.First - pair.Second) <= negligible + (1e-9 * Math.Abs(pair.First)));
+                && Signature.Zip(other.Signature)
+                    .All(pair => Math.Abs(pair.First - pair.Second) <= negligible + (1e-9 * Math.Abs(pair.First)));
         }
     }
 }

@@ -8,10 +8,15 @@ internal static class FitJson
 {
     private const string Format = "reel-fit";
 
-    /// <summary>Version 2 adds experiments and values per run, frame or sensor, and 3 functions. A fit takes the lowest that holds it.</summary>
+    /// <summary>
+    /// Version 2 adds experiments and values per run, frame or sensor, and 3 functions. A fit takes the lowest that holds
+    /// it.
+    /// </summary>
     private const int Version = 3;
 
-    /// <summary>Of more values per run, frame or sensor than this, only the correlations with the other parameters are stored.</summary>
+    /// <summary>
+    /// Of more values per run, frame or sensor than this, only the correlations with the other parameters are stored.
+    /// </summary>
     private const int MostCorrelatedMembers = 100;
 
     public static void Write(Utf8JsonWriter json, FitResult fit)

@@ -45,7 +45,10 @@ public sealed class FitResult
     /// <summary>Choices that Reel made.</summary>
     public IReadOnlyList<string> Notes { get; }
 
-    /// <summary>By field or observed array, the share of what was fitted that the model leaves unexplained, as a ratio of root mean squares.</summary>
+    /// <summary>
+    /// By field or observed array, the share of what was fitted that the model leaves unexplained, as a ratio of root mean
+    /// squares.
+    /// </summary>
     public IReadOnlyDictionary<string, double> Residuals { get; internal init; } = new Dictionary<string, double>();
 
     /// <summary>
@@ -115,7 +118,9 @@ public sealed class FitResult
     /// <summary>A line for each parameter and each function.</summary>
     public override string ToString() => string.Join(Environment.NewLine, Parameters.Cast<object>().Concat(Functions.Values));
 
-    /// <summary>The result for the user, of a fit that <paramref name="began"/> at that time of the <see cref="Stopwatch"/>.</summary>
+    /// <summary>
+    /// The result for the user, of a fit that <paramref name="began"/> at that time of the <see cref="Stopwatch"/>.
+    /// </summary>
     internal static FitResult Of(Model model, Method method, Grid grid, Estimate estimate, Remarks remarks, long began)
     {
         ErrorBars bars = new(model.System, estimate, remarks);

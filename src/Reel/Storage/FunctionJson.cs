@@ -3,7 +3,10 @@ using Reel.Models;
 
 namespace Reel.Storage;
 
-/// <summary>The keys of stored files that hold unknown functions: "splines" defines them, and "functions" tabulates the learned ones.</summary>
+/// <summary>
+/// The keys of stored files that hold unknown functions: "splines" defines them, and "functions" tabulates the learned
+/// ones.
+/// </summary>
 internal static class FunctionJson
 {
     /// <summary>No fit makes more intervals, and a damaged file must not take the memory.</summary>
@@ -71,7 +74,8 @@ internal static class FunctionJson
 
     private static Spline ReadSpline(JsonElement json, Law law)
     {
-        Knots[] axes = [.. json.Items("knots").Select(axis => new Knots(axis.Number("lower"), axis.Number("upper"), axis.Count("intervals")))];
+        Knots[] axes =
+            [.. json.Items("knots").Select(axis => new Knots(axis.Number("lower"), axis.Number("upper"), axis.Count("intervals")))];
         double[] coefficients = ReadNumbers(json.Member("coefficients"));
         bool whole = axes.Length == law.Arguments.Length
             && axes.All(axis => axis.Lower < axis.Upper && axis.Intervals is >= 0 and <= MostIntervals)

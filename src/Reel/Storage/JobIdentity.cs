@@ -35,7 +35,9 @@ internal sealed record JobIdentity(IReadOnlyDictionary<string, string> Facts)
         ]));
     }
 
-    /// <summary>What sketches must share. Their starting values, their models' comments and their grids' origins may differ.</summary>
+    /// <summary>
+    /// What sketches must share. Their starting values, their models' comments and their grids' origins may differ.
+    /// </summary>
     public static JobIdentity Of(Sketch sketch)
     {
         Digest digest = sketch.Digest;
@@ -51,7 +53,8 @@ internal sealed record JobIdentity(IReadOnlyDictionary<string, string> Facts)
     {
         IMethod[] methods = [.. MethodList.All.Where(each => method == Method.Auto || each.Name == method)];
         string[] counted = [.. methods.SelectMany(each => each.Settings).Except(NoSummarySettings), .. TaylorSettings];
-        Dictionary<string, string> settings = options.MethodSettings().Where(setting => counted.Contains(setting.Key)).ToDictionary();
+        Dictionary<string, string> settings =
+            options.MethodSettings().Where(setting => counted.Contains(setting.Key)).ToDictionary();
         if (methods.Any(each => each is ISummarisingMethod { IsRandomised: true }))
         {
             settings["--seed"] = $"{options.Seed}";

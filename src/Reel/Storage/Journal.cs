@@ -24,7 +24,8 @@ internal sealed class Journal : IJournal
     {
         (this.name, this.problem) = (name, problem);
         (BoundExperiment bound, FitOptions options) = (problem.Bound, problem.Options);
-        IEnumerable<string> values = bound.Scalars.Select(scalar => $"{scalar.Name} {scalar.Learned} {Spelling.Number(scalar.Value, 17)}");
+        IEnumerable<string> values =
+            bound.Scalars.Select(scalar => $"{scalar.Name} {scalar.Learned} {Spelling.Number(scalar.Value, 17)}");
         identity = new(new Dictionary<string, string>
         {
             ["model"] = $"the text with hash {JobIdentity.HashOf(bound.Model.Text):x16}",

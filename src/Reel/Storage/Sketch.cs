@@ -31,11 +31,15 @@ internal sealed record Sketch(Model Model, Method Method, Digest Digest, Portion
 
     public Remarks Remarks { get; init; } = new();
 
-    /// <summary>Summarises the part of a problem's data that its job's shard covers, and that <paramref name="shard"/> names.</summary>
+    /// <summary>
+    /// Summarises the part of a problem's data that its job's shard covers, and that <paramref name="shard"/> names.
+    /// </summary>
     public static Sketch Compress(Problem problem, (int Index, int Count) shard)
     {
         problem.Model.RefuseFunctions("a sketch");
-        (ISummarisingMethod method, Digest digest) = RunGroup.AreNeeded(problem) ? SummariseGroups(problem) : Summarise(problem.Regular());
+        (ISummarisingMethod method, Digest digest) = RunGroup.AreNeeded(problem)
+            ? SummariseGroups(problem)
+            : Summarise(problem.Regular());
         if (problem.Options.Optimizer != Optimizer.LevenbergMarquardt)
         {
             problem.Remarks.Note("--optimizer is unused by 'reel compress'; give it to 'reel fit', with the sketch");
@@ -50,7 +54,9 @@ internal sealed record Sketch(Model Model, Method Method, Digest Digest, Portion
         };
     }
 
-    /// <summary>Fits the summary. <paramref name="model"/> is the sketch's own, perhaps with other starts, or with parameters held.</summary>
+    /// <summary>
+    /// Fits the summary. <paramref name="model"/> is the sketch's own, perhaps with other starts, or with parameters held.
+    /// </summary>
     /// <exception cref="ReelException">It changes or learns what was held when the sketch was made, or the fit did not converge.</exception>
     public FitResult Fit(Model model, FitOptions options)
     {
@@ -88,7 +94,8 @@ internal sealed record Sketch(Model Model, Method Method, Digest Digest, Portion
     /// <summary>One summary has one method. Windows suit any data, so all groups get them if one needs them.</summary>
     private static (ISummarisingMethod, Digest) SummariseGroups(Problem whole)
     {
-        ISummarisingMethod[] wanted = [.. RunGroup.Of(whole).Select(group => group.Named(problem => Choose(problem.Regular()).Method))];
+        ISummarisingMethod[] wanted =
+            [.. RunGroup.Of(whole).Select(group => group.Named(problem => Choose(problem.Regular()).Method))];
         ISummarisingMethod method = Array.Find(wanted, each => each.Name == Method.Weak) ?? wanted[0];
         (List<Digest> digests, List<(string, Remarks)> remarks) = ([], []);
         double[] centre = whole.System.Values, bias = new double[centre.Length];

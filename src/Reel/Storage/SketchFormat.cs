@@ -21,13 +21,15 @@ internal static class SketchFormat
     public static byte[] Write(Sketch sketch) => BinaryContainer.Write(Format, Version, json => WriteHeader(json, sketch), [.. sketch.Digest.Summary.Values, .. sketch.Digest.Noise?.Values ?? []]);
 
     /// <exception cref="ReelException">The bytes are damaged, or not a sketch.</exception>
-    public static Sketch Read(ReadOnlySpan<byte> bytes, string name) => BinaryContainer.Read(bytes, name, Format, Version, (header, numbers) => Read(header, numbers, name));
+    public static Sketch Read(ReadOnlySpan<byte> bytes, string name) =>
+        BinaryContainer.Read(bytes, name, Format, Version, (header, numbers) => Read(header, numbers, name));
 
     /// <summary>All but the summary's values.</summary>
     public static void WriteHeader(Utf8JsonWriter json, Sketch sketch)
     {
         Describe(json, sketch);
-        List<Expr> nodes = Expr.Nodes(sketch.Digest.Split.Equations.SelectMany(equation => equation.Terms.Select(term => term.Coefficient)));
+        List<Expr> nodes =
+            Expr.Nodes(sketch.Digest.Split.Equations.SelectMany(equation => equation.Terms.Select(term => term.Coefficient)));
         Dictionary<Expr, int> places = nodes.Index().ToDictionary(node => node.Item, node => node.Index);
         json.Objects("nodes", nodes, node =>
         {
@@ -98,7 +100,9 @@ internal static class SketchFormat
             Noise = noisy.Length > 0 ? noise : null,
             Bias = [.. model.System.Scalars.Select(scalar => scalar.Learned ? parameters.Member(scalar.Name).Number("bias", 0) : 0)],
             Cause = header.Optional("cause")?.GetString(),
-            Ratio = double.TryParse(settings.GetValueOrDefault("--ratio"), CultureInfo.InvariantCulture, out double ratio) ? ratio : null,
+            Ratio = double.TryParse(settings.GetValueOrDefault("--ratio"), CultureInfo.InvariantCulture, out double ratio)
+                ? ratio
+                : null,
         };
         return MethodList.All.FirstOrDefault(method => method.Name == header.Word<Method>("method")) is ISummarisingMethod maker
             ? new(model, maker.Name, digest, portion) { Name = name, Settings = settings, Remarks = FitJson.ReadRemarks(header) }

@@ -19,7 +19,8 @@ internal static class SketchMerge
         sketches.ToList().ForEach(sketch => RequireAlike(sketches[0], sketch));
 
         // A sketch without the surer hash may be of the same data as any that shares its other one.
-        HashSet<string> unsure = [.. sketches.Where(sketch => sketch.Portion.Content is null).Select(sketch => sketch.Portion.Data)];
+        HashSet<string> unsure =
+            [.. sketches.Where(sketch => sketch.Portion.Content is null).Select(sketch => sketch.Portion.Data)];
         string DataOf(Sketch sketch) => sketch.Portion.Data + (unsure.Contains(sketch.Portion.Data) ? "" : sketch.Portion.Content);
         IGrouping<string, Sketch>[] byData = [.. sketches
             .OrderBy(sketch => (double)sketch.Portion.Index / sketch.Portion.Count)

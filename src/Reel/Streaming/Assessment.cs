@@ -3,7 +3,9 @@ using Reel.Methods;
 
 namespace Reel.Streaming;
 
-/// <summary>A quick fit of a running summary, by which a stream decides how to go on. All ranks make it together, and agree.</summary>
+/// <summary>
+/// A quick fit of a running summary, by which a stream decides how to go on. All ranks make it together, and agree.
+/// </summary>
 internal sealed class Assessment
 {
     /// <summary>A residual up to this share of the rates moves the values by no more, which is not worth another pilot.</summary>
@@ -46,11 +48,14 @@ internal sealed class Assessment
             return false;
         }
 
-        double[] gains = [.. errors.Where(pair => pair.Own > 0 && double.IsFinite(pair.Own)).Select(pair => Math.Log(pair.Others / pair.Own))];
+        double[] gains =
+            [.. errors.Where(pair => pair.Own > 0 && double.IsFinite(pair.Own)).Select(pair => Math.Log(pair.Others / pair.Own))];
         return gains.Length > 0 && gains.Average() > Math.Log(Gain);
     }
 
-    /// <summary>By parameter. What differences leave unexplained biases the values by about as much, whatever their scatter.</summary>
+    /// <summary>
+    /// By parameter. What differences leave unexplained biases the values by about as much, whatever their scatter.
+    /// </summary>
     private IEnumerable<double> Errors()
     {
         if (solution is not { Converged: true })
@@ -63,6 +68,8 @@ internal sealed class Assessment
         ErrorBars bars = new(setup.Model.System, estimate, new());
         double bias = method == Method.Weak ? 0 : solution.Worst;
         return NormalEquations.Unknowns(setup.Model.System.Scalars).Select(index =>
-            bars.IsDetermined(index) ? Math.Max(bars.StandardError(index), bias * Math.Abs(estimate.Values[index])) : double.PositiveInfinity);
+            bars.IsDetermined(index)
+                ? Math.Max(bars.StandardError(index), bias * Math.Abs(estimate.Values[index]))
+                : double.PositiveInfinity);
     }
 }

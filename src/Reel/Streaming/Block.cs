@@ -10,7 +10,10 @@ internal sealed class Block
 {
     private const int MostGhosts = 1024;
 
-    /// <summary>A stencil that reaches past the ghost layers reads one of the next two cells, since it skips no more than its centre.</summary>
+    /// <summary>
+    /// A stencil that reaches past the ghost layers reads one of the next two cells, since it skips no more than its
+    /// centre.
+    /// </summary>
     private const int Moat = 2;
 
     private readonly Triple size;
@@ -78,7 +81,8 @@ internal sealed class Block
     }
 
     /// <summary>The same box as a grid of its own, which is open where it was cut from the whole.</summary>
-    public Block Alone() => Nearby(0, [.. Boundaries.Select((kind, axis) => IsDivided(axis + 3 - Grid.Rank) ? Boundary.Open : kind)]);
+    public Block Alone() =>
+        Nearby(0, [.. Boundaries.Select((kind, axis) => IsDivided(axis + 3 - Grid.Rank) ? Boundary.Open : kind)]);
 
     public bool IsDivided(int place) => Own.Size[place] < size[place];
 
@@ -145,7 +149,8 @@ internal sealed class Block
             return periodic[place] && IsDivided(place) ? (from, to) : (Math.Max(from, 0), Math.Min(to, size[place]));
         }
 
-        Axis Cut(Axis axis, (long From, long To) range) => new((int)(range.To - range.From), axis.Spacing, axis.Origin + (range.From * axis.Spacing));
+        Axis Cut(Axis axis, (long From, long To) range) =>
+            new((int)(range.To - range.From), axis.Spacing, axis.Origin + (range.From * axis.Spacing));
         Grid near = Grid.Divided([.. Grid.Axes.Select((axis, a) => Cut(axis, Range(a + 3 - Grid.Rank)))]);
         return near.AllCells <= Array.MaxLength
             ? new(near, Own with { Start = Triple.Of(place => (int)(Own.Start[place] - Range(place).From)) }, Ghosts, boundaries)

@@ -126,7 +126,9 @@ internal static class CheckpointFormat
         }
 
         sketch = sketch with { Model = setup.Model, Digest = sketch.Digest with { Split = split } };
-        RunningSummary running = sketch.Method == Method.Weak ? ReadWindows(stored, sketch, stream) : ReadRows(stored, sketch, stream);
+        RunningSummary running = sketch.Method == Method.Weak
+            ? ReadWindows(stored, sketch, stream)
+            : ReadRows(stored, sketch, stream);
         ReadRing(stored, running.Frames);
         return running;
     }

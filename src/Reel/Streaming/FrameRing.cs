@@ -4,7 +4,10 @@ using Reel.Kernels;
 
 namespace Reel.Streaming;
 
-/// <summary>A stream's last few frames, and the one that is being filled. They lie outside the collector's heap, which a host may keep small.</summary>
+/// <summary>
+/// A stream's last few frames, and the one that is being filled. They lie outside the collector's heap, which a host may
+/// keep small.
+/// </summary>
 internal sealed class FrameRing : IDisposable
 {
     private readonly Block block;
@@ -18,7 +21,9 @@ internal sealed class FrameRing : IDisposable
     /// <summary>The place of the window's first frame.</summary>
     private int first;
 
-    /// <summary><paramref name="steady"/> holds, by slot, the values of the inputs that never change. They stay their owner's.</summary>
+    /// <summary>
+    /// <paramref name="steady"/> holds, by slot, the values of the inputs that never change. They stay their owner's.
+    /// </summary>
     public FrameRing(Block block, int depth, IReadOnlyList<AlignedBuffer?> steady)
     {
         (this.block, this.steady, times) = (block, steady, new double[depth]);
@@ -106,7 +111,8 @@ internal sealed class FrameRing : IDisposable
         }
     }
 
-    private Run SeenAs(Block view, double[] frameTimes) => new("the stream", frameTimes, [.. boxes.Select((_, slot) => new Source(this, view, slot))]);
+    private Run SeenAs(Block view, double[] frameTimes) =>
+        new("the stream", frameTimes, [.. boxes.Select((_, slot) => new Source(this, view, slot))]);
 
     private sealed class Source(FrameRing ring, Block view, int slot) : FrameSource
     {

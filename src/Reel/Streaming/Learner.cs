@@ -20,7 +20,10 @@ public sealed class Learner : IDisposable
     /// <summary>The time of a frame that was refused, and has not been pushed again.</summary>
     private double? refused;
 
-    /// <summary>Starts an empty stream. Any method but trajectory will do. Auto takes weak where no stencil matches the solver, else sample on a large grid, else exact.</summary>
+    /// <summary>
+    /// Starts an empty stream. Any method but trajectory will do. Auto takes weak where no stencil matches the solver, else
+    /// sample on a large grid, else exact.
+    /// </summary>
     /// <exception cref="ReelException">The options or the grid do not suit the model.</exception>
     public Learner(Model model, Grid grid, FitOptions? options = null)
         : this(new(model ?? throw new ArgumentNullException(nameof(model)), grid ?? throw new ArgumentNullException(nameof(grid)), options ?? new(), Extent.Whole(grid), default, null))
@@ -28,7 +31,8 @@ public sealed class Learner : IDisposable
     }
 
     internal Learner(Setup setup) =>
-        (this.setup, stream, names, given) = (setup, new(setup), [.. setup.Model.Fields, .. setup.Model.Inputs], new bool[setup.Model.System.Slots]);
+        (this.setup, stream, names, given) =
+            (setup, new(setup), [.. setup.Model.Fields, .. setup.Model.Inputs], new bool[setup.Model.System.Slots]);
 
     /// <summary>How many frames have been pushed.</summary>
     public long Frames => StreamState.Frames;

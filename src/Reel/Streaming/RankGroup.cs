@@ -69,7 +69,9 @@ internal sealed class RankGroup(Reduce? reduce, (long Own, long Whole) share, ul
         return own;
     }
 
-    /// <summary>True on just one rank: that with the largest amount. Sums cannot compare, so it is found a byte at a time.</summary>
+    /// <summary>
+    /// True on just one rank: that with the largest amount. Sums cannot compare, so it is found a byte at a time.
+    /// </summary>
     public bool HasMost(double amount)
     {
         UInt128 key = new(BitConverter.DoubleToUInt64Bits(amount), corner);

@@ -17,7 +17,9 @@ internal sealed class Setup
     /// <summary>The pilot gets so many row frames of the widest time stencil that it may choose.</summary>
     private const int PilotRows = 4;
 
-    /// <summary>Long windows average more noise, so <c>weak</c> holds more frames of a small grid: 32 MB a field, up to 64 frames.</summary>
+    /// <summary>
+    /// Long windows average more noise, so <c>weak</c> holds more frames of a small grid: 32 MB a field, up to 64 frames.
+    /// </summary>
     private const long SegmentCells = 1 << 22, LongestSegment = 64;
 
     /// <summary>Windows integrate polynomials through so many frames.</summary>
@@ -48,14 +50,16 @@ internal sealed class Setup
 
         Block = Block.Of(grid, own, ghosts, options.Boundaries.Or(Boundaries.Of(model.Boundaries)).Resolve(grid.Rank, Boundary.Open));
         TimeDifference widest = options.TimeDifference is null or TimeDifference.Central ? TimeDifference.Central8 : options.TimeDifference.Value;
-        RowProgram rows = new(Split.Of(model.System), new(options.SpaceOrder ?? 2, widest, Block.Boundaries), new(Block.Grid, Block.Own));
+        RowProgram rows =
+            new(Split.Of(model.System), new(options.SpaceOrder ?? 2, widest, Block.Boundaries), new(Block.Grid, Block.Own));
         int fewest = rows.Frames.Last - rows.Frames.First + PilotRows;
         WindowFrames = (int)Math.Clamp(SegmentCells / grid.AllCells, fewest, LongestSegment);
         PilotFrames = Method == Method.Weak ? WindowFrames : fewest;
         FewestWindowFrames = Math.Min(fewest, PolynomialFrames);
         Alone = Block.Alone();
         Block.RequireGhosts(rows.Program.Halo);
-        JobIdentity shared = JobIdentity.Of(model, grid, Block.Boundaries, Method, options).InWords().With([new("ghost width", Spell(ghosts))]);
+        JobIdentity shared =
+            JobIdentity.Of(model, grid, Block.Boundaries, Method, options).InWords().With([new("ghost width", Spell(ghosts))]);
         RankGroup = new(reduce, (own.Cells, grid.AllCells), Hashing.Key(own.Start.A, own.Start.B, own.Start.C), JobIdentity.HashOf(string.Join('\n', shared.Facts)));
         Identity = shared.With([new("block", $"{Spell(own.Size)} cells from {Spell(own.Start)}")]);
     }

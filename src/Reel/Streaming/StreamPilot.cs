@@ -7,7 +7,9 @@ using Reel.Storage;
 
 namespace Reel.Streaming;
 
-/// <summary>Makes a running summary of the frames that a stream holds, by the method that suits them. All ranks run it together.</summary>
+/// <summary>
+/// Makes a running summary of the frames that a stream holds, by the method that suits them. All ranks run it together.
+/// </summary>
 internal sealed class StreamPilot(Setup setup, FrameRing? held, IReadOnlyList<AlignedBuffer?> steady)
 {
     public static Rejection NothingYet { get; } =
@@ -47,7 +49,9 @@ internal sealed class StreamPilot(Setup setup, FrameRing? held, IReadOnlyList<Al
         return running;
     });
 
-    /// <summary>Differences cell by cell, unless <c>auto</c> finds that no stencil matches the solver and windows do better.</summary>
+    /// <summary>
+    /// Differences cell by cell, unless <c>auto</c> finds that no stencil matches the solver and windows do better.
+    /// </summary>
     private Attempt<RunningSummary> Rows(double change)
     {
         Problem problem = new(setup.Model, setup.JobFor(held!.Window(), new()), setup.Options);
@@ -78,7 +82,8 @@ internal sealed class StreamPilot(Setup setup, FrameRing? held, IReadOnlyList<Al
     {
         Split split = pilot.FirstSplit(Sketch.TaylorOrder);
         Digest digest = pilot.Describe(split, new(split.Columns, Summary.MostBlocks)) with { Grid = setup.Grid };
-        RunningRows running = new(new(setup.Model, setup.Method, digest, new("stream")) { Remarks = problem.Remarks }, problem.Job, setup, steady);
+        RunningRows running =
+            new(new(setup.Model, setup.Method, digest, new("stream")) { Remarks = problem.Remarks }, problem.Job, setup, steady);
         if (setup.Block.TooNarrow(running.Halo) is int place and >= 0)
         {
             problem.Remarks.Warn(

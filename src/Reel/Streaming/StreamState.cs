@@ -29,7 +29,9 @@ internal sealed class StreamState(Setup setup) : IDisposable
 
     public RunningSummary? RunningSummary { get; set; }
 
-    /// <summary>The frames that were refused here and then passed over, since the ranks last met. The others may have them.</summary>
+    /// <summary>
+    /// The frames that were refused here and then passed over, since the ranks last met. The others may have them.
+    /// </summary>
     public int Skipped { get; set; }
 
     /// <summary>Why a frame was left half learned, if one was. Nothing but a checkpoint mends that.</summary>

@@ -17,7 +17,9 @@ internal static class WindowPilot
 {
     private const string Format = "reel-windows";
 
-    /// <summary>A solver is of higher order in time if central differences leave so many times less unexplained than forward ones.</summary>
+    /// <summary>
+    /// A solver is of higher order in time if central differences leave so many times less unexplained than forward ones.
+    /// </summary>
     private const double Telling = 10;
 
     /// <summary>Six digits are all that the Gram matrices can promise, so a scheme that leaves less is the solver's own.</summary>
@@ -90,8 +92,10 @@ internal static class WindowPilot
     private static Sketch ReadSketch(Setup setup, JsonElement message)
     {
         double[] Numbers(string key) => [.. message.Items(key).Select(number => number.GetDouble())];
-        Split split = Split.Of(setup.Model.System, new Expansion(message.Count("taylor_order"), Numbers("centre"), Numbers("levels")));
-        Discretisation discretisation = new(message.Count("space_order"), message.Word<TimeDifference>("time_scheme"), setup.Block.Boundaries);
+        Split split =
+            Split.Of(setup.Model.System, new Expansion(message.Count("taylor_order"), Numbers("centre"), Numbers("levels")));
+        Discretisation discretisation =
+            new(message.Count("space_order"), message.Word<TimeDifference>("time_scheme"), setup.Block.Boundaries);
         Digest digest = new(split, new(split.Columns, Summary.MostBlocks), setup.Grid, discretisation)
         {
             Bias = Numbers("bias"),

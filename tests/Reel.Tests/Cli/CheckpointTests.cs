@@ -96,7 +96,8 @@ public sealed class CheckpointTests : IDisposable
 
         public override Recording Watch(Recording data) => (Log = new(data)).Data;
 
-        public override int Begin(Summary summary, int units, Func<double[]> signature) => Checkpoint.Begin(summary, units, signature);
+        public override int Begin(Summary summary, int units, Func<double[]> signature) =>
+            Checkpoint.Begin(summary, units, signature);
 
         public override void Reached(Summary summary, int done)
         {

@@ -71,7 +71,8 @@ public sealed class LauncherTests : IDisposable
     [InlineData("SLURM_STEP_NUM_TASKS=2 OMPI_COMM_WORLD_SIZE=1 PMIX_RANK=0", false, "libmpi.so.40", 1)]
     public void Launchers_are_told_by_their_variables(string variables, bool hasRanks, string? library, int localRanks)
     {
-        Launcher launcher = new(name => variables.Split(' ').Select(word => word.Split('=')).FirstOrDefault(pair => pair[0] == name)?[1]);
+        Launcher launcher =
+            new(name => variables.Split(' ').Select(word => word.Split('=')).FirstOrDefault(pair => pair[0] == name)?[1]);
         Assert.Equal((hasRanks, library, localRanks), (launcher.HasRanks, launcher.Libraries.FirstOrDefault(), launcher.LocalRanks));
     }
 

@@ -75,7 +75,8 @@ public class BadExperimentTests
     [Fact]
     public void The_words_of_experiments_are_still_free_as_names()
     {
-        Model model = Model.Parse("field domain, hidden\nparam at = 1, observe = 2, per = 3, mean = 4, probe = 5, blur = 6, integral = 7\n"
+        Model model =
+            Model.Parse("field domain, hidden\nparam at = 1, observe = 2, per = 3, mean = 4, probe = 5, blur = 6, integral = 7\n"
             + "dt(domain) = at*observe*per*hidden\ndt(hidden) = mean + probe*blur*integral");
         Assert.False(model.IsExperiment);
         Assert.Equal(7, model.Parameters.Count);

@@ -79,7 +79,8 @@ public class ExperimentFitTests
     [Fact]
     public void A_wave_is_found_from_a_start_that_is_many_periods_off()
     {
-        Measurement wave = Samples.Lattice("u", (t, x, _, _) => Cos(7 * PI * t) * Sin(PI * x), Samples.Between(0.02, 2, 100), Sensors);
+        Measurement wave =
+            Samples.Lattice("u", (t, x, _, _) => Cos(7 * PI * t) * Sin(PI * x), Samples.Between(0.02, 2, 100), Sensors);
         FitResult fit = Fit(
             "domain x in [0, 1]; field u; param c = 3 in [0, inf]; dtt(u) = c^2*dxx(u); at left: u = 0; at right: u = 0; init u = sin(pi*x)",
             Samples.Noisy(wave, 0.05, 0));
@@ -105,7 +106,8 @@ public class ExperimentFitTests
         Measurement scaled = new(
             "T", [.. noisy.Values.Select(u => u * 1e20)], [.. Times.Select(t => t * 1e5)], [[.. Sensors.Select(x => x * 1e-6)]], false);
         FitResult plain = Fit(Seen, noisy);
-        FitResult odd = Fit(Seen.Replace("[0, 1]", "[0, 1e-6]").Replace("D = 1 ", "D = 1e-17 ").Replace("pi*x", "pi*x/1e-6"), scaled);
+        FitResult odd =
+            Fit(Seen.Replace("[0, 1]", "[0, 1e-6]").Replace("D = 1 ", "D = 1e-17 ").Replace("pi*x", "pi*x/1e-6"), scaled);
         Assert.InRange(Off(plain, "D", odd["D"].Value * 1e17), -0.05, 0.05);
         Assert.Equal(1, odd["A"].StandardError / 1e20 / plain["A"].StandardError, 0.01);
     }

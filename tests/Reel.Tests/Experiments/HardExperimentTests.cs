@@ -94,7 +94,8 @@ public class HardExperimentTests
     [InlineData(0.02)]
     public void A_flash_that_is_far_shorter_than_the_run_is_not_missed(double time)
     {
-        Model model = Samples.Parse($"domain x in [0, 1]; hidden u; dt(u) = dxx(u); at left: -dx(u) = exp(-((t - {time})/0.002)^2); "
+        Model model =
+            Samples.Parse($"domain x in [0, 1]; hidden u; dt(u) = dxx(u); at left: -dx(u) = exp(-((t - {time})/0.002)^2); "
             + "at right: dx(u) = 0; init u = 0; observe heat = integral(u)");
         Samples data = Samples.Of(Samples.Lattice("heat", (_, _, _, _) => 0.002 * Sqrt(PI), [50, 100]));
         Assert.InRange(model.Validate(data).RelativeErrors["heat"], 0, 1e-3);
@@ -113,7 +114,8 @@ public class HardExperimentTests
     public void A_value_whose_slopes_are_only_rounding_has_no_effect()
     {
         // Each sensor may stand a little off its place, but that of the middle one does not show.
-        Measurement read = Samples.Lattice("u", (t, x, _, _) => Exp(-2 * t) * Sin(PI * x), Samples.Between(0.1, 2, 20), [0.2, 0.5, 0.7]);
+        Measurement read =
+            Samples.Lattice("u", (t, x, _, _) => Exp(-2 * t) * Sin(PI * x), Samples.Between(0.1, 2, 20), [0.2, 0.5, 0.7]);
         FitResult fit = Fit(
             "domain x in [0, 1]; field u; param D = 1 in [0, inf]; param off = 0 per sensor; dt(u) = D*dxx(u); "
                 + "at left: u = 0; at right: u = 0; init u = sin(pi*x); observe u = u + off*dx(u)",

@@ -8,7 +8,9 @@ internal static class Formula
     /// <summary>Points from 0 to a length: smoothly stretched, or each moved at random by up to 0.4 steps.</summary>
     public static Axis Uneven(int points, double length, bool rough) => Axis.Through(Enumerable.Range(0, points).Select(i =>
     {
-        double share = i / (points - 1.0), jitter = i % (points - 1) == 0 ? 0 : (0.8 * Hashing.Uniform(Hashing.Key(points, i))) - 0.4;
+        double share = i / (points - 1.0), jitter = i % (points - 1) == 0
+            ? 0
+            : (0.8 * Hashing.Uniform(Hashing.Key(points, i))) - 0.4;
         return length * (share + (rough ? jitter / (points - 1) : 0.07 * Math.Sin(2 * Math.PI * share)));
     }));
 

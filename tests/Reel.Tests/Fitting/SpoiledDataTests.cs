@@ -1,6 +1,8 @@
 namespace Reel.Tests.Fitting;
 
-/// <summary>What cameras and loggers do to Burgers' equation on 128 cells and 100 frames, and what the noise model makes of it.</summary>
+/// <summary>
+/// What cameras and loggers do to Burgers' equation on 128 cells and 100 frames, and what the noise model makes of it.
+/// </summary>
 public class SpoiledDataTests
 {
     private const int Cells = 128, Frames = 100;
@@ -32,7 +34,8 @@ public class SpoiledDataTests
     [InlineData(0, 1, "space_correlation", "time_correlation")]
     public void Correlation_is_measured_along_its_axis(int inTime, int inSpace, string found, string absent)
     {
-        FitResult fit = Sound((t, x, u) => u + (Enumerable.Range(0, 4).Sum(k => White(t + (k * inTime), (x + (k * inSpace)) % Cells)) / 2));
+        FitResult fit =
+            Sound((t, x, u) => u + (Enumerable.Range(0, 4).Sum(k => White(t + (k * inTime), (x + (k * inSpace)) % Cells)) / 2));
         Assert.Equal(0.75, fit.NoiseModel["u"][found], 0.08);
         Assert.Equal(0, fit.NoiseModel["u"][absent], 0.08);
         Assert.Equal(Noise, fit.Noise["u"], 0.1 * Noise);
@@ -64,7 +67,8 @@ public class SpoiledDataTests
     {
         // Binomial weights of variance 4, in cells.
         double[] weights = [1, 16, 120, 560, 1820, 4368, 8008, 11440, 12870, 11440, 8008, 4368, 1820, 560, 120, 16, 1];
-        double Blurred(int t, int x) => weights.Select((weight, k) => weight * Clean[(t * Cells) + ((x + k + Cells - 8) % Cells)]).Sum() / 65536;
+        double Blurred(int t, int x) =>
+            weights.Select((weight, k) => weight * Clean[(t * Cells) + ((x + k + Cells - 8) % Cells)]).Sum() / 65536;
         Assert.Contains(Sound((t, x, _) => Blurred(t, x) + (White(t, x) / 10)).Notes, note => note.Contains("blurred over about 2"));
     }
 

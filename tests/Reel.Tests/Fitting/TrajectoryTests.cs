@@ -24,7 +24,8 @@ public class TrajectoryTests
         double spacing = 2 * Math.PI / (boundary == Boundary.Fixed ? cells - 1 : cells);
         Grid grid = new([.. Enumerable.Repeat(new Axis(cells, spacing, boundary == Boundary.NoFlux ? spacing / 2 : 0), rank)]);
         Func<double, double> wave = boundary == Boundary.NoFlux ? Math.Cos : Math.Sin;
-        double Mode(int k, double t, double[] at) => Math.Exp(-0.1 * rank * k * k * t) * at.Aggregate(1.0, (all, x) => all * wave(k * x));
+        double Mode(int k, double t, double[] at) =>
+            Math.Exp(-0.1 * rank * k * k * t) * at.Aggregate(1.0, (all, x) => all * wave(k * x));
         ArrayData data = Formula.Data(grid, Formula.Times(5, 1.0 / rank), (t, at) => Mode(1, t, at) + Mode(2, t, at));
         FitResult fit = Model.Parse("field u\nparam D = 0.3\ndt(u) = D*lap(u)").Fit(data, Simulated with { Boundaries = boundary });
         Assert.Equal(1, fit["D"].Value / 0.1, tolerance);
@@ -51,7 +52,8 @@ public class TrajectoryTests
     public void An_equation_that_is_stable_backwards_is_simulated_backwards(string start)
     {
         // The source holds t, which must be reversed with the frames.
-        static double Heat(double t, double[] at) => (t * t) + ((int[])[1, 3]).Sum(k => Math.Exp(0.2 * k * k * (t - 2)) * Math.Sin(k * at[0]));
+        static double Heat(double t, double[] at) =>
+            (t * t) + ((int[])[1, 3]).Sum(k => Math.Exp(0.2 * k * k * (t - 2)) * Math.Sin(k * at[0]));
         Model model = Model.Parse($"field u\nparam a = {start}, q = 1\nboundary periodic\ndt(u) = a*dxx(u) + q*t");
         FitResult fit = model.Fit(Formula.Data(Formula.Ring(64), Formula.Times(5, 0.5), Heat));
         Assert.Equal(-0.2, fit["a"].Value, 1e-5);
@@ -79,7 +81,8 @@ public class TrajectoryTests
         Model model = Model.Parse("field u\nparam a, nu\nboundary periodic\ndt(u) = -a*u*dx(u) + nu*dxx(u)");
         double[] u = Formula.Values(Formula.Ring(48), Formula.Times(5, 0.4), Formula.Burgers, 0.005);
         FitResult Fit(double x, double t, double scale) => model.Fit(
-            new ArrayData(new(new Axis(48, x * 2 * Math.PI / 48)), Formula.Times(5, 0.4 * t)).Add("u", u.Select(v => scale * v).ToArray()),
+            new ArrayData(new(new Axis(48, x * 2 * Math.PI / 48)), Formula.Times(5, 0.4 * t))
+                .Add("u", u.Select(v => scale * v).ToArray()),
             Simulated);
         (FitResult plain, FitResult scaled) = (Fit(1, 1, 1), Fit(length, time, size));
         foreach ((string name, double unit) in ((string, double)[])[("a", length / time / size), ("nu", length * length / time)])
@@ -94,7 +97,8 @@ public class TrajectoryTests
     [Fact]
     public void A_term_that_is_zero_is_determined()
     {
-        Model model = Model.Parse("field u\nparam a = 0.5, nu = 0.5, c = 0\nboundary periodic\ndt(u) = -a*u*dx(u) + nu*dxx(u) + c*u");
+        Model model =
+            Model.Parse("field u\nparam a = 0.5, nu = 0.5, c = 0\nboundary periodic\ndt(u) = -a*u*dx(u) + nu*dxx(u) + c*u");
         FitResult fit = model.Fit(Formula.Data(Formula.Ring(96), Formula.Times(4, 0.5), Formula.Burgers), Simulated);
         Assert.Equal(0, fit["c"].Value, 1e-5);
         Assert.InRange(fit["c"].StandardError, 0, 1e-4);
@@ -132,7 +136,8 @@ public class TrajectoryTests
     public void Gaps_in_a_start_are_inside_the_error_bars()
     {
         (Grid ring, double[] times) = (Formula.Ring(64), Formula.Times(4, 0.5));
-        double[] u = [.. Formula.Values(ring, times, Formula.Burgers).Select((v, at) => Hashing.Uniform((ulong)at) < 0.2 ? double.NaN : v)];
+        double[] u =
+            [.. Formula.Values(ring, times, Formula.Burgers).Select((v, at) => Hashing.Uniform((ulong)at) < 0.2 ? double.NaN : v)];
         Model model = Model.Parse("field u\nparam a = 0.5, nu = 0.5\nboundary periodic\ndt(u) = -a*u*dx(u) + nu*dxx(u)");
         FitResult fit = model.Fit(new ArrayData(ring, times).Add("u", u), Simulated);
         Assert.All(fit.Parameters.Zip([1, 0.2]), pair => Assert.Equal(pair.Second, pair.First.Value, 3 * pair.First.StandardError));

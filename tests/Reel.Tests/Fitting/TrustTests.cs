@@ -18,10 +18,12 @@ public class TrustTests
         double[] times = method == Method.Trajectory ? Formula.Times(6, 0.3) : Formula.Times(40, 0.03);
         double[] values = Formula.Values(Formula.Ring(64), times, Formula.Burgers, noise, seed);
         FitResult In(double x, double t, double u) => model.Fit(
-            new ArrayData(new(new Axis(64, x * Math.PI / 32)), [.. times.Select(time => t * time)]).Add("u", Array.ConvertAll(values, value => u * value)),
+            new ArrayData(new(new Axis(64, x * Math.PI / 32)), [.. times.Select(time => t * time)])
+                .Add("u", Array.ConvertAll(values, value => u * value)),
             new() { Method = method });
 
-        double[] units = [.. Enumerable.Range(0, 3).Select(k => Math.Pow(10, (18 * Hashing.Uniform(Hashing.Key(seed, k, (int)method))) - 9))];
+        double[] units =
+            [.. Enumerable.Range(0, 3).Select(k => Math.Pow(10, (18 * Hashing.Uniform(Hashing.Key(seed, k, (int)method))) - 9))];
         (FitResult plain, FitResult scaled) = (In(1, 1, 1), In(units[0], units[1], units[2]));
         Assert.Equal((plain.Method, plain.SpaceOrder, plain.Warnings.Count), (scaled.Method, scaled.SpaceOrder, scaled.Warnings.Count));
         foreach ((string name, double factor) in ((string, double)[])[("a", units[0] / units[1] / units[2]), ("nu", units[0] * units[0] / units[1])])
@@ -45,7 +47,8 @@ public class TrustTests
     [Fact]
     public void Noise_does_not_tell_apart_what_the_signal_cannot()
     {
-        ArrayData data = Formula.Data(Formula.Ring(64), Formula.Times(60, 0.05), (t, at) => Math.Exp(-0.5 * t) * Math.Sin(2 * at[0]), 0.01);
+        ArrayData data =
+            Formula.Data(Formula.Ring(64), Formula.Times(60, 0.05), (t, at) => Math.Exp(-0.5 * t) * Math.Sin(2 * at[0]), 0.01);
         FitResult fit = Model.Parse("field u\nparam D, k\nboundary periodic\ndt(u) = D*dxx(u) - k*u").Fit(data);
         Assert.All(fit.Parameters, parameter => Assert.False(parameter.Identifiable));
         Assert.Equal(0.5, (4 * fit["D"].Value) + fit["k"].Value, 0.01);
@@ -69,7 +72,8 @@ public class TrustTests
         static double Layers(double t, double[] at)
         {
             double root = Math.Sqrt(at[0] < 0 ? 0.8 : 0.2);
-            return ((int[])[1, 2]).Sum(n => Math.Exp(-n * n * t) * (Math.Cos(n * at[0] / root) + (Math.Sin(n * at[0] / root) / root)));
+            return ((int[])[1, 2])
+                .Sum(n => Math.Exp(-n * n * t) * (Math.Cos(n * at[0] / root) + (Math.Sin(n * at[0] / root) / root)));
         }
 
         Model model = Model.Parse("field u\nparam A, B\ndt(u) = div((A*(x < 0) + B*(x >= 0))*grad(u))");
@@ -87,10 +91,12 @@ public class TrustTests
     {
         (Grid ring, double[] times) = (Formula.Ring(200), Formula.Times(60, 0.03));
         static double Gain(double[] at) => 1 + (0.3 * Math.Cos(at[0]));
-        static double Waves(double t, double[] at) => 2 + (Math.Exp(-0.3 * t) * Math.Sin(at[0])) + (Math.Exp(-2.7 * t) * Math.Cos(3 * at[0]));
+        static double Waves(double t, double[] at) =>
+            2 + (Math.Exp(-0.3 * t) * Math.Sin(at[0])) + (Math.Exp(-2.7 * t) * Math.Cos(3 * at[0]));
         ArrayData data = Formula.Data(ring, times, (t, at) => Waves(t, at) / Gain(at), 1e-3)
             .Add("g", Formula.Values(ring, [0], (_, at) => Gain(at), 0.01, seed: 1));
-        FitResult fit = Model.Parse("field u\ninput g\nparam D\nboundary periodic\ndt(u) = D*dxx(g*u)/g").Fit(data, new() { Method = method });
+        FitResult fit = Model.Parse("field u\ninput g\nparam D\nboundary periodic\ndt(u) = D*dxx(g*u)/g")
+            .Fit(data, new() { Method = method });
         Assert.Equal(0.01, fit.Noise["g"], 0.003);
         Assert.Equal(method == Method.Exact, fit.Warnings.Any(warning => warning.Contains("the input g")));
         Assert.True(method == Method.Exact || Math.Abs(fit["D"].Value - 0.3) < Math.Min(0.006, 4 * fit["D"].StandardError), $"{fit}");
@@ -100,8 +106,10 @@ public class TrustTests
     public void Many_close_frames_are_averaged_around_their_holes()
     {
         (Grid ring, double[] times) = (Formula.Ring(512), Formula.Times(1200, 0.001));
-        double[] u = [.. Formula.Values(ring, times, Formula.Burgers, 0.005).Select((value, at) => at % 37 == 0 ? double.NaN : value)];
-        FitResult fit = Model.Parse("field u\nparam a, nu\nboundary periodic\ndt(u) = -a*u*dx(u) + nu*dxx(u)").Fit(new ArrayData(ring, times).Add("u", u));
+        double[] u =
+            [.. Formula.Values(ring, times, Formula.Burgers, 0.005).Select((value, at) => at % 37 == 0 ? double.NaN : value)];
+        FitResult fit = Model.Parse("field u\nparam a, nu\nboundary periodic\ndt(u) = -a*u*dx(u) + nu*dxx(u)")
+            .Fit(new ArrayData(ring, times).Add("u", u));
         Assert.Contains(fit.Notes, note => note.Contains("means of"));
         Assert.Equal(0, fit.DroppedRows);
         Assert.InRange(fit["a"].StandardError, Math.Abs(fit["a"].Value - 1) / 3, 0.01);

@@ -67,7 +67,8 @@ public class UnevenGridTests
     public void Heat_between_walls_decays_as_it_should()
     {
         Grid grid = new(Axis.Through(Enumerable.Range(0, 32).Select(i => Math.PI * Math.Sinh((i + 0.5) / 32) / Math.Sinh(1))));
-        SimulationOptions options = new() { Steps = 1, TimeStep = 1, Scheme = TimeScheme.Adaptive, SpaceOrder = 6, Boundaries = Boundary.NoFlux };
+        SimulationOptions options =
+            new() { Steps = 1, TimeStep = 1, Scheme = TimeScheme.Adaptive, SpaceOrder = 6, Boundaries = Boundary.NoFlux };
         ArrayData made = Model.Parse("field u\ndt(u) = 0.3*lap(u)\ninit u = cos(x)").Simulate(grid, options);
         Assert.All(made["u"][32..].ToArray().Index(), cell => Assert.Equal(Math.Exp(-0.3) * Math.Cos(grid.Axes[0][cell.Index]), cell.Item, 1e-5));
     }
@@ -78,7 +79,8 @@ public class UnevenGridTests
     public void Written_frames_keep_their_points_and_can_be_binned(string name)
     {
         using Workshop shop = new();
-        ArrayData data = Formula.Data(new(Formula.Uneven(200, 2 * Math.PI, rough: false)), Formula.Times(16, 0.03), Formula.Burgers);
+        ArrayData data =
+            Formula.Data(new(Formula.Uneven(200, 2 * Math.PI, rough: false)), Formula.Times(16, 0.03), Formula.Burgers);
         shop.Save(name, data);
         using Dataset read = Dataset.Open(shop[name]);
         Assert.Equal(data.Grid.Axes, read.Bind(new(["u"], []), new()).Grid.Axes);

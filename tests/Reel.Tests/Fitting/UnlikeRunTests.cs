@@ -38,7 +38,8 @@ public sealed class UnlikeRunTests : IDisposable
     public void Runs_at_one_temperature_each_give_an_activation_energy(Method method)
     {
         double[] temperatures = [1, 1.5, 2.5];
-        using Dataset data = Runs([.. temperatures.Select(temperature => 3 * Math.Exp(-2 / temperature))], temperatures: temperatures);
+        using Dataset data =
+            Runs([.. temperatures.Select(temperature => 3 * Math.Exp(-2 / temperature))], temperatures: temperatures);
         Model model = Model.Parse("field u\ninput T\nparam D = 1, A = 1, E = 1\ndt(u) = D*dxx(u) - A*exp(-E/T)*u");
         FitResult fit = model.Fit(data, new() { Method = method });
         Assert.Equal(3, fit["A"].Value, 1e-4);
@@ -64,7 +65,8 @@ public sealed class UnlikeRunTests : IDisposable
     public void Runs_that_disagree_draw_a_warning_and_wide_bars()
     {
         using Dataset data = Runs(Rates);
-        FitResult fit = Model.Parse(Decay.Text.Replace(" per run", "", StringComparison.Ordinal)).Fit(data, new() { Method = Method.Exact });
+        FitResult fit = Model.Parse(Decay.Text.Replace(" per run", "", StringComparison.Ordinal))
+            .Fit(data, new() { Method = Method.Exact });
         Assert.Contains("per run", Assert.Single(fit.Warnings));
         Assert.InRange(fit["k"].StandardError, 0.005, 1);
     }
@@ -124,7 +126,8 @@ public sealed class UnlikeRunTests : IDisposable
         Axis axis = Axis.Through([0, 1, 3, 4]), other = Axis.Through([0, 2, 3, 4]);
         static JobIdentity Identity(Axis axis) => JobIdentity.Of(Decay, new(axis), [Boundary.Open], Method.Exact, new());
         Assert.Contains("grid", Identity(axis).Difference(Identity(other)));
-        string Hash(Axis second) => Data.DataHash.OfMiddleFrames(new(new(axis), [new("a", [0], []), new("b", [0], []) { OwnGrid = new(second) }]));
+        string Hash(Axis second) =>
+            Data.DataHash.OfMiddleFrames(new(new(axis), [new("a", [0], []), new("b", [0], []) { OwnGrid = new(second) }]));
         Assert.NotEqual(Hash(other), Hash(new Axis(4, 1)));
     }
 
@@ -133,7 +136,8 @@ public sealed class UnlikeRunTests : IDisposable
         Axis[] axes = [new(40, 0.05), Formula.Uneven(56, 3, rough: false), new(50, 0.07, -1)];
         foreach ((int run, double k) in rates.Index())
         {
-            double Waves(double t, double[] at) => ((int[])[1, 2, 4]).Sum(n => Math.Exp(-((0.1 * n * n) + k) * t) * Math.Sin((n * at[0]) + run));
+            double Waves(double t, double[] at) =>
+                ((int[])[1, 2, 4]).Sum(n => Math.Exp(-((0.1 * n * n) + k) * t) * Math.Sin((n * at[0]) + run));
             ArrayData data = Formula.Data(new(axes[run]), Formula.Times(20 + (4 * run), 0.04), Waves, noise, (3 * seed) + run);
             data.Add("T", Formula.Values(data.Grid, [.. data.Times], (_, _) => temperatures?[run] ?? 1));
             shop.Save($"{run}.npz", data, "T");

@@ -71,7 +71,8 @@ public class BinningTests
             Enumerable.Range(0, axis.Count).Select(i => axis.Origin + (i * axis.Spacing));
         var run = data.Runs[0];
         Assert.Equal(6, run.Frames);
-        var expected = from t in run.Times from x in Points(data.Grid.Axes[0]) from y in Points(data.Grid.Axes[1]) select field(t, x, y);
+        var expected =
+            from t in run.Times from x in Points(data.Grid.Axes[0]) from y in Points(data.Grid.Axes[1]) select field(t, x, y);
         Assert.Equal(expected, Samples.ReadAll(data, run), (a, b) => Math.Abs(a - b) <= tolerance);
     }
 }

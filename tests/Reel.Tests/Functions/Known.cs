@@ -15,7 +15,8 @@ internal static class Known
     public static ArrayData Simulate(string text, double duration, double noise = 0, int seed = 0, Grid? grid = null)
     {
         const int Steps = 40;
-        SimulationOptions options = new() { Steps = Steps, TimeStep = duration / Steps, Scheme = TimeScheme.Adaptive, SpaceOrder = 8 };
+        SimulationOptions options =
+            new() { Steps = Steps, TimeStep = duration / Steps, Scheme = TimeScheme.Adaptive, SpaceOrder = 8 };
         ArrayData clean = Parse(text).Simulate(grid ?? Formula.Ring(96), options);
         return Noisy(clean, noise, seed);
     }
@@ -40,5 +41,6 @@ internal static class Known
     }
 
     private static IEnumerable<double> Errors(LearnedFunction function, Func<double[], double> truth) =>
-        Spline.Lattice([.. function.Points.Select(axis => axis.ToArray())]).Zip(function.Values, (point, value) => value - truth(point));
+        Spline.Lattice([.. function.Points.Select(axis => axis.ToArray())])
+            .Zip(function.Values, (point, value) => value - truth(point));
 }

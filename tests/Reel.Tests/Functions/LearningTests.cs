@@ -9,12 +9,14 @@ public sealed class LearningTests
     private const string Start = "field u; boundary periodic; init u = 0.5 + 0.45*sin(2*x)";
     private const string Diffusion = "field u; function D(u) = 1 in [0, inf]; boundary periodic; dt(u) = div(D(u)*grad(u))";
 
-    private static readonly ArrayData Peaked = Known.Simulate($"{Start}; dt(u) = div((0.03 + 0.03*exp(-30*(u - 0.5)^2))*grad(u))", 4);
+    private static readonly ArrayData Peaked =
+        Known.Simulate($"{Start}; dt(u) = div((0.03 + 0.03*exp(-30*(u - 0.5)^2))*grad(u))", 4);
 
     [Fact]
     public void Bands_hold_a_peak_as_often_as_they_claim()
     {
-        LearnedFunction[] found = [.. Enumerable.Range(0, 8).Select(seed => Known.Parse(Diffusion).Fit(Known.Noisy(Peaked, 0.004, seed)).Functions["D"])];
+        LearnedFunction[] found =
+            [.. Enumerable.Range(0, 8).Select(seed => Known.Parse(Diffusion).Fit(Known.Noisy(Peaked, 0.004, seed)).Functions["D"])];
         Assert.All(found, function => Assert.Equal(0.06, function.Evaluate(0.5), 0.0015));
 
         // About 80 independent errors give their root mean square to 8%, and a band that covers smoothing is a little wide.
@@ -24,7 +26,8 @@ public sealed class LearningTests
     [Fact]
     public void A_constant_stays_flat()
     {
-        ArrayData data = Formula.Data(Formula.Ring(96), Formula.Times(40, 0.1), (t, x) => Math.Exp(-0.2 * t) * Math.Sin(2 * x[0]), 0.01);
+        ArrayData data =
+            Formula.Data(Formula.Ring(96), Formula.Times(40, 0.1), (t, x) => Math.Exp(-0.2 * t) * Math.Sin(2 * x[0]), 0.01);
         FitResult fit = Known.Parse(Diffusion).Fit(data);
         Known.AssertLearned(fit.Functions["D"], _ => 0.05, 3e-4);
         Assert.InRange(fit.Functions["D"].Freedom, 1.9, 5);
@@ -35,7 +38,8 @@ public sealed class LearningTests
     public void A_flux_is_learned_with_a_parameter_and_a_convention()
     {
         ArrayData data = Formula.Data(Formula.Ring(96), Formula.Times(40, 0.05), Formula.Burgers, 0.002);
-        FitResult fit = Known.Parse("field u; param nu = 1; function F(u) = 0; boundary periodic; dt(u) = nu*dxx(u) - dx(F(u))").Fit(data);
+        FitResult fit =
+            Known.Parse("field u; param nu = 1; function F(u) = 0; boundary periodic; dt(u) = nu*dxx(u) - dx(F(u))").Fit(data);
         double level = fit.Functions["F"].Evaluate(0);
         Assert.Equal(0.08, fit.Functions["F"].Evaluate(0.4) - level, 0.003);
         Assert.Equal(-0.5 * data["u"].ToArray().Average(u => u * u), level, 0.002);
@@ -48,9 +52,11 @@ public sealed class LearningTests
     public void A_map_is_learned_the_same_on_any_threads()
     {
         Grid square = new(new Axis(24, 2 * Math.PI / 24), new Axis(24, 2 * Math.PI / 24));
-        ArrayData data = Formula.Data(square, Formula.Times(20, 0.05), (t, at) => Math.Exp(t * Math.Sin(at[0]) * Math.Cos(at[1])), 0.002);
+        ArrayData data =
+            Formula.Data(square, Formula.Times(20, 0.05), (t, at) => Math.Exp(t * Math.Sin(at[0]) * Math.Cos(at[1])), 0.002);
         Model model = Known.Parse("field u; function r(x, y) = 0; boundary periodic; dt(u) = r(x, y)*u");
-        LearnedFunction[] found = [.. ((int[])[1, 2]).Select(threads => model.Fit(data, new() { Threads = threads }).Functions["r"])];
+        LearnedFunction[] found =
+            [.. ((int[])[1, 2]).Select(threads => model.Fit(data, new() { Threads = threads }).Functions["r"])];
         Known.AssertLearned(found[0], at => Math.Sin(at[0]) * Math.Cos(at[1]), 0.004);
         Assert.Equal(found[0].Values, found[1].Values);
     }
@@ -69,7 +75,8 @@ public sealed class LearningTests
     public void Few_frames_are_simulated()
     {
         double[] frames = [.. Peaked["u"].ToArray().Chunk(96).Where((_, frame) => frame % 13 == 0).SelectMany(frame => frame)];
-        FitResult fit = Known.Parse(Diffusion).Fit(Known.Noisy(new ArrayData(Peaked.Grid, Formula.Times(4, 1.3)).Add("u", frames), 0.001, 0));
+        FitResult fit = Known.Parse(Diffusion)
+            .Fit(Known.Noisy(new ArrayData(Peaked.Grid, Formula.Times(4, 1.3)).Add("u", frames), 0.001, 0));
         Assert.Equal((Method.Trajectory, false), (fit.Method, fit.Model.IsExperiment));
         Known.AssertLearned(fit.Functions["D"], Peak, 0.002);
     }
@@ -122,7 +129,8 @@ public sealed class LearningTests
     public void A_constant_that_two_functions_share_is_fixed_by_a_convention()
     {
         ArrayData data = Known.Simulate($"{Start}; dt(u) = 0.05*dxx(u) - u^2 + 0.3 + 0.2*cos(x)", 2, 0.001);
-        FitResult fit = Known.Parse("field u; function f(u) = 0, g(x) = 0; boundary periodic; dt(u) = 0.05*dxx(u) + f(u) + g(x)").Fit(data);
+        FitResult fit =
+            Known.Parse("field u; function f(u) = 0, g(x) = 0; boundary periodic; dt(u) = 0.05*dxx(u) + f(u) + g(x)").Fit(data);
         Assert.Contains(fit.Notes, note => note.Contains("the mean of g over the data is held at 0"));
         Assert.Equal(0.05, fit.Functions["f"].Evaluate(0.5), 0.005);
         Assert.Empty(fit.Warnings);

@@ -8,7 +8,9 @@ using Reel.Tests.Fitting;
 
 namespace Reel.Tests.Functions;
 
-/// <summary>A learned function in files, simulations, graphs and a host's rates. The stored fit is of f(u) = u(1 − u) and D = 0.05.</summary>
+/// <summary>
+/// A learned function in files, simulations, graphs and a host's rates. The stored fit is of f(u) = u(1 − u) and D = 0.05.
+/// </summary>
 public sealed class TravelTests
 {
     private const string Truth = "field u; boundary periodic; init u = 0.5 + 0.45*sin(2*x); dt(u) = 0.05*dxx(u) + u*(1 - u)";
@@ -77,7 +79,8 @@ public sealed class TravelTests
             .With([Known.Random("f", 1, new Knots(0, 1, 5)), Known.Random("g", 2, new(0, 1, 3), new(-1, 1, 4))]);
         (double[] a, double[] b) = ([-3, -0.1, 0, 0.37, 1, 1.2, 8, double.NaN], [0.3, -2, 1, 0.2, -1, 3, 0, 0]);
         (double[] f, double[] g) = (new double[a.Length], new double[a.Length]);
-        using Session session = new(FunctionsGraph.Write(model, new() { Graph = OnnxGraph.Functions, Precision = precision }), "laws.onnx", precision);
+        using Session session =
+            new(FunctionsGraph.Write(model, new() { Graph = OnnxGraph.Functions, Precision = precision }), "laws.onnx", precision);
         session.Run([new("a", a, [a.Length]), new("b", b, [a.Length])], [new("f", f, [a.Length]), new("g", g, [a.Length])]);
         foreach ((Law law, double[] found) in model.System.Laws.Zip([f, g]))
         {

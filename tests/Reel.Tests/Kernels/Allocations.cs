@@ -2,7 +2,10 @@ namespace Reel.Tests.Kernels;
 
 internal static class Allocations
 {
-    /// <summary>The most bytes that a round of work allocates, but for two rounds: those that may compile its tile program and its Gram matrix.</summary>
+    /// <summary>
+    /// The most bytes that a round of work allocates, but for two rounds: those that may compile its tile program and its
+    /// Gram matrix.
+    /// </summary>
     public static long PerRound(Action round)
     {
         long[] bytes = new long[6];

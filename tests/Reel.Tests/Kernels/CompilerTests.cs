@@ -6,7 +6,9 @@ using Reel.Tests.Models;
 
 namespace Reel.Tests.Kernels;
 
-/// <summary>Machine code must give the interpreter's very bits, since a program changes from one to the other at any moment.</summary>
+/// <summary>
+/// Machine code must give the interpreter's very bits, since a program changes from one to the other at any moment.
+/// </summary>
 public class CompilerTests
 {
     private static readonly KernelChoice Interpreter = new(KernelPath.Interpreter);
@@ -63,7 +65,8 @@ public class CompilerTests
             .. new[] { Function.Min, Function.Max, Function.Guard, Function.Pow }.Select(function => Algebra.Call(function, u, v)),
         ];
         double[][] arrays = [[.. Awkward.SelectMany(a => Awkward.Select(_ => a))], [.. Awkward.SelectMany(_ => Awkward)]];
-        double[][] Run(KernelChoice each) => Compiled.Frames(outputs, new(new Axis(arrays[0].Length, 1)), [Boundary.Open], arrays, choice: each);
+        double[][] Run(KernelChoice each) =>
+            Compiled.Frames(outputs, new(new Axis(arrays[0].Length, 1)), [Boundary.Open], arrays, choice: each);
         Assert.All(Run(Interpreter).Zip(Run(choice)), pair => Assert.True(SameBits([pair.First], [pair.Second])));
     }
 
@@ -117,7 +120,8 @@ public class CompilerTests
                 return gram;
             }
 
-            double Product(int at) => 0.3 * Enumerable.Range(0, rows).Sum(row => values[(at / columns * rows) + row] * values[(at % columns * rows) + row]);
+            double Product(int at) => 0.3 * Enumerable.Range(0, rows)
+                .Sum(row => values[(at / columns * rows) + row] * values[(at % columns * rows) + row]);
             double[] compiled = Gram(choice);
             Assert.InRange(Compiled.Gap([.. Enumerable.Range(0, compiled.Length).Select(Product)], compiled), 0, 1e-14);
 
@@ -135,7 +139,8 @@ public class CompilerTests
         {
             Grid grid = new(new Axis(cells, 1));
             FrameSource[] sources = RandomModels.Sources(grid, new RandomModels(cells, 1).Frames(grid));
-            using TileWorker worker = new(new([.. Enumerable.Range(1, 5).Select(k => k * Expr.Array(k % 3))], new(grid), [Boundary.Open]));
+            using TileWorker worker =
+                new(new([.. Enumerable.Range(1, 5).Select(k => k * Expr.Array(k % 3))], new(grid), [Boundary.Open]));
             double[] Buckets(KernelChoice each)
             {
                 using SignedBuckets sums = new(7, 24, each);

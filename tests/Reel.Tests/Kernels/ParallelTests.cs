@@ -47,7 +47,8 @@ public class ParallelTests
         Model model = Model.Parse("field u\nparam a = -1.2\ndt(u) = (a^3 - 3*a - 1.5)*u");
         ArrayData data = Formula.Data(Formula.Ring(16), Formula.Times(4, 1), (t, at) => Math.Pow(1.6, t) * (2 + Math.Sin(at[0])));
         Job job = Problem.Bind(model, data, new(), Shard.Whole, default).Job;
-        double Found(Solver solver) => solver.Solve(new ExactSketcher(job), Split.Of(model.System), model.System.Values).OrThrow().Values[0];
+        double Found(Solver solver) =>
+            solver.Solve(new ExactSketcher(job), Split.Of(model.System), model.System.Values).OrThrow().Values[0];
         Assert.Equal(-1, Found(new() { Restarts = 0 }), 1e-3);
         double alone = Found(new() { Restarts = 30 });
         Assert.Equal(2.1, Math.Pow(alone, 3) - (3 * alone), 1e-9);

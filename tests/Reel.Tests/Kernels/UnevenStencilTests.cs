@@ -46,7 +46,8 @@ public class UnevenStencilTests
         Axis axis = Formula.Uneven(37, 1, rough: true);
         double[][] arrays = [.. Enumerable.Range(0, 2).Select(slot => axis.Points().Select((_, i) => 1 + Hashing.Uniform(Hashing.Key(slot, i))).ToArray())];
         double[] rates = Compiled.Frames([Algebra.Bilinear(Op.Flux, M, U)], new(axis), [boundary], arrays)[0];
-        double[] gains = [.. rates.Select((rate, i) => rate * (axis.Uneven!.StepAfter(i - 1, boundary) + axis.Uneven.StepAfter(i, boundary)))];
+        double[] gains =
+            [.. rates.Select((rate, i) => rate * (axis.Uneven!.StepAfter(i - 1, boundary) + axis.Uneven.StepAfter(i, boundary)))];
         Assert.InRange(Math.Abs(gains.Sum()) / gains.Sum(Math.Abs), 0, 1e-13);
     }
 

@@ -24,7 +24,8 @@ public sealed class InferenceTests
         (Model model, double[][] arrays) = (random.Model(2), random.Frames(grid, 3));
         Model changed = model.Set("a", 1.1).Set("c", 0.9);
         bool single = seed % 2 == 0;
-        OnnxOptions options = new() { Batch = true, Theta = true, Precision = single ? OnnxPrecision.Float32 : OnnxPrecision.Float64 };
+        OnnxOptions options =
+            new() { Batch = true, Theta = true, Precision = single ? OnnxPrecision.Float32 : OnnxPrecision.Float64 };
         using OnnxModel graph = Export(model, grid, boundaries, options);
 
         foreach (Model values in (Model[])[graph.Model, changed])
@@ -34,7 +35,8 @@ public sealed class InferenceTests
             {
                 Range cells = (frame * grid.Cells)..((frame + 1) * grid.Cells);
                 PlainEvaluator plain = new(grid, boundaries, [.. arrays.Select(array => array[cells])], [], Time);
-                double[][] expected = [.. values.System.Equations.Select(each => plain.Frame(Algebra.Assigner(values.System.Values)(each.Right)))];
+                double[][] expected =
+                    [.. values.System.Equations.Select(each => plain.Frame(Algebra.Assigner(values.System.Values)(each.Right)))];
                 Assert.InRange(Compiled.Gap(expected[0], rates["dt_u"][cells]), 0, single ? 1e-4 : 1e-12);
                 Assert.InRange(Compiled.Gap(expected[1], rates["dt_v"][cells]), 0, single ? 1e-4 : 1e-12);
             }
@@ -69,7 +71,8 @@ public sealed class InferenceTests
         ArrayData data = model.Set("c", 0.7).Simulate(grid, options with { Steps = 30, TimeStep = 0.05, Every = every });
         Validation expected = model.Validate(data, options with { TimeStep = every == 1 ? null : 0.05 });
 
-        using OnnxModel graph = Export(model, grid, [Boundary.NoFlux], new() { Graph = OnnxGraph.Step, TimeStep = 0.05, Scheme = scheme });
+        using OnnxModel graph =
+            Export(model, grid, [Boundary.NoFlux], new() { Graph = OnnxGraph.Step, TimeStep = 0.05, Scheme = scheme });
 
         Assert.All(graph.Validate(data).MeanSquaredErrors, error => Assert.Equal(1, error.Value / expected.MeanSquaredErrors[error.Key], 1e-9));
     }
@@ -80,7 +83,8 @@ public sealed class InferenceTests
         using Workshop shop = new();
         File.WriteAllText(shop["m.reel"], "field u\nparam D = 0.2\nconst k = 1\ninit u = rand()\ndt(u) = D*lap(u) - k*atan(u)");
         shop.Reel("simulate m.reel --size 12x10 --steps 8 --dt 0.1 -o run.npz");
-        double Error(string graph, string options = "") => (double)shop.Reel($"validate {graph} run.npz --json{options}").Json["relative_error"]!["u"]!;
+        double Error(string graph, string options = "") =>
+            (double)shop.Reel($"validate {graph} run.npz --json{options}").Json["relative_error"]!["u"]!;
         void Export(string options) => Assert.Equal(0, shop.Reel($"export m.reel --spacing x=1,y=1 {options}").Status);
 
         Export("--graph step --dt 0.1 --precision float32 --batch --theta --set D=0.3 -o all.onnx");
@@ -90,7 +94,8 @@ public sealed class InferenceTests
         Assert.InRange(Error("all.onnx"), 1e-2, 1);
         shop.Reel("validate all.onnx run.npz --set k=2").AssertRefused("k built in");
         shop.Reel("validate between.onnx run.npz").AssertRefused("between the graph's steps", "divides 0.1");
-        const string Check = "import onnx; [onnx.checker.check_model(onnx.load(name + '.onnx'), full_check=True) for name in ('all', 'between')]";
+        const string Check =
+            "import onnx; [onnx.checker.check_model(onnx.load(name + '.onnx'), full_check=True) for name in ('all', 'between')]";
         Assert.Equal(new(0, "", ""), shop.Run("/usr/bin/python3", "-c", Check));
     }
 
@@ -132,7 +137,8 @@ public sealed class InferenceTests
         return (random, grid, [.. grid.Axes.Select((_, axis) => (Boundary)((seed + axis) % 4))]);
     }
 
-    private static Dictionary<string, double[]> Named(double[][] arrays) => new() { ["u"] = arrays[0], ["v"] = arrays[1], ["q"] = arrays[2] };
+    private static Dictionary<string, double[]> Named(double[][] arrays) =>
+        new() { ["u"] = arrays[0], ["v"] = arrays[1], ["q"] = arrays[2] };
 
     private static OnnxModel Export(Model model, Grid grid, Boundary[] boundaries, OnnxOptions options) =>
         OnnxModel.Load(OnnxExport.OnGrid(model, grid, new Discretisation(2, TimeDifference.Forward, boundaries), options));

@@ -29,7 +29,8 @@ public class TangentTests
             Boundary[] boundaries = [.. Enumerable.Repeat((Boundary)(seed % 4), rank)];
             double[] After(double[] values, Rates rates)
             {
-                using OdeSystem ode = OdeSystem.Of(dynamics, grid, boundaries, rates, (_, _, q) => frames[2].CopyTo(q, 0)).OrThrow();
+                using OdeSystem ode =
+                    OdeSystem.Of(dynamics, grid, boundaries, rates, (_, _, q) => frames[2].CopyTo(q, 0)).OrThrow();
                 (rates as TangentRates)?.Assign(values);
                 double[] state = [.. frames[0], .. frames[1], .. new double[ode.Length - ode.PlainLength]];
                 new AdaptiveStepper(ode, 1).Replay(state, 0.2, Enumerable.Repeat(new Stride(0.004, stages), 4));
@@ -53,7 +54,9 @@ public class TangentTests
         }
     }
 
-    /// <summary>The velocities' choice, the corrections and the limit of the logarithm all lie between the values and the loss.</summary>
+    /// <summary>
+    /// The velocities' choice, the corrections and the limit of the logarithm all lie between the values and the loss.
+    /// </summary>
     [Theory]
     [InlineData("dtt(u) = a*dxx(u) - b*sin(u)*dt(u)")]
     [InlineData("dt(u) = 0.1*a*dxx(u) - 0.1*b*u*log(u)")]

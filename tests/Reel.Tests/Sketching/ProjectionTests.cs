@@ -55,7 +55,8 @@ public class ProjectionTests
         run.Arrays[0][(4 * run.Grid.Cells) + 500] = double.NaN;
         (Job job, Split split) = (JobOf(run) with { Threads = 1 }, Split.Of(heated.System));
         double[] exact = new ExactSketcher(job).Sketch(split).Total().Gram(0, 0).ToArray();
-        Summary transformed = new ProjectionSketcher(heated.System, job, In(Domain.Frequency, 1), decomposes: true).Sketch(split).Total();
+        Summary transformed =
+            new ProjectionSketcher(heated.System, job, In(Domain.Frequency, 1), decomposes: true).Sketch(split).Total();
         Assert.All(transformed.Gram(0, 0).ToArray().Zip(exact), pair => Assert.Equal(pair.Second, pair.First, 1e-12 * exact.Max()));
     }
 
@@ -65,7 +66,8 @@ public class ProjectionTests
         static double Wave(double t, double[] at) => Math.Exp(-0.3 * t) * Math.Sin(at[0]);
         Job job = Problem.Bind(Fisher, Formula.Data(Formula.Ring(256), Formula.Times(6, 0.01), Wave), new(), Shard.Whole, default).Job;
         RowProgram rows = new(Split.Of(Fisher.System), job.Discretisation, new(job.Grid));
-        Domain Taken(Compression options) => new ProjectionSketcher(Fisher.System, job, options, decomposes: true).Map(rows).Placements[0].Domain;
+        Domain Taken(Compression options) =>
+            new ProjectionSketcher(Fisher.System, job, options, decomposes: true).Map(rows).Placements[0].Domain;
         Assert.Equal(Domain.Frequency, Taken(new() { Projection = Projection.Gaussian }));
         Assert.Equal(Domain.Frequency, Taken(In(Domain.Frequency, 0.01)));
         Assert.Equal(Domain.Value, Taken(new()));

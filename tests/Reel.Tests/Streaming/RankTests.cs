@@ -132,7 +132,8 @@ public sealed class RankTests
             }
         };
         FitOptions options = new() { Method = method, SpaceOrder = 2, TimeDifference = TimeDifference.Forward, Threads = 1 };
-        using Learner learner = new(new Setup(model, grid, options, new(new(start, 512, start), new(Side, Side, Side)), new(1, 1, 1), reduce));
+        using Learner learner =
+            new(new Setup(model, grid, options, new(new(start, 512, start), new(Side, Side, Side)), new(1, 1, 1), reduce));
         for (int n = 0; n < 14; n++)
         {
             double Value(int cell)

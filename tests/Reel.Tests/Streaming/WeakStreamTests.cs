@@ -6,7 +6,8 @@ namespace Reel.Tests.Streaming;
 /// <summary>Streams that no stencil matches: a spectral solver's, noisy ones, and those with a rough start.</summary>
 public sealed class WeakStreamTests
 {
-    private static readonly Model CahnHilliard = Model.Parse("field c\nparam M = 1, kappa = 1.5\ndt(c) = M*lap(c^3 - c - kappa*lap(c))");
+    private static readonly Model CahnHilliard =
+        Model.Parse("field c\nparam M = 1, kappa = 1.5\ndt(c) = M*lap(c^3 - c - kappa*lap(c))");
 
     private static readonly Model Heat = Model.Parse("field u\nparam D = 0.3, k = 0.5\ndt(u) = D*lap(u) - k*u");
 
@@ -118,7 +119,8 @@ public sealed class WeakStreamTests
     private static EulerRun Spectral(int frames, double roughness, double step = 0.05, int every = 1, int side = 64)
     {
         Grid grid = roughness > 0 ? new(new Axis(side, 1), new Axis(side, 1)) : new(new Axis(2 * side, 1));
-        EulerRun run = new(Model.Parse("field c\ndt(c) = 0"), grid, frames, step * every, mean: 0, amplitude: 0.1) { Model = CahnHilliard };
+        EulerRun run =
+            new(Model.Parse("field c\ndt(c) = 0"), grid, frames, step * every, mean: 0, amplitude: 0.1) { Model = CahnHilliard };
         Random random = new(0);
         double[] c = [.. run.Arrays[0][..grid.Cells].Select(smooth => roughness > 0 ? roughness * Math.Sqrt(12) * (random.NextDouble() - 0.5) : smooth)];
         int last = grid.Axes[^1].Count;

@@ -35,7 +35,10 @@ internal static class GramCompiler
         return code.Finish();
     }
 
-    /// <summary>A band's products, column after column, in the fewest blocks. They are of even size, since a small block waits on its own sums.</summary>
+    /// <summary>
+    /// A band's products, column after column, in the fewest blocks. They are of even size, since a small block waits on
+    /// its own sums.
+    /// </summary>
     private static IEnumerable<List<(int I, int J)>> Blocks(int top, int bottom, int columns, int most)
     {
         List<(int, int)> products = [];
@@ -48,7 +51,8 @@ internal static class GramCompiler
         }
 
         int blocks = (products.Count + most - 1) / most;
-        return Enumerable.Range(0, blocks).Select(block => products[(products.Count * block / blocks)..(products.Count * (block + 1) / blocks)]);
+        return Enumerable.Range(0, blocks)
+            .Select(block => products[(products.Count * block / blocks)..(products.Count * (block + 1) / blocks)]);
     }
 
     /// <summary>The sums take the first registers, then comes the band, and last the passing column.</summary>

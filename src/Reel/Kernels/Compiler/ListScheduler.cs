@@ -9,7 +9,9 @@ internal static class ListScheduler
     /// <summary>How far ahead to look: a few exponentials.</summary>
     private const int Window = 96;
 
-    /// <summary>Time is counted in issue slots, of which a cycle has two; arithmetic takes four cycles and a division about 14.</summary>
+    /// <summary>
+    /// Time is counted in issue slots, of which a cycle has two; arithmetic takes four cycles and a division about 14.
+    /// </summary>
     private const int Latency = 8, DivisionLatency = 28;
 
     /// <summary>Registers that are left for constants and for values on their way from memory.</summary>

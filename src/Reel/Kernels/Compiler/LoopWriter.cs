@@ -28,7 +28,8 @@ internal sealed class LoopWriter
     private LoopWriter(VectorAssembler code, List<Node> nodes, Func<int> takeVector)
     {
         (this.code, this.nodes, this.takeVector) = (code, nodes, takeVector);
-        (registerOf, homes, nextUse, holders) = (new int[nodes.Count], new Place?[nodes.Count], new int[nodes.Count], new int[code.Registers]);
+        (registerOf, homes, nextUse, holders) =
+            (new int[nodes.Count], new Place?[nodes.Count], new int[nodes.Count], new int[code.Registers]);
         Array.Fill(registerOf, -1);
         Array.Fill(nextUse, Never);
         Array.Fill(holders, -1);
@@ -111,7 +112,8 @@ internal sealed class LoopWriter
         {
             Operation.Store => WriteStore(),
             Operation.MultiplyAdd => WriteMultiplyAdd(),
-            Operation.StoreHoles or Operation.Root or Operation.ShiftLeft or Operation.ShiftRight or Operation.Compare => WriteOnRegisters(),
+            Operation.StoreHoles or Operation.Root or Operation.ShiftLeft or Operation.ShiftRight or Operation.Compare =>
+                WriteOnRegisters(),
             _ => WriteBinary(),
         };
         for (int operand = 0; operand < Node.Operands && current[operand] >= 0; operand++)
@@ -193,13 +195,17 @@ internal sealed class LoopWriter
         return target;
     }
 
-    /// <summary>Only an instruction's last operand may lie in memory, so the one that has more use for a register goes first.</summary>
+    /// <summary>
+    /// Only an instruction's last operand may lie in memory, so the one that has more use for a register goes first.
+    /// </summary>
     private (int, int) RegisterFirst(int a, int b) =>
         registerOf[a] < 0 && (registerOf[b] >= 0 || nextUse[b] < nextUse[a]) ? (b, a) : (a, b);
 
     private bool IsDying(int id) => id >= 0 && registerOf[id] >= 0 && nextUse[id] == Never;
 
-    private int Target() => IsDying(current.A) ? registerOf[current.A] : IsDying(current.B) ? registerOf[current.B] : FreeRegister();
+    private int Target() => IsDying(current.A) ? registerOf[current.A] : IsDying(current.B)
+        ? registerOf[current.B]
+        : FreeRegister();
 
     private int InRegister(int id)
     {
@@ -212,7 +218,9 @@ internal sealed class LoopWriter
         return registerOf[id];
     }
 
-    /// <summary>A value in memory is loaded only if it is needed again, sooner than one that can give way without a spill.</summary>
+    /// <summary>
+    /// A value in memory is loaded only if it is needed again, sooner than one that can give way without a spill.
+    /// </summary>
     private Place Anywhere(int id)
     {
         if (registerOf[id] >= 0)

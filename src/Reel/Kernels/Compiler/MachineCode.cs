@@ -2,7 +2,9 @@ using System.Runtime.InteropServices;
 
 namespace Reel.Kernels.Compiler;
 
-/// <summary>Pages of code, which are written first and only then made executable: never both at once. The collector frees them.</summary>
+/// <summary>
+/// Pages of code, which are written first and only then made executable: never both at once. The collector frees them.
+/// </summary>
 internal sealed unsafe class MachineCode : SafeHandle
 {
     private readonly nuint length;

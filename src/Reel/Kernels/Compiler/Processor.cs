@@ -3,7 +3,9 @@ using System.Runtime.Intrinsics.X86;
 
 namespace Reel.Kernels.Compiler;
 
-/// <summary>Finds what machine code this host can run. A native build knows only the instructions that it was built for, so it asks.</summary>
+/// <summary>
+/// Finds what machine code this host can run. A native build knows only the instructions that it was built for, so it asks.
+/// </summary>
 internal static unsafe class Processor
 {
     /// <summary>In EBX of CPUID leaf 7: AVX-512 F and DQ.</summary>

@@ -55,7 +55,8 @@ internal sealed class ProgramCompiler
         foreach (Sweep sweep in program.Sweeps)
         {
             List<(int, Step?)> parts = [];
-            var phases = sweep.Steps.Where(step => !plans[step].Repeated).GroupBy(step => plans[step].Phase).ToDictionary(phase => phase.Key);
+            var phases = sweep.Steps.Where(step => !plans[step].Repeated).GroupBy(step => plans[step].Phase)
+                .ToDictionary(phase => phase.Key);
             for (int phase = phases.Keys.DefaultIfEmpty().Max(); phase >= 0; phase--)
             {
                 IEnumerable<Step> steps = phases.TryGetValue(phase, out var some) ? some : [];
@@ -106,7 +107,9 @@ internal sealed class ProgramCompiler
         }
     }
 
-    /// <summary>Puts each step in the last part of its sweep that its readers allow, and gives a buffer to what outlives its part.</summary>
+    /// <summary>
+    /// Puts each step in the last part of its sweep that its readers allow, and gives a buffer to what outlives its part.
+    /// </summary>
     private void FindPhases()
     {
         foreach (Step step in Enumerable.Reverse(program.Steps).Where(step => !step.IsLeaf))

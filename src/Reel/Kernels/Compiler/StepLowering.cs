@@ -60,7 +60,9 @@ internal sealed class StepLowering(VectorGraph graph, KernelPath path)
 
     private Signed Product(Signed a, Signed b) => new(graph.Add(Operation.Multiply, a.Node, b.Node), a.Negative != b.Negative);
 
-    private Signed Scaled(double weight, Signed a) => Math.Abs(weight) == 1 ? a with { Negative = a.Negative != (weight < 0) } : Product(a, Number(weight));
+    private Signed Scaled(double weight, Signed a) => Math.Abs(weight) == 1
+        ? a with { Negative = a.Negative != (weight < 0) }
+        : Product(a, Number(weight));
 
     private Signed AddProduct(Signed a, Signed b, Signed? sum)
     {
@@ -69,7 +71,8 @@ internal sealed class StepLowering(VectorGraph graph, KernelPath path)
             return Product(a, b);
         }
 
-        Signs signs = (a.Negative != b.Negative ? Signs.MinusProduct : Signs.None) | (addend.Negative ? Signs.MinusAddend : Signs.None);
+        Signs signs =
+            (a.Negative != b.Negative ? Signs.MinusProduct : Signs.None) | (addend.Negative ? Signs.MinusAddend : Signs.None);
         return new(graph.MultiplyAdd(a.Node, b.Node, addend.Node, signs));
     }
 
@@ -108,7 +111,8 @@ internal sealed class StepLowering(VectorGraph graph, KernelPath path)
     };
 
     /// <summary>Taken both ways round and joined, so that a NaN on either side survives, and −0 is less than 0.</summary>
-    private int Minimum(int a, int b) => graph.Add(Operation.Or, graph.Add(Operation.Lesser, a, b), graph.Add(Operation.Lesser, b, a));
+    private int Minimum(int a, int b) =>
+        graph.Add(Operation.Or, graph.Add(Operation.Lesser, a, b), graph.Add(Operation.Lesser, b, a));
 
     private int Step(int a)
     {

@@ -5,7 +5,10 @@ using X86 = Iced.Intel.Instruction;
 
 namespace Reel.Kernels.Compiler;
 
-/// <summary>An instruction's operand: vector register number <paramref name="Vector"/>, or if that is −1, the memory at a base and an offset in bytes.</summary>
+/// <summary>
+/// An instruction's operand: vector register number <paramref name="Vector"/>, or if that is −1, the memory at a base and
+/// an offset in bytes.
+/// </summary>
 internal readonly record struct Place(int Vector, Register Base = Register.None, int Offset = 0)
 {
     public static implicit operator Place(int vector) => new(vector);
@@ -13,7 +16,9 @@ internal readonly record struct Place(int Vector, Register Base = Register.None,
     public static Place Memory(Register start, int bytes) => new(-1, start, bytes);
 }
 
-/// <summary>Which operand of a multiply-add is the addend, by the digits in its mnemonic. The target is always overwritten.</summary>
+/// <summary>
+/// Which operand of a multiply-add is the addend, by the digits in its mnemonic. The target is always overwritten.
+/// </summary>
 internal enum Addend
 {
     /// <summary>132: target·third + second.</summary>
@@ -26,7 +31,9 @@ internal enum Addend
     Target,
 }
 
-/// <summary>Encodes functions of the System V calling convention, with vectors of either width. The code may be placed at any page.</summary>
+/// <summary>
+/// Encodes functions of the System V calling convention, with vectors of either width. The code may be placed at any page.
+/// </summary>
 internal sealed class VectorAssembler : CodeWriter
 {
     private const int CacheLine = 64;
@@ -90,7 +97,8 @@ internal sealed class VectorAssembler : CodeWriter
         Emit(X86.CreateBranch(Opcode.Jb_rel32_64, (ulong)start));
     }
 
-    public void Move(int target, Place source) => Emit(Pick(Opcode.VEX_Vmovupd_ymm_ymmm256, Opcode.EVEX_Vmovupd_zmm_k1z_zmmm512), target, source);
+    public void Move(int target, Place source) =>
+        Emit(Pick(Opcode.VEX_Vmovupd_ymm_ymmm256, Opcode.EVEX_Vmovupd_zmm_k1z_zmmm512), target, source);
 
     public void Store(Place target, int source) =>
         Emit(X86.Create(Pick(Opcode.VEX_Vmovupd_ymmm256_ymm, Opcode.EVEX_Vmovupd_zmmm512_k1z_zmm), Address(target), Vector(source)));
@@ -148,7 +156,8 @@ internal sealed class VectorAssembler : CodeWriter
     public void MultiplyAdd(Addend addend, Signs signs, int target, int second, Place third) =>
         Emit(MultiplyAddOpcode(addend, signs), target, second, third);
 
-    private static MemoryOperand Address(Place place) => new(place.Base, place.Offset, displSize: place.Base == Register.RIP ? 8 : 1);
+    private static MemoryOperand Address(Place place) =>
+        new(place.Base, place.Offset, displSize: place.Base == Register.RIP ? 8 : 1);
 
     private Opcode BinaryOpcode(Operation operation) => operation switch
     {
@@ -168,14 +177,21 @@ internal sealed class VectorAssembler : CodeWriter
 
     private Opcode MultiplyAddOpcode(Addend addend, Signs signs) => (signs, addend) switch
     {
-        (Signs.None, Addend.Second) => Pick(Opcode.VEX_Vfmadd132pd_ymm_ymm_ymmm256, Opcode.EVEX_Vfmadd132pd_zmm_k1z_zmm_zmmm512b64_er),
-        (Signs.None, Addend.Third) => Pick(Opcode.VEX_Vfmadd213pd_ymm_ymm_ymmm256, Opcode.EVEX_Vfmadd213pd_zmm_k1z_zmm_zmmm512b64_er),
+        (Signs.None, Addend.Second) =>
+            Pick(Opcode.VEX_Vfmadd132pd_ymm_ymm_ymmm256, Opcode.EVEX_Vfmadd132pd_zmm_k1z_zmm_zmmm512b64_er),
+        (Signs.None, Addend.Third) =>
+            Pick(Opcode.VEX_Vfmadd213pd_ymm_ymm_ymmm256, Opcode.EVEX_Vfmadd213pd_zmm_k1z_zmm_zmmm512b64_er),
         (Signs.None, _) => Pick(Opcode.VEX_Vfmadd231pd_ymm_ymm_ymmm256, Opcode.EVEX_Vfmadd231pd_zmm_k1z_zmm_zmmm512b64_er),
-        (Signs.MinusProduct, Addend.Second) => Pick(Opcode.VEX_Vfnmadd132pd_ymm_ymm_ymmm256, Opcode.EVEX_Vfnmadd132pd_zmm_k1z_zmm_zmmm512b64_er),
-        (Signs.MinusProduct, Addend.Third) => Pick(Opcode.VEX_Vfnmadd213pd_ymm_ymm_ymmm256, Opcode.EVEX_Vfnmadd213pd_zmm_k1z_zmm_zmmm512b64_er),
-        (Signs.MinusProduct, _) => Pick(Opcode.VEX_Vfnmadd231pd_ymm_ymm_ymmm256, Opcode.EVEX_Vfnmadd231pd_zmm_k1z_zmm_zmmm512b64_er),
-        (Signs.MinusAddend, Addend.Second) => Pick(Opcode.VEX_Vfmsub132pd_ymm_ymm_ymmm256, Opcode.EVEX_Vfmsub132pd_zmm_k1z_zmm_zmmm512b64_er),
-        (Signs.MinusAddend, Addend.Third) => Pick(Opcode.VEX_Vfmsub213pd_ymm_ymm_ymmm256, Opcode.EVEX_Vfmsub213pd_zmm_k1z_zmm_zmmm512b64_er),
+        (Signs.MinusProduct, Addend.Second) =>
+            Pick(Opcode.VEX_Vfnmadd132pd_ymm_ymm_ymmm256, Opcode.EVEX_Vfnmadd132pd_zmm_k1z_zmm_zmmm512b64_er),
+        (Signs.MinusProduct, Addend.Third) =>
+            Pick(Opcode.VEX_Vfnmadd213pd_ymm_ymm_ymmm256, Opcode.EVEX_Vfnmadd213pd_zmm_k1z_zmm_zmmm512b64_er),
+        (Signs.MinusProduct, _) =>
+            Pick(Opcode.VEX_Vfnmadd231pd_ymm_ymm_ymmm256, Opcode.EVEX_Vfnmadd231pd_zmm_k1z_zmm_zmmm512b64_er),
+        (Signs.MinusAddend, Addend.Second) =>
+            Pick(Opcode.VEX_Vfmsub132pd_ymm_ymm_ymmm256, Opcode.EVEX_Vfmsub132pd_zmm_k1z_zmm_zmmm512b64_er),
+        (Signs.MinusAddend, Addend.Third) =>
+            Pick(Opcode.VEX_Vfmsub213pd_ymm_ymm_ymmm256, Opcode.EVEX_Vfmsub213pd_zmm_k1z_zmm_zmmm512b64_er),
         (Signs.MinusAddend, _) => Pick(Opcode.VEX_Vfmsub231pd_ymm_ymm_ymmm256, Opcode.EVEX_Vfmsub231pd_zmm_k1z_zmm_zmmm512b64_er),
         (_, Addend.Second) => Pick(Opcode.VEX_Vfnmsub132pd_ymm_ymm_ymmm256, Opcode.EVEX_Vfnmsub132pd_zmm_k1z_zmm_zmmm512b64_er),
         (_, Addend.Third) => Pick(Opcode.VEX_Vfnmsub213pd_ymm_ymm_ymmm256, Opcode.EVEX_Vfnmsub213pd_zmm_k1z_zmm_zmmm512b64_er),

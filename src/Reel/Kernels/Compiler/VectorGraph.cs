@@ -74,7 +74,10 @@ internal enum Region : byte
     Tile,
 }
 
-/// <summary>An operation on earlier nodes, of which −1 is none. <paramref name="Number"/> is its offset in doubles, its bits or its variant.</summary>
+/// <summary>
+/// An operation on earlier nodes, of which −1 is none. <paramref name="Number"/> is its offset in doubles, its bits or its
+/// variant.
+/// </summary>
 internal readonly record struct Node(Operation Operation, int A = -1, int B = -1, int C = -1, long Number = 0, Region Region = default)
 {
     public const int Operands = 3;
@@ -115,7 +118,8 @@ internal sealed class VectorGraph
 
     public int Load(Region region, int offset) => Add(Operation.Load, number: offset, region: region);
 
-    public void Store(int value, Region region, int offset) => Roots.Add(Add(Operation.Store, value, number: offset, region: region));
+    public void Store(int value, Region region, int offset) =>
+        Roots.Add(Add(Operation.Store, value, number: offset, region: region));
 
     public int MultiplyAdd(int a, int b, int c, Signs signs = Signs.None) => Add(Operation.MultiplyAdd, a, b, c, (long)signs);
 

@@ -47,7 +47,9 @@ internal sealed class WhenHot<T>(KernelChoice choice, long operations, Func<T?> 
     }
 }
 
-/// <summary>What compiling costs, counted in interpreted operations on one cell, which take about a tenth of a nanosecond each.</summary>
+/// <summary>
+/// What compiling costs, counted in interpreted operations on one cell, which take about a tenth of a nanosecond each.
+/// </summary>
 internal static class CompileCost
 {
     /// <summary>Mapping, protecting and freeing the pages.</summary>

@@ -52,7 +52,8 @@ internal abstract class DifferenceMethod : ISummarisingMethod
         // Faint noise averages out, and leaves a bias that goes with its square.
         const double Faint = 1e-3;
         double left = pilot.Solution.Worst;
-        bool faintNoise = left is > Solution.Perfect and < Faint && problem.Noise.Any(level => 10 * level.Jitter > left && !level.IsSharplyBent);
+        bool faintNoise = left is > Solution.Perfect and < Faint
+            && problem.Noise.Any(level => 10 * level.Jitter > left && !level.IsSharplyBent);
         return new Plan(Name, cells * Plan.SecondsPerCell, faintNoise ? left * left / Faint : left, $"{reason}, and {pilot.Finding}");
     });
 

@@ -82,7 +82,8 @@ internal sealed class DifferencePilot
         Discretisation cheapest = problem.Job.Discretisation with { SpaceOrder = problem.SpaceOrders[0], Time = wanted[0] };
         Rejection? TooShort(TimeDifference time) =>
             Schedule.TooShort(problem.Job.Data, RowProgram.FramesRead(problem.System, cheapest with { Time = time }));
-        return TooShort(wanted[0]) ?? new DifferencePilot(problem, cheapest, [.. wanted.Where(time => TooShort(time) is null)]).Run();
+        return TooShort(wanted[0])
+            ?? new DifferencePilot(problem, cheapest, [.. wanted.Where(time => TooShort(time) is null)]).Run();
     });
 
     /// <summary>
@@ -149,10 +150,12 @@ internal sealed class DifferencePilot
         const double Mostly = 1.5;
         Solution? WithNoise(double sign)
         {
-            FrameSource Noisy(FrameSource source, int slot) => slot < problem.Noise.Length && problem.Noise[slot] is { IsNoisy: true } level
+            FrameSource Noisy(FrameSource source, int slot) => slot < problem.Noise.Length
+                && problem.Noise[slot] is { IsNoisy: true } level
                 ? new NoisyFrames(source, sign * level.Deviation, Hashing.Key(job.Seed, slot))
                 : source;
-            Recording data = job.Data with { Runs = [.. job.Data.Runs.Select(run => run with { Sources = [.. run.Sources.Select(Noisy)] })] };
+            Recording data =
+                job.Data with { Runs = [.. job.Data.Runs.Select(run => run with { Sources = [.. run.Sources.Select(Noisy)] })] };
             SampleSketcher sketcher = new(job with { Data = data, Discretisation = Discretisation }, Survey, cells, frames);
             return (solver with { Restarts = 0 }).Solve(sketcher, Solution.Objective.Split, Solution.Values).Value;
         }
@@ -191,7 +194,8 @@ internal sealed class DifferencePilot
         if (!split.IsExact && first.Value is not { Converged: true })
         {
             // In other units, the model's own values may lie so far off that its terms overflow or vanish.
-            Attempt<Solution> neutral = Settle(Split.Of(problem.System, split.Expansion with { Centre = Solver.NeutralCentre(split) }), job.Discretisation);
+            Attempt<Solution> neutral =
+                Settle(Split.Of(problem.System, split.Expansion with { Centre = Solver.NeutralCentre(split) }), job.Discretisation);
             first = neutral.Value is { Converged: true } ? neutral : first;
         }
 
@@ -204,7 +208,8 @@ internal sealed class DifferencePilot
         int centres = Solution.Converged && Solution.Worst < Diagnostics.LargeResidual ? FewCentres : ManyCentres;
 
         // Where noise is what is left, no centre would do better.
-        bool noisy = !split.IsExact && !IsConvincing && job.Region is null && problem.Noise.Any(level => level.IsNoisy && level.Jitter > Solution.Worst / 10);
+        bool noisy = !split.IsExact && !IsConvincing && job.Region is null
+            && problem.Noise.Any(level => level.IsNoisy && level.Jitter > Solution.Worst / 10);
         centres = noisy && Solution.Worst > Diagnostics.LargeResidual ? 0 : centres;
         for (int attempt = 0; attempt < centres && !split.IsExact && !IsConvincing; attempt++)
         {
@@ -236,7 +241,9 @@ internal sealed class DifferencePilot
         }
     }
 
-    /// <summary>Past the limit on terms, the order is lowered. That needs more passes, but gets there, and the notes name it.</summary>
+    /// <summary>
+    /// Past the limit on terms, the order is lowered. That needs more passes, but gets there, and the notes name it.
+    /// </summary>
     private Split Expand(double[] centre, double[] levels, int order = TaylorOrder)
     {
         Attempt<Split> split = Attempt.WithinLimits<Split>(() => Split.Of(problem.System, new Expansion(order, centre, levels)));
@@ -279,7 +286,8 @@ internal sealed class DifferencePilot
         int[] expanded = Solver.Expanded(first);
         double[] centre = [.. first.System.Scalars.Select((scalar, i) =>
             expanded.Contains(i) ? Solver.Scatter(scalar, scalar.Value, Hashing.Key(job.Seed, ~attempt, i)) : scalar.Value)];
-        Solution? other = Recentring.Solve(Sketcher(Discretisation), SplitAt(centre), solver with { Restarts = 0 }, Passes / 3).Value;
+        Solution? other =
+            Recentring.Solve(Sketcher(Discretisation), SplitAt(centre), solver with { Restarts = 0 }, Passes / 3).Value;
         if (other is not { Converged: true } || !Solution.KeepsRows(other.Rows))
         {
             return null;
@@ -297,7 +305,8 @@ internal sealed class DifferencePilot
         }
 
         Equation where = split.Equations[0].Equation;
-        (Equation, Expr[])[] columns = [.. split.Probes.Select(probe => (where, (Expr[])[probe.Weight, probe.Weight * probe.Value]))];
+        (Equation, Expr[])[] columns =
+            [.. split.Probes.Select(probe => (where, (Expr[])[probe.Weight, probe.Weight * probe.Value]))];
         Summary total = Sketcher(discretisation).Sketch(new RowProgram(columns, discretisation, Survey.Tiling)).Total();
         return [.. split.Probes
             .Select((_, i) => total.Gram(0, i)[1] / total.Gram(0, i)[0])

@@ -68,7 +68,9 @@ internal sealed class SampleMethod : DifferenceMethod
         return new(job with { Seed = ~job.Seed }, pilot.Survey, cells, frames, Hashing.Uniform((ulong)job.Seed));
     }
 
-    /// <summary>The halves' largest disagreement, in units of what is allowed; and the residual of one's fit on the other.</summary>
+    /// <summary>
+    /// The halves' largest disagreement, in units of what is allowed; and the residual of one's fit on the other.
+    /// </summary>
     private static (double Spread, double HeldOut) CompareHalves(Solution solution, double[] bias)
     {
         SummaryObjective whole = solution.Objective;

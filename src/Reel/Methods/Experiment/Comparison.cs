@@ -42,7 +42,9 @@ internal sealed class LocalProblem(Unknowns unknowns, double[] values, int obser
         }
     }
 
-    /// <summary>The best values of the <paramref name="free"/> scalars within their bounds, if the problem is linear in them.</summary>
+    /// <summary>
+    /// The best values of the <paramref name="free"/> scalars within their bounds, if the problem is linear in them.
+    /// </summary>
     /// <returns>Also the loss there, and the factors of those that are not on a bound.</returns>
     public (double[] Values, double Loss, Skyline.Factors Factors) Minimise(Func<int, bool> free)
     {
@@ -92,11 +94,14 @@ internal sealed class Comparison(RunModel[] runs, Unknowns unknowns, int observa
 {
     private const int Chunk = Prediction.Chunk;
 
-    private readonly Prediction[][] predictions = [.. runs.Select(run => run.Samples.Select(set => new Prediction(set, run.Tables)).ToArray())];
+    private readonly Prediction[][] predictions =
+        [.. runs.Select(run => run.Samples.Select(set => new Prediction(set, run.Tables)).ToArray())];
     private readonly double[] residuals = new double[Chunk], weights = new double[Chunk];
     private readonly List<double[]> slopes = [];
 
-    /// <summary>The problem at <paramref name="values"/>, which may differ from the trace's in what the readings do not depend on.</summary>
+    /// <summary>
+    /// The problem at <paramref name="values"/>, which may differ from the trace's in what the readings do not depend on.
+    /// </summary>
     /// <param name="trace">The simulation.</param>
     /// <param name="values">By scalar.</param>
     /// <param name="noise">By observable, what its residuals are divided by, beside their own deviations.</param>
@@ -144,7 +149,9 @@ internal sealed class Comparison(RunModel[] runs, Unknowns unknowns, int observa
         return [.. all];
     }
 
-    /// <summary>Jᵀr after a linear <paramref name="step"/>, apart for each of some groups; group(set, sample) gives a sample's.</summary>
+    /// <summary>
+    /// Jᵀr after a linear <paramref name="step"/>, apart for each of some groups; group(set, sample) gives a sample's.
+    /// </summary>
     public double[][] Scores(Trace trace, double[] values, double[] noise, double[] step, int groups, Func<SampleSet, int, int> group)
     {
         double[][] scores = [.. Enumerable.Range(0, groups).Select(_ => new double[unknowns.Count])];
@@ -181,7 +188,10 @@ internal sealed class Comparison(RunModel[] runs, Unknowns unknowns, int observa
         }
     }
 
-    /// <summary>By parameter per frame or sensor, and by loaded sample, the place of the sample's own value; −1 if either does not count.</summary>
+    /// <summary>
+    /// By parameter per frame or sensor, and by loaded sample, the place of the sample's own value; −1 if either does not
+    /// count.
+    /// </summary>
     private int[][] LocalPlaces(SampleSet set, Prediction prediction) => [.. prediction.Locals.Select(scalar =>
     {
         int[] places = set.Members[scalar].AsSpan(prediction.Loaded.Start, prediction.Loaded.Length).ToArray();

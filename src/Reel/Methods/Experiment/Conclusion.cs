@@ -9,7 +9,9 @@ internal sealed class Conclusion
     /// <summary>A pattern below this share of the data's spread widens the bars, but is no sign of a wrong model.</summary>
     private const double Slight = 2e-3;
 
-    /// <summary>Residuals that are correlated are summed over so many stretches of time, and others over so many interleaved groups.</summary>
+    /// <summary>
+    /// Residuals that are correlated are summed over so many stretches of time, and others over so many interleaved groups.
+    /// </summary>
     private const int Stretches = 16, Groups = 61;
 
     /// <summary>Even noise gives the groups this much more variance than expected once in 500 times.</summary>
@@ -29,7 +31,8 @@ internal sealed class Conclusion
         (this.problem, unknowns, Rung) = (problem, problem.Unknowns, refinement.Last);
         if (!Rung.Converged)
         {
-            IEnumerable<string> stop = unknowns.Scalars.Order().Take(20).Select(i => $"{unknowns.All[i].Name} = {Spelling.Number(Rung.Values[i])}");
+            IEnumerable<string> stop = unknowns.Scalars.Order().Take(20)
+                .Select(i => $"{unknowns.All[i].Name} = {Spelling.Number(Rung.Values[i])}");
             throw new ReelException(Failure.NoResult,
                 $"the fit did not converge: the search was still moving at {string.Join(", ", stop)}; try other starting values with --set, or give bounds");
         }
@@ -114,7 +117,9 @@ internal sealed class Conclusion
         return ratio > 1.2 && Math.Cbrt(ratio) > 1 - variance + (ResidualPattern.Sure * Math.Sqrt(variance)) ? ratio : 1;
     }
 
-    /// <summary>By place: that of independent noise, or the sandwich estimate where the residuals are correlated or uneven.</summary>
+    /// <summary>
+    /// By place: that of independent noise, or the sandwich estimate where the residuals are correlated or uneven.
+    /// </summary>
     private double[] Variances(bool correlated)
     {
         double excess = Enumerable.Range(0, Rung.Noise.Length).Max(Excess);

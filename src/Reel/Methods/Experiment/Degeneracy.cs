@@ -9,7 +9,9 @@ internal static class Degeneracy
     /// <summary>An unknown takes part in a flat direction if it supplies this share of what cancels there.</summary>
     private const double Part = 1e-4;
 
-    /// <summary>A parameter whose whole value changes the predictions by less than this share of their spread has no effect.</summary>
+    /// <summary>
+    /// A parameter whose whole value changes the predictions by less than this share of their spread has no effect.
+    /// </summary>
     private const double Faint = 1e-9;
 
     /// <summary>Combinations are spelled out for at most so many unknowns.</summary>
@@ -38,7 +40,8 @@ internal static class Degeneracy
         {
             int scalar = unknowns.Scalars[place];
             double size = Math.Max(Math.Abs(rung.Values[scalar]), Math.Abs(unknowns.All[scalar].Value));
-            return !(hessian[place, place] > 0) || (unknowns.All[scalar].Value != 0 && size * Math.Sqrt(hessian[place, place] / signal) < Faint);
+            return !(hessian[place, place] > 0)
+                || (unknowns.All[scalar].Value != 0 && size * Math.Sqrt(hessian[place, place] / signal) < Faint);
         }
 
         int[] idle = [.. Enumerable.Range(0, unknowns.Count).Where(IsIdle)];

@@ -17,13 +17,17 @@ internal sealed class ExperimentFit : IProgress<double>
     /// <summary>A mesh is fine enough when the values move by less than this share of their error bars.</summary>
     private const double Settled = 0.2;
 
-    /// <summary>And when it changes the predictions by less than this share of the noise, so that the agreement is no accident.</summary>
+    /// <summary>
+    /// And when it changes the predictions by less than this share of the noise, so that the agreement is no accident.
+    /// </summary>
     private const double Hidden = 0.5;
 
     /// <summary>Data without noise would have the mesh refined for ever. Values are taken as exact at this share.</summary>
     private const double Exact = 1e-7;
 
-    /// <summary>A sweep may take so many seconds, or the fewer once the values are known to the share <see cref="Precise"/>.</summary>
+    /// <summary>
+    /// A sweep may take so many seconds, or the fewer once the values are known to the share <see cref="Precise"/>.
+    /// </summary>
     private const double MostSeconds = 40, PoliteSeconds = 0.5, Precise = 1e-4;
 
     /// <summary>Residuals of this share of the data's spread are more than a mesh that shows the solution would leave.</summary>
@@ -37,7 +41,8 @@ internal sealed class ExperimentFit : IProgress<double>
 
     private ExperimentFit(ExperimentProblem problem) => this.problem = problem;
 
-    private Effort Effort => problem.Effort with { Progress = problem.Options.Status is null && problem.Options.Progress is null ? null : this };
+    private Effort Effort =>
+        problem.Effort with { Progress = problem.Options.Status is null && problem.Options.Progress is null ? null : this };
 
     /// <exception cref="ReelException">The model cannot be simulated, or the fit did not converge.</exception>
     public static Conclusion Run(ExperimentProblem problem) => new ExperimentFit(problem).Run();
@@ -67,7 +72,8 @@ internal sealed class ExperimentFit : IProgress<double>
 
         if (rung is null)
         {
-            string cause = coarse.Run(start, _ => false, Effort).Failure ?? "what is observed, or its derivative, is not a finite number";
+            string cause = coarse.Run(start, _ => false, Effort).Failure
+                ?? "what is observed, or its derivative, is not a finite number";
             throw new ReelException(Failure.NoResult, $"{problem.Bound.Model.Name} cannot be simulated from its starting values: {cause}; try others with --set");
         }
 
@@ -125,7 +131,8 @@ internal sealed class ExperimentFit : IProgress<double>
 
         // An amplitude may start at 0, or a thousand times too large.
         ProjectedObjective projecting = new(problem, predictor, noise) { Effort = Effort, Screening = true };
-        if (problem.Unknowns.IsLinear.Contains(true) && predictor.Run(projecting.Project(start), _ => false, Effort) is { Failure: null } projected)
+        if (problem.Unknowns.IsLinear.Contains(true)
+            && predictor.Run(projecting.Project(start), _ => false, Effort) is { Failure: null } projected)
         {
             trace = projected;
         }
@@ -134,13 +141,15 @@ internal sealed class ExperimentFit : IProgress<double>
         SampleSet[] sets = [.. problem.Bound.Sets];
         for (double[][] predictions = predictor.Predictions(trace); trace.Work < 0.1 * PoliteSeconds * Ladder.WorkPerSecond;)
         {
-            if (Ladder.Above(predictor, trace, enough: 1) is not { } above || Climb(above, trace.Values) is not (Predictor finer, { Failure: null } next))
+            if (Ladder.Above(predictor, trace, enough: 1) is not { } above
+                || Climb(above, trace.Values) is not (Predictor finer, { Failure: null } next))
             {
                 break;
             }
 
             double[][] better = finer.Predictions(next);
-            double Weighted(Func<int, double> sum) => sets.Select((set, k) => sum(k) / Math.Pow(problem.Spreads[set.Observable], 2)).Sum();
+            double Weighted(Func<int, double> sum) =>
+                sets.Select((set, k) => sum(k) / Math.Pow(problem.Spreads[set.Observable], 2)).Sum();
             double gap = Weighted(k => Ladder.Distance(predictions[k], better[k], sets[k].Values));
             double shown = Math.Max(Weighted(k => Ladder.Spread(better[k], sets[k].Values)), Faint * Faint * problem.Counts.Sum());
             if (!(gap > Recognisable * Recognisable * shown))
@@ -181,7 +190,8 @@ internal sealed class ExperimentFit : IProgress<double>
             {
                 Effort = Effort,
                 MostWork = (long)(10 * MostSeconds * Ladder.WorkPerSecond),
-                Listener = loss => stage = $"mesh {predictor.Resolutions[0]}, iteration {++iteration}, loss {Spelling.Number(loss / signal, 4)}",
+                Listener = loss =>
+                    stage = $"mesh {predictor.Resolutions[0]}, iteration {++iteration}, loss {Spelling.Number(loss / signal, 4)}",
             };
 
             // The search ends within about one error bar, from where one linear step is as good as exact.
@@ -247,7 +257,8 @@ internal sealed class ExperimentFit : IProgress<double>
     {
         // Fewer samples cannot show a pattern, and a fit that leaves half of the spread may have found nothing.
         const double FewSamples = 40, LargeShare = 0.5;
-        bool Loose(int scalar, int place) => !problem.Unknowns.IsLinear[scalar] && !(Math.Sqrt(rung.Covariance[place][place]) < Math.Abs(rung.Values[scalar]));
+        bool Loose(int scalar, int place) => !problem.Unknowns.IsLinear[scalar]
+            && !(Math.Sqrt(rung.Covariance[place][place]) < Math.Abs(rung.Values[scalar]));
 
         // A fit that leaves next to nothing has the mesh's error as its pattern.
         return !rung.Converged

@@ -9,7 +9,9 @@ namespace Reel.Methods.Experiments;
 /// </summary>
 internal interface IJournal
 {
-    /// <summary>The numbers that are stored under a key; else those that <paramref name="compute"/> gives, which are then stored.</summary>
+    /// <summary>
+    /// The numbers that are stored under a key; else those that <paramref name="compute"/> gives, which are then stored.
+    /// </summary>
     double[] Recall(ulong key, Func<double[]> compute);
 }
 
@@ -30,7 +32,8 @@ internal sealed class ExperimentProblem
         foreach (SampleSet set in bound.Sets)
         {
             double count = set.Values.Count(value => !double.IsNaN(value));
-            double precision = set.Deviations?.Where((_, k) => !double.IsNaN(set.Values[k])).Sum(each => 1 / (each * each)) / Math.Max(1, count) ?? 1;
+            double precision = set.Deviations?.Where((_, k) => !double.IsNaN(set.Values[k]))
+                .Sum(each => 1 / (each * each)) / Math.Max(1, count) ?? 1;
             Counts[set.Observable] += count;
             Spreads[set.Observable] += precision * Ladder.Spread(set.Values, set.Values);
         }
@@ -58,7 +61,9 @@ internal sealed class ExperimentProblem
     /// <summary>By observable, the samples that count.</summary>
     public double[] Counts { get; }
 
-    /// <summary>By observable, the root mean square of the data about their mean, over their own deviations if they have any.</summary>
+    /// <summary>
+    /// By observable, the root mean square of the data about their mean, over their own deviations if they have any.
+    /// </summary>
     public double[] Spreads { get; }
 
     /// <summary>The samples beyond those that the unknowns use up.</summary>

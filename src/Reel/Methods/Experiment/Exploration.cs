@@ -41,7 +41,9 @@ internal sealed class Exploration(ExperimentProblem problem, Predictor predictor
     {
         ProjectedObjective own = new(problem, predictor, noise);
         int searched = own.Scalars.Count(scalar => scalar.Learned);
-        double incumbent = searched == 0 ? double.NaN : own.Descend(found, Tolerance, StepsPerDescent, far: false)?.Loss ?? double.PositiveInfinity;
+        double incumbent = searched == 0
+            ? double.NaN
+            : own.Descend(found, Tolerance, StepsPerDescent, far: false)?.Loss ?? double.PositiveInfinity;
         if (double.IsNaN(incumbent))
         {
             return null;
@@ -77,7 +79,9 @@ internal sealed class Exploration(ExperimentProblem problem, Predictor predictor
             }
         }
 
-        return minima.MinBy(minimum => minimum.Loss) is { } best && best.Loss < incumbent * (1 - (2 * Tolerance)) ? best.Values : null;
+        return minima.MinBy(minimum => minimum.Loss) is { } best && best.Loss < incumbent * (1 - (2 * Tolerance))
+            ? best.Values
+            : null;
     }
 
     private ProjectedObjective Objective(long mostWork, double until, bool screening = false) =>
@@ -113,7 +117,9 @@ internal sealed class Exploration(ExperimentProblem problem, Predictor predictor
         return (whole, spent + last);
     }
 
-    /// <summary>By scalar, its size; for one that starts at 0, the change that would move the predictions by their own size.</summary>
+    /// <summary>
+    /// By scalar, its size; for one that starts at 0, the change that would move the predictions by their own size.
+    /// </summary>
     private double[] Widths(ProjectedObjective objective, double[] found)
     {
         NormalEquations normal = objective.Linearise(found);
@@ -138,7 +144,9 @@ internal sealed class Exploration(ExperimentProblem problem, Predictor predictor
         where value != 0 && value > searched[changed].Lower && value < searched[changed].Upper
         select searched.Select((scalar, index) => index == changed ? value : scalar.Value).ToArray();
 
-    /// <summary>Start number <paramref name="number"/>: by turns within a factor of 2, 6 and 40 of the user's, inside the bounds.</summary>
+    /// <summary>
+    /// Start number <paramref name="number"/>: by turns within a factor of 2, 6 and 40 of the user's, inside the bounds.
+    /// </summary>
     private double[] Scattered(int number, double[] widths, Scalar[] searched)
     {
         const double SignChange = 0.25;

@@ -32,11 +32,17 @@ internal sealed class InheritedNoise
         double[] own = rung.Factors.Solve(rung.Local.Gradient);
         WorkerPool.For(effects.Length, problem.Effort.Threads, (_, replica) =>
         {
-            RunModel[] runs = [.. problem.Bound.Runs.Select((run, number) => Disturbed(run, rung.Noise, problem.Options.Seed, number, replica))];
+            RunModel[] runs =
+                [.. problem.Bound.Runs.Select((run, number) => Disturbed(run, rung.Noise, problem.Options.Seed, number, replica))];
             Predictor predictor = new(runs, rung.Predictor.Resolutions) { Ranges = rung.Predictor.Ranges };
-            Trace trace = predictor.Run(rung.Point, _ => true, problem.Effort.Shared(effects.Length), mostWork: 100 * rung.Trace.Work);
-            double[]? gradient = trace.Failure is null ? problem.NewComparison().Linearise(trace, rung.Point, rung.Noise).Gradient : null;
-            effects[replica] = gradient is null ? null : [.. own.Zip(rung.Factors.Solve(gradient), (before, after) => before - after)];
+            Trace trace =
+                predictor.Run(rung.Point, _ => true, problem.Effort.Shared(effects.Length), mostWork: 100 * rung.Trace.Work);
+            double[]? gradient = trace.Failure is null
+                ? problem.NewComparison().Linearise(trace, rung.Point, rung.Noise).Gradient
+                : null;
+            effects[replica] = gradient is null
+                ? null
+                : [.. own.Zip(rung.Factors.Solve(gradient), (before, after) => before - after)];
         });
         double[][][] whole = [.. effects.Chunk(2).Where(pair => pair.All(effect => effect?.All(double.IsFinite) == true))!];
         Failed = 2 * whole.Length < pairs;
@@ -45,7 +51,8 @@ internal sealed class InheritedNoise
             Biases[place] = whole.Average(pair => (pair[0][place] + pair[1][place]) / 2);
 
             // The bias is taken off, and half of it is left as its own uncertainty.
-            Variances[place] = whole.Average(pair => Math.Pow((pair[0][place] - pair[1][place]) / 2, 2)) + Math.Pow(Biases[place] / 2, 2);
+            Variances[place] =
+                whole.Average(pair => Math.Pow((pair[0][place] - pair[1][place]) / 2, 2)) + Math.Pow(Biases[place] / 2, 2);
         }
     }
 
@@ -62,7 +69,8 @@ internal sealed class InheritedNoise
     public double[] Biases { get; }
 
     /// <summary>True if the noise has turned out to be another than the one that this was measured with.</summary>
-    public bool IsStale(Rung rung) => Applies && rung.Scatter.Zip(scatter).Any(pair => Math.Abs((pair.First / pair.Second) - 1) > 0.2);
+    public bool IsStale(Rung rung) => Applies
+        && rung.Scatter.Zip(scatter).Any(pair => Math.Abs((pair.First / pair.Second) - 1) > 0.2);
 
     /// <summary>A run with one replica of the noise, by observable, added to what it takes from the data.</summary>
     public static RunModel Disturbed(RunModel run, double[] noise, long seed, int number, int replica) => run with

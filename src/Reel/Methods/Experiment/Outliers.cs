@@ -5,7 +5,9 @@ namespace Reel.Methods.Experiments;
 /// <summary>Finds the few samples, such as a logger's glitches, that hold most of an array's squared residuals.</summary>
 internal static class Outliers
 {
-    /// <summary>In the median's deviations. Normal noise never gets there, nor does noise that is uneven by a factor of 2.</summary>
+    /// <summary>
+    /// In the median's deviations. Normal noise never gets there, nor does noise that is uneven by a factor of 2.
+    /// </summary>
     private const double Far = 10;
 
     /// <summary>More than this share of the samples are not glitches, but uneven noise or a pattern.</summary>

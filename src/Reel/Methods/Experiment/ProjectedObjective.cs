@@ -13,13 +13,17 @@ namespace Reel.Methods.Experiments;
 /// </summary>
 internal sealed class ProjectedObjective : IObjective
 {
-    /// <summary>A trial that takes so many times the work of the last accepted point, and over a second, is a rejected step.</summary>
+    /// <summary>
+    /// A trial that takes so many times the work of the last accepted point, and over a second, is a rejected step.
+    /// </summary>
     private const double MostWorkFactor = 30;
 
     /// <summary>A simulation's true error is about this share of its tolerance, and jumps when the steps change.</summary>
     private const double JitterShare = 0.05;
 
-    /// <summary>Up to so many tangents cost little more than the solution, so a trial carries them in the hope of being accepted.</summary>
+    /// <summary>
+    /// Up to so many tangents cost little more than the solution, so a trial carries them in the hope of being accepted.
+    /// </summary>
     private const int CheapDirections = (2 * Lanes.Count) - 1;
 
     private readonly ExperimentProblem problem;
@@ -75,7 +79,10 @@ internal sealed class ProjectedObjective : IObjective
     private long WorkLimit =>
         accepted is null ? MostWork : Math.Min(MostWork, (long)Math.Max(MostWorkFactor * acceptedWork, Ladder.WorkPerSecond));
 
-    /// <summary>Searches from a start, until a full step promises less than a share of the loss. Null if the start cannot be simulated.</summary>
+    /// <summary>
+    /// Searches from a start, until a full step promises less than a share of the loss. Null if the start cannot be
+    /// simulated.
+    /// </summary>
     public Minimum? Descend(double[] start, double tolerance, int steps, bool far)
     {
         double loss = Linearise(start).Loss;
@@ -121,7 +128,8 @@ internal sealed class ProjectedObjective : IObjective
         }
 
         double[] stored = accepted.Value.Numbers;
-        NormalEquations normal = new(searched.Length) { Loss = stored[0], Signal = problem.Signal(noise), Rows = problem.Counts.Sum() };
+        NormalEquations normal =
+            new(searched.Length) { Loss = stored[0], Signal = problem.Signal(noise), Rows = problem.Counts.Sum() };
         stored.AsSpan(2 + Scalars.Length, searched.Length).CopyTo(normal.Gradient);
         stored.AsSpan(2 + Scalars.Length + searched.Length).CopyTo(normal.Hessian);
         return normal;
@@ -133,7 +141,10 @@ internal sealed class ProjectedObjective : IObjective
     /// <summary>A simulation with all tangents; the last one again if it was made with the same values.</summary>
     public Trace Simulate(double[] values) => Simulate(values, _ => true);
 
-    /// <summary>True for a trial that is not worth a simulation: a leap of a parameter to many times its size, or nearly the step that has just failed.</summary>
+    /// <summary>
+    /// True for a trial that is not worth a simulation: a leap of a parameter to many times its size, or nearly the step
+    /// that has just failed.
+    /// </summary>
     private bool IsHopeless(double[] values)
     {
         const double LongestLeap = 8, SameStep = 0.25;
@@ -164,7 +175,9 @@ internal sealed class ProjectedObjective : IObjective
         return same ? trace! : trace = predictor.Run(values, carried, Effort, Until, WorkLimit);
     }
 
-    /// <summary>The loss, the work, and the values with the best linear parameters, which are sought from the last accepted ones.</summary>
+    /// <summary>
+    /// The loss, the work, and the values with the best linear parameters, which are sought from the last accepted ones.
+    /// </summary>
     private double[] Trial(double[] values)
     {
         double[] from = accepted is null ? values : Point;
@@ -172,19 +185,23 @@ internal sealed class ProjectedObjective : IObjective
         ulong key = Key(0, start);
         return trials.TryGetValue(key, out double[]? known) ? known : trials[key] = Recall(0, start, () =>
         {
-            bool cheap = !drivenLinearly && !Screening && (accepted is null || predictor.Dynamic.All(own => own.Length <= CheapDirections));
+            bool cheap = !drivenLinearly && !Screening
+                && (accepted is null || predictor.Dynamic.All(own => own.Length <= CheapDirections));
             Trace found = Simulate(start, scalar => cheap || unknowns.IsLinear[scalar]);
             if (found.Failure is not null)
             {
                 return [double.NaN, found.Work, .. start];
             }
 
-            (double[] best, double loss, _) = comparison.Linearise(found, start, noise, Until).Minimise(scalar => unknowns.IsLinear[scalar]);
+            (double[] best, double loss, _) =
+                comparison.Linearise(found, start, noise, Until).Minimise(scalar => unknowns.IsLinear[scalar]);
             return [loss, found.Work, .. double.IsFinite(loss) ? best : start];
         });
     }
 
-    /// <summary>The loss, the work, the values, and the gradient and Hessian that are left once the linear parameters have followed.</summary>
+    /// <summary>
+    /// The loss, the work, the values, and the gradient and Hessian that are left once the linear parameters have followed.
+    /// </summary>
     private double[] Reduce(double[] values)
     {
         Trace found = Simulate(values);

@@ -50,7 +50,9 @@ internal sealed class Refinement
         // Second order is assumed until two moves show otherwise, and never more than fourth order is believed.
         double growth = problem.Bound.Runs.Min(Ladder.Growth);
         double observed = InBars(next) / InBars(moves);
-        rate = Count++ == 1 || !double.IsFinite(observed) ? Math.Pow(growth, -2) : Math.Clamp(observed, Math.Pow(growth, -4), SlowestRate);
+        rate = Count++ == 1 || !double.IsFinite(observed)
+            ? Math.Pow(growth, -2)
+            : Math.Clamp(observed, Math.Pow(growth, -4), SlowestRate);
         moves = next;
     }
 

@@ -21,7 +21,10 @@ internal readonly record struct ResidualPattern(double Significance, double Shar
 
     private const int ShortestLine = 4;
 
-    /// <summary>A fitted offset gives the n values of its line a correlation of −1/(n − 1). A wave that the samples barely resolve gives more.</summary>
+    /// <summary>
+    /// A fitted offset gives the n values of its line a correlation of −1/(n − 1). A wave that the samples barely resolve
+    /// gives more.
+    /// </summary>
     private const double Alternating = -0.6;
 
     public static ResidualPattern Of(IEnumerable<(SampleSet Set, double[] Residuals)> sets)
@@ -43,7 +46,8 @@ internal readonly record struct ResidualPattern(double Significance, double Shar
                 (double[] means, int length) = (ordered, shape[direction]);
                 for (int stretch = 1; length >= ShortestLine; stretch *= 2, length /= 2)
                 {
-                    all[(direction, stretch)] = Compare(means, length, inner, all.GetValueOrDefault((direction, stretch)), out means);
+                    all[(direction, stretch)] =
+                        Compare(means, length, inner, all.GetValueOrDefault((direction, stretch)), out means);
                 }
             }
         }
@@ -51,7 +55,8 @@ internal readonly record struct ResidualPattern(double Significance, double Shar
         Pairs[] judged = [.. all.Values.Where(pairs => pairs.Count >= FewestPairs && pairs.Squares > 0)];
         return new(
             judged.Select(pairs => pairs.Significance).DefaultIfEmpty().Max(),
-            judged.Where(pairs => pairs.Significance > Suspect).Select(pairs => Math.Abs(pairs.Products) / pairs.Count).DefaultIfEmpty().Max() * count / squares);
+            judged.Where(pairs => pairs.Significance > Suspect)
+                .Select(pairs => Math.Abs(pairs.Products) / pairs.Count).DefaultIfEmpty().Max() * count / squares);
     }
 
     /// <summary>Adds the neighbours along one axis to <paramref name="pairs"/>, and averages them two by two.</summary>

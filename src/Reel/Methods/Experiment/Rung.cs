@@ -5,7 +5,10 @@ namespace Reel.Methods.Experiments;
 /// <summary>The best fit at one resolution: a simulation near it, and the last Gauss-Newton step from there.</summary>
 internal sealed class Rung
 {
-    /// <summary>No array counts as more precise than this share of its spread, or one that is fitted exactly would have all the weight.</summary>
+    /// <summary>
+    /// No array counts as more precise than this share of its spread, or one that is fitted exactly would have all the
+    /// weight.
+    /// </summary>
     private const double LeastNoise = 1e-10;
 
     /// <summary>A step that promises at most this much of χ² for each unknown is short enough to be taken unseen.</summary>

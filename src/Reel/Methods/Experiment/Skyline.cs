@@ -13,7 +13,9 @@ internal sealed class Skyline(int[] firsts)
 
     public int Size => firsts.Length;
 
-    public double this[int i, int j] => Math.Min(i, j) - firsts[Math.Max(i, j)] is >= 0 and int row ? columns[Math.Max(i, j)][row] : 0;
+    public double this[int i, int j] => Math.Min(i, j) - firsts[Math.Max(i, j)] is >= 0 and int row
+        ? columns[Math.Max(i, j)][row]
+        : 0;
 
     public void Add(int i, int j, double value) => columns[Math.Max(i, j)][Math.Min(i, j) - firsts[Math.Max(i, j)]] += value;
 

@@ -9,7 +9,8 @@ internal sealed class Unknowns
     public Unknowns(BoundExperiment bound, int[][] dynamic)
     {
         Scalar[] scalars = All = bound.Scalars;
-        Dictionary<string, int> firsts = scalars.Index().DistinctBy(each => each.Item.Stem).ToDictionary(each => each.Item.Stem, each => each.Index);
+        Dictionary<string, int> firsts =
+            scalars.Index().DistinctBy(each => each.Item.Stem).ToDictionary(each => each.Item.Stem, each => each.Index);
         Per most = scalars.Where(scalar => scalar.Per != Per.Model).CountBy(scalar => scalar.Per)
             .OrderByDescending(kind => kind.Value).Select(kind => kind.Key).FirstOrDefault(Per.Run);
         Scalars = [.. Enumerable.Range(0, scalars.Length)
@@ -78,7 +79,8 @@ internal sealed class Unknowns
 
     private void Widen(SampleSet set, int[] dynamic)
     {
-        IEnumerable<int> own = Expr.Nodes(set.Prediction).Where(node => node.Op == Op.Scalar).Select(node => node.Index).Except(set.Members.Keys);
+        IEnumerable<int> own = Expr.Nodes(set.Prediction).Where(node => node.Op == Op.Scalar)
+            .Select(node => node.Index).Except(set.Members.Keys);
         int[] shared = [.. dynamic.Union(own).Select(scalar => Places[scalar])];
         KeyValuePair<int, int[]>[] members = [.. set.Members];
         int[] places = [.. shared, .. members.Select(_ => -1)];
@@ -86,7 +88,9 @@ internal sealed class Unknowns
         {
             for (int k = 0; k < members.Length; k++)
             {
-                places[shared.Length + k] = double.IsNaN(set.Values[sample]) ? -1 : Places[members[k].Key + members[k].Value[sample]];
+                places[shared.Length + k] = double.IsNaN(set.Values[sample])
+                    ? -1
+                    : Places[members[k].Key + members[k].Value[sample]];
             }
 
             int lowest = int.MaxValue;

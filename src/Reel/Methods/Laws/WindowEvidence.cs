@@ -6,28 +6,40 @@ using Reel.Passes;
 
 namespace Reel.Methods.Laws;
 
-/// <summary>Dense data, through windows in space and modes in time. Until the last knots, large data are read only in part.</summary>
+/// <summary>
+/// Dense data, through windows in space and modes in time. Until the last knots, large data are read only in part.
+/// </summary>
 internal sealed class WindowEvidence : IEvidence
 {
     /// <summary>The rough fits read about so many cells, and the survey of the arguments about so many.</summary>
     private const double PilotCells = 1 << 20, SurveyCells = 1 << 22;
 
-    /// <summary>Unless a method is asked for, the last fit reads about so many cells: at 2% noise, they give a law to about 0.05%.</summary>
+    /// <summary>
+    /// Unless a method is asked for, the last fit reads about so many cells: at 2% noise, they give a law to about 0.05%.
+    /// </summary>
     private const double AmpleCells = 1 << 23;
 
     /// <summary>With fewer rows for each unknown, a wrong model could pass unnoticed.</summary>
     private const int RowsPerUnknown = 4;
 
-    /// <summary>Other windows are taken if they shrink the logarithm of the errors by this, which is more than the draws' chance.</summary>
+    /// <summary>
+    /// Other windows are taken if they shrink the logarithm of the errors by this, which is more than the draws' chance.
+    /// </summary>
     private const double Gain = 0.04;
 
     /// <summary>A loss this many times the noise's own is more than chance, and than the error of the noise's level.</summary>
     private const double BeyondNoise = 1.5;
 
-    /// <summary>The scheme of a simple solver is taken only if it leaves less than this share of the loss; the second, on coarse knots.</summary>
+    /// <summary>
+    /// The scheme of a simple solver is taken only if it leaves less than this share of the loss; the second, on coarse
+    /// knots.
+    /// </summary>
     private const double SolverGain = 0.7, EarlySolverGain = 0.3;
 
-    /// <summary>Narrow windows hide a misfit in their noise. So they are not tried while the loss is this many times the noise's own.</summary>
+    /// <summary>
+    /// Narrow windows hide a misfit in their noise. So they are not tried while the loss is this many times the noise's
+    /// own.
+    /// </summary>
     private const double MostlyMisfit = 10;
 
     /// <summary>A loss below this share of the noise's own shows that a part of the roughness is signal.</summary>
@@ -61,7 +73,8 @@ internal sealed class WindowEvidence : IEvidence
 
     public bool Simulates => false;
 
-    private double CellsRead => Math.Min(problem.Cells, !whole ? PilotCells : problem.Options.Method == Method.Auto ? AmpleCells : problem.Cells);
+    private double CellsRead =>
+        Math.Min(problem.Cells, !whole ? PilotCells : problem.Options.Method == Method.Auto ? AmpleCells : problem.Cells);
 
     private int Side => job.Grid.Axes.Max(axis => axis.Count);
 
@@ -78,7 +91,9 @@ internal sealed class WindowEvidence : IEvidence
     {
         bool moving = vector.Laws.SelectMany(law => law.Calls(vector.Model.System.Fitted)).SelectMany(call => call.Args)
             .Any(argument => argument.Has(Uses.Scalars | Uses.Laws));
-        return visits = visits is not null && !moving ? visits : Array.ConvertAll(vector.Laws, law => Survey(law, ColumnsOf(vector, finest)));
+        return visits = visits is not null && !moving
+            ? visits
+            : Array.ConvertAll(vector.Laws, law => Survey(law, ColumnsOf(vector, finest)));
     }
 
     public void Prepare(ParameterVector vector) => shape = Resolving(vector, shape);
@@ -98,7 +113,9 @@ internal sealed class WindowEvidence : IEvidence
             RowShape smaller = shape with { Cells = Narrower(shape.Cells), Steps = Math.Max(LeastSteps, shape.Steps / 2) };
             if (HasEnoughRows(vector) || (smaller == shape && last.Pass.Rows.Sum() > vector.Count))
             {
-                return found.Normal.Hessian.All(double.IsFinite) && double.IsFinite(found.Normal.Loss) ? found : throw new ReelException(
+                return found.Normal.Hessian.All(double.IsFinite) && double.IsFinite(found.Normal.Loss)
+                    ? found
+                    : throw new ReelException(
                     Failure.NoResult, "the model's terms overflow on these data; check the starting values and the units");
             }
 
@@ -214,14 +231,20 @@ internal sealed class WindowEvidence : IEvidence
 
     private bool IsBeyondNoise(Posterior fit) => !noise.Biases || fit.Variance > BeyondNoise;
 
-    private bool HasEnoughRows(ParameterVector vector) => last.Pass.Rows.Min() > 0 && last.Pass.Rows.Sum() >= RowsPerUnknown * vector.Count;
+    private bool HasEnoughRows(ParameterVector vector) => last.Pass.Rows.Min() > 0
+        && last.Pass.Rows.Sum() >= RowsPerUnknown * vector.Count;
 
-    /// <summary>The highest order that leaves a good part of the grid. Past the sixth, a plane's stencils cost more than they gain.</summary>
+    /// <summary>
+    /// The highest order that leaves a good part of the grid. Past the sixth, a plane's stencils cost more than they gain.
+    /// </summary>
     private Discretisation FinestScheme()
     {
         const double GoodPart = 0.3;
-        TimeDifference time = problem.Options.TimeDifference is { } asked and not TimeDifference.Central ? asked : TimeDifference.Central6;
-        Discretisation[] schemes = [.. problem.SpaceOrders.Select(order => job.Discretisation with { SpaceOrder = order, Time = time })];
+        TimeDifference time = problem.Options.TimeDifference is { } asked and not TimeDifference.Central
+            ? asked
+            : TimeDifference.Central6;
+        Discretisation[] schemes =
+            [.. problem.SpaceOrders.Select(order => job.Discretisation with { SpaceOrder = order, Time = time })];
         bool Fits(Discretisation scheme) => (job.Grid.Rank == 1 || scheme.SpaceOrder <= 6)
             && Attempt.WithinLimits<LawColumns>(() => new LawColumns(new(problem.Model), scheme, job.Grid, 0)).Value?.Residuals is { } rows
             && rows.Columns.Select((_, equation) => rows.Inside(equation).Cells).Min() >= GoodPart * job.Grid.Cells;
@@ -288,7 +311,9 @@ internal sealed class WindowEvidence : IEvidence
         Try(finest with { SpaceOrder = problem.SpaceOrders[0], Time = forward });
     }
 
-    /// <summary>Windows no wider, and blocks no longer, than the knots of a function of place or of time can be seen through.</summary>
+    /// <summary>
+    /// Windows no wider, and blocks no longer, than the knots of a function of place or of time can be seen through.
+    /// </summary>
     private RowShape Resolving(ParameterVector vector, RowShape wanted)
     {
         // Such windows lie about 1.5 intervals apart. Much narrower ones would hold mostly the noise of the derivatives.
@@ -320,7 +345,8 @@ internal sealed class WindowEvidence : IEvidence
         if (wanted < blocks.Count)
         {
             // Every run counts alike, and its first frames most, where the fields change most.
-            IEnumerable<RowBlock> ranked = blocks.Index().OrderBy(each => Hashing.Uniform((ulong)each.Index) * (1 + each.Item.First)).Select(each => each.Item);
+            IEnumerable<RowBlock> ranked = blocks.Index()
+                .OrderBy(each => Hashing.Uniform((ulong)each.Index) * (1 + each.Item.First)).Select(each => each.Item);
             (blocks, partial) = ([.. ranked.Take(wanted).OrderBy(block => block.Number)], true);
         }
 
@@ -330,7 +356,8 @@ internal sealed class WindowEvidence : IEvidence
             SpaceOrder = rows.Scheme.SpaceOrder == finest.SpaceOrder ? Math.Max(2, finest.SpaceOrder - 2) : rows.Scheme.SpaceOrder,
             Time = rows.Scheme.Time switch
             {
-                TimeDifference.Central6 or TimeDifference.Central8 when Math.Min(rows.Steps, problem.Frames - 1) > 3 => TimeDifference.Central4,
+                TimeDifference.Central6 or TimeDifference.Central8 when Math.Min(rows.Steps, problem.Frames - 1) > 3 =>
+                    TimeDifference.Central4,
                 TimeDifference.Forward or TimeDifference.Backward => rows.Scheme.Time,
                 _ => Math.Min(rows.Steps, problem.Frames - 1) > 1 ? TimeDifference.Central2 : TimeDifference.Forward,
             },
@@ -339,7 +366,9 @@ internal sealed class WindowEvidence : IEvidence
         return last.Pass.Run(blocks, keepsWeights: !whole) with { NoiseVariance = noise.Biases ? BeyondNoise : 0 };
     }
 
-    /// <summary>Evaluates the arguments of each call on frames spread over the data, and once more with their noise added again.</summary>
+    /// <summary>
+    /// Evaluates the arguments of each call on frames spread over the data, and once more with their noise added again.
+    /// </summary>
     private Visits Survey(Law law, Func<int, LawColumns> columns)
     {
         int arity = law.Arguments.Length;
@@ -350,7 +379,8 @@ internal sealed class WindowEvidence : IEvidence
             {
                 (int first, int frames) = (-program.Frames.First, run.Frames + program.Frames.First - program.Frames.Last);
                 int size = program.Program.Tiling.Grid.Cells, looks = (int)Math.Min(frames, 2 + (frames * SurveyCells / problem.Cells));
-                (double[] cells, double[] shaken, double[] point) = (new double[(1 + arity) * size], new double[(1 + arity) * size], new double[arity]);
+                (double[] cells, double[] shaken, double[] point) =
+                    (new double[(1 + arity) * size], new double[(1 + arity) * size], new double[arity]);
                 using TileWorker worker = new(program.Program);
                 for (int look = 0; look < looks; look++)
                 {

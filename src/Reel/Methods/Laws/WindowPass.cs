@@ -20,17 +20,23 @@ internal sealed class WindowPass(Job job, ParameterVector vector, RowShape shape
     /// <summary>A draw has this share of the noise's size, so that the residuals answer linearly.</summary>
     private const double DrawSize = 0.02;
 
-    /// <summary>Residuals that are more than noise are summed in about so many groups, each at least so many windows across.</summary>
+    /// <summary>
+    /// Residuals that are more than noise are summed in about so many groups, each at least so many windows across.
+    /// </summary>
     private const int Groups = 32, WindowsPerGroup = 6;
 
-    /// <summary>A lower order's error is several times that of the order in use, so this share of their gap is a fair estimate.</summary>
+    /// <summary>
+    /// A lower order's error is several times that of the order in use, so this share of their gap is a fair estimate.
+    /// </summary>
     private const double RivalShare = 0.5;
 
     private readonly Equation[] equations = vector.Model.System.Equations;
     private readonly NormalEquations normal = new(vector.Count), added = new(vector.Count);
     private readonly double[][] draws = Vectors(Draws, vector.Count), biases = Vectors(3, vector.Count), groups = Vectors(Groups, vector.Count);
 
-    /// <summary>A scheme of lower order, whose gap shows the discretisation's error; the same if a solver's own is matched.</summary>
+    /// <summary>
+    /// A scheme of lower order, whose gap shows the discretisation's error; the same if a solver's own is matched.
+    /// </summary>
     public Discretisation Rival { get; init; } = shape.Scheme;
 
     /// <summary>True if the errors only serve to compare settings, for which fewer draws do.</summary>
@@ -90,7 +96,8 @@ internal sealed class WindowPass(Job job, ParameterVector vector, RowShape shape
     {
         (BlockSums sums, LawColumns own) = (SumsOf(block), columns(block.Number));
         FrameSource[] plain = sums.Plain;
-        (double[][] Clean, double[][]? Noise)[] slopes = [.. own.Groups.Select(group => sums.Unbiased(sources => sums.Slopes(group, sources), group.IsAffine))];
+        (double[][] Clean, double[][]? Noise)[] slopes =
+            [.. own.Groups.Select(group => sums.Unbiased(sources => sums.Slopes(group, sources), group.IsAffine))];
         (double[][] residuals, double[][]? shaken) = sums.Unbiased(sums.Residuals, isAffine: false);
         (double[][] centre, double[][] changes) = (sums.Residuals(plain), sums.Balance(own.Residuals, plain, null));
         double[][][] drawn = [.. Enumerable.Range(0, Math.Max(FewestDraws, (IsRough ? RoughDraws : Draws) / blocks)).Select(draw =>
@@ -175,7 +182,8 @@ internal sealed class WindowPass(Job job, ParameterVector vector, RowShape shape
         for (int first = 0; first < errors[0].Length; first += Stretch)
         {
             int length = Math.Min(Stretch, errors[0].Length - first);
-            int[] active = [.. Enumerable.Range(0, places.Length).Where(k => jacobian[k].AsSpan(first, length).ContainsAnyExcept(0.0))];
+            int[] active =
+                [.. Enumerable.Range(0, places.Length).Where(k => jacobian[k].AsSpan(first, length).ContainsAnyExcept(0.0))];
             foreach ((int rank, int i) in active.Index())
             {
                 ReadOnlySpan<double> column = jacobian[i].AsSpan(first, length);

@@ -24,7 +24,8 @@ internal sealed class ColumnTransform : IDisposable
     public ColumnTransform(Fft fft, Tiling tiling, int count, Placement placement)
     {
         (this.placement, region, Plan) = (placement, tiling.Region, Vfdd.Plan(fft, RegionCopy.Shape(tiling), count));
-        (columns, vfdd, changed, steady) = (new(count * Plan.CellStride), new(Plan, count), new bool[count], new AlignedBuffer?[count]);
+        (columns, vfdd, changed, steady) =
+            (new(count * Plan.CellStride), new(Plan, count), new bool[count], new AlignedBuffer?[count]);
         (value, frequency) = (new(placement.Domain == Domain.Split ? Plan.SpectrumStride : 0), new(Plan.SpectrumStride));
     }
 

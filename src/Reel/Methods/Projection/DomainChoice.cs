@@ -11,7 +11,9 @@ internal static class DomainChoice
 {
     private const int Frames = 3;
 
-    /// <summary>The most values, in all fields of a frame, that are judged unasked, and for a split. Each takes about 40 bytes.</summary>
+    /// <summary>
+    /// The most values, in all fields of a frame, that are judged unasked, and for a split. Each takes about 40 bytes.
+    /// </summary>
     private const long MostValues = 1 << 23, MostSplitValues = 1 << 26;
 
     /// <summary>A Fourier transform must make the rate this much sparser to be worth its time, and a split as much again.</summary>
@@ -122,7 +124,8 @@ internal static class DomainChoice
         (Schedule schedule, Tiling tiling) = (new(job.Data, rows.Frames), rows.Program.Tiling);
         int looks = (int)Math.Min(Frames, schedule.Frames), band = schedule.Direct ? tiling.Band : tiling.Count;
         int bands = (tiling.Count + band - 1) / band;
-        AlignedBuffer[][] rates = [.. rows.Columns.Select(_ => Enumerable.Range(0, looks).Select(_ => new AlignedBuffer(length)).ToArray())];
+        AlignedBuffer[][] rates =
+            [.. rows.Columns.Select(_ => Enumerable.Range(0, looks).Select(_ => new AlignedBuffer(length)).ToArray())];
         TileWorker?[] workers = new TileWorker?[job.Threads];
         try
         {

@@ -118,7 +118,8 @@ internal sealed class ProjectionSketcher : FrameSketcher
         const int Spectra = 4;
         long cells = rows.Program.Tiling.Region.Cells;
         int columns = map.Parts(rows).Sum(part => part.Columns);
-        long transforms = cells * rows.Columns.Where((_, equation) => map.Placements[equation].Domain != Domain.Value).Sum(count => count + Spectra);
+        long transforms = cells * rows.Columns.Where((_, equation) => map.Placements[equation].Domain != Domain.Value)
+            .Sum(count => count + Spectra);
         return transforms + (map.Rows, map.Blas) switch
         {
             (null, null) => map.Fft is null ? 0 : columns * cells,

@@ -30,7 +30,9 @@ internal sealed class ProjectionWorker : IUnitWorker<Stretch>
         (this.rows, seed, worker, kept) = (rows, map.Seed, new(rows.Program), new long[rows.Columns.Length]);
         grams = Array.ConvertAll(rows.Columns, columns => new GramAccumulator(columns));
         transforms = [.. map.Placements.Select((placement, equation) =>
-            placement.Domain == Domain.Value ? null : new ColumnTransform(map.Fft!, rows.Program.Tiling, rows.Columns[equation], placement))];
+            placement.Domain == Domain.Value
+                ? null
+                : new ColumnTransform(map.Fft!, rows.Program.Tiling, rows.Columns[equation], placement))];
         Part[] parts = map.Parts(rows);
         firstParts = [.. rows.Columns.Select((_, equation) => Array.FindIndex(parts, part => part.Equation == equation))];
         sink ??= (equation, columns, stride, count) => grams[equation].Add(columns, stride, count);

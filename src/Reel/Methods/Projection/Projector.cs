@@ -18,7 +18,10 @@ internal abstract class Projector : IDisposable
     /// <summary>Starts a frame. Its <paramref name="key"/> decides the random numbers.</summary>
     public abstract void Begin(ulong key);
 
-    /// <summary>Adds a worker's sealed chunk of a tile to consecutive parts in the value domain, which have <paramref name="count"/> columns in all.</summary>
+    /// <summary>
+    /// Adds a worker's sealed chunk of a tile to consecutive parts in the value domain, which have <paramref name="count"/>
+    /// columns in all.
+    /// </summary>
     public abstract void Add(int part, int count, TileWorker worker, int first, int tile);
 
     /// <summary>Adds a whole column to a part. Its length is a multiple of eight.</summary>

@@ -34,13 +34,17 @@ internal sealed class Doubts(int scalars)
     }
 }
 
-/// <summary>The end of a trajectory fit: it takes off what noise does, adds up the error bars, and warns of at most one cause.</summary>
+/// <summary>
+/// The end of a trajectory fit: it takes off what noise does, adds up the error bars, and warns of at most one cause.
+/// </summary>
 internal sealed class Conclusion(Problem problem, Job job, Doubts doubts)
 {
     /// <summary>A larger share of a field's change must be explained by the model or by noise.</summary>
     public const double Tolerated = 0.03;
 
-    /// <summary>Errors may have so many times the variance that replicas predict, since the noise's level is known only roughly.</summary>
+    /// <summary>
+    /// Errors may have so many times the variance that replicas predict, since the noise's level is known only roughly.
+    /// </summary>
     private const double NoiseAllowance = 2;
 
     /// <summary>A simulation that explains under this share of the change has lost track of the data.</summary>
@@ -125,8 +129,10 @@ internal sealed class Conclusion(Problem problem, Job job, Doubts doubts)
         {
             double[] step = stage.StepFor(noise.Corrected), values = stage.Moved(step);
             bool withinBars = Dense.Quadratic(noise.Corrected.Hessian, step) < LongStep * LongStep * stage.LossPerBar;
-            bool small = values.Zip(stage.Values).All(pair => Math.Abs(pair.First - pair.Second) <= SmallShare * Math.Abs(pair.Second));
-            if (withinBars || small || new ShotPass(job, stage.Setting, [new(values, [])], tangents: true, stage.Budget).Run()[0] is not { } there)
+            bool small = values.Zip(stage.Values)
+                .All(pair => Math.Abs(pair.First - pair.Second) <= SmallShare * Math.Abs(pair.Second));
+            if (withinBars || small
+                || new ShotPass(job, stage.Setting, [new(values, [])], tangents: true, stage.Budget).Run()[0] is not { } there)
             {
                 break;
             }
@@ -166,7 +172,10 @@ internal sealed class Conclusion(Problem problem, Job job, Doubts doubts)
                 + $"the noise, so the values may be further off than their error bars: {Cause(stage, share)}";
     }
 
-    /// <summary>Frequent corrections can hide a wrong model under the noise, but longer shots drift off by more than noise makes them.</summary>
+    /// <summary>
+    /// Frequent corrections can hide a wrong model under the noise, but longer shots drift off by more than noise makes
+    /// them.
+    /// </summary>
     private string? DriftWarning(Stage stage, Stage? longest, double[] sizes)
     {
         if (longest is null || longest.Setting.Gain == stage.Setting.Gain)
@@ -186,7 +195,8 @@ internal sealed class Conclusion(Problem problem, Job job, Doubts doubts)
             return null;
         }
 
-        double[] added = [.. final.Comparison.Errors.Select((own, field) => Math.Abs(((up.Errors[field] + down.Errors[field]) / 2) - own))];
+        double[] added =
+            [.. final.Comparison.Errors.Select((own, field) => Math.Abs(((up.Errors[field] + down.Errors[field]) / 2) - own))];
         return MisfitWarning(final, Excess(final.Comparison.ErrorsAfter(final.Step), added));
     }
 

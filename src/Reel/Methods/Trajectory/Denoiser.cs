@@ -31,7 +31,9 @@ internal sealed class Denoiser(Timeline timeline, Job job, double[] deviations)
         return deviation == 0 || Holes.Fill(values, job.Grid) == values.Length ? 0 : Smoother.LevelFor(values, deviation);
     })]);
 
-    /// <summary>The frames of a shot's run, or of a replica of it. Gaps are filled through so many <paramref name="points"/>.</summary>
+    /// <summary>
+    /// The frames of a shot's run, or of a replica of it. Gaps are filled through so many <paramref name="points"/>.
+    /// </summary>
     public Run Prepare(Shot shot, Run measured, int points)
     {
         RecentFrames frames = new(frame => Prepare(shot, measured, points, frame));
@@ -91,6 +93,7 @@ internal sealed class Denoiser(Timeline timeline, Job job, double[] deviations)
     {
         public override bool Direct => false;
 
-        public override void Read(int frame, int offset, Span<double> cells) => frames[frame].AsSpan(start + offset, cells.Length).CopyTo(cells);
+        public override void Read(int frame, int offset, Span<double> cells) =>
+            frames[frame].AsSpan(start + offset, cells.Length).CopyTo(cells);
     }
 }

@@ -27,7 +27,8 @@ internal sealed class FieldLimits
     {
         this.cells = cells;
         Func<Expr, Expr> hold = Algebra.Assigner(dynamics.System.Values, index => !dynamics.System.Scalars[index].Learned);
-        IEnumerable<Expr> signed = Expr.Nodes(dynamics.Derivatives().Select(hold)).SelectMany(Signed).SelectMany(Factors).Distinct();
+        IEnumerable<Expr> signed =
+            Expr.Nodes(dynamics.Derivatives().Select(hold)).SelectMany(Signed).SelectMany(Factors).Distinct();
         limits = [.. signed.Select(sum => Limit.Of(sum, deviations)).OfType<Limit>().Select(limit => Oriented(limit, run)).OfType<Limit>()];
     }
 
@@ -78,7 +79,9 @@ internal sealed class FieldLimits
         }
     }
 
-    /// <summary>The expressions whose sign a node relies on. Under a Laplacian, u² diffuses backwards where u is negative.</summary>
+    /// <summary>
+    /// The expressions whose sign a node relies on. Under a Laplacian, u² diffuses backwards where u is negative.
+    /// </summary>
     private static IEnumerable<Expr> Signed(Expr node) => node switch
     {
         { Op: Op.Call, Function: Function.Log or Function.Pow } or { Op: Op.Flux } => [node.Args[0]],
@@ -114,7 +117,9 @@ internal sealed class FieldLimits
             return null;
         }
 
-        return most > -least ? limit : limit with { Constant = -limit.Constant, Weights = Array.ConvertAll(limit.Weights, w => -w) };
+        return most > -least
+            ? limit
+            : limit with { Constant = -limit.Constant, Weights = Array.ConvertAll(limit.Weights, w => -w) };
     }
 
     /// <summary>Constant + Σ weight·field stays positive. Its noise has the given deviation.</summary>
@@ -123,7 +128,9 @@ internal sealed class FieldLimits
         /// <summary>Null unless the expression is a sum of noisy fields.</summary>
         public static Limit? Of(Expr sum, double[] deviations)
         {
-            (Expr[] terms, double[] factors, double constant) = sum.Op == Op.Sum ? (sum.Args, sum.Weights, sum.Value) : ([sum], [1], 0);
+            (Expr[] terms, double[] factors, double constant) = sum.Op == Op.Sum
+                ? (sum.Args, sum.Weights, sum.Value)
+                : ([sum], [1], 0);
             if (!terms.All(term => term.Op == Op.Array && term.Index < deviations.Length))
             {
                 return null;

@@ -32,7 +32,10 @@ internal sealed class FirstFit : IDisposable
     /// <summary>Evaluations of the rates from frame to frame: what a guess may take at first, and at the most.</summary>
     private const long FirstBudget = 10_000, LastBudget = 50_000;
 
-    /// <summary>Evaluations times cells that take a few seconds. Small grids may go past the last budget, and draw guesses, within it.</summary>
+    /// <summary>
+    /// Evaluations times cells that take a few seconds. Small grids may go past the last budget, and draw guesses, within
+    /// it.
+    /// </summary>
     private const long Affordable = 1_000_000_000;
 
     private const double Tolerance = 1e-3;
@@ -100,7 +103,9 @@ internal sealed class FirstFit : IDisposable
         return new(timeline, denoiser, few, problem.SpaceOrders[0], Tolerance) { Gain = 1 / Math.Sqrt(span) };
     }
 
-    /// <summary>Ranks guesses by their loss, each in the direction of time in which it is stable, and searches from the best.</summary>
+    /// <summary>
+    /// Ranks guesses by their loss, each in the direction of time in which it is stable, and searches from the best.
+    /// </summary>
     private void TryBest(IEnumerable<double[]> guesses, long budget, int searches)
     {
         var ranked = guesses.Distinct()
@@ -128,7 +133,10 @@ internal sealed class FirstFit : IDisposable
             ? new(setting, values, comparison)
             : null;
 
-    /// <summary>A pilot may have taken unknowns to where they have no effect, and no search leaves. They start from the model's values.</summary>
+    /// <summary>
+    /// A pilot may have taken unknowns to where they have no effect, and no search leaves. They start from the model's
+    /// values.
+    /// </summary>
     private Stage? Revived(Stage guess, long budget)
     {
         const double Faint = 1e-9;
@@ -136,7 +144,8 @@ internal sealed class FirstFit : IDisposable
         foreach ((int i, int index) in guess.Unknowns.Index())
         {
             double own = guess.Scalars[index].Value;
-            double effect = Math.Max(Math.Abs(own), Math.Abs(values[index])) * Math.Sqrt(guess.Total.Diagonal(i) / guess.Total.Signal);
+            double effect =
+                Math.Max(Math.Abs(own), Math.Abs(values[index])) * Math.Sqrt(guess.Total.Diagonal(i) / guess.Total.Signal);
             values[index] = effect < Faint ? own : values[index];
         }
 
@@ -145,8 +154,10 @@ internal sealed class FirstFit : IDisposable
 
     private IEnumerable<(ShotSetting Setting, double[] Values, double Loss)> Screen(ShotSetting setting, double[][] guesses, long budget)
     {
-        FrameComparison?[] found = new ShotPass(job, setting, [.. guesses.Select(values => new Trial(values, []))], tangents: false, budget).Run();
-        double Loss(FrameComparison comparison) => comparison.Variances.Zip(setting.Timeline.Shots.Changes, (v, change) => v / (change * change)).Sum();
+        FrameComparison?[] found =
+            new ShotPass(job, setting, [.. guesses.Select(values => new Trial(values, []))], tangents: false, budget).Run();
+        double Loss(FrameComparison comparison) =>
+            comparison.Variances.Zip(setting.Timeline.Shots.Changes, (v, change) => v / (change * change)).Sum();
         return guesses.Zip(found).Where(pair => pair.Second is not null).Select(pair => (setting, pair.First, Loss(pair.Second!)));
     }
 

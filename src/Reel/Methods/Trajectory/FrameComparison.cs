@@ -57,7 +57,8 @@ internal sealed class FrameComparison
     public static void CountWork(Summary part, long evaluations) => part.Gram(0, part.Columns.Length - 1)[0] += evaluations;
 
     /// <summary>The normal equations of each block, with <paramref name="weights"/> by field.</summary>
-    public NormalEquations[] Blocks(double[] weights) => [.. Enumerable.Range(0, summary.Blocks).Select(block => Normal(summary, block, weights))];
+    public NormalEquations[] Blocks(double[] weights) =>
+        [.. Enumerable.Range(0, summary.Blocks).Select(block => Normal(summary, block, weights))];
 
     public NormalEquations Total(double[] weights) => Normal(total, 0, weights);
 

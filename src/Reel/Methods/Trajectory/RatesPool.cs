@@ -11,7 +11,9 @@ namespace Reel.Methods.Trajectory;
 /// </summary>
 internal sealed class RatesPool : IDisposable
 {
-    /// <summary>On one axis, a group shares the factors of its implicit steps. On more, it should fit the second-level cache.</summary>
+    /// <summary>
+    /// On one axis, a group shares the factors of its implicit steps. On more, it should fit the second-level cache.
+    /// </summary>
     private const int GroupOnLine = 16, Group = 5;
 
     private readonly ConcurrentDictionary<(TangentModel Model, int Order, int Threads), ConcurrentStack<TangentRates>> idle = [];
@@ -37,7 +39,9 @@ internal sealed class RatesPool : IDisposable
     public Loan Borrow(TangentModel model, int order, int threads, double[] values)
     {
         ConcurrentStack<TangentRates> stack = idle.GetOrAdd((model, order, threads), _ => new());
-        TangentRates rates = stack.TryPop(out TangentRates? kept) ? kept : new(model, job.Grid, order, job.Discretisation.Boundaries, threads);
+        TangentRates rates = stack.TryPop(out TangentRates? kept)
+            ? kept
+            : new(model, job.Grid, order, job.Discretisation.Boundaries, threads);
         rates.Assign(values);
         return new(rates, () => closed ? null : stack);
     }

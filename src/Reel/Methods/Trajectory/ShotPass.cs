@@ -73,7 +73,8 @@ internal sealed class ShotPass(Job job, ShotSetting setting, Trial[] trials, boo
         ];
         int[] columns = FrameComparison.Columns(Fields, models.Sum(model => model.Tangents));
         int blocks = periods * zones;
-        Summary summary = ParallelPass.Run(job with { Status = null }, columns, trials.Length * blocks, all, () => this, zones, signature);
+        Summary summary =
+            ParallelPass.Run(job with { Status = null }, columns, trials.Length * blocks, all, () => this, zones, signature);
         job.Status?.Report(new(job.Stage, 1, TimeSpan.Zero));
         return [.. trials.Select((_, trial) => trials.Length > 1 ? summary.Total(block => block == trial) : summary)
             .Select(own => own.Values.All(double.IsFinite) ? new FrameComparison(own) : null)];
@@ -152,7 +153,9 @@ internal sealed class ShotPass(Job job, ShotSetting setting, Trial[] trials, boo
         return true;
     }
 
-    /// <summary>The cells that are not compared. Those of a fixed edge are no worse known than the others, so they get no margin.</summary>
+    /// <summary>
+    /// The cells that are not compared. Those of a fixed edge are no worse known than the others, so they get no margin.
+    /// </summary>
     private int[] Unobserved(Shot shot, Triple reach)
     {
         Triple margin = Triple.Of(place => reach[place] == 0 ? 0 : Math.Max(reach[place], setting.Margin));

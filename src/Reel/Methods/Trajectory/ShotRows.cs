@@ -14,7 +14,10 @@ internal sealed class ShotRows
     private readonly bool[] compared;
     private readonly double[][] observed;
 
-    /// <summary>What a model without any rates would predict. It is NaN until a cell has been seen, and the simulation is a guess there.</summary>
+    /// <summary>
+    /// What a model without any rates would predict. It is NaN until a cell has been seen, and the simulation is a guess
+    /// there.
+    /// </summary>
     private readonly double[][] still;
     private readonly double[] columns;
     private readonly int[] chosen = new int[Chunk];

@@ -40,7 +40,10 @@ internal sealed class ShotSimulation(Job job, ShotSetting setting, TangentRates 
     /// <summary>A field of the state, for lane 0, or of a tangent.</summary>
     public Span<double> Field(int lane, int field) => ode.Part(State, (lane * ode.Dynamics.States) + field);
 
-    /// <summary>Starts a shot from <paramref name="prepared"/> frames, which a replica has <paramref name="added"/> noise to, by slot.</summary>
+    /// <summary>
+    /// Starts a shot from <paramref name="prepared"/> frames, which a replica has <paramref name="added"/> noise to, by
+    /// slot.
+    /// </summary>
     /// <returns>False if it cannot be simulated.</returns>
     public bool Start(Shot shot, Run prepared, double[] added)
     {
@@ -60,7 +63,9 @@ internal sealed class ShotSimulation(Job job, ShotSetting setting, TangentRates 
     /// <summary>False if the simulation blows up, or runs out of its budget.</summary>
     public bool Advance(double from, double to) => Advance(State, from, to);
 
-    /// <summary>Moves the fields by a share of the way to a frame, in the waves that the smoother's <paramref name="levels"/> keep.</summary>
+    /// <summary>
+    /// Moves the fields by a share of the way to a frame, in the waves that the smoother's <paramref name="levels"/> keep.
+    /// </summary>
     public void Correct(double[][] observed, double gain, int[] levels)
     {
         (int cells, int lanes) = (job.Grid.Cells, 1 + Tangents);

@@ -50,7 +50,8 @@ internal sealed class Shots
             .Select(frames => (int)Math.Max(1, Math.Min(frames, longest / 2)))
             .DefaultIfEmpty(0)
             .Min();
-        int[] Starts(bool[] whole) => [.. Enumerable.Range(0, Math.Max(0, whole.Length - Lag - 1)).Where(at => whole[at] && whole[at + Lag])];
+        int[] Starts(bool[] whole) =>
+            [.. Enumerable.Range(0, Math.Max(0, whole.Length - Lag - 1)).Where(at => whole[at] && whole[at + Lag])];
         runs = [.. surveyed.Select(each => (each.Run, each.Lasting, Starts(each.Whole)))];
         Longest = runs.Max(run => run.Starts.Length);
         if (Longest == 0 || changes.Any(change => change.IsEmpty))
@@ -60,10 +61,14 @@ internal sealed class Shots
         }
     }
 
-    /// <summary>By field, its root mean square change from frame to frame: the unit of tolerances, so that the user's do not matter.</summary>
+    /// <summary>
+    /// By field, its root mean square change from frame to frame: the unit of tolerances, so that the user's do not matter.
+    /// </summary>
     public double[] Changes { get; }
 
-    /// <summary>Velocities are chosen to land on the frame so many after a shot's first; 0 without any. Comparing starts after it.</summary>
+    /// <summary>
+    /// Velocities are chosen to land on the frame so many after a shot's first; 0 without any. Comparing starts after it.
+    /// </summary>
     public int Lag { get; }
 
     /// <summary>The fewest frames over which some field changes by clearly more than its noise.</summary>

@@ -24,7 +24,8 @@ internal sealed class Smoother(Grid grid, Boundary[] boundaries)
     public double Kept(int level) => level == 0 ? 1 : shares.GetOrAdd(level, _ => Axes().Aggregate(1.0, (all, axis) =>
     {
         int count = grid.Axes[axis].Count;
-        double waves = Enumerable.Range(0, count).Sum(k => 1 / (1 + (Penalty(level) * Math.Pow(2 * Math.Sin(Math.PI * k / count), 8))));
+        double waves = Enumerable.Range(0, count)
+            .Sum(k => 1 / (1 + (Penalty(level) * Math.Pow(2 * Math.Sin(Math.PI * k / count), 8))));
         double freeEnds = boundaries[axis] == Boundary.Periodic ? 0 : 2 * (1 - (waves / count));
         return all * (waves + freeEnds) / count;
     }));
@@ -88,7 +89,9 @@ internal sealed class Smoother(Grid grid, Boundary[] boundaries)
 
     private IEnumerable<int> Axes() => Enumerable.Range(0, grid.Rank).Where(axis => grid.Axes[axis].Count >= 2 * Difference.Length);
 
-    private int Row(int axis, int cell) => boundaries[axis] == Boundary.Periodic ? BandMatrix.Folded(cell, grid.Axes[axis].Count) : cell;
+    private int Row(int axis, int cell) => boundaries[axis] == Boundary.Periodic
+        ? BandMatrix.Folded(cell, grid.Axes[axis].Count)
+        : cell;
 
     private BandMatrix Factor(int axis, int level)
     {

@@ -16,7 +16,9 @@ internal sealed class Stage : IStencilTrial
 
     private const int LeastBudget = 2000;
 
-    /// <summary>No field counts as more than so many times as precise as another, which keeps the problem well conditioned.</summary>
+    /// <summary>
+    /// No field counts as more than so many times as precise as another, which keeps the problem well conditioned.
+    /// </summary>
     private const double WidestPrecision = 1e3;
 
     /// <summary><paramref name="weights"/> are by field; by default, one over its squared change.</summary>
@@ -54,13 +56,19 @@ internal sealed class Stage : IStencilTrial
     /// <summary>The evaluations of the rates from one frame to the next that nearby values may take.</summary>
     public long Budget => LeastBudget + (Patience * Comparison.Cost);
 
-    /// <summary>The fields' errors after the step, as shares of their change. The geometric mean ranks fits as their likelihood does.</summary>
+    /// <summary>
+    /// The fields' errors after the step, as shares of their change. The geometric mean ranks fits as their likelihood
+    /// does.
+    /// </summary>
     public double Misfit => Mean(Comparison.ErrorsAfter(Step));
 
     /// <summary>The same before the step.</summary>
     public double OwnMisfit => Mean(Comparison.Errors);
 
-    /// <summary>By field, the sum of the squared errors that noise does not explain. It is in the frames compared, and partly in the starts.</summary>
+    /// <summary>
+    /// By field, the sum of the squared errors that noise does not explain. It is in the frames compared, and partly in the
+    /// starts.
+    /// </summary>
     public double[] Unexplained => [.. Setting.Denoiser.Deviations.Select((deviation, slot) =>
     {
         double inStarts = Setting.Denoiser.Smoother.Kept(Setting.Denoiser.Levels(Setting.Shots[0], Setting.Shots[0].Last)[slot]);
@@ -68,9 +76,13 @@ internal sealed class Stage : IStencilTrial
     })];
 
     /// <summary>The largest share of a field's change that neither the model nor noise explains.</summary>
-    public double WorstUnexplained => Unexplained.Select((error, slot) => error > 0 ? Math.Sqrt(error / Comparison.Changes[slot]) : 0).Max();
+    public double WorstUnexplained =>
+        Unexplained.Select((error, slot) => error > 0 ? Math.Sqrt(error / Comparison.Changes[slot]) : 0).Max();
 
-    /// <summary>About what the loss rises by when the values move by one error bar. A misfit is alike over whole blocks, unlike noise.</summary>
+    /// <summary>
+    /// About what the loss rises by when the values move by one error bar. A misfit is alike over whole blocks, unlike
+    /// noise.
+    /// </summary>
     public double LossPerBar => (Total.Loss / Total.Rows) + (Dense.Dot(Weights, Unexplained) / Summary.MostBlocks);
 
     /// <summary>The values after the step.</summary>
@@ -83,7 +95,8 @@ internal sealed class Stage : IStencilTrial
 
     /// <summary>The same values in another setting, at the cost of one pass; null if they blow up there.</summary>
     public Stage? In(ShotSetting setting, Job job) =>
-        new ShotPass(job, setting, [new(Values, [])], tangents: true, Patience * Budget).Run()[0] is { } comparison && !comparison.Rows.Contains(0)
+        new ShotPass(job, setting, [new(Values, [])], tangents: true, Patience * Budget).Run()[0] is { } comparison
+            && !comparison.Rows.Contains(0)
             ? new(setting, Values, comparison, Weights)
             : null;
 
@@ -91,8 +104,11 @@ internal sealed class Stage : IStencilTrial
     public FrameComparison? Glance(ShotSetting setting, Job job) =>
         new ShotPass(job, setting, [new(Values, [])], tangents: false, Patience * Budget).Run()[0];
 
-    /// <summary>With each field weighted by one over the variance of its errors, which is its noise if the model is right.</summary>
-    public Stage Reweighted() => new(Setting, Values, Comparison, [.. Shares(Comparison.Errors).Zip(Scales, (share, scale) => Math.Pow(share * scale, -2))]);
+    /// <summary>
+    /// With each field weighted by one over the variance of its errors, which is its noise if the model is right.
+    /// </summary>
+    public Stage Reweighted() =>
+        new(Setting, Values, Comparison, [.. Shares(Comparison.Errors).Zip(Scales, (share, scale) => Math.Pow(share * scale, -2))]);
 
     public double[] Moved(double[] step)
     {
@@ -117,7 +133,8 @@ internal sealed class Stage : IStencilTrial
                 step[i] = length;
             }
 
-            double Room(int i) => ((step[i] > 0 ? Scalars[Unknowns[i]].Upper : Scalars[Unknowns[i]].Lower) - Values[Unknowns[i]]) / step[i];
+            double Room(int i) =>
+                ((step[i] > 0 ? Scalars[Unknowns[i]].Upper : Scalars[Unknowns[i]].Lower) - Values[Unknowns[i]]) / step[i];
             int[] crossing = [.. free.Where(i => step[i] != 0 && Room(i) < 1)];
             if (crossing.Length == 0)
             {

@@ -45,7 +45,10 @@ internal sealed class StageSearch : IObjective
     /// <summary>The gain that is worth a step. Errors below the time steps' own are not worth chasing.</summary>
     private double Worthwhile => (bars * bars * Best.LossPerBar) + (Best.Total.Signal * Math.Pow(0.1 * Best.Setting.Tolerance, 2));
 
-    /// <summary>The best values found, which are within so many error <paramref name="bars"/> of a minimum unless the search gave up.</summary>
+    /// <summary>
+    /// The best values found, which are within so many error <paramref name="bars"/> of a minimum unless the search gave
+    /// up.
+    /// </summary>
     public static Stage Minimise(Job job, Stage start, double bars, bool far = false)
     {
         StageSearch search = new(job, start, bars, far);
@@ -94,11 +97,14 @@ internal sealed class StageSearch : IObjective
         return normal;
     }
 
-    /// <summary>A stage's own step holds each unknown that it would take past a bound, though that could go part of the way.</summary>
+    /// <summary>
+    /// A stage's own step holds each unknown that it would take past a bound, though that could go part of the way.
+    /// </summary>
     private static double Promise(Stage stage) => stage.Unknowns.Select((index, i) =>
     {
         (double slope, double curvature) = (stage.Total.Gradient[i], stage.Total.Diagonal(i));
-        double reached = Math.Clamp(stage.Values[index] - (slope / curvature), stage.Scalars[index].Lower, stage.Scalars[index].Upper);
+        double reached =
+            Math.Clamp(stage.Values[index] - (slope / curvature), stage.Scalars[index].Lower, stage.Scalars[index].Upper);
         double move = reached - stage.Values[index];
         return curvature > 0 ? -move * ((2 * slope) + (curvature * move)) : 0;
     }).Append(stage.Promise).Max();

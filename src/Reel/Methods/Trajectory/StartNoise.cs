@@ -74,7 +74,8 @@ internal sealed class StartNoise
     public static bool Matters(Stage stage, double[] sizes)
     {
         // With noise at a share s of the change, the bias goes as s² and the error bar as s/√rows, so many rows tolerate less.
-        double Faint(int field) => stage.Setting.Timeline.Shots.Changes[field] * Math.Min(FaintInChange, 1 / Math.Sqrt(stage.Rows[field]));
+        double Faint(int field) =>
+            stage.Setting.Timeline.Shots.Changes[field] * Math.Min(FaintInChange, 1 / Math.Sqrt(stage.Rows[field]));
         bool InField(double variance, int field) => sizes[field] > Math.Max(Faint(field), FaintInErrors * Math.Sqrt(variance));
         return stage.Comparison.Variances.Where(InField).Any() || sizes.Skip(stage.Rows.Length).Any(input => input > 0);
     }

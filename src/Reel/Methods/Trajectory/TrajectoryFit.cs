@@ -106,12 +106,16 @@ internal sealed class TrajectoryFit(Problem problem)
         {
             Stage? other = best.In(Sharpened(best) with { SpaceOrder = scheme.SpaceOrder }, job);
             bool needsSearch = other?.Misfit < best.Misfit / AsGood;
-            return other is null ? new Rejection("the simulation blows up") : needsSearch ? Resolved(Minimise(other, Roughly)) : other;
+            return other is null ? new Rejection("the simulation blows up") : needsSearch
+                ? Resolved(Minimise(other, Roughly))
+                : other;
         });
-        StencilSearch<Stage> search = new(orders, [job.Discretisation.Time], Refit) { Perfect = 0, Tolerance = _ => asGood, Gain = 1 / asGood };
+        StencilSearch<Stage> search =
+            new(orders, [job.Discretisation.Time], Refit) { Perfect = 0, Tolerance = _ => asGood, Gain = 1 / asGood };
         search.Descend(job.Discretisation with { SpaceOrder = first.Setting.SpaceOrder }, first);
         Discretisation finest = search.Finest();
-        Stage? Coarser(int by) => search.Tried.FirstOrDefault(each => each.Discretisation.SpaceOrder == finest.SpaceOrder - by).Trial;
+        Stage? Coarser(int by) =>
+            search.Tried.FirstOrDefault(each => each.Discretisation.SpaceOrder == finest.SpaceOrder - by).Trial;
         doubts.Stencils = search.Bias(finest);
         if (finest.SpaceOrder == orders[^1] && Coarser(2) is Stage near && Coarser(4) is Stage far)
         {
@@ -141,7 +145,9 @@ internal sealed class TrajectoryFit(Problem problem)
         return stage.Setting.Timeline.Shots.Of(gain == 1 ? 1 : (int)Math.Ceiling(Memories / gain));
     }
 
-    /// <summary>A lower gain averages noise and gaps over more frames. Chaos, or a wrong model, then predicts worse, which ends it.</summary>
+    /// <summary>
+    /// A lower gain averages noise and gaps over more frames. Chaos, or a wrong model, then predicts worse, which ends it.
+    /// </summary>
     private Stage Lengthen(Stage stage)
     {
         const double Lengthening = 3, NoWorse = 1.02;
@@ -167,7 +173,9 @@ internal sealed class TrajectoryFit(Problem problem)
         return stage;
     }
 
-    /// <summary>Between distant frames an open edge is only guessed. Cells near it are left out while that clearly improves the fit.</summary>
+    /// <summary>
+    /// Between distant frames an open edge is only guessed. Cells near it are left out while that clearly improves the fit.
+    /// </summary>
     private Stage AvoidEdges(Stage stage)
     {
         const double LeastRows = 0.5, Clearly = 0.75;
@@ -191,7 +199,9 @@ internal sealed class TrajectoryFit(Problem problem)
         return stage;
     }
 
-    /// <summary>A few short shots cannot tell stencils apart under noise, but all frames can. They are judged on the same cells.</summary>
+    /// <summary>
+    /// A few short shots cannot tell stencils apart under noise, but all frames can. They are judged on the same cells.
+    /// </summary>
     private Stage RecheckStencils(Stage stage)
     {
         // Four deviations of a likelihood ratio, and a little for how differently stencils treat the noise in a start.

@@ -6,7 +6,10 @@ namespace Reel.Methods.Trajectory;
 /// <summary>The method <c>trajectory</c>: it simulates from frames of the data, and matches the frames after them.</summary>
 internal sealed class TrajectoryMethod : IMethod
 {
-    /// <summary>A fit takes about as long as so many passes over the cells for each parameter: some thirty simulations of every frame.</summary>
+    /// <summary>
+    /// A fit takes about as long as so many passes over the cells for each parameter: some thirty simulations of every
+    /// frame.
+    /// </summary>
     private const double Evaluations = 500;
 
     /// <summary>Past so many seconds, only frames that are too far apart for any other method are simulated.</summary>

@@ -3,12 +3,16 @@ using Reel.Passes;
 
 namespace Reel.Methods.Trajectory;
 
-/// <summary>The weighted squared distance between simulated shots and the data. No values are simulated twice with tangents.</summary>
+/// <summary>
+/// The weighted squared distance between simulated shots and the data. No values are simulated twice with tangents.
+/// </summary>
 /// <param name="job">The grid, boundaries and threads.</param>
 /// <param name="start">The setting, the fields' weights, and the values that are known already.</param>
 internal sealed class TrajectoryObjective(Job job, Stage start) : IObjective
 {
-    /// <summary>So few tangents cost little beside the state, so a trial that will probably be accepted carries them at once.</summary>
+    /// <summary>
+    /// So few tangents cost little beside the state, so a trial that will probably be accepted carries them at once.
+    /// </summary>
     private const int FewUnknowns = 6;
 
     private bool lastGained = true;

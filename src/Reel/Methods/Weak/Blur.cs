@@ -8,7 +8,9 @@ namespace Reel.Methods.Weak;
 /// </summary>
 internal static class Blur
 {
-    /// <summary>Sharp data pass the first of these numbers of standard errors once in 15 fits, and the second once in 160.</summary>
+    /// <summary>
+    /// Sharp data pass the first of these numbers of standard errors once in 15 fits, and the second once in 160.
+    /// </summary>
     private const double Suspected = 1.5, Significant = 2.5;
 
     /// <summary>In cells. A narrower blur is lost in the stencils' error, and a wider one is not small.</summary>
@@ -29,7 +31,8 @@ internal static class Blur
         Equation[] Blurred(Expr variance) => Array.ConvertAll(system.Equations, equation =>
             equation with { Right = equation.Right + (cell * cell / 2 * variance * linearisation.BlurEffect(equation.Right)) });
         Scalar nuisance = new("blur", 0, double.NegativeInfinity, double.PositiveInfinity, Learned: true);
-        EquationSystem extended = system with { Scalars = [.. system.Scalars, nuisance], Equations = Blurred(Expr.Scalar(system.Scalars.Length)) };
+        EquationSystem extended =
+            system with { Scalars = [.. system.Scalars, nuisance], Equations = Blurred(Expr.Scalar(system.Scalars.Length)) };
         if (trials.OnePass(extended, sharp).Value is not { Converged: true, Fit.IsSwamped: false } free
             || Math.Sqrt(free.Values[^1]) is not (> Narrowest and < Widest and double width)
             || !(free.Values[^1] > Suspected * free.Errors[^1]))
@@ -48,7 +51,8 @@ internal static class Blur
 
         // The second order is to the first as the first is to the values that are well determined.
         double[] shifts = held.Gaps(sharp);
-        double firstOrder = shifts.Select((shift, i) => shift > 0 ? shift / (Math.Abs(held.Values[i]) + (10 * held.Errors[i])) : 0).Max();
+        double firstOrder =
+            shifts.Select((shift, i) => shift > 0 ? shift / (Math.Abs(held.Values[i]) + (10 * held.Errors[i])) : 0).Max();
         double FromWidth(int i) => Math.Sqrt(Math.Max(0, Math.Pow(free.Errors[i], 2) - Math.Pow(held.Errors[i], 2)));
         return (held, [.. shifts.Select((shift, i) => double.Hypot(FromWidth(i), firstOrder * shift))]);
     }

@@ -30,7 +30,8 @@ internal sealed record FrameAveraging(Problem Problem, int Frames, double Change
         while (frames >= Shortest)
         {
             Recording means = Averaged(problem.Job.Data, frames);
-            double change = Enumerable.Range(0, problem.System.Fields.Length).Max(field => ChangeOf(means, field, problem.Noise[field], frames));
+            double change = Enumerable.Range(0, problem.System.Fields.Length)
+                .Max(field => ChangeOf(means, field, problem.Noise[field], frames));
             if (change <= MostChange)
             {
                 FitOptions options = problem.Options with { TimeDifference = TimeDifference.Central };
@@ -61,7 +62,8 @@ internal sealed record FrameAveraging(Problem Problem, int Frames, double Change
     {
         bool kept = IsKept(data, frames);
         IEnumerable<(int First, int Frames)> Stretches(Episode episode) =>
-            Enumerable.Range(0, Math.Max(1, episode.Frames / frames)).Select(i => (episode.First + (i * frames), Math.Min(frames, episode.Frames)));
+            Enumerable.Range(0, Math.Max(1, episode.Frames / frames))
+                .Select(i => (episode.First + (i * frames), Math.Min(frames, episode.Frames)));
         Run Means(Run run)
         {
             (int First, int Frames)[] stretches = [.. WindowPlan.Episodes(run).SelectMany(Stretches)];
@@ -75,7 +77,9 @@ internal sealed record FrameAveraging(Problem Problem, int Frames, double Change
         return KeptFrames.Over(data with { Runs = [.. data.Runs.Select(Means)] });
     }
 
-    /// <summary>The median over some places in time of √(Σd⁴/Σd²), where d is the change from one mean to the next beyond its noise.</summary>
+    /// <summary>
+    /// The median over some places in time of √(Σd⁴/Σd²), where d is the change from one mean to the next beyond its noise.
+    /// </summary>
     private static double ChangeOf(Recording means, int field, NoiseLevel level, int frames)
     {
         const int Looks = 5;

@@ -38,7 +38,8 @@ internal sealed class Linearisation(int fields)
         return linear;
     }
 
-    private bool ReadsFields(Expr e) => Expr.Nodes(e).Any(node => node.Op == Op.Rate || (node.Op == Op.Array && node.Index < fields));
+    private bool ReadsFields(Expr e) =>
+        Expr.Nodes(e).Any(node => node.Op == Op.Rate || (node.Op == Op.Array && node.Index < fields));
 
     /// <summary>Goes down through sums, derivatives and factors that read no field.</summary>
     private Expr OverNonlinearParts(Expr e, Func<Expr, Expr> ifLinear, Func<Expr, Expr> otherwise)
@@ -50,7 +51,8 @@ internal sealed class Linearisation(int fields)
         }
 
         int[] reading = [.. Enumerable.Range(0, e.Args.Length).Where(i => ReadsFields(e.Args[i]))];
-        bool linearInOne = reading is [int only] && (e.Op is Op.Derivative or Op.Laplacian or Op.Flux or Op.Dot || (e.Op == Op.Product && e.Weights[only] == 1));
+        bool linearInOne = reading is [int only]
+            && (e.Op is Op.Derivative or Op.Laplacian or Op.Flux or Op.Dot || (e.Op == Op.Product && e.Weights[only] == 1));
         if (e.Op == Op.Sum)
         {
             return ifLinear(e.Value) + Sum(e.Args.Select((arg, i) => e.Weights[i] * Inner(arg)));

@@ -19,15 +19,20 @@ internal sealed class LowPass(Grid grid, Boundary[] boundaries, double cutoff)
 
     private static readonly double[] Difference = [-1, 3, -3, 1];
 
-    /// <summary>By axis, the band of Cholesky's factor, as [row, distance from the diagonal], with reciprocals on the diagonal.</summary>
+    /// <summary>
+    /// By axis, the band of Cholesky's factor, as [row, distance from the diagonal], with reciprocals on the diagonal.
+    /// </summary>
     private readonly double[][] factors =
         [.. grid.Axes.Select((axis, a) => Factor(axis.Count + (2 * Padding(axis.Count, boundaries[a], cutoff)), Weight(cutoff)))];
 
-    /// <summary>Along one axis: the weight of a cell in its own smoothed value, and the share of white noise's variance that passes.</summary>
+    /// <summary>
+    /// Along one axis: the weight of a cell in its own smoothed value, and the share of white noise's variance that passes.
+    /// </summary>
     public static (double Own, double Passed) Gains(double cutoff)
     {
         const int Points = 512;
-        double[] gains = [.. Enumerable.Range(0, Points).Select(i => 1 / (1 + (Weight(cutoff) / Weight(Math.PI * (i + 0.5) / Points))))];
+        double[] gains =
+            [.. Enumerable.Range(0, Points).Select(i => 1 / (1 + (Weight(cutoff) / Weight(Math.PI * (i + 0.5) / Points))))];
         return (gains.Average(), gains.Average(gain => gain * gain));
     }
 

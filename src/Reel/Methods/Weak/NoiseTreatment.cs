@@ -2,10 +2,14 @@ using Reel.Inference;
 
 namespace Reel.Methods.Weak;
 
-/// <summary>Chooses how the weak form treats noise. Roughness alone cannot tell noise from signal, so the fit has the last word.</summary>
+/// <summary>
+/// Chooses how the weak form treats noise. Roughness alone cannot tell noise from signal, so the fit has the last word.
+/// </summary>
 internal static class NoiseTreatment
 {
-    /// <summary>Under a smaller share of noise, the mean shift of a nonlinear term is taken off well enough without a smoothed copy.</summary>
+    /// <summary>
+    /// Under a smaller share of noise, the mean shift of a nonlinear term is taken off well enough without a smoothed copy.
+    /// </summary>
     private const double Faint = 0.005;
 
     /// <summary>A first fit, with the measure of the noise that accounts best for its residual.</summary>
@@ -18,7 +22,8 @@ internal static class NoiseTreatment
 
         // Where the simpler measure accounts for all of the residual, nothing lingers, and the roughness in space is the signal's.
         Attempt<WeakTrial> independent = windows.Begin(Treat(trials, lingers: false));
-        bool explained = independent.Value is { Converged: true, Fit: var fit } && fit.Excess < WeakSolution.NoiseAllowance * Math.Exp(fit.Chance);
+        bool explained = independent.Value is { Converged: true, Fit: var fit }
+            && fit.Excess < WeakSolution.NoiseAllowance * Math.Exp(fit.Chance);
         if (explained || !trials.Problem.Noise.Any(level => level.Lingers))
         {
             return independent;
@@ -30,9 +35,13 @@ internal static class NoiseTreatment
             : windows.Begin(treatment);
 
         // Noise cannot exceed the residual.
-        static double Mismatch(WeakTrial? trial) => trial is { Converged: true } ? Math.Abs(Math.Log(trial.Fit.Excess)) : double.MaxValue;
+        static double Mismatch(WeakTrial? trial) => trial is { Converged: true }
+            ? Math.Abs(Math.Log(trial.Fit.Excess))
+            : double.MaxValue;
         bool isSignal = lingering.Value is null or { Fit.IsSignalRough: true };
-        return isSignal || Mismatch(independent.Value) < Mismatch(lingering.Value) - lingering.Value!.Fit.Chance ? independent : lingering;
+        return isSignal || Mismatch(independent.Value) < Mismatch(lingering.Value) - lingering.Value!.Fit.Chance
+            ? independent
+            : lingering;
     }
 
     /// <summary>Smooths each input whose roughness the fields do not follow, for then it is noise.</summary>
@@ -42,7 +51,8 @@ internal static class NoiseTreatment
         foreach ((int input, NoiseLevel level) in problem.InputNoise.Index().Where(each => each.Item.IsNoisy && best.Fit.Unexplained.Max() > 0))
         {
             (int slot, string name) = (problem.System.Fields.Length + input, problem.System.Inputs[input]);
-            Smoothing smoothing = Smoothing.For(trials.Sample(slot), problem.Job.Grid.Rank, double.IsFinite(level.InTime) ? level.InTime : 0, true);
+            Smoothing smoothing =
+                Smoothing.For(trials.Sample(slot), problem.Job.Grid.Rank, double.IsFinite(level.InTime) ? level.InTime : 0, true);
             Treatment treatment = best.Form.Treatment;
             treatment = treatment with { Inputs = new Dictionary<int, Smoothing>(treatment.Inputs) { [slot] = smoothing } };
             if (!smoothing.IsNone && trials.OnePass(best.Form with { Treatment = treatment }, best).Value is WeakTrial smoothed
@@ -56,7 +66,10 @@ internal static class NoiseTreatment
         return best;
     }
 
-    /// <summary>By scalar, the bias that the smoothed copies leave. Weaker smoothing trades that of the signal for that of the noise.</summary>
+    /// <summary>
+    /// By scalar, the bias that the smoothed copies leave. Weaker smoothing trades that of the signal for that of the
+    /// noise.
+    /// </summary>
     public static double[] SmoothingBias(WeakTrials trials, WeakTrial best)
     {
         Treatment own = best.Form.Treatment;
@@ -86,7 +99,8 @@ internal static class NoiseTreatment
             return treatment;
         }
 
-        Smoothing[] references = [.. problem.Noise.Select((level, field) => level.IsNoisy && level.Share > Faint && trials.Excerpt.Region.Cells > 0
+        Smoothing[] references =
+            [.. problem.Noise.Select((level, field) => level.IsNoisy && level.Share > Faint && trials.Excerpt.Region.Cells > 0
             ? Smoothing.For(trials.Sample(field), problem.Job.Grid.Rank, Math.Min(level.InTime, level.Deviation), lingers)
             : new Smoothing(1, null))];
         return references.All(smoothing => smoothing.IsNone) ? treatment : treatment with { References = references };

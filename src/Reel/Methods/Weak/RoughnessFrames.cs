@@ -23,7 +23,9 @@ internal abstract class RoughnessFrames(FrameSource source, Grid grid, Boundary[
 
     protected abstract void Change(int number, Span<double> frame);
 
-    /// <summary>It leaves white noise at its own size. Near an edge that does not wrap, it is that of the nearest cell with room.</summary>
+    /// <summary>
+    /// It leaves white noise at its own size. Near an edge that does not wrap, it is that of the nearest cell with room.
+    /// </summary>
     protected double[] Roughness(ReadOnlySpan<double> frame, int axis)
     {
         int count = grid.Axes[axis].Count;
@@ -32,7 +34,9 @@ internal abstract class RoughnessFrames(FrameSource source, Grid grid, Boundary[
         DifferenceWeights.Roughness([0, 1, 2, 3, 4, 5, 6], weights);
         for (int at = 0; at < count; at++)
         {
-            int first = boundaries[axis] == Boundary.Periodic ? at - (Points / 2) + count : Math.Clamp(at - (Points / 2), 0, count - Points);
+            int first = boundaries[axis] == Boundary.Periodic
+                ? at - (Points / 2) + count
+                : Math.Clamp(at - (Points / 2), 0, count - Points);
             for (int j = 0; j < Points; j++)
             {
                 int move = (((first + j) % count) - at) * stride;

@@ -3,7 +3,10 @@ using Reel.Data;
 
 namespace Reel.Methods.Weak;
 
-/// <summary>An array with most of its noise taken out: means over blocks of frames, low-passed, and joined by straight lines in time.</summary>
+/// <summary>
+/// An array with most of its noise taken out: means over blocks of frames, low-passed, and joined by straight lines in
+/// time.
+/// </summary>
 internal sealed class SmoothedFrames : FrameSource
 {
     /// <summary>Means are kept within this budget, and the oldest are made again if they are needed.</summary>
@@ -35,7 +38,9 @@ internal sealed class SmoothedFrames : FrameSource
 
     public override bool Steady => source.Steady;
 
-    /// <summary>The mean weight of a frame in its own smoothed value, and the share of white noise's variance that passes.</summary>
+    /// <summary>
+    /// The mean weight of a frame in its own smoothed value, and the share of white noise's variance that passes.
+    /// </summary>
     public static (double Own, double Passed) Gains(int frames) => frames == 1 ? (1, 1) : (0.75 / frames, 2.0 / 3 / frames);
 
     public override void Read(int frame, int offset, Span<double> cells)
@@ -76,7 +81,8 @@ internal sealed class SmoothedFrames : FrameSource
             return known.Values;
         }
 
-        (double[] sums, double[] counts, double[] frame) = (new double[cellsPerFrame], new double[cellsPerFrame], new double[cellsPerFrame]);
+        (double[] sums, double[] counts, double[] frame) =
+            (new double[cellsPerFrame], new double[cellsPerFrame], new double[cellsPerFrame]);
         for (int at = 0; at < blocks[block].Frames; at++)
         {
             source.Read(blocks[block].First + at, 0, frame);

@@ -15,7 +15,8 @@ internal sealed record Smoothing(int Frames, double? Cutoff)
     public bool IsNone => Frames == 1 && Cutoff is null;
 
     /// <summary>About half as strong.</summary>
-    public Smoothing Weaker => new(Math.Max(1, Frames / 2), Cutoff / CutoffStep is double higher and <= HighestCutoff ? higher : null);
+    public Smoothing Weaker =>
+        new(Math.Max(1, Frames / 2), Cutoff / CutoffStep is double higher and <= HighestCutoff ? higher : null);
 
     /// <summary>
     /// The smoothing that comes nearest to the clean signal, by Stein's unbiased estimate of that distance:
@@ -39,7 +40,8 @@ internal sealed record Smoothing(int Frames, double? Cutoff)
         double[][] Averaged(int frames) => Frames(new SmoothedFrames(run.Sources[0], run, grid.Cells, frames, null));
 
         double[][] raw = Frames(run.Sources[0]);
-        IEnumerable<int> lengths = Enumerable.Range(0, 7).Select(power => 1 << power).Where(frames => frames <= Math.Clamp(run.Frames / 2, 1, MostFrames));
+        IEnumerable<int> lengths = Enumerable.Range(0, 7).Select(power => 1 << power)
+            .Where(frames => frames <= Math.Clamp(run.Frames / 2, 1, MostFrames));
         int best = Descend(lengths, frames => Change(raw, Averaged(frames)) + (2 * inTime * inTime * SmoothedFrames.Gains(frames).Own));
 
         double[][] averaged = Averaged(best);

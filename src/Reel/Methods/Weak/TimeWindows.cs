@@ -38,7 +38,10 @@ internal sealed class TimeWindows
     /// <summary>By interval: its first node, and at each Gauss point the nodes' weights for the value and then for the slope.</summary>
     private readonly (int First, double[] Basis)[] intervals;
 
-    /// <summary>The polynomials pass through up to so many <paramref name="nodes"/>; fewer show what the distance between frames does.</summary>
+    /// <summary>
+    /// The polynomials pass through up to so many <paramref name="nodes"/>; fewer show what the distance between frames
+    /// does.
+    /// </summary>
     public TimeWindows(double[] times, Discretisation scheme, int nodes = Nodes)
     {
         (this.times, this.scheme) = (times, scheme);

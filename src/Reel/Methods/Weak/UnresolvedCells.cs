@@ -55,7 +55,8 @@ internal static class UnresolvedCells
         return trials.Recentred(windows.Improve(trials.Recentred(best)));
     }
 
-    private static double[] Roughness(Burst sample) => [.. Enumerable.Range(1, 3).SelectMany(axis => sample.Roughness(axis, 6).Values)];
+    private static double[] Roughness(Burst sample) =>
+        [.. Enumerable.Range(1, 3).SelectMany(axis => sample.Roughness(axis, 6).Values)];
 
     private static double Above(double[][] roughness, double[] roughest) =>
         roughness.Zip(roughest, (rough, limit) => (double)rough.Count(value => Math.Abs(value) > limit) / Math.Max(1, rough.Length)).Max();

@@ -20,7 +20,8 @@ internal sealed class WeakColumns
         Equations = [.. columns.SelectMany((group, equation) => group.Select(_ => equation))];
         Derivatives = [.. columns.SelectMany(group => group.Select(column => Derivative(column)))];
         Noisy = [.. columns.SelectMany(group => group.Select(column => Expr.Nodes(column)).Select(nodes =>
-            nodes.Any(node => node.Op == Op.Rate || (node.Op == Op.Array && node.Index < fields)) && !nodes.Any(node => node.Op == Op.Array && treatment.Forcings.Contains(node.Index))))];
+            nodes.Any(node => node.Op == Op.Rate || (node.Op == Op.Array && node.Index < fields))
+                && !nodes.Any(node => node.Op == Op.Array && treatment.Forcings.Contains(node.Index))))];
         Rows = new([.. split.Equations.Select((each, e) => (each.Equation, Array.ConvertAll(columns[e], Computed)))], discretisation, new Tiling(grid));
         Inside = Enumerable.Range(0, columns.Length).Select(Rows.Inside).Aggregate((all, next) => all.Intersect(next));
     }
@@ -51,7 +52,8 @@ internal sealed class WeakColumns
         (int fields, Smoothing[]? references) = (system.Fields.Length, treatment.References);
         double[] deviations = [.. treatment.Noise.Select((level, field) =>
             treatment.Deviation(field) * Math.Sqrt(references?[field].LeftOver(rank, level, treatment.Lingers) ?? 1))];
-        bool white = !treatment.Noise.Any(level => level.IsSmoothInSpace) && (references ?? []).All(smoothing => smoothing.Cutoff is null);
+        bool white = !treatment.Noise.Any(level => level.IsSmoothInSpace)
+            && (references ?? []).All(smoothing => smoothing.Cutoff is null);
         NoiseBias bias = new(system, deviations, white);
         if (references is null)
         {
@@ -59,7 +61,9 @@ internal sealed class WeakColumns
         }
 
         Linearisation linearisation = new(fields);
-        Expr Reference(int field) => references[field].IsNone ? Expr.Array(field) : Expr.Array(WeakSources.Reference(system.Slots, fields, field));
+        Expr Reference(int field) => references[field].IsNone
+            ? Expr.Array(field)
+            : Expr.Array(WeakSources.Reference(system.Slots, fields, field));
         return column => linearisation.About(column, Reference) + linearisation.At(bias.Remove(column) - column, Reference);
     }
 

@@ -65,7 +65,9 @@ internal sealed class WeakMethod : ISummarisingMethod
     public Estimate Run(Problem problem)
     {
         WeakPilot pilot = Explained(problem);
-        WeakSolution fit = pilot.IsFinal ? pilot.Fit : pilot.Pass().Solve(pilot.Expanded(), pilot.Averaging.Problem, Passes).OrThrow();
+        WeakSolution fit = pilot.IsFinal
+            ? pilot.Fit
+            : pilot.Pass().Solve(pilot.Expanded(), pilot.Averaging.Problem, Passes).OrThrow();
         SummaryObjective objective = fit.Solution.Objective;
         return fit.Conclude(Describe(problem, pilot, objective.Split, objective.Summary), problem.Remarks) with { Levels = Levels(problem, pilot) };
     }
@@ -92,7 +94,8 @@ internal sealed class WeakMethod : ISummarisingMethod
     private static double AvoidableError(Problem problem, WeakPilot pilot)
     {
         WeakSolution fit = pilot.Fit;
-        double Relative(double[] errors) => errors.Select((error, i) => error > 0 ? error / (Math.Abs(pilot.Values[i]) + error) : 0).Max();
+        double Relative(double[] errors) =>
+            errors.Select((error, i) => error > 0 ? error / (Math.Abs(pilot.Values[i]) + error) : 0).Max();
         if (!fit.Solution.Converged)
         {
             return 1;
@@ -119,7 +122,8 @@ internal sealed class WeakMethod : ISummarisingMethod
         }
 
         // Windows fade towards the edges and leave out fine detail, so on small tables a simulation gets more from the data.
-        double scatter = fit.IsSwamped ? 1 : Relative([.. pilot.Errors.Select((error, i) => error < Math.Abs(pilot.Values[i]) / 2 ? error : 0)]);
+        double scatter =
+            fit.IsSwamped ? 1 : Relative([.. pilot.Errors.Select((error, i) => error < Math.Abs(pilot.Values[i]) / 2 ? error : 0)]);
         bool small = problem.Cells <= WeakPilot.FewCells && !problem.Options.Select;
         return small && scatter > Imprecise && !fit.IsDegenerate && pilot.HasWhiteNoise && !pilot.IsBlurred ? scatter : 0;
     }

@@ -35,7 +35,9 @@ internal sealed class WeakPass(WeakSketcher sketcher, Func<Split, WeakColumns> c
             ? Recentring.Solve(this, split, solver, passes, WeakSolution.RowsPerDraw(problem.Job.Grid.Rank))
             : solver.Solve(this, split, values);
         bool flickers = problem.Noise.Any(level => level.Flicker > 0);
-        double draws = flickers ? Math.Max(1, sketcher.Episodes.Sum(episode => (double)episode.Frames) / shape.Frames) : double.MaxValue;
+        double draws = flickers
+            ? Math.Max(1, sketcher.Episodes.Sum(episode => (double)episode.Frames) / shape.Frames)
+            : double.MaxValue;
         return fit.Then<WeakSolution>(plain => new WeakSolution(plain, NoiseOf(plain.Objective.Summary), problem.Job.Grid.Rank, draws));
     }
 }

@@ -14,7 +14,9 @@ internal sealed class WeakPilot
     /// <summary>Replicas of the noise, in a pass over small and over large data.</summary>
     private const int ManyReplicas = 32, FewReplicas = 12;
 
-    /// <summary>Roughness in time gives a draw of the noise for every two or three frames, so it takes this many to match replicas.</summary>
+    /// <summary>
+    /// Roughness in time gives a draw of the noise for every two or three frames, so it takes this many to match replicas.
+    /// </summary>
     private const int EnoughFrames = 64;
 
     /// <summary>Replicas of so many cells take a few hundredths of a second.</summary>
@@ -25,7 +27,9 @@ internal sealed class WeakPilot
     private readonly WindowSearch windows;
     private WeakTrial best = null!;
 
-    /// <summary>True once coarse stencils have explained noisy data that finer ones cannot, so that a solver with those made them.</summary>
+    /// <summary>
+    /// True once coarse stencils have explained noisy data that finer ones cannot, so that a solver with those made them.
+    /// </summary>
     private bool isSolvers;
 
     private WeakPilot(FrameAveraging averaging)
@@ -104,7 +108,8 @@ internal sealed class WeakPilot
     }
 
     /// <summary>The map for all the data.</summary>
-    public WeakPass Pass() => new(new(problem.Job), split => trials.Columns(split, Discretisation, Form.Treatment), Shape, Values, Replicas);
+    public WeakPass Pass() =>
+        new(new(problem.Job), split => trials.Columns(split, Discretisation, Form.Treatment), Shape, Values, Replicas);
 
     private Attempt<WeakPilot> Run()
     {
@@ -147,13 +152,16 @@ internal sealed class WeakPilot
 
     private void Doubt(double[] errors) => Bias = [.. Bias.Zip(errors, double.Hypot)];
 
-    private Attempt<WeakTrial> InScheme(Discretisation scheme, WeakTrial _) => trials.OnePass(Form with { Discretisation = scheme }, best);
+    private Attempt<WeakTrial> InScheme(Discretisation scheme, WeakTrial _) =>
+        trials.OnePass(Form with { Discretisation = scheme }, best);
 
     /// <summary>Nature is continuous, so the finest scheme stands unless that of a simple solver fits clearly better.</summary>
     private StencilSearch<WeakTrial> ChooseScheme(Func<Discretisation, WeakTrial, Attempt<WeakTrial>> fit)
     {
         Discretisation finest = trials.Finest;
-        Discretisation known = trials.Differences is { Solution.Worst: < WeakTrials.Trusted } differences ? differences.Discretisation : finest;
+        Discretisation known = trials.Differences is { Solution.Worst: < WeakTrials.Trusted } differences
+            ? differences.Discretisation
+            : finest;
         int[] orders = isSolvers ? [Discretisation.SpaceOrder] : [problem.SpaceOrders[0], Math.Min(known.SpaceOrder, finest.SpaceOrder), finest.SpaceOrder];
         TimeDifference[] simple = best.IsNoisy ? [TimeDifference.Forward] : [TimeDifference.Forward, TimeDifference.Backward];
         TimeDifference[] times = [.. problem.Options.TimeDifference is null ? simple : [], known.Time, finest.Time];
@@ -167,11 +175,14 @@ internal sealed class WeakPilot
         search.Descend(Discretisation, best);
         best = trials.Recentred(search[search.Finest()]!);
         isSolvers |= best.IsNoisy && Fit.Unexplained.Max() == 0 && search.Tried.Any(each =>
-            each.Discretisation.SpaceOrder > Discretisation.SpaceOrder && each.Trial.Fit.Unexplained.Max() > Diagnostics.LargeResidual);
+            each.Discretisation.SpaceOrder > Discretisation.SpaceOrder
+                && each.Trial.Fit.Unexplained.Max() > Diagnostics.LargeResidual);
         return search;
     }
 
-    /// <summary>By what factor misfits differ by chance. With the same weights in time, the noise is the same, so far less.</summary>
+    /// <summary>
+    /// By what factor misfits differ by chance. With the same weights in time, the noise is the same, so far less.
+    /// </summary>
     private double Margin(bool sameInTime)
     {
         // Without noise, what is left is the error of other schemes or of the model, which any scheme changes somewhat.
@@ -180,7 +191,9 @@ internal sealed class WeakPilot
         return best.IsNoisy ? Math.Exp(0.5 * Math.Max(0.003 + (5 * chance * chance), sameInTime ? 0 : 2.5 * chance)) : Clean;
     }
 
-    /// <summary>How far the stencils may move the values. Where a simple solver may have made the data, that covers its scheme.</summary>
+    /// <summary>
+    /// How far the stencils may move the values. Where a simple solver may have made the data, that covers its scheme.
+    /// </summary>
     private double[] SchemeBias(StencilSearch<WeakTrial> search)
     {
         // Stencils that move a value by this share barely resolve the fields.
@@ -230,7 +243,8 @@ internal sealed class WeakPilot
             return "the data do not obey the boundaries that were given; try --boundary open";
         }
 
-        bool distant = problem.Noise.Any(level => level.IsSharplyBent) && TimeBias.Where((bias, i) => bias > left / 10 * Math.Abs(Values[i])).Any();
+        bool distant = problem.Noise.Any(level => level.IsSharplyBent)
+            && TimeBias.Where((bias, i) => bias > left / 10 * Math.Abs(Values[i])).Any();
         return distant ? Diagnostics.DistantFrames : Diagnostics.MissingTerm;
     }
 }

@@ -7,7 +7,9 @@ using Reel.Passes;
 
 namespace Reel.Methods.Weak;
 
-/// <summary>What a <see cref="WeakPilot"/> has settled, beside the split and the stencils, for frames that it has not seen.</summary>
+/// <summary>
+/// What a <see cref="WeakPilot"/> has settled, beside the split and the stencils, for frames that it has not seen.
+/// </summary>
 /// <param name="Shape">The windows.</param>
 /// <param name="Values">By scalar, the best values so far.</param>
 /// <param name="Deviations">By field, the noise whose bias is taken off.</param>
@@ -25,7 +27,8 @@ internal sealed record WeakRecipe(WindowShape Shape, double[] Values, double[] D
         double[] Numbers(string key) => [.. stored.Items(key).Select(number => number.GetDouble())];
         int[] Wholes(string key) => [.. stored.Items(key).Select(number => number.GetInt32())];
         int[] cells = Wholes("cells");
-        WindowShape shape = new(Triple.Of(place => cells[place]), stored.Count("frames"), stored.Count("space_power"), stored.Count("time_power"));
+        WindowShape shape =
+            new(Triple.Of(place => cells[place]), stored.Count("frames"), stored.Count("space_power"), stored.Count("time_power"));
         return new(shape, Numbers("values"), Numbers("deviations"), Wholes("forcings"));
     }
 
@@ -40,10 +43,13 @@ internal sealed record WeakRecipe(WindowShape Shape, double[] Values, double[] D
         json.Array("forcings", Forcings, json.WriteNumberValue);
     }
 
-    /// <summary>Compiles a split once, for any number of jobs on that grid. Windows cover only the <paramref name="region"/>.</summary>
+    /// <summary>
+    /// Compiles a split once, for any number of jobs on that grid. Windows cover only the <paramref name="region"/>.
+    /// </summary>
     public Func<Job, WeakSummary> Prepare(Split split, Grid grid, Discretisation discretisation, Extent region)
     {
-        NoiseLevel[] noise = Array.ConvertAll(Deviations, deviation => new NoiseLevel(deviation, 0, true) { IsNoisy = deviation > 0 });
+        NoiseLevel[] noise =
+            Array.ConvertAll(Deviations, deviation => new NoiseLevel(deviation, 0, true) { IsNoisy = deviation > 0 });
         WeakColumns columns = new(split, grid, discretisation, new(noise, Forcings));
         return job =>
         {

@@ -34,7 +34,8 @@ internal sealed class WeakSolution : IObjective
     /// <param name="mostDraws">A limit on the independent rows, for noise that whole frames share.</param>
     public WeakSolution(Solution plain, Summary noises, int rank, double mostDraws = double.MaxValue)
     {
-        (this.plain, this.noises, data, unknowns) = (plain, noises, plain.Objective, NormalEquations.Unknowns(plain.Objective.Scalars));
+        (this.plain, this.noises, data, unknowns) =
+            (plain, noises, plain.Objective, NormalEquations.Unknowns(plain.Objective.Scalars));
         Draws = Math.Clamp(plain.Rows.Where(rows => rows > 0).Min() / RowsPerDraw(rank), 1, mostDraws);
         noise = data.Alike(noises);
         double allowance = (1 + LevelDoubt) * Math.Exp(2 * Chance);
@@ -85,7 +86,8 @@ internal sealed class WeakSolution : IObjective
         Math.Sqrt(Math.Max(0, (left * left) - (NoiseAllowance * Math.Exp(3 * Chance) * noisy * noisy))))];
 
     /// <summary>By scalar, the error that the correction may have left, since N is itself an estimate.</summary>
-    public double[] Bias => [.. Solution.Values.Zip(plain.Values, (after, before) => Math.Abs(after - before) * double.Hypot(LevelDoubt, Chance / 2))];
+    public double[] Bias =>
+        [.. Solution.Values.Zip(plain.Values, (after, before) => Math.Abs(after - before) * double.Hypot(LevelDoubt, Chance / 2))];
 
     /// <summary>The independent rows of the equation that has fewest.</summary>
     private double Draws { get; }
@@ -109,8 +111,10 @@ internal sealed class WeakSolution : IObjective
     {
         NormalEquations normal = Linearise(Solution.Values);
         Root root = new(Dense.Part(normal.Hessian, normal.Size, free), free.Length);
-        double[] sizes = [.. data.Summary.Columns.SelectMany((count, equation) => Enumerable.Repeat(Math.Sqrt(shares[equation]), count))];
-        double[][] moves = [.. data.Pulls(Solution.Values).Zip(sizes, (pull, size) => root.Solve([.. free.Select(i => size * pull[i])]))];
+        double[] sizes =
+            [.. data.Summary.Columns.SelectMany((count, equation) => Enumerable.Repeat(Math.Sqrt(shares[equation]), count))];
+        double[][] moves =
+            [.. data.Pulls(Solution.Values).Zip(sizes, (pull, size) => root.Solve([.. free.Select(i => size * pull[i])]))];
         int last = noises.Columns.Length - 1;
 
         // This widens the intervals as Student's t does.
@@ -185,7 +189,9 @@ internal sealed class WeakSolution : IObjective
         }
 
         (Solution pinned, double more) = Within(Recentring.Pinned(data));
-        return pinned.Converged && more - loss < share * Solver.Expanded(data.Split).Length * data.Loss(plain.Values) ? pinned : free;
+        return pinned.Converged && more - loss < share * Solver.Expanded(data.Split).Length * data.Loss(plain.Values)
+            ? pinned
+            : free;
     }
 
     /// <summary>Holds the swamped directions near the least-squares solution, with the curvature that noise gave them.</summary>

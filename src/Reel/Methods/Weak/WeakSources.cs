@@ -36,12 +36,15 @@ internal sealed class WeakSources(Job job)
             return replica == 0 ? source : new WildReplica(source, grid, boundaries, largest, Hashing.Key(job.Seed, replica, field), treatment.Lingers);
         }
 
-        FrameSource Input(int slot) => treatment.Inputs.TryGetValue(slot, out Smoothing? smoothing) ? Smoothed(slot, smoothing) : run.Sources[slot];
+        FrameSource Input(int slot) => treatment.Inputs.TryGetValue(slot, out Smoothing? smoothing)
+            ? Smoothed(slot, smoothing)
+            : run.Sources[slot];
         return
         [
             .. run.Sources.Select((_, slot) => slot < fields ? Field(slot) : Input(slot)),
             .. Enumerable.Range(0, fields).Select(field => new RandomSigns(field, job.Seed)),
-            .. (treatment.References ?? []).Select((smoothing, field) => smoothing.IsNone ? run.Sources[field] : Smoothed(field, smoothing)),
+            .. (treatment.References ?? [])
+                .Select((smoothing, field) => smoothing.IsNone ? run.Sources[field] : Smoothed(field, smoothing)),
         ];
     }
 

@@ -30,8 +30,11 @@ internal sealed record WeakTrial(WeakForm Form, WeakSolution Fit) : IStencilTria
     public double[] Gaps(WeakTrial? other, double share = 1) =>
         other is { Converged: true } ? [.. Values.Zip(other.Values, (a, b) => share * Math.Abs(a - b))] : new double[Values.Length];
 
-    /// <summary>True if the Taylor remainder is small beside what the residual, averaged over the rows, does to the values.</summary>
-    public bool IsCentred() => Fit.Solution.Remainder <= Math.Max(Solution.Rounding, Fit.Solution.Worst * Math.Min(0.01, 0.3 / Math.Sqrt(Rows.Sum())));
+    /// <summary>
+    /// True if the Taylor remainder is small beside what the residual, averaged over the rows, does to the values.
+    /// </summary>
+    public bool IsCentred() =>
+        Fit.Solution.Remainder <= Math.Max(Solution.Rounding, Fit.Solution.Worst * Math.Min(0.01, 0.3 / Math.Sqrt(Rows.Sum())));
 
     /// <summary>True if some gap is so many times that value's standard error.</summary>
     public bool Matter(double[] gaps, double errors) => gaps.Where((gap, i) => Errors[i] > 0 && gap > errors * Errors[i]).Any();
@@ -44,7 +47,8 @@ internal sealed record WeakTrial(WeakForm Form, WeakSolution Fit) : IStencilTria
         double[] errors = fit.Bias;
         foreach ((int i, int index) in unknowns.Index())
         {
-            errors[index] = double.Hypot(Math.Sqrt(Math.Max(0, covariance[(i * unknowns.Length) + i]) * beyondChance), errors[index]);
+            errors[index] =
+                double.Hypot(Math.Sqrt(Math.Max(0, covariance[(i * unknowns.Length) + i]) * beyondChance), errors[index]);
         }
 
         return errors;

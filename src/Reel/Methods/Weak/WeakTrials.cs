@@ -37,7 +37,9 @@ internal sealed class WeakTrials
     public Discretisation Finest { get; }
 
     /// <summary>The scheme of the first fit. A search takes many passes, so on larger data it gets the cheapest stencils.</summary>
-    public Discretisation First => IsLinear || Problem.Cells <= WeakPilot.FewCells ? Finest : Finest with { SpaceOrder = Problem.SpaceOrders[0] };
+    public Discretisation First => IsLinear || Problem.Cells <= WeakPilot.FewCells
+        ? Finest
+        : Finest with { SpaceOrder = Problem.SpaceOrders[0] };
 
     public Excerpt Excerpt { get; }
 
@@ -87,7 +89,9 @@ internal sealed class WeakTrials
     /// <summary>A quick look, about another trial's values.</summary>
     public Attempt<WeakTrial> OnePass(WeakForm form, WeakTrial from) => Solve(form, from.Split, from.Values, 0);
 
-    /// <summary>The same for a model that has been changed, and may have further scalars, which start from its own values.</summary>
+    /// <summary>
+    /// The same for a model that has been changed, and may have further scalars, which start from its own values.
+    /// </summary>
     public Attempt<WeakTrial> OnePass(EquationSystem system, WeakTrial from)
     {
         double[] values = [.. from.Values, .. system.Values.Skip(from.Values.Length)];
@@ -121,13 +125,16 @@ internal sealed class WeakTrials
         const double GoodPart = 0.3;
         TimeDifference time = Problem.Options.TimeDifference ?? TimeDifference.Central;
         time = time == TimeDifference.Central ? TimeDifference.Central8 : time;
-        Discretisation[] schemes = [.. Problem.SpaceOrders.Select(order => Problem.Job.Discretisation with { SpaceOrder = order, Time = time })];
+        Discretisation[] schemes =
+            [.. Problem.SpaceOrders.Select(order => Problem.Job.Discretisation with { SpaceOrder = order, Time = time })];
         bool Fits(Discretisation scheme) =>
             Attempt.WithinLimits<WeakColumns>(() => Columns(ownSplit, scheme, Untreated)).Value?.Inside.Cells >= GoodPart * Problem.Job.Grid.Cells;
         return schemes.Reverse().FirstOrDefault(Fits, schemes[0]);
     }
 
-    /// <summary>Noise can lead difference quotients to a poor Taylor centre, so the model's own values and zero are tried too.</summary>
+    /// <summary>
+    /// Noise can lead difference quotients to a poor Taylor centre, so the model's own values and zero are tried too.
+    /// </summary>
     private IEnumerable<Split> Starts()
     {
         if (ownSplit.IsExact || Differences is not DifferencePilot differences)

@@ -89,7 +89,8 @@ internal sealed class WeakWorker(WeakColumns columns, WindowPlan plan, WindowNoi
         (int across, int each) = (plan.Counts[place], rows.Windows / unit.Zone.Size[place]);
         double square = Math.Sqrt((double)Summary.MostBlocks * plan.Periods / across);
         int periods = Math.Clamp((int)Math.Round(square), 1, Math.Min(plan.Periods, Summary.MostBlocks));
-        (int slabs, int period) = (Math.Min(across, Summary.MostBlocks / periods), (int)((long)rows.Serial * periods / plan.Periods));
+        (int slabs, int period) =
+            (Math.Min(across, Summary.MostBlocks / periods), (int)((long)rows.Serial * periods / plan.Periods));
         int Edge(int slab) => each * Math.Clamp((int)((long)across * slab / slabs) - unit.Zone.Start[place], 0, unit.Zone.Size[place]);
         for (int equation = 0; equation < equations; equation++)
         {

@@ -26,7 +26,9 @@ internal sealed class WindowNoise(WeakColumns columns, double[] phi, int replica
 
     public int Replicas => replicas;
 
-    /// <summary>The columns of the part's last equation. It holds the scores' covariance, or a row of scores for each replica.</summary>
+    /// <summary>
+    /// The columns of the part's last equation. It holds the scores' covariance, or a row of scores for each replica.
+    /// </summary>
     public int ScoreColumns => Math.Max(columns.Count, replicas);
 
     private int ScorePlace => (Summary.MostBlocks + 1) * equations;

@@ -34,7 +34,9 @@ internal sealed class WindowSearch(WeakTrials trials)
         return Narrowed(new(trials.First, shape, treatment), trials.Afresh);
     }
 
-    /// <summary>A fit with the form's windows, or with the widest below them that the holes leave room for in every equation.</summary>
+    /// <summary>
+    /// A fit with the form's windows, or with the widest below them that the holes leave room for in every equation.
+    /// </summary>
     public Attempt<WeakTrial> Narrowed(WeakForm form, Func<WeakForm, Attempt<WeakTrial>> fit)
     {
         while (true)
@@ -57,7 +59,8 @@ internal sealed class WindowSearch(WeakTrials trials)
         bool Step(int inSpace, int inTime)
         {
             bool large = problem.Job.Grid.Rank > 1 && problem.Cells > ManyCells;
-            WindowShape shape = Scaled(best.Form.Shape, inSpace, inTime, large && best.Fit.Solution.LostShare < 0.5 ? Narrowest : 1);
+            WindowShape shape =
+                Scaled(best.Form.Shape, inSpace, inTime, large && best.Fit.Solution.LostShare < 0.5 ? Narrowest : 1);
             WeakTrial? other = seen.Add(shape) ? trials.OnePass(best.Form with { Shape = shape }, best).Value : null;
             best = other is not null && IsBetter(other, best) ? other : best;
             return best == other;
@@ -92,7 +95,8 @@ internal sealed class WindowSearch(WeakTrials trials)
         if (!best.Converged || best.Fit.NoiseShare > TolerableNoise || other.Fit.NoiseShare > TolerableNoise)
         {
             // Where the data say nothing, the share is 1 but for chance, which must not be mistaken for a gain.
-            static bool IsClearer(WeakSolution one, WeakSolution another) => one.NoiseShare * Math.Exp(one.Chance) < Math.Min(1, another.NoiseShare);
+            static bool IsClearer(WeakSolution one, WeakSolution another) =>
+                one.NoiseShare * Math.Exp(one.Chance) < Math.Min(1, another.NoiseShare);
 
             // Then wider windows still show better which combination of terms is lost.
             bool wider = other.Fit.Chance > best.Fit.Chance && best.Fit.IsSwamped && !IsClearer(best.Fit, other.Fit);

@@ -10,10 +10,16 @@ internal interface IShiftedSolver
     /// <summary>The share of a residual that a solve may leave; 0 if it is direct.</summary>
     double Accuracy { get; }
 
-    /// <summary>Takes the Jacobian's present values. <paramref name="scales"/> are the states' sizes. False if the matrix is singular.</summary>
+    /// <summary>
+    /// Takes the Jacobian's present values. <paramref name="scales"/> are the states' sizes. False if the matrix is
+    /// singular.
+    /// </summary>
     bool Factor(double shift, Complex? pair, double[] scales);
 
-    /// <summary>Solves in place on the first sheets: <paramref name="real"/> by the real shift, and the other two by the complex one.</summary>
+    /// <summary>
+    /// Solves in place on the first sheets: <paramref name="real"/> by the real shift, and the other two by the complex
+    /// one.
+    /// </summary>
     bool Solve(Quad[] real, Quad[]? re, Quad[]? im, int sheets);
 }
 
@@ -70,7 +76,9 @@ internal sealed class BandSolver : IShiftedSolver
         return true;
     }
 
-    /// <summary>By place in a sheet, its row in the band: by points, with a ring folded as 0, n − 1, 1 … so that its ends meet.</summary>
+    /// <summary>
+    /// By place in a sheet, its row in the band: by points, with a ring folded as 0, n − 1, 1 … so that its ends meet.
+    /// </summary>
     private static int[] Order(DiscreteSystem system)
     {
         int[] points = [0];

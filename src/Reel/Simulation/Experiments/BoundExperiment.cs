@@ -40,7 +40,8 @@ internal sealed record BoundExperiment(Model Model, RunModel[] Runs, Boundary[] 
         Model model, DataSource source, bool steady, IReadOnlyDictionary<string, string> deviations, Remarks remarks)
     {
         model = Observations.SizeFamilies(model, source, remarks);
-        IReadOnlyList<MeasuredRun> runs = source.Measure(RunBinder.Request(model.System, steady, deviations.GetValueOrDefault), remarks);
+        IReadOnlyList<MeasuredRun> runs =
+            source.Measure(RunBinder.Request(model.System, steady, deviations.GetValueOrDefault), remarks);
         return (model, runs);
     }
 
@@ -114,7 +115,9 @@ internal sealed record BoundExperiment(Model Model, RunModel[] Runs, Boundary[] 
         return new(model, bound, boundaries.Or(Reel.Boundaries.Of(runs[0].Boundaries)).Resolve(bound[0].Body.Rank, Boundary.Open), runs);
     }
 
-    /// <summary>The frames or sensors of the sets whose prediction holds a scalar, in order; one past the limit if there are more.</summary>
+    /// <summary>
+    /// The frames or sensors of the sets whose prediction holds a scalar, in order; one past the limit if there are more.
+    /// </summary>
     private static List<Label> Labels(RunModel[] runs, int scalar, Per per) =>
     [
         .. runs.SelectMany((run, number) => run.Samples
@@ -138,7 +141,9 @@ internal sealed record BoundExperiment(Model Model, RunModel[] Runs, Boundary[] 
         };
     }
 
-    /// <summary>A frame is a run and a time. A sensor is a place, in any run; an array without places is a sensor of its own.</summary>
+    /// <summary>
+    /// A frame is a run and a time. A sensor is a place, in any run; an array without places is a sensor of its own.
+    /// </summary>
     private readonly record struct Label(int Group, double A, double B, double C) : IComparable<Label>
     {
         public static Label Of(SampleSet set, int run, int sample, Per per)

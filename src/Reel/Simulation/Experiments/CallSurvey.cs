@@ -2,7 +2,9 @@ using Reel.Models;
 
 namespace Reel.Simulation.Experiments;
 
-/// <summary>Finds where an experiment calls a function, by reading the arguments off a simulation as if they were measured.</summary>
+/// <summary>
+/// Finds where an experiment calls a function, by reading the arguments off a simulation as if they were measured.
+/// </summary>
 internal static class CallSurvey
 {
     /// <summary>By the number of directions in which an argument varies, time included, the points along each.</summary>
@@ -81,7 +83,10 @@ internal static class CallSurvey
         ];
     }
 
-    /// <summary>A start that jumps, or that disagrees with a side, overshoots on a mesh. So the states are first read a little later.</summary>
+    /// <summary>
+    /// A start that jumps, or that disagrees with a side, overshoots on a mesh. So the states are first read a little
+    /// later.
+    /// </summary>
     private static double[] Times(RunModel run, Expr call, int count)
     {
         double[] even = new Knots(run.StartTime, run.EndTime, 0).Points(count);

@@ -23,7 +23,9 @@ internal sealed class CellProgram
     private readonly Operation[] operations;
     private int used;
 
-    /// <summary>Every leaf that differs from cell to cell becomes an input; what does not is left to <paramref name="numbers"/>.</summary>
+    /// <summary>
+    /// Every leaf that differs from cell to cell becomes an input; what does not is left to <paramref name="numbers"/>.
+    /// </summary>
     public CellProgram(IReadOnlyList<Expr> results, NumberProgram numbers)
     {
         this.numbers = numbers;

@@ -8,7 +8,9 @@ namespace Reel.Simulation.Experiments;
 /// </summary>
 internal sealed class DiscreteSystem
 {
-    /// <summary>A switch at a learned time is spread over the duration, divided by this and by the cells along the longest axis.</summary>
+    /// <summary>
+    /// A switch at a learned time is spread over the duration, divided by this and by the cells along the longest axis.
+    /// </summary>
     private const double InstantsPerCell = 16;
 
     private readonly GridProgram program;
@@ -62,7 +64,10 @@ internal sealed class DiscreteSystem
 
     public int Threads { get; set; } = 1;
 
-    /// <summary>Points of sheets evaluated since <see cref="Prepare"/>, and their like in linear solves. It is the same on any machine.</summary>
+    /// <summary>
+    /// Points of sheets evaluated since <see cref="Prepare"/>, and their like in linear solves. It is the same on any
+    /// machine.
+    /// </summary>
     public long Work { get; set; }
 
     public Jacobian Jacobian => jacobian ??= new(this, Jacobian.Trace(program, rates, sides, Size));

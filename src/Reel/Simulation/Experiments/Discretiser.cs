@@ -43,7 +43,8 @@ internal sealed class Discretiser(RunModel model, MeshAxis[] mesh)
                 Op.Array when e.Index >= model.States => Tabulated(model.Tables[e.Index - model.States], at),
                 Op.Sum or Op.Product or Op.Call => Algebra.With(e, Array.ConvertAll(e.Args, arg => Lower(arg, at))),
                 Op.Dot => Algebra.Sum(Axes.Select(axis => Lower(Slope(e.Args[0], axis) * Slope(e.Args[1], axis), at))),
-                Op.Derivative when at != Location.Nodes && at.Axis == e.Index => Differentiate(e.Args[0], e.Index, at, (int)e.Value),
+                Op.Derivative when at != Location.Nodes && at.Axis == e.Index =>
+                    Differentiate(e.Args[0], e.Index, at, (int)e.Value),
                 _ when at != Location.Nodes => Differentiate(e, at.Axis, at, 0),
                 _ => OnNodes(e),
             };
@@ -129,7 +130,8 @@ internal sealed class Discretiser(RunModel model, MeshAxis[] mesh)
                 return Instrument(Lower(e.Args[0], Location.Nodes), e.Index, 1, e.Args[1], Probe);
             case Op.Blur:
                 return Axes.Aggregate(Lower(e.Args[0], Location.Nodes), (inner, axis) => Instrument(
-                    inner, axis, mesh[axis].Nodes.Length, e.Args[1], (width, slope) => GaussianBlur.Along(mesh[axis], width, slope)));
+                    inner, axis, mesh[axis].Nodes.Length, e.Args[1], (width, slope) =>
+                        GaussianBlur.Along(mesh[axis], width, slope)));
             default:
                 throw new InvalidOperationException($"{e.Op} cannot be put on a mesh");
         }
@@ -152,7 +154,8 @@ internal sealed class Discretiser(RunModel model, MeshAxis[] mesh)
     {
         if (!derivatives.TryGetValue((axis, from, to, order, parity), out AxisOperator? map))
         {
-            derivatives[(axis, from, to, order, parity)] = map = mesh[axis].Derivative(from, mesh[axis].Coordinates(to), order, parity);
+            derivatives[(axis, from, to, order, parity)] =
+                map = mesh[axis].Derivative(from, mesh[axis].Coordinates(to), order, parity);
         }
 
         return map;

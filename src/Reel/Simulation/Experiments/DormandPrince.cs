@@ -10,7 +10,8 @@ namespace Reel.Simulation.Experiments;
 /// <param name="Margin">How far inside the step the drivers are read at its ends, which may be jumps.</param>
 internal readonly record struct Attempt(double Time, double Length, double Tolerance, bool Interpolated, double Margin)
 {
-    public double At(double share) => Time + Math.Clamp(share * Length, Math.Min(Margin, 0.1 * Length), Math.Max(Length - Margin, 0.9 * Length));
+    public double At(double share) =>
+        Time + Math.Clamp(share * Length, Math.Min(Margin, 0.1 * Length), Math.Max(Length - Margin, 0.9 * Length));
 }
 
 /// <summary>A one-step method that advances a state and all its tangents together. The solution alone sets the steps.</summary>
@@ -41,7 +42,9 @@ internal interface IIntegrator
 /// <summary>Dormand and Prince's explicit method of fifth order, for meshes of two or three axes without conditions.</summary>
 internal sealed class DormandPrince : IIntegrator
 {
-    /// <summary>The method is stable on the negative axis to 3.3; the rest allows for an estimate of the spectrum that is low.</summary>
+    /// <summary>
+    /// The method is stable on the negative axis to 3.3; the rest allows for an estimate of the spectrum that is low.
+    /// </summary>
     private const double StableReach = 3.1;
 
     /// <summary>The spectrum's radius is estimated anew after so many steps.</summary>
@@ -57,7 +60,8 @@ internal sealed class DormandPrince : IIntegrator
         [35 / 384.0, 0, 500 / 1113.0, 125 / 192.0, -2187 / 6784.0, 11 / 84.0],
     ];
 
-    private static readonly double[] Errors = [71 / 57600.0, 0, -71 / 16695.0, 71 / 1920.0, -17253 / 339200.0, 22 / 525.0, -1 / 40.0];
+    private static readonly double[] Errors =
+        [71 / 57600.0, 0, -71 / 16695.0, 71 / 1920.0, -17253 / 339200.0, 22 / 525.0, -1 / 40.0];
 
     private static readonly double[] Bulges =
     [
@@ -122,7 +126,8 @@ internal sealed class DormandPrince : IIntegrator
             double whole = Couplings[^1].ElementAtOrDefault(stage);
             double first = (stage == 0 ? 1 : 0) - whole;
             double last = whole - (stage == Nodes.Length - 1 ? 1 : 0) - first;
-            weights[stage + 1] = length * share * (whole + ((1 - share) * (first + (share * (last + ((1 - share) * Bulges[stage]))))));
+            weights[stage + 1] =
+                length * share * (whole + ((1 - share) * (first + (share * (last + ((1 - share) * Bulges[stage]))))));
         }
     }
 
@@ -174,7 +179,9 @@ internal sealed class SpectralRadius
 
     public double Value { get; private set; }
 
-    /// <summary>Iterates at the system's last evaluation. Each round takes two products, since a wave's eigenvalues come in pairs.</summary>
+    /// <summary>
+    /// Iterates at the system's last evaluation. Each round takes two products, since a wave's eigenvalues come in pairs.
+    /// </summary>
     public void Refine(int rounds)
     {
         for (int round = 0; round < rounds; round++)

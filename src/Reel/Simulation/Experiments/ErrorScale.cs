@@ -66,7 +66,9 @@ internal sealed class ErrorScale
         }
     }
 
-    /// <summary>Lane by lane, the mean square of a sheet over the scales, with the places whose <paramref name="mask"/> is 1.</summary>
+    /// <summary>
+    /// Lane by lane, the mean square of a sheet over the scales, with the places whose <paramref name="mask"/> is 1.
+    /// </summary>
     public Quad MeanSquare(Quad[] x, int sheet, double[] mask)
     {
         Quad total = default;

@@ -39,8 +39,11 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Remarks re
         Experiment experiment = model.System.Experiment!;
         bool placed = grid is null && experiment.Observables.Any(each => runs[0].Arrays.Any(array => array.Name == each.Name));
         grid ??= placed ? null : Filling(
-            experiment.Domain ?? throw new ReelException($"{model.Name} has no domain; give it one, or give a grid with --size"), null);
-        double[][]? lattice = grid is null ? null : [.. grid.Axes.Select(axis => Enumerable.Range(0, axis.Count).Select(cell => axis[cell]).ToArray())];
+            experiment.Domain
+                ?? throw new ReelException($"{model.Name} has no domain; give it one, or give a grid with --size"), null);
+        double[][]? lattice = grid is null
+            ? null
+            : [.. grid.Axes.Select(axis => Enumerable.Range(0, axis.Count).Select(cell => axis[cell]).ToArray())];
         if (lattice is not null)
         {
             // A grid has no sensors of its own. Without a domain, it is the body.
@@ -67,7 +70,8 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Remarks re
     {
         CheckOptions(stepped: false);
         model.RequireValues("validate");
-        (model, IReadOnlyList<MeasuredRun> runs) = BoundExperiment.Read(model, data, options.Steady, new Dictionary<string, string>(), remarks);
+        (model, IReadOnlyList<MeasuredRun> runs) =
+            BoundExperiment.Read(model, data, options.Steady, new Dictionary<string, string>(), remarks);
         BoundExperiment.RequireArrays(model, runs);
         BoundExperiment bound = BoundExperiment.Of(model, runs, options.Boundaries, options.Steady, Purpose.Validation, remarks);
         SampleSet Cut(SampleSet set)

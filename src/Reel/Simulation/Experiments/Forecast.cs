@@ -7,10 +7,14 @@ namespace Reel.Simulation.Experiments;
 /// <param name="Predictions">By sample set, over all runs.</param>
 internal sealed record Forecast(Predictor Predictor, double[][] Predictions)
 {
-    /// <summary>The mesh is fine enough when it changes each array by this share of its spread, or by that of its residuals.</summary>
+    /// <summary>
+    /// The mesh is fine enough when it changes each array by this share of its spread, or by that of its residuals.
+    /// </summary>
     private const double OfSpread = 1e-5, OfResiduals = 0.03;
 
-    /// <summary>A simulation may take so many seconds, or the fewer once it changes by under the share <see cref="Good"/>.</summary>
+    /// <summary>
+    /// A simulation may take so many seconds, or the fewer once it changes by under the share <see cref="Good"/>.
+    /// </summary>
     private const double MostSeconds = 40, PoliteSeconds = 1, Good = 1e-3;
 
     public IEnumerable<SampleSet> Sets => Predictor.Runs.SelectMany(run => run.Samples);
@@ -23,7 +27,8 @@ internal sealed record Forecast(Predictor Predictor, double[][] Predictions)
     /// <exception cref="ReelException">The simulation blew up.</exception>
     public static Forecast Of(RunModel[] runs, double[] values, bool compared, Effort effort, Remarks remarks)
     {
-        Trace Simulate(Predictor rung) => rung.Run(values, _ => false, effort, mostWork: (long)(10 * MostSeconds * Ladder.WorkPerSecond));
+        Trace Simulate(Predictor rung) =>
+            rung.Run(values, _ => false, effort, mostWork: (long)(10 * MostSeconds * Ladder.WorkPerSecond));
         (Predictor predictor, Trace trace) = Ladder.Climb(Ladder.First(runs, cautious: false), Simulate);
         Forecast last = trace.Failure is null
             ? new(predictor, predictor.Predictions(trace))

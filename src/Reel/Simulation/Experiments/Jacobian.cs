@@ -30,7 +30,8 @@ internal sealed class Jacobian
 
         (Values, colours) = (new double[Columns.Length], Colour(pattern));
         (probe, response) = (new Quad[pattern.Length], new Quad[pattern.Length]);
-        List<(int, int, int)>[] lists = [.. Enumerable.Range(0, (colours.Max() / Lanes.Count) + 1).Select(_ => new List<(int, int, int)>())];
+        List<(int, int, int)>[] lists =
+            [.. Enumerable.Range(0, (colours.Max() / Lanes.Count) + 1).Select(_ => new List<(int, int, int)>())];
         for (int row = 0; row < pattern.Length; row++)
         {
             for (int entry = Starts[row]; entry < Starts[row + 1]; entry++)

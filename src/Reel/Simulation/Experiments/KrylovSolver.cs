@@ -29,7 +29,9 @@ internal sealed class KrylovSolver : IShiftedSolver
         (this.system, size, Accuracy, this.mostIterations) = (system, system.Size, accuracy, mostIterations);
         (int states, int points, Jacobian jacobian) = (system.Model.States, system.Points, system.Jacobian);
         int Ordered(int place) => (place % points * states) + (place / points);
-        int Velocity(int place) => system.Model.Velocities[place / points] is >= 0 and int state ? (state * points) + (place % points) : -1;
+        int Velocity(int place) => system.Model.Velocities[place / points] is >= 0 and int state
+            ? (state * points) + (place % points)
+            : -1;
         unknowns = [.. Enumerable.Range(0, size).Select(k => (k % states * points) + (k / states))];
         equations = [.. unknowns];
         foreach (int place in unknowns.Where(place => Velocity(place) >= 0 && system.Mass[Velocity(place)] == 0))
@@ -92,7 +94,8 @@ internal sealed class KrylovSolver : IShiftedSolver
             for (int entry = jacobian.Starts[equation]; entry < jacobian.Starts[equation + 1]; entry++)
             {
                 int column = jacobian.Columns[entry];
-                double value = matrix[entries[entry]] = (column == equation ? shift * system.Mass[equation] : 0) - jacobian.Values[entry];
+                double value =
+                    matrix[entries[entry]] = (column == equation ? shift * system.Mass[equation] : 0) - jacobian.Values[entry];
                 sum += Math.Abs(value) * scales[column];
             }
 
@@ -207,7 +210,8 @@ internal sealed class KrylovSolver : IShiftedSolver
     private int Iterate<T>(Quad[][] own)
         where T : struct, IParts
     {
-        (Quad[] x, Quad[] r, Quad[] shadow, Quad[] p, Quad[] v, Quad[] t, Quad[] z) = (own[0], own[1], own[2], own[3], own[4], own[5], own[6]);
+        (Quad[] x, Quad[] r, Quad[] shadow, Quad[] p, Quad[] v, Quad[] t, Quad[] z) =
+            (own[0], own[1], own[2], own[3], own[4], own[5], own[6]);
         Array.Clear(x);
         r.CopyTo(shadow, 0);
         r.CopyTo(p, 0);

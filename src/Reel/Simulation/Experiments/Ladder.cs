@@ -51,7 +51,8 @@ internal static class Ladder
         Resolution[] finer = [.. current.Resolutions.Select(Finer)];
         double Bytes(RunModel run, int number) => finer[number].Count * run.States
             * ((BytesPerSheet * Math.Min(4, Lanes.Sheets(current.Dynamic[number].Length))) + BytesOfMatrix);
-        return current.Runs.Select(Bytes).Sum() > MostBytes ? null : new(current.Runs, finer) { Ranges = trace.Failure is null ? trace.Ranges : current.Ranges };
+        return current.Runs.Select(Bytes)
+            .Sum() > MostBytes ? null : new(current.Runs, finer) { Ranges = trace.Failure is null ? trace.Ranges : current.Ranges };
     }
 
     /// <summary>
@@ -69,7 +70,9 @@ internal static class Ladder
         return changed ? new(current.Runs, regraded) { Ranges = trace.Ranges } : null;
     }
 
-    /// <summary>The <see cref="Regraded"/> rung with its simulation, if there is one and it succeeds; else the given ones.</summary>
+    /// <summary>
+    /// The <see cref="Regraded"/> rung with its simulation, if there is one and it succeeds; else the given ones.
+    /// </summary>
     public static (Predictor Rung, Trace Trace) Regrade(Predictor current, Trace trace, Func<Predictor, Trace> simulate) =>
         Regraded(current, trace) is { } graded && simulate(graded) is { Failure: null } again ? (graded, again) : (current, trace);
 
@@ -119,7 +122,10 @@ internal static class Ladder
         return sum;
     }
 
-    /// <summary>The sum of an array's squares about its mean, where <paramref name="counted"/> is a number; about 0 if it is constant.</summary>
+    /// <summary>
+    /// The sum of an array's squares about its mean, where <paramref name="counted"/> is a number; about 0 if it is
+    /// constant.
+    /// </summary>
     public static double Spread(double[] values, double[] counted)
     {
         const double Constant = 1e-16;

@@ -36,7 +36,9 @@ internal enum Points
     UpperSide,
 }
 
-/// <summary>One axis of the mesh: equal or graded cells, and the weights that differentiate, interpolate and integrate on them.</summary>
+/// <summary>
+/// One axis of the mesh: equal or graded cells, and the weights that differentiate, interpolate and integrate on them.
+/// </summary>
 internal sealed class MeshAxis
 {
     /// <summary>Points nearer than this share of a cell are the same.</summary>
@@ -132,7 +134,9 @@ internal sealed class MeshAxis
         }
     });
 
-    /// <summary>One row that integrates over the axis with its volume element, or averages: Gauss's rule on the interpolant.</summary>
+    /// <summary>
+    /// One row that integrates over the axis with its volume element, or averages: Gauss's rule on the interpolant.
+    /// </summary>
     public AxisOperator Integral(bool mean, Parity parity) => new(1, Nodes.Length, (_, add) =>
     {
         int power = Curvature + 1;
@@ -157,7 +161,9 @@ internal sealed class MeshAxis
         return Span.Lower + (offset > Span.Length ? period - offset : offset);
     }
 
-    /// <summary>Adds <paramref name="factor"/> times the weights of a derivative at <paramref name="x"/>, centred if they fit.</summary>
+    /// <summary>
+    /// Adds <paramref name="factor"/> times the weights of a derivative at <paramref name="x"/>, centred if they fit.
+    /// </summary>
     public void Stencil(Points from, double x, int derivative, Parity parity, double factor, Action<int, double> add)
     {
         double[] sources = Coordinates(from);

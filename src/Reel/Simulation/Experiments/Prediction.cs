@@ -3,7 +3,10 @@ using Reel.Models;
 
 namespace Reel.Simulation.Experiments;
 
-/// <summary>Turns a sweep's readings into one set's predictions and their derivatives, a chunk of samples at a time. Not thread-safe.</summary>
+/// <summary>
+/// Turns a sweep's readings into one set's predictions and their derivatives, a chunk of samples at a time. Not
+/// thread-safe.
+/// </summary>
 internal sealed class Prediction
 {
     public const int Chunk = CellProgram.Chunk;
@@ -27,12 +30,16 @@ internal sealed class Prediction
         // A scalar per frame or sensor differs from sample to sample, so it becomes an array after the readings.
         Expr[] arrays = [.. Enumerable.Range(0, set.Readings.Length + local.Length).Select(slot => Expr.Array(slot))];
         Expr value = Algebra.Substitution(leaf =>
-            leaf.Op == Op.Scalar && Array.IndexOf(local, leaf.Index) is >= 0 and int k ? arrays[set.Readings.Length + k] : leaf)(set.Prediction);
+            leaf.Op == Op.Scalar && Array.IndexOf(local, leaf.Index) is >= 0 and int k
+                ? arrays[set.Readings.Length + k]
+                : leaf)(set.Prediction);
         program = new([value, .. arrays.Concat(own.Select(Expr.Scalar)).Select(leaf => Calculus.Differentiate(value, leaf))], numbers);
         rows = program.NewScratch();
     }
 
-    /// <summary>The scalars that <see cref="Slope"/> knows: those of the sweep, then the others that the prediction holds.</summary>
+    /// <summary>
+    /// The scalars that <see cref="Slope"/> knows: those of the sweep, then the others that the prediction holds.
+    /// </summary>
     public int[] Scalars { get; private set; } = [];
 
     /// <summary>The first of the scalars of each parameter per frame or sensor.</summary>

@@ -74,7 +74,8 @@ internal sealed class Predictor
     public Trace Run(double[] values, Func<int, bool> carried, Effort effort, double until = double.PositiveInfinity, long mostWork = long.MaxValue)
     {
         int[][] directions = Array.ConvertAll(Dynamic, scalars => scalars.Where(carried).ToArray());
-        Readings[][] readings = [.. Runs.Select((run, number) => run.Samples.Select(set => Readings.For(set, directions[number].Length)).ToArray())];
+        Readings[][] readings =
+            [.. Runs.Select((run, number) => run.Samples.Select(set => Readings.For(set, directions[number].Length)).ToArray())];
         (int Run, int First)[] jobs =
         [
             .. from run in Enumerable.Range(0, Runs.Length)

@@ -12,7 +12,9 @@ internal sealed class Radau : IIntegrator
 {
     private const int MostIterations = 8;
 
-    /// <summary>Newton's method stops this far below the tolerance, since the step's true error lies far below its estimate.</summary>
+    /// <summary>
+    /// Newton's method stops this far below the tolerance, since the step's true error lies far below its estimate.
+    /// </summary>
     private const double NewtonShare = 0.01;
 
     /// <summary>The Jacobian is kept while each iteration gains at least this factor.</summary>
@@ -21,7 +23,9 @@ internal sealed class Radau : IIntegrator
     /// <summary>The last step's polynomial predicts a step at most so many times as long.</summary>
     private const double LongestPrediction = 10;
 
-    /// <summary>The largest size of θ(θ − c₁)(θ − c₂)(θ − 1) within a step, to which the interpolant's error is proportional.</summary>
+    /// <summary>
+    /// The largest size of θ(θ − c₁)(θ − c₂)(θ − 1) within a step, to which the interpolant's error is proportional.
+    /// </summary>
     private const double Bulge = 0.0183;
 
     /// <summary>The eigenvalues of the inverse of the method's matrix, and the bases that split it so.</summary>
@@ -59,7 +63,9 @@ internal sealed class Radau : IIntegrator
     public Quad[][] Terms { get; }
 
     /// <summary>A step that would grow a little keeps its length, and with it the factors.</summary>
-    public double Adjust(double wanted) => jacobianUsable && wanted >= factoredLength && wanted < 1.3 * factoredLength ? factoredLength : wanted;
+    public double Adjust(double wanted) => jacobianUsable && wanted >= factoredLength && wanted < 1.3 * factoredLength
+        ? factoredLength
+        : wanted;
 
     /// <summary>The first step after a kink may hold a jump, so the third is the first that has a prediction.</summary>
     public bool CanInterpolate(double length) => smoothSteps >= 2 && length <= LongestPrediction * pastLength;
@@ -210,7 +216,8 @@ internal sealed class Radau : IIntegrator
             // A tangent is driven by the solution, so it lags one iteration behind.
             double left = rate < 0.5 ? change * rate / (1 - rate) : change;
             double share = attempt.Tolerance / Math.Clamp(rate, 0.01, 1);
-            if (iteration > 0 && left < goal && (spare-- == 0 || rate == 0 || scale.TangentsSettled(slopes[2], stage, share, judged)))
+            if (iteration > 0 && left < goal
+                && (spare-- == 0 || rate == 0 || scale.TangentsSettled(slopes[2], stage, share, judged)))
             {
                 return true;
             }
@@ -243,8 +250,10 @@ internal sealed class Radau : IIntegrator
     /// <summary>Turns the stages' slopes into the right-hand sides of the real and the complex system.</summary>
     private void FormResiduals()
     {
-        (Quad[] f0, Quad[] f1, Quad[] f2, Quad[] z0, Quad[] z1, Quad[] z2) = (slopes[0], slopes[1], slopes[2], Terms[1], Terms[2], Terms[3]);
-        (double[] mass, double alpha, double beta, double inverse) = (system.Mass, ComplexRoot.Real, ComplexRoot.Imaginary, -1 / length);
+        (Quad[] f0, Quad[] f1, Quad[] f2, Quad[] z0, Quad[] z1, Quad[] z2) =
+            (slopes[0], slopes[1], slopes[2], Terms[1], Terms[2], Terms[3]);
+        (double[] mass, double alpha, double beta, double inverse) =
+            (system.Mass, ComplexRoot.Real, ComplexRoot.Imaginary, -1 / length);
         for (nint at = 0; at < f0.Length;)
         {
             for (int row = 0; row < mass.Length; row++, at++)
@@ -259,10 +268,13 @@ internal sealed class Radau : IIntegrator
         }
     }
 
-    /// <summary>Adds the solved corrections to the increments. It leaves them in the slopes, and the step's end in the stage.</summary>
+    /// <summary>
+    /// Adds the solved corrections to the increments. It leaves them in the slopes, and the step's end in the stage.
+    /// </summary>
     private void Correct()
     {
-        (Quad[] f0, Quad[] f1, Quad[] f2, Quad[] z0, Quad[] z1, Quad[] z2) = (slopes[0], slopes[1], slopes[2], Terms[1], Terms[2], Terms[3]);
+        (Quad[] f0, Quad[] f1, Quad[] f2, Quad[] z0, Quad[] z1, Quad[] z2) =
+            (slopes[0], slopes[1], slopes[2], Terms[1], Terms[2], Terms[3]);
         Quad[] state = Terms[0];
         for (nint at = 0; at < f0.Length; at++)
         {

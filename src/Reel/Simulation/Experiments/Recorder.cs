@@ -2,7 +2,9 @@ using Reel.Models;
 
 namespace Reel.Simulation.Experiments;
 
-/// <summary>What a sweep read at one set's samples, as [reading][column][sample]. Column 0 is the value, and the rest are tangents.</summary>
+/// <summary>
+/// What a sweep read at one set's samples, as [reading][column][sample]. Column 0 is the value, and the rest are tangents.
+/// </summary>
 internal sealed record Readings(double[][][] Columns)
 {
     public static Readings For(SampleSet set, int directions) =>
@@ -27,7 +29,8 @@ internal sealed class Recorder
         (this.set, this.system) = (set, system);
         Discretiser discretiser = new(system.Model, system.Mesh);
         Expr[] readings = Array.ConvertAll(set.Readings, system.Smoother(across: -1).Apply);
-        (program, sources) = (discretiser.Program, Array.ConvertAll(readings, reading => discretiser.Store(reading, Location.Nodes)));
+        (program, sources) =
+            (discretiser.Program, Array.ConvertAll(readings, reading => discretiser.Store(reading, Location.Nodes)));
         Dictionary<(int, Parity), AxisOperator> made = [];
         AxisOperator Map(int axis, Parity parity) => made.TryGetValue((axis, parity), out AxisOperator? map)
             ? map
@@ -38,7 +41,9 @@ internal sealed class Recorder
             new GridArray([.. counts.Select((count, other) => other <= axis ? set.Positions[other].Length : count)]))];
     }
 
-    /// <summary>False if samples can be read from the terms of the state, which for one point is far less work than their sum.</summary>
+    /// <summary>
+    /// False if samples can be read from the terms of the state, which for one point is far less work than their sum.
+    /// </summary>
     public bool NeedsState => !set.Scattered || program.Stages.Count > 0;
 
     public void Prepare(double[] values) => program.Prepare(values);
@@ -106,7 +111,9 @@ internal sealed class Recorder
         Quad sum = default;
         for (int k = 0; k < nodes.Length; k++)
         {
-            Quad value = axis == counts.Length - 1 ? block[nodes[k]] : Gather(along, sample, axis + 1, block.Slice(nodes[k] * inner, inner));
+            Quad value = axis == counts.Length - 1
+                ? block[nodes[k]]
+                : Gather(along, sample, axis + 1, block.Slice(nodes[k] * inner, inner));
             sum = Lanes.Fma(weights[k], value, sum);
         }
 

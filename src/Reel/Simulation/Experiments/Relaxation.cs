@@ -56,7 +56,9 @@ internal sealed class Relaxation(DiscreteSystem system, ErrorScale scale, Func<Q
         return false;
     }
 
-    /// <summary>The largest diagonal entry of the Jacobian in an evolving row, or 1 if all are zero; NaN if it is undefined.</summary>
+    /// <summary>
+    /// The largest diagonal entry of the Jacobian in an evolving row, or 1 if all are zero; NaN if it is undefined.
+    /// </summary>
     private double Fastest(Quad[] state, double time)
     {
         system.Evaluate(time, state, change, 1);

@@ -34,10 +34,12 @@ internal sealed class RunBinder
         Expr[] derivatives = steady ? [] : dynamics.Derivatives();
         explicitly = Algebra.Rewriter(Uses.Rates, node => node.Op != Op.Rate ? node : steady ? Expr.Zero : Rate(node, derivatives));
         Func<Expr, Expr> inRun = system.InRun(number);
-        Func<Expr, Expr> hold = Algebra.Assigner(system.Values, index => system.Scalars[index] is { Learned: false, Per: Per.Model or Per.Run });
+        Func<Expr, Expr> hold =
+            Algebra.Assigner(system.Values, index => system.Scalars[index] is { Learned: false, Per: Per.Model or Per.Run });
         assign = e => hold(inRun(e));
 
-        int rank = experiment.Domain?.Rank ?? Math.Max(1, run.Arrays.Select(array => array.Positions.Length).DefaultIfEmpty().Max());
+        int rank = experiment.Domain?.Rank
+            ?? Math.Max(1, run.Arrays.Select(array => array.Positions.Length).DefaultIfEmpty().Max());
         foreach ((int axis, Place place) in system.NamedAxes().Where(named => named.Axis >= rank))
         {
             throw place.Error($"this needs the axis {"xyz"[axis]}, which {run.Name} lacks; give the model a 'domain'");
@@ -45,7 +47,8 @@ internal sealed class RunBinder
 
         boundaries = boundaries.Or(Boundaries.Of(run.Boundaries));
         sides = new(system, [.. Enumerable.Range(0, rank).Select(axis => boundaries[axis])], explicitly, steady);
-        Interval[] extent = experiment.Domain?.Axes ?? [.. Enumerable.Range(0, rank).Select(axis => Extent(axis, boundaries[axis]))];
+        Interval[] extent = experiment.Domain?.Axes
+            ?? [.. Enumerable.Range(0, rank).Select(axis => Extent(axis, boundaries[axis]))];
         body = new(extent, experiment.Domain?.Symmetry ?? Symmetry.Cartesian, sides.Closures);
     }
 
@@ -87,7 +90,8 @@ internal sealed class RunBinder
         int[] driving = [.. Expr.Nodes(model.Drivers).Select(model.TableOf)];
         foreach ((int number, Table table) in model.Tables.Index().Where(each => each.Item is { Input: not null, Times.Length: > 1 }))
         {
-            (double[] times, Place place) = (table.Times, system.Experiment!.Places[system.Fields.Length + Array.IndexOf(system.Inputs, table.Input)]);
+            (double[] times, Place place) =
+                (table.Times, system.Experiment!.Places[system.Fields.Length + Array.IndexOf(system.Inputs, table.Input)]);
             if (times[^1] < model.EndTime - slack)
             {
                 throw place.Error($"the input '{table.Input}' of {run.Name} ends at {Spell(times[^1])}, before the data do at {Spell(model.EndTime)}");
@@ -119,7 +123,9 @@ internal sealed class RunBinder
         SampleSet[] samples = [.. experiment.Observables.Index()
             .Where(each => Find(each.Item.Name) is not null)
             .Select(each => Samples(each.Index, start, fromData))];
-        int Velocity(int state) => Array.IndexOf(dynamics.SecondOrder, state) is >= 0 and int k && !steady ? dynamics.Fields + k : -1;
+        int Velocity(int state) => Array.IndexOf(dynamics.SecondOrder, state) is >= 0 and int k && !steady
+            ? dynamics.Fields + k
+            : -1;
         RunModel model = new()
         {
             Name = run.Name,
@@ -161,7 +167,10 @@ internal sealed class RunBinder
             : throw system.Equations[node.Index].Place.Error($"dtt({system.Fields[node.Index]}) is used, but this equation is of first order");
     }
 
-    /// <summary>The body along an axis, from the data's grid: a mirror or a seam lies half a cell outside, and a wall on the last point.</summary>
+    /// <summary>
+    /// The body along an axis, from the data's grid: a mirror or a seam lies half a cell outside, and a wall on the last
+    /// point.
+    /// </summary>
     private Interval Extent(int axis, Boundary? boundary)
     {
         double[] places = [.. run.Arrays.SelectMany(array => array.Positions.ElementAtOrDefault(axis) ?? []).Distinct().Order()];
@@ -230,7 +239,8 @@ internal sealed class RunBinder
         return table.Cells == 1 ? Expr.Uniform(tables.Count) : Expr.Array(States + tables.Count - 1);
     }
 
-    private Expr? Start(int slot) => system.Starts[slot] is { } start && Expr.Nodes(start).Any(node => node.Op is Op.Noise or Op.Draw)
+    private Expr? Start(int slot) => system.Starts[slot] is { } start
+        && Expr.Nodes(start).Any(node => node.Op is Op.Noise or Op.Draw)
         ? throw experiment.Places[slot].Error($"'init {system.SlotName(slot)}' is random, but an experiment needs a start that any grid can repeat")
         : system.Starts[slot];
 
@@ -238,10 +248,13 @@ internal sealed class RunBinder
     private Table Frames(int field, string purpose)
     {
         string name = system.Fields[field];
-        Measurement? own = experiment.Observables.Any(each => each.Name == name && each.Value.Equals(Expr.Array(field))) ? Find(name) : null;
+        Measurement? own = experiment.Observables.Any(each => each.Name == name && each.Value.Equals(Expr.Array(field)))
+            ? Find(name)
+            : null;
         if (own is null || own.Scattered || own.Positions.Length != body.Rank || (!steady && own.Times.Distinct().Count() < 2))
         {
-            string cause = experiment.Hidden[field] ? $"the hidden field {name} has no data" : $"{run.Name} has no frames of {name} on a grid";
+            string cause =
+                experiment.Hidden[field] ? $"the hidden field {name} has no data" : $"{run.Name} has no frames of {name} on a grid";
             string cure = purpose == "start" ? $"'init {name} = ...'" : $"'at {purpose}: {name} = ...'";
             throw experiment.Places[field].Error($"{cause} to take its {(purpose == "start" ? purpose : $"side {purpose}")} from; write {cure}");
         }
@@ -256,13 +269,16 @@ internal sealed class RunBinder
         {
             if (done.TryAdd(state, null))
             {
-                Expr? typed = state < dynamics.Fields ? Start(state) : experiment.StartRates[dynamics.SecondOrder[state - dynamics.Fields]] ?? 0;
+                Expr? typed = state < dynamics.Fields
+                    ? Start(state)
+                    : experiment.StartRates[dynamics.SecondOrder[state - dynamics.Fields]] ?? 0;
                 done[state] = typed is null
                     ? FirstFrame(state, time)
                     : Algebra.Rewriter(Uses.Arrays, node => node.Op == Op.Array && node.Index < States ? Resolve(node.Index) : node)(Translate(typed));
             }
 
-            return done[state] ?? throw experiment.Places[state].Error($"'init {system.Fields[state]}' is defined in terms of itself");
+            return done[state]
+                ?? throw experiment.Places[state].Error($"'init {system.Fields[state]}' is defined in terms of itself");
         }
 
         return [.. Enumerable.Range(0, States).Select(Resolve)];
@@ -294,7 +310,8 @@ internal sealed class RunBinder
         }
 
         int cells = own.Values.Length / own.Times.Length;
-        Measurement frame = own with { Values = own.Values[(first[0] * cells)..((first[^1] + 1) * cells)], Times = [.. first.Select(_ => time)] };
+        Measurement frame =
+            own with { Values = own.Values[(first[0] * cells)..((first[^1] + 1) * cells)], Times = [.. first.Select(_ => time)] };
         return Leaf(Table.Of(frame, keepJumps: false) with { MeasuredAs = frames.MeasuredAs });
     }
 
@@ -366,7 +383,9 @@ internal sealed class RunBinder
         int field = Array.IndexOf([.. system.Fields], set.Name);
         bool Given(int sample) => set.Time(sample) < start || (set.Time(sample) == start && fromData.Contains(field))
             || sides.Held.Any(held => held.Field == field && !set.Scattered && IsOn(held.Side, set.Position(sample, held.Side.Axis)));
-        Func<int, bool> passes = observable.Where is null ? _ => true : SampleLayout.Filter(set, assign(observable.Where), field, observable.Place);
+        Func<int, bool> passes = observable.Where is null
+            ? _ => true
+            : SampleLayout.Filter(set, assign(observable.Where), field, observable.Place);
         if (fromData.Length + sides.Held.Count > 0 || observable.Where is not null)
         {
             set = set with { Values = [.. set.Values.Select((each, sample) => Given(sample) || !passes(sample) ? double.NaN : each)] };

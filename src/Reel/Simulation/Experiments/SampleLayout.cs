@@ -65,7 +65,8 @@ internal static class SampleLayout
     public static Func<int, bool> Filter(SampleSet set, Expr where, int field, Place place)
     {
         const int Time = 3, Value = 4;
-        if (where.Has(Uses.Scalars | Uses.Rates | Uses.Neighbours) || Expr.Nodes(where).Any(node => node.Op == Op.Array && node.Index != field))
+        if (where.Has(Uses.Scalars | Uses.Rates | Uses.Neighbours)
+            || Expr.Nodes(where).Any(node => node.Op == Op.Array && node.Index != field))
         {
             throw place.Error($"in an experiment, 'where' picks samples of {set.Name} by x, y, z, t and their own value alone");
         }

@@ -70,7 +70,9 @@ internal sealed class SidePlan
         Dictionary<Expr, int[]> orders = [];
         foreach (Expr node in Expr.Nodes(e))
         {
-            int own = node.Op is not (Op.Array or Op.Rate) ? -1 : node.Index < system.Slots ? node.Index : velocities[node.Index - system.Slots];
+            int own = node.Op is not (Op.Array or Op.Rate) ? -1 : node.Index < system.Slots
+                ? node.Index
+                : velocities[node.Index - system.Slots];
             int Added(int arg) => node.Op switch
             {
                 Op.Derivative => node.Index == axis ? (int)node.Value : 0,
@@ -127,7 +129,9 @@ internal sealed class SidePlan
         }
     }
 
-    /// <summary>Matches conditions to fields, by augmenting paths: first to the rows that must be replaced, then to those that may.</summary>
+    /// <summary>
+    /// Matches conditions to fields, by augmenting paths: first to the rows that must be replaced, then to those that may.
+    /// </summary>
     private void Assign(Side side)
     {
         SideCondition[] conditions = Stated(side);
@@ -142,7 +146,9 @@ internal sealed class SidePlan
         }
 
         int[] taken = [.. rows.Select(_ => -1)];
-        bool Suits(int condition, int field) => evolving[condition] >= 0 ? evolving[condition] == field : orders[condition][field] >= 0;
+        bool Suits(int condition, int field) => evolving[condition] >= 0
+            ? evolving[condition] == field
+            : orders[condition][field] >= 0;
         bool Place(int condition, int open, HashSet<int> tried)
         {
             IEnumerable<int> choices = Enumerable.Range(0, open)
@@ -242,7 +248,8 @@ internal sealed class SidePlan
         foreach (int field in Fields)
         {
             int partner = Fields.MaxBy(other => Coupled(field, other) - Own(axis, other));
-            bool paired = partner != field && Coupled(field, partner) > 0 && Coupled(field, partner) >= Own(axis, field) + Own(axis, partner);
+            bool paired = partner != field && Coupled(field, partner) > 0
+                && Coupled(field, partner) >= Own(axis, field) + Own(axis, partner);
             int needs = paired ? Coupled(field, partner) : Own(axis, field);
             int has = paired ? Total(field) + Total(partner) : Total(field);
             string names = system.Fields[field] + (paired ? $" with {system.Fields[partner]}" : "");

@@ -8,7 +8,9 @@ namespace Reel.Simulation.Experiments;
 /// <summary>One step of a <see cref="GridProgram"/>.</summary>
 internal interface IStage
 {
-    /// <summary>Each array that the stage writes with each that it reads for it, and the map between them if not pointwise.</summary>
+    /// <summary>
+    /// Each array that the stage writes with each that it reads for it, and the map between them if not pointwise.
+    /// </summary>
     IEnumerable<(GridArray Target, GridArray Source, int Axis, AxisOperator? Map)> Links { get; }
 
     /// <summary>Works out what stays the same for a whole sweep.</summary>

@@ -37,7 +37,9 @@ internal sealed record SweepOutcome(string? Failure, double[] Ranges, double[][]
 /// <summary>Simulates one run on one mesh, with its tangents, and reads the samples on the way. Not thread-safe.</summary>
 internal sealed class Sweep
 {
-    /// <summary>A step grows at most by this factor and shrinks at most by its square, and aims a little under its tolerance.</summary>
+    /// <summary>
+    /// A step grows at most by this factor and shrinks at most by its square, and aims a little under its tolerance.
+    /// </summary>
     private const double MostGrowth = 4, Safety = 0.9;
 
     /// <summary>The run has at least so many steps, so that a source which moves is not missed.</summary>
@@ -46,7 +48,9 @@ internal sealed class Sweep
     /// <summary>An error made long before the next sample has time to die away, so it may be larger by up to this factor.</summary>
     private const double MostLenience = 300;
 
-    /// <summary>About the evaluations that cost as much as an implicit run, and as each of its restarts, on two or three axes.</summary>
+    /// <summary>
+    /// About the evaluations that cost as much as an implicit run, and as each of its restarts, on two or three axes.
+    /// </summary>
     private const double ImplicitRun = 6000, ImplicitRestart = 150;
 
     /// <summary>A state with a wider range has blown up. The squares of its errors would soon overflow.</summary>
@@ -88,7 +92,9 @@ internal sealed class Sweep
         }
     }
 
-    private IShiftedSolver Solver => solver ??= system.Mesh.Length == 1 ? new BandSolver(system) : new KrylovSolver(system, 1e-3, 60);
+    private IShiftedSolver Solver => solver ??= system.Mesh.Length == 1
+        ? new BandSolver(system)
+        : new KrylovSolver(system, 1e-3, 60);
 
     public SweepOutcome Run(SweepRequest request)
     {
@@ -221,7 +227,8 @@ internal sealed class Sweep
             bool lands = time + (1.05 * length) >= stop;
             length = lands ? stop - time : Math.Min(length, 0.5 * (stop - time));
             double lenience = Math.Clamp((sample - lastKink) / (time + length - lastKink), 1, MostLenience);
-            double error = integrator.Try(new(time, length, resolution.Tolerance * lenience, sample < time + length - margin, margin));
+            double error =
+                integrator.Try(new(time, length, resolution.Tolerance * lenience, sample < time + length - margin, margin));
             double factor = double.IsNaN(error) ? 1 / 3.0 : Safety * Math.Pow(error, -1.0 / integrator.Order);
             if (!(error <= 1))
             {
@@ -295,7 +302,9 @@ internal sealed class Sweep
         return new Radau(system, scale, state, Solver, Allocate);
     }
 
-    /// <summary>Reads the frames up to a time from the state Σ weights·terms, where weigh(time, weights) gives the weights.</summary>
+    /// <summary>
+    /// Reads the frames up to a time from the state Σ weights·terms, where weigh(time, weights) gives the weights.
+    /// </summary>
     private void Read(double until, Quad[][] terms, Quad[] dense, Action<double, double[]> weigh)
     {
         for (double formed = double.NaN; nextFrame < frames.Length && frames[nextFrame].Time <= until; nextFrame++)

@@ -5,7 +5,9 @@ using Reel.Models;
 
 namespace Reel.Simulation.Experiments;
 
-/// <summary>Data that drive a simulation: a series, a map or frames. It is linear between its times, and constant beyond them.</summary>
+/// <summary>
+/// Data that drive a simulation: a series, a map or frames. It is linear between its times, and constant beyond them.
+/// </summary>
 /// <param name="Values">Over [t, x, y, z], without holes.</param>
 /// <param name="Times">Empty if it does not change. A repeated time is a jump.</param>
 /// <param name="Positions">By axis, rising; empty for a series.</param>
@@ -148,7 +150,8 @@ internal sealed record Table(double[] Values, double[] Times, double[][] Positio
         int count = Math.Min(n, inside && even ? 6 : 4);
         int first = ring ? below + 1 - (count / 2) : Math.Clamp(below + 1 - (count / 2), 0, n - count);
         int[] sources = [.. Enumerable.Range(first, count).Select(k => (k + n) % n)];
-        double[] offsets = [.. sources.Select((source, k) => (places[source] + ((first + k - source) / n * span.Length) - x) / firstGap)];
+        double[] offsets =
+            [.. sources.Select((source, k) => (places[source] + ((first + k - source) / n * span.Length) - x) / firstGap)];
         double[] weights = new double[count];
         DifferenceWeights.Compute(offsets, 0, 0, weights);
         return (sources, weights, Math.Clamp(below - first, 0, Math.Max(0, count - 2)));
@@ -170,7 +173,8 @@ internal sealed record Table(double[] Values, double[] Times, double[][] Positio
         int[] counts = new int[sums.Length];
         foreach ((int at, double value) in values.Index().Where(each => !double.IsNaN(each.Item)))
         {
-            int target = (((at / inner / places.Length * distinct.Length) + rows[at / inner % places.Length]) * inner) + (at % inner);
+            int target =
+                (((at / inner / places.Length * distinct.Length) + rows[at / inner % places.Length]) * inner) + (at % inner);
             sums[target] += value;
             counts[target]++;
         }
@@ -207,7 +211,8 @@ internal sealed class TableView
     private readonly double[][] lattice;
     private readonly (int Frame, double[] Values)[] held = [(-1, []), (-1, []), (-1, []), (-1, [])];
 
-    public TableView(Table table, double[][] lattice) => (this.table, this.lattice, Values) = (table, lattice, table.Resample(0, lattice));
+    public TableView(Table table, double[][] lattice) =>
+        (this.table, this.lattice, Values) = (table, lattice, table.Resample(0, lattice));
 
     public double[] Values { get; }
 
