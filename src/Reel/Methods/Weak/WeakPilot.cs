@@ -1,7 +1,6 @@
 using Reel.Inference;
 using Reel.Kernels;
 using Reel.Models;
-using Reel.Passes;
 
 namespace Reel.Methods.Weak;
 
