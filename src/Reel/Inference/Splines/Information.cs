@@ -74,7 +74,12 @@ internal sealed record Information(NormalEquations Normal)
             }
         }
 
-        return this with { corrected = free, Draws = [.. Draws.Select(Map)], Biases = [.. Biases.Select(Map)],
-            Groups = [.. Groups.Select(Map)] };
+        return this with
+        {
+            corrected = free,
+            Draws = [.. Draws.Select(Map)],
+            Biases = [.. Biases.Select(Map)],
+            Groups = [.. Groups.Select(Map)]
+        };
     }
 }
