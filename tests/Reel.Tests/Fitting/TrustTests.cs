@@ -1,3 +1,5 @@
+using Reel.Tests.Cli;
+
 namespace Reel.Tests.Fitting;
 
 /// <summary>Ordinary data on which a fit could be sure and wrong.</summary>
@@ -125,6 +127,15 @@ public class TrustTests
         FitResult[] fits = [.. Enumerable.Range(0, 6).Select(seed => model.Fit(Rod(60, 40, 0.002, seed)))];
         Assert.Contains(fits, fit => fit["k"].Value is 0 or 0.2);
         Assert.All(fits, fit => Assert.Equal(beyond, fit.Warnings.Any(warning => warning.Contains("lower bound"))));
+    }
+
+    [Fact]
+    public void The_spikes_of_a_random_source_are_no_noise()
+    {
+        using Workshop shop = new();
+        Assert.Equal(0, shop.Reel("simulate nanovoid --size 64x64 --steps 400 --dt 0.005 -o run").Status);
+        Assert.Equal(0, shop.Reel("fit nanovoid run --method weak --set kappa_i=1 -o fit.json").Status);
+        Assert.Equal(0.8, FitResult.FromJson(File.ReadAllText(shop["fit.json"]))["kappa_i"].Value, 1e-6);
     }
 
     private static ArrayData Rod(int cells, int frames, double noise, int seed) => Formula.Data(

@@ -24,7 +24,7 @@ internal static class NoiseTreatment
         Attempt<WeakTrial> independent = windows.Begin(Treat(trials, lingers: false));
         bool explained = independent.Value is { Converged: true, Fit: var fit }
             && fit.Excess < WeakSolution.NoiseAllowance * Math.Exp(fit.Chance);
-        if (explained || !trials.Problem.Noise.Any(level => level.Lingers))
+        if (explained || !trials.Untreated.Noise.Any(level => level.Lingers))
         {
             return independent;
         }
@@ -100,7 +100,7 @@ internal static class NoiseTreatment
         }
 
         Smoothing[] references =
-            [.. problem.Noise.Select((level, field) => level.IsNoisy && level.Share > Faint && trials.Excerpt.Region.Cells > 0
+            [.. treatment.Noise.Select((level, field) => level.IsNoisy && level.Share > Faint && trials.Excerpt.Region.Cells > 0
             ? Smoothing.For(trials.Sample(field), problem.Job.Grid.Rank, Math.Min(level.InTime, level.Deviation), lingers)
             : new Smoothing(1, null))];
         return references.All(smoothing => smoothing.IsNone) ? treatment : treatment with { References = references };

@@ -22,6 +22,12 @@ internal sealed record Treatment(NoiseLevel[] Noise, int[] Forcings)
     /// <summary>By field, the roughness above which a cell counts as unresolved and is left out; null to keep all.</summary>
     public double[]? Roughest { get; init; }
 
+    /// <summary>A random source makes its field truly rough, so beside one, only white noise is corrected for.</summary>
+    public static Treatment Plain(Problem problem) => new(
+        Array.ConvertAll(problem.Noise, level =>
+            problem.Forcings.Length == 0 || level.IsWhite ? level : level with { Deviation = 0, InTime = 0, Lingers = false }),
+        problem.Forcings);
+
     /// <summary>The deviation of a field's noise, as far as this treatment sees it.</summary>
     public double Deviation(int field)
     {

@@ -23,7 +23,7 @@ internal sealed class WeakTrials
 
     public WeakTrials(Problem problem)
     {
-        (Problem, ownSplit, Untreated) = (problem, Split.Of(problem.System), new(problem.Noise, problem.Forcings));
+        (Problem, ownSplit, Untreated) = (problem, Split.Of(problem.System), Treatment.Plain(problem));
         Finest = FinestScheme();
         Excerpt = Excerpt.Of(problem.Job.Data, problem.System.Fields.Length, Columns(ownSplit, Finest, Untreated).Inside);
         sketcher = new(problem.Job.Aside with { Stage = "choosing windows" }, Excerpt.Region, Excerpt.Episodes);
