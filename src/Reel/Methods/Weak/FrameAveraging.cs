@@ -35,7 +35,10 @@ internal sealed record FrameAveraging(Problem Problem, int Frames, double Change
             if (change <= MostChange)
             {
                 FitOptions options = problem.Options with { TimeDifference = TimeDifference.Central };
-                return new(new(problem.Model, problem.Job with { Data = means }, options), frames, change);
+                FrameAveraging averaging = new(new(problem.Model, problem.Job with { Data = means }, options), frames, change);
+
+                // Weak terms magnify the bias as they do the noise, so it must stay below that.
+                return averaging.Bias <= problem.Noise.Max(level => level.Share) ? averaging : new(problem, 1, 0);
             }
 
             frames = (int)Math.Min(frames - 1, frames * MostChange / change);
