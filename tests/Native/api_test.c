@@ -192,25 +192,40 @@ static double megabytes(void)
     return (double)pages * (double)sysconf(_SC_PAGESIZE) / 1e6;
 }
 
-static void memory_stays_flat(void)
+/* A stream compiles its programs once they have run for a while, and that costs memory once. So the count starts later. */
+static void memory_stays_flat_over_pushes(void)
 {
+    enum { WARM = 50000, COUNTED = 100000 };
     reel_learner *learner = fed(NULL, 30);
     const double *still = frame(30);
     double before = 0;
-    for (int step = 30; step < 101000; step++) {
-        before = step == 1000 ? megabytes() : before;
+    for (int step = 30; step < WARM + COUNTED; step++) {
+        before = step == WARM ? megabytes() : before;
         OK(reel_learner_put_f64(learner, "u", still, CELLS, NULL));
         OK(reel_learner_push(learner, step));
     }
-    printf("100,000 pushes: %.1f to %.1f MB\n", before, megabytes());
-    EXPECT(megabytes() < before + 2);
+    double after = megabytes();
+    printf("100,000 pushes: %.1f to %.1f MB\n", before, after);
+    EXPECT(after < before + 1);
     OK(reel_learner_destroy(learner));
-    for (int cycle = 0; cycle < 1200; cycle++) {
-        before = cycle == 200 ? megabytes() : before;
+}
+
+/* Memory rises and falls with the collector's cycle, so only its peaks can be compared. */
+static double peak_over_learners(int count)
+{
+    double peak = 0;
+    for (int cycle = 0; cycle < count; cycle++) {
         finish(fed("space-order=2 time-scheme=euler", 8), 1e-9);
+        peak = fmax(peak, megabytes());
     }
-    printf("1,000 learners: %.1f to %.1f MB\n", before, megabytes());
-    EXPECT(megabytes() < before + 5);
+    return peak;
+}
+
+static void memory_stays_flat_over_learners(void)
+{
+    double before = peak_over_learners(300), after = peak_over_learners(1000);
+    printf("1,000 learners: %.1f to %.1f MB\n", before, after);
+    EXPECT(after < before + 2);
 }
 
 static void a_forked_child_is_refused(void)
@@ -237,7 +252,8 @@ int main(int argc, char **argv)
     a_checkpoint_gives_the_same_answer();
     a_loaded_fit_gives_a_blocks_rates();
     the_hosts_blas_keeps_its_threads();
-    memory_stays_flat();
+    memory_stays_flat_over_pushes();
+    memory_stays_flat_over_learners();
     a_forked_child_is_refused();
     OK(reel_model_destroy(model));
     return failures == 0 ? 0 : 1;
