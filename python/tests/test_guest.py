@@ -41,6 +41,7 @@ def test_arrays_are_not_copied() -> None:
 def test_another_thread_runs_and_interrupts() -> None:
     assert run(f"""
         import os, signal, threading
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background jobs start with it ignored.
         threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
         try:
             {ENDLESS})
