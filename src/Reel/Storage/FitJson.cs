@@ -131,20 +131,19 @@ internal static class FitJson
         return FunctionJson.ReadSplines(root, model);
     }
 
-    /// <summary>A pair that is in no row is NaN.</summary>
-    private static double[] ReadCorrelations(JsonElement rows, IReadOnlyList<string> names)
+    /// <summary>A row that was left out is taken from its column, and a pair that is in no row is NaN.</summary>
+    private static double[] ReadCorrelations(JsonElement stored, IReadOnlyList<string> names)
     {
+        Dictionary<string, double>?[] rows =
+            [.. names.Select(name => name.EndsWith(']') && stored.Optional(name) is null ? null : stored.Numbers(name))];
+        double? InRow(int row, int column) => rows[row] is not { } entries ? null
+            : entries.TryGetValue(names[column], out double value) ? value
+            : throw new JsonException($"'{names[column]}' is missing");
         double[] all = new double[names.Count * names.Count];
-        Array.Fill(all, double.NaN);
-        foreach ((int i, string name) in names.Index())
+        for (int at = 0; at < all.Length; at++)
         {
-            all[i * (names.Count + 1)] = 1;
-            Dictionary<string, double>? row = name.EndsWith(']') && rows.Optional(name) is null ? null : rows.Numbers(name);
-            for (int j = 0; j < names.Count && row is not null; j++)
-            {
-                all[(i * names.Count) + j] = all[(j * names.Count) + i] =
-                    row.TryGetValue(names[j], out double value) ? value : throw new JsonException($"'{names[j]}' is missing");
-            }
+            (int i, int j) = Math.DivRem(at, names.Count);
+            all[at] = InRow(i, j) ?? InRow(j, i) ?? (i == j ? 1 : double.NaN);
         }
 
         return all;

@@ -126,6 +126,15 @@ public class SketchTests
         Assert.Contains("'grid' is missing", Assert.Throws<ReelException>(() => FitResult.FromJson(text.Replace("\"grid\"", "\"g\""))).Message);
     }
 
+    /// <summary>Rounding can leave the two halves of the matrix a last digit apart.</summary>
+    [Fact]
+    public void Each_stored_correlation_opens_as_it_was_written()
+    {
+        string text = File.ReadAllText(StoredFiles.Path("fit-1.json"));
+        FitResult fit = FitResult.FromJson(text.Replace("\"b\": 0.997746650619306", "\"b\": 0.997746650619307"));
+        Assert.Equal((0.997746650619307, 0.997746650619306), (fit.Correlation("a", "b"), fit.Correlation("b", "a")));
+    }
+
     private static EulerRun Noisy(int seed)
     {
         EulerRun run = new(Truth, EulerRun.Line(600), 50, 0.01, seed);
