@@ -135,6 +135,26 @@ public class HardExperimentTests
         Assert.Empty(Notes((t, _, _, _) => t % 24 < 12 ? 1 : 0));
     }
 
+    /// <summary>With q = sin(wt), this is u = a·(sin(wt) − w·cos(wt) + w·exp(−t))/(1 + w²). Blank rows may lie between the hours.</summary>
+    [Theory]
+    [InlineData("param a = 1", 1)]
+    [InlineData("param a = 1", 4)]
+    [InlineData("param a = 1; function k(u) = 1", 1)]
+    public void The_bars_cover_what_straight_lines_cut_off_an_input(string unknowns, int rowsAnHour)
+    {
+        const double W = 2 * PI / 24;
+        Measurement read = Samples.Lattice(
+            "u", (t, _, _, _) => 2 * (Sin(W * t) - (W * Cos(W * t)) + (W * Exp(-t))) / (1 + (W * W)), Samples.Between(1, 48, 48), [0.5]);
+        Measurement log = Samples.Lattice(
+            "q", (t, _, _, _) => Abs(t - Round(t)) < 0.01 ? Sin(W * t) : double.NaN, Samples.Between(0, 48, (48 * rowsAnHour) + 1));
+        string loss = unknowns.Contains("function") ? "k(u)*u" : "u";
+        FitResult fit = Samples
+            .Parse($"domain x in [0, 1]; field u; input q; {unknowns}; boundary noflux; dt(u) = dxx(u) - {loss} + a*q; init u = 0")
+            .Fit(Samples.Of(Samples.Noisy(read, 1e-3, 0), log), new() { Threads = 1 });
+        Assert.Equal(2, fit["a"].Value, 2.5 * fit["a"].StandardError);
+        Assert.InRange(fit["a"].StandardError / 2, 0, 0.02);
+    }
+
     [Fact]
     public void A_glitch_is_named()
     {

@@ -46,6 +46,7 @@ internal sealed class Conclusion
 
         Diagnostics.CheckBounds(unknowns.All, Values, problem.Remarks);
         double[] variances = Variances(CheckResiduals(refinement.Inherited.Applies));
+        variances = [.. variances.Zip(CoarseInputs.Moves(problem, Rung), (variance, move) => variance + (move * move))];
         double[] mesh = refinement.Errors;
         errors = [.. variances.Select((variance, place) => Math.Sqrt(variance + refinement.Inherited.Variances[place] + (mesh[place] * mesh[place])))];
         CheckMesh(refinement, finished, variances);

@@ -50,7 +50,7 @@ internal sealed class SimulationEvidence : IEvidence
     private (ParameterVector? Vector, Resolution[]? Mesh, Trace Trace, double[]? Predictions)[] kept =
         new (ParameterVector?, Resolution[]?, Trace, double[]?)[2];
     private double[] noise, weights = [], residuals = [];
-    private double[][] slopes = [], replicas = [];
+    private double[][] slopes = [], replicas = [], inputErrors = [];
     private double[]? inheritedBias;
     private double redundancy = 1;
     private bool replicated, doubted, unfinished;
@@ -136,7 +136,11 @@ internal sealed class SimulationEvidence : IEvidence
             LeastVariance = problem.Known.All(known => known is null) ? 0 : 1,
             Redundancy = redundancy,
             Draws = [.. replicas.Select(change => Score(Weighted(change, new double[change.Length])))],
-            Biases = [Array.ConvertAll(Score(Weighted(rough ?? predicted, predicted)), score => GapShare * score)],
+            Biases =
+            [
+                Array.ConvertAll(Score(Weighted(rough ?? predicted, predicted)), score => GapShare * score),
+                .. inputErrors.Select(change => Score(Weighted(change, new double[change.Length]))),
+            ],
             Groups = doubted ? [.. Enumerable.Range(0, Stretches).Select(ScoreOfStretch)] : [],
         };
     }
@@ -182,7 +186,8 @@ internal sealed class SimulationEvidence : IEvidence
         double shared =
             Patterns(vector).Where(IsPatterned).Select(pattern => Math.Min(pattern.Share, MostShared)).DefaultIfEmpty().Max();
         (doubted, redundancy) = (shared > 0, (1 + shared) / (1 - shared));
-        return doubted;
+        inputErrors = InputErrors(vector);
+        return doubted || inputErrors.Length > 0;
     }
 
     public Circumstances Conclude(ParameterVector vector, Posterior fit, Remarks remarks)
@@ -242,6 +247,24 @@ internal sealed class SimulationEvidence : IEvidence
     /// <summary>The noise of a measured start lingers in the residuals, with at most as much variance as their own.</summary>
     private bool IsPatterned(ResidualPattern pattern) =>
         pattern.Significance > ResidualPattern.Sure && !(Inherits && pattern.Share < 0.6);
+
+    /// <summary>The change of the predictions that <see cref="CoarseInputs"/> make, if any.</summary>
+    private double[][] InputErrors(ParameterVector vector)
+    {
+        if (CoarseInputs.Restored(rows.At(vector, fine)) is not { } restored || Predict(vector, fine) is not { } predicted)
+        {
+            return [];
+        }
+
+        Trace trace = rows.Run(restored, vector);
+        if (trace.Failure is not null)
+        {
+            CoarseInputs.WarnOfFailure(problem.Remarks);
+            return [];
+        }
+
+        return [[.. SimulatedRows.Predictions(restored, trace).Zip(predicted, (after, before) => after - before)]];
+    }
 
     private ReelException CannotSimulate(ParameterVector vector)
     {

@@ -151,7 +151,7 @@ internal sealed class RunBinder
         foreach (Table coarse in tables.Where(table => table.Input is not null && table.CutShare() > NoticeableCut))
         {
             remarks.Note($"straight lines between the rows of the input '{coarse.Input}' weaken its curves by about "
-                + $"{Spelling.Percent(coarse.CutShare())}, which the error bars leave out; log it more often if that matters");
+                + $"{Spelling.Percent(coarse.CutShare())}, for which a fit's error bars allow; log it more often if that matters");
         }
 
         return model;

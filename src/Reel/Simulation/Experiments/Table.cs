@@ -29,6 +29,14 @@ internal sealed record Table(double[] Values, double[] Times, double[][] Positio
     {
         double[][] axes = [measured.Times.Length == 0 ? [0] : measured.Times, .. measured.Positions];
         double[] values = measured.Values;
+        if (keepJumps && values.Length == measured.Times.Length)
+        {
+            // A blank between two rows of a series is no row. Those at the ends say how long it lasts.
+            (int first, int last) = (Array.FindIndex(values, double.IsFinite), Array.FindLastIndex(values, double.IsFinite));
+            bool IsRow(double _, int row) => row <= first || row >= last || !double.IsNaN(measured.Values[row]);
+            (values, axes[0]) = ([.. values.Where(IsRow)], [.. axes[0].Where(IsRow)]);
+        }
+
         for (int axis = keepJumps ? 1 : 0; axis < axes.Length; axis++)
         {
             values = Merge(values, axes, axis);
@@ -69,13 +77,16 @@ internal sealed record Table(double[] Values, double[] Times, double[][] Positio
     /// </summary>
     public double CutShare()
     {
-        double Share(int k) => (Times[k] - Times[k - 1]) / (Times[k + 1] - Times[k - 1]);
-        double[] bends = [.. Enumerable.Range(1, Cells == 1 ? Math.Max(0, Values.Length - 2) : 0)
-            .Select(k => Values[k] - double.Lerp(Values[k - 1], Values[k + 1], Share(k)))];
+        double[] cuts = [.. Enumerable.Range(0, Cells == 1 ? Values.Length : 0).Select(Cut)];
+        double shared = cuts.Zip(cuts.Skip(1), (a, b) => a * b).Sum();
+        return shared > 0 ? Math.Sqrt(shared / Ladder.Spread(Values, Values)) : 0;
+    }
 
-        // Such a bend is h²f″/2, and a chord lies h²f″/12 off on average.
-        double shared = bends.Zip(bends.Skip(1), (a, b) => a * b).Sum();
-        return shared > 0 ? Math.Sqrt(shared / Ladder.Spread(Values, Values)) / 6 : 0;
+    /// <summary>A series whose straight lines lie on this one's curve on average. One that is never negative stays so.</summary>
+    public Table Uncut()
+    {
+        double least = Values.Min() >= 0 ? 0 : double.NegativeInfinity;
+        return this with { Values = [.. Values.Select((value, row) => Math.Max(least, value + Cut(row)))] };
     }
 
     /// <summary>The times at which some cell's slope changes.</summary>
@@ -155,6 +166,19 @@ internal sealed record Table(double[] Values, double[] Times, double[][] Positio
         double[] weights = new double[count];
         DifferenceWeights.Compute(offsets, 0, 0, weights);
         return (sources, weights, Math.Clamp(below - first, 0, Math.Max(0, count - 2)));
+    }
+
+    /// <summary>How far a series' curve lies above its straight lines about a row, on average; 0 at an end or a jump.</summary>
+    private double Cut(int row)
+    {
+        if (row == 0 || row == Times.Length - 1 || Times[row - 1] == Times[row] || Times[row] == Times[row + 1])
+        {
+            return 0;
+        }
+
+        // The row lies h²f″/2 off the line through its neighbours, and a chord h²f″/12 off the curve.
+        double share = (Times[row] - Times[row - 1]) / (Times[row + 1] - Times[row - 1]);
+        return (Values[row] - double.Lerp(Values[row - 1], Values[row + 1], share)) / 6;
     }
 
     /// <summary>Averages the values that share a coordinate along one axis, and replaces that axis.</summary>
