@@ -20,6 +20,9 @@ internal readonly record struct NoiseLevel(double Deviation, double Spread, bool
     /// <summary>The roughness in time; infinite if there are too few frames.</summary>
     public double InTime { get; init; }
 
+    /// <summary>That at the fourth order, over that at the sixth: 1 for independent noise, and more for a signal.</summary>
+    public double Steepness { get; init; }
+
     /// <summary>The roughness along the smoothest space axis; infinite if all are too short.</summary>
     public double InSpace { get; init; }
 

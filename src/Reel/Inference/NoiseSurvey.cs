@@ -69,10 +69,11 @@ internal sealed class NoiseSurvey
             return default;
         }
 
-        bool IsNoise(int axis, double level) => level > 0 && level < LargestShare * spread
-            && Roughness(axis, Order - 2) < Flat * level;
-        bool noisyInTime = timeOrder == Order && IsNoise(Burst.Time, inTime);
-        bool noisyInSpace = IsNoise(smoothest, inSpace);
+        double Steepness(int axis, double level) =>
+            level > 0 && level < LargestShare * spread ? Roughness(axis, Order - 2) / level : double.PositiveInfinity;
+        double steepness = timeOrder == Order ? Steepness(Burst.Time, inTime) : double.PositiveInfinity;
+        bool noisyInTime = steepness < Flat;
+        bool noisyInSpace = Steepness(smoothest, inSpace) < Flat;
         bool white = least > 0 && (double.IsFinite(inTime) ? Math.Max(inTime, inSpace) <= Alike * least : noisyInSpace);
         bool lingers = double.IsFinite(inTime) && noisyInSpace && (inSpace > chance * inTime || rounding > inSpace);
         bool smooth = noisyInTime && inTime > chance * inSpace;
@@ -81,6 +82,7 @@ internal sealed class NoiseSurvey
         {
             IsNoisy = white || noisyInTime || noisyInSpace || rounding > 0,
             InTime = inTime,
+            Steepness = steepness,
             InSpace = inSpace,
             Lingers = lingers,
             IsSmoothInSpace = smooth,

@@ -41,6 +41,28 @@ public class SpoiledDataTests
         Assert.Equal(Noise, fit.Noise["u"], 0.1 * Noise);
     }
 
+    /// <summary>Neighbouring frames share two of three draws, and frames that lie three apart share none.</summary>
+    [Fact]
+    public void Noise_that_is_correlated_in_both_is_measured_on_fewer_frames()
+    {
+        FitResult fit = Sound((t, x, u) => u + Smooth(t, x));
+        Assert.Contains(fit.Notes, note => note.StartsWith("used one frame in 3", StringComparison.Ordinal));
+        Assert.Equal(Noise, fit.Noise["u"], 0.15 * Noise);
+        Assert.Equal(2.0 / 3, fit.NoiseModel["u"]["time_correlation"], 0.1);
+    }
+
+    [Theory]
+    [InlineData(0)]
+    [InlineData(1)]
+    public void A_missing_term_does_not_pass_for_such_noise(double noise)
+    {
+        double[] values = [.. Clean.Select((u, at) => u + (noise * Smooth(at / Cells, at % Cells)))];
+        Model heat = Model.Parse("field u\nparam nu = 0.5\nboundary periodic\ndt(u) = nu*dxx(u)");
+        FitResult fit = heat.Fit(new ArrayData(Formula.Ring(Cells), Times).Add("u", values));
+        Assert.NotEmpty(fit.Warnings);
+        Assert.DoesNotContain(fit.Notes, note => note.Contains("one frame in"));
+    }
+
     [Fact]
     public void Rounding_is_found() => Assert.Equal(0.01, Sound((_, _, u) => Math.Round(u, 2)).NoiseModel["u"]["rounding"], 1e-9);
 
@@ -81,6 +103,14 @@ public class SpoiledDataTests
     }
 
     private static double White(int frame, int cell) => Noise * Hashing.Normal(Hashing.Key(frame, cell));
+
+    /// <summary>Noise of the same size, from three frames, and from five cells with binomial weights.</summary>
+    private static double Smooth(int frame, int cell)
+    {
+        double[] weights = [1, 4, 6, 4, 1];
+        double Across(int t) => weights.Select((weight, k) => weight * White(t, (cell + k) % Cells)).Sum();
+        return Enumerable.Range(frame, 3).Sum(Across) / Math.Sqrt(3 * weights.Sum(weight => weight * weight));
+    }
 
     /// <summary>The default fit, which must be right within its error bars, precise, and free of warnings.</summary>
     private static FitResult Sound(Func<int, int, double, double> spoil)

@@ -22,9 +22,7 @@ internal static class NoiseTreatment
 
         // Where the simpler measure accounts for all of the residual, nothing lingers, and the roughness in space is the signal's.
         Attempt<WeakTrial> independent = windows.Begin(Treat(trials, lingers: false));
-        bool explained = independent.Value is { Converged: true, Fit: var fit }
-            && fit.Excess < WeakSolution.NoiseAllowance * Math.Exp(fit.Chance);
-        if (explained || !trials.Untreated.Noise.Any(level => level.Lingers))
+        if (independent.Value is { Fit.IsExplained: true } || !trials.Untreated.Noise.Any(level => level.Lingers))
         {
             return independent;
         }

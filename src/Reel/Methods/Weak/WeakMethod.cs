@@ -107,8 +107,8 @@ internal sealed class WeakMethod : ISummarisingMethod
             return 0;
         }
 
-        // Nor can a simulation leave out the cells that the grid does not resolve; and frames that can be averaged are close.
-        if (pilot.Form.Treatment.Roughest is not null || pilot.Averaging.Frames > 1)
+        // Nor can a simulation leave out unresolved cells, or allow for noise that lasts; and frames that can be averaged are close.
+        if (pilot.Form.Treatment.Roughest is not null || pilot.Thinning.Stride > 1 || pilot.Averaging.Frames > 1)
         {
             return 0;
         }
@@ -129,8 +129,9 @@ internal sealed class WeakMethod : ISummarisingMethod
     }
 
     /// <summary>The noise model, less any lingering that the fit has shown to be the signal's own roughness.</summary>
-    private static NoiseLevel[] Levels(Problem problem, WeakPilot pilot) => [.. problem.Noise.Select(level =>
-        level.Lingers && !pilot.Form.Treatment.Lingers
+    private static NoiseLevel[] Levels(Problem problem, WeakPilot pilot) => [.. problem.Noise
+        .Select((_, field) => pilot.Thinning.NoiseIn(problem, field))
+        .Select(level => level.Lingers && !pilot.Form.Treatment.Lingers
             ? level with { Deviation = level.InTime, BySignal = default, Lingers = false, TimeCorrelation = 0, Pattern = 0, IsNoisy = !pilot.Fit.IsSignalRough }
             : level)];
 
@@ -141,6 +142,11 @@ internal sealed class WeakMethod : ISummarisingMethod
         (WindowShape shape, int rank) = (pilot.Shape, problem.Job.Grid.Rank);
         string cells = string.Join(" x ", Enumerable.Range(3 - rank, rank).Select(place => (2 * shape.Cells[place]) - 1));
         string frames = pilot.Averaging.Frames > 1 ? $"means of {pilot.Averaging.Frames} frames" : "frames";
+        if (pilot.Thinning.Stride is > 1 and int stride)
+        {
+            problem.Remarks.Note($"used one frame in {stride}, since closer ones share their noise, as neighbouring cells do");
+        }
+
         problem.Remarks.Note($"a row is a window of up to {cells} {(cells == "1" ? "cell" : "cells")} and {(2 * shape.Frames) + 1} {frames}");
         problem.Remarks.Include(pilot.Remarks);
         return pilot;

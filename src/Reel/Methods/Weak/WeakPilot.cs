@@ -1,3 +1,4 @@
+using Reel.Data;
 using Reel.Inference;
 using Reel.Kernels;
 using Reel.Models;
@@ -24,6 +25,9 @@ internal sealed class WeakPilot
     private readonly Problem problem;
     private readonly WeakTrials trials;
     private readonly WindowSearch windows;
+
+    /// <summary>By scheme, where its last search ended.</summary>
+    private readonly Dictionary<Discretisation, WeakTrial> minima = [];
     private WeakTrial best = null!;
 
     /// <summary>
@@ -31,11 +35,15 @@ internal sealed class WeakPilot
     /// </summary>
     private bool isSolvers;
 
-    private WeakPilot(FrameAveraging averaging)
+    private WeakPilot(FrameThinning thinning)
     {
-        (Averaging, problem, trials) = (averaging, averaging.Problem, new(averaging.Problem));
+        (Thinning, Averaging) = (thinning, FrameAveraging.Of(thinning.Problem));
+        (problem, trials) = (Averaging.Problem, new(Averaging.Problem));
         (windows, Bias, TimeBias) = (new(trials), new double[problem.System.Scalars.Length], []);
     }
+
+    /// <summary>The frames that are used.</summary>
+    public FrameThinning Thinning { get; }
 
     /// <summary>The data that the windows read.</summary>
     public FrameAveraging Averaging { get; }
@@ -91,7 +99,8 @@ internal sealed class WeakPilot
     }
 
     /// <summary>The problem's pilot, which is run on first use.</summary>
-    public static Attempt<WeakPilot> Of(Problem problem) => problem.Once(() => new WeakPilot(FrameAveraging.Of(problem)).Run());
+    public static Attempt<WeakPilot> Of(Problem problem) =>
+        problem.Once(() => new WeakPilot(new(problem, 1)).Run().Then<WeakPilot>(pilot => pilot.OnFewerFrames() ?? pilot));
 
     /// <summary>The split about the pilot's values.</summary>
     public Split Expanded(int? order = null)
@@ -110,6 +119,11 @@ internal sealed class WeakPilot
     public WeakPass Pass() =>
         new(new(problem.Job), split => trials.Columns(split, Discretisation, Form.Treatment), Shape, Values, Replicas);
 
+    /// <summary>If the noise does not explain the residual, the pilot on the densest frames on which it does; else null.</summary>
+    private WeakPilot? OnFewerFrames() => Fit.IsExplained ? null : FrameThinning.Candidates(Thinning.Problem)
+        .Select(thinning => new WeakPilot(thinning).Run().Value)
+        .FirstOrDefault(pilot => pilot?.Fit is { IsExplained: true, IsSignalRough: false });
+
     private Attempt<WeakPilot> Run()
     {
         Attempt<WeakTrial> first = NoiseTreatment.Begin(trials, windows);
@@ -122,20 +136,20 @@ internal sealed class WeakPilot
         best = first.Value;
         if (!trials.IsLinear && !(best.Converged && Fit.Unexplained.Max() < WeakTrials.Trusted))
         {
-            ChooseScheme((scheme, _) => trials.Afresh(Form with { Discretisation = scheme }));
+            Rank((scheme, _) => trials.Afresh(Form with { Discretisation = scheme }));
         }
         else if (Discretisation != trials.Finest)
         {
-            ChooseScheme(InScheme);
+            Rank(InScheme);
         }
 
         best = problem.IsStream ? best : NoiseTreatment.SmoothInputs(trials, best, Remarks);
         best = trials.Recentred(windows.Improve(trials.Recentred(best)));
-        StencilSearch<WeakTrial> search = ChooseScheme(InScheme);
+        StencilSearch<WeakTrial> search = ChooseScheme();
         if (!problem.IsStream && UnresolvedCells.LeaveOut(trials, windows, best, Remarks) is WeakTrial resolved)
         {
             best = resolved;
-            search = ChooseScheme(InScheme);
+            search = ChooseScheme();
         }
 
         Doubt(SchemeBias(search));
@@ -151,11 +165,52 @@ internal sealed class WeakPilot
 
     private void Doubt(double[] errors) => Bias = [.. Bias.Zip(errors, double.Hypot)];
 
-    private Attempt<WeakTrial> InScheme(Discretisation scheme, WeakTrial _) =>
-        trials.OnePass(Form with { Discretisation = scheme }, best);
+    /// <summary>
+    /// The wrong scheme can take a nonlinear search to a valley's end, from which none returns. So a scheme whose own
+    /// minimum lay elsewhere goes on from there.
+    /// </summary>
+    private Attempt<WeakTrial> InScheme(Discretisation scheme, WeakTrial _)
+    {
+        WeakTrial own = minima.GetValueOrDefault(scheme, best);
+        bool elsewhere = !trials.IsLinear && best.IsNoisy && own.Matter(own.Gaps(best), 3);
+        return trials.OnePass(Form with { Discretisation = scheme }, elsewhere ? own : best);
+    }
 
     /// <summary>Nature is continuous, so the finest scheme stands unless that of a simple solver fits clearly better.</summary>
-    private StencilSearch<WeakTrial> ChooseScheme(Func<Discretisation, WeakTrial, Attempt<WeakTrial>> fit)
+    private StencilSearch<WeakTrial> ChooseScheme()
+    {
+        StencilSearch<WeakTrial> search = Rank(InScheme);
+        Discretisation finest = search.Finest();
+        Discretisation simplest = finest with { SpaceOrder = problem.SpaceOrders[0] };
+        bool tied = best.IsNoisy && !isSolvers && search.FitsAsWell(simplest);
+        if (tied && IsUnresolved(search[finest]!, search[simplest]!) && WinsInNarrowWindows(search[simplest]!, search[finest]!))
+        {
+            (best, isSolvers) = (search[simplest]!, true);
+            return ChooseScheme();
+        }
+
+        best = trials.Recentred(search[finest]!);
+        return search;
+    }
+
+    /// <summary>True if other stencils move a value by so much that they barely resolve the fields.</summary>
+    private static bool IsUnresolved(WeakTrial trial, WeakTrial rival)
+    {
+        const double Coarse = 0.05;
+        return trial.Matter([.. trial.Gaps(rival).Select((gap, i) => gap > Coarse * Math.Abs(trial.Values[i]) ? gap : 0)], 3);
+    }
+
+    /// <summary>Stencils differ in fine detail, which windows that are wide enough against the noise may smooth away.</summary>
+    private bool WinsInNarrowWindows(WeakTrial trial, WeakTrial rival)
+    {
+        WindowShape narrow = Form.Shape with { Cells = Triple.Of(place => Math.Min(Form.Shape.Cells[place], 2)) };
+        WeakTrial? In(WeakTrial from) => trials.OnePass(from.Form with { Shape = narrow }, from).Value;
+        return narrow != Form.Shape && In(trial) is { Converged: true } own && In(rival) is WeakTrial other
+            && Math.Sqrt(other.Fit.Excess) > Margin(sameInTime: true) * own.Misfit;
+    }
+
+    /// <summary>Goes on with the scheme that fits best, however slightly.</summary>
+    private StencilSearch<WeakTrial> Rank(Func<Discretisation, WeakTrial, Attempt<WeakTrial>> fit)
     {
         Discretisation finest = trials.Finest;
         Discretisation known = trials.Differences is { Solution.Worst: < WeakTrials.Trusted } differences
@@ -172,7 +227,12 @@ internal sealed class WeakPilot
             Tolerance = scheme => Margin(scheme.Time == search.Best.Time),
         };
         search.Descend(Discretisation, best);
-        best = trials.Recentred(search[search.Finest()]!);
+        best = search[search.Best]!;
+        foreach ((Discretisation scheme, WeakTrial trial) in search.Tried.Where(each => each.Trial.Converged))
+        {
+            minima[scheme] = trial;
+        }
+
         isSolvers |= best.IsNoisy && Fit.Unexplained.Max() == 0 && search.Tried.Any(each =>
             each.Discretisation.SpaceOrder > Discretisation.SpaceOrder
                 && each.Trial.Fit.Unexplained.Max() > Diagnostics.LargeResidual);
@@ -195,8 +255,6 @@ internal sealed class WeakPilot
     /// </summary>
     private double[] SchemeBias(StencilSearch<WeakTrial> search)
     {
-        // Stencils that move a value by this share barely resolve the fields.
-        const double Coarse = 0.05;
         WeakTrial[] rivals = [.. search.Tried
             .Where(each => each.Discretisation != Discretisation && search.FitsAsWell(each.Discretisation))
             .Select(each => each.Trial)];
@@ -204,8 +262,7 @@ internal sealed class WeakPilot
         foreach (WeakTrial rival in rivals)
         {
             Discretisation scheme = rival.Form.Discretisation;
-            double[] large = [.. best.Gaps(rival).Select((gap, i) => gap > Coarse * Math.Abs(Values[i]) ? gap : 0)];
-            bool unresolved = scheme.Time == Discretisation.Time && best.Matter(large, 3);
+            bool unresolved = scheme.Time == Discretisation.Time && IsUnresolved(best, rival);
             if (unresolved)
             {
                 Remarks.Note($"--space-order {scheme.SpaceOrder} fits as well, with other values; the error bars cover both, "

@@ -10,7 +10,7 @@ namespace Reel.Methods.Weak;
 internal sealed class WeakSolution : IObjective
 {
     /// <summary>A loss of up to so many times what the noise model predicts, beyond chance, still counts as noise.</summary>
-    public const double NoiseAllowance = 1.5;
+    private const double NoiseAllowance = 1.5;
 
     /// <summary>Neighbouring windows overlap, so along each axis this many count as one.</summary>
     private const double Overlap = 1.7;
@@ -78,6 +78,9 @@ internal sealed class WeakSolution : IObjective
         .Zip(Noises, (left, noisy) => Math.Log(Math.Max(left, Solution.Rounding) / Math.Max(noisy, Solution.Rounding)))
         .Average());
 
+    /// <summary>True if the noise accounts for all of the residual.</summary>
+    public bool IsExplained => Solution.Converged && Excess < NoiseAllowance * Math.Exp(Chance);
+
     /// <summary>How far the logarithm of <see cref="Excess"/> strays by chance.</summary>
     public double Chance => 2 / Math.Sqrt(Draws);
 
@@ -107,14 +110,14 @@ internal sealed class WeakSolution : IObjective
     }
 
     /// <summary>H⁻¹·Cov(Jᵀr)·H⁻¹ for the unknowns numbered in <paramref name="free"/>, from the noise alone.</summary>
-    public double[] NoiseCovariance(int[] free)
+    public double[] NoiseCovariance(int[] free, double[] values)
     {
-        NormalEquations normal = Linearise(Solution.Values);
+        NormalEquations normal = Linearise(values);
         Root root = new(Dense.Part(normal.Hessian, normal.Size, free), free.Length);
         double[] sizes =
             [.. data.Summary.Columns.SelectMany((count, equation) => Enumerable.Repeat(Math.Sqrt(shares[equation]), count))];
         double[][] moves =
-            [.. data.Pulls(Solution.Values).Zip(sizes, (pull, size) => root.Solve([.. free.Select(i => size * pull[i])]))];
+            [.. data.Pulls(values).Zip(sizes, (pull, size) => root.Solve([.. free.Select(i => size * pull[i])]))];
         int last = noises.Columns.Length - 1;
 
         // This widens the intervals as Student's t does.
@@ -164,8 +167,9 @@ internal sealed class WeakSolution : IObjective
             Noise = (added, restraint),
             Flat = flat,
             Covariance = free => unexplained > 0
-                ? [.. NoiseCovariance(free).Zip(Jackknife.Covariance(estimate.Blocks, free), (noisy, scatter) => noisy + (unexplained * scatter))]
-                : NoiseCovariance(free),
+                ? [.. NoiseCovariance(free, Solution.Values)
+                    .Zip(Jackknife.Covariance(estimate.Blocks, free), (noisy, scatter) => noisy + (unexplained * scatter))]
+                : NoiseCovariance(free, Solution.Values),
         };
     }
 

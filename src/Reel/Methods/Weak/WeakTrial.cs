@@ -11,7 +11,7 @@ internal sealed record WeakForm(Discretisation Discretisation, WindowShape Shape
 internal sealed record WeakTrial(WeakForm Form, WeakSolution Fit) : IStencilTrial
 {
     /// <summary>By scalar, its standard error; 0 for one that is held, or that the others explain.</summary>
-    public double[] Errors { get; } = ErrorsOf(Fit);
+    public double[] Errors { get; } = ErrorsOf(Fit, Fit.Solution.Values);
 
     public bool Converged => Fit.Solution.Converged;
 
@@ -39,10 +39,13 @@ internal sealed record WeakTrial(WeakForm Form, WeakSolution Fit) : IStencilTria
     /// <summary>True if some gap is so many times that value's standard error.</summary>
     public bool Matter(double[] gaps, double errors) => gaps.Where((gap, i) => Errors[i] > 0 && gap > errors * Errors[i]).Any();
 
-    private static double[] ErrorsOf(WeakSolution fit)
+    /// <summary>The standard errors that it would have if other values were the true ones.</summary>
+    public double[] ErrorsAt(double[] values) => ErrorsOf(Fit, values);
+
+    private static double[] ErrorsOf(WeakSolution fit, double[] values)
     {
         int[] unknowns = NormalEquations.Unknowns(fit.Solution.Objective.Scalars);
-        double[] covariance = fit.NoiseCovariance([.. Enumerable.Range(0, unknowns.Length)]);
+        double[] covariance = fit.NoiseCovariance([.. Enumerable.Range(0, unknowns.Length)], values);
         double beyondChance = Math.Max(1, fit.Excess / Math.Exp(3 * fit.Chance));
         double[] errors = fit.Bias;
         foreach ((int i, int index) in unknowns.Index())

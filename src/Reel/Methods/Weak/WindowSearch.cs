@@ -103,7 +103,8 @@ internal sealed class WindowSearch(WeakTrials trials)
             return !best.Converged || IsClearer(other.Fit, best.Fit) || wider;
         }
 
-        double change = other.Errors.Zip(best.Errors)
+        // A nonlinear model's errors depend on its values, so a trial that has strayed to small ones would only seem precise.
+        double change = other.ErrorsAt(best.Values).Zip(best.Errors)
             .Where(pair => pair.First > 0 && pair.Second > 0)
             .Select(pair => Math.Log(pair.First / pair.Second))
             .DefaultIfEmpty()
