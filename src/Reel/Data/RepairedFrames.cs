@@ -14,6 +14,9 @@ internal sealed class RepairedFrames(FrameSource source, Grid grid, Boundary[] b
     private readonly Line[] axes = [.. grid.Axes.Select((axis, a) => new Line(
         axis.Count, grid.Axes.Skip(a + 1).Aggregate(1, (all, later) => all * later.Count), boundaries[a] == Boundary.Periodic)).Reverse()];
 
+    /// <summary>If set, it finds further outliers.</summary>
+    public TimeSpikes? InTime { get; init; }
+
     public override bool Direct => false;
 
     public override bool Steady => source.Steady;
@@ -21,14 +24,16 @@ internal sealed class RepairedFrames(FrameSource source, Grid grid, Boundary[] b
     public override void Read(int frame, int offset, Span<double> cells)
     {
         source.Read(frame, 0, cells);
-        Repair(cells);
+        Repair(frame, cells);
     }
 
     /// <summary>Repairs a whole frame.</summary>
     /// <returns>The number of its outliers.</returns>
-    public int Repair(Span<double> frame)
+    public int Repair(int number, Span<double> frame)
     {
-        Replace(frame, stuck);
+        // Those in time go first, since an outlier spoils the predictions of its neighbours in space.
+        int[] spikes = [.. InTime?.In(number, frame, Outlying * deviation) ?? []];
+        Replace(frame, [.. stuck, .. spikes]);
         List<int> outliers = [];
         double margin = Outlying * Math.Max(deviation, Roughness(frame));
         for (int cell = 0; cell < frame.Length; cell++)
@@ -40,14 +45,14 @@ internal sealed class RepairedFrames(FrameSource source, Grid grid, Boundary[] b
         }
 
         Replace(frame, outliers);
-        return outliers.Count;
+        return outliers.Union(spikes).Count();
     }
 
-    /// <summary>The mean of the cubics through a cell's nearest known neighbours along each axis; NaN if it has too few.</summary>
+    /// <summary>The mean of the polynomials through a cell's nearest known neighbours along each axis; NaN if it has too few.</summary>
     public double Interpolate(ReadOnlySpan<double> frame, int cell)
     {
-        const int Reach = 4;
-        Span<double> places = stackalloc double[4], values = stackalloc double[4];
+        const int Reach = 4, Points = 6;
+        Span<double> places = stackalloc double[Points], values = stackalloc double[Points];
         (double sum, int used) = (0, 0);
         foreach (Line axis in axes)
         {
@@ -61,7 +66,7 @@ internal sealed class RepairedFrames(FrameSource source, Grid grid, Boundary[] b
                 }
             }
 
-            // From one side alone, a cubic would magnify the noise.
+            // From one side alone, a curve would magnify the noise.
             bool between = known > 1 && places[..known].ContainsAnyInRange(-Reach, -1)
                 && places[..known].ContainsAnyInRange(1, Reach);
             known = between ? known : Math.Min(known, 2);
@@ -113,7 +118,7 @@ internal sealed class RepairedFrames(FrameSource source, Grid grid, Boundary[] b
         return sizes.Count > 0 ? sizes[sizes.Count / 2] / Median : 0;
     }
 
-    private void Replace(Span<double> frame, IReadOnlyList<int> cells)
+    private void Replace(Span<double> frame, List<int> cells)
     {
         double[] filled = new double[cells.Count];
         foreach (int cell in cells)

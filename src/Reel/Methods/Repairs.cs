@@ -39,19 +39,27 @@ internal static class Repairs
         Schedule schedule = new(data, (0, 0));
         long looks = Math.Min(schedule.Frames, Math.Max(FewestFrames, Cells / data.Grid.Cells));
         double[] frame = new double[data.Grid.Cells];
-        IEnumerable<double[]> Frames() => Enumerable.Range(0, (int)looks).Select(look =>
+        IEnumerable<(Run Run, int At)> Looks() => Enumerable.Range(0, (int)looks).Select(look =>
         {
             problem.Job.Cancellation.ThrowIfCancellationRequested();
             (Run run, int at) = schedule[look * schedule.Frames / looks];
             run.Sources[field].Read(at, 0, frame);
-            return frame;
+            return (run, at);
         });
-        RepairedFrames Over(Run run, int[] stuck) =>
-            new(run.Sources[field], data.Grid, problem.Job.Discretisation.Boundaries, deviation, stuck);
+        RepairedFrames Over(Run run, int[] stuck, bool inTime) =>
+            new(run.Sources[field], data.Grid, problem.Job.Discretisation.Boundaries, deviation, stuck)
+            {
+                InTime = inTime ? new(run.Sources[field], data.Grid, run.Times) : null,
+            };
 
-        int[] stuck = looks < FewestFrames ? [] : Stuck(Frames, Over(data.Runs[0], []), data.Grid, problem.Noise[field].Rounding);
-        RepairedFrames first = Over(data.Runs[0], stuck);
-        long outliers = Frames().Sum(each => (long)first.Repair(each)) * schedule.Frames / looks;
+        int[] stuck = looks < FewestFrames
+            ? []
+            : Stuck(() => Looks().Select(_ => frame), Over(data.Runs[0], [], false), data.Grid, problem.Noise[field].Rounding);
+        IEnumerable<long> Counts(bool inTime) => Looks().Select(look => (long)Over(look.Run, stuck, inTime).Repair(look.At, frame));
+
+        // Looking along time reads five frames for one, so it waits until space has shown that there are outliers.
+        bool spiked = Counts(inTime: false).Any(count => count > 0);
+        long outliers = spiked ? Counts(inTime: true).Sum() * schedule.Frames / looks : 0;
         if (outliers == 0 && stuck.Length == 0)
         {
             return data;
@@ -64,7 +72,7 @@ internal static class Repairs
         ];
         remarks.Note($"replaced {Spelling.List(mended.OfType<string>())} of {problem.System.Fields[field]} from their neighbours");
         Run Mended(Run run) =>
-            run with { Sources = [.. run.Sources.Select((source, slot) => slot == field ? Over(run, stuck) : source)] };
+            run with { Sources = [.. run.Sources.Select((source, slot) => slot == field ? Over(run, stuck, spiked) : source)] };
         return data with { Runs = [.. data.Runs.Select(Mended)] };
     }
 

@@ -78,6 +78,12 @@ public class SpoiledDataTests
     public void Outliers_are_replaced_and_counted() =>
         Assert.Contains("replaced 25 outliers of u from their neighbours", Sound((t, x, u) => t % 4 == 0 && x == t ? 3 : u + White(t, x)).Notes);
 
+    /// <summary>Each hides the other from a look along the line.</summary>
+    [Fact]
+    public void Outliers_side_by_side_are_replaced_too() => Assert.Contains(
+        "replaced 13 outliers of u from their neighbours",
+        Sound((t, x, u) => (t % 20 == 10 && x - t is 0 or 1) || (t % 30 == 15 && x == 5) ? 3 : u + White(t, x)).Notes);
+
     /// <summary>The second is stuck at a value that it truly has for a while.</summary>
     [Fact]
     public void Stuck_cells_are_replaced_and_counted() => Assert.Contains(
