@@ -46,7 +46,7 @@ internal sealed class Problem
     /// <summary>
     /// True if anything has asked for the <see cref="Noise"/>. Data that a scheme matches to rounding never need it.
     /// </summary>
-    public bool IsNoiseMeasured => remembered.ContainsKey(typeof(NoiseLevel[]));
+    public bool IsNoiseMeasured => IfMade<NoiseLevel[]>() is not null;
 
     /// <summary>By input; measured on first use.</summary>
     public NoiseLevel[] InputNoise =>
@@ -117,6 +117,10 @@ internal sealed class Problem
         Recording data = Resampling.IfNoisy(Job.Data, System.Fields.Length, Job.Discretisation.Boundaries, Remarks);
         return new(Model, Job with { Data = data }, Options);
     }
+
+    /// <summary>What <see cref="Once"/> has made of a type; null if nothing has asked for it.</summary>
+    public T? IfMade<T>()
+        where T : class => (T?)remembered.GetValueOrDefault(typeof(T));
 
     /// <summary>Makes the problem's one value of a type on first use, so that plans and runs share their pilots.</summary>
     public T Once<T>(Func<T> make)

@@ -62,6 +62,16 @@ internal sealed class FirstFit : IDisposable
     public Stage Run()
     {
         _ = forwards.Value;
+        if (problem.IfMade<Attempt<WeakPilot>>()?.Value is { IsSound: true } sound)
+        {
+            // Windows have seen all the frames, so they tell rival minima apart better than a few noisy shots do.
+            TryBest([sound.Values], FirstBudget, 1);
+            if (best?.WorstUnexplained < Promising)
+            {
+                return best;
+            }
+        }
+
         double[] own = problem.System.Values;
         double[] quotients = DifferencePilot.Of(problem).Value?.Solution.Values ?? own;
         TryBest([quotients, own], FirstBudget, 2);

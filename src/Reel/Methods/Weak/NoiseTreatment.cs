@@ -32,6 +32,12 @@ internal static class NoiseTreatment
             ? trials.OnePass(first.Form with { Treatment = treatment }, first)
             : windows.Begin(treatment);
 
+        // Noise that was taken for signal may have led a nonlinear search to a false minimum.
+        if (!trials.IsLinear && independent.Value is { Converged: true } && lingering.Value is not { Fit.IsExplained: true })
+        {
+            lingering = windows.Begin(treatment) is { Value.Fit.IsExplained: true } afresh ? afresh : lingering;
+        }
+
         // Noise cannot exceed the residual.
         static double Mismatch(WeakTrial? trial) => trial is { Converged: true }
             ? Math.Abs(Math.Log(trial.Fit.Excess))

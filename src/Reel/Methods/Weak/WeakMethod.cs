@@ -58,7 +58,7 @@ internal sealed class WeakMethod : ISummarisingMethod
         return WeakPilot.Of(problem).Then<Plan>(pilot => worstCase with
         {
             Error = Math.Min(AvoidableError(problem, pilot), worstCase.Error),
-            Opinion = IsSound(pilot) ? (pilot.Values, [.. pilot.Errors.Zip(pilot.Bias, double.Hypot)]) : null,
+            Opinion = pilot.IsSound ? (pilot.Values, [.. pilot.Errors.Zip(pilot.Bias, double.Hypot)]) : null,
         });
     }
 
@@ -85,10 +85,6 @@ internal sealed class WeakMethod : ISummarisingMethod
 
     private static Digest Describe(Problem problem, WeakPilot pilot, Split split, Summary summary) =>
         new(split, summary, problem.Job.Grid, pilot.Discretisation) { Bias = pilot.Bias, Cause = pilot.Cause };
-
-    private static bool IsSound(WeakPilot pilot) =>
-        pilot.Fit is { Solution.Converged: true, IsSwamped: false, IsSignalRough: false }
-        && pilot.Fit.Unexplained.Max() == 0;
 
     /// <summary>The part of the windows' relative error that a simulation would be free of.</summary>
     private static double AvoidableError(Problem problem, WeakPilot pilot)

@@ -84,6 +84,10 @@ internal sealed class WeakPilot
     public bool HasWhiteNoise => best.IsNoisy && problem.Noise.All(level =>
         level is { IsNoisy: false } or { IsWhite: true, Lingers: false, IsSmoothInSpace: false, InSpace: < double.PositiveInfinity });
 
+    /// <summary>True if the data determine the values, and these leave nothing but the noise.</summary>
+    public bool IsSound =>
+        Fit is { Solution.Converged: true, IsSwamped: false, IsSignalRough: false } && Fit.Unexplained.Max() == 0;
+
     /// <summary>True if the frames may be blurred.</summary>
     public bool IsBlurred { get; private set; }
 
