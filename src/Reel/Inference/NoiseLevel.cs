@@ -11,6 +11,9 @@ namespace Reel.Inference;
 /// <param name="IsWhite">True if time and space show the same roughness, as a rough signal would hardly do.</param>
 internal readonly record struct NoiseLevel(double Deviation, double Spread, bool IsWhite)
 {
+    /// <summary>Roughness gives the noise's variance to about this share, however many data there are.</summary>
+    public const double VarianceDoubt = 0.1;
+
     /// <summary>The noise as a share of the array's spread.</summary>
     public double Share => Spread > 0 ? Deviation / Spread : 0;
 

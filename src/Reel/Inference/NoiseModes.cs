@@ -6,6 +6,9 @@ namespace Reel.Inference;
 /// </summary>
 internal sealed class NoiseModes
 {
+    /// <summary>With a larger share of noise in a term, the correction for it is too rough to compare error bars.</summary>
+    public const double Tolerable = 0.25;
+
     private readonly int size;
     private readonly List<(double Share, double[] Direction)> modes = [];
     private readonly double limit;

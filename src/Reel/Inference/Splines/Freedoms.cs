@@ -45,6 +45,7 @@ internal sealed class Freedoms
         foreach ((int index, Law law) in vector.Laws.Index())
         {
             Change[] changes = [.. Changes(index)];
+            bool IsIdle(Change change) => (change.IsLevel && vector.IgnoresLevel(law)) || HasNoEffect(change);
             if (changes.All(IsIdle))
             {
                 NoEffect(law.Name);
@@ -126,7 +127,7 @@ internal sealed class Freedoms
     private double Separately(Change change) =>
         change.Direction.Select((entry, place) => entry * entry * normal.Diagonal(place)).Sum();
 
-    private bool IsIdle(Change change) => !(Product(change, change) > Idle * Separately(change));
+    private bool HasNoEffect(Change change) => !(Product(change, change) > Idle * Separately(change));
 
     private void Hold(Change change, double[] weights, double target) =>
         Constraints.Add(new(weights, target, Separately(change) / Math.Pow(Lines.Dot(weights, change.Direction), 2)));

@@ -45,6 +45,16 @@ internal sealed record Information(NormalEquations Normal)
     public double LossAfter(double[] step) =>
         Normal.Loss + (2 * Lines.Dot(Normal.Gradient, step)) + Lines.Dot(step, Times(Normal.Hessian, step));
 
+    /// <summary>The share of noise in the terms, as a mean over the directions that a covariance leaves free.</summary>
+    public double NoiseShare(double[] covariance) =>
+        Noise is null ? 0 : Lines.Dot(covariance, Noise.Hessian) / Lines.Dot(covariance, Normal.Hessian);
+
+    /// <summary>The same in one direction.</summary>
+    public double NoiseShareAlong(double[] direction) => NoiseShare([.. direction.SelectMany(a => direction.Select(b => a * b))]);
+
+    /// <summary>The same without any prior.</summary>
+    public double NoiseShare() => NoiseShare(new Cholesky(Normal.Hessian, Normal.Size, tolerance: 1e-9).Inverse());
+
     /// <summary>
     /// With H the Hessian and N the noise's share of it, the gradient without the noise's share has the slope A = H − N,
     /// which need not be positive. Multiplying it by A(H + N)⁻¹ keeps its root, and gives a Hessian that is positive,

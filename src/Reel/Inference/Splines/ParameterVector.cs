@@ -55,6 +55,15 @@ internal sealed class ParameterVector
         where argument.First.Has(uses)
         select argument.Second.Intervals).DefaultIfEmpty().Max();
 
+    /// <summary>True if the algebra shows that a constant added to the function changes nothing, which rounding can hide.</summary>
+    public bool IgnoresLevel(Law law)
+    {
+        Expr level = Expr.Scalar(Variable(Count));
+        Func<Expr, Expr> raise = Law.CallRewriter(call =>
+            call.Lookup!.Spline.Name == law.Name && call.Lookup.Derivatives.All(order => order == 0) ? call + level : call);
+        return Model.System.Fitted.All(fitted => Calculus.Differentiate(raise(fitted), level).IsZero);
+    }
+
     public ParameterVector With(double[] values)
     {
         Model next = Model.With(Laws.Select((law, k) =>

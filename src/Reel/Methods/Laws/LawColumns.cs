@@ -1,6 +1,7 @@
 using Reel.Data;
 using Reel.Inference;
 using Reel.Kernels;
+using Reel.Methods.Weak;
 using Reel.Models;
 
 namespace Reel.Methods.Laws;
@@ -15,14 +16,17 @@ internal sealed class LawColumns
     private readonly Discretisation scheme;
     private readonly Tiling tiling;
     private readonly Func<Expr, Expr> assign;
+    private readonly Equation[] sharp;
 
-    public LawColumns(ParameterVector vector, Discretisation scheme, Grid grid, int run)
+    public LawColumns(ParameterVector vector, Discretisation scheme, Grid grid, int run, double blur = 0)
     {
         (this.vector, this.scheme, tiling) = (vector, scheme, new(grid));
         assign = Algebra.Assigner(vector.VariableValues);
         Func<Expr, Expr> inRun = vector.Model.System.InRun(run);
-        Equations = [.. vector.Model.System.Equations.Select(each =>
+        sharp = [.. vector.Model.System.Equations.Select(each =>
             each with { Right = inRun(each.Right), Where = each.Where is null ? null : assign(inRun(each.Where)) })];
+        Equations = blur == 0 ? sharp : Array.ConvertAll(sharp, each =>
+            each with { Right = each.Right + (blur * Blur.Effect(vector.Model.System, each.Right, grid)) });
         Residuals = Balance(scheme.SpaceOrder);
     }
 
@@ -36,15 +40,20 @@ internal sealed class LawColumns
     public ColumnGroup[] Groups => field ??= [.. Equations.SelectMany(GroupsOf)];
 
     /// <summary>As <see cref="Residuals"/>, with stencils of any order.</summary>
-    public RowProgram Balance(int order) =>
-        new([.. Equations.Select(each => (each, (Expr[])[Expr.Array(each.Field), assign(each.Right)]))],
-            scheme with { SpaceOrder = order }, tiling);
+    public RowProgram Balance(int order) => Balance(Equations, order);
+
+    /// <summary>As <see cref="Residuals"/>, without what a blur adds.</summary>
+    public RowProgram Sharp() => Balance(sharp, scheme.SpaceOrder);
 
     /// <summary>For one call of a function in an equation, that equation's field and then the arguments.</summary>
     public IEnumerable<RowProgram> Arguments(Law law) =>
         from equation in Equations
         from call in law.Calls([equation.Right]).DistinctBy(call => (call.Args[0], call.Args[^1]))
         select new RowProgram([(equation, [Expr.Array(equation.Field), .. call.Args.Select(assign)])], scheme, tiling);
+
+    private RowProgram Balance(Equation[] equations, int order) =>
+        new([.. equations.Select(each => (each, (Expr[])[Expr.Array(each.Field), assign(each.Right)]))],
+            scheme with { SpaceOrder = order }, tiling);
 
     private IEnumerable<ColumnGroup> GroupsOf(Equation equation)
     {

@@ -2,7 +2,6 @@ using Reel.Data;
 using Reel.Inference;
 using Reel.Methods.Experiments;
 using Reel.Models;
-using Reel.Simulation.Experiments;
 
 namespace Reel.Methods.Laws;
 
@@ -19,11 +18,6 @@ internal static class LawFit
     private const double MostSimulated = 1 << 18;
 
     /// <summary>
-    /// A fit takes some hundreds of simulations. One may take so many seconds, or the fewer unless it was asked for.
-    /// </summary>
-    private const double MostSeconds = 100, PoliteSeconds = 0.05;
-
-    /// <summary>
     /// Integrals over time are too rough if their error moves the values by so many bands, and by this share of the
     /// signal.
     /// </summary>
@@ -35,15 +29,15 @@ internal static class LawFit
     private const double Blurring = 0.37;
 
     /// <exception cref="ReelException">The data do not suit the model, or the search did not converge.</exception>
-    public static LawEstimate Run(ExperimentProblem problem)
+    public static LawEstimate Run(ExperimentProblem problem, double mostSeconds = double.PositiveInfinity)
     {
-        SimulationEvidence evidence = new(problem);
+        SimulationEvidence evidence = new(problem) { MostSecondsInAll = mostSeconds };
         LawSearch search = new(evidence, problem.Bound.Model);
         search.Run();
         return new(search, evidence, problem.Remarks);
     }
 
-    /// <inheritdoc cref="Run(ExperimentProblem)"/>
+    /// <inheritdoc cref="Run(ExperimentProblem, double)"/>
     public static LawEstimate Run(Problem problem)
     {
         CheckOptions(problem);
@@ -65,37 +59,45 @@ internal static class LawFit
         catch (ReelException error) when (maySimulate
             && (method == Method.Trajectory || error.Failure == Failure.NoResult || problem.Frames < FewFrames))
         {
-            return Simulate(problem, "windows give no fit");
+            return SimulatedFit.Of(problem).OrThrow().Conclude("windows give no fit");
         }
 
         bool fewFrames = problem.Frames < FewFrames / 2
             || (problem.Frames < FewFrames && search.Fit.Variance > search.Fit.Data.NoiseVariance);
+        bool bent = problem.Frames < 2 * FewFrames && surveyed.Noise.Any(level => level.IsSharplyBent);
         string? reason = method == Method.Trajectory ? ""
             : fewFrames ? "there are few frames"
-            : IsRoughInTime(search.Fit) ? "the frames are far apart"
+            : bent || IsRoughInTime(search.Fit) ? "the frames are far apart"
             : IsBlurred(search) ? "the noise blurs the arguments"
             : null;
+        Remarks ofWindows = new();
+        LawEstimate windows = new(search, evidence, ofWindows);
         if (maySimulate && reason is not null)
         {
-            try
+            Attempt<SimulatedFit> simulated = SimulatedFit.Of(problem, search.Vector.Model);
+            bool isWorse = simulated.Value is { IsSound: false } && ofWindows.Warnings.Count == 0;
+            if (method == Method.Trajectory || (simulated.Value is not null && !isWorse))
             {
-                return Simulate(problem, reason, search.Vector.Model);
+                return simulated.OrThrow().Conclude(reason);
             }
-            catch (ReelException error) when (method == Method.Auto)
-            {
-                problem.Remarks.Warn(
-                    $"{reason}, so windows may be further off than the bands, and no simulation was made: {error.Message}");
-            }
+
+            string outcome = simulated.IsRejected ? $"no simulation was made: {simulated.Rejection.Reason}" : "a simulation did no better";
+            ofWindows.Warn($"{reason}, so windows may be further off than the bands, and {outcome}");
+        }
+        else if (bent)
+        {
+            ofWindows.Warn("the frames are few and far apart, so windows may be further off than the bands; use --method trajectory");
         }
 
         if (IsBlurred(search))
         {
-            problem.Remarks.Warn(
+            ofWindows.Warn(
                 "the noise of the arguments is nearly as wide as the functions' features, which come out flatter than "
                 + "their bands allow; average the data with --bin, or use --method trajectory");
         }
 
-        return new(search, evidence, problem.Remarks);
+        problem.Remarks.Include(ofWindows);
+        return windows;
     }
 
     /// <summary>
@@ -113,46 +115,6 @@ internal static class LawFit
     {
         double shift = fit.Shift(WindowPass.TimeBias(fit));
         return shift > RoughInTime && shift * shift * fit.Scale * fit.Freedom > RoughShare * RoughShare * fit.Data.Normal.Signal;
-    }
-
-    /// <summary>Starts from the model's own values, or from the <paramref name="guesses"/> that simulate the data better.</summary>
-    private static LawEstimate Simulate(Problem problem, string reason, params Model[] guesses)
-    {
-        FitOptions options = new()
-        {
-            Boundaries = Boundaries.Of(problem.Job.Discretisation.Boundaries),
-            SpaceOrder = problem.Options.SpaceOrder == 2 ? 2 : null,
-            Threads = problem.Job.Threads,
-            Seed = problem.Options.Seed,
-            Status = problem.Options.Status,
-        };
-        RecordedData data = new(problem.System, problem.Job.Data);
-        long mostWork = (long)((problem.Options.Method == Method.Auto ? PoliteSeconds : MostSeconds) * Ladder.WorkPerSecond);
-        (ExperimentProblem experiment, double loss) = guesses.Prepend(problem.Model)
-            .Select(start => ExperimentProblem.Bind(start.AsExperiment(), data, options, problem.Job.Cancellation))
-            .Select(each => (each, Loss: SimulationEvidence.LossAtStart(each, mostWork)))
-            .MinBy(each => double.IsNaN(each.Loss) ? double.PositiveInfinity : each.Loss);
-        if (problem.Options.Method == Method.Auto && !double.IsFinite(loss))
-        {
-            throw new ReelException(Failure.NoResult, "it blows up or would take minutes; --method trajectory tries it anyway");
-        }
-
-        LawEstimate found = Run(experiment);
-        if (problem.Options.Method == Method.Auto)
-        {
-            problem.Remarks.Note($"chose trajectory: {reason}");
-        }
-
-        problem.Remarks.Include(experiment.Remarks);
-        found.Model = problem.Model.Set(found.Model.System.Values).With(found.Model.System.Laws.Select(law => law.Spline));
-        found.Circumstances = found.Circumstances with
-        {
-            Method = Method.Trajectory,
-            Grid = problem.Job.Grid,
-            Discretisation = found.Circumstances.Discretisation with { Boundaries = problem.Job.Discretisation.Boundaries },
-            Noise = [],
-        };
-        return found;
     }
 
     /// <summary>The noise of the fields is allowed for, but not that of an input.</summary>

@@ -182,11 +182,13 @@ internal sealed class LawSearch
             bool IsClose(Posterior fit) => linear || Length(fit) * fit.Scale < data.LossAfter(StepTo(fit.Values));
             Fit = smoother.Choose(data, start, Freedoms.Constraints, fit => rung >= KnotLadder.FirstFine && IsClose(fit));
 
-            // A step of about one error bar in each direction leaves an error of second order.
+            // A step of about one error bar in each direction leaves an error of second order. A linear model needs more than
+            // one step only for its weights, which follow from what noise does at the values.
             double length = Length(Fit);
-            bool last = linear || length < 1 + (Fit.Freedom / 2)
+            bool reweighs = data.Noise is not null && Fit.Variance > data.NoiseVariance;
+            bool last = (linear && !reweighs) || length < 1 + (Fit.Freedom / 2)
                 || (rung < KnotLadder.FirstFine && length * Fit.Scale < RoughGain * data.Normal.Loss);
-            if (Step(last, ref damping) is not { } moved)
+            if (Step(last || linear, ref damping) is not { } moved)
             {
                 // The linear model promises what no step gives: the rest is the solver's error, or the model's own.
                 return last || length * Fit.Scale < RoughGain * data.Normal.Loss || IsExact(data);

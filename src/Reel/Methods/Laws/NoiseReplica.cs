@@ -17,6 +17,9 @@ internal sealed class NoiseReplica : FrameSource
     private const double MostCorrelation = 0.95;
     private const int Bits = 64;
 
+    /// <summary>Stands for a frame in the key of a fixed pattern. No walk back through the frames reaches it.</summary>
+    private const int Always = -1 << 20;
+
     private readonly FrameSource source;
     private readonly Grid grid;
     private readonly ulong key;
@@ -25,8 +28,8 @@ internal sealed class NoiseReplica : FrameSource
     /// <summary>The variance, as a share of size², is intercept + slope·value.</summary>
     private readonly double intercept = 1, slope;
 
-    /// <summary>The frames that share their signs.</summary>
-    private readonly double lasting = 1;
+    /// <summary>The chance that a frame keeps the signs of the one before, which gives a first-order process's correlations.</summary>
+    private readonly double kept;
 
     /// <summary>A filter along each axis, of unit norm; empty for noise that is independent from cell to cell.</summary>
     private readonly double[] filter = [];
@@ -44,9 +47,8 @@ internal sealed class NoiseReplica : FrameSource
         double fresh = Math.Max(0, whole - (level.Pattern * level.Pattern));
         (size, pattern, flicker) = (factor * Math.Sqrt(fresh), factor * level.Pattern, factor * level.Flicker);
 
-        // Runs of this length have the power that a first-order process has in its slow waves.
         double correlation = Math.Min(MostCorrelation, 1 - ((1 - level.TimeCorrelation) * whole / fresh));
-        lasting = correlation > Noticeable ? (1 + correlation) / (1 - correlation) : 1;
+        kept = correlation > Noticeable ? correlation : 0;
         if (level.Flicker == 0 && level.SpaceCorrelation > Noticeable)
         {
             filter = Gaussian(Math.Min(MostCorrelation, level.SpaceCorrelation));
@@ -68,7 +70,6 @@ internal sealed class NoiseReplica : FrameSource
     public override void Read(int frame, int offset, Span<double> cells)
     {
         source.Read(frame, offset, cells);
-        ulong own = Hashing.Key((long)key, (long)((frame / lasting) + Hashing.Uniform(key)));
         if (flicker != 0)
         {
             TensorPrimitives.Multiply(cells, (Hashing.Key((long)key, frame, 1) & 1) == 0 ? 1 + flicker : 1 - flicker, cells);
@@ -76,12 +77,12 @@ internal sealed class NoiseReplica : FrameSource
 
         if (slope == 0 && filter.Length == 0)
         {
-            AddSigns(own, offset, size, cells);
+            AddSigns(frame, offset, size, cells);
         }
         else
         {
             double[] noise = new double[cells.Length];
-            AddSigns(own, offset, size, noise);
+            AddSigns(frame, offset, size, noise);
             noise = Filter(noise);
             for (int i = 0; i < cells.Length; i++)
             {
@@ -91,22 +92,32 @@ internal sealed class NoiseReplica : FrameSource
 
         if (pattern != 0)
         {
-            AddSigns(Hashing.Key((long)key, -1), offset, pattern, cells);
+            AddSigns(Always, offset, pattern, cells);
         }
     }
 
-    private static void AddSigns(ulong key, int offset, double size, Span<double> cells)
+    private void AddSigns(int frame, int offset, double move, Span<double> cells)
     {
-        ReadOnlySpan<double> moves = [size, -size];
+        ReadOnlySpan<double> moves = [move, -move];
         for (int i = 0; i < cells.Length;)
         {
             (int word, int used) = Math.DivRem(offset + i, Bits);
-            ulong bits = Hashing.Mix(key + (ulong)word) >> used;
+            ulong bits = Signs(frame, word) >> used;
             for (int end = Math.Min(cells.Length, i + Bits - used); i < end; i++, bits >>= 1)
             {
                 cells[i] += moves[(int)(bits & 1)];
             }
         }
+    }
+
+    private ulong Signs(int frame, int word)
+    {
+        while (kept > 0 && Hashing.Uniform(Hashing.Key((long)key, frame, -1 - word)) < kept)
+        {
+            frame--;
+        }
+
+        return Hashing.Mix(Hashing.Key((long)key, frame) + (ulong)word);
     }
 
     /// <summary>The Gaussian that gives neighbours this correlation, by bisection of its width.</summary>

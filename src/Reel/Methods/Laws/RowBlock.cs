@@ -8,7 +8,11 @@ namespace Reel.Methods.Laws;
 /// <param name="Scheme">The stencils, and how the right-hand side is integrated over time.</param>
 /// <param name="Cells">The half-width of the windows in space.</param>
 /// <param name="Steps">The most steps from frame to frame in a block.</param>
-internal sealed record RowShape(Discretisation Scheme, int Cells, int Steps);
+internal sealed record RowShape(Discretisation Scheme, int Cells, int Steps)
+{
+    /// <summary>The variance, in cells, of a blur that the frames are taken to have.</summary>
+    public double Blur { get; init; }
+}
 
 /// <summary>
 /// Consecutive frames under some windows, whose rows are held in memory together. A row is a mode in time and a window.

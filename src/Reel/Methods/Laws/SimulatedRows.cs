@@ -18,9 +18,13 @@ internal sealed class SimulatedRows(RunModel[] runs, Effort effort)
 
     private readonly int count = runs.SelectMany(run => run.Samples).Sum(set => set.Values.Length);
     private double workPerCell;
+    private long work;
 
     /// <summary>By run and state, from the last simulation that succeeded.</summary>
     private double[][]? ranges;
+
+    /// <summary>About how long one core takes for the simulations so far. It follows from their work, never from a clock.</summary>
+    public double Seconds => work / Ladder.WorkPerSecond;
 
     /// <summary>
     /// The runs with a vector's functions, and with a scalar for the change of each coefficient among some places.
@@ -37,6 +41,7 @@ internal sealed class SimulatedRows(RunModel[] runs, Effort effort)
     public Trace Run(Predictor predictor, ParameterVector vector)
     {
         Trace trace = predictor.Run(vector.VariableValues, _ => false, effort, mostWork: MostWork(predictor.Resolutions));
+        work += trace.Work;
         if (trace.Failure is null)
         {
             (ranges, workPerCell) = (trace.Ranges, trace.Work / Size(predictor.Resolutions));
@@ -64,6 +69,7 @@ internal sealed class SimulatedRows(RunModel[] runs, Effort effort)
             Predictor predictor = At(vector, mesh, groups[group]);
             Trace trace = predictor.Run(
                 vector.VariableValues, columns.ContainsKey, effort.Shared(groups.Length), mostWork: Directions * MostWork(mesh));
+            Interlocked.Add(ref work, trace.Work);
             if (trace.Failure is null)
             {
                 Gather(predictor, trace, columns);

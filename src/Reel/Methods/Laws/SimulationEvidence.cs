@@ -67,6 +67,9 @@ internal sealed class SimulationEvidence : IEvidence
 
     public bool Simulates => true;
 
+    /// <summary>The search is given up once its simulations have taken one core so long.</summary>
+    public double MostSecondsInAll { get; init; } = double.PositiveInfinity;
+
     private bool Inherits => problem.Bound.Runs.Any(run => run.Tables.Any(table => table.MeasuredAs is not null));
 
     /// <summary>
@@ -114,6 +117,11 @@ internal sealed class SimulationEvidence : IEvidence
 
     public Information Linearise(ParameterVector vector)
     {
+        if (rows.Seconds > MostSecondsInAll)
+        {
+            throw new ReelException(Failure.NoResult, "its search had not settled in the time allowed; --method trajectory lets it go on");
+        }
+
         problem.Options.Status?.Report(new($"learning functions, {vector.Count} unknowns on a mesh of {fine[0]}", 0, null));
         double[] predicted = Predict(vector, fine) ?? throw CannotSimulate(vector);
         double[]? rough = Predict(vector, coarse);

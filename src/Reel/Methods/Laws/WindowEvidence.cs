@@ -1,6 +1,7 @@
 using Reel.Data;
 using Reel.Inference;
 using Reel.Kernels;
+using Reel.Methods.Weak;
 using Reel.Models;
 using Reel.Passes;
 
@@ -22,11 +23,6 @@ internal sealed class WindowEvidence : IEvidence
     /// <summary>With fewer rows for each unknown, a wrong model could pass unnoticed.</summary>
     private const int RowsPerUnknown = 4;
 
-    /// <summary>
-    /// Other windows are taken if they shrink the logarithm of the errors by this, which is more than the draws' chance.
-    /// </summary>
-    private const double Gain = 0.04;
-
     /// <summary>A loss this many times the noise's own is more than chance, and than the error of the noise's level.</summary>
     private const double BeyondNoise = 1.5;
 
@@ -45,17 +41,16 @@ internal sealed class WindowEvidence : IEvidence
     /// <summary>A loss below this share of the noise's own shows that a part of the roughness is signal.</summary>
     private const double BelowNoise = 0.7;
 
-    private static readonly int[] Widths = [1, 2, 3, 4, 6, 9, 13, 19, 28, 42, 64, 96, 144, 216, 324];
-
     private readonly Problem problem;
     private readonly Job job;
     private readonly Discretisation finest;
     private readonly bool exact;
+    private readonly RowShape firstShape;
     private FieldNoise noise;
     private RowShape shape;
     private (WindowPass Pass, List<RowBlock> Blocks, RowShape Shape) last;
     private Visits[]? visits;
-    private bool tuned, schemed, windowed, whole, partial;
+    private bool tuned, schemed, windowed, focused, whole, partial;
 
     public WindowEvidence(Problem problem, NoiseLevel[] levels)
     {
@@ -64,11 +59,11 @@ internal sealed class WindowEvidence : IEvidence
         noise = FieldNoise.Of(levels, job.Data);
         finest = FinestScheme();
 
-        // Middling windows: about a twelfth of a line, or an eighth of a side, and blocks that see the fields change.
+        // Middling windows, and blocks that see the fields change. Under noise, too wide a start only costs some precision.
         const int FirstSteps = 64;
-        int cells = Math.Max(2, Side / (job.Grid.Rank == 1 ? 24 : 16));
-        shape = exact ? new(finest, 1, Math.Min(problem.Frames, TimeModes.Most))
-            : new(finest, Widths.LastOrDefault(width => width <= cells, 1), Math.Clamp(problem.Frames - 1, 1, FirstSteps));
+        int cells = Math.Max(2, Side / (noise.Biases ? 9 : job.Grid.Rank == 1 ? 24 : 16));
+        shape = firstShape = exact ? new(finest, 1, Math.Min(problem.Frames, TimeModes.Most))
+            : new(finest, WindowWalk.WidthUpTo(cells), Math.Clamp(problem.Frames - 1, 1, FirstSteps));
     }
 
     public bool Simulates => false;
@@ -93,10 +88,19 @@ internal sealed class WindowEvidence : IEvidence
             .Any(argument => argument.Has(Uses.Scalars | Uses.Laws));
         return visits = visits is not null && !moving
             ? visits
-            : Array.ConvertAll(vector.Laws, law => Survey(law, ColumnsOf(vector, finest)));
+            : Array.ConvertAll(vector.Laws, law => Survey(law, ColumnsOf(vector, new(finest, 1, 1))));
     }
 
-    public void Prepare(ParameterVector vector) => shape = Resolving(vector, shape);
+    /// <summary>The first windows must already see past the noise, or the first steps would lead to where no later ones return from.</summary>
+    public void Prepare(ParameterVector vector)
+    {
+        shape = Resolving(vector, shape);
+        if (last.Pass is null && noise.Biases && !exact)
+        {
+            double NoiseShare(RowShape trial) => Pass(vector, trial) is var found && HasEnoughRows(vector) ? found.NoiseShare() : 1;
+            shape = WindowWalk.ClearOfNoise(shape, own => Resolving(vector, WindowWalk.Wider(own, Side / 2)), NoiseShare);
+        }
+    }
 
     public double Seconds(int unknowns)
     {
@@ -110,8 +114,8 @@ internal sealed class WindowEvidence : IEvidence
         while (true)
         {
             Information found = Pass(vector, shape);
-            RowShape smaller = shape with { Cells = Narrower(shape.Cells), Steps = Math.Max(LeastSteps, shape.Steps / 2) };
-            if (HasEnoughRows(vector) || (smaller == shape && last.Pass.Rows.Sum() > vector.Count))
+            RowShape smaller = shape with { Cells = WindowWalk.WidthUpTo(shape.Cells - 1), Steps = Math.Max(LeastSteps, shape.Steps / 2) };
+            if (HasEnoughRows(vector) || (smaller == shape && last.Pass.Rows.Sum() > vector.Count) || WouldSwamp(vector, smaller))
             {
                 return found.Normal.Hessian.All(double.IsFinite) && double.IsFinite(found.Normal.Loss)
                     ? found
@@ -127,7 +131,7 @@ internal sealed class WindowEvidence : IEvidence
     public double Loss(ParameterVector vector)
     {
         // The weights of all the data are not kept. By then the values are close, and steps need no check.
-        return whole ? 0 : new WindowPass(job, vector, last.Shape, noise, ColumnsOf(vector, last.Shape.Scheme)).Loss(last.Blocks, last.Pass.Weights);
+        return whole ? 0 : new WindowPass(job, vector, last.Shape, noise, ColumnsOf(vector, last.Shape)).Loss(last.Blocks, last.Pass.Weights);
     }
 
     public bool Tune(ParameterVector vector, Posterior fit, Judge judge)
@@ -162,6 +166,12 @@ internal sealed class WindowEvidence : IEvidence
             ChooseWindows(vector, judge, fit);
         }
 
+        if (!focused && shape == before && noise.Biases && !exact && Blur.Changes(problem.System))
+        {
+            shape = shape with { Blur = FindBlur(vector, judge) };
+            (focused, windowed) = (true, windowed && shape == before);
+        }
+
         last = kept;
         if (shape != before)
         {
@@ -187,6 +197,11 @@ internal sealed class WindowEvidence : IEvidence
         const double LargeResidual = 0.02;
         (WindowPass pass, EquationSystem system) = (last.Pass, problem.System);
         remarks.Note($"a row is a window of up to {(2 * shape.Cells) - 1} cells across, and one of the slowest waves over up to {shape.Steps + 1} frames");
+        if (shape.Blur > 0)
+        {
+            remarks.Note(Blur.Note(Math.Sqrt(shape.Blur)));
+        }
+
         double shrinkage = Math.Min(1, fit.Variance * pass.Rows.Sum() / pass.Losses.Sum());
         foreach (Equation equation in system.Equations)
         {
@@ -225,7 +240,14 @@ internal sealed class WindowEvidence : IEvidence
         };
     }
 
-    private static int Narrower(int cells) => Widths.LastOrDefault(width => width < cells, 1);
+    /// <summary>True if the last pass has rows, and other windows would fill a right-hand side that is roughly known with noise.</summary>
+    private bool WouldSwamp(ParameterVector vector, RowShape other)
+    {
+        var kept = last;
+        bool swamps = tuned && kept.Pass.Rows.Min() > 0 && Pass(vector, other).NoiseShareAlong(vector.Values) > NoiseModes.Tolerable;
+        last = kept;
+        return swamps;
+    }
 
     private bool IsMostlyNoise(Posterior fit) => noise.Biases && fit.Variance < MostlyMisfit;
 
@@ -251,42 +273,30 @@ internal sealed class WindowEvidence : IEvidence
         return schemes.Reverse().FirstOrDefault(Fits, schemes[0]);
     }
 
-    /// <summary>Walks to the width and the length that give the narrowest bands.</summary>
     private void ChooseWindows(ParameterVector vector, Judge judge, Posterior fit)
     {
-        windowed = true;
-        Dictionary<RowShape, double> scores = [];
-        double Score(RowShape trial)
+        Posterior? Assess(RowShape trial)
         {
-            if (!scores.TryGetValue(trial, out double score))
-            {
-                Information found = Pass(vector, trial);
-                Posterior? own = HasEnoughRows(vector) ? judge.Assess(found with { LeastVariance = noise.Biases ? 1 : 0 }) : null;
-                scores[trial] = score = own is null ? double.PositiveInfinity : judge.Vagueness(own);
-            }
-
-            return score;
+            Information found = Pass(vector, trial);
+            return HasEnoughRows(vector) ? judge.Assess(found with { LeastVariance = noise.Biases ? 1 : 0 }) : null;
         }
 
-        bool Walk(Func<RowShape, RowShape> move)
+        WindowWalk walk = new(Assess, judge.Vagueness, wanted => Resolving(vector, wanted))
         {
-            RowShape from = shape;
-            while (Resolving(vector, move(shape)) is var next && next != shape && Score(next) < Score(shape) - Gain)
-            {
-                shape = next;
-            }
+            MostCells = Side / 2,
+            Steps = (LeastSteps, problem.Frames - 1),
+            MayNarrow = IsMostlyNoise(fit),
+        };
+        (shape, windowed) = (exact ? shape : walk.From(shape), true);
+    }
 
-            return shape != from;
-        }
-
-        bool mayNarrow = IsMostlyNoise(fit);
-        for (bool moved = !exact; moved;)
-        {
-            _ = (mayNarrow && Walk(own => own with { Cells = Narrower(own.Cells) }))
-                || Walk(own => own with { Cells = Widths.FirstOrDefault(width => width > own.Cells && 2 * width <= Side, own.Cells) });
-            moved = Walk(own => own with { Steps = Math.Min(problem.Frames - 1, 2 * own.Steps) })
-                || Walk(own => own with { Steps = Math.Max(LeastSteps, (own.Steps + 1) / 2) });
-        }
+    /// <summary>A blur's term has two more derivatives than the model, so it is sought in windows no narrower than the first.</summary>
+    private double FindBlur(ParameterVector vector, Judge judge)
+    {
+        RowShape wide = Resolving(vector, shape.Cells < firstShape.Cells ? firstShape with { Scheme = shape.Scheme } : shape);
+        Posterior? With(double blur) =>
+            Attempt.WithinLimits<Posterior>(() => judge.Assess(Pass(vector, wide with { Blur = blur }, isRough: true))).Value;
+        return BlurSearch.Variance(With, shape.Scheme.Boundaries.Any(kind => kind is not (Boundary.Periodic or Boundary.NoFlux)));
     }
 
     /// <summary>Nature is continuous, so the finest scheme stands unless that of a simple solver fits clearly better.</summary>
@@ -319,27 +329,27 @@ internal sealed class WindowEvidence : IEvidence
         // Such windows lie about 1.5 intervals apart. Much narrower ones would hold mostly the noise of the derivatives.
         const int IntervalsPerWindow = 4;
         int Intervals(Uses uses) => 1 + vector.Intervals(uses);
-        int cells = Widths.LastOrDefault(width => width <= IntervalsPerWindow * Side / Intervals(Uses.Coordinates), 1);
+        int cells = WindowWalk.WidthUpTo(IntervalsPerWindow * Side / Intervals(Uses.Coordinates));
         int steps = Math.Max(TimeModes.Most, TimeModes.Most * problem.Frames / (2 * Intervals(Uses.Uniforms)));
         return wanted with { Cells = Math.Min(wanted.Cells, cells), Steps = Math.Min(wanted.Steps, steps) };
     }
 
     /// <summary>By run. Runs share their programs unless a parameter has a value for each.</summary>
-    private Func<int, LawColumns> ColumnsOf(ParameterVector vector, Discretisation scheme)
+    private Func<int, LawColumns> ColumnsOf(ParameterVector vector, RowShape rows)
     {
         bool apart = vector.Model.System.Scalars.Any(scalar => scalar.Per == Per.Run);
         (Grid? Grid, int Run, LawColumns? Columns) kept = default;
         return run =>
         {
             Grid grid = job.Data.GridOf(job.Data.Runs[run]);
-            kept = kept.Grid == grid && (!apart || kept.Run == run) ? kept : (grid, run, new(vector, scheme, grid, run));
+            kept = kept.Grid == grid && (!apart || kept.Run == run) ? kept : (grid, run, new(vector, rows.Scheme, grid, run, rows.Blur));
             return kept.Columns!;
         };
     }
 
-    private Information Pass(ParameterVector vector, RowShape rows)
+    private Information Pass(ParameterVector vector, RowShape rows, bool isRough = false)
     {
-        Func<int, LawColumns> columns = ColumnsOf(vector, rows.Scheme);
+        Func<int, LawColumns> columns = ColumnsOf(vector, rows);
         List<RowBlock> blocks = [.. job.Data.Runs.SelectMany((run, number) => RowBlock.Cut(number, run, columns(number).Residuals, rows, vector.Count))];
         int wanted = (int)Math.Ceiling(blocks.Count * (CellsRead / problem.Cells));
         if (wanted < blocks.Count)
@@ -362,7 +372,7 @@ internal sealed class WindowEvidence : IEvidence
                 _ => Math.Min(rows.Steps, problem.Frames - 1) > 1 ? TimeDifference.Central2 : TimeDifference.Forward,
             },
         };
-        last = (new(whole ? job with { Progress = problem.Job.Progress } : job, vector, rows, noise, columns) { Rival = rival, IsRough = !tuned }, blocks, rows);
+        last = (new(whole ? job with { Progress = problem.Job.Progress } : job, vector, rows, noise, columns) { Rival = rival, IsRough = isRough || !tuned }, blocks, rows);
         return last.Pass.Run(blocks, keepsWeights: !whole) with { NoiseVariance = noise.Biases ? BeyondNoise : 0 };
     }
 

@@ -27,12 +27,13 @@ internal sealed class WindowPass(Job job, ParameterVector vector, RowShape shape
 
     /// <summary>
     /// A lower order's error is several times that of the order in use, so this share of their gap is a fair estimate.
+    /// It also covers the doubt in a blur's width, and the second order of its effect.
     /// </summary>
     private const double RivalShare = 0.5;
 
     private readonly Equation[] equations = vector.Model.System.Equations;
     private readonly NormalEquations normal = new(vector.Count), added = new(vector.Count);
-    private readonly double[][] draws = Vectors(Draws, vector.Count), biases = Vectors(3, vector.Count), groups = Vectors(Groups, vector.Count);
+    private readonly double[][] draws = Vectors(Draws, vector.Count), biases = Vectors(4, vector.Count), groups = Vectors(Groups, vector.Count);
 
     /// <summary>
     /// A scheme of lower order, whose gap shows the discretisation's error; the same if a solver's own is matched.
@@ -74,7 +75,7 @@ internal sealed class WindowPass(Job job, ParameterVector vector, RowShape shape
         {
             Noise = noise.Biases ? added : null,
             Draws = draws,
-            Biases = biases,
+            Biases = [.. biases, Array.ConvertAll(added.Gradient, score => NoiseLevel.VarianceDoubt * score)],
             Groups = [.. groups.Where(score => score.Any(entry => entry != 0))],
         };
     }
@@ -103,7 +104,11 @@ internal sealed class WindowPass(Job job, ParameterVector vector, RowShape shape
         double[][][] drawn = [.. Enumerable.Range(0, Math.Max(FewestDraws, (IsRough ? RoughDraws : Draws) / blocks)).Select(draw =>
             sums.Residuals(noise.Draw(block.Run, sums.Grid, DrawSize, Hashing.Key(job.Seed, serial, draw + 1))))];
         double[][][] rivals =
-            [sums.Balance(own.Balance(Rival.SpaceOrder), plain, shape.Scheme.Time), sums.Balance(own.Residuals, plain, Rival.Time)];
+        [
+            sums.Balance(own.Balance(Rival.SpaceOrder), plain, shape.Scheme.Time),
+            sums.Balance(own.Residuals, plain, Rival.Time),
+            .. shape.Blur == 0 ? [] : new[] { sums.Balance(own.Sharp(), plain, shape.Scheme.Time) },
+        ];
         double[][][] remainder = noise.Biases && !IsRough && own.Groups.Any(group => !group.IsAffine) ? [sums.Remainder()] : [];
         sums.Run();
         Array.ForEach(drawn, rows => BlockSums.Subtract(rows, centre, 1 / DrawSize));

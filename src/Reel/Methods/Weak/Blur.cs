@@ -11,25 +11,33 @@ internal static class Blur
     /// <summary>
     /// Sharp data pass the first of these numbers of standard errors once in 15 fits, and the second once in 160.
     /// </summary>
-    private const double Suspected = 1.5, Significant = 2.5;
+    public const double Suspected = 1.5, Significant = 2.5;
 
     /// <summary>In cells. A narrower blur is lost in the stencils' error, and a wider one is not small.</summary>
-    private const double Narrowest = 0.2, Widest = 3;
+    public const double Narrowest = 0.2, Widest = 3;
+
+    /// <summary>True if some equation is not linear in the fields.</summary>
+    public static bool Changes(EquationSystem system) =>
+        !system.Equations.All(equation => new Linearisation(system.Fields.Length).IsLinear(equation.Right));
+
+    /// <summary>What a blur with the variance of one cell adds to a right-hand side.</summary>
+    public static Expr Effect(EquationSystem system, Expr right, Grid grid) =>
+        Math.Pow(grid.Axes.Max(axis => axis.Spacing), 2) / 2 * new Linearisation(system.Fields.Length).BlurEffect(right);
+
+    public static string Note(double width) => $"the frames look blurred over about {Spelling.Number(width, 2)} cells, which the fit allows for";
 
     /// <summary>The trial with the blur allowed for, if there is one; and by scalar, the error that this leaves.</summary>
     public static (WeakTrial Trial, double[] Bias) AllowFor(WeakTrials trials, WeakTrial sharp, Remarks remarks)
     {
         EquationSystem system = sharp.Split.System;
-        Linearisation linearisation = new(system.Fields.Length);
-        if (!sharp.IsNoisy || sharp.Fit.IsSwamped || system.Equations.All(equation => linearisation.IsLinear(equation.Right)))
+        if (!sharp.IsNoisy || sharp.Fit.IsSwamped || !Changes(system))
         {
             return (sharp, sharp.Gaps(null));
         }
 
         // The nuisance is the blur's variance in cells.
-        double cell = trials.Problem.Job.Grid.Axes.Max(axis => axis.Spacing);
         Equation[] Blurred(Expr variance) => Array.ConvertAll(system.Equations, equation =>
-            equation with { Right = equation.Right + (cell * cell / 2 * variance * linearisation.BlurEffect(equation.Right)) });
+            equation with { Right = equation.Right + (variance * Effect(system, equation.Right, trials.Problem.Job.Grid)) });
         Scalar nuisance = new("blur", 0, double.NegativeInfinity, double.PositiveInfinity, Learned: true);
         EquationSystem extended =
             system with { Scalars = [.. system.Scalars, nuisance], Equations = Blurred(Expr.Scalar(system.Scalars.Length)) };
@@ -46,7 +54,7 @@ internal static class Blur
             return (sharp, sharp.Gaps(free, 0.7));
         }
 
-        remarks.Note($"the frames look blurred over about {Spelling.Number(width, 2)} cells, which the fit allows for");
+        remarks.Note(Note(width));
         held = trials.Recentred(held);
 
         // The second order is to the first as the first is to the values that are well determined.

@@ -15,9 +15,6 @@ internal sealed class WeakSolution : IObjective
     /// <summary>Neighbouring windows overlap, so along each axis this many count as one.</summary>
     private const double Overlap = 1.7;
 
-    /// <summary>Roughness gives the noise's variance to about this share, however many windows there are.</summary>
-    private const double LevelDoubt = 0.1;
-
     private readonly SummaryObjective data, noise;
     private readonly Summary noises;
     private readonly Solution plain;
@@ -38,7 +35,7 @@ internal sealed class WeakSolution : IObjective
             (plain, noises, plain.Objective, NormalEquations.Unknowns(plain.Objective.Scalars));
         Draws = Math.Clamp(plain.Rows.Where(rows => rows > 0).Min() / RowsPerDraw(rank), 1, mostDraws);
         noise = data.Alike(noises);
-        double allowance = (1 + LevelDoubt) * Math.Exp(2 * Chance);
+        double allowance = (1 + NoiseLevel.VarianceDoubt) * Math.Exp(2 * Chance);
         shares = [.. plain.Residuals.Zip(noise.Residuals(plain.Values), (left, noisy) =>
             noisy > 0 ? Math.Min(1, allowance * Math.Pow(left / noisy, 2)) : 0)];
         noise.Weights = [.. data.Weights.Zip(shares, (weight, share) => weight * share)];
@@ -90,7 +87,7 @@ internal sealed class WeakSolution : IObjective
 
     /// <summary>By scalar, the error that the correction may have left, since N is itself an estimate.</summary>
     public double[] Bias =>
-        [.. Solution.Values.Zip(plain.Values, (after, before) => Math.Abs(after - before) * double.Hypot(LevelDoubt, Chance / 2))];
+        [.. Solution.Values.Zip(plain.Values, (after, before) => Math.Abs(after - before) * double.Hypot(NoiseLevel.VarianceDoubt, Chance / 2))];
 
     /// <summary>The independent rows of the equation that has fewest.</summary>
     private double Draws { get; }

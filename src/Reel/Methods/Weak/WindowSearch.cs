@@ -1,4 +1,5 @@
 using Reel.Data;
+using Reel.Inference;
 
 namespace Reel.Methods.Weak;
 
@@ -12,9 +13,6 @@ internal sealed class WindowSearch(WeakTrials trials)
 
     /// <summary>Other widths are taken if they shrink the error bars by this factor.</summary>
     private const double Gain = 0.96;
-
-    /// <summary>With a larger share of noise in a term, the correction for it is too rough to compare error bars.</summary>
-    private const double TolerableNoise = 0.25;
 
     /// <summary>Windows of a smaller half-width are nearly as many as the cells, so large data get them only for holes.</summary>
     private const int Narrowest = 5, ManyCells = 300_000;
@@ -92,7 +90,7 @@ internal sealed class WindowSearch(WeakTrials trials)
             return false;
         }
 
-        if (!best.Converged || best.Fit.NoiseShare > TolerableNoise || other.Fit.NoiseShare > TolerableNoise)
+        if (!best.Converged || best.Fit.NoiseShare > NoiseModes.Tolerable || other.Fit.NoiseShare > NoiseModes.Tolerable)
         {
             // Where the data say nothing, the share is 1 but for chance, which must not be mistaken for a gain.
             static bool IsClearer(WeakSolution one, WeakSolution another) =>
