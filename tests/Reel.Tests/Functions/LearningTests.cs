@@ -103,6 +103,21 @@ public sealed class LearningTests
         Assert.Empty(fit.Warnings);
     }
 
+    /// <summary>From f = 0 the pulse never sets off, so only the first frames show which way to go.</summary>
+    [Fact]
+    public void A_reaction_is_learned_beside_a_hidden_field()
+    {
+        const string Nerve = "boundary noflux; dt(w) = 0.008*(u - 2.5*w); init u = exp(-(x/6)^2); init w = 0";
+        SimulationOptions steps = new() { Steps = 40, TimeStep = 2, Scheme = TimeScheme.Adaptive, SpaceOrder = 8 };
+        ArrayData film = Known.Parse($"field u, w; dt(u) = dxx(u) + u*(u - 0.05)*(1 - u) - w; {Nerve}")
+            .Simulate(new Grid(new Axis(100, 0.6, 0.3)), steps);
+        FitResult fit = Known.Parse($"field u; hidden w; param D = 0.5 in [0, inf]; function f(u) = 0; dt(u) = D*dxx(u) + f(u) - w; {Nerve}")
+            .Fit(Known.Noisy(film, 0.005, 0));
+        Assert.Equal(0.1125, fit.Functions["f"].Evaluate(0.5), 0.002);
+        Assert.Equal(1, fit["D"].Value, 4 * fit["D"].StandardError);
+        Assert.Empty(fit.Warnings);
+    }
+
     [Fact]
     public void A_band_widens_where_no_sensor_looks()
     {

@@ -13,6 +13,15 @@ internal interface IEvidence
     /// <summary>True if one step of Gauss and Newton reaches the best values.</summary>
     bool IsLinear(ParameterVector vector);
 
+    /// <summary>True if a first fit is so poor that it has probably found a false minimum.</summary>
+    bool IsLost(ParameterVector vector, Posterior fit) => false;
+
+    /// <summary>From now on, compares only the first share of the frames. False if they are too few for the unknowns.</summary>
+    bool Shorten(double share, int unknowns) => false;
+
+    /// <summary>False if the model cannot be compared with the data at these values.</summary>
+    bool CanCompare(ParameterVector vector) => true;
+
     /// <summary>By learned function, where it is called.</summary>
     Visits[] Visit(ParameterVector vector);
 

@@ -57,7 +57,8 @@ internal sealed class LawSearch
     /// <exception cref="ReelException">The data do not suit the model, or the search did not converge.</exception>
     public void Run()
     {
-        Visits = evidence.Visit(Vector);
+        ParameterVector given = Vector;
+        Visits[] atStart = Visits = evidence.Visit(Vector);
         if (evidence.Simulates && Vector.Laws.All(law => law.Spline.IsConstant))
         {
             FitConstants();
@@ -78,6 +79,11 @@ internal sealed class LawSearch
             Visits = visits;
             Begin(next);
             converged = Converge(rung, out double gain);
+            if (rung == 0 && evidence.IsLost(Vector, Fit!))
+            {
+                Lengthen(given, atStart);
+            }
+
             if (rung == KnotLadder.Tuning && evidence.Tune(Vector, Fit!, new(Assess, Vagueness)))
             {
                 continue;
@@ -123,6 +129,38 @@ internal sealed class LawSearch
         {
             Converge(0, out _);
         }
+    }
+
+    /// <summary>
+    /// Starts again on ever longer beginnings of the data, which keeps a front or a wave in step. The better fit stands.
+    /// </summary>
+    private void Lengthen(ParameterVector start, Visits[] visits)
+    {
+        const double Shortest = 1 / 32.0, Growth = 1.5;
+        (ParameterVector lost, Visits[] lostVisits) = (Vector, Visits);
+        Visits = visits;
+        Begin(KnotLadder.Climb(start, 0, visits, null));
+        for (double share = Shortest; share < 1; share *= Growth)
+        {
+            if (evidence.Shorten(share, Vector.Count) && evidence.CanCompare(Vector))
+            {
+                Converge(0, out _);
+            }
+        }
+
+        evidence.Shorten(1, Vector.Count);
+        if (evidence.CanCompare(Vector))
+        {
+            Converge(0, out _);
+            if (evidence.Loss(Vector) < evidence.Loss(lost) || double.IsNaN(evidence.Loss(lost)))
+            {
+                return;
+            }
+        }
+
+        Visits = lostVisits;
+        Begin(lost);
+        Converge(0, out _);
     }
 
     private bool IsWorthTrying(ParameterVector next) => next.Count > Vector.Count

@@ -23,6 +23,9 @@ internal sealed class SimulatedRows(RunModel[] runs, Effort effort)
     /// <summary>By run and state, from the last simulation that succeeded.</summary>
     private double[][]? ranges;
 
+    /// <summary>Later samples are not simulated.</summary>
+    public double Until { get; set; } = double.PositiveInfinity;
+
     /// <summary>About how long one core takes for the simulations so far. It follows from their work, never from a clock.</summary>
     public double Seconds => work / Ladder.WorkPerSecond;
 
@@ -40,9 +43,9 @@ internal sealed class SimulatedRows(RunModel[] runs, Effort effort)
     /// <summary>A simulation without tangents.</summary>
     public Trace Run(Predictor predictor, ParameterVector vector)
     {
-        Trace trace = predictor.Run(vector.VariableValues, _ => false, effort, mostWork: MostWork(predictor.Resolutions));
+        Trace trace = predictor.Run(vector.VariableValues, _ => false, effort, Until, MostWork(predictor.Resolutions));
         work += trace.Work;
-        if (trace.Failure is null)
+        if (trace.Failure is null && double.IsInfinity(Until))
         {
             (ranges, workPerCell) = (trace.Ranges, trace.Work / Size(predictor.Resolutions));
         }
@@ -68,7 +71,7 @@ internal sealed class SimulatedRows(RunModel[] runs, Effort effort)
             Dictionary<int, double[]> columns = groups[group].ToDictionary(vector.Variable, place => slopes[place]);
             Predictor predictor = At(vector, mesh, groups[group]);
             Trace trace = predictor.Run(
-                vector.VariableValues, columns.ContainsKey, effort.Shared(groups.Length), mostWork: Directions * MostWork(mesh));
+                vector.VariableValues, columns.ContainsKey, effort.Shared(groups.Length), Until, Directions * MostWork(mesh));
             Interlocked.Add(ref work, trace.Work);
             if (trace.Failure is null)
             {

@@ -39,17 +39,13 @@ internal sealed class SimulationEvidence : IEvidence
     /// </summary>
     private const int Pairs = 12, Stretches = 24;
 
-    /// <summary>No array counts as more precise than this share of its spread.</summary>
-    private const double LeastNoise = 1e-9;
-
     private readonly ExperimentProblem problem;
     private readonly SimulatedRows rows;
-    private readonly (SampleSet Set, Range Span)[] sets;
-    private readonly double[] measured;
+    private WeightedSamples samples;
     private Resolution[] coarse, fine;
     private (ParameterVector? Vector, Resolution[]? Mesh, Trace Trace, double[]? Predictions)[] kept =
         new (ParameterVector?, Resolution[]?, Trace, double[]?)[2];
-    private double[] noise, weights = [], residuals = [];
+    private double[] residuals = [];
     private double[][] slopes = [], replicas = [], inputErrors = [];
     private double[]? inheritedBias;
     private double redundancy = 1;
@@ -58,10 +54,7 @@ internal sealed class SimulationEvidence : IEvidence
     public SimulationEvidence(ExperimentProblem problem)
     {
         (this.problem, rows) = (problem, new(problem.Bound.Runs, problem.Effort));
-        measured = [.. problem.Bound.Sets.SelectMany(set => set.Values)];
-        int end = 0;
-        sets = [.. problem.Bound.Sets.Select(set => (set, end..(end += set.Values.Length)))];
-        noise = [.. problem.Known.Zip(problem.Spreads, (known, spread) => known ?? spread)];
+        samples = new(problem);
         coarse = fine = problem.First.Resolutions;
     }
 
@@ -82,11 +75,31 @@ internal sealed class SimulationEvidence : IEvidence
         (Predictor first, Trace trace) = Ladder.Climb(own.rows.At(vector, own.coarse), each =>
             each.Run(vector.VariableValues, _ => false, problem.Effort, mostWork: mostWork));
         return trace.Failure is not null ? double.PositiveInfinity
-            : own.Deviations(SimulatedRows.Predictions(first, trace), own.measured).Zip(problem.Spreads, (gap, spread) =>
+            : own.samples.Deviations(SimulatedRows.Predictions(first, trace), own.samples.Measured).Zip(problem.Spreads, (gap, spread) =>
                 gap / spread).Sum();
     }
 
     public bool IsLinear(ParameterVector vector) => false;
+
+    public bool IsLost(ParameterVector vector, Posterior fit)
+    {
+        // So much of the data's variance, left as a pattern, is more than coarse knots explain.
+        const double Lost = 0.1;
+        return vector.Intervals(Uses.Uniforms) == 0 && fit.Variance * fit.Data.Normal.Rows > Lost * fit.Data.Normal.Signal
+            && Patterns(vector).Any(IsPatterned);
+    }
+
+    public bool Shorten(double share, int unknowns)
+    {
+        const int SamplesPerUnknown = 4;
+        double[] times = [.. problem.Bound.Sets.SelectMany(set => set.Times).Distinct().Order()];
+        int frames = (int)(share * times.Length);
+        rows.Until = frames < times.Length ? times[frames] : double.PositiveInfinity;
+        (samples, kept[0].Vector, kept[1].Vector) = (new(problem, rows.Until), null, null);
+        return frames > 0 && samples.Counts.Sum() >= SamplesPerUnknown * unknowns;
+    }
+
+    public bool CanCompare(ParameterVector vector) => Predict(vector, fine) is not null;
 
     public Visits[] Visit(ParameterVector vector)
     {
@@ -112,8 +125,8 @@ internal sealed class SimulationEvidence : IEvidence
         }
     }
 
-    public double Seconds(int unknowns) => (double)unknowns * measured.Length > MostSlopes ? double.PositiveInfinity
-        : SecondsOf(kept[0].Trace, unknowns) + (1e-10 * unknowns * unknowns * measured.Length);
+    public double Seconds(int unknowns) => (double)unknowns * samples.Measured.Length > MostSlopes ? double.PositiveInfinity
+        : SecondsOf(kept[0].Trace, unknowns) + (1e-10 * unknowns * unknowns * samples.Measured.Length);
 
     public Information Linearise(ParameterVector vector)
     {
@@ -126,28 +139,20 @@ internal sealed class SimulationEvidence : IEvidence
         double[] predicted = Predict(vector, fine) ?? throw CannotSimulate(vector);
         double[]? rough = Predict(vector, coarse);
         slopes = (rough is null ? null : rows.Slopes(vector, coarse)) ?? rows.Slopes(vector, fine) ?? throw CannotSimulate(vector);
-        Reweigh(predicted);
-        residuals = Weighted(predicted, measured, inheritedBias);
-        foreach (double[] column in slopes)
-        {
-            for (int k = 0; k < column.Length; k++)
-            {
-                column[k] = weights[k] == 0 ? 0 : weights[k] * column[k];
-            }
-        }
-
+        samples.Reweigh(predicted, slopes);
+        residuals = samples.Weighted(predicted, samples.Measured, inheritedBias);
         NormalEquations normal = rows.Sum(slopes, residuals);
-        (normal.Rows, normal.Signal) = (problem.Counts.Sum(), problem.Signal(noise));
+        (normal.Rows, normal.Signal) = (samples.Counts.Sum(), problem.Signal(samples.Noise));
         return !normal.Hessian.All(double.IsFinite) || !double.IsFinite(normal.Loss) ? throw CannotSimulate(vector) : new(normal)
         {
             IsIndependent = true,
             LeastVariance = problem.Known.All(known => known is null) ? 0 : 1,
             Redundancy = redundancy,
-            Draws = [.. replicas.Select(change => Score(Weighted(change, new double[change.Length])))],
+            Draws = [.. replicas.Select(change => Score(samples.Weighted(change)))],
             Biases =
             [
-                Array.ConvertAll(Score(Weighted(rough ?? predicted, predicted)), score => GapShare * score),
-                .. inputErrors.Select(change => Score(Weighted(change, new double[change.Length]))),
+                Array.ConvertAll(Score(samples.Weighted(rough ?? predicted, predicted)), score => GapShare * score),
+                .. inputErrors.Select(change => Score(samples.Weighted(change))),
             ],
             Groups = doubted ? [.. Enumerable.Range(0, Stretches).Select(ScoreOfStretch)] : [],
         };
@@ -155,7 +160,7 @@ internal sealed class SimulationEvidence : IEvidence
 
     public double Loss(ParameterVector vector) =>
         Predict(vector, fine) is { } predicted
-            && Weighted(predicted, measured, inheritedBias) is var left ? Lines.Dot(left, left) : double.NaN;
+            && samples.Weighted(predicted, samples.Measured, inheritedBias) is var left ? Lines.Dot(left, left) : double.NaN;
 
     public bool Tune(ParameterVector vector, Posterior fit, Judge judge)
     {
@@ -203,7 +208,7 @@ internal sealed class SimulationEvidence : IEvidence
         // A pattern below this share of the data's spread widens the bands, but is no sign of a wrong model.
         const double Slight = 2e-3, Understated = 1.5;
         string[] names = Array.ConvertAll(problem.Bound.Observables, observable => observable.Name);
-        double[] scatter = Scatter(Predict(vector, fine) ?? throw CannotSimulate(vector), fit.Freedom);
+        double[] scatter = samples.Scatter(Predict(vector, fine) ?? throw CannotSimulate(vector), fit.Freedom);
         foreach ((int k, ResidualPattern pattern) in Patterns(vector).Index())
         {
             double share = Math.Sqrt(Math.Min(1, pattern.Share)) * scatter[k] / problem.Spreads[k];
@@ -240,9 +245,9 @@ internal sealed class SimulationEvidence : IEvidence
 
         (Grid grid, int order) = rows.At(vector, fine).Mesh;
         Dictionary<string, double> shares = names.Zip(scatter.Zip(problem.Spreads, (own, spread) => own / spread)).ToDictionary();
-        long counted = (long)problem.Counts.Sum();
+        long counted = (long)samples.Counts.Sum();
         return new(Method.Experiment, grid, new(order, TimeDifference.Central2, problem.Bound.Boundaries), shares, counted,
-            measured.Length - counted)
+            samples.Measured.Length - counted)
         {
             Noise = names.Zip(scatter).ToDictionary(),
             Steady = problem.Options.Steady,
@@ -315,9 +320,9 @@ internal sealed class SimulationEvidence : IEvidence
             return double.PositiveInfinity;
         }
 
-        double[] gaps = Deviations(rough, predicted);
+        double[] gaps = samples.Deviations(rough, predicted);
         return Math.Sqrt(
-            gaps.Select((gap, k) => problem.Counts[k] * Math.Pow(gap / problem.Spreads[k], 2)).Sum() / problem.Counts.Sum());
+            gaps.Select((gap, k) => samples.Counts[k] * Math.Pow(gap / problem.Spreads[k], 2)).Sum() / samples.Counts.Sum());
     }
 
     /// <summary>Moves both meshes up a rung. False if that would cost more seconds than these, or fails.</summary>
@@ -327,7 +332,7 @@ internal sealed class SimulationEvidence : IEvidence
         const double Negligible = 0.1;
         Predict(vector, fine);
         Trace trace = kept[1].Trace;
-        double enough = Negligible / Math.Sqrt(problem.Signal(noise));
+        double enough = Negligible / Math.Sqrt(problem.Signal(samples.Noise));
         if (SecondsOf(trace, vector.Count) > seconds || Ladder.Above(rows.At(vector, fine), trace, enough) is not { } above)
         {
             return false;
@@ -344,69 +349,14 @@ internal sealed class SimulationEvidence : IEvidence
         return true;
     }
 
-    /// <summary>
-    /// By observable, the root mean square of a difference over the samples that count, and over their own deviations.
-    /// </summary>
-    private double[] Deviations(double[] a, double[] b)
-    {
-        double[] squares = new double[noise.Length];
-        foreach ((SampleSet set, Range span) in sets)
-        {
-            for (int k = 0, at = span.Start.Value; k < set.Values.Length; k++, at++)
-            {
-                squares[set.Observable] += double.IsNaN(set.Values[k]) ? 0 : Math.Pow(
-                    (a[at] - b[at]) / (set.Deviations?[k] ?? 1), 2);
-            }
-        }
-
-        return [.. squares.Select((sum, k) => Math.Sqrt(sum / Math.Max(1, problem.Counts[k])))];
-    }
-
-    /// <summary>By observable, its residuals' deviation, where each array gives up its share of the unknowns.</summary>
-    private double[] Scatter(double[] predicted, double freedom)
-    {
-        double share = Math.Max(1, problem.Counts.Sum() - freedom) / problem.Counts.Sum();
-        return [.. Deviations(predicted, measured).Select((own, k) =>
-            Math.Max(own / Math.Sqrt(share), LeastNoise * problem.Spreads[k]))];
-    }
-
-    private void Reweigh(double[] predicted)
-    {
-        // The unknowns can fit a handful of samples exactly, and would then trust them ever more.
-        double[] shares = [.. Scatter(predicted, 0).Zip(problem.Spreads, (own, spread) => own / spread)];
-        double Share(int k) => problem.Counts[k] > slopes.Length + 1 ? shares[k] : shares.Max();
-        noise = [.. problem.Known.Select((known, k) => known ?? (Share(k) * problem.Spreads[k]))];
-        weights = [.. sets.SelectMany(each => each.Set.Values.Select((value, k) =>
-            double.IsNaN(value) ? 0 : 1 / (noise[each.Set.Observable] * (each.Set.Deviations?[k] ?? 1))))];
-    }
-
-    private double[] Weighted(double[] a, double[] b, double[]? less = null)
-    {
-        double[] gaps = new double[a.Length];
-        for (int k = 0; k < gaps.Length; k++)
-        {
-            gaps[k] = weights[k] == 0 ? 0 : weights[k] * (a[k] - b[k] - (less?[k] ?? 0));
-        }
-
-        return gaps;
-    }
-
     private double[] Score(double[] errors) => Array.ConvertAll(slopes, column => Lines.Dot(column, errors));
 
-    private double[] ScoreOfStretch(int stretch) => Array.ConvertAll(slopes, column => sets.Sum(each =>
-    {
-        int Edge(int number) => each.Span.Start.Value + (int)((long)each.Set.Values.Length * number / Stretches);
-        return Lines.Dot(column.AsSpan(Edge(stretch)..Edge(stretch + 1)), residuals.AsSpan(Edge(stretch)));
-    }));
+    private double[] ScoreOfStretch(int stretch) =>
+        Array.ConvertAll(slopes, column => samples.DotInStretch(column, residuals, stretch, Stretches));
 
     /// <summary>By observable.</summary>
-    private ResidualPattern[] Patterns(ParameterVector vector)
-    {
-        double[] left = Predict(vector, fine) is { } predicted ? Weighted(predicted, measured, inheritedBias) : residuals;
-        left = [.. left.Select((residual, k) => weights[k] == 0 ? double.NaN : residual)];
-        return [.. noise.Select((_, k) =>
-            ResidualPattern.Of(sets.Where(each => each.Set.Observable == k).Select(each => (each.Set, left[each.Span]))))];
-    }
+    private ResidualPattern[] Patterns(ParameterVector vector) =>
+        samples.Patterns(Predict(vector, fine) is { } predicted ? samples.Weighted(predicted, samples.Measured, inheritedBias) : residuals);
 
     /// <summary>
     /// Adds as much noise again to the starts and sides that are taken from the data, in antithetic pairs. The half
@@ -422,7 +372,7 @@ internal sealed class SimulationEvidence : IEvidence
         Predictor plain = rows.At(vector, coarse);
 
         // What neighbouring residuals have in common is misfit, or the start's own noise, and no noise of one sample.
-        IEnumerable<double> white = Scatter(Predict(vector, fine) ?? centre, fit.Freedom)
+        IEnumerable<double> white = samples.Scatter(Predict(vector, fine) ?? centre, fit.Freedom)
             .Zip(Patterns(vector), (scatter, pattern) => scatter * Math.Sqrt(Math.Max(0, 1 - pattern.Share)));
         double[] deviations = [.. white.Select((own, k) => problem.Known[k] ?? own)];
         double[]?[] found = new double[2 * Pairs][];
@@ -438,7 +388,7 @@ internal sealed class SimulationEvidence : IEvidence
 
         // A replica that strays by more than the data's spread has run away, and says nothing of small errors.
         bool IsTame(double[]? predicted) =>
-            predicted is not null && Deviations(predicted, centre).Zip(problem.Spreads).All(each => each.First < each.Second);
+            predicted is not null && samples.Deviations(predicted, centre).Zip(problem.Spreads).All(each => each.First < each.Second);
         double[][][] pairs = [.. found.Chunk(2).Where(pair => pair.All(IsTame))!];
         pairs = 2 * pairs.Length < Pairs ? [] : pairs;
         replicas = [.. pairs.Select(pair => pair[0].Zip(pair[1], (up, down) => (up - down) / 2).ToArray())];
