@@ -12,7 +12,8 @@ internal static class CoarseInputs
     public static Predictor? Restored(Predictor plain)
     {
         static bool IsCut(Table table) => table.Input is not null && table.CutShare() > 0;
-        static RunModel Restore(RunModel run) => run with { Tables = [.. run.Tables.Select(table => IsCut(table) ? table.Uncut() : table)] };
+        static RunModel Restore(RunModel run) =>
+            run with { Tables = [.. run.Tables.Select(table => IsCut(table) ? table.Uncut() : table)] };
         return plain.Runs.Any(run => run.Tables.Any(IsCut))
             ? new([.. plain.Runs.Select(Restore)], plain.Resolutions) { Ranges = plain.Ranges }
             : null;

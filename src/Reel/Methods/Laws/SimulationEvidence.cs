@@ -355,8 +355,8 @@ internal sealed class SimulationEvidence : IEvidence
         Array.ConvertAll(slopes, column => samples.DotInStretch(column, residuals, stretch, Stretches));
 
     /// <summary>By observable.</summary>
-    private ResidualPattern[] Patterns(ParameterVector vector) =>
-        samples.Patterns(Predict(vector, fine) is { } predicted ? samples.Weighted(predicted, samples.Measured, inheritedBias) : residuals);
+    private ResidualPattern[] Patterns(ParameterVector vector) => samples.Patterns(
+        Predict(vector, fine) is { } predicted ? samples.Weighted(predicted, samples.Measured, inheritedBias) : residuals);
 
     /// <summary>
     /// Adds as much noise again to the starts and sides that are taken from the data, in antithetic pairs. The half

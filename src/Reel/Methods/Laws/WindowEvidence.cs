@@ -91,7 +91,7 @@ internal sealed class WindowEvidence : IEvidence
             : Array.ConvertAll(vector.Laws, law => Survey(law, ColumnsOf(vector, new(finest, 1, 1))));
     }
 
-    /// <summary>The first windows must already see past the noise, or the first steps would lead to where no later ones return from.</summary>
+    /// <summary>The first windows must already see past the noise, since no step returns from a collapsed fit.</summary>
     public void Prepare(ParameterVector vector)
     {
         shape = Resolving(vector, shape);
@@ -131,7 +131,9 @@ internal sealed class WindowEvidence : IEvidence
     public double Loss(ParameterVector vector)
     {
         // The weights of all the data are not kept. By then the values are close, and steps need no check.
-        return whole ? 0 : new WindowPass(job, vector, last.Shape, noise, ColumnsOf(vector, last.Shape)).Loss(last.Blocks, last.Pass.Weights);
+        return whole
+            ? 0
+            : new WindowPass(job, vector, last.Shape, noise, ColumnsOf(vector, last.Shape)).Loss(last.Blocks, last.Pass.Weights);
     }
 
     public bool Tune(ParameterVector vector, Posterior fit, Judge judge)
@@ -372,7 +374,8 @@ internal sealed class WindowEvidence : IEvidence
                 _ => Math.Min(rows.Steps, problem.Frames - 1) > 1 ? TimeDifference.Central2 : TimeDifference.Forward,
             },
         };
-        last = (new(whole ? job with { Progress = problem.Job.Progress } : job, vector, rows, noise, columns) { Rival = rival, IsRough = isRough || !tuned }, blocks, rows);
+        Job own = whole ? job with { Progress = problem.Job.Progress } : job;
+        last = (new(own, vector, rows, noise, columns) { Rival = rival, IsRough = isRough || !tuned }, blocks, rows);
         return last.Pass.Run(blocks, keepsWeights: !whole) with { NoiseVariance = noise.Biases ? BeyondNoise : 0 };
     }
 

@@ -33,7 +33,8 @@ internal sealed class WindowPass(Job job, ParameterVector vector, RowShape shape
 
     private readonly Equation[] equations = vector.Model.System.Equations;
     private readonly NormalEquations normal = new(vector.Count), added = new(vector.Count);
-    private readonly double[][] draws = Vectors(Draws, vector.Count), biases = Vectors(4, vector.Count), groups = Vectors(Groups, vector.Count);
+    private readonly double[][] draws = Vectors(Draws, vector.Count), biases = Vectors(4, vector.Count);
+    private readonly double[][] groups = Vectors(Groups, vector.Count);
 
     /// <summary>
     /// A scheme of lower order, whose gap shows the discretisation's error; the same if a solver's own is matched.

@@ -75,7 +75,9 @@ internal sealed class WindowWalk(Func<RowShape, Posterior?> assess, Func<Posteri
     {
         if (!scores.TryGetValue(shape, out (double, double) score))
         {
-            scores[shape] = score = assess(shape) is Posterior fit ? (vagueness(fit), fit.Data.NoiseShare(fit.Inverse)) : (double.PositiveInfinity, 1);
+            scores[shape] = score = assess(shape) is Posterior fit
+                ? (vagueness(fit), fit.Data.NoiseShare(fit.Inverse))
+                : (double.PositiveInfinity, 1);
         }
 
         return score;

@@ -24,7 +24,8 @@ internal static class Blur
     public static Expr Effect(EquationSystem system, Expr right, Grid grid) =>
         Math.Pow(grid.Axes.Max(axis => axis.Spacing), 2) / 2 * new Linearisation(system.Fields.Length).BlurEffect(right);
 
-    public static string Note(double width) => $"the frames look blurred over about {Spelling.Number(width, 2)} cells, which the fit allows for";
+    public static string Note(double width) =>
+        $"the frames look blurred over about {Spelling.Number(width, 2)} cells, which the fit allows for";
 
     /// <summary>The trial with the blur allowed for, if there is one; and by scalar, the error that this leaves.</summary>
     public static (WeakTrial Trial, double[] Bias) AllowFor(WeakTrials trials, WeakTrial sharp, Remarks remarks)

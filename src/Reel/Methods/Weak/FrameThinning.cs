@@ -33,7 +33,8 @@ internal sealed record FrameThinning(Problem Problem, int Stride)
 
         // What is left cannot be a solver's own steps.
         FitOptions options = problem.Options with { TimeDifference = TimeDifference.Central };
-        FrameThinning Thin(int stride) => new(new(problem.Model, problem.Job with { Data = Thinned(problem, stride, 0) }, options), stride);
+        FrameThinning Thin(int stride) =>
+            new(new(problem.Model, problem.Job with { Data = Thinned(problem, stride, 0) }, options), stride);
         FrameThinning[] ladder = [.. Strides.Where(stride => suits && problem.Frames / stride >= FewestFrames).Select(Thin)];
         return ladder.Where((thinning, i) => thinning.ShowsMoreNoiseThan(problem, Risen)
             && !(i + 1 < ladder.Length && ladder[i + 1].ShowsMoreNoiseThan(thinning.Problem, Level)));

@@ -86,8 +86,8 @@ internal sealed class WeakSolution : IObjective
         Math.Sqrt(Math.Max(0, (left * left) - (NoiseAllowance * Math.Exp(3 * Chance) * noisy * noisy))))];
 
     /// <summary>By scalar, the error that the correction may have left, since N is itself an estimate.</summary>
-    public double[] Bias =>
-        [.. Solution.Values.Zip(plain.Values, (after, before) => Math.Abs(after - before) * double.Hypot(NoiseLevel.VarianceDoubt, Chance / 2))];
+    public double[] Bias => [.. Solution.Values.Zip(plain.Values, (after, before) =>
+        Math.Abs(after - before) * double.Hypot(NoiseLevel.VarianceDoubt, Chance / 2))];
 
     /// <summary>The independent rows of the equation that has fewest.</summary>
     private double Draws { get; }
