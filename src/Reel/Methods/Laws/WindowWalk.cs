@@ -16,6 +16,9 @@ internal sealed class WindowWalk(Func<RowShape, Posterior?> assess, Func<Posteri
     /// </summary>
     private const double Gain = 0.04;
 
+    /// <summary>A share of noise comes from one replica, so it is known only to about this factor.</summary>
+    private const double NearLeast = 1.5;
+
     private static readonly int[] Widths = [1, 2, 3, 4, 6, 9, 13, 19, 28, 42, 64, 96, 144, 216, 324];
 
     private readonly Dictionary<RowShape, (double Vagueness, double NoiseShare)> scores = [];
@@ -32,7 +35,10 @@ internal sealed class WindowWalk(Func<RowShape, Posterior?> assess, Func<Posteri
     public static RowShape Wider(RowShape own, int mostCells) =>
         own with { Cells = Widths.FirstOrDefault(width => width > own.Cells && width <= mostCells, own.Cells) };
 
-    /// <summary>The first of ever wider windows whose share of noise is tolerable; or else those where it is least.</summary>
+    /// <summary>
+    /// The first of ever wider windows whose share of noise is tolerable. If none is, the noise lies in the functions' arguments,
+    /// which no width helps, so the first whose share is near the least.
+    /// </summary>
     public static RowShape ClearOfNoise(RowShape start, Func<RowShape, RowShape> wider, Func<RowShape, double> noiseShare)
     {
         List<(RowShape Shape, double Share)> tried = [(start, noiseShare(start))];
@@ -41,7 +47,8 @@ internal sealed class WindowWalk(Func<RowShape, Posterior?> assess, Func<Posteri
             tried.Add((next, noiseShare(next)));
         }
 
-        return tried.MinBy(each => each.Share).Shape;
+        double least = tried.Min(each => each.Share), enough = least > NoiseModes.Tolerable ? NearLeast * least : least;
+        return tried.First(each => !(each.Share > enough)).Shape;
     }
 
     public RowShape From(RowShape start)
