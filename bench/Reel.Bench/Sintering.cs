@@ -43,7 +43,7 @@ internal sealed class Sintering
     /// <summary>As in the paper: T in the frequency domain, the rest as values.</summary>
     public ProjectionMap Map(RowProgram rows, double ratio, Projection projection, long seed = 0) => new ProjectionSketcher(
         Start.System,
-        Job with { Seed = seed, Remarks = new() },
+        Job with { Seed = seed, Diagnostics = new() },
         new() { Ratio = ratio, Projection = projection, Domains = Start.Fields.ToDictionary(field => field, field => field == "T" && ratio < 1 ? Domain.Frequency : Domain.Value) },
         decomposes: true).Map(rows);
 }

@@ -28,7 +28,7 @@ internal sealed class DataJob : Shard, IDisposable
             loaded.RefuseFunctions("a sketch");
         }
 
-        if (flags.Checkpoint(parsed) is not null && loaded.System.Laws.FirstOrDefault(law => law.Learned) is { } learned)
+        if (flags.Checkpoint(parsed) is not null && loaded.System.Functions.FirstOrDefault(function => function.Learned) is { } learned)
         {
             throw learned.Place.Error($"a checkpoint cannot hold the function {learned}; leave out --checkpoint");
         }
@@ -49,7 +49,7 @@ internal sealed class DataJob : Shard, IDisposable
             }
             else if (flags.HasInterval(parsed))
             {
-                Remarks.Note("--checkpoint-every is unused without --checkpoint");
+                Diagnostics.Note("--checkpoint-every is unused without --checkpoint");
             }
         }
         catch
@@ -60,7 +60,7 @@ internal sealed class DataJob : Shard, IDisposable
 
         if (Program.Ranks is Ranks ranks)
         {
-            Remarks.Note(Experiment is null && !loaded.LearnsFunctions
+            Diagnostics.Note(Experiment is null && !loaded.LearnsFunctions
                 ? ranks.Note
                 : $"MPI ranks do not share {(Experiment is null ? "the fit of a function" : "an experiment")}; each fitted all of it");
         }
@@ -75,7 +75,7 @@ internal sealed class DataJob : Shard, IDisposable
     /// <summary>Null for any other model.</summary>
     public ExperimentProblem? Experiment { get; }
 
-    private Remarks Remarks => Problem?.Remarks ?? Experiment!.Remarks;
+    private Diagnostics Diagnostics => Problem?.Diagnostics ?? Experiment!.Diagnostics;
 
     public DataSource Data => data;
 

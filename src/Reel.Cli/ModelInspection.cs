@@ -26,7 +26,7 @@ internal static class ModelInspection
         return
         [
             ["fields", string.Join(", ", model.Fields)], ["inputs", string.Join(", ", model.Inputs)],
-            ["parameters", Scalars(true)], ["constants", Scalars(false)], ["functions", string.Join(", ", model.System.Laws.Select(law => $"{law}"))],
+            ["parameters", Scalars(true)], ["constants", Scalars(false)], ["functions", string.Join(", ", model.System.Functions.Select(function => $"{function}"))],
         ];
     }
 
@@ -41,7 +41,7 @@ internal static class ModelInspection
             json.Number("upper", scalar.Upper);
         }));
         json.Numbers("constants", model.Values.Where(entry => !model.Parameters.Contains(entry.Key)));
-        json.Object("functions", model.System.Laws, law => json.Object(law.Name, () => json.Strings("arguments", law.Arguments)));
+        json.Object("functions", model.System.Functions, function => json.Object(function.Name, () => json.Strings("arguments", function.Arguments)));
     }
 
     private static string Text(Model model, Split split, Printer printer)

@@ -30,6 +30,7 @@ internal static class Program
         IgnoreFileSizeSignal();
         CollectInForeground();
         Caller.Current = new Shell();
+        OptionSpelling.Current = OptionSpelling.Flags;
         (int status, string message) = (0, "");
         try
         {

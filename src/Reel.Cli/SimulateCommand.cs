@@ -27,7 +27,7 @@ internal static class SimulateCommand
             using Terminal terminal = flags.Run.Terminal(parsed);
             (Model loaded, FitResult? fit) = ModelFlags.Load(parsed.GetRequiredValue(model));
             loaded = flags.Model.Apply(parsed, loaded);
-            (SimulationOptions options, Remarks remarks) = (flags.Read(parsed, fit, terminal), new());
+            (SimulationOptions options, Diagnostics diagnostics) = (flags.Read(parsed, fit, terminal), new());
             if (loaded.IsExperiment)
             {
                 Grid? grid = loaded.System.Experiment!.Domain is { } domain && (shape is not null || paths.Length == 0)
@@ -36,10 +36,10 @@ internal static class SimulateCommand
                 using Dataset? given = paths.Length == 0 ? null : Caller.Current.Open(paths, flags.Data.Read(parsed));
                 using IFrameSink output = Caller.Current.CreateSink(target);
                 (Forecast forecast, BoundExperiment bound) = new ExperimentSimulation(
-                    options with { Every = parsed.GetValue(every) ?? 1 }, remarks, Program.Cancellation).Simulate(loaded, given, grid);
+                    options with { Every = parsed.GetValue(every) ?? 1 }, diagnostics, Program.Cancellation).Simulate(loaded, given, grid);
                 (Grid mesh, int order) = forecast.Predictor.Mesh;
                 string[] arrays = ExperimentOutput.Write(forecast, bound, grid, output);
-                Print(new(mesh, bound.Boundaries, order, TimeScheme.Adaptive, forecast.Sets.First().Times, arrays), loaded, target, remarks, terminal);
+                Print(new(mesh, bound.Boundaries, order, TimeScheme.Adaptive, forecast.Sets.First().Times, arrays), loaded, target, diagnostics, terminal);
                 return;
             }
 
@@ -54,10 +54,10 @@ internal static class SimulateCommand
                 throw new ReelException($"{(options.Steps is null ? "--steps" : "--dt")} is required, as in --steps 100 --dt 0.01");
             }
 
-            Simulator simulator = new(options with { Every = parsed.GetValue(every) ?? 1, Scheme = options.Scheme ?? fit?.SimulationOptions.Scheme }, remarks, Program.Cancellation);
+            Simulator simulator = new(options with { Every = parsed.GetValue(every) ?? 1, Scheme = options.Scheme ?? fit?.SimulationOptions.Scheme }, diagnostics, Program.Cancellation);
             using Dataset? data = shape is null ? Caller.Current.Open(paths, flags.Data.Read(parsed)) : null;
             using IFrameSink sink = Caller.Current.CreateSink(target);
-            Print(data is null ? simulator.Run(loaded, Grid(shape!, flags.Data.Read(parsed), fit), sink) : simulator.Run(loaded, data, sink), loaded, target, remarks, terminal);
+            Print(data is null ? simulator.Run(loaded, Grid(shape!, flags.Data.Read(parsed), fit), sink) : simulator.Run(loaded, data, sink), loaded, target, diagnostics, terminal);
         });
         return command;
     }
@@ -91,7 +91,7 @@ internal static class SimulateCommand
         })]);
     }
 
-    private static void Print(Simulated made, Model model, string target, Remarks remarks, Terminal terminal) => terminal.Print(
+    private static void Print(Simulated made, Model model, string target, Diagnostics diagnostics, Terminal terminal) => terminal.Print(
         () => Json.Write(writer =>
         {
             writer.WriteString("output", target);
@@ -100,8 +100,7 @@ internal static class SimulateCommand
             writer.Number("end", made.Times[^1]);
             writer.WriteNumber("space_order", made.SpaceOrder);
             writer.WriteString("time_scheme", SimulationFlags.Word(made.Scheme));
-            writer.Strings("warnings", remarks.Warnings);
-            writer.Strings("notes", remarks.Notes);
+            DiagnosticsJson.Write(writer, diagnostics.All);
         }),
         () => Terminal.Table(
         [
@@ -110,6 +109,6 @@ internal static class SimulateCommand
             .. model.IsExperiment ? FitTable.Mesh(model, made.Grid, made.SpaceOrder) :
                 [.. FitTable.Axes(made.Grid, made.Boundaries), ["method", $"{SimulationFlags.Word(made.Scheme)}, stencils of order {made.SpaceOrder}"]],
         ]),
-        remarks.Notes,
-        remarks.Warnings);
+        diagnostics.Notes,
+        diagnostics.Warnings);
 }

@@ -46,6 +46,6 @@ internal static class SketchFiles
             json.WriteNumber("rows", rows);
             SketchFormat.Describe(json, sketch);
         });
-        terminal.Print(AsJson, () => Terminal.Table(facts), sketch.Remarks.Notes, sketch.Remarks.Warnings);
+        terminal.Print(AsJson, () => Terminal.Table(facts), sketch.Diagnostics.Notes, sketch.Diagnostics.Warnings);
     }
 }

@@ -55,7 +55,7 @@ internal sealed class Terminal(bool json, bool quiet) : IProgress<double>, IProg
             return;
         }
 
-        string[] slow = [.. notes.Where(note => note.StartsWith(Remarks.SlowMark, StringComparison.Ordinal))];
+        string[] slow = [.. notes.Where(note => note.StartsWith("a library is missing: ", StringComparison.Ordinal))];
         Console.Out.WriteLine(json ? asJson() : string.Join(Environment.NewLine, [asText(), .. quiet ? [] : notes.Except(slow).Select(note => $"note: {note}")]));
         slow.Concat(warnings).ToList().ForEach(warning => Console.Error.WriteLine($"warning: {warning}"));
     }

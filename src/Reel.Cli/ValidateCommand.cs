@@ -25,12 +25,12 @@ internal static class ValidateCommand
             string name = parsed.GetRequiredValue(model);
             using OnnxModel? graph = Graph(name);
             (Model loaded, FitResult? fit) = graph is null ? ModelFlags.Load(name) : (graph.Model, null);
-            (Model changed, SimulationOptions options, Remarks remarks) = (flags.Model.Apply(parsed, loaded), flags.Read(parsed, fit, terminal), new());
+            (Model changed, SimulationOptions options, Diagnostics diagnostics) = (flags.Model.Apply(parsed, loaded), flags.Read(parsed, fit, terminal), new());
             using Dataset dataset = Caller.Current.Open(parsed.GetRequiredValue(data), flags.Data.Read(parsed));
             using Output page = new(parsed.GetValue(report), [name, .. parsed.GetRequiredValue(data)]);
             if (changed.IsExperiment)
             {
-                ExperimentSimulation simulation = new(options, remarks, Program.Cancellation);
+                ExperimentSimulation simulation = new(options, diagnostics, Program.Cancellation);
                 BoundExperiment bound = simulation.Bind(changed, dataset);
                 Validation result = simulation.Validate(bound);
                 Print(result, terminal, bound.Model);
@@ -40,7 +40,7 @@ internal static class ValidateCommand
 
             options.CheckOrdinary(changed);
             Validator validator = graph?.Validator(changed, dataset, options, Program.Cancellation)
-                ?? new(Validator.Bind(changed, dataset, options, remarks), options, remarks, Program.Cancellation);
+                ?? new(Validator.Bind(changed, dataset, options, diagnostics), options, diagnostics, Program.Cancellation);
             Print(parsed.GetValue(report) is null ? validator.Run() : ValidationReport.Run(validator, fit, page), terminal, changed);
         });
         return command;
@@ -71,8 +71,7 @@ internal static class ValidateCommand
             writer.WriteNumber("steps", result.Steps);
             writer.WriteNumber("space_order", result.SpaceOrder);
             writer.WriteString("time_scheme", SimulationFlags.Word(result.Scheme));
-            writer.Strings("warnings", result.Warnings);
-            writer.Strings("notes", result.Notes);
+            DiagnosticsJson.Write(writer, result.Diagnostics);
         }),
         () => Terminal.Table(Errors(result, model)) + Environment.NewLine + Environment.NewLine + Terminal.Table(Facts(result, model)),
         result.Notes,

@@ -108,21 +108,21 @@ public sealed class Dataset : DataSource, IDisposable
 
     internal override int FamilySize(string name) => new ArrayLookup(Files, options).FamilySize(name);
 
-    internal override IReadOnlyList<MeasuredRun> Measure(MeasurementRequest request, Remarks remarks)
+    internal override IReadOnlyList<MeasuredRun> Measure(MeasurementRequest request, Diagnostics diagnostics)
     {
         lock (openers)
         {
             CheckOpen();
-            return new MeasurementBinder(Files, options, request, remarks).Read();
+            return new MeasurementBinder(Files, options, request, diagnostics).Read();
         }
     }
 
-    internal override Recording Bind(DataRequest request, Remarks remarks)
+    internal override Recording Bind(DataRequest request, Diagnostics diagnostics)
     {
         lock (openers)
         {
             CheckOpen();
-            var binder = new Binder(Files, options, request, remarks);
+            var binder = new Binder(Files, options, request, diagnostics);
             openers.Add(new FrameOpener(request.Fields.Count + request.Inputs.Count));
             return binder.Open(openers[^1]);
         }

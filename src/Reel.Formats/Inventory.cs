@@ -51,7 +51,7 @@ internal static class Inventory
         name = own is null ? name : name[(own.Path.Length + 1)..];
         var request = new MeasurementRequest([new WantedArray(name, ArrayKind.Distributed)], LeastRank: 1, Steady: false);
         return new MeasurementBinder(own is null ? data.Files : [own],
-            Choosing(options, name, options.Variables.GetValueOrDefault(name, name)), request, new Remarks()).First();
+            Choosing(options, name, options.Variables.GetValueOrDefault(name, name)), request, new Diagnostics()).First();
     }
 
     /// <summary>A reading for each --var, or else for each array or numbered series that could be a field.</summary>
@@ -97,11 +97,11 @@ internal static class Inventory
     {
         const string Field = "u";
         var chosen = Choosing(options, Field, selector);
-        var remarks = new Remarks();
+        var diagnostics = new Diagnostics();
         try
         {
-            var plan = new Binder(data.Files, chosen, new DataRequest([Field], []), remarks);
-            return new Reading(selector, plan, [.. remarks.Notes.Where(note => !note.StartsWith("read ", StringComparison.Ordinal)), .. remarks.Warnings], null);
+            var plan = new Binder(data.Files, chosen, new DataRequest([Field], []), diagnostics);
+            return new Reading(selector, plan, [.. diagnostics.Notes.Where(note => !note.StartsWith("read ", StringComparison.Ordinal)), .. diagnostics.Warnings], null);
         }
         catch (ReelException error)
         {
@@ -124,7 +124,7 @@ internal static class Inventory
         try
         {
             var request = new MeasurementRequest([new WantedArray("u", ArrayKind.Distributed)], LeastRank: 1, Steady: false);
-            var located = new MeasurementBinder(data.Files, Choosing(options, "u", selector), request, new Remarks()).First();
+            var located = new MeasurementBinder(data.Files, Choosing(options, "u", selector), request, new Diagnostics()).First();
             return $". An experiment reads it with {Spelling.List(located.Coordinates.Concat(located.Constants).Select(Span))}";
         }
         catch (ReelException)

@@ -6,7 +6,7 @@ namespace Reel.Onnx;
 internal static class FunctionsGraph
 {
     /// <summary>Functions whose arguments have the same name share that input.</summary>
-    public static string[] Inputs(Model model) => [.. model.System.Laws.SelectMany(law => law.Arguments).Distinct()];
+    public static string[] Inputs(Model model) => [.. model.System.Functions.SelectMany(function => function.Arguments).Distinct()];
 
     /// <exception cref="ReelException">The model has no functions, or one has no values.</exception>
     public static byte[] Write(Model model, OnnxOptions options)
@@ -21,9 +21,9 @@ internal static class FunctionsGraph
         SplineNodes splines = new(graph, new(graph));
         string[] Shape(string argument) => [.. options.Batch ? ["batch"] : (string[])[], $"n_{argument}"];
         Array.ForEach(Inputs(model), argument => graph.Input(argument, Shape(argument)));
-        foreach (Law law in model.System.Laws)
+        foreach (UnknownFunction function in model.System.Functions)
         {
-            graph.Output(law.Name, splines.Call(new(law.Spline), law.Arguments), Shape(law.Arguments[0]));
+            graph.Output(function.Name, splines.Call(new(function.Spline), function.Arguments), Shape(function.Arguments[0]));
         }
 
         return graph.Finish("The model's functions. Beyond the knots in the metadata, each goes on in a straight line.",

@@ -114,9 +114,9 @@ public sealed class OnnxModel : IDisposable
             throw new ReelException($"{Model.Name}: the graph has stencils of order {order} and {Spelling.List(kinds.Distinct().Select(Spelling.Word))} boundaries built in; export it again for others");
         }
 
-        Remarks remarks = new();
+        Diagnostics diagnostics = new();
         options = options with { SpaceOrder = order, Boundaries = Boundaries.Of(kinds) };
-        Observations bound = Simulation.Validator.Bind(model, data, options, remarks);
+        Observations bound = Simulation.Validator.Bind(model, data, options, diagnostics);
         if (!bound.Model.Fields.SequenceEqual(Model.Fields) || !bound.Model.Inputs.SequenceEqual(Model.Inputs))
         {
             throw new ReelException($"{Model.Name}: the graph is for the arrays {Spelling.List([.. Model.Fields, .. Model.Inputs])}, but the data have a family of another size; use the fit.json");
@@ -131,12 +131,12 @@ public sealed class OnnxModel : IDisposable
         GridGraph graph = OnGrid(model, bound.Data.Grid);
         if (Graph == OnnxGraph.Rates)
         {
-            remarks.Note("ONNX Runtime computed the rates");
-            return new(bound, options, remarks, cancellation) { Rates = _ => graph };
+            diagnostics.Note("ONNX Runtime computed the rates");
+            return new(bound, options, diagnostics, cancellation) { Rates = _ => graph };
         }
 
-        remarks.Note("ONNX Runtime computed the steps");
-        return new(bound, GraphStepper.Settle(options, metadata, bound.Data), remarks, cancellation)
+        diagnostics.Note("ONNX Runtime computed the steps");
+        return new(bound, GraphStepper.Settle(options, metadata, bound.Data), diagnostics, cancellation)
         {
             Rates = _ => graph,
             Steppers = ode => new GraphStepper(ode, graph, metadata.Options, cancellation),
@@ -152,7 +152,7 @@ public sealed class OnnxModel : IDisposable
             throw new ReelException($"{Model.Name} has the value of {changed} built in; give --set to 'reel export'");
         }
 
-        if (Model.System.Laws.Zip(model.System.Laws).FirstOrDefault(law => law.First.Spline.Coefficients != law.Second.Spline.Coefficients).First is { } set)
+        if (Model.System.Functions.Zip(model.System.Functions).FirstOrDefault(function => function.First.Spline.Coefficients != function.Second.Spline.Coefficients).First is { } set)
         {
             throw new ReelException($"{Model.Name} has the function {set} built in; give --set to 'reel export'");
         }

@@ -15,9 +15,9 @@ internal static class ParametersGraph
     public static byte[] Write(Model model, OnnxPrecision precision = OnnxPrecision.Float64)
     {
         model.RefusePerRun("an ONNX graph");
-        if (model.System.Laws is [Law law, ..])
+        if (model.System.Functions is [UnknownFunction function, ..])
         {
-            throw law.Place.Error($"the parameters graph cannot hold the function {law}; use --graph functions, or --graph rates with --theta");
+            throw function.Place.Error($"the parameters graph cannot hold the function {function}; use --graph functions, or --graph rates with --theta");
         }
 
         int[] learned = [.. model.Parameters.Select(model.System.ScalarIndex)];

@@ -28,7 +28,7 @@ public static class ModelFitting
     {
         long began = Stopwatch.GetTimestamp();
         return problem.Bound.Model.LearnsFunctions
-            ? FitResult.Of(LawFit.Run(problem), problem.Remarks, began)
+            ? FitResult.Of(LawFit.Run(problem), problem.Diagnostics, began)
             : FitResult.Of(problem, ExperimentFit.Run(problem), began);
     }
 
@@ -37,10 +37,10 @@ public static class ModelFitting
         long began = Stopwatch.GetTimestamp();
         if (problem.Model.LearnsFunctions)
         {
-            return FitResult.Of(LawFit.Run(problem), problem.Remarks, began);
+            return FitResult.Of(LawFit.Run(problem), problem.Diagnostics, began);
         }
 
         (Method method, Estimate estimate) = MethodList.Fit(problem);
-        return FitResult.Of(problem.Model, method, problem.Job.Grid, estimate, problem.Remarks, began);
+        return FitResult.Of(problem.Model, method, problem.Job.Grid, estimate, problem.Diagnostics, began);
     }
 }

@@ -68,9 +68,9 @@ internal sealed class HostJob : Caller, IListener, IDisposable
 
     public void Print(string json, string text, IEnumerable<string> notes, IEnumerable<string> warnings)
     {
-        string[] remarks = [.. notes.Select(note => $"note: {note}"), .. warnings.Select(warning => $"warning: {warning}")];
+        string[] diagnostics = [.. notes.Select(note => $"note: {note}"), .. warnings.Select(warning => $"warning: {warning}")];
         this.json = json;
-        result = (loans.Text(json), loans.Text(string.Join('\n', [text, .. remarks.Select(keywords.Translate)])));
+        result = (loans.Text(json), loans.Text(string.Join('\n', [text, .. diagnostics.Select(keywords.Translate)])));
     }
 
     /// <returns>Whether the job has ended.</returns>
@@ -169,6 +169,7 @@ internal sealed class HostJob : Caller, IListener, IDisposable
         try
         {
             Current = this;
+            OptionSpelling.Current = OptionSpelling.Keywords;
             ((SynchronousCommandLineAction)parsed.Action!).Invoke(parsed);
         }
         catch (Exception error)

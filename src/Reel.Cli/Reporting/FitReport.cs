@@ -17,7 +17,7 @@ internal static class FitReport
     {
         { Problem: { } problem } => Write(fit, [ValidationReport.Data(problem.Job.Data)], Html.Join(Pictures(fit, problem))),
         { Experiment: { Bound: var bound, Effort: var effort } } => Write(
-            fit, [ExperimentSections.Data(bound)], ExperimentSections.Draw(bound.With(fit.Model.System.Laws), Values(fit, bound.Model), effort)),
+            fit, [ExperimentSections.Data(bound)], ExperimentSections.Draw(bound.With(fit.Model.System.Functions), Values(fit, bound.Model), effort)),
         _ => Write(fit, [], Html.Paragraph("There are no frames to show. For pictures, run 'reel validate' with --report on this fit and some data.")),
     };
 

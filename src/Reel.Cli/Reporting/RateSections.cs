@@ -49,7 +49,7 @@ internal sealed class RateSections
     /// <summary>The middle frame's rates, cut where the fit cut them; or, for one that it kept whole, at the strongest few modes.</summary>
     public Html Decomposition(Compression options)
     {
-        Job silent = job.Aside with { Remarks = new() };
+        Job silent = job.Aside with { Diagnostics = new() };
         Placement[] used = DomainChoice.For(system, rows, silent, options, Fft.Default);
         Placement[] cuts = used.All(placement => placement.Domain == Domain.Split) ? used
             : DomainChoice.For(system, rows, silent, new() { Keep = StrongModes }, Fft.Default);

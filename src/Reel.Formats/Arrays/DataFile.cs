@@ -19,7 +19,7 @@ internal sealed class DataFile(string path, string format) : IDisposable
     public Dictionary<string, string> Skipped { get; } = [];
 
     /// <summary>What reading the file involved that its user should know.</summary>
-    public Remarks Remarks { get; } = new();
+    public Diagnostics Diagnostics { get; } = new();
 
     /// <summary>True if the file is one nameless array, which takes the file's name.</summary>
     public bool Lone { get; set; }
@@ -96,7 +96,7 @@ internal sealed class DataFile(string path, string format) : IDisposable
     {
         Hold(other).arrays.ForEach(Add);
         IsTable |= other.IsTable;
-        Remarks.Include(other.Remarks);
+        Diagnostics.Include(other.Diagnostics);
         foreach (var (name, reason) in other.Skipped)
         {
             Skipped[name] = reason;

@@ -44,12 +44,12 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions opt
     }
 
     /// <summary>For each name, its arrays in all files.</summary>
-    public List<Found>[] Resolve(IReadOnlyList<Sought> sought, Remarks remarks)
+    public List<Found>[] Resolve(IReadOnlyList<Sought> sought, Diagnostics diagnostics)
     {
         string[] names = [.. sought.Select(each => each.Name)];
         foreach (string key in variables.Keys.Where(key => !names.Contains(key) && !names.Contains(key + "0")))
         {
-            remarks.Warn($"--var {key}={variables[key]} was not used: no field or input is called '{key}'");
+            diagnostics.Warn($"--var {key}={variables[key]} was not used: no field or input is called '{key}'");
         }
 
         var selectors = names.Select(name => Given(name, names)).ToArray();
@@ -69,7 +69,7 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions opt
         {
             if (missing.Length == 1 && selectors[n] is null)
             {
-                matches[n] = [.. files.Select(file => OnlyCandidate(file, used, sought[n], remarks))];
+                matches[n] = [.. files.Select(file => OnlyCandidate(file, used, sought[n], diagnostics))];
                 used.UnionWith(matches[n].SelectMany(found => found));
             }
 
@@ -81,7 +81,7 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions opt
 
         if (!missing.Any(Lacks))
         {
-            CheckAllUsed(used, names[0], remarks);
+            CheckAllUsed(used, names[0], diagnostics);
         }
 
         List<Found> Chosen(List<StoredArray>[] byFile, int n) =>
@@ -162,7 +162,7 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions opt
         new($"{file.Path}: '{entry}' holds {file.Skipped[entry]}, so it cannot be read as '{name}'; "
             + $"save it as plain numbers, or choose another array with --var {name}=NAME");
 
-    private static List<StoredArray> OnlyCandidate(DataFile file, HashSet<StoredArray> used, Sought sought, Remarks remarks)
+    private static List<StoredArray> OnlyCandidate(DataFile file, HashSet<StoredArray> used, Sought sought, Diagnostics diagnostics)
     {
         var found = Candidates(file.Arrays.Where(array => !used.Contains(array)), mostAxes: sought.IsField);
         if (sought.ByName && !found.TrueForAll(FileNames.IsNameless))
@@ -181,7 +181,7 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions opt
         foreach (var (other, what) in file.Skipped.Where(entry =>
             !entry.Value.StartsWith("text", StringComparison.Ordinal)).Take(1))
         {
-            remarks.Warn($"{file.Path}: '{found[0].Name}' was taken for '{sought.Name}' as the only array that can be read, "
+            diagnostics.Warn($"{file.Path}: '{found[0].Name}' was taken for '{sought.Name}' as the only array that can be read, "
                 + $"but '{other}' holds {what}; if the choice is right, give --var {sought.Name}={found[0].Name}");
         }
 
@@ -282,7 +282,7 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions opt
         return [.. files.SelectMany(file => pattern.Find(file, [])).Select(array => array.Name).Distinct().Select(name => pattern with { Name = name })];
     }
 
-    private void CheckAllUsed(HashSet<StoredArray> used, string lead, Remarks remarks)
+    private void CheckAllUsed(HashSet<StoredArray> used, string lead, Diagnostics diagnostics)
     {
         foreach (var file in files)
         {
@@ -295,7 +295,7 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions opt
 
             if (file.Listed && Candidates(file.Arrays.Where(array => !used.Contains(array)), mostAxes: false) is [_, ..] unused)
             {
-                remarks.Note($"not used as a field or input: {List(unused)}");
+                diagnostics.Note($"not used as a field or input: {List(unused)}");
             }
         }
     }

@@ -18,7 +18,7 @@ internal sealed class Binder
         "make the model an experiment: give it a 'domain', a condition 'at' each side, and an 'init'";
 
     private readonly DataRequest request;
-    private readonly Remarks remarks;
+    private readonly Diagnostics diagnostics;
     private readonly AxisOptions options;
     private readonly string[] names;
     private readonly CoordinateLookup coordinates;
@@ -27,14 +27,14 @@ internal sealed class Binder
     private readonly List<(Found Found, Role?[] Roles, string Name)> complex = [];
     private readonly List<Grid> grids = [];
 
-    public Binder(IReadOnlyList<DataFile> files, DataOptions given, DataRequest request, Remarks remarks)
+    public Binder(IReadOnlyList<DataFile> files, DataOptions given, DataRequest request, Diagnostics diagnostics)
     {
         this.request = request;
-        this.remarks = remarks;
+        this.diagnostics = diagnostics;
         options = new AxisOptions(given);
         names = [.. request.Fields, .. request.Inputs];
         options.CheckNames(names);
-        var found = new ArrayLookup(files, given).Resolve([.. names.Select((name, n) => new Sought(name, n < request.Fields.Count))], remarks);
+        var found = new ArrayLookup(files, given).Resolve([.. names.Select((name, n) => new Sought(name, n < request.Fields.Count))], diagnostics);
         coordinates = new CoordinateLookup(files, options, [.. found.SelectMany(members => members)]);
         inference = new AxisInference(options, coordinates, request.LeastRank);
         locator = new Locator(options, coordinates, request.LeastRank, steady: false);
@@ -54,12 +54,12 @@ internal sealed class Binder
         Bins = cells.Append(frames).Any(width => width > 1) ? new Bins(frames, cells) : null;
         if (Runs.Count > 1)
         {
-            remarks.Note($"{Runs.Count} separate runs, from {Runs[0].Name} to {Runs[^1].Name}");
+            diagnostics.Note($"{Runs.Count} separate runs, from {Runs[0].Name} to {Runs[^1].Name}");
         }
 
         foreach (var file in files)
         {
-            remarks.Include(file.Remarks);
+            diagnostics.Include(file.Diagnostics);
         }
     }
 
@@ -80,7 +80,7 @@ internal sealed class Binder
         };
         Run[] runs = [.. Runs.Select(Opened)];
         var axes = Runs[0].Space;
-        complex.ForEach(entry => ComplexCheck.Run(entry.Found, entry.Roles, entry.Name, remarks));
+        complex.ForEach(entry => ComplexCheck.Run(entry.Found, entry.Roles, entry.Name, diagnostics));
         return new Recording(Grid, runs)
         {
             Boundaries = axes.Any(axis => axis.Boundary is not null) ? [.. axes.Select(axis => axis.Boundary)] : null,
@@ -126,10 +126,10 @@ internal sealed class Binder
     /// <summary>The runs in one array for each name: several if the arrays have a run axis.</summary>
     private IEnumerable<PlannedRun> Plan(Found[] found, bool describe)
     {
-        found = BlankTimes.Remove(found, request.Fields.Count, remarks);
+        found = BlankTimes.Remove(found, request.Fields.Count, diagnostics);
         var lead = found[0];
         var leadRoles = inference.Lead(lead);
-        var geometry = new Geometry(lead, leadRoles, options, coordinates, describe ? remarks : new Remarks());
+        var geometry = new Geometry(lead, leadRoles, options, coordinates, describe ? diagnostics : new Diagnostics());
         geometry.CheckAxes(request.NeedsTime);
         geometry.CheckSteps(request.NeedsTime);
         var space = geometry.Space(request.LeastRank);
@@ -142,10 +142,10 @@ internal sealed class Binder
         Role?[][] roles = [.. found.Select(RolesOf)];
         for (int n = 0; n < found.Length; n++)
         {
-            FileNames.CheckSameFrames(found[n], names[n], lead, names[0], remarks);
+            FileNames.CheckSameFrames(found[n], names[n], lead, names[0], diagnostics);
             if (found[n].Array.Caution is { } caution)
             {
-                remarks.Warn(caution);
+                diagnostics.Warn(caution);
             }
 
             if (found[n].Array.IsComplex)
@@ -174,7 +174,7 @@ internal sealed class Binder
         Role?[] RolesOf(Found field) => field == found[0]
             ? leadRoles
             : AxisInference.Follow(field.Array, found[0].Array, leadRoles);
-        return found.Take(request.Fields.Count).Min(field => Locator.Written(field.Array, RolesOf(field), remarks)) ?? 1;
+        return found.Take(request.Fields.Count).Min(field => Locator.Written(field.Array, RolesOf(field), diagnostics)) ?? 1;
     }
 
     /// <summary>An input at the frames' times, if it is a series in time.</summary>
@@ -185,14 +185,14 @@ internal sealed class Binder
             return null;
         }
 
-        var field = locator.Settle(lead, leadRoles, new Remarks(), request.NeedsTime) with { Written = written };
-        var located = locator.Input(input, name, [field], remarks);
+        var field = locator.Settle(lead, leadRoles, new Diagnostics(), request.NeedsTime) with { Written = written };
+        var located = locator.Input(input, name, [field], diagnostics);
         if (Locator.Doubt(located, name, field) is { } doubt)
         {
-            remarks.Warn($"{doubt}; it was read along {AxisInference.Describe(located.Roles)}");
+            diagnostics.Warn($"{doubt}; it was read along {AxisInference.Describe(located.Roles)}");
         }
 
-        return located.Roles.Contains(Role.Time) ? InputSeries.At(times, located, options, remarks) : null;
+        return located.Roles.Contains(Role.Time) ? InputSeries.At(times, located, options, diagnostics) : null;
     }
 
     private Role?[] Follow(StoredArray array, StoredArray lead, Role?[] leadRoles, bool field)
@@ -255,7 +255,7 @@ internal sealed class Binder
             .GroupBy(n => found[n].Array.Rank == 0 ? "a number" : $"{found[n].Array.ShapeText} with axes {AxisInference.Describe(roles[n])}");
         foreach (var group in alike)
         {
-            remarks.Note($"read {string.Join(", ", group.Select(n => found[n].Label == names[n] ? names[n] : $"{names[n]} from '{found[n].Label}'"))} as {group.Key}");
+            diagnostics.Note($"read {string.Join(", ", group.Select(n => found[n].Label == names[n] ? names[n] : $"{names[n]} from '{found[n].Label}'"))} as {group.Key}");
         }
     }
 }

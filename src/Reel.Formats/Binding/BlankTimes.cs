@@ -8,7 +8,7 @@ internal static class BlankTimes
     /// <summary>
     /// Warns if such a row has values. Outside tables, a coordinate that is not a number is damage, and is refused.
     /// </summary>
-    public static void Report(Found found, int axis, Func<int, bool> used, Remarks remarks)
+    public static void Report(Found found, int axis, Func<int, bool> used, Diagnostics diagnostics)
     {
         var array = found.Array;
         var dimension = array.Dimensions[axis];
@@ -22,7 +22,7 @@ internal static class BlankTimes
         if (Array.FindIndex(counts, count => count > 0) is >= 0 and var row)
         {
             string name = dimension.Name ?? dimension.Role!.Value.Letter();
-            remarks.Warn(found.File.IsTable
+            diagnostics.Warn(found.File.IsTable
                 ? $"{array.File}: {Tables.RowGrids.LeftOut(counts.Count(count => count > 0), name, row)}"
                 : throw new ReelException($"{array}: its coordinate '{name}' is NaN or infinite at index {row}; "
                     + "fill it in, or leave it out with --slice"));
@@ -33,7 +33,7 @@ internal static class BlankTimes
     /// One run's arrays without the rows of their table that are no frames: those without a time, and those that hold only a series'
     /// value, as when a heater is logged between the readings of the sensors. The series themselves keep all their rows.
     /// </summary>
-    public static Found[] Remove(Found[] found, int fields, Remarks remarks)
+    public static Found[] Remove(Found[] found, int fields, Diagnostics diagnostics)
     {
         if (!found[0].File.IsTable || TimesOf(found[0].Array) is not { } clock)
         {
@@ -56,7 +56,7 @@ internal static class BlankTimes
             return found;
         }
 
-        Report(found[0], TimeAxis(found[0].Array), _ => true, remarks);
+        Report(found[0], TimeAxis(found[0].Array), _ => true, diagnostics);
         var points = new Lazy<double[]>([.. times.Where((_, row) => kept[row])]);
         return [.. found.Select((each, n) => OnSameRows(each) && !IsSeries(each, n) ? Keep(each, kept, points) : each)];
     }

@@ -9,7 +9,7 @@ internal static class ComplexCheck
     private const double Negligible = 1e-4;
     private const int MostCells = 1 << 22;
 
-    public static void Run(Found found, Role?[] roles, string name, Remarks remarks)
+    public static void Run(Found found, Role?[] roles, string name, Diagnostics diagnostics)
     {
         // A large array is judged by frames spread from its first to its last.
         var array = found.Array;
@@ -30,6 +30,6 @@ internal static class ComplexCheck
                 + $"choose a part with --var {name}=re:{array.Name} or --var {name}=im:{array.Name}");
         }
 
-        remarks.Note($"dropped the negligible imaginary part of '{array.Name}' ({share} of the real part)");
+        diagnostics.Note($"dropped the negligible imaginary part of '{array.Name}' ({share} of the real part)");
     }
 }

@@ -38,7 +38,7 @@ internal static class FileNames
     }
 
     /// <summary>Two fields' series must be of the same frames: phi_100 belongs with temp_100.</summary>
-    public static void CheckSameFrames(Found field, string name, Found lead, string leadName, Remarks remarks)
+    public static void CheckSameFrames(Found field, string name, Found lead, string leadName, Diagnostics diagnostics)
     {
         static double[] Varying(Found found, string name) =>
             NaturalOrder.VaryingNumbers(found.Members.Select(member =>
@@ -47,7 +47,7 @@ internal static class FileNames
         if (own.Length == theirs.Length
             && Enumerable.Range(0, own.Length).FirstOrDefault(i => own[i] != theirs[i], -1) is >= 0 and var frame)
         {
-            remarks.Warn($"'{field.Members[frame]}' is read as the same frame as '{lead.Members[frame]}', "
+            diagnostics.Warn($"'{field.Members[frame]}' is read as the same frame as '{lead.Members[frame]}', "
                 + "although their numbers differ; "
                 + "give the same frames of each field");
         }

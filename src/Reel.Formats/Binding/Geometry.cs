@@ -17,15 +17,15 @@ internal sealed class Geometry
     private readonly Role?[] roles;
     private readonly AxisOptions options;
     private readonly CoordinateLookup coordinates;
-    private readonly Remarks remarks;
+    private readonly Diagnostics diagnostics;
 
-    public Geometry(Found field, Role?[] roles, AxisOptions options, CoordinateLookup coordinates, Remarks remarks)
+    public Geometry(Found field, Role?[] roles, AxisOptions options, CoordinateLookup coordinates, Diagnostics diagnostics)
     {
         this.field = field;
         this.roles = roles;
         this.options = options;
         this.coordinates = coordinates;
-        this.remarks = remarks;
+        this.diagnostics = diagnostics;
     }
 
     /// <summary>Refuses a single frame where a model needs several, and options for axes that the field lacks.</summary>
@@ -72,7 +72,7 @@ internal sealed class Geometry
 
         foreach (var (a, axis) in present.Index().Where(entry => entry.Item.Role != (Role)entry.Index))
         {
-            remarks.Note($"the file's {axis.Role!.Value.Letter()} axis is the model's {((Role)a).Letter()}");
+            diagnostics.Note($"the file's {axis.Role!.Value.Letter()} axis is the model's {((Role)a).Letter()}");
         }
 
         return [.. present];
@@ -154,7 +154,7 @@ internal sealed class Geometry
 
         if (step < 0)
         {
-            remarks.Note($"axis {role.Letter()} descends in the file, and was reversed");
+            diagnostics.Note($"axis {role.Letter()} descends in the file, and was reversed");
             points = points?.Reverse().ToArray();
             (range, origin, step) = (range.Reversed, origin + ((range.Count - 1) * step), -step);
         }
@@ -206,12 +206,12 @@ internal sealed class Geometry
 
         if (coordinate.Name != role.Letter() || DimensionOf(role).Unit is not null)
         {
-            remarks.Note($"{role.Letter()} is from '{coordinate.Name}'" + (DimensionOf(role).Unit is { } unit ? $", in {unit}" : ""));
+            diagnostics.Note($"{role.Letter()} is from '{coordinate.Name}'" + (DimensionOf(role).Unit is { } unit ? $", in {unit}" : ""));
         }
 
         if (DimensionOf(role).Points is null && coordinates.Rival(field, role, coordinate) is { } rival)
         {
-            remarks.Note($"{role.Letter()} is the array '{coordinate.Name}', not '{rival}'; --coord {role.Letter()}={rival} takes that one");
+            diagnostics.Note($"{role.Letter()} is the array '{coordinate.Name}', not '{rival}'; --coord {role.Letter()}={rival} takes that one");
         }
 
         double[] points = range.Of(coordinate.Points);
@@ -232,7 +232,7 @@ internal sealed class Geometry
         string[] names = [.. Enumerable.Range(0, range.Count).Select(i => field.Members[range[i]])];
         if (names.DistinctBy(NaturalOrder.Pattern).Skip(1).Any())
         {
-            remarks.Warn($"the series is named by words, and was read in the order {string.Join(", ", names.Take(3).Select(name => $"'{name}'"))} …; "
+            diagnostics.Warn($"the series is named by words, and was read in the order {string.Join(", ", names.Take(3).Select(name => $"'{name}'"))} …; "
                 + $"if that is wrong, give its members in order, with --coord {role.Letter()}=… in place of --spacing");
         }
 
@@ -245,7 +245,7 @@ internal sealed class Geometry
         double usual = steps.Order().ElementAt((steps.Length - 1) / 2);
         if (Array.FindIndex(steps, step => Math.Abs((step / usual) - 1) > 0.4) is >= 0 and var at)
         {
-            remarks.Warn($"the series is numbered unevenly, as '{names[at]}' is followed by '{names[at + 1]}', but --spacing gives {role.Letter()} one step; "
+            diagnostics.Warn($"the series is numbered unevenly, as '{names[at]}' is followed by '{names[at + 1]}', but --spacing gives {role.Letter()} one step; "
                 + $"if a member is missing or extra, use --slice or --coord {role.Letter()}=…");
         }
     }
@@ -259,7 +259,7 @@ internal sealed class Geometry
             return (coordinate.Points[0], signed, null);
         }
 
-        remarks.Note(Say($"--spacing {role.Letter()}={step} replaces the file's own mean step of {Math.Abs(own):G6}, and the axis starts at 0"));
+        diagnostics.Note(Say($"--spacing {role.Letter()}={step} replaces the file's own mean step of {Math.Abs(own):G6}, and the axis starts at 0"));
         return (signed < 0 ? step * (coordinate.Points.Length - 1) : 0, signed, null);
     }
 }

@@ -11,10 +11,10 @@ internal static class InputSeries
     private const double EndSlack = 1e-3;
 
     /// <summary>The series, interpolated linearly, as a vector with one value for each of <paramref name="frames"/>.</summary>
-    public static StoredArray At(double[] frames, Located series, AxisOptions options, Remarks remarks)
+    public static StoredArray At(double[] frames, Located series, AxisOptions options, Diagnostics diagnostics)
     {
         var read = new ReadoutPlan(series, options, run: 0, isInput: true) is { Cells: > 0 } plan
-            ? plan.Read(null, remarks).WithoutEmptyFrames()
+            ? plan.Read(null, diagnostics).WithoutEmptyFrames()
             : null;
         if (read is not { Values.Length: > 0 })
         {

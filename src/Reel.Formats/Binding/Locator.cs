@@ -57,9 +57,9 @@ internal sealed class Locator(AxisOptions options, CoordinateLookup coordinates,
     }
 
     /// <summary>Gives each axis its points.</summary>
-    public Located Settle(Found found, Role?[] roles, Remarks remarks, bool needsTime = true)
+    public Located Settle(Found found, Role?[] roles, Diagnostics diagnostics, bool needsTime = true)
     {
-        var geometry = new Geometry(found, roles, options, coordinates, remarks);
+        var geometry = new Geometry(found, roles, options, coordinates, diagnostics);
         geometry.CheckSteps(needsTime);
         var array = found.Array;
         foreach (var shared in array.Dimensions.SelectMany(dimension => dimension.Coordinates))
@@ -82,10 +82,10 @@ internal sealed class Locator(AxisOptions options, CoordinateLookup coordinates,
     }
 
     /// <summary>An observed array, which is one <paramref name="share"/> of those that have its name.</summary>
-    public Located Observed(Found found, string name, bool inSpace, bool leads, (int Part, int Parts) share, Remarks remarks)
+    public Located Observed(Found found, string name, bool inSpace, bool leads, (int Part, int Parts) share, Diagnostics diagnostics)
     {
         found = Prepare(found, name, inSpace, share.Parts);
-        var located = Settle(found, Roles(found, leads), remarks);
+        var located = Settle(found, Roles(found, leads), diagnostics);
         var absent = AxisNames.Coordinates.Where(role => !located.Coordinates.Any(each => each.Role == role));
         return located with
         {
@@ -93,7 +93,7 @@ internal sealed class Locator(AxisOptions options, CoordinateLookup coordinates,
 
             // A series may well end in zeros of its own; a whole frame hardly does.
             Written = located.Array.Rank > 1 || !IsSorted(located, Role.Time)
-                ? Written(located.Array, located.Roles, remarks)
+                ? Written(located.Array, located.Roles, diagnostics)
                 : null,
         };
     }
@@ -102,7 +102,7 @@ internal sealed class Locator(AxisOptions options, CoordinateLookup coordinates,
     /// An input: on its own coordinates if it has any, else on those of the first of the <paramref name="leads"/> that
     /// it fits.
     /// </summary>
-    public Located Input(Found found, string name, IReadOnlyList<Located> leads, Remarks remarks)
+    public Located Input(Found found, string name, IReadOnlyList<Located> leads, Diagnostics diagnostics)
     {
         found = WithOwnCoordinates(found, name);
 
@@ -137,11 +137,11 @@ internal sealed class Locator(AxisOptions options, CoordinateLookup coordinates,
                 + $"and has no coordinates of its own; add an array '{name}_t' or '{name}_x', or give --coord {name}.t=SOURCE");
         }
 
-        return alone.Settle(found, inferred, remarks);
+        return alone.Settle(found, inferred, diagnostics);
     }
 
     /// <summary>The frames before any that a stopped run never wrote; null if the array has no time axis.</summary>
-    public static int? Written(StoredArray array, Role?[] roles, Remarks remarks)
+    public static int? Written(StoredArray array, Role?[] roles, Diagnostics diagnostics)
     {
         int axis = Array.IndexOf(roles, Role.Time);
         if (axis < 0)
@@ -154,7 +154,7 @@ internal sealed class Locator(AxisOptions options, CoordinateLookup coordinates,
             : UnwrittenFrames.Written(array, axis);
         if (written < frames)
         {
-            remarks.Note($"{array}: the last {frames - written} frames hold only the fill value, "
+            diagnostics.Note($"{array}: the last {frames - written} frames hold only the fill value, "
                 + "as when a run stops early, and are left out");
         }
 

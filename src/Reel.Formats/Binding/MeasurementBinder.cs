@@ -8,7 +8,7 @@ internal sealed class MeasurementBinder
 {
     private readonly IReadOnlyList<DataFile> files;
     private readonly MeasurementRequest request;
-    private readonly Remarks remarks;
+    private readonly Diagnostics diagnostics;
     private readonly AxisOptions options;
     private readonly CoordinateLookup coordinates;
     private readonly Locator locator;
@@ -19,11 +19,11 @@ internal sealed class MeasurementBinder
     private readonly List<Found>[] parts;
     private long samples;
 
-    public MeasurementBinder(IReadOnlyList<DataFile> files, DataOptions given, MeasurementRequest request, Remarks remarks)
+    public MeasurementBinder(IReadOnlyList<DataFile> files, DataOptions given, MeasurementRequest request, Diagnostics diagnostics)
     {
         this.files = files;
         this.request = request;
-        this.remarks = remarks;
+        this.diagnostics = diagnostics;
         options = new AxisOptions(given);
         observed = [.. request.Arrays.Where(array => array.Kind != ArrayKind.Input).OrderBy(array => array.Kind)];
         Sought[] sought =
@@ -36,7 +36,7 @@ internal sealed class MeasurementBinder
         ];
         names = [.. sought.Select(each => each.Name)];
         options.CheckNames(names);
-        var found = new ArrayLookup(files, given).Resolve(sought, remarks);
+        var found = new ArrayLookup(files, given).Resolve(sought, diagnostics);
         coordinates = new CoordinateLookup(files, options, [.. found.SelectMany(members => members)]);
         locator = new Locator(options, coordinates, request.LeastRank, request.Steady);
 
@@ -49,7 +49,7 @@ internal sealed class MeasurementBinder
         request.Arrays.Where(array => array.Kind == ArrayKind.Input).Select(array => array.Name);
 
     /// <summary>The first array of the first name, with its coordinates.</summary>
-    public Located First() => Locate(0, 0, remarks);
+    public Located First() => Locate(0, 0, diagnostics);
 
     public IReadOnlyList<MeasuredRun> Read()
     {
@@ -63,7 +63,7 @@ internal sealed class MeasurementBinder
         {
             Located?[] arrays = [.. observed.Select((_, n) => chosen[n] < 0
                 ? null
-                : Locate(n, chosen[n], runs.Count == 0 ? remarks : new Remarks()))];
+                : Locate(n, chosen[n], runs.Count == 0 ? diagnostics : new Diagnostics()))];
             int count = arrays.OfType<Located>().Max(ReadoutPlan.RunsOf) ?? 1;
             runs.AddRange(Enumerable.Range(0, count).Select(index => (chosen, arrays, index, count)));
         }
@@ -72,21 +72,21 @@ internal sealed class MeasurementBinder
         options.CheckAxesExist([.. present.Select(each => each.Role!.Value)], runs[0].Arrays.OfType<Located>().First().Array);
         var range = options.Range(Role.Run, runs.Count);
         MeasuredRun[] read = [.. Enumerable.Range(0, range.Count).Select(i => runs[range[i]]).Select((run, i) =>
-            ReadRun(run.Parts, run.Arrays, (run.Index, run.Count), i == 0 ? remarks : new Remarks()))];
+            ReadRun(run.Parts, run.Arrays, (run.Index, run.Count), i == 0 ? diagnostics : new Diagnostics()))];
         if (read.Length > 1)
         {
-            remarks.Note($"{read.Length} separate runs, from {read[0].Name} to {read[^1].Name}");
+            diagnostics.Note($"{read.Length} separate runs, from {read[0].Name} to {read[^1].Name}");
         }
 
         foreach (var file in files)
         {
-            remarks.Include(file.Remarks);
+            diagnostics.Include(file.Diagnostics);
         }
 
         return read;
     }
 
-    private Located Locate(int n, int part, Remarks notes) =>
+    private Located Locate(int n, int part, Diagnostics notes) =>
         locator.Observed(parts[n][part], names[n], observed[n].Kind == ArrayKind.Distributed, leads: n == 0,
             (part, parts[n].Count), notes);
 
@@ -123,7 +123,7 @@ internal sealed class MeasurementBinder
         return hasTime && hasSpace;
     }
 
-    private MeasuredRun ReadRun(int[] chosen, Located?[] arrays, (int Index, int Count) run, Remarks notes)
+    private MeasuredRun ReadRun(int[] chosen, Located?[] arrays, (int Index, int Count) run, Diagnostics notes)
     {
         Located[] leads = [.. arrays.OfType<Located>()];
         var read = new List<(WantedArray Wanted, Located Source, Readout Values)>();
@@ -151,7 +151,7 @@ internal sealed class MeasurementBinder
         };
     }
 
-    private Located LocateInput(Found found, string name, Located[] leads, Remarks notes)
+    private Located LocateInput(Found found, string name, Located[] leads, Diagnostics notes)
     {
         var located = locator.Input(found, name, leads, notes);
         return Locator.Doubt(located, name, leads[0]) is { } doubt ? throw new ReelException(doubt) : located;
@@ -187,7 +187,7 @@ internal sealed class MeasurementBinder
     }
 
     private Readout ReadArray(WantedArray wanted, Located located, StoredArray? deviations, (int Index, int Count) run,
-        Remarks notes)
+        Diagnostics notes)
     {
         var array = located.Array;
         bool isInput = wanted.Kind == ArrayKind.Input;
@@ -201,10 +201,10 @@ internal sealed class MeasurementBinder
         Measurement.CheckCount(samples += plan.Cells, array.ToString());
         if (array.IsComplex)
         {
-            ComplexCheck.Run(located.Found, located.Roles, wanted.Name, remarks);
+            ComplexCheck.Run(located.Found, located.Roles, wanted.Name, diagnostics);
         }
 
-        var values = plan.Cells == 0 ? null : plan.Read(deviations, remarks);
+        var values = plan.Cells == 0 ? null : plan.Read(deviations, diagnostics);
         if (values is null || !values.Values.AsSpan().ContainsAnyExcept(double.NaN))
         {
             throw new ReelException($"{array} has no values: all that are used are missing or NaN");
@@ -224,7 +224,7 @@ internal sealed class MeasurementBinder
         return located.Constants.Aggregate(values, (all, constant) => all.With(constant));
     }
 
-    private static void Describe(string name, Located located, ReadoutPlan plan, Remarks notes)
+    private static void Describe(string name, Located located, ReadoutPlan plan, Diagnostics notes)
     {
         string source = located.Found.Label == name ? name : $"{name} from '{located.Found.Label}'";
         string Axis(Role role) => role == Role.Sample

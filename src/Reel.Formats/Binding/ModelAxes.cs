@@ -15,7 +15,7 @@ internal sealed class ModelAxes
     private readonly Role[] axes;
 
     public ModelAxes(MeasurementRequest request, List<(WantedArray Wanted, Located Source, Readout Values)> read,
-        Remarks remarks)
+        Diagnostics diagnostics)
     {
         this.request = request;
         var distributed = read.FindAll(each => each.Wanted.Kind == ArrayKind.Distributed);
@@ -31,7 +31,7 @@ internal sealed class ModelAxes
         axes = [.. varying.Concat(others.Take(Math.Max(1, request.LeastRank) - varying.Length)).Order()];
         foreach (var (a, role) in axes.Index().Where(entry => entry.Item != (Role)entry.Index))
         {
-            remarks.Note($"the file's {role.Letter()} axis is the model's {((Role)a).Letter()}");
+            diagnostics.Note($"the file's {role.Letter()} axis is the model's {((Role)a).Letter()}");
         }
     }
 

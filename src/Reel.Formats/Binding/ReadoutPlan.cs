@@ -47,12 +47,12 @@ internal sealed class ReadoutPlan
             : null;
 
     /// <summary>Reads the values, and any <paramref name="deviations"/>, which have the array's shape.</summary>
-    public Readout Read(StoredArray? deviations, Remarks remarks)
+    public Readout Read(StoredArray? deviations, Diagnostics diagnostics)
     {
         foreach (var choice in kept.Where(choice => choice.Role != Role.Sample))
         {
             BlankTimes.Report(located.Found, choice.Axis,
-                RangeOf(choice.Role!.Value, located.Array.Shape[choice.Axis], inOrder: true).Contains, remarks);
+                RangeOf(choice.Role!.Value, located.Array.Shape[choice.Axis], inOrder: true).Contains, diagnostics);
         }
 
         int[][] offsets = [.. choices.Select(Offsets)];

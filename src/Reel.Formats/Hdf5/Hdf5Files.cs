@@ -9,7 +9,7 @@ internal sealed class Hdf5Files(DataFile owner)
     private readonly Dictionary<(Superblock, long), Hdf5Dataset?> datasets = [];
     private int depth;
 
-    public Remarks Remarks => owner.Remarks;
+    public Diagnostics Diagnostics => owner.Diagnostics;
 
     /// <summary>The size of all the files together.</summary>
     public long Length { get; private set; }

@@ -4,7 +4,7 @@ using Reel.Formats.Arrays;
 namespace Reel.Formats.Tables;
 
 /// <summary>Decides which of a table's columns are coordinates.</summary>
-internal sealed class KeyColumns(Table table, DataOptions options, Remarks remarks)
+internal sealed class KeyColumns(Table table, DataOptions options, Diagnostics diagnostics)
 {
     /// <summary>0, 1, 2, … or 1, 2, 3, … may only number things, and a step is never guessed.</summary>
     public static bool Counts(double[] values) =>
@@ -95,7 +95,7 @@ internal sealed class KeyColumns(Table table, DataOptions options, Remarks remar
         if (GivenRole(chosen.Name) is null && ranked.Skip(1).FirstOrDefault(Differs) is { } second)
         {
             string axis = chosen.Role!.Value.Letter();
-            remarks.Note($"{axis} is the column '{chosen.Name}', not '{second.Name}'; "
+            diagnostics.Note($"{axis} is the column '{chosen.Name}', not '{second.Name}'; "
                 + $"--coord '{axis}={second.Name}' takes that one");
         }
 

@@ -25,7 +25,7 @@ internal static class WorkbookReader
         var (name, lines) = Choose(sheets, options.Sheet);
         if (sheets.Count > 1)
         {
-            file.Remarks.Note($"read the sheet '{name}'");
+            file.Diagnostics.Note($"read the sheet '{name}'");
         }
 
         TableReader.Read(file, TableParser.Parse(file, lines, '\t'), options);

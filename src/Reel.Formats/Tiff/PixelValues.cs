@@ -7,7 +7,7 @@ namespace Reel.Formats.Tiff;
 internal static partial class PixelValues
 {
     /// <summary>ImageJ's calibration: the number of a function, cf, and its coefficients, c0 to c4.</summary>
-    public static Packing? FromImageJ(Func<string, string?> value, TiffPage page, Remarks remarks)
+    public static Packing? FromImageJ(Func<string, string?> value, TiffPage page, Diagnostics diagnostics)
     {
         const int StraightLine = 0, None = 20, OpticalDensity = 21;
         bool applies = page is { Samples: 1, Bits: <= 16, Kind: not NumberKind.Float };
@@ -38,7 +38,7 @@ internal static partial class PixelValues
                 $"ImageJ's calibration function {value("cf")} is unknown or incomplete; "
                     + "convert the image to 32 bits in ImageJ, which applies it"),
         };
-        remarks.Note("the pixels are calibrated as ImageJ states" + (value("vunit") is { } unit ? $", in {unit}" : ""));
+        diagnostics.Note("the pixels are calibrated as ImageJ states" + (value("vunit") is { } unit ? $", in {unit}" : ""));
 
         // ImageJ holds signed pixels shifted to start at zero, and calibrates those.
         double shift = page is { Kind: NumberKind.Signed, Bits: 16 } ? 32768 : 0;

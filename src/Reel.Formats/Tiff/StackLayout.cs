@@ -22,7 +22,7 @@ internal sealed class StackLayout
         {
             string? Value(string key) => Between(description + "\n", $"\n{key}=", '\n')?.Trim();
             ReadImageJ(Value, resolution);
-            Calibration = PixelValues.FromImageJ(Value, page, file.Remarks);
+            Calibration = PixelValues.FromImageJ(Value, page, file.Diagnostics);
         }
         else if (description.Contains("<OME", StringComparison.Ordinal)
             || description.Contains(":OME", StringComparison.Ordinal))
@@ -119,7 +119,7 @@ internal sealed class StackLayout
         }
         else if (taken.Values.Distinct().Count() > 1)
         {
-            file.Remarks.Warn($"{file.Path}: its planes' own times (DeltaT) are incomplete or do not increase, "
+            file.Diagnostics.Warn($"{file.Path}: its planes' own times (DeltaT) are incomplete or do not increase, "
                 + "and are not used; if the frames were not taken evenly, give --coord t=…");
         }
     }

@@ -22,7 +22,7 @@ internal static class PvdReader
 
         DataFile[] frames = [.. entries.Select(entry => file.Hold(OpenFrame(entry.Path)))];
         var time = new Dimension(Role.Time) { Points = entries.All(entry => entry.Time is not null) ? new([.. entries.Select(entry => entry.Time!.Value)]) : null };
-        file.Remarks.Include(frames[0].Remarks);
+        file.Diagnostics.Include(frames[0].Diagnostics);
         foreach (string name in frames[0].Arrays.Select(array => array.Name))
         {
             var members = frames.Select(frame => frame.Arrays.FirstOrDefault(array => array.Name == name)).ToList();

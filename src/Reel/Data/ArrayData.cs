@@ -52,10 +52,10 @@ public sealed class ArrayData : DataSource
 
     internal override int FamilySize(string name) => Enumerable.Range(0, arrays.Count + 1).First(member => !arrays.ContainsKey($"{name}{member}"));
 
-    internal override Recording Bind(DataRequest request, Remarks remarks) =>
+    internal override Recording Bind(DataRequest request, Diagnostics diagnostics) =>
         new(grid, [new Run("the data", times, [.. request.Fields.Select(name => Source(name, true)), .. request.Inputs.Select(name => Source(name, false))])]);
 
-    internal override IReadOnlyList<MeasuredRun> Measure(MeasurementRequest request, Remarks remarks)
+    internal override IReadOnlyList<MeasuredRun> Measure(MeasurementRequest request, Diagnostics diagnostics)
     {
         if (request.Steady && times.Length > 1)
         {

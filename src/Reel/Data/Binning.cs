@@ -17,7 +17,7 @@ internal static class Binning
     private const double EvenSteps = 1e-6;
 
     /// <summary>The data as their <see cref="Recording.Bins"/> ask.</summary>
-    public static Recording Apply(Recording data, Boundary[] boundaries, EquationSystem system, Remarks remarks)
+    public static Recording Apply(Recording data, Boundary[] boundaries, EquationSystem system, Diagnostics diagnostics)
     {
         if (data.Bins is not { } bins)
         {
@@ -27,7 +27,7 @@ internal static class Binning
         // Bins of different widths do not commute with any derivative.
         bool evenBins = data.Grid.Axes.Zip(bins.Cells).All(pair => pair.First.IsEven || pair.Second == 1);
         bool linear = evenBins && system.Equations.All(equation => IsLinear(equation.Right));
-        BinAxis?[] space = [.. data.Grid.Axes.Select((axis, a) => SpaceAxis(axis, a, bins.Cells[a], boundaries[a], remarks))];
+        BinAxis?[] space = [.. data.Grid.Axes.Select((axis, a) => SpaceAxis(axis, a, bins.Cells[a], boundaries[a], diagnostics))];
         Grid grid = Binned(data.Grid, bins);
         var recent = new RecentMeans();
         Run Bin(Run run)
@@ -44,7 +44,7 @@ internal static class Binning
         }
 
         IEnumerable<string> widths = bins.Cells.Select((width, a) => $"{Grid.AxisNames[a]}={width}").Prepend($"t={bins.Frames}");
-        remarks.Note($"averaged in bins of {string.Join(',', widths)}"
+        diagnostics.Note($"averaged in bins of {string.Join(',', widths)}"
             + (linear ? "" : "; as the model is not linear with constant coefficients on an even grid, the means were corrected to values at the bins' centres"));
         return data with { Grid = grid, Runs = [.. data.Runs.Select(Bin)] };
     }
@@ -63,7 +63,7 @@ internal static class Binning
         return axis.Uneven!.KnownPeriod is double period ? centres.WithPeriod(period) : centres;
     }
 
-    private static BinAxis? SpaceAxis(Axis axis, int a, int width, Boundary boundary, Remarks remarks)
+    private static BinAxis? SpaceAxis(Axis axis, int a, int width, Boundary boundary, Diagnostics diagnostics)
     {
         char name = Grid.AxisNames[a];
         int left = axis.Count % width;
@@ -75,7 +75,7 @@ internal static class Binning
 
         if (left > 0)
         {
-            remarks.Note($"the last {left} of the {axis.Count} cells along {name} fill no bin, and are left out");
+            diagnostics.Note($"the last {left} of the {axis.Count} cells along {name} fill no bin, and are left out");
         }
 
         double[] places = axis.Uneven?.Points ?? [.. Enumerable.Range(0, axis.Count).Select(index => (double)index)];

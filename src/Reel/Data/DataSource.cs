@@ -13,8 +13,8 @@ public abstract class DataSource
     internal abstract int FamilySize(string name);
 
     /// <summary>Finds the array behind each field and input, and settles the axes.</summary>
-    internal abstract Recording Bind(DataRequest request, Remarks remarks);
+    internal abstract Recording Bind(DataRequest request, Diagnostics diagnostics);
 
     /// <summary>Reads an experiment's arrays, each with its own times and places.</summary>
-    internal abstract IReadOnlyList<MeasuredRun> Measure(MeasurementRequest request, Remarks remarks);
+    internal abstract IReadOnlyList<MeasuredRun> Measure(MeasurementRequest request, Diagnostics diagnostics);
 }

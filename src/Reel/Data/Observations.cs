@@ -9,23 +9,23 @@ namespace Reel.Data;
 internal sealed record Observations(Model Model, Recording Data, Boundary[] Boundaries)
 {
     /// <summary>Boundaries come from <paramref name="asked"/>, else the model, else the file, else <paramref name="fallback"/>.</summary>
-    public static Observations Bind(Model model, DataSource source, Boundaries asked, Boundary fallback, Remarks remarks, bool needsTime = true)
+    public static Observations Bind(Model model, DataSource source, Boundaries asked, Boundary fallback, Diagnostics diagnostics, bool needsTime = true)
     {
-        model = SizeFamilies(model, source, remarks);
+        model = SizeFamilies(model, source, diagnostics);
         EquationSystem system = model.System;
-        Recording data = source.Bind(new(system.Fields, system.Inputs, system.LeastRank, needsTime), remarks);
+        Recording data = source.Bind(new(system.Fields, system.Inputs, system.LeastRank, needsTime), diagnostics);
         CheckRank(model, data.Grid);
         Boundary[] boundaries = asked.Or(Reel.Boundaries.Of(model.Boundaries)).Or(Reel.Boundaries.Of(data.Boundaries)).Resolve(data.Grid.Rank, fallback);
-        data = data.ChangeEachGrid(runs => WithoutRepeats(runs, system.Fields.Length, boundaries, remarks));
-        return new(model, data.ChangeEachGrid(runs => Binning.Apply(runs, boundaries, system, remarks)), boundaries);
+        data = data.ChangeEachGrid(runs => WithoutRepeats(runs, system.Fields.Length, boundaries, diagnostics));
+        return new(model, data.ChangeEachGrid(runs => Binning.Apply(runs, boundaries, system, diagnostics)), boundaries);
     }
 
     /// <summary>Says that a simulation rests on a guess of where an uneven axis ends, if it does.</summary>
-    public static void NoteGuessedEnds(Grid grid, Boundary[] boundaries, Remarks remarks)
+    public static void NoteGuessedEnds(Grid grid, Boundary[] boundaries, Diagnostics diagnostics)
     {
         foreach (int axis in Enumerable.Range(0, grid.Rank).Where(axis => IsGuessed(grid, axis, boundaries[axis])))
         {
-            remarks.Note($"{Unknown(axis, boundaries[axis])}, so that was taken from the steps at its ends");
+            diagnostics.Note($"{Unknown(axis, boundaries[axis])}, so that was taken from the steps at its ends");
         }
     }
 
@@ -33,7 +33,7 @@ internal sealed record Observations(Model Model, Recording Data, Boundary[] Boun
     /// Ready to be compared with the model, which then has values for each run. Where an uneven axis would need a guess of
     /// where it ends, its edges are open, so that no result rests on the guess.
     /// </summary>
-    public Observations ForComparison(Remarks remarks)
+    public Observations ForComparison(Diagnostics diagnostics)
     {
         Boundary[] known = [.. Boundaries];
         foreach ((int axis, Boundary kind) in Boundaries.Index())
@@ -41,12 +41,12 @@ internal sealed record Observations(Model Model, Recording Data, Boundary[] Boun
             if (Data.Runs.Any(run => IsGuessed(Data.GridOf(run), axis, kind)))
             {
                 known[axis] = Boundary.Open;
-                remarks.Note($"{Unknown(axis, kind)}, so its edges are taken as open"
+                diagnostics.Note($"{Unknown(axis, kind)}, so its edges are taken as open"
                     + (kind == Boundary.Periodic ? "; to close the ring, repeat the first point at the end" : ""));
             }
         }
 
-        return new(Model.ForRuns(Data.Runs.Count, remarks), Data, known);
+        return new(Model.ForRuns(Data.Runs.Count, diagnostics), Data, known);
     }
 
     public static void CheckRank(Model model, Grid grid)
@@ -63,21 +63,21 @@ internal sealed record Observations(Model Model, Recording Data, Boundary[] Boun
     private static string Unknown(int axis, Boundary kind) => $"the uneven points of {Grid.AxisNames[axis]} do not say "
         + (kind == Boundary.Periodic ? "how long its period is" : "where its walls stand");
 
-    private static Recording WithoutRepeats(Recording data, int fields, Boundary[] boundaries, Remarks remarks)
+    private static Recording WithoutRepeats(Recording data, int fields, Boundary[] boundaries, Diagnostics diagnostics)
     {
         for (int axis = 0; axis < boundaries.Length; axis++)
         {
             if (boundaries[axis] == Boundary.Periodic && PeriodicSeam.IsRepeated(data, fields, axis))
             {
                 data = PeriodicSeam.DropLast(data, axis);
-                remarks.Note($"the last point along {Grid.AxisNames[axis]} repeats the first, and is left out");
+                diagnostics.Note($"the last point along {Grid.AxisNames[axis]} repeats the first, and is left out");
             }
         }
 
         return data;
     }
 
-    public static Model SizeFamilies(Model model, DataSource source, Remarks remarks)
+    public static Model SizeFamilies(Model model, DataSource source, Diagnostics diagnostics)
     {
         foreach (Family family in model.System.Families)
         {
@@ -85,11 +85,11 @@ internal sealed record Observations(Model Model, Recording Data, Boundary[] Boun
             if (found > 0 && found != family.Members && family.Size is not null)
             {
                 model = model.Set(family.Size, found);
-                remarks.Note($"{family.Size} = {found}, as the data have {family.Name}0 to {family.Name}{found - 1}");
+                diagnostics.Note($"{family.Size} = {found}, as the data have {family.Name}0 to {family.Name}{found - 1}");
             }
             else if (found > family.Members)
             {
-                remarks.Warn($"the data have {found} members of '{family.Name}', but the model uses only {family.Members}");
+                diagnostics.Warn($"the data have {found} members of '{family.Name}', but the model uses only {family.Members}");
             }
         }
 

@@ -26,7 +26,7 @@ internal static class RunValues
 
     /// <summary>The model with a value for each of so many runs. Values that are all equal suit any number.</summary>
     /// <exception cref="ReelException">It has different values for more runs than that, or it would be past the limit.</exception>
-    public static Model ForRuns(this Model model, int runs, Remarks remarks)
+    public static Model ForRuns(this Model model, int runs, Diagnostics diagnostics)
     {
         if (model.System.Scalars.FirstOrDefault(scalar => scalar.Per is Per.Frame or Per.Sensor) is Scalar measured)
         {
@@ -46,7 +46,7 @@ internal static class RunValues
             }
             else if (had.Length < runs && had[0].Name != stem)
             {
-                remarks.Note($"{stem} was given values for {had.Length} of the {runs} runs; the others have its declared value");
+                diagnostics.Note($"{stem} was given values for {had.Length} of the {runs} runs; the others have its declared value");
             }
         }
 

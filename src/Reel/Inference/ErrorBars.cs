@@ -11,15 +11,15 @@ internal sealed class ErrorBars
     private readonly double[] covariance;
 
     /// <summary>Also warns of what the data cannot determine, and of values on their bounds.</summary>
-    public ErrorBars(EquationSystem system, Estimate estimate, Remarks remarks)
+    public ErrorBars(EquationSystem system, Estimate estimate, Diagnostics diagnostics)
     {
         (this.estimate, unknowns) = (estimate, NormalEquations.Unknowns(estimate.Scalars));
         Split split = estimate.Split ?? Split.Of(system, new Expansion(1, estimate.Values, []));
         known = new(split, estimate.Scalars, estimate.Values, Information(estimate));
         covariance = estimate.Covariance?.Invoke(known.Free) ?? Jackknife.Covariance(estimate.Blocks, known.Free);
         string noisy = estimate.Flat.Length > 0 ? "with this much noise, " : "";
-        known.Findings.ForEach(finding => remarks.Warn(noisy + finding));
-        Diagnostics.CheckBounds(estimate.Scalars, estimate.Values, remarks, IsPressed);
+        known.Findings.ForEach(finding => diagnostics.Warn(noisy + finding));
+        FitChecks.CheckBounds(estimate.Scalars, estimate.Values, diagnostics, IsPressed);
     }
 
     /// <summary>A scalar that is held counts as determined.</summary>

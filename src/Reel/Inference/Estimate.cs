@@ -49,12 +49,12 @@ internal sealed record Estimate(Scalar[] Scalars, double[] Values, NormalEquatio
 
     /// <summary>Also warns of what any method's summary can show: a large remainder, an equation without rows, frames that dominate.</summary>
     /// <exception cref="ReelException">The solution has not converged.</exception>
-    public static Estimate Of(Solution solution, Discretisation discretisation, Remarks remarks)
+    public static Estimate Of(Solution solution, Discretisation discretisation, Diagnostics diagnostics)
     {
         SummaryObjective objective = solution.Objective;
-        Diagnostics.RequireConvergence(solution);
+        FitChecks.RequireConvergence(solution);
         NormalEquations[] blocks = [.. Enumerable.Range(0, objective.Summary.Blocks).Select(block => objective.Linearise(solution.Values, block))];
-        Diagnostics.CheckSummary(solution, blocks, remarks);
+        FitChecks.CheckSummary(solution, blocks, diagnostics);
         return new(objective.Scalars, solution.Values, blocks, solution.Residuals, discretisation)
         {
             Rows = solution.Rows.Sum(),

@@ -45,7 +45,7 @@ internal sealed class Selection
 
     /// <summary>The model with the unsupported parameters held at zero. At least one stays. What is kept is fitted and judged again, until it stands.</summary>
     /// <exception cref="ReelException">There are too few blocks to hold any out.</exception>
-    public static Model Reduce(Model whole, Func<Model, Estimate> fit, Remarks remarks)
+    public static Model Reduce(Model whole, Func<Model, Estimate> fit, Diagnostics diagnostics)
     {
         Estimate full = fit(whole);
         Model kept = Shrink(whole, full, fit);
@@ -55,7 +55,7 @@ internal sealed class Selection
         }
 
         string[] dropped = [.. whole.Parameters.Except(kept.Parameters)];
-        remarks.Note($"held-out blocks support {kept.Parameters.Count} of {whole.Parameters.Count} parameters"
+        diagnostics.Note($"held-out blocks support {kept.Parameters.Count} of {whole.Parameters.Count} parameters"
             + (dropped.Length > 0 ? $"; {Spelling.List(dropped)} {(dropped.Length == 1 ? "is" : "are")} set to 0" : ""));
         return kept;
     }

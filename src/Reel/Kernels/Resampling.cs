@@ -33,7 +33,7 @@ internal static class Resampling
     private const int Places = 400, Looks = 3;
 
     /// <summary>The data, moved along each irregular axis on which some field's noise hides the error of doing so.</summary>
-    public static Recording IfNoisy(Recording data, int fields, Boundary[] boundaries, Remarks remarks)
+    public static Recording IfNoisy(Recording data, int fields, Boundary[] boundaries, Diagnostics diagnostics)
     {
         Recording given = data;
         for (int a = 0; a < data.Grid.Rank; a++)
@@ -41,7 +41,7 @@ internal static class Resampling
             if (IsIrregular(given.Grid.Axes[a]) && Enumerable.Range(0, fields).Any(field => IsNoisy(given, field, a)))
             {
                 data = Along(data, a, boundaries[a]);
-                remarks.Note($"the data are noisy and {Grid.AxisNames[a]} is irregular, so they were interpolated to smoothly spaced points");
+                diagnostics.Note($"the data are noisy and {Grid.AxisNames[a]} is irregular, so they were interpolated to smoothly spaced points");
             }
         }
 

@@ -140,6 +140,7 @@ internal static class WorkerPool
             }
         }
 
+        OptionSpelling.Current = loop.Spelling;
         loop.Work(thread);
         loop.Leave();
         return true;
@@ -153,6 +154,8 @@ internal static class WorkerPool
         private int taken = -1, joined;
 
         public int Threads => threads;
+
+        public OptionSpelling Spelling { get; } = OptionSpelling.Current;
 
         /// <returns>The joining thread's number.</returns>
         public int Join()

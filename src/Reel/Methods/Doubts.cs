@@ -23,7 +23,7 @@ internal static class Doubts
             [.. Expr.Nodes(operands).Where(node => node.Op == Op.Array).Select(node => node.Index - system.Fields.Length)];
         foreach (int input in inputs.Where(input => input >= 0 && problem.InputNoise[input].IsNoisy))
         {
-            problem.Remarks.Warn($"the input {system.Inputs[input]} looks noisy, and its derivatives shrink the values; "
+            problem.Diagnostics.Warn($"the input {system.Inputs[input]} looks noisy, and its derivatives shrink the values; "
                 + "smooth it, or use --method weak");
         }
     }
@@ -43,7 +43,7 @@ internal static class Doubts
                 > Math.Max(Apart * double.Hypot(errors[i], bars.StandardError(i)), Immaterial * Math.Abs(values[i]));
             foreach (int i in NormalEquations.Unknowns(estimate.Scalars).Where(Differs).Take(1))
             {
-                problem.Remarks.Warn($"--method {Spelling.Word(plan.Method)} gives {estimate.Scalars[i].Name} = "
+                problem.Diagnostics.Warn($"--method {Spelling.Word(plan.Method)} gives {estimate.Scalars[i].Name} = "
                     + $"{Spelling.Number(values[i], 4)} ± {Spelling.Number(errors[i], 2)}, which differs beyond the error bars; "
                     + "most likely the model is only roughly right, so take the difference as the error");
             }

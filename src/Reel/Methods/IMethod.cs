@@ -52,7 +52,7 @@ internal interface ISummarisingMethod : IMethod
     Digest Summarise(Problem problem, int taylorOrder);
 
     /// <summary>Error bars and warnings. Fits of files and of sketches both end here, so they say the same.</summary>
-    Estimate Conclude(Digest digest, Solution solution, Remarks remarks);
+    Estimate Conclude(Digest digest, Solution solution, Diagnostics diagnostics);
 
     /// <summary>Its map for frames that come one at a time; null if it has none.</summary>
     FrameSketcher? FrameByFrame(EquationSystem system, Job job, FitOptions options) => null;

@@ -21,19 +21,19 @@ internal static class JointFit
     /// <exception cref="ReelException">A group cannot be fitted, or the search did not converge.</exception>
     public static (Method Method, Estimate Estimate) Run(Problem whole, Func<Problem, (Method Method, Estimate Estimate)> fit)
     {
-        List<(string Name, Remarks Remarks, Method Method, Split Split, PartialFit Fit)> groups = [];
+        List<(string Name, Diagnostics Diagnostics, Method Method, Split Split, PartialFit Fit)> groups = [];
         foreach (RunGroup group in RunGroup.Of(whole))
         {
             (Method method, Estimate own) = group.Named(fit);
             Split split = own.Split ?? Split.Of(group.Problem.System, new Expansion(1, own.Values, []));
             PartialFit part = new(own, split, group.Places, whole.Options.TaylorCentre == TaylorCentre.Auto);
-            groups.Add((group.Name, group.Problem.Remarks, method, group.InWhole(split, whole.System), part));
+            groups.Add((group.Name, group.Problem.Diagnostics, method, group.InWhole(split, whole.System), part));
         }
 
-        RunGroup.Report([.. groups.Select(group => (group.Name, group.Remarks))], whole);
+        RunGroup.Report([.. groups.Select(group => (group.Name, group.Diagnostics))], whole);
         foreach (var others in groups.Where(group => group.Method != groups[0].Method).GroupBy(group => group.Method))
         {
-            whole.Remarks.Note($"chose {Spelling.Word(others.Key)} for {RunGroup.List([.. others.Select(group => group.Name)])}");
+            whole.Diagnostics.Note($"chose {Spelling.Word(others.Key)} for {RunGroup.List([.. others.Select(group => group.Name)])}");
         }
 
         Split all = groups[0].Split with
@@ -46,7 +46,7 @@ internal static class JointFit
         if (!minimum.Converged)
         {
             throw new ReelException(Failure.NoResult, "the fit did not converge: each run can be fitted alone, but the search over "
-                + $"all was still moving at {Diagnostics.Spell(whole.System.Scalars, minimum.Values)}; "
+                + $"all was still moving at {FitChecks.Spell(whole.System.Scalars, minimum.Values)}; "
                 + "try other starting values with --set, or give bounds");
         }
 
@@ -54,7 +54,7 @@ internal static class JointFit
         estimate = estimate with { Split = all };
         if (ratio > UsualRatio)
         {
-            estimate = CoverDisputes(estimate, [.. groups.Select(group => (group.Name, group.Fit))], whole.Remarks);
+            estimate = CoverDisputes(estimate, [.. groups.Select(group => (group.Name, group.Fit))], whole.Diagnostics);
         }
 
         return (groups[0].Method, estimate);
@@ -63,7 +63,7 @@ internal static class JointFit
     /// <summary>
     /// Where runs truly differ, the most precise one must not speak for all: the error bars take in their scatter.
     /// </summary>
-    private static Estimate CoverDisputes(Estimate joint, (string Name, PartialFit Fit)[] groups, Remarks remarks)
+    private static Estimate CoverDisputes(Estimate joint, (string Name, PartialFit Fit)[] groups, Diagnostics diagnostics)
     {
         var disputes = (
             from own in groups
@@ -85,10 +85,10 @@ internal static class JointFit
             }
         }
 
-        remarks.Note("the runs differ by more than their own errors, so the error bars were widened");
+        diagnostics.Note("the runs differ by more than their own errors, so the error bars were widened");
         if (examples.Count > 0)
         {
-            remarks.Warn($"the runs disagree: {Spelling.List(examples)}; declare 'per run' what differs between them, or check their units");
+            diagnostics.Warn($"the runs disagree: {Spelling.List(examples)}; declare 'per run' what differs between them, or check their units");
         }
 
         return joint with { Bias = bias };

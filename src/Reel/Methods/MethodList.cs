@@ -41,11 +41,11 @@ internal static class MethodList
         if (name == Method.Auto)
         {
             Plan plan = MethodChoice.Among(candidates.Select(method => method.BestCase(problem)), Make).OrThrow();
-            problem.Remarks.Note($"chose {Spelling.Word(plan.Method)}: {plan.Reason}");
+            problem.Diagnostics.Note($"chose {Spelling.Word(plan.Method)}: {plan.Reason}");
             name = plan.Method;
         }
 
-        NoteUnused(Of(name), problem.Options, problem.Remarks);
+        NoteUnused(Of(name), problem.Options, problem.Diagnostics);
         if (!clean && !Of(name).AllowsForNoisyInputs)
         {
             Doubts.OfNoisyInputs(problem);
@@ -60,14 +60,14 @@ internal static class MethodList
         // Other stencils alone may change a residual by up to this factor.
         const double Harm = 2;
         static double? Left(Problem each) => DifferencePilot.Of(each).Value?.Solution.Worst;
-        Remarks done = new();
+        Diagnostics done = new();
         Problem repaired = IsClean(problem) ? problem : Repairs.Apply(problem, done);
         if (Left(repaired) > Harm * Left(problem))
         {
             return problem;
         }
 
-        problem.Remarks.Include(done);
+        problem.Diagnostics.Include(done);
         return repaired;
     }
 
@@ -78,20 +78,20 @@ internal static class MethodList
         {
             // What is doubtful about the full model says nothing of the one that is kept.
             Estimate FitApart(Model model) => FitAllTerms(problem.With(model, new())).Estimate;
-            problem = problem.With(Selection.Reduce(problem.Model, FitApart, problem.Remarks), problem.Remarks);
+            problem = problem.With(Selection.Reduce(problem.Model, FitApart, problem.Diagnostics), problem.Diagnostics);
         }
 
         return FitAllTerms(problem);
     }
 
     /// <summary>Names the options that were given, but that the method does not act on.</summary>
-    public static void NoteUnused(IMethod method, FitOptions options, Remarks remarks)
+    public static void NoteUnused(IMethod method, FitOptions options, Diagnostics diagnostics)
     {
         IEnumerable<string> given = options.MethodSettings().Except(new FitOptions().MethodSettings()).Select(each => each.Key);
         if (given.Except(method.Settings).ToArray() is { Length: > 0 } unused)
         {
             string verb = unused.Length == 1 ? "is" : "are";
-            remarks.Note($"{Spelling.List(unused)} {verb} unused by the method {Spelling.Word(method.Name)}");
+            diagnostics.Note($"{Spelling.List(unused)} {verb} unused by the method {Spelling.Word(method.Name)}");
         }
     }
 
@@ -104,23 +104,23 @@ internal static class MethodList
     {
         double Width(Func<int, double> error) => NormalEquations.Unknowns(problem.System.Scalars).Sum(i => Math.Log(error(i)));
         double Bars(Estimate each) => Width(new ErrorBars(problem.System, each, new()).StandardError);
-        Remarks before = problem.Remarks.Copy();
+        Diagnostics before = problem.Diagnostics.Copy();
         Estimate first = chosen.Run(problem);
         if (plans.Find(plan => plan.Method != chosen.Name && plan.Opinion is (_, double[] errors) && Width(i => errors[i]) < Bars(first)) is not Plan rival)
         {
             return (chosen, first);
         }
 
-        Remarks after = problem.Remarks.Copy();
-        problem.Remarks.Revert(before);
-        problem.Remarks.Note($"went back to {Spelling.Word(rival.Method)}, which does better here");
+        Diagnostics after = problem.Diagnostics.Copy();
+        problem.Diagnostics.Revert(before);
+        problem.Diagnostics.Note($"went back to {Spelling.Word(rival.Method)}, which does better here");
         Estimate second = Of(rival.Method).Run(problem);
         if (Bars(second) < Bars(first))
         {
             return (Of(rival.Method), second);
         }
 
-        problem.Remarks.Revert(after);
+        problem.Diagnostics.Revert(after);
         return (chosen, first);
     }
 

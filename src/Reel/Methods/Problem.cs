@@ -38,7 +38,7 @@ internal sealed class Problem
 
     public EquationSystem System => Model.System;
 
-    public Remarks Remarks => Job.Remarks;
+    public Diagnostics Diagnostics => Job.Diagnostics;
 
     /// <summary>By field; measured on first use.</summary>
     public NoiseLevel[] Noise => Once<NoiseLevel[]>(() => [.. System.Fields.Select((_, slot) => NoiseLevel.Of(Job.Data, slot))]);
@@ -87,9 +87,9 @@ internal sealed class Problem
         options.Check();
         model.RefuseExperiment("a sketch");
         options.CheckOrdinary(model);
-        Remarks remarks = new();
-        Observations bound = Observations.Bind(model, source, options.Boundaries, Boundary.Open, remarks).ForComparison(remarks);
-        Job job = new(shard.Watch(bound.Data), new Discretisation(2, TimeDifference.Forward, bound.Boundaries), remarks)
+        Diagnostics diagnostics = new();
+        Observations bound = Observations.Bind(model, source, options.Boundaries, Boundary.Open, diagnostics).ForComparison(diagnostics);
+        Job job = new(shard.Watch(bound.Data), new Discretisation(2, TimeDifference.Forward, bound.Boundaries), diagnostics)
         {
             Threads = options.Threads ?? Environment.ProcessorCount,
             Seed = options.Seed,
@@ -102,7 +102,7 @@ internal sealed class Problem
     }
 
     /// <summary>The same data under another model.</summary>
-    public Problem With(Model model, Remarks remarks) => new(model, Job with { Remarks = remarks }, Options);
+    public Problem With(Model model, Diagnostics diagnostics) => new(model, Job with { Diagnostics = diagnostics }, Options);
 
     /// <summary>
     /// The same, on smoothly spaced points where noise needs that. Values between cells would blur a <c>where</c>.
@@ -114,7 +114,7 @@ internal sealed class Problem
             return this;
         }
 
-        Recording data = Resampling.IfNoisy(Job.Data, System.Fields.Length, Job.Discretisation.Boundaries, Remarks);
+        Recording data = Resampling.IfNoisy(Job.Data, System.Fields.Length, Job.Discretisation.Boundaries, Diagnostics);
         return new(Model, Job with { Data = data }, Options);
     }
 

@@ -15,7 +15,7 @@ internal static class Repairs
     /// <summary>
     /// The problem with its noisy fields repaired, and a note of what was done; itself if there is nothing to mend.
     /// </summary>
-    public static Problem Apply(Problem problem, Remarks remarks)
+    public static Problem Apply(Problem problem, Diagnostics diagnostics)
     {
         // A random source puts true spikes into its field.
         if (problem.Forcings.Length > 0)
@@ -26,7 +26,7 @@ internal static class Repairs
         Recording data = problem.Job.Data;
         foreach ((int field, NoiseLevel level) in problem.Noise.Index().Where(each => each.Item.IsNoisy))
         {
-            data = Repaired(problem, data, field, level.Largest, remarks);
+            data = Repaired(problem, data, field, level.Largest, diagnostics);
         }
 
         return ReferenceEquals(data, problem.Job.Data)
@@ -34,7 +34,7 @@ internal static class Repairs
             : new(problem.Model, problem.Job with { Data = KeptFrames.Over(data) }, problem.Options);
     }
 
-    private static Recording Repaired(Problem problem, Recording data, int field, double deviation, Remarks remarks)
+    private static Recording Repaired(Problem problem, Recording data, int field, double deviation, Diagnostics diagnostics)
     {
         Schedule schedule = new(data, (0, 0));
         long looks = Math.Min(schedule.Frames, Math.Max(FewestFrames, Cells / data.Grid.Cells));
@@ -70,7 +70,7 @@ internal static class Repairs
             outliers > 0 ? $"{(looks < schedule.Frames ? "about " : "")}{outliers} {(outliers == 1 ? "outlier" : "outliers")}" : null,
             stuck.Length > 0 ? $"{stuck.Length} stuck {(stuck.Length == 1 ? "cell" : "cells")}" : null,
         ];
-        remarks.Note($"replaced {Spelling.List(mended.OfType<string>())} of {problem.System.Fields[field]} from their neighbours");
+        diagnostics.Note($"replaced {Spelling.List(mended.OfType<string>())} of {problem.System.Fields[field]} from their neighbours");
         Run Mended(Run run) =>
             run with { Sources = [.. run.Sources.Select((source, slot) => slot == field ? Over(run, stuck, spiked) : source)] };
         return data with { Runs = [.. data.Runs.Select(Mended)] };

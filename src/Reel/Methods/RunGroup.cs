@@ -42,28 +42,28 @@ internal sealed record RunGroup(Problem Problem, int[] Places)
                 .Fix(own.Where(scalar => !scalar.Learned).Select(scalar => scalar.Stem));
             if (model.Parameters.Count > 0)
             {
-                yield return new(new(model, whole.Job with { Data = data.Only(runs), Remarks = new() }, whole.Options), places);
+                yield return new(new(model, whole.Job with { Data = data.Only(runs), Diagnostics = new() }, whole.Options), places);
             }
         }
     }
 
     /// <summary>Passes on the first group's notes, and every warning with the runs that it concerns.</summary>
-    public static void Report(IReadOnlyList<(string Name, Remarks Remarks)> groups, Problem whole)
+    public static void Report(IReadOnlyList<(string Name, Diagnostics Diagnostics)> groups, Problem whole)
     {
         int grids = whole.Job.Data.RunsByGrid().Count();
-        whole.Remarks.Note($"the runs lie on {grids} grid{(grids == 1 ? "" : "s")}, and were read in {groups.Count} "
+        whole.Diagnostics.Note($"the runs lie on {grids} grid{(grids == 1 ? "" : "s")}, and were read in {groups.Count} "
             + $"group{(groups.Count == 1 ? "" : "s")}, each with its own stencils and windows; those shown are of {groups[0].Name}");
-        groups[0].Remarks.Notes.ToList().ForEach(whole.Remarks.Note);
+        groups[0].Diagnostics.Notes.ToList().ForEach(whole.Diagnostics.Note);
 
         // Warnings that differ only in their figures are of one kind.
         var kinds = groups
-            .SelectMany(group => group.Remarks.Warnings.Select(warning => (group.Name, Warning: warning)))
+            .SelectMany(group => group.Diagnostics.Warnings.Select(warning => (group.Name, Warning: warning)))
             .GroupBy(each => string.Concat(each.Warning.Where(char.IsLetter)));
         foreach (var kind in kinds)
         {
             string[] others = [.. kind.Skip(1).Select(each => each.Name)];
             string likewise = others.Length == 0 ? "" : $" (and likewise {List(others)})";
-            whole.Remarks.Warn($"{kind.First().Name}{likewise}: {kind.First().Warning}");
+            whole.Diagnostics.Warn($"{kind.First().Name}{likewise}: {kind.First().Warning}");
         }
     }
 

@@ -48,16 +48,16 @@ internal sealed class Binder(
         Limits.Check(resolved.Count(scalar => scalar.Learned && scalar.Per == Per.Model), Limits.Parameters, "parameters", syntax.Start);
         EquationSystem system = new(
             [.. slots.Take(scope.Fields)], [.. slots.Skip(scope.Fields)], resolved, Equations(), Starts(resolved), [.. families])
-        { Laws = [.. scope.Laws] };
+        { Functions = [.. scope.Functions] };
         Array.ForEach(system.Equations, equation => CheckDynamic(equation.Right, resolved, equation.Place));
         if (syntax.IsExperiment)
         {
-            return CheckLaws(system with { Experiment = new ExperimentBinder(syntax, scope, system, [.. arrays]).Bind() });
+            return CheckFunctions(system with { Experiment = new ExperimentBinder(syntax, scope, system, [.. arrays]).Bind() });
         }
 
         return syntax.StartRates is [(NameSyntax field, _), ..]
             ? throw field.Place.Error($"'init dt({field.Name})' belongs to an experiment; give the model a 'domain'")
-            : CheckLaws(system);
+            : CheckFunctions(system);
     }
 
     /// <summary>Refuses, in what drives the fields, that which belongs to their measurement.</summary>
@@ -77,18 +77,18 @@ internal sealed class Binder(
         }
     }
 
-    private static EquationSystem CheckLaws(EquationSystem system)
+    private static EquationSystem CheckFunctions(EquationSystem system)
     {
-        foreach (Law law in system.Laws)
+        foreach (UnknownFunction function in system.Functions)
         {
-            if (!law.Calls([.. system.Fitted, .. system.Starts.OfType<Expr>()]).Any())
+            if (!function.Calls([.. system.Fitted, .. system.Starts.OfType<Expr>()]).Any())
             {
-                throw law.Place.Error($"the function {law} is never called; use it in an equation, or take it out");
+                throw function.Place.Error($"the function {function} is never called; use it in an equation, or take it out");
             }
 
-            if (law.Learned && law.Calls(system.Equations.Select(equation => equation.Where ?? 1)).Any())
+            if (function.Learned && function.Calls(system.Equations.Select(equation => equation.Where ?? 1)).Any())
             {
-                throw law.Place.Error($"a 'where' condition cannot depend on the learned function {law.Name}");
+                throw function.Place.Error($"a 'where' condition cannot depend on the learned function {function.Name}");
             }
         }
 
@@ -123,7 +123,7 @@ internal sealed class Binder(
             }
             else if (declaration.Kind == Declared.Function)
             {
-                scope.Define(declaration, () => ResolveLaw(declaration));
+                scope.Define(declaration, () => ResolveFunction(declaration));
             }
         }
     }
@@ -201,7 +201,7 @@ internal sealed class Binder(
         return settled[index] ?? throw scalar.Place.Error($"'{scalar.Name}' is defined in terms of itself");
     }
 
-    private Law ResolveLaw(Declaration function)
+    private UnknownFunction ResolveFunction(Declaration function)
     {
         double? given = Setting(values, function);
         Scalar start = Bounded(function, given ?? Constant(function.Value!));

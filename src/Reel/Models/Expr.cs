@@ -113,7 +113,7 @@ internal enum Uses
     Instruments = 512,
 
     /// <summary>A call of an unknown function.</summary>
-    Laws = 1024,
+    Functions = 1024,
 
     /// <summary>Anything that differs from cell to cell.</summary>
     Space = Arrays | Rates | Coordinates | Noise,
@@ -134,7 +134,7 @@ internal sealed class Expr : IEquatable<Expr>
     public Expr(Op op, int index = 0, double value = 0, Expr[]? args = null, double[]? weights = null, Lookup? lookup = null)
     {
         (Op, Index, Value, Args, Weights) = (op, index, value + 0.0, args ?? [], weights ?? []);
-        (Lookup, Uses) = (lookup, lookup is null ? OwnUses(op) : Uses.Laws);
+        (Lookup, Uses) = (lookup, lookup is null ? OwnUses(op) : Uses.Functions);
         foreach (Expr arg in Args)
         {
             Uses |= arg.Uses;

@@ -22,7 +22,7 @@ public sealed class Model
         this.splines = splines;
         (Text, this.syntax, this.changed, this.learned, this.members) = (text, syntax, changed, learned, members);
         System = new Binder(syntax, changed, learned, members, splines).Bind();
-        Functions = [.. System.Laws.Select(law => law.Name)];
+        Functions = [.. System.Functions.Select(function => function.Name)];
         Values = System.Scalars.ToDictionary(scalar => scalar.Name, scalar => scalar.Value);
         Parameters = [.. System.Scalars.Where(scalar => scalar.Learned).Select(scalar => scalar.Name)];
     }
@@ -57,7 +57,7 @@ public sealed class Model
 
     internal EquationSystem System { get; }
 
-    internal bool LearnsFunctions => System.Laws.Any(law => law.Learned);
+    internal bool LearnsFunctions => System.Functions.Any(function => function.Learned);
 
     /// <summary>By axis, what the <c>boundary</c> statement says.</summary>
     internal IReadOnlyList<Boundary?> Boundaries => syntax.Boundaries;
@@ -124,9 +124,9 @@ public sealed class Model
     /// <exception cref="ReelException">The model has a function, which <paramref name="holder"/> cannot hold.</exception>
     internal void RefuseFunctions(string holder)
     {
-        if (System.Laws is [Law law, ..])
+        if (System.Functions is [UnknownFunction function, ..])
         {
-            throw law.Place.Error($"{holder} cannot hold the function {law}, whose range and knots follow from all the data; "
+            throw function.Place.Error($"{holder} cannot hold the function {function}, whose range and knots follow from all the data; "
                 + "fit the data themselves with 'reel fit', or write it as a formula with parameters");
         }
     }
@@ -134,10 +134,10 @@ public sealed class Model
     /// <exception cref="ReelException">A function has only its start, which is not to be taken for <paramref name="purpose"/>.</exception>
     internal void RequireValues(string purpose)
     {
-        if (System.Laws.FirstOrDefault(law => !law.HasValues) is Law law)
+        if (System.Functions.FirstOrDefault(function => !function.HasValues) is UnknownFunction function)
         {
-            throw law.Place.Error($"the function {law} has no values to {purpose}; give the fit.json of a fit that learned it, "
-                + $"or make it a constant with --set {law.Name}=VALUE");
+            throw function.Place.Error($"the function {function} has no values to {purpose}; give the fit.json of a fit that learned it, "
+                + $"or make it a constant with --set {function.Name}=VALUE");
         }
     }
 

@@ -14,14 +14,14 @@ internal sealed class Scope
     private readonly Dictionary<string, Meaning> meanings = [];
     private readonly Dictionary<string, Declaration> lets = [];
     private readonly HashSet<string> opened = [];
-    private readonly Dictionary<string, Lazy<Law>> laws = [];
+    private readonly Dictionary<string, Lazy<UnknownFunction>> functions = [];
     private int depth;
     private int noises;
 
     /// <summary>The number of field slots; the inputs come after them.</summary>
     public int Fields { get; set; }
 
-    public IEnumerable<Law> Laws => laws.Values.Select(law => law.Value);
+    public IEnumerable<UnknownFunction> Functions => functions.Values.Select(function => function.Value);
 
     private IEnumerable<string> Names => meanings.Keys.Union(lets.Keys);
 
@@ -41,7 +41,7 @@ internal sealed class Scope
     }
 
     /// <summary>Declares an unknown function, whose start and bounds are read on first use.</summary>
-    public void Define(Declaration function, Func<Law> resolve)
+    public void Define(Declaration function, Func<UnknownFunction> resolve)
     {
         Claim(function.Name, function.Place);
         if (Operators.Arity(function.Name) is not null || function.Name == "probe")
@@ -49,7 +49,7 @@ internal sealed class Scope
             throw function.Place.Error($"'{function.Name}' is a function of the language; give the unknown one another name");
         }
 
-        laws[function.Name] = new(() => opened.Add(function.Name)
+        functions[function.Name] = new(() => opened.Add(function.Name)
             ? resolve()
             : throw function.Place.Error($"'{function.Name}' is defined in terms of itself"), LazyThreadSafetyMode.PublicationOnly);
     }
@@ -86,7 +86,7 @@ internal sealed class Scope
 
     private void Claim(string name, Place place)
     {
-        if (meanings.ContainsKey(name) || lets.ContainsKey(name) || laws.ContainsKey(name))
+        if (meanings.ContainsKey(name) || lets.ContainsKey(name) || functions.ContainsKey(name))
         {
             throw place.Error($"'{name}' is declared twice");
         }
@@ -101,8 +101,8 @@ internal sealed class Scope
     private Meaning Lookup(NameSyntax syntax)
     {
         Meaning meaning = (Declared(syntax.Name) is string name ? Open(name, syntax.Place) : BuiltIn(Spelling.Latin(syntax.Name)))
-            ?? throw syntax.Place.Error(LawOf(syntax.Name) is Law law
-                ? $"'{syntax.Name}' is a function; call it, as in {law}"
+            ?? throw syntax.Place.Error(FunctionOf(syntax.Name) is UnknownFunction function
+                ? $"'{syntax.Name}' is a function; call it, as in {function}"
                 : $"unknown name '{syntax.Name}'{Hint(syntax.Name)}");
         if (syntax.Member is null)
         {
@@ -157,14 +157,14 @@ internal sealed class Scope
             return Probe(call);
         }
 
-        if (LawOf(call.Name) is Law law)
+        if (FunctionOf(call.Name) is UnknownFunction function)
         {
-            return CallLaw(law, call);
+            return CallFunction(function, call);
         }
 
         int arity = Operators.Arity(call.Name) ?? throw call.Place.Error(Knows(call.Name)
             ? $"'{call.Name}' is not a function; is a '*' missing?"
-            : $"unknown function '{call.Name}'{(call.Name == "ln" ? "; did you mean 'log'?" : Spelling.Suggest(call.Name, [.. Operators.Names, .. laws.Keys]))}");
+            : $"unknown function '{call.Name}'{(call.Name == "ln" ? "; did you mean 'log'?" : Spelling.Suggest(call.Name, [.. Operators.Names, .. functions.Keys]))}");
         if (call.Args.Count != arity)
         {
             throw call.Place.Error($"{call.Name} takes {arity} argument{(arity == 1 ? "" : "s")}, not {call.Args.Count}");
@@ -182,17 +182,17 @@ internal sealed class Scope
         };
     }
 
-    private Law? LawOf(string name) =>
-        (laws.GetValueOrDefault(name) ?? laws.FirstOrDefault(law => Spelling.Latin(law.Key) == Spelling.Latin(name)).Value)?.Value;
+    private UnknownFunction? FunctionOf(string name) =>
+        (functions.GetValueOrDefault(name) ?? functions.FirstOrDefault(function => Spelling.Latin(function.Key) == Spelling.Latin(name)).Value)?.Value;
 
-    private Meaning CallLaw(Law law, CallSyntax call)
+    private Meaning CallFunction(UnknownFunction function, CallSyntax call)
     {
-        if (call.Args.Count != law.Arguments.Length)
+        if (call.Args.Count != function.Arguments.Length)
         {
-            throw call.Place.Error(law.Miscount(call.Args.Count));
+            throw call.Place.Error(function.Miscount(call.Args.Count));
         }
 
-        Lookup lookup = new(law.Spline);
+        Lookup lookup = new(function.Spline);
         return Broadcast([.. call.Args.Select(Evaluate)], call.Place, members => members.Any(arg => arg.Has(Uses.Vector))
             ? throw Operators.MisplacedVector(call.Place)
             : Algebra.Call(lookup, members));

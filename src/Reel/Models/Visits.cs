@@ -113,26 +113,26 @@ internal sealed class Visits(int arguments)
     }
 
     /// <summary>By function, with no calls yet.</summary>
-    public static Visits[] For(Law[] laws) => Array.ConvertAll(laws, law => new Visits(law.Arguments.Length));
+    public static Visits[] For(UnknownFunction[] functions) => Array.ConvertAll(functions, function => new Visits(function.Arguments.Length));
 
     /// <summary>Warns of each function whose calls leave the range that it was learned on.</summary>
     /// <exception cref="ReelException">They all lie outside it.</exception>
-    public static void CheckWithin(Law[] laws, Visits[] visits, Remarks remarks)
+    public static void CheckWithin(UnknownFunction[] functions, Visits[] visits, Diagnostics diagnostics)
     {
-        foreach ((Law law, Visits seen) in laws.Zip(visits))
+        foreach ((UnknownFunction function, Visits seen) in functions.Zip(visits))
         {
-            seen.CheckWithin(law, remarks);
+            seen.CheckWithin(function, diagnostics);
         }
     }
 
-    private void CheckWithin(Law law, Remarks remarks)
+    private void CheckWithin(UnknownFunction function, Diagnostics diagnostics)
     {
         // The data's own noise reaches about so far beyond the range, and a straight line is still good there.
         const double Margin = 0.05;
-        foreach ((int argument, Knots knots) in law.Spline.Axes.Index().Where(axis => axis.Item.Intervals > 0 && Count > 0))
+        foreach ((int argument, Knots knots) in function.Spline.Axes.Index().Where(axis => axis.Item.Intervals > 0 && Count > 0))
         {
             (Interval seen, double margin) = (new(lows[argument], highs[argument]), Margin * knots.Range.Length);
-            string facts = $"{law} was learned for {law.Arguments[argument]} in {Spell(knots.Range)}, but the simulation";
+            string facts = $"{function} was learned for {function.Arguments[argument]} in {Spell(knots.Range)}, but the simulation";
             if (seen.Lower > knots.Upper + margin || seen.Upper < knots.Lower - margin)
             {
                 throw new ReelException($"{facts} stays in {Spell(seen)}, where it has no values; "
@@ -141,7 +141,7 @@ internal sealed class Visits(int arguments)
 
             if (seen.Lower < knots.Lower - margin || seen.Upper > knots.Upper + margin)
             {
-                remarks.Warn($"{facts} leaves that range, for {Spell(seen)}; outside it, {law.Name} is continued as a straight line");
+                diagnostics.Warn($"{facts} leaves that range, for {Spell(seen)}; outside it, {function.Name} is continued as a straight line");
             }
         }
     }

@@ -7,8 +7,8 @@ namespace Reel.Passes;
 /// <summary>Data, and how passes over them are run.</summary>
 /// <param name="Data">The runs.</param>
 /// <param name="Discretisation">How derivatives are taken.</param>
-/// <param name="Remarks">Where notes and warnings go.</param>
-internal sealed record Job(Recording Data, Discretisation Discretisation, Remarks Remarks)
+/// <param name="Diagnostics">Where notes and warnings go.</param>
+internal sealed record Job(Recording Data, Discretisation Discretisation, Diagnostics Diagnostics)
 {
     public int Threads { get; init; } = Environment.ProcessorCount;
 

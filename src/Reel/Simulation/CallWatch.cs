@@ -25,10 +25,10 @@ internal sealed class CallWatch : IDisposable
         slots = new(dynamics.System.Slots + dynamics.SecondOrder.Length, ode.Grid.Cells);
         calls =
         [
-            .. from law in dynamics.System.Laws.Zip(visits)
-               from call in law.First.Calls(dynamics.Derivatives())
+            .. from function in dynamics.System.Functions.Zip(visits)
+               from call in function.First.Calls(dynamics.Derivatives())
                let arguments = call.Args.Select(Algebra.Assigner(values))
-               select (law.Second, call.Args.Length, new FrameProgram(arguments, ode.Grid, 2, boundaries)),
+               select (function.Second, call.Args.Length, new FrameProgram(arguments, ode.Grid, 2, boundaries)),
         ];
     }
 

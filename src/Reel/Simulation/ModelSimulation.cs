@@ -54,16 +54,16 @@ public static class ModelSimulation
     {
         ArgumentNullException.ThrowIfNull(model);
         ArgumentNullException.ThrowIfNull(data);
-        Remarks remarks = new();
+        Diagnostics diagnostics = new();
         options ??= new();
         if (model.IsExperiment)
         {
-            ExperimentSimulation simulation = new(options, remarks, cancellation);
+            ExperimentSimulation simulation = new(options, diagnostics, cancellation);
             return simulation.Validate(simulation.Bind(model, data));
         }
 
         options.CheckOrdinary(model);
-        return new Validator(Validator.Bind(model, data, options, remarks), options, remarks, cancellation).Run();
+        return new Validator(Validator.Bind(model, data, options, diagnostics), options, diagnostics, cancellation).Run();
     }
 
     /// <summary>An experiment's arrays on their one lattice. A series has one value for each time.</summary>

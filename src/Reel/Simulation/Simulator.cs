@@ -12,15 +12,15 @@ internal sealed class Simulator
     private const int MostFrames = 1 << 24;
 
     private readonly SimulationOptions options;
-    private readonly Remarks remarks;
+    private readonly Diagnostics diagnostics;
     private readonly CancellationToken cancellation;
     private readonly int steps;
     private readonly double step;
 
-    public Simulator(SimulationOptions options, Remarks remarks, CancellationToken cancellation)
+    public Simulator(SimulationOptions options, Diagnostics diagnostics, CancellationToken cancellation)
     {
         options.Check();
-        (this.options, this.remarks, this.cancellation) = (options, remarks, cancellation);
+        (this.options, this.diagnostics, this.cancellation) = (options, diagnostics, cancellation);
         (steps, step) = options is { Steps: int count, TimeStep: double length } ? (count, length) : throw new ReelException("a simulation needs a number of steps and a time step");
         if (steps / options.Every >= MostFrames)
         {
@@ -47,10 +47,10 @@ internal sealed class Simulator
         Boundary[] boundaries = known.Resolve(grid.Rank, Boundary.Periodic);
         if (boundaries.Contains(Boundary.Open))
         {
-            remarks.Note("without data, the cells near an open boundary keep their starting values; give --boundary for another kind");
+            diagnostics.Note("without data, the cells near an open boundary keep their starting values; give --boundary for another kind");
         }
 
-        Observations.NoteGuessedEnds(grid, boundaries, remarks);
+        Observations.NoteGuessedEnds(grid, boundaries, diagnostics);
         NoteFirstValues(model);
         Dynamics dynamics = new(model.System);
         using InitialState initial = new(model, grid, SpaceOrder, boundaries, options.Seed, options.ThreadCount);
@@ -77,15 +77,15 @@ internal sealed class Simulator
 
         if (ode.Driven.Length > 0)
         {
-            remarks.Note(run.Frames == 1 ? "the cells at edges and holes keep their starting values"
+            diagnostics.Note(run.Frames == 1 ? "the cells at edges and holes keep their starting values"
                 : $"the cells at edges and holes follow the data{(end > run.Times[^1] + (1e-6 * step) ? $" up to t = {Spelling.Number(run.Times[^1], 6)}, and are held after that" : "")}");
         }
 
-        Observations.NoteGuessedEnds(grid, bound.Boundaries, remarks);
+        Observations.NoteGuessedEnds(grid, bound.Boundaries, diagnostics);
         NoteFirstValues(model);
         if (bound.Data.Runs.Count > 1)
         {
-            remarks.Note($"started from the first of {bound.Data.Runs.Count} runs");
+            diagnostics.Note($"started from the first of {bound.Data.Runs.Count} runs");
         }
 
         double[] state = ode.StateAt(0)
@@ -96,16 +96,16 @@ internal sealed class Simulator
     /// <summary>A start needs no times, unless later frames are used too.</summary>
     private Observations Bind(Model model, DataSource start)
     {
-        Remarks untimed = new();
+        Diagnostics untimed = new();
         Observations bound = Observations.Bind(model, start, options.Boundaries, Boundary.Periodic, untimed, needsTime: false);
         Run run = bound.Data.Runs[0];
         if (run.Frames > 1 && (run.Sources.Skip(bound.Model.Fields.Count).Any(input => !input.Steady) || model.System.Equations.Any(equation => equation.Order == 2)
             || bound.Boundaries.Any(kind => kind is Boundary.Open or Boundary.Fixed) || Holes.Lasting(run, bound.Data.Grid).Contains(true)))
         {
-            return Observations.Bind(model, start, options.Boundaries, Boundary.Periodic, remarks);
+            return Observations.Bind(model, start, options.Boundaries, Boundary.Periodic, diagnostics);
         }
 
-        remarks.Include(untimed);
+        diagnostics.Include(untimed);
         return bound;
     }
 
@@ -113,7 +113,7 @@ internal sealed class Simulator
     {
         foreach (string stem in model.PerRun().Where(stem => model.System.Members(stem) > 1))
         {
-            remarks.Note($"{stem} has a value per run, and {stem}[0] was used; give another with --set {stem}=VALUE");
+            diagnostics.Note($"{stem} has a value per run, and {stem}[0] was used; give another with --set {stem}=VALUE");
         }
     }
 
@@ -125,7 +125,7 @@ internal sealed class Simulator
         double[] times = [.. Enumerable.Range(0, (steps / options.Every) + 1).Select(frame => start + ((double)frame * options.Every * step))], frame = new double[ode.Grid.Cells];
         string[] names = [.. system.Fields, .. system.Inputs];
         Stepper stepper = Stepper.For(Scheme, ode, step, cancellation);
-        Visits[] visits = Visits.For(system.Laws);
+        Visits[] visits = Visits.For(system.Functions);
         using CallWatch watch = new(ode, system.Values, boundaries, steps / options.Every * options.Every, visits);
         sink.Begin(ode.Grid, times, names, steady);
         for (int done = 0, last = steps / options.Every * options.Every; done <= last; done++)
@@ -156,7 +156,7 @@ internal sealed class Simulator
             options.Progress?.Report((double)done / Math.Max(1, last));
         }
 
-        Visits.CheckWithin(system.Laws, visits, remarks);
+        Visits.CheckWithin(system.Functions, visits, diagnostics);
         sink.Complete();
         return new(ode.Grid, boundaries, SpaceOrder, Scheme, times, names);
     }

@@ -3,8 +3,8 @@ namespace Reel;
 /// <summary>How far a simulation from the data's first frame strays from the later ones. Cells that follow the data, and holes, do not count.</summary>
 public sealed class Validation
 {
-    internal Validation(Grid grid, Boundary[] boundaries, int spaceOrder, TimeScheme scheme, int steps, Remarks remarks) =>
-        (Grid, Boundaries, SpaceOrder, Scheme, Steps, Notes, Warnings) = (grid, boundaries, spaceOrder, scheme, steps, [.. remarks.Notes], [.. remarks.Warnings]);
+    internal Validation(Grid grid, Boundary[] boundaries, int spaceOrder, TimeScheme scheme, int steps, Diagnostics diagnostics) =>
+        (Grid, Boundaries, SpaceOrder, Scheme, Steps, Diagnostics) = (grid, boundaries, spaceOrder, scheme, steps, [.. diagnostics.All]);
 
     /// <summary>By field or observed array, the mean squared error over all compared frames.</summary>
     public IReadOnlyDictionary<string, double> MeanSquaredErrors { get; internal init; } = new Dictionary<string, double>();
@@ -21,11 +21,14 @@ public sealed class Validation
     /// <summary>The scheme that was used.</summary>
     public TimeScheme Scheme { get; }
 
+    /// <summary>The notes and the warnings, each with its code.</summary>
+    public IReadOnlyList<Diagnostic> Diagnostics { get; }
+
     /// <summary>Choices that Reel made.</summary>
-    public IReadOnlyList<string> Notes { get; }
+    public IReadOnlyList<string> Notes => Reel.Diagnostics.Texts(Diagnostics, DiagnosticLevel.Note);
 
     /// <summary>Reasons to doubt the result.</summary>
-    public IReadOnlyList<string> Warnings { get; }
+    public IReadOnlyList<string> Warnings => Reel.Diagnostics.Texts(Diagnostics, DiagnosticLevel.Warning);
 
     internal Grid Grid { get; }
 

@@ -10,9 +10,9 @@ internal delegate void Comparison(int run, int frame, int field, ReadOnlySpan<do
 /// <summary>Simulates each run from its first frame, and measures the distance to the later ones.</summary>
 /// <param name="bound">The model and its data.</param>
 /// <param name="options">What is left unset in them is chosen by trial.</param>
-/// <param name="remarks">Where notes go.</param>
+/// <param name="diagnostics">Where notes go.</param>
 /// <param name="cancellation">Ends the work.</param>
-internal sealed class Validator(Observations bound, SimulationOptions options, Remarks remarks, CancellationToken cancellation)
+internal sealed class Validator(Observations bound, SimulationOptions options, Diagnostics diagnostics, CancellationToken cancellation)
 {
     private readonly Dynamics dynamics = new(bound.Model.System);
 
@@ -26,11 +26,11 @@ internal sealed class Validator(Observations bound, SimulationOptions options, R
 
     public Observations Bound => bound;
 
-    public static Observations Bind(Model model, DataSource data, SimulationOptions options, Remarks remarks)
+    public static Observations Bind(Model model, DataSource data, SimulationOptions options, Diagnostics diagnostics)
     {
         options.Check();
         model.RequireValues("validate");
-        return Observations.Bind(model, data, options.Boundaries, Boundary.Open, remarks).ForComparison(remarks);
+        return Observations.Bind(model, data, options.Boundaries, Boundary.Open, diagnostics).ForComparison(diagnostics);
     }
 
     /// <exception cref="ReelException">There is nothing to compare, or the simulation blew up.</exception>
@@ -45,7 +45,7 @@ internal sealed class Validator(Observations bound, SimulationOptions options, R
 
         if (options.Steps > longest)
         {
-            remarks.Note($"the data end after {longest} steps");
+            diagnostics.Note($"the data end after {longest} steps");
         }
 
         // Each grid gets its own choice. The first is the one reported.
@@ -55,7 +55,7 @@ internal sealed class Validator(Observations bound, SimulationOptions options, R
             .ToDictionary(index => bound.Data.GridOf(runs[index]), Choose);
         (int order, TimeScheme scheme) = choices[bound.Data.GridOf(runs.First(run => run.Frames > 1))];
         (Mismatch mismatch, long done, long all) = (new(dynamics.Fields), 0, runs.Sum(run => (long)Math.Min(steps, run.Frames - 1)));
-        Visits[] visits = Visits.For(dynamics.System.Laws);
+        Visits[] visits = Visits.For(dynamics.System.Functions);
         foreach ((int index, Run run) in runs.Index())
         {
             (int Order, TimeScheme Scheme) own = choices.GetValueOrDefault(bound.Data.GridOf(run), (order, scheme));
@@ -70,13 +70,13 @@ internal sealed class Validator(Observations bound, SimulationOptions options, R
             })?.Throw();
         }
 
-        Visits.CheckWithin(dynamics.System.Laws, visits, remarks);
+        Visits.CheckWithin(dynamics.System.Functions, visits, diagnostics);
         if (Array.IndexOf(mismatch.Cells, 0) is int empty and >= 0)
         {
             throw new ReelException($"nothing of {dynamics.Name(empty)} can be compared: every later frame is NaN");
         }
 
-        return new(bound.Data.Grid, bound.Boundaries, order, scheme, steps, remarks)
+        return new(bound.Data.Grid, bound.Boundaries, order, scheme, steps, diagnostics)
         {
             MeanSquaredErrors = bound.Model.Fields.Index().ToDictionary(field => field.Item, field => mismatch.Mean(field.Index)),
             RelativeErrors = bound.Model.Fields.Index().ToDictionary(field => field.Item, field => mismatch.Relative(field.Index)),

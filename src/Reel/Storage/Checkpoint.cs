@@ -61,10 +61,10 @@ internal sealed class Checkpoint
         if (++current < passes.Count && passes[current].Continues(fresh))
         {
             passes[current].Values.CopyTo(summary.Values, 0);
-            problem.Remarks.Note($"resumed from {name}");
+            problem.Diagnostics.Note($"resumed from {name}");
             if (Unverified)
             {
-                problem.Remarks.Warn($"{name} is a checkpoint of version 1, which cannot tell whether the data have changed "
+                problem.Diagnostics.Warn($"{name} is a checkpoint of version 1, which cannot tell whether the data have changed "
                     + "since; if they have, run the command again without it");
             }
 
@@ -73,7 +73,7 @@ internal sealed class Checkpoint
 
         if (current < passes.Count)
         {
-            problem.Remarks.Note($"a pass in {name} was made from other data or by another release, and is done again");
+            problem.Diagnostics.Note($"a pass in {name} was made from other data or by another release, and is done again");
             passes.RemoveRange(current, passes.Count - current);
         }
 

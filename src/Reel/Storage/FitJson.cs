@@ -31,8 +31,7 @@ internal static class FitJson
             json.WriteBoolean("identifiable", parameter.Identifiable);
         }));
         json.WriteString("method", Spelling.Word(fit.Method));
-        json.Strings("warnings", fit.Warnings);
-        json.Strings("notes", fit.Notes);
+        DiagnosticsJson.Write(json, fit.Diagnostics);
         json.Numbers("residuals", fit.Residuals);
         json.Numbers("noise", fit.Noise);
         json.Object("noise_model", fit.NoiseModel, array => json.Numbers(array.Key, array.Value));
@@ -62,7 +61,7 @@ internal static class FitJson
     {
         (Model model, JsonElement parameters) = (ReadModel(root, name), root.Member("parameters"));
         (Grid grid, Discretisation discretisation) = ReadGrid(root);
-        return new FitResult(model, root.Word<Method>("method"), grid, discretisation, ReadRemarks(root))
+        return new FitResult(model, root.Word<Method>("method"), grid, discretisation, DiagnosticsJson.Read(root))
         {
             Parameters = [.. model.Parameters.Select(each => new ParameterEstimate(
                 each, model.Values[each], parameters.Member(each).Number("stderr", double.PositiveInfinity), parameters.Member(each).Member("identifiable").GetBoolean()))],
@@ -147,14 +146,6 @@ internal static class FitJson
         }
 
         return all;
-    }
-
-    public static Remarks ReadRemarks(JsonElement root)
-    {
-        Remarks remarks = new();
-        root.Items("warnings").ToList().ForEach(warning => remarks.Warn(warning.GetString() ?? ""));
-        root.Items("notes").ToList().ForEach(note => remarks.Note(note.GetString() ?? ""));
-        return remarks;
     }
 
     private static Axis ReadAxis(JsonElement json)

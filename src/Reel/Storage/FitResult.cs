@@ -24,8 +24,8 @@ public sealed class FitResult
 {
     private Dictionary<string, int>? indices;
 
-    internal FitResult(Model model, Method method, Grid grid, Discretisation discretisation, Remarks remarks) =>
-        (Model, Method, Grid, Discretisation, Warnings, Notes) = (model, method, grid, discretisation, [.. remarks.Warnings], [.. remarks.Notes]);
+    internal FitResult(Model model, Method method, Grid grid, Discretisation discretisation, Diagnostics diagnostics) =>
+        (Model, Method, Grid, Discretisation, Diagnostics) = (model, method, grid, discretisation, [.. diagnostics.All]);
 
     /// <summary>The model, with the learned values.</summary>
     public Model Model { get; }
@@ -40,10 +40,13 @@ public sealed class FitResult
     public Method Method { get; }
 
     /// <summary>Reasons to doubt the result. A sound fit has none.</summary>
-    public IReadOnlyList<string> Warnings { get; }
+    public IReadOnlyList<string> Warnings => Reel.Diagnostics.Texts(Diagnostics, DiagnosticLevel.Warning);
+
+    /// <summary>The notes and the warnings, each with its code.</summary>
+    public IReadOnlyList<Diagnostic> Diagnostics { get; }
 
     /// <summary>Choices that Reel made.</summary>
-    public IReadOnlyList<string> Notes { get; }
+    public IReadOnlyList<string> Notes => Reel.Diagnostics.Texts(Diagnostics, DiagnosticLevel.Note);
 
     /// <summary>
     /// By field or observed array, the share of what was fitted that the model leaves unexplained, as a ratio of root mean
@@ -121,18 +124,18 @@ public sealed class FitResult
     /// <summary>
     /// The result for the user, of a fit that <paramref name="began"/> at that time of the <see cref="Stopwatch"/>.
     /// </summary>
-    internal static FitResult Of(Model model, Method method, Grid grid, Estimate estimate, Remarks remarks, long began)
+    internal static FitResult Of(Model model, Method method, Grid grid, Estimate estimate, Diagnostics diagnostics, long began)
     {
-        ErrorBars bars = new(model.System, estimate, remarks);
+        ErrorBars bars = new(model.System, estimate, diagnostics);
         if (estimate.Dropped > 0)
         {
             long all = (long)(estimate.Rows + estimate.Dropped);
-            remarks.Note($"{(long)estimate.Dropped} of {all} rows touch a NaN or fail 'where', and are left out");
+            diagnostics.Note($"{(long)estimate.Dropped} of {all} rows touch a NaN or fail 'where', and are left out");
         }
 
-        Array.ForEach(estimate.Noisy, array => remarks.Note(array.Level.Describe(array.Name)));
+        Array.ForEach(estimate.Noisy, array => diagnostics.Note(array.Level.Describe(array.Name)));
         int[] listed = NormalEquations.Unknowns(model.System.Scalars);
-        return new(model.Set(estimate.Values), method, grid, estimate.Discretisation, remarks)
+        return new(model.Set(estimate.Values), method, grid, estimate.Discretisation, diagnostics)
         {
             Parameters = [.. listed.Select(index => new ParameterEstimate(
                 estimate.Scalars[index].Name, estimate.Values[index], bars.StandardError(index), bars.IsDetermined(index)))],
@@ -161,7 +164,7 @@ public sealed class FitResult
 
         string[] observed = Array.ConvertAll(problem.Bound.Observables, observable => observable.Name);
         Discretisation used = new(order, Reel.TimeDifference.Central2, problem.Bound.Boundaries);
-        return new(model.Set(found.Values), Method.Experiment, grid, used, problem.Remarks)
+        return new(model.Set(found.Values), Method.Experiment, grid, used, problem.Diagnostics)
         {
             Parameters = [.. listed.Select(index => new ParameterEstimate(
                 scalars[index].Name, found.Values[index], found.StandardError(index), found.IsDetermined(index)))],
@@ -176,11 +179,11 @@ public sealed class FitResult
     }
 
     /// <summary>The same for a model that learns functions.</summary>
-    internal static FitResult Of(LawEstimate found, Remarks remarks, long began)
+    internal static FitResult Of(LawEstimate found, Diagnostics diagnostics, long began)
     {
         (Model model, Circumstances how) = (found.Model, found.Circumstances);
-        Array.ForEach(how.Noisy, array => remarks.Note(array.Level.Describe(array.Name)));
-        return new(model, how.Method, how.Grid, how.Discretisation, remarks)
+        Array.ForEach(how.Noisy, array => diagnostics.Note(array.Level.Describe(array.Name)));
+        return new(model, how.Method, how.Grid, how.Discretisation, diagnostics)
         {
             Parameters = [.. model.Parameters.Zip(found.Errors, (name, error) =>
                 new ParameterEstimate(name, model.Values[name], error, double.IsFinite(error)))],

@@ -19,18 +19,18 @@ internal static class FunctionJson
             return;
         }
 
-        json.Object("splines", model.System.Laws, law => json.Object(law.Name, () =>
+        json.Object("splines", model.System.Functions, function => json.Object(function.Name, () =>
         {
-            json.WriteBoolean("learned", law.Learned);
-            json.Objects("knots", law.Spline.Axes, axis =>
+            json.WriteBoolean("learned", function.Learned);
+            json.Objects("knots", function.Spline.Axes, axis =>
             {
                 json.Number("lower", axis.Lower);
                 json.Number("upper", axis.Upper);
                 json.WriteNumber("intervals", axis.Intervals);
             });
             json.WritePropertyName("bounds");
-            WriteRow(json, [law.Spline.Bounds.Lower, law.Spline.Bounds.Upper]);
-            json.Array("coefficients", law.Spline.Coefficients, json.WriteNumberValue);
+            WriteRow(json, [function.Spline.Bounds.Lower, function.Spline.Bounds.Upper]);
+            json.Array("coefficients", function.Spline.Coefficients, json.WriteNumberValue);
         }));
     }
 
@@ -43,7 +43,7 @@ internal static class FunctionJson
         }
 
         JsonElement all = root.Member("splines");
-        return model.With(model.System.Laws.Select(law => ReadSpline(all.Member(law.Name), law)))
+        return model.With(model.System.Functions.Select(function => ReadSpline(all.Member(function.Name), function)))
             .Fix(model.Functions.Where(name => !all.Member(name).Member("learned").GetBoolean()));
     }
 
@@ -60,27 +60,27 @@ internal static class FunctionJson
         }));
 
     public static Dictionary<string, LearnedFunction> ReadTables(JsonElement root, Model model) =>
-        model.System.Laws.Where(law => law.Learned).ToDictionary(law => law.Name, law =>
+        model.System.Functions.Where(function => function.Learned).ToDictionary(function => function.Name, function =>
         {
-            JsonElement own = root.Member("functions").Member(law.Name);
+            JsonElement own = root.Member("functions").Member(function.Name);
             double[][] points = [.. own.Items("points").Select(ReadNumbers)];
             (double[] errors, double[] shares) = (ReadNumbers(own.Member("stderr")), ReadNumbers(own.Member("data_share")));
-            bool whole = points.Length == law.Arguments.Length && points.All(axis => axis.Length > 1 && axis.All(double.IsFinite))
+            bool whole = points.Length == function.Arguments.Length && points.All(axis => axis.Length > 1 && axis.All(double.IsFinite))
                 && points.Aggregate(1L, (count, axis) => count * axis.Length) == errors.Length && shares.Length == errors.Length;
             return whole
-                ? new LearnedFunction(law, points, errors, shares, own.Number("degrees_of_freedom"))
-                : throw new JsonException($"the table of {law} does not match its points");
+                ? new LearnedFunction(function, points, errors, shares, own.Number("degrees_of_freedom"))
+                : throw new JsonException($"the table of {function} does not match its points");
         });
 
-    private static Spline ReadSpline(JsonElement json, Law law)
+    private static Spline ReadSpline(JsonElement json, UnknownFunction function)
     {
         Knots[] axes =
             [.. json.Items("knots").Select(axis => new Knots(axis.Number("lower"), axis.Number("upper"), axis.Count("intervals")))];
         double[] coefficients = ReadNumbers(json.Member("coefficients"));
-        bool whole = axes.Length == law.Arguments.Length
+        bool whole = axes.Length == function.Arguments.Length
             && axes.All(axis => axis.Lower < axis.Upper && axis.Intervals is >= 0 and <= MostIntervals)
             && axes.Aggregate(1, (count, axis) => count * axis.Count) == coefficients.Length && coefficients.All(double.IsFinite);
-        return whole ? new(law.Name, axes, coefficients) : throw new JsonException($"the knots of {law} do not match its coefficients");
+        return whole ? new(function.Name, axes, coefficients) : throw new JsonException($"the knots of {function} do not match its coefficients");
     }
 
     /// <summary>Of a list, or of a list of lists. A null is infinite.</summary>

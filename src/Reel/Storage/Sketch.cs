@@ -29,7 +29,7 @@ internal sealed record Sketch(Model Model, Method Method, Digest Digest, Portion
     /// <summary>By name, the other settings that sketches must share to be merged.</summary>
     public IReadOnlyDictionary<string, string> Settings { get; init; } = new Dictionary<string, string>();
 
-    public Remarks Remarks { get; init; } = new();
+    public Diagnostics Diagnostics { get; init; } = new();
 
     /// <summary>
     /// Summarises the part of a problem's data that its job's shard covers, and that <paramref name="shard"/> names.
@@ -42,7 +42,7 @@ internal sealed record Sketch(Model Model, Method Method, Digest Digest, Portion
             : Summarise(problem.Regular());
         if (problem.Options.Optimizer != Optimizer.LevenbergMarquardt)
         {
-            problem.Remarks.Note("--optimizer is unused by 'reel compress'; give it to 'reel fit', with the sketch");
+            problem.Diagnostics.Note("--optimizer is unused by 'reel compress'; give it to 'reel fit', with the sketch");
         }
 
         Recording data = problem.Job.Data;
@@ -50,7 +50,7 @@ internal sealed record Sketch(Model Model, Method Method, Digest Digest, Portion
         return new(problem.Model, method.Name, digest with { Grid = data.Grid }, portion)
         {
             Settings = JobIdentity.SummarySettings(method.Name, problem.Options),
-            Remarks = problem.Remarks,
+            Diagnostics = problem.Diagnostics,
         };
     }
 
@@ -72,10 +72,10 @@ internal sealed record Sketch(Model Model, Method Method, Digest Digest, Portion
         }
 
         Problem.RequireParameters(model);
-        Remarks remarks = new();
-        remarks.Include(Remarks);
-        Model kept = options.Select ? Selection.Reduce(model, each => Solve(each.System.Scalars, options, new()), remarks) : model;
-        return FitResult.Of(model, Method, Digest.Grid, Solve(kept.System.Scalars, options, remarks), remarks, began);
+        Diagnostics diagnostics = new();
+        diagnostics.Include(Diagnostics);
+        Model kept = options.Select ? Selection.Reduce(model, each => Solve(each.System.Scalars, options, new()), diagnostics) : model;
+        return FitResult.Of(model, Method, Digest.Grid, Solve(kept.System.Scalars, options, diagnostics), diagnostics, began);
     }
 
     private static (ISummarisingMethod Method, Problem Repaired) Choose(Problem problem)
@@ -97,18 +97,18 @@ internal sealed record Sketch(Model Model, Method Method, Digest Digest, Portion
         ISummarisingMethod[] wanted =
             [.. RunGroup.Of(whole).Select(group => group.Named(problem => Choose(problem.Regular()).Method))];
         ISummarisingMethod method = Array.Find(wanted, each => each.Name == Method.Weak) ?? wanted[0];
-        (List<Digest> digests, List<(string, Remarks)> remarks) = ([], []);
+        (List<Digest> digests, List<(string, Diagnostics)> diagnostics) = ([], []);
         double[] centre = whole.System.Values, bias = new double[centre.Length];
         foreach (RunGroup group in RunGroup.Of(whole))
         {
             Digest own = group.Named(problem => method.Summarise(MethodList.Repaired(problem.Regular()), TaylorOrder));
             digests.Add(own with { Split = group.InWhole(own.Split, whole.System) });
-            remarks.Add((group.Name, group.Problem.Remarks));
+            diagnostics.Add((group.Name, group.Problem.Diagnostics));
             group.InWhole(own.Split.Expansion.Centre, centre);
             bias = own.Bias is null ? bias : [.. bias.Zip(group.InWhole(own.Bias, new double[bias.Length]), Math.Max)];
         }
 
-        RunGroup.Report(remarks, whole);
+        RunGroup.Report(diagnostics, whole);
         Digest sum = SketchMerge.Add([.. digests]);
         Split split = sum.Split with
         {
@@ -118,7 +118,7 @@ internal sealed record Sketch(Model Model, Method Method, Digest Digest, Portion
         return (method, sum with { Split = split, Bias = bias });
     }
 
-    private Estimate Solve(Scalar[] scalars, FitOptions options, Remarks remarks)
+    private Estimate Solve(Scalar[] scalars, FitOptions options, Diagnostics diagnostics)
     {
         (Solver solver, Split split) = (new(options.Optimizer, options.Seed), Digest.Split);
         Solution From(Func<int, bool> centred) => solver.Solve(
@@ -132,6 +132,6 @@ internal sealed record Sketch(Model Model, Method Method, Digest Digest, Portion
             solution = solution.Converged && solution.Misfit <= other.Misfit * (1 + 1e-6) ? solution : other;
         }
 
-        return ((ISummarisingMethod)MethodList.Of(Method)).Conclude(Digest, solution, remarks);
+        return ((ISummarisingMethod)MethodList.Of(Method)).Conclude(Digest, solution, diagnostics);
     }
 }

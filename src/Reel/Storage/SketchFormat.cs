@@ -68,8 +68,7 @@ internal static class SketchFormat
         }));
         json.WriteNumber("taylor_order", expansion.Order);
         json.Array("taylor_levels", expansion.Levels, json.WriteNumberValue);
-        json.Strings("warnings", sketch.Remarks.Warnings);
-        json.Strings("notes", sketch.Remarks.Notes);
+        DiagnosticsJson.Write(json, sketch.Diagnostics.All);
         FitJson.WriteGrid(json, sketch.Digest.Grid, sketch.Digest.Discretisation, sketch.Digest.Discretisation.Time);
         FitJson.WriteModel(json, sketch.Model);
     }
@@ -105,7 +104,7 @@ internal static class SketchFormat
                 : null,
         };
         return MethodList.All.FirstOrDefault(method => method.Name == header.Word<Method>("method")) is ISummarisingMethod maker
-            ? new(model, maker.Name, digest, portion) { Name = name, Settings = settings, Remarks = FitJson.ReadRemarks(header) }
+            ? new(model, maker.Name, digest, portion) { Name = name, Settings = settings, Diagnostics = DiagnosticsJson.Read(header) }
             : throw new JsonException("its method makes no sketches");
     }
 

@@ -27,12 +27,12 @@ internal static class SketchMerge
             .GroupBy(DataOf)
             .OrderBy(shards => shards.Key, StringComparer.Ordinal)];
         Sketch[] ordered = [.. byData.SelectMany(shards => shards)];
-        Remarks remarks = new();
-        Array.ForEach(ordered, sketch => remarks.Include(sketch.Remarks));
-        Array.ForEach(byData, shards => CheckCoverage([.. shards], remarks));
+        Diagnostics diagnostics = new();
+        Array.ForEach(ordered, sketch => diagnostics.Include(sketch.Diagnostics));
+        Array.ForEach(byData, shards => CheckCoverage([.. shards], diagnostics));
         if (ordered.Length > 1)
         {
-            remarks.Note($"merged {ordered.Length} sketches");
+            diagnostics.Note($"merged {ordered.Length} sketches");
         }
 
         if (byData.Length > 1 && ordered[0].Model.PerRun() is [string own, ..])
@@ -46,7 +46,7 @@ internal static class SketchMerge
         {
             Bias = biases.Length == 0 ? null : [.. biases[0].Select((_, i) => biases.Average(bias => bias[i]))],
         };
-        return ordered[0] with { Digest = digest, Remarks = remarks };
+        return ordered[0] with { Digest = digest, Diagnostics = diagnostics };
     }
 
     private static void RequireAlike(Sketch first, Sketch next)
@@ -65,7 +65,7 @@ internal static class SketchMerge
     }
 
     /// <summary>The shards of one data set, in order, must not overlap, and should leave no gap.</summary>
-    private static void CheckCoverage(Sketch[] shards, Remarks remarks)
+    private static void CheckCoverage(Sketch[] shards, Diagnostics diagnostics)
     {
         foreach ((Sketch before, Sketch after) in shards.Zip(shards.Skip(1)))
         {
@@ -85,7 +85,7 @@ internal static class SketchMerge
                 ? [.. Enumerable.Range(0, count).Except(shards.Select(shard => shard.Portion.Index)).Take(9).Select((index, i) => i < 8 ? $"{index}/{count}" : "more")]
                 : [];
             string which = missing.Length == 1 ? $"shard {missing[0]} is" : $"shards {Spelling.List(missing)}".TrimEnd() + " are";
-            remarks.Warn($"{which} missing beside {shards[0].Name}, so the fit rests on {Spelling.Percent(covered)} of those data");
+            diagnostics.Warn($"{which} missing beside {shards[0].Name}, so the fit rests on {Spelling.Percent(covered)} of those data");
         }
     }
 

@@ -93,7 +93,7 @@ internal sealed class Setup
     /// <summary>All that a checkpoint must share with the learner that goes on from it.</summary>
     public JobIdentity Identity { get; }
 
-    public Job JobFor(Run frames, Remarks remarks) => new(new(Block.Grid, [frames]), new(2, TimeDifference.Forward, Block.Boundaries), remarks)
+    public Job JobFor(Run frames, Diagnostics diagnostics) => new(new(Block.Grid, [frames]), new(2, TimeDifference.Forward, Block.Boundaries), diagnostics)
     {
         Threads = Options.Threads ?? Environment.ProcessorCount,
         Seed = Options.Seed,

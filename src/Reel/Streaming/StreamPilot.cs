@@ -29,14 +29,14 @@ internal sealed class StreamPilot(Setup setup, FrameRing? held, IReadOnlyList<Al
         Attempt<RunningSummary> chosen = setup.Method == Method.Weak ? Windows(change) : Rows(change);
         if (chosen.Value is RunningSummary running)
         {
-            Remarks remarks = running.Sketch.Remarks;
+            Diagnostics diagnostics = running.Sketch.Diagnostics;
             foreach (int slot in Enumerable.Range(0, steady.Count).Where(slot => steady[slot] is not null))
             {
-                remarks.Note($"the input {setup.Model.System.SlotName(slot)} came with the first frame only, and is taken as steady");
+                diagnostics.Note($"the input {setup.Model.System.SlotName(slot)} came with the first frame only, and is taken as steady");
             }
 
             bool autoWindows = running is RunningWindows && setup.Method == Method.Sample;
-            MethodList.NoteUnused(MethodList.Of(autoWindows ? setup.Method : running.Sketch.Method), setup.Options, remarks);
+            MethodList.NoteUnused(MethodList.Of(autoWindows ? setup.Method : running.Sketch.Method), setup.Options, diagnostics);
         }
 
         return chosen;
@@ -68,12 +68,12 @@ internal sealed class StreamPilot(Setup setup, FrameRing? held, IReadOnlyList<Al
             if (windows is not null && new Assessment(setup, windows).Beats(new(setup, rows)))
             {
                 rows.Dispose();
-                windows.Sketch.Remarks.Note($"chose weak: {pilot.Finding}, and windows smooth out their error");
+                windows.Sketch.Diagnostics.Note($"chose weak: {pilot.Finding}, and windows smooth out their error");
                 return windows;
             }
 
             windows?.Dispose();
-            problem.Remarks.Note($"chose {Spelling.Word(setup.Method)}: the grid is {(setup.Method == Method.Exact ? "small" : "large")}");
+            problem.Diagnostics.Note($"chose {Spelling.Word(setup.Method)}: the grid is {(setup.Method == Method.Exact ? "small" : "large")}");
             return rows;
         });
     }
@@ -83,10 +83,10 @@ internal sealed class StreamPilot(Setup setup, FrameRing? held, IReadOnlyList<Al
         Split split = pilot.FirstSplit(Sketch.TaylorOrder);
         Digest digest = pilot.Describe(split, new(split.Columns, Summary.MostBlocks)) with { Grid = setup.Grid };
         RunningRows running =
-            new(new(setup.Model, setup.Method, digest, new("stream")) { Remarks = problem.Remarks }, problem.Job, setup, steady);
+            new(new(setup.Model, setup.Method, digest, new("stream")) { Diagnostics = problem.Diagnostics }, problem.Job, setup, steady);
         if (setup.Block.TooNarrow(running.Halo) is int place and >= 0)
         {
-            problem.Remarks.Warn(
+            problem.Diagnostics.Warn(
                 $"stencils of order {digest.Discretisation.SpaceOrder} fit best, but reach {running.Halo[place]} cells along "
                 + $"{setup.Block.Name(place)}, past the ghost layers; rows at the blocks' edges are left out, so the result "
                 + "depends on the ranks: exchange more layers, or set the space order");

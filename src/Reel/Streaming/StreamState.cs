@@ -200,7 +200,7 @@ internal sealed class StreamState(Setup setup) : IDisposable
 
         if (Frames > Held!.Count)
         {
-            next.Sketch.Remarks.Note($"the frames before t = {Spelling.Number(Held.Time(0), 6)} are left out: {reason}");
+            next.Sketch.Diagnostics.Note($"the frames before t = {Spelling.Number(Held.Time(0), 6)} are left out: {reason}");
         }
 
         return next;
@@ -211,10 +211,10 @@ internal sealed class StreamState(Setup setup) : IDisposable
         Sketch total = running.Sketch with
         {
             Digest = setup.RankGroup.Total(running.Snapshot()) with { Ratio = setup.Options.Ratio },
-            Remarks = new(),
+            Diagnostics = new(),
         };
-        total.Remarks.Include(running.Sketch.Remarks);
-        total.Remarks.Note($"streamed {running.Count} frames{(setup.RankGroup.Size > 1 ? $" on {setup.RankGroup.Size} ranks" : "")}");
+        total.Diagnostics.Include(running.Sketch.Diagnostics);
+        total.Diagnostics.Note($"streamed {running.Count} frames{(setup.RankGroup.Size > 1 ? $" on {setup.RankGroup.Size} ranks" : "")}");
         return total.Fit(setup.Model, setup.Options);
     }
 }

@@ -56,8 +56,7 @@ internal static class WindowPilot
         json.Array("centre", digest.Split.Expansion.Centre, json.WriteNumberValue);
         json.Array("levels", digest.Split.Expansion.Levels, json.WriteNumberValue);
         json.Array("bias", digest.Bias!.Zip(StepError(problem, pilot.Value), double.Hypot), json.WriteNumberValue);
-        json.Strings("warnings", problem.Remarks.Warnings);
-        json.Strings("notes", problem.Remarks.Notes);
+        DiagnosticsJson.Write(json, problem.Diagnostics.All);
     }
 
     /// <summary>
@@ -78,14 +77,14 @@ internal static class WindowPilot
             SpaceOrder = pilot.Discretisation.SpaceOrder,
             TimeDifference = forward ? TimeDifference.Central : TimeDifference.Forward,
         };
-        Problem rival = new(problem.Model.Set(pilot.Values), problem.Job with { Remarks = new() }, options) { IsStream = true };
+        Problem rival = new(problem.Model.Set(pilot.Values), problem.Job with { Diagnostics = new() }, options) { IsStream = true };
         Solution? other = WeakPilot.Of(rival).Value?.Fit.Solution;
         if (other is not { Converged: true } || (!forward && other.Worst > Telling * left))
         {
             return none;
         }
 
-        problem.Remarks.Note("the error bars allow for a semi-implicit solver's error in time; for another kind, set the time scheme");
+        problem.Diagnostics.Note("the error bars allow for a semi-implicit solver's error in time; for another kind, set the time scheme");
         return [.. pilot.Values.Zip(other.Values, (a, b) => Math.Abs(a - b))];
     }
 
@@ -101,6 +100,6 @@ internal static class WindowPilot
             Bias = Numbers("bias"),
             Noise = new(WeakSummary.NoiseColumns(split.Columns), 1),
         };
-        return new(setup.Model, Method.Weak, digest, new("stream")) { Remarks = FitJson.ReadRemarks(message) };
+        return new(setup.Model, Method.Weak, digest, new("stream")) { Diagnostics = DiagnosticsJson.Read(message) };
     }
 }

@@ -4,7 +4,7 @@ using Reel.Simulation.Experiments;
 namespace Reel.Tests.Experiments;
 
 /// <summary>A value at a time and a place. The place has three coordinates, with 0 for the axes that it lacks.</summary>
-internal delegate double Law(double t, double x, double y, double z);
+internal delegate double UnknownFunction(double t, double x, double y, double z);
 
 /// <summary>An experiment's data in memory, by run.</summary>
 internal sealed class Samples(params Measurement[][] runs) : DataSource
@@ -18,7 +18,7 @@ internal sealed class Samples(params Measurement[][] runs) : DataSource
         [.. Enumerable.Range(0, count).Select(k => double.Lerp(first, last, k / (count - 1.0)))];
 
     /// <summary>A law's values on a lattice. Steady ones have no times.</summary>
-    public static Measurement Lattice(string name, Law law, double[] times, params double[][] positions)
+    public static Measurement Lattice(string name, UnknownFunction function, double[] times, params double[][] positions)
     {
         double[] Along(int axis) => positions.ElementAtOrDefault(axis) ?? [0];
         IEnumerable<double> values =
@@ -26,7 +26,7 @@ internal sealed class Samples(params Measurement[][] runs) : DataSource
             from x in Along(0)
             from y in Along(1)
             from z in Along(2)
-            select law(t, x, y, z);
+            select function(t, x, y, z);
         return new(name, [.. values], times, positions, Scattered: false);
     }
 
@@ -43,8 +43,8 @@ internal sealed class Samples(params Measurement[][] runs) : DataSource
 
     internal override int FamilySize(string name) => 0;
 
-    internal override Recording Bind(DataRequest request, Remarks remarks) => throw new NotSupportedException();
+    internal override Recording Bind(DataRequest request, Diagnostics diagnostics) => throw new NotSupportedException();
 
-    internal override IReadOnlyList<MeasuredRun> Measure(MeasurementRequest request, Remarks remarks) =>
+    internal override IReadOnlyList<MeasuredRun> Measure(MeasurementRequest request, Diagnostics diagnostics) =>
         [.. runs.Select((arrays, number) => new MeasuredRun($"run {number}", arrays))];
 }

@@ -93,5 +93,5 @@ public class BindingTests
         Assert.Equal([("all", null), ("mean", "x,t")], readings.Select(reading => (reading.Name, reading.Plan?.Axes)));
     }
 
-    private static Recording Bind(Dataset data) => data.Bind(new DataRequest(["u"], []), new Remarks());
+    private static Recording Bind(Dataset data) => data.Bind(new DataRequest(["u"], []), new Diagnostics());
 }

@@ -63,7 +63,7 @@ public class BinningTests
     private static Recording Bind(string model, Func<double, double, double, double> field, double[] times,
         Boundaries boundaries) =>
         Observations.Bind(Model.Parse(model), Film(field, times, 20, 16, "t=3,x=3,y=2"), boundaries, Boundary.Open,
-            new Remarks()).Data;
+            new Diagnostics()).Data;
 
     private static void AssertField(Recording data, Func<double, double, double, double> field, double tolerance)
     {

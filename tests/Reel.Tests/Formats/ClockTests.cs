@@ -41,9 +41,9 @@ public class ClockTests
         double[] seconds = [.. Enumerable.Range(0, 20).Select(n => n * 25_800.0)];
         var start = new DateTime(2024, 2, 27, 20, 0, 0);
         var rows = seconds.Select(time => start.AddSeconds(time).ToString(form, CultureInfo.InvariantCulture) + ";1");
-        var (times, remarks) = Read($"logged;u|{string.Join('|', rows)}");
+        var (times, diagnostics) = Read($"logged;u|{string.Join('|', rows)}");
         Assert.Equal(seconds, times);
-        Assert.Empty(remarks.Warnings);
+        Assert.Empty(diagnostics.Warnings);
     }
 
     [Theory]
@@ -74,10 +74,10 @@ public class ClockTests
     [InlineData("t;u|02:58:00;1|02:59:00;1|02:00:00;1", "0 3480 3540", "goes back")]
     public void The_whole_column_settles_what_a_cell_leaves_open(string table, string seconds, string warning)
     {
-        var (times, remarks) = Read(table);
+        var (times, diagnostics) = Read(table);
         Assert.Equal(seconds, string.Join(' ', times.Select(time => Spelling.Number(time, 12))));
-        Assert.Equal(warning.Length > 0 ? 1 : 0, remarks.Warnings.Count);
-        Assert.Contains(warning, string.Concat(remarks.Warnings));
+        Assert.Equal(warning.Length > 0 ? 1 : 0, diagnostics.Warnings.Count);
+        Assert.Contains(warning, string.Concat(diagnostics.Warnings));
     }
 
     [Theory]
@@ -89,11 +89,11 @@ public class ClockTests
     public void Doubtful_stamps_are_refused(string table, string cause) =>
         Assert.Contains(cause, Assert.Throws<ReelException>(() => Read(table)).Message);
 
-    private static (double[] Times, Remarks Remarks) Read(string table)
+    private static (double[] Times, Diagnostics Diagnostics) Read(string table)
     {
         using var data = MeasurementTests.Open("log:" + table.Replace(' ', '·'), "");
-        var remarks = new Remarks();
-        var runs = data.Measure(new MeasurementRequest([new("u", ArrayKind.Series)], 1, Steady: false), remarks);
-        return (runs[0].Arrays[0].Times, remarks);
+        var diagnostics = new Diagnostics();
+        var runs = data.Measure(new MeasurementRequest([new("u", ArrayKind.Series)], 1, Steady: false), diagnostics);
+        return (runs[0].Arrays[0].Times, diagnostics);
     }
 }

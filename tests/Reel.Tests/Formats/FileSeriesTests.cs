@@ -16,25 +16,25 @@ public class FileSeriesTests
     public void A_file_belongs_to_the_field_that_it_is_named_after(string files, string column, string fields,
         string flags, string expected)
     {
-        var remarks = new Remarks();
-        Assert.Equal(expected, Read(files, column, fields, flags, remarks));
-        Assert.Empty(remarks.Warnings);
+        var diagnostics = new Diagnostics();
+        Assert.Equal(expected, Read(files, column, fields, flags, diagnostics));
+        Assert.Empty(diagnostics.Warnings);
     }
 
     [Fact]
     public void Series_of_different_frames_draw_a_warning()
     {
-        var remarks = new Remarks();
-        Read("u_0 u_50 v_0 v_100", "value", "u v", "", remarks);
-        Assert.Contains("their numbers differ", Assert.Single(remarks.Warnings));
+        var diagnostics = new Diagnostics();
+        Read("u_0 u_50 v_0 v_100", "value", "u v", "", diagnostics);
+        Assert.Contains("their numbers differ", Assert.Single(diagnostics.Warnings));
     }
 
     [Fact]
     public void A_longer_word_is_not_the_field_s_name() =>
         Assert.Contains("no array", Assert.Throws<ReelException>(() =>
-            Read("u_1 u_2 vort_1 vort_2 wind_1 wind_2", "value", "u v w", "", new Remarks())).Message);
+            Read("u_1 u_2 vort_1 vort_2 wind_1 wind_2", "value", "u v w", "", new Diagnostics())).Message);
 
-    private static string Read(string files, string column, string fields, string flags, Remarks remarks)
+    private static string Read(string files, string column, string fields, string flags, Diagnostics diagnostics)
     {
         string folder = Samples.NewFolder();
         var (paths, options) = Samples.Parse(folder, $"{files.Replace(" ", ".csv ")}.csv --spacing t=1{flags}");
@@ -45,7 +45,7 @@ public class FileSeriesTests
         }
 
         using var data = Dataset.Open(paths, options);
-        var recording = data.Bind(new DataRequest(fields.Split(' '), []), remarks);
+        var recording = data.Bind(new DataRequest(fields.Split(' '), []), diagnostics);
         var run = Assert.Single(recording.Runs);
         return string.Join("; ",
             run.Sources.Select((_, source) => string.Join(' ', Samples.ReadAll(recording, run, source).Distinct())));

@@ -104,7 +104,7 @@ public class FuzzTests
         using var data = Dataset.Open(path, options);
         Inventory.Arrays(data);
         Inventory.Readings(data, options);
-        var recording = data.Bind(new DataRequest(["u"], [], NeedsTime: false), new Remarks());
+        var recording = data.Bind(new DataRequest(["u"], [], NeedsTime: false), new Diagnostics());
         recording.Runs[0].Sources[0].Read(recording.Runs[0].Frames - 1, 0, new double[recording.Grid.Cells]);
     }
 

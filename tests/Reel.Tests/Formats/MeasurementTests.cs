@@ -98,7 +98,7 @@ public class MeasurementTests
     public void Any_model_takes_an_input_that_is_a_number_or_a_series(string data, string expected)
     {
         using var dataset = Open(data, "");
-        var recording = dataset.Bind(new DataRequest(["u"], ["q"]), new Remarks());
+        var recording = dataset.Bind(new DataRequest(["u"], ["q"]), new Diagnostics());
         double[] cells = Samples.ReadAll(recording, recording.Runs[0], source: 1);
         Assert.Equal(expected, Show(cells.Chunk(recording.Grid.Cells).Select(frame => frame.Distinct().Single())));
     }
@@ -112,7 +112,7 @@ public class MeasurementTests
     {
         using var dataset = Open(data, "");
         Assert.Contains(cure,
-            Assert.Throws<ReelException>(() => dataset.Bind(new DataRequest(["u"], ["q"]), new Remarks())).Message);
+            Assert.Throws<ReelException>(() => dataset.Bind(new DataRequest(["u"], ["q"]), new Diagnostics())).Message);
     }
 
     [Fact]
@@ -151,13 +151,13 @@ public class MeasurementTests
                 using var data = Dataset.Open(paths, options);
                 Inventory.Readings(data, options);
                 foreach (var array in data.Measure(new(wanted, 1 + (random.Next(5) / 4), random.Next(8) == 0),
-                    new Remarks()).SelectMany(run => run.Arrays))
+                    new Diagnostics()).SelectMany(run => run.Arrays))
                 {
                     AssertSound(array);
                     read++;
                 }
 
-                data.Bind(new DataRequest(["T"], ["q"]), new Remarks());
+                data.Bind(new DataRequest(["T"], ["q"]), new Diagnostics());
             });
             if (error is not (null or ReelException))
             {
@@ -186,7 +186,7 @@ public class MeasurementTests
         var options = new DataOptions { Spacing = new Dictionary<string, double> { ["t"] = 1, ["x"] = 1 } };
         using var data = Dataset.FromArrays([new DataArray("u", first: 0, [1 << 13, 1 << 13], [0, 0], type)], options);
         var request = new MeasurementRequest([new("u", ArrayKind.Distributed)], 1, Steady: false);
-        Assert.Contains("--bin", Assert.Throws<ReelException>(() => data.Measure(request, new Remarks())).Message);
+        Assert.Contains("--bin", Assert.Throws<ReelException>(() => data.Measure(request, new Diagnostics())).Message);
     }
 
     [Fact]
@@ -214,7 +214,7 @@ public class MeasurementTests
         var request = new MeasurementRequest([Wanted("c±k"), Wanted("~out"), Wanted("?k"), Wanted("?absent")], 1,
             Steady: false);
         Assert.Equal("1 2 3 4 5 6 @ 0 2 / 1 1.5 2 ± 9 9 9 9 9 9; 7 8 @ 0 2; "
-            + "9 @", Show(data.Measure(request, new Remarks())[0]));
+            + "9 @", Show(data.Measure(request, new Diagnostics())[0]));
     }
 
     internal static Dataset Open(string data, string flags)
@@ -239,7 +239,7 @@ public class MeasurementTests
     internal static string Measure(string data, string flags, string names, bool steady)
     {
         using var dataset = Open(data, flags);
-        var runs = dataset.Measure(new MeasurementRequest([.. names.Split(' ').Select(Wanted)], 1, steady), new Remarks());
+        var runs = dataset.Measure(new MeasurementRequest([.. names.Split(' ').Select(Wanted)], 1, steady), new Diagnostics());
         return string.Join(" || ", runs.Select(Show));
     }
 

@@ -19,7 +19,7 @@ public class ReaderTests
         string message = Assert.Throws<ReelException>(() =>
         {
             using var data = Dataset.Open(paths, options);
-            var recording = data.Bind(new DataRequest(["u"], []), new Remarks());
+            var recording = data.Bind(new DataRequest(["u"], []), new Diagnostics());
             Samples.ReadAll(recording, recording.Runs[0]);
         }).Message;
         Assert.True(sample.Words!.Append(Path.ChangeExtension(paths[0], null)).All(message.Contains), message);
@@ -30,7 +30,7 @@ public class ReaderTests
     public void Threads_that_read_chunks_in_any_order_get_the_same_frames()
     {
         using var data = Dataset.Open(Path.Combine(Samples.Of("hdf5").Folder, "latest_chunks4.h5"));
-        var source = data.Bind(new DataRequest(["u"], []), new Remarks()).Runs[0].Sources[0];
+        var source = data.Bind(new DataRequest(["u"], []), new Diagnostics()).Runs[0].Sources[0];
         Parallel.For(0, 2000, i =>
         {
             var cells = new double[20];
@@ -54,15 +54,15 @@ public class ReaderTests
     private static void Check(string folder, Sample sample)
     {
         var (paths, options) = Samples.Parse(folder, sample.Arguments);
-        var remarks = new Remarks();
+        var diagnostics = new Diagnostics();
         using var data = Dataset.Open(paths, options);
-        var recording = data.Bind(new DataRequest(["u"], []), remarks);
+        var recording = data.Bind(new DataRequest(["u"], []), diagnostics);
         int[] shape = sample.Shape!;
         bool placed = sample.Origin && !options.Spacing.ContainsKey("x");
         Assert.Equal(shape[1..].Select((count, a) => new Axis(count, Axes[a].Spacing, placed ? Axes[a].Origin : 0)), recording.Grid.Axes);
         Assert.Equal(sample.Runs, recording.Runs.Count);
         Assert.Equal(sample.Periodic, recording.Boundaries is { } kinds ? string.Concat("xyz".Zip(kinds).Where(axis => axis.Second == Boundary.Periodic).Select(axis => axis.First)) : null);
-        Assert.Contains(sample.Remark ?? "", string.Join('\n', [.. remarks.Notes, .. remarks.Warnings]));
+        Assert.Contains(sample.Remark ?? "", string.Join('\n', [.. diagnostics.Notes, .. diagnostics.Warnings]));
         foreach (var run in recording.Runs)
         {
             Assert.Equal(Enumerable.Range(0, shape[0]).Select(frame => frame / 8.0), run.Times);

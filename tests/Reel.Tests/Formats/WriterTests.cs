@@ -38,7 +38,7 @@ public class WriterTests
             Write(path, new Grid(Axes), [0, 1, 2, 3, 4]);
             Write(path, grid, Times);
             using var data = Dataset.Open(path);
-            var recording = data.Bind(new DataRequest(["φ"], ["Q"]), new Remarks());
+            var recording = data.Bind(new DataRequest(["φ"], ["Q"]), new Diagnostics());
             Assert.Equal(grid.Axes, recording.Grid.Axes);
             Assert.Equal(Times, recording.Runs[0].Times);
             Assert.Equal(Values(3 * grid.Cells, 1), Samples.ReadAll(recording, recording.Runs[0]));

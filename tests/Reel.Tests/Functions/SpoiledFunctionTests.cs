@@ -66,7 +66,7 @@ public sealed class SpoiledFunctionTests
     public void The_algebra_shows_whether_a_constant_matters(string right, bool ignored)
     {
         ParameterVector vector = new(Known.Parse($"field u; function f(u); dt(u) = {right}"));
-        Assert.Equal(ignored, vector.IgnoresLevel(vector.Laws[0]));
+        Assert.Equal(ignored, vector.IgnoresLevel(vector.Functions[0]));
     }
 
     [Theory]

@@ -54,7 +54,7 @@ public sealed class TravelTests
         FitResult fit = Stored.Model.Fix("f").Set("D", 1).Fit(Known.Simulate(Truth.Replace("0.05", "0.08"), 1));
         Assert.Equal(0.08, fit["D"].Value, 1e-4);
         Assert.Empty(fit.Functions);
-        Assert.Equal(Stored.Model.System.Laws[0].Spline.Coefficients, FitResult.FromJson(fit.ToJson()).Model.System.Laws[0].Spline.Coefficients);
+        Assert.Equal(Stored.Model.System.Functions[0].Spline.Coefficients, FitResult.FromJson(fit.ToJson()).Model.System.Functions[0].Spline.Coefficients);
     }
 
     [Fact]
@@ -80,11 +80,11 @@ public sealed class TravelTests
         (double[] a, double[] b) = ([-3, -0.1, 0, 0.37, 1, 1.2, 8, double.NaN], [0.3, -2, 1, 0.2, -1, 3, 0, 0]);
         (double[] f, double[] g) = (new double[a.Length], new double[a.Length]);
         using Session session =
-            new(FunctionsGraph.Write(model, new() { Graph = OnnxGraph.Functions, Precision = precision }), "laws.onnx", precision);
+            new(FunctionsGraph.Write(model, new() { Graph = OnnxGraph.Functions, Precision = precision }), "functions.onnx", precision);
         session.Run([new("a", a, [a.Length]), new("b", b, [a.Length])], [new("f", f, [a.Length]), new("g", g, [a.Length])]);
-        foreach ((Law law, double[] found) in model.System.Laws.Zip([f, g]))
+        foreach ((UnknownFunction function, double[] found) in model.System.Functions.Zip([f, g]))
         {
-            Assert.All(found.Index(), each => Assert.Equal(new Lookup(law.Spline).Evaluate(a[each.Index], b[each.Index]), each.Item, tolerance));
+            Assert.All(found.Index(), each => Assert.Equal(new Lookup(function.Spline).Evaluate(a[each.Index], b[each.Index]), each.Item, tolerance));
         }
     }
 
@@ -93,7 +93,7 @@ public sealed class TravelTests
     {
         using OnnxModel graph = OnnxModel.Load(File.ReadAllBytes(StoredFiles.Path("functions-3.onnx")));
         Assert.Equal(OnnxGraph.Functions, graph.Graph);
-        Assert.Equal(Stored.Model.System.Laws[0].Spline.Coefficients, graph.Model.System.Laws[0].Spline.Coefficients);
+        Assert.Equal(Stored.Model.System.Functions[0].Spline.Coefficients, graph.Model.System.Functions[0].Spline.Coefficients);
     }
 
     [Fact]
@@ -124,11 +124,11 @@ public sealed class TravelTests
     public void The_command_tabulates_draws_and_refuses()
     {
         using Workshop shop = new();
-        File.WriteAllText(shop["law.reel"], Known.Parse(Known.Reaction).Text);
+        File.WriteAllText(shop["function.reel"], Known.Parse(Known.Reaction).Text);
         shop.Save("run", Known.Simulate(Truth, 1, 0.002));
-        Assert.Matches(@"u +f\(u\) +std\. error", shop.Reel("fit law.reel run --report fit.html").Output);
+        Assert.Matches(@"u +f\(u\) +std\. error", shop.Reel("fit function.reel run --report fit.html").Output);
         Assert.Contains("f, with its 95% band", File.ReadAllText(shop["fit.html"]));
-        shop.Reel("compress law.reel run -o run.sketch").AssertRefused("a sketch", "f(u)");
-        shop.Reel("fit law.reel run --checkpoint saved").AssertRefused("a checkpoint", "f(u)");
+        shop.Reel("compress function.reel run -o run.sketch").AssertRefused("a sketch", "f(u)");
+        shop.Reel("fit function.reel run --checkpoint saved").AssertRefused("a checkpoint", "f(u)");
     }
 }

@@ -71,7 +71,7 @@ public class ProjectionTests
         Assert.Equal(Domain.Frequency, Taken(new() { Projection = Projection.Gaussian }));
         Assert.Equal(Domain.Frequency, Taken(In(Domain.Frequency, 0.01)));
         Assert.Equal(Domain.Value, Taken(new()));
-        Assert.Contains(job.Remarks.Notes, note => note.Contains("--domain u=frequency", StringComparison.Ordinal));
+        Assert.Contains(job.Diagnostics.Notes, note => note.Contains("--domain u=frequency", StringComparison.Ordinal));
     }
 
     [Fact]

@@ -42,13 +42,13 @@ internal sealed class Freedoms
     public Freedoms(ParameterVector vector, NormalEquations normal, double[][] shares, double[] levels)
     {
         (this.vector, this.normal, this.shares, this.levels) = (vector, normal, shares, levels);
-        foreach ((int index, Law law) in vector.Laws.Index())
+        foreach ((int index, UnknownFunction function) in vector.Functions.Index())
         {
             Change[] changes = [.. Changes(index)];
-            bool IsIdle(Change change) => (change.IsLevel && vector.IgnoresLevel(law)) || HasNoEffect(change);
+            bool IsIdle(Change change) => (change.IsLevel && vector.IgnoresLevel(function)) || HasNoEffect(change);
             if (changes.All(IsIdle))
             {
-                NoEffect(law.Name);
+                NoEffect(function.Name);
                 continue;
             }
 
@@ -82,22 +82,22 @@ internal sealed class Freedoms
     public HashSet<string> Undetermined { get; } = [];
 
     /// <summary>The conventions as notes, and the ties as warnings.</summary>
-    public Remarks Remarks { get; } = new();
+    public Diagnostics Diagnostics { get; } = new();
 
     private void NoEffect(string name)
     {
         Undetermined.Add(name);
-        Remarks.Warn($"{name} has no effect on these data");
+        Diagnostics.Warn($"{name} has no effect on these data");
     }
 
     private double[] Padded(int first, double[] own) =>
         [.. new double[first], .. own, .. new double[vector.Count - first - own.Length]];
 
     /// <summary>Orthonormal in the coefficients. The planes, which the prior does not hold, come first.</summary>
-    private List<Change> Changes(int law)
+    private List<Change> Changes(int function)
     {
         const double Distinct = 1e-7;
-        Spline spline = vector.Laws[law].Spline;
+        Spline spline = vector.Functions[function].Spline;
         int[][] degrees = spline.Axes.Length == 1
             ? [.. Enumerable.Range(0, HighestDegree + 1).Select(degree => (int[])[degree])]
             : [[0, 0], [1, 0], [0, 1], [1, 1], [2, 0], [0, 2]];
@@ -108,7 +108,7 @@ internal sealed class Freedoms
         foreach ((double[] shape, int degree) in degrees.Select(powers =>
             (Monomial(powers), powers.Max())).Append((spline.Coefficients, 2)))
         {
-            double[] own = Padded(vector.First(law), shape);
+            double[] own = Padded(vector.First(function), shape);
             double whole = Lines.Dot(own, own);
             changes.ForEach(earlier => Dense.AddScaled(own, -Lines.Dot(own, earlier.Direction), earlier.Direction));
             double left = Math.Sqrt(Lines.Dot(own, own));
@@ -134,12 +134,12 @@ internal sealed class Freedoms
 
     private void HoldMean(Change change, string reason)
     {
-        int law = Array.FindIndex(vector.Laws, each => each.Name == change.Owner);
-        Hold(change, Padded(vector.First(law), shares[law]), levels[law]);
-        Remarks.Note($"{reason}, so the mean of {change.Owner} over the data is held at {Spelling.Number(levels[law], 6)}");
+        int function = Array.FindIndex(vector.Functions, each => each.Name == change.Owner);
+        Hold(change, Padded(vector.First(function), shares[function]), levels[function]);
+        Diagnostics.Note($"{reason}, so the mean of {change.Owner} over the data is held at {Spelling.Number(levels[function], 6)}");
     }
 
-    private void Convene(Change change, int law)
+    private void Convene(Change change, int function)
     {
         if (change.IsLevel)
         {
@@ -147,10 +147,10 @@ internal sealed class Freedoms
             return;
         }
 
-        double[] mean = Padded(vector.First(law), shares[law]);
+        double[] mean = Padded(vector.First(function), shares[function]);
         double centre = Lines.Dot(mean, change.Direction);
         Hold(change, [.. mean.Zip(change.Direction, (share, entry) => share * (entry - centre))], 0);
-        Remarks.Note($"a linear term added to {change.Owner} changes nothing, so it is given no such trend over the data");
+        Diagnostics.Note($"a linear term added to {change.Owner} changes nothing, so it is given no such trend over the data");
     }
 
     /// <summary>
@@ -198,15 +198,15 @@ internal sealed class Freedoms
     /// </summary>
     private void FindLooseTies()
     {
-        string[] owners = [.. vector.Laws.Select(law => law.Name)];
-        int LawAt(int place) => Enumerable.Range(0, owners.Length).LastOrDefault(law => vector.First(law) <= place, -1);
-        int Rivals(Change change) => Array.IndexOf(owners, change.Owner) is >= 0 and int law ? law : owners.Length;
+        string[] owners = [.. vector.Functions.Select(function => function.Name)];
+        int FunctionAt(int place) => Enumerable.Range(0, owners.Length).LastOrDefault(function => vector.First(function) <= place, -1);
+        int Rivals(Change change) => Array.IndexOf(owners, change.Owner) is >= 0 and int function ? function : owners.Length;
         foreach (IGrouping<int, Change> same in independent.Where(change => change.IsPlane && Rivals(change) > 0).GroupBy(Rivals))
         {
-            Cholesky others = new(normal.Hessian, vector.Count, place => LawAt(place) < 0 || LawAt(place) >= same.Key, Tied);
+            Cholesky others = new(normal.Hessian, vector.Count, place => FunctionAt(place) < 0 || FunctionAt(place) >= same.Key, Tied);
             foreach (Change change in same)
             {
-                double[] own = same.Key < owners.Length ? vector.Laws[same.Key].Spline.Coefficients : [Lines.Dot(
+                double[] own = same.Key < owners.Length ? vector.Functions[same.Key].Spline.Coefficients : [Lines.Dot(
                     change.Direction, vector.Values)];
                 (double whole, double[] mix) = (Product(change, change), others.Solve(change.Effect!));
                 double left = whole - Lines.Dot(mix, change.Effect);
@@ -216,9 +216,9 @@ internal sealed class Freedoms
                 if (left < Tied * whole
                     || (left < NearlyTied * whole && size > 0 && size * left < Unseen * normal.Loss / normal.Rows))
                 {
-                    double Share(int law) =>
-                        mix.Select((entry, place) => LawAt(place) == law ? entry * change.Effect![place] : 0).Sum() / whole;
-                    Tie(change, owners.Where((_, law) => Math.Abs(Share(law)) > Math.Sqrt(Part)));
+                    double Share(int function) =>
+                        mix.Select((entry, place) => FunctionAt(place) == function ? entry * change.Effect![place] : 0).Sum() / whole;
+                    Tie(change, owners.Where((_, function) => Math.Abs(Share(function)) > Math.Sqrt(Part)));
                 }
             }
         }
@@ -229,7 +229,7 @@ internal sealed class Freedoms
         string[] names = [.. others.Append(change.Owner).Distinct()];
         Undetermined.UnionWith(names);
         Hold(change, change.Direction, Lines.Dot(change.Direction, vector.Values));
-        Remarks.Warn(names.Length == 1
+        Diagnostics.Warn(names.Length == 1
             ? $"the data cannot determine the slopes of {change.Owner}: they call it at too few points, or its arguments move together"
             : $"the data cannot tell {Spelling.List(names)} apart: a change in one is undone by the other{(names.Length > 2 ? "s" : "")}; "
                 + "hold one with --fix, or take one out of the model");

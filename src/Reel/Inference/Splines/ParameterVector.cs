@@ -13,13 +13,13 @@ internal sealed class ParameterVector
     {
         Scalar[] all = model.System.Scalars;
         (Model, Scalars) = (model, NormalEquations.Unknowns(all));
-        Laws = [.. model.System.Laws.Where(law => law.Learned)];
-        firsts = [.. Laws.Select((_, law) => Scalars.Length + Laws[..law].Sum(each => each.Spline.Coefficients.Length))];
-        Values = [.. Scalars.Select(scalar => all[scalar].Value), .. Laws.SelectMany(law => law.Spline.Coefficients)];
+        Functions = [.. model.System.Functions.Where(function => function.Learned)];
+        firsts = [.. Functions.Select((_, function) => Scalars.Length + Functions[..function].Sum(each => each.Spline.Coefficients.Length))];
+        Values = [.. Scalars.Select(scalar => all[scalar].Value), .. Functions.SelectMany(function => function.Spline.Coefficients)];
         Bounds =
         [
             .. Scalars.Select(scalar => new Interval(all[scalar].Lower, all[scalar].Upper)),
-            .. Laws.SelectMany(law => law.Spline.Coefficients.Select(_ => law.Spline.Bounds)),
+            .. Functions.SelectMany(function => function.Spline.Coefficients.Select(_ => function.Spline.Bounds)),
         ];
     }
 
@@ -28,7 +28,7 @@ internal sealed class ParameterVector
     /// <summary>The numbers of the learned scalars.</summary>
     public int[] Scalars { get; }
 
-    public Law[] Laws { get; }
+    public UnknownFunction[] Functions { get; }
 
     public double[] Values { get; }
 
@@ -40,7 +40,7 @@ internal sealed class ParameterVector
     public double[] VariableValues => [.. Model.System.Values, .. new double[Count]];
 
     /// <summary>The place of a function's first coefficient.</summary>
-    public int First(int law) => firsts[law];
+    public int First(int function) => firsts[function];
 
     /// <summary>
     /// The scalar that stands for a place in <see cref="Varying"/>. That of a coefficient is its change, and so is 0.
@@ -49,25 +49,25 @@ internal sealed class ParameterVector
 
     /// <summary>The most intervals along any argument that uses the place, or the time.</summary>
     public int Intervals(Uses uses) => (
-        from law in Laws
-        from call in law.Calls(Model.System.Fitted)
-        from argument in call.Args.Zip(law.Spline.Axes)
+        from function in Functions
+        from call in function.Calls(Model.System.Fitted)
+        from argument in call.Args.Zip(function.Spline.Axes)
         where argument.First.Has(uses)
         select argument.Second.Intervals).DefaultIfEmpty().Max();
 
     /// <summary>True if the algebra shows that a constant added to the function changes nothing, which rounding can hide.</summary>
-    public bool IgnoresLevel(Law law)
+    public bool IgnoresLevel(UnknownFunction function)
     {
         Expr level = Expr.Scalar(Variable(Count));
-        Func<Expr, Expr> raise = Law.CallRewriter(call =>
-            call.Lookup!.Spline.Name == law.Name && call.Lookup.Derivatives.All(order => order == 0) ? call + level : call);
+        Func<Expr, Expr> raise = UnknownFunction.CallRewriter(call =>
+            call.Lookup!.Spline.Name == function.Name && call.Lookup.Derivatives.All(order => order == 0) ? call + level : call);
         return Model.System.Fitted.All(fitted => Calculus.Differentiate(raise(fitted), level).IsZero);
     }
 
     public ParameterVector With(double[] values)
     {
-        Model next = Model.With(Laws.Select((law, k) =>
-            law.Spline with { Coefficients = values[firsts[k]..(firsts[k] + law.Spline.Coefficients.Length)] }));
+        Model next = Model.With(Functions.Select((function, k) =>
+            function.Spline with { Coefficients = values[firsts[k]..(firsts[k] + function.Spline.Coefficients.Length)] }));
         return new(
             next.Set(Scalars.Select((scalar, place) => KeyValuePair.Create(Model.System.Scalars[scalar].Name, values[place]))));
     }
@@ -75,26 +75,26 @@ internal sealed class ParameterVector
     /// <summary>
     /// A function that turns each call f(a) into the present f(a) + Σ δ·B(a), over the coefficients among some places.
     /// </summary>
-    public Func<Expr, Expr> Varying(params int[] places) => Law.CallRewriter(call =>
+    public Func<Expr, Expr> Varying(params int[] places) => UnknownFunction.CallRewriter(call =>
     {
-        int law = Array.FindIndex(Laws, each => each.Name == call.Lookup!.Spline.Name);
-        if (law < 0)
+        int function = Array.FindIndex(Functions, each => each.Name == call.Lookup!.Spline.Name);
+        if (function < 0)
         {
             return call;
         }
 
-        (Spline spline, int[] derivatives) = (Laws[law].Spline, call.Lookup!.Derivatives);
+        (Spline spline, int[] derivatives) = (Functions[function].Spline, call.Lookup!.Derivatives);
         Expr Basis(int index, int axis) => spline.Axes[axis].Count > 1
             ? Algebra.Call(Lookup.OfBasis(spline.Axes[axis], index, derivatives[axis]), call.Args[axis])
             : derivatives[axis] == 0 ? Expr.One : Expr.Zero;
         IEnumerable<Expr> changes = places
-            .Where(place => place >= firsts[law] && place < firsts[law] + spline.Coefficients.Length)
+            .Where(place => place >= firsts[function] && place < firsts[function] + spline.Coefficients.Length)
             .Select(place =>
-                spline.Indices(place - firsts[law]).Select(Basis).Aggregate(Expr.Scalar(Variable(place)), (a, b) => a * b));
+                spline.Indices(place - firsts[function]).Select(Basis).Aggregate(Expr.Scalar(Variable(place)), (a, b) => a * b));
         return Algebra.Sum([Algebra.Call(new Lookup(spline, derivatives), call.Args), .. changes]);
     });
 
     /// <summary>A function's value at a point, as weights of the places.</summary>
-    public (int Index, double Value)[] At(int law, double[] point) =>
-        Array.ConvertAll(Laws[law].Spline.At(point), entry => (firsts[law] + entry.Index, entry.Value));
+    public (int Index, double Value)[] At(int function, double[] point) =>
+        Array.ConvertAll(Functions[function].Spline.At(point), entry => (firsts[function] + entry.Index, entry.Value));
 }

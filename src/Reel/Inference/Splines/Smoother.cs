@@ -16,7 +16,7 @@ internal sealed class Smoother(ParameterVector vector)
     /// </summary>
     private const double LocalCost = 4, LocalCostEach = 0.25;
 
-    private Roughness[] priors = [.. vector.Laws.Select((law, k) => new Roughness(law.Spline, vector.First(k)))];
+    private Roughness[] priors = [.. vector.Functions.Select((function, k) => new Roughness(function.Spline, vector.First(k)))];
     private double scale = 1;
 
     /// <summary>True once the data have asked for a smoothness that varies from place to place.</summary>
@@ -76,9 +76,9 @@ internal sealed class Smoother(ParameterVector vector)
                 return (fit, likelihood);
             }
 
-            for (int law = 0; law < tuned.Length; law++)
+            for (int function = 0; function < tuned.Length; function++)
             {
-                tuned[law].Update(factors[law], fit, locally);
+                tuned[function].Update(factors[function], fit, locally);
             }
 
             (variance, last) = (sameScale ? variance : next, likelihood);

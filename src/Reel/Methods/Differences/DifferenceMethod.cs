@@ -24,7 +24,7 @@ internal abstract class DifferenceMethod : ISummarisingMethod
     {
         DifferencePilot pilot = DifferencePilot.Of(problem).OrThrow();
         Solution solution = Solve(problem, pilot);
-        return Conclude(pilot.Describe(solution.Objective.Split, solution.Objective.Summary), solution, problem.Remarks);
+        return Conclude(pilot.Describe(solution.Objective.Split, solution.Objective.Summary), solution, problem.Diagnostics);
     }
 
     public Digest Summarise(Problem problem, int taylorOrder)
@@ -34,16 +34,16 @@ internal abstract class DifferenceMethod : ISummarisingMethod
         return pilot.Describe(split, Sketcher(problem, pilot).Sketch(split));
     }
 
-    public virtual Estimate Conclude(Digest digest, Solution solution, Remarks remarks)
+    public virtual Estimate Conclude(Digest digest, Solution solution, Diagnostics diagnostics)
     {
-        Diagnostics.CheckMisfit(digest.Split.System, solution.Residuals, "", digest.Cause ?? Diagnostics.MissingTerm, remarks);
-        if (solution.Worst is > HarmlessNoise and <= Diagnostics.LargeResidual && digest.Cause == Diagnostics.Noise)
+        FitChecks.CheckMisfit(digest.Split.System, solution.Residuals, "", digest.Cause ?? FitChecks.MissingTerm, diagnostics);
+        if (solution.Worst is > HarmlessNoise and <= FitChecks.LargeResidual && digest.Cause == FitChecks.Noise)
         {
-            remarks.Warn($"noise makes up {Spelling.Percent(solution.Worst)} of a rate, which shrinks the weaker terms; "
+            diagnostics.Warn($"noise makes up {Spelling.Percent(solution.Worst)} of a rate, which shrinks the weaker terms; "
                 + "use --method weak");
         }
 
-        return Estimate.Of(solution, digest.Discretisation, remarks) with { Bias = digest.Bias };
+        return Estimate.Of(solution, digest.Discretisation, diagnostics) with { Bias = digest.Bias };
     }
 
     /// <summary>A plan that reads so many <paramref name="cells"/>, and errs by what the pilot leaves unexplained.</summary>

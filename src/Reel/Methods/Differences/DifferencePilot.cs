@@ -119,7 +119,7 @@ internal sealed class DifferencePilot
     {
         if (Rival is not null)
         {
-            problem.Remarks.Note(
+            problem.Diagnostics.Note(
                 $"the data are so simple that --space-order {Rival.SpaceOrder} --time-scheme {Spelling.Word(Rival.Time)} "
                 + "fits as well, with other values; the error bars cover both, so if a solver with that scheme made the "
                 + "data, give those options");
@@ -136,7 +136,7 @@ internal sealed class DifferencePilot
         return digest with
         {
             Bias = [.. Bias.Zip(shifts, double.Hypot)],
-            Cause = isNoise ? Diagnostics.Noise : distant ? Diagnostics.DistantFrames : Diagnostics.MissingTerm,
+            Cause = isNoise ? FitChecks.Noise : distant ? FitChecks.DistantFrames : FitChecks.MissingTerm,
         };
     }
 
@@ -205,12 +205,12 @@ internal sealed class DifferencePilot
         }
 
         ChooseStencils(first.Value);
-        int centres = Solution.Converged && Solution.Worst < Diagnostics.LargeResidual ? FewCentres : ManyCentres;
+        int centres = Solution.Converged && Solution.Worst < FitChecks.LargeResidual ? FewCentres : ManyCentres;
 
         // Where noise is what is left, no centre would do better.
         bool noisy = !split.IsExact && !IsConvincing && job.Region is null
             && problem.Noise.Any(level => level.IsNoisy && level.Jitter > Solution.Worst / 10);
-        centres = noisy && Solution.Worst > Diagnostics.LargeResidual ? 0 : centres;
+        centres = noisy && Solution.Worst > FitChecks.LargeResidual ? 0 : centres;
         for (int attempt = 0; attempt < centres && !split.IsExact && !IsConvincing; attempt++)
         {
             // If another centre is better, the discretisation was chosen at a false minimum.

@@ -25,7 +25,7 @@ internal static class CoarseInputs
         Trace? trace = Restored(rung.Predictor)?.Run(rung.Point, _ => true, problem.Effort, mostWork: 100 * rung.Trace.Work);
         if (trace?.Failure is not null)
         {
-            WarnOfFailure(problem.Remarks);
+            WarnOfFailure(problem.Diagnostics);
         }
 
         if (trace is not { Failure: null })
@@ -37,6 +37,6 @@ internal static class CoarseInputs
         return rung.Factors.Solve([.. rung.Local.Gradient.Zip(gradient, (before, after) => before - after)]);
     }
 
-    public static void WarnOfFailure(Remarks remarks) =>
-        remarks.Warn("the error bars leave out what the inputs do between their rows; log them more often");
+    public static void WarnOfFailure(Diagnostics diagnostics) =>
+        diagnostics.Warn("the error bars leave out what the inputs do between their rows; log them more often");
 }

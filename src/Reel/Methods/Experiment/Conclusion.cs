@@ -44,7 +44,7 @@ internal sealed class Conclusion
             Values[scalar] = Math.Clamp(Values[scalar] - refinement.Inherited.Biases[place], unknowns.All[scalar].Lower, unknowns.All[scalar].Upper);
         }
 
-        Diagnostics.CheckBounds(unknowns.All, Values, problem.Remarks);
+        FitChecks.CheckBounds(unknowns.All, Values, problem.Diagnostics);
         double[] variances = Variances(CheckResiduals(refinement.Inherited.Applies));
         variances = [.. variances.Zip(CoarseInputs.Moves(problem, Rung), (variance, move) => variance + (move * move))];
         double[] mesh = refinement.Errors;
@@ -53,7 +53,7 @@ internal sealed class Conclusion
         CheckVague();
         if (refinement.Inherited.Failed)
         {
-            problem.Remarks.Warn("the error bars leave out the noise of the starts and sides that are taken from the data; state those with 'init' and 'at'");
+            problem.Diagnostics.Warn("the error bars leave out the noise of the starts and sides that are taken from the data; state those with 'init' and 'at'");
         }
     }
 
@@ -89,18 +89,18 @@ internal sealed class Conclusion
             correlated |= patterned;
             if (patterned && share > Slight)
             {
-                problem.Remarks.Warn($"the model leaves a pattern of {Spelling.Percent(share)} of {name} unexplained, so the values may be "
+                problem.Diagnostics.Warn($"the model leaves a pattern of {Spelling.Percent(share)} of {name} unexplained, so the values may be "
                     + "further off than their error bars: a term, a side or the start is wrong, or the noise is correlated");
             }
             else if (patterned)
             {
-                problem.Remarks.Note($"the residuals of {name} have a slight pattern, for which the error bars allow");
+                problem.Diagnostics.Note($"the residuals of {name} have a slight pattern, for which the error bars allow");
             }
 
             Outliers.Report(problem, Rung, k);
             if (Excess(k) > 1)
             {
-                problem.Remarks.Warn($"the residuals of {name} are {Spelling.Number(Rung.Scatter[k] / Rung.Noise[k], 2)} times the deviation "
+                problem.Diagnostics.Warn($"the residuals of {name} are {Spelling.Number(Rung.Scatter[k] / Rung.Noise[k], 2)} times the deviation "
                     + "that --sigma states, and the error bars are widened to match: the model does not explain the data, or the deviation is too small");
             }
         }
@@ -164,7 +164,7 @@ internal sealed class Conclusion
             if (correlation * Math.Sqrt(counted.Length - 1) > ResidualPattern.Suspect)
             {
                 grows = true;
-                problem.Remarks.Note($"the noise of {set.Name} seems to grow with its size, for which the error bars allow; "
+                problem.Diagnostics.Note($"the noise of {set.Name} seems to grow with its size, for which the error bars allow; "
                     + "an array of deviations, with --sigma, would narrow them");
             }
         }
@@ -180,11 +180,11 @@ internal sealed class Conclusion
         int[] led = [.. Enumerable.Range(0, mesh.Length).Where(place => !undetermined.Contains(place) && mesh[place] * mesh[place] > variances[place])];
         if (refinement.Count == 1)
         {
-            problem.Remarks.Warn($"no finer mesh than {resolution} could be simulated, so the error bars leave out the mesh's own error");
+            problem.Diagnostics.Warn($"no finer mesh than {resolution} could be simulated, so the error bars leave out the mesh's own error");
         }
         else if (!finished && (led.Any(place => mesh[place] > Noticeable * refinement.Size(place)) || (refinement.IsStalled && led.Length > 0)))
         {
-            problem.Remarks.Warn($"the values still move at the finest mesh that could be afforded, {resolution}, and the error bars allow "
+            problem.Diagnostics.Warn($"the values still move at the finest mesh that could be afforded, {resolution}, and the error bars allow "
                 + "for that only roughly: the solution has finer features than that, or the model is ill-posed");
         }
         else
@@ -192,7 +192,7 @@ internal sealed class Conclusion
             string effect = led.Length > 0 ? "whose error, not the noise, sets the error bars" : "past which the values no longer move beside their error bars";
             string graded = string.Concat(resolution.Foci.Select((focus, axis) =>
                 focus is null ? "" : $", finest at {Grid.AxisNames[axis]} = {Spelling.Number(focus.Centre, 3)}"));
-            problem.Remarks.Note($"refined the mesh to {resolution} cells{graded}, {effect}");
+            problem.Diagnostics.Note($"refined the mesh to {resolution} cells{graded}, {effect}");
         }
     }
 
@@ -205,7 +205,7 @@ internal sealed class Conclusion
             .Select(scalar => unknowns.All[scalar].Name)];
         if (vague.Length > 0)
         {
-            problem.Remarks.Warn($"the data barely determine {Spelling.List(vague.Take(20))}: an error bar that exceeds a positive value is only a rough guide");
+            problem.Diagnostics.Warn($"the data barely determine {Spelling.List(vague.Take(20))}: an error bar that exceeds a positive value is only a rough guide");
         }
     }
 }

@@ -48,7 +48,7 @@ internal static class Degeneracy
         int[] tied = [.. Involved(rung).Except(idle).OrderBy(place => unknowns.Scalars[place])];
         if (idle.Length > 0)
         {
-            problem.Remarks.Warn($"{Names(unknowns, idle)} {(idle.Length == 1 ? "has" : "have")} no effect on these data");
+            problem.Diagnostics.Warn($"{Names(unknowns, idle)} {(idle.Length == 1 ? "has" : "have")} no effect on these data");
         }
 
         List<string> findings = tied.Length is > 0 and <= MostNamed ? Combinations(unknowns, rung, tied) : [];
@@ -57,7 +57,7 @@ internal static class Degeneracy
             findings.Add($"the data cannot determine {Names(unknowns, tied)}; hold {Names(unknowns, [.. rung.Factors.Dependent.Except(idle)])} with --fix");
         }
 
-        findings.ForEach(problem.Remarks.Warn);
+        findings.ForEach(problem.Diagnostics.Warn);
         return [.. idle, .. tied];
     }
 

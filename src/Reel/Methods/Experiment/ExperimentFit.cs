@@ -95,12 +95,12 @@ internal sealed class ExperimentFit : IProgress<double>
             if (resolved && due && !explored && IsDoubtful(refinement.Last))
             {
                 explored = true;
-                Predictor searched = below.Trace.Work < 0.02 * Ladder.WorkPerSecond ? below.Predictor : coarse;
+                Predictor searched = below.Trace.Work < 0.02 * MeshRefinement.WorkPerSecond ? below.Predictor : coarse;
                 if (Explore(searched, refinement.Last.Values, refinement.Last.Noise) is { } better
                     && Descend(refinement.Last.Predictor, better, refinement.Last.Noise, far: true) is { } rival
                     && rival.Deviance < refinement.Last.Deviance)
                 {
-                    problem.Remarks.Note("the starting values lead to a poor fit; a wider search found this better one");
+                    problem.Diagnostics.Note("the starting values lead to a poor fit; a wider search found this better one");
                     refinement = new(problem, rival);
                     continue;
                 }
@@ -111,7 +111,7 @@ internal sealed class ExperimentFit : IProgress<double>
                 return new(problem, refinement, finished: above is not null);
             }
 
-            if (CanAfford(refinement) && Ladder.Regraded(above.Predictor, above.Trace) is { } graded
+            if (CanAfford(refinement) && MeshRefinement.Regraded(above.Predictor, above.Trace) is { } graded
                 && Descend(graded, above.Values, above.Noise, far: !resolved) is { } afresh)
             {
                 refinement = new(problem, afresh);
@@ -139,9 +139,9 @@ internal sealed class ExperimentFit : IProgress<double>
 
         predictor.Ranges = trace.Ranges;
         SampleSet[] sets = [.. problem.Bound.Sets];
-        for (double[][] predictions = predictor.Predictions(trace); trace.Work < 0.1 * PoliteSeconds * Ladder.WorkPerSecond;)
+        for (double[][] predictions = predictor.Predictions(trace); trace.Work < 0.1 * PoliteSeconds * MeshRefinement.WorkPerSecond;)
         {
-            if (Ladder.Above(predictor, trace, enough: 1) is not { } above
+            if (MeshRefinement.Above(predictor, trace, enough: 1) is not { } above
                 || Climb(above, trace.Values) is not (Predictor finer, { Failure: null } next))
             {
                 break;
@@ -150,14 +150,14 @@ internal sealed class ExperimentFit : IProgress<double>
             double[][] better = finer.Predictions(next);
             double Weighted(Func<int, double> sum) =>
                 sets.Select((set, k) => sum(k) / Math.Pow(problem.Spreads[set.Observable], 2)).Sum();
-            double gap = Weighted(k => Ladder.Distance(predictions[k], better[k], sets[k].Values));
-            double shown = Math.Max(Weighted(k => Ladder.Spread(better[k], sets[k].Values)), Faint * Faint * problem.Counts.Sum());
+            double gap = Weighted(k => MeshRefinement.Distance(predictions[k], better[k], sets[k].Values));
+            double shown = Math.Max(Weighted(k => MeshRefinement.Spread(better[k], sets[k].Values)), Faint * Faint * problem.Counts.Sum());
             if (!(gap > Recognisable * Recognisable * shown))
             {
                 break;
             }
 
-            (predictor, trace) = Ladder.Regrade(finer, next, each => Simulate(each, next.Values));
+            (predictor, trace) = MeshRefinement.Regrade(finer, next, each => Simulate(each, next.Values));
             predictions = predictor == finer ? better : predictor.Predictions(trace);
         }
 
@@ -165,10 +165,10 @@ internal sealed class ExperimentFit : IProgress<double>
     }
 
     private (Predictor Rung, Trace Trace) Climb(Predictor from, double[] values) =>
-        Ladder.Climb(from, each => Simulate(each, values));
+        MeshRefinement.Climb(from, each => Simulate(each, values));
 
     private Trace Simulate(Predictor predictor, double[] values) =>
-        predictor.Run(values, _ => false, Effort, mostWork: (long)(MostSeconds * Ladder.WorkPerSecond));
+        predictor.Run(values, _ => false, Effort, mostWork: (long)(MostSeconds * MeshRefinement.WorkPerSecond));
 
     private double[]? Explore(Predictor predictor, double[] values, double[] noise)
     {
@@ -189,7 +189,7 @@ internal sealed class ExperimentFit : IProgress<double>
             ProjectedObjective objective = new(problem, predictor, noise, known)
             {
                 Effort = Effort,
-                MostWork = (long)(10 * MostSeconds * Ladder.WorkPerSecond),
+                MostWork = (long)(10 * MostSeconds * MeshRefinement.WorkPerSecond),
                 Listener = loss =>
                     stage = $"mesh {predictor.Resolutions[0]}, iteration {++iteration}, loss {Spelling.Number(loss / signal, 4)}",
             };
@@ -216,7 +216,7 @@ internal sealed class ExperimentFit : IProgress<double>
     private static bool CanAfford(Refinement refinement)
     {
         const double CostOfRung = 4;
-        double seconds = CostOfRung * refinement.Last.Trace.Work / Ladder.WorkPerSecond;
+        double seconds = CostOfRung * refinement.Last.Trace.Work / MeshRefinement.WorkPerSecond;
         bool noiseless = refinement.Count > 2 && refinement.IsWithin(0, Precise);
         return refinement.Count == 1 || seconds < (noiseless ? PoliteSeconds : MostSeconds);
     }
@@ -226,14 +226,14 @@ internal sealed class ExperimentFit : IProgress<double>
         // An error of the steps that is this far below the noise of the samples' mean cannot move the values.
         const double Negligible = 0.1;
         double enough = Negligible / Math.Sqrt(problem.Signal(below.Scatter));
-        if (Ladder.Above(below.Predictor, below.Trace, enough) is not { } finer)
+        if (MeshRefinement.Above(below.Predictor, below.Trace, enough) is not { } finer)
         {
             return null;
         }
 
         Rung? On(Predictor? predictor) => predictor is null ? null
             : Descend(predictor, below.Values, below.Noise, far: false) ?? Descend(predictor, below.Point, below.Noise, far: false);
-        return On(finer) ?? On(Ladder.Cautious(finer));
+        return On(finer) ?? On(MeshRefinement.Cautious(finer));
     }
 
     /// <summary>
@@ -243,7 +243,7 @@ internal sealed class ExperimentFit : IProgress<double>
     private bool MayBeBlind(Rung rung)
     {
         const double Seconds = 0.005;
-        return HasPattern(rung, ResidualPattern.Sure, LargeMisfit) && rung.Trace.Work < Seconds * Ladder.WorkPerSecond;
+        return HasPattern(rung, ResidualPattern.Sure, LargeMisfit) && rung.Trace.Work < Seconds * MeshRefinement.WorkPerSecond;
     }
 
     private bool HasPattern(Rung rung, double significance, double misfit) =>

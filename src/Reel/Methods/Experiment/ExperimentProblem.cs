@@ -21,11 +21,11 @@ internal sealed class ExperimentProblem
     /// <summary>The tangents at all samples are kept at once, and so many doubles are 4 GiB.</summary>
     private const long MostTangents = 1 << 29;
 
-    private ExperimentProblem(BoundExperiment bound, FitOptions options, Remarks remarks, CancellationToken cancellation)
+    private ExperimentProblem(BoundExperiment bound, FitOptions options, Diagnostics diagnostics, CancellationToken cancellation)
     {
-        (Bound, Options, Remarks) = (bound, options, remarks);
+        (Bound, Options, Diagnostics) = (bound, options, diagnostics);
         Effort = new(options.Threads ?? Environment.ProcessorCount, cancellation);
-        First = Ladder.First(bound.Runs, cautious: options.SpaceOrder == 2);
+        First = MeshRefinement.First(bound.Runs, cautious: options.SpaceOrder == 2);
         Unknowns = new(bound, First.Dynamic);
         Known = [.. bound.Observables.Select(each => options.Deviations.TryGetValue(each.Name, out Deviation given) ? given.Value ?? 1 : (double?)null)];
         (Counts, Spreads) = (new double[Known.Length], new double[Known.Length]);
@@ -35,7 +35,7 @@ internal sealed class ExperimentProblem
             double precision = set.Deviations?.Where((_, k) => !double.IsNaN(set.Values[k]))
                 .Sum(each => 1 / (each * each)) / Math.Max(1, count) ?? 1;
             Counts[set.Observable] += count;
-            Spreads[set.Observable] += precision * Ladder.Spread(set.Values, set.Values);
+            Spreads[set.Observable] += precision * MeshRefinement.Spread(set.Values, set.Values);
         }
 
         Spreads = [.. Spreads.Zip(Counts, (squares, count) => squares > 0 ? Math.Sqrt(squares / count) : 1)];
@@ -46,7 +46,7 @@ internal sealed class ExperimentProblem
 
     public FitOptions Options { get; }
 
-    public Remarks Remarks { get; }
+    public Diagnostics Diagnostics { get; }
 
     public Effort Effort { get; }
 
@@ -74,13 +74,13 @@ internal sealed class ExperimentProblem
     /// <exception cref="ReelException">The data or the options do not suit the model.</exception>
     public static ExperimentProblem Bind(Model model, DataSource source, FitOptions options, CancellationToken cancellation)
     {
-        Remarks remarks = new();
+        Diagnostics diagnostics = new();
         options.Check();
         Problem.RequireParameters(model);
-        CheckOptions(model, options, remarks);
+        CheckOptions(model, options, diagnostics);
         Dictionary<string, string> arrays = options.Deviations
             .Where(entry => entry.Value.Array is not null).ToDictionary(entry => entry.Key, entry => entry.Value.Array!);
-        (model, IReadOnlyList<MeasuredRun> runs) = BoundExperiment.Read(model, source, options.Steady, arrays, remarks);
+        (model, IReadOnlyList<MeasuredRun> runs) = BoundExperiment.Read(model, source, options.Steady, arrays, diagnostics);
         BoundExperiment.RequireArrays(model, runs);
         string[] observed = [.. model.System.Experiment!.Observables.Select(each => each.Name)];
         foreach ((string name, Deviation deviation) in options.Deviations)
@@ -96,7 +96,7 @@ internal sealed class ExperimentProblem
             }
         }
 
-        return new(BoundExperiment.Of(model, runs, options.Boundaries, options.Steady, Purpose.Fit, remarks), options, remarks, cancellation);
+        return new(BoundExperiment.Of(model, runs, options.Boundaries, options.Steady, Purpose.Fit, diagnostics), options, diagnostics, cancellation);
     }
 
     /// <summary>The squared norm of the data about their mean, weighted as the loss is.</summary>
@@ -104,7 +104,7 @@ internal sealed class ExperimentProblem
 
     public Comparison NewComparison() => new(Bound.Runs, Unknowns, Known.Length);
 
-    private static void CheckOptions(Model model, FitOptions options, Remarks remarks)
+    private static void CheckOptions(Model model, FitOptions options, Diagnostics diagnostics)
     {
         if (options.Method is not (Method.Auto or Method.Experiment))
         {
@@ -120,7 +120,7 @@ internal sealed class ExperimentProblem
         IEnumerable<string> given = options.MethodSettings().Except(new FitOptions().MethodSettings()).Select(each => each.Key);
         if (given.Concat(options.SpaceOrder > 2 ? ["--space-order"] : []).ToArray() is { Length: > 0 } unused)
         {
-            remarks.Note($"{Spelling.List(unused)} {(unused.Length == 1 ? "is" : "are")} unused by an experiment");
+            diagnostics.Note($"{Spelling.List(unused)} {(unused.Length == 1 ? "is" : "are")} unused by an experiment");
         }
     }
 

@@ -50,7 +50,7 @@ internal sealed class Exploration(ExperimentProblem problem, Predictor predictor
         }
 
         double sweep = Math.Max(1, own.Simulate(double.IsFinite(incumbent) ? own.Point : found).Work);
-        double budget = Math.Max(Seconds * Ladder.WorkPerSecond, FewestSweeps * sweep);
+        double budget = Math.Max(Seconds * MeshRefinement.WorkPerSecond, FewestSweeps * sweep);
         long mostWork = (long)Math.Max(10 * sweep, 0.01 * budget);
         double[] widths = Widths(own, found);
         int afforded = (int)Math.Min(StartsPerParameter * searched, budget / sweep / 3);

@@ -27,7 +27,7 @@ internal sealed class InheritedNoise
             return;
         }
 
-        int pairs = (int)Math.Clamp(Seconds * Ladder.WorkPerSecond / (2.0 * rung.Trace.Work), FewestPairs, MostPairs);
+        int pairs = (int)Math.Clamp(Seconds * MeshRefinement.WorkPerSecond / (2.0 * rung.Trace.Work), FewestPairs, MostPairs);
         double[]?[] effects = new double[2 * pairs][];
         double[] own = rung.Factors.Solve(rung.Local.Gradient);
         WorkerPool.For(effects.Length, problem.Effort.Threads, (_, replica) =>

@@ -46,7 +46,7 @@ internal static class Outliers
             .Concat(problem.Options.Steady ? [] : [$"t = {Spelling.Number(set.Time(sample), 6)}"]);
         RunModel[] runs = problem.Bound.Runs;
         string run = runs.Length > 1 ? $" in {runs.First(each => each.Samples.Contains(set)).Name}" : "";
-        problem.Remarks.Warn($"most of the misfit of {set.Name} comes from {far.Length} of its {sizes.Length} samples, "
+        problem.Diagnostics.Warn($"most of the misfit of {set.Name} comes from {far.Length} of its {sizes.Length} samples, "
             + $"the worst being {Spelling.Number(set.Values[sample], 6)} at {string.Join(", ", place)}{run}; "
             + "leave a faulty reading blank, or NaN");
     }

@@ -77,7 +77,7 @@ internal sealed class ProjectedObjective : IObjective
     public long Work { get; private set; }
 
     private long WorkLimit =>
-        accepted is null ? MostWork : Math.Min(MostWork, (long)Math.Max(MostWorkFactor * acceptedWork, Ladder.WorkPerSecond));
+        accepted is null ? MostWork : Math.Min(MostWork, (long)Math.Max(MostWorkFactor * acceptedWork, MeshRefinement.WorkPerSecond));
 
     /// <summary>
     /// Searches from a start, until a full step promises less than a share of the loss. Null if the start cannot be

@@ -40,15 +40,15 @@ internal sealed class Refinement
         foreach ((SampleSet set, double[] now, double[] before) in problem.Bound.Sets.Zip(rung.Residuals, Last.Residuals))
         {
             double rescale = Last.Noise[set.Observable] / rung.Noise[set.Observable];
-            changed += Ladder.Distance(now, Array.ConvertAll(before, each => each * rescale), now);
-            left += Ladder.Distance(now, new double[now.Length], now);
+            changed += MeshRefinement.Distance(now, Array.ConvertAll(before, each => each * rescale), now);
+            left += MeshRefinement.Distance(now, new double[now.Length], now);
         }
 
         (Last, Gap) = (rung, Math.Sqrt(changed / Math.Max(left, problem.Known.Contains(null) ? 0 : problem.Counts.Sum())));
         Inherited = Inherited.IsStale(rung) ? new(problem, rung) : Inherited;
 
         // Second order is assumed until two moves show otherwise, and never more than fourth order is believed.
-        double growth = problem.Bound.Runs.Min(Ladder.Growth);
+        double growth = problem.Bound.Runs.Min(MeshRefinement.Growth);
         double observed = InBars(next) / InBars(moves);
         rate = Count++ == 1 || !double.IsFinite(observed)
             ? Math.Pow(growth, -2)

@@ -33,7 +33,7 @@ internal sealed class Rung
         double[] squares = new double[noise.Length];
         foreach ((SampleSet set, double[] residuals) in problem.Bound.Sets.Zip(left))
         {
-            squares[set.Observable] += Ladder.Distance(residuals, new double[residuals.Length], residuals);
+            squares[set.Observable] += MeshRefinement.Distance(residuals, new double[residuals.Length], residuals);
         }
 
         // Each array gives up its share of the unknowns.

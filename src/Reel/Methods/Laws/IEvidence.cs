@@ -49,7 +49,7 @@ internal interface IEvidence
     bool Doubt(ParameterVector vector, Posterior fit);
 
     /// <summary>Tells of its settings, and of what the model leaves unexplained.</summary>
-    Circumstances Conclude(ParameterVector vector, Posterior fit, Remarks remarks);
+    Circumstances Conclude(ParameterVector vector, Posterior fit, Diagnostics diagnostics);
 }
 
 /// <summary>How an engine's trial settings are compared.</summary>

@@ -20,15 +20,15 @@ internal static class KnotLadder
 
     public static int Rungs => Intervals[0].Length;
 
-    public static bool IsSaturated(Posterior fit, int law) => fit.Freedoms[law] > Saturated * fit.Priors[law].Count;
+    public static bool IsSaturated(Posterior fit, int function) => fit.Freedoms[function] > Saturated * fit.Priors[function].Count;
 
     /// <summary>The same functions on a rung's knots, over the range that is visited.</summary>
     /// <exception cref="ReelException">An argument never varies.</exception>
     public static ParameterVector Climb(ParameterVector from, int rung, Visits[] visits, Posterior? fit)
     {
-        Knots Axis(int law, int argument)
+        Knots Axis(int function, int argument)
         {
-            (Law own, Visits seen) = (from.Laws[law], visits[law]);
+            (UnknownFunction own, Visits seen) = (from.Functions[function], visits[function]);
             if (!seen.Varies(argument))
             {
                 // A first fit may yet set it moving, as a source that starts at 0 does.
@@ -36,22 +36,22 @@ internal static class KnotLadder
             }
 
             int intervals = Intervals[own.Arguments.Length - 1][rung];
-            bool dear = own.Arguments.Length > 1 && intervals > CheapSurface && !IsSaturated(fit!, law);
+            bool dear = own.Arguments.Length > 1 && intervals > CheapSurface && !IsSaturated(fit!, function);
             intervals = dear ? own.Spline.Axes[argument].Intervals : Math.Min(intervals, seen.Resolution(argument));
             return new(seen.Range(argument).Lower, seen.Range(argument).Upper, intervals);
         }
 
         return new(
-            from.Model.With(from.Laws.Select((law, k) => Project(law.Spline, [.. law.Arguments.Select((_, at) => Axis(k, at))]))));
+            from.Model.With(from.Functions.Select((function, k) => Project(function.Spline, [.. function.Arguments.Select((_, at) => Axis(k, at))]))));
     }
 
-    private static ReelException NeverVaries(Law law, int argument, Visits seen)
+    private static ReelException NeverVaries(UnknownFunction function, int argument, Visits seen)
     {
-        string cure = law.Arguments.Length == 1 ? $"declare 'param {law.Name}' instead" : "leave that argument out";
+        string cure = function.Arguments.Length == 1 ? $"declare 'param {function.Name}' instead" : "leave that argument out";
         double middle = (seen.Range(argument).Lower + seen.Range(argument).Upper) / 2;
         string fact = seen.Count == 0 ? "is never a finite number"
             : $"never varies{(seen.Noise[argument] > 0 ? " beyond its noise" : "")}: it stays at {Spelling.Number(middle, 4)}";
-        return law.Place.Error($"the argument {law.Arguments[argument]} of {law} {fact}; {cure}, or give data in which it varies");
+        return function.Place.Error($"the argument {function.Arguments[argument]} of {function} {fact}; {cure}, or give data in which it varies");
     }
 
     /// <summary>The nearest spline on other knots, by least squares.</summary>

@@ -46,9 +46,9 @@ internal sealed class LawColumns
     public RowProgram Sharp() => Balance(sharp, scheme.SpaceOrder);
 
     /// <summary>For one call of a function in an equation, that equation's field and then the arguments.</summary>
-    public IEnumerable<RowProgram> Arguments(Law law) =>
+    public IEnumerable<RowProgram> Arguments(UnknownFunction function) =>
         from equation in Equations
-        from call in law.Calls([equation.Right]).DistinctBy(call => (call.Args[0], call.Args[^1]))
+        from call in function.Calls([equation.Right]).DistinctBy(call => (call.Args[0], call.Args[^1]))
         select new RowProgram([(equation, [Expr.Array(equation.Field), .. call.Args.Select(assign)])], scheme, tiling);
 
     private RowProgram Balance(Equation[] equations, int order) =>

@@ -18,14 +18,14 @@ internal sealed class LawEstimate
     private readonly ParameterVector vector;
     private readonly Posterior fit;
 
-    public LawEstimate(LawSearch search, IEvidence evidence, Remarks remarks)
+    public LawEstimate(LawSearch search, IEvidence evidence, Diagnostics diagnostics)
     {
         (this.search, vector, fit) = (search, search.Vector, search.Fit);
         Model = vector.Model;
-        Circumstances = evidence.Conclude(vector, fit, remarks);
-        remarks.Include(search.Freedoms.Remarks);
-        Diagnostics.CheckBounds(Model.System.Scalars, Model.System.Values, remarks);
-        Functions = [.. vector.Laws.Select((_, law) => Tabulate(law, remarks))];
+        Circumstances = evidence.Conclude(vector, fit, diagnostics);
+        diagnostics.Include(search.Freedoms.Diagnostics);
+        FitChecks.CheckBounds(Model.System.Scalars, Model.System.Values, diagnostics);
+        Functions = [.. vector.Functions.Select((_, function) => Tabulate(function, diagnostics))];
         Errors = [.. vector.Scalars.Select((scalar, place) => IsDetermined(Model.System.Scalars[scalar].Name)
             ? double.Hypot(fit.Error([(place, 1)]), NextMove * (vector.Values[place] - (search.Unsettled ?? vector).Values[place]))
             : double.PositiveInfinity)];
@@ -51,57 +51,57 @@ internal sealed class LawEstimate
 
     private bool IsDetermined(string name) => !search.Freedoms.Undetermined.Contains(name);
 
-    private LearnedFunction Tabulate(int number, Remarks remarks)
+    private LearnedFunction Tabulate(int number, Diagnostics diagnostics)
     {
-        Law law = vector.Laws[number];
-        double[][] axes = [.. law.Spline.Axes.Select(axis =>
-            axis.Points(Math.Max(TablePoints[law.Arguments.Length - 1], (2 * axis.Intervals) + 1)))];
+        UnknownFunction function = vector.Functions[number];
+        double[][] axes = [.. function.Spline.Axes.Select(axis =>
+            axis.Points(Math.Max(TablePoints[function.Arguments.Length - 1], (2 * axis.Intervals) + 1)))];
         double[][] points = Spline.Lattice(axes);
         double[] bands = Array.ConvertAll(points, point =>
-            IsDetermined(law.Name) ? fit.Error(vector.At(number, point)) : double.PositiveInfinity);
+            IsDetermined(function.Name) ? fit.Error(vector.At(number, point)) : double.PositiveInfinity);
 
-        (Lookup now, Lookup before) = (new(law.Spline), new((search.Unsettled ?? vector).Laws[number].Spline));
+        (Lookup now, Lookup before) = (new(function.Spline), new((search.Unsettled ?? vector).Functions[number].Spline));
         double[] moves = Array.ConvertAll(points, point =>
             NextMove * (now.Evaluate(point[0], point[^1]) - before.Evaluate(point[0], point[^1])));
         double[] shares = search.Visits[number].Histogram(axes);
-        LearnedFunction function = new(law, axes, [.. bands.Zip(moves, double.Hypot)], shares, fit.Freedoms[number]);
+        LearnedFunction learned = new(function, axes, [.. bands.Zip(moves, double.Hypot)], shares, fit.Freedoms[number]);
 
-        string knots = string.Join("x", law.Spline.Axes.Select(axis => axis.Intervals));
-        remarks.Note($"{law} is a spline on {knots} intervals, smoothed{(search.IsLocal ? " by locally varying weights" : "")} "
-            + $"to {Spelling.Number(function.Freedom, 3)} degrees of freedom");
-        int[] supported = function.Supported();
-        double size = supported.Max(k => Math.Abs(function.Values[k]));
-        CheckSharpness(law, supported.Where(k => Math.Abs(moves[k]) > 2 * bands[k]).Select(k =>
-            Math.Abs(moves[k])).DefaultIfEmpty().Max() / size, remarks);
+        string knots = string.Join("x", function.Spline.Axes.Select(axis => axis.Intervals));
+        diagnostics.Note($"{function} is a spline on {knots} intervals, smoothed{(search.IsLocal ? " by locally varying weights" : "")} "
+            + $"to {Spelling.Number(learned.Freedom, 3)} degrees of freedom");
+        int[] supported = learned.Supported();
+        double size = supported.Max(k => Math.Abs(learned.Values[k]));
+        CheckSharpness(function, supported.Where(k => Math.Abs(moves[k]) > 2 * bands[k]).Select(k =>
+            Math.Abs(moves[k])).DefaultIfEmpty().Max() / size, diagnostics);
 
         // A function whose band holds 0 may just be absent from the data.
-        bool vanishes = supported.All(k => Math.Abs(function.Values[k]) < 3 * bands[k]);
-        if (function.Identifiable && vanishes)
+        bool vanishes = supported.All(k => Math.Abs(learned.Values[k]) < 3 * bands[k]);
+        if (learned.Identifiable && vanishes)
         {
-            remarks.Note($"{law} is nowhere clearly different from 0");
+            diagnostics.Note($"{function} is nowhere clearly different from 0");
         }
-        else if (function.Identifiable && shares.Where((_, k) => bands[k] > size).Sum() > 0.5)
+        else if (learned.Identifiable && shares.Where((_, k) => bands[k] > size).Sum() > 0.5)
         {
-            remarks.Warn($"the data barely determine {law}: over most of them, its band exceeds its largest value");
+            diagnostics.Warn($"the data barely determine {function}: over most of them, its band exceeds its largest value");
         }
 
         double pressed = shares.Where((_, k) =>
-            function.Values[k] <= law.Spline.Bounds.Lower || function.Values[k] >= law.Spline.Bounds.Upper).Sum();
+            learned.Values[k] <= function.Spline.Bounds.Lower || learned.Values[k] >= function.Spline.Bounds.Upper).Sum();
         if (pressed > 0.5)
         {
-            remarks.Warn($"{law} lies on a bound for {Spelling.Percent(pressed)} of the data; check its sign, or widen the bounds");
+            diagnostics.Warn($"{function} lies on a bound for {Spelling.Percent(pressed)} of the data; check its sign, or widen the bounds");
         }
 
-        return function;
+        return learned;
     }
 
-    private static void CheckSharpness(Law law, double moved, Remarks remarks)
+    private static void CheckSharpness(UnknownFunction function, double moved, Diagnostics diagnostics)
     {
         // Smaller moves, as a share of the function's size, only widen the band.
         const double Noticeable = 0.05;
         if (moved > Noticeable)
         {
-            remarks.Warn($"{law} may be off by {Spelling.Percent(moved)} in places, even on the finest knots that could be afforded, and its band "
+            diagnostics.Warn($"{function} may be off by {Spelling.Percent(moved)} in places, even on the finest knots that could be afforded, and its band "
                 + "allows for that only roughly: it has a jump or a narrow feature, or it stands in for a missing term");
         }
     }

@@ -34,14 +34,14 @@ internal static class LawFit
         SimulationEvidence evidence = new(problem) { MostSecondsInAll = mostSeconds };
         LawSearch search = new(evidence, problem.Bound.Model);
         search.Run();
-        return new(search, evidence, problem.Remarks);
+        return new(search, evidence, problem.Diagnostics);
     }
 
     /// <inheritdoc cref="Run(ExperimentProblem, double)"/>
     public static LawEstimate Run(Problem problem)
     {
         CheckOptions(problem);
-        problem = problem.Job.Data.HasOneGrid ? Repairs.Apply(problem.Regular(), problem.Remarks) : problem;
+        problem = problem.Job.Data.HasOneGrid ? Repairs.Apply(problem.Regular(), problem.Diagnostics) : problem;
         Recording data = problem.Job.Data;
         Problem surveyed = data.HasOneGrid ? problem : new(
             problem.Model, problem.Job with { Data = data.Only(data.RunsByGrid().First()) }, problem.Options);
@@ -70,7 +70,7 @@ internal static class LawFit
             : bent || IsRoughInTime(search.Fit) ? "the frames are far apart"
             : IsBlurred(search) ? "the noise blurs the arguments"
             : null;
-        Remarks ofWindows = new();
+        Diagnostics ofWindows = new();
         LawEstimate windows = new(search, evidence, ofWindows);
         if (maySimulate && reason is not null)
         {
@@ -96,19 +96,19 @@ internal static class LawFit
                 + "their bands allow; average the data with --bin, or use --method trajectory");
         }
 
-        problem.Remarks.Include(ofWindows);
+        problem.Diagnostics.Include(ofWindows);
         return windows;
     }
 
     /// <summary>
     /// True if noise moves an argument across much of a feature, so that no series in the noise's size can undo it.
     /// </summary>
-    private static bool IsBlurred(LawSearch search) => search.Vector.Laws.Index().Any(law =>
+    private static bool IsBlurred(LawSearch search) => search.Vector.Functions.Index().Any(function =>
     {
         // A straight line has two degrees of freedom, and no blur changes it.
-        Knots[] axes = law.Item.Spline.Axes;
-        double features = Math.Pow(Math.Max(0, search.Fit.Freedoms[law.Index]), 1.0 / axes.Length) - 2;
-        return axes.Zip(search.Visits[law.Index].Noise).Any(axis => features * axis.Second > Blurring * axis.First.Range.Length);
+        Knots[] axes = function.Item.Spline.Axes;
+        double features = Math.Pow(Math.Max(0, search.Fit.Freedoms[function.Index]), 1.0 / axes.Length) - 2;
+        return axes.Zip(search.Visits[function.Index].Noise).Any(axis => features * axis.Second > Blurring * axis.First.Range.Length);
     });
 
     private static bool IsRoughInTime(Posterior fit)
@@ -128,7 +128,7 @@ internal static class LawFit
             Expr.Nodes(sensitive).Where(node => node.Op == Op.Array).Select(node => node.Index - system.Fields.Length);
         foreach (int input in inputs.Where(input => input >= 0 && problem.InputNoise[input].IsNoisy))
         {
-            problem.Remarks.Warn($"the input {system.Inputs[input]} looks noisy; if that is an error of its measurement, "
+            problem.Diagnostics.Warn($"the input {system.Inputs[input]} looks noisy; if that is an error of its measurement, "
                 + "it flattens the functions beyond their bands, so smooth it");
         }
     }
@@ -136,23 +136,23 @@ internal static class LawFit
     private static void CheckOptions(Problem problem)
     {
         FitOptions options = problem.Options;
-        Law law = problem.System.Laws.First(each => each.Learned);
+        UnknownFunction function = problem.System.Functions.First(each => each.Learned);
         if (options.Method is Method.Reel or Method.Rapid or Method.Sample)
         {
-            throw law.Place.Error(
-                $"the method {Spelling.Word(options.Method)} cannot learn the function {law}; use weak, exact or trajectory");
+            throw function.Place.Error(
+                $"the method {Spelling.Word(options.Method)} cannot learn the function {function}; use weak, exact or trajectory");
         }
 
         if (options.Select)
         {
-            throw law.Place.Error($"--select does not apply with the function {law}; "
+            throw function.Place.Error($"--select does not apply with the function {function}; "
                 + "a term whose parameter lies within two error bars of 0 can be dropped with --set and --fix");
         }
 
         IEnumerable<string> given = options.MethodSettings().Except(new FitOptions().MethodSettings()).Select(each => each.Key);
         if (given.Except(["--time-scheme"]).ToArray() is { Length: > 0 } unused)
         {
-            problem.Remarks.Note(
+            problem.Diagnostics.Note(
                 $"{Spelling.List(unused)} {(unused.Length == 1 ? "is" : "are")} unused when a function is learned");
         }
     }

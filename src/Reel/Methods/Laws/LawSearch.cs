@@ -37,7 +37,7 @@ internal sealed class LawSearch
     public LawSearch(IEvidence evidence, Model model)
     {
         (this.evidence, Vector) = (evidence, new(model));
-        levels = Array.ConvertAll(Vector.Laws, law => law.Spline.Coefficients.Average());
+        levels = Array.ConvertAll(Vector.Functions, function => function.Spline.Coefficients.Average());
     }
 
     public ParameterVector Vector { get; private set; }
@@ -59,13 +59,13 @@ internal sealed class LawSearch
     {
         ParameterVector given = Vector;
         Visits[] atStart = Visits = evidence.Visit(Vector);
-        if (evidence.Simulates && Vector.Laws.All(law => law.Spline.IsConstant))
+        if (evidence.Simulates && Vector.Functions.All(function => function.Spline.IsConstant))
         {
             FitConstants();
         }
 
         bool converged = false;
-        int first = Vector.Laws.All(law => law.Spline.IsConstant) ? 0 : KnotLadder.Tuning;
+        int first = Vector.Functions.All(function => function.Spline.IsConstant) ? 0 : KnotLadder.Tuning;
         for (int rung = first; rung < KnotLadder.Rungs; rung++)
         {
             Visits[] visits = evidence.Visit(Vector);
@@ -116,7 +116,7 @@ internal sealed class LawSearch
         }
     }
 
-    private bool IsSaturated => Vector.Laws.Where((_, law) => KnotLadder.IsSaturated(Fit, law)).Any();
+    private bool IsSaturated => Vector.Functions.Where((_, function) => KnotLadder.IsSaturated(Fit, function)).Any();
 
     /// <summary>
     /// A start that is far off is best left along a single value, unless a constant says nothing, as for a potential.
@@ -165,13 +165,13 @@ internal sealed class LawSearch
 
     private bool IsWorthTrying(ParameterVector next) => next.Count > Vector.Count
         && (next.Count < Fit.Data.Normal.Rows || !evidence.Simulates)
-        && !Vector.Laws.All(law => Freedoms.Undetermined.Contains(law.Name))
+        && !Vector.Functions.All(function => Freedoms.Undetermined.Contains(function.Name))
         && evidence.Seconds(next.Count) < MostSeconds;
 
     private void Begin(ParameterVector next)
     {
         (Vector, smoother) = (next, new(next));
-        shares = [.. Visits.Zip(next.Laws, (seen, law) => seen.Shares(law.Spline))];
+        shares = [.. Visits.Zip(next.Functions, (seen, function) => seen.Shares(function.Spline))];
         evidence.Prepare(next);
     }
 
@@ -191,16 +191,16 @@ internal sealed class LawSearch
     private double Vagueness(Posterior fit)
     {
         const int Points = 12;
-        double OfLaw(Law law, int k)
+        double OfFunction(UnknownFunction function, int k)
         {
-            double[][] axes = [.. law.Spline.Axes.Select(axis => axis.Points(Points))];
+            double[][] axes = [.. function.Spline.Axes.Select(axis => axis.Points(Points))];
             double[] weights = Visits[k].Histogram(axes);
             return Spline.Lattice(axes).Select((point, at) =>
                 weights[at] > 0 ? weights[at] * Math.Log(fit.Error(Vector.At(k, point))) : 0).Sum();
         }
 
         IEnumerable<double> logarithms =
-            [.. Vector.Scalars.Select((_, place) => Math.Log(fit.Error([(place, 1)]))), .. Vector.Laws.Select(OfLaw)];
+            [.. Vector.Scalars.Select((_, place) => Math.Log(fit.Error([(place, 1)]))), .. Vector.Functions.Select(OfFunction)];
         return logarithms.Where(double.IsFinite).DefaultIfEmpty(double.PositiveInfinity).Average();
     }
 

@@ -5,21 +5,21 @@ namespace Reel;
 /// <summary>An unknown function as a fit learned it: something to call, and a table of it with its band. Immutable.</summary>
 public sealed class LearnedFunction
 {
-    private readonly Law law;
+    private readonly UnknownFunction function;
     private readonly Lookup lookup;
 
-    internal LearnedFunction(Law law, double[][] points, double[] errors, double[] shares, double freedom)
+    internal LearnedFunction(UnknownFunction function, double[][] points, double[] errors, double[] shares, double freedom)
     {
-        (this.law, lookup) = (law, new(law.Spline));
+        (this.function, lookup) = (function, new(function.Spline));
         (Points, StandardErrors, Shares, Freedom) = (points, errors, shares, freedom);
         Values = [.. Spline.Lattice(points).Select(point => lookup.Evaluate(point[0], point[^1]))];
     }
 
     /// <summary>Its name in the model.</summary>
-    public string Name => law.Name;
+    public string Name => function.Name;
 
     /// <summary>The names of its one or two arguments.</summary>
-    public IReadOnlyList<string> Arguments => law.Arguments;
+    public IReadOnlyList<string> Arguments => function.Arguments;
 
     /// <summary>By argument, even points over the range that the data visit.</summary>
     public IReadOnlyList<IReadOnlyList<double>> Points { get; }
@@ -47,7 +47,7 @@ public sealed class LearnedFunction
     /// <exception cref="ReelException">The number of arguments is wrong.</exception>
     public double Evaluate(params ReadOnlySpan<double> arguments) => arguments.Length == Arguments.Count
         ? lookup.Evaluate(arguments[0], arguments[^1])
-        : throw new ReelException(law.Miscount(arguments.Length));
+        : throw new ReelException(function.Miscount(arguments.Length));
 
     /// <summary>The points that the data visit, without those whose band is far wider than most.</summary>
     internal int[] Supported()
@@ -60,5 +60,5 @@ public sealed class LearnedFunction
 
     /// <summary>As in "D(c) for c in [0.05, 0.95]".</summary>
     public override string ToString() =>
-        $"{law} for {Spelling.List(Arguments.Zip(Points, (name, points) => $"{name} in {Visits.Spell(new(points[0], points[^1]))}"))}";
+        $"{function} for {Spelling.List(Arguments.Zip(Points, (name, points) => $"{name} in {Visits.Spell(new(points[0], points[^1]))}"))}";
 }

@@ -8,9 +8,9 @@ internal sealed class RecordedData(EquationSystem system, Recording data) : Data
 {
     internal override int FamilySize(string name) => system.Families.FirstOrDefault(family => family.Name == name)?.Members ?? 0;
 
-    internal override Recording Bind(DataRequest request, Remarks remarks) => data;
+    internal override Recording Bind(DataRequest request, Diagnostics diagnostics) => data;
 
-    internal override IReadOnlyList<MeasuredRun> Measure(MeasurementRequest request, Remarks remarks)
+    internal override IReadOnlyList<MeasuredRun> Measure(MeasurementRequest request, Diagnostics diagnostics)
     {
         Measurement.CheckCount(
             data.Runs.Sum(run => (long)run.Frames * data.GridOf(run).Cells * system.Fields.Length), system.Fields[0]);

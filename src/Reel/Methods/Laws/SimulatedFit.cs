@@ -4,7 +4,7 @@ using Reel.Simulation.Experiments;
 namespace Reel.Methods.Laws;
 
 /// <summary>A fit of dense data by simulation, as if they were an experiment's.</summary>
-internal sealed class SimulatedFit(Problem problem, LawEstimate estimate, Remarks remarks)
+internal sealed class SimulatedFit(Problem problem, LawEstimate estimate, Diagnostics diagnostics)
 {
     /// <summary>
     /// A fit takes some hundreds of simulations. One may take so many seconds, or the fewer unless it was asked for.
@@ -14,7 +14,7 @@ internal sealed class SimulatedFit(Problem problem, LawEstimate estimate, Remark
     /// <summary>Unless it was asked for, a search is given up after so many seconds of one core.</summary>
     private const double PoliteSecondsInAll = 20;
 
-    public bool IsSound => remarks.Warnings.Count == 0;
+    public bool IsSound => diagnostics.Warnings.Count == 0;
 
     private double Unexplained => estimate.Circumstances.Residuals.Values.Sum();
 
@@ -43,11 +43,11 @@ internal sealed class SimulatedFit(Problem problem, LawEstimate estimate, Remark
     {
         if (problem.Options.Method == Method.Auto)
         {
-            problem.Remarks.Note($"chose trajectory: {reason}");
+            problem.Diagnostics.Note($"chose trajectory: {reason}");
         }
 
-        problem.Remarks.Include(remarks);
-        estimate.Model = problem.Model.Set(estimate.Model.System.Values).With(estimate.Model.System.Laws.Select(law => law.Spline));
+        problem.Diagnostics.Include(diagnostics);
+        estimate.Model = problem.Model.Set(estimate.Model.System.Values).With(estimate.Model.System.Functions.Select(function => function.Spline));
         estimate.Circumstances = estimate.Circumstances with
         {
             Method = Method.Trajectory,
@@ -70,7 +70,7 @@ internal sealed class SimulatedFit(Problem problem, LawEstimate estimate, Remark
         };
         RecordedData data = new(problem.System, problem.Job.Data);
         bool unasked = problem.Options.Method == Method.Auto;
-        long mostWork = (long)((unasked ? PoliteSeconds : MostSeconds) * Ladder.WorkPerSecond);
+        long mostWork = (long)((unasked ? PoliteSeconds : MostSeconds) * MeshRefinement.WorkPerSecond);
         return guesses.Prepend(problem.Model)
             .Select(start => ExperimentProblem.Bind(start.AsExperiment(), data, options, problem.Job.Cancellation))
             .Select(each => (Start: each, Loss: SimulationEvidence.LossAtStart(each, mostWork)))
@@ -84,7 +84,7 @@ internal sealed class SimulatedFit(Problem problem, LawEstimate estimate, Remark
         double mostSeconds = problem.Options.Method == Method.Auto ? PoliteSecondsInAll : double.PositiveInfinity;
         try
         {
-            return new SimulatedFit(problem, LawFit.Run(start, mostSeconds), start.Remarks);
+            return new SimulatedFit(problem, LawFit.Run(start, mostSeconds), start.Diagnostics);
         }
         catch (ReelException error) when (error.Failure == Failure.NoResult)
         {

@@ -27,7 +27,7 @@ internal sealed class SimulatedRows(RunModel[] runs, Effort effort)
     public double Until { get; set; } = double.PositiveInfinity;
 
     /// <summary>About how long one core takes for the simulations so far. It follows from their work, never from a clock.</summary>
-    public double Seconds => work / Ladder.WorkPerSecond;
+    public double Seconds => work / MeshRefinement.WorkPerSecond;
 
     /// <summary>
     /// The runs with a vector's functions, and with a scalar for the change of each coefficient among some places.
@@ -146,6 +146,6 @@ internal sealed class SimulatedRows(RunModel[] runs, Effort effort)
     }
 
     private long MostWork(Resolution[] mesh) => (long)(workPerCell == 0
-        ? FirstSeconds * Ladder.WorkPerSecond
-        : Math.Max(MostWorkFactor * workPerCell * Size(mesh), Ladder.WorkPerSecond));
+        ? FirstSeconds * MeshRefinement.WorkPerSecond
+        : Math.Max(MostWorkFactor * workPerCell * Size(mesh), MeshRefinement.WorkPerSecond));
 }

@@ -72,7 +72,7 @@ internal sealed class SimulationEvidence : IEvidence
     public static double LossAtStart(ExperimentProblem problem, long mostWork)
     {
         (SimulationEvidence own, ParameterVector vector) = (new(problem), new(problem.Bound.Model));
-        (Predictor first, Trace trace) = Ladder.Climb(own.rows.At(vector, own.coarse), each =>
+        (Predictor first, Trace trace) = MeshRefinement.Climb(own.rows.At(vector, own.coarse), each =>
             each.Run(vector.VariableValues, _ => false, problem.Effort, mostWork: mostWork));
         return trace.Failure is not null ? double.PositiveInfinity
             : own.samples.Deviations(SimulatedRows.Predictions(first, trace), own.samples.Measured).Zip(problem.Spreads, (gap, spread) =>
@@ -109,7 +109,7 @@ internal sealed class SimulationEvidence : IEvidence
         }
 
         return CallSurvey.Of(
-            vector.Laws, rows.At(vector, fine), vector.VariableValues, problem.Effort) ?? throw CannotSimulate(vector);
+            vector.Functions, rows.At(vector, fine), vector.VariableValues, problem.Effort) ?? throw CannotSimulate(vector);
     }
 
     public void Prepare(ParameterVector vector)
@@ -203,7 +203,7 @@ internal sealed class SimulationEvidence : IEvidence
         return doubted || inputErrors.Length > 0;
     }
 
-    public Circumstances Conclude(ParameterVector vector, Posterior fit, Remarks remarks)
+    public Circumstances Conclude(ParameterVector vector, Posterior fit, Diagnostics diagnostics)
     {
         // A pattern below this share of the data's spread widens the bands, but is no sign of a wrong model.
         const double Slight = 2e-3, Understated = 1.5;
@@ -214,14 +214,14 @@ internal sealed class SimulationEvidence : IEvidence
             double share = Math.Sqrt(Math.Min(1, pattern.Share)) * scatter[k] / problem.Spreads[k];
             if (IsPatterned(pattern) && share > Slight)
             {
-                remarks.Warn(
+                diagnostics.Warn(
                     $"the model leaves a pattern of {Spelling.Percent(share)} of {names[k]} unexplained, so the functions may be "
                     + "further off than their bands: a term, an argument, a side or the start is wrong, or the noise is correlated");
             }
 
             if (scatter[k] / problem.Known[k] is > Understated and double excess)
             {
-                remarks.Warn(
+                diagnostics.Warn(
                     $"the residuals of {names[k]} are {Spelling.Number(excess, 2)} times the deviation that --sigma states, "
                     + "and the bands are widened to match: the model does not explain the data, or the deviation is too small");
             }
@@ -229,18 +229,18 @@ internal sealed class SimulationEvidence : IEvidence
 
         if (Inherits && replicas.Length == 0)
         {
-            remarks.Warn("the bands leave out the noise of the starts and sides that are taken from the data; state those with 'init' and 'at'");
+            diagnostics.Warn("the bands leave out the noise of the starts and sides that are taken from the data; state those with 'init' and 'at'");
         }
 
         if (unfinished)
         {
-            remarks.Warn(
+            diagnostics.Warn(
                 $"the functions still move at the finest mesh that could be afforded, {fine[0]}, and the bands allow for that "
                 + "only roughly: the solution has finer features than that, or the model is ill-posed");
         }
         else
         {
-            remarks.Note($"refined the mesh to {fine[0]} cells, and the bands allow for the error that it leaves");
+            diagnostics.Note($"refined the mesh to {fine[0]} cells, and the bands allow for the error that it leaves");
         }
 
         (Grid grid, int order) = rows.At(vector, fine).Mesh;
@@ -255,7 +255,7 @@ internal sealed class SimulationEvidence : IEvidence
     }
 
     /// <summary>A sheet of four tangents costs about what the solution does, and its B-splines as much again.</summary>
-    private static double SecondsOf(Trace trace, int unknowns) => 2.0 * trace.Work * Lanes.Sheets(unknowns) / Ladder.WorkPerSecond;
+    private static double SecondsOf(Trace trace, int unknowns) => 2.0 * trace.Work * Lanes.Sheets(unknowns) / MeshRefinement.WorkPerSecond;
 
     /// <summary>The noise of a measured start lingers in the residuals, with at most as much variance as their own.</summary>
     private bool IsPatterned(ResidualPattern pattern) =>
@@ -272,7 +272,7 @@ internal sealed class SimulationEvidence : IEvidence
         Trace trace = rows.Run(restored, vector);
         if (trace.Failure is not null)
         {
-            CoarseInputs.WarnOfFailure(problem.Remarks);
+            CoarseInputs.WarnOfFailure(problem.Diagnostics);
             return [];
         }
 
@@ -283,7 +283,7 @@ internal sealed class SimulationEvidence : IEvidence
     {
         string cause =
             rows.Run(rows.At(vector, fine), vector).Failure ?? "what is observed, or its derivative, is not a finite number";
-        string from = vector.Laws.All(law => law.Spline.IsConstant) ? "its starting values" : "the values that the fit reached";
+        string from = vector.Functions.All(function => function.Spline.IsConstant) ? "its starting values" : "the values that the fit reached";
         return new(Failure.NoResult,
             $"{vector.Model.Name} cannot be simulated from {from}: {cause}; try other starts with --set, or give bounds");
     }
@@ -304,9 +304,9 @@ internal sealed class SimulationEvidence : IEvidence
 
     private void ChooseMeshes(ParameterVector vector)
     {
-        (Predictor first, Trace trace) = Ladder.Climb(rows.At(vector, coarse), each => rows.Run(each, vector));
+        (Predictor first, Trace trace) = MeshRefinement.Climb(rows.At(vector, coarse), each => rows.Run(each, vector));
         coarse = trace.Failure is null ? first.Resolutions : throw CannotSimulate(vector);
-        fine = Ladder.Above(first, trace)?.Resolutions ?? [.. coarse];
+        fine = MeshRefinement.Above(first, trace)?.Resolutions ?? [.. coarse];
         while (Gap(vector) > Recognisable && Refine(vector, PoliteSeconds))
         {
         }
@@ -333,7 +333,7 @@ internal sealed class SimulationEvidence : IEvidence
         Predict(vector, fine);
         Trace trace = kept[1].Trace;
         double enough = Negligible / Math.Sqrt(problem.Signal(samples.Noise));
-        if (SecondsOf(trace, vector.Count) > seconds || Ladder.Above(rows.At(vector, fine), trace, enough) is not { } above)
+        if (SecondsOf(trace, vector.Count) > seconds || MeshRefinement.Above(rows.At(vector, fine), trace, enough) is not { } above)
         {
             return false;
         }

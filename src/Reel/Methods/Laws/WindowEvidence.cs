@@ -84,11 +84,11 @@ internal sealed class WindowEvidence : IEvidence
 
     public Visits[] Visit(ParameterVector vector)
     {
-        bool moving = vector.Laws.SelectMany(law => law.Calls(vector.Model.System.Fitted)).SelectMany(call => call.Args)
-            .Any(argument => argument.Has(Uses.Scalars | Uses.Laws));
+        bool moving = vector.Functions.SelectMany(function => function.Calls(vector.Model.System.Fitted)).SelectMany(call => call.Args)
+            .Any(argument => argument.Has(Uses.Scalars | Uses.Functions));
         return visits = visits is not null && !moving
             ? visits
-            : Array.ConvertAll(vector.Laws, law => Survey(law, ColumnsOf(vector, new(finest, 1, 1))));
+            : Array.ConvertAll(vector.Functions, function => Survey(function, ColumnsOf(vector, new(finest, 1, 1))));
     }
 
     /// <summary>The first windows must already see past the noise, since no step returns from a collapsed fit.</summary>
@@ -193,15 +193,15 @@ internal sealed class WindowEvidence : IEvidence
 
     public bool Doubt(ParameterVector vector, Posterior fit) => false;
 
-    public Circumstances Conclude(ParameterVector vector, Posterior fit, Remarks remarks)
+    public Circumstances Conclude(ParameterVector vector, Posterior fit, Diagnostics diagnostics)
     {
         // Leaving more of a rate unexplained gives errors that no band shows.
         const double LargeResidual = 0.02;
         (WindowPass pass, EquationSystem system) = (last.Pass, problem.System);
-        remarks.Note($"a row is a window of up to {(2 * shape.Cells) - 1} cells across, and one of the slowest waves over up to {shape.Steps + 1} frames");
+        diagnostics.Note($"a row is a window of up to {(2 * shape.Cells) - 1} cells across, and one of the slowest waves over up to {shape.Steps + 1} frames");
         if (shape.Blur > 0)
         {
-            remarks.Note(Blur.Note(Math.Sqrt(shape.Blur)));
+            diagnostics.Note(Blur.Note(Math.Sqrt(shape.Blur)));
         }
 
         double shrinkage = Math.Min(1, fit.Variance * pass.Rows.Sum() / pass.Losses.Sum());
@@ -210,11 +210,11 @@ internal sealed class WindowEvidence : IEvidence
             double beyond = (shrinkage * pass.Losses[equation.Field]) - (BeyondNoise * pass.Rows[equation.Field]);
             if (pass.Rows[equation.Field] == 0)
             {
-                remarks.Warn($"the equation of {system.Fields[equation.Field]} has no usable row");
+                diagnostics.Warn($"the equation of {system.Fields[equation.Field]} has no usable row");
             }
             else if (Math.Sqrt(beyond / pass.Signals[equation.Field]) is > LargeResidual and double share)
             {
-                remarks.Warn($"the model leaves {Spelling.Percent(share)} of {new Printer(system).Print(equation.Left)} unexplained beyond the "
+                diagnostics.Warn($"the model leaves {Spelling.Percent(share)} of {new Printer(system).Print(equation.Left)} unexplained beyond the "
                     + "noise, so the functions may be further off than their bands: a term or an argument is missing, the boundaries "
                     + "are wrong, or the frames are far apart (use --method trajectory)");
             }
@@ -222,17 +222,17 @@ internal sealed class WindowEvidence : IEvidence
 
         if (whole && CellsRead < problem.Cells)
         {
-            remarks.Note($"read about {Spelling.Percent(CellsRead / problem.Cells)} of the data, with more of the early frames; --method weak reads all");
+            diagnostics.Note($"read about {Spelling.Percent(CellsRead / problem.Cells)} of the data, with more of the early frames; --method weak reads all");
         }
 
         if (exact && noise.Biases)
         {
-            remarks.Warn("the data are noisy, which single cells magnify and the bands do not allow for; use --method weak");
+            diagnostics.Warn("the data are noisy, which single cells magnify and the bands do not allow for; use --method weak");
         }
 
         if (pass.Dropped > 0)
         {
-            remarks.Note($"{pass.Dropped} of {pass.Dropped + (long)pass.Rows.Sum()} rows touch a NaN or fail 'where', and are left out");
+            diagnostics.Note($"{pass.Dropped} of {pass.Dropped + (long)pass.Rows.Sum()} rows touch a NaN or fail 'where', and are left out");
         }
 
         IEnumerable<double> shares = pass.Losses.Zip(pass.Signals, (loss, signal) => Math.Sqrt(shrinkage * loss / signal));
@@ -382,13 +382,13 @@ internal sealed class WindowEvidence : IEvidence
     /// <summary>
     /// Evaluates the arguments of each call on frames spread over the data, and once more with their noise added again.
     /// </summary>
-    private Visits Survey(Law law, Func<int, LawColumns> columns)
+    private Visits Survey(UnknownFunction function, Func<int, LawColumns> columns)
     {
-        int arity = law.Arguments.Length;
+        int arity = function.Arguments.Length;
         (Visits seen, double[] squares, double count) = (new(arity), new double[arity], 0);
         foreach ((int number, Run run) in job.Data.Runs.Index())
         {
-            foreach (RowProgram program in columns(number).Arguments(law))
+            foreach (RowProgram program in columns(number).Arguments(function))
             {
                 (int first, int frames) = (-program.Frames.First, run.Frames + program.Frames.First - program.Frames.Last);
                 int size = program.Program.Tiling.Grid.Cells, looks = (int)Math.Min(frames, 2 + (frames * SurveyCells / problem.Cells));

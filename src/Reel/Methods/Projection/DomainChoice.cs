@@ -23,12 +23,12 @@ internal static class DomainChoice
     public static Placement[] For(EquationSystem system, RowProgram rows, Job job, Compression options, Fft fft)
     {
         Domain?[] asked = Asked(system, options);
-        asked = job.Grid.IsEven ? asked : WithoutTransforms(asked, job.Remarks);
+        asked = job.Grid.IsEven ? asked : WithoutTransforms(asked, job.Diagnostics);
         bool Measures(Domain? domain) => domain is null || (domain == Domain.Split && options.Beta is null);
         long values = rows.Program.Tiling.Region.Cells * asked.Length;
         if (asked.Contains(null) && values > MostValues)
         {
-            job.Remarks.Note("the frames are too large to judge their spectra, so fields without a --domain stay in the value domain");
+            job.Diagnostics.Note("the frames are too large to judge their spectra, so fields without a --domain stay in the value domain");
             asked = [.. asked.Select(domain => (Domain?)(domain ?? Domain.Value))];
         }
 
@@ -57,26 +57,26 @@ internal static class DomainChoice
             throw new ReelException($"--lambda 0 leaves nothing of {system.Fields[lost]}, which lies wholly in the frequency domain");
         }
 
-        job.Remarks.Note("domains: " + string.Join(", ", placements.Select((placement, equation) =>
+        job.Diagnostics.Note("domains: " + string.Join(", ", placements.Select((placement, equation) =>
             $"{system.Fields[equation]} {Spelling.Word(placement.Domain)}{(placement.Domain == Domain.Split ? $" at beta = {Spelling.Number(placement.Cut.Beta)}" : "")}")));
         if (options.Mask == Mask.Own && placements.Any(placement => placement.Domain == Domain.Split))
         {
-            job.Remarks.Warn("--mask own is not a linear map, so the values are biased even on clean data");
+            job.Diagnostics.Warn("--mask own is not a linear map, so the values are biased even on clean data");
         }
 
-        return options.Projection == Projection.Sparse ? WithoutRotations(system, placements, asked, job.Remarks) : placements;
+        return options.Projection == Projection.Sparse ? WithoutRotations(system, placements, asked, job.Diagnostics) : placements;
     }
 
     /// <summary>
     /// A whole spectrum is a rotation of its frame. That changes no loss, and the projection's bound on the error holds in any
     /// basis, so a transform that nobody asked for is left out where it would take longer than the projection.
     /// </summary>
-    private static Placement[] WithoutRotations(EquationSystem system, Placement[] placements, Domain?[] asked, Remarks remarks)
+    private static Placement[] WithoutRotations(EquationSystem system, Placement[] placements, Domain?[] asked, Diagnostics diagnostics)
     {
         bool OnlyRotates(int equation) => asked[equation] is null && placements[equation].Domain == Domain.Frequency;
         if (system.Fields.Where((_, equation) => OnlyRotates(equation)).ToArray() is [string first, ..] fields)
         {
-            remarks.Note($"a whole spectrum has the same loss as its frame, so {Spelling.List(fields)} went untransformed; "
+            diagnostics.Note($"a whole spectrum has the same loss as its frame, so {Spelling.List(fields)} went untransformed; "
                 + $"--domain {first}=frequency insists on the transform");
         }
 
@@ -99,7 +99,7 @@ internal static class DomainChoice
     }
 
     /// <summary>A Fourier transform over the cells of an uneven grid would not be one of waves.</summary>
-    private static Domain?[] WithoutTransforms(Domain?[] asked, Remarks remarks)
+    private static Domain?[] WithoutTransforms(Domain?[] asked, Diagnostics diagnostics)
     {
         if (asked.Any(domain => domain is Domain.Frequency or Domain.Split))
         {
@@ -107,7 +107,7 @@ internal static class DomainChoice
                 + "leave out --domain, --beta, --keep, --lambda and --mask, and the columns are only projected");
         }
 
-        remarks.Note("the grid is uneven, so the columns are projected without a Fourier transform");
+        diagnostics.Note("the grid is uneven, so the columns are projected without a Fourier transform");
         return Array.ConvertAll(asked, Domain? (_) => Domain.Value);
     }
 

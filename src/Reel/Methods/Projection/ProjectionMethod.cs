@@ -24,9 +24,9 @@ internal sealed class ProjectionMethod(Method name) : DifferenceMethod
     public override FrameSketcher FrameByFrame(EquationSystem system, Job job, FitOptions options) =>
         new ProjectionSketcher(system, job, options.Compression, Decomposes);
 
-    public override Estimate Conclude(Digest digest, Solution solution, Remarks remarks)
+    public override Estimate Conclude(Digest digest, Solution solution, Diagnostics diagnostics)
     {
-        Estimate estimate = base.Conclude(digest, solution, remarks);
+        Estimate estimate = base.Conclude(digest, solution, diagnostics);
         double kept = digest.Ratio ?? ProjectionSketcher.DefaultRatio;
         return estimate with { Covariance = free => Jackknife.Covariance(estimate.Blocks, free, kept) };
     }

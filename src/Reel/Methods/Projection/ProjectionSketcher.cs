@@ -94,11 +94,11 @@ internal sealed class ProjectionSketcher : FrameSketcher
             Job.Seed,
             placements.All(placement => placement.Domain == Domain.Value) ? null : Transforms(),
             IsDense ? Libraries?.Blas ?? Blas.Default : null);
-        Job.Remarks.Slow(map.Fft?.Shortfall);
-        Job.Remarks.Slow(map.Blas?.Shortfall);
+        Job.Diagnostics.NoteMissingLibrary(map.Fft?.Shortfall);
+        Job.Diagnostics.NoteMissingLibrary(map.Blas?.Shortfall);
         if (map.Rows is int count)
         {
-            Job.Remarks.Note($"a {Spelling.Word(options.Projection)} projection reduces each frame's {cells} cells to {count} rows");
+            Job.Diagnostics.Note($"a {Spelling.Word(options.Projection)} projection reduces each frame's {cells} cells to {count} rows");
         }
 
         return map;

@@ -71,7 +71,7 @@ internal sealed class Conclusion(Problem problem, Job job, Doubts doubts)
         Describe(last.Setting);
         if ((MisfitWarning(last, excess) ?? DriftWarning(stage, longest, sizes) ?? SearchWarning(stage, noise)) is string warning)
         {
-            problem.Remarks.Warn(warning);
+            problem.Diagnostics.Warn(warning);
         }
 
         return new(last.Scalars, values, blocks, last.Comparison.Residuals, job.Discretisation with { SpaceOrder = last.Setting.SpaceOrder })
@@ -157,10 +157,10 @@ internal sealed class Conclusion(Problem problem, Job job, Doubts doubts)
         string what = shots.Length == runs
             ? $"simulated {(runs == 1 ? "the" : "each")} run in one shot"
             : $"simulated {shots.Length} shots, each from a frame of the data over up to {span} more";
-        problem.Remarks.Note(setting.Gain is > 0 and < 1 ? $"{what}, drawn towards each frame after it was compared" : what);
+        problem.Diagnostics.Note(setting.Gain is > 0 and < 1 ? $"{what}, drawn towards each frame after it was compared" : what);
         if (setting.Timeline.IsReversed)
         {
-            problem.Remarks.Note("the equation is stable only backwards in time, so it was simulated that way");
+            problem.Diagnostics.Note("the equation is stable only backwards in time, so it was simulated that way");
         }
     }
 

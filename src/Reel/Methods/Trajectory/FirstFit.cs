@@ -184,7 +184,7 @@ internal sealed class FirstFit : IDisposable
     }
 
     private Rejection NoMinimum() => new(
-        $"the fit did not converge: from {Diagnostics.Spell(problem.System.Scalars, problem.System.Values)}, the simulation blows up; "
+        $"the fit did not converge: from {FitChecks.Spell(problem.System.Scalars, problem.System.Values)}, the simulation blows up; "
         + "try other starting values with --set, give bounds, or check the boundaries",
         Failure.NoResult);
 }

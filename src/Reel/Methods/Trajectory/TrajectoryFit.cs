@@ -132,7 +132,7 @@ internal sealed class TrajectoryFit(Problem problem)
         Stage? whole = same ? stage : stage.In(Sharpened(stage) with { Shots = all }, job);
         if (whole is null)
         {
-            problem.Remarks.Warn("the simulation blows up from some frames, so only a few are used; leave out the bad ones with --slice");
+            problem.Diagnostics.Warn("the simulation blows up from some frames, so only a few are used; leave out the bad ones with --slice");
         }
 
         return Minimise(whole ?? stage, Roughly);

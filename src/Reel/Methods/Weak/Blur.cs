@@ -28,7 +28,7 @@ internal static class Blur
         $"the frames look blurred over about {Spelling.Number(width, 2)} cells, which the fit allows for";
 
     /// <summary>The trial with the blur allowed for, if there is one; and by scalar, the error that this leaves.</summary>
-    public static (WeakTrial Trial, double[] Bias) AllowFor(WeakTrials trials, WeakTrial sharp, Remarks remarks)
+    public static (WeakTrial Trial, double[] Bias) AllowFor(WeakTrials trials, WeakTrial sharp, Diagnostics diagnostics)
     {
         EquationSystem system = sharp.Split.System;
         if (!sharp.IsNoisy || sharp.Fit.IsSwamped || !Changes(system))
@@ -55,7 +55,7 @@ internal static class Blur
             return (sharp, sharp.Gaps(free, 0.7));
         }
 
-        remarks.Note(Note(width));
+        diagnostics.Note(Note(width));
         held = trials.Recentred(held);
 
         // The second order is to the first as the first is to the values that are well determined.

@@ -49,7 +49,7 @@ internal static class NoiseTreatment
     }
 
     /// <summary>Smooths each input whose roughness the fields do not follow, for then it is noise.</summary>
-    public static WeakTrial SmoothInputs(WeakTrials trials, WeakTrial best, Remarks remarks)
+    public static WeakTrial SmoothInputs(WeakTrials trials, WeakTrial best, Diagnostics diagnostics)
     {
         Problem problem = trials.Problem;
         foreach ((int input, NoiseLevel level) in problem.InputNoise.Index().Where(each => each.Item.IsNoisy && best.Fit.Unexplained.Max() > 0))
@@ -62,7 +62,7 @@ internal static class NoiseTreatment
             if (!smoothing.IsNone && trials.OnePass(best.Form with { Treatment = treatment }, best).Value is WeakTrial smoothed
                 && smoothed.Fit.Excess * Math.Exp(best.Fit.Chance) < best.Fit.Excess)
             {
-                remarks.Note($"the input {name} was smoothed, since the fields do not follow its noise");
+                diagnostics.Note($"the input {name} was smoothed, since the fields do not follow its noise");
                 best = smoothed;
             }
         }

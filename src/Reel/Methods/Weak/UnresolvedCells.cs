@@ -21,7 +21,7 @@ internal static class UnresolvedCells
     private static readonly double[] Shares = [0.01, 0.04, 0.12];
 
     /// <summary>A fit without those cells; null if there are none.</summary>
-    public static WeakTrial? LeaveOut(WeakTrials trials, WindowSearch windows, WeakTrial all, Remarks remarks)
+    public static WeakTrial? LeaveOut(WeakTrials trials, WindowSearch windows, WeakTrial all, Diagnostics diagnostics)
     {
         static double Left(WeakTrial trial) => trial.IsNoisy ? trial.Fit.Unexplained.Max() : trial.Fit.Solution.Worst;
         if (Left(all) < Harmless)
@@ -50,7 +50,7 @@ internal static class UnresolvedCells
             return null;
         }
 
-        remarks.Note($"the grid does not resolve about {Spelling.Percent(Above(roughness, best.Form.Treatment.Roughest!))} of the cells, "
+        diagnostics.Note($"the grid does not resolve about {Spelling.Percent(Above(roughness, best.Form.Treatment.Roughest!))} of the cells, "
             + "as at a shock or a material's edge; the rows that touch them are left out");
         return trials.Recentred(windows.Improve(trials.Recentred(best)));
     }

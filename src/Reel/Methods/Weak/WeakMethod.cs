@@ -69,7 +69,7 @@ internal sealed class WeakMethod : ISummarisingMethod
             ? pilot.Fit
             : pilot.Pass().Solve(pilot.Expanded(), pilot.Averaging.Problem, Passes).OrThrow();
         SummaryObjective objective = fit.Solution.Objective;
-        return fit.Conclude(Describe(problem, pilot, objective.Split, objective.Summary), problem.Remarks) with { Levels = Levels(problem, pilot) };
+        return fit.Conclude(Describe(problem, pilot, objective.Split, objective.Summary), problem.Diagnostics) with { Levels = Levels(problem, pilot) };
     }
 
     public Digest Summarise(Problem problem, int taylorOrder)
@@ -80,8 +80,8 @@ internal sealed class WeakMethod : ISummarisingMethod
         return Describe(problem, pilot, split, summary) with { Noise = pass.NoiseOf(summary) };
     }
 
-    public Estimate Conclude(Digest digest, Solution solution, Remarks remarks) =>
-        new WeakSolution(solution, digest.Noise!, digest.Grid.Rank).Conclude(digest, remarks);
+    public Estimate Conclude(Digest digest, Solution solution, Diagnostics diagnostics) =>
+        new WeakSolution(solution, digest.Noise!, digest.Grid.Rank).Conclude(digest, diagnostics);
 
     private static Digest Describe(Problem problem, WeakPilot pilot, Split split, Summary summary) =>
         new(split, summary, problem.Job.Grid, pilot.Discretisation) { Bias = pilot.Bias, Cause = pilot.Cause };
@@ -140,11 +140,11 @@ internal sealed class WeakMethod : ISummarisingMethod
         string frames = pilot.Averaging.Frames > 1 ? $"means of {pilot.Averaging.Frames} frames" : "frames";
         if (pilot.Thinning.Stride is > 1 and int stride)
         {
-            problem.Remarks.Note($"used one frame in {stride}, since closer ones share their noise, as neighbouring cells do");
+            problem.Diagnostics.Note($"used one frame in {stride}, since closer ones share their noise, as neighbouring cells do");
         }
 
-        problem.Remarks.Note($"a row is a window of up to {cells} {(cells == "1" ? "cell" : "cells")} and {(2 * shape.Frames) + 1} {frames}");
-        problem.Remarks.Include(pilot.Remarks);
+        problem.Diagnostics.Note($"a row is a window of up to {cells} {(cells == "1" ? "cell" : "cells")} and {(2 * shape.Frames) + 1} {frames}");
+        problem.Diagnostics.Include(pilot.Diagnostics);
         return pilot;
     }
 }

@@ -69,10 +69,10 @@ internal sealed class WeakPilot
     public double[] TimeBias { get; private set; }
 
     /// <summary>The likeliest cause of what the model leaves unexplained.</summary>
-    public string Cause { get; private set; } = Diagnostics.MissingTerm;
+    public string Cause { get; private set; } = FitChecks.MissingTerm;
 
     /// <summary>What it did and found. The user hears of it only if the method is run.</summary>
-    public Remarks Remarks { get; } = new();
+    public Diagnostics Diagnostics { get; } = new();
 
     /// <summary>Of the excerpt.</summary>
     public WeakSolution Fit => best.Fit;
@@ -147,10 +147,10 @@ internal sealed class WeakPilot
             Rank(InScheme);
         }
 
-        best = problem.IsStream ? best : NoiseTreatment.SmoothInputs(trials, best, Remarks);
+        best = problem.IsStream ? best : NoiseTreatment.SmoothInputs(trials, best, Diagnostics);
         best = trials.Recentred(windows.Improve(trials.Recentred(best)));
         StencilSearch<WeakTrial> search = ChooseScheme();
-        if (!problem.IsStream && UnresolvedCells.LeaveOut(trials, windows, best, Remarks) is WeakTrial resolved)
+        if (!problem.IsStream && UnresolvedCells.LeaveOut(trials, windows, best, Diagnostics) is WeakTrial resolved)
         {
             best = resolved;
             search = ChooseScheme();
@@ -160,10 +160,10 @@ internal sealed class WeakPilot
         Doubt(Array.ConvertAll(Values, value => Averaging.Bias * value));
         Doubt(TimeBias = best.Gaps(trials.OnePass(Form with { Shape = Form.Shape with { Nodes = Form.Shape.Nodes - 2 } }, best).Value));
         Doubt(NoiseTreatment.SmoothingBias(trials, best));
-        (best, double[] blurBias) = isSolvers || problem.IsStream ? (best, best.Gaps(null)) : Blur.AllowFor(trials, best, Remarks);
+        (best, double[] blurBias) = isSolvers || problem.IsStream ? (best, best.Gaps(null)) : Blur.AllowFor(trials, best, Diagnostics);
         Doubt(blurBias);
         IsBlurred = blurBias.Any(bias => bias > 0);
-        Cause = Fit.Unexplained.Max() > Diagnostics.LargeResidual / 2 ? LikeliestCause() : Cause;
+        Cause = Fit.Unexplained.Max() > FitChecks.LargeResidual / 2 ? LikeliestCause() : Cause;
         return this;
     }
 
@@ -239,7 +239,7 @@ internal sealed class WeakPilot
 
         isSolvers |= best.IsNoisy && Fit.Unexplained.Max() == 0 && search.Tried.Any(each =>
             each.Discretisation.SpaceOrder > Discretisation.SpaceOrder
-                && each.Trial.Fit.Unexplained.Max() > Diagnostics.LargeResidual);
+                && each.Trial.Fit.Unexplained.Max() > FitChecks.LargeResidual);
         return search;
     }
 
@@ -269,7 +269,7 @@ internal sealed class WeakPilot
             bool unresolved = scheme.Time == Discretisation.Time && IsUnresolved(best, rival);
             if (unresolved)
             {
-                Remarks.Note($"--space-order {scheme.SpaceOrder} fits as well, with other values; the error bars cover both, "
+                Diagnostics.Note($"--space-order {scheme.SpaceOrder} fits as well, with other values; the error bars cover both, "
                     + "so if a solver made the data, give its --space-order and --time-scheme");
             }
 
@@ -305,6 +305,6 @@ internal sealed class WeakPilot
 
         bool distant = problem.Noise.Any(level => level.IsSharplyBent)
             && TimeBias.Where((bias, i) => bias > left / 10 * Math.Abs(Values[i])).Any();
-        return distant ? Diagnostics.DistantFrames : Diagnostics.MissingTerm;
+        return distant ? FitChecks.DistantFrames : FitChecks.MissingTerm;
     }
 }

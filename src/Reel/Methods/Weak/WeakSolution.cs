@@ -138,10 +138,10 @@ internal sealed class WeakSolution : IObjective
     }
 
     /// <summary>What the noise does not explain is judged by the blocks' jackknife.</summary>
-    public Estimate Conclude(Digest digest, Remarks remarks)
+    public Estimate Conclude(Digest digest, Diagnostics diagnostics)
     {
-        Estimate estimate = Estimate.Of(Solution, digest.Discretisation, remarks);
-        Diagnostics.CheckMisfit(data.Split.System, Unexplained, " beyond the noise", digest.Cause ?? Diagnostics.MissingTerm, remarks);
+        Estimate estimate = Estimate.Of(Solution, digest.Discretisation, diagnostics);
+        FitChecks.CheckMisfit(data.Split.System, Unexplained, " beyond the noise", digest.Cause ?? FitChecks.MissingTerm, diagnostics);
         (NormalEquations added, NormalEquations restraint) = (noise.Linearise(Solution.Values), Restraint(Solution.Values));
         double loss = data.Loss(Solution.Values);
         foreach (NormalEquations block in estimate.Blocks)

@@ -28,20 +28,20 @@ internal sealed record BoundExperiment(Model Model, RunModel[] Runs, Boundary[] 
     public IEnumerable<SampleSet> Sets => Runs.SelectMany(run => run.Samples);
 
     /// <summary>This experiment with other values for its functions.</summary>
-    public BoundExperiment With(Law[] laws)
+    public BoundExperiment With(UnknownFunction[] functions)
     {
-        Func<Expr, Expr> change = Law.CallRewriter(call =>
-            Algebra.Call(new Lookup(laws.First(law => law.Name == call.Lookup!.Spline.Name).Spline, call.Lookup!.Derivatives), call.Args));
-        return this with { Model = Model.With(laws.Select(law => law.Spline)), Runs = Array.ConvertAll(Runs, run => run.Rewritten(change)) };
+        Func<Expr, Expr> change = UnknownFunction.CallRewriter(call =>
+            Algebra.Call(new Lookup(functions.First(function => function.Name == call.Lookup!.Spline.Name).Spline, call.Lookup!.Derivatives), call.Args));
+        return this with { Model = Model.With(functions.Select(function => function.Spline)), Runs = Array.ConvertAll(Runs, run => run.Rewritten(change)) };
     }
 
     /// <summary>Reads the arrays that a model observes, and its inputs.</summary>
     public static (Model Model, IReadOnlyList<MeasuredRun> Runs) Read(
-        Model model, DataSource source, bool steady, IReadOnlyDictionary<string, string> deviations, Remarks remarks)
+        Model model, DataSource source, bool steady, IReadOnlyDictionary<string, string> deviations, Diagnostics diagnostics)
     {
-        model = Observations.SizeFamilies(model, source, remarks);
+        model = Observations.SizeFamilies(model, source, diagnostics);
         IReadOnlyList<MeasuredRun> runs =
-            source.Measure(RunBinder.Request(model.System, steady, deviations.GetValueOrDefault), remarks);
+            source.Measure(RunBinder.Request(model.System, steady, deviations.GetValueOrDefault), diagnostics);
         return (model, runs);
     }
 
@@ -73,15 +73,15 @@ internal sealed record BoundExperiment(Model Model, RunModel[] Runs, Boundary[] 
     /// <param name="boundaries">What the options say.</param>
     /// <param name="steady">True if every time derivative is zero.</param>
     /// <param name="purpose">What will be done with it.</param>
-    /// <param name="remarks">Hears what was assumed.</param>
+    /// <param name="diagnostics">Hears what was assumed.</param>
     /// <exception cref="ReelException">The data do not suit the model.</exception>
     public static BoundExperiment Of(
-        Model model, IReadOnlyList<MeasuredRun> runs, Boundaries boundaries, bool steady, Purpose purpose, Remarks remarks)
+        Model model, IReadOnlyList<MeasuredRun> runs, Boundaries boundaries, bool steady, Purpose purpose, Diagnostics diagnostics)
     {
         boundaries = boundaries.Or(Reel.Boundaries.Of(model.Boundaries));
         bool learning = purpose == Purpose.Fit;
         RunModel[] Bind(Model expanded) => [.. runs.Select((run, number) =>
-            new RunBinder(expanded.System, run, number, boundaries, steady, remarks).Bind(everything: purpose == Purpose.Simulation))];
+            new RunBinder(expanded.System, run, number, boundaries, steady, diagnostics).Bind(everything: purpose == Purpose.Simulation))];
         Model Expanded(Func<Scalar, int> count)
         {
             foreach (Scalar scalar in model.System.Scalars.Where(scalar => scalar.Name.EndsWith("[0]", StringComparison.Ordinal)))
@@ -90,7 +90,7 @@ internal sealed record BoundExperiment(Model Model, RunModel[] Runs, Boundary[] 
                 bool firstOnly = purpose == Purpose.Simulation && scalar.Per == Per.Run;
                 if (!firstOnly && (had > wanted || (had < wanted && !learning)))
                 {
-                    remarks.Warn($"{scalar.Stem} has {had} values per {Spelling.Word(scalar.Per)}, but these data need {wanted}, "
+                    diagnostics.Warn($"{scalar.Stem} has {had} values per {Spelling.Word(scalar.Per)}, but these data need {wanted}, "
                         + $"so each {(learning ? "starts from" : "is taken as")} their mean");
                     model = model.Collapse(scalar.Stem);
                 }

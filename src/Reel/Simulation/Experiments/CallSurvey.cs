@@ -11,33 +11,33 @@ internal static class CallSurvey
     private static readonly int[] Points = [1, 257, 65, 33, 13];
 
     /// <summary>By function; null if the runs cannot be simulated.</summary>
-    public static Visits[]? Of(Law[] laws, Predictor predictor, double[] values, Effort effort)
+    public static Visits[]? Of(UnknownFunction[] functions, Predictor predictor, double[] values, Effort effort)
     {
-        (int Law, SampleSet[] Arguments)[][] calls = [.. predictor.Runs.Select(run =>
-            laws.SelectMany((law, number) => Calls(law, run).Select(arguments => (number, arguments))).ToArray())];
+        (int UnknownFunction, SampleSet[] Arguments)[][] calls = [.. predictor.Runs.Select(run =>
+            functions.SelectMany((function, number) => Calls(function, run).Select(arguments => (number, arguments))).ToArray())];
 
         // The run's own samples stay, so that it takes the same steps to the same end.
         RunModel[] runs = [.. predictor.Runs.Zip(calls, (run, own) =>
             run with { Samples = [.. own.SelectMany(call => call.Arguments), .. run.Samples] })];
         Predictor reading = new(runs, predictor.Resolutions) { Ranges = predictor.Ranges };
-        Trace trace = reading.Run(values, _ => false, effort, mostWork: (long)(100 * Ladder.WorkPerSecond));
+        Trace trace = reading.Run(values, _ => false, effort, mostWork: (long)(100 * MeshRefinement.WorkPerSecond));
         if (trace.Failure is not null)
         {
             return null;
         }
 
-        Visits[] visits = Visits.For(laws);
+        Visits[] visits = Visits.For(functions);
         foreach ((int number, RunModel run) in runs.Index())
         {
             int set = 0;
-            foreach ((int law, SampleSet[] arguments) in calls[number])
+            foreach ((int function, SampleSet[] arguments) in calls[number])
             {
                 double[][] read = Array.ConvertAll(arguments, each => new Prediction(each, run.Tables).All(values, trace.Readings[number][set++]));
                 for (int sample = 0; sample < read[0].Length; sample++)
                 {
                     if (!double.IsNaN(arguments[0].Values[sample]))
                     {
-                        visits[law].Add(read.Length == 1 ? [read[0][sample]] : [read[0][sample], read[1][sample]]);
+                        visits[function].Add(read.Length == 1 ? [read[0][sample]] : [read[0][sample], read[1][sample]]);
                     }
                 }
             }
@@ -47,7 +47,7 @@ internal static class CallSurvey
     }
 
     /// <summary>For each call, its arguments as sets of samples at the same times and places.</summary>
-    private static IEnumerable<SampleSet[]> Calls(Law law, RunModel run)
+    private static IEnumerable<SampleSet[]> Calls(UnknownFunction function, RunModel run)
     {
         SampleSet[] InBody(Expr call, Side? side, bool atStart)
         {
@@ -60,13 +60,13 @@ internal static class CallSurvey
                 : (double[])[span.Lower])];
             double[] times = moves ? Times(run, call, count) : [run.StartTime];
             return Array.ConvertAll(call.Args, argument =>
-                Forecast.Lattice(run, law.Name, argument, times, places, [.. Enumerable.Range(0, places.Length)]));
+                Forecast.Lattice(run, function.Name, argument, times, places, [.. Enumerable.Range(0, places.Length)]));
         }
 
         IEnumerable<SampleSet[]> Observed(SampleSet set)
         {
-            HashSet<Expr> inside = [.. law.Calls(set.Readings)];
-            return law.Calls([set.Value]).Select(call => inside.Contains(call)
+            HashSet<Expr> inside = [.. function.Calls(set.Readings)];
+            return function.Calls([set.Value]).Select(call => inside.Contains(call)
                 ? InBody(call, null, atStart: false)
                 : Array.ConvertAll(call.Args, argument => set.Measuring(argument, run.States, run.Tables) with
                 {
@@ -76,9 +76,9 @@ internal static class CallSurvey
 
         return
         [
-            .. law.Calls(run.Rates).Select(call => InBody(call, null, atStart: false)),
-            .. law.Calls(run.Starts).Select(call => InBody(call, null, atStart: true)),
-            .. run.Rows.SelectMany(row => law.Calls([row.Value]).Select(call => InBody(call, row.Side, atStart: false))),
+            .. function.Calls(run.Rates).Select(call => InBody(call, null, atStart: false)),
+            .. function.Calls(run.Starts).Select(call => InBody(call, null, atStart: true)),
+            .. run.Rows.SelectMany(row => function.Calls([row.Value]).Select(call => InBody(call, row.Side, atStart: false))),
             .. run.Samples.SelectMany(Observed),
         ];
     }

@@ -4,7 +4,7 @@ using Reel.Models;
 namespace Reel.Simulation.Experiments;
 
 /// <summary>Simulates and validates an experiment with the model's own values.</summary>
-internal sealed class ExperimentSimulation(SimulationOptions options, Remarks remarks, CancellationToken cancellation)
+internal sealed class ExperimentSimulation(SimulationOptions options, Diagnostics diagnostics, CancellationToken cancellation)
 {
     /// <summary>By rank, the cells along each axis at which fields are written unless the user asks for others.</summary>
     private static readonly int[] DefaultCells = [100, 64, 32];
@@ -33,7 +33,7 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Remarks re
         IReadOnlyList<MeasuredRun> runs = [new("a simulation without data", [])];
         if (data is not null)
         {
-            (model, runs) = BoundExperiment.Read(model, data, options.Steady, new Dictionary<string, string>(), remarks);
+            (model, runs) = BoundExperiment.Read(model, data, options.Steady, new Dictionary<string, string>(), diagnostics);
         }
 
         Experiment experiment = model.System.Experiment!;
@@ -52,10 +52,10 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Remarks re
         }
 
         model = options.Steps is null ? model : Averaged(model, Per.Frame);
-        BoundExperiment bound = BoundExperiment.Of(model, runs, options.Boundaries, options.Steady, Purpose.Simulation, remarks);
+        BoundExperiment bound = BoundExperiment.Of(model, runs, options.Boundaries, options.Steady, Purpose.Simulation, diagnostics);
         if (runs.Count > 1)
         {
-            remarks.Note($"only the first run, {runs[0].Name}, is simulated");
+            diagnostics.Note($"only the first run, {runs[0].Name}, is simulated");
         }
 
         RunModel first = bound.Runs[0];
@@ -71,9 +71,9 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Remarks re
         CheckOptions(stepped: false);
         model.RequireValues("validate");
         (model, IReadOnlyList<MeasuredRun> runs) =
-            BoundExperiment.Read(model, data, options.Steady, new Dictionary<string, string>(), remarks);
+            BoundExperiment.Read(model, data, options.Steady, new Dictionary<string, string>(), diagnostics);
         BoundExperiment.RequireArrays(model, runs);
-        BoundExperiment bound = BoundExperiment.Of(model, runs, options.Boundaries, options.Steady, Purpose.Validation, remarks);
+        BoundExperiment bound = BoundExperiment.Of(model, runs, options.Boundaries, options.Steady, Purpose.Validation, diagnostics);
         SampleSet Cut(SampleSet set)
         {
             int samples = set.Until(set.Times.Distinct().Take(options.Steps!.Value + 1).Last());
@@ -92,12 +92,12 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Remarks re
         Forecast forecast = Predict(bound.Runs, bound.Model.System, compared: true);
         var arrays = forecast.Sets.Zip(forecast.Predictions).GroupBy(each => each.First.Name).Select(same => (
             Name: same.Key,
-            Errors: same.Sum(each => Ladder.Distance(each.Second, each.First.Values, each.First.Values)),
+            Errors: same.Sum(each => MeshRefinement.Distance(each.Second, each.First.Values, each.First.Values)),
             Squares: same.Sum(each => each.First.Values.Where(double.IsFinite).Sum(value => value * value)),
             Count: same.Sum(each => each.First.Values.Count(double.IsFinite)))).ToArray();
         (Grid mesh, int order) = forecast.Predictor.Mesh;
         int frames = bound.Runs.Sum(run => run.Samples.SelectMany(set => set.Times).Distinct().Count(time => time > run.StartTime));
-        return new(mesh, bound.Boundaries, order, TimeScheme.Adaptive, frames, remarks)
+        return new(mesh, bound.Boundaries, order, TimeScheme.Adaptive, frames, diagnostics)
         {
             MeanSquaredErrors = arrays.ToDictionary(array => array.Name, array => array.Errors / array.Count),
             RelativeErrors = arrays.ToDictionary(array => array.Name, array => Math.Sqrt(array.Errors / array.Squares)),
@@ -135,10 +135,10 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Remarks re
     /// <summary>Also checks that the functions are called where they were learned.</summary>
     private Forecast Predict(RunModel[] runs, EquationSystem system, bool compared)
     {
-        Forecast forecast = Forecast.Of(runs, system.Values, compared, Effort, remarks);
-        if (system.Laws.Length > 0 && CallSurvey.Of(system.Laws, forecast.Predictor, system.Values, Effort) is { } visits)
+        Forecast forecast = Forecast.Of(runs, system.Values, compared, Effort, diagnostics);
+        if (system.Functions.Length > 0 && CallSurvey.Of(system.Functions, forecast.Predictor, system.Values, Effort) is { } visits)
         {
-            Visits.CheckWithin(system.Laws, visits, remarks);
+            Visits.CheckWithin(system.Functions, visits, diagnostics);
         }
 
         return forecast;
@@ -149,7 +149,7 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Remarks re
     {
         foreach (string stem in model.System.Scalars.Where(scalar => scalar.Per == per && scalar.Name != scalar.Stem).Select(scalar => scalar.Stem).Distinct())
         {
-            remarks.Note($"{stem} has a value per {Spelling.Word(per)} of the data, and is taken as their mean");
+            diagnostics.Note($"{stem} has a value per {Spelling.Word(per)} of the data, and is taken as their mean");
             model = model.Collapse(stem);
         }
 
@@ -177,7 +177,7 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Remarks re
 
         if (options.Scheme is not (null or TimeScheme.Adaptive) || (!stepped && options.TimeStep is not null))
         {
-            remarks.Note("an experiment chooses its own scheme and steps");
+            diagnostics.Note("an experiment chooses its own scheme and steps");
         }
     }
 }

@@ -23,25 +23,25 @@ internal sealed record Forecast(Predictor Predictor, double[][] Predictions)
     /// <param name="values">By scalar.</param>
     /// <param name="compared">True if the samples' values are data, beside whose residuals the mesh need only be small.</param>
     /// <param name="effort">The threads.</param>
-    /// <param name="remarks">Hears of a mesh that was not fine enough.</param>
+    /// <param name="diagnostics">Hears of a mesh that was not fine enough.</param>
     /// <exception cref="ReelException">The simulation blew up.</exception>
-    public static Forecast Of(RunModel[] runs, double[] values, bool compared, Effort effort, Remarks remarks)
+    public static Forecast Of(RunModel[] runs, double[] values, bool compared, Effort effort, Diagnostics diagnostics)
     {
         Trace Simulate(Predictor rung) =>
-            rung.Run(values, _ => false, effort, mostWork: (long)(10 * MostSeconds * Ladder.WorkPerSecond));
-        (Predictor predictor, Trace trace) = Ladder.Climb(Ladder.First(runs, cautious: false), Simulate);
+            rung.Run(values, _ => false, effort, mostWork: (long)(10 * MostSeconds * MeshRefinement.WorkPerSecond));
+        (Predictor predictor, Trace trace) = MeshRefinement.Climb(MeshRefinement.First(runs, cautious: false), Simulate);
         Forecast last = trace.Failure is null
             ? new(predictor, predictor.Predictions(trace))
             : throw new ReelException(Failure.NoResult, $"the experiment cannot be simulated: {trace.Failure}");
         double change = double.PositiveInfinity;
-        for (int rung = 0; rung == 0 || 4 * trace.Work < (change < Good ? PoliteSeconds : MostSeconds) * Ladder.WorkPerSecond; rung++)
+        for (int rung = 0; rung == 0 || 4 * trace.Work < (change < Good ? PoliteSeconds : MostSeconds) * MeshRefinement.WorkPerSecond; rung++)
         {
-            if (Ladder.Above(last.Predictor, trace, enough: OfSpread / 10) is not { } finer)
+            if (MeshRefinement.Above(last.Predictor, trace, enough: OfSpread / 10) is not { } finer)
             {
                 break;
             }
 
-            (predictor, trace) = Ladder.Climb(finer, Simulate);
+            (predictor, trace) = MeshRefinement.Climb(finer, Simulate);
             if (trace.Failure is not null)
             {
                 throw new ReelException(Failure.NoResult, $"on a mesh of {finer.Resolutions[0]} cells, {trace.Failure}");
@@ -57,13 +57,13 @@ internal sealed record Forecast(Predictor Predictor, double[][] Predictions)
                 return last;
             }
 
-            (predictor, trace) = Ladder.Regrade(predictor, trace, Simulate);
+            (predictor, trace) = MeshRefinement.Regrade(predictor, trace, Simulate);
             last = predictor == last.Predictor ? last : new(predictor, predictor.Predictions(trace));
         }
 
         if (change > Good)
         {
-            remarks.Warn($"the finest mesh that could be afforded, {last.Predictor.Resolutions[0]}, still changes the solution"
+            diagnostics.Warn($"the finest mesh that could be afforded, {last.Predictor.Resolutions[0]}, still changes the solution"
                 + (double.IsFinite(change) ? $" by {Spelling.Percent(change)}" : ""));
         }
 
@@ -102,9 +102,9 @@ internal sealed record Forecast(Predictor Predictor, double[][] Predictions)
         (double largest, bool settled) = (0, true);
         foreach ((SampleSet set, double[] now, double[] earlier) in Sets.Zip(Predictions, before.Predictions))
         {
-            double squares = Ladder.Distance(now, earlier, set.Values);
-            double change = squares == 0 ? 0 : Math.Sqrt(squares / Ladder.Spread(now, set.Values));
-            bool hidden = compared && squares <= OfResiduals * OfResiduals * Ladder.Distance(now, set.Values, set.Values);
+            double squares = MeshRefinement.Distance(now, earlier, set.Values);
+            double change = squares == 0 ? 0 : Math.Sqrt(squares / MeshRefinement.Spread(now, set.Values));
+            bool hidden = compared && squares <= OfResiduals * OfResiduals * MeshRefinement.Distance(now, set.Values, set.Values);
             (largest, settled) = (hidden && change > Good ? Math.Max(largest, Good) : Math.Max(largest, change), settled && (hidden || change <= OfSpread));
             if (double.IsNaN(squares))
             {

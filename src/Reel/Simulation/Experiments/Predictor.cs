@@ -16,7 +16,7 @@ internal sealed record Effort(int Threads, CancellationToken Cancellation, IProg
 /// <param name="Directions">By run, the scalars whose tangents it has.</param>
 /// <param name="Readings">By run and sample set.</param>
 /// <param name="Outcomes">By run.</param>
-internal sealed record Trace(double[] Values, int[][] Directions, Readings[][] Readings, SweepOutcome[] Outcomes)
+internal sealed record Trace(double[] Values, int[][] Directions, Readings[][] Readings, SolveOutcome[] Outcomes)
 {
     public string? Failure => Outcomes.Select(outcome => outcome.Failure).FirstOrDefault(failure => failure is not null);
 
@@ -35,12 +35,12 @@ internal sealed class Predictor
     /// </summary>
     private const int MostDirections = (4 * Lanes.Count) - 1;
 
-    private readonly ConcurrentStack<Sweep>[] idle;
+    private readonly ConcurrentStack<ForwardSolve>[] idle;
 
     public Predictor(RunModel[] runs, Resolution[] resolutions)
     {
         (Runs, Resolutions) = (runs, resolutions);
-        idle = [.. runs.Select(_ => new ConcurrentStack<Sweep>())];
+        idle = [.. runs.Select(_ => new ConcurrentStack<ForwardSolve>())];
         Dynamic = [.. runs.Select(run => Expr.Nodes([.. run.Drivers, .. run.Starts, .. run.Samples.SelectMany(set => set.Readings)])
             .Where(node => node.Op == Op.Scalar).Select(node => node.Index).Order().ToArray())];
     }
@@ -82,11 +82,11 @@ internal sealed class Predictor
                from part in Enumerable.Range(0, 1 + (Math.Max(0, directions[run].Length - 1) / MostDirections))
                select (run, part * MostDirections),
         ];
-        SweepOutcome[] outcomes = new SweepOutcome[jobs.Length];
+        SolveOutcome[] outcomes = new SolveOutcome[jobs.Length];
         WorkerPool.For(jobs.Length, effort.Threads, (_, job) =>
         {
             (int run, int first) = jobs[job];
-            Sweep sweep = idle[run].TryPop(out Sweep? kept) ? kept : new(Runs[run], Resolutions[run]);
+            ForwardSolve sweep = idle[run].TryPop(out ForwardSolve? kept) ? kept : new(Runs[run], Resolutions[run]);
             outcomes[job] = sweep.Run(new(values, [.. directions[run].Skip(first).Take(MostDirections)], readings[run])
             {
                 FirstColumn = first + 1,

@@ -13,7 +13,7 @@ internal sealed class RunBinder
     private readonly Experiment experiment;
     private readonly MeasuredRun run;
     private readonly bool steady;
-    private readonly Remarks remarks;
+    private readonly Diagnostics diagnostics;
     private readonly Dynamics dynamics;
     private readonly List<Table> tables = [];
     private readonly Dictionary<int, Expr?> inputs = [];
@@ -26,10 +26,10 @@ internal sealed class RunBinder
     /// <param name="number">The run's place among the runs.</param>
     /// <param name="boundaries">What the options and the model say.</param>
     /// <param name="steady">True if every time derivative is zero.</param>
-    /// <param name="remarks">Hears what was assumed.</param>
-    public RunBinder(EquationSystem system, MeasuredRun run, int number, Boundaries boundaries, bool steady, Remarks remarks)
+    /// <param name="diagnostics">Hears what was assumed.</param>
+    public RunBinder(EquationSystem system, MeasuredRun run, int number, Boundaries boundaries, bool steady, Diagnostics diagnostics)
     {
-        (this.system, experiment, this.run, this.steady, this.remarks) = (system, system.Experiment!, run, steady, remarks);
+        (this.system, experiment, this.run, this.steady, this.diagnostics) = (system, system.Experiment!, run, steady, diagnostics);
         dynamics = new(system);
         Expr[] derivatives = steady ? [] : dynamics.Derivatives();
         explicitly = Algebra.Rewriter(Uses.Rates, node => node.Op != Op.Rate ? node : steady ? Expr.Zero : Rate(node, derivatives));
@@ -113,7 +113,7 @@ internal sealed class RunBinder
         double start = fromData.Select(field => Frames(field, "start").Times.FirstOrDefault()).DefaultIfEmpty().Max();
         if (start != 0 && system.Starts.Take(dynamics.Fields).Any(each => each is not null))
         {
-            remarks.Note($"{system.Fields[fromData[0]]} starts from its first frame, so the init statements hold at t = {Spelling.Number(start, 6)}");
+            diagnostics.Note($"{system.Fields[fromData[0]]} starts from its first frame, so the init statements hold at t = {Spelling.Number(start, 6)}");
         }
 
         Expr[] starts = Starts(start);
@@ -150,7 +150,7 @@ internal sealed class RunBinder
         CheckInputs(model, system, run);
         foreach (Table coarse in tables.Where(table => table.Input is not null && table.CutShare() > NoticeableCut))
         {
-            remarks.Note($"straight lines between the rows of the input '{coarse.Input}' weaken its curves by about "
+            diagnostics.Note($"straight lines between the rows of the input '{coarse.Input}' weaken its curves by about "
                 + $"{Spelling.Percent(coarse.CutShare())}, for which a fit's error bars allow; log it more often if that matters");
         }
 
@@ -193,7 +193,7 @@ internal sealed class RunBinder
         }
 
         Interval extent = new(places[0] - Margin(0), places[^1] + Margin(1));
-        remarks.Note($"the model has no domain, so the body is the data's grid, {"xyz"[axis]} in {extent}");
+        diagnostics.Note($"the model has no domain, so the body is the data's grid, {"xyz"[axis]} in {extent}");
         return extent;
     }
 
@@ -305,7 +305,7 @@ internal sealed class RunBinder
             double uncovered = Math.Max(places[0] - body.Axes[axis].Lower, body.Axes[axis].Upper - places[^1]);
             if (uncovered > 1.5 * body.Axes[axis].Length / Math.Max(places.Length, 8))
             {
-                remarks.Warn($"{own.Name} starts from its first frame, which does not cover the domain along {"xyz"[axis]}; write 'init {own.Name} = ...'");
+                diagnostics.Warn($"{own.Name} starts from its first frame, which does not cover the domain along {"xyz"[axis]}; write 'init {own.Name} = ...'");
             }
         }
 
@@ -324,7 +324,7 @@ internal sealed class RunBinder
         bool reached = places is not null && IsOn(side, side.Upper ? places[^1] : places[0]);
         bool follows = reached || system.Starts[field] is null;
         Expr target = follows ? Leaf(Edge(Frames(field, $"{side}"), side)) : starts[field];
-        remarks.Note($"the side {side} has no condition for {name}, which {(follows ? "follows the data" : "keeps its start")} there");
+        diagnostics.Note($"the side {side} has no condition for {name}, which {(follows ? "follows the data" : "keeps its start")} there");
         Expr gap = Expr.Array(field) - target;
         return new(side, field, depth, depth == 0 ? gap : Algebra.Linear(Op.Derivative, gap, side.Axis, depth));
     }
@@ -375,7 +375,7 @@ internal sealed class RunBinder
         const double LongWait = 100;
         if (set.Times[^1] > set.Times[0] && set.Times[0] - start > LongWait * (set.Times[^1] - set.Times[0]))
         {
-            remarks.Note($"the experiment starts at t = {Spelling.Number(start, 6)}, long before the samples of {set.Name}, "
+            diagnostics.Note($"the experiment starts at t = {Spelling.Number(start, 6)}, long before the samples of {set.Name}, "
                 + $"which begin at t = {Spelling.Number(set.Times[0], 6)}; if that is not meant, shift the times");
         }
 

@@ -79,7 +79,7 @@ internal sealed record Table(double[] Values, double[] Times, double[][] Positio
     {
         double[] cuts = [.. Enumerable.Range(0, Cells == 1 ? Values.Length : 0).Select(Cut)];
         double shared = cuts.Zip(cuts.Skip(1), (a, b) => a * b).Sum();
-        return shared > 0 ? Math.Sqrt(shared / Ladder.Spread(Values, Values)) : 0;
+        return shared > 0 ? Math.Sqrt(shared / MeshRefinement.Spread(Values, Values)) : 0;
     }
 
     /// <summary>A series whose straight lines lie on this one's curve on average. One that is never negative stays so.</summary>

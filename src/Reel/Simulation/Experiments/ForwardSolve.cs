@@ -4,7 +4,7 @@ namespace Reel.Simulation.Experiments;
 /// <param name="Values">By scalar.</param>
 /// <param name="Directions">The scalars whose tangents are carried.</param>
 /// <param name="Readings">By sample set, where the results go.</param>
-internal sealed record SweepRequest(double[] Values, int[] Directions, Readings[] Readings)
+internal sealed record SolveRequest(double[] Values, int[] Directions, Readings[] Readings)
 {
     /// <summary>The column of the first direction. Only the sweep that has column 1 writes the values.</summary>
     public int FirstColumn { get; init; } = 1;
@@ -32,10 +32,10 @@ internal sealed record SweepRequest(double[] Values, int[] Directions, Readings[
 /// <param name="Roughness">By axis and node, the largest square of the solution's fourth difference, as a share of the ranges.</param>
 /// <param name="Work">See <see cref="DiscreteSystem.Work"/>.</param>
 /// <param name="Steps">The steps that were accepted.</param>
-internal sealed record SweepOutcome(string? Failure, double[] Ranges, double[][] Roughness, long Work, int Steps);
+internal sealed record SolveOutcome(string? Failure, double[] Ranges, double[][] Roughness, long Work, int Steps);
 
 /// <summary>Simulates one run on one mesh, with its tangents, and reads the samples on the way. Not thread-safe.</summary>
-internal sealed class Sweep
+internal sealed class ForwardSolve
 {
     /// <summary>
     /// A step grows at most by this factor and shrinks at most by its square, and aims a little under its tolerance.
@@ -71,11 +71,11 @@ internal sealed class Sweep
     private readonly double[] weights = new double[8];
     private IShiftedSolver? solver;
     private int vectorsUsed, nextFrame;
-    private SweepRequest request = null!;
+    private SolveRequest request = null!;
     private int[] columns = [];
     private double[][] roughness = [];
 
-    public Sweep(RunModel model, Resolution resolution)
+    public ForwardSolve(RunModel model, Resolution resolution)
     {
         (this.model, this.resolution) = (model, resolution);
         system = new(model, model.Mesh(resolution));
@@ -96,7 +96,7 @@ internal sealed class Sweep
         ? new BandSolver(system)
         : new KrylovSolver(system, 1e-3, 60);
 
-    public SweepOutcome Run(SweepRequest request)
+    public SolveOutcome Run(SolveRequest request)
     {
         (this.request, vectorsUsed, nextFrame) = (request, 0, 0);
         roughness = Array.ConvertAll(system.Mesh, axis => new double[axis.Nodes.Length]);

@@ -4,7 +4,7 @@ using Reel.Passes;
 namespace Reel.Inference;
 
 /// <summary>The reasons to doubt a result, or to give none.</summary>
-internal static class Diagnostics
+internal static class FitChecks
 {
     /// <summary>Difference quotients that leave more of a rate unexplained give errors that no error bar shows.</summary>
     public const double LargeResidual = 0.02;
@@ -31,57 +31,57 @@ internal static class Diagnostics
     }
 
     /// <summary>Warns of each equation with a large residual, and of its likeliest <paramref name="cause"/>.</summary>
-    public static void CheckMisfit(EquationSystem system, double[] residuals, string beyond, string cause, Remarks remarks)
+    public static void CheckMisfit(EquationSystem system, double[] residuals, string beyond, string cause, Diagnostics diagnostics)
     {
         foreach ((Equation equation, double residual) in system.Equations.Zip(residuals).Where(pair => pair.Second > LargeResidual))
         {
-            remarks.Warn($"the model leaves {Spelling.Percent(residual)} of {new Printer(system).Print(equation.Left)} unexplained{beyond}, "
+            diagnostics.Warn($"the model leaves {Spelling.Percent(residual)} of {new Printer(system).Print(equation.Left)} unexplained{beyond}, "
                 + $"so the values may be further off than their error bars: {cause}");
         }
     }
 
     /// <summary>Warns of each value on a bound; or only notes it, if the data are known not to press it there.</summary>
-    public static void CheckBounds(Scalar[] scalars, double[] values, Remarks remarks, Func<int, bool>? isPressed = null)
+    public static void CheckBounds(Scalar[] scalars, double[] values, Diagnostics diagnostics, Func<int, bool>? isPressed = null)
     {
         foreach (int i in NormalEquations.Unknowns(scalars).Where(i => values[i] <= scalars[i].Lower || values[i] >= scalars[i].Upper))
         {
             string sits = $"{scalars[i].Name} sits on its {(values[i] <= scalars[i].Lower ? "lower" : "upper")} bound, {Spelling.Number(values[i], 6)}";
             if (isPressed?.Invoke(i) == false)
             {
-                remarks.Note(sits);
+                diagnostics.Note(sits);
             }
             else
             {
-                remarks.Warn($"{sits}; the data would take it further");
+                diagnostics.Warn($"{sits}; the data would take it further");
             }
         }
     }
 
-    public static void CheckSummary(Solution solution, NormalEquations[] blocks, Remarks remarks)
+    public static void CheckSummary(Solution solution, NormalEquations[] blocks, Diagnostics diagnostics)
     {
         SummaryObjective objective = solution.Objective;
         foreach (int empty in objective.Equations.Where(equation => objective.Total.Rows(0, equation) == 0))
         {
-            remarks.Warn($"the equation of {objective.Split.System.Fields[empty]} has no usable row");
+            diagnostics.Warn($"the equation of {objective.Split.System.Fields[empty]} has no usable row");
         }
 
         if (!Recentring.IsTolerable(solution))
         {
-            remarks.Warn($"the Taylor series leave out about {Spelling.Number(solution.Remainder, 2)} of the rates, since the values lie far from their centre");
+            diagnostics.Warn($"the Taylor series leave out about {Spelling.Number(solution.Remainder, 2)} of the rates, since the values lie far from their centre");
         }
         else if (!objective.Split.IsExact)
         {
-            remarks.Note($"Taylor series of order {objective.Split.Expansion.Order} leave out {(solution.Remainder < 1e-15 ? "under 1e-15" : $"about {Spelling.Number(solution.Remainder, 1)}")} of the rates");
+            diagnostics.Note($"Taylor series of order {objective.Split.Expansion.Order} leave out {(solution.Remainder < 1e-15 ? "under 1e-15" : $"about {Spelling.Number(solution.Remainder, 1)}")} of the rates");
         }
 
         if (solution.Worst > 1e-3)
         {
-            CheckDominance(objective.Summary, blocks, remarks);
+            CheckDominance(objective.Summary, blocks, diagnostics);
         }
     }
 
     /// <summary>Warns if two blocks hold most of the residual, and far more than their share of the signal explains.</summary>
-    private static void CheckDominance(Summary summary, NormalEquations[] blocks, Remarks remarks)
+    private static void CheckDominance(Summary summary, NormalEquations[] blocks, Diagnostics diagnostics)
     {
         const int EnoughBlocks = 12;
         int[] ranked = [.. Enumerable.Range(0, blocks.Length).Where(block => blocks[block].Signal > 0).OrderByDescending(block => blocks[block].Loss)];
@@ -95,7 +95,7 @@ internal static class Diagnostics
         if (share > 0.7 && relative[0] > 10 * relative.Order().ElementAt(ranked.Length / 2))
         {
             double time = Enumerable.Range(0, summary.Columns.Length).Select(equation => summary.Time(ranked[0], equation)).First(double.IsFinite);
-            remarks.Warn($"a few frames around t = {Spelling.Number(time)} hold {(int)(100 * share)}% of the residual; check them, or leave them out with --slice or 'where'");
+            diagnostics.Warn($"a few frames around t = {Spelling.Number(time)} hold {(int)(100 * share)}% of the residual; check them, or leave them out with --slice or 'where'");
         }
     }
 }

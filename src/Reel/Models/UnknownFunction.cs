@@ -6,17 +6,17 @@ namespace Reel.Models;
 /// <param name="Learned">False if it is held.</param>
 /// <param name="HasValues">True once a fit or the user has given it values; a start is only a guess.</param>
 /// <param name="Place">The statement.</param>
-internal sealed record Law(Spline Spline, string[] Arguments, bool Learned, bool HasValues, Place Place)
+internal sealed record UnknownFunction(Spline Spline, string[] Arguments, bool Learned, bool HasValues, Place Place)
 {
     public string Name => Spline.Name;
 
     /// <summary>A function that rebuilds each call of an unknown function, from the inside out.</summary>
     public static Func<Expr, Expr> CallRewriter(Func<Expr, Expr> rule) =>
-        Algebra.Rewriter(Uses.Laws, node => node.Lookup is null ? node : rule(node));
+        Algebra.Rewriter(Uses.Functions, node => node.Lookup is null ? node : rule(node));
 
     /// <summary>The distinct calls of this function in some expressions.</summary>
     public IEnumerable<Expr> Calls(IEnumerable<Expr> roots) =>
-        Expr.Nodes(roots.Where(root => root.Has(Uses.Laws))).Where(node => node.Lookup?.Spline.Name == Name);
+        Expr.Nodes(roots.Where(root => root.Has(Uses.Functions))).Where(node => node.Lookup?.Spline.Name == Name);
 
     /// <summary>What to say of a call with so many arguments.</summary>
     public string Miscount(int given) =>

@@ -3,7 +3,7 @@ using Reel.Models;
 namespace Reel.Simulation.Experiments;
 
 /// <summary>The sequence of ever finer resolutions. Each rung has more cells and a tighter tolerance than the last.</summary>
-internal static class Ladder
+internal static class MeshRefinement
 {
     /// <summary>About the <see cref="DiscreteSystem.Work"/> that one core does in a second.</summary>
     public const double WorkPerSecond = 1e8;
