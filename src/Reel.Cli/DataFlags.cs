@@ -15,9 +15,13 @@ internal sealed class DataFlags
     private readonly Option<string> sheet =
         new("--sheet") { HelpName = "NAME", Description = "A workbook's sheet, by its name or number" };
 
+    private readonly Option<string[]> columns = Flag("--columns", "t,,a,b", "The names of a table's columns; a blank skips one");
+    private readonly Option<string[]> missing = Flag("--missing", "NUMBER", "Numbers that mark a missing value, as in -9999");
+    private readonly Option<bool> runs = new("--runs") { Description = "Each file is a run, even with one frame" };
+
     public void AddTo(Command command)
     {
-        foreach (var option in new Option[] { variables, axes, coordinates, spacing, slices, bins, sheet })
+        foreach (var option in new Option[] { variables, axes, coordinates, spacing, slices, bins, sheet, columns, missing, runs })
         {
             command.Options.Add(option);
         }
@@ -26,13 +30,20 @@ internal sealed class DataFlags
     public DataOptions Read(ParseResult parsed) => new()
     {
         Variables = Settings(parsed, variables),
-        Axes = [.. (parsed.GetValue(axes) ?? []).SelectMany(text => text.Split(',', StringSplitOptions.TrimEntries))],
+        Axes = [.. Items(parsed, axes)],
         Coordinates = Settings(parsed, coordinates),
         Spacing = Settings(parsed, spacing).ToDictionary(setting => setting.Key, setting => Step(setting.Key, setting.Value)),
         Slices = Settings(parsed, slices),
         Bins = Settings(parsed, bins).ToDictionary(setting => setting.Key, setting => Width(setting.Key, setting.Value)),
         Sheet = parsed.GetValue(sheet),
+        Columns = [.. Items(parsed, columns)],
+        Missing = [.. Items(parsed, missing).Select(text =>
+            Flags.TryNumber(text) ?? throw new ReelException($"--missing takes numbers, not '{text}'"))],
+        Runs = parsed.GetValue(runs),
     };
+
+    private static IEnumerable<string> Items(ParseResult parsed, Option<string[]> option) =>
+        (parsed.GetValue(option) ?? []).SelectMany(text => text.Split(',', StringSplitOptions.TrimEntries));
 
     private static int Width(string axis, string text) => int.TryParse(text, CultureInfo.InvariantCulture, out int width)
         ? width

@@ -31,4 +31,13 @@ public sealed record DataOptions
 
     /// <summary>A workbook's sheet, by its name or its number from 1. Null for the only one that holds a table.</summary>
     public string? Sheet { get; init; }
+
+    /// <summary>The names of a table's columns, in order. An empty name leaves its column out.</summary>
+    public IReadOnlyList<string> Columns { get; init; } = [];
+
+    /// <summary>Numbers that mark a missing value, such as -9999.</summary>
+    public IReadOnlyList<double> Missing { get; init; } = [];
+
+    /// <summary>True if each file is a run of its own, even one that holds a single frame.</summary>
+    public bool Runs { get; init; }
 }

@@ -1,3 +1,4 @@
+using Reel.Inference;
 using Reel.Kernels;
 
 namespace Reel;
@@ -106,6 +107,9 @@ public sealed record FitOptions
 
     /// <summary>Hears the stage that the fit is in, with the share that is done and the time that is left.</summary>
     public IProgress<FitStatus>? Status { get; init; }
+
+    /// <summary>Keeps the best values so far, for whoever may interrupt the fit.</summary>
+    internal BestValues? Best { get; init; }
 
     /// <summary>The settings that not every method uses, under their flags, as text that tells any two values apart.</summary>
     internal Dictionary<string, string> MethodSettings()
