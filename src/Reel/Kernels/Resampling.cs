@@ -41,7 +41,8 @@ internal static class Resampling
             if (IsIrregular(given.Grid.Axes[a]) && Enumerable.Range(0, fields).Any(field => IsNoisy(given, field, a)))
             {
                 data = Along(data, a, boundaries[a]);
-                diagnostics.Note($"the data are noisy and {Grid.AxisNames[a]} is irregular, so they were interpolated to smoothly spaced points");
+                diagnostics.Note("discretisation", $"the data are noisy and {Grid.AxisNames[a]} is irregular, "
+                    + "so they were interpolated to smoothly spaced points");
             }
         }
 

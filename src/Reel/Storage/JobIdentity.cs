@@ -17,6 +17,14 @@ internal sealed record JobIdentity(IReadOnlyDictionary<string, string> Facts)
     /// <summary>Every summary names these, also where its method has no use for them.</summary>
     private static readonly string[] TaylorSettings = ["--taylor-order", "--taylor-centre"];
 
+    /// <summary>The options that are facts. Each is stored under its flag, whoever asked for the job.</summary>
+    private static readonly OptionName[] Options =
+    [
+        OptionName.Boundary, OptionName.Method, OptionName.SpaceOrder, OptionName.TimeDifference, OptionName.Seed,
+        OptionName.Ratio, OptionName.Projection, OptionName.Beta, OptionName.Keep, OptionName.Lambda, OptionName.Mask,
+        OptionName.Domain, OptionName.TaylorOrder, OptionName.TaylorCentre, OptionName.Optimizer, OptionName.Sigma,
+    ];
+
     /// <summary>The options give the stencils and the time difference, or leave them to be chosen.</summary>
     public static JobIdentity Of(Model model, Grid grid, Boundary[] boundaries, Method method, FitOptions options)
     {
@@ -85,8 +93,10 @@ internal sealed record JobIdentity(IReadOnlyDictionary<string, string> Facts)
     {
         static string Of(JobIdentity identity, string name) => identity.Facts.GetValueOrDefault(name, "unset");
         string? differing = Facts.Keys.Union(other.Facts.Keys).FirstOrDefault(name => Of(this, name) != Of(other, name));
-        return differing is null ? null : $"{differing} is {Of(this, differing)}, not {Of(other, differing)}";
+        return differing is null ? null : $"{Spelled(differing)} is {Of(this, differing)}, not {Of(other, differing)}";
     }
+
+    private static string Spelled(string fact) => Array.Find(Options, option => fact == $"--{option.Word}")?.ToString() ?? fact;
 
     private static KeyValuePair<string, string> Fact(Scalar scalar, string ifLearned) =>
         new($"scalar {scalar.Name}", scalar.Learned ? ifLearned : $"held at {Spelling.Number(scalar.Value, 17)}");

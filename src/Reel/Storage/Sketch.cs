@@ -42,7 +42,8 @@ internal sealed record Sketch(Model Model, Method Method, Digest Digest, Portion
             : Summarise(problem.Regular());
         if (problem.Options.Optimizer != Optimizer.LevenbergMarquardt)
         {
-            problem.Diagnostics.Note("--optimizer is unused by 'reel compress'; give it to 'reel fit', with the sketch");
+            problem.Diagnostics.Note(
+                "unused_option", $"{OptionName.Optimizer} is unused in compressing; give it when the sketch is fitted");
         }
 
         Recording data = problem.Job.Data;
@@ -67,7 +68,7 @@ internal sealed record Sketch(Model Model, Method Method, Digest Digest, Portion
             if (!made.Learned && (now.Learned || now.Value != made.Value))
             {
                 throw new ReelException($"{Name} was made with {made.Name} held at {Spelling.Number(made.Value, 9)}; "
-                    + $"to change or learn it, compress again with --free {made.Name}");
+                    + $"to change or learn it, compress again with {OptionName.Free.Is(made.Name)}");
             }
         }
 
@@ -82,7 +83,8 @@ internal sealed record Sketch(Model Model, Method Method, Digest Digest, Portion
     {
         (IMethod chosen, Problem repaired, _) = MethodList.Choose(problem, MethodList.All.OfType<ISummarisingMethod>());
         return (chosen as ISummarisingMethod ?? throw new ReelException(
-            $"the {Spelling.Word(chosen.Name)} method has no summary to keep; use 'reel fit', or give another --method"), repaired);
+            $"the {Spelling.Word(chosen.Name)} method has no summary to keep; "
+            + $"fit the data themselves, or give another {OptionName.Method}"), repaired);
     }
 
     private static (ISummarisingMethod, Digest) Summarise(Problem problem)

@@ -32,13 +32,13 @@ internal static class SketchMerge
         Array.ForEach(byData, shards => CheckCoverage([.. shards], diagnostics));
         if (ordered.Length > 1)
         {
-            diagnostics.Note($"merged {ordered.Length} sketches");
+            diagnostics.Note("merged_sketches", $"merged {ordered.Length} sketches");
         }
 
         if (byData.Length > 1 && ordered[0].Model.PerRun() is [string own, ..])
         {
             throw new ReelException($"'{own}' has a value per run, and sketches of separate data each count their runs from 0, "
-                + "so they cannot be merged; compress the runs together, with --shard");
+                + $"so they cannot be merged; compress the runs together, with {OptionName.Shard}");
         }
 
         double[][] biases = [.. ordered.Select(sketch => sketch.Digest.Bias).OfType<double[]>()];
@@ -85,7 +85,8 @@ internal static class SketchMerge
                 ? [.. Enumerable.Range(0, count).Except(shards.Select(shard => shard.Portion.Index)).Take(9).Select((index, i) => i < 8 ? $"{index}/{count}" : "more")]
                 : [];
             string which = missing.Length == 1 ? $"shard {missing[0]} is" : $"shards {Spelling.List(missing)}".TrimEnd() + " are";
-            diagnostics.Warn($"{which} missing beside {shards[0].Name}, so the fit rests on {Spelling.Percent(covered)} of those data");
+            diagnostics.Warn("missing_shards", $"{which} missing beside {shards[0].Name}, "
+                + $"so the fit rests on {Spelling.Percent(covered)} of those data");
         }
     }
 
@@ -98,7 +99,7 @@ internal static class SketchMerge
         if (columns.Any(terms => terms.Count > MostColumns))
         {
             throw new ReelException($"so many Taylor centres or values per run are past a sketch's limit of {MostColumns} columns; "
-                + "compress separate sketches' runs together, with --shard, or use 'reel fit' on the data");
+                + $"compress separate sketches' runs together, with {OptionName.Shard}, or fit the data themselves");
         }
 
         Summary sum = new([.. columns.Select(terms => terms.Count + 1)], digests.Max(digest => digest.Summary.Blocks));

@@ -32,7 +32,8 @@ internal sealed class StreamPilot(Setup setup, FrameRing? held, IReadOnlyList<Al
             Diagnostics diagnostics = running.Sketch.Diagnostics;
             foreach (int slot in Enumerable.Range(0, steady.Count).Where(slot => steady[slot] is not null))
             {
-                diagnostics.Note($"the input {setup.Model.System.SlotName(slot)} came with the first frame only, and is taken as steady");
+                string input = setup.Model.System.SlotName(slot);
+                diagnostics.Note("stream", $"the input {input} came with the first frame only, and is taken as steady");
             }
 
             bool autoWindows = running is RunningWindows && setup.Method == Method.Sample;
@@ -68,12 +69,13 @@ internal sealed class StreamPilot(Setup setup, FrameRing? held, IReadOnlyList<Al
             if (windows is not null && new Assessment(setup, windows).Beats(new(setup, rows)))
             {
                 rows.Dispose();
-                windows.Sketch.Diagnostics.Note($"chose weak: {pilot.Finding}, and windows smooth out their error");
+                windows.Sketch.Diagnostics.Note("method_choice", $"chose weak: {pilot.Finding}, and windows smooth out their error");
                 return windows;
             }
 
             windows?.Dispose();
-            problem.Diagnostics.Note($"chose {Spelling.Word(setup.Method)}: the grid is {(setup.Method == Method.Exact ? "small" : "large")}");
+            string size = setup.Method == Method.Exact ? "small" : "large";
+            problem.Diagnostics.Note("method_choice", $"chose {Spelling.Word(setup.Method)}: the grid is {size}");
             return rows;
         });
     }
@@ -87,6 +89,7 @@ internal sealed class StreamPilot(Setup setup, FrameRing? held, IReadOnlyList<Al
         if (setup.Block.TooNarrow(running.Halo) is int place and >= 0)
         {
             problem.Diagnostics.Warn(
+                "dropped_rows",
                 $"stencils of order {digest.Discretisation.SpaceOrder} fit best, but reach {running.Halo[place]} cells along "
                 + $"{setup.Block.Name(place)}, past the ghost layers; rows at the blocks' edges are left out, so the result "
                 + "depends on the ranks: exchange more layers, or set the space order");

@@ -200,7 +200,8 @@ internal sealed class StreamState(Setup setup) : IDisposable
 
         if (Frames > Held!.Count)
         {
-            next.Sketch.Diagnostics.Note($"the frames before t = {Spelling.Number(Held.Time(0), 6)} are left out: {reason}");
+            next.Sketch.Diagnostics.Note(
+                "dropped_rows", $"the frames before t = {Spelling.Number(Held.Time(0), 6)} are left out: {reason}");
         }
 
         return next;
@@ -214,7 +215,8 @@ internal sealed class StreamState(Setup setup) : IDisposable
             Diagnostics = new(),
         };
         total.Diagnostics.Include(running.Sketch.Diagnostics);
-        total.Diagnostics.Note($"streamed {running.Count} frames{(setup.RankGroup.Size > 1 ? $" on {setup.RankGroup.Size} ranks" : "")}");
+        string ranks = setup.RankGroup.Size > 1 ? $" on {setup.RankGroup.Size} ranks" : "";
+        total.Diagnostics.Note("stream", $"streamed {running.Count} frames{ranks}");
         return total.Fit(setup.Model, setup.Options);
     }
 }

@@ -84,7 +84,8 @@ internal static class WindowPilot
             return none;
         }
 
-        problem.Diagnostics.Note("the error bars allow for a semi-implicit solver's error in time; for another kind, set the time scheme");
+        problem.Diagnostics.Note("discretisation", "the error bars allow for a semi-implicit solver's error in time; "
+            + "for another kind, set the time scheme");
         return [.. pilot.Values.Zip(other.Values, (a, b) => Math.Abs(a - b))];
     }
 
