@@ -89,7 +89,8 @@ internal sealed class GraphBuilder(string name, OnnxPrecision precision)
     private static float Narrowed(double value) => value == 0 || !double.IsFinite(value) || float.IsNormal((float)value)
         ? (float)value
         : throw new ReelException(
-            $"cannot export: the graph needs the number {Spelling.Number(value)}, which float32 cannot hold; use --precision float64, or other units");
+            $"cannot export: the graph needs the number {Spelling.Number(value)}, which float32 cannot hold; "
+                + $"use {OptionName.Precision.Is(OnnxPrecision.Float64)}, or other units");
 
     private TensorProto Reals(params double[] values) => precision == OnnxPrecision.Float32
         ? new() { DataType = RealType, FloatData = { values.Select(Narrowed) } }

@@ -34,7 +34,7 @@ internal sealed class GraphStepper(OdeSystem ode, GridGraph graph, OnnxOptions m
                 if (Math.Abs(steps - Math.Round(steps)) > Slack || Math.Round(gap / step) < 1)
                 {
                     throw new ReelException($"{name}: frame {frame} of {run.Name} lies between the graph's steps of {Spelling.Number(step, 9)}; "
-                        + $"export it with a --dt that divides {Spelling.Number(gap, 9)}, or use the rates graph");
+                        + $"export it with a {OptionName.TimeStep} that divides {Spelling.Number(gap, 9)}, or use the rates graph");
                 }
 
                 frameByFrame &= Math.Round(steps) == frame;

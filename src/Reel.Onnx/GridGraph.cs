@@ -93,7 +93,8 @@ internal sealed class GridGraph : Rates
             (Axis own, Axis given, char letter) = (made.Grid.Axes[a], grid.Axes[a], Grid.AxisNames[a]);
             bool placed = nodes.Any(node => node.Op == Op.Coordinate && node.Index == a);
             return (placed || made.Reach[a] > 0) && Math.Abs((given.Spacing / own.Spacing) - 1) > Same
-                ? $"the graph is for a step of {Spelling.Number(own.Spacing, 9)} along {letter}, not {Spelling.Number(given.Spacing, 9)}; export it with --spacing, or {Cure}"
+                ? $"the graph is for a step of {Spelling.Number(own.Spacing, 9)} along {letter}, "
+                    + $"not {Spelling.Number(given.Spacing, 9)}; export it with {OptionName.Spacing}, or {Cure}"
                 : placed && Math.Abs(given.Origin - own.Origin) > Same * own.Spacing * own.Count
                 ? $"the graph has {letter} start at {Spelling.Number(own.Origin, 9)}, not {Spelling.Number(given.Origin, 9)}; {Cure}"
                 : made.Discretisation.Boundaries[a] == Boundary.Fixed && given.Count <= made.Reach[a]

@@ -61,27 +61,28 @@ public sealed record OnnxOptions
 
         if (Graph == OnnxGraph.Parameters && Batch)
         {
-            throw new ReelException("the parameters graph has no arrays to batch; leave --batch out");
+            throw new ReelException($"the parameters graph has no arrays to batch; leave {OptionName.Batch} out");
         }
 
         if (Graph == OnnxGraph.Functions && Theta)
         {
-            throw new ReelException("the functions graph holds no parameters; leave --theta out");
+            throw new ReelException($"the functions graph holds no parameters; leave {OptionName.Theta} out");
         }
 
         if (Graph != OnnxGraph.Step && (TimeStep is not null || Scheme is not null))
         {
-            throw new ReelException("--dt and --time-scheme are for --graph step");
+            throw new ReelException($"{OptionName.TimeStep} and {OptionName.TimeScheme} are for {OptionName.Graph.Is(OnnxGraph.Step)}");
         }
 
         if (Graph == OnnxGraph.Step && TimeStep is not (> 0 and < double.PositiveInfinity))
         {
-            throw new ReelException("the step graph needs a positive time step, as in --dt 0.01");
+            throw new ReelException($"the step graph needs a positive time step, as in {OptionName.TimeStep.Is("0.01")}");
         }
 
         if (Scheme is not (null or TimeScheme.Euler or TimeScheme.RungeKutta4))
         {
-            throw new ReelException("a graph cannot choose its own steps; use --time-scheme euler or rk4");
+            throw new ReelException("a graph cannot choose its own steps; "
+                + $"use {OptionName.TimeScheme.Is(TimeScheme.Euler)} or {OptionName.TimeScheme.Is(TimeScheme.RungeKutta4)}");
         }
     }
 

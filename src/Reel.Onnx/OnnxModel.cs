@@ -105,7 +105,8 @@ public sealed class OnnxModel : IDisposable
     {
         if (metadata.Stencils is not Stencilled made)
         {
-            throw new ReelException($"{Model.Name} holds the {Spelling.Word(Graph)} graph; export with --graph rates or --graph step");
+            throw new ReelException($"{Model.Name} holds the {Spelling.Word(Graph)} graph; "
+                + $"export with {OptionName.Graph.Is(OnnxGraph.Rates)} or {OptionName.Graph.Is(OnnxGraph.Step)}");
         }
 
         (int order, Boundary[] kinds) = (made.Discretisation.SpaceOrder, made.Discretisation.Boundaries);
@@ -131,11 +132,11 @@ public sealed class OnnxModel : IDisposable
         GridGraph graph = OnGrid(model, bound.Data.Grid);
         if (Graph == OnnxGraph.Rates)
         {
-            diagnostics.Note("ONNX Runtime computed the rates");
+            diagnostics.Note("method_choice", "ONNX Runtime computed the rates");
             return new(bound, options, diagnostics, cancellation) { Rates = _ => graph };
         }
 
-        diagnostics.Note("ONNX Runtime computed the steps");
+        diagnostics.Note("method_choice", "ONNX Runtime computed the steps");
         return new(bound, GraphStepper.Settle(options, metadata, bound.Data), diagnostics, cancellation)
         {
             Rates = _ => graph,
@@ -149,12 +150,12 @@ public sealed class OnnxModel : IDisposable
         bool Open(string name) => metadata.Options.Theta && Model.Parameters.Contains(name);
         if (Model.Values.Keys.FirstOrDefault(name => model.Values[name] != Model.Values[name] && !Open(name)) is string changed)
         {
-            throw new ReelException($"{Model.Name} has the value of {changed} built in; give --set to 'reel export'");
+            throw new ReelException($"{Model.Name} has the value of {changed} built in; export it again with {OptionName.Set}");
         }
 
         if (Model.System.Functions.Zip(model.System.Functions).FirstOrDefault(function => function.First.Spline.Coefficients != function.Second.Spline.Coefficients).First is { } set)
         {
-            throw new ReelException($"{Model.Name} has the function {set} built in; give --set to 'reel export'");
+            throw new ReelException($"{Model.Name} has the function {set} built in; export it again with {OptionName.Set}");
         }
 
         return new(session, metadata, metadata.Options.Theta ? model : Model, grid);
@@ -164,7 +165,7 @@ public sealed class OnnxModel : IDisposable
     {
         if (Graph != graph)
         {
-            throw new ReelException($"{Model.Name} holds the {Spelling.Word(Graph)} graph; export with --graph {Spelling.Word(graph)}");
+            throw new ReelException($"{Model.Name} holds the {Spelling.Word(Graph)} graph; export with {OptionName.Graph.Is(graph)}");
         }
     }
 }

@@ -17,7 +17,8 @@ internal static class ParametersGraph
         model.RefusePerRun("an ONNX graph");
         if (model.System.Functions is [UnknownFunction function, ..])
         {
-            throw function.Place.Error($"the parameters graph cannot hold the function {function}; use --graph functions, or --graph rates with --theta");
+            throw function.Place.Error($"the parameters graph cannot hold the function {function}; "
+                + $"use {OptionName.Graph.Is(OnnxGraph.Functions)}, or {OptionName.Graph.Is(OnnxGraph.Rates)} with {OptionName.Theta}");
         }
 
         int[] learned = [.. model.Parameters.Select(model.System.ScalarIndex)];

@@ -48,7 +48,7 @@ internal sealed class RateNodes
         if (options.Theta)
         {
             Graph.Input(Ports.Theta, learned.Length > 0 ? Metadata.Theta(model)
-                : throw new ReelException($"{model.Name} has no parameters for --theta to hold"));
+                : throw new ReelException($"{model.Name} has no parameters for {OptionName.Theta} to hold"));
         }
 
         shape = Graph.Node("Shape", arrays[0]);

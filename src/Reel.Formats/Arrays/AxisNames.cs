@@ -50,7 +50,7 @@ internal static class AxisNames
     }
 
     /// <summary>An axis as an option names it.</summary>
-    public static Role Parse(string name, string option) =>
+    public static Role Parse(string name, OptionName option) =>
         RoleOf(name) ?? throw new ReelException($"{option}: '{name}' is not an axis; the axes are t, x, y, z and run");
 
     /// <summary>"time (s)", "time [s]" and "time/s" are all "time".</summary>

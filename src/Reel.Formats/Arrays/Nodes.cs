@@ -123,7 +123,7 @@ internal sealed class Nodes
             {
                 var where = columns.Select((column, k) => $"{NameOf(k)} = {Spelling.Number(column[node], 15)}");
                 return $"has several rows for {string.Join(", ", where)}; remove the repeated ones, "
-                    + "or name a further coordinate column, as in --coord y=NAME";
+                    + $"or name a further coordinate column, as in {OptionName.Coord.Sets("y", "NAME")}";
             }
 
             taken[places[node]] = true;

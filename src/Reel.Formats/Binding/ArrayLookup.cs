@@ -49,7 +49,8 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions opt
         string[] names = [.. sought.Select(each => each.Name)];
         foreach (string key in variables.Keys.Where(key => !names.Contains(key) && !names.Contains(key + "0")))
         {
-            diagnostics.Warn($"--var {key}={variables[key]} was not used: no field or input is called '{key}'");
+            diagnostics.Warn("unused_option", $"{OptionName.Var.Sets(key, variables[key])} was not used: "
+                + $"no field or input is called '{key}'");
         }
 
         var selectors = names.Select(name => Given(name, names)).ToArray();
@@ -106,7 +107,8 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions opt
     {
         if (array.Unusable is not null || array.Cells == 0)
         {
-            throw new ReelException($"{array} {array.Unusable ?? "is empty: it has no frames or no cells; choose another with --var"}");
+            throw new ReelException($"{array} " + (array.Unusable ?? "is empty: it has no frames or no cells; "
+                + $"choose another with {OptionName.Var}"));
         }
 
         return new Found(file, selector?.Apply(array) ?? array, selector?.Describe(array.Name) ?? array.Name);
@@ -124,14 +126,15 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions opt
         var found = selector.Find(file, others);
         if (found.Count > 1 && !selector.IsPattern && !selector.IsList && !OneSeries(found))
         {
-            throw new ReelException($"{file.Path}: several arrays could be '{name}': {List(found)}; choose with --var {name}=NAME");
+            throw new ReelException($"{file.Path}: several arrays could be '{name}': {List(found)}; "
+                + $"choose with {OptionName.Var.Sets(name, "NAME")}");
         }
 
         if (given is null && file.IsTable && found is [{ IsScale: true, IsQuantity: false } key])
         {
             throw new ReelException($"{file.Path}: the column '{key.Name}' was read as a coordinate; "
                 + $"if it holds the values of '{name}', "
-                + $"give --var '{name}={key.Name}'");
+                + $"give {OptionName.Var.Sets(name, key.Name)}");
         }
 
         if (found.Count == 0 && given is null)
@@ -160,7 +163,7 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions opt
 
     private static ReelException Unreadable(DataFile file, string entry, string name) =>
         new($"{file.Path}: '{entry}' holds {file.Skipped[entry]}, so it cannot be read as '{name}'; "
-            + $"save it as plain numbers, or choose another array with --var {name}=NAME");
+            + $"save it as plain numbers, or choose another array with {OptionName.Var.Sets(name, "NAME")}");
 
     private static List<StoredArray> OnlyCandidate(DataFile file, HashSet<StoredArray> used, Sought sought, Diagnostics diagnostics)
     {
@@ -181,8 +184,8 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions opt
         foreach (var (other, what) in file.Skipped.Where(entry =>
             !entry.Value.StartsWith("text", StringComparison.Ordinal)).Take(1))
         {
-            diagnostics.Warn($"{file.Path}: '{found[0].Name}' was taken for '{sought.Name}' as the only array that can be read, "
-                + $"but '{other}' holds {what}; if the choice is right, give --var {sought.Name}={found[0].Name}");
+            diagnostics.Warn("arrays", $"{file.Path}: '{found[0].Name}' was taken for '{sought.Name}' as the only array that can be read, "
+                + $"but '{other}' holds {what}; if the choice is right, give {OptionName.Var.Sets(sought.Name, found[0].Name)}");
         }
 
         return found;
@@ -269,7 +272,8 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions opt
             if (int.TryParse(name.AsSpan(family.Length), NumberStyles.None, CultureInfo.InvariantCulture, out int member))
             {
                 return FamilyMembers(family).ElementAtOrDefault(member)
-                    ?? throw new ReelException($"--var {family}={variables[family]} matches too few arrays: there is none for '{name}'");
+                    ?? throw new ReelException($"{OptionName.Var.Sets(family, variables[family])} matches too few arrays: "
+                        + $"there is none for '{name}'");
             }
         }
 
@@ -290,12 +294,12 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions opt
                 || Candidates(file.Arrays).Any(array => array.Rank > 1 || file.IsTable)))
             {
                 throw new ReelException($"{file.Path}: no array for '{lead}', unlike the other files{Holdings(file)}; "
-                    + "leave the file out, or give --var");
+                    + $"leave the file out, or give {OptionName.Var}");
             }
 
             if (file.Listed && Candidates(file.Arrays.Where(array => !used.Contains(array)), mostAxes: false) is [_, ..] unused)
             {
-                diagnostics.Note($"not used as a field or input: {List(unused)}");
+                diagnostics.Note("arrays", $"not used as a field or input: {List(unused)}");
             }
         }
     }
@@ -303,9 +307,9 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions opt
     private ReelException NotFound(Sought sought, Selector? given)
     {
         var file = files[0];
-        string cure = file.Arrays.Count > 0 ? $"; choose one with --var {sought.Name}=NAME" : "";
+        string cure = file.Arrays.Count > 0 ? $"; choose one with {OptionName.Var.Sets(sought.Name, "NAME")}" : "";
         return new ReelException(given is null
             ? $"{file.Path}: no array for {sought.Title} '{sought.Name}'{Holdings(file)}{cure}"
-            : $"{file.Path}: no array matches '{given.Name}' (--var {sought.Name}){Holdings(file)}{cure}");
+            : $"{file.Path}: no array matches '{given.Name}' ({OptionName.Var} {sought.Name}){Holdings(file)}{cure}");
     }
 }

@@ -31,8 +31,10 @@ internal sealed class AxisInference(AxisOptions options, CoordinateLookup coordi
         var array = found.Array;
         if (options.Axes.Length > 0 && (mustFitOption || (array.Rank > 1 && FromOption(array) is not null)))
         {
-            return FromOption(array) ?? throw new ReelException($"{array} has {array.Rank} axes, but --axes names {options.Axes.Length}"
-                + (array.Rank > options.Axes.Length ? $"; pick a component with --var 'NAME={array.Name}[...,0]', or call an axis 'run'" : ""));
+            return FromOption(array) ?? throw new ReelException($"{array} has {array.Rank} axes, "
+                + $"but {OptionName.Axes} names {options.Axes.Length}"
+                + (array.Rank > options.Axes.Length ? "; pick a component with "
+                + $"{OptionName.Var.Sets("NAME", $"{array.Name}[...,0]")}, or call an axis 'run'" : ""));
         }
 
         return Infer(found) ?? throw Mismatch(found);
@@ -43,7 +45,7 @@ internal sealed class AxisInference(AxisOptions options, CoordinateLookup coordi
         TryFollow(array, lead, leadRoles)
         ?? throw new ReelException($"{array} does not match the shape of '{lead.Name}' {lead.ShapeText}, "
             + $"whose axes are {Describe(leadRoles)}; "
-            + "give it that shape, or choose another array with --var");
+            + $"give it that shape, or choose another array with {OptionName.Var}");
 
     public static Role?[]? TryFollow(StoredArray array, StoredArray lead, Role?[] leadRoles)
     {
@@ -60,6 +62,8 @@ internal sealed class AxisInference(AxisOptions options, CoordinateLookup coordi
     }
 
     public static string Describe(IEnumerable<Role?> roles) => string.Join(',', roles.OfType<Role>().Select(role => role.Letter()));
+
+    private static string Spell(Role[] roles) => OptionName.Axes.Is(string.Join(',', roles.Select(role => role.Letter())));
 
     private static int[] LongAxes(StoredArray array) => [.. Enumerable.Range(0, array.Shape.Length).Where(axis => array.Shape[axis] > 1)];
 
@@ -79,7 +83,8 @@ internal sealed class AxisInference(AxisOptions options, CoordinateLookup coordi
         if (LongAxes(array).Count(axis => array.Dimensions[axis].Role == Role.Component) is > 0 and var count)
         {
             string name = FileNames.IsNameless(array) ? NaturalOrder.Pattern(array.Name) : array.Name;
-            throw new ReelException($"{array} has several components; pick one with --var 'NAME={name}[{string.Join(',', new int[count])}]'");
+            throw new ReelException($"{array} has several components; "
+                + $"pick one with {OptionName.Var.Sets("NAME", $"{name}[{string.Join(',', new int[count])}]")}");
         }
     }
 
@@ -194,7 +199,7 @@ internal sealed class AxisInference(AxisOptions options, CoordinateLookup coordi
             return choices[0];
         }
 
-        string ways = string.Join(" or ", choices.Select(roles => "--axes " + string.Join(',', roles.Select(role => role.Letter()))));
+        string ways = string.Join(" or ", choices.Select(Spell));
         throw new ReelException($"{array}: the time axis is ambiguous, as the coordinates' lengths do not single it out; give {ways}");
     }
 
@@ -207,9 +212,8 @@ internal sealed class AxisInference(AxisOptions options, CoordinateLookup coordi
             .Select(axis => array.Dimensions[axis].Name)];
         if (open.Length > 1 && open.All(name => name is [_, ..] && !name.Contains("dim_", StringComparison.Ordinal)))
         {
-            string Way(Role[] roles) => "--axes " + string.Join(',', roles.Select(role => role.Letter()));
             throw new ReelException($"{array}: the dimensions {Spelling.List(open.Select(name => $"'{name}'"))} do not say which is x; "
-                + $"give {Way(fitting[0])} or {Way(fitting[^1])}");
+                + $"give {Spell(fitting[0])} or {Spell(fitting[^1])}");
         }
     }
 
@@ -218,8 +222,9 @@ internal sealed class AxisInference(AxisOptions options, CoordinateLookup coordi
         var array = found.Array;
         var lengths = Space.Prepend(Role.Time).Select(role => coordinates.Find(found, role)).OfType<Coordinate>().ToList();
         return new ReelException(array.Rank > 4 || lengths.Count == 0
-            ? $"{array} has more axes than t, x, y and z; pick a component with --var 'NAME={array.Name}[...,0]', or name the axes, as in --axes run,t,x,y"
+            ? $"{array} has more axes than t, x, y and z; pick a component with "
+                + $"{OptionName.Var.Sets("NAME", $"{array.Name}[...,0]")}, or name the axes, as in {OptionName.Axes.Is("run,t,x,y")}"
             : $"{array}: the shape does not match the coordinates' lengths ({string.Join(", ", lengths.Select(c => $"'{c.Name}' has {c.Points.Length}"))}); "
-                + "give --axes with --coord or --spacing");
+                + $"give {OptionName.Axes} with {OptionName.Coord} or {OptionName.Spacing}");
     }
 }

@@ -10,21 +10,21 @@ internal sealed class AxisOptions
 
     public AxisOptions(DataOptions options)
     {
-        Axes = [.. options.Axes.Select(name => AxisNames.Parse(name, "--axes"))];
+        Axes = [.. options.Axes.Select(name => AxisNames.Parse(name, OptionName.Axes))];
         this.options = options;
-        Coordinates = ByRole(options.Coordinates.Where(entry => !entry.Key.Contains('.', StringComparison.Ordinal)), "--coord");
-        Bins = ByRole(options.Bins, "--bin");
-        Spacing = ByRole(options.Spacing, "--spacing");
-        slices = ByRole(options.Slices, "--slice");
+        Coordinates = ByRole(options.Coordinates.Where(entry => !entry.Key.Contains('.', StringComparison.Ordinal)), OptionName.Coord);
+        Bins = ByRole(options.Bins, OptionName.Bin);
+        Spacing = ByRole(options.Spacing, OptionName.Spacing);
+        slices = ByRole(options.Slices, OptionName.Slice);
         if (Axes.Distinct().Count() < Axes.Length)
         {
-            throw new ReelException($"--axes {string.Join(',', options.Axes)} names an axis twice; give each once");
+            throw new ReelException($"{OptionName.Axes.Is(string.Join(',', options.Axes))} names an axis twice; give each once");
         }
 
         foreach (var (role, width) in Bins.Where(entry => entry.Value < 1 || entry.Key == Role.Run))
         {
-            throw new ReelException($"--bin {role.Letter()}={width}: give t, x, y or z a positive whole number, "
-                + "as in --bin x=2,y=2");
+            throw new ReelException($"{OptionName.Bin.Sets(role.Letter(), $"{width}")}: give t, x, y or z a positive whole number, "
+                + $"as in {OptionName.Bin.Is("x=2,y=2")}");
         }
 
         foreach (var (role, step) in Spacing)
@@ -32,8 +32,8 @@ internal sealed class AxisOptions
             if (!(step > 0) || !double.IsFinite(step) || Coordinates.ContainsKey(role))
             {
                 throw new ReelException(Coordinates.ContainsKey(role)
-                    ? $"axis {role.Letter()} has both --coord and --spacing; give one"
-                    : $"--spacing: the step of {role.Letter()} must be a positive number");
+                    ? $"axis {role.Letter()} has both {OptionName.Coord} and {OptionName.Spacing}; give one"
+                    : $"{OptionName.Spacing}: the step of {role.Letter()} must be a positive number");
             }
         }
     }
@@ -51,7 +51,7 @@ internal sealed class AxisOptions
     /// <summary>What --coord gives for the axis of one name alone, as in power.t=clock.</summary>
     public string? OwnCoordinate(string name, Role role) => options.Coordinates
         .Where(entry => entry.Key.Split('.') is [var owner, var axis] && owner == name
-            && AxisNames.Parse(axis, "--coord") == role)
+            && AxisNames.Parse(axis, OptionName.Coord) == role)
         .Select(entry => entry.Value)
         .FirstOrDefault();
 
@@ -73,7 +73,7 @@ internal sealed class AxisOptions
         foreach (string key in options.Coordinates.Keys.Where(key => key.Split('.') is [var name, _, .. var more]
             && (more.Length > 0 || !names.Contains(name))))
         {
-            throw new ReelException($"--coord {key}: give an axis, or one of {Spelling.List(names)} and its axis, "
+            throw new ReelException($"{OptionName.Coord} {key}: give an axis, or one of {Spelling.List(names)} and its axis, "
                 + $"as in {names[^1]}.t");
         }
     }
@@ -83,7 +83,8 @@ internal sealed class AxisOptions
     {
         foreach (var role in slices.Keys.Concat(Bins.Keys).Where(role => role != Role.Run && !roles.Contains(role)))
         {
-            throw new ReelException($"{(slices.ContainsKey(role) ? "--slice" : "--bin")} {role.Letter()}: {array} has no such axis; "
+            throw new ReelException($"{(slices.ContainsKey(role) ? OptionName.Slice : OptionName.Bin)} {role.Letter()}: "
+                + $"{array} has no such axis; "
                 + $"its axes are {string.Join(',', roles.Distinct().Select(each => each.Letter()))}");
         }
     }
@@ -94,7 +95,8 @@ internal sealed class AxisOptions
     /// <summary>How many of an axis's <paramref name="length"/> points are averaged into one.</summary>
     public int BinWidth(Role role, int length) => Bins.GetValueOrDefault(role, 1) is var width && width <= Math.Max(1, length)
         ? width
-        : throw new ReelException($"--bin {role.Letter()}={width} is more than the {Spelling.Count(length, "point")} of that axis; "
+        : throw new ReelException($"{OptionName.Bin.Sets(role.Letter(), $"{width}")} is more than the "
+            + $"{Spelling.Count(length, "point")} of that axis; "
             + "give a smaller number");
 
     /// <summary>The indices to use along an axis.</summary>
@@ -106,13 +108,15 @@ internal sealed class AxisOptions
         }
 
         var range = IndexRange.Parse(text, length)
-            ?? throw new ReelException($"--slice {role.Letter()}={text} is not an index or start:stop:step; for example t=5:, x=::2");
+            ?? throw new ReelException($"{OptionName.Slice.Sets(role.Letter(), text)} is not an index or start:stop:step; "
+                + "for example t=5:, x=::2");
         return range.Count > 0
             ? range
-            : throw new ReelException($"--slice {role.Letter()}={text} leaves none of the {length} {(role == Role.Time ? "frames" : "indices")}; it counts indices from 0, not coordinates");
+            : throw new ReelException($"{OptionName.Slice.Sets(role.Letter(), text)} leaves none of the {length} "
+                + $"{(role == Role.Time ? "frames" : "indices")}; it counts indices from 0, not coordinates");
     }
 
-    private static Dictionary<Role, T> ByRole<T>(IEnumerable<KeyValuePair<string, T>> given, string option)
+    private static Dictionary<Role, T> ByRole<T>(IEnumerable<KeyValuePair<string, T>> given, OptionName option)
     {
         var byRole = new Dictionary<Role, T>();
         foreach (var (name, value) in given)

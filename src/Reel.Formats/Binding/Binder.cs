@@ -54,7 +54,7 @@ internal sealed class Binder
         Bins = cells.Append(frames).Any(width => width > 1) ? new Bins(frames, cells) : null;
         if (Runs.Count > 1)
         {
-            diagnostics.Note($"{Runs.Count} separate runs, from {Runs[0].Name} to {Runs[^1].Name}");
+            diagnostics.Note("runs", $"{Runs.Count} separate runs, from {Runs[0].Name} to {Runs[^1].Name}");
         }
 
         foreach (var file in files)
@@ -145,7 +145,7 @@ internal sealed class Binder
             FileNames.CheckSameFrames(found[n], names[n], lead, names[0], diagnostics);
             if (found[n].Array.Caution is { } caution)
             {
-                diagnostics.Warn(caution);
+                diagnostics.Warn("dropped_rows", caution);
             }
 
             if (found[n].Array.IsComplex)
@@ -189,7 +189,7 @@ internal sealed class Binder
         var located = locator.Input(input, name, [field], diagnostics);
         if (Locator.Doubt(located, name, field) is { } doubt)
         {
-            diagnostics.Warn($"{doubt}; it was read along {AxisInference.Describe(located.Roles)}");
+            diagnostics.Warn("coordinates", $"{doubt}; it was read along {AxisInference.Describe(located.Roles)}");
         }
 
         return located.Roles.Contains(Role.Time) ? InputSeries.At(times, located, options, diagnostics) : null;
@@ -222,7 +222,7 @@ internal sealed class Binder
         if (own.Length != Runs[0].Space.Length)
         {
             throw new ReelException($"{run.Name}: all runs must have as many space axes, but its grid ({new Grid(own)}) has "
-                + $"{own.Length}, and that of {Runs[0].Name} has {Runs[0].Space.Length}; fit them apart, or check --axes");
+                + $"{own.Length}, and that of {Runs[0].Name} has {Runs[0].Space.Length}; fit them apart, or check {OptionName.Axes}");
         }
 
         var grid = grids.Find(known => known.Axes.Zip(own, Same).All(same => same));
@@ -255,7 +255,8 @@ internal sealed class Binder
             .GroupBy(n => found[n].Array.Rank == 0 ? "a number" : $"{found[n].Array.ShapeText} with axes {AxisInference.Describe(roles[n])}");
         foreach (var group in alike)
         {
-            diagnostics.Note($"read {string.Join(", ", group.Select(n => found[n].Label == names[n] ? names[n] : $"{names[n]} from '{found[n].Label}'"))} as {group.Key}");
+            var sources = group.Select(n => found[n].Label == names[n] ? names[n] : $"{names[n]} from '{found[n].Label}'");
+            diagnostics.Note("arrays", $"read {string.Join(", ", sources)} as {group.Key}");
         }
     }
 }

@@ -22,10 +22,10 @@ internal static class BlankTimes
         if (Array.FindIndex(counts, count => count > 0) is >= 0 and var row)
         {
             string name = dimension.Name ?? dimension.Role!.Value.Letter();
-            diagnostics.Warn(found.File.IsTable
+            diagnostics.Warn("dropped_rows", found.File.IsTable
                 ? $"{array.File}: {Tables.RowGrids.LeftOut(counts.Count(count => count > 0), name, row)}"
                 : throw new ReelException($"{array}: its coordinate '{name}' is NaN or infinite at index {row}; "
-                    + "fill it in, or leave it out with --slice"));
+                    + $"fill it in, or leave it out with {OptionName.Slice}"));
         }
     }
 

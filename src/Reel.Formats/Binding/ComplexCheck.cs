@@ -27,9 +27,9 @@ internal static class ComplexCheck
         if (imaginary > Negligible * real)
         {
             throw new ReelException($"{array} is complex, with an imaginary part {share} times the real one; "
-                + $"choose a part with --var {name}=re:{array.Name} or --var {name}=im:{array.Name}");
+                + $"choose a part with {OptionName.Var.Sets(name, $"re:{array.Name}")} or {OptionName.Var.Sets(name, $"im:{array.Name}")}");
         }
 
-        diagnostics.Note($"dropped the negligible imaginary part of '{array.Name}' ({share} of the real part)");
+        diagnostics.Note("arrays", $"dropped the negligible imaginary part of '{array.Name}' ({share} of the real part)");
     }
 }

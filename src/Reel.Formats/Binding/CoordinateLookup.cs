@@ -42,7 +42,7 @@ internal sealed class CoordinateLookup(IReadOnlyList<DataFile> files, AxisOption
             if (Near(field, role).FirstOrDefault() is { } other && AxisNames.Plainness(leaf) < AxisNames.Plainness(other.Leaf))
             {
                 throw new ReelException($"{field.File.Path}: '{name}' holds {what}; "
-                    + $"if '{other.Name}' serves as well, give --coord {role.Letter()}={other.Name}");
+                    + $"if '{other.Name}' serves as well, give {OptionName.Coord.Sets(role.Letter(), other.Name)}");
             }
         }
 
@@ -187,7 +187,7 @@ internal sealed class CoordinateLookup(IReadOnlyList<DataFile> files, AxisOption
 
     private Coordinate Given(Found field, Role role, string text)
     {
-        string option = $"--coord {role.Letter()}={text}";
+        string option = OptionName.Coord.Sets(role.Letter(), text);
         Coordinate From(StoredArray array) =>
             Read(array) ?? throw new ReelException($"{option}: {array} is neither a vector nor a mesh along one axis; "
             + $"pick a line of it, as in '{array.Name}[:,0]'");
@@ -212,7 +212,7 @@ internal sealed class CoordinateLookup(IReadOnlyList<DataFile> files, AxisOption
             return From(file.Arrays is [var array] ? array : throw new ReelException($"{text}: it holds {file.Skipped.Values.First()}"));
         }
 
-        return new Coordinate("--coord", [.. text.Split([',', ' '], StringSplitOptions.RemoveEmptyEntries).Select(word =>
+        return new Coordinate($"{OptionName.Coord}", [.. text.Split([',', ' '], StringSplitOptions.RemoveEmptyEntries).Select(word =>
             double.TryParse(word, NumberStyles.Float, CultureInfo.InvariantCulture, out double point)
                 ? point
                 : throw new ReelException($"{option}: not an array of {field.File.Path}, "

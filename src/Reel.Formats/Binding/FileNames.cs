@@ -47,7 +47,7 @@ internal static class FileNames
         if (own.Length == theirs.Length
             && Enumerable.Range(0, own.Length).FirstOrDefault(i => own[i] != theirs[i], -1) is >= 0 and var frame)
         {
-            diagnostics.Warn($"'{field.Members[frame]}' is read as the same frame as '{lead.Members[frame]}', "
+            diagnostics.Warn("file_order", $"'{field.Members[frame]}' is read as the same frame as '{lead.Members[frame]}', "
                 + "although their numbers differ; "
                 + "give the same frames of each field");
         }

@@ -34,7 +34,7 @@ internal sealed class Geometry
         if (needsTime && !roles.Contains(Role.Time))
         {
             throw new ReelException($"{field.Array} holds one frame only (read as {AxisInference.Describe(roles)}); "
-                + "give more frames, or name its time axis with --axes. To fit a single frame, " + Binder.AsExperiment);
+                + $"give more frames, or name its time axis with {OptionName.Axes}. To fit a single frame, " + Binder.AsExperiment);
         }
 
         options.CheckAxesExist([.. roles.OfType<Role>()], field.Array);
@@ -50,7 +50,8 @@ internal sealed class Geometry
         if (unknown.Count > 0)
         {
             throw new ReelException($"{field.Array}, read as {AxisInference.Describe(roles)}, has no coordinates for {string.Join(", ", unknown)}; "
-                + $"give --spacing {string.Join(',', unknown.Select(axis => axis + "=STEP"))} or --coord, and --axes if the order is wrong{Vectors()}{Unreadable()}");
+                + $"give {OptionName.Spacing.Is(string.Join(',', unknown.Select(axis => axis + "=STEP")))} or "
+                + $"{OptionName.Coord}, and {OptionName.Axes} if the order is wrong{Vectors()}{Unreadable()}");
         }
     }
 
@@ -61,7 +62,9 @@ internal sealed class Geometry
         if (present.Count == 0 || (present.Count < leastRank && (int)present[^1].Role! + 1 < leastRank))
         {
             throw new ReelException($"{field.Array}, read as {AxisInference.Describe(roles)}, has no {((Role)(leastRank - 1)).Letter()} axis with more than one cell"
-                + (field.Array.Rank == 1 ? "; stack several arrays along one with a pattern, as in --var 'u=probe_*'" : ", but the model needs one; check --axes and --slice, or the model's derivatives"));
+                + (field.Array.Rank == 1 ? "; stack several arrays along one with a pattern, "
+                + $"as in {OptionName.Var.Sets("u", "probe_*")}" : ", but the model needs one; "
+                + $"check {OptionName.Axes} and {OptionName.Slice}, or the model's derivatives"));
         }
 
         if (present.Count < leastRank)
@@ -72,7 +75,7 @@ internal sealed class Geometry
 
         foreach (var (a, axis) in present.Index().Where(entry => entry.Item.Role != (Role)entry.Index))
         {
-            diagnostics.Note($"the file's {axis.Role!.Value.Letter()} axis is the model's {((Role)a).Letter()}");
+            diagnostics.Note("coordinates", $"the file's {axis.Role!.Value.Letter()} axis is the model's {((Role)a).Letter()}");
         }
 
         return [.. present];
@@ -94,7 +97,8 @@ internal sealed class Geometry
             if (!(points[i] > points[i - 1]))
             {
                 throw new ReelException(Say($"{field.Array}: time must increase, but frame {range[i - 1]} is at {points[i - 1]} and frame {range[i]} at {points[i]}; ")
-                    + "leave frames out with --slice, or give --coord or --spacing for t. To fit repeated times, " + Binder.AsExperiment);
+                    + $"leave frames out with {OptionName.Slice}, "
+                    + $"or give {OptionName.Coord} or {OptionName.Spacing} for t. To fit repeated times, " + Binder.AsExperiment);
             }
         }
 
@@ -154,7 +158,7 @@ internal sealed class Geometry
 
         if (step < 0)
         {
-            diagnostics.Note($"axis {role.Letter()} descends in the file, and was reversed");
+            diagnostics.Note("coordinates", $"axis {role.Letter()} descends in the file, and was reversed");
             points = points?.Reverse().ToArray();
             (range, origin, step) = (range.Reversed, origin + ((range.Count - 1) * step), -step);
         }
@@ -177,7 +181,7 @@ internal sealed class Geometry
             {
                 throw new ReelException($"{field.Array}: axis {role.Letter()} must increase or decrease throughout, but "
                     + Say($"point {range[i - 1]} is at {points[i - 1]} and point {range[i]} at {points[i]}; ")
-                    + "sort the points, or leave some out with --slice");
+                    + $"sort the points, or leave some out with {OptionName.Slice}");
             }
         }
     }
@@ -201,24 +205,28 @@ internal sealed class Geometry
         if (!fits)
         {
             throw new ReelException($"{field.Array}: axis {role.Letter()} has length {Length(role)}, but its coordinate '{coordinate.Name}' has "
-                + $"{Spelling.Count(coordinate.Points.Length, "value")}; check --axes, or give --coord or --spacing");
+                + $"{Spelling.Count(coordinate.Points.Length, "value")}; check {OptionName.Axes}, "
+                + $"or give {OptionName.Coord} or {OptionName.Spacing}");
         }
 
         if (coordinate.Name != role.Letter() || DimensionOf(role).Unit is not null)
         {
-            diagnostics.Note($"{role.Letter()} is from '{coordinate.Name}'" + (DimensionOf(role).Unit is { } unit ? $", in {unit}" : ""));
+            diagnostics.Note("coordinates", $"{role.Letter()} is from '{coordinate.Name}'"
+                + (DimensionOf(role).Unit is { } unit ? $", in {unit}" : ""));
         }
 
         if (DimensionOf(role).Points is null && coordinates.Rival(field, role, coordinate) is { } rival)
         {
-            diagnostics.Note($"{role.Letter()} is the array '{coordinate.Name}', not '{rival}'; --coord {role.Letter()}={rival} takes that one");
+            diagnostics.Note("coordinates", $"{role.Letter()} is the array '{coordinate.Name}', not '{rival}'; "
+                + $"{OptionName.Coord.Sets(role.Letter(), rival)} takes that one");
         }
 
         double[] points = range.Of(coordinate.Points);
         return mayBeBlank || points.All(double.IsFinite)
             ? (0, 0, points)
             : throw new ReelException($"{field.Array}: the {(role == Role.Time ? "time" : role.Letter())} coordinate '{coordinate.Name}' holds NaN or infinity "
-                + $"at index {range[Array.FindIndex(points, point => !double.IsFinite(point))]}; fill it in, or leave it out with --slice");
+                + $"at index {range[Array.FindIndex(points, point => !double.IsFinite(point))]}; fill it in, "
+                + $"or leave it out with {OptionName.Slice}");
     }
 
     /// <summary>One step cannot suit a series that lacks a member. Names may be rounded times, so only a large jump counts.</summary>
@@ -232,8 +240,10 @@ internal sealed class Geometry
         string[] names = [.. Enumerable.Range(0, range.Count).Select(i => field.Members[range[i]])];
         if (names.DistinctBy(NaturalOrder.Pattern).Skip(1).Any())
         {
-            diagnostics.Warn($"the series is named by words, and was read in the order {string.Join(", ", names.Take(3).Select(name => $"'{name}'"))} …; "
-                + $"if that is wrong, give its members in order, with --coord {role.Letter()}=… in place of --spacing");
+            diagnostics.Warn("file_order", "the series is named by words, "
+                + $"and was read in the order {string.Join(", ", names.Take(3).Select(name => $"'{name}'"))} …; "
+                + "if that is wrong, give its members in order, "
+                + $"with {OptionName.Coord.Sets(role.Letter(), "…")} in place of {OptionName.Spacing}");
         }
 
         if (NaturalOrder.VaryingNumbers(names) is not { } numbers)
@@ -245,8 +255,9 @@ internal sealed class Geometry
         double usual = steps.Order().ElementAt((steps.Length - 1) / 2);
         if (Array.FindIndex(steps, step => Math.Abs((step / usual) - 1) > 0.4) is >= 0 and var at)
         {
-            diagnostics.Warn($"the series is numbered unevenly, as '{names[at]}' is followed by '{names[at + 1]}', but --spacing gives {role.Letter()} one step; "
-                + $"if a member is missing or extra, use --slice or --coord {role.Letter()}=…");
+            diagnostics.Warn("file_order", "the series is numbered unevenly, "
+                + $"as '{names[at]}' is followed by '{names[at + 1]}', but {OptionName.Spacing} gives {role.Letter()} one step; "
+                + $"if a member is missing or extra, use {OptionName.Slice} or {OptionName.Coord.Sets(role.Letter(), "…")}");
         }
     }
 
@@ -259,7 +270,8 @@ internal sealed class Geometry
             return (coordinate.Points[0], signed, null);
         }
 
-        diagnostics.Note(Say($"--spacing {role.Letter()}={step} replaces the file's own mean step of {Math.Abs(own):G6}, and the axis starts at 0"));
+        diagnostics.Note("coordinates", $"{OptionName.Spacing.Sets(role.Letter(), Spelling.Number(step, 9))} replaces the "
+            + $"file's own mean step of {Spelling.Number(Math.Abs(own), 6)}, and the axis starts at 0");
         return (signed < 0 ? step * (coordinate.Points.Length - 1) : 0, signed, null);
     }
 }

@@ -27,7 +27,7 @@ internal static class InputSeries
         {
             throw new ReelException($"{series.Array} is known from t = {Spelling.Number(times[0], 6)} to {Spelling.Number(times[^1], 6)}, "
                 + $"but the frames run from {Spelling.Number(frames[0], 6)} to {Spelling.Number(frames[^1], 6)}; "
-                + "extend the input, or leave frames out with --slice");
+                + $"extend the input, or leave frames out with {OptionName.Slice}");
         }
 
         var interpolated = new double[frames.Length];

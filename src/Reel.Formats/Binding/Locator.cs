@@ -66,7 +66,7 @@ internal sealed class Locator(AxisOptions options, CoordinateLookup coordinates,
         {
             if (shared.Role is { } role && options.Spacing.ContainsKey(role))
             {
-                throw new ReelException($"{array}: each sample has its own {role.Letter()}, so --spacing cannot give it; "
+                throw new ReelException($"{array}: each sample has its own {role.Letter()}, so {OptionName.Spacing} cannot give it; "
                     + "leave that out");
             }
         }
@@ -134,7 +134,8 @@ internal sealed class Locator(AxisOptions options, CoordinateLookup coordinates,
         if (inference.Infer(found) is not { } inferred || inferred.Where(Unknown).Any())
         {
             throw new ReelException($"{found.Array} does not match the shape of '{leads[0].Array.Name}' {leads[0].Array.ShapeText}, "
-                + $"and has no coordinates of its own; add an array '{name}_t' or '{name}_x', or give --coord {name}.t=SOURCE");
+                + $"and has no coordinates of its own; add an array '{name}_t' or '{name}_x', "
+                + $"or give {OptionName.Coord.Sets($"{name}.t", "SOURCE")}");
         }
 
         return alone.Settle(found, inferred, diagnostics);
@@ -154,7 +155,7 @@ internal sealed class Locator(AxisOptions options, CoordinateLookup coordinates,
             : UnwrittenFrames.Written(array, axis);
         if (written < frames)
         {
-            diagnostics.Note($"{array}: the last {frames - written} frames hold only the fill value, "
+            diagnostics.Note("dropped_rows", $"{array}: the last {frames - written} frames hold only the fill value, "
                 + "as when a run stops early, and are left out");
         }
 
@@ -174,7 +175,7 @@ internal sealed class Locator(AxisOptions options, CoordinateLookup coordinates,
             .Select(role => role!.Value.Letter())];
         return letters.Length < 2 ? null
             : $"{input.Array} could vary along {string.Join(" or ", letters)}, which have the same length; "
-                + $"say which, as in --coord {name}.{letters[0]}={letters[0]}";
+                + $"say which, as in {OptionName.Coord.Sets($"{name}.{letters[0]}", letters[0])}";
     }
 
     private static bool IsSorted(Located located, Role role) =>

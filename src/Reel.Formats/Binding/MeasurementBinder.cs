@@ -75,7 +75,7 @@ internal sealed class MeasurementBinder
             ReadRun(run.Parts, run.Arrays, (run.Index, run.Count), i == 0 ? diagnostics : new Diagnostics()))];
         if (read.Length > 1)
         {
-            diagnostics.Note($"{read.Length} separate runs, from {read[0].Name} to {read[^1].Name}");
+            diagnostics.Note("runs", $"{read.Length} separate runs, from {read[0].Name} to {read[^1].Name}");
         }
 
         foreach (var file in files)
@@ -231,17 +231,17 @@ internal sealed class MeasurementBinder
             ? $"samples at ({AxisInference.Describe(located.Array.Dimensions[located.Array.SampleAxis].Coordinates.Select(each => each.Role))})"
             : role.Letter();
         string axes = string.Join(',', located.Roles.OfType<Role>().Select(Axis));
-        notes.Note(axes.Length == 0
+        notes.Note("arrays", axes.Length == 0
             ? $"read {source} as a number"
             : $"read {source} as {located.Array.ShapeText} with axes {axes}");
         foreach (var role in plan.Sorted)
         {
-            notes.Note($"the values of {name} were put in the order of {role.Letter()}");
+            notes.Note("coordinates", $"the values of {name} were put in the order of {role.Letter()}");
         }
 
         if (located.Array.Caution is { } caution)
         {
-            notes.Note(caution);
+            notes.Note("dropped_rows", caution);
         }
     }
 

@@ -31,7 +31,7 @@ internal sealed class ModelAxes
         axes = [.. varying.Concat(others.Take(Math.Max(1, request.LeastRank) - varying.Length)).Order()];
         foreach (var (a, role) in axes.Index().Where(entry => entry.Item != (Role)entry.Index))
         {
-            diagnostics.Note($"the file's {role.Letter()} axis is the model's {((Role)a).Letter()}");
+            diagnostics.Note("coordinates", $"the file's {role.Letter()} axis is the model's {((Role)a).Letter()}");
         }
     }
 
@@ -115,7 +115,7 @@ internal sealed class ModelAxes
         {
             throw new ReelException($"{source.Array} varies along {along.Role!.Value.Letter()}, "
                 + $"but the model's '{name}' is one value at each time; "
-                + "pick one place with --slice, or, if the axis counts repeats, call it 'run' in --axes");
+                + $"pick one place with {OptionName.Slice}, or, if the axis counts repeats, call it 'run' in {OptionName.Axes}");
         }
 
         return values;
@@ -135,7 +135,7 @@ internal sealed class ModelAxes
         {
             throw new ReelException($"{source.Array} varies along {along.Role!.Value.Letter()}, "
                 + "but the observed arrays do not; "
-                + $"pick one index of it with --var, as in 'NAME={source.Array.Name}[0]'");
+                + $"pick one index of it with {OptionName.Var.Sets("NAME", $"{source.Array.Name}[0]")}");
         }
 
         return values;
@@ -146,8 +146,8 @@ internal sealed class ModelAxes
         foreach (var role in axes.Where((role, axis) => values.PointsOf(role) is null && !wanted.Spared.Contains(axis)))
         {
             throw new ReelException($"{source.Array} has no coordinate for {role.Letter()}; "
-                + $"give --coord {role.Letter()}=…, with one position "
-                + "for each sensor, and stack several sensors with a pattern, as in --var 'u=probe_*'");
+                + $"give {OptionName.Coord.Sets(role.Letter(), "…")}, with one position "
+                + $"for each sensor, and stack several sensors with a pattern, as in {OptionName.Var.Sets("u", "probe_*")}");
         }
 
         return Space.Except(axes).Aggregate(values, (fewer, role) => fewer.Without(role));
@@ -161,8 +161,8 @@ internal sealed class ModelAxes
             return values.PointsOf(Role.Time) is not null
                 ? values
                 : throw new ReelException($"{source.Array} is a single frame without a time; "
-                    + "give its time, as in --coord t=3600, "
-                    + "or --steady if nothing changes, or --axes if one of its axes is time");
+                    + $"give its time, as in {OptionName.Coord.Sets("t", "3600")}, "
+                    + $"or {OptionName.Steady} if nothing changes, or {OptionName.Axes} if one of its axes is time");
         }
 
         return values.Scattered ? !values.Varies(Role.Time) ? values.Without(Role.Time) : throw NotSteady(source)
@@ -171,5 +171,6 @@ internal sealed class ModelAxes
     }
 
     private static ReelException NotSteady(Located source) =>
-        new($"{source.Array} has several times, but --steady asks for data without any; take one frame, as in --slice t=-1");
+        new($"{source.Array} has several times, but {OptionName.Steady} asks for data without any; take one frame, "
+            + $"as in {OptionName.Slice.Sets("t", "-1")}");
 }

@@ -156,7 +156,7 @@ internal sealed class ReadoutPlan
             if (!isInput && options.Bins.ContainsKey(role))
             {
                 throw new ReelException($"{located.Array} is scattered along {role.Letter()}, "
-                    + "so it has no neighbours to average; leave out --bin");
+                    + $"so it has no neighbours to average; leave out {OptionName.Bin}");
             }
 
             if (role == Role.Run || options.Sliced.Contains(role))

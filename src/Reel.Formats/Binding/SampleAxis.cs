@@ -82,7 +82,8 @@ internal sealed class SampleAxis(AxisOptions options, CoordinateLookup coordinat
 
         return array.Dimensions[axes[0]].Stacked
             ? axes[0]
-            : throw new ReelException($"{array} has as many sensors as times; give --axes t,x or --axes x,t");
+            : throw new ReelException($"{array} has as many sensors as times; "
+                + $"give {OptionName.Axes.Is("t,x")} or {OptionName.Axes.Is("x,t")}");
     }
 
     /// <summary>

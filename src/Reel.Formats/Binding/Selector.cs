@@ -126,7 +126,8 @@ internal sealed record Selector(string Name, string? Part = null, string? Indice
             int axis = marked ? components[w] : gap >= 0 && w > gap ? rank - (words.Length - w) : w, length = array.Shape[axis];
             if (!int.TryParse(words[w], CultureInfo.InvariantCulture, out int index) || index < -length || index >= length)
             {
-                throw new ReelException($"{array}: '{words[w]}' in [{Indices}] must be ':' or an index from 0 to {length - 1}; --slice takes ranges");
+                throw new ReelException($"{array}: '{words[w]}' in [{Indices}] must be ':' or an index from 0 to {length - 1}; "
+                    + $"{OptionName.Slice} takes ranges");
             }
 
             picked = picked.Pick(axis, index < 0 ? index + length : index);

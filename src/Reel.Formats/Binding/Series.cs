@@ -114,7 +114,7 @@ internal sealed class Series(Func<List<Found>, bool> areRuns, CoordinateLookup c
             if (!member.Shape.SequenceEqual(first.Shape) || member.IsComplex != first.IsComplex)
             {
                 throw new ReelException($"{member} cannot be stacked with {first}: their shapes or types differ; "
-                    + "leave one out, or narrow the pattern of --var");
+                    + $"leave one out, or narrow the pattern of {OptionName.Var}");
             }
 
             for (int axis = 0; axis < first.Shape.Length; axis++)

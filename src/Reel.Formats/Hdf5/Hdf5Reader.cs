@@ -125,7 +125,7 @@ internal sealed class Hdf5Reader(DataFile file, Hdf5Object root)
         if (link.OtherFile is not null)
         {
             // It may have been a group of frames, whose absence nothing else would show.
-            file.Diagnostics.Warn($"{file.Path}: '{name}' was left out, as it holds {file.Skipped[name]}");
+            file.Diagnostics.Warn("file_contents", $"{file.Path}: '{name}' was left out, as it holds {file.Skipped[name]}");
         }
 
         return null;

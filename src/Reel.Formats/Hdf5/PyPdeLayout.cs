@@ -63,7 +63,8 @@ internal static class PyPdeLayout
         bool round = grid["radius"] is not null;
         if (round)
         {
-            file.Diagnostics.Warn($"{file.Path}: its grid is a {grid["class"]}; x is the radius, and lap and div lack the terms for curvature");
+            file.Diagnostics.Warn("file_contents", $"{file.Path}: its grid is a {grid["class"]}; x is the radius, "
+                + "and lap and div lack the terms for curvature");
         }
 
         return [.. shape.Select((count, a) =>

@@ -148,7 +148,7 @@ internal sealed class VirtualLayout
 
         if (missing.Count > 0)
         {
-            file.Files.Diagnostics.Warn($"{file.Path}: {missing.Count} of a virtual dataset's sources cannot be found, "
+            file.Files.Diagnostics.Warn("file_contents", $"{file.Path}: {missing.Count} of a virtual dataset's sources cannot be found, "
                 + $"the first being {missing[0]}; their cells are taken as missing");
         }
     }

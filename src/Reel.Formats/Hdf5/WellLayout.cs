@@ -14,7 +14,8 @@ internal static class WellLayout
 
         if (root.Text("grid_type") is { } kind and not "cartesian")
         {
-            file.Diagnostics.Warn($"{file.Path}: its grid is {kind}, but derivatives are taken along {string.Join(", ", names)} as if they were straight");
+            file.Diagnostics.Warn("file_contents", $"{file.Path}: its grid is {kind}, "
+                + $"but derivatives are taken along {string.Join(", ", names)} as if they were straight");
         }
 
         string[] periodic = [.. Periodic(root)];

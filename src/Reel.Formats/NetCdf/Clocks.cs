@@ -29,7 +29,7 @@ internal static class Clocks
         {
             if (target is not null && TimeUnit.Parse(array.Unit!, array.Calendar)?.Onto(target) is (var scale, var offset))
             {
-                home.Diagnostics.Note(runs
+                home.Diagnostics.Note("clock", runs
                     ? $"each run counts time from its own start, in the unit of {lead.File}"
                     : $"the files count time differently; all times were converted to {lead.Unit}, as in {lead.File}");
                 double[] Values() => [.. array.ReadVector().Select(time => (time * scale) + (runs ? 0 : offset))];
@@ -39,9 +39,9 @@ internal static class Clocks
             else if (!warned)
             {
                 warned = true;
-                home.Diagnostics.Warn($"{array.File} counts time in {Describe(array)}, but {lead.File} in {Describe(lead)}, "
+                home.Diagnostics.Warn("clock", $"{array.File} counts time in {Describe(array)}, but {lead.File} in {Describe(lead)}, "
                     + "and the two cannot be put on one clock; their numbers are used as they stand, "
-                    + "unless --coord or --spacing gives t");
+                    + $"unless {OptionName.Coord} or {OptionName.Spacing} gives t");
             }
         }
     }

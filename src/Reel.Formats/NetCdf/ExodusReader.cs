@@ -30,7 +30,7 @@ internal sealed partial class ExodusReader(DataFile file, DataFile stored, Func<
         new ExodusReader(file, stored, names).ReadAll();
         if (PieceName().IsMatch(file.Path))
         {
-            file.Diagnostics.Warn(
+            file.Diagnostics.Warn("file_contents",
                 $"{file.Path} seems to be one processor's part of a mesh; join the parts with epu, or write one file");
         }
     }

@@ -95,7 +95,7 @@ internal static partial class ComsolExport
 
         if (jumps > 0)
         {
-            file.Diagnostics.Warn($"{file.Path}: at {jumps} of its points, several rows disagree, and their mean was taken; "
+            file.Diagnostics.Warn("table", $"{file.Path}: at {jumps} of its points, several rows disagree, and their mean was taken; "
                 + "if they are a plot's curves at several times, export the data instead of the plot");
         }
 

@@ -95,8 +95,8 @@ internal sealed class KeyColumns(Table table, DataOptions options, Diagnostics d
         if (GivenRole(chosen.Name) is null && ranked.Skip(1).FirstOrDefault(Differs) is { } second)
         {
             string axis = chosen.Role!.Value.Letter();
-            diagnostics.Note($"{axis} is the column '{chosen.Name}', not '{second.Name}'; "
-                + $"--coord '{axis}={second.Name}' takes that one");
+            diagnostics.Note("coordinates", $"{axis} is the column '{chosen.Name}', not '{second.Name}'; "
+                + $"{OptionName.Coord.Sets(axis, second.Name)} takes that one");
         }
 
         return chosen;

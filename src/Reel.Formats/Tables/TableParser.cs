@@ -69,7 +69,7 @@ internal sealed class TableParser
 
         if (words is { } footer)
         {
-            file.Diagnostics.Note($"the text from line {footer.Number} on was left out: {Quote(footer.Text)}");
+            file.Diagnostics.Note("table", $"the text from line {footer.Number} on was left out: {Quote(footer.Text)}");
         }
 
         CheckDecimalMarks();
@@ -179,7 +179,9 @@ internal sealed class TableParser
         layout.Header?.ElementAtOrDefault(column) is [_, ..] name ? name : $"column {column + 1}";
 
     private void Say(string remark, bool doubt) =>
-        (doubt ? file.Diagnostics.Warn : (Action<string>)file.Diagnostics.Note)(doubt ? $"{file.Path}: {remark}" : remark);
+        file.Diagnostics.Add(doubt
+            ? new("clock", DiagnosticLevel.Warning, $"{file.Path}: {remark}")
+            : new("clock", DiagnosticLevel.Note, remark));
 
     private InvalidDataException NotANumber(Line line, int column)
     {
@@ -200,7 +202,7 @@ internal sealed class TableParser
             {
                 var clock = clocks[c] = new Clock(NameOf(c), Say);
                 stamps.ForEach(cell => clock.Add(cell.Stamp, cell.Row, cell.Text, firstNumber[c]));
-                file.Diagnostics.Note($"the numbers of '{NameOf(c)}', such as {stamps[0].Text}, were read as dates");
+                file.Diagnostics.Note("clock", $"the numbers of '{NameOf(c)}', such as {stamps[0].Text}, were read as dates");
             }
         }
     }
@@ -213,7 +215,7 @@ internal sealed class TableParser
             && stamped.Where(c => !clocks[c]!.HasDates).OrderBy(c => Math.Abs(c - date)).ToList() is [var time, ..])
         {
             clocks[date] = clocks[time] = clocks[date]!.At(clocks[time]!);
-            file.Diagnostics.Note($"the columns '{NameOf(date)}' and '{NameOf(time)}' were joined into one clock");
+            file.Diagnostics.Note("clock", $"the columns '{NameOf(date)}' and '{NameOf(time)}' were joined into one clock");
         }
 
         int[] keys = [.. Enumerable.Range(0, columns).Where(c => Column.RoleOf(NameOf(c)) is not (null or Role.Time)).Take(4)];
@@ -233,7 +235,7 @@ internal sealed class TableParser
             // Times of day have no date, so they all get the same.
             long moment = clock.HasDates ? zero : DateTime.UnixEpoch.Ticks + zero;
             origins[c] = clock.KnowsTheDay && moment >= 0 && moment <= DateTime.MaxValue.Ticks ? new DateTime(moment) : null;
-            file.Diagnostics.Note("time stamps are read as seconds since the first");
+            file.Diagnostics.Note("clock", "time stamps are read as seconds since the first");
         }
 
         return origins;

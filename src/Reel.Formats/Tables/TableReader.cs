@@ -43,7 +43,7 @@ internal sealed class TableReader(DataFile file, Table table)
         var choice = new KeyColumns(table, options, file.Diagnostics);
         var columns = NumericColumns(header, choice);
         var keys = choice.Choose(columns, header);
-        var grids = new RowGrids(table, keys, text => file.Diagnostics.Warn($"{file.Path}: {text}"));
+        var grids = new RowGrids(table, keys, text => file.Diagnostics.Warn("dropped_rows", $"{file.Path}: {text}"));
 
         // Beside a column of times, T1 and T2 are names.
         var rest = columns
@@ -133,12 +133,12 @@ internal sealed class TableReader(DataFile file, Table table)
         double[] times = Nodes.Distinct(table.Column(key.Index));
         if (DigitStamps.LookLikeTimesOfDay(times))
         {
-            file.Diagnostics.Warn($"{file.Path}: '{key.Name}' steps evenly only as a clock without colons, "
+            file.Diagnostics.Warn("clock", $"{file.Path}: '{key.Name}' steps evenly only as a clock without colons, "
                 + $"but was read as plain numbers; write 2050 as 20:50, or state its unit, as in '{key.Name} (s)'");
         }
         else if (times is [> Year2000, ..] and [.., < Year2050])
         {
-            file.Diagnostics.Warn($"{file.Path}: '{key.Name}' looks like a spreadsheet's day numbers, so time is in days, "
+            file.Diagnostics.Warn("clock", $"{file.Path}: '{key.Name}' looks like a spreadsheet's day numbers, so time is in days, "
                 + "not seconds; "
                 + $"format it as dates, or state its unit, as in '{key.Name} (d)'");
         }
@@ -159,12 +159,13 @@ internal sealed class TableReader(DataFile file, Table table)
             {
                 if (name.Length > 0 || !table.Column(other.Index).All(double.IsNaN))
                 {
-                    file.Diagnostics.Warn($"{file.Path}: column {other.Index + 1} is headed '{name}', which is no position, so it is not read with the columns beside it");
+                    file.Diagnostics.Warn("table", $"{file.Path}: column {other.Index + 1} is headed '{name}', "
+                        + "which is no position, so it is not read with the columns beside it");
                 }
             }
             else
             {
-                file.Diagnostics.Note($"column '{name}' is a quantity of its own, apart from the positions beside it");
+                file.Diagnostics.Note("table", $"column '{name}' is a quantity of its own, apart from the positions beside it");
             }
         }
     }
@@ -175,7 +176,7 @@ internal sealed class TableReader(DataFile file, Table table)
         double[] points = [.. series.Select(column => column.In(unit))];
         if (series.Any(column => column.In(unit) != column.At))
         {
-            file.Diagnostics.Note($"the header mixes units, and all were converted to {unit.Unit}");
+            file.Diagnostics.Note("table", $"the header mixes units, and all were converted to {unit.Unit}");
         }
 
         bool numbered = KeyColumns.Counts(points) && !header[series[0].Index].Contains('=')

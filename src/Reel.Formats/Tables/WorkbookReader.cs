@@ -25,7 +25,7 @@ internal static class WorkbookReader
         var (name, lines) = Choose(sheets, options.Sheet);
         if (sheets.Count > 1)
         {
-            file.Diagnostics.Note($"read the sheet '{name}'");
+            file.Diagnostics.Note("table", $"read the sheet '{name}'");
         }
 
         TableReader.Read(file, TableParser.Parse(file, lines, '\t'), options);
@@ -38,7 +38,7 @@ internal static class WorkbookReader
         {
             return sheets.Find(sheet => sheet.Name.Equals(wanted, StringComparison.OrdinalIgnoreCase))
                 ?? sheets.Where((_, index) => IsNumbered(index, wanted)).FirstOrDefault()
-                ?? throw new InvalidDataException($"it has no sheet '{wanted}'; give --sheet one of {Names(sheets)}");
+                ?? throw new InvalidDataException($"it has no sheet '{wanted}'; give {OptionName.Sheet} one of {Names(sheets)}");
         }
 
         // A page of notes has at most a number here and there.
@@ -46,7 +46,7 @@ internal static class WorkbookReader
             .Where(TableLayout.IsNumber).Skip(1).Any()).Skip(1).Any());
         return tables.Count > 1
             ? throw new InvalidDataException($"the sheets {Names(tables)} all hold tables; "
-                + $"choose one, as in --sheet '{tables[0].Name}'")
+                + $"choose one, as in {OptionName.Sheet.Is(tables[0].Name)}")
             : tables.FirstOrDefault() ?? sheets.FirstOrDefault() ?? throw TableLayout.NoTable();
     }
 

@@ -38,7 +38,8 @@ internal static partial class PixelValues
                 $"ImageJ's calibration function {value("cf")} is unknown or incomplete; "
                     + "convert the image to 32 bits in ImageJ, which applies it"),
         };
-        diagnostics.Note("the pixels are calibrated as ImageJ states" + (value("vunit") is { } unit ? $", in {unit}" : ""));
+        diagnostics.Note("file_contents", "the pixels are calibrated as ImageJ states"
+            + (value("vunit") is { } unit ? $", in {unit}" : ""));
 
         // ImageJ holds signed pixels shifted to start at zero, and calibrates those.
         double shift = page is { Kind: NumberKind.Signed, Bits: 16 } ? 32768 : 0;

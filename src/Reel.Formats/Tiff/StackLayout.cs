@@ -119,8 +119,8 @@ internal sealed class StackLayout
         }
         else if (taken.Values.Distinct().Count() > 1)
         {
-            file.Diagnostics.Warn($"{file.Path}: its planes' own times (DeltaT) are incomplete or do not increase, "
-                + "and are not used; if the frames were not taken evenly, give --coord t=…");
+            file.Diagnostics.Warn("clock", $"{file.Path}: its planes' own times (DeltaT) are incomplete or do not increase, "
+                + $"and are not used; if the frames were not taken evenly, give {OptionName.Coord.Sets("t", "…")}");
         }
     }
 }

@@ -42,7 +42,7 @@ internal sealed class Lattice
         var roles = Roles(counts, steps);
         if (roles is null)
         {
-            file.Diagnostics.Note("the image is rotated: x, y and z are its own axes, counted from its origin");
+            file.Diagnostics.Note("coordinates", "the image is rotated: x, y and z are its own axes, counted from its origin");
         }
 
         return new Lattice(counts, roles ?? InOrder, a =>

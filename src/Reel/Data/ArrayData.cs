@@ -19,7 +19,8 @@ public sealed class ArrayData : DataSource
         {
             if (!double.IsFinite(this.times[frame]) || (frame > 0 && this.times[frame] <= this.times[frame - 1]))
             {
-                throw new ReelException($"times must be finite and increase, but frame {frame} has time {Spelling.Number(this.times[frame], 9)}");
+                throw new ReelException("times must be finite and increase, "
+                    + $"but frame {frame} has time {Spelling.Number(this.times[frame], 9)}");
             }
         }
     }
@@ -33,7 +34,8 @@ public sealed class ArrayData : DataSource
     /// <summary>The array of that name, as it was added.</summary>
     /// <exception cref="ReelException">There is none.</exception>
     public ReadOnlyMemory<double> this[string name] =>
-        arrays.TryGetValue(name, out ReadOnlyMemory<double> values) ? values : throw new ReelException($"the data have no array '{name}'{Spelling.Suggest(name, arrays.Keys)}");
+        arrays.TryGetValue(name, out ReadOnlyMemory<double> values) ? values : throw new ReelException("the data have no array "
+            + $"'{name}'{Spelling.Suggest(name, arrays.Keys)}");
 
     /// <summary>
     /// Adds a field or an input as [t, x, y, z] with the last axis fastest. NaN marks a hole. An input may also be a single frame,
@@ -50,10 +52,12 @@ public sealed class ArrayData : DataSource
         return this;
     }
 
-    internal override int FamilySize(string name) => Enumerable.Range(0, arrays.Count + 1).First(member => !arrays.ContainsKey($"{name}{member}"));
+    internal override int FamilySize(string name) =>
+        Enumerable.Range(0, arrays.Count + 1).First(member => !arrays.ContainsKey($"{name}{member}"));
 
     internal override Recording Bind(DataRequest request, Diagnostics diagnostics) =>
-        new(grid, [new Run("the data", times, [.. request.Fields.Select(name => Source(name, true)), .. request.Inputs.Select(name => Source(name, false))])]);
+        new(grid, [new Run("the data", times,
+            [.. request.Fields.Select(name => Source(name, true)), .. request.Inputs.Select(name => Source(name, false))])]);
 
     internal override IReadOnlyList<MeasuredRun> Measure(MeasurementRequest request, Diagnostics diagnostics)
     {
@@ -99,7 +103,8 @@ public sealed class ArrayData : DataSource
         double[] given = this[name].ToArray();
         if (given.Length != values.Length && given.Length != 1)
         {
-            throw new ReelException($"the deviations '{name}' have {given.Length} values, but '{owner}' has {values.Length}; give one for each");
+            throw new ReelException($"the deviations '{name}' have {given.Length} values, but '{owner}' has {values.Length}; "
+                + "give one for each");
         }
 
         double[] deviations = [.. values.Select((_, i) => given[i % given.Length])];
@@ -117,7 +122,8 @@ public sealed class ArrayData : DataSource
         bool steady = values.Length != (long)grid.Cells * times.Length;
         if (steady && evolves)
         {
-            throw new ReelException($"the field '{name}' has {(IsInSpace(values.Length) ? "one frame" : $"{values.Length} values")}, not {times.Length} frames");
+            throw new ReelException($"the field '{name}' has "
+                + $"{(IsInSpace(values.Length) ? "one frame" : $"{values.Length} values")}, not {times.Length} frames");
         }
 
         return IsInSpace(values.Length) ? new MemoryFrames(values, grid.Cells, steady) : new UniformFrames(values);

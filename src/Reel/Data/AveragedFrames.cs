@@ -4,7 +4,7 @@ namespace Reel.Data;
 
 /// <summary>An array whose frames are the means of stretches of another's. A hole is left out of its mean.</summary>
 /// <param name="source">The array as it was measured.</param>
-/// <param name="stretches">By frame, the frames that it averages.</param>
+/// <param name="stretches">The range of source frames that each frame averages.</param>
 /// <param name="direct">True to average just the cells that are asked for, which the source must allow.</param>
 internal sealed class AveragedFrames(FrameSource source, (int First, int Frames)[] stretches, bool direct) : FrameSource
 {

@@ -44,8 +44,9 @@ internal static class Binning
         }
 
         IEnumerable<string> widths = bins.Cells.Select((width, a) => $"{Grid.AxisNames[a]}={width}").Prepend($"t={bins.Frames}");
-        diagnostics.Note($"averaged in bins of {string.Join(',', widths)}"
-            + (linear ? "" : "; as the model is not linear with constant coefficients on an even grid, the means were corrected to values at the bins' centres"));
+        diagnostics.Note("bins", $"averaged in bins of {string.Join(',', widths)}"
+            + (linear ? "" : "; as the model is not linear with constant coefficients on an even grid, "
+            + "the means were corrected to values at the bins' centres"));
         return data with { Grid = grid, Runs = [.. data.Runs.Select(Bin)] };
     }
 
@@ -69,13 +70,14 @@ internal static class Binning
         int left = axis.Count % width;
         if (axis.Count < width || (left > 0 && boundary is Boundary.Periodic or Boundary.NoFlux))
         {
-            throw new ReelException($"--bin {name}={width} does not divide the {axis.Count} cells along {name}, so the {Spelling.Word(boundary)} "
-                + $"boundary would move; choose a divisor of {axis.Count}, or --boundary open");
+            throw new ReelException($"{OptionName.Bin.Sets($"{name}", $"{width}")} does not divide the {axis.Count} cells along "
+                + $"{name}, so the {Spelling.Word(boundary)} "
+                + $"boundary would move; choose a divisor of {axis.Count}, or {OptionName.Boundary.Is(Boundary.Open)}");
         }
 
         if (left > 0)
         {
-            diagnostics.Note($"the last {left} of the {axis.Count} cells along {name} fill no bin, and are left out");
+            diagnostics.Note("bins", $"the last {left} of the {axis.Count} cells along {name} fill no bin, and are left out");
         }
 
         double[] places = axis.Uneven?.Points ?? [.. Enumerable.Range(0, axis.Count).Select(index => (double)index)];

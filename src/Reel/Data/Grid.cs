@@ -60,7 +60,8 @@ public sealed class Grid
 
     /// <summary>The number of cells in a frame.</summary>
     /// <exception cref="ReelException">The grid was divided among processes, and is too large for one.</exception>
-    public int Cells => AllCells <= int.MaxValue ? (int)AllCells : throw new ReelException($"the grid is past the limit of {MostCells} cells a frame");
+    public int Cells => AllCells <= int.MaxValue ? (int)AllCells : throw new ReelException("the grid is past the limit of "
+        + $"{MostCells} cells a frame");
 
     internal long AllCells { get; }
 

@@ -37,7 +37,10 @@ internal sealed record MeasurementRequest(IReadOnlyList<WantedArray> Arrays, int
 /// <param name="Name">As it was asked for.</param>
 /// <param name="Values">The measured numbers.</param>
 /// <param name="Times">Empty if the array does not depend on time.</param>
-/// <param name="Positions">By axis; empty if the array does not depend on space. An input is constant along an axis with one point.</param>
+/// <param name="Positions">
+/// The coordinates along each axis; empty if the array does not depend on space. An input is constant along an axis with
+/// one point.
+/// </param>
 /// <param name="Scattered">True for samples that lie on no lattice.</param>
 internal sealed record Measurement(string Name, double[] Values, double[] Times, double[][] Positions, bool Scattered)
 {
@@ -53,7 +56,7 @@ internal sealed record Measurement(string Name, double[] Values, double[] Times,
         if (samples > MostSamples)
         {
             throw new ReelException($"{array} brings the experiment to {samples} values, past the limit of {MostSamples}; "
-                + "average them with --bin, or take fewer with --slice");
+                + $"average them with {OptionName.Bin}, or take fewer with {OptionName.Slice}");
         }
     }
 }

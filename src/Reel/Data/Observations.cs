@@ -9,13 +9,15 @@ namespace Reel.Data;
 internal sealed record Observations(Model Model, Recording Data, Boundary[] Boundaries)
 {
     /// <summary>Boundaries come from <paramref name="asked"/>, else the model, else the file, else <paramref name="fallback"/>.</summary>
-    public static Observations Bind(Model model, DataSource source, Boundaries asked, Boundary fallback, Diagnostics diagnostics, bool needsTime = true)
+    public static Observations Bind(Model model, DataSource source, Boundaries asked,
+        Boundary fallback, Diagnostics diagnostics, bool needsTime = true)
     {
         model = SizeFamilies(model, source, diagnostics);
         EquationSystem system = model.System;
         Recording data = source.Bind(new(system.Fields, system.Inputs, system.LeastRank, needsTime), diagnostics);
         CheckRank(model, data.Grid);
-        Boundary[] boundaries = asked.Or(Reel.Boundaries.Of(model.Boundaries)).Or(Reel.Boundaries.Of(data.Boundaries)).Resolve(data.Grid.Rank, fallback);
+        Boundary[] boundaries = asked.Or(Reel.Boundaries.Of(model.Boundaries))
+            .Or(Reel.Boundaries.Of(data.Boundaries)).Resolve(data.Grid.Rank, fallback);
         data = data.ChangeEachGrid(runs => WithoutRepeats(runs, system.Fields.Length, boundaries, diagnostics));
         return new(model, data.ChangeEachGrid(runs => Binning.Apply(runs, boundaries, system, diagnostics)), boundaries);
     }
@@ -25,7 +27,7 @@ internal sealed record Observations(Model Model, Recording Data, Boundary[] Boun
     {
         foreach (int axis in Enumerable.Range(0, grid.Rank).Where(axis => IsGuessed(grid, axis, boundaries[axis])))
         {
-            diagnostics.Note($"{Unknown(axis, boundaries[axis])}, so that was taken from the steps at its ends");
+            diagnostics.Note("boundary_guess", $"{Unknown(axis, boundaries[axis])}, so that was taken from the steps at its ends");
         }
     }
 
@@ -41,7 +43,7 @@ internal sealed record Observations(Model Model, Recording Data, Boundary[] Boun
             if (Data.Runs.Any(run => IsGuessed(Data.GridOf(run), axis, kind)))
             {
                 known[axis] = Boundary.Open;
-                diagnostics.Note($"{Unknown(axis, kind)}, so its edges are taken as open"
+                diagnostics.Note("boundary_guess", $"{Unknown(axis, kind)}, so its edges are taken as open"
                     + (kind == Boundary.Periodic ? "; to close the ring, repeat the first point at the end" : ""));
             }
         }
@@ -54,7 +56,8 @@ internal sealed record Observations(Model Model, Recording Data, Boundary[] Boun
         int least = model.System.LeastRank;
         if (grid.Rank < least)
         {
-            throw new ReelException($"{model.Name} uses {Grid.AxisNames[least - 1]}, but the grid has only {Spelling.List(Grid.AxisNames[..grid.Rank].Select(name => $"{name}"))}");
+            throw new ReelException($"{model.Name} uses {Grid.AxisNames[least - 1]}, "
+                + $"but the grid has only {Spelling.List(Grid.AxisNames[..grid.Rank].Select(name => $"{name}"))}");
         }
     }
 
@@ -70,7 +73,7 @@ internal sealed record Observations(Model Model, Recording Data, Boundary[] Boun
             if (boundaries[axis] == Boundary.Periodic && PeriodicSeam.IsRepeated(data, fields, axis))
             {
                 data = PeriodicSeam.DropLast(data, axis);
-                diagnostics.Note($"the last point along {Grid.AxisNames[axis]} repeats the first, and is left out");
+                diagnostics.Note("boundary_guess", $"the last point along {Grid.AxisNames[axis]} repeats the first, and is left out");
             }
         }
 
@@ -85,11 +88,11 @@ internal sealed record Observations(Model Model, Recording Data, Boundary[] Boun
             if (found > 0 && found != family.Members && family.Size is not null)
             {
                 model = model.Set(family.Size, found);
-                diagnostics.Note($"{family.Size} = {found}, as the data have {family.Name}0 to {family.Name}{found - 1}");
+                diagnostics.Note("arrays", $"{family.Size} = {found}, as the data have {family.Name}0 to {family.Name}{found - 1}");
             }
             else if (found > family.Members)
             {
-                diagnostics.Warn($"the data have {found} members of '{family.Name}', but the model uses only {family.Members}");
+                diagnostics.Warn("arrays", $"the data have {found} members of '{family.Name}', but the model uses only {family.Members}");
             }
         }
 

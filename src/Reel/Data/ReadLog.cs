@@ -21,7 +21,7 @@ internal sealed class ReadLog
     /// <summary>The same data. What is read through them is logged.</summary>
     public Recording Data { get; }
 
-    /// <summary>By array and frame, a whole number from 1 up; 0 for a frame that has not been read.</summary>
+    /// <summary>The hash of each frame of each array, as a whole number from 1 up; 0 for a frame that has not been read.</summary>
     public double[] Hashes => [.. logged.SelectMany(source => source.Hashes)];
 
     /// <summary>Reads the frames of an earlier log again, and names the first that differs; null if none does.</summary>

@@ -3,7 +3,7 @@ namespace Reel.Data;
 /// <summary>An array whose outliers and stuck cells are replaced by what their neighbours in space suggest.</summary>
 /// <param name="source">The array as it was measured.</param>
 /// <param name="grid">Its grid.</param>
-/// <param name="boundaries">By axis.</param>
+/// <param name="boundaries">The boundary of each axis.</param>
 /// <param name="deviation">The deviation of its noise, where that is largest.</param>
 /// <param name="stuck">The cells that are replaced in every frame.</param>
 internal sealed class RepairedFrames(FrameSource source, Grid grid, Boundary[] boundaries, double deviation, int[] stuck) : FrameSource

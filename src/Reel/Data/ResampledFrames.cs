@@ -8,9 +8,9 @@ internal readonly record struct Taps(int First, double[] Weights);
 
 /// <summary>Frames carried to as many other points along one axis. A missing value spoils those that are made from it.</summary>
 /// <param name="source">The frames on the old points.</param>
-/// <param name="cells">Of a frame.</param>
+/// <param name="cells">The number of cells in a frame.</param>
 /// <param name="stride">How far apart neighbours along the axis lie in a frame.</param>
-/// <param name="taps">By new point.</param>
+/// <param name="taps">The weights of each new point.</param>
 internal sealed class ResampledFrames(FrameSource source, int cells, int stride, Taps[] taps) : FrameSource
 {
     public override bool Direct => false;

@@ -42,11 +42,13 @@ internal static class RunValues
                 model = had.DistinctBy(scalar => (scalar.Value, scalar.Learned)).Count() == 1
                     ? model.Collapse(stem)
                     : throw new ReelException($"there is no {stem}[{had.Length - 1}]: {stem} has values for {had.Length} runs, "
-                        + $"but the data have {runs}; give all the runs in their order, or one value with --set {stem}=VALUE");
+                        + $"but the data have {runs}; give all the runs in their order, "
+                        + $"or one value with {OptionName.Set.Sets(stem, "VALUE")}");
             }
             else if (had.Length < runs && had[0].Name != stem)
             {
-                diagnostics.Note($"{stem} was given values for {had.Length} of the {runs} runs; the others have its declared value");
+                diagnostics.Note("runs", $"{stem} was given values for {had.Length} of the {runs} runs; "
+                    + "the others have its declared value");
             }
         }
 
@@ -59,7 +61,7 @@ internal static class RunValues
         if (model.PerRun() is [string first, ..])
         {
             throw new ReelException($"'{first}' has a value per run, which {holder} cannot hold; "
-                + $"take 'per run' out of the model, and give one run's value with --set {first}=VALUE");
+                + $"take 'per run' out of the model, and give one run's value with {OptionName.Set.Sets(first, "VALUE")}");
         }
     }
 }

@@ -13,7 +13,8 @@ internal readonly record struct Triple(int A, int B, int C)
     public static Triple Of(Func<int, int> byPlace) => new(byPlace(0), byPlace(1), byPlace(2));
 
     /// <summary>From a number for each of a grid's axes; <paramref name="missing"/> fills the places before them.</summary>
-    public static Triple ByAxis(int rank, Func<int, int> byAxis, int missing = 0) => Of(place => place < 3 - rank ? missing : byAxis(place - 3 + rank));
+    public static Triple ByAxis(int rank, Func<int, int> byAxis, int missing = 0) =>
+        Of(place => place < 3 - rank ? missing : byAxis(place - 3 + rank));
 
     public static Triple Size(Grid grid) => ByAxis(grid.Rank, axis => grid.Axes[axis].Count, 1);
 
@@ -43,7 +44,10 @@ internal readonly record struct Extent(Triple Start, Triple Size)
 /// <summary>Cuts a grid, or a region of it, into tiles of nearly equal size. It depends on nothing else, so neither do results.</summary>
 internal sealed class Tiling
 {
-    /// <summary>By rank. About 2,000 cells keep a few dozen buffers in the second-level cache; 3-D needs more to outweigh its halo.</summary>
+    /// <summary>
+    /// The tile size for each rank of grid. About 2,000 cells keep a few dozen buffers in the second-level cache; 3-D
+    /// needs more to outweigh its halo.
+    /// </summary>
     private static readonly Triple[] Preferred = [new(1, 1, 2048), new(1, 20, 112), new(10, 10, 64)];
 
     /// <summary>A band of this many cells is a long read, and those of a few arrays still fit the second-level cache.</summary>
@@ -102,5 +106,6 @@ internal sealed class Tiling
     }
 
     private Triple Corner(Triple at) => new(
-        (int)((long)at.A * Region.Size.A / counts.A), (int)((long)at.B * Region.Size.B / counts.B), (int)((long)at.C * Region.Size.C / counts.C));
+        (int)((long)at.A * Region.Size.A / counts.A), (int)((long)at.B * Region.Size.B / counts.B),
+            (int)((long)at.C * Region.Size.C / counts.C));
 }

@@ -47,12 +47,16 @@ internal static class Functions
         V turns = rounded - new V(Rounder) - new V(phase);
         V r = Fma(turns, -4.044532497591901e-21, Fma(turns, -1.2154201012607932e-10, Fma(turns, -3.1415926534682512, x)));
         V s = r * r;
-        V p = Fma(s, Fma(s, Fma(s, Fma(s, new V(1 / 51090942171709440000.0), -1 / 121645100408832000.0), 1 / 355687428096000.0), -1 / 1307674368000.0), 1 / 6227020800.0);
+        V p = Fma(s, Fma(s, Fma(s, Fma(s, new V(1 / 51090942171709440000.0), -1 / 121645100408832000.0), 1 / 355687428096000.0),
+            -1 / 1307674368000.0), 1 / 6227020800.0);
         p = Fma(s, Fma(s, Fma(s, Fma(s, Fma(s, p, -1 / 39916800.0), 1 / 362880.0), -1 / 5040.0), 1 / 120.0), -1 / 6.0);
         return Vector.MultiplyAddEstimate(r * s, p, r) ^ Vector.AsVectorDouble(Vector.AsVectorInt64(rounded) << 63);
     }
 
-    /// <summary>exp(x) = 2ⁿ·exp(r) with |r| ≤ ½·log 2. The power is applied in two halves, so overflow and underflow come out right.</summary>
+    /// <summary>
+    /// exp(x) = 2ⁿ·exp(r) with |r| ≤ ½·log 2. The power is applied in two halves, so overflow and underflow come out
+    /// right.
+    /// </summary>
     public readonly struct Exp : IFunction
     {
         /// <summary>Beyond this, the result is zero or infinite anyway.</summary>
@@ -70,7 +74,8 @@ internal static class Functions
             V r = Fma(n, -Log2Low, Fma(n, -Log2High, x));
             V s = r * r;
             V even = Fma(s, Fma(s, Fma(s, Fma(s, Fma(s, new V(1 / 479001600.0), 1 / 3628800.0), 1 / 40320.0), 1 / 720.0), 1 / 24.0), 0.5);
-            V odd = Fma(s, Fma(s, Fma(s, Fma(s, Fma(s, new V(1 / 6227020800.0), 1 / 39916800.0), 1 / 362880.0), 1 / 5040.0), 1 / 120.0), 1 / 6.0);
+            V odd = Fma(s, Fma(
+                s, Fma(s, Fma(s, Fma(s, new V(1 / 6227020800.0), 1 / 39916800.0), 1 / 362880.0), 1 / 5040.0), 1 / 120.0), 1 / 6.0);
             V series = Vector.MultiplyAddEstimate(s, Vector.MultiplyAddEstimate(r, odd, even), r) + V.One;
             Vector<ulong> biased = Vector.AsVectorUInt64(rounded) - Vector.AsVectorUInt64(new V(Rounder - 2046));
             Vector<ulong> half = biased >>> 1;

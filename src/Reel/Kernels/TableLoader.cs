@@ -6,7 +6,7 @@ namespace Reel.Kernels;
 /// <summary>Spreads the tables of <see cref="UnevenWeights"/> over one worker's tile buffers.</summary>
 internal sealed class TableLoader(TileProgram program)
 {
-    /// <summary>By leaf, where along its axis the tile that its buffer was last filled for starts.</summary>
+    /// <summary>The start, along its axis, of the tile that each table's buffer was last filled for.</summary>
     private readonly Dictionary<Step, int> starts = [];
 
     /// <summary>

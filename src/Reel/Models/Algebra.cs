@@ -226,7 +226,9 @@ internal static class Algebra
         public (Expr[] Keys, double[] Weights) Result()
         {
             List<double> all = weights;
-            return all.Contains(0) ? ([.. keys.Where((_, i) => all[i] != 0)], [.. all.Where(weight => weight != 0)]) : ([.. keys], [.. all]);
+            return all.Contains(0)
+                ? ([.. keys.Where((_, i) => all[i] != 0)], [.. all.Where(weight => weight != 0)])
+                : ([.. keys], [.. all]);
         }
     }
 }

@@ -2,10 +2,10 @@ namespace Reel.Models;
 
 /// <summary>Turns a parsed model into its system of equations, with the user's changes to values and to what is learned.</summary>
 /// <param name="syntax">The model as typed.</param>
-/// <param name="values">By name, values that replace the typed ones. That of k holds for every k[i] without its own.</param>
-/// <param name="learned">Likewise, what is learned.</param>
-/// <param name="members">By name, how many values a parameter per run, frame or sensor has, where that is known.</param>
-/// <param name="splines">By name, the values that fits have given to functions.</param>
+/// <param name="values">Values that replace the typed ones, keyed by name. That of k holds for every k[i] without its own.</param>
+/// <param name="learned">Whether each name is learned, where the user has changed that.</param>
+/// <param name="members">The number of values of each parameter per run, frame or sensor, where that is known.</param>
+/// <param name="splines">The values that fits have given to functions, keyed by name.</param>
 internal sealed class Binder(
     ModelSyntax syntax,
     IReadOnlyDictionary<string, double> values,
@@ -224,7 +224,8 @@ internal sealed class Binder(
         string bounds = $"[{Spelling.Number(lower, 6)}, {Spelling.Number(upper, 6)}]";
         return !(lower < upper) ? throw scalar.Place.Error($"the bounds {bounds} of '{scalar.Name}' leave no room")
             : !double.IsFinite(value) ? throw scalar.Place.Error($"'{scalar.Name}' needs a finite value")
-            : value < lower || value > upper ? throw scalar.Place.Error($"{scalar.Name} = {Spelling.Number(value, 6)} lies outside its bounds {bounds}")
+            : value < lower || value > upper ? throw scalar.Place.Error($"{scalar.Name} = {Spelling.Number(value, 6)} lies "
+                + $"outside its bounds {bounds}")
             : new(scalar.Name, value, lower, upper, Setting(learned, scalar) ?? scalar.Kind == Declared.Param) { Per = scalar.Per };
     }
 
@@ -235,10 +236,12 @@ internal sealed class Binder(
         foreach (EquationSyntax typed in syntax.Equations)
         {
             Meaning left = scope.Evaluate(typed.Left);
-            Meaning balance = Scope.Broadcast([left, scope.Evaluate(typed.Right)], typed.Place, sides => Plain(sides[0] - sides[1], typed.Place));
+            Meaning balance =
+                Scope.Broadcast([left, scope.Evaluate(typed.Right)], typed.Place, sides => Plain(sides[0] - sides[1], typed.Place));
             if (balance.IsFamily && !left.IsFamily)
             {
-                throw typed.Right.Place.Error("the right-hand side has a value for each member of a family, but the left has one; use sum(...)");
+                throw typed.Right.Place.Error("the right-hand side has a value for each member of a family, "
+                    + "but the left has one; use sum(...)");
             }
 
             Meaning[] own = typed.Where is null ? conditions : [.. conditions, scope.Evaluate(typed.Where)];
@@ -246,7 +249,8 @@ internal sealed class Binder(
             {
                 // A family's condition binds each member's equation to that member, and any other equation to all members.
                 Expr where = Algebra.Product(own
-                    .SelectMany(condition => left.IsFamily && condition.Members.Length == left.Members.Length ? [condition[member]] : condition.Members)
+                    .SelectMany(condition =>
+                        left.IsFamily && condition.Members.Length == left.Members.Length ? [condition[member]] : condition.Members)
                     .Select(condition => (Plain(condition, typed.Place), 1.0)));
                 Equation equation = Solve(left[member], balance[member], where, typed.Place);
                 equations[equation.Field] = equations[equation.Field] is null
@@ -277,14 +281,16 @@ internal sealed class Binder(
         }
 
         Expr right = -Algebra.Rewriter(Uses.Rates, node => node.Equals(rate) ? Expr.Zero : node)(balance) / factor;
-        return Expr.Nodes(right).Any(node => node.Op is Op.Number or Op.Sum && !(double.IsFinite(node.Value) && node.Weights.All(double.IsFinite)))
+        return Expr.Nodes(right).Any(node =>
+            node.Op is Op.Number or Op.Sum && !(double.IsFinite(node.Value) && node.Weights.All(double.IsFinite)))
             ? throw place.Error("the equation holds a number that is not finite; is there a division by zero?")
             : new(rate.Index, (int)rate.Value, right, where.Equals(Expr.One) ? null : where, place);
     }
 
     private static Expr Plain(Expr e, Place place) =>
         e.Has(Uses.Vector) ? throw Operators.MisplacedVector(place)
-        : e.Has(Uses.Setup) ? throw place.Error("random numbers and the lengths Lx, Ly, Lz belong in 'init'; give an equation its noise as an input")
+        : e.Has(Uses.Setup) ? throw place.Error("random numbers and the lengths Lx, Ly, Lz belong in 'init'; "
+            + "give an equation its noise as an input")
         : e;
 
     private Expr?[] Starts(Scalar[] resolved)

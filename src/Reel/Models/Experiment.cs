@@ -88,10 +88,10 @@ internal sealed record Observable(string Name, Expr Value, Expr? Where, Place Pl
 
 /// <summary>What a model says beyond its equations when it is fitted by simulation.</summary>
 /// <param name="Domain">Null if the data's grid is the body.</param>
-/// <param name="Hidden">By field.</param>
+/// <param name="Hidden">True for each field that is not measured.</param>
 /// <param name="Conditions">The <c>at</c> statements, with families spelled out.</param>
 /// <param name="Observables">The measured fields, then the <c>observe</c> statements.</param>
-/// <param name="StartRates">By field, its <c>init dt(u)</c> if it has one.</param>
+/// <param name="StartRates">Each field's <c>init dt(u)</c>, if it has one.</param>
 /// <param name="Places">Where each field and input is declared.</param>
 internal sealed record Experiment(
     StatedDomain? Domain,

@@ -4,7 +4,7 @@ namespace Reel.Models;
 /// <param name="syntax">The model as typed.</param>
 /// <param name="scope">Its names.</param>
 /// <param name="system">Its equations and starts.</param>
-/// <param name="arrays">By slot, the declaration of each field and input.</param>
+/// <param name="arrays">The declaration of each field and input, indexed by slot.</param>
 internal sealed class ExperimentBinder(ModelSyntax syntax, Scope scope, EquationSystem system, Declaration[] arrays)
 {
     public Experiment Bind()

@@ -250,7 +250,8 @@ internal sealed class Expr : IEquatable<Expr>
             ulong unordered = 0;
             for (int i = 0; i < Args.Length; i++)
             {
-                unordered += Hashing.Mix(Hashing.Mix(salt ^ BitConverter.DoubleToUInt64Bits(Weights[i])) + (first ? Args[i].low : Args[i].high));
+                unordered += Hashing.Mix(Hashing.Mix(salt ^ BitConverter.DoubleToUInt64Bits(Weights[i]))
+                    + (first ? Args[i].low : Args[i].high));
             }
 
             return Hashing.Mix(hash ^ unordered);

@@ -13,7 +13,7 @@ internal sealed class Lookup
     private readonly Knots first, last;
 
     /// <param name="spline">The function.</param>
-    /// <param name="derivatives">By argument, how often it is differentiated.</param>
+    /// <param name="derivatives">The order of the derivative in each argument.</param>
     public Lookup(Spline spline, int[]? derivatives = null)
     {
         (Spline, Derivatives) = (spline, derivatives ?? new int[spline.Axes.Length]);

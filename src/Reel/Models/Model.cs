@@ -59,7 +59,7 @@ public sealed class Model
 
     internal bool LearnsFunctions => System.Functions.Any(function => function.Learned);
 
-    /// <summary>By axis, what the <c>boundary</c> statement says.</summary>
+    /// <summary>What the <c>boundary</c> statement says of each axis.</summary>
     internal IReadOnlyList<Boundary?> Boundaries => syntax.Boundaries;
 
     /// <summary>Reads model text. Errors give <paramref name="name"/>, the line and the column.</summary>
@@ -137,7 +137,7 @@ public sealed class Model
         if (System.Functions.FirstOrDefault(function => !function.HasValues) is UnknownFunction function)
         {
             throw function.Place.Error($"the function {function} has no values to {purpose}; give the fit.json of a fit that learned it, "
-                + $"or make it a constant with --set {function.Name}=VALUE");
+                + $"or make it a constant with {OptionName.Set.Sets(function.Name, "VALUE")}");
         }
     }
 
@@ -181,7 +181,8 @@ public sealed class Model
     }
 
     /// <summary>This model with a value for each scalar, in their order.</summary>
-    internal Model Set(IReadOnlyList<double> values) => Set(System.Scalars.Select((scalar, i) => KeyValuePair.Create(scalar.Name, values[i])));
+    internal Model Set(IReadOnlyList<double> values) =>
+        Set(System.Scalars.Select((scalar, i) => KeyValuePair.Create(scalar.Name, values[i])));
 
     private Model Learn(IEnumerable<string> names, bool learn)
     {

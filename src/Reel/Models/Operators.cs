@@ -43,7 +43,8 @@ internal static class Operators
     };
 
     public static IEnumerable<string> Names =>
-        [.. Unary.Keys, "min", "max", "blur", "probe", "div", "dot", "diff", "sum", "index", "rand", "randn", "dt", "dtt", "dx", "dxx", "dy", "dyy", "dz", "dzz"];
+        [.. Unary.Keys, "min", "max", "blur", "probe", "div", "dot", "diff", "sum",
+            "index", "rand", "randn", "dt", "dtt", "dx", "dxx", "dy", "dyy", "dz", "dzz"];
 
     /// <summary>How many arguments a function takes, or null if there is none of that name.</summary>
     public static int? Arity(string name) =>
@@ -128,7 +129,8 @@ internal static class Operators
         IEnumerable<Expr> operators = Expr.Nodes(e).Where(node => node.Op is Op.Derivative or Op.Laplacian or Op.Flux or Op.Dot);
         if (variable.Has(Uses.Space) && Expr.Nodes(operators).Contains(variable))
         {
-            throw place.Error("diff needs a local expression, but this one has space derivatives of the variable; write their variation out");
+            throw place.Error("diff needs a local expression, but this one has space derivatives of the variable; "
+                + "write their variation out");
         }
 
         Expr slope = Calculus.Differentiate(e, variable);

@@ -6,7 +6,8 @@ internal sealed class Parser
     /// <summary>Infix operators, from the loosest to the tightest. Signs and powers bind tighter still.</summary>
     private static readonly string[][] Precedence = [["or"], ["and"], ["<", "<=", ">", ">=", "==", "!="], ["+", "-"], ["*", "/"]];
 
-    private static readonly string[] Keywords = ["field", "input", "const", "param", "let", "where", "boundary", "init", "and", "or", "not", "in"];
+    private static readonly string[] Keywords =
+        ["field", "input", "const", "param", "let", "where", "boundary", "init", "and", "or", "not", "in"];
 
     /// <summary>These start a statement only before a name, where no expression could, so models may use them as names.</summary>
     private static readonly string[] ExperimentWords = ["domain", "hidden", "at", "observe", "function"];
@@ -370,7 +371,8 @@ internal sealed class Parser
 
     private ReelException Expected(string what)
     {
-        bool follows = at > 0 && (tokens[at - 1].Kind is TokenKind.Number or TokenKind.Name || tokens[at - 1].Text == ")") && !Keywords.Contains(tokens[at - 1].Text);
+        bool follows = at > 0 && (tokens[at - 1].Kind is TokenKind.Number or TokenKind.Name || tokens[at - 1].Text == ")")
+            && !Keywords.Contains(tokens[at - 1].Text);
         bool operand = (Next.Kind is TokenKind.Number or TokenKind.Name || Next.Text == "(") && !Keywords.Contains(Next.Text);
         return Next.Place.Error($"expected {what}, not {Next}{(follows && operand && what != "'='" ? "; is a '*' missing?" : "")}");
     }

@@ -99,5 +99,6 @@ internal sealed class Printer(EquationSystem system, int digits = 6)
         return below.Count == 0 ? top : below.Count == 1 ? $"{top}/{below[0]}" : $"{top}/({string.Join("*", below)})";
     }
 
-    private string Power(Expr e, double power) => power == 0.5 ? $"sqrt({Print(e)})" : Print(e, Atomic) + (power == 1 ? "" : $"^{Number(power)}");
+    private string Power(Expr e, double power) =>
+        power == 0.5 ? $"sqrt({Print(e)})" : Print(e, Atomic) + (power == 1 ? "" : $"^{Number(power)}");
 }

@@ -55,7 +55,8 @@ internal sealed class Scope
     }
 
     /// <summary>The same random fields, drawn afresh.</summary>
-    public Expr Redraw(Expr e) => Algebra.Rewriter(Uses.Noise, node => node.Op == Op.Noise ? new Expr(Op.Noise, noises++, node.Value) : node)(e);
+    public Expr Redraw(Expr e) =>
+        Algebra.Rewriter(Uses.Noise, node => node.Op == Op.Noise ? new Expr(Op.Noise, noises++, node.Value) : node)(e);
 
     public Meaning Evaluate(Syntax syntax)
     {
@@ -110,7 +111,8 @@ internal sealed class Scope
         }
 
         Expr index = Evaluate(syntax.Member)[0];
-        return meaning.IsFamily && index.IsNumber && double.IsInteger(index.Value) && index.Value >= 0 && index.Value < meaning.Members.Length
+        return meaning.IsFamily && index.IsNumber && double.IsInteger(index.Value)
+            && index.Value >= 0 && index.Value < meaning.Members.Length
             ? meaning[(int)index.Value]
             : throw syntax.Place.Error(meaning.IsFamily
                 ? $"the members of '{syntax.Name}' are numbered 0 to {meaning.Members.Length - 1}"
@@ -127,7 +129,8 @@ internal sealed class Scope
     {
         if (!meanings.TryGetValue(name, out Meaning meaning))
         {
-            meanings[name] = meaning = opened.Add(name) ? Evaluate(lets[name].Value!) : throw place.Error($"'{name}' is defined in terms of itself");
+            meanings[name] = meaning = opened.Add(name) ? Evaluate(lets[name].Value!) : throw place.Error($"'{name}' is defined "
+                + "in terms of itself");
         }
 
         return meaning;
@@ -162,9 +165,10 @@ internal sealed class Scope
             return CallFunction(function, call);
         }
 
+        string Hint() => call.Name == "ln" ? "; did you mean 'log'?" : Spelling.Suggest(call.Name, [.. Operators.Names, .. functions.Keys]);
         int arity = Operators.Arity(call.Name) ?? throw call.Place.Error(Knows(call.Name)
             ? $"'{call.Name}' is not a function; is a '*' missing?"
-            : $"unknown function '{call.Name}'{(call.Name == "ln" ? "; did you mean 'log'?" : Spelling.Suggest(call.Name, [.. Operators.Names, .. functions.Keys]))}");
+            : $"unknown function '{call.Name}'{Hint()}");
         if (call.Args.Count != arity)
         {
             throw call.Place.Error($"{call.Name} takes {arity} argument{(arity == 1 ? "" : "s")}, not {call.Args.Count}");
@@ -183,7 +187,8 @@ internal sealed class Scope
     }
 
     private UnknownFunction? FunctionOf(string name) =>
-        (functions.GetValueOrDefault(name) ?? functions.FirstOrDefault(function => Spelling.Latin(function.Key) == Spelling.Latin(name)).Value)?.Value;
+        (functions.GetValueOrDefault(name)
+            ?? functions.FirstOrDefault(function => Spelling.Latin(function.Key) == Spelling.Latin(name)).Value)?.Value;
 
     private Meaning CallFunction(UnknownFunction function, CallSyntax call)
     {

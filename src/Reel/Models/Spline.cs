@@ -2,7 +2,7 @@ namespace Reel.Models;
 
 /// <summary>A function of one or two arguments, as a sum of B-splines or of their products. Immutable.</summary>
 /// <param name="Name">The unknown function that it stands for.</param>
-/// <param name="Axes">By argument.</param>
+/// <param name="Axes">The knots of each argument.</param>
 /// <param name="Coefficients">The last argument's B-splines vary fastest.</param>
 internal sealed record Spline(string Name, Knots[] Axes, double[] Coefficients)
 {
@@ -11,7 +11,7 @@ internal sealed record Spline(string Name, Knots[] Axes, double[] Coefficients)
 
     public bool IsConstant => Coefficients.Length == 1;
 
-    /// <summary>By argument, the B-spline that a coefficient multiplies.</summary>
+    /// <summary>The index, in each argument, of the B-spline that a coefficient multiplies.</summary>
     public int[] Indices(int coefficient) =>
         Axes.Length == 1 ? [coefficient] : [coefficient / Axes[1].Count, coefficient % Axes[1].Count];
 

@@ -3,7 +3,10 @@ namespace Reel.Models;
 /// <summary>Where, and how far, the parts that will not split are expanded.</summary>
 /// <param name="Order">The highest total degree in θ − centre that is kept.</param>
 /// <param name="Centre">A value for each of the model's scalars; those of the learned ones count.</param>
-/// <param name="Levels">A value for each of <see cref="Split.Probes"/>, or none for zeros. Any values are valid; good ones shrink the remainder.</param>
+/// <param name="Levels">
+/// A value for each of <see cref="Split.Probes"/>, or none for zeros. Any values are valid; good ones shrink the
+/// remainder.
+/// </param>
 internal sealed record Expansion(int Order, double[] Centre, double[] Levels);
 
 /// <summary>One product φ(θ)·W(u).</summary>
@@ -12,7 +15,10 @@ internal sealed record Expansion(int Order, double[] Centre, double[] Levels);
 /// <param name="Degree">Its degree in θ − centre, or −1 if it owes nothing to a Taylor series.</param>
 internal readonly record struct Term(Expr Coefficient, Expr Feature, int Degree);
 
-/// <summary>The mean of <paramref name="Value"/> over the data, weighted by the square of <paramref name="Weight"/>, is a good level.</summary>
+/// <summary>
+/// The mean of <paramref name="Value"/> over the data, weighted by the square of <paramref name="Weight"/>, is a good
+/// level.
+/// </summary>
 internal readonly record struct Probe(Expr Weight, Expr Value);
 
 /// <summary>An equation as rate = Σ φᵢ(θ)·Wᵢ(u). Its columns are the features, then the rate.</summary>

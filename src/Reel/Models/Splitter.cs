@@ -95,7 +95,8 @@ internal sealed class Splitter(EquationSystem system, Expansion expansion)
         if (!double.IsInteger(power) || power < 0)
         {
             // (φ·W)^p = φ^p·W^p needs φ ≥ 0 for a fractional p, which the bounds can promise.
-            return factor.Op == Op.Product && factor.Args.All(part => !part.Has(Uses.Scalars) || (part.Op == Op.Scalar && system.Scalars[part.Index].Lower >= 0))
+            return factor.Op == Op.Product && factor.Args.All(part =>
+                !part.Has(Uses.Scalars) || (part.Op == Op.Scalar && system.Scalars[part.Index].Lower >= 0))
                 ? [new(Power(Terms(factor)[0].Coefficient, power), Power(Terms(factor)[0].Feature, power), -1)]
                 : Series(whole, whole);
         }
@@ -132,7 +133,8 @@ internal sealed class Splitter(EquationSystem system, Expansion expansion)
         }
 
         Expr factor = Call(Function.Exp, pure + shift);
-        return [.. Series(Call(Function.Exp, mixed - shift), exponential).Select(term => term with { Coefficient = factor * term.Coefficient })];
+        return [.. Series(Call(Function.Exp, mixed - shift), exponential)
+            .Select(term => term with { Coefficient = factor * term.Coefficient })];
     }
 
     /// <summary>Σ over multi-indices α of (θ − centre)^α/α! · ∂^α e at the centre.</summary>
@@ -187,6 +189,7 @@ internal sealed class Splitter(EquationSystem system, Expansion expansion)
             Limits.Check(groups.Count, Limits.Terms, "terms after expansion", place);
         }
 
-        return [.. groups.Select(group => new Term(group.Key.Coefficient, Sum(group.Value.Features), group.Value.Degree)).Where(term => !term.Feature.IsZero)];
+        return [.. groups.Select(group => new Term(group.Key.Coefficient, Sum(group.Value.Features), group.Value.Degree))
+            .Where(term => !term.Feature.IsZero)];
     }
 }

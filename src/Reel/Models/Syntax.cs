@@ -71,6 +71,6 @@ internal sealed record ModelSyntax(Place Start)
     public bool IsExperiment =>
         IsSimulated || Extents.Count + Sides.Count + Observed.Count > 0 || Declarations.Any(each => each.Kind == Declared.Hidden);
 
-    /// <summary>By axis, where the model states one.</summary>
+    /// <summary>The boundary of each axis, where the model states one.</summary>
     public Boundary?[] Boundaries { get; } = new Boundary?[3];
 }

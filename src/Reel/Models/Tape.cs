@@ -13,11 +13,16 @@ internal sealed class Tape
     private double[] values;
     private double[] slopes;
 
-    /// <summary>Compiles <paramref name="functions"/>, to be differentiated by the scalars numbered in <paramref name="variables"/>.</summary>
+    /// <summary>
+    /// Compiles <paramref name="functions"/>, to be differentiated by the scalars numbered in
+    /// <paramref name="variables"/>.
+    /// </summary>
     public Tape(IReadOnlyList<Expr> functions, int[] variables)
     {
         List<Expr> own = Expr.Nodes(functions);
-        Expr[][] local = [.. own.Select(node => node.Op is Op.Call or Op.Product ? [.. node.Args.Select((_, i) => Partial(node, i))] : Array.Empty<Expr>())];
+        Expr[][] local = [.. own.Select(node => node.Op is Op.Call or Op.Product
+            ? [.. node.Args.Select((_, i) => Partial(node, i))]
+            : Array.Empty<Expr>())];
         nodes = [.. Expr.Nodes([.. functions, .. local.SelectMany(each => each)])];
         Dictionary<Expr, int> places = nodes.Index().ToDictionary(pair => pair.Item, pair => pair.Index);
         int[] Places(IEnumerable<Expr> some) => [.. some.Select(node => places[node])];
@@ -93,7 +98,9 @@ internal sealed class Tape
         }
     }
 
-    private static Expr Partial(Expr node, int i) => node.Op == Op.Call ? Calculus.Partial(node, i) : node.Weights[i] * (node / node.Args[i]);
+    private static Expr Partial(Expr node, int i) => node.Op == Op.Call
+        ? Calculus.Partial(node, i)
+        : node.Weights[i] * (node / node.Args[i]);
 
     private Span<double> Row(int node) => slopes.AsSpan(node * width, width);
 }

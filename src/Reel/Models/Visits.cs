@@ -21,7 +21,7 @@ internal sealed class Visits(int arguments)
 
     public long Count { get; private set; }
 
-    /// <summary>By argument, the deviation of its noise.</summary>
+    /// <summary>The standard deviation of each argument's noise.</summary>
     public double[] Noise { get; } = new double[arguments];
 
     /// <summary>Counts a call, unless an argument is not finite.</summary>
@@ -77,7 +77,7 @@ internal sealed class Visits(int arguments)
         return (int)Math.Max(1, Math.Min(byNoise, kept.Select(point => point[argument]).Distinct().Count() / 2));
     }
 
-    /// <summary>By coefficient, the mean of its B-spline over the calls.</summary>
+    /// <summary>The mean of each coefficient's B-spline over the calls.</summary>
     public double[] Shares(Spline spline)
     {
         const int Enough = 4096;
@@ -112,8 +112,9 @@ internal sealed class Visits(int arguments)
         return shares;
     }
 
-    /// <summary>By function, with no calls yet.</summary>
-    public static Visits[] For(UnknownFunction[] functions) => Array.ConvertAll(functions, function => new Visits(function.Arguments.Length));
+    /// <summary>An empty record for each function.</summary>
+    public static Visits[] For(UnknownFunction[] functions) =>
+        Array.ConvertAll(functions, function => new Visits(function.Arguments.Length));
 
     /// <summary>Warns of each function whose calls leave the range that it was learned on.</summary>
     /// <exception cref="ReelException">They all lie outside it.</exception>
@@ -141,7 +142,8 @@ internal sealed class Visits(int arguments)
 
             if (seen.Lower < knots.Lower - margin || seen.Upper > knots.Upper + margin)
             {
-                diagnostics.Warn($"{facts} leaves that range, for {Spell(seen)}; outside it, {function.Name} is continued as a straight line");
+                diagnostics.Warn("function_range", $"{facts} leaves that range, for {Spell(seen)}; outside it, "
+                    + $"{function.Name} is continued as a straight line");
             }
         }
     }

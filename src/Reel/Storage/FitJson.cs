@@ -3,7 +3,10 @@ using Reel.Kernels;
 
 namespace Reel.Storage;
 
-/// <summary>The format of fit.json, and the parts that sketches share with it. Readers ignore keys that they do not know, so new keys need no new version.</summary>
+/// <summary>
+/// The format of fit.json, and the parts that sketches share with it. Readers ignore keys that they do not know, so new
+/// keys need no new version.
+/// </summary>
 internal static class FitJson
 {
     private const string Format = "reel-fit";
@@ -46,7 +49,8 @@ internal static class FitJson
 
         static bool IsMember(ParameterEstimate parameter) => parameter.Name.EndsWith(']');
         bool whole = fit.Parameters.Count(IsMember) <= MostCorrelatedMembers;
-        json.Object("correlations", fit.Parameters.Index().Where(row => whole || !IsMember(row.Item)), row => json.Numbers(row.Item.Name, fit.Parameters.Select((other, column) =>
+        json.Object("correlations", fit.Parameters.Index().Where(row => whole || !IsMember(row.Item)), row =>
+            json.Numbers(row.Item.Name, fit.Parameters.Select((other, column) =>
             KeyValuePair.Create(other.Name, fit.Correlations[(row.Index * fit.Parameters.Count) + column]))));
         if (fit.Functions.Count > 0)
         {
@@ -64,7 +68,8 @@ internal static class FitJson
         return new FitResult(model, root.Word<Method>("method"), grid, discretisation, DiagnosticsJson.Read(root))
         {
             Parameters = [.. model.Parameters.Select(each => new ParameterEstimate(
-                each, model.Values[each], parameters.Member(each).Number("stderr", double.PositiveInfinity), parameters.Member(each).Member("identifiable").GetBoolean()))],
+                each, model.Values[each], parameters.Member(each).Number("stderr", double.PositiveInfinity),
+                    parameters.Member(each).Member("identifiable").GetBoolean()))],
             Functions = FunctionJson.ReadTables(root, model),
             Correlations = ReadCorrelations(root.Member("correlations"), model.Parameters),
             Noise = root.Optional("noise") is null ? [] : root.Numbers("noise"),
@@ -106,9 +111,12 @@ internal static class FitJson
 
     public static (Grid, Discretisation) ReadGrid(JsonElement root)
     {
-        JsonElement[] axes = [.. Grid.AxisNames.Take(root.Member("grid").GetPropertyCount()).Select(axis => root.Member("grid").Member($"{axis}"))];
+        JsonElement[] axes =
+            [.. Grid.AxisNames.Take(root.Member("grid").GetPropertyCount()).Select(axis => root.Member("grid").Member($"{axis}"))];
         Discretisation.CheckSpaceOrder(root.Count("space_order"));
-        TimeDifference time = root.Member("time_scheme").ValueKind == JsonValueKind.Null ? TimeDifference.Central2 : root.Word<TimeDifference>("time_scheme");
+        TimeDifference time = root.Member("time_scheme").ValueKind == JsonValueKind.Null
+            ? TimeDifference.Central2
+            : root.Word<TimeDifference>("time_scheme");
         return (
             Grid.Divided([.. axes.Select(ReadAxis)]),
             new(root.Count("space_order"), time, [.. axes.Select(axis => axis.Word<Boundary>("boundary"))]));
@@ -125,7 +133,8 @@ internal static class FitJson
     public static Model ReadModel(JsonElement root, string name)
     {
         Dictionary<string, double> held = root.Numbers("constants");
-        Dictionary<string, double> learned = root.Member("parameters").EnumerateObject().ToDictionary(entry => entry.Name, entry => entry.Value.Number("value"));
+        Dictionary<string, double> learned =
+            root.Member("parameters").EnumerateObject().ToDictionary(entry => entry.Name, entry => entry.Value.Number("value"));
         Model model = Model.Parse(root.Text("model"), name).Fix(held.Keys).Free(learned.Keys).Set(held.Concat(learned));
         return FunctionJson.ReadSplines(root, model);
     }

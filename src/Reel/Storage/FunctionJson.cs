@@ -80,7 +80,8 @@ internal static class FunctionJson
         bool whole = axes.Length == function.Arguments.Length
             && axes.All(axis => axis.Lower < axis.Upper && axis.Intervals is >= 0 and <= MostIntervals)
             && axes.Aggregate(1, (count, axis) => count * axis.Count) == coefficients.Length && coefficients.All(double.IsFinite);
-        return whole ? new(function.Name, axes, coefficients) : throw new JsonException($"the knots of {function} do not match its coefficients");
+        return whole ? new(function.Name, axes, coefficients) : throw new JsonException($"the knots of {function} do not match "
+            + "its coefficients");
     }
 
     /// <summary>Of a list, or of a list of lists. A null is infinite.</summary>

@@ -56,9 +56,10 @@ internal static class Samples
         return output;
     }
 
-    /// <summary>The paths and options of a command line, read by the command's own flags.</summary>
+    /// <summary>The paths and options of a command line, read by the command's own flags. Messages then spell those too.</summary>
     public static (string[] Paths, DataOptions Options) Parse(string folder, string arguments)
     {
+        OptionSpelling.Current = OptionSpelling.Flags;
         var paths = new Argument<string[]>("data");
         var command = new Command("test") { paths };
         var flags = new DataFlags();

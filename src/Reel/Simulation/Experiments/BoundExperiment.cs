@@ -17,7 +17,7 @@ internal enum Purpose
 /// <summary>An experiment joined with its data.</summary>
 /// <param name="Model">With its families sized, and a value for each run, frame and sensor.</param>
 /// <param name="Runs">The runs.</param>
-/// <param name="Boundaries">By axis, what covers the sides without a condition; open for nothing.</param>
+/// <param name="Boundaries">The boundary of each axis, for its sides without a condition; open for nothing.</param>
 /// <param name="Measured">The data of the runs.</param>
 internal sealed record BoundExperiment(Model Model, RunModel[] Runs, Boundary[] Boundaries, IReadOnlyList<MeasuredRun> Measured)
 {
@@ -31,8 +31,10 @@ internal sealed record BoundExperiment(Model Model, RunModel[] Runs, Boundary[] 
     public BoundExperiment With(UnknownFunction[] functions)
     {
         Func<Expr, Expr> change = UnknownFunction.CallRewriter(call =>
-            Algebra.Call(new Lookup(functions.First(function => function.Name == call.Lookup!.Spline.Name).Spline, call.Lookup!.Derivatives), call.Args));
-        return this with { Model = Model.With(functions.Select(function => function.Spline)), Runs = Array.ConvertAll(Runs, run => run.Rewritten(change)) };
+            Algebra.Call(new Lookup(functions.First(function => function.Name == call.Lookup!.Spline.Name)
+                .Spline, call.Lookup!.Derivatives), call.Args));
+        return this with { Model = Model.With(functions.Select(function => function.Spline)), Runs =
+            Array.ConvertAll(Runs, run => run.Rewritten(change)) };
     }
 
     /// <summary>Reads the arrays that a model observes, and its inputs.</summary>
@@ -59,7 +61,8 @@ internal sealed record BoundExperiment(Model Model, RunModel[] Runs, Boundary[] 
         {
             string cure = model.Fields.Contains(lacking.Name) ? ", or declare it 'hidden' if it was not measured" : "";
             throw lacking.Place.Error(
-                $"{runs[0].Name} has no array '{lacking.Name}' to observe; bind one with --var {lacking.Name}=...{cure}{runs[0].Holdings}");
+                $"{runs[0].Name} has no array '{lacking.Name}' to observe; "
+                    + $"bind one with {OptionName.Var.Sets(lacking.Name, "NAME")}{cure}{runs[0].Holdings}");
         }
 
         foreach (MeasuredRun empty in runs.Where(run => !experiment.Observables.Any(each => Has(run, each))))
@@ -90,7 +93,8 @@ internal sealed record BoundExperiment(Model Model, RunModel[] Runs, Boundary[] 
                 bool firstOnly = purpose == Purpose.Simulation && scalar.Per == Per.Run;
                 if (!firstOnly && (had > wanted || (had < wanted && !learning)))
                 {
-                    diagnostics.Warn($"{scalar.Stem} has {had} values per {Spelling.Word(scalar.Per)}, but these data need {wanted}, "
+                    diagnostics.Warn("runs", $"{scalar.Stem} has {had} values per {Spelling.Word(scalar.Per)}, "
+                        + $"but these data need {wanted}, "
                         + $"so each {(learning ? "starts from" : "is taken as")} their mean");
                     model = model.Collapse(scalar.Stem);
                 }
@@ -109,7 +113,8 @@ internal sealed record BoundExperiment(Model Model, RunModel[] Runs, Boundary[] 
         model = labels.Count == 0 ? first : Expanded(scalar => scalar.Per == Per.Run ? runs.Count : Math.Max(1, labels[scalar.Stem].Count));
         if (labels.Count > 0)
         {
-            bound = [.. Bind(model).Select((run, number) => run with { Samples = [.. run.Samples.Select(set => Number(set, number, model, labels))] })];
+            bound = [.. Bind(model).Select((run, number) =>
+                run with { Samples = [.. run.Samples.Select(set => Number(set, number, model, labels))] })];
         }
 
         return new(model, bound, boundaries.Or(Reel.Boundaries.Of(runs[0].Boundaries)).Resolve(bound[0].Body.Rank, Boundary.Open), runs);

@@ -9,7 +9,7 @@ namespace Reel.Simulation.Experiments;
 /// </summary>
 internal sealed record Focus(double Centre, double Width)
 {
-    /// <summary>A new grading must promise the accuracy of so many times the cells, since it costs a rung.</summary>
+    /// <summary>A new grading must promise the accuracy of so many times the cells, since it costs a level.</summary>
     private const double LeastGain = 2.5;
 
     /// <summary>A cell is at most about e to this power times its neighbour, which wide stencils bear well.</summary>
@@ -23,7 +23,7 @@ internal sealed record Focus(double Centre, double Width)
     /// Null stands for equal cells.
     /// </summary>
     /// <param name="axis">The present mesh.</param>
-    /// <param name="roughness">By node, the square of the solution's fourth difference on it.</param>
+    /// <param name="roughness">The square of the solution's fourth difference at each node.</param>
     public static Focus? Best(MeshAxis axis, double[] roughness)
     {
         (Interval span, double[] nodes) = (axis.Span, axis.Nodes);

@@ -2,7 +2,7 @@ using Reel.Models;
 
 namespace Reel.Simulation.Experiments;
 
-/// <summary>The sequence of ever finer resolutions. Each rung has more cells and a tighter tolerance than the last.</summary>
+/// <summary>The sequence of ever finer resolutions. Each level has more cells and a tighter tolerance than the last.</summary>
 internal static class MeshRefinement
 {
     /// <summary>About the <see cref="DiscreteSystem.Work"/> that one core does in a second.</summary>
@@ -13,14 +13,17 @@ internal static class MeshRefinement
     /// <summary>An axis is left as it is while its finest waves are this much weaker than another's.</summary>
     private const double SmoothShare = 0.1;
 
-    /// <summary>No sweep may take more memory than this, by an estimate of so many bytes for each state at each node.</summary>
+    /// <summary>No solve may take more memory than this, by an estimate of so many bytes for each state at each node.</summary>
     private const double MostBytes = 2e9, BytesPerSheet = 16 * 32, BytesOfMatrix = 1500;
 
-    /// <summary>By rank. A rung costs about four times the last, in cells and in steps together.</summary>
-    private static readonly (int Cells, double Growth)[] Rungs = [(16, 2), (16, 1.5), (8, 4 / 3.0)];
+    /// <summary>
+    /// The first cells and their growth, for each rank of body. A level costs about four times the last, in cells and in
+    /// steps together.
+    /// </summary>
+    private static readonly (int Cells, double Growth)[] Levels = [(16, 2), (16, 1.5), (8, 4 / 3.0)];
 
-    /// <summary>By how much the cells along an axis grow from one rung to the next.</summary>
-    public static double Growth(RunModel run) => Rungs[run.Body.Rank - 1].Growth;
+    /// <summary>The factor by which the cells along an axis grow from one level to the next.</summary>
+    public static double Growth(RunModel run) => Levels[run.Body.Rank - 1].Growth;
 
     public static Predictor First(RunModel[] runs, bool cautious)
     {
@@ -28,12 +31,13 @@ internal static class MeshRefinement
         int Cells(RunModel run, int axis) => Expr.Nodes(run.Starts)
             .Where(node => node.Op == Op.Array && run.Tables[node.Index - run.States].MeasuredAs is not null)
             .Select(node => run.Tables[node.Index - run.States].Positions[axis].Length)
-            .Append(Rungs[run.Body.Rank - 1].Cells).Max();
-        return new(runs, [.. runs.Select(run => new Resolution([.. run.Body.Axes.Select((_, axis) => Cells(run, axis))], FirstTolerance, cautious))]);
+            .Append(Levels[run.Body.Rank - 1].Cells).Max();
+        return new(runs, [.. runs.Select(run =>
+            new Resolution([.. run.Body.Axes.Select((_, axis) => Cells(run, axis))], FirstTolerance, cautious))]);
     }
 
-    /// <summary>The rung above the one that made <paramref name="trace"/>; null if that would not fit in memory.</summary>
-    /// <param name="current">The present rung.</param>
+    /// <summary>The level above the one that made <paramref name="trace"/>; null if that would not fit in memory.</summary>
+    /// <param name="current">The present level.</param>
     /// <param name="trace">A simulation on it.</param>
     /// <param name="enough">A tolerance past which nothing is gained.</param>
     public static Predictor? Above(Predictor current, Trace trace, double enough = 0)
@@ -56,7 +60,7 @@ internal static class MeshRefinement
     }
 
     /// <summary>
-    /// The same rung with its cells gathered where <paramref name="trace"/> was rough; null if that gains little.
+    /// The same level with its cells gathered where <paramref name="trace"/> was rough; null if that gains little.
     /// Other cells grow, so agreement between the two proves nothing.
     /// </summary>
     public static Predictor? Regraded(Predictor current, Trace trace)
@@ -71,30 +75,30 @@ internal static class MeshRefinement
     }
 
     /// <summary>
-    /// The <see cref="Regraded"/> rung with its simulation, if there is one and it succeeds; else the given ones.
+    /// The <see cref="Regraded"/> level with its simulation, if there is one and it succeeds; else the given ones.
     /// </summary>
     public static (Predictor Rung, Trace Trace) Regrade(Predictor current, Trace trace, Func<Predictor, Trace> simulate) =>
         Regraded(current, trace) is { } graded && simulate(graded) is { Failure: null } again ? (graded, again) : (current, trace);
 
-    /// <summary>The same rung with stencils of second order; null if it has them already.</summary>
+    /// <summary>The same level with stencils of second order; null if it has them already.</summary>
     public static Predictor? Cautious(Predictor current) => current.Resolutions[0].Cautious
         ? null
         : new(current.Runs, [.. current.Resolutions.Select(each => each with { Cautious = true })]) { Ranges = current.Ranges };
 
     /// <summary>
-    /// Simulates on a rung. A front that the mesh cannot hold may overshoot into values for which the model is
-    /// undefined or unstable, so after a failure it tries a few finer rungs, and then the same with cautious stencils.
+    /// Simulates on a level. A front that the mesh cannot hold may overshoot into values for which the model is
+    /// undefined or unstable, so after a failure it tries a few finer levels, and then the same with cautious stencils.
     /// </summary>
     /// <returns>The first that succeeds, or else the first failure.</returns>
-    public static (Predictor Rung, Trace Trace) Climb(Predictor rung, Func<Predictor, Trace> simulate)
+    public static (Predictor Rung, Trace Trace) Climb(Predictor level, Func<Predictor, Trace> simulate)
     {
-        const int MostRungs = 4;
+        const int MostLevels = 4;
         const double MostSeconds = 0.5;
         Trace? failure = null;
-        foreach (Predictor? start in (Predictor?[])[rung, Cautious(rung)])
+        foreach (Predictor? start in (Predictor?[])[level, Cautious(level)])
         {
             Predictor? next = start;
-            for (int tried = 0; tried < MostRungs && next is not null; tried++)
+            for (int tried = 0; tried < MostLevels && next is not null; tried++)
             {
                 Trace trace = simulate(next);
                 if (trace.Failure is null)
@@ -107,7 +111,7 @@ internal static class MeshRefinement
             }
         }
 
-        return (rung, failure!);
+        return (level, failure!);
     }
 
     /// <summary>The sum of the squared differences of two arrays, where <paramref name="counted"/> is a number.</summary>
@@ -145,12 +149,12 @@ internal static class MeshRefinement
     }
 
     /// <summary>
-    /// The first two rungs cost too little to be worth grading. Waves would be reflected by growing cells, and
+    /// The first two levels cost too little to be worth grading. Waves would be reflected by growing cells, and
     /// a blur and a measured start need equal ones.
     /// </summary>
     private static bool MayGrade(RunModel run, MeshAxis axis, int number)
     {
-        bool cheap = axis.Cells <= Math.Ceiling(Rungs[run.Body.Rank - 1].Cells * Growth(run)) + 1;
+        bool cheap = axis.Cells <= Math.Ceiling(Levels[run.Body.Rank - 1].Cells * Growth(run)) + 1;
         bool waves = run.Velocities.Any(velocity => velocity >= 0) || run.Orders[number].Any(order => order % 2 == 1);
         bool blurred = Expr.Nodes(run.Samples.SelectMany(set => set.Readings)).Any(node => node.Op == Op.Blur);
         bool measured = run.Tables.Any(table => table.MeasuredAs is not null);

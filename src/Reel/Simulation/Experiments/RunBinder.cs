@@ -94,13 +94,15 @@ internal sealed class RunBinder
                 (table.Times, system.Experiment!.Places[system.Fields.Length + Array.IndexOf(system.Inputs, table.Input)]);
             if (times[^1] < model.EndTime - slack)
             {
-                throw place.Error($"the input '{table.Input}' of {run.Name} ends at {Spell(times[^1])}, before the data do at {Spell(model.EndTime)}");
+                throw place.Error($"the input '{table.Input}' of {run.Name} ends at {Spell(times[^1])}, "
+                    + $"before the data do at {Spell(model.EndTime)}");
             }
 
             // A logger's first row usually comes one interval after the start.
             if (driving.Contains(number) && times[0] - (1.5 * (times[1] - times[0])) > model.StartTime + slack)
             {
-                throw place.Error($"the input '{table.Input}' of {run.Name} begins at {Spell(times[0])}, after the experiment does at {Spell(model.StartTime)}");
+                throw place.Error($"the input '{table.Input}' of {run.Name} begins at {Spell(times[0])}, "
+                    + $"after the experiment does at {Spell(model.StartTime)}");
             }
         }
     }
@@ -113,12 +115,14 @@ internal sealed class RunBinder
         double start = fromData.Select(field => Frames(field, "start").Times.FirstOrDefault()).DefaultIfEmpty().Max();
         if (start != 0 && system.Starts.Take(dynamics.Fields).Any(each => each is not null))
         {
-            diagnostics.Note($"{system.Fields[fromData[0]]} starts from its first frame, so the init statements hold at t = {Spelling.Number(start, 6)}");
+            diagnostics.Note("start", $"{system.Fields[fromData[0]]} starts from its first frame, "
+                + $"so the init statements hold at t = {Spelling.Number(start, 6)}");
         }
 
         Expr[] starts = Starts(start);
         Expr[] rates = steady ? [.. system.Equations.Select(equation => explicitly(equation.Right))] : dynamics.Derivatives();
-        SideRow[] rows = [.. sides.Rows.Select(row => row with { Value = Translate(row.Value) }), .. sides.Held.Select(held => Hold(held, starts))];
+        SideRow[] rows = [.. sides.Rows.Select(row => row with { Value = Translate(row.Value) }),
+            .. sides.Held.Select(held => Hold(held, starts))];
         rates = Array.ConvertAll(rates, Translate);
         SampleSet[] samples = [.. experiment.Observables.Index()
             .Where(each => Find(each.Item.Name) is not null)
@@ -144,13 +148,14 @@ internal sealed class RunBinder
         };
         if (steady && model.Drivers.Any(driver => driver.Has(Uses.Uniforms)))
         {
-            throw system.Equations[0].Place.Error("with --steady nothing may change in time, but the equations or their sides hold t or a series");
+            throw system.Equations[0].Place.Error($"with {OptionName.Steady} nothing may change in time, "
+                + "but the equations or their sides hold t or a series");
         }
 
         CheckInputs(model, system, run);
         foreach (Table coarse in tables.Where(table => table.Input is not null && table.CutShare() > NoticeableCut))
         {
-            diagnostics.Note($"straight lines between the rows of the input '{coarse.Input}' weaken its curves by about "
+            diagnostics.Note("input_rows", $"straight lines between the rows of the input '{coarse.Input}' weaken its curves by about "
                 + $"{Spelling.Percent(coarse.CutShare())}, for which a fit's error bars allow; log it more often if that matters");
         }
 
@@ -164,7 +169,8 @@ internal sealed class RunBinder
         int velocity = Array.IndexOf(dynamics.SecondOrder, node.Index);
         return node.Value == 1 ? derivatives[node.Index]
             : velocity >= 0 ? derivatives[dynamics.Fields + velocity]
-            : throw system.Equations[node.Index].Place.Error($"dtt({system.Fields[node.Index]}) is used, but this equation is of first order");
+            : throw system.Equations[node.Index].Place.Error($"dtt({system.Fields[node.Index]}) is used, "
+                + "but this equation is of first order");
     }
 
     /// <summary>
@@ -179,7 +185,8 @@ internal sealed class RunBinder
             bool uniform = !system.NamedAxes().Any() && !system.Equations.Any(equation => equation.Right.Has(Uses.Neighbours));
             return uniform
                 ? new(places.FirstOrDefault() - 0.5, places.FirstOrDefault() + 0.5)
-                : throw experiment.Places[0].Error($"{run.Name} has no grid along {"xyz"[axis]} to be the body; write 'domain {"xyz"[axis]} in [a, b]'");
+                : throw experiment.Places[0].Error($"{run.Name} has no grid along {"xyz"[axis]} to be the body; "
+                    + $"write 'domain {"xyz"[axis]} in [a, b]'");
         }
 
         double[] gaps = [places[1] - places[0], places[^1] - places[^2]];
@@ -193,7 +200,7 @@ internal sealed class RunBinder
         }
 
         Interval extent = new(places[0] - Margin(0), places[^1] + Margin(1));
-        diagnostics.Note($"the model has no domain, so the body is the data's grid, {"xyz"[axis]} in {extent}");
+        diagnostics.Note("boundary_guess", $"the model has no domain, so the body is the data's grid, {"xyz"[axis]} in {extent}");
         return extent;
     }
 
@@ -214,7 +221,8 @@ internal sealed class RunBinder
             Measurement? given = Find(name);
             if (given is null && system.Starts[slot] is null)
             {
-                throw place.Error($"{run.Name} has no array for the input '{name}'; bind one with --var {name}=..., or write 'init {name} = ...'{run.Holdings}");
+                throw place.Error($"{run.Name} has no array for the input '{name}'; "
+                    + $"bind one with {OptionName.Var.Sets(name, "NAME")}, or write 'init {name} = ...'{run.Holdings}");
             }
 
             if (given?.Positions.Length > body.Rank)
@@ -241,7 +249,8 @@ internal sealed class RunBinder
 
     private Expr? Start(int slot) => system.Starts[slot] is { } start
         && Expr.Nodes(start).Any(node => node.Op is Op.Noise or Op.Draw)
-        ? throw experiment.Places[slot].Error($"'init {system.SlotName(slot)}' is random, but an experiment needs a start that any grid can repeat")
+        ? throw experiment.Places[slot].Error($"'init {system.SlotName(slot)}' is random, "
+            + "but an experiment needs a start that any grid can repeat")
         : system.Starts[slot];
 
     /// <summary>A field's own frames, for it to take its start or its side from.</summary>
@@ -256,7 +265,8 @@ internal sealed class RunBinder
             string cause =
                 experiment.Hidden[field] ? $"the hidden field {name} has no data" : $"{run.Name} has no frames of {name} on a grid";
             string cure = purpose == "start" ? $"'init {name} = ...'" : $"'at {purpose}: {name} = ...'";
-            throw experiment.Places[field].Error($"{cause} to take its {(purpose == "start" ? purpose : $"side {purpose}")} from; write {cure}");
+            throw experiment.Places[field].Error($"{cause} to take its {(purpose == "start" ? purpose : $"side {purpose}")} "
+                + $"from; write {cure}");
         }
 
         return Table.Of(own, keepJumps: false) with { MeasuredAs = name, Body = body };
@@ -274,7 +284,8 @@ internal sealed class RunBinder
                     : experiment.StartRates[dynamics.SecondOrder[state - dynamics.Fields]] ?? 0;
                 done[state] = typed is null
                     ? FirstFrame(state, time)
-                    : Algebra.Rewriter(Uses.Arrays, node => node.Op == Op.Array && node.Index < States ? Resolve(node.Index) : node)(Translate(typed));
+                    : Algebra.Rewriter(Uses.Arrays, node =>
+                        node.Op == Op.Array && node.Index < States ? Resolve(node.Index) : node)(Translate(typed));
             }
 
             return done[state]
@@ -297,7 +308,8 @@ internal sealed class RunBinder
         int[] first = [.. Enumerable.Range(0, own.Times.Length).Where(frame => own.Times[frame] == time)];
         if (first.Length == 0)
         {
-            throw experiment.Places[field].Error($"{own.Name} has no frame at t = {Spelling.Number(time, 6)}, where the other fields start");
+            throw experiment.Places[field].Error($"{own.Name} has no frame at t = {Spelling.Number(time, 6)}, "
+                + "where the other fields start");
         }
 
         foreach ((int axis, double[] places) in own.Positions.Index())
@@ -305,7 +317,8 @@ internal sealed class RunBinder
             double uncovered = Math.Max(places[0] - body.Axes[axis].Lower, body.Axes[axis].Upper - places[^1]);
             if (uncovered > 1.5 * body.Axes[axis].Length / Math.Max(places.Length, 8))
             {
-                diagnostics.Warn($"{own.Name} starts from its first frame, which does not cover the domain along {"xyz"[axis]}; write 'init {own.Name} = ...'");
+                diagnostics.Warn("start", $"{own.Name} starts from its first frame, "
+                    + $"which does not cover the domain along {"xyz"[axis]}; write 'init {own.Name} = ...'");
             }
         }
 
@@ -324,7 +337,8 @@ internal sealed class RunBinder
         bool reached = places is not null && IsOn(side, side.Upper ? places[^1] : places[0]);
         bool follows = reached || system.Starts[field] is null;
         Expr target = follows ? Leaf(Edge(Frames(field, $"{side}"), side)) : starts[field];
-        diagnostics.Note($"the side {side} has no condition for {name}, which {(follows ? "follows the data" : "keeps its start")} there");
+        diagnostics.Note("boundary_guess", $"the side {side} has no condition for {name}, "
+            + $"which {(follows ? "follows the data" : "keeps its start")} there");
         Expr gap = Expr.Array(field) - target;
         return new(side, field, depth, depth == 0 ? gap : Algebra.Linear(Op.Derivative, gap, side.Axis, depth));
     }
@@ -361,21 +375,23 @@ internal sealed class RunBinder
             (Interval span, Expr place) = (body.Axes[probe.Index], Algebra.Assigner(system.Values)(probe.Args[1]));
             if (place.IsNumber && !(place.Value >= span.Lower && place.Value <= span.Upper))
             {
-                throw observable.Place.Error($"the probe at {"xyz"[probe.Index]} = {Spelling.Number(place.Value, 6)} lies outside the domain {span}");
+                throw observable.Place.Error($"the probe at {"xyz"[probe.Index]} = {Spelling.Number(place.Value, 6)} lies "
+                    + $"outside the domain {span}");
             }
         }
 
         if (set.Times[0] < start && fromData.Length == 0)
         {
-            throw observable.Place.Error($"{set.Name} has samples at t = {Spelling.Number(set.Times[0], 6)}, but an experiment starts at t = 0; "
-                + "leave them out with --slice, or shift the times");
+            throw observable.Place.Error($"{set.Name} has samples at t = {Spelling.Number(set.Times[0], 6)}, "
+                + "but an experiment starts at t = 0; "
+                + $"leave them out with {OptionName.Slice}, or shift the times");
         }
 
         // Clock times, such as seconds since 1970, are the usual cause.
         const double LongWait = 100;
         if (set.Times[^1] > set.Times[0] && set.Times[0] - start > LongWait * (set.Times[^1] - set.Times[0]))
         {
-            diagnostics.Note($"the experiment starts at t = {Spelling.Number(start, 6)}, long before the samples of {set.Name}, "
+            diagnostics.Note("clock", $"the experiment starts at t = {Spelling.Number(start, 6)}, long before the samples of {set.Name}, "
                 + $"which begin at t = {Spelling.Number(set.Times[0], 6)}; if that is not meant, shift the times");
         }
 

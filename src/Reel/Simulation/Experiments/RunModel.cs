@@ -5,19 +5,19 @@ namespace Reel.Simulation.Experiments;
 /// <summary>The region that is simulated.</summary>
 /// <param name="Axes">Its extent.</param>
 /// <param name="Symmetry">What x means.</param>
-/// <param name="Closures">By side.</param>
+/// <param name="Closures">How the mesh ends on each side.</param>
 internal sealed record Body(Interval[] Axes, Symmetry Symmetry, Closure[] Closures)
 {
     public int Rank => Axes.Length;
 }
 
 /// <summary>How finely a run is simulated.</summary>
-/// <param name="Cells">By axis.</param>
+/// <param name="Cells">The number of cells along each axis.</param>
 /// <param name="Tolerance">A step's estimated error, as a share of each field's range.</param>
 /// <param name="Cautious">True for stencils of second order, which do not overshoot at steep fronts.</param>
 internal sealed record Resolution(int[] Cells, double Tolerance, bool Cautious = false)
 {
-    /// <summary>By axis, where its cells are finest; null, or left out, for equal cells.</summary>
+    /// <summary>Where each axis has its finest cells; null, or left out, for equal cells.</summary>
     public Focus?[] Foci { get; init; } = [];
 
     public long Count => Cells.Aggregate(1L, (product, cells) => product * cells);
@@ -39,25 +39,25 @@ internal sealed record RunModel
     /// <summary>The fields, then the velocities of those of second order in time.</summary>
     public required string[] StateNames { get; init; }
 
-    /// <summary>By state, its velocity's state; −1 if it has none.</summary>
+    /// <summary>The index of each state's time derivative among the states; −1 if it has none.</summary>
     public required int[] Velocities { get; init; }
 
-    /// <summary>By state.</summary>
+    /// <summary>The time derivative of each state.</summary>
     public required Expr[] Rates { get; init; }
 
-    /// <summary>By state.</summary>
+    /// <summary>The initial value of each state.</summary>
     public required Expr[] Starts { get; init; }
 
     public required SideRow[] Rows { get; init; }
 
-    /// <summary>By axis and field, the highest derivative in any equation.</summary>
+    /// <summary>The highest order of derivative in any equation, indexed by axis and then field.</summary>
     public required int[][] Orders { get; init; }
 
     public required Table[] Tables { get; init; }
 
     public required SampleSet[] Samples { get; init; }
 
-    /// <summary>By observable, what it measures; kept only for a simulation.</summary>
+    /// <summary>What each observable measures; kept only for a simulation.</summary>
     public Expr[] Observed { get; init; } = [];
 
     public required bool Steady { get; init; }

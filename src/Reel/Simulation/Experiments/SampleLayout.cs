@@ -21,7 +21,8 @@ internal static class SampleLayout
         if (given != body.Rank && given != axes.Length)
         {
             throw observable.Place.Error($"the array '{measured.Name}' has {given} space ax{(given == 1 ? "is" : "es")}, "
-                + $"but what it measures varies along {(axes.Length == 0 ? "none" : Spelling.List(axes.Select(axis => $"{"xyz"[axis]}")))}");
+                + "but what it measures varies along "
+                + $"{(axes.Length == 0 ? "none" : Spelling.List(axes.Select(axis => $"{"xyz"[axis]}")))}");
         }
 
         axes = given == body.Rank ? [.. Enumerable.Range(0, given)] : axes;

@@ -16,13 +16,13 @@ internal sealed record SampleSet
     /// <summary>NaN where a sample is missing or does not count.</summary>
     public required double[] Values { get; init; }
 
-    /// <summary>By sample, if they are known.</summary>
+    /// <summary>The standard deviation of each sample, if they are known.</summary>
     public double[]? Deviations { get; init; }
 
-    /// <summary>By frame.</summary>
+    /// <summary>The time of each frame.</summary>
     public required double[] Times { get; init; }
 
-    /// <summary>By axis of the body, the lattice's coordinates, or each scattered sample's.</summary>
+    /// <summary>For each axis of the body, the lattice's coordinates, or each scattered sample's.</summary>
     public required double[][] Positions { get; init; }
 
     /// <summary>The axes along which the array varies.</summary>
@@ -45,7 +45,7 @@ internal sealed record SampleSet
     /// <summary>The inputs that the prediction holds, at each sample.</summary>
     public double[][] Inputs { get; init; } = [];
 
-    /// <summary>By scalar of the prediction that has a value per frame or sensor, which of them each sample takes.</summary>
+    /// <summary>Which value each sample takes of a scalar per frame or sensor, keyed by that scalar's index.</summary>
     public IReadOnlyDictionary<int, int[]> Members { get; init; } = new Dictionary<int, int[]>();
 
     /// <summary>Samples in a frame.</summary>

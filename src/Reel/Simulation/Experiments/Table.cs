@@ -10,7 +10,7 @@ namespace Reel.Simulation.Experiments;
 /// </summary>
 /// <param name="Values">Over [t, x, y, z], without holes.</param>
 /// <param name="Times">Empty if it does not change. A repeated time is a jump.</param>
-/// <param name="Positions">By axis, rising; empty for a series.</param>
+/// <param name="Positions">The rising coordinates along each axis; empty for a series.</param>
 internal sealed record Table(double[] Values, double[] Times, double[][] Positions)
 {
     /// <summary>The body, whose rings and mirrors continue the table past its outermost points.</summary>
