@@ -46,7 +46,8 @@ internal static class Dense
     }
 
     /// <summary>The rows and columns numbered in <paramref name="kept"/>.</summary>
-    public static double[] Part(double[] a, int size, int[] kept) => [.. kept.SelectMany(i => kept.Select(j => a[(i * size) + j]))];
+    public static double[] Part(double[] a, int size, int[] kept) =>
+        [.. kept.SelectMany(i => kept.Select(j => a[(i * size) + j]))];
 
     /// <summary>The eigenvalues, rising, each with its unit eigenvector.</summary>
     public static (double Value, double[] Vector)[] Eigen(double[] a, int size)
@@ -60,76 +61,4 @@ internal static class Dense
         ManagedLinearAlgebraProvider.Instance.EigenDecomp(true, size, a, vectors, values, new double[a.Length]);
         return [.. values.Select((value, k) => (value.Real, vectors[(k * size)..((k + 1) * size)]))];
     }
-}
-
-/// <summary>
-/// A = RᵀR for a symmetric matrix that may be singular: Cholesky's method with pivoting, on A scaled to a unit diagonal.
-/// It stops at the columns that the others explain to within the tolerance.
-/// </summary>
-internal sealed class Root
-{
-    private readonly List<int> pivots = [];
-    private readonly int size;
-
-    public Root(ReadOnlySpan<double> a, int size, double tolerance = 1e-14)
-    {
-        this.size = size;
-        double[] whole = new double[size];
-        for (int i = 0; i < size; i++)
-        {
-            whole[i] = a[(i * size) + i];
-        }
-
-        double[] left = [.. whole];
-        while (true)
-        {
-            (int pivot, double most) = (-1, tolerance);
-            for (int i = 0; i < size; i++)
-            {
-                (pivot, most) = whole[i] > 0 && left[i] > most * whole[i] ? (i, left[i] / whole[i]) : (pivot, most);
-            }
-
-            if (pivot < 0)
-            {
-                return;
-            }
-
-            double[] row = a.Slice(pivot * size, size).ToArray();
-            Rows.ForEach(earlier => Dense.AddScaled(row, -earlier[pivot], earlier));
-            pivots.ForEach(earlier => row[earlier] = 0);
-            (row[pivot], double scale) = (left[pivot], 1 / Math.Sqrt(left[pivot]));
-            for (int i = 0; i < size; i++)
-            {
-                row[i] *= scale;
-                left[i] -= row[i] * row[i];
-            }
-
-            left[pivot] = 0;
-            pivots.Add(pivot);
-            Rows.Add(row);
-        }
-    }
-
-    /// <summary>The rows of R, with the columns in A's own order; as many as A's rank.</summary>
-    public List<double[]> Rows { get; } = [];
-
-    /// <summary>An x with Ax = b, which is 0 in the dependent columns.</summary>
-    public double[] Solve(ReadOnlySpan<double> b)
-    {
-        (double[] rest, double[] y, double[] x) = (b.ToArray(), new double[Rows.Count], new double[size]);
-        for (int k = 0; k < y.Length; k++)
-        {
-            y[k] = rest[pivots[k]] / Rows[k][pivots[k]];
-            Dense.AddScaled(rest, -y[k], Rows[k]);
-        }
-
-        for (int k = y.Length - 1; k >= 0; k--)
-        {
-            x[pivots[k]] = (y[k] - Dense.Dot(Rows[k], x)) / Rows[k][pivots[k]];
-        }
-
-        return x;
-    }
-
-    public double[] Inverse() => [.. Enumerable.Range(0, size).SelectMany(i => Solve([.. Enumerable.Range(0, size).Select(j => i == j ? 1.0 : 0)]))];
 }

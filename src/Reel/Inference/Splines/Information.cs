@@ -1,4 +1,5 @@
 using Reel.Kernels;
+using Reel.Numerics;
 
 namespace Reel.Inference;
 

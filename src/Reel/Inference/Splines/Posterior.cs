@@ -1,5 +1,6 @@
 using Reel.Kernels;
 using Reel.Models;
+using Reel.Numerics;
 
 namespace Reel.Inference;
 

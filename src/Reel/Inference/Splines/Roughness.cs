@@ -1,4 +1,5 @@
 using Reel.Models;
+using Reel.Numerics;
 
 namespace Reel.Inference;
 

@@ -1,3 +1,5 @@
+using Reel.Numerics;
+
 namespace Reel.Inference;
 
 /// <summary>

@@ -1,5 +1,6 @@
 using Reel.Inference;
 using Reel.Models;
+using Reel.Numerics;
 
 namespace Reel.Methods.Laws;
 

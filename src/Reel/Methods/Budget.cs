@@ -1,0 +1,27 @@
+using Reel.Simulation.Experiments;
+
+namespace Reel.Methods;
+
+/// <summary>
+/// How long a fit may compute, in seconds of one core. Times are always estimated from counts of work and never read from a
+/// clock, so that no result depends on the machine.
+/// </summary>
+internal static class Budget
+{
+    /// <summary>Nobody minds waiting this long, so work within it needs no reason.</summary>
+    public const double PoliteSeconds = 0.5;
+
+    /// <summary>No refinement is made whose one simulation, or one pass over the data, would take longer.</summary>
+    public const double MostSeconds = 40;
+
+    /// <summary>A trial that takes so many times the work of the point that it started from has failed.</summary>
+    private const int MostGrowth = 30;
+
+    /// <summary>The work that a simulation does in some seconds.</summary>
+    public static long Work(double seconds) => (long)(seconds * MeshRefinement.WorkPerSecond);
+
+    public static double Seconds(double work) => work / MeshRefinement.WorkPerSecond;
+
+    /// <summary>The most work for a simulation that should be like one that took <paramref name="work"/>; at least a second's.</summary>
+    public static long WorkNear(double work) => Math.Max((long)(MostGrowth * work), Work(1));
+}

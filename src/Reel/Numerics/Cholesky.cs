@@ -1,0 +1,136 @@
+using System.Numerics.Tensors;
+
+namespace Reel.Numerics;
+
+/// <summary>
+/// A = LLᵀ for a positive semidefinite matrix, in the order of its rows, so that L keeps the matrix's profile. A row that
+/// is held, or that the earlier ones explain, is left out, and is 0 in every solution.
+/// </summary>
+internal sealed class Cholesky
+{
+    /// <summary>A pivot below this share of its diagonal entry is rounding.</summary>
+    public const double Rounding = 1e-14;
+
+    /// <summary>The rows of L, each from its first entry to just before the diagonal.</summary>
+    private readonly double[][] lower;
+
+    /// <summary>The reciprocals of L's diagonal; 0 for a row that is left out.</summary>
+    private readonly double[] reciprocals;
+
+    /// <param name="matrix">A.</param>
+    /// <param name="held">Tells the rows to leave out.</param>
+    /// <param name="tolerance">A row is dependent if the earlier ones leave less than this share of its diagonal entry.</param>
+    public Cholesky(ProfileMatrix matrix, Func<int, bool>? held = null, double tolerance = Rounding)
+    {
+        (lower, reciprocals) = (new double[matrix.Size][], new double[matrix.Size]);
+        List<int> dependent = [];
+        for (int i = 0; i < matrix.Size; i++)
+        {
+            if (held?.Invoke(i) == true)
+            {
+                lower[i] = [];
+                continue;
+            }
+
+            double[] row = lower[i] = matrix.Row(i)[..^1].ToArray();
+            Forward(row, i - row.Length);
+            double pivot = matrix[i, i] - TensorPrimitives.SumOfSquares<double>(row);
+            if (pivot > tolerance * matrix[i, i] && double.IsNormal(pivot))
+            {
+                reciprocals[i] = 1 / Math.Sqrt(pivot);
+                LogDeterminant += Math.Log(pivot);
+            }
+            else
+            {
+                dependent.Add(i);
+            }
+        }
+
+        Dependent = [.. dependent];
+    }
+
+    /// <summary>The same for a row-major matrix.</summary>
+    public Cholesky(double[] matrix, int size, Func<int, bool>? held = null, double tolerance = Rounding)
+        : this(ProfileMatrix.Of(matrix, size), held, tolerance)
+    {
+    }
+
+    /// <summary>The rows that are not held, but that the earlier ones explain.</summary>
+    public int[] Dependent { get; }
+
+    /// <summary>The logarithm of the determinant of the rows that are kept.</summary>
+    public double LogDeterminant { get; }
+
+    /// <summary>L⁻¹b, whose square is bᵀA⁻¹b.</summary>
+    public double[] Whiten(ReadOnlySpan<double> b)
+    {
+        double[] x = b.ToArray();
+        int first = Math.Max(0, b.IndexOfAnyExcept(0.0));
+        Forward(x.AsSpan(first), first);
+        return x;
+    }
+
+    public double[] Solve(ReadOnlySpan<double> b)
+    {
+        double[] x = Whiten(b);
+        Backward(x, 0);
+        return x;
+    }
+
+    /// <summary>The x with Ax = 0 that is 1 in a <see cref="Dependent"/> row, and 0 in all later ones.</summary>
+    public double[] NullVector(int row)
+    {
+        double[] x = new double[lower.Length];
+        TensorPrimitives.Negate(lower[row], x.AsSpan(row - lower[row].Length));
+        Backward(x.AsSpan(0, row), 0);
+        x[row] = 1;
+        return x;
+    }
+
+    /// <summary>A⁻¹, row-major.</summary>
+    public double[] Inverse()
+    {
+        int size = lower.Length;
+        double[] inverse = new double[size * size];
+        for (int i = 0; i < size; i++)
+        {
+            Span<double> fromDiagonal = inverse.AsSpan((i * size) + i, size - i);
+            fromDiagonal[0] = 1;
+            Forward(fromDiagonal, i);
+            Backward(fromDiagonal, i);
+            for (int j = 0; j < i; j++)
+            {
+                inverse[(i * size) + j] = inverse[(j * size) + i];
+            }
+        }
+
+        return inverse;
+    }
+
+    /// <summary>Solves with L in place. <paramref name="x"/> begins at row <paramref name="first"/>; earlier rows are 0.</summary>
+    private void Forward(Span<double> x, int first)
+    {
+        for (int k = 0; k < x.Length; k++)
+        {
+            double[] row = lower[first + k];
+            int shared = Math.Min(k, row.Length);
+            double explained = shared == 0 ? 0 : TensorPrimitives.Dot<double>(row.AsSpan(^shared), x[(k - shared)..k]);
+            x[k] = (x[k] - explained) * reciprocals[first + k];
+        }
+    }
+
+    /// <summary>Solves with Lᵀ in place, for the rows from <paramref name="first"/> on.</summary>
+    private void Backward(Span<double> x, int first)
+    {
+        for (int k = x.Length - 1; k >= 0; k--)
+        {
+            double[] row = lower[first + k];
+            x[k] *= reciprocals[first + k];
+            Span<double> before = x[Math.Max(0, k - row.Length)..k];
+            if (x[k] != 0 && before.Length > 0)
+            {
+                TensorPrimitives.MultiplyAdd(row.AsSpan(^before.Length), -x[k], before, before);
+            }
+        }
+    }
+}
