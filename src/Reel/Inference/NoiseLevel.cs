@@ -14,6 +14,12 @@ internal readonly record struct NoiseLevel(double Deviation, double Spread, bool
     /// <summary>Roughness gives the noise's variance to about this share, however many data there are.</summary>
     public const double VarianceDoubt = 0.1;
 
+    /// <summary>Smaller correlations, and smaller changes with the signal, are within the measurement's own error.</summary>
+    public const double Noticeable = 0.2;
+
+    /// <summary>The order of the difference that measures roughness.</summary>
+    public const int RoughnessOrder = 6;
+
     /// <summary>The noise as a share of the array's spread.</summary>
     public double Share => Spread > 0 ? Deviation / Spread : 0;
 
@@ -37,6 +43,10 @@ internal readonly record struct NoiseLevel(double Deviation, double Spread, bool
 
     /// <summary>The deviation where the signal is lowest, and where it is highest.</summary>
     public (double Low, double High) BySignal { get; init; }
+
+    /// <summary>True if those two differ noticeably.</summary>
+    public bool DependsOnSignal =>
+        Math.Min(BySignal.Low, BySignal.High) < (1 - Noticeable) * Math.Max(BySignal.Low, BySignal.High);
 
     /// <summary>The noise's correlation from one frame to the next.</summary>
     public double TimeCorrelation { get; init; }
@@ -86,13 +96,10 @@ internal readonly record struct NoiseLevel(double Deviation, double Spread, bool
     /// <summary>What is known of the noise, for a note.</summary>
     public string Describe(string name)
     {
-        // Smaller correlations, and smaller changes with the signal, are not worth a word.
-        const double Noticeable = 0.2;
         static string Number(double value) => Spelling.Number(value, 2);
-        bool varies = Math.Min(BySignal.Low, BySignal.High) < (1 - Noticeable) * Math.Max(BySignal.Low, BySignal.High);
         (bool Holds, string Text)[] traits =
         [
-            (varies, $"goes from {Number(BySignal.Low)} to {Number(BySignal.High)} as {name} rises"),
+            (DependsOnSignal, $"goes from {Number(BySignal.Low)} to {Number(BySignal.High)} as {name} rises"),
             (TimeCorrelation > Noticeable, $"has a correlation of {Number(TimeCorrelation)} from frame to frame"),
             (SpaceCorrelation > Noticeable, $"has a correlation of {Number(SpaceCorrelation)} from cell to cell"),
             (Pattern > 0, $"holds a fixed pattern of {Number(Pattern)}"),

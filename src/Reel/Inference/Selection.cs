@@ -55,7 +55,7 @@ internal sealed class Selection
         }
 
         string[] dropped = [.. whole.Parameters.Except(kept.Parameters)];
-        diagnostics.Note($"held-out blocks support {kept.Parameters.Count} of {whole.Parameters.Count} parameters"
+        diagnostics.Note("selection", $"held-out blocks support {kept.Parameters.Count} of {whole.Parameters.Count} parameters"
             + (dropped.Length > 0 ? $"; {Spelling.List(dropped)} {(dropped.Length == 1 ? "is" : "are")} set to 0" : ""));
         return kept;
     }
@@ -104,7 +104,7 @@ internal sealed class Selection
         Selection selection = new(model.System, estimate);
         if (selection.blocks.Length < FewestBlocks)
         {
-            throw new ReelException($"--select needs at least {FewestBlocks} blocks of data to hold some out, but these make {selection.blocks.Length}; give more frames");
+            throw new ReelException($"{OptionName.Select} needs at least {FewestBlocks} blocks of data to hold some out, but these make {selection.blocks.Length}; give more frames");
         }
 
         string[] dropped = [.. Enumerable.Range(0, selection.unknowns.Length).Except(selection.Choose()).Select(i => estimate.Scalars[selection.unknowns[i]].Name)];

@@ -16,6 +16,9 @@ internal sealed record Solver(Optimizer Optimizer = Optimizer.LevenbergMarquardt
     /// <summary>They share the restarts. The result does not depend on their number.</summary>
     public int Threads { get; init; } = 1;
 
+    /// <summary>Is offered each solution that converged. Null for trials, which may be worse than what is known.</summary>
+    public BestValues? Best { get; init; }
+
     /// <summary>The scalars that Taylor series are in.</summary>
     public static int[] Expanded(Split split) => [.. Expr.Nodes(split.Expanded).Where(node => node.Op == Op.Scalar).Select(node => node.Index)];
 
@@ -60,6 +63,11 @@ internal sealed record Solver(Optimizer Optimizer = Optimizer.LevenbergMarquardt
             double least = Math.Max(Solution.Rounding, residuals.Max() / WidestPrecision), rows = objective.Equations.Max(each => objective.Total.Rows(0, each));
             objective.Weights = [.. residuals.Select((residual, each) => objective.Total.Rows(0, each) / rows * Math.Pow(least / Math.Max(residual, least), 2))];
             best = new LevenbergMarquardt(objective, bounds) { Far = false }.Minimise(best.Values);
+        }
+
+        if (best.Converged)
+        {
+            Best?.Offer(objective.Scalars, best.Values);
         }
 
         return new(objective, best.Values, best.Converged);

@@ -72,7 +72,7 @@ internal sealed class SummaryObjective : IObjective
             bool dropped = Enumerable.Range(0, total.Columns.Length).Any(equation => total.Dropped(0, equation) > 0);
             return new Rejection("the data leave no row to fit: " + (dropped
                 ? "every one touches a NaN, fails 'where', or makes the model's right-hand side undefined"
-                : "the grid is too small for the stencils; lower --space-order, or give a --boundary"));
+                : $"the grid is too small for the stencils; lower {OptionName.SpaceOrder}, or give a {OptionName.Boundary}"));
         }
 
         return total.Values.All(double.IsFinite)

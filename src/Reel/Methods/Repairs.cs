@@ -70,7 +70,7 @@ internal static class Repairs
             outliers > 0 ? $"{(looks < schedule.Frames ? "about " : "")}{outliers} {(outliers == 1 ? "outlier" : "outliers")}" : null,
             stuck.Length > 0 ? $"{stuck.Length} stuck {(stuck.Length == 1 ? "cell" : "cells")}" : null,
         ];
-        diagnostics.Note($"replaced {Spelling.List(mended.OfType<string>())} of {problem.System.Fields[field]} from their neighbours");
+        diagnostics.Note("outliers", $"replaced {Spelling.List(mended.OfType<string>())} of {problem.System.Fields[field]} from their neighbours");
         Run Mended(Run run) =>
             run with { Sources = [.. run.Sources.Select((source, slot) => slot == field ? Over(run, stuck, spiked) : source)] };
         return data with { Runs = [.. data.Runs.Select(Mended)] };

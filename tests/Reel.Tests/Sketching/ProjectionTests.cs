@@ -71,7 +71,7 @@ public class ProjectionTests
         Assert.Equal(Domain.Frequency, Taken(new() { Projection = Projection.Gaussian }));
         Assert.Equal(Domain.Frequency, Taken(In(Domain.Frequency, 0.01)));
         Assert.Equal(Domain.Value, Taken(new()));
-        Assert.Contains(job.Diagnostics.Notes, note => note.Contains("--domain u=frequency", StringComparison.Ordinal));
+        Assert.Contains(job.Diagnostics.Notes, note => note.Contains("Compression.Domains[\"u\"]", StringComparison.Ordinal));
     }
 
     [Fact]
@@ -83,7 +83,7 @@ public class ProjectionTests
         Assert.Equal(Domain.Value, Sketcher(new()).Map(rows).Placements[0].Domain);
         foreach (Compression options in (Compression[])[In(Domain.Frequency, 0.01), In(Domain.Value, 0.9), In(Domain.Value, 0.01, Projection.Gaussian)])
         {
-            Assert.Contains("use --method exact", Assert.Throws<ReelException>(() => Sketcher(options).Prepare(rows)).Message, StringComparison.Ordinal);
+            Assert.Contains("use FitOptions.Method = Method.Exact", Assert.Throws<ReelException>(() => Sketcher(options).Prepare(rows)).Message, StringComparison.Ordinal);
         }
     }
 
@@ -134,7 +134,7 @@ public class ProjectionTests
     {
         FitResult fit = Run.Fit(new() { Method = Method.Reel, Compression = new() { Ratio = 0.3, Keep = 0.01, Mask = Mask.Own } });
         Assert.InRange(Run.Error(fit), 1e-4, double.MaxValue);
-        Assert.Contains(fit.Warnings, warning => warning.Contains("--mask own"));
+        Assert.Contains(fit.Warnings, warning => warning.Contains("Compression.Mask = Mask.Own"));
     }
 
     [Fact]

@@ -49,13 +49,13 @@ internal sealed class SampleMethod : DifferenceMethod
             (double spread, double heldOut) = CompareHalves(solution, pilot.Bias);
             if (asked is not null || (solution.Converged && spread <= 1))
             {
-                problem.Diagnostics.Note($"sampled {Spelling.Percent(share)} of the cells; a fit to half of them leaves "
+                problem.Diagnostics.Note("sampling", $"sampled {Spelling.Percent(share)} of the cells; a fit to half of them leaves "
                     + $"{Solution.Spell(heldOut)} of the rates unexplained on the other half");
                 return solution;
             }
         }
 
-        problem.Diagnostics.Note("no small sample gave a stable result, so every cell was used");
+        problem.Diagnostics.Note("sampling", "no small sample gave a stable result, so every cell was used");
         return pilot.Solve(new ExactSketcher(pilot.Job)).OrThrow();
     }
 

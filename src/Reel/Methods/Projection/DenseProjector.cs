@@ -38,7 +38,8 @@ internal sealed class DenseProjector : Projector
         batch = blas is null ? 1 : Batch(frameColumns, length);
         if ((long)batch * frameColumns * this.length > Array.MaxLength)
         {
-            throw new ReelException($"a frame's {frameColumns} columns are past the limit of {Array.MaxLength} values; use --projection sparse, and a --ratio below 1");
+            throw new ReelException($"a frame's {frameColumns} columns are past the limit of {Array.MaxLength} values; "
+                + $"use {OptionName.Projection.Is(Projection.Sparse)}, and a {OptionName.Ratio} below 1");
         }
 
         columns = new(batch * frameColumns * this.length);

@@ -28,13 +28,15 @@ internal static class DomainChoice
         long values = rows.Program.Tiling.Region.Cells * asked.Length;
         if (asked.Contains(null) && values > MostValues)
         {
-            job.Diagnostics.Note("the frames are too large to judge their spectra, so fields without a --domain stay in the value domain");
+            job.Diagnostics.Note(
+                "projection",
+                $"the frames are too large to judge their spectra, so fields without a {OptionName.Domain} stay in the value domain");
             asked = [.. asked.Select(domain => (Domain?)(domain ?? Domain.Value))];
         }
 
         if (asked.Any(Measures) && values > MostSplitValues)
         {
-            throw new ReelException("the frames are too large to choose a split from their spectra; give --beta");
+            throw new ReelException($"the frames are too large to choose a split from their spectra; give {OptionName.Beta}");
         }
 
         using FftPlan? plan = asked.Any(Measures) ? Vfdd.Plan(fft, RegionCopy.Shape(rows.Program.Tiling), 1) : null;
@@ -54,14 +56,14 @@ internal static class DomainChoice
         });
         if (options.Lambda == 0 && Array.FindIndex(placements, placement => placement.Domain != Domain.Value && placement.Cut.Beta == 0) is int lost and >= 0)
         {
-            throw new ReelException($"--lambda 0 leaves nothing of {system.Fields[lost]}, which lies wholly in the frequency domain");
+            throw new ReelException($"{OptionName.Lambda.Is("0")} leaves nothing of {system.Fields[lost]}, which lies wholly in the frequency domain");
         }
 
-        job.Diagnostics.Note("domains: " + string.Join(", ", placements.Select((placement, equation) =>
+        job.Diagnostics.Note("projection", "domains: " + string.Join(", ", placements.Select((placement, equation) =>
             $"{system.Fields[equation]} {Spelling.Word(placement.Domain)}{(placement.Domain == Domain.Split ? $" at beta = {Spelling.Number(placement.Cut.Beta)}" : "")}")));
         if (options.Mask == Mask.Own && placements.Any(placement => placement.Domain == Domain.Split))
         {
-            job.Diagnostics.Warn("--mask own is not a linear map, so the values are biased even on clean data");
+            job.Diagnostics.Warn("biased_mask", $"{OptionName.Mask.Is(Mask.Own)} is not a linear map, so the values are biased even on clean data");
         }
 
         return options.Projection == Projection.Sparse ? WithoutRotations(system, placements, asked, job.Diagnostics) : placements;
@@ -76,8 +78,8 @@ internal static class DomainChoice
         bool OnlyRotates(int equation) => asked[equation] is null && placements[equation].Domain == Domain.Frequency;
         if (system.Fields.Where((_, equation) => OnlyRotates(equation)).ToArray() is [string first, ..] fields)
         {
-            diagnostics.Note($"a whole spectrum has the same loss as its frame, so {Spelling.List(fields)} went untransformed; "
-                + $"--domain {first}=frequency insists on the transform");
+            diagnostics.Note("projection", $"a whole spectrum has the same loss as its frame, so {Spelling.List(fields)} went untransformed; "
+                + $"{OptionName.Domain.Sets(first, "frequency")} insists on the transform");
         }
 
         return [.. placements.Select((placement, equation) => OnlyRotates(equation) ? placement with { Domain = Domain.Value } : placement)];
@@ -92,7 +94,7 @@ internal static class DomainChoice
         {
             IEnumerable<string> members = system.Families.Where(family => family.Name == name).SelectMany(family => Enumerable.Range(0, family.Members).Select(member => $"{name}{member}"));
             int[] fields = [.. members.Append(name).Select(field => Array.IndexOf(system.Fields, field)).Where(field => field >= 0)];
-            Array.ForEach(fields.Length > 0 ? fields : throw new ReelException($"--domain: the model has no field '{name}'{Spelling.Suggest(name, system.Fields)}"), field => asked[field] = domain);
+            Array.ForEach(fields.Length > 0 ? fields : throw new ReelException($"{OptionName.Domain}: the model has no field '{name}'{Spelling.Suggest(name, system.Fields)}"), field => asked[field] = domain);
         }
 
         return asked;
@@ -104,10 +106,11 @@ internal static class DomainChoice
         if (asked.Any(domain => domain is Domain.Frequency or Domain.Split))
         {
             throw new ReelException("the grid is uneven, so it has no frequency domain; "
-                + "leave out --domain, --beta, --keep, --lambda and --mask, and the columns are only projected");
+                + $"leave out {OptionName.Domain}, {OptionName.Beta}, {OptionName.Keep}, {OptionName.Lambda} and {OptionName.Mask}, "
+                + "and the columns are only projected");
         }
 
-        diagnostics.Note("the grid is uneven, so the columns are projected without a Fourier transform");
+        diagnostics.Note("projection", "the grid is uneven, so the columns are projected without a Fourier transform");
         return Array.ConvertAll(asked, Domain? (_) => Domain.Value);
     }
 

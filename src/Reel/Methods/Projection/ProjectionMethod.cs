@@ -1,5 +1,4 @@
 using Reel.Inference;
-using Reel.Methods.Differences;
 using Reel.Models;
 using Reel.Passes;
 

@@ -48,7 +48,8 @@ internal sealed class ProjectionSketcher : FrameSketcher
     {
         if (Split.Of(system).Expanded is [Expr first, ..])
         {
-            throw new ReelException($"rapid needs a model that splits exactly, but {new Printer(system).Print(first)} needs a Taylor series; use --method reel, or --fix its parameters");
+            throw new ReelException($"rapid needs a model that splits exactly, but {new Printer(system).Print(first)} needs a Taylor series; "
+                + $"use {OptionName.Method.Is(Method.Reel)}, or {OptionName.Fix} its parameters");
         }
     }
 
@@ -76,7 +77,8 @@ internal sealed class ProjectionSketcher : FrameSketcher
         if (values > most)
         {
             throw new ReelException($"projecting a frame takes {values * sizeof(double) >> 20} MiB, past the limit of {most * sizeof(double) >> 20}; "
-                + "use --method exact, or --projection sparse with a lower --ratio and --domain FIELD=value");
+                + $"use {OptionName.Method.Is(Method.Exact)}, or {OptionName.Projection.Is(Projection.Sparse)} "
+                + $"with a lower {OptionName.Ratio} and {OptionName.Domain.Sets("FIELD", "value")}");
         }
 
         return () => new ProjectionWorker(rows, map);
@@ -98,7 +100,7 @@ internal sealed class ProjectionSketcher : FrameSketcher
         Job.Diagnostics.NoteMissingLibrary(map.Blas?.Shortfall);
         if (map.Rows is int count)
         {
-            Job.Diagnostics.Note($"a {Spelling.Word(options.Projection)} projection reduces each frame's {cells} cells to {count} rows");
+            Job.Diagnostics.Note("projection", $"a {Spelling.Word(options.Projection)} projection reduces each frame's {cells} cells to {count} rows");
         }
 
         return map;

@@ -1,6 +1,4 @@
 using Reel.Inference;
-using Reel.Methods.Differences;
-using Reel.Methods.Weak;
 using Reel.Passes;
 using Reel.Simulation;
 
@@ -62,10 +60,11 @@ internal sealed class FirstFit : IDisposable
     public Stage Run()
     {
         _ = forwards.Value;
-        if (problem.IfMade<Attempt<WeakPilot>>()?.Value is { IsSound: true } sound)
+        var weak = (IStartingValues)MethodList.Of(Method.Weak);
+        if (weak.TrustedValues(problem) is { } sound)
         {
             // Windows have seen all the frames, so they tell rival minima apart better than a few noisy shots do.
-            TryBest([sound.Values], FirstBudget, 1);
+            TryBest([sound], FirstBudget, 1);
             if (best?.WorstUnexplained < Promising)
             {
                 return best;
@@ -75,9 +74,9 @@ internal sealed class FirstFit : IDisposable
         double[] own = problem.System.Values;
         double[] quotients = DifferencePilot.Of(problem).Value?.Solution.Values ?? own;
         TryBest([quotients, own], FirstBudget, 2);
-        if (!IsDone && confirmations == 0 && WeakPilot.Of(problem).Value is { } windows)
+        if (!IsDone && confirmations == 0 && weak.PilotValues(problem) is { } windows)
         {
-            TryBest([windows.Values], best?.Budget ?? FirstBudget, 1);
+            TryBest([windows], best?.Budget ?? FirstBudget, 1);
         }
 
         if (best is null)

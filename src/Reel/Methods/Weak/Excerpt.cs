@@ -30,7 +30,7 @@ internal sealed record Excerpt(Extent Region, List<Episode> Episodes, bool IsWho
     /// <summary>It lies within the cells <paramref name="inside"/>.</summary>
     public static Excerpt Of(Recording data, int fields, Extent inside)
     {
-        (List<Episode> all, List<Episode> kept, int rank) = (WindowPlan.Episodes(data), [], data.Grid.Rank);
+        (List<Episode> all, List<Episode> kept, int rank) = (Episode.AllOf(data), [], data.Grid.Rank);
         int side = Math.Max(LeastSides[rank - 1], (int)Math.Pow((double)Cells / data.Frames, 1.0 / rank));
         Triple size = Triple.Of(place => inside.Size[place] <= 1.25 * side ? inside.Size[place] : side);
         long allowed = Math.Max(rank < 3 ? Longer * FewestFrames : FewestFrames, Cells / Math.Max(1, size.Product));

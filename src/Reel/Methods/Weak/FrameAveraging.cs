@@ -69,7 +69,7 @@ internal sealed record FrameAveraging(Problem Problem, int Frames, double Change
                 .Select(i => (episode.First + (i * frames), Math.Min(frames, episode.Frames)));
         Run Means(Run run)
         {
-            (int First, int Frames)[] stretches = [.. WindowPlan.Episodes(run).SelectMany(Stretches)];
+            (int First, int Frames)[] stretches = [.. Episode.AllOf(run).SelectMany(Stretches)];
             return run with
             {
                 Times = Array.ConvertAll(stretches, each => run.Times[each.First..(each.First + each.Frames)].Average()),

@@ -62,7 +62,7 @@ internal static class NoiseTreatment
             if (!smoothing.IsNone && trials.OnePass(best.Form with { Treatment = treatment }, best).Value is WeakTrial smoothed
                 && smoothed.Fit.Excess * Math.Exp(best.Fit.Chance) < best.Fit.Excess)
             {
-                diagnostics.Note($"the input {name} was smoothed, since the fields do not follow its noise");
+                diagnostics.Note("noisy_input", $"the input {name} was smoothed, since the fields do not follow its noise");
                 best = smoothed;
             }
         }
@@ -94,10 +94,10 @@ internal static class NoiseTreatment
     {
         Problem problem = trials.Problem;
         Treatment treatment = trials.Untreated with { Lingers = lingers };
-        Linearisation linearisation = new(problem.System.Fields.Length);
+        NonlinearParts nonlinear = new(problem.System.Fields.Length);
 
         // Smoothing would spread the cells that fail 'where' over their neighbours.
-        if (problem.System.Equations.All(equation => linearisation.IsLinear(equation.Right))
+        if (problem.System.Equations.All(equation => nonlinear.IsLinear(equation.Right))
             || problem.System.Equations.Any(equation => equation.Where is not null))
         {
             return treatment;

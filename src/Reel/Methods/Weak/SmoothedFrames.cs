@@ -26,7 +26,7 @@ internal sealed class SmoothedFrames : FrameSource
     {
         (this.source, this.cellsPerFrame, this.filter) = (source, cellsPerFrame, filter);
         places = new (int, double)[run.Frames];
-        foreach (Episode episode in source.Steady ? [new(run, 0, 1)] : WindowPlan.Episodes(run))
+        foreach (Episode episode in source.Steady ? [new(run, 0, 1)] : Episode.AllOf(run))
         {
             Divide(episode, Math.Min(episode.Frames, Math.Max(2, episode.Frames / frames)));
         }

@@ -50,7 +50,7 @@ internal static class UnresolvedCells
             return null;
         }
 
-        diagnostics.Note($"the grid does not resolve about {Spelling.Percent(Above(roughness, best.Form.Treatment.Roughest!))} of the cells, "
+        diagnostics.Note("unresolved_cells", $"the grid does not resolve about {Spelling.Percent(Above(roughness, best.Form.Treatment.Roughest!))} of the cells, "
             + "as at a shock or a material's edge; the rows that touch them are left out");
         return trials.Recentred(windows.Improve(trials.Recentred(best)));
     }

@@ -60,11 +60,11 @@ internal sealed class WeakColumns
             return bias.Remove;
         }
 
-        Linearisation linearisation = new(fields);
+        NonlinearParts nonlinear = new(fields);
         Expr Reference(int field) => references[field].IsNone
             ? Expr.Array(field)
             : Expr.Array(WeakSources.Reference(system.Slots, fields, field));
-        return column => linearisation.About(column, Reference) + linearisation.At(bias.Remove(column) - column, Reference);
+        return column => nonlinear.About(column, Reference) + nonlinear.At(bias.Remove(column) - column, Reference);
     }
 
     /// <summary>The order of the time derivative that <paramref name="e"/> is a steady linear function of, or else 0.</summary>

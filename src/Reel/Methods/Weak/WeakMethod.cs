@@ -1,12 +1,11 @@
 using Reel.Inference;
-using Reel.Methods.Differences;
 using Reel.Models;
 using Reel.Passes;
 
 namespace Reel.Methods.Weak;
 
 /// <summary>The method <c>weak</c>: a row is the integral of the columns against a smooth window.</summary>
-internal sealed class WeakMethod : ISummarisingMethod
+internal sealed class WeakMethod : ISummarisingMethod, IStartingValues
 {
     private const int Passes = 5;
 
@@ -68,6 +67,7 @@ internal sealed class WeakMethod : ISummarisingMethod
         WeakSolution fit = pilot.IsFinal
             ? pilot.Fit
             : pilot.Pass().Solve(pilot.Expanded(), pilot.Averaging.Problem, Passes).OrThrow();
+        problem.Options.Best?.Offer(problem.System.Scalars, fit.Solution.Values);
         SummaryObjective objective = fit.Solution.Objective;
         return fit.Conclude(Describe(problem, pilot, objective.Split, objective.Summary), problem.Diagnostics) with { Levels = Levels(problem, pilot) };
     }
@@ -82,6 +82,11 @@ internal sealed class WeakMethod : ISummarisingMethod
 
     public Estimate Conclude(Digest digest, Solution solution, Diagnostics diagnostics) =>
         new WeakSolution(solution, digest.Noise!, digest.Grid.Rank).Conclude(digest, diagnostics);
+
+    public double[]? PilotValues(Problem problem) => WeakPilot.Of(problem).Value?.Values;
+
+    public double[]? TrustedValues(Problem problem) =>
+        problem.IfMade<Attempt<WeakPilot>>()?.Value is { IsSound: true } pilot ? pilot.Values : null;
 
     private static Digest Describe(Problem problem, WeakPilot pilot, Split split, Summary summary) =>
         new(split, summary, problem.Job.Grid, pilot.Discretisation) { Bias = pilot.Bias, Cause = pilot.Cause };
@@ -140,10 +145,10 @@ internal sealed class WeakMethod : ISummarisingMethod
         string frames = pilot.Averaging.Frames > 1 ? $"means of {pilot.Averaging.Frames} frames" : "frames";
         if (pilot.Thinning.Stride is > 1 and int stride)
         {
-            problem.Diagnostics.Note($"used one frame in {stride}, since closer ones share their noise, as neighbouring cells do");
+            problem.Diagnostics.Note("noise", $"used one frame in {stride}, since closer ones share their noise, as neighbouring cells do");
         }
 
-        problem.Diagnostics.Note($"a row is a window of up to {cells} {(cells == "1" ? "cell" : "cells")} and {(2 * shape.Frames) + 1} {frames}");
+        problem.Diagnostics.Note("windows", $"a row is a window of up to {cells} {(cells == "1" ? "cell" : "cells")} and {(2 * shape.Frames) + 1} {frames}");
         problem.Diagnostics.Include(pilot.Diagnostics);
         return pilot;
     }

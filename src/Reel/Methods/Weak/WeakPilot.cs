@@ -104,7 +104,12 @@ internal sealed class WeakPilot
 
     /// <summary>The problem's pilot, which is run on first use.</summary>
     public static Attempt<WeakPilot> Of(Problem problem) =>
-        problem.Once(() => new WeakPilot(new(problem, 1)).Run().Then<WeakPilot>(pilot => pilot.OnFewerFrames() ?? pilot));
+        problem.Once(() => new WeakPilot(new(problem, 1)).Run().Then<WeakPilot>(pilot =>
+        {
+            pilot = pilot.OnFewerFrames() ?? pilot;
+            pilot.OfferValues();
+            return pilot;
+        }));
 
     /// <summary>The split about the pilot's values.</summary>
     public Split Expanded(int? order = null)
@@ -149,6 +154,11 @@ internal sealed class WeakPilot
 
         best = problem.IsStream ? best : NoiseTreatment.SmoothInputs(trials, best, Diagnostics);
         best = trials.Recentred(windows.Improve(trials.Recentred(best)));
+        if (Thinning.Stride == 1)
+        {
+            OfferValues();
+        }
+
         StencilSearch<WeakTrial> search = ChooseScheme();
         if (!problem.IsStream && UnresolvedCells.LeaveOut(trials, windows, best, Diagnostics) is WeakTrial resolved)
         {
@@ -160,11 +170,19 @@ internal sealed class WeakPilot
         Doubt(Array.ConvertAll(Values, value => Averaging.Bias * value));
         Doubt(TimeBias = best.Gaps(trials.OnePass(Form with { Shape = Form.Shape with { Nodes = Form.Shape.Nodes - 2 } }, best).Value));
         Doubt(NoiseTreatment.SmoothingBias(trials, best));
-        (best, double[] blurBias) = isSolvers || problem.IsStream ? (best, best.Gaps(null)) : Blur.AllowFor(trials, best, Diagnostics);
+        (best, double[] blurBias) = isSolvers || problem.IsStream ? (best, best.Gaps(null)) : BlurCorrection.AllowFor(trials, best, Diagnostics);
         Doubt(blurBias);
         IsBlurred = blurBias.Any(bias => bias > 0);
         Cause = Fit.Unexplained.Max() > FitChecks.LargeResidual / 2 ? LikeliestCause() : Cause;
         return this;
+    }
+
+    private void OfferValues()
+    {
+        if (best.Converged)
+        {
+            problem.Options.Best?.Offer(problem.System.Scalars, Values);
+        }
     }
 
     private void Doubt(double[] errors) => Bias = [.. Bias.Zip(errors, double.Hypot)];
@@ -269,8 +287,10 @@ internal sealed class WeakPilot
             bool unresolved = scheme.Time == Discretisation.Time && IsUnresolved(best, rival);
             if (unresolved)
             {
-                Diagnostics.Note($"--space-order {scheme.SpaceOrder} fits as well, with other values; the error bars cover both, "
-                    + "so if a solver made the data, give its --space-order and --time-scheme");
+                Diagnostics.Note(
+                    "discretisation",
+                    $"{OptionName.SpaceOrder.Is($"{scheme.SpaceOrder}")} fits as well, with other values; the error bars cover both, "
+                    + $"so if a solver made the data, give its {OptionName.SpaceOrder} and {OptionName.TimeDifference}");
             }
 
             bool plausible = unresolved || Discretisation != trials.Finest || !best.IsNoisy;
@@ -300,7 +320,7 @@ internal sealed class WeakPilot
         if (Discretisation.Boundaries.Any(kind => kind is Boundary.Periodic or Boundary.NoFlux)
             && trials.OnePass(Form with { Discretisation = Discretisation with { Boundaries = open } }, best).Value?.Fit.Unexplained.Max() < left / 3)
         {
-            return "the data do not obey the boundaries that were given; try --boundary open";
+            return $"the data do not obey the boundaries that were given; try {OptionName.Boundary.Is(Boundary.Open)}";
         }
 
         bool distant = problem.Noise.Any(level => level.IsSharplyBent)

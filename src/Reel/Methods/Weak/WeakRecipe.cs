@@ -53,7 +53,7 @@ internal sealed record WeakRecipe(WindowShape Shape, double[] Values, double[] D
         WeakColumns columns = new(split, grid, discretisation, new(noise, Forcings));
         return job =>
         {
-            WeakPass pass = new(new(job, region, WindowPlan.Episodes(job.Data)), _ => columns, Shape, Values, replicas: 0);
+            WeakPass pass = new(new(job, region, Episode.AllOf(job.Data)), _ => columns, Shape, Values, replicas: 0);
             Summary summary = pass.Sketch(split);
             return new(summary, pass.NoiseOf(summary));
         };

@@ -27,7 +27,7 @@ internal sealed class WeakSketcher(Job job, Extent region, IReadOnlyList<Episode
     private (WeakColumns?, Triple, int, Episode, Extent) lastKey;
 
     public WeakSketcher(Job job)
-        : this(job, Extent.Whole(job.Grid), WindowPlan.Episodes(job.Data))
+        : this(job, Extent.Whole(job.Grid), Episode.AllOf(job.Data))
     {
     }
 

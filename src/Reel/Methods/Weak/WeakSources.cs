@@ -13,6 +13,7 @@ internal sealed class WeakSources(Job job)
 {
     private readonly ConcurrentDictionary<(FrameSource, Smoothing), FrameSource> smoothed = [];
     private readonly ConcurrentDictionary<(FrameSource, double), FrameSource> resolved = [];
+    private readonly FrameRoughness roughness = new(job.Grid, job.Discretisation.Boundaries);
 
     public static int Signs(int slots, int field) => slots + field;
 
@@ -29,11 +30,12 @@ internal sealed class WeakSources(Job job)
             FrameSource source = run.Sources[field];
             if (treatment.Roughest?[field] is double roughest)
             {
-                source = resolved.GetOrAdd((source, roughest), key => new ResolvedFrames(key.Item1, grid, boundaries, roughest));
+                source = resolved.GetOrAdd((source, roughest), key => new ResolvedFrames(key.Item1, roughness, roughest));
             }
 
             double largest = Robust.Outlying * treatment.Noise[field].Largest;
-            return replica == 0 ? source : new WildReplica(source, grid, boundaries, largest, Hashing.Key(job.Seed, replica, field), treatment.Lingers);
+            ReplicaNoise noise = new(Hashing.Key(job.Seed, replica, field));
+            return replica == 0 ? source : noise.AddOwnRoughness(source, roughness, largest, keepsSigns: treatment.Lingers);
         }
 
         FrameSource Input(int slot) => treatment.Inputs.TryGetValue(slot, out Smoothing? smoothing)
@@ -42,25 +44,21 @@ internal sealed class WeakSources(Job job)
         return
         [
             .. run.Sources.Select((_, slot) => slot < fields ? Field(slot) : Input(slot)),
-            .. Enumerable.Range(0, fields).Select(field => new RandomSigns(field, job.Seed)),
+            .. Enumerable.Range(0, fields).Select(field => new RandomSigns(new(Hashing.Key(job.Seed, 0, field)))),
             .. (treatment.References ?? [])
                 .Select((smoothing, field) => smoothing.IsNone ? run.Sources[field] : Smoothed(field, smoothing)),
         ];
     }
 
     /// <summary>+1 or −1 in each cell, as a function of the field, the frame and the cell.</summary>
-    private sealed class RandomSigns(int field, long seed) : FrameSource
+    private sealed class RandomSigns(ReplicaNoise noise) : FrameSource
     {
         public override bool Direct => true;
 
         public override void Read(int frame, int offset, Span<double> cells)
         {
-            (ulong key, ulong bits) = (Hashing.Key(field, frame, seed), 0);
-            for (int i = 0, cell = offset; i < cells.Length; i++, cell++)
-            {
-                bits = i == 0 || cell % 64 == 0 ? Hashing.Mix(key + (ulong)(cell / 64)) : bits;
-                cells[i] = (2 * (int)((bits >> cell) & 1)) - 1;
-            }
+            cells.Clear();
+            noise.AddSigns(cells, frame, offset, 1);
         }
     }
 }

@@ -1,7 +1,6 @@
 using Reel.Data;
 using Reel.Inference;
 using Reel.Kernels;
-using Reel.Methods.Differences;
 using Reel.Models;
 
 namespace Reel.Methods.Weak;

@@ -14,9 +14,6 @@ internal readonly record struct WindowShape(Triple Cells, int Frames, int SpaceP
     public int Nodes { get; init; } = TimeWindows.Nodes;
 }
 
-/// <summary>Consecutive frames of a run, with no long gap between them.</summary>
-internal readonly record struct Episode(Run Run, int First, int Frames);
-
 /// <summary>A block of windows that is summarised at one go.</summary>
 /// <param name="Episode">The frames that its windows read.</param>
 /// <param name="Spans">The frames at which each window in time starts and ends.</param>
@@ -35,9 +32,6 @@ internal sealed class WindowPlan
 
     /// <summary>Units past so many cells are divided for the threads' sake, while the windows that both halves read stay a small share.</summary>
     private const double MostCells = 4e6, FewWindows = 32;
-
-    /// <summary>A step so many times as long as the usual one is a gap, which no window crosses.</summary>
-    private const double Gap = 6;
 
     public WindowPlan(WeakColumns columns, Extent region, IReadOnlyList<Episode> episodes, WindowShape shape)
     {
@@ -72,16 +66,8 @@ internal sealed class WindowPlan
 
     public List<WindowUnit> Units { get; } = [];
 
-    public static List<Episode> Episodes(Recording data) => [.. data.Runs.SelectMany(Episodes)];
-
-    public static IEnumerable<Episode> Episodes(Run run)
-    {
-        double[] steps = [.. run.Times.Skip(1).Zip(run.Times, (next, time) => next - time)];
-        bool IsGap(int i) => steps[i] > 2 * Math.Min(steps[Math.Max(0, i - 1)], steps[Math.Min(steps.Length - 1, i + 1)])
-            && steps[Math.Max(0, i - 8)..Math.Min(steps.Length, i + 9)] is var near && steps[i] > Gap * near.Order().ElementAt(near.Length / 2);
-        int[] starts = [0, .. Enumerable.Range(0, steps.Length).Where(IsGap).Select(i => i + 1), run.Frames];
-        return starts.Zip(starts.Skip(1), (first, end) => new Episode(run, first, end - first));
-    }
+    /// <summary>The same as <see cref="Episode.AllOf(Recording)"/>, which other folders should call.</summary>
+    public static List<Episode> Episodes(Recording data) => Episode.AllOf(data);
 
     /// <summary>The cells that a zone's windows cover.</summary>
     public Extent Cover(Extent zone)

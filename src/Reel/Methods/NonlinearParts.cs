@@ -1,11 +1,11 @@
 using Reel.Models;
 using static Reel.Models.Algebra;
 
-namespace Reel.Methods.Weak;
+namespace Reel.Methods;
 
 /// <summary>Rewrites the parts of an expression that are nonlinear in the fields, by their first-order change.</summary>
 /// <param name="fields">The number of fields, which take the first slots.</param>
-internal sealed class Linearisation(int fields)
+internal sealed class NonlinearParts(int fields)
 {
     /// <summary>A variable that no model has.</summary>
     private static readonly Expr Step = Expr.Uniform(-1);

@@ -1,7 +1,7 @@
 using System.Numerics.Tensors;
 using Reel.Kernels;
 
-namespace Reel.Methods.Weak;
+namespace Reel.Methods;
 
 /// <summary>Overlapping windows (1 − z²)ᵖ along one space axis. Each has weights that add up to 1.</summary>
 internal sealed class SpaceWindows

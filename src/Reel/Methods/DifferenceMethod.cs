@@ -2,7 +2,7 @@ using Reel.Inference;
 using Reel.Models;
 using Reel.Passes;
 
-namespace Reel.Methods.Differences;
+namespace Reel.Methods;
 
 /// <summary>What the methods share that take derivatives cell by cell. They cannot tell noise from a wrong model.</summary>
 internal abstract class DifferenceMethod : ISummarisingMethod
@@ -39,8 +39,10 @@ internal abstract class DifferenceMethod : ISummarisingMethod
         FitChecks.CheckMisfit(digest.Split.System, solution.Residuals, "", digest.Cause ?? FitChecks.MissingTerm, diagnostics);
         if (solution.Worst is > HarmlessNoise and <= FitChecks.LargeResidual && digest.Cause == FitChecks.Noise)
         {
-            diagnostics.Warn($"noise makes up {Spelling.Percent(solution.Worst)} of a rate, which shrinks the weaker terms; "
-                + "use --method weak");
+            diagnostics.Warn(
+                "noise",
+                $"noise makes up {Spelling.Percent(solution.Worst)} of a rate, which shrinks the weaker terms; "
+                + $"use {OptionName.Method.Is(Method.Weak)}");
         }
 
         return Estimate.Of(solution, digest.Discretisation, diagnostics) with { Bias = digest.Bias };

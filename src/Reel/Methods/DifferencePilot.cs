@@ -4,7 +4,7 @@ using Reel.Kernels;
 using Reel.Models;
 using Reel.Passes;
 
-namespace Reel.Methods.Differences;
+namespace Reel.Methods;
 
 /// <summary>
 /// A fit of a small sample by difference quotients, which settles the discretisation and the Taylor centre before the
@@ -109,9 +109,10 @@ internal sealed class DifferencePilot
     public Attempt<Solution> Solve(ISketcher sketcher)
     {
         Split split = FirstSplit();
+        Solver full = problem.Solver with { Best = problem.Options.Best };
         return split.IsExact || problem.Options.TaylorCentre == TaylorCentre.Zero
-            ? problem.Solver.Solve(sketcher, split, problem.System.Values)
-            : Recentring.Solve(sketcher, split, problem.Solver with { Restarts = 0 });
+            ? full.Solve(sketcher, split, problem.System.Values)
+            : Recentring.Solve(sketcher, split, full with { Restarts = 0 });
     }
 
     /// <summary>A summary with what the pilot knows of it. This also notes a rival.</summary>
@@ -120,9 +121,10 @@ internal sealed class DifferencePilot
         if (Rival is not null)
         {
             problem.Diagnostics.Note(
-                $"the data are so simple that --space-order {Rival.SpaceOrder} --time-scheme {Spelling.Word(Rival.Time)} "
-                + "fits as well, with other values; the error bars cover both, so if a solver with that scheme made the "
-                + "data, give those options");
+                "discretisation",
+                $"the data are so simple that {OptionName.SpaceOrder.Is($"{Rival.SpaceOrder}")} "
+                + $"{OptionName.TimeDifference.Is(Rival.Time)} fits as well, with other values; the error bars cover both, "
+                + "so if a solver with that scheme made the data, give those options");
         }
 
         Digest digest = new(split, summary, job.Grid, Discretisation) { Bias = Bias, Ratio = problem.Options.Ratio };
@@ -148,11 +150,11 @@ internal sealed class DifferencePilot
     {
         // Noise makes up at least half of the loss if adding it again raises the loss by half.
         const double Mostly = 1.5;
-        Solution? WithNoise(double sign)
+        Solution? WithNoise(int replica)
         {
             FrameSource Noisy(FrameSource source, int slot) => slot < problem.Noise.Length
                 && problem.Noise[slot] is { IsNoisy: true } level
-                ? new NoisyFrames(source, sign * level.Deviation, Hashing.Key(job.Seed, slot))
+                ? ReplicaNoise.Antithetic(job.Seed, replica, slot).AddTo(source, level.Deviation)
                 : source;
             Recording data =
                 job.Data with { Runs = [.. job.Data.Runs.Select(run => run with { Sources = [.. run.Sources.Select(Noisy)] })] };
@@ -160,7 +162,7 @@ internal sealed class DifferencePilot
             return (solver with { Restarts = 0 }).Solve(sketcher, Solution.Objective.Split, Solution.Values).Value;
         }
 
-        if (!problem.Noise.Any(level => level.IsNoisy) || WithNoise(1) is not Solution up || WithNoise(-1) is not Solution down)
+        if (!problem.Noise.Any(level => level.IsNoisy) || WithNoise(0) is not Solution up || WithNoise(1) is not Solution down)
         {
             return (false, new double[Bias.Length]);
         }
@@ -171,7 +173,8 @@ internal sealed class DifferencePilot
             return fit.Worst * fit.Worst * fit.Objective.Total.Gram(0, worst)[^1] / Math.Max(1, fit.Rows[worst]);
         }
 
-        double[] shifts = [.. Solution.Values.Select((value, i) => Math.Abs(((up.Values[i] + down.Values[i]) / 2) - value))];
+        double[] shifts =
+            [.. Solution.Values.Select((value, i) => Math.Abs(ReplicaNoise.Effect(value, up.Values[i], down.Values[i]).Bias))];
         return ((Loss(up) + Loss(down)) / 2 > Mostly * Loss(Solution), shifts);
     }
 
@@ -238,6 +241,11 @@ internal sealed class DifferencePilot
         if (Discretisation != job.Discretisation && !first.Objective.Split.IsExact)
         {
             Solution = Settle(SplitAt(Solution.Values), Discretisation).Value ?? Solution;
+        }
+
+        if (Solution.Converged)
+        {
+            problem.Options.Best?.Offer(problem.System.Scalars, Solution.Values);
         }
     }
 
