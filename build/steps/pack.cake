@@ -1,6 +1,6 @@
 const string Packages = "artifacts/packages";
 
-string[] libraryPackages = ["Reel", "Reel.Formats", "Reel.Onnx"];
+string[] libraryPackages = ["Reel", "Reel.Formats", "Reel.Jobs", "Reel.Onnx"];
 string[] packTools = ["python3-pip", "python3-setuptools", "python3-wheel"];
 string nativeName = $"reel-native-{version}-{System.Runtime.InteropServices.RuntimeInformation.RuntimeIdentifier}";
 

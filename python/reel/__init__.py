@@ -8,12 +8,12 @@ Keywords are the options of the `reel` command, with `_` for `-`.
 from ._errors import FitError, InputError, ReelWarning
 from ._functions import Function
 from ._job import Progress
-from ._results import Fit, Parameter, Validation
+from ._results import Diagnostic, Fit, Parameter, Validation
 from ._tasks import fit, load, simulate, validate
 
 __all__ = [
     "fit", "load", "simulate", "validate",
-    "Fit", "Function", "Parameter", "Progress", "Validation",
+    "Diagnostic", "Fit", "Function", "Parameter", "Progress", "Validation",
     "FitError", "InputError", "ReelWarning",
 ]
 

@@ -10,7 +10,7 @@ from ._errors import InputError
 
 
 def words(options: Mapping[str, object]) -> str:
-    """None and empty collections mean the default. Each entry of a dict is a word of its own."""
+    """None and empty collections mean the default. Each entry of a dict is a word of its own, and None in a list a blank."""
     settings = [(keyword, text) for keyword, value in options.items() for text in _settings(keyword, value)]
     return " ".join(_quoted(f"{keyword}={text}") for keyword, text in settings)
 
@@ -36,7 +36,7 @@ def _spell(keyword: str, value: object) -> str:
     if isinstance(value, slice):
         return ":".join("" if end is None else _spell(keyword, end) for end in (value.start, value.stop, value.step))
     if isinstance(value, Iterable) and not isinstance(value, (bytes, Mapping)) and getattr(value, "ndim", 1) > 0:
-        return ",".join(_spell(keyword, item) for item in value)
+        return ",".join("" if item is None else _spell(keyword, item) for item in value)
     if isinstance(value, SupportsFloat) and not isinstance(value, (complex, np.complexfloating)):
         return repr(float(value))
     raise InputError(f"{keyword} cannot take a {type(value).__name__}; give text, a number, a list or a dict")

@@ -18,15 +18,18 @@ if TYPE_CHECKING:
 
 PathName = Union[str, "os.PathLike[str]"]
 
-NOTE, WARNING = "note: ", "warning: "
+NOTE, WARNING = "note", "warning"
 
 # Keywords of a fit that a later report must not repeat: they are in the result already, or name its files.
 SPENT = {"set", "fix", "free", "output", "o", "report", "checkpoint", "checkpoint_every"}
 
 
-def remarks(text: str, mark: str) -> list[str]:
-    """The notes or the warnings of a printed result. There they name keywords, and in its JSON flags."""
-    return [line[len(mark):] for line in text.split("\n") if line.startswith(mark)]
+class Diagnostic(NamedTuple):
+    """A note or a warning, as `level` says. Its `code`, such as "glitches", stays the same in every release; its text may not."""
+
+    code: str
+    level: str
+    text: str
 
 
 class Parameter(NamedTuple):
@@ -42,20 +45,28 @@ class Parameter(NamedTuple):
 
 
 class Result:
-    """What the command would print."""
+    """A job's JSON, and its table."""
 
     def __init__(self, json_text: str, text: str) -> None:
         self._json, self._text = json_text, text
 
     @property
+    def diagnostics(self) -> list[Diagnostic]:
+        """The notes and the warnings, each with its code."""
+        entries = self.to_dict()
+        if "diagnostics" not in entries:  # a pickle of a release without codes
+            return [Diagnostic("uncoded", level, text) for level in (WARNING, NOTE) for text in entries[f"{level}s"]]
+        return [Diagnostic(each["code"], each["level"], each["text"]) for each in entries["diagnostics"]]
+
+    @property
     def warnings(self) -> list[str]:
         """Reasons to doubt the result. A sound one has none."""
-        return remarks(self._text, WARNING)
+        return [each.text for each in self.diagnostics if each.level == WARNING]
 
     @property
     def notes(self) -> list[str]:
         """Choices that Reel made."""
-        return remarks(self._text, NOTE)
+        return [each.text for each in self.diagnostics if each.level == NOTE]
 
     def to_dict(self) -> dict[str, Any]:
         """The command's JSON."""
@@ -68,7 +79,7 @@ class Result:
         return type(self), (self._json, self._text)
 
     def _repr_html_(self) -> str:
-        tables = "\n".join(line for line in self._text.split("\n") if not line.startswith((NOTE, WARNING)))
+        tables = "\n".join(line for line in self._text.split("\n") if not line.startswith((f"{NOTE}: ", f"{WARNING}: ")))
         parts = [_table(block, headed=index == 0) for index, block in enumerate(tables.split("\n\n"))]
         parts += [f"<p><strong>Warning:</strong> {html.escape(warning)}</p>" for warning in self.warnings]
         parts += [f"<p><small>{html.escape(note)}</small></p>" for note in self.notes]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ._errors import InputError, ReelWarning
 from ._job import Job, Listener
-from ._results import WARNING, Fit, PathName, Validation, remarks
+from ._results import Fit, PathName, Result, Validation
 
 Model = Union[PathName, Fit]
 
@@ -59,6 +59,6 @@ def _text(model: object) -> str:
 
 def _run(task: str, model: Model, data: object, options: dict[str, object], progress: Optional[Listener]) -> Job:
     job = Job(task, _text(model), data, options, progress)
-    for warning in remarks(job.text, WARNING):
+    for warning in Result(job.json, job.text).warnings:
         warnings.warn(warning, ReelWarning, stacklevel=3)
     return job

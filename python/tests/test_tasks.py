@@ -69,8 +69,24 @@ def test_doubts_are_warnings() -> None:
     with pytest.warns(reel.ReelWarning) as heard:
         fit = reel.fit(MODEL.replace("c*dx", "(c + e)*dx") + "param e = 1", DATA)
     assert [str(each.message) for each in heard] == fit.warnings and heard[0].filename == __file__
+    assert ("undetermined", "warning") in [(each.code, each.level) for each in fit.diagnostics]
+    assert [each._asdict() for each in fit.diagnostics] == fit.to_dict()["diagnostics"]
     assert fit["e"].stderr == np.inf and not fit["e"].identifiable and "--" not in str(fit)
     assert "undetermined" in fit.plot().axes[0].get_yticklabels()[-1].get_text()
+
+
+def test_a_pickle_without_codes_keeps_its_warnings(fit: reel.Fit) -> None:
+    entries = {key: value for key, value in fit.to_dict().items() if key != "diagnostics"}
+    old = reel.Fit(json.dumps({**entries, "warnings": ["two\nlines"]}), "")
+    assert old.warnings == ["two\nlines"] and old.notes == fit.notes and old.diagnostics[0].code == "uncoded"
+
+
+def test_a_bare_log_is_read_by_its_keywords() -> None:
+    decay = "domain x in [0, 1]\nfield u\nparam k = 1\nboundary noflux\ninit u = 1\ndt(u) = dxx(u) - k*u\nobserve m = mean(u)"
+    t = np.linspace(0.1, 2, 20)
+    np.savetxt("log.csv", np.column_stack([t, 7 + 0 * t, np.where(np.arange(20) == 5, -9999, np.exp(-0.7 * t))]), delimiter=",")
+    fit = reel.fit(decay, "log.csv", columns=["t", None, "m"], missing=-9999, runs=True, sigma=dict(m=1e-3))
+    assert fit["k"].value == pytest.approx(0.7, abs=1e-4) and fit.to_dict()["rows"] == 19
 
 
 def test_a_fit_serves_as_a_model(fit: reel.Fit) -> None:

@@ -16,7 +16,8 @@ internal static unsafe class FitExports
 
     [UnmanagedCallersOnly(EntryPoint = "core_fit_value")]
     public static int Value(byte* message, nint fit, nint name, nint value, nint error) =>
-        Host.Guard(message, (fit, name, value, error), static call => Give(Get(call.fit).Result[Host.Text(call.name, "the name")], call.value, call.error));
+        Host.Guard(message, (fit, name, value, error), static call =>
+            Give(Get(call.fit).Result[Host.Text(call.name, "the name")], call.value, call.error));
 
     [UnmanagedCallersOnly(EntryPoint = "core_fit_json")]
     public static int Json(byte* message, nint fit, nint text) =>

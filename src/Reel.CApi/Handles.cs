@@ -4,7 +4,10 @@ using System.Runtime.InteropServices;
 
 namespace Reel.CApi;
 
-/// <summary>The objects that the host holds. A handle is a number that is never used again, so a stale or foreign one is an error and no crash.</summary>
+/// <summary>
+/// The objects that the host holds. A handle is a number that is never used again, so a stale or foreign one is an
+/// error and no crash.
+/// </summary>
 internal static partial class Handles
 {
     /// <summary>A few times what the collector keeps in any case: less is not worth a collection's milliseconds.</summary>

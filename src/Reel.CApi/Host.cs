@@ -2,17 +2,18 @@ using System.Runtime.InteropServices;
 using System.Text;
 using System.Text.Unicode;
 using Reel.Formats;
+using Reel.Jobs;
+using Reel.Streaming;
 
 namespace Reel.CApi;
 
 /// <summary>What crosses to and from the host: errors, text, files and outputs.</summary>
 internal static unsafe class Host
 {
-    private const int Fault = 1, BadInput = 2, NoResult = 3, MessageBytes = 2048;
+    private const int MessageBytes = 2048;
 
-    private const string OutOfMemory = "out of memory; use fewer threads or less data, or raise 'ulimit -v' if it is set";
-
-    static Host() => Cli.Program.CollectInForeground();
+    /// <summary>Every entry passes through <see cref="Guard"/>, so this comes before any work, on any of the host's threads.</summary>
+    static Host() => JobProcess.Prepare(OptionSpelling.Keywords);
 
     /// <summary>Runs an export's work. An exception that left it would end the host, so each becomes a status and a message.</summary>
     public static int Guard<T>(byte* message, T arguments, Action<T> work)
@@ -24,12 +25,7 @@ internal static unsafe class Host
         }
         catch (Exception error)
         {
-            (int status, string text) = error switch
-            {
-                ReelException ours => (ours.Failure == Failure.NoResult ? NoResult : BadInput, ours.Message),
-                OutOfMemoryException => (NoResult, OutOfMemory),
-                _ => (Fault, error.Message),
-            };
+            (int status, string text) = error is RankGroupException ? (JobStatus.Fault, error.Message) : JobStatus.Of(error);
             Copy(text, new(message, MessageBytes));
             return status;
         }
@@ -46,7 +42,9 @@ internal static unsafe class Host
 
     /// <summary>A name, decoded into <paramref name="room"/> if it fits, so that a frame allocates nothing.</summary>
     public static ReadOnlySpan<char> Name(nint text, Span<char> room) =>
-        text != 0 && Encoding.UTF8.TryGetChars(MemoryMarshal.CreateReadOnlySpanFromNullTerminated((byte*)text), room, out int length) ? room[..length] : Text(text, "the name");
+        text != 0 && Encoding.UTF8.TryGetChars(MemoryMarshal.CreateReadOnlySpanFromNullTerminated((byte*)text), room, out int length)
+            ? room[..length]
+            : Text(text, "the name");
 
     public static ref T Place<T>(nint pointer, string what)
         where T : unmanaged => ref *(T*)(pointer != 0 ? pointer : throw Null(what));

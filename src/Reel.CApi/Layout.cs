@@ -11,7 +11,8 @@ internal sealed unsafe record Layout(Grid Grid, Boundaries Boundaries, Extent Ow
     {
         Given given = Host.Place<Given>(pointer, "the grid");
         int rank = given.Rank is >= 1 and <= 3 ? given.Rank : throw new ReelException($"a grid has 1 to 3 space axes, not {given.Rank}");
-        (Axis[] axes, Boundary?[] kinds, int[] ghosts, int[] start, int[] count) = (new Axis[rank], new Boundary?[rank], new int[rank], new int[rank], new int[rank]);
+        (Axis[] axes, Boundary?[] kinds) = (new Axis[rank], new Boundary?[rank]);
+        (int[] ghosts, int[] start, int[] count) = (new int[rank], new int[rank], new int[rank]);
         for (int a = 0; a < rank; a++)
         {
             (axes[a], ghosts[a], start[a]) = (new(given.Cells[a], given.Spacing[a], given.Origin[a]), given.Ghosts[a], given.Start[a]);
@@ -27,7 +28,8 @@ internal sealed unsafe record Layout(Grid Grid, Boundaries Boundaries, Extent Ow
             };
         }
 
-        return new(Grid.Divided(axes), Boundaries.Of(kinds), new(Triple.ByAxis(rank, a => start[a]), Triple.ByAxis(rank, a => count[a], 1)), Triple.ByAxis(rank, a => ghosts[a]));
+        Extent own = new(Triple.ByAxis(rank, a => start[a]), Triple.ByAxis(rank, a => count[a], 1));
+        return new(Grid.Divided(axes), Boundaries.Of(kinds), own, Triple.ByAxis(rank, a => ghosts[a]));
     }
 
     /// <summary>The host's memory and its strides, once they are known to hold the block with its ghost cells.</summary>
@@ -40,16 +42,21 @@ internal sealed unsafe record Layout(Grid Grid, Boundaries Boundaries, Extent Ow
         for (int place = 0; place < 3; place++)
         {
             strides[place] = place < 3 - rank ? 0 : array.Strides == 0 ? strides[place] : ((long*)array.Strides)[place - 3 + rank];
-            needed += strides[place] >= 0 ? (shape[place] - 1.0) * strides[place] : throw new ReelException($"the stride along {block.Name(place)} is negative");
+            needed += strides[place] >= 0
+                ? (shape[place] - 1.0) * strides[place]
+                : throw new ReelException($"the stride along {block.Name(place)} is negative");
         }
 
         if (array.Strides == 0 ? array.Length != needed : array.Length < needed)
         {
-            throw new ReelException($"'{Host.Text(array.Name, "the name")}' has {array.Length} values, but the block{(array.Strides == 0 ? "" : " at these strides")}, "
-                + $"with its ghost cells, has {Spelling.Number(needed, 12)}");
+            throw new ReelException($"'{Host.Text(array.Name, "the name")}' has {array.Length} values, "
+                + $"but the block{(array.Strides == 0 ? "" : " at these strides")}, with its ghost cells, "
+                + $"has {Spelling.Number(needed, 12)}");
         }
 
-        steps = needed <= int.MaxValue ? new((int)strides[0], (int)strides[1], (int)strides[2]) : throw new ReelException($"an array is past the limit of {int.MaxValue} elements");
+        steps = needed <= int.MaxValue
+            ? new((int)strides[0], (int)strides[1], (int)strides[2])
+            : throw new ReelException($"an array is past the limit of {int.MaxValue} elements");
         return MemoryMarshal.CreateSpan(ref Host.Place<T>(array.Values, "the array"), (int)needed);
     }
 

@@ -1,6 +1,7 @@
 using System.Numerics;
 using System.Runtime.InteropServices;
 using Reel.Data;
+using Reel.Jobs.Options;
 using Reel.Streaming;
 
 namespace Reel.CApi;
@@ -10,11 +11,13 @@ internal static unsafe class LearnerExports
 {
     [UnmanagedCallersOnly(EntryPoint = "core_learner_create")]
     public static int Create(byte* message, nint model, nint grid, nint options, nint made) =>
-        Host.Guard(message, (model, grid, options, made), static call => Handles.Add(call.made, () => Make(call.model, call.grid, call.options, null)));
+        Host.Guard(message, (model, grid, options, made), static call =>
+            Handles.Add(call.made, () => Make(call.model, call.grid, call.options, null)));
 
     [UnmanagedCallersOnly(EntryPoint = "core_learner_create_shared")]
     public static int CreateShared(byte* message, nint model, nint grid, nint options, nint sum, nint context, nint made) =>
-        Host.Guard(message, (model, grid, options, sum, context, made), static call => Handles.Add(call.made, () => Make(call.model, call.grid, call.options, Summing(call.sum, call.context))));
+        Host.Guard(message, (model, grid, options, sum, context, made), static call =>
+            Handles.Add(call.made, () => Make(call.model, call.grid, call.options, Summing(call.sum, call.context))));
 
     [UnmanagedCallersOnly(EntryPoint = "core_learner_put_f64")]
     public static int PutDoubles(byte* message, nint owner, nint name, nint values, long length, nint strides) =>
@@ -30,7 +33,8 @@ internal static unsafe class LearnerExports
 
     [UnmanagedCallersOnly(EntryPoint = "core_learner_frames")]
     public static int Frames(byte* message, nint learner, nint frames) =>
-        Host.Guard(message, (learner, frames), static call => Host.Place<long>(call.frames, "the place for the count") = Get(call.learner).Frames);
+        Host.Guard(message, (learner, frames), static call =>
+            Host.Place<long>(call.frames, "the place for the count") = Get(call.learner).Frames);
 
     [UnmanagedCallersOnly(EntryPoint = "core_learner_fit")]
     public static int Fit(byte* message, nint learner, nint made) =>
@@ -42,7 +46,8 @@ internal static unsafe class LearnerExports
 
     [UnmanagedCallersOnly(EntryPoint = "core_learner_restore")]
     public static int Restore(byte* message, nint learner, nint path) =>
-        Host.Guard(message, (learner, path), static call => Get(call.learner).Restore(Host.Read(Host.Text(call.path, "the path")), Host.Text(call.path, "the path")));
+        Host.Guard(message, (learner, path), static call =>
+            Get(call.learner).Restore(Host.Read(Host.Text(call.path, "the path")), Host.Text(call.path, "the path")));
 
     [UnmanagedCallersOnly(EntryPoint = "core_learner_destroy")]
     public static int Destroy(byte* message, nint learner) =>
@@ -53,7 +58,8 @@ internal static unsafe class LearnerExports
     private static Learner Make(nint model, nint grid, nint options, Reduce? reduce)
     {
         Layout layout = Layout.Read(grid);
-        return new(new Setup(ModelExports.Get(model), layout.Grid, OptionWords.Read(options) with { Boundaries = layout.Boundaries }, layout.Own, layout.Ghosts, reduce));
+        FitOptions read = Keywords.OfStream("a learner", FitOptionSet.OfStreams, options) with { Boundaries = layout.Boundaries };
+        return new(new Setup(ModelExports.Get(model), layout.Grid, read, layout.Own, layout.Ghosts, reduce));
     }
 
     private static Reduce Summing(nint sum, nint context) => sum == 0 ? throw Host.Null("the function that sums") : values =>
@@ -71,6 +77,7 @@ internal static unsafe class LearnerExports
         where T : unmanaged, INumberBase<T>
     {
         Learner learner = Get(array.Owner);
-        learner.Put(learner.SlotOf(Host.Name(array.Name, stackalloc char[64])), new HostArray<T>(Layout.View<T>(learner.Block, array, out Triple strides), strides));
+        int slot = learner.SlotOf(Host.Name(array.Name, stackalloc char[64]));
+        learner.Put(slot, new HostArray<T>(Layout.View<T>(learner.Block, array, out Triple strides), strides));
     }
 }

@@ -1,6 +1,7 @@
 using System.Numerics;
 using System.Runtime.InteropServices;
 using Reel.Data;
+using Reel.Jobs.Options;
 using Reel.Streaming;
 
 namespace Reel.CApi;
@@ -10,7 +11,10 @@ internal static unsafe class RatesExports
 {
     [UnmanagedCallersOnly(EntryPoint = "core_rates_create")]
     public static int Create(byte* message, nint fit, nint grid, nint options, nint made) =>
-        Host.Guard(message, (fit, grid, options, made), static call => Handles.Add(call.made, () => Make(FitExports.Get(call.fit).Result, Layout.Read(call.grid), OptionWords.Read(call.options, ["threads", "space-order"]))));
+        Host.Guard(message, (fit, grid, options, made), static call => Handles.Add(call.made, () => Make(
+            FitExports.Get(call.fit).Result,
+            Layout.Read(call.grid),
+            Keywords.OfStream("reel_rates_create", [RunOptionSet.Threads, ModelOptionSet.SpaceOrder], call.options))));
 
     [UnmanagedCallersOnly(EntryPoint = "core_rates_put_f64")]
     public static int PutDoubles(byte* message, nint owner, nint name, nint values, long length, nint strides) =>
@@ -43,7 +47,8 @@ internal static unsafe class RatesExports
         fit.Model.RefuseExperiment("reel_rates");
         Observations.CheckRank(fit.Model, layout.Grid);
         fit.Model.RefusePerRun("a host's rates");
-        Block block = Block.Of(layout.Grid, layout.Own, layout.Ghosts, layout.Boundaries.Or(fit.Boundaries).Resolve(layout.Grid.Rank, Boundary.Open));
+        Boundary[] boundaries = layout.Boundaries.Or(fit.Boundaries).Resolve(layout.Grid.Rank, Boundary.Open);
+        Block block = Block.Of(layout.Grid, layout.Own, layout.Ghosts, boundaries);
         return new(fit.Model.System, block, options.SpaceOrder ?? fit.SpaceOrder, options.Threads!.Value);
     }
 
@@ -51,7 +56,8 @@ internal static unsafe class RatesExports
         where T : unmanaged, INumberBase<T>
     {
         BlockRates rates = Get(array.Owner);
-        rates.Put(Host.Name(array.Name, stackalloc char[64]), new HostArray<T>(Layout.View<T>(rates.Block, array, out Triple strides), strides));
+        ReadOnlySpan<char> name = Host.Name(array.Name, stackalloc char[64]);
+        rates.Put(name, new HostArray<T>(Layout.View<T>(rates.Block, array, out Triple strides), strides));
     }
 
     private static void Take<T>(Passed array)

@@ -1,5 +1,4 @@
 using System.Globalization;
-using System.Text.Encodings.Web;
 using System.Text.Json;
 using Reel.Formats;
 using Reel.Formats.Arrays;
@@ -20,13 +19,14 @@ internal static class DataInspection
         var skipped = data.Files.SelectMany(file => file.Skipped).DistinctBy(entry => entry.Key).ToList();
         if (arrays.Count == 0)
         {
-            throw new ReelException($"{paths[0]}: it holds no numeric array" + string.Concat(skipped.Take(3).Select(entry => $"; '{entry.Key}' holds {entry.Value}")));
+            string others = string.Concat(skipped.Take(3).Select(entry => $"; '{entry.Key}' holds {entry.Value}"));
+            throw new ReelException($"{paths[0]}: it holds no numeric array{others}");
         }
 
         string format = string.Join(", ", data.Files.Select(file => file.Format).Distinct());
         if (json)
         {
-            WriteJson(format, arrays, skipped, readings);
+            Console.WriteLine(AsJson(format, arrays, skipped, readings));
             return;
         }
 
@@ -40,7 +40,8 @@ internal static class DataInspection
     {
         var table = new Table().Border(TableBorder.Simple).AddColumns("array", "shape", "type", "min", "max", "NaN");
         void AddRow(string name, StoredArray array, Summary summary) => table.AddRow(
-            new[] { name, array.ShapeText, array.Type, Number(summary.Min), Number(summary.Max), $"{summary.NaNs}" }.Select(cell => new Text(cell)));
+            new[] { name, array.ShapeText, array.Type, Number(summary.Min), Number(summary.Max), $"{summary.NaNs}" }
+                .Select(cell => new Text(cell)));
 
         foreach (var report in arrays.Take(MostRows))
         {
@@ -69,7 +70,8 @@ internal static class DataInspection
         }
 
         double[] times = reading.Times;
-        Console.WriteLine($"{reading.Name}: --axes {plan.Axes}; {times.Length} frames from t = {Number(times[0])} to {Number(times[^1])}; {reading.Grid}");
+        string frames = $"{times.Length} frames from t = {Number(times[0])} to {Number(times[^1])}";
+        Console.WriteLine($"{reading.Name}: {OptionName.Axes.Is(plan.Axes)}; {frames}; {reading.Grid}");
         foreach (string note in reading.Notes)
         {
             Console.WriteLine($"  {note}");
@@ -78,27 +80,14 @@ internal static class DataInspection
 
     private static string Number(double value) => double.IsFinite(value) ? value.ToString("G6", CultureInfo.InvariantCulture) : "-";
 
-    private static void WriteJson(string format, List<ArrayReport> arrays, List<KeyValuePair<string, string>> skipped, List<Reading> readings)
+    private static string AsJson(
+        string format, List<ArrayReport> arrays, List<KeyValuePair<string, string>> skipped, List<Reading> readings) => Json.Write(json =>
     {
-        using var output = new MemoryStream();
-        using (var json = new Utf8JsonWriter(output, new JsonWriterOptions { Indented = true, Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping }))
-        {
-            json.WriteStartObject();
-            json.WriteString("format", format);
-            json.WriteStartObject("arrays");
-            arrays.ForEach(report => WriteArray(json, report));
-            json.WriteEndObject();
-            json.WriteStartObject("skipped");
-            skipped.ForEach(entry => json.WriteString(entry.Key, entry.Value));
-            json.WriteEndObject();
-            json.WriteStartObject("readings");
-            readings.ForEach(reading => WriteReading(json, reading));
-            json.WriteEndObject();
-            json.WriteEndObject();
-        }
-
-        Console.WriteLine(System.Text.Encoding.UTF8.GetString(output.ToArray()));
-    }
+        json.WriteString("format", format);
+        json.Object("arrays", arrays, report => WriteArray(json, report));
+        json.Object("skipped", skipped, entry => json.WriteString(entry.Key, entry.Value));
+        json.Object("readings", readings, reading => WriteReading(json, reading));
+    });
 
     private static void WriteArray(Utf8JsonWriter json, ArrayReport report)
     {
@@ -120,18 +109,9 @@ internal static class DataInspection
 
     private static void WriteSummary(Utf8JsonWriter json, Summary summary)
     {
-        foreach (var (key, value) in new[] { ("min", summary.Min), ("max", summary.Max), ("sum", summary.Sum) })
-        {
-            if (double.IsFinite(value))
-            {
-                json.WriteNumber(key, value);
-            }
-            else
-            {
-                json.WriteNull(key);
-            }
-        }
-
+        json.Number("min", summary.Min);
+        json.Number("max", summary.Max);
+        json.Number("sum", summary.Sum);
         json.WriteNumber("nan", summary.NaNs);
         json.WriteNumber("infinite", summary.Infinities);
     }

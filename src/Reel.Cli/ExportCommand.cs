@@ -1,115 +1,143 @@
 using System.CommandLine;
 using Reel.Data;
+using Reel.Jobs;
+using Reel.Jobs.Options;
+using Reel.Jobs.Requests;
 using Reel.Kernels;
 using Reel.Onnx;
 using Reel.Simulation;
+using static Reel.Jobs.Options.OptionForms;
 
 namespace Reel.Cli;
 
-/// <summary><c>reel export</c>.</summary>
+/// <summary><c>reel export</c>. Only the command has it, so that the C library needs no ONNX Runtime.</summary>
 internal static class ExportCommand
 {
-    public static Command Create()
+    private static readonly JobOption<string?> Target = Output("The ONNX file to write");
+
+    private static readonly JobOption<OnnxGraph?> Graph = Choice<OnnxGraph>(
+        OptionName.Graph,
+        "Fields to time derivatives (the default), parameters to the factors of the features, one time step, or the unknown functions");
+
+    private static readonly JobOption<double?> Step = Number(OptionName.TimeStep, "The length of the step graph's step");
+
+    private static readonly JobOption<TimeScheme?> Scheme =
+        SimulationOptionSet.Scheme("How the step graph steps; by default as suits the fit") with { Form = "euler|rk4" };
+
+    private static readonly JobOption<OnnxPrecision?> Precision =
+        Choice<OnnxPrecision>(OptionName.Precision, "The graph's numbers; by default float64");
+
+    private static readonly JobOption<bool>
+        Batch = Switch(OptionName.Batch, "Give every array a leading batch axis"),
+        Theta = Switch(OptionName.Theta, "Take the parameters as an input, which defaults to the learned values"),
+        Quiet = Switch(OptionName.Quiet, "Print no notes");
+
+    private static readonly JobOption<Dictionary<string, double>> Spacing =
+        Pairs(OptionName.Spacing, "AXIS=STEP", "Steps other than the fit's, as in x=0.5,y=0.5", DataOptionSet.Step);
+
+    public static Command Create(Terminal terminal)
     {
         Argument<string> source = new("MODEL") { Description = "A fit.json; or a .reel file, sintering or nanovoid, with --spacing" };
-        Option<string?> output = Flags.Path("--output", "The ONNX file to write", "-o");
-        Option<OnnxGraph?> graph = Flags.Choice<OnnxGraph>(
-            "--graph", "Fields to time derivatives (the default), parameters to the factors of the features, one time step, or the unknown functions");
-        Option<double?> step = Flags.Number("--dt", "The length of the step graph's step");
-        Option<TimeScheme?> scheme = Flags.Choice(
-            "--time-scheme", "How the step graph steps; by default as suits the fit", ("rk4", TimeScheme.RungeKutta4), ("forward", TimeScheme.Euler));
-        Option<OnnxPrecision?> precision = Flags.Choice<OnnxPrecision>("--precision", "The graph's numbers; by default float64");
-        Option<bool> batch = new("--batch") { Description = "Give every array a leading batch axis" };
-        Option<bool> theta =
-            new("--theta") { Description = "Take the parameters as an input, which defaults to the learned values" };
-        Option<string[]> spacing = Flags.List("--spacing", "AXIS=STEP", "Steps other than the fit's, as in x=0.5,y=0.5");
-        Option<bool> quiet = new("--quiet") { Description = "Print no notes" };
-        ModelFlags flags = new();
-        output.Required = true;
-        scheme.HelpName = "euler|rk4";
-        Command command = new("export", "Write a learned model as an ONNX graph.")
-        {
-            source, output, graph, step, scheme, precision, batch, theta, spacing, quiet,
-        };
-        flags.AddTo(command, learning: false);
-        command.SetAction(parsed =>
-        {
-            (string name, string path) = (parsed.GetRequiredValue(source), parsed.GetRequiredValue(output)!);
-            (Model model, FitResult? fit) = ModelFlags.Load(name);
-            model = flags.Apply(parsed, model);
-            OnnxOptions options = new OnnxOptions
-            {
-                Graph = parsed.GetValue(graph) ?? OnnxGraph.Rates,
-                TimeStep = parsed.GetValue(step),
-                Scheme = parsed.GetValue(scheme),
-                Precision = parsed.GetValue(precision) ?? OnnxPrecision.Float64,
-                Batch = parsed.GetValue(batch),
-                Theta = parsed.GetValue(theta),
-            }.For(fit);
-            options.Check();
-            using Output saved = new(path, name);
-            string summary = $"{ParametersGraph.Input} ({string.Join(", ", model.Parameters)}) to {ParametersGraph.Output}";
-            if (options.Graph == OnnxGraph.Parameters)
-            {
-                saved.Write(() => ParametersGraph.Write(model, options.Precision));
-            }
-            else if (options.Graph == OnnxGraph.Functions)
-            {
-                saved.Write(() => FunctionsGraph.Write(model, options));
-                summary = $"{string.Join(", ", FunctionsGraph.Inputs(model))} to {string.Join(", ", model.Functions)}";
-            }
-            else
-            {
-                Grid grid = GridOf(name, fit, [.. parsed.Pairs(spacing)]);
-                Observations.CheckRank(model, grid);
-                Boundary[] boundaries = flags.Boundaries(parsed, fit).Or(Boundaries.Of(model.Boundaries)).Resolve(grid.Rank, Boundary.Periodic);
-                Discretisation stencils = new(flags.SpaceOrder(parsed) ?? fit?.SpaceOrder ?? 2, TimeDifference.Forward, boundaries);
-                Discretisation.CheckSpaceOrder(stencils.SpaceOrder);
-                saved.Write(() => OnnxExport.OnGrid(model, grid, stencils, options));
-                summary = Summary(model, stencils, options);
-            }
-
-            using Terminal terminal = new(json: false, parsed.GetValue(quiet));
-            terminal.Print(() => "", () => $"{path}: {summary}", Notes(name, fit, options), fit?.Warnings ?? []);
-        });
+        Command command = new("export", "Write a learned model as an ONNX graph.") { source };
+        Flags flags = new(
+            command, [Target, Graph, Step, Scheme, Precision, Batch, Theta, Spacing, Quiet, .. ModelOptionSet.WithoutLearning]);
+        command.SetAction(parsed => Export(parsed.GetRequiredValue(source), flags.Read(parsed), terminal));
         return command;
+    }
+
+    private static void Export(string name, OptionValues values, Terminal terminal)
+    {
+        (Model model, FitResult? fit) = new ModelInput(name).Load();
+        model = ModelOptionSet.Read(values).Apply(model);
+        OnnxOptions options = new OnnxOptions
+        {
+            Graph = values.Get(Graph) ?? OnnxGraph.Rates,
+            TimeStep = values.Get(Step),
+            Scheme = values.Get(Scheme),
+            Precision = values.Get(Precision) ?? OnnxPrecision.Float64,
+            Batch = values.Get(Batch),
+            Theta = values.Get(Theta),
+        }.For(fit);
+        options.Check();
+        string path = values.Get(Target)!, summary;
+        using OutputFile saved = new(path, [name]);
+        if (options.Graph == OnnxGraph.Parameters)
+        {
+            saved.Write(() => ParametersGraph.Write(model, options.Precision));
+            summary = $"{ParametersGraph.Input} ({string.Join(", ", model.Parameters)}) to {ParametersGraph.Output}";
+        }
+        else if (options.Graph == OnnxGraph.Functions)
+        {
+            saved.Write(() => FunctionsGraph.Write(model, options));
+            summary = $"{string.Join(", ", FunctionsGraph.Inputs(model))} to {string.Join(", ", model.Functions)}";
+        }
+        else
+        {
+            Grid grid = GridOf(name, fit, values.Get(Spacing));
+            Observations.CheckRank(model, grid);
+            Discretisation stencils = StencilsOf(model, fit, grid.Rank, values);
+            saved.Write(() => OnnxExport.OnGrid(model, grid, stencils, options));
+            summary = Summary(model, stencils, options);
+        }
+
+        terminal.Configure(values);
+        terminal.Publish(new(() => "", () => $"{path}: {summary}", Remarks(name, fit, options)));
+    }
+
+    private static Discretisation StencilsOf(Model model, FitResult? fit, int rank, OptionValues values)
+    {
+        int order = values.Get(ModelOptionSet.SpaceOrder) ?? fit?.SpaceOrder ?? 2;
+        Discretisation.CheckSpaceOrder(order);
+        Boundaries boundaries = values.Get(ModelOptionSet.Boundary).Or(fit?.Boundaries ?? default).Or(Boundaries.Of(model.Boundaries));
+        return new(order, TimeDifference.Forward, boundaries.Resolve(rank, Boundary.Periodic));
     }
 
     private static string Summary(Model model, Discretisation stencils, OnnxOptions options)
     {
         Dynamics dynamics = new(model.System);
         string theta = options.Theta ? $", {Ports.Theta} ({string.Join(", ", model.Parameters)})" : "";
-        string step = options.TimeStep is double length ? $", one step of {Spelling.Number(length, 9)} by {SimulationFlags.Word(options.Scheme!.Value)}" : "";
+        string step = options.TimeStep is double length
+            ? $", one step of {Spelling.Number(length, 9)} by {SimulationOptionSet.Word(options.Scheme!.Value)}"
+            : "";
         return $"{string.Join(", ", Ports.Inputs(dynamics))}{theta} to {string.Join(", ", Ports.Outputs(dynamics, options.Graph))}; "
             + $"{stencils.Boundaries.Length}-D, stencils of order {stencils.SpaceOrder}, "
             + $"{Spelling.List(stencils.Boundaries.Distinct().Select(Spelling.Word))} boundaries{step}";
     }
 
-    private static IEnumerable<string> Notes(string name, FitResult? fit, OnnxOptions options)
+    /// <summary>The export's own notes, and the warnings of its fit.</summary>
+    private static Diagnostic[] Remarks(string name, FitResult? fit, OnnxOptions options)
     {
+        Diagnostics notes = new();
         if (fit is null)
         {
-            yield return $"{name} is not a fit, so the values are those in the model";
+            notes.Note("export", $"{name} is not a fit, so the values are those in the model");
         }
 
         if (options.Scheme == TimeScheme.RungeKutta4)
         {
-            yield return "the step is explicit, so too long a --dt is unstable; 'reel validate' tries it";
+            notes.Note("export", $"the step is explicit, so too long a {OptionName.TimeStep} is unstable; 'reel validate' tries it");
         }
+
+        return [.. notes.All, .. fit?.Diagnostics.Where(each => each.Level == DiagnosticLevel.Warning) ?? []];
     }
 
     /// <summary>The fit's grid, with the steps that were given. Without a fit, they also give the number of axes.</summary>
-    private static Grid GridOf(string name, FitResult? fit, (string Axis, string Step)[] steps)
+    private static Grid GridOf(string name, FitResult? fit, Dictionary<string, double> steps)
     {
-        Axis[] axes = fit is null ? new Axis[Math.Min(steps.Length, Grid.AxisNames.Length)] : [.. fit.Grid.Axes];
-        foreach ((string axis, string step) in steps)
+        Axis[] axes = fit is null ? new Axis[Math.Min(steps.Count, Grid.AxisNames.Length)] : [.. fit.Grid.Axes];
+        string[] letters = [.. Grid.AxisNames.Take(axes.Length).Select(letter => $"{letter}")];
+        foreach ((string axis, double step) in steps)
         {
-            int a = axis is [char letter] ? Grid.AxisNames.IndexOf(letter, 0, axes.Length) : -1;
-            axes[a >= 0 ? a : throw new ReelException($"--spacing {axis}: the axes are {Spelling.List(Grid.AxisNames.Take(axes.Length).Select(each => $"{each}"))}")] =
-                new(Math.Max(axes[a].Count, 1), DataFlags.Step(axis, step), axes[a].Origin);
+            int a = Array.IndexOf(letters, axis);
+            if (a < 0)
+            {
+                throw new ReelException($"{OptionName.Spacing} {axis}: the axes are {Spelling.List(letters)}");
+            }
+
+            axes[a] = new(Math.Max(axes[a].Count, 1), step, axes[a].Origin);
         }
 
-        return axes.Length > 0 && axes.All(axis => axis.Count > 0) ? new(axes)
-            : throw new ReelException($"{name} is not a fit, and has no grid; give the step of each axis, as in --spacing x=0.5,y=0.5");
+        return axes.Length > 0 && axes.All(axis => axis.Count > 0) ? new(axes) : throw new ReelException(
+            $"{name} is not a fit, and has no grid; give the step of each axis, as in {OptionName.Spacing.Is("x=0.5,y=0.5")}");
     }
 }

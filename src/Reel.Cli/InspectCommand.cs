@@ -1,53 +1,57 @@
 using System.CommandLine;
+using Reel.Jobs;
+using Reel.Jobs.Options;
+using Reel.Jobs.Requests;
+using Reel.Jobs.Results;
 
 namespace Reel.Cli;
 
 /// <summary><c>reel inspect</c>: tells what kind of file it was given, and hands it on.</summary>
 internal static class InspectCommand
 {
-    public static Command Create()
+    private static readonly JobOption<int?> TaylorOrder =
+        OptionForms.Count(OptionName.TaylorOrder, "The degree to which a model's Taylor series are shown; by default 1");
+
+    public static Command Create(Terminal terminal)
     {
         Argument<string[]> paths = new("FILE") { Description = "Data, a model, a sketch or a fit", Arity = ArgumentArity.OneOrMore };
-        Option<int?> taylorOrder = Flags.Count("--taylor-order", "The degree to which a model's Taylor series are shown; by default 1");
-        Option<bool> json = new("--json") { Description = "Print JSON" };
-        (DataFlags dataFlags, ModelFlags modelFlags) = (new(), new());
         Command command = new("inspect", "Show a data file's arrays, a model's split, a sketch or a fit.") { paths };
-        dataFlags.AddTo(command);
-        modelFlags.AddTo(command, learning: true);
-        command.AddAll(taylorOrder, json);
+        Flags flags = new(
+            command, [.. DataOptionSet.All, .. ModelOptionSet.All, TaylorOrder, RunOptionSet.Json with { Description = "Print JSON" }]);
         command.SetAction(parsed =>
         {
-            string[] files = parsed.GetRequiredValue(paths);
-            using Terminal terminal = new(parsed.GetValue(json), quiet: false);
+            (string[] files, OptionValues values) = (parsed.GetRequiredValue(paths), flags.Read(parsed));
+            terminal.Configure(values);
             if (SketchFiles.IsSketch(files[0]))
             {
-                SketchFiles.Print(Storage.SketchMerge.Of([.. files.Select(SketchFiles.Read)]), terminal);
-                return;
+                terminal.Publish(SketchTable.Result(SketchFiles.Merge(files)));
             }
-
-            if (files is not [string only] || !IsModel(only))
+            else if (files is [string only] && IsModel(only))
             {
-                DataInspection.Print(files, dataFlags.Read(parsed), terminal.Json);
-                return;
+                terminal.Publish(InspectModel(only, values));
             }
-
-            (Model model, FitResult? fit) = ModelFlags.Load(only);
-            if (fit is not null)
+            else
             {
-                FitTable.Print(fit, terminal);
-                return;
+                DataInspection.Print(files, DataOptionSet.Read(values), values.Get(RunOptionSet.Json));
             }
-
-            if (model.IsExperiment)
-            {
-                ExperimentInspection.Print(modelFlags.Apply(parsed, model), modelFlags.Boundaries(parsed, null), terminal);
-                return;
-            }
-
-            new FitOptions { TaylorOrder = parsed.GetValue(taylorOrder) }.Check();
-            ModelInspection.Print(modelFlags.Apply(parsed, model), parsed.GetValue(taylorOrder) ?? 1, terminal);
         });
         return command;
+    }
+
+    private static JobResult InspectModel(string name, OptionValues values)
+    {
+        (Model model, FitResult? fit) = new ModelInput(name).Load();
+        if (fit is not null)
+        {
+            return FitTable.Result(fit);
+        }
+
+        int order = values.Get(TaylorOrder) ?? 1;
+        new FitOptions { TaylorOrder = order, SpaceOrder = values.Get(ModelOptionSet.SpaceOrder) }.Check();
+        model = ModelOptionSet.Read(values).Apply(model);
+        return model.IsExperiment
+            ? ExperimentInspection.Result(model, values.Get(ModelOptionSet.Boundary))
+            : ModelInspection.Result(model, order);
     }
 
     private static bool IsModel(string path) =>

@@ -1,113 +1,117 @@
 using System.CommandLine;
-using System.Runtime;
+using System.Runtime.ExceptionServices;
 using System.Runtime.InteropServices;
-using Reel.Formats;
+using Reel.Jobs;
 
 namespace Reel.Cli;
 
-/// <summary>The <c>reel</c> command: its subcommands, and what each kind of failure prints and returns.</summary>
+/// <summary>The <c>reel</c> command: its subcommands, and the ways in which it can end.</summary>
 internal static class Program
 {
-    private const int Fault = 1, BadInput = 2, NoResult = 3, Interrupted = 130;
+    private const PosixSignal FileTooLarge = (PosixSignal)25;
 
     /// <summary>How long work may take to notice Ctrl-C and clear its drafts away.</summary>
     private static readonly TimeSpan Grace = TimeSpan.FromSeconds(2);
 
+    /// <summary>Cancelled by Ctrl-C, and by the signal that batch systems send.</summary>
     private static readonly CancellationTokenSource Interruption = new();
 
-    /// <summary>Ends the running command.</summary>
-    public static CancellationToken Cancellation => Caller.Current.Cancellation;
+    private static readonly Terminal Terminal = new(Interruption.Token);
 
     /// <summary>The MPI job that this process is part of, if any.</summary>
-    public static Ranks? Ranks { get; private set; }
+    private static Ranks? ranks;
 
     public static int Main(string[] args)
     {
-        // Otherwise .NET sends a terminal its keypad codes, which mpirun would pass on into redirected JSON.
-        Environment.SetEnvironmentVariable("TERM", "dumb");
-        using var interrupt = PosixSignalRegistration.Create(PosixSignal.SIGINT, Interrupt);
-        using var terminate = PosixSignalRegistration.Create(PosixSignal.SIGTERM, Interrupt);
-        IgnoreFileSizeSignal();
-        CollectInForeground();
-        Caller.Current = new Shell();
-        OptionSpelling.Current = OptionSpelling.Flags;
-        (int status, string message) = (0, "");
+        (int status, string message) outcome;
         try
         {
-            Ranks = args is ["fit" or "compress", ..] ? Ranks.Join(args) : null;
-            status = Run(args);
+            outcome = Run(args);
         }
         catch (Exception error)
         {
-            (status, message) = Explain(error is AggregateException several ? several.Flatten().InnerExceptions[0] : error);
+            outcome = error is RankFailure heard ? (heard.Status, heard.Message) : JobStatus.Of(error);
         }
 
-        (status, message) = Ranks?.Leave(status, message) ?? (status, message);
-        if (message.Length > 0)
-        {
-            Console.Error.WriteLine($"reel: {message}");
-        }
-
-        Ranks?.Finish();
-        return status;
+        outcome = ranks?.Leave(outcome.status, outcome.message) ?? outcome;
+        Terminal.End(outcome.status, outcome.message);
+        ranks?.Finish();
+        return outcome.status;
     }
 
-    /// <summary>
-    /// Turns background collections off. The setting ConcurrentGarbageCollection would too, but .NET 10's collector then
-    /// crashes, in place of running out of memory, when it fills the address space that 'ulimit -v' has left it.
-    /// </summary>
-    public static void CollectInForeground() => GCSettings.LatencyMode = GCLatencyMode.Batch;
+    private static (int Status, string Message) Run(string[] args)
+    {
+        // Otherwise .NET sends a terminal its keypad codes, which mpirun would pass on into redirected JSON.
+        Environment.SetEnvironmentVariable("TERM", "dumb");
+        StandardStream output = StandardStream.Install();
+        ExceptionHandling.SetUnhandledExceptionHandler(Abandon);
+        Handle(PosixSignal.SIGINT, Interrupt);
+        Handle(PosixSignal.SIGTERM, Interrupt);
+        if (!OperatingSystem.IsWindows())
+        {
+            // The signal would kill the process and leave its drafts; ignored, it makes the write fail.
+            Handle(FileTooLarge, signal => signal.Cancel = true);
+        }
 
-    private static int Run(string[] args)
+        JobProcess.Prepare(OptionSpelling.Flags);
+        ranks = args is ["fit" or "compress", ..] ? Ranks.Join(args) : null;
+        Terminal.Ranks = ranks is null ? null : new(ranks.Rank, ranks.Size, Ranks.Threads, ranks.Note, ranks.Sum);
+        int status = Parse(args).Invoke(new InvocationConfiguration { EnableDefaultExceptionHandler = false });
+        return output.Failure is string cause ? (JobStatus.BadInput, $"cannot write to standard output: {cause}") : (status, "");
+    }
+
+    private static ParseResult Parse(string[] args)
     {
         RootCommand root = new("Learns a PDE's parameters from snapshots of its fields.")
         {
-            FitCommand.Create(),
-            CompressCommand.Create(),
-            SimulateCommand.Create(),
-            ValidateCommand.Create(),
-            ExportCommand.Create(),
-            InspectCommand.Create(),
+            JobCommands.Fit(Terminal),
+            JobCommands.Compress(Terminal),
+            JobCommands.Simulate(Terminal),
+            JobCommands.Validate(Terminal),
+            ExportCommand.Create(Terminal),
+            InspectCommand.Create(Terminal),
             DoctorCommand.Create(),
         };
-        ParseResult parsed = root.Parse(args.Length == 0 ? ["--help"] : args, new ParserConfiguration { ResponseFileTokenReplacer = null, EnablePosixBundling = false });
-        if (parsed.Errors.Count > 0)
+        ParserConfiguration plain = new() { ResponseFileTokenReplacer = null, EnablePosixBundling = false };
+        ParseResult parsed = root.Parse(args.Length == 0 ? ["--help"] : args, plain);
+        if (parsed.Errors is [.., var last])
         {
-            string help = parsed.CommandResult.Command == root ? "reel --help" : $"reel {parsed.CommandResult.Command.Name} --help";
-            throw new ReelException($"{parsed.Errors[^1].Message.TrimEnd('.')}; see '{help}'");
+            throw Flags.Misuse(parsed, last.Message);
         }
 
         Flags.RefuseUnknown(parsed);
-        return parsed.Invoke(new InvocationConfiguration { EnableDefaultExceptionHandler = false });
+        return parsed;
     }
 
-    private static (int Status, string Message) Explain(Exception error) => error switch
-    {
-        ReelException ours => (ours.Failure == Failure.NoResult ? NoResult : BadInput, ours.Message),
-        RankFailure heard => (heard.Status, heard.Message),
-        OperationCanceledException => (Interrupted, "interrupted"),
-        OutOfMemoryException => (NoResult, "out of memory; use fewer --threads, or --slice the data"),
-        IOException => (BadInput, error.Message),
-        _ => (Fault, $"internal fault; please report it: {error}"),
-    };
+    /// <summary>A signal may arrive late, so its handler lasts until the process exits.</summary>
+    private static void Handle(PosixSignal signal, Action<PosixSignalContext> handler) =>
+        GCHandle.Alloc(PosixSignalRegistration.Create(signal, handler));
 
-    /// <summary>SIGXFSZ would kill the process and leave its drafts; ignored, it makes the write fail. It may arrive late, so this lasts until exit.</summary>
-    private static void IgnoreFileSizeSignal() =>
-        GCHandle.Alloc(OperatingSystem.IsWindows() ? null : PosixSignalRegistration.Create((PosixSignal)25, signal => signal.Cancel = true));
-
+    /// <summary>Each signal comes on a thread of its own. The first leaves the work some time to stop, and a second none.</summary>
     private static void Interrupt(PosixSignalContext signal)
     {
-        signal.Cancel = !Interruption.IsCancellationRequested;
-        Interruption.Cancel();
-        Task.Delay(Grace).ContinueWith(_ => Environment.Exit(Interrupted), TaskScheduler.Default);
+        if (!Interruption.IsCancellationRequested)
+        {
+            Interruption.Cancel();
+            Thread.Sleep(Grace);
+        }
+
+        Exit(JobStatus.Of(new OperationCanceledException()));
     }
 
-    private sealed class Shell : Caller
+    /// <summary>An exception on a thread that nobody waits for, as when the runtime's own threads run out of memory.</summary>
+    private static bool Abandon(Exception error)
     {
-        /// <summary>Cancelled by Ctrl-C, and by the signal that batch systems send.</summary>
-        public override CancellationToken Cancellation => Interruption.Token;
+        (int status, string message) = JobStatus.Of(error);
+        Terminal.End(status, message);
+        Environment.Exit(status);
+        return true;
+    }
 
-        public override OnnxModel OpenGraph(string path) =>
-            OnnxModel.Load(FileFaults.Reading(path, () => File.ReadAllBytes(path)), path);
+    /// <summary>Ends the process in the midst of its work. A stream that nobody reads must not hold that up.</summary>
+    private static void Exit((int Status, string Message) outcome)
+    {
+        Task.Run(() => Terminal.End(outcome.Status, ranks?.Rank > 0 ? "" : outcome.Message)).Wait(Grace);
+        Environment.Exit(outcome.Status);
     }
 }

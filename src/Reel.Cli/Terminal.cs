@@ -1,9 +1,13 @@
 using System.Diagnostics;
+using Reel.Inference;
+using Reel.Jobs;
+using Reel.Jobs.Options;
+using Reel.Jobs.Results;
 
 namespace Reel.Cli;
 
-/// <summary>Where a command talks: results to standard output; progress and warnings to standard error.</summary>
-internal sealed class Terminal(bool json, bool quiet) : IProgress<double>, IProgress<FitStatus>, IDisposable
+/// <summary>The command as a front end: results go to standard output, and progress and warnings to standard error.</summary>
+internal sealed class Terminal(CancellationToken cancellation) : IFrontEnd
 {
     private const int BarWidth = 20;
 
@@ -11,61 +15,92 @@ internal sealed class Terminal(bool json, bool quiet) : IProgress<double>, IProg
     private static readonly TimeSpan Patience = TimeSpan.FromSeconds(0.7), Refresh = TimeSpan.FromSeconds(0.1);
 
     private readonly Stopwatch clock = Stopwatch.StartNew();
-    private readonly IListener? listener = Caller.Current.Listener;
+
+    /// <summary>A signal's thread may end the command while the work still draws or prints.</summary>
+    private readonly Lock printing = new();
+
     private TimeSpan next = Patience;
     private int drawn;
+    private bool json, quiet, published, ended;
 
-    public bool Json => json;
+    public CancellationToken Cancellation => cancellation;
 
-    /// <summary>Only simulations report a bare share.</summary>
-    public void Report(double value) =>
-        Report(new FitStatus("simulating", value, value > 0 ? clock.Elapsed * (1 - value) / value : null));
+    public JobRanks? Ranks { get; set; }
+
+    /// <summary>Null unless a fit is running.</summary>
+    public BestValues? Best { get; set; }
+
+    /// <summary>True in the one process that prints.</summary>
+    private bool Leads => Ranks is not { Rank: > 0 };
+
+    public void Configure(OptionValues values) => (json, quiet) = (values.Get(RunOptionSet.Json), values.Get(RunOptionSet.Quiet));
 
     /// <summary>Draws the progress bar, if standard error is a terminal.</summary>
     public void Report(FitStatus value)
     {
-        if (listener is not null)
+        if (clock.Elapsed < next || quiet || !Leads || Console.IsErrorRedirected || cancellation.IsCancellationRequested)
         {
-            listener.Report(value);
+            return;
         }
-        else if (clock.Elapsed >= next && !quiet && !Console.IsErrorRedirected)
+
+        next = clock.Elapsed + Refresh;
+        string bar = new string('#', (int)(BarWidth * value.Share)).PadRight(BarWidth, '.');
+        string left = value.Remaining is { TotalSeconds: >= 1 } time ? $", {(int)time.TotalSeconds} s left" : "";
+        string line = $"[{bar}] {(int)(100 * value.Share),3}%  {(int)clock.Elapsed.TotalSeconds} s  {value.Stage}{left}";
+        lock (printing)
         {
-            next = clock.Elapsed + Refresh;
-            string bar = new string('#', (int)(BarWidth * value.Share)).PadRight(BarWidth, '.');
-            string left = value.Remaining is { TotalSeconds: >= 1 } time ? $", {(int)time.TotalSeconds} s left" : "";
-            string line =
-                $"[{bar}] {(int)(100 * value.Share),3}%  {(int)clock.Elapsed.TotalSeconds} s  {value.Stage}{left}".PadRight(drawn);
-            Console.Error.Write($"\r{line}");
-            drawn = line.Length;
+            Console.Error.Write($"\r{line.PadRight(drawn)}");
+            drawn = Math.Max(drawn, line.Length);
         }
     }
 
-    /// <summary>Prints a result in the form that was asked for, then its notes and warnings. JSON holds the notes itself.</summary>
-    public void Print(Func<string> asJson, Func<string> asText, IEnumerable<string> notes, IEnumerable<string> warnings)
+    /// <summary>
+    /// Prints a result in the form that was asked for, then its notes and warnings. JSON holds the notes itself. Only the
+    /// first result is printed, so the output is one document even if a fit ends just as it is interrupted.
+    /// </summary>
+    public void Publish(JobResult result)
     {
-        Dispose();
-        if (!DataJob.Leads)
+        lock (printing)
         {
-            return;
-        }
+            WipeBar();
+            if (published || !Leads)
+            {
+                return;
+            }
 
-        if (listener is not null)
-        {
-            listener.Print(asJson(), asText(), notes, warnings);
-            return;
+            published = true;
+            ILookup<bool, Diagnostic> alarming =
+                result.Diagnostics.ToLookup(each => each.Level == DiagnosticLevel.Warning || each.Code == Diagnostics.MissingLibrary);
+            IEnumerable<string> notes = quiet ? [] : alarming[false].Select(note => $"{note}");
+            Console.Out.WriteLine(json ? result.Json() : string.Join(Environment.NewLine, notes.Prepend(result.Text())));
+            foreach (Diagnostic warning in alarming[true].OrderBy(each => each.Level))
+            {
+                Console.Error.WriteLine($"warning: {warning.Text}");
+            }
         }
-
-        string[] slow = [.. notes.Where(note => note.StartsWith("a library is missing: ", StringComparison.Ordinal))];
-        Console.Out.WriteLine(json ? asJson() : string.Join(Environment.NewLine, [asText(), .. quiet ? [] : notes.Except(slow).Select(note => $"note: {note}")]));
-        slow.Concat(warnings).ToList().ForEach(warning => Console.Error.WriteLine($"warning: {warning}"));
     }
 
-    /// <summary>Left-aligned columns, two spaces apart.</summary>
-    public static string Table(IReadOnlyList<string[]> rows) => string.Join(Environment.NewLine, rows.Select(row =>
-        string.Join("  ", row.Select((cell, column) => cell.PadRight(rows.Max(other => other.ElementAtOrDefault(column)?.Length ?? 0)))).TrimEnd()));
+    /// <summary>The last words of the command. An interrupted fit first says how far it came.</summary>
+    public void End(int status, string message)
+    {
+        lock (printing)
+        {
+            WipeBar();
+            if (status == JobStatus.Interrupted && Best is not null)
+            {
+                Publish(UnfinishedFit.Result(Best.Latest));
+            }
 
-    /// <summary>Wipes the bar.</summary>
-    public void Dispose()
+            if (message.Length > 0 && !ended)
+            {
+                Console.Error.WriteLine($"reel: {message}");
+            }
+
+            ended = true;
+        }
+    }
+
+    private void WipeBar()
     {
         if (drawn > 0)
         {

@@ -21,7 +21,8 @@ internal sealed record OptionName(string Word, string Member)
     public static readonly OptionName Set = new("set", "Model.Set");
 
     public static readonly OptionName Boundary = new("boundary", "Boundaries");
-    public static readonly OptionName Checkpoint = new("checkpoint", "FitOptions.Checkpoint");
+    public static readonly OptionName Checkpoint = new("checkpoint", "FitJob.Checkpoint");
+    public static readonly OptionName CheckpointEvery = new("checkpoint-every", "FitJob.CheckpointInterval");
     public static readonly OptionName Method = new("method", "FitOptions.Method");
     public static readonly OptionName Optimizer = new("optimizer", "FitOptions.Optimizer");
     public static readonly OptionName Ratio = new("ratio", "FitOptions.Ratio");
@@ -49,6 +50,11 @@ internal sealed record OptionName(string Word, string Member)
     public static readonly OptionName Steps = new("steps", "SimulationOptions.Steps");
     public static readonly OptionName TimeScheme = new("time-scheme", "Scheme");
     public static readonly OptionName TimeStep = new("dt", "TimeStep");
+
+    public static readonly OptionName Json = new("json", "ToJson");
+    public static readonly OptionName Output = new("output", "Output");
+    public static readonly OptionName Quiet = new("quiet", "Quiet");
+    public static readonly OptionName Report = new("report", "Report");
 
     public static readonly OptionName Batch = new("batch", "OnnxOptions.Batch");
     public static readonly OptionName Graph = new("graph", "OnnxOptions.Graph");

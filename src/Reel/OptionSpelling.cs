@@ -1,8 +1,7 @@
 namespace Reel;
 
 /// <summary>
-/// How a front end writes an option in a message. Like a culture, it is set once for a job, and holds for every thread that
-/// works for it.
+/// How a front end writes an option in a message. Like a culture, it has a default for the process, which a job may override.
 /// </summary>
 internal abstract class OptionSpelling
 {
@@ -17,9 +16,12 @@ internal abstract class OptionSpelling
     /// <summary>The library's: <c>FitOptions.SpaceOrder = 4</c>.</summary>
     public static OptionSpelling Members { get; } = new MemberSpelling();
 
+    /// <summary>Holds on every thread, also on pooled workers, which inherit nothing from whoever gave them their work.</summary>
+    public static OptionSpelling Default { get; set; } = Members;
+
     public static OptionSpelling Current
     {
-        get => Chosen.Value ?? Members;
+        get => Chosen.Value ?? Default;
         set => Chosen.Value = value;
     }
 

@@ -64,7 +64,9 @@ internal sealed unsafe class HostData
             throw new ReelException($"'{name}' has {given.Rank} axes, but an array has 0 to {MostAxes}");
         }
 
-        NumberType type = (uint)given.Type < Types.Length ? Types[given.Type] : throw new ReelException($"'{name}': {given.Type} is no reel_type");
+        NumberType type = (uint)given.Type < Types.Length
+            ? Types[given.Type]
+            : throw new ReelException($"'{name}': {given.Type} is no reel_type");
         long[] shape = given.Rank == 0 ? [] : Numbers(given.Shape, given.Rank) ?? throw Host.Null($"the shape of '{name}'");
         if (shape.Any(length => length is < 1 or > int.MaxValue))
         {

@@ -1,44 +1,36 @@
-using System.CommandLine;
-using System.CommandLine.Invocation;
-using Reel.Cli;
-using Reel.Data;
+using System.Runtime.ExceptionServices;
 using Reel.Formats;
+using Reel.Jobs;
+using Reel.Jobs.Options;
+using Reel.Jobs.Requests;
+using Reel.Jobs.Results;
 
 namespace Reel.CApi.Jobs;
 
-/// <summary>A <c>reel_job</c>: one of the command's own subcommands, run on a thread, with the host as its caller.</summary>
-internal sealed class HostJob : Caller, IListener, IDisposable
+/// <summary>A <c>reel_job</c>: a request that runs on a thread of its own, with the host as its front end.</summary>
+internal sealed class HostJob : IFrontEnd, IDisposable
 {
     private readonly CancellationTokenSource cancellation = new();
     private readonly Lock reporting = new();
     private readonly Loans loans = new();
-    private readonly DataPart[] parts;
-    private readonly Keywords keywords;
     private readonly MemorySink sink;
     private readonly Thread thread;
-    private readonly string task, modelName;
-    private readonly string? modelText;
+    private readonly string task;
     private (nint Json, nint Text) result;
     private FitStatus status = new("starting", 0, null);
-    private Exception? failure;
+    private ExceptionDispatchInfo? failure;
     private string json = "";
 
     /// <exception cref="ReelException">There is no such task, or an option is wrong.</exception>
-    public HostJob(string task, string model, DataPart[] parts, string options)
+    public HostJob(string task, string model, DataPart[] data, string options)
     {
-        (this.task, this.parts, sink) = (task, parts, new(loans));
-        modelText = IsText(model) ? model : null;
-        modelName = modelText is null ? model : model.AsSpan().TrimStart().StartsWith('{') ? "fit.json" : "model";
-        Command command = CommandFor(task);
-        keywords = new(command);
-        ParseResult parsed = Parse(command, [.. keywords.Arguments(options)]);
-        thread = new(() => Run(parsed)) { IsBackground = true, Name = "Reel job" };
+        (this.task, sink) = (task, new(loans));
+        IRequest request = Read(InputOf(model), data, options);
+        thread = new(() => Run(request)) { IsBackground = true, Name = "Reel job" };
         thread.Start();
     }
 
-    public override CancellationToken Cancellation => cancellation.Token;
-
-    public override IListener Listener => this;
+    public CancellationToken Cancellation => cancellation.Token;
 
     public FitStatus Status
     {
@@ -51,26 +43,19 @@ internal sealed class HostJob : Caller, IListener, IDisposable
         }
     }
 
-    public override string? TextOf(string name) => name == modelName ? modelText : null;
-
-    public override Dataset Open(IEnumerable<string> names, DataOptions options) =>
-        Dataset.Open([.. names.Select(name => parts.FirstOrDefault(part => part.Name == name) ?? new(name))], options);
-
-    public override IFrameSink CreateSink(string name) => name == MemorySink.Name ? sink : base.CreateSink(name);
-
-    public void Report(FitStatus now)
+    public void Report(FitStatus value)
     {
         lock (reporting)
         {
-            status = now;
+            status = value;
         }
     }
 
-    public void Print(string json, string text, IEnumerable<string> notes, IEnumerable<string> warnings)
+    public void Publish(JobResult made)
     {
-        string[] diagnostics = [.. notes.Select(note => $"note: {note}"), .. warnings.Select(warning => $"warning: {warning}")];
-        this.json = json;
-        result = (loans.Text(json), loans.Text(string.Join('\n', [text, .. diagnostics.Select(keywords.Translate)])));
+        IEnumerable<string> remarks = made.Diagnostics.OrderBy(each => each.Level).Select(each => $"{each}");
+        json = made.Json();
+        result = (loans.Text(json), loans.Text(string.Join('\n', remarks.Prepend(made.Text()))));
     }
 
     /// <returns>Whether the job has ended.</returns>
@@ -81,14 +66,8 @@ internal sealed class HostJob : Caller, IListener, IDisposable
     public (nint Json, nint Text) Result()
     {
         thread.Join();
-        return failure switch
-        {
-            null => result,
-            ReelException ours => throw new ReelException(ours.Failure, keywords.Translate(ours.Message)),
-            IOException => throw new ReelException(failure.Message),
-            OutOfMemoryException => throw failure,
-            _ => throw new InvalidOperationException($"internal fault; please report it: {failure}"),
-        };
+        failure?.Throw();
+        return result;
     }
 
     public FitResult Fit()
@@ -115,66 +94,49 @@ internal sealed class HostJob : Caller, IListener, IDisposable
     }
 
     /// <summary>Every model has an equals sign, and every fit a brace. A path may have them too.</summary>
-    private static bool IsText(string model)
+    private static ModelInput InputOf(string model)
     {
         bool namesFile = Path.GetExtension(model) is ".reel" or ".json" or ".sketch" || File.Exists(model);
-        return model.Length == 0 || model.Contains('\n') || (model.AsSpan().ContainsAny('=', '{') && !namesFile);
+        bool isText = model.Length == 0 || model.Contains('\n') || (model.AsSpan().ContainsAny('=', '{') && !namesFile);
+        return isText ? new(ModelInput.IsFit(model) ? "fit.json" : "model", model) : new(model);
     }
 
-    private static Command CommandFor(string task) => task switch
+    private IRequest Read(ModelInput model, DataPart[] data, string text)
     {
-        "fit" => FitCommand.Create(),
-        "simulate" => SimulateCommand.Create(),
-        "validate" => ValidateCommand.Create(),
-        "report" => ReportCommand.Create(),
-        "inspect" => InspectFit(),
-        _ => throw new ReelException($"there is no task '{task}'; there are fit, simulate, validate, report and inspect"),
-    };
-
-    /// <summary>Of all that the command inspects, a host has only fits to show.</summary>
-    private static Command InspectFit()
-    {
-        Argument<string> name = new("FIT");
-        Command command = new("inspect") { name };
-        command.SetAction(parsed =>
+        OptionValues Values(JobOption[] options) => Keywords.OfJob(task, options, text);
+        return task switch
         {
-            using Terminal terminal = new(json: false, quiet: false);
-            string fit = parsed.GetRequiredValue(name);
-            FitTable.Print(ModelFlags.Load(fit).Fit ?? throw new ReelException($"{fit} is a model, not a fit"), terminal);
-        });
-        return command;
+            "fit" => FitRequest.Read(model, data, Values(FitRequest.Options)),
+            "simulate" => ReadSimulation(model, data, Values(SimulateRequest.Options)),
+            "validate" => ValidateRequest.Read(model, data, Values(ValidateRequest.Options)),
+            "report" => ReportRequest.Read(model, data, Values(ReportRequest.Options)),
+            "inspect" when data.Length == 0 && string.IsNullOrWhiteSpace(text) => new StoredFitRequest(model),
+            "inspect" => throw new ReelException("inspect takes a fit, and neither data nor options"),
+            _ => throw new ReelException($"there is no task '{task}'; there are fit, simulate, validate, report and inspect"),
+        };
     }
 
-    private ParseResult Parse(Command command, List<string> arguments)
+    /// <summary>A simulation without an output stays in memory.</summary>
+    private SimulateRequest ReadSimulation(ModelInput model, DataPart[] data, OptionValues values)
     {
-        string[] data = [.. parts.Select(part => part.Name)];
-        if (task == "simulate")
+        if (values.Texts(SimulateRequest.OutputOption).Length > 0)
         {
-            arguments.AddRange(data.SelectMany(name => (string[])["--from", name]));
-            arguments.AddRange(arguments.Contains("--output") ? [] : ["--output", MemorySink.Name]);
-            data = [];
-        }
-        else if (task == "validate" && data.Length == 0)
-        {
-            throw new ReelException("validate needs data to compare with");
+            return SimulateRequest.Read(model, data, values);
         }
 
-        ParserConfiguration plain = new() { ResponseFileTokenReplacer = null, EnablePosixBundling = false };
-        ParseResult parsed = command.Parse([.. arguments, "--", modelName, .. data], plain);
-        return parsed.Errors is [.., var last] ? throw new ReelException(keywords.Translate(last.Message.TrimEnd('.'))) : parsed;
+        values.Set(SimulateRequest.OutputOption, MemorySink.Name);
+        return SimulateRequest.Read(model, data, values) with { CreateSink = _ => sink };
     }
 
-    private void Run(ParseResult parsed)
+    private void Run(IRequest request)
     {
         try
         {
-            Current = this;
-            OptionSpelling.Current = OptionSpelling.Keywords;
-            ((SynchronousCommandLineAction)parsed.Action!).Invoke(parsed);
+            request.Run(this);
         }
         catch (Exception error)
         {
-            failure = error is AggregateException several ? several.Flatten().InnerExceptions[0] : error;
+            failure = ExceptionDispatchInfo.Capture(error);
         }
     }
 }

@@ -30,8 +30,9 @@ internal static unsafe class JobExports
             Marshal.PtrToStringUTF8(call.options) ?? "")));
 
     [UnmanagedCallersOnly(EntryPoint = "core_job_wait")]
-    public static int Wait(byte* message, nint job, double seconds, nint progress) => Host.Guard(message, (job, seconds, progress), static call =>
-        Wait(Job(call.job), call.seconds, ref Host.Place<Progress>(call.progress, "the place for the progress")));
+    public static int Wait(byte* message, nint job, double seconds, nint progress) =>
+        Host.Guard(message, (job, seconds, progress), static call =>
+            Wait(Job(call.job), call.seconds, ref Host.Place<Progress>(call.progress, "the place for the progress")));
 
     [UnmanagedCallersOnly(EntryPoint = "core_job_result")]
     public static int Result(byte* message, nint job, nint json, nint text) => Host.Guard(message, (job, json, text), static call =>

@@ -6,7 +6,7 @@ namespace Reel.CApi.Jobs;
 /// <summary>Keeps a simulation's arrays, as a file would, in memory that the host may point at until the job ends.</summary>
 internal sealed unsafe class MemorySink(Loans loans) : FrameSink(Name)
 {
-    /// <summary>What stands for it among the command's arguments.</summary>
+    /// <summary>What results call it.</summary>
     public const string Name = "(memory)";
 
     public ArrayDescription[] Arrays { get; private set; } = [];

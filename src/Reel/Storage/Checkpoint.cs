@@ -61,11 +61,11 @@ internal sealed class Checkpoint
         if (++current < passes.Count && passes[current].Continues(fresh))
         {
             passes[current].Values.CopyTo(summary.Values, 0);
-            problem.Diagnostics.Note($"resumed from {name}");
+            problem.Diagnostics.Note("checkpoint", $"resumed from {name}");
             if (Unverified)
             {
-                problem.Diagnostics.Warn($"{name} is a checkpoint of version 1, which cannot tell whether the data have changed "
-                    + "since; if they have, run the command again without it");
+                problem.Diagnostics.Warn("checkpoint", $"{name} is a checkpoint of version 1, which cannot tell whether the data "
+                    + "have changed since; if they have, run the job again without it");
             }
 
             return passes[current].Done;
@@ -73,7 +73,8 @@ internal sealed class Checkpoint
 
         if (current < passes.Count)
         {
-            problem.Diagnostics.Note($"a pass in {name} was made from other data or by another release, and is done again");
+            problem.Diagnostics.Note(
+                "checkpoint", $"a pass in {name} was made from other data or by another release, and is done again");
             passes.RemoveRange(current, passes.Count - current);
         }
 
@@ -109,14 +110,20 @@ internal sealed class Checkpoint
         IEnumerable<string> values = problem.System.Scalars.Select(scalar =>
             $"{(scalar.Learned ? "" : "held ")}{scalar.Name} = {Spelling.Number(scalar.Value, 15)}");
         JobIdentity own = identity.With(
-            [new("model's hash", $"{JobIdentity.HashOf(problem.Model.Text):x16}"), new("list of values", $"({string.Join(", ", values)})")]);
+        [
+            new("model's hash", $"{JobIdentity.HashOf(problem.Model.Text):x16}"),
+            new("list of values", $"({string.Join(", ", values)})"),
+        ]);
         if (own.With(stored).Difference(new JobIdentity(stored).With(own.Facts)) is string difference)
         {
             throw new ReelException($"{name} is the checkpoint of another job: its {difference}; delete it, or name another file");
         }
     }
 
-    /// <summary>A pass of <paramref name="Units"/>, whose summary holds <paramref name="Values"/> after the first <paramref name="Done"/>.</summary>
+    /// <summary>
+    /// A pass of <paramref name="Units"/>, whose summary holds <paramref name="Values"/> after the first
+    /// <paramref name="Done"/>.
+    /// </summary>
     private sealed record Pass(int Units, int Done, double[] Signature, double[] Values)
     {
         /// <summary>True if the other is the same pass, up to another processor's rounding.</summary>

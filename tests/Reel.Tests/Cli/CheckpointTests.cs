@@ -1,5 +1,5 @@
-using Reel.Cli;
 using Reel.Data;
+using Reel.Jobs;
 using Reel.Methods;
 using Reel.Passes;
 using Reel.Tests.Fitting;

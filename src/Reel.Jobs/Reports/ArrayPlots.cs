@@ -1,0 +1,197 @@
+using Reel.Simulation.Experiments;
+
+namespace Reel.Jobs.Reports;
+
+/// <summary>Draws one array of an experiment in the way that suits its shape.</summary>
+/// <param name="set">The samples.</param>
+/// <param name="predicted">The model's value for each.</param>
+/// <param name="steady">True if time means nothing.</param>
+internal sealed class ArrayPlots(SampleSet set, double[] predicted, bool steady)
+{
+    /// <summary>So many sensors or profiles get a plot each.</summary>
+    private const int MostPlots = 12;
+
+    private const int MostDots = 1500, Pixels = 192, Columns = 3;
+
+    private IEnumerable<int> Counted => Enumerable.Range(0, set.Values.Length).Where(sample => !double.IsNaN(set.Values[sample]));
+
+    /// <summary>True for a lattice of a few sensors through time.</summary>
+    public static bool IsHistory(SampleSet set) => !set.Scattered && set.Cells <= MostPlots && set.Times.Length >= set.Cells;
+
+    /// <summary>True for a lattice that is drawn as images.</summary>
+    public static bool IsPicture(SampleSet set) =>
+        !set.Scattered && !IsHistory(set) && (Spanned(set).Length > 1 || set.Times.Distinct().Count() > MostPlots);
+
+    /// <summary>
+    /// The data, the model and the residuals. <paramref name="fine"/> is the same array with more times or places.
+    /// </summary>
+    public Html Compare(SampleSet fine, double[] curve)
+    {
+        if (IsPicture(set))
+        {
+            return Pictures();
+        }
+
+        bool HasFewPlaces() => Counted.Select(sample => Place(set, sample)).Distinct().Take(MostPlots + 1).Count() <= MostPlots;
+        bool history = IsHistory(set) || (set.Scattered && !steady && HasFewPlaces());
+        if (!history && set.Scattered)
+        {
+            return Scattered();
+        }
+
+        int axis = history ? 3 : Spanned(set).FirstOrDefault();
+        string Key(SampleSet of, int sample) => history ? Place(of, sample) : When(of.Time(sample));
+        ILookup<string, int> curves = Enumerable.Range(0, curve.Length).ToLookup(sample => Key(fine, sample));
+        IGrouping<string, int>[] groups = [.. Counted.GroupBy(sample => Key(set, sample))];
+        Curve Modelled(IEnumerable<int> samples) =>
+            new("model", [.. samples.Select(sample => fine.Coordinate(sample, axis))], [.. samples.Select(sample => curve[sample])]);
+        return Pairs([.. groups.Select(group => (group.Key, group.ToArray(), Modelled(curves[group.Key])))], axis);
+    }
+
+    /// <summary>The predictions alone, of a field.</summary>
+    public Html Show()
+    {
+        Scale range = Scale.Around(predicted, set.Name);
+        if (set.Positions.Length > 1)
+        {
+            return Html.Panels(Frames().Select(frame =>
+                Map($"{set.Name}{When(set.Times[frame])}", predicted, frame, ColourMap.Sequential, range with { Label = "" })));
+        }
+
+        Curve Profile(int frame) =>
+            new(When(set.Times[frame]).TrimStart(',', ' '), set.Positions[0], predicted[(frame * set.Cells)..((frame + 1) * set.Cells)]);
+        Curve Course(int cell) => new(
+            Place(set, cell).TrimStart(',', ' '), set.Times, [.. set.Times.Select((_, frame) => predicted[(frame * set.Cells) + cell])]);
+        Html profiles =
+            Plot.Lines($"{set.Name} along x", [.. Frames().Select(Profile)], Scale.Around(set.Positions[0], "x"), range.Roomy());
+        return set.Times.Length == 1 ? Html.Panels(profiles) : Html.Panels(
+            Map($"{set.Name} through time", predicted, 0, ColourMap.Sequential, range with { Label = "" }),
+            profiles,
+            Plot.Lines($"{set.Name} at three places", [.. Plane.Spread(set.Cells, Columns).Select(Course)],
+                Scale.Around(set.Times, "t"), range.Roomy()));
+    }
+
+    /// <summary>The axes along which a lattice has more than one point.</summary>
+    private static int[] Spanned(SampleSet set) => [.. set.Axes.Where(axis => set.Positions[axis].Length > 1)];
+
+    private static string Letter(int axis) => $"{"xyzt"[axis]}";
+
+    private static string Place(SampleSet set, int sample) =>
+        string.Concat(set.Axes.Select(axis => $", {Letter(axis)} = {Spelling.Number(set.Position(sample, axis), 4)}"));
+
+    /// <summary>The range that a lattice covers along an axis, and for each pixel the nearest point.</summary>
+    private static (Scale Scale, int[] Nearest) Raster(double[] places, int axis)
+    {
+        Scale scale =
+            Scale.Around([places[0] - ((places[1] - places[0]) / 2), places[^1] + ((places[^1] - places[^2]) / 2)], Letter(axis));
+        int pixels = places.Length > Pixels ? Pixels : places.Length * (Pixels / places.Length);
+        int Nearest(int pixel)
+        {
+            double place = double.Lerp(scale.Low, scale.High, (pixel + 0.5) / pixels);
+            int found = Array.BinarySearch(places, place);
+            int next = Math.Clamp(found >= 0 ? found : ~found, 1, places.Length - 1);
+            return places[next] - place < place - places[next - 1] ? next : next - 1;
+        }
+
+        return (scale, [.. Enumerable.Range(0, pixels).Select(Nearest)]);
+    }
+
+    private string When(double time) => steady ? "" : $", t = {Spelling.Number(time, 5)}";
+
+    /// <summary>The first, the middle and the last frame that have any samples.</summary>
+    private int[] Frames()
+    {
+        int[] held = [.. Enumerable.Range(0, set.Times.Length)
+            .Where(frame => set.Values.AsSpan(frame * set.Cells, set.Cells).ContainsAnyExcept(double.NaN)).DefaultIfEmpty()];
+        return [.. new[] { held[0], held[held.Length / 2], held[^1] }.Distinct()];
+    }
+
+    private static Curve Dots(string name, int[] samples, Func<int, double> across, Func<int, double> up)
+    {
+        int[] thinned = [.. Plane.Spread(samples.Length, MostDots).Select(k => samples[k])];
+        return new(name, [.. thinned.Select(across)], [.. thinned.Select(up)]) { Dotted = true };
+    }
+
+    private double Residual(int sample) => set.Values[sample] - predicted[sample];
+
+    private Html Residuals(string title, int[] samples, int axis, Scale across, bool wide) => Plot.Lines(
+        title,
+        [Dots("", samples, sample => set.Coordinate(sample, axis), Residual), new("", [across.Low, across.High], [0, 0], Dashed: true)],
+        across,
+        Scale.Balanced(Counted.Select(Residual)).Roomy(),
+        wide);
+
+    /// <summary>For each group of samples, its points with the model's curve, and the residuals underneath.</summary>
+    private Html Pairs((string Key, int[] Samples, Curve Model)[] groups, int axis)
+    {
+        bool wide = groups.Length == 1;
+        Scale across = Scale.Around(Counted.Select(sample => set.Coordinate(sample, axis)), Letter(axis));
+        Html Fitted((string Key, int[] Samples, Curve Model) group)
+        {
+            Curve data = Dots("data", group.Samples, sample => set.Coordinate(sample, axis), sample => set.Values[sample]);
+            int[] kept = Plane.Spread(group.Model.Up.Length, MostDots);
+            Curve model =
+                group.Model with { Across = [.. kept.Select(k => group.Model.Across[k])], Up = [.. kept.Select(k => group.Model.Up[k])] };
+            return Plot.Lines(set.Name + group.Key, [data, model], across, Scale.Around([.. data.Up, .. model.Up], set.Name).Roomy(), wide);
+        }
+
+        return Html.Join(groups.Chunk(Columns).Select(row => Html.Join(
+            Html.Panels(row.Select(Fitted)),
+            Html.Panels(row.Select(group => Residuals($"data − model{group.Key}", group.Samples, axis, across, wide))))));
+    }
+
+    private Html Scattered()
+    {
+        int[] samples = [.. Counted];
+        Scale range = Scale.Around(samples.SelectMany(sample => new[] { set.Values[sample], predicted[sample] })).Roomy();
+        Curve[] agreement =
+        [
+            Dots("samples", samples, sample => predicted[sample], sample => set.Values[sample]),
+            new("equal", [range.Low, range.High], [range.Low, range.High]),
+        ];
+        Html Against(int axis) => Residuals(
+            $"data − model, against {Letter(axis)}",
+            samples,
+            axis,
+            Scale.Around(samples.Select(sample => set.Coordinate(sample, axis)), Letter(axis)),
+            wide: false);
+        return Html.Panels(
+        [
+            Plot.Lines($"{set.Name}: data against model", agreement, range with { Label = "model" }, range with { Label = "data" }),
+            .. set.Axes.Concat(steady ? [] : [3]).Select(Against),
+        ]);
+    }
+
+    private Html Pictures()
+    {
+        double[] residuals = [.. Enumerable.Range(0, predicted.Length).Select(Residual)];
+        (Scale range, Scale errors, bool isLine) = (Scale.Around(set.Values), Scale.Balanced(residuals), Spanned(set).Length == 1);
+        Html Triptych(int frame, string when) => Html.Panels(
+            Map($"{set.Name}: data{when}", set.Values, frame, ColourMap.Sequential, range),
+            Map($"{set.Name}: model{when}", predicted, frame, ColourMap.Sequential, range),
+            Map($"data − model{when}", residuals, frame, ColourMap.Diverging, errors));
+        (string, int[], Curve) Profile(int frame) => (
+            When(set.Times[frame]),
+            [.. Counted.Where(sample => sample / set.Cells == frame)],
+            new("model", set.Positions[Spanned(set)[0]], predicted[(frame * set.Cells)..((frame + 1) * set.Cells)]));
+        return isLine
+            ? Html.Join(Triptych(0, ""), Pairs([.. Frames().Select(Profile)], Spanned(set)[0]))
+            : Html.Join(Frames().Select(frame => Triptych(frame, When(set.Times[frame]))));
+    }
+
+    /// <summary>A line through all time, or one frame of a plane; of a volume, the middle plane.</summary>
+    private Html Map(string title, double[] values, int frame, ColourMap colours, Scale scale)
+    {
+        int[] axes = Spanned(set);
+        int Stride(int axis) => set.Positions.Skip(axis + 1).Aggregate(1, (product, places) => product * places.Length);
+        (Scale across, int[] columns) = Raster(set.Positions[axes[0]], axes[0]);
+        (Scale up, int[] rows) = axes.Length == 1 ? Raster(set.Times, 3) : Raster(set.Positions[axes[1]], axes[1]);
+        int depth = set.Positions.Length == 3 && axes is [0, 1, ..] ? set.Positions[2].Length / 2 : -1;
+        (int first, int upward) = axes.Length == 1 ? (0, set.Cells) : ((frame * set.Cells) + Math.Max(0, depth), Stride(axes[1]));
+        int sideways = Stride(axes[0]);
+        double[] pixels =
+            [.. rows.SelectMany(row => columns.Select(column => values[first + (row * upward) + (column * sideways)]))];
+        string cut = depth < 0 ? "" : $", z = {Spelling.Number(set.Positions[2][depth], 4)}";
+        return Plot.Map(title + cut, new(pixels, columns.Length, across, up), colours, scale, proportional: axes.Length > 1);
+    }
+}

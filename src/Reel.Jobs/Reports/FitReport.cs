@@ -1,0 +1,115 @@
+using Reel.Data;
+using Reel.Jobs.Results;
+using Reel.Methods;
+using Reel.Simulation;
+
+namespace Reel.Jobs.Reports;
+
+/// <summary>The page that shows a fit.</summary>
+internal static class FitReport
+{
+    /// <summary>The simulation only illustrates the fit, so it may take so many cells times steps, and so long.</summary>
+    private const double MostCells = 2e8;
+
+    private static readonly TimeSpan Patience = TimeSpan.FromSeconds(60);
+
+    /// <summary><paramref name="bound"/> is null for a fit without its data, as one of sketches is.</summary>
+    public static string Write(FitResult fit, BoundFit? bound) => bound switch
+    {
+        { Problem: { } problem } => Write(fit, [ValidationReport.Data(problem.Job.Data)], Html.Join(Pictures(fit, problem))),
+        { Experiment: { Bound: var runs, Effort: var effort } } => Write(
+            fit,
+            [ExperimentSections.Data(runs)],
+            ExperimentSections.Draw(runs.With(fit.Model.System.Functions), Values(fit, runs.Model), effort)),
+        _ => Write(fit, [], Html.Paragraph(
+            $"There are no frames to show. For pictures, validate this fit on some data, with {OptionName.Report}.")),
+    };
+
+    public static Html Parameters(FitResult fit)
+    {
+        const double Quantile = 1.96, Strong = 0.9;
+        string[] Row(ParameterEstimate parameter)
+        {
+            string End(int side) =>
+                FitTable.Row(parameter with { Value = parameter.Value + (side * Quantile * parameter.StandardError) })[1];
+            (string? name, double correlation) = fit.Parameters.Where(other => other.Name != parameter.Name)
+                .Select(other => (other.Name, Value: fit.Correlation(parameter.Name, other.Name)))
+                .Where(other => Math.Abs(other.Value) >= Strong)
+                .OrderByDescending(other => Math.Abs(other.Value)).FirstOrDefault();
+            string interval = !parameter.Identifiable || !double.IsFinite(parameter.StandardError) ? "none"
+                : End(-1) == End(1) ? $"{End(1)} ± {Spelling.Number(Quantile * parameter.StandardError, 2)}" : $"{End(-1)} to {End(1)}";
+            return [.. FitTable.Row(parameter), interval, name is null ? "" : $"{name} ({Spelling.Number(correlation, 4)})"];
+        }
+
+        string[][] rows = [.. FitTable.Listed(fit).Select(Row)];
+        string[] lost = [.. FitTable.Listed(fit).Where(parameter => !parameter.Identifiable).Select(parameter => parameter.Name)];
+        string correlated = rows.Any(row => row[^1].Length > 0) ? "strongly correlated with" : "";
+        const string Meaning = "Other values fit the data as well; the warnings say what is determined.";
+        return Html.Section(
+            "Parameters",
+            Html.Table(["parameter", "value", "standard error", "95% interval", correlated], rows),
+            FitTable.Unlisted(fit).Length == 0 ? default : Html.Paragraph($"{FitTable.Unlisted(fit)}."),
+            fit.Parameters.All(parameter => parameter.Identifiable) ? Html.Paragraph("The data determine every parameter.")
+                : Html.Of($"<p class=warning>Undetermined: {Spelling.List(lost)}. {Meaning}</p>"));
+    }
+
+    /// <summary>The fit's value of each of a model's scalars. Other data than the fit's may have other runs, frames or sensors.</summary>
+    private static double[] Values(FitResult fit, Model model) =>
+        [.. model.System.Scalars.Select(scalar => fit.Model.Values.GetValueOrDefault(scalar.Name, scalar.Value))];
+
+    private static string Write(FitResult fit, string[][] data, Html pictures) => Page.Write(
+        $"Fit of {fit.Model.Name}",
+        fit.Parameters.Count > 0 ? Parameters(fit) : default,
+        FunctionSection.Draw(fit),
+        Page.Warnings(fit.Warnings),
+        pictures,
+        Page.Method([.. data, .. FitTable.Facts(fit)], fit.Notes),
+        Page.Equations(fit.Model));
+
+    private static IEnumerable<Html> Pictures(FitResult fit, Problem problem)
+    {
+        RateSections? rates = fit.TimeDifference is null ? null : new(fit, FirstGroup(problem));
+        bool transformed = fit.Method == Method.Reel && fit.Grid.IsEven;
+        return
+        [
+            Simulation(fit, problem),
+            rates?.Residual() ?? default,
+            transformed ? rates!.Decomposition(problem.Options.Compression) : default,
+        ];
+    }
+
+    /// <summary>The runs that share the first one's grid and values.</summary>
+    private static Passes.Job FirstGroup(Problem problem) =>
+        problem.Job with { Data = problem.Job.Data.Only(problem.Model.PerRun().Length > 0 ? [0] : problem.Job.Data.RunsByGrid().First()) };
+
+    /// <summary>A model may fit well and still not simulate. The report then says so, and shows how far it got.</summary>
+    private static Html Simulation(FitResult fit, Problem problem)
+    {
+        Recording data = problem.Job.Data.Only(problem.Job.Data.Runs.Index().First(run => run.Item.Frames > 1).Index);
+        Observations bound = new(fit.Model, data, fit.Discretisation.Boundaries);
+        SimulationOptions options = new()
+        {
+            Steps = (int)Math.Max(1, MostCells / data.Grid.Cells),
+            SpaceOrder = fit.SpaceOrder,
+            Threads = problem.Job.Threads,
+            Progress = new SimulationProgress(problem.Job.Status),
+        };
+        using var patience = CancellationTokenSource.CreateLinkedTokenSource(problem.Job.Cancellation);
+        patience.CancelAfter(Patience);
+        (Rollout rollout, string? ending) = (new(bound), null);
+        try
+        {
+            new Validator(bound, options, new(), patience.Token) { Observer = rollout.Hear }.Run();
+        }
+        catch (ReelException error)
+        {
+            ending = $"The simulation ended early. In a validation this reads: {error.Message}.";
+        }
+        catch (OperationCanceledException) when (!problem.Job.Cancellation.IsCancellationRequested)
+        {
+            ending = $"The simulation was stopped after {Patience.TotalSeconds} s; a validation runs it to the end.";
+        }
+
+        return RolloutSection.Draw(rollout, ending);
+    }
+}

@@ -1,0 +1,27 @@
+using Reel.Formats;
+using Reel.Jobs.Options;
+
+namespace Reel.Jobs.Requests;
+
+/// <summary>What every request starts from: a model with its changes, and files or arrays with the way to read them.</summary>
+internal sealed record JobInputs(ModelInput Model, ModelChanges Changes, IReadOnlyList<DataPart> Data, DataOptions DataOptions)
+{
+    public string[] DataNames => [.. Data.Select(part => part.Name)];
+
+    /// <summary>What no output may overwrite.</summary>
+    public string[] Names => [Model.Name, .. DataNames];
+
+    public static JobInputs Read(ModelInput model, IReadOnlyList<DataPart> data, OptionValues values) =>
+        new(model, ModelOptionSet.Read(values), data, DataOptionSet.Read(values));
+
+    /// <summary>The changed model, and the fit that it came from, if any.</summary>
+    public (Model Model, FitResult? Fit) LoadModel()
+    {
+        (Model model, FitResult? fit) = Model.Load();
+        return (Changes.Apply(model), fit);
+    }
+
+    public Dataset OpenData() => Data.Count > 0
+        ? Dataset.Open(Data, DataOptions)
+        : throw new ReelException($"no data follow the model {Model.Name}; give a file or a folder");
+}

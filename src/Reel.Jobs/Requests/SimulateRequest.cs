@@ -1,0 +1,113 @@
+using Reel.Data;
+using Reel.Formats;
+using Reel.Jobs.Options;
+using Reel.Jobs.Results;
+using Reel.Simulation;
+using Reel.Simulation.Experiments;
+
+namespace Reel.Jobs.Requests;
+
+/// <summary>A model run forward: from the first frame of the data, or from its init statements on a grid of some size.</summary>
+internal sealed record SimulateRequest(JobInputs Inputs, SimulationOptions Settings, int[]? Size, string Output) : IRequest
+{
+    public static readonly JobOption<string?> OutputOption = OptionForms.Output("A folder of .npy arrays, or a .npz, .h5 or .pvd file");
+
+    private static readonly JobOption<string[]> FromOption =
+        OptionForms.Texts(OptionName.From, "DATA", "Start from the first frame of these data, and take the inputs and edges from them");
+
+    private static readonly JobOption<int[]?> SizeOption = OptionForms
+        .Text(OptionName.Size, "NXxNY", "Start from the model's init statements, on a grid of this size: 256, 100x100 or 64x64x64")
+        .Then(ReadSize);
+
+    private static readonly JobOption<int?> EveryOption = OptionForms.Count(OptionName.Every, "Keep every N-th step; by default all");
+
+    private static readonly SimulationOptionSet Stepping = new(
+        "How many steps to take",
+        "The length of a step",
+        "By default euler, or what suits a fit.json; adaptive and stiff divide each step as they need");
+
+    public static JobOption[] Options => [FromOption, SizeOption, EveryOption, OutputOption, .. Stepping.All];
+
+    /// <summary>Opens what the output names.</summary>
+    public Func<string, IFrameSink> CreateSink { get; init; } = FrameSinks.Create;
+
+    public static SimulateRequest Read(ModelInput model, IReadOnlyList<DataPart> data, OptionValues values) => new(
+        JobInputs.Read(model, [.. values.Get(FromOption).Select(path => new DataPart(path)), .. data], values),
+        Stepping.Read(values) with { Every = values.Get(EveryOption) ?? 1 },
+        values.Get(SizeOption),
+        values.Get(OutputOption)!);
+
+    public void Run(IFrontEnd front)
+    {
+        OutputFile.RefuseInput(Output, Inputs.Names);
+        (Model model, FitResult? fit) = Inputs.LoadModel();
+        Diagnostics diagnostics = new();
+        Simulated made = model.IsExperiment ? RunExperiment(model, fit, diagnostics, front) : RunSteps(model, fit, diagnostics, front);
+        front.Publish(SimulationTable.Result(made, model, Output, diagnostics));
+    }
+
+    private static int[]? ReadSize(string? text) => text is null ? null : Array.ConvertAll(text.Split('x', 'X', '×', ','), word =>
+        OptionForms.TryParse<int>(word) ?? throw new ReelException($"{OptionName.Size} takes whole numbers, as in 100x100; not '{text}'"));
+
+    private Simulated RunExperiment(Model model, FitResult? fit, Diagnostics diagnostics, IFrontEnd front)
+    {
+        bool hasData = Inputs.Data.Count > 0;
+        Grid? grid = model.System.Experiment!.Domain is { } domain && (Size is not null || !hasData)
+            ? ExperimentSimulation.Filling(domain, Size)
+            : Size is null ? null : GridOf(Size, fit);
+        using Dataset? data = hasData ? Inputs.OpenData() : null;
+        using IFrameSink sink = CreateSink(Output);
+        ExperimentSimulation simulation = new(Settings.For(fit, front), diagnostics, front.Cancellation);
+        (Forecast forecast, BoundExperiment bound) = simulation.Simulate(model, data, grid);
+        (Grid mesh, int order) = forecast.Predictor.Mesh;
+        string[] arrays = ExperimentOutput.Write(forecast, bound, grid, sink);
+        return new(mesh, bound.Boundaries, order, TimeScheme.Adaptive, forecast.Sets.First().Times, arrays);
+    }
+
+    private Simulated RunSteps(Model model, FitResult? fit, Diagnostics diagnostics, IFrontEnd front)
+    {
+        SimulationOptions options = Settings.For(fit, front) with { Scheme = Settings.Scheme ?? fit?.SimulationOptions.Scheme };
+        options.CheckOrdinary(model);
+        if (Inputs.Data.Count > 0 == Size is not null)
+        {
+            throw new ReelException($"give either {OptionName.From} or {OptionName.Size}, as in {OptionName.Size.Is("100x100")}");
+        }
+
+        if (options.Steps is null || options.TimeStep is null)
+        {
+            throw new ReelException($"{(options.Steps is null ? OptionName.Steps : OptionName.TimeStep)} is required, "
+                + $"as in {OptionName.Steps.Is("100")} {OptionName.TimeStep.Is("0.01")}");
+        }
+
+        Simulator simulator = new(options, diagnostics, front.Cancellation);
+        using Dataset? data = Size is null ? Inputs.OpenData() : null;
+        using IFrameSink sink = CreateSink(Output);
+        return data is null ? simulator.Run(model, GridOf(Size!, fit), sink) : simulator.Run(model, data, sink);
+    }
+
+    /// <summary>Steps come from the spacing that was given, else from the fit, else are 1.</summary>
+    private Grid GridOf(int[] counts, FitResult? fit)
+    {
+        IReadOnlyDictionary<string, double> spacing = Inputs.DataOptions.Spacing;
+        if (spacing.Keys.Except(Grid.AxisNames.Take(counts.Length).Select(letter => $"{letter}")).FirstOrDefault() is string stray)
+        {
+            string cure = stray == "t" ? $"; the time step is {OptionName.TimeStep}" : "";
+            throw new ReelException($"{OptionName.Spacing} {stray}: a grid of {string.Join('x', counts)} has no such space axis{cure}");
+        }
+
+        return new([.. counts.Select((count, a) =>
+        {
+            Axis fitted = a < fit?.Grid.Rank ? fit.Grid.Axes[a] : new(count, 1);
+            string name = $"{Grid.AxisNames.ElementAtOrDefault(a)}";
+            if (spacing.TryGetValue(name, out double step))
+            {
+                return new Axis(count, step, fitted.Origin);
+            }
+
+            return fitted.IsEven || count == fitted.Count
+                ? fitted with { Count = count }
+                : throw new ReelException($"the fit's axis {name} is uneven, with {fitted.Count} cells; "
+                    + $"give that size, or {OptionName.Spacing.Sets(name, "STEP")} for an even axis");
+        })]);
+    }
+}

@@ -1,0 +1,78 @@
+namespace Reel.Jobs.Results;
+
+/// <summary>A fit as people read it.</summary>
+internal static class FitTable
+{
+    private const int MostMembers = 24;
+
+    public static JobResult Result(FitResult fit) => new(fit.ToJson, () => Text(fit), fit.Diagnostics);
+
+    /// <summary>A row of a table for each axis.</summary>
+    public static IEnumerable<string[]> Axes(Grid grid, Boundary[] boundaries) => grid.Axes.Select((axis, a) => (string[])
+    [
+        $"{Grid.AxisNames[a]}",
+        $"{axis.Count} cells from {Spelling.Number(axis.Origin, 6)}, {Steps(axis)}, {Spelling.Word(boundaries[a])}",
+    ]);
+
+    /// <summary>Rows that say what an experiment was simulated on.</summary>
+    public static string[][] Mesh(Model model, Grid mesh, int order) =>
+    [
+        ["domain", ExperimentInspection.Domain(model)],
+        ["mesh", $"{string.Join('x', mesh.Axes.Select(axis => axis.Count))} cells, stencils of order {order}"],
+    ];
+
+    /// <summary>The parameters, but only the first few values of each that has one per run, frame or sensor.</summary>
+    public static ParameterEstimate[] Listed(FitResult fit) =>
+        [.. fit.Parameters.GroupBy(parameter => parameter.Name.Split('[')[0]).SelectMany(same => same.Take(MostMembers))];
+
+    /// <summary>Says what <see cref="Listed"/> leaves out; empty if nothing.</summary>
+    public static string Unlisted(FitResult fit) =>
+        fit.Parameters.Count - Listed(fit).Length is > 0 and int count ? $"{count} more values are in the JSON" : "";
+
+    /// <summary>Rows that say how the fit was made, and how well it fits.</summary>
+    public static string[][] Facts(FitResult fit)
+    {
+        string taken = $"in {Spelling.Number(fit.Elapsed.TotalSeconds, 2)} s";
+        if (fit.Method == Method.Experiment)
+        {
+            string Left(string name) =>
+                $"{name} {Spelling.Number(fit.Noise[name])} ({Spelling.Percent(fit.Residuals[name])} of its spread)";
+            return
+            [
+                ["method", $"experiment{(fit.Steady ? ", steady" : "")}, {fit.Rows} samples {taken}"],
+                .. Mesh(fit.Model, fit.Grid, fit.SpaceOrder),
+                ["residual", string.Join(", ", fit.Noise.Keys.Select(Left))],
+            ];
+        }
+
+        string time = fit.TimeDifference is TimeDifference scheme ? $", {Spelling.Word(scheme)} time difference" : "";
+        return
+        [
+            ["method", $"{Spelling.Word(fit.Method)}, stencils of order {fit.SpaceOrder}{time}, {fit.Rows} rows {taken}"],
+            .. Axes(fit.Grid, fit.Discretisation.Boundaries),
+            ["residual", string.Join(", ", fit.Residuals.Select(entry => $"{entry.Key} {Inference.Solution.Spell(entry.Value)}"))],
+        ];
+    }
+
+    private static string Steps(Axis axis) => axis.IsEven ? $"step {Spelling.Number(axis.Spacing, 6)}" : axis.SpellSteps();
+
+    private static string Text(FitResult fit)
+    {
+        string parameters = TextTable.Of([["parameter", "value", "std. error"], .. Listed(fit).Select(Row)])
+            + (Unlisted(fit).Length > 0 ? Environment.NewLine + Unlisted(fit) : "");
+        IEnumerable<string> tables = fit.Functions.Values.Select(FunctionTable.Rows).Append(Facts(fit)).Select(TextTable.Of);
+        return TextTable.Stack(fit.Parameters.Count > 0 ? tables.Prepend(parameters) : tables);
+    }
+
+    /// <summary>The value goes as far as the second digit of its error.</summary>
+    public static string[] Row(ParameterEstimate parameter)
+    {
+        double digits = Math.Floor(Math.Log10(Math.Abs(parameter.Value))) - Math.Floor(Math.Log10(parameter.StandardError)) + 2;
+        return
+        [
+            parameter.Name,
+            Spelling.Number(parameter.Value, double.IsFinite(digits) ? (int)Math.Clamp(digits, 3, 10) : 6),
+            parameter.Identifiable ? Spelling.Number(parameter.StandardError, 2) : "undetermined",
+        ];
+    }
+}
