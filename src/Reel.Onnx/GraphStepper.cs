@@ -1,10 +1,12 @@
 using Reel.Data;
 using Reel.Simulation;
+using Reel.Stepping;
 
 namespace Reel.Onnx;
 
 /// <summary>Moves a simulation by the steps of a step graph.</summary>
-internal sealed class GraphStepper(OdeSystem ode, GridGraph graph, OnnxOptions made, CancellationToken cancellation) : Stepper(ode)
+internal sealed class GraphStepper(GridSystem ode, GridGraph graph, OnnxOptions made, CancellationToken cancellation)
+    : FixedSteps(ode, made.TimeStep!.Value, cancellation)
 {
     /// <summary>
     /// The share of a step by which a frame may miss it: times stored in float32 are off by this much after 10⁵ steps.
@@ -44,24 +46,19 @@ internal sealed class GraphStepper(OdeSystem ode, GridGraph graph, OnnxOptions m
         return options with { Scheme = metadata.Options.Scheme, TimeStep = frameByFrame ? null : step };
     }
 
-    protected override int? Cross(double[] state, double from, double to)
-    {
-        for (long taken = 0; taken < Math.Round((to - from) / step); taken++)
-        {
-            cancellation.ThrowIfCancellationRequested();
-            double time = from + (taken * step);
-            Ode.Impose(time, state);
-            graph.Step(time, state, Ode.Inputs, next);
-            if (!started && made.Scheme == TimeScheme.Euler)
-            {
-                HalveFirstKick(state);
-            }
+    protected override (long Steps, double Length) Divide(double interval) => ((long)Math.Round(interval / step), step);
 
-            started = true;
-            next.CopyTo(state, 0);
+    protected override void Step(double[] state, double time, double length)
+    {
+        ode.Impose(time, state);
+        graph.Step(time, state, ode.Inputs, next);
+        if (!started && made.Scheme == TimeScheme.Euler)
+        {
+            HalveFirstKick(state);
         }
 
-        return null;
+        started = true;
+        next.CopyTo(state, 0);
     }
 
     /// <summary>
@@ -69,10 +66,10 @@ internal sealed class GraphStepper(OdeSystem ode, GridGraph graph, OnnxOptions m
     /// </summary>
     private void HalveFirstKick(double[] state)
     {
-        foreach ((int index, int field) in Ode.Dynamics.SecondOrder.Index())
+        foreach ((int index, int field) in ode.Dynamics.SecondOrder.Index())
         {
-            Span<double> before = Ode.Part(state, Ode.Dynamics.Fields + index), after = Ode.Part(next, Ode.Dynamics.Fields + index);
-            Span<double> moved = Ode.Part(next, field);
+            Span<double> before = ode.Part(state, ode.Dynamics.Fields + index), after = ode.Part(next, ode.Dynamics.Fields + index);
+            Span<double> moved = ode.Part(next, field);
             for (int cell = 0; cell < moved.Length; cell++)
             {
                 double excess = (after[cell] - before[cell]) / 2;

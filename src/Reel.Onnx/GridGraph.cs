@@ -42,17 +42,18 @@ internal sealed class GridGraph : Rates
     public string[] OutputNames { get; }
 
     /// <summary>A step graph gives the mean rate over its step.</summary>
-    public override void Evaluate(double time, double[] state, double[] inputs, double[] rates)
+    public override void Evaluate(double time, double[] state, double[] inputs, double[] rates, bool withTangents)
     {
         if (options.TimeStep is double step)
         {
             Step(time, state, inputs, rates);
-            TensorPrimitives.Subtract<double>(rates, state, rates);
-            TensorPrimitives.Divide<double>(rates, step, rates);
+            Span<double> change = rates.AsSpan(0, dynamics.States * grid.Cells);
+            TensorPrimitives.Subtract(change, state.AsSpan(0, change.Length), change);
+            TensorPrimitives.Divide(change, step, change);
             return;
         }
 
-        Memory<double>[] states = Parts(state), derivatives = Parts(rates);
+        Memory<double>[] states = Parts(state)[..dynamics.States], derivatives = Parts(rates);
         Run(time, Ports.BySlot(dynamics, states, Parts(inputs)), [.. Ports.HighestStates(dynamics).Select(index => derivatives[index])]);
         foreach ((int index, int field) in dynamics.SecondOrder.Index())
         {

@@ -140,7 +140,7 @@ public sealed class OnnxModel : IDisposable
         return new(bound, GraphStepper.Settle(options, metadata, bound.Data), diagnostics, cancellation)
         {
             Rates = _ => graph,
-            Steppers = ode => new GraphStepper(ode, graph, metadata.Options, cancellation),
+            Integrator = ode => new GraphStepper(ode, graph, metadata.Options, cancellation),
         };
     }
 

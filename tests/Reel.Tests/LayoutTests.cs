@@ -11,7 +11,10 @@ namespace Reel.Tests;
 public partial class LayoutTests
 {
     private static readonly string[] Order =
-        ["", "Interop", "Models", "Data", "Kernels", "Simulation", "Passes", "Inference", "Methods", "Storage", "Streaming"];
+    [
+        "", "Interop", "Models", "Data", "Kernels", "Numerics", "Systems", "Stepping", "Sensitivity", "Simulation", "Passes",
+        "Inference", "Methods", "Storage", "Streaming",
+    ];
 
     private static readonly string Library = Path.Combine(ManualTests.Root, "src", "Reel");
 

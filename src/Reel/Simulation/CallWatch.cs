@@ -9,7 +9,7 @@ internal sealed class CallWatch : IDisposable
     /// <summary>A long simulation is looked at about so often.</summary>
     private const int Looks = 32;
 
-    private readonly OdeSystem ode;
+    private readonly GridSystem ode;
     private readonly (Visits Visits, int Arguments, FrameProgram Program)[] calls;
     private readonly Slabs slots;
     private readonly int steps;
@@ -19,7 +19,7 @@ internal sealed class CallWatch : IDisposable
     /// <param name="boundaries">By axis.</param>
     /// <param name="steps">How many will be taken.</param>
     /// <param name="visits">By function, where its calls are counted.</param>
-    public CallWatch(OdeSystem ode, double[] values, Boundary[] boundaries, int steps, Visits[] visits)
+    public CallWatch(GridSystem ode, double[] values, Boundary[] boundaries, int steps, Visits[] visits)
     {
         (this.ode, this.steps, Dynamics dynamics) = (ode, steps, ode.Dynamics);
         slots = new(dynamics.System.Slots + dynamics.SecondOrder.Length, ode.Grid.Cells);

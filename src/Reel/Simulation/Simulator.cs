@@ -1,5 +1,6 @@
 using Reel.Data;
 using Reel.Models;
+using Reel.Stepping;
 
 namespace Reel.Simulation;
 
@@ -33,7 +34,7 @@ internal sealed class Simulator
     private TimeScheme Scheme => options.Scheme ?? TimeScheme.Euler;
 
     /// <summary>What to say of a state array that blew up.</summary>
-    public static Rejection BlowUp(OdeSystem ode, int state, string when, TimeScheme scheme) => new(
+    public static Rejection BlowUp(GridSystem ode, int state, string when, TimeScheme scheme) => new(
         $"the simulation blew up {when}, in {ode.Dynamics.Name(state)}; " + (scheme is TimeScheme.Euler or TimeScheme.RungeKutta4
             ? "take a smaller --dt, or use --time-scheme adaptive"
             : "no step is small enough, so check the signs and sizes of the parameters, and the boundaries"),
@@ -54,7 +55,7 @@ internal sealed class Simulator
         NoteFirstValues(model);
         Dynamics dynamics = new(model.System);
         using InitialState initial = new(model, grid, SpaceOrder, boundaries, options.Seed, options.ThreadCount);
-        using OdeSystem ode = OdeSystem.Of(dynamics, grid, boundaries, Rates(dynamics, grid, boundaries), initial.Force).OrThrow();
+        using GridSystem ode = GridSystem.Of(dynamics, grid, boundaries, Rates(dynamics, grid, boundaries), initial.Force).OrThrow();
         double[] state = new double[ode.Length];
         initial.Start(state);
         return Step(ode, boundaries, state, 0, initial.Steady, [], sink, initial.Draw);
@@ -66,8 +67,8 @@ internal sealed class Simulator
         Observations bound = Bind(model, start);
         (Grid grid, Run run, Dynamics dynamics) = (bound.Data.Grid, bound.Data.Runs[0], new(bound.Model.System));
         bool[] steady = [.. run.Sources.Select((source, slot) => slot >= dynamics.Fields && (source.Steady || run.Frames == 1))], lasting = Holes.Lasting(run, grid);
-        using OdeSystem ode =
-            OdeSystem.Of(dynamics, grid, bound.Boundaries, Rates(dynamics, grid, bound.Boundaries), run, lasting).OrThrow();
+        using GridSystem ode =
+            GridSystem.Of(dynamics, grid, bound.Boundaries, Rates(dynamics, grid, bound.Boundaries), run, lasting).OrThrow();
         double end = run.Times[0] + (steps * step);
         if (Array.IndexOf(steady, false, dynamics.Fields) is int varying and >= 0 && end - step > run.Times[^1] + (1e-6 * step))
         {
@@ -119,12 +120,12 @@ internal sealed class Simulator
 
     private KernelRates Rates(Dynamics dynamics, Grid grid, Boundary[] boundaries) => new(dynamics, dynamics.System.Values, grid, SpaceOrder, boundaries, options.ThreadCount);
 
-    private Simulated Step(OdeSystem ode, Boundary[] boundaries, double[] state, double start, bool[] steady, int[] holes, IFrameSink sink, Action<long> draw)
+    private Simulated Step(GridSystem ode, Boundary[] boundaries, double[] state, double start, bool[] steady, int[] holes, IFrameSink sink, Action<long> draw)
     {
         EquationSystem system = ode.Dynamics.System;
         double[] times = [.. Enumerable.Range(0, (steps / options.Every) + 1).Select(frame => start + ((double)frame * options.Every * step))], frame = new double[ode.Grid.Cells];
         string[] names = [.. system.Fields, .. system.Inputs];
-        Stepper stepper = Stepper.For(Scheme, ode, step, cancellation);
+        IIntegrator integrator = Integrators.For(Scheme, ode, step, cancellation);
         Visits[] visits = Visits.For(system.Functions);
         using CallWatch watch = new(ode, system.Values, boundaries, steps / options.Every * options.Every, visits);
         sink.Begin(ode.Grid, times, names, steady);
@@ -132,9 +133,9 @@ internal sealed class Simulator
         {
             cancellation.ThrowIfCancellationRequested();
             double time = start + (done * step);
-            if (done > 0 && stepper.Advance(state, start + ((done - 1) * step), time) is int failed)
+            if (done > 0 && integrator.Advance(state, start + ((done - 1) * step), time) is Breakdown breakdown)
             {
-                throw BlowUp(ode, failed, $"at step {done} (t = {Spelling.Number(time, 6)})", Scheme).ToError();
+                throw BlowUp(ode, breakdown.State, $"at step {done} (t = {Spelling.Number(time, 6)})", Scheme).ToError();
             }
 
             draw(done);

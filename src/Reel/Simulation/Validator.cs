@@ -1,6 +1,7 @@
 using Reel.Data;
 using Reel.Kernels;
 using Reel.Models;
+using Reel.Stepping;
 
 namespace Reel.Simulation;
 
@@ -20,7 +21,7 @@ internal sealed class Validator(Observations bound, SimulationOptions options, D
     public Func<int, Rates>? Rates { get; init; }
 
     /// <summary>What takes the steps: by default the scheme's own stepper.</summary>
-    public Func<OdeSystem, Stepper>? Steppers { get; init; }
+    public Func<GridSystem, IIntegrator>? Integrator { get; init; }
 
     public Comparison? Observer { get; set; }
 
@@ -132,13 +133,13 @@ internal sealed class Validator(Observations bound, SimulationOptions options, D
         (Grid grid, double[] values) = (bound.Data.GridOf(run), dynamics.System.ValuesIn(number));
         using Rates rates = Rates?.Invoke(order)
             ?? new KernelRates(dynamics, values, grid, order, bound.Boundaries, options.ThreadCount);
-        Attempt<OdeSystem> system = OdeSystem.Of(dynamics, grid, bound.Boundaries, rates, run, Holes.Lasting(run, grid));
+        Attempt<GridSystem> system = GridSystem.Of(dynamics, grid, bound.Boundaries, rates, run, Holes.Lasting(run, grid));
         if (system.IsRejected)
         {
             return system.Rejection;
         }
 
-        OdeSystem ode = system.Value;
+        GridSystem ode = system.Value;
         double[] observed = new double[grid.Cells];
         double[] state = ode.StateAt(0)
             ?? throw new ReelException($"{run.Name}: the first frame of a field is all NaN; start from another with --slice");
@@ -147,15 +148,15 @@ internal sealed class Validator(Observations bound, SimulationOptions options, D
             ode.AimAtSecondFrame(state);
         }
 
-        Stepper stepper = Steppers?.Invoke(ode)
-            ?? Stepper.For(scheme, ode, options.TimeStep ?? double.PositiveInfinity, cancellation);
+        IIntegrator integrator = Integrator?.Invoke(ode)
+            ?? Integrators.For(scheme, ode, options.TimeStep ?? double.PositiveInfinity, cancellation);
         using CallWatch watch = new(ode, values, bound.Boundaries, steps, visits);
         for (int frame = 0; frame <= steps; frame++)
         {
             cancellation.ThrowIfCancellationRequested();
-            if (frame > 0 && stepper.Advance(state, run.Times[frame - 1], run.Times[frame]) is int failed)
+            if (frame > 0 && integrator.Advance(state, run.Times[frame - 1], run.Times[frame]) is Breakdown breakdown)
             {
-                return Simulator.BlowUp(ode, failed, $"at step {frame} of {run.Name} (t = {Spelling.Number(run.Times[frame], 6)})", scheme);
+                return Simulator.BlowUp(ode, breakdown.State, $"at step {frame} of {run.Name} (t = {Spelling.Number(run.Times[frame], 6)})", scheme);
             }
 
             if (frame > 0)

@@ -1,4 +1,5 @@
 using Reel.Simulation;
+using Reel.Stepping;
 
 namespace Reel.Tests.Simulation;
 
@@ -43,15 +44,15 @@ public class SimulationTests
     public void The_implicit_formula_is_of_fourth_order(Boundary boundary)
     {
         Dynamics dynamics = new(Model.Parse("field u, v\ndt(u) = -u*dx(v) + 0.05*dxx(u) + sin(t)\ndt(v) = u*v - 0.01*dxxx(u)").System);
-        using OdeSystem ode = OdeSystem.Of(dynamics, Ring, [boundary], new KernelRates(dynamics, [], Ring, 4, [boundary], 1), (_, _, _) => { }).OrThrow();
-        double[] After(int steps, int stages)
+        using GridSystem ode = GridSystem.Of(dynamics, Ring, [boundary], new KernelRates(dynamics, [], Ring, 4, [boundary], 1), (_, _, _) => { }).OrThrow();
+        double[] After(int steps, string stepper)
         {
             double[] state = [.. Enumerable.Range(0, 2 * Cells).Select(at => Math.Cos((at + 0.5) * Ring.Axes[0].Spacing) * (at < Cells ? 1 : 0.5))];
-            new AdaptiveStepper(ode, 1).Replay(state, 0, Enumerable.Repeat(new Stride(0.5 / steps, stages), steps));
+            EqualSteps.Take(stepper, ode, state, 0, 0.5 / steps, steps);
             return state;
         }
 
-        double Off(int steps) => After(steps, Stride.Implicit).Zip(After(200, Stride.Explicit), (a, b) => Math.Abs(a - b)).Max();
+        double Off(int steps) => After(steps, nameof(Rosenbrock)).Zip(After(200, nameof(DormandPrince)), (a, b) => Math.Abs(a - b)).Max();
         Assert.InRange(Math.Log2(Off(8) / Off(16)), 3.6, 4.5);
     }
 

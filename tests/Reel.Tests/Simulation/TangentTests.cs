@@ -3,6 +3,7 @@ using Reel.Methods;
 using Reel.Methods.Trajectory;
 using Reel.Passes;
 using Reel.Simulation;
+using Reel.Stepping;
 using Reel.Tests.Fitting;
 using Reel.Tests.Models;
 
@@ -11,12 +12,13 @@ namespace Reel.Tests.Simulation;
 public class TangentTests
 {
     [Theory]
-    [InlineData(1, Stride.Explicit)]
-    [InlineData(1, Stride.Implicit)]
-    [InlineData(2, Stride.Explicit)]
-    [InlineData(2, 5)]
-    [InlineData(3, 3)]
-    public void Tangents_match_differences_on_random_models(int rank, int stages)
+    [InlineData(1, nameof(DormandPrince))]
+    [InlineData(1, nameof(Rosenbrock))]
+    [InlineData(1, nameof(Radau))]
+    [InlineData(2, nameof(DormandPrince))]
+    [InlineData(2, nameof(Chebyshev))]
+    [InlineData(3, nameof(Chebyshev))]
+    public void Tangents_match_differences_on_random_models(int rank, string stepper)
     {
         // So short that no cell crosses a kink of min, max or abs.
         const double Nudge = 1e-7;
@@ -29,11 +31,11 @@ public class TangentTests
             Boundary[] boundaries = [.. Enumerable.Repeat((Boundary)(seed % 4), rank)];
             double[] After(double[] values, Rates rates)
             {
-                using OdeSystem ode =
-                    OdeSystem.Of(dynamics, grid, boundaries, rates, (_, _, q) => frames[2].CopyTo(q, 0)).OrThrow();
+                using GridSystem ode =
+                    GridSystem.Of(dynamics, grid, boundaries, rates, (_, _, q) => frames[2].CopyTo(q, 0)).OrThrow();
                 (rates as TangentRates)?.Assign(values);
                 double[] state = [.. frames[0], .. frames[1], .. new double[ode.Length - ode.PlainLength]];
-                new AdaptiveStepper(ode, 1).Replay(state, 0.2, Enumerable.Repeat(new Stride(0.004, stages), 4));
+                EqualSteps.Take(stepper, ode, state, 0.2, 0.004, 4);
                 return state;
             }
 

@@ -27,7 +27,7 @@ internal sealed class Denoiser(Timeline timeline, Job job, double[] deviations)
     {
         double[] values = new double[job.Grid.Cells];
         shot.Run.Sources[field].Read(frame, 0, values);
-        Holes.Interpolate(values, job.Grid, job.Discretisation.Boundaries, OdeSystem.EdgePoints);
+        Holes.Interpolate(values, job.Grid, job.Discretisation.Boundaries, GridSystem.EdgePoints);
         return deviation == 0 || Holes.Fill(values, job.Grid) == values.Length ? 0 : Smoother.LevelFor(values, deviation);
     })]);
 
@@ -73,7 +73,7 @@ internal sealed class Denoiser(Timeline timeline, Job job, double[] deviations)
     /// <summary>Keeps the last few frames, which every field and every group of tangents asks for.</summary>
     private sealed class RecentFrames(Func<int, double[]> make)
     {
-        private readonly (int Frame, double[]? Fields)[] kept = new (int, double[]?)[2 * OdeSystem.EdgePoints];
+        private readonly (int Frame, double[]? Fields)[] kept = new (int, double[]?)[2 * GridSystem.EdgePoints];
 
         public double[] this[int frame]
         {

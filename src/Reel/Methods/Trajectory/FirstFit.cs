@@ -179,7 +179,7 @@ internal sealed class FirstFit : IDisposable
         (Timeline timeline, Boundary[] boundaries) = (forwards.Value.Timeline, job.Discretisation.Boundaries);
         Shot shot = forwards.Value.Shots[0];
         using KernelRates rates = new(timeline.Dynamics, problem.System.Values, job.Grid, problem.SpaceOrders[0], boundaries, 1);
-        return OdeSystem.Of(timeline.Dynamics, job.Grid, boundaries, rates, shot.Run, shot.Lasting).Rejection;
+        return GridSystem.Of(timeline.Dynamics, job.Grid, boundaries, rates, shot.Run, shot.Lasting).Rejection;
     }
 
     private Rejection NoMinimum() => new(

@@ -2,6 +2,7 @@ using System.Collections.Concurrent;
 using Reel.Inference;
 using Reel.Passes;
 using Reel.Simulation;
+using Reel.Stepping;
 
 namespace Reel.Methods.Trajectory;
 
@@ -16,7 +17,7 @@ internal sealed class RatesPool : IDisposable
     /// </summary>
     private const int GroupOnLine = 16, Group = 5;
 
-    private readonly ConcurrentDictionary<(TangentModel Model, int Order, int Threads), ConcurrentStack<TangentRates>> idle = [];
+    private readonly ConcurrentDictionary<(TangentModel Model, int Order, int Threads), ConcurrentStack<Loan>> idle = [];
     private readonly Job job;
     private readonly TangentModel[] plain;
     private readonly Lazy<TangentModel[]> groups;
@@ -38,32 +39,34 @@ internal sealed class RatesPool : IDisposable
     /// <summary>Lends out rates with the given values, until the loan is disposed.</summary>
     public Loan Borrow(TangentModel model, int order, int threads, double[] values)
     {
-        ConcurrentStack<TangentRates> stack = idle.GetOrAdd((model, order, threads), _ => new());
-        TangentRates rates = stack.TryPop(out TangentRates? kept)
+        ConcurrentStack<Loan> stack = idle.GetOrAdd((model, order, threads), _ => new());
+        Loan loan = stack.TryPop(out Loan? kept)
             ? kept
-            : new(model, job.Grid, order, job.Discretisation.Boundaries, threads);
-        rates.Assign(values);
-        return new(rates, () => closed ? null : stack);
+            : new(new(model, job.Grid, order, job.Discretisation.Boundaries, threads), () => closed ? null : stack);
+        loan.Rates.Assign(values);
+        return loan;
     }
 
     /// <summary>Frees the programs. Later loans still work, and are not kept.</summary>
     public void Dispose()
     {
         closed = true;
-        idle.Values.SelectMany(stack => stack).ToList().ForEach(rates => rates.Dispose());
+        idle.Values.SelectMany(stack => stack).ToList().ForEach(loan => loan.Rates.Dispose());
         idle.Clear();
     }
 
     /// <summary>Rates that go back to their <paramref name="home"/>, if that is still there.</summary>
-    internal sealed class Loan(TangentRates rates, Func<ConcurrentStack<TangentRates>?> home) : IDisposable
+    internal sealed class Loan(TangentRates rates, Func<ConcurrentStack<Loan>?> home) : IDisposable
     {
         public TangentRates Rates => rates;
+
+        public Workspace Workspace { get; } = new();
 
         public void Dispose()
         {
             if (home() is { } stack)
             {
-                stack.Push(rates);
+                stack.Push(this);
             }
             else
             {

@@ -21,7 +21,7 @@ internal sealed record ShotSetting(Timeline Timeline, Denoiser Denoiser, Shot[] 
     public int Margin { get; init; }
 
     /// <summary>The points of the polynomials that give open edges between frames, and fill gaps.</summary>
-    public int Points { get; init; } = OdeSystem.EdgePoints;
+    public int Points { get; init; } = GridSystem.EdgePoints;
 }
 
 /// <summary>Values to simulate, on the data or on a replica of them.</summary>
@@ -88,7 +88,7 @@ internal sealed class ShotPass(Job job, ShotSetting setting, Trial[] trials, boo
             setting.Timeline.Programs.Borrow(model, setting.SpaceOrder, threads, trials[unit.Trial].Values))];
         try
         {
-            if (!unit.Shots.All(shot => Fire(shot, unit.Trial, [.. loans.Select(loan => new ShotSimulation(job, setting, loan.Rates, budget))], part)))
+            if (!unit.Shots.All(shot => Fire(shot, unit.Trial, [.. loans.Select(loan => new ShotSimulation(job, setting, loan, budget))], part)))
             {
                 (blownUp[unit.Trial], part.Values[^1]) = (true, double.NaN);
             }

@@ -2,6 +2,7 @@ using System.Numerics.Tensors;
 using Reel.Data;
 using Reel.Passes;
 using Reel.Simulation;
+using Reel.Stepping;
 
 namespace Reel.Methods.Trajectory;
 
@@ -11,23 +12,24 @@ namespace Reel.Methods.Trajectory;
 /// </summary>
 /// <param name="job">The grid, boundaries and cancellation.</param>
 /// <param name="setting">How finely it is simulated.</param>
-/// <param name="rates">With their values assigned.</param>
+/// <param name="loan">The rates, with their values assigned, and memory for the steppers.</param>
 /// <param name="budget">The most evaluations of the rates from one frame to the next.</param>
-internal sealed class ShotSimulation(Job job, ShotSetting setting, TangentRates rates, long budget)
+internal sealed class ShotSimulation(Job job, ShotSetting setting, RatesPool.Loan loan, long budget)
 {
     /// <summary>A landing may miss by this share of the noise, which keeps the velocities from chasing it.</summary>
     private const double NoisyMiss = 0.7;
 
-    private OdeSystem ode = null!;
-    private AdaptiveStepper stepper = null!;
+    private GridSystem ode = null!;
+    private StepController controller = null!;
+    private long allowed;
     private double[] correction = [], packed = [];
 
     /// <summary>The state, then each tangent.</summary>
     public double[] State { get; private set; } = [];
 
-    public int Tangents => rates.Tangents;
+    public int Tangents => loan.Rates.Tangents;
 
-    public Triple Reach => rates.Reach;
+    public Triple Reach => loan.Rates.Reach;
 
     /// <summary>The evaluations of the rates in the last <see cref="Advance(double, double)"/>.</summary>
     public long Cost { get; private set; }
@@ -48,15 +50,21 @@ internal sealed class ShotSimulation(Job job, ShotSetting setting, TangentRates 
     public bool Start(Shot shot, Run prepared, double[] added)
     {
         (Dynamics dynamics, Boundary[] boundaries) = (setting.Timeline.Dynamics, job.Discretisation.Boundaries);
-        if (OdeSystem.Of(dynamics, job.Grid, boundaries, rates, prepared, shot.Lasting, setting.Points).Value is not OdeSystem made)
+        if (GridSystem.Of(dynamics, job.Grid, boundaries, loan.Rates, prepared, shot.Lasting, setting.Points).Value is not GridSystem made)
         {
             return false;
         }
 
         double interval = (prepared.Times[^1] - prepared.Times[0]) / (prepared.Frames - 1);
         double[] scales = [.. Shots.Changes, .. dynamics.SecondOrder.Select(field => Shots.Changes[field] / interval)];
-        (ode, State) = (made, made.StateAt(shot.First, made.Scratch("state"))!);
-        stepper = new(ode, setting.Tolerance) { Scales = scales, IgnoresRipples = true, Cancellation = job.Cancellation };
+        (ode, State) = (made, made.StateAt(shot.First)!);
+        SizeScale scale = new(ode.Layout, scales);
+        StepperChoice choice = Integrators.Choice(ode, scale, loan.Workspace, stiffOnly: false, ignoresRipples: true);
+        controller = new(ode, scale, choice, setting.Tolerance)
+        {
+            IsOverBudget = () => ode.Evaluations > allowed,
+            Cancellation = job.Cancellation,
+        };
         return dynamics.SecondOrder.Length == 0 || ChooseVelocities(shot, prepared, added);
     }
 
@@ -92,7 +100,7 @@ internal sealed class ShotSimulation(Job job, ShotSetting setting, TangentRates 
             }
         }
 
-        ode.Silence(correction);
+        ode.Layout.ClearPrescribed(correction);
         setting.Denoiser.Limits.Restrain(State, correction, ode.PlainLength);
         TensorPrimitives.Add(State, correction, State);
     }
@@ -100,8 +108,8 @@ internal sealed class ShotSimulation(Job job, ShotSetting setting, TangentRates 
     private bool Advance(double[] state, double from, double to)
     {
         long before = ode.Evaluations;
-        stepper.Budget = before + budget;
-        bool sound = stepper.Advance(state, from, to) is null;
+        allowed = before + budget;
+        bool sound = controller.Advance(state, from, to) is null;
         Cost = ode.Evaluations - before;
         return sound;
     }
@@ -112,7 +120,7 @@ internal sealed class ShotSimulation(Job job, ShotSetting setting, TangentRates 
         (int landing, Denoiser denoiser) = (shot.First + Shots.Lag, setting.Denoiser);
         int[] levels = denoiser.Levels(shot, landing);
         double Noise(int field) => double.Hypot(denoiser.Deviations[field], added.ElementAtOrDefault(field));
-        double[] allowed = [.. Shots.Changes.Select((change, field) => Math.Max(
+        double[] misses = [.. Shots.Changes.Select((change, field) => Math.Max(
             NoisyMiss * Noise(field) * Math.Sqrt(2 * denoiser.Smoother.Kept(levels[field])),
             setting.Tolerance * change))];
         if (Shots.Lag > 1)
@@ -121,13 +129,13 @@ internal sealed class ShotSimulation(Job job, ShotSetting setting, TangentRates 
             State.AsSpan(ode.Dynamics.Fields * job.Grid.Cells).Clear();
         }
 
-        List<Stride> strides = stepper.Taken = [];
+        List<(Stepper, TimeStep)> steps = controller.Taken = [];
         double from = prepared.Times[shot.First];
         bool sound = Advance([.. State], from, prepared.Times[landing]);
-        stepper.Taken = null;
+        controller.Taken = null;
         if (sound)
         {
-            new ShotStart(ode, prepared, shot.First, landing, allowed).Aim(State, state => stepper.Replay(state, from, strides));
+            new ShotStart(ode, prepared, shot.First, landing, misses).Aim(State, state => controller.Replay(state, steps));
         }
 
         return sound;

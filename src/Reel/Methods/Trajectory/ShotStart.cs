@@ -13,7 +13,7 @@ namespace Reel.Methods.Trajectory;
 /// <param name="first">The frame that the shot starts from.</param>
 /// <param name="landing">The frame that it lands on.</param>
 /// <param name="allowed">By field, the root mean square by which a landing may miss: its noise, or the steps' error.</param>
-internal sealed class ShotStart(OdeSystem ode, Run run, int first, int landing, double[] allowed)
+internal sealed class ShotStart(GridSystem ode, Run run, int first, int landing, double[] allowed)
 {
     private const int MostTrials = 16;
 
@@ -107,7 +107,7 @@ internal sealed class ShotStart(OdeSystem ode, Run run, int first, int landing, 
             }
         }
 
-        ode.Silence(miss.Values);
+        ode.Layout.ClearPrescribed(miss.Values);
         return miss;
     }
 }

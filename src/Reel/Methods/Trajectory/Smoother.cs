@@ -1,7 +1,7 @@
 using System.Collections.Concurrent;
-using System.Numerics;
 using System.Runtime.InteropServices;
-using Reel.Simulation;
+using Reel.Numerics;
+using Reel.Simulation.Experiments;
 
 namespace Reel.Methods.Trajectory;
 
@@ -17,7 +17,7 @@ internal sealed class Smoother(Grid grid, Boundary[] boundaries)
 
     private static readonly double[] Difference = [1, -4, 6, -4, 1];
 
-    private readonly ConcurrentDictionary<(int Axis, int Level), BandMatrix> factors = [];
+    private readonly ConcurrentDictionary<(int Axis, int Level), BandLu> factors = [];
     private readonly ConcurrentDictionary<int, double> shares = [];
 
     /// <summary>The mean share of a wave that a level keeps, which is about the share of white noise's variance.</summary>
@@ -57,14 +57,14 @@ internal sealed class Smoother(Grid grid, Boundary[] boundaries)
         {
             int count = grid.Axes[axis].Count;
             int stride = grid.Axes.Skip(axis + 1).Aggregate(1, (cells, later) => cells * later.Count);
-            BandMatrix matrix = factors.GetOrAdd((axis, level), key => Factor(key.Axis, key.Level));
-            Vector<double>[] lanes = new Vector<double>[count];
-            Span<double> packed = MemoryMarshal.Cast<Vector<double>, double>(lanes.AsSpan());
-            int[] places = [.. Enumerable.Range(0, count).Select(cell => Row(axis, cell) * Vector<double>.Count)];
+            BandLu matrix = factors.GetOrAdd((axis, level), key => Factor(key.Axis, key.Level));
+            Quad[] lanes = new Quad[count];
+            Span<double> packed = MemoryMarshal.Cast<Quad, double>(lanes.AsSpan());
+            int[] places = [.. Enumerable.Range(0, count).Select(cell => Row(axis, cell) * Lanes.Count)];
             int Start(int line) => (line / stride * stride * count) + (line % stride);
-            for (int first = 0, lines = frames.Length / count; first < lines; first += Vector<double>.Count)
+            for (int first = 0, lines = frames.Length / count; first < lines; first += Lanes.Count)
             {
-                int used = Math.Min(Vector<double>.Count, lines - first);
+                int used = Math.Min(Lanes.Count, lines - first);
                 for (int lane = 0; lane < used; lane++)
                 {
                     for (int cell = 0, at = Start(first + lane); cell < count; cell++, at += stride)
@@ -90,13 +90,14 @@ internal sealed class Smoother(Grid grid, Boundary[] boundaries)
     private IEnumerable<int> Axes() => Enumerable.Range(0, grid.Rank).Where(axis => grid.Axes[axis].Count >= 2 * Difference.Length);
 
     private int Row(int axis, int cell) => boundaries[axis] == Boundary.Periodic
-        ? BandMatrix.Folded(cell, grid.Axes[axis].Count)
+        ? BandLu.Folded(cell, grid.Axes[axis].Count)
         : cell;
 
-    private BandMatrix Factor(int axis, int level)
+    private BandLu Factor(int axis, int level)
     {
         (int count, bool wraps, int reach) = (grid.Axes[axis].Count, boundaries[axis] == Boundary.Periodic, Difference.Length - 1);
-        BandMatrix matrix = new(count, wraps ? 2 * reach : reach);
+        int width = wraps ? 2 * reach : reach;
+        BandLu matrix = new(count, width, width);
         double penalty = Penalty(level);
         for (int first = 0; first < (wraps ? count : count - reach); first++)
         {
@@ -104,12 +105,18 @@ internal sealed class Smoother(Grid grid, Boundary[] boundaries)
             {
                 for (int j = 0; j <= reach; j++)
                 {
-                    matrix[Row(axis, (first + i) % count), Row(axis, (first + j) % count)] -= penalty * Difference[i] * Difference[j];
+                    matrix[Row(axis, (first + i) % count), Row(axis, (first + j) % count)] += penalty * Difference[i] * Difference[j];
                 }
             }
         }
 
-        matrix.Factor(1, matrix);
+        for (int row = 0; row < count; row++)
+        {
+            matrix[row, row] += 1;
+            matrix.Describe(row, Math.Max(0, row - width), Math.Min(count - 1, row + width), 1);
+        }
+
+        matrix.Factor();
         return matrix;
     }
 }

@@ -56,7 +56,7 @@ internal sealed class Timeline : IDisposable
     {
         Shot shot = Shots.Of(Shots.FirstSpan)[0];
         using RatesPool.Loan loan = Programs.Borrow(Programs.Models(tangents: false)[0], 2, 1, values);
-        if (OdeSystem.Of(Dynamics, job.Grid, job.Discretisation.Boundaries, loan.Rates, shot.Run, shot.Lasting).Value is not OdeSystem ode)
+        if (GridSystem.Of(Dynamics, job.Grid, job.Discretisation.Boundaries, loan.Rates, shot.Run, shot.Lasting).Value is not GridSystem ode)
         {
             return false;
         }
@@ -73,15 +73,15 @@ internal sealed class Timeline : IDisposable
     }
 
     /// <summary>The Rayleigh quotient of the rates' Jacobian, for a change of the fields in a pattern of ±1.</summary>
-    private double Growth(OdeSystem ode, double time, double[] state, Func<int, double> pattern)
+    private double Growth(GridSystem ode, double time, double[] state, Func<int, double> pattern)
     {
         const double Nudge = 1e-6;
         int length = Dynamics.Fields * job.Grid.Cells;
         double Size(int at) => Nudge * Shots.Changes[at / job.Grid.Cells];
         double[] moved = [.. state.Select((value, at) => at < length ? value + (Size(at) * pattern(at)) : value)];
         (double[] before, double[] after) = (new double[state.Length], new double[state.Length]);
-        ode.Evaluate(time, state, before);
-        ode.Evaluate(time, moved, after);
+        ode.Evaluate(time, state, before, 1);
+        ode.Evaluate(time, moved, after, 1);
         return Enumerable.Range(0, length).Average(at => (after[at] - before[at]) * pattern(at) / Size(at));
     }
 

@@ -85,8 +85,8 @@ internal sealed class AxisOperator
     /// <summary>A unit is a line if the axis is the last, and otherwise one row of all the lines that lie side by side.</summary>
     private void Apply(GridArray source, GridArray target, int inner, int first, int end, bool add)
     {
-        ref Quad from = ref At(source.Data, source.Offset);
-        ref Quad to = ref At(target.Data, target.Offset);
+        ref Quad from = ref QuadAt(source.Data, source.Offset);
+        ref Quad to = ref QuadAt(target.Data, target.Offset);
         for (int unit = first; unit < end;)
         {
             if (inner > 1)
@@ -174,20 +174,21 @@ internal sealed class AxisOperator
 /// <summary>One sheet on a lattice of points, the last axis fastest. It may be a window on a longer array.</summary>
 internal sealed class GridArray(int[] shape)
 {
-    private Quad[]? data;
+    private double[]? data;
 
     public int[] Shape => shape;
 
     public int Count { get; } = shape.Aggregate(1, (product, count) => checked(product * count));
 
     /// <summary>Its own memory, unless it has been pointed elsewhere.</summary>
-    public Quad[] Data => data ??= new Quad[Count];
+    public double[] Data => data ??= new double[checked(Lanes.Count * Count)];
 
+    /// <summary>In quads.</summary>
     public int Offset { get; private set; }
 
-    public Span<Quad> Span => Data.AsSpan(Offset, Count);
+    public Span<Quad> Span => Data.AsQuads().Slice(Offset, Count);
 
-    public void Point(Quad[] array, int offset) => (data, Offset) = (array, offset);
+    public void Point(double[] array, int offset) => (data, Offset) = (array, offset);
 
     /// <summary>The shape with another count along one axis.</summary>
     public int[] Resized(int axis, int count) => [.. shape[..axis], count, .. shape[(axis + 1)..]];

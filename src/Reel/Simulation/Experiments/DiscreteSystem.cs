@@ -1,4 +1,6 @@
 using Reel.Models;
+using Reel.Numerics;
+using Reel.Systems;
 
 namespace Reel.Simulation.Experiments;
 
@@ -6,7 +8,7 @@ namespace Reel.Simulation.Experiments;
 /// A run on one mesh, as M·dy/dt = f(t, y). M is diagonal: 1 where a state evolves, and 0 where a side's condition
 /// holds instead. A sheet of y holds the states one after another. Not thread-safe.
 /// </summary>
-internal sealed class DiscreteSystem
+internal sealed class DiscreteSystem : ISystem
 {
     /// <summary>
     /// A switch at a learned time is spread over the duration, divided by this and by the cells along the longest axis.
@@ -17,6 +19,8 @@ internal sealed class DiscreteSystem
     private readonly GridArray[] rates;
     private readonly (GridArray Values, int[] Rows)[] sides;
     private Jacobian? jacobian;
+    private PowerMethod? power;
+    private double[]? scratch;
 
     public DiscreteSystem(RunModel model, MeshAxis[] mesh)
     {
@@ -26,6 +30,7 @@ internal sealed class DiscreteSystem
         Points = program.Arrays[0].Count;
         Mass = new double[model.States * Points];
         Array.Fill(Mass, 1);
+        Layout = new(model.States, Points, Lanes.Count) { Velocities = model.Velocities };
         Smoothing inside = Smoother(across: -1);
         Expr[] smooth = Array.ConvertAll(model.Rates, inside.Apply);
         rates = discretiser.Emit([.. smooth.Select((rate, state) => discretiser.Lower(rate, Location.Nodes) + Upwinding(discretiser, state))], Location.Nodes);
@@ -41,6 +46,8 @@ internal sealed class DiscreteSystem
     public RunModel Model { get; }
 
     public MeshAxis[] Mesh { get; }
+
+    public StateLayout Layout { get; private set; }
 
     /// <summary>Nodes of the mesh.</summary>
     public int Points { get; }
@@ -64,13 +71,14 @@ internal sealed class DiscreteSystem
 
     public int Threads { get; set; } = 1;
 
-    /// <summary>
-    /// Points of sheets evaluated since <see cref="Prepare"/>, and their like in linear solves. It is the same on any
-    /// machine.
-    /// </summary>
-    public long Work { get; set; }
+    /// <summary>The rows evaluated since <see cref="Prepare"/>, in all sheets.</summary>
+    public long Work { get; private set; }
 
-    public Jacobian Jacobian => jacobian ??= new(this, Jacobian.Trace(program, rates, sides, Size));
+    public Jacobian Jacobian => jacobian ??= new(
+        Layout,
+        Mass,
+        JacobianPattern.Trace(program, rates, sides, Size),
+        BandLu.Order(Mesh.Select(axis => (axis.Nodes.Length, axis.IsRing))));
 
     /// <summary>Smooths steps over this mesh's cells, but not across a side's axis.</summary>
     public Smoothing Smoother(int across) => new(
@@ -94,24 +102,35 @@ internal sealed class DiscreteSystem
 
     public void Prepare(double[] values, Quad[][] seeds)
     {
-        (Seeds, Work) = (seeds, 0);
+        (Seeds, Work, Layout, power) = (seeds, 0, Layout with { Sheets = seeds.Length }, null);
         program.Prepare(values);
     }
 
-    /// <summary>f and its tangents, on the first <paramref name="sheets"/> sheets.</summary>
-    public void Evaluate(double time, Quad[] state, Quad[] result, int sheets)
+    public void Evaluate(double time, double[] state, double[] rates, int sheets)
     {
         program.MoveTo(time);
         for (int sheet = 0; sheet < sheets; sheet++)
         {
-            Run(state, result, sheet * Size, Seeds[sheet], first: sheet == 0);
+            Run(state, rates, sheet * Size, Seeds[sheet], first: sheet == 0);
         }
     }
 
-    /// <summary>∂f/∂y at the last <see cref="Evaluate"/>, times each lane of one sheet.</summary>
-    public void Differentiate(Quad[] directions, Quad[] result) => Run(directions, result, 0, null, first: false);
+    public bool Linearise(double time, double[] state, double[] rates)
+    {
+        Evaluate(time, state, rates, 1);
+        return Jacobian.Update(Differentiate);
+    }
 
-    private void Run(Quad[] state, Quad[] result, int offset, Quad[]? seeds, bool first)
+    public double SpectralRadius(double time, double[] state)
+    {
+        Evaluate(time, state, scratch ??= new double[Layout.SheetLength], 1);
+        return (power ??= new(Layout, program.Arrays[0].Shape)).Radius(Differentiate);
+    }
+
+    /// <summary>∂f/∂y at the last <see cref="Evaluate"/>, times each lane of one sheet.</summary>
+    private void Differentiate(double[] directions, double[] result) => Run(directions, result, 0, null, first: false);
+
+    private void Run(double[] state, double[] result, int offset, Quad[]? seeds, bool first)
     {
         for (int k = 0; k < rates.Length; k++)
         {
@@ -121,10 +140,10 @@ internal sealed class DiscreteSystem
         program.Run(state, offset, seeds, first, Threads);
         foreach ((GridArray values, int[] rows) in sides)
         {
-            Span<Quad> own = values.Span;
+            Span<Quad> own = values.Span, sheet = result.AsQuads()[offset..];
             for (int k = 0; k < rows.Length; k++)
             {
-                result[offset + rows[k]] = own[k];
+                sheet[rows[k]] = own[k];
             }
         }
 

@@ -78,7 +78,7 @@ internal sealed class GridProgram
     }
 
     /// <summary>Runs the sheet that starts at <paramref name="offset"/>; see <see cref="IStage.Run"/>.</summary>
-    public void Run(Quad[] state, int offset, Quad[]? seeds, bool first, int threads)
+    public void Run(double[] state, int offset, Quad[]? seeds, bool first, int threads)
     {
         for (int k = 0; k < states; k++)
         {

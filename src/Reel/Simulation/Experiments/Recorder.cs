@@ -49,7 +49,7 @@ internal sealed class Recorder
     public void Prepare(double[] values) => program.Prepare(values);
 
     /// <summary>Reads a frame from the whole state.</summary>
-    public void Record(int frame, Quad[] state, Readings readings, int[] columns)
+    public void Record(int frame, double[] state, Readings readings, int[] columns)
     {
         program.MoveTo(set.Times[frame]);
         for (int sheet = 0; sheet < system.Sheets; sheet++)
@@ -70,7 +70,7 @@ internal sealed class Recorder
     }
 
     /// <summary>Reads a scattered sample of plain fields from the state Σ weights·terms.</summary>
-    public void Record(int frame, double[] weights, Quad[][] terms, Readings readings, int[] columns)
+    public void Record(int frame, double[] weights, double[][] terms, Readings readings, int[] columns)
     {
         for (int sheet = 0; sheet < system.Sheets; sheet++)
         {
@@ -80,7 +80,7 @@ internal sealed class Recorder
                 Quad sum = default;
                 for (int term = 0; term < terms.Length; term++)
                 {
-                    sum = Lanes.Fma(weights[term], Gather(maps[reading], frame, 0, terms[term].AsSpan(offset, system.Points)), sum);
+                    sum = Lanes.Fma(weights[term], Gather(maps[reading], frame, 0, terms[term].AsQuads().Slice(offset, system.Points)), sum);
                 }
 
                 Store([sum], frame, sheet, readings.Columns[reading], columns);

@@ -1,11 +1,7 @@
 using Reel.Models;
+using Reel.Stepping;
 
 namespace Reel.Simulation.Experiments;
-
-/// <summary>A time that steps must not pass blindly.</summary>
-/// <param name="Time">When.</param>
-/// <param name="Width">0 for a kink or a jump, where a step must end. Else the length of a pulse, which a longer step would miss.</param>
-internal readonly record struct Landmark(double Time, double Width);
 
 /// <summary>Finds the kinks, the jumps and the pulses of whatever drives a run.</summary>
 internal sealed class Timeline

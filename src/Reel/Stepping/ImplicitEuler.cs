@@ -1,12 +1,14 @@
-using System.Runtime.Intrinsics;
+using System.Numerics.Tensors;
+using Reel.Numerics;
+using Reel.Systems;
 
-namespace Reel.Simulation.Experiments;
+namespace Reel.Stepping;
 
 /// <summary>
 /// Implicit Euler steps by Newton's method with a fresh Jacobian each time. One very short step makes a start obey
 /// nonlinear sides. Ever longer ones lead to the steady state that the system itself would reach, keeping what it conserves.
 /// </summary>
-internal sealed class Relaxation(DiscreteSystem system, ErrorScale scale, Func<Quad[]> allocate)
+internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace workspace)
 {
     private const int MostSteps = 150, MostIterations = 30;
 
@@ -19,16 +21,16 @@ internal sealed class Relaxation(DiscreteSystem system, ErrorScale scale, Func<Q
     /// <summary>The double's rounding, with room for the sums of a stencil.</summary>
     private const double Rounding = 1e-15;
 
-    private readonly Quad[] before = allocate(), change = allocate();
-    private readonly double[] scales = new double[system.Size];
-    private readonly double[] all = [.. system.Mass.Select(_ => 1.0)];
+    private readonly StateLayout layout = system.Layout;
+    private readonly double[] before = workspace.Take(system.Layout, 2)[0], change = workspace.Take(system.Layout, 2)[1];
+    private readonly double[] mass = system.Layout.Spread(system.Jacobian.Mass, system.Layout.Sheets);
 
     /// <summary>Moves the state so that it obeys the sides, and hardly otherwise. False if it cannot.</summary>
-    public bool Reconcile(Quad[] state, double time, IShiftedSolver solver) =>
+    public bool MakeConsistent(double[] state, double time, IShiftedSolver solver) =>
         Fastest(state, time) is > 0 and double fastest && Step(state, time, 1e-6 / fastest, solver, 1e-6, MostIterations) > 0;
 
     /// <summary>Moves the state to a steady one. False if none is found.</summary>
-    public bool Settle(Quad[] state, IShiftedSolver solver, CancellationToken cancellation)
+    public bool Settle(double[] state, IShiftedSolver solver, CancellationToken cancellation)
     {
         double fastest = Fastest(state, 0);
         double length = system.IsAffine ? TellingStep : FirstStep;
@@ -42,10 +44,10 @@ internal sealed class Relaxation(DiscreteSystem system, ErrorScale scale, Func<Q
                 continue;
             }
 
-            Lanes.Combine(change, [1, -1], [state, before], 2);
+            Vectors.Combine(change, [1, -1], [state, before], 2, layout.Length);
             double share = Math.Max(Still, Math.Min(Rounding * length, 1e-5));
-            bool settled = length >= TellingStep && scale.Norm(change, all) <= share * Math.Max(1, scale.Norm(state, all));
-            if (settled && (spare-- == 0 || scale.TangentsSettled(change, state, 1e3 * share, all)))
+            bool settled = length >= TellingStep && scale.Norm(change) <= share * Math.Max(1, scale.Norm(state));
+            if (settled && (spare-- == 0 || scale.TangentsSettled(change, state, 1e3 * share)))
             {
                 return true;
             }
@@ -59,46 +61,44 @@ internal sealed class Relaxation(DiscreteSystem system, ErrorScale scale, Func<Q
     /// <summary>
     /// The largest diagonal entry of the Jacobian in an evolving row, or 1 if all are zero; NaN if it is undefined.
     /// </summary>
-    private double Fastest(Quad[] state, double time)
+    private double Fastest(double[] state, double time)
     {
-        system.Evaluate(time, state, change, 1);
         Jacobian jacobian = system.Jacobian;
-        if (!jacobian.Update())
+        if (!system.Linearise(time, state, change))
         {
             return double.NaN;
         }
 
         double Diagonal(int row) => jacobian.Values[Array.IndexOf(jacobian.Columns, row, jacobian.Starts[row])];
-        double fastest = Enumerable.Range(0, system.Size).Max(row => system.Mass[row] * Math.Abs(Diagonal(row)));
+        double fastest = Enumerable.Range(0, layout.Rows).Max(row => jacobian.Mass[row] * Math.Abs(Diagonal(row)));
         return fastest > 0 ? fastest : 1;
     }
 
     /// <summary>Gives the iterations that the step took, or 0 if it failed and left the state as it was.</summary>
-    private int Step(Quad[] state, double time, double length, IShiftedSolver solver, double tolerance, int most)
+    private int Step(double[] state, double time, double length, IShiftedSolver solver, double tolerance, int most)
     {
-        state.CopyTo(before, 0);
+        Array.Copy(state, before, layout.Length);
         for (int iteration = 1; iteration <= most; iteration++)
         {
-            system.Evaluate(time, state, change, system.Sheets);
-            scale.Spread(scales);
-            if (!system.Jacobian.Update() || !solver.Factor(1 / length, null, scales))
+            if (!system.Linearise(time, state, change) || !solver.Factor(1 / length, null, scale.Scales))
             {
                 break;
             }
 
-            for (int at = 0; at < state.Length; at++)
+            system.Evaluate(time, state, change, layout.Sheets);
+            for (int at = 0; at < layout.Length; at++)
             {
-                change[at] -= system.Mass[at % system.Size] / length * (state[at] - before[at]);
+                change[at] -= mass[at] / length * (state[at] - before[at]);
             }
 
-            if (!solver.Solve(change, null, null, system.Sheets))
+            if (!solver.Solve(change, null, ..layout.Sheets, system.Threads))
             {
                 break;
             }
 
             Advance(state, tolerance);
             scale.Include(state, accepted: false);
-            double moved = scale.Norm(change, all);
+            double moved = scale.Norm(change);
             if (!double.IsFinite(moved))
             {
                 break;
@@ -110,7 +110,7 @@ internal sealed class Relaxation(DiscreteSystem system, ErrorScale scale, Func<Q
             }
         }
 
-        before.CopyTo(state, 0);
+        Array.Copy(before, state, layout.Length);
         scale.Include(state, accepted: false);
         return 0;
     }
@@ -119,15 +119,19 @@ internal sealed class Relaxation(DiscreteSystem system, ErrorScale scale, Func<Q
     /// Adds Newton's change. A rate such as c/(K + c) has a pole just below zero, with false solutions behind it,
     /// so a positive value falls only tenfold at a time until it is within the tolerance of zero.
     /// </summary>
-    private void Advance(Quad[] state, double tolerance)
+    private void Advance(double[] state, double tolerance)
     {
         const double LeastShare = 0.1;
-        for (int at = 0; at < state.Length; at++)
+        Span<double> moved = state.AsSpan(0, layout.Length);
+        TensorPrimitives.Add(moved, change.AsSpan(0, moved.Length), moved);
+        for (int row = 0; row < layout.Rows && !system.IsAffine; row++)
         {
-            double from = state[at][0];
-            bool guarded = !system.IsAffine && at < system.Size && system.Mass[at] > 0 && from > tolerance * scales[at];
-            state[at] += change[at];
-            state[at] = guarded ? state[at].WithElement(0, Math.Max(state[at][0], LeastShare * from)) : state[at];
+            int at = row * layout.LaneCount;
+            double from = state[at] - change[at];
+            if (mass[at] > 0 && from > tolerance * scale.Scales[row / layout.Points])
+            {
+                state[at] = Math.Max(state[at], LeastShare * from);
+            }
         }
     }
 }

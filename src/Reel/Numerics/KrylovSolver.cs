@@ -3,7 +3,7 @@ using System.Runtime.Intrinsics;
 using Reel.Kernels;
 using static Reel.Simulation.Experiments.Lanes;
 
-namespace Reel.Simulation.Experiments;
+namespace Reel.Numerics;
 
 /// <summary>
 /// The iterative solver, for two and three axes: BiCGStab, each lane with its own coefficients. Incomplete LU factors
@@ -11,35 +11,40 @@ namespace Reel.Simulation.Experiments;
 /// </summary>
 internal sealed class KrylovSolver : IShiftedSolver
 {
-    private readonly DiscreteSystem system;
+    private readonly Jacobian jacobian;
+    private readonly StateLayout layout;
     private readonly int size, mostIterations;
 
-    /// <summary>The matrix is ordered by points. These give each of its columns' and rows' places in a sheet.</summary>
-    private readonly int[] unknowns, equations;
+    /// <summary>The matrix is ordered by points. These give the place here of each of the Jacobian's columns and rows.</summary>
+    private readonly int[] unknownPlaces, equationPlaces;
+
+    /// <summary>The Jacobian's row for each row here.</summary>
+    private readonly int[] equations;
     private readonly int[] starts, columns, diagonals, massColumns;
 
-    /// <summary>By entry of the Jacobian, its entry here.</summary>
+    /// <summary>The entry here for each entry of the Jacobian.</summary>
     private readonly int[] entries;
     private readonly double[] matrix, factors, rowScales, masses;
     private readonly Dictionary<(int Thread, int Parts), Quad[][]> scratch = [];
     private Complex extraShift;
 
-    public KrylovSolver(DiscreteSystem system, double accuracy, int mostIterations)
+    public KrylovSolver(Jacobian jacobian, double accuracy, int mostIterations)
     {
-        (this.system, size, Accuracy, this.mostIterations) = (system, system.Size, accuracy, mostIterations);
-        (int states, int points, Jacobian jacobian) = (system.Model.States, system.Points, system.Jacobian);
+        (this.jacobian, layout, Accuracy, this.mostIterations) = (jacobian, jacobian.Layout, accuracy, mostIterations);
+        (int states, int points, size) = (layout.States, layout.Points, layout.Rows);
         int Ordered(int place) => (place % points * states) + (place / points);
-        int Velocity(int place) => system.Model.Velocities[place / points] is >= 0 and int state
+        int Velocity(int place) => layout.Velocities[place / points] is >= 0 and int state
             ? (state * points) + (place % points)
             : -1;
-        unknowns = [.. Enumerable.Range(0, size).Select(k => (k % states * points) + (k / states))];
+        int[] unknowns = [.. Enumerable.Range(0, size).Select(k => (k % states * points) + (k / states))];
         equations = [.. unknowns];
-        foreach (int place in unknowns.Where(place => Velocity(place) >= 0 && system.Mass[Velocity(place)] == 0))
+        foreach (int place in unknowns.Where(place => Velocity(place) >= 0 && jacobian.Mass[Velocity(place)] == 0))
         {
             // A condition on a field stands in its velocity's row, whose diagonal is then zero.
             (equations[Ordered(place)], equations[Ordered(Velocity(place))]) = (Velocity(place), place);
         }
 
+        (unknownPlaces, equationPlaces) = (Inverse(unknowns), Inverse(equations));
         (starts, diagonals, entries) = (new int[size + 1], new int[size], new int[jacobian.Columns.Length]);
         List<int> all = [];
         List<int> own = [];
@@ -71,7 +76,8 @@ internal sealed class KrylovSolver : IShiftedSolver
         }
 
         (columns, massColumns) = ([.. all], Array.ConvertAll(equations, Ordered));
-        (matrix, factors, rowScales, masses) = (new double[all.Count], new double[all.Count], new double[size], new double[size]);
+        (matrix, factors) = (new double[all.Count], new double[all.Count]);
+        (rowScales, masses) = (new double[size], new double[size]);
     }
 
     private interface IParts
@@ -82,9 +88,11 @@ internal sealed class KrylovSolver : IShiftedSolver
 
     public double Accuracy { get; }
 
+    public long Work { get; private set; }
+
     public bool Factor(double shift, Complex? pair, double[] scales)
     {
-        Jacobian jacobian = system.Jacobian;
+        double[] sizes = jacobian.RowScales(scales);
         extraShift = (pair ?? shift) - shift;
         Array.Clear(matrix);
         for (int row = 0; row < size; row++)
@@ -95,32 +103,46 @@ internal sealed class KrylovSolver : IShiftedSolver
             {
                 int column = jacobian.Columns[entry];
                 double value =
-                    matrix[entries[entry]] = (column == equation ? shift * system.Mass[equation] : 0) - jacobian.Values[entry];
-                sum += Math.Abs(value) * scales[column];
+                    matrix[entries[entry]] = (column == equation ? shift * jacobian.Mass[equation] : 0) - jacobian.Values[entry];
+                sum += Math.Abs(value) * sizes[column];
             }
 
-            (rowScales[row], masses[row]) = (1 / sum, system.Mass[equation] / sum);
+            (rowScales[row], masses[row]) = (1 / sum, jacobian.Mass[equation] / sum);
             for (int entry = starts[row]; entry < starts[row + 1]; entry++)
             {
                 matrix[entry] /= sum;
             }
         }
 
-        system.Work += matrix.Length;
+        Work += matrix.Length;
         return Decompose();
     }
 
-    public bool Solve(Quad[] real, Quad[]? re, Quad[]? im, int sheets)
+    public bool Solve(double[] real, (double[] Re, double[] Im)? complex, Range sheets, int threads = 1)
     {
-        int[] iterations = new int[sheets * (re is null ? 1 : 2)];
-        WorkerPool.For(iterations.Length, matrix.Length < 4 * Piece ? 1 : system.Threads, (thread, job) =>
+        (int first, int end) = (sheets.Start.Value, sheets.End.Value);
+        int groups = (end - first + layout.SheetsPerQuad - 1) / layout.SheetsPerQuad;
+        int[] iterations = new int[groups * (complex is null ? 1 : 2)];
+        WorkerPool.For(iterations.Length, matrix.Length < 4 * Piece ? 1 : threads, (thread, job) =>
         {
-            bool complex = re is not null && job < sheets;
-            int offset = job % sheets * size;
-            iterations[job] = complex ? Solve<Two>(thread, re!, im!, offset) : Solve<One>(thread, real, real, offset);
+            int sheet = first + (job % groups * layout.SheetsPerQuad);
+            iterations[job] = complex is (double[] re, double[] im) && job < groups
+                ? Solve<Two>(thread, [re, im], sheet, end)
+                : Solve<One>(thread, [real], sheet, end);
         });
-        system.Work += (long)iterations.Sum() * matrix.Length / 4;
+        Work += (long)iterations.Sum() * matrix.Length / 4;
         return iterations.Max() < mostIterations;
+    }
+
+    private static int[] Inverse(int[] permutation)
+    {
+        int[] inverse = new int[permutation.Length];
+        for (int k = 0; k < permutation.Length; k++)
+        {
+            inverse[permutation[k]] = k;
+        }
+
+        return inverse;
     }
 
     private static Quad Dot(Quad[] a, Quad[] b)
@@ -177,7 +199,7 @@ internal sealed class KrylovSolver : IShiftedSolver
         return true;
     }
 
-    private int Solve<T>(int thread, Quad[] first, Quad[] second, int offset)
+    private int Solve<T>(int thread, ReadOnlySpan<double[]> parts, int sheet, int end)
         where T : struct, IParts
     {
         Quad[][]? own;
@@ -190,17 +212,20 @@ internal sealed class KrylovSolver : IShiftedSolver
         }
 
         (Quad[] x, Quad[] residual) = (own[0], own[1]);
-        for (int row = 0; row < size; row++)
+        for (int part = 0; part < T.Count; part++)
         {
-            residual[T.Count * row] = rowScales[row] * first[offset + equations[row]];
-            residual[(T.Count * row) + T.Count - 1] = rowScales[row] * second[offset + equations[row]];
+            layout.Gather(layout.Group(parts[part], sheet, end), equationPlaces, residual.AsSpan(part), T.Count);
+        }
+
+        for (int at = 0; at < residual.Length; at++)
+        {
+            residual[at] *= rowScales[at / T.Count];
         }
 
         int iterations = Iterate<T>(own);
-        for (int row = 0; row < size; row++)
+        for (int part = 0; part < T.Count; part++)
         {
-            first[offset + unknowns[row]] = x[T.Count * row];
-            second[offset + unknowns[row]] = x[(T.Count * row) + T.Count - 1];
+            layout.Scatter(x.AsSpan(part), T.Count, unknownPlaces, layout.Group(parts[part], sheet, end));
         }
 
         return iterations;

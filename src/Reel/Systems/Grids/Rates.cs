@@ -1,6 +1,7 @@
 using Reel.Data;
 using Reel.Kernels;
 using Reel.Models;
+using Reel.Numerics;
 
 namespace Reel.Simulation;
 
@@ -16,13 +17,11 @@ internal abstract class Rates : IDisposable
     /// <summary>False only if the time is known not to appear in the equations.</summary>
     public virtual bool ReadsTime => true;
 
-    /// <summary>
-    /// Memory for a stepper, with any content. Rates that serve one stepper after another may give each the same.
-    /// </summary>
-    public virtual double[] Scratch(string use, int length) => new double[length];
+    /// <summary>The pattern of their Jacobian, once a system has needed it. Later systems reuse it.</summary>
+    public Jacobian? Jacobian { get; set; }
 
-    /// <summary>Each array is [state or input, cell].</summary>
-    public abstract void Evaluate(double time, double[] state, double[] inputs, double[] rates);
+    /// <summary>Each array is [state or input, cell], and may be longer than that.</summary>
+    public abstract void Evaluate(double time, double[] state, double[] inputs, double[] rates, bool withTangents);
 
     public abstract void Dispose();
 }
@@ -35,7 +34,7 @@ internal sealed class KernelRates(Dynamics dynamics, IReadOnlyList<double> value
 
     public override Triple Reach => program.Reach;
 
-    public override void Evaluate(double time, double[] state, double[] inputs, double[] rates)
+    public override void Evaluate(double time, double[] state, double[] inputs, double[] rates, bool withTangents)
     {
         slots.Point(0, dynamics.Fields, state);
         slots.Point(dynamics.Fields, dynamics.System.Inputs.Length, inputs);

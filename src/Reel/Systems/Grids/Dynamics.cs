@@ -17,6 +17,10 @@ internal sealed class Dynamics(EquationSystem system)
 
     public int States => Fields + SecondOrder.Length;
 
+    /// <summary>The state that holds each state's velocity; −1 where it has none.</summary>
+    public int[] Velocities =>
+        [.. Enumerable.Range(0, States).Select(state => Array.IndexOf(SecondOrder, state) is >= 0 and int k ? Fields + k : -1)];
+
     public string Name(int state) => state < Fields ? system.Fields[state] : $"dt({system.Fields[SecondOrder[state - Fields]]})";
 
     /// <summary>By state, its time derivative, in arrays and scalars alone.</summary>

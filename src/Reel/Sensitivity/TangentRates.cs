@@ -3,20 +3,18 @@ using Reel.Kernels;
 
 namespace Reel.Simulation;
 
-/// <summary>A <see cref="TangentModel"/> on the tile kernel. A state that comes without its tangents is evaluated alone.</summary>
+/// <summary>A <see cref="TangentModel"/> on the tile kernel.</summary>
 internal sealed class TangentRates : Rates
 {
     private readonly TangentModel model;
     private readonly FrameProgram plain, whole;
     private readonly Slabs slots;
-    private readonly int plainLength;
-    private readonly Dictionary<string, double[]> scratch = [];
     private double[] uniforms = [];
 
     public TangentRates(TangentModel model, Grid grid, int spaceOrder, Boundary[] boundaries, int threads)
     {
         int states = model.Dynamics.States;
-        (this.model, plainLength) = (model, states * grid.Cells);
+        this.model = model;
         plain = new(model.Outputs[..states], grid, spaceOrder, boundaries, threads);
         whole = model.Tangents == 0 ? plain : new(model.Outputs, grid, spaceOrder, boundaries, threads);
         slots = new(model.FirstSlot + (model.Tangents * states), grid.Cells);
@@ -31,17 +29,14 @@ internal sealed class TangentRates : Rates
     /// <summary>Sets the values of the model's scalars.</summary>
     public void Assign(IReadOnlyList<double> values) => uniforms = model.Uniforms(values);
 
-    public override double[] Scratch(string use, int length) =>
-        scratch.TryGetValue(use, out double[]? kept) ? kept : scratch[use] = new double[length];
-
-    public override void Evaluate(double time, double[] state, double[] inputs, double[] rates)
+    public override void Evaluate(double time, double[] state, double[] inputs, double[] rates, bool withTangents)
     {
         Dynamics dynamics = model.Dynamics;
         slots.Point(0, dynamics.Fields, state);
         slots.Point(dynamics.Fields, dynamics.System.Inputs.Length, inputs);
         slots.Point(dynamics.System.Slots, slots.Sources.Count - dynamics.System.Slots, state, dynamics.Fields);
         uniforms[0] = time;
-        (state.Length == plainLength ? plain : whole).Run(slots.Sources, 0, uniforms, rates);
+        (withTangents ? whole : plain).Run(slots.Sources, 0, uniforms, rates);
     }
 
     public override void Dispose()

@@ -1,15 +1,22 @@
 using Reel.Data;
+using Reel.Numerics;
+using Reel.Systems;
 
 namespace Reel.Simulation;
 
 /// <summary>Sets a simulation's inputs, as [input, cell], for a time and a state.</summary>
 internal delegate void Forcing(double time, double[] state, double[] inputs);
 
-/// <summary>The ordinary differential equation that is stepped: the rates, with their inputs, and with the cells that follow the data.</summary>
-internal sealed class OdeSystem : IDisposable
+/// <summary>
+/// A model on the data's own grid, in plain arrays: the rates, with their inputs, and with the cells that follow the data.
+/// </summary>
+internal sealed class GridSystem : ISystem, IDisposable
 {
     /// <summary>Cells that follow the data are interpolated through so many frames.</summary>
     public const int EdgePoints = 4;
+
+    /// <summary>The power method has one start here, and inexact products, so its estimate may be low by this factor.</summary>
+    private const double RadiusMargin = 1.2;
 
     private const int InputPoints = 2, VelocityPoints = 5;
 
@@ -17,8 +24,10 @@ internal sealed class OdeSystem : IDisposable
     private readonly Forcing forcing;
     private readonly Run? run;
     private readonly Track[] edges = [];
+    private GridJacobian? differences;
+    private PowerMethod? power;
 
-    private OdeSystem(
+    private GridSystem(
         Dynamics dynamics, Grid grid, Boundary[] boundaries, Rates rates, Forcing forcing, Run? run, bool[] lasting, int edgePoints)
     {
         if ((long)Math.Max(dynamics.States * (1 + rates.Tangents), dynamics.System.Inputs.Length) * grid.Cells > Array.MaxLength)
@@ -29,6 +38,12 @@ internal sealed class OdeSystem : IDisposable
         (Dynamics, Grid, this.rates, this.forcing, IsRing) = (dynamics, grid, rates, forcing, boundaries is [Boundary.Periodic]);
         Inputs = new double[dynamics.System.Inputs.Length * grid.Cells];
         Driven = Holes.Driven(lasting, grid, boundaries, rates.Reach);
+        Layout = new(dynamics.States, grid.Cells, 1)
+        {
+            Sheets = 1 + rates.Tangents,
+            Velocities = dynamics.Velocities,
+            Prescribed = Driven,
+        };
         this.run = run;
         if (run is not null && Driven.Length > 0)
         {
@@ -39,6 +54,13 @@ internal sealed class OdeSystem : IDisposable
     public Dynamics Dynamics { get; }
 
     public Grid Grid { get; }
+
+    public StateLayout Layout { get; }
+
+    /// <summary>Only a grid of one axis has it as a matrix.</summary>
+    public Jacobian Jacobian => rates.Jacobian ??= Grid.Rank == 1
+        ? GridJacobian.OfLine(Layout, Reach.C, IsRing)
+        : throw new InvalidOperationException("a grid of several axes has no Jacobian matrix");
 
     /// <summary>True for a periodic grid of one axis.</summary>
     public bool IsRing { get; }
@@ -54,7 +76,6 @@ internal sealed class OdeSystem : IDisposable
     /// <summary>The length of a state with its tangents.</summary>
     public int Length => (1 + Tangents) * PlainLength;
 
-    /// <summary>True if the rates depend on the state alone.</summary>
     public bool IsAutonomous => !rates.ReadsTime && edges.Length == 0 && Inputs.Length == 0;
 
     /// <summary>As of the last <see cref="Impose"/>.</summary>
@@ -66,25 +87,14 @@ internal sealed class OdeSystem : IDisposable
     public long Evaluations { get; private set; }
 
     /// <summary>A system without data: its edge cells keep their starting values.</summary>
-    public static Attempt<OdeSystem> Of(Dynamics dynamics, Grid grid, Boundary[] boundaries, Rates rates, Forcing forcing) =>
-        new OdeSystem(dynamics, grid, boundaries, rates, forcing, null, new bool[grid.Cells], EdgePoints).IfAnyCellMoves();
+    public static Attempt<GridSystem> Of(Dynamics dynamics, Grid grid, Boundary[] boundaries, Rates rates, Forcing forcing) =>
+        new GridSystem(dynamics, grid, boundaries, rates, forcing, null, new bool[grid.Cells], EdgePoints).IfAnyCellMoves();
 
     /// <summary>A system whose inputs and edge cells come from a run, which has <paramref name="lasting"/> holes.</summary>
-    public static Attempt<OdeSystem> Of(
+    public static Attempt<GridSystem> Of(
         Dynamics dynamics, Grid grid, Boundary[] boundaries, Rates rates, Run run, bool[] lasting, int edgePoints = EdgePoints) =>
-        new OdeSystem(dynamics, grid, boundaries, rates, Recorded(run, dynamics.Fields, grid.Cells), run, lasting, edgePoints)
+        new GridSystem(dynamics, grid, boundaries, rates, Recorded(run, dynamics.Fields, grid.Cells), run, lasting, edgePoints)
             .IfAnyCellMoves();
-
-    /// <summary>The array for one <paramref name="use"/>, as long as a state and with any content.</summary>
-    public double[] Scratch(string use) => rates.Scratch(use, Length);
-
-    /// <summary>The same, zeroed and without the tangents.</summary>
-    public double[] PlainScratch(string use)
-    {
-        double[] plain = rates.Scratch(use, PlainLength);
-        Array.Clear(plain);
-        return plain;
-    }
 
     /// <summary>One array of a state.</summary>
     public Span<double> Part(double[] state, int index) => state.AsSpan(index * Grid.Cells, Grid.Cells);
@@ -100,25 +110,25 @@ internal sealed class OdeSystem : IDisposable
         forcing(time, state, Inputs);
     }
 
-    /// <summary>The state's time derivative, which is zero in the driven cells. It also <see cref="Impose"/>s.</summary>
-    public void Evaluate(double time, double[] state, double[] derivative)
+    /// <summary>The state's time derivative, which is zero in the driven cells.</summary>
+    public void Evaluate(double time, double[] state, double[] rates, int sheets)
     {
         Impose(time, state);
-        rates.Evaluate(time, state, Inputs, derivative);
-        Silence(derivative);
+        this.rates.Evaluate(time, state, Inputs, rates, withTangents: sheets > 1);
+        Layout.ClearPrescribed(rates.AsSpan(0, sheets * PlainLength));
         Evaluations++;
     }
 
-    /// <summary>Zeroes the driven cells.</summary>
-    public void Silence(double[] state)
+    public bool Linearise(double time, double[] state, double[] rates)
     {
-        for (int start = 0; start < state.Length; start += Grid.Cells)
-        {
-            foreach (int cell in Driven)
-            {
-                state[start + cell] = 0;
-            }
-        }
+        Evaluate(time, state, rates, 1);
+        return Jacobian.Update(DifferencesAt(time, state).Columns);
+    }
+
+    public double SpectralRadius(double time, double[] state)
+    {
+        power ??= new(Layout, [.. Grid.Axes.Select(axis => axis.Count)]);
+        return RadiusMargin * power.Radius(DifferencesAt(time, state).Scaled());
     }
 
     /// <summary>The state at one of the run's frames, with holes filled in; null if a field is lost altogether.</summary>
@@ -152,7 +162,7 @@ internal sealed class OdeSystem : IDisposable
         }
 
         (double[] slope, double step) = (new double[Length], run!.Times[1] - run.Times[0]);
-        Evaluate(run.Times[0], state, slope);
+        Evaluate(run.Times[0], state, slope, 1);
         foreach ((int index, int field) in Dynamics.SecondOrder.Index())
         {
             for (int at = field * Grid.Cells, velocity = (Dynamics.Fields + index) * Grid.Cells; at < (field + 1) * Grid.Cells; at++, velocity++)
@@ -164,7 +174,13 @@ internal sealed class OdeSystem : IDisposable
 
     public void Dispose() => rates.Dispose();
 
-    private Attempt<OdeSystem> IfAnyCellMoves() => Driven.Length < Grid.Cells
+    private GridJacobian DifferencesAt(double time, double[] state)
+    {
+        (differences ??= new(this)).MoveTo(time, state);
+        return differences;
+    }
+
+    private Attempt<GridSystem> IfAnyCellMoves() => Driven.Length < Grid.Cells
         ? this
         : new Rejection("no cell can be simulated: every stencil leaves the grid or touches a hole; lower --space-order, or give a --boundary");
 

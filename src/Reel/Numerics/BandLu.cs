@@ -1,0 +1,149 @@
+using System.Numerics;
+using System.Runtime.CompilerServices;
+using static Reel.Simulation.Experiments.Lanes;
+
+namespace Reel.Numerics;
+
+/// <summary>
+/// LU factors of a band matrix, with threshold partial pivoting. Each row knows its own ends, so that the wide stencils at
+/// a wall cost nothing elsewhere. Once it is factored, many threads may solve with it.
+/// </summary>
+/// <param name="size">The number of rows.</param>
+/// <param name="below">How far the band reaches below the diagonal.</param>
+/// <param name="above">How far it reaches above.</param>
+internal sealed class BandLu(int size, int below, int above)
+{
+    /// <summary>The diagonal stays the pivot while it has this share of the best, which keeps the band narrow.</summary>
+    private const double PivotShare = 0.1;
+
+    /// <summary>From one row's entry to the next row's in the same column.</summary>
+    private readonly int stride = (2 * below) + above;
+    private readonly double[] entries = new double[size * ((2 * below) + above + 1)];
+    private readonly double[] weights = new double[size];
+    private readonly int[] ends = new int[size], depths = new int[size], pivots = new int[size];
+
+    public ref double this[int row, int column] => ref entries[(row * stride) + below + column];
+
+    /// <summary>A point's row where a ring is folded as 0, n − 1, 1, n − 2 …, so that its ends are neighbours.</summary>
+    public static int Folded(int point, int count) => 2 * point < count ? 2 * point : (2 * (count - point)) - 1;
+
+    /// <summary>The row of each point of a lattice, the last axis fastest, with its rings folded.</summary>
+    public static int[] Order(IEnumerable<(int Count, bool IsRing)> axes) => axes.Aggregate((int[])[0], (outer, axis) =>
+    [
+        .. from line in outer
+           from point in Enumerable.Range(0, axis.Count)
+           select (line * axis.Count) + (axis.IsRing ? Folded(point, axis.Count) : point),
+    ]);
+
+    public void Clear()
+    {
+        Array.Clear(entries);
+        Array.Clear(depths);
+    }
+
+    /// <summary>States a row's first and last columns, and the weight that makes it comparable with the others.</summary>
+    public void Describe(int row, int first, int last, double weight) =>
+        (ends[row], weights[row], depths[first]) = (last, weight, Math.Max(depths[first], row));
+
+    /// <summary>Factors in place, once every row has been described. False if the matrix is singular.</summary>
+    public bool Factor()
+    {
+        for (int k = 0, depth = 0; k < size; k++)
+        {
+            depth = depths[k] = Math.Max(Math.Max(depth, k), depths[k]);
+            ref double diagonal = ref this[k, k];
+            (int pivot, double best) = (k, Math.Abs(diagonal) * weights[k] / PivotShare);
+            for (int row = k + 1; row <= depth; row++)
+            {
+                double candidate = Math.Abs(Unsafe.Add(ref diagonal, (row - k) * stride)) * weights[row];
+                (pivot, best) = candidate > best ? (row, candidate) : (pivot, best);
+            }
+
+            if (!(best > 0))
+            {
+                return false;
+            }
+
+            Swap(k, pivots[k] = pivot);
+            double inverse = diagonal = 1 / diagonal;
+            int length = ends[k] - k;
+            for (int row = k + 1; row <= depth; row++)
+            {
+                ref double lead = ref Unsafe.Add(ref diagonal, (row - k) * stride);
+                if (lead != 0)
+                {
+                    Subtract(ref Unsafe.Add(ref lead, 1), lead *= inverse, ref Unsafe.Add(ref diagonal, 1), length);
+                    ends[row] = Math.Max(ends[row], ends[k]);
+                }
+            }
+        }
+
+        return true;
+    }
+
+    /// <summary>Solves in place, for a right-hand side in each lane.</summary>
+    public void Solve(Quad[] unknowns)
+    {
+        ArgumentOutOfRangeException.ThrowIfLessThan(unknowns.Length, size);
+        for (int k = 0; k < size; k++)
+        {
+            ref Quad x = ref At(unknowns, k);
+            ref Quad swapped = ref At(unknowns, pivots[k]);
+            Quad known = swapped;
+            swapped = x;
+            x = known;
+            known = -known;
+            ref double diagonal = ref this[k, k];
+            for (nint down = 1, depth = depths[k] - k; down <= depth; down++)
+            {
+                Unsafe.Add(ref x, down) = Fma(Unsafe.Add(ref diagonal, down * stride), known, Unsafe.Add(ref x, down));
+            }
+        }
+
+        for (int k = size - 1; k >= 0; k--)
+        {
+            ref Quad x = ref At(unknowns, k);
+            ref double diagonal = ref this[k, k];
+            Quad rest = -x;
+
+            // The nearest unknown, which was found last, is needed last.
+            for (nint along = ends[k] - k; along > 0; along--)
+            {
+                rest = Fma(Unsafe.Add(ref diagonal, along), Unsafe.Add(ref x, along), rest);
+            }
+
+            x = rest * -diagonal;
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static void Subtract(ref double row, double factor, ref double pivotRow, int length)
+    {
+        int j = 0;
+        for (; j + Vector<double>.Count <= length; j += Vector<double>.Count)
+        {
+            Vector<double> left = Vector.LoadUnsafe(ref row, (nuint)j) - (factor * Vector.LoadUnsafe(ref pivotRow, (nuint)j));
+            left.StoreUnsafe(ref row, (nuint)j);
+        }
+
+        for (; j < length; j++)
+        {
+            Unsafe.Add(ref row, j) -= factor * Unsafe.Add(ref pivotRow, j);
+        }
+    }
+
+    private void Swap(int k, int pivot)
+    {
+        if (pivot == k)
+        {
+            return;
+        }
+
+        for (int column = k; column <= Math.Max(ends[k], ends[pivot]); column++)
+        {
+            (this[k, column], this[pivot, column]) = (this[pivot, column], this[k, column]);
+        }
+
+        (ends[k], ends[pivot], weights[k], weights[pivot]) = (ends[pivot], ends[k], weights[pivot], weights[k]);
+    }
+}

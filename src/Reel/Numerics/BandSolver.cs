@@ -1,0 +1,107 @@
+using System.Numerics;
+
+namespace Reel.Numerics;
+
+/// <summary>The direct solver, for one axis or few points. It orders the rows by points, which makes the matrix a band.</summary>
+internal sealed class BandSolver : IShiftedSolver
+{
+    private readonly Jacobian jacobian;
+    private readonly StateLayout layout;
+
+    /// <summary>Each row's place in the band.</summary>
+    private readonly int[] places;
+    private readonly int below, above;
+    private BandLu? single, paired;
+    private Quad[] unknowns = [];
+
+    public BandSolver(Jacobian jacobian)
+    {
+        (this.jacobian, layout) = (jacobian, jacobian.Layout);
+        places = [.. Enumerable.Range(0, layout.Rows)
+            .Select(row => (jacobian.PointOrder[row % layout.Points] * layout.States) + (row / layout.Points))];
+        for (int row = 0; row < places.Length; row++)
+        {
+            foreach (int column in jacobian.Columns.AsSpan(jacobian.Starts[row]..jacobian.Starts[row + 1]))
+            {
+                below = Math.Max(below, places[row] - places[column]);
+                above = Math.Max(above, places[column] - places[row]);
+            }
+        }
+    }
+
+    public double Accuracy => 0;
+
+    public long Work { get; private set; }
+
+    /// <summary>The entries of the real factors.</summary>
+    public long Entries => (long)places.Length * ((2 * below) + above + 1);
+
+    /// <summary>The multiplications that the real factors take.</summary>
+    public double Operations => (double)places.Length * below * above;
+
+    public bool Factor(double shift, Complex? pair, double[] scales)
+    {
+        single ??= new(places.Length, below, above);
+        paired ??= pair is null ? null : new(2 * places.Length, (2 * below) + 1, (2 * above) + 1);
+        unknowns = unknowns.Length > 0 ? unknowns : new Quad[2 * places.Length];
+        Work += (long)(Operations / 32) + places.Length;
+        double[] rowScales = jacobian.RowScales(scales);
+        return Load(single, 1, shift, rowScales) && (pair is null || Load(paired!, 2, pair.Value, rowScales));
+    }
+
+    public bool Solve(double[] real, (double[] Re, double[] Im)? complex, Range sheets, int threads = 1)
+    {
+        for (int first = sheets.Start.Value, end = sheets.End.Value; first < end; first += layout.SheetsPerQuad)
+        {
+            layout.Gather(layout.Group(real, first, end), places, unknowns, 1);
+            single!.Solve(unknowns);
+            layout.Scatter(unknowns, 1, places, layout.Group(real, first, end));
+            if (complex is (double[] re, double[] im))
+            {
+                layout.Gather(layout.Group(re, first, end), places, unknowns, 2);
+                layout.Gather(layout.Group(im, first, end), places, unknowns.AsSpan(1), 2);
+                paired!.Solve(unknowns);
+                layout.Scatter(unknowns, 2, places, layout.Group(re, first, end));
+                layout.Scatter(unknowns.AsSpan(1), 2, places, layout.Group(im, first, end));
+            }
+
+            Work += (long)places.Length * (complex is null ? 1 : 3) * (1 + (below / 16));
+        }
+
+        return true;
+    }
+
+    /// <summary>A complex matrix is a real one of twice the size, with the two parts of each unknown side by side.</summary>
+    private bool Load(BandLu band, int parts, Complex shift, double[] scales)
+    {
+        (int[] starts, int[] columns, double[] values) = (jacobian.Starts, jacobian.Columns, jacobian.Values);
+        band.Clear();
+        for (int row = 0; row < places.Length; row++)
+        {
+            (int own, double mass) = (parts * places[row], jacobian.Mass[row]);
+            (double largest, int first, int last) = (mass * shift.Real * scales[row], own, own);
+            for (int entry = starts[row]; entry < starts[row + 1]; entry++)
+            {
+                int column = parts * places[columns[entry]];
+                band[own, column] = -values[entry];
+                band[own + parts - 1, column + parts - 1] = -values[entry];
+                double size = Math.Abs(values[entry]) * scales[columns[entry]];
+                (largest, first, last) = (size > largest ? size : largest, Math.Min(first, column), Math.Max(last, column));
+            }
+
+            for (int part = 0; part < parts; part++)
+            {
+                band[own + part, own + part] += mass * shift.Real;
+                band.Describe(own + part, first, last + parts - 1, 1 / largest);
+            }
+
+            if (parts == 2)
+            {
+                band[own, own + 1] = -mass * shift.Imaginary;
+                band[own + 1, own] = mass * shift.Imaginary;
+            }
+        }
+
+        return band.Factor();
+    }
+}

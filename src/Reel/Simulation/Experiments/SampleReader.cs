@@ -1,0 +1,125 @@
+using Reel.Numerics;
+using Reel.Stepping;
+
+namespace Reel.Simulation.Experiments;
+
+/// <summary>Reads all the samples of a run in the order of their times, and now and then measures the solution's roughness.</summary>
+internal sealed class SampleReader : ISampler
+{
+    /// <summary>The roughness is measured so many times, evenly over the frames and the duration together.</summary>
+    private const int RoughnessChecks = 8;
+
+    private readonly DiscreteSystem system;
+    private readonly Recorder[] recorders;
+    private readonly (double Time, int Set, int Frame)[] frames;
+    private readonly double[] weights = new double[8];
+    private SolveRequest request = null!;
+    private ErrorScale scale = null!;
+    private double[] formed = [];
+    private int[] columns = [];
+    private int next, atStart, checks;
+
+    public SampleReader(DiscreteSystem system)
+    {
+        SampleSet[] sets = system.Model.Samples;
+        (this.system, recorders) = (system, Array.ConvertAll(sets, set => new Recorder(set, system)));
+        frames = [.. sets.SelectMany((set, number) => set.Times.Select((time, frame) => (time, number, frame)))];
+        if (sets.Length > 1)
+        {
+            Array.Sort(frames);
+        }
+    }
+
+    public double NextTime => next < frames.Length ? frames[next].Time : double.PositiveInfinity;
+
+    /// <summary>For each axis and node, the largest square of the solution's fourth difference, over the scales.</summary>
+    public double[][] Roughness { get; private set; } = [];
+
+    /// <summary>Starts from the first sample again.</summary>
+    public void Begin(SolveRequest asked, ErrorScale errorScale)
+    {
+        (request, scale, next, checks) = (asked, errorScale, 0, 0);
+        Roughness = Array.ConvertAll(system.Mesh, axis => new double[axis.Nodes.Length]);
+        Array.ForEach(recorders, recorder => recorder.Prepare(asked.Values));
+        columns = [.. Enumerable.Range(0, system.Sheets * Lanes.Count).Select(lane =>
+            lane == 0 ? (asked.FirstColumn == 1 ? 0 : -1) : lane <= asked.Directions.Length ? asked.FirstColumn + lane - 1 : -1)];
+    }
+
+    /// <summary>Reads the samples up to a time from a state that does not change.</summary>
+    public void ReadStill(double[] state, double until)
+    {
+        weights[0] = 1;
+        for (; NextTime <= until && next < frames.Length; next++)
+        {
+            recorders[frames[next].Set].Record(frames[next].Frame, state, request.Readings[frames[next].Set], columns);
+        }
+
+        atStart = next;
+    }
+
+    public void Read(Stepper stepper, in TimeStep step)
+    {
+        for (double timeFormed = double.NaN; NextTime <= step.Time + step.Length + step.Margin; next++)
+        {
+            (double time, int set, int frame) = frames[next];
+            double[][] terms = stepper.Interpolate(Math.Min(1, (time - step.Time) / step.Length), weights);
+            if (!recorders[set].NeedsState)
+            {
+                recorders[set].Record(frame, weights, terms, request.Readings[set], columns);
+                continue;
+            }
+
+            if (time != timeFormed)
+            {
+                formed = formed.Length == system.Layout.Length ? formed : new double[system.Layout.Length];
+                Vectors.Combine(formed, weights, terms, terms.Length, formed.Length, request.Threads);
+                timeFormed = time;
+            }
+
+            recorders[set].Record(frame, formed, request.Readings[set], columns);
+        }
+    }
+
+    /// <summary>A start may be rough on any mesh, so the first check waits for a sample or for some time.</summary>
+    public void Reached(double time, double[] state)
+    {
+        RunModel model = system.Model;
+        double done = (time - model.StartTime) / (Math.Min(model.EndTime, request.Until) - model.StartTime);
+        double read = (double)(next - atStart) / frames.Length;
+        int due = (int)(0.5 * RoughnessChecks * done) + (int)Math.Ceiling(0.5 * RoughnessChecks * read);
+        if (due > checks)
+        {
+            checks = due;
+            MeasureRoughness(state);
+        }
+
+        request.Progress?.Report(done);
+    }
+
+    /// <summary>Takes the fourth differences of the solution along each axis, which tell where more cells are needed.</summary>
+    public void MeasureRoughness(double[] solution)
+    {
+        ReadOnlySpan<Quad> state = solution.AsQuads();
+        for (int axis = Roughness.Length - 1, inner = 1; axis >= 0; inner *= Roughness[axis--].Length)
+        {
+            int count = Roughness[axis].Length;
+            double[] sums = new double[count];
+            for (int line = 0; line < system.Size; line += count * inner)
+            {
+                // The outermost nodes may be walls, which are spaced differently.
+                double size = scale.Scales[line / system.Points];
+                for (int at = line + (3 * inner); at < line + ((count - 3) * inner); at++)
+                {
+                    Quad outer = state[at - (2 * inner)] + state[at + (2 * inner)];
+                    double difference = (outer - (4 * (state[at - inner] + state[at + inner])) + (6 * state[at]))[0] / size;
+                    sums[(at - line) / inner] += difference * difference;
+                }
+            }
+
+            for (int node = 0; node < count; node++)
+            {
+                Roughness[axis][node] = Math.Max(Roughness[axis][node], sums[Math.Clamp(node, 3, count - 4)] / system.Size);
+            }
+        }
+    }
+}
