@@ -27,6 +27,7 @@ Task("trial")
         WriteFeeds(home);
         Run(ReelCommand, "simulate", $"{home}/user/fisher.reel", "--size", "32x24", "--steps", "40", "--dt", "0.02", "-o", $"{home}/run.npz", "--quiet");
         Check("the packages' contents", CheckContents);
+        Check("the command under caps on address space", () => TryCaps(home));
         Check("the .NET tool", () =>
         {
             Run("dotnet", "tool", "install", "Reel.Cli", "--version", version, "--tool-path", $"{home}/tool", "--configfile", $"{home}/feeds.config");
@@ -136,6 +137,18 @@ void TryCommand(string home, string reel)
         Reel("export", "fit.json", "-o", "model.onnx");
         double error = (double)JsonNode.Parse(Reel("validate", "model.onnx", "run.npz", "--json"))["relative_error"]["u"];
         Expect(error < 1e-8, $"with {name}, the exported graph strays by {error}");
+    }
+}
+
+// Somewhere between these caps, in megabytes, the runtime cannot start, its threads cannot, and the fit cannot.
+void TryCaps(string home)
+{
+    const string Fit = "ulimit -v $1; timeout --signal=KILL 60 \"$2\" fit \"$3/user/fisher.reel\" \"$3/run.npz\" 2>&1 >/dev/null; echo $?";
+    for (int cap = 100; cap <= 500; cap += 10)
+    {
+        string[] lines = Output("bash", "-c", Fit, "bash", $"{1000 * cap}", ReelCommand, home).Trim().Split('\n');
+        bool endedWell = lines is ["0"] || (lines is [var message, "2" or "3"] && message.Contains("memory"));
+        Expect(endedWell, $"under {cap} MB: {string.Join('\n', lines)}");
     }
 }
 

@@ -30,11 +30,12 @@ internal sealed class OutputFile : IDisposable
         }
     }
 
-    public static void RefuseShared(string? path, string? other)
+    /// <summary>No two of a job's outputs may be one file.</summary>
+    public static void RefuseShared(params string?[] paths)
     {
-        if (AreSame(path, other))
+        if (paths.Where((path, k) => paths.Take(k).Any(other => AreSame(path, other))).FirstOrDefault() is string twice)
         {
-            throw new ReelException($"{path} is named for two outputs; give each its own file");
+            throw new ReelException($"{twice} is named for two outputs; give each its own file");
         }
     }
 

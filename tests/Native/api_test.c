@@ -85,6 +85,7 @@ static void mistakes_are_errors(void)
     REFUSED(reel_learner_create(NULL, &GRID, NULL, &learner), "NULL");
     REFUSED(reel_learner_create(model, NULL, NULL, &learner), "NULL");
     REFUSED(reel_learner_create(model, &GRID, "metod=exact", &learner), "metod");
+    REFUSED(reel_learner_create(model, &GRID, "space-order=high", &learner), "space_order takes a whole number");
     REFUSED(reel_learner_create(model, &GRID, "threads=0", &learner), "thread");
     REFUSED(reel_learner_create_shared(model, &GRID, NULL, NULL, NULL, &learner), "NULL");
     grid.rank = 4;

@@ -97,6 +97,7 @@ static void files_and_reports_are_written(const reel_data *arrays)
     job = started("validate", "job.json", arrays, "steps=4");
     OK(reel_job_result(job, &json, &text));
     EXPECT(strstr(json, "\"steps\": 4") != NULL && strstr(text, "mean squared error") != NULL);
+    EXPECT(strstr(json, "\"diagnostics\"") != NULL);
     OK(reel_job_destroy(job));
     OK(reel_data_destroy(files));
 }

@@ -22,6 +22,7 @@ internal sealed record CompressRequest(JobInputs Inputs, FitSettings Settings, s
 
     public void Run(IFrontEnd front)
     {
+        OutputFile.RefuseShared(Output, Settings.Checkpoint);
         (Model model, FitResult? earlier) = Inputs.LoadModel();
         model.RefuseExperiment("a sketch");
         model.RefuseFunctions("a sketch");

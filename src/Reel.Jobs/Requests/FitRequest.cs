@@ -32,6 +32,7 @@ internal sealed record FitRequest(JobInputs Inputs, FitSettings Settings, string
 
     public void Run(IFrontEnd front)
     {
+        OutputFile.RefuseShared(Output, Report, Settings.Checkpoint);
         if (Inputs.Model.Text is null && SketchFiles.IsSketch(Inputs.Model.Name))
         {
             Deliver(FitSketches, null, front);
@@ -51,7 +52,6 @@ internal sealed record FitRequest(JobInputs Inputs, FitSettings Settings, string
     private void Deliver(Func<FitResult> find, BoundFit? bound, IFrontEnd front)
     {
         bool refits = Inputs.Model.Name.EndsWith(".json", StringComparison.OrdinalIgnoreCase);
-        OutputFile.RefuseShared(Report, Output);
         using OutputFile saved = new(Output, refits ? Inputs.DataNames : Inputs.Names, front.Ranks);
         using OutputFile page = new(Report, Inputs.Names, front.Ranks);
         FitResult fit = find();

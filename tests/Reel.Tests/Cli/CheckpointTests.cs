@@ -30,7 +30,8 @@ public sealed class CheckpointTests : IDisposable
     {
         Assert.Throws<OperationCanceledException>(() => Fit(shop["c"], Options, killed: true));
         byte[] before = File.ReadAllBytes(shop["c"]);
-        Assert.Contains("--space-order is auto, not 4", Assert.Throws<ReelException>(() => Fit(shop["c"], Options with { SpaceOrder = 4 })).Message);
+        ReelException refusal = Assert.Throws<ReelException>(() => Fit(shop["c"], Options with { SpaceOrder = 4 }));
+        Assert.Contains("SpaceOrder is auto, not 4", refusal.Message);
         Assert.Equal(before, File.ReadAllBytes(shop["c"]));
     }
 
@@ -71,6 +72,15 @@ public sealed class CheckpointTests : IDisposable
         Assert.Contains($"resumed from {shop["c"]}", fit.Notes);
         Assert.Equal((0.5, 39 * 4), (Math.Round(fit["a"].Value, 12), fit.Rows));
         Assert.Equal(version == 1, fit.Warnings.Any(warning => warning.Contains("cannot tell whether the data have changed")));
+    }
+
+    [Fact]
+    public void A_job_deletes_its_checkpoint_and_keeps_its_outputs_apart()
+    {
+        FitJob Job(string report) => new(Heat, run.Data) { Options = Options, Checkpoint = shop["c"], Report = shop[report] };
+        Assert.Contains("two outputs", Assert.Throws<ReelException>(() => Job("c").Run()).Message);
+        Job("fit.html").Run();
+        Assert.Equal([shop["fit.html"]], Directory.GetFiles(shop.Folder));
     }
 
     /// <summary>The job is killed once it has saved its progress <paramref name="lasts"/> times and once more.</summary>

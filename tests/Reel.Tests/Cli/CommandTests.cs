@@ -34,6 +34,7 @@ public sealed class CommandTests : IDisposable
     [InlineData("fit m.reel run --boundary t=open", "--boundary takes")]
     [InlineData("fit m.reel run -o m.reel", "m.reel is an input")]
     [InlineData("fit m.reel run -o no/such/fit.json", "no/such/fit.json")]
+    [InlineData("fit m.reel run -o kept --checkpoint kept", "kept is named for two outputs")]
     [InlineData("fit m.reel", "no data")]
     [InlineData("fit sinterin run", "did you mean 'sintering'?")]
     [InlineData("compress m.reel run --shard 3/3 -o a.sketch", "--shard")]

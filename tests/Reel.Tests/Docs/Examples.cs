@@ -27,6 +27,14 @@ public class Examples
             using var graph = OnnxModel.Load(fit.ToOnnx());
             Console.WriteLine(graph.Validate(data).MeanSquaredErrors["u"]);
 
+            CancellationToken cancellation = default;
+            var job = new FitJob(model, data) { Options = new() { Method = Method.Exact }, Checkpoint = "fit.kept", Report = "fit.html" };
+            var found = job.Run(cancellation);
+            var check = new ValidationJob(found.Model, data) { Options = found.SimulationOptions, Report = "check.html" }.Run(cancellation);
+
+            Assert.Equal(0.7, found["D"].Value, 1e-10);
+            Assert.InRange(check.MeanSquaredErrors["u"], 0, 1e-20);
+            Assert.All(["fit.html", "check.html"], page => Assert.Contains("Simulation against data", File.ReadAllText(page)));
             Assert.Equal(0.7, fit["D"].Value, 1e-10);
             Assert.InRange(graph.Validate(data).MeanSquaredErrors["u"], 0, 1e-20);
         }
