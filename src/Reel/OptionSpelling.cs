@@ -1,3 +1,5 @@
+using System.Buffers;
+
 namespace Reel;
 
 /// <summary>
@@ -40,10 +42,12 @@ internal abstract class OptionSpelling
 
     private sealed class FlagSpelling : OptionSpelling
     {
+        private static readonly SearchValues<char> ShellCharacters = SearchValues.Create(" *?[]()<>|&;$");
+
         public override string Name(OptionName option) => $"--{option.Word}";
 
         public override string Value(OptionName option, string value) =>
-            value.AsSpan().ContainsAny(" *?[]()<>|&;$") ? $"{Name(option)} '{value}'" : $"{Name(option)} {value}";
+            value.AsSpan().ContainsAny(ShellCharacters) ? $"{Name(option)} '{value}'" : $"{Name(option)} {value}";
     }
 
     private sealed class KeywordSpelling : OptionSpelling
