@@ -12,18 +12,19 @@ import distant
 import experiments
 import functions
 import harness
+import libraries
 import paper
 import paste
 import scaling
 import speed
 import spoiled
 
-# Those of docs/performance.md. Neighbours share their simulated frames.
+# Those of docs/performance.md and docs/clusters.md. Neighbours share their simulated frames.
 USUAL = {
     "machine": speed.machine, "speed": speed.against_peers, "noisy": speed.noisy_frames, "paths": speed.compiled_gains,
     "distant": distant.against_simulation, "start": speed.start_up, "kernels": speed.kernels, "host": speed.in_a_host,
     "training": paper.training, "largest": speed.largest_job, "scaling": scaling.project,
-    "unseen": paper.unseen, "nanovoid": paper.nanovoid, "distortion": paper.distortion,
+    "unseen": paper.unseen, "nanovoid": paper.nanovoid, "distortion": paper.distortion, "libraries": libraries.against_mkl,
 }
 SECTIONS = USUAL | {
     "accuracy": accuracy.against_noise, "trust": spoiled.survey,

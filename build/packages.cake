@@ -18,6 +18,23 @@ void NeedPackages(params string[] packages)
     }
 }
 
+// conda-forge's oneMKL and MPICH, each in a folder of its name. The tests and benchmarks skip what is not there, and say so.
+void NeedCondaPackages(params string[] packages)
+{
+    string home = System.IO.Path.GetFullPath(EnvironmentVariable("REEL_CONDA") ?? "artifacts/conda");
+    System.Environment.SetEnvironmentVariable("REEL_CONDA", home);
+    foreach (string package in packages.Where(package => !DirectoryExists($"{home}/{package}")))
+    {
+        string[] create = ["create", "--yes", "--quiet", "--prefix", $"{home}/{package}", "--channel", "conda-forge", package];
+        Information($"Installing conda-forge's {package} in {home}");
+        if (!OnPath("micromamba") || ExitStatus("micromamba", create) != 0)
+        {
+            Warning($"Could not install {package} with micromamba, so whatever needs it is skipped");
+            Run("rm", "-rf", $"{home}/{package}");
+        }
+    }
+}
+
 void InstallPackages(string[] missing)
 {
     if (missing.Length == 0)

@@ -21,13 +21,15 @@ public class GaussianBenchmarks
     private static string? MklPath => typeof(GaussianBenchmarks).Assembly.GetCustomAttributes<AssemblyMetadataAttribute>().SingleOrDefault(entry => entry.Key == "MklLibrary")?.Value;
 
     [GlobalSetup]
-    public void Prepare() => blas = Blas.Open(Library == "mkl" ? MklPath : Library);
+    public void Prepare() => Use(Blas.Open(Library == "mkl" ? MklPath : Library));
 
     [Benchmark(Baseline = true)]
     public void BareGemm() => blas.AddProduct(new(x, Columns, Cells), new(p, Rows, Cells), new(y, Columns, Rows));
 
     [Benchmark]
     public void Project() => DenseProjector.Multiply(blas, 1, new(x, Columns, Cells), new(y, Columns, Rows), block);
+
+    internal void Use(Blas library) => blas = library;
 
     private static double[] Noise(int length) => [.. Enumerable.Range(0, length).Select(i => Hashing.Normal((ulong)i))];
 }

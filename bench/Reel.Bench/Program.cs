@@ -1,5 +1,5 @@
 // The measurements that need Reel's internals. bench/run.py calls this, and plots the CSV files that it writes.
-// Usage: Reel.Bench kernels|training|unseen|distortion FILE.csv quick|full [FOLDER RATIO...]
+// Usage: Reel.Bench kernels|libraries|training|unseen|distortion FILE.csv quick|full [FOLDER RATIO...]
 using System.Globalization;
 using Reel.Bench;
 
@@ -7,6 +7,7 @@ bool full = args[2] == "full";
 IEnumerable<object[]> rows = args[0] switch
 {
     "kernels" => KernelTable.Rows(full),
+    "libraries" => LibraryTable.Rows(),
     "training" =>
         TrainingCurves.Rows(args[3], [.. args[4..].Select(ratio => double.Parse(ratio, CultureInfo.InvariantCulture))], full),
     "unseen" => PaperCurves.Unseen(full),

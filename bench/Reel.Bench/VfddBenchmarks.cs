@@ -17,9 +17,11 @@ public class VfddBenchmarks
     public int Size { get; set; }
 
     [GlobalSetup]
-    public void Prepare()
+    public void Prepare() => Use(Fft.Open("fftw"));
+
+    internal void Use(Fft library)
     {
-        plan = Vfdd.Plan(Fft.Open("fftw"), new(new(Size, 1), new(Size, 1)), Columns);
+        plan = Vfdd.Plan(library, new(new(Size, 1), new(Size, 1)), Columns);
         (vfdd, frame, spectra) = (new(plan, Columns), new(Columns * plan.CellStride), new(plan.Batch * plan.SpectrumStride));
         (value, frequency) = (new(plan.SpectrumStride), new(plan.SpectrumStride));
         for (int i = 0; i < frame.Span.Length; i++)

@@ -21,6 +21,7 @@ Task("unit-tests")
     .IsDependentOn("compile")
     .Does(() =>
 {
+    NeedCondaPackages("mkl", "mpich");
     CleanDirectory(TestResults);
     int status = ExitStatus("dotnet",
     [

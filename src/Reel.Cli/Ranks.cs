@@ -11,6 +11,15 @@ internal sealed class Ranks
 {
     private const int LongestMessage = 4096;
 
+    private const string Advice =
+        $"set {Mpi.Variable} to the path of the launcher's own MPI library, or to 'off' to let each rank work alone";
+
+    private const string Waiting = "reel: waiting for the launcher's other ranks to start Reel. "
+        + $"If they run something else, interrupt this, and set {Mpi.Variable}=off to let this rank work alone";
+
+    /// <summary>A rank waits so long for the others to start, and then says so.</summary>
+    private static readonly TimeSpan Silence = TimeSpan.FromSeconds(5);
+
     /// <summary>A rank that has failed waits so long for the others, then leaves, which makes the launcher end them.</summary>
     private static readonly TimeSpan Patience = TimeSpan.FromSeconds(10);
 
@@ -27,16 +36,8 @@ internal sealed class Ranks
     /// <summary>Tells the user who shares the work.</summary>
     public string Note { get; }
 
-    /// <summary>The processors of this machine, shared among the ranks on it.</summary>
-    public static int Threads
-    {
-        get
-        {
-            const string Processors = "/sys/devices/system/cpu";
-            int all = Directory.Exists(Processors) ? Directory.GetDirectories(Processors, "cpu*").Count(name => char.IsAsciiDigit(name[^1])) : Environment.ProcessorCount;
-            return Math.Clamp(all / Launcher.Own.LocalRanks, 1, Environment.ProcessorCount);
-        }
-    }
+    /// <summary>The job's cores on this machine, shared among the ranks on it.</summary>
+    public static int Threads => Launcher.Own.Threads(Environment.ProcessorCount);
 
     /// <summary>
     /// Joins the ranks that have the same arguments and folder, if a launcher started several or REEL_MPI names a library.
@@ -44,26 +45,32 @@ internal sealed class Ranks
     /// </summary>
     public static Ranks? Join(string[] args)
     {
-        string? named = Environment.GetEnvironmentVariable("REEL_MPI") is { Length: > 0 } given ? given : null;
-        if (named == "off" || (named is null && !Launcher.Own.HasRanks))
+        Launcher launcher = Launcher.Own;
+        string? named = Environment.GetEnvironmentVariable(Mpi.Variable) is { Length: > 0 } given ? given : null;
+        if (named == "off" || (named is null && !launcher.HasRanks))
         {
             return null;
         }
 
-        string[] libraries = named is null ? Launcher.Own.Libraries : [named];
-        if (libraries.Length == 0)
+        string[] files = named is null ? launcher.Libraries : [named];
+        if (files.Length == 0)
         {
             return Apart("the launcher offers no MPI; to share a job, give srun its option for PMIx or PMI2");
         }
 
-        if (!Launcher.Own.ClaimRank())
+        if (!launcher.ClaimRank())
         {
             return Apart("another program or an earlier command has used this rank's MPI");
         }
 
-        return Mpi.Start(libraries) is Mpi mpi ? WithSameJob(mpi, args)
-            : named is null ? Apart($"{libraries[0]} cannot be loaded; to share a job, set REEL_MPI to the MPI library's path")
-            : throw new ReelException($"cannot load {named} to join the MPI job; set REEL_MPI to the MPI library's path, or to 'off' to let each rank work alone");
+        if ((SharedLibrary.FindIn(launcher.LibraryFolders, files) ?? SharedLibrary.Find(files)) is SharedLibrary library)
+        {
+            return Start(library, launcher, args);
+        }
+
+        return named is null
+            ? Apart($"{files[0]} cannot be loaded; to share a job, set {Mpi.Variable} to the MPI library's path")
+            : throw new ReelException($"cannot load {named} to join the MPI job; {Advice}");
     }
 
     /// <exception cref="RankFailure">Another rank has failed.</exception>
@@ -96,6 +103,21 @@ internal sealed class Ranks
     public void Finish() => mpi?.Finish();
 
     private static Ranks Apart(string reason) => new(null, $"this rank worked alone: {reason}");
+
+    /// <summary>MPI cannot tell a rank that is late from one that will never come.</summary>
+    private static Ranks Start(SharedLibrary library, Launcher launcher, string[] args)
+    {
+        using Timer notice = new(_ => Console.Error.WriteLine(Waiting), null, Silence, Timeout.InfiniteTimeSpan);
+        Mpi mpi = new(library);
+        if (!launcher.AgreesWith(mpi.Size))
+        {
+            mpi.Finish();
+            string started = launcher.Size is int size ? $"{size}" : $"at least {launcher.LocalRanks}";
+            throw new ReelException($"the launcher started {started} ranks, but {library.File} finds {mpi.Size}; {Advice}");
+        }
+
+        return WithSameJob(mpi, args);
+    }
 
     /// <summary>The same words may name other files in another folder, as they do in many task farms.</summary>
     private static Ranks WithSameJob(Mpi mpi, string[] args)
@@ -133,7 +155,8 @@ internal sealed class Ranks
         byte[] text = Encoding.UTF8.GetBytes(message);
         Array.Resize(ref text, LongestMessage);
         mpi?.Broadcast(text, failed);
-        return new((int)statuses[failed], (statuses.Contains(0) ? $"rank {failed}: " : "") + Encoding.UTF8.GetString(text).TrimEnd('\0'));
+        string source = statuses.Contains(0) ? $"rank {failed}: " : "";
+        return new((int)statuses[failed], source + Encoding.UTF8.GetString(text).TrimEnd('\0'));
     }
 }
 

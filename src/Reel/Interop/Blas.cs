@@ -5,9 +5,6 @@ internal abstract class Blas
 {
     public const string Variable = "REEL_BLAS";
 
-    private static readonly string[] MklFiles =
-        ["libmkl_rt.so", "libmkl_rt.so.3", "libmkl_rt.so.2", "libmkl_rt.so.1", "libmkl_rt.dylib", "mkl_rt.2.dll"];
-
     private static readonly string[] OpenBlasFiles =
     [
         "libopenblas.so.0", "libopenblas.so", "libopenblas64.so.0", "libopenblas.dylib",
@@ -28,12 +25,11 @@ internal abstract class Blas
     /// <param name="choice">mkl, openblas, managed or a path; null or empty for MKL, else OpenBLAS, else managed.</param>
     public static Blas Open(string? choice) => (choice ?? "").ToUpperInvariant() switch
     {
-        "" => (SharedLibrary.Find(MklFiles) ?? SharedLibrary.Find(OpenBlasFiles)) is { } found
+        "" => (Mkl.Find() ?? SharedLibrary.Find(OpenBlasFiles)) is { } found
             ? new NativeBlas(found)
             : new ManagedBlas("neither MKL nor OpenBLAS was found, so matrix products are slow; install libopenblas0-pthread"),
         "MANAGED" => new ManagedBlas(null),
-        "MKL" => new NativeBlas(SharedLibrary.Find(MklFiles) ?? throw new ReelException(
-            $"{Variable}=mkl, but libmkl_rt.so cannot be loaded; put its folder on LD_LIBRARY_PATH, or give its path")),
+        "MKL" => new NativeBlas(Mkl.Require(Variable)),
         "OPENBLAS" => new NativeBlas(SharedLibrary.Find(OpenBlasFiles) ?? throw new ReelException(
             $"{Variable}=openblas, but libopenblas.so.0 cannot be loaded; install libopenblas0-pthread, or give its path")),
         _ => new NativeBlas(SharedLibrary.Load(choice!, Variable, "mkl, openblas, managed")),

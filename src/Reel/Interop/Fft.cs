@@ -19,16 +19,17 @@ internal abstract class Fft
     /// <summary>What to tell the user if this back end stands in for a missing library.</summary>
     public virtual string? Shortfall => null;
 
-    /// <param name="choice">fftw, managed or a path; null or empty for FFTW, else managed.</param>
+    /// <param name="choice">fftw, mkl, managed or a path; null or empty for FFTW, else managed.</param>
     public static Fft Open(string? choice) => (choice ?? "").ToUpperInvariant() switch
     {
         "" => SharedLibrary.Find(FftwFiles) is { } found
             ? new Fftw(found)
             : new ManagedFft("FFTW was not found, so Fourier transforms are slow; install libfftw3-double3"),
         "MANAGED" => new ManagedFft(null),
+        "MKL" => new Fftw(Mkl.Require(Variable)),
         "FFTW" => new Fftw(SharedLibrary.Find(FftwFiles) ?? throw new ReelException(
             $"{Variable}=fftw, but libfftw3.so.3 cannot be loaded; install libfftw3-double3, or give its path")),
-        _ => new Fftw(SharedLibrary.Load(choice!, Variable, "fftw, managed")),
+        _ => new Fftw(SharedLibrary.Load(choice!, Variable, "fftw, mkl, managed")),
     };
 
     /// <summary>Plans the transforms of <paramref name="batch"/> arrays at a time, whose last axis varies fastest.</summary>

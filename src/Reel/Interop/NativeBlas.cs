@@ -8,14 +8,14 @@ internal sealed unsafe class NativeBlas : Blas
     private readonly delegate* unmanaged<byte*, byte*, long*, long*, long*, double*, double*, long*, double*, long*,
         double*, double*, long*, nuint, nuint, void> dgemm;
 
-    private readonly BlasVendor vendor;
+    private readonly LibraryVendor vendor;
 
     public NativeBlas(SharedLibrary library)
     {
         string suffix = library.Optional("dgemm_") == 0 && library.Optional("dgemm_64_") != 0 ? "64_" : "";
         dgemm = (delegate* unmanaged<byte*, byte*, long*, long*, long*, double*, double*, long*, double*, long*,
             double*, double*, long*, nuint, nuint, void>)library.Required("dgemm_" + suffix, Variable);
-        vendor = BlasVendor.Of(library, suffix);
+        vendor = LibraryVendor.Of(library, suffix);
         CheckKnownProduct(library);
     }
 
@@ -50,7 +50,8 @@ internal sealed unsafe class NativeBlas : Blas
         Gemm(factor, factor, new MatrixSpan(theirs, Rows, Rows));
         if (!ours.AsSpan().SequenceEqual(theirs))
         {
-            throw new ReelException($"'{library.File}' gets a known matrix product wrong; set {Variable} to another library, or to managed");
+            throw new ReelException(
+                $"'{library.File}' gets a known matrix product wrong; set {Variable} to another library, or to managed");
         }
     }
 }

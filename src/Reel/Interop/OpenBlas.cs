@@ -6,7 +6,7 @@ namespace Reel.Interop;
 /// OpenBLAS's thread count belongs to the process: the first of our callers sets it to 1, and the last gives the host's
 /// value back. Its table of work buffers is finite, so callers past the build's limit wait.
 /// </summary>
-internal sealed unsafe class OpenBlas : BlasVendor
+internal sealed unsafe class OpenBlas : LibraryVendor
 {
     private const int Serial = 0, OpenMp = 2; // Values of openblas_get_parallel.
 
@@ -20,13 +20,10 @@ internal sealed unsafe class OpenBlas : BlasVendor
     private int processThreads;
 
     public OpenBlas(SharedLibrary library, string suffix)
-        : this(library, suffix, Marshal.PtrToStringUTF8(((delegate* unmanaged<nint>)library.Optional("openblas_get_config" + suffix))())!)
     {
-    }
-
-    private OpenBlas(SharedLibrary library, string suffix, string configuration)
-        : base(string.Join(' ', configuration.Split(' ').Take(2)))
-    {
+        var getConfiguration = (delegate* unmanaged<nint>)library.Optional("openblas_get_config" + suffix);
+        string configuration = Marshal.PtrToStringUTF8(getConfiguration())!;
+        Name = string.Join(' ', configuration.Split(' ').Take(2));
         getThreads = (delegate* unmanaged<int>)library.Required("openblas_get_num_threads" + suffix, Blas.Variable);
         setThreads = (delegate* unmanaged<int, void>)library.Required("openblas_set_num_threads" + suffix, Blas.Variable);
         int threading = ((delegate* unmanaged<int>)library.Required("openblas_get_parallel" + suffix, Blas.Variable))();
@@ -38,6 +35,8 @@ internal sealed unsafe class OpenBlas : BlasVendor
             setOpenMpThreads = (delegate* unmanaged<int, void>)library.Required("omp_set_num_threads", Blas.Variable);
         }
     }
+
+    public override string Name { get; }
 
     /// <summary>The MAX_THREADS of a configuration such as "OpenBLAS 0.3.21 DYNAMIC_ARCH Haswell MAX_THREADS=64"; else 1.</summary>
     public static int CallerLimit(string configuration) =>

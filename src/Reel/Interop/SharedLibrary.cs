@@ -5,14 +5,35 @@ namespace Reel.Interop;
 /// <summary>A library loaded at run time. It is never unloaded: the host may be using it too.</summary>
 internal sealed record SharedLibrary(string File, nint Handle)
 {
-    /// <summary>The first of the files that loads, or null.</summary>
-    public static SharedLibrary? Find(params ReadOnlySpan<string> files)
+    /// <summary>An active environment of conda or Python does not put its libraries on the loader's path.</summary>
+    private static readonly string[] EnvironmentVariables = ["CONDA_PREFIX", "VIRTUAL_ENV"];
+
+    private static readonly Lazy<string[]> MappedAtFirst = new(() => [.. LinuxProcess.Self.MappedFiles]);
+
+    /// <summary>The paths of what the host had loaded before Reel loaded anything.</summary>
+    public static string[] HostsFiles => MappedAtFirst.Value;
+
+    /// <summary>The program, with all that it has loaded into its global scope.</summary>
+    public static SharedLibrary Host { get; } = new("host", NativeLibrary.GetMainProgramHandle());
+
+    /// <summary>The first of the files that loads, from the loader's path or else from an active environment; or null.</summary>
+    public static SharedLibrary? Find(params string[] files)
     {
-        foreach (string file in files)
+        IEnumerable<string> environments = EnvironmentVariables.Select(Environment.GetEnvironmentVariable)
+            .Where(prefix => !string.IsNullOrEmpty(prefix))
+            .Select(prefix => $"{prefix}/lib");
+        return FindIn(["", .. environments], files);
+    }
+
+    /// <summary>The first of the files that loads, folder by folder; or null. The empty folder is the loader's path.</summary>
+    public static SharedLibrary? FindIn(string[] folders, string[] files)
+    {
+        _ = HostsFiles;
+        foreach (string path in folders.SelectMany(folder => files.Select(file => Path.Combine(folder, file))))
         {
-            if (NativeLibrary.TryLoad(file, out nint handle))
+            if (NativeLibrary.TryLoad(path, out nint handle))
             {
-                return new SharedLibrary(file, handle);
+                return new SharedLibrary(path, handle);
             }
         }
 

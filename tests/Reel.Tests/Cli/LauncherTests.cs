@@ -1,6 +1,7 @@
 using System.Text.Json.Nodes;
 using Reel.Interop;
 using Reel.Tests.Fitting;
+using Reel.Tests.Interop;
 
 namespace Reel.Tests.Cli;
 
@@ -8,6 +9,8 @@ namespace Reel.Tests.Cli;
 public sealed class LauncherTests : IDisposable
 {
     private const string Text = "field u\nparam D = 1\nboundary periodic\ndt(u) = D*dxx(u)";
+
+    private const string SharedFit = "fit 0/m.reel 0/run --method exact -o fit.json";
 
     private readonly Workshop shop = new();
 
@@ -28,9 +31,11 @@ public sealed class LauncherTests : IDisposable
     [InlineData("openmpi", "R=$PMIX_RANK")]
     [InlineData("openmpi", "R=$PMIX_RANK; unset OMPI_COMM_WORLD_SIZE")]
     [InlineData("mpich", "R=$PMI_RANK")]
+    [InlineData("mpich -pmi-port", "R=$PMI_ID; export TMPDIR=$PWD")]
     public void A_task_farm_runs_apart_and_the_same_job_together(string launcher, string setting)
     {
-        Outcome outcome = Launch(launcher, 3, $"{setting}; cd $((R / 2)) && $0 fit m.reel run --method exact -o fit.json && $0 fit m.reel run -o $R.json");
+        Outcome outcome = Launch(
+            launcher, 3, $"{setting}; cd $((R / 2)) && $0 fit m.reel run --method exact -o fit.json && $0 fit m.reel run -o $R.json");
 
         Assert.True(outcome.Status == 0, outcome.Errors);
         AssertFit("0/fit.json", 0.1, "2 MPI ranks shared the work; the other 1 of 3");
@@ -43,6 +48,49 @@ public sealed class LauncherTests : IDisposable
     {
         Launch("openmpi", 2, "$0 fit 1/m.reel $((PMIX_RANK + 1))/run -o fit.json").AssertRefused("2/run");
         AssertFit("fit.json", 0.2, "alone");
+    }
+
+    /// <summary>The system's Open MPI and MPICH are on the loader's path, and this launcher's library is not.</summary>
+    [SkippableTheory]
+    [InlineData("", "")]
+    [InlineData("-pmi-port", "")]
+    [InlineData("", "libmpi_abi.so")]
+    public void The_ranks_of_condas_launcher_share_a_job(string option, string library)
+    {
+        string home = BackEnds.CondaEnvironment("mpich");
+        string[] launch = [$"{home}/bin/mpiexec", .. option.Split(' ', StringSplitOptions.RemoveEmptyEntries), "-n", "2"];
+        string[] variables = [$"TMPDIR={shop.Folder}", .. library == "" ? [] : (string[])[$"REEL_MPI={home}/lib/{library}"]];
+        Outcome outcome = shop.Run("env", [.. variables, .. launch, Workshop.Command, .. SharedFit.Split(' ')]);
+
+        Assert.True(outcome.Status == 0, outcome.Errors);
+        AssertFit("fit.json", 0.1, "2 MPI ranks shared the work");
+    }
+
+    [Fact]
+    public void A_driver_above_the_launcher_may_have_loaded_MPI()
+    {
+        string[] driver = ["LD_PRELOAD=libmpich.so.12", "sh", "-c", "env -u LD_PRELOAD \"$@\"; exit $?", "driver"];
+        Assert.Equal(0, shop.Run("env", [.. driver, "mpiexec.mpich", "-n", "2", Workshop.Command, .. SharedFit.Split(' ')]).Status);
+        AssertFit("fit.json", 0.1, "2 MPI ranks shared the work");
+    }
+
+    [Theory]
+    [InlineData("libmpi.so.40", "started 2 ranks, but libmpi.so.40 finds 1")]
+    [InlineData("libfftw3.so.3", "binary interfaces")]
+    public void A_library_that_is_not_the_launchers_is_refused(string library, string cause)
+    {
+        Launch("mpich", 2, $"REEL_MPI={library} $0 {SharedFit}").AssertRefused(cause, "REEL_MPI");
+        Assert.False(File.Exists(shop["fit.json"]));
+    }
+
+    /// <summary>The other rank comes only once the first has spoken.</summary>
+    [Fact]
+    public void A_rank_that_waits_says_so()
+    {
+        string wait = "for i in $(seq 600); do grep -qs REEL_MPI=off said.0 && break; sleep 0.1; done";
+        Assert.Equal(0, Launch("openmpi", 2, $"[ $PMIX_RANK = 0 ] || {wait}; $0 {SharedFit} 2>said.$PMIX_RANK").Status);
+        Assert.Contains("waiting for the launcher's other ranks", File.ReadAllText(shop["said.0"]));
+        AssertFit("fit.json", 0.1, "2 MPI ranks shared the work");
     }
 
     [Fact]
@@ -69,10 +117,15 @@ public sealed class LauncherTests : IDisposable
     [InlineData("SLURM_STEP_NUM_TASKS=7 SLURM_STEP_TASKS_PER_NODE=4,3 PMIX_RANK=5", true, "libmpi.so.40", 4)]
     [InlineData("SLURM_STEP_NUM_TASKS=24 SLURM_STEP_TASKS_PER_NODE=12(x2) PMI_SIZE=24", true, "libmpi.so.12", 12)]
     [InlineData("SLURM_STEP_NUM_TASKS=2 OMPI_COMM_WORLD_SIZE=1 PMIX_RANK=0", false, "libmpi.so.40", 1)]
+    [InlineData("SLURM_STEP_NUM_TASKS=11 SLURM_STEP_TASKS_PER_NODE=4(x2),3 SLURM_NODEID=2 PMIX_RANK=9", true, "libmpi.so.40", 3)]
+    [InlineData("SLURM_STEP_NUM_TASKS=1 PMIX_RANK=0 MPI_LOCALNRANKS=6 PMI_PORT=node:4000", true, "libmpi.so.12", 6)]
+    [InlineData("PALS_RANKID=3 PALS_LOCAL_SIZE=12 PMIX_RANK=3", true, "libmpi_cray.so.12", 12)]
+    [InlineData("PALS_RANKID=3 PMI_SIZE=16 PMI_LOCAL_SIZE=8", true, "libmpi_cray.so.12", 8)]
+    [InlineData("FLUX_JOB_SIZE=7 FLUX_JOB_NNODES=2 PMI_SIZE=7 SLURM_STEP_TASKS_PER_NODE=1(x2)", true, "libmpi.so.12", 4)]
     public void Launchers_are_told_by_their_variables(string variables, bool hasRanks, string? library, int localRanks)
     {
-        Launcher launcher =
-            new(name => variables.Split(' ').Select(word => word.Split('=')).FirstOrDefault(pair => pair[0] == name)?[1]);
+        string[][] pairs = [.. variables.Split(' ').Select(word => word.Split('='))];
+        Launcher launcher = new(name => Array.Find(pairs, pair => pair[0] == name)?[1], LinuxProcess.Self);
         Assert.Equal((hasRanks, library, localRanks), (launcher.HasRanks, launcher.Libraries.FirstOrDefault(), launcher.LocalRanks));
     }
 
@@ -89,6 +142,7 @@ public sealed class LauncherTests : IDisposable
     {
         string[] root = Environment.IsPrivilegedProcess ? ["--allow-run-as-root"] : [];
         string[] options = launcher == "openmpi" ? ["--oversubscribe", .. root] : [];
-        return shop.Run($"mpiexec.{launcher}", [.. options, "-n", $"{ranks}", "sh", "-c", script, Workshop.Command]);
+        string[] words = launcher.Split(' ');
+        return shop.Run($"mpiexec.{words[0]}", [.. words[1..], .. options, "-n", $"{ranks}", "sh", "-c", script, Workshop.Command]);
     }
 }

@@ -18,6 +18,14 @@ public static class BackEnds
         return path;
     }
 
+    /// <summary>The folder of a package from conda-forge, which build.sh installs where there is micromamba.</summary>
+    internal static string CondaEnvironment(string package)
+    {
+        string folder = $"{Environment.GetEnvironmentVariable("REEL_CONDA")}/{package}";
+        Skip.IfNot(Directory.Exists($"{folder}/conda-meta"), $"conda-forge's {package} is not in the folder that REEL_CONDA names");
+        return folder;
+    }
+
     internal static Blas OpenBlas(string name) => Blas.Open(name == "mkl" ? MklPath() : name);
 
     internal static AlignedArray Noise(int length, int seed)

@@ -51,7 +51,7 @@ public sealed unsafe class BlasTests
         SharedLibrary library = SharedLibrary.Find("libopenblas.so.0")!;
         var get = (delegate* unmanaged<int>)library.Optional("openblas_get_num_threads");
         var set = (delegate* unmanaged<int, void>)library.Optional("openblas_set_num_threads");
-        BlasVendor vendor = BlasVendor.Of(library, "");
+        LibraryVendor vendor = LibraryVendor.Of(library, "");
         int before = get();
         set(3);
         int outer = vendor.Enter();
