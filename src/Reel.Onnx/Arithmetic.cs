@@ -50,13 +50,28 @@ internal sealed class Arithmetic(GraphBuilder graph)
     private string Call(Function function, string a, string b) => function switch
     {
         Function.Atan when graph.Precision == OnnxPrecision.Float64 => Atan(a),
+        Function.Cos when graph.Precision == OnnxPrecision.Float64 => Cos(a),
         Function.Min or Function.Max or Function.Pow => graph.Node($"{function}", a, b),
-        Function.Step => IfPositive(a, graph.Number(1), graph.Node("Where", graph.Node("LessOrEqual", a, graph.Number(0)), graph.Number(0), a)),
+        Function.Step => IfPositive(a, graph.Number(1), IfAtMost(a, 0, graph.Number(0), a)),
         Function.Guard => IfPositive(b, a, graph.Number(double.NaN)),
         _ => graph.Node($"{function}", a),
     };
 
-    private string IfPositive(string value, string then, string otherwise) => graph.Node("Where", graph.Node("Greater", value, graph.Number(0)), then, otherwise);
+    private string IfPositive(string value, string then, string otherwise) =>
+        graph.Node("Where", graph.Node("Greater", value, graph.Number(0)), then, otherwise);
+
+    private string IfAtMost(string value, double limit, string then, string otherwise) =>
+        graph.Node("Where", graph.Node("LessOrEqual", value, graph.Number(limit)), then, otherwise);
+
+    /// <summary>
+    /// ONNX Runtime 1.26 has Cos in float32 only, so this is 1 − 2·sin²(x/2). Halving is exact, as adding π/2 to a large
+    /// argument would not be.
+    /// </summary>
+    private string Cos(string x)
+    {
+        string sine = graph.Node("Sin", Scaled(x, 0.5));
+        return Sum(graph.Number(1), Scaled(Multiply(sine, sine), -2));
+    }
 
     /// <summary>
     /// ONNX Runtime has Atan in float32 only. Three uses of atan x = 2·atan(x/(1 + √(1 + x²))) bring
@@ -74,6 +89,7 @@ internal sealed class Arithmetic(GraphBuilder graph)
         }
 
         string Coefficient(int k) => graph.Number((1 << Halvings) * (k % 2 == 0 ? 1.0 : -1.0) / ((2 * k) + 1));
-        return Multiply(x, Enumerable.Range(0, Terms - 1).Reverse().Aggregate(Coefficient(Terms - 1), (rest, k) => Sum(Multiply(rest, Multiply(x, x)), Coefficient(k))));
+        string Horner(string rest, int k) => Sum(Multiply(rest, Multiply(x, x)), Coefficient(k));
+        return Multiply(x, Enumerable.Range(0, Terms - 1).Reverse().Aggregate(Coefficient(Terms - 1), Horner));
     }
 }

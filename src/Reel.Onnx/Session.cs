@@ -40,7 +40,7 @@ internal sealed partial class Session : IDisposable
             using RunOptions options = new() { LogSeverityLevel = OrtLoggingLevel.ORT_LOGGING_LEVEL_FATAL };
             Guarded("run", () =>
             {
-                session.Run(options, [.. inputs.Select(port => port.Name)], values[..inputs.Length], [.. outputs.Select(port => port.Name)], values[inputs.Length..]);
+                session.Run(options, Names(inputs), values[..inputs.Length], Names(outputs), values[inputs.Length..]);
                 return true;
             });
             for (int i = 0; i < outputs.Length && precision == OnnxPrecision.Float32; i++)
@@ -80,9 +80,12 @@ internal sealed partial class Session : IDisposable
         if (!NativeLibrary.TryLoad(Library, typeof(InferenceSession).Assembly, null, out _))
         {
             throw new ReelException(
-                $"cannot load ONNX Runtime for {RuntimeInformation.RuntimeIdentifier}; keep lib{Library} in the program's folder, {AppContext.BaseDirectory}, and install libstdc++");
+                $"cannot load ONNX Runtime for {RuntimeInformation.RuntimeIdentifier}; "
+                + $"keep lib{Library} in the program's folder, {AppContext.BaseDirectory}, and install libstdc++");
         }
     }
+
+    private static string[] Names(Port[] ports) => Array.ConvertAll(ports, port => port.Name);
 
     [LibraryImport("libc", EntryPoint = "setenv", StringMarshalling = StringMarshalling.Utf8)]
     private static partial int SetVariable(string name, string value, int overwrite);
@@ -108,7 +111,8 @@ internal sealed partial class Session : IDisposable
         }
         catch (OnnxRuntimeException error)
         {
-            throw new ReelException($"{name}: ONNX Runtime cannot {verb} the graph; export it again. It says: {error.Message.ReplaceLineEndings(" ")}", error);
+            string cause = error.Message.ReplaceLineEndings(" ");
+            throw new ReelException($"{name}: ONNX Runtime cannot {verb} the graph; export it again. It says: {cause}", error);
         }
     }
 }

@@ -22,6 +22,14 @@ public sealed class GraphTests
         return all;
     }
 
+    public static TheoryData<string, double, double> Cancelling => new()
+    {
+        { "sinh(u)", 1, 0 },
+        { "u - 3*sinh(2*u)/cosh(u)", -5, 0 },
+        { "1 - exp(-u)", 1, -0.5 },
+        { "2*(exp(0.7*u) - exp(-0.3*u)) + sinh(u)", 3, 0.4 / 3 },
+    };
+
     /// <summary>A null kind mixes them. The grid is never of the size that was exported.</summary>
     [Theory]
     [MemberData(nameof(Settings))]
@@ -79,6 +87,7 @@ public sealed class GraphTests
     [InlineData("tanh(u)")]
     [InlineData("sin(u)")]
     [InlineData("cos(u)")]
+    [InlineData("tan(u)")]
     [InlineData("exp(u)")]
     [InlineData("log(u)")]
     [InlineData("sqrt(u)")]
@@ -101,6 +110,30 @@ public sealed class GraphTests
 
         Assert.All(expected.Zip(graph.Rates(grid, new Dictionary<string, double[]> { ["u"] = u })["dt_u"]), pair =>
             Assert.True(pair.First.Equals(pair.Second) || Math.Abs((pair.Second / pair.First) - 1) < 1e-13, $"{pair}"));
+    }
+
+    /// <summary>These are the functions that ONNX Runtime 1.26 has in float64.</summary>
+    [Fact]
+    public void AFloat64GraphCallsOnlyWhatOlderRuntimesHave()
+    {
+        string[] known = ["Abs", "Exp", "Log", "Sqrt", "Sin", "Tanh", "Pow", "Min", "Max"];
+        string[] plain = ["Sum", "Mul", "Div", "Where", "Greater", "LessOrEqual", "Identity", "Shape"];
+        string[] functions = ["exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "atan", "abs"];
+        Model model = Model.Parse($"field u\ndt(u) = {string.Join('*', functions.Select(name => $"{name}(u)"))} + u^u + (u > 1)");
+
+        byte[] file = OnnxExport.OnGrid(model, new(new Axis(4, 1)), new Discretisation(2, TimeDifference.Forward, [Boundary.Open]), new());
+
+        IEnumerable<string> used = global::Onnx.ModelProto.Parser.ParseFrom(file).Graph.Node.Select(node => node.OpType);
+        Assert.Equal(known.Order(), used.Except(plain).Order());
+    }
+
+    /// <summary>Each formula is slope·u·(1 + curve·u) to 10⁻⁸ for these u. A float32 graph gets it to rounding.</summary>
+    [Theory]
+    [MemberData(nameof(Cancelling))]
+    public void DifferencesOfExponentialsAreRewrittenToKeepTheirDigits(string right, double slope, double curve)
+    {
+        Expr rewritten = ExponentialDifferences.Rewriter()(Model.Parse($"field u\ndt(u) = {right}").System.Equations[0].Right);
+        AssertSmallValues(new Printer(Model.Parse("field u\ndt(u) = 0").System, digits: 17).Print(rewritten), slope, curve);
     }
 
     [Theory]
@@ -145,6 +178,18 @@ public sealed class GraphTests
 
         Assert.Contains(cause, Assert.Throws<ReelException>(() =>
             graph.Rates(new(new Axis(count, spacing, origin)), new Dictionary<string, double[]> { ["u"] = new double[count] })).Message);
+    }
+
+    private static void AssertSmallValues(string right, double slope, double curve)
+    {
+        double[] u = [1e-30, -1e-9, 3e-8, 1e-6, -5e-5];
+        (Model model, Grid grid) = (Model.Parse($"field u\ndt(u) = {right}"), new(new Axis(u.Length, 1)));
+        Discretisation open = new(2, TimeDifference.Forward, [Boundary.Open]);
+        using var graph = OnnxModel.Load(OnnxExport.OnGrid(model, grid, open, new() { Precision = OnnxPrecision.Float32 }));
+
+        double[] rates = graph.Rates(grid, new Dictionary<string, double[]> { ["u"] = u })["dt_u"];
+
+        Assert.All(u.Zip(rates), pair => Assert.Equal(1, pair.Second / (slope * pair.First * (1 + (curve * pair.First))), 1e-6));
     }
 
     private static OnnxModel Export(Model model, Grid grid, int order, params Boundary[] boundaries) =>
