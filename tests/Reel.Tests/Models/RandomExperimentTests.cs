@@ -1,0 +1,85 @@
+using Reel.Models;
+using Reel.Simulation.Experiments;
+using Reel.Tests.Experiments;
+using Reel.Tests.Functions;
+
+namespace Reel.Tests.Models;
+
+/// <summary>Properties of seeded random models with a domain, conditions on sides, observables and unknown functions.</summary>
+public sealed class RandomExperimentTests
+{
+    [Fact]
+    public void An_experiment_is_printed_as_text_that_parses_to_the_same()
+    {
+        for (int seed = 0; seed < 150; seed++)
+        {
+            Model model = new RandomModels(seed, 1 + (seed % 3)).Experiment(1 + (seed % 2));
+            (EquationSystem system, Printer printer) = (model.System, new(model.System, digits: 17));
+            string[] lines =
+            [
+                model.Text[..model.Text.IndexOf("dt(u)", StringComparison.Ordinal)],
+                .. system.Fields.Zip(system.Equations, (field, equation) => $"dt({field}) = {printer.Print(equation.Right)}"),
+                .. system.Fields.Zip(system.Starts, (field, start) => $"init {field} = {printer.Print(start!)}"),
+                .. system.Experiment!.Conditions.Select(each => $"at {each.Side}: {printer.Print(each.Balance)} = 0"),
+                .. system.Experiment.Observables.Select(each => $"observe {each.Name} = {printer.Print(each.Value)}"),
+            ];
+
+            EquationSystem again = Model.Parse(string.Join('\n', lines)).System;
+
+            Assert.True(system.Fitted.Select(Fingerprint).Zip(again.Fitted.Select(Fingerprint)).All(pair =>
+                Math.Abs(pair.First - pair.Second) <= 1e-12 * (1 + Math.Abs(pair.First))), $"seed {seed}:\n{model.Text}");
+            Assert.Equal(system.Fitted.Count(), again.Fitted.Count());
+        }
+    }
+
+    [Theory]
+    [InlineData(1, 10)]
+    [InlineData(2, 2)]
+    public void Tangents_through_functions_sides_and_instruments_agree_with_differences(int rank, int trials)
+    {
+        const double Nudge = 1e-4;
+        double[][] places = [.. Enumerable.Repeat<double[]>([0.6, 0.95, 1.4], rank)];
+        Samples samples = Samples.Of(Samples.Lattice("w", (_, _, _, _) => 0, [0.05, 0.1], places));
+        for (int seed = 0; seed < trials; seed++)
+        {
+            Model model = new RandomModels(seed, rank).Experiment(1)
+                .With([Known.Random("f", seed, new Knots(-1, 3, 2)), Known.Random("g", seed + 1, new(-1, 3, 1), new(-1, 3, 1))]);
+            BoundExperiment bound = new ExperimentSimulation(new(), new(), default).Bind(model, samples);
+            Predictor predictor = new(bound.Runs, [new([.. places.Select(_ => 8)], 1e-9)]);
+            double[] values = bound.Model.System.Values;
+            var trace = predictor.Run(values, _ => true, new(1, default));
+            Assert.True(trace.Failure is null, $"{trace.Failure}:\n{model.Text}");
+            Prediction prediction = new(bound.Sets.Single(), bound.Runs[0].Tables);
+            prediction.Prepare(values, trace.Readings[0][0], trace.Directions[0]);
+            prediction.Load(0, bound.Sets.Single().Values.Length);
+
+            Assert.Equal(3, prediction.Scalars.Length);
+            foreach ((int column, int scalar) in prediction.Scalars.Index())
+            {
+                double[] Nudged(double by) => predictor.Predictions(predictor.Run(
+                    [.. values.Select((value, index) => index == scalar ? value + by : value)], _ => false, new(1, default)))[0];
+                double[] expected = [.. Nudged(Nudge).Zip(Nudged(-Nudge), (above, below) => (above - below) / (2 * Nudge))];
+                double[] slopes = new double[expected.Length];
+                prediction.Slope(column, slopes);
+                double error = slopes.Zip(expected, (a, b) => Math.Abs(a - b)).Max() / Math.Max(1, expected.Max(Math.Abs));
+                Assert.True(error < 1e-5, $"the slope by {bound.Scalars[scalar].Name} is {error} off:\n{model.Text}");
+            }
+        }
+    }
+
+    /// <summary>
+    /// The value of an expression when each leaf is some number and each operator some function. Weights that differ by
+    /// rounding give nearly the same one, and another structure does not.
+    /// </summary>
+    private static double Fingerprint(Expr e)
+    {
+        double[] args = Array.ConvertAll(e.Args, Fingerprint);
+        double kind = (int)e.Op + (0.37 * e.Index) + (0.61 * e.Value) + (0.11 * (e.Lookup?.Spline.Name[0] ?? 0));
+        return e.Op switch
+        {
+            Op.Number or Op.Sum => e.Value + args.Zip(e.Weights, (arg, weight) => weight * arg).Sum(),
+            Op.Product => args.Zip(e.Weights, (arg, power) => Math.Pow(Math.Abs(arg), power)).Aggregate((a, b) => a * b),
+            _ => 1.5 + Math.Sin(kind + args.Select((arg, i) => arg / (i + 1)).Sum()),
+        };
+    }
+}
