@@ -14,7 +14,8 @@ Task("test")
     .IsDependentOn("compile")
     .IsDependentOn("lint")
     .IsDependentOn("unit-tests")
-    .IsDependentOn("trial");
+    .IsDependentOn("trial")
+    .IsDependentOn("wheel-tag");
 
 try
 {

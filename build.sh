@@ -16,5 +16,6 @@ fi
 
 export DOTNET_NOLOGO=1 DOTNET_CLI_TELEMETRY_OPTOUT=1
 [[ -t 1 ]] || export NO_COLOR=1
+echo "Restoring Cake and compiling the build script" >&2
 dotnet tool restore >/dev/null || dotnet tool restore # The second run shows why the first failed.
 exec dotnet cake build.cake --target="$target" "$@"

@@ -1,7 +1,9 @@
 """Builds the wheel: the package in python/reel, with libreel.so inside it."""
 import os
+import re
 import shutil
 import subprocess
+from functools import cache
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -19,16 +21,20 @@ ROOT = Path(__file__).resolve().parent
 SCRATCH = Path("artifacts/python")
 
 
-class WithLibrary(build_py):
+@cache
+def library() -> Path:
     """Compiles the library, unless REEL_LIBRARY names one that is built already."""
+    if built := os.environ.get("REEL_LIBRARY"):
+        return Path(built)
+    subprocess.run([ROOT / "build.sh", "library"], check=True)
+    return ROOT / "artifacts/native/libreel.so"
 
+
+class WithLibrary(build_py):
     def run(self) -> None:
-        library = os.environ.get("REEL_LIBRARY")
-        if library is None:
-            subprocess.run([ROOT / "build.sh", "library"], check=True)
         super().run()
         package = ROOT / "python" if getattr(self, "editable_mode", False) else Path(self.build_lib)
-        shutil.copy(library or ROOT / "artifacts/native/libreel.so", package / "reel")
+        shutil.copy(library(), package / "reel")
 
 
 class Native(Distribution):
@@ -37,10 +43,13 @@ class Native(Distribution):
 
 
 class ForAnyPython(bdist_wheel):
-    """ctypes loads the library, so the wheel depends on the platform alone."""
+    """ctypes loads the library, so the wheel depends on the platform alone, and on the newest glibc that the library names."""
 
     def get_tag(self) -> tuple[str, str, str]:
-        return "py3", "none", super().get_tag()[2]
+        platform = super().get_tag()[2]
+        if minors := re.findall(rb"\0GLIBC_2\.(\d+)", library().read_bytes()):
+            platform = re.sub("^linux", f"manylinux_2_{max(map(int, minors))}", platform)
+        return "py3", "none", platform
 
 
 SCRATCH.mkdir(parents=True, exist_ok=True)

@@ -32,10 +32,14 @@ void Publish(string project, string folder)
 {
     string[] arguments =
     [
-        "publish", project, "--configuration", "Release", "--use-current-runtime", "--verbosity", "quiet",
+        "publish", project, "--configuration", "Release", "--use-current-runtime", "--verbosity", "minimal", "--tl:off",
         "--artifacts-path", "artifacts/aot",
         "-p:PublishAot=true", "-p:OptimizationPreference=Speed", "-p:IlcDehydrate=false",
         "-p:RunAnalyzers=false", "-p:EnforceCodeStyleInBuild=false",
+
+        // Nothing ships the debugger's data or the XML documentation of this build, and they take time to write.
+        "-p:NativeDebugSymbols=false", "-p:DebugSymbols=false", "-p:DebugType=none",
+        "-p:GenerateDocumentationFile=false",
         .. InstructionSet() == "baseline" ? [] : new[] { $"-p:IlcInstructionSet={InstructionSet()}" },
     ];
     string stamp = $"{folder}/sources.sha256", fingerprint = Fingerprint(arguments);
@@ -46,9 +50,10 @@ void Publish(string project, string folder)
     }
 
     NeedPackages(nativeTools);
-    Information($"Compiling {project} for {RuntimeInformation.OSArchitecture} ({InstructionSet()})");
+    Information($"Compiling {project} for {RuntimeInformation.OSArchitecture} ({InstructionSet()}).");
+    Information("That restores packages, compiles the C#, and generates native code, which takes minutes on a few cores.");
     CleanDirectory(folder);
-    Run("dotnet", [.. arguments, "--output", folder]);
+    RunLong($"compiling {System.IO.Path.GetFileName(folder)}", "dotnet", [.. arguments, "--output", folder]);
     System.IO.File.WriteAllText(stamp, fingerprint);
 }
 

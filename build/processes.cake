@@ -26,6 +26,19 @@ void RequireSuccess(int status, string program, string[] arguments)
 // Runs a program, and stops the build if it fails.
 void Run(string program, params string[] arguments) => RequireSuccess(ExitStatus(program, arguments), program, arguments);
 
+// As Run, for a program that is silent for long: it says now and then that the work goes on.
+void RunLong(string activity, string program, params string[] arguments)
+{
+    var clock = System.Diagnostics.Stopwatch.StartNew();
+    using var process = Launch(program, arguments, capture: false);
+    while (!process.WaitForExit(TimeSpan.FromSeconds(20)))
+    {
+        Information($"  still {activity}, after {clock.Elapsed.TotalSeconds:0} s");
+    }
+
+    RequireSuccess(process.ExitCode, program, arguments);
+}
+
 // As Run, but returns the standard output.
 string Output(string program, params string[] arguments)
 {

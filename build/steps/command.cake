@@ -21,4 +21,6 @@ Task("command")
     {
         Install(runtime, $"artifacts/bin/{System.IO.Path.GetFileName(runtime)}");
     }
+
+    Information($"{ReelCommand} is ready");
 });
