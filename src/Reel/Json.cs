@@ -12,7 +12,8 @@ internal static class Json
     public static string Write(Action<Utf8JsonWriter> members, bool indented = true)
     {
         ArrayBufferWriter<byte> bytes = new();
-        using (Utf8JsonWriter writer = new(bytes, new JsonWriterOptions { Indented = indented, NewLine = "\n", Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping }))
+        JsonWriterOptions options = new() { Indented = indented, NewLine = "\n", Encoder = JavaScriptEncoder.UnsafeRelaxedJsonEscaping };
+        using (Utf8JsonWriter writer = new(bytes, options))
         {
             writer.WriteStartObject();
             members(writer);
@@ -48,7 +49,8 @@ internal static class Json
     public static void Numbers(this Utf8JsonWriter writer, string name, IEnumerable<KeyValuePair<string, double>> values) =>
         writer.Object(name, values, entry => writer.Number(entry.Key, entry.Value));
 
-    public static void Strings(this Utf8JsonWriter writer, string name, IEnumerable<string> texts) => writer.Array(name, texts, writer.WriteStringValue);
+    public static void Strings(this Utf8JsonWriter writer, string name, IEnumerable<string> texts) =>
+        writer.Array(name, texts, writer.WriteStringValue);
 
     /// <summary>An array with a value for each item.</summary>
     public static void Array<T>(this Utf8JsonWriter writer, string name, IEnumerable<T> items, Action<T> value)
@@ -59,14 +61,18 @@ internal static class Json
     }
 
     /// <summary>An array with an object for each item.</summary>
-    public static void Objects<T>(this Utf8JsonWriter writer, string name, IEnumerable<T> items, Action<T> members) => writer.Array(name, items, item =>
-    {
-        writer.WriteStartObject();
-        members(item);
-        writer.WriteEndObject();
-    });
+    public static void Objects<T>(this Utf8JsonWriter writer, string name, IEnumerable<T> items, Action<T> members) =>
+        writer.Array(name, items, item =>
+        {
+            writer.WriteStartObject();
+            members(item);
+            writer.WriteEndObject();
+        });
 
-    /// <summary>Opens a stored object, which names its format and version, and turns whatever is amiss in it into an error that gives <paramref name="name"/>.</summary>
+    /// <summary>
+    /// Opens a stored object, which names its format and version, and turns whatever is amiss in it into an error that gives
+    /// <paramref name="name"/>.
+    /// </summary>
     public static T Read<T>(string text, string name, string format, int version, Func<JsonElement, T> read)
     {
         try
@@ -76,10 +82,12 @@ internal static class Json
             return root.ValueKind != JsonValueKind.Object || !root.TryGetProperty("format", out JsonElement own) || !own.ValueEquals(format)
                 ? throw new ReelException($"{name}: this is not a {format} file")
                 : root.Member("version").GetInt32() is int found && found > version
-                ? throw new ReelException($"{name}: version {found} of the {format} format needs a newer Reel; this one reads up to {version}")
+                ? throw new ReelException(
+                    $"{name}: version {found} of the {format} format needs a newer Reel; this one reads up to {version}")
                 : read(root);
         }
-        catch (Exception error) when (error is JsonException or InvalidOperationException or FormatException or OverflowException or ArgumentException or IndexOutOfRangeException)
+        catch (Exception error) when (error is JsonException or InvalidOperationException or FormatException
+            or OverflowException or ArgumentException or IndexOutOfRangeException)
         {
             throw new ReelException($"{name}: the file is damaged: {error.Message}", error);
         }
@@ -88,7 +96,8 @@ internal static class Json
     public static JsonElement Member(this JsonElement parent, string key) =>
         parent.TryGetProperty(key, out JsonElement member) ? member : throw new JsonException($"'{key}' is missing");
 
-    public static string Text(this JsonElement parent, string key) => parent.Member(key).GetString() ?? throw new JsonException($"'{key}' is null");
+    public static string Text(this JsonElement parent, string key) =>
+        parent.Member(key).GetString() ?? throw new JsonException($"'{key}' is null");
 
     public static int Count(this JsonElement parent, string key) => parent.Member(key).GetInt32();
 
@@ -108,5 +117,6 @@ internal static class Json
     public static IEnumerable<JsonElement> Items(this JsonElement parent, string key) => parent.Member(key).EnumerateArray();
 
     public static T Word<T>(this JsonElement parent, string key)
-        where T : struct, Enum => Spelling.Member<T>(parent.Text(key)) ?? throw new JsonException($"'{key}' cannot be '{parent.Text(key)}'");
+        where T : struct, Enum =>
+            Spelling.Member<T>(parent.Text(key)) ?? throw new JsonException($"'{key}' cannot be '{parent.Text(key)}'");
 }

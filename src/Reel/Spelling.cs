@@ -6,7 +6,8 @@ namespace Reel;
 internal static class Spelling
 {
     private static readonly string[] Greek =
-        "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho sigma sigma tau upsilon phi chi psi omega".Split(' ');
+        ("alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho "
+            + "sigma sigma tau upsilon phi chi psi omega").Split(' ');
 
     /// <summary>The name with its Greek letters spelled out, so that ν finds nu.</summary>
     public static string Latin(string name) => string.Concat(name.Select(c => c switch
@@ -26,7 +27,9 @@ internal static class Spelling
     public static string Suggest(string name, IEnumerable<string> candidates)
     {
         const int Longest = 64;
-        string? best = name.Length > Longest ? null : candidates.Where(other => other.Length <= Longest).MinBy(other => Distance(name, other));
+        string? best = name.Length > Longest
+            ? null
+            : candidates.Where(other => other.Length <= Longest).MinBy(other => Distance(name, other));
         return best is not null && Distance(name, best) <= Math.Max(1, name.Length / 3) && (name.Length > 1 || Distance(name, best) == 0)
             ? $"; did you mean '{best}'?"
             : "";
@@ -40,7 +43,10 @@ internal static class Spelling
         where T : struct, Enum => member.ToString().ToLowerInvariant();
 
     public static T? Member<T>(string word)
-        where T : struct, Enum => word.All(char.IsAsciiLetterOrDigit) && word.Any(char.IsAsciiLetter) && Enum.TryParse(word, ignoreCase: true, out T member) ? member : null;
+        where T : struct, Enum =>
+        word.All(char.IsAsciiLetterOrDigit) && word.Any(char.IsAsciiLetter) && Enum.TryParse(word, ignoreCase: true, out T member)
+            ? member
+            : null;
 
     /// <summary>A number for a message, the same in any locale.</summary>
     public static string Number(double value, int digits = 3) =>

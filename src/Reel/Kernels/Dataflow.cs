@@ -105,7 +105,9 @@ internal sealed class Dataflow(int rank)
     private Operand Emit(Code code, Operand[] operands, double[] weights, double constant = 0, Expr? source = null)
     {
         Steps.Add(new(code, operands, weights, constant, source));
-        return Steps.Count <= Limits.Nodes ? new(Steps[^1]) : throw ReelException.PastLimit($"the model is past the limit of {Limits.Nodes} operations a cell");
+        return Steps.Count <= Limits.Nodes
+            ? new(Steps[^1])
+            : throw ReelException.PastLimit($"the model is past the limit of {Limits.Nodes} operations a cell");
     }
 
     private Operand Sum(Expr sum)
@@ -134,14 +136,16 @@ internal sealed class Dataflow(int rank)
         {
             var some = singles[..Math.Min(MostTerms, singles.Count)];
             singles.RemoveRange(0, some.Count);
-            singles.Insert(0, (1, Emit(Code.Linear, [.. some.Select(term => term.Value)], [.. some.Select(term => term.Weight)], constant)));
+            Operand[] values = [.. some.Select(term => term.Value)];
+            singles.Insert(0, (1, Emit(Code.Linear, values, [.. some.Select(term => term.Weight)], constant)));
             constant = 0;
         }
 
         foreach (var some in pairs.Chunk(MostPairs))
         {
             Operand[] operands = [.. some.SelectMany(pair => (Operand[])[pair.A, pair.B]), .. singles.Select(term => term.Value)];
-            singles = [(1, Emit(Code.Bilinear, operands, [.. some.Select(pair => pair.Weight), .. singles.Select(term => term.Weight)], constant))];
+            double[] weights = [.. some.Select(pair => pair.Weight), .. singles.Select(term => term.Weight)];
+            singles = [(1, Emit(Code.Bilinear, operands, weights, constant))];
             constant = 0;
         }
 
@@ -182,7 +186,9 @@ internal sealed class Dataflow(int rank)
 
             Expr single = power < 0 ? Raised(factor, -1) : factor;
             int whole = (int)Math.Abs(power);
-            factors.AddRange(whole <= MostFactors ? Enumerable.Repeat(single, whole) : [.. Enumerable.Repeat(Raised(single, whole / 2), 2), .. Enumerable.Repeat(single, whole % 2)]);
+            factors.AddRange(whole <= MostFactors
+                ? Enumerable.Repeat(single, whole)
+                : [.. Enumerable.Repeat(Raised(single, whole / 2), 2), .. Enumerable.Repeat(single, whole % 2)]);
             if (!double.IsInteger(power))
             {
                 factors.Add(Raised(single, 0.5));

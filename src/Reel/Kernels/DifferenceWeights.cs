@@ -35,7 +35,10 @@ internal static class DifferenceWeights
         }
     }
 
-    /// <summary>Weights of unit length that cancel any polynomial of lower degree than <paramref name="times"/> has intervals, and so leave only noise.</summary>
+    /// <summary>
+    /// Weights of unit length that cancel any polynomial of lower degree than <paramref name="times"/> has intervals, and so
+    /// leave only noise.
+    /// </summary>
     public static void Roughness(ReadOnlySpan<double> times, Span<double> weights)
     {
         for (int j = 0; j < times.Length; j++)

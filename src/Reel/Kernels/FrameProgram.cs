@@ -3,7 +3,9 @@ using Reel.Models;
 
 namespace Reel.Kernels;
 
-/// <summary>Evaluates expressions without scalars or rates in every cell of one frame, or of a region of it. One caller at a time.</summary>
+/// <summary>
+/// Evaluates expressions without scalars or rates in every cell of one frame, or of a region of it. One caller at a time.
+/// </summary>
 internal sealed class FrameProgram : IDisposable
 {
     /// <summary>Fewer tiles than this take less time than waking a thread for them.</summary>
@@ -14,7 +16,8 @@ internal sealed class FrameProgram : IDisposable
     private readonly Action<int, int> work;
     private (IReadOnlyList<FrameSource> Sources, int Frame, double[] Uniforms, double[] Results) call;
 
-    public FrameProgram(IEnumerable<Expr> outputs, Grid grid, int spaceOrder, IReadOnlyList<Boundary> boundaries, int threads = 1, Extent? region = null)
+    public FrameProgram(
+        IEnumerable<Expr> outputs, Grid grid, int spaceOrder, IReadOnlyList<Boundary> boundaries, int threads = 1, Extent? region = null)
     {
         program = new([.. outputs.Select(new Stencils(grid, spaceOrder, boundaries).Lower)], new Tiling(grid, region), boundaries);
         workers = new TileWorker?[Math.Clamp(program.Tiling.Count / TilesPerThread, 1, threads)];

@@ -14,12 +14,12 @@ internal sealed unsafe class GramAccumulator : IDisposable
 {
     private const int Edge = 3;
 
-    private static readonly ConcurrentDictionary<(int Columns, KernelChoice Choice), WhenHot<MachineCode>> Kernels = [];
+    private static readonly ConcurrentDictionary<(int Columns, KernelChoice Choice), LazyCompilation<MachineCode>> Kernels = [];
 
     private readonly int columns;
     private readonly int bands;
     private readonly int lanes;
-    private readonly WhenHot<MachineCode> kernel;
+    private readonly LazyCompilation<MachineCode> kernel;
 
     /// <summary>A cache line for the compiled code's own use, and then the sums.</summary>
     private readonly AlignedBuffer memory;
@@ -47,7 +47,10 @@ internal sealed unsafe class GramAccumulator : IDisposable
     /// <summary>Adds the current chunk of the outputs from <paramref name="first"/> on, which must be sealed.</summary>
     public void Add(TileWorker worker, int first, double weight = 1) => AddChunk(worker.Columns(first), worker.Cells, weight);
 
-    /// <summary>Adds columns that start <paramref name="stride"/> apart. <paramref name="rows"/> is a multiple of <see cref="TileProgram.Alignment"/>.</summary>
+    /// <summary>
+    /// Adds columns that start <paramref name="stride"/> apart. <paramref name="rows"/> is a multiple of
+    /// <see cref="TileProgram.Alignment"/>.
+    /// </summary>
     public void Add(ReadOnlySpan<double> values, int stride, int rows, double weight = 1)
     {
         ArgumentOutOfRangeException.ThrowIfNotEqual(rows % TileProgram.Alignment, 0);
@@ -161,7 +164,9 @@ internal sealed unsafe class GramAccumulator : IDisposable
     [MethodImpl(MethodImplOptions.AggressiveOptimization | MethodImplOptions.NoInlining)]
     private void Block(double* a0, double* a1, double* a2, double* b0, double* b1, double* b2, int rows, double scale, V* block)
     {
-        V s00 = default, s01 = default, s02 = default, s10 = default, s11 = default, s12 = default, s20 = default, s21 = default, s22 = default;
+        V s00 = default, s01 = default, s02 = default;
+        V s10 = default, s11 = default, s12 = default;
+        V s20 = default, s21 = default, s22 = default;
         for (nint i = 0, step = lanes; i < rows; i += step)
         {
             V x = Load(b0 + i), y = Load(b1 + i), z = Load(b2 + i), a = Load(a0 + i);

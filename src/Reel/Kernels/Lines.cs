@@ -52,7 +52,8 @@ internal static unsafe class Lines
     /// <summary>
     /// result = start + scale·Σ weightsⱼ·lineⱼ, a stretch at a time so that the sum stays in the first-level cache.
     /// </summary>
-    public static void Combine(ReadOnlySpan<double> start, double scale, ReadOnlySpan<double> weights, double[][] lines, Span<double> result)
+    public static void Combine(
+        ReadOnlySpan<double> start, double scale, ReadOnlySpan<double> weights, double[][] lines, Span<double> result)
     {
         const int Stretch = 1024;
         for (int at = 0; at < result.Length; at += Stretch)
@@ -62,7 +63,8 @@ internal static unsafe class Lines
             {
                 // An odd line out is paired with itself, at no weight.
                 int k = Math.Min(j + 1, weights.Length - 1);
-                AddTwo(j == 0 ? start[at..] : sum, scale * weights[j], lines[j].AsSpan(at), k > j ? scale * weights[k] : 0, lines[k].AsSpan(at), sum);
+                double second = k > j ? scale * weights[k] : 0;
+                AddTwo(j == 0 ? start[at..] : sum, scale * weights[j], lines[j].AsSpan(at), second, lines[k].AsSpan(at), sum);
             }
         }
     }
@@ -105,7 +107,8 @@ internal static unsafe class Lines
 
     /// <summary>result = start + a·x + b·y.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private static void AddTwo(ReadOnlySpan<double> start, double a, ReadOnlySpan<double> x, double b, ReadOnlySpan<double> y, Span<double> result)
+    private static void AddTwo(
+        ReadOnlySpan<double> start, double a, ReadOnlySpan<double> x, double b, ReadOnlySpan<double> y, Span<double> result)
     {
         fixed (double* before = start[..result.Length], first = x[..result.Length], second = y[..result.Length], after = result)
         {

@@ -96,10 +96,13 @@ internal static unsafe class Loops
     private static void Bilinear<T>(ref Instruction step, double* memory, int at, int cells)
         where T : struct, ICount
     {
-        double* a = step.Operand(0, memory, at), b = step.Operand(1, memory, at), c = step.Operand(2, memory, at), d = step.Operand(3, memory, at);
-        double* e = step.Operand(4, memory, at), f = step.Operand(5, memory, at), g = step.Operand(6, memory, at), h = step.Operand(7, memory, at);
+        double* a = step.Operand(0, memory, at), b = step.Operand(1, memory, at);
+        double* c = step.Operand(2, memory, at), d = step.Operand(3, memory, at);
+        double* e = step.Operand(4, memory, at), f = step.Operand(5, memory, at);
+        double* g = step.Operand(6, memory, at), h = step.Operand(7, memory, at);
         double* single = step.Operand(T.Value - 1, memory, at), result = step.Result(memory, at);
-        V k = new(step.Constant), ab = new(step.Weights[0]), cd = new(step.Weights[1]), ef = new(step.Weights[2]), gh = new(step.Weights[3]);
+        V k = new(step.Constant);
+        V ab = new(step.Weights[0]), cd = new(step.Weights[1]), ef = new(step.Weights[2]), gh = new(step.Weights[3]);
         V weight = new(step.Weights[T.Value / 2]);
         for (nint i = 0; i < cells; i += V.Count)
         {
@@ -116,7 +119,8 @@ internal static unsafe class Loops
     private static void Multiply<T>(ref Instruction step, double* memory, int at, int cells)
         where T : struct, ICount
     {
-        double* a = step.Operand(0, memory, at), b = step.Operand(1, memory, at), c = step.Operand(2, memory, at), d = step.Operand(3, memory, at);
+        double* a = step.Operand(0, memory, at), b = step.Operand(1, memory, at);
+        double* c = step.Operand(2, memory, at), d = step.Operand(3, memory, at);
         double* result = step.Result(memory, at);
         V k = new(step.Constant);
         for (nint i = 0; i < cells; i += V.Count)

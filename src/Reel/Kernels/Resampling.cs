@@ -167,7 +167,8 @@ internal static class Resampling
             // A second round takes off what rounding left of the first.
             foreach (double[] earlier in basis.Concat(basis))
             {
-                TensorPrimitives.MultiplyAdd(earlier, -TensorPrimitives.Dot<double>(next.AsSpan(0, count), earlier.AsSpan(0, count)), next, next);
+                double overlap = TensorPrimitives.Dot<double>(next.AsSpan(0, count), earlier.AsSpan(0, count));
+                TensorPrimitives.MultiplyAdd(earlier, -overlap, next, next);
             }
 
             TensorPrimitives.Divide(next, TensorPrimitives.Norm<double>(next.AsSpan(0, count)), next);

@@ -21,7 +21,11 @@ internal sealed class RowProgram
     private readonly Extent[] interiors;
 
     public RowProgram(Split split, Discretisation discretisation, Tiling tiling)
-        : this([.. split.Equations.Select(each => (each.Equation, (Expr[])[.. each.Terms.Select(term => term.Feature), each.Equation.Left]))], discretisation, tiling)
+        : this(
+            [.. split.Equations.Select(each =>
+                (each.Equation, (Expr[])[.. each.Terms.Select(term => term.Feature), each.Equation.Left]))],
+            discretisation,
+            tiling)
     {
     }
 
@@ -58,7 +62,7 @@ internal sealed class RowProgram
 
     public Discretisation Discretisation { get; }
 
-    /// <summary>By equation.</summary>
+    /// <summary>The number of columns of each equation.</summary>
     public int[] Columns { get; }
 
     /// <summary>The frames that a row reads, relative to its own.</summary>
@@ -109,7 +113,8 @@ internal sealed class RowProgram
     private Expr Difference(int field, int derivative)
     {
         (int first, int last) = Discretisation.Frames(derivative);
-        return Sum(Enumerable.Range(first, last - first + 1).Select(j => Expr.Uniform(UniformAt(derivative, j)) * (Expr.Array(field, j) - Expr.Array(field))));
+        return Sum(Enumerable.Range(first, last - first + 1)
+            .Select(j => Expr.Uniform(UniformAt(derivative, j)) * (Expr.Array(field, j) - Expr.Array(field))));
     }
 
     /// <summary>A function that makes each array NaN in the cells and frames that fail the equation's condition.</summary>

@@ -16,16 +16,19 @@ internal sealed unsafe class SignedBuckets : IDisposable
 {
     private const int Group = TileProgram.Alignment, Half = Group / 2;
 
-    /// <summary>By eight bits, their signs; and by r, the halves of the doubles i xor r. Each entry is a cache line.</summary>
+    /// <summary>
+    /// Two tables whose entries are cache lines: the signs that eight bits stand for; and for each r, the halves of the
+    /// doubles i xor r.
+    /// </summary>
     private static readonly AlignedBuffer Signs = Table(1 << Group, Group, (bits, place) => 1.0 - (2 * ((bits >> place) & 1)));
     private static readonly AlignedBuffer Orders = Table(Group, 2 * Group, (r, half) => half ^ (2 * r));
 
-    private static readonly ConcurrentDictionary<(int Columns, KernelChoice Choice), WhenHot<MachineCode>> Kernels = [];
+    private static readonly ConcurrentDictionary<(int Columns, KernelChoice Choice), LazyCompilation<MachineCode>> Kernels = [];
 
     private readonly KernelChoice choice;
 
-    /// <summary>By the number of columns that are added at once.</summary>
-    private readonly WhenHot<MachineCode>?[] kernels;
+    /// <summary>The compiled loops, indexed by the number of columns that they add at once.</summary>
+    private readonly LazyCompilation<MachineCode>?[] kernels;
     private readonly int columns;
 
     /// <summary>As [group, column, bucket], so that a group of rows touches one run of cache lines.</summary>
@@ -34,7 +37,7 @@ internal sealed unsafe class SignedBuckets : IDisposable
 
     public SignedBuckets(int columns, int buckets, KernelChoice? choice = null)
     {
-        (this.choice, kernels) = (choice ?? KernelChoice.Default, new WhenHot<MachineCode>?[columns + 1]);
+        (this.choice, kernels) = (choice ?? KernelChoice.Default, new LazyCompilation<MachineCode>?[columns + 1]);
         (this.columns, Buckets) = (columns, TileProgram.RoundUp(buckets));
         (sums, taken) = (new(checked(columns * Buckets)), new(columns * Buckets));
     }
@@ -49,7 +52,7 @@ internal sealed unsafe class SignedBuckets : IDisposable
     public void Add(int column, int count, TileWorker worker, int first, ulong key)
     {
         ArgumentOutOfRangeException.ThrowIfGreaterThan(column + count, columns);
-        WhenHot<MachineCode> kernel = kernels[count] ??= Kernels.GetOrAdd((count, choice), static each =>
+        LazyCompilation<MachineCode> kernel = kernels[count] ??= Kernels.GetOrAdd((count, choice), static each =>
             new(each.Choice, each.Columns, () => BucketCompiler.Compile(each.Columns, each.Choice.Path)));
         double* target = sums.Pointer + (column * Group);
         if (kernel.For(worker.Cells) is MachineCode code)
@@ -62,7 +65,9 @@ internal sealed unsafe class SignedBuckets : IDisposable
         }
     }
 
-    /// <summary>Adds one column, whose length is a multiple of eight. The columns of the same rows share a <paramref name="key"/>.</summary>
+    /// <summary>
+    /// Adds one column, whose length is a multiple of eight. The columns of the same rows share a <paramref name="key"/>.
+    /// </summary>
     public void Add(int column, ReadOnlySpan<double> values, ulong key)
     {
         ArgumentOutOfRangeException.ThrowIfNotEqual(values.Length % Group, 0);
@@ -111,7 +116,8 @@ internal sealed unsafe class SignedBuckets : IDisposable
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static void AddHalf(double* from, Vector256<int> order, Vector256<double> signs, double* to) =>
-        Vector256.MultiplyAddEstimate(Avx2.PermuteVar8x32(Vector256.Load((float*)from), order).AsDouble(), signs, Vector256.Load(to)).Store(to);
+        Vector256.MultiplyAddEstimate(Avx2.PermuteVar8x32(Vector256.Load((float*)from), order).AsDouble(), signs, Vector256.Load(to))
+            .Store(to);
 
     /// <summary>
     /// A draw's lowest eight bits are the signs by bucket, the next three are r, and the upper half picks the group of

@@ -12,7 +12,7 @@ internal interface IStencilTrial
     /// <summary>The values that it gives the model's scalars.</summary>
     double[] Values { get; }
 
-    /// <summary>By equation, the rows that it could use.</summary>
+    /// <summary>The number of rows that it could use, for each equation.</summary>
     double[] Rows { get; }
 }
 
@@ -31,7 +31,7 @@ internal sealed class StencilSearch<T>(
     private const double LeastRows = 0.2;
 
     /// <summary>A finer scheme that leaves so many times the residual shows that a solver with the coarser made the data.</summary>
-    private const double Disproof = 10;
+    private const double RefutingRatio = 10;
 
     private readonly Dictionary<Discretisation, T?> tried = [];
     private double[] firstRows = [];
@@ -40,7 +40,7 @@ internal sealed class StencilSearch<T>(
     /// <summary>A residual below this counts as none.</summary>
     public required double Perfect { get; init; }
 
-    /// <summary>By what factor a candidate may fit worse than the best one and still count as fitting as well.</summary>
+    /// <summary>The factor by which a candidate may fit worse than the best one and still count as fitting as well.</summary>
     public required Func<Discretisation, double> Tolerance { get; init; }
 
     /// <summary>A candidate displaces the best one if it leaves less than this share of its misfit.</summary>
@@ -138,12 +138,12 @@ internal sealed class StencilSearch<T>(
         return NoWorseThan(chosen).FirstOrDefault(rival => rival.Trial.Worst < Perfect && Differs(rival.Trial)).Discretisation;
     }
 
-    /// <summary>By scalar, how far the chosen candidate's error moves it, judged from its neighbours and its rivals.</summary>
+    /// <summary>The truncation error in each scalar's value, estimated from neighbouring and rival candidates.</summary>
     public double[] Bias(Discretisation chosen)
     {
         T own = tried[chosen]!;
         double[] inSpace = ErrorAlong(orders.Select(order => chosen with { SpaceOrder = order }), chosen);
-        double[] inTime = ErrorAlong(TimeLadder(chosen.Time).Select(time => chosen with { Time = time }), chosen);
+        double[] inTime = ErrorAlong(TimesByAccuracy(chosen.Time).Select(time => chosen with { Time = time }), chosen);
         return [.. own.Values.Select((value, i) => NoWorseThan(chosen)
             .Select(rival => Math.Abs(rival.Trial.Values[i] - value))
             .Append(double.Hypot(inSpace[i], inTime[i]))
@@ -158,7 +158,7 @@ internal sealed class StencilSearch<T>(
         times.FirstOrDefault(time => time > from.Time && IsCentred(time), from.Time);
 
     /// <summary>The time differences, in rising accuracy, that tell most of one's error.</summary>
-    private IEnumerable<TimeDifference> TimeLadder(TimeDifference own)
+    private IEnumerable<TimeDifference> TimesByAccuracy(TimeDifference own)
     {
         if (IsCentred(own))
         {
@@ -184,21 +184,21 @@ internal sealed class StencilSearch<T>(
         Tried.Where(other => other.Discretisation != chosen && other.Trial.Misfit <= Math.Max(Perfect, tried[chosen]!.Misfit));
 
     /// <summary>A finer neighbour shows the error. Failing that, a coarser one does, scaled down as the residual is.</summary>
-    private double[] ErrorAlong(IEnumerable<Discretisation> ladder, Discretisation chosen)
+    private double[] ErrorAlong(IEnumerable<Discretisation> candidates, Discretisation chosen)
     {
         T own = tried[chosen]!;
-        List<Discretisation> rising = [.. ladder];
+        List<Discretisation> rising = [.. candidates];
         T? Neighbour(int step) =>
             rising.ElementAtOrDefault(rising.IndexOf(chosen) + step) is Discretisation next ? tried.GetValueOrDefault(next) : null;
         double[] Gaps(T other, double share) => [.. own.Values.Zip(other.Values, (a, b) => share * Math.Abs(a - b))];
         if (Neighbour(1) is T finer)
         {
-            bool disproved = finer.Worst >= (own.Worst < Perfect ? 2 : Disproof) * own.Worst;
-            return Gaps(finer, disproved ? 0 : 1);
+            bool refuted = finer.Worst >= (own.Worst < Perfect ? 2 : RefutingRatio) * own.Worst;
+            return Gaps(finer, refuted ? 0 : 1);
         }
 
         return Neighbour(-1) is T coarser
-            ? Gaps(coarser, Math.Min(1, own.Worst / Math.Max(coarser.Worst, Perfect / Disproof)))
+            ? Gaps(coarser, Math.Min(1, own.Worst / Math.Max(coarser.Worst, Perfect / RefutingRatio)))
             : new double[own.Values.Length];
     }
 }

@@ -33,7 +33,9 @@ internal sealed class Stencils
 
     /// <summary>A zero shift keeps a sum whole, so that the stencil reads its value and does not repeat its terms.</summary>
     private static Expr At(Expr e, int axis, int cells) =>
-        cells == 0 && e.Op is Op.Sum or Op.Product && e.Has(Uses.Space) ? new Expr(Op.Shift, args: [e], weights: [0, 0, 0]) : Shift(e, axis, cells);
+        cells == 0 && e.Op is Op.Sum or Op.Product && e.Has(Uses.Space)
+            ? new Expr(Op.Shift, args: [e], weights: [0, 0, 0])
+            : Shift(e, axis, cells);
 
     private static Expr Combine(Expr e, int axis, int first, double[] weights, double scale) =>
         Sum(weights.Select((weight, j) => (weight * scale, At(e, axis, first + j))));
@@ -51,7 +53,8 @@ internal sealed class Stencils
             return Combine(e, axis, -reach, tables.Derivative(reach, derivative));
         }
 
-        return Combine(e, axis, -reach, DifferenceWeights.OnCells(-reach, reach, 0, derivative), Math.Pow(grid.Axes[axis].Spacing, -derivative));
+        double scale = Math.Pow(grid.Axes[axis].Spacing, -derivative);
+        return Combine(e, axis, -reach, DifferenceWeights.OnCells(-reach, reach, 0, derivative), scale);
     }
 
     /// <summary>d(m·du) in flux form: m and du are taken onto the face after each cell, so the total is conserved.</summary>

@@ -23,14 +23,16 @@ internal sealed class TileProgram
     /// <summary>The extra line keeps columns out of each other's cache sets.</summary>
     public const int ChunkStride = ChunkCells + Alignment;
 
-    private readonly WhenHot<CompiledProgram>? compiled;
+    private readonly LazyCompilation<CompiledProgram>? compiled;
 
     /// <param name="outputs">They hold no space operators, scalars or rates: see <see cref="Stencils"/>.</param>
     /// <param name="tiling">The tiles.</param>
     /// <param name="boundaries">One for each axis.</param>
     /// <param name="groups">If the outputs will be sealed in groups, those groups, which together hold them all.</param>
     /// <param name="choice">Null for the process's own.</param>
-    public TileProgram(IReadOnlyList<Expr> outputs, Tiling tiling, IReadOnlyList<Boundary> boundaries, Range[]? groups = null, KernelChoice? choice = null)
+    public TileProgram(
+        IReadOnlyList<Expr> outputs, Tiling tiling, IReadOnlyList<Boundary> boundaries,
+        Range[]? groups = null, KernelChoice? choice = null)
     {
         (Groups, Choice) = (groups ?? [], choice ?? KernelChoice.Default);
         (Tiling, GridSize, Outputs) = (tiling, Triple.Size(tiling.Grid), outputs.Count);
@@ -39,7 +41,7 @@ internal sealed class TileProgram
         Dataflow flow = new(rank);
         Step[] results = [.. outputs.Select(flow.Output)];
         Schedule(flow.Steps);
-        Results = results = Detach(results, flow.Steps);
+        Results = results = CopyEarlyOutputs(results, flow.Steps);
         Steps = flow.Steps;
         OutputReach = ReachOf(results, flow.Steps);
         Gathered = [.. flow.Steps.Where(step => step.Code == Code.Gathered)];
@@ -54,7 +56,10 @@ internal sealed class TileProgram
         TileLength = RoundUp((int)Padded.Product + Alignment) | Alignment;
         ChunksStart = RoundUp(Flat(Halo)) + Alignment;
         Allocate(results, flow.Steps);
-        Sweeps = [.. flow.Steps.Where(step => !step.IsLeaf).GroupBy(step => step.Stage).OrderByDescending(stage => stage.Key).Select(Assemble)];
+        Sweeps = [.. flow.Steps.Where(step => !step.IsLeaf)
+            .GroupBy(step => step.Stage)
+            .OrderByDescending(stage => stage.Key)
+            .Select(Assemble)];
         int operations = Steps.Sum(step => step.Operands.Length);
         bool compiles = operations is > 0 and <= ProgramCompiler.MostOperations
             && ScratchLength < int.MaxValue / 2 / sizeof(double);
@@ -70,7 +75,7 @@ internal sealed class TileProgram
     /// <summary>Every step, after those that it reads.</summary>
     public List<Step> Steps { get; }
 
-    /// <summary>By output.</summary>
+    /// <summary>The step that gives each output.</summary>
     public Step[] Results { get; }
 
     /// <summary>The offset of a tile's buffer that holds 0 for its own cells, and NaN for the rest.</summary>
@@ -78,7 +83,7 @@ internal sealed class TileProgram
 
     public Triple GridSize { get; }
 
-    /// <summary>By place in a <see cref="Triple"/>.</summary>
+    /// <summary>The boundary of each of the three axes of a <see cref="Triple"/>.</summary>
     public Boundary[] Boundaries { get; }
 
     public int Outputs { get; }
@@ -126,19 +131,22 @@ internal sealed class TileProgram
             foreach ((Step from, Triple shift) in step.Operands)
             {
                 from.Stage = Math.Max(from.Stage, step.Stage + (shift == default ? 0 : 1));
-                from.Reach = (Triple.Max(from.Reach.Below, step.Reach.Below - shift), Triple.Max(from.Reach.Above, step.Reach.Above + shift));
+                from.Reach = (
+                    Triple.Max(from.Reach.Below, step.Reach.Below - shift),
+                    Triple.Max(from.Reach.Above, step.Reach.Above + shift));
             }
         }
 
         foreach (Step step in steps)
         {
             step.Kept |= step.Code == Code.Gathered;
-            Array.ForEach(step.Operands, operand => operand.Step.Kept |= operand.Step.Stage != step.Stage && operand.Step.Code != Code.Filled);
+            Array.ForEach(step.Operands, operand =>
+                operand.Step.Kept |= operand.Step.Stage != step.Stage && operand.Step.Code != Code.Filled);
         }
     }
 
     /// <summary>An output that an earlier sweep computes is copied in the last.</summary>
-    private static Step[] Detach(Step[] results, List<Step> steps) => Array.ConvertAll(results, result =>
+    private static Step[] CopyEarlyOutputs(Step[] results, List<Step> steps) => Array.ConvertAll(results, result =>
     {
         if (result.Stage > 0)
         {
@@ -156,7 +164,9 @@ internal sealed class TileProgram
         {
             reads[step] = step.Operands.Where(operand => operand.Step.Code != Code.Filled).Aggregate(
                 (Below: default(Triple), Above: default(Triple)),
-                (most, operand) => (Triple.Max(most.Below, reads[operand.Step].Below - operand.Shift), Triple.Max(most.Above, reads[operand.Step].Above + operand.Shift)));
+                (most, operand) => (
+                    Triple.Max(most.Below, reads[operand.Step].Below - operand.Shift),
+                    Triple.Max(most.Above, reads[operand.Step].Above + operand.Shift)));
         }
 
         return Array.ConvertAll(results, result => reads[result]);
@@ -168,7 +178,8 @@ internal sealed class TileProgram
         long next = ChunksStart;
         int Take(int length) => (next += length) < Array.MaxLength / 8
             ? (int)(next - length)
-            : throw new ReelException("the model is past the limit of 2 GB of scratch memory a thread; it has too many or too deeply nested derivatives");
+            : throw new ReelException(
+                "the model is past the limit of 2 GB of scratch memory a thread; it has too many or too deeply nested derivatives");
         foreach (Step step in results.Concat(Filled))
         {
             step.Offset = Take(ChunkStride);

@@ -305,7 +305,8 @@ internal sealed unsafe class TileWorker : IDisposable
 
         public bool MoveNext()
         {
-            (Triple padded, Triple halo, Extent tile, Triple size) = (worker.program.Padded, worker.program.Halo, worker.tile with { Start = worker.tile.Start - box.Start }, box.Size);
+            (Triple padded, Triple halo, Triple size) = (worker.program.Padded, worker.program.Halo, box.Size);
+            Extent tile = worker.tile with { Start = worker.tile.Start - box.Start };
             int stop = worker.at + worker.Cells;
             while (++row * padded.C < stop)
             {
@@ -314,7 +315,8 @@ internal sealed unsafe class TileWorker : IDisposable
                 (int from, int to) = (Math.Max(start, worker.at), Math.Min(start + tile.Size.C, stop));
                 if (from < to && (uint)a < (uint)tile.Size.A && (uint)b < (uint)tile.Size.B)
                 {
-                    Current = (from - worker.at, ((((tile.Start.A + a) * size.B) + tile.Start.B + b) * size.C) + tile.Start.C + from - start, to - from);
+                    int rowInBox = ((tile.Start.A + a) * size.B) + tile.Start.B + b;
+                    Current = (from - worker.at, (rowInBox * size.C) + tile.Start.C + from - start, to - from);
                     return true;
                 }
             }

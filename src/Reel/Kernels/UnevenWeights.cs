@@ -23,7 +23,7 @@ internal sealed class UnevenWeights(int axis, UnevenPoints points, Boundary boun
 
     public static bool IsTable(Expr leaf) => leaf.Op == Op.Coordinate && leaf.Weights.Length > 0;
 
-    /// <summary>By cell from −<paramref name="reach"/> to <paramref name="reach"/>, its weight in a derivative.</summary>
+    /// <summary>The weights in a derivative of the cells from −<paramref name="reach"/> to <paramref name="reach"/>.</summary>
     public Expr[] Derivative(int reach, int derivative)
     {
         if (!derivatives.TryGetValue((reach, derivative), out Expr[]? tables))

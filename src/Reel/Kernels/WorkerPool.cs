@@ -146,7 +146,8 @@ internal static class WorkerPool
         return true;
     }
 
-    [System.Diagnostics.CodeAnalysis.SuppressMessage("Design", "CA1001", Justification = "The event holds nothing until its handle is asked for.")]
+    [System.Diagnostics.CodeAnalysis.SuppressMessage(
+        "Design", "CA1001", Justification = "The event holds nothing until its handle is asked for.")]
     private sealed class Loop(int items, int threads, Action<int, int> body)
     {
         private readonly CountdownEvent working = new(1);

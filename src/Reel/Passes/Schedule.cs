@@ -12,7 +12,9 @@ namespace Reel.Passes;
 /// <param name="Block">The summary's block.</param>
 internal readonly record struct Stretch(Run Run, int Frame, int Frames, long Serial, int Tile, int Tiles, int Block) : IUnit;
 
-/// <summary>The row frames, which are those whose time stencil lies inside their run, numbered through all runs and cut into blocks.</summary>
+/// <summary>
+/// The row frames, which are those whose time stencil lies inside their run, numbered through all runs and cut into blocks.
+/// </summary>
 internal sealed class Schedule
 {
     /// <summary>

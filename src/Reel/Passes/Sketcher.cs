@@ -4,7 +4,10 @@ using Reel.Models;
 
 namespace Reel.Passes;
 
-/// <summary>A method's linear map: it passes over the data and summarises a split's columns. It may be asked again with another expansion.</summary>
+/// <summary>
+/// A method's linear map: it passes over the data and summarises a split's columns. It may be asked again with another
+/// expansion.
+/// </summary>
 internal interface ISketcher
 {
     Summary Sketch(Split split);
@@ -24,7 +27,8 @@ internal abstract class FrameSketcher(Job job) : ISketcher
     public virtual Summary Sketch(Split split)
     {
         RowProgram rows = new(split, job.Discretisation, new Tiling(job.Grid));
-        (int blocks, List<Stretch> units) = new Schedule(job.Data, rows.Frames).Cover(rows.Program.Tiling, NeedsWholeFrames, FramesAtOnce(rows));
+        (int blocks, List<Stretch> units) =
+            new Schedule(job.Data, rows.Frames).Cover(rows.Program.Tiling, NeedsWholeFrames, FramesAtOnce(rows));
         Func<IUnitWorker<Stretch>> hire = Prepare(rows);
         int threads = (int)Math.Clamp(UsableMemory / Math.Max(1, WorkerBytes(rows)), 1, job.Threads);
         return ParallelPass.Run(job with { Threads = threads }, rows.Columns, blocks, units, hire);

@@ -26,7 +26,7 @@ internal sealed class Summary
         Values = new double[checked(blocks * blockLength)];
     }
 
-    /// <summary>By equation.</summary>
+    /// <summary>The number of columns of each equation.</summary>
     public int[] Columns { get; }
 
     public int Blocks { get; }
@@ -38,7 +38,8 @@ internal sealed class Summary
     public static long Length(int[] columns, int blocks) => blocks * columns.Sum(count => Counters + ((long)count * count));
 
     /// <summary>Full and symmetric.</summary>
-    public Span<double> Gram(int block, int equation) => Values.AsSpan(At(block, equation) + Counters, Columns[equation] * Columns[equation]);
+    public Span<double> Gram(int block, int equation) =>
+        Values.AsSpan(At(block, equation) + Counters, Columns[equation] * Columns[equation]);
 
     /// <summary>The rows that were read, before any projection or weighting.</summary>
     public ref double Rows(int block, int equation) => ref Values[At(block, equation)];
@@ -49,11 +50,14 @@ internal sealed class Summary
     /// <summary>The mean time of a block's rows.</summary>
     public double Time(int block, int equation) => Values[At(block, equation) + 2] / Rows(block, equation);
 
-    /// <summary>By equation, the rows of all blocks.</summary>
+    /// <summary>The number of rows of each equation, over all blocks.</summary>
     public double[] RowsByEquation() =>
         [.. Columns.Select((_, equation) => Enumerable.Range(0, Blocks).Sum(block => Rows(block, equation)))];
 
-    /// <summary>Counts rows of one frame: <paramref name="rows"/> were usable, of <paramref name="candidates"/> with their stencil inside the grid.</summary>
+    /// <summary>
+    /// Counts rows of one frame: <paramref name="rows"/> were usable, of <paramref name="candidates"/> with their stencil
+    /// inside the grid.
+    /// </summary>
     public void Count(int block, int equation, long rows, long candidates, double time)
     {
         Rows(block, equation) += rows;

@@ -19,13 +19,14 @@ internal sealed class Survey
     /// <summary>Frames so large that their tiles' energies would take over 512 MB get fewer looks, or none.</summary>
     private const long MostEnergies = 1 << 26;
 
-    /// <summary>By rank: small, to follow thin structures, yet several times their halo.</summary>
+    /// <summary>The patches of a grid of one, two and three axes: small, to follow thin structures, yet several times their halo.</summary>
     private static readonly Triple[] PatchSizes = [new(1, 1, 256), new(1, 16, 44), new(8, 8, 28)];
 
     private readonly (double[] Times, int Frame)[] looks;
     private readonly double[][] importance;
 
-    private Survey(Tiling tiling, (double[], int)[] looks, double[][] importance) => (Tiling, this.looks, this.importance) = (tiling, looks, importance);
+    private Survey(Tiling tiling, (double[], int)[] looks, double[][] importance) =>
+        (Tiling, this.looks, this.importance) = (tiling, looks, importance);
 
     public Tiling Tiling { get; }
 
@@ -51,9 +52,13 @@ internal sealed class Survey
             return Even(job.Grid, job.Region);
         }
 
-        (Run Run, int Frame)[] frames = [.. Enumerable.Range(0, count).Select(look => schedule[(long)((look + 0.5) * schedule.Frames / count)])];
+        (Run Run, int Frame)[] frames =
+            [.. Enumerable.Range(0, count).Select(look => schedule[(long)((look + 0.5) * schedule.Frames / count)])];
         double[] energies = Energies(job, rows, frames, schedule.Direct);
-        return new(rows.Program.Tiling, [.. frames.Select(look => (look.Run.Times, look.Frame))], [.. Importance(energies, rows.Program.Outputs).Chunk(rows.Program.Tiling.Count)]);
+        return new(
+            rows.Program.Tiling,
+            [.. frames.Select(look => (look.Run.Times, look.Frame))],
+            [.. Importance(energies, rows.Program.Outputs).Chunk(rows.Program.Tiling.Count)]);
     }
 
     /// <summary>From the columns' energies, as [tile, column], to a weight for each tile with a mean of 1.</summary>

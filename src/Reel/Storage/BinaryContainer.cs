@@ -39,7 +39,10 @@ internal static class BinaryContainer
         return bytes;
     }
 
-    /// <summary>Checks the envelope, and gives the header and the numbers to <paramref name="read"/>. Errors give <paramref name="name"/>.</summary>
+    /// <summary>
+    /// Checks the envelope, and gives the header and the numbers to <paramref name="read"/>. Errors give
+    /// <paramref name="name"/>.
+    /// </summary>
     /// <exception cref="ReelException">It is damaged, of another format, or of a later version.</exception>
     public static T Read<T>(ReadOnlySpan<byte> bytes, string name, string format, int version, Func<JsonElement, double[], T> read)
     {
@@ -49,7 +52,8 @@ internal static class BinaryContainer
         }
 
         int length = bytes.Length < Start + Checksum ? -1 : BinaryPrimitives.ReadInt32LittleEndian(bytes[Magic.Length..]);
-        if (length < 0 || length > bytes.Length - Start - Checksum || Crc64.HashToUInt64(bytes[..^Checksum]) != BinaryPrimitives.ReadUInt64LittleEndian(bytes[^Checksum..]))
+        if (length < 0 || length > bytes.Length - Start - Checksum
+            || Crc64.HashToUInt64(bytes[..^Checksum]) != BinaryPrimitives.ReadUInt64LittleEndian(bytes[^Checksum..]))
         {
             throw new ReelException($"{name}: the file is damaged or cut short: its checksum does not match");
         }

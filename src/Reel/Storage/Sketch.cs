@@ -26,7 +26,7 @@ internal sealed record Sketch(Model Model, Method Method, Digest Digest, Portion
     /// <summary>What errors call it: its file.</summary>
     public string Name { get; init; } = "the sketch";
 
-    /// <summary>By name, the other settings that sketches must share to be merged.</summary>
+    /// <summary>The other settings that sketches must share to be merged, under their stored names.</summary>
     public IReadOnlyDictionary<string, string> Settings { get; init; } = new Dictionary<string, string>();
 
     public Diagnostics Diagnostics { get; init; } = new();
@@ -58,7 +58,9 @@ internal sealed record Sketch(Model Model, Method Method, Digest Digest, Portion
     /// <summary>
     /// Fits the summary. <paramref name="model"/> is the sketch's own, perhaps with other starts, or with parameters held.
     /// </summary>
-    /// <exception cref="ReelException">It changes or learns what was held when the sketch was made, or the fit did not converge.</exception>
+    /// <exception cref="ReelException">
+    /// It changes or learns what was held when the sketch was made, or the fit did not converge.
+    /// </exception>
     public FitResult Fit(Model model, FitOptions options)
     {
         options.Check();

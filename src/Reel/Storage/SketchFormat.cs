@@ -10,7 +10,8 @@ using Reel.Passes;
 namespace Reel.Storage;
 
 /// <summary>
-/// The format of a .sketch file: a <see cref="BinaryContainer"/> whose numbers are the summary's, and then the weak form's noise. It spells out each column's coefficient,
+/// The format of a .sketch file: a <see cref="BinaryContainer"/> whose numbers are the summary's, and then the weak form's
+/// noise. It spells out each column's coefficient,
 /// so it can be fitted however later releases split its model.
 /// </summary>
 internal static class SketchFormat
@@ -18,7 +19,9 @@ internal static class SketchFormat
     private const string Format = "reel-sketch";
     private const int Version = 1;
 
-    public static byte[] Write(Sketch sketch) => BinaryContainer.Write(Format, Version, json => WriteHeader(json, sketch), [.. sketch.Digest.Summary.Values, .. sketch.Digest.Noise?.Values ?? []]);
+    public static byte[] Write(Sketch sketch) => BinaryContainer.Write(
+        Format, Version, json => WriteHeader(json, sketch),
+        [.. sketch.Digest.Summary.Values, .. sketch.Digest.Noise?.Values ?? []]);
 
     /// <exception cref="ReelException">The bytes are damaged, or not a sketch.</exception>
     public static Sketch Read(ReadOnlySpan<byte> bytes, string name) =>
@@ -84,7 +87,9 @@ internal static class SketchFormat
             Content = header.Optional("content")?.GetString(),
         };
         int[] noisy = header.Word<Method>("method") == Method.Weak ? WeakSummary.NoiseColumns(split.Columns) : [];
-        if (header.Count("blocks") < 1 || Summary.Length(split.Columns, header.Count("blocks")) + Summary.Length(noisy, 1) != numbers.Length || (uint)portion.Index >= portion.Count)
+        if (header.Count("blocks") < 1
+            || Summary.Length(split.Columns, header.Count("blocks")) + Summary.Length(noisy, 1) != numbers.Length
+            || (uint)portion.Index >= portion.Count)
         {
             throw new JsonException("its header does not match its content");
         }
@@ -116,19 +121,25 @@ internal static class SketchFormat
             Function? function = Spelling.Member<Function>(node.Text("op"));
             Op op = function is null ? node.Word<Op>("op") : Op.Call;
             int index = op == Op.Scalar ? system.ScalarIndex(node.Text("name")) : (int)(function ?? 0);
-            nodes.Add(new(op, index, node.Number("value"), [.. node.Items("args").Select(arg => nodes[arg.GetInt32()])], [.. node.Items("weights").Select(weight => weight.GetDouble())]));
+            Expr[] args = [.. node.Items("args").Select(arg => nodes[arg.GetInt32()])];
+            double[] weights = [.. node.Items("weights").Select(weight => weight.GetDouble())];
+            nodes.Add(new(op, index, node.Number("value"), args, weights));
         }
 
         JsonElement parameters = header.Member("parameters");
         JsonElement[] equations = [.. header.Items("equations")];
         Term[] Terms(JsonElement equation) =>
-            [.. equation.Items("coefficients").Zip(equation.Items("degrees"), (node, degree) => new Term(nodes[node.GetInt32()], Expr.Zero, degree.GetInt32()))];
-        double[] centre = [.. system.Scalars.Select(scalar => scalar.Learned ? parameters.Member(scalar.Name).Number("centre") : scalar.Value)];
+            [.. equation.Items("coefficients").Zip(
+                equation.Items("degrees"), (node, degree) => new Term(nodes[node.GetInt32()], Expr.Zero, degree.GetInt32()))];
+        double[] centre =
+            [.. system.Scalars.Select(scalar => scalar.Learned ? parameters.Member(scalar.Name).Number("centre") : scalar.Value)];
         return new(
             system,
             new(header.Count("taylor_order"), centre, [.. header.Items("taylor_levels").Select(level => level.GetDouble())]),
             [.. system.Equations.Select((equation, e) => new SplitEquation(equation, Terms(equations[e])))],
-            [.. NormalEquations.Unknowns(system.Scalars).Where(i => parameters.Member(system.Scalars[i].Name).Member("expanded").GetBoolean()).Select(Expr.Scalar)],
+            [.. NormalEquations.Unknowns(system.Scalars)
+                .Where(i => parameters.Member(system.Scalars[i].Name).Member("expanded").GetBoolean())
+                .Select(Expr.Scalar)],
             []);
     }
 }

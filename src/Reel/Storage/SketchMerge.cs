@@ -52,7 +52,8 @@ internal static class SketchMerge
     private static void RequireAlike(Sketch first, Sketch next)
     {
         (EquationSystem a, EquationSystem b) = (first.Model.System, next.Model.System);
-        if (!a.Fields.SequenceEqual(b.Fields) || !a.Scalars.Select(scalar => scalar.Name).SequenceEqual(b.Scalars.Select(scalar => scalar.Name))
+        if (!a.Fields.SequenceEqual(b.Fields)
+            || !a.Scalars.Select(scalar => scalar.Name).SequenceEqual(b.Scalars.Select(scalar => scalar.Name))
             || !a.Equations.Zip(b.Equations).All(pair => pair.First with { Place = default } == pair.Second with { Place = default }))
         {
             throw new ReelException($"{next.Name} was made with another model than {first.Name}, so they cannot be merged");
@@ -82,7 +83,8 @@ internal static class SketchMerge
         {
             int count = shards[0].Portion.Count;
             string[] missing = shards.All(shard => shard.Portion.Count == count)
-                ? [.. Enumerable.Range(0, count).Except(shards.Select(shard => shard.Portion.Index)).Take(9).Select((index, i) => i < 8 ? $"{index}/{count}" : "more")]
+                ? [.. Enumerable.Range(0, count).Except(shards.Select(shard => shard.Portion.Index))
+                    .Take(9).Select((index, i) => i < 8 ? $"{index}/{count}" : "more")]
                 : [];
             string which = missing.Length == 1 ? $"shard {missing[0]} is" : $"shards {Spelling.List(missing)}".TrimEnd() + " are";
             diagnostics.Warn("missing_shards", $"{which} missing beside {shards[0].Name}, "
@@ -90,12 +92,17 @@ internal static class SketchMerge
         }
     }
 
-    /// <summary>A column is whatever multiplies its coefficient. So those of equal coefficients are one, and a sketch's rows are zero in the others' columns.</summary>
+    /// <summary>
+    /// A column is whatever multiplies its coefficient. So those of equal coefficients are one, and a sketch's rows are zero
+    /// in the others' columns.
+    /// </summary>
     public static Digest Add(Digest[] digests)
     {
         Split first = digests[0].Split;
-        OrderedDictionary<(Expr, int, int), Term>[] columns = [.. first.Equations.Select(_ => new OrderedDictionary<(Expr, int, int), Term>())];
-        int[][][] places = [.. digests.Select(digest => digest.Split.Equations.Select((equation, e) => Place(equation.Terms, columns[e])).ToArray())];
+        OrderedDictionary<(Expr, int, int), Term>[] columns =
+            [.. first.Equations.Select(_ => new OrderedDictionary<(Expr, int, int), Term>())];
+        int[][][] places = [.. digests.Select(digest =>
+            digest.Split.Equations.Select((equation, e) => Place(equation.Terms, columns[e])).ToArray())];
         if (columns.Any(terms => terms.Count > MostColumns))
         {
             throw new ReelException($"so many Taylor centres or values per run are past a sketch's limit of {MostColumns} columns; "
@@ -111,7 +118,10 @@ internal static class SketchMerge
             noise?.Add(digest.Noise!, [.. own, [.. own.SelectMany((each, e) => each.Select(place => sum.Columns[..e].Sum() + place))]]);
         }
 
-        Split split = first with { Equations = [.. first.Equations.Select((equation, e) => equation with { Terms = [.. columns[e].Values] })] };
+        Split split = first with
+        {
+            Equations = [.. first.Equations.Select((equation, e) => equation with { Terms = [.. columns[e].Values] })],
+        };
         string? cause = digests.Select(digest => digest.Cause).FirstOrDefault(each => each is not null);
         return digests[0] with { Split = split, Summary = sum, Noise = noise, Cause = cause };
     }

@@ -14,7 +14,7 @@ internal sealed class Block
     /// A stencil that reaches past the ghost layers reads one of the next two cells, since it skips no more than its
     /// centre.
     /// </summary>
-    private const int Moat = 2;
+    private const int GuardCells = 2;
 
     private readonly Triple size;
     private readonly bool[] periodic;
@@ -27,7 +27,8 @@ internal sealed class Block
         {
             if (own.Start[place] < 0 || own.Size[place] < 1 || (long)own.Start[place] + own.Size[place] > size[place])
             {
-                throw new ReelException($"along {Name(place)}, a block of {own.Size[place]} cells from cell {own.Start[place]} does not lie in the grid's {size[place]}; cells count from 0");
+                throw new ReelException($"along {Name(place)}, a block of {own.Size[place]} cells from cell {own.Start[place]} "
+                    + $"does not lie in the grid's {size[place]}; cells count from 0");
             }
 
             if (ghosts[place] is < 0 or > MostGhosts)
@@ -77,7 +78,7 @@ internal sealed class Block
     public static Block Of(Grid grid, Extent own, Triple ghosts, Boundary[] boundaries)
     {
         Block block = new(grid, own, ghosts, boundaries);
-        return grid.AllCells > Grid.MostCells ? block.Nearby(Moat, boundaries) : block;
+        return grid.AllCells > Grid.MostCells ? block.Nearby(GuardCells, boundaries) : block;
     }
 
     /// <summary>The same box as a grid of its own, which is open where it was cut from the whole.</summary>
@@ -95,7 +96,8 @@ internal sealed class Block
     {
         if (TooNarrow(halo) is int place and >= 0)
         {
-            throw new ReelException($"along {Name(place)}, the model's stencils reach {halo[place]} cells, but the block has {Ghosts[place]} ghost layers; exchange more");
+            throw new ReelException($"along {Name(place)}, the model's stencils reach {halo[place]} cells, "
+                + $"but the block has {Ghosts[place]} ghost layers; exchange more");
         }
     }
 
@@ -154,10 +156,14 @@ internal sealed class Block
         Grid near = Grid.Divided([.. Grid.Axes.Select((axis, a) => Cut(axis, Range(a + 3 - Grid.Rank)))]);
         return near.AllCells <= Array.MaxLength
             ? new(near, Own with { Start = Triple.Of(place => (int)(Own.Start[place] - Range(place).From)) }, Ghosts, boundaries)
-            : throw new ReelException($"with the cells around it, the block is past the limit of {Array.MaxLength} cells; divide the grid among more ranks");
+            : throw new ReelException($"with the cells around it, the block is past the limit of {Array.MaxLength} cells; "
+                + "divide the grid among more ranks");
     }
 
-    /// <summary>The next stretch of the box that stands for cells from <paramref name="cell"/> up to <paramref name="end"/>, which may lie outside the grid.</summary>
+    /// <summary>
+    /// The next stretch of the box that stands for cells from <paramref name="cell"/> up to <paramref name="end"/>, which may
+    /// lie outside the grid.
+    /// </summary>
     private (int At, int Length) Next(int place, ref int cell, int end)
     {
         int count = size[place];
@@ -176,7 +182,9 @@ internal sealed class Block
         return default;
     }
 
-    /// <summary>Where in the box a cell of the grid is, or −1; and for how many cells, up to <paramref name="most"/>, that goes on.</summary>
+    /// <summary>
+    /// Where in the box a cell of the grid is, or −1; and for how many cells, up to <paramref name="most"/>, that goes on.
+    /// </summary>
     private (int At, int Length) Locate(int place, int cell, int most)
     {
         (int at, int extent) = (cell - Box.Start[place], Box.Size[place]);

@@ -12,9 +12,9 @@ internal sealed class BlockRates : IDisposable
     private readonly EquationSystem system;
     private readonly FrameProgram program;
 
-    /// <summary>By slot: fields, inputs, then the velocities of equations of second order.</summary>
+    /// <summary>The name of each slot: fields, inputs, then the velocities of equations of second order.</summary>
     private readonly string[] names;
-    private readonly Box[] boxes;
+    private readonly HostFrame[] boxes;
     private readonly double[] rates;
     private bool evaluated;
 
@@ -22,11 +22,14 @@ internal sealed class BlockRates : IDisposable
     {
         Dynamics dynamics = new(system);
         Expr[] derivatives = dynamics.Derivatives();
-        IEnumerable<Expr> highest = system.Equations.Select(equation => derivatives[equation.Order == 1 ? equation.Field : dynamics.Fields + Array.IndexOf(dynamics.SecondOrder, equation.Field)]);
-        (this.system, Block, program) = (system, block, new(highest.Select(Algebra.Assigner(system.Values)), block.Grid, spaceOrder, block.Boundaries, threads, block.Own));
+        IEnumerable<Expr> highest = system.Equations.Select(equation => derivatives[
+            equation.Order == 1 ? equation.Field : dynamics.Fields + Array.IndexOf(dynamics.SecondOrder, equation.Field)]);
+        (this.system, Block) = (system, block);
+        program = new(highest.Select(Algebra.Assigner(system.Values)), block.Grid, spaceOrder, block.Boundaries, threads, block.Own);
         block.RequireGhosts(program.Reach);
-        names = [.. system.Fields, .. system.Inputs, .. Enumerable.Range(dynamics.Fields, dynamics.SecondOrder.Length).Select(dynamics.Name)];
-        (boxes, rates) = ([.. names.Select(_ => new Box(block))], new double[checked(dynamics.Fields * block.Own.Cells)]);
+        IEnumerable<string> velocities = Enumerable.Range(dynamics.Fields, dynamics.SecondOrder.Length).Select(dynamics.Name);
+        names = [.. system.Fields, .. system.Inputs, .. velocities];
+        (boxes, rates) = ([.. names.Select(_ => new HostFrame(block))], new double[checked(dynamics.Fields * block.Own.Cells)]);
     }
 
     public Block Block { get; }
@@ -35,8 +38,9 @@ internal sealed class BlockRates : IDisposable
     public void Put<T>(ReadOnlySpan<char> name, HostArray<T> array)
         where T : unmanaged, INumberBase<T>
     {
-        Box box = boxes[Learner.Find(names, name, "field or input")];
-        array.From(Block.Ghosts - Block.Seen).CopyTo(box.Values ??= new double[Block.Box.Cells], Block.Box.Size, new(default, Block.Box.Size));
+        HostFrame box = boxes[Learner.Find(names, name, "field or input")];
+        array.From(Block.Ghosts - Block.Seen)
+            .CopyTo(box.Values ??= new double[Block.Box.Cells], Block.Box.Size, new(default, Block.Box.Size));
         evaluated = false;
     }
 
@@ -56,7 +60,9 @@ internal sealed class BlockRates : IDisposable
         where T : unmanaged, INumberBase<T>
     {
         (Triple size, Triple ghosts) = (Block.Own.Size, Block.Ghosts);
-        int from = evaluated ? Learner.Find(system.Fields, field, "field") * (int)size.Product : throw new ReelException("the rates have not been evaluated since the last array was put");
+        int from = evaluated
+            ? Learner.Find(system.Fields, field, "field") * (int)size.Product
+            : throw new ReelException("the rates have not been evaluated since the last array was put");
         for (int line = 0; line < size.A * size.B; line++)
         {
             int to = (((line / size.B) + ghosts.A) * strides.A) + (((line % size.B) + ghosts.B) * strides.B) + (ghosts.C * strides.C);
@@ -69,7 +75,7 @@ internal sealed class BlockRates : IDisposable
 
     public void Dispose() => program.Dispose();
 
-    private sealed class Box(Block block) : FrameSource
+    private sealed class HostFrame(Block block) : FrameSource
     {
         public double[]? Values { get; set; }
 

@@ -22,12 +22,14 @@ internal static class CheckpointFormat
 
     public static byte[] Write(StreamState stream)
     {
-        stream.RequireSound();
+        stream.RequireIntact();
         RunningSummary? running = stream.RunningSummary;
-        AlignedBuffer[] before = [.. stream.Steady.OfType<AlignedBuffer>(), .. Boxes(stream, stream.Held)], after = [.. Boxes(stream, running?.Frames)];
+        AlignedBuffer[] before = [.. stream.Steady.OfType<AlignedBuffer>(), .. Boxes(stream, stream.Held)];
+        AlignedBuffer[] after = [.. Boxes(stream, running?.Frames)];
         if (before.Concat(after).Sum(box => (long)box.Length) * sizeof(double) > MostBytes)
         {
-            throw new ReelException("the checkpoint is past the limit of 2 GB; divide the grid among more ranks, or set the time scheme so that fewer frames are kept");
+            throw new ReelException("the checkpoint is past the limit of 2 GB; divide the grid among more ranks, "
+                + "or set the time scheme so that fewer frames are kept");
         }
 
         static double[] Copy(AlignedBuffer box) => box.Span.ToArray();
@@ -36,11 +38,15 @@ internal static class CheckpointFormat
             .. before.Select(Copy), running?.Sketch.Digest.Summary.Values ?? [], running?.Sketch.Digest.Noise?.Values ?? [],
             .. after.Select(Copy), (running as RunningRows)?.Draw?.State ?? [],
         ];
-        return BinaryContainer.Write(Format, running is RunningWindows || stream.Setup.Method == Method.Weak ? Version : 1, json => WriteHeader(json, stream), numbers);
+        int version = running is RunningWindows || stream.Setup.Method == Method.Weak ? Version : 1;
+        return BinaryContainer.Write(Format, version, json => WriteHeader(json, stream), numbers);
     }
 
     /// <exception cref="ReelException">The bytes are damaged, or are not of a learner like this.</exception>
-    public static StreamState Read(ReadOnlySpan<byte> bytes, string name, Setup setup) => BinaryContainer.Read(bytes, name, Format, Version, (header, numbers) =>
+    public static StreamState Read(ReadOnlySpan<byte> bytes, string name, Setup setup) =>
+        BinaryContainer.Read(bytes, name, Format, Version, (header, numbers) => Read(header, numbers, name, setup));
+
+    private static StreamState Read(JsonElement header, double[] numbers, string name, Setup setup)
     {
         if (new JobIdentity(header.Texts("settings")).Difference(setup.Identity) is string difference)
         {
@@ -65,24 +71,25 @@ internal static class CheckpointFormat
 
         if (header.TryGetProperty("tally", out JsonElement stored))
         {
-            RunningSummary running = stream.RunningSummary = ReadTally(stored, Take(stored.Count("summary")), name, stream);
+            RunningSummary running = stream.RunningSummary = ReadSummary(stored, Take(stored.Count("summary")), name, stream);
             Fill(Boxes(stream, running.Frames));
-            if (running is RunningRows { Draw: TileDraw draw })
+            if (running is RunningRows { Draw: TileSampler draw })
             {
                 Take(draw.State.Length).CopyTo(draw.State);
-                draw.Expect(running.Frames.Oldest, running.Frames.Count);
+                draw.DrawAhead(running.Frames.Oldest, running.Frames.Count);
             }
         }
 
         return at == numbers.Length ? stream : throw new JsonException("its header does not match its content");
-    });
+    }
 
     private static void WriteHeader(Utf8JsonWriter json, StreamState stream)
     {
         json.Object("settings", stream.Setup.Identity.Facts, setting => json.WriteString(setting.Key, setting.Value));
         json.WriteNumber("frames", stream.Frames);
         json.Number("time", stream.Time);
-        json.Array("steady", Enumerable.Range(0, stream.Steady.Length).Where(slot => stream.Steady[slot] is not null), json.WriteNumberValue);
+        IEnumerable<int> steady = Enumerable.Range(0, stream.Steady.Length).Where(slot => stream.Steady[slot] is not null);
+        json.Array("steady", steady, json.WriteNumberValue);
         if (stream.Held is FrameRing held)
         {
             json.Object("held", () => WriteRing(json, held));
@@ -93,7 +100,8 @@ internal static class CheckpointFormat
             json.Object("tally", () =>
             {
                 WriteRing(json, running.Frames);
-                json.WriteNumber("summary", running.Sketch.Digest.Summary.Values.Length + (running.Sketch.Digest.Noise?.Values.Length ?? 0));
+                json.WriteNumber(
+                    "summary", running.Sketch.Digest.Summary.Values.Length + (running.Sketch.Digest.Noise?.Values.Length ?? 0));
                 json.Objects("domains", (running as RunningRows)?.Placements ?? [], placement =>
                 {
                     (double beta, double lambda, bool ownMask) = placement.Cut;
@@ -105,9 +113,9 @@ internal static class CheckpointFormat
                 if (running is RunningWindows windows)
                 {
                     json.Object("recipe", () => windows.Recipe.Write(json));
-                    json.WriteNumber("seen", windows.Course.Frames);
-                    json.WriteNumber("segments", windows.Course.Segments);
-                    json.WriteNumber("pause", windows.Course.Pause);
+                    json.WriteNumber("seen", windows.Progress.Frames);
+                    json.WriteNumber("segments", windows.Progress.Segments);
+                    json.WriteNumber("pause", windows.Progress.Pause);
                 }
 
                 SketchFormat.WriteHeader(json, running.Sketch);
@@ -115,14 +123,17 @@ internal static class CheckpointFormat
         }
     }
 
-    private static RunningSummary ReadTally(JsonElement stored, ReadOnlySpan<double> numbers, string name, StreamState stream)
+    private static RunningSummary ReadSummary(JsonElement stored, ReadOnlySpan<double> numbers, string name, StreamState stream)
     {
         Setup setup = stream.Setup;
         Sketch sketch = SketchFormat.Read(stored, numbers, name);
         Split split = Split.Of(setup.Model.System, sketch.Digest.Split.Expansion);
-        if (!split.Equations.Zip(sketch.Digest.Split.Equations).All(pair => pair.First.Terms.Select(term => term.Coefficient).SequenceEqual(pair.Second.Terms.Select(term => term.Coefficient))))
+        static IEnumerable<Expr> Coefficients(SplitEquation equation) => equation.Terms.Select(term => term.Coefficient);
+        if (split.Equations.Zip(sketch.Digest.Split.Equations)
+            .Any(pair => !Coefficients(pair.First).SequenceEqual(Coefficients(pair.Second))))
         {
-            throw new ReelException($"{name} was made by a release that splits the model into other terms; finish the run with that release");
+            throw new ReelException(
+                $"{name} was made by a release that splits the model into other terms; finish the run with that release");
         }
 
         sketch = sketch with { Model = setup.Model, Digest = sketch.Digest with { Split = split } };
@@ -136,14 +147,15 @@ internal static class CheckpointFormat
     private static RunningWindows ReadWindows(JsonElement stored, Sketch sketch, StreamState stream) =>
         new(sketch, WeakRecipe.Read(stored.Member("recipe")), stored.Count("depth"), stream.Setup, stream.Steady)
         {
-            Course = (stored.Member("seen").GetInt64(), stored.Member("segments").GetInt64(), stored.Member("pause").GetInt64()),
+            Progress = (stored.Member("seen").GetInt64(), stored.Member("segments").GetInt64(), stored.Member("pause").GetInt64()),
         };
 
     private static RunningRows ReadRows(JsonElement stored, Sketch sketch, StreamState stream)
     {
         Setup setup = stream.Setup;
         Placement[] placements = [.. stored.Items("domains").Select(each => new Placement(
-            each.Word<Domain>("domain"), new(each.Number("beta", double.PositiveInfinity), each.Number("lambda"), each.Member("own_mask").GetBoolean())))];
+            each.Word<Domain>("domain"),
+            new(each.Number("beta", double.PositiveInfinity), each.Number("lambda"), each.Member("own_mask").GetBoolean())))];
         Job job = setup.JobFor(new("the stream", new double[setup.PilotFrames], []), new());
         return new(sketch, job, setup, stream.Steady, placements);
     }
@@ -164,7 +176,8 @@ internal static class CheckpointFormat
         }
     }
 
-    private static IEnumerable<long> Kept(FrameRing ring) => Enumerable.Range(0, (int)(ring.Count - ring.Oldest)).Select(frame => ring.Oldest + frame);
+    private static IEnumerable<long> Kept(FrameRing ring) =>
+        Enumerable.Range(0, (int)(ring.Count - ring.Oldest)).Select(frame => ring.Oldest + frame);
 
     private static IEnumerable<AlignedBuffer> Boxes(StreamState stream, FrameRing? ring) => ring is null ? [] :
         from frame in Kept(ring)

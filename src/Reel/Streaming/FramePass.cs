@@ -12,14 +12,18 @@ internal sealed class FramePass<TUnit> : IDisposable
     private const int UnitsPerThread = 4;
 
     private readonly int[] columns;
-    private readonly Func<IUnitWorker<TUnit>> hire;
+    private readonly Func<IUnitWorker<TUnit>> createWorker;
     private readonly IUnitWorker<TUnit>?[] workers;
     private readonly Summary?[] parts;
     private readonly Action<int, int> add;
     private int start;
 
-    public FramePass(int[] columns, int threads, Func<IUnitWorker<TUnit>> hire) =>
-        (this.columns, this.hire, workers, parts, add) = (columns, hire, new IUnitWorker<TUnit>?[threads], new Summary?[threads == 1 ? 1 : threads * UnitsPerThread], Add);
+    public FramePass(int[] columns, int threads, Func<IUnitWorker<TUnit>> createWorker)
+    {
+        (this.columns, this.createWorker, add) = (columns, createWorker, Add);
+        workers = new IUnitWorker<TUnit>?[threads];
+        parts = new Summary?[threads == 1 ? 1 : threads * UnitsPerThread];
+    }
 
     /// <summary>The caller fills this for each frame.</summary>
     public List<TUnit> Units { get; } = [];
@@ -52,6 +56,6 @@ internal sealed class FramePass<TUnit> : IDisposable
     private void Add(int thread, int i)
     {
         Array.Clear((parts[i] ??= new(columns, 1)).Values);
-        (workers[thread] ??= hire()).Add(Units[start + i], parts[i]!);
+        (workers[thread] ??= createWorker()).Add(Units[start + i], parts[i]!);
     }
 }

@@ -12,7 +12,7 @@ internal sealed class FrameRing : IDisposable
 {
     private readonly Block block;
 
-    /// <summary>By slot, and by a frame's number modulo the depth. A steady input has none.</summary>
+    /// <summary>The kept values, indexed by slot and by a frame's number modulo the depth. A steady input has none.</summary>
     private readonly AlignedBuffer?[][] boxes;
     private readonly IReadOnlyList<AlignedBuffer?> steady;
     private readonly double[] times;
@@ -44,7 +44,7 @@ internal sealed class FrameRing : IDisposable
     public AlignedBuffer Box(int slot, long frame) => steady[slot] ?? (boxes[slot][frame % Depth] ??= new((int)block.Box.Cells));
 
     /// <summary>Gives up a slot's first frame, to be its steady values.</summary>
-    public AlignedBuffer Freeze(int slot)
+    public AlignedBuffer MakeSteady(int slot)
     {
         AlignedBuffer values = Box(slot, 0);
         boxes[slot][0] = null;
@@ -68,7 +68,10 @@ internal sealed class FrameRing : IDisposable
         return sum;
     }
 
-    /// <summary>Fills the next frame's slot from an array whose first cell is the box's: all of it, or only the <paramref name="parts"/>.</summary>
+    /// <summary>
+    /// Fills the next frame's slot from an array whose first cell is the box's: all of it, or only the
+    /// <paramref name="parts"/>.
+    /// </summary>
     public void Put<T>(int slot, HostArray<T> array, List<Extent>? parts = null)
         where T : unmanaged, INumberBase<T>
     {
@@ -112,9 +115,9 @@ internal sealed class FrameRing : IDisposable
     }
 
     private Run SeenAs(Block view, double[] frameTimes) =>
-        new("the stream", frameTimes, [.. boxes.Select((_, slot) => new Source(this, view, slot))]);
+        new("the stream", frameTimes, [.. boxes.Select((_, slot) => new RingSource(this, view, slot))]);
 
-    private sealed class Source(FrameRing ring, Block view, int slot) : FrameSource
+    private sealed class RingSource(FrameRing ring, Block view, int slot) : FrameSource
     {
         public override bool Direct => true;
 

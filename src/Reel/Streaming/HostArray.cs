@@ -8,7 +8,10 @@ namespace Reel.Streaming;
 internal readonly ref struct HostArray<T>(ReadOnlySpan<T> values, Triple strides, int first = 0)
     where T : unmanaged, INumberBase<T>
 {
-    /// <summary>An array in another order than ours is copied in strips so wide, so that its cache lines are used up while they are at hand.</summary>
+    /// <summary>
+    /// An array in another order than ours is copied in strips so wide, so that its cache lines are used up while they are at
+    /// hand.
+    /// </summary>
     private const int Strip = 16;
 
     private readonly ReadOnlySpan<T> values = values;

@@ -13,7 +13,7 @@ public sealed class Learner : IDisposable
     private readonly Setup setup;
     private readonly string[] names;
 
-    /// <summary>By slot, whether the frame that is being filled has it.</summary>
+    /// <summary>Which slots the frame that is being filled has been given.</summary>
     private readonly bool[] given;
     private StreamState? stream;
 
@@ -26,7 +26,13 @@ public sealed class Learner : IDisposable
     /// </summary>
     /// <exception cref="ReelException">The options or the grid do not suit the model.</exception>
     public Learner(Model model, Grid grid, FitOptions? options = null)
-        : this(new(model ?? throw new ArgumentNullException(nameof(model)), grid ?? throw new ArgumentNullException(nameof(grid)), options ?? new(), Extent.Whole(grid), default, null))
+        : this(new(
+            model ?? throw new ArgumentNullException(nameof(model)),
+            grid ?? throw new ArgumentNullException(nameof(grid)),
+            options ?? new(),
+            Extent.Whole(grid),
+            default,
+            null))
     {
     }
 
@@ -66,7 +72,7 @@ public sealed class Learner : IDisposable
         {
             if (!given[slot] && stream.Steady[slot] is null && !(stream.Frames == 1 && slot >= setup.Model.Fields.Count))
             {
-                PassOver(time);
+                CountSkipped(time);
                 refused = time;
                 throw new ReelException($"frame {stream.Frames} has no '{names[slot]}'; put it before the push");
             }
@@ -76,12 +82,12 @@ public sealed class Learner : IDisposable
         {
             if (!given[slot])
             {
-                stream.Freeze(slot);
+                stream.MakeSteady(slot);
             }
         }
 
         Array.Clear(given);
-        PassOver(time);
+        CountSkipped(time);
         refused = null;
         stream.Push(time);
     }
@@ -90,11 +96,19 @@ public sealed class Learner : IDisposable
     /// <exception cref="ReelException">There are too few frames, or the fit did not converge.</exception>
     public FitResult Fit() => StreamState.Fit();
 
-    /// <summary>All that has been pushed so far, for <see cref="Restore"/>: the summary and the last few frames, versioned and checksummed.</summary>
+    /// <summary>
+    /// All that has been pushed so far, for <see cref="Restore"/>: the summary and the last few frames, versioned and
+    /// checksummed.
+    /// </summary>
     public byte[] Checkpoint() => CheckpointFormat.Write(StreamState);
 
-    /// <summary>Goes back to a checkpoint, so that the frames after it give the answer of an unbroken run. Errors give <paramref name="name"/>.</summary>
-    /// <exception cref="ReelException">It is damaged, or was made with another model, grid or options. The learner is then unchanged.</exception>
+    /// <summary>
+    /// Goes back to a checkpoint, so that the frames after it give the answer of an unbroken run. Errors give
+    /// <paramref name="name"/>.
+    /// </summary>
+    /// <exception cref="ReelException">
+    /// It is damaged, or was made with another model, grid or options. The learner is then unchanged.
+    /// </exception>
     public void Restore(ReadOnlySpan<byte> checkpoint, string name = "the checkpoint")
     {
         StreamState before = StreamState;
@@ -133,7 +147,8 @@ public sealed class Learner : IDisposable
     {
         if (StreamState.Steady[slot] is not null)
         {
-            throw new ReelException($"the input '{names[slot]}' did not come with the second frame, so it is steady; an input that changes must come with every frame");
+            throw new ReelException($"the input '{names[slot]}' did not come with the second frame, so it is steady; "
+                + "an input that changes must come with every frame");
         }
 
         StreamState.Put(slot, array.From(Block.Ghosts - Block.Seen));
@@ -141,7 +156,7 @@ public sealed class Learner : IDisposable
     }
 
     /// <summary>A host that goes on to a later time has given the refused frame up.</summary>
-    private void PassOver(double time) => StreamState.Skipped += time > refused ? 1 : 0;
+    private void CountSkipped(double time) => StreamState.Skipped += time > refused ? 1 : 0;
 
     private void PutDense<T>(string name, ReadOnlySpan<T> values)
         where T : unmanaged, INumberBase<T>

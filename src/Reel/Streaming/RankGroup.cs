@@ -8,17 +8,17 @@ namespace Reel.Streaming;
 internal delegate void Reduce(Span<double> values);
 
 /// <summary>The host's calls in which the ranks may meet.</summary>
-internal enum Call
+internal enum HostCall
 {
     Push,
     Fit,
 }
 
-/// <summary>The processes are out of step, or one has failed. All have heard of it, so it needs no roll call of its own.</summary>
+/// <summary>The processes are out of step, or one has failed. All have heard of it, so it needs no further check.</summary>
 internal sealed class RankGroupException(string message) : Exception(message);
 
 /// <summary>
-/// The processes that share a grid, each with its own block. Every sum is preceded by a roll call of fixed size, so that
+/// The processes that share a grid, each with its own block. Every sum is preceded by a check of fixed size, so that
 /// a process that has failed, or is out of step, gives an error on all of them and never leaves the others waiting.
 /// </summary>
 /// <param name="reduce">Null for a process alone.</param>
@@ -29,17 +29,17 @@ internal sealed class RankGroup(Reduce? reduce, (long Own, long Whole) share, ul
 {
     /// <summary>A hash of how far the stream has got.</summary>
     private ulong position;
-    private Call call;
+    private HostCall call;
 
     /// <summary>
     /// Why the ranks can meet no more. After they have met in different calls, one may be gone by the time that another makes
     /// its next; so from then on each fails by itself, at once.
     /// </summary>
-    private string? parting;
+    private string? outOfStep;
 
     public override Shard Aside => this;
 
-    /// <summary>As of the last roll call.</summary>
+    /// <summary>The number of ranks, as of the last check.</summary>
     public int Size { get; private set; } = 1;
 
     public override void End(Summary summary) => Sum(summary.Values);
@@ -53,7 +53,7 @@ internal sealed class RankGroup(Reduce? reduce, (long Own, long Whole) share, ul
 
     public void Sum(Span<double> values)
     {
-        RollCall(values.Length, failed: false);
+        CheckAgreement(values.Length, failed: false);
         reduce?.Invoke(values);
     }
 
@@ -103,20 +103,20 @@ internal sealed class RankGroup(Reduce? reduce, (long Own, long Whole) share, ul
         return text ?? Encoding.UTF8.GetString([.. letters.Select(letter => (byte)letter)]);
     }
 
-    /// <exception cref="ReelException">The ranks have parted.</exception>
+    /// <exception cref="ReelException">The ranks are out of step.</exception>
     public void RequireInStep()
     {
-        if (parting is not null)
+        if (outOfStep is not null)
         {
-            throw new ReelException(parting);
+            throw new ReelException(outOfStep);
         }
     }
 
     /// <summary>Lets the ranks meet again, once they have gone back to a checkpoint.</summary>
-    public void Rejoin() => parting = null;
+    public void Rejoin() => outOfStep = null;
 
     /// <summary>Runs work that holds sums, on all processes at once. It succeeds on all, or fails on all.</summary>
-    public T Together<T>(Call from, long frames, double time, Func<T> work)
+    public T Together<T>(HostCall from, long frames, double time, Func<T> work)
     {
         RequireInStep();
         (call, position) = (from, Hashing.Key(frames, BitConverter.SingleToInt32Bits((float)time)));
@@ -129,11 +129,11 @@ internal sealed class RankGroup(Reduce? reduce, (long Own, long Whole) share, ul
             }
             catch (Exception error) when (error is not RankGroupException)
             {
-                RollCall(0, failed: true);
+                CheckAgreement(0, failed: true);
                 throw;
             }
 
-            RollCall(0, failed: false);
+            CheckAgreement(0, failed: false);
             return result;
         }
         catch (RankGroupException error)
@@ -142,7 +142,7 @@ internal sealed class RankGroup(Reduce? reduce, (long Own, long Whole) share, ul
         }
     }
 
-    private void RollCall(int length, bool failed)
+    private void CheckAgreement(int length, bool failed)
     {
         if (reduce is null)
         {
@@ -152,7 +152,7 @@ internal sealed class RankGroup(Reduce? reduce, (long Own, long Whole) share, ul
         // Numbers are all equal just if n·Σx² = (Σx)². With 16 bits each, the sums are exact.
         static double Mark(ulong hash) => Hashing.Mix(hash) >> 48;
         (double x, double y, double z) = (Mark(settings), Mark(position), Mark((ulong)length));
-        Span<double> sums = [1, failed ? 1 : 0, share.Own, x, x * x, y, y * y, z, z * z, call == Call.Push ? 1 : 0];
+        Span<double> sums = [1, failed ? 1 : 0, share.Own, x, x * x, y, y * y, z, z * z, call == HostCall.Push ? 1 : 0];
         reduce(sums);
         (Size, int failures, int pushing) = ((int)sums[0], (int)sums[1], (int)sums[9]);
         bool Differ(ReadOnlySpan<double> pair) => Size * (Int128)pair[1] != (Int128)pair[0] * (Int128)pair[0];
@@ -168,12 +168,14 @@ internal sealed class RankGroup(Reduce? reduce, (long Own, long Whole) share, ul
 
         if (pushing > 0 && pushing < Size)
         {
-            Disagree($"{Size - pushing} of {Size} ranks asked for a fit while the others pushed; a push of theirs may have failed", pushing);
+            Disagree(
+                $"{Size - pushing} of {Size} ranks asked for a fit while the others pushed; a push of theirs may have failed", pushing);
         }
 
         if (sums[2] != share.Whole)
         {
-            Disagree($"the blocks of {Size} ranks hold {(long)sums[2]} cells, but the grid has {share.Whole}; they must cover it once", pushing);
+            Disagree(
+                $"the blocks of {Size} ranks hold {(long)sums[2]} cells, but the grid has {share.Whole}; they must cover it once", pushing);
         }
 
         if (!failed && failures > 0)
@@ -190,7 +192,7 @@ internal sealed class RankGroup(Reduce? reduce, (long Own, long Whole) share, ul
     /// <summary>Ranks that all asked for a fit are still in step, and one that lacks a frame may yet push it.</summary>
     private void Disagree(string fault, int pushing)
     {
-        parting = pushing > 0 ? fault : null;
+        outOfStep = pushing > 0 ? fault : null;
         throw new RankGroupException(fault);
     }
 }

@@ -30,13 +30,15 @@ internal sealed class RunningRows : RunningSummary
         (Block block, FitOptions options) = (setup.Block, setup.Options);
         this.job = job with { Data = job.Data with { Runs = [] } };
         bool sampled = sketch.Method == Method.Sample;
-        rows = new(sketch.Digest.Split, sketch.Digest.Discretisation, sampled ? Survey.PatchesOf(block.Grid, block.Own) : new(block.Grid, block.Own));
+        Tiling tiling = sampled ? Survey.PatchesOf(block.Grid, block.Own) : new(block.Grid, block.Own);
+        rows = new(sketch.Digest.Split, sketch.Digest.Discretisation, tiling);
         Frames = new(block, rows.Frames.Last - rows.Frames.First + 1, steady);
         int tiles = rows.Program.Tiling.Count;
         if (sampled)
         {
-            (Draw, chosen, patches) = (new(block, rows, options), new Patch[tiles], new(rows.Columns, job.Threads, () => new GramWorker(rows)));
-            Draw.Expect(0, 0);
+            (Draw, chosen) = (new(block, rows, options), new Patch[tiles]);
+            patches = new(rows.Columns, job.Threads, () => new GramWorker(rows));
+            Draw.DrawAhead(0, 0);
         }
         else
         {
@@ -55,7 +57,7 @@ internal sealed class RunningRows : RunningSummary
     public override long Count => Frames.Count;
 
     /// <summary>Null unless the method is <c>sample</c>.</summary>
-    public TileDraw? Draw { get; }
+    public TileSampler? Draw { get; }
 
     /// <summary>Where each equation is projected, if any is.</summary>
     public Placement[] Placements { get; } = [];
@@ -84,7 +86,7 @@ internal sealed class RunningRows : RunningSummary
             }
         }
 
-        Draw?.Expect(Frames.Count, Frames.Count);
+        Draw?.DrawAhead(Frames.Count, Frames.Count);
     }
 
     public override void Dispose()

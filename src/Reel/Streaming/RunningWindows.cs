@@ -34,14 +34,14 @@ internal sealed class RunningWindows : RunningSummary
     /// <summary>The segment that is being gathered.</summary>
     public override FrameRing Frames { get; }
 
-    public override long Count => Course.Frames;
+    public override long Count => Progress.Frames;
 
     /// <summary>The frames that have come, the segments that have been summarised, and the frames still to be skipped.</summary>
-    public (long Frames, long Segments, long Pause) Course { get; set; }
+    public (long Frames, long Segments, long Pause) Progress { get; set; }
 
     public override void Put<T>(int slot, HostArray<T> array)
     {
-        if (Course.Pause == 0)
+        if (Progress.Pause == 0)
         {
             Frames.Put(slot, array);
         }
@@ -49,8 +49,8 @@ internal sealed class RunningWindows : RunningSummary
 
     public override void Push(double time)
     {
-        (long frames, long segments, long pause) = Course;
-        Course = (frames + 1, segments, Math.Max(0, pause - 1));
+        (long frames, long segments, long pause) = Progress;
+        Progress = (frames + 1, segments, Math.Max(0, pause - 1));
         if (pause > 0)
         {
             return;
@@ -61,7 +61,7 @@ internal sealed class RunningWindows : RunningSummary
         {
             AddSegment(Sketch.Digest);
             Frames.Count = 0;
-            Course = (frames + 1, segments + 1, NextPause());
+            Progress = (frames + 1, segments + 1, NextPause());
         }
     }
 
@@ -69,7 +69,7 @@ internal sealed class RunningWindows : RunningSummary
     public override Digest Snapshot()
     {
         Digest digest = base.Snapshot();
-        if (Frames.Count >= setup.FewestWindowFrames || Course.Segments == 0)
+        if (Frames.Count >= setup.FewestWindowFrames || Progress.Segments == 0)
         {
             AddSegment(digest);
         }
@@ -94,7 +94,7 @@ internal sealed class RunningWindows : RunningSummary
         WeakSummary segment = summarise(setup.JobAlone(Frames));
         for (int block = 0; block < segment.Data.Blocks; block++)
         {
-            int place = MakeRoom(digest.Summary, (Course.Segments * segment.Data.Blocks) + block);
+            int place = MakeRoom(digest.Summary, (Progress.Segments * segment.Data.Blocks) + block);
             digest.Summary.Add(segment.Data.Total(each => each == block), place);
         }
 

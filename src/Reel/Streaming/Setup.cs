@@ -40,7 +40,8 @@ internal sealed class Setup
         {
             Method.Auto => grid.AllCells > SmallGrid ? Method.Sample : Method.Exact,
             _ when MethodList.Of(options.Method) is not ISummarisingMethod => throw new ReelException(
-                $"the method {Spelling.Word(options.Method)} needs all frames at once; a stream can use exact, sample, reel, rapid or weak"),
+                $"the method {Spelling.Word(options.Method)} needs all frames at once; "
+                    + "a stream can use exact, sample, reel, rapid or weak"),
             Method given => given,
         };
         if (Method == Method.Rapid)
@@ -49,7 +50,9 @@ internal sealed class Setup
         }
 
         Block = Block.Of(grid, own, ghosts, options.Boundaries.Or(Boundaries.Of(model.Boundaries)).Resolve(grid.Rank, Boundary.Open));
-        TimeDifference widest = options.TimeDifference is null or TimeDifference.Central ? TimeDifference.Central8 : options.TimeDifference.Value;
+        TimeDifference widest = options.TimeDifference is null or TimeDifference.Central
+            ? TimeDifference.Central8
+            : options.TimeDifference.Value;
         RowProgram rows =
             new(Split.Of(model.System), new(options.SpaceOrder ?? 2, widest, Block.Boundaries), new(Block.Grid, Block.Own));
         int fewest = rows.Frames.Last - rows.Frames.First + PilotRows;
@@ -60,7 +63,8 @@ internal sealed class Setup
         Block.RequireGhosts(rows.Program.Halo);
         JobIdentity shared =
             JobIdentity.Of(model, grid, Block.Boundaries, Method, options).InWords().With([new("ghost width", Spell(ghosts))]);
-        RankGroup = new(reduce, (own.Cells, grid.AllCells), Hashing.Key(own.Start.A, own.Start.B, own.Start.C), JobIdentity.HashOf(string.Join('\n', shared.Facts)));
+        ulong corner = Hashing.Key(own.Start.A, own.Start.B, own.Start.C);
+        RankGroup = new(reduce, (own.Cells, grid.AllCells), corner, JobIdentity.HashOf(string.Join('\n', shared.Facts)));
         Identity = shared.With([new("block", $"{Spell(own.Size)} cells from {Spell(own.Start)}")]);
     }
 
@@ -93,7 +97,8 @@ internal sealed class Setup
     /// <summary>All that a checkpoint must share with the learner that goes on from it.</summary>
     public JobIdentity Identity { get; }
 
-    public Job JobFor(Run frames, Diagnostics diagnostics) => new(new(Block.Grid, [frames]), new(2, TimeDifference.Forward, Block.Boundaries), diagnostics)
+    public Job JobFor(Run frames, Diagnostics diagnostics) => new(
+        new(Block.Grid, [frames]), new(2, TimeDifference.Forward, Block.Boundaries), diagnostics)
     {
         Threads = Options.Threads ?? Environment.ProcessorCount,
         Seed = Options.Seed,
@@ -110,5 +115,6 @@ internal sealed class Setup
         Region = null,
     };
 
-    private string Spell(Triple cells) => $"({string.Join(", ", Enumerable.Range(3 - Block.Grid.Rank, Block.Grid.Rank).Select(place => cells[place]))})";
+    private string Spell(Triple cells) =>
+        $"({string.Join(", ", Enumerable.Range(3 - Block.Grid.Rank, Block.Grid.Rank).Select(place => cells[place]))})";
 }

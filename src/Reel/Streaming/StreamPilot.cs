@@ -46,7 +46,7 @@ internal sealed class StreamPilot(Setup setup, FrameRing? held, IReadOnlyList<Al
     private Attempt<RunningSummary> Windows(double change) => WindowPilot.Run(setup, held!, change, steady).Then<RunningSummary>(running =>
     {
         Feed(running);
-        IsRough |= !new Assessment(setup, running).Matches;
+        IsRough |= !new TrialFit(setup, running).Matches;
         return running;
     });
 
@@ -59,14 +59,14 @@ internal sealed class StreamPilot(Setup setup, FrameRing? held, IReadOnlyList<Al
         return DifferencePilot.Of(problem).Then<RunningSummary>(pilot =>
         {
             RunningSummary rows = Begin(problem, pilot);
-            IsRough = !(pilot.Solution.Worst <= Assessment.Matching);
+            IsRough = !(pilot.Solution.Worst <= TrialFit.MatchingResidual);
             if (setup.Options.Method != Method.Auto)
             {
                 return rows;
             }
 
             RunningSummary? windows = IsRough && held.Count >= setup.FewestWindowFrames ? Windows(change).Value : null;
-            if (windows is not null && new Assessment(setup, windows).Beats(new(setup, rows)))
+            if (windows is not null && new TrialFit(setup, windows).Beats(new(setup, rows)))
             {
                 rows.Dispose();
                 windows.Sketch.Diagnostics.Note("method_choice", $"chose weak: {pilot.Finding}, and windows smooth out their error");

@@ -21,7 +21,7 @@ internal sealed class StreamState(Setup setup) : IDisposable
     /// <summary>Of the last frame.</summary>
     public double Time { get; set; }
 
-    /// <summary>By slot, the values of an input that never changes.</summary>
+    /// <summary>The values of each input that never changes, indexed by slot.</summary>
     public AlignedBuffer?[] Steady { get; } = new AlignedBuffer?[setup.Model.System.Slots];
 
     /// <summary>The frames that wait for a pilot, if any do.</summary>
@@ -35,10 +35,11 @@ internal sealed class StreamState(Setup setup) : IDisposable
     public int Skipped { get; set; }
 
     /// <summary>Why a frame was left half learned, if one was. Nothing but a checkpoint mends that.</summary>
-    private string? Damage { get; set; }
+    private string? UnfinishedFrameCause { get; set; }
 
     public FrameRing Hold() =>
-        Held ??= new(setup.Block, RunningSummary is RunningWindows { Recipe.IsNoisy: true } ? setup.WindowFrames : setup.PilotFrames, Steady);
+        Held ??= new(
+            setup.Block, RunningSummary is RunningWindows { Recipe.IsNoisy: true } ? setup.WindowFrames : setup.PilotFrames, Steady);
 
     /// <summary>The array's first cell is the box's.</summary>
     public void Put<T>(int slot, HostArray<T> array)
@@ -49,16 +50,16 @@ internal sealed class StreamState(Setup setup) : IDisposable
     }
 
     /// <summary>Keeps an input as it was in the first frame.</summary>
-    public void Freeze(int slot) => Steady[slot] = Hold().Freeze(slot);
+    public void MakeSteady(int slot) => Steady[slot] = Hold().MakeSteady(slot);
 
     public void Push(double time)
     {
-        RequireSound();
+        RequireIntact();
         setup.RankGroup.RequireInStep();
         Learn(time);
         if (IsPilotDue(0))
         {
-            Settle();
+            RunPilot();
         }
         else if (IsReviewDue(0))
         {
@@ -67,14 +68,14 @@ internal sealed class StreamState(Setup setup) : IDisposable
         else if (Skipped > 0 && (IsPilotDue(Skipped) || IsReviewDue(Skipped)))
         {
             // Ranks that skipped nothing are waiting now, and the host may need them for its next step.
-            Together(Call.Push, static () => true);
+            Together(HostCall.Push, static () => true);
         }
     }
 
     /// <summary>Before the pilot is due, this runs one for itself, so that asking early changes no later answer.</summary>
-    public FitResult Fit() => Together(Call.Fit, () =>
+    public FitResult Fit() => Together(HostCall.Fit, () =>
     {
-        RequireSound();
+        RequireIntact();
         if (RunningSummary is not null)
         {
             return Fit(RunningSummary);
@@ -86,11 +87,12 @@ internal sealed class StreamState(Setup setup) : IDisposable
         return Fit(early);
     });
 
-    public void RequireSound()
+    public void RequireIntact()
     {
-        if (Damage is not null)
+        if (UnfinishedFrameCause is not null)
         {
-            throw new ReelException($"an earlier push failed halfway ({Damage}); restore a checkpoint, or make a new learner");
+            throw new ReelException(
+                $"an earlier push failed halfway ({UnfinishedFrameCause}); restore a checkpoint, or make a new learner");
         }
     }
 
@@ -111,12 +113,12 @@ internal sealed class StreamState(Setup setup) : IDisposable
         }
         catch (Exception error)
         {
-            Damage = error is OutOfMemoryException ? "out of memory" : error.Message;
+            UnfinishedFrameCause = error is OutOfMemoryException ? "out of memory" : error.Message;
             throw;
         }
     }
 
-    private T Together<T>(Call call, Func<T> work)
+    private T Together<T>(HostCall call, Func<T> work)
     {
         T result = setup.RankGroup.Together(call, Frames, Time, work);
         Skipped = 0;
@@ -141,23 +143,23 @@ internal sealed class StreamState(Setup setup) : IDisposable
     {
         bool FindsFault()
         {
-            Assessment assessment = new(setup, RunningSummary!);
+            TrialFit assessment = new(setup, RunningSummary!);
             return assessment.HasDrifted || (setup.Options.Method == Method.Auto && !assessment.Matches);
         }
 
-        if (Together(Call.Push, FindsFault))
+        if (Together(HostCall.Push, FindsFault))
         {
             Hold();
         }
     }
 
-    private void Settle()
+    private void RunPilot()
     {
         StreamPilot pilot = new(setup, Held, Steady);
         Attempt<RunningSummary> next;
         try
         {
-            next = Together(Call.Push, () => pilot.Run().Then(Admit));
+            next = Together(HostCall.Push, () => pilot.Run().Then(KeepBetter));
         }
         finally
         {
@@ -182,14 +184,14 @@ internal sealed class StreamState(Setup setup) : IDisposable
     }
 
     /// <summary>The new summary, unless the old one is as good.</summary>
-    private Attempt<RunningSummary> Admit(RunningSummary next)
+    private Attempt<RunningSummary> KeepBetter(RunningSummary next)
     {
-        Assessment? before = RunningSummary is null ? null : new(setup, RunningSummary);
+        TrialFit? before = RunningSummary is null ? null : new(setup, RunningSummary);
         string? reason = before switch
         {
             null => "they showed no change",
             { HasDrifted: true } => "the fields had drifted beyond their Taylor series, which were centred anew",
-            _ when new Assessment(setup, next).Beats(before) => "the later ones fit much better without them",
+            _ when new TrialFit(setup, next).Beats(before) => "the later ones fit much better without them",
             _ => null,
         };
         if (reason is null)

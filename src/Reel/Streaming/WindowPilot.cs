@@ -20,22 +20,22 @@ internal static class WindowPilot
     /// <summary>
     /// A solver is of higher order in time if central differences leave so many times less unexplained than forward ones.
     /// </summary>
-    private const double Telling = 10;
+    private const double HigherOrderRatio = 10;
 
     /// <summary>Six digits are all that the Gram matrices can promise, so a scheme that leaves less is the solver's own.</summary>
-    private const double OwnScheme = 1e-6;
+    private const double OwnSchemeResidual = 1e-6;
 
     /// <summary><paramref name="change"/> says how much this block's held frames differ.</summary>
     public static Attempt<RunningSummary> Run(Setup setup, FrameRing held, double change, IReadOnlyList<AlignedBuffer?> steady)
     {
-        string? own = setup.RankGroup.HasMost(change) ? Json.Write(json => Settle(setup, held, json), indented: false) : null;
+        string? own = setup.RankGroup.HasMost(change) ? Json.Write(json => WriteDecision(setup, held, json), indented: false) : null;
         return Json.Read<Attempt<RunningSummary>>(setup.RankGroup.Broadcast(own), "the pilot's message", Format, 1, message =>
             message.Optional("rejection") is JsonElement reason
                 ? new Rejection(reason.GetString()!, message.Word<Failure>("failure"))
                 : new RunningWindows(ReadSketch(setup, message), WeakRecipe.Read(message.Member("recipe")), held.Depth, setup, steady));
     }
 
-    private static void Settle(Setup setup, FrameRing held, Utf8JsonWriter json)
+    private static void WriteDecision(Setup setup, FrameRing held, Utf8JsonWriter json)
     {
         json.WriteString("format", Format);
         json.WriteNumber("version", 1);
@@ -60,14 +60,14 @@ internal static class WindowPilot
     }
 
     /// <summary>
-    /// By scalar, how far the solver's own time steps may move it. A semi-implicit step errs in the first order, mostly by
+    /// How far the solver's own time steps may move each scalar. A semi-implicit step errs in the first order, mostly by
     /// terms that the model has, so no residual shows it. Forward and central differences differ by about as much.
     /// </summary>
     private static double[] StepError(Problem problem, WeakPilot pilot)
     {
         double[] none = new double[pilot.Values.Length];
         (double left, bool forward) = (pilot.Fit.Solution.Worst, pilot.Discretisation.Time == TimeDifference.Forward);
-        if (problem.Options.TimeDifference is not null || left <= OwnScheme || problem.Noise.Any(level => level.IsWhite))
+        if (problem.Options.TimeDifference is not null || left <= OwnSchemeResidual || problem.Noise.Any(level => level.IsWhite))
         {
             return none;
         }
@@ -79,7 +79,7 @@ internal static class WindowPilot
         };
         Problem rival = new(problem.Model.Set(pilot.Values), problem.Job with { Diagnostics = new() }, options) { IsStream = true };
         Solution? other = WeakPilot.Of(rival).Value?.Fit.Solution;
-        if (other is not { Converged: true } || (!forward && other.Worst > Telling * left))
+        if (other is not { Converged: true } || (!forward && other.Worst > HigherOrderRatio * left))
         {
             return none;
         }

@@ -6,8 +6,8 @@ namespace Reel.Kernels.Compiler;
 /// <summary>One vector of rows on its way to the buckets, in every column.</summary>
 /// <param name="From">The rows of the first column, in a chunk.</param>
 /// <param name="To">That column's buckets. Those of the others follow, a cache line each.</param>
-/// <param name="Signs">By bucket, ±1.</param>
-/// <param name="Order">By bucket, the two halves of its row, as 32-bit indices.</param>
+/// <param name="Signs">The sign of each bucket, ±1.</param>
+/// <param name="Order">For each bucket, the two halves of its row, as 32-bit indices.</param>
 [StructLayout(LayoutKind.Sequential)]
 internal readonly record struct BucketMove(nint From, nint To, nint Signs, nint Order);
 
@@ -21,18 +21,18 @@ internal static unsafe class BucketCompiler
     public static MachineCode? Compile(int columns, KernelPath path)
     {
         VectorAssembler code = new(path);
-        static Place Member(int number) => Place.Memory(Move, number * sizeof(nint));
+        static Location Member(int number) => Location.Memory(Move, number * sizeof(nint));
         int start = code.BeginFunction();
         code.Load(From, Member(0));
         code.Load(To, Member(1));
         code.Load(Table, Member(2));
-        code.Move(Signs, Place.Memory(Table, 0));
+        code.Move(Signs, Location.Memory(Table, 0));
         code.Load(Table, Member(3));
-        code.Move(Order, Place.Memory(Table, 0));
+        code.Move(Order, Location.Memory(Table, 0));
         for (int column = 0; column < columns; column++)
         {
-            Place buckets = Place.Memory(To, column * TileProgram.Alignment * sizeof(double));
-            code.PermuteHalves(Sum, Order, Place.Memory(From, column * TileProgram.ChunkStride * sizeof(double)));
+            Location buckets = Location.Memory(To, column * TileProgram.Alignment * sizeof(double));
+            code.PermuteHalves(Sum, Order, Location.Memory(From, column * TileProgram.ChunkStride * sizeof(double)));
             code.MultiplyAdd(Addend.Third, Compiler.Signs.None, Sum, Signs, buckets);
             code.Store(buckets, Sum);
         }

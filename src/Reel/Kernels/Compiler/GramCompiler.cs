@@ -21,7 +21,7 @@ internal static class GramCompiler
         int bands = (columns + tallest - 1) / tallest;
         code.BeginFunction();
         code.SpreadArgument(0);
-        code.Store(Place.Memory(Sums, -code.VectorBytes), 0);
+        code.Store(Location.Memory(Sums, -code.VectorBytes), 0);
         for (int band = 0; band < bands; band++)
         {
             (int top, int bottom) = (columns * band / bands, columns * (band + 1) / bands);
@@ -60,10 +60,10 @@ internal static class GramCompiler
     {
         int passing = code.Registers - 1;
         int Held(int column) => products.Count + column - top;
-        static Place Cell(int column) => Place.Memory(Row, column * TileProgram.ChunkStride * sizeof(double));
+        static Location Cell(int column) => Location.Memory(Row, column * TileProgram.ChunkStride * sizeof(double));
         for (int sum = 0; sum < products.Count; sum++)
         {
-            code.Binary(Operation.Xor, sum, sum, sum);
+            code.Binary(VectorOp.Xor, sum, sum, sum);
         }
 
         code.Copy(Row, Columns);
@@ -85,10 +85,10 @@ internal static class GramCompiler
 
         code.Advance(Row, code.VectorBytes);
         code.RepeatWhileBelow(Row, End, start);
-        code.Move(passing, Place.Memory(Sums, -code.VectorBytes));
+        code.Move(passing, Location.Memory(Sums, -code.VectorBytes));
         foreach ((int sum, (int i, int j)) in products.Index())
         {
-            Place total = Place.Memory(Sums, GramAccumulator.Slot(i, j, columns) * code.VectorBytes);
+            Location total = Location.Memory(Sums, GramAccumulator.Slot(i, j, columns) * code.VectorBytes);
             code.MultiplyAdd(Addend.Third, Signs.None, sum, passing, total);
             code.Store(total, sum);
         }

@@ -15,12 +15,12 @@ internal static class ListScheduler
     private const int Latency = 8, DivisionLatency = 28;
 
     /// <summary>Registers that are left for constants and for values on their way from memory.</summary>
-    private const int Reserve = 4;
+    private const int ReservedRegisters = 4;
 
     /// <summary>Every node that the roots need, but for the leaves.</summary>
     public static List<int> Order(VectorGraph graph, int registers)
     {
-        List<Node> nodes = graph.Nodes;
+        List<VectorNode> nodes = graph.Nodes;
         List<int> plain = DepthFirst(graph), order = new(plain.Count), window = [];
         int[] readers = new int[nodes.Count], ready = new int[nodes.Count];
         foreach (int id in plain)
@@ -40,7 +40,7 @@ internal static class ListScheduler
             for (int i = 1; i < window.Count && start > clock; i++)
             {
                 int other = Start(nodes[window[i]], ready);
-                if (other < start && (live < registers - Reserve || Growth(nodes, window[i], readers) <= 0))
+                if (other < start && (live < registers - ReservedRegisters || Growth(nodes, window[i], readers) <= 0))
                 {
                     (best, start) = (i, other);
                 }
@@ -52,7 +52,7 @@ internal static class ListScheduler
             live += Growth(nodes, chosen, readers);
             CountReads(nodes[chosen], readers, -1);
             clock = Math.Max(clock, start);
-            ready[chosen] = clock + (nodes[chosen].Operation is Operation.Divide or Operation.Root ? DivisionLatency : Latency);
+            ready[chosen] = clock + (nodes[chosen].Operation is VectorOp.Divide or VectorOp.Root ? DivisionLatency : Latency);
         }
 
         return order;
@@ -69,7 +69,7 @@ internal static class ListScheduler
         {
             for (path.Push(root); path.TryPeek(out int id);)
             {
-                Node node = graph.Nodes[id];
+                VectorNode node = graph.Nodes[id];
                 int next = Waits(node.C) ? node.C : Waits(node.A) ? node.A : node.B;
                 if (Waits(next))
                 {
@@ -86,12 +86,12 @@ internal static class ListScheduler
         return order;
     }
 
-    private static bool IsFirstMention(Node node, int operand) =>
+    private static bool IsFirstMention(VectorNode node, int operand) =>
         node[operand] >= 0 && (operand == 0 || node[operand] != node.A) && (operand < 2 || node.C != node.B);
 
-    private static void CountReads(Node node, int[] readers, int change)
+    private static void CountReads(VectorNode node, int[] readers, int change)
     {
-        for (int operand = 0; operand < Node.Operands; operand++)
+        for (int operand = 0; operand < VectorNode.Operands; operand++)
         {
             if (IsFirstMention(node, operand))
             {
@@ -100,15 +100,15 @@ internal static class ListScheduler
         }
     }
 
-    private static int Start(Node node, int[] ready) =>
+    private static int Start(VectorNode node, int[] ready) =>
         Math.Max(ready[node.A], Math.Max(node.B < 0 ? 0 : ready[node.B], node.C < 0 ? 0 : ready[node.C]));
 
     /// <summary>How many more computed values are live after a node than before it.</summary>
-    private static int Growth(List<Node> nodes, int id, int[] readers)
+    private static int Growth(List<VectorNode> nodes, int id, int[] readers)
     {
-        Node node = nodes[id];
+        VectorNode node = nodes[id];
         int growth = node.IsStore ? 0 : 1;
-        for (int operand = 0; operand < Node.Operands; operand++)
+        for (int operand = 0; operand < VectorNode.Operands; operand++)
         {
             if (IsFirstMention(node, operand) && readers[node[operand]] == 1 && !nodes[node[operand]].IsLeaf)
             {

@@ -12,24 +12,24 @@ internal sealed class LoopWriter
     private const int Never = int.MaxValue;
 
     private readonly VectorAssembler code;
-    private readonly List<Node> nodes;
+    private readonly List<VectorNode> nodes;
     private readonly Func<int> takeVector;
-    private readonly Stack<Place> freeSpills = [];
+    private readonly Stack<Location> freeSpills = [];
 
-    /// <summary>By node: its register or −1, its place in memory, and the next instruction that reads it.</summary>
+    /// <summary>For each node: its register or −1, its place in memory, and the next instruction that reads it.</summary>
     private readonly int[] registerOf;
-    private readonly Place?[] homes;
+    private readonly Location?[] homes;
     private readonly int[] nextUse;
 
-    /// <summary>By register, its node or −1.</summary>
+    /// <summary>The node that each register holds, or −1.</summary>
     private readonly int[] holders;
-    private Node current;
+    private VectorNode current;
 
-    private LoopWriter(VectorAssembler code, List<Node> nodes, Func<int> takeVector)
+    private LoopWriter(VectorAssembler code, List<VectorNode> nodes, Func<int> takeVector)
     {
         (this.code, this.nodes, this.takeVector) = (code, nodes, takeVector);
         (registerOf, homes, nextUse, holders) =
-            (new int[nodes.Count], new Place?[nodes.Count], new int[nodes.Count], new int[code.Registers]);
+            (new int[nodes.Count], new Location?[nodes.Count], new int[nodes.Count], new int[code.Registers]);
         Array.Fill(registerOf, -1);
         Array.Fill(nextUse, Never);
         Array.Fill(holders, -1);
@@ -42,7 +42,7 @@ internal sealed class LoopWriter
     public static int Write(VectorAssembler code, VectorGraph graph, Func<int> takeVector) =>
         new LoopWriter(code, graph.Nodes, takeVector).Write(ListScheduler.Order(graph, code.Registers));
 
-    private static Place Address(Node node) => Place.Memory(
+    private static Location Address(VectorNode node) => Location.Memory(
         node.Region switch
         {
             Region.Tile => InTile,
@@ -57,7 +57,7 @@ internal sealed class LoopWriter
         {
             if (nodes[id].IsLeaf)
             {
-                homes[id] = nodes[id].Operation == Operation.Load ? Address(nodes[id]) : code.Constant(nodes[id].Number);
+                homes[id] = nodes[id].Operation == VectorOp.Load ? Address(nodes[id]) : code.Constant(nodes[id].Number);
             }
         }
 
@@ -69,9 +69,9 @@ internal sealed class LoopWriter
         for (int time = 0; time < order.Count; time++)
         {
             current = nodes[order[time]];
-            for (int operand = 0; operand < Node.Operands && current[operand] >= 0; operand++)
+            for (int operand = 0; operand < VectorNode.Operands && current[operand] >= 0; operand++)
             {
-                nextUse[current[operand]] = laterUses[(Node.Operands * time) + operand];
+                nextUse[current[operand]] = laterUses[(VectorNode.Operands * time) + operand];
             }
 
             Write(order[time]);
@@ -88,16 +88,16 @@ internal sealed class LoopWriter
     /// <summary>Sets each node's first use, and returns for each operand of each instruction when it is read after that.</summary>
     private int[] FindUses(List<int> order)
     {
-        int[] later = new int[Node.Operands * order.Count];
+        int[] later = new int[VectorNode.Operands * order.Count];
         for (int time = order.Count - 1; time >= 0; time--)
         {
-            Node node = nodes[order[time]];
-            for (int operand = 0; operand < Node.Operands && node[operand] >= 0; operand++)
+            VectorNode node = nodes[order[time]];
+            for (int operand = 0; operand < VectorNode.Operands && node[operand] >= 0; operand++)
             {
-                later[(Node.Operands * time) + operand] = nextUse[node[operand]];
+                later[(VectorNode.Operands * time) + operand] = nextUse[node[operand]];
             }
 
-            for (int operand = 0; operand < Node.Operands && node[operand] >= 0; operand++)
+            for (int operand = 0; operand < VectorNode.Operands && node[operand] >= 0; operand++)
             {
                 nextUse[node[operand]] = time;
             }
@@ -110,13 +110,13 @@ internal sealed class LoopWriter
     {
         int target = current.Operation switch
         {
-            Operation.Store => WriteStore(),
-            Operation.MultiplyAdd => WriteMultiplyAdd(),
-            Operation.StoreHoles or Operation.Root or Operation.ShiftLeft or Operation.ShiftRight or Operation.Compare =>
+            VectorOp.Store => WriteStore(),
+            VectorOp.MultiplyAdd => WriteMultiplyAdd(),
+            VectorOp.StoreHoles or VectorOp.Root or VectorOp.ShiftLeft or VectorOp.ShiftRight or VectorOp.Compare =>
                 WriteOnRegisters(),
             _ => WriteBinary(),
         };
-        for (int operand = 0; operand < Node.Operands && current[operand] >= 0; operand++)
+        for (int operand = 0; operand < VectorNode.Operands && current[operand] >= 0; operand++)
         {
             ReleaseIfDead(current[operand]);
         }
@@ -141,14 +141,14 @@ internal sealed class LoopWriter
         int target = Target();
         switch (current.Operation)
         {
-            case Operation.StoreHoles:
+            case VectorOp.StoreHoles:
                 code.StoreHoles(Address(current) with { Base = InHoles }, a, target);
                 break;
-            case Operation.Root:
+            case VectorOp.Root:
                 code.Root(target, a);
                 break;
-            case Operation.Compare:
-                code.Compare((Comparison)current.Number, target, a, b);
+            case VectorOp.Compare:
+                code.Compare((ComparePredicate)current.Number, target, a, b);
                 break;
             default:
                 code.Shift(current.Operation, target, a, (int)current.Number);
@@ -160,10 +160,10 @@ internal sealed class LoopWriter
 
     private int WriteBinary()
     {
-        bool commutes = current.Operation is Operation.Add or Operation.Multiply or Operation.And or Operation.Or or Operation.Xor;
+        bool commutes = current.Operation is VectorOp.Add or VectorOp.Multiply or VectorOp.And or VectorOp.Or or VectorOp.Xor;
         (int a, int b) = commutes ? RegisterFirst(current.A, current.B) : (current.A, current.B);
         int first = InRegister(a);
-        Place second = Anywhere(b);
+        Location second = Anywhere(b);
         int target = Target();
         code.Binary(current.Operation, target, first, second);
         return target;
@@ -184,7 +184,7 @@ internal sealed class LoopWriter
 
         (a, b) = RegisterFirst(a, b);
         int factor = InRegister(a);
-        Place other = Anywhere(b);
+        Location other = Anywhere(b);
         int target = IsDying(c) ? registerOf[c] : FreeRegister();
         if (target != registerOf[c])
         {
@@ -221,7 +221,7 @@ internal sealed class LoopWriter
     /// <summary>
     /// A value in memory is loaded only if it is needed again, sooner than one that can give way without a spill.
     /// </summary>
-    private Place Anywhere(int id)
+    private Location Anywhere(int id)
     {
         if (registerOf[id] >= 0)
         {
@@ -261,7 +261,7 @@ internal sealed class LoopWriter
         {
             if (homes[id] is null)
             {
-                homes[id] = freeSpills.Count > 0 ? freeSpills.Pop() : Place.Memory(Memory, checked(takeVector() * sizeof(double)));
+                homes[id] = freeSpills.Count > 0 ? freeSpills.Pop() : Location.Memory(Memory, checked(takeVector() * sizeof(double)));
                 code.Store(homes[id]!.Value, register);
             }
 

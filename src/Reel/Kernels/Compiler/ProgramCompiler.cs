@@ -6,7 +6,7 @@ namespace Reel.Kernels.Compiler;
 /// <param name="Code">The pages that the sweeps run from.</param>
 /// <param name="Sweeps">In place of the program's own.</param>
 /// <param name="ScratchLength">The doubles that a worker needs.</param>
-/// <param name="Holes">By group of outputs, the offset of its bytes that mark the rows to drop: one byte for each vector.</param>
+/// <param name="Holes">Where each group of outputs marks its rows to drop, with one byte for each vector.</param>
 /// <param name="Lanes">The rows in a vector.</param>
 internal sealed record CompiledProgram(MachineCode Code, Sweep[] Sweeps, int ScratchLength, int[] Holes, int Lanes);
 
@@ -24,14 +24,15 @@ internal sealed class ProgramCompiler
 
     private readonly TileProgram program;
     private readonly VectorAssembler code;
-    private readonly Dictionary<Step, Plan> plans = [];
+    private readonly Dictionary<Step, StepPlan> plans = [];
     private readonly int[] holes;
     private int scratch;
 
     private ProgramCompiler(TileProgram program)
     {
         (this.program, code, scratch) = (program, new(program.Choice.Path), TileProgram.RoundUp(program.ScratchLength));
-        holes = Array.ConvertAll(program.Groups, _ => Take(TileProgram.RoundUp((TileProgram.ChunkCells / code.Lanes / sizeof(double)) + 1)));
+        int holeDoubles = TileProgram.RoundUp((TileProgram.ChunkCells / code.Lanes / sizeof(double)) + 1);
+        holes = Array.ConvertAll(program.Groups, _ => Take(holeDoubles));
         foreach (Step step in program.Steps)
         {
             plans[step] = new() { Offset = step.Kept || step.IsLeaf ? step.Offset : -1 };
@@ -67,7 +68,8 @@ internal sealed class ProgramCompiler
                 }
                 else if (steps.Any() || marksHoles)
                 {
-                    parts.Add((LoopWriter.Write(code, new Body(this).Build(steps, marksHoles), () => Take(TileProgram.Alignment)), null));
+                    VectorGraph body = new LoopBody(this).Build(steps, marksHoles);
+                    parts.Add((LoopWriter.Write(code, body, () => Take(TileProgram.Alignment)), null));
                 }
             }
 
@@ -81,7 +83,8 @@ internal sealed class ProgramCompiler
 
         Instruction Link((int Entry, Step? Step) part) =>
             part.Step is null ? new(pages.Start + part.Entry) : new(part.Step, program.Flat, step => plans[step].Offset);
-        Sweep[] linked = [.. sweeps.Where(each => each.Parts.Count > 0).Select(each => each.Sweep with { Instructions = [.. each.Parts.Select(Link)] })];
+        Sweep[] linked = [.. sweeps.Where(each => each.Parts.Count > 0)
+            .Select(each => each.Sweep with { Instructions = [.. each.Parts.Select(Link)] })];
         return new(pages, linked, scratch, holes, code.Lanes);
     }
 
@@ -101,7 +104,7 @@ internal sealed class ProgramCompiler
 
         foreach (Step step in program.Steps.Where(step => step is { Kept: true, Code: Code.Linear, Operands.Length: <= MostRepeatedTerms }))
         {
-            Plan plan = plans[step];
+            StepPlan plan = plans[step];
             bool fromMemory = step.Operands.All(operand => operand.Step.Kept && !plans[operand.Step].Repeated);
             plan.Repeated = fromMemory && !plan.Interpreted && plan.Reads.Count <= MostRepeats;
         }
@@ -114,7 +117,7 @@ internal sealed class ProgramCompiler
     {
         foreach (Step step in Enumerable.Reverse(program.Steps).Where(step => !step.IsLeaf))
         {
-            Plan plan = plans[step];
+            StepPlan plan = plans[step];
             if (!plan.Repeated && StepLowering.Knows(step) != (plan.Phase % 2 == 0))
             {
                 plan.Phase++;
@@ -129,7 +132,7 @@ internal sealed class ProgramCompiler
         foreach (Step step in program.Steps.Where(step => !step.IsLeaf))
         {
             int phase = plans[step].Phase;
-            foreach (Plan from in step.Operands.Select(operand => plans[operand.Step]))
+            foreach (StepPlan from in step.Operands.Select(operand => plans[operand.Step]))
             {
                 if (from.Offset < 0 && (from.Phase != phase || phase % 2 == 1))
                 {
@@ -140,7 +143,7 @@ internal sealed class ProgramCompiler
     }
 
     /// <summary>What the compiler decides about a step.</summary>
-    private sealed class Plan
+    private sealed class StepPlan
     {
         /// <summary>Its buffer, or −1 if it lives in a register.</summary>
         public int Offset { get; set; }
@@ -157,14 +160,14 @@ internal sealed class ProgramCompiler
     }
 
     /// <summary>Builds the graph of one compiled part.</summary>
-    private sealed class Body
+    private sealed class LoopBody
     {
         private readonly ProgramCompiler compiler;
         private readonly VectorGraph graph = new();
         private readonly StepLowering lowering;
         private readonly Dictionary<Step, Signed> values = [];
 
-        public Body(ProgramCompiler compiler) => (this.compiler, lowering) = (compiler, new(graph, compiler.program.Choice.Path));
+        public LoopBody(ProgramCompiler compiler) => (this.compiler, lowering) = (compiler, new(graph, compiler.program.Choice.Path));
 
         public VectorGraph Build(IEnumerable<Step> steps, bool marksHoles)
         {
@@ -197,10 +200,11 @@ internal sealed class ProgramCompiler
                     StoreIfNeeded(result);
                 }
 
-                graph.Roots.Add(total = graph.Add(Operation.Add, total, lowering.Plain(Read(new(result)))));
+                graph.Roots.Add(total = graph.Add(VectorOp.Add, total, lowering.Plain(Read(new(result)))));
             }
 
-            graph.Roots.Add(graph.Add(Operation.StoreHoles, graph.Add(Operation.Subtract, total, total), number: compiler.holes[group]));
+            int zeroOrNaN = graph.Add(VectorOp.Subtract, total, total);
+            graph.Roots.Add(graph.Add(VectorOp.StoreHoles, zeroOrNaN, number: compiler.holes[group]));
         }
 
         private void StoreIfNeeded(Step step)
@@ -214,7 +218,7 @@ internal sealed class ProgramCompiler
         private Signed Read(Operand operand)
         {
             (Step step, Triple shift) = operand;
-            Plan plan = compiler.plans[step];
+            StepPlan plan = compiler.plans[step];
             if (plan.Repeated)
             {
                 return lowering.Lower(step, Array.ConvertAll(step.Operands, term => Read(term with { Shift = term.Shift + shift })));

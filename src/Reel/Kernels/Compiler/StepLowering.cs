@@ -14,7 +14,8 @@ internal sealed class StepLowering(VectorGraph graph, KernelPath path)
     public static bool Knows(Step step) => step.Code switch
     {
         Code.Linear or Code.Bilinear or Code.Multiply or Code.Reciprocal or Code.Root => true,
-        Code.Call => step.Source!.Function is Function.Exp or Function.Abs or Function.Min or Function.Max or Function.Step or Function.Guard,
+        Code.Call => step.Source!.Function
+            is Function.Exp or Function.Abs or Function.Min or Function.Max or Function.Step or Function.Guard,
         _ => false,
     };
 
@@ -23,8 +24,8 @@ internal sealed class StepLowering(VectorGraph graph, KernelPath path)
         Code.Linear => Linear(step, operands),
         Code.Bilinear => Bilinear(step, operands),
         Code.Multiply => operands.Skip(1).Aggregate(Scaled(step.Constant, operands[0]), Product),
-        Code.Reciprocal => operands[0] with { Node = graph.Add(Operation.Divide, graph.Constant(1), operands[0].Node) },
-        Code.Root => new(graph.Add(Operation.Root, Plain(operands[0]))),
+        Code.Reciprocal => operands[0] with { Node = graph.Add(VectorOp.Divide, graph.Constant(1), operands[0].Node) },
+        Code.Root => new(graph.Add(VectorOp.Root, Plain(operands[0]))),
         _ => Call(step.Source!.Function, Plain(operands[0]), Plain(operands[^1])),
     };
 
@@ -58,7 +59,7 @@ internal sealed class StepLowering(VectorGraph graph, KernelPath path)
 
     private Signed Number(double value) => new(graph.Constant(Math.Abs(value)), double.IsNegative(value));
 
-    private Signed Product(Signed a, Signed b) => new(graph.Add(Operation.Multiply, a.Node, b.Node), a.Negative != b.Negative);
+    private Signed Product(Signed a, Signed b) => new(graph.Add(VectorOp.Multiply, a.Node, b.Node), a.Negative != b.Negative);
 
     private Signed Scaled(double weight, Signed a) => Math.Abs(weight) == 1
         ? a with { Negative = a.Negative != (weight < 0) }
@@ -91,9 +92,9 @@ internal sealed class StepLowering(VectorGraph graph, KernelPath path)
         Signed term = Scaled(weight, a);
         return (term.Negative, addend.Negative) switch
         {
-            (false, false) => new(graph.Add(Operation.Add, addend.Node, term.Node)),
-            (true, false) => new(graph.Add(Operation.Subtract, addend.Node, term.Node)),
-            (false, true) => new(graph.Add(Operation.Subtract, term.Node, addend.Node)),
+            (false, false) => new(graph.Add(VectorOp.Add, addend.Node, term.Node)),
+            (true, false) => new(graph.Add(VectorOp.Subtract, addend.Node, term.Node)),
+            (false, true) => new(graph.Add(VectorOp.Subtract, term.Node, addend.Node)),
 
             // −(a + b) would give a zero of the other sign than −a − b.
             _ => AddProduct(term, Number(1), addend),
@@ -103,45 +104,45 @@ internal sealed class StepLowering(VectorGraph graph, KernelPath path)
     private Signed Call(Function function, int a, int b) => function switch
     {
         Function.Exp => new(Exp(a)),
-        Function.Abs => new(graph.Add(Operation.And, a, graph.Bits(long.MaxValue))),
+        Function.Abs => new(graph.Add(VectorOp.And, a, graph.Bits(long.MaxValue))),
         Function.Min => new(Minimum(a, b)),
         Function.Max => new(Minimum(graph.Negate(a), graph.Negate(b)), Negative: true),
         Function.Step => new(Step(a)),
-        _ => new(graph.Add(Operation.Or, a, graph.Compare(b, Comparison.NotGreater, graph.Constant(0)))),
+        _ => new(graph.Add(VectorOp.Or, a, graph.Compare(b, ComparePredicate.NotGreater, graph.Constant(0)))),
     };
 
     /// <summary>Taken both ways round and joined, so that a NaN on either side survives, and −0 is less than 0.</summary>
     private int Minimum(int a, int b) =>
-        graph.Add(Operation.Or, graph.Add(Operation.Lesser, a, b), graph.Add(Operation.Lesser, b, a));
+        graph.Add(VectorOp.Or, graph.Add(VectorOp.Lesser, a, b), graph.Add(VectorOp.Lesser, b, a));
 
     private int Step(int a)
     {
-        int one = graph.Add(Operation.And, graph.Compare(a, Comparison.Greater, graph.Constant(0)), graph.Constant(1));
-        return graph.Add(Operation.Or, one, graph.Compare(a, Comparison.Unordered, a));
+        int one = graph.Add(VectorOp.And, graph.Compare(a, ComparePredicate.Greater, graph.Constant(0)), graph.Constant(1));
+        return graph.Add(VectorOp.Or, one, graph.Compare(a, ComparePredicate.Unordered, a));
     }
 
     /// <summary>As <see cref="Functions.Exp"/>.</summary>
     private int Exp(int a)
     {
-        int x = graph.Add(Operation.Lesser, graph.Constant(Functions.Exp.Largest), a);
-        x = graph.Add(Operation.Greater, graph.Constant(-Functions.Exp.Largest), x);
+        int x = graph.Add(VectorOp.Lesser, graph.Constant(Functions.Exp.Largest), a);
+        x = graph.Add(VectorOp.Greater, graph.Constant(-Functions.Exp.Largest), x);
         int rounded = graph.MultiplyAdd(x, graph.Constant(Functions.Exp.PerLog2), graph.Constant(Functions.Rounder));
-        int n = graph.Add(Operation.Subtract, rounded, graph.Constant(Functions.Rounder));
+        int n = graph.Add(VectorOp.Subtract, rounded, graph.Constant(Functions.Rounder));
         int r = graph.MultiplyAdd(n, graph.Constant(-Functions.Exp.Log2High), x);
         r = graph.MultiplyAdd(n, graph.Constant(-Functions.Exp.Log2Low), r);
-        int square = graph.Add(Operation.Multiply, r, r);
+        int square = graph.Add(VectorOp.Multiply, r, r);
         int tail = graph.MultiplyAdd(r, EveryOtherTerm(square, 3, 13), EveryOtherTerm(square, 2, 12));
-        int series = graph.Add(Operation.Add, graph.MultiplyAdd(square, tail, r), graph.Constant(1));
+        int series = graph.Add(VectorOp.Add, graph.MultiplyAdd(square, tail, r), graph.Constant(1));
         if (path == KernelPath.Avx512)
         {
-            return graph.Add(Operation.Scale, series, n);
+            return graph.Add(VectorOp.Scale, series, n);
         }
 
-        int biased = graph.Add(Operation.SubtractWhole, rounded, graph.Constant(Functions.Rounder - 2046));
-        int half = graph.Add(Operation.ShiftRight, biased, number: 1);
-        int rest = graph.Add(Operation.SubtractWhole, biased, half);
-        int partly = graph.Add(Operation.Multiply, series, graph.Add(Operation.ShiftLeft, half, number: 52));
-        return graph.Add(Operation.Multiply, partly, graph.Add(Operation.ShiftLeft, rest, number: 52));
+        int biased = graph.Add(VectorOp.SubtractWhole, rounded, graph.Constant(Functions.Rounder - 2046));
+        int half = graph.Add(VectorOp.ShiftRight, biased, number: 1);
+        int rest = graph.Add(VectorOp.SubtractWhole, biased, half);
+        int partly = graph.Add(VectorOp.Multiply, series, graph.Add(VectorOp.ShiftLeft, half, number: 52));
+        return graph.Add(VectorOp.Multiply, partly, graph.Add(VectorOp.ShiftLeft, rest, number: 52));
     }
 
     /// <summary>1/first! + s/(first + 2)! + … up to 1/last!, by Horner's rule.</summary>

@@ -9,11 +9,11 @@ namespace Reel.Kernels.Compiler;
 /// An instruction's operand: vector register number <paramref name="Vector"/>, or if that is −1, the memory at a base and
 /// an offset in bytes.
 /// </summary>
-internal readonly record struct Place(int Vector, Register Base = Register.None, int Offset = 0)
+internal readonly record struct Location(int Vector, Register Base = Register.None, int Offset = 0)
 {
-    public static implicit operator Place(int vector) => new(vector);
+    public static implicit operator Location(int vector) => new(vector);
 
-    public static Place Memory(Register start, int bytes) => new(-1, start, bytes);
+    public static Location Memory(Register start, int bytes) => new(-1, start, bytes);
 }
 
 /// <summary>
@@ -61,7 +61,7 @@ internal sealed class VectorAssembler : CodeWriter
     public MachineCode? Finish() => MachineCode.Map(CollectionsMarshal.AsSpan(bytes));
 
     /// <summary>A vector of these bits among the code. Ask for it before the function that reads it begins.</summary>
-    public Place Constant(long bits)
+    public Location Constant(long bits)
     {
         if (!constants.TryGetValue(bits, out int offset))
         {
@@ -72,7 +72,7 @@ internal sealed class VectorAssembler : CodeWriter
             }
         }
 
-        return Place.Memory(Register.RIP, offset);
+        return Location.Memory(Register.RIP, offset);
     }
 
     /// <returns>The function's entry.</returns>
@@ -86,7 +86,7 @@ internal sealed class VectorAssembler : CodeWriter
 
     public void Copy(Register target, Register source) => Emit(X86.Create(Opcode.Mov_r64_rm64, target, source));
 
-    public void Load(Register target, Place source) => Emit(X86.Create(Opcode.Mov_r64_rm64, target, Address(source)));
+    public void Load(Register target, Location source) => Emit(X86.Create(Opcode.Mov_r64_rm64, target, Address(source)));
 
     public void Advance(Register pointer, int count) => Emit(X86.Create(Opcode.Add_rm64_imm32, pointer, count));
 
@@ -97,32 +97,32 @@ internal sealed class VectorAssembler : CodeWriter
         Emit(X86.CreateBranch(Opcode.Jb_rel32_64, (ulong)start));
     }
 
-    public void Move(int target, Place source) =>
+    public void Move(int target, Location source) =>
         Emit(Pick(Opcode.VEX_Vmovupd_ymm_ymmm256, Opcode.EVEX_Vmovupd_zmm_k1z_zmmm512), target, source);
 
-    public void Store(Place target, int source) =>
+    public void Store(Location target, int source) =>
         Emit(X86.Create(Pick(Opcode.VEX_Vmovupd_ymmm256_ymm, Opcode.EVEX_Vmovupd_zmmm512_k1z_zmm), Address(target), Vector(source)));
 
     /// <summary>Fills a register with the function's first argument of type double.</summary>
     public void SpreadArgument(int target) =>
         Emit(X86.Create(Pick(Opcode.VEX_Vbroadcastsd_ymm_xmm, Opcode.EVEX_Vbroadcastsd_zmm_k1z_xmmm64), Vector(target), Register.XMM0));
 
-    public void Root(int target, Place source) =>
+    public void Root(int target, Location source) =>
         Emit(Pick(Opcode.VEX_Vsqrtpd_ymm_ymmm256, Opcode.EVEX_Vsqrtpd_zmm_k1z_zmmm512b64_er), target, source);
 
     /// <summary>Picks each 32 bits of the target from the source, by the indices in <paramref name="order"/>.</summary>
-    public void PermuteHalves(int target, int order, Place source) =>
+    public void PermuteHalves(int target, int order, Location source) =>
         Emit(Pick(Opcode.VEX_Vpermps_ymm_ymm_ymmm256, Opcode.EVEX_Vpermps_zmm_k1z_zmm_zmmm512b32), target, order, source);
 
-    public void Shift(Operation direction, int target, int source, int bits)
+    public void Shift(VectorOp direction, int target, int source, int bits)
     {
-        Opcode opcode = direction == Operation.ShiftLeft
+        Opcode opcode = direction == VectorOp.ShiftLeft
             ? Pick(Opcode.VEX_Vpsllq_ymm_ymm_imm8, Opcode.EVEX_Vpsllq_zmm_k1z_zmmm512b64_imm8)
             : Pick(Opcode.VEX_Vpsrlq_ymm_ymm_imm8, Opcode.EVEX_Vpsrlq_zmm_k1z_zmmm512b64_imm8);
         Emit(X86.Create(opcode, Vector(target), Vector(source), bits));
     }
 
-    public void Compare(Comparison comparison, int target, int a, int b)
+    public void Compare(ComparePredicate comparison, int target, int a, int b)
     {
         if (wide)
         {
@@ -136,42 +136,42 @@ internal sealed class VectorAssembler : CodeWriter
     }
 
     /// <summary>Writes a byte with a bit for each lane that is NaN. It may overwrite <paramref name="spare"/> and RAX.</summary>
-    public void StoreHoles(Place target, int source, int spare)
+    public void StoreHoles(Location target, int source, int spare)
     {
         if (wide)
         {
-            CompareIntoMask(Comparison.Unordered, source, source);
+            CompareIntoMask(ComparePredicate.Unordered, source, source);
             Emit(X86.Create(Opcode.VEX_Kmovb_m8_kr, Address(target), Register.K1));
         }
         else
         {
-            Compare(Comparison.Unordered, spare, source, source);
+            Compare(ComparePredicate.Unordered, spare, source, source);
             Emit(X86.Create(Opcode.VEX_Vmovmskpd_r32_ymm, Register.EAX, Vector(spare)));
             Emit(X86.Create(Opcode.Mov_rm8_r8, Address(target), Register.AL));
         }
     }
 
-    public void Binary(Operation operation, int target, int a, Place b) => Emit(BinaryOpcode(operation), target, a, b);
+    public void Binary(VectorOp operation, int target, int a, Location b) => Emit(BinaryOpcode(operation), target, a, b);
 
-    public void MultiplyAdd(Addend addend, Signs signs, int target, int second, Place third) =>
+    public void MultiplyAdd(Addend addend, Signs signs, int target, int second, Location third) =>
         Emit(MultiplyAddOpcode(addend, signs), target, second, third);
 
-    private static MemoryOperand Address(Place place) =>
+    private static MemoryOperand Address(Location place) =>
         new(place.Base, place.Offset, displSize: place.Base == Register.RIP ? 8 : 1);
 
-    private Opcode BinaryOpcode(Operation operation) => operation switch
+    private Opcode BinaryOpcode(VectorOp operation) => operation switch
     {
-        Operation.Add => Pick(Opcode.VEX_Vaddpd_ymm_ymm_ymmm256, Opcode.EVEX_Vaddpd_zmm_k1z_zmm_zmmm512b64_er),
-        Operation.Subtract => Pick(Opcode.VEX_Vsubpd_ymm_ymm_ymmm256, Opcode.EVEX_Vsubpd_zmm_k1z_zmm_zmmm512b64_er),
-        Operation.Multiply => Pick(Opcode.VEX_Vmulpd_ymm_ymm_ymmm256, Opcode.EVEX_Vmulpd_zmm_k1z_zmm_zmmm512b64_er),
-        Operation.Divide => Pick(Opcode.VEX_Vdivpd_ymm_ymm_ymmm256, Opcode.EVEX_Vdivpd_zmm_k1z_zmm_zmmm512b64_er),
-        Operation.Lesser => Pick(Opcode.VEX_Vminpd_ymm_ymm_ymmm256, Opcode.EVEX_Vminpd_zmm_k1z_zmm_zmmm512b64_sae),
-        Operation.Greater => Pick(Opcode.VEX_Vmaxpd_ymm_ymm_ymmm256, Opcode.EVEX_Vmaxpd_zmm_k1z_zmm_zmmm512b64_sae),
-        Operation.And => Pick(Opcode.VEX_Vandpd_ymm_ymm_ymmm256, Opcode.EVEX_Vandpd_zmm_k1z_zmm_zmmm512b64),
-        Operation.Or => Pick(Opcode.VEX_Vorpd_ymm_ymm_ymmm256, Opcode.EVEX_Vorpd_zmm_k1z_zmm_zmmm512b64),
-        Operation.Xor => Pick(Opcode.VEX_Vxorpd_ymm_ymm_ymmm256, Opcode.EVEX_Vxorpd_zmm_k1z_zmm_zmmm512b64),
-        Operation.SubtractWhole => Pick(Opcode.VEX_Vpsubq_ymm_ymm_ymmm256, Opcode.EVEX_Vpsubq_zmm_k1z_zmm_zmmm512b64),
-        Operation.Scale when wide => Opcode.EVEX_Vscalefpd_zmm_k1z_zmm_zmmm512b64_er,
+        VectorOp.Add => Pick(Opcode.VEX_Vaddpd_ymm_ymm_ymmm256, Opcode.EVEX_Vaddpd_zmm_k1z_zmm_zmmm512b64_er),
+        VectorOp.Subtract => Pick(Opcode.VEX_Vsubpd_ymm_ymm_ymmm256, Opcode.EVEX_Vsubpd_zmm_k1z_zmm_zmmm512b64_er),
+        VectorOp.Multiply => Pick(Opcode.VEX_Vmulpd_ymm_ymm_ymmm256, Opcode.EVEX_Vmulpd_zmm_k1z_zmm_zmmm512b64_er),
+        VectorOp.Divide => Pick(Opcode.VEX_Vdivpd_ymm_ymm_ymmm256, Opcode.EVEX_Vdivpd_zmm_k1z_zmm_zmmm512b64_er),
+        VectorOp.Lesser => Pick(Opcode.VEX_Vminpd_ymm_ymm_ymmm256, Opcode.EVEX_Vminpd_zmm_k1z_zmm_zmmm512b64_sae),
+        VectorOp.Greater => Pick(Opcode.VEX_Vmaxpd_ymm_ymm_ymmm256, Opcode.EVEX_Vmaxpd_zmm_k1z_zmm_zmmm512b64_sae),
+        VectorOp.And => Pick(Opcode.VEX_Vandpd_ymm_ymm_ymmm256, Opcode.EVEX_Vandpd_zmm_k1z_zmm_zmmm512b64),
+        VectorOp.Or => Pick(Opcode.VEX_Vorpd_ymm_ymm_ymmm256, Opcode.EVEX_Vorpd_zmm_k1z_zmm_zmmm512b64),
+        VectorOp.Xor => Pick(Opcode.VEX_Vxorpd_ymm_ymm_ymmm256, Opcode.EVEX_Vxorpd_zmm_k1z_zmm_zmmm512b64),
+        VectorOp.SubtractWhole => Pick(Opcode.VEX_Vpsubq_ymm_ymm_ymmm256, Opcode.EVEX_Vpsubq_zmm_k1z_zmm_zmmm512b64),
+        VectorOp.Scale when wide => Opcode.EVEX_Vscalefpd_zmm_k1z_zmm_zmmm512b64_er,
         _ => throw new InvalidOperationException($"{operation} is no instruction of two operands"),
     };
 
@@ -212,14 +212,14 @@ internal sealed class VectorAssembler : CodeWriter
         return bytes.Count;
     }
 
-    private void CompareIntoMask(Comparison comparison, int a, int b) =>
+    private void CompareIntoMask(ComparePredicate comparison, int a, int b) =>
         Emit(X86.Create(Opcode.EVEX_Vcmppd_kr_k1_zmm_zmmm512b64_imm8_sae, Register.K1, Vector(a), Vector(b), (int)comparison));
 
-    private void Emit(Opcode opcode, int target, Place source) => Emit(source.Vector < 0
+    private void Emit(Opcode opcode, int target, Location source) => Emit(source.Vector < 0
         ? X86.Create(opcode, Vector(target), Address(source))
         : X86.Create(opcode, Vector(target), Vector(source.Vector)));
 
-    private void Emit(Opcode opcode, int target, int second, Place third) => Emit(third.Vector < 0
+    private void Emit(Opcode opcode, int target, int second, Location third) => Emit(third.Vector < 0
         ? X86.Create(opcode, Vector(target), Vector(second), Address(third))
         : X86.Create(opcode, Vector(target), Vector(second), Vector(third.Vector)));
 

@@ -1,7 +1,7 @@
 namespace Reel.Kernels.Compiler;
 
 /// <summary>One vector instruction, on the operands A, B and C.</summary>
-internal enum Operation : byte
+internal enum VectorOp : byte
 {
     /// <summary>The vector at a <see cref="Region"/> and an offset.</summary>
     Load,
@@ -34,7 +34,7 @@ internal enum Operation : byte
     Or,
     Xor,
 
-    /// <summary>All ones where a <see cref="Comparison"/> of A with B holds.</summary>
+    /// <summary>All ones where a <see cref="ComparePredicate"/> of A with B holds.</summary>
     Compare,
 
     ShiftLeft,
@@ -53,8 +53,8 @@ internal enum Signs
     MinusAddend = 2,
 }
 
-/// <summary>By their numbers in <c>vcmppd</c>.</summary>
-internal enum Comparison
+/// <summary>The predicates of <c>vcmppd</c>, with its own numbers.</summary>
+internal enum ComparePredicate
 {
     Unordered = 3,
     NotGreater = 0x1A,
@@ -78,14 +78,15 @@ internal enum Region : byte
 /// An operation on earlier nodes, of which −1 is none. <paramref name="Number"/> is its offset in doubles, its bits or its
 /// variant.
 /// </summary>
-internal readonly record struct Node(Operation Operation, int A = -1, int B = -1, int C = -1, long Number = 0, Region Region = default)
+internal readonly record struct VectorNode(
+    VectorOp Operation, int A = -1, int B = -1, int C = -1, long Number = 0, Region Region = default)
 {
     public const int Operands = 3;
 
     /// <summary>True if it lies in memory already, so that an instruction can read it from there.</summary>
-    public bool IsLeaf => Operation is Operation.Load or Operation.Constant;
+    public bool IsLeaf => Operation is VectorOp.Load or VectorOp.Constant;
 
-    public bool IsStore => Operation is Operation.Store or Operation.StoreHoles;
+    public bool IsStore => Operation is VectorOp.Store or VectorOp.StoreHoles;
 
     public int this[int operand] => operand == 0 ? A : operand == 1 ? B : C;
 }
@@ -93,16 +94,16 @@ internal readonly record struct Node(Operation Operation, int A = -1, int B = -1
 /// <summary>The body of one loop over cells. Equal nodes are made once. No place is both read and written.</summary>
 internal sealed class VectorGraph
 {
-    private readonly Dictionary<Node, int> known = [];
+    private readonly Dictionary<VectorNode, int> known = [];
 
-    public List<Node> Nodes { get; } = [];
+    public List<VectorNode> Nodes { get; } = [];
 
     /// <summary>What must be computed, in the order that suits the registers.</summary>
     public List<int> Roots { get; } = [];
 
-    public int Add(Operation operation, int a = -1, int b = -1, int c = -1, long number = 0, Region region = default)
+    public int Add(VectorOp operation, int a = -1, int b = -1, int c = -1, long number = 0, Region region = default)
     {
-        Node node = new(operation, a, b, c, number, region);
+        VectorNode node = new(operation, a, b, c, number, region);
         if (known.TryAdd(node, Nodes.Count))
         {
             Nodes.Add(node);
@@ -114,16 +115,16 @@ internal sealed class VectorGraph
 
     public int Constant(double value) => Bits(BitConverter.DoubleToInt64Bits(value));
 
-    public int Bits(long bits) => Add(Operation.Constant, number: bits);
+    public int Bits(long bits) => Add(VectorOp.Constant, number: bits);
 
-    public int Load(Region region, int offset) => Add(Operation.Load, number: offset, region: region);
+    public int Load(Region region, int offset) => Add(VectorOp.Load, number: offset, region: region);
 
     public void Store(int value, Region region, int offset) =>
-        Roots.Add(Add(Operation.Store, value, number: offset, region: region));
+        Roots.Add(Add(VectorOp.Store, value, number: offset, region: region));
 
-    public int MultiplyAdd(int a, int b, int c, Signs signs = Signs.None) => Add(Operation.MultiplyAdd, a, b, c, (long)signs);
+    public int MultiplyAdd(int a, int b, int c, Signs signs = Signs.None) => Add(VectorOp.MultiplyAdd, a, b, c, (long)signs);
 
-    public int Compare(int a, Comparison comparison, int b) => Add(Operation.Compare, a, b, number: (long)comparison);
+    public int Compare(int a, ComparePredicate comparison, int b) => Add(VectorOp.Compare, a, b, number: (long)comparison);
 
-    public int Negate(int a) => Add(Operation.Xor, a, Constant(-0.0));
+    public int Negate(int a) => Add(VectorOp.Xor, a, Constant(-0.0));
 }

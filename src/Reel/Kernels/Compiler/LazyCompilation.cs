@@ -9,7 +9,7 @@ namespace Reel.Kernels.Compiler;
 /// <param name="choice">The path.</param>
 /// <param name="operations">The arithmetic that one cell takes.</param>
 /// <param name="compile">Gives null if the system refuses the memory.</param>
-internal sealed class WhenHot<T>(KernelChoice choice, long operations, Func<T?> compile)
+internal sealed class LazyCompilation<T>(KernelChoice choice, long operations, Func<T?> compile)
     where T : class
 {
     private readonly Lock gate = new();

@@ -8,9 +8,12 @@ namespace Reel.Streaming;
 /// The method <c>sample</c> for a stream. A row frame's tiles are drawn before its first frame arrives, so that only they are copied
 /// from the host. Now and then a whole frame is looked at, to find where the data tell most.
 /// </summary>
-internal sealed class TileDraw
+internal sealed class TileSampler
 {
-    /// <summary>Without a ratio, so many cells are all kept; then the share falls as the stream grows, down to <see cref="LeastShare"/>.</summary>
+    /// <summary>
+    /// Without a ratio, so many cells are all kept; then the share falls as the stream grows, down to
+    /// <see cref="LeastShare"/>.
+    /// </summary>
     private const double FirstCells = 1 << 17, LeastShare = 0.001;
 
     /// <summary>Looks read half as many cells as the sample does.</summary>
@@ -24,11 +27,11 @@ internal sealed class TileDraw
     private readonly FitOptions options;
     private readonly int window;
 
-    /// <summary>By row frame, modulo the window.</summary>
+    /// <summary>The tiles drawn for each row frame, with their weights, indexed by its number modulo the window.</summary>
     private readonly List<(int Tile, double Weight)>[] drawn;
     private readonly List<Extent> parts = [];
 
-    public TileDraw(Block block, RowProgram rows, FitOptions options)
+    public TileSampler(Block block, RowProgram rows, FitOptions options)
     {
         (this.block, this.rows, this.options, window) = (block, rows, options, rows.Frames.Last - rows.Frames.First + 1);
         drawn = [.. Enumerable.Range(0, window).Select(_ => new List<(int, double)>())];
@@ -55,8 +58,11 @@ internal sealed class TileDraw
 
     public List<(int Tile, double Weight)> this[long row] => drawn[row % window];
 
-    /// <summary>Draws the row frames from <paramref name="first"/> to the one that begins with the next frame, <paramref name="frame"/>.</summary>
-    public void Expect(long first, long frame)
+    /// <summary>
+    /// Draws the row frames from <paramref name="first"/> to the one that begins with the next frame,
+    /// <paramref name="frame"/>.
+    /// </summary>
+    public void DrawAhead(long first, long frame)
     {
         for (long row = first; row <= frame; row++)
         {

@@ -6,10 +6,10 @@ namespace Reel.Streaming;
 /// <summary>
 /// A quick fit of a running summary, by which a stream decides how to go on. All ranks make it together, and agree.
 /// </summary>
-internal sealed class Assessment
+internal sealed class TrialFit
 {
     /// <summary>A residual up to this share of the rates moves the values by no more, which is not worth another pilot.</summary>
-    public const double Matching = 1e-3;
+    public const double MatchingResidual = 1e-3;
 
     /// <summary>Errors from a few frames are rough, so they must be so many times smaller to count as better.</summary>
     private const double Gain = 3;
@@ -22,7 +22,7 @@ internal sealed class Assessment
     private readonly Digest digest;
     private readonly Solution? solution;
 
-    public Assessment(Setup setup, RunningSummary running)
+    public TrialFit(Setup setup, RunningSummary running)
     {
         (this.setup, method, digest) = (setup, running.Sketch.Method, setup.RankGroup.Total(running.Snapshot()));
         if (SummaryObjective.Of(digest.Split, digest.Summary, setup.Model.System.Scalars).Value is SummaryObjective objective)
@@ -33,14 +33,14 @@ internal sealed class Assessment
     }
 
     /// <summary>True if the model explains the summary.</summary>
-    public bool Matches => solution?.Worst <= Matching;
+    public bool Matches => solution?.Worst <= MatchingResidual;
 
     /// <summary>True if the fields have left the reach of Taylor series that may be centred anew.</summary>
     public bool HasDrifted => !digest.Split.IsExact && setup.Options.TaylorCentre == TaylorCentre.Auto
         && !(solution?.Remainder <= Math.Max(Solution.Rounding, LargestRemainder * solution?.Worst ?? 0));
 
     /// <summary>True if this determines all that the other does, and on the whole much better.</summary>
-    public bool Beats(Assessment other)
+    public bool Beats(TrialFit other)
     {
         (double Own, double Others)[] errors = [.. Errors().Zip(other.Errors())];
         if (errors.Any(pair => !double.IsFinite(pair.Own) && double.IsFinite(pair.Others)))
@@ -54,7 +54,7 @@ internal sealed class Assessment
     }
 
     /// <summary>
-    /// By parameter. What differences leave unexplained biases the values by about as much, whatever their scatter.
+    /// The error of each parameter. The share of the rates that differences leave unexplained counts as a relative bias.
     /// </summary>
     private IEnumerable<double> Errors()
     {
