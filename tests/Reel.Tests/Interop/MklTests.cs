@@ -80,7 +80,8 @@ public sealed class MklTests : IDisposable
         File.WriteAllText(shop["m.reel"], "field u\ninput q\nparam D = 0.2\ndt(u) = D*lap(u) + 0.01*q\ninit u = rand()\ninit q = randn()");
         File.WriteAllText(shop["part.reel"], "field u\nparam D = 1\nboundary periodic\ndt(u) = D*lap(u)");
         Assert.Equal(0, shop.Reel("simulate m.reel --size 24x18 --steps 12 --dt 0.1 -o run").Status);
-        string[] fit = "fit part.reel run --method reel --projection gaussian --ratio 0.2 --keep 0.2 --domain u=split --json".Split(' ');
+        string[] fit = ("fit part.reel run --method reel --projection gaussian --ratio 0.2 --keep 0.2 --domain u=split "
+            + "--space-order 2 --time-scheme forward --json").Split(' ');
         double Fit(params string[] variables) => shop.Run("env", [.. variables, Workshop.Command, .. fit]).Values["D"];
 
         double expected = Fit("REEL_BLAS=managed", "REEL_FFT=managed");
