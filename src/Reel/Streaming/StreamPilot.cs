@@ -1,6 +1,5 @@
 using Reel.Kernels;
 using Reel.Methods;
-using Reel.Methods.Differences;
 using Reel.Models;
 using Reel.Passes;
 using Reel.Storage;
