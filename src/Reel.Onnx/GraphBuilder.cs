@@ -44,17 +44,23 @@ internal sealed class GraphBuilder(string name, OnnxPrecision precision)
     /// <summary>A real scalar.</summary>
     public string Number(double value) => Constant(value.ToString("R", CultureInfo.InvariantCulture), () => Reals(value));
 
-    /// <summary>
-    /// A vector of polynomials' coefficients. What float32 cannot hold beside the largest is rounding, and becomes 0.
-    /// </summary>
+    /// <summary>A vector of real numbers.</summary>
     public string Numbers(double[] values) => Constant($"({string.Join(',', values.Select(BitConverter.DoubleToInt64Bits))})", () =>
     {
-        const double Rounding = 1e-14;
-        double least = precision == OnnxPrecision.Float32 ? Rounding * values.Max(Math.Abs) : 0;
-        TensorProto tensor = Reals([.. values.Select(value => Math.Abs(value) < least ? 0 : value)]);
+        TensorProto tensor = Reals(values);
         tensor.Dims.Add(values.Length);
         return tensor;
     });
+
+    /// <summary>
+    /// A vector of polynomials' coefficients. What float32 cannot hold beside the largest is rounding, and becomes 0.
+    /// </summary>
+    public string Coefficients(double[] values)
+    {
+        const double Rounding = 1e-14;
+        double least = precision == OnnxPrecision.Float32 ? Rounding * values.Max(Math.Abs) : 0;
+        return Numbers([.. values.Select(value => Math.Abs(value) < least ? 0 : value)]);
+    }
 
     /// <summary>An int64 scalar.</summary>
     public string Whole(long value) => Constant($"#{value}", () => new() { DataType = (int)DataType.Int64, Int64Data = { value } });

@@ -23,13 +23,18 @@ internal sealed record Metadata(Model Model, OnnxOptions Options, Stencilled? St
     private const string Format = "reel-onnx";
 
     /// <summary>
-    /// Version 2 added steps, float32, batches and θ on a grid, and 3 functions. A graph takes the lowest that holds it.
+    /// Version 2 added steps, float32, batches and θ on a grid, 3 functions, and 4 functions from tables. A graph takes the
+    /// lowest that holds it.
     /// </summary>
-    private const int Version = 3;
+    private const int Version = 4;
 
     /// <summary>The entries that are plain text, and those that are JSON.</summary>
     private static readonly string[] Texts = ["format", "graph", "model", "precision", "step_scheme"],
-        Structures = ["version", "parameters", "constants", "grid", "space_order", "time_scheme", "reach", "features", "batch", "theta", "dt", "splines"];
+        Structures =
+        [
+            "version", "parameters", "constants", "grid", "space_order", "time_scheme", "reach", "features", "batch", "theta", "dt",
+            "splines", "tables",
+        ];
 
     /// <summary>The values of a model's parameters, in the order of the input <c>theta</c>.</summary>
     public static double[] Theta(Model model) => [.. model.Parameters.Select(name => model.Values[name])];
@@ -141,7 +146,7 @@ internal sealed record Metadata(Model Model, OnnxOptions Options, Stencilled? St
             json =>
             {
                 json.WriteString("format", Format);
-                json.WriteNumber("version", model.Functions.Count > 0 ? Version : plain ? 1 : 2);
+                json.WriteNumber("version", FunctionJson.LeastVersion(model) ?? (plain ? 1 : 2));
                 json.WriteString("graph", Spelling.Word(options.Graph));
                 json.WriteString("precision", Spelling.Word(options.Precision));
                 json.Object("parameters", model.Parameters, name => json.Object(name, () => json.Number("value", model.Values[name])));

@@ -16,7 +16,7 @@ public enum OnnxGraph
     /// <summary>From the fields and inputs to the fields one time step later, on a grid of any size.</summary>
     Step,
 
-    /// <summary>From the arguments of the unknown functions to their values.</summary>
+    /// <summary>From the arguments of the functions, learned or from tables, to their values.</summary>
     Functions,
 }
 

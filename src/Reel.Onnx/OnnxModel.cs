@@ -1,4 +1,5 @@
 using Reel.Data;
+using Reel.Models;
 using Reel.Onnx;
 using Reel.Simulation;
 
@@ -129,7 +130,7 @@ public sealed class OnnxModel : IDisposable
                 + "validate them one at a time, or use the fit.json");
         }
 
-        GridGraph graph = OnGrid(model, bound.Data.Grid);
+        GridGraph graph = OnGrid(bound.Model, bound.Data.Grid);
         if (Graph == OnnxGraph.Rates)
         {
             diagnostics.Note("method_choice", "ONNX Runtime computed the rates");
@@ -153,9 +154,13 @@ public sealed class OnnxModel : IDisposable
             throw new ReelException($"{Model.Name} has the value of {changed} built in; export it again with {OptionName.Set}");
         }
 
-        if (Model.System.Functions.Zip(model.System.Functions).FirstOrDefault(function => function.First.Spline.Coefficients != function.Second.Spline.Coefficients).First is { } set)
+        foreach ((UnknownFunction own, UnknownFunction given) in Model.System.Functions.Zip(model.System.Functions))
         {
-            throw new ReelException($"{Model.Name} has the function {set} built in; export it again with {OptionName.Set}");
+            if (!own.Spline.HasSameValues(given.Spline))
+            {
+                throw new ReelException($"{Model.Name} has the function {own} built in; "
+                    + (own.IsTable ? "leave the other table out of the data" : $"export it again with {OptionName.Set}"));
+            }
         }
 
         return new(session, metadata, metadata.Options.Theta ? model : Model, grid);

@@ -2,7 +2,7 @@ using Reel.Models;
 
 namespace Reel.Onnx;
 
-/// <summary>A learned function as standard operators: find the piece, gather its polynomial, and evaluate that.</summary>
+/// <summary>A function as standard operators: find the piece, gather its polynomial, and evaluate that.</summary>
 internal sealed class SplineNodes(GraphBuilder graph, Arithmetic arithmetic)
 {
     private const int Order = Knots.Order;
@@ -10,12 +10,14 @@ internal sealed class SplineNodes(GraphBuilder graph, Arithmetic arithmetic)
     public string Call(Lookup lookup, string[] arguments)
     {
         Knots[] axes = lookup.Spline.Axes;
-        (string Piece, string Z)[] places = [.. axes.Zip(arguments, Locate)];
+        (string Piece, string Z)[] places = lookup.Spline.Rows is { } rows
+            ? [.. rows.Zip(arguments, Search)]
+            : [.. axes.Zip(arguments, Locate)];
         string piece = axes.Length == 1 ? places[0].Piece
             : graph.Node("Add", graph.Node("Mul", places[0].Piece, graph.Whole(axes[1].Pieces)), places[1].Piece);
         int terms = axes.Length == 1 ? Order : Order * Order;
         string Coefficient(int term) =>
-            graph.Node("Gather", graph.Numbers([.. lookup.Table.Where((_, at) => at % terms == term)]), piece);
+            graph.Node("Gather", graph.Coefficients([.. lookup.Table.Where((_, at) => at % terms == term)]), piece);
         string value = axes.Length == 1
             ? Cubic(Coefficient, places[0].Z)
             : Cubic(first => Cubic(second => Coefficient((first * Order) + second), places[1].Z), places[0].Z);
@@ -35,6 +37,24 @@ internal sealed class SplineNodes(GraphBuilder graph, Arithmetic arithmetic)
         string inside = graph.Node("Where", graph.Node("Greater", place, graph.Number(0)), place, graph.Number(0));
         string piece = graph.ToWhole(Replace(inside, "Greater", knots.Pieces - 1));
         return (piece, graph.Node("Sub", place, graph.ToReal(piece)));
+    }
+
+    /// <summary>
+    /// As <see cref="MonotoneCubic.Place"/>. ONNX has no search, so the bisection is written out: each round tries a
+    /// piece that lies half as far ahead. A NaN passes no comparison, and stays in the first piece.
+    /// </summary>
+    private (string Piece, string Z) Search(double[] rows, string x)
+    {
+        double[] widths = [rows[1] - rows[0], .. rows.Zip(rows.Skip(1), (row, next) => next - row), rows[^1] - rows[^2]];
+        string starts = graph.Numbers([rows[0] - widths[0], .. rows]), piece = graph.Whole(0);
+        for (int stride = 1 << int.Log2(rows.Length); stride > 0; stride /= 2)
+        {
+            string ahead = graph.Node("Min", graph.Node("Add", piece, graph.Whole(stride)), graph.Whole(rows.Length));
+            piece = graph.Node("Where", graph.Node("GreaterOrEqual", x, graph.Node("Gather", starts, ahead)), ahead, piece);
+        }
+
+        string offset = graph.Node("Sub", x, graph.Node("Gather", starts, piece));
+        return (piece, graph.Node("Div", offset, graph.Node("Gather", graph.Numbers(widths), piece)));
     }
 
     private string Cubic(Func<int, string> coefficient, string z) => Enumerable.Range(0, Order - 1).Reverse()

@@ -1,4 +1,5 @@
 using Reel.Data;
+using Reel.Models;
 
 namespace Reel;
 
@@ -11,6 +12,12 @@ public abstract class DataSource
 
     /// <summary>How many of the arrays <c>name0</c>, <c>name1</c>, … there are; 0 if none.</summary>
     internal abstract int FamilySize(string name);
+
+    /// <summary>The tables that the data hold of some functions, and the data without them.</summary>
+    /// <param name="functions">The known functions.</param>
+    /// <param name="arrays">The model's other names, which show whether a file holds more than a table.</param>
+    internal virtual (IReadOnlyList<FunctionRows> Tables, DataSource Others) TakeTables(UnknownFunction[] functions, string[] arrays) =>
+        ([], this);
 
     /// <summary>Finds the array behind each field and input, and settles the axes.</summary>
     internal abstract Recording Bind(DataRequest request, Diagnostics diagnostics);

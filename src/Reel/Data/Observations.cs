@@ -9,9 +9,10 @@ namespace Reel.Data;
 internal sealed record Observations(Model Model, Recording Data, Boundary[] Boundaries)
 {
     /// <summary>Boundaries come from <paramref name="asked"/>, else the model, else the file, else <paramref name="fallback"/>.</summary>
-    public static Observations Bind(Model model, DataSource source, Boundaries asked,
-        Boundary fallback, Diagnostics diagnostics, bool needsTime = true)
+    public static Observations Bind(
+        Model model, DataSource source, Boundaries asked, Boundary fallback, Diagnostics diagnostics, bool needsTime = true)
     {
+        (model, source) = FunctionTables.Read(model, source, diagnostics);
         model = SizeFamilies(model, source, diagnostics);
         EquationSystem system = model.System;
         Recording data = source.Bind(new(system.Fields, system.Inputs, system.LeastRank, needsTime), diagnostics);

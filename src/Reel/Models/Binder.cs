@@ -99,21 +99,13 @@ internal sealed class Binder(
         where T : struct =>
         settings.TryGetValue(scalar.Name, out T own) || settings.TryGetValue(scalar.Name.Split('[')[0], out own) ? own : null;
 
-    private static bool MentionsNames(Syntax e) => e switch
-    {
-        NameSyntax name => Spelling.Latin(name.Name) is not ("pi" or "inf"),
-        CallSyntax call => call.Args.Any(MentionsNames),
-        ChainSyntax chain => MentionsNames(chain.First) || chain.Rest.Any(link => MentionsNames(link.Operand)),
-        _ => false,
-    };
-
     private void DeclareScalars()
     {
         foreach (Declaration declaration in syntax.Declarations)
         {
             // A constant made of other names follows them, like a let.
             if (declaration.Kind == Declared.Let
-                || (declaration.Kind == Declared.Const && declaration.Per == Per.Model && MentionsNames(declaration.Value!)))
+                || (declaration.Kind == Declared.Const && declaration.Per == Per.Model && declaration.Value!.Names().Any()))
             {
                 scope.Defer(declaration);
             }
@@ -124,6 +116,10 @@ internal sealed class Binder(
             else if (declaration.Kind == Declared.Function)
             {
                 scope.Define(declaration, () => ResolveFunction(declaration));
+            }
+            else if (declaration.Kind == Declared.Table)
+            {
+                scope.Define(declaration, () => ResolveTable(declaration));
             }
         }
     }
@@ -213,6 +209,13 @@ internal sealed class Binder(
             Learned: Setting(learned, function) ?? true,
             HasValues: given is not null || splines.ContainsKey(function.Name) || Setting(learned, function) == false,
             function.Place);
+    }
+
+    private UnknownFunction ResolveTable(Declaration function)
+    {
+        Spline? table = splines.GetValueOrDefault(function.Name);
+        Spline unread = new(function.Name, Array.ConvertAll(function.Arguments, _ => Knots.Constant), [1]);
+        return new(table ?? unread, function.Arguments, Learned: false, HasValues: table is not null, function.Place) { IsTable = true };
     }
 
     private Scalar Resolve(Declaration scalar, int index) => Bounded(scalar, ValueOf(index));

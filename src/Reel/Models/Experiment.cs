@@ -22,6 +22,18 @@ internal enum Per
     Sensor,
 }
 
+/// <summary>What an input does between two of its rows.</summary>
+internal enum Interpolation
+{
+    Linear,
+
+    /// <summary>A row's value lasts until the next row.</summary>
+    Held,
+
+    /// <summary>A row's value is the mean since the row before, and is taken for all of that time.</summary>
+    Averaged,
+}
+
 /// <summary>One end of an axis.</summary>
 internal readonly record struct Side(int Axis, bool Upper)
 {
@@ -43,10 +55,22 @@ internal readonly record struct Interval(double Lower, double Upper)
     public override string ToString() => $"[{Spelling.Number(Lower, 6)}, {Spelling.Number(Upper, 6)}]";
 }
 
-/// <summary>The body that an experiment simulates.</summary>
+/// <summary>The body that an experiment simulates. An end of an axis may be infinite.</summary>
 internal sealed record StatedDomain(Interval[] Axes, Symmetry Symmetry, Place Place)
 {
     public int Rank => Axes.Length;
+
+    public bool IsEndless => Axes.Any(span => double.IsInfinity(span.Length));
+
+    /// <exception cref="ReelException">It has a side at infinity, so that no grid fills it.</exception>
+    public void RequireEnds()
+    {
+        if (IsEndless)
+        {
+            throw Place.Error($"no grid fills a domain without end; simulate at the times and places of data, with {OptionName.From} "
+                + $"and no {OptionName.Size}, or give the domain finite ends");
+        }
+    }
 
     /// <summary>True for the centre of a sphere or the axis of a cylinder, which needs no condition.</summary>
     public bool IsCentre(Side side) => Symmetry != Symmetry.Cartesian && side.Number == 0 && Axes[0].Lower == 0;
@@ -99,4 +123,8 @@ internal sealed record Experiment(
     SideCondition[] Conditions,
     Observable[] Observables,
     Expr?[] StartRates,
-    Place[] Places);
+    Place[] Places)
+{
+    /// <summary>What each input does between its rows, indexed by slot.</summary>
+    public required Interpolation[] Between { get; init; }
+}

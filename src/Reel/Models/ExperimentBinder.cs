@@ -13,10 +13,14 @@ internal sealed class ExperimentBinder(ModelSyntax syntax, Scope scope, Equation
         bool[] hidden = [.. system.Fields.Select((_, field) => arrays[field].Kind == Declared.Hidden)];
         SideCondition[] conditions = [.. syntax.Sides.SelectMany(Conditions)];
         Place[] places = Array.ConvertAll(arrays, array => array.Place);
-        Experiment experiment = new(domain, hidden, conditions, Observables(hidden), StartRates(), places);
+        Experiment experiment = new(domain, hidden, conditions, Observables(hidden), StartRates(), places)
+        {
+            Between = Array.ConvertAll(arrays, array => array.Between),
+        };
         if (domain is not null)
         {
             CheckAxes(experiment, domain);
+            CheckEndless(experiment, domain);
         }
 
         return experiment;
@@ -56,9 +60,9 @@ internal sealed class ExperimentBinder(ModelSyntax syntax, Scope scope, Equation
     private Interval Interval(ExtentSyntax extent)
     {
         Interval interval = new(End(extent.Lower), End(extent.Upper));
-        return interval.Length > 0 && double.IsFinite(interval.Length)
+        return interval.Length > 0
             ? interval
-            : throw extent.Place.Error($"the domain {interval} needs finite ends, the lower one first");
+            : throw extent.Place.Error($"the domain {interval} needs two ends, the lower one first");
     }
 
     private double End(Syntax typed)
@@ -182,6 +186,23 @@ internal sealed class ExperimentBinder(ModelSyntax syntax, Scope scope, Equation
         }
 
         return rates;
+    }
+
+    /// <summary>Refuses what needs the whole size of a body, or equal cells.</summary>
+    private void CheckEndless(Experiment experiment, StatedDomain domain)
+    {
+        foreach (Expr node in domain.IsEndless ? Expr.Nodes((system with { Experiment = experiment }).Fitted) : [])
+        {
+            bool endless = node.Op == Op.Length && node.Index < domain.Rank && double.IsInfinity(domain.Axes[node.Index].Length);
+            string? word = endless ? $"L{"xyz"[node.Index]}"
+                : node.Op == Op.Blur ? "blur"
+                : node is { Op: Op.Integral, Value: 1 } ? "mean"
+                : null;
+            if (word is not null)
+            {
+                throw domain.Place.Error($"a domain without end cannot have '{word}'; give it finite ends");
+            }
+        }
     }
 
     private void CheckAxes(Experiment experiment, StatedDomain domain)

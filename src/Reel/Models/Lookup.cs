@@ -5,7 +5,7 @@ using V = System.Numerics.Vector<double>;
 
 namespace Reel.Models;
 
-/// <summary>A spline or one of its derivatives, as a table of polynomials: what a call of an unknown function evaluates.</summary>
+/// <summary>A spline or one of its derivatives, as a table of polynomials: what a call of a function evaluates.</summary>
 internal sealed class Lookup
 {
     private const int Order = Knots.Order;
@@ -23,6 +23,7 @@ internal sealed class Lookup
         [
             .. spline.Name.Select(letter => (double)letter), .. Derivatives.Select(order => (double)order),
             .. spline.Axes.SelectMany(axis => (double[])[axis.Lower, axis.Upper, axis.Intervals]), .. spline.Coefficients,
+            .. (spline.Rows ?? []).SelectMany(points => points),
         ];
         Key = facts.Aggregate(0UL, (hash, fact) => Hashing.Mix(hash + BitConverter.DoubleToUInt64Bits(fact)));
     }
@@ -68,6 +69,12 @@ internal sealed class Lookup
     /// <summary>The results may take the place of either argument.</summary>
     public void Evaluate(ReadOnlySpan<double> a, ReadOnlySpan<double> b, Span<double> results)
     {
+        if (Spline.Rows is { } rows)
+        {
+            EvaluateRows(rows, a, b, results);
+            return;
+        }
+
         if (Spline.Axes.Length == 2)
         {
             EvaluateSurface(a, b, results);
@@ -83,6 +90,33 @@ internal sealed class Lookup
     private static int Piece(double place, double top) => place > 0
         ? double.ConvertToIntegerNative<int>(double.MinNative(place, top))
         : 0;
+
+    /// <summary>The value of a surface at a place among the pieces of each argument.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static double Surface(ReadOnlySpan<double> table, double place, double top, double lastPlace, int pieces)
+    {
+        int piece = Piece(place, top), lastPiece = Piece(lastPlace, pieces - 1);
+        ReadOnlySpan<double> patch = table.Slice(((piece * pieces) + lastPiece) * Order * Order, Order * Order);
+        double z = place - piece, w = lastPlace - lastPiece;
+        Vector256<double> across = (Vector256.Create(patch[(3 * Order)..]) * z) + Vector256.Create(patch[(2 * Order)..]);
+        across = (((across * z) + Vector256.Create(patch[Order..])) * z) + Vector256.Create(patch);
+        return (((((across[3] * w) + across[2]) * w) + across[1]) * w) + across[0];
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void EvaluateRows(double[][] rows, ReadOnlySpan<double> a, ReadOnlySpan<double> b, Span<double> results)
+    {
+        ReadOnlySpan<double> table = Table;
+        double top = first.Pieces - 1;
+        for (int i = 0; i < results.Length; i++)
+        {
+            double place = MonotoneCubic.Place(rows[0], a[i]);
+            int piece = Piece(place, top);
+            results[i] = rows.Length == 1
+                ? Cubic(table.Slice(piece * Order, Order), place - piece)
+                : Surface(table, place, top, MonotoneCubic.Place(rows[1], b[i]), last.Pieces);
+        }
+    }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void EvaluateCurve(ReadOnlySpan<double> a, Span<double> results)
@@ -109,12 +143,7 @@ internal sealed class Lookup
         for (int i = 0; i < results.Length; i++)
         {
             double place = ((a[i] - origin) * scale) + 1, lastPlace = ((b[i] - lastOrigin) * lastScale) + 1;
-            int piece = Piece(place, top), lastPiece = Piece(lastPlace, pieces - 1);
-            ReadOnlySpan<double> patch = table.Slice(((piece * pieces) + lastPiece) * Order * Order, Order * Order);
-            double z = place - piece, w = lastPlace - lastPiece;
-            Vector256<double> across = (Vector256.Create(patch[(3 * Order)..]) * z) + Vector256.Create(patch[(2 * Order)..]);
-            across = (((across * z) + Vector256.Create(patch[Order..])) * z) + Vector256.Create(patch);
-            double value = (((((across[3] * w) + across[2]) * w) + across[1]) * w) + across[0];
+            double value = Surface(table, place, top, lastPlace, pieces);
             results[i] = value < lower ? lower : value > upper ? upper : value;
         }
     }
@@ -162,6 +191,11 @@ internal sealed class Lookup
 
     private double[] Tabulate()
     {
+        if (Spline.Rows is not null)
+        {
+            return MonotoneCubic.Polynomials(Spline.Rows, Spline.Coefficients, Derivatives);
+        }
+
         double[] rows = Polynomials(first, Derivatives[0], Spline.Coefficients);
         if (Spline.Axes.Length == 1)
         {

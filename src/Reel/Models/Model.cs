@@ -39,14 +39,15 @@ public sealed class Model
     /// <summary>The names that a fit learns.</summary>
     public IReadOnlyList<string> Parameters { get; }
 
-    /// <summary>The names of the unknown functions, learned or held.</summary>
+    /// <summary>The names of the functions: learned, held, or known from a table.</summary>
     public IReadOnlyList<string> Functions { get; }
 
     /// <summary>The value of every constant and parameter.</summary>
     public IReadOnlyDictionary<string, double> Values { get; }
 
     /// <summary>
-    /// True if the model has a <c>domain</c>, <c>hidden</c>, <c>at</c> or <c>observe</c>, and so is fitted by simulation.
+    /// True if the model has a <c>domain</c>, <c>hidden</c>, <c>at</c> or <c>observe</c>, or an input that is <c>held</c> or
+    /// <c>averaged</c>, and so is fitted by simulation.
     /// </summary>
     public bool IsExperiment => System.Experiment is not null;
 
@@ -58,6 +59,11 @@ public sealed class Model
     internal EquationSystem System { get; }
 
     internal bool LearnsFunctions => System.Functions.Any(function => function.Learned);
+
+    /// <summary>The functions that are known from tables.</summary>
+    internal IEnumerable<UnknownFunction> Tabulated => System.Functions.Where(function => function.IsTable);
+
+    internal bool HasTables => Tabulated.Any();
 
     /// <summary>What the <c>boundary</c> statement says of each axis.</summary>
     internal IReadOnlyList<Boundary?> Boundaries => syntax.Boundaries;
@@ -124,6 +130,11 @@ public sealed class Model
     /// <exception cref="ReelException">The model has a function, which <paramref name="holder"/> cannot hold.</exception>
     internal void RefuseFunctions(string holder)
     {
+        if (Tabulated.FirstOrDefault() is { } known)
+        {
+            throw known.Place.Error($"{holder} cannot hold the table of {known}; fit the data themselves, or write it as a formula");
+        }
+
         if (System.Functions is [UnknownFunction function, ..])
         {
             throw function.Place.Error($"{holder} cannot hold the function {function}, whose range and knots follow from all the data; "
@@ -131,10 +142,21 @@ public sealed class Model
         }
     }
 
+    /// <exception cref="ReelException">No table has been read for a known function.</exception>
+    internal void RequireTables()
+    {
+        if (Tabulated.FirstOrDefault(function => !function.HasValues) is { } lacking)
+        {
+            throw lacking.Place.Error($"there is no table for {lacking}; give one among the data, with the columns "
+                + $"{Spelling.List([.. lacking.Arguments, lacking.Name])}, or name its column with "
+                + $"{OptionName.Var.Sets(lacking.Name, "NAME")}, or use the fit.json of a fit that had it");
+        }
+    }
+
     /// <exception cref="ReelException">A function has only its start, which is not to be taken for <paramref name="purpose"/>.</exception>
     internal void RequireValues(string purpose)
     {
-        if (System.Functions.FirstOrDefault(function => !function.HasValues) is UnknownFunction function)
+        if (System.Functions.FirstOrDefault(function => !function.HasValues && !function.IsTable) is { } function)
         {
             throw function.Place.Error($"the function {function} has no values to {purpose}; give the fit.json of a fit that learned it, "
                 + $"or make it a constant with {OptionName.Set.Sets(function.Name, "VALUE")}");
@@ -175,7 +197,7 @@ public sealed class Model
     {
         if (IsExperiment)
         {
-            throw new ReelException($"{Name} is an experiment (it has a domain, hidden, at or observe), which {holder} "
+            throw new ReelException($"{Name} is an experiment (it has a domain, hidden, at, observe, held or averaged), which {holder} "
                 + "cannot hold; an experiment is simulated whole, with fit, simulate or validate");
         }
     }
@@ -222,7 +244,10 @@ public sealed class Model
 
         if (Functions.FirstOrDefault(function => Spelling.Latin(function) == Spelling.Latin(name)) is string known)
         {
-            return known;
+            return Tabulated.Any(function => function.Name == known)
+                ? throw new ReelException($"'{known}' is known from a table, and cannot be set, held or learned; "
+                    + "to learn it, declare it with 'function'")
+                : known;
         }
 
         string[] parts = name.TrimEnd(']').Split('[');

@@ -35,6 +35,16 @@ internal sealed class Parser
         return parser.model;
     }
 
+    /// <summary>One expression, and nothing else.</summary>
+    public static Syntax ParseExpression(string text)
+    {
+        Limits.Check(text.Length, Limits.Characters, "characters in an expression", new(text, 1, 1));
+        Parser parser = new(text, text);
+        Syntax expression = parser.Expression();
+        parser.EndStatement();
+        return expression;
+    }
+
     private bool SkipEmptyLines()
     {
         while (Next.Kind == TokenKind.EndOfLine)
@@ -50,8 +60,11 @@ internal sealed class Parser
         Token first = tokens[at++];
         switch (first.Text)
         {
-            case "field" or "input":
-                Repeat(() => ArrayName(first.Text == "field" ? Declared.Field : Declared.Input));
+            case "field":
+                Repeat(() => ArrayName(Declared.Field));
+                break;
+            case "input":
+                Repeat(InputName);
                 break;
             case "const" or "param":
                 Repeat(() => ScalarName(first.Text == "const" ? Declared.Const : Declared.Param));
@@ -136,6 +149,25 @@ internal sealed class Parser
         model.Declarations.Add(new(name.Place, kind, name.Name, name.Member));
     }
 
+    private void InputName()
+    {
+        if (Next.Kind == TokenKind.Name && tokens[at + 1].Text == "(")
+        {
+            Token name = Name();
+            model.Declarations.Add(new(name.Place, Declared.Table, name.Text, null) { Arguments = Arguments(name, "input") });
+            return;
+        }
+
+        ArrayName(Declared.Input);
+        if (Next.Kind == TokenKind.Name)
+        {
+            Interpolation between = Take("held") ? Interpolation.Held
+                : Take("averaged") ? Interpolation.Averaged
+                : throw Next.Place.Error($"an input may be 'held' or 'averaged', not {Next}; put a comma between two inputs");
+            model.Declarations[^1] = model.Declarations[^1] with { Between = between };
+        }
+    }
+
     private void ScalarName(Declared kind)
     {
         Token name = Name();
@@ -151,12 +183,11 @@ internal sealed class Parser
         model.Declarations.Add(new(name.Place, kind, name.Text, value, lower, upper) { Per = per });
     }
 
-    private void FunctionName()
+    private string[] Arguments(Token name, string statement)
     {
-        Token name = Name();
         if (!Take("(") || Next.Text == ")")
         {
-            throw name.Place.Error($"a function names its arguments, as in 'function {name.Text}(u)'; without any, it is a 'param'");
+            throw name.Place.Error($"a function names its arguments, as in '{statement} {name.Text}(u)'; without any, it is a 'param'");
         }
 
         List<string> arguments = [];
@@ -167,11 +198,18 @@ internal sealed class Parser
             throw name.Place.Error($"a function has one argument or two different ones, not {Spelling.List(arguments)}");
         }
 
+        return [.. arguments];
+    }
+
+    private void FunctionName()
+    {
+        Token name = Name();
+        string[] arguments = Arguments(name, "function");
         Syntax value = Next.Text == "=" ? Assigned() : new NumberSyntax(name.Place, 1);
         (Syntax? lower, Syntax? upper) = Take("in") ? Range() : default;
         model.Declarations.Add(Next.Text == "per"
             ? throw Next.Place.Error($"all runs share a function; multiply {name.Text} by a parameter per run")
-            : new(name.Place, Declared.Function, name.Text, value, lower, upper) { Arguments = [.. arguments] });
+            : new(name.Place, Declared.Function, name.Text, value, lower, upper) { Arguments = arguments });
     }
 
     private (Syntax Lower, Syntax Upper) Range()

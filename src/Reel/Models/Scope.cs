@@ -40,13 +40,13 @@ internal sealed class Scope
         lets[let.Name] = let;
     }
 
-    /// <summary>Declares an unknown function, whose start and bounds are read on first use.</summary>
+    /// <summary>Declares a function, whose start and bounds are read on first use.</summary>
     public void Define(Declaration function, Func<UnknownFunction> resolve)
     {
         Claim(function.Name, function.Place);
         if (Operators.Arity(function.Name) is not null || function.Name == "probe")
         {
-            throw function.Place.Error($"'{function.Name}' is a function of the language; give the unknown one another name");
+            throw function.Place.Error($"'{function.Name}' is a function of the language; give yours another name");
         }
 
         functions[function.Name] = new(() => opened.Add(function.Name)

@@ -1,7 +1,17 @@
 namespace Reel.Models;
 
 /// <summary>An expression as typed.</summary>
-internal abstract record Syntax(Place Place);
+internal abstract record Syntax(Place Place)
+{
+    /// <summary>The names that it mentions, apart from those of numbers.</summary>
+    public IEnumerable<string> Names() => this switch
+    {
+        NameSyntax name when Spelling.Latin(name.Name) is not ("pi" or "inf") => [name.Name],
+        CallSyntax call => call.Args.SelectMany(argument => argument.Names()),
+        ChainSyntax chain => chain.First.Names().Concat(chain.Rest.SelectMany(link => link.Operand.Names())),
+        _ => [],
+    };
+}
 
 internal sealed record NumberSyntax(Place Place, double Value) : Syntax(Place);
 
@@ -25,12 +35,18 @@ internal enum Declared
     Param,
     Let,
     Function,
+
+    /// <summary>A known function, whose values come from a table.</summary>
+    Table,
 }
 
 /// <summary>A declared name. <paramref name="Value"/> is an array's family size, a scalar's value or a let's body.</summary>
 internal sealed record Declaration(Place Place, Declared Kind, string Name, Syntax? Value, Syntax? Lower = null, Syntax? Upper = null)
 {
     public Per Per { get; init; }
+
+    /// <summary>What an input does between its rows.</summary>
+    public Interpolation Between { get; init; }
 
     /// <summary>The names of a function's arguments.</summary>
     public string[] Arguments { get; init; } = [];
@@ -69,7 +85,8 @@ internal sealed record ModelSyntax(Place Start)
     public List<(Token Name, Syntax Value)> Observed { get; } = [];
 
     public bool IsExperiment =>
-        IsSimulated || Extents.Count + Sides.Count + Observed.Count > 0 || Declarations.Any(each => each.Kind == Declared.Hidden);
+        IsSimulated || Extents.Count + Sides.Count + Observed.Count > 0
+        || Declarations.Any(each => each.Kind == Declared.Hidden || each.Between != Interpolation.Linear);
 
     /// <summary>The boundary of each axis, where the model states one.</summary>
     public Boundary?[] Boundaries { get; } = new Boundary?[3];

@@ -1,6 +1,6 @@
 namespace Reel.Models;
 
-/// <summary>An unknown function, as a <c>function</c> statement declares it.</summary>
+/// <summary>A function of the model: unknown, as <c>function</c> declares it, or known from a table.</summary>
 /// <param name="Spline">Its values: the starting constant, until a fit has learned it.</param>
 /// <param name="Arguments">What the statement calls its arguments.</param>
 /// <param name="Learned">False if it is held.</param>
@@ -9,6 +9,9 @@ namespace Reel.Models;
 internal sealed record UnknownFunction(Spline Spline, string[] Arguments, bool Learned, bool HasValues, Place Place)
 {
     public string Name => Spline.Name;
+
+    /// <summary>True for a known function, as in <c>input ocp(s)</c>. It is never learned.</summary>
+    public bool IsTable { get; init; }
 
     /// <summary>A function that rebuilds each call of an unknown function, from the inside out.</summary>
     public static Func<Expr, Expr> CallRewriter(Func<Expr, Expr> rule) =>

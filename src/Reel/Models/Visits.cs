@@ -116,7 +116,7 @@ internal sealed class Visits(int arguments)
     public static Visits[] For(UnknownFunction[] functions) =>
         Array.ConvertAll(functions, function => new Visits(function.Arguments.Length));
 
-    /// <summary>Warns of each function whose calls leave the range that it was learned on.</summary>
+    /// <summary>Warns of each function whose calls leave the range that it was learned on, or the rows of its table.</summary>
     /// <exception cref="ReelException">They all lie outside it.</exception>
     public static void CheckWithin(UnknownFunction[] functions, Visits[] visits, Diagnostics diagnostics)
     {
@@ -130,14 +130,22 @@ internal sealed class Visits(int arguments)
     {
         // The data's own noise reaches about so far beyond the range, and a straight line is still good there.
         const double Margin = 0.05;
+
+        // A table often ends where its argument starts, as at a concentration of 0, which a mesh overshoots a little.
+        const double TableMargin = 0.01;
         foreach ((int argument, Knots knots) in function.Spline.Axes.Index().Where(axis => axis.Item.Intervals > 0 && Count > 0))
         {
-            (Interval seen, double margin) = (new(lows[argument], highs[argument]), Margin * knots.Range.Length);
-            string facts = $"{function} was learned for {function.Arguments[argument]} in {Spell(knots.Range)}, but the simulation";
+            Interval seen = new(lows[argument], highs[argument]);
+            double margin = (function.IsTable ? TableMargin : Margin) * knots.Range.Length;
+            string range = $"{function.Arguments[argument]} in {Spell(knots.Range)}";
+            string facts = function.IsTable
+                ? $"the table of {function} has {range}, but the argument"
+                : $"{function} was learned for {range}, but the simulation";
             if (seen.Lower > knots.Upper + margin || seen.Upper < knots.Lower - margin)
             {
                 throw new ReelException($"{facts} stays in {Spell(seen)}, where it has no values; "
-                    + "check the start, the grid and the units, or fit data that reach there");
+                    + "check the start, the grid and the units, "
+                    + $"or {(function.IsTable ? "extend the table" : "fit data that reach there")}");
             }
 
             if (seen.Lower < knots.Lower - margin || seen.Upper > knots.Upper + margin)

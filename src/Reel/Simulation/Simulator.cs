@@ -43,6 +43,7 @@ internal sealed class Simulator
     public Simulated Run(Model model, Grid grid, IFrameSink sink)
     {
         model.RequireValues("simulate");
+        model.RequireTables();
         Observations.CheckRank(model, grid);
         Boundaries known = options.Boundaries.Or(Boundaries.Of(model.Boundaries));
         Boundary[] boundaries = known.Resolve(grid.Rank, Boundary.Periodic);

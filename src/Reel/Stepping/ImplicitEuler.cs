@@ -25,6 +25,9 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
     private readonly double[] before = workspace.Take(system.Layout, 2)[0], change = workspace.Take(system.Layout, 2)[1];
     private readonly double[] mass = system.Layout.Spread(system.Jacobian.Mass, system.Layout.Sheets);
 
+    /// <summary>How much longer than the fastest mode's time that of the largest cells is, on a mesh that spans decades.</summary>
+    public double Stretch { get; init; } = 1;
+
     /// <summary>Moves the state so that it obeys the sides, and hardly otherwise. False if it cannot.</summary>
     public bool MakeConsistent(double[] state, double time, IShiftedSolver solver) =>
         Fastest(state, time) is > 0 and double fastest && Step(state, time, 1e-6 / fastest, solver, 1e-6, MostIterations) > 0;
@@ -32,8 +35,8 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
     /// <summary>Moves the state to a steady one. False if none is found.</summary>
     public bool Settle(double[] state, IShiftedSolver solver, CancellationToken cancellation)
     {
-        double fastest = Fastest(state, 0);
-        double length = system.IsAffine ? TellingStep : FirstStep;
+        double fastest = Fastest(state, 0) / Stretch;
+        double length = system.IsAffine ? TellingStep : FirstStep / Stretch;
         for (int step = 0, spare = 3; step < MostSteps && fastest > 0; step++)
         {
             cancellation.ThrowIfCancellationRequested();

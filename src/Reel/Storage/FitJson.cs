@@ -12,10 +12,10 @@ internal static class FitJson
     private const string Format = "reel-fit";
 
     /// <summary>
-    /// Version 2 adds experiments and values per run, frame or sensor, and 3 functions. A fit takes the lowest that holds
-    /// it.
+    /// Version 2 adds experiments and values per run, frame or sensor, 3 functions, and 4 functions from tables. A fit
+    /// takes the lowest that holds it.
     /// </summary>
-    private const int Version = 3;
+    private const int Version = 4;
 
     /// <summary>
     /// Of more values per run, frame or sensor than this, only the correlations with the other parameters are stored.
@@ -26,7 +26,7 @@ internal static class FitJson
     {
         json.WriteString("format", Format);
         bool plain = !fit.Model.IsExperiment && fit.Model.System.Scalars.All(scalar => scalar.Per == Models.Per.Model);
-        json.WriteNumber("version", fit.Model.Functions.Count > 0 ? Version : plain ? 1 : 2);
+        json.WriteNumber("version", FunctionJson.LeastVersion(fit.Model) ?? (plain ? 1 : 2));
         json.Object("parameters", fit.Parameters, parameter => json.Object(parameter.Name, () =>
         {
             json.Number("value", parameter.Value);

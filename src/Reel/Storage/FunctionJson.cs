@@ -4,22 +4,36 @@ using Reel.Models;
 namespace Reel.Storage;
 
 /// <summary>
-/// The keys of stored files that hold unknown functions: "splines" defines them, and "functions" tabulates the learned
-/// ones.
+/// The keys of stored files that hold functions: "splines" defines the unknown ones, "functions" tabulates those that were
+/// learned, and "tables" has the rows of the known ones.
 /// </summary>
 internal static class FunctionJson
 {
     /// <summary>No fit makes more intervals, and a damaged file must not take the memory.</summary>
     private const int MostIntervals = 1024;
 
+    /// <summary>The version that a fit.json or a graph needs for a model's functions; null if it has none.</summary>
+    public static int? LeastVersion(Model model) => model.HasTables ? 4 : model.Functions.Count > 0 ? 3 : null;
+
     public static void WriteSplines(Utf8JsonWriter json, Model model)
     {
-        if (model.Functions.Count == 0)
+        model.RequireTables();
+        if (model.HasTables)
+        {
+            json.Object("tables", model.Tabulated, function => json.Object(function.Name, () =>
+            {
+                json.Strings("arguments", function.Arguments);
+                json.Array("points", function.Spline.Rows!, points => WriteRow(json, points));
+                json.Array("values", function.Spline.Coefficients, json.WriteNumberValue);
+            }));
+        }
+
+        if (!Unknown(model).Any())
         {
             return;
         }
 
-        json.Object("splines", model.System.Functions, function => json.Object(function.Name, () =>
+        json.Object("splines", Unknown(model), function => json.Object(function.Name, () =>
         {
             json.WriteBoolean("learned", function.Learned);
             json.Objects("knots", function.Spline.Axes, axis =>
@@ -42,9 +56,10 @@ internal static class FunctionJson
             return model;
         }
 
-        JsonElement all = root.Member("splines");
-        return model.With(model.System.Functions.Select(function => ReadSpline(all.Member(function.Name), function)))
-            .Fix(model.Functions.Where(name => !all.Member(name).Member("learned").GetBoolean()));
+        JsonElement Own(UnknownFunction function) => root.Member(function.IsTable ? "tables" : "splines").Member(function.Name);
+        Spline Read(UnknownFunction function) => function.IsTable ? ReadRows(Own(function), function) : ReadSpline(Own(function), function);
+        return model.With(model.System.Functions.Select(Read))
+            .Fix(Unknown(model).Where(function => !Own(function).Member("learned").GetBoolean()).Select(function => function.Name));
     }
 
     public static void WriteTables(Utf8JsonWriter json, FitResult fit) => json.Object("functions", fit.Functions.Values, function =>
@@ -72,6 +87,21 @@ internal static class FunctionJson
                 : throw new JsonException($"the table of {function} does not match its points");
         });
 
+    private static IEnumerable<UnknownFunction> Unknown(Model model) => model.System.Functions.Where(function => !function.IsTable);
+
+    private static Spline ReadRows(JsonElement json, UnknownFunction function)
+    {
+        static bool Rises(double[] points) =>
+            points.Length > 1 && points.All(double.IsFinite) && points.Zip(points.Skip(1)).All(pair => pair.First < pair.Second);
+        double[][] rows = [.. json.Items("points").Select(ReadNumbers)];
+        double[] values = ReadNumbers(json.Member("values"));
+        bool whole = rows.Length == function.Arguments.Length && rows.All(Rises) && values.All(double.IsFinite)
+            && rows.Aggregate(1L, (count, points) => count * points.Length) == values.Length;
+        return whole
+            ? Spline.Through(function.Name, rows, values)
+            : throw new JsonException($"the table of {function} does not match its points");
+    }
+
     private static Spline ReadSpline(JsonElement json, UnknownFunction function)
     {
         Knots[] axes =
@@ -80,8 +110,9 @@ internal static class FunctionJson
         bool whole = axes.Length == function.Arguments.Length
             && axes.All(axis => axis.Lower < axis.Upper && axis.Intervals is >= 0 and <= MostIntervals)
             && axes.Aggregate(1, (count, axis) => count * axis.Count) == coefficients.Length && coefficients.All(double.IsFinite);
-        return whole ? new(function.Name, axes, coefficients) : throw new JsonException($"the knots of {function} do not match "
-            + "its coefficients");
+        return whole
+            ? new(function.Name, axes, coefficients)
+            : throw new JsonException($"the knots of {function} do not match its coefficients");
     }
 
     /// <summary>Of a list, or of a list of lists. A null is infinite.</summary>

@@ -25,6 +25,11 @@ public class BadExperimentTests
     [Theory]
     [InlineData("[0, 1]", "[0, 0.5]", 2, "x = 0.75, outside the domain")]
     [InlineData("[0, 1]", "[1, 0]", 1, "domain")]
+    [InlineData("[0, 1]", "[inf, inf]", 1, "domain")]
+    [InlineData("[0, 1]", "[0, inf]\nobserve heat = mean(T)", 1, "'mean'")]
+    [InlineData("[0, 1]", "[0, inf]\nobserve T = blur(T, 1)", 1, "'blur'")]
+    [InlineData("input power", "input power hold", 4, "'held' or 'averaged'")]
+    [InlineData("dt(w) = T", "dt(w) = f(T)\ninput f(s)", 8, "no table for f(s)")]
     [InlineData("[0, 1]", "[-1, 1] spherical", 1, "radius")]
     [InlineData("at right: T = 0", "", 6, "the side right has no condition for T")]
     [InlineData("at right: T = 0", "at right: T = 0\nat right: dx(T) = 0", 10, "too many conditions")]
@@ -43,14 +48,13 @@ public class BadExperimentTests
     public void An_input_must_last_as_long_as_the_data()
     {
         AssertRefused(Sound, [Sensors, Power with { Times = [0, 2.5] }], ":4:", "ends at t = 2.5");
-        AssertRefused(Sound, [Sensors, Power with { Times = [2.5, 3] }], ":4:", "begins at t = 2.5");
         AssertRefused(Sound, [Sensors], ":4:", "no array for the input 'power'");
     }
 
     [Fact]
-    public void Samples_must_follow_the_start_and_outnumber_the_unknowns()
+    public void Samples_must_pass_the_start_and_outnumber_the_unknowns()
     {
-        AssertRefused(Sound, [Sensors with { Times = [-1, 2, 3] }, Power], ":2:", "starts at t = 0");
+        AssertRefused(Sound, [Sensors with { Times = [-3, -2, -1] }, Power], ":2:", "starts at t = 0");
         AssertRefused(Sound, [Samples.Lattice("T", (_, _, _, _) => 1, [1], [0.5]), Power], "too few", "--sigma");
     }
 

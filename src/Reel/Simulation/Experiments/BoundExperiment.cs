@@ -30,17 +30,17 @@ internal sealed record BoundExperiment(Model Model, RunModel[] Runs, Boundary[] 
     /// <summary>This experiment with other values for its functions.</summary>
     public BoundExperiment With(UnknownFunction[] functions)
     {
+        Dictionary<string, Spline> splines = functions.ToDictionary(function => function.Name, function => function.Spline);
         Func<Expr, Expr> change = UnknownFunction.CallRewriter(call =>
-            Algebra.Call(new Lookup(functions.First(function => function.Name == call.Lookup!.Spline.Name)
-                .Spline, call.Lookup!.Derivatives), call.Args));
-        return this with { Model = Model.With(functions.Select(function => function.Spline)), Runs =
-            Array.ConvertAll(Runs, run => run.Rewritten(change)) };
+            Algebra.Call(new Lookup(splines[call.Lookup!.Spline.Name], call.Lookup.Derivatives), call.Args));
+        return this with { Model = Model.With(splines.Values), Runs = Array.ConvertAll(Runs, run => run.Rewritten(change)) };
     }
 
     /// <summary>Reads the arrays that a model observes, and its inputs.</summary>
     public static (Model Model, IReadOnlyList<MeasuredRun> Runs) Read(
         Model model, DataSource source, bool steady, IReadOnlyDictionary<string, string> deviations, Diagnostics diagnostics)
     {
+        (model, source) = FunctionTables.Read(model, source, diagnostics);
         model = Observations.SizeFamilies(model, source, diagnostics);
         IReadOnlyList<MeasuredRun> runs =
             source.Measure(RunBinder.Request(model.System, steady, deviations.GetValueOrDefault), diagnostics);
@@ -81,6 +81,7 @@ internal sealed record BoundExperiment(Model Model, RunModel[] Runs, Boundary[] 
     public static BoundExperiment Of(
         Model model, IReadOnlyList<MeasuredRun> runs, Boundaries boundaries, bool steady, Purpose purpose, Diagnostics diagnostics)
     {
+        model.RequireTables();
         boundaries = boundaries.Or(Reel.Boundaries.Of(model.Boundaries));
         bool learning = purpose == Purpose.Fit;
         RunModel[] Bind(Model expanded) => [.. runs.Select((run, number) =>
@@ -153,10 +154,10 @@ internal sealed record BoundExperiment(Model Model, RunModel[] Runs, Boundary[] 
     {
         public static Label Of(SampleSet set, int run, int sample, Per per)
         {
-            double Place(int axis) => axis < set.Positions.Length ? set.Position(sample, axis) : 0;
+            (double x, double y, double z) = set.Place(sample);
             return per == Per.Frame ? new(run, set.Time(sample), 0, 0)
                 : set.Axes.Length == 0 ? new(set.Observable + 1, 0, 0, 0)
-                : new(0, Place(0), Place(1), Place(2));
+                : new(0, x, y, z);
         }
 
         public int CompareTo(Label other) => (Group, A, B, C).CompareTo((other.Group, other.A, other.B, other.C));

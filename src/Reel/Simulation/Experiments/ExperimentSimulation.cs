@@ -15,6 +15,7 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Diagnostic
     /// <exception cref="ReelException">The counts are not one for each of its axes.</exception>
     public static Grid Filling(StatedDomain domain, int[]? counts)
     {
+        domain.RequireEnds();
         counts ??= [.. domain.Axes.Select(_ => DefaultCells[domain.Rank - 1])];
         return counts.Length == domain.Rank
             ? new([.. domain.Axes.Zip(counts, (span, count) => new Axis(count, span.Length / count, span.Lower + (span.Length / count / 2)))])
@@ -41,6 +42,11 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Diagnostic
         grid ??= placed ? null : Filling(
             experiment.Domain
                 ?? throw new ReelException($"{model.Name} has no domain; give it one, or give a grid with --size"), null);
+        if (grid is not null)
+        {
+            experiment.Domain?.RequireEnds();
+        }
+
         double[][]? lattice = grid is null
             ? null
             : [.. grid.Axes.Select(axis => Enumerable.Range(0, axis.Count).Select(cell => axis[cell]).ToArray())];

@@ -13,7 +13,7 @@ internal sealed record Focus(double Centre, double Width)
     private const double LeastGain = 2.5;
 
     /// <summary>A cell is at most about e to this power times its neighbour, which wide stencils bear well.</summary>
-    private const double MostGrowth = 0.25;
+    public const double MostGrowth = 0.25;
 
     /// <summary>The narrowest width, as a share of the body. Rounding grows with its inverse square.</summary>
     private const double Narrowest = 1e-5;

@@ -127,7 +127,8 @@ internal sealed class ForwardSolve
         // is slow too, and wins only past about 90² points.
         const double CheapBand = 3e7, CheapOnPlane = 1e9, DearBand = 3e10, MostEntries = 1 << 27;
         bool direct = system.Mesh.Length == 1 || Band.Operations < (system.Mesh.Length == 2 ? CheapOnPlane : CheapBand);
-        ImplicitEuler steps = new(system, scale, workspace);
+        double stretch = model.Body.Endless.Zip(system.Mesh, (endless, axis) => endless?.Stretch(axis.Cells) ?? 1).Max();
+        ImplicitEuler steps = new(system, scale, workspace) { Stretch = stretch };
         bool settled = steps.Settle(state, direct ? Band : Krylov, request.Cancellation);
         if (!settled && !direct && Band.Operations < DearBand && Band.Entries < MostEntries)
         {

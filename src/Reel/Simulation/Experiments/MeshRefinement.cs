@@ -31,12 +31,13 @@ internal static class MeshRefinement
         int Cells(RunModel run, int axis) => Expr.Nodes(run.Starts)
             .Where(node => node.Op == Op.Array && run.Tables[node.Index - run.States].MeasuredAs is not null)
             .Select(node => run.Tables[node.Index - run.States].Positions[axis].Length)
+            .Append(run.Body.Endless[axis]?.FirstCells ?? 0)
             .Append(Levels[run.Body.Rank - 1].Cells).Max();
         return new(runs, [.. runs.Select(run =>
             new Resolution([.. run.Body.Axes.Select((_, axis) => Cells(run, axis))], FirstTolerance, cautious))]);
     }
 
-    /// <summary>The level above the one that made <paramref name="trace"/>; null if that would not fit in memory.</summary>
+    /// <summary>The level above the one that made <paramref name="trace"/>; null if that would be too large.</summary>
     /// <param name="current">The present level.</param>
     /// <param name="trace">A simulation on it.</param>
     /// <param name="enough">A tolerance past which nothing is gained.</param>
@@ -45,7 +46,8 @@ internal static class MeshRefinement
         Resolution Finer(Resolution lower, int run)
         {
             double[] roughness = Array.ConvertAll(trace.Outcomes[run].Roughness, squares => Math.Sqrt(squares.Sum()));
-            int Cells(int cells, int axis) => trace.Failure is null && roughness[axis] < SmoothShare * roughness.Max()
+            bool IsResolved(int axis) => roughness[axis] < SmoothShare * roughness.Max() && current.Runs[run].Body.Endless[axis] is null;
+            int Cells(int cells, int axis) => trace.Failure is null && IsResolved(axis)
                 ? cells
                 : 2 * (int)Math.Round(cells * Growth(current.Runs[run]) / 2, MidpointRounding.AwayFromZero);
             double tolerance = Math.Max(lower.Tolerance / Tightening, Math.Clamp(enough, LeastTolerance, lower.Tolerance));
@@ -55,8 +57,10 @@ internal static class MeshRefinement
         Resolution[] finer = [.. current.Resolutions.Select(Finer)];
         double Bytes(RunModel run, int number) => finer[number].Count * run.States
             * ((BytesPerSheet * Math.Min(4, Lanes.Sheets(current.Dynamic[number].Length))) + BytesOfMatrix);
-        return current.Runs.Select(Bytes)
-            .Sum() > MostBytes ? null : new(current.Runs, finer) { Ranges = trace.Failure is null ? trace.Ranges : current.Ranges };
+        bool IsPastEnd(RunModel run, Resolution own) => run.Body.Endless.Zip(own.Cells).Any(axis => axis.Second > axis.First?.MostCells);
+        return current.Runs.Select(Bytes).Sum() > MostBytes || current.Runs.Zip(finer, IsPastEnd).Contains(true)
+            ? null
+            : new(current.Runs, finer) { Ranges = trace.Failure is null ? trace.Ranges : current.Ranges };
     }
 
     /// <summary>
@@ -66,7 +70,9 @@ internal static class MeshRefinement
     public static Predictor? Regraded(Predictor current, Trace trace)
     {
         Focus?[] Foci(RunModel run, int number) => [.. run.Mesh(current.Resolutions[number]).Select((axis, k) =>
-            MayGrade(run, axis, k) ? Focus.Best(axis, trace.Outcomes[number].Roughness[k]) : axis.Focus)];
+            MayGrade(run, axis, k)
+                ? Focus.Best(axis, trace.Outcomes[number].Roughness[k])
+                : current.Resolutions[number].Foci.ElementAtOrDefault(k))];
         Resolution[] regraded = [.. current.Resolutions.Zip(current.Runs.Select(Foci), (each, foci) => each with { Foci = foci })];
         bool Differs(Resolution now, Resolution before) =>
             now.Foci.Where((focus, k) => focus != before.Foci.ElementAtOrDefault(k)).Any();
@@ -150,7 +156,7 @@ internal static class MeshRefinement
 
     /// <summary>
     /// The first two levels cost too little to be worth grading. Waves would be reflected by growing cells, and
-    /// a blur and a measured start need equal ones.
+    /// a blur and a measured start need equal ones. An endless axis has its own grading.
     /// </summary>
     private static bool MayGrade(RunModel run, MeshAxis axis, int number)
     {
@@ -158,6 +164,6 @@ internal static class MeshRefinement
         bool waves = run.Velocities.Any(velocity => velocity >= 0) || run.Orders[number].Any(order => order % 2 == 1);
         bool blurred = Expr.Nodes(run.Samples.SelectMany(set => set.Readings)).Any(node => node.Op == Op.Blur);
         bool measured = run.Tables.Any(table => table.MeasuredAs is not null);
-        return !(cheap || waves || blurred || measured || axis.IsRing);
+        return !(cheap || waves || blurred || measured || axis.IsRing || run.Body.Endless[number] is not null);
     }
 }

@@ -51,7 +51,7 @@ internal sealed class Recorder
     /// <summary>Reads a frame from the whole state.</summary>
     public void Record(int frame, double[] state, Readings readings, int[] columns)
     {
-        program.MoveTo(set.Times[frame]);
+        program.MoveTo(set.InputTime(frame));
         for (int sheet = 0; sheet < system.Sheets; sheet++)
         {
             program.Run(state, sheet * system.Size, system.Seeds[sheet], sheet == 0, system.Threads);

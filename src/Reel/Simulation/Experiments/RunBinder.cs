@@ -47,9 +47,10 @@ internal sealed class RunBinder
 
         boundaries = boundaries.Or(Boundaries.Of(run.Boundaries));
         sides = new(system, [.. Enumerable.Range(0, rank).Select(axis => boundaries[axis])], explicitly, steady);
-        Interval[] extent = experiment.Domain?.Axes
+        EndlessAxis?[] endless = [.. Enumerable.Range(0, rank).Select(axis => Endless(axis, boundaries[axis]))];
+        Interval[] extent = experiment.Domain?.Axes.Select((span, axis) => endless[axis]?.Region ?? span).ToArray()
             ?? [.. Enumerable.Range(0, rank).Select(axis => Extent(axis, boundaries[axis]))];
-        body = new(extent, experiment.Domain?.Symmetry ?? Symmetry.Cartesian, sides.Closures);
+        body = new(extent, experiment.Domain?.Symmetry ?? Symmetry.Cartesian, sides.Closures) { Endless = endless };
     }
 
     private int States => steady ? dynamics.Fields : dynamics.States;
@@ -82,27 +83,17 @@ internal sealed class RunBinder
         }
     }
 
-    /// <exception cref="ReelException">An input does not last as long as the run.</exception>
+    /// <exception cref="ReelException">An input does not last as long as the run. The last row of a held one lasts for ever.</exception>
     public static void CheckInputs(RunModel model, EquationSystem system, MeasuredRun run)
     {
-        static string Spell(double time) => $"t = {Spelling.Number(time, 6)}";
         double slack = SampleLayout.Slack * (model.EndTime - model.StartTime);
-        int[] driving = [.. Expr.Nodes(model.Drivers).Select(model.TableOf)];
-        foreach ((int number, Table table) in model.Tables.Index().Where(each => each.Item is { Input: not null, Times.Length: > 1 }))
+        foreach (Table table in model.Tables.Where(table => table is { Input: not null, Between: not Interpolation.Held }))
         {
-            (double[] times, Place place) =
-                (table.Times, system.Experiment!.Places[system.Fields.Length + Array.IndexOf(system.Inputs, table.Input)]);
-            if (times[^1] < model.EndTime - slack)
+            if (table.Times is [.., double last] && last < model.EndTime - slack)
             {
-                throw place.Error($"the input '{table.Input}' of {run.Name} ends at {Spell(times[^1])}, "
-                    + $"before the data do at {Spell(model.EndTime)}");
-            }
-
-            // A logger's first row usually comes one interval after the start.
-            if (driving.Contains(number) && times[0] - (1.5 * (times[1] - times[0])) > model.StartTime + slack)
-            {
-                throw place.Error($"the input '{table.Input}' of {run.Name} begins at {Spell(times[0])}, "
-                    + $"after the experiment does at {Spell(model.StartTime)}");
+                throw system.Experiment!.Places[system.Fields.Length + Array.IndexOf(system.Inputs, table.Input)].Error(
+                    $"the input '{table.Input}' of {run.Name} ends at {Spell(last)}, before the data do at {Spell(model.EndTime)}; "
+                    + $"extend it, or write 'input {table.Input} held' if each row's value lasts");
             }
         }
     }
@@ -153,6 +144,8 @@ internal sealed class RunBinder
         }
 
         CheckInputs(model, system, run);
+        WarnOfLateInputs(model);
+        SwitchedInput.Check(model, diagnostics);
         foreach (Table coarse in tables.Where(table => table.Input is not null && table.CutShare() > NoticeableCut))
         {
             diagnostics.Note("input_rows", $"straight lines between the rows of the input '{coarse.Input}' weaken its curves by about "
@@ -162,7 +155,51 @@ internal sealed class RunBinder
         return model;
     }
 
+    private static string Spell(double time) => $"t = {Spelling.Number(time, 6)}";
+
     private Measurement? Find(string name) => run.Arrays.FirstOrDefault(array => array.Name == name);
+
+    private void WarnOfLateInputs(RunModel model)
+    {
+        double slack = SampleLayout.Slack * (model.EndTime - model.StartTime);
+        IEnumerable<Table> driving = Expr.Nodes(model.Drivers).Select(model.TableOf).Where(table => table >= 0).Select(k => tables[k]);
+        foreach (Table table in driving.Where(table => table is { Input: not null, Times.Length: > 1 }))
+        {
+            // A logger's first row usually comes one interval after the start. The rows of a schedule have no such interval.
+            double[] rows = Find(table.Input!)!.Times;
+            double excused = table.Between == Interpolation.Held ? 0 : 1.5 * (rows[1] - rows[0]);
+            if (rows[0] - excused > model.StartTime + slack)
+            {
+                diagnostics.Warn("input_rows", $"the input '{table.Input}' of {run.Name} begins at {Spell(rows[0])}, and is taken to "
+                    + $"have had its first value since {Spell(model.StartTime)}; if it had another, add a row for that time");
+            }
+        }
+    }
+
+    /// <summary>Null for an axis with two finite ends.</summary>
+    private EndlessAxis? Endless(int axis, Boundary? boundary)
+    {
+        if (experiment.Domain is not { } domain || double.IsFinite(domain.Axes[axis].Length))
+        {
+            return null;
+        }
+
+        if (boundary == Boundary.Periodic)
+        {
+            throw domain.Place.Error($"the axis {"xyz"[axis]} has no end, so it cannot be periodic; give it finite ends");
+        }
+
+        // An array of a surface has coordinates only for the axes along which it varies.
+        IEnumerable<double> PlacesOf(Observable observable)
+        {
+            double[][] positions = Find(observable.Name)?.Positions ?? [];
+            int[] own = Observable.AxesOf(observable.Value, domain.Rank, dynamics.Fields);
+            return positions.ElementAtOrDefault(positions.Length == domain.Rank ? axis : Array.IndexOf(own, axis)) ?? [];
+        }
+
+        IEnumerable<double> times = experiment.Observables.SelectMany(observable => Find(observable.Name)?.Times ?? []);
+        return EndlessAxis.Of(system, axis, experiment.Observables.SelectMany(PlacesOf), times);
+    }
 
     private Expr Rate(Expr node, Expr[] derivatives)
     {
@@ -230,7 +267,9 @@ internal sealed class RunBinder
                 throw place.Error($"the input '{name}' has {given.Positions.Length} space axes, but the domain has {body.Rank}");
             }
 
-            inputs[slot] = given is null ? Translate(Start(slot)!) : Leaf(Table.Of(given, keepJumps: true) with { Input = name });
+            inputs[slot] = given is null
+                ? Translate(Start(slot)!)
+                : Leaf(Table.Of(given, keepJumps: true).Stepped(experiment.Between[slot]) with { Input = name });
         }
 
         return inputs[slot] ?? throw place.Error($"'init {name}' is defined in terms of itself");
@@ -303,6 +342,12 @@ internal sealed class RunBinder
             return (Find(system.Fields[field])?.Values ?? []).Where(double.IsFinite).DefaultIfEmpty().Average();
         }
 
+        if (experiment.Domain is { IsEndless: true })
+        {
+            string name = system.Fields[field];
+            throw experiment.Places[field].Error($"no frame of {name} covers a domain without end; write 'init {name} = ...'");
+        }
+
         Table frames = Frames(field, "start");
         Measurement own = Find(system.Fields[field])!;
         int[] first = [.. Enumerable.Range(0, own.Times.Length).Where(frame => own.Times[frame] == time)];
@@ -372,7 +417,7 @@ internal sealed class RunBinder
         SampleSet set = SampleLayout.Arrange(Find(observable.Name)!, number, observable, axes, body);
         foreach (Expr probe in Expr.Nodes(value).Where(node => node.Op == Op.Probe))
         {
-            (Interval span, Expr place) = (body.Axes[probe.Index], Algebra.Assigner(system.Values)(probe.Args[1]));
+            (Interval span, Expr place) = (body.Stated(probe.Index), Algebra.Assigner(system.Values)(probe.Args[1]));
             if (place.IsNumber && !(place.Value >= span.Lower && place.Value <= span.Upper))
             {
                 throw observable.Place.Error($"the probe at {"xyz"[probe.Index]} = {Spelling.Number(place.Value, 6)} lies "
@@ -380,11 +425,16 @@ internal sealed class RunBinder
             }
         }
 
-        if (set.Times[0] < start && fromData.Length == 0)
+        bool early = set.Times[0] < start && fromData.Length == 0;
+        if (early && set.Times[^1] <= start)
         {
-            throw observable.Place.Error($"{set.Name} has samples at t = {Spelling.Number(set.Times[0], 6)}, "
-                + "but an experiment starts at t = 0; "
-                + $"leave them out with {OptionName.Slice}, or shift the times");
+            throw observable.Place.Error($"the samples of {set.Name} end at {Spell(set.Times[^1])}, but an experiment starts at t = 0; "
+                + $"shift the times, as in {OptionName.Coord.Sets("t", $"t + {Spelling.Number(-set.Times[0], 9)}")}");
+        }
+
+        if (early)
+        {
+            diagnostics.Note("start", $"the samples of {set.Name} from before t = 0 are compared with the starting state");
         }
 
         // Clock times, such as seconds since 1970, are the usual cause.
@@ -392,12 +442,13 @@ internal sealed class RunBinder
         if (set.Times[^1] > set.Times[0] && set.Times[0] - start > LongWait * (set.Times[^1] - set.Times[0]))
         {
             diagnostics.Note("clock", $"the experiment starts at t = {Spelling.Number(start, 6)}, long before the samples of {set.Name}, "
-                + $"which begin at t = {Spelling.Number(set.Times[0], 6)}; if that is not meant, shift the times");
+                + $"which begin at t = {Spelling.Number(set.Times[0], 6)}; if that is not meant, shift the times, as in "
+                + OptionName.Coord.Sets("t", $"t - {Spelling.Number(set.Times[0] - start, 15)}"));
         }
 
         // What the simulation was given is no test of it.
         int field = Array.IndexOf([.. system.Fields], set.Name);
-        bool Given(int sample) => set.Time(sample) < start || (set.Time(sample) == start && fromData.Contains(field))
+        bool Given(int sample) => (set.Time(sample) < start && !early) || (set.Time(sample) == start && fromData.Contains(field))
             || sides.Held.Any(held => held.Field == field && !set.Scattered && IsOn(held.Side, set.Position(sample, held.Side.Axis)));
         Func<int, bool> passes = observable.Where is null
             ? _ => true

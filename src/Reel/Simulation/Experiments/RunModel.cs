@@ -3,12 +3,18 @@ using Reel.Models;
 namespace Reel.Simulation.Experiments;
 
 /// <summary>The region that is simulated.</summary>
-/// <param name="Axes">Its extent.</param>
+/// <param name="Axes">Its extent; of an endless axis, the part that matters.</param>
 /// <param name="Symmetry">What x means.</param>
 /// <param name="Closures">How the mesh ends on each side.</param>
 internal sealed record Body(Interval[] Axes, Symmetry Symmetry, Closure[] Closures)
 {
     public int Rank => Axes.Length;
+
+    /// <summary>How each axis with a side at infinity is meshed; null for the others.</summary>
+    public EndlessAxis?[] Endless { get; init; } = new EndlessAxis?[Axes.Length];
+
+    /// <summary>An axis's extent as the model has it.</summary>
+    public Interval Stated(int axis) => Endless[axis]?.Stated ?? Axes[axis];
 }
 
 /// <summary>How finely a run is simulated.</summary>
@@ -106,7 +112,9 @@ internal sealed record RunModel
             bool dispersive = Orders[axis].Any(order => order >= 3 && order % 2 == 1);
             int order = resolution.Cautious || layered || (walled && dispersive) ? 2 : walled ? 4 : 6;
             int curvature = axis == 0 ? (int)Body.Symmetry : 0;
-            return new MeshAxis(span, resolution.Cells[axis], ends, order, curvature, resolution.Foci.ElementAtOrDefault(axis));
+            (int cells, EndlessAxis? endless) = (resolution.Cells[axis], Body.Endless[axis]);
+            Focus? focus = endless?.Focus ?? resolution.Foci.ElementAtOrDefault(axis);
+            return new MeshAxis(endless?.Span(cells) ?? span, cells, ends, order, curvature, focus);
         })];
     }
 }

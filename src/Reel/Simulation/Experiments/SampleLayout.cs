@@ -42,7 +42,8 @@ internal static class SampleLayout
             if (Math.Max(span.Lower - farthest, farthest - span.Upper) > Slack * span.Length)
             {
                 throw observable.Place.Error(
-                    $"a sensor of {measured.Name} stands at {"xyz"[axis]} = {Spelling.Number(farthest, 6)}, outside the domain {span}");
+                    $"a sensor of {measured.Name} stands at {"xyz"[axis]} = {Spelling.Number(farthest, 6)}, "
+                        + $"outside the domain {body.Stated(axis)}");
             }
 
             return Array.ConvertAll(places, place => Math.Clamp(place, span.Lower, span.Upper));

@@ -48,10 +48,26 @@ internal sealed record SampleSet
     /// <summary>Which value each sample takes of a scalar per frame or sensor, keyed by that scalar's index.</summary>
     public IReadOnlyDictionary<int, int[]> Members { get; init; } = new Dictionary<int, int[]>();
 
+    /// <summary>The time at which each frame reads the inputs, if any differs from its own.</summary>
+    private double[]? InputTimes { get; init; }
+
     /// <summary>Samples in a frame.</summary>
     public int Cells => Values.Length / Times.Length;
 
     public double Time(int sample) => Times[sample / Cells];
+
+    /// <summary>
+    /// The time at which a frame reads the inputs. A logger that repeats a time records both sides of a jump, so the first
+    /// half of the samples at that time and place read just before it, and the others just after.
+    /// </summary>
+    public double InputTime(int frame) => (InputTimes ?? Times)[frame];
+
+    /// <summary>A sample's coordinates, with 0 for the axes that the body lacks.</summary>
+    public (double X, double Y, double Z) Place(int sample)
+    {
+        double Along(int axis) => axis < Positions.Length ? Position(sample, axis) : 0;
+        return (Along(0), Along(1), Along(2));
+    }
 
     public double Position(int sample, int axis)
     {
@@ -83,7 +99,7 @@ internal sealed record SampleSet
         for (int frame = 0; frame < Times.Length; frame++)
         {
             TableView own = view ?? new(table, [.. Positions.Select(places => new[] { places[frame] })]);
-            own.MoveTo(Times[frame]);
+            own.MoveTo(InputTime(frame));
             own.Values.CopyTo(values, frame * Cells);
         }
 
@@ -120,6 +136,23 @@ internal sealed record SampleSet
         }
 
         Expr prediction = Split(value);
-        return this with { Value = value, Prediction = prediction, Readings = [.. readings], Inputs = [.. inputs.Select(Look)] };
+        SampleSet timed = this with { InputTimes = AroundJumps([.. tables.SelectMany(table => table.Jumps())]) };
+        return timed with { Value = value, Prediction = prediction, Readings = [.. readings], Inputs = [.. inputs.Select(timed.Look)] };
+    }
+
+    private double[]? AroundJumps(HashSet<double> jumps)
+    {
+        double[]? times = null;
+        IEnumerable<int> frames = Enumerable.Range(0, jumps.Count > 0 ? Times.Length : 0).Where(frame => jumps.Contains(Times[frame]));
+        foreach (int[] repeats in frames.GroupBy(frame => (Times[frame], Place(frame * Cells))).Select(same => same.ToArray()))
+        {
+            for (int k = 0; k < repeats.Length && repeats.Length > 1; k++)
+            {
+                double time = Times[repeats[k]];
+                (times ??= [.. Times])[repeats[k]] = k < repeats.Length / 2 ? Math.BitDecrement(time) : Math.BitIncrement(time);
+            }
+        }
+
+        return times;
     }
 }

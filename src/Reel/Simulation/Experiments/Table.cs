@@ -22,6 +22,9 @@ internal sealed record Table(double[] Values, double[] Times, double[][] Positio
     /// <summary>The input that it is, if it is one.</summary>
     public string? Input { get; init; }
 
+    /// <summary>What the input does between the rows of its file. Unless that is linear, each step is a jump in the table.</summary>
+    public Interpolation Between { get; private init; }
+
     public int Cells => Values.Length / Math.Max(1, Times.Length);
 
     /// <summary>A measured lattice as a table: repeats are averaged, and holes filled from their neighbours.</summary>
@@ -50,7 +53,38 @@ internal sealed record Table(double[] Values, double[] Times, double[][] Positio
         return new(values, axes[0].Length > 1 ? axes[0] : [], axes[1..]);
     }
 
-    /// <summary>The frame at or before a time, and the share of the next one.</summary>
+    /// <summary>This input with each row's value lasting until the next row, or since the one before.</summary>
+    public Table Stepped(Interpolation between)
+    {
+        if (between == Interpolation.Linear || Times.Length < 2)
+        {
+            return this;
+        }
+
+        ArraySegment<double> Frame(int row) => new(Values, row * Cells, Cells);
+        List<(double Time, int Row)> corners = [(Times[0], 0)];
+        for (int row = 1; row < Times.Length; row++)
+        {
+            if (!Frame(row).AsSpan().SequenceEqual(Frame(row - 1)))
+            {
+                double jump = Times[between == Interpolation.Held ? row : row - 1];
+                corners.AddRange([(jump, row - 1), (jump, row)]);
+            }
+        }
+
+        corners.Add((Times[^1], Times.Length - 1));
+        return this with
+        {
+            Values = [.. corners.SelectMany(corner => Frame(corner.Row))],
+            Times = [.. corners.Select(corner => corner.Time)],
+            Between = between,
+        };
+    }
+
+    /// <summary>
+    /// The frame at or before a time, and the share of the next one. At the very time of a jump, an averaged input still
+    /// has the value that was logged then, and any other has the new one.
+    /// </summary>
     public (int Frame, double Share) Locate(double time)
     {
         if (Times.Length < 2)
@@ -58,11 +92,15 @@ internal sealed record Table(double[] Values, double[] Times, double[][] Positio
             return (0, 0);
         }
 
-        int found = Array.BinarySearch(Times, time);
-        int frame = Math.Clamp(found >= 0 ? found : ~found - 1, 0, Times.Length - 2);
-        double gap = Times[frame + 1] - Times[frame];
-        return (frame, gap > 0 ? Math.Clamp((time - Times[frame]) / gap, 0, 1) : time < Times[frame] ? 0 : 1);
+        bool before = Between == Interpolation.Averaged;
+        int passed = ~Times.AsSpan().BinarySearch(new Instant(time, before));
+        int frame = Math.Clamp(passed - 1, 0, Times.Length - 2);
+        double share = passed == 0 ? 0 : passed == Times.Length ? 1 : (time - Times[frame]) / (Times[frame + 1] - Times[frame]);
+        return (frame, share);
     }
+
+    /// <summary>The times that are repeated.</summary>
+    public IEnumerable<double> Jumps() => Times.Where((time, frame) => frame > 0 && time == Times[frame - 1]);
 
     /// <summary>A series' value.</summary>
     public double At(double time)
@@ -73,7 +111,7 @@ internal sealed record Table(double[] Values, double[] Times, double[][] Positio
 
     /// <summary>
     /// The share of a smooth series' spread that straight lines between its rows cut off. It is 0 for noise and for
-    /// jumps, whose second differences alternate.
+    /// jumps, whose second differences alternate, and so for an input that is held or averaged.
     /// </summary>
     public double CutShare()
     {
@@ -225,6 +263,12 @@ internal sealed record Table(double[] Values, double[] Times, double[][] Positio
         }
 
         return filled;
+    }
+
+    /// <summary>A moment just before a time or just after it, so that a search never ends among repeats of that time.</summary>
+    private readonly struct Instant(double time, bool before) : IComparable<double>
+    {
+        public int CompareTo(double other) => time < other || (before && time == other) ? -1 : 1;
     }
 }
 

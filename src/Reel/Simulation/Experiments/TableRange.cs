@@ -1,0 +1,64 @@
+using Reel.Data;
+using Reel.Kernels;
+using Reel.Models;
+
+namespace Reel.Simulation.Experiments;
+
+/// <summary>Warns if a fitted model calls a known function beyond the rows of its table.</summary>
+internal static class TableRange
+{
+    /// <summary>Dense data are looked at in so many frames of each run.</summary>
+    private const int Looks = 32;
+
+    /// <summary>For an experiment, from one more simulation with the fitted scalars <paramref name="values"/>.</summary>
+    public static void Check(Model model, Predictor predictor, double[] values, Effort effort, Diagnostics diagnostics)
+    {
+        UnknownFunction[] functions = [.. model.Tabulated];
+        if (functions.Length > 0 && CallSurvey.Of(functions, predictor, values, effort) is { } visits)
+        {
+            Visits.CheckWithin(functions, visits, diagnostics);
+        }
+    }
+
+    /// <summary>For dense data, from the arguments in their frames. <paramref name="fitted"/> has the values that were learned.</summary>
+    public static void Check(Model fitted, Recording data, Boundary[] boundaries, Diagnostics diagnostics)
+    {
+        (EquationSystem system, UnknownFunction[] functions) = (fitted.System, [.. fitted.Tabulated]);
+        Visits[] visits = Visits.For(functions);
+        foreach ((UnknownFunction function, Visits seen) in functions.Zip(visits))
+        {
+            foreach ((int number, Run run) in data.Runs.Index())
+            {
+                Func<Expr, Expr> assign = Algebra.Assigner(system.ValuesIn(number));
+                IEnumerable<Expr[]> calls =
+                    from equation in system.Equations
+                    from call in function.Calls([equation.Right])
+                    let counted = call.Args.Select(argument => Algebra.Call(Function.Guard, argument, equation.Where ?? 1))
+                    where !counted.Any(argument => argument.Has(Uses.Rates))
+                    select counted.Select(assign).ToArray();
+                foreach (Expr[] arguments in calls)
+                {
+                    Survey(arguments, run, data.GridOf(run), boundaries, seen);
+                }
+            }
+        }
+
+        Visits.CheckWithin(functions, visits, diagnostics);
+    }
+
+    private static void Survey(Expr[] arguments, Run run, Grid grid, Boundary[] boundaries, Visits seen)
+    {
+        using FrameProgram program = new(arguments, grid, 2, boundaries);
+        (int cells, int looks) = (grid.Cells, Math.Min(Looks, run.Frames));
+        double[] read = new double[arguments.Length * cells];
+        for (int look = 0; look < looks; look++)
+        {
+            int frame = (int)((long)look * (run.Frames - 1) / Math.Max(1, looks - 1));
+            program.Run(run.Sources, frame, run.Times[frame], read);
+            for (int cell = 0; cell < cells; cell++)
+            {
+                seen.Add(arguments.Length == 1 ? [read[cell]] : [read[cell], read[cells + cell]]);
+            }
+        }
+    }
+}
