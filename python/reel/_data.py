@@ -149,6 +149,9 @@ def _in_seconds(values: np.ndarray, origin: Optional[np.datetime64]) -> np.ndarr
     if values.dtype.kind not in "mM":
         return values
     times = np.ma.getdata(values)
+    if np.datetime_data(times.dtype)[0] in ("Y", "M"):
+        # These have no one length: a date is then its first day, and a duration is so many of the calendar's mean.
+        times = times.astype(f"{times.dtype.kind}8[s]")
     durations = times if times.dtype.kind == "m" else times - np.datetime64(origin)
     return np.ma.array(durations / np.timedelta64(1, "s"), mask=np.ma.getmask(values))
 

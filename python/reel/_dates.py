@@ -22,8 +22,8 @@ def moment(date: Any) -> np.datetime64:
 def origins(sources: Sequence[Arrays]) -> list[Optional[np.datetime64]]:
     """The moment that is 0 in each source.
 
-    Runs each count from their own start, since an experiment begins at t = 0. Single frames, and sources that hold
-    different arrays, share the clock of the first.
+    Runs each count from their own start, since an experiment begins at t = 0. Runs of one frame, which would all lie at 0, and
+    sources that hold different arrays, share the clock of the first.
     """
     clocks = [_clock(source) for source in sources]
     dated = [(source.keys(), clock) for source, clock in zip(sources, clocks) if clock is not None]

@@ -46,7 +46,6 @@ FORMS: dict[str, Callable[[], object]] = {
     "python's dates": lambda: {**DATA, "t": [datetime.datetime(2020, 1, 1) + step for step in STEPS]},
     "python's durations": lambda: {**DATA, "t": STEPS},
     "another calendar": lambda: LABELLED.assign_coords(time=[cftime.Datetime360Day(1, 2, 30) + step for step in STEPS]),
-    "dated frames": lambda: [{**DATA, "u": u, "t": np.datetime64(20 * n, "ms")} for n, u in enumerate(U)],
     "nameless index of dates": dated_table,
     "table of objects": lambda: LABELLED.to_dataframe().reset_index().astype(object),
     "masked frames": lambda: {**DATA, "u": list(np.ma.masked_greater(WILD, 50))},
@@ -75,6 +74,30 @@ def test_files_and_arrays_mix_as_runs() -> None:
     np.savez("first run.npz", **DATA)
     alone, both = reel.fit(MODEL, DATA), reel.fit(MODEL, [Path("first run.npz"), DATA])
     assert both.to_dict()["rows"] == 2 * alone.to_dict()["rows"] and error(both) < 1e-4
+
+
+def test_a_list_is_separate_runs_even_of_single_frames() -> None:
+    model = "domain x in [0, 1]\nfield c\ninput T\nparam k\ndt(c) = -k*T*c\ninit c = 1"
+    x = np.linspace(0, 1, 5)
+    runs = [dict(c=np.full((1, 5), np.exp(-0.3 * heat * t)), x=x, t=[t], T=heat) for heat, t in ((1, 3), (4, 1), (2, 2.5))]
+    assert reel.fit(model, runs)["k"].value == pytest.approx(0.3, rel=1e-4)
+
+
+@pytest.mark.parametrize("times, days", [
+    (np.arange("2023-01", "2023-06", dtype="M8[M]"), [0, 31, 59, 90, 120]),
+    (np.arange("2019", "2024", dtype="M8[Y]"), [0, 365, 731, 1096, 1461]),
+    (np.arange(5).astype("m8[Y]"), 365.2425 * np.arange(5)),
+    (np.arange(5).astype("m8[M]"), 365.2425 / 12 * np.arange(5)),
+])
+def test_months_and_years_count_in_seconds(times: np.ndarray, days: Any) -> None:
+    model = "domain x in [0, 1]\nhidden c\nparam k\ndt(c) = k/86400\ninit c = 0\nobserve age = mean(c)"
+    assert reel.fit(model, dict(t=times, age=2.0 * np.array(days)))["k"].value == pytest.approx(2, rel=1e-7)
+
+
+def test_a_known_function_comes_from_a_table() -> None:
+    curve = pandas.DataFrame(dict(s=[-9, 0, 1, 9], speed=[-18, 0, 2, 18]))
+    fit = reel.fit(MODEL.replace("c*dx(u)", "c*dx(speed(u))") + "input speed(s)", [DATA, curve])
+    assert fit["c"].value == pytest.approx(0.15, rel=1e-4) and "speed" in fit.to_dict()["tables"]
 
 
 def test_keywords_describe_bare_arrays() -> None:

@@ -15,8 +15,8 @@ public sealed record DataOptions
     public IReadOnlyList<string> Axes { get; init; } = [];
 
     /// <summary>
-    /// For an axis, an array's name, the path of a .npy file, or numbers separated by commas.
-    /// A key such as <c>power.t</c> gives the axis of one field or input alone.
+    /// For an axis, an array's name, the path of a .npy file, numbers separated by commas, or an expression of columns.
+    /// A key such as <c>power.t</c> gives the axis of one field or input alone, and <c>ocp.s</c> a known function's argument.
     /// </summary>
     public IReadOnlyDictionary<string, string> Coordinates { get; init; } = ReadOnlyDictionary<string, string>.Empty;
 

@@ -10,9 +10,7 @@ internal static class DataPaths
 {
     public static List<DataFile> Open(IEnumerable<string> paths, DataOptions options)
     {
-        int count = 0;
-        var files = new List<DataFile>();
-        var pools = new Dictionary<string, DataFile>();
+        var opened = new List<(DataFile File, bool Listed)>();
         try
         {
             foreach (string path in FileNames.InOrder(paths, options))
@@ -21,25 +19,40 @@ internal static class DataPaths
                 var manifest = folder ? FolderManifest.Read(path) : null;
                 foreach (string member in folder ? FileFaults.Reading(path, () => Members(path)) : [path])
                 {
-                    var file = ++count <= Limits.Files
+                    var file = opened.Count < Limits.Files
                         ? FileFormats.Open(member, options)
                         : throw new ReelException($"{member}: past the limit of {Limits.Files} files; save several frames in each");
+                    opened.Add((file, !folder));
                     if (folder)
                     {
                         file.Revise(array => InFolder(array, manifest));
                     }
-
-                    Place(file, files, pools, listed: !folder);
                 }
             }
 
-            Clocks.Align(files);
+            KeepHeaders(opened, options);
+            var files = Pooled(opened, options.Runs);
+            Clocks.Align(files, oneRun: SensorFiles.AreMeant(files, options));
             return files.Count > 0 ? files : throw new ReelException("no data file was given");
         }
         catch
         {
-            files.ForEach(file => file.Dispose());
+            opened.ForEach(entry => entry.File.Dispose());
             throw;
+        }
+    }
+
+    /// <summary>Where some tables lack a header, the names in the options are for those alone.</summary>
+    private static void KeepHeaders(List<(DataFile File, bool Listed)> opened, DataOptions options)
+    {
+        bool anyBare = opened.Exists(entry => entry.File.HadHeader == false);
+        for (int i = 0; i < opened.Count && anyBare; i++)
+        {
+            if (opened[i] is ({ HadHeader: true } file, var listed))
+            {
+                file.Dispose();
+                opened[i] = (FileFormats.Open(file.Path, options with { Columns = [] }), listed);
+            }
         }
     }
 
@@ -61,20 +74,29 @@ internal static class DataPaths
             ? array.WithAxes(axes)
             : array with { TimeUsuallyFirst = array.File.EndsWith(".npy", StringComparison.OrdinalIgnoreCase) && !array.FirstFastest };
 
-    private static void Place(DataFile file, List<DataFile> files, Dictionary<string, DataFile> pools, bool listed)
+    /// <summary>If each file is to be a run, only those that came as a folder are pooled.</summary>
+    private static List<DataFile> Pooled(List<(DataFile File, bool Listed)> opened, bool runs)
     {
-        if (!file.Lone)
+        var files = new List<DataFile>();
+        var pools = new Dictionary<string, DataFile>();
+        foreach (var (file, listed) in opened)
         {
-            files.Add(file);
-            return;
+            if (!file.Lone || (runs && listed))
+            {
+                files.Add(file);
+                continue;
+            }
+
+            string folder = Path.GetDirectoryName(file.Path) is { Length: > 0 } parent ? parent : ".";
+            if (!pools.TryGetValue(folder, out var pool))
+            {
+                files.Add(pools[folder] = pool = new DataFile(listed ? file.Path : folder, file.Format) { Listed = listed });
+            }
+
+            pool.Absorb(file);
         }
 
-        string folder = Path.GetDirectoryName(file.Path) is { Length: > 0 } parent ? parent : ".";
-        if (!pools.TryGetValue(folder, out var pool))
-        {
-            files.Add(pools[folder] = pool = new DataFile(listed ? file.Path : folder, file.Format) { Listed = listed });
-        }
-
-        pool.Absorb(file);
+        files.ForEach(file => file.IsRun = runs);
+        return files;
     }
 }

@@ -12,13 +12,14 @@ namespace Reel;
 public sealed class Dataset : DataSource, IDisposable
 {
     private readonly DataOptions options;
-    private readonly List<FrameOpener> openers = [];
+    private readonly List<FrameOpener> openers;
     private bool disposed;
 
-    private Dataset(IReadOnlyList<DataFile> files, DataOptions options)
+    private Dataset(IReadOnlyList<DataFile> files, DataOptions options, List<FrameOpener> openers)
     {
         Files = files;
         this.options = options;
+        this.openers = openers;
     }
 
     /// <summary>Every numeric array, coordinates included. Listing them reads none.</summary>
@@ -43,7 +44,7 @@ public sealed class Dataset : DataSource, IDisposable
     {
         ArgumentNullException.ThrowIfNull(paths);
         options ??= new DataOptions();
-        return new Dataset(DataPaths.Open(paths, options), options);
+        return Open([.. paths.Select(path => new DataPart(path))], options);
     }
 
     /// <inheritdoc cref="FromArrays(IEnumerable{DataArray}, DataOptions?)"/>
@@ -104,9 +105,21 @@ public sealed class Dataset : DataSource, IDisposable
     }
 
     internal static Dataset Open(IReadOnlyList<DataPart> parts, DataOptions options) =>
-        new(DataPart.Open(parts, options), options);
+        new(DataPart.Open(parts, options), options, []);
 
     internal override int FamilySize(string name) => new ArrayLookup(Files, options).FamilySize(name);
+
+    /// <summary>The other data share the files and the views of these, and last as long.</summary>
+    internal override (IReadOnlyList<FunctionRows> Tables, DataSource Others) TakeTables(
+        Models.UnknownFunction[] functions, string[] arrays)
+    {
+        lock (openers)
+        {
+            CheckOpen();
+            var lookup = new TableLookup(options, functions, arrays);
+            return (lookup.Tables, new Dataset(lookup.Take(Files), lookup.OtherOptions, openers));
+        }
+    }
 
     internal override IReadOnlyList<MeasuredRun> Measure(MeasurementRequest request, Diagnostics diagnostics)
     {

@@ -64,7 +64,7 @@ internal static class Blosc
     {
         0 => BloscLz,
         1 => Codecs.Lz4,
-        2 => Snappy,
+        2 => Codecs.Snappy,
         3 => Codecs.Zlib,
         4 => Codecs.Zstandard,
         _ => throw Codecs.Corrupt(),
@@ -150,44 +150,6 @@ internal static class Blosc
             int distance = ((control & 31) << 8) + Next(packed, ref at);
             distance += distance == Far ? (Next(packed, ref at) << 8) + Next(packed, ref at) : 0;
             written = Codecs.Repeat(room, written, distance + 1, length);
-        }
-
-        return written;
-    }
-
-    /// <summary>
-    /// After the size, each tag's lowest two bits tell literals from matches with 1, 2 or 4 bytes of distance.
-    /// </summary>
-    private static int Snappy(ReadOnlySpan<byte> packed, Span<byte> room)
-    {
-        static long Number(ReadOnlySpan<byte> packed, ref int at, int bytes)
-        {
-            long value = 0;
-            for (int i = 0; i < bytes; i++)
-            {
-                value |= (long)Next(packed, ref at) << (8 * i);
-            }
-
-            return value;
-        }
-
-        const int LongestInTag = 59;
-        int written = 0;
-        for (int at = packed.IndexOfAnyInRange((byte)0, (byte)127) + 1; at < packed.Length;)
-        {
-            int kind = packed[at] & 3, rest = packed[at++] >> 2;
-            if (kind == 0)
-            {
-                long length = 1 + (rest <= LongestInTag ? rest : Number(packed, ref at, rest - LongestInTag));
-                written += Codecs.Copy(Codecs.Part(packed, at, length), room[written..]);
-                at += (int)length;
-            }
-            else
-            {
-                written = kind == 1
-                    ? Codecs.Repeat(room, written, ((rest >> 3) << 8) + Next(packed, ref at), 4 + (rest & 7))
-                    : Codecs.Repeat(room, written, Number(packed, ref at, kind == 2 ? 2 : 4), rest + 1);
-            }
         }
 
         return written;

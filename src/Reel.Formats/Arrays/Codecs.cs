@@ -45,6 +45,9 @@ internal static unsafe class Codecs
         return written;
     }
 
+    public static int Snappy(ReadOnlySpan<byte> packed, Span<byte> room) =>
+        Snappier.Snappy.TryDecompress(packed, room, out int written) ? written : throw Corrupt();
+
     public static int Zlib(ReadOnlySpan<byte> packed, Span<byte> room) =>
         Inflate(packed, room, stream => new ZLibStream(stream, CompressionMode.Decompress));
 

@@ -6,7 +6,6 @@ namespace Reel.Formats.Arrays;
 internal sealed class DataFile(string path, string format) : IDisposable
 {
     private readonly List<StoredArray> arrays = [];
-    private readonly List<IDisposable> held = [];
     private readonly Dictionary<string, List<StoredArray>> byName = new(StringComparer.OrdinalIgnoreCase);
 
     public string Path => path;
@@ -16,10 +15,10 @@ internal sealed class DataFile(string path, string format) : IDisposable
     public IReadOnlyList<StoredArray> Arrays => arrays;
 
     /// <summary>The entries that are not numeric arrays, each with what it is.</summary>
-    public Dictionary<string, string> Skipped { get; } = [];
+    public Dictionary<string, string> Skipped { get; private init; } = [];
 
     /// <summary>What reading the file involved that its user should know.</summary>
-    public Diagnostics Diagnostics { get; } = new();
+    public Diagnostics Diagnostics { get; private init; } = new();
 
     /// <summary>True if the file is one nameless array, which takes the file's name.</summary>
     public bool Lone { get; set; }
@@ -29,6 +28,14 @@ internal sealed class DataFile(string path, string format) : IDisposable
 
     /// <summary>True if the user named each array's file, so that all are meant to be used.</summary>
     public bool Listed { get; init; }
+
+    /// <summary>True if its arrays are never stacked with those of other files as the frames of one run.</summary>
+    public bool IsRun { get; set; }
+
+    /// <summary>For a table whose columns the options named, whether it has a header of its own; else null.</summary>
+    public bool? HadHeader { get; set; }
+
+    private List<IDisposable> Held { get; init; } = [];
 
     /// <summary>The arrays with this full name, in any letter case.</summary>
     public IEnumerable<StoredArray> Named(string name) => byName.GetValueOrDefault(name) ?? [];
@@ -65,11 +72,33 @@ internal sealed class DataFile(string path, string format) : IDisposable
         Array.ForEach(revised, Add);
     }
 
+    /// <summary>Replaces vectors by name, also where they are an axis's coordinate.</summary>
+    public void ReplaceCoordinates(Dictionary<string, StoredArray> vectors)
+    {
+        Dimension Moved(Dimension axis) => axis switch
+        {
+            { Role: Role.Sample } => axis with { Coordinates = [.. axis.Coordinates.Select(Moved)] },
+            { Name: { } name, Points: not null } when vectors.TryGetValue(name, out var points) =>
+                axis with { Points = new(points.ReadVector), Unit = points.Unit },
+            _ => axis,
+        };
+        Revise(array => vectors.GetValueOrDefault(array.Name, array) with { Dimensions = [.. array.Dimensions.Select(Moved)] });
+    }
+
+    /// <summary>This file with other arrays, as one model is to see it. It lasts as long as this one.</summary>
+    public DataFile With(IEnumerable<StoredArray> others)
+    {
+        var view = new DataFile(path, format) { Skipped = Skipped, Diagnostics = Diagnostics, Held = Held, Listed = Listed };
+        (view.Lone, view.IsTable, view.IsRun) = (Lone, IsTable, IsRun);
+        others.ToList().ForEach(view.Add);
+        return view;
+    }
+
     /// <summary>Keeps something that the arrays need for as long as this file is open.</summary>
     public T Hold<T>(T resource)
         where T : IDisposable
     {
-        held.Add(resource);
+        Held.Add(resource);
         return resource;
     }
 
@@ -96,6 +125,7 @@ internal sealed class DataFile(string path, string format) : IDisposable
     {
         Hold(other).arrays.ForEach(Add);
         IsTable |= other.IsTable;
+        HadHeader ??= other.HadHeader;
         Diagnostics.Include(other.Diagnostics);
         foreach (var (name, reason) in other.Skipped)
         {
@@ -105,7 +135,7 @@ internal sealed class DataFile(string path, string format) : IDisposable
 
     public void Dispose()
     {
-        held.ForEach(resource => resource.Dispose());
-        held.Clear();
+        Held.ForEach(resource => resource.Dispose());
+        Held.Clear();
     }
 }

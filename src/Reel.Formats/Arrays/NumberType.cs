@@ -18,8 +18,6 @@ internal readonly unsafe record struct NumberType(NumberKind Kind, int Size, boo
 {
     public static NumberType Double => new(NumberKind.Float, 8);
 
-    public NumberType AsUnsigned => Kind == NumberKind.Signed ? this with { Kind = NumberKind.Unsigned } : this;
-
     public bool IsSupported => Size is 2 or 4 or 8 || (Size == 1 && Kind != NumberKind.Float) || (Size == 16 && Kind == NumberKind.Float && !BigEndian);
 
     /// <summary>The routine that fills a span with doubles from an address and a stride in bytes.</summary>
@@ -39,6 +37,21 @@ internal readonly unsafe record struct NumberType(NumberKind Kind, int Size, boo
         (NumberKind.Unsigned, 1) => DecoderOf<byte>(),
         _ => throw new InvalidDataException($"numbers of type {this} are not supported"),
     };
+
+    /// <summary>The type that integers are meant as, given NetCDF's attribute _Unsigned in any letter case.</summary>
+    public NumberType Meant(string? unsigned) => Kind != NumberKind.Float && bool.TryParse(unsigned, out bool stated)
+        ? this with { Kind = stated ? NumberKind.Unsigned : NumberKind.Signed }
+        : this;
+
+    /// <summary>A number as HDF5 stores it in this type: rounded to a float, or cut to an integer within the range.</summary>
+    public double Narrowed(double value)
+    {
+        double count = Math.ScaleB(1, 8 * Size), least = Kind == NumberKind.Signed ? -count / 2 : 0;
+        return Kind != NumberKind.Float ? Math.Clamp(Math.Truncate(value), least, least + count - 1)
+            : Size == 4 ? (float)value
+            : Size == 2 ? (double)(Half)value
+            : value;
+    }
 
     public double[] Decode(ReadOnlySpan<byte> bytes)
     {

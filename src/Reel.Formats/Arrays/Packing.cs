@@ -19,7 +19,7 @@ internal sealed record Packing(double Scale = 1, double Offset = 0)
     /// <summary>The packing that a variable's CF attributes state; null if they state none.</summary>
     /// <param name="attribute">An attribute's numbers, or null.</param>
     /// <param name="type">The type as which the numbers are read.</param>
-    /// <param name="declared">The type that the file declares, and its attributes have: signed where _Unsigned overrides it.</param>
+    /// <param name="declared">The type that the file declares, and its attributes have, even where _Unsigned overrides it.</param>
     /// <param name="netCdf">Whether cells never written hold NetCDF's default fill value.</param>
     /// <param name="isFloat">Whether an attribute is stored in floating point.</param>
     public static Packing? From(
@@ -27,7 +27,8 @@ internal sealed record Packing(double Scale = 1, double Offset = 0)
     {
         double Stated(string name, double otherwise) => attribute(name) is [var first, ..] ? first : otherwise;
         double Stored(double value) => type is { Kind: NumberKind.Float, Size: 4 } ? (float)value
-            : type != declared && value < 0 ? value + Math.ScaleB(1, 8 * type.Size)
+            : type != declared && type.Narrowed(value) != value && declared.Narrowed(value) == value
+                ? value - Math.CopySign(Math.ScaleB(1, 8 * type.Size), value)
             : value;
 
         double[] range = attribute("valid_range") is { Length: 2 } stated

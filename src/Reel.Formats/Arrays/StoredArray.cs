@@ -60,6 +60,12 @@ internal sealed record StoredArray(string File, string Name, int[] Shape, string
     /// <summary>True for an array that is never taken as a coordinate for its name, such as a table's column Ts.</summary>
     public bool IsQuantity { get; init; }
 
+    /// <summary>True for a table without a header, as [row, column].</summary>
+    public bool IsBareTable { get; init; }
+
+    /// <summary>True for a table's column without any number, which is used only if it is asked for by name.</summary>
+    public bool IsBlank { get; init; }
+
     /// <summary>True for a .npy array in Fortran order.</summary>
     public bool FirstFastest { get; init; }
 

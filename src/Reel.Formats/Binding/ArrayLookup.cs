@@ -93,7 +93,7 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions opt
     /// <summary>Arrays that could be a field: those with the most axes that are not coordinates.</summary>
     public static List<StoredArray> Candidates(IEnumerable<StoredArray> arrays, bool mostAxes = true)
     {
-        var all = arrays.Where(array => array.Cells > 1 && !CoordinateLookup.IsCoordinate(array)).ToList();
+        var all = arrays.Where(array => array.Cells > 1 && !array.IsBlank && !CoordinateLookup.IsCoordinate(array)).ToList();
         int rank = all.Count == 0 || !mostAxes ? 0 : all.Max(array => array.Rank);
         return [.. all.Where(array => array.Rank >= rank).OrderBy(array => array.Name, NaturalOrder.Instance)];
     }
@@ -101,7 +101,13 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions opt
     /// <summary>What a file holds, worded to end a message.</summary>
     public static string Holdings(DataFile file) =>
         (file.Arrays.Count > 0 ? $"; it holds {List(file.Arrays)}" : "; it holds no numeric array")
+        + (file.Arrays.FirstOrDefault(array => array.IsBareTable) is { } bare ? NameColumns(bare) : "")
         + string.Concat(file.Skipped.Where(entry => entry.Value != "text" || file.Arrays.Count == 0).Take(3).Select(entry => $"; '{entry.Key}' holds {entry.Value}"));
+
+    /// <summary>The way out for a table without a header, worded to end a message.</summary>
+    public static string NameColumns(StoredArray table) =>
+        $"; {table.File} has no header, so if its columns are different quantities, name each with {OptionName.Columns}, as in "
+        + OptionName.Columns.Is(string.Join(',', "tabc".Take(Math.Clamp(table.Shape[^1], 2, 4))));
 
     private static Found Choose(DataFile file, StoredArray array, Selector? selector)
     {
@@ -308,6 +314,7 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions opt
     {
         var file = files[0];
         string cure = file.Arrays.Count > 0 ? $"; choose one with {OptionName.Var.Sets(sought.Name, "NAME")}" : "";
+        cure = file.Arrays.Any(array => array.IsBareTable) ? "" : cure;
         return new ReelException(given is null
             ? $"{file.Path}: no array for {sought.Title} '{sought.Name}'{Holdings(file)}{cure}"
             : $"{file.Path}: no array matches '{given.Name}' ({OptionName.Var} {sought.Name}){Holdings(file)}{cure}");

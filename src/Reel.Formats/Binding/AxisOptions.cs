@@ -1,3 +1,4 @@
+using System.Globalization;
 using Reel.Formats.Arrays;
 
 namespace Reel.Formats.Binding;
@@ -47,6 +48,17 @@ internal sealed class AxisOptions
     public Dictionary<Role, int> Bins { get; }
 
     public IEnumerable<Role> Sliced => slices.Keys;
+
+    /// <summary>The numbers of a list such as "0,12,24"; null for any other text.</summary>
+    public static double[]? Numbers(string text)
+    {
+        double?[] numbers = [.. text.Split([',', ' '], StringSplitOptions.RemoveEmptyEntries).Select(word =>
+            double.TryParse(word, NumberStyles.Float, CultureInfo.InvariantCulture, out double number) ? number : (double?)null)];
+        return numbers.Contains(null) ? null : [.. numbers.OfType<double>()];
+    }
+
+    /// <summary>The points of an axis, if --coord lists them.</summary>
+    public double[]? Listed(Role role) => Coordinates.TryGetValue(role, out string? text) ? Numbers(text) : null;
 
     /// <summary>What --coord gives for the axis of one name alone, as in power.t=clock.</summary>
     public string? OwnCoordinate(string name, Role role) => options.Coordinates

@@ -17,6 +17,9 @@ internal sealed class Binder
     public const string AsExperiment =
         "make the model an experiment: give it a 'domain', a condition 'at' each side, and an 'init'";
 
+    /// <summary>An array of up to so many cells is searched for the marks of missing values.</summary>
+    private const int MostSearched = 1 << 16;
+
     private readonly DataRequest request;
     private readonly Diagnostics diagnostics;
     private readonly AxisOptions options;
@@ -146,6 +149,12 @@ internal sealed class Binder
             if (found[n].Array.Caution is { } caution)
             {
                 diagnostics.Warn("dropped_rows", caution);
+            }
+
+            // Larger arrays are streamed, and not read here.
+            if (found[n].File.IsTable || (describe && found[n].Array is { Contents.Mapped: true, Cells: <= MostSearched }))
+            {
+                MissingMarks.Suspect(found[n].Array, Gathering.Whole(found[n].Array), diagnostics);
             }
 
             if (found[n].Array.IsComplex)

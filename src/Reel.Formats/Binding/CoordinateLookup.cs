@@ -1,4 +1,3 @@
-using System.Globalization;
 using Reel.Formats.Arrays;
 using Reel.Formats.NumPy;
 
@@ -212,10 +211,8 @@ internal sealed class CoordinateLookup(IReadOnlyList<DataFile> files, AxisOption
             return From(file.Arrays is [var array] ? array : throw new ReelException($"{text}: it holds {file.Skipped.Values.First()}"));
         }
 
-        return new Coordinate($"{OptionName.Coord}", [.. text.Split([',', ' '], StringSplitOptions.RemoveEmptyEntries).Select(word =>
-            double.TryParse(word, NumberStyles.Float, CultureInfo.InvariantCulture, out double point)
-                ? point
-                : throw new ReelException($"{option}: not an array of {field.File.Path}, "
-                    + $"a .npy file or a list of numbers{ArrayLookup.Holdings(field.File)}"))]);
+        return new Coordinate($"{OptionName.Coord}", AxisOptions.Numbers(text) ?? throw new ReelException(
+            $"{option}: not an array of {field.File.Path}, an expression of its columns, a .npy file or a list of numbers"
+            + ArrayLookup.Holdings(field.File)));
     }
 }

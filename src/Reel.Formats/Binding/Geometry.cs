@@ -51,7 +51,8 @@ internal sealed class Geometry
         {
             throw new ReelException($"{field.Array}, read as {AxisInference.Describe(roles)}, has no coordinates for {string.Join(", ", unknown)}; "
                 + $"give {OptionName.Spacing.Is(string.Join(',', unknown.Select(axis => axis + "=STEP")))} or "
-                + $"{OptionName.Coord}, and {OptionName.Axes} if the order is wrong{Vectors()}{Unreadable()}");
+                + $"{OptionName.Coord}, and {OptionName.Axes} if the order is wrong{Vectors()}{Unreadable()}"
+                + (field.Array.IsBareTable ? ArrayLookup.NameColumns(field.Array) : ""));
         }
     }
 
@@ -118,6 +119,8 @@ internal sealed class Geometry
         return points ?? [.. Enumerable.Range(0, Length(role)).Select(i => origin + (i * step))];
     }
 
+    private static bool Counts(double[] points) => points.Index().All(point => point.Item == Math.Round(points[0]) + point.Index);
+
     private static string Say(FormattableString text) => text.ToString(CultureInfo.InvariantCulture);
 
     /// <summary>The file's vectors that could be coordinates under unusual names.</summary>
@@ -140,10 +143,23 @@ internal sealed class Geometry
 
     private Dimension DimensionOf(Role role) => field.Array.Dimensions[Array.IndexOf(roles, role)];
 
-    private Coordinate? Points(Role role) =>
-        DimensionOf(role) is { Points: { } points } dimension && (dimension.Settled || !options.Coordinates.ContainsKey(role))
-            ? new Coordinate(dimension.Name ?? role.Letter(), points.Value)
-            : coordinates.Find(field, role);
+    private Coordinate? Points(Role role)
+    {
+        var dimension = DimensionOf(role);
+        if (dimension.Points is null || (!dimension.Settled && options.Coordinates.ContainsKey(role)))
+        {
+            return coordinates.Find(field, role);
+        }
+
+        // A dimension may only number its sensors or steps, as in T(time, sensor) beside x(sensor).
+        var own = new Coordinate(dimension.Name ?? role.Letter(), dimension.Points.Value);
+        bool labels = dimension is { Settled: false, Name: not null } && !field.File.IsTable
+            && (dimension.Role is null || Counts(own.Points));
+        var named = labels ? coordinates.Find(field, role) : null;
+        return named is { MeshShape: null } && named.Points.Length == own.Points.Length && (named.Along ?? own.Name) == own.Name
+            ? named
+            : own;
+    }
 
     private GridAxis SpaceAxis(Role role)
     {
@@ -213,6 +229,13 @@ internal sealed class Geometry
         {
             diagnostics.Note("coordinates", $"{role.Letter()} is from '{coordinate.Name}'"
                 + (DimensionOf(role).Unit is { } unit ? $", in {unit}" : ""));
+        }
+
+        if (DimensionOf(role) is { Role: null, Name: { } labels } && coordinate.Name == labels && !field.File.IsTable
+            && !options.Coordinates.ContainsKey(role) && Counts(coordinate.Points))
+        {
+            diagnostics.Warn("coordinates", $"{field.Array}: '{labels}' only counts, but its numbers were taken for {role.Letter()}; "
+                + $"give the true ones with {OptionName.Coord.Sets(role.Letter(), "…")}, or their step with {OptionName.Spacing}");
         }
 
         if (DimensionOf(role).Points is null && coordinates.Rival(field, role, coordinate) is { } rival)

@@ -17,14 +17,16 @@ internal sealed class MeasurementBinder
     /// <summary>The observed arrays, then the inputs, then the arrays of deviations.</summary>
     private readonly string[] names;
     private readonly List<Found>[] parts;
+    private readonly bool oneSensorEach;
     private long samples;
 
     public MeasurementBinder(IReadOnlyList<DataFile> files, DataOptions given, MeasurementRequest request, Diagnostics diagnostics)
     {
-        this.files = files;
         this.request = request;
         this.diagnostics = diagnostics;
         options = new AxisOptions(given);
+        oneSensorEach = SensorFiles.AreMeant(files, given);
+        this.files = files = BareColumns.AsSeries(files, options, request);
         observed = [.. request.Arrays.Where(array => array.Kind != ArrayKind.Input).OrderBy(array => array.Kind)];
         Sought[] sought =
         [
@@ -43,6 +45,10 @@ internal sealed class MeasurementBinder
         // Inputs and deviations are joined as the first observed array is.
         Series[] series = [.. observed.Select(array => new Series(members => AreRuns(members, array), coordinates))];
         parts = [.. found.Select((members, n) => series[n < observed.Length ? n : 0].Join(members, lead: n < observed.Length))];
+        foreach (int n in Inputs.Select(name => Array.IndexOf(names, name)).Where(n => parts[n].Count == 1))
+        {
+            CheckMerged(names[n], found[n]);
+        }
     }
 
     private IEnumerable<string> Inputs =>
@@ -73,6 +79,8 @@ internal sealed class MeasurementBinder
         var range = options.Range(Role.Run, runs.Count);
         MeasuredRun[] read = [.. Enumerable.Range(0, range.Count).Select(i => runs[range[i]]).Select((run, i) =>
             ReadRun(run.Parts, run.Arrays, (run.Index, run.Count), i == 0 ? diagnostics : new Diagnostics()))];
+        bool placed = AxisNames.Coordinates.Any(role => role.IsSpace() && options.Listed(role)?.Length == read.Length);
+        read = oneSensorEach && placed ? SensorFiles.Join(read, request) : read;
         if (read.Length > 1)
         {
             diagnostics.Note("runs", $"{read.Length} separate runs, from {read[0].Name} to {read[^1].Name}");
@@ -84,6 +92,20 @@ internal sealed class MeasurementBinder
         }
 
         return read;
+    }
+
+    /// <summary>Files that each state a number, such as their temperature, are more often runs than frames if it differs.</summary>
+    private void CheckMerged(string input, List<Found> members)
+    {
+        if (members.DistinctBy(member => member.File).Skip(1).Any()
+            && members.ConvertAll(member => Summary.Of(member.Array)) is var ranges
+            && ranges.TrueForAll(range => range.Min == range.Max)
+            && ranges.FindIndex(range => range.Min != ranges[0].Min) is >= 0 and var other)
+        {
+            diagnostics.Warn("runs", $"the files were merged into one run, although '{input}' is {Spelling.Number(ranges[0].Min, 6)} in "
+                + $"{members[0].Array.File} and {Spelling.Number(ranges[other].Min, 6)} in {members[other].Array.File}; "
+                + $"if each is a run of its own, give {OptionName.Runs}");
+        }
     }
 
     private Located Locate(int n, int part, Diagnostics notes) =>
@@ -220,6 +242,7 @@ internal sealed class MeasurementBinder
             }
         }
 
+        MissingMarks.Suspect(array, values.Values, diagnostics);
         Describe(wanted.Name, located, plan, notes);
         return located.Constants.Aggregate(values, (all, constant) => all.With(constant));
     }

@@ -71,7 +71,7 @@ internal sealed class Series(Func<List<Found>, bool> areRuns, CoordinateLookup c
 
         if (lead)
         {
-            apart ??= areRuns(members);
+            apart ??= (members[0].File != members[^1].File && members.Exists(member => member.File.IsRun)) || areRuns(members);
         }
 
         return apart == true ? members : [Stack(members)];

@@ -86,7 +86,7 @@ internal sealed class Hdf5Dataset
 
         foreach (var member in Type.IsComplex ? Type.Members[..1] : Type.Members)
         {
-            var number = netCdf && source.Text("_Unsigned") == "true" ? member.Type.AsUnsigned : member.Type;
+            var number = member.Type.Meant(source.Text("_Unsigned"));
             var packing = Type.Number is null ? null : Packing.From(Numbers, number, member.Type, netCdf, IsFloat);
             var contents = Contents(member with { Type = number }, Type.IsComplex ? Type.Members[1] : null, packing);
             string full = Type.IsComplex || member.Name.Length == 0 ? name : $"{name}/{member.Name}";
@@ -100,8 +100,16 @@ internal sealed class Hdf5Dataset
         }
     }
 
-    /// <summary>The numbers of one member of the elements as they are stored, whatever the attributes say of them.</summary>
-    public Contents Stored(string member) => Contents(Member(member), null, null);
+    /// <summary>
+    /// The numbers of one member of the elements, whatever the attributes say of them, converted to the type of a virtual
+    /// dataset that shows them.
+    /// </summary>
+    public Contents Stored(string member, NumberType shown)
+    {
+        var own = Member(member);
+        bool exact = (shown.Kind == own.Type.Kind && shown.Size >= own.Type.Size) || shown is { Kind: NumberKind.Float, Size: >= 8 };
+        return Contents(own, null, exact ? null : new Packing { Curve = shown.Narrowed });
+    }
 
     /// <summary>The addresses in a dataset of object references, in the order of storage.</summary>
     public long[] References()
@@ -194,7 +202,7 @@ internal sealed class Hdf5Dataset
             return Part(real) with { Imaginary = imaginary is null ? null : Part(imaginary) };
         }
 
-        return parts is not null ? PackedContents.Of(parts.Contents(real.Name), packing)
+        return parts is not null ? PackedContents.Of(parts.Contents(real.Name, real.Type), packing)
             : index is not null ? new Chunks(source.File, index, filters, Type.Size, Elements)
             : WholeContents.Held(Path, Elements(source.File.Bytes, Box.Product(Shape) == 0 ? 0 : address, Shape));
     }
@@ -204,7 +212,7 @@ internal sealed class Hdf5Dataset
     {
         if (parts is not null)
         {
-            return parts.FirstSource.FillValue(name);
+            return Member(name).Type.Narrowed(parts.FirstSource.FillValue(name));
         }
 
         var (member, cursor) = (Member(name), source.Find(Message.FillValue));

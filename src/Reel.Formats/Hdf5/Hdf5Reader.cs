@@ -158,7 +158,7 @@ internal sealed class Hdf5Reader(DataFile file, Hdf5Object root)
 
         return scales.TryGetValue((place, label), out var known)
             ? known
-            : scales[(place, label)] = Conventions.Axis(name, points, []);
+            : scales[(place, label)] = Conventions.Axis(name, points, vectors[place]);
     }
 
     /// <summary>An object among all the files that links lead to.</summary>

@@ -49,9 +49,9 @@ internal sealed class VirtualLayout
 
     public Hdf5Dataset FirstSource => parts[0].Source;
 
-    /// <summary>The numbers of one member of the elements, as they are stored.</summary>
-    public Contents Contents(string member) => new GatheredContents(
-        file.Path, Shape.Length, parts.Select(part => new Mapping(part.Source.Stored(member), part.From, part.To)));
+    /// <summary>The numbers of one member of the elements, in the virtual dataset's own type.</summary>
+    public Contents Contents(string member, NumberType type) => new GatheredContents(
+        file.Path, Shape.Length, parts.Select(part => new Mapping(part.Source.Stored(member, type), part.From, part.To)));
 
     private static InvalidDataException Damaged() => Superblock.Damaged("virtual dataset");
 

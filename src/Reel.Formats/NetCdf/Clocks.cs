@@ -5,26 +5,28 @@ namespace Reel.Formats.NetCdf;
 /// <summary>Puts files that count time in different units, or from different dates, on the clock of the first.</summary>
 internal static class Clocks
 {
-    public static void Align(IReadOnlyList<DataFile> files)
+    /// <param name="files">The files.</param>
+    /// <param name="oneRun">True if files that look like separate runs are the sensors of one.</param>
+    public static void Align(IReadOnlyList<DataFile> files, bool oneRun)
     {
         var times = files.SelectMany(TimesIn, (file, array) => new Time(file, array)).ToList();
 
         // Where a file has several, such as a time and a forecast's age, only namesakes are compared.
         bool oneEach = times.DistinctBy(time => time.File).Count() == times.Count;
-        var converted = times.GroupBy(time => oneEach ? "" : time.Array.Leaf).SelectMany(group => Convert([.. group]));
+        var converted = times.GroupBy(time => oneEach ? "" : time.Array.Leaf).SelectMany(group => Convert([.. group], oneRun));
         foreach (var file in converted.ToLookup(time => time.File, time => time.Array))
         {
-            Replace(file.Key, file.DistinctBy(array => array.Name).ToDictionary(array => array.Name));
+            file.Key.ReplaceCoordinates(file.DistinctBy(array => array.Name).ToDictionary(array => array.Name));
         }
     }
 
     /// <summary>Those of the times that are not on the first one's clock, put on it.</summary>
-    private static IEnumerable<Time> Convert(List<Time> times)
+    private static IEnumerable<Time> Convert(List<Time> times, bool oneRun)
     {
         var (home, lead) = times[0];
         var others = times.Where(time => (time.Array.Unit, time.Array.Calendar) != (lead.Unit, lead.Calendar)).ToList();
         var target = TimeUnit.Parse(lead.Unit!, lead.Calendar);
-        bool runs = others.Count > 0 && times.All(time => StartsItsOwnRun(time, home)), warned = false;
+        bool runs = !oneRun && others.Count > 0 && times.All(time => StartsItsOwnRun(time, home)), warned = false;
         foreach (var (file, array) in others)
         {
             if (target is not null && TimeUnit.Parse(array.Unit!, array.Calendar)?.Onto(target) is (var scale, var offset))
@@ -49,20 +51,6 @@ internal static class Clocks
     /// <summary>Runs that each count from their own start keep doing so, since an experiment begins at t = 0.</summary>
     private static bool StartsItsOwnRun(Time time, DataFile first) =>
         time.Array.Cells > 1 && time.Array.ReadVector()[0] == 0 && time.File.Arrays.All(array => HasItsLike(first, array));
-
-    /// <summary>Replaces arrays by name, also where they are an axis's coordinate.</summary>
-    private static void Replace(DataFile file, Dictionary<string, StoredArray> times)
-    {
-        Dimension Revise(Dimension axis) => axis switch
-        {
-            { Role: Role.Sample } => axis with { Coordinates = [.. axis.Coordinates.Select(Revise)] },
-            { Name: { } name, Points: not null } when times.TryGetValue(name, out var points) =>
-                axis with { Points = new(points.ReadVector), Unit = points.Unit },
-            _ => axis,
-        };
-        file.Revise(array =>
-            times.GetValueOrDefault(array.Name, array) with { Dimensions = [.. array.Dimensions.Select(Revise)] });
-    }
 
     /// <summary>A wide table's array is named after its file.</summary>
     private static bool HasItsLike(DataFile file, StoredArray array) =>

@@ -20,6 +20,12 @@ internal static partial class Conventions
             ?? Stated(attribute)
             ?? AxisNames.RoleOf(name)
             ?? Customary(name);
+        if (role == Role.Component && vectors.Any(vector => AuxiliaryRole(vector)?.IsSpace() == true))
+        {
+            // A logger's channels that each have a place are sensors.
+            role = null;
+        }
+
         if (coordinate is null)
         {
             var fitting = vectors.Where(vector => AuxiliaryRole(vector) is { } own && own == (role ?? own)).ToList();

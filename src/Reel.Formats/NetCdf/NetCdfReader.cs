@@ -86,7 +86,7 @@ internal sealed class NetCdfReader(Bytes bytes, int version)
     private StoredArray Locate(string path, Variable variable, long records, long recordSize)
     {
         var stored = TypeOf(variable.Type);
-        var type = variable.Text("_Unsigned") == "true" ? stored.AsUnsigned : stored;
+        var type = stored.Meant(variable.Text("_Unsigned"));
         int[] shape = variable.Grows ? StoredArray.CheckedShape([records, .. variable.Slice.Select(length => (long)length)]) : variable.Slice;
         var view = Box.Product(shape) == 0 ? View.Dense(bytes, 0, shape, type) : View.Dense(bytes, variable.Start, variable.Slice, type);
         if (variable.Grows && Box.Product(shape) > 0)

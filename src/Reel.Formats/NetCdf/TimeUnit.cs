@@ -15,6 +15,9 @@ internal sealed partial record TimeUnit(decimal Tick, string Calendar, decimal? 
     private const decimal Day = 86400;
     private const string Real = "real";
 
+    public static string SecondsSince(DateTime origin) =>
+        origin.ToString("'seconds since 'yyyy-MM-dd HH:mm:ss.FFFFFFF", CultureInfo.InvariantCulture);
+
     /// <summary>Null if the text is no unit of time, or the date or calendar is not known.</summary>
     public static TimeUnit? Parse(string unit, string? calendar)
     {

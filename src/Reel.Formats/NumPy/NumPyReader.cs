@@ -18,8 +18,8 @@ internal static class NumPyReader
         using var stream = new FileStream(file.Path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite, 0);
         file.Lone = true;
         var header = NpyHeader.Read(stream);
-        var contents = WholeContents.InFile(file.Path, bytes => header.Locate(bytes, 0));
-        if (Describe(file, Path.GetFileNameWithoutExtension(file.Path), header, stream.Length, contents) is { } array)
+        Contents Contents(NpyHeader plain) => WholeContents.InFile(file.Path, bytes => plain.Locate(bytes, 0));
+        if (Describe(file, Path.GetFileNameWithoutExtension(file.Path), header, stream.Length, Contents) is { } array)
         {
             file.Add(array);
         }
@@ -45,16 +45,22 @@ internal static class NumPyReader
 
             using var stream = Open(bytes, member);
             var header = NpyHeader.Read(stream);
-            var contents = new WholeContents(file.Path, !member.Deflated, () => Load(file.Path, member, header));
-            if (Describe(file, member.Name[..^4], header, member.Size, contents) is { } array)
+            Contents Contents(NpyHeader plain) => new WholeContents(file.Path, !member.Deflated, () => Load(file.Path, member, plain));
+            if (Describe(file, member.Name[..^4], header, member.Size, Contents) is { } array)
             {
                 file.Add(member.Comment.StartsWith(AxesComment, StringComparison.Ordinal) ? array.WithAxes(member.Comment[AxesComment.Length..]) : array);
             }
         }
     }
 
-    private static StoredArray? Describe(DataFile file, string name, NpyHeader header, long size, Contents contents)
+    private static StoredArray? Describe(DataFile file, string name, NpyHeader header, long size, Func<NpyHeader, Contents> contents)
     {
+        if (NpyTimes.Matches(header))
+        {
+            var integers = Describe(file, name, NpyTimes.AsIntegers(header), size, contents)!;
+            return FileFaults.Decoding("datetime64", () => NpyTimes.InSeconds(file, integers, header.Descr));
+        }
+
         if (header.Type is not { } type)
         {
             file.Skipped[name] = header.Description;
@@ -62,7 +68,8 @@ internal static class NumPyReader
         }
 
         int itemSize = header.IsComplex ? 2 * type.Size : type.Size;
-        var array = new StoredArray(file.Path, name, header.Shape, header.IsComplex ? $"complex{8 * itemSize}" : type.ToString(), contents)
+        string typeName = header.IsComplex ? $"complex{8 * itemSize}" : type.ToString();
+        var array = new StoredArray(file.Path, name, header.Shape, typeName, contents(header))
         {
             IsComplex = header.IsComplex,
             FirstFastest = header.FirstFastest,

@@ -40,6 +40,10 @@ internal sealed record Table(string[]? Header, bool[] Numeric, int Columns, List
         return new Table([.. columns.Select(column => column.Name)], [.. columns.Select(_ => true)], columns.Length, values);
     }
 
+    /// <summary>True if there are names, and a table of so many columns has one for each.</summary>
+    public static bool Takes(IReadOnlyList<string> names, int columns) =>
+        names.Count > 0 && names.Skip(columns).All(name => name.Length == 0);
+
     public static void CheckSize(long cells)
     {
         if (cells > Limits.TableCells)
@@ -47,6 +51,24 @@ internal sealed record Table(string[]? Header, bool[] Numeric, int Columns, List
             throw new InvalidDataException($"the table is past the limit of {Limits.TableCells} cells; save it as .npy or HDF5");
         }
     }
+
+    /// <summary>This table with a further column at the end. It must have a header.</summary>
+    public Table With(string name, double[] column) => this with
+    {
+        Header = [.. Enumerable.Range(0, Numeric.Length).Select(c => Header!.ElementAtOrDefault(c) ?? ""), name],
+        Numeric = [.. Numeric, true],
+        Columns = Numeric.Length + 1,
+        Values = [.. Values.Chunk(Numeric.Length).SelectMany((cells, row) => cells.Append(column[row]))],
+    };
+
+    /// <summary>This table under other names. A column with an empty name, or past the last, is left out.</summary>
+    public Table Named(IReadOnlyList<string> names)
+    {
+        string[] header = [.. Numeric.Select((_, c) => names.ElementAtOrDefault(c) ?? "")];
+        return this with { Header = header, Numeric = [.. Numeric.Zip(header, (numeric, name) => numeric && name.Length > 0)] };
+    }
+
+    public bool IsBlank(int column) => Enumerable.Range(0, Rows).All(row => double.IsNaN(this[row, column]));
 
     public double[] Column(int column) => [.. Enumerable.Range(0, Rows).Select(row => this[row, column])];
 }

@@ -33,6 +33,7 @@ internal sealed record TableLayout(char Separator, string[]? Header, bool[] Nume
         var late = body[(body.Count / 2)..];
         bool[] numeric = [.. body[0].Cells.Select((_, c) => 2 * late.Count(row => IsValue(row.Cells[c])) >= late.Count)];
         int width = body.Max(row => row.Width);
+        int[] filled = [.. Enumerable.Range(0, width).Where(c => body.Exists(row => row.Cells[c].Length > 0))];
         if (separator == Cells.Blanks)
         {
             rows = rows.ConvertAll(row => Recut(row, body[^1]));
@@ -40,12 +41,13 @@ internal sealed record TableLayout(char Separator, string[]? Header, bool[] Nume
 
         bool IsData(Row row) => row.Numbers > 0 && row.Cells.Length >= width && row.Width <= numeric.Length && row.Cells.Zip(numeric).All(cell => !cell.Second || IsValue(cell.First));
 
-        int solid = rows.FindIndex(row => IsData(row) && 2 * row.Numbers > numeric.Take(width).Count(column => column));
+        int solid = rows.FindIndex(row => IsData(row) && 2 * row.Numbers > filled.Count(c => numeric[c]));
         solid = solid >= 0 ? solid : rows.FindIndex(IsData) is >= 0 and var sparse ? sparse : rows.IndexOf(late[^1]);
 
         // Rows of numbers in a spelling that is not read are still rows, and never titles.
         solid = rows.FindIndex(0, solid, row => row.IsFigures && row.Width >= width) is >= 0 and var odd ? odd : solid;
-        int header = HasEmptyCorner(rows, solid) ? solid : FindHeader(rows[..solid], width, IsData);
+        int header = HasEmptyCorner(rows, solid) ? solid : FindHeader(rows[..solid], width, filled.Length, IsData);
+        header = header >= 0 ? header : rows[..solid].FindLastIndex(row => !IsData(row) && NamesSome(row, width, separator));
 
         // What follows the header is data if it looks at all like data, so that a damaged row is reported and not passed over.
         int first = rows.FindIndex(header + 1, row => IsData(row) || (row.IsFigures && row.Width >= width)
@@ -62,7 +64,8 @@ internal sealed record TableLayout(char Separator, string[]? Header, bool[] Nume
 
     /// <summary>Dates and times count as numbers of seconds, and a spreadsheet's error stands where a number would.</summary>
     public static bool IsNumber(string cell) =>
-        TextNumber.TryParse(cell, out _) || TextNumber.IsSpreadsheetError(cell) || Stamp.TryParse(cell, out _);
+        TextNumber.TryParse(cell, out _) || TextNumber.IsSpreadsheetError(cell) || NumberMarks.TryParseGrouped(cell, out _)
+        || Stamp.TryParse(cell, out _);
 
     /// <summary>Blanks find more numbers than tabs do in "1 000", but then the header no longer fits the rows.</summary>
     private static bool HeaderFitsTabsOnly(List<Line> sample)
@@ -120,9 +123,10 @@ internal sealed record TableLayout(char Separator, string[]? Header, bool[] Nume
     /// Of the last two lines that name about every column, the one with more axes or more different names; the other
     /// may hold units.
     /// </summary>
-    private static int FindHeader(List<Row> above, int width, Func<Row, bool> isData)
+    private static int FindHeader(List<Row> above, int width, int filled, Func<Row, bool> isData)
     {
-        bool Names(Row row) => !isData(row) && row.Numbers < row.Width && row.Cells.Count(cell => cell.Length > 0) >= Math.Max(width - 1, Math.Min(width, 2))
+        bool Names(Row row) => !isData(row) && row.Numbers < row.Width
+            && row.Cells.Count(cell => cell.Length > 0) >= Math.Max(filled - 1, Math.Min(filled, 2))
             && (row.Line.IsComment ? row.Width == width : row.Width >= width);
         int Axes(Row row) => row.Cells.Count(cell => Column.RoleOf(cell) is not null
             || cell.StartsWith("date", StringComparison.OrdinalIgnoreCase));
@@ -132,6 +136,16 @@ internal sealed record TableLayout(char Separator, string[]? Header, bool[] Nume
         return candidates.Count == 0
             ? -1
             : above.IndexOf(candidates.OrderBy(Axes).ThenBy(Variety).ThenBy(row => row.Numbers == 0).Last());
+    }
+
+    /// <summary>True for a header that leaves some columns without a name: it names most of them, or an axis and something else.</summary>
+    private static bool NamesSome(Row row, int width, char separator)
+    {
+        int names = row.Cells.Count(cell => cell.Length > 0);
+        bool namesAxis = row.Cells.Any(cell => Column.RoleOf(cell) is not (null or Role.Run));
+        bool namesMost = 2 * names > width && row.Cells.Length >= width;
+        return !row.Line.IsComment && names > 1
+            && (row.Numbers == 0 ? namesMost || (namesAxis && separator != Cells.Blanks) : namesMost && namesAxis);
     }
 
     private sealed class Row(Line line, string[] cells)

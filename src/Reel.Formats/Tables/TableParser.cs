@@ -1,4 +1,3 @@
-using System.Globalization;
 using Reel.Formats.Arrays;
 
 namespace Reel.Formats.Tables;
@@ -19,20 +18,23 @@ internal sealed class TableParser
     /// <summary>For each column, its first text. That is an error only if the column also has numbers.</summary>
     private readonly InvalidDataException?[] firstText;
 
-    // The first cell with each decimal mark, and whether any comma cannot be one between thousands.
-    private string? point;
-    private string? comma;
-    private bool commaIsDecimal;
+    private readonly NumberMarks marks;
+    private readonly IReadOnlyList<string> names;
     private int fewestCells = int.MaxValue;
 
     /// <summary>Up to the last column that holds anything.</summary>
     private int columns;
 
-    private TableParser(DataFile file, TableLayout layout)
+    private TableParser(DataFile file, TableLayout layout, IReadOnlyList<string> given)
     {
         this.file = file;
-        this.layout = layout;
         stride = layout.Numeric.Length;
+        bool named = Table.Takes(given, stride);
+        names = named ? given : layout.Header ?? [];
+        this.layout = named
+            ? layout with { Numeric = [.. layout.Numeric.Select((numeric, c) => numeric && given.ElementAtOrDefault(c) is [_, ..])] }
+            : layout;
+        marks = new NumberMarks(stride);
         clocks = new Clock?[stride];
         firstNumber = new long[stride];
         firstText = new InvalidDataException?[stride];
@@ -40,9 +42,10 @@ internal sealed class TableParser
 
     /// <param name="file">Takes the remarks.</param>
     /// <param name="lines">They are gone through twice.</param>
+    /// <param name="names">What the options call the columns. Those without a name are then not parsed.</param>
     /// <param name="separator">What stands between the cells, if that is known.</param>
-    public static Table Parse(DataFile file, IEnumerable<Line> lines, char? separator = null) =>
-        new TableParser(file, TableLayout.Detect(lines, separator)).Read(lines);
+    public static Table Parse(DataFile file, IEnumerable<Line> lines, IReadOnlyList<string> names, char? separator = null) =>
+        new TableParser(file, TableLayout.Detect(lines, separator), names).Read(lines);
 
     private static string Quote(ReadOnlySpan<char> text) => $"'{(text.Length > 40 ? $"{text[..40]}…" : text.ToString())}'";
 
@@ -72,9 +75,15 @@ internal sealed class TableParser
             file.Diagnostics.Note("table", $"the text from line {footer.Number} on was left out: {Quote(footer.Text)}");
         }
 
-        CheckDecimalMarks();
         bool[] numeric = [.. layout.Numeric.Select((numbers, c) => numbers && firstText[c] is null)];
         var table = new Table(layout.Header, numeric, columns, values);
+        bool IsTime(int column) =>
+            Column.RoleOf(NameOf(column)) == Role.Time && !KeyColumns.MayBeQuantity(Column.Named(column, NameOf(column)));
+        foreach (string cell in marks.Settle(table, IsTime, commaIsUsual: layout.Separator == ';').Take(1))
+        {
+            file.Diagnostics.Note("table", $"numbers such as {cell} were read as having a separator of thousands");
+        }
+
         FindDigitStamps(table);
         return table with { Origins = SetClocks(table), Examples = layout.Examples };
     }
@@ -104,7 +113,7 @@ internal sealed class TableParser
             var cell = Cell(line, c);
             if ((c >= stride || layout.Numeric[c]) && !TextNumber.IsAbsent(cell))
             {
-                if (TextNumber.TryParse(cell, out _) || Stamp.TryParse(cell, out _))
+                if (TextNumber.TryParse(cell, out _) || NumberMarks.TryParseGrouped(cell, out _) || Stamp.TryParse(cell, out _))
                 {
                     return text && RepeatsHeader(line);
                 }
@@ -130,7 +139,7 @@ internal sealed class TableParser
         if (width > stride || fewestCells < columns)
         {
             throw new InvalidDataException($"line {line.Number} has {Spelling.Count(cells.Count, "cell")}, unlike the other lines; "
-                + "is the file cut short, or a separator misplaced? Complete the line, or remove it");
+                + "is the file cut short, or a separator misplaced, as between thousands? Correct the line, or remove it");
         }
 
         for (int c = 0; c < stride; c++)
@@ -143,9 +152,10 @@ internal sealed class TableParser
     private double Parse(Line line, int row, int column)
     {
         var cell = Cell(line, column);
-        if (TextNumber.TryParse(cell, out double value))
+        bool plain = TextNumber.TryParse(cell, out double value);
+        if (plain || NumberMarks.TryParseGrouped(cell, out value))
         {
-            NoteDecimalMark(cell, line.Number);
+            marks.Add(cell, grouped: !plain, row, column, line.Number);
             firstNumber[column] = firstNumber[column] == 0 && !double.IsNaN(value) ? line.Number : firstNumber[column];
         }
         else if (TextNumber.IsAbsent(cell))
@@ -176,7 +186,7 @@ internal sealed class TableParser
     }
 
     private string NameOf(int column) =>
-        layout.Header?.ElementAtOrDefault(column) is [_, ..] name ? name : $"column {column + 1}";
+        names.ElementAtOrDefault(column) is [_, ..] name ? name : $"column {column + 1}";
 
     private void Say(string remark, bool doubt) =>
         file.Diagnostics.Add(doubt
@@ -186,9 +196,7 @@ internal sealed class TableParser
     private InvalidDataException NotANumber(Line line, int column)
     {
         string cell = line.Text[cells[column]];
-        bool grouped = cell.Count(c => c is ',' or '.' or '\'' || char.IsWhiteSpace(c)) > 1 && !cell.Any(char.IsLetter);
         string problem = clocks[column] is not null ? "date or time; write it as the others are"
-            : grouped ? "number; save it without thousands separators"
             : "number; correct it, or leave the cell empty";
         return new($"line {line.Number}, column {column + 1}: {Quote(cell)} is not a {problem}");
     }
@@ -239,35 +247,5 @@ internal sealed class TableParser
         }
 
         return origins;
-    }
-
-    private void NoteDecimalMark(ReadOnlySpan<char> cell, long line)
-    {
-        int mark = cell.IndexOfAny('.', ',');
-        if (mark >= 0 && cell[mark] == '.')
-        {
-            point ??= string.Create(CultureInfo.InvariantCulture, $"{Quote(cell)} in line {line}");
-        }
-        else if (mark >= 0)
-        {
-            comma ??= string.Create(CultureInfo.InvariantCulture, $"{Quote(cell)} in line {line}");
-            commaIsDecimal |= cell.Length - mark != 4
-                || cell[..mark].TrimStart("+-\u2212") is { Length: 0 or > 3 } or ['0', ..];
-        }
-    }
-
-    private void CheckDecimalMarks()
-    {
-        if (comma is not null && point is not null)
-        {
-            throw new InvalidDataException($"it mixes decimal marks: {point} and {comma}; "
-                + "save it with one, and without thousands separators");
-        }
-
-        if (comma is not null && !commaIsDecimal && layout.Separator != ';')
-        {
-            throw new InvalidDataException($"the comma of {comma} could mark decimals or thousands; "
-                + "save it with decimal points and no thousands separators");
-        }
     }
 }

@@ -1,6 +1,7 @@
-using System.Globalization;
 using System.Runtime.InteropServices;
 using Reel.Formats.Arrays;
+using Reel.Formats.Binding;
+using Reel.Formats.NetCdf;
 
 namespace Reel.Formats.Tables;
 
@@ -15,27 +16,48 @@ internal sealed class TableReader(DataFile file, Table table)
     public static void Read(DataFile file, DataOptions options)
     {
         var lines = Lines.Of(file.Path);
-        Read(file, ComsolExport.Read(file, lines) ?? TableParser.Parse(file, lines), options);
+        Read(file, ComsolExport.Read(file, lines) ?? TableParser.Parse(file, lines, options.Columns), options);
     }
 
     public static void Read(DataFile file, Table table, DataOptions options)
     {
-        var reader = new TableReader(file, table);
         if (table.Rows == 0)
         {
             throw TableLayout.NoTable();
         }
 
-        if (table.Header is { } header)
+        if (Table.Takes(options.Columns, table.Numeric.Length))
+        {
+            file.HadHeader = table.Header is not null;
+            table = table.Named(options.Columns);
+        }
+
+        if (table.Header is not null)
         {
             file.IsTable = true;
-            reader.ReadColumns(header, options);
+            CheckHeader(table);
+            table = CoordinateFormulas.WithColumns(table, options);
+            new TableReader(file, table).ReadColumns(table.Header!, options);
             return;
         }
 
+        var reader = new TableReader(file, table);
         file.Lone = true;
         int[] numeric = [.. Enumerable.Range(0, table.Columns).Where(c => table.Numeric[c])];
-        file.Add(reader.Copy(reader.Stem, RowGrid.Of(table, []), numeric, Dimension.Unknown));
+        file.Add(reader.Copy(reader.Stem, RowGrid.Of(table, []), numeric, Dimension.Unknown) with { IsBareTable = true });
+    }
+
+    private static void CheckHeader(Table table)
+    {
+        // LabVIEW heads a last column for comments, and gives it a cell only where there is one.
+        string[] header = table.Header!;
+        int named = Array.FindLastIndex(header, name => name.Length > 0) + 1;
+        named -= named == table.Numeric.Length + 1 && header[named - 1] == "Comment" ? 1 : 0;
+        if (named > table.Numeric.Length || header.Length < table.Columns)
+        {
+            throw new InvalidDataException($"its header names {named} columns, but its rows have {table.Columns}; "
+                + $"name them in order with {OptionName.Columns}, with a blank for each that is not needed");
+        }
     }
 
     private void ReadColumns(string[] header, DataOptions options)
@@ -76,7 +98,7 @@ internal sealed class TableReader(DataFile file, Table table)
             var array = Copy(column.At is null
                 ? column.Name
                 : header[column.Index], grids.Of([column.Index]), [column.Index], null);
-            Add(array with { IsScale = spareCoordinate, IsQuantity = true });
+            Add(array with { IsScale = spareCoordinate, IsQuantity = true, IsBlank = table.IsBlank(column.Index) });
         }
 
         keys.Where(key => key.Role == Role.Time && UnitOf(key) is null).ToList().ForEach(CheckPlainTimes);
@@ -89,21 +111,17 @@ internal sealed class TableReader(DataFile file, Table table)
 
     private List<Column> NumericColumns(string[] header, KeyColumns choice)
     {
-        // LabVIEW heads a last column for comments, and gives it a cell only where there is one.
-        int named = Array.FindLastIndex(header, name => name.Length > 0) + 1;
-        named -= named == table.Numeric.Length + 1 && header[named - 1] == "Comment" ? 1 : 0;
-        if (named > table.Numeric.Length || header.Length < table.Columns)
-        {
-            throw new InvalidDataException($"its header names {named} columns, but its rows have {table.Columns}; "
-                + "give each column one name, in quotes if it holds a separator");
-        }
-
         var columns = new List<Column>();
-        foreach (var column in header[..Math.Max(named, table.Columns)].Select((name, c) => choice.Describe(c, name)))
+        foreach (var column in header.Take(table.Numeric.Length).Select((name, c) => choice.Describe(c, name)))
         {
+            if (header[column.Index].Length == 0 && (!table.Numeric[column.Index] || table.IsBlank(column.Index)))
+            {
+                continue;
+            }
+
             if (table.Numeric[column.Index])
             {
-                columns.Add(column);
+                columns.Add(column.IsCoordinate && table.IsBlank(column.Index) ? column with { Role = null } : column);
             }
             else if (column.At is not null)
             {
@@ -147,7 +165,8 @@ internal sealed class TableReader(DataFile file, Table table)
     /// <summary>A time column's unit, as the CF conventions write it.</summary>
     private string? UnitOf(Column key) => key.Role != Role.Time ? null
         : !table.Origins.TryGetValue(key.Index, out var origin) ? Column.TimeUnitOf(key.Name)
-        : origin?.ToString("'seconds since 'yyyy-MM-dd HH:mm:ss.FFFFFFF", CultureInfo.InvariantCulture);
+        : origin is { } moment ? TimeUnit.SecondsSince(moment)
+        : null;
 
     /// <summary>A position that is misspelt at either end of the header would shorten the axis unseen.</summary>
     private void CheckNeighbours(IEnumerable<Column> neighbours, string[] header)

@@ -13,9 +13,6 @@ internal static class WorkbookReader
     /// <summary>The texts of a workbook are held in memory whole, so its unpacked size is bounded before any is read.</summary>
     private const long MostUnpackedBytes = 2L << 30;
 
-    /// <summary>Excel's day 0. A time without a date lies on it, and a duration runs on from it.</summary>
-    private static readonly DateTime DayZero = new(1899, 12, 31);
-
     public static void Read(DataFile file, DataOptions options)
     {
         // The old format keeps its texts in Windows' code pages.
@@ -28,7 +25,7 @@ internal static class WorkbookReader
             file.Diagnostics.Note("table", $"read the sheet '{name}'");
         }
 
-        TableReader.Read(file, TableParser.Parse(file, lines, '\t'), options);
+        TableReader.Read(file, TableParser.Parse(file, lines, options.Columns, '\t'), options);
     }
 
     private static Sheet Choose(List<Sheet> sheets, string? wanted)
@@ -65,12 +62,13 @@ internal static class WorkbookReader
             bool needed = wanted is null
                 ? reader.VisibleState is null or "visible"
                 : wanted.Equals(sheet.Name, StringComparison.OrdinalIgnoreCase) || IsNumbered(sheets.Count, wanted);
+            var spelling = new SheetCells(stream.Name, sheets.Count);
             sheets.Add(sheet);
             Table.CheckSize(cells += needed ? (long)reader.RowCount * reader.FieldCount : 0);
             for (long number = 1; needed && reader.Read(); number++)
             {
                 if (Lines.Parse(number, string.Join('\t', Enumerable.Range(0, reader.FieldCount)
-                    .Select(column => Text(reader, column)))) is { } line)
+                    .Select(column => spelling.Text(reader, column)))) is { } line)
                 {
                     sheet.Lines.Add(line);
                 }
@@ -113,28 +111,6 @@ internal static class WorkbookReader
 
         stream.Position = 0;
     }
-
-    /// <summary>
-    /// A cell as a table would have it, with all its digits. Excel keeps times to a millisecond. An error comes as
-    /// null.
-    /// </summary>
-    private static string Text(IExcelDataReader reader, int column) => reader.GetValue(column) switch
-    {
-        null => "",
-        double number => number.ToString("R", CultureInfo.InvariantCulture),
-        bool flag => flag ? "1" : "0",
-        TimeSpan duration => Text(TimeSpan.FromMilliseconds((long)Math.Round(duration.TotalMilliseconds))),
-        DateTime { Year: <= 1900 } time => Text(time - DayZero),
-        DateTime { TimeOfDay.Ticks: 0 } date => date.ToString("yyyy-MM-dd", CultureInfo.InvariantCulture),
-        DateTime moment => moment.ToString("yyyy-MM-dd HH:mm:ss.FFFFFFF", CultureInfo.InvariantCulture),
-        var other => Quoted(string.Create(CultureInfo.InvariantCulture, $"{other}").ReplaceLineEndings(" ").Replace('\t', ' ')),
-    };
-
-    private static string Text(TimeSpan duration) =>
-        string.Create(CultureInfo.InvariantCulture, $"{(long)duration.TotalHours}:{duration:mm\\:ss\\.fffffff}");
-
-    private static string Quoted(string text) =>
-        text.Contains('"', StringComparison.Ordinal) ? $"\"{text.Replace("\"", "\"\"", StringComparison.Ordinal)}\"" : text;
 
     private sealed record Sheet(string Name, List<Line> Lines);
 }

@@ -157,7 +157,7 @@ internal sealed partial class DataItems(DataFile owner, XdmfDocuments documents)
                 $"{name}:{place} holds {dataset.Obstacle ?? "values that are not plain numbers; save them as such"}");
         }
 
-        var whole = new DataItem(dataset.Path, dataset.Stored(""), Hyperslab.Whole(dataset.Shape), type.ToString());
+        var whole = new DataItem(dataset.Path, dataset.Stored("", NumberType.Double), Hyperslab.Whole(dataset.Shape), type.ToString());
         return parts.Length > 1 ? Slab(whole, Numbers(string.Join(' ', parts[1].Split(':').Take(3)))) : whole;
     }
 

@@ -48,7 +48,7 @@ internal sealed class ZarrArray(ZarrStore store, string prefix, Json metadata, J
                 "far more cells than the store has data for: it is damaged, or mostly unwritten; save the written part");
         }
 
-        var type = Text("_Unsigned") == "true" ? declared.AsUnsigned : declared;
+        var type = declared.Meant(Text("_Unsigned") ?? attributes["_Unsigned"].ToString());
         byte[]? fill = Fill(declared, element.IsComplex);
         var packing = element.IsComplex
             ? null
@@ -129,10 +129,11 @@ internal sealed class ZarrArray(ZarrStore store, string prefix, Json metadata, J
         var value = attributes[attribute];
         if (attribute == "_FillValue" && !value.Exists && old && fill is not null && DimensionNames.Length > 0)
         {
-            // In version 2, xarray keeps _FillValue as the fill value. Zarr's own default of 0 marks nothing, unless
-            // the data are packed.
+            // In version 2, xarray keeps _FillValue as the fill value. A coordinate has no gaps, and 0 is only Zarr's default.
             double[] mark = type.Decode(fill);
-            return mark[0] != 0 || attributes["scale_factor"].Exists ? mark : null;
+            string leaf = Path.GetFileName(prefix.TrimEnd('/'));
+            bool isCoordinate = DimensionNames.Contains(leaf) || (leaf != "T" && AxisNames.RoleOf(leaf) is not null);
+            return mark[0] == 0 && isCoordinate ? null : mark;
         }
 
         // In version 3 it writes a float's _FillValue as a double's bytes in base64.

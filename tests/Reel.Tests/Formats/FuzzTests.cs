@@ -65,6 +65,7 @@ public class FuzzTests
             Model.BuiltIn("nanovoid").Text,
             "field u\nparam a = 0.5\nparam nu = 1 in [0, inf]\ndt(u) = -a*u*dx(u) + nu*dxx(u) where 0 < u and u < 1\nboundary periodic\n",
             "const n = 2\nfield eta[n], u\ninput Q\nparam k = 1\nlet f = sum(eta^2)\nk*dtt(u) = div(exp(-k/u)*grad(u)) + Q\ndt(eta) = diff(f, eta)\ninit u = sin(x)\n",
+            "domain x in [0, inf]\nfield u\ninput q held, k(s, r)\ndt(u) = k(u, x)*dxx(u)\nat left: u = q\nat right: u = 0\n",
         ];
         Fuzz(random => Model.Parse(Encoding.UTF8.GetString(Damage(Encoding.UTF8.GetBytes(seeds[random.Next(seeds.Length)]), random, ModelWords))));
     }

@@ -54,6 +54,31 @@ public class MeasurementTests
     [InlineData("a:t,x,c|23:59:50,1,1|00:00:10,1,2|23:59:50,2,3|00:00:10,2,4", "", "c", "1 3 2 4 @ 0 20 / 1 2")]
     [InlineData("a:t,x,c|01:00:00,1,1|22:00:00,1,2|01:00:00,2,3|22:00:00,2,4", "", "c", "1 3 2 4 @ 0 75600 / 1 2")]
     [InlineData("other=1,2,3 t=0,1,2", "", "~out", "")]
+    [InlineData("a:t,T|0,1|1,2|2,5 b:t,T|0.5,3|4,4", "--coord x=5,9", "T", "1 2 5 3 4 @ 0 1 2 0.5 4 / 5 5 5 9 9 scattered")]
+    [InlineData("a:t,T|0,1|1,2|2,5 b:t,T|0.5,3|4,4", "--coord x=5,9 --runs", "T", "1 2 5 @ 0 1 2 / 5 || 3 4 @ 0.5 4 / 9")]
+    [InlineData("a:t,T|10:00:00,1|10:00:05,2|10:00:06,5 b:t,T|10:00:20,3|10:00:30,4", "--coord x=5,9", "T",
+        "1 2 5 3 4 @ 0 5 6 20 30 / 5 5 5 9 9 scattered")]
+    [InlineData("a:0,1|1,2|2,5 b:0.5,3|4,4|5,6|6,7 q:0,7|9,8", "--coord x=5,9", "T ?q",
+        "1 2 5 3 4 6 7 @ 0 1 2 0.5 4 5 6 / 5 5 5 9 9 9 9 scattered; 7 8 @ 0 9")]
+    [InlineData("a:0,,1|1,,2|3,,5", "", "~out", "1 2 5 @ 0 1 3")]
+    [InlineData("a:0,1|1,2|3,5", "--coord t=9", "c", "1 2 5 @ 9 / 0 1 3")]
+    [InlineData("a:0,1|1,2|3,5", "--spacing t=2 --coord x=4,6", "c", "0 1 1 2 3 5 @ 0 2 4 / 4 6")]
+    [InlineData("a:0,9,1|1,9,2|3,9,5 b:time,q|0,7|4,8", "--columns t,,out", "~out ?q", "1 2 5 @ 0 1 3; 7 8 @ 0 4")]
+    [InlineData("a:0,1|1,2|3,5 b:time,q|0,7|4,8", "--columns t,out", "~out ?q", "1 2 5 @ 0 1 3; 7 8 @ 0 4")]
+    [InlineData("a:x,c|0,1|1,2 b:x,c|0,3|1,4", "--coord t=5,9 --runs", "c", "1 2 @ 5 / 0 1 || 3 4 @ 9 / 0 1")]
+    [InlineData("a:t,out|0,-1|1,2|2,-9999|3,0", "--missing -9999,0", "~out", "-1 2 @ 0 1")]
+    [InlineData("a:day,hour,out|1,12,1|2,6,2", "--coord t=24*day+hour", "~out", "1 2 @ 36 54")]
+    [InlineData("a:T,out|300,1|308,2", "--coord t=(T-300)/8", "~out ?T", "1 2 @ 0 1; 300 308 @ 0 1")]
+    [InlineData("a:t,t-1,out|0,5,1|1,7,2", "--coord t=t-1", "~out", "1 2 @ 5 7")]
+    [InlineData("a:t,x,c|3,1,7|1,5,8|2,3,9|4,4,6|5,2,5", "--coord t=t-1", "c", "7 8 9 6 5 @ 2 0 1 3 4 / 1 5 3 4 2 scattered")]
+    [InlineData("a:t,out|10:00:00,1|10:01:00,2 b:t,q|09:59:00,7|10:02:00,8", "--coord t=t/60", "~out ?q", "1 2 @ 0 1; 7 8 @ -1 2")]
+    [InlineData("out=1,2 oven=301,309", "--coord t=(oven-293)/8", "~out", "1 2 @ 1 2")]
+    [InlineData("a:t,out|0,1.5|900,2.5|\"1,800\",3.5", "", "~out", "1.5 2.5 3.5 @ 0 900 1800")]
+    [InlineData("a:t,out|0.5,1|\"1,800.5\",3", "", "~out", "1 3 @ 0.5 1800.5")]
+    [InlineData("a:t;out|0;1,5|3.600;2,5|1.000.000;3", "", "~out", "1.5 2.5 3 @ 0 3600 1000000")]
+    [InlineData("a:t;out|0;1|900;2|1.800;3", "", "~out", "1 2 3 @ 0 900 1800")]
+    [InlineData("a:t;out|0;1|1·800,5;2|2'000;3", "", "~out", "1 2 3 @ 0 1800.5 2000")]
+    [InlineData("a:t,out|0,1|1.125,2.250|2.250,3", "", "~out", "1 2.25 3 @ 0 1.125 2.25")]
     public void Each_value_has_its_time_and_place(string data, string flags, string names, string expected) =>
         Assert.Equal(expected, Measure(data, flags, names, steady: false));
 
@@ -61,6 +86,7 @@ public class MeasurementTests
     [InlineData("c=1,2,3 x=4,1,2", "", "2 3 1 @ / 1 2 4")]
     [InlineData("c[2,3]=1,2,3,4,5,6 x=1,2,4 t=0,1", "--slice t=-1", "4 5 6 @ / 1 2 4")]
     [InlineData("c[2,3]=1,2,3,4,5,6", "--spacing x=1,y=2", "1 2 3 4 5 6 @ / 0 1 / 0 2 4")]
+    [InlineData("a:0,1|1,2|3,5", "", "1 2 5 @ / 0 1 3")]
     [InlineData("a:x,c|1,5|1,6|0,7", "", "7 5 6 @ / 0 1 1")]
     [InlineData("a:x,c|0,1|1,2 b:x,c|0,3|1,4", "", "1 2 @ / 0 1 || 3 4 @ / 0 1")]
     public void Steady_data_have_no_times(string data, string flags, string expected) =>
@@ -75,7 +101,7 @@ public class MeasurementTests
     [InlineData("a:t,out|0,1|1,2", "", "~out±e", "the deviations 'e'")]
     [InlineData("out=1,2,3 t=0,NaN,3", "", "~out", "'t' is NaN")]
     [InlineData("c=1,2,3 t=0,1,3 x=1,NaN,4", "", "c", "no 'x'")]
-    [InlineData("a:t,y,q|0,1,1|1,3,2|3,2,5", "", "~y", "--var 'y=y'")]
+    [InlineData("a:t,y,q|0,1,1|1,3,2|3,2,5", "", "~y", "--var y=y")]
     [InlineData("a:t,out|0,|1,|2,", "", "~out", "no values")]
     [InlineData("out[2,3]=1,2,3,4,5,6 t=0,1 x=1,2,3", "", "~out", "varies along x")]
     [InlineData("T[2,2]=1,2,3,4 t=0,1 x=1,2 q=7,8", "--axes t,x", "T ?q", "--coord q.t=")]
@@ -83,6 +109,8 @@ public class MeasurementTests
     [InlineData("out=1,2 t=0,1", "--slice x=1", "~out", "no such axis")]
     [InlineData("out=1,2 t=0,1", "--coord w.t=1,2", "~out", "--coord w.t")]
     [InlineData("c=1,2,3 t=3,1,2 x=1,2,4", "--bin t=2", "c", "scattered")]
+    [InlineData("a:t,out|0,1|1,2", "--columns t,a,out", "~out", "no table with so many")]
+    [InlineData("a:t,out|0,1|1,2", "--coord t=oven/8", "~out", "an expression of its columns")]
     public void Doubtful_measurements_are_refused(string data, string flags, string names, string cause) =>
         Assert.Contains(cause, Assert.Throws<ReelException>(() => Measure(data, flags, names, steady: false)).Message);
 
@@ -115,6 +143,61 @@ public class MeasurementTests
             Assert.Throws<ReelException>(() => dataset.Bind(new DataRequest(["u"], ["q"]), new Diagnostics())).Message);
     }
 
+    /// <summary>The advice is taken from the message itself. With it, the data give what they hold, and no warning.</summary>
+    [Theory]
+    [InlineData("a:0,1,2|1,3,4|2,5,6", "~b", "--columns", "2 4 6 @ 0 1 2")]
+    [InlineData("a:t,out|0,1|1,-9999|2,3|3,9999", "~out", "--missing", "1 3 @ 0 2")]
+    [InlineData("a:t,out|0,1|1,9.9e37|2,3", "~out", "--missing", "1 3 @ 0 2")]
+    [InlineData("a:t,y,q|0,1,1|1,3,2|3,2,5", "~y", "--var", "1 3 2 @ 0 1 3")]
+    [InlineData("a:t,x,c,q|5,0,1,7|5,1,2,7 b:t,x,c,q|9,0,3,8|9,1,4,8", "c ?q", "--runs", "1 2 @ 5 / 0 1; 7 @ || 3 4 @ 9 / 0 1; 8 @")]
+    public void Following_a_message_s_advice_reads_the_data(string data, string names, string flag, string expected)
+    {
+        (string Said, string Read) Attempt(string flags)
+        {
+            var diagnostics = new Diagnostics();
+            using var dataset = Open(data, flags);
+            try
+            {
+                var runs = dataset.Measure(new MeasurementRequest([.. names.Split(' ').Select(Wanted)], 1, Steady: false), diagnostics);
+                return (string.Concat(diagnostics.Warnings) + runs[0].Holdings, string.Join(" || ", runs.Select(Show)));
+            }
+            catch (ReelException error)
+            {
+                return (error.Message, "");
+            }
+        }
+
+        string said = Attempt("").Said;
+        Assert.Contains(flag, said);
+        Assert.Equal(("", expected), Attempt(said[said.LastIndexOf(flag, StringComparison.Ordinal)..]));
+    }
+
+    [Fact]
+    public void Arrays_in_memory_that_are_given_as_runs_stay_apart()
+    {
+        DataArray[] Profile(double time) => [ArrayOf("c[1,2]=1,2"), ArrayOf("x=0,1"), ArrayOf($"t={time}")];
+        using var data = Dataset.FromRuns([Profile(5), Profile(9)], null);
+        var runs = data.Measure(new MeasurementRequest([Wanted("c")], 1, Steady: false), new Diagnostics());
+        Assert.Equal(["1 2 @ 5 / 0 1", "1 2 @ 9 / 0 1"], runs.Select(Show));
+    }
+
+    [Theory]
+    [InlineData("x=0.5,1,2", "1 2 3 4 5 6 @ 0 1 / 0.5 1 2", false)]
+    [InlineData("depth=0.5,1,2", "1 2 3 4 5 6 @ 0 1 / 1 2 3", true)]
+    public void The_numbers_of_sensors_are_their_places_only_for_want_of_any(string places, string expected, bool warns)
+    {
+        DataArray Along(string text, params string[] axes) => new(ArrayOf(text).Name, ArrayOf(text).ToArray(), [.. ArrayOf(text).Shape])
+        {
+            Dimensions = axes,
+        };
+        using var data = Dataset.FromArrays(
+            [Along("T[2,3]=1,2,3,4,5,6", "time", "sensor"), Along("time=0,1", "time"),
+                Along("sensor=1,2,3", "sensor"), Along(places, "sensor")]);
+        var diagnostics = new Diagnostics();
+        Assert.Equal(expected, Show(data.Measure(new MeasurementRequest([Wanted("T")], 1, Steady: false), diagnostics)[0]));
+        Assert.Equal(warns, diagnostics.Warnings.Any(warning => warning.Contains("'sensor' only counts")));
+    }
+
     [Fact]
     public void Any_small_table_is_read_soundly_or_refused()
     {
@@ -124,7 +207,8 @@ public class MeasurementTests
         [
             "--var T=p*", "--coord x=1,2", "--coord y=3,1", "--coord t=5", "--coord q.t=e", "--slice t=1:", "--slice x=0",
                 "--slice run=1",
-            "--bin t=2", "--bin x=2", "--spacing t=1", "--spacing x=1", "--axes t,x", "--axes x",
+            "--columns t,,T", "--missing 2", "--runs", "--coord x=q+t", "--bin t=2",
+                "--bin x=2", "--spacing t=1", "--spacing x=1", "--axes t,x", "--axes x",
         ];
         string folder = Samples.NewFolder();
         int read = 0;
@@ -186,7 +270,7 @@ public class MeasurementTests
         var options = new DataOptions { Spacing = new Dictionary<string, double> { ["t"] = 1, ["x"] = 1 } };
         using var data = Dataset.FromArrays([new DataArray("u", first: 0, [1 << 13, 1 << 13], [0, 0], type)], options);
         var request = new MeasurementRequest([new("u", ArrayKind.Distributed)], 1, Steady: false);
-        Assert.Contains("--bin", Assert.Throws<ReelException>(() => data.Measure(request, new Diagnostics())).Message);
+        Assert.Contains("DataOptions.Bins", Assert.Throws<ReelException>(() => data.Measure(request, new Diagnostics())).Message);
     }
 
     [Fact]

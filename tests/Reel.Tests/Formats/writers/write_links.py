@@ -79,3 +79,15 @@ for name, other, source_shape in (("growing.h5", b"parts/whole.h5", None), ("num
         h5d.create(file.id, b"u", h5t.NATIVE_DOUBLE, space, dcpl=settings)
         file.update(GRID)
     reads(name)
+
+
+# HDF5 converts a source's numbers to the virtual dataset's own type.
+with h5py.File("parts/fractions.h5", "w") as file:
+    file.update(cut=U + 0.75, rounded=U + 1e-9)
+for name, kind in (("cut", "i2"), ("rounded", "f4")):
+    layout = h5py.VirtualLayout(SHAPE, kind)
+    layout[...] = Source("parts/fractions.h5", name, SHAPE)
+    with h5py.File(f"{name}.h5", "w") as file:
+        assert np.array_equal(file.create_virtual_dataset("u", layout), U)
+        file.update(GRID)
+    reads(f"{name}.h5")

@@ -36,7 +36,7 @@ for kind in ("NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA", "N
         file.createVariable("partial", "f4", order)[1:] = values[1:]
         unsigned = file.createVariable("unsigned", "i1", order, fill_value=-1)
         unsigned.set_auto_maskandscale(False)
-        unsigned.setncatts(dict(_Unsigned="true", add_offset=-100.0))
+        unsigned.setncatts(dict(_Unsigned="True", add_offset=-100.0))
         unsigned[:] = np.where(values == 1, 255, values + 100).astype("u1").view("i1")
     reads(f"{kind}.nc --var u=plain", remark="hours since")
     reads(f"{kind}.nc --var u=packed", missing=[22])
@@ -110,3 +110,16 @@ save("run2.nc", "NETCDF4", of_t=dict(units="hours since 2005-01-01", values=24 *
 reads("run1.nc run2.nc", runs=2, remark="its own start")
 save("run3.nc", "NETCDF4", of_t=dict(units="days since 2001-01-01", calendar="360_day"))
 reads("run1.nc run3.nc", runs=2, remark="cannot be put on one clock")
+
+
+# Sensors that have both numbers and places, and steps that have both numbers and times.
+for kind in ("NETCDF3_CLASSIC", "NETCDF4"):
+    for labels in ("sensor", "channel", "position"):
+        with netCDF4.Dataset(f"{labels}_{kind}.nc", "w", format=kind) as file:
+            for dimension, axis in (("step", "t"), (labels, "x"), ("y", "y")):
+                file.createDimension(dimension, len(GRID[axis]))
+                file.createVariable(axis, "f8", (dimension,))[:] = GRID[axis]
+                if dimension != axis:
+                    file.createVariable(dimension, "i4", (dimension,))[:] = 1 + np.arange(len(GRID[axis]))
+            file.createVariable("u", "f8", ("step", labels, "y"))[:] = U
+        reads(f"{labels}_{kind}.nc")

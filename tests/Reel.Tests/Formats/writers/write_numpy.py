@@ -83,3 +83,12 @@ for name, changes, word in (
 ):
     np.savez(f"{name}.npz", **dict(u=U, **GRID) | changes)
     refused(f"{name}.npz", word)
+
+DURATIONS = np.arange(6) * np.timedelta64(125, "ms")
+for n, times in enumerate((DURATIONS, np.datetime64("2024-02-29T23:59:59.8", "ns") + DURATIONS, np.arange(6).astype("m8[125ms]"))):
+    np.savez(f"dated{n}.npz", u=U, **{**GRID, "t": times})
+    reads(f"dated{n}.npz")
+np.savez("years.npz", u=U, **{**GRID, "t": np.arange(6).astype("m8[Y]")})
+reads("years.npz --coord t=t/(8*31556952)")
+np.savez("months.npz", u=U[:3], **{**GRID, "t": np.array(["2023-07", "2023-08", "2023-09"], "M8[M]")})
+reads("months.npz --coord t=t/(8*31*86400)", (3, 5, 4))

@@ -149,4 +149,20 @@ reads(save("inches.csv", '"5 pipe\n' + LONG))
 reads(save("fullwidth.csv", (HEAD + WIDE).translate({c: c + 0xFEE0 for c in b"0123456789."})), (6, 5))
 reads(save("capital.csv", "t,P_1,P_2,P_3,P_4,P_5\n" + WIDE) + " --var u=p_* --coord x=1,1.25,1.5,1.75,2", (6, 5))
 refused(save("ledger.csv", HEAD + "0,(1),(2),(3),(4),5\n" * 3 + WIDE), "line 2", "(1)")
-refused(save("spaced.tsv", "t\tx\tu\n0\t1\t1 000\n1\t1\t2 000\n"), "'u'", "'2 000'")
+
+reads(save("unnamed.csv", "t,x,y,u,\n" + lines(np.c_[ROWS, ROWS[:, 0] > 0.2])))
+reads(save("unnamed3.csv", "t,x,y,u,,,\n" + lines(np.c_[ROWS, ROWS[:, :3] + 7])))
+refused(save("unheaded.csv", "t,x,y,u\n" + lines(np.c_[ROWS, ROWS[:, 0] > 0.2])), "names 4 columns", "--columns")
+reads("unheaded.csv --columns t,x,y,u,")
+reads(save("spacers.csv", LONG.replace("u", "value").replace(",", ",,")))
+reads(save("vacant.csv", "t,x,y,z,remark,value\n" + lines(ROWS[:, :3]).replace("\n", ",,,{:g}\n").format(*ROWS[:, 3])))
+reads(save("renamed.csv", "n,a,b,c,d\n" + lines(np.c_[np.arange(120), ROWS])) + " --columns ,t,x,y,u")
+reads(save("marked.csv", LONG.replace(",9\n", ",-9999\n")) + " --missing -9999,0", missing=[8])
+reads(save("oven.csv", "oven,x,y,u\n" + lines(np.c_[293 + 8 * ROWS[:, 0], ROWS[:, 1:]])) + " --coord t=(oven-293)/8")
+reads(save("late.csv", "Time (s),x,y,u\n" + lines(np.c_[60 + ROWS[:, 0], ROWS[:, 1:]])) + " --coord t=time-60")
+
+# Statistical detectors take these for Central European code pages.
+for n, name in enumerate(("température", "µm")):
+    for encoding in ("utf-8", "cp1252"):
+        reads(save(f"{n}{encoding}.csv", LONG.replace("u", f"{name},other").replace("\n", ",0\n").replace("other,0", "other"), encoding)
+              + f" --var u={name}")

@@ -170,3 +170,16 @@ os.remove(save3("summary3.zarr", [LITTLE]) + "/u/zarr.json")
 reads("summary3.zarr")
 Path(save3("summed3.zarr", [LITTLE, CRC]), "u/c/0/0/0").write_bytes(bytes(260))
 refused("summed3.zarr", "checksum")
+
+reads(save("zero.zarr", np.where(U == 23, np.nan, U), dtype="u2", _FillValue=0), missing=[22])
+by_hand = zarr.open_group("by_hand.zarr")
+for name, values in dict(u=U, **GRID).items():
+    by_hand.array(name, values).attrs["_ARRAY_DIMENSIONS"] = list("txy" if name == "u" else name)
+reads("by_hand.zarr")
+for n, mark in enumerate(("True", True)):
+    by_hand.array(f"high{n}", (U + 100).astype("u1").view("i1"), fill_value=None).attrs.update(
+        _ARRAY_DIMENSIONS=list("txy"), _Unsigned=mark, add_offset=-100)
+    reads(f"by_hand.zarr --var u=high{n}")
+by_hand.array("low", (U - 100).astype("i1").view("u1"), fill_value=None).attrs.update(
+    _ARRAY_DIMENSIONS=list("txy"), _Unsigned="false", add_offset=100)
+reads("by_hand.zarr --var u=low")
