@@ -3,8 +3,9 @@ using Reel.Models;
 namespace Reel.Inference;
 
 /// <summary>
-/// The paper's training: stochastic gradient descent, or Adam, with the learning rate searched over 10⁻¹ … 10⁻⁵. A batch is one
-/// of the summary's blocks. Each parameter moves in units of its own effect on the loss, so that the rates mean the same in any units.
+/// The paper's training: stochastic gradient descent, or Adam, with the learning rate searched over 10⁻¹ … 10⁻⁵. A
+/// batch is one of the summary's blocks. Each parameter moves in units of its own effect on the loss, so that the rates
+/// mean the same in any units.
 /// </summary>
 /// <param name="objective">What to minimise.</param>
 /// <param name="scalars">Which scalars are learned, and their bounds.</param>
@@ -13,10 +14,9 @@ namespace Reel.Inference;
 internal sealed class GradientDescent(SummaryObjective objective, Scalar[] scalars, bool adam, long seed)
 {
     private const int EpochsPerRound = 50, MostRounds = 400;
-    private const double Momentum = 0.9, Memory = 0.999;
 
-    /// <summary>It has converged when a Gauss-Newton step would move no parameter by more than this share.</summary>
-    private const double Tolerance = 1e-5;
+    /// <summary>The decay of the gradient's running mean, and of its square's: Adam's β₁ and β₂.</summary>
+    private const double Momentum = 0.9, SquareDecay = 0.999;
 
     private readonly int[] unknowns = NormalEquations.Unknowns(scalars);
 
@@ -36,7 +36,8 @@ internal sealed class GradientDescent(SummaryObjective objective, Scalar[] scala
 
             // The first round searches. Later ones lower the rate when the batches' scatter outweighs the descent.
             double[] units = [.. unknowns.Select((_, i) => local.Diagonal(i) > 0 ? 1 / Math.Sqrt(local.Diagonal(i)) : 0)];
-            (double tried, Minimum next) = (round == 0 ? LearningRates : [rate]).Select(each => (each, Train(best.Values, units, each, round)))
+            (double tried, Minimum next) = (round == 0 ? LearningRates : [rate])
+                .Select(each => (each, Train(best.Values, units, each, round)))
                 .MinBy(trial => double.IsNaN(trial.Item2.Loss) ? double.PositiveInfinity : trial.Item2.Loss);
             (rate, best) = next.Loss < best.Loss ? (Math.Min(1.2 * tried, LearningRates[0]), next) : (tried / 3, best);
         }
@@ -44,19 +45,30 @@ internal sealed class GradientDescent(SummaryObjective objective, Scalar[] scala
         return best;
     }
 
+    /// <summary>
+    /// True if a Gauss-Newton step would stay well within the error bars, or leave five digits of each value.
+    /// </summary>
     private bool HasArrived(double[] values, NormalEquations local)
     {
-        int[] free = [.. Enumerable.Range(0, unknowns.Length).Where(i =>
-            local.Gradient[i] > 0 ? values[unknowns[i]] > scalars[unknowns[i]].Lower : values[unknowns[i]] < scalars[unknowns[i]].Upper)];
-        double[] gradient = [.. free.Select(i => local.Gradient[i])], step = new Root(Dense.Part(local.Hessian, local.Size, free), free.Length, 1e-12).Solve(gradient);
+        bool CanMove(int i) => local.Gradient[i] > 0
+            ? values[unknowns[i]] > scalars[unknowns[i]].Lower
+            : values[unknowns[i]] < scalars[unknowns[i]].Upper;
+        int[] free = [.. Enumerable.Range(0, unknowns.Length).Where(CanMove)];
+        double[] gradient = [.. free.Select(i => local.Gradient[i])];
+        double[] step = new Root(Dense.Part(local.Hessian, local.Size, free), free.Length, 1e-12).Solve(gradient);
 
-        // A gain below one row's share of the loss lies within the error bars.
-        return Dense.Dot(gradient, step) <= 0.1 * local.Loss / local.Rows || free.Zip(step).All(pair => Math.Abs(pair.Second) <= Tolerance * Math.Abs(values[unknowns[pair.First]]));
+        // A step of one standard error gains one row's share of the loss.
+        return Dense.Dot(gradient, step) <= Significance.Negligible * local.Loss / local.Rows
+            || free.Zip(step).All(pair => Math.Abs(pair.Second) <= Solution.Precise * Math.Abs(values[unknowns[pair.First]]));
     }
+
+    private static double AdamStep(double mean, double square, int step) =>
+        mean / (1 - Math.Pow(Momentum, step)) / (Math.Sqrt(square / (1 - Math.Pow(SquareDecay, step))) + 1e-300);
 
     private Minimum Train(double[] start, double[] units, double rate, int round)
     {
-        double[] values = [.. start], gradient = new double[unknowns.Length], mean = new double[unknowns.Length], square = new double[unknowns.Length];
+        double[] values = [.. start], gradient = new double[unknowns.Length];
+        double[] mean = new double[unknowns.Length], square = new double[unknowns.Length];
         int[] blocks = [.. Enumerable.Range(0, objective.Summary.Blocks)];
         for (int epoch = 0, step = 1; epoch < EpochsPerRound; epoch++)
         {
@@ -67,9 +79,11 @@ internal sealed class GradientDescent(SummaryObjective objective, Scalar[] scala
                 foreach ((int i, int index) in unknowns.Index())
                 {
                     double slope = blocks.Length * units[i] * gradient[i];
-                    (mean[i], square[i]) = ((Momentum * mean[i]) + ((1 - Momentum) * slope), (Memory * square[i]) + ((1 - Memory) * slope * slope));
-                    double move = adam ? mean[i] / (1 - Math.Pow(Momentum, step)) / (Math.Sqrt(square[i] / (1 - Math.Pow(Memory, step))) + 1e-300) : mean[i] / (1 - Momentum);
-                    values[index] = Math.Clamp(values[index] - (rate * units[i] * move), scalars[index].Lower, scalars[index].Upper);
+                    mean[i] = (Momentum * mean[i]) + ((1 - Momentum) * slope);
+                    square[i] = (SquareDecay * square[i]) + ((1 - SquareDecay) * slope * slope);
+                    double move = adam ? AdamStep(mean[i], square[i], step) : mean[i] / (1 - Momentum);
+                    values[index] =
+                        Math.Clamp(values[index] - (rate * units[i] * move), scalars[index].Lower, scalars[index].Upper);
                 }
 
                 step++;

@@ -17,6 +17,17 @@ internal readonly record struct NoiseLevel(double Deviation, double Spread, bool
     /// <summary>Smaller correlations, and smaller changes with the signal, are within the measurement's own error.</summary>
     public const double Noticeable = 0.2;
 
+    /// <summary>
+    /// Two roughnesses within this factor count as equal, since the signal leaks about so much into either.
+    /// </summary>
+    public const double SameRoughness = 1.12;
+
+    /// <summary>
+    /// Two different measures of one noise agree within this factor: its roughness in time and in space, or the loss that it
+    /// should give and the loss of a fit.
+    /// </summary>
+    public const double Agreement = 1.5;
+
     /// <summary>The order of the difference that measures roughness.</summary>
     public const int RoughnessOrder = 6;
 
@@ -29,14 +40,17 @@ internal readonly record struct NoiseLevel(double Deviation, double Spread, bool
     /// <summary>The roughness in time; infinite if there are too few frames.</summary>
     public double InTime { get; init; }
 
-    /// <summary>That at the fourth order, over that at the sixth: 1 for independent noise, and more for a signal.</summary>
+    /// <summary>
+    /// The roughness in time at the fourth order over that at the sixth: 1 for independent noise, and more for a
+    /// signal.
+    /// </summary>
     public double Steepness { get; init; }
 
     /// <summary>The roughness along the smoothest space axis; infinite if all are too short.</summary>
     public double InSpace { get; init; }
 
     /// <summary>True if the noise seems to last from frame to frame, so that roughness in time misses a part of it.</summary>
-    public bool Lingers { get; init; }
+    public bool Persists { get; init; }
 
     /// <summary>True if neighbouring cells share their noise.</summary>
     public bool IsSmoothInSpace { get; init; }
@@ -68,7 +82,9 @@ internal readonly record struct NoiseLevel(double Deviation, double Spread, bool
     /// </summary>
     public double Jitter { get; init; }
 
-    /// <summary>The second difference in time over the first, both without their noise: about ω·Δt. It is 0 where noise hides it.</summary>
+    /// <summary>
+    /// The second difference in time over the first, both less their noise: about ω·Δt; 0 if noise hides it.
+    /// </summary>
     public double Bend { get; init; }
 
     /// <summary>True if frames are far apart: the change from one to the next itself changes by over half.</summary>
@@ -77,7 +93,7 @@ internal readonly record struct NoiseLevel(double Deviation, double Spread, bool
     /// <summary>The deviation where it is largest.</summary>
     public double Largest => Math.Max(Deviation, Math.Max(BySignal.Low, BySignal.High));
 
-    public static NoiseLevel Of(Recording data, int slot) => new NoiseSurvey(data, slot).Level();
+    public static NoiseLevel Of(Recording data, int slot) => new NoiseEstimator(data, slot).Level();
 
     /// <summary>What is known of the noise, under the keys of the JSON.</summary>
     public Dictionary<string, double> Figures() => new()

@@ -9,10 +9,7 @@ namespace Reel.Inference;
 /// </summary>
 internal sealed class PartialFit
 {
-    /// <summary>While no curvature changes by more than this share, the part's own covariance still holds.</summary>
-    private const double SameCurvature = 0.1;
-
-    /// <summary>A Taylor series is moved once it leaves out this share of what the residual does to the values.</summary>
+    /// <summary>A Taylor series is moved once it leaves out this share of a standard error.</summary>
     private const double SmallRemainder = 1e-3;
 
     private readonly int[] places;
@@ -21,13 +18,18 @@ internal sealed class PartialFit
     private readonly NormalEquations best;
     private readonly Spread own;
 
-    /// <summary>By scalar, from the estimate to the least of its loss: what the method took off as the bias of noise.</summary>
+    /// <summary>
+    /// The step in each scalar from the estimate to the minimum of its loss: the bias that the method took off.
+    /// </summary>
     private readonly double[] shift;
-    private IObjective objective;
+    private readonly IObjective objective;
+
+    /// <summary>The last pass about another Taylor centre, which serves again wherever its remainder is small.</summary>
+    private SummaryObjective? lastPass;
 
     /// <param name="estimate">The part's own fit.</param>
     /// <param name="split">Of the part's model.</param>
-    /// <param name="places">By scalar of the part, its number in the whole model.</param>
+    /// <param name="places">The number in the whole model of each of the part's scalars.</param>
     /// <param name="recentres">False if Taylor series must keep their centre.</param>
     public PartialFit(Estimate estimate, Split split, int[] places, bool recentres)
     {
@@ -53,7 +55,9 @@ internal sealed class PartialFit
 
     public Estimate Estimate { get; }
 
-    /// <summary>The values that it determines by itself, by their numbers in the whole model, with their standard errors.</summary>
+    /// <summary>
+    /// The values that it determines by itself, by their numbers in the whole model, with their standard errors.
+    /// </summary>
     public (int Scalar, double Value, double Error)[] Determined { get; }
 
     /// <summary>What the loss gains by a move of one standard error.</summary>
@@ -68,7 +72,7 @@ internal sealed class PartialFit
     /// <summary>How many unknowns it determines by itself.</summary>
     public int Rank => own.Free.Length;
 
-    /// <summary>By unknown of the part, the number of its scalar in the whole model.</summary>
+    /// <summary>The number in the whole model of each scalar that the part learns.</summary>
     public IEnumerable<int> Learned => unknowns.Select(index => places[index]);
 
     /// <summary>The whole model's <paramref name="values"/>, with the part's own best ones in their places.</summary>
@@ -79,7 +83,7 @@ internal sealed class PartialFit
         return preferred;
     }
 
-    /// <summary>Without the <see cref="Weight"/>, at the whole model's values.</summary>
+    /// <summary>The loss without the <see cref="Weight"/>, at the whole model's values.</summary>
     public double Loss(double[] values) => Shifted(Own(values)) is var at && About(at) is { } near ? near.Loss(at) : double.NaN;
 
     /// <summary>The same, in the part's own unknowns.</summary>
@@ -92,8 +96,9 @@ internal sealed class PartialFit
     /// <summary>The errors of the part's own best values, as seen from the point of <paramref name="there"/>.</summary>
     public Spread SpreadAt(NormalEquations there)
     {
+        // The part's own covariance holds while the curvature has hardly changed.
         bool near = Enumerable.Range(0, best.Size)
-            .All(i => Math.Abs(there.Diagonal(i) - best.Diagonal(i)) <= SameCurvature * best.Diagonal(i));
+            .All(i => Math.Abs(there.Diagonal(i) - best.Diagonal(i)) <= Significance.Negligible * best.Diagonal(i));
         if (near && own.Covariance.All(double.IsFinite))
         {
             return own;
@@ -135,30 +140,40 @@ internal sealed class PartialFit
 
     /// <summary>
     /// The objective, with its Taylor series moved to some values if they need that; null if the model is undefined there.
+    /// Which pass serves changes the loss only by that small remainder, and rows are always counted against the part's own.
     /// </summary>
     private IObjective? About(double[] values)
     {
-        if (!recentres || objective is not SummaryObjective { Split.IsExact: false, Sketcher: ISketcher sketcher } last)
+        if (!recentres || objective is not SummaryObjective { Split.IsExact: false, Sketcher: ISketcher sketcher } first)
         {
             return objective;
         }
 
-        double residual = Math.Max(Solution.Rounding, last.Residuals(values).Max());
-        double[] rows = last.Total.RowsByEquation();
-        if (last.Remainder(values) <= SmallRemainder * Math.Min(residual, 1) / Math.Sqrt(rows.Sum()))
+        bool Reaches(SummaryObjective pass)
         {
-            return last;
+            double residual = Math.Clamp(pass.Residuals(values).Max(), Solution.Rounding, 1);
+            return pass.Remainder(values) <= SmallRemainder * residual / Math.Sqrt(pass.Total.RowsByEquation().Sum());
         }
 
-        Split split = Split.Of(last.Split.System, last.Split.Expansion with { Centre = values });
+        if (Reaches(first))
+        {
+            return first;
+        }
+
+        if (lastPass is not null && Reaches(lastPass))
+        {
+            return lastPass;
+        }
+
+        Split split = Split.Of(first.Split.System, first.Split.Expansion with { Centre = values });
         if (SummaryObjective.Of(split, sketcher).Value is not { } next
-            || !new Solution(last, values, true).KeepsRows(next.Total.RowsByEquation()))
+            || !new Solution(first, values, true).KeepsRows(next.Total.RowsByEquation()))
         {
             return null;
         }
 
-        next.Weights = last.Weights;
-        return objective = next;
+        next.Weights = first.Weights;
+        return lastPass = next;
     }
 
     /// <summary>The errors of some of a part's unknowns, with the others held.</summary>

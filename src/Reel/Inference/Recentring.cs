@@ -13,9 +13,13 @@ internal static class Recentring
     /// <summary>The trust region grows or shrinks by this factor.</summary>
     private const double RegionFactor = 4;
 
-    /// <summary>A centre stays once a move from it gains less than the loss of so many <paramref name="idleRows"/>.</summary>
-    public static Attempt<Solution> Solve(ISketcher sketcher, Split split, Solver solver, int passes = 8, double idleRows = 0) =>
-        SummaryObjective.Of(split, sketcher).Then<Solution>(first => Iterate(sketcher, first, solver, passes, idleRows));
+    /// <summary>
+    /// Makes up to so many <paramref name="passes"/>. It also stops once a move gains less than the loss of
+    /// <paramref name="rowsPerGain"/> rows.
+    /// </summary>
+    public static Attempt<Solution> Solve(
+        ISketcher sketcher, Split split, Solver solver, int passes = 8, double rowsPerGain = 0) =>
+        SummaryObjective.Of(split, sketcher).Then<Solution>(first => Iterate(sketcher, first, solver, passes, rowsPerGain));
 
     /// <summary>The scalars, with those that Taylor series are in pinned to their centre.</summary>
     public static Scalar[] Pinned(SummaryObjective objective) => [.. objective.Scalars.Select((scalar, i) =>
@@ -24,7 +28,8 @@ internal static class Recentring
     /// <summary>True if the Taylor remainder is small beside what the fit leaves unexplained anyway.</summary>
     public static bool IsTolerable(Solution solution) => solution.Remainder <= Math.Max(Solution.Rounding, 0.01 * solution.Worst);
 
-    private static Solution Iterate(ISketcher sketcher, SummaryObjective objective, Solver solver, int passes, double idleRows)
+    private static Solution Iterate(
+        ISketcher sketcher, SummaryObjective objective, Solver solver, int passes, double rowsPerGain)
     {
         int[] expanded = Solver.Expanded(objective.Split);
         double[] radius = [.. objective.Scalars.Select(_ => double.PositiveInfinity)];
@@ -43,7 +48,7 @@ internal static class Recentring
 
             // A weak term can drift along a flat valley for ever, though every point of it fits as well.
             double least = objective.Loss(solution.Values);
-            if (pass > 1 && objective.Loss(centre) - least < idleRows * least / solution.Rows.Sum())
+            if (pass > 1 && objective.Loss(centre) - least < rowsPerGain * least / solution.Rows.Sum())
             {
                 return solver.Solve(objective, centre, Pinned(objective));
             }
@@ -67,9 +72,9 @@ internal static class Recentring
     private static Scalar Confine(Scalar scalar, double centre, double radius) =>
         scalar with { Lower = Math.Max(scalar.Lower, centre - radius), Upper = Math.Min(scalar.Upper, centre + radius) };
 
-    /// <summary>True if the remainder is well below what the residual, averaged over the rows, does to the values.</summary>
+    /// <summary>True if the remainder is negligible beside the standard errors.</summary>
     private static bool IsNegligible(Solution solution) =>
-        solution.Remainder <= Math.Max(1e-11, 0.1 * solution.Worst / Math.Sqrt(solution.Rows.Sum()));
+        solution.Remainder <= Math.Max(1e-11, Significance.Negligible * solution.ErrorScale);
 
     /// <summary>The objective about a solution's values, or null if that centre is worse than its own.</summary>
     private static SummaryObjective? AboutSolution(ISketcher sketcher, Solution last)

@@ -27,7 +27,9 @@ internal readonly record struct ReplicaNoise(ulong Key, double Factor = 1)
     /// <summary>Stands for a frame in the key of a fixed pattern. No walk back through the frames reaches it.</summary>
     private const int EveryFrame = -1 << 20;
 
-    /// <summary>The noise of one array in one replica. Replicas 2k and 2k + 1 have the same draw with opposite signs.</summary>
+    /// <summary>
+    /// The noise of one array in one replica. Replicas 2k and 2k + 1 have the same draw with opposite signs.
+    /// </summary>
     public static ReplicaNoise Antithetic(long seed, int replica, int array) =>
         new(Hashing.Key(seed, replica / 2, array), replica % 2 == 0 ? 1 : -1);
 
@@ -46,7 +48,9 @@ internal readonly record struct ReplicaNoise(ulong Key, double Factor = 1)
     /// <summary>The array with white noise added.</summary>
     public FrameSource AddTo(FrameSource source, double deviation) => new Replica(source, this) { Size = Factor * deviation };
 
-    /// <summary>The array with noise that has its model's correlations, fixed pattern, flicker and dependence on the signal.</summary>
+    /// <summary>
+    /// The array with noise that has its model's correlations, fixed pattern, flicker and dependence on the signal.
+    /// </summary>
     /// <param name="source">The array.</param>
     /// <param name="grid">Its grid.</param>
     /// <param name="level">Its noise model.</param>
@@ -194,7 +198,9 @@ internal readonly record struct ReplicaNoise(ulong Key, double Factor = 1)
     {
         private readonly double[] taps = Taps(correlation);
 
-        /// <summary>The frame is filtered as one ring of cells. Where lines end, that joins noise as good as any other.</summary>
+        /// <summary>
+        /// The frame is filtered as one ring of cells. Where lines end, that joins noise as good as any other.
+        /// </summary>
         public void Apply(double[] noise)
         {
             for (int axis = 0; axis < grid.Rank; axis++)

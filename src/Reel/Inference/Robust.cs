@@ -3,10 +3,12 @@ namespace Reel.Inference;
 /// <summary>Statistics that leave out holes, and are not swayed by a few fronts or outliers.</summary>
 internal static class Robust
 {
-    /// <summary>Normal noise passes so many deviations once in 500 million values.</summary>
-    public const double Outlying = 6;
+    /// <summary>The deviations, about six, beyond which a value is an outlier even among a million of normal noise.</summary>
+    public static double Outlying { get; } = Significance.ClearAmong(1e6);
 
-    /// <summary>The size that a share of the values stay within, from a few thousand of them; NaN if there are none.</summary>
+    /// <summary>
+    /// The size that a share of the values stay within, from a few thousand of them; NaN if there are none.
+    /// </summary>
     public static double Quantile(ReadOnlySpan<double> values, double share)
     {
         const int Enough = 2000;

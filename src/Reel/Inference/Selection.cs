@@ -3,20 +3,14 @@ using Reel.Models;
 namespace Reel.Inference;
 
 /// <summary>
-/// Finds the terms that the data support. It drops them one by one, with swaps, which gives a best model of each size. Then it keeps
-/// the smallest that no larger one beats on held-out blocks. It works on the loss's quadratic about the full fit, which is exact
-/// where the model is linear in its parameters.
+/// Finds the terms that the data support. It drops them one by one, with swaps, which gives a best model of each size.
+/// Then it keeps the smallest that no larger one beats on held-out blocks. It works on the loss's quadratic about the
+/// full fit, which is exact where the model is linear in its parameters.
 /// </summary>
 internal sealed class Selection
 {
     /// <summary>Swaps are tried in models of up to so many terms.</summary>
     private const int MostSwapped = 12;
-
-    /// <summary>A larger model must gain so many standard errors over the blocks, and its new terms must be so many times their discretisation error.</summary>
-    private const double Significant = 2, AboveBias = 3;
-
-    /// <summary>Chance puts a needless term so many standard errors from zero about once in 15,000.</summary>
-    private const double Sure = 4;
 
     private readonly Estimate estimate;
     private readonly NormalEquations total, noise;
@@ -27,9 +21,10 @@ internal sealed class Selection
 
     private Selection(EquationSystem system, Estimate estimate)
     {
-        (this.estimate, blocks) = (estimate, [.. estimate.Blocks.Where(block => block.Rows > 0).Select(block => NormalEquations.Sum([block]))]);
+        this.estimate = estimate;
+        blocks = [.. estimate.Blocks.Where(block => block.Rows > 0).Select(block => NormalEquations.Sum([block]))];
 
-        // Noise may swamp the full model and yet not its parts, so here all of it is taken off.
+        // Noise may dominate the full model and yet not its parts, so here all of it is taken off.
         (noise, NormalEquations left) = estimate.Noise ?? (new(blocks[0].Size), new(blocks[0].Size));
         Array.ForEach(blocks, block => block.Subtract(block.Rows / estimate.Rows, left));
         total = NormalEquations.Sum(blocks);
@@ -39,11 +34,16 @@ internal sealed class Selection
         // In a product such as a·b, the quadratic would take it that b can stand in for a.
         Split split = estimate.Split ?? Split.Of(system, new Expansion(1, estimate.Values, []));
         (bool linear, int[] expanded) = (Solver.IsLinear(split), Solver.Expanded(split));
-        bool[] determined = new Identifiability(split, estimate.Scalars, estimate.Values, NormalEquations.Sum(estimate.Blocks)).Determined;
-        droppable = [.. unknowns.Select((index, i) => estimate.Scalars[index] is { Lower: <= 0, Upper: >= 0 } && !expanded.Contains(index) && (linear || determined[i]))];
+        Identifiability known = new(split, estimate.Scalars, estimate.Values, NormalEquations.Sum(estimate.Blocks));
+        droppable = [.. unknowns.Select((index, i) =>
+            estimate.Scalars[index] is { Lower: <= 0, Upper: >= 0 } && !expanded.Contains(index)
+            && (linear || known.Determined[i]))];
     }
 
-    /// <summary>The model with the unsupported parameters held at zero. At least one stays. What is kept is fitted and judged again, until it stands.</summary>
+    /// <summary>
+    /// The model with the unsupported parameters held at zero. At least one stays. What is kept is fitted and judged
+    /// again, until it stands.
+    /// </summary>
     /// <exception cref="ReelException">There are too few blocks to hold any out.</exception>
     public static Model Reduce(Model whole, Func<Model, Estimate> fit, Diagnostics diagnostics)
     {
@@ -55,7 +55,9 @@ internal sealed class Selection
         }
 
         string[] dropped = [.. whole.Parameters.Except(kept.Parameters)];
-        diagnostics.Note("selection", $"held-out blocks support {kept.Parameters.Count} of {whole.Parameters.Count} parameters"
+        diagnostics.Note(
+            "selection",
+            $"held-out blocks support {kept.Parameters.Count} of {whole.Parameters.Count} parameters"
             + (dropped.Length > 0 ? $"; {Spelling.List(dropped)} {(dropped.Length == 1 ? "is" : "are")} set to 0" : ""));
         return kept;
     }
@@ -67,8 +69,8 @@ internal sealed class Selection
     }
 
     /// <summary>
-    /// Noise that swamps the full model blurs what that says of each term. So the likeliest of the dropped terms are offered
-    /// again, one at a time, to a small model that can judge them.
+    /// Noise that dominates the full model blurs what that says of each term. So the likeliest of the dropped terms are
+    /// offered again, one at a time, to a small model that can judge them.
     /// </summary>
     private static Model Reconsider(Model whole, Selection full, Model kept, Func<Model, Estimate> fit)
     {
@@ -104,15 +106,18 @@ internal sealed class Selection
         Selection selection = new(model.System, estimate);
         if (selection.blocks.Length < FewestBlocks)
         {
-            throw new ReelException($"{OptionName.Select} needs at least {FewestBlocks} blocks of data to hold some out, but these make {selection.blocks.Length}; give more frames");
+            throw new ReelException($"{OptionName.Select} needs at least {FewestBlocks} blocks of data to hold some out, "
+                + $"but these make {selection.blocks.Length}; give more frames");
         }
 
-        string[] dropped = [.. Enumerable.Range(0, selection.unknowns.Length).Except(selection.Choose()).Select(i => estimate.Scalars[selection.unknowns[i]].Name)];
-        return Without(model, dropped);
+        IEnumerable<int> dropped = Enumerable.Range(0, selection.unknowns.Length).Except(selection.Choose());
+        return Without(model, [.. dropped.Select(i => estimate.Scalars[selection.unknowns[i]].Name)]);
     }
 
-    private static double Loss(NormalEquations normal, double[] move) => normal.Loss + (2 * Dense.Dot(normal.Gradient, move)) + Dense.Quadratic(normal.Hessian, move);
+    private static double Loss(NormalEquations normal, double[] move) =>
+        normal.Loss + (2 * Dense.Dot(normal.Gradient, move)) + Dense.Quadratic(normal.Hessian, move);
 
+    /// <summary>The unknowns of the smallest model that no larger one beats.</summary>
     private int[] Choose()
     {
         List<int[]> path = [[.. Enumerable.Range(0, unknowns.Length)]];
@@ -124,44 +129,66 @@ internal sealed class Selection
         double[][] heldOut = [.. path.Select(HeldOut)];
         bool Beats(int larger, int smaller)
         {
-            double[] gains = [.. heldOut[smaller].Zip(heldOut[larger], (a, b) => a - b)], move = Move(total, path[larger]);
-            double mean = gains.Average(), error = Math.Sqrt(gains.Sum(gain => Math.Pow(gain - mean, 2)) / (gains.Length - 1) / gains.Length);
+            double[] gains = [.. heldOut[smaller].Zip(heldOut[larger], (before, after) => before - after)];
+            if (!(gains.Sum() > Math.Pow(Solution.Perfect, 2) * total.Signal))
+            {
+                return false;
+            }
 
-            // Where a term acts in a few blocks only, their gains scatter; it is then enough that it takes away most of the loss.
-            bool predictsBetter = mean > Significant * error || heldOut[larger].Sum(Math.Abs) < 0.2 * gains.Sum();
-            bool IsAboveBias(int i) => Math.Abs(values[i] + move[i]) > AboveBias * (estimate.Bias?[unknowns[i]] ?? 0);
-            return gains.Sum() > Math.Pow(Solution.Perfect, 2) * total.Signal
-                && ((predictsBetter && path[larger].Except(path[smaller]).Any(IsAboveBias)) || (larger == smaller - 1 && AreAllSure(path[larger])));
+            // A new term must also be clearly larger than its discretisation error.
+            double[] move = Move(total, path[larger]);
+            bool IsAboveBias(int i) => Math.Abs(values[i] + move[i]) > Significance.Clear * (estimate.Bias?[unknowns[i]] ?? 0);
+            return (PredictsBetter(gains, heldOut[larger]) && path[larger].Except(path[smaller]).Any(IsAboveBias))
+                || (larger == smaller - 1 && AreAllSignificant(path[larger]));
         }
 
-        return path[Enumerable.Range(0, path.Count).Last(smaller => !Enumerable.Range(0, smaller).Any(larger => Beats(larger, smaller)))];
+        bool IsUnbeaten(int smaller) => !Enumerable.Range(0, smaller).Any(larger => Beats(larger, smaller));
+        return path[Enumerable.Range(0, path.Count).Last(IsUnbeaten)];
+    }
+
+    /// <summary>
+    /// True if the mean of the blocks' gains is significant. Where a term acts in a few blocks only, their gains scatter;
+    /// it is then enough that it takes away most of the loss.
+    /// </summary>
+    private static bool PredictsBetter(double[] gains, double[] losses)
+    {
+        double mean = gains.Average();
+        double error = Math.Sqrt(gains.Sum(gain => Math.Pow(gain - mean, 2)) / (gains.Length - 1) / gains.Length);
+        return mean > Significance.Likely * error || losses.Sum(Math.Abs) < 0.2 * gains.Sum();
     }
 
     /// <summary>
     /// Under noise, blocks are too few to show a small gain, but the noise's own covariance can tell that every term is
     /// needed.
     /// </summary>
-    private bool AreAllSure(int[] kept)
+    private bool AreAllSignificant(int[] kept)
     {
         if (estimate.Noise is null || estimate.Covariance is null)
         {
             return false;
         }
 
+        // Each term of the model of each size is a test that could give a false alarm.
+        int candidates = estimate.Scalars.Length;
+        double threshold = Significance.ClearAmong(candidates * (candidates + 1) / 2.0);
         (double[] covariance, double[] move) = (estimate.Covariance(kept), Move(total, kept));
         return kept.Select((i, place) => Math.Abs(values[i] + move[i]) / Math.Sqrt(covariance[place * (kept.Length + 1)]))
-            .All(errors => errors > Sure);
+            .All(errors => errors > threshold);
     }
 
     /// <summary>Dropping term i costs θᵢ²/(H⁻¹)ᵢᵢ, and nothing if the others explain it.</summary>
     private int[] WithoutWeakest(int[] kept)
     {
-        (double[] inverse, double[] move) = (new Root(Dense.Part(Solvable(total, kept).Hessian, total.Size, kept), kept.Length).Inverse(), Move(total, kept));
-        double Cost(int place) => inverse[(place * kept.Length) + place] is > 0 and double variance ? Math.Pow(values[kept[place]] + move[kept[place]], 2) / variance : 0;
+        double[] inverse = new Root(Dense.Part(Solvable(total, kept).Hessian, total.Size, kept), kept.Length).Inverse();
+        double[] move = Move(total, kept);
+        double Cost(int place) => inverse[(place * kept.Length) + place] is > 0 and double variance
+            ? Math.Pow(values[kept[place]] + move[kept[place]], 2) / variance
+            : 0;
         int weakest = kept[Enumerable.Range(0, kept.Length).Where(place => droppable[kept[place]]).MinBy(Cost)];
         return [.. kept.Where(i => i != weakest)];
     }
 
+    /// <summary>Swaps a kept term for a dropped one, while that lowers the loss.</summary>
     private int[] Swapped(int[] kept)
     {
         for (int round = 0; round < MostSwapped && kept.Length <= MostSwapped; round++)
@@ -186,7 +213,8 @@ internal sealed class Selection
     {
         normal = Solvable(normal, kept);
         double[] move = [.. values.Select((value, i) => kept.Contains(i) ? 0 : -value)];
-        double[] step = new Root(Dense.Part(normal.Hessian, normal.Size, kept), kept.Length).Solve([.. kept.Select(i => normal.Gradient[i] + Dense.Dot(move, normal.Hessian.AsSpan(i * normal.Size)))]);
+        double[] gradient = [.. kept.Select(i => normal.Gradient[i] + Dense.Dot(move, normal.Hessian.AsSpan(i * normal.Size)))];
+        double[] step = new Root(Dense.Part(normal.Hessian, normal.Size, kept), kept.Length).Solve(gradient);
         foreach ((int place, int i) in kept.Index())
         {
             move[i] = -step[place];
@@ -198,18 +226,20 @@ internal sealed class Selection
     /// <summary>If some combination of the kept terms is mostly noise, the equations get their noise back.</summary>
     private NormalEquations Solvable(NormalEquations normal, int[] kept)
     {
-        const double Margin = (1 / Estimate.MostNoise) - 1;
-        if (noise.Loss == 0 || new Root([.. Dense.Part(normal.Hessian, normal.Size, kept).Zip(Dense.Part(noise.Hessian, noise.Size, kept), (own, added) => own - (Margin * added))], kept.Length).Rows.Count == kept.Length)
+        if (noise.Loss == 0)
         {
             return normal;
         }
 
-        NormalEquations noisier = NormalEquations.Sum([normal]);
-        noisier.Subtract(-1, noise);
-        return noisier;
+        NormalEquations noisy = NormalEquations.Sum([normal]);
+        noisy.Subtract(-1, noise);
+
+        // Every direction holds less than the share μ of noise if μ·H − N is positive definite.
+        double[] margin = [.. noisy.Hessian.Zip(noise.Hessian, (whole, added) => (Estimate.MostNoise * whole) - added)];
+        return new Root(Dense.Part(margin, noisy.Size, kept), kept.Length).Rows.Count == kept.Length ? normal : noisy;
     }
 
-    /// <summary>By block, its loss at the fit of all the others.</summary>
+    /// <summary>The loss of each block, at the fit of all the others.</summary>
     private double[] HeldOut(int[] kept) => Array.ConvertAll(blocks, block =>
     {
         NormalEquations others = NormalEquations.Sum([total]);

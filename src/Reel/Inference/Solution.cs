@@ -14,15 +14,29 @@ internal sealed record Solution(SummaryObjective Objective, double[] Values, boo
     /// <summary>A relative residual below this counts as none.</summary>
     public const double Perfect = 10 * Rounding;
 
-    /// <summary>By equation, the share of the rate that is left unexplained.</summary>
+    /// <summary>Five digits: the relative precision at which an iteration or a sample is good enough.</summary>
+    public const double Precise = 1e-5;
+
+    /// <summary>A relative residual below this moves no value by much, and needs no explanation.</summary>
+    public const double Harmless = 1e-4;
+
+    /// <summary>A search among choices moves on only for a loss or an error that is lower by this factor.</summary>
+    public const double Improvement = 0.96;
+
+    /// <summary>The share of each equation's rate that is left unexplained.</summary>
     public double[] Residuals { get; } = Objective.Residuals(Values);
 
+    /// <summary>What the Taylor series leave out, as a share of the rates.</summary>
     public double Remainder { get; } = Objective.Remainder(Values);
 
-    /// <summary>By equation.</summary>
+    /// <summary>The number of rows of each equation.</summary>
     public double[] Rows { get; } = Objective.Total.RowsByEquation();
 
+    /// <summary>The largest of the <see cref="Residuals"/>.</summary>
     public double Worst => Residuals.Max();
+
+    /// <summary>The residual averaged over the rows: about the relative standard error of a leading term.</summary>
+    public double ErrorScale => Worst / Math.Sqrt(Rows.Sum());
 
     /// <summary>The residuals' geometric mean, which ranks fits as their likelihood does.</summary>
     public double Misfit => Math.Exp(Residuals.Average(residual => Math.Log(Math.Max(residual, Rounding))));
@@ -39,7 +53,6 @@ internal sealed record Solution(SummaryObjective Objective, double[] Values, boo
     public bool KeepsRows(double[] rows)
     {
         // A centre at which the model is undefined in many cells would only seem to fit better.
-        const double Nearly = 0.9;
-        return rows.Zip(Rows).All(pair => pair.First >= Nearly * pair.Second);
+        return rows.Zip(Rows).All(pair => pair.First >= (1 - Significance.Negligible) * pair.Second);
     }
 }

@@ -4,24 +4,26 @@ using Reel.Passes;
 
 namespace Reel.Inference;
 
-/// <summary>Minimises a summary's loss: from several starts if it may have several minima, and with each equation weighted by how well it fits.</summary>
+/// <summary>
+/// Minimises a summary's loss: from several starts if it may have several minima, and with each equation weighted by
+/// how well it fits.
+/// </summary>
 internal sealed record Solver(Optimizer Optimizer = Optimizer.LevenbergMarquardt, long Seed = 0)
 {
-    /// <summary>No equation counts as more than so many times as precise as another, which keeps the problem well conditioned.</summary>
-    private const double WidestPrecision = 1e3;
-
     /// <summary>How many random starts follow the given one, unless that fits to rounding.</summary>
     public int Restarts { get; init; } = 6;
 
-    /// <summary>They share the restarts. The result does not depend on their number.</summary>
+    /// <summary>The threads that share the restarts. The result does not depend on their number.</summary>
     public int Threads { get; init; } = 1;
 
     /// <summary>Is offered each solution that converged. Null for trials, which may be worse than what is known.</summary>
     public BestValues? Best { get; init; }
 
     /// <summary>The scalars that Taylor series are in.</summary>
-    public static int[] Expanded(Split split) => [.. Expr.Nodes(split.Expanded).Where(node => node.Op == Op.Scalar).Select(node => node.Index)];
+    public static int[] Expanded(Split split) =>
+        [.. Expr.Nodes(split.Expanded).Where(node => node.Op == Op.Scalar).Select(node => node.Index)];
 
+    /// <summary>True if every coefficient is linear in the scalars, so that the loss has a single minimum.</summary>
     public static bool IsLinear(Split split) => split.Equations.SelectMany(equation => equation.Terms)
         .All(term => Expr.Nodes(term.Coefficient).All(node => node.Op is Op.Number or Op.Scalar or Op.Sum));
 
@@ -37,16 +39,22 @@ internal sealed record Solver(Optimizer Optimizer = Optimizer.LevenbergMarquardt
     {
         double sign = scalar.Lower < 0 && scalar.Upper > 0 && Hashing.Uniform(key + 1) < 0.3 ? -1 : 1;
         double next = sign * (value != 0 ? value : scalar.Upper > 0 ? 1 : -1) * Math.Exp(1.5 * Hashing.Normal(key));
-        return next > scalar.Lower && next < scalar.Upper ? next
-            : double.IsFinite(scalar.Upper - scalar.Lower) ? scalar.Lower + ((scalar.Upper - scalar.Lower) * Hashing.Uniform(key + 2))
-            : value;
+        if (next > scalar.Lower && next < scalar.Upper)
+        {
+            return next;
+        }
+
+        double width = scalar.Upper - scalar.Lower;
+        return double.IsFinite(width) ? scalar.Lower + (width * Hashing.Uniform(key + 2)) : value;
     }
 
     /// <summary>Makes one pass over the data, and solves.</summary>
     public Attempt<Solution> Solve(ISketcher sketcher, Split split, double[] start) =>
         SummaryObjective.Of(split, sketcher).Then<Solution>(objective => Solve(objective, start));
 
-    /// <summary><paramref name="bounds"/> may be narrower than the objective's own. It sets the objective's weights.</summary>
+    /// <summary>
+    /// <paramref name="bounds"/> may be narrower than the objective's own. It sets the objective's weights.
+    /// </summary>
     public Solution Solve(SummaryObjective objective, double[] start, Scalar[]? bounds = null)
     {
         bounds ??= objective.Scalars;
@@ -54,14 +62,15 @@ internal sealed record Solver(Optimizer Optimizer = Optimizer.LevenbergMarquardt
         Minimum best = Optimizer switch
         {
             Optimizer.LevenbergMarquardt => Search(objective, start, bounds),
-            Optimizer.Sgd or Optimizer.Adam => new GradientDescent(objective, bounds, Optimizer == Optimizer.Adam, Seed).Minimise(start),
+            Optimizer.Sgd or Optimizer.Adam =>
+                new GradientDescent(objective, bounds, Optimizer == Optimizer.Adam, Seed).Minimise(start),
             _ => throw new ReelException($"there is no optimizer {Optimizer}"),
         };
         double[] residuals = objective.Residuals(best.Values);
-        if (Optimizer == Optimizer.LevenbergMarquardt && residuals.Length > 1 && residuals.Max() > Solution.Rounding && double.IsFinite(best.Loss))
+        if (Optimizer == Optimizer.LevenbergMarquardt && residuals.Length > 1 && residuals.Max() > Solution.Rounding
+            && double.IsFinite(best.Loss))
         {
-            double least = Math.Max(Solution.Rounding, residuals.Max() / WidestPrecision), rows = objective.Equations.Max(each => objective.Total.Rows(0, each));
-            objective.Weights = [.. residuals.Select((residual, each) => objective.Total.Rows(0, each) / rows * Math.Pow(least / Math.Max(residual, least), 2))];
+            objective.Weights = InverseVariances(objective, residuals);
             best = new LevenbergMarquardt(objective, bounds) { Far = false }.Minimise(best.Values);
         }
 
@@ -71,6 +80,16 @@ internal sealed record Solver(Optimizer Optimizer = Optimizer.LevenbergMarquardt
         }
 
         return new(objective, best.Values, best.Converged);
+    }
+
+    /// <summary>
+    /// Weights each equation by its precision. They span no more than the six digits that a Gram matrix resolves.
+    /// </summary>
+    private static double[] InverseVariances(SummaryObjective objective, double[] residuals)
+    {
+        double least = Math.Max(Solution.Rounding, residuals.Max() * Math.Sqrt(Solution.Perfect));
+        double[] rows = objective.Total.RowsByEquation();
+        return [.. residuals.Select((residual, each) => rows[each] / rows.Max() * Math.Pow(least / Math.Max(residual, least), 2))];
     }
 
     private Minimum Search(SummaryObjective objective, double[] start, Scalar[] bounds)
@@ -86,7 +105,9 @@ internal sealed record Solver(Optimizer Optimizer = Optimizer.LevenbergMarquardt
             double[] from = [.. start.Select((value, i) =>
                 bounds[i].Learned && !expanded.Contains(i) ? Scatter(bounds[i], value, Hashing.Key(Seed, restart, i)) : value)];
             bool needed = !others.Take(restart).Any(IsPerfect);
-            others[restart] = needed ? new LevenbergMarquardt(objective.Alike(objective.Summary), bounds).Minimise(from) : null;
+            others[restart] = needed
+                ? new LevenbergMarquardt(objective.WithSummary(objective.Summary), bounds).Minimise(from)
+                : null;
         });
         foreach (Minimum other in others.TakeWhile((_, restart) => !others.Take(restart).Any(IsPerfect)).OfType<Minimum>())
         {

@@ -4,14 +4,18 @@ using Reel.Passes;
 namespace Reel.Inference;
 
 /// <summary>
-/// The loss Σₑ ωₑ·‖Wₑφₑ(θ) − yₑ‖²/‖yₑ‖² from a summary, where y is the observed rate. It is evaluated as ‖R·(φ, −1)‖² with the
-/// Gram matrix's root R, which stays smooth and positive down to rounding. Not thread-safe.
+/// The loss Σₑ ωₑ·‖Wₑφₑ(θ) − yₑ‖²/‖yₑ‖² from a summary, where y is the observed rate. It is evaluated as ‖R·(φ, −1)‖²
+/// with the Gram matrix's root R, which stays smooth and positive down to rounding. Not thread-safe.
 /// </summary>
 internal sealed class SummaryObjective : IObjective
 {
     private readonly Tape tape;
     private readonly Root[] roots;
+
+    /// <summary>‖y‖² of each equation.</summary>
     private readonly double[] signals;
+
+    /// <summary>The first column of each equation, among those of all.</summary>
     private readonly int[] starts;
     private readonly int size;
 
@@ -22,7 +26,9 @@ internal sealed class SummaryObjective : IObjective
     {
         (Split, Summary, Scalars, Total) = (split, summary, scalars, total);
         int[] unknowns = NormalEquations.Unknowns(scalars), columns = summary.Columns;
-        tape = new([.. split.Equations.SelectMany(equation => equation.Terms.Select(term => term.Coefficient).Append(-1))], unknowns);
+        Expr[] coefficients =
+            [.. split.Equations.SelectMany(equation => equation.Terms.Select(term => term.Coefficient).Append(-1))];
+        tape = new(coefficients, unknowns);
         (size, starts) = (unknowns.Length, [.. Equations.Select(equation => columns[..equation].Sum())]);
         (phi, slopes) = (new double[columns.Sum()], new double[columns.Sum() * size]);
         roots = [.. Equations.Select(equation => new Root(Total.Gram(0, equation), columns[equation], 1e-16))];
@@ -31,7 +37,8 @@ internal sealed class SummaryObjective : IObjective
         foreach (int still in Equations.Where(equation => signals[equation] == 0))
         {
             // A field that never changes is measured against its terms at the starting values.
-            double terms = Enumerable.Range(0, columns[still]).Sum(i => Math.Pow(Phi(still)[i], 2) * Total.Gram(0, still)[(i * columns[still]) + i]);
+            double terms = Enumerable.Range(0, columns[still])
+                .Sum(i => Math.Pow(Phi(still)[i], 2) * Total.Gram(0, still)[(i * columns[still]) + i]);
             signals[still] = terms > 0 && double.IsFinite(terms) ? terms : 1;
         }
 
@@ -58,7 +65,7 @@ internal sealed class SummaryObjective : IObjective
     /// <summary>What made the summary, if it has Taylor series that may need another centre.</summary>
     public ISketcher? Sketcher { get; private init; }
 
-    /// <summary>ω, by equation.</summary>
+    /// <summary>The weight ω of each equation.</summary>
     public double[] Weights { get; set; }
 
     public IEnumerable<int> Equations => Enumerable.Range(0, Split.Equations.Length);
@@ -88,24 +95,29 @@ internal sealed class SummaryObjective : IObjective
     /// The same loss, with the same scales and weights, for other Gram matrices of these columns. Another thread may use
     /// it.
     /// </summary>
-    public SummaryObjective Alike(Summary other) => new(this, other);
+    public SummaryObjective WithSummary(Summary other) => new(this, other);
 
-    /// <summary>By column, through all equations: what a unit of that column's product with the residual adds to Jᵀr.</summary>
-    public double[][] Pulls(double[] values)
+    /// <summary>
+    /// What a unit of each column's score, its product with the residual, adds to Jᵀr; through all equations.
+    /// </summary>
+    public double[][] ScoreWeights(double[] values)
     {
         Differentiate(values);
         return [.. Equations.SelectMany(equation => Enumerable.Range(starts[equation], Summary.Columns[equation])
-            .Select(column => Array.ConvertAll(slopes[(column * size)..((column + 1) * size)], slope => slope * Weights[equation] / signals[equation])))];
+            .Select(column => Array.ConvertAll(
+                slopes[(column * size)..((column + 1) * size)], slope => slope * Weights[equation] / signals[equation])))];
     }
 
-    /// <summary>By equation, ‖Wφ − y‖/‖y‖.</summary>
+    /// <summary>The relative residual ‖Wφ − y‖/‖y‖ of each equation.</summary>
     public double[] Residuals(double[] values)
     {
         tape.Evaluate(values, phi);
-        return [.. Equations.Select(equation => Math.Sqrt(roots[equation].Rows.Sum(row => Math.Pow(Dense.Dot(row, Phi(equation)), 2)) / signals[equation]))];
+        return [.. Equations.Select(equation =>
+            Math.Sqrt(roots[equation].Rows.Sum(row => Math.Pow(Dense.Dot(row, Phi(equation)), 2)) / signals[equation]))];
     }
 
-    public double Loss(double[] values) => Residuals(values).Zip(Weights, (residual, weight) => weight * residual * residual).Sum();
+    public double Loss(double[] values) =>
+        Residuals(values).Zip(Weights, (residual, weight) => weight * residual * residual).Sum();
 
     public NormalEquations Linearise(double[] values)
     {
@@ -158,8 +170,12 @@ internal sealed class SummaryObjective : IObjective
         return Equations.Max(equation =>
         {
             Term[] terms = Split.Equations[equation].Terms;
-            double Size(int degree) => Math.Sqrt(Math.Max(0, Dense.Quadratic(
-                Total.Gram(0, equation), [.. terms.Select((term, i) => term.Degree == degree ? Phi(equation)[i] : 0), 0])) / signals[equation]);
+            double Size(int degree)
+            {
+                double[] ofDegree = [.. terms.Select((term, i) => term.Degree == degree ? Phi(equation)[i] : 0), 0];
+                return Math.Sqrt(Math.Max(0, Dense.Quadratic(Total.Gram(0, equation), ofDegree)) / signals[equation]);
+            }
+
             int last = Enumerable.Range(1, Split.Expansion.Order).LastOrDefault(degree => Size(degree) > 0);
             return last == 0 ? 0 : Size(last) * Math.Min(1, Size(last) / Size(last - 1));
         });

@@ -8,17 +8,14 @@ namespace Reel.Methods;
 /// </summary>
 internal static class Blur
 {
-    /// <summary>
-    /// Sharp data pass the first of these numbers of standard errors once in 15 fits, and the second once in 160.
-    /// </summary>
-    public const double Suspected = 1.5, Significant = 2.5;
+    /// <summary>A blur is kept at so many standard errors, which sharp data reach once in 160 fits.</summary>
+    public const double Significant = 2.5;
 
-    /// <summary>In cells. A narrower blur is lost in the stencils' error, and a wider one is not small.</summary>
+    /// <summary>Widths in cells. A narrower blur is lost in the stencils' error, and a wider one is not small.</summary>
     public const double Narrowest = 0.2, Widest = 3;
 
     /// <summary>True if some equation is not linear in the fields.</summary>
-    public static bool Changes(EquationSystem system) =>
-        !system.Equations.All(equation => new NonlinearParts(system.Fields.Length).IsLinear(equation.Right));
+    public static bool Changes(EquationSystem system) => !new NonlinearParts(system.Fields.Length).AreAbsentFrom(system);
 
     /// <summary>What a blur with the variance of one cell adds to a right-hand side.</summary>
     public static Expr Effect(EquationSystem system, Expr right, Grid grid) =>

@@ -13,7 +13,9 @@ public enum Projection
 /// <summary>Which signal decides the Fourier modes that count as strong.</summary>
 public enum Mask
 {
-    /// <summary>The observed rate, for all columns alike. The map stays linear, so clean data give the true parameters.</summary>
+    /// <summary>
+    /// The observed rate, for all columns alike. The map stays linear, so clean data give the true parameters.
+    /// </summary>
     Shared,
 
     /// <summary>Each column itself, as the paper prints it. This is not linear, and biases the fit.</summary>
@@ -36,13 +38,18 @@ public enum Domain
 /// <summary>The settings of the methods that keep a share of the data: reel, rapid and sample.</summary>
 public sealed record Compression
 {
-    /// <summary>The share of the data that is kept, in (0, 1]. By default 0.01 for a projection, and as much as is needed for a sample.</summary>
+    /// <summary>
+    /// The share of the data that is kept, in (0, 1]. By default 0.01 for a projection, and as much as is needed for a
+    /// sample.
+    /// </summary>
     public double? Ratio { get; init; }
 
     /// <summary>The kind of projection.</summary>
     public Projection Projection { get; init; }
 
-    /// <summary>The magnitude above which a Fourier mode is strong, under a unitary transform. By default from a few frames.</summary>
+    /// <summary>
+    /// The magnitude above which a Fourier mode is strong, under a unitary transform. By default from a few frames.
+    /// </summary>
     public double? Beta { get; init; }
 
     /// <summary>The share of the modes that are strong, in (0, 1]: another way to set <see cref="Beta"/>.</summary>
@@ -54,17 +61,22 @@ public sealed record Compression
     /// <summary>Which signal decides the strong modes.</summary>
     public Mask Mask { get; init; }
 
-    /// <summary>By field, the domain of its equation. The others are chosen by their measured sparsity.</summary>
+    /// <summary>The domain of each named field's equation. The others are chosen by their measured sparsity.</summary>
     public IReadOnlyDictionary<string, Domain> Domains { get; init; } = new Dictionary<string, Domain>();
 
     internal void Check()
     {
-        string? fault = Ratio is not (null or (> 0 and <= 1)) ? $"the ratio must lie in (0, 1], not {Spelling.Number(Ratio.Value)}"
-            : Keep is not (null or (> 0 and <= 1)) ? $"the share of modes to keep must lie in (0, 1], not {Spelling.Number(Keep.Value)}"
-            : Beta is not (null or >= 0) ? $"beta cannot be {Spelling.Number(Beta.Value)}; it is a magnitude"
-            : Beta is not null && Keep is not null ? "beta and keep set the same threshold; give one of them"
-            : !(Lambda >= 0 && double.IsFinite(Lambda)) ? $"lambda must be finite and not negative, not {Spelling.Number(Lambda)}"
-            : null;
+        string? fault = this switch
+        {
+            { Ratio: double ratio and not (> 0 and <= 1) } => $"the ratio must lie in (0, 1], not {Spelling.Number(ratio)}",
+            { Keep: double keep and not (> 0 and <= 1) } =>
+                $"the share of modes to keep must lie in (0, 1], not {Spelling.Number(keep)}",
+            { Beta: double beta and not >= 0 } => $"beta cannot be {Spelling.Number(beta)}; it is a magnitude",
+            { Beta: not null, Keep: not null } => "beta and keep set the same threshold; give one of them",
+            { Lambda: not (>= 0 and < double.PositiveInfinity) } =>
+                $"lambda must be finite and not negative, not {Spelling.Number(Lambda)}",
+            _ => null,
+        };
         if (fault is not null)
         {
             throw new ReelException(fault);

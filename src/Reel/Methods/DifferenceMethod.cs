@@ -49,19 +49,22 @@ internal abstract class DifferenceMethod : ISummarisingMethod
     }
 
     /// <summary>A plan that reads so many <paramref name="cells"/>, and errs by what the pilot leaves unexplained.</summary>
-    protected Attempt<Plan> PlanToRead(Problem problem, double cells, string reason) => DifferencePilot.Of(problem).Then<Plan>(pilot =>
-    {
-        // Faint noise averages out, and leaves a bias that goes with its square.
-        const double Faint = 1e-3;
-        double left = pilot.Solution.Worst;
-        bool faintNoise = left is > Solution.Perfect and < Faint
-            && problem.Noise.Any(level => 10 * level.Jitter > left && !level.IsSharplyBent);
-        return new Plan(Name, cells * Plan.SecondsPerCell, faintNoise ? left * left / Faint : left, $"{reason}, and {pilot.Finding}");
-    });
+    protected Attempt<Plan> PlanToRead(Problem problem, double cells, string reason) => DifferencePilot.Of(problem)
+        .Then<Plan>(pilot => new Plan(Name, cells * Plan.SecondsPerCell, Error(problem, pilot), $"{reason}, and {pilot.Finding}"));
 
     /// <summary>The map for a pass whose result cannot be checked, such as a shard's.</summary>
     protected virtual ISketcher Sketcher(Problem problem, DifferencePilot pilot) =>
         FrameByFrame(problem.System, pilot.Job, problem.Options)!;
 
     protected virtual Solution Solve(Problem problem, DifferencePilot pilot) => pilot.Solve(Sketcher(problem, pilot)).OrThrow();
+
+    /// <summary>The residual itself, unless it is faint noise. That averages out, and leaves a bias of its square.</summary>
+    private static double Error(Problem problem, DifferencePilot pilot)
+    {
+        const double Faint = 1e-3;
+        double residual = pilot.Solution.Worst;
+        bool faintNoise = residual is > Solution.Perfect and < Faint
+            && problem.Noise.Any(level => level.Jitter > Significance.Negligible * residual && !level.IsSharplyBent);
+        return faintNoise ? residual * residual / Faint : residual;
+    }
 }

@@ -12,15 +12,15 @@ namespace Reel.Methods;
 /// </summary>
 internal sealed class DifferencePilot
 {
+    /// <summary>The size of the sample, and the order and the most passes of its Taylor series.</summary>
     private const int Cells = 1 << 16, FewestFrames = 32, TaylorOrder = 2, Passes = 40;
 
     /// <summary>Finer stencils amplify noise by up to about this factor.</summary>
     private const double NoiseGain = 1.6;
 
-    /// <summary>Above this residual, a Taylor series may have led to a false minimum, so other centres are tried.</summary>
-    private const double Doubtful = 1e-4;
-
-    /// <summary>How many: more if the residual is large.</summary>
+    /// <summary>
+    /// A Taylor series may lead to a false minimum, so other centres are tried: more of them if the residual is large.
+    /// </summary>
     private const int FewCentres = 2, ManyCentres = 6;
 
     private static readonly TimeDifference[] Centred =
@@ -36,7 +36,12 @@ internal sealed class DifferencePilot
     private DifferencePilot(Problem problem, Discretisation cheapest, TimeDifference[] times)
     {
         (this.problem, this.times, solver) = (problem, times, new(Seed: problem.Options.Seed) { Threads = problem.Job.Threads });
-        job = problem.Job.Aside with { Data = KeptFrames.Over(problem.Job.Data), Discretisation = cheapest, Stage = "choosing stencils" };
+        job = problem.Job.Aside with
+        {
+            Data = KeptFrames.Over(problem.Job.Data),
+            Discretisation = cheapest,
+            Stage = "choosing stencils",
+        };
         Schedule schedule = new(job.Data, RowProgram.FramesRead(problem.System, cheapest));
         if (schedule.Frames * job.Grid.Cells <= 2 * Cells)
         {
@@ -55,12 +60,12 @@ internal sealed class DifferencePilot
 
     public Discretisation Discretisation { get; private set; } = null!;
 
-    /// <summary>It may not have converged, and means little on noisy data or distant frames.</summary>
+    /// <summary>The fit of the sample. It may not have converged, and means little on noisy data or distant frames.</summary>
     public Solution Solution { get; private set; } = null!;
 
     public Survey Survey { get; }
 
-    /// <summary>By scalar, about how far the discretisation's error moves it.</summary>
+    /// <summary>About how far the discretisation's error moves each scalar.</summary>
     public double[] Bias { get; private set; } = [];
 
     /// <summary>A cheaper discretisation that fits perfectly too, with other values.</summary>
@@ -73,7 +78,7 @@ internal sealed class DifferencePilot
     public string Finding => $"difference quotients leave {Solution.Spell(Solution.Worst)} of the rates unexplained";
 
     /// <summary>True if the scheme matches the data so well that nothing can be amiss with them.</summary>
-    public bool IsConvincing => Solution.Converged && Solution.Worst < Doubtful;
+    public bool IsConvincing => Solution.Converged && Solution.Worst < Solution.Harmless;
 
     /// <summary>The problem's pilot, which is run on first use.</summary>
     public static Attempt<DifferencePilot> Of(Problem problem) => problem.Once(() =>
@@ -93,7 +98,6 @@ internal sealed class DifferencePilot
     public Split FirstSplit(int? order = null)
     {
         const int PapersOrder = 4;
-        const double NearlyExact = 1e-5;
         (FitOptions options, EquationSystem system) = (problem.Options, problem.System);
         if (options.TaylorCentre == TaylorCentre.Zero)
         {
@@ -101,7 +105,7 @@ internal sealed class DifferencePilot
         }
 
         Split own = Solution.Objective.Split;
-        order = options.TaylorOrder ?? order ?? (Solution.Worst < NearlyExact ? 1 : TaylorOrder);
+        order = options.TaylorOrder ?? order ?? (Solution.Worst < Solution.Precise ? 1 : TaylorOrder);
         return own.IsExact ? own : Expand(Solution.Values, Levels(own, Discretisation), order.Value);
     }
 
@@ -133,23 +137,21 @@ internal sealed class DifferencePilot
             return digest;
         }
 
-        (bool isNoise, double[] shifts) = NoiseEffect();
+        (bool mostlyNoise, double[] shifts) = NoiseEffect();
         bool distant = problem.Noise.Any(level => level.IsSharplyBent);
         return digest with
         {
             Bias = [.. Bias.Zip(shifts, double.Hypot)],
-            Cause = isNoise ? FitChecks.Noise : distant ? FitChecks.DistantFrames : FitChecks.MissingTerm,
+            Cause = mostlyNoise ? FitChecks.Noise : distant ? FitChecks.DistantFrames : FitChecks.MissingTerm,
         };
     }
 
     /// <summary>
-    /// Adds as much noise again, with either sign. If noise is what the model leaves, that doubles the loss; and the mean
-    /// move of the values repeats the bias that noise gave them.
+    /// Adds as much noise again, with either sign. The mean rise of the loss is the part that noise makes up, and
+    /// the mean move of the values repeats the bias that it gave them.
     /// </summary>
-    private (bool IsNoise, double[] Shifts) NoiseEffect()
+    private (bool IsMostlyNoise, double[] Shifts) NoiseEffect()
     {
-        // Noise makes up at least half of the loss if adding it again raises the loss by half.
-        const double Mostly = 1.5;
         Solution? WithNoise(int replica)
         {
             FrameSource Noisy(FrameSource source, int slot) => slot < problem.Noise.Length
@@ -175,13 +177,14 @@ internal sealed class DifferencePilot
 
         double[] shifts =
             [.. Solution.Values.Select((value, i) => Math.Abs(ReplicaNoise.Effect(value, up.Values[i], down.Values[i]).Bias))];
-        return ((Loss(up) + Loss(down)) / 2 > Mostly * Loss(Solution), shifts);
+        double fromNoise = ReplicaNoise.Effect(Loss(Solution), Loss(up), Loss(down)).Bias;
+        return (fromNoise > Loss(Solution) - fromNoise, shifts);
     }
 
     private static TimeDifference[] WantedTimes(Problem problem)
     {
-        bool firstDerivative = Expr.Nodes(problem.System.Equations.SelectMany(equation => (Expr[])[equation.Left, equation.Right]))
-            .Any(node => node is { Op: Op.Rate, Value: 1 });
+        IEnumerable<Expr> sides = problem.System.Equations.SelectMany(equation => (Expr[])[equation.Left, equation.Right]);
+        bool firstDerivative = Expr.Nodes(sides).Any(node => node is { Op: Op.Rate, Value: 1 });
         return problem.Options.TimeDifference switch
         {
             null when firstDerivative => [TimeDifference.Forward, TimeDifference.Backward, .. Centred],
@@ -193,12 +196,12 @@ internal sealed class DifferencePilot
     private Attempt<DifferencePilot> Run()
     {
         Split split = Split.Of(problem.System);
-        Attempt<Solution> first = Settle(split, job.Discretisation);
+        Attempt<Solution> first = FitSample(split, job.Discretisation);
         if (!split.IsExact && first.Value is not { Converged: true })
         {
             // In other units, the model's own values may lie so far off that its terms overflow or vanish.
-            Attempt<Solution> neutral =
-                Settle(Split.Of(problem.System, split.Expansion with { Centre = Solver.NeutralCentre(split) }), job.Discretisation);
+            Split aboutZero = Split.Of(problem.System, split.Expansion with { Centre = Solver.NeutralCentre(split) });
+            Attempt<Solution> neutral = FitSample(aboutZero, job.Discretisation);
             first = neutral.Value is { Converged: true } ? neutral : first;
         }
 
@@ -212,13 +215,13 @@ internal sealed class DifferencePilot
 
         // Where noise is what is left, no centre would do better.
         bool noisy = !split.IsExact && !IsConvincing && job.Region is null
-            && problem.Noise.Any(level => level.IsNoisy && level.Jitter > Solution.Worst / 10);
+            && problem.Noise.Any(level => level.IsNoisy && level.Jitter > Significance.Negligible * Solution.Worst);
         centres = noisy && Solution.Worst > FitChecks.LargeResidual ? 0 : centres;
         for (int attempt = 0; attempt < centres && !split.IsExact && !IsConvincing; attempt++)
         {
             // If another centre is better, the discretisation was chosen at a false minimum.
             if (AboutAnotherCentre(split, attempt) is Solution better
-                && Settle(SplitAt(better.Values), job.Discretisation).Value is Solution again)
+                && FitSample(SplitAt(better.Values), job.Discretisation).Value is Solution again)
             {
                 ChooseStencils(again);
             }
@@ -229,7 +232,7 @@ internal sealed class DifferencePilot
 
     private void ChooseStencils(Solution first)
     {
-        StencilSearch<Solution> search = new(problem.SpaceOrders, times, OnePass)
+        StencilSearch<Solution> search = new(problem.SpaceOrders, times, Refit)
         {
             Perfect = Solution.Perfect,
             Tolerance = _ => NoiseGain,
@@ -240,7 +243,7 @@ internal sealed class DifferencePilot
         (Solution, Bias, Rival) = (search[Discretisation]!, search.Bias(Discretisation), search.Rival(Discretisation));
         if (Discretisation != job.Discretisation && !first.Objective.Split.IsExact)
         {
-            Solution = Settle(SplitAt(Solution.Values), Discretisation).Value ?? Solution;
+            Solution = FitSample(SplitAt(Solution.Values), Discretisation).Value ?? Solution;
         }
 
         if (Solution.Converged)
@@ -261,6 +264,7 @@ internal sealed class DifferencePilot
     private SampleSketcher Sketcher(Discretisation discretisation) =>
         new(job with { Discretisation = discretisation }, Survey, cells, frames);
 
+    /// <summary>True if the sample holds no row of some equation, as a narrow <c>where</c> may cause.</summary>
     private bool MissesAnEquation(Split split)
     {
         bool unconditional = problem.System.Equations.All(equation => equation.Where is null);
@@ -274,14 +278,15 @@ internal sealed class DifferencePilot
         return own.IsExact ? own : Expand(centre, own.Expansion.Levels);
     }
 
-    private Attempt<Solution> Settle(Split split, Discretisation discretisation)
+    /// <summary>Fits the sample, and moves the Taylor centre until the remainder is negligible.</summary>
+    private Attempt<Solution> FitSample(Split split, Discretisation discretisation)
     {
         split = split.IsExact ? split : Expand(split.Expansion.Centre, Levels(split, discretisation));
         return Recentring.Solve(Sketcher(discretisation), split, solver, Passes);
     }
 
     /// <summary>Tries another discretisation, about the best values so far.</summary>
-    private Attempt<Solution> OnePass(Discretisation discretisation, Solution best)
+    private Attempt<Solution> Refit(Discretisation discretisation, Solution best)
     {
         Split split = best.Remainder < 0.01 * best.Worst ? best.Objective.Split : SplitAt(best.Values);
         return (solver with { Restarts = 0 }).Solve(Sketcher(discretisation), split, best.Values);
@@ -290,7 +295,6 @@ internal sealed class DifferencePilot
     /// <summary>A clearly better solution from a random centre, or null.</summary>
     private Solution? AboutAnotherCentre(Split first, int attempt)
     {
-        const double Clearly = 0.98;
         int[] expanded = Solver.Expanded(first);
         double[] centre = [.. first.System.Scalars.Select((scalar, i) =>
             expanded.Contains(i) ? Solver.Scatter(scalar, scalar.Value, Hashing.Key(job.Seed, ~attempt, i)) : scalar.Value)];
@@ -301,7 +305,7 @@ internal sealed class DifferencePilot
             return null;
         }
 
-        return Solution.Converged && other.Misfit > Clearly * Solution.Misfit ? null : other;
+        return Solution.Converged && Math.Pow(other.Misfit / Solution.Misfit, 2) > Solution.Improvement ? null : other;
     }
 
     /// <summary>Each probe's mean, Σ w²v/Σ w², from the Gram matrix of w and w·v.</summary>

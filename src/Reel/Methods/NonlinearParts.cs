@@ -14,20 +14,23 @@ internal sealed class NonlinearParts(int fields)
     /// g(ū) + g′(ū)·(u − ū), where ū is <paramref name="about"/> each field. If ū has little noise, the noise of u enters
     /// linearly, so it neither shifts the mean nor leaves a logarithm's domain. The error of ū enters only as its square.
     /// </summary>
-    public Expr About(Expr e, Func<int, Expr> about) =>
-        OverNonlinearParts(e, linear => linear, part => At(part, about) + Slope(part, about, field => Expr.Array(field) - about(field)));
+    public Expr About(Expr e, Func<int, Expr> about) => OverNonlinearParts(
+        e, linear => linear, part => At(part, about) + Slope(part, about, field => Expr.Array(field) - about(field)));
 
     /// <summary>
     /// lap(g(u)) − g′(u)·lap(u). Where u has been blurred with a variance of 2s along each axis, the blurred g is
     /// g(u) plus s times this, to first order. For a function of u alone it is g″(u)·|∇u|².
     /// </summary>
-    public Expr BlurEffect(Expr e) =>
-        OverNonlinearParts(e, _ => Expr.Zero, part => Linear(Op.Laplacian, part) - Slope(part, field => Expr.Array(field), field => Linear(Op.Laplacian, Expr.Array(field))));
+    public Expr BlurEffect(Expr e) => OverNonlinearParts(e, _ => Expr.Zero, part =>
+        Linear(Op.Laplacian, part) - Slope(part, field => Expr.Array(field), field => Linear(Op.Laplacian, Expr.Array(field))));
 
     /// <summary>The expression with other arrays in place of the fields.</summary>
     public Expr At(Expr e, Func<int, Expr> arrays) => Along(e, arrays, _ => Expr.Zero);
 
-    public bool IsLinear(Expr e)
+    /// <summary>True if every equation is linear in the fields.</summary>
+    public bool AreAbsentFrom(EquationSystem system) => system.Equations.All(equation => IsLinear(equation.Right));
+
+    private bool IsLinear(Expr e)
     {
         bool linear = true;
         OverNonlinearParts(e, part => part, part =>
@@ -61,9 +64,11 @@ internal sealed class NonlinearParts(int fields)
         return linearInOne ? With(e, [.. e.Args.Select((arg, i) => i == reading[0] ? Inner(arg) : arg)]) : otherwise(e);
     }
 
+    /// <summary>The expression with each field replaced by from + move.</summary>
     private Expr Along(Expr e, Func<int, Expr> from, Func<int, Expr> move) =>
         Rewriter(Uses.Arrays, node => node.Op == Op.Array && node.Index < fields ? from(node.Index) + move(node.Index) : node)(e);
 
+    /// <summary>The directional derivative: d/ds of e(at + s·direction) at s = 0.</summary>
     private Expr Slope(Expr e, Func<int, Expr> at, Func<int, Expr> direction)
     {
         Expr slope = Calculus.Differentiate(Along(e, at, field => Step * direction(field)), Step);

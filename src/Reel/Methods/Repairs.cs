@@ -37,12 +37,12 @@ internal static class Repairs
     private static Recording Repaired(Problem problem, Recording data, int field, double deviation, Diagnostics diagnostics)
     {
         Schedule schedule = new(data, (0, 0));
-        long looks = Math.Min(schedule.Frames, Math.Max(FewestFrames, Cells / data.Grid.Cells));
+        long sampled = Math.Min(schedule.Frames, Math.Max(FewestFrames, Cells / data.Grid.Cells));
         double[] frame = new double[data.Grid.Cells];
-        IEnumerable<(Run Run, int At)> Looks() => Enumerable.Range(0, (int)looks).Select(look =>
+        IEnumerable<(Run Run, int At)> ReadSampled() => Enumerable.Range(0, (int)sampled).Select(each =>
         {
             problem.Job.Cancellation.ThrowIfCancellationRequested();
-            (Run run, int at) = schedule[look * schedule.Frames / looks];
+            (Run run, int at) = schedule[each * schedule.Frames / sampled];
             run.Sources[field].Read(at, 0, frame);
             return (run, at);
         });
@@ -52,27 +52,29 @@ internal static class Repairs
                 InTime = inTime ? new(run.Sources[field], data.Grid, run.Times) : null,
             };
 
-        int[] stuck = looks < FewestFrames
+        IEnumerable<double[]> Frames() => ReadSampled().Select(_ => frame);
+        int[] stuck = sampled < FewestFrames
             ? []
-            : Stuck(() => Looks().Select(_ => frame), Over(data.Runs[0], [], false), data.Grid, problem.Noise[field].Rounding);
-        IEnumerable<long> Counts(bool inTime) => Looks().Select(look => (long)Over(look.Run, stuck, inTime).Repair(look.At, frame));
+            : StuckCells(Frames, Over(data.Runs[0], [], false), data.Grid, problem.Noise[field].Rounding);
+        IEnumerable<long> Counts(bool inTime) =>
+            ReadSampled().Select(each => (long)Over(each.Run, stuck, inTime).Repair(each.At, frame));
 
         // Looking along time reads five frames for one, so it waits until space has shown that there are outliers.
-        bool spiked = Counts(inTime: false).Any(count => count > 0);
-        long outliers = spiked ? Counts(inTime: true).Sum() * schedule.Frames / looks : 0;
+        bool hasOutliers = Counts(inTime: false).Any(count => count > 0);
+        long outliers = hasOutliers ? Counts(inTime: true).Sum() * schedule.Frames / sampled : 0;
         if (outliers == 0 && stuck.Length == 0)
         {
             return data;
         }
 
-        string?[] mended =
-        [
-            outliers > 0 ? $"{(looks < schedule.Frames ? "about " : "")}{outliers} {(outliers == 1 ? "outlier" : "outliers")}" : null,
-            stuck.Length > 0 ? $"{stuck.Length} stuck {(stuck.Length == 1 ? "cell" : "cells")}" : null,
-        ];
-        diagnostics.Note("outliers", $"replaced {Spelling.List(mended.OfType<string>())} of {problem.System.Fields[field]} from their neighbours");
+        static string? Counted(long count, string thing) => count == 0 ? null : $"{count} {thing}{(count == 1 ? "" : "s")}";
+        string about = outliers > 0 && sampled < schedule.Frames ? "about " : "";
+        string?[] mended = [Counted(outliers, "outlier"), Counted(stuck.Length, "stuck cell")];
+        diagnostics.Note(
+            "outliers",
+            $"replaced {about}{Spelling.List(mended.OfType<string>())} of {problem.System.Fields[field]} from their neighbours");
         Run Mended(Run run) =>
-            run with { Sources = [.. run.Sources.Select((source, slot) => slot == field ? Over(run, stuck, spiked) : source)] };
+            run with { Sources = [.. run.Sources.Select((source, slot) => slot == field ? Over(run, stuck, hasOutliers) : source)] };
         return data with { Runs = [.. data.Runs.Select(Mended)] };
     }
 
@@ -80,7 +82,7 @@ internal static class Repairs
     /// The cells that show no noise at all, and do not follow their neighbours. Edges, and regions of several such cells,
     /// may be truly held, as a wall or a saturated patch is; and <paramref name="rounding"/> may hide a small change.
     /// </summary>
-    private static int[] Stuck(Func<IEnumerable<double[]>> frames, RepairedFrames neighbours, Grid grid, double rounding)
+    private static int[] StuckCells(Func<IEnumerable<double[]>> frames, RepairedFrames neighbours, Grid grid, double rounding)
     {
         const int LargestCluster = 2, RoundingSteps = 3;
         double[]? held = null;
@@ -115,7 +117,8 @@ internal static class Repairs
         foreach (double[] frame in still.Length > 0 ? frames() : [])
         {
             Array.ForEach(still, cell => frame[cell] = double.NaN);
-            stuck.UnionWith(still.Where(cell => Math.Abs(held![cell] - neighbours.Interpolate(frame, cell)) > RoundingSteps * rounding));
+            stuck.UnionWith(still.Where(cell =>
+                Math.Abs(held![cell] - neighbours.Interpolate(frame, cell)) > RoundingSteps * rounding));
         }
 
         return [.. stuck.Order()];

@@ -6,9 +6,15 @@ namespace Reel.Methods;
 /// <summary>Overlapping windows (1 − z²)ᵖ along one space axis. Each has weights that add up to 1.</summary>
 internal sealed class SpaceWindows
 {
+    /// <summary>Windows lie so many of their standard deviations apart. Closer ones would add nothing new.</summary>
+    private const double Spacing = 1.5;
+
     private readonly (int Start, double[] Weights)[] windows;
 
-    /// <summary>Windows over <paramref name="cells"/> cells from <paramref name="first"/>. They wrap round a periodic edge, fold at a noflux one, and stay inside any other.</summary>
+    /// <summary>
+    /// Windows over <paramref name="cells"/> cells from <paramref name="first"/>. They wrap round a periodic edge, fold
+    /// at a noflux one, and stay inside any other.
+    /// </summary>
     public SpaceWindows(int first, int cells, Boundary boundary, double halfWidth, int power)
     {
         bool closed = boundary is Boundary.Periodic or Boundary.NoFlux;
@@ -19,25 +25,36 @@ internal sealed class SpaceWindows
         for (int i = 0; i < count; i++)
         {
             // Centres lie between cells as often as on them; rounding them would leave ripples in the windows' sum.
-            double centre = closed ? ((i + 0.5) * cells / count) - 0.5 : ((length - 1) / 2.0) + (count == 1 ? 0 : (double)i * (cells - length) / (count - 1));
-            (int start, double[] weights) = length == 1 ? ((int)Math.Round(centre), [1]) : Centred(centre, (length + 1) / 2.0, power);
+            double centre = closed
+                ? ((i + 0.5) * cells / count) - 0.5
+                : ((length - 1) / 2.0) + (count == 1 ? 0 : (double)i * (cells - length) / (count - 1));
+            (int start, double[] weights) =
+                length == 1 ? ((int)Math.Round(centre), [1]) : Centred(centre, (length + 1) / 2.0, power);
             windows[i] = closed ? Fold(start, weights, cells, boundary) : Trim(first, start, weights, cells);
         }
 
         (Period, HalfWidth) = (boundary == Boundary.Periodic ? cells : int.MaxValue, (length + 1) / 2.0);
     }
 
+    /// <summary>
+    /// How many neighbouring windows count as one independent row: the sum of their squared correlations under white noise,
+    /// which for nearly Gaussian windows is √(2π) over their spacing.
+    /// </summary>
+    public static double Overlap => Math.Sqrt(2 * Math.PI) / Spacing;
+
     public int Count => windows.Length;
 
-    /// <summary>In cells: what was asked for, unless the axis is too short.</summary>
+    /// <summary>The half-width in cells: what was asked for, unless the axis is too short.</summary>
     public double HalfWidth { get; }
 
     private int Period { get; }
 
-    /// <summary>One and a half standard deviations: closer windows add nothing new.</summary>
-    public static double Stride(double halfWidth, int power) => 1.5 * halfWidth / Math.Sqrt((2 * power) + 3);
+    /// <summary>The distance between neighbouring windows. A window's variance is halfWidth²/(2p + 3).</summary>
+    public static double Stride(double halfWidth, int power) => Spacing * halfWidth / Math.Sqrt((2 * power) + 3);
 
-    /// <summary>The cells that some consecutive windows cover. They may reach past a periodic edge, but hold no cell twice.</summary>
+    /// <summary>
+    /// The cells that some consecutive windows cover. They may reach past a periodic edge, but hold no cell twice.
+    /// </summary>
     public (int Start, int Cells) Cover(int first, int count)
     {
         (int start, int end) = (int.MaxValue, int.MinValue);
@@ -49,7 +66,10 @@ internal sealed class SpaceWindows
         return end - start >= Period ? (0, Period) : (start, end - start);
     }
 
-    /// <summary>Sums <paramref name="values"/>, shaped [any, the cells that the windows cover, <paramref name="inner"/>], into [any, windows, inner].</summary>
+    /// <summary>
+    /// Sums <paramref name="values"/>, shaped [any, the cells that the windows cover, <paramref name="inner"/>], into
+    /// [any, windows, inner].
+    /// </summary>
     public void Apply(int first, int count, ReadOnlySpan<double> values, Span<double> sums, int inner)
     {
         (int origin, int cells) = Cover(first, count);

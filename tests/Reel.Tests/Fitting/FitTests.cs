@@ -54,6 +54,7 @@ public class FitTests
         FitResult coarse = Scalar("a = 1", "a*dxx(u)").Fit(data, Exact with { SpaceOrder = 2, TimeDifference = TimeDifference.Forward });
         Assert.Equal(0.4, fit["a"].Value, 1e-8);
         Assert.InRange(Math.Abs(coarse["a"].Value - fit["a"].Value), 1e-3, 1.01 * fit["a"].StandardError);
+        Assert.InRange(fit["a"].StandardError, 0, 0.01);
     }
 
     [Theory]
@@ -157,6 +158,7 @@ public class FitTests
 
             ArrayData data = new ArrayData(EulerRun.Line(Cells), Enumerable.Range(0, Frames).Select(frame => (double)frame)).Add("u", u);
             ParameterEstimate rate = Scalar("a = 1", "-a*u").Fit(data, Exact with { TimeDifference = TimeDifference.Forward, Threads = 1 })["a"];
+            Assert.InRange(rate.StandardError, 0, 0.08);
             covered += Math.Abs(rate.Value - 0.5) <= 1.96 * rate.StandardError ? 1 : 0;
         }
 

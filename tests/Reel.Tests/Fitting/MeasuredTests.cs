@@ -55,7 +55,9 @@ public class MeasuredTests
     [Fact]
     public void Intervals_hold_the_truth_and_are_not_too_wide()
     {
-        double[] scores = [.. Enumerable.Range(0, 120).Select(seed => Burgers.Fit(Data(Even(100, 0.01), 0.005, seed))["nu"]).Select(nu => (nu.Value - Nu) / nu.StandardError)];
+        ParameterEstimate[] found = [.. Enumerable.Range(0, 120).Select(seed => Burgers.Fit(Data(Even(100, 0.01), 0.005, seed))["nu"])];
+        double[] scores = [.. found.Select(nu => (nu.Value - Nu) / nu.StandardError)];
+        Assert.InRange(found.Max(nu => nu.StandardError), 0, 0.02 * Nu);
         Assert.InRange(scores.Count(score => Math.Abs(score) < 1.96), 103, 120);
         Assert.InRange(Math.Sqrt(scores.Average(score => score * score)), 0.6, 1.3);
     }
@@ -100,7 +102,7 @@ public class MeasuredTests
     {
         ArrayData data = Data([1, 1.01]);
         ParameterEstimate nu = Burgers.Fit(data, new() { Method = Method.Exact })["nu"];
-        Assert.Equal(Nu, nu.Value, 2 * nu.StandardError);
+        Assert.InRange(nu.StandardError, Math.Abs(nu.Value - Nu) / 2, 0.02 * Nu);
         Assert.InRange(Error(Burgers.Fit(data)), 0, 1e-5);
     }
 
@@ -127,8 +129,12 @@ public class MeasuredTests
     [InlineData(60, 0.05)]
     public void A_trajectorys_error_bars_cover_the_noise_in_its_start(int frames, double step)
     {
-        double[] scores = [.. Enumerable.Range(0, 8).SelectMany(seed => Burgers.Fit(Data(Even(frames, step), 0.05, seed), new() { Method = Method.Trajectory }).Parameters)
-            .Select(each => (each.Value - (each.Name == "a" ? 1 : Nu)) / each.StandardError)];
+        FitOptions options = new() { Method = Method.Trajectory };
+        ParameterEstimate[] found =
+            [.. Enumerable.Range(0, 8).SelectMany(seed => Burgers.Fit(Data(Even(frames, step), 0.05, seed), options).Parameters)];
+        static double Truth(ParameterEstimate each) => each.Name == "a" ? 1 : Nu;
+        double[] scores = [.. found.Select(each => (each.Value - Truth(each)) / each.StandardError)];
+        Assert.InRange(found.Average(each => each.StandardError / Truth(each)), 0, 0.2);
         Assert.InRange(Math.Sqrt(scores.Average(score => score * score)), 0.4, 1.7);
     }
 
@@ -182,7 +188,11 @@ public class MeasuredTests
         run.Arrays[0] = [.. run.Arrays[0].Select((value, at) => value + (1e-3 * Hashing.Normal((ulong)at)))];
         FitResult[] fits = [.. ((int[])[1, 5]).Select(threads => run.Fit(new() { Threads = threads }, ("D", 1), ("k", 0.1)))];
         Assert.Equal((Method.Weak, 2), (fits[0].Method, fits[0].SpaceOrder));
-        Assert.All(fits[0].Parameters, each => Assert.Equal(run.Model.Values[each.Name], each.Value, 4 * each.StandardError));
+        Assert.All(fits[0].Parameters, each =>
+        {
+            double truth = run.Model.Values[each.Name];
+            Assert.InRange(each.StandardError, Math.Abs(each.Value - truth) / 4, 0.002 * truth);
+        });
         Assert.Equal(fits[0].Parameters, fits[1].Parameters);
     }
 }

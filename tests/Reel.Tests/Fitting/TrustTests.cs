@@ -42,6 +42,7 @@ public class TrustTests
     {
         ParameterEstimate[] found = [.. Enumerable.Range(0, 20).Select(seed => Heat.Fit(Rod(cells, frames, noise, seed))["D"])];
         Assert.Equal(0.07, found.Average(d => d.Value), 0.07 * noise);
+        Assert.InRange(found.Average(d => d.StandardError), 0, 0.07 * noise);
         Assert.InRange(Math.Sqrt(found.Average(d => Math.Pow((d.Value - 0.07) / d.StandardError, 2))), 0.5, 1.5);
     }
 

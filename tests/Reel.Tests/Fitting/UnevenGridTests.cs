@@ -36,6 +36,7 @@ public class UnevenGridTests
         ParameterEstimate Fit(Grid grid) => Burgers.Fit(
             Formula.Data(grid, Formula.Times(60, 0.03), Formula.Burgers, noise: 0.005), new() { Method = Method.Weak, Boundaries = boundary })["nu"];
         (ParameterEstimate even, ParameterEstimate irregular) = (Fit(Formula.Ring(160)), Fit(Irregular(161)));
+        Assert.InRange(even.StandardError, 0, 0.002);
         Assert.InRange(irregular.StandardError, 0, 2.5 * even.StandardError);
         Assert.Equal(0.2, irregular.Value, 3.5 * irregular.StandardError);
     }

@@ -4,19 +4,19 @@ using Reel.Passes;
 
 namespace Reel.Methods.Differences;
 
-/// <summary>The method <c>sample</c>: draws more and more tiles, until two halves that share none give the same values.</summary>
+/// <summary>
+/// The method <c>sample</c>: draws more and more tiles, until two halves that share none give the same values.
+/// </summary>
 internal sealed class SampleMethod : DifferenceMethod
 {
-    private const double FirstCells = 1 << 18, Growth = 4;
+    /// <summary>The cells of the first sample, and the factor by which each further one is larger.</summary>
+    private const int FirstCells = 1 << 18, Growth = 4;
 
     /// <summary>A sample, with its checks, takes about as long as reading so many cells in order.</summary>
-    private const double CostInCells = 4e6;
+    private const int CostInCells = 4_000_000;
 
     /// <summary>Small tiles cost more a cell than large ones, so past this share it is as quick to read everything.</summary>
     private const double LargestShare = 0.3;
-
-    /// <summary>The halves must agree to this share of each value.</summary>
-    private const double Agreement = 2e-5;
 
     /// <summary>Where a tile costs the decoding of its whole frame, the first sample comes from so many frames.</summary>
     private const int DecodedFrames = 24;
@@ -29,7 +29,7 @@ internal sealed class SampleMethod : DifferenceMethod
 
     public override Attempt<Plan> BestCase(Problem problem) => PlanToRead(problem, CostInCells, "the data are large");
 
-    /// <summary>Unchecked, so by default generous.</summary>
+    /// <summary>A shard cannot compare halves, so its sample is generous by default.</summary>
     protected override ISketcher Sketcher(Problem problem, DifferencePilot pilot) =>
         Sketcher(problem, pilot, problem.Options.Ratio ?? Math.Clamp(Growth * FirstCells / problem.Cells, 0.02, 1));
 
@@ -49,7 +49,9 @@ internal sealed class SampleMethod : DifferenceMethod
             (double spread, double heldOut) = CompareHalves(solution, pilot.Bias);
             if (asked is not null || (solution.Converged && spread <= 1))
             {
-                problem.Diagnostics.Note("sampling", $"sampled {Spelling.Percent(share)} of the cells; a fit to half of them leaves "
+                problem.Diagnostics.Note(
+                    "sampling",
+                    $"sampled {Spelling.Percent(share)} of the cells; a fit to half of them leaves "
                     + $"{Solution.Spell(heldOut)} of the rates unexplained on the other half");
                 return solution;
             }
@@ -80,7 +82,8 @@ internal sealed class SampleMethod : DifferenceMethod
             return (double.PositiveInfinity, double.NaN);
         }
 
-        SummaryObjective[] halves = [.. summaries.Select(half => SummaryObjective.Of(whole.Split, half, whole.Scalars).OrThrow())];
+        SummaryObjective[] halves =
+            [.. summaries.Select(half => SummaryObjective.Of(whole.Split, half, whole.Scalars).OrThrow())];
         Array.ForEach(halves, half => half.Weights = whole.Weights);
         double[][] fits = Array.ConvertAll(halves, half =>
             new LevenbergMarquardt(half, whole.Scalars) { Far = false, Steps = 20 }.Minimise(solution.Values).Values);
@@ -93,8 +96,10 @@ internal sealed class SampleMethod : DifferenceMethod
 
             // A value that is zero within its spread can only be judged by the value at which its term would be the whole rate.
             double whollyExplaining = Math.Sqrt(normal.Signal / normal.Diagonal(unknown));
-            double unresolved = (value < 3 * gap ? Solution.Perfect : 1e-10) * whollyExplaining;
-            double allowed = Math.Max(Math.Max(Agreement * value, bias[index] / 3), unresolved);
+            double unresolved = (value < Significance.Clear * gap ? Solution.Perfect : 1e-10) * whollyExplaining;
+
+            // The gap is one draw of the standard error, which should leave five digits, or hide behind the stencils' bias.
+            double allowed = Math.Max(Significance.Likely * Solution.Precise * value, Math.Max(bias[index] / 3, unresolved));
             return known.Determined[unknown] && gap > 0 ? gap / allowed : 0;
         }
 

@@ -18,7 +18,7 @@ internal sealed class ColumnTransform : IDisposable
     private readonly AlignedBuffer columns, value, frequency;
     private readonly bool[] changed;
 
-    /// <summary>By column, its frequency part, once it has stayed the same for a frame.</summary>
+    /// <summary>The frequency part of each column that has stayed the same for a frame.</summary>
     private readonly AlignedBuffer?[] steady;
 
     public ColumnTransform(Fft fft, Tiling tiling, int count, Placement placement)

@@ -5,18 +5,21 @@ using Reel.Kernels;
 namespace Reel.Methods.Projections;
 
 /// <summary>
-/// The paper's projection by a matrix P of N(0, 1/n) entries. P is never whole in memory: it is drawn a block at a time, and each
-/// block multiplies the columns of a batch of frames, so that drawing costs little beside the product. Each batch has its own P.
+/// The paper's projection by a matrix P of N(0, 1/n) entries. P is never whole in memory: it is drawn a block at a
+/// time, and each block multiplies the columns of a batch of frames, so that drawing costs little beside the product.
+/// Each batch has its own P.
 /// </summary>
 internal sealed class DenseProjector : Projector
 {
-    /// <summary>A block of P. It fits in the second-level cache of most processors, and is as deep as BLAS kernels like it.</summary>
+    /// <summary>
+    /// A block of P. It fits in the second-level cache of most processors, and is as deep as BLAS kernels like it.
+    /// </summary>
     private const int BlockRows = 512, BlockDepth = 256;
 
     /// <summary>A batch has about so many columns, unless they would take more memory than this.</summary>
     private const long BatchColumns = 384, BatchBytes = 420 << 20;
 
-    private readonly Part[] parts;
+    private readonly DomainPart[] parts;
     private readonly Blas? blas;
     private readonly RowSink sink;
     private readonly int[] starts;
@@ -27,14 +30,15 @@ internal sealed class DenseProjector : Projector
 
     /// <param name="parts">What a frame is made of.</param>
     /// <param name="length">The longest column.</param>
-    /// <param name="rows">n.</param>
+    /// <param name="rows">The number of rows of P, n.</param>
     /// <param name="blas">Null to pass the columns on as they are, which is what a ratio of 1 means.</param>
-    /// <param name="sink">Hears the result.</param>
-    public DenseProjector(Part[] parts, int length, int rows, Blas? blas, RowSink sink)
+    /// <param name="sink">Receives the result.</param>
+    public DenseProjector(DomainPart[] parts, int length, int rows, Blas? blas, RowSink sink)
     {
         (this.parts, this.blas, this.sink, this.rows) = (parts, blas, sink, rows);
-        starts = Part.Starts(parts);
-        (frameColumns, this.length, stride) = (parts.Sum(part => part.Columns), Padded(length), TileProgram.RoundUp(rows) | TileProgram.Alignment);
+        starts = DomainPart.Starts(parts);
+        (frameColumns, this.length) = (parts.Sum(part => part.Columns), Padded(length));
+        stride = TileProgram.RoundUp(rows) | TileProgram.Alignment;
         batch = blas is null ? 1 : Batch(frameColumns, length);
         if ((long)batch * frameColumns * this.length > Array.MaxLength)
         {
@@ -43,14 +47,21 @@ internal sealed class DenseProjector : Projector
         }
 
         columns = new(batch * frameColumns * this.length);
-        (projected, block) = blas is null ? (new(0), new(0)) : (new AlignedBuffer(batch * frameColumns * stride), new AlignedBuffer(BlockRows * BlockDepth));
+        projected = new(blas is null ? 0 : batch * frameColumns * stride);
+        block = new(blas is null ? 0 : BlockRows * BlockDepth);
     }
 
     /// <summary>How many frames are multiplied at once.</summary>
-    public static int Batch(int frameColumns, int length) =>
-        (int)Math.Max(1, Math.Min((BatchColumns + frameColumns - 1) / frameColumns, BatchBytes / sizeof(double) / frameColumns / length));
+    public static int Batch(int frameColumns, int length)
+    {
+        long wanted = (BatchColumns + frameColumns - 1) / frameColumns;
+        return (int)Math.Max(1, Math.Min(wanted, BatchBytes / sizeof(double) / frameColumns / length));
+    }
 
-    /// <summary>Y += X·Pᵀ, where P has Y's columns as rows and standard normal entries. X's width is a multiple of <see cref="GaussianRows.Block"/>.</summary>
+    /// <summary>
+    /// Y += X·Pᵀ, where P has Y's columns as rows and standard normal entries. X's width is a multiple of
+    /// <see cref="GaussianRows.Block"/>.
+    /// </summary>
     public static void Multiply(Blas blas, ulong key, MatrixSpan x, MatrixSpan y, Span<double> block)
     {
         for (int first = 0; first < x.Columns; first += BlockDepth)
@@ -64,7 +75,8 @@ internal sealed class DenseProjector : Projector
                     GaussianRows.Fill(key, top + row, first, p.Row(row));
                 }
 
-                blas.AddProduct(new(x.Values[first..], x.Rows, depth, x.Stride), p, new(y.Values[top..], y.Rows, p.Rows, y.Stride));
+                MatrixSpan slice = new(x.Values[first..], x.Rows, depth, x.Stride);
+                blas.AddProduct(slice, p, new(y.Values[top..], y.Rows, p.Rows, y.Stride));
             }
         }
     }
@@ -74,7 +86,8 @@ internal sealed class DenseProjector : Projector
     public override void Add(int part, int count, TileWorker worker, int first, int tile) =>
         worker.Scatter(first, count, columns.Span[(Place(frames, part) * length)..], length);
 
-    public override void Add(int part, int column, ReadOnlySpan<double> values) => values.CopyTo(columns.Span[((Place(frames, part) + column) * length)..]);
+    public override void Add(int part, int column, ReadOnlySpan<double> values) =>
+        values.CopyTo(columns.Span[((Place(frames, part) + column) * length)..]);
 
     public override void End()
     {
@@ -90,7 +103,8 @@ internal sealed class DenseProjector : Projector
         if (blas is not null && frames > 0)
         {
             result.Clear();
-            Multiply(blas, batchKey, new(columns.Span, frames * frameColumns, length), new(result, frames * frameColumns, rows, stride), block.Span);
+            int count = frames * frameColumns;
+            Multiply(blas, batchKey, new(columns.Span, count, length), new(result, count, rows, stride), block.Span);
             TensorPrimitives.Multiply(result, 1 / Math.Sqrt(rows), result);
         }
 
@@ -109,7 +123,8 @@ internal sealed class DenseProjector : Projector
     public override void Dispose() => Array.ForEach([columns, projected, block], buffer => buffer.Dispose());
 
     /// <summary>An odd number of P's blocks, so that columns do not share cache sets.</summary>
-    private static int Padded(int length) => ((length + GaussianRows.Block - 1) / GaussianRows.Block * GaussianRows.Block) | GaussianRows.Block;
+    private static int Padded(int length) =>
+        ((length + GaussianRows.Block - 1) / GaussianRows.Block * GaussianRows.Block) | GaussianRows.Block;
 
     private int Place(int frame, int part) => (frame * frameColumns) + starts[part];
 }

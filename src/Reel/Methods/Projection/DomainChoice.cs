@@ -16,7 +16,9 @@ internal static class DomainChoice
     /// </summary>
     private const long MostValues = 1 << 23, MostSplitValues = 1 << 26;
 
-    /// <summary>A Fourier transform must make the rate this much sparser to be worth its time, and a split as much again.</summary>
+    /// <summary>
+    /// A Fourier transform must make the rate this much sparser to be worth its time, and a split as much again.
+    /// </summary>
     private const double Gain = 0.5;
 
     /// <exception cref="ReelException">A domain is given for an unknown field.</exception>
@@ -30,7 +32,8 @@ internal static class DomainChoice
         {
             job.Diagnostics.Note(
                 "projection",
-                $"the frames are too large to judge their spectra, so fields without a {OptionName.Domain} stay in the value domain");
+                $"the frames are too large to judge their spectra, "
+                + $"so fields without a {OptionName.Domain} stay in the value domain");
             asked = [.. asked.Select(domain => (Domain?)(domain ?? Domain.Value))];
         }
 
@@ -48,41 +51,59 @@ internal static class DomainChoice
             (Domain domain, double beta) = asked[equation] switch
             {
                 null => Sparsest(sparsity!),
-                Domain.Split => (Domain.Split, options.Beta ?? (options.Keep is double share ? sparsity!.Beta(share) : sparsity!.BestSplit().Beta)),
+                Domain.Split when options.Beta is double given => (Domain.Split, given),
+                Domain.Split when options.Keep is double share => (Domain.Split, sparsity!.Beta(share)),
+                Domain.Split => (Domain.Split, sparsity!.BestSplit().Beta),
                 Domain given => (given, 0),
             };
             placements[equation] = new(domain, new(beta, options.Lambda, options.Mask == Mask.Own));
             Array.ForEach(plan is null ? [] : rates[equation], frame => frame.Dispose());
         });
-        if (options.Lambda == 0 && Array.FindIndex(placements, placement => placement.Domain != Domain.Value && placement.Cut.Beta == 0) is int lost and >= 0)
+        Report(system, placements, options, job.Diagnostics);
+        return options.Projection == Projection.Sparse
+            ? WithoutRotations(system, placements, asked, job.Diagnostics)
+            : placements;
+    }
+
+    /// <exception cref="ReelException">The options leave nothing of some field.</exception>
+    private static void Report(EquationSystem system, Placement[] placements, Compression options, Diagnostics diagnostics)
+    {
+        int allModes = Array.FindIndex(placements, placement => placement.Domain != Domain.Value && placement.Cut.Beta == 0);
+        if (options.Lambda == 0 && allModes >= 0)
         {
-            throw new ReelException($"{OptionName.Lambda.Is("0")} leaves nothing of {system.Fields[lost]}, which lies wholly in the frequency domain");
+            throw new ReelException(
+                $"{OptionName.Lambda.Is("0")} leaves nothing of {system.Fields[allModes]}, "
+                + "which lies wholly in the frequency domain");
         }
 
-        job.Diagnostics.Note("projection", "domains: " + string.Join(", ", placements.Select((placement, equation) =>
-            $"{system.Fields[equation]} {Spelling.Word(placement.Domain)}{(placement.Domain == Domain.Split ? $" at beta = {Spelling.Number(placement.Cut.Beta)}" : "")}")));
+        string Describe(Placement placement, int equation) => $"{system.Fields[equation]} {Spelling.Word(placement.Domain)}"
+            + (placement.Domain == Domain.Split ? $" at beta = {Spelling.Number(placement.Cut.Beta)}" : "");
+        diagnostics.Note("projection", "domains: " + string.Join(", ", placements.Select(Describe)));
         if (options.Mask == Mask.Own && placements.Any(placement => placement.Domain == Domain.Split))
         {
-            job.Diagnostics.Warn("biased_mask", $"{OptionName.Mask.Is(Mask.Own)} is not a linear map, so the values are biased even on clean data");
+            diagnostics.Warn(
+                "biased_mask", $"{OptionName.Mask.Is(Mask.Own)} is not a linear map, so the values are biased even on clean data");
         }
-
-        return options.Projection == Projection.Sparse ? WithoutRotations(system, placements, asked, job.Diagnostics) : placements;
     }
 
     /// <summary>
-    /// A whole spectrum is a rotation of its frame. That changes no loss, and the projection's bound on the error holds in any
-    /// basis, so a transform that nobody asked for is left out where it would take longer than the projection.
+    /// A whole spectrum is a rotation of its frame. That changes no loss, and the projection's bound on the error holds
+    /// in any basis, so a transform that nobody asked for is left out where it would take longer than the projection.
     /// </summary>
-    private static Placement[] WithoutRotations(EquationSystem system, Placement[] placements, Domain?[] asked, Diagnostics diagnostics)
+    private static Placement[] WithoutRotations(
+        EquationSystem system, Placement[] placements, Domain?[] asked, Diagnostics diagnostics)
     {
         bool OnlyRotates(int equation) => asked[equation] is null && placements[equation].Domain == Domain.Frequency;
         if (system.Fields.Where((_, equation) => OnlyRotates(equation)).ToArray() is [string first, ..] fields)
         {
-            diagnostics.Note("projection", $"a whole spectrum has the same loss as its frame, so {Spelling.List(fields)} went untransformed; "
+            diagnostics.Note(
+                "projection",
+                $"a whole spectrum has the same loss as its frame, so {Spelling.List(fields)} went untransformed; "
                 + $"{OptionName.Domain.Sets(first, "frequency")} insists on the transform");
         }
 
-        return [.. placements.Select((placement, equation) => OnlyRotates(equation) ? placement with { Domain = Domain.Value } : placement)];
+        return [.. placements.Select((placement, equation) =>
+            OnlyRotates(equation) ? placement with { Domain = Domain.Value } : placement)];
     }
 
     /// <summary>A setting that only a split has asks for one, wherever no domain is named.</summary>
@@ -92,9 +113,18 @@ internal static class DomainChoice
         Domain?[] asked = [.. system.Fields.Select(_ => splits ? Domain.Split : default(Domain?))];
         foreach ((string name, Domain domain) in options.Domains.OrderBy(entry => system.Fields.Contains(entry.Key)))
         {
-            IEnumerable<string> members = system.Families.Where(family => family.Name == name).SelectMany(family => Enumerable.Range(0, family.Members).Select(member => $"{name}{member}"));
-            int[] fields = [.. members.Append(name).Select(field => Array.IndexOf(system.Fields, field)).Where(field => field >= 0)];
-            Array.ForEach(fields.Length > 0 ? fields : throw new ReelException($"{OptionName.Domain}: the model has no field '{name}'{Spelling.Suggest(name, system.Fields)}"), field => asked[field] = domain);
+            IEnumerable<string> members = system.Families
+                .Where(family => family.Name == name)
+                .SelectMany(family => Enumerable.Range(0, family.Members).Select(member => $"{name}{member}"));
+            int[] fields =
+                [.. members.Append(name).Select(field => Array.IndexOf(system.Fields, field)).Where(field => field >= 0)];
+            if (fields.Length == 0)
+            {
+                throw new ReelException(
+                    $"{OptionName.Domain}: the model has no field '{name}'{Spelling.Suggest(name, system.Fields)}");
+            }
+
+            Array.ForEach(fields, field => asked[field] = domain);
         }
 
         return asked;
@@ -106,8 +136,8 @@ internal static class DomainChoice
         if (asked.Any(domain => domain is Domain.Frequency or Domain.Split))
         {
             throw new ReelException("the grid is uneven, so it has no frequency domain; "
-                + $"leave out {OptionName.Domain}, {OptionName.Beta}, {OptionName.Keep}, {OptionName.Lambda} and {OptionName.Mask}, "
-                + "and the columns are only projected");
+                + $"leave out {OptionName.Domain}, {OptionName.Beta}, {OptionName.Keep}, {OptionName.Lambda} "
+                + $"and {OptionName.Mask}, and the columns are only projected");
         }
 
         diagnostics.Note("projection", "the grid is uneven, so the columns are projected without a Fourier transform");
@@ -118,10 +148,11 @@ internal static class DomainChoice
     {
         double plain = Math.Min(sparsity.Value, sparsity.Frequency);
         (double beta, double share) = sparsity.BestSplit(Gain * plain);
-        return share < Gain * plain ? (Domain.Split, beta) : (sparsity.Frequency < Gain * sparsity.Value ? Domain.Frequency : Domain.Value, 0);
+        Domain whole = sparsity.Frequency < Gain * sparsity.Value ? Domain.Frequency : Domain.Value;
+        return share < Gain * plain ? (Domain.Split, beta) : (whole, 0);
     }
 
-    /// <summary>By equation, its last column in a few frames, with zeros for the rows that are left out.</summary>
+    /// <summary>The rate of each equation in a few frames, with zeros for the rows that are left out.</summary>
     private static AlignedBuffer[][] Rates(RowProgram rows, Job job, int length)
     {
         (Schedule schedule, Tiling tiling) = (new(job.Data, rows.Frames), rows.Program.Tiling);

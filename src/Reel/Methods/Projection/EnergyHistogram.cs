@@ -1,6 +1,8 @@
 namespace Reel.Methods.Projections;
 
-/// <summary>The squares of many coefficients, binned by their leading bits: answers what sorting would, to 6%, in one pass.</summary>
+/// <summary>
+/// The squares of many coefficients, binned by their leading bits: answers what sorting would, to 6%, in one pass.
+/// </summary>
 internal sealed class EnergyHistogram
 {
     // The exponent and four bits of the mantissa.
@@ -11,7 +13,8 @@ internal sealed class EnergyHistogram
 
     public void Clear() => Array.Clear(counts);
 
-    public void Add(double square, int times = 1) => counts[(BitConverter.DoubleToInt64Bits(square) >> Shift) & (Bins - 1)] += times;
+    public void Add(double square, int times = 1) =>
+        counts[(BitConverter.DoubleToInt64Bits(square) >> Shift) & (Bins - 1)] += times;
 
     public void AddSquares(ReadOnlySpan<double> values)
     {
@@ -21,7 +24,9 @@ internal sealed class EnergyHistogram
         }
     }
 
-    /// <summary>How many of the largest coefficients must stay if the rest may hold at most <paramref name="energy"/>.</summary>
+    /// <summary>
+    /// How many of the largest coefficients must stay if the rest may hold at most <paramref name="energy"/>.
+    /// </summary>
     public double Needed(double energy)
     {
         double needed = 0;

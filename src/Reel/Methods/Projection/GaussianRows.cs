@@ -71,7 +71,8 @@ internal static class GaussianRows
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static Vector<float> Horner(Vector<float> z, float coefficient, Vector<float> rest) => new Vector<float>(coefficient) + (z * rest);
+    private static Vector<float> Horner(Vector<float> z, float coefficient, Vector<float> rest) =>
+        new Vector<float>(coefficient) + (z * rest);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static void Store(Vector<float> values, Span<double> entries)

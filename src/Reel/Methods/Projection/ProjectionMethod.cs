@@ -4,7 +4,9 @@ using Reel.Passes;
 
 namespace Reel.Methods.Projections;
 
-/// <summary>The paper's methods: <c>reel</c>, which decomposes and then projects, and <c>rapid</c>, which only projects.</summary>
+/// <summary>
+/// The paper's methods: <c>reel</c>, which decomposes and then projects, and <c>rapid</c>, which only projects.
+/// </summary>
 internal sealed class ProjectionMethod(Method name) : DifferenceMethod
 {
     public override Method Name => name;

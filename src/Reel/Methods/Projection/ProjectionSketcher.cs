@@ -6,15 +6,15 @@ using Reel.Passes;
 namespace Reel.Methods.Projections;
 
 /// <summary>All that is settled about a projection before the first frame.</summary>
-/// <param name="Placements">By equation.</param>
+/// <param name="Placements">The domain of each equation.</param>
 /// <param name="Rows">What each part of a frame is reduced to; null for no reduction.</param>
 /// <param name="Seed">Decides the random numbers.</param>
 /// <param name="Fft">Null if every equation stays in the value domain.</param>
 /// <param name="Blas">Null unless the projection is Gaussian.</param>
 internal sealed record ProjectionMap(Placement[] Placements, int? Rows, long Seed, Fft? Fft, Blas? Blas)
 {
-    public Part[] Parts(RowProgram rows) =>
-        [.. Placements.SelectMany((placement, equation) => Enumerable.Repeat(new Part(equation, rows.Columns[equation]), placement.Domain == Domain.Split ? 2 : 1))];
+    public DomainPart[] Parts(RowProgram rows) => [.. Placements.SelectMany((placement, equation) =>
+        Enumerable.Repeat(new DomainPart(equation, rows.Columns[equation]), placement.Domain == Domain.Split ? 2 : 1))];
 }
 
 /// <summary>The methods <c>reel</c>, which decomposes and then projects, and <c>rapid</c>, which only projects.</summary>
@@ -22,7 +22,8 @@ internal sealed class ProjectionSketcher : FrameSketcher
 {
     public const double DefaultRatio = 0.01;
 
-    private const double QuickEntries = 5e6;
+    /// <summary>A Gaussian matrix of up to so many entries is quick to draw for each frame.</summary>
+    private const int QuickEntries = 5_000_000;
 
     /// <summary>However small the ratio, all frames together keep so many rows for each column.</summary>
     private const int RowsPerColumn = 8;
@@ -48,7 +49,8 @@ internal sealed class ProjectionSketcher : FrameSketcher
     {
         if (Split.Of(system).Expanded is [Expr first, ..])
         {
-            throw new ReelException($"rapid needs a model that splits exactly, but {new Printer(system).Print(first)} needs a Taylor series; "
+            throw new ReelException(
+                $"rapid needs a model that splits exactly, but {new Printer(system).Print(first)} needs a Taylor series; "
                 + $"use {OptionName.Method.Is(Method.Reel)}, or {OptionName.Fix} its parameters");
         }
     }
@@ -58,7 +60,7 @@ internal sealed class ProjectionSketcher : FrameSketcher
     /// <summary>Null for the libraries that the environment names.</summary>
     public (Fft Fft, Blas Blas)? Libraries { get; init; }
 
-    /// <summary>By equation. They are chosen from the job's data on first use, unless a checkpoint has set them.</summary>
+    /// <summary>The domain of each equation: chosen from the data on first use, unless a checkpoint has set it.</summary>
     public Placement[]? Placements { get => placements; set => placements = value; }
 
     private double Ratio => options.Ratio ?? DefaultRatio;
@@ -76,7 +78,8 @@ internal sealed class ProjectionSketcher : FrameSketcher
         long values = WorkerValues(rows, map), most = Math.Min(Array.MaxLength, UsableMemory / sizeof(double));
         if (values > most)
         {
-            throw new ReelException($"projecting a frame takes {values * sizeof(double) >> 20} MiB, past the limit of {most * sizeof(double) >> 20}; "
+            throw new ReelException(
+                $"projecting a frame takes {values * sizeof(double) >> 20} MiB, past the limit of {most * sizeof(double) >> 20}; "
                 + $"use {OptionName.Method.Is(Method.Exact)}, or {OptionName.Projection.Is(Projection.Sparse)} "
                 + $"with a lower {OptionName.Ratio} and {OptionName.Domain.Sets("FIELD", "value")}");
         }
@@ -88,8 +91,10 @@ internal sealed class ProjectionSketcher : FrameSketcher
     {
         Fft Transforms() => Libraries?.Fft ?? Fft.Default;
         placements ??= DomainChoice.For(system, rows, Job, options, Transforms());
-        long cells = rows.Program.Tiling.Region.Cells, frames = Math.Max(1, Job.Data.Runs.Sum(run => (long)Schedule.RowFrames(run, rows.Frames)));
-        int kept = (int)Math.Max(Math.Ceiling((Ratio * cells) - 1e-9), Math.Ceiling((double)RowsPerColumn * rows.Columns.Max() / frames));
+        long cells = rows.Program.Tiling.Region.Cells;
+        long frames = Math.Max(1, Job.Data.Runs.Sum(run => (long)Schedule.RowFrames(run, rows.Frames)));
+        double fewest = Math.Ceiling((double)RowsPerColumn * rows.Columns.Max() / frames);
+        int kept = (int)Math.Max(Math.Ceiling((Ratio * cells) - 1e-9), fewest);
         ProjectionMap map = new(
             placements,
             Ratio == 1 ? null : IsDense ? kept : TileProgram.RoundUp(kept),
@@ -100,7 +105,9 @@ internal sealed class ProjectionSketcher : FrameSketcher
         Job.Diagnostics.NoteMissingLibrary(map.Blas?.Shortfall);
         if (map.Rows is int count)
         {
-            Job.Diagnostics.Note("projection", $"a {Spelling.Word(options.Projection)} projection reduces each frame's {cells} cells to {count} rows");
+            Job.Diagnostics.Note(
+                "projection",
+                $"a {Spelling.Word(options.Projection)} projection reduces each frame's {cells} cells to {count} rows");
         }
 
         return map;
@@ -113,7 +120,9 @@ internal sealed class ProjectionSketcher : FrameSketcher
 
     protected override long WorkerBytes(RowProgram rows) => sizeof(double) * WorkerValues(rows, Map(rows));
 
-    /// <summary>About how many doubles a <see cref="ProjectionWorker"/> holds in whole frames and in projected rows.</summary>
+    /// <summary>
+    /// About how many doubles a <see cref="ProjectionWorker"/> holds in whole frames and in projected rows.
+    /// </summary>
     private static long WorkerValues(RowProgram rows, ProjectionMap map)
     {
         // A transform also holds a spectrum, the rate's, and the two parts.

@@ -24,7 +24,7 @@ internal sealed class ProjectionWorker : IUnitWorker<Stretch>
 
     /// <param name="rows">The columns.</param>
     /// <param name="map">What is done to them.</param>
-    /// <param name="sink">Hears the projected rows in place of the summary.</param>
+    /// <param name="sink">Receives the projected rows in place of the summary.</param>
     public ProjectionWorker(RowProgram rows, ProjectionMap map, RowSink? sink = null)
     {
         (this.rows, seed, worker, kept) = (rows, map.Seed, new(rows.Program), new long[rows.Columns.Length]);
@@ -33,7 +33,7 @@ internal sealed class ProjectionWorker : IUnitWorker<Stretch>
             placement.Domain == Domain.Value
                 ? null
                 : new ColumnTransform(map.Fft!, rows.Program.Tiling, rows.Columns[equation], placement))];
-        Part[] parts = map.Parts(rows);
+        DomainPart[] parts = map.Parts(rows);
         firstParts = [.. rows.Columns.Select((_, equation) => Array.FindIndex(parts, part => part.Equation == equation))];
         sink ??= (equation, columns, stride, count) => grams[equation].Add(columns, stride, count);
         int length = transforms.Max(transform => transform?.Plan.SpectrumStride ?? (int)rows.Program.Tiling.Region.Cells);

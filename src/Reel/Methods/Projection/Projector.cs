@@ -2,14 +2,17 @@ using Reel.Kernels;
 
 namespace Reel.Methods.Projections;
 
-/// <summary>Hears projected rows of an equation. The columns start <paramref name="stride"/> apart, and <paramref name="rows"/> is a multiple of eight.</summary>
+/// <summary>
+/// Receives projected rows of an equation. The columns start <paramref name="stride"/> apart, and
+/// <paramref name="rows"/> is a multiple of eight.
+/// </summary>
 internal delegate void RowSink(int equation, ReadOnlySpan<double> columns, int stride, int rows);
 
 /// <summary>An equation's columns in one domain. A split equation has two parts.</summary>
-internal readonly record struct Part(int Equation, int Columns)
+internal readonly record struct DomainPart(int Equation, int Columns)
 {
-    /// <summary>By part, its first column among those of all parts.</summary>
-    public static int[] Starts(Part[] parts) => [.. parts.Select((_, part) => parts[..part].Sum(before => before.Columns))];
+    /// <summary>The first column of each part, among those of all parts.</summary>
+    public static int[] Starts(DomainPart[] parts) => [.. parts.Select((_, part) => parts[..part].Sum(before => before.Columns))];
 }
 
 /// <summary>One thread's random projection of frames, each of which arrives as some parts.</summary>
@@ -38,10 +41,10 @@ internal abstract class Projector : IDisposable
 }
 
 /// <summary>Random signs: every frame is summed into so many buckets.</summary>
-internal sealed class SparseProjector(Part[] parts, int buckets, RowSink sink) : Projector
+internal sealed class SparseProjector(DomainPart[] parts, int buckets, RowSink sink) : Projector
 {
     private readonly SignedBuckets sums = new(parts.Sum(part => part.Columns), buckets);
-    private readonly int[] starts = Part.Starts(parts);
+    private readonly int[] starts = DomainPart.Starts(parts);
     private ulong frameKey;
 
     public override void Begin(ulong key) => frameKey = key;

@@ -4,7 +4,9 @@ using Reel.Kernels;
 
 namespace Reel.Methods.Projections;
 
-/// <summary>How sparse a few sample frames are in each domain: the share of their coefficients that holds 99% of their energy.</summary>
+/// <summary>
+/// How sparse a few sample frames are in each domain: the share of their coefficients that holds 99% of their energy.
+/// </summary>
 internal sealed class Sparsity : IDisposable
 {
     public const double EnergyKept = 0.99;
@@ -38,7 +40,10 @@ internal sealed class Sparsity : IDisposable
     /// <summary>The threshold β that about this share of the modes exceed.</summary>
     public double Beta(double share) => share >= 1 ? 0 : Math.Sqrt(modes.Largest(Math.Max(1, share * Coefficients)).Square);
 
-    /// <summary>The sparsest split that was tried, counting its modes and its cells. None is tried that must exceed <paramref name="toBeat"/>.</summary>
+    /// <summary>
+    /// The sparsest split that was tried, counting its modes and its cells. None is tried that must exceed
+    /// <paramref name="toBeat"/>.
+    /// </summary>
     public (double Beta, double Share) BestSplit(double toBeat = double.PositiveInfinity)
     {
         (double Beta, double Share) best = (0, double.PositiveInfinity);

@@ -47,8 +47,11 @@ internal sealed class Vfdd
         return (value, frequency);
     }
 
-    /// <summary>F⁻¹(F(s)·[|F(s)| ≤ β]), from the unscaled spectrum of s. <paramref name="scratch"/> may be that spectrum.</summary>
-    public static void ValueField(FftPlan plan, ReadOnlySpan<double> spectrum, double beta, Span<double> scratch, Span<double> cells)
+    /// <summary>
+    /// F⁻¹(F(s)·[|F(s)| ≤ β]), from the unscaled spectrum of s. <paramref name="scratch"/> may be that spectrum.
+    /// </summary>
+    public static void ValueField(
+        FftPlan plan, ReadOnlySpan<double> spectrum, double beta, Span<double> scratch, Span<double> cells)
     {
         ReadOnlySpan<Vector128<double>> modes = MemoryMarshal.Cast<double, Vector128<double>>(spectrum);
         Span<Vector128<double>> kept = MemoryMarshal.Cast<double, Vector128<double>>(scratch);
@@ -64,7 +67,9 @@ internal sealed class Vfdd
     /// <summary>How many modes of the whole spectrum the one at this place in a half spectrum's row stands for.</summary>
     public static int Multiplicity(FftPlan plan, int place) => place == 0 || 2 * place == plan.Shape[^1] ? 1 : 2;
 
-    /// <summary>Gives the parts of one column. Ask for a frame's columns from the last, which is the rate, to the first.</summary>
+    /// <summary>
+    /// Gives the parts of one column. Ask for a frame's columns from the last, which is the rate, to the first.
+    /// </summary>
     /// <param name="frame">The columns, <see cref="FftPlan.CellStride"/> apart.</param>
     /// <param name="column">Which of them.</param>
     /// <param name="cut">Where to cut, and by whose spectrum.</param>
@@ -96,7 +101,8 @@ internal sealed class Vfdd
     }
 
     // The plan's spectra are √cells times the unitary ones. At β = 0 even a mode of size zero counts as frequency.
-    private static Vector128<double> Threshold(FftPlan plan, double beta) => Vector128.Create(beta == 0 ? -1 : beta * beta * plan.Cells);
+    private static Vector128<double> Threshold(FftPlan plan, double beta) =>
+        Vector128.Create(beta == 0 ? -1 : beta * beta * plan.Cells);
 
     private static Vector128<double> Exceeds(Vector128<double> mode, Vector128<double> threshold)
     {
@@ -118,11 +124,13 @@ internal sealed class Vfdd
         }
     }
 
-    private void Share(ReadOnlySpan<double> spectrum, ReadOnlySpan<double> guide, Cut cut, Span<double> value, Span<double> frequency)
+    private void Share(
+        ReadOnlySpan<double> spectrum, ReadOnlySpan<double> guide, Cut cut, Span<double> value, Span<double> frequency)
     {
         int row = (plan.Shape[^1] / 2) + 1;
         Vector128<double> threshold = Threshold(plan, cut.Beta), emphasis = Vector128.Create(Math.Sqrt(cut.Lambda));
-        Vector128<double> single = Vector128.Create(Math.Sqrt(1.0 / plan.Cells)), twin = Vector128.Create(Math.Sqrt(2.0 / plan.Cells));
+        Vector128<double> single = Vector128.Create(Math.Sqrt(1.0 / plan.Cells));
+        Vector128<double> twin = Vector128.Create(Math.Sqrt(2.0 / plan.Cells));
         int unpaired = Multiplicity(plan, row - 1) == 1 ? row - 1 : 0;
         for (int start = 0; start < spectrum.Length; start += 2 * row)
         {
@@ -132,7 +140,8 @@ internal sealed class Vfdd
             Span<Vector128<double>> frequencies = MemoryMarshal.Cast<double, Vector128<double>>(frequency[start..])[..row];
             for (int k = 0; k < modes.Length; k++)
             {
-                Vector128<double> mode = modes[k] * (k == 0 || k == unpaired ? single : twin), mask = Exceeds(guides[k], threshold);
+                Vector128<double> mode = modes[k] * (k == 0 || k == unpaired ? single : twin);
+                Vector128<double> mask = Exceeds(guides[k], threshold);
                 values[k] = Vector128.AndNot(mode, mask);
                 frequencies[k] = (mode & mask) * emphasis;
             }

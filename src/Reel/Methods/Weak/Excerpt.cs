@@ -4,7 +4,9 @@ using Reel.Kernels;
 
 namespace Reel.Methods.Weak;
 
-/// <summary>A part of the data that is small enough to pass over many times: the first frames, where the fields change most.</summary>
+/// <summary>
+/// A part of the data that is small enough to pass over many times: the first frames, where the fields change most.
+/// </summary>
 /// <param name="Region">Its cells.</param>
 /// <param name="Episodes">Its frames.</param>
 /// <param name="IsWhole">True if nothing is left out.</param>
@@ -15,19 +17,21 @@ internal sealed record Excerpt(Extent Region, List<Episode> Episodes, bool IsWho
 
     private const int FewestFrames = 128;
 
-    /// <summary>Noise in slow data needs long windows, so below three axes an excerpt has so many times the fewest frames.</summary>
+    /// <summary>
+    /// Noise in slow data needs long windows, so below three axes an excerpt has so many times the fewest frames.
+    /// </summary>
     private const int Longer = 2;
 
-    /// <summary>By rank, the cells along each axis that leave room for wide windows.</summary>
+    /// <summary>The cells along each axis that leave room for wide windows, on one, two and three axes.</summary>
     private static readonly int[] LeastSides = [1024, 48, 24];
 
-    /// <summary>By rank, at how many places along each axis an excerpt is tried: about a thousand in all.</summary>
+    /// <summary>At how many places along each axis an excerpt is tried, likewise: about a thousand in all.</summary>
     private static readonly int[] MostPlaces = [1024, 32, 10];
 
-    /// <summary>Of the longest episode.</summary>
+    /// <summary>The frames of its longest episode.</summary>
     public int Frames => Episodes.Max(episode => episode.Frames);
 
-    /// <summary>It lies within the cells <paramref name="inside"/>.</summary>
+    /// <summary>Chooses an excerpt within the cells <paramref name="inside"/>.</summary>
     public static Excerpt Of(Recording data, int fields, Extent inside)
     {
         (List<Episode> all, List<Episode> kept, int rank) = (Episode.AllOf(data), [], data.Grid.Rank);
@@ -36,24 +40,28 @@ internal sealed record Excerpt(Extent Region, List<Episode> Episodes, bool IsWho
         long allowed = Math.Max(rank < 3 ? Longer * FewestFrames : FewestFrames, Cells / Math.Max(1, size.Product));
         bool shortened = false;
         allowed = data.Frames <= 1.25 * allowed ? data.Frames : allowed;
-        foreach (Episode episode in all.OrderByDescending(each => Math.Min(each.Frames, FewestFrames)).TakeWhile(_ => allowed > 0))
+        IEnumerable<Episode> longFirst = all.OrderByDescending(each => Math.Min(each.Frames, FewestFrames));
+        foreach (Episode episode in longFirst.TakeWhile(_ => allowed > 0))
         {
             kept.Add(episode with { Frames = (int)Math.Min(episode.Frames, allowed) });
             (shortened, allowed) = (shortened || episode.Frames > allowed, allowed - episode.Frames);
         }
 
-        Extent region = size == inside.Size || size.Product == 0 ? inside : Busiest(kept[0], fields, data.Grid, inside, size);
+        Extent region = size == inside.Size || size.Product == 0
+            ? inside
+            : MostActiveBox(kept[0], fields, data.Grid, inside, size);
         return new(region, kept, region == inside && !shortened && kept.Count == all.Count, shortened);
     }
 
     /// <summary>The box that holds the largest share of each field's change over an episode.</summary>
-    private static Extent Busiest(Episode episode, int fields, Grid grid, Extent inside, Triple size)
+    private static Extent MostActiveBox(Episode episode, int fields, Grid grid, Extent inside, Triple size)
     {
         IEnumerable<int> Starts(int place)
         {
             int room = inside.Size[place] - size[place];
             int steps = (int)Math.Min(MostPlaces[grid.Rank - 1], ((2L * room) + size[place] - 1) / size[place]);
-            return Enumerable.Range(0, steps + 1).Select(step => inside.Start[place] + (int)((long)room * step / Math.Max(1, steps)));
+            return Enumerable.Range(0, steps + 1)
+                .Select(step => inside.Start[place] + (int)((long)room * step / Math.Max(1, steps)));
         }
 
         Triple[] starts = [.. from a in Starts(0) from b in Starts(1) from c in Starts(2) select new Triple(a, b, c)];

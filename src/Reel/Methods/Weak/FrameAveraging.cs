@@ -15,9 +15,6 @@ internal sealed record FrameAveraging(Problem Problem, int Frames, double Change
     /// <summary>So many means are left of the longest run, which lets roughness in time measure their noise well.</summary>
     private const int LeastMeans = 64;
 
-    /// <summary>This moves a cubic term by a quarter of a percent.</summary>
-    private const double MostChange = 0.1;
-
     /// <summary>Shorter stretches would not repay the pass that averages them.</summary>
     private const int Shortest = 3;
 
@@ -32,7 +29,9 @@ internal sealed record FrameAveraging(Problem Problem, int Frames, double Change
             Recording means = Averaged(problem.Job.Data, frames);
             double change = Enumerable.Range(0, problem.System.Fields.Length)
                 .Max(field => ChangeOf(means, field, problem.Noise[field], frames));
-            if (change <= MostChange)
+
+            // A negligible change, of a tenth of the spread, moves a cubic term by a quarter of a percent.
+            if (change <= Significance.Negligible)
             {
                 FitOptions options = problem.Options with { TimeDifference = TimeDifference.Central };
                 FrameAveraging averaging = new(new(problem.Model, problem.Job with { Data = means }, options), frames, change);
@@ -41,7 +40,7 @@ internal sealed record FrameAveraging(Problem Problem, int Frames, double Change
                 return averaging.Bias <= problem.Noise.Max(level => level.Share) ? averaging : new(problem, 1, 0);
             }
 
-            frames = (int)Math.Min(frames - 1, frames * MostChange / change);
+            frames = (int)Math.Min(frames - 1, frames * Significance.Negligible / change);
         }
 
         return new(problem, 1, 0);
@@ -50,7 +49,8 @@ internal sealed record FrameAveraging(Problem Problem, int Frames, double Change
     private static bool Suits(Problem problem)
     {
         Recording data = problem.Job.Data;
-        bool readable = data.Runs.All(run => run.Sources.All(source => source.Direct)) || IsKept(data, problem.Frames / LeastMeans);
+        bool readable = data.Runs.All(run => run.Sources.All(source => source.Direct))
+            || FitsInMemory(data, problem.Frames / LeastMeans);
         return problem.Cells > Excerpt.Cells && readable && !problem.IsStream
             && problem.Options.TimeDifference is null or TimeDifference.Central
             && problem.System.Equations.All(equation => equation.Where is null)
@@ -58,12 +58,15 @@ internal sealed record FrameAveraging(Problem Problem, int Frames, double Change
             && problem.Forcings.Length == 0;
     }
 
-    private static bool IsKept(Recording data, int frames) =>
-        (double)data.Frames / Math.Max(1, frames) * data.Grid.Cells * data.Runs[0].Sources.Count(source => !source.Steady) <= KeptFrames.Values;
+    private static bool FitsInMemory(Recording data, int frames)
+    {
+        int arrays = data.Runs[0].Sources.Count(source => !source.Steady);
+        return (double)data.Frames / Math.Max(1, frames) * data.Grid.Cells * arrays <= KeptFrames.Values;
+    }
 
     private static Recording Averaged(Recording data, int frames)
     {
-        bool kept = IsKept(data, frames);
+        bool kept = FitsInMemory(data, frames);
         IEnumerable<(int First, int Frames)> Stretches(Episode episode) =>
             Enumerable.Range(0, Math.Max(1, episode.Frames / frames))
                 .Select(i => (episode.First + (i * frames), Math.Min(frames, episode.Frames)));
@@ -73,7 +76,8 @@ internal sealed record FrameAveraging(Problem Problem, int Frames, double Change
             return run with
             {
                 Times = Array.ConvertAll(stretches, each => run.Times[each.First..(each.First + each.Frames)].Average()),
-                Sources = [.. run.Sources.Select(source => source.Steady ? source : new AveragedFrames(source, stretches, source.Direct && !kept))],
+                Sources = [.. run.Sources.Select(source =>
+                    source.Steady ? source : new AveragedFrames(source, stretches, source.Direct && !kept))],
             };
         }
 
@@ -85,25 +89,28 @@ internal sealed record FrameAveraging(Problem Problem, int Frames, double Change
     /// </summary>
     private static double ChangeOf(Recording means, int field, NoiseLevel level, int frames)
     {
-        const int Looks = 5;
+        const int SampledFrames = 5;
         Run run = means.Runs.MaxBy(each => each.Frames)!;
         (double[] before, double[] after) = (new double[means.Grid.Cells], new double[means.Grid.Cells]);
-        double noise = 2 * level.Largest * level.Largest / frames;
-        double Look(int look)
+
+        // The square of the largest change that noise alone gives two means.
+        double noise = 2 * Math.Pow(Significance.Clear * level.Largest, 2) / frames;
+        double ChangeAt(int sample)
         {
-            int frame = 1 + (look * look * (run.Frames - 3) / (Looks * Looks));
+            int frame = 1 + (sample * sample * (run.Frames - 3) / (SampledFrames * SampledFrames));
             run.Sources[field].Read(frame, 0, before);
             run.Sources[field].Read(frame + 1, 0, after);
             (double squares, double fourths) = (0, 0);
             for (int cell = 0; cell < before.Length; cell++)
             {
                 double square = (after[cell] - before[cell]) * (after[cell] - before[cell]);
-                (squares, fourths) = square > 9 * noise ? (squares + square, fourths + (square * square)) : (squares, fourths);
+                (squares, fourths) = square > noise ? (squares + square, fourths + (square * square)) : (squares, fourths);
             }
 
-            return squares > 0 ? Math.Sqrt(Math.Max(0, (fourths / squares) - (9 * noise))) : 0;
+            return squares > 0 ? Math.Sqrt(Math.Max(0, (fourths / squares) - noise)) : 0;
         }
 
-        return level.Spread > 0 ? Enumerable.Range(0, Looks).Select(Look).Order().ElementAt(Looks / 2) / level.Spread : 0;
+        double median = Enumerable.Range(0, SampledFrames).Select(ChangeAt).Order().ElementAt(SampledFrames / 2);
+        return level.Spread > 0 ? median / level.Spread : 0;
     }
 }

@@ -14,12 +14,6 @@ internal sealed record FrameThinning(Problem Problem, int Stride)
     /// <summary>Fewer frames would show too little of their noise.</summary>
     private const int FewestFrames = 12;
 
-    /// <summary>Roughness that has grown by this factor has doubled in variance, which neither chance nor white noise does.</summary>
-    private const double Risen = 1.4;
-
-    /// <summary>Roughness that grows by less than this factor, with the stride or at a lower order, is level.</summary>
-    private const double Level = 1.15;
-
     private static readonly int[] Strides = [2, 3, 4, 6, 8, 12, 16, 24, 32];
 
     /// <summary>
@@ -35,12 +29,17 @@ internal sealed record FrameThinning(Problem Problem, int Stride)
         FitOptions options = problem.Options with { TimeDifference = TimeDifference.Central };
         FrameThinning Thin(int stride) =>
             new(new(problem.Model, problem.Job with { Data = Thinned(problem, stride, 0) }, options), stride);
-        FrameThinning[] ladder = [.. Strides.Where(stride => suits && problem.Frames / stride >= FewestFrames).Select(Thin)];
-        return ladder.Where((thinning, i) => thinning.ShowsMoreNoiseThan(problem, Risen)
-            && !(i + 1 < ladder.Length && ladder[i + 1].ShowsMoreNoiseThan(thinning.Problem, Level)));
+        FrameThinning[] all = [.. Strides.Where(stride => suits && problem.Frames / stride >= FewestFrames).Select(Thin)];
+
+        // Neither chance nor white noise doubles the variance.
+        bool HasRisen(int i) => all[i].ShowsMoreNoiseThan(problem, Math.Sqrt(2));
+        bool StillRises(int i) => i + 1 < all.Length && all[i + 1].ShowsMoreNoiseThan(all[i].Problem, NoiseLevel.SameRoughness);
+        return all.Where((_, i) => HasRisen(i) && !StillRises(i));
     }
 
-    /// <summary>The noise model of a field, with its correlation from frame to frame of the <paramref name="whole"/> data.</summary>
+    /// <summary>
+    /// The noise model of a field, with its correlation from frame to frame of the <paramref name="whole"/> data.
+    /// </summary>
     public NoiseLevel NoiseIn(Problem whole, int field)
     {
         const int Cells = 4096;
@@ -59,7 +58,7 @@ internal sealed record FrameThinning(Problem Problem, int Stride)
         double[] Rough(int offset)
         {
             Run run = Thinned(whole, apart, offset).Runs.MaxBy(each => each.Frames)!;
-            return Burst.Read(run.Sources[field], grid, run, 0, frames, new(default, size)).Roughness(Burst.Time, 6).Values;
+            return Patch.Read(run.Sources[field], grid, run, 0, frames, new(default, size)).Roughness(Patch.Time).Values;
         }
 
         return level with { TimeCorrelation = Robust.Correlation(Rough(0), Rough(1), Robust.Outlying * level.Largest) };
@@ -74,17 +73,20 @@ internal sealed record FrameThinning(Problem Problem, int Stride)
             return run with
             {
                 Times = Array.ConvertAll(kept, each => run.Times[each.First]),
-                Sources = [.. run.Sources.Select(source => source.Steady ? source : new AveragedFrames(source, kept, source.Direct))],
+                Sources = [.. run.Sources.Select(source =>
+                    source.Steady ? source : new AveragedFrames(source, kept, source.Direct))],
             };
         }
 
         return problem.Job.Data with { Runs = [.. problem.Job.Data.Runs.Select(Thin)] };
     }
 
-    /// <summary>True if some field is rougher in time by the factor, and every such field shows noise there, not signal.</summary>
+    /// <summary>
+    /// True if some field is rougher in time by the factor, and every such field shows noise there, not signal.
+    /// </summary>
     private bool ShowsMoreNoiseThan(Problem denser, double factor)
     {
         NoiseLevel[] rougher = [.. Problem.Noise.Where((level, field) => level.InTime > factor * denser.Noise[field].InTime)];
-        return rougher.Length > 0 && rougher.All(level => level.IsSmoothInSpace && level.Steepness < Level);
+        return rougher.Length > 0 && rougher.All(level => level.IsSmoothInSpace && level.Steepness < NoiseLevel.SameRoughness);
     }
 }

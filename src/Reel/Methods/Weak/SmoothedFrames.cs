@@ -13,16 +13,16 @@ internal sealed class SmoothedFrames : FrameSource
     private const int KeptBytes = 16 << 20, FewestKept = 8;
 
     private readonly FrameSource source;
-    private readonly LowPass? filter;
+    private readonly WhittakerSmoother? filter;
     private readonly int cellsPerFrame;
     private readonly List<(int First, int Frames, double Time)> blocks = [];
 
-    /// <summary>By frame, the first of its two blocks, and the weight of the second.</summary>
+    /// <summary>For each frame, the first of the two blocks that it lies between, and the weight of the second.</summary>
     private readonly (int Block, double Next)[] places;
     private readonly Mean?[] kept;
 
     /// <summary>A block has about <paramref name="frames"/> frames, and crosses no gap in the run.</summary>
-    public SmoothedFrames(FrameSource source, Run run, int cellsPerFrame, int frames, LowPass? filter)
+    public SmoothedFrames(FrameSource source, Run run, int cellsPerFrame, int frames, WhittakerSmoother? filter)
     {
         (this.source, this.cellsPerFrame, this.filter) = (source, cellsPerFrame, filter);
         places = new (int, double)[run.Frames];

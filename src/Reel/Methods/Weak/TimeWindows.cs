@@ -3,16 +3,20 @@ using Reel.Kernels;
 
 namespace Reel.Methods.Weak;
 
-/// <summary>One window in time: by derivative (0, 1, 2), the weights of the frames from <paramref name="First"/> on.</summary>
+/// <summary>
+/// One window in time. For the value and its first two derivatives, it weights the frames from <paramref name="First"/>
+/// on.
+/// </summary>
 internal sealed record TimeWindow(int First, double[][] Weights)
 {
     public int Frames => Weights[0].Length;
 }
 
 /// <summary>
-/// Integrals of a signal and of its derivatives against windows (1 − z²)ᵖ, as weights of its frames. With the finest scheme they are
-/// the integrals of the local interpolating polynomials, which stay accurate, and smooth out noise, however uneven the times are.
-/// With any other they are sums of that scheme's own differences, so that data from a solver that used it are matched exactly.
+/// Integrals of a signal and of its derivatives against windows (1 − z²)ᵖ, as weights of its frames. With the finest
+/// scheme they are the integrals of the local interpolating polynomials, which stay accurate, and smooth out noise,
+/// however uneven the times are. With any other they are sums of that scheme's own differences, so that data from a
+/// solver that used it are matched exactly.
 /// </summary>
 internal sealed class TimeWindows
 {
@@ -35,7 +39,10 @@ internal sealed class TimeWindows
     private readonly Discretisation scheme;
     private readonly int nodes;
 
-    /// <summary>By interval: its first node, and at each Gauss point the nodes' weights for the value and then for the slope.</summary>
+    /// <summary>
+    /// For each interval: its first node, and at each Gauss point the nodes' weights for the value and then for the
+    /// slope.
+    /// </summary>
     private readonly (int First, double[] Basis)[] intervals;
 
     /// <summary>
@@ -67,7 +74,8 @@ internal sealed class TimeWindows
             int count = basis.Length / (2 * Gauss.Length);
             for (int q = 0; q < Gauss.Length; q++)
             {
-                double z = (times[frame] - centre + (Gauss[q].At * step)) / half, lower = Gauss[q].Weight * SpaceWindows.Bump(z, power - 1);
+                double z = (times[frame] - centre + (Gauss[q].At * step)) / half;
+                double lower = Gauss[q].Weight * SpaceWindows.Bump(z, power - 1);
                 for (int j = 0; j < count; j++)
                 {
                     // The polynomials' slopes jump at the frames, so a second derivative is integrated by parts.
@@ -99,7 +107,8 @@ internal sealed class TimeWindows
         {
             // A one-sided difference stands for its own step, and a centred one for half of each.
             (int left, int right) = (frame + Math.Max(before, -1), frame + Math.Min(after, 1));
-            double weight = SpaceWindows.Bump(((2.0 * frame) - from - to) / (to - from + 2), power) * (times[right] - times[left]) / (right - left);
+            double bump = SpaceWindows.Bump(((2.0 * frame) - from - to) / (to - from + 2), power);
+            double weight = bump * (times[right] - times[left]) / (right - left);
             weights[0][frame - first] = weight;
             for (int derivative = 1; derivative <= highest; derivative++)
             {

@@ -5,15 +5,16 @@ using Reel.Models;
 namespace Reel.Methods.Weak;
 
 /// <summary>
-/// A split's columns for the weak form. A column that is linear in a time derivative is computed from the field itself, and the
-/// windows take the derivative. The others are freed of their noise bias.
+/// A split's columns for the weak form. A column that is linear in a time derivative is computed from the field itself,
+/// and the windows take the derivative. The others are freed of their noise bias.
 /// </summary>
 internal sealed class WeakColumns
 {
     public WeakColumns(Split split, Grid grid, Discretisation discretisation, Treatment treatment)
     {
         (Split, Treatment, int fields) = (split, treatment, split.System.Fields.Length);
-        Expr[][] columns = [.. split.Equations.Select(each => (Expr[])[.. each.Terms.Select(term => term.Feature), each.Equation.Left])];
+        Expr[][] columns =
+            [.. split.Equations.Select(each => (Expr[])[.. each.Terms.Select(term => term.Feature), each.Equation.Left])];
         Func<Expr, Expr> integrate = Algebra.Rewriter(Uses.Rates, e => e.Op == Op.Rate ? Expr.Array(e.Index) : e);
         Func<Expr, Expr> unbiased = Unbiased(split.System, grid.Rank, treatment);
         Expr Computed(Expr column) => Derivative(column) > 0 ? integrate(column) : unbiased(column);
@@ -22,7 +23,9 @@ internal sealed class WeakColumns
         Noisy = [.. columns.SelectMany(group => group.Select(column => Expr.Nodes(column)).Select(nodes =>
             nodes.Any(node => node.Op == Op.Rate || (node.Op == Op.Array && node.Index < fields))
                 && !nodes.Any(node => node.Op == Op.Array && treatment.Forcings.Contains(node.Index))))];
-        Rows = new([.. split.Equations.Select((each, e) => (each.Equation, Array.ConvertAll(columns[e], Computed)))], discretisation, new Tiling(grid));
+        (Equation, Expr[])[] computed =
+            [.. split.Equations.Select((each, e) => (each.Equation, Array.ConvertAll(columns[e], Computed)))];
+        Rows = new(computed, discretisation, new Tiling(grid));
         Inside = Enumerable.Range(0, columns.Length).Select(Rows.Inside).Aggregate((all, next) => all.Intersect(next));
     }
 
@@ -35,13 +38,15 @@ internal sealed class WeakColumns
     /// <summary>The cells where every equation's stencil lies inside the grid.</summary>
     public Extent Inside { get; }
 
-    /// <summary>By column, through all equations: the time derivative that the windows must take.</summary>
+    /// <summary>The order of the time derivative that the windows take of each column, through all equations.</summary>
     public int[] Derivatives { get; }
 
-    /// <summary>By column, its equation.</summary>
+    /// <summary>The equation of each column.</summary>
     public int[] Equations { get; }
 
-    /// <summary>By column: false if it reads no field, or reads a forcing, so that its roughness is no noise.</summary>
+    /// <summary>
+    /// Whether each column's roughness is noise. It is not if the column reads no field, or reads a forcing.
+    /// </summary>
     public bool[] Noisy { get; }
 
     public int Count => Derivatives.Length;
@@ -49,32 +54,35 @@ internal sealed class WeakColumns
     /// <summary>Linearises about the smoothed fields, if there are any, and takes off the mean shift that is left.</summary>
     private static Func<Expr, Expr> Unbiased(EquationSystem system, int rank, Treatment treatment)
     {
-        (int fields, Smoothing[]? references) = (system.Fields.Length, treatment.References);
+        (int fields, SmoothingScale[]? copies) = (system.Fields.Length, treatment.SmoothedCopies);
         double[] deviations = [.. treatment.Noise.Select((level, field) =>
-            treatment.Deviation(field) * Math.Sqrt(references?[field].LeftOver(rank, level, treatment.Lingers) ?? 1))];
+            treatment.Deviation(field) * Math.Sqrt(copies?[field].RemainingVariance(rank, level, treatment.Persists) ?? 1))];
         bool white = !treatment.Noise.Any(level => level.IsSmoothInSpace)
-            && (references ?? []).All(smoothing => smoothing.Cutoff is null);
+            && (copies ?? []).All(smoothing => smoothing.SpaceLevel == 0);
         NoiseBias bias = new(system, deviations, white);
-        if (references is null)
+        if (copies is null)
         {
             return bias.Remove;
         }
 
         NonlinearParts nonlinear = new(fields);
-        Expr Reference(int field) => references[field].IsNone
+        Expr SmoothedCopy(int field) => copies[field].IsNone
             ? Expr.Array(field)
-            : Expr.Array(WeakSources.Reference(system.Slots, fields, field));
-        return column => nonlinear.About(column, Reference) + nonlinear.At(bias.Remove(column) - column, Reference);
+            : Expr.Array(WeakSources.SmoothedCopy(system.Slots, fields, field));
+        return column => nonlinear.About(column, SmoothedCopy) + nonlinear.At(bias.Remove(column) - column, SmoothedCopy);
     }
 
-    /// <summary>The order of the time derivative that <paramref name="e"/> is a steady linear function of, or else 0.</summary>
+    /// <summary>
+    /// The order of the time derivative that <paramref name="e"/> is a steady linear function of, or else 0.
+    /// </summary>
     private static int Derivative(Expr e)
     {
         Expr[] varying = [.. e.Args.Where(arg => arg.Has(Uses.Arrays | Uses.Rates | Uses.Uniforms))];
         return e.Op switch
         {
             Op.Rate => (int)e.Value,
-            Op.Sum when e.Value == 0 && varying.Length == e.Args.Length && varying.Select(Derivative).Distinct().ToArray() is [int order] => order,
+            Op.Sum when e.Value == 0 && varying.Length == e.Args.Length
+                && varying.Select(Derivative).Distinct().ToArray() is [int order] => order,
             Op.Product when varying is [Expr only] && e.Weights[Array.IndexOf(e.Args, only)] == 1 => Derivative(only),
             Op.Derivative or Op.Laplacian => Derivative(e.Args[0]),
             _ => 0,

@@ -4,19 +4,20 @@ using Reel.Passes;
 
 namespace Reel.Methods.Weak;
 
-/// <summary>The method <c>weak</c>: a row is the integral of the columns against a smooth window.</summary>
+/// <summary>
+/// The method <c>weak</c>: a row is the integral of the columns against a smooth window. <see cref="WeakPilot"/> makes the
+/// choices, <see cref="WeakSketcher"/> integrates, and <see cref="WeakSolution"/> fits with the noise taken off.
+/// </summary>
 internal sealed class WeakMethod : ISummarisingMethod, IStartingValues
 {
+    /// <summary>The most passes over all the data, to move the centre of Taylor series.</summary>
     private const int Passes = 5;
 
     /// <summary>Fewer frames cannot carry the polynomials that the windows integrate.</summary>
-    private const int FewestFrames = 8;
+    private const int FewestFrames = TimeWindows.Nodes;
 
-    /// <summary>Windows that leave less than this of the rates are as good as a simulation.</summary>
-    private const double Smooth = 3e-4;
-
-    /// <summary>Error bars above this share of a value are worth a slower method.</summary>
-    private const double Imprecise = 0.04;
+    /// <summary>Windows that leave less than this share of the rates unexplained are as good as a simulation.</summary>
+    private const double GoodResidual = 3e-4;
 
     public Method Name => Method.Weak;
 
@@ -26,8 +27,9 @@ internal sealed class WeakMethod : ISummarisingMethod, IStartingValues
 
     public Attempt<Plan> BestCase(Problem problem)
     {
-        const double PilotPasses = 30, PassCost = 3;
-        double cells = (PilotPasses * Math.Min(problem.Cells, Excerpt.Cells)) + (PassCost * problem.Cells);
+        // The cost, counted in passes of the method exact: over the pilot's excerpt, and over all the data.
+        const int PilotPasses = 30, FullPasses = 3;
+        double cells = (PilotPasses * Math.Min(problem.Cells, Excerpt.Cells)) + (FullPasses * problem.Cells);
         return new Plan(Name, cells * Methods.Plan.SecondsPerCell, 0, "");
     }
 
@@ -35,7 +37,8 @@ internal sealed class WeakMethod : ISummarisingMethod, IStartingValues
     {
         DifferencePilot? differences = DifferencePilot.Of(problem).Value;
         bool noisy = problem.Noise.Any(level => level.IsNoisy);
-        if (problem.Frames < FewestFrames && !noisy && !problem.Noise.Any(level => level.IsSharplyBent))
+        bool farApart = problem.Noise.Any(level => level.IsSharplyBent);
+        if (problem.Frames < FewestFrames && !noisy && !farApart)
         {
             return new Rejection("so few frames leave windows nothing to smooth");
         }
@@ -49,7 +52,7 @@ internal sealed class WeakMethod : ISummarisingMethod, IStartingValues
         };
 
         // On a few frames that lie far apart, no pilot would find better.
-        if (problem.Frames < (problem.Noise.Any(level => level.IsSharplyBent) ? 2 : 1) * FewestFrames)
+        if (problem.Frames < (farApart ? 2 : 1) * FewestFrames)
         {
             return worstCase;
         }
@@ -57,25 +60,29 @@ internal sealed class WeakMethod : ISummarisingMethod, IStartingValues
         return WeakPilot.Of(problem).Then<Plan>(pilot => worstCase with
         {
             Error = Math.Min(AvoidableError(problem, pilot), worstCase.Error),
-            Opinion = pilot.IsSound ? (pilot.Values, [.. pilot.Errors.Zip(pilot.Bias, double.Hypot)]) : null,
+            Opinion = pilot.IsTrusted ? (pilot.Values, pilot.Errors.Total) : null,
         });
     }
 
     public Estimate Run(Problem problem)
     {
-        WeakPilot pilot = Explained(problem);
+        WeakPilot pilot = PilotWithNotes(problem);
         WeakSolution fit = pilot.IsFinal
             ? pilot.Fit
-            : pilot.Pass().Solve(pilot.Expanded(), pilot.Averaging.Problem, Passes).OrThrow();
+            : pilot.FullPass().Solve(pilot.CentredSplit(), pilot.Averaging.Problem, Passes).OrThrow();
         problem.Options.Best?.Offer(problem.System.Scalars, fit.Solution.Values);
         SummaryObjective objective = fit.Solution.Objective;
-        return fit.Conclude(Describe(problem, pilot, objective.Split, objective.Summary), problem.Diagnostics) with { Levels = Levels(problem, pilot) };
+        Digest digest = Describe(problem, pilot, objective.Split, objective.Summary);
+        return fit.Conclude(digest, problem.Diagnostics) with
+        {
+            Levels = [.. problem.Noise.Select((_, field) => ConfirmedNoise(problem, pilot, field))],
+        };
     }
 
     public Digest Summarise(Problem problem, int taylorOrder)
     {
-        WeakPilot pilot = Explained(problem);
-        (Split split, WeakPass pass) = (pilot.Expanded(taylorOrder), pilot.Pass());
+        WeakPilot pilot = PilotWithNotes(problem);
+        (Split split, WeakPass pass) = (pilot.CentredSplit(taylorOrder), pilot.FullPass());
         Summary summary = pass.Sketch(split);
         return Describe(problem, pilot, split, summary) with { Noise = pass.NoiseOf(summary) };
     }
@@ -86,69 +93,81 @@ internal sealed class WeakMethod : ISummarisingMethod, IStartingValues
     public double[]? PilotValues(Problem problem) => WeakPilot.Of(problem).Value?.Values;
 
     public double[]? TrustedValues(Problem problem) =>
-        problem.IfMade<Attempt<WeakPilot>>()?.Value is { IsSound: true } pilot ? pilot.Values : null;
+        problem.IfMade<Attempt<WeakPilot>>()?.Value is { IsTrusted: true } pilot ? pilot.Values : null;
 
     private static Digest Describe(Problem problem, WeakPilot pilot, Split split, Summary summary) =>
-        new(split, summary, problem.Job.Grid, pilot.Discretisation) { Bias = pilot.Bias, Cause = pilot.Cause };
+        new(split, summary, problem.Job.Grid, pilot.Discretisation) { Bias = pilot.Errors.Bias, Cause = pilot.Cause };
 
     /// <summary>The part of the windows' relative error that a simulation would be free of.</summary>
     private static double AvoidableError(Problem problem, WeakPilot pilot)
     {
         WeakSolution fit = pilot.Fit;
-        double Relative(double[] errors) =>
-            errors.Select((error, i) => error > 0 ? error / (Math.Abs(pilot.Values[i]) + error) : 0).Max();
         if (!fit.Solution.Converged)
         {
             return 1;
         }
 
-        // Data that a one-sided difference fits best are a solver's own steps, which a simulation would not take.
-        if (pilot.Discretisation.Time < TimeDifference.Central || fit.Solution.Worst < Smooth)
+        if (!pilot.SuitsSimulation || fit.Solution.Worst < GoodResidual)
         {
             return 0;
         }
 
-        // Nor can a simulation leave out unresolved cells, or allow for noise that lasts; and frames that can be averaged are close.
-        if (pilot.Form.Treatment.Roughest is not null || pilot.Thinning.Stride > 1 || pilot.Averaging.Frames > 1)
-        {
-            return 0;
-        }
-
-        bool holed = fit.Solution.LostShare > (fit.IsSwamped ? 0.1 : 0.5);
-        bool telling = !fit.IsDegenerate && !problem.Noise.Any(level => level.Flicker > 0);
-        bool distant = fit.IsSignalRough || (telling && pilot.TimeBias.Where((bias, i) => bias > pilot.Errors[i] / 2).Any());
-        if (holed || distant)
-        {
-            return fit.IsSwamped ? 1 : Relative([.. pilot.Errors.Zip(pilot.TimeBias, double.Hypot)]);
-        }
-
-        // Windows fade towards the edges and leave out fine detail, so on small tables a simulation gets more from the data.
-        double scatter =
-            fit.IsSwamped ? 1 : Relative([.. pilot.Errors.Select((error, i) => error < Math.Abs(pilot.Values[i]) / 2 ? error : 0)]);
-        bool small = problem.Cells <= WeakPilot.FewCells && !problem.Options.Select;
-        return small && scatter > Imprecise && !fit.IsDegenerate && pilot.HasWhiteNoise && !pilot.IsBlurred ? scatter : 0;
+        WeakErrors errors = fit.IsNoiseDominated ? WeakErrors.Unbounded(pilot.Values) : pilot.Errors;
+        return errors.AvoidableBySimulation(LossOnWindows(problem, pilot));
     }
 
-    /// <summary>The noise model, less any lingering that the fit has shown to be the signal's own roughness.</summary>
-    private static NoiseLevel[] Levels(Problem problem, WeakPilot pilot) => [.. problem.Noise
-        .Select((_, field) => pilot.Thinning.NoiseIn(problem, field))
-        .Select(level => level.Lingers && !pilot.Form.Treatment.Lingers
-            ? level with { Deviation = level.InTime, BySignal = default, Lingers = false, TimeCorrelation = 0, Pattern = 0, IsNoisy = !pilot.Fit.IsSignalRough }
-            : level)];
-
-    /// <summary>Runs the pilot, and notes what it found.</summary>
-    private static WeakPilot Explained(Problem problem)
+    private static WindowLoss LossOnWindows(Problem problem, WeakPilot pilot)
     {
-        WeakPilot pilot = WeakPilot.Of(problem).OrThrow();
-        (WindowShape shape, int rank) = (pilot.Shape, problem.Job.Grid.Rank);
-        string cells = string.Join(" x ", Enumerable.Range(3 - rank, rank).Select(place => (2 * shape.Cells[place]) - 1));
-        string frames = pilot.Averaging.Frames > 1 ? $"means of {pilot.Averaging.Frames} frames" : "frames";
-        if (pilot.Thinning.Stride is > 1 and int stride)
+        WeakSolution fit = pilot.Fit;
+
+        // Holes count once they double the variance, or in any number where the fit is short of signal.
+        bool holed = fit.Solution.LostShare > (fit.IsNoiseDominated ? Significance.Negligible : 0.5);
+
+        // Between collinear terms, or under flicker, another interpolation moves the values by chance.
+        bool movesByChance = fit.IsDegenerate || problem.Noise.Any(level => level.Flicker > 0);
+        if (holed || fit.IsSignalRough || (pilot.Errors.IsTimeStepFelt && !movesByChance))
         {
-            problem.Diagnostics.Note("noise", $"used one frame in {stride}, since closer ones share their noise, as neighbouring cells do");
+            return WindowLoss.Most;
         }
 
-        problem.Diagnostics.Note("windows", $"a row is a window of up to {cells} {(cells == "1" ? "cell" : "cells")} and {(2 * shape.Frames) + 1} {frames}");
+        // A simulation gains from the edges only where its own noise model holds, and no method parts collinear terms.
+        bool small = problem.Cells <= WeakPilot.FewCells && !problem.Options.Select;
+        bool plain = pilot.HasWhiteNoise && !pilot.Errors.Blur.Any(error => error > 0) && !fit.IsDegenerate;
+        return small && plain ? WindowLoss.Edges : WindowLoss.None;
+    }
+
+    /// <summary>
+    /// A field's noise model, less any persistent part that the fit has shown to be the signal's own roughness.
+    /// </summary>
+    private static NoiseLevel ConfirmedNoise(Problem problem, WeakPilot pilot, int field)
+    {
+        NoiseLevel level = pilot.Thinning.NoiseIn(problem, field);
+        return !level.Persists || pilot.Settings.Treatment.Persists ? level : level with
+        {
+            Deviation = level.InTime,
+            BySignal = default,
+            Persists = false,
+            TimeCorrelation = 0,
+            Pattern = 0,
+            IsNoisy = !pilot.Fit.IsSignalRough,
+        };
+    }
+
+    /// <summary>Runs the pilot, and tells the user what it chose.</summary>
+    private static WeakPilot PilotWithNotes(Problem problem)
+    {
+        WeakPilot pilot = WeakPilot.Of(problem).OrThrow();
+        if (pilot.Thinning.Stride is > 1 and int stride)
+        {
+            problem.Diagnostics.Note(
+                "noise", $"used one frame in {stride}, since closer ones share their noise, as neighbouring cells do");
+        }
+
+        (WindowShape shape, int rank) = (pilot.Shape, problem.Job.Grid.Rank);
+        string widths = string.Join(" x ", Enumerable.Range(3 - rank, rank).Select(place => (2 * shape.Cells[place]) - 1));
+        string cells = widths == "1" ? "cell" : "cells";
+        string frames = pilot.Averaging.Frames > 1 ? $"means of {pilot.Averaging.Frames} frames" : "frames";
+        problem.Diagnostics.Note("windows", $"a row is a window of up to {widths} {cells} and {(2 * shape.Frames) + 1} {frames}");
         problem.Diagnostics.Include(pilot.Diagnostics);
         return pilot;
     }

@@ -11,8 +11,8 @@ namespace Reel.Methods.Weak;
 /// What a <see cref="WeakPilot"/> has settled, beside the split and the stencils, for frames that it has not seen.
 /// </summary>
 /// <param name="Shape">The windows.</param>
-/// <param name="Values">By scalar, the best values so far.</param>
-/// <param name="Deviations">By field, the noise whose bias is taken off.</param>
+/// <param name="Values">The best value of each scalar so far.</param>
+/// <param name="Deviations">The noise of each field, whose bias is taken off.</param>
 /// <param name="Forcings">The slots of the inputs that jump from frame to frame.</param>
 internal sealed record WeakRecipe(WindowShape Shape, double[] Values, double[] Deviations, int[] Forcings)
 {

@@ -14,15 +14,17 @@ internal sealed record WeakSummary(Summary Data, Summary Noise)
     public static int[] NoiseColumns(int[] columns) => [.. columns, columns.Sum()];
 }
 
-/// <summary>The map of the method <c>weak</c>: integrals against separable windows, over a region and some episodes of the data.</summary>
+/// <summary>
+/// The map of the method <c>weak</c>: integrals against separable windows, over a region and some episodes of the data.
+/// </summary>
 internal sealed class WeakSketcher(Job job, Extent region, IReadOnlyList<Episode> episodes)
 {
-    /// <summary>Of a lone unit, so many sums of replicas are kept beside the data's.</summary>
+    /// <summary>If one unit covers all the data, so many values of its replicas' sums are kept for the next trial.</summary>
     private const int KeptValues = 1 << 22;
 
     private readonly WeakSources sources = new(job);
 
-    /// <summary>By replica, the sums of the last lone unit, which serve other windows in time too.</summary>
+    /// <summary>Those sums in space, under the number of their replica. They serve any windows in time.</summary>
     private readonly Dictionary<int, double[]> lastSums = [];
     private (WeakColumns?, Triple, int, Episode, Extent) lastKey;
 
@@ -59,7 +61,7 @@ internal sealed class WeakSketcher(Job job, Extent region, IReadOnlyList<Episode
     {
         if (plan.Units.Count > 1)
         {
-            return Project(columns, plan, unit, replica);
+            return Integrate(columns, plan, unit, replica);
         }
 
         var key = (columns, plan.Shape.Cells, plan.Shape.SpacePower, unit.Episode, unit.Zone);
@@ -69,7 +71,7 @@ internal sealed class WeakSketcher(Job job, Extent region, IReadOnlyList<Episode
             lastSums.Clear();
         }
 
-        double[] sums = lastSums.GetValueOrDefault(replica) ?? Project(columns, plan, unit, replica);
+        double[] sums = lastSums.GetValueOrDefault(replica) ?? Integrate(columns, plan, unit, replica);
         if ((long)replica * sums.Length <= KeptValues)
         {
             lastSums[replica] = sums;
@@ -79,26 +81,29 @@ internal sealed class WeakSketcher(Job job, Extent region, IReadOnlyList<Episode
     }
 
     /// <summary>A unit's sums in space, as [frame, column, window].</summary>
-    private double[] Project(WeakColumns columns, WindowPlan plan, WindowUnit unit, int replica)
+    private double[] Integrate(WeakColumns columns, WindowPlan plan, WindowUnit unit, int replica)
     {
         const int CellsPerTask = 1 << 15;
         FrameSource[] arrays = sources.For(unit.Episode.Run, columns.Treatment, replica);
         (Episode episode, int length) = (unit.Episode, columns.Count * (int)unit.Zone.Cells);
-        int threads = Math.Max(1, job.Threads * job.Shard.Count / plan.Units.Count), frames = (int)Math.Max(1, CellsPerTask / plan.Cover(unit.Zone).Cells);
+        int threads = Math.Max(1, job.Threads * job.Shard.Count / plan.Units.Count);
+        int frames = (int)Math.Max(1, CellsPerTask / plan.Cover(unit.Zone).Cells);
         double[] sums = GC.AllocateUninitializedArray<double>(episode.Frames * length);
-        ZoneProjector?[] projectors = new ZoneProjector?[Math.Min(threads, job.Threads)];
+        SpaceIntegrator?[] integrators = new SpaceIntegrator?[Math.Min(threads, job.Threads)];
         try
         {
-            Kernels.WorkerPool.For((episode.Frames + frames - 1) / frames, projectors.Length, (thread, task) =>
+            Kernels.WorkerPool.For((episode.Frames + frames - 1) / frames, integrators.Length, (thread, task) =>
             {
                 job.Cancellation.ThrowIfCancellationRequested();
-                Span<double> part = sums.AsSpan(task * frames * length, Math.Min(frames, episode.Frames - (task * frames)) * length);
-                (projectors[thread] ??= new(columns, plan, arrays)).Project(episode.Run, episode.First + (task * frames), unit.Zone, part);
+                int first = task * frames;
+                Span<double> part = sums.AsSpan(first * length, Math.Min(frames, episode.Frames - first) * length);
+                SpaceIntegrator integrator = integrators[thread] ??= new(columns, plan, arrays);
+                integrator.Integrate(episode.Run, episode.First + first, unit.Zone, part);
             });
         }
         finally
         {
-            Array.ForEach(projectors, projector => projector?.Dispose());
+            Array.ForEach(integrators, integrator => integrator?.Dispose());
         }
 
         return sums;

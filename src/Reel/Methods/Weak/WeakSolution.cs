@@ -1,208 +1,245 @@
 using Reel.Inference;
+using Reel.Models;
 using Reel.Passes;
 
 namespace Reel.Methods.Weak;
 
 /// <summary>
-/// A fit of the weak form, with what its noise does to it. Noise in the features adds its own Gram matrix N to the data's,
-/// which shrinks the values towards zero; so the loss that is minimised is that of the data less that of N.
+/// A fit of the weak form with its noise taken off. Noise in the features adds its own Gram matrix N to the data's G, which
+/// shrinks the values towards zero. So the loss is φᵀ(G − N)φ, where φ holds the columns' coefficients.
 /// </summary>
 internal sealed class WeakSolution : IObjective
 {
-    /// <summary>A loss of up to so many times what the noise model predicts, beyond chance, still counts as noise.</summary>
-    private const double NoiseAllowance = 1.5;
-
-    /// <summary>Neighbouring windows overlap, so along each axis this many count as one.</summary>
-    private const double Overlap = 1.7;
-
     private readonly SummaryObjective data, noise;
-    private readonly Summary noises;
-    private readonly Solution plain;
+    private readonly Summary noiseSummary;
+    private readonly Solution uncorrected;
     private readonly NoiseModes modes;
     private readonly int[] unknowns;
+
+    /// <summary>The number of independent rows, in the equation that has fewest.</summary>
+    private readonly double independentRows;
+
+    /// <summary>A constant that keeps the corrected loss positive, as the minimiser expects.</summary>
     private readonly double offset;
 
-    /// <summary>By equation, the share of the roughness that can be noise. What the model explains is none.</summary>
-    private readonly double[] shares;
+    /// <summary>The share of each equation's roughness that can be noise. What the model explains is signal.</summary>
+    private readonly double[] noiseShares;
 
-    /// <param name="plain">The least-squares solution.</param>
-    /// <param name="noises">A <see cref="WeakSummary.Noise"/>.</param>
-    /// <param name="rank">The grid's.</param>
-    /// <param name="mostDraws">A limit on the independent rows, for noise that whole frames share.</param>
-    public WeakSolution(Solution plain, Summary noises, int rank, double mostDraws = double.MaxValue)
+    /// <param name="uncorrected">The plain least-squares solution.</param>
+    /// <param name="noiseSummary">A <see cref="WeakSummary.Noise"/>.</param>
+    /// <param name="rank">The number of space axes.</param>
+    /// <param name="mostIndependent">A limit on the independent rows, for noise that whole frames share.</param>
+    public WeakSolution(Solution uncorrected, Summary noiseSummary, int rank, double mostIndependent = double.MaxValue)
     {
-        (this.plain, this.noises, data, unknowns) =
-            (plain, noises, plain.Objective, NormalEquations.Unknowns(plain.Objective.Scalars));
-        Draws = Math.Clamp(plain.Rows.Where(rows => rows > 0).Min() / RowsPerDraw(rank), 1, mostDraws);
-        noise = data.Alike(noises);
-        double allowance = (1 + NoiseLevel.VarianceDoubt) * Math.Exp(2 * Chance);
-        shares = [.. plain.Residuals.Zip(noise.Residuals(plain.Values), (left, noisy) =>
-            noisy > 0 ? Math.Min(1, allowance * Math.Pow(left / noisy, 2)) : 0)];
-        noise.Weights = [.. data.Weights.Zip(shares, (weight, share) => weight * share)];
-        NormalEquations added = noise.Linearise(plain.Values);
+        (this.uncorrected, this.noiseSummary, data) = (uncorrected, noiseSummary, uncorrected.Objective);
+        unknowns = NormalEquations.Unknowns(data.Scalars);
+        double fewestRows = uncorrected.Rows.Where(rows => rows > 0).Min();
+        independentRows = Math.Clamp(fewestRows / WindowsPerIndependentRow(rank), 1, mostIndependent);
 
-        // A direction of pure noise has a share of 1, but for chance, and the search has picked the luckiest of several windows.
-        modes = new(data.Linearise(plain.Values), added, Math.Max(0.25, Estimate.MostNoise * Math.Exp(-2 * Chance)));
+        // The noise cannot exceed the residual, but for chance and the error of its measurement.
+        noise = data.WithSummary(noiseSummary);
+        double allowance = (1 + NoiseLevel.VarianceDoubt) * ChanceFactor(Significance.Likely);
+        noiseShares = [.. uncorrected.Residuals.Zip(noise.Residuals(uncorrected.Values), (residual, expected) =>
+            expected > 0 ? Math.Min(1, allowance * Math.Pow(residual / expected, 2)) : 0)];
+        noise.Weights = [.. data.Weights.Zip(noiseShares, (weight, share) => weight * share)];
+        NormalEquations added = noise.Linearise(uncorrected.Values);
+
+        // A direction of pure noise has a share of 1, but for chance, and the search has picked the luckiest of its windows.
+        double limit = Math.Max(NoiseModes.Tolerable, Estimate.MostNoise / ChanceFactor(Significance.Likely));
+        modes = new(data.Linearise(uncorrected.Values), added, limit);
         offset = 2 * added.Loss;
-        Solution = plain;
-        if (plain.Converged && added.Loss > 0)
-        {
-            Solution = Corrected(RowsPerDraw(rank) / plain.Rows.Sum());
-        }
-
-        Noises = noise.Residuals(Solution.Values);
+        Solution = uncorrected.Converged && added.Loss > 0
+            ? Minimise(WindowsPerIndependentRow(rank) / uncorrected.Rows.Sum())
+            : uncorrected;
+        NoiseResiduals = noise.Residuals(Solution.Values);
     }
 
     public Solution Solution { get; }
 
-    /// <summary>By equation, the share of the rate that noise alone would leave unexplained.</summary>
-    public double[] Noises { get; }
-
     /// <summary>True if some combination of terms is mostly noise.</summary>
-    public bool IsSwamped => modes.AnySwamped;
+    public bool IsNoiseDominated => modes.AnyDominated;
 
-    /// <summary>True if that is for want of a signal that tells the terms apart, and not for the noise's size.</summary>
-    public bool IsDegenerate => modes.IsLopsided;
+    /// <summary>
+    /// True if that is because the signal does not tell the terms apart, and not because the noise is large.
+    /// </summary>
+    public bool IsDegenerate => modes.IsDegenerate;
 
     /// <summary>The largest share of noise in any combination of terms.</summary>
     public double NoiseShare => modes.Largest;
 
     /// <summary>True if the model explains most of some equation's roughness, which then comes from the signal.</summary>
-    public bool IsSignalRough => shares.Min() < 0.5;
+    public bool IsSignalRough => noiseShares.Min() < 0.5;
 
-    /// <summary>The geometric mean of the equations' losses, each over what its noise explains.</summary>
-    public double Excess => Math.Exp(2 * Solution.Residuals
-        .Zip(Noises, (left, noisy) => Math.Log(Math.Max(left, Solution.Rounding) / Math.Max(noisy, Solution.Rounding)))
+    /// <summary>
+    /// The loss over what noise alone would give, as a geometric mean over the equations. A good fit has about 1.
+    /// </summary>
+    public double LossOverNoise => Math.Exp(2 * Solution.Residuals
+        .Zip(NoiseResiduals, (own, expected) => Math.Log(Math.Max(own, Solution.Rounding) / Math.Max(expected, Solution.Rounding)))
         .Average());
 
+    /// <summary>The standard error of the logarithm of <see cref="LossOverNoise"/>, a ratio of two χ² variables.</summary>
+    public double LogLossError => 2 / Math.Sqrt(independentRows);
+
     /// <summary>True if the noise accounts for all of the residual.</summary>
-    public bool IsExplained => Solution.Converged && Excess < NoiseAllowance * Math.Exp(Chance);
+    public bool IsExplained => Solution.Converged && LossOverNoise < NoiseLevel.Agreement * ChanceFactor(1);
 
-    /// <summary>How far the logarithm of <see cref="Excess"/> strays by chance.</summary>
-    public double Chance => 2 / Math.Sqrt(Draws);
+    /// <summary>The largest share of a rate that is left, beyond all that noise could explain.</summary>
+    public double WorstUnexplained => Unexplained.Max();
 
-    /// <summary>By equation, the share of the rate that is left, beyond all that noise could explain.</summary>
-    public double[] Unexplained => [.. Solution.Residuals.Zip(Noises, (left, noisy) =>
-        Math.Sqrt(Math.Max(0, (left * left) - (NoiseAllowance * Math.Exp(3 * Chance) * noisy * noisy))))];
+    /// <summary>The share of each equation's rate that noise alone would leave unexplained.</summary>
+    private double[] NoiseResiduals { get; }
 
-    /// <summary>By scalar, the error that the correction may have left, since N is itself an estimate.</summary>
-    public double[] Bias => [.. Solution.Values.Zip(plain.Values, (after, before) =>
-        Math.Abs(after - before) * double.Hypot(NoiseLevel.VarianceDoubt, Chance / 2))];
+    private double[] Unexplained => [.. Solution.Residuals.Zip(NoiseResiduals, (own, expected) =>
+        Math.Sqrt(Math.Max(0, (own * own) - (NoiseLevel.Agreement * ChanceFactor(Significance.Clear) * expected * expected))))];
 
-    /// <summary>The independent rows of the equation that has fewest.</summary>
-    private double Draws { get; }
+    /// <summary>The error that the correction may have left in each scalar, since N is itself an estimate.</summary>
+    private double[] CorrectionErrors => [.. Solution.Values.Zip(uncorrected.Values, (after, before) =>
+        Math.Abs(after - before) * double.Hypot(NoiseLevel.VarianceDoubt, LogLossError / 2))];
 
-    /// <summary>So many overlapping windows count as one independent row.</summary>
-    public static double RowsPerDraw(int rank) => Math.Pow(Overlap, rank + 1);
+    /// <summary>So many overlapping windows, over the space axes and time, count as one independent row.</summary>
+    public static double WindowsPerIndependentRow(int rank) => Math.Pow(SpaceWindows.Overlap, rank + 1);
 
-    public double Loss(double[] values) => data.Loss(values) - noise.Loss(values) + Restraint(values).Loss + offset;
+    /// <summary>The factor by which a loss lies so many standard <paramref name="errors"/> above its expectation.</summary>
+    public double ChanceFactor(double errors) => Math.Exp(errors * LogLossError);
+
+    public double Loss(double[] values) => data.Loss(values) - noise.Loss(values) + Ridge(values).Loss + offset;
 
     public NormalEquations Linearise(double[] values)
     {
         NormalEquations normal = data.Linearise(values);
         normal.Subtract(1, noise.Linearise(values));
-        normal.Subtract(-1, Restraint(values));
+        normal.Subtract(-1, Ridge(values));
         normal.Loss += offset;
         return normal;
     }
 
-    /// <summary>H⁻¹·Cov(Jᵀr)·H⁻¹ for the unknowns numbered in <paramref name="free"/>, from the noise alone.</summary>
-    public double[] NoiseCovariance(int[] free, double[] values)
+    /// <summary>
+    /// The standard error of each scalar, if <paramref name="values"/> were the true ones. This quick form ranks trials: it
+    /// grows with a loss that is clearly above the noise, and makes no test of identifiability.
+    /// </summary>
+    public double[] StandardErrors(double[] values)
+    {
+        double[] covariance = NoiseCovariance([.. Enumerable.Range(0, unknowns.Length)], values);
+        double inflation = Math.Max(1, LossOverNoise / ChanceFactor(Significance.Clear));
+        double[] errors = CorrectionErrors;
+        foreach ((int i, int index) in unknowns.Index())
+        {
+            double variance = Math.Max(0, covariance[i * (unknowns.Length + 1)]);
+            errors[index] = double.Hypot(Math.Sqrt(variance * inflation), errors[index]);
+        }
+
+        return errors;
+    }
+
+    /// <summary>
+    /// The estimate. Its covariance is the noise's, plus the blocks' jackknife for the share that is not noise.
+    /// </summary>
+    public Estimate Conclude(Digest digest, Diagnostics diagnostics)
+    {
+        Estimate estimate = Estimate.Of(Solution, digest.Discretisation, diagnostics);
+        string cause = digest.Cause ?? FitChecks.MissingTerm;
+        FitChecks.CheckMisfit(data.Split.System, Unexplained, " beyond the noise", cause, diagnostics);
+        (NormalEquations added, NormalEquations ridge) = (noise.Linearise(Solution.Values), Ridge(Solution.Values));
+        foreach (NormalEquations block in estimate.Blocks)
+        {
+            block.Subtract(block.Rows / estimate.Rows, added);
+            block.Subtract(-block.Rows / estimate.Rows, ridge);
+        }
+
+        double loss = data.Loss(Solution.Values);
+        (double[][] flat, double[] leakage) = modes.Undetermined(loss, independentRows);
+        double Least(int i) => Significance.Negligible * Solution.Rounding * Math.Abs(Solution.Values[i]);
+        double[] bias = [.. CorrectionErrors.Select((own, i) => double.Hypot(own, Math.Max(digest.Bias?[i] ?? 0, Least(i))))];
+        foreach ((int i, int index) in unknowns.Index())
+        {
+            bias[index] = double.Hypot(bias[index], leakage[i]);
+        }
+
+        double notNoise = IsSignalRough ? 1 : Math.Max(0, 1 - (ChanceFactor(Significance.Likely) * added.Loss / loss));
+        double[] Covariance(int[] free)
+        {
+            double[] covariance = NoiseCovariance(free, Solution.Values);
+            if (notNoise > 0)
+            {
+                Dense.AddScaled(covariance, notNoise, Jackknife.Covariance(estimate.Blocks, free));
+            }
+
+            return covariance;
+        }
+
+        return estimate with { Bias = bias, Noise = (added, ridge), Flat = flat, Covariance = Covariance };
+    }
+
+    /// <summary>
+    /// The sandwich H⁻¹·Cov(Jᵀr)·H⁻¹ for the unknowns numbered in <paramref name="free"/>, from the noise alone.
+    /// </summary>
+    private double[] NoiseCovariance(int[] free, double[] values)
     {
         NormalEquations normal = Linearise(values);
         Root root = new(Dense.Part(normal.Hessian, normal.Size, free), free.Length);
-        double[] sizes =
-            [.. data.Summary.Columns.SelectMany((count, equation) => Enumerable.Repeat(Math.Sqrt(shares[equation]), count))];
-        double[][] moves =
-            [.. data.Pulls(values).Zip(sizes, (pull, size) => root.Solve([.. free.Select(i => size * pull[i])]))];
-        int last = noises.Columns.Length - 1;
+        IEnumerable<double> sizes =
+            data.Summary.Columns.SelectMany((count, equation) => Enumerable.Repeat(Math.Sqrt(noiseShares[equation]), count));
 
-        // This widens the intervals as Student's t does.
-        double scale = 1 + (4 / Math.Max(noises.Rows(0, last) - 4, 1));
+        // How the unknowns move with a unit of each column's score.
+        double[][] moves =
+            [.. data.ScoreWeights(values).Zip(sizes, (weights, size) => root.Solve([.. free.Select(i => size * weights[i])]))];
+        int scores = noiseSummary.Columns.Length - 1;
+
+        // The scores' covariance rests on few draws, so this widens the intervals as Student's t does.
+        double student = 1 + (4 / Math.Max(noiseSummary.Rows(0, scores) - 4, 1));
         (double[] covariance, double[] mixed) = (new double[free.Length * free.Length], new double[free.Length]);
         for (int column = 0; column < moves.Length; column++)
         {
             Array.Clear(mixed);
             for (int other = 0; other < moves.Length; other++)
             {
-                Dense.AddScaled(mixed, noises.Gram(0, last)[(column * moves.Length) + other], moves[other]);
+                Dense.AddScaled(mixed, noiseSummary.Gram(0, scores)[(column * moves.Length) + other], moves[other]);
             }
 
             for (int i = 0; i < free.Length; i++)
             {
-                Dense.AddScaled(covariance.AsSpan(i * free.Length, free.Length), scale * moves[column][i], mixed);
+                Dense.AddScaled(covariance.AsSpan(i * free.Length, free.Length), student * moves[column][i], mixed);
             }
         }
 
         return covariance;
     }
 
-    /// <summary>What the noise does not explain is judged by the blocks' jackknife.</summary>
-    public Estimate Conclude(Digest digest, Diagnostics diagnostics)
-    {
-        Estimate estimate = Estimate.Of(Solution, digest.Discretisation, diagnostics);
-        FitChecks.CheckMisfit(data.Split.System, Unexplained, " beyond the noise", digest.Cause ?? FitChecks.MissingTerm, diagnostics);
-        (NormalEquations added, NormalEquations restraint) = (noise.Linearise(Solution.Values), Restraint(Solution.Values));
-        double loss = data.Loss(Solution.Values);
-        foreach (NormalEquations block in estimate.Blocks)
-        {
-            block.Subtract(block.Rows / estimate.Rows, added);
-            block.Subtract(-block.Rows / estimate.Rows, restraint);
-        }
-
-        (double[][] flat, double[] doubts) = modes.Undetermined(loss, Draws);
-        double[] bias = [.. Bias.Select((own, i) => double.Hypot(own, Math.Max(digest.Bias?[i] ?? 0, 0.1 * Solution.Rounding * Math.Abs(Solution.Values[i]))))];
-        foreach ((int i, int index) in unknowns.Index())
-        {
-            bias[index] = double.Hypot(bias[index], doubts[i]);
-        }
-
-        double unexplained = IsSignalRough ? 1 : Math.Max(0, 1 - (Math.Exp(2 * Chance) * added.Loss / loss));
-        return estimate with
-        {
-            Bias = bias,
-            Noise = (added, restraint),
-            Flat = flat,
-            Covariance = free => unexplained > 0
-                ? [.. NoiseCovariance(free, Solution.Values)
-                    .Zip(Jackknife.Covariance(estimate.Blocks, free), (noisy, scatter) => noisy + (unexplained * scatter))]
-                : NoiseCovariance(free, Solution.Values),
-        };
-    }
-
     /// <summary>
-    /// The minimum without the noise. If that lies beyond the Taylor series' reach, their centre serves as well, unless it
-    /// loses more than a <paramref name="share"/> of the loss for each parameter that it holds: a standard error's worth.
+    /// The minimum of the corrected loss. If that lies beyond the Taylor series' reach, their centre serves as well, unless
+    /// it costs more than a standard error for each parameter that it holds.
     /// </summary>
-    private Solution Corrected(double share)
+    /// <param name="rowShare">The share of the loss that one independent row has, and so one standard error costs.</param>
+    private Solution Minimise(double rowShare)
     {
-        (Solution Solution, double Loss) Within(Models.Scalar[] bounds)
+        (Solution Solution, double Loss) Within(Scalar[] bounds)
         {
-            double[] start = [.. plain.Values.Zip(bounds, (value, scalar) => Math.Clamp(value, scalar.Lower, scalar.Upper))];
+            double[] start = [.. uncorrected.Values.Zip(bounds, (value, scalar) => Math.Clamp(value, scalar.Lower, scalar.Upper))];
             Minimum least = new LevenbergMarquardt(this, bounds) { Far = false, Steps = 30, Tolerance = 1e-12 }.Minimise(start);
             return (new(data, least.Values, least.Converged && least.Loss > 0), least.Loss);
         }
 
-        (Solution free, double loss) = Within(data.Scalars);
+        (Solution free, double freeLoss) = Within(data.Scalars);
         if (data.Split.IsExact || (free.Converged && Recentring.IsTolerable(free)))
         {
             return free;
         }
 
-        (Solution pinned, double more) = Within(Recentring.Pinned(data));
-        return pinned.Converged && more - loss < share * Solver.Expanded(data.Split).Length * data.Loss(plain.Values)
-            ? pinned
-            : free;
+        (Solution pinned, double pinnedLoss) = Within(Recentring.Pinned(data));
+        double allowed = rowShare * Solver.Expanded(data.Split).Length * data.Loss(uncorrected.Values);
+        return pinned.Converged && pinnedLoss - freeLoss < allowed ? pinned : free;
     }
 
-    /// <summary>Holds the swamped directions near the least-squares solution, with the curvature that noise gave them.</summary>
-    private NormalEquations Restraint(double[] values)
+    /// <summary>
+    /// A penalty that holds the noise-dominated directions near the uncorrected solution, with N's own curvature.
+    /// </summary>
+    private NormalEquations Ridge(double[] values)
     {
-        NormalEquations restraint = new(unknowns.Length);
-        double[] move = Array.ConvertAll(unknowns, index => values[index] - plain.Values[index]);
-        modes.Curvature.CopyTo(restraint.Hessian, 0);
-        Dense.Multiply(modes.Curvature, move).CopyTo(restraint.Gradient, 0);
-        restraint.Loss = Dense.Dot(move, restraint.Gradient);
-        return restraint;
+        NormalEquations ridge = new(unknowns.Length);
+        double[] move = Array.ConvertAll(unknowns, index => values[index] - uncorrected.Values[index]);
+        modes.Curvature.CopyTo(ridge.Hessian, 0);
+        Dense.Multiply(modes.Curvature, move).CopyTo(ridge.Gradient, 0);
+        ridge.Loss = Dense.Dot(move, ridge.Gradient);
+        return ridge;
     }
 }

@@ -11,41 +11,41 @@ namespace Reel.Methods.Weak;
 /// </summary>
 internal sealed class WeakSources(Job job)
 {
-    private readonly ConcurrentDictionary<(FrameSource, Smoothing), FrameSource> smoothed = [];
+    private readonly ConcurrentDictionary<(FrameSource, SmoothingScale), FrameSource> smoothed = [];
     private readonly ConcurrentDictionary<(FrameSource, double), FrameSource> resolved = [];
     private readonly FrameRoughness roughness = new(job.Grid, job.Discretisation.Boundaries);
 
     public static int Signs(int slots, int field) => slots + field;
 
-    public static int Reference(int slots, int fields, int field) => slots + fields + field;
+    public static int SmoothedCopy(int slots, int fields, int field) => slots + fields + field;
 
     /// <summary>Replica 0 is the data themselves; the others have noise added.</summary>
     public FrameSource[] For(Run run, Treatment treatment, int replica)
     {
         (Grid grid, Boundary[] boundaries, int fields) = (job.Grid, job.Discretisation.Boundaries, treatment.Noise.Length);
-        FrameSource Smoothed(int slot, Smoothing smoothing) =>
+        FrameSource Smoothed(int slot, SmoothingScale smoothing) =>
             smoothed.GetOrAdd((run.Sources[slot], smoothing), _ => smoothing.Over(run.Sources[slot], run, grid, boundaries));
         FrameSource Field(int field)
         {
             FrameSource source = run.Sources[field];
-            if (treatment.Roughest?[field] is double roughest)
+            if (treatment.RoughnessLimits?[field] is double roughest)
             {
                 source = resolved.GetOrAdd((source, roughest), key => new ResolvedFrames(key.Item1, roughness, roughest));
             }
 
             double largest = Robust.Outlying * treatment.Noise[field].Largest;
             ReplicaNoise noise = new(Hashing.Key(job.Seed, replica, field));
-            return replica == 0 ? source : noise.AddOwnRoughness(source, roughness, largest, keepsSigns: treatment.Lingers);
+            return replica == 0 ? source : noise.AddOwnRoughness(source, roughness, largest, keepsSigns: treatment.Persists);
         }
 
-        FrameSource Input(int slot) => treatment.Inputs.TryGetValue(slot, out Smoothing? smoothing)
+        FrameSource Input(int slot) => treatment.Inputs.TryGetValue(slot, out SmoothingScale? smoothing)
             ? Smoothed(slot, smoothing)
             : run.Sources[slot];
         return
         [
             .. run.Sources.Select((_, slot) => slot < fields ? Field(slot) : Input(slot)),
             .. Enumerable.Range(0, fields).Select(field => new RandomSigns(new(Hashing.Key(job.Seed, 0, field)))),
-            .. (treatment.References ?? [])
+            .. (treatment.SmoothedCopies ?? [])
                 .Select((smoothing, field) => smoothing.IsNone ? run.Sources[field] : Smoothed(field, smoothing)),
         ];
     }

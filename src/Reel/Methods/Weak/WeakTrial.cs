@@ -5,20 +5,27 @@ using Reel.Models;
 namespace Reel.Methods.Weak;
 
 /// <summary>All that is settled about the weak form before a pass.</summary>
-internal sealed record WeakForm(Discretisation Discretisation, WindowShape Shape, Treatment Treatment);
+internal sealed record WeakSettings(Discretisation Discretisation, WindowShape Shape, Treatment Treatment);
 
-/// <summary>A fit of the excerpt in one form.</summary>
-internal sealed record WeakTrial(WeakForm Form, WeakSolution Fit) : IStencilTrial
+/// <summary>A fit of the pilot's excerpt with one choice of settings.</summary>
+internal sealed record WeakTrial(WeakSettings Settings, WeakSolution Fit) : IStencilTrial
 {
-    /// <summary>By scalar, its standard error; 0 for one that is held, or that the others explain.</summary>
-    public double[] Errors { get; } = ErrorsOf(Fit, Fit.Solution.Values);
+    /// <summary>The standard error of each scalar; 0 for one that is held, or that the others explain.</summary>
+    public double[] Errors { get; } = Fit.StandardErrors(Fit.Solution.Values);
+
+    public Discretisation Scheme => Settings.Discretisation;
 
     public bool Converged => Fit.Solution.Converged;
 
-    /// <summary>Under noise it is in units of the noise, which differs from scheme to scheme.</summary>
-    public double Misfit => !Converged ? double.MaxValue : IsNoisy ? Math.Sqrt(Fit.Excess) : Fit.Solution.Misfit;
+    /// <summary>True if it leaves little more than the noise, so that no other minimum could be better.</summary>
+    public bool FitsWell => Converged && Fit.WorstUnexplained < WeakTrials.SmallResidual;
 
-    public bool IsNoisy => Form.Treatment.Noise.Any(level => level.IsNoisy);
+    /// <summary>
+    /// The residual that ranks trials. Under noise it is in units of the noise, which differs among schemes.
+    /// </summary>
+    public double Misfit => !Converged ? double.MaxValue : IsNoisy ? Math.Sqrt(Fit.LossOverNoise) : Fit.Solution.Misfit;
+
+    public bool IsNoisy => Settings.Treatment.Noise.Any(level => level.IsNoisy);
 
     public double[] Values => Fit.Solution.Values;
 
@@ -26,34 +33,21 @@ internal sealed record WeakTrial(WeakForm Form, WeakSolution Fit) : IStencilTria
 
     public Split Split => Fit.Solution.Objective.Split;
 
-    /// <summary>By scalar, how far another trial's value lies from this one's; zeros if there is no such trial.</summary>
-    public double[] Gaps(WeakTrial? other, double share = 1) =>
-        other is { Converged: true } ? [.. Values.Zip(other.Values, (a, b) => share * Math.Abs(a - b))] : new double[Values.Length];
+    /// <summary>True if the Taylor remainder adds a negligible share to the variance of the values.</summary>
+    public bool IsCentred => Recentring.IsTolerable(Fit.Solution)
+        && Fit.Solution.Remainder <= Math.Max(Solution.Rounding, Math.Sqrt(Significance.Negligible) * Fit.Solution.ErrorScale);
 
-    /// <summary>
-    /// True if the Taylor remainder is small beside what the residual, averaged over the rows, does to the values.
-    /// </summary>
-    public bool IsCentred() =>
-        Fit.Solution.Remainder <= Math.Max(Solution.Rounding, Fit.Solution.Worst * Math.Min(0.01, 0.3 / Math.Sqrt(Rows.Sum())));
+    /// <summary>A zero for each scalar.</summary>
+    public double[] NoShifts => new double[Values.Length];
 
-    /// <summary>True if some gap is so many times that value's standard error.</summary>
-    public bool Matter(double[] gaps, double errors) => gaps.Where((gap, i) => Errors[i] > 0 && gap > errors * Errors[i]).Any();
+    /// <summary>How far each of another trial's values lies from this one's; zeros if that trial failed.</summary>
+    public double[] ShiftsTo(WeakTrial? other) =>
+        other is { Converged: true } ? [.. Values.Zip(other.Values, (own, its) => Math.Abs(own - its))] : NoShifts;
 
-    /// <summary>The standard errors that it would have if other values were the true ones.</summary>
-    public double[] ErrorsAt(double[] values) => ErrorsOf(Fit, values);
+    /// <summary>The root mean square error of each value, if the other trial is as likely to be right as this one.</summary>
+    public double[] ErrorsIfAsLikely(WeakTrial other) => Array.ConvertAll(ShiftsTo(other), shift => shift / Math.Sqrt(2));
 
-    private static double[] ErrorsOf(WeakSolution fit, double[] values)
-    {
-        int[] unknowns = NormalEquations.Unknowns(fit.Solution.Objective.Scalars);
-        double[] covariance = fit.NoiseCovariance([.. Enumerable.Range(0, unknowns.Length)], values);
-        double beyondChance = Math.Max(1, fit.Excess / Math.Exp(3 * fit.Chance));
-        double[] errors = fit.Bias;
-        foreach ((int i, int index) in unknowns.Index())
-        {
-            errors[index] =
-                double.Hypot(Math.Sqrt(Math.Max(0, covariance[(i * unknowns.Length) + i]) * beyondChance), errors[index]);
-        }
-
-        return errors;
-    }
+    /// <summary>True if some value's shift is above so many of its standard <paramref name="errors"/>.</summary>
+    public bool AnyExceeds(double[] shifts, double errors) =>
+        shifts.Where((shift, i) => Errors[i] > 0 && shift > errors * Errors[i]).Any();
 }

@@ -5,12 +5,13 @@ using Reel.Models;
 
 namespace Reel.Methods.Weak;
 
-/// <summary>Fits an excerpt of a problem's data in any form, and keeps what is compiled.</summary>
+/// <summary>Fits an excerpt of a problem's data with any settings, and keeps the columns that it has compiled.</summary>
 internal sealed class WeakTrials
 {
-    /// <summary>Difference quotients that leave less than this of the rates know the scheme and the Taylor centre.</summary>
-    public const double Trusted = 0.01;
+    /// <summary>A fit that leaves less than this share of the rates has found the right scheme and minimum.</summary>
+    public const double SmallResidual = FitChecks.LargeResidual / 2;
 
+    /// <summary>The most passes over the excerpt, to move the centre of Taylor series.</summary>
     private const int Passes = 14;
 
     /// <summary>Trials share their replicas of the noise, so few suffice to rank them.</summary>
@@ -32,10 +33,12 @@ internal sealed class WeakTrials
 
     public Treatment Untreated { get; }
 
-    /// <summary>The highest order that leaves a good part of the grid.</summary>
+    /// <summary>The scheme of the highest order that leaves a good part of the grid.</summary>
     public Discretisation Finest { get; }
 
-    /// <summary>The scheme of the first fit. A search takes many passes, so on larger data it gets the cheapest stencils.</summary>
+    /// <summary>
+    /// The scheme of the first fit. A search takes many passes, so on larger data it gets the cheapest stencils.
+    /// </summary>
     public Discretisation First => IsLinear || Problem.Cells <= WeakPilot.FewCells
         ? Finest
         : Finest with { SpaceOrder = Problem.SpaceOrders[0] };
@@ -58,52 +61,52 @@ internal sealed class WeakTrials
     }
 
     /// <summary>A slot's values in the excerpt's first episode.</summary>
-    public Burst Sample(int slot)
+    public Patch Sample(int slot)
     {
         (Run run, int first, int frames) = Excerpt.Episodes[0];
         bool steady = run.Sources[slot].Steady;
-        return Burst.Read(run.Sources[slot], Problem.Job.Grid, run, steady ? 0 : first, steady ? 1 : frames, Excerpt.Region);
+        return Patch.Read(run.Sources[slot], Problem.Job.Grid, run, steady ? 0 : first, steady ? 1 : frames, Excerpt.Region);
     }
 
     /// <summary>A search from the start, which owes nothing to an earlier trial.</summary>
-    public Attempt<WeakTrial> Afresh(WeakForm form)
+    public Attempt<WeakTrial> FitFromScratch(WeakSettings settings)
     {
         Attempt<WeakTrial>? best = null;
         foreach (Split split in Starts())
         {
-            Attempt<WeakTrial> next = Solve(form, split, split.Expansion.Centre, Passes);
+            Attempt<WeakTrial> next = Solve(settings, split, split.Expansion.Centre, Passes);
             best = best?.Value is null || next.Value?.Misfit < best.Value.Misfit ? next : best;
 
-            // What leaves no more than the noise cannot be bettered.
-            if (best.Value is { Converged: true } fit && fit.Fit.Unexplained.Max() < Trusted)
+            if (best.Value is { FitsWell: true })
             {
                 break;
             }
         }
 
         // The covariance needs the values, which a single pass did not have.
-        return ownSplit.IsExact ? best!.Then(first => Solve(form, ownSplit, first.Values, Passes)) : best!;
+        return ownSplit.IsExact ? best!.Then(first => Solve(settings, ownSplit, first.Values, Passes)) : best!;
     }
 
-    /// <summary>A quick look, about another trial's values.</summary>
-    public Attempt<WeakTrial> OnePass(WeakForm form, WeakTrial from) => Solve(form, from.Split, from.Values, 0);
+    /// <summary>A fit in one pass, which starts from another trial's values and keeps its Taylor series.</summary>
+    public Attempt<WeakTrial> Refit(WeakSettings settings, WeakTrial from) => Solve(settings, from.Split, from.Values, 0);
 
     /// <summary>
     /// The same for a model that has been changed, and may have further scalars, which start from its own values.
     /// </summary>
-    public Attempt<WeakTrial> OnePass(EquationSystem system, WeakTrial from)
+    public Attempt<WeakTrial> Refit(EquationSystem system, WeakTrial from)
     {
         double[] values = [.. from.Values, .. system.Values.Skip(from.Values.Length)];
-        return Attempt.WithinLimits(() => Solve(from.Form, Split.Of(system, from.Split.Expansion with { Centre = values }), values, 0));
+        return Attempt.WithinLimits(() =>
+            Solve(from.Settings, Split.Of(system, from.Split.Expansion with { Centre = values }), values, 0));
     }
 
     /// <summary>The trial with its Taylor series centred on its own values, which taking off the noise has moved.</summary>
     public WeakTrial Recentred(WeakTrial trial)
     {
-        for (int pass = 0; pass < Passes && Problem.Options.TaylorCentre == TaylorCentre.Auto && !trial.IsCentred(); pass++)
+        for (int pass = 0; pass < Passes && Problem.Options.TaylorCentre == TaylorCentre.Auto && !trial.IsCentred; pass++)
         {
             Split split = Split.Of(trial.Split.System, trial.Split.Expansion with { Centre = trial.Values });
-            if (Solve(trial.Form, split, trial.Values, 0).Value is not { Converged: true } next)
+            if (Solve(trial.Settings, split, trial.Values, 0).Value is not { Converged: true } next)
             {
                 break;
             }
@@ -114,20 +117,24 @@ internal sealed class WeakTrials
         return trial;
     }
 
-    private Attempt<WeakTrial> Solve(WeakForm form, Split split, double[] values, int passes) =>
-        new WeakPass(sketcher, each => Columns(each, form.Discretisation, form.Treatment), form.Shape, values, form.Treatment.Lingers ? Replicas : 0)
-            .Solve(split, Problem, passes)
-            .Then<WeakTrial>(fit => new WeakTrial(form, fit));
+    private Attempt<WeakTrial> Solve(WeakSettings settings, Split split, double[] values, int passes)
+    {
+        WeakColumns Compile(Split each) => Columns(each, settings.Discretisation, settings.Treatment);
+        WeakPass pass = new(sketcher, Compile, settings.Shape, values, settings.Treatment.Persists ? Replicas : 0);
+        return pass.Solve(split, Problem, passes).Then<WeakTrial>(fit => new WeakTrial(settings, fit));
+    }
 
     private Discretisation FinestScheme()
     {
-        const double GoodPart = 0.3;
+        // Wide stencils lose the cells near an open edge. At least this share of the grid must be left.
+        const double LeastInside = 0.3;
         TimeDifference time = Problem.Options.TimeDifference ?? TimeDifference.Central;
         time = time == TimeDifference.Central ? TimeDifference.Central8 : time;
         Discretisation[] schemes =
             [.. Problem.SpaceOrders.Select(order => Problem.Job.Discretisation with { SpaceOrder = order, Time = time })];
         bool Fits(Discretisation scheme) =>
-            Attempt.WithinLimits<WeakColumns>(() => Columns(ownSplit, scheme, Untreated)).Value?.Inside.Cells >= GoodPart * Problem.Job.Grid.Cells;
+            Attempt.WithinLimits<WeakColumns>(() => Columns(ownSplit, scheme, Untreated)).Value?.Inside.Cells
+                >= LeastInside * Problem.Job.Grid.Cells;
         return schemes.Reverse().FirstOrDefault(Fits, schemes[0]);
     }
 
@@ -144,7 +151,7 @@ internal sealed class WeakTrials
 
         Split piloted = differences.FirstSplit(2);
         Split About(double[] centre) => Split.Of(Problem.System, piloted.Expansion with { Centre = centre });
-        if (Problem.Options.TaylorCentre == TaylorCentre.Zero || differences.Solution.Worst < Trusted)
+        if (Problem.Options.TaylorCentre == TaylorCentre.Zero || differences.Solution.Worst < SmallResidual)
         {
             yield return piloted;
             yield break;

@@ -1,4 +1,5 @@
 using Reel.Data;
+using Reel.Inference;
 using Reel.Kernels;
 using Reel.Passes;
 
@@ -14,12 +15,12 @@ namespace Reel.Methods.Weak;
 /// <param name="seed">Decides the random signs.</param>
 internal sealed class WindowNoise(WeakColumns columns, double[] phi, int replicas, long seed)
 {
-    private const int RoughPoints = 7;
+    private const int RoughPoints = NoiseLevel.RoughnessOrder + 1;
 
-    /// <summary>With fewer frames than this, slabs of at least so many windows across count as separate draws of the noise.</summary>
+    /// <summary>With fewer frames than this, slabs of at least so many windows across count as separate draws.</summary>
     private const int EnoughDraws = 96, SlabWindows = 10;
 
-    /// <summary>Neighbouring differences share most of their frames: this is the sum of their squared correlations.</summary>
+    /// <summary>Neighbouring differences share most of their frames, so this many count as one independent draw.</summary>
     private const double FramesPerDraw = 2.3;
 
     private readonly int equations = columns.Rows.Columns.Length;
@@ -31,7 +32,7 @@ internal sealed class WindowNoise(WeakColumns columns, double[] phi, int replica
     /// </summary>
     public int ScoreColumns => Math.Max(columns.Count, replicas);
 
-    private int ScorePlace => (Summary.MostBlocks + 1) * equations;
+    private int ScoreEquation => (Summary.MostBlocks + 1) * equations;
 
     /// <summary>
     /// For noise that is independent from frame to frame: a high difference in time shows each frame's own, whatever its
@@ -48,21 +49,23 @@ internal sealed class WindowNoise(WeakColumns columns, double[] phi, int replica
         double[] scores = new double[times.Length * slabs * columns.Count];
         foreach (WindowRows rows in all)
         {
-            AddGrams(rows, rows.Integrate(Scrambled(rows), noise), 1, part);
+            AddGrams(rows, rows.Integrate(WithRandomSigns(rows), noise), 1, part);
             AddFrameScores(rows, residuals, slabs, scores);
         }
 
-        part.Rows(0, ScorePlace) += slabs * Math.Max(1, (times.Length - RoughPoints + 1) / FramesPerDraw);
+        part.Rows(0, ScoreEquation) += slabs * Math.Max(1, (times.Length - RoughPoints + 1) / FramesPerDraw);
         for (int first = 0; first < scores.Length; first += columns.Count)
         {
-            AddSquare(scores.AsSpan(first, columns.Count), 1, part.Gram(0, ScorePlace));
+            AddSquare(scores.AsSpan(first, columns.Count), 1, part.Gram(0, ScoreEquation));
         }
     }
 
-    /// <summary><paramref name="moved"/> is what the replica's noise does to the sums. Its scores add up over all units.</summary>
+    /// <summary>
+    /// <paramref name="moved"/> is what the replica's noise does to the sums. Its scores add up over all units.
+    /// </summary>
     public void AddReplica(int replica, double[] moved, List<WindowRows> all, Summary part)
     {
-        Span<double> scores = part.Gram(0, ScorePlace).Slice(replica * ScoreColumns, columns.Count);
+        Span<double> scores = part.Gram(0, ScoreEquation).Slice(replica * ScoreColumns, columns.Count);
         ZeroHoles(moved);
         foreach (WindowRows rows in all)
         {
@@ -71,13 +74,16 @@ internal sealed class WindowNoise(WeakColumns columns, double[] phi, int replica
             for (int equation = 0; equation < equations; equation++)
             {
                 (double[] residual, int first) = (new double[rows.Windows], columns.Rows.First(equation));
-                Lines.AddCombination(residual, phi.AsSpan(first, columns.Rows.Columns[equation]), noise.AsSpan(first * rows.Windows), rows.Windows);
+                Span<double> coefficients = phi.AsSpan(first, columns.Rows.Columns[equation]);
+                Lines.AddCombination(residual, coefficients, noise.AsSpan(first * rows.Windows), rows.Windows);
                 AddScores(rows, equation, residual, 0, rows.Windows, scores);
             }
         }
     }
 
-    /// <summary>Fills a <see cref="WeakSummary.Noise"/> from the pass's sum, which starts with the data's own summary.</summary>
+    /// <summary>
+    /// Fills a <see cref="WeakSummary.Noise"/> from the pass's sum, which starts with the data's own summary.
+    /// </summary>
     public void Finish(Summary sum, Summary noise)
     {
         for (int equation = 0; equation < equations; equation++)
@@ -85,15 +91,16 @@ internal sealed class WindowNoise(WeakColumns columns, double[] phi, int replica
             sum.Gram(0, (Summary.MostBlocks * equations) + equation).CopyTo(noise.Gram(0, equation));
         }
 
-        noise.Rows(0, equations) = replicas > 0 ? replicas : sum.Rows(0, ScorePlace);
+        noise.Rows(0, equations) = replicas > 0 ? replicas : sum.Rows(0, ScoreEquation);
         if (replicas == 0)
         {
-            sum.Gram(0, ScorePlace).CopyTo(noise.Gram(0, equations));
+            sum.Gram(0, ScoreEquation).CopyTo(noise.Gram(0, equations));
         }
 
         for (int replica = 0; replica < replicas; replica++)
         {
-            AddSquare(sum.Gram(0, ScorePlace).Slice(replica * ScoreColumns, columns.Count), 1.0 / replicas, noise.Gram(0, equations));
+            Span<double> scores = sum.Gram(0, ScoreEquation).Slice(replica * ScoreColumns, columns.Count);
+            AddSquare(scores, 1.0 / replicas, noise.Gram(0, equations));
         }
     }
 
@@ -114,10 +121,11 @@ internal sealed class WindowNoise(WeakColumns columns, double[] phi, int replica
     }
 
     /// <summary>Random signs make a window's integral of the roughness as large as its integral of the noise.</summary>
-    private TimeWindow Scrambled(WindowRows rows)
+    private TimeWindow WithRandomSigns(WindowRows rows)
     {
-        double Sign(int frame) => (2.0 * (Hashing.Key(rows.Serial, frame, seed) & 1)) - 1;
-        return rows.Window with { Weights = [.. rows.Window.Weights.Select(each => each.Select((weight, frame) => Sign(frame) * weight).ToArray())] };
+        double Sign(int frame) => (2.0 * (Hashing.Key(rows.Number, frame, seed) & 1)) - 1;
+        double[] Signed(double[] weights) => [.. weights.Select((weight, frame) => Sign(frame) * weight)];
+        return rows.Window with { Weights = Array.ConvertAll(rows.Window.Weights, Signed) };
     }
 
     private void AddGrams(WindowRows rows, double[] noise, double share, Summary part)

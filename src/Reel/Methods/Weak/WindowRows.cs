@@ -11,9 +11,9 @@ internal sealed class WindowRows
     private readonly bool[] holed;
 
     /// <summary><paramref name="sums"/> are the sums in space, as [frame, column, window].</summary>
-    public WindowRows(WeakColumns columns, int windows, TimeWindow window, int serial, double[] sums)
+    public WindowRows(WeakColumns columns, int windows, TimeWindow window, int number, double[] sums)
     {
-        (this.columns, Windows, Window, Serial) = (columns, windows, window, serial);
+        (this.columns, Windows, Window, Number) = (columns, windows, window, number);
         holed = new bool[columns.Rows.Columns.Length * windows];
         Values = Integrate(window, sums);
         for (int column = 0; column < columns.Count; column++)
@@ -24,7 +24,7 @@ internal sealed class WindowRows
             }
         }
 
-        Seal(Values);
+        ZeroHoledRows(Values);
     }
 
     public int Windows { get; }
@@ -32,7 +32,7 @@ internal sealed class WindowRows
     public TimeWindow Window { get; }
 
     /// <summary>Its number among all windows in time.</summary>
-    public int Serial { get; }
+    public int Number { get; }
 
     public double[] Values { get; }
 
@@ -45,10 +45,11 @@ internal sealed class WindowRows
         for (int column = 0; column < columns.Count; column++)
         {
             Span<double> first = sums.AsSpan((window.First * rows.Length) + (column * Windows));
-            Lines.AddCombination(rows.AsSpan(column * Windows, Windows), window.Weights[columns.Derivatives[column]], first, rows.Length);
+            double[] weights = window.Weights[columns.Derivatives[column]];
+            Lines.AddCombination(rows.AsSpan(column * Windows, Windows), weights, first, rows.Length);
         }
 
-        Seal(rows);
+        ZeroHoledRows(rows);
         return rows;
     }
 
@@ -66,7 +67,7 @@ internal sealed class WindowRows
         }
     }
 
-    private void Seal(double[] rows)
+    private void ZeroHoledRows(double[] rows)
     {
         for (int column = 0; column < columns.Count && holed.Contains(true); column++)
         {

@@ -9,12 +9,12 @@ namespace Reel.Methods.Weak;
 /// </summary>
 internal sealed class WindowSearch(WeakTrials trials)
 {
+    /// <summary>The power p of the windows (1 − z²)ᵖ.</summary>
     private const int SpacePower = 6, TimePower = 4;
 
-    /// <summary>Other widths are taken if they shrink the error bars by this factor.</summary>
-    private const double Gain = 0.96;
-
-    /// <summary>Windows of a smaller half-width are nearly as many as the cells, so large data get them only for holes.</summary>
+    /// <summary>
+    /// Windows of a smaller half-width are nearly as many as the cells, so large data get them only for holes.
+    /// </summary>
     private const int Narrowest = 5, ManyCells = 300_000;
 
     private readonly Problem problem = trials.Problem;
@@ -24,42 +24,44 @@ internal sealed class WindowSearch(WeakTrials trials)
     private int EnoughRows => 16 + (8 * problem.Model.Parameters.Count);
 
     /// <summary>A first fit, with middling windows.</summary>
-    public Attempt<WeakTrial> Begin(Treatment treatment)
+    public Attempt<WeakTrial> FirstFit(Treatment treatment)
     {
         Triple size = excerpt.Region.Size;
         int cells = Math.Max(4, Math.Max(size.A, Math.Max(size.B, size.C)) / (problem.Job.Grid.Rank == 1 ? 10 : 6));
         WindowShape shape = Clip(new(new(cells, cells, cells), Math.Max(2, excerpt.Frames / 6), SpacePower, TimePower));
-        return Narrowed(new(trials.First, shape, treatment), trials.Afresh);
+        return FitAroundHoles(new(trials.First, shape, treatment), trials.FitFromScratch);
     }
 
     /// <summary>
-    /// A fit with the form's windows, or with the widest below them that the holes leave room for in every equation.
+    /// A fit with these windows, or with the widest below them that the holes leave room for in every equation.
     /// </summary>
-    public Attempt<WeakTrial> Narrowed(WeakForm form, Func<WeakForm, Attempt<WeakTrial>> fit)
+    public Attempt<WeakTrial> FitAroundHoles(WeakSettings settings, Func<WeakSettings, Attempt<WeakTrial>> fit)
     {
         while (true)
         {
-            Attempt<WeakTrial> trial = fit(form);
-            WindowShape narrower = Scaled(form.Shape, -1, -1, 1);
-            if (trial.Value?.Rows.Min() >= EnoughRows || narrower == form.Shape)
+            Attempt<WeakTrial> trial = fit(settings);
+            WindowShape narrower = Scaled(settings.Shape, -1, -1, 1);
+            if (trial.Value?.Rows.Min() >= EnoughRows || narrower == settings.Shape)
             {
                 return trial;
             }
 
-            form = form with { Shape = narrower };
+            settings = settings with { Shape = narrower };
         }
     }
 
     /// <summary>Doubles or halves the widths in time and in space, in turn, while that helps.</summary>
-    public WeakTrial Improve(WeakTrial best)
+    public WeakTrial Improve(WeakTrial start) => trials.Recentred(Search(trials.Recentred(start)));
+
+    private WeakTrial Search(WeakTrial best)
     {
-        HashSet<WindowShape> seen = [best.Form.Shape];
+        HashSet<WindowShape> seen = [best.Settings.Shape];
         bool Step(int inSpace, int inTime)
         {
             bool large = problem.Job.Grid.Rank > 1 && problem.Cells > ManyCells;
             WindowShape shape =
-                Scaled(best.Form.Shape, inSpace, inTime, large && best.Fit.Solution.LostShare < 0.5 ? Narrowest : 1);
-            WeakTrial? other = seen.Add(shape) ? trials.OnePass(best.Form with { Shape = shape }, best).Value : null;
+                Scaled(best.Settings.Shape, inSpace, inTime, large && best.Fit.Solution.LostShare < 0.5 ? Narrowest : 1);
+            WeakTrial? other = seen.Add(shape) ? trials.Refit(best.Settings with { Shape = shape }, best).Value : null;
             best = other is not null && IsBetter(other, best) ? other : best;
             return best == other;
         }
@@ -94,20 +96,21 @@ internal sealed class WindowSearch(WeakTrials trials)
         {
             // Where the data say nothing, the share is 1 but for chance, which must not be mistaken for a gain.
             static bool IsClearer(WeakSolution one, WeakSolution another) =>
-                one.NoiseShare * Math.Exp(one.Chance) < Math.Min(1, another.NoiseShare);
+                one.NoiseShare * one.ChanceFactor(1) < Math.Min(1, another.NoiseShare);
 
             // Then wider windows still show better which combination of terms is lost.
-            bool wider = other.Fit.Chance > best.Fit.Chance && best.Fit.IsSwamped && !IsClearer(best.Fit, other.Fit);
+            bool wider = other.Fit.LogLossError > best.Fit.LogLossError
+                && best.Fit.IsNoiseDominated && !IsClearer(best.Fit, other.Fit);
             return !best.Converged || IsClearer(other.Fit, best.Fit) || wider;
         }
 
         // A nonlinear model's errors depend on its values, so a trial that has strayed to small ones would only seem precise.
-        double change = other.ErrorsAt(best.Values).Zip(best.Errors)
+        double change = other.Fit.StandardErrors(best.Values).Zip(best.Errors)
             .Where(pair => pair.First > 0 && pair.Second > 0)
             .Select(pair => Math.Log(pair.First / pair.Second))
             .DefaultIfEmpty()
             .Average();
-        return change < Math.Log(Gain);
+        return change < Math.Log(Solution.Improvement);
     }
 
     private WindowShape Scaled(WindowShape shape, int inSpace, int inTime, int narrowest)

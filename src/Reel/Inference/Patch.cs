@@ -7,16 +7,18 @@ namespace Reel.Inference;
 /// A box of cells in a few consecutive frames, as [frame, a, b, c]. Axis 0 is time, and axes 1 to 3 are a, b and c.
 /// </summary>
 /// <param name="Values">NaN at holes.</param>
-/// <param name="Points">By axis, the coordinates.</param>
-internal sealed record Burst(double[] Values, double[][] Points)
+/// <param name="Points">The coordinates along each of the four axes.</param>
+internal sealed record Patch(double[] Values, double[][] Points)
 {
     public const int Time = 0;
+
+    public static IEnumerable<int> SpaceAxes => [1, 2, 3];
 
     public int Frames => Points[Time].Length;
 
     public int Cells => Values.Length / Math.Max(1, Frames);
 
-    public static Burst Read(FrameSource source, Grid grid, Run run, int first, int frames, Extent box)
+    public static Patch Read(FrameSource source, Grid grid, Run run, int first, int frames, Extent box)
     {
         Triple whole = Triple.Size(grid);
         double[] values = new double[frames * box.Cells];
@@ -32,7 +34,8 @@ internal sealed record Burst(double[] Values, double[][] Points)
         static double InCells(Axis axis, int cell) => axis.IsEven ? cell : (axis[cell] - axis.Origin) / axis.Spacing;
         double[] Coordinates(int place) => place < 3 - grid.Rank
             ? [0]
-            : [.. Enumerable.Range(box.Start[place], box.Size[place]).Select(cell => InCells(grid.Axes[place + grid.Rank - 3], cell))];
+            : [.. Enumerable.Range(box.Start[place], box.Size[place])
+                .Select(cell => InCells(grid.Axes[place + grid.Rank - 3], cell))];
         return new(values, [run.Times[first..(first + frames)], Coordinates(0), Coordinates(1), Coordinates(2)]);
     }
 
@@ -41,10 +44,11 @@ internal sealed record Burst(double[] Values, double[][] Points)
     /// <summary>
     /// Differences of an order along an axis, scaled to leave white noise at its size. The axis loses that many points.
     /// </summary>
-    public Burst Roughness(int axis, int order) => Combine(axis, order, DifferenceWeights.Roughness);
+    public Patch Roughness(int axis, int order = NoiseLevel.RoughnessOrder) =>
+        Combine(axis, order, DifferenceWeights.Roughness);
 
     /// <summary>The values at the middle of each such difference.</summary>
-    public Burst Middles(int axis, int order) => Combine(axis, order, (_, weights) =>
+    public Patch Middles(int axis, int order) => Combine(axis, order, (_, weights) =>
     {
         weights.Clear();
         weights[order / 2] = 1;
@@ -54,7 +58,7 @@ internal sealed record Burst(double[] Values, double[][] Points)
     /// Weighted sums of <paramref name="order"/> + 1 neighbours along an axis; <paramref name="weigh"/> gets their
     /// coordinates.
     /// </summary>
-    public Burst Combine(int axis, int order, Action<ReadOnlySpan<double>, Span<double>> weigh)
+    public Patch Combine(int axis, int order, Action<ReadOnlySpan<double>, Span<double>> weigh)
     {
         (double[] points, double[] weights) = (Points[axis], new double[order + 1]);
         int count = Math.Max(0, points.Length - order);

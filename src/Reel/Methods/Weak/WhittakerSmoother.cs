@@ -8,19 +8,16 @@ namespace Reel.Methods.Weak;
 /// untouched, and an open edge needs no values from beyond it.
 /// </summary>
 /// <param name="grid">The frames' grid.</param>
-/// <param name="boundaries">By axis. A periodic or mirrored line is continued past its ends.</param>
+/// <param name="boundaries">One for each axis. A periodic or mirrored line is continued past its ends.</param>
 /// <param name="cutoff">The wavenumber, in radians a cell, whose amplitude is halved.</param>
-internal sealed class LowPass(Grid grid, Boundary[] boundaries, double cutoff)
+internal sealed class WhittakerSmoother(Grid grid, Boundary[] boundaries, double cutoff)
 {
     private const int Order = 3;
-
-    /// <summary>An end is felt over so many radians of the cutoff's wave.</summary>
-    private const double Margin = 12;
 
     private static readonly double[] Difference = [-1, 3, -3, 1];
 
     /// <summary>
-    /// By axis, the band of Cholesky's factor, as [row, distance from the diagonal], with reciprocals on the diagonal.
+    /// The band of each axis's Cholesky factor, as [row, distance from the diagonal], with reciprocals on the diagonal.
     /// </summary>
     private readonly double[][] factors =
         [.. grid.Axes.Select((axis, a) => Factor(axis.Count + (2 * Padding(axis.Count, boundaries[a], cutoff)), Weight(cutoff)))];
@@ -78,12 +75,18 @@ internal sealed class LowPass(Grid grid, Boundary[] boundaries, double cutoff)
         }
     }
 
+    /// <summary>The λ that halves this wavenumber.</summary>
     private static double Weight(double wavenumber) => Math.Pow(2 * Math.Sin(wavenumber / 2), -2 * Order);
 
     private static int Mirrored(int at, int count) => at < 0 ? -1 - at : Math.Min(at, (2 * count) - 1 - at);
 
+    /// <summary>
+    /// The effect of a line's end fades as exp(−cutoff·cells/2). The padding takes it below the faintest noise.
+    /// </summary>
     private static int Padding(int count, Boundary boundary, double cutoff) =>
-        boundary is Boundary.Periodic or Boundary.NoFlux ? (int)Math.Min(count, Margin / cutoff) : 0;
+        boundary is Boundary.Periodic or Boundary.NoFlux
+            ? (int)Math.Min(count, -2 * Math.Log(SmoothingScale.FaintNoise) / cutoff)
+            : 0;
 
     private static double[] Factor(int size, double weight)
     {

@@ -3,14 +3,19 @@ using Reel.Kernels;
 
 namespace Reel.Methods.Weak;
 
-/// <summary>Computes one frame's columns over a zone, and sums them against the windows in space, one axis after another. A hole makes its windows NaN.</summary>
-internal sealed class ZoneProjector(WeakColumns columns, WindowPlan plan, FrameSource[] sources) : IDisposable
+/// <summary>
+/// Computes one frame's columns over a zone, and sums them against the windows in space, one axis after another. A hole
+/// makes its windows NaN.
+/// </summary>
+internal sealed class SpaceIntegrator(WeakColumns columns, WindowPlan plan, FrameSource[] sources) : IDisposable
 {
     private readonly TileWorker worker = new(columns.Rows.Program);
     private double[] cells = [], spare = [];
 
-    /// <summary>Fills <paramref name="sums"/>, shaped [frame, column, window], for some frames from <paramref name="first"/> on.</summary>
-    public void Project(Run run, int first, Extent zone, Span<double> sums)
+    /// <summary>
+    /// Fills <paramref name="sums"/>, shaped [frame, column, window], for some frames from <paramref name="first"/> on.
+    /// </summary>
+    public void Integrate(Run run, int first, Extent zone, Span<double> sums)
     {
         (Extent box, Tiling whole) = (plan.Cover(zone), columns.Rows.Program.Tiling);
         Tiling tiles = new(whole.Grid, box, whole.Largest);
@@ -28,7 +33,8 @@ internal sealed class ZoneProjector(WeakColumns columns, WindowPlan plan, FrameS
 
             for (int column = 0; column < columns.Count; column++)
             {
-                Reduce(cells.AsSpan(column * size, size), box.Size, zone, sums.Slice((frame * length) + (column * (int)zone.Cells), (int)zone.Cells));
+                Span<double> own = sums.Slice((frame * length) + (column * (int)zone.Cells), (int)zone.Cells);
+                Reduce(cells.AsSpan(column * size, size), box.Size, zone, own);
             }
         }
     }
