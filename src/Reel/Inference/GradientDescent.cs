@@ -1,4 +1,5 @@
 using Reel.Models;
+using Reel.Numerics;
 
 namespace Reel.Inference;
 
@@ -55,7 +56,7 @@ internal sealed class GradientDescent(SummaryObjective objective, Scalar[] scala
             : values[unknowns[i]] < scalars[unknowns[i]].Upper;
         int[] free = [.. Enumerable.Range(0, unknowns.Length).Where(CanMove)];
         double[] gradient = [.. free.Select(i => local.Gradient[i])];
-        double[] step = new Root(Dense.Part(local.Hessian, local.Size, free), free.Length, 1e-12).Solve(gradient);
+        double[] step = new PivotedCholesky(Dense.Part(local.Hessian, local.Size, free), free.Length, 1e-12).Solve(gradient);
 
         // A step of one standard error gains one row's share of the loss.
         return Dense.Dot(gradient, step) <= Significance.Negligible * local.Loss / local.Rows

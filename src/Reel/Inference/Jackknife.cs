@@ -1,3 +1,5 @@
+using Reel.Numerics;
+
 namespace Reel.Inference;
 
 /// <summary>
@@ -19,10 +21,10 @@ internal static class Jackknife
         NormalEquations total = NormalEquations.Sum(blocks);
         int size = free.Length, count = used.Length;
         double[] whole = Dense.Part(total.Hessian, total.Size, free), covariance = new double[size * size];
-        Root root = new(whole, size);
-        Root Without(NormalEquations block) =>
+        PivotedCholesky root = new(whole, size);
+        PivotedCholesky Without(NormalEquations block) =>
             new([.. whole.Zip(Dense.Part(block.Hessian, block.Size, free), (all, own) => all - own)], size);
-        Root[] without = Array.ConvertAll(used, Without);
+        PivotedCholesky[] without = Array.ConvertAll(used, Without);
         double[][] moves =
             [.. used.Select((block, b) => without[b].Solve([.. free.Select(i => block.Gradient[i] - (total.Gradient[i] / count))]))];
 

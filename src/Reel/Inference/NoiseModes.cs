@@ -1,3 +1,5 @@
+using Reel.Numerics;
+
 namespace Reel.Inference;
 
 /// <summary>
@@ -95,7 +97,7 @@ internal sealed class NoiseModes
     private static double LargestShare(NormalEquations part, NormalEquations whole)
     {
         const int Steps = 12;
-        Root root = new(whole.Hessian, whole.Size, RankTolerance);
+        PivotedCholesky root = new(whole.Hessian, whole.Size, RankTolerance);
         double[] mode = [.. Enumerable.Range(0, whole.Size)
             .Select(i => whole.Diagonal(i) > 0 ? (1 + Hashing.Uniform((ulong)i)) / Math.Sqrt(whole.Diagonal(i)) : 0)];
         double largest = 0;

@@ -1,4 +1,5 @@
 using Reel.Models;
+using Reel.Numerics;
 using Reel.Passes;
 
 namespace Reel.Inference;
@@ -104,7 +105,7 @@ internal sealed class PartialFit
             return own;
         }
 
-        double[] covariance = Array.ConvertAll(new Root(there.Hessian, there.Size).Inverse(), entry => Variance * entry);
+        double[] covariance = Array.ConvertAll(new PivotedCholesky(there.Hessian, there.Size).Inverse(), entry => Variance * entry);
         return new([.. Enumerable.Range(0, there.Size)], covariance, new double[there.Size]);
     }
 
@@ -119,7 +120,7 @@ internal sealed class PartialFit
         bool IsInside(int index) =>
             Estimate.Values[index] > Estimate.Scalars[index].Lower && Estimate.Values[index] < Estimate.Scalars[index].Upper;
         int[] moving = [.. free.Where(i => IsInside(unknowns[i]))];
-        Root root = new(Dense.Part(normal.Hessian, normal.Size, moving), moving.Length);
+        PivotedCholesky root = new(Dense.Part(normal.Hessian, normal.Size, moving), moving.Length);
         double[] step = new double[places.Length];
         foreach ((int i, double length) in moving.Zip(root.Solve([.. moving.Select(i => normal.Gradient[i])])))
         {

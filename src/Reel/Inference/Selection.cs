@@ -1,4 +1,5 @@
 using Reel.Models;
+using Reel.Numerics;
 
 namespace Reel.Inference;
 
@@ -179,7 +180,7 @@ internal sealed class Selection
     /// <summary>Dropping term i costs θᵢ²/(H⁻¹)ᵢᵢ, and nothing if the others explain it.</summary>
     private int[] WithoutWeakest(int[] kept)
     {
-        double[] inverse = new Root(Dense.Part(Solvable(total, kept).Hessian, total.Size, kept), kept.Length).Inverse();
+        double[] inverse = new PivotedCholesky(Dense.Part(Solvable(total, kept).Hessian, total.Size, kept), kept.Length).Inverse();
         double[] move = Move(total, kept);
         double Cost(int place) => inverse[(place * kept.Length) + place] is > 0 and double variance
             ? Math.Pow(values[kept[place]] + move[kept[place]], 2) / variance
@@ -214,7 +215,7 @@ internal sealed class Selection
         normal = Solvable(normal, kept);
         double[] move = [.. values.Select((value, i) => kept.Contains(i) ? 0 : -value)];
         double[] gradient = [.. kept.Select(i => normal.Gradient[i] + Dense.Dot(move, normal.Hessian.AsSpan(i * normal.Size)))];
-        double[] step = new Root(Dense.Part(normal.Hessian, normal.Size, kept), kept.Length).Solve(gradient);
+        double[] step = new PivotedCholesky(Dense.Part(normal.Hessian, normal.Size, kept), kept.Length).Solve(gradient);
         foreach ((int place, int i) in kept.Index())
         {
             move[i] = -step[place];
@@ -236,7 +237,7 @@ internal sealed class Selection
 
         // Every direction holds less than the share μ of noise if μ·H − N is positive definite.
         double[] margin = [.. noisy.Hessian.Zip(noise.Hessian, (whole, added) => (Estimate.MostNoise * whole) - added)];
-        return new Root(Dense.Part(margin, noisy.Size, kept), kept.Length).Rows.Count == kept.Length ? normal : noisy;
+        return new PivotedCholesky(Dense.Part(margin, noisy.Size, kept), kept.Length).Rows.Count == kept.Length ? normal : noisy;
     }
 
     /// <summary>The loss of each block, at the fit of all the others.</summary>

@@ -1,4 +1,5 @@
 using Reel.Models;
+using Reel.Numerics;
 using Reel.Passes;
 
 namespace Reel.Inference;
@@ -10,7 +11,7 @@ namespace Reel.Inference;
 internal sealed class SummaryObjective : IObjective
 {
     private readonly Tape tape;
-    private readonly Root[] roots;
+    private readonly PivotedCholesky[] roots;
 
     /// <summary>‖y‖² of each equation.</summary>
     private readonly double[] signals;
@@ -31,7 +32,7 @@ internal sealed class SummaryObjective : IObjective
         tape = new(coefficients, unknowns);
         (size, starts) = (unknowns.Length, [.. Equations.Select(equation => columns[..equation].Sum())]);
         (phi, slopes) = (new double[columns.Sum()], new double[columns.Sum() * size]);
-        roots = [.. Equations.Select(equation => new Root(Total.Gram(0, equation), columns[equation], 1e-16))];
+        roots = [.. Equations.Select(equation => new PivotedCholesky(Total.Gram(0, equation), columns[equation], 1e-16))];
         signals = [.. Equations.Select(equation => Total.Gram(0, equation)[^1])];
         tape.Evaluate(split.System.Values, phi);
         foreach (int still in Equations.Where(equation => signals[equation] == 0))
@@ -50,7 +51,7 @@ internal sealed class SummaryObjective : IObjective
         (Split, Summary, Scalars, Total, Weights) = (like.Split, summary, like.Scalars, summary.Total(), like.Weights);
         (tape, signals, starts, size, phi, slopes) =
             (like.tape.Copy(), like.signals, like.starts, like.size, [.. like.phi], [.. like.slopes]);
-        roots = [.. Equations.Select(equation => new Root(Total.Gram(0, equation), summary.Columns[equation], 1e-16))];
+        roots = [.. Equations.Select(equation => new PivotedCholesky(Total.Gram(0, equation), summary.Columns[equation], 1e-16))];
     }
 
     public Split Split { get; }
@@ -138,7 +139,7 @@ internal sealed class SummaryObjective : IObjective
         NormalEquations normal = new(size);
         foreach (int equation in Equations)
         {
-            Add(normal, new Root(Summary.Gram(block, equation), Summary.Columns[equation], 1e-16), Summary, block, equation);
+            Add(normal, new PivotedCholesky(Summary.Gram(block, equation), Summary.Columns[equation], 1e-16), Summary, block, equation);
         }
 
         return normal;
@@ -189,7 +190,7 @@ internal sealed class SummaryObjective : IObjective
         tape.Differentiate(slopes);
     }
 
-    private void Add(NormalEquations normal, Root root, Summary summary, int block, int equation)
+    private void Add(NormalEquations normal, PivotedCholesky root, Summary summary, int block, int equation)
     {
         double weight = Weights[equation] / signals[equation];
         double[] row = new double[size];

@@ -147,7 +147,7 @@ public class FitTests
     public void Intervals_cover_when_an_unseen_force_is_correlated_in_space()
     {
         const int Trials = 200, Cells = 64, Frames = 130;
-        int covered = 0;
+        (int covered, double bars) = (0, 0);
         for (int seed = 0; seed < Trials; seed++)
         {
             double[] u = new double[Frames * Cells];
@@ -158,11 +158,14 @@ public class FitTests
 
             ArrayData data = new ArrayData(EulerRun.Line(Cells), Enumerable.Range(0, Frames).Select(frame => (double)frame)).Add("u", u);
             ParameterEstimate rate = Scalar("a = 1", "-a*u").Fit(data, Exact with { TimeDifference = TimeDifference.Forward, Threads = 1 })["a"];
-            Assert.InRange(rate.StandardError, 0, 0.08);
+            bars += rate.StandardError;
             covered += Math.Abs(rate.Value - 0.5) <= 1.96 * rate.StandardError ? 1 : 0;
         }
 
         // Binomial(200, 0.95) falls outside this range once in a thousand; the formula for independent rows would cover 38%.
         Assert.InRange(covered, 179, 199);
+
+        // Four independent series of 129 steps give √((1 − 0.5²)/516) = 0.038.
+        Assert.InRange(bars / Trials, 0, 1.5 * 0.038);
     }
 }

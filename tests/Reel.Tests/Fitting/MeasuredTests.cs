@@ -191,7 +191,7 @@ public class MeasuredTests
         Assert.All(fits[0].Parameters, each =>
         {
             double truth = run.Model.Values[each.Name];
-            Assert.InRange(each.StandardError, Math.Abs(each.Value - truth) / 4, 0.002 * truth);
+            Assert.InRange(each.StandardError, Math.Abs(each.Value - truth) / 4, 0.005 * truth);
         });
         Assert.Equal(fits[0].Parameters, fits[1].Parameters);
     }

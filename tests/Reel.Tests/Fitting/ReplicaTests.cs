@@ -26,7 +26,7 @@ public class ReplicaTests
     {
         (double[] whole, double[] part) = (All(Noise.AddTo(Zeros, 1)), new double[100]);
         Noise.AddTo(Zeros, 1).Read(3, 61, part);
-        Assert.Equal(whole.AsSpan((3 * Cells) + 61, 100), part);
+        Assert.Equal(whole.Skip((3 * Cells) + 61).Take(100), part);
         Assert.Equal(whole[..Cells], Noise.AddTo(new double[Cells], 1));
     }
 

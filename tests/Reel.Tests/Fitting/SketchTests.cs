@@ -48,10 +48,10 @@ public class SketchTests
         Sketch first = Compress(Guess, run, Exact, 0, 2) with { Name = "first" };
         string Refusal(Sketch other) => Assert.Throws<ReelException>(() => SketchMerge.Of([first, other with { Name = "other" }])).Message;
         Assert.Contains("other duplicates first", Refusal(Compress(Guess, run, Exact, 1, 4)));
-        Assert.Contains("other cannot be merged with first: its --space-order is 4, not 2", Refusal(Compress(Guess, run, Exact with { SpaceOrder = 4 }, 1, 2)));
+        Assert.Contains("other cannot be merged with first: its SpaceOrder is 4, not 2", Refusal(Compress(Guess, run, Exact with { SpaceOrder = 4 }, 1, 2)));
         Assert.Contains("its scalar c is held at 2, not held at 1", Refusal(Compress(Guess.Set("c", 2), run, Exact, 1, 2)));
         Assert.Contains("other was made with another model", Refusal(Compress(Model.Parse(Truth.Text + "*u"), run, Exact, 1, 2)));
-        Assert.Contains("--free c", Assert.Throws<ReelException>(() => first.Fit(Guess.Free("c"), new())).Message);
+        Assert.Contains("Model.Free", Assert.Throws<ReelException>(() => first.Fit(Guess.Free("c"), new())).Message);
     }
 
     [Theory]

@@ -42,7 +42,7 @@ public class TrustTests
     {
         ParameterEstimate[] found = [.. Enumerable.Range(0, 20).Select(seed => Heat.Fit(Rod(cells, frames, noise, seed))["D"])];
         Assert.Equal(0.07, found.Average(d => d.Value), 0.07 * noise);
-        Assert.InRange(found.Average(d => d.StandardError), 0, 0.07 * noise);
+        Assert.InRange(found.Average(d => d.StandardError), 0, 2 * 0.07 * noise);
         Assert.InRange(Math.Sqrt(found.Average(d => Math.Pow((d.Value - 0.07) / d.StandardError, 2))), 0.5, 1.5);
     }
 
@@ -92,17 +92,19 @@ public class TrustTests
     [InlineData(Method.Exact)]
     public void A_noisy_input_is_smoothed_or_named(Method method)
     {
-        (Grid ring, double[] times) = (Formula.Ring(200), Formula.Times(60, 0.03));
-        static double Gain(double[] at) => 1 + (0.3 * Math.Cos(at[0]));
-        static double Waves(double t, double[] at) =>
-            2 + (Math.Exp(-0.3 * t) * Math.Sin(at[0])) + (Math.Exp(-2.7 * t) * Math.Cos(3 * at[0]));
-        ArrayData data = Formula.Data(ring, times, (t, at) => Waves(t, at) / Gain(at), 1e-3)
-            .Add("g", Formula.Values(ring, [0], (_, at) => Gain(at), 0.01, seed: 1));
-        FitResult fit = Model.Parse("field u\ninput g\nparam D\nboundary periodic\ndt(u) = D*dxx(g*u)/g")
-            .Fit(data, new() { Method = method });
+        FitResult fit = FitWithNoisyGain(method, seed: 1);
         Assert.Equal(0.01, fit.Noise["g"], 0.003);
         Assert.Equal(method == Method.Exact, fit.Warnings.Any(warning => warning.Contains("the input g")));
         Assert.True(method == Method.Exact || Math.Abs(fit["D"].Value - 0.3) < Math.Min(0.006, 4 * fit["D"].StandardError), $"{fit}");
+    }
+
+    /// <summary>The gain's noise is the same in every frame, so no residual shows what it does to D.</summary>
+    [Fact]
+    public void The_error_bars_cover_the_noise_that_is_left_in_a_smoothed_input()
+    {
+        ParameterEstimate[] found = [.. Enumerable.Range(2, 16).Select(seed => FitWithNoisyGain(Method.Weak, seed)["D"])];
+        Assert.InRange(Math.Sqrt(found.Average(d => Math.Pow((d.Value - 0.3) / d.StandardError, 2))), 0.4, 1.6);
+        Assert.InRange(found.Average(d => d.StandardError), 0, 0.02 * 0.3);
     }
 
     [Fact]
@@ -137,6 +139,17 @@ public class TrustTests
         Assert.Equal(0, shop.Reel("simulate nanovoid --size 64x64 --steps 400 --dt 0.005 -o run").Status);
         Assert.Equal(0, shop.Reel("fit nanovoid run --method weak --set kappa_i=1 -o fit.json").Status);
         Assert.Equal(0.8, FitResult.FromJson(File.ReadAllText(shop["fit.json"]))["kappa_i"].Value, 1e-6);
+    }
+
+    private static FitResult FitWithNoisyGain(Method method, int seed)
+    {
+        (Grid ring, double[] times) = (Formula.Ring(200), Formula.Times(60, 0.03));
+        static double Gain(double[] at) => 1 + (0.3 * Math.Cos(at[0]));
+        static double Waves(double t, double[] at) =>
+            2 + (Math.Exp(-0.3 * t) * Math.Sin(at[0])) + (Math.Exp(-2.7 * t) * Math.Cos(3 * at[0]));
+        ArrayData data = Formula.Data(ring, times, (t, at) => Waves(t, at) / Gain(at), 1e-3)
+            .Add("g", Formula.Values(ring, [0], (_, at) => Gain(at), 0.01, seed));
+        return Model.Parse("field u\ninput g\nparam D\nboundary periodic\ndt(u) = D*dxx(g*u)/g").Fit(data, new() { Method = method });
     }
 
     private static ArrayData Rod(int cells, int frames, double noise, int seed) => Formula.Data(

@@ -13,7 +13,8 @@ public class WeakErrorTests
     [Fact]
     public void Sources_add_in_quadrature()
     {
-        WeakErrors errors = new([100], [12]) { Stencils = [1], TimeStep = [2], Averaging = [2], Smoothing = [0], Blur = [4] };
+        WeakErrors errors = new([100], [12]) { Stencils = [1], TimeStep = [2], Averaging = [2], Smoothing = [1], Blur = [3] };
+        errors = errors with { Inputs = [Math.Sqrt(6)] };
         Assert.Equal(5, errors.Bias[0], 1e-12);
         Assert.Equal(13, errors.Total[0], 1e-12);
     }

@@ -1,3 +1,4 @@
+using System.Collections.Immutable;
 using Reel.Inference;
 
 namespace Reel.Methods.Weak;
@@ -18,8 +19,11 @@ internal sealed record Treatment(NoiseLevel[] Noise, int[] Forcings)
     /// </summary>
     public SmoothingScale[]? SmoothedCopies { get; init; }
 
-    /// <summary>The smoothing of each noisy input, under its slot.</summary>
-    public IReadOnlyDictionary<int, SmoothingScale> Inputs { get; init; } = new Dictionary<int, SmoothingScale>();
+    /// <summary>The noise and the smoothing of each noisy input, under its slot.</summary>
+    public ImmutableDictionary<int, (NoiseLevel Noise, SmoothingScale Smoothing)> Inputs { get; init; } = [];
+
+    /// <summary>0 for those inputs as they are. Another number adds that replica of their noise before the smoothing.</summary>
+    public int InputReplica { get; init; }
 
     /// <summary>The roughness of each field above which a cell is unresolved and left out; null to keep all cells.</summary>
     public double[]? RoughnessLimits { get; init; }

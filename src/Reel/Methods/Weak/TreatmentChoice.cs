@@ -1,3 +1,4 @@
+using System.Collections.Immutable;
 using Reel.Inference;
 
 namespace Reel.Methods.Weak;
@@ -60,7 +61,7 @@ internal static class TreatmentChoice
             double inTime = double.IsFinite(level.InTime) ? level.InTime : 0;
             SmoothingScale smoothing = SmoothingScale.For(trials.Sample(slot), problem.Job.Grid.Rank, inTime, persists: true);
             Treatment treatment = best.Settings.Treatment;
-            treatment = treatment with { Inputs = new Dictionary<int, SmoothingScale>(treatment.Inputs) { [slot] = smoothing } };
+            treatment = treatment with { Inputs = treatment.Inputs.Add(slot, (level, smoothing)) };
             if (!smoothing.IsNone && trials.Refit(best.Settings with { Treatment = treatment }, best).Value is WeakTrial smoothed
                 && smoothed.Fit.LossOverNoise * best.Fit.ChanceFactor(1) < best.Fit.LossOverNoise)
             {
@@ -86,9 +87,24 @@ internal static class TreatmentChoice
         Treatment weaker = own with
         {
             SmoothedCopies = own.SmoothedCopies?.Select(smoothing => smoothing.Weaker).ToArray(),
-            Inputs = own.Inputs.ToDictionary(input => input.Key, input => input.Value.Weaker),
+            Inputs = own.Inputs.ToImmutableDictionary(each => each.Key, each => (each.Value.Noise, each.Value.Smoothing.Weaker)),
         };
         return best.ShiftsTo(trials.Refit(best.Settings with { Treatment = weaker }, best).Value);
+    }
+
+    /// <summary>
+    /// The error that the inputs' noise still gives each scalar after smoothing: how far it moves in replicas of that noise.
+    /// No residual shows it, since the fit absorbs it.
+    /// </summary>
+    public static double[] InputErrors(WeakTrials trials, WeakTrial best)
+    {
+        const int Replicas = 6;
+        Treatment own = best.Settings.Treatment;
+        double[][] shifts = [.. Enumerable.Range(1, own.Inputs.IsEmpty ? 0 : Replicas).Select(replica =>
+            best.ShiftsTo(trials.Refit(best.Settings with { Treatment = own with { InputReplica = replica } }, best).Value))];
+
+        // Dividing by two fewer widens the intervals as Student's t does.
+        return [.. best.Values.Select((_, i) => Math.Sqrt(shifts.Sum(shift => shift[i] * shift[i]) / (Replicas - 2)))];
     }
 
     /// <summary>

@@ -4,16 +4,19 @@ namespace Reel.Methods.Weak;
 
 /// <summary>
 /// The error model of a weak fit: independent sources, which add in quadrature. Each array has an entry for each scalar.
-/// <code>error² = noise² + stencils² + time step² + averaging² + smoothing² + blur²</code>
+/// <code>error² = noise² + inputs² + stencils² + time step² + averaging² + smoothing² + blur²</code>
 /// </summary>
 /// <param name="Values">The fitted values.</param>
-/// <param name="Noise">The standard errors that the noise causes.</param>
+/// <param name="Noise">The standard errors that the fields' noise causes.</param>
 internal sealed record WeakErrors(double[] Values, double[] Noise)
 {
     /// <summary>
     /// An error above this share of a value is worth more work: a slower method, or a look at other stencils.
     /// </summary>
     public const double Imprecise = 0.04;
+
+    /// <summary>The error from the noise that smoothing has left in the inputs.</summary>
+    public double[] Inputs { get; init; } = new double[Values.Length];
 
     /// <summary>The bias from the truncation of the stencils, and from the doubt about which ones made the data.</summary>
     public double[] Stencils { get; init; } = new double[Values.Length];
@@ -30,8 +33,8 @@ internal sealed record WeakErrors(double[] Values, double[] Noise)
     /// <summary>The error that a possible blur of the frames leaves.</summary>
     public double[] Blur { get; init; } = new double[Values.Length];
 
-    /// <summary>All the sources but the noise: what more data would not shrink.</summary>
-    public double[] Bias => InQuadrature(Stencils, Averaging, TimeStep, Smoothing, Blur);
+    /// <summary>All the sources but the fields' noise: what more frames would not shrink.</summary>
+    public double[] Bias => InQuadrature(Inputs, Stencils, Averaging, TimeStep, Smoothing, Blur);
 
     public double[] Total => InQuadrature(Noise, Bias);
 

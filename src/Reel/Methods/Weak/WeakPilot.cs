@@ -150,6 +150,7 @@ internal sealed class WeakPilot
 
         Errors = new(Values, best.Errors)
         {
+            Inputs = TreatmentChoice.InputErrors(trials, best),
             Stencils = schemes.Bias(Diagnostics),
             Averaging = Array.ConvertAll(Values, value => Averaging.Bias * Math.Abs(value)),
             TimeStep = TimeStepBias(),

@@ -1,5 +1,6 @@
 using Reel.Inference;
 using Reel.Models;
+using Reel.Numerics;
 using Reel.Passes;
 
 namespace Reel.Methods.Weak;
@@ -176,7 +177,7 @@ internal sealed class WeakSolution : IObjective
     private double[] NoiseCovariance(int[] free, double[] values)
     {
         NormalEquations normal = Linearise(values);
-        Root root = new(Dense.Part(normal.Hessian, normal.Size, free), free.Length);
+        PivotedCholesky root = new(Dense.Part(normal.Hessian, normal.Size, free), free.Length);
         IEnumerable<double> sizes =
             data.Summary.Columns.SelectMany((count, equation) => Enumerable.Repeat(Math.Sqrt(noiseShares[equation]), count));
 

@@ -38,9 +38,19 @@ internal sealed class WeakSources(Job job)
             return replica == 0 ? source : noise.AddOwnRoughness(source, roughness, largest, keepsSigns: treatment.Persists);
         }
 
-        FrameSource Input(int slot) => treatment.Inputs.TryGetValue(slot, out SmoothingScale? smoothing)
-            ? Smoothed(slot, smoothing)
-            : run.Sources[slot];
+        FrameSource Input(int slot)
+        {
+            if (!treatment.Inputs.TryGetValue(slot, out (NoiseLevel Noise, SmoothingScale Smoothing) input))
+            {
+                return run.Sources[slot];
+            }
+
+            ReplicaNoise noise = new(Hashing.Key(job.Seed, treatment.InputReplica, slot));
+            return treatment.InputReplica == 0
+                ? Smoothed(slot, input.Smoothing)
+                : input.Smoothing.Over(noise.AddTo(run.Sources[slot], grid, input.Noise, default), run, grid, boundaries);
+        }
+
         return
         [
             .. run.Sources.Select((_, slot) => slot < fields ? Field(slot) : Input(slot)),
