@@ -96,8 +96,9 @@ internal sealed class SchemeChoice(WeakTrials trials)
     /// <summary>True if other stencils move a value by so much that they barely resolve the fields.</summary>
     private static bool Disagree(WeakTrial trial, WeakTrial rival)
     {
+        const double LargeShare = 0.05;
         double[] large =
-            [.. trial.ShiftsTo(rival).Select((shift, i) => shift > WeakErrors.Imprecise * Math.Abs(trial.Values[i]) ? shift : 0)];
+            [.. trial.ShiftsTo(rival).Select((shift, i) => shift > LargeShare * Math.Abs(trial.Values[i]) ? shift : 0)];
         return trial.AnyExceeds(large, Significance.Clear);
     }
 

@@ -11,9 +11,9 @@ namespace Reel.Methods.Weak;
 internal sealed record WeakErrors(double[] Values, double[] Noise)
 {
     /// <summary>
-    /// An error above this share of a value is worth more work: a slower method, or a look at other stencils.
+    /// An error above this share of a value is worth a slower method.
     /// </summary>
-    public const double Imprecise = 0.04;
+    private const double Imprecise = 0.04;
 
     /// <summary>The error from the noise that smoothing has left in the inputs.</summary>
     public double[] Inputs { get; init; } = new double[Values.Length];
