@@ -70,6 +70,15 @@ public class SpoiledDataTests
     public void A_fixed_pattern_is_found() =>
         Assert.Equal(2 * Noise, Sound((t, x, u) => u + White(t, x) + (2 * White(-1, x))).NoiseModel["u"]["fixed_pattern"], 0.6 * Noise);
 
+    /// <summary>On a short ring a pattern has few waves, so what it adds to the loss may lie far below its expectation.</summary>
+    [Fact]
+    public void A_fixed_pattern_is_not_taken_for_signal_by_chance() => Assert.All(Enumerable.Range(2, 12), draw =>
+    {
+        double[] values = [.. Clean.Select((u, at) => u + White(at / Cells, at % Cells) + (3 * White(-draw, at % Cells)))];
+        FitResult fit = Burgers.Fit(new ArrayData(Formula.Ring(Cells), Times).Add("u", values));
+        Assert.InRange(fit.NoiseModel["u"]["fixed_pattern"], 2 * Noise, 4 * Noise);
+    });
+
     [Fact]
     public void Flicker_is_found() =>
         Assert.Equal(10 * Noise, Sound((t, x, u) => (u * (1 + (10 * White(t, -1)))) + White(t, x)).NoiseModel["u"]["flicker"], 4 * Noise);

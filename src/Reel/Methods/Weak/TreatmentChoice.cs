@@ -35,8 +35,7 @@ internal static class TreatmentChoice
             persistent = windows.FirstFit(treatment) is { Value.Fit.IsExplained: true } afresh ? afresh : persistent;
         }
 
-        // Roughness that exceeds the residual is no noise.
-        if (persistent.Value is not { Fit.IsSignalRough: false } rival)
+        if (persistent.Value is not WeakTrial rival || IsSignal(rival))
         {
             return independent;
         }
@@ -105,6 +104,16 @@ internal static class TreatmentChoice
 
         // Dividing by two fewer widens the intervals as Student's t does.
         return [.. best.Values.Select((_, i) => Math.Sqrt(shifts.Sum(shift => shift[i] * shift[i]) / (Replicas - 2)))];
+    }
+
+    /// <summary>
+    /// Roughness that would give more than the residual is no noise. But all frames share the one draw of a fixed pattern,
+    /// so its loss strays much further by chance, and must be negligible to show that.
+    /// </summary>
+    private static bool IsSignal(WeakTrial persistent)
+    {
+        bool hasPattern = persistent.Settings.Treatment.Noise.Any(level => level.Pattern > 0);
+        return persistent.Fit.IsSignalRough && (!hasPattern || persistent.Fit.LossOverNoise < Significance.Negligible);
     }
 
     /// <summary>

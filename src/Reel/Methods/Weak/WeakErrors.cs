@@ -38,11 +38,8 @@ internal sealed record WeakErrors(double[] Values, double[] Noise)
 
     public double[] Total => InQuadrature(Noise, Bias);
 
-    /// <summary>
-    /// True if the frames lie so far apart that interpolation widens some error bar by more than is negligible.
-    /// </summary>
-    public bool IsTimeStepFelt =>
-        InQuadrature(Noise, TimeStep).Where((error, i) => error > (1 + Significance.Negligible) * Noise[i]).Any();
+    /// <summary>True if the frames lie so far apart that interpolation moves some value by over half its error bar.</summary>
+    public bool IsTimeStepFelt => TimeStep.Where((bias, i) => bias > Noise[i] / 2).Any();
 
     /// <summary>The errors of a fit that says nothing: it did not converge, or noise dominates some term.</summary>
     public static WeakErrors Unbounded(double[] values) => new(values, Array.ConvertAll(values, _ => double.PositiveInfinity));
