@@ -84,7 +84,7 @@ internal sealed class Ranks
         mpi?.Sum(values);
     }
 
-    /// <summary>Ends the job with this rank's outcome, and gives the job's. The message is empty on the ranks that must not print.</summary>
+    /// <summary>Ends the job with this rank's outcome, and gives the job's. Its message is empty on ranks that must not print.</summary>
     public (int Status, string Message) Leave(int status, string message)
     {
         if (!stopped)

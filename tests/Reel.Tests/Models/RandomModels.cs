@@ -12,11 +12,13 @@ internal sealed class RandomModels(int seed, int rank)
     {
         int most = rank == 1 ? 2500 : rank == 2 ? 130 : 14;
         return new([.. Enumerable.Range(0, rank).Select(axis =>
-            new Axis(random.Next(least, least + (rank == 2 && axis == 0 ? 25 : most)), 0.5 + random.NextDouble(), random.NextDouble() - 0.5))]);
+            new Axis(
+                random.Next(least, least + (rank == 2 && axis == 0 ? 25 : most)), 0.5 + random.NextDouble(), random.NextDouble() - 0.5))]);
     }
 
     public Model Model(int depth = 3) => Reel.Model.Parse(
-        $"field u, v\ninput q\nparam a = 0.7\nparam b = 1.3\nparam c = 0.4\ndt(u) = {Expression(depth)} + a*u\ndt(v) = {Expression(depth)} + b*c*v");
+        "field u, v\ninput q\nparam a = 0.7\nparam b = 1.3\nparam c = 0.4\n"
+        + $"dt(u) = {Expression(depth)} + a*u\ndt(v) = {Expression(depth)} + b*c*v");
 
     /// <summary>
     /// A smooth and well-posed experiment on [0.5, 1.5] along each axis. Its fields are hidden, it observes w, and it has
