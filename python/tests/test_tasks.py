@@ -82,7 +82,7 @@ def test_a_pickle_without_codes_keeps_its_warnings(fit: reel.Fit) -> None:
 
 
 def test_a_bare_log_is_read_by_its_keywords() -> None:
-    decay = "domain x in [0, 1]\nfield u\nparam k = 1\nboundary noflux\ninit u = 1\ndt(u) = dxx(u) - k*u\nobserve m = mean(u)"
+    decay = "domain x in [0, 1]\nhidden u\nparam k = 1\nboundary noflux\ninit u = 1\ndt(u) = dxx(u) - k*u\nobserve m = mean(u)"
     t = np.linspace(0.1, 2, 20)
     np.savetxt("log.csv", np.column_stack([t, 7 + 0 * t, np.where(np.arange(20) == 5, -9999, np.exp(-0.7 * t))]), delimiter=",")
     fit = reel.fit(decay, "log.csv", columns=["t", None, "m"], missing=-9999, runs=True, sigma=dict(m=1e-3))
