@@ -1,4 +1,5 @@
 using System.CommandLine;
+using System.ComponentModel;
 using System.Runtime.ExceptionServices;
 using System.Runtime.InteropServices;
 using Reel.Jobs;
@@ -8,6 +9,9 @@ namespace Reel.Cli;
 /// <summary>The <c>reel</c> command: its subcommands, and the ways in which it can end.</summary>
 internal static class Program
 {
+    /// <summary>What the runtime itself returns if it has no room to start. start.c gives it a message and a status.</summary>
+    private const int NotStarted = -1;
+
     private const PosixSignal FileTooLarge = (PosixSignal)25;
 
     /// <summary>How long work may take to notice Ctrl-C and clear its drafts away.</summary>
@@ -23,10 +27,21 @@ internal static class Program
 
     public static int Main(string[] args)
     {
+        StandardStream output;
+        try
+        {
+            output = Start();
+        }
+        catch (Exception error) when (error.GetBaseException() is Win32Exception or OutOfMemoryException)
+        {
+            // The console needs the thread that handles signals, so without it nothing can be printed from here.
+            return NotStarted;
+        }
+
         (int status, string message) outcome;
         try
         {
-            outcome = Run(args);
+            outcome = Run(args, output);
         }
         catch (Exception error)
         {
@@ -39,7 +54,8 @@ internal static class Program
         return outcome.status;
     }
 
-    private static (int Status, string Message) Run(string[] args)
+    /// <summary>Takes over the standard streams and the signals, and gives the output.</summary>
+    private static StandardStream Start()
     {
         // Otherwise .NET sends a terminal its keypad codes, which mpirun would pass on into redirected JSON.
         Environment.SetEnvironmentVariable("TERM", "dumb");
@@ -53,6 +69,11 @@ internal static class Program
             Handle(FileTooLarge, signal => signal.Cancel = true);
         }
 
+        return output;
+    }
+
+    private static (int Status, string Message) Run(string[] args, StandardStream output)
+    {
         JobProcess.Prepare(OptionSpelling.Flags);
         ranks = args is ["fit" or "compress", ..] ? Ranks.Join(args) : null;
         Terminal.Ranks = ranks is null ? null : new(ranks.Rank, ranks.Size, Ranks.Threads, ranks.Note, ranks.Sum);

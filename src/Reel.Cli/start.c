@@ -2,7 +2,7 @@
  * sends the native command's main through here (--wrap), so that this too ends with a message and a documented status. */
 #include <stdio.h>
 
-/* What the runtime's main returns if it could not start; and JobStatus.NoResult. */
+/* What main returns if the runtime or the console could not start; and JobStatus.NoResult. */
 #define NOT_STARTED (-1)
 #define NO_RESULT 3
 
