@@ -2,7 +2,6 @@ using System.Diagnostics;
 using Reel.Inference;
 using Reel.Methods;
 using Reel.Methods.Experiments;
-using Reel.Methods.Laws;
 using Reel.Passes;
 
 namespace Reel;
@@ -24,23 +23,10 @@ public static class ModelFitting
             : Fit(Problem.Bind(model, data, options ?? new(), Shard.Whole, cancellation));
     }
 
-    internal static FitResult Fit(ExperimentProblem problem)
+    internal static FitResult Fit(IProblem problem)
     {
         long began = Stopwatch.GetTimestamp();
-        return problem.Bound.Model.LearnsFunctions
-            ? FitResult.Of(LawFit.Run(problem), problem.Diagnostics, began)
-            : FitResult.Of(problem, ExperimentFit.Run(problem), began);
-    }
-
-    internal static FitResult Fit(Problem problem)
-    {
-        long began = Stopwatch.GetTimestamp();
-        if (problem.Model.LearnsFunctions)
-        {
-            return FitResult.Of(LawFit.Run(problem), problem.Diagnostics, began);
-        }
-
-        (Method method, Estimate estimate) = MethodList.Fit(problem);
-        return FitResult.Of(problem.Model, method, problem.Job.Grid, estimate, problem.Diagnostics, began);
+        (Method method, Grid grid, Estimate estimate) = MethodList.Fit(problem);
+        return FitResult.Of(problem.Model, method, grid, estimate, problem.Diagnostics, began);
     }
 }

@@ -21,6 +21,8 @@ internal static class Dense
         return sum;
     }
 
+    public static double[] Subtract(double[] a, double[] b) => [.. a.Zip(b, (x, y) => x - y)];
+
     /// <summary>xᵀAx.</summary>
     public static double Quadratic(ReadOnlySpan<double> a, ReadOnlySpan<double> x)
     {

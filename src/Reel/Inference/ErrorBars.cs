@@ -1,54 +1,107 @@
 using Reel.Models;
+using Reel.Numerics;
 
 namespace Reel.Inference;
 
 /// <summary>How far an estimate's values can be trusted. Its arguments are numbers of the model's scalars.</summary>
 internal sealed class ErrorBars
 {
-    private readonly Estimate estimate;
-    private readonly Identifiability known;
-    private readonly int[] unknowns;
-    private readonly double[] covariance;
+    private readonly Covariance covariance;
 
-    /// <summary>Also warns of what the data cannot determine, and of values on their bounds.</summary>
-    public ErrorBars(EquationSystem system, Estimate estimate, Diagnostics diagnostics)
+    /// <summary>For each scalar, its number in the covariance; −1 if it is held.</summary>
+    private readonly int[] unknownOf;
+    private readonly bool[] determined;
+
+    /// <summary>For each unknown, the standard deviation that its correlations refer to.</summary>
+    private readonly double[] deviations;
+
+    /// <param name="scalars">The number of the model's scalars.</param>
+    /// <param name="unknowns">The scalar of each of the covariance's first unknowns.</param>
+    /// <param name="covariance">The errors.</param>
+    /// <param name="determined">True for each of those unknowns that the data determine.</param>
+    public ErrorBars(int scalars, int[] unknowns, Covariance covariance, bool[] determined)
     {
-        (this.estimate, unknowns) = (estimate, NormalEquations.Unknowns(estimate.Scalars));
-        Split split = estimate.Split ?? Split.Of(system, new Expansion(1, estimate.Values, []));
-        known = new(split, estimate.Scalars, estimate.Values, Information(estimate));
-        covariance = estimate.Covariance?.Invoke(known.Free) ?? Jackknife.Covariance(estimate.Blocks, known.Free);
+        (this.covariance, this.determined, unknownOf) = (covariance, determined, [.. Enumerable.Repeat(-1, scalars)]);
+        foreach ((int unknown, int scalar) in unknowns.Index())
+        {
+            unknownOf[scalar] = unknown;
+        }
+
+        deviations = [.. unknowns.Select((_, i) => Math.Sqrt(covariance.Noise([(i, 1)], [(i, 1)])))];
+    }
+
+    /// <summary>Those of a regression's blocks. It also warns of what the data cannot determine, and of values on their bounds.</summary>
+    public ErrorBars(EquationSystem system, Estimate estimate, Diagnostics diagnostics)
+        : this(estimate, Identify(system, estimate), diagnostics)
+    {
+    }
+
+    private ErrorBars(Estimate estimate, Identifiability known, Diagnostics diagnostics)
+        : this(estimate.Scalars.Length, NormalEquations.Unknowns(estimate.Scalars), OfBlocks(estimate, known.Free), known.Determined)
+    {
         string noisy = estimate.Flat.Length > 0 ? "with this much noise, " : "";
-        known.Findings.ForEach(finding => diagnostics.Warn(noisy + finding));
+        known.Findings.ForEach(finding => diagnostics.Warn("undetermined", noisy + finding));
+
+        // A value that the data would move by less than chance may truly lie on its bound.
+        bool IsPressed(int scalar)
+        {
+            NormalEquations all = NormalEquations.Sum(estimate.Blocks);
+            PivotedCholesky factors = new(Dense.Part(all.Hessian, all.Size, known.Free), known.Free.Length);
+            double[] step = factors.Solve([.. known.Free.Select(i => all.Gradient[i])]);
+            int at = Array.IndexOf(known.Free, unknownOf[scalar]);
+            return at >= 0 && Math.Abs(step[at]) > Significance.Likely * StandardError(scalar);
+        }
+
         FitChecks.CheckBounds(estimate.Scalars, estimate.Values, diagnostics, IsPressed);
     }
 
     /// <summary>A scalar that is held counts as determined.</summary>
-    public bool IsDetermined(int scalar) => !unknowns.Contains(scalar) || known.Determined[Array.IndexOf(unknowns, scalar)];
+    public bool IsDetermined(int scalar) => unknownOf[scalar] < 0 || determined[unknownOf[scalar]];
 
     /// <summary>Infinite where the data do not determine the value.</summary>
     public double StandardError(int scalar)
     {
-        double error = Math.Sqrt(Covariance(scalar, scalar) + Math.Pow(estimate.Bias?[scalar] ?? 0, 2));
+        double error = unknownOf[scalar] < 0 ? 0 : IsDetermined(scalar) ? covariance.Error([(unknownOf[scalar], 1)]) : double.NaN;
         return double.IsNaN(error) ? double.PositiveInfinity : error;
     }
 
-    /// <summary>NaN if either is not determined.</summary>
-    public double Correlation(int first, int second) => first == second && IsDetermined(first)
-        ? 1
-        : Math.Clamp(Covariance(first, second) / (StandardError(first) * StandardError(second)), -1, 1);
-
-    /// <summary>True if the data would move a value by over two standard errors. Less, and it may truly lie on its bound.</summary>
-    private bool IsPressed(int scalar)
+    /// <summary>NaN if either is not determined, or if one of two is held.</summary>
+    public double Correlation(int first, int second)
     {
-        NormalEquations all = NormalEquations.Sum(estimate.Blocks);
-        double[] step = new Root(Dense.Part(all.Hessian, all.Size, known.Free), known.Free.Length)
-            .Solve([.. known.Free.Select(i => all.Gradient[i])]);
-        int place = Array.IndexOf(known.Free, Array.IndexOf(unknowns, scalar));
-        return place >= 0 && Math.Abs(step[place]) > 2 * StandardError(scalar);
+        (int i, int j) = (unknownOf[first], unknownOf[second]);
+        return !IsDetermined(first) || !IsDetermined(second) ? double.NaN
+            : first == second ? 1
+            : i < 0 || j < 0 ? double.NaN
+            : Math.Clamp(covariance.Noise([(i, 1)], [(j, 1)]) / (deviations[i] * deviations[j]), -1, 1);
+    }
+
+    private static Identifiability Identify(EquationSystem system, Estimate estimate)
+    {
+        Split split = estimate.Split ?? Split.Of(system, new Expansion(1, estimate.Values, []));
+        return new(split, estimate.Scalars, estimate.Values, WithoutNoiseDirections(estimate));
+    }
+
+    /// <summary>That of the <paramref name="free"/> unknowns, with the others held, and with each one's bias as noise of its own.</summary>
+    private static Covariance OfBlocks(Estimate estimate, int[] free)
+    {
+        int[] unknowns = NormalEquations.Unknowns(estimate.Scalars);
+        double[] own = estimate.Covariance?.Invoke(free) ?? Jackknife.Covariance(estimate.Blocks, free);
+        double[] matrix = new double[unknowns.Length * unknowns.Length];
+        for (int at = 0; at < free.Length * free.Length; at++)
+        {
+            matrix[(free[at / free.Length] * unknowns.Length) + free[at % free.Length]] = own[at];
+        }
+
+        foreach ((int i, int scalar) in unknowns.Index())
+        {
+            matrix[i * (unknowns.Length + 1)] += Math.Pow(estimate.Bias?[scalar] ?? 0, 2);
+        }
+
+        return Covariance.Of(matrix, unknowns.Length);
     }
 
     /// <summary>The normal equations, with nothing left in the directions that hold only noise.</summary>
-    private static NormalEquations Information(Estimate estimate)
+    private static NormalEquations WithoutNoiseDirections(Estimate estimate)
     {
         const double Rounding = 1e-10;
         NormalEquations whole = NormalEquations.Sum(estimate.Blocks), normal = NormalEquations.Sum([whole]);
@@ -65,17 +118,5 @@ internal sealed class ErrorBars
         }
 
         return normal;
-    }
-
-    private double Covariance(int first, int second)
-    {
-        if (!IsDetermined(first) || !IsDetermined(second))
-        {
-            return double.NaN;
-        }
-
-        int row = Array.IndexOf(known.Free, Array.IndexOf(unknowns, first));
-        int column = Array.IndexOf(known.Free, Array.IndexOf(unknowns, second));
-        return row < 0 || column < 0 ? 0 : covariance[(row * known.Free.Length) + column];
     }
 }

@@ -3,16 +3,26 @@ using Reel.Models;
 
 namespace Reel.Inference;
 
-/// <summary>What a method found, before error bars and identifiability are worked out.</summary>
+/// <summary>What a method found.</summary>
 /// <param name="Scalars">The model's, of which some may have been held since.</param>
 /// <param name="Values">One for each scalar.</param>
-/// <param name="Blocks">The normal equations at the values, in blocks that are nearly independent.</param>
-/// <param name="Residuals">By field, the share of the signal that is left unexplained.</param>
+/// <param name="Blocks">The normal equations at the values, in nearly independent blocks; none if it has <see cref="Bars"/>.</param>
+/// <param name="Residuals">For each field or observed array, the share of the signal that is left unexplained.</param>
 /// <param name="Discretisation">What the method used.</param>
-internal sealed record Estimate(Scalar[] Scalars, double[] Values, NormalEquations[] Blocks, double[] Residuals, Discretisation Discretisation)
+internal sealed record Estimate(
+    Scalar[] Scalars, double[] Values, NormalEquations[] Blocks, double[] Residuals, Discretisation Discretisation)
 {
     /// <summary>A combination of terms with a larger share of noise says nothing.</summary>
     public const double MostNoise = 0.7;
+
+    /// <summary>The error bars, where the method has worked them out itself. Else they follow from the blocks.</summary>
+    public ErrorBars? Bars { get; init; }
+
+    /// <summary>The functions that were learned beside the scalars.</summary>
+    public LearnedFunction[] Functions { get; init; } = [];
+
+    /// <summary>What an experiment has in place of the data's grid and fields; null for any other model.</summary>
+    public ExperimentFacts? Experiment { get; init; }
 
     /// <summary>Rows of all equations.</summary>
     public double Rows { get; init; }
@@ -23,7 +33,7 @@ internal sealed record Estimate(Scalar[] Scalars, double[] Values, NormalEquatio
     /// <summary>The Taylor remainder, as a share of the rates.</summary>
     public double Remainder { get; init; }
 
-    /// <summary>By scalar, an error that no scatter among the blocks shows. It is added to the standard error in quadrature.</summary>
+    /// <summary>Each scalar's error that no scatter among the blocks shows. It is added to the standard error in quadrature.</summary>
     public double[]? Bias { get; init; }
 
     /// <summary>The covariance of the given unknowns, with the others held. By default the blocks' jackknife.</summary>
@@ -35,7 +45,7 @@ internal sealed record Estimate(Scalar[] Scalars, double[] Values, NormalEquatio
     /// <summary>Directions in the unknowns along which the blocks hold nothing but noise.</summary>
     public double[][] Flat { get; init; } = [];
 
-    /// <summary>By field, the noise model, where the method has corrected the problem's.</summary>
+    /// <summary>Each field's noise model, where the method has corrected the problem's.</summary>
     public NoiseLevel[]? Levels { get; init; }
 
     /// <summary>The fields and inputs that were found to be noisy.</summary>
@@ -47,13 +57,14 @@ internal sealed record Estimate(Scalar[] Scalars, double[] Values, NormalEquatio
     /// <summary>A split of the model, if one is at hand.</summary>
     public Split? Split { get; init; }
 
-    /// <summary>Also warns of what any method's summary can show: a large remainder, an equation without rows, frames that dominate.</summary>
+    /// <summary>Also warns of what any summary can show: a large remainder, an equation without rows, frames that dominate.</summary>
     /// <exception cref="ReelException">The solution has not converged.</exception>
     public static Estimate Of(Solution solution, Discretisation discretisation, Diagnostics diagnostics)
     {
         SummaryObjective objective = solution.Objective;
         FitChecks.RequireConvergence(solution);
-        NormalEquations[] blocks = [.. Enumerable.Range(0, objective.Summary.Blocks).Select(block => objective.Linearise(solution.Values, block))];
+        NormalEquations[] blocks =
+            [.. Enumerable.Range(0, objective.Summary.Blocks).Select(block => objective.Linearise(solution.Values, block))];
         FitChecks.CheckSummary(solution, blocks, diagnostics);
         return new(objective.Scalars, solution.Values, blocks, solution.Residuals, discretisation)
         {
@@ -65,3 +76,9 @@ internal sealed record Estimate(Scalar[] Scalars, double[] Values, NormalEquatio
         };
     }
 }
+
+/// <summary>How an experiment was simulated, and how much noise it left.</summary>
+/// <param name="Mesh">The finest mesh of its first run.</param>
+/// <param name="Noise">Each observed array, with the deviation of its residuals.</param>
+/// <param name="Steady">True if every time derivative was zero.</param>
+internal sealed record ExperimentFacts(Grid Mesh, (string Name, double Deviation)[] Noise, bool Steady);

@@ -9,7 +9,7 @@ internal static class FitChecks
     /// <summary>Difference quotients that leave more of a rate unexplained give errors that no error bar shows.</summary>
     public const double LargeResidual = 0.02;
 
-    /// <summary>The causes of a large residual, each with its cure.</summary>
+    /// <summary>The causes of a large residual, as sketches store them. <see cref="WithCure"/> spells them for a message.</summary>
     public const string MissingTerm = "most likely a term is missing or has the wrong form; add candidates and use --select",
         DistantFrames = "the frames are too far apart for derivatives in time; use --method trajectory",
         Noise = "that is the data's noise; use --method weak";
@@ -26,17 +26,21 @@ internal static class FitChecks
             string cause = !double.IsFinite(solution.Worst) ? "the model is undefined at"
                 : Recentring.IsTolerable(solution) ? "the search was still moving at"
                 : $"the Taylor remainder was still {Spelling.Number(solution.Remainder, 2)} of the rates at";
-            throw new ReelException(Failure.NoResult, $"the fit did not converge: {cause} {stop}; try other starting values with --set, or give bounds");
+            throw NotConverged($"{cause} {stop}");
         }
     }
+
+    public static ReelException NotConverged(string cause) =>
+        new(Failure.NoResult, $"the fit did not converge: {cause}; try other starting values with {OptionName.Set}, or give bounds");
 
     /// <summary>Warns of each equation with a large residual, and of its likeliest <paramref name="cause"/>.</summary>
     public static void CheckMisfit(EquationSystem system, double[] residuals, string beyond, string cause, Diagnostics diagnostics)
     {
         foreach ((Equation equation, double residual) in system.Equations.Zip(residuals).Where(pair => pair.Second > LargeResidual))
         {
-            diagnostics.Warn($"the model leaves {Spelling.Percent(residual)} of {new Printer(system).Print(equation.Left)} unexplained{beyond}, "
-                + $"so the values may be further off than their error bars: {cause}");
+            string rate = new Printer(system).Print(equation.Left);
+            diagnostics.Warn("misfit", $"the model leaves {Spelling.Percent(residual)} of {rate} unexplained{beyond}, "
+                + $"so the values may be further off than their error bars: {WithCure(cause)}");
         }
     }
 
@@ -45,14 +49,15 @@ internal static class FitChecks
     {
         foreach (int i in NormalEquations.Unknowns(scalars).Where(i => values[i] <= scalars[i].Lower || values[i] >= scalars[i].Upper))
         {
-            string sits = $"{scalars[i].Name} sits on its {(values[i] <= scalars[i].Lower ? "lower" : "upper")} bound, {Spelling.Number(values[i], 6)}";
+            string side = values[i] <= scalars[i].Lower ? "lower" : "upper";
+            string sits = $"{scalars[i].Name} sits on its {side} bound, {Spelling.Number(values[i], 6)}";
             if (isPressed?.Invoke(i) == false)
             {
-                diagnostics.Note(sits);
+                diagnostics.Note("on_bound", sits);
             }
             else
             {
-                diagnostics.Warn($"{sits}; the data would take it further");
+                diagnostics.Warn("on_bound", $"{sits}; the data would take it further");
             }
         }
     }
@@ -62,29 +67,44 @@ internal static class FitChecks
         SummaryObjective objective = solution.Objective;
         foreach (int empty in objective.Equations.Where(equation => objective.Total.Rows(0, equation) == 0))
         {
-            diagnostics.Warn($"the equation of {objective.Split.System.Fields[empty]} has no usable row");
+            WarnOfNoRows(objective.Split.System.Fields[empty], diagnostics);
         }
 
         if (!Recentring.IsTolerable(solution))
         {
-            diagnostics.Warn($"the Taylor series leave out about {Spelling.Number(solution.Remainder, 2)} of the rates, since the values lie far from their centre");
+            diagnostics.Warn("taylor_series", $"the Taylor series leave out about {Spelling.Number(solution.Remainder, 2)} of the rates, "
+                + "since the values lie far from their centre");
         }
         else if (!objective.Split.IsExact)
         {
-            diagnostics.Note($"Taylor series of order {objective.Split.Expansion.Order} leave out {(solution.Remainder < 1e-15 ? "under 1e-15" : $"about {Spelling.Number(solution.Remainder, 1)}")} of the rates");
+            string share = solution.Remainder < 1e-15 ? "under 1e-15" : $"about {Spelling.Number(solution.Remainder, 1)}";
+            diagnostics.Note("taylor_series", $"Taylor series of order {objective.Split.Expansion.Order} leave out {share} of the rates");
         }
 
-        if (solution.Worst > 1e-3)
+        if (solution.Worst > Tolerances.Immaterial)
         {
             CheckDominance(objective.Summary, blocks, diagnostics);
         }
     }
 
+    public static void WarnOfNoRows(string field, Diagnostics diagnostics) =>
+        diagnostics.Warn("dropped_rows", $"the equation of {field} has no usable row");
+
+    /// <summary>A stored cause, with its options as the caller spells them.</summary>
+    private static string WithCure(string cause) => cause switch
+    {
+        MissingTerm => $"most likely a term is missing or has the wrong form; add candidates and use {OptionName.Select}",
+        DistantFrames => $"the frames are too far apart for derivatives in time; use {OptionName.Method.Is(Method.Trajectory)}",
+        Noise => $"that is the data's noise; use {OptionName.Method.Is(Method.Weak)}",
+        _ => cause,
+    };
+
     /// <summary>Warns if two blocks hold most of the residual, and far more than their share of the signal explains.</summary>
     private static void CheckDominance(Summary summary, NormalEquations[] blocks, Diagnostics diagnostics)
     {
         const int EnoughBlocks = 12;
-        int[] ranked = [.. Enumerable.Range(0, blocks.Length).Where(block => blocks[block].Signal > 0).OrderByDescending(block => blocks[block].Loss)];
+        int[] ranked = [.. Enumerable.Range(0, blocks.Length).Where(block => blocks[block].Signal > 0)
+            .OrderByDescending(block => blocks[block].Loss)];
         if (ranked.Length < EnoughBlocks)
         {
             return;
@@ -94,8 +114,10 @@ internal static class FitChecks
         double[] relative = [.. ranked.Select(block => blocks[block].Loss / blocks[block].Signal)];
         if (share > 0.7 && relative[0] > 10 * relative.Order().ElementAt(ranked.Length / 2))
         {
-            double time = Enumerable.Range(0, summary.Columns.Length).Select(equation => summary.Time(ranked[0], equation)).First(double.IsFinite);
-            diagnostics.Warn($"a few frames around t = {Spelling.Number(time)} hold {(int)(100 * share)}% of the residual; check them, or leave them out with --slice or 'where'");
+            double time = Enumerable.Range(0, summary.Columns.Length)
+                .Select(equation => summary.Time(ranked[0], equation)).First(double.IsFinite);
+            diagnostics.Warn("glitches", $"a few frames around t = {Spelling.Number(time)} hold {(int)(100 * share)}% of the residual; "
+                + $"check them, or leave them out with {OptionName.Slice} or 'where'");
         }
     }
 }

@@ -1,4 +1,5 @@
 using Reel.Models;
+using Reel.Numerics;
 using Reel.Passes;
 
 namespace Reel.Inference;
@@ -12,14 +13,11 @@ internal sealed class JointObjective : IObjective
     /// <summary>A nonlinear search starts from the shared values of up to so many parts.</summary>
     private const int MostStarts = 4;
 
-    /// <summary>The search ends once a step would move the values by less than this share of a standard error.</summary>
-    private const double Settled = 1e-2;
-
     private readonly IReadOnlyList<PartialFit> parts;
     private readonly Scalar[] scalars;
     private readonly int[] unknowns;
 
-    /// <summary>By part and by its unknown, which of ours that is.</summary>
+    /// <summary>For each part, the number among all unknowns of each of its own.</summary>
     private readonly int[][] columns;
 
     /// <summary>It sets the parts' weights.</summary>
@@ -44,19 +42,15 @@ internal sealed class JointObjective : IObjective
         double[] separate =
             parts.Aggregate(Array.ConvertAll(scalars, scalar => scalar.Value), (values, part) => part.Preferring(values));
         double least = parts.Sum(part => part.Weight * part.Loss(part.Preferring(separate)));
-        LevenbergMarquardt search = new(this, scalars) { Far = !linear, Tolerance = Settled * Settled / Math.Max(1, least) };
-        Minimum? best = null;
-        foreach (PartialFit part in parts.OrderByDescending(each => each.Precision).Take(linear ? 1 : MostStarts))
-        {
-            Minimum next = search.Minimise(part.Preferring(separate));
-            best = best is not { Converged: true } || (next.Converged && next.Loss < best.Loss) ? next : best;
-            if (best.Converged && !IsBeyondChance(best.Loss - least, parts.Sum(each => each.Rank)))
-            {
-                break;
-            }
-        }
 
-        return best!;
+        // The loss is χ², so a step that promises so little moves the values by a hundredth of a standard error.
+        LevenbergMarquardt search = new(this, scalars) { Far = !linear, Tolerance = Tolerances.Precise / Math.Max(1, least) };
+        int freedom = parts.Sum(part => part.Rank);
+        static Minimum Best(List<Minimum> minima) => minima.Where(each => each.Converged).MinBy(each => each.Loss) ?? minima[^1];
+        return Best(Multistart.Run(
+            parts.OrderByDescending(part => part.Precision).Take(linear ? 1 : MostStarts),
+            part => search.Minimise(part.Preferring(separate)),
+            minima => Best(minima) is { Converged: true } best && !IsBeyondChance(best.Loss - least, freedom)));
     }
 
     /// <summary>
@@ -68,9 +62,9 @@ internal sealed class JointObjective : IObjective
     {
         NormalEquations[] there = [.. parts.Select(part => part.Linearise(values))];
         NormalEquations total = Sum(there);
-        Root root = new(total.Hessian, total.Size);
+        PivotedCholesky factors = new(total.Hessian, total.Size);
         double square = parts.Zip(there, (part, normal) => part.Excess(normal) / part.Variance).Sum();
-        int freedom = Math.Max(1, parts.Sum(part => part.Rank) - root.Rows.Count);
+        int freedom = Math.Max(1, parts.Sum(part => part.Rank) - factors.Rows.Count);
         double inflation = IsBeyondChance(square, freedom) ? square / freedom : 1;
         double Total(Func<Estimate, double> of) => parts.Sum(part => of(part.Estimate));
         double Residual(int field) =>
@@ -82,20 +76,22 @@ internal sealed class JointObjective : IObjective
         }
 
         Estimate first = parts[0].Estimate;
-        Estimate joint = new(scalars, values, Blocks(there), [.. first.Residuals.Select((_, field) => Residual(field))], first.Discretisation)
+        double[] residuals = [.. first.Residuals.Select((_, field) => Residual(field))];
+        Estimate joint = new(scalars, values, Blocks(there), residuals, first.Discretisation)
         {
             Rows = Total(each => each.Rows),
             Dropped = Total(each => each.Dropped),
             Remainder = parts.Max(part => part.Estimate.Remainder),
             Bias = bias,
-            Noisy = [.. parts.SelectMany(part => part.Estimate.Noisy).OrderByDescending(each => each.Level.Share).DistinctBy(each => each.Name)],
+            Noisy = [.. parts.SelectMany(part => part.Estimate.Noisy)
+                .OrderByDescending(each => each.Level.Share).DistinctBy(each => each.Name)],
             Covariance = free => Array.ConvertAll(Carry(there, total, free).Covariance, entry => inflation * entry),
         };
         return (joint, Math.Sqrt(inflation));
     }
 
-    /// <summary>True if χ² lies over three of its deviations above its mean.</summary>
-    private static bool IsBeyondChance(double square, int freedom) => square > freedom + (3 * Math.Sqrt(2 * freedom));
+    /// <summary>True if χ² lies clearly above its mean.</summary>
+    private static bool IsBeyondChance(double square, int freedom) => square > freedom + (Significance.Clear * Math.Sqrt(2 * freedom));
 
     private NormalEquations Sum(NormalEquations[] there)
     {
@@ -153,7 +149,7 @@ internal sealed class JointObjective : IObjective
     private (double[] Covariance, double[] Bias) Carry(NormalEquations[] there, NormalEquations total, int[] free)
     {
         int size = free.Length;
-        Root root = new(Dense.Part(total.Hessian, total.Size, free), size);
+        PivotedCholesky factors = new(Dense.Part(total.Hessian, total.Size, free), size);
         (double[] covariance, double[] bias) = (new double[size * size], new double[size]);
         foreach ((int part, NormalEquations normal) in there.Index())
         {
@@ -165,7 +161,7 @@ internal sealed class JointObjective : IObjective
                     pull[row] = parts[part].Weight * normal.Hessian[(i * normal.Size) + unknown];
                 }
 
-                return root.Solve([.. free.Select(i => pull[i])]);
+                return factors.Solve([.. free.Select(i => pull[i])]);
             }
 
             PartialFit.Spread spread = parts[part].SpreadAt(normal);

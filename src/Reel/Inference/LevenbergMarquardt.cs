@@ -1,4 +1,5 @@
 using Reel.Models;
+using Reel.Numerics;
 
 namespace Reel.Inference;
 
@@ -13,7 +14,6 @@ internal sealed record Minimum(double[] Values, double Loss, bool Converged);
 /// <param name="scalars">Which scalars are learned, and their bounds.</param>
 internal sealed class LevenbergMarquardt(IObjective objective, Scalar[] scalars)
 {
-    private const double LongestLogStep = 2, LeastDamping = 1e-15, MostDamping = 1e10;
     private const int Rounds = 3;
 
     private readonly int[] unknowns = NormalEquations.Unknowns(scalars);
@@ -30,24 +30,36 @@ internal sealed class LevenbergMarquardt(IObjective objective, Scalar[] scalars)
     /// <summary>False to skip the logarithmic phase, for a start that is known to be near.</summary>
     public bool Far { get; init; } = true;
 
+    /// <inheritdoc cref="TrustRegion.Costly"/>
+    public bool Costly { get; init; }
+
+    /// <inheritdoc cref="TrustRegion.Jitter"/>
+    public double Jitter { get; init; }
+
+    /// <summary>Hears of each step that lowers the loss.</summary>
+    public Action<Trial>? Listener { get; init; }
+
     public Minimum Minimise(double[] start)
     {
-        Minimum best = new([.. start.Select((value, i) => scalars[i].Learned ? Math.Clamp(value, scalars[i].Lower, scalars[i].Upper) : value)], double.NaN, false);
+        TrustRegion region = new(scalars) { Costly = Costly, Jitter = Jitter };
+        double Bounded(double value, int i) => scalars[i].Learned ? Math.Clamp(value, scalars[i].Lower, scalars[i].Upper) : value;
+        Minimum best = new([.. start.Select(Bounded)], double.NaN, false);
         for (int round = 0; round < Rounds && !best.Converged; round++)
         {
             bool[] logarithmic = Array.ConvertAll(unknowns, i => (Far || round > 0) && scalars[i].Lower >= 0 && best.Values[i] > 0);
-            best = Descend(logarithmic.Contains(true) ? Descend(best.Values, logarithmic).Values : best.Values, new bool[unknowns.Length]);
+            double[] near = logarithmic.Contains(true) ? Descend(region, best.Values, logarithmic).Values : best.Values;
+            best = Descend(region, near, new bool[unknowns.Length]);
         }
 
         return best;
     }
 
-    private Minimum Descend(double[] values, bool[] logarithmic)
+    private Minimum Descend(TrustRegion region, double[] values, bool[] logarithmic)
     {
         bool rough = logarithmic.Contains(true);
-        (double damping, int idle) = (rough ? 1e-2 : 1e-7, 0);
+        region.Damping = rough ? 1e-2 : 1e-7;
         double[] metric = new double[unknowns.Length];
-        double loss = double.NaN;
+        (double loss, int idle) = (double.NaN, 0);
         for (int step = 0; step < Steps; step++)
         {
             NormalEquations local = Local(values, logarithmic);
@@ -58,30 +70,21 @@ internal sealed class LevenbergMarquardt(IObjective objective, Scalar[] scalars)
             }
 
             // A parameter on its way to zero never arrives in its logarithm, so that phase also ends when it gains little.
-            double promise = Dense.Dot(local.Gradient, new Root(local.Hessian, local.Size).Solve(local.Gradient));
+            double promise = Dense.Dot(local.Gradient, new PivotedCholesky(local.Hessian, local.Size).Solve(local.Gradient));
             if (promise <= (Tolerance * loss) + (Floor * local.Signal) || (rough && idle > 4))
             {
                 return new(values, loss, true);
             }
 
             UpdateMetric(metric, local, logarithmic);
-            for (double growth = 4; ; (damping, growth) = (damping * growth, growth * 2))
+            if (region.Step(values, local, metric, trial => objective.Try(trial, values), logarithmic) is not { } next)
             {
-                if (damping > MostDamping)
-                {
-                    // Not even a short step downhill gains: this is the minimum to rounding, or a kink.
-                    return new(values, loss, true);
-                }
-
-                (double[] trial, double predicted) = Trial(values, local, [.. metric.Select(scale => damping * scale)], logarithmic);
-                double gain = predicted > 0 ? loss - objective.Loss(trial) : 0;
-                if (gain > 0)
-                {
-                    damping = Math.Max(LeastDamping, damping * Math.Max(0.1, 1 - Math.Pow((2 * gain / predicted) - 1, 3)));
-                    (values, idle, loss) = (trial, gain < 1e-8 * loss ? idle + 1 : 0, loss - gain);
-                    break;
-                }
+                // Not even a short step downhill gains: this is the minimum to rounding, or a kink.
+                return new(values, loss, true);
             }
+
+            (values, idle, loss) = (next.Values, loss - next.Loss < 1e-8 * loss ? idle + 1 : 0, next.Loss);
+            Listener?.Invoke(next);
         }
 
         return new(values, loss, false);
@@ -91,8 +94,9 @@ internal sealed class LevenbergMarquardt(IObjective objective, Scalar[] scalars)
     private NormalEquations Local(double[] values, bool[] logarithmic)
     {
         NormalEquations local = objective.Linearise(values);
-        double[] scale = [.. unknowns.Select((index, i) =>
-            (local.Gradient[i] > 0 ? values[index] <= scalars[index].Lower : values[index] >= scalars[index].Upper) ? 0 : logarithmic[i] ? values[index] : 1)];
+        bool Presses(int scalar, int i) =>
+            local.Gradient[i] > 0 ? values[scalar] <= scalars[scalar].Lower : values[scalar] >= scalars[scalar].Upper;
+        double[] scale = [.. unknowns.Select((scalar, i) => Presses(scalar, i) ? 0 : logarithmic[i] ? values[scalar] : 1)];
         for (int i = 0; i < scale.Length; i++)
         {
             local.Gradient[i] *= scale[i];
@@ -105,7 +109,9 @@ internal sealed class LevenbergMarquardt(IObjective objective, Scalar[] scalars)
         return local;
     }
 
-    /// <summary>Values are damped by their own curvature. Logarithms are all damped alike, or the weakest would leap to zero first.</summary>
+    /// <summary>
+    /// Values are damped by their own curvature. Logarithms are all damped alike, or the weakest would leap to zero first.
+    /// </summary>
     private static void UpdateMetric(double[] metric, NormalEquations local, bool[] logarithmic)
     {
         double stiffest = Enumerable.Range(0, metric.Length).Max(i => logarithmic[i] ? local.Diagonal(i) : 0);
@@ -113,25 +119,5 @@ internal sealed class LevenbergMarquardt(IObjective objective, Scalar[] scalars)
         {
             metric[i] = logarithmic[i] ? stiffest : Math.Max(0.5 * metric[i], local.Diagonal(i));
         }
-    }
-
-    private (double[] Values, double PredictedGain) Trial(double[] values, NormalEquations local, double[] damping, bool[] logarithmic)
-    {
-        double[] damped = [.. local.Hessian], trial = [.. values];
-        for (int i = 0; i < local.Size; i++)
-        {
-            damped[(i * local.Size) + i] += damping[i];
-        }
-
-        double[] step = new Root(damped, local.Size).Solve(local.Gradient);
-        double shrink = Math.Min(1, LongestLogStep / step.Select((length, i) => logarithmic[i] ? Math.Abs(length) : 0).Max());
-        foreach ((int i, int index) in unknowns.Index())
-        {
-            double from = values[index], move = -shrink * step[i];
-            trial[index] = Math.Clamp(logarithmic[i] ? Math.Max(from * Math.Exp(move), double.Epsilon) : from + move, scalars[index].Lower, scalars[index].Upper);
-            step[i] = logarithmic[i] ? Math.Log(trial[index] / from) : trial[index] - from;
-        }
-
-        return (trial, -(2 * Dense.Dot(local.Gradient, step)) - Dense.Quadratic(local.Hessian, step));
     }
 }

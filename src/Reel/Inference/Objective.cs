@@ -3,13 +3,25 @@ using Reel.Models;
 
 namespace Reel.Inference;
 
-/// <summary>A sum of squared residuals r(θ). Arguments hold a value for each of the model's scalars, learned or not.</summary>
+/// <summary>A point that a search has tried, with a value for each of the model's scalars. Its loss is NaN if it failed.</summary>
+internal readonly record struct Trial(double[] Values, double Loss);
+
+/// <summary>
+/// A sum of squared residuals r(θ). Arguments hold a value for each of the model's scalars, learned or not. Every result
+/// follows from the arguments alone, whatever was asked before.
+/// </summary>
 internal interface IObjective
 {
     /// <summary>‖r‖², or NaN where the model is undefined.</summary>
     double Loss(double[] values);
 
     NormalEquations Linearise(double[] values);
+
+    /// <summary>
+    /// The loss after a step <paramref name="from"/> a point. An objective may give up a trial that costs far more than that
+    /// point did, and may improve the values that it solves for itself.
+    /// </summary>
+    Trial Try(double[] values, double[] from) => new(values, Loss(values));
 }
 
 /// <summary>A least-squares problem about one point, in the learned scalars in their order. J is ∂r/∂θ.</summary>
@@ -33,7 +45,8 @@ internal sealed class NormalEquations(int size)
     public double[] Hessian { get; } = new double[size * size];
 
     /// <summary>The numbers of the learned scalars.</summary>
-    public static int[] Unknowns(IEnumerable<Scalar> scalars) => [.. scalars.Index().Where(pair => pair.Item.Learned).Select(pair => pair.Index)];
+    public static int[] Unknowns(IEnumerable<Scalar> scalars) =>
+        [.. scalars.Index().Where(pair => pair.Item.Learned).Select(pair => pair.Index)];
 
     public static NormalEquations Sum(IReadOnlyList<NormalEquations> parts)
     {

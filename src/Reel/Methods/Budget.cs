@@ -14,6 +14,12 @@ internal static class Budget
     /// <summary>No refinement is made whose one simulation, or one pass over the data, would take longer.</summary>
     public const double MostSeconds = 40;
 
+    /// <summary>The same for a fit of functions, which linearises several times on each mesh and each set of knots.</summary>
+    public const double SplineSeconds = 12;
+
+    /// <summary>The time for a search for a better minimum, and for the replicas that check an error bar.</summary>
+    public const double SearchSeconds = 3, CheckSeconds = 2;
+
     /// <summary>A trial that takes so many times the work of the point that it started from has failed.</summary>
     private const int MostGrowth = 30;
 

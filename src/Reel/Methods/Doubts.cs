@@ -6,25 +6,24 @@ namespace Reel.Methods;
 /// <summary>Reasons to doubt a fit that no one method can see.</summary>
 internal static class Doubts
 {
-    /// <summary>Two sound estimates differ by so many of their joint standard errors about once in 15,000 values.</summary>
-    private const double Apart = 4;
+    /// <summary>A pilot and a fit are compared in about so many values.</summary>
+    private const int Comparisons = 40;
 
-    /// <summary>A difference below this share of a value misleads nobody.</summary>
-    private const double Immaterial = 1e-3;
-
-    /// <summary>Warns of each noisy input that is differentiated in space, which magnifies its noise.</summary>
+    /// <summary>Warns of each noisy input that is differentiated in space, or is the argument of a function that is learned.</summary>
     public static void OfNoisyInputs(Problem problem)
     {
-        EquationSystem system = problem.System;
+        (EquationSystem system, bool functions) = (problem.System, problem.Model.LearnsFunctions);
         IEnumerable<Expr> operands = Expr.Nodes(system.Equations.Select(equation => equation.Right))
-            .Where(node => node.Op is Op.Derivative or Op.Laplacian or Op.Flux or Op.Dot)
+            .Where(node => (functions && node.Lookup is not null) || node.Op is Op.Derivative or Op.Laplacian or Op.Flux or Op.Dot)
             .SelectMany(node => node.Op == Op.Flux ? node.Args[1..] : node.Args);
         int[] inputs =
             [.. Expr.Nodes(operands).Where(node => node.Op == Op.Array).Select(node => node.Index - system.Fields.Length)];
+        string harm = functions
+            ? "; if that is an error of its measurement, it flattens the functions beyond their bands, so smooth it"
+            : $", and its derivatives shrink the values; smooth it, or use {OptionName.Method.Is(Method.Weak)}";
         foreach (int input in inputs.Where(input => input >= 0 && problem.InputNoise[input].IsNoisy))
         {
-            problem.Diagnostics.Warn($"the input {system.Inputs[input]} looks noisy, and its derivatives shrink the values; "
-                + "smooth it, or use --method weak");
+            problem.Diagnostics.Warn("noisy_input", $"the input {system.Inputs[input]} looks noisy{harm}");
         }
     }
 
@@ -39,11 +38,12 @@ internal static class Doubts
             }
 
             ErrorBars bars = new(problem.System, estimate, new());
-            bool Differs(int i) => Math.Abs(values[i] - estimate.Values[i])
-                > Math.Max(Apart * double.Hypot(errors[i], bars.StandardError(i)), Immaterial * Math.Abs(values[i]));
+            bool Differs(int i) => Math.Abs(values[i] - estimate.Values[i]) > Math.Max(
+                Significance.ClearAmong(Comparisons) * double.Hypot(errors[i], bars.StandardError(i)),
+                Tolerances.Immaterial * Math.Abs(values[i]));
             foreach (int i in NormalEquations.Unknowns(estimate.Scalars).Where(Differs).Take(1))
             {
-                problem.Diagnostics.Warn($"--method {Spelling.Word(plan.Method)} gives {estimate.Scalars[i].Name} = "
+                problem.Diagnostics.Warn("disagreement", $"{OptionName.Method.Is(plan.Method)} gives {estimate.Scalars[i].Name} = "
                     + $"{Spelling.Number(values[i], 4)} ± {Spelling.Number(errors[i], 2)}, which differs beyond the error bars; "
                     + "most likely the model is only roughly right, so take the difference as the error");
             }

@@ -3,37 +3,6 @@ using Reel.Kernels;
 
 namespace Reel;
 
-/// <summary>How the data are reduced to what a fit needs.</summary>
-public enum Method
-{
-    /// <summary>Chosen from the noise, the change between frames and the size. The notes give the reason.</summary>
-    Auto,
-
-    /// <summary>Every cell of every frame.</summary>
-    Exact,
-
-    /// <summary>Value and frequency decomposition, then a random projection.</summary>
-    Reel,
-
-    /// <summary>A random projection alone. It refuses a model that needs Taylor terms.</summary>
-    Rapid,
-
-    /// <summary>A weighted random share of the tiles, grown until the result is stable.</summary>
-    Sample,
-
-    /// <summary>Integrals against smooth windows in space and time, for noisy data.</summary>
-    Weak,
-
-    /// <summary>Simulates and matches all frames, for frames too far apart for a time derivative.</summary>
-    Trajectory,
-
-    /// <summary>
-    /// Simulates an experiment on a mesh of its own, and matches what was observed. Every experiment takes it, and no other
-    /// model.
-    /// </summary>
-    Experiment,
-}
-
 /// <summary>Where the parts of a model that will not split are expanded.</summary>
 public enum TaylorCentre
 {
@@ -87,7 +56,7 @@ public sealed record FitOptions
     /// <summary>How time derivatives are taken.</summary>
     public TimeDifference? TimeDifference { get; init; }
 
-    /// <summary>By default what the model says, else what the file says, else open.</summary>
+    /// <summary>Unless they are set, what the model says, else what the file says, else open.</summary>
     public Boundaries Boundaries { get; init; }
 
     /// <summary>For an experiment: true if the data have no time axis, and every time derivative is zero.</summary>
@@ -96,7 +65,7 @@ public sealed record FitOptions
     /// <summary>For an experiment: by observed array, the known deviation of its samples. The others' are estimated.</summary>
     public IReadOnlyDictionary<string, Deviation> Deviations { get; init; } = new Dictionary<string, Deviation>();
 
-    /// <summary>By default one for each processor. The result does not depend on it.</summary>
+    /// <summary>One for each processor, unless it is set. The result does not depend on it.</summary>
     public int? Threads { get; init; }
 
     /// <summary>Seeds every random number: projections, samples, restarts and replicas of the noise.</summary>
@@ -111,35 +80,28 @@ public sealed record FitOptions
     /// <summary>Keeps the best values so far, for whoever may interrupt the fit.</summary>
     internal BestValues? Best { get; init; }
 
-    /// <summary>The settings that not every method uses, under their flags, as text that tells any two values apart.</summary>
-    internal Dictionary<string, string> MethodSettings()
-    {
-        static string Number(double? value) => value is null ? "auto" : Spelling.Number(value.Value, 15);
-        IEnumerable<string> domains = Compression.Domains.Select(entry => $"{entry.Key}={Spelling.Word(entry.Value)}");
-        return new()
-        {
-            ["--ratio"] = Number(Compression.Ratio),
-            ["--projection"] = Spelling.Word(Compression.Projection),
-            ["--beta"] = Number(Compression.Beta),
-            ["--keep"] = Number(Compression.Keep),
-            ["--lambda"] = Number(Compression.Lambda),
-            ["--mask"] = Spelling.Word(Compression.Mask),
-            ["--domain"] = string.Join(',', domains.Order(StringComparer.Ordinal).DefaultIfEmpty("auto")),
-            ["--taylor-order"] = Number(TaylorOrder),
-            ["--taylor-centre"] = Spelling.Word(TaylorCentre),
-            ["--time-scheme"] = TimeDifference is TimeDifference time ? Spelling.Word(time) : "auto",
-            ["--optimizer"] = Spelling.Word(Optimizer),
-        };
-    }
+    /// <summary>What a user can do where terms cannot be selected.</summary>
+    internal static string SelectByHand =>
+        $"a term whose parameter lies within two error bars of 0 can be dropped with {OptionName.Set} and {OptionName.Fix}";
+
+    /// <summary>The settings that not every method uses, under their keys in stored files.</summary>
+    internal Dictionary<string, string> MethodSettings() => Settings().ToDictionary(each => Key(each.Option), each => each.Value);
+
+    /// <summary>Those of them that were given, but that are not among the <paramref name="used"/> keys.</summary>
+    internal OptionName[] Unused(IReadOnlyList<string> used) =>
+        [.. Settings().Except(new FitOptions().Settings()).Select(each => each.Option).Where(option => !used.Contains(Key(option)))];
 
     /// <exception cref="ReelException">An option is one for experiments, but the model is none.</exception>
     internal void CheckOrdinary(Model model)
     {
-        string? option =
-            Steady ? "--steady" : Deviations.Count > 0 ? "--sigma" : Method == Method.Experiment ? "--method experiment" : null;
+        string? option = Steady ? $"{OptionName.Steady}"
+            : Deviations.Count > 0 ? $"{OptionName.Sigma}"
+            : Method == Method.Experiment ? OptionName.Method.Is(Method)
+            : null;
         if (option is not null)
         {
-            throw new ReelException($"{option} needs an experiment; give {model.Name} a 'domain', as in 'domain x in [0, 1]', and its sides");
+            throw new ReelException(
+                $"{option} needs an experiment; give {model.Name} a 'domain', as in 'domain x in [0, 1]', and its sides");
         }
     }
 
@@ -148,12 +110,36 @@ public sealed record FitOptions
         Compression.Check();
         WorkerPool.CheckThreads(Threads);
         Discretisation.CheckSpaceOrder(SpaceOrder ?? 2);
-        string? fault = TaylorOrder is < 1 or > HighestTaylorOrder ? $"the Taylor order must be 1 to {HighestTaylorOrder}, not {TaylorOrder}"
+        string? fault = TaylorOrder is < 1 or > HighestTaylorOrder
+            ? $"the Taylor order must be 1 to {HighestTaylorOrder}, not {TaylorOrder}"
             : !Enum.IsDefined(Method) ? $"there is no method {Method}"
             : null;
         if (fault is not null)
         {
             throw new ReelException(fault);
         }
+    }
+
+    private static string Key(OptionName option) => $"--{option.Word}";
+
+    /// <summary>Each as text that tells any two values apart.</summary>
+    private (OptionName Option, string Value)[] Settings()
+    {
+        static string Number(double? value) => value is null ? "auto" : Spelling.Number(value.Value, 15);
+        IEnumerable<string> domains = Compression.Domains.Select(entry => $"{entry.Key}={Spelling.Word(entry.Value)}");
+        return
+        [
+            (OptionName.Ratio, Number(Compression.Ratio)),
+            (OptionName.Projection, Spelling.Word(Compression.Projection)),
+            (OptionName.Beta, Number(Compression.Beta)),
+            (OptionName.Keep, Number(Compression.Keep)),
+            (OptionName.Lambda, Number(Compression.Lambda)),
+            (OptionName.Mask, Spelling.Word(Compression.Mask)),
+            (OptionName.Domain, string.Join(',', domains.Order(StringComparer.Ordinal).DefaultIfEmpty("auto"))),
+            (OptionName.TaylorOrder, Number(TaylorOrder)),
+            (OptionName.TaylorCentre, Spelling.Word(TaylorCentre)),
+            (OptionName.TimeDifference, TimeDifference is TimeDifference time ? Spelling.Word(time) : "auto"),
+            (OptionName.Optimizer, Spelling.Word(Optimizer)),
+        ];
     }
 }

@@ -15,18 +15,29 @@ internal sealed record Plan(Method Method, double Seconds, double Error, string 
     /// <summary>About how long one core takes for the columns of one cell.</summary>
     public const double SecondsPerCell = 1e-8;
 
-    /// <summary>By scalar, the values and errors that its pilot found, if it sees no reason to doubt them.</summary>
+    /// <summary>The value and the error of each scalar that its pilot found, if it sees no reason to doubt them.</summary>
     public (double[] Values, double[] Errors)? Opinion { get; init; }
 }
 
-/// <summary>One way from a model and its data to an estimate. <see cref="MethodList"/> has them all.</summary>
-internal interface IMethod
+/// <summary>One way from a problem to an estimate. <see cref="MethodList"/> has them all.</summary>
+internal interface IMethod<in TProblem>
+    where TProblem : IProblem
 {
     Method Name { get; }
+
+    /// <summary>What a message calls it.</summary>
+    string Title => $"the method {Spelling.Word(Name)}";
 
     /// <summary>Those of <see cref="FitOptions.MethodSettings"/> that it acts on.</summary>
     IReadOnlyList<string> Settings { get; }
 
+    /// <exception cref="ReelException">The method does not suit the problem, or the fit did not converge.</exception>
+    Estimate Run(TProblem problem);
+}
+
+/// <summary>A method for the parameters of dense data. It says what it would cost and achieve, so that one can be chosen.</summary>
+internal interface IMethod : IMethod<Problem>
+{
     /// <summary>False if it takes inputs to be exact, so that the user must hear of one that is not.</summary>
     bool AllowsForNoisyInputs => false;
 
@@ -37,9 +48,6 @@ internal interface IMethod
 
     /// <summary>Its plan, for which it may run a pilot.</summary>
     Attempt<Plan> Plan(Problem problem) => BestCase(problem);
-
-    /// <exception cref="ReelException">The method does not suit the problem, or the fit did not converge.</exception>
-    Estimate Run(Problem problem);
 }
 
 /// <summary>A method that reduces the data to a summary, which can be stored, merged and fitted later.</summary>
@@ -65,7 +73,7 @@ internal interface ISummarisingMethod : IMethod
 /// <param name="Discretisation">How derivatives were taken.</param>
 internal sealed record Digest(Split Split, Summary Summary, Grid Grid, Discretisation Discretisation)
 {
-    /// <summary>By scalar, how far the discretisation's error moves it.</summary>
+    /// <summary>How far the discretisation's error moves each scalar.</summary>
     public double[]? Bias { get; init; }
 
     /// <summary>What noise alone would have made of the summary, where the method measures that.</summary>

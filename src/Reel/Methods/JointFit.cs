@@ -9,10 +9,8 @@ namespace Reel.Methods;
 /// </summary>
 internal static class JointFit
 {
-    /// <summary>
-    /// Error bars are themselves known only within about this factor, so runs may disagree by as much unremarked.
-    /// </summary>
-    private const double UsualRatio = 3;
+    /// <summary>Error bars are themselves known only within about this factor, so runs may disagree by as much unremarked.</summary>
+    private const int UsualRatio = 3;
 
     /// <summary>A run that wants a shared value within this share of the joint one agrees for any purpose.</summary>
     private const double Agreement = 0.01;
@@ -33,7 +31,8 @@ internal static class JointFit
         RunGroup.Report([.. groups.Select(group => (group.Name, group.Diagnostics))], whole);
         foreach (var others in groups.Where(group => group.Method != groups[0].Method).GroupBy(group => group.Method))
         {
-            whole.Diagnostics.Note($"chose {Spelling.Word(others.Key)} for {RunGroup.List([.. others.Select(group => group.Name)])}");
+            string runs = RunGroup.List([.. others.Select(group => group.Name)]);
+            whole.Diagnostics.Note("method_choice", $"chose {Spelling.Word(others.Key)} for {runs}");
         }
 
         Split all = groups[0].Split with
@@ -45,11 +44,11 @@ internal static class JointFit
         Minimum minimum = objective.Minimise(all.IsExact && Solver.IsLinear(all));
         if (!minimum.Converged)
         {
-            throw new ReelException(Failure.NoResult, "the fit did not converge: each run can be fitted alone, but the search over "
-                + $"all was still moving at {FitChecks.Spell(whole.System.Scalars, minimum.Values)}; "
-                + "try other starting values with --set, or give bounds");
+            throw FitChecks.NotConverged("each run can be fitted alone, but the search over all was still moving at "
+                + FitChecks.Spell(whole.System.Scalars, minimum.Values));
         }
 
+        whole.Options.Best?.Offer(whole.System.Scalars, minimum.Values);
         (Estimate estimate, double ratio) = objective.Conclude(minimum.Values);
         estimate = estimate with { Split = all };
         if (ratio > UsualRatio)
@@ -85,10 +84,11 @@ internal static class JointFit
             }
         }
 
-        diagnostics.Note("the runs differ by more than their own errors, so the error bars were widened");
+        diagnostics.Note("disagreement", "the runs differ by more than their own errors, so the error bars were widened");
         if (examples.Count > 0)
         {
-            diagnostics.Warn($"the runs disagree: {Spelling.List(examples)}; declare 'per run' what differs between them, or check their units");
+            diagnostics.Warn("disagreement",
+                $"the runs disagree: {Spelling.List(examples)}; declare 'per run' what differs between them, or check their units");
         }
 
         return joint with { Bias = bias };

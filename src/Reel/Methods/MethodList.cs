@@ -1,14 +1,17 @@
 using Reel.Inference;
 using Reel.Methods.Differences;
+using Reel.Methods.Experiments;
 using Reel.Methods.Projections;
 using Reel.Methods.Trajectory;
 using Reel.Methods.Weak;
+using Reel.Methods.Weak.Functions;
 
 namespace Reel.Methods;
 
 /// <summary>All the methods, and the way from a problem to the one that fits it.</summary>
 internal static class MethodList
 {
+    /// <summary>Those for the parameters of dense data.</summary>
     public static IReadOnlyList<IMethod> All { get; } =
     [
         new ExactMethod(),
@@ -41,7 +44,7 @@ internal static class MethodList
         if (name == Method.Auto)
         {
             Plan plan = MethodChoice.Among(candidates.Select(method => method.BestCase(problem)), Make).OrThrow();
-            problem.Diagnostics.Note($"chose {Spelling.Word(plan.Method)}: {plan.Reason}");
+            problem.Diagnostics.Note("method_choice", $"chose {Spelling.Word(plan.Method)}: {plan.Reason}");
             name = plan.Method;
         }
 
@@ -58,11 +61,13 @@ internal static class MethodList
     public static Problem Repaired(Problem problem)
     {
         // Other stencils alone may change a residual by up to this factor.
-        const double Harm = 2;
-        static double? Left(Problem each) => DifferencePilot.Of(each).Value?.Solution.Worst;
+        const int Harm = 2;
+        double? Left(Problem each) => each.Model.LearnsFunctions
+            ? WindowLikelihood.Unexplained(each, keepsScheme: each == problem)
+            : DifferencePilot.Of(each).Value?.Solution.Worst;
         Diagnostics done = new();
         Problem repaired = IsClean(problem) ? problem : Repairs.Apply(problem, done);
-        if (Left(repaired) > Harm * Left(problem))
+        if (repaired == problem || Left(repaired) > Harm * Left(problem))
         {
             return problem;
         }
@@ -71,31 +76,47 @@ internal static class MethodList
         return repaired;
     }
 
-    /// <summary>Chooses, fits, and drops the unsupported terms if the options ask for that.</summary>
-    public static (Method Method, Estimate Estimate) Fit(Problem problem)
+    /// <summary>Chooses a method and fits. The grid is the data's, or an experiment's finest mesh.</summary>
+    /// <exception cref="ReelException">The data or the options do not suit the model, or the fit did not converge.</exception>
+    public static (Method Method, Grid Grid, Estimate Estimate) Fit(IProblem problem)
     {
-        if (problem.Options.Select)
+        if (problem is ExperimentProblem experiment)
         {
-            // What is doubtful about the full model says nothing of the one that is kept.
-            Estimate FitApart(Model model) => FitAllTerms(problem.With(model, new())).Estimate;
-            problem = problem.With(Selection.Reduce(problem.Model, FitApart, problem.Diagnostics), problem.Diagnostics);
+            ExperimentMethod only = new();
+            NoteUnused(only, problem.Options, problem.Diagnostics);
+            Estimate found = only.Run(experiment);
+            return (only.Name, found.Experiment!.Mesh, found);
         }
 
-        return FitAllTerms(problem);
+        Problem dense = (Problem)problem;
+        (Method method, Estimate estimate) = dense.Model.LearnsFunctions ? FitFunctions(dense) : FitParameters(Selected(dense));
+        return (method, dense.Job.Grid, estimate);
     }
 
     /// <summary>Names the options that were given, but that the method does not act on.</summary>
-    public static void NoteUnused(IMethod method, FitOptions options, Diagnostics diagnostics)
+    public static void NoteUnused<TProblem>(IMethod<TProblem> method, FitOptions options, Diagnostics diagnostics)
+        where TProblem : IProblem
     {
-        IEnumerable<string> given = options.MethodSettings().Except(new FitOptions().MethodSettings()).Select(each => each.Key);
-        if (given.Except(method.Settings).ToArray() is { Length: > 0 } unused)
+        if (options.Unused(method.Settings) is { Length: > 0 } unused)
         {
-            string verb = unused.Length == 1 ? "is" : "are";
-            diagnostics.Note($"{Spelling.List(unused)} {verb} unused by the method {Spelling.Word(method.Name)}");
+            string names = Spelling.List(unused.Select(option => $"{option}"));
+            diagnostics.Note("unused_option", $"{names} {(unused.Length == 1 ? "is" : "are")} unused by {method.Title}");
         }
     }
 
-    private static bool IsClean(Problem problem) => DifferencePilot.Of(problem).Value is { IsConvincing: true };
+    /// <summary>The problem without the terms that the data do not support, if the options ask for that.</summary>
+    private static Problem Selected(Problem problem)
+    {
+        // What is doubtful about the full model says nothing of the one that is kept.
+        Estimate FitApart(Model model) => FitParameters(problem.With(model, new())).Estimate;
+        return problem.Options.Select
+            ? problem.With(Selection.Reduce(problem.Model, FitApart, problem.Diagnostics), problem.Diagnostics)
+            : problem;
+    }
+
+    /// <summary>Difference quotients cannot match frames to rounding while a function is unknown.</summary>
+    private static bool IsClean(Problem problem) =>
+        !problem.Model.LearnsFunctions && DifferencePilot.Of(problem).Value is { IsConvincing: true };
 
     /// <summary>
     /// Runs the chosen method; and another too, if its pilot had smaller error bars than that result. The smaller ones win.
@@ -106,14 +127,15 @@ internal static class MethodList
         double Bars(Estimate each) => Width(new ErrorBars(problem.System, each, new()).StandardError);
         Diagnostics before = problem.Diagnostics.Copy();
         Estimate first = chosen.Run(problem);
-        if (plans.Find(plan => plan.Method != chosen.Name && plan.Opinion is (_, double[] errors) && Width(i => errors[i]) < Bars(first)) is not Plan rival)
+        bool IsNarrower(Plan plan) => plan.Opinion is (_, double[] errors) && Width(i => errors[i]) < Bars(first);
+        if (plans.Find(plan => plan.Method != chosen.Name && IsNarrower(plan)) is not Plan rival)
         {
             return (chosen, first);
         }
 
         Diagnostics after = problem.Diagnostics.Copy();
         problem.Diagnostics.Revert(before);
-        problem.Diagnostics.Note($"went back to {Spelling.Word(rival.Method)}, which does better here");
+        problem.Diagnostics.Note("method_choice", $"went back to {Spelling.Word(rival.Method)}, which does better here");
         Estimate second = Of(rival.Method).Run(problem);
         if (Bars(second) < Bars(first))
         {
@@ -124,18 +146,35 @@ internal static class MethodList
         return (chosen, first);
     }
 
-    private static (Method Method, Estimate Estimate) FitAllTerms(Problem problem)
+    private static (Method Method, Estimate Estimate) FitParameters(Problem problem)
     {
         if (RunGroup.AreNeeded(problem))
         {
-            return JointFit.Run(problem, FitAllTerms);
+            return JointFit.Run(problem, FitParameters);
         }
 
         (IMethod method, problem, List<Plan> plans) = Choose(problem.Regular(), All);
         (method, Estimate estimate) = RunBest(problem, method, plans);
         Doubts.OfDisagreement(problem, method.Name, estimate, plans);
+        return (method.Name, WithNoise(estimate, problem));
+    }
+
+    /// <summary>All runs share the functions' knots, so they are fitted together whatever their grids.</summary>
+    private static (Method Method, Estimate Estimate) FitFunctions(Problem problem)
+    {
+        FunctionChoice.CheckOptions(problem);
+        problem = problem.Job.Data.HasOneGrid ? Repaired(problem.Regular()) : problem;
+        FunctionWindowsMethod windows = new(problem.Options.Method == Method.Exact ? Method.Exact : Method.Weak);
+        NoteUnused(windows, problem.Options, problem.Diagnostics);
+        Doubts.OfNoisyInputs(problem);
+        (Method method, Estimate estimate) = FunctionChoice.Fit(problem, windows, new SimulatedFramesMethod());
+        return (method, WithNoise(estimate, problem));
+    }
+
+    private static Estimate WithNoise(Estimate estimate, Problem problem)
+    {
         NoiseLevel[] levels = estimate.Levels ?? (problem.IsNoiseMeasured ? problem.Noise : []);
         IEnumerable<(string, NoiseLevel)> inputs = problem.IsNoiseMeasured ? problem.System.Inputs.Zip(problem.InputNoise) : [];
-        return (method.Name, estimate with { Noisy = [.. problem.System.Fields.Zip(levels).Concat(inputs).Where(each => each.Item2.IsNoisy)] });
+        return estimate with { Noisy = [.. problem.System.Fields.Zip(levels).Concat(inputs).Where(each => each.Item2.IsNoisy)] };
     }
 }

@@ -7,7 +7,17 @@ using Reel.Passes;
 namespace Reel.Methods;
 
 /// <summary>A model bound to its data, with the user's options: what every method starts from.</summary>
-internal sealed class Problem
+internal interface IProblem
+{
+    Model Model { get; }
+
+    FitOptions Options { get; }
+
+    Diagnostics Diagnostics { get; }
+}
+
+/// <summary>The problem of dense data, which hold every field on a grid.</summary>
+internal sealed class Problem : IProblem
 {
     /// <summary>
     /// Past this <see cref="NoiseLevel.Jitter"/>, frames differ mostly by chance: a field by its noise, an input as a
@@ -40,17 +50,17 @@ internal sealed class Problem
 
     public Diagnostics Diagnostics => Job.Diagnostics;
 
-    /// <summary>By field; measured on first use.</summary>
-    public NoiseLevel[] Noise => Once<NoiseLevel[]>(() => [.. System.Fields.Select((_, slot) => NoiseLevel.Of(Job.Data, slot))]);
+    /// <summary>Each field's; measured on first use.</summary>
+    public NoiseLevel[] Noise => Once<NoiseLevel[]>(() => [.. System.Fields.Select((_, slot) => NoiseLevel.Of(Surveyed, slot))]);
 
     /// <summary>
     /// True if anything has asked for the <see cref="Noise"/>. Data that a scheme matches to rounding never need it.
     /// </summary>
     public bool IsNoiseMeasured => IfMade<NoiseLevel[]>() is not null;
 
-    /// <summary>By input; measured on first use.</summary>
+    /// <summary>Each input's; measured on first use.</summary>
     public NoiseLevel[] InputNoise =>
-        field ??= [.. System.Inputs.Select((_, input) => NoiseLevel.Of(Job.Data, System.Fields.Length + input))];
+        field ??= [.. System.Inputs.Select((_, input) => NoiseLevel.Of(Surveyed, System.Fields.Length + input))];
 
     /// <summary>The slots of the inputs that jump from frame to frame.</summary>
     public int[] Forcings => field ??=
@@ -74,11 +84,15 @@ internal sealed class Problem
         }
     }
 
+    /// <summary>The runs on the first grid.</summary>
+    private Recording Surveyed => Job.Data.HasOneGrid ? Job.Data : Job.Data.Only(Job.Data.RunsByGrid().First());
+
     public static void RequireParameters(Model model)
     {
         if (model.Parameters.Count == 0 && !model.LearnsFunctions)
         {
-            throw new ReelException($"{model.Name} has nothing to learn; declare a parameter, as in 'param k = 1', or use --free");
+            throw new ReelException(
+                $"{model.Name} has nothing to learn; declare a parameter, as in 'param k = 1', or use {OptionName.Free}");
         }
     }
 

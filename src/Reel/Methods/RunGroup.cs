@@ -5,7 +5,7 @@ namespace Reel.Methods;
 
 /// <summary>Runs that share a grid and all their values, as a problem of their own, which any method can fit.</summary>
 /// <param name="Problem">Its model has one value for each scalar, and it has its own remarks.</param>
-/// <param name="Places">By scalar of that model, its number in the whole one.</param>
+/// <param name="Places">For each scalar of that model, its number in the whole one.</param>
 internal sealed record RunGroup(Problem Problem, int[] Places)
 {
     /// <summary>A longer list of runs is cut short in a message.</summary>
@@ -27,7 +27,7 @@ internal sealed record RunGroup(Problem Problem, int[] Places)
         if (whole.Model.Parameters.Count > Limits.Parameters)
         {
             throw new ReelException($"{data.Runs.Count} runs give {whole.Model.Parameters.Count} values to learn, which is past "
-                + $"the limit of {Limits.Parameters}; fit fewer runs at a time, with --slice run=…");
+                + $"the limit of {Limits.Parameters}; fit fewer runs at a time, with {OptionName.Slice.Sets("run", "…")}");
         }
 
         Model single = stems.Aggregate(whole.Model, (model, stem) => model.Collapse(stem));
@@ -51,19 +51,20 @@ internal sealed record RunGroup(Problem Problem, int[] Places)
     public static void Report(IReadOnlyList<(string Name, Diagnostics Diagnostics)> groups, Problem whole)
     {
         int grids = whole.Job.Data.RunsByGrid().Count();
-        whole.Diagnostics.Note($"the runs lie on {grids} grid{(grids == 1 ? "" : "s")}, and were read in {groups.Count} "
+        whole.Diagnostics.Note("runs", $"the runs lie on {grids} grid{(grids == 1 ? "" : "s")}, and were read in {groups.Count} "
             + $"group{(groups.Count == 1 ? "" : "s")}, each with its own stencils and windows; those shown are of {groups[0].Name}");
-        groups[0].Diagnostics.Notes.ToList().ForEach(whole.Diagnostics.Note);
+        groups[0].Diagnostics.All.Where(each => each.Level == DiagnosticLevel.Note).ToList().ForEach(whole.Diagnostics.Add);
 
         // Warnings that differ only in their figures are of one kind.
         var kinds = groups
-            .SelectMany(group => group.Diagnostics.Warnings.Select(warning => (group.Name, Warning: warning)))
-            .GroupBy(each => string.Concat(each.Warning.Where(char.IsLetter)));
+            .SelectMany(group => group.Diagnostics.All.Select(each => (group.Name, Said: each)))
+            .Where(each => each.Said.Level == DiagnosticLevel.Warning)
+            .GroupBy(each => string.Concat(each.Said.Text.Where(char.IsLetter)));
         foreach (var kind in kinds)
         {
             string[] others = [.. kind.Skip(1).Select(each => each.Name)];
             string likewise = others.Length == 0 ? "" : $" (and likewise {List(others)})";
-            whole.Diagnostics.Warn($"{kind.First().Name}{likewise}: {kind.First().Warning}");
+            whole.Diagnostics.Warn(kind.First().Said.Code, $"{kind.First().Name}{likewise}: {kind.First().Said.Text}");
         }
     }
 

@@ -50,6 +50,15 @@ internal sealed class ProfileMatrix(int[] firsts)
 
     public double[] Column(int j) => [.. Enumerable.Range(0, Size).Select(i => this[i, j])];
 
+    /// <summary>Writes the whole matrix, row-major.</summary>
+    public void CopyTo(double[] dense)
+    {
+        for (int at = 0; at < dense.Length; at++)
+        {
+            dense[at] = this[at / Size, at % Size];
+        }
+    }
+
     public double[] Multiply(double[] x)
     {
         double[] result = new double[Size];

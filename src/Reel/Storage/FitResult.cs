@@ -1,8 +1,6 @@
 using System.Diagnostics;
 using Reel.Inference;
 using Reel.Kernels;
-using Reel.Methods.Experiments;
-using Reel.Methods.Laws;
 using Reel.Storage;
 
 namespace Reel;
@@ -33,7 +31,7 @@ public sealed class FitResult
     /// <summary>In the order of their declaration.</summary>
     public IReadOnlyList<ParameterEstimate> Parameters { get; internal init; } = [];
 
-    /// <summary>By name, the unknown functions that were learned.</summary>
+    /// <summary>The unknown functions that were learned, under their names.</summary>
     public IReadOnlyDictionary<string, LearnedFunction> Functions { get; internal init; } = new Dictionary<string, LearnedFunction>();
 
     /// <summary>The method that was used; never <see cref="Method.Auto"/>.</summary>
@@ -49,13 +47,13 @@ public sealed class FitResult
     public IReadOnlyList<string> Notes => Reel.Diagnostics.Texts(Diagnostics, DiagnosticLevel.Note);
 
     /// <summary>
-    /// By field or observed array, the share of what was fitted that the model leaves unexplained, as a ratio of root mean
+    /// For each field or observed array, the share of what was fitted that the model leaves unexplained, as a ratio of root mean
     /// squares.
     /// </summary>
     public IReadOnlyDictionary<string, double> Residuals { get; internal init; } = new Dictionary<string, double>();
 
     /// <summary>
-    /// By noisy field or input, the deviation of its noise. For an experiment, by observed array: the deviation of its
+    /// The deviation of each noisy field's or input's noise. For an experiment, that of each observed array's
     /// residuals, over the samples' own deviations if they have any.
     /// </summary>
     public IReadOnlyDictionary<string, double> Noise { get; internal init; } = new Dictionary<string, double>();
@@ -84,7 +82,7 @@ public sealed class FitResult
     /// <summary>How long the fit took.</summary>
     public TimeSpan Elapsed { get; internal init; }
 
-    /// <summary>The settings that simulate <see cref="Model"/> as it was fitted: the same stencils and boundaries, and a scheme to match.</summary>
+    /// <summary>The settings that simulate <see cref="Model"/> as it was fitted: its stencils, boundaries and scheme.</summary>
     public SimulationOptions SimulationOptions => new()
     {
         SpaceOrder = SpaceOrder,
@@ -97,7 +95,7 @@ public sealed class FitResult
 
     internal bool Steady { get; init; }
 
-    /// <summary>By noisy field or input, what is known of its noise.</summary>
+    /// <summary>What is known of each noisy field's or input's noise.</summary>
     internal Dictionary<string, Dictionary<string, double>> NoiseModel { get; init; } = [];
 
     /// <summary>Row-major, in the order of <see cref="Parameters"/>.</summary>
@@ -126,23 +124,34 @@ public sealed class FitResult
     /// </summary>
     internal static FitResult Of(Model model, Method method, Grid grid, Estimate estimate, Diagnostics diagnostics, long began)
     {
-        ErrorBars bars = new(model.System, estimate, diagnostics);
-        if (estimate.Dropped > 0)
+        ErrorBars bars = estimate.Bars ?? new(model.System, estimate, diagnostics);
+        ExperimentFacts? experiment = estimate.Experiment;
+        if (estimate.Dropped > 0 && experiment is null)
         {
             long all = (long)(estimate.Rows + estimate.Dropped);
-            diagnostics.Note($"{(long)estimate.Dropped} of {all} rows touch a NaN or fail 'where', and are left out");
+            diagnostics.Note("dropped_rows", $"{(long)estimate.Dropped} of {all} rows touch a NaN or fail 'where', and are left out");
         }
 
-        Array.ForEach(estimate.Noisy, array => diagnostics.Note(array.Level.Describe(array.Name)));
+        Array.ForEach(estimate.Noisy, array => diagnostics.Note("noise", array.Level.Describe(array.Name)));
         int[] listed = NormalEquations.Unknowns(model.System.Scalars);
-        return new(model.Set(estimate.Values), method, grid, estimate.Discretisation, diagnostics)
+        double[] correlations = new double[listed.Length * listed.Length];
+        for (int at = 0; at < correlations.Length; at++)
+        {
+            correlations[at] = bars.Correlation(listed[at / listed.Length], listed[at % listed.Length]);
+        }
+
+        model = model.Set(estimate.Values);
+        model = estimate.Functions.Length == 0 ? model : model.With(estimate.Functions.Select(function => function.Spline));
+        return new(model, method, grid, estimate.Discretisation, diagnostics)
         {
             Parameters = [.. listed.Select(index => new ParameterEstimate(
                 estimate.Scalars[index].Name, estimate.Values[index], bars.StandardError(index), bars.IsDetermined(index)))],
-            Correlations = [.. listed.SelectMany(row => listed.Select(column => bars.Correlation(row, column)))],
-            Residuals = model.Fields.Zip(estimate.Residuals).ToDictionary(),
-            Noise = estimate.Noisy.ToDictionary(array => array.Name, array => array.Level.Deviation),
+            Functions = estimate.Functions.ToDictionary(function => function.Name),
+            Correlations = correlations,
+            Residuals = (experiment?.Noise.Select(array => array.Name) ?? model.Fields).Zip(estimate.Residuals).ToDictionary(),
+            Noise = (experiment?.Noise ?? estimate.Noisy.Select(array => (array.Name, array.Level.Deviation))).ToDictionary(),
             NoiseModel = estimate.Noisy.ToDictionary(array => array.Name, array => array.Level.Figures()),
+            Steady = experiment?.Steady ?? false,
             Rows = (long)estimate.Rows,
             DroppedRows = (long)estimate.Dropped,
             TaylorRemainder = estimate.Remainder,
@@ -150,58 +159,11 @@ public sealed class FitResult
         };
     }
 
-    /// <summary>The same for an experiment.</summary>
-    internal static FitResult Of(ExperimentProblem problem, Conclusion found, long began)
-    {
-        (Model model, Models.Scalar[] scalars) = (problem.Bound.Model, problem.Bound.Scalars);
-        (Grid grid, int order) = found.Rung.Predictor.Mesh;
-        int[] listed = NormalEquations.Unknowns(scalars);
-        double[] correlations = new double[listed.Length * listed.Length];
-        for (int at = 0; at < correlations.Length; at++)
-        {
-            correlations[at] = found.Correlation(listed[at / listed.Length], listed[at % listed.Length]);
-        }
-
-        string[] observed = Array.ConvertAll(problem.Bound.Observables, observable => observable.Name);
-        Discretisation used = new(order, Reel.TimeDifference.Central2, problem.Bound.Boundaries);
-        return new(model.Set(found.Values), Method.Experiment, grid, used, problem.Diagnostics)
-        {
-            Parameters = [.. listed.Select(index => new ParameterEstimate(
-                scalars[index].Name, found.Values[index], found.StandardError(index), found.IsDetermined(index)))],
-            Correlations = correlations,
-            Residuals = observed.Zip(found.Rung.Scatter.Zip(problem.Spreads, (scatter, spread) => scatter / spread)).ToDictionary(),
-            Noise = observed.Zip(found.Rung.Scatter).ToDictionary(),
-            Steady = problem.Options.Steady,
-            Rows = (long)problem.Counts.Sum(),
-            DroppedRows = problem.Bound.Sets.Sum(set => (long)set.Values.Length) - (long)problem.Counts.Sum(),
-            Elapsed = Stopwatch.GetElapsedTime(began),
-        };
-    }
-
-    /// <summary>The same for a model that learns functions.</summary>
-    internal static FitResult Of(LawEstimate found, Diagnostics diagnostics, long began)
-    {
-        (Model model, Circumstances how) = (found.Model, found.Circumstances);
-        Array.ForEach(how.Noisy, array => diagnostics.Note(array.Level.Describe(array.Name)));
-        return new(model, how.Method, how.Grid, how.Discretisation, diagnostics)
-        {
-            Parameters = [.. model.Parameters.Zip(found.Errors, (name, error) =>
-                new ParameterEstimate(name, model.Values[name], error, double.IsFinite(error)))],
-            Functions = found.Functions.ToDictionary(function => function.Name),
-            Correlations = found.Correlations,
-            Residuals = how.Residuals,
-            Noise = how.Noisy.Length == 0 ? how.Noise : how.Noisy.ToDictionary(array => array.Name, array => array.Level.Deviation),
-            NoiseModel = how.Noisy.ToDictionary(array => array.Name, array => array.Level.Figures()),
-            Steady = how.Steady,
-            Rows = how.Rows,
-            DroppedRows = how.Dropped,
-            Elapsed = Stopwatch.GetElapsedTime(began),
-        };
-    }
-
     private int IndexOf(string name)
     {
         indices ??= Parameters.Index().ToDictionary(each => each.Item.Name, each => each.Index);
-        return indices.TryGetValue(name, out int index) ? index : throw new ReelException($"the fit has no parameter '{name}'{Spelling.Suggest(name, Model.Parameters)}");
+        return indices.TryGetValue(name, out int index)
+            ? index
+            : throw new ReelException($"the fit has no parameter '{name}'{Spelling.Suggest(name, Model.Parameters)}");
     }
 }

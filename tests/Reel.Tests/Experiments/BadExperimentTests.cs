@@ -55,7 +55,7 @@ public class BadExperimentTests
     public void Samples_must_pass_the_start_and_outnumber_the_unknowns()
     {
         AssertRefused(Sound, [Sensors with { Times = [-3, -2, -1] }, Power], ":2:", "starts at t = 0");
-        AssertRefused(Sound, [Samples.Lattice("T", (_, _, _, _) => 1, [1], [0.5]), Power], "too few", "--sigma");
+        AssertRefused(Sound, [Samples.Lattice("T", (_, _, _, _) => 1, [1], [0.5]), Power], "too few", "FitOptions.Deviations");
     }
 
     [Fact]

@@ -1,4 +1,6 @@
 using Reel.Data;
+using Reel.Inference;
+using Reel.Methods.Experiments;
 using Reel.Simulation.Experiments;
 using static System.Math;
 
@@ -82,7 +84,8 @@ public class ExperimentFitTests
         Measurement wave =
             Samples.Lattice("u", (t, x, _, _) => Cos(7 * PI * t) * Sin(PI * x), Samples.Between(0.02, 2, 100), Sensors);
         FitResult fit = Fit(
-            "domain x in [0, 1]; field u; param c = 3 in [0, inf]; dtt(u) = c^2*dxx(u); at left: u = 0; at right: u = 0; init u = sin(pi*x)",
+            "domain x in [0, 1]; field u; param c = 3 in [0, inf]; dtt(u) = c^2*dxx(u); at left: u = 0; at right: u = 0; "
+                + "init u = sin(pi*x)",
             Samples.Noisy(wave, 0.05, 0));
         Assert.InRange(Off(fit, "c", 7), -4, 4);
         Assert.Empty(fit.Warnings);
@@ -157,8 +160,51 @@ public class ExperimentFitTests
 
         FitOptions options = new() { Deviations = new Dictionary<string, Deviation> { ["T"] = 0.002 } };
         FitResult stated = Samples.Parse(Seen).Fit(Samples.Of(Samples.Noisy(Clean, 0.02, 0)), options);
-        Assert.Contains(stated.Warnings, warning => warning.Contains("--sigma"));
+        Assert.Contains(stated.Warnings, warning => warning.Contains("the deviation that FitOptions.Deviations states"));
         Assert.InRange(Off(stated, "D", 0.2), -4, 4);
+    }
+
+    [Theory]
+    [InlineData("")]
+    [InlineData(" + g(t); function g(t) = 0")]
+    public void Glitches_and_a_deviation_that_is_too_small_are_told_with_or_without_a_function(string drift)
+    {
+        Measurement read = Samples.Noisy(Samples.Lattice("T", Cooling, Samples.Between(0.05, 1, 100), Sensors), 0.02, 0);
+        Model model = Samples.Parse(Seen + drift);
+        IEnumerable<string> Codes(FitOptions options) =>
+            model.Fit(Samples.Of(read), options).Diagnostics.Where(each => each.Level == DiagnosticLevel.Warning).Select(each => each.Code);
+        Assert.Empty(Codes(new() { Deviations = new Dictionary<string, Deviation> { ["T"] = 0.02 } }));
+        Assert.Equal(["noise"], Codes(new() { Deviations = new Dictionary<string, Deviation> { ["T"] = 0.015 } }));
+        read.Values[100] += 2;
+        Assert.Contains("glitches", Codes(new()));
+    }
+
+    [Theory]
+    [InlineData("")]
+    [InlineData(" + g(t); function g(t) = 0")]
+    public void The_best_values_so_far_are_kept(string drift)
+    {
+        BestValues best = new();
+        Samples.Parse(Seen + drift).Fit(Samples.Of(Samples.Noisy(Clean, 0.002, 0)), new() { Best = best });
+        Assert.Equal(0.2, best.Latest.Single(each => each.Name == "D").Value, 0.005);
+    }
+
+    [Fact]
+    public void A_model_that_misses_a_few_samples_by_far_draws_a_warning()
+    {
+        Measurement few = Samples.Lattice("T", Cooling, [0.1, 0.2], Sensors);
+        FitResult fit = Fit(Slab.Replace("A = 1", "A = 1 in [0, 5]") + "observe T = u - 40", few);
+        Assert.Contains(fit.Warnings, warning => warning.Contains("times its spread"));
+    }
+
+    [Fact]
+    public void A_loss_does_not_depend_on_what_was_asked_before()
+    {
+        var problem = ExperimentProblem.Bind(Samples.Parse(Seen), Samples.Of(Samples.Noisy(Clean, 0.02, 0)), new(), default);
+        ProjectedObjective fresh = new(problem, problem.First, [0.02]), used = new(problem, problem.First, [0.02]);
+        Assert.NotNull(used.Descend([1, 1], 1e-12, 40, far: true));
+        Assert.All([[0.2, 3], [0.2001, 3], [50.0, 1]], (double[] values) => Assert.Equal(fresh.Loss(values), used.Loss(values)));
+        Assert.True(double.IsFinite(used.Loss([50, 1])));
     }
 
     [Fact]
@@ -193,16 +239,20 @@ public class ExperimentFitTests
                 stop.Cancel();
             }
         });
-        Assert.ThrowsAny<OperationCanceledException>(() => Samples.Parse(Seen).Fit(Samples.Of(Clean), new() { Status = listener }, stop.Token));
+        Assert.ThrowsAny<OperationCanceledException>(() =>
+            Samples.Parse(Seen).Fit(Samples.Of(Clean), new() { Status = listener }, stop.Token));
     }
 
     private static double Cooling(double t, double x, double y, double z) => 3 * Exp(-0.2 * PI * PI * t) * Sin(PI * x);
 
     private static FitResult Fit(string text, Measurement data) => Samples.Parse(text).Fit(Samples.Of(data), new() { Threads = 1 });
 
-    /// <summary>In error bars, which must be finite.</summary>
-    private static double Off(FitResult fit, string name, double truth) =>
-        fit[name].Identifiable ? (fit[name].Value - truth) / fit[name].StandardError : double.NaN;
+    /// <summary>In error bars, which must be under a tenth of the value, or under 0.02 for one near 0.</summary>
+    private static double Off(FitResult fit, string name, double truth)
+    {
+        Assert.InRange(fit[name].StandardError, 0, Max(0.1 * Abs(truth), 0.02));
+        return (fit[name].Value - truth) / fit[name].StandardError;
+    }
 
     private sealed class Listener(Action<FitStatus> hear) : IProgress<FitStatus>
     {

@@ -17,7 +17,7 @@ internal sealed class Samples(params Measurement[][] runs) : DataSource
     public static double[] Between(double first, double last, int count) =>
         [.. Enumerable.Range(0, count).Select(k => double.Lerp(first, last, k / (count - 1.0)))];
 
-    /// <summary>A law's values on a lattice. Steady ones have no times.</summary>
+    /// <summary>A formula's values on a lattice. Steady ones have no times.</summary>
     public static Measurement Lattice(string name, UnknownFunction function, double[] times, params double[][] positions)
     {
         double[] Along(int axis) => positions.ElementAtOrDefault(axis) ?? [0];

@@ -24,7 +24,8 @@ public class ChoiceTests
     [InlineData(0.001, Rejected, 0.1, Rejected, Method.Weak, 3)]
     public void The_choice_follows_from_the_plans(double seconds, double exact, double weak, double trajectory, Method chosen, int planned)
     {
-        Plan[] plans = [new(Method.Trajectory, 300 * seconds, trajectory, ""), new(Method.Exact, seconds, exact, ""), new(Method.Weak, 30 * seconds, weak, "")];
+        Plan[] plans = [
+            new(Method.Trajectory, 300 * seconds, trajectory, ""), new(Method.Exact, seconds, exact, ""), new(Method.Weak, 30 * seconds, weak, "")];
         List<Method> asked = [];
         Attempt<Plan> Make(Plan bestCase)
         {
@@ -41,7 +42,8 @@ public class ChoiceTests
     public void Without_a_plan_the_first_reason_is_the_error()
     {
         Attempt<Plan>[] bestCases = [new Rejection("first"), new Plan(Method.Weak, 1, 0, "")];
-        Assert.Equal("first", Assert.Throws<ReelException>(() => MethodChoice.Among(bestCases, _ => new Rejection("second")).OrThrow()).Message);
+        Assert.Equal(
+            "first", Assert.Throws<ReelException>(() => MethodChoice.Among(bestCases, _ => new Rejection("second")).OrThrow()).Message);
     }
 
     [Fact]
@@ -66,18 +68,27 @@ public class ChoiceTests
         }
 
         long all = Reads(-1);
-        Assert.All(Enumerable.Range(0, 16), part => Assert.Equal("damaged", Assert.Throws<ReelException>(() => Reads(all * part / 16)).Message));
+        Assert.All(Enumerable.Range(0, 16), part =>
+            Assert.Equal("damaged", Assert.Throws<ReelException>(() => Reads(all * part / 16)).Message));
     }
 
     [Theory]
-    [InlineData(Method.Exact, "--ratio and --lambda are unused by the method exact")]
-    [InlineData(Method.Rapid, "--lambda and --taylor-order are unused by the method rapid")]
-    [InlineData(Method.Weak, "--ratio and --lambda are unused by the method weak")]
-    [InlineData(Method.Trajectory, "--ratio, --lambda, --taylor-order and --time-scheme are unused by the method trajectory")]
+    [InlineData(Method.Exact, "FitOptions.Ratio and Compression.Lambda are unused by the method exact")]
+    [InlineData(Method.Rapid, "Compression.Lambda and FitOptions.TaylorOrder are unused by the method rapid")]
+    [InlineData(Method.Weak, "FitOptions.Ratio and Compression.Lambda are unused by the method weak")]
+    [InlineData(Method.Trajectory, "FitOptions.Ratio, Compression.Lambda, FitOptions.TaylorOrder and FitOptions.TimeDifference "
+        + "are unused by the method trajectory")]
     [InlineData(Method.Reel, null)]
     public void An_option_acts_or_is_named(Method method, string? note)
     {
-        FitOptions options = new() { Method = method, Ratio = 0.5, Compression = new() { Lambda = 2 }, TaylorOrder = 2, TimeDifference = TimeDifference.Forward };
+        FitOptions options = new()
+        {
+            Method = method,
+            Ratio = 0.5,
+            Compression = new() { Lambda = 2 },
+            TaylorOrder = 2,
+            TimeDifference = TimeDifference.Forward,
+        };
         FitResult fit = Heat.Fit(new EulerRun(Heat, EulerRun.Line(32), 12, 0.01).Data, options);
         Assert.Equal(note, fit.Notes.SingleOrDefault(each => each.Contains("unused")));
     }

@@ -55,6 +55,7 @@ public sealed class UnlikeRunTests : IDisposable
         {
             using Dataset data = Runs(Rates, noise: 0.003, seed: seed);
             FitResult fit = Decay.Fit(data, new() { Method = Method.Weak });
+            Assert.All(fit.Parameters, found => Assert.InRange(found.StandardError, 0, 0.05));
             scores.AddRange(fit.Parameters.Zip([0.1, .. Rates], (found, truth) => (found.Value - truth) / found.StandardError));
         }
 
@@ -97,7 +98,7 @@ public sealed class UnlikeRunTests : IDisposable
         FitResult fit = FitResult.FromJson(Decay.Fit(data, new() { Method = Method.Exact }).ToJson());
         Assert.InRange(fit.Model.Validate(data).RelativeErrors["u"], 0, 1e-4);
         using Dataset last = Dataset.Open(shop["2.npz"]);
-        Assert.Contains("--set k=VALUE", Assert.Throws<ReelException>(() => fit.Model.Validate(last)).Message);
+        Assert.Contains(OptionName.Set.Sets("k", "VALUE"), Assert.Throws<ReelException>(() => fit.Model.Validate(last)).Message);
         Assert.InRange(fit.Model.Set("k", 0.9).Validate(last).RelativeErrors["u"], 0, 1e-4);
         Assert.Contains("per run", Assert.Throws<ReelException>(() => fit.ToOnnx()).Message);
     }

@@ -11,7 +11,7 @@ internal static class Known
     /// <summary>Statements may be parted by semicolons.</summary>
     public static Model Parse(string text) => Model.Parse(text.Replace("; ", "\n"));
 
-    /// <summary>41 frames of a model that has formulas for its laws, on a ring, with white noise.</summary>
+    /// <summary>41 frames of a model that has formulas for its functions, on a ring, with white noise.</summary>
     public static ArrayData Simulate(string text, double duration, double noise = 0, int seed = 0, Grid? grid = null)
     {
         const int Steps = 40;
@@ -26,7 +26,8 @@ internal static class Known
 
     /// <summary>A spline with coefficients between 0 and 1.</summary>
     public static Spline Random(string name, int seed, params Knots[] axes) => new(name, axes,
-        [.. Enumerable.Range(0, axes.Aggregate(1, (count, axis) => count * axis.Count)).Select(k => Hashing.Uniform(Hashing.Key(seed, k)))]);
+        [.. Enumerable.Range(0, axes.Aggregate(1, (count, axis) => count * axis.Count))
+            .Select(k => Hashing.Uniform(Hashing.Key(seed, k)))]);
 
     /// <summary>By point of the table, the error over the standard error.</summary>
     public static double[] Scores(LearnedFunction function, Func<double[], double> truth) =>

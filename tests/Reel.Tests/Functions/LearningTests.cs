@@ -64,7 +64,8 @@ public sealed class LearningTests
     [Fact]
     public void The_scheme_of_a_simple_solver_is_matched()
     {
-        ArrayData data = Known.Parse($"{Start}; dt(u) = 0.05*dxx(u) + u*(1 - u)").Simulate(Formula.Ring(32), new() { Steps = 30, TimeStep = 0.1 });
+        ArrayData data = Known.Parse($"{Start}; dt(u) = 0.05*dxx(u) + u*(1 - u)")
+            .Simulate(Formula.Ring(32), new() { Steps = 30, TimeStep = 0.1 });
         FitResult fit = Known.Parse(Known.Reaction).Fit(data);
         Assert.Equal((2, TimeDifference.Forward), (fit.SpaceOrder, fit.TimeDifference));
         Assert.Equal(0.05, fit["D"].Value, 1e-6);
@@ -111,10 +112,11 @@ public sealed class LearningTests
         SimulationOptions steps = new() { Steps = 40, TimeStep = 2, Scheme = TimeScheme.Adaptive, SpaceOrder = 8 };
         ArrayData film = Known.Parse($"field u, w; dt(u) = dxx(u) + u*(u - 0.05)*(1 - u) - w; {Nerve}")
             .Simulate(new Grid(new Axis(100, 0.6, 0.3)), steps);
-        FitResult fit = Known.Parse($"field u; hidden w; param D = 0.5 in [0, inf]; function f(u) = 0; dt(u) = D*dxx(u) + f(u) - w; {Nerve}")
+        FitResult fit = Known
+            .Parse($"field u; hidden w; param D = 0.5 in [0, inf]; function f(u) = 0; dt(u) = D*dxx(u) + f(u) - w; {Nerve}")
             .Fit(Known.Noisy(film, 0.005, 0));
         Assert.Equal(0.1125, fit.Functions["f"].Evaluate(0.5), 0.002);
-        Assert.Equal(1, fit["D"].Value, 4 * fit["D"].StandardError);
+        Assert.InRange(fit["D"].StandardError, Math.Abs(fit["D"].Value - 1) / 4, 0.02);
         Assert.Empty(fit.Warnings);
     }
 

@@ -1,6 +1,7 @@
 using Reel.Data;
 using Reel.Inference;
-using Reel.Methods.Laws;
+using Reel.Methods;
+using Reel.Passes;
 using Reel.Tests.Fitting;
 
 namespace Reel.Tests.Functions;
@@ -38,9 +39,42 @@ public sealed class SpoiledFunctionTests
     public void Six_distant_frames_are_simulated()
     {
         double[] frames = [.. Wetting["u"].ToArray().Chunk(Cells).Where((_, frame) => frame % 8 == 0).SelectMany(frame => frame)];
-        FitResult fit = Known.Parse(Diffusion).Fit(Known.Noisy(new ArrayData(Wetting.Grid, Formula.Times(6, 1)).Add("u", frames), 0.003, 0));
+        FitResult fit = Known.Parse(Diffusion)
+            .Fit(Known.Noisy(new ArrayData(Wetting.Grid, Formula.Times(6, 1)).Add("u", frames), 0.003, 0));
         Assert.Equal(Method.Trajectory, fit.Method);
         Known.AssertLearned(fit.Functions["D"], Diffusivity, 0.002);
+    }
+
+    [Fact]
+    public void Outliers_are_repaired()
+    {
+        double[] frames = Known.Noisy(Wetting, 0.003, 0)["u"].ToArray();
+        Array.ForEach([500, 1234, 2100, 3001], at => frames[at] += 1);
+        FitResult fit = Known.Parse(Diffusion).Fit(new ArrayData(Wetting.Grid, Wetting.Times).Add("u", frames));
+        Assert.Contains(fit.Notes, note => note.Contains("outliers"));
+        Known.AssertLearned(fit.Functions["D"], Diffusivity, 0.001);
+    }
+
+    [Theory]
+    [InlineData(0)]
+    [InlineData(1)]
+    public void Spikes_that_obey_the_model_are_not_repaired(int seed)
+    {
+        // Three cells start far above their neighbours, and Euler's steps spread them.
+        const string Spikes = "0.3*((abs(x - 1) < 0.03) + (abs(x - 3) < 0.03) + (abs(x - 5.1) < 0.03))";
+        ArrayData data = Known.Noisy(
+            Known.Parse($"field u; boundary periodic; init u = 0.5 + 0.4*sin(x) + {Spikes}; dt(u) = 0.01*dxx(u) - u^2")
+                .Simulate(Formula.Ring(Cells), new() { Steps = 40, TimeStep = 0.05 }),
+            1e-4,
+            seed);
+        Model model = Known.Parse(Known.Reaction);
+        Problem problem = Problem.Bind(model, data, new(), Shard.Whole, default);
+        Assert.NotSame(problem, Repairs.Apply(problem, new()));
+
+        FitResult fit = model.Fit(data);
+        Assert.DoesNotContain(fit.Notes, note => note.Contains("outliers"));
+        Known.AssertLearned(fit.Functions["f"], u => -u[0] * u[0], 0.002);
+        Assert.Equal(0.01, fit["D"].Value, 5e-5);
     }
 
     [Theory]
@@ -76,7 +110,8 @@ public sealed class SpoiledFunctionTests
     {
         const int Frames = 4000;
         NoiseLevel level = new(1, 1, false) { TimeCorrelation = 0.8 };
-        NoiseReplica replica = new(new MemoryFrames(new double[Cells], Cells, steady: true), Formula.Ring(Cells), level, default, 1, 7);
+        MemoryFrames zeros = new(new double[Frames * Cells], Cells, steady: false);
+        FrameSource replica = new ReplicaNoise(7).AddTo(zeros, Formula.Ring(Cells), level, default);
         double[][] frames = [.. Enumerable.Range(0, Frames).Select(_ => new double[Cells])];
         foreach ((int frame, double[] cells) in frames.Index())
         {

@@ -3,7 +3,7 @@ using Reel.Models;
 namespace Reel.Inference;
 
 /// <summary>
-/// All that a model with functions learns, by place: its learned scalars, then each learned function's coefficients.
+/// The unknowns of a model with functions: its learned scalars, then each learned function's coefficients.
 /// </summary>
 internal sealed class ParameterVector
 {
@@ -14,7 +14,8 @@ internal sealed class ParameterVector
         Scalar[] all = model.System.Scalars;
         (Model, Scalars) = (model, NormalEquations.Unknowns(all));
         Functions = [.. model.System.Functions.Where(function => function.Learned)];
-        firsts = [.. Functions.Select((_, function) => Scalars.Length + Functions[..function].Sum(each => each.Spline.Coefficients.Length))];
+        firsts = [.. Functions.Select((_, function) =>
+            Scalars.Length + Functions[..function].Sum(each => each.Spline.Coefficients.Length))];
         Values = [.. Scalars.Select(scalar => all[scalar].Value), .. Functions.SelectMany(function => function.Spline.Coefficients)];
         Bounds =
         [
@@ -37,17 +38,18 @@ internal sealed class ParameterVector
     public int Count => Values.Length;
 
     /// <summary>A value for every <see cref="Variable"/>, and for the held scalars.</summary>
-    public double[] VariableValues => [.. Model.System.Values, .. new double[Count]];
+    public double[] VariableValues => [.. Model.System.Values, .. new double[Count - Scalars.Length]];
 
-    /// <summary>The place of a function's first coefficient.</summary>
+    /// <summary>The unknown that is a function's first coefficient.</summary>
     public int First(int function) => firsts[function];
 
     /// <summary>
-    /// The scalar that stands for a place in <see cref="Varying"/>. That of a coefficient is its change, and so is 0.
+    /// The scalar that stands for an unknown in <see cref="Varying"/>. That of a coefficient is its change, and so is 0.
     /// </summary>
-    public int Variable(int place) => place < Scalars.Length ? Scalars[place] : Model.System.Scalars.Length + place;
+    public int Variable(int unknown) =>
+        unknown < Scalars.Length ? Scalars[unknown] : Model.System.Scalars.Length + unknown - Scalars.Length;
 
-    /// <summary>The most intervals along any argument that uses the place, or the time.</summary>
+    /// <summary>The most intervals along any argument that uses the position, or the time.</summary>
     public int Intervals(Uses uses) => (
         from function in Functions
         from call in function.Calls(Model.System.Fitted)
@@ -68,14 +70,13 @@ internal sealed class ParameterVector
     {
         Model next = Model.With(Functions.Select((function, k) =>
             function.Spline with { Coefficients = values[firsts[k]..(firsts[k] + function.Spline.Coefficients.Length)] }));
-        return new(
-            next.Set(Scalars.Select((scalar, place) => KeyValuePair.Create(Model.System.Scalars[scalar].Name, values[place]))));
+        return new(next.Set(Scalars.Zip(values, (scalar, value) => KeyValuePair.Create(Model.System.Scalars[scalar].Name, value))));
     }
 
     /// <summary>
-    /// A function that turns each call f(a) into the present f(a) + Σ δ·B(a), over the coefficients among some places.
+    /// A function that turns each call f(a) into the present f(a) + Σ δ·B(a), over the coefficients among some unknowns.
     /// </summary>
-    public Func<Expr, Expr> Varying(params int[] places) => UnknownFunction.CallRewriter(call =>
+    public Func<Expr, Expr> Varying(params int[] unknowns) => UnknownFunction.CallRewriter(call =>
     {
         int function = Array.FindIndex(Functions, each => each.Name == call.Lookup!.Spline.Name);
         if (function < 0)
@@ -87,14 +88,14 @@ internal sealed class ParameterVector
         Expr Basis(int index, int axis) => spline.Axes[axis].Count > 1
             ? Algebra.Call(Lookup.OfBasis(spline.Axes[axis], index, derivatives[axis]), call.Args[axis])
             : derivatives[axis] == 0 ? Expr.One : Expr.Zero;
-        IEnumerable<Expr> changes = places
-            .Where(place => place >= firsts[function] && place < firsts[function] + spline.Coefficients.Length)
-            .Select(place =>
-                spline.Indices(place - firsts[function]).Select(Basis).Aggregate(Expr.Scalar(Variable(place)), (a, b) => a * b));
+        IEnumerable<Expr> changes = unknowns
+            .Where(unknown => unknown >= firsts[function] && unknown < firsts[function] + spline.Coefficients.Length)
+            .Select(unknown =>
+                spline.Indices(unknown - firsts[function]).Select(Basis).Aggregate(Expr.Scalar(Variable(unknown)), (a, b) => a * b));
         return Algebra.Sum([Algebra.Call(new Lookup(spline, derivatives), call.Args), .. changes]);
     });
 
-    /// <summary>A function's value at a point, as weights of the places.</summary>
+    /// <summary>A function's value at a point, as weights of the unknowns.</summary>
     public (int Index, double Value)[] At(int function, double[] point) =>
         Array.ConvertAll(Functions[function].Spline.At(point), entry => (firsts[function] + entry.Index, entry.Value));
 }

@@ -8,35 +8,27 @@ namespace Reel.Methods.Experiments;
 /// </summary>
 internal static class CoarseInputs
 {
-    /// <summary>The same simulation with its inputs' curves at full strength; null if none is weakened.</summary>
-    public static Predictor? Restored(Predictor plain)
+    /// <summary>How a simulation's predictions change with its inputs' curves at full strength; null if none is weakened.</summary>
+    public static double[][]? Change(ExperimentProblem problem, Predictor plain, Trace trace)
     {
         static bool IsCut(Table table) => table.Input is not null && table.CutShare() > 0;
         static RunModel Restore(RunModel run) =>
             run with { Tables = [.. run.Tables.Select(table => IsCut(table) ? table.Uncut() : table)] };
-        return plain.Runs.Any(run => run.Tables.Any(IsCut))
-            ? new([.. plain.Runs.Select(Restore)], plain.Resolutions) { Ranges = plain.Ranges }
-            : null;
-    }
-
-    /// <summary>By place, how far that moves the values.</summary>
-    public static double[] Moves(ExperimentProblem problem, Rung rung)
-    {
-        Trace? trace = Restored(rung.Predictor)?.Run(rung.Point, _ => true, problem.Effort, mostWork: 100 * rung.Trace.Work);
-        if (trace?.Failure is not null)
+        if (!plain.Runs.Any(run => run.Tables.Any(IsCut)))
         {
-            WarnOfFailure(problem.Diagnostics);
+            return null;
         }
 
-        if (trace is not { Failure: null })
+        // The same tangents give the same steps, so that the solver's own error cancels.
+        HashSet<int> carried = [.. trace.Directions.SelectMany(own => own)];
+        Predictor restored = new([.. plain.Runs.Select(Restore)], plain.Resolutions) { Ranges = plain.Ranges };
+        Trace other = restored.Run(trace.Values, carried.Contains, problem.Effort, mostWork: Budget.WorkNear(trace.Work));
+        if (other.Failure is not null)
         {
-            return new double[problem.Unknowns.Count];
+            problem.Diagnostics.Warn("coarse_input", "the error bars leave out what the inputs do between their rows; log them more often");
+            return null;
         }
 
-        double[] gradient = problem.NewComparison().Linearise(trace, rung.Point, rung.Noise).Gradient;
-        return rung.Factors.Solve([.. rung.Local.Gradient.Zip(gradient, (before, after) => before - after)]);
+        return problem.Errors(restored.Predictions(other), plain.Predictions(trace));
     }
-
-    public static void WarnOfFailure(Diagnostics diagnostics) =>
-        diagnostics.Warn("the error bars leave out what the inputs do between their rows; log them more often");
 }

@@ -1,96 +1,24 @@
 using System.Numerics.Tensors;
-using Reel.Inference;
+using Reel.Kernels;
 using Reel.Simulation.Experiments;
 
 namespace Reel.Methods.Experiments;
 
-/// <summary>The weighted least-squares problem about one point, by place among the <see cref="Unknowns"/>.</summary>
-internal sealed class LocalProblem(Unknowns unknowns, double[] values, int observables)
-{
-    /// <summary>A column with less than this share of its square to itself is no more than the solver's error.</summary>
-    public const double Flat = 1e-11;
+/// <summary>A simulation with tangents, and how to compare it with the samples.</summary>
+/// <param name="Trace">The simulation.</param>
+/// <param name="Values">One for each scalar. They may differ from the trace's in what its readings do not depend on.</param>
+/// <param name="Noise">What each observed array's errors are divided by.</param>
+/// <param name="Until">Later samples do not count.</param>
+internal sealed record SimulatedPoint(Trace Trace, double[] Values, double[] Noise, double Until = double.PositiveInfinity);
 
-    /// <summary>By scalar.</summary>
-    public double[] Values => values;
-
-    /// <summary>JᵀJ.</summary>
-    public Skyline Hessian { get; } = new(unknowns.Envelope);
-
-    /// <summary>Jᵀr.</summary>
-    public double[] Gradient { get; } = new double[unknowns.Count];
-
-    /// <summary>By observable, ‖r‖².</summary>
-    public double[] Losses { get; } = new double[observables];
-
-    public double Loss => Losses.Sum();
-
-    /// <summary>
-    /// Drops each value per run, frame or sensor whose slopes are only rounding beside those of its fellows, as are a
-    /// gain's at a node of the solution. It would fit the noise, and differently on each mesh.
-    /// </summary>
-    public void DropRounding()
-    {
-        const double Rounding = 1e-16;
-        foreach (int[] fellows in unknowns.Fellows)
-        {
-            double least = Rounding * fellows.Max(place => Hessian[place, place]);
-            foreach (int place in fellows.Where(place => Hessian[place, place] > 0 && Hessian[place, place] < least))
-            {
-                Hessian.Clear(place);
-                Gradient[place] = 0;
-            }
-        }
-    }
-
-    /// <summary>
-    /// The best values of the <paramref name="free"/> scalars within their bounds, if the problem is linear in them.
-    /// </summary>
-    /// <returns>Also the loss there, and the factors of those that are not on a bound.</returns>
-    public (double[] Values, double Loss, Skyline.Factors Factors) Minimise(Func<int, bool> free)
-    {
-        const int MostRounds = 30;
-        double[] best = [.. values];
-        double[] step = new double[unknowns.Count];
-        double[] slope = Gradient;
-        bool Presses(int place) => unknowns.Scalars[place] is int scalar
-            && (slope[place] > 0 ? best[scalar] <= unknowns.All[scalar].Lower : best[scalar] >= unknowns.All[scalar].Upper);
-        bool[] held = [.. unknowns.Scalars.Select((scalar, place) => !free(scalar) || Presses(place))];
-        Skyline.Factors factors;
-        for (int round = 0; ; round++)
-        {
-            factors = Hessian.Factor(place => !held[place], Flat);
-            double[] move = factors.Solve(slope);
-            bool changed = false;
-            foreach ((int place, int scalar) in unknowns.Scalars.Index())
-            {
-                double wanted = best[scalar] - move[place];
-                best[scalar] = Math.Clamp(wanted, unknowns.All[scalar].Lower, unknowns.All[scalar].Upper);
-                step[place] = best[scalar] - values[scalar];
-                (held[place], changed) = best[scalar] != wanted && double.IsFinite(wanted) ? (true, true) : (held[place], changed);
-            }
-
-            slope = [.. Hessian.Times(step).Zip(Gradient, (bend, gradient) => bend + gradient)];
-            int released = changed ? -1 : Enumerable.Range(0, held.Length)
-                .FirstOrDefault(place => held[place] && free(unknowns.Scalars[place]) && !Presses(place), -1);
-            if ((!changed && released < 0) || round == MostRounds)
-            {
-                break;
-            }
-
-            if (released >= 0)
-            {
-                held[released] = false;
-            }
-        }
-
-        // Where the step removes nearly all of the loss, what is left is lost in its rounding.
-        double loss = Loss + Dense.Dot(step, slope) + Dense.Dot(step, Gradient);
-        return (best, Math.Max(loss, 1e-14 * Loss), factors);
-    }
-}
-
-/// <summary>Compares a simulation with the samples. Not thread-safe.</summary>
-internal sealed class Comparison(RunModel[] runs, Unknowns unknowns, int observables)
+/// <summary>
+/// Compares a simulation with the samples: it forms the weighted residuals r and their Jacobian J a chunk at a time, and
+/// sums their products. Errors are as in <see cref="ExperimentProblem.Errors"/>. Not thread-safe.
+/// </summary>
+/// <param name="runs">The runs, whose predictions may hold any of the unknowns.</param>
+/// <param name="unknowns">The columns of J.</param>
+/// <param name="threads">They share the products of many columns.</param>
+internal sealed class Comparison(RunModel[] runs, Unknowns unknowns, int threads = 1)
 {
     private const int Chunk = Prediction.Chunk;
 
@@ -99,185 +27,242 @@ internal sealed class Comparison(RunModel[] runs, Unknowns unknowns, int observa
     private readonly double[] residuals = new double[Chunk], weights = new double[Chunk];
     private readonly List<double[]> slopes = [];
 
-    /// <summary>
-    /// The problem at <paramref name="values"/>, which may differ from the trace's in what the readings do not depend on.
-    /// </summary>
-    /// <param name="trace">The simulation.</param>
-    /// <param name="values">By scalar.</param>
-    /// <param name="noise">By observable, what its residuals are divided by, beside their own deviations.</param>
-    /// <param name="until">Later samples do not count.</param>
-    public LocalProblem Linearise(Trace trace, double[] values, double[] noise, double until = double.PositiveInfinity)
+    public LocalProblem Linearise(SimulatedPoint point)
     {
-        LocalProblem problem = new(unknowns, values, observables);
-        foreach ((SampleSet set, Prediction prediction, int[] places) in Chunks(trace, values, noise, until))
+        LocalProblem problem = new(unknowns, point.Values);
+        foreach (Loaded chunk in Chunks(point))
         {
-            int length = prediction.Loaded.Length;
-            ReadOnlySpan<double> own = residuals.AsSpan(0, length);
-            problem.Losses[set.Observable] += TensorPrimitives.SumOfSquares(own);
-            for (int i = 0; i < places.Length; i++)
+            problem.Loss += TensorPrimitives.SumOfSquares<double>(residuals.AsSpan(0, chunk.Length));
+            AddScore(chunk, residuals, problem.Gradient);
+            WorkerPool.For(chunk.Shared.Length, chunk.Shared.Length < Chunk ? 1 : threads, (_, i) =>
             {
-                ReadOnlySpan<double> column = slopes[i].AsSpan(0, length);
-                problem.Gradient[places[i]] += TensorPrimitives.Dot(column, own);
-                for (int j = 0; j <= i; j++)
+                (double[] own, int unknown) = chunk.Shared[i];
+                foreach ((double[] other, int second) in chunk.Shared.AsSpan(0, i + 1))
                 {
-                    problem.Hessian.Add(places[i], places[j], TensorPrimitives.Dot(column, slopes[j].AsSpan(0, length)));
+                    problem.Hessian.Add(unknown, second, Lines.Dot(own.AsSpan(0, chunk.Length), other));
                 }
-            }
-
-            AddLocals(problem, set, prediction, places);
+            });
+            AddLocals(chunk, problem);
         }
 
         problem.DropRounding();
         return problem;
     }
 
-    /// <summary>By sample set, the weighted residuals, with NaN for the samples that do not count.</summary>
-    public double[][] Residuals(Trace trace, double[] values, double[] noise, double[]? step = null)
+    /// <summary>The errors of the predictions; to first order, those after a <paramref name="step"/> of the unknowns.</summary>
+    public double[][] Errors(SimulatedPoint point, double[]? step = null)
     {
-        List<double[]> all = [];
-        foreach ((SampleSet set, Prediction prediction, int[] places) in Chunks(trace, values, noise, double.PositiveInfinity, step is not null))
+        double[][] errors = [.. runs.SelectMany(run => run.Samples).Select(set => new double[set.Values.Length])];
+        foreach (Loaded chunk in Chunks(point, withSlopes: step is not null))
         {
-            (int start, int length) = prediction.Loaded;
-            all.AddRange(start == 0 ? [new double[set.Values.Length]] : []);
-            Advance(set, prediction, places, step);
-            for (int k = 0; k < length; k++)
+            for (int k = 0; k < chunk.Length; k++)
             {
-                all[^1][start + k] = weights[k] == 0 ? double.NaN : residuals[k];
+                double moved = residuals[k];
+                foreach ((double[] column, int unknown) in chunk.Shared)
+                {
+                    moved += column[k] * step![unknown];
+                }
+
+                foreach ((double[] column, int[] own) in chunk.Locals)
+                {
+                    moved += own[k] < 0 ? 0 : column[k] * step![own[k]];
+                }
+
+                errors[chunk.Number][chunk.Start + k] = weights[k] == 0 ? double.NaN : moved * point.Noise[chunk.Set.Observable];
             }
         }
 
-        return [.. all];
+        return errors;
     }
 
-    /// <summary>
-    /// Jᵀr after a linear <paramref name="step"/>, apart for each of some groups; group(set, sample) gives a sample's.
-    /// </summary>
-    public double[][] Scores(Trace trace, double[] values, double[] noise, double[] step, int groups, Func<SampleSet, int, int> group)
+    /// <summary>The score Jᵀe of each of some errors.</summary>
+    public double[][] Scores(SimulatedPoint point, params double[][][] errors)
     {
-        double[][] scores = [.. Enumerable.Range(0, groups).Select(_ => new double[unknowns.Count])];
-        foreach ((SampleSet set, Prediction prediction, int[] places) in Chunks(trace, values, noise, double.PositiveInfinity))
+        double[][] scores = Array.ConvertAll(errors, _ => new double[unknowns.Count]);
+        foreach (Loaded chunk in Chunks(point))
         {
-            (int start, int length) = prediction.Loaded;
-            Advance(set, prediction, places, step);
-            int[][] locals = LocalPlaces(set, prediction);
-            for (int k = 0; k < length; k++)
+            foreach ((double[][] each, double[] score) in errors.Zip(scores))
             {
-                double[] score = scores[group(set, start + k)];
-                for (int i = 0; i < places.Length + locals.Length; i++)
-                {
-                    int place = i < places.Length ? places[i] : locals[i - places.Length][k];
-                    score[Math.Max(0, place)] += place < 0 ? 0 : slopes[i][k] * residuals[k];
-                }
+                Weigh(chunk, each, point);
+                AddScore(chunk, residuals, score);
             }
         }
 
         return scores;
     }
 
-    /// <summary>Moves the loaded residuals by a step of the unknowns, to first order.</summary>
-    private void Advance(SampleSet set, Prediction prediction, int[] places, double[]? step)
+    /// <summary>The score of some errors, apart for each of so many groups; group(set, sample) gives a sample's.</summary>
+    public double[][] ScoresByGroup(SimulatedPoint point, double[][] errors, int groups, Func<SampleSet, int, int> group)
     {
-        int[][] locals = step is null ? [] : LocalPlaces(set, prediction);
-        for (int i = 0; step is not null && i < places.Length + locals.Length; i++)
+        double[][] scores = [.. Enumerable.Range(0, groups).Select(_ => new double[unknowns.Count])];
+        foreach (Loaded chunk in Chunks(point))
         {
-            for (int k = 0; k < prediction.Loaded.Length; k++)
+            Weigh(chunk, errors, point);
+            for (int k = 0; k < chunk.Length; k++)
             {
-                int place = i < places.Length ? places[i] : locals[i - places.Length][k];
-                residuals[k] += place < 0 ? 0 : slopes[i][k] * step[place];
+                double[] score = scores[group(chunk.Set, chunk.Start + k)];
+                foreach ((double[] column, int unknown) in chunk.Shared)
+                {
+                    score[unknown] += column[k] * residuals[k];
+                }
+
+                AddLocalScore(chunk, k, residuals[k], score);
+            }
+        }
+
+        return scores;
+    }
+
+    private static void AddScore(Loaded chunk, double[] weighted, double[] score)
+    {
+        foreach ((double[] column, int unknown) in chunk.Shared)
+        {
+            score[unknown] += Lines.Dot(column.AsSpan(0, chunk.Length), weighted);
+        }
+
+        for (int k = 0; k < chunk.Length && chunk.Locals.Length > 0; k++)
+        {
+            AddLocalScore(chunk, k, weighted[k], score);
+        }
+    }
+
+    private static void AddLocalScore(Loaded chunk, int sample, double weighted, double[] score)
+    {
+        foreach ((double[] column, int[] own) in chunk.Locals)
+        {
+            if (own[sample] >= 0)
+            {
+                score[own[sample]] += column[sample] * weighted;
             }
         }
     }
 
-    /// <summary>
-    /// By parameter per frame or sensor, and by loaded sample, the place of the sample's own value; −1 if either does not
-    /// count.
-    /// </summary>
-    private int[][] LocalPlaces(SampleSet set, Prediction prediction) => [.. prediction.Locals.Select(scalar =>
+    private static void AddLocals(Loaded chunk, LocalProblem problem)
     {
-        int[] places = set.Members[scalar].AsSpan(prediction.Loaded.Start, prediction.Loaded.Length).ToArray();
-        for (int k = 0; k < places.Length; k++)
+        foreach ((int local, (double[] column, int[] own)) in chunk.Locals.Index())
         {
-            places[k] = weights[k] == 0 ? -1 : unknowns.Places[scalar + places[k]];
-        }
-
-        return places;
-    })];
-
-    private void AddLocals(LocalProblem problem, SampleSet set, Prediction prediction, int[] shared)
-    {
-        int[][] locals = LocalPlaces(set, prediction);
-        for (int local = 0; local < locals.Length; local++)
-        {
-            double[] own = slopes[shared.Length + local];
-            for (int k = 0; k < prediction.Loaded.Length; k++)
+            for (int k = 0; k < chunk.Length; k++)
             {
-                int place = locals[local][k];
-                for (int i = 0; place >= 0 && i <= shared.Length + local; i++)
+                if (own[k] < 0)
                 {
-                    if ((i < shared.Length ? shared[i] : locals[i - shared.Length][k]) is >= 0 and int other)
+                    continue;
+                }
+
+                foreach ((double[] other, int unknown) in chunk.Shared)
+                {
+                    problem.Hessian.Add(own[k], unknown, column[k] * other[k]);
+                }
+
+                foreach ((double[] other, int[] others) in chunk.Locals.AsSpan(0, local + 1))
+                {
+                    if (others[k] >= 0)
                     {
-                        problem.Hessian.Add(place, other, own[k] * slopes[i][k]);
+                        problem.Hessian.Add(own[k], others[k], column[k] * other[k]);
                     }
                 }
-
-                problem.Gradient[Math.Max(0, place)] += place < 0 ? 0 : own[k] * residuals[k];
             }
         }
     }
 
-    /// <summary>Loads each chunk's weighted residuals and slopes: those of the shared places, then the local ones.</summary>
-    private IEnumerable<(SampleSet Set, Prediction Prediction, int[] Places)> Chunks(
-        Trace trace, double[] values, double[] noise, double until, bool withSlopes = true)
+    /// <summary>Puts other errors in the place of the loaded residuals.</summary>
+    private void Weigh(Loaded chunk, double[][] errors, SimulatedPoint point)
     {
-        for (int run = 0; run < runs.Length; run++)
+        for (int k = 0; k < chunk.Length; k++)
         {
-            foreach ((int number, SampleSet set) in runs[run].Samples.Index())
+            residuals[k] = weights[k] == 0 ? 0 : errors[chunk.Number][chunk.Start + k] / point.Noise[chunk.Set.Observable];
+        }
+    }
+
+    private IEnumerable<Loaded> Chunks(SimulatedPoint point, bool withSlopes = true)
+    {
+        for (int run = 0, number = 0; run < runs.Length; run++)
+        {
+            foreach ((int own, SampleSet set) in runs[run].Samples.Index())
             {
-                Prediction prediction = predictions[run][number];
-                prediction.Prepare(values, trace.Readings[run][number], trace.Directions[run]);
-                int[] places = Array.ConvertAll(prediction.Scalars, scalar => unknowns.Places[scalar]);
-                while (slopes.Count < places.Length + prediction.Locals.Count)
+                Prediction prediction = predictions[run][own];
+                prediction.Prepare(point.Values, point.Trace.Readings[run][own], point.Trace.Directions[run]);
+                for (int start = 0, end = set.Until(point.Until); start < end; start += Chunk)
                 {
-                    slopes.Add(new double[Chunk]);
+                    Loaded chunk = new(set, number, start, Math.Min(Chunk, end - start), [], []);
+                    LoadResiduals(chunk, prediction, 1 / point.Noise[set.Observable]);
+                    yield return withSlopes ? LoadSlopes(chunk, prediction) : chunk;
                 }
 
-                for (int start = 0, end = set.Until(until); start < end; start += Chunk)
-                {
-                    prediction.Load(start, Math.Min(Chunk, end - start));
-                    Weigh(set, prediction, 1 / noise[set.Observable], withSlopes ? places.Length + prediction.Locals.Count : 0);
-                    yield return (set, prediction, places);
-                }
+                number++;
             }
         }
     }
 
-    private void Weigh(SampleSet set, Prediction prediction, double weight, int columns)
+    private void LoadResiduals(Loaded chunk, Prediction prediction, double weight)
     {
-        (int start, int length) = prediction.Loaded;
+        (SampleSet set, int start) = (chunk.Set, chunk.Start);
+        prediction.Load(start, chunk.Length);
         ReadOnlySpan<double> predicted = prediction.Values;
-        for (int k = 0; k < length; k++)
+        for (int k = 0; k < chunk.Length; k++)
         {
             double measured = set.Values[start + k];
-            weights[k] = double.IsNaN(measured) ? 0 : set.Deviations is null ? weight : weight / set.Deviations[start + k];
+            weights[k] = double.IsNaN(measured) ? 0 : weight / (set.Deviations?[start + k] ?? 1);
             residuals[k] = weights[k] == 0 ? 0 : weights[k] * (predicted[k] - measured);
         }
+    }
 
-        for (int i = 0; i < columns; i++)
+    private Loaded LoadSlopes(Loaded chunk, Prediction prediction)
+    {
+        int shared = prediction.Scalars.Length;
+        (List<(double[], int)> columns, List<(double[], int[])> locals) = (new(shared), []);
+        for (int i = 0; i < shared + prediction.Locals.Count; i++)
         {
-            Span<double> column = slopes[i].AsSpan(0, length);
-            if (i < prediction.Scalars.Length)
+            if (i == slopes.Count)
+            {
+                slopes.Add(new double[Chunk]);
+            }
+
+            Span<double> column = slopes[i].AsSpan(0, chunk.Length);
+            if (i < shared)
             {
                 prediction.Slope(i, column);
             }
             else
             {
-                prediction.LocalSlope(i - prediction.Scalars.Length).CopyTo(column);
+                prediction.LocalSlope(i - shared).CopyTo(column);
             }
 
             for (int k = 0; k < column.Length; k++)
             {
                 column[k] = weights[k] == 0 ? 0 : weights[k] * column[k];
             }
+
+            if (i >= shared)
+            {
+                locals.Add((slopes[i], LocalUnknowns(chunk, prediction.Locals[i - shared])));
+            }
+            else if (column.ContainsAnyExcept(0.0))
+            {
+                columns.Add((slopes[i], unknowns.OfScalar[prediction.Scalars[i]]));
+            }
         }
+
+        return chunk with { Shared = [.. columns], Locals = [.. locals] };
     }
+
+    private int[] LocalUnknowns(Loaded chunk, int scalar)
+    {
+        int[] own = chunk.Set.Members[scalar].AsSpan(chunk.Start, chunk.Length).ToArray();
+        for (int k = 0; k < own.Length; k++)
+        {
+            own[k] = weights[k] == 0 ? -1 : unknowns.OfScalar[scalar + own[k]];
+        }
+
+        return own;
+    }
+
+    /// <summary>A chunk of samples with its columns of J.</summary>
+    /// <param name="Set">Its set.</param>
+    /// <param name="Number">The set's number among those of all runs.</param>
+    /// <param name="Start">Its first sample.</param>
+    /// <param name="Length">The number of its samples.</param>
+    /// <param name="Shared">The columns that are not zero here, each with its unknown.</param>
+    /// <param name="Locals">The column of each parameter per frame or sensor, with each sample's own unknown, or −1.</param>
+    private sealed record Loaded(
+        SampleSet Set, int Number, int Start, int Length, (double[] Column, int Unknown)[] Shared, (double[] Column, int[] Own)[] Locals);
 }

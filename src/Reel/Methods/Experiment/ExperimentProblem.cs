@@ -1,4 +1,5 @@
 using Reel.Data;
+using Reel.Inference;
 using Reel.Simulation.Experiments;
 
 namespace Reel.Methods.Experiments;
@@ -16,7 +17,7 @@ internal interface IJournal
 }
 
 /// <summary>An experiment bound to its data, with the user's options.</summary>
-internal sealed class ExperimentProblem
+internal sealed class ExperimentProblem : IProblem
 {
     /// <summary>The tangents at all samples are kept at once, and so many doubles are 4 GiB.</summary>
     private const long MostTangents = 1 << 29;
@@ -27,7 +28,8 @@ internal sealed class ExperimentProblem
         Effort = new(options.Threads ?? Environment.ProcessorCount, cancellation);
         First = MeshRefinement.First(bound.Runs, cautious: options.SpaceOrder == 2);
         Unknowns = new(bound, First.Dynamic);
-        Known = [.. bound.Observables.Select(each => options.Deviations.TryGetValue(each.Name, out Deviation given) ? given.Value ?? 1 : (double?)null)];
+        Known = [.. bound.Observables.Select(each =>
+            options.Deviations.TryGetValue(each.Name, out Deviation given) ? given.Value ?? 1 : (double?)null)];
         (Counts, Spreads) = (new double[Known.Length], new double[Known.Length]);
         foreach (SampleSet set in bound.Sets)
         {
@@ -44,6 +46,8 @@ internal sealed class ExperimentProblem
 
     public BoundExperiment Bound { get; }
 
+    public Model Model => Bound.Model;
+
     public FitOptions Options { get; }
 
     public Diagnostics Diagnostics { get; }
@@ -55,21 +59,31 @@ internal sealed class ExperimentProblem
 
     public Unknowns Unknowns { get; }
 
-    /// <summary>By observable, its known deviation; 1 if each sample has its own, and null if it is to be estimated.</summary>
+    /// <summary>Each observed array's known deviation; 1 if each sample has its own, and null if it is to be estimated.</summary>
     public double?[] Known { get; }
 
-    /// <summary>By observable, the samples that count.</summary>
+    /// <summary>The number of the samples that count, for each observed array.</summary>
     public double[] Counts { get; }
 
-    /// <summary>
-    /// By observable, the root mean square of the data about their mean, over their own deviations if they have any.
-    /// </summary>
+    /// <summary>Each observed array's root mean square about its mean, over its samples' own deviations if they have any.</summary>
     public double[] Spreads { get; }
 
     /// <summary>The samples beyond those that the unknowns use up.</summary>
-    public double Freedom => Counts.Sum() - Unknowns.Count;
+    public double DegreesOfFreedom => Counts.Sum() - Unknowns.Count;
+
+    /// <summary>The samples of each set.</summary>
+    public double[][] Measured => field ??= [.. Bound.Sets.Select(set => set.Values)];
+
+    /// <summary>What each observed array is weighted by before any fit.</summary>
+    public double[] FirstNoise => [.. Known.Zip(Spreads, (known, spread) => known ?? spread)];
+
+    /// <summary>True if a start or a side is taken from the data, with their noise.</summary>
+    public bool InheritsNoise => Bound.Runs.Any(run => run.Tables.Any(table => table.MeasuredAs is not null));
 
     public IJournal? Journal { get; set; }
+
+    /// <summary>A search for functions is given up once its simulations have taken one core so long.</summary>
+    public double MostSeconds { get; set; } = double.PositiveInfinity;
 
     /// <exception cref="ReelException">The data or the options do not suit the model.</exception>
     public static ExperimentProblem Bind(Model model, DataSource source, FitOptions options, CancellationToken cancellation)
@@ -87,57 +101,126 @@ internal sealed class ExperimentProblem
         {
             if (!observed.Contains(name))
             {
-                throw new ReelException($"--sigma {name}: the model observes only {Spelling.List(observed)}");
+                throw new ReelException(
+                    $"{OptionName.Sigma.Sets(name, $"{deviation}")}: the model observes only {Spelling.List(observed)}");
             }
 
             if (deviation.Array is null && !(deviation.Value > 0 && double.IsFinite(deviation.Value.Value)))
             {
-                throw new ReelException($"--sigma {name}={deviation}: a deviation must be positive");
+                throw new ReelException($"{OptionName.Sigma.Sets(name, $"{deviation}")}: a deviation must be positive");
             }
         }
 
-        return new(BoundExperiment.Of(model, runs, options.Boundaries, options.Steady, Purpose.Fit, diagnostics), options, diagnostics, cancellation);
+        BoundExperiment bound = BoundExperiment.Of(model, runs, options.Boundaries, options.Steady, Purpose.Fit, diagnostics);
+        return new(bound, options, diagnostics, cancellation);
     }
 
     /// <summary>The squared norm of the data about their mean, weighted as the loss is.</summary>
     public double Signal(double[] noise) => Counts.Select((count, k) => count * Math.Pow(Spreads[k] / noise[k], 2)).Sum();
 
-    public Comparison NewComparison() => new(Bound.Runs, Unknowns, Known.Length);
+    /// <summary>
+    /// For each sample set, these values less those, over the samples' own deviations if they have any. An error is NaN
+    /// where a sample does not count, and infinite where a value is no number.
+    /// </summary>
+    public double[][] Errors(double[][] these, double[][]? those, double until = double.PositiveInfinity) =>
+    [
+        .. Bound.Sets.Select((set, number) =>
+        {
+            (double[] errors, int end) = (new double[set.Values.Length], set.Until(until));
+            for (int k = 0; k < errors.Length; k++)
+            {
+                double error = (these[number][k] - (those?[number][k] ?? 0)) / (set.Deviations?[k] ?? 1);
+                errors[k] = k >= end || double.IsNaN(set.Values[k]) ? double.NaN : double.IsNaN(error) ? double.PositiveInfinity : error;
+            }
+
+            return errors;
+        }),
+    ];
+
+    /// <summary>For each observed array, the sum of the squares of its errors that count, and their number.</summary>
+    public (double[] Sums, double[] Counts) Squares(double[][] errors)
+    {
+        (double[] sums, double[] counts) = (new double[Known.Length], new double[Known.Length]);
+        foreach ((SampleSet set, double[] own) in Bound.Sets.Zip(errors))
+        {
+            foreach (double error in own)
+            {
+                if (!double.IsNaN(error))
+                {
+                    sums[set.Observable] += error * error;
+                    counts[set.Observable]++;
+                }
+            }
+        }
+
+        return (sums, counts);
+    }
+
+    /// <summary>The χ² of some errors, given each observed array's noise.</summary>
+    public double Loss(double[][] errors, double[] noise) => Squares(errors).Sums.Zip(noise, (sum, own) => sum / (own * own)).Sum();
+
+    /// <summary>The steps' tolerance whose error is negligible beside the noise of the samples' mean, and so moves no value.</summary>
+    public double EnoughTolerance(double[] noise) => Significance.Negligible / Math.Sqrt(Signal(noise));
+
+    /// <summary>
+    /// The ends of ever longer beginnings of the data, from a 64th of the frames to infinity; without those that hold too
+    /// few samples for so many unknowns.
+    /// </summary>
+    public IEnumerable<double> Horizons(int unknowns)
+    {
+        const int Halvings = 6, SamplesPerUnknown = 4;
+        double[] times = [.. Bound.Sets.SelectMany(set => set.Times).Distinct().Order()];
+        return Enumerable.Range(1, Halvings).Reverse().Select(halvings => times.Length >> halvings).Where(frame => frame > 0)
+            .Select(frame => times[frame]).Where(until => Bound.Sets.Sum(set => set.Until(until)) >= SamplesPerUnknown * unknowns)
+            .Append(double.PositiveInfinity);
+    }
+
+    /// <summary>True if all samples' tangents fit in memory, given the number of each run's.</summary>
+    public bool CanHoldTangents(Func<int, int> directions) => Tangents(directions) <= MostTangents;
+
+    public Comparison NewComparison() => new(Bound.Runs, Unknowns);
+
+    /// <summary>The error for a simulation <paramref name="from"/> some values that had a failure, or gave no numbers.</summary>
+    public ReelException CannotSimulate(string from, string? failure) => new(Failure.NoResult,
+        $"{Model.Name} cannot be simulated from {from}: {failure ?? "what is observed, or its derivative, is not a finite number"}; "
+        + $"try other starts with {OptionName.Set}, or give bounds");
 
     private static void CheckOptions(Model model, FitOptions options, Diagnostics diagnostics)
     {
         if (options.Method is not (Method.Auto or Method.Experiment))
         {
-            throw new ReelException($"{model.Name} is an experiment, which is fitted by simulation; leave out --method {Spelling.Word(options.Method)}");
+            throw new ReelException(
+                $"{model.Name} is an experiment, which is fitted by simulation; leave out {OptionName.Method.Is(options.Method)}");
         }
 
         if (options.Select)
         {
-            throw new ReelException($"{model.Name} is an experiment, for which --select does not apply; "
-                + "a term whose parameter lies within two error bars of 0 can be dropped with --set and --fix");
+            throw new ReelException(
+                $"{model.Name} is an experiment, for which {OptionName.Select} does not apply; {FitOptions.SelectByHand}");
         }
 
-        IEnumerable<string> given = options.MethodSettings().Except(new FitOptions().MethodSettings()).Select(each => each.Key);
-        if (given.Concat(options.SpaceOrder > 2 ? ["--space-order"] : []).ToArray() is { Length: > 0 } unused)
+        if (options.SpaceOrder > 2)
         {
-            diagnostics.Note($"{Spelling.List(unused)} {(unused.Length == 1 ? "is" : "are")} unused by an experiment");
+            diagnostics.Note("unused_option", $"{OptionName.SpaceOrder} is unused by an experiment");
         }
     }
 
+    private long Tangents(Func<int, int> directions) => Bound.Runs
+        .Select((run, number) => (directions(number) + 1L) * run.Samples.Sum(set => (long)set.Values.Length * set.Readings.Length)).Sum();
+
     private void CheckSize()
     {
-        if (Freedom < (Known.Contains(null) ? 1 : 0))
+        if (DegreesOfFreedom < (Known.Contains(null) ? 1 : 0))
         {
-            throw new ReelException($"{Counts.Sum()} samples are too few for {Unknowns.Count} unknowns"
-                + $"{(Freedom == 0 ? " and the noise; state the noise with --sigma, or" : ";")} hold some with --fix");
+            string noise = DegreesOfFreedom == 0 ? $" and the noise; state the noise with {OptionName.Sigma}, or" : ";";
+            throw new ReelException(
+                $"{Counts.Sum()} samples are too few for {Unknowns.Count} unknowns{noise} hold some with {OptionName.Fix}");
         }
 
-        long tangents = Bound.Runs.Zip(First.Dynamic, (run, own) =>
-            (own.Length + 1L) * run.Samples.Sum(set => (long)set.Values.Length * set.Readings.Length)).Sum();
-        if (tangents > MostTangents)
+        if (Tangents(run => First.Dynamic[run].Length) is > MostTangents and long tangents)
         {
             throw new ReelException($"the samples and their derivatives come to {tangents} numbers, past the limit of {MostTangents}; "
-                + "average them with --bin, or take fewer with --slice");
+                + $"average them with {OptionName.Bin}, or take fewer with {OptionName.Slice}");
         }
     }
 }

@@ -1,3 +1,4 @@
+using MathNet.Numerics.Distributions;
 using Reel.Simulation.Experiments;
 
 namespace Reel.Methods.Experiments;
@@ -10,11 +11,8 @@ namespace Reel.Methods.Experiments;
 /// <param name="Share">The share of the residuals' mean square that neighbours have in common, where that is significant.</param>
 internal readonly record struct ResidualPattern(double Significance, double Share)
 {
-    /// <summary>Noise passes this once in 30,000 tests, and a fit makes about ten.</summary>
-    public const double Sure = 4;
-
-    /// <summary>Noise passes this in about one fit of twenty, which then costs only a needless search.</summary>
-    public const double Suspect = 2.5;
+    /// <summary>A fit makes about so many tests of an array along each of its axes.</summary>
+    private const int Tests = 10;
 
     /// <summary>A correlation is judged from at least so many pairs.</summary>
     private const int FewestPairs = 8;
@@ -27,6 +25,12 @@ internal readonly record struct ResidualPattern(double Significance, double Shar
     /// </summary>
     private const double Alternating = -0.6;
 
+    /// <summary>A significance that noise reaches along none of the four axes, but for a rare false alarm.</summary>
+    public static double Sure { get; } = Inference.Significance.ClearAmong(4 * Tests);
+
+    /// <summary>One that noise reaches in about one fit of twenty, which then costs only a needless search.</summary>
+    public static double Suspect { get; } = -Normal.InvCDF(0, 1, 1.0 / (20 * Tests));
+
     public static ResidualPattern Of(IEnumerable<(SampleSet Set, double[] Residuals)> sets)
     {
         Dictionary<(int Direction, int Stretch), Pairs> all = [];
@@ -38,7 +42,8 @@ internal readonly record struct ResidualPattern(double Significance, double Shar
                 (squares, count) = double.IsNaN(residual) ? (squares, count) : (squares + (residual * residual), count + 1);
             }
 
-            int[] shape = set.Scattered ? [residuals.Length] : [set.Times.Length, .. set.Positions.Select(places => places.Length)];
+            int[] shape =
+                set.Scattered ? [residuals.Length] : [set.Times.Length, .. set.Positions.Select(places => places.Length)];
             double[] ordered = set.Scattered ? Array.ConvertAll(NearOrder(set), sample => residuals[sample]) : residuals;
             for (int direction = 0; direction < shape.Length; direction++)
             {

@@ -1,3 +1,4 @@
+using Reel.Inference;
 using Reel.Models;
 using Reel.Simulation.Experiments;
 
@@ -16,14 +17,8 @@ internal sealed class Unknowns
         Scalars = [.. Enumerable.Range(0, scalars.Length)
             .Where(index => scalars[index].Learned)
             .OrderBy(index => scalars[index].Per == most ? index - firsts[scalars[index].Stem] : int.MaxValue)];
-        Places = [.. scalars.Select(_ => -1)];
-        foreach ((int place, int scalar) in Scalars.Index())
-        {
-            Places[scalar] = place;
-        }
-
-        Fellows = [.. Scalars.GroupBy(index => scalars[index].Stem, index => Places[index]).Select(places => places.ToArray())];
-        Envelope = [.. Enumerable.Range(0, Scalars.Length)];
+        (OfScalar, ByParameter) = (Invert(scalars.Length), Group(Scalars));
+        Profile = [.. Enumerable.Range(0, Scalars.Length)];
         foreach ((RunModel run, int[] own) in bound.Runs.Zip(dynamic))
         {
             Array.ForEach(run.Samples, set => Widen(set, own));
@@ -33,25 +28,47 @@ internal sealed class Unknowns
         IsLinear = [.. scalars.Select(scalar => scalar.Learned && linear.Contains(scalar.Stem))];
     }
 
+    /// <summary>Those of a model with functions, in the vector's order. The priors tie them all, so the matrix is full.</summary>
+    public Unknowns(ParameterVector vector)
+    {
+        (All, Scalars) = (vector.Model.System.Scalars, [.. Enumerable.Range(0, vector.Count).Select(vector.Variable)]);
+        (OfScalar, ByParameter) = (Invert(vector.VariableValues.Length), Group(vector.Scalars));
+        (Profile, IsLinear) = (new int[Count], new bool[All.Length]);
+    }
+
     /// <summary>The model's scalars, learned or not.</summary>
     public Scalar[] All { get; }
 
-    /// <summary>By place, the scalar.</summary>
+    /// <summary>The scalar of each unknown.</summary>
     public int[] Scalars { get; }
 
-    /// <summary>By scalar, its place; −1 if it is held.</summary>
-    public int[] Places { get; }
+    /// <summary>The unknown of each scalar; −1 if it is held.</summary>
+    public int[] OfScalar { get; }
 
-    /// <summary>By parameter, the places of its values.</summary>
-    public int[][] Fellows { get; }
+    /// <summary>The unknowns of each parameter, which may have a value per run, frame or sensor.</summary>
+    public int[][] ByParameter { get; }
 
-    /// <summary>By place, the first place that shares a sample with it.</summary>
-    public int[] Envelope { get; }
+    /// <summary>For each unknown, the first that shares a sample with it.</summary>
+    public int[] Profile { get; }
 
-    /// <summary>By scalar: true for offsets, gains and amplitudes, in all of which together the predictions are linear.</summary>
+    /// <summary>True for each scalar that is an offset, a gain or an amplitude. The predictions are linear in those together.</summary>
     public bool[] IsLinear { get; }
 
     public int Count => Scalars.Length;
+
+    private int[] Invert(int scalars)
+    {
+        int[] unknowns = [.. Enumerable.Repeat(-1, scalars)];
+        foreach ((int unknown, int scalar) in Scalars.Index())
+        {
+            unknowns[scalar] = unknown;
+        }
+
+        return unknowns;
+    }
+
+    private int[][] Group(int[] scalars) =>
+        [.. scalars.Index().GroupBy(each => All[each.Item].Stem, each => each.Index).Select(members => members.ToArray())];
 
     /// <summary>Takes each parameter that keeps the predictions linear, beginning with those that need no simulation.</summary>
     private HashSet<string> FindLinear(BoundExperiment bound, HashSet<string> dynamic)
@@ -62,7 +79,8 @@ internal sealed class Unknowns
         {
             Expr[] driving = [.. run.Drivers, .. run.Starts];
             bool driven = Expr.Nodes(driving).Any(IsChosen);
-            return Linearisation.IsAffine([.. driving, .. run.Samples.Select(set => set.Value)], leaf => IsChosen(leaf) || (driven && run.IsState(leaf)));
+            return Linearisation.IsAffine(
+                [.. driving, .. run.Samples.Select(set => set.Value)], leaf => IsChosen(leaf) || (driven && run.IsState(leaf)));
         }
 
         foreach (string stem in Scalars.Select(index => All[index].Stem).Distinct().OrderBy(dynamic.Contains))
@@ -81,29 +99,29 @@ internal sealed class Unknowns
     {
         IEnumerable<int> own = Expr.Nodes(set.Prediction).Where(node => node.Op == Op.Scalar)
             .Select(node => node.Index).Except(set.Members.Keys);
-        int[] shared = [.. dynamic.Union(own).Select(scalar => Places[scalar])];
+        int[] shared = [.. dynamic.Union(own).Select(scalar => OfScalar[scalar])];
         KeyValuePair<int, int[]>[] members = [.. set.Members];
-        int[] places = [.. shared, .. members.Select(_ => -1)];
+        int[] met = [.. shared, .. members.Select(_ => -1)];
         for (int sample = 0; sample < (members.Length == 0 ? 1 : set.Values.Length); sample++)
         {
             for (int k = 0; k < members.Length; k++)
             {
-                places[shared.Length + k] = double.IsNaN(set.Values[sample])
+                met[shared.Length + k] = double.IsNaN(set.Values[sample])
                     ? -1
-                    : Places[members[k].Key + members[k].Value[sample]];
+                    : OfScalar[members[k].Key + members[k].Value[sample]];
             }
 
             int lowest = int.MaxValue;
-            foreach (int place in places)
+            foreach (int unknown in met)
             {
-                lowest = place < 0 ? lowest : Math.Min(lowest, place);
+                lowest = unknown < 0 ? lowest : Math.Min(lowest, unknown);
             }
 
-            foreach (int place in places)
+            foreach (int unknown in met)
             {
-                if (place >= 0)
+                if (unknown >= 0)
                 {
-                    Envelope[place] = Math.Min(Envelope[place], lowest);
+                    Profile[unknown] = Math.Min(Profile[unknown], lowest);
                 }
             }
         }

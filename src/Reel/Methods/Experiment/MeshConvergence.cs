@@ -1,0 +1,135 @@
+using Reel.Inference;
+using Reel.Kernels;
+using Reel.Simulation.Experiments;
+
+namespace Reel.Methods.Experiments;
+
+/// <summary>The fits on ever finer meshes, and what their differences say of the error that is left.</summary>
+internal sealed class MeshConvergence
+{
+    /// <summary>Moves that shrink more slowly than this from level to level are not converging.</summary>
+    private const double SlowestRate = 0.75;
+
+    private readonly ExperimentProblem problem;
+
+    /// <summary>How far the last level moved each unknown, and the factor by which such moves shrink.</summary>
+    private double[] moves;
+    private double rate;
+
+    /// <summary>The inherited noise, with the scatter at which it was measured.</summary>
+    private (InheritedNoise Noise, double[] Scatter) inherited;
+
+    public MeshConvergence(ExperimentProblem problem, MeshLevel first)
+    {
+        (this.problem, Last, moves) = (problem, first, new double[problem.Unknowns.Count]);
+        inherited = (first.MeasureInheritedNoise(), first.Residuals.Scatter);
+    }
+
+    public MeshLevel Last { get; private set; }
+
+    public int Count { get; private set; } = 1;
+
+    /// <summary>How much the last level changed the predictions, as a share of the residuals.</summary>
+    public double Gap { get; private set; } = double.PositiveInfinity;
+
+    private IEnumerable<int> Determined => Enumerable.Range(0, moves.Length).Where(i => Last.Identifiability.Determined[i]);
+
+    public void Add(MeshLevel level)
+    {
+        double[] next = Array.ConvertAll(problem.Unknowns.Scalars, scalar => Math.Abs(level.Values[scalar] - Last.Values[scalar]));
+        (double[][] errors, double[] noise) = (level.Residuals.Errors, level.Residuals.Noise);
+        double changed = problem.Loss([.. errors.Zip(Last.Residuals.Errors, Dense.Subtract)], noise);
+        double left = Math.Max(problem.Loss(errors, noise), problem.Known.Contains(null) ? 0 : problem.Counts.Sum());
+        (Last, Gap) = (level, Math.Sqrt(changed / left));
+        if (level.Residuals.Scatter.Zip(inherited.Scatter).Any(each => Math.Abs((each.First / each.Second) - 1) > Tolerances.SameNoise - 1))
+        {
+            inherited = (level.MeasureInheritedNoise(), level.Residuals.Scatter);
+        }
+
+        // Second order is assumed until two moves show otherwise, and never more than fourth order is believed.
+        double growth = problem.Bound.Runs.Min(MeshRefinement.Growth);
+        double InBars(double[] lengths) => Math.Sqrt(Determined.Sum(i => Math.Pow(lengths[i] / Bar(i), 2)));
+        double observed = InBars(next) / InBars(moves);
+        rate = Count++ == 1 || !double.IsFinite(observed)
+            ? Math.Pow(growth, -2)
+            : Math.Clamp(observed, Math.Pow(growth, -4), SlowestRate);
+        moves = next;
+    }
+
+    /// <summary>
+    /// True if each value's last move, or twice the error that is left, is within a share of its error bar or of itself.
+    /// The second counts only once the rate has been seen.
+    /// </summary>
+    public bool IsWithin(double ofBar, double ofValue)
+    {
+        double factor = Count > 2 ? Math.Min(1, 2 * rate / (1 - rate)) : 1;
+        return Count > 1 && Determined.All(i => factor * moves[i] <= Math.Max(ofBar * Bar(i), ofValue * Size(i)));
+    }
+
+    /// <param name="finished">False if a finer mesh was wanted, but not to be had.</param>
+    /// <exception cref="ReelException">The search was still moving.</exception>
+    public ExperimentSolution Solution(bool finished)
+    {
+        if (!Last.Converged)
+        {
+            throw FitChecks.NotConverged($"the search was still moving at {FitChecks.Spell(problem.Unknowns.All, Last.Values)}");
+        }
+
+        Covariance independent = Covariance.Of(Last.Inverse, moves.Length, problem.Known.Select((_, k) => Last.Residuals.Excess(k)).Max());
+        return new(
+            Last.Predictor, Last.Trace with { Values = Last.Point.Values }, Last.Residuals, Last.Comparison, Last.Point,
+            score => Last.Factors.Solve(score), independent, inherited.Noise, (covariance, used) => Conclude(covariance, used, finished));
+    }
+
+    /// <summary>An unknown's error bar from the noise alone.</summary>
+    private double Bar(int unknown) => double.Hypot(Math.Sqrt(Last.Variance(unknown)), inherited.Noise.Error(unknown));
+
+    /// <summary>A value's size, or for one near 0, the change that would move the predictions by their own size.</summary>
+    private double Size(int unknown) => Math.Max(
+        Math.Abs(Last.Values[problem.Unknowns.Scalars[unknown]]),
+        Math.Sqrt(problem.Signal(Last.Point.Noise) / Last.Local.Hessian[unknown, unknown]));
+
+    private Estimate Conclude(Covariance covariance, Discretisation used, bool finished)
+    {
+        (Unknowns unknowns, double[] values) = (problem.Unknowns, [.. Last.Values]);
+        foreach ((int i, int scalar) in Determined.Select(i => (i, unknowns.Scalars[i])))
+        {
+            double unbiased = values[scalar] - (inherited.Noise.Bias?[i] ?? 0);
+            values[scalar] = Math.Clamp(unbiased, unknowns.All[scalar].Lower, unknowns.All[scalar].Upper);
+        }
+
+        Last.Identifiability.Findings.ForEach(finding => problem.Diagnostics.Warn("undetermined", finding));
+        FitChecks.CheckBounds(unknowns.All, values, problem.Diagnostics);
+
+        // The error that the last mesh leaves is the rest of the geometric series of moves.
+        double[] ofMesh = Array.ConvertAll(moves, move => move * rate / (1 - rate));
+        ReportMesh([.. Determined.Where(i => ofMesh[i] > covariance.Error([(i, 1)]))], ofMesh, finished);
+        covariance = covariance.WithBiases(ofMesh, [.. moves.Select((_, i) => inherited.Noise.Error(i))]);
+        return new(unknowns.All, values, [], Last.Residuals.Misfits, used)
+        {
+            Bars = new(unknowns.All.Length, unknowns.Scalars, covariance, Last.Identifiability.Determined),
+        };
+    }
+
+    /// <summary><paramref name="led"/> are the unknowns whose <paramref name="errors"/> from the mesh exceed their others.</summary>
+    private void ReportMesh(int[] led, double[] errors, bool finished)
+    {
+        (Resolution mesh, bool stalled) = (Last.Predictor.Resolutions[0], Count > 2 && rate >= SlowestRate);
+        if (Count == 1)
+        {
+            problem.Diagnostics.Warn(
+                "mesh", $"no finer mesh than {mesh} could be simulated, so the error bars leave out the mesh's own error");
+        }
+        else if (!finished && led.Any(i => stalled || errors[i] > Tolerances.Immaterial * Size(i)))
+        {
+            ExperimentMethod.WarnOfMesh(mesh, problem.Diagnostics);
+        }
+        else
+        {
+            string effect = led.Length > 0
+                ? "whose error, not the noise, sets the error bars"
+                : "past which the values no longer move beside their error bars";
+            ExperimentMethod.NoteMesh(mesh, effect, problem.Diagnostics);
+        }
+    }
+}

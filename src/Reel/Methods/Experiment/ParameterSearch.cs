@@ -1,0 +1,251 @@
+using Reel.Inference;
+using Reel.Simulation.Experiments;
+
+namespace Reel.Methods.Experiments;
+
+/// <summary>
+/// Fits an experiment's parameters: it converges on the coarsest mesh that shows the solution, and then refines until the values
+/// no longer move beside their error bars. If the residuals are not noise, it also looks for a better minimum.
+/// </summary>
+internal sealed class ParameterSearch : IProgress<double>
+{
+    /// <summary>The search begins on the first mesh whose predictions are within this share of the next one's.</summary>
+    public const double Recognisable = 0.05;
+
+    /// <summary>A mesh is fine enough when it moves the values by less than this share of their error bars.</summary>
+    public const double Settled = 0.25;
+
+    /// <summary>Residuals of this share of the data's spread are more than a mesh that shows the solution would leave.</summary>
+    private const double LargeMisfit = 2 * Recognisable;
+
+    private const int MostSteps = 60;
+
+    private readonly ExperimentProblem problem;
+    private string stage = "";
+    private int iteration;
+
+    private ParameterSearch(ExperimentProblem problem) => this.problem = problem;
+
+    private Effort Effort =>
+        problem.Effort with { Progress = problem.Options.Status is null && problem.Options.Progress is null ? null : this };
+
+    /// <exception cref="ReelException">The model cannot be simulated, or the fit did not converge.</exception>
+    public static ExperimentSolution Solve(ExperimentProblem problem) => new ParameterSearch(problem).Run();
+
+    public void Report(double value)
+    {
+        problem.Options.Progress?.Report(value);
+        problem.Options.Status?.Report(new(stage, value, null));
+    }
+
+    private ExperimentSolution Run()
+    {
+        (double[] start, double[] noise) = (problem.Model.System.Values, problem.FirstNoise);
+        Predictor coarse = Begin(start, noise);
+        MeshLevel? first = Descend(coarse, start, noise, far: true);
+        bool explored = first is null;
+
+        // No mesh shows the solution of an ill-posed start, so the one that was chosen for it means nothing.
+        IEnumerable<double[]?> others = ((Predictor[])[problem.First, coarse]).Distinct().Select(each => Explore(each, start, noise));
+        if (first is null && others.FirstOrDefault(values => values is not null) is { } other)
+        {
+            coarse = Begin(other, noise);
+            first = Descend(coarse, other, noise, far: true);
+        }
+
+        MeshConvergence levels = new(
+            problem, first ?? throw problem.CannotSimulate("its starting values", coarse.Run(start, _ => false, Effort).Failure));
+        while (true)
+        {
+            MeshLevel below = levels.Last;
+            MeshLevel? above = CanAfford(levels) ? Refine(below) : null;
+            if (above is not null)
+            {
+                levels.Add(above);
+            }
+
+            // Two meshes may agree in the values by accident, so they must also agree in the predictions, within half the noise.
+            // Data without noise would have the mesh refined for ever, so agreement to rounding is enough.
+            bool resolved = above is null || levels.Gap < 0.5;
+            bool settled = levels.IsWithin(resolved ? Settled : 0, Solution.Rounding);
+
+            // A small misfit may still be the mesh's, so it waits for the last level.
+            bool due = settled || above is null || above.Residuals.Misfits.Max() > LargeMisfit;
+            if (resolved && due && !explored && IsDoubtful(levels.Last))
+            {
+                explored = true;
+                if (BetterMinimum(levels.Last, IsQuick(below, simulations: 25) ? below.Predictor : coarse) is { } rival)
+                {
+                    problem.Diagnostics.Note("search", "the starting values lead to a poor fit; a wider search found this better one");
+                    levels = new(problem, rival);
+                    continue;
+                }
+            }
+
+            // Coarse meshes that all miss a narrow start or source agree too. So a large misfit is laid to the model only
+            // once finer meshes cost anything.
+            if (above is null || (settled && !(HasPattern(above, ResidualPattern.Sure, LargeMisfit) && IsQuick(above, simulations: 100))))
+            {
+                return levels.Solution(finished: above is not null);
+            }
+
+            if (CanAfford(levels) && MeshRefinement.Regraded(above.Predictor, above.Trace) is { } graded
+                && Descend(graded, above.Values, above.Point.Noise, far: !resolved) is { } afresh)
+            {
+                levels = new(problem, afresh);
+            }
+        }
+    }
+
+    /// <summary>True if nobody would mind waiting for so many simulations on a level.</summary>
+    private static bool IsQuick(MeshLevel level, int simulations) => simulations * Budget.Seconds(level.Trace.Work) < Budget.PoliteSeconds;
+
+    private MeshLevel? BetterMinimum(MeshLevel found, Predictor searched)
+    {
+        double[]? better = Explore(searched, found.Values, found.Point.Noise);
+        MeshLevel? rival = better is null ? null : Descend(found.Predictor, better, found.Point.Noise, far: true);
+        MeshLevel best = rival?.Residuals.Deviance < found.Residuals.Deviance ? rival : found;
+        problem.Options.Best?.Offer(problem.Unknowns.All, best.Values);
+        return best == found ? null : best;
+    }
+
+    /// <summary>The coarsest resolution that shows the solution at the starting values.</summary>
+    private Predictor Begin(double[] start, double[] noise)
+    {
+        stage = "choosing a mesh";
+        (Predictor predictor, Trace trace) = Climb(problem.First, start);
+        if (trace.Failure is not null)
+        {
+            return predictor;
+        }
+
+        // An amplitude may start at 0, or a thousand times too large.
+        ProjectedObjective projecting = new(problem, predictor, noise) { Effort = Effort };
+        if (problem.Unknowns.IsLinear.Contains(true)
+            && predictor.Run(projecting.Project(start).Values, _ => false, Effort) is { Failure: null } projected)
+        {
+            trace = projected;
+        }
+
+        predictor.Ranges = trace.Ranges;
+        SampleSet[] sets = [.. problem.Bound.Sets];
+        double[][] predictions = predictor.Predictions(trace);
+        while (Budget.Seconds(trace.Work) < Significance.Negligible * Budget.PoliteSeconds)
+        {
+            if (MeshRefinement.Above(predictor, trace, enough: 1) is not { } above
+                || Climb(above, trace.Values) is not (Predictor finer, { Failure: null } next))
+            {
+                break;
+            }
+
+            double[][] better = finer.Predictions(next);
+            double Weighted(Func<int, double> sum) =>
+                sets.Select((set, k) => sum(k) / Math.Pow(problem.Spreads[set.Observable], 2)).Sum();
+            double gap = Weighted(k => MeshRefinement.Distance(predictions[k], better[k], sets[k].Values));
+
+            // Predictions that have died away are no larger on any mesh.
+            double faint = Math.Pow(Tolerances.Immaterial, 2) * problem.Counts.Sum();
+            double shown = Math.Max(Weighted(k => MeshRefinement.Spread(better[k], sets[k].Values)), faint);
+            if (!(gap > Recognisable * Recognisable * shown))
+            {
+                break;
+            }
+
+            (predictor, trace) = MeshRefinement.Regrade(finer, next, each => Simulate(each, next.Values));
+            predictions = predictor == finer ? better : predictor.Predictions(trace);
+        }
+
+        return predictor;
+    }
+
+    private (Predictor, Trace) Climb(Predictor from, double[] values) =>
+        MeshRefinement.Climb(from, each => Simulate(each, values));
+
+    private Trace Simulate(Predictor predictor, double[] values) =>
+        predictor.Run(values, _ => false, Effort, mostWork: Budget.Work(Budget.MostSeconds));
+
+    private double[]? Explore(Predictor predictor, double[] values, double[] noise)
+    {
+        stage = "trying other starting values";
+        Report(0);
+        return new Exploration(problem, predictor, noise).Improve(values);
+    }
+
+    /// <summary>The best fit at one resolution. With several arrays, their weights and the values settle by turns.</summary>
+    private MeshLevel? Descend(Predictor predictor, double[] start, double[] noise, bool far)
+    {
+        const int MostRounds = 6;
+        MeshLevel? level = null;
+        for (int round = 0; round < MostRounds; round++)
+        {
+            double signal = problem.Signal(noise);
+            void Hear(Trial better)
+            {
+                stage = $"mesh {predictor.Resolutions[0]}, iteration {++iteration}, loss {Spelling.Number(better.Loss / signal, 4)}";
+                problem.Options.Best?.Offer(problem.Unknowns.All, better.Values);
+            }
+
+            // The search ends within about one error bar, from where one linear step is as good as exact.
+            ProjectedObjective objective =
+                new(problem, predictor, noise, level?.Trace) { Effort = Effort, MostWork = Budget.Work(10 * Budget.MostSeconds) };
+            double tolerance = 1 / Math.Max(problem.DegreesOfFreedom, 100);
+            if (objective.Descend(start, tolerance, MostSteps, far && round == 0, Hear) is not { } minimum)
+            {
+                return level;
+            }
+
+            level = new(problem, predictor, objective.Simulate(minimum.Values)) { Converged = minimum.Converged };
+            double[] changes = [.. level.Point.Noise.Zip(noise, (now, before) => now / before)];
+            if (changes.Max() < Tolerances.SameNoise * changes.Min())
+            {
+                break;
+            }
+
+            (start, noise) = (minimum.Values, level.Point.Noise);
+        }
+
+        return level;
+    }
+
+    private static bool CanAfford(MeshConvergence levels)
+    {
+        // The next level has twice the cells and twice the steps, or as much more work on more axes.
+        double seconds = Budget.Seconds(2.0 * 2 * levels.Last.Trace.Work);
+        bool noiseless = levels.Count > 2 && levels.IsWithin(0, Tolerances.Precise);
+        return levels.Count == 1 || seconds < (noiseless ? Budget.PoliteSeconds : Budget.MostSeconds);
+    }
+
+    private MeshLevel? Refine(MeshLevel below)
+    {
+        if (MeshRefinement.Above(below.Predictor, below.Trace, problem.EnoughTolerance(below.Residuals.Scatter)) is not { } finer)
+        {
+            return null;
+        }
+
+        MeshLevel? On(Predictor? predictor) => predictor is null ? null
+            : Descend(predictor, below.Values, below.Point.Noise, far: false)
+                ?? Descend(predictor, below.Point.Values, below.Point.Noise, far: false);
+        return On(finer) ?? On(MeshRefinement.Cautious(finer));
+    }
+
+    private static bool HasPattern(MeshLevel level, double significance, double misfit) =>
+        level.Residuals.Patterns.Zip(level.Residuals.Misfits).Any(each => each.First.Significance > significance && each.Second > misfit);
+
+    /// <summary>True unless the residuals are plainly noise, and the fit plainly rests on all its parameters.</summary>
+    private bool IsDoubtful(MeshLevel level)
+    {
+        // Fewer samples cannot show a pattern.
+        const int FewSamples = 40;
+        Residuals left = level.Residuals;
+        bool IsLoose(int scalar, int unknown) =>
+            !problem.Unknowns.IsLinear[scalar] && !(Math.Sqrt(level.Variance(unknown)) < Math.Abs(level.Values[scalar]));
+
+        // A fit that leaves next to nothing has the mesh's error as its pattern. One that leaves half may have found nothing.
+        return !level.Converged
+            || problem.DegreesOfFreedom < FewSamples
+            || level.Factors.Dependent.Length > 0
+            || HasPattern(level, ResidualPattern.Suspect, Tolerances.Precise)
+            || left.Misfits.Where((misfit, k) => misfit > 0.5 || left.Excess(k) > 1).Any()
+            || problem.Unknowns.Scalars.Where(IsLoose).Any();
+    }
+}

@@ -1,0 +1,87 @@
+using Reel.Inference;
+using Reel.Kernels;
+using Reel.Models;
+using Reel.Simulation.Experiments;
+
+namespace Reel.Methods.Experiments;
+
+/// <summary>A simulation without tangents.</summary>
+/// <param name="Vector">The model's functions and parameters.</param>
+/// <param name="Predictor">The mesh.</param>
+/// <param name="Trace">What it read.</param>
+/// <param name="Predictions">Those of each sample set; null if it failed.</param>
+internal sealed record SplineSimulation(ParameterVector Vector, Predictor Predictor, Trace Trace, double[][]? Predictions);
+
+/// <summary>Simulates an experiment with any values in its functions, whose coefficients it treats as scalars. Immutable.</summary>
+/// <param name="Problem">The experiment.</param>
+internal sealed record SplineSimulator(ExperimentProblem Problem)
+{
+    /// <summary>One solve carries so many tangents. It evaluates only their B-splines, and such solves run side by side.</summary>
+    private const int Directions = (4 * Lanes.Count) - 1;
+
+    /// <summary>Later samples are not simulated.</summary>
+    public double Until { get; init; } = double.PositiveInfinity;
+
+    /// <summary>A good simulation's ranges of each run's states, and its work over its <see cref="Size"/>.</summary>
+    private (double[][] Ranges, double Work)? Typical { get; init; }
+
+    /// <summary>This simulator, with one of its results as the measure of later ones' errors and work.</summary>
+    public SplineSimulator CalibratedBy(SplineSimulation done) => done.Predictions is null || double.IsFinite(Until)
+        ? this
+        : this with { Typical = (done.Trace.Ranges, done.Trace.Work / Size(done.Predictor.Resolutions)) };
+
+    /// <summary>The runs with a vector's functions, and with a scalar for the change of each coefficient among some unknowns.</summary>
+    public Predictor At(ParameterVector vector, Resolution[] mesh, params int[] unknowns)
+    {
+        const int StepsPerInterval = 2;
+        Func<Expr, Expr> vary = vector.Varying(unknowns);
+        int steps = StepsPerInterval * vector.Intervals(Uses.Uniforms);
+        RunModel[] runs = Array.ConvertAll(Problem.Bound.Runs, run => run.Rewritten(vary) with { FewestSteps = steps });
+        return new(runs, mesh) { Ranges = Typical?.Ranges };
+    }
+
+    public SplineSimulation Run(ParameterVector vector, Predictor predictor, Effort? effort = null)
+    {
+        Trace trace = predictor.Run(vector.VariableValues, _ => false, effort ?? Problem.Effort, Until, MostWork(predictor.Resolutions));
+        return new(vector, predictor, trace, trace.Failure is null ? predictor.Predictions(trace) : null);
+    }
+
+    /// <summary>A simulation with the tangents of all unknowns; it has a failure if any of its solves has one.</summary>
+    public Trace WithTangents(ParameterVector vector, Resolution[] mesh)
+    {
+        // A value per frame or sensor enters only what is observed, and so has no tangent.
+        bool IsLocal(int unknown) =>
+            unknown < vector.Scalars.Length && vector.Model.System.Scalars[vector.Scalars[unknown]].Per is Per.Frame or Per.Sensor;
+        int[][] groups = [.. Enumerable.Range(0, vector.Count).Where(unknown => !IsLocal(unknown)).Chunk(Directions)];
+        Trace[] parts = new Trace[groups.Length];
+        WorkerPool.For(groups.Length, Problem.Effort.Threads, (_, group) =>
+        {
+            HashSet<int> carried = [.. groups[group].Select(vector.Variable)];
+            parts[group] = At(vector, mesh, groups[group])
+                .Run(vector.VariableValues, carried.Contains, Problem.Effort.Shared(groups.Length), Until, Directions * MostWork(mesh));
+        });
+
+        Readings Joined(int run, int set) => new([.. parts[0].Readings[run][set].Columns.Select((first, reading) =>
+            parts.SelectMany(part => part.Readings[run][set].Columns[reading].Skip(1)).Prepend(first[0]).ToArray())]);
+        return new(
+            vector.VariableValues,
+            [.. parts[0].Directions.Select((_, run) => parts.SelectMany(part => part.Directions[run]).ToArray())],
+            [.. parts[0].Readings.Select((sets, run) => sets.Select((_, set) => Joined(run, set)).ToArray())],
+            [.. parts.SelectMany(part => part.Outcomes)]);
+    }
+
+    /// <summary>What compares the results of <see cref="WithTangents"/> with the samples.</summary>
+    public Comparison NewComparison(ParameterVector vector)
+    {
+        Func<Expr, Expr> vary = vector.Varying([.. Enumerable.Range(0, vector.Count)]);
+        RunModel Varied(RunModel run) =>
+            run with { Samples = Array.ConvertAll(run.Samples, set => set with { Prediction = vary(set.Prediction) }) };
+        return new(Array.ConvertAll(Problem.Bound.Runs, Varied), new(vector), Problem.Effort.Threads);
+    }
+
+    /// <summary>Finer cells need shorter steps too.</summary>
+    private static double Size(Resolution[] mesh) => mesh.Sum(each => (double)each.Count * each.Cells.Max());
+
+    private long MostWork(Resolution[] mesh) =>
+        Typical is (_, double work) ? Budget.WorkNear(work * Size(mesh)) : Budget.Work(Budget.MostSeconds);
+}

@@ -1,0 +1,309 @@
+using Reel.Inference;
+using Reel.Kernels;
+using Reel.Models;
+using Reel.Simulation.Experiments;
+
+namespace Reel.Methods.Experiments;
+
+/// <summary>
+/// An experiment with functions, simulated on two meshes. The residuals come from the finer one. Their many derivatives come
+/// from the coarser one, since an error in those costs a little precision but no bias. The gap between the two gives the
+/// mesh's error.
+/// </summary>
+internal sealed class TwoMeshLikelihood : ISplineLikelihood
+{
+    /// <summary>Once it is tuned, the coarser mesh predicts to this share of the data's spread.</summary>
+    private const double Faithful = 0.01;
+
+    /// <summary>Antithetic pairs of the noise in measured starts and sides.</summary>
+    private const int Pairs = 12;
+
+    private readonly ExperimentProblem problem;
+    private SplineSimulator simulator;
+    private Resolution[] coarse, fine;
+
+    /// <summary>The last simulation on each of the two meshes.</summary>
+    private SplineSimulation? onCoarse, onFine;
+
+    /// <summary>The last linearisation.</summary>
+    private (Comparison Comparison, SimulatedPoint Point) jacobian;
+
+    /// <summary>What the noise of measured starts and sides does to the predictions of all sets, end to end.</summary>
+    private InheritedNoise inherited = InheritedNoise.None;
+    private bool inheritedIsFinal;
+
+    /// <summary>How many residuals say as much as one independent one.</summary>
+    private double redundancy = 1;
+    private long work;
+
+    private TwoMeshLikelihood(ExperimentProblem problem)
+    {
+        (this.problem, simulator) = (problem, new(problem));
+        coarse = fine = problem.First.Resolutions;
+    }
+
+    public bool Simulates => true;
+
+    /// <exception cref="ReelException">The model cannot be simulated, or the fit did not converge.</exception>
+    public static ExperimentSolution Solve(ExperimentProblem problem)
+    {
+        TwoMeshLikelihood likelihood = new(problem);
+        return likelihood.Solution(new(likelihood, problem.Model, problem.Options.Best));
+    }
+
+    public Visits[] Survey(ParameterVector vector)
+    {
+        if (coarse == fine)
+        {
+            ChooseMeshes(vector);
+        }
+
+        return CallSurvey.Of(vector.Functions, simulator.At(vector, fine), vector.VariableValues, problem.Effort)
+            ?? throw CannotSimulate(vector);
+    }
+
+    public void Prepare(ParameterVector vector)
+    {
+        // A B-spline of the position spans four intervals, and the coarser mesh must have a cell in each.
+        RefineWhile(vector, () => coarse.Min(mesh => mesh.Cells.Max()) < vector.Intervals(Uses.Coordinates));
+
+        // Other knots make a slightly other function, which a mesh that barely sufficed may not bear.
+        int tries = 2;
+        RefineWhile(vector, () => tries-- > 0 && double.IsInfinity(Gap(vector)));
+    }
+
+    public bool CanAfford(int unknowns) => unknowns < problem.Counts.Sum() && problem.CanHoldTangents(_ => unknowns)
+        && Seconds(onCoarse!.Trace, unknowns) + (1e-10 * unknowns * unknowns * problem.Counts.Sum()) < Budget.SplineSeconds;
+
+    public LinearisedData Linearise(ParameterVector vector)
+    {
+        if (Budget.Seconds(work) > problem.MostSeconds)
+        {
+            throw new ReelException(Failure.NoResult,
+                $"its search had not settled in the time allowed; {OptionName.Method.Is(Method.Trajectory)} lets it go on");
+        }
+
+        problem.Options.Status?.Report(new($"learning functions, {vector.Count} unknowns on a mesh of {fine[0]}", 0, null));
+        Residuals residuals = ResidualsAt(vector, 0);
+        double[][] predicted = OnFine(vector).Predictions!, rough = OnCoarse(vector).Predictions ?? predicted;
+        Trace tangents = (rough == predicted ? null : Tangents(vector, coarse)) ?? Tangents(vector, fine) ?? throw CannotSimulate(vector);
+        jacobian = (simulator.NewComparison(vector), new(tangents, vector.VariableValues, residuals.Noise, simulator.Until));
+        double[][] scores = jacobian.Comparison.Scores(jacobian.Point,
+            [residuals.Errors, Errors(rough, predicted), .. inherited.Draws.Select(draw => Errors(BySet(draw), null))]);
+        NormalEquations normal = new(vector.Count)
+        {
+            Loss = problem.Loss(residuals.Errors, residuals.Noise),
+            Rows = problem.Squares(residuals.Errors).Counts.Sum(),
+            Signal = problem.Signal(residuals.Noise),
+        };
+        scores[0].CopyTo(normal.Gradient, 0);
+        jacobian.Comparison.Linearise(jacobian.Point).Hessian.CopyTo(normal.Hessian);
+        return !normal.Hessian.All(double.IsFinite) || !double.IsFinite(normal.Loss) ? throw CannotSimulate(vector) : new(normal)
+        {
+            Loss = LossWith(simulator, fine, inherited, residuals.Noise),
+            IsIndependent = true,
+            LeastVariance = problem.Known.All(known => known is null) ? 0 : 1,
+            Redundancy = redundancy,
+            Draws = scores[2..],
+
+            // At second order, halving the cells leaves a third of the gap.
+            Biases = [Array.ConvertAll(scores[1], score => score / 3)],
+        };
+    }
+
+    public double[] Horizons(SplineSearch search)
+    {
+        // A function of time can follow any course, so no beginning of the data says more than the whole.
+        bool lost = search.Vector.Intervals(Uses.Uniforms) == 0 && Unexplained(search.Fit) > Residuals.Lost
+            && ResidualsAt(search).Correlated.Any();
+        return lost ? [.. problem.Horizons(search.Vector.Count)] : [];
+    }
+
+    public bool Truncate(double until, ParameterVector vector)
+    {
+        (simulator, onCoarse, onFine) = (simulator with { Until = until }, null, null);
+        return OnFine(vector).Predictions is not null;
+    }
+
+    public bool Tune(SplineSearch search)
+    {
+        Resolution[] before = fine;
+        RefineWhile(search.Vector, () => Gap(search.Vector) > Faithful);
+        MeasureInheritedNoise(search);
+        return fine != before || problem.InheritsNoise;
+    }
+
+    public bool Refine(SplineSearch search)
+    {
+        if (problem.InheritsNoise && !inheritedIsFinal)
+        {
+            MeasureInheritedNoise(search);
+            return inheritedIsFinal = true;
+        }
+
+        return MeshShift(search.Fit) >= ParameterSearch.Settled
+            && RefineMeshes(search.Vector, IsMatched(search.Fit) ? Budget.PoliteSeconds : Budget.SplineSeconds);
+    }
+
+    public bool AllowForCorrelation(SplineSearch search)
+    {
+        // Neighbours that share s of their variance, as in a first-order process, count as (1 + s)/(1 − s) for one.
+        const double MostShared = 0.95;
+        Residuals residuals = ResidualsAt(search);
+        double shared = residuals.Correlated.Select(k => Math.Min(residuals.Patterns[k].Share, MostShared)).DefaultIfEmpty().Max();
+        redundancy = (1 + shared) / (1 - shared);
+        return shared > 0;
+    }
+
+    /// <summary>A sheet of four tangents costs about what the solution does, and its B-splines as much again.</summary>
+    private static double Seconds(Trace trace, int unknowns) => Budget.Seconds(2.0 * trace.Work * Lanes.Sheets(unknowns));
+
+    /// <summary>The share of the data's variance that a fit leaves.</summary>
+    private static double Unexplained(Posterior fit) => fit.Variance * fit.Data.Normal.Rows / fit.Data.Normal.Signal;
+
+    private static bool IsMatched(Posterior fit) => Math.Sqrt(Unexplained(fit)) < Tolerances.Immaterial;
+
+    /// <summary>How far the finer mesh's error moves the values, in error bars.</summary>
+    private static double MeshShift(Posterior fit) => fit.Shift(fit.Data.Biases[0]);
+
+    private ExperimentSolution Solution(SplineSearch search)
+    {
+        (Residuals residuals, Posterior fit) = (ResidualsAt(search), search.Fit);
+        Estimate Conclude(Covariance covariance, Discretisation used)
+        {
+            if (MeshShift(fit) > 1 && !IsMatched(fit))
+            {
+                ExperimentMethod.WarnOfMesh(fine[0], problem.Diagnostics);
+            }
+            else
+            {
+                ExperimentMethod.NoteMesh(fine[0], "and the error bars allow for the error that it leaves", problem.Diagnostics);
+            }
+
+            return new SplineEstimate(search, covariance, problem.Diagnostics).Conclude(residuals.Misfits, used);
+        }
+
+        SplineSimulation last = OnFine(search.Vector);
+        return new(
+            last.Predictor, last.Trace, residuals, jacobian.Comparison, jacobian.Point, fit.Solve, fit.Covariance, inherited, Conclude);
+    }
+
+    /// <summary>The loss under settings that stay as they are now. It keeps its simulation, in case the trial is accepted.</summary>
+    private Func<ParameterVector, double> LossWith(SplineSimulator frozen, Resolution[] mesh, InheritedNoise bias, double[] noise) =>
+        vector => Keep(ref onFine, frozen, vector, mesh).Predictions is { } predicted
+            ? problem.Loss(Unbiased(predicted, bias, frozen.Until), noise)
+            : double.NaN;
+
+    private Residuals ResidualsAt(SplineSearch search) => ResidualsAt(search.Vector, search.Fit.DegreesOfFreedom);
+
+    private Residuals ResidualsAt(ParameterVector vector, double fitted)
+    {
+        double[][] predicted = OnFine(vector).Predictions ?? throw CannotSimulate(vector);
+        return new(problem, Unbiased(predicted, inherited, simulator.Until), vector.Count, fitted);
+    }
+
+    /// <summary>The errors of predictions, without the bias that the noise of measured starts and sides gives them.</summary>
+    private double[][] Unbiased(double[][] predicted, InheritedNoise noise, double until) =>
+        problem.Errors(noise.Bias is null ? predicted : [.. predicted.Zip(BySet(noise.Bias), Dense.Subtract)], problem.Measured, until);
+
+    private double[][] Errors(double[][] these, double[][]? those) => problem.Errors(these, those, simulator.Until);
+
+    private double[][] BySet(double[] all)
+    {
+        int end = 0;
+        return Array.ConvertAll(problem.Measured, set => all[end..(end += set.Length)]);
+    }
+
+    private ReelException CannotSimulate(ParameterVector vector) => problem.CannotSimulate(
+        vector.Functions.All(function => function.Spline.IsConstant) ? "its starting values" : "the values that the fit reached",
+        OnFine(vector).Trace.Failure);
+
+    private SplineSimulation OnCoarse(ParameterVector vector) => Calibrating(Keep(ref onCoarse, simulator, vector, coarse));
+
+    private SplineSimulation OnFine(ParameterVector vector) => Calibrating(Keep(ref onFine, simulator, vector, fine));
+
+    private SplineSimulation Calibrating(SplineSimulation done)
+    {
+        simulator = simulator.CalibratedBy(done);
+        return done;
+    }
+
+    private SplineSimulation Keep(ref SplineSimulation? kept, SplineSimulator own, ParameterVector vector, Resolution[] mesh)
+    {
+        if (kept?.Vector != vector || kept.Predictor.Resolutions != mesh)
+        {
+            kept = own.Run(vector, own.At(vector, mesh));
+            work += kept.Trace.Work;
+        }
+
+        return kept;
+    }
+
+    private Trace? Tangents(ParameterVector vector, Resolution[] mesh)
+    {
+        Trace trace = simulator.WithTangents(vector, mesh);
+        work += trace.Work;
+        return trace.Failure is null ? trace : null;
+    }
+
+    private void ChooseMeshes(ParameterVector vector)
+    {
+        (Predictor first, Trace trace) =
+            MeshRefinement.Climb(simulator.At(vector, coarse), each => (onCoarse = Calibrating(simulator.Run(vector, each))).Trace);
+        coarse = trace.Failure is null ? first.Resolutions : throw CannotSimulate(vector);
+        fine = MeshRefinement.Above(first, trace)?.Resolutions ?? [.. coarse];
+        RefineWhile(vector, () => Gap(vector) > ParameterSearch.Recognisable, Budget.PoliteSeconds);
+    }
+
+    /// <summary>How far the two meshes' predictions differ, as a share of the data's spread; infinite if one fails.</summary>
+    private double Gap(ParameterVector vector) => OnCoarse(vector).Predictions is { } rough && OnFine(vector).Predictions is { } predicted
+        ? Math.Sqrt(problem.Loss(Errors(rough, predicted), problem.Spreads) / problem.Counts.Sum())
+        : double.PositiveInfinity;
+
+    private void RefineWhile(ParameterVector vector, Func<bool> wanted, double seconds = Budget.SplineSeconds)
+    {
+        while (wanted() && RefineMeshes(vector, seconds))
+        {
+        }
+    }
+
+    /// <summary>Moves both meshes up a level. False if a linearisation would then take more seconds than these, or if that fails.</summary>
+    private bool RefineMeshes(ParameterVector vector, double seconds)
+    {
+        SplineSimulation lower = OnFine(vector);
+        double enough = problem.EnoughTolerance(jacobian.Point?.Noise ?? problem.FirstNoise);
+        if (Seconds(lower.Trace, vector.Count) > seconds || MeshRefinement.Above(lower.Predictor, lower.Trace, enough) is not { } above)
+        {
+            return false;
+        }
+
+        if (Keep(ref onFine, simulator, vector, above.Resolutions).Predictions is null && lower.Predictions is not null)
+        {
+            onFine = lower;
+            return false;
+        }
+
+        (onCoarse, coarse, fine) = (lower, fine, above.Resolutions);
+        return true;
+    }
+
+    /// <summary>Tangents by so many unknowns would be dear, so the noise is followed into the predictions alone.</summary>
+    private void MeasureInheritedNoise(SplineSearch search)
+    {
+        if (!problem.InheritsNoise || OnCoarse(search.Vector) is not { Predictions: { } centre } plain)
+        {
+            return;
+        }
+
+        // What neighbouring residuals have in common is misfit, or the start's own noise, and no noise of one sample.
+        Residuals left = ResidualsAt(search);
+        double[] white = [.. problem.Known.Select((known, k) =>
+            known ?? (left.Scatter[k] * Math.Sqrt(Math.Max(0, 1 - left.Patterns[k].Share))))];
+
+        // A replica that strays by more than the data's spread has run away, and says nothing of small errors.
+        static double[] Joined(double[][] sets) => [.. sets.SelectMany(set => set)];
+        bool IsTame(double[][] predicted) => problem.Loss(Errors(predicted, centre), problem.Spreads) < problem.Counts.Sum();
+        inherited = InheritedNoise.Measure(problem, plain.Predictor, white, Pairs, Joined(centre), (predictor, effort) =>
+            simulator.Run(search.Vector, predictor, effort).Predictions is { } predicted && IsTame(predicted) ? Joined(predicted) : null);
+    }
+}
