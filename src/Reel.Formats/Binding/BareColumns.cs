@@ -28,23 +28,28 @@ internal static class BareColumns
         int? times = options.Listed(Role.Time)?.Length;
         var role = request.Steady || times == 1 || times == tables ? Role.X : Role.Time;
         bool IsLone(StoredArray array) => FileNames.IsNameless(array) && AxisNames.RoleOf(array.Name) == role && array.Rank == 1;
-        if ((options.Coordinates.ContainsKey(role) || all.Any(IsLone)) || (role == Role.X && options.Coordinates.ContainsKey(Role.Y)))
+        string? formula = options.Coordinates.GetValueOrDefault(role);
+        bool given = formula is not null && CoordinateFormulas.OfAxis(formula, role, [0]) is null;
+        if (given || all.Any(IsLone) || (role == Role.X && options.Coordinates.ContainsKey(Role.Y)))
         {
             return files;
         }
 
-        StoredArray Read(DataFile file, StoredArray array)
+        IEnumerable<StoredArray> Read(DataFile file, StoredArray array)
         {
             if (!array.IsBareTable || array.Shape[0] < 2 || Filled(array).Take(3).ToList() is not [var first, var values])
             {
-                return array;
+                return [array];
             }
 
             file.Diagnostics.Note("table", $"two columns without a header were read as {role.Letter()} and the values; "
                 + $"if they are not, name them with {OptionName.Columns}");
-            return values with { Dimensions = [Dimension.Of(role, first.ReadVector())], IsBareTable = false, IsQuantity = true };
+            double[] points = formula is null ? first.ReadVector() : CoordinateFormulas.OfAxis(formula, role, first.ReadVector())!;
+            var axis = Dimension.Of(role, points) with { Settled = formula is not null };
+            values = values with { Dimensions = [axis], IsBareTable = false, IsQuantity = true };
+            return formula is null ? [values] : [values, file.Vector(formula, points) with { IsScale = true }];
         }
 
-        return [.. files.Select(file => file.With(file.Arrays.Select(array => Read(file, array))))];
+        return [.. files.Select(file => file.With(file.Arrays.SelectMany(array => Read(file, array))))];
     }
 }

@@ -20,14 +20,14 @@ internal static class CoordinateFormulas
         {
             string[] header = table.Header!;
             int[] numeric = [.. Enumerable.Range(0, Math.Min(header.Length, table.Columns)).Where(column => table.Numeric[column])];
-            if (header.Contains(text) || Resolve(text, numeric, column => header[column]) is not var (formula, sources))
+            Role? RoleOf(int column) => table.Origins.ContainsKey(column) ? Role.Time
+                : KeyColumns.MayBeQuantity(Column.Named(column, header[column])) ? null
+                : Column.RoleOf(header[column]);
+            if (header.Contains(text) || Resolve(text, numeric, column => header[column], RoleOf) is not var (formula, sources))
             {
                 continue;
             }
 
-            Role? RoleOf(int column) => table.Origins.ContainsKey(column) ? Role.Time
-                : KeyColumns.MayBeQuantity(Column.Named(column, header[column])) ? null
-                : Column.RoleOf(header[column]);
             var role = AxisNames.RoleOf(key);
             if (sources is not [var only] || !numeric.Where(column => RoleOf(column) == role).SequenceEqual([only]))
             {
@@ -47,7 +47,7 @@ internal static class CoordinateFormulas
             foreach (var file in files.Where(file => !file.Arrays.Any(array => array.Name == text)))
             {
                 StoredArray[] near = [.. file.Arrays.Where(array => array.Rank <= 1 || file.IsTable)];
-                if (Resolve(text, near, array => array.Name) is var (formula, sources))
+                if (Resolve(text, near, array => array.Name, array => AxisOf(file, array)) is var (formula, sources))
                 {
                     Add(file, text, role, formula, sources);
                 }
@@ -55,19 +55,21 @@ internal static class CoordinateFormulas
         }
     }
 
-    /// <summary>The expression and the column behind each of its names; null if it is none, or a column is lacking.</summary>
-    private static (ColumnFormula Formula, T[] Sources)? Resolve<T>(string text, T[] columns, Func<T, string> nameOf)
+    /// <summary>The points of an axis that has no array, after an expression of that axis alone; null for any other text.</summary>
+    public static double[]? OfAxis(string text, Role role, double[] points) =>
+        ColumnFormula.Parse(text) is { Names: [var name] } formula && name == role.Letter() ? formula.Evaluate([points]) : null;
+
+    /// <summary>
+    /// The expression and the column behind each of its names; null if it is none, or a column is lacking. An axis's
+    /// letter also stands for that axis's column, whatever it is called.
+    /// </summary>
+    private static (ColumnFormula Formula, T[] Sources)? Resolve<T>(
+        string text, T[] columns, Func<T, string> nameOf, Func<T, Role?> roleOf)
     {
         int Find(string name)
         {
-            Predicate<string>[] tests =
-            [
-                header => header == name,
-                header => Column.Bare(header) == name || header.EndsWith($"/{name}", StringComparison.Ordinal),
-                header => Column.Bare(header).Equals(name, StringComparison.OrdinalIgnoreCase),
-                header => name == "t" && Column.RoleOf(header) == Role.Time,
-            ];
-            return tests.Select(test => Array.FindIndex(columns, column => test(nameOf(column)))).FirstOrDefault(at => at >= 0, -1);
+            int called = Column.Find(Array.ConvertAll(columns, column => nameOf(column)), name);
+            return called >= 0 ? called : Array.FindIndex(columns, column => roleOf(column)?.Letter() == name);
         }
 
         return ColumnFormula.Parse(text) is { } formula && Array.ConvertAll(formula.Names, Find) is var found && !found.Contains(-1)
@@ -85,8 +87,7 @@ internal static class CoordinateFormulas
 
         double[] points = formula.Evaluate([.. sources.Select(Gathering.Whole)]);
         var result = file.Store(text, points, longest.Shape) with { IsScale = true, Dimensions = longest.Dimensions };
-        bool isOwnAxis = sources is [var only] && role is not null && CoordinateLookup.IsCoordinate(only) && only.Leaf != "T"
-            && (Column.RoleOf(only.Leaf) == role || file.Arrays.SelectMany(Axes).Any(axis => axis.Role == role && axis.Name == only.Name));
+        bool isOwnAxis = sources is [var only] && role is not null && AxisOf(file, only) == role;
         file.Add(result);
         if (isOwnAxis)
         {
@@ -95,5 +96,8 @@ internal static class CoordinateFormulas
         }
     }
 
-    private static IEnumerable<Dimension> Axes(StoredArray array) => array.Dimensions.SelectMany(axis => axis.Coordinates.Prepend(axis));
+    /// <summary>The axis that an array is the coordinate of, as its file says or else its name.</summary>
+    private static Role? AxisOf(DataFile file, StoredArray array) => array.IsQuantity || array.Leaf == "T" ? null
+        : file.Arrays.SelectMany(other => other.Dimensions).SelectMany(axis => axis.Coordinates.Prepend(axis))
+            .FirstOrDefault(axis => axis.Name == array.Name)?.Role ?? AxisNames.RoleOf(array.Leaf);
 }

@@ -34,8 +34,9 @@ internal static partial class MissingMarks
         double[] range = Extremes(values.Where(value => !extremes.Contains(value)));
         double spread = range[1] - range[0];
 
-        // An input may well be switched between 0 and 99.
-        double[] marks = Array.FindAll(extremes, mark => Math.Max(range[0] - mark, mark - range[1]) > spread && (spread > 0 || mark < 0));
+        // An input may well be switched between 0 and 99, and a count of atoms may well be vast and fall by decades.
+        bool IsApart(double mark) => Math.Max(range[0] - mark, mark - range[1]) > (Math.Abs(mark) < Vast ? 1 : Math.Sqrt(Vast)) * spread;
+        double[] marks = Array.FindAll(extremes, mark => IsApart(mark) && (spread > 0 || mark < 0));
         if (marks.Length > 0 && spread >= 0)
         {
             string[] spelled = Array.ConvertAll(marks, Spell);

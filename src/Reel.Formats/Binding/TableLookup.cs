@@ -36,13 +36,8 @@ internal sealed class TableLookup(DataOptions options, UnknownFunction[] functio
         return others.Count > 0 ? others : [.. files.Select(file => file.With(file.Arrays.Where(array => !IsValues(file, array))))];
     }
 
-    /// <summary>A column of that name, with any unit after it. T is no t, unless there is nothing else.</summary>
-    private static StoredArray? Called(IEnumerable<StoredArray> arrays, string name)
-    {
-        string[] Spellings(StoredArray array) => [array.Name, array.Leaf, Column.Bare(array.Name)];
-        return arrays.FirstOrDefault(array => Spellings(array).Contains(name))
-            ?? arrays.FirstOrDefault(array => Spellings(array).Contains(name, StringComparer.OrdinalIgnoreCase));
-    }
+    private static StoredArray? Called(IReadOnlyList<StoredArray> arrays, string name) =>
+        arrays.ElementAtOrDefault(Column.Find([.. arrays.Select(array => array.Name)], name));
 
     private bool IsFunction(string name) => Array.Exists(functions, function => function.Name == name);
 
@@ -53,6 +48,11 @@ internal sealed class TableLookup(DataOptions options, UnknownFunction[] functio
 
     private StoredArray? Values(DataFile file, UnknownFunction function)
     {
+        if (!options.Variables.ContainsKey(function.Name))
+        {
+            return Called(file.Arrays, function.Name);
+        }
+
         var selector = SelectorOf(file, function.Name);
         return selector.Find(file, names) is [var found, ..] ? selector.Apply(found) : null;
     }

@@ -56,6 +56,21 @@ internal sealed partial record Column(int Index, string Name, Role? Role = null,
             ? header[..cut]
             : AxisNames.WithoutUnit(header);
 
+    /// <summary>
+    /// The place of the header that a name means, with any unit after it or any group before; −1 if there is none.
+    /// Letter case counts only in a single letter, since T is no t.
+    /// </summary>
+    public static int Find(string[] headers, string name)
+    {
+        Predicate<string>[] tests =
+        [
+            header => header == name,
+            header => Bare(header) == name || header.EndsWith($"/{name}", StringComparison.Ordinal),
+            header => name.Length > 1 && Bare(header).Equals(name, StringComparison.OrdinalIgnoreCase),
+        ];
+        return tests.Select(test => Array.FindIndex(headers, test)).FirstOrDefault(at => at >= 0, -1);
+    }
+
     /// <summary>The unit of time that a header states, as "time (min)" and "t_h" do.</summary>
     public static string? TimeUnitOf(string header) =>
         header.Trim()[Math.Min(header.Trim().Length, Bare(header).Length)..].Trim(' ', '_', '/', '(', ')', '[',

@@ -65,6 +65,9 @@ public sealed class Model
 
     internal bool HasTables => Tabulated.Any();
 
+    /// <summary>The text, and a hash of each table: what a checkpoint must share with the job that resumes it.</summary>
+    internal string Definition => Text + string.Concat(Tabulated.Select(function => $"\n{new Lookup(function.Spline).Key}"));
+
     /// <summary>What the <c>boundary</c> statement says of each axis.</summary>
     internal IReadOnlyList<Boundary?> Boundaries => syntax.Boundaries;
 

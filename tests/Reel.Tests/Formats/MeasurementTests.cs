@@ -72,6 +72,9 @@ public class MeasurementTests
     [InlineData("a:t,t-1,out|0,5,1|1,7,2", "--coord t=t-1", "~out", "1 2 @ 5 7")]
     [InlineData("a:t,x,c|3,1,7|1,5,8|2,3,9|4,4,6|5,2,5", "--coord t=t-1", "c", "7 8 9 6 5 @ 2 0 1 3 4 / 1 5 3 4 2 scattered")]
     [InlineData("a:t,out|10:00:00,1|10:01:00,2 b:t,q|09:59:00,7|10:02:00,8", "--coord t=t/60", "~out ?q", "1 2 @ 0 1; 7 8 @ -1 2")]
+    [InlineData("a:T,time,out|7,60,1|9,61,2", "--coord t=t-60", "~out", "1 2 @ 0 1")]
+    [InlineData("a:logged,out|10:00:00,1|10:01:00,2", "--coord t=t-10", "~out", "1 2 @ -10 50")]
+    [InlineData("a:60,1|61,2|63,5", "--coord t=t-60", "~out", "1 2 5 @ 0 1 3")]
     [InlineData("out=1,2 oven=301,309", "--coord t=(oven-293)/8", "~out", "1 2 @ 1 2")]
     [InlineData("a:t,out|0,1.5|900,2.5|\"1,800\",3.5", "", "~out", "1.5 2.5 3.5 @ 0 900 1800")]
     [InlineData("a:t,out|0.5,1|\"1,800.5\",3", "", "~out", "1 3 @ 0.5 1800.5")]
@@ -170,6 +173,18 @@ public class MeasurementTests
         string said = Attempt("").Said;
         Assert.Contains(flag, said);
         Assert.Equal(("", expected), Attempt(said[said.LastIndexOf(flag, StringComparison.Ordinal)..]));
+    }
+
+    [Theory]
+    [InlineData("0,99,0,99")]
+    [InlineData("1e22,1e20,1e18,1e16")]
+    [InlineData("999,998,1001,1003")]
+    public void Values_that_only_look_like_marks_draw_no_warning(string values)
+    {
+        using var data = Open($"out={values} t=0,1,2,3", "");
+        var diagnostics = new Diagnostics();
+        data.Measure(new MeasurementRequest([Wanted("~out")], 1, Steady: false), diagnostics);
+        Assert.Empty(diagnostics.Warnings);
     }
 
     [Fact]

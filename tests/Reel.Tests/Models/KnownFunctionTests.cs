@@ -82,6 +82,7 @@ public class KnownFunctionTests
 
     [Theory]
     [InlineData("f(s)", "b:s,g|0,1|1,2", "no table for f(s)")]
+    [InlineData("f(T)", "b:t,q,f|0,1,1|1,2,2", "no column 'T'")]
     [InlineData("f(s)", "b:s,f|0,1|0,1", "two or more values of s")]
     [InlineData("f(s)", "b:p,q,f|0,1,1|1,2,2", "--coord f.s=NAME")]
     [InlineData("f(s)", "b:s,f|0,1|1,2 c:s,f|0,1|1,3", "different tables")]
@@ -128,6 +129,27 @@ public class KnownFunctionTests
         Observations bound = Observations.Bind(Model.Parse(Growth + where), data, default, Boundary.Open, diagnostics);
         TableRange.Check(bound.Model, bound.Data, bound.Boundaries, diagnostics);
         Assert.Equal(warns, diagnostics.All.Any(each => each.Code == "function_range"));
+    }
+
+    [Theory]
+    [InlineData(1, false)]
+    [InlineData(0.8, true)]
+    public void An_experiment_that_leaves_the_table_is_noticed(double end, bool warns)
+    {
+        using Dataset data = Dataset.FromArrays([.. Frames(), .. Table(end)]);
+        Diagnostics diagnostics = new();
+        BoundExperiment bound = new ExperimentSimulation(new(), new(), default).Bind(Model.Parse(Growth + "domain x in [-2, 1]"), data);
+        TableRange.Check(bound.Model.Set("r", 0.7), bound, new(1, default), diagnostics);
+        Assert.Equal(warns, diagnostics.All.Any(each => each.Code == "function_range"));
+    }
+
+    [Fact]
+    public void Another_table_makes_another_definition()
+    {
+        using Dataset one = Dataset.FromArrays(Table(1)), other = Dataset.FromArrays(Table(0.9));
+        Model model = Model.Parse(Growth);
+        Assert.Equal(model.WithTables(one).Definition, model.WithTables(one).Definition);
+        Assert.NotEqual(model.WithTables(one).Definition, model.WithTables(other).Definition);
     }
 
     [Fact]

@@ -10,11 +10,17 @@ internal static class TableRange
     /// <summary>Dense data are looked at in so many frames of each run.</summary>
     private const int Looks = 32;
 
-    /// <summary>For an experiment, from one more simulation with the fitted scalars <paramref name="values"/>.</summary>
-    public static void Check(Model model, Predictor predictor, double[] values, Effort effort, Diagnostics diagnostics)
+    /// <summary>For an experiment, from a simulation with the values that <paramref name="fitted"/> has learned.</summary>
+    public static void Check(Model fitted, BoundExperiment bound, Effort effort, Diagnostics diagnostics)
     {
-        UnknownFunction[] functions = [.. model.Tabulated];
-        if (functions.Length > 0 && CallSurvey.Of(functions, predictor, values, effort) is { } visits)
+        if (!fitted.HasTables)
+        {
+            return;
+        }
+
+        (double[] values, UnknownFunction[] functions) = (fitted.System.Values, [.. fitted.Tabulated]);
+        Forecast forecast = Forecast.Of(bound.With(fitted.System.Functions).Runs, values, compared: true, effort, new());
+        if (CallSurvey.Of(functions, forecast.Predictor, values, effort) is { } visits)
         {
             Visits.CheckWithin(functions, visits, diagnostics);
         }
