@@ -14,6 +14,12 @@ internal sealed record StateLayout(int States, int Points, int LaneCount)
 {
     public int Sheets { get; init; } = 1;
 
+    /// <summary>The lanes at the end of the last sheet that hold no tangent.</summary>
+    public int IdleLanes { get; init; }
+
+    /// <summary>The solution and its tangents, counted.</summary>
+    public int Solutions => (Sheets * LaneCount) - IdleLanes;
+
     /// <summary>The state that holds each state's velocity; −1 where it has none.</summary>
     public int[] Velocities { get; init; } = [.. Enumerable.Repeat(-1, States)];
 
@@ -33,6 +39,9 @@ internal sealed record StateLayout(int States, int Points, int LaneCount)
     /// <summary>One state of one sheet, with all its lanes.</summary>
     public Span<double> Part(double[] vector, int state, int sheet = 0) =>
         vector.AsSpan(((sheet * States) + state) * Points * LaneCount, Points * LaneCount);
+
+    /// <summary>One state of the solution, for number 0, or of a tangent. Its values are <see cref="LaneCount"/> apart.</summary>
+    public Span<double> Lane(double[] vector, int state, int number) => Part(vector, state, number / LaneCount)[(number % LaneCount)..];
 
     /// <summary>A value for each row, repeated for each lane of so many sheets, and padded to whole quads.</summary>
     public double[] Spread(double[] rows, int sheets = 1)

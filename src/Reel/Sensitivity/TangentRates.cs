@@ -14,11 +14,14 @@ internal sealed class TangentRates : Rates
     public TangentRates(TangentModel model, Grid grid, int spaceOrder, Boundary[] boundaries, int threads)
     {
         int states = model.Dynamics.States;
-        this.model = model;
+        (this.model, Length) = (model, checked((1 + model.Tangents) * states * grid.Cells));
         plain = new(model.Outputs[..states], grid, spaceOrder, boundaries, threads);
         whole = model.Tangents == 0 ? plain : new(model.Outputs, grid, spaceOrder, boundaries, threads);
         slots = new(model.FirstSlot + (model.Tangents * states), grid.Cells);
     }
+
+    /// <summary>That of a state with its tangents.</summary>
+    public int Length { get; }
 
     public override Triple Reach => plain.Reach;
 

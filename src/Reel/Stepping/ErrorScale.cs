@@ -6,6 +6,8 @@ namespace Reel.Stepping;
 /// <summary>What errors are measured against: a scale for each state, which follows the solution.</summary>
 internal abstract class ErrorScale(StateLayout layout)
 {
+    private readonly double[] squares = new double[layout.States];
+
     /// <summary>What each state's errors are divided by.</summary>
     public double[] Scales { get; } = new double[layout.States];
 
@@ -23,10 +25,21 @@ internal abstract class ErrorScale(StateLayout layout)
     /// <summary>The size of the solution's lane over the scales. A <paramref name="mask"/> has 0 for what does not count.</summary>
     public double Norm(double[] x, double[]? mask = null)
     {
+        for (int state = 0; state < squares.Length; state++)
+        {
+            squares[state] = MeanSquare(x, state, 0, mask)[0];
+        }
+
+        return Pooled(squares);
+    }
+
+    /// <summary>The same from the mean square of each state.</summary>
+    public double Pooled(double[] meanSquares)
+    {
         (double sum, double most) = (0, 0);
         for (int state = 0; state < Scales.Length && !double.IsNaN(most); state++)
         {
-            double own = MeanSquare(x, state, 0, mask)[0];
+            double own = meanSquares[state] / (Scales[state] * Scales[state]);
             sum += own;
             (most, Worst) = own <= most ? (most, Worst) : (own, state);
         }
@@ -42,7 +55,8 @@ internal abstract class ErrorScale(StateLayout layout)
             Quad excess = Quad.Zero;
             for (int state = 0; state < Scales.Length; state++)
             {
-                excess += MeanSquare(change, state, sheet, mask) - (share * share * MeanSquare(solution, state, sheet, mask));
+                Quad allowed = share * share * MeanSquare(solution, state, sheet, mask);
+                excess += (MeanSquare(change, state, sheet, mask) - allowed) / (Scales[state] * Scales[state]);
             }
 
             if (Vector256.GreaterThanAny(sheet == 0 ? excess.WithElement(0, 0) : excess, Quad.Zero))
@@ -58,8 +72,7 @@ internal abstract class ErrorScale(StateLayout layout)
     protected abstract double Pool(double mean, double largest);
 
     private Quad MeanSquare(double[] x, int state, int sheet, double[]? mask) =>
-        Vectors.Squares(layout.Part(x, state, sheet), layout.LaneCount, mask is null ? [] : layout.Part(mask, state))
-        * (1 / (Scales[state] * Scales[state] * layout.Points));
+        Vectors.Squares(layout.Part(x, state, sheet), layout.LaneCount, mask is null ? [] : layout.Part(mask, state)) / layout.Points;
 }
 
 /// <summary>

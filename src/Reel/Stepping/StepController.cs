@@ -43,7 +43,7 @@ internal sealed class StepController(ISystem system, ErrorScale scale, StepperCh
 
     private readonly BlowUpGuard guard = new(system.Layout);
 
-    /// <summary>The length to try next. By default the first try is the whole interval.</summary>
+    /// <summary>The length to try next. By default an explicit stepper first tries the whole interval, and a stiff one a part.</summary>
     public double NextLength { get; set; } = double.PositiveInfinity;
 
     public double LongestStep { get; init; } = double.PositiveInfinity;
@@ -52,6 +52,9 @@ internal sealed class StepController(ISystem system, ErrorScale scale, StepperCh
     public Landmark[] Landmarks { get; init; } = [];
 
     public ISampler? Sampler { get; init; }
+
+    /// <summary>True to allow larger errors soon after a start or a kink, for a caller that checks its tolerance by tightening it.</summary>
+    public bool IsLenient { get; init; }
 
     /// <summary>Asked before each step.</summary>
     public Func<bool> IsOverBudget { get; init; } = () => false;
@@ -89,7 +92,6 @@ internal sealed class StepController(ISystem system, ErrorScale scale, StepperCh
     {
         scale.Include(state, accepted: true);
         choice.Restart();
-        NextLength = double.IsFinite(NextLength) ? NextLength : to - from;
         Breakdown? breakdown = guard.Check(state, from) ?? March(state, from, to);
         system.Impose(to, state);
         return breakdown;
@@ -132,6 +134,7 @@ internal sealed class StepController(ISystem system, ErrorScale scale, StepperCh
             }
 
             Stepper stepper = choice.Next(time, state, Math.Min(NextLength, to - from), to - from);
+            NextLength = double.IsFinite(NextLength) ? NextLength : (to - from) / (choice.IsStiff ? MostGrowth * MostGrowth : 1);
             double length = stepper.Adjust(Math.Min(NextLength, LongestStep), choice.Radius);
             double sample = Math.Min(Sampler?.NextTime ?? to, to);
             (double stop, bool isKink) = NextStop(Landmarks.AsSpan(mark), time, length, to);
@@ -142,7 +145,7 @@ internal sealed class StepController(ISystem system, ErrorScale scale, StepperCh
 
             bool lands = time + (Stretch * length) >= stop;
             length = lands ? stop - time : Math.Min(length, 0.5 * (stop - time));
-            double lenience = Sampler is null ? 1 : Math.Clamp((sample - lastKink) / (time + length - lastKink), 1, MostLenience);
+            double lenience = IsLenient ? Math.Clamp((sample - lastKink) / (time + length - lastKink), 1, MostLenience) : 1;
             TimeStep step = new(time, length, tolerance * lenience)
             {
                 Radius = choice.Radius,

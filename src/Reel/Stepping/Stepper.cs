@@ -47,6 +47,9 @@ internal abstract class Stepper(ISystem system, ErrorScale scale)
     /// <summary>About how many evaluations of the rates take as long as a step of that length.</summary>
     public abstract double Cost(double length, double radius);
 
+    /// <summary>Asked before a stepper is chosen: false if it cannot take the stiffness out of the system at that state.</summary>
+    public virtual bool Suits(double time, double[] state, double radius) => true;
+
     /// <summary>Forgets the past: the state has been changed, or the system has a kink here.</summary>
     public abstract void Restart();
 

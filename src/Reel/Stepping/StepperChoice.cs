@@ -23,6 +23,9 @@ internal sealed class StepperChoice(ISystem system, DormandPrince? nonStiff, par
     /// <summary>Explicit steps are held by stability from this share of their limit; a wave's limit is far lower.</summary>
     private const double HeldByDecay = 0.6, HeldByWaves = 0.25;
 
+    /// <summary>A stiff stepper starts at once if explicit steps would cost so many times its least.</summary>
+    private const double ClearGain = 5;
+
     /// <summary>A step with so many times the tolerated error was unstable, so the radius has grown.</summary>
     private const double Unstable = 100;
 
@@ -32,6 +35,9 @@ internal sealed class StepperChoice(ISystem system, DormandPrince? nonStiff, par
 
     /// <summary>The system's spectral radius as last measured; 0 if no stepper needs it.</summary>
     public double Radius { get; private set; }
+
+    /// <summary>True while a stiff stepper is at work.</summary>
+    public bool IsStiff => current is not null && current != nonStiff;
 
     /// <summary>The state has been changed from outside.</summary>
     public void Restart() => current?.Restart();
@@ -53,9 +59,10 @@ internal sealed class StepperChoice(ISystem system, DormandPrince? nonStiff, par
 
         Radius = system.SpectralRadius(time, state);
 
-        // Before the first step, nothing shows what length accuracy allows.
-        untilReview = first ? FirstReview : Review;
-        Stepper chosen = first || nonStiff is null ? current : Reconsider(nonStiff, wanted, interval);
+        Stepper chosen = nonStiff is null ? current
+            : current == nonStiff ? TryStiff(nonStiff, time, state, first ? null : wanted, interval)
+            : KeepOrLeave(nonStiff, wanted);
+        untilReview = first && chosen == nonStiff ? FirstReview : Review;
         if (chosen != current)
         {
             (current = chosen).Restart();
@@ -67,7 +74,7 @@ internal sealed class StepperChoice(ISystem system, DormandPrince? nonStiff, par
     /// <summary>The last step failed, with that error over its tolerance.</summary>
     public void Reject(double error)
     {
-        if (current != nonStiff && current!.UsesRadius && !(error < Unstable))
+        if (IsStiff && current!.UsesRadius && !(error < Unstable))
         {
             untilReview = 0;
         }
@@ -75,28 +82,37 @@ internal sealed class StepperChoice(ISystem system, DormandPrince? nonStiff, par
 
     private Stepper Stiff(int index) => stiff[index] ??= candidates[index].Make();
 
-    private Stepper Reconsider(DormandPrince nonStiff, double wanted, double interval)
-    {
-        double limit = nonStiff.Adjust(double.PositiveInfinity, Radius);
-        double explicitRate = nonStiff.Cost(limit, Radius) / limit;
-        if (current != nonStiff)
-        {
-            if (current!.Cost(wanted, Radius) / wanted <= explicitRate)
-            {
-                return current;
-            }
+    /// <summary>The explicit stepper's longest stable step.</summary>
+    private double Limit(DormandPrince nonStiff) => nonStiff.Adjust(double.PositiveInfinity, Radius);
 
-            // Waves, or a need for accuracy, keep the stiff steps short. Each failure doubles the wait for the next trial.
-            (turn, untilTrial, patience) = (turn + 1, patience, Math.Min(2 * patience, 1 << 20));
-            return nonStiff;
+    private Stepper KeepOrLeave(DormandPrince nonStiff, double wanted)
+    {
+        if (current!.Cost(wanted, Radius) / wanted <= nonStiff.Cost(0, Radius) / Limit(nonStiff))
+        {
+            return current;
         }
 
-        double explicitCost = nonStiff.Cost(limit, Radius) * interval / Math.Min(wanted, limit);
-        for (int skipped = 0; skipped < candidates.Length && untilTrial <= 0; skipped++)
+        // Waves, or a need for accuracy, keep the stiff steps short. Each round of failures doubles the wait for the next.
+        turn = (turn + 1) % candidates.Length;
+        (untilTrial, patience) = turn == 0 ? (patience, Math.Min(2 * patience, 1 << 20)) : (0, patience);
+        return nonStiff;
+    }
+
+    /// <summary>Before the first step, nothing shows what length is <paramref name="wanted"/>, so only a clear gain counts.</summary>
+    private Stepper TryStiff(DormandPrince nonStiff, double time, double[] state, double? wanted, double interval)
+    {
+        double limit = Limit(nonStiff);
+        double explicitCost = nonStiff.Cost(limit, Radius) * interval / Math.Min(wanted ?? limit, limit);
+        for (int index = turn; index < candidates.Length && untilTrial <= 0; index++)
         {
-            int index = (turn + skipped) % candidates.Length;
-            bool held = wanted > (candidates[index].HandlesWaves ? HeldByWaves : HeldByDecay) * limit;
-            if (held && explicitCost > candidates[index].LeastCost)
+            StiffCandidate candidate = candidates[index];
+            bool held = (wanted ?? limit) > (candidate.HandlesWaves ? HeldByWaves : HeldByDecay) * limit;
+            if (wanted is null && explicitCost < ClearGain * candidate.LeastCost)
+            {
+                break;
+            }
+
+            if (held && explicitCost > candidate.LeastCost && Stiff(index).Suits(time, state, Radius))
             {
                 return Stiff(turn = index);
             }

@@ -10,6 +10,11 @@ namespace Reel.Stepping;
 internal sealed class Workspace
 {
     private readonly List<double[]> vectors = [];
+    private object? kept;
+
+    /// <summary>Whatever else a stepper wants to find again. It is made on the first call.</summary>
+    public T Keep<T>(Func<T> make)
+        where T : class => (T)(kept = kept as T ?? make());
 
     /// <summary>Vectors that hold all sheets, padded to whole quads, with any content.</summary>
     public double[][] Take(StateLayout layout, int count)

@@ -28,6 +28,12 @@ internal interface ISystem
     /// <summary>Evaluates the first sheet, and updates the <see cref="Jacobian"/> there. False if that is not finite.</summary>
     bool Linearise(double time, double[] state, double[] rates);
 
+    /// <summary>
+    /// The product with ∂f/∂y at a state, for each lane of one sheet, until the next evaluation. Each state may be in a unit
+    /// of its own, which changes neither the eigenvalues nor the diagonal blocks.
+    /// </summary>
+    Action<double[], double[]> Differential(double time, double[] state);
+
     /// <summary>An estimate of the largest magnitude of an eigenvalue of ∂f/∂y.</summary>
     double SpectralRadius(double time, double[] state);
 

@@ -11,10 +11,13 @@ internal static class EqualSteps
     {
         SizeScale scale = new(system.Layout);
         scale.Include(state, accepted: true);
+        LatticeAxis[] axes = [.. system.Grid.Axes.Zip(system.Boundaries, (axis, kind) => new LatticeAxis(axis.Count, kind == Boundary.Periodic))];
+        int[] reach = [.. Enumerable.Range(3 - axes.Length, axes.Length).Select(place => system.Reach[place])];
         Stepper stepper = name switch
         {
             nameof(DormandPrince) => new DormandPrince(system, scale, new()),
             nameof(Chebyshev) => new Chebyshev(system, scale, new()),
+            nameof(Exponential) => new Exponential(system, scale, new(), axes, reach),
             nameof(Rosenbrock) => new Rosenbrock(system, scale, new(), new BandSolver(system.Jacobian), 1),
             _ => new Radau(system, scale, new(), new BandSolver(system.Jacobian)),
         };

@@ -17,6 +17,8 @@ public class TangentTests
     [InlineData(1, nameof(Radau))]
     [InlineData(2, nameof(DormandPrince))]
     [InlineData(2, nameof(Chebyshev))]
+    [InlineData(1, nameof(Exponential))]
+    [InlineData(2, nameof(Exponential))]
     [InlineData(3, nameof(Chebyshev))]
     public void Tangents_match_differences_on_random_models(int rank, string stepper)
     {

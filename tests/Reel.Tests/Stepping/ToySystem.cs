@@ -28,5 +28,7 @@ internal sealed class ToySystem(Func<double, double[], double[]> rates, double[]
             At(direction, Nudge).Zip(At(direction, -Nudge), (up, down) => (up - down) / (2 * Nudge)).ToArray().CopyTo(product, 0));
     }
 
+    public Action<double[], double[]> Differential(double time, double[] state) => throw new NotSupportedException();
+
     public double SpectralRadius(double time, double[] state) => radius;
 }

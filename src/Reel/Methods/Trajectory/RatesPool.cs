@@ -62,6 +62,9 @@ internal sealed class RatesPool : IDisposable
 
         public Workspace Workspace { get; } = new();
 
+        /// <summary>Room for a state with its tangents.</summary>
+        public double[] State => field ??= new double[rates.Length];
+
         public void Dispose()
         {
             if (home() is { } stack)

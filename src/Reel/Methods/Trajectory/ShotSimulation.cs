@@ -57,11 +57,12 @@ internal sealed class ShotSimulation(Job job, ShotSetting setting, RatesPool.Loa
 
         double interval = (prepared.Times[^1] - prepared.Times[0]) / (prepared.Frames - 1);
         double[] scales = [.. Shots.Changes, .. dynamics.SecondOrder.Select(field => Shots.Changes[field] / interval)];
-        (ode, State) = (made, made.StateAt(shot.First)!);
+        (ode, State) = (made, made.StateAt(shot.First, loan.State)!);
         SizeScale scale = new(ode.Layout, scales);
         StepperChoice choice = Integrators.Choice(ode, scale, loan.Workspace, stiffOnly: false, ignoresRipples: true);
         controller = new(ode, scale, choice, setting.Tolerance)
         {
+            IsLenient = true,
             IsOverBudget = () => ode.Evaluations > allowed,
             Cancellation = job.Cancellation,
         };

@@ -100,9 +100,10 @@ internal sealed class DiscreteSystem : ISystem
         return smooth;
     }
 
-    public void Prepare(double[] values, Quad[][] seeds)
+    public void Prepare(double[] values, Quad[][] seeds, int directions)
     {
-        (Seeds, Work, Layout, power) = (seeds, 0, Layout with { Sheets = seeds.Length }, null);
+        (Seeds, Work, power) = (seeds, 0, null);
+        Layout = Layout with { Sheets = seeds.Length, IdleLanes = (seeds.Length * Lanes.Count) - 1 - directions };
         program.Prepare(values);
     }
 
@@ -121,11 +122,14 @@ internal sealed class DiscreteSystem : ISystem
         return Jacobian.Update(Differentiate);
     }
 
-    public double SpectralRadius(double time, double[] state)
+    public Action<double[], double[]> Differential(double time, double[] state)
     {
         Evaluate(time, state, scratch ??= new double[Layout.SheetLength], 1);
-        return (power ??= new(Layout, program.Arrays[0].Shape)).Radius(Differentiate);
+        return Differentiate;
     }
+
+    public double SpectralRadius(double time, double[] state) =>
+        (power ??= new(Layout, program.Arrays[0].Shape)).Radius(Differential(time, state));
 
     /// <summary>∂f/∂y at the last <see cref="Evaluate"/>, times each lane of one sheet.</summary>
     private void Differentiate(double[] directions, double[] result) => Run(directions, result, 0, null, first: false);

@@ -106,7 +106,7 @@ internal sealed class ForwardSolve
         }
 
         (system.Threads, earlierSolves) = (request.Threads, Solves);
-        system.Prepare(request.Values, seeds);
+        system.Prepare(request.Values, seeds, request.Directions.Length);
         start.Prepare(request.Values);
         start.MoveTo(model.StartTime);
         state = state.Length == system.Layout.Length ? state : new double[system.Layout.Length];
@@ -158,6 +158,7 @@ internal sealed class ForwardSolve
             LongestStep = (to - from) / Math.Max(FewestSteps, model.FewestSteps),
             Landmarks = marks,
             Sampler = samples,
+            IsLenient = true,
             IsOverBudget = () => Work > request.MostWork,
             Cancellation = request.Cancellation,
         };
@@ -172,10 +173,27 @@ internal sealed class ForwardSolve
     private StepperChoice Choice(ErrorScale scale, int kinks)
     {
         bool isLine = system.Mesh.Length == 1;
-        Radau Implicit() => new(system, scale, workspace, isLine ? Band : Krylov);
-        return new(
-            system,
-            isLine || system.Mass.Contains(0) ? null : new DormandPrince(system, scale, workspace),
-            new StiffCandidate(Implicit, ImplicitRun + (ImplicitRestart * kinks), HandlesWaves: true));
+        StiffCandidate radau = new(
+            () => new Radau(system, scale, workspace, isLine ? Band : Krylov), ImplicitRun + (ImplicitRestart * kinks), HandlesWaves: true);
+        return isLine || system.Mass.Contains(0)
+            ? new(system, null, radau)
+            : new(system, new DormandPrince(system, scale, workspace), [.. ExponentialSteps(scale, kinks), radau]);
+    }
+
+    /// <summary>They need equal cells in a box between mirrors or on rings, and land on each time that has a sample.</summary>
+    private IEnumerable<StiffCandidate> ExponentialSteps(ErrorScale scale, int kinks)
+    {
+        if (model.Body.Symmetry != default || model.Body.Closures.Contains(Closure.Wall) || system.Mesh.Any(axis => axis.Focus is not null))
+        {
+            yield break;
+        }
+
+        LatticeAxis[] axes = Array.ConvertAll(system.Mesh, axis => new LatticeAxis(axis.Nodes.Length, axis.IsRing));
+        int[] reach = [.. system.Mesh.Select((axis, k) => (model.Orders[k].Max() + 1) / 2 * axis.Order)];
+        int steps = Math.Max(FewestSteps, kinks + model.Samples.Sum(set => set.Times.Length));
+        if (steps * Exponential.StepCost(axes) < ImplicitRun)
+        {
+            yield return new(() => new Exponential(system, scale, workspace, axes, reach), 2 * steps * Exponential.StepCost(axes), HandlesWaves: true);
+        }
     }
 }

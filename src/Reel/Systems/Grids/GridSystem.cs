@@ -35,7 +35,7 @@ internal sealed class GridSystem : ISystem, IDisposable
             throw new ReelException($"the simulation is past the limit of {Array.MaxLength} values in all its fields");
         }
 
-        (Dynamics, Grid, this.rates, this.forcing, IsRing) = (dynamics, grid, rates, forcing, boundaries is [Boundary.Periodic]);
+        (Dynamics, Grid, Boundaries, this.rates, this.forcing) = (dynamics, grid, boundaries, rates, forcing);
         Inputs = new double[dynamics.System.Inputs.Length * grid.Cells];
         Driven = Holes.Driven(lasting, grid, boundaries, rates.Reach);
         Layout = new(dynamics.States, grid.Cells, 1)
@@ -62,8 +62,10 @@ internal sealed class GridSystem : ISystem, IDisposable
         ? GridJacobian.OfLine(Layout, Reach.C, IsRing)
         : throw new InvalidOperationException("a grid of several axes has no Jacobian matrix");
 
+    public Boundary[] Boundaries { get; }
+
     /// <summary>True for a periodic grid of one axis.</summary>
-    public bool IsRing { get; }
+    public bool IsRing => Boundaries is [Boundary.Periodic];
 
     /// <summary>How far a cell's rate reads.</summary>
     public Triple Reach => rates.Reach;
@@ -125,10 +127,12 @@ internal sealed class GridSystem : ISystem, IDisposable
         return Jacobian.Update(DifferencesAt(time, state).Columns);
     }
 
+    public Action<double[], double[]> Differential(double time, double[] state) => DifferencesAt(time, state).Scaled();
+
     public double SpectralRadius(double time, double[] state)
     {
         power ??= new(Layout, [.. Grid.Axes.Select(axis => axis.Count)]);
-        return RadiusMargin * power.Radius(DifferencesAt(time, state).Scaled());
+        return RadiusMargin * power.Radius(Differential(time, state));
     }
 
     /// <summary>The state at one of the run's frames, with holes filled in; null if a field is lost altogether.</summary>

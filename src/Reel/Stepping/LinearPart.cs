@@ -1,0 +1,155 @@
+using Reel.Numerics;
+using Reel.Systems;
+
+namespace Reel.Stepping;
+
+/// <summary>
+/// The stiff part of a system on an even lattice: for each state, a constant-coefficient operator L that is close to the
+/// Jacobian's diagonal block. It is the mean of the Jacobian's stencils at a few points, so it comes from the model's own
+/// linearisation. Any L gives the right solution; a close one gives long steps.
+/// </summary>
+internal sealed class LinearPart
+{
+    /// <summary>Exponential steps are stable where the true coefficient is under twice L's, so L gets this share of the largest.</summary>
+    private const double LeastShare = 0.6;
+
+    /// <summary>Coefficients whose largest is further above their mean than this are too uneven for one L.</summary>
+    private const double MostContrast = 6;
+
+    /// <summary>An imaginary part below this share of the real one is only the coefficients' slope, and is dropped.</summary>
+    private const double Negligible = 0.1;
+
+    private readonly ModalTransform transform;
+    private readonly double[] impulses, chessboard;
+
+    /// <summary>For each axis, how the response at a point adds to the mean response to an impulse at the first point.</summary>
+    private readonly (int From, int To, double Weight)[][] folds;
+
+    /// <param name="transform">The lattice's.</param>
+    /// <param name="reach">How far a rate reads along each axis, at the most.</param>
+    public LinearPart(ModalTransform transform, int[] reach)
+    {
+        this.transform = transform;
+        int[][] places = [.. transform.Axes.Zip(reach, Places)];
+        impulses = places.Zip(transform.Axes).Aggregate((double[])[1], (outer, axis) =>
+            [.. from line in outer from point in Enumerable.Range(0, axis.Second.Count) select axis.First.Contains(point) ? line : 0]);
+        chessboard = PowerMethod.Chessboard([.. transform.Axes.Select(axis => axis.Count)]);
+        folds = [.. transform.Axes.Select((axis, k) => Fold(axis, places[k], reach[k]).ToArray())];
+    }
+
+    public ModalTransform Transform => transform;
+
+    /// <summary>Each state's factors for its modes, as <see cref="ModalTransform.Symbol"/> gives them; Im is null if it is 0.</summary>
+    public (double[] Re, double[]? Im)[] Symbols { get; private set; } = [];
+
+    /// <summary>Takes L at a state. False if it leaves stiffness behind: in uneven coefficients, or in couplings among states.</summary>
+    public bool Update(ISystem system, double time, double[] state, double radius)
+    {
+        Action<double[], double[]> multiply = system.Differential(time, state);
+        StateLayout layout = system.Layout;
+        (double[] direction, double[] product) = (new double[layout.SheetLength], new double[layout.SheetLength]);
+        double[] Response(int k, double[] pattern)
+        {
+            Array.Clear(direction);
+            Span<double> own = layout.Part(direction, k);
+            for (int point = 0; point < pattern.Length; point++)
+            {
+                own[point * layout.LaneCount] = pattern[point];
+            }
+
+            multiply(direction, product);
+            double[] response = new double[pattern.Length];
+            ReadOnlySpan<double> lanes = layout.Part(product, k);
+            for (int point = 0; point < response.Length; point++)
+            {
+                response[point] = double.IsFinite(lanes[point * layout.LaneCount]) ? lanes[point * layout.LaneCount] : 0;
+            }
+
+            return response;
+        }
+
+        (double covered, bool even) = (0, true);
+        Symbols = new (double[], double[]?)[layout.States];
+        for (int k = 0; k < layout.States; k++)
+        {
+            (double[] re, double[] im) = transform.Symbol(Mean(Response(k, impulses)));
+            (double real, double imaginary) = (Vectors.Largest(re), Vectors.Largest(im));
+
+            // The response to the shortest wave shows the stiffest coefficient at every point.
+            double stiffest = Vectors.Largest(Response(k, chessboard));
+            double size = Math.Max(real, imaginary);
+            double boost = size > 0 ? Math.Clamp(LeastShare * stiffest / size, 1, LeastShare * MostContrast) : 1;
+            for (int at = 0; at < re.Length; at++)
+            {
+                re[at] = double.MinNative(0, boost * re[at]);
+            }
+
+            Symbols[k] = (re, imaginary > Negligible * real ? im : null);
+            covered = Math.Max(covered, Math.Max(stiffest, size));
+            even &= stiffest <= MostContrast * size || stiffest < Negligible * radius;
+        }
+
+        return even && covered >= 0.5 * radius;
+    }
+
+    /// <summary>Points so far apart, and so far from a mirror, that their stencils do not meet; else the first point alone.</summary>
+    private static int[] Places(LatticeAxis axis, int reach)
+    {
+        int count = axis.Count / ((2 * reach) + 1);
+        return count == 0 ? [0] : [.. Enumerable.Range(0, count).Select(k => (int)((long)k * axis.Count / count) + reach)];
+    }
+
+    private IEnumerable<(int, int, double)> Fold(LatticeAxis axis, int[] places, int reach)
+    {
+        int count = axis.Count;
+        bool alone = count <= 2 * reach;
+        double share = 1.0 / places.Length;
+        foreach (int place in places)
+        {
+            for (int offset = alone ? 0 : -reach; offset <= (alone ? count - 1 : reach); offset++)
+            {
+                int from = place + offset;
+                if (transform.IsComplex || (alone && !axis.IsRing))
+                {
+                    yield return (from, (offset + count) % count, share);
+                }
+                else if (axis.IsRing)
+                {
+                    // Real modes take only the stencil's even part.
+                    yield return (from, (count + offset) % count, share / 2);
+                    yield return (from, (count - offset) % count, share / 2);
+                }
+                else
+                {
+                    // The first point has its image just beyond the mirror.
+                    yield return (from, Math.Abs(offset), share / 2);
+                    yield return (from, Math.Max(0, Math.Abs(offset) - 1), share / 2);
+                }
+            }
+        }
+    }
+
+    private double[] Mean(double[] response)
+    {
+        for (int axis = 0, inner = response.Length; axis < folds.Length; axis++)
+        {
+            int count = transform.Axes[axis].Count;
+            double[] folded = new double[response.Length];
+            inner /= count;
+            for (int block = 0; block < response.Length; block += count * inner)
+            {
+                foreach ((int from, int to, double weight) in folds[axis])
+                {
+                    for (int at = 0; at < inner; at++)
+                    {
+                        folded[block + (to * inner) + at] += weight * response[block + (from * inner) + at];
+                    }
+                }
+            }
+
+            response = folded;
+        }
+
+        return response;
+    }
+}
