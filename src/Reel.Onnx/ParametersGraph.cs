@@ -23,7 +23,8 @@ internal static class ParametersGraph
 
         int[] learned = [.. model.Parameters.Select(model.System.ScalarIndex)];
         Split split = SplitOf(model.System);
-        Expr[] functions = [.. split.Equations.SelectMany(equation => equation.Terms).Select(term => term.Coefficient)];
+        IEnumerable<Term> terms = split.Equations.SelectMany(equation => equation.Terms);
+        Expr[] functions = [.. terms.Select(term => term.Coefficient).Select(ExponentialDifferences.Rewriter())];
         if (learned.Length == 0 || functions.Length == 0)
         {
             throw new ReelException($"cannot export the parameters of {model.Name}: its equations learn none; export the rates");

@@ -30,7 +30,8 @@ internal sealed class RateNodes
         Dynamics = new(model.System);
         learned = options.Theta ? [.. model.Parameters.Select(model.System.ScalarIndex)] : [];
         Func<Expr, Expr> assign = Algebra.Assigner(model.System.Values, scalar => !learned.Contains(scalar));
-        rates = [.. Dynamics.Derivatives().Select(assign).Select(new Stencils(grid, discretisation.SpaceOrder).Lower)];
+        IEnumerable<Expr> derivatives = Dynamics.Derivatives().Select(assign).Select(ExponentialDifferences.Rewriter());
+        rates = [.. derivatives.Select(new Stencils(grid, discretisation.SpaceOrder).Lower)];
         nodes = Expr.Nodes(rates);
         if (nodes.Count > Limits.Nodes)
         {

@@ -36,6 +36,9 @@ internal sealed class LevenbergMarquardt(IObjective objective, Scalar[] scalars)
     /// <inheritdoc cref="TrustRegion.Jitter"/>
     public double Jitter { get; init; }
 
+    /// <summary>A further reason to stop at some values, asked once they have been linearised.</summary>
+    public Func<double[], bool>? IsCloseEnough { get; init; }
+
     /// <summary>Hears of each step that lowers the loss.</summary>
     public Action<Trial>? Listener { get; init; }
 
@@ -71,7 +74,7 @@ internal sealed class LevenbergMarquardt(IObjective objective, Scalar[] scalars)
 
             // A parameter on its way to zero never arrives in its logarithm, so that phase also ends when it gains little.
             double promise = Dense.Dot(local.Gradient, new PivotedCholesky(local.Hessian, local.Size).Solve(local.Gradient));
-            if (promise <= (Tolerance * loss) + (Floor * local.Signal) || (rough && idle > 4))
+            if (promise <= (Tolerance * loss) + (Floor * local.Signal) || (rough && idle > 4) || IsCloseEnough?.Invoke(values) == true)
             {
                 return new(values, loss, true);
             }
@@ -96,16 +99,7 @@ internal sealed class LevenbergMarquardt(IObjective objective, Scalar[] scalars)
         NormalEquations local = objective.Linearise(values);
         bool Presses(int scalar, int i) =>
             local.Gradient[i] > 0 ? values[scalar] <= scalars[scalar].Lower : values[scalar] >= scalars[scalar].Upper;
-        double[] scale = [.. unknowns.Select((scalar, i) => Presses(scalar, i) ? 0 : logarithmic[i] ? values[scalar] : 1)];
-        for (int i = 0; i < scale.Length; i++)
-        {
-            local.Gradient[i] *= scale[i];
-            for (int j = 0; j < scale.Length; j++)
-            {
-                local.Hessian[(i * scale.Length) + j] *= scale[i] * scale[j];
-            }
-        }
-
+        local.Rescale([.. unknowns.Select((scalar, i) => Presses(scalar, i) ? 0 : logarithmic[i] ? values[scalar] : 1)]);
         return local;
     }
 

@@ -83,5 +83,18 @@ internal sealed class NormalEquations(int size)
         Dense.AddScaled(Hessian, -share, other.Hessian);
     }
 
+    /// <summary>Changes to other variables, given the derivative of each unknown by its new one.</summary>
+    public void Rescale(double[] slopes)
+    {
+        for (int i = 0; i < size; i++)
+        {
+            Gradient[i] *= slopes[i];
+            for (int j = 0; j < size; j++)
+            {
+                Hessian[(i * size) + j] *= slopes[i] * slopes[j];
+            }
+        }
+    }
+
     public double Diagonal(int i) => Hessian[(i * size) + i];
 }

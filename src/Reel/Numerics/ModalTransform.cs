@@ -55,12 +55,12 @@ internal sealed class ModalTransform
     public int Length => plan.SpectrumStride;
 
     /// <summary>About how many evaluations of a model's rates take as long as a transform and its inverse.</summary>
-    public static double Cost(LatticeAxis[] axes)
-    {
-        // FFTW has special code for small prime factors only.
-        static bool IsSmooth(int count) => count == 1 || ((int[])[2, 3, 5, 7, 11, 13]).Any(p => count % p == 0 && IsSmooth(count / p));
-        return Fft.Default is ManagedFft ? 40 : Array.TrueForAll(axes, axis => IsSmooth(axis.Count)) ? 2 : 6;
-    }
+    public static double Cost(LatticeAxis[] axes) =>
+        Fft.Default is ManagedFft ? 40 : Array.TrueForAll(axes, axis => IsQuick(axis.Count)) ? 2 : 6;
+
+    /// <summary>True if a length has only the small prime factors that FFTW has its best code for.</summary>
+    public static bool IsQuick(int count) =>
+        count == 1 || ((int[])[2, 3, 5, 7]).Any(prime => count % prime == 0 && IsQuick(count / prime));
 
     /// <summary>Transforms every <paramref name="stride"/>th value. The other two arguments are aligned arrays.</summary>
     public void Forward(ReadOnlySpan<double> values, int stride, Span<double> scratch, Span<double> modes)

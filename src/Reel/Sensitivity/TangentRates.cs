@@ -14,7 +14,7 @@ internal sealed class TangentRates : Rates
     public TangentRates(TangentModel model, Grid grid, int spaceOrder, Boundary[] boundaries, int threads)
     {
         int states = model.Dynamics.States;
-        (this.model, Length) = (model, checked((1 + model.Tangents) * states * grid.Cells));
+        (this.model, Threads, Length) = (model, threads, checked((1 + model.Tangents) * states * grid.Cells));
         plain = new(model.Outputs[..states], grid, spaceOrder, boundaries, threads);
         whole = model.Tangents == 0 ? plain : new(model.Outputs, grid, spaceOrder, boundaries, threads);
         slots = new(model.FirstSlot + (model.Tangents * states), grid.Cells);
@@ -24,6 +24,8 @@ internal sealed class TangentRates : Rates
     public int Length { get; }
 
     public override Triple Reach => plain.Reach;
+
+    public override int Threads { get; }
 
     public override int Tangents => model.Tangents;
 

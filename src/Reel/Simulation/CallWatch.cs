@@ -15,10 +15,10 @@ internal sealed class CallWatch : IDisposable
     private readonly int steps;
 
     /// <param name="ode">What is simulated.</param>
-    /// <param name="values">By scalar.</param>
-    /// <param name="boundaries">By axis.</param>
+    /// <param name="values">A value for each scalar.</param>
+    /// <param name="boundaries">One for each axis.</param>
     /// <param name="steps">How many will be taken.</param>
-    /// <param name="visits">By function, where its calls are counted.</param>
+    /// <param name="visits">Where each function's calls are counted.</param>
     public CallWatch(GridSystem ode, double[] values, Boundary[] boundaries, int steps, Visits[] visits)
     {
         (this.ode, this.steps, Dynamics dynamics) = (ode, steps, ode.Dynamics);

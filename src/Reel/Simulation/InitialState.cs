@@ -23,9 +23,11 @@ internal sealed class InitialState : IDisposable
     public InitialState(Model model, Grid grid, int spaceOrder, Boundary[] boundaries, long seed, int threads)
     {
         (system, this.grid, this.seed) = (model.System, grid, seed);
-        if (system.Starts.Index().Where(start => start.Item is null).Select(start => system.SlotName(start.Index)).ToArray() is [string lacking, ..] all)
+        string[] all = [.. system.Starts.Index().Where(start => start.Item is null).Select(start => system.SlotName(start.Index))];
+        if (all is [string lacking, ..])
         {
-            throw new ReelException($"{model.Name} gives {Spelling.List(all)} no starting value; write 'init {lacking} = ...', or start --from data");
+            throw new ReelException($"{model.Name} gives {Spelling.List(all)} no starting value; "
+                + $"write 'init {lacking} = ...', or start from data, with {OptionName.From}");
         }
 
         Func<Expr, Expr> assign = Algebra.Assigner(system.Values);
@@ -42,7 +44,7 @@ internal sealed class InitialState : IDisposable
         slots.Point(system.Slots, noises.Length, noise);
     }
 
-    /// <summary>By field and input.</summary>
+    /// <summary>For each field and input, true if it never changes.</summary>
     public bool[] Steady { get; }
 
     private bool Varies => Steady.AsSpan(system.Fields.Length).Contains(false);
@@ -101,7 +103,10 @@ internal sealed class InitialState : IDisposable
         _ => node,
     };
 
-    /// <summary>Each slot's expression, with the slots from <paramref name="first"/> on replaced by theirs. An axis that the grid lacks is at 0.</summary>
+    /// <summary>
+    /// Each slot's expression, with the slots from <paramref name="first"/> on replaced by theirs. An axis that the grid
+    /// lacks is at 0.
+    /// </summary>
     private Expr[] Substitute(Expr[] starts, int first, string name)
     {
         Dictionary<int, Expr?> done = [];

@@ -59,7 +59,8 @@ internal static class Integrators
         Grid grid = system.Grid;
         if (grid.IsEven && system.Driven.Length == 0 && system.Dynamics.SecondOrder.Length == 0)
         {
-            LatticeAxis[] axes = [.. grid.Axes.Zip(system.Boundaries, (axis, kind) => new LatticeAxis(axis.Count, kind == Boundary.Periodic))];
+            LatticeAxis[] axes =
+                [.. grid.Axes.Zip(system.Boundaries, (axis, kind) => new LatticeAxis(axis.Count, kind == Boundary.Periodic))];
             int[] reach = [.. Enumerable.Range(3 - grid.Rank, grid.Rank).Select(place => system.Reach[place])];
 
             // The FFT's library is loaded only once the least that such steps could cost is passed.

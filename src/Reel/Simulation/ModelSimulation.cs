@@ -26,10 +26,14 @@ public static class ModelSimulation
         return sink.Data;
     }
 
-    /// <summary>Simulates from the first frame of some data, which also give the inputs and the edges, and keeps the frames in memory.</summary>
+    /// <summary>
+    /// Simulates from the first frame of some data, which also give the inputs and the edges, and keeps the frames in
+    /// memory.
+    /// </summary>
     /// <remarks>An experiment gives its observed arrays at the data's places, and at their times unless the options give steps.</remarks>
     /// <exception cref="ReelException">The model, the data or the options are unfit, or the simulation blew up.</exception>
-    public static ArrayData SimulateFrom(this Model model, DataSource start, SimulationOptions options, CancellationToken cancellation = default)
+    public static ArrayData SimulateFrom(
+        this Model model, DataSource start, SimulationOptions options, CancellationToken cancellation = default)
     {
         ArgumentNullException.ThrowIfNull(model);
         ArgumentNullException.ThrowIfNull(start);
@@ -50,7 +54,8 @@ public static class ModelSimulation
     /// array.
     /// </summary>
     /// <exception cref="ReelException">The model, the data or the options are unfit, or the simulation blew up.</exception>
-    public static Validation Validate(this Model model, DataSource data, SimulationOptions? options = null, CancellationToken cancellation = default)
+    public static Validation Validate(
+        this Model model, DataSource data, SimulationOptions? options = null, CancellationToken cancellation = default)
     {
         ArgumentNullException.ThrowIfNull(model);
         ArgumentNullException.ThrowIfNull(data);
@@ -77,7 +82,8 @@ public static class ModelSimulation
             throw new ReelException("the observed arrays do not lie on one grid with the same times; 'reel simulate' can write them");
         }
 
-        ArrayData data = new(new([.. widest.Positions.Select(places => places.Length == 1 ? new(1, 1, places[0]) : Axis.Through(places))]), widest.Times);
+        ArrayData data = new(new([.. widest.Positions.Select(
+            places => places.Length == 1 ? new(1, 1, places[0]) : Axis.Through(places))]), widest.Times);
         return forecast.Sets.Zip(forecast.Predictions).Aggregate(data, (all, array) => all.Add(array.First.Name, array.Second));
     }
 

@@ -11,38 +11,51 @@ public enum TimeScheme
     /// <summary>The classical Runge-Kutta method.</summary>
     RungeKutta4,
 
-    /// <summary>Steps of its own choosing, with error control. It turns to <see cref="Stiff"/> where that is cheaper.</summary>
+    /// <summary>Steps of its own choosing, with error control: explicit, exponential or stiff ones, whichever cost least.</summary>
     Adaptive,
 
-    /// <summary>The Runge-Kutta-Chebyshev method with error control, for strong diffusion and Cahn-Hilliard equations.</summary>
+    /// <summary>Stiff steps throughout, with error control: Rosenbrock's on one axis, and Runge-Kutta-Chebyshev on more.</summary>
     Stiff,
 }
 
 /// <summary>The settings of a simulation, or of a validation.</summary>
 public sealed record SimulationOptions
 {
-    /// <summary>How many steps a simulation takes. For a validation, how many frames after the first are compared: by default all.</summary>
+    /// <summary>
+    /// How many steps a simulation takes. For a validation, how many frames after the first are compared: by default all.
+    /// </summary>
     public int? Steps { get; init; }
 
-    /// <summary>The length of a step; the adaptive schemes divide it as they need. A validation by default steps from frame to frame.</summary>
+    /// <summary>
+    /// The length of a step; the adaptive schemes divide it as they need. A validation by default steps from frame to
+    /// frame.
+    /// </summary>
     public double? TimeStep { get; init; }
 
     /// <summary>A simulation keeps its start, and every so many steps.</summary>
     public int Every { get; init; } = 1;
 
-    /// <summary>By default Euler for a simulation, and for a validation the one that predicts the next frame best.</summary>
+    /// <summary>
+    /// How time is stepped. The default is Euler for a simulation, and for a validation the one that predicts the next
+    /// frame best.
+    /// </summary>
     public TimeScheme? Scheme { get; init; }
 
-    /// <summary>The stencils' order. By default 2 for a simulation, and for a validation the one that predicts the next frame best.</summary>
+    /// <summary>
+    /// The stencils' order. By default 2 for a simulation, and for a validation the one that predicts the next frame best.
+    /// </summary>
     public int? SpaceOrder { get; init; }
 
-    /// <summary>By default what the model says, else what the file says, else periodic for a simulation and open for a validation.</summary>
+    /// <summary>
+    /// The grid's boundaries. The default is what the model says, else what the file says, else periodic for a simulation
+    /// and open for a validation.
+    /// </summary>
     public Boundaries Boundaries { get; init; }
 
     /// <summary>For an experiment: true for the steady state, in which every time derivative is zero.</summary>
     public bool Steady { get; init; }
 
-    /// <summary>By default one for each processor. The result does not depend on it.</summary>
+    /// <summary>The most threads to use; by default one for each processor. The result does not depend on it.</summary>
     public int? Threads { get; init; }
 
     /// <summary>Seeds the random numbers of <c>init</c> statements.</summary>
@@ -58,7 +71,8 @@ public sealed record SimulationOptions
     {
         if (Steady)
         {
-            throw new ReelException($"--steady needs an experiment; give {model.Name} a 'domain', as in 'domain x in [0, 1]', and its sides");
+            throw new ReelException($"{OptionName.Steady} needs an experiment; "
+                + $"give {model.Name} a 'domain', as in 'domain x in [0, 1]', and its sides");
         }
     }
 
@@ -67,7 +81,8 @@ public sealed record SimulationOptions
         Discretisation.CheckSpaceOrder(SpaceOrder ?? 2);
         WorkerPool.CheckThreads(Threads);
         string? fault = Steps < 0 ? $"the number of steps cannot be {Steps}"
-            : TimeStep is not (null or (> 0 and < double.PositiveInfinity)) ? $"the time step must be positive, not {Spelling.Number(TimeStep.Value)}"
+            : TimeStep is not (null or (> 0 and < double.PositiveInfinity))
+                ? $"the time step must be positive, not {Spelling.Number(TimeStep.Value)}"
             : Every < 1 ? $"cannot keep every {Every} steps; give 1 or more"
             : Scheme is TimeScheme scheme && !Enum.IsDefined(scheme) ? $"there is no time scheme {scheme}"
             : null;

@@ -22,10 +22,12 @@ internal sealed class Simulator
     {
         options.Check();
         (this.options, this.diagnostics, this.cancellation) = (options, diagnostics, cancellation);
-        (steps, step) = options is { Steps: int count, TimeStep: double length } ? (count, length) : throw new ReelException("a simulation needs a number of steps and a time step");
+        (steps, step) = options is { Steps: int count, TimeStep: double length }
+            ? (count, length)
+            : throw new ReelException("a simulation needs a number of steps and a time step");
         if (steps / options.Every >= MostFrames)
         {
-            throw new ReelException($"the simulation is past the limit of {MostFrames} kept frames; keep fewer with --every");
+            throw new ReelException($"the simulation is past the limit of {MostFrames} kept frames; keep fewer with {OptionName.Every}");
         }
     }
 
@@ -36,7 +38,7 @@ internal sealed class Simulator
     /// <summary>What to say of a state array that blew up.</summary>
     public static Rejection BlowUp(GridSystem ode, int state, string when, TimeScheme scheme) => new(
         $"the simulation blew up {when}, in {ode.Dynamics.Name(state)}; " + (scheme is TimeScheme.Euler or TimeScheme.RungeKutta4
-            ? "take a smaller --dt, or use --time-scheme adaptive"
+            ? $"take a smaller {OptionName.TimeStep}, or use {OptionName.TimeScheme.Is(TimeScheme.Adaptive)}"
             : "no step is small enough, so check the signs and sizes of the parameters, and the boundaries"),
         Failure.NoResult);
 
@@ -49,7 +51,8 @@ internal sealed class Simulator
         Boundary[] boundaries = known.Resolve(grid.Rank, Boundary.Periodic);
         if (boundaries.Contains(Boundary.Open))
         {
-            diagnostics.Note("without data, the cells near an open boundary keep their starting values; give --boundary for another kind");
+            diagnostics.Note("edge_cells", "without data, the cells near an open boundary keep their starting values; "
+                + $"give {OptionName.Boundary} for another kind");
         }
 
         Observations.NoteGuessedEnds(grid, boundaries, diagnostics);
@@ -59,7 +62,7 @@ internal sealed class Simulator
         using GridSystem ode = GridSystem.Of(dynamics, grid, boundaries, Rates(dynamics, grid, boundaries), initial.Force).OrThrow();
         double[] state = new double[ode.Length];
         initial.Start(state);
-        return Step(ode, boundaries, state, 0, initial.Steady, [], sink, initial.Draw);
+        return Step(ode, state, 0, initial.Steady, [], sink, initial.Draw);
     }
 
     public Simulated Run(Model model, DataSource start, IFrameSink sink)
@@ -67,32 +70,38 @@ internal sealed class Simulator
         model.RequireValues("simulate");
         Observations bound = Bind(model, start);
         (Grid grid, Run run, Dynamics dynamics) = (bound.Data.Grid, bound.Data.Runs[0], new(bound.Model.System));
-        bool[] steady = [.. run.Sources.Select((source, slot) => slot >= dynamics.Fields && (source.Steady || run.Frames == 1))], lasting = Holes.Lasting(run, grid);
+        bool[] steady = [.. run.Sources.Select((source, slot) => slot >= dynamics.Fields && (source.Steady || run.Frames == 1))];
+        bool[] lasting = Holes.Lasting(run, grid);
         using GridSystem ode =
             GridSystem.Of(dynamics, grid, bound.Boundaries, Rates(dynamics, grid, bound.Boundaries), run, lasting).OrThrow();
         double end = run.Times[0] + (steps * step);
         if (Array.IndexOf(steady, false, dynamics.Fields) is int varying and >= 0 && end - step > run.Times[^1] + (1e-6 * step))
         {
-            throw new ReelException($"{run.Name}: the input {dynamics.System.SlotName(varying)} ends at t = {Spelling.Number(run.Times[^1], 6)}, "
+            throw new ReelException(
+                $"{run.Name}: the input {dynamics.System.SlotName(varying)} ends at t = {Spelling.Number(run.Times[^1], 6)}, "
                 + $"but the simulation runs to {Spelling.Number(end, 6)}; take fewer steps");
         }
 
         if (ode.Driven.Length > 0)
         {
-            diagnostics.Note(run.Frames == 1 ? "the cells at edges and holes keep their starting values"
-                : $"the cells at edges and holes follow the data{(end > run.Times[^1] + (1e-6 * step) ? $" up to t = {Spelling.Number(run.Times[^1], 6)}, and are held after that" : "")}");
+            string until = end > run.Times[^1] + (1e-6 * step)
+                ? $" up to t = {Spelling.Number(run.Times[^1], 6)}, and are held after that"
+                : "";
+            string course = run.Frames == 1 ? "keep their starting values" : $"follow the data{until}";
+            diagnostics.Note("edge_cells", $"the cells at edges and holes {course}");
         }
 
         Observations.NoteGuessedEnds(grid, bound.Boundaries, diagnostics);
         NoteFirstValues(model);
         if (bound.Data.Runs.Count > 1)
         {
-            diagnostics.Note($"started from the first of {bound.Data.Runs.Count} runs");
+            diagnostics.Note("runs", $"started from the first of {bound.Data.Runs.Count} runs");
         }
 
         double[] state = ode.StateAt(0)
-            ?? throw new ReelException($"{run.Name}: the first frame of a field is all NaN; start from another with --slice");
-        return Step(ode, bound.Boundaries, state, run.Times[0], steady, [.. Enumerable.Range(0, grid.Cells).Where(cell => lasting[cell])], sink, _ => { });
+            ?? throw new ReelException($"{run.Name}: the first frame of a field is all NaN; start from another with {OptionName.Slice}");
+        int[] holes = [.. Enumerable.Range(0, grid.Cells).Where(cell => lasting[cell])];
+        return Step(ode, state, run.Times[0], steady, holes, sink, _ => { });
     }
 
     /// <summary>A start needs no times, unless later frames are used too.</summary>
@@ -101,8 +110,11 @@ internal sealed class Simulator
         Diagnostics untimed = new();
         Observations bound = Observations.Bind(model, start, options.Boundaries, Boundary.Periodic, untimed, needsTime: false);
         Run run = bound.Data.Runs[0];
-        if (run.Frames > 1 && (run.Sources.Skip(bound.Model.Fields.Count).Any(input => !input.Steady) || model.System.Equations.Any(equation => equation.Order == 2)
-            || bound.Boundaries.Any(kind => kind is Boundary.Open or Boundary.Fixed) || Holes.Lasting(run, bound.Data.Grid).Contains(true)))
+        bool UsesLaterFrames() => run.Sources.Skip(bound.Model.Fields.Count).Any(input => !input.Steady)
+            || model.System.Equations.Any(equation => equation.Order == 2)
+            || bound.Boundaries.Any(kind => kind is Boundary.Open or Boundary.Fixed)
+            || Holes.Lasting(run, bound.Data.Grid).Contains(true);
+        if (run.Frames > 1 && UsesLaterFrames())
         {
             return Observations.Bind(model, start, options.Boundaries, Boundary.Periodic, diagnostics);
         }
@@ -115,20 +127,24 @@ internal sealed class Simulator
     {
         foreach (string stem in model.PerRun().Where(stem => model.System.Members(stem) > 1))
         {
-            diagnostics.Note($"{stem} has a value per run, and {stem}[0] was used; give another with --set {stem}=VALUE");
+            diagnostics.Note("runs", $"{stem} has a value per run, and {stem}[0] was used; "
+                + $"give another with {OptionName.Set.Sets(stem, "VALUE")}");
         }
     }
 
-    private KernelRates Rates(Dynamics dynamics, Grid grid, Boundary[] boundaries) => new(dynamics, dynamics.System.Values, grid, SpaceOrder, boundaries, options.ThreadCount);
+    private KernelRates Rates(Dynamics dynamics, Grid grid, Boundary[] boundaries) =>
+        new(dynamics, dynamics.System.Values, grid, SpaceOrder, boundaries, options.ThreadCount);
 
-    private Simulated Step(GridSystem ode, Boundary[] boundaries, double[] state, double start, bool[] steady, int[] holes, IFrameSink sink, Action<long> draw)
+    private Simulated Step(GridSystem ode, double[] state, double start, bool[] steady, int[] holes, IFrameSink sink, Action<long> draw)
     {
         EquationSystem system = ode.Dynamics.System;
-        double[] times = [.. Enumerable.Range(0, (steps / options.Every) + 1).Select(frame => start + ((double)frame * options.Every * step))], frame = new double[ode.Grid.Cells];
+        double[] times =
+            [.. Enumerable.Range(0, (steps / options.Every) + 1).Select(frame => start + ((double)frame * options.Every * step))];
+        double[] frame = new double[ode.Grid.Cells];
         string[] names = [.. system.Fields, .. system.Inputs];
         IIntegrator integrator = Integrators.For(Scheme, ode, step, cancellation);
         Visits[] visits = Visits.For(system.Functions);
-        using CallWatch watch = new(ode, system.Values, boundaries, steps / options.Every * options.Every, visits);
+        using CallWatch watch = new(ode, system.Values, ode.Boundaries, steps / options.Every * options.Every, visits);
         sink.Begin(ode.Grid, times, names, steady);
         for (int done = 0, last = steps / options.Every * options.Every; done <= last; done++)
         {
@@ -148,7 +164,8 @@ internal sealed class Simulator
                 {
                     if (done == 0 || !steady[slot])
                     {
-                        (slot < system.Fields.Length ? ode.Part(state, slot) : ode.Part(ode.Inputs, slot - system.Fields.Length)).CopyTo(frame);
+                        (slot < system.Fields.Length ? ode.Part(
+                            state, slot) : ode.Part(ode.Inputs, slot - system.Fields.Length)).CopyTo(frame);
                         Array.ForEach(holes, cell => frame[cell] = double.NaN);
                         sink.Write(done / options.Every, slot, frame);
                     }
@@ -160,6 +177,6 @@ internal sealed class Simulator
 
         Visits.CheckWithin(system.Functions, visits, diagnostics);
         sink.Complete();
-        return new(ode.Grid, boundaries, SpaceOrder, Scheme, times, names);
+        return new(ode.Grid, ode.Boundaries, SpaceOrder, Scheme, times, names);
     }
 }

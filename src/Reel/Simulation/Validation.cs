@@ -1,15 +1,18 @@
 namespace Reel;
 
-/// <summary>How far a simulation from the data's first frame strays from the later ones. Cells that follow the data, and holes, do not count.</summary>
+/// <summary>
+/// How far a simulation from the data's first frame strays from the later ones. Cells that follow the data, and holes, do
+/// not count.
+/// </summary>
 public sealed class Validation
 {
     internal Validation(Grid grid, Boundary[] boundaries, int spaceOrder, TimeScheme scheme, int steps, Diagnostics diagnostics) =>
         (Grid, Boundaries, SpaceOrder, Scheme, Steps, Diagnostics) = (grid, boundaries, spaceOrder, scheme, steps, [.. diagnostics.All]);
 
-    /// <summary>By field or observed array, the mean squared error over all compared frames.</summary>
+    /// <summary>Each field's or observed array's mean squared error over all compared frames.</summary>
     public IReadOnlyDictionary<string, double> MeanSquaredErrors { get; internal init; } = new Dictionary<string, double>();
 
-    /// <summary>By field or observed array, the error's root mean square over the data's.</summary>
+    /// <summary>Each field's or observed array's root mean square error, over that of the data.</summary>
     public IReadOnlyDictionary<string, double> RelativeErrors { get; internal init; } = new Dictionary<string, double>();
 
     /// <summary>How many frames after the first were compared.</summary>

@@ -6,7 +6,8 @@ using Reel.Stepping;
 namespace Reel.Simulation;
 
 /// <summary>Hears each compared frame of a field, the start included.</summary>
-internal delegate void Comparison(int run, int frame, int field, ReadOnlySpan<double> observed, ReadOnlySpan<double> simulated, int[] driven);
+internal delegate void Comparison(
+    int run, int frame, int field, ReadOnlySpan<double> observed, ReadOnlySpan<double> simulated, int[] driven);
 
 /// <summary>Simulates each run from its first frame, and measures the distance to the later ones.</summary>
 /// <param name="bound">The model and its data.</param>
@@ -41,12 +42,13 @@ internal sealed class Validator(Observations bound, SimulationOptions options, D
         int longest = runs.Max(run => run.Frames) - 1, steps = Math.Min(options.Steps ?? longest, longest);
         if (steps == 0)
         {
-            throw new ReelException(longest == 0 ? $"{runs[0].Name}: one frame leaves nothing to compare" : "0 steps leave nothing to compare");
+            throw new ReelException(
+                longest == 0 ? $"{runs[0].Name}: one frame leaves nothing to compare" : "0 steps leave nothing to compare");
         }
 
         if (options.Steps > longest)
         {
-            diagnostics.Note($"the data end after {longest} steps");
+            diagnostics.Note("data_end", $"the data end after {longest} steps");
         }
 
         // Each grid gets its own choice. The first is the one reported.
@@ -127,7 +129,8 @@ internal sealed class Validator(Observations bound, SimulationOptions options, D
 
     /// <summary>Null if the run was simulated to its end.</summary>
     private Rejection? Compare(
-        int number, int order, TimeScheme scheme, int steps, Visits[] visits, Action<int, int, double[], ReadOnlySpan<double>, int[]> compare)
+        int number, int order,
+            TimeScheme scheme, int steps, Visits[] visits, Action<int, int, double[], ReadOnlySpan<double>, int[]> compare)
     {
         Run run = bound.Data.Runs[number];
         (Grid grid, double[] values) = (bound.Data.GridOf(run), dynamics.System.ValuesIn(number));
@@ -142,7 +145,7 @@ internal sealed class Validator(Observations bound, SimulationOptions options, D
         GridSystem ode = system.Value;
         double[] observed = new double[grid.Cells];
         double[] state = ode.StateAt(0)
-            ?? throw new ReelException($"{run.Name}: the first frame of a field is all NaN; start from another with --slice");
+            ?? throw new ReelException($"{run.Name}: the first frame of a field is all NaN; start from another with {OptionName.Slice}");
         if (scheme == TimeScheme.Euler && options.TimeStep is null && steps > 0)
         {
             ode.AimAtSecondFrame(state);
@@ -156,7 +159,8 @@ internal sealed class Validator(Observations bound, SimulationOptions options, D
             cancellation.ThrowIfCancellationRequested();
             if (frame > 0 && integrator.Advance(state, run.Times[frame - 1], run.Times[frame]) is Breakdown breakdown)
             {
-                return Simulator.BlowUp(ode, breakdown.State, $"at step {frame} of {run.Name} (t = {Spelling.Number(run.Times[frame], 6)})", scheme);
+                return Simulator.BlowUp(
+                    ode, breakdown.State, $"at step {frame} of {run.Name} (t = {Spelling.Number(run.Times[frame], 6)})", scheme);
             }
 
             if (frame > 0)

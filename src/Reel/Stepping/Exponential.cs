@@ -30,7 +30,7 @@ internal sealed class Exponential : Stepper
     private readonly int[] slots = [0, 1, 2, 3, 4];
     private double tabulatedLength;
     private int untilUpdate;
-    private bool slopeKnown, suits;
+    private bool slopeKnown;
 
     /// <param name="system">What is stepped.</param>
     /// <param name="scale">What errors are measured against.</param>
@@ -61,12 +61,12 @@ internal sealed class Exponential : Stepper
     public override double Adjust(double wanted, double radius) =>
         wanted >= tabulatedLength && wanted < 1.15 * tabulatedLength ? tabulatedLength : wanted;
 
-    public override double Cost(double length, double radius) => suits ? cost : double.PositiveInfinity;
+    public override double Cost(double length, double radius) => cost;
 
     public override bool Suits(double time, double[] state, double radius)
     {
-        (suits, untilUpdate, tabulatedLength) = (memory.Linear.Update(System, time, state, radius), StepsPerUpdate, 0);
-        return suits;
+        (untilUpdate, tabulatedLength) = (StepsPerUpdate, 0);
+        return memory.Linear.Update(System, time, state, radius);
     }
 
     public override void Restart() => slopeKnown = false;
@@ -144,7 +144,8 @@ internal sealed class Exponential : Stepper
         Evaluate(time, state, rates);
         int arrays = Layout.Solutions * Layout.States;
         WorkerPool.For(arrays, Threads(arrays), (thread, array) => Transform.Forward(
-            Values(rates, array), Layout.LaneCount, memory.Scratch[thread].Points.Span, memory.Modes.Slice(Start(stage, array), Transform.Length)));
+            Values(rates, array), Layout.LaneCount, memory.Scratch[thread].Points.Span, memory.Modes.Slice(
+                Start(stage, array), Transform.Length)));
     }
 
     /// <summary>Sets the next stage to the state plus the move that a row of the tableau gives.</summary>

@@ -131,7 +131,9 @@ internal sealed class ExponentialTableau(int length)
     private Quad Times(int row, int entry, Quad modes)
     {
         Quad product = Lanes.At(real[row], entry) * modes;
-        return isComplex ? Lanes.Fma(Lanes.At(imaginary![row], entry), Vector256.Shuffle(modes, Vector256.Create(1, 0, 3, 2)), product) : product;
+        return isComplex
+            ? Lanes.Fma(Lanes.At(imaginary![row], entry), Vector256.Shuffle(modes, Vector256.Create(1, 0, 3, 2)), product)
+            : product;
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

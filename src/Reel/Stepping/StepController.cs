@@ -53,7 +53,9 @@ internal sealed class StepController(ISystem system, ErrorScale scale, StepperCh
 
     public ISampler? Sampler { get; init; }
 
-    /// <summary>True to allow larger errors soon after a start or a kink, for a caller that checks its tolerance by tightening it.</summary>
+    /// <summary>
+    /// True to allow larger errors soon after a start or a kink, for a caller that checks its tolerance by tightening it.
+    /// </summary>
     public bool IsLenient { get; init; }
 
     /// <summary>Asked before each step.</summary>
@@ -66,6 +68,9 @@ internal sealed class StepController(ISystem system, ErrorScale scale, StepperCh
 
     /// <summary>The steps that were accepted.</summary>
     public int Steps { get; private set; }
+
+    /// <summary>What all attempts have cost, counted in evaluations of the rates.</summary>
+    public double Cost { get; private set; }
 
     /// <summary>Times that are closer than this, in an interval, are the same but for rounding.</summary>
     public static double Margin(double from, double to) => (1e-12 * (to - from)) + (4e-16 * Math.Abs(to));
@@ -83,7 +88,7 @@ internal sealed class StepController(ISystem system, ErrorScale scale, StepperCh
                 (last = stepper).Restart();
             }
 
-            stepper.Try(state, step);
+            Try(stepper, state, step);
             stepper.Accept(state);
         }
     }
@@ -152,7 +157,7 @@ internal sealed class StepController(ISystem system, ErrorScale scale, StepperCh
                 Interpolated = sample < time + length - margin,
                 Margin = margin,
             };
-            double error = stepper.Try(state, step);
+            double error = Try(stepper, state, step);
             double factor = double.IsNaN(error) ? 1 / MostGrowth : Safety * Math.Pow(error, -1.0 / stepper.Order);
             if (!(error <= 1))
             {
@@ -179,6 +184,12 @@ internal sealed class StepController(ISystem system, ErrorScale scale, StepperCh
         }
 
         return null;
+    }
+
+    private double Try(Stepper stepper, double[] state, in TimeStep step)
+    {
+        Cost += stepper.Cost(step.Length, step.Radius);
+        return stepper.Try(state, step);
     }
 
     private Breakdown? Accept(Stepper stepper, in TimeStep step, double[] state, double end)

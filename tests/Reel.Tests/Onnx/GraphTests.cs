@@ -130,10 +130,16 @@ public sealed class GraphTests
     /// <summary>Each formula is slope·u·(1 + curve·u) to 10⁻⁸ for these u. A float32 graph gets it to rounding.</summary>
     [Theory]
     [MemberData(nameof(Cancelling))]
-    public void DifferencesOfExponentialsAreRewrittenToKeepTheirDigits(string right, double slope, double curve)
+    public void DifferencesOfExponentialsKeepTheirDigits(string right, double slope, double curve)
     {
-        Expr rewritten = ExponentialDifferences.Rewriter()(Model.Parse($"field u\ndt(u) = {right}").System.Equations[0].Right);
-        AssertSmallValues(new Printer(Model.Parse("field u\ndt(u) = 0").System, digits: 17).Print(rewritten), slope, curve);
+        double[] u = [1e-30, -1e-9, 3e-8, 1e-6, -5e-5];
+        (Model model, Grid grid) = (Model.Parse($"field u\ndt(u) = {right}"), new(new Axis(u.Length, 1)));
+        Discretisation open = new(2, TimeDifference.Forward, [Boundary.Open]);
+        using var graph = OnnxModel.Load(OnnxExport.OnGrid(model, grid, open, new() { Precision = OnnxPrecision.Float32 }));
+
+        double[] rates = graph.Rates(grid, new Dictionary<string, double[]> { ["u"] = u })["dt_u"];
+
+        Assert.All(u.Zip(rates), pair => Assert.Equal(1, pair.Second / (slope * pair.First * (1 + (curve * pair.First))), 1e-6));
     }
 
     [Theory]
@@ -178,18 +184,6 @@ public sealed class GraphTests
 
         Assert.Contains(cause, Assert.Throws<ReelException>(() =>
             graph.Rates(new(new Axis(count, spacing, origin)), new Dictionary<string, double[]> { ["u"] = new double[count] })).Message);
-    }
-
-    private static void AssertSmallValues(string right, double slope, double curve)
-    {
-        double[] u = [1e-30, -1e-9, 3e-8, 1e-6, -5e-5];
-        (Model model, Grid grid) = (Model.Parse($"field u\ndt(u) = {right}"), new(new Axis(u.Length, 1)));
-        Discretisation open = new(2, TimeDifference.Forward, [Boundary.Open]);
-        using var graph = OnnxModel.Load(OnnxExport.OnGrid(model, grid, open, new() { Precision = OnnxPrecision.Float32 }));
-
-        double[] rates = graph.Rates(grid, new Dictionary<string, double[]> { ["u"] = u })["dt_u"];
-
-        Assert.All(u.Zip(rates), pair => Assert.Equal(1, pair.Second / (slope * pair.First * (1 + (curve * pair.First))), 1e-6));
     }
 
     private static OnnxModel Export(Model model, Grid grid, int order, params Boundary[] boundaries) =>

@@ -71,10 +71,10 @@ public class TangentTests
         Model model = Model.Parse($"field u\nparam a = 0.8, b = 0.6\nboundary periodic\n{equation}");
         ArrayData data = Formula.Data(Formula.Ring(32), Formula.Times(6, 0.3), (t, at) => 1 + Math.Sin(at[0] - t), 0.03);
         Problem problem = Problem.Bind(model, data, new(), Shard.Whole, default);
-        using Timeline timeline = Timeline.Forwards(problem.System, problem.Job, problem.Noise);
-        ShotSetting setting = new(timeline, new(timeline, problem.Job, [0.03]), timeline.Shots.Of(6), 4, 1e-10) { Gain = 0.5 };
+        using ShootingProblem shooting = new(problem.System, problem.Job, problem.Noise);
+        ShotSetting setting = new(shooting, new(shooting, [0.03]), shooting.Shots.Of(6), 4, 1e-10) { Gain = 0.5 };
         NormalEquations At(double a, double b, bool tangents) =>
-            new ShotPass(problem.Job, setting, [new([a, b], [])], tangents, long.MaxValue / 2).Run()[0]!.Total([1]);
+            new ShotPass(problem.Job, setting, [new([a, b])], tangents, long.MaxValue / 2).Run()[0]!.Total([1]);
         double Slope(double a, double b) => (At(0.8 + a, 0.6 + b, false).Loss - At(0.8 - a, 0.6 - b, false).Loss) / (4 * Nudge);
         double[] gradient = At(0.8, 0.6, true).Gradient;
         Assert.Equal(1, gradient[0] / Slope(Nudge, 0), 1e-4);

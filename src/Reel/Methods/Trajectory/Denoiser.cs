@@ -1,6 +1,5 @@
 using System.Collections.Concurrent;
 using Reel.Data;
-using Reel.Passes;
 using Reel.Simulation;
 
 namespace Reel.Methods.Trajectory;
@@ -9,26 +8,25 @@ namespace Reel.Methods.Trajectory;
 /// Makes measured frames fit to simulate from: it fills small gaps, smooths as far as the noise warrants, and keeps the
 /// fields inside their limits. A clean, whole frame stays as it is.
 /// </summary>
-/// <param name="timeline">The model and the data.</param>
-/// <param name="job">The grid and its boundaries.</param>
-/// <param name="deviations">By field, that of its noise; 0 for a clean one.</param>
-internal sealed class Denoiser(Timeline timeline, Job job, double[] deviations)
+/// <param name="shooting">The model and the data.</param>
+/// <param name="deviations">That of each field's noise; 0 for a clean one.</param>
+internal sealed class Denoiser(ShootingProblem shooting, double[] deviations)
 {
     private readonly ConcurrentDictionary<(int Run, int Frame), int[]> levels = [];
 
     public double[] Deviations => deviations;
 
-    public Smoother Smoother { get; } = new(job.Grid, job.Discretisation.Boundaries);
+    public WhittakerSmoother Smoother { get; } = new(shooting.Grid, shooting.Edges);
 
-    public FieldLimits Limits { get; } = new(timeline.Dynamics, timeline.Shots.Of(1)[0].Run, job.Grid.Cells, deviations);
+    public FieldLimits Limits { get; } = new(shooting.Dynamics, shooting.Shots.Of(1)[0].Run, shooting.Grid.Cells, deviations);
 
-    /// <summary>By field, how much a frame is smoothed. The data themselves decide, so every replica is treated alike.</summary>
+    /// <summary>How much each field of a frame is smoothed. The data themselves decide, so every replica is treated alike.</summary>
     public int[] Levels(Shot shot, int frame) => levels.GetOrAdd((shot.RunNumber, frame), _ => [.. deviations.Select((deviation, field) =>
     {
-        double[] values = new double[job.Grid.Cells];
+        double[] values = new double[shooting.Grid.Cells];
         shot.Run.Sources[field].Read(frame, 0, values);
-        Holes.Interpolate(values, job.Grid, job.Discretisation.Boundaries, GridSystem.EdgePoints);
-        return deviation == 0 || Holes.Fill(values, job.Grid) == values.Length ? 0 : Smoother.LevelFor(values, deviation);
+        Holes.Interpolate(values, shooting.Grid, shooting.Edges, GridSystem.EdgePoints);
+        return deviation == 0 || Holes.Fill(values, shooting.Grid) == values.Length ? 0 : Smoother.LevelFor(values, deviation);
     })]);
 
     /// <summary>
@@ -37,7 +35,7 @@ internal sealed class Denoiser(Timeline timeline, Job job, double[] deviations)
     public Run Prepare(Shot shot, Run measured, int points)
     {
         RecentFrames frames = new(frame => Prepare(shot, measured, points, frame));
-        int cells = job.Grid.Cells;
+        int cells = shooting.Grid.Cells;
         return measured with
         {
             Sources = [.. measured.Sources.Select((source, slot) => slot < deviations.Length ? new FieldOf(frames, slot * cells) : source)],
@@ -47,17 +45,17 @@ internal sealed class Denoiser(Timeline timeline, Job job, double[] deviations)
     /// <summary>All fields of a frame. Large holes stay holes.</summary>
     private double[] Prepare(Shot shot, Run measured, int points, int frame)
     {
-        int cells = job.Grid.Cells;
+        int cells = shooting.Grid.Cells;
         double[] fields = new double[deviations.Length * cells];
         for (int field = 0; field < deviations.Length; field++)
         {
             Span<double> own = fields.AsSpan(field * cells, cells);
             measured.Sources[field].Read(frame, 0, own);
-            Holes.Interpolate(own, job.Grid, job.Discretisation.Boundaries, Math.Max(2, points));
+            Holes.Interpolate(own, shooting.Grid, shooting.Edges, Math.Max(2, points));
             if (deviations[field] > 0)
             {
                 double[] smooth = [.. own];
-                Holes.Fill(smooth, job.Grid);
+                Holes.Fill(smooth, shooting.Grid);
                 Smoother.Apply(smooth, Levels(shot, frame)[field]);
                 for (int cell = 0; cell < cells; cell++)
                 {

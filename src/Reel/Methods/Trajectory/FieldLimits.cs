@@ -1,4 +1,5 @@
 using Reel.Data;
+using Reel.Inference;
 using Reel.Models;
 using Reel.Simulation;
 
@@ -10,12 +11,6 @@ namespace Reel.Methods.Trajectory;
 /// </summary>
 internal sealed class FieldLimits
 {
-    /// <summary>Frames that are further outside a limit than so many deviations show that it is none.</summary>
-    private const double Unlikely = 6;
-
-    /// <summary>A start stays so many deviations of the noise inside a limit.</summary>
-    private const double Clearance = 0.1;
-
     /// <summary>A correction is taken whole while it leaves this share of the distance to a limit.</summary>
     private const double Bend = 0.5;
 
@@ -32,14 +27,14 @@ internal sealed class FieldLimits
         limits = [.. signed.Select(sum => Limit.Of(sum, deviations)).OfType<Limit>().Select(limit => Oriented(limit, run)).OfType<Limit>()];
     }
 
-    /// <summary>Moves the fields of a frame inside the limits.</summary>
+    /// <summary>Moves the fields of a frame just inside the limits.</summary>
     public void Clamp(Span<double> fields)
     {
         foreach (Limit limit in limits)
         {
             for (int cell = 0; cell < cells; cell++)
             {
-                double lack = (Clearance * limit.Deviation) - limit.Constant - limit.Sum(fields, cell, cells);
+                double lack = (Significance.Negligible * limit.Deviation) - limit.Constant - limit.Sum(fields, cell, cells);
                 if (lack > 0)
                 {
                     limit.Raise(fields, cell, cells, lack);
@@ -112,7 +107,8 @@ internal sealed class FieldLimits
             }
         }
 
-        if (Math.Min(most, -least) > Unlikely * limit.Deviation)
+        // Frames that lie further outside a limit than noise can take them show that it is none.
+        if (Math.Min(most, -least) > Significance.ClearAmong(3.0 * cells) * limit.Deviation)
         {
             return null;
         }

@@ -23,13 +23,13 @@ internal sealed class FrameComparison
         Dropped = fields.Sum(field => total.Dropped(0, field));
     }
 
-    /// <summary>By field, the sum of the squared differences.</summary>
+    /// <summary>Each field's sum of squared differences.</summary>
     public double[] Errors { get; }
 
-    /// <summary>By field, the same for a model without any rates.</summary>
+    /// <summary>The same for a model without any rates.</summary>
     public double[] Changes { get; }
 
-    /// <summary>By field, the cells compared.</summary>
+    /// <summary>The cells that were compared, for each field.</summary>
     public double[] Rows { get; }
 
     public double Dropped { get; }
@@ -37,13 +37,13 @@ internal sealed class FrameComparison
     /// <summary>No fewer than the most evaluations of the rates from one frame to the next.</summary>
     public long Cost => (long)Enumerable.Range(0, summary.Blocks).Max(block => summary.Gram(block, Rows.Length)[0]);
 
-    /// <summary>All evaluations of the rates.</summary>
+    /// <summary>What all the steps cost, counted in evaluations of the rates.</summary>
     public double Work => total.Gram(0, Rows.Length + 1)[0];
 
-    /// <summary>By field, the mean squared difference.</summary>
+    /// <summary>Each field's mean squared difference.</summary>
     public double[] Variances => [.. Errors.Zip(Rows, (error, rows) => error / Math.Max(1, rows))];
 
-    /// <summary>By field, the share of its change that is left unexplained.</summary>
+    /// <summary>The share of each field's change that is left unexplained.</summary>
     public double[] Residuals => [.. Errors.Zip(Changes, (error, change) => error == 0 ? 0 : Math.Sqrt(error / Math.Max(change, error)))];
 
     public static int[] Columns(int fields, int unknowns) => [.. Enumerable.Repeat(unknowns + 2, fields), 1, 1];
@@ -56,13 +56,13 @@ internal sealed class FrameComparison
 
     public static void CountWork(Summary part, long evaluations) => part.Gram(0, part.Columns.Length - 1)[0] += evaluations;
 
-    /// <summary>The normal equations of each block, with <paramref name="weights"/> by field.</summary>
+    /// <summary>The normal equations of each block, with a weight for each field.</summary>
     public NormalEquations[] Blocks(double[] weights) =>
         [.. Enumerable.Range(0, summary.Blocks).Select(block => Normal(summary, block, weights))];
 
     public NormalEquations Total(double[] weights) => Normal(total, 0, weights);
 
-    /// <summary>By field, the errors that a step of the unknowns would leave, to first order.</summary>
+    /// <summary>Each field's errors that a step of the unknowns would leave, to first order.</summary>
     public double[] ErrorsAfter(double[] step) =>
         [.. Errors.Select((_, field) => Math.Max(0, Dense.Quadratic(total.Gram(0, field), [.. step, 1, 0])))];
 

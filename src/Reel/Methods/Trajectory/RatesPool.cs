@@ -1,6 +1,5 @@
 using System.Collections.Concurrent;
 using Reel.Inference;
-using Reel.Passes;
 using Reel.Simulation;
 using Reel.Stepping;
 
@@ -18,18 +17,19 @@ internal sealed class RatesPool : IDisposable
     private const int GroupOnLine = 16, Group = 5;
 
     private readonly ConcurrentDictionary<(TangentModel Model, int Order, int Threads), ConcurrentStack<Loan>> idle = [];
-    private readonly Job job;
+    private readonly Grid grid;
+    private readonly Boundary[] boundaries;
     private readonly TangentModel[] plain;
     private readonly Lazy<TangentModel[]> groups;
     private bool closed;
 
-    public RatesPool(Dynamics dynamics, Job job)
+    public RatesPool(Dynamics dynamics, Grid grid, Boundary[] boundaries)
     {
         int[] unknowns = NormalEquations.Unknowns(dynamics.System.Scalars);
-        int most = job.Grid.Rank == 1 ? GroupOnLine : Group;
+        int most = grid.Rank == 1 ? GroupOnLine : Group;
         int count = (unknowns.Length + most - 1) / most;
         int[] Members(int group) => unknowns[(group * unknowns.Length / count)..((group + 1) * unknowns.Length / count)];
-        (this.job, plain) = (job, [new(dynamics, [])]);
+        (this.grid, this.boundaries, plain) = (grid, boundaries, [new(dynamics, [])]);
         groups = new(() => [.. Enumerable.Range(0, count).Select(group => new TangentModel(dynamics, Members(group)))]);
     }
 
@@ -42,7 +42,7 @@ internal sealed class RatesPool : IDisposable
         ConcurrentStack<Loan> stack = idle.GetOrAdd((model, order, threads), _ => new());
         Loan loan = stack.TryPop(out Loan? kept)
             ? kept
-            : new(new(model, job.Grid, order, job.Discretisation.Boundaries, threads), () => closed ? null : stack);
+            : new(new(model, grid, order, boundaries, threads), () => closed ? null : stack);
         loan.Rates.Assign(values);
         return loan;
     }

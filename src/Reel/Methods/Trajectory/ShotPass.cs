@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using Reel.Data;
+using Reel.Inference;
 using Reel.Kernels;
 using Reel.Passes;
 using Reel.Simulation;
@@ -7,12 +8,12 @@ using Reel.Simulation;
 namespace Reel.Methods.Trajectory;
 
 /// <summary>What is simulated, and how finely.</summary>
-/// <param name="Timeline">The model, and the direction of time.</param>
-/// <param name="Denoiser">How that timeline's frames are prepared.</param>
-/// <param name="Shots">Some of that timeline's.</param>
+/// <param name="Shooting">The model on its data.</param>
+/// <param name="Denoiser">How its frames are prepared.</param>
+/// <param name="Shots">Some of its shots.</param>
 /// <param name="SpaceOrder">The stencils' order.</param>
 /// <param name="Tolerance">The error of a time step, as a share of a field's change from frame to frame.</param>
-internal sealed record ShotSetting(Timeline Timeline, Denoiser Denoiser, Shot[] Shots, int SpaceOrder, double Tolerance)
+internal sealed record ShotSetting(ShootingProblem Shooting, Denoiser Denoiser, Shot[] Shots, int SpaceOrder, double Tolerance)
 {
     /// <summary>After a frame is compared, the state moves at least this share of the way to it; at 0, it runs free.</summary>
     public double Gain { get; init; } = 1;
@@ -24,28 +25,32 @@ internal sealed record ShotSetting(Timeline Timeline, Denoiser Denoiser, Shot[] 
     public int Points { get; init; } = GridSystem.EdgePoints;
 }
 
-/// <summary>Values to simulate, on the data or on a replica of them.</summary>
-/// <param name="Values">One for each scalar.</param>
-/// <param name="Noise">By slot, the size of the noise that is added to the data; empty for none.</param>
-/// <param name="Draw">The number of that noise's draw.</param>
-internal sealed record Trial(double[] Values, double[] Noise, int Draw = 0);
+/// <summary>Values to simulate, one for each scalar, on the data or on a replica of them.</summary>
+internal sealed record ShotTrial(double[] Values)
+{
+    /// <summary>The deviation of the noise that is added to each field and input; empty for none.</summary>
+    public double[] Noise { get; init; } = [];
+
+    /// <summary>The number of that noise's draw, as in <see cref="ReplicaNoise.Antithetic"/>.</summary>
+    public int Replica { get; init; }
+}
 
 /// <summary>
 /// Simulates a setting's shots for some trials, and compares them with the data. It is a pass, so threads, ranks and
 /// checkpoints divide and keep it as they do any other. Threads that the shots leave idle take groups of tangents, then tiles.
 /// </summary>
-/// <param name="job">The grid, boundaries and threads.</param>
+/// <param name="job">The threads, the ranks and the progress.</param>
 /// <param name="setting">What is simulated.</param>
 /// <param name="trials">With more than one, each gets a single block.</param>
 /// <param name="tangents">True for a comparison with derivatives.</param>
 /// <param name="budget">The most evaluations of the rates from one frame to the next.</param>
-internal sealed class ShotPass(Job job, ShotSetting setting, Trial[] trials, bool tangents, long budget) : IUnitWorker<ShotPass.Unit>
+internal sealed class ShotPass(Job job, ShotSetting setting, ShotTrial[] trials, bool tangents, long budget) : IUnitWorker<ShotPass.Unit>
 {
     private const int LeastZoneCells = 4, MostUnits = 1024;
 
     private static readonly TimeSpan ReportInterval = TimeSpan.FromMilliseconds(100);
 
-    private readonly TangentModel[] models = setting.Timeline.Programs.Models(tangents);
+    private readonly TangentModel[] models = setting.Shooting.Programs.Models(tangents);
     private readonly int units = Math.Min(setting.Shots.Length, MostUnits);
     private readonly bool[] blownUp = new bool[trials.Length];
     private readonly int caller = Environment.CurrentManagedThreadId;
@@ -53,28 +58,29 @@ internal sealed class ShotPass(Job job, ShotSetting setting, Trial[] trials, boo
     private readonly double intervals = (double)trials.Length * setting.Shots.Sum(shot => shot.Last - shot.First) / job.Shard.Count;
     private long crossed, reported;
 
-    private int Fields => setting.Timeline.Dynamics.Fields;
+    private int Fields => setting.Shooting.Dynamics.Fields;
 
     private int ThreadsPerUnit => (job.Threads + (units * trials.Length) - 1) / (units * trials.Length);
 
-    /// <summary>By trial; null where a simulation blows up.</summary>
+    /// <summary>A comparison for each trial; null where a simulation blows up.</summary>
     public FrameComparison?[] Run()
     {
         int periods = trials.Length > 1 ? 1 : Math.Min(units, Summary.MostBlocks);
-        int zones = trials.Length > 1 ? 1 : Math.Clamp(job.Grid.Cells / LeastZoneCells, 1, Summary.MostBlocks / periods);
+        int zones = trials.Length > 1 ? 1 : Math.Clamp(setting.Shooting.Grid.Cells / LeastZoneCells, 1, Summary.MostBlocks / periods);
         Shot[] Stretch(int unit) => setting.Shots[First(unit)..First(unit + 1)];
         int First(int unit) => (int)((long)unit * setting.Shots.Length / units);
         Unit[] all = [.. trials.SelectMany((_, trial) => Enumerable.Range(0, units).Select(unit =>
             new Unit(trial, Stretch(unit), ((trial * periods) + (unit * periods / units)) * zones)))];
         double[] signature =
         [
-            .. trials.SelectMany(trial => (double[])[.. trial.Values, .. trial.Noise, trial.Draw]), .. setting.Denoiser.Deviations,
+            .. trials.SelectMany(trial => (double[])[.. trial.Values, .. trial.Noise, trial.Replica]), .. setting.Denoiser.Deviations,
             setting.SpaceOrder, setting.Tolerance, setting.Gain, setting.Margin, setting.Points, setting.Shots[0].Run.Times[0],
         ];
         int[] columns = FrameComparison.Columns(Fields, models.Sum(model => model.Tangents));
         int blocks = periods * zones;
         Summary summary =
             ParallelPass.Run(job with { Status = null }, columns, trials.Length * blocks, all, () => this, zones, signature);
+        if (Environment.GetEnvironmentVariable("TRACE") is not null) { var c = new FrameComparison(summary); Console.Error.WriteLine($"{Process.GetCurrentProcess().TotalProcessorTime.TotalSeconds:F2} {job.Stage} t={tangents} trials={trials.Length} shots={setting.Shots.Length} o={setting.SpaceOrder} tol={setting.Tolerance:G2} g={setting.Gain:G2} m={setting.Margin} work={c.Work} var={c.Variances[0]:G5} {string.Join(' ', trials[0].Values.Take(4).Select(v => v.ToString("G5")))}"); } // TRACE
         job.Status?.Report(new(job.Stage, 1, TimeSpan.Zero));
         return [.. trials.Select((_, trial) => trials.Length > 1 ? summary.Total(block => block == trial) : summary)
             .Select(own => own.Values.All(double.IsFinite) ? new FrameComparison(own) : null)];
@@ -85,10 +91,11 @@ internal sealed class ShotPass(Job job, ShotSetting setting, Trial[] trials, boo
     {
         int threads = Math.Max(1, ThreadsPerUnit / models.Length);
         RatesPool.Loan[] loans = [.. models.Select(model =>
-            setting.Timeline.Programs.Borrow(model, setting.SpaceOrder, threads, trials[unit.Trial].Values))];
+            setting.Shooting.Programs.Borrow(model, setting.SpaceOrder, threads, trials[unit.Trial].Values))];
         try
         {
-            if (!unit.Shots.All(shot => Fire(shot, unit.Trial, [.. loans.Select(loan => new ShotSimulation(job, setting, loan, budget))], part)))
+            ShotSimulation[] Groups() => [.. loans.Select(loan => new ShotSimulation(setting, loan, budget, job.Cancellation))];
+            if (!unit.Shots.All(shot => Simulate(shot, unit.Trial, Groups(), part)))
             {
                 (blownUp[unit.Trial], part.Values[^1]) = (true, double.NaN);
             }
@@ -104,7 +111,7 @@ internal sealed class ShotPass(Job job, ShotSetting setting, Trial[] trials, boo
     }
 
     /// <summary>Adds a shot to <paramref name="part"/>; false if it blew up.</summary>
-    private bool Fire(Shot shot, int trial, ShotSimulation[] groups, Summary part)
+    private bool Simulate(Shot shot, int trial, ShotSimulation[] groups, Summary part)
     {
         bool ForAll(Func<ShotSimulation, bool> work)
         {
@@ -126,7 +133,7 @@ internal sealed class ShotPass(Job job, ShotSetting setting, Trial[] trials, boo
             return false;
         }
 
-        int landing = shot.First + setting.Timeline.Shots.Lag;
+        int landing = shot.First + setting.Shooting.Shots.Lag;
         ShotRows rows = new(groups, Unobserved(shot, groups[0].Reach), prepared, shot.First, Fields);
         for (int frame = shot.First + 1; frame <= shot.Last; frame++)
         {
@@ -149,7 +156,7 @@ internal sealed class ShotPass(Job job, ShotSetting setting, Trial[] trials, boo
             }
         }
 
-        FrameComparison.CountWork(part, groups[0].Evaluations);
+        FrameComparison.CountWork(part, groups[0].Work);
         return true;
     }
 
@@ -158,15 +165,18 @@ internal sealed class ShotPass(Job job, ShotSetting setting, Trial[] trials, boo
     /// </summary>
     private int[] Unobserved(Shot shot, Triple reach)
     {
-        Triple margin = Triple.Of(place => reach[place] == 0 ? 0 : Math.Max(reach[place], setting.Margin));
-        return Holes.Driven(shot.Lasting, job.Grid, job.Discretisation.Boundaries, margin);
+        ShootingProblem shooting = setting.Shooting;
+        Triple margin = Triple.Of(place =>
+            reach[place] == 0 ? 0 : Math.Max(shooting.Arrangement.Mirrored ? 0 : reach[place], setting.Margin));
+        return Holes.Driven(shot.PersistentHoles, shooting.Grid, shooting.Edges, margin);
     }
 
-    private Run Replica(Shot shot, Trial trial)
+    private Run Replica(Shot shot, ShotTrial trial)
     {
         FrameSource Noisy(FrameSource source, int slot) => trial.Noise.ElementAtOrDefault(slot) == 0
             ? source
-            : new NoisyFrames(source, trial.Noise[slot], Hashing.Key(job.Seed, trial.Draw, (shot.RunNumber * trial.Noise.Length) + slot));
+            : ReplicaNoise.Antithetic(job.Seed, trial.Replica, (shot.RunNumber * trial.Noise.Length) + slot)
+                .AddTo(source, trial.Noise[slot]);
         return shot.Run with { Sources = [.. shot.Run.Sources.Select(Noisy)] };
     }
 

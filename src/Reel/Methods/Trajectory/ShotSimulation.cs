@@ -1,6 +1,5 @@
 using System.Numerics.Tensors;
 using Reel.Data;
-using Reel.Passes;
 using Reel.Simulation;
 using Reel.Stepping;
 
@@ -10,11 +9,11 @@ namespace Reel.Methods.Trajectory;
 /// One shot's state with a group of its tangents, which are carried through the same steps, the same choice of
 /// velocities and the same corrections. So they are the derivatives of just what is compared with the data.
 /// </summary>
-/// <param name="job">The grid, boundaries and cancellation.</param>
 /// <param name="setting">How finely it is simulated.</param>
 /// <param name="loan">The rates, with their values assigned, and memory for the steppers.</param>
 /// <param name="budget">The most evaluations of the rates from one frame to the next.</param>
-internal sealed class ShotSimulation(Job job, ShotSetting setting, RatesPool.Loan loan, long budget)
+/// <param name="cancellation">Ends the work.</param>
+internal sealed class ShotSimulation(ShotSetting setting, RatesPool.Loan loan, long budget, CancellationToken cancellation)
 {
     /// <summary>A landing may miss by this share of the noise, which keeps the velocities from chasing it.</summary>
     private const double NoisyMiss = 0.7;
@@ -34,23 +33,26 @@ internal sealed class ShotSimulation(Job job, ShotSetting setting, RatesPool.Loa
     /// <summary>The evaluations of the rates in the last <see cref="Advance(double, double)"/>.</summary>
     public long Cost { get; private set; }
 
-    /// <summary>The evaluations of the rates since the start.</summary>
-    public long Evaluations => ode.Evaluations;
+    /// <summary>What the steps have cost since the start, counted in evaluations of the rates.</summary>
+    public long Work => (long)controller.Cost;
 
-    private Shots Shots => setting.Timeline.Shots;
+    private Grid Grid => setting.Shooting.Grid;
+
+    private Shots Shots => setting.Shooting.Shots;
 
     /// <summary>A field of the state, for lane 0, or of a tangent.</summary>
     public Span<double> Field(int lane, int field) => ode.Part(State, (lane * ode.Dynamics.States) + field);
 
     /// <summary>
-    /// Starts a shot from <paramref name="prepared"/> frames, which a replica has <paramref name="added"/> noise to, by
-    /// slot.
+    /// Starts a shot from <paramref name="prepared"/> frames, which a replica has <paramref name="added"/> noise to: a
+    /// deviation for each array.
     /// </summary>
     /// <returns>False if it cannot be simulated.</returns>
     public bool Start(Shot shot, Run prepared, double[] added)
     {
-        (Dynamics dynamics, Boundary[] boundaries) = (setting.Timeline.Dynamics, job.Discretisation.Boundaries);
-        if (GridSystem.Of(dynamics, job.Grid, boundaries, loan.Rates, prepared, shot.Lasting, setting.Points).Value is not GridSystem made)
+        (Dynamics dynamics, Boundary[] boundaries) = (setting.Shooting.Dynamics, setting.Shooting.Boundaries);
+        if (GridSystem.Of(dynamics, Grid, boundaries, loan.Rates, prepared, shot.PersistentHoles, setting.Points)
+            .Value is not GridSystem made)
         {
             return false;
         }
@@ -64,7 +66,7 @@ internal sealed class ShotSimulation(Job job, ShotSetting setting, RatesPool.Loa
         {
             IsLenient = true,
             IsOverBudget = () => ode.Evaluations > allowed,
-            Cancellation = job.Cancellation,
+            Cancellation = cancellation,
         };
         return dynamics.SecondOrder.Length == 0 || ChooseVelocities(shot, prepared, added);
     }
@@ -77,7 +79,7 @@ internal sealed class ShotSimulation(Job job, ShotSetting setting, RatesPool.Loa
     /// </summary>
     public void Correct(double[][] observed, double gain, int[] levels)
     {
-        (int cells, int lanes) = (job.Grid.Cells, 1 + Tangents);
+        (int cells, int lanes) = (Grid.Cells, 1 + Tangents);
         if (correction.Length == 0)
         {
             (correction, packed) = (new double[State.Length], new double[lanes * cells]);
@@ -127,7 +129,7 @@ internal sealed class ShotSimulation(Job job, ShotSetting setting, RatesPool.Loa
         if (Shots.Lag > 1)
         {
             // A difference quotient of such frames is mostly noise.
-            State.AsSpan(ode.Dynamics.Fields * job.Grid.Cells).Clear();
+            State.AsSpan(ode.Dynamics.Fields * Grid.Cells).Clear();
         }
 
         List<(Stepper, TimeStep)> steps = controller.Taken = [];
@@ -136,7 +138,7 @@ internal sealed class ShotSimulation(Job job, ShotSetting setting, RatesPool.Loa
         controller.Taken = null;
         if (sound)
         {
-            new ShotStart(ode, prepared, shot.First, landing, misses).Aim(State, state => controller.Replay(state, steps));
+            new StartVelocities(ode, prepared, shot.First, landing, misses).Aim(State, state => controller.Replay(state, steps));
         }
 
         return sound;

@@ -6,8 +6,11 @@ using Reel.Simulation;
 
 namespace Reel.Methods.Trajectory;
 
-/// <summary>A simulation that starts from frame <paramref name="First"/> of a run, and is compared with the frames up to <paramref name="Last"/>.</summary>
-internal sealed record Shot(Run Run, bool[] Lasting, int First, int Last, int RunNumber);
+/// <summary>
+/// A simulation that starts from frame <paramref name="First"/> of a run, and is compared with the frames up to
+/// <paramref name="Last"/>.
+/// </summary>
+internal sealed record Shot(Run Run, bool[] PersistentHoles, int First, int Last, int RunNumber);
 
 /// <summary>The data of a trajectory fit, cut into shots of any length.</summary>
 internal sealed class Shots
@@ -24,19 +27,19 @@ internal sealed class Shots
     /// <summary>Past so many frames, the change is lost in the uncertainty of the noise's own level.</summary>
     private const int LongestFirstSpan = 32;
 
-    private readonly (Run Run, bool[] Lasting, int[] Starts)[] runs;
+    private readonly (Run Run, bool[] PersistentHoles, int[] Starts)[] runs;
 
     /// <exception cref="ReelException">No run has two usable frames.</exception>
     public Shots(EquationSystem system, Recording data, Boundary[] boundaries, NoiseLevel[] noise)
     {
         FieldChange[] changes = Array.ConvertAll(system.Fields, _ => new FieldChange(data.Grid.Cells));
-        List<(Run Run, bool[] Lasting, bool[] Whole)> surveyed = [];
+        List<(Run Run, bool[] PersistentHoles, bool[] Whole)> surveyed = [];
         foreach (Run run in KeptFrames.Over(data).Runs.Select(each => Guarded(system, each, data.Grid, boundaries)))
         {
-            bool[] lasting = Holes.Lasting(run, data.Grid);
-            int most = lasting.Count(hole => !hole);
+            bool[] holes = Holes.Lasting(run, data.Grid);
+            int most = holes.Count(hole => !hole);
             int[][] known = [.. changes.Select((change, field) => change.Add(run.Sources[field], run.Frames))];
-            surveyed.Add((run, lasting, [.. run.Times.Select((_, frame) => known.All(cells => 2 * cells[frame] > most))]));
+            surveyed.Add((run, holes, [.. run.Times.Select((_, frame) => known.All(cells => 2 * cells[frame] > most))]));
         }
 
         Changes = Array.ConvertAll(changes, change => change.Size);
@@ -52,7 +55,7 @@ internal sealed class Shots
             .Min();
         int[] Starts(bool[] whole) =>
             [.. Enumerable.Range(0, Math.Max(0, whole.Length - Lag - 1)).Where(at => whole[at] && whole[at + Lag])];
-        runs = [.. surveyed.Select(each => (each.Run, each.Lasting, Starts(each.Whole)))];
+        runs = [.. surveyed.Select(each => (each.Run, each.PersistentHoles, Starts(each.Whole)))];
         Longest = runs.Max(run => run.Starts.Length);
         if (Longest == 0 || changes.Any(change => change.IsEmpty))
         {
@@ -62,7 +65,7 @@ internal sealed class Shots
     }
 
     /// <summary>
-    /// By field, its root mean square change from frame to frame: the unit of tolerances, so that the user's do not matter.
+    /// Each field's root mean square change from frame to frame: the unit of tolerances, so that the user's do not matter.
     /// </summary>
     public double[] Changes { get; }
 
@@ -83,7 +86,7 @@ internal sealed class Shots
         int count = (run.Starts.Length + span - 1) / span;
         int First(int shot) => run.Starts[(long)shot * run.Starts.Length / count];
         int Last(int shot) => shot == count - 1 ? run.Run.Frames - 1 : First(shot + 1) + Lag;
-        return Enumerable.Range(0, count).Select(shot => new Shot(run.Run, run.Lasting, First(shot), Last(shot), number));
+        return Enumerable.Range(0, count).Select(shot => new Shot(run.Run, run.PersistentHoles, First(shot), Last(shot), number));
     })];
 
     /// <summary>The run with NaN wherever a field fails its equation's <c>where</c>.</summary>
@@ -92,7 +95,9 @@ internal sealed class Shots
         FrameSource[] sources = [.. run.Sources];
         foreach (Equation equation in system.Equations.Where(each => each.Where is not null))
         {
-            Expr where = equation.Where!.Has(Uses.Rates) ? throw equation.Place.Error("a 'where' condition cannot use time derivatives") : Algebra.Assigner(system.Values)(equation.Where);
+            Expr where = equation.Where!.Has(Uses.Rates)
+                ? throw equation.Place.Error("a 'where' condition cannot use time derivatives")
+                : Algebra.Assigner(system.Values)(equation.Where);
             using FrameProgram program = new([Algebra.Call(Function.Guard, Expr.Array(equation.Field), where)], grid, 2, boundaries);
             double[][] frames = [.. run.Times.Select(_ => new double[grid.Cells])];
             for (int frame = 0; frame < frames.Length; frame++)
@@ -118,7 +123,7 @@ internal sealed class Shots
 
         public double Size => largest > 0 ? Math.Max(Math.Sqrt(squares / count), Least * largest) : 1;
 
-        /// <returns>By frame, how many cells have a value.</returns>
+        /// <returns>How many cells of each frame have a value.</returns>
         public int[] Add(FrameSource source, int frames)
         {
             (double[] before, double[] frame, int[] known) = (new double[cells], new double[cells], new int[frames]);

@@ -5,54 +5,64 @@ using Reel.Passes;
 namespace Reel.Methods.Trajectory;
 
 /// <summary>
-/// The stages of a trajectory fit. After a <see cref="FirstFit"/> it settles the stencils, takes in all frames, lengthens
-/// the shots' memory while that helps against noise, and checks the edges and the time steps. Each alternative costs one
+/// The stages of a trajectory fit. After an <see cref="InitialSearch"/> it settles the stencils, takes in all frames,
+/// lengthens the shots while that helps against noise, and checks the edges and the time steps. Each alternative costs one
 /// pass, whose Gauss-Newton step tells where its minimum lies; only those that are kept are searched.
 /// </summary>
 internal sealed class TrajectoryFit(Problem problem)
 {
     private const double LeastTolerance = 1e-8;
 
-    /// <summary>A search ends within so many error bars of its minimum: on the way, and at the end.</summary>
-    private const double Roughly = 1, Closely = 0.3;
-
-    /// <summary>An alternative that fits within this factor of another fits as well.</summary>
-    private const double AsGood = 1.1;
-
-    private readonly Doubts doubts = new(problem.System.Scalars.Length);
+    private readonly ApproximationErrors approximations = new(problem.System.Scalars.Length, problem.Model.Parameters.Count);
     private Job job = problem.Job;
 
     /// <summary>The longest shots that were tried, where a wrong model shows most.</summary>
-    private Stage? longest;
+    private ShotFit? longest;
 
     /// <exception cref="ReelException">No start can be simulated.</exception>
     public Estimate Run()
     {
-        using FirstFit first = new(problem, job with { Stage = "simulating from the starting values" });
-        Stage stage = first.Run();
-        stage = During("choosing stencils", () => ChooseStencils(WithOwnNoise(stage.Reweighted())));
-        stage = During("simulating all frames", () => TakeAllFrames(WithOwnNoise(stage)));
-        stage = During("lengthening the shots", () => Lengthen(stage));
-        stage = During("checking the edges", () => AvoidEdges(stage));
-        stage = During("checking the stencils", () => RecheckStencils(stage));
-        stage = During("simulating without corrections", () => FreeIfUnexplained(stage));
-        stage = During("tightening the time steps", () => Tighten(stage));
-        During("checking the interpolation", () => DoubtInterpolation(stage));
-        return During("measuring what noise does", () => new Conclusion(problem, job, doubts).Of(stage, longest));
+        using InitialSearch first = new(problem, job with { Stage = "simulating from the starting values" });
+        ShotFit fit = first.Run();
+        fit = During("finding how far the edges reach", () => fit.Setting.Shooting.Arrangement.Mirrored ? AvoidEdges(fit) : fit);
+        fit = During("choosing stencils", () => ChooseStencils(WithOwnNoise(fit.Reweighted())));
+        fit = During("simulating all frames", () => TakeAllFrames(WithOwnNoise(fit)));
+        fit = During("lengthening the shots", () => Lengthen(fit));
+        fit = During("checking the edges", () => AvoidEdges(fit));
+        fit = During("checking the stencils", () => RecheckStencils(fit));
+        fit = During("simulating without corrections", () => FreeIfUnexplained(fit));
+        fit = During("tightening the time steps", () => Tighten(fit));
+        During("checking the interpolation", () => CheckInterpolation(fit));
+        return During("measuring what noise does", () => new TrajectoryEstimate(problem, job, approximations).Of(fit, longest));
     }
 
-    private static bool IsNoisy(Stage stage) => StartNoise.Matters(stage, stage.Setting.Denoiser.Deviations);
+    private static bool IsNoisy(ShotFit fit) => NoiseEffect.Matters(fit, fit.Setting.Denoiser.Deviations);
 
-    /// <summary>The time steps' error should stay well below what is left anyway.</summary>
-    private static ShotSetting Sharpened(Stage stage)
+    /// <summary>The setting with steps whose error stays well below what is left anyway.</summary>
+    private static ShotSetting WithFineSteps(ShotFit fit)
     {
-        const double Below = 0.03;
-        double wanted = Math.Max(LeastTolerance, Below * stage.Misfit);
-        return stage.Setting with { Tolerance = Math.Min(stage.Setting.Tolerance, wanted) };
+        double wanted = Math.Max(LeastTolerance, Significance.Negligible / Significance.Clear * fit.Misfit);
+        return fit.Setting with { Tolerance = Math.Min(fit.Setting.Tolerance, wanted) };
     }
 
     /// <summary>True if the time steps' error may be much of the misfit.</summary>
-    private static bool IsBlurred(Stage stage) => stage.Setting.Tolerance > Math.Max(LeastTolerance, stage.Misfit);
+    private static bool HasCoarseSteps(ShotFit fit) => fit.Setting.Tolerance > Math.Max(LeastTolerance, fit.Misfit);
+
+    /// <summary>Shots eight times as long as the memory that a gain gives, so that their starts cost little.</summary>
+    private static Shot[] ShotsFor(ShotFit fit, double gain) =>
+        fit.Setting.Shooting.Shots.Of(gain == 1 ? 1 : (int)Math.Ceiling(8 / gain));
+
+    private static int Reach(ShotFit fit)
+    {
+        RatesPool programs = fit.Setting.Shooting.Programs;
+        using RatesPool.Loan loan = programs.Borrow(programs.Models(tangents: false)[0], fit.Setting.SpaceOrder, 1, fit.Values);
+        return Math.Max(loan.Rates.Reach.A, Math.Max(loan.Rates.Reach.B, loan.Rates.Reach.C));
+    }
+
+    /// <summary>True if some cells lie at an edge or a hole beyond which nothing is known.</summary>
+    private static bool HasOpenEdges(ShotFit fit) => Reach(fit) > 0
+        && (fit.Setting.Shooting.Edges.Any(kind => kind is Boundary.Open or Boundary.Fixed)
+            || fit.Setting.Shots[0].PersistentHoles.Contains(true));
 
     private T During<T>(string stage, Func<T> work)
     {
@@ -60,242 +70,228 @@ internal sealed class TrajectoryFit(Problem problem)
         return work();
     }
 
-    private Stage Minimise(Stage stage, double bars) => StageSearch.Minimise(job, stage.Reweighted(), bars);
+    private ShotFit Minimise(ShotFit fit, double gain = ShotSearch.Roughly) =>
+        ShotSearch.Minimise(job, fit.Reweighted(), gain, problem.Options.Best);
 
     /// <summary>What the model explains is no noise, though a rough signal may have passed for it.</summary>
-    private Stage WithOwnNoise(Stage stage)
+    private ShotFit WithOwnNoise(ShotFit fit)
     {
-        const double Overrated = 1.3;
-        double[] assumed = stage.Setting.Denoiser.Deviations, left = Array.ConvertAll(stage.Comparison.Variances, Math.Sqrt);
-        if (!assumed.Where((deviation, field) => deviation > Overrated * left[field]).Any())
+        double[] assumed = fit.Setting.Denoiser.Deviations, left = Array.ConvertAll(fit.Comparison.Variances, Math.Sqrt);
+        if (!assumed.Where((deviation, field) => deviation > Tolerances.SameNoise * left[field]).Any())
         {
-            return stage;
+            return fit;
         }
 
-        Denoiser milder = new(stage.Setting.Timeline, job, [.. assumed.Zip(left, Math.Min)]);
-        return stage.In(stage.Setting with { Denoiser = milder }, job) ?? stage;
+        Denoiser milder = new(fit.Setting.Shooting, [.. assumed.Zip(left, Math.Min)]);
+        return fit.In(fit.Setting with { Denoiser = milder }, job) ?? fit;
     }
 
-    /// <summary>The stage with steps so fine that its misfit is not theirs.</summary>
-    private Stage Resolved(Stage stage)
+    /// <summary>The fit with steps so fine that its misfit is not theirs.</summary>
+    private ShotFit Resolved(ShotFit fit)
     {
-        while (IsBlurred(stage) && stage.In(Sharpened(stage), job) is Stage finer)
+        while (HasCoarseSteps(fit) && fit.In(WithFineSteps(fit), job) is ShotFit finer)
         {
-            stage = Minimise(finer, Roughly);
+            fit = Minimise(finer);
         }
 
-        return stage;
+        return fit;
     }
 
-    /// <summary>If the next stencil fits far worse even with rough steps, a solver with the first made the data.</summary>
-    private Stage ChooseStencils(Stage first)
+    /// <summary>If the next stencil fits far worse even with coarse steps, a solver with the first made the data.</summary>
+    private ShotFit ChooseStencils(ShotFit first)
     {
-        const double Disproof = 10;
         if (problem.SpaceOrders.Count == 1)
         {
             return first;
         }
 
-        Stage? next = IsBlurred(first) ? first.In(first.Setting with { SpaceOrder = problem.SpaceOrders[1] }, job) : null;
-        return next?.Misfit > Disproof * first.Misfit ? first : SearchStencils(Resolved(first), problem.SpaceOrders, AsGood);
+        ShotFit? next = HasCoarseSteps(first) ? first.In(first.Setting with { SpaceOrder = problem.SpaceOrders[1] }, job) : null;
+        return first.Misfit < Significance.Negligible * next?.Misfit
+            ? first
+            : SearchStencils(Resolved(first), problem.SpaceOrders, 1 + Significance.Negligible);
     }
 
-    private Stage SearchStencils(Stage first, IReadOnlyList<int> orders, double asGood)
+    /// <summary>A stencil whose misfit is within the factor <paramref name="asGood"/> of another's fits as well.</summary>
+    private ShotFit SearchStencils(ShotFit first, IReadOnlyList<int> orders, double asGood)
     {
-        Attempt<Stage> Refit(Discretisation scheme, Stage best) => Attempt.WithinLimits<Stage>(() =>
-        {
-            Stage? other = best.In(Sharpened(best) with { SpaceOrder = scheme.SpaceOrder }, job);
-            bool needsSearch = other?.Misfit < best.Misfit / AsGood;
-            return other is null ? new Rejection("the simulation blows up") : needsSearch
-                ? Resolved(Minimise(other, Roughly))
-                : other;
-        });
-        StencilSearch<Stage> search =
+        Attempt<ShotFit> Refit(Discretisation scheme, ShotFit best) => Attempt.WithinLimits<ShotFit>(() =>
+            best.In(WithFineSteps(best) with { SpaceOrder = scheme.SpaceOrder }, job) is not ShotFit other
+                ? new Rejection("the simulation blows up")
+                : other.Misfit < best.Misfit / asGood ? Resolved(Minimise(other)) : other);
+        StencilSearch<ShotFit> search =
             new(orders, [job.Discretisation.Time], Refit) { Perfect = 0, Tolerance = _ => asGood, Gain = 1 / asGood };
         search.Descend(job.Discretisation with { SpaceOrder = first.Setting.SpaceOrder }, first);
         Discretisation finest = search.Finest();
-        Stage? Coarser(int by) =>
-            search.Tried.FirstOrDefault(each => each.Discretisation.SpaceOrder == finest.SpaceOrder - by).Trial;
-        doubts.Stencils = search.Bias(finest);
-        if (finest.SpaceOrder == orders[^1] && Coarser(2) is Stage near && Coarser(4) is Stage far)
+        ShotFit? Coarser(int by) => search.Tried.FirstOrDefault(each => each.Discretisation.SpaceOrder == finest.SpaceOrder - by).Trial;
+        approximations.Stencils = search.Bias(finest);
+        if (finest.SpaceOrder == orders[^1] && Coarser(2) is ShotFit near && Coarser(4) is ShotFit far)
         {
-            doubts.Stencils = [.. doubts.Stencils.Zip(Doubts.Remainders(search[finest]!, near, far), Math.Max)];
+            double[] remainders = ApproximationErrors.Remainders(search[finest]!, near, far);
+            approximations.Stencils = [.. approximations.Stencils.Zip(remainders, Math.Max)];
         }
 
         return search[finest]!;
     }
 
-    private Stage TakeAllFrames(Stage stage)
+    private ShotFit TakeAllFrames(ShotFit fit)
     {
-        Shot[] all = ShotsFor(stage, stage.Setting.Gain);
-        bool same = all.SequenceEqual(stage.Setting.Shots);
-        Stage? whole = same ? stage : stage.In(Sharpened(stage) with { Shots = all }, job);
+        Shot[] all = ShotsFor(fit, fit.Setting.Gain);
+        ShotFit? whole = all.SequenceEqual(fit.Setting.Shots) ? fit : fit.In(WithFineSteps(fit) with { Shots = all }, job);
         if (whole is null)
         {
-            problem.Diagnostics.Warn("the simulation blows up from some frames, so only a few are used; leave out the bad ones with --slice");
+            problem.Diagnostics.Warn("unstable_simulation",
+                $"the simulation blows up from some frames, so only a few are used; leave out the bad ones with {OptionName.Slice}");
         }
 
-        return Minimise(whole ?? stage, Roughly);
-    }
-
-    /// <summary>Shots several times as long as the memory that a gain gives, so that their starts cost little.</summary>
-    private static Shot[] ShotsFor(Stage stage, double gain)
-    {
-        const double Memories = 8;
-        return stage.Setting.Timeline.Shots.Of(gain == 1 ? 1 : (int)Math.Ceiling(Memories / gain));
+        return Minimise(whole ?? fit);
     }
 
     /// <summary>
     /// A lower gain averages noise and gaps over more frames. Chaos, or a wrong model, then predicts worse, which ends it.
     /// </summary>
-    private Stage Lengthen(Stage stage)
+    private ShotFit Lengthen(ShotFit fit)
     {
-        const double Lengthening = 3, NoWorse = 1.02;
-        bool helps = IsNoisy(stage) || stage.Comparison.Dropped > 0;
-        int frames = stage.Setting.Timeline.Shots.Longest;
-        while (helps && frames > (stage.Setting.Gain == 1 ? 1 : 2 / stage.Setting.Gain))
+        const int Lengthening = 3;
+        bool helps = IsNoisy(fit) || fit.Comparison.Dropped > 0;
+        int frames = fit.Setting.Shooting.Shots.Longest;
+        while (helps && frames > (fit.Setting.Gain == 1 ? 1 : 2 / fit.Setting.Gain))
         {
-            double gain = stage.Setting.Gain / Lengthening;
-            if (stage.In(stage.Setting with { Gain = gain, Shots = ShotsFor(stage, gain) }, job) is not Stage longer)
+            double gain = fit.Setting.Gain / Lengthening;
+            if (fit.In(fit.Setting with { Gain = gain, Shots = ShotsFor(fit, gain) }, job) is not ShotFit longer)
             {
                 break;
             }
 
-            longest = Minimise(longer, Roughly);
-            if (longest.Misfit > NoWorse * stage.Misfit)
+            longest = Minimise(longer);
+            if (longest.Misfit > (1 + ShotFit.SameMisfit) * fit.Misfit)
             {
                 break;
             }
 
-            stage = longest;
+            fit = longest;
         }
 
-        return stage;
+        return fit;
     }
 
     /// <summary>
-    /// Between distant frames an open edge is only guessed. Cells near it are left out while that clearly improves the fit.
+    /// Between distant frames an open edge is only guessed. The outermost ring of cells is left out for as long as its errors
+    /// are clearly larger than those within, and half of the cells remain.
     /// </summary>
-    private Stage AvoidEdges(Stage stage)
+    private ShotFit AvoidEdges(ShotFit fit)
     {
-        const double LeastRows = 0.5, Clearly = 0.75;
-        double rows = stage.Rows.Sum();
-        int margin = Reach(stage);
-        while (HasOpenEdges(stage) && stage.Unexplained.Sum() > 0)
+        bool mirrored = fit.Setting.Shooting.Arrangement.Mirrored;
+        (double rows, int margin) = (fit.Rows.Sum(), mirrored ? fit.Setting.Margin : Reach(fit));
+        while (HasOpenEdges(fit) && (mirrored || fit.Unexplained.Sum() > 0))
         {
-            margin += Math.Max(2, margin / 2);
-            ShotSetting setting = stage.Setting with { Margin = margin };
-            bool better = stage.Glance(setting, job) is FrameComparison glance
-                && glance.Rows.Sum() >= LeastRows * rows
-                && Dense.Dot(stage.Weights, glance.Variances) < Clearly * Dense.Dot(stage.Weights, stage.Comparison.Variances);
-            if (!better || stage.In(setting, job) is not Stage inner)
+            margin += Math.Max(2, margin / 3);
+            ShotSetting setting = fit.Setting with { Margin = margin };
+            if (fit.Compare(setting, job) is not FrameComparison within || 2 * within.Rows.Sum() < rows)
             {
                 break;
             }
 
-            stage = Minimise(inner, Roughly);
+            (double inner, double ringRows) = (Dense.Dot(fit.Weights, within.Errors), fit.Rows.Sum() - within.Rows.Sum());
+            double ratio = (fit.Total.Loss - inner) / ringRows / (inner / within.Rows.Sum());
+            if (!(ratio > Math.Max(Tolerances.SameNoise, Tolerances.VarianceRatio(ringRows, Significance.Clear)))
+                || fit.In(setting, job) is not ShotFit narrower)
+            {
+                break;
+            }
+
+            fit = Minimise(narrower);
         }
 
-        return stage;
+        return fit;
     }
 
-    /// <summary>
-    /// A few short shots cannot tell stencils apart under noise, but all frames can. They are judged on the same cells.
-    /// </summary>
-    private Stage RecheckStencils(Stage stage)
+    /// <summary>A few short shots cannot tell stencils apart under noise, but all frames can. They are judged on the same cells.</summary>
+    private ShotFit RecheckStencils(ShotFit fit)
     {
-        // Four deviations of a likelihood ratio, and a little for how differently stencils treat the noise in a start.
-        const double Significant = 8, Slack = 1.005;
-        int[] orders = [.. problem.SpaceOrders.Where(order => order <= stage.Setting.SpaceOrder + 2)];
-        if (!IsNoisy(stage) || orders.Length == 1)
+        int[] orders = [.. problem.SpaceOrders.Where(order => order <= fit.Setting.SpaceOrder + 2)];
+        if (!IsNoisy(fit) || orders.Length == 1)
         {
-            return stage;
+            return fit;
         }
 
-        ShotSetting alike = stage.Setting with { Margin = Math.Max(stage.Setting.Margin, Reach(stage)) };
-        return SearchStencils(new(alike, stage.Values, stage.Comparison, stage.Weights), orders, Slack + (Significant / stage.Rows.Sum()));
+        // A clear likelihood ratio, and a little for how differently stencils treat the noise in a start.
+        double asGood = double.Hypot(1, Significance.Negligible) + (Significance.Clear * Significance.Clear / fit.Rows.Sum());
+        bool mirrored = fit.Setting.Shooting.Arrangement.Mirrored;
+        ShotSetting alike = mirrored ? fit.Setting : fit.Setting with { Margin = Math.Max(fit.Setting.Margin, Reach(fit)) };
+        return SearchStencils(new(alike, fit.Values, fit.Comparison, fit.Weights), orders, asGood);
     }
 
     /// <summary>
-    /// Where a model does not explain the data, its best values depend on how often the data correct it. Those of one free simulation
-    /// of each run are the ones that others publish, and that a user can check. They stand unless that simulation drifts off.
+    /// Where a model does not explain the data, its best values depend on how often the data correct it. Those of one free
+    /// simulation of each run are the ones that others publish, and that a user can check. They stand unless it drifts off.
     /// </summary>
-    private Stage FreeIfUnexplained(Stage stage)
+    private ShotFit FreeIfUnexplained(ShotFit fit)
     {
         // Without corrections, noise in the start alone can raise the errors by √2.
-        const double Drift = 1.6;
-        Shots shots = stage.Setting.Timeline.Shots;
-        bool ambiguous = stage.WorstUnexplained > Conclusion.Tolerated && shots.Longest > 1;
-        Stage? start = ambiguous ? stage.In(stage.Setting with { Gain = 0, Shots = shots.Of(shots.Longest) }, job) : null;
-        if (start is null || start.Misfit > Drift * stage.Misfit)
+        double allowed = Math.Sqrt(2) * Tolerances.SameNoise * fit.Misfit;
+        Shots shots = fit.Setting.Shooting.Shots;
+        bool ambiguous = fit.WorstUnexplained > TrajectoryEstimate.Tolerated && shots.Longest > 1;
+        ShotFit? start = ambiguous ? fit.In(fit.Setting with { Gain = 0, Shots = shots.Of(shots.Longest) }, job) : null;
+        if (start is null || start.Misfit > allowed)
         {
-            return stage;
+            return fit;
         }
 
-        Stage free = Minimise(start, Roughly);
-        if (free.OwnMisfit > Drift * stage.Misfit)
+        ShotFit free = Minimise(start);
+        if (free.OwnMisfit > allowed)
         {
-            return stage;
+            return fit;
         }
 
-        doubts.Corrections = Doubts.Gaps(stage, free);
+        approximations.Corrections = ApproximationErrors.Gaps(fit, free);
         return free;
     }
 
-    /// <summary>Smaller steps, until they move the values by little beside their error bars.</summary>
-    private Stage Tighten(Stage stage)
+    /// <summary>Smaller steps, until they move the values by less than their error bars, or than the stencils do.</summary>
+    private ShotFit Tighten(ShotFit fit)
     {
-        const double Tightening = 10, EnoughDigits = 1e-6;
         while (true)
         {
-            stage = Minimise(stage, Closely);
-            double tolerance = Math.Min(Sharpened(stage).Tolerance, stage.Setting.Tolerance / Tightening);
-            if (stage.In(stage.Setting with { Tolerance = tolerance }, job) is not Stage finer)
+            fit = Minimise(fit, ShotSearch.Closely);
+            double tolerance = Math.Min(WithFineSteps(fit).Tolerance, Significance.Negligible * fit.Setting.Tolerance);
+            if (fit.In(fit.Setting with { Tolerance = tolerance }, job) is not ShotFit finer)
             {
-                doubts.Steps = Array.ConvertAll(stage.Values, value => stage.Setting.Tolerance * value);
-                return stage;
+                approximations.Steps = Array.ConvertAll(fit.Values, value => fit.Setting.Tolerance * value);
+                return fit;
             }
 
-            double[] move = [.. finer.Step.Zip(stage.Step, (a, b) => a - b)];
-            double enough = (Closely * Closely * finer.LossPerBar) + (EnoughDigits * EnoughDigits * finer.Total.Signal);
-            bool settled = Dense.Quadratic(finer.Total.Hessian, move) <= enough;
-            if (settled || tolerance <= LeastTolerance)
+            double[] move = [.. finer.Step.Zip(fit.Step, (a, b) => a - b)];
+            double rounding = Math.Pow(Solution.Rounding / Significance.Negligible, 2) * finer.Total.Signal;
+            bool small = Dense.Quadratic(finer.Total.Hessian, move) <= finer.LossPerBar + rounding
+                || fit.Unknowns.Select((index, i) => Math.Abs(move[i]) <= approximations.Stencils[index]).All(within => within);
+            if (small || tolerance <= LeastTolerance)
             {
-                // The error falls about as the tolerance does, so the coarser steps are off by little more than the move.
-                doubts.Steps = Doubts.Gaps(stage, finer);
-                return settled ? stage : Minimise(finer, Closely);
+                // The error falls about as the tolerance does. So the move is nearly all of it, and a third of that bounds the rest.
+                double[] gaps = ApproximationErrors.Gaps(fit, finer);
+                (approximations.Steps, approximations.StepCorrection) =
+                    small ? (Array.ConvertAll(gaps, gap => gap / 3), move) : (gaps, approximations.StepCorrection);
+                return small ? fit : Minimise(finer, ShotSearch.Closely);
             }
 
-            stage = finer;
+            fit = finer;
         }
     }
 
-    /// <summary>How far the values move when open edges and gaps are interpolated to another order.</summary>
-    private Stage DoubtInterpolation(Stage stage)
+    /// <summary>Finds how far the values move when open edges and gaps are interpolated to another order.</summary>
+    private ShotFit CheckInterpolation(ShotFit fit)
     {
         // A move of one error bar leaves the loss within this share of its own effect only once in a hundred times.
         const double Unmoved = 0.02;
-        int frames = problem.Frames, points = stage.Setting.Points;
-        ShotSetting setting = stage.Setting with { Points = frames > points ? points + 2 : frames - 1 };
-        bool matters = (HasOpenEdges(stage) || stage.Comparison.Dropped > 0)
-            && stage.Glance(setting, job) is FrameComparison glance
-            && Math.Abs(Dense.Dot(stage.Weights, glance.Errors) - stage.Total.Loss) > Unmoved * stage.LossPerBar;
-        if (matters && stage.In(setting, job) is Stage other)
+        int frames = problem.Frames, points = fit.Setting.Points;
+        ShotSetting setting = fit.Setting with { Points = frames > points ? points + 2 : frames - 1 };
+        bool interpolates = (HasOpenEdges(fit) && !setting.Shooting.Arrangement.Mirrored) || fit.Comparison.Dropped > 0;
+        bool matters = interpolates && fit.Compare(setting, job) is FrameComparison comparison
+            && Math.Abs(Dense.Dot(fit.Weights, comparison.Errors) - fit.Total.Loss) > Unmoved * fit.LossPerBar;
+        if (matters && fit.In(setting, job) is ShotFit other)
         {
-            doubts.Interpolation = Doubts.Gaps(stage, other);
+            approximations.Interpolation = ApproximationErrors.Gaps(fit, other);
         }
 
-        return stage;
+        return fit;
     }
-
-    private static int Reach(Stage stage)
-    {
-        RatesPool programs = stage.Setting.Timeline.Programs;
-        using RatesPool.Loan loan = programs.Borrow(programs.Models(tangents: false)[0], stage.Setting.SpaceOrder, 1, stage.Values);
-        return Math.Max(loan.Rates.Reach.A, Math.Max(loan.Rates.Reach.B, loan.Rates.Reach.C));
-    }
-
-    /// <summary>True if some cells follow the data.</summary>
-    private bool HasOpenEdges(Stage stage) => Reach(stage) > 0
-        && (job.Discretisation.Boundaries.Any(kind => kind is Boundary.Open or Boundary.Fixed) || stage.Setting.Shots[0].Lasting.Contains(true));
 }

@@ -9,13 +9,13 @@ internal sealed class TrajectoryMethod : IMethod
     /// A fit takes about as long as so many passes over the cells for each parameter: some thirty simulations of every
     /// frame.
     /// </summary>
-    private const double Evaluations = 500;
+    private const int Evaluations = 500;
 
     /// <summary>Past so many seconds, only frames that are too far apart for any other method are simulated.</summary>
     private const double Affordable = 10;
 
-    /// <summary>About what its time steps leave, and the share of the noise that its starts pass on.</summary>
-    private const double StepError = 1e-7, StartError = 0.03;
+    /// <summary>About the share of the noise that its starts pass on.</summary>
+    private const double StartError = 0.03;
 
     public Method Name => Method.Trajectory;
 
@@ -24,7 +24,7 @@ internal sealed class TrajectoryMethod : IMethod
     public Attempt<Plan> BestCase(Problem problem)
     {
         double seconds = Evaluations * (problem.Model.Parameters.Count + 1) * problem.Cells * Methods.Plan.SecondsPerCell;
-        return new Plan(Name, seconds, StepError, "");
+        return new Plan(Name, seconds, Solution.Rounding, "");
     }
 
     public Attempt<Plan> Plan(Problem problem)
@@ -44,7 +44,7 @@ internal sealed class TrajectoryMethod : IMethod
         string cause = distant ? "the frames are far apart" : "the data are too few, or have too many holes, for windows";
         return plan with
         {
-            Error = StepError + (StartError * problem.Noise.Max(level => level.IsWhite ? level.Share : 0)),
+            Error = Solution.Rounding + (StartError * problem.Noise.Max(level => level.IsWhite ? level.Share : 0)),
             Reason = DifferencePilot.Of(problem).Value is { } differences ? $"{cause}, and {differences.Finding}" : cause,
         };
     }

@@ -3,56 +3,49 @@ using Reel.Passes;
 
 namespace Reel.Methods.Trajectory;
 
-/// <summary>
-/// The weighted squared distance between simulated shots and the data. No values are simulated twice with tangents.
-/// </summary>
-/// <param name="job">The grid, boundaries and threads.</param>
-/// <param name="start">The setting, the fields' weights, and the values that are known already.</param>
-internal sealed class TrajectoryObjective(Job job, Stage start) : IObjective
+/// <summary>The weighted squared distance between simulated shots and the data, in one setting.</summary>
+/// <param name="job">The threads, the ranks and the progress.</param>
+/// <param name="start">Gives the setting and the fields' weights.</param>
+internal sealed class TrajectoryObjective(Job job, ShotFit start) : IObjective
 {
-    /// <summary>
-    /// So few tangents cost little beside the state, so a trial that will probably be accepted carries them at once.
-    /// </summary>
+    /// <summary>So few tangents cost little beside the state, so a trial carries them at once.</summary>
     private const int FewUnknowns = 6;
 
-    private bool lastGained = true;
+    /// <summary>No values are simulated twice with tangents.</summary>
+    private readonly List<ShotFit> known = [start];
     private int passes;
 
-    /// <summary>The values last linearised.</summary>
-    public Stage Current { get; private set; } = start;
+    private Job Numbered => job with { Stage = $"{job.Stage}, step {++passes}" };
 
-    public double Loss(double[] values)
+    public double Loss(double[] values) => Try(values, start.Values).Loss;
+
+    public Trial Try(double[] values, double[] from)
     {
-        bool eager = lastGained && Current.Unknowns.Length <= FewUnknowns;
-        FrameComparison? comparison = Compare(values, eager);
-        double loss = comparison is null ? double.NaN : Dense.Dot(Current.Weights, comparison.Errors);
-        lastGained = loss < Current.Total.Loss;
-        if (eager && lastGained)
+        long budget = (Known(from) ?? start).Budget;
+        if (start.Unknowns.Length <= FewUnknowns)
         {
-            Current = Current.At(values, comparison!);
+            return new(values, At(values, budget)?.Total.Loss ?? double.NaN);
         }
 
-        return loss;
+        FrameComparison? comparison = new ShotPass(Numbered, start.Setting, [new(values)], tangents: false, budget).Run()[0];
+        return new(values, comparison is null ? double.NaN : Dense.Dot(start.Weights, comparison.Errors));
     }
 
-    public NormalEquations Linearise(double[] values)
-    {
-        if (!values.SequenceEqual(Current.Values))
-        {
-            if (Compare(values, tangents: true) is not FrameComparison comparison)
-            {
-                return new(Current.Unknowns.Length) { Loss = double.NaN };
-            }
+    public NormalEquations Linearise(double[] values) =>
+        At(values)?.Comparison.Total(start.Weights) ?? new(start.Unknowns.Length) { Loss = double.NaN };
 
-            Current = Current.At(values, comparison);
+    /// <summary>The fit at values that are known to be simulable; null if their tangents blow up.</summary>
+    public ShotFit? At(double[] values) => At(values, long.MaxValue / 2);
+
+    private ShotFit? Known(double[] values) => known.FindLast(fit => fit.Values.SequenceEqual(values));
+
+    private ShotFit? At(double[] values, long budget)
+    {
+        if (Known(values) is null && ShotFit.Of(Numbered, start.Setting, values, budget, start.Weights) is ShotFit made)
+        {
+            known.Add(made);
         }
 
-        return Current.Comparison.Total(Current.Weights);
-    }
-
-    private FrameComparison? Compare(double[] values, bool tangents)
-    {
-        Job numbered = job with { Stage = $"{job.Stage}, step {++passes}" };
-        return new ShotPass(numbered, Current.Setting, [new(values, [])], tangents, Current.Budget).Run()[0];
+        return Known(values);
     }
 }

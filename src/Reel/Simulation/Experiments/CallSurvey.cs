@@ -7,10 +7,10 @@ namespace Reel.Simulation.Experiments;
 /// </summary>
 internal static class CallSurvey
 {
-    /// <summary>By the number of directions in which an argument varies, time included, the points along each.</summary>
+    /// <summary>The points along each direction, for an argument that varies in one, two or more of them, time included.</summary>
     private static readonly int[] Points = [1, 257, 65, 33, 13];
 
-    /// <summary>By function; null if the runs cannot be simulated.</summary>
+    /// <summary>The arguments that each function is called with; null if the runs cannot be simulated.</summary>
     public static Visits[]? Of(UnknownFunction[] functions, Predictor predictor, double[] values, Effort effort)
     {
         (int UnknownFunction, SampleSet[] Arguments)[][] calls = [.. predictor.Runs.Select(run =>
@@ -32,7 +32,8 @@ internal static class CallSurvey
             int set = 0;
             foreach ((int function, SampleSet[] arguments) in calls[number])
             {
-                double[][] read = Array.ConvertAll(arguments, each => new Prediction(each, run.Tables).All(values, trace.Readings[number][set++]));
+                double[][] read = Array.ConvertAll(
+                    arguments, each => new Prediction(each, run.Tables).All(values, trace.Readings[number][set++]));
                 for (int sample = 0; sample < read[0].Length; sample++)
                 {
                     if (!double.IsNaN(arguments[0].Values[sample]))

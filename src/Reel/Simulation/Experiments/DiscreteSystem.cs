@@ -33,7 +33,8 @@ internal sealed class DiscreteSystem : ISystem
         Layout = new(model.States, Points, Lanes.Count) { Velocities = model.Velocities };
         Smoothing inside = Smoother(across: -1);
         Expr[] smooth = Array.ConvertAll(model.Rates, inside.Apply);
-        rates = discretiser.Emit([.. smooth.Select((rate, state) => discretiser.Lower(rate, Location.Nodes) + Upwinding(discretiser, state))], Location.Nodes);
+        rates = discretiser.Emit([.. smooth.Select(
+            (rate, state) => discretiser.Lower(rate, Location.Nodes) + Upwinding(discretiser, state))], Location.Nodes);
 
         // Where walls meet, the later row holds, and a condition on a value comes after one on a flux.
         SideRow[] rows = [.. model.Rows.OrderBy(row => -row.Depth).ThenBy(row => !row.Value.Has(Uses.Neighbours))];
@@ -64,7 +65,7 @@ internal sealed class DiscreteSystem : ISystem
     /// <summary>True if f is linear in y, but for a constant.</summary>
     public bool IsAffine { get; }
 
-    /// <summary>By sheet and scalar, the scalar's change along each lane's direction.</summary>
+    /// <summary>Each scalar's change along each lane's direction, as [sheet][scalar].</summary>
     public Quad[][] Seeds { get; private set; } = [];
 
     public int Sheets => Seeds.Length;
@@ -161,7 +162,8 @@ internal sealed class DiscreteSystem : ISystem
         int count = Mesh[row.Side.Axis].Nodes.Length;
         int layer = row.Side.Upper ? count - 1 - row.Depth : row.Depth;
         (int outer, int inner) = program.Arrays[0].Around(row.Side.Axis);
-        int[] places = [.. Enumerable.Range(0, outer * inner).Select(k => (state * Points) + (((k / inner * count) + layer) * inner) + (k % inner))];
+        int[] places = [.. Enumerable.Range(0, outer * inner)
+            .Select(k => (state * Points) + (((k / inner * count) + layer) * inner) + (k % inner))];
         Array.ForEach(places, place => Mass[place] = row.IsRate ? 1 : 0);
         return places;
     }

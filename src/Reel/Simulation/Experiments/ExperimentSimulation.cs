@@ -6,7 +6,7 @@ namespace Reel.Simulation.Experiments;
 /// <summary>Simulates and validates an experiment with the model's own values.</summary>
 internal sealed class ExperimentSimulation(SimulationOptions options, Diagnostics diagnostics, CancellationToken cancellation)
 {
-    /// <summary>By rank, the cells along each axis at which fields are written unless the user asks for others.</summary>
+    /// <summary>The cells along each of one, two or three axes at which fields are written, unless the user asks for others.</summary>
     private static readonly int[] DefaultCells = [100, 64, 32];
 
     private Effort Effort => new(options.ThreadCount, cancellation, options.Progress);
@@ -18,8 +18,10 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Diagnostic
         domain.RequireEnds();
         counts ??= [.. domain.Axes.Select(_ => DefaultCells[domain.Rank - 1])];
         return counts.Length == domain.Rank
-            ? new([.. domain.Axes.Zip(counts, (span, count) => new Axis(count, span.Length / count, span.Lower + (span.Length / count / 2)))])
-            : throw domain.Place.Error($"the domain has {domain.Rank} ax{(domain.Rank == 1 ? "is" : "es")}, but the size has {counts.Length}");
+            ? new([.. domain.Axes.Zip(
+                counts, (span, count) => new Axis(count, span.Length / count, span.Lower + (span.Length / count / 2)))])
+            : throw domain.Place.Error(
+                $"the domain has {domain.Rank} ax{(domain.Rank == 1 ? "is" : "es")}, but the size has {counts.Length}");
     }
 
     /// <summary>
@@ -41,7 +43,7 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Diagnostic
         bool placed = grid is null && experiment.Observables.Any(each => runs[0].Arrays.Any(array => array.Name == each.Name));
         grid ??= placed ? null : Filling(
             experiment.Domain
-                ?? throw new ReelException($"{model.Name} has no domain; give it one, or give a grid with --size"), null);
+                ?? throw new ReelException($"{model.Name} has no domain; give it one, or give a grid with {OptionName.Size}"), null);
         if (grid is not null)
         {
             experiment.Domain?.RequireEnds();
@@ -54,14 +56,15 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Diagnostic
         {
             // A grid has no sensors of its own. Without a domain, it is the body.
             model = Averaged(model, Per.Sensor);
-            runs = [.. runs.Select(run => run with { Arrays = [.. run.Arrays, .. experiment.Domain is null ? [new("", [], [], lattice, false)] : Array.Empty<Measurement>()] })];
+            runs = [.. runs.Select(run => run with { Arrays = [.. run.Arrays, .. experiment.Domain is null ? [new(
+                "", [], [], lattice, false)] : Array.Empty<Measurement>()] })];
         }
 
         model = options.Steps is null ? model : Averaged(model, Per.Frame);
         BoundExperiment bound = BoundExperiment.Of(model, runs, options.Boundaries, options.Steady, Purpose.Simulation, diagnostics);
         if (runs.Count > 1)
         {
-            diagnostics.Note($"only the first run, {runs[0].Name}, is simulated");
+            diagnostics.Note("runs", $"only the first run, {runs[0].Name}, is simulated");
         }
 
         RunModel first = bound.Runs[0];
@@ -112,7 +115,8 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Diagnostic
 
     private static SampleSet[] AtSensors(RunModel run, double[]? times) => Array.ConvertAll(run.Samples, set =>
         times is null ? set with { Values = new double[set.Values.Length] }
-        : set.Scattered ? throw new ReelException($"the samples of {set.Name} are scattered, each with its own time; leave out --steps, or give --size")
+        : set.Scattered ? throw new ReelException($"the samples of {set.Name} are scattered, each with its own time; "
+            + $"leave out {OptionName.Steps}, or give {OptionName.Size}")
         : Forecast.Retimed(run, set, times));
 
     private static SampleSet[] OnLattice(BoundExperiment bound, double[][] lattice, double[]? times)
@@ -121,13 +125,14 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Diagnostic
         times ??= [.. run.Samples.SelectMany(set => set.Times).Distinct().Order()];
         if (times.Length == 0)
         {
-            throw new ReelException("give the times to simulate, with --steps and --dt");
+            throw new ReelException($"give the times to simulate, with {OptionName.Steps} and {OptionName.TimeStep}");
         }
 
         IEnumerable<(Observable Observable, Expr Value)> observed = bound.Observables.Zip(run.Observed);
         IEnumerable<(Observable, Expr)> hidden = system.Fields.Index()
             .Where(field => bound.Observables.All(each => each.Name != field.Item))
-            .Select(field => (new Observable(field.Item, Expr.Array(field.Index), null, system.Experiment!.Places[field.Index]), Expr.Array(field.Index)));
+            .Select(field => (new Observable(field.Item, Expr.Array(
+                field.Index), null, system.Experiment!.Places[field.Index]), Expr.Array(field.Index)));
         return [.. observed.Concat(hidden).Select(each =>
         {
             (Observable observable, Expr value) = each;
@@ -153,9 +158,10 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Diagnostic
     /// <summary>The model with one value for each parameter of a kind that new times or places have no values of.</summary>
     private Model Averaged(Model model, Per per)
     {
-        foreach (string stem in model.System.Scalars.Where(scalar => scalar.Per == per && scalar.Name != scalar.Stem).Select(scalar => scalar.Stem).Distinct())
+        foreach (string stem in model.System.Scalars.Where(scalar => scalar.Per == per && scalar.Name != scalar.Stem)
+            .Select(scalar => scalar.Stem).Distinct())
         {
-            diagnostics.Note($"{stem} has a value per {Spelling.Word(per)} of the data, and is taken as their mean");
+            diagnostics.Note("runs", $"{stem} has a value per {Spelling.Word(per)} of the data, and is taken as their mean");
             model = model.Collapse(stem);
         }
 
@@ -169,8 +175,9 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Diagnostic
             return options.Steady ? [0] : null;
         }
 
-        Measurement.CheckCount(steps / options.Every, "--steps");
-        return [.. Enumerable.Range(0, (steps / options.Every) + 1).Select(frame => run.StartTime + ((double)frame * options.Every * options.TimeStep!.Value))];
+        Measurement.CheckCount(steps / options.Every, $"{OptionName.Steps}");
+        return [.. Enumerable.Range(0, (steps / options.Every) + 1)
+            .Select(frame => run.StartTime + ((double)frame * options.Every * options.TimeStep!.Value))];
     }
 
     private void CheckOptions(bool stepped)
@@ -178,12 +185,12 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Diagnostic
         options.Check();
         if (stepped && (options.Steps is null) != (options.TimeStep is null))
         {
-            throw new ReelException("give both --steps and --dt, or neither for the data's own times");
+            throw new ReelException($"give both {OptionName.Steps} and {OptionName.TimeStep}, or neither for the data's own times");
         }
 
         if (options.Scheme is not (null or TimeScheme.Adaptive) || (!stepped && options.TimeStep is not null))
         {
-            diagnostics.Note("an experiment chooses its own scheme and steps");
+            diagnostics.Note("unused_option", "an experiment chooses its own scheme and steps");
         }
     }
 }

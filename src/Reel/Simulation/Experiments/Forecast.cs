@@ -4,7 +4,7 @@ namespace Reel.Simulation.Experiments;
 
 /// <summary>An experiment's predictions with the model's own values, on a mesh that no longer changes them.</summary>
 /// <param name="Predictor">The runs and the last resolution.</param>
-/// <param name="Predictions">By sample set, over all runs.</param>
+/// <param name="Predictions">The predictions of each sample set, over all runs.</param>
 internal sealed record Forecast(Predictor Predictor, double[][] Predictions)
 {
     /// <summary>
@@ -20,21 +20,22 @@ internal sealed record Forecast(Predictor Predictor, double[][] Predictions)
     public IEnumerable<SampleSet> Sets => Predictor.Runs.SelectMany(run => run.Samples);
 
     /// <param name="runs">What to simulate.</param>
-    /// <param name="values">By scalar.</param>
+    /// <param name="values">A value for each scalar.</param>
     /// <param name="compared">True if the samples' values are data, beside whose residuals the mesh need only be small.</param>
     /// <param name="effort">The threads.</param>
     /// <param name="diagnostics">Hears of a mesh that was not fine enough.</param>
     /// <exception cref="ReelException">The simulation blew up.</exception>
     public static Forecast Of(RunModel[] runs, double[] values, bool compared, Effort effort, Diagnostics diagnostics)
     {
-        Trace Simulate(Predictor rung) =>
-            rung.Run(values, _ => false, effort, mostWork: (long)(10 * MostSeconds * MeshRefinement.WorkPerSecond));
+        Trace Simulate(Predictor level) =>
+            level.Run(values, _ => false, effort, mostWork: (long)(10 * MostSeconds * MeshRefinement.WorkPerSecond));
         (Predictor predictor, Trace trace) = MeshRefinement.Climb(MeshRefinement.First(runs, cautious: false), Simulate);
         Forecast last = trace.Failure is null
             ? new(predictor, predictor.Predictions(trace))
             : throw new ReelException(Failure.NoResult, $"the experiment cannot be simulated: {trace.Failure}");
         double change = double.PositiveInfinity;
-        for (int rung = 0; rung == 0 || 4 * trace.Work < (change < Good ? PoliteSeconds : MostSeconds) * MeshRefinement.WorkPerSecond; rung++)
+        bool CanAffordFiner() => 4 * trace.Work < (change < Good ? PoliteSeconds : MostSeconds) * MeshRefinement.WorkPerSecond;
+        for (int level = 0; level == 0 || CanAffordFiner(); level++)
         {
             if (MeshRefinement.Above(last.Predictor, trace, enough: OfSpread / 10) is not { } finer)
             {
@@ -52,7 +53,7 @@ internal sealed record Forecast(Predictor Predictor, double[][] Predictions)
             last = next;
 
             // Two coarse meshes may both miss a narrow feature, and then agree.
-            if (settled && (rung > 1 || change > 0))
+            if (settled && (level > 1 || change > 0))
             {
                 return last;
             }
@@ -63,7 +64,7 @@ internal sealed record Forecast(Predictor Predictor, double[][] Predictions)
 
         if (change > Good)
         {
-            diagnostics.Warn($"the finest mesh that could be afforded, {last.Predictor.Resolutions[0]}, still changes the solution"
+            diagnostics.Warn("mesh", $"the finest mesh that could be afforded, {last.Predictor.Resolutions[0]}, still changes the solution"
                 + (double.IsFinite(change) ? $" by {Spelling.Percent(change)}" : ""));
         }
 
@@ -71,7 +72,8 @@ internal sealed record Forecast(Predictor Predictor, double[][] Predictions)
     }
 
     /// <summary>A set of samples on a lattice, of an expression of a run.</summary>
-    public static SampleSet Lattice(RunModel run, string name, Expr value, double[] times, double[][] positions, int[] axes) => new SampleSet
+    public static SampleSet Lattice(
+        RunModel run, string name, Expr value, double[] times, double[][] positions, int[] axes) => new SampleSet
     {
         Observable = -1,
         Name = name,
@@ -86,11 +88,13 @@ internal sealed record Forecast(Predictor Predictor, double[][] Predictions)
     }.Measuring(value, run.States, run.Tables);
 
     /// <summary>A lattice's sensors at other times. It must have no parameter per frame.</summary>
-    public static SampleSet Retimed(RunModel run, SampleSet set, double[] times) => Lattice(run, set.Name, set.Value, times, set.Positions, set.Axes) with
-    {
-        Observable = set.Observable,
-        Members = set.Members.ToDictionary(entry => entry.Key, entry => times.SelectMany(_ => entry.Value.Take(set.Cells)).ToArray()),
-    };
+    public static SampleSet Retimed(RunModel run, SampleSet set, double[] times) =>
+        Lattice(run, set.Name, set.Value, times, set.Positions, set.Axes) with
+        {
+            Observable = set.Observable,
+            Members = set.Members.ToDictionary(
+                entry => entry.Key, entry => times.SelectMany(_ => entry.Value.Take(set.Cells)).ToArray()),
+        };
 
     /// <summary>The centres of equal cells.</summary>
     public static double[] Centres(Interval span, int cells) =>
@@ -105,7 +109,8 @@ internal sealed record Forecast(Predictor Predictor, double[][] Predictions)
             double squares = MeshRefinement.Distance(now, earlier, set.Values);
             double change = squares == 0 ? 0 : Math.Sqrt(squares / MeshRefinement.Spread(now, set.Values));
             bool hidden = compared && squares <= OfResiduals * OfResiduals * MeshRefinement.Distance(now, set.Values, set.Values);
-            (largest, settled) = (hidden && change > Good ? Math.Max(largest, Good) : Math.Max(largest, change), settled && (hidden || change <= OfSpread));
+            largest = Math.Max(largest, hidden ? Math.Min(change, Good) : change);
+            settled &= hidden || change <= OfSpread;
             if (double.IsNaN(squares))
             {
                 throw new ReelException(Failure.NoResult, $"what {set.Name} measures is not a finite number at every sample");

@@ -4,21 +4,21 @@ using Reel.Stepping;
 namespace Reel.Simulation.Experiments;
 
 /// <summary>What one pass through a run is to do.</summary>
-/// <param name="Values">By scalar.</param>
+/// <param name="Values">A value for each scalar.</param>
 /// <param name="Directions">The scalars whose tangents are carried.</param>
-/// <param name="Readings">By sample set, where the results go.</param>
+/// <param name="Readings">Where each sample set's results go.</param>
 internal sealed record SolveRequest(double[] Values, int[] Directions, Readings[] Readings)
 {
-    /// <summary>The column of the first direction. Only the sweep that has column 1 writes the values.</summary>
+    /// <summary>The column of the first direction. Only the solve that has column 1 writes the values.</summary>
     public int FirstColumn { get; init; } = 1;
 
     /// <summary>Later samples are not read.</summary>
     public double Until { get; init; } = double.PositiveInfinity;
 
-    /// <summary>By state, its range in an earlier sweep.</summary>
+    /// <summary>Each state's range in an earlier solve.</summary>
     public double[]? Ranges { get; init; }
 
-    /// <summary>The sweep gives up after so much <see cref="DiscreteSystem.Work"/>.</summary>
+    /// <summary>The solve gives up after so much <see cref="SolveOutcome.Work"/>.</summary>
     public long MostWork { get; init; } = long.MaxValue;
 
     public int Threads { get; init; } = 1;
@@ -29,11 +29,11 @@ internal sealed record SolveRequest(double[] Values, int[] Directions, Readings[
     public CancellationToken Cancellation { get; init; }
 }
 
-/// <summary>How a sweep went.</summary>
+/// <summary>How a solve went.</summary>
 /// <param name="Failure">Why it stopped early, as a clause; null if it did not.</param>
-/// <param name="Ranges">By state, its range over the body and the run.</param>
-/// <param name="Roughness">By axis and node, the largest square of the solution's fourth difference, as a share of the ranges.</param>
-/// <param name="Work">See <see cref="DiscreteSystem.Work"/>.</param>
+/// <param name="Ranges">Each state's range over the body and the run.</param>
+/// <param name="Roughness">See <see cref="SampleReader.Roughness"/>.</param>
+/// <param name="Work">The rows that were evaluated, and their like in linear solves.</param>
 /// <param name="Steps">The steps that were accepted.</param>
 internal sealed record SolveOutcome(string? Failure, double[] Ranges, double[][] Roughness, long Work, int Steps);
 
@@ -152,7 +152,8 @@ internal sealed class ForwardSolve
         }
 
         Landmark[] marks = timeline.For(request.Values);
-        StepController controller = new(system, scale, Choice(scale, marks.Count(mark => mark.Width == 0 && mark.Time < to)), resolution.Tolerance)
+        int kinks = marks.Count(mark => mark.Width == 0 && mark.Time < to);
+        StepController controller = new(system, scale, Choice(scale, kinks), resolution.Tolerance)
         {
             NextLength = 0.01 * (Math.Min(samples.NextTime, to) - from),
             LongestStep = (to - from) / Math.Max(FewestSteps, model.FewestSteps),
@@ -191,9 +192,10 @@ internal sealed class ForwardSolve
         LatticeAxis[] axes = Array.ConvertAll(system.Mesh, axis => new LatticeAxis(axis.Nodes.Length, axis.IsRing));
         int[] reach = [.. system.Mesh.Select((axis, k) => (model.Orders[k].Max() + 1) / 2 * axis.Order)];
         int steps = Math.Max(FewestSteps, kinks + model.Samples.Sum(set => set.Times.Length));
-        if (steps * Exponential.StepCost(axes) < ImplicitRun)
+        double cost = steps * Exponential.StepCost(axes);
+        if (cost < ImplicitRun)
         {
-            yield return new(() => new Exponential(system, scale, workspace, axes, reach), 2 * steps * Exponential.StepCost(axes), HandlesWaves: true);
+            yield return new(() => new Exponential(system, scale, workspace, axes, reach), 2 * cost, HandlesWaves: true);
         }
     }
 }

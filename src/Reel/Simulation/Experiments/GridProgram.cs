@@ -49,7 +49,7 @@ internal sealed class GridProgram
 
     public double[] Known(Expr leaf) => known[leaf.Index];
 
-    /// <summary>True if a pointwise expression may change during a sweep.</summary>
+    /// <summary>True if a pointwise expression may change during a solve.</summary>
     public bool Varies(Expr e)
     {
         if (!varying.TryGetValue(e, out bool varies))
@@ -60,7 +60,7 @@ internal sealed class GridProgram
         return varies;
     }
 
-    /// <summary>Takes the scalars' values for a sweep.</summary>
+    /// <summary>Takes the scalars' values for a solve.</summary>
     public void Prepare(double[] values)
     {
         Numbers.Prepare(values);

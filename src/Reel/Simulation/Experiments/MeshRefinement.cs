@@ -83,7 +83,7 @@ internal static class MeshRefinement
     /// <summary>
     /// The <see cref="Regraded"/> level with its simulation, if there is one and it succeeds; else the given ones.
     /// </summary>
-    public static (Predictor Rung, Trace Trace) Regrade(Predictor current, Trace trace, Func<Predictor, Trace> simulate) =>
+    public static (Predictor Level, Trace Trace) Regrade(Predictor current, Trace trace, Func<Predictor, Trace> simulate) =>
         Regraded(current, trace) is { } graded && simulate(graded) is { Failure: null } again ? (graded, again) : (current, trace);
 
     /// <summary>The same level with stencils of second order; null if it has them already.</summary>
@@ -96,7 +96,7 @@ internal static class MeshRefinement
     /// undefined or unstable, so after a failure it tries a few finer levels, and then the same with cautious stencils.
     /// </summary>
     /// <returns>The first that succeeds, or else the first failure.</returns>
-    public static (Predictor Rung, Trace Trace) Climb(Predictor level, Func<Predictor, Trace> simulate)
+    public static (Predictor Level, Trace Trace) Climb(Predictor level, Func<Predictor, Trace> simulate)
     {
         const int MostLevels = 4;
         const double MostSeconds = 0.5;

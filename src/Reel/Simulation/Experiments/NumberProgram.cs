@@ -3,7 +3,7 @@ using Reel.Models;
 namespace Reel.Simulation.Experiments;
 
 /// <summary>
-/// Evaluates expressions that are the same in every cell. Those of the scalars alone are evaluated once for a sweep,
+/// Evaluates expressions that are the same in every cell. Those of the scalars alone are evaluated once for a solve,
 /// and the others at each time. Uniform 0 is the time, and uniform k + 1 is the series in table k.
 /// </summary>
 internal sealed class NumberProgram(IReadOnlyList<Table> tables)
@@ -14,7 +14,7 @@ internal sealed class NumberProgram(IReadOnlyList<Table> tables)
     private readonly List<Expr> frozen = [];
     private double[] scalars = [];
 
-    /// <summary>By slot.</summary>
+    /// <summary>The present value of the expression in each slot.</summary>
     public double[] Values { get; private set; } = [];
 
     /// <summary>The place of an expression's value in <see cref="Values"/>.</summary>

@@ -4,7 +4,7 @@ using Reel.Models;
 namespace Reel.Simulation.Experiments;
 
 /// <summary>
-/// Turns a sweep's readings into one set's predictions and their derivatives, a chunk of samples at a time. Not
+/// Turns a solve's readings into one set's predictions and their derivatives, a chunk of samples at a time. Not
 /// thread-safe.
 /// </summary>
 internal sealed class Prediction
@@ -38,7 +38,7 @@ internal sealed class Prediction
     }
 
     /// <summary>
-    /// The scalars that <see cref="Slope"/> knows: those of the sweep, then the others that the prediction holds.
+    /// The scalars that <see cref="Slope"/> knows: those of the solve, then the others that the prediction holds.
     /// </summary>
     public int[] Scalars { get; private set; } = [];
 

@@ -13,16 +13,16 @@ internal sealed record Effort(int Threads, CancellationToken Cancellation, IProg
 
 /// <summary>What a simulation of all runs read at their samples.</summary>
 /// <param name="Values">The scalars that it was made with.</param>
-/// <param name="Directions">By run, the scalars whose tangents it has.</param>
-/// <param name="Readings">By run and sample set.</param>
-/// <param name="Outcomes">By run.</param>
+/// <param name="Directions">The scalars whose tangents each run has.</param>
+/// <param name="Readings">What was read, as [run][sample set].</param>
+/// <param name="Outcomes">How each run went.</param>
 internal sealed record Trace(double[] Values, int[][] Directions, Readings[][] Readings, SolveOutcome[] Outcomes)
 {
     public string? Failure => Outcomes.Select(outcome => outcome.Failure).FirstOrDefault(failure => failure is not null);
 
     public long Work => Outcomes.Sum(outcome => outcome.Work);
 
-    /// <summary>By run and state.</summary>
+    /// <summary>Each state's range, as [run][state].</summary>
     public double[][] Ranges => Array.ConvertAll(Outcomes, outcome => outcome.Ranges);
 }
 
@@ -30,7 +30,7 @@ internal sealed record Trace(double[] Values, int[][] Directions, Readings[][] R
 internal sealed class Predictor
 {
     /// <summary>
-    /// More tangents than this are divided among sweeps, which run side by side and keep their vectors in the cache.
+    /// More tangents than this are divided among solves, which run side by side and keep their vectors in the cache.
     /// The division does not depend on the threads, so neither does the result.
     /// </summary>
     private const int MostDirections = (4 * Lanes.Count) - 1;
@@ -47,7 +47,7 @@ internal sealed class Predictor
 
     public RunModel[] Runs { get; }
 
-    /// <summary>By run.</summary>
+    /// <summary>Each run's resolution.</summary>
     public Resolution[] Resolutions { get; }
 
     /// <summary>The first run's mesh, for a result to tell.</summary>
@@ -56,22 +56,24 @@ internal sealed class Predictor
         get
         {
             MeshAxis[] axes = Runs[0].Mesh(Resolutions[0]);
-            return (new([.. axes.Select(axis => new Axis(axis.Cells, axis.Step, axis.Span.Lower + (axis.Step / 2)))]), axes.Min(axis => axis.Order));
+            return (new([.. axes.Select(axis =>
+                new Axis(axis.Cells, axis.Step, axis.Span.Lower + (axis.Step / 2)))]), axes.Min(axis => axis.Order));
         }
     }
 
-    /// <summary>By run, the scalars that its readings depend on.</summary>
+    /// <summary>The scalars that each run's readings depend on.</summary>
     public int[][] Dynamic { get; }
 
-    /// <summary>By run and state, the ranges that errors are measured against from the start.</summary>
+    /// <summary>The ranges that errors are measured against from the start, as [run][state].</summary>
     public double[][]? Ranges { get; set; }
 
-    /// <param name="values">By scalar.</param>
+    /// <param name="values">A value for each scalar.</param>
     /// <param name="carried">Tells the scalars whose tangents are wanted.</param>
     /// <param name="effort">The threads.</param>
     /// <param name="until">Later samples are not read.</param>
-    /// <param name="mostWork">A sweep that takes more fails.</param>
-    public Trace Run(double[] values, Func<int, bool> carried, Effort effort, double until = double.PositiveInfinity, long mostWork = long.MaxValue)
+    /// <param name="mostWork">A solve that takes more fails.</param>
+    public Trace Run(double[] values,
+        Func<int, bool> carried, Effort effort, double until = double.PositiveInfinity, long mostWork = long.MaxValue)
     {
         int[][] directions = Array.ConvertAll(Dynamic, scalars => scalars.Where(carried).ToArray());
         Readings[][] readings =
@@ -86,8 +88,8 @@ internal sealed class Predictor
         WorkerPool.For(jobs.Length, effort.Threads, (_, job) =>
         {
             (int run, int first) = jobs[job];
-            ForwardSolve sweep = idle[run].TryPop(out ForwardSolve? kept) ? kept : new(Runs[run], Resolutions[run]);
-            outcomes[job] = sweep.Run(new(values, [.. directions[run].Skip(first).Take(MostDirections)], readings[run])
+            ForwardSolve solve = idle[run].TryPop(out ForwardSolve? kept) ? kept : new(Runs[run], Resolutions[run]);
+            outcomes[job] = solve.Run(new(values, [.. directions[run].Skip(first).Take(MostDirections)], readings[run])
             {
                 FirstColumn = first + 1,
                 Until = until,
@@ -97,13 +99,13 @@ internal sealed class Predictor
                 Progress = job == 0 ? effort.Progress : null,
                 Cancellation = effort.Cancellation,
             });
-            idle[run].Push(sweep);
+            idle[run].Push(solve);
         });
         return new(values, directions, readings, [.. outcomes.Zip(jobs).GroupBy(each => each.Second.Run, each => each.First).Select(parts =>
             (parts.FirstOrDefault(part => part.Failure is not null) ?? parts.First()) with { Work = parts.Sum(part => part.Work) })]);
     }
 
-    /// <summary>By sample set, over all runs, the predictions of a trace.</summary>
+    /// <summary>A trace's predictions for each sample set, over all runs.</summary>
     public double[][] Predictions(Trace trace) =>
     [
         .. Runs.SelectMany((run, number) => run.Samples.Select((set, k) =>

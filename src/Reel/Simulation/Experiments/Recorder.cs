@@ -3,7 +3,7 @@ using Reel.Models;
 namespace Reel.Simulation.Experiments;
 
 /// <summary>
-/// What a sweep read at one set's samples, as [reading][column][sample]. Column 0 is the value, and the rest are tangents.
+/// What a solve read at one set's samples, as [reading][column][sample]. Column 0 is the value, and the rest are tangents.
 /// </summary>
 internal sealed record Readings(double[][][] Columns)
 {
@@ -19,7 +19,7 @@ internal sealed class Recorder
     private readonly GridProgram program;
     private readonly GridArray[] sources;
 
-    /// <summary>By reading and axis, the interpolation from the nodes to the lattice, or to each scattered sample.</summary>
+    /// <summary>The interpolation from the nodes to the lattice or the scattered samples, as [reading][axis].</summary>
     private readonly AxisOperator[][] maps;
     private readonly GridArray[] partial;
     private readonly int[] counts;
@@ -80,7 +80,8 @@ internal sealed class Recorder
                 Quad sum = default;
                 for (int term = 0; term < terms.Length; term++)
                 {
-                    sum = Lanes.Fma(weights[term], Gather(maps[reading], frame, 0, terms[term].AsQuads().Slice(offset, system.Points)), sum);
+                    sum = Lanes.Fma(weights[term], Gather(
+                        maps[reading], frame, 0, terms[term].AsQuads().Slice(offset, system.Points)), sum);
                 }
 
                 Store([sum], frame, sheet, readings.Columns[reading], columns);

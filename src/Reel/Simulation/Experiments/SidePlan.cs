@@ -21,7 +21,7 @@ internal sealed class SidePlan
     private readonly Func<Expr, Expr> explicitly;
 
     /// <param name="system">The model.</param>
-    /// <param name="boundaries">By axis, what covers the sides without a condition.</param>
+    /// <param name="boundaries">For each axis, what covers the sides without a condition.</param>
     /// <param name="explicitly">Replaces time derivatives by what they equal.</param>
     /// <param name="steady">True if every time derivative is zero.</param>
     /// <exception cref="ReelException">A side has too few conditions, or too many.</exception>
@@ -38,10 +38,10 @@ internal sealed class SidePlan
         }
     }
 
-    /// <summary>By side.</summary>
+    /// <summary>How the mesh ends on each side.</summary>
     public Closure[] Closures { get; }
 
-    /// <summary>By axis, equation and field, the highest derivative; −1 where the field does not occur.</summary>
+    /// <summary>The highest derivative, as [axis][equation][field]; −1 where the field does not occur.</summary>
     public int[][][] Orders { get; }
 
     public List<SideRow> Rows { get; } = [];
@@ -169,14 +169,15 @@ internal sealed class SidePlan
         {
             int[] named = [.. Fields.Where(field => orders[condition][field] >= 0)];
             throw conditions[condition].Place.Error(named.Length == 0
-                ? $"with --steady the condition at {side} mentions no field"
+                ? $"with {OptionName.Steady} the condition at {side} mentions no field"
                 : $"the side {side} has too many conditions: the equations take {rows.Count(named.Contains)} "
                     + $"for {Spelling.List(named.Select(field => system.Fields[field]))} there");
         }
 
         // The condition of the lowest derivative goes on the wall's own node.
         IEnumerable<(int Field, int Condition)> matched = rows.Zip(taken).Where(pair => pair.Second >= 0);
-        foreach ((int field, int condition) in matched.OrderBy(pair => evolving[pair.Condition] >= 0 ? -1 : orders[pair.Condition][pair.Field]))
+        foreach ((int field, int condition) in matched.OrderBy(
+            pair => evolving[pair.Condition] >= 0 ? -1 : orders[pair.Condition][pair.Field]))
         {
             Rows.Add(Row(conditions[condition], field, evolving[condition] >= 0));
         }
@@ -257,7 +258,8 @@ internal sealed class SidePlan
             if (has < needs)
             {
                 throw system.Equations[field].Place.Error(
-                    $"{names} needs {count}, but has {has}; write 'at {sides[0]}: {system.Fields[field]} = ...' for the side where it enters");
+                    $"{names} needs {count}, but has {has}; "
+                    + $"write 'at {sides[0]}: {system.Fields[field]} = ...' for the side where it enters");
             }
 
             if (has > needs && (paired || Highest(axis, field) == needs))

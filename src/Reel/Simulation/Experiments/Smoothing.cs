@@ -8,7 +8,7 @@ namespace Reel.Simulation.Experiments;
 /// or it would have no derivative by weld, and would jump as the mesh is refined.
 /// </summary>
 /// <param name="states">The number of arrays that are states.</param>
-/// <param name="steps">By axis, a cell's length; 0 along an axis where nothing is to be smoothed.</param>
+/// <param name="steps">A cell's length along each axis; 0 along an axis where nothing is to be smoothed.</param>
 /// <param name="instant">The time over which a switch at a learned time is spread.</param>
 internal sealed class Smoothing(int states, Expr[] steps, double instant)
 {

@@ -13,11 +13,11 @@ internal interface IStage
     /// </summary>
     IEnumerable<(GridArray Target, GridArray Source, int Axis, AxisOperator? Map)> Links { get; }
 
-    /// <summary>Works out what stays the same for a whole sweep.</summary>
+    /// <summary>Works out what stays the same for a whole solve.</summary>
     void Prepare();
 
     /// <summary>Runs one sheet.</summary>
-    /// <param name="seeds">By scalar, its change along each lane's direction; null for none.</param>
+    /// <param name="seeds">Each scalar's change along each lane's direction; null for none.</param>
     /// <param name="first">True for sheet 0, whose values the later sheets are linearised about.</param>
     /// <param name="threads">The most threads to use.</param>
     void Run(Quad[]? seeds, bool first, int threads);
@@ -241,7 +241,8 @@ internal sealed class CellStage : IStage
             }
             else if (seeds is not null && seeds[scalar] != Quad.Zero)
             {
-                AddSeed(ref sum, scale * seeds[scalar], ref factors is null ? ref one : ref factors[start], factors is null ? 0 : 1, sums.Length);
+                AddSeed(ref sum, scale * seeds[scalar],
+                    ref factors is null ? ref one : ref factors[start], factors is null ? 0 : 1, sums.Length);
             }
         }
     }

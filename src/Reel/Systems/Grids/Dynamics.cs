@@ -23,7 +23,7 @@ internal sealed class Dynamics(EquationSystem system)
 
     public string Name(int state) => state < Fields ? system.Fields[state] : $"dt({system.Fields[SecondOrder[state - Fields]]})";
 
-    /// <summary>By state, its time derivative, in arrays and scalars alone.</summary>
+    /// <summary>Each state's time derivative, in arrays and scalars alone.</summary>
     /// <exception cref="ReelException">The equations do not give their time derivatives explicitly.</exception>
     public Expr[] Derivatives()
     {
@@ -38,13 +38,16 @@ internal sealed class Dynamics(EquationSystem system)
                 {
                     < 0 => Velocity(e.Index),
                     0 => Highest(e.Index),
-                    _ => throw equation.Place.Error($"dtt({system.Fields[e.Index]}) cannot be simulated, since that field's equation is of first order"),
+                    _ => throw equation.Place.Error($"dtt({system.Fields[e.Index]}) cannot be simulated, "
+                        + "since that field's equation is of first order"),
                 })(equation.Right);
             }
 
-            return solved[field] ?? throw equation.Place.Error("the time derivatives are defined by one another; solve the equations for them to simulate");
+            return solved[field] ?? throw equation.Place.Error("the time derivatives are defined by one another; "
+                + "solve the equations for them to simulate");
         }
 
-        return [.. system.Equations.Select(equation => equation.Order == 2 ? Velocity(equation.Field) : Highest(equation.Field)), .. SecondOrder.Select(Highest)];
+        return [.. system.Equations.Select(equation =>
+            equation.Order == 2 ? Velocity(equation.Field) : Highest(equation.Field)), .. SecondOrder.Select(Highest)];
     }
 }

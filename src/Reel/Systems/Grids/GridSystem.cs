@@ -75,6 +75,8 @@ internal sealed class GridSystem : ISystem, IDisposable
 
     public int Tangents => rates.Tangents;
 
+    public int Threads => rates.Threads;
+
     /// <summary>The length of a state with its tangents.</summary>
     public int Length => (1 + Tangents) * PlainLength;
 
@@ -151,7 +153,8 @@ internal sealed class GridSystem : ISystem, IDisposable
 
         foreach ((int index, int field) in Dynamics.SecondOrder.Index())
         {
-            new Track(run!.Sources[field], run.Times, Grid.Cells, null, VelocityPoints).Write(run.Times[frame], Part(state, Dynamics.Fields + index), derivative: 1);
+            new Track(run!.Sources[field], run.Times, Grid.Cells, null, VelocityPoints)
+                .Write(run.Times[frame], Part(state, Dynamics.Fields + index), derivative: 1);
         }
 
         return state;
@@ -169,7 +172,8 @@ internal sealed class GridSystem : ISystem, IDisposable
         Evaluate(run.Times[0], state, slope, 1);
         foreach ((int index, int field) in Dynamics.SecondOrder.Index())
         {
-            for (int at = field * Grid.Cells, velocity = (Dynamics.Fields + index) * Grid.Cells; at < (field + 1) * Grid.Cells; at++, velocity++)
+            for (int at = field * Grid.Cells, velocity = (Dynamics.Fields
+                + index) * Grid.Cells; at < (field + 1) * Grid.Cells; at++, velocity++)
             {
                 state[velocity] = ((next[at] - state[at]) / step) - (step / 2 * slope[velocity]);
             }
@@ -186,7 +190,8 @@ internal sealed class GridSystem : ISystem, IDisposable
 
     private Attempt<GridSystem> IfAnyCellMoves() => Driven.Length < Grid.Cells
         ? this
-        : new Rejection("no cell can be simulated: every stencil leaves the grid or touches a hole; lower --space-order, or give a --boundary");
+        : new Rejection("no cell can be simulated: every stencil leaves the grid or touches a hole; "
+            + $"lower {OptionName.SpaceOrder}, or give {OptionName.Boundary}");
 
     private static Forcing Recorded(Run run, int fields, int cells)
     {

@@ -8,7 +8,9 @@ internal static class Holes
 {
     private const int Looks = 4, Smoothings = 30;
 
-    /// <summary>By cell, true where an array has no value at the start nor in a few later frames: an obstacle, or a dead pixel.</summary>
+    /// <summary>
+    /// True for each cell where an array has no value at the start nor in a few later frames: an obstacle, or a dead pixel.
+    /// </summary>
     public static bool[] Lasting(Run run, Grid grid)
     {
         (bool[] lasting, bool[] own, double[] frame) = (new bool[grid.Cells], new bool[grid.Cells], new double[grid.Cells]);
@@ -33,7 +35,9 @@ internal static class Holes
         return lasting;
     }
 
-    /// <summary>The cells that obey no equation: fixed edges, and those whose stencil touches a lasting hole or leaves an open edge.</summary>
+    /// <summary>
+    /// The cells that obey no equation: fixed edges, and those whose stencil touches a lasting hole or leaves an open edge.
+    /// </summary>
     public static int[] Driven(bool[] lasting, Grid grid, Boundary[] boundaries, Triple reach)
     {
         bool[] driven = [.. lasting];
@@ -45,7 +49,9 @@ internal static class Holes
                 int at = cell / stride % count;
                 for (int k = -far; before[cell] && k <= far; k++)
                 {
-                    int other = boundaries[axis] == Boundary.Periodic ? (((at + k) % count) + count) % count : Math.Clamp(at + k, 0, count - 1);
+                    int other = boundaries[axis] == Boundary.Periodic
+                        ? (((at + k) % count) + count) % count
+                        : Math.Clamp(at + k, 0, count - 1);
                     driven[cell + ((other - at) * stride)] = true;
                 }
             }

@@ -5,7 +5,9 @@ using Reel.Numerics;
 
 namespace Reel.Simulation;
 
-/// <summary>A right-hand side on one grid: from the state of a <see cref="Dynamics"/> to its time derivative. One caller at a time.</summary>
+/// <summary>
+/// A right-hand side on one grid: from the state of a <see cref="Dynamics"/> to its time derivative. One caller at a time.
+/// </summary>
 internal abstract class Rates : IDisposable
 {
     /// <summary>How far a cell's rate reads. So near an open edge, rates may be anything.</summary>
@@ -13,6 +15,9 @@ internal abstract class Rates : IDisposable
 
     /// <summary>How many derivatives by parameters follow the state, each as long as the state itself.</summary>
     public virtual int Tangents => 0;
+
+    /// <summary>The most threads that it uses, and that a stepper may use between its calls.</summary>
+    public virtual int Threads => 1;
 
     /// <summary>False only if the time is known not to appear in the equations.</summary>
     public virtual bool ReadsTime => true;
@@ -27,12 +32,16 @@ internal abstract class Rates : IDisposable
 }
 
 /// <summary>The model's own right-hand side, unsplit, on the tile kernel.</summary>
-internal sealed class KernelRates(Dynamics dynamics, IReadOnlyList<double> values, Grid grid, int spaceOrder, Boundary[] boundaries, int threads) : Rates
+internal sealed class KernelRates(
+    Dynamics dynamics, IReadOnlyList<double> values, Grid grid, int spaceOrder, Boundary[] boundaries, int threads) : Rates
 {
-    private readonly FrameProgram program = new(dynamics.Derivatives().Select(Algebra.Assigner(values)), grid, spaceOrder, boundaries, threads);
+    private readonly FrameProgram program =
+        new(dynamics.Derivatives().Select(Algebra.Assigner(values)), grid, spaceOrder, boundaries, threads);
     private readonly Slabs slots = new(dynamics.System.Slots + dynamics.SecondOrder.Length, grid.Cells);
 
     public override Triple Reach => program.Reach;
+
+    public override int Threads => threads;
 
     public override void Evaluate(double time, double[] state, double[] inputs, double[] rates, bool withTangents)
     {

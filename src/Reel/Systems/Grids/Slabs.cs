@@ -9,7 +9,10 @@ internal sealed class Slabs(int slots, int cells)
 
     public IReadOnlyList<FrameSource> Sources => slabs;
 
-    /// <summary>Points <paramref name="count"/> slots at the arrays of <paramref name="values"/> from number <paramref name="first"/> on.</summary>
+    /// <summary>
+    /// Points <paramref name="count"/> slots at the arrays of <paramref name="values"/> from number
+    /// <paramref name="first"/> on.
+    /// </summary>
     public void Point(int slot, int count, double[] values, int first = 0)
     {
         for (int i = 0; i < count; i++)

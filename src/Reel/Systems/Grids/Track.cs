@@ -4,7 +4,9 @@ using Reel.Kernels;
 
 namespace Reel.Simulation;
 
-/// <summary>Some cells of an array at any time, from a polynomial through the nearest frames. Outside the data, the end frames hold.</summary>
+/// <summary>
+/// Some cells of an array at any time, from a polynomial through the nearest frames. Outside the data, the end frames hold.
+/// </summary>
 /// <param name="source">The array.</param>
 /// <param name="times">Its frames' times.</param>
 /// <param name="frameCells">The cells of a frame.</param>
@@ -19,7 +21,10 @@ internal sealed class Track(FrameSource source, double[] times, int frameCells, 
     private readonly double[] sums = new double[chosen?.Length ?? frameCells];
     private double[]? whole;
 
-    /// <summary>Writes the cells to their places in a frame, or their time <paramref name="derivative"/>. Where the data have none, it leaves what is there.</summary>
+    /// <summary>
+    /// Writes the cells to their places in a frame, or their time <paramref name="derivative"/>. Where the data have none,
+    /// it leaves what is there.
+    /// </summary>
     public void Write(double time, Span<double> frame, int derivative = 0)
     {
         (int first, int count) = Window(time = Math.Clamp(time, times[0], times[^1]), derivative);

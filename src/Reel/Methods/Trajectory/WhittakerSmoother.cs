@@ -6,11 +6,13 @@ using Reel.Simulation.Experiments;
 namespace Reel.Methods.Trajectory;
 
 /// <summary>
-/// Whittaker's smoother along each axis: the u that minimises ‖u − y‖² + λ‖δ⁴u‖². It keeps the share
-/// 1/(1 + λ(2 sin k/2)⁸) of a wave of k radians a cell, and needs nothing from beyond an edge.
-/// Level 0 changes nothing, level 1 halves the shortest wave, and each further one lowers the cut-off by √2.
+/// Whittaker's smoother along each axis: the u that minimises ‖u − y‖² + λ‖δ⁴u‖². That keeps the share
+/// s = 1/(1 + λ(2 sin k/2)⁸) of a wave of k radians a cell, and needs nothing from beyond an edge. What it takes off is
+/// smoothed again and given back (Tukey's twicing), so a wave keeps 1 − (1 − s)². Else the slight loss of the long waves,
+/// which is alike in all cells, would bias a large film's values by many error bars.
+/// Level 0 changes nothing, level 1 has s = 1/2 for the shortest wave, and each further one lowers the cut-off by √2.
 /// </summary>
-internal sealed class Smoother(Grid grid, Boundary[] boundaries)
+internal sealed class WhittakerSmoother(Grid grid, Boundary[] boundaries)
 {
     /// <summary>Past this level, λ leaves a double too few digits.</summary>
     private const int HighestLevel = 12;
@@ -25,7 +27,8 @@ internal sealed class Smoother(Grid grid, Boundary[] boundaries)
     {
         int count = grid.Axes[axis].Count;
         double waves = Enumerable.Range(0, count)
-            .Sum(k => 1 / (1 + (Penalty(level) * Math.Pow(2 * Math.Sin(Math.PI * k / count), 8))));
+            .Select(k => 1 / (1 + (Penalty(level) * Math.Pow(2 * Math.Sin(Math.PI * k / count), 8))))
+            .Sum(share => share * (2 - share));
         double freeEnds = boundaries[axis] == Boundary.Periodic ? 0 : 2 * (1 - (waves / count));
         return all * (waves + freeEnds) / count;
     }));
@@ -58,7 +61,7 @@ internal sealed class Smoother(Grid grid, Boundary[] boundaries)
             int count = grid.Axes[axis].Count;
             int stride = grid.Axes.Skip(axis + 1).Aggregate(1, (cells, later) => cells * later.Count);
             BandLu matrix = factors.GetOrAdd((axis, level), key => Factor(key.Axis, key.Level));
-            Quad[] lanes = new Quad[count];
+            Quad[] lanes = new Quad[count], once = new Quad[count];
             Span<double> packed = MemoryMarshal.Cast<Quad, double>(lanes.AsSpan());
             int[] places = [.. Enumerable.Range(0, count).Select(cell => Row(axis, cell) * Lanes.Count)];
             int Start(int line) => (line / stride * stride * count) + (line % stride);
@@ -71,6 +74,13 @@ internal sealed class Smoother(Grid grid, Boundary[] boundaries)
                     {
                         packed[places[cell] + lane] = frames[at];
                     }
+                }
+
+                lanes.CopyTo(once, 0);
+                matrix.Solve(once);
+                for (int row = 0; row < count; row++)
+                {
+                    lanes[row] = (2 * lanes[row]) - once[row];
                 }
 
                 matrix.Solve(lanes);

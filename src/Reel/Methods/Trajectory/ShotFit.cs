@@ -6,23 +6,18 @@ using Reel.Passes;
 namespace Reel.Methods.Trajectory;
 
 /// <summary>Values, and how they compare with the data in one setting, with derivatives.</summary>
-internal sealed class Stage : IStencilTrial
+internal sealed class ShotFit : IStencilTrial
 {
-    /// <summary>The noise's variance is known to about this factor.</summary>
-    private const double NoiseAllowance = 1.5;
+    /// <summary>Misfits within this share of each other are the same, as those of one minimum are.</summary>
+    public const double SameMisfit = 0.02;
 
     /// <summary>Values that need this many times the steps of the last accepted ones are not worth waiting for.</summary>
     public const int Patience = 10;
 
     private const int LeastBudget = 2000;
 
-    /// <summary>
-    /// No field counts as more than so many times as precise as another, which keeps the problem well conditioned.
-    /// </summary>
-    private const double WidestPrecision = 1e3;
-
-    /// <summary><paramref name="weights"/> are by field; by default, one over its squared change.</summary>
-    public Stage(ShotSetting setting, double[] values, FrameComparison comparison, double[]? weights = null)
+    /// <summary><paramref name="weights"/> has one for each field; by default, one over its squared change.</summary>
+    public ShotFit(ShotSetting setting, double[] values, FrameComparison comparison, double[]? weights = null)
     {
         (Setting, Values, Comparison) = (setting, values, comparison);
         Weights = weights ?? Array.ConvertAll(Scales, change => 1 / (change * change));
@@ -43,13 +38,22 @@ internal sealed class Stage : IStencilTrial
 
     public NormalEquations Total { get; }
 
-    /// <summary>By unknown, the Gauss-Newton step that is left.</summary>
+    /// <summary>The Gauss-Newton step that is left, in the unknowns.</summary>
     public double[] Step { get; }
 
     /// <summary>What that step would take off the loss.</summary>
     public double Promise => -Dense.Dot(Total.Gradient, Step);
 
-    public Scalar[] Scalars => Setting.Timeline.Dynamics.System.Scalars;
+    /// <summary>
+    /// True if that step is so short that it can be taken without a trial. What the linearisation leaves out, about
+    /// Σ (Δθ/θ)·‖J·Δθ‖, is then negligible beside an error bar.
+    /// </summary>
+    public bool IsStepLinear => Promise < Significance.Negligible * Significance.Negligible * Total.Loss
+        && Unknowns.Select((index, i) =>
+            Step[i] == 0 ? 0 : Step[i] * Step[i] * Math.Sqrt(Total.Diagonal(i)) / Math.Abs(Values[index])).Sum()
+            < Significance.Negligible * Math.Sqrt(LossPerBar);
+
+    public Scalar[] Scalars => Setting.Shooting.Dynamics.System.Scalars;
 
     public double[] Rows => Comparison.Rows;
 
@@ -66,13 +70,14 @@ internal sealed class Stage : IStencilTrial
     public double OwnMisfit => Mean(Comparison.Errors);
 
     /// <summary>
-    /// By field, the sum of the squared errors that noise does not explain. It is in the frames compared, and partly in the
+    /// Each field's sum of squared errors that noise does not explain. Noise is in the frames compared, and partly in the
     /// starts.
     /// </summary>
     public double[] Unexplained => [.. Setting.Denoiser.Deviations.Select((deviation, slot) =>
     {
         double inStarts = Setting.Denoiser.Smoother.Kept(Setting.Denoiser.Levels(Setting.Shots[0], Setting.Shots[0].Last)[slot]);
-        return Math.Max(0, Comparison.Errors[slot] - (NoiseAllowance * (1 + inStarts) * Rows[slot] * deviation * deviation));
+        return Math.Max(0, Comparison.Errors[slot] - (Math.Pow(
+            Tolerances.SameNoise, 2) * (1 + inStarts) * Rows[slot] * deviation * deviation));
     })];
 
     /// <summary>The largest share of a field's change that neither the model nor noise explains.</summary>
@@ -88,26 +93,25 @@ internal sealed class Stage : IStencilTrial
     /// <summary>The values after the step.</summary>
     double[] IStencilTrial.Values => Moved(Step);
 
-    private double[] Scales => Setting.Timeline.Shots.Changes;
+    private double[] Scales => Setting.Shooting.Shots.Changes;
 
-    /// <summary>Other values in the same setting.</summary>
-    public Stage At(double[] values, FrameComparison comparison) => new(Setting, values, comparison, Weights);
-
-    /// <summary>The same values in another setting, at the cost of one pass; null if they blow up there.</summary>
-    public Stage? In(ShotSetting setting, Job job) =>
-        new ShotPass(job, setting, [new(Values, [])], tangents: true, Patience * Budget).Run()[0] is { } comparison
-            && !comparison.Rows.Contains(0)
-            ? new(setting, Values, comparison, Weights)
+    /// <summary>Simulates some values with their tangents, within a budget of evaluations a frame; null if they blow up.</summary>
+    public static ShotFit? Of(Job job, ShotSetting setting, double[] values, long budget, double[]? weights = null) =>
+        new ShotPass(job, setting, [new(values)], tangents: true, budget).Run()[0] is { } comparison && !comparison.Rows.Contains(0)
+            ? new(setting, values, comparison, weights)
             : null;
 
+    /// <summary>The same values in another setting, at the cost of one pass; null if they blow up there.</summary>
+    public ShotFit? In(ShotSetting setting, Job job) => Of(job, setting, Values, Patience * Budget, Weights);
+
     /// <summary>The comparison alone in another setting, which costs far less.</summary>
-    public FrameComparison? Glance(ShotSetting setting, Job job) =>
-        new ShotPass(job, setting, [new(Values, [])], tangents: false, Patience * Budget).Run()[0];
+    public FrameComparison? Compare(ShotSetting setting, Job job) =>
+        new ShotPass(job, setting, [new(Values)], tangents: false, Patience * Budget).Run()[0];
 
     /// <summary>
     /// With each field weighted by one over the variance of its errors, which is its noise if the model is right.
     /// </summary>
-    public Stage Reweighted() =>
+    public ShotFit Reweighted() =>
         new(Setting, Values, Comparison, [.. Shares(Comparison.Errors).Zip(Scales, (share, scale) => Math.Pow(share * scale, -2))]);
 
     public double[] Moved(double[] step)
@@ -145,11 +149,13 @@ internal sealed class Stage : IStencilTrial
         }
     }
 
-    /// <summary>By field, the root mean square of some errors, as a share of its change from frame to frame.</summary>
+    /// <summary>The root mean square of each field's errors, as a share of its change from frame to frame.</summary>
     public double[] Shares(double[] errors)
     {
         double[] shares = [.. errors.Select((error, field) => Math.Sqrt(error / Math.Max(1, Rows[field])) / Scales[field])];
-        double least = Math.Max(Solution.Rounding, shares.Max() / WidestPrecision);
+
+        // No field counts as immeasurably more precise than another, which keeps the problem well conditioned.
+        double least = Math.Max(Solution.Rounding, Tolerances.Immaterial * shares.Max());
         return Array.ConvertAll(shares, share => Math.Max(share, least));
     }
 

@@ -1,6 +1,6 @@
-using Reel.Inference;
+using Reel.Kernels;
 
-namespace Reel.Methods.Trajectory;
+namespace Reel.Simulation;
 
 /// <summary>
 /// A vector followed by its derivatives by some unknowns, with arithmetic that applies the product rule.
@@ -8,35 +8,35 @@ namespace Reel.Methods.Trajectory;
 /// </summary>
 /// <param name="Values">The vector, then each derivative.</param>
 /// <param name="Length">That of the vector alone.</param>
-internal sealed record Jet(double[] Values, int Length)
+internal sealed record DualVector(double[] Values, int Length)
 {
     private int Lanes => Values.Length / Length;
 
     public Span<double> this[int lane] => Values.AsSpan(lane * Length, Length);
 
-    public static Jet operator -(Jet a, Jet b) => a with { Values = [.. a.Values.Zip(b.Values, (x, y) => x - y)] };
+    public static DualVector operator -(DualVector a, DualVector b) => a with { Values = [.. a.Values.Zip(b.Values, (x, y) => x - y)] };
 
     public static double[] Times(double[] a, double[] b) => [a[0] * b[0], .. a.Zip(b, (x, y) => (x * b[0]) + (a[0] * y)).Skip(1)];
 
     public static double[] Power(double[] a, double power) =>
         [Math.Pow(a[0], power), .. a.Skip(1).Select(slope => power * Math.Pow(a[0], power - 1) * slope)];
 
-    public double[] Dot(Jet other) => [.. Enumerable.Range(0, Lanes).Select(lane =>
-        Kernels.Lines.Dot(this[lane], other[0]) + (lane > 0 ? Kernels.Lines.Dot(this[0], other[lane]) : 0))];
+    public double[] Dot(DualVector other) => [.. Enumerable.Range(0, Lanes).Select(lane =>
+        Lines.Dot(this[lane], other[0]) + (lane > 0 ? Lines.Dot(this[0], other[lane]) : 0))];
 
     /// <summary>Adds sign·scale·other, in place.</summary>
-    public void Add(int sign, double[] scale, Jet other)
+    public void Add(int sign, double[] scale, DualVector other)
     {
-        Dense.AddScaled(Values, sign * scale[0], other.Values);
+        Lines.AddScaled(Values, sign * scale[0], other.Values);
         for (int lane = 1; lane < Lanes; lane++)
         {
-            Dense.AddScaled(this[lane], sign * scale[lane], other[0]);
+            Lines.AddScaled(this[lane], sign * scale[lane], other[0]);
         }
     }
 
-    public Jet Scaled(double[] scale)
+    public DualVector Scaled(double[] scale)
     {
-        Jet product = this with { Values = new double[Values.Length] };
+        DualVector product = this with { Values = new double[Values.Length] };
         product.Add(1, scale, this);
         return product;
     }

@@ -12,8 +12,8 @@ namespace Reel.Methods.Trajectory;
 /// <param name="run">The frames to land on.</param>
 /// <param name="first">The frame that the shot starts from.</param>
 /// <param name="landing">The frame that it lands on.</param>
-/// <param name="allowed">By field, the root mean square by which a landing may miss: its noise, or the steps' error.</param>
-internal sealed class ShotStart(GridSystem ode, Run run, int first, int landing, double[] allowed)
+/// <param name="allowed">The root mean square by which each field's landing may miss: its noise, or the steps' error.</param>
+internal sealed class StartVelocities(GridSystem ode, Run run, int first, int landing, double[] allowed)
 {
     private const int MostTrials = 16;
 
@@ -29,20 +29,20 @@ internal sealed class ShotStart(GridSystem ode, Run run, int first, int landing,
     /// <param name="cross">Takes a state to the landing, in place.</param>
     public void Aim(double[] state, Action<double[]> cross)
     {
-        Jet best = new(state, ode.PlainLength);
-        Jet bestMiss = Miss(best, cross);
-        List<(Jet Move, Jet Gain)> directions = [];
+        DualVector best = new(state, ode.PlainLength);
+        DualVector bestMiss = Miss(best, cross);
+        List<(DualVector Move, DualVector Gain)> directions = [];
         double target = bestMiss.Length;
         while (directions.Count < MostTrials && bestMiss.Dot(bestMiss)[0] > target * (1 + 1e-9))
         {
-            Jet next = Corrected(best, bestMiss);
-            (Jet move, Jet gain) = Orthonormal(next - best, bestMiss - Miss(next, cross), directions);
+            DualVector next = Corrected(best, bestMiss);
+            (DualVector move, DualVector gain) = Orthonormal(next - best, bestMiss - Miss(next, cross), directions);
             double[] length = gain.Dot(bestMiss);
-            double[] spare = [.. Jet.Times(length, length).Zip(bestMiss.Dot(bestMiss), (gained, all) => gained - all)];
+            double[] spare = [.. DualVector.Times(length, length).Zip(bestMiss.Dot(bestMiss), (gained, all) => gained - all)];
             spare[0] += target;
             if (spare[0] > 0)
             {
-                Dense.AddScaled(length, -Math.Sign(length[0]), Jet.Power(spare, 0.5));
+                Dense.AddScaled(length, -Math.Sign(length[0]), DualVector.Power(spare, 0.5));
             }
 
             if (!length.All(double.IsFinite))
@@ -57,22 +57,23 @@ internal sealed class ShotStart(GridSystem ode, Run run, int first, int landing,
     }
 
     /// <summary>Gram and Schmidt's method on the gains, with the moves kept in step.</summary>
-    private static (Jet Move, Jet Gain) Orthonormal(Jet move, Jet gain, List<(Jet Move, Jet Gain)> earlier)
+    private static (DualVector Move, DualVector Gain) Orthonormal(
+        DualVector move, DualVector gain, List<(DualVector Move, DualVector Gain)> earlier)
     {
-        foreach ((Jet otherMove, Jet otherGain) in earlier)
+        foreach ((DualVector otherMove, DualVector otherGain) in earlier)
         {
             double[] overlap = gain.Dot(otherGain);
             gain.Add(-1, overlap, otherGain);
             move.Add(-1, overlap, otherMove);
         }
 
-        double[] scale = Jet.Power(gain.Dot(gain), -0.5);
+        double[] scale = DualVector.Power(gain.Dot(gain), -0.5);
         return (move.Scaled(scale), gain.Scaled(scale));
     }
 
-    private Jet Corrected(Jet state, Jet miss)
+    private DualVector Corrected(DualVector state, DualVector miss)
     {
-        Jet next = state with { Values = [.. state.Values] };
+        DualVector next = state with { Values = [.. state.Values] };
         double step = run.Times[landing] - run.Times[first];
         for (int lane = 0; lane <= ode.Tangents; lane++)
         {
@@ -87,10 +88,10 @@ internal sealed class ShotStart(GridSystem ode, Run run, int first, int landing,
     }
 
     /// <summary>The landing frame less the simulation, in units of what is allowed; 0 at holes.</summary>
-    private Jet Miss(Jet start, Action<double[]> cross)
+    private DualVector Miss(DualVector start, Action<double[]> cross)
     {
-        Jet state = start with { Values = [.. start.Values] };
-        Jet miss = new(new double[(1 + ode.Tangents) * aimed.Length * cells], aimed.Length * cells);
+        DualVector state = start with { Values = [.. start.Values] };
+        DualVector miss = new(new double[(1 + ode.Tangents) * aimed.Length * cells], aimed.Length * cells);
         double[] observed = new double[cells];
         cross(state.Values);
         foreach ((int index, int field) in aimed.Index())

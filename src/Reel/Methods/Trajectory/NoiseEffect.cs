@@ -8,50 +8,47 @@ namespace Reel.Methods.Trajectory;
 /// of opposite sign. A pair's mean repeats what noise adds to the normal equations through the starts, corrections,
 /// edges and inputs, and that is taken off. Half its difference is a draw of the gradient's random error.
 /// </summary>
-internal sealed class StartNoise
+internal sealed class NoiseEffect
 {
     private const int FewestPairs = 2, MostPairs = 16;
 
-    /// <summary>Evaluations times cells and tangents that all replicas may take: about a second's worth.</summary>
-    private const double Affordable = 2e8;
-
     /// <summary>An evaluation's fixed cost, counted in cells.</summary>
     private const int Overhead = 256;
-
-    /// <summary>Noise below this share of a field's change, or of its errors, is not worth the simulations.</summary>
-    private const double FaintInChange = 2e-3, FaintInErrors = 0.1;
 
     /// <summary>A combination of unknowns keeps at least this share of its curvature, though noise may explain it all.</summary>
     private const double LeastSignal = 0.05;
 
     private readonly List<double[]> draws = [], biases = [];
 
-    /// <summary><paramref name="sizes"/> are the deviations of the noise, by slot.</summary>
-    public StartNoise(Job job, Stage stage, double[] sizes)
+    /// <summary><paramref name="sizes"/> are the deviations of each field's and input's noise.</summary>
+    public NoiseEffect(Job job, ShotFit fit, double[] sizes)
     {
-        (Added, Errors) = (new(stage.Unknowns.Length), new double[stage.Rows.Length]);
-        double work = stage.Comparison.Work * (job.Grid.Cells + Overhead) * (1 + stage.Unknowns.Length);
-        int pairs = Matters(stage, sizes) ? (int)Math.Clamp(Affordable / (2 * work), FewestPairs, MostPairs) : 0;
-        Trial Replica(int number) => new(stage.Values, Array.ConvertAll(sizes, size => number % 2 == 0 ? size : -size), number / 2);
-        Trial[] trials = [.. Enumerable.Range(0, 2 * pairs).Select(Replica)];
-        FrameComparison?[] shaken = pairs == 0 ? [] : new ShotPass(job, stage.Setting, trials, tangents: true, stage.Budget).Run();
+        (Added, Errors) = (new(fit.Unknowns.Length), new double[fit.Rows.Length]);
+        double work = fit.Comparison.Work * (fit.Setting.Shooting.Grid.Cells + Overhead) * (1 + fit.Unknowns.Length);
+        int pairs = Matters(fit, sizes) ? (int)Math.Clamp(Budget.Work(Budget.CheckSeconds) / (2 * work), FewestPairs, MostPairs) : 0;
+        ShotTrial Replica(int number) => new(fit.Values) { Noise = sizes, Replica = number };
+        ShotTrial[] trials = [.. Enumerable.Range(0, 2 * pairs).Select(Replica)];
+        FrameComparison?[] shaken = pairs == 0 ? [] : new ShotPass(job, fit.Setting, trials, tangents: true, fit.Budget).Run();
         FrameComparison?[][] sound = [.. shaken.Chunk(2).Where(pair => !pair.Contains(null))];
         IsUnknown = pairs > 0 && sound.Length == 0;
         foreach (FrameComparison?[] pair in sound)
         {
-            (NormalEquations up, NormalEquations down) = (pair[0]!.Total(stage.Weights), pair[1]!.Total(stage.Weights));
-            draws.Add([.. up.Gradient.Zip(down.Gradient, (a, b) => (a - b) / 2)]);
-            biases.Add([.. up.Gradient.Select((a, i) => ((a + down.Gradient[i]) / 2) - stage.Total.Gradient[i])]);
+            (NormalEquations up, NormalEquations down) = (pair[0]!.Total(fit.Weights), pair[1]!.Total(fit.Weights));
+            (double Bias, double Random)[] effects =
+                [.. fit.Total.Gradient.Select((own, i) => ReplicaNoise.Effect(own, up.Gradient[i], down.Gradient[i]))];
+            draws.Add([.. effects.Select(effect => effect.Random)]);
+            biases.Add([.. effects.Select(effect => effect.Bias)]);
             Added.Subtract(-0.5 / sound.Length, NormalEquations.Sum([up, down]));
-            Added.Subtract(1.0 / sound.Length, stage.Total);
+            Added.Subtract(1.0 / sound.Length, fit.Total);
             for (int field = 0; field < Errors.Length; field++)
             {
-                Errors[field] += (((pair[0]!.Errors[field] + pair[1]!.Errors[field]) / 2) - stage.Comparison.Errors[field]) / sound.Length;
+                double own = fit.Comparison.Errors[field];
+                Errors[field] += ReplicaNoise.Effect(own, pair[0]!.Errors[field], pair[1]!.Errors[field]).Bias / sound.Length;
             }
         }
 
         Corrected = new(Added.Size);
-        Corrected.Subtract(-1, stage.Total);
+        Corrected.Subtract(-1, fit.Total);
         Dense.AddScaled(Corrected.Gradient, -1, Added.Gradient);
         TakeOffCurvature(Corrected.Hessian);
     }
@@ -59,10 +56,10 @@ internal sealed class StartNoise
     /// <summary>What noise adds to the normal equations.</summary>
     public NormalEquations Added { get; }
 
-    /// <summary>The stage's normal equations without that.</summary>
+    /// <summary>The fit's normal equations without that.</summary>
     public NormalEquations Corrected { get; }
 
-    /// <summary>By field, what noise adds to the squared errors.</summary>
+    /// <summary>What noise adds to each field's squared errors.</summary>
     public double[] Errors { get; }
 
     public int Pairs => draws.Count;
@@ -70,14 +67,14 @@ internal sealed class StartNoise
     /// <summary>True if noise matters, but every replica blew up.</summary>
     public bool IsUnknown { get; }
 
-    /// <summary>True if noise of these sizes, by slot, is worth replicas.</summary>
-    public static bool Matters(Stage stage, double[] sizes)
+    /// <summary>True if noise of these sizes, one for each array, is worth replicas.</summary>
+    public static bool Matters(ShotFit fit, double[] sizes)
     {
         // With noise at a share s of the change, the bias goes as s² and the error bar as s/√rows, so many rows tolerate less.
         double Faint(int field) =>
-            stage.Setting.Timeline.Shots.Changes[field] * Math.Min(FaintInChange, 1 / Math.Sqrt(stage.Rows[field]));
-        bool InField(double variance, int field) => sizes[field] > Math.Max(Faint(field), FaintInErrors * Math.Sqrt(variance));
-        return stage.Comparison.Variances.Where(InField).Any() || sizes.Skip(stage.Rows.Length).Any(input => input > 0);
+            fit.Setting.Shooting.Shots.Changes[field] * Math.Min(Tolerances.Slight, 1 / Math.Sqrt(fit.Rows[field]));
+        bool InField(double variance, int field) => sizes[field] > Math.Max(Faint(field), Significance.Negligible * Math.Sqrt(variance));
+        return fit.Comparison.Variances.Where(InField).Any() || sizes.Skip(fit.Rows.Length).Any(input => input > 0);
     }
 
     /// <summary>The covariance of the unknowns <paramref name="free"/>, with that of the correction itself.</summary>

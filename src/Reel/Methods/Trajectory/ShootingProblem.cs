@@ -1,0 +1,152 @@
+using Reel.Data;
+using Reel.Inference;
+using Reel.Models;
+using Reel.Numerics;
+using Reel.Passes;
+using Reel.Simulation;
+
+namespace Reel.Methods.Trajectory;
+
+/// <summary>How a model is put on its data for shooting.</summary>
+/// <param name="Reversed">
+/// True to simulate backwards in time. An equation whose short waves grow, such as Black and Scholes's, allows nothing else.
+/// </param>
+/// <param name="Mirrored">
+/// True to take open edges for mirrors, and leave out the margin that they reach, in place of following the data there.
+/// That allows exponential steps.
+/// </param>
+internal readonly record struct Arrangement(bool Reversed = false, bool Mirrored = false);
+
+/// <summary>A model and its shots, in one <see cref="Trajectory.Arrangement"/>.</summary>
+internal sealed class ShootingProblem : IDisposable
+{
+    /// <summary>Mirrors start with a margin of one part in so many of the picture's side.</summary>
+    private const int MarginParts = 12;
+
+    /// <summary>Mirrors pay once the shortest wave decays by so many factors of e over a shot.</summary>
+    private const int Stiff = 300;
+
+    public ShootingProblem(EquationSystem system, Job job, NoiseLevel[] noise, Arrangement arrangement = default)
+    {
+        (Arrangement, Edges) = (arrangement, job.Discretisation.Boundaries);
+        Recording data = arrangement.Reversed ? Reversed(job.Data) : job.Data;
+        data = arrangement.Mirrored ? Trimmed(data, Edges) : data;
+        system = arrangement.Reversed ? Reversed(system) : system;
+        Boundaries = [.. Edges.Select(kind => arrangement.Mirrored && kind == Boundary.Open ? Boundary.NoFlux : kind)];
+        (Grid, Dynamics, Shots) = (data.Grid, new(system), new(system, data, Edges, noise));
+        Programs = new(Dynamics, Grid, Boundaries);
+    }
+
+    public Arrangement Arrangement { get; }
+
+    /// <summary>The cells that are simulated.</summary>
+    public Grid Grid { get; }
+
+    /// <summary>The data's boundaries.</summary>
+    public Boundary[] Edges { get; }
+
+    /// <summary>The simulation's boundaries.</summary>
+    public Boundary[] Boundaries { get; }
+
+    public Dynamics Dynamics { get; }
+
+    public Shots Shots { get; }
+
+    public RatesPool Programs { get; }
+
+    /// <summary>The cells at an open edge that are left out to begin with.</summary>
+    public int FirstMargin => Arrangement.Mirrored ? ShortestOpenSide / MarginParts : 0;
+
+    private int ShortestOpenSide => Grid.Axes.Where((_, axis) => Edges[axis] == Boundary.Open).Min(axis => axis.Count);
+
+    public void Dispose() => Programs.Dispose();
+
+    /// <summary>
+    /// The arrangement that suits some values, judged from how fast waves grow over the first shot. This problem must have
+    /// the default one.
+    /// </summary>
+    public Arrangement ArrangementFor(double[] values)
+    {
+        Shot shot = Shots.Of(Shots.FirstSpan)[0];
+        using RatesPool.Loan loan = Programs.Borrow(Programs.Models(tangents: false)[0], 2, 1, values);
+        if (GridSystem.Of(Dynamics, Grid, Boundaries, loan.Rates, shot.Run, shot.PersistentHoles).Value is not GridSystem system)
+        {
+            return default;
+        }
+
+        double time = shot.Run.Times[shot.First];
+        double duration = shot.Run.Times[shot.Last - Shots.Lag] - time;
+        Action<double[], double[]> multiply = system.Differential(time, system.StateAt(shot.First)!);
+        double uniform = Growth(multiply, 0);
+        double shortest = duration * (Growth(multiply, Math.PI) - uniform);
+
+        // The edges spoil only a margin if a wave of three margins' length changes little by itself.
+        bool mirrored = CanMirror(shot) && Math.Abs(shortest) > Stiff
+            && duration * Math.Abs(Growth(multiply, 2 * Math.PI * MarginParts / (3 * ShortestOpenSide)) - uniform) < Math.E;
+        return new(Reversed: shortest > 1, mirrored);
+    }
+
+    private static EquationSystem Reversed(EquationSystem system)
+    {
+        Func<Expr, Expr> reverse = Algebra.Rewriter(Uses.Rates | Uses.Uniforms, node =>
+            node is { Op: Op.Uniform } or { Op: Op.Rate, Value: 1 } ? -node : node);
+        Equation Reverse(Equation equation) => equation with
+        {
+            Right = equation.Order == 1 ? -reverse(equation.Right) : reverse(equation.Right),
+            Where = equation.Where is null ? null : reverse(equation.Where),
+        };
+        return system with { Equations = Array.ConvertAll(system.Equations, Reverse) };
+    }
+
+    private static Recording Reversed(Recording data) => data with
+    {
+        Runs = [.. data.Runs.Select(run => run with
+        {
+            Times = [.. run.Times.Reverse().Select(time => -time)],
+            Sources = [.. run.Sources.Select(source => new ReversedFrames(source, run.Frames))],
+        })],
+    };
+
+    /// <summary>The data without the last few cells of each open axis, so that its length is quick to transform.</summary>
+    private static Recording Trimmed(Recording data, Boundary[] edges)
+    {
+        for (int axis = 0; axis < edges.Length; axis++)
+        {
+            while (edges[axis] == Boundary.Open && !ModalTransform.IsQuick(data.Grid.Axes[axis].Count))
+            {
+                data = PeriodicSeam.DropLast(data, axis);
+            }
+        }
+
+        return data;
+    }
+
+    /// <summary>Only where exponential steps then apply, and implicit ones are dear.</summary>
+    private bool CanMirror(Shot shot) => Grid is { Rank: > 1, IsEven: true } && Dynamics.SecondOrder.Length == 0
+        && Edges.Contains(Boundary.Open) && !Edges.Contains(Boundary.Fixed) && !shot.PersistentHoles.Contains(true);
+
+    /// <summary>The Jacobian's Rayleigh quotient, for a change of the fields by a wave of so many radians a cell along each axis.</summary>
+    private double Growth(Action<double[], double[]> multiply, double radians)
+    {
+        double[] wave = Grid.Axes.Aggregate((double[])[1], (outer, axis) =>
+            [.. from line in outer from cell in Enumerable.Range(0, axis.Count) select line * Math.Cos(radians * cell)]);
+        (double[] direction, double[] product) = (new double[Dynamics.States * wave.Length], new double[Dynamics.States * wave.Length]);
+        for (int field = 0; field < Dynamics.Fields; field++)
+        {
+            wave.CopyTo(direction, field * wave.Length);
+        }
+
+        multiply(direction, product);
+        return Dense.Dot(direction, product) / Dense.Dot(direction, direction);
+    }
+
+    private sealed class ReversedFrames(FrameSource source, int frames) : FrameSource
+    {
+        public override bool Direct => source.Direct;
+
+        public override bool Steady => source.Steady;
+
+        public override void Read(int frame, int offset, Span<double> cells) =>
+            source.Read(Steady ? 0 : frames - 1 - frame, offset, cells);
+    }
+}
