@@ -1,4 +1,5 @@
 using System.Numerics;
+using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
 using static Reel.Simulation.Experiments.Lanes;
 
@@ -113,6 +114,36 @@ internal sealed class BandLu(int size, int below, int above)
             }
 
             x = rest * -diagonal;
+        }
+    }
+
+    /// <summary>Solves in place for any number of right-hand sides, which lie as [row, side].</summary>
+    public void SolveSideBySide(Span<double> unknowns)
+    {
+        int sides = unknowns.Length / size;
+        for (int k = 0; k < size; k++)
+        {
+            Span<double> known = unknowns.Slice(k * sides, sides), swapped = unknowns.Slice(pivots[k] * sides, sides);
+            for (int side = 0; side < sides && pivots[k] != k; side++)
+            {
+                (known[side], swapped[side]) = (swapped[side], known[side]);
+            }
+
+            for (int row = k + 1; row <= depths[k]; row++)
+            {
+                Subtract(ref unknowns[row * sides], this[row, k], ref known[0], sides);
+            }
+        }
+
+        for (int k = size - 1; k >= 0; k--)
+        {
+            Span<double> own = unknowns.Slice(k * sides, sides);
+            for (int column = ends[k]; column > k; column--)
+            {
+                Subtract(ref own[0], this[k, column], ref unknowns[column * sides], sides);
+            }
+
+            TensorPrimitives.Multiply(own, this[k, k], own);
         }
     }
 

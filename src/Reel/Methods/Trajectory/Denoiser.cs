@@ -16,7 +16,7 @@ internal sealed class Denoiser(ShootingProblem shooting, double[] deviations)
 
     public double[] Deviations => deviations;
 
-    public WhittakerSmoother Smoother { get; } = new(shooting.Grid, shooting.Edges);
+    public SmoothingLevels Smoother { get; } = new(shooting.Grid, shooting.Edges);
 
     public FieldLimits Limits { get; } = new(shooting.Dynamics, shooting.Shots.Of(1)[0].Run, shooting.Grid.Cells, deviations);
 

@@ -1,5 +1,7 @@
 using System.Numerics.Tensors;
 using Reel.Data;
+using Reel.Numerics;
+using Reel.Simulation;
 
 namespace Reel.Methods.Weak;
 
@@ -96,7 +98,12 @@ internal sealed class SmoothedFrames : FrameSource
         }
 
         TensorPrimitives.Divide<double>(sums, counts, sums);
-        filter?.Apply(sums);
+        if (filter is not null)
+        {
+            Holes.Fill(sums, filter.Grid);
+            filter.Apply(sums);
+        }
+
         kept[block % kept.Length] = new(block, sums);
         return sums;
     }

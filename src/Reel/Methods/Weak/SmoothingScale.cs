@@ -1,6 +1,8 @@
 using System.Numerics.Tensors;
 using Reel.Data;
 using Reel.Inference;
+using Reel.Numerics;
+using Reel.Simulation;
 
 namespace Reel.Methods.Weak;
 
@@ -13,6 +15,9 @@ internal sealed record SmoothingScale(int Frames, int SpaceLevel)
 {
     /// <summary>Noise below this share of an array's spread is not worth smoothing.</summary>
     public const double FaintNoise = 0.005;
+
+    /// <summary>The smoother penalises differences of this order.</summary>
+    private const int Order = 3;
 
     private const int MostFrames = 64, HighestLevel = 12;
 
@@ -65,7 +70,12 @@ internal sealed record SmoothingScale(int Frames, int SpaceLevel)
         {
             WhittakerSmoother? smoother = Smoother(level, grid, [.. grid.Axes.Select(_ => Boundary.Open)]);
             double[][] smoothed = Array.ConvertAll(means, frame => (double[])[.. frame]);
-            Array.ForEach(smoothed, frame => smoother?.Apply(frame));
+            foreach (double[] frame in smoother is null ? [] : smoothed)
+            {
+                Holes.Fill(frame, grid);
+                smoother!.Apply(frame);
+            }
+
             return MeanSquaredChange(means, smoothed) + (2 * noise * noise * Math.Pow(SpaceGains(level).Own, rank));
         }
 
@@ -89,10 +99,13 @@ internal sealed record SmoothingScale(int Frames, int SpaceLevel)
     /// <summary>The wavenumber, in radians a cell, whose amplitude a level halves.</summary>
     private static double Cutoff(int level) => 2 * Math.PI / (4 * Math.Pow(Math.Sqrt(2), level - 1));
 
-    private static WhittakerSmoother? Smoother(int level, Grid grid, Boundary[] boundaries) =>
-        level == 0 ? null : new(grid, boundaries, Cutoff(level));
+    private static double Penalty(int level) => WhittakerSmoother.Penalty(Order, Cutoff(level));
 
-    private static (double Own, double Passed) SpaceGains(int level) => level == 0 ? (1, 1) : WhittakerSmoother.Gains(Cutoff(level));
+    private static WhittakerSmoother? Smoother(int level, Grid grid, Boundary[] boundaries) =>
+        level == 0 ? null : new(grid, boundaries, Order, Penalty(level));
+
+    private static (double Own, double Passed) SpaceGains(int level) =>
+        level == 0 ? (1, 1) : WhittakerSmoother.Gains(Order, Penalty(level));
 
     /// <summary>The last candidate before the risk rises.</summary>
     private static int FirstMinimum(IEnumerable<int> candidates, Func<int, double> risk)
