@@ -59,7 +59,7 @@ internal static unsafe class LearnerExports
     {
         Layout layout = Layout.Read(grid);
         FitOptions read = Keywords.OfStream("a learner", FitOptionSet.OfStreams, options) with { Boundaries = layout.Boundaries };
-        return new(new Setup(ModelExports.Get(model), layout.Grid, read, layout.Own, layout.Ghosts, reduce));
+        return new(new StreamSetup(ModelExports.Get(model), layout.Grid, read, layout.Own, layout.Ghosts, reduce));
     }
 
     private static Reduce Summing(nint sum, nint context) => sum == 0 ? throw Host.Null("the function that sums") : values =>

@@ -72,7 +72,7 @@ internal static class DataInspection
         double[] times = reading.Times;
         string frames = $"{times.Length} frames from t = {Number(times[0])} to {Number(times[^1])}";
         Console.WriteLine($"{reading.Name}: {OptionName.Axes.Is(plan.Axes)}; {frames}; {reading.Grid}");
-        foreach (string note in reading.Notes)
+        foreach (string note in reading.Diagnostics.Select(each => each.Text))
         {
             Console.WriteLine($"  {note}");
         }
@@ -143,9 +143,8 @@ internal static class DataInspection
         }
 
         json.WriteEndObject();
-        json.WriteStartArray("notes");
-        reading.Notes.ToList().ForEach(json.WriteStringValue);
-        json.WriteEndArray();
+        json.Strings("notes", reading.Diagnostics.Select(each => each.Text));
+        DiagnosticsJson.WriteRecords(json, reading.Diagnostics);
         json.WriteEndObject();
     }
 }

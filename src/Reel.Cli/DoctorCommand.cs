@@ -75,9 +75,7 @@ internal static class DoctorCommand
                 }
             }
 
-            writer.WriteStartArray("warnings");
-            warnings.ForEach(writer.WriteStringValue);
-            writer.WriteEndArray();
+            DiagnosticsJson.Write(writer, [.. warnings.Select(text => new Diagnostic(Diagnostics.MissingLibrary, DiagnosticLevel.Warning, text))]);
             writer.WriteEndObject();
         }
 

@@ -6,6 +6,8 @@ using Reel.Jobs.Requests;
 using Reel.Kernels;
 using Reel.Onnx;
 using Reel.Simulation;
+using Reel.Systems;
+using Reel.Systems.Grids;
 using static Reel.Jobs.Options.OptionForms;
 
 namespace Reel.Cli;

@@ -8,7 +8,7 @@ namespace Reel.Formats;
 internal sealed record ArrayReport(string Name, StoredArray Array, Summary Real, Summary? Imaginary);
 
 /// <summary>How an array would be read as a field; or, with no <paramref name="Plan"/>, why not and which options would settle it.</summary>
-internal sealed record Reading(string Name, Binder? Plan, IReadOnlyList<string> Notes, string? Problem)
+internal sealed record Reading(string Name, Binder? Plan, IReadOnlyList<Diagnostic> Diagnostics, string? Problem)
 {
     /// <summary>The first run's times, after any binning.</summary>
     public double[] Times => Plan!.Bins is { } bins ? new BinAxis(Plan.Runs[0].Times, bins.Frames).Centres : Plan.Runs[0].Times;
@@ -101,7 +101,8 @@ internal static class Inventory
         try
         {
             var plan = new Binder(data.Files, chosen, new DataRequest([Field], []), diagnostics);
-            return new Reading(selector, plan, [.. diagnostics.Notes.Where(note => !note.StartsWith("read ", StringComparison.Ordinal)), .. diagnostics.Warnings], null);
+            IEnumerable<Diagnostic> told = diagnostics.All.Where(each => !each.Text.StartsWith("read ", StringComparison.Ordinal));
+            return new Reading(selector, plan, [.. told.OrderBy(each => each.Level)], null);
         }
         catch (ReelException error)
         {

@@ -1,6 +1,7 @@
 using System.Diagnostics.CodeAnalysis;
 using Reel.Kernels;
 using Reel.Onnx;
+using Reel.Systems;
 
 namespace Reel;
 

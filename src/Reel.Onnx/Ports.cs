@@ -1,4 +1,6 @@
 using Reel.Simulation;
+using Reel.Systems;
+using Reel.Systems.Grids;
 
 namespace Reel.Onnx;
 

@@ -1,3 +1,5 @@
+using Reel.Systems;
+
 namespace Reel.Onnx;
 
 /// <summary>

@@ -26,10 +26,6 @@ internal sealed class Diagnostics
 
     public void Warn(string code, string text) => Add(new(code, DiagnosticLevel.Warning, text));
 
-    public void Note(string text) => Note(Uncoded, text);
-
-    public void Warn(string text) => Warn(Uncoded, text);
-
     /// <summary>Notes that a library is missing, if <paramref name="shortfall"/> says so. That costs only time.</summary>
     public void NoteMissingLibrary(string? shortfall)
     {

@@ -9,6 +9,12 @@ internal static class DiagnosticsJson
     {
         json.Strings("warnings", Diagnostics.Texts(diagnostics, DiagnosticLevel.Warning));
         json.Strings("notes", Diagnostics.Texts(diagnostics, DiagnosticLevel.Note));
+        WriteRecords(json, diagnostics);
+    }
+
+    /// <summary>The key <c>diagnostics</c> alone.</summary>
+    public static void WriteRecords(Utf8JsonWriter json, IReadOnlyList<Diagnostic> diagnostics)
+    {
         json.Objects("diagnostics", diagnostics, diagnostic =>
         {
             json.WriteString("code", diagnostic.Code);

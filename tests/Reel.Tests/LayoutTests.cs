@@ -39,6 +39,22 @@ public partial class LayoutTests
     public void Only_the_list_of_methods_knows_their_folders() => Assert.Equal(
         ["MethodList"], Users(own => own == "Methods", used => used.StartsWith("Methods/", StringComparison.Ordinal)));
 
+    [Theory]
+    [InlineData("Methods")]
+    [InlineData("Systems")]
+    public void Sibling_folders_do_not_use_each_other(string parent)
+    {
+        static string Child(string folder) => string.Join('/', folder.Split('/').Take(2));
+        string[] children = [.. Folders.Values.Where(folder => Top(folder) == parent && folder != parent).Select(Child).Distinct()];
+        Assert.InRange(children.Length, 2, int.MaxValue);
+        Assert.All(children, child =>
+            Assert.Empty(Users(own => Child(own) == child, used => Child(used) != child && children.Contains(Child(used)))));
+    }
+
+    [Fact]
+    public void Steppers_and_solvers_know_no_discretisation() => Assert.Empty(
+        Users(own => own is "Stepping" or "Numerics", used => used.StartsWith("Systems/", StringComparison.Ordinal)));
+
     private static string Top(string folder) => folder.Split('/')[0];
 
     private static string[] Users(Func<string, bool> own, Func<string, bool> used) => [.. Types.InAssembly(typeof(Model).Assembly)

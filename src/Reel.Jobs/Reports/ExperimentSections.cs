@@ -1,5 +1,6 @@
 using Reel.Models;
 using Reel.Simulation.Experiments;
+using Reel.Systems.Staggered;
 
 namespace Reel.Jobs.Reports;
 
@@ -22,7 +23,7 @@ internal static class ExperimentSections
     /// <param name="bound">The experiment and its data.</param>
     /// <param name="values">By scalar.</param>
     /// <param name="effort">The threads.</param>
-    public static Html Draw(BoundExperiment bound, double[] values, Effort effort)
+    public static Html Draw(BoundExperiment bound, double[] values, Parallelism effort)
     {
         Html more =
             bound.Runs.Length > MostRuns ? Html.Paragraph($"Only the first {MostRuns} of {bound.Runs.Length} runs are shown.") : default;
@@ -36,7 +37,7 @@ internal static class ExperimentSections
         }
     }
 
-    private static Html Draw(BoundExperiment bound, RunModel run, double[] values, Effort effort)
+    private static Html Draw(BoundExperiment bound, RunModel run, double[] values, Parallelism effort)
     {
         bool[] hidden = bound.Model.System.Experiment!.Hidden;
         int[] shown = [.. Enumerable.Range(0, hidden.Length)

@@ -17,7 +17,7 @@ internal static class FitReport
     public static string Write(FitResult fit, BoundFit? bound) => bound switch
     {
         { Problem: { } problem } => Write(fit, [ValidationReport.Data(problem.Job.Data)], Html.Join(Pictures(fit, problem))),
-        { Experiment: { Bound: var runs, Effort: var effort } } => Write(
+        { Experiment: { Bound: var runs, Parallelism: var effort } } => Write(
             fit,
             [ExperimentSections.Data(runs)],
             ExperimentSections.Draw(runs.With(fit.Model.System.Functions), Values(fit, runs.Model), effort)),

@@ -26,7 +26,7 @@ internal static class ValidationReport
         }
     }
 
-    public static string Write(BoundExperiment bound, FitResult? fit, Validation result, Effort effort) => Write(
+    public static string Write(BoundExperiment bound, FitResult? fit, Validation result, Parallelism effort) => Write(
         bound.Model,
         fit,
         result,

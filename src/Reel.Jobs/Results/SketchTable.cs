@@ -16,7 +16,7 @@ internal static class SketchTable
         string time = $"{Spelling.Word(stencils.Time)} time difference";
         string[][] facts =
         [
-            ["sketch", $"{sketch.Name}, shard {sketch.Portion.Index}/{sketch.Portion.Count} of the data {sketch.Portion.Data}"],
+            ["sketch", $"{sketch.Name}, shard {sketch.Shard.Index}/{sketch.Shard.Count} of the data {sketch.Shard.Data}"],
             ["parameters", string.Join(", ", sketch.Model.Parameters)],
             ["method", $"{Spelling.Word(sketch.Method)}, stencils of order {stencils.SpaceOrder}, {time}"],
             .. FitTable.Axes(sketch.Digest.Grid, stencils.Boundaries),

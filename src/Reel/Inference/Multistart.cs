@@ -52,6 +52,12 @@ internal static class Multistart
             scalars.Select((scalar, index) => scalar.Learned ? Draw(scalar, index, number) : scalar.Value).ToArray());
     }
 
+    /// <summary>The same about some values, of which only those that are learned and that it <paramref name="moves"/> change.</summary>
+    public static IEnumerable<double[]> Near(Scalar[] scalars, double[] values, long seed, Func<int, bool>? moves = null) => Scattered(
+        [.. scalars.Select((scalar, i) => scalar with { Value = values[i], Learned = scalar.Learned && moves?.Invoke(i) != false })],
+        Array.ConvertAll(values, value => value == 0 ? 1 : value),
+        seed);
+
     /// <summary>
     /// Two walks from the scalars' own values for each that is learned: it is divided by 100 again and again, or multiplied,
     /// up to its bound. No slope leads from a default of 1 to a diffusivity of 10⁻¹⁰, since all values near 1 predict the same.

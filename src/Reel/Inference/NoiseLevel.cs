@@ -12,7 +12,7 @@ namespace Reel.Inference;
 internal readonly record struct NoiseLevel(double Deviation, double Spread, bool IsWhite)
 {
     /// <summary>Roughness gives the noise's variance to about this share, however many data there are.</summary>
-    public const double VarianceDoubt = 0.1;
+    public const double VarianceError = 0.1;
 
     /// <summary>Smaller correlations, and smaller changes with the signal, are within the measurement's own error.</summary>
     public const double Noticeable = 0.2;
@@ -88,7 +88,7 @@ internal readonly record struct NoiseLevel(double Deviation, double Spread, bool
     public double Bend { get; init; }
 
     /// <summary>True if frames are far apart: the change from one to the next itself changes by over half.</summary>
-    public bool IsSharplyBent => Bend > 0.6;
+    public bool AreFramesFarApart => Bend > 0.6;
 
     /// <summary>The deviation where it is largest.</summary>
     public double Largest => Math.Max(Deviation, Math.Max(BySignal.Low, BySignal.High));

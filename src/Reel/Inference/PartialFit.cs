@@ -25,7 +25,7 @@ internal sealed class PartialFit
     private readonly double[] shift;
     private readonly IObjective objective;
 
-    /// <summary>The last pass about another Taylor centre, which serves again wherever its remainder is small.</summary>
+    /// <summary>The last pass about another Taylor centre, which serves again for that very centre.</summary>
     private SummaryObjective? lastPass;
 
     /// <param name="estimate">The part's own fit.</param>
@@ -141,7 +141,7 @@ internal sealed class PartialFit
 
     /// <summary>
     /// The objective, with its Taylor series moved to some values if they need that; null if the model is undefined there.
-    /// Which pass serves changes the loss only by that small remainder, and rows are always counted against the part's own.
+    /// Rows are always counted against the part's own.
     /// </summary>
     private IObjective? About(double[] values)
     {
@@ -161,7 +161,7 @@ internal sealed class PartialFit
             return first;
         }
 
-        if (lastPass is not null && Reaches(lastPass))
+        if (lastPass?.Split.Expansion.Centre.SequenceEqual(values) == true)
         {
             return lastPass;
         }

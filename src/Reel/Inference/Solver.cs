@@ -34,20 +34,6 @@ internal sealed record Solver(Optimizer Optimizer = Optimizer.LevenbergMarquardt
     public static double[] NeutralCentre(Split split) => [.. split.System.Scalars.Select((scalar, i) =>
         Expanded(split).Contains(i) ? Math.Clamp(0, scalar.Lower, scalar.Upper) : scalar.Value)];
 
-    /// <summary>A random value of about the same size, within the bounds.</summary>
-    public static double Scatter(Scalar scalar, double value, ulong key)
-    {
-        double sign = scalar.Lower < 0 && scalar.Upper > 0 && Hashing.Uniform(key + 1) < 0.3 ? -1 : 1;
-        double next = sign * (value != 0 ? value : scalar.Upper > 0 ? 1 : -1) * Math.Exp(1.5 * Hashing.Normal(key));
-        if (next > scalar.Lower && next < scalar.Upper)
-        {
-            return next;
-        }
-
-        double width = scalar.Upper - scalar.Lower;
-        return double.IsFinite(width) ? scalar.Lower + (width * Hashing.Uniform(key + 2)) : value;
-    }
-
     /// <summary>Makes one pass over the data, and solves.</summary>
     public Attempt<Solution> Solve(ISketcher sketcher, Split split, double[] start) =>
         SummaryObjective.Of(split, sketcher).Then<Solution>(objective => Solve(objective, start));
@@ -98,18 +84,17 @@ internal sealed record Solver(Optimizer Optimizer = Optimizer.LevenbergMarquardt
         Minimum best = new LevenbergMarquardt(objective, bounds) { Far = !linear }.Minimise(start);
         static bool IsPerfect(Minimum? found) => found is { Converged: true, Loss: < Solution.Perfect * Solution.Perfect };
         int[] expanded = Expanded(objective.Split);
-        Minimum?[] others = new Minimum?[linear || IsPerfect(best) ? 0 : Restarts];
-        WorkerPool.For(others.Length, Threads, (_, restart) =>
-        {
-            // A Taylor series means nothing far from its centre, so its parameters keep their start.
-            double[] from = [.. start.Select((value, i) =>
-                bounds[i].Learned && !expanded.Contains(i) ? Scatter(bounds[i], value, Hashing.Key(Seed, restart, i)) : value)];
-            bool needed = !others.Take(restart).Any(IsPerfect);
-            others[restart] = needed
-                ? new LevenbergMarquardt(objective.WithSummary(objective.Summary), bounds).Minimise(from)
-                : null;
-        });
-        foreach (Minimum other in others.TakeWhile((_, restart) => !others.Take(restart).Any(IsPerfect)).OfType<Minimum>())
+
+        // A Taylor series means nothing far from its centre, so its parameters keep their start.
+        List<Minimum> others = Multistart.Run(
+            Multistart.Near(bounds, start, Seed, i => !expanded.Contains(i)).Take(linear || IsPerfect(best) ? 0 : Restarts),
+            from => new LevenbergMarquardt(objective.WithSummary(objective.Summary), bounds).Minimise(from),
+            found => found.Exists(IsPerfect),
+            batch: Threads,
+            Threads);
+
+        // Whatever a batch holds after the first perfect fit is ignored, so the threads change nothing.
+        foreach (Minimum other in others.TakeWhile((_, restart) => !others.Take(restart).Any(IsPerfect)))
         {
             best = other.Converged && !(other.Loss > best.Loss * (best.Converged ? 1 - 1e-6 : 1 + 1e-6)) ? other : best;
         }

@@ -25,8 +25,9 @@ internal abstract class Blas
     /// <param name="choice">mkl, openblas, managed or a path; null or empty for MKL, else OpenBLAS, else managed.</param>
     public static Blas Open(string? choice) => (choice ?? "").ToUpperInvariant() switch
     {
-        "" => (Mkl.Find() ?? SharedLibrary.Find(OpenBlasFiles)) is { } found
-            ? new NativeBlas(found)
+        "" => Mkl.Find() is { } mkl ? new NativeBlas(mkl)
+            : !OpenBlas.HasRoom() ? new ManagedBlas("'ulimit -v' leaves OpenBLAS no room, so matrix products are slow; raise it")
+            : SharedLibrary.Find(OpenBlasFiles) is { } found ? new NativeBlas(found)
             : new ManagedBlas("neither MKL nor OpenBLAS was found, so matrix products are slow; install libopenblas0-pthread"),
         "MANAGED" => new ManagedBlas(null),
         "MKL" => new NativeBlas(Mkl.Require(Variable)),

@@ -38,6 +38,32 @@ internal sealed unsafe class OpenBlas : LibraryVendor
 
     public override string Name { get; }
 
+    /// <summary>
+    /// True if the address space has room for a work buffer of 128 MiB for each of its threads and each caller, with one to
+    /// spare. OpenBLAS waits for ever for a buffer that it cannot have. The memory is never touched.
+    /// </summary>
+    public static bool HasRoom()
+    {
+        List<nint> buffers = [];
+        try
+        {
+            while (buffers.Count <= 2 * Environment.ProcessorCount)
+            {
+                buffers.Add((nint)NativeMemory.Alloc(128 << 20));
+            }
+
+            return true;
+        }
+        catch (OutOfMemoryException)
+        {
+            return false;
+        }
+        finally
+        {
+            buffers.ForEach(buffer => NativeMemory.Free((void*)buffer));
+        }
+    }
+
     /// <summary>The MAX_THREADS of a configuration such as "OpenBLAS 0.3.21 DYNAMIC_ARCH Haswell MAX_THREADS=64"; else 1.</summary>
     public static int CallerLimit(string configuration) =>
         configuration.Split(' ', '=').SkipWhile(word => word != "MAX_THREADS").ElementAtOrDefault(1) is { } limit

@@ -64,7 +64,7 @@ internal abstract class DifferenceMethod : ISummarisingMethod
         const double Faint = 1e-3;
         double residual = pilot.Solution.Worst;
         bool faintNoise = residual is > Solution.Perfect and < Faint
-            && problem.Noise.Any(level => level.Jitter > Significance.Negligible * residual && !level.IsSharplyBent);
+            && problem.Noise.Any(level => level.Jitter > Significance.Negligible * residual && !level.AreFramesFarApart);
         return faintNoise ? residual * residual / Faint : residual;
     }
 }

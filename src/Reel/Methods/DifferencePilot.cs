@@ -78,7 +78,7 @@ internal sealed class DifferencePilot
     public string Finding => $"difference quotients leave {Solution.Spell(Solution.Worst)} of the rates unexplained";
 
     /// <summary>True if the scheme matches the data so well that nothing can be amiss with them.</summary>
-    public bool IsConvincing => Solution.Converged && Solution.Worst < Solution.Harmless;
+    public bool MatchesScheme => Solution.Converged && Solution.Worst < Solution.Harmless;
 
     /// <summary>The problem's pilot, which is run on first use.</summary>
     public static Attempt<DifferencePilot> Of(Problem problem) => problem.Once(() =>
@@ -132,13 +132,13 @@ internal sealed class DifferencePilot
         }
 
         Digest digest = new(split, summary, job.Grid, Discretisation) { Bias = Bias, Ratio = problem.Options.Ratio };
-        if (IsConvincing || job.Region is not null)
+        if (MatchesScheme || job.Region is not null)
         {
             return digest;
         }
 
         (bool mostlyNoise, double[] shifts) = NoiseEffect();
-        bool distant = problem.Noise.Any(level => level.IsSharplyBent);
+        bool distant = problem.Noise.Any(level => level.AreFramesFarApart);
         return digest with
         {
             Bias = [.. Bias.Zip(shifts, double.Hypot)],
@@ -156,7 +156,7 @@ internal sealed class DifferencePilot
         {
             FrameSource Noisy(FrameSource source, int slot) => slot < problem.Noise.Length
                 && problem.Noise[slot] is { IsNoisy: true } level
-                ? ReplicaNoise.Antithetic(job.Seed, replica, slot).AddTo(source, level.Deviation)
+                ? NoiseReplica.Antithetic(job.Seed, replica, slot).AddTo(source, level.Deviation)
                 : source;
             Recording data =
                 job.Data with { Runs = [.. job.Data.Runs.Select(run => run with { Sources = [.. run.Sources.Select(Noisy)] })] };
@@ -176,8 +176,8 @@ internal sealed class DifferencePilot
         }
 
         double[] shifts =
-            [.. Solution.Values.Select((value, i) => Math.Abs(ReplicaNoise.Effect(value, up.Values[i], down.Values[i]).Bias))];
-        double fromNoise = ReplicaNoise.Effect(Loss(Solution), Loss(up), Loss(down)).Bias;
+            [.. Solution.Values.Select((value, i) => Math.Abs(NoiseReplica.Effect(value, up.Values[i], down.Values[i]).Bias))];
+        double fromNoise = NoiseReplica.Effect(Loss(Solution), Loss(up), Loss(down)).Bias;
         return (fromNoise > Loss(Solution) - fromNoise, shifts);
     }
 
@@ -214,10 +214,10 @@ internal sealed class DifferencePilot
         int centres = Solution.Converged && Solution.Worst < FitChecks.LargeResidual ? FewCentres : ManyCentres;
 
         // Where noise is what is left, no centre would do better.
-        bool noisy = !split.IsExact && !IsConvincing && job.Region is null
+        bool noisy = !split.IsExact && !MatchesScheme && job.Region is null
             && problem.Noise.Any(level => level.IsNoisy && level.Jitter > Significance.Negligible * Solution.Worst);
         centres = noisy && Solution.Worst > FitChecks.LargeResidual ? 0 : centres;
-        for (int attempt = 0; attempt < centres && !split.IsExact && !IsConvincing; attempt++)
+        for (int attempt = 0; attempt < centres && !split.IsExact && !MatchesScheme; attempt++)
         {
             // If another centre is better, the discretisation was chosen at a false minimum.
             if (AboutAnotherCentre(split, attempt) is Solution better
@@ -296,8 +296,7 @@ internal sealed class DifferencePilot
     private Solution? AboutAnotherCentre(Split first, int attempt)
     {
         int[] expanded = Solver.Expanded(first);
-        double[] centre = [.. first.System.Scalars.Select((scalar, i) =>
-            expanded.Contains(i) ? Solver.Scatter(scalar, scalar.Value, Hashing.Key(job.Seed, ~attempt, i)) : scalar.Value)];
+        double[] centre = Multistart.Near(first.System.Scalars, first.System.Values, ~job.Seed, expanded.Contains).ElementAt(attempt);
         Solution? other =
             Recentring.Solve(Sketcher(Discretisation), SplitAt(centre), solver with { Restarts = 0 }, Passes / 3).Value;
         if (other is not { Converged: true } || !Solution.KeepsRows(other.Rows))

@@ -48,7 +48,7 @@ internal static class FunctionChoice
         }
 
         WindowVerdict verdict = problem.IfMade<WindowVerdict>()!;
-        bool bent = problem.Frames < 2 * FewFrames && problem.Noise.Any(level => level.IsSharplyBent);
+        bool bent = problem.Frames < 2 * FewFrames && problem.Noise.Any(level => level.AreFramesFarApart);
         string? doubt = problem.Frames < (verdict.ExceedsNoise ? FewFrames : FewFrames / 2) ? "there are few frames"
             : bent || verdict.IsRoughInTime ? "the frames are far apart"
             : verdict.IsBlurred ? "the noise blurs the arguments"

@@ -51,7 +51,7 @@ internal static class MethodList
         NoteUnused(Of(name), problem.Options, problem.Diagnostics);
         if (!clean && !Of(name).AllowsForNoisyInputs)
         {
-            Doubts.OfNoisyInputs(problem);
+            CrossChecks.OfNoisyInputs(problem);
         }
 
         return (Of(name), problem, plans);
@@ -110,13 +110,13 @@ internal static class MethodList
         // What is doubtful about the full model says nothing of the one that is kept.
         Estimate FitApart(Model model) => FitParameters(problem.With(model, new())).Estimate;
         return problem.Options.Select
-            ? problem.With(Selection.Reduce(problem.Model, FitApart, problem.Diagnostics), problem.Diagnostics)
+            ? problem.With(TermSelection.Reduce(problem.Model, FitApart, problem.Diagnostics), problem.Diagnostics)
             : problem;
     }
 
     /// <summary>Difference quotients cannot match frames to rounding while a function is unknown.</summary>
     private static bool IsClean(Problem problem) =>
-        !problem.Model.LearnsFunctions && DifferencePilot.Of(problem).Value is { IsConvincing: true };
+        !problem.Model.LearnsFunctions && DifferencePilot.Of(problem).Value is { MatchesScheme: true };
 
     /// <summary>
     /// Runs the chosen method; and another too, if its pilot had smaller error bars than that result. The smaller ones win.
@@ -155,7 +155,7 @@ internal static class MethodList
 
         (IMethod method, problem, List<Plan> plans) = Choose(problem.Regular(), All);
         (method, Estimate estimate) = RunBest(problem, method, plans);
-        Doubts.OfDisagreement(problem, method.Name, estimate, plans);
+        CrossChecks.OfDisagreement(problem, method.Name, estimate, plans);
         return (method.Name, WithNoise(estimate, problem));
     }
 
@@ -166,7 +166,7 @@ internal static class MethodList
         problem = problem.Job.Data.HasOneGrid ? Repaired(problem.Regular()) : problem;
         FunctionWindowsMethod windows = new(problem.Options.Method == Method.Exact ? Method.Exact : Method.Weak);
         NoteUnused(windows, problem.Options, problem.Diagnostics);
-        Doubts.OfNoisyInputs(problem);
+        CrossChecks.OfNoisyInputs(problem);
         (Method method, Estimate estimate) = FunctionChoice.Fit(problem, windows, new SimulatedFramesMethod());
         return (method, WithNoise(estimate, problem));
     }

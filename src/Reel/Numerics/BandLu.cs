@@ -1,7 +1,7 @@
 using System.Numerics;
 using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
-using static Reel.Simulation.Experiments.Lanes;
+using static Reel.Numerics.Lanes;
 
 namespace Reel.Numerics;
 

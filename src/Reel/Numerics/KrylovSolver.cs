@@ -1,7 +1,7 @@
 using System.Numerics;
 using System.Runtime.Intrinsics;
 using Reel.Kernels;
-using static Reel.Simulation.Experiments.Lanes;
+using static Reel.Numerics.Lanes;
 
 namespace Reel.Numerics;
 

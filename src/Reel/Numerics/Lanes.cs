@@ -5,7 +5,7 @@ using System.Runtime.InteropServices;
 using System.Runtime.Intrinsics;
 using Reel.Kernels;
 
-namespace Reel.Simulation.Experiments;
+namespace Reel.Numerics;
 
 /// <summary>Arithmetic on quads: four doubles side by side, such as a value and three of its tangents.</summary>
 internal static class Lanes

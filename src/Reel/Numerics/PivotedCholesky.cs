@@ -1,6 +1,3 @@
-// The name under which other folders still know this class.
-global using Root = Reel.Numerics.PivotedCholesky;
-
 using System.Numerics.Tensors;
 
 namespace Reel.Numerics;

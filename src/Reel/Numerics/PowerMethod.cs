@@ -1,5 +1,4 @@
 using System.Runtime.Intrinsics;
-using Reel.Simulation.Experiments;
 
 namespace Reel.Numerics;
 

@@ -1,5 +1,4 @@
 using System.Runtime.InteropServices;
-using Reel.Simulation.Experiments;
 
 namespace Reel.Numerics;
 

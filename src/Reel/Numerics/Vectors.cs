@@ -1,7 +1,7 @@
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using System.Runtime.Intrinsics;
-using static Reel.Simulation.Experiments.Lanes;
+using static Reel.Numerics.Lanes;
 
 namespace Reel.Numerics;
 

@@ -1,6 +1,7 @@
 using Reel.Kernels;
+using Reel.Numerics;
 
-namespace Reel.Simulation;
+namespace Reel.Sensitivity;
 
 /// <summary>
 /// A vector followed by its derivatives by some unknowns, with arithmetic that applies the product rule.

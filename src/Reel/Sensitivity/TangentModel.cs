@@ -1,6 +1,8 @@
 using Reel.Models;
+using Reel.Systems;
+using Reel.Systems.Grids;
 
-namespace Reel.Simulation;
+namespace Reel.Sensitivity;
 
 /// <summary>
 /// The rates of a state and of its tangents, which are its derivatives by some scalars. The tangents take the slots after

@@ -1,14 +1,16 @@
 using Reel.Data;
 using Reel.Kernels;
+using Reel.Systems;
+using Reel.Systems.Grids;
 
-namespace Reel.Simulation;
+namespace Reel.Sensitivity;
 
 /// <summary>A <see cref="TangentModel"/> on the tile kernel.</summary>
 internal sealed class TangentRates : Rates
 {
     private readonly TangentModel model;
     private readonly FrameProgram plain, whole;
-    private readonly Slabs slots;
+    private readonly SlotSources slots;
     private double[] uniforms = [];
 
     public TangentRates(TangentModel model, Grid grid, int spaceOrder, Boundary[] boundaries, int threads)

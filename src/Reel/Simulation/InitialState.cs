@@ -1,5 +1,6 @@
 using Reel.Kernels;
 using Reel.Models;
+using Reel.Systems.Grids;
 
 namespace Reel.Simulation;
 
@@ -14,7 +15,7 @@ internal sealed class InitialState : IDisposable
     private readonly long seed;
     private readonly Expr[] noises;
     private readonly double[] noise;
-    private readonly Slabs slots;
+    private readonly SlotSources slots;
     private readonly FrameProgram fields;
     private readonly FrameProgram? inputs;
     private bool forced;

@@ -1,6 +1,7 @@
 using Reel.Data;
 using Reel.Simulation;
 using Reel.Simulation.Experiments;
+using Reel.Systems.Staggered;
 
 namespace Reel;
 

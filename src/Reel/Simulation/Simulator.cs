@@ -1,6 +1,8 @@
 using Reel.Data;
 using Reel.Models;
 using Reel.Stepping;
+using Reel.Systems;
+using Reel.Systems.Grids;
 
 namespace Reel.Simulation;
 
@@ -144,7 +146,7 @@ internal sealed class Simulator
         string[] names = [.. system.Fields, .. system.Inputs];
         IIntegrator integrator = Integrators.For(Scheme, ode, step, cancellation);
         Visits[] visits = Visits.For(system.Functions);
-        using CallWatch watch = new(ode, system.Values, ode.Boundaries, steps / options.Every * options.Every, visits);
+        using FunctionRangeCheck watch = new(ode, system.Values, ode.Boundaries, steps / options.Every * options.Every, visits);
         sink.Begin(ode.Grid, times, names, steady);
         for (int done = 0, last = steps / options.Every * options.Every; done <= last; done++)
         {

@@ -2,6 +2,8 @@ using Reel.Data;
 using Reel.Kernels;
 using Reel.Models;
 using Reel.Stepping;
+using Reel.Systems;
+using Reel.Systems.Grids;
 
 namespace Reel.Simulation;
 
@@ -153,7 +155,7 @@ internal sealed class Validator(Observations bound, SimulationOptions options, D
 
         IIntegrator integrator = Integrator?.Invoke(ode)
             ?? Integrators.For(scheme, ode, options.TimeStep ?? double.PositiveInfinity, cancellation);
-        using CallWatch watch = new(ode, values, bound.Boundaries, steps, visits);
+        using FunctionRangeCheck watch = new(ode, values, bound.Boundaries, steps, visits);
         for (int frame = 0; frame <= steps; frame++)
         {
             cancellation.ThrowIfCancellationRequested();

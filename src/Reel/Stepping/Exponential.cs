@@ -2,7 +2,6 @@ using System.Runtime.InteropServices;
 using Reel.Interop;
 using Reel.Kernels;
 using Reel.Numerics;
-using Reel.Simulation.Experiments;
 using Reel.Systems;
 
 namespace Reel.Stepping;

@@ -1,6 +1,6 @@
 using System.Runtime.CompilerServices;
 using System.Runtime.Intrinsics;
-using Reel.Simulation.Experiments;
+using Reel.Numerics;
 
 namespace Reel.Stepping;
 

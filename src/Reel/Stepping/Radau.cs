@@ -3,7 +3,7 @@ using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
 using Reel.Numerics;
 using Reel.Systems;
-using static Reel.Simulation.Experiments.Lanes;
+using static Reel.Numerics.Lanes;
 
 namespace Reel.Stepping;
 

@@ -1,5 +1,4 @@
 using Reel.Numerics;
-using Reel.Simulation.Experiments;
 
 namespace Reel.Stepping;
 

@@ -73,7 +73,7 @@ internal sealed class Journal : IJournal
             entries[((ulong)numbers[at] << 32) | (ulong)numbers[at + 1]] = numbers[(at + 3)..(at + 3 + (int)numbers[at + 2])];
         }
 
-        problem.Diagnostics.Note($"resumed from {name}");
+        problem.Diagnostics.Note("checkpoint", $"resumed from {name}");
         return entries.Count;
     });
 

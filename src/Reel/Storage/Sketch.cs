@@ -7,7 +7,7 @@ using Reel.Models;
 namespace Reel.Storage;
 
 /// <summary>Part <paramref name="Index"/> of <paramref name="Count"/> of the data that <paramref name="Data"/> identifies.</summary>
-internal readonly record struct Portion(string Data, int Index = 0, int Count = 1)
+internal readonly record struct SketchShard(string Data, int Index = 0, int Count = 1)
 {
     /// <summary>A surer hash of the data; null in a sketch that has none.</summary>
     public string? Content { get; init; }
@@ -17,8 +17,8 @@ internal readonly record struct Portion(string Data, int Index = 0, int Count = 
 /// <param name="Model">The model, with its starting values.</param>
 /// <param name="Method">The map that made the summary.</param>
 /// <param name="Digest">The summary, and what else is known of the data.</param>
-/// <param name="Portion">Which data.</param>
-internal sealed record Sketch(Model Model, Method Method, Digest Digest, Portion Portion)
+/// <param name="Shard">Which data.</param>
+internal sealed record Sketch(Model Model, Method Method, Digest Digest, SketchShard Shard)
 {
     /// <summary>A sketch cannot be re-centred, so its series reach further than a fit's need to.</summary>
     public const int TaylorOrder = 4;
@@ -47,7 +47,7 @@ internal sealed record Sketch(Model Model, Method Method, Digest Digest, Portion
         }
 
         Recording data = problem.Job.Data;
-        Portion portion = new(DataHash.OfMiddleFrames(data), shard.Index, shard.Count) { Content = DataHash.OfContent(data) };
+        SketchShard portion = new(DataHash.OfMiddleFrames(data), shard.Index, shard.Count) { Content = DataHash.OfContent(data) };
         return new(problem.Model, method.Name, digest with { Grid = data.Grid }, portion)
         {
             Settings = JobIdentity.SummarySettings(method.Name, problem.Options),
@@ -77,7 +77,7 @@ internal sealed record Sketch(Model Model, Method Method, Digest Digest, Portion
         Problem.RequireParameters(model);
         Diagnostics diagnostics = new();
         diagnostics.Include(Diagnostics);
-        Model kept = options.Select ? Selection.Reduce(model, each => Solve(each.System.Scalars, options, new()), diagnostics) : model;
+        Model kept = options.Select ? TermSelection.Reduce(model, each => Solve(each.System.Scalars, options, new()), diagnostics) : model;
         return FitResult.Of(model, Method, Digest.Grid, Solve(kept.System.Scalars, options, diagnostics), diagnostics, began);
     }
 

@@ -56,11 +56,11 @@ internal static class SketchFormat
         int[] expanded = Solver.Expanded(sketch.Digest.Split);
         json.WriteString("method", Spelling.Word(sketch.Method));
         json.Object("settings", sketch.Settings, setting => json.WriteString(setting.Key, setting.Value));
-        json.WriteString("data", sketch.Portion.Data);
-        json.WriteString("content", sketch.Portion.Content);
+        json.WriteString("data", sketch.Shard.Data);
+        json.WriteString("content", sketch.Shard.Content);
         json.WriteString("cause", sketch.Digest.Cause);
-        json.WriteNumber("shard", sketch.Portion.Index);
-        json.WriteNumber("shards", sketch.Portion.Count);
+        json.WriteNumber("shard", sketch.Shard.Index);
+        json.WriteNumber("shards", sketch.Shard.Count);
         json.WriteNumber("blocks", sketch.Digest.Summary.Blocks);
         json.Object("parameters", NormalEquations.Unknowns(scalars), i => json.Object(scalars[i].Name, () =>
         {
@@ -82,7 +82,7 @@ internal static class SketchFormat
         Model model = FitJson.ReadModel(header, name);
         (Grid grid, Discretisation discretisation) = FitJson.ReadGrid(header);
         Split split = ReadSplit(header, model.System);
-        Portion portion = new(header.Text("data"), header.Count("shard"), header.Count("shards"))
+        SketchShard portion = new(header.Text("data"), header.Count("shard"), header.Count("shards"))
         {
             Content = header.Optional("content")?.GetString(),
         };

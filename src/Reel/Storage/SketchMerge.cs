@@ -20,10 +20,10 @@ internal static class SketchMerge
 
         // A sketch without the surer hash may be of the same data as any that shares its other one.
         HashSet<string> unsure =
-            [.. sketches.Where(sketch => sketch.Portion.Content is null).Select(sketch => sketch.Portion.Data)];
-        string DataOf(Sketch sketch) => sketch.Portion.Data + (unsure.Contains(sketch.Portion.Data) ? "" : sketch.Portion.Content);
+            [.. sketches.Where(sketch => sketch.Shard.Content is null).Select(sketch => sketch.Shard.Data)];
+        string DataOf(Sketch sketch) => sketch.Shard.Data + (unsure.Contains(sketch.Shard.Data) ? "" : sketch.Shard.Content);
         IGrouping<string, Sketch>[] byData = [.. sketches
-            .OrderBy(sketch => (double)sketch.Portion.Index / sketch.Portion.Count)
+            .OrderBy(sketch => (double)sketch.Shard.Index / sketch.Shard.Count)
             .GroupBy(DataOf)
             .OrderBy(shards => shards.Key, StringComparer.Ordinal)];
         Sketch[] ordered = [.. byData.SelectMany(shards => shards)];
@@ -70,7 +70,7 @@ internal static class SketchMerge
     {
         foreach ((Sketch before, Sketch after) in shards.Zip(shards.Skip(1)))
         {
-            if ((before.Portion.Index + 1L) * after.Portion.Count > (long)after.Portion.Index * before.Portion.Count)
+            if ((before.Shard.Index + 1L) * after.Shard.Count > (long)after.Shard.Index * before.Shard.Count)
             {
                 throw new ReelException(before.Name == after.Name
                     ? $"{after.Name} is given twice; a duplicate would count its data double"
@@ -78,12 +78,12 @@ internal static class SketchMerge
             }
         }
 
-        double covered = shards.Sum(shard => 1.0 / shard.Portion.Count);
+        double covered = shards.Sum(shard => 1.0 / shard.Shard.Count);
         if (covered < 1 - 1e-9)
         {
-            int count = shards[0].Portion.Count;
-            string[] missing = shards.All(shard => shard.Portion.Count == count)
-                ? [.. Enumerable.Range(0, count).Except(shards.Select(shard => shard.Portion.Index))
+            int count = shards[0].Shard.Count;
+            string[] missing = shards.All(shard => shard.Shard.Count == count)
+                ? [.. Enumerable.Range(0, count).Except(shards.Select(shard => shard.Shard.Index))
                     .Take(9).Select((index, i) => i < 8 ? $"{index}/{count}" : "more")]
                 : [];
             string which = missing.Length == 1 ? $"shard {missing[0]} is" : $"shards {Spelling.List(missing)}".TrimEnd() + " are";

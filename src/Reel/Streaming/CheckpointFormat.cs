@@ -38,15 +38,15 @@ internal static class CheckpointFormat
             .. before.Select(Copy), running?.Sketch.Digest.Summary.Values ?? [], running?.Sketch.Digest.Noise?.Values ?? [],
             .. after.Select(Copy), (running as RunningRows)?.Draw?.State ?? [],
         ];
-        int version = running is RunningWindows || stream.Setup.Method == Method.Weak ? Version : 1;
+        int version = running is RunningWindows || stream.StreamSetup.Method == Method.Weak ? Version : 1;
         return BinaryContainer.Write(Format, version, json => WriteHeader(json, stream), numbers);
     }
 
     /// <exception cref="ReelException">The bytes are damaged, or are not of a learner like this.</exception>
-    public static StreamState Read(ReadOnlySpan<byte> bytes, string name, Setup setup) =>
+    public static StreamState Read(ReadOnlySpan<byte> bytes, string name, StreamSetup setup) =>
         BinaryContainer.Read(bytes, name, Format, Version, (header, numbers) => Read(header, numbers, name, setup));
 
-    private static StreamState Read(JsonElement header, double[] numbers, string name, Setup setup)
+    private static StreamState Read(JsonElement header, double[] numbers, string name, StreamSetup setup)
     {
         if (new JobIdentity(header.Texts("settings")).Difference(setup.Identity) is string difference)
         {
@@ -85,7 +85,7 @@ internal static class CheckpointFormat
 
     private static void WriteHeader(Utf8JsonWriter json, StreamState stream)
     {
-        json.Object("settings", stream.Setup.Identity.Facts, setting => json.WriteString(setting.Key, setting.Value));
+        json.Object("settings", stream.StreamSetup.Identity.Facts, setting => json.WriteString(setting.Key, setting.Value));
         json.WriteNumber("frames", stream.Frames);
         json.Number("time", stream.Time);
         IEnumerable<int> steady = Enumerable.Range(0, stream.Steady.Length).Where(slot => stream.Steady[slot] is not null);
@@ -125,7 +125,7 @@ internal static class CheckpointFormat
 
     private static RunningSummary ReadSummary(JsonElement stored, ReadOnlySpan<double> numbers, string name, StreamState stream)
     {
-        Setup setup = stream.Setup;
+        StreamSetup setup = stream.StreamSetup;
         Sketch sketch = SketchFormat.Read(stored, numbers, name);
         Split split = Split.Of(setup.Model.System, sketch.Digest.Split.Expansion);
         static IEnumerable<Expr> Coefficients(SplitEquation equation) => equation.Terms.Select(term => term.Coefficient);
@@ -145,14 +145,14 @@ internal static class CheckpointFormat
     }
 
     private static RunningWindows ReadWindows(JsonElement stored, Sketch sketch, StreamState stream) =>
-        new(sketch, WeakRecipe.Read(stored.Member("recipe")), stored.Count("depth"), stream.Setup, stream.Steady)
+        new(sketch, WeakStreamSettings.Read(stored.Member("recipe")), stored.Count("depth"), stream.StreamSetup, stream.Steady)
         {
             Progress = (stored.Member("seen").GetInt64(), stored.Member("segments").GetInt64(), stored.Member("pause").GetInt64()),
         };
 
     private static RunningRows ReadRows(JsonElement stored, Sketch sketch, StreamState stream)
     {
-        Setup setup = stream.Setup;
+        StreamSetup setup = stream.StreamSetup;
         Placement[] placements = [.. stored.Items("domains").Select(each => new Placement(
             each.Word<Domain>("domain"),
             new(each.Number("beta", double.PositiveInfinity), each.Number("lambda"), each.Member("own_mask").GetBoolean())))];

@@ -10,7 +10,7 @@ namespace Reel;
 /// </summary>
 public sealed class Learner : IDisposable
 {
-    private readonly Setup setup;
+    private readonly StreamSetup setup;
     private readonly string[] names;
 
     /// <summary>Which slots the frame that is being filled has been given.</summary>
@@ -36,7 +36,7 @@ public sealed class Learner : IDisposable
     {
     }
 
-    internal Learner(Setup setup) =>
+    internal Learner(StreamSetup setup) =>
         (this.setup, stream, names, given) =
             (setup, new(setup), [.. setup.Model.Fields, .. setup.Model.Inputs], new bool[setup.Model.System.Slots]);
 

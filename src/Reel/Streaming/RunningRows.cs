@@ -24,7 +24,7 @@ internal sealed class RunningRows : RunningSummary
     /// The job's data are the frames that settled the sketch; they are read only if a projection needs
     /// <paramref name="placements"/> and gets none.
     /// </summary>
-    public RunningRows(Sketch sketch, Job job, Setup setup, IReadOnlyList<AlignedBuffer?> steady, Placement[]? placements = null)
+    public RunningRows(Sketch sketch, Job job, StreamSetup setup, IReadOnlyList<AlignedBuffer?> steady, Placement[]? placements = null)
         : base(sketch)
     {
         (Block block, FitOptions options) = (setup.Block, setup.Options);

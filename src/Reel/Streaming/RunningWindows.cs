@@ -18,10 +18,10 @@ internal sealed class RunningWindows : RunningSummary
     /// <summary>but keeps at least this share of the frames, since windows cost about what a spectral solver's step does.</summary>
     private const double LeastShare = 0.05;
 
-    private readonly Setup setup;
+    private readonly StreamSetup setup;
     private readonly Func<Job, WeakSummary> summarise;
 
-    public RunningWindows(Sketch sketch, WeakRecipe recipe, int segmentFrames, Setup setup, IReadOnlyList<AlignedBuffer?> steady)
+    public RunningWindows(Sketch sketch, WeakStreamSettings recipe, int segmentFrames, StreamSetup setup, IReadOnlyList<AlignedBuffer?> steady)
         : base(sketch)
     {
         (this.setup, Recipe, Frames) = (setup, recipe, new(setup.Alone, segmentFrames, steady));
@@ -29,7 +29,7 @@ internal sealed class RunningWindows : RunningSummary
         summarise = recipe.Prepare(sketch.Digest.Split, setup.Alone.Grid, discretisation, setup.Alone.Own);
     }
 
-    public WeakRecipe Recipe { get; }
+    public WeakStreamSettings Recipe { get; }
 
     /// <summary>The segment that is being gathered.</summary>
     public override FrameRing Frames { get; }

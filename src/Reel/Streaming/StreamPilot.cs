@@ -9,7 +9,7 @@ namespace Reel.Streaming;
 /// <summary>
 /// Makes a running summary of the frames that a stream holds, by the method that suits them. All ranks run it together.
 /// </summary>
-internal sealed class StreamPilot(Setup setup, FrameRing? held, IReadOnlyList<AlignedBuffer?> steady)
+internal sealed class StreamPilot(StreamSetup setup, FrameRing? held, IReadOnlyList<AlignedBuffer?> steady)
 {
     public static Rejection NothingYet { get; } =
         new("the stream has shown nothing to fit yet: its fields do not change, or hold only NaN; push more frames", Failure.NoResult);

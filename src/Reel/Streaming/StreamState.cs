@@ -9,12 +9,12 @@ namespace Reel.Streaming;
 /// centre; then a <see cref="RunningSummary"/> takes over. After a rough start, or if a review finds fault, frames are held
 /// again. The summary of those replaces the old one if its Taylor series have failed, or if they alone tell much more.
 /// </summary>
-internal sealed class StreamState(Setup setup) : IDisposable
+internal sealed class StreamState(StreamSetup setup) : IDisposable
 {
     /// <summary>A stream is reviewed at so many frames, and then whenever it has doubled.</summary>
     private const int FirstReview = 64;
 
-    public Setup Setup => setup;
+    public StreamSetup StreamSetup => setup;
 
     public long Frames { get; set; }
 

@@ -17,12 +17,12 @@ internal sealed class TrialFit
     /// <summary>Series have failed if they leave out more than this share of what the fit leaves unexplained.</summary>
     private const double LargestRemainder = 0.3;
 
-    private readonly Setup setup;
+    private readonly StreamSetup setup;
     private readonly Method method;
     private readonly Digest digest;
     private readonly Solution? solution;
 
-    public TrialFit(Setup setup, RunningSummary running)
+    public TrialFit(StreamSetup setup, RunningSummary running)
     {
         (this.setup, method, digest) = (setup, running.Sketch.Method, setup.RankGroup.Total(running.Snapshot()));
         if (SummaryObjective.Of(digest.Split, digest.Summary, setup.Model.System.Scalars).Value is SummaryObjective objective)

@@ -26,16 +26,16 @@ internal static class WindowPilot
     private const double OwnSchemeResidual = 1e-6;
 
     /// <summary><paramref name="change"/> says how much this block's held frames differ.</summary>
-    public static Attempt<RunningSummary> Run(Setup setup, FrameRing held, double change, IReadOnlyList<AlignedBuffer?> steady)
+    public static Attempt<RunningSummary> Run(StreamSetup setup, FrameRing held, double change, IReadOnlyList<AlignedBuffer?> steady)
     {
         string? own = setup.RankGroup.HasMost(change) ? Json.Write(json => WriteDecision(setup, held, json), indented: false) : null;
         return Json.Read<Attempt<RunningSummary>>(setup.RankGroup.Broadcast(own), "the pilot's message", Format, 1, message =>
             message.Optional("rejection") is JsonElement reason
                 ? new Rejection(reason.GetString()!, message.Word<Failure>("failure"))
-                : new RunningWindows(ReadSketch(setup, message), WeakRecipe.Read(message.Member("recipe")), held.Depth, setup, steady));
+                : new RunningWindows(ReadSketch(setup, message), WeakStreamSettings.Read(message.Member("recipe")), held.Depth, setup, steady));
     }
 
-    private static void WriteDecision(Setup setup, FrameRing held, Utf8JsonWriter json)
+    private static void WriteDecision(StreamSetup setup, FrameRing held, Utf8JsonWriter json)
     {
         json.WriteString("format", Format);
         json.WriteNumber("version", 1);
@@ -49,7 +49,7 @@ internal static class WindowPilot
         }
 
         Digest digest = new WeakMethod().Summarise(problem, Sketch.TaylorOrder);
-        json.Object("recipe", () => WeakRecipe.Of(problem, pilot.Value).Write(json));
+        json.Object("recipe", () => WeakStreamSettings.Of(problem, pilot.Value).Write(json));
         json.WriteNumber("space_order", digest.Discretisation.SpaceOrder);
         json.WriteString("time_scheme", Spelling.Word(digest.Discretisation.Time));
         json.WriteNumber("taylor_order", digest.Split.Expansion.Order);
@@ -89,7 +89,7 @@ internal static class WindowPilot
         return [.. pilot.Values.Zip(other.Values, (a, b) => Math.Abs(a - b))];
     }
 
-    private static Sketch ReadSketch(Setup setup, JsonElement message)
+    private static Sketch ReadSketch(StreamSetup setup, JsonElement message)
     {
         double[] Numbers(string key) => [.. message.Items(key).Select(number => number.GetDouble())];
         Split split =

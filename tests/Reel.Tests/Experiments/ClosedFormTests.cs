@@ -1,6 +1,7 @@
 using MathNet.Numerics;
 using Reel.Data;
 using Reel.Simulation.Experiments;
+using Reel.Systems.Staggered;
 using static System.Math;
 
 namespace Reel.Tests.Experiments;

@@ -1,4 +1,5 @@
 using Reel.Simulation.Experiments;
+using Reel.Systems.Staggered;
 
 namespace Reel.Tests.Experiments;
 

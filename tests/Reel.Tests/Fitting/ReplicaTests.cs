@@ -9,7 +9,7 @@ public class ReplicaTests
     private const int Cells = 256, Frames = 256;
 
     private static readonly Grid Ring = Formula.Ring(Cells);
-    private static readonly ReplicaNoise Noise = new(7);
+    private static readonly NoiseReplica Noise = new(7);
     private static readonly MemoryFrames Zeros = new(new double[Frames * Cells], Cells);
 
     [Fact]
@@ -43,10 +43,10 @@ public class ReplicaTests
     public void An_antithetic_pair_parts_the_bias_from_the_random_error()
     {
         double[] Replica(int number) =>
-            ReplicaNoise.Antithetic(seed: 5, number, array: 0).AddTo([.. Enumerable.Repeat(3.0, Cells)], 0.5);
+            NoiseReplica.Antithetic(seed: 5, number, array: 0).AddTo([.. Enumerable.Repeat(3.0, Cells)], 0.5);
         Assert.All(Replica(2).Zip(Replica(3)), pair =>
         {
-            (double bias, double random) = ReplicaNoise.Effect(9, pair.First * pair.First, pair.Second * pair.Second);
+            (double bias, double random) = NoiseReplica.Effect(9, pair.First * pair.First, pair.Second * pair.Second);
             Assert.Equal((0.25, 3), (bias, Math.Abs(random)));
         });
         Assert.InRange(Replica(0).Zip(Replica(2)).Count(pair => pair.First == pair.Second), 96, 160);

@@ -4,6 +4,7 @@ using System.Diagnostics;
 using System.Text.Json;
 using Reel.Cli;
 using Reel.Data;
+using Reel.Jobs.Options;
 
 namespace Reel.Tests.Formats;
 
@@ -62,10 +63,9 @@ internal static class Samples
         OptionSpelling.Current = OptionSpelling.Flags;
         var paths = new Argument<string[]>("data");
         var command = new Command("test") { paths };
-        var flags = new DataFlags();
-        flags.AddTo(command);
+        var flags = new Flags(command, DataOptionSet.All);
         var parsed = command.Parse(arguments.Split(' '));
-        return ([.. parsed.GetValue(paths)!.Select(path => Path.Combine(folder, path))], flags.Read(parsed));
+        return ([.. parsed.GetValue(paths)!.Select(path => Path.Combine(folder, path))], DataOptionSet.Read(flags.Read(parsed)));
     }
 
     /// <summary>Every frame of one array of a run, one after another.</summary>

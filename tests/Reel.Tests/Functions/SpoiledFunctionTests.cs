@@ -111,7 +111,7 @@ public sealed class SpoiledFunctionTests
         const int Frames = 4000;
         NoiseLevel level = new(1, 1, false) { TimeCorrelation = 0.8 };
         MemoryFrames zeros = new(new double[Frames * Cells], Cells, steady: false);
-        FrameSource replica = new ReplicaNoise(7).AddTo(zeros, Formula.Ring(Cells), level, default);
+        FrameSource replica = new NoiseReplica(7).AddTo(zeros, Formula.Ring(Cells), level, default);
         double[][] frames = [.. Enumerable.Range(0, Frames).Select(_ => new double[Cells])];
         foreach ((int frame, double[] cells) in frames.Index())
         {

@@ -2,6 +2,7 @@ using System.Text.Json.Nodes;
 using Reel.Data;
 using Reel.Models;
 using Reel.Simulation.Experiments;
+using Reel.Systems.Staggered;
 using static Reel.Tests.Experiments.Samples;
 
 namespace Reel.Tests.Models;

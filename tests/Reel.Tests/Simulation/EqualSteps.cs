@@ -1,6 +1,7 @@
 using Reel.Numerics;
 using Reel.Simulation;
 using Reel.Stepping;
+using Reel.Systems.Grids;
 
 namespace Reel.Tests.Simulation;
 

@@ -2,8 +2,11 @@ using Reel.Inference;
 using Reel.Methods;
 using Reel.Methods.Trajectory;
 using Reel.Passes;
+using Reel.Sensitivity;
 using Reel.Simulation;
 using Reel.Stepping;
+using Reel.Systems;
+using Reel.Systems.Grids;
 using Reel.Tests.Fitting;
 using Reel.Tests.Models;
 

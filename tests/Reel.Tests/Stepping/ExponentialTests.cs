@@ -1,5 +1,7 @@
 using Reel.Simulation;
 using Reel.Stepping;
+using Reel.Systems;
+using Reel.Systems.Grids;
 using Reel.Tests.Simulation;
 
 namespace Reel.Tests.Stepping;

@@ -1,4 +1,6 @@
+using Reel.Simulation;
 using Reel.Simulation.Experiments;
+using Reel.Systems.Staggered;
 
 namespace Reel.Methods.Experiments;
 
@@ -22,7 +24,7 @@ internal static class CoarseInputs
         // The same tangents give the same steps, so that the solver's own error cancels.
         HashSet<int> carried = [.. trace.Directions.SelectMany(own => own)];
         Predictor restored = new([.. plain.Runs.Select(Restore)], plain.Resolutions) { Ranges = plain.Ranges };
-        Trace other = restored.Run(trace.Values, carried.Contains, problem.Effort, mostWork: Budget.WorkNear(trace.Work));
+        Trace other = restored.Run(trace.Values, carried.Contains, problem.Parallelism, mostWork: Budget.WorkNear(trace.Work));
         if (other.Failure is not null)
         {
             problem.Diagnostics.Warn("coarse_input", "the error bars leave out what the inputs do between their rows; log them more often");

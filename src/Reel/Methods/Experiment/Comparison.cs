@@ -1,6 +1,7 @@
 using System.Numerics.Tensors;
 using Reel.Kernels;
 using Reel.Simulation.Experiments;
+using Reel.Systems.Staggered;
 
 namespace Reel.Methods.Experiments;
 

@@ -2,6 +2,7 @@ using Reel.Inference;
 using Reel.Kernels;
 using Reel.Models;
 using Reel.Simulation.Experiments;
+using Reel.Systems.Staggered;
 
 namespace Reel.Methods.Experiments;
 

@@ -1,6 +1,8 @@
 using Reel.Data;
 using Reel.Inference;
+using Reel.Numerics;
 using Reel.Simulation.Experiments;
+using Reel.Systems.Staggered;
 
 namespace Reel.Methods.Experiments;
 
@@ -25,7 +27,7 @@ internal sealed class ExperimentProblem : IProblem
     private ExperimentProblem(BoundExperiment bound, FitOptions options, Diagnostics diagnostics, CancellationToken cancellation)
     {
         (Bound, Options, Diagnostics) = (bound, options, diagnostics);
-        Effort = new(options.Threads ?? Environment.ProcessorCount, cancellation);
+        Parallelism = new(options.Threads ?? Environment.ProcessorCount, cancellation);
         First = MeshRefinement.First(bound.Runs, cautious: options.SpaceOrder == 2);
         Unknowns = new(bound, First.Dynamic);
         Known = [.. bound.Observables.Select(each =>
@@ -37,7 +39,7 @@ internal sealed class ExperimentProblem : IProblem
             double precision = set.Deviations?.Where((_, k) => !double.IsNaN(set.Values[k]))
                 .Sum(each => 1 / (each * each)) / Math.Max(1, count) ?? 1;
             Counts[set.Observable] += count;
-            Spreads[set.Observable] += precision * MeshRefinement.Spread(set.Values, set.Values);
+            Spreads[set.Observable] += precision * SumsOfSquares.AboutMean(set.Values, set.Values);
         }
 
         Spreads = [.. Spreads.Zip(Counts, (squares, count) => squares > 0 ? Math.Sqrt(squares / count) : 1)];
@@ -52,7 +54,7 @@ internal sealed class ExperimentProblem : IProblem
 
     public Diagnostics Diagnostics { get; }
 
-    public Effort Effort { get; }
+    public Parallelism Parallelism { get; }
 
     /// <summary>The coarsest resolution.</summary>
     public Predictor First { get; }

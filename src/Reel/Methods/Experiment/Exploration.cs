@@ -1,5 +1,6 @@
 using Reel.Inference;
 using Reel.Models;
+using Reel.Simulation;
 using Reel.Simulation.Experiments;
 
 namespace Reel.Methods.Experiments;
@@ -49,7 +50,7 @@ internal sealed class Exploration(ExperimentProblem problem, Predictor predictor
             .. Multistart.InOtherUnits(own.Scalars)
                 .Select(walk => walk.Take(incumbent.Loss > Residuals.Lost * problem.Signal(noise) ? afforded / (2 * searched) : 0)),
         ];
-        Trial[] starts = [.. Multistart.Run(walks, walk => Screen(walk, mostWork), _ => false, walks.Length, problem.Effort.Threads)
+        Trial[] starts = [.. Multistart.Run(walks, walk => Screen(walk, mostWork), _ => false, walks.Length, problem.Parallelism.Threads)
             .SelectMany(tried => tried)];
         IEnumerable<double[]> ranked =
             starts.Where(each => double.IsFinite(each.Loss)).OrderBy(each => each.Loss).Select(each => each.Values);
@@ -62,7 +63,7 @@ internal sealed class Exploration(ExperimentProblem problem, Predictor predictor
 
         Descent best = Multistart.Run(
             ranked.Prepend(null).Take(MostDescents), start => start is null ? Lengthen(mostWork) : Descend(start, mostWork), IsEnough,
-            Batch, problem.Effort.Threads).MinBy(each => each.Loss)!;
+            Batch, problem.Parallelism.Threads).MinBy(each => each.Loss)!;
         return best.Loss < incumbent.Loss * (1 - (2 * Tolerance)) ? best.Values : null;
     }
 
@@ -81,7 +82,7 @@ internal sealed class Exploration(ExperimentProblem problem, Predictor predictor
     }
 
     private ProjectedObjective Objective(long mostWork, double until = double.PositiveInfinity) =>
-        new(problem, predictor, noise) { Effort = problem.Effort.Shared(Batch), MostWork = mostWork, Until = until };
+        new(problem, predictor, noise) { Parallelism = problem.Parallelism.Shared(Batch), MostWork = mostWork, Until = until };
 
     /// <summary>The loss at each start of a walk, until that leaves the values at which the model can be simulated.</summary>
     private List<Trial> Screen(IEnumerable<double[]> walk, long mostWork) => Multistart.Run(

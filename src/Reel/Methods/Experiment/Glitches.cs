@@ -1,6 +1,7 @@
 using MathNet.Numerics.Distributions;
 using Reel.Inference;
 using Reel.Simulation.Experiments;
+using Reel.Systems.Staggered;
 
 namespace Reel.Methods.Experiments;
 

@@ -1,6 +1,7 @@
 using Reel.Inference;
 using Reel.Kernels;
 using Reel.Simulation.Experiments;
+using Reel.Systems.Staggered;
 
 namespace Reel.Methods.Experiments;
 
@@ -22,17 +23,17 @@ internal sealed record InheritedNoise(double[][] Draws, double[]? Bias, bool Fai
     /// <param name="original">The result without more noise.</param>
     /// <param name="result">The result of another simulator; null if that fails. Several threads call it.</param>
     public static InheritedNoise Measure(
-        ExperimentProblem problem, Predictor plain, double[] noise, int pairs, double[] original, Func<Predictor, Effort, double[]?> result)
+        ExperimentProblem problem, Predictor plain, double[] noise, int pairs, double[] original, Func<Predictor, Parallelism, double[]?> result)
     {
         double[]?[] results = new double[2 * pairs][];
-        WorkerPool.For(results.Length, problem.Effort.Threads, (_, replica) =>
+        WorkerPool.For(results.Length, problem.Parallelism.Threads, (_, replica) =>
         {
             RunModel[] runs = [.. plain.Runs.Select((run, number) => Disturbed(run, noise, problem.Options.Seed, number, replica))];
-            results[replica] = result(new(runs, plain.Resolutions) { Ranges = plain.Ranges }, problem.Effort.Shared(results.Length));
+            results[replica] = result(new(runs, plain.Resolutions) { Ranges = plain.Ranges }, problem.Parallelism.Shared(results.Length));
         });
 
         (double Bias, double Random)[][] effects = [.. results.Chunk(2).Where(pair => pair.All(each => each is not null))
-            .Select(pair => original.Select((own, k) => ReplicaNoise.Effect(own, pair[0]![k], pair[1]![k])).ToArray())];
+            .Select(pair => original.Select((own, k) => NoiseReplica.Effect(own, pair[0]![k], pair[1]![k])).ToArray())];
         return 2 * effects.Length < pairs ? None with { Failed = true } : new(
             [.. effects.Select(pair => Array.ConvertAll(pair, effect => effect.Random))],
             [.. original.Select((_, k) => effects.Average(pair => pair[k].Bias))],
@@ -53,7 +54,7 @@ internal sealed record InheritedNoise(double[][] Draws, double[]? Bias, bool Fai
             }
 
             double deviation = noise[set.Observable] * (set.Deviations?.Where(double.IsFinite).Average() ?? 1);
-            ReplicaNoise draw = ReplicaNoise.Antithetic(seed, replica, (number * run.Tables.Length) + k);
+            NoiseReplica draw = NoiseReplica.Antithetic(seed, replica, (number * run.Tables.Length) + k);
             return table with { Values = draw.AddTo(table.Values, deviation) };
         })],
     };

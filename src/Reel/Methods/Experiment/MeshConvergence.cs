@@ -1,6 +1,7 @@
 using Reel.Inference;
 using Reel.Kernels;
 using Reel.Simulation.Experiments;
+using Reel.Systems.Staggered;
 
 namespace Reel.Methods.Experiments;
 

@@ -1,5 +1,6 @@
 using Reel.Inference;
 using Reel.Numerics;
+using Reel.Simulation;
 using Reel.Simulation.Experiments;
 
 namespace Reel.Methods.Experiments;
@@ -70,9 +71,9 @@ internal sealed class MeshLevel
     {
         // So many pairs give a deviation to an eighth; the fewest, to a third.
         const int MostPairs = 32, FewestPairs = 5;
-        double[]? Step(Predictor predictor, Effort effort)
+        double[]? Step(Predictor predictor, Parallelism parallelism)
         {
-            Trace trace = predictor.Run(Point.Values, _ => true, effort, mostWork: Budget.WorkNear(Trace.Work));
+            Trace trace = predictor.Run(Point.Values, _ => true, parallelism, mostWork: Budget.WorkNear(Trace.Work));
             double[]? gradient = trace.Failure is null ? problem.NewComparison().Linearise(Point with { Trace = trace }).Gradient : null;
             return gradient?.All(double.IsFinite) == true ? StepBy(gradient) : null;
         }

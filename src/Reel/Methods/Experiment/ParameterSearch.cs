@@ -1,5 +1,8 @@
 using Reel.Inference;
+using Reel.Numerics;
+using Reel.Simulation;
 using Reel.Simulation.Experiments;
+using Reel.Systems.Staggered;
 
 namespace Reel.Methods.Experiments;
 
@@ -26,8 +29,8 @@ internal sealed class ParameterSearch : IProgress<double>
 
     private ParameterSearch(ExperimentProblem problem) => this.problem = problem;
 
-    private Effort Effort =>
-        problem.Effort with { Progress = problem.Options.Status is null && problem.Options.Progress is null ? null : this };
+    private Parallelism Parallelism =>
+        problem.Parallelism with { Progress = problem.Options.Status is null && problem.Options.Progress is null ? null : this };
 
     /// <exception cref="ReelException">The model cannot be simulated, or the fit did not converge.</exception>
     public static ExperimentSolution Solve(ExperimentProblem problem) => new ParameterSearch(problem).Run();
@@ -54,7 +57,7 @@ internal sealed class ParameterSearch : IProgress<double>
         }
 
         MeshConvergence levels = new(
-            problem, first ?? throw problem.CannotSimulate("its starting values", coarse.Run(start, _ => false, Effort).Failure));
+            problem, first ?? throw problem.CannotSimulate("its starting values", coarse.Run(start, _ => false, Parallelism).Failure));
         while (true)
         {
             MeshLevel below = levels.Last;
@@ -120,9 +123,9 @@ internal sealed class ParameterSearch : IProgress<double>
         }
 
         // An amplitude may start at 0, or a thousand times too large.
-        ProjectedObjective projecting = new(problem, predictor, noise) { Effort = Effort };
+        ProjectedObjective projecting = new(problem, predictor, noise) { Parallelism = Parallelism };
         if (problem.Unknowns.IsLinear.Contains(true)
-            && predictor.Run(projecting.Project(start).Values, _ => false, Effort) is { Failure: null } projected)
+            && predictor.Run(projecting.Project(start).Values, _ => false, Parallelism) is { Failure: null } projected)
         {
             trace = projected;
         }
@@ -141,11 +144,11 @@ internal sealed class ParameterSearch : IProgress<double>
             double[][] better = finer.Predictions(next);
             double Weighted(Func<int, double> sum) =>
                 sets.Select((set, k) => sum(k) / Math.Pow(problem.Spreads[set.Observable], 2)).Sum();
-            double gap = Weighted(k => MeshRefinement.Distance(predictions[k], better[k], sets[k].Values));
+            double gap = Weighted(k => SumsOfSquares.Between(predictions[k], better[k], sets[k].Values));
 
             // Predictions that have died away are no larger on any mesh.
             double faint = Math.Pow(Tolerances.Immaterial, 2) * problem.Counts.Sum();
-            double shown = Math.Max(Weighted(k => MeshRefinement.Spread(better[k], sets[k].Values)), faint);
+            double shown = Math.Max(Weighted(k => SumsOfSquares.AboutMean(better[k], sets[k].Values)), faint);
             if (!(gap > Recognisable * Recognisable * shown))
             {
                 break;
@@ -162,7 +165,7 @@ internal sealed class ParameterSearch : IProgress<double>
         MeshRefinement.Climb(from, each => Simulate(each, values));
 
     private Trace Simulate(Predictor predictor, double[] values) =>
-        predictor.Run(values, _ => false, Effort, mostWork: Budget.Work(Budget.MostSeconds));
+        predictor.Run(values, _ => false, Parallelism, mostWork: Budget.Work(Budget.MostSeconds));
 
     private double[]? Explore(Predictor predictor, double[] values, double[] noise)
     {
@@ -187,7 +190,7 @@ internal sealed class ParameterSearch : IProgress<double>
 
             // The search ends within about one error bar, from where one linear step is as good as exact.
             ProjectedObjective objective =
-                new(problem, predictor, noise, level?.Trace) { Effort = Effort, MostWork = Budget.Work(10 * Budget.MostSeconds) };
+                new(problem, predictor, noise, level?.Trace) { Parallelism = Parallelism, MostWork = Budget.Work(10 * Budget.MostSeconds) };
             double tolerance = 1 / Math.Max(problem.DegreesOfFreedom, 100);
             if (objective.Descend(start, tolerance, MostSteps, far && round == 0, Hear) is not { } minimum)
             {

@@ -3,7 +3,9 @@ using System.Runtime.InteropServices;
 using Reel.Inference;
 using Reel.Models;
 using Reel.Numerics;
+using Reel.Simulation;
 using Reel.Simulation.Experiments;
+using Reel.Systems.Staggered;
 
 namespace Reel.Methods.Experiments;
 
@@ -36,7 +38,7 @@ internal sealed class ProjectedObjective : IObjective
     public ProjectedObjective(ExperimentProblem problem, Predictor predictor, double[] noise, Trace? known = null)
     {
         (this.problem, this.predictor, this.noise, trace) = (problem, predictor, noise, known);
-        (unknowns, comparison, Effort) = (problem.Unknowns, problem.NewComparison(), problem.Effort);
+        (unknowns, comparison, Parallelism) = (problem.Unknowns, problem.NewComparison(), problem.Parallelism);
         Scalars = [.. unknowns.All.Select((scalar, index) => scalar with { Learned = scalar.Learned && !unknowns.IsLinear[index] })];
         (dynamic, searched) = ([.. predictor.Dynamic.SelectMany(own => own).Distinct()], NormalEquations.Unknowns(Scalars));
     }
@@ -47,7 +49,7 @@ internal sealed class ProjectedObjective : IObjective
     /// <summary>Later samples do not count.</summary>
     public double Until { get; init; } = double.PositiveInfinity;
 
-    public Effort Effort { get; init; }
+    public Parallelism Parallelism { get; init; }
 
     /// <summary>No simulation may take more.</summary>
     public long MostWork { get; init; } = long.MaxValue;
@@ -113,7 +115,7 @@ internal sealed class ProjectedObjective : IObjective
         bool same = trace is { Failure: null }
             && dynamic.All(scalar => trace.Values[scalar] == values[scalar])
             && trace.Directions.Zip(predictor.Dynamic).All(pair => pair.First.SequenceEqual(pair.Second.Where(carried)));
-        trace = same ? trace! : predictor.Run(values, carried, Effort, Until, mostWork);
+        trace = same ? trace! : predictor.Run(values, carried, Parallelism, Until, mostWork);
         return new(trace, values, noise, Until);
     }
 

@@ -1,5 +1,6 @@
 using MathNet.Numerics.Distributions;
 using Reel.Simulation.Experiments;
+using Reel.Systems.Staggered;
 
 namespace Reel.Methods.Experiments;
 

@@ -1,4 +1,5 @@
 using Reel.Inference;
+using Reel.Simulation;
 using Reel.Simulation.Experiments;
 
 namespace Reel.Methods.Experiments;
@@ -66,7 +67,7 @@ internal sealed class SimulatedFramesMethod : IMethod<Problem>
         ParameterVector vector = new(start.Model);
         (Predictor first, Trace trace) = MeshRefinement.Climb(
             new SplineSimulator(start).At(vector, start.First.Resolutions),
-            each => each.Run(vector.VariableValues, _ => false, start.Effort, mostWork: Budget.Work(seconds)));
+            each => each.Run(vector.VariableValues, _ => false, start.Parallelism, mostWork: Budget.Work(seconds)));
         return trace.Failure is null
             ? new Residuals(start, start.Errors(first.Predictions(trace), start.Measured), 0, 0).Misfits.Sum()
             : double.PositiveInfinity;

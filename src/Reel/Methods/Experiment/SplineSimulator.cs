@@ -1,7 +1,10 @@
 using Reel.Inference;
 using Reel.Kernels;
 using Reel.Models;
+using Reel.Numerics;
+using Reel.Simulation;
 using Reel.Simulation.Experiments;
+using Reel.Systems.Staggered;
 
 namespace Reel.Methods.Experiments;
 
@@ -40,9 +43,9 @@ internal sealed record SplineSimulator(ExperimentProblem Problem)
         return new(runs, mesh) { Ranges = Typical?.Ranges };
     }
 
-    public SplineSimulation Run(ParameterVector vector, Predictor predictor, Effort? effort = null)
+    public SplineSimulation Run(ParameterVector vector, Predictor predictor, Parallelism? parallelism = null)
     {
-        Trace trace = predictor.Run(vector.VariableValues, _ => false, effort ?? Problem.Effort, Until, MostWork(predictor.Resolutions));
+        Trace trace = predictor.Run(vector.VariableValues, _ => false, parallelism ?? Problem.Parallelism, Until, MostWork(predictor.Resolutions));
         return new(vector, predictor, trace, trace.Failure is null ? predictor.Predictions(trace) : null);
     }
 
@@ -54,11 +57,11 @@ internal sealed record SplineSimulator(ExperimentProblem Problem)
             unknown < vector.Scalars.Length && vector.Model.System.Scalars[vector.Scalars[unknown]].Per is Per.Frame or Per.Sensor;
         int[][] groups = [.. Enumerable.Range(0, vector.Count).Where(unknown => !IsLocal(unknown)).Chunk(Directions)];
         Trace[] parts = new Trace[groups.Length];
-        WorkerPool.For(groups.Length, Problem.Effort.Threads, (_, group) =>
+        WorkerPool.For(groups.Length, Problem.Parallelism.Threads, (_, group) =>
         {
             HashSet<int> carried = [.. groups[group].Select(vector.Variable)];
             parts[group] = At(vector, mesh, groups[group])
-                .Run(vector.VariableValues, carried.Contains, Problem.Effort.Shared(groups.Length), Until, Directions * MostWork(mesh));
+                .Run(vector.VariableValues, carried.Contains, Problem.Parallelism.Shared(groups.Length), Until, Directions * MostWork(mesh));
         });
 
         Readings Joined(int run, int set) => new([.. parts[0].Readings[run][set].Columns.Select((first, reading) =>
@@ -76,7 +79,7 @@ internal sealed record SplineSimulator(ExperimentProblem Problem)
         Func<Expr, Expr> vary = vector.Varying([.. Enumerable.Range(0, vector.Count)]);
         RunModel Varied(RunModel run) =>
             run with { Samples = Array.ConvertAll(run.Samples, set => set with { Prediction = vary(set.Prediction) }) };
-        return new(Array.ConvertAll(Problem.Bound.Runs, Varied), new(vector), Problem.Effort.Threads);
+        return new(Array.ConvertAll(Problem.Bound.Runs, Varied), new(vector), Problem.Parallelism.Threads);
     }
 
     /// <summary>Finer cells need shorter steps too.</summary>

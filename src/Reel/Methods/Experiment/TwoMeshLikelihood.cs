@@ -1,7 +1,10 @@
 using Reel.Inference;
 using Reel.Kernels;
 using Reel.Models;
+using Reel.Numerics;
+using Reel.Simulation;
 using Reel.Simulation.Experiments;
+using Reel.Systems.Staggered;
 
 namespace Reel.Methods.Experiments;
 
@@ -58,7 +61,7 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
             ChooseMeshes(vector);
         }
 
-        return CallSurvey.Of(vector.Functions, simulator.At(vector, fine), vector.VariableValues, problem.Effort)
+        return CallSurvey.Of(vector.Functions, simulator.At(vector, fine), vector.VariableValues, problem.Parallelism)
             ?? throw CannotSimulate(vector);
     }
 
@@ -303,7 +306,7 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
         // A replica that strays by more than the data's spread has run away, and says nothing of small errors.
         static double[] Joined(double[][] sets) => [.. sets.SelectMany(set => set)];
         bool IsTame(double[][] predicted) => problem.Loss(Errors(predicted, centre), problem.Spreads) < problem.Counts.Sum();
-        inherited = InheritedNoise.Measure(problem, plain.Predictor, white, Pairs, Joined(centre), (predictor, effort) =>
-            simulator.Run(search.Vector, predictor, effort).Predictions is { } predicted && IsTame(predicted) ? Joined(predicted) : null);
+        inherited = InheritedNoise.Measure(problem, plain.Predictor, white, Pairs, Joined(centre), (predictor, parallelism) =>
+            simulator.Run(search.Vector, predictor, parallelism).Predictions is { } predicted && IsTame(predicted) ? Joined(predicted) : null);
     }
 }

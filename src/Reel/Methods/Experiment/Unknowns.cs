@@ -1,6 +1,7 @@
 using Reel.Inference;
 using Reel.Models;
 using Reel.Simulation.Experiments;
+using Reel.Systems.Staggered;
 
 namespace Reel.Methods.Experiments;
 

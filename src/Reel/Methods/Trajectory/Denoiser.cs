@@ -1,6 +1,8 @@
 using System.Collections.Concurrent;
 using Reel.Data;
 using Reel.Simulation;
+using Reel.Systems;
+using Reel.Systems.Grids;
 
 namespace Reel.Methods.Trajectory;
 

@@ -1,6 +1,8 @@
 using Reel.Inference;
 using Reel.Passes;
 using Reel.Simulation;
+using Reel.Systems;
+using Reel.Systems.Grids;
 
 namespace Reel.Methods.Trajectory;
 
@@ -159,8 +161,7 @@ internal sealed class InitialSearch(Problem problem, Job job) : IDisposable
         return guesses.Zip(found).Where(pair => pair.Second is not null).Select(pair => (setting, pair.First, Loss(pair.Second!)));
     }
 
-    private double[] Scattered(double[] centre, int draw) => [.. problem.System.Scalars.Select((scalar, i) =>
-        scalar.Learned ? Solver.Scatter(scalar, centre[i], Hashing.Key(job.Seed, draw, i)) : scalar.Value)];
+    private double[] Scattered(double[] centre, int draw) => Multistart.Near(problem.System.Scalars, centre, job.Seed).ElementAt(draw);
 
     /// <summary>Why no values at all could be simulated, if that is so.</summary>
     private Rejection? Unsimulable()

@@ -1,5 +1,7 @@
 using Reel.Inference;
+using Reel.Numerics;
 using Reel.Passes;
+using Reel.Simulation;
 
 namespace Reel.Methods.Trajectory;
 
@@ -35,7 +37,7 @@ internal sealed class NoiseEffect
         {
             (NormalEquations up, NormalEquations down) = (pair[0]!.Total(fit.Weights), pair[1]!.Total(fit.Weights));
             (double Bias, double Random)[] effects =
-                [.. fit.Total.Gradient.Select((own, i) => ReplicaNoise.Effect(own, up.Gradient[i], down.Gradient[i]))];
+                [.. fit.Total.Gradient.Select((own, i) => NoiseReplica.Effect(own, up.Gradient[i], down.Gradient[i]))];
             draws.Add([.. effects.Select(effect => effect.Random)]);
             biases.Add([.. effects.Select(effect => effect.Bias)]);
             Added.Subtract(-0.5 / sound.Length, NormalEquations.Sum([up, down]));
@@ -43,7 +45,7 @@ internal sealed class NoiseEffect
             for (int field = 0; field < Errors.Length; field++)
             {
                 double own = fit.Comparison.Errors[field];
-                Errors[field] += ReplicaNoise.Effect(own, pair[0]!.Errors[field], pair[1]!.Errors[field]).Bias / sound.Length;
+                Errors[field] += NoiseReplica.Effect(own, pair[0]!.Errors[field], pair[1]!.Errors[field]).Bias / sound.Length;
             }
         }
 
@@ -80,7 +82,7 @@ internal sealed class NoiseEffect
     /// <summary>The covariance of the unknowns <paramref name="free"/>, with that of the correction itself.</summary>
     public double[] Covariance(int[] free)
     {
-        Root root = new(Dense.Part(Corrected.Hessian, Corrected.Size, free), free.Length);
+        PivotedCholesky root = new(Dense.Part(Corrected.Hessian, Corrected.Size, free), free.Length);
         double[] covariance = new double[free.Length * free.Length];
         void Add(double[] gradient, double weight)
         {
@@ -106,7 +108,7 @@ internal sealed class NoiseEffect
 
         // With H = RᵀR, the noise's share of each direction is an eigenvalue of R⁻ᵀ·Added·R⁻¹.
         int size = Added.Size;
-        Root root = new(hessian, size);
+        PivotedCholesky root = new(hessian, size);
         double[][] duals = [.. root.Rows.Select(row => root.Solve(row))];
         double[] Pushed(double[] x) => [.. Enumerable.Range(0, size).Select(i => Dense.Dot(x, Added.Hessian.AsSpan(i * size)))];
         double[] shares = [.. duals.Select(Pushed).SelectMany(pushed => duals.Select(dual => Dense.Dot(dual, pushed)))];

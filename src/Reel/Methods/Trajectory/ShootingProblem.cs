@@ -4,6 +4,8 @@ using Reel.Models;
 using Reel.Numerics;
 using Reel.Passes;
 using Reel.Simulation;
+using Reel.Systems;
+using Reel.Systems.Grids;
 
 namespace Reel.Methods.Trajectory;
 
@@ -53,6 +55,12 @@ internal sealed class ShootingProblem : IDisposable
     public Shots Shots { get; }
 
     public RatesPool Programs { get; }
+
+    /// <summary>
+    /// All cells, in an order in which any long stretch is a compact region. The jackknife's zones are such stretches: the
+    /// errors that a noisy start leaves are alike over many cells, so thin strips would not be independent.
+    /// </summary>
+    public int[] CompactOrder => field ??= [.. Bisected(Extent.Whole(Grid))];
 
     /// <summary>The cells at an open edge that are left out to begin with.</summary>
     public int FirstMargin => Arrangement.Mirrored ? ShortestOpenSide / MarginParts : 0;
@@ -119,6 +127,25 @@ internal sealed class ShootingProblem : IDisposable
         }
 
         return data;
+    }
+
+    /// <summary>The cells of a box, by halving its longest side again and again.</summary>
+    private IEnumerable<int> Bisected(Extent box)
+    {
+        const int SmallestBox = 64;
+        (Triple start, Triple size, Triple whole) = (box.Start, box.Size, Triple.Size(Grid));
+        if (box.Cells <= SmallestBox)
+        {
+            return from a in Enumerable.Range(start.A, size.A)
+                   from b in Enumerable.Range(start.B, size.B)
+                   from c in Enumerable.Range(start.C, size.C)
+                   select (((a * whole.B) + b) * whole.C) + c;
+        }
+
+        int longest = Enumerable.Range(0, 3).MaxBy(place => size[place]);
+        Triple half = Triple.Of(place => place == longest ? size[place] / 2 : 0);
+        Triple first = Triple.Of(place => place == longest ? half[place] : size[place]);
+        return Bisected(new(start, first)).Concat(Bisected(new(start + half, size - half)));
     }
 
     /// <summary>Only where exponential steps then apply, and implicit ones are dear.</summary>

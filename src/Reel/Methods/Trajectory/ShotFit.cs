@@ -1,7 +1,10 @@
 using Reel.Inference;
 using Reel.Kernels;
 using Reel.Models;
+using Reel.Numerics;
 using Reel.Passes;
+using Reel.Simulation;
+using Reel.Systems;
 
 namespace Reel.Methods.Trajectory;
 
@@ -131,7 +134,7 @@ internal sealed class ShotFit : IStencilTrial
         for (int[] free = [.. Enumerable.Range(0, Unknowns.Length)]; ;)
         {
             double[] step = new double[Unknowns.Length];
-            Root root = new(Dense.Part(normal.Hessian, normal.Size, free), free.Length);
+            PivotedCholesky root = new(Dense.Part(normal.Hessian, normal.Size, free), free.Length);
             foreach ((int i, double length) in free.Zip(root.Solve([.. free.Select(i => -normal.Gradient[i])])))
             {
                 step[i] = length;

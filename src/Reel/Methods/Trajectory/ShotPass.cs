@@ -3,7 +3,10 @@ using Reel.Data;
 using Reel.Inference;
 using Reel.Kernels;
 using Reel.Passes;
+using Reel.Sensitivity;
 using Reel.Simulation;
+using Reel.Systems;
+using Reel.Systems.Grids;
 
 namespace Reel.Methods.Trajectory;
 
@@ -31,7 +34,7 @@ internal sealed record ShotTrial(double[] Values)
     /// <summary>The deviation of the noise that is added to each field and input; empty for none.</summary>
     public double[] Noise { get; init; } = [];
 
-    /// <summary>The number of that noise's draw, as in <see cref="ReplicaNoise.Antithetic"/>.</summary>
+    /// <summary>The number of that noise's draw, as in <see cref="NoiseReplica.Antithetic"/>.</summary>
     public int Replica { get; init; }
 }
 
@@ -80,7 +83,6 @@ internal sealed class ShotPass(Job job, ShotSetting setting, ShotTrial[] trials,
         int blocks = periods * zones;
         Summary summary =
             ParallelPass.Run(job with { Status = null }, columns, trials.Length * blocks, all, () => this, zones, signature);
-        if (Environment.GetEnvironmentVariable("TRACE") is not null) { var c = new FrameComparison(summary); Console.Error.WriteLine($"{Process.GetCurrentProcess().TotalProcessorTime.TotalSeconds:F2} {job.Stage} t={tangents} trials={trials.Length} shots={setting.Shots.Length} o={setting.SpaceOrder} tol={setting.Tolerance:G2} g={setting.Gain:G2} m={setting.Margin} work={c.Work} var={c.Variances[0]:G5} {string.Join(' ', trials[0].Values.Take(4).Select(v => v.ToString("G5")))}"); } // TRACE
         job.Status?.Report(new(job.Stage, 1, TimeSpan.Zero));
         return [.. trials.Select((_, trial) => trials.Length > 1 ? summary.Total(block => block == trial) : summary)
             .Select(own => own.Values.All(double.IsFinite) ? new FrameComparison(own) : null)];
@@ -134,7 +136,8 @@ internal sealed class ShotPass(Job job, ShotSetting setting, ShotTrial[] trials,
         }
 
         int landing = shot.First + setting.Shooting.Shots.Lag;
-        ShotRows rows = new(groups, Unobserved(shot, groups[0].Reach), prepared, shot.First, Fields);
+        ShotRows rows =
+            new(groups, setting.Shooting.CompactOrder, Unobserved(shot, groups[0].Reach), prepared, shot.First, Fields);
         for (int frame = shot.First + 1; frame <= shot.Last; frame++)
         {
             if (!ForAll(group => group.Advance(measured.Times[frame - 1], measured.Times[frame])))
@@ -175,7 +178,7 @@ internal sealed class ShotPass(Job job, ShotSetting setting, ShotTrial[] trials,
     {
         FrameSource Noisy(FrameSource source, int slot) => trial.Noise.ElementAtOrDefault(slot) == 0
             ? source
-            : ReplicaNoise.Antithetic(job.Seed, trial.Replica, (shot.RunNumber * trial.Noise.Length) + slot)
+            : NoiseReplica.Antithetic(job.Seed, trial.Replica, (shot.RunNumber * trial.Noise.Length) + slot)
                 .AddTo(source, trial.Noise[slot]);
         return shot.Run with { Sources = [.. shot.Run.Sources.Select(Noisy)] };
     }

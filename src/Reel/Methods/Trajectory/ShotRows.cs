@@ -11,6 +11,7 @@ internal sealed class ShotRows
     private const int Chunk = 128;
 
     private readonly ShotSimulation[] groups;
+    private readonly int[] order;
     private readonly bool[] compared;
     private readonly double[][] observed;
 
@@ -22,11 +23,14 @@ internal sealed class ShotRows
     private readonly double[] columns;
     private readonly int[] chosen = new int[Chunk];
 
-    /// <summary>The shot starts at frame <paramref name="first"/> of the run <paramref name="prepared"/>.</summary>
-    public ShotRows(ShotSimulation[] groups, int[] leftOut, Run prepared, int first, int fields)
+    /// <summary>
+    /// The shot starts at frame <paramref name="first"/> of the run <paramref name="prepared"/>. Zones are stretches of the
+    /// cells in that <paramref name="order"/>.
+    /// </summary>
+    public ShotRows(ShotSimulation[] groups, int[] order, int[] leftOut, Run prepared, int first, int fields)
     {
         int cells = groups[0].Field(0, 0).Length;
-        (this.groups, compared) = (groups, new bool[cells]);
+        (this.groups, this.order, compared) = (groups, order, new bool[cells]);
         Array.Fill(compared, true);
         Array.ForEach(leftOut, cell => compared[cell] = false);
         observed = [.. Enumerable.Range(0, fields).Select(_ => new double[cells])];
@@ -81,7 +85,7 @@ internal sealed class ShotRows
     private void Add(int field, int from, int to, Summary part, int zone)
     {
         (double[] values, double[] level, int rows, int dropped) = (observed[field], still[field], 0, 0);
-        for (int cell = from; cell < to; cell++)
+        foreach (int cell in order.AsSpan(from..to))
         {
             bool known = double.IsFinite(values[cell] - level[cell]);
             chosen[rows] = cell;

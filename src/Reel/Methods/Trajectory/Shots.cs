@@ -3,6 +3,7 @@ using Reel.Inference;
 using Reel.Kernels;
 using Reel.Models;
 using Reel.Simulation;
+using Reel.Systems.Grids;
 
 namespace Reel.Methods.Trajectory;
 

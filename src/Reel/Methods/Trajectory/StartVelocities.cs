@@ -1,6 +1,9 @@
 using Reel.Data;
 using Reel.Inference;
+using Reel.Sensitivity;
 using Reel.Simulation;
+using Reel.Systems;
+using Reel.Systems.Grids;
 
 namespace Reel.Methods.Trajectory;
 

@@ -1,4 +1,5 @@
 using Reel.Inference;
+using Reel.Numerics;
 using Reel.Passes;
 
 namespace Reel.Methods.Trajectory;
@@ -75,8 +76,8 @@ internal sealed class TrajectoryEstimate(Problem problem, Job job, Approximation
         const int EnoughPairs = 8;
         int size = free.Length;
         double[] replicas = noise.Covariance(free), jackknife = Jackknife.Covariance(blocks, free);
-        double[] inverse = new Root(Dense.Part(fit.Total.Hessian, fit.Total.Size, free), size).Inverse();
-        double[] corrected = new Root(Dense.Part(noise.Corrected.Hessian, fit.Total.Size, free), size).Inverse();
+        double[] inverse = new PivotedCholesky(Dense.Part(fit.Total.Hessian, fit.Total.Size, free), size).Inverse();
+        double[] corrected = new PivotedCholesky(Dense.Part(noise.Corrected.Hessian, fit.Total.Size, free), size).Inverse();
         double[] shape = noise.Pairs >= Math.Max(EnoughPairs, 2 * size) ? replicas : jackknife;
         double[] stretch = [.. Enumerable.Range(0, size).Select(i => (i * size) + i).Select(at => shape[at] > 0
             ? Math.Sqrt(Math.Max(replicas[at], jackknife[at] * Math.Pow(corrected[at] / inverse[at], 2)) / shape[at])
@@ -176,7 +177,7 @@ internal sealed class TrajectoryEstimate(Problem problem, Job job, Approximation
 
         double[] added =
             [.. final.Comparison.Errors.Select(
-                (own, field) => Math.Abs(ReplicaNoise.Effect(own, up.Errors[field], down.Errors[field]).Bias))];
+                (own, field) => Math.Abs(NoiseReplica.Effect(own, up.Errors[field], down.Errors[field]).Bias))];
         return MisfitWarning(final, Excess(final.Comparison.ErrorsAfter(final.Step), added));
     }
 
@@ -201,7 +202,7 @@ internal sealed class TrajectoryEstimate(Problem problem, Job job, Approximation
         double Effect(double[] gaps) =>
             Math.Sqrt(fit.Unknowns.Select((index, i) => gaps[index] * gaps[index] * fit.Total.Diagonal(i)).Max() / fit.Total.Signal);
         (double edges, double stencils) = (Effect(approximations.Interpolation), Effect(approximations.Stencils));
-        if (share > Lost && problem.Noise.Any(level => level.IsSharplyBent))
+        if (share > Lost && problem.Noise.Any(level => level.AreFramesFarApart))
         {
             return "the frames are so far apart that the search has probably found a false minimum; "
                 + $"try other starts with {OptionName.Set}";

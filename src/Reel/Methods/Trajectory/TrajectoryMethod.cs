@@ -30,7 +30,7 @@ internal sealed class TrajectoryMethod : IMethod
     public Attempt<Plan> Plan(Problem problem)
     {
         Plan plan = BestCase(problem).OrThrow();
-        bool distant = problem.Noise.Any(level => level.IsSharplyBent);
+        bool distant = problem.Noise.Any(level => level.AreFramesFarApart);
         if (problem.Forcings.Length > 0)
         {
             return new Rejection("an input jumps from frame to frame, so a simulation cannot know it in between");

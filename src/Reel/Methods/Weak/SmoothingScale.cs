@@ -3,6 +3,7 @@ using Reel.Data;
 using Reel.Inference;
 using Reel.Numerics;
 using Reel.Simulation;
+using Reel.Systems.Grids;
 
 namespace Reel.Methods.Weak;
 

@@ -37,7 +37,7 @@ internal sealed class WeakMethod : ISummarisingMethod, IStartingValues
     {
         DifferencePilot? differences = DifferencePilot.Of(problem).Value;
         bool noisy = problem.Noise.Any(level => level.IsNoisy);
-        bool farApart = problem.Noise.Any(level => level.IsSharplyBent);
+        bool farApart = problem.Noise.Any(level => level.AreFramesFarApart);
         if (problem.Frames < FewestFrames && !noisy && !farApart)
         {
             return new Rejection("so few frames leave windows nothing to smooth");

@@ -189,7 +189,7 @@ internal sealed class WeakPilot
         }
 
         double negligible = Significance.Negligible * Fit.WorstUnexplained;
-        bool farApart = problem.Noise.Any(level => level.IsSharplyBent)
+        bool farApart = problem.Noise.Any(level => level.AreFramesFarApart)
             && Errors.TimeStep.Where((bias, i) => bias > negligible * Math.Abs(Values[i])).Any();
         return farApart ? FitChecks.DistantFrames : FitChecks.MissingTerm;
     }

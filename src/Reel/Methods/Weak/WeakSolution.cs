@@ -39,7 +39,7 @@ internal sealed class WeakSolution : IObjective
 
         // The noise cannot exceed the residual, but for chance and the error of its measurement.
         noise = data.WithSummary(noiseSummary);
-        double allowance = (1 + NoiseLevel.VarianceDoubt) * ChanceFactor(Significance.Likely);
+        double allowance = (1 + NoiseLevel.VarianceError) * ChanceFactor(Significance.Likely);
         noiseShares = [.. uncorrected.Residuals.Zip(noise.Residuals(uncorrected.Values), (residual, expected) =>
             expected > 0 ? Math.Min(1, allowance * Math.Pow(residual / expected, 2)) : 0)];
         noise.Weights = [.. data.Weights.Zip(noiseShares, (weight, share) => weight * share)];
@@ -95,7 +95,7 @@ internal sealed class WeakSolution : IObjective
 
     /// <summary>The error that the correction may have left in each scalar, since N is itself an estimate.</summary>
     private double[] CorrectionErrors => [.. Solution.Values.Zip(uncorrected.Values, (after, before) =>
-        Math.Abs(after - before) * double.Hypot(NoiseLevel.VarianceDoubt, LogLossError / 2))];
+        Math.Abs(after - before) * double.Hypot(NoiseLevel.VarianceError, LogLossError / 2))];
 
     /// <summary>So many overlapping windows, over the space axes and time, count as one independent row.</summary>
     public static double WindowsPerIndependentRow(int rank) => Math.Pow(SpaceWindows.Overlap, rank + 1);

@@ -34,7 +34,7 @@ internal sealed class WeakSources(Job job)
             }
 
             double largest = Robust.Outlying * treatment.Noise[field].Largest;
-            ReplicaNoise noise = new(Hashing.Key(job.Seed, replica, field));
+            NoiseReplica noise = new(Hashing.Key(job.Seed, replica, field));
             return replica == 0 ? source : noise.AddOwnRoughness(source, roughness, largest, keepsSigns: treatment.Persists);
         }
 
@@ -45,7 +45,7 @@ internal sealed class WeakSources(Job job)
                 return run.Sources[slot];
             }
 
-            ReplicaNoise noise = new(Hashing.Key(job.Seed, treatment.InputReplica, slot));
+            NoiseReplica noise = new(Hashing.Key(job.Seed, treatment.InputReplica, slot));
             return treatment.InputReplica == 0
                 ? Smoothed(slot, input.Smoothing)
                 : input.Smoothing.Over(noise.AddTo(run.Sources[slot], grid, input.Noise, default), run, grid, boundaries);
@@ -61,7 +61,7 @@ internal sealed class WeakSources(Job job)
     }
 
     /// <summary>+1 or −1 in each cell, as a function of the field, the frame and the cell.</summary>
-    private sealed class RandomSigns(ReplicaNoise noise) : FrameSource
+    private sealed class RandomSigns(NoiseReplica noise) : FrameSource
     {
         public override bool Direct => true;
 

@@ -71,20 +71,14 @@ internal sealed class WeakTrials
     /// <summary>A search from the start, which owes nothing to an earlier trial.</summary>
     public Attempt<WeakTrial> FitFromScratch(WeakSettings settings)
     {
-        Attempt<WeakTrial>? best = null;
-        foreach (Split split in Starts())
-        {
-            Attempt<WeakTrial> next = Solve(settings, split, split.Expansion.Centre, Passes);
-            best = best?.Value is null || next.Value?.Misfit < best.Value.Misfit ? next : best;
-
-            if (best.Value is { FitsWell: true })
-            {
-                break;
-            }
-        }
+        static Attempt<WeakTrial> Better(Attempt<WeakTrial> a, Attempt<WeakTrial> b) =>
+            a.IsRejected || b.Value?.Misfit < a.Value.Misfit ? b : a;
+        Attempt<WeakTrial> best = Multistart
+            .Run(Starts(), split => Solve(settings, split, split.Expansion.Centre, Passes), found => found.Aggregate(Better).Value is { FitsWell: true })
+            .Aggregate(Better);
 
         // The covariance needs the values, which a single pass did not have.
-        return ownSplit.IsExact ? best!.Then(first => Solve(settings, ownSplit, first.Values, Passes)) : best!;
+        return ownSplit.IsExact ? best.Then(first => Solve(settings, ownSplit, first.Values, Passes)) : best;
     }
 
     /// <summary>A fit in one pass, which starts from another trial's values and keeps its Taylor series.</summary>

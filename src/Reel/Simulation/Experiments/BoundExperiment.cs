@@ -1,5 +1,6 @@
 using Reel.Data;
 using Reel.Models;
+using Reel.Systems.Staggered;
 
 namespace Reel.Simulation.Experiments;
 

@@ -1,4 +1,5 @@
 using Reel.Models;
+using Reel.Systems.Staggered;
 
 namespace Reel.Simulation.Experiments;
 
@@ -11,7 +12,7 @@ internal static class CallSurvey
     private static readonly int[] Points = [1, 257, 65, 33, 13];
 
     /// <summary>The arguments that each function is called with; null if the runs cannot be simulated.</summary>
-    public static Visits[]? Of(UnknownFunction[] functions, Predictor predictor, double[] values, Effort effort)
+    public static Visits[]? Of(UnknownFunction[] functions, Predictor predictor, double[] values, Parallelism parallelism)
     {
         (int UnknownFunction, SampleSet[] Arguments)[][] calls = [.. predictor.Runs.Select(run =>
             functions.SelectMany((function, number) => Calls(function, run).Select(arguments => (number, arguments))).ToArray())];
@@ -20,7 +21,7 @@ internal static class CallSurvey
         RunModel[] runs = [.. predictor.Runs.Zip(calls, (run, own) =>
             run with { Samples = [.. own.SelectMany(call => call.Arguments), .. run.Samples] })];
         Predictor reading = new(runs, predictor.Resolutions) { Ranges = predictor.Ranges };
-        Trace trace = reading.Run(values, _ => false, effort, mostWork: (long)(100 * MeshRefinement.WorkPerSecond));
+        Trace trace = reading.Run(values, _ => false, parallelism, mostWork: Budget.Work(100));
         if (trace.Failure is not null)
         {
             return null;
@@ -91,7 +92,7 @@ internal static class CallSurvey
     private static double[] Times(RunModel run, Expr call, int count)
     {
         double[] even = new Knots(run.StartTime, run.EndTime, 0).Points(count);
-        bool jumps = run.Rows.Length > 0 || Expr.Nodes(run.Starts).Any(Smoothing.IsEdge);
+        bool jumps = run.Rows.Length > 0 || Expr.Nodes(run.Starts).Any(SwitchSmoothing.IsEdge);
         if (jumps && Expr.Nodes(call).Any(run.IsState))
         {
             even[0] = double.Lerp(even[0], even[1], 0.25);

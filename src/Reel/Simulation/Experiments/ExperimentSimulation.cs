@@ -1,5 +1,7 @@
 using Reel.Data;
 using Reel.Models;
+using Reel.Numerics;
+using Reel.Systems.Staggered;
 
 namespace Reel.Simulation.Experiments;
 
@@ -9,7 +11,7 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Diagnostic
     /// <summary>The cells along each of one, two or three axes at which fields are written, unless the user asks for others.</summary>
     private static readonly int[] DefaultCells = [100, 64, 32];
 
-    private Effort Effort => new(options.ThreadCount, cancellation, options.Progress);
+    private Parallelism Parallelism => new(options.ThreadCount, cancellation, options.Progress);
 
     /// <summary>The centres of equal cells that fill a model's domain.</summary>
     /// <exception cref="ReelException">The counts are not one for each of its axes.</exception>
@@ -101,7 +103,7 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Diagnostic
         Forecast forecast = Predict(bound.Runs, bound.Model.System, compared: true);
         var arrays = forecast.Sets.Zip(forecast.Predictions).GroupBy(each => each.First.Name).Select(same => (
             Name: same.Key,
-            Errors: same.Sum(each => MeshRefinement.Distance(each.Second, each.First.Values, each.First.Values)),
+            Errors: same.Sum(each => SumsOfSquares.Between(each.Second, each.First.Values, each.First.Values)),
             Squares: same.Sum(each => each.First.Values.Where(double.IsFinite).Sum(value => value * value)),
             Count: same.Sum(each => each.First.Values.Count(double.IsFinite)))).ToArray();
         (Grid mesh, int order) = forecast.Predictor.Mesh;
@@ -146,8 +148,8 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Diagnostic
     /// <summary>Also checks that the functions are called where they were learned.</summary>
     private Forecast Predict(RunModel[] runs, EquationSystem system, bool compared)
     {
-        Forecast forecast = Forecast.Of(runs, system.Values, compared, Effort, diagnostics);
-        if (system.Functions.Length > 0 && CallSurvey.Of(system.Functions, forecast.Predictor, system.Values, Effort) is { } visits)
+        Forecast forecast = Forecast.Of(runs, system.Values, compared, Parallelism, diagnostics);
+        if (system.Functions.Length > 0 && CallSurvey.Of(system.Functions, forecast.Predictor, system.Values, Parallelism) is { } visits)
         {
             Visits.CheckWithin(system.Functions, visits, diagnostics);
         }

@@ -1,4 +1,6 @@
 using Reel.Models;
+using Reel.Numerics;
+using Reel.Systems.Staggered;
 
 namespace Reel.Simulation.Experiments;
 
@@ -12,29 +14,27 @@ internal sealed record Forecast(Predictor Predictor, double[][] Predictions)
     /// </summary>
     private const double OfSpread = 1e-5, OfResiduals = 0.03;
 
-    /// <summary>
-    /// A simulation may take so many seconds, or the fewer once it changes by under the share <see cref="Good"/>.
-    /// </summary>
-    private const double MostSeconds = 40, PoliteSeconds = 1, Good = 1e-3;
+    /// <summary>A mesh that changes the solution by under this share is refined further only while that is quick.</summary>
+    private const double Good = 1e-3;
 
     public IEnumerable<SampleSet> Sets => Predictor.Runs.SelectMany(run => run.Samples);
 
     /// <param name="runs">What to simulate.</param>
     /// <param name="values">A value for each scalar.</param>
     /// <param name="compared">True if the samples' values are data, beside whose residuals the mesh need only be small.</param>
-    /// <param name="effort">The threads.</param>
+    /// <param name="parallelism">The threads.</param>
     /// <param name="diagnostics">Hears of a mesh that was not fine enough.</param>
     /// <exception cref="ReelException">The simulation blew up.</exception>
-    public static Forecast Of(RunModel[] runs, double[] values, bool compared, Effort effort, Diagnostics diagnostics)
+    public static Forecast Of(RunModel[] runs, double[] values, bool compared, Parallelism parallelism, Diagnostics diagnostics)
     {
         Trace Simulate(Predictor level) =>
-            level.Run(values, _ => false, effort, mostWork: (long)(10 * MostSeconds * MeshRefinement.WorkPerSecond));
+            level.Run(values, _ => false, parallelism, mostWork: Budget.Work(10 * Budget.MostSeconds));
         (Predictor predictor, Trace trace) = MeshRefinement.Climb(MeshRefinement.First(runs, cautious: false), Simulate);
         Forecast last = trace.Failure is null
             ? new(predictor, predictor.Predictions(trace))
             : throw new ReelException(Failure.NoResult, $"the experiment cannot be simulated: {trace.Failure}");
         double change = double.PositiveInfinity;
-        bool CanAffordFiner() => 4 * trace.Work < (change < Good ? PoliteSeconds : MostSeconds) * MeshRefinement.WorkPerSecond;
+        bool CanAffordFiner() => Budget.Seconds(4 * trace.Work) < (change < Good ? 2 * Budget.PoliteSeconds : Budget.MostSeconds);
         for (int level = 0; level == 0 || CanAffordFiner(); level++)
         {
             if (MeshRefinement.Above(last.Predictor, trace, enough: OfSpread / 10) is not { } finer)
@@ -106,9 +106,9 @@ internal sealed record Forecast(Predictor Predictor, double[][] Predictions)
         (double largest, bool settled) = (0, true);
         foreach ((SampleSet set, double[] now, double[] earlier) in Sets.Zip(Predictions, before.Predictions))
         {
-            double squares = MeshRefinement.Distance(now, earlier, set.Values);
-            double change = squares == 0 ? 0 : Math.Sqrt(squares / MeshRefinement.Spread(now, set.Values));
-            bool hidden = compared && squares <= OfResiduals * OfResiduals * MeshRefinement.Distance(now, set.Values, set.Values);
+            double squares = SumsOfSquares.Between(now, earlier, set.Values);
+            double change = squares == 0 ? 0 : Math.Sqrt(squares / SumsOfSquares.AboutMean(now, set.Values));
+            bool hidden = compared && squares <= OfResiduals * OfResiduals * SumsOfSquares.Between(now, set.Values, set.Values);
             largest = Math.Max(largest, hidden ? Math.Min(change, Good) : change);
             settled &= hidden || change <= OfSpread;
             if (double.IsNaN(squares))

@@ -1,5 +1,6 @@
 using Reel.Numerics;
 using Reel.Stepping;
+using Reel.Systems.Staggered;
 
 namespace Reel.Simulation.Experiments;
 
@@ -48,11 +49,11 @@ internal sealed class ForwardSolve
 
     private readonly RunModel model;
     private readonly Resolution resolution;
-    private readonly DiscreteSystem system;
-    private readonly GridProgram start;
-    private readonly GridArray[] starts;
+    private readonly StaggeredSystem system;
+    private readonly MeshProgram start;
+    private readonly MeshArray[] starts;
     private readonly SampleReader samples;
-    private readonly Timeline timeline;
+    private readonly LandmarkSearch landmarks;
     private readonly Workspace workspace = new();
     private BandSolver? band;
     private KrylovSolver? krylov;
@@ -68,7 +69,7 @@ internal sealed class ForwardSolve
             [.. model.Starts.Select(each => discretiser.Lower(system.SmoothStart(each), Location.Nodes))], Location.Nodes);
         start = discretiser.Program;
         samples = new(system);
-        timeline = new(model, system.Drivers);
+        landmarks = new(model, system.Drivers);
     }
 
     private BandSolver Band => band ??= new(system.Jacobian);
@@ -151,7 +152,7 @@ internal sealed class ForwardSolve
             return null;
         }
 
-        Landmark[] marks = timeline.For(request.Values);
+        Landmark[] marks = landmarks.For(request.Values);
         int kinks = marks.Count(mark => mark.Width == 0 && mark.Time < to);
         StepController controller = new(system, scale, Choice(scale, kinks), resolution.Tolerance)
         {

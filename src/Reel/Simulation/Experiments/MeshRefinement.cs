@@ -1,13 +1,12 @@
 using Reel.Models;
+using Reel.Numerics;
+using Reel.Systems.Staggered;
 
 namespace Reel.Simulation.Experiments;
 
 /// <summary>The sequence of ever finer resolutions. Each level has more cells and a tighter tolerance than the last.</summary>
 internal static class MeshRefinement
 {
-    /// <summary>About the <see cref="DiscreteSystem.Work"/> that one core does in a second.</summary>
-    public const double WorkPerSecond = 1e8;
-
     private const double FirstTolerance = 1e-3, LeastTolerance = 1e-9, Tightening = 5;
 
     /// <summary>An axis is left as it is while its finest waves are this much weaker than another's.</summary>
@@ -99,7 +98,6 @@ internal static class MeshRefinement
     public static (Predictor Level, Trace Trace) Climb(Predictor level, Func<Predictor, Trace> simulate)
     {
         const int MostLevels = 4;
-        const double MostSeconds = 0.5;
         Trace? failure = null;
         foreach (Predictor? start in (Predictor?[])[level, Cautious(level)])
         {
@@ -113,45 +111,11 @@ internal static class MeshRefinement
                 }
 
                 failure ??= trace;
-                next = trace.Work < MostSeconds * WorkPerSecond ? Above(next, trace, enough: 1) : null;
+                next = trace.Work < Budget.Work(Budget.PoliteSeconds) ? Above(next, trace, enough: 1) : null;
             }
         }
 
         return (level, failure!);
-    }
-
-    /// <summary>The sum of the squared differences of two arrays, where <paramref name="counted"/> is a number.</summary>
-    public static double Distance(double[] a, double[] b, double[] counted)
-    {
-        double sum = 0;
-        for (int k = 0; k < a.Length; k++)
-        {
-            sum += double.IsNaN(counted[k]) ? 0 : (a[k] - b[k]) * (a[k] - b[k]);
-        }
-
-        return sum;
-    }
-
-    /// <summary>
-    /// The sum of an array's squares about its mean, where <paramref name="counted"/> is a number; about 0 if it is
-    /// constant.
-    /// </summary>
-    public static double Spread(double[] values, double[] counted)
-    {
-        const double Constant = 1e-16;
-        (double sum, int count, double squares) = (0, 0, 0);
-        for (int k = 0; k < values.Length; k++)
-        {
-            (sum, count) = double.IsNaN(counted[k]) ? (sum, count) : (sum + values[k], count + 1);
-        }
-
-        double mean = sum / Math.Max(1, count);
-        for (int k = 0; k < values.Length; k++)
-        {
-            squares += double.IsNaN(counted[k]) ? 0 : (values[k] - mean) * (values[k] - mean);
-        }
-
-        return squares > Constant * count * mean * mean ? squares : count * mean * mean;
     }
 
     /// <summary>

@@ -1,5 +1,6 @@
 using System.Numerics.Tensors;
 using Reel.Models;
+using Reel.Systems.Staggered;
 
 namespace Reel.Simulation.Experiments;
 

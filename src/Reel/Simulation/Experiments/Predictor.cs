@@ -1,14 +1,16 @@
 using System.Collections.Concurrent;
 using Reel.Kernels;
 using Reel.Models;
+using Reel.Numerics;
+using Reel.Systems.Staggered;
 
 namespace Reel.Simulation.Experiments;
 
 /// <summary>The threads and the listeners of a simulation.</summary>
-internal sealed record Effort(int Threads, CancellationToken Cancellation, IProgress<double>? Progress = null)
+internal sealed record Parallelism(int Threads, CancellationToken Cancellation, IProgress<double>? Progress = null)
 {
     /// <summary>For one of <paramref name="tasks"/> that run side by side.</summary>
-    public Effort Shared(int tasks) => tasks <= 1 ? this : new(Math.Max(1, Threads / tasks), Cancellation);
+    public Parallelism Shared(int tasks) => tasks <= 1 ? this : new(Math.Max(1, Threads / tasks), Cancellation);
 }
 
 /// <summary>What a simulation of all runs read at their samples.</summary>
@@ -69,11 +71,11 @@ internal sealed class Predictor
 
     /// <param name="values">A value for each scalar.</param>
     /// <param name="carried">Tells the scalars whose tangents are wanted.</param>
-    /// <param name="effort">The threads.</param>
+    /// <param name="parallelism">The threads.</param>
     /// <param name="until">Later samples are not read.</param>
     /// <param name="mostWork">A solve that takes more fails.</param>
     public Trace Run(double[] values,
-        Func<int, bool> carried, Effort effort, double until = double.PositiveInfinity, long mostWork = long.MaxValue)
+        Func<int, bool> carried, Parallelism parallelism, double until = double.PositiveInfinity, long mostWork = long.MaxValue)
     {
         int[][] directions = Array.ConvertAll(Dynamic, scalars => scalars.Where(carried).ToArray());
         Readings[][] readings =
@@ -85,7 +87,7 @@ internal sealed class Predictor
                select (run, part * MostDirections),
         ];
         SolveOutcome[] outcomes = new SolveOutcome[jobs.Length];
-        WorkerPool.For(jobs.Length, effort.Threads, (_, job) =>
+        WorkerPool.For(jobs.Length, parallelism.Threads, (_, job) =>
         {
             (int run, int first) = jobs[job];
             ForwardSolve solve = idle[run].TryPop(out ForwardSolve? kept) ? kept : new(Runs[run], Resolutions[run]);
@@ -95,9 +97,9 @@ internal sealed class Predictor
                 Until = until,
                 Ranges = Ranges?[run],
                 MostWork = mostWork,
-                Threads = effort.Shared(jobs.Length).Threads,
-                Progress = job == 0 ? effort.Progress : null,
-                Cancellation = effort.Cancellation,
+                Threads = parallelism.Shared(jobs.Length).Threads,
+                Progress = job == 0 ? parallelism.Progress : null,
+                Cancellation = parallelism.Cancellation,
             });
             idle[run].Push(solve);
         });

@@ -1,4 +1,6 @@
 using Reel.Models;
+using Reel.Numerics;
+using Reel.Systems.Staggered;
 
 namespace Reel.Simulation.Experiments;
 
@@ -15,16 +17,16 @@ internal sealed record Readings(double[][][] Columns)
 internal sealed class Recorder
 {
     private readonly SampleSet set;
-    private readonly DiscreteSystem system;
-    private readonly GridProgram program;
-    private readonly GridArray[] sources;
+    private readonly StaggeredSystem system;
+    private readonly MeshProgram program;
+    private readonly MeshArray[] sources;
 
     /// <summary>The interpolation from the nodes to the lattice or the scattered samples, as [reading][axis].</summary>
     private readonly AxisOperator[][] maps;
-    private readonly GridArray[] partial;
+    private readonly MeshArray[] partial;
     private readonly int[] counts;
 
-    public Recorder(SampleSet set, DiscreteSystem system)
+    public Recorder(SampleSet set, StaggeredSystem system)
     {
         (this.set, this.system) = (set, system);
         Discretiser discretiser = new(system.Model, system.Mesh);
@@ -38,7 +40,7 @@ internal sealed class Recorder
         maps = [.. readings.Select(reading => system.Mesh.Select((_, axis) => Map(axis, discretiser.ParityOf(reading, axis))).ToArray())];
         counts = program.Arrays[0].Shape;
         partial = set.Scattered ? [] : [.. counts.Select((_, axis) =>
-            new GridArray([.. counts.Select((count, other) => other <= axis ? set.Positions[other].Length : count)]))];
+            new MeshArray([.. counts.Select((count, other) => other <= axis ? set.Positions[other].Length : count)]))];
     }
 
     /// <summary>
@@ -57,7 +59,7 @@ internal sealed class Recorder
             program.Run(state, sheet * system.Size, system.Seeds[sheet], sheet == 0, system.Threads);
             for (int reading = 0; reading < sources.Length; reading++)
             {
-                GridArray source = sources[reading];
+                MeshArray source = sources[reading];
                 for (int axis = 0; axis < partial.Length; source = partial[axis++])
                 {
                     maps[reading][axis].Apply(source, axis, partial[axis], add: false, system.Threads);

@@ -1,5 +1,8 @@
 using Reel.Data;
 using Reel.Models;
+using Reel.Systems;
+using Reel.Systems.Grids;
+using Reel.Systems.Staggered;
 
 namespace Reel.Simulation.Experiments;
 

@@ -1,5 +1,6 @@
 using Reel.Numerics;
 using Reel.Stepping;
+using Reel.Systems.Staggered;
 
 namespace Reel.Simulation.Experiments;
 
@@ -9,7 +10,7 @@ internal sealed class SampleReader : ISampler
     /// <summary>The roughness is measured so many times, evenly over the frames and the duration together.</summary>
     private const int RoughnessChecks = 8;
 
-    private readonly DiscreteSystem system;
+    private readonly StaggeredSystem system;
     private readonly Recorder[] recorders;
     private readonly (double Time, int Set, int Frame)[] frames;
     private readonly double[] weights = new double[8];
@@ -19,7 +20,7 @@ internal sealed class SampleReader : ISampler
     private int[] columns = [];
     private int next, atStart, checks;
 
-    public SampleReader(DiscreteSystem system)
+    public SampleReader(StaggeredSystem system)
     {
         SampleSet[] sets = system.Model.Samples;
         (this.system, recorders) = (system, Array.ConvertAll(sets, set => new Recorder(set, system)));

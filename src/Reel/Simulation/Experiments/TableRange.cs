@@ -11,7 +11,7 @@ internal static class TableRange
     private const int Looks = 32;
 
     /// <summary>For an experiment, from a simulation with the values that <paramref name="fitted"/> has learned.</summary>
-    public static void Check(Model fitted, BoundExperiment bound, Effort effort, Diagnostics diagnostics)
+    public static void Check(Model fitted, BoundExperiment bound, Parallelism parallelism, Diagnostics diagnostics)
     {
         if (!fitted.HasTables)
         {
@@ -19,8 +19,8 @@ internal static class TableRange
         }
 
         (double[] values, UnknownFunction[] functions) = (fitted.System.Values, [.. fitted.Tabulated]);
-        Forecast forecast = Forecast.Of(bound.With(fitted.System.Functions).Runs, values, compared: true, effort, new());
-        if (CallSurvey.Of(functions, forecast.Predictor, values, effort) is { } visits)
+        Forecast forecast = Forecast.Of(bound.With(fitted.System.Functions).Runs, values, compared: true, parallelism, new());
+        if (CallSurvey.Of(functions, forecast.Predictor, values, parallelism) is { } visits)
         {
             Visits.CheckWithin(functions, visits, diagnostics);
         }

@@ -2,7 +2,7 @@ using System.Numerics.Tensors;
 using Reel.Numerics;
 using Reel.Systems;
 
-namespace Reel.Simulation;
+namespace Reel.Systems.Grids;
 
 /// <summary>Products with the Jacobian of a <see cref="GridSystem"/>, by differences of its rates, so that any kernel serves.</summary>
 internal sealed class GridJacobian(ISystem system)

@@ -2,7 +2,7 @@ using Reel.Data;
 using Reel.Numerics;
 using Reel.Systems;
 
-namespace Reel.Simulation;
+namespace Reel.Systems.Grids;
 
 /// <summary>Sets a simulation's inputs, as [input, cell], for a time and a state.</summary>
 internal delegate void Forcing(double time, double[] state, double[] inputs);
@@ -23,7 +23,7 @@ internal sealed class GridSystem : ISystem, IDisposable
     private readonly Rates rates;
     private readonly Forcing forcing;
     private readonly Run? run;
-    private readonly Track[] edges = [];
+    private readonly FrameInterpolator[] edges = [];
     private GridJacobian? differences;
     private PowerMethod? power;
 
@@ -47,7 +47,7 @@ internal sealed class GridSystem : ISystem, IDisposable
         this.run = run;
         if (run is not null && Driven.Length > 0)
         {
-            edges = [.. run.Sources.Take(dynamics.Fields).Select(source => new Track(source, run.Times, grid.Cells, Driven, edgePoints))];
+            edges = [.. run.Sources.Take(dynamics.Fields).Select(source => new FrameInterpolator(source, run.Times, grid.Cells, Driven, edgePoints))];
         }
     }
 
@@ -153,7 +153,7 @@ internal sealed class GridSystem : ISystem, IDisposable
 
         foreach ((int index, int field) in Dynamics.SecondOrder.Index())
         {
-            new Track(run!.Sources[field], run.Times, Grid.Cells, null, VelocityPoints)
+            new FrameInterpolator(run!.Sources[field], run.Times, Grid.Cells, null, VelocityPoints)
                 .Write(run.Times[frame], Part(state, Dynamics.Fields + index), derivative: 1);
         }
 
@@ -195,7 +195,7 @@ internal sealed class GridSystem : ISystem, IDisposable
 
     private static Forcing Recorded(Run run, int fields, int cells)
     {
-        Track[] tracks = [.. run.Sources.Skip(fields).Select(source => new Track(source, run.Times, cells, null, InputPoints))];
+        FrameInterpolator[] tracks = [.. run.Sources.Skip(fields).Select(source => new FrameInterpolator(source, run.Times, cells, null, InputPoints))];
         double last = double.NaN;
         return (time, _, inputs) =>
         {

@@ -1,7 +1,7 @@
 using Reel.Data;
 using Reel.Kernels;
 
-namespace Reel.Simulation;
+namespace Reel.Systems.Grids;
 
 /// <summary>What a simulation does about the cells that its data lack.</summary>
 internal static class Holes

@@ -3,7 +3,7 @@ using Reel.Kernels;
 using Reel.Models;
 using Reel.Numerics;
 
-namespace Reel.Simulation;
+namespace Reel.Systems.Grids;
 
 /// <summary>
 /// A right-hand side on one grid: from the state of a <see cref="Dynamics"/> to its time derivative. One caller at a time.
@@ -37,7 +37,7 @@ internal sealed class KernelRates(
 {
     private readonly FrameProgram program =
         new(dynamics.Derivatives().Select(Algebra.Assigner(values)), grid, spaceOrder, boundaries, threads);
-    private readonly Slabs slots = new(dynamics.System.Slots + dynamics.SecondOrder.Length, grid.Cells);
+    private readonly SlotSources slots = new(dynamics.System.Slots + dynamics.SecondOrder.Length, grid.Cells);
 
     public override Triple Reach => program.Reach;
 

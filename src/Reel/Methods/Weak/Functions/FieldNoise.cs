@@ -12,7 +12,7 @@ internal sealed record FieldNoise(NoiseLevel[] Levels, (double Low, double High)
     private const double LeastShare = 1e-5;
 
     /// <summary>Two estimates of the noise's variance, each off by its likely error, may differ by this factor.</summary>
-    public static double Margin { get; } = Math.Exp(2 * Significance.Likely * NoiseLevel.VarianceDoubt);
+    public static double Margin { get; } = Math.Exp(2 * Significance.Likely * NoiseLevel.VarianceError);
 
     /// <summary>The share of the measured levels that the residuals bear out. The rest of the roughness is signal.</summary>
     public double Scale { get; init; } = 1;
@@ -61,5 +61,5 @@ internal sealed record FieldNoise(NoiseLevel[] Levels, (double Low, double High)
         [.. run.Sources.Select((source, slot) => slot < Levels.Length ? field(slot) : source)];
 
     private FrameSource Add(Run run, Grid grid, int field, NoiseLevel level, double factor, ulong key) =>
-        new ReplicaNoise(Hashing.Key((long)key, field), factor).AddTo(run.Sources[field], grid, level, Signals[field]);
+        new NoiseReplica(Hashing.Key((long)key, field), factor).AddTo(run.Sources[field], grid, level, Signals[field]);
 }

@@ -4,6 +4,7 @@ using Reel.Kernels;
 using Reel.Models;
 using Reel.Numerics;
 using Reel.Passes;
+using Reel.Simulation;
 
 namespace Reel.Methods.Weak.Functions;
 

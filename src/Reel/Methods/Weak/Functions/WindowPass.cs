@@ -3,6 +3,7 @@ using Reel.Data;
 using Reel.Inference;
 using Reel.Kernels;
 using Reel.Models;
+using Reel.Numerics;
 using Reel.Passes;
 
 namespace Reel.Methods.Weak.Functions;
@@ -77,7 +78,7 @@ internal sealed class WindowPass(
         {
             Noise = noise.Biases ? added : null,
             Draws = draws,
-            Biases = [.. biases, Array.ConvertAll(added.Gradient, score => NoiseLevel.VarianceDoubt * score)],
+            Biases = [.. biases, Array.ConvertAll(added.Gradient, score => NoiseLevel.VarianceError * score)],
             Groups = [.. groups.Where(score => score.Any(entry => entry != 0))],
         };
     }

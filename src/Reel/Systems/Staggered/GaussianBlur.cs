@@ -1,6 +1,6 @@
 using MathNet.Numerics;
 
-namespace Reel.Simulation.Experiments;
+namespace Reel.Systems.Staggered;
 
 /// <summary>A Gaussian blur along one axis of the mesh. Along a radius, it is the blur of the whole disc or ball.</summary>
 internal static class GaussianBlur

@@ -1,6 +1,6 @@
 using Reel.Models;
 
-namespace Reel.Simulation;
+namespace Reel.Systems;
 
 /// <summary>
 /// A model as a system of first order in time. Its state is the fields, then the velocity dt(u) of each field whose

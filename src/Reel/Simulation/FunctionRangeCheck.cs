@@ -1,17 +1,19 @@
 using Reel.Kernels;
 using Reel.Models;
+using Reel.Systems;
+using Reel.Systems.Grids;
 
 namespace Reel.Simulation;
 
 /// <summary>Follows the arguments of a simulation's functions, to tell if they leave the range that was learned.</summary>
-internal sealed class CallWatch : IDisposable
+internal sealed class FunctionRangeCheck : IDisposable
 {
     /// <summary>A long simulation is looked at about so often.</summary>
     private const int Looks = 32;
 
     private readonly GridSystem ode;
     private readonly (Visits Visits, int Arguments, FrameProgram Program)[] calls;
-    private readonly Slabs slots;
+    private readonly SlotSources slots;
     private readonly int steps;
 
     /// <param name="ode">What is simulated.</param>
@@ -19,7 +21,7 @@ internal sealed class CallWatch : IDisposable
     /// <param name="boundaries">One for each axis.</param>
     /// <param name="steps">How many will be taken.</param>
     /// <param name="visits">Where each function's calls are counted.</param>
-    public CallWatch(GridSystem ode, double[] values, Boundary[] boundaries, int steps, Visits[] visits)
+    public FunctionRangeCheck(GridSystem ode, double[] values, Boundary[] boundaries, int steps, Visits[] visits)
     {
         (this.ode, this.steps, Dynamics dynamics) = (ode, steps, ode.Dynamics);
         slots = new(dynamics.System.Slots + dynamics.SecondOrder.Length, ode.Grid.Cells);

@@ -1,29 +1,29 @@
 using Reel.Models;
 
-namespace Reel.Simulation.Experiments;
+namespace Reel.Systems.Staggered;
 
 /// <summary>
 /// Expressions of the state, as a list of stages on a mesh; <see cref="Discretiser"/> writes it. In its pointwise
 /// expressions an <see cref="Op.Array"/> is one of <see cref="Arrays"/>, and an <see cref="Op.Coordinate"/> is any
 /// known array, which has no tangent. It holds its own scratch memory, so each thread needs its own.
 /// </summary>
-internal sealed class GridProgram
+internal sealed class MeshProgram
 {
     private readonly List<double[]> known = [];
     private readonly List<(Expr Leaf, Action<double> Update)> timed = [];
     private readonly Dictionary<Expr, bool> varying = [];
     private readonly int states;
 
-    public GridProgram(int states, int[] shape, IReadOnlyList<Table> tables)
+    public MeshProgram(int states, int[] shape, IReadOnlyList<Table> tables)
     {
         (this.states, Numbers) = (states, new(tables));
-        Arrays = [.. Enumerable.Range(0, states).Select(_ => new GridArray(shape))];
+        Arrays = [.. Enumerable.Range(0, states).Select(_ => new MeshArray(shape))];
     }
 
     public NumberProgram Numbers { get; }
 
     /// <summary>The states come first.</summary>
-    public List<GridArray> Arrays { get; }
+    public List<MeshArray> Arrays { get; }
 
     public List<IStage> Stages { get; } = [];
 

@@ -1,6 +1,6 @@
 using Reel.Models;
 
-namespace Reel.Simulation.Experiments;
+namespace Reel.Systems.Staggered;
 
 /// <summary>
 /// Evaluates expressions that are the same in every cell. Those of the scalars alone are evaluated once for a solve,

@@ -1,8 +1,9 @@
 using System.Runtime.CompilerServices;
 using System.Runtime.Intrinsics;
-using static Reel.Simulation.Experiments.Lanes;
+using Reel.Numerics;
+using static Reel.Numerics.Lanes;
 
-namespace Reel.Simulation.Experiments;
+namespace Reel.Systems.Staggered;
 
 /// <summary>A sparse linear map from points on an axis to other points on it, applied to every line of a grid.</summary>
 internal sealed class AxisOperator
@@ -60,7 +61,7 @@ internal sealed class AxisOperator
     }
 
     /// <summary>Maps the source along an axis into the target, or adds to it.</summary>
-    public void Apply(GridArray source, int axis, GridArray target, bool add, int threads = 1)
+    public void Apply(MeshArray source, int axis, MeshArray target, bool add, int threads = 1)
     {
         (int outer, int inner) = source.Around(axis);
         if (source.Span.Length != outer * Inputs * inner || target.Span.Length != outer * Rows * inner)
@@ -79,11 +80,11 @@ internal sealed class AxisOperator
         }
     }
 
-    private void ApplyInParallel(GridArray source, GridArray target, int inner, int units, bool add, int threads) =>
+    private void ApplyInParallel(MeshArray source, MeshArray target, int inner, int units, bool add, int threads) =>
         Divide(units, 4, target.Count, threads, (_, first, end) => Apply(source, target, inner, first, end, add));
 
     /// <summary>A unit is a line if the axis is the last, and otherwise one row of all the lines that lie side by side.</summary>
-    private void Apply(GridArray source, GridArray target, int inner, int first, int end, bool add)
+    private void Apply(MeshArray source, MeshArray target, int inner, int first, int end, bool add)
     {
         ref Quad from = ref QuadAt(source.Data, source.Offset);
         ref Quad to = ref QuadAt(target.Data, target.Offset);
@@ -172,7 +173,7 @@ internal sealed class AxisOperator
 }
 
 /// <summary>One sheet on a lattice of points, the last axis fastest. It may be a window on a longer array.</summary>
-internal sealed class GridArray(int[] shape)
+internal sealed class MeshArray(int[] shape)
 {
     private double[]? data;
 

@@ -1,14 +1,16 @@
-namespace Reel.Simulation.Experiments;
+using Reel.Numerics;
 
-/// <summary>Finds where the Jacobian of a <see cref="GridProgram"/> can be other than zero.</summary>
+namespace Reel.Systems.Staggered;
+
+/// <summary>Finds where the Jacobian of a <see cref="MeshProgram"/> can be other than zero.</summary>
 internal static class JacobianPattern
 {
     /// <summary>For each row of f, the rows of y that it reads, found by following the stages; and its diagonal.</summary>
-    public static int[][] Trace(GridProgram program, GridArray[] rates, (GridArray Values, int[] Rows)[] sides, int size)
+    public static int[][] Trace(MeshProgram program, MeshArray[] rates, (MeshArray Values, int[] Rows)[] sides, int size)
     {
         int points = rates[0].Count;
-        Dictionary<GridArray, int[][]> reads = [];
-        foreach ((int state, GridArray array) in program.Arrays.Take(rates.Length).Index())
+        Dictionary<MeshArray, int[][]> reads = [];
+        foreach ((int state, MeshArray array) in program.Arrays.Take(rates.Length).Index())
         {
             reads[array] = [.. Enumerable.Range(state * points, points).Select(place => new[] { place })];
         }
@@ -45,9 +47,9 @@ internal static class JacobianPattern
             }
         }
 
-        int[] Of(GridArray array, int point) => reads.TryGetValue(array, out int[][]? own) ? own[point] : [];
+        int[] Of(MeshArray array, int point) => reads.TryGetValue(array, out int[][]? own) ? own[point] : [];
         int[][] pattern = [.. Enumerable.Range(0, size).Select(row => Of(rates[row / points], row % points))];
-        foreach ((GridArray values, int[] rows) in sides)
+        foreach ((MeshArray values, int[] rows) in sides)
         {
             for (int k = 0; k < rows.Length; k++)
             {

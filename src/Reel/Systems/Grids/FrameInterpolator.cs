@@ -2,7 +2,7 @@ using System.Numerics.Tensors;
 using Reel.Data;
 using Reel.Kernels;
 
-namespace Reel.Simulation;
+namespace Reel.Systems.Grids;
 
 /// <summary>
 /// Some cells of an array at any time, from a polynomial through the nearest frames. Outside the data, the end frames hold.
@@ -12,7 +12,7 @@ namespace Reel.Simulation;
 /// <param name="frameCells">The cells of a frame.</param>
 /// <param name="chosen">The cells that are followed; null for all.</param>
 /// <param name="points">How many frames the polynomial passes through: 2 never overshoots, 4 is more accurate.</param>
-internal sealed class Track(FrameSource source, double[] times, int frameCells, int[]? chosen, int points)
+internal sealed class FrameInterpolator(FrameSource source, double[] times, int frameCells, int[]? chosen, int points)
 {
     /// <summary>A time within this share of a step of a frame is that frame's, but for rounding.</summary>
     private const double Near = 1e-6;

@@ -2,27 +2,27 @@ using Reel.Models;
 using Reel.Numerics;
 using Reel.Systems;
 
-namespace Reel.Simulation.Experiments;
+namespace Reel.Systems.Staggered;
 
 /// <summary>
 /// A run on one mesh, as M·dy/dt = f(t, y). M is diagonal: 1 where a state evolves, and 0 where a side's condition
 /// holds instead. A sheet of y holds the states one after another. Not thread-safe.
 /// </summary>
-internal sealed class DiscreteSystem : ISystem
+internal sealed class StaggeredSystem : ISystem
 {
     /// <summary>
     /// A switch at a learned time is spread over the duration, divided by this and by the cells along the longest axis.
     /// </summary>
     private const double InstantsPerCell = 16;
 
-    private readonly GridProgram program;
-    private readonly GridArray[] rates;
-    private readonly (GridArray Values, int[] Rows)[] sides;
+    private readonly MeshProgram program;
+    private readonly MeshArray[] rates;
+    private readonly (MeshArray Values, int[] Rows)[] sides;
     private Jacobian? jacobian;
     private PowerMethod? power;
     private double[]? scratch;
 
-    public DiscreteSystem(RunModel model, MeshAxis[] mesh)
+    public StaggeredSystem(RunModel model, MeshAxis[] mesh)
     {
         (Model, Mesh) = (model, mesh);
         Discretiser discretiser = new(model, mesh);
@@ -31,7 +31,7 @@ internal sealed class DiscreteSystem : ISystem
         Mass = new double[model.States * Points];
         Array.Fill(Mass, 1);
         Layout = new(model.States, Points, Lanes.Count) { Velocities = model.Velocities };
-        Smoothing inside = Smoother(across: -1);
+        SwitchSmoothing inside = Smoother(across: -1);
         Expr[] smooth = Array.ConvertAll(model.Rates, inside.Apply);
         rates = discretiser.Emit([.. smooth.Select(
             (rate, state) => discretiser.Lower(rate, Location.Nodes) + Upwinding(discretiser, state))], Location.Nodes);
@@ -82,7 +82,7 @@ internal sealed class DiscreteSystem : ISystem
         BandLu.Order(Mesh.Select(axis => (axis.Nodes.Length, axis.IsRing))));
 
     /// <summary>Smooths steps over this mesh's cells, but not across a side's axis.</summary>
-    public Smoothing Smoother(int across) => new(
+    public SwitchSmoothing Smoother(int across) => new(
         Model.States,
         [.. Mesh.Select((axis, number) => number == across ? Expr.Zero : axis.StepAlong(new(Op.Coordinate, number)))],
         (Model.EndTime - Model.StartTime) / (InstantsPerCell * Mesh.Max(axis => axis.Cells)));
@@ -143,7 +143,7 @@ internal sealed class DiscreteSystem : ISystem
         }
 
         program.Run(state, offset, seeds, first, Threads);
-        foreach ((GridArray values, int[] rows) in sides)
+        foreach ((MeshArray values, int[] rows) in sides)
         {
             Span<Quad> own = values.Span, sheet = result.AsQuads()[offset..];
             for (int k = 0; k < rows.Length; k++)

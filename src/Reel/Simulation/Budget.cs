@@ -1,9 +1,7 @@
-using Reel.Simulation.Experiments;
-
-namespace Reel.Methods;
+namespace Reel.Simulation;
 
 /// <summary>
-/// How long a fit may compute, in seconds of one core. Times are always estimated from counts of work and never read from a
+/// How long a job may compute, in seconds of one core. Times are always estimated from counts of work and never read from a
 /// clock, so that no result depends on the machine.
 /// </summary>
 internal static class Budget
@@ -20,13 +18,16 @@ internal static class Budget
     /// <summary>The time for a search for a better minimum, and for the replicas that check an error bar.</summary>
     public const double SearchSeconds = 3, CheckSeconds = 2;
 
+    /// <summary>About the rows that one core evaluates in a second.</summary>
+    private const double WorkPerSecond = 1e8;
+
     /// <summary>A trial that takes so many times the work of the point that it started from has failed.</summary>
     private const int MostGrowth = 30;
 
     /// <summary>The work that a simulation does in some seconds.</summary>
-    public static long Work(double seconds) => (long)(seconds * MeshRefinement.WorkPerSecond);
+    public static long Work(double seconds) => (long)(seconds * WorkPerSecond);
 
-    public static double Seconds(double work) => work / MeshRefinement.WorkPerSecond;
+    public static double Seconds(double work) => work / WorkPerSecond;
 
     /// <summary>The most work for a simulation that should be like one that took <paramref name="work"/>; at least a second's.</summary>
     public static long WorkNear(double work) => Math.Max((long)(MostGrowth * work), Work(1));

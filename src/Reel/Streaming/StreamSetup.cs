@@ -9,7 +9,7 @@ using Reel.Storage;
 namespace Reel.Streaming;
 
 /// <summary>All about a stream that is known before its first frame, checked.</summary>
-internal sealed class Setup
+internal sealed class StreamSetup
 {
     /// <summary>On a grid of up to so many cells, <c>auto</c> reads them all.</summary>
     private const int SmallGrid = 1 << 16;
@@ -25,7 +25,7 @@ internal sealed class Setup
     /// <summary>Windows integrate polynomials through so many frames.</summary>
     private const int PolynomialFrames = 8;
 
-    public Setup(Model model, Grid grid, FitOptions options, Extent own, Triple ghosts, Reduce? reduce)
+    public StreamSetup(Model model, Grid grid, FitOptions options, Extent own, Triple ghosts, Reduce? reduce)
     {
         options.Check();
         model.RefuseExperiment("a stream");

@@ -1,6 +1,6 @@
 using Reel.Models;
 
-namespace Reel.Simulation.Experiments;
+namespace Reel.Systems.Staggered;
 
 /// <summary>The region that is simulated.</summary>
 /// <param name="Axes">Its extent; of an endless axis, the part that matters.</param>
@@ -102,7 +102,7 @@ internal sealed record RunModel
         bool Switches(Expr e) =>
             e is { Op: Op.Call, Function: Function.Step or Function.Min or Function.Max } && Expr.Nodes(e).Any(IsState);
         bool layered = Expr.Nodes(Expr.Nodes(Rates).Where(node => node.ReadsBody))
-            .Any(node => Smoothing.IsEdge(node) || Switches(node));
+            .Any(node => SwitchSmoothing.IsEdge(node) || Switches(node));
         return [.. Body.Axes.Select((span, axis) =>
         {
             (Closure, Closure) ends = (Body.Closures[2 * axis], Body.Closures[(2 * axis) + 1]);

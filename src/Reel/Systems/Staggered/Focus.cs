@@ -1,6 +1,6 @@
 using Reel.Models;
 
-namespace Reel.Simulation.Experiments;
+namespace Reel.Systems.Staggered;
 
 /// <summary>
 /// The place at which a graded axis has its finest cells. They are about equal within <paramref name="Width"/> of

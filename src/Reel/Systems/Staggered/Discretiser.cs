@@ -1,6 +1,6 @@
 using Reel.Models;
 
-namespace Reel.Simulation.Experiments;
+namespace Reel.Systems.Staggered;
 
 /// <summary>A lattice of the mesh: some <paramref name="Points"/> along one axis, and the nodes along the others.</summary>
 internal readonly record struct Location(int Axis, Points Points)
@@ -13,17 +13,17 @@ internal readonly record struct Location(int Axis, Points Points)
 }
 
 /// <summary>
-/// Turns a run's expressions into the stages of a <see cref="GridProgram"/>, on a staggered mesh: a flux is formed on
+/// Turns a run's expressions into the stages of a <see cref="MeshProgram"/>, on a staggered mesh: a flux is formed on
 /// the faces and differenced back onto the nodes, so that it is conserved. Nothing is evaluated outside the body.
 /// </summary>
 internal sealed class Discretiser(RunModel model, MeshAxis[] mesh)
 {
     private readonly Dictionary<(Expr, Location), Expr> lowered = [];
-    private readonly Dictionary<(Expr, Location), GridArray> stored = [];
+    private readonly Dictionary<(Expr, Location), MeshArray> stored = [];
     private readonly Dictionary<(Expr, int), Parity> parities = [];
     private readonly Dictionary<(int, Points, Points, int, Parity), AxisOperator> derivatives = [];
 
-    public GridProgram Program { get; } = new(model.States, [.. mesh.Select(axis => axis.Nodes.Length)], model.Tables);
+    public MeshProgram Program { get; } = new(model.States, [.. mesh.Select(axis => axis.Nodes.Length)], model.Tables);
 
     private IEnumerable<int> Axes => Enumerable.Range(0, mesh.Length);
 
@@ -54,15 +54,15 @@ internal sealed class Discretiser(RunModel model, MeshAxis[] mesh)
     }
 
     /// <summary>Adds a stage that evaluates pointwise expressions, and gives their arrays.</summary>
-    public GridArray[] Emit(Expr[] pointwise, Location at)
+    public MeshArray[] Emit(Expr[] pointwise, Location at)
     {
-        GridArray[] targets = Array.ConvertAll(pointwise, _ => new GridArray(Shape(at)));
+        MeshArray[] targets = Array.ConvertAll(pointwise, _ => new MeshArray(Shape(at)));
         Program.Stages.Add(new CellStage(Program, pointwise, targets));
         return targets;
     }
 
     /// <summary>The array that holds an expression at a location.</summary>
-    public GridArray Store(Expr e, Location at) => Keep(Lower(e, at), at);
+    public MeshArray Store(Expr e, Location at) => Keep(Lower(e, at), at);
 
     /// <summary>The term that makes the transport of a state at <paramref name="speed"/> upwind, on the nodes.</summary>
     public Expr Upwinding(int state, int axis, Expr speed)
@@ -112,7 +112,7 @@ internal sealed class Discretiser(RunModel model, MeshAxis[] mesh)
             case Op.Derivative:
                 return Differentiate(e.Args[0], e.Index, Location.Nodes, (int)e.Value);
             case Op.Laplacian:
-                GridArray operand = Store(e.Args[0], Location.Nodes);
+                MeshArray operand = Store(e.Args[0], Location.Nodes);
                 return Map([.. Axes.Select(axis => (operand, axis, mesh[axis].Divergence(Points.Nodes, 2, Parity.Even)))]);
             case Op.Flux when !e.Args[0].Has(Uses.Space):
                 return e.Args[0] * Lower(Algebra.Linear(Op.Laplacian, e.Args[1]), Location.Nodes);
@@ -137,7 +137,7 @@ internal sealed class Discretiser(RunModel model, MeshAxis[] mesh)
         }
     }
 
-    private GridArray Flux(Expr flux, int axis)
+    private MeshArray Flux(Expr flux, int axis)
     {
         Location faces = new(axis, Points.Faces);
         Expr slope = Map((Store(flux.Args[1], Location.Nodes), axis, Derivative(axis, Points.Nodes, Points.Faces, 1, Parity.Even)));
@@ -167,7 +167,7 @@ internal sealed class Discretiser(RunModel model, MeshAxis[] mesh)
     /// </summary>
     private Expr Instrument(Expr pointwise, int axis, int rows, Expr setting, Func<double, bool, AxisOperator> make)
     {
-        GridArray source = Keep(pointwise, Location.Nodes);
+        MeshArray source = Keep(pointwise, Location.Nodes);
         Expr Part(bool slope)
         {
             Expr target = Program.AddArray(source.Resized(axis, rows));
@@ -183,21 +183,21 @@ internal sealed class Discretiser(RunModel model, MeshAxis[] mesh)
     private Expr Spread(Expr array, int axis) =>
         Map((Program.Arrays[array.Index], axis, new(mesh[axis].Nodes.Length, 1, (_, add) => add(0, 1))));
 
-    private Expr Map(params (GridArray Source, int Axis, AxisOperator Map)[] terms)
+    private Expr Map(params (MeshArray Source, int Axis, AxisOperator Map)[] terms)
     {
         Expr target = Program.AddArray(terms[0].Source.Resized(terms[0].Axis, terms[0].Map.Rows));
         Program.Stages.Add(new AxisStage(Program.Arrays[target.Index], terms));
         return target;
     }
 
-    private GridArray Keep(Expr pointwise, Location at)
+    private MeshArray Keep(Expr pointwise, Location at)
     {
         if (pointwise.Op == Op.Array)
         {
             return Program.Arrays[pointwise.Index];
         }
 
-        if (!stored.TryGetValue((pointwise, at), out GridArray? array))
+        if (!stored.TryGetValue((pointwise, at), out MeshArray? array))
         {
             stored[(pointwise, at)] = array = Emit([pointwise], at)[0];
         }
@@ -212,7 +212,7 @@ internal sealed class Discretiser(RunModel model, MeshAxis[] mesh)
     private Expr Coordinate(int axis, Location at)
     {
         double[] places = Lattice(at)[axis];
-        GridArray layout = new(Shape(at));
+        MeshArray layout = new(Shape(at));
         int inner = layout.Around(axis).Inner;
         return places.Length == 1
             ? places[0]

@@ -14,15 +14,15 @@ namespace Reel.Methods.Weak;
 /// <param name="Values">The best value of each scalar so far.</param>
 /// <param name="Deviations">The noise of each field, whose bias is taken off.</param>
 /// <param name="Forcings">The slots of the inputs that jump from frame to frame.</param>
-internal sealed record WeakRecipe(WindowShape Shape, double[] Values, double[] Deviations, int[] Forcings)
+internal sealed record WeakStreamSettings(WindowShape Shape, double[] Values, double[] Deviations, int[] Forcings)
 {
     public bool IsNoisy => Deviations.Any(deviation => deviation > 0);
 
-    public static WeakRecipe Of(Problem problem, WeakPilot pilot) =>
+    public static WeakStreamSettings Of(Problem problem, WeakPilot pilot) =>
         new(pilot.Shape, pilot.Values, [.. problem.Noise.Select(level => level.IsWhite ? level.Deviation : 0)], problem.Forcings);
 
     /// <summary>Learners' checkpoints hold this, so every later release must read it.</summary>
-    public static WeakRecipe Read(JsonElement stored)
+    public static WeakStreamSettings Read(JsonElement stored)
     {
         double[] Numbers(string key) => [.. stored.Items(key).Select(number => number.GetDouble())];
         int[] Wholes(string key) => [.. stored.Items(key).Select(number => number.GetInt32())];

@@ -1,6 +1,6 @@
 using Reel.Models;
 
-namespace Reel.Simulation.Experiments;
+namespace Reel.Systems.Staggered;
 
 /// <summary>An equation that replaces a field's own on the nodes <paramref name="Depth"/> in from a side.</summary>
 /// <param name="Side">Where it holds.</param>

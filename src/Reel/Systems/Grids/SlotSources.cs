@@ -1,9 +1,9 @@
 using Reel.Data;
 
-namespace Reel.Simulation;
+namespace Reel.Systems.Grids;
 
 /// <summary>A source of one frame for each slot, which can be pointed at other memory between calls of a program.</summary>
-internal sealed class Slabs(int slots, int cells)
+internal sealed class SlotSources(int slots, int cells)
 {
     private readonly Slab[] slabs = [.. Enumerable.Range(0, slots).Select(_ => new Slab(cells))];
 

@@ -1,6 +1,6 @@
 using Reel.Models;
 
-namespace Reel.Simulation.Experiments;
+namespace Reel.Systems.Staggered;
 
 /// <summary>
 /// An axis with a side at infinity. Its cells grow with the distance from <paramref name="Focus"/>, and a finer mesh also

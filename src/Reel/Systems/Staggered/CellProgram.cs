@@ -2,9 +2,10 @@ using System.Numerics;
 using System.Runtime.CompilerServices;
 using Reel.Kernels;
 using Reel.Models;
+using Reel.Numerics;
 using V = System.Numerics.Vector<double>;
 
-namespace Reel.Simulation.Experiments;
+namespace Reel.Systems.Staggered;
 
 /// <summary>
 /// Evaluates pointwise expressions for a chunk of cells. The caller fills the first rows of a scratch array with the

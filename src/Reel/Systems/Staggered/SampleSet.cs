@@ -1,6 +1,6 @@
 using Reel.Models;
 
-namespace Reel.Simulation.Experiments;
+namespace Reel.Systems.Staggered;
 
 /// <summary>
 /// The samples of one array in one run, in order of time. They come in frames: all the points of a lattice, or
@@ -128,7 +128,7 @@ internal sealed record SampleSet
                     Op.Uniform => Listed(inputs, tables[e.Index - 1], Op.Coordinate, 4),
                     Op.Array when e.Index >= states => Listed(inputs, tables[e.Index - states], Op.Coordinate, 4),
                     _ when e.Op == Op.Array || e.ReadsBody => Listed(readings, e, Op.Array, 0),
-                    _ => Smoothing.Guarded(Algebra.With(e, Array.ConvertAll(e.Args, Split))),
+                    _ => SwitchSmoothing.Guarded(Algebra.With(e, Array.ConvertAll(e.Args, Split))),
                 };
             }
 

@@ -2,8 +2,9 @@ using System.Numerics.Tensors;
 using Reel.Data;
 using Reel.Kernels;
 using Reel.Models;
+using Reel.Numerics;
 
-namespace Reel.Simulation.Experiments;
+namespace Reel.Systems.Staggered;
 
 /// <summary>
 /// Data that drive a simulation: a series, a map or frames. It is linear between its times, and constant beyond them.
@@ -117,7 +118,7 @@ internal sealed record Table(double[] Values, double[] Times, double[][] Positio
     {
         double[] cuts = [.. Enumerable.Range(0, Cells == 1 ? Values.Length : 0).Select(Cut)];
         double shared = cuts.Zip(cuts.Skip(1), (a, b) => a * b).Sum();
-        return shared > 0 ? Math.Sqrt(shared / MeshRefinement.Spread(Values, Values)) : 0;
+        return shared > 0 ? Math.Sqrt(shared / SumsOfSquares.AboutMean(Values, Values)) : 0;
     }
 
     /// <summary>A series whose straight lines lie on this one's curve on average. One that is never negative stays so.</summary>

@@ -1,7 +1,7 @@
 using Reel.Kernels;
 using Reel.Models;
 
-namespace Reel.Simulation.Experiments;
+namespace Reel.Systems.Staggered;
 
 /// <summary>How the mesh ends on a side.</summary>
 internal enum Closure

@@ -1,10 +1,11 @@
 using Reel.Models;
 using Reel.Stepping;
+using Reel.Systems.Staggered;
 
 namespace Reel.Simulation.Experiments;
 
 /// <summary>Finds the kinks, the jumps and the pulses of whatever drives a run.</summary>
-internal sealed class Timeline
+internal sealed class LandmarkSearch
 {
     /// <summary>The drivers are scanned at so many times, and more finely while features lie only a few scans apart.</summary>
     private const int Scans = 512, MostScans = 1 << 18, ScansPerFeature = 8;
@@ -16,7 +17,7 @@ internal sealed class Timeline
     private readonly double start, end;
     private Landmark[]? found;
 
-    public Timeline(RunModel model, IEnumerable<Expr> drivers)
+    public LandmarkSearch(RunModel model, IEnumerable<Expr> drivers)
     {
         (numbers, start, end) = (new(model.Tables), model.StartTime, model.EndTime);
         List<Expr> nodes = Expr.Nodes(drivers);

@@ -20,7 +20,7 @@ namespace Reel.Inference;
 /// </summary>
 /// <param name="Key">Chooses the signs. Each array needs its own.</param>
 /// <param name="Factor">Multiplies the noise.</param>
-internal readonly record struct ReplicaNoise(ulong Key, double Factor = 1)
+internal readonly record struct NoiseReplica(ulong Key, double Factor = 1)
 {
     private const int Bits = 64;
 
@@ -30,7 +30,7 @@ internal readonly record struct ReplicaNoise(ulong Key, double Factor = 1)
     /// <summary>
     /// The noise of one array in one replica. Replicas 2k and 2k + 1 have the same draw with opposite signs.
     /// </summary>
-    public static ReplicaNoise Antithetic(long seed, int replica, int array) =>
+    public static NoiseReplica Antithetic(long seed, int replica, int array) =>
         new(Hashing.Key(seed, replica / 2, array), replica % 2 == 0 ? 1 : -1);
 
     /// <summary>The even and the odd part of what an antithetic pair does to a result.</summary>
@@ -140,7 +140,7 @@ internal readonly record struct ReplicaNoise(ulong Key, double Factor = 1)
     }
 
     /// <summary>u·(1 ± flicker) + shape(u)·filter(±size) ± pattern.</summary>
-    private sealed class Replica(FrameSource source, ReplicaNoise draw) : FrameSource
+    private sealed class Replica(FrameSource source, NoiseReplica draw) : FrameSource
     {
         public double Size { get; init; }
 

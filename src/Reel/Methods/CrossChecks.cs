@@ -4,7 +4,7 @@ using Reel.Models;
 namespace Reel.Methods;
 
 /// <summary>Reasons to doubt a fit that no one method can see.</summary>
-internal static class Doubts
+internal static class CrossChecks
 {
     /// <summary>A pilot and a fit are compared in about so many values.</summary>
     private const int Comparisons = 40;

@@ -1,17 +1,17 @@
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using Reel.Models;
-using static Reel.Simulation.Experiments.Lanes;
+using static Reel.Numerics.Lanes;
 
-namespace Reel.Simulation.Experiments;
+namespace Reel.Systems.Staggered;
 
-/// <summary>One step of a <see cref="GridProgram"/>.</summary>
+/// <summary>One step of a <see cref="MeshProgram"/>.</summary>
 internal interface IStage
 {
     /// <summary>
     /// Each array that the stage writes with each that it reads for it, and the map between them if not pointwise.
     /// </summary>
-    IEnumerable<(GridArray Target, GridArray Source, int Axis, AxisOperator? Map)> Links { get; }
+    IEnumerable<(MeshArray Target, MeshArray Source, int Axis, AxisOperator? Map)> Links { get; }
 
     /// <summary>Works out what stays the same for a whole solve.</summary>
     void Prepare();
@@ -24,9 +24,9 @@ internal interface IStage
 }
 
 /// <summary>A sum of maps along axes.</summary>
-internal sealed class AxisStage(GridArray target, (GridArray Source, int Axis, AxisOperator Map)[] terms) : IStage
+internal sealed class AxisStage(MeshArray target, (MeshArray Source, int Axis, AxisOperator Map)[] terms) : IStage
 {
-    public IEnumerable<(GridArray, GridArray, int, AxisOperator?)> Links =>
+    public IEnumerable<(MeshArray, MeshArray, int, AxisOperator?)> Links =>
         terms.Select(term => (target, term.Source, term.Axis, (AxisOperator?)term.Map));
 
     public void Prepare()
@@ -44,12 +44,12 @@ internal sealed class AxisStage(GridArray target, (GridArray Source, int Axis, A
 
 /// <summary>A map along an axis that depends on one number, such as a probe's place, and is made anew when that changes.</summary>
 internal sealed class InstrumentStage(
-    GridArray target, GridArray source, int axis, NumberProgram numbers, Expr setting, Func<double, AxisOperator> make) : IStage
+    MeshArray target, MeshArray source, int axis, NumberProgram numbers, Expr setting, Func<double, AxisOperator> make) : IStage
 {
     private readonly int slot = numbers.Slot(setting);
     private (double Setting, AxisOperator? Map) made;
 
-    public IEnumerable<(GridArray, GridArray, int, AxisOperator?)> Links => [(target, source, axis, made.Map)];
+    public IEnumerable<(MeshArray, MeshArray, int, AxisOperator?)> Links => [(target, source, axis, made.Map)];
 
     public void Prepare()
     {
@@ -75,15 +75,15 @@ internal sealed class CellStage : IStage
 {
     private const int Chunk = CellProgram.Chunk;
 
-    private readonly GridProgram program;
-    private readonly GridArray[] targets;
+    private readonly MeshProgram program;
+    private readonly MeshArray[] targets;
     private readonly int count;
     private readonly Term[][] terms;
     private readonly CellProgram constants, values;
     private readonly double[][] constantArrays, partialArrays;
     private readonly List<double[]> scratch = [];
 
-    public CellStage(GridProgram program, Expr[] results, GridArray[] targets)
+    public CellStage(MeshProgram program, Expr[] results, MeshArray[] targets)
     {
         (this.program, this.targets, count) = (program, targets, targets[0].Count);
         List<Expr> hoisted = [];
@@ -135,7 +135,7 @@ internal sealed class CellStage : IStage
         (constantArrays, partialArrays) = ([.. hoistedArrays], [.. arrays]);
     }
 
-    public IEnumerable<(GridArray, GridArray, int, AxisOperator?)> Links =>
+    public IEnumerable<(MeshArray, MeshArray, int, AxisOperator?)> Links =>
         from target in targets.Index()
         from term in terms[target.Index]
         where term.Operand is not null
@@ -228,7 +228,7 @@ internal sealed class CellStage : IStage
         sums.Clear();
         ref Quad sum = ref MemoryMarshal.GetReference(sums);
         double one = 1;
-        foreach ((GridArray? operand, int scalar, int number, double[]? factors) in own)
+        foreach ((MeshArray? operand, int scalar, int number, double[]? factors) in own)
         {
             double scale = program.Numbers.Values[number];
             if (operand is not null && factors is null)
@@ -275,5 +275,5 @@ internal sealed class CellStage : IStage
     }
 
     /// <summary>The tangent of an operand, or else the seed of a scalar, times a number and perhaps an array.</summary>
-    private readonly record struct Term(GridArray? Operand, int Scalar, int Number, double[]? Factors);
+    private readonly record struct Term(MeshArray? Operand, int Scalar, int Number, double[]? Factors);
 }

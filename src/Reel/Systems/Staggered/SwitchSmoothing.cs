@@ -1,7 +1,7 @@
 using Reel.Models;
 using static Reel.Models.Algebra;
 
-namespace Reel.Simulation.Experiments;
+namespace Reel.Systems.Staggered;
 
 /// <summary>
 /// Makes a run's expressions differentiable on a mesh. A step such as <c>x &gt; weld</c> becomes its mean over a cell,
@@ -10,7 +10,7 @@ namespace Reel.Simulation.Experiments;
 /// <param name="states">The number of arrays that are states.</param>
 /// <param name="steps">A cell's length along each axis; 0 along an axis where nothing is to be smoothed.</param>
 /// <param name="instant">The time over which a switch at a learned time is spread.</param>
-internal sealed class Smoothing(int states, Expr[] steps, double instant)
+internal sealed class SwitchSmoothing(int states, Expr[] steps, double instant)
 {
     /// <summary>Stands in for zero where that would give 0/0 or an infinite slope. Its cube does not underflow.</summary>
     private const double Tiny = 1e-60;

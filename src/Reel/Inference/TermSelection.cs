@@ -8,7 +8,7 @@ namespace Reel.Inference;
 /// Then it keeps the smallest that no larger one beats on held-out blocks. It works on the loss's quadratic about the
 /// full fit, which is exact where the model is linear in its parameters.
 /// </summary>
-internal sealed class Selection
+internal sealed class TermSelection
 {
     /// <summary>Swaps are tried in models of up to so many terms.</summary>
     private const int MostSwapped = 12;
@@ -20,7 +20,7 @@ internal sealed class Selection
     private readonly double[] values;
     private readonly bool[] droppable;
 
-    private Selection(EquationSystem system, Estimate estimate)
+    private TermSelection(EquationSystem system, Estimate estimate)
     {
         this.estimate = estimate;
         blocks = [.. estimate.Blocks.Where(block => block.Rows > 0).Select(block => NormalEquations.Sum([block]))];
@@ -73,7 +73,7 @@ internal sealed class Selection
     /// Noise that dominates the full model blurs what that says of each term. So the likeliest of the dropped terms are
     /// offered again, one at a time, to a small model that can judge them.
     /// </summary>
-    private static Model Reconsider(Model whole, Selection full, Model kept, Func<Model, Estimate> fit)
+    private static Model Reconsider(Model whole, TermSelection full, Model kept, Func<Model, Estimate> fit)
     {
         const int MostOffers = 8;
         string Name(int i) => full.estimate.Scalars[full.unknowns[i]].Name;
@@ -104,7 +104,7 @@ internal sealed class Selection
     private static Model Reduce(Model model, Estimate estimate)
     {
         const int FewestBlocks = 4;
-        Selection selection = new(model.System, estimate);
+        TermSelection selection = new(model.System, estimate);
         if (selection.blocks.Length < FewestBlocks)
         {
             throw new ReelException($"{OptionName.Select} needs at least {FewestBlocks} blocks of data to hold some out, "
