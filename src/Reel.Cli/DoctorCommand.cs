@@ -25,7 +25,8 @@ internal static class DoctorCommand
             var (facts, warnings) = Examine(Fft.Default, Blas.Default);
             parsed.InvocationConfiguration.Output.WriteLine(parsed.GetValue(json)
                 ? Json(facts, warnings)
-                : string.Join(Environment.NewLine, facts.Select(fact => string.Create(CultureInfo.InvariantCulture, $"{fact.Key,-9}{fact.Value}"))));
+                : string.Join(Environment.NewLine, facts.Select(
+                    fact => string.Create(CultureInfo.InvariantCulture, $"{fact.Key,-9}{fact.Value}"))));
             warnings.ForEach(warning => parsed.InvocationConfiguration.Error.WriteLine($"warning: {warning}"));
         });
         return command;
@@ -75,7 +76,8 @@ internal static class DoctorCommand
                 }
             }
 
-            DiagnosticsJson.Write(writer, [.. warnings.Select(text => new Diagnostic(Diagnostics.MissingLibrary, DiagnosticLevel.Warning, text))]);
+            DiagnosticsJson.Write(
+                writer, [.. warnings.Select(text => new Diagnostic(Diagnostics.MissingLibrary, DiagnosticLevel.Warning, text))]);
             writer.WriteEndObject();
         }
 

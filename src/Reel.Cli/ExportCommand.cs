@@ -5,9 +5,7 @@ using Reel.Jobs.Options;
 using Reel.Jobs.Requests;
 using Reel.Kernels;
 using Reel.Onnx;
-using Reel.Simulation;
 using Reel.Systems;
-using Reel.Systems.Grids;
 using static Reel.Jobs.Options.OptionForms;
 
 namespace Reel.Cli;

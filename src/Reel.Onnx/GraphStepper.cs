@@ -1,7 +1,5 @@
 using Reel.Data;
-using Reel.Simulation;
 using Reel.Stepping;
-using Reel.Systems;
 using Reel.Systems.Grids;
 
 namespace Reel.Onnx;

@@ -1,7 +1,6 @@
 using System.Numerics.Tensors;
 using Reel.Data;
 using Reel.Models;
-using Reel.Simulation;
 using Reel.Systems;
 using Reel.Systems.Grids;
 

@@ -1,7 +1,6 @@
 using System.Diagnostics.CodeAnalysis;
 using Reel.Kernels;
 using Reel.Onnx;
-using Reel.Systems;
 
 namespace Reel;
 

@@ -2,7 +2,6 @@ using Reel.Data;
 using Reel.Models;
 using Reel.Onnx;
 using Reel.Simulation;
-using Reel.Systems.Grids;
 
 namespace Reel;
 

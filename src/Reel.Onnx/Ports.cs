@@ -1,6 +1,4 @@
-using Reel.Simulation;
 using Reel.Systems;
-using Reel.Systems.Grids;
 
 namespace Reel.Onnx;
 

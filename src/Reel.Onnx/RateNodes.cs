@@ -1,9 +1,7 @@
 using Reel.Data;
 using Reel.Kernels;
 using Reel.Models;
-using Reel.Simulation;
 using Reel.Systems;
-using Reel.Systems.Grids;
 
 namespace Reel.Onnx;
 

@@ -1,5 +1,3 @@
-using Reel.Systems;
-
 namespace Reel.Onnx;
 
 /// <summary>

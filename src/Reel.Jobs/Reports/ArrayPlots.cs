@@ -1,4 +1,3 @@
-using Reel.Simulation.Experiments;
 using Reel.Systems.Staggered;
 
 namespace Reel.Jobs.Reports;

@@ -34,7 +34,9 @@ internal sealed class WhittakerSmoother
     /// <summary>The λ that halves a wave of so many radians a cell.</summary>
     public static double Penalty(int order, double wavenumber) => Math.Pow(2 * Math.Sin(wavenumber / 2), -2 * order);
 
-    /// <summary>Along one axis: the weight of a cell in its own smoothed value, and the share of white noise's variance that passes.</summary>
+    /// <summary>
+    /// Along one axis: the weight of a cell in its own smoothed value, and the share of white noise's variance that passes.
+    /// </summary>
     public static (double Own, double Passed) Gains(int order, double penalty)
     {
         const int Points = 512;

@@ -1,5 +1,4 @@
 using Reel.Kernels;
-using Reel.Numerics;
 
 namespace Reel.Sensitivity;
 

@@ -1,6 +1,5 @@
 using Reel.Models;
 using Reel.Systems;
-using Reel.Systems.Grids;
 
 namespace Reel.Sensitivity;
 

@@ -1,6 +1,5 @@
 using Reel.Numerics;
 using Reel.Stepping;
-using Reel.Systems;
 using Reel.Systems.Grids;
 
 namespace Reel.Simulation;

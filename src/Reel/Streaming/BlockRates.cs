@@ -2,9 +2,7 @@ using System.Numerics;
 using Reel.Data;
 using Reel.Kernels;
 using Reel.Models;
-using Reel.Simulation;
 using Reel.Systems;
-using Reel.Systems.Grids;
 
 namespace Reel.Streaming;
 

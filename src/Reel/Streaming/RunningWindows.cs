@@ -21,7 +21,8 @@ internal sealed class RunningWindows : RunningSummary
     private readonly StreamSetup setup;
     private readonly Func<Job, WeakSummary> summarise;
 
-    public RunningWindows(Sketch sketch, WeakStreamSettings recipe, int segmentFrames, StreamSetup setup, IReadOnlyList<AlignedBuffer?> steady)
+    public RunningWindows(
+        Sketch sketch, WeakStreamSettings recipe, int segmentFrames, StreamSetup setup, IReadOnlyList<AlignedBuffer?> steady)
         : base(sketch)
     {
         (this.setup, Recipe, Frames) = (setup, recipe, new(setup.Alone, segmentFrames, steady));

@@ -32,7 +32,8 @@ internal static class WindowPilot
         return Json.Read<Attempt<RunningSummary>>(setup.RankGroup.Broadcast(own), "the pilot's message", Format, 1, message =>
             message.Optional("rejection") is JsonElement reason
                 ? new Rejection(reason.GetString()!, message.Word<Failure>("failure"))
-                : new RunningWindows(ReadSketch(setup, message), WeakStreamSettings.Read(message.Member("recipe")), held.Depth, setup, steady));
+                : new RunningWindows(ReadSketch(
+                    setup, message), WeakStreamSettings.Read(message.Member("recipe")), held.Depth, setup, steady));
     }
 
     private static void WriteDecision(StreamSetup setup, FrameRing held, Utf8JsonWriter json)

@@ -87,6 +87,19 @@ public partial class ManualTests
         }
     }
 
+    [Fact]
+    public void The_manual_lists_just_the_codes_that_the_source_gives()
+    {
+        IEnumerable<string> given = Directory.GetFiles(Path.Combine(Root, "src"), "*.cs", SearchOption.AllDirectories)
+            .SelectMany(file => GivenCodes().Matches(File.ReadAllText(file)))
+            .Select(match => match.Groups[1].Value)
+            .Concat([Diagnostics.MissingLibrary, Diagnostics.Uncoded]);
+        IEnumerable<string> listed = File.ReadLines(Path.Combine(Root, "docs/diagnostics.md"))
+            .Where(line => line.StartsWith("| `", StringComparison.Ordinal))
+            .Select(line => line.Split('`')[1]);
+        Assert.Equal(given.Distinct().Order(), listed.Order());
+    }
+
     /// <summary>truth.json has the true values of each NAME.json. They must lie within four bars, of under 20%.</summary>
     private static void AssertTruthsFound(Workshop shop)
     {
@@ -101,6 +114,9 @@ public partial class ManualTests
     }
 
     private static string FindRoot(string folder) => File.Exists(Path.Combine(folder, "build.cake")) ? folder : FindRoot(Path.GetDirectoryName(folder)!);
+
+    [GeneratedRegex(@"\.(?:Note|Warn)\(\s*""(\w+)"",")]
+    private static partial Regex GivenCodes();
 
     [GeneratedRegex(@"^```(\w*)\n(.*?)^```", RegexOptions.Multiline | RegexOptions.Singleline)]
     private static partial Regex Blocks();

@@ -2,7 +2,6 @@ using System.Text.Json.Nodes;
 using Reel.Data;
 using Reel.Models;
 using Reel.Simulation.Experiments;
-using Reel.Systems.Staggered;
 using static Reel.Tests.Experiments.Samples;
 
 namespace Reel.Tests.Models;

@@ -1,5 +1,4 @@
 using Reel.Numerics;
-using Reel.Simulation;
 using Reel.Stepping;
 using Reel.Systems.Grids;
 

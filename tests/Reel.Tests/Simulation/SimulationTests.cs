@@ -1,4 +1,3 @@
-using Reel.Simulation;
 using Reel.Stepping;
 using Reel.Systems;
 using Reel.Systems.Grids;

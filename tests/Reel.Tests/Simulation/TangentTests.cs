@@ -3,7 +3,6 @@ using Reel.Methods;
 using Reel.Methods.Trajectory;
 using Reel.Passes;
 using Reel.Sensitivity;
-using Reel.Simulation;
 using Reel.Stepping;
 using Reel.Systems;
 using Reel.Systems.Grids;

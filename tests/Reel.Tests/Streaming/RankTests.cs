@@ -49,7 +49,7 @@ public sealed class RankTests
         static long Reduced(int cells, int frames)
         {
             (EulerRun run, long count) = (new(Nested, EulerRun.Line(cells), frames, 0.002), 0);
-            using Learner learner = new(new Setup(Nested, run.Grid, Feed.Periodic(), Extent.Whole(run.Grid), default, values => count += values.Length));
+            using Learner learner = new(new StreamSetup(Nested, run.Grid, Feed.Periodic(), Extent.Whole(run.Grid), default, values => count += values.Length));
             learner.Push(run);
             count = 0;
             learner.Fit();
@@ -70,7 +70,7 @@ public sealed class RankTests
         Assert.All(OnRanks(2, (rank, reduce) =>
         {
             Extent own = new(new(0, 0, 48 * rank), new(1, 1, fault == "gap" ? 47 : 48));
-            using Learner learner = new(new Setup(fault == "start" ? Nested.Set("a", rank) : Nested, run.Grid, Feed.Periodic(), own, new(0, 0, 2), reduce));
+            using Learner learner = new(new StreamSetup(fault == "start" ? Nested.Set("a", rank) : Nested, run.Grid, Feed.Periodic(), own, new(0, 0, 2), reduce));
             return Assert.Throws<ReelException>(() =>
             {
                 learner.Push(run, 0, fault == "frames" ? 19 + rank : 20);
@@ -96,7 +96,7 @@ public sealed class RankTests
         double[] errors = OnRanks(2, (rank, reduce) =>
         {
             Extent own = new(new(0, 0, 48 * rank), new(1, 1, 48));
-            using Learner learner = new(new Setup(Nested, run.Grid, Feed.Periodic(Method.Auto), own, new(0, 0, 2), reduce));
+            using Learner learner = new(new StreamSetup(Nested, run.Grid, Feed.Periodic(Method.Auto), own, new(0, 0, 2), reduce));
             for (int frame = 0; frame < 70; frame++)
             {
                 bool forgets = rank == 1 && frame == lost;
@@ -133,7 +133,7 @@ public sealed class RankTests
         };
         FitOptions options = new() { Method = method, SpaceOrder = 2, TimeDifference = TimeDifference.Forward, Threads = 1 };
         using Learner learner =
-            new(new Setup(model, grid, options, new(new(start, 512, start), new(Side, Side, Side)), new(1, 1, 1), reduce));
+            new(new StreamSetup(model, grid, options, new(new(start, 512, start), new(Side, Side, Side)), new(1, 1, 1), reduce));
         for (int n = 0; n < 14; n++)
         {
             double Value(int cell)
@@ -151,13 +151,13 @@ public sealed class RankTests
         Assert.Equal(0.25, fit["D"].Value, 1e-7);
         Assert.Equal(1e-4, fit["s"].Value, 1e-10);
         Assert.Equal(grid.Axes, fit.Grid.Axes);
-        Assert.Contains("the block is past", Assert.Throws<ReelException>(() => new Setup(model, grid, options, Extent.Whole(grid), default, reduce)).Message);
+        Assert.Contains("the block is past", Assert.Throws<ReelException>(() => new StreamSetup(model, grid, options, Extent.Whole(grid), default, reduce)).Message);
     }
 
     [Fact]
     public void Too_few_ghost_layers_are_refused() => Assert.Contains(
         "reach 2 cells, but the block has 1 ghost",
-        Assert.Throws<ReelException>(() => new Setup(Nested, EulerRun.Line(), Feed.Periodic(), new(default, new(1, 1, 48)), new(0, 0, 1), null)).Message);
+        Assert.Throws<ReelException>(() => new StreamSetup(Nested, EulerRun.Line(), Feed.Periodic(), new(default, new(1, 1, 48)), new(0, 0, 1), null)).Message);
 
     internal static FitResult[] Fit(EulerRun run, FitOptions options, int[] cuts, int ghosts)
     {
@@ -167,7 +167,7 @@ public sealed class RankTests
             Triple at = new(rank / (parts.B * parts.C), rank / parts.C % parts.B, rank % parts.C);
             Triple Corner(int step) => Triple.Of(place => (at[place] + step) * size[place] / parts[place]);
             Extent own = new(Corner(0), Corner(1) - Corner(0));
-            using Learner learner = new(new Setup(Feed.Guess(run.Model), run.Grid, options, own, Triple.ByAxis(run.Grid.Rank, _ => ghosts), reduce));
+            using Learner learner = new(new StreamSetup(Feed.Guess(run.Model), run.Grid, options, own, Triple.ByAxis(run.Grid.Rank, _ => ghosts), reduce));
             learner.Push(run);
             return learner.Fit();
         });

@@ -50,14 +50,14 @@ internal sealed class SampleMethod : DifferenceMethod
             if (asked is not null || (solution.Converged && spread <= 1))
             {
                 problem.Diagnostics.Note(
-                    "sampling",
+                    "sample",
                     $"sampled {Spelling.Percent(share)} of the cells; a fit to half of them leaves "
                     + $"{Solution.Spell(heldOut)} of the rates unexplained on the other half");
                 return solution;
             }
         }
 
-        problem.Diagnostics.Note("sampling", "no small sample gave a stable result, so every cell was used");
+        problem.Diagnostics.Note("sample", "no small sample gave a stable result, so every cell was used");
         return pilot.Solve(new ExactSketcher(pilot.Job)).OrThrow();
     }
 

@@ -27,7 +27,7 @@ internal static class CoarseInputs
         Trace other = restored.Run(trace.Values, carried.Contains, problem.Parallelism, mostWork: Budget.WorkNear(trace.Work));
         if (other.Failure is not null)
         {
-            problem.Diagnostics.Warn("coarse_input", "the error bars leave out what the inputs do between their rows; log them more often");
+            problem.Diagnostics.Warn("input_rows", "the error bars leave out what the inputs do between their rows; log them more often");
             return null;
         }
 

@@ -23,7 +23,8 @@ internal sealed record InheritedNoise(double[][] Draws, double[]? Bias, bool Fai
     /// <param name="original">The result without more noise.</param>
     /// <param name="result">The result of another simulator; null if that fails. Several threads call it.</param>
     public static InheritedNoise Measure(
-        ExperimentProblem problem, Predictor plain, double[] noise, int pairs, double[] original, Func<Predictor, Parallelism, double[]?> result)
+        ExperimentProblem problem,
+            Predictor plain, double[] noise, int pairs, double[] original, Func<Predictor, Parallelism, double[]?> result)
     {
         double[]?[] results = new double[2 * pairs][];
         WorkerPool.For(results.Length, problem.Parallelism.Threads, (_, replica) =>

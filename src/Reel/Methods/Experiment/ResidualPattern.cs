@@ -1,5 +1,4 @@
 using MathNet.Numerics.Distributions;
-using Reel.Simulation.Experiments;
 using Reel.Systems.Staggered;
 
 namespace Reel.Methods.Experiments;

@@ -1,6 +1,5 @@
 using MathNet.Numerics.Distributions;
 using Reel.Inference;
-using Reel.Simulation.Experiments;
 using Reel.Systems.Staggered;
 
 namespace Reel.Methods.Experiments;

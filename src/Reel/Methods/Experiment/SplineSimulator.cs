@@ -45,7 +45,8 @@ internal sealed record SplineSimulator(ExperimentProblem Problem)
 
     public SplineSimulation Run(ParameterVector vector, Predictor predictor, Parallelism? parallelism = null)
     {
-        Trace trace = predictor.Run(vector.VariableValues, _ => false, parallelism ?? Problem.Parallelism, Until, MostWork(predictor.Resolutions));
+        Trace trace = predictor.Run(vector.VariableValues, _ => false, parallelism
+            ?? Problem.Parallelism, Until, MostWork(predictor.Resolutions));
         return new(vector, predictor, trace, trace.Failure is null ? predictor.Predictions(trace) : null);
     }
 
@@ -61,7 +62,8 @@ internal sealed record SplineSimulator(ExperimentProblem Problem)
         {
             HashSet<int> carried = [.. groups[group].Select(vector.Variable)];
             parts[group] = At(vector, mesh, groups[group])
-                .Run(vector.VariableValues, carried.Contains, Problem.Parallelism.Shared(groups.Length), Until, Directions * MostWork(mesh));
+                .Run(vector.VariableValues, carried.Contains, Problem.Parallelism.Shared(
+                    groups.Length), Until, Directions * MostWork(mesh));
         });
 
         Readings Joined(int run, int set) => new([.. parts[0].Readings[run][set].Columns.Select((first, reading) =>

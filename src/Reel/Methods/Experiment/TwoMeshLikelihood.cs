@@ -307,6 +307,8 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
         static double[] Joined(double[][] sets) => [.. sets.SelectMany(set => set)];
         bool IsTame(double[][] predicted) => problem.Loss(Errors(predicted, centre), problem.Spreads) < problem.Counts.Sum();
         inherited = InheritedNoise.Measure(problem, plain.Predictor, white, Pairs, Joined(centre), (predictor, parallelism) =>
-            simulator.Run(search.Vector, predictor, parallelism).Predictions is { } predicted && IsTame(predicted) ? Joined(predicted) : null);
+            simulator.Run(search.Vector, predictor, parallelism).Predictions is { } predicted && IsTame(predicted)
+                ? Joined(predicted)
+                : null);
     }
 }

@@ -3,7 +3,6 @@ using Reel.Interop;
 using Reel.Kernels;
 using Reel.Models;
 using Reel.Passes;
-using Reel.Systems.Grids;
 
 namespace Reel.Methods.Projections;
 

@@ -1,9 +1,7 @@
 using Reel.Data;
 using Reel.Inference;
 using Reel.Models;
-using Reel.Simulation;
 using Reel.Systems;
-using Reel.Systems.Grids;
 
 namespace Reel.Methods.Trajectory;
 

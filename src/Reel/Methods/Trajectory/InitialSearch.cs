@@ -1,6 +1,5 @@
 using Reel.Inference;
 using Reel.Passes;
-using Reel.Simulation;
 using Reel.Systems;
 using Reel.Systems.Grids;
 

@@ -1,10 +1,8 @@
 using System.Collections.Concurrent;
 using Reel.Inference;
 using Reel.Sensitivity;
-using Reel.Simulation;
 using Reel.Stepping;
 using Reel.Systems;
-using Reel.Systems.Grids;
 
 namespace Reel.Methods.Trajectory;
 

@@ -3,7 +3,6 @@ using Reel.Inference;
 using Reel.Models;
 using Reel.Numerics;
 using Reel.Passes;
-using Reel.Simulation;
 using Reel.Systems;
 using Reel.Systems.Grids;
 

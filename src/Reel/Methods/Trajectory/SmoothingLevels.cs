@@ -55,7 +55,9 @@ internal sealed class SmoothingLevels(Grid grid, Boundary[] boundaries)
 
         // Each free end keeps about one wave more.
         double KeptAlong(Axis axis, Boundary kind) =>
-            kind is Boundary.Periodic or Boundary.NoFlux ? Math.Max(own, 1.0 / axis.Count) : Math.Min(1, own + (2 * (1 - own) / axis.Count));
+            kind is Boundary.Periodic or Boundary.NoFlux
+                ? Math.Max(own, 1.0 / axis.Count)
+                : Math.Min(1, own + (2 * (1 - own) / axis.Count));
         return (new(grid, boundaries, Order, penalty), grid.Axes.Zip(boundaries, KeptAlong).Aggregate((a, b) => a * b));
     });
 }

@@ -1,7 +1,6 @@
 using Reel.Data;
 using Reel.Inference;
 using Reel.Sensitivity;
-using Reel.Simulation;
 using Reel.Systems;
 using Reel.Systems.Grids;
 

@@ -2,7 +2,6 @@ using System.Numerics.Tensors;
 using Reel.Data;
 using Reel.Inference;
 using Reel.Numerics;
-using Reel.Simulation;
 using Reel.Systems.Grids;
 
 namespace Reel.Methods.Weak;

@@ -74,7 +74,8 @@ internal sealed class WeakTrials
         static Attempt<WeakTrial> Better(Attempt<WeakTrial> a, Attempt<WeakTrial> b) =>
             a.IsRejected || b.Value?.Misfit < a.Value.Misfit ? b : a;
         Attempt<WeakTrial> best = Multistart
-            .Run(Starts(), split => Solve(settings, split, split.Expansion.Centre, Passes), found => found.Aggregate(Better).Value is { FitsWell: true })
+            .Run(Starts(), split => Solve(settings, split, split.Expansion.Centre, Passes), found => found.Aggregate(Better)
+                .Value is { FitsWell: true })
             .Aggregate(Better);
 
         // The covariance needs the values, which a single pass did not have.

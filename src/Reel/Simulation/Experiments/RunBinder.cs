@@ -1,7 +1,6 @@
 using Reel.Data;
 using Reel.Models;
 using Reel.Systems;
-using Reel.Systems.Grids;
 using Reel.Systems.Staggered;
 
 namespace Reel.Simulation.Experiments;

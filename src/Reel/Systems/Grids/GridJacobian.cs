@@ -1,6 +1,5 @@
 using System.Numerics.Tensors;
 using Reel.Numerics;
-using Reel.Systems;
 
 namespace Reel.Systems.Grids;
 

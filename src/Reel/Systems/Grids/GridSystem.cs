@@ -1,6 +1,5 @@
 using Reel.Data;
 using Reel.Numerics;
-using Reel.Systems;
 
 namespace Reel.Systems.Grids;
 
@@ -47,7 +46,8 @@ internal sealed class GridSystem : ISystem, IDisposable
         this.run = run;
         if (run is not null && Driven.Length > 0)
         {
-            edges = [.. run.Sources.Take(dynamics.Fields).Select(source => new FrameInterpolator(source, run.Times, grid.Cells, Driven, edgePoints))];
+            edges = [.. run.Sources.Take(dynamics.Fields)
+                .Select(source => new FrameInterpolator(source, run.Times, grid.Cells, Driven, edgePoints))];
         }
     }
 
@@ -195,7 +195,8 @@ internal sealed class GridSystem : ISystem, IDisposable
 
     private static Forcing Recorded(Run run, int fields, int cells)
     {
-        FrameInterpolator[] tracks = [.. run.Sources.Skip(fields).Select(source => new FrameInterpolator(source, run.Times, cells, null, InputPoints))];
+        FrameInterpolator[] tracks =
+            [.. run.Sources.Skip(fields).Select(source => new FrameInterpolator(source, run.Times, cells, null, InputPoints))];
         double last = double.NaN;
         return (time, _, inputs) =>
         {

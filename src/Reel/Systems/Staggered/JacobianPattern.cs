@@ -1,5 +1,3 @@
-using Reel.Numerics;
-
 namespace Reel.Systems.Staggered;
 
 /// <summary>Finds where the Jacobian of a <see cref="MeshProgram"/> can be other than zero.</summary>

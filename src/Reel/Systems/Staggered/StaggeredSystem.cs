@@ -1,6 +1,5 @@
 using Reel.Models;
 using Reel.Numerics;
-using Reel.Systems;
 
 namespace Reel.Systems.Staggered;
 

@@ -3,7 +3,6 @@ using Reel.Data;
 using Reel.Inference;
 using Reel.Kernels;
 using Reel.Models;
-using Reel.Numerics;
 using Reel.Passes;
 
 namespace Reel.Methods.Weak.Functions;
