@@ -1,3 +1,4 @@
+using System.Buffers;
 using System.Globalization;
 using System.Text.RegularExpressions;
 using Reel.Formats.Arrays;
@@ -10,6 +11,9 @@ namespace Reel.Formats.Tables;
 /// </summary>
 internal sealed partial class NumberMarks(int columns)
 {
+    /// <summary>What may stand between groups of three digits.</summary>
+    private static readonly SearchValues<char> Gaps = SearchValues.Create(".,'’ \u00A0\u202F\u2009");
+
     private const string Marks = ".,";
     private const string Cure = "save it with decimal points and no thousands separators";
 
@@ -94,7 +98,7 @@ internal sealed partial class NumberMarks(int columns)
         string.Create(CultureInfo.InvariantCulture, $"'{cell[..Math.Min(40, cell.Length)]}' in line {line}");
 
     private static string Ungrouped(ReadOnlySpan<char> cell) =>
-        cell.ToString().Replace(cell[cell.IndexOfAny(".,'’ \u00A0\u202F\u2009")].ToString(), "", StringComparison.Ordinal);
+        cell.ToString().Replace(cell[cell.IndexOfAny(Gaps)].ToString(), "", StringComparison.Ordinal);
 
     [GeneratedRegex(@"^[-+\u2212]?[1-9][0-9]{0,2}(?<gap>[.,'’ \u00A0\u202F\u2009])[0-9]{3}(\k<gap>[0-9]{3})*((?!\k<gap>)[.,][0-9]+)?$")]
     private static partial Regex Grouped();

@@ -108,7 +108,7 @@ public sealed class InferenceTests
             Assert.Throws<ReelException>(() => Export(Model.Parse(text), fit.Grid, [Boundary.Open], options)).Message;
 
         Assert.Contains("positive time step", Refusal(new() { Graph = OnnxGraph.Step }));
-        Assert.Contains("--graph step", Refusal(new() { TimeStep = 1 }));
+        Assert.Contains("TimeStep and Scheme are for OnnxOptions.Graph", Refusal(new() { TimeStep = 1 }));
         Assert.Contains("euler or rk4", Refusal(new() { Graph = OnnxGraph.Step, TimeStep = 1, Scheme = TimeScheme.Stiff }));
         Assert.Contains("no arrays to batch", Refusal(new() { Graph = OnnxGraph.Parameters, Batch = true }));
         Assert.Contains("1e-50, which float32", RefusalOf("field u\ndt(u) = 1e-50*u", new() { Precision = OnnxPrecision.Float32 }));
