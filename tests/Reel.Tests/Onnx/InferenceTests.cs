@@ -109,7 +109,7 @@ public sealed class InferenceTests
 
         Assert.Contains("positive time step", Refusal(new() { Graph = OnnxGraph.Step }));
         Assert.Contains("TimeStep and Scheme are for OnnxOptions.Graph", Refusal(new() { TimeStep = 1 }));
-        Assert.Contains("euler or rk4", Refusal(new() { Graph = OnnxGraph.Step, TimeStep = 1, Scheme = TimeScheme.Stiff }));
+        Assert.Contains("RungeKutta4", Refusal(new() { Graph = OnnxGraph.Step, TimeStep = 1, Scheme = TimeScheme.Stiff }));
         Assert.Contains("no arrays to batch", Refusal(new() { Graph = OnnxGraph.Parameters, Batch = true }));
         Assert.Contains("1e-50, which float32", RefusalOf("field u\ndt(u) = 1e-50*u", new() { Precision = OnnxPrecision.Float32 }));
         Assert.Contains("'theta'", RefusalOf("field theta\nparam a = 1\ndt(theta) = a", new() { Theta = true }));
