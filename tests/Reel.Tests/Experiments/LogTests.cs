@@ -12,6 +12,8 @@ public class LogTests
 
     private static readonly double[] Seconds = Between(0, 40, 41);
 
+    private static readonly double[] Pulse = [.. Seconds.Select(t => t is > 10 and <= 20 ? 1.0 : 0)];
+
     [Theory]
     [InlineData(" held", 10, 20, "mean(q) + R*I")]
     [InlineData(" averaged", 11, 21, "mean(q) + R*I")]
@@ -41,14 +43,27 @@ public class LogTests
     [InlineData(3, false)]
     public void A_jump_between_rows_is_warned_of_where_the_samples_can_tell(double noise, bool warns)
     {
-        Diagnostics diagnostics =
-            Bind($"{Cell}; observe V = mean(q)", Log(Seconds, [.. Seconds.Select(t => t is > 10 and <= 20 ? 1.0 : 0)], noise));
-        Assert.Equal(warns, diagnostics.Warnings.Any(text => text.Contains("'input I held'") && text.Contains("'input I averaged'")));
+        FitResult fit = Parse($"{Cell}; observe V = mean(q) + R*I").Fit(Log(Seconds, Pulse, noise));
+        Assert.Equal(warns, fit.Warnings.Any(text => text.Contains("'input I held'") && text.Contains("'input I averaged'")));
+    }
+
+    /// <summary>Moving the jump by half a row adds k·I/2 to the charge, which an unknown resistance takes up exactly.</summary>
+    [Theory]
+    [InlineData("mean(q) + R*I", true)]
+    [InlineData("mean(q) + 3*I + R*t", false)]
+    public void A_true_ramp_is_warned_of_only_if_the_samples_cannot_confirm_it(string observed, bool warns)
+    {
+        double Charge(int row) => Pulse[..row].Sum() + (Pulse[row] / 2);
+        Measurement voltage = new("V", [.. Pulse.Select((now, row) => (0.5 * Charge(row)) + (3 * now))], Seconds, [], false);
+        FitResult fit = Parse($"{Cell}; observe V = {observed}").Fit(Of(Noisy(voltage, 1e-4, 1), new("I", Pulse, Seconds, [], false)));
+        Assert.Equal(warns, fit.Warnings.Any(text => text.Contains("jumps")));
     }
 
     [Fact]
     public void A_smooth_input_is_not_taken_for_a_switched_one() =>
-        Assert.Empty(Bind($"{Cell}; observe V = mean(q)", Log(Seconds, [.. Seconds.Select(t => Math.Sin(t / 2))])).Warnings);
+        Assert.DoesNotContain(
+            Parse($"{Cell}; observe V = mean(q) + R*I").Fit(Log(Seconds, [.. Seconds.Select(t => Math.Sin(t / 2))])).Warnings,
+            text => text.Contains("jumps"));
 
     [Fact]
     public void A_schedule_keeps_its_first_value_before_it_begins_and_its_last_after_it_ends()
@@ -123,13 +138,6 @@ public class LogTests
         Measurement voltage =
             new("V", [.. times.Zip(current, (t, now) => (0.5 * Math.Clamp(t - 10, 0, 10)) + (3 * now))], times, [], false);
         return Of(Noisy(voltage, noise, 1), new("I", current, times, [], false));
-    }
-
-    private static Diagnostics Bind(string text, Samples data)
-    {
-        Diagnostics diagnostics = new();
-        new Reel.Simulation.Experiments.ExperimentSimulation(new(), diagnostics, default).Bind(Parse(text), data);
-        return diagnostics;
     }
 
     private static void AssertCell(FitResult fit)

@@ -14,8 +14,6 @@ internal static class CoarseInputs
     public static double[][]? Change(ExperimentProblem problem, Predictor plain, Trace trace)
     {
         static bool IsCut(Table table) => table.Input is not null && table.CutShare() > 0;
-        static RunModel Restore(RunModel run) =>
-            run with { Tables = [.. run.Tables.Select(table => IsCut(table) ? table.Uncut() : table)] };
         if (!plain.Runs.Any(run => run.Tables.Any(IsCut)))
         {
             return null;
@@ -23,7 +21,7 @@ internal static class CoarseInputs
 
         // The same tangents give the same steps, so that the solver's own error cancels.
         HashSet<int> carried = [.. trace.Directions.SelectMany(own => own)];
-        Predictor restored = new([.. plain.Runs.Select(Restore)], plain.Resolutions) { Ranges = plain.Ranges };
+        Predictor restored = plain.WithTables(table => IsCut(table) ? table.Uncut() : table);
         Trace other = restored.Run(trace.Values, carried.Contains, problem.Parallelism, mostWork: Budget.WorkNear(trace.Work));
         if (other.Failure is not null)
         {

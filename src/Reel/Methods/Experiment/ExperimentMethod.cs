@@ -59,6 +59,7 @@ internal sealed class ExperimentMethod : IMethod<ExperimentProblem>
         Estimate estimate = found.Conclude(covariance, new(order, TimeDifference.Central2, problem.Bound.Boundaries));
         CheckResiduals(problem, found.Residuals);
         CheckWideBars(problem, estimate);
+        SwitchedInput.Check(problem, found);
         if (found.Inherited.Failed)
         {
             problem.Diagnostics.Warn("noisy_input", "the error bars leave out the noise of the starts and sides that are taken "

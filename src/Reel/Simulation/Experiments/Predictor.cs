@@ -69,6 +69,10 @@ internal sealed class Predictor
     /// <summary>The ranges that errors are measured against from the start, as [run][state].</summary>
     public double[][]? Ranges { get; set; }
 
+    /// <summary>The same runs and meshes, driven by other data.</summary>
+    public Predictor WithTables(Func<Table, Table> change) =>
+        new([.. Runs.Select(run => run with { Tables = [.. run.Tables.Select(change)] })], Resolutions) { Ranges = Ranges };
+
     /// <param name="values">A value for each scalar.</param>
     /// <param name="carried">Tells the scalars whose tangents are wanted.</param>
     /// <param name="parallelism">The threads.</param>

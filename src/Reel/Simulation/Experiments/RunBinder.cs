@@ -147,7 +147,6 @@ internal sealed class RunBinder
 
         CheckInputs(model, system, run);
         WarnOfLateInputs(model);
-        SwitchedInput.Check(model, diagnostics);
         foreach (Table coarse in tables.Where(table => table.Input is not null && table.CutShare() > NoticeableCut))
         {
             diagnostics.Note("input_rows", $"straight lines between the rows of the input '{coarse.Input}' weaken its curves by about "
