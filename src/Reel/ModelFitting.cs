@@ -27,6 +27,11 @@ public static class ModelFitting
     {
         long began = Stopwatch.GetTimestamp();
         (Method method, Grid grid, Estimate estimate) = MethodList.Fit(problem);
+        if (problem.Model.HasTables)
+        {
+            problem.CheckTableRanges(problem.Model.Set(estimate.Values).With(estimate.Functions.Select(function => function.Spline)));
+        }
+
         return FitResult.Of(problem.Model, method, grid, estimate, problem.Diagnostics, began);
     }
 }

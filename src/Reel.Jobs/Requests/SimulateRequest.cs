@@ -68,7 +68,8 @@ internal sealed record SimulateRequest(JobInputs Inputs, SimulationOptions Setti
     {
         SimulationOptions options = Settings.For(fit, front) with { Scheme = Settings.Scheme ?? fit?.SimulationOptions.Scheme };
         options.CheckOrdinary(model);
-        if (Inputs.Data.Count > 0 == Size is not null)
+        bool hasData = Inputs.Data.Count > 0;
+        if (Size is null ? !hasData : hasData && !model.HasTables)
         {
             throw new ReelException($"give either {OptionName.From} or {OptionName.Size}, as in {OptionName.Size.Is("100x100")}");
         }
@@ -80,9 +81,11 @@ internal sealed record SimulateRequest(JobInputs Inputs, SimulationOptions Setti
         }
 
         Simulator simulator = new(options, diagnostics, front.Cancellation);
-        using Dataset? data = Size is null ? Inputs.OpenData() : null;
+        using Dataset? data = hasData ? Inputs.OpenData() : null;
         using IFrameSink sink = CreateSink(Output);
-        return data is null ? simulator.Run(model, GridOf(Size!, fit), sink) : simulator.Run(model, data, sink);
+        return Size is null
+            ? simulator.Run(model, data!, sink)
+            : simulator.Run(data is null ? model : model.WithTables(data), GridOf(Size, fit), sink);
     }
 
     /// <summary>Steps come from the spacing that was given, else from the fit, else are 1.</summary>

@@ -3,6 +3,7 @@ using Reel.Inference;
 using Reel.Kernels;
 using Reel.Models;
 using Reel.Passes;
+using Reel.Simulation.Experiments;
 
 namespace Reel.Methods;
 
@@ -14,6 +15,9 @@ internal interface IProblem
     FitOptions Options { get; }
 
     Diagnostics Diagnostics { get; }
+
+    /// <summary>Warns if the model, with what it has learned, calls a known function beyond the rows of its table.</summary>
+    void CheckTableRanges(Model fitted);
 }
 
 /// <summary>The problem of dense data, which hold every field on a grid.</summary>
@@ -117,6 +121,8 @@ internal sealed class Problem : IProblem
 
     /// <summary>The same data under another model.</summary>
     public Problem With(Model model, Diagnostics diagnostics) => new(model, Job with { Diagnostics = diagnostics }, Options);
+
+    public void CheckTableRanges(Model fitted) => TableRange.Check(fitted, Job.Data, Job.Discretisation.Boundaries, Diagnostics);
 
     /// <summary>
     /// The same, on smoothly spaced points where noise needs that. Values between cells would blur a <c>where</c>.

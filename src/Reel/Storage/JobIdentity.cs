@@ -32,7 +32,7 @@ internal sealed record JobIdentity(IReadOnlyDictionary<string, string> Facts)
             $"{axis.Count} cells of {Spelling.Number(axis.Spacing, 15)} from {Spelling.Number(axis.Origin, 15)}";
         return new(new Dictionary<string, string>(
         [
-            new("model", $"the text with hash {HashOf(model.Text):x16}"),
+            new("model", $"the text with hash {HashOf(model.Definition):x16}"),
             .. model.System.Scalars.Select(scalar => Fact(scalar, $"started at {Spelling.Number(scalar.Value, 17)}")),
             new("grid", string.Join(" by ", grid.Axes.Select(Spell)) + grid.SpellPoints()),
             new("--boundary", string.Join(',', boundaries.Select(Spelling.Word))),

@@ -28,7 +28,7 @@ internal sealed class Journal : IJournal
             bound.Scalars.Select(scalar => $"{scalar.Name} {scalar.Learned} {Spelling.Number(scalar.Value, 17)}");
         identity = new(new Dictionary<string, string>
         {
-            ["model"] = $"the text with hash {JobIdentity.HashOf(bound.Model.Text):x16}",
+            ["model"] = $"the text with hash {JobIdentity.HashOf(bound.Model.Definition):x16}",
             ["list of starting and held values"] = $"the one with hash {JobIdentity.HashOf(string.Join(',', values)):x16}",
             ["data's hash"] = $"{HashOf(bound):x16}",
             ["--boundary"] = string.Join(',', bound.Boundaries.Select(Spelling.Word)),

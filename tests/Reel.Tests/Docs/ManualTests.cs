@@ -83,7 +83,7 @@ public partial class ManualTests
             string target = Path.Combine(Root, link.Groups[1].Length == 0 ? page : Path.Combine(Path.GetDirectoryName(page)!, link.Groups[1].Value));
             Assert.True(Path.Exists(target), link.Value);
             Assert.True(!link.Groups[2].Success || File.ReadLines(target).Any(line => line.StartsWith('#')
-                && line.TrimStart('#', ' ').Replace(' ', '-').Equals(link.Groups[2].Value, StringComparison.OrdinalIgnoreCase)), link.Value);
+                && line.TrimStart('#', ' ').Replace(",", "").Replace(' ', '-').Equals(link.Groups[2].Value, StringComparison.OrdinalIgnoreCase)), link.Value);
         }
     }
 

@@ -1,7 +1,6 @@
 using System.Text.Json.Nodes;
 using Reel.Data;
 using Reel.Models;
-using Reel.Simulation.Experiments;
 using static Reel.Tests.Experiments.Samples;
 
 namespace Reel.Tests.Models;
@@ -125,10 +124,7 @@ public class KnownFunctionTests
     public void Dense_data_that_leave_the_table_are_noticed(double end, string where, bool warns)
     {
         using Dataset data = Dataset.FromArrays([.. Frames(), .. Table(end)]);
-        Diagnostics diagnostics = new();
-        Observations bound = Observations.Bind(Model.Parse(Growth + where), data, default, Boundary.Open, diagnostics);
-        TableRange.Check(bound.Model, bound.Data, bound.Boundaries, diagnostics);
-        Assert.Equal(warns, diagnostics.All.Any(each => each.Code == "function_range"));
+        Assert.Equal(warns, Model.Parse(Growth + where).Fit(data).Warnings.Any(text => text.Contains("the table of f(s)")));
     }
 
     [Theory]
@@ -137,10 +133,8 @@ public class KnownFunctionTests
     public void An_experiment_that_leaves_the_table_is_noticed(double end, bool warns)
     {
         using Dataset data = Dataset.FromArrays([.. Frames(), .. Table(end)]);
-        Diagnostics diagnostics = new();
-        BoundExperiment bound = new ExperimentSimulation(new(), new(), default).Bind(Model.Parse(Growth + "domain x in [-2, 1]"), data);
-        TableRange.Check(bound.Model.Set("r", 0.7), bound, new(1, default), diagnostics);
-        Assert.Equal(warns, diagnostics.All.Any(each => each.Code == "function_range"));
+        FitResult fit = Model.Parse(Growth + "domain x in [-2, 1]").Fit(data);
+        Assert.Equal(warns, fit.Warnings.Any(text => text.Contains("the table of f(s)")));
     }
 
     [Fact]

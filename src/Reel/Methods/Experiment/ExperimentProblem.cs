@@ -180,6 +180,8 @@ internal sealed class ExperimentProblem : IProblem
     /// <summary>True if all samples' tangents fit in memory, given the number of each run's.</summary>
     public bool CanHoldTangents(Func<int, int> directions) => Tangents(directions) <= MostTangents;
 
+    public void CheckTableRanges(Model fitted) => TableRange.Check(fitted, Bound, Parallelism, Diagnostics);
+
     public Comparison NewComparison() => new(Bound.Runs, Unknowns);
 
     /// <summary>The error for a simulation <paramref name="from"/> some values that had a failure, or gave no numbers.</summary>
