@@ -11,6 +11,9 @@ internal sealed class Cholesky
     /// <summary>A pivot below this share of its diagonal entry is rounding.</summary>
     public const double Rounding = 1e-14;
 
+    /// <summary>From this length on, rows are worth a <see cref="Panel"/>.</summary>
+    private const int LongRow = 3 * Panel.Width;
+
     /// <summary>The rows of L, each from its first entry to just before the diagonal.</summary>
     private readonly double[][] lower;
 
@@ -24,16 +27,23 @@ internal sealed class Cholesky
     {
         (lower, reciprocals) = (new double[matrix.Size][], new double[matrix.Size]);
         List<int> dependent = [];
+        bool[] isHeld = new bool[matrix.Size];
         for (int i = 0; i < matrix.Size; i++)
         {
-            if (held?.Invoke(i) == true)
+            isHeld[i] = held?.Invoke(i) == true;
+            lower[i] = isHeld[i] ? [] : matrix.Row(i)[..^1].ToArray();
+        }
+
+        for (int i = 0, solved = 0; i < matrix.Size; i++)
+        {
+            solved = i % Panel.Width == 0 && SolvePanel(i) ? i : solved;
+            if (isHeld[i])
             {
-                lower[i] = [];
                 continue;
             }
 
-            double[] row = lower[i] = matrix.Row(i)[..^1].ToArray();
-            Forward(row, i - row.Length);
+            double[] row = lower[i];
+            Forward(row, i - row.Length, i - solved < Panel.Width ? solved : 0);
             double pivot = matrix[i, i] - TensorPrimitives.SumOfSquares<double>(row);
             if (pivot > tolerance * matrix[i, i] && double.IsNormal(pivot))
             {
@@ -91,6 +101,11 @@ internal sealed class Cholesky
     public double[] Inverse()
     {
         int size = lower.Length;
+        if (size >= LongRow)
+        {
+            return InverseByPanels();
+        }
+
         double[] inverse = new double[size * size];
         for (int i = 0; i < size; i++)
         {
@@ -107,10 +122,91 @@ internal sealed class Cholesky
         return inverse;
     }
 
-    /// <summary>Solves with L in place. <paramref name="x"/> begins at row <paramref name="first"/>; earlier rows are 0.</summary>
-    private void Forward(Span<double> x, int first)
+    /// <summary>If the rows from <paramref name="start"/> are long, finds their entries in all earlier columns together.</summary>
+    private bool SolvePanel(int start)
     {
-        for (int k = 0; k < x.Length; k++)
+        Span<double[]> rows = lower.AsSpan(start, Math.Min(Panel.Width, lower.Length - start));
+        int first = start;
+        for (int k = 0; k < rows.Length; k++)
+        {
+            if (rows[k].Length < LongRow)
+            {
+                return false;
+            }
+
+            first = Math.Min(first, start + k - rows[k].Length);
+        }
+
+        Panel panel = new(first, start);
+        for (int k = 0; k < rows.Length; k++)
+        {
+            panel.Write(k, start + k - rows[k].Length, rows[k].AsSpan(..^k));
+        }
+
+        Forward(panel);
+        for (int k = 0; k < rows.Length; k++)
+        {
+            panel.Read(k, start + k - rows[k].Length, rows[k].AsSpan(..^k));
+        }
+
+        return true;
+    }
+
+    private double[] InverseByPanels()
+    {
+        // The columns of L, each from just below the diagonal to its last entry.
+        int size = lower.Length;
+        double[][] columns = new double[size][];
+        for (int i = size - 1; i >= 0; i--)
+        {
+            columns[i] ??= [];
+            for (int k = 0, j = i - lower[i].Length; j < i; j++, k++)
+            {
+                (columns[j] ??= new double[i - j])[i - j - 1] = lower[i][k];
+            }
+        }
+
+        double[] inverse = GC.AllocateUninitializedArray<double>(size * size);
+        for (int start = 0; start < size; start += Panel.Width)
+        {
+            (Panel panel, int count) = (new(start, size), Math.Min(Panel.Width, size - start));
+            for (int k = 0; k < count; k++)
+            {
+                panel.Write(k, start + k, [1]);
+            }
+
+            Forward(panel);
+            for (int i = size - 1; i >= start; i--)
+            {
+                panel.Eliminate(i, columns[i], i + 1, reciprocals[i]);
+                panel.Row(i)[..count].CopyTo(inverse.AsSpan((i * size) + start));
+            }
+
+            for (int k = 0, i = start; k < count; k++, i++)
+            {
+                panel.Read(k, i, inverse.AsSpan((i * size) + i, size - i));
+            }
+        }
+
+        return inverse;
+    }
+
+    private void Forward(Panel panel)
+    {
+        for (int i = panel.First; i < panel.End; i++)
+        {
+            int shared = Math.Min(i - panel.First, lower[i].Length);
+            panel.Eliminate(i, lower[i].AsSpan(^shared), i - shared, reciprocals[i]);
+        }
+    }
+
+    /// <summary>Solves with L in place.</summary>
+    /// <param name="x">It begins at row <paramref name="first"/>.</param>
+    /// <param name="first">Earlier rows are 0.</param>
+    /// <param name="solved">Earlier rows have been solved for already.</param>
+    private void Forward(Span<double> x, int first, int solved = 0)
+    {
+        for (int k = Math.Max(0, solved - first); k < x.Length; k++)
         {
             double[] row = lower[first + k];
             int shared = Math.Min(k, row.Length);

@@ -11,6 +11,7 @@ public class CholeskyTests
     [InlineData(1)]
     [InlineData(2)]
     [InlineData(37)]
+    [InlineData(70)]
     public void The_second_difference_has_its_known_inverse_and_determinant(int size)
     {
         double[] matrix = Matrix(size, (i, j) => i == j ? 2 : Math.Abs(i - j) == 1 ? -1 : 0);
@@ -19,6 +20,24 @@ public class CholeskyTests
         Assert.Equal(Math.Log(size + 1), factors.LogDeterminant, 1e-12);
         AssertClose(inverse, factors.Inverse());
         AssertClose(inverse, new PivotedCholesky(matrix, size).Inverse());
+    }
+
+    /// <summary>Long rows are solved in panels. A held row interrupts those, and a repeated one lies within one.</summary>
+    [Theory]
+    [InlineData(150)]
+    [InlineData(55)]
+    public void Long_rows_give_the_inverse_of_the_rows_that_are_kept(int band)
+    {
+        const int Size = 150, Held = 100, Repeated = 135;
+        int Source(int i) => i == Repeated ? i - 1 : i;
+        double Entry(int i, int j) => i == j ? Size : i - j > band - (i % 5) ? 0 : Hashing.Uniform(Hashing.Key(1, i, j)) - 0.5;
+        double[] matrix = Matrix(Size, (i, j) => Entry(Math.Max(Source(i), Source(j)), Math.Min(Source(i), Source(j))));
+        double[] x = Normals(Size, 2);
+        x[Held] = x[Repeated] = 0;
+        Cholesky factors = new(matrix, Size, row => row == Held);
+        Assert.Equal([Repeated], factors.Dependent);
+        AssertClose(x, factors.Solve(Dense.Multiply(matrix, x)));
+        AssertClose(x, Dense.Multiply(factors.Inverse(), Dense.Multiply(matrix, x)));
     }
 
     [Fact]
