@@ -4,8 +4,14 @@ const string CommandProject = "src/Reel.Cli/Reel.Cli.csproj";
 string[] numericalLibraries = ["libfftw3-double3", "libopenblas0-pthread"];
 
 Task("numerical-libraries")
-    .Description("Installs FFTW and OpenBLAS, which Reel loads at run time.")
-    .Does(() => NeedPackages(numericalLibraries));
+    .Description("Installs FFTW, OpenBLAS and SuiteSparse's UMFPACK, which Reel loads at run time.")
+    .Does(() =>
+{
+    NeedPackages(numericalLibraries);
+
+    // Later releases of Debian call it libumfpack6, and a name that apt does not know must not keep the others out.
+    NeedPackages("libumfpack5");
+});
 
 Task("command")
     .Description("Builds artifacts/bin/reel.")

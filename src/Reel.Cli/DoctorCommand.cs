@@ -12,14 +12,14 @@ using Reel.Kernels;
 
 namespace Reel.Cli;
 
-/// <summary><c>reel doctor</c>: the FFT, BLAS, SIMD and kernel path in use.</summary>
+/// <summary><c>reel doctor</c>: the FFT, BLAS, sparse solver, SIMD and kernel path in use.</summary>
 internal static class DoctorCommand
 {
     public static Command Create()
     {
         var json = new Option<bool>("--json") { Description = "Print JSON." };
         var command =
-            new Command("doctor", "Show the FFT library, the BLAS, the vector instructions and the kernel in use.") { json };
+            new Command("doctor", "Show the numerical libraries, the vector instructions and the kernel in use.") { json };
         command.SetAction(parsed =>
         {
             var (facts, warnings) = Examine(Fft.Default, Blas.Default);
@@ -39,13 +39,14 @@ internal static class DoctorCommand
             ("version", typeof(Fft).Assembly.GetName().Version!.ToString(3)),
             ("fft", fft.Name),
             ("blas", blas.Name),
+            ("sparse", SparseLibrary.Default?.Name ?? "managed"),
             ("simd", Simd()),
             ("kernel", KernelChoice.Default.Name),
             ("threads", Environment.ProcessorCount),
             ("runtime", $"{RuntimeInformation.FrameworkDescription}, {(RuntimeFeature.IsDynamicCodeCompiled ? "JIT" : "NativeAOT")}"),
             ("platform", RuntimeInformation.RuntimeIdentifier),
         ];
-        return (facts, [.. new[] { fft.Shortfall, blas.Shortfall }.OfType<string>()]);
+        return (facts, [.. new[] { fft.Shortfall, blas.Shortfall, SparseLibrary.Shortfall }.OfType<string>()]);
     }
 
     private static string Simd() => Vector<byte>.Count switch

@@ -24,9 +24,10 @@ internal sealed class BoundFit : Shard, IDisposable
     {
         (this.job, this.cancellation) = (job, cancellation);
         Model model = job.Model;
-        if (job.Checkpoint is not null && model.System.Functions.FirstOrDefault(function => function.Learned) is { } learned)
+        if (job.Checkpoint is not null && !model.IsExperiment && model.System.Functions.FirstOrDefault(each => each.Learned) is { } learned)
         {
-            throw learned.Place.Error($"a checkpoint cannot hold the function {learned}; leave out {OptionName.Checkpoint}");
+            throw learned.Place.Error(
+                $"only an experiment's checkpoint can hold the function {learned}; leave out {OptionName.Checkpoint}");
         }
 
         FitOptions options = job.Options with { Threads = job.Options.Threads ?? job.Ranks?.Threads };

@@ -16,11 +16,14 @@ internal abstract class LibraryVendor
     {
         lock (Known)
         {
-            if (!Known.TryGetValue(library.Handle, out LibraryVendor? vendor))
+            // A library that was linked with OpenBLAS has a handle of its own, but the same functions.
+            nint openBlas = library.Optional("openblas_get_config" + suffix);
+            nint key = openBlas == 0 || Mkl.IsIn(library) ? library.Handle : openBlas;
+            if (!Known.TryGetValue(key, out LibraryVendor? vendor))
             {
-                Known[library.Handle] = vendor =
+                Known[key] = vendor =
                     Mkl.IsIn(library) ? new Mkl(library)
-                    : library.Optional("openblas_get_config" + suffix) != 0 ? new OpenBlas(library, suffix)
+                    : openBlas != 0 ? new OpenBlas(library, suffix)
                     : new UnknownBlas(library);
             }
 

@@ -17,6 +17,8 @@ internal sealed class BandLu(int size, int below, int above)
     /// <summary>The diagonal stays the pivot while it has this share of the best, which keeps the band narrow.</summary>
     private const double PivotShare = 0.1;
 
+    private const int WideBand = 16;
+
     /// <summary>From one row's entry to the next row's in the same column.</summary>
     private readonly int stride = (2 * below) + above;
     private readonly double[] entries = new double[size * ((2 * below) + above + 1)];
@@ -107,13 +109,62 @@ internal sealed class BandLu(int size, int below, int above)
             ref double diagonal = ref this[k, k];
             Quad rest = -x;
 
-            // The nearest unknown, which was found last, is needed last.
-            for (nint along = ends[k] - k; along > 0; along--)
+            // The nearest unknown, which was found last, is needed last. In a wide band, four sums do not wait for one another.
+            nint along = ends[k] - k;
+            if (along >= WideBand)
+            {
+                Quad b = default, c = default, d = default;
+                for (; along > 4; along -= 4)
+                {
+                    rest = Fma(Unsafe.Add(ref diagonal, along), Unsafe.Add(ref x, along), rest);
+                    b = Fma(Unsafe.Add(ref diagonal, along - 1), Unsafe.Add(ref x, along - 1), b);
+                    c = Fma(Unsafe.Add(ref diagonal, along - 2), Unsafe.Add(ref x, along - 2), c);
+                    d = Fma(Unsafe.Add(ref diagonal, along - 3), Unsafe.Add(ref x, along - 3), d);
+                }
+
+                rest = rest + b + c + d;
+            }
+
+            for (; along > 0; along--)
             {
                 rest = Fma(Unsafe.Add(ref diagonal, along), Unsafe.Add(ref x, along), rest);
             }
 
             x = rest * -diagonal;
+        }
+    }
+
+    /// <summary>Solves with the transposed matrix: the steps of <see cref="Solve"/>, each transposed, from the last to the first.</summary>
+    public void SolveTransposed(Quad[] unknowns)
+    {
+        ArgumentOutOfRangeException.ThrowIfLessThan(unknowns.Length, size);
+        for (int k = 0; k < size; k++)
+        {
+            ref Quad x = ref At(unknowns, k);
+            ref double diagonal = ref this[k, k];
+            Quad known = -(x *= diagonal);
+            for (nint along = 1, end = ends[k] - k; along <= end; along++)
+            {
+                Unsafe.Add(ref x, along) = Fma(Unsafe.Add(ref diagonal, along), known, Unsafe.Add(ref x, along));
+            }
+        }
+
+        for (int k = size - 1; k >= 0; k--)
+        {
+            ref Quad x = ref At(unknowns, k);
+            ref double diagonal = ref this[k, k];
+
+            // Two sums do not wait for one another.
+            (Quad even, Quad odd, nint down) = (-x, default, depths[k] - k);
+            for (; down > 1; down -= 2)
+            {
+                even = Fma(Unsafe.Add(ref diagonal, down * stride), Unsafe.Add(ref x, down), even);
+                odd = Fma(Unsafe.Add(ref diagonal, (down - 1) * stride), Unsafe.Add(ref x, down - 1), odd);
+            }
+
+            odd = down == 1 ? Fma(Unsafe.Add(ref diagonal, stride), Unsafe.Add(ref x, 1), odd) : odd;
+            x = At(unknowns, pivots[k]);
+            At(unknowns, pivots[k]) = -(even + odd);
         }
     }
 

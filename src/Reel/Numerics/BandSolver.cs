@@ -1,9 +1,10 @@
+using System.Buffers;
 using System.Numerics;
 
 namespace Reel.Numerics;
 
 /// <summary>The direct solver, for one axis or few points. It orders the rows by points, which makes the matrix a band.</summary>
-internal sealed class BandSolver : IShiftedSolver
+internal sealed class BandSolver : IDirectSolver
 {
     private readonly Jacobian jacobian;
     private readonly StateLayout layout;
@@ -33,18 +34,19 @@ internal sealed class BandSolver : IShiftedSolver
 
     public long Work { get; private set; }
 
-    /// <summary>The entries of the real factors.</summary>
-    public long Entries => (long)places.Length * ((2 * below) + above + 1);
+    public long SheetWork => (long)places.Length * (1 + (below / 16));
 
-    /// <summary>The multiplications that the real factors take.</summary>
-    public double Operations => (double)places.Length * below * above;
+    public SolverCost Cost => new(
+        ((double)places.Length * below * above / SolverCost.Multiplications) + places.Length,
+        SheetWork,
+        (double)places.Length * ((2 * below) + above + 1));
 
     public bool Factor(double shift, Complex? pair, double[] scales)
     {
         single ??= new(places.Length, below, above);
         paired ??= pair is null ? null : new(2 * places.Length, (2 * below) + 1, (2 * above) + 1);
         unknowns = unknowns.Length > 0 ? unknowns : new Quad[2 * places.Length];
-        Work += (long)(Operations / 32) + places.Length;
+        Work += (long)Cost.Factor;
         double[] rowScales = jacobian.RowScales(scales);
         return Load(single, 1, shift, rowScales) && (pair is null || Load(paired!, 2, pair.Value, rowScales));
     }
@@ -65,10 +67,27 @@ internal sealed class BandSolver : IShiftedSolver
                 layout.Scatter(unknowns.AsSpan(1), 2, places, layout.Group(im, first, end));
             }
 
-            Work += (long)places.Length * (complex is null ? 1 : 3) * (1 + (below / 16));
+            Work += (complex is null ? 1 : 3) * SheetWork;
         }
 
         return true;
+    }
+
+    public void SolveSheet(double[] vector, int sheet, bool transposed)
+    {
+        Quad[] own = ArrayPool<Quad>.Shared.Rent(places.Length);
+        layout.Gather(layout.Group(vector, sheet, sheet + 1), places, own, 1);
+        if (transposed)
+        {
+            single!.SolveTransposed(own);
+        }
+        else
+        {
+            single!.Solve(own);
+        }
+
+        layout.Scatter(own, 1, places, layout.Group(vector, sheet, sheet + 1));
+        ArrayPool<Quad>.Shared.Return(own);
     }
 
     /// <summary>A complex matrix is a real one of twice the size, with the two parts of each unknown side by side.</summary>

@@ -24,3 +24,13 @@ internal interface IShiftedSolver
     /// <param name="threads">The most threads to use.</param>
     bool Solve(double[] real, (double[] Re, double[] Im)? complex, Range sheets, int threads = 1);
 }
+
+/// <summary>A solver that keeps factors.</summary>
+internal interface IDirectSolver : IShiftedSolver
+{
+    /// <summary>The work of <see cref="SolveSheet"/>.</summary>
+    long SheetWork { get; }
+
+    /// <summary>Solves one sheet in place with the real factors, or with their transpose. Many threads may call at once.</summary>
+    void SolveSheet(double[] vector, int sheet, bool transposed);
+}

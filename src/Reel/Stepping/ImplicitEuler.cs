@@ -12,6 +12,9 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
 {
     private const int MostSteps = 150, MostIterations = 30;
 
+    /// <summary>An easy step is followed by one so many times as long.</summary>
+    private const int Growth = 100;
+
     /// <summary>Steps are measured in the fastest mode's time. Past the longest, rounding spoils a singular matrix.</summary>
     private const double FirstStep = 1e3, TellingStep = 1e7, LongestStep = 1e13;
 
@@ -28,6 +31,12 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
     /// <summary>How much longer than the fastest mode's time that of the largest cells is, on a mesh that spans decades.</summary>
     public double Stretch { get; init; } = 1;
 
+    /// <summary>True if factors are dear, so that an affine system repeats a step with them while that gains well.</summary>
+    public bool SparesFactors { get; init; }
+
+    /// <summary>The σ of the solver's present factors; 0 if it has none.</summary>
+    public double Shift { get; private set; }
+
     /// <summary>Moves the state so that it obeys the sides, and hardly otherwise. False if it cannot.</summary>
     public bool MakeConsistent(double[] state, double time, IShiftedSolver solver) =>
         Fastest(state, time) is > 0 and double fastest && Step(state, time, 1e-6 / fastest, solver, 1e-6, MostIterations) > 0;
@@ -37,6 +46,7 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
     {
         double fastest = Fastest(state, 0) / Stretch;
         double length = system.IsAffine ? TellingStep : FirstStep / Stretch;
+        (double lastMove, Shift) = (double.PositiveInfinity, 0);
         for (int step = 0, spare = 3; step < MostSteps && fastest > 0; step++)
         {
             cancellation.ThrowIfCancellationRequested();
@@ -49,13 +59,15 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
 
             Vectors.Combine(change, [1, -1], [state, before], 2, layout.Length);
             double share = Math.Max(Still, Math.Min(Rounding * length, 1e-5));
-            bool settled = length >= TellingStep && scale.Norm(change) <= share * Math.Max(1, scale.Norm(state));
+            double move = scale.Norm(change);
+            bool settled = length >= TellingStep && move <= share * Math.Max(1, scale.Norm(state));
             if (settled && (spare-- == 0 || scale.TangentsSettled(change, state, 1e3 * share)))
             {
                 return true;
             }
 
-            length = Math.Min(LongestStep, length * (iterations <= 3 ? 100 : 4));
+            bool repeats = SparesFactors && system.IsAffine && solver.Accuracy == 0 && !settled && move < lastMove / Growth;
+            (length, lastMove) = (repeats ? length : Math.Min(LongestStep, length * (iterations <= 3 ? Growth : 4)), move);
         }
 
         return false;
@@ -77,13 +89,22 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
         return fastest > 0 ? fastest : 1;
     }
 
+    /// <summary>An affine system has the Jacobian that <see cref="Fastest"/> found.</summary>
+    private bool Factor(double[] state, double time, double shift, IShiftedSolver solver)
+    {
+        bool factored = (system.IsAffine && shift == Shift)
+            || ((system.IsAffine || system.Linearise(time, state, change)) && solver.Factor(shift, null, scale.Scales));
+        Shift = factored ? shift : 0;
+        return factored;
+    }
+
     /// <summary>Gives the iterations that the step took, or 0 if it failed and left the state as it was.</summary>
     private int Step(double[] state, double time, double length, IShiftedSolver solver, double tolerance, int most)
     {
         Array.Copy(state, before, layout.Length);
         for (int iteration = 1; iteration <= most; iteration++)
         {
-            if (!system.Linearise(time, state, change) || !solver.Factor(1 / length, null, scale.Scales))
+            if (!Factor(state, time, 1 / length, solver))
             {
                 break;
             }

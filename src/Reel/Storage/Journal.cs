@@ -26,6 +26,8 @@ internal sealed class Journal : IJournal
         (BoundExperiment bound, FitOptions options) = (problem.Bound, problem.Options);
         IEnumerable<string> values =
             bound.Scalars.Select(scalar => $"{scalar.Name} {scalar.Learned} {Spelling.Number(scalar.Value, 17)}");
+        values = values.Concat(bound.Model.System.Functions.Where(_ => bound.Model.LearnsFunctions)
+            .Select(function => $"{function.Name} {function.Learned} {new Models.Lookup(function.Spline).Key}"));
         identity = new(new Dictionary<string, string>
         {
             ["model"] = $"the text with hash {JobIdentity.HashOf(bound.Model.Definition):x16}",

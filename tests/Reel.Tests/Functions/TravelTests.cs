@@ -129,6 +129,6 @@ public sealed class TravelTests
         Assert.Matches(@"u +f\(u\) +std\. error", shop.Reel("fit function.reel run --report fit.html").Output);
         Assert.Contains("f, with its 95% band", File.ReadAllText(shop["fit.html"]));
         shop.Reel("compress function.reel run -o run.sketch").AssertRefused("a sketch", "f(u)");
-        shop.Reel("fit function.reel run --checkpoint saved").AssertRefused("a checkpoint", "f(u)");
+        shop.Reel("fit function.reel run --checkpoint saved").AssertRefused("checkpoint", "f(u)");
     }
 }

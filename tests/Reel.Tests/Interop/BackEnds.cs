@@ -18,6 +18,13 @@ public static class BackEnds
         return path;
     }
 
+    /// <summary>The other MKL lacks PARDISO. The defaults are chosen first, or they would find this one once it is loaded.</summary>
+    internal static string WholeMklPath()
+    {
+        _ = (Blas.Default, SparseLibrary.Default);
+        return Directory.GetFiles($"{CondaEnvironment("mkl")}/lib", "libmkl_rt.so*").Min()!;
+    }
+
     /// <summary>The folder of a package from conda-forge, which build.sh installs where there is micromamba.</summary>
     internal static string CondaEnvironment(string package)
     {

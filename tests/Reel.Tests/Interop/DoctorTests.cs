@@ -15,6 +15,7 @@ public sealed class DoctorTests
         using var report = JsonDocument.Parse(output.ToString());
         Assert.Equal(Fft.Default.Name, report.RootElement.GetProperty("fft").GetString());
         Assert.Equal(Blas.Default.Name, report.RootElement.GetProperty("blas").GetString());
+        Assert.Matches("^(UMFPACK|PARDISO) in ", report.RootElement.GetProperty("sparse").GetString());
         Assert.NotEmpty(report.RootElement.GetProperty("simd").GetString()!);
         Assert.Equal(Reel.Kernels.KernelChoice.Default.Name, report.RootElement.GetProperty("kernel").GetString());
         Assert.Matches(@"^FFTW 3\.\d+", Fft.Open("fftw").Name);

@@ -1,5 +1,7 @@
 using System.Numerics;
+using Reel.Interop;
 using Reel.Numerics;
+using Reel.Tests.Interop;
 
 namespace Reel.Tests.Numerics;
 
@@ -55,17 +57,31 @@ public class ShiftedSolverTests
         Assert.InRange(jacobian.Products * lanes, 10, 24);
     }
 
-    [Theory]
+    /// <summary>A name is that of a class, or of a sparse library.</summary>
+    private static IShiftedSolver Solver(string name, Jacobian jacobian) => name switch
+    {
+        nameof(BandSolver) => new BandSolver(jacobian),
+        nameof(KrylovSolver) => new KrylovSolver(jacobian, 1e-10, 100),
+        _ => new SparseSolver(jacobian, SparseLibrary.Open(name == "mkl" ? BackEnds.WholeMklPath() : name).Library!, default),
+    };
+
+    [SkippableTheory]
     [InlineData(nameof(BandSolver), 1, 17, 1, 1e-13)]
     [InlineData(nameof(BandSolver), 1, 17, 4, 1e-13)]
     [InlineData(nameof(BandSolver), 4, 6, 4, 1e-13)]
+    [InlineData(nameof(BandSolver), 4, 11, 4, 1e-13)]
     [InlineData(nameof(KrylovSolver), 6, 7, 1, 1e-8)]
     [InlineData(nameof(KrylovSolver), 6, 7, 4, 1e-8)]
+    [InlineData("umfpack", 6, 7, 1, 1e-13)]
+    [InlineData("umfpack", 6, 7, 4, 1e-13)]
+    [InlineData("mkl", 6, 7, 1, 1e-13)]
+    [InlineData("mkl", 6, 7, 4, 1e-13)]
     public void Both_shifted_systems_are_solved_in_every_lane(string name, int across, int along, int lanes, double tolerance)
     {
         const int Sheets = 6;
         (Jacobian jacobian, double[,] dense) = RandomJacobian(across, along, lanes, across + lanes);
-        IShiftedSolver solver = name == nameof(BandSolver) ? new BandSolver(jacobian) : new KrylovSolver(jacobian, 1e-10, 100);
+        IShiftedSolver solver = Solver(name, jacobian);
+        Assert.True(solver.Factor(5 * Shift, 2 * Pair, [1, 30]));
         (Random random, int rows) = (new(1), jacobian.Layout.Rows);
         double[][] given = [.. Enumerable.Range(0, 3).Select(_ =>
             Enumerable.Range(0, Sheets * rows * lanes).Select(_ => random.NextDouble()).ToArray())];
@@ -83,6 +99,48 @@ public class ShiftedSolverTests
             Complex wanted = new(given[1][at], given[2][at]);
             Assert.InRange((Product(Pair, k => new(x[1][k], x[2][k])) - wanted).Magnitude, 0, tolerance);
         }
+    }
+
+    [SkippableTheory]
+    [InlineData(nameof(BandSolver))]
+    [InlineData("umfpack")]
+    [InlineData("mkl")]
+    public void Factors_solve_the_transpose_alike_on_any_thread_and_report_a_singular_matrix(string name)
+    {
+        (Jacobian jacobian, double[,] dense) = RandomJacobian(7, 9, Lanes.Count, 5);
+        (IDirectSolver solver, Random random, int rows) = ((IDirectSolver)Solver(name, jacobian), new(2), jacobian.Layout.Rows);
+
+        // This shift nearly cancels the diagonal, so rows must be exchanged. The second lane is zero.
+        const double Cancelling = -7.999;
+        Assert.True(solver.Factor(Cancelling, null, [1, 30]));
+        double[] given = [.. Enumerable.Range(0, rows * Lanes.Count).Select(at => at % Lanes.Count == 1 ? 0 : random.NextDouble())];
+        double[][] x = [.. Enumerable.Range(0, 8).Select(_ => given.ToArray())];
+        Parallel.ForEach(x, each => solver.SolveSheet(each, 0, transposed: true));
+        Assert.All(x, each => Assert.Equal(x[0], each));
+        for (int at = 0; at < given.Length; at++)
+        {
+            (int column, int lane) = Math.DivRem(at, Lanes.Count);
+            double product = (Cancelling * jacobian.Mass[column] * x[0][at])
+                - Enumerable.Range(0, rows).Sum(row => dense[row, column] * x[0][(row * Lanes.Count) + lane]);
+            Assert.Equal(given[at], product, 1e-8);
+        }
+
+        jacobian.Values.AsSpan(0, jacobian.Starts[1]).Clear();
+        Assert.False(solver.Factor(Shift, null, [1, 1]));
+    }
+
+    [Theory]
+    [InlineData(1, 2000, nameof(BandSolver))]
+    [InlineData(12, 12, nameof(BandSolver))]
+    [InlineData(90, 90, nameof(SparseSolver))]
+    public void The_cheapest_factors_are_chosen(int across, int along, string expected)
+    {
+        int[][] pattern = [.. Enumerable.Range(0, across * along).Select(point => Enumerable.Range(-3, 7)
+            .SelectMany(step => new[] { point + step, point + (step * along) }).Where(near => near >= 0 && near < across * along)
+            .Distinct().ToArray())];
+        (int, bool)[] axes = across == 1 ? [(along, false)] : [(across, false), (along, false)];
+        Jacobian jacobian = new(new(1, pattern.Length, Lanes.Count), new double[pattern.Length], pattern, BandLu.Order(axes));
+        Assert.Equal(expected, new SolverChoice(jacobian, axes).ForSteady(1)?.GetType().Name);
     }
 
     [Theory]

@@ -60,6 +60,7 @@ internal sealed class ExperimentMethod : IMethod<ExperimentProblem>
         CheckResiduals(problem, found.Residuals);
         CheckWideBars(problem, estimate);
         SwitchedInput.Check(problem, found);
+        problem.Diagnostics.NoteMissingLibrary(found.Trace.Outcomes.Max(outcome => outcome.Shortfall));
         if (found.Inherited.Failed)
         {
             problem.Diagnostics.Warn("noisy_input", "the error bars leave out the noise of the starts and sides that are taken "

@@ -40,7 +40,7 @@ internal sealed record SplineSimulator(ExperimentProblem Problem)
         Func<Expr, Expr> vary = vector.Varying(unknowns);
         int steps = StepsPerInterval * vector.Intervals(Uses.Uniforms);
         RunModel[] runs = Array.ConvertAll(Problem.Bound.Runs, run => run.Rewritten(vary) with { FewestSteps = steps });
-        return new(runs, mesh) { Ranges = Typical?.Ranges };
+        return new(SharedOperator.Among(runs), mesh) { Ranges = Typical?.Ranges };
     }
 
     public SplineSimulation Run(ParameterVector vector, Predictor predictor, Parallelism? parallelism = null)
@@ -48,6 +48,25 @@ internal sealed record SplineSimulator(ExperimentProblem Problem)
         Trace trace = predictor.Run(vector.VariableValues, _ => false, parallelism
             ?? Problem.Parallelism, Until, MostWork(predictor.Resolutions));
         return new(vector, predictor, trace, trace.Failure is null ? predictor.Predictions(trace) : null);
+    }
+
+    /// <summary>About the work of <see cref="WithDerivatives"/>.</summary>
+    public static double DerivativeWork(SplineSimulation plain, int unknowns) =>
+        Math.Min(TangentWork(plain, unknowns), SteadyAdjoints.Work(plain.Predictor, plain.Trace) ?? double.PositiveInfinity);
+
+    /// <summary>A simulation again, with its derivatives by all unknowns: from adjoints or from tangents, whichever cost less.</summary>
+    public Trace WithDerivatives(SplineSimulation plain)
+    {
+        bool byAdjoints = SteadyAdjoints.Work(plain.Predictor, plain.Trace) < TangentWork(plain, plain.Vector.Count);
+        return (byAdjoints ? WithAdjoints(plain.Vector, plain.Predictor) : null) ?? WithTangents(plain.Vector, plain.Predictor.Resolutions);
+    }
+
+    /// <inheritdoc cref="SteadyAdjoints.Run"/>
+    public Trace? WithAdjoints(ParameterVector vector, Predictor predictor)
+    {
+        Dictionary<string, int> firsts =
+            vector.Functions.Index().ToDictionary(each => each.Item.Name, each => vector.Variable(vector.First(each.Index)));
+        return SteadyAdjoints.Run(predictor, vector.VariableValues, firsts, Problem.Parallelism);
     }
 
     /// <summary>A simulation with the tangents of all unknowns; it has a failure if any of its solves has one.</summary>
@@ -75,7 +94,7 @@ internal sealed record SplineSimulator(ExperimentProblem Problem)
             [.. parts.SelectMany(part => part.Outcomes)]);
     }
 
-    /// <summary>What compares the results of <see cref="WithTangents"/> with the samples.</summary>
+    /// <summary>What compares the results of <see cref="WithDerivatives"/> with the samples.</summary>
     public Comparison NewComparison(ParameterVector vector)
     {
         Func<Expr, Expr> vary = vector.Varying([.. Enumerable.Range(0, vector.Count)]);
@@ -83,6 +102,9 @@ internal sealed record SplineSimulator(ExperimentProblem Problem)
             run with { Samples = Array.ConvertAll(run.Samples, set => set with { Prediction = vary(set.Prediction) }) };
         return new(Array.ConvertAll(Problem.Bound.Runs, Varied), new(vector), Problem.Parallelism.Threads);
     }
+
+    /// <summary>A sheet of four tangents costs about what the solution does, and its B-splines as much again.</summary>
+    private static double TangentWork(SplineSimulation plain, int unknowns) => 2.0 * plain.Trace.Work * Lanes.Sheets(unknowns);
 
     /// <summary>Finer cells need shorter steps too.</summary>
     private static double Size(Resolution[] mesh) => mesh.Sum(each => (double)each.Count * each.Cells.Max());

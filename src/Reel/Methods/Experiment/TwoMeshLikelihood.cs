@@ -1,3 +1,5 @@
+using System.IO.Hashing;
+using System.Runtime.InteropServices;
 using Reel.Inference;
 using Reel.Kernels;
 using Reel.Models;
@@ -28,8 +30,9 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
     /// <summary>The last simulation on each of the two meshes.</summary>
     private SplineSimulation? onCoarse, onFine;
 
-    /// <summary>The last linearisation.</summary>
-    private (Comparison Comparison, SimulatedPoint Point) jacobian;
+    /// <summary>The last linearisation, which the journal may have spared, and the noise that it weighed by.</summary>
+    private Lazy<(Comparison Comparison, SimulatedPoint Point)> jacobian = null!;
+    private double[]? lastNoise;
 
     /// <summary>What the noise of measured starts and sides does to the predictions of all sets, end to end.</summary>
     private InheritedNoise inherited = InheritedNoise.None;
@@ -50,8 +53,22 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
     /// <exception cref="ReelException">The model cannot be simulated, or the fit did not converge.</exception>
     public static ExperimentSolution Solve(ExperimentProblem problem)
     {
-        TwoMeshLikelihood likelihood = new(problem);
-        return likelihood.Solution(new(likelihood, problem.Model, problem.Options.Best));
+        Attempt<ExperimentSolution> first = From(problem, problem.Model);
+        if ((first.Value is { } found && !IsDoubtful(found.Residuals)) || OtherStart(problem, first.Value) is not { } other)
+        {
+            return first.OrThrow();
+        }
+
+        double chance = Math.Pow(Significance.Clear, 2);
+        if (From(problem, other).Value is { } rival && !(first.Value?.Residuals.Deviance <= rival.Residuals.Deviance + chance))
+        {
+            problem.Diagnostics.Note("search", "the starting values lead to a poor fit; a wider search found this better one");
+            return rival;
+        }
+
+        ExperimentSolution stands = first.OrThrow();
+        problem.Options.Best?.Offer(problem.Model.System.Scalars, stands.Point.Values[..problem.Model.System.Scalars.Length]);
+        return stands;
     }
 
     public Visits[] Survey(ParameterVector vector)
@@ -76,7 +93,7 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
     }
 
     public bool CanAfford(int unknowns) => unknowns < problem.Counts.Sum() && problem.CanHoldTangents(_ => unknowns)
-        && Seconds(onCoarse!.Trace, unknowns) + (1e-10 * unknowns * unknowns * problem.Counts.Sum()) < Budget.SplineSeconds;
+        && Seconds(onCoarse!, unknowns) + (1e-10 * unknowns * unknowns * problem.Counts.Sum()) < Budget.SplineSeconds;
 
     public LinearisedData Linearise(ParameterVector vector)
     {
@@ -88,11 +105,18 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
 
         problem.Options.Status?.Report(new($"learning functions, {vector.Count} unknowns on a mesh of {fine[0]}", 0, null));
         Residuals residuals = ResidualsAt(vector, 0);
-        double[][] predicted = OnFine(vector).Predictions!, rough = OnCoarse(vector).Predictions ?? predicted;
-        Trace tangents = (rough == predicted ? null : Tangents(vector, coarse)) ?? Tangents(vector, fine) ?? throw CannotSimulate(vector);
-        jacobian = (simulator.NewComparison(vector), new(tangents, vector.VariableValues, residuals.Noise, simulator.Until));
-        double[][] scores = jacobian.Comparison.Scores(jacobian.Point,
-            [residuals.Errors, Errors(rough, predicted), .. inherited.Draws.Select(draw => Errors(BySet(draw), null))]);
+        (SplineSimulation upper, SplineSimulation lower, SplineSimulator frozen) = (OnFine(vector), OnCoarse(vector), simulator);
+        jacobian = new(() =>
+        {
+            Trace trace = (lower.Predictions is null ? [upper] : (SplineSimulation[])[lower, upper])
+                .Select(frozen.WithDerivatives).FirstOrDefault(each => each.Failure is null) ?? throw CannotSimulate(vector);
+            return (frozen.NewComparison(vector), new(trace, vector.VariableValues, residuals.Noise, frozen.Until));
+        });
+        double[][] gap = Errors(lower.Predictions ?? upper.Predictions!, upper.Predictions);
+        double[] numbers =
+            Linearised(vector, residuals.Noise, [residuals.Errors, gap, .. inherited.Draws.Select(draw => Errors(BySet(draw), null))]);
+        double[][] scores = [.. numbers[(1 + (vector.Count * vector.Count))..].Chunk(vector.Count)];
+        (work, lastNoise) = (work + (long)numbers[0], residuals.Noise);
         NormalEquations normal = new(vector.Count)
         {
             Loss = problem.Loss(residuals.Errors, residuals.Noise),
@@ -100,7 +124,7 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
             Signal = problem.Signal(residuals.Noise),
         };
         scores[0].CopyTo(normal.Gradient, 0);
-        jacobian.Comparison.Linearise(jacobian.Point).Hessian.CopyTo(normal.Hessian);
+        numbers.AsSpan(1, normal.Hessian.Length).CopyTo(normal.Hessian);
         return !normal.Hessian.All(double.IsFinite) || !double.IsFinite(normal.Loss) ? throw CannotSimulate(vector) : new(normal)
         {
             Loss = LossWith(simulator, fine, inherited, residuals.Noise),
@@ -158,8 +182,38 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
         return shared > 0;
     }
 
-    /// <summary>A sheet of four tangents costs about what the solution does, and its B-splines as much again.</summary>
-    private static double Seconds(Trace trace, int unknowns) => Budget.Seconds(2.0 * trace.Work * Lanes.Sheets(unknowns));
+    private static Attempt<ExperimentSolution> From(ExperimentProblem problem, Model start)
+    {
+        try
+        {
+            TwoMeshLikelihood likelihood = new(problem);
+            return likelihood.Solution(new(likelihood, start, problem.Options.Best));
+        }
+        catch (ReelException error) when (error.Failure == Failure.NoResult)
+        {
+            return new Rejection(error.Message, error.Failure);
+        }
+    }
+
+    /// <summary>True if the residuals are more than noise, and more than the mesh leaves of clean data.</summary>
+    private static bool IsDoubtful(Residuals left) => left.Misfits.Index().Any(misfit => misfit.Item > Tolerances.Slight
+        && (left.Correlated.Contains(misfit.Index) || left.Excess(misfit.Index) > 1 || misfit.Item * misfit.Item > Residuals.Lost));
+
+    /// <summary>
+    /// The model at the parameters of a better minimum; null if none is found, or if the fit has a limit of time. The functions
+    /// keep their starts meanwhile, since those that were learned suit only the minimum that they were learned in.
+    /// </summary>
+    private static Model? OtherStart(ExperimentProblem problem, ExperimentSolution? found)
+    {
+        Scalar[] scalars = problem.Model.System.Scalars;
+        double[] values = found?.Point.Values[..scalars.Length] ?? problem.Model.System.Values;
+        double[]? better = double.IsFinite(problem.MostSeconds) ? null
+            : new Exploration(problem, problem.First, found?.Residuals.Noise ?? problem.FirstNoise).Improve(values);
+        return better is null ? null : problem.Model.Set(
+            NormalEquations.Unknowns(scalars).Select(scalar => KeyValuePair.Create(scalars[scalar].Name, better[scalar])));
+    }
+
+    private static double Seconds(SplineSimulation plain, int unknowns) => Budget.Seconds(SplineSimulator.DerivativeWork(plain, unknowns));
 
     /// <summary>The share of the data's variance that a fit leaves.</summary>
     private static double Unexplained(Posterior fit) => fit.Variance * fit.Data.Normal.Rows / fit.Data.Normal.Signal;
@@ -187,8 +241,8 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
         }
 
         SplineSimulation last = OnFine(search.Vector);
-        return new(
-            last.Predictor, last.Trace, residuals, jacobian.Comparison, jacobian.Point, fit.Solve, fit.Covariance, inherited, Conclude);
+        (Comparison comparison, SimulatedPoint point) = jacobian.Value;
+        return new(last.Predictor, last.Trace, residuals, comparison, point, fit.Solve, fit.Covariance, inherited, Conclude);
     }
 
     /// <summary>The loss under settings that stay as they are now. It keeps its simulation, in case the trial is accepted.</summary>
@@ -242,11 +296,34 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
         return kept;
     }
 
-    private Trace? Tangents(ParameterVector vector, Resolution[] mesh)
+    /// <summary>
+    /// The work of the last linearisation, JᵀJ, and the score of each of some errors. The journal keeps these, which cost far more
+    /// than the simulations between them. The errors are in the key, and so stand for all that they depend on.
+    /// </summary>
+    private double[] Linearised(ParameterVector vector, double[] noise, double[][][] errors)
     {
-        Trace trace = simulator.WithTangents(vector, mesh);
-        work += trace.Work;
-        return trace.Failure is null ? trace : null;
+        double[] Compute()
+        {
+            (Comparison comparison, SimulatedPoint point) = jacobian.Value;
+            double[] hessian = new double[vector.Count * vector.Count];
+            comparison.Linearise(point).Hessian.CopyTo(hessian);
+            return [point.Trace.Work, .. hessian, .. comparison.Scores(point, errors).SelectMany(score => score)];
+        }
+
+        if (problem.Journal is null)
+        {
+            return Compute();
+        }
+
+        XxHash64 key = new();
+        double[] knots = [.. vector.Functions.SelectMany(function => function.Spline.Axes)
+            .SelectMany(axis => (double[])[axis.Lower, axis.Upper, axis.Intervals])];
+        foreach (double[] facts in errors.SelectMany(sets => sets).Concat([vector.Values, knots, noise]))
+        {
+            key.Append(MemoryMarshal.AsBytes(facts.AsSpan()));
+        }
+
+        return problem.Journal.Recall(key.GetCurrentHashAsUInt64(), Compute);
     }
 
     private void ChooseMeshes(ParameterVector vector)
@@ -274,8 +351,8 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
     private bool RefineMeshes(ParameterVector vector, double seconds)
     {
         SplineSimulation lower = OnFine(vector);
-        double enough = problem.EnoughTolerance(jacobian.Point?.Noise ?? problem.FirstNoise);
-        if (Seconds(lower.Trace, vector.Count) > seconds || MeshRefinement.Above(lower.Predictor, lower.Trace, enough) is not { } above)
+        double enough = problem.EnoughTolerance(lastNoise ?? problem.FirstNoise);
+        if (Seconds(lower, vector.Count) > seconds || MeshRefinement.Above(lower.Predictor, lower.Trace, enough) is not { } above)
         {
             return false;
         }

@@ -36,7 +36,14 @@ internal sealed record SolveRequest(double[] Values, int[] Directions, Readings[
 /// <param name="Roughness">See <see cref="SampleReader.Roughness"/>.</param>
 /// <param name="Work">The rows that were evaluated, and their like in linear solves.</param>
 /// <param name="Steps">The steps that were accepted.</param>
-internal sealed record SolveOutcome(string? Failure, double[] Ranges, double[][] Roughness, long Work, int Steps);
+internal sealed record SolveOutcome(string? Failure, double[] Ranges, double[][] Roughness, long Work, int Steps)
+{
+    /// <summary>This run's share of the work of one more sheet with a steady state's factors; null if it has none.</summary>
+    public long? TransposedWork { get; init; }
+
+    /// <inheritdoc cref="SolverChoice.Shortfall"/>
+    public string? Shortfall { get; init; }
+}
 
 /// <summary>Simulates one run on one mesh, with its tangents, and reads the samples on the way. Not thread-safe.</summary>
 internal sealed class ForwardSolve
@@ -55,10 +62,11 @@ internal sealed class ForwardSolve
     private readonly SampleReader samples;
     private readonly LandmarkSearch landmarks;
     private readonly Workspace workspace = new();
-    private BandSolver? band;
-    private KrylovSolver? krylov;
+
+    /// <summary>The linear solvers of the present run, with the work that each had done before it.</summary>
+    private readonly List<(IShiftedSolver Solver, long Earlier)> used = [];
+    private SolverChoice? solvers;
     private double[] state = [];
-    private long earlierSolves;
 
     public ForwardSolve(RunModel model, Resolution resolution)
     {
@@ -72,15 +80,29 @@ internal sealed class ForwardSolve
         landmarks = new(model, system.Drivers);
     }
 
-    private BandSolver Band => band ??= new(system.Jacobian);
+    public StaggeredSystem System => system;
 
-    /// <summary>A step's Newton iteration mends what a rough solve leaves, but a steady state has few of those.</summary>
-    private KrylovSolver Krylov => krylov ??= model.Steady ? new(system.Jacobian, 1e-5, 1000) : new(system.Jacobian, 1e-3, 60);
+    public Recorder[] Recorders => samples.Recorders;
 
-    private long Solves => (band?.Work ?? 0) + (krylov?.Work ?? 0);
+    /// <summary>The last run's steady state, and the factors of σM − J there with their σ; null if it has none.</summary>
+    public (double[] State, IDirectSolver Factors, double Shift)? Steady { get; private set; }
+
+    private SolverChoice Solvers => solvers ??= new(system.Jacobian, system.Lattice);
 
     /// <summary>That of the present run, in rows evaluated. It is the same on any machine.</summary>
-    private long Work => system.Work + Solves - earlierSolves;
+    private long Work
+    {
+        get
+        {
+            long work = system.Work;
+            foreach ((IShiftedSolver solver, long earlier) in used)
+            {
+                work += solver.Work - earlier;
+            }
+
+            return work;
+        }
+    }
 
     public SolveOutcome Run(SolveRequest request)
     {
@@ -94,7 +116,11 @@ internal sealed class ForwardSolve
         string? failure = undefined >= 0 ? $"'init {model.StateNames[undefined]}' is not a finite number everywhere"
             : model.Steady ? Settle(request, scale)
             : March(request, scale, out steps);
-        return new(failure, scale.Ranges, samples.Roughness, Work, steps);
+        return new(failure, scale.Ranges, samples.Roughness, Work, steps)
+        {
+            TransposedWork = Steady?.Factors.SheetWork / (system.Assembled is null ? 1 : model.Operator!.Runs),
+            Shortfall = solvers?.Shortfall,
+        };
     }
 
     private void Begin(SolveRequest request)
@@ -106,7 +132,8 @@ internal sealed class ForwardSolve
             seeds[lane / Lanes.Count][request.Directions[lane - 1]] = Lanes.Unit(lane % Lanes.Count);
         }
 
-        (system.Threads, earlierSolves) = (request.Threads, Solves);
+        (system.Threads, system.Assembled, Steady) = (request.Threads, null, null);
+        used.Clear();
         system.Prepare(request.Values, seeds, request.Directions.Length);
         start.Prepare(request.Values);
         start.MoveTo(model.StartTime);
@@ -122,20 +149,32 @@ internal sealed class ForwardSolve
         }
     }
 
-    private string? Settle(SolveRequest request, ErrorScale scale)
+    private IShiftedSolver Counted(IShiftedSolver solver)
     {
-        // A band's factors are sure, but their cost grows with the square of the points. On two axes the iteration
-        // is slow too, and wins only past about 90² points.
-        const double CheapBand = 3e7, CheapOnPlane = 1e9, DearBand = 3e10, MostEntries = 1 << 27;
-        bool direct = system.Mesh.Length == 1 || Band.Operations < (system.Mesh.Length == 2 ? CheapOnPlane : CheapBand);
-        double stretch = model.Body.Endless.Zip(system.Mesh, (endless, axis) => endless?.Stretch(axis.Cells) ?? 1).Max();
-        ImplicitEuler steps = new(system, scale, workspace) { Stretch = stretch };
-        bool settled = steps.Settle(state, direct ? Band : Krylov, request.Cancellation);
-        if (!settled && !direct && Band.Operations < DearBand && Band.Entries < MostEntries)
+        if (!used.Exists(each => each.Solver == solver))
         {
-            settled = steps.Settle(state, Band, request.Cancellation);
+            used.Add((solver, solver.Work));
         }
 
+        return solver;
+    }
+
+    private string? Settle(SolveRequest request, ErrorScale scale)
+    {
+        SharedOperator.Matrix? shared = system.IsAffine ? model.Operator?.For(system, request.Values) : null;
+        system.Assembled = shared?.Jacobian;
+        IShiftedSolver solver = shared is not null ? new SharedOperator.Solver(shared)
+            : (IShiftedSolver?)Solvers.ForSteady(system.Sheets) ?? Solvers.SteadyIteration;
+        double stretch = model.Body.Endless.Zip(system.Mesh, (endless, axis) => endless?.Stretch(axis.Cells) ?? 1).Max();
+        ImplicitEuler steps = new(system, scale, workspace) { Stretch = stretch, SparesFactors = system.Mesh.Length > 1 };
+        bool settled = steps.Settle(state, Counted(solver), request.Cancellation);
+        if (!settled && solver.Accuracy > 0 && Solvers.Direct() is { } direct)
+        {
+            settled = steps.Settle(state, Counted(solver = direct), request.Cancellation);
+        }
+
+        IDirectSolver? factors = solver is SharedOperator.Solver own ? own.Factors : solver as IDirectSolver;
+        Steady = settled && factors is not null ? (state, factors, steps.Shift) : null;
         scale.Include(state, accepted: true);
         samples.MeasureRoughness(state);
         samples.ReadStill(state, double.PositiveInfinity);
@@ -176,7 +215,9 @@ internal sealed class ForwardSolve
     {
         bool isLine = system.Mesh.Length == 1;
         StiffCandidate radau = new(
-            () => new Radau(system, scale, workspace, isLine ? Band : Krylov), ImplicitRun + (ImplicitRestart * kinks), HandlesWaves: true);
+            () => new Radau(system, scale, workspace, Counted(Solvers.ForSteps())),
+            ImplicitRun + (ImplicitRestart * kinks),
+            HandlesWaves: true);
         return isLine || system.Mass.Contains(0)
             ? new(system, null, radau)
             : new(system, new DormandPrince(system, scale, workspace), [.. ExponentialSteps(scale, kinks), radau]);

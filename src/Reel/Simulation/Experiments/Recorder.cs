@@ -91,6 +91,31 @@ internal sealed class Recorder
         }
     }
 
+    /// <inheritdoc cref="ReversePass(MeshProgram, int, IReadOnlyDictionary{string, int})"/>
+    public ReversePass Reverse(IReadOnlyDictionary<string, int> firsts) => new(program, system.Model.States, firsts);
+
+    /// <summary>
+    /// Differentiates a reading at four samples from <paramref name="first"/>, one in each lane, at the state that was last
+    /// read. It writes the derivatives by the state, and adds those by the unknowns to a gradient.
+    /// </summary>
+    public void Differentiate(ReversePass pass, int reading, int first, double[] byState, Quad[] gradient)
+    {
+        pass.Clear();
+        for (int sample = first; sample < Math.Min(first + Lanes.Count, set.Values.Length); sample++)
+        {
+            if (pass[sources[reading]] is { } adjoint)
+            {
+                Scatter(maps[reading], sample, 0, Lanes.Unit(sample - first), adjoint.Span);
+            }
+        }
+
+        pass.Run(gradient);
+        for (int state = 0; state < system.Model.States; state++)
+        {
+            pass[program.Arrays[state]]!.Span.CopyTo(byState.AsQuads()[(state * system.Points)..]);
+        }
+    }
+
     /// <summary><paramref name="columns"/> gives each lane's column, or −1.</summary>
     private static void Store(ReadOnlySpan<Quad> found, int first, int sheet, double[][] target, int[] columns)
     {
@@ -103,6 +128,24 @@ internal sealed class Recorder
             {
                 own[k] = lanes[(k * Lanes.Count) + lane];
             }
+        }
+    }
+
+    /// <summary>The transpose of the interpolation to one sample.</summary>
+    private void Scatter(AxisOperator[] along, int sample, int axis, Quad weight, Span<Quad> block)
+    {
+        if (axis == counts.Length)
+        {
+            block[0] += weight;
+            return;
+        }
+
+        int row = set.PositionIndex(sample, axis), inner = block.Length / counts[axis];
+        ReadOnlySpan<int> nodes = along[axis].Columns(row);
+        ReadOnlySpan<double> weights = along[axis].Weights(row);
+        for (int k = 0; k < nodes.Length; k++)
+        {
+            Scatter(along, sample, axis + 1, weights[k] * weight, block.Slice(nodes[k] * inner, inner));
         }
     }
 

@@ -31,6 +31,9 @@ internal sealed class SampleReader : ISampler
         }
     }
 
+    /// <summary>One for each sample set.</summary>
+    public Recorder[] Recorders => recorders;
+
     public double NextTime => next < frames.Length ? frames[next].Time : double.PositiveInfinity;
 
     /// <summary>For each axis and node, the largest square of the solution's fourth difference, over the scales.</summary>

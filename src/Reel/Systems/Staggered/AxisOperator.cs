@@ -47,6 +47,8 @@ internal sealed class AxisOperator
 
     public int Inputs { get; }
 
+    public AxisOperator Transposed => field ??= Transpose();
+
     public ReadOnlySpan<int> Columns(int row) => columns.AsSpan(starts[row]..starts[row + 1]);
 
     public ReadOnlySpan<double> Weights(int row) => weights.AsSpan(starts[row]..starts[row + 1]);
@@ -78,6 +80,17 @@ internal sealed class AxisOperator
         {
             Apply(source, target, inner, 0, units, add);
         }
+    }
+
+    private AxisOperator Transpose()
+    {
+        List<(int Row, double Weight)>[] readers = [.. Enumerable.Range(0, Inputs).Select(_ => new List<(int, double)>())];
+        for (int row = 0; row < Rows; row++)
+        {
+            AddRow(row, 1, (column, weight) => readers[column].Add((row, weight)));
+        }
+
+        return new(Inputs, Rows, (column, add) => readers[column].ForEach(reader => add(reader.Row, reader.Weight)));
     }
 
     private void ApplyInParallel(MeshArray source, MeshArray target, int inner, int units, bool add, int threads) =>

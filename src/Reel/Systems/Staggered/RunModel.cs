@@ -73,6 +73,9 @@ internal sealed record RunModel
     /// <summary>The steps that it takes to see all that a function of time may do.</summary>
     public int FewestSteps { get; init; }
 
+    /// <summary>Set if other runs have the same matrix.</summary>
+    public SharedOperator? Operator { get; init; }
+
     public int States => Rates.Length;
 
     public double EndTime => Samples.Select(set => set.Times[^1]).Append(StartTime).Max();

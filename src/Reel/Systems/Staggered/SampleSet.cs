@@ -69,11 +69,14 @@ internal sealed record SampleSet
         return (Along(0), Along(1), Along(2));
     }
 
-    public double Position(int sample, int axis)
+    public double Position(int sample, int axis) => Positions[axis][PositionIndex(sample, axis)];
+
+    /// <summary>Which of an axis's <see cref="Positions"/> a sample has.</summary>
+    public int PositionIndex(int sample, int axis)
     {
         if (Scattered)
         {
-            return Positions[axis][sample];
+            return sample;
         }
 
         for (int later = Positions.Length - 1; later > axis; later--)
@@ -81,7 +84,7 @@ internal sealed record SampleSet
             sample /= Positions[later].Length;
         }
 
-        return Positions[axis][sample % Positions[axis].Length];
+        return sample % Positions[axis].Length;
     }
 
     /// <summary>A coordinate of <see cref="Prediction"/>.</summary>

@@ -86,6 +86,7 @@ internal sealed class CellStage : IStage
     public CellStage(MeshProgram program, Expr[] results, MeshArray[] targets)
     {
         (this.program, this.targets, count) = (program, targets, targets[0].Count);
+        Results = [.. targets.Zip(results)];
         List<Expr> hoisted = [];
         List<double[]> hoistedArrays = [];
         Dictionary<Expr, Expr> done = [];
@@ -135,6 +136,8 @@ internal sealed class CellStage : IStage
         (constantArrays, partialArrays) = ([.. hoistedArrays], [.. arrays]);
     }
 
+    public (MeshArray Target, Expr Value)[] Results { get; }
+
     public IEnumerable<(MeshArray, MeshArray, int, AxisOperator?)> Links =>
         from target in targets.Index()
         from term in terms[target.Index]
@@ -166,6 +169,49 @@ internal sealed class CellStage : IStage
         {
             Run(scratch[0], 0, count, seeds, first);
         }
+    }
+
+    /// <summary>The transpose of the tangents: it adds each target's adjoint, times the same factors, to the operands' adjoints.</summary>
+    public void Reverse(ReversePass adjoints, Quad[] gradient)
+    {
+        for (int result = 0; result < targets.Length; result++)
+        {
+            Span<Quad> weights = adjoints[targets[result]] is { } own ? own.Span : [];
+            foreach ((MeshArray? operand, int scalar, int number, double[]? factors) in weights.IsEmpty ? [] : terms[result])
+            {
+                double scale = program.Numbers.Values[number];
+                if (operand is null)
+                {
+                    Quad sum = default;
+                    for (int i = 0; i < weights.Length; i++)
+                    {
+                        sum = Fma(factors?[i] ?? 1, weights[i], sum);
+                    }
+
+                    gradient[scalar] += scale * sum;
+                }
+                else if (adjoints[operand] is { } adjoint && factors is null)
+                {
+                    AddScaled(ref adjoint.Span[0], scale, ref weights[0], count);
+                }
+                else if (adjoints[operand] is { } weighted)
+                {
+                    AddProducts(ref weighted.Span[0], scale, ref factors![0], ref weights[0], count);
+                }
+            }
+        }
+    }
+
+    /// <summary>The outputs of another program in every cell, where this stage last ran its first sheet.</summary>
+    public double[][] Evaluate(CellProgram cells)
+    {
+        (double[] rows, double[][] outputs) = (cells.NewScratch(), Array.ConvertAll(cells.Outputs, _ => new double[count]));
+        for (int start = 0; start < count; start += Chunk)
+        {
+            Evaluate(cells, rows, start, Math.Min(Chunk, count - start), outputs);
+        }
+
+        return outputs;
     }
 
     private static void AddScaled(ref Quad sum, double scale, ref Quad operand, int length)

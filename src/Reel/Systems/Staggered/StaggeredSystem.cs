@@ -74,11 +74,14 @@ internal sealed class StaggeredSystem : ISystem
     /// <summary>The rows evaluated since <see cref="Prepare"/>, in all sheets.</summary>
     public long Work { get; private set; }
 
-    public Jacobian Jacobian => jacobian ??= new(
-        Layout,
-        Mass,
-        JacobianPattern.Trace(program, rates, sides, Size),
-        BandLu.Order(Mesh.Select(axis => (axis.Nodes.Length, axis.IsRing))));
+    /// <summary>The nodes along each axis.</summary>
+    public (int Count, bool IsRing)[] Lattice => [.. Mesh.Select(axis => (axis.Nodes.Length, axis.IsRing))];
+
+    /// <summary>The Jacobian of an affine system, if that has been assembled elsewhere.</summary>
+    public Jacobian? Assembled { get; set; }
+
+    public Jacobian Jacobian =>
+        Assembled ?? (jacobian ??= new(Layout, Mass, JacobianPattern.Trace(program, rates, sides, Size), BandLu.Order(Lattice)));
 
     /// <summary>Smooths steps over this mesh's cells, but not across a side's axis.</summary>
     public SwitchSmoothing Smoother(int across) => new(
@@ -119,7 +122,7 @@ internal sealed class StaggeredSystem : ISystem
     public bool Linearise(double time, double[] state, double[] rates)
     {
         Evaluate(time, state, rates, 1);
-        return Jacobian.Update(Differentiate);
+        return Assembled is not null || Jacobian.Update(Differentiate);
     }
 
     public Action<double[], double[]> Differential(double time, double[] state)
@@ -130,6 +133,43 @@ internal sealed class StaggeredSystem : ISystem
 
     public double SpectralRadius(double time, double[] state) =>
         (power ??= new(Layout, program.Arrays[0].Shape)).Radius(Differential(time, state));
+
+    /// <inheritdoc cref="ReversePass(MeshProgram, int, IReadOnlyDictionary{string, int})"/>
+    public ReversePass Reverse(IReadOnlyDictionary<string, int> firsts) => new(program, 0, firsts);
+
+    /// <summary>Adds weightsᵀ·∂f/∂θ at the last <see cref="Evaluate"/> to a gradient, for each lane of one sheet.</summary>
+    public void AddGradient(ReversePass pass, double[] weights, Quad[] gradient)
+    {
+        pass.Clear();
+        weights.CopyTo(scratch ??= new double[Layout.SheetLength], 0);
+        Span<Quad> left = scratch.AsQuads();
+
+        // A row belongs to the last side that wrote it.
+        for (int side = sides.Length - 1; side >= 0; side--)
+        {
+            Span<Quad> own = pass[sides[side].Values] is { } adjoint ? adjoint.Span : [];
+            int[] rows = sides[side].Rows;
+            for (int k = 0; k < rows.Length; k++)
+            {
+                if (!own.IsEmpty)
+                {
+                    own[k] += left[rows[k]];
+                }
+
+                left[rows[k]] = default;
+            }
+        }
+
+        for (int k = 0; k < rates.Length; k++)
+        {
+            if (pass[rates[k]] is { } adjoint)
+            {
+                left.Slice(k * Points, Points).CopyTo(adjoint.Span);
+            }
+        }
+
+        pass.Run(gradient);
+    }
 
     /// <summary>∂f/∂y at the last <see cref="Evaluate"/>, times each lane of one sheet.</summary>
     private void Differentiate(double[] directions, double[] result) => Run(directions, result, 0, null, first: false);

@@ -1,0 +1,114 @@
+using System.Numerics;
+using Reel.Interop;
+
+namespace Reel.Numerics;
+
+/// <summary>Chooses among band factors, sparse factors and iteration for one matrix, by counted cost. Not thread-safe.</summary>
+internal sealed class SolverChoice(Jacobian jacobian, (int Count, bool IsRing)[] axes)
+{
+    /// <summary>Band factors within this work are taken at once: they are sure.</summary>
+    private const double CheapFactors = 1e6;
+
+    /// <summary>A library takes as long to load as this work.</summary>
+    private const double Loading = 3e6;
+
+    /// <summary>No factors are made that take more work, which is about ten seconds.</summary>
+    private const double DearFactors = 1e9;
+
+    /// <summary>The iterations of a steady solve grow as the longest axis. This is their work for each row and node along it.</summary>
+    private const double IterationWork = 120;
+
+    /// <summary>About the solves with one set of factors that lead to a steady state.</summary>
+    private const int SteadySolves = 4;
+
+    private KrylovSolver? steady, stepping;
+    private SolverCost? sparse;
+
+    public BandSolver Band => field ??= new(jacobian);
+
+    /// <summary>The library that would have saved time, but is missing.</summary>
+    public string? Shortfall { get; private set; }
+
+    /// <summary>A steady state has few Newton iterations to mend what a rough solve leaves.</summary>
+    public KrylovSolver SteadyIteration => steady ??= new(jacobian, 1e-5, 1000);
+
+    /// <summary>The cost of the cheaper factors, if a library is there for them.</summary>
+    private SolverCost Least => IsSparseCheaper ? Sparse : Band.Cost;
+
+    private SolverCost Sparse => sparse ??= SolverCost.OfSparse(jacobian, axes);
+
+    private bool IsSparseCheaper => axes.Length > 1 && Band.Cost.Factor > Loading && Steady(Sparse, 1) < Steady(Band.Cost, 1);
+
+    private bool IsBandCheap => axes.Length == 1 || Band.Cost.Factor < CheapFactors;
+
+    /// <summary>Factors for a steady state with so many sheets; null if iteration costs less.</summary>
+    public IDirectSolver? ForSteady(int sheets) => IsBandCheap
+        ? Band
+        : Direct(cost => Steady(cost, sheets) < IterationWork * sheets * jacobian.Layout.Rows * axes.Max(axis => axis.Count));
+
+    /// <summary>The cheapest factors, for when iteration fails; null if none can be afforded.</summary>
+    public IDirectSolver? Direct() => axes.Length == 1 ? Band : Direct(_ => true);
+
+    /// <summary>A solver for one run of implicit steps.</summary>
+    public IShiftedSolver ForSteps() => axes.Length == 1 ? Band : new Switching(this, stepping ??= new(jacobian, 1e-3, 60));
+
+    private static double Steady(SolverCost cost, int sheets) => cost.Factor + (SteadySolves * sheets * cost.Solve);
+
+    private IDirectSolver? Direct(Func<SolverCost, bool> pays)
+    {
+        bool Serves(SolverCost cost) => cost.FitsInMemory && cost.Factor < DearFactors && pays(cost);
+        if (IsSparseCheaper && Serves(Sparse))
+        {
+            // A library keeps the order that it chose for the first values, so no solver serves a second run.
+            if (SparseLibrary.Default is { } library)
+            {
+                return new SparseSolver(jacobian, library, Sparse);
+            }
+
+            Shortfall = SparseLibrary.Shortfall;
+        }
+
+        return Serves(Band.Cost) ? Band : null;
+    }
+
+    /// <summary>Iterates until that has cost more than factors would have for the same steps, and takes factors from then on.</summary>
+    private sealed class Switching(SolverChoice choice, KrylovSolver iteration) : IShiftedSolver
+    {
+        private readonly long earlier = iteration.Work;
+        private IDirectSolver? direct;
+        private long directEarlier;
+
+        /// <summary>The calls that a direct solver would have had.</summary>
+        private int factorings, solves;
+
+        public double Accuracy => Present.Accuracy;
+
+        public long Work => iteration.Work - earlier + (direct?.Work ?? 0) - directEarlier;
+
+        private IShiftedSolver Present => (IShiftedSolver?)direct ?? iteration;
+
+        public bool Factor(double shift, Complex? pair, double[] scales)
+        {
+            factorings++;
+            if (direct is null && Work > CheapFactors && Pays(choice.Least))
+            {
+                direct = choice.Direct(Pays);
+                directEarlier = direct?.Work ?? 0;
+            }
+
+            return Present.Factor(shift, pair, scales);
+        }
+
+        public bool Solve(double[] real, (double[] Re, double[] Im)? complex, Range sheets, int threads = 1)
+        {
+            solves += sheets.End.Value - sheets.Start.Value;
+            bool converged = Present.Solve(real, complex, sheets, threads);
+
+            // A failure has the step made again as shorter ones, which factors would have spared.
+            factorings -= converged ? 0 : 1;
+            return converged;
+        }
+
+        private bool Pays(SolverCost cost) => (factorings * cost.Factoring(paired: true)) + (solves * cost.Solving(paired: true)) < Work;
+    }
+}
