@@ -24,8 +24,7 @@ internal static class TextFile
             }
         }
 
-        var bytes = content.GetBuffer().AsSpan(0, (int)content.Length);
-        string text = Detect(bytes, whole: true).GetString(bytes).TrimStart('\uFEFF').TrimEnd('\0', '\x1A');
+        string text = Decode(content.ToArray(), whole: true).TrimStart('\uFEFF').TrimEnd('\0', '\x1A');
         return text.Contains('\0') ? throw new InvalidDataException("this is a binary file, not text; save it as plain text, and give the model before the data") : text.ReplaceLineEndings("\n");
     });
 
@@ -36,19 +35,26 @@ internal static class TextFile
         var start = new byte[Sample];
         int count = file.ReadAtLeast(start, start.Length, throwOnEndOfStream: false);
         file.Position = 0;
-        return new StreamReader(file, Detect(start.AsSpan(0, count), whole: count < Sample), false, Sample);
+        return new StreamReader(file, Unmarked(start.AsSpan(0, count), whole: count < Sample), true, Sample);
     }
 
     /// <summary>True if the start of a file holds no control character that text lacks.</summary>
-    public static bool IsText(ReadOnlySpan<byte> start) => !Detect(start, whole: false).GetString(start).TrimEnd('\0').AsSpan().ContainsAnyInRange('\0', '\b');
+    public static bool IsText(ReadOnlySpan<byte> start) =>
+        !Decode(start.ToArray(), whole: false).TrimEnd('\0').AsSpan().ContainsAnyInRange('\0', '\b');
 
-    private static Encoding Detect(ReadOnlySpan<byte> bytes, bool whole) => bytes switch
+    private static string Decode(byte[] bytes, bool whole)
     {
-        [0xEF, 0xBB, 0xBF, ..] => Encoding.UTF8,
-        [0xFF, 0xFE, 0, 0, ..] or [not 0, 0, 0, 0, not 0, 0, 0, 0, ..] => Encoding.UTF32,
-        [0, 0, 0xFE, 0xFF, ..] => new UTF32Encoding(bigEndian: true, byteOrderMark: true),
-        [0xFF, 0xFE, ..] => Encoding.Unicode,
-        [0xFE, 0xFF, ..] => Encoding.BigEndianUnicode,
+        using var reader = new StreamReader(new MemoryStream(bytes), Unmarked(bytes, whole), detectEncodingFromByteOrderMarks: true);
+        return reader.ReadToEnd();
+    }
+
+    /// <summary>
+    /// The encoding of a file without a byte-order mark. A statistical detector such as UTF.Unknown cannot serve: in a table
+    /// of numbers it has only a "µm" or an "é" to go by, and takes those for other scripts.
+    /// </summary>
+    private static Encoding Unmarked(ReadOnlySpan<byte> bytes, bool whole) => bytes switch
+    {
+        [not 0, 0, 0, 0, not 0, 0, 0, 0, ..] => Encoding.UTF32,
         _ when MostlyZero(bytes, 1) => Encoding.Unicode,
         _ when MostlyZero(bytes, 0) => Encoding.BigEndianUnicode,
 
