@@ -1,6 +1,5 @@
 using Reel.Inference;
 using Reel.Models;
-using Reel.Numerics;
 using Reel.Simulation;
 using Reel.Simulation.Experiments;
 using Reel.Systems.Staggered;

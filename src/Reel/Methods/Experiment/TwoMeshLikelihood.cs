@@ -3,7 +3,6 @@ using System.Runtime.InteropServices;
 using Reel.Inference;
 using Reel.Kernels;
 using Reel.Models;
-using Reel.Numerics;
 using Reel.Simulation;
 using Reel.Simulation.Experiments;
 using Reel.Systems.Staggered;

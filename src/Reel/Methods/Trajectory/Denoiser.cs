@@ -1,6 +1,5 @@
 using System.Collections.Concurrent;
 using Reel.Data;
-using Reel.Systems;
 using Reel.Systems.Grids;
 
 namespace Reel.Methods.Trajectory;

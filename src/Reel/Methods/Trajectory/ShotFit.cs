@@ -3,7 +3,6 @@ using Reel.Kernels;
 using Reel.Models;
 using Reel.Numerics;
 using Reel.Passes;
-using Reel.Systems;
 
 namespace Reel.Methods.Trajectory;
 

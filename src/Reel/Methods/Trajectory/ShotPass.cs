@@ -4,7 +4,6 @@ using Reel.Inference;
 using Reel.Kernels;
 using Reel.Passes;
 using Reel.Sensitivity;
-using Reel.Systems;
 using Reel.Systems.Grids;
 
 namespace Reel.Methods.Trajectory;

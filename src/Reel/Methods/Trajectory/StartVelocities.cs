@@ -1,7 +1,6 @@
 using Reel.Data;
 using Reel.Inference;
 using Reel.Sensitivity;
-using Reel.Systems;
 using Reel.Systems.Grids;
 
 namespace Reel.Methods.Trajectory;
