@@ -1,5 +1,4 @@
 using Reel.Models;
-using Reel.Numerics;
 
 namespace Reel.Inference;
 
@@ -65,15 +64,15 @@ internal sealed class LevenbergMarquardt(IObjective objective, Scalar[] scalars)
         (double loss, int idle) = (double.NaN, 0);
         for (int step = 0; step < Steps; step++)
         {
-            NormalEquations local = Local(values, logarithmic);
+            IQuadraticModel local = Local(values, logarithmic);
             loss = local.Loss;
-            if (!double.IsFinite(loss) || !local.Hessian.All(double.IsFinite))
+            if (!double.IsFinite(loss) || !local.IsFinite)
             {
                 break;
             }
 
             // A parameter on its way to zero never arrives in its logarithm, so that phase also ends when it gains little.
-            double promise = Dense.Dot(local.Gradient, new PivotedCholesky(local.Hessian, local.Size).Solve(local.Gradient));
+            double promise = Dense.Dot(local.Gradient, local.Solve(damping: new double[local.Size]));
             if (promise <= (Tolerance * loss) + (Floor * local.Signal) || (rough && idle > 4) || IsCloseEnough?.Invoke(values) == true)
             {
                 return new(values, loss, true);
@@ -94,9 +93,9 @@ internal sealed class LevenbergMarquardt(IObjective objective, Scalar[] scalars)
     }
 
     /// <summary>The normal equations in the phase's variables, without those that press against a bound.</summary>
-    private NormalEquations Local(double[] values, bool[] logarithmic)
+    private IQuadraticModel Local(double[] values, bool[] logarithmic)
     {
-        NormalEquations local = objective.Linearise(values);
+        IQuadraticModel local = objective.Approximate(values);
         bool Presses(int scalar, int i) =>
             local.Gradient[i] > 0 ? values[scalar] <= scalars[scalar].Lower : values[scalar] >= scalars[scalar].Upper;
         local.Rescale([.. unknowns.Select((scalar, i) => Presses(scalar, i) ? 0 : logarithmic[i] ? values[scalar] : 1)]);
@@ -106,7 +105,7 @@ internal sealed class LevenbergMarquardt(IObjective objective, Scalar[] scalars)
     /// <summary>
     /// Values are damped by their own curvature. Logarithms are all damped alike, or the weakest would leap to zero first.
     /// </summary>
-    private static void UpdateMetric(double[] metric, NormalEquations local, bool[] logarithmic)
+    private static void UpdateMetric(double[] metric, IQuadraticModel local, bool[] logarithmic)
     {
         double stiffest = Enumerable.Range(0, metric.Length).Max(i => logarithmic[i] ? local.Diagonal(i) : 0);
         for (int i = 0; i < metric.Length; i++)

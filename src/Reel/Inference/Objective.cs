@@ -1,5 +1,6 @@
 using System.Numerics.Tensors;
 using Reel.Models;
+using Reel.Numerics;
 
 namespace Reel.Inference;
 
@@ -17,6 +18,9 @@ internal interface IObjective
 
     NormalEquations Linearise(double[] values);
 
+    /// <summary>The same for a search, which needs no full matrix.</summary>
+    IQuadraticModel Approximate(double[] values) => Linearise(values);
+
     /// <summary>
     /// The loss after a step <paramref name="from"/> a point. An objective may give up a trial that costs far more than that
     /// point did, and may improve the values that it solves for itself.
@@ -24,25 +28,54 @@ internal interface IObjective
     Trial Try(double[] values, double[] from) => new(values, Loss(values));
 }
 
+/// <summary>What a search needs of normal equations. After a step s, the loss is about ‖r‖² + 2·sᵀJᵀr + sᵀJᵀJs.</summary>
+internal interface IQuadraticModel
+{
+    int Size { get; }
+
+    /// <summary>‖r‖².</summary>
+    double Loss { get; }
+
+    /// <summary>The squared norm of what the model should explain, weighted as the loss is.</summary>
+    double Signal { get; }
+
+    /// <summary>Jᵀr.</summary>
+    double[] Gradient { get; }
+
+    /// <summary>True if JᵀJ holds only finite numbers.</summary>
+    bool IsFinite { get; }
+
+    /// <summary>An entry of the diagonal of JᵀJ.</summary>
+    double Diagonal(int i);
+
+    /// <summary>Changes to other variables, given the derivative of each unknown by its new one.</summary>
+    void Rescale(double[] slopes);
+
+    /// <summary>sᵀJᵀJs.</summary>
+    double Curvature(double[] step);
+
+    /// <summary>An x with (JᵀJ + diag(damping))·x = Jᵀr.</summary>
+    double[] Solve(double[] damping);
+}
+
 /// <summary>A least-squares problem about one point, in the learned scalars in their order. J is ∂r/∂θ.</summary>
-internal sealed class NormalEquations(int size)
+internal sealed class NormalEquations(int size) : IQuadraticModel
 {
     public int Size => size;
 
-    /// <summary>‖r‖².</summary>
     public double Loss { get; set; }
 
-    /// <summary>The squared norm of what the model should explain, weighted as the loss is.</summary>
     public double Signal { get; set; }
 
     /// <summary>The number of residuals.</summary>
     public double Rows { get; set; }
 
-    /// <summary>Jᵀr.</summary>
     public double[] Gradient { get; } = new double[size];
 
     /// <summary>JᵀJ, full and symmetric.</summary>
     public double[] Hessian { get; } = new double[size * size];
+
+    public bool IsFinite => Hessian.All(double.IsFinite);
 
     /// <summary>The numbers of the learned scalars.</summary>
     public static int[] Unknowns(IEnumerable<Scalar> scalars) =>
@@ -83,7 +116,6 @@ internal sealed class NormalEquations(int size)
         Dense.AddScaled(Hessian, -share, other.Hessian);
     }
 
-    /// <summary>Changes to other variables, given the derivative of each unknown by its new one.</summary>
     public void Rescale(double[] slopes)
     {
         for (int i = 0; i < size; i++)
@@ -97,4 +129,20 @@ internal sealed class NormalEquations(int size)
     }
 
     public double Diagonal(int i) => Hessian[(i * size) + i];
+
+    public double Curvature(double[] step) => Dense.Quadratic(Hessian, step);
+
+    public double[] Solve(double[] damping) => new PivotedCholesky(Damped(damping), size).Solve(Gradient);
+
+    /// <summary>JᵀJ + diag(damping).</summary>
+    public double[] Damped(double[] damping)
+    {
+        double[] damped = [.. Hessian];
+        for (int i = 0; i < size; i++)
+        {
+            damped[(i * size) + i] += damping[i];
+        }
+
+        return damped;
+    }
 }

@@ -41,7 +41,10 @@ internal sealed class TrustRegion(Scalar[] scalars)
     /// <summary>A trial may raise the loss by this much, where the step also corrects what the loss does not know of.</summary>
     public double Allowance { get; init; }
 
-    /// <summary>True to stop short of the bounds, where the model may be quite another. Else a step is cut off at them.</summary>
+    /// <summary>
+    /// True to stop short of the bounds, where the model may be quite another; it takes full <see cref="NormalEquations"/>.
+    /// Else a step is cut off at them.
+    /// </summary>
     public bool Interior { get; init; }
 
     private int[] Unknowns { get; } = NormalEquations.Unknowns(scalars);
@@ -52,7 +55,7 @@ internal sealed class TrustRegion(Scalar[] scalars)
     /// <param name="metric">The diagonal of D.</param>
     /// <param name="evaluate">Makes a trial.</param>
     /// <param name="logarithmic">Tells the unknowns that move in their logarithm; by default none.</param>
-    public Trial? Step(double[] values, NormalEquations local, double[] metric, Func<double[], Trial> evaluate, bool[]? logarithmic = null)
+    public Trial? Step(double[] values, IQuadraticModel local, double[] metric, Func<double[], Trial> evaluate, bool[]? logarithmic = null)
     {
         logarithmic ??= new bool[local.Size];
         double[] StepTo(double[] to) => [.. Unknowns.Select((scalar, i) =>
@@ -67,7 +70,7 @@ internal sealed class TrustRegion(Scalar[] scalars)
                 continue;
             }
 
-            double predicted = -(2 * Dense.Dot(local.Gradient, step)) - Dense.Quadratic(local.Hessian, step);
+            double predicted = -(2 * Dense.Dot(local.Gradient, step)) - local.Curvature(step);
             Trial trial = predicted > 0 ? evaluate(proposed) : new(proposed, double.NaN);
             double gain = local.Loss + Allowance - trial.Loss;
             if (gain > 0)
@@ -96,15 +99,10 @@ internal sealed class TrustRegion(Scalar[] scalars)
     private bool Leaps(double[] from, double[] to) => Unknowns.Any(i =>
         scalars[i].Value != 0 && Math.Abs(to[i]) > LongestLeap * Math.Max(Math.Abs(from[i]), Math.Abs(scalars[i].Value)));
 
-    private double[] Propose(double[] values, NormalEquations local, double[] metric, bool[] logarithmic, double share)
+    private double[] Propose(double[] values, IQuadraticModel local, double[] metric, bool[] logarithmic, double share)
     {
-        double[] damped = [.. local.Hessian], proposed = [.. values];
-        for (int i = 0; i < local.Size; i++)
-        {
-            damped[(i * local.Size) + i] += Damping * metric[i];
-        }
-
-        double[] step = Interior ? InteriorStep(values, damped, local) : new PivotedCholesky(damped, local.Size).Solve(local.Gradient);
+        double[] damping = Array.ConvertAll(metric, weight => Damping * weight), proposed = [.. values];
+        double[] step = Interior ? InteriorStep(values, damping, (NormalEquations)local) : local.Solve(damping);
         double shrink = Math.Min(share, LongestLogStep / step.Select((length, i) => logarithmic[i] ? Math.Abs(length) : 0).Max());
         foreach ((int i, int scalar) in Unknowns.Index())
         {
@@ -117,12 +115,12 @@ internal sealed class TrustRegion(Scalar[] scalars)
     }
 
     /// <summary>Minus the best step that leaves each value a part of its distance to its bounds.</summary>
-    private double[] InteriorStep(double[] values, double[] damped, NormalEquations local)
+    private double[] InteriorStep(double[] values, double[] damping, NormalEquations local)
     {
         double Towards(double bound, int scalar) => values[scalar] + ((1 - Significance.Negligible) * (bound - values[scalar]));
         double[] start = Array.ConvertAll(Unknowns, scalar => values[scalar]);
         Interval[] limits = [.. Unknowns.Select(i => new Interval(Towards(scalars[i].Lower, i), Towards(scalars[i].Upper, i)))];
-        BoundedQuadratic model = new(ProfileMatrix.Of(damped, local.Size), local.Gradient, start, limits);
+        BoundedQuadratic model = new(ProfileMatrix.Of(local.Damped(damping), local.Size), local.Gradient, start, limits);
         return Dense.Subtract(start, model.Minimise().Values);
     }
 }

@@ -243,6 +243,28 @@ public class ExperimentFitTests
             Samples.Parse(Seen).Fit(Samples.Of(Clean), new() { Status = listener }, stop.Token));
     }
 
+    /// <summary>A shared amplitude is solved for, and ties all the runs' values together.</summary>
+    [Fact]
+    public void The_search_among_many_runs_handles_numbers_in_proportion_to_the_runs()
+    {
+        static double Diffusivity(int run) => 0.1 + (0.02 * (run % 10));
+        int LongestEntry(int runs)
+        {
+            Samples data = new([.. Enumerable.Range(0, runs).Select(run => (Measurement[])[Samples.Noisy(
+                Samples.Lattice("T", (t, x, y, z) => Cooling(t * Diffusivity(run) / 0.2, x, y, z), Times, Sensors), 0.02, run)])]);
+            Model model = Samples.Parse(Seen.Replace("D = 1 in [0, inf], A", "D = 0.3 in [0, inf] per run; param A"));
+            ExperimentProblem problem = ExperimentProblem.Bind(model, data, new() { Threads = 1 }, default);
+            Tally tally = new();
+            problem.Journal = tally;
+            FitResult fit = ModelFitting.Fit(problem);
+            Assert.InRange(Off(fit, "A", 3), -4, 4);
+            Assert.All(Enumerable.Range(0, runs), run => Assert.InRange(Off(fit, $"D[{run}]", Diffusivity(run)), -4, 4));
+            return tally.Longest;
+        }
+
+        Assert.InRange(LongestEntry(60), 60, 3 * LongestEntry(20));
+    }
+
     private static double Cooling(double t, double x, double y, double z) => 3 * Exp(-0.2 * PI * PI * t) * Sin(PI * x);
 
     private static FitResult Fit(string text, Measurement data) => Samples.Parse(text).Fit(Samples.Of(data), new() { Threads = 1 });
@@ -252,6 +274,19 @@ public class ExperimentFitTests
     {
         Assert.InRange(fit[name].StandardError, 0, Max(0.1 * Abs(truth), 0.02));
         return (fit[name].Value - truth) / fit[name].StandardError;
+    }
+
+    /// <summary>Remembers only the length of its longest entry.</summary>
+    private sealed class Tally : IJournal
+    {
+        public int Longest { get; private set; }
+
+        public double[] Recall(ulong key, Func<double[]> compute)
+        {
+            double[] numbers = compute();
+            Longest = Math.Max(Longest, numbers.Length);
+            return numbers;
+        }
     }
 
     private sealed class Listener(Action<FitStatus> hear) : IProgress<FitStatus>

@@ -22,12 +22,18 @@ internal sealed class ProjectedObjective : IObjective
     /// <summary>Up to so many tangents cost little more than the solution, so a trial carries them in case it is accepted.</summary>
     private const int CheapDirections = (2 * Lanes.Count) - 1;
 
+    /// <summary>Up to so many nonlinear unknowns, a full matrix costs nothing beside a simulation.</summary>
+    private const int FewUnknowns = 16;
+
     private readonly ExperimentProblem problem;
     private readonly Predictor predictor;
     private readonly Unknowns unknowns;
     private readonly Comparison comparison;
     private readonly double[] noise;
     private readonly int[] dynamic, searched;
+
+    /// <summary>True if the search keeps the normal equations in their profile, since that is far smaller than its full matrix.</summary>
+    private readonly bool inProfile;
     private (double[] Values, double[] Numbers) linearised = ([], []);
     private Trace? trace;
 
@@ -41,6 +47,15 @@ internal sealed class ProjectedObjective : IObjective
         (unknowns, comparison, Parallelism) = (problem.Unknowns, problem.NewComparison(), problem.Parallelism);
         Scalars = [.. unknowns.All.Select((scalar, index) => scalar with { Learned = scalar.Learned && !unknowns.IsLinear[index] })];
         (dynamic, searched) = ([.. predictor.Dynamic.SelectMany(own => own).Distinct()], NormalEquations.Unknowns(Scalars));
+        inProfile = searched.Length > FewUnknowns && 2 * ProfileEntries < searched.Length * searched.Length;
+    }
+
+    /// <summary>What an entry of the journal holds. The numbers are part of its stored key.</summary>
+    private enum Entry
+    {
+        Trial = 0,
+        Reduced = 1,
+        Profile = 2,
     }
 
     /// <summary>The model's, with only the nonlinear ones learned.</summary>
@@ -57,6 +72,8 @@ internal sealed class ProjectedObjective : IObjective
     /// <summary>That of all simulations so far, also of those that the journal had.</summary>
     public long Work { get; private set; }
 
+    private int ProfileEntries => unknowns.Profile.Select((first, row) => row - first + 1).Sum();
+
     /// <summary>Searches until a full step promises less than a share of the loss. Null if the start cannot be simulated.</summary>
     /// <param name="start">A value for each scalar.</param>
     /// <param name="tolerance">That share.</param>
@@ -66,7 +83,7 @@ internal sealed class ProjectedObjective : IObjective
     public Minimum? Descend(double[] start, double tolerance, int steps, bool far, Action<Trial>? listener = null)
     {
         Trial first = Project(start, withTangents: true, MostWork);
-        if (!double.IsFinite(first.Loss) || !double.IsFinite(Linearise(first.Values).Loss))
+        if (!double.IsFinite(first.Loss) || !double.IsFinite(Linearised(first.Values)[0]))
         {
             return null;
         }
@@ -83,7 +100,7 @@ internal sealed class ProjectedObjective : IObjective
             Listener = listener,
         };
         Minimum found = searched.Length == 0 ? new(first.Values, first.Loss, true) : search.Minimise(first.Values);
-        double loss = Linearise(found.Values).Loss;
+        double loss = Linearised(found.Values)[0];
         return double.IsFinite(loss) ? found with { Loss = loss } : null;
     }
 
@@ -92,16 +109,43 @@ internal sealed class ProjectedObjective : IObjective
     public Trial Try(double[] values, double[] from)
     {
         bool cheap = predictor.Dynamic.All(own => own.Length <= CheapDirections);
-        return Project(values, cheap, Math.Min(MostWork, Budget.WorkNear(Reduced(from)[1])));
+        return Project(values, cheap, Math.Min(MostWork, Budget.WorkNear(Linearised(from)[1])));
     }
 
     public NormalEquations Linearise(double[] values)
     {
-        double[] numbers = Reduced(values);
+        double[] numbers = inProfile ? Recall(Entry.Reduced, values, MostWork, () => Reduce(Simulate(values))) : Linearised(values);
         NormalEquations normal = new(searched.Length) { Loss = numbers[0], Signal = problem.Signal(noise), Rows = problem.Counts.Sum() };
         numbers.AsSpan(2 + Scalars.Length, searched.Length).CopyTo(normal.Gradient);
         numbers.AsSpan(2 + Scalars.Length + searched.Length).CopyTo(normal.Hessian);
         return normal;
+    }
+
+    public IQuadraticModel Approximate(double[] values)
+    {
+        if (!inProfile)
+        {
+            return Linearise(values);
+        }
+
+        double[] numbers = Linearised(values);
+        int gradient = 2 + Scalars.Length, at = gradient + (2 * unknowns.Count);
+        ProfileMatrix hessian = new(unknowns.Profile);
+        foreach ((int row, int first) in unknowns.Profile.Index())
+        {
+            for (int column = first; column <= row; column++)
+            {
+                hessian.Add(row, column, numbers[at++]);
+            }
+        }
+
+        bool Follows(int unknown) => numbers[gradient + unknowns.Count + unknown] != 0;
+        int[] rows = Array.ConvertAll(searched, scalar => unknowns.OfScalar[scalar]);
+        return new ProfileEquations(hessian, numbers[gradient..(gradient + unknowns.Count)], rows, Follows, Identifiability.SimulatedNull)
+        {
+            Loss = numbers[0],
+            Signal = problem.Signal(noise),
+        };
     }
 
     /// <summary>The values with the best linear parameters for them, and the loss there.</summary>
@@ -124,7 +168,7 @@ internal sealed class ProjectedObjective : IObjective
     {
         // Tangents are of no use if the linear parameters will change the simulation.
         withTangents &= !dynamic.Any(scalar => unknowns.IsLinear[scalar]);
-        double[] numbers = Recall(0, values, mostWork, () =>
+        double[] numbers = Recall(Entry.Trial, values, mostWork, () =>
         {
             SimulatedPoint point = Simulate(values, scalar => withTangents || unknowns.IsLinear[scalar], mostWork);
             if (point.Trace.Failure is not null)
@@ -138,17 +182,40 @@ internal sealed class ProjectedObjective : IObjective
         return new(numbers[2..], numbers[0]);
     }
 
-    /// <summary>The loss, the work, the values, and the gradient and Hessian that are left once the linear parameters follow.</summary>
-    private double[] Reduced(double[] values)
+    /// <summary>The loss, the work, the values, and the normal equations in the form that the search takes.</summary>
+    private double[] Linearised(double[] values)
     {
         if (!linearised.Values.SequenceEqual(values))
         {
-            linearised = ([.. values], Recall(1, values, MostWork, () => Reduce(Simulate(values))));
+            linearised = ([.. values], inProfile
+                ? Recall(Entry.Profile, values, MostWork, () => InProfile(Simulate(values)))
+                : Recall(Entry.Reduced, values, MostWork, () => Reduce(Simulate(values))));
         }
 
         return linearised.Numbers;
     }
 
+    /// <summary>Ends with the gradient of all unknowns, a 1 for each that is linear and off its bounds, and the profile's rows.</summary>
+    private double[] InProfile(SimulatedPoint point)
+    {
+        if (point.Trace.Failure is not null)
+        {
+            return [double.NaN, point.Trace.Work, .. point.Values, .. new double[(2 * unknowns.Count) + ProfileEntries]];
+        }
+
+        LocalProblem local = comparison.Linearise(point);
+        (double[] best, double loss, _) = local.Minimise(scalar => unknowns.IsLinear[scalar]);
+        bool Follows(int scalar) =>
+            unknowns.IsLinear[scalar] && best[scalar] > Scalars[scalar].Lower && best[scalar] < Scalars[scalar].Upper;
+        double[] entries = [.. Enumerable.Range(0, unknowns.Count).SelectMany(row => local.Hessian.Row(row).ToArray())];
+        return
+        [
+            entries.All(double.IsFinite) ? loss : double.NaN, point.Trace.Work, .. point.Values,
+            .. local.Gradient, .. unknowns.Scalars.Select(scalar => Follows(scalar) ? 1.0 : 0), .. entries,
+        ];
+    }
+
+    /// <summary>Ends with the gradient and the full Hessian that are left once the linear parameters follow.</summary>
     private double[] Reduce(SimulatedPoint point)
     {
         if (point.Trace.Failure is not null)
@@ -161,7 +228,8 @@ internal sealed class ProjectedObjective : IObjective
         int[] rows = Array.ConvertAll(searched, scalar => unknowns.OfScalar[scalar]);
         double[][] columns = Array.ConvertAll(rows, local.Hessian.Column);
         double[][] followers = Array.ConvertAll(columns, column => factors.Solve(column));
-        double Left(int i, int j) => columns[i][rows[j]] - Dense.Dot(followers[i], columns[j]);
+        int[] linear = [.. Enumerable.Range(0, unknowns.Count).Where(unknown => unknowns.IsLinear[unknowns.Scalars[unknown]])];
+        double Left(int i, int j) => columns[i][rows[j]] - linear.Sum(unknown => followers[i][unknown] * columns[j][unknown]);
 
         // What the linear parameters can do alone leaves only rounding, which must not pass for a slope.
         bool[] idle = [.. rows.Select((row, i) => !(Left(i, i) > Identifiability.SimulatedNull * columns[i][row]))];
@@ -174,11 +242,11 @@ internal sealed class ProjectedObjective : IObjective
     }
 
     /// <summary>Computes an entry of the journal, unless that has it. Its key holds all that the entry depends on.</summary>
-    private double[] Recall(int kind, double[] values, long mostWork, Func<double[]> compute)
+    private double[] Recall(Entry kind, double[] values, long mostWork, Func<double[]> compute)
     {
         double[] facts =
         [
-            kind, Until, mostWork, .. values, .. noise,
+            (int)kind, Until, mostWork, .. values, .. noise,
             .. predictor.Resolutions.SelectMany(each =>
                 (double[])[each.Tolerance, each.Cautious ? 1 : 0, .. each.Cells.Select(cells => (double)cells)]),
             .. predictor.Resolutions.SelectMany(each => each.Foci).OfType<Focus>()
