@@ -54,7 +54,7 @@ internal sealed class ExperimentProblem : IProblem
 
     public Diagnostics Diagnostics { get; }
 
-    public Parallelism Parallelism { get; }
+    public Parallelism Parallelism { get; private set; }
 
     /// <summary>The coarsest resolution.</summary>
     public Predictor First { get; }
@@ -116,6 +116,9 @@ internal sealed class ExperimentProblem : IProblem
         BoundExperiment bound = BoundExperiment.Of(model, runs, options.Boundaries, options.Steady, Purpose.Fit, diagnostics);
         return new(bound, options, diagnostics, cancellation);
     }
+
+    /// <summary>Divides the simulations among processes, each of which must then fit this same problem.</summary>
+    public void ShareWith(RankGroup ranks) => Parallelism = Parallelism with { Ranks = ranks };
 
     /// <summary>The squared norm of the data about their mean, weighted as the loss is.</summary>
     public double Signal(double[] noise) => Counts.Select((count, k) => count * Math.Pow(Spreads[k] / noise[k], 2)).Sum();

@@ -1,5 +1,4 @@
 using Reel.Inference;
-using Reel.Kernels;
 using Reel.Simulation.Experiments;
 using Reel.Systems.Staggered;
 
@@ -26,13 +25,14 @@ internal sealed record InheritedNoise(double[][] Draws, double[]? Bias, bool Fai
         ExperimentProblem problem,
             Predictor plain, double[] noise, int pairs, double[] original, Func<Predictor, Parallelism, double[]?> result)
     {
-        double[]?[] results = new double[2 * pairs][];
-        WorkerPool.For(results.Length, problem.Parallelism.Threads, (_, replica) =>
+        double[]? Replica(int replica, Parallelism share)
         {
             RunModel[] runs = [.. plain.Runs.Select((run, number) => Disturbed(run, noise, problem.Options.Seed, number, replica))];
-            results[replica] = result(new(runs, plain.Resolutions) { Ranges = plain.Ranges }, problem.Parallelism.Shared(results.Length));
-        });
+            return result(new(runs, plain.Resolutions) { Ranges = plain.Ranges }, share);
+        }
 
+        Packing<double[]?> packing = new((_, found) => found is null ? [] : [found], (_, arrays) => arrays.SingleOrDefault());
+        double[]?[] results = problem.Parallelism.Map(2 * pairs, Replica, packing, original);
         (double Bias, double Random)[][] effects = [.. results.Chunk(2).Where(pair => pair.All(each => each is not null))
             .Select(pair => original.Select((own, k) => NoiseReplica.Effect(own, pair[0]![k], pair[1]![k])).ToArray())];
         return 2 * effects.Length < pairs ? None with { Failed = true } : new(

@@ -1,17 +1,9 @@
 using System.Collections.Concurrent;
-using Reel.Kernels;
 using Reel.Models;
 using Reel.Numerics;
 using Reel.Systems.Staggered;
 
 namespace Reel.Simulation.Experiments;
-
-/// <summary>The threads and the listeners of a simulation.</summary>
-internal sealed record Parallelism(int Threads, CancellationToken Cancellation, IProgress<double>? Progress = null)
-{
-    /// <summary>For one of <paramref name="tasks"/> that run side by side.</summary>
-    public Parallelism Shared(int tasks) => tasks <= 1 ? this : new(Math.Max(1, Threads / tasks), Cancellation);
-}
 
 /// <summary>What a simulation of all runs read at their samples.</summary>
 /// <param name="Values">The scalars that it was made with.</param>
@@ -75,7 +67,7 @@ internal sealed class Predictor
 
     /// <param name="values">A value for each scalar.</param>
     /// <param name="carried">Tells the scalars whose tangents are wanted.</param>
-    /// <param name="parallelism">The threads.</param>
+    /// <param name="parallelism">The threads and the processes.</param>
     /// <param name="until">Later samples are not read.</param>
     /// <param name="mostWork">A solve that takes more fails.</param>
     public Trace Run(double[] values,
@@ -90,23 +82,42 @@ internal sealed class Predictor
                from part in Enumerable.Range(0, 1 + (Math.Max(0, directions[run].Length - 1) / MostDirections))
                select (run, part * MostDirections),
         ];
-        SolveOutcome[] outcomes = new SolveOutcome[jobs.Length];
-        WorkerPool.For(jobs.Length, parallelism.Threads, (_, job) =>
+        SolveOutcome Solve(int job, Parallelism share)
         {
             (int run, int first) = jobs[job];
             ForwardSolve solve = idle[run].TryPop(out ForwardSolve? kept) ? kept : new(Runs[run], Resolutions[run]);
-            outcomes[job] = solve.Run(new(values, [.. directions[run].Skip(first).Take(MostDirections)], readings[run])
+            SolveOutcome outcome = solve.Run(new(values, [.. directions[run].Skip(first).Take(MostDirections)], readings[run])
             {
                 FirstColumn = first + 1,
                 Until = until,
                 Ranges = Ranges?[run],
                 MostWork = mostWork,
-                Threads = parallelism.Shared(jobs.Length).Threads,
+                Threads = share.Threads,
                 Progress = job == 0 ? parallelism.Progress : null,
                 Cancellation = parallelism.Cancellation,
             });
             idle[run].Push(solve);
-        });
+            return outcome;
+        }
+
+        // A job writes the columns of its own tangents, and a run's first job also writes the values.
+        IEnumerable<double[]> Written(int job) =>
+            from set in readings[jobs[job].Run]
+            from columns in set.Columns
+            from column in columns.Take((jobs[job].First == 0 ? 0 : jobs[job].First + 1)..(jobs[job].First + 1 + MostDirections))
+            select column;
+        SolveOutcome Receive(int job, Queue<double[]> arrays)
+        {
+            foreach (double[] column in Written(job))
+            {
+                arrays.Dequeue().CopyTo(column, 0);
+            }
+
+            return TracePacking.UnpackOutcome(arrays);
+        }
+
+        Packing<SolveOutcome> packing = new((job, outcome) => Written(job).Concat(TracePacking.Pack(outcome)), Receive);
+        SolveOutcome[] outcomes = parallelism.Map(jobs.Length, Solve, packing, values);
         return new(values, directions, readings, [.. outcomes.Zip(jobs).GroupBy(each => each.Second.Run, each => each.First).Select(parts =>
             (parts.FirstOrDefault(part => part.Failure is not null) ?? parts.First()) with { Work = parts.Sum(part => part.Work) })]);
     }
