@@ -16,6 +16,23 @@ internal interface IJournal
     /// The numbers that are stored under a key; else those that <paramref name="compute"/> gives, which are then stored.
     /// </summary>
     double[] Recall(ulong key, Func<double[]> compute);
+
+    /// <summary>
+    /// The same, where <paramref name="ranks"/> compute together. Each saves its journal at its own times, so if one lacks the
+    /// entry, all take their part in computing it.
+    /// </summary>
+    double[] Recall(ulong key, Func<double[]> compute, RankGroup? ranks)
+    {
+        double[] facts = [key >> 32, (uint)key];
+        bool missing = false;
+        double[] numbers = Recall(key, () =>
+        {
+            missing = true;
+            ranks?.Any(missing, facts);
+            return compute();
+        });
+        return !missing && ranks?.Any(missing, facts) == true ? compute() : numbers;
+    }
 }
 
 /// <summary>An experiment bound to its data, with the user's options.</summary>

@@ -252,21 +252,9 @@ internal sealed class ProjectedObjective : IObjective
             .. predictor.Resolutions.SelectMany(each => each.Foci).OfType<Focus>()
                 .SelectMany(focus => (double[])[focus.Centre, focus.Width]),
         ];
-        double[] numbers = problem.Journal is { } journal ? Recall(journal, facts, compute) : compute();
+        ulong key = XxHash64.HashToUInt64(MemoryMarshal.AsBytes(facts.AsSpan()));
+        double[] numbers = problem.Journal?.Recall(key, compute, Parallelism.Ranks) ?? compute();
         Work += (long)numbers[1];
         return numbers;
-    }
-
-    /// <summary>Each process saves its journal at its own times. If one lacks an entry, all take their part in computing it.</summary>
-    private double[] Recall(IJournal journal, double[] facts, Func<double[]> compute)
-    {
-        bool missing = false;
-        double[] numbers = journal.Recall(XxHash64.HashToUInt64(MemoryMarshal.AsBytes(facts.AsSpan())), () =>
-        {
-            missing = true;
-            Parallelism.Ranks?.Any(missing, facts);
-            return compute();
-        });
-        return !missing && Parallelism.Ranks?.Any(missing, facts) == true ? compute() : numbers;
     }
 }

@@ -117,7 +117,9 @@ internal sealed class Predictor
         }
 
         Packing<SolveOutcome> packing = new((job, outcome) => Written(job).Concat(TracePacking.Pack(outcome)), Receive);
-        SolveOutcome[] outcomes = parallelism.Map(jobs.Length, Solve, packing, values);
+        double[] facts =
+            [until, mostWork, directions.Sum(own => own.Length), .. values, .. Resolutions.Select(each => each.Count + each.Tolerance)];
+        SolveOutcome[] outcomes = parallelism.Map(jobs.Length, Solve, packing, facts);
         return new(values, directions, readings, [.. outcomes.Zip(jobs).GroupBy(each => each.Second.Run, each => each.First).Select(parts =>
             (parts.FirstOrDefault(part => part.Failure is not null) ?? parts.First()) with { Work = parts.Sum(part => part.Work) })]);
     }

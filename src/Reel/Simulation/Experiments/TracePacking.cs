@@ -8,18 +8,26 @@ internal static class TracePacking
 
     public static IEnumerable<double[]> Pack(SolveOutcome outcome) =>
     [
-        [outcome.Work, outcome.Steps, outcome.Failure is null ? 0 : 1],
-        [.. (outcome.Failure ?? "").Select(letter => (double)letter)],
+        [outcome.Work, outcome.Steps, outcome.TransposedWork ?? double.NaN],
+        Letters(outcome.Failure),
+        Letters(outcome.Shortfall),
         outcome.Ranges,
         .. Counted(outcome.Roughness, axis => [axis]),
     ];
 
     public static SolveOutcome UnpackOutcome(Queue<double[]> arrays)
     {
-        (double[] counts, double[] letters, double[] ranges) = (arrays.Dequeue(), arrays.Dequeue(), arrays.Dequeue());
-        string? failure = counts[2] == 0 ? null : new(Array.ConvertAll(letters, letter => (char)letter));
-        return new(failure, ranges, Many(arrays, arrays.Dequeue), (long)counts[0], (int)counts[1]);
+        (double[] counts, string? failure, string? shortfall) = (arrays.Dequeue(), Text(arrays.Dequeue()), Text(arrays.Dequeue()));
+        return new(failure, arrays.Dequeue(), Many(arrays, arrays.Dequeue), (long)counts[0], (int)counts[1])
+        {
+            TransposedWork = double.IsNaN(counts[2]) ? null : (long)counts[2],
+            Shortfall = shortfall,
+        };
     }
+
+    private static double[] Letters(string? text) => [.. (text ?? "").Select(letter => (double)letter)];
+
+    private static string? Text(double[] letters) => letters.Length == 0 ? null : new(Array.ConvertAll(letters, letter => (char)letter));
 
     private static IEnumerable<double[]> Pack(Trace trace) =>
     [
