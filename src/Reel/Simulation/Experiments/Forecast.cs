@@ -43,6 +43,13 @@ internal sealed record Forecast(Predictor Predictor, double[][] Predictions)
             }
 
             (predictor, trace) = MeshRefinement.Climb(finer, Simulate);
+
+            // A layer of the start is narrowed only as far as the shortest steps can follow it.
+            if (trace.Failure is not null && level > 0 && finer.Resolutions.Any(each => each.Foci is [{ Layer: not null }]))
+            {
+                break;
+            }
+
             if (trace.Failure is not null)
             {
                 throw new ReelException(Failure.NoResult, $"on a mesh of {finer.Resolutions[0]} cells, {trace.Failure}");

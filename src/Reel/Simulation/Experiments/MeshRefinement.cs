@@ -12,6 +12,9 @@ internal static class MeshRefinement
     /// <summary>An axis is left as it is while its finest waves are this much weaker than another's.</summary>
     private const double SmoothShare = 0.1;
 
+    /// <summary>A layer of the start matters if it holds this share of its state's range, once spread over the body.</summary>
+    private const double LeastLayer = 1e-5;
+
     /// <summary>No solve may take more memory than this, by an estimate of so many bytes for each state at each node.</summary>
     private const double MostBytes = 2e9, BytesPerSheet = 16 * 32, BytesOfMatrix = 1500;
 
@@ -50,7 +53,8 @@ internal static class MeshRefinement
                 ? cells
                 : 2 * (int)Math.Round(cells * Growth(current.Runs[run]) / 2, MidpointRounding.AwayFromZero);
             double tolerance = Math.Max(lower.Tolerance / Tightening, Math.Clamp(enough, LeastTolerance, lower.Tolerance));
-            return lower with { Cells = [.. lower.Cells.Select(Cells)], Tolerance = tolerance };
+            Focus?[] foci = Array.ConvertAll(lower.Foci, StartLayer.Narrowed);
+            return lower with { Cells = [.. lower.Cells.Select(Cells)], Tolerance = tolerance, Foci = foci };
         }
 
         Resolution[] finer = [.. current.Resolutions.Select(Finer)];
@@ -93,6 +97,7 @@ internal static class MeshRefinement
     /// <summary>
     /// Simulates on a level. A front that the mesh cannot hold may overshoot into values for which the model is
     /// undefined or unstable, so after a failure it tries a few finer levels, and then the same with cautious stencils.
+    /// A level that misses a thin layer of the start gives way to one that is graded towards it.
     /// </summary>
     /// <returns>The first that succeeds, or else the first failure.</returns>
     public static (Predictor Level, Trace Trace) Climb(Predictor level, Func<Predictor, Trace> simulate)
@@ -107,7 +112,7 @@ internal static class MeshRefinement
                 Trace trace = simulate(next);
                 if (trace.Failure is null)
                 {
-                    return (next, trace);
+                    return GradedToStart(next, trace) is { } graded ? Climb(graded, simulate) : (next, trace);
                 }
 
                 failure ??= trace;
@@ -118,16 +123,41 @@ internal static class MeshRefinement
         return (level, failure!);
     }
 
-    /// <summary>
-    /// The first two levels cost too little to be worth grading. Waves would be reflected by growing cells, and
-    /// a blur and a measured start need equal ones. An endless axis has its own grading.
-    /// </summary>
+    /// <summary>The level with its cells gathered at the layers of the starts that it misses; null if none of those matters.</summary>
+    private static Predictor? GradedToStart(Predictor current, Trace trace)
+    {
+        Resolution[] graded = [.. current.Resolutions.Select((resolution, run) =>
+            MissedLayer(current.Runs[run], resolution, trace.Values, trace.Outcomes[run])?.Grade(current.Runs[run], resolution)
+            ?? resolution)];
+        return graded.SequenceEqual(current.Resolutions) ? null : new(current.Runs, graded);
+    }
+
+    /// <summary>The one that matters most. A faint layer matters too, if the mesh has no larger error.</summary>
+    private static StartLayer? MissedLayer(RunModel run, Resolution resolution, double[] values, SolveOutcome outcome)
+    {
+        if (run.Steady || run.Body.Rank > 1 || resolution.Foci is [{ Layer: not null }] || NeedsEqualCells(run, 0))
+        {
+            return null;
+        }
+
+        double least = Math.Min(LeastLayer, Math.Sqrt(outcome.Roughness[0].Sum()));
+        double Share(StartLayer layer) => layer.Remainder(run) / outcome.Ranges[layer.State];
+        return StartLayer.MissedBy(run, resolution, values).Where(layer => Share(layer) > least).MaxBy(Share);
+    }
+
+    /// <summary>The first two levels cost too little to be worth grading. An endless axis has its own grading.</summary>
     private static bool MayGrade(RunModel run, MeshAxis axis, int number)
     {
         bool cheap = axis.Cells <= Math.Ceiling(Levels[run.Body.Rank - 1].Cells * Growth(run)) + 1;
+        return !(cheap || NeedsEqualCells(run, number) || axis.Focus?.Layer is not null || run.Body.Endless[number] is not null);
+    }
+
+    /// <summary>Waves would be reflected by growing cells, and a ring, a blur and a measured start need equal ones.</summary>
+    private static bool NeedsEqualCells(RunModel run, int number)
+    {
         bool waves = run.Velocities.Any(velocity => velocity >= 0) || run.Orders[number].Any(order => order % 2 == 1);
         bool blurred = Expr.Nodes(run.Samples.SelectMany(set => set.Readings)).Any(node => node.Op == Op.Blur);
         bool measured = run.Tables.Any(table => table.MeasuredAs is not null);
-        return !(cheap || waves || blurred || measured || axis.IsRing || run.Body.Endless[number] is not null);
+        return waves || blurred || measured || run.Body.Closures[2 * number] == Closure.Periodic;
     }
 }

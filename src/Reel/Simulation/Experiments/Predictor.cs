@@ -85,7 +85,7 @@ internal sealed class Predictor
         SolveOutcome Solve(int job, Parallelism share)
         {
             (int run, int first) = jobs[job];
-            ForwardSolve solve = idle[run].TryPop(out ForwardSolve? kept) ? kept : new(Runs[run], Resolutions[run]);
+            ForwardSolve solve = idle[run].TryPop(out ForwardSolve? kept) ? kept : NewSolve(run);
             SolveOutcome outcome = solve.Run(new(values, [.. directions[run].Skip(first).Take(MostDirections)], readings[run])
             {
                 FirstColumn = first + 1,
@@ -130,4 +130,10 @@ internal sealed class Predictor
         .. Runs.SelectMany((run, number) => run.Samples.Select((set, k) =>
             new Prediction(set, run.Tables).All(trace.Values, trace.Readings[number][k]))),
     ];
+
+    private ForwardSolve NewSolve(int run)
+    {
+        (RunModel model, Resolution resolution) = StartLayer.Widen(Runs[run], Resolutions[run]);
+        return new(model, resolution);
+    }
 }

@@ -19,6 +19,15 @@ internal sealed record Focus(double Centre, double Width)
     private const double Narrowest = 1e-5;
 
     /// <summary>
+    /// For a grading that serves a thin layer of the start, that layer's true width; else null. Such a grading stays, though the
+    /// later solution is smooth there.
+    /// </summary>
+    public double? Layer { get; init; }
+
+    /// <summary>The fewest cells, an even number, that grow no faster than the stencils bear.</summary>
+    public int FewestCells(Interval span) => 2 * (int)Math.Ceiling(Pitch(span, 1) / MostGrowth / 2);
+
+    /// <summary>
     /// The grading that would leave the least fourth differences with as many cells; the axis's own if none gains enough.
     /// Null stands for equal cells.
     /// </summary>
