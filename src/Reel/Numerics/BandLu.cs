@@ -1,6 +1,7 @@
 using System.Numerics;
 using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
 using static Reel.Numerics.Lanes;
 
 namespace Reel.Numerics;
@@ -17,7 +18,8 @@ internal sealed class BandLu(int size, int below, int above)
     /// <summary>The diagonal stays the pivot while it has this share of the best, which keeps the band narrow.</summary>
     private const double PivotShare = 0.1;
 
-    private const int WideBand = 16;
+    /// <summary>From this reach on, a row fills several vectors.</summary>
+    public const int WideBand = 16;
 
     /// <summary>From one row's entry to the next row's in the same column.</summary>
     private readonly int stride = (2 * below) + above;
@@ -73,9 +75,10 @@ internal sealed class BandLu(int size, int below, int above)
             for (int row = k + 1; row <= depth; row++)
             {
                 ref double lead = ref Unsafe.Add(ref diagonal, (row - k) * stride);
+                double multiplier = Multiplier(ref diagonal, row - k) = lead * inverse;
                 if (lead != 0)
                 {
-                    Subtract(ref Unsafe.Add(ref lead, 1), lead *= inverse, ref Unsafe.Add(ref diagonal, 1), length);
+                    Subtract(ref Unsafe.Add(ref lead, 1), multiplier, ref Unsafe.Add(ref diagonal, 1), length);
                     ends[row] = Math.Max(ends[row], ends[k]);
                 }
             }
@@ -99,7 +102,7 @@ internal sealed class BandLu(int size, int below, int above)
             ref double diagonal = ref this[k, k];
             for (nint down = 1, depth = depths[k] - k; down <= depth; down++)
             {
-                Unsafe.Add(ref x, down) = Fma(Unsafe.Add(ref diagonal, down * stride), known, Unsafe.Add(ref x, down));
+                Unsafe.Add(ref x, down) = Fma(Multiplier(ref diagonal, down), known, Unsafe.Add(ref x, down));
             }
         }
 
@@ -134,7 +137,24 @@ internal sealed class BandLu(int size, int below, int above)
         }
     }
 
-    /// <summary>Solves with the transposed matrix: the steps of <see cref="Solve"/>, each transposed, from the last to the first.</summary>
+    /// <summary>Solves in place for one right-hand side, with vectors along the band.</summary>
+    public void Solve(Span<double> unknowns)
+    {
+        for (int k = 0; k < size; k++)
+        {
+            (unknowns[k], unknowns[pivots[k]]) = (unknowns[pivots[k]], unknowns[k]);
+            Span<double> later = unknowns[(k + 1)..(depths[k] + 1)];
+            Subtract(ref MemoryMarshal.GetReference(later), unknowns[k], ref Multiplier(ref this[k, k], 1), later.Length);
+        }
+
+        for (int k = size - 1; k >= 0; k--)
+        {
+            Span<double> row = MemoryMarshal.CreateSpan(ref this[k, k], ends[k] - k + 1);
+            unknowns[k] = (unknowns[k] - Kernels.Lines.Dot(row[1..], unknowns[(k + 1)..])) * row[0];
+        }
+    }
+
+    /// <summary>Solves with the transposed matrix: the steps of a plain solve, each transposed, from the last to the first.</summary>
     public void SolveTransposed(Quad[] unknowns)
     {
         ArgumentOutOfRangeException.ThrowIfLessThan(unknowns.Length, size);
@@ -158,11 +178,11 @@ internal sealed class BandLu(int size, int below, int above)
             (Quad even, Quad odd, nint down) = (-x, default, depths[k] - k);
             for (; down > 1; down -= 2)
             {
-                even = Fma(Unsafe.Add(ref diagonal, down * stride), Unsafe.Add(ref x, down), even);
-                odd = Fma(Unsafe.Add(ref diagonal, (down - 1) * stride), Unsafe.Add(ref x, down - 1), odd);
+                even = Fma(Multiplier(ref diagonal, down), Unsafe.Add(ref x, down), even);
+                odd = Fma(Multiplier(ref diagonal, down - 1), Unsafe.Add(ref x, down - 1), odd);
             }
 
-            odd = down == 1 ? Fma(Unsafe.Add(ref diagonal, stride), Unsafe.Add(ref x, 1), odd) : odd;
+            odd = down == 1 ? Fma(Multiplier(ref diagonal, 1), Unsafe.Add(ref x, 1), odd) : odd;
             x = At(unknowns, pivots[k]);
             At(unknowns, pivots[k]) = -(even + odd);
         }
@@ -182,7 +202,7 @@ internal sealed class BandLu(int size, int below, int above)
 
             for (int row = k + 1; row <= depths[k]; row++)
             {
-                Subtract(ref unknowns[row * sides], this[row, k], ref known[0], sides);
+                Subtract(ref unknowns[row * sides], Multiplier(ref this[k, k], row - k), ref known[0], sides);
             }
         }
 
@@ -197,6 +217,13 @@ internal sealed class BandLu(int size, int below, int above)
             TensorPrimitives.Multiply(own, this[k, k], own);
         }
     }
+
+    /// <summary>
+    /// L's entry so many rows below a diagonal one. A column of L lies in one piece, in the part of the pivot's row that has
+    /// been eliminated.
+    /// </summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private ref double Multiplier(ref double diagonal, nint down) => ref Unsafe.Add(ref diagonal, down - 1 - below);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static void Subtract(ref double row, double factor, ref double pivotRow, int length)

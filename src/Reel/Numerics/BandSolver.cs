@@ -43,6 +43,8 @@ internal sealed class BandSolver : IDirectSolver
 
     public bool Factor(double shift, Complex? pair, double[] scales)
     {
+        single?.Clear();
+        (pair is null ? null : paired)?.Clear();
         single ??= new(places.Length, below, above);
         paired ??= pair is null ? null : new(2 * places.Length, (2 * below) + 1, (2 * above) + 1);
         unknowns = unknowns.Length > 0 ? unknowns : new Quad[2 * places.Length];
@@ -75,6 +77,11 @@ internal sealed class BandSolver : IDirectSolver
 
     public void SolveSheet(double[] vector, int sheet, bool transposed)
     {
+        if (!transposed && below >= BandLu.WideBand && SolveFirstLane(layout.Group(vector, sheet, sheet + 1)))
+        {
+            return;
+        }
+
         Quad[] own = ArrayPool<Quad>.Shared.Rent(places.Length);
         layout.Gather(layout.Group(vector, sheet, sheet + 1), places, own, 1);
         if (transposed)
@@ -90,11 +97,33 @@ internal sealed class BandSolver : IDirectSolver
         ArrayPool<Quad>.Shared.Return(own);
     }
 
+    /// <summary>A solution without tangents takes a quarter of the work. False if the sheet has any.</summary>
+    private bool SolveFirstLane(Span<double> sheet)
+    {
+        (int lanes, double[] own) = (layout.LaneCount, new double[places.Length]);
+        for (int row = 0; row < own.Length; row++)
+        {
+            if (sheet.Slice((row * lanes) + 1, lanes - 1).ContainsAnyExcept(0.0))
+            {
+                return false;
+            }
+
+            own[places[row]] = sheet[row * lanes];
+        }
+
+        single!.Solve(own);
+        for (int row = 0; row < own.Length; row++)
+        {
+            sheet[row * lanes] = own[places[row]];
+        }
+
+        return true;
+    }
+
     /// <summary>A complex matrix is a real one of twice the size, with the two parts of each unknown side by side.</summary>
     private bool Load(BandLu band, int parts, Complex shift, double[] scales)
     {
         (int[] starts, int[] columns, double[] values) = (jacobian.Starts, jacobian.Columns, jacobian.Values);
-        band.Clear();
         for (int row = 0; row < places.Length; row++)
         {
             (int own, double mass) = (parts * places[row], jacobian.Mass[row]);

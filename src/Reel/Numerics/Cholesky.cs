@@ -1,4 +1,5 @@
 using System.Numerics.Tensors;
+using Reel.Kernels;
 
 namespace Reel.Numerics;
 
@@ -13,6 +14,9 @@ internal sealed class Cholesky
 
     /// <summary>From this length on, rows are worth a <see cref="Panel"/>.</summary>
     private const int LongRow = 3 * Panel.Width;
+
+    /// <summary>From so many rows on, an inverse is worth dividing among threads.</summary>
+    private const int ManyRows = 12 * Panel.Width;
 
     /// <summary>The rows of L, each from its first entry to just before the diagonal.</summary>
     private readonly double[][] lower;
@@ -98,12 +102,12 @@ internal sealed class Cholesky
     }
 
     /// <summary>A⁻¹, row-major.</summary>
-    public double[] Inverse()
+    public double[] Inverse(int threads = 1)
     {
         int size = lower.Length;
         if (size >= LongRow)
         {
-            return InverseByPanels();
+            return InverseByPanels(threads);
         }
 
         double[] inverse = new double[size * size];
@@ -116,6 +120,23 @@ internal sealed class Cholesky
             for (int j = 0; j < i; j++)
             {
                 inverse[(i * size) + j] = inverse[(j * size) + i];
+            }
+        }
+
+        return inverse;
+    }
+
+    /// <summary>A⁻¹, row-major, but only within A's profile, where its entries follow from one another (Takahashi).</summary>
+    public double[] InverseWithinProfile()
+    {
+        (int size, double[][] columns) = (lower.Length, Columns());
+        double[] inverse = new double[size * size];
+        for (int j = size - 1; j >= 0; j--)
+        {
+            for (int i = j + columns[j].Length; i >= j; i--)
+            {
+                double explained = Lines.Dot(columns[j], inverse.AsSpan((i * size) + j + 1));
+                inverse[(i * size) + j] = inverse[(j * size) + i] = ((i == j ? reciprocals[j] : 0) - explained) * reciprocals[j];
             }
         }
 
@@ -152,24 +173,35 @@ internal sealed class Cholesky
         return true;
     }
 
-    private double[] InverseByPanels()
+    /// <summary>The columns of L, each from just below the diagonal. None ends before an earlier one does.</summary>
+    private double[][] Columns()
     {
-        // The columns of L, each from just below the diagonal to its last entry.
-        int size = lower.Length;
-        double[][] columns = new double[size][];
-        for (int i = size - 1; i >= 0; i--)
+        double[][] columns = new double[lower.Length][];
+        for (int i = lower.Length - 1, made = lower.Length; i >= 0; i--)
         {
-            columns[i] ??= [];
-            for (int k = 0, j = i - lower[i].Length; j < i; j++, k++)
+            double[] row = lower[i];
+            for (int first = i - row.Length; made > first; made--)
             {
-                (columns[j] ??= new double[i - j])[i - j - 1] = lower[i][k];
+                columns[made - 1] = new double[i - (made - 1)];
+            }
+
+            for (int k = 0, j = i - row.Length; k < row.Length; j++, k++)
+            {
+                columns[j][i - j - 1] = row[k];
             }
         }
 
+        return columns;
+    }
+
+    private double[] InverseByPanels(int threads)
+    {
+        (int size, double[][] columns) = (lower.Length, Columns());
         double[] inverse = GC.AllocateUninitializedArray<double>(size * size);
-        for (int start = 0; start < size; start += Panel.Width)
+        WorkerPool.For(((size - 1) / Panel.Width) + 1, size < ManyRows ? 1 : threads, (_, number) =>
         {
-            (Panel panel, int count) = (new(start, size), Math.Min(Panel.Width, size - start));
+            int start = number * Panel.Width, count = Math.Min(Panel.Width, size - start);
+            Panel panel = new(start, size);
             for (int k = 0; k < count; k++)
             {
                 panel.Write(k, start + k, [1]);
@@ -186,8 +218,7 @@ internal sealed class Cholesky
             {
                 panel.Read(k, i, inverse.AsSpan((i * size) + i, size - i));
             }
-        }
-
+        });
         return inverse;
     }
 

@@ -1,5 +1,6 @@
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
+using System.Runtime.Intrinsics;
 using static Reel.Numerics.Lanes;
 
 namespace Reel.Numerics;
@@ -44,20 +45,28 @@ internal sealed class Panel(int first, int end)
         Span<Quad> own = MemoryMarshal.Cast<double, Quad>(Row(row));
         Span<double> others = values.AsSpan((from - first) * Width, weights.Length * Width);
         ref Quad known = ref Unsafe.As<double, Quad>(ref MemoryMarshal.GetReference(others));
-        Quad a = default, b = default, c = default, d = default;
-        foreach (double weight in weights)
+        Quad a = default, b = default, c = default, d = default, e = default, f = default, g = default, h = default;
+
+        // Two rows at a time give eight sums that do not wait for one another. An odd last row is paired with itself, at no weight.
+        for (int k = 0; k < weights.Length; k += 2)
         {
-            Quad w = System.Runtime.Intrinsics.Vector256.Create(weight);
-            a = Fma(w, known, a);
-            b = Fma(w, Unsafe.Add(ref known, 1), b);
-            c = Fma(w, Unsafe.Add(ref known, 2), c);
-            d = Fma(w, Unsafe.Add(ref known, 3), d);
-            known = ref Unsafe.Add(ref known, 4);
+            bool paired = k + 1 < weights.Length;
+            (Quad v, Quad w) = (Vector256.Create(weights[k]), Vector256.Create(paired ? weights[k + 1] : 0));
+            ref Quad next = ref Unsafe.Add(ref known, paired ? 4 : 0);
+            a = Fma(v, known, a);
+            b = Fma(v, Unsafe.Add(ref known, 1), b);
+            c = Fma(v, Unsafe.Add(ref known, 2), c);
+            d = Fma(v, Unsafe.Add(ref known, 3), d);
+            e = Fma(w, next, e);
+            f = Fma(w, Unsafe.Add(ref next, 1), f);
+            g = Fma(w, Unsafe.Add(ref next, 2), g);
+            h = Fma(w, Unsafe.Add(ref next, 3), h);
+            known = ref Unsafe.Add(ref next, 4);
         }
 
-        own[0] = scale * (own[0] - a);
-        own[1] = scale * (own[1] - b);
-        own[2] = scale * (own[2] - c);
-        own[3] = scale * (own[3] - d);
+        own[0] = scale * (own[0] - a - e);
+        own[1] = scale * (own[1] - b - f);
+        own[2] = scale * (own[2] - c - g);
+        own[3] = scale * (own[3] - d - h);
     }
 }

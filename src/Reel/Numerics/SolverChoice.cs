@@ -6,8 +6,11 @@ namespace Reel.Numerics;
 /// <summary>Chooses among band factors, sparse factors and iteration for one matrix, by counted cost. Not thread-safe.</summary>
 internal sealed class SolverChoice(Jacobian jacobian, (int Count, bool IsRing)[] axes)
 {
-    /// <summary>Band factors within this work are taken at once: they are sure.</summary>
-    private const double CheapFactors = 1e6;
+    /// <summary>
+    /// Factors within this work are taken at once, since they are sure and serve adjoints too. Iteration is slower on a plane
+    /// than in a box of as many nodes.
+    /// </summary>
+    private const double CheapFactors = 1e6, CheapOnPlane = 5e6;
 
     /// <summary>A library takes as long to load as this work.</summary>
     private const double Loading = 3e6;
@@ -16,10 +19,10 @@ internal sealed class SolverChoice(Jacobian jacobian, (int Count, bool IsRing)[]
     private const double DearFactors = 1e9;
 
     /// <summary>The iterations of a steady solve grow as the longest axis. This is their work for each row and node along it.</summary>
-    private const double IterationWork = 120;
+    private const double IterationWork = 5;
 
-    /// <summary>About the solves with one set of factors that lead to a steady state.</summary>
-    private const int SteadySolves = 4;
+    /// <summary>About the solves with one matrix that lead to a linear steady state. Newton's method has a new one for each.</summary>
+    private const int LinearSolves = 4;
 
     private KrylovSolver? steady, stepping;
     private SolverCost? sparse;
@@ -37,22 +40,22 @@ internal sealed class SolverChoice(Jacobian jacobian, (int Count, bool IsRing)[]
 
     private SolverCost Sparse => sparse ??= SolverCost.OfSparse(jacobian, axes);
 
-    private bool IsSparseCheaper => axes.Length > 1 && Band.Cost.Factor > Loading && Steady(Sparse, 1) < Steady(Band.Cost, 1);
-
-    private bool IsBandCheap => axes.Length == 1 || Band.Cost.Factor < CheapFactors;
+    private bool IsSparseCheaper => Band.Cost.Factor > Loading && Sparse.Factor + Sparse.Solve < Band.Cost.Factor + Band.Cost.Solve;
 
     /// <summary>Factors for a steady state with so many sheets; null if iteration costs less.</summary>
-    public IDirectSolver? ForSteady(int sheets) => IsBandCheap
-        ? Band
-        : Direct(cost => Steady(cost, sheets) < IterationWork * sheets * jacobian.Layout.Rows * axes.Max(axis => axis.Count));
+    public IDirectSolver? ForSteady(int sheets, bool isAffine)
+    {
+        int solves = sheets * (isAffine ? LinearSolves : 1);
+        double iterating = IterationWork * solves * jacobian.Layout.Rows * axes.Max(axis => axis.Count);
+        double cheap = axes.Length == 2 ? CheapOnPlane : CheapFactors;
+        return axes.Length == 1 ? Band : Direct(cost => cost.Factor < cheap || cost.Factor + (solves * cost.Solve) < iterating);
+    }
 
     /// <summary>The cheapest factors, for when iteration fails; null if none can be afforded.</summary>
     public IDirectSolver? Direct() => axes.Length == 1 ? Band : Direct(_ => true);
 
     /// <summary>A solver for one run of implicit steps.</summary>
     public IShiftedSolver ForSteps() => axes.Length == 1 ? Band : new Switching(this, stepping ??= new(jacobian, 1e-3, 60));
-
-    private static double Steady(SolverCost cost, int sheets) => cost.Factor + (SteadySolves * sheets * cost.Solve);
 
     private IDirectSolver? Direct(Func<SolverCost, bool> pays)
     {

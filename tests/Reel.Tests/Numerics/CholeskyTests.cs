@@ -24,11 +24,11 @@ public class CholeskyTests
 
     /// <summary>Long rows are solved in panels. A held row interrupts those, and a repeated one lies within one.</summary>
     [Theory]
-    [InlineData(150)]
+    [InlineData(201)]
     [InlineData(55)]
     public void Long_rows_give_the_inverse_of_the_rows_that_are_kept(int band)
     {
-        const int Size = 150, Held = 100, Repeated = 135;
+        const int Size = 201, Held = 100, Repeated = 135;
         int Source(int i) => i == Repeated ? i - 1 : i;
         double Entry(int i, int j) => i == j ? Size : i - j > band - (i % 5) ? 0 : Hashing.Uniform(Hashing.Key(1, i, j)) - 0.5;
         double[] matrix = Matrix(Size, (i, j) => Entry(Math.Max(Source(i), Source(j)), Math.Min(Source(i), Source(j))));
@@ -38,6 +38,9 @@ public class CholeskyTests
         Assert.Equal([Repeated], factors.Dependent);
         AssertClose(x, factors.Solve(Dense.Multiply(matrix, x)));
         AssertClose(x, Dense.Multiply(factors.Inverse(), Dense.Multiply(matrix, x)));
+        Assert.Equal(factors.Inverse(), factors.Inverse(threads: 3));
+        double[] Within(double[] inverse) => [.. inverse.Where((_, at) => matrix[at] != 0)];
+        AssertClose(Within(factors.Inverse()), Within(factors.InverseWithinProfile()));
     }
 
     [Fact]

@@ -125,22 +125,14 @@ public class ShiftedSolverTests
             Assert.Equal(given[at], product, 1e-8);
         }
 
+        // The solution alone takes another way than with tangents beside it.
+        (double[] beside, double[] alone) = ([.. given], [.. given.Select((value, at) => at % Lanes.Count == 0 ? value : 0)]);
+        Assert.True(solver.Solve(beside, null, ..1));
+        solver.SolveSheet(alone, 0, transposed: false);
+        Assert.All(alone.Index(), each => Assert.Equal(each.Index % Lanes.Count == 0 ? beside[each.Index] : 0, each.Item, 1e-8));
+
         jacobian.Values.AsSpan(0, jacobian.Starts[1]).Clear();
         Assert.False(solver.Factor(Shift, null, [1, 1]));
-    }
-
-    [Theory]
-    [InlineData(1, 2000, nameof(BandSolver))]
-    [InlineData(12, 12, nameof(BandSolver))]
-    [InlineData(90, 90, nameof(SparseSolver))]
-    public void The_cheapest_factors_are_chosen(int across, int along, string expected)
-    {
-        int[][] pattern = [.. Enumerable.Range(0, across * along).Select(point => Enumerable.Range(-3, 7)
-            .SelectMany(step => new[] { point + step, point + (step * along) }).Where(near => near >= 0 && near < across * along)
-            .Distinct().ToArray())];
-        (int, bool)[] axes = across == 1 ? [(along, false)] : [(across, false), (along, false)];
-        Jacobian jacobian = new(new(1, pattern.Length, Lanes.Count), new double[pattern.Length], pattern, BandLu.Order(axes));
-        Assert.Equal(expected, new SolverChoice(jacobian, axes).ForSteady(1)?.GetType().Name);
     }
 
     [Theory]

@@ -40,6 +40,9 @@ internal sealed record LinearisedData(NormalEquations Normal)
     /// <summary>How many residuals count as one, where they are correlated in a way that <see cref="Draws"/> do not show.</summary>
     public double Redundancy { get; init; } = 1;
 
+    /// <summary>The most threads for the algebra.</summary>
+    public int Threads { get; init; } = 1;
+
     /// <summary>The least-squares problem that is solved: free of <see cref="Noise"/>. Its loss means nothing.</summary>
     public NormalEquations Corrected => corrected ?? Normal;
 

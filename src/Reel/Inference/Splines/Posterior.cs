@@ -50,7 +50,7 @@ internal sealed class Posterior
         }
 
         Cholesky factors = new(matrix, size);
-        (Inverse, LogDeterminant) = (factors.Inverse(), factors.LogDeterminant);
+        (Inverse, LogDeterminant) = (factors.Inverse(data.Threads), factors.LogDeterminant);
         double[] step = Array.ConvertAll(factors.Solve(slope), entry => -entry);
         Values = [.. start.Zip(step, (value, change) => value + change)];
         ByFunction = Array.ConvertAll(priors, prior => prior.Count - prior.Absorbed(Inverse, size, scale));
@@ -146,7 +146,7 @@ internal sealed class Posterior
     /// </summary>
     private double NoiseCovariance(ReadOnlySpan<(int Index, double Value)> a, ReadOnlySpan<(int Index, double Value)> b)
     {
-        (double[] first, double[] second) = (Response(a), Response(b));
+        double[] first = Response(a), second = a == b ? first : Response(b);
         double Both(double[] score) => Lines.Dot(score, first) * Lines.Dot(score, second);
         double smoothing = Scale * Priors.Sum(prior => prior.Product(first, second));
         double noise = data.Draws.Select(Both).DefaultIfEmpty().Average();

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using Reel.Models;
 using Reel.Numerics;
 
@@ -31,13 +32,16 @@ internal sealed class RoughnessPrior
     private readonly Spline spline;
     private readonly int first;
     private readonly Difference[] differences;
-    private double[] precisions = [], factors;
+    private double[] precisions = [];
+
+    /// <summary>Each difference's local factor.</summary>
+    private double[] factors;
 
     /// <param name="spline">The function.</param>
     /// <param name="first">The unknown that is its first coefficient.</param>
     public RoughnessPrior(Spline spline, int first)
     {
-        (this.spline, this.first, factors) = (spline, first, Array.ConvertAll(spline.Coefficients, _ => 1.0));
+        (this.spline, this.first) = (spline, first);
         differences =
         [
             .. from axis in Enumerable.Range(0, spline.Axes.Length)
@@ -46,6 +50,8 @@ internal sealed class RoughnessPrior
                where spline.Indices(start)[axis] + kind.Item.Length <= spline.Axes[axis].Count
                select new Difference((axis * Stencils.Length) + kind.Index, start, Stride(axis), kind.Item),
         ];
+        differences = [.. differences.Select((each, number) => each with { Number = number })];
+        factors = Array.ConvertAll(differences, _ => 1.0);
     }
 
     public int Count => spline.Coefficients.Length;
@@ -80,7 +86,8 @@ internal sealed class RoughnessPrior
         double sum = 0;
         foreach (Difference each in Active)
         {
-            sum += Weight(each) * each.Of(a, first) * each.Of(b, first);
+            double own = each.Of(a, first);
+            sum += Weight(each) * own * (a == b ? own : each.Of(b, first));
         }
 
         return sum;
@@ -121,7 +128,7 @@ internal sealed class RoughnessPrior
     /// <param name="locally">True to change the local factors too.</param>
     public void Update(Cholesky prior, Posterior posterior, bool locally)
     {
-        double[] before = prior.Inverse();
+        double[] before = prior.InverseWithinProfile();
         (double[] freedoms, double[] squares) = (new double[precisions.Length], new double[precisions.Length]);
         (double[] localFreedoms, double[] localSquares) = (new double[Count], new double[Count]);
         foreach (Difference each in Active)
@@ -133,7 +140,7 @@ internal sealed class RoughnessPrior
             foreach (int middle in (ReadOnlySpan<int>)[each[1], each[each.Stencil.Length - 2]])
             {
                 localFreedoms[middle] += freedom / 2;
-                localSquares[middle] += square / 2 / Factor(each);
+                localSquares[middle] += square / 2 / factors[each.Number];
             }
         }
 
@@ -144,8 +151,9 @@ internal sealed class RoughnessPrior
 
         if (locally)
         {
-            factors = [.. Blurred(localFreedoms).Zip(Blurred(localSquares), (freedom, square) =>
+            double[] own = [.. Blurred(localFreedoms).Zip(Blurred(localSquares), (freedom, square) =>
                 Math.Max(LeastFactor, (Tails + freedom) / (Tails + square)))];
+            factors = Array.ConvertAll(differences, each => Math.Sqrt(own[each[1]] * own[each[each.Stencil.Length - 2]]));
         }
     }
 
@@ -154,9 +162,7 @@ internal sealed class RoughnessPrior
 
     private int Stride(int axis) => axis == spline.Axes.Length - 1 ? 1 : spline.Axes[^1].Count;
 
-    private double Factor(Difference each) => Math.Sqrt(factors[each[1]] * factors[each[each.Stencil.Length - 2]]);
-
-    private double Weight(Difference each) => precisions[each.Kind] * Factor(each);
+    private double Weight(Difference each) => precisions[each.Kind] * factors[each.Number];
 
     private void AddTo(double[] matrix, int size, int offset, double scale)
     {
@@ -191,9 +197,12 @@ internal sealed class RoughnessPrior
 
     private readonly record struct Difference(int Kind, int Start, int Stride, double[] Stencil)
     {
+        public int Number { get; init; }
+
         /// <summary>The coefficient that an entry of the stencil reads.</summary>
         public int this[int entry] => Start + (entry * Stride);
 
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         public double Of(double[] values, int offset)
         {
             double sum = 0;

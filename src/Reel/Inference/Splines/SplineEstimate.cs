@@ -40,8 +40,9 @@ internal sealed class SplineEstimate(SplineSearch search, Covariance covariance,
         double[][] axes = [.. function.Spline.Axes.Select(axis =>
             axis.Points(Math.Max(TablePoints[function.Arguments.Length - 1], (2 * axis.Intervals) + 1)))];
         double[][] points = Spline.Lattice(axes);
-        double[] bands = Array.ConvertAll(points, point =>
-            IsDetermined(function.Name) ? covariance.Error(vector.At(number, point)) : double.PositiveInfinity);
+        double[] bands = new double[points.Length];
+        WorkerPool.For(points.Length, search.Fit.Data.Threads, (_, k) =>
+            bands[k] = IsDetermined(function.Name) ? covariance.Error(vector.At(number, points[k])) : double.PositiveInfinity);
         (Lookup now, Lookup before) = (new(function.Spline), new(coarser.Functions[number].Spline));
         double[] moves = Array.ConvertAll(points, at => NextMove(now.Evaluate(at[0], at[^1]), before.Evaluate(at[0], at[^1])));
         LearnedFunction learned = new(

@@ -32,6 +32,7 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
     /// <summary>The last linearisation, which the journal may have spared, and the noise that it weighed by.</summary>
     private Lazy<(Comparison Comparison, SimulatedPoint Point)> jacobian = null!;
     private double[]? lastNoise;
+    private Visits[]? visits;
 
     /// <summary>What the noise of measured starts and sides does to the predictions of all sets, end to end.</summary>
     private InheritedNoise inherited = InheritedNoise.None;
@@ -77,7 +78,11 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
             ChooseMeshes(vector);
         }
 
-        return CallSurvey.Of(vector.Functions, simulator.At(vector, fine), vector.VariableValues, problem.Parallelism)
+        // A map or a history is called at the same points whatever the values are.
+        bool moves = vector.Functions.SelectMany(function => function.Calls(vector.Model.System.Fitted))
+            .Any(call => call.Args.Any(argument => argument.Has(Uses.Arrays | Uses.Rates | Uses.Scalars | Uses.Functions)));
+        return visits = (moves ? null : visits)
+            ?? CallSurvey.Of(vector.Functions, simulator.At(vector, fine), vector.VariableValues, problem.Parallelism)
             ?? throw CannotSimulate(vector);
     }
 
@@ -128,6 +133,7 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
         {
             Loss = LossWith(simulator, fine, inherited, residuals.Noise),
             IsIndependent = true,
+            Threads = problem.Parallelism.Threads,
             LeastVariance = problem.Known.All(known => known is null) ? 0 : 1,
             Redundancy = redundancy,
             Draws = scores[2..],

@@ -164,7 +164,7 @@ internal sealed class ForwardSolve
         SharedOperator.Matrix? shared = system.IsAffine ? model.Operator?.For(system, request.Values) : null;
         system.Assembled = shared?.Jacobian;
         IShiftedSolver solver = shared is not null ? new SharedOperator.Solver(shared)
-            : (IShiftedSolver?)Solvers.ForSteady(system.Sheets) ?? Solvers.SteadyIteration;
+            : (IShiftedSolver?)Solvers.ForSteady(system.Sheets, system.IsAffine) ?? Solvers.SteadyIteration;
         double stretch = model.Body.Endless.Zip(system.Mesh, (endless, axis) => endless?.Stretch(axis.Cells) ?? 1).Max();
         ImplicitEuler steps = new(system, scale, workspace) { Stretch = stretch, SparesFactors = system.Mesh.Length > 1 };
         bool settled = steps.Settle(state, Counted(solver), request.Cancellation);

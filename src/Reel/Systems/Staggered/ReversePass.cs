@@ -1,3 +1,4 @@
+using System.Runtime.Intrinsics;
 using Reel.Models;
 using static Reel.Numerics.Lanes;
 
@@ -117,14 +118,19 @@ internal sealed class ReversePass
             (int rows, int columns, int stride) = (Math.Min(Order, outer.Count), Math.Min(Order, inner.Count), inner.Count);
             for (int cell = 0; cell < starts.Length; cell++)
             {
-                ReadOnlySpan<double> weights = innerWeights.AsSpan(Order * cell, columns);
+                ReadOnlySpan<double> weights = innerWeights.AsSpan(Order * cell, Order);
+                Quad a = Vector256.Create(weights[0]), b = Vector256.Create(weights[1]);
+                Quad c = Vector256.Create(weights[2]), d = Vector256.Create(weights[3]);
                 for (int row = 0; row < rows; row++)
                 {
                     Quad share = outerWeights[(Order * cell) + row] * adjoint[cell];
                     Span<Quad> sums = gradient.AsSpan(starts[cell] + (row * stride), columns);
-                    for (int column = 0; column < sums.Length; column++)
+                    sums[0] = Fma(a, share, sums[0]);
+                    if (sums.Length >= Order)
                     {
-                        sums[column] = Fma(weights[column], share, sums[column]);
+                        sums[1] = Fma(b, share, sums[1]);
+                        sums[2] = Fma(c, share, sums[2]);
+                        sums[3] = Fma(d, share, sums[3]);
                     }
                 }
             }
