@@ -11,10 +11,10 @@ public class SearchTests
     private static readonly Model Shaken = Samples.Parse(
         "domain x in [0, 1]; field u; param w = 6.8 in [1, 12]; function f(x) = 1; boundary noflux; dt(u) = f(x)*cos(w*t); init u = 0");
 
-    private static readonly Samples Data = Samples.Of(Samples.Noisy(
-        Samples.Lattice("u", (t, x, _, _) => (1 + (x * x)) * Math.Sin(7 * t) / 7, Samples.Between(3, 6, 30), Samples.Between(0.05, 0.95, 8)),
-        0.002,
-        1));
+    private static readonly double[] Times = Samples.Between(3, 6, 30), Places = Samples.Between(0.05, 0.95, 8);
+
+    private static readonly Samples Data =
+        Samples.Of(Samples.Noisy(Samples.Lattice("u", (t, x, _, _) => (1 + (x * x)) * Math.Sin(7 * t) / 7, Times, Places), 0.002, 1));
 
     [Fact]
     public void An_interrupted_fit_resumes_to_the_same_bits()
