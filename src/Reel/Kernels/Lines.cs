@@ -49,26 +49,6 @@ internal static unsafe class Lines
         }
     }
 
-    /// <summary>
-    /// result = start + scale·Σ weightsⱼ·lineⱼ, a stretch at a time so that the sum stays in the first-level cache.
-    /// </summary>
-    public static void Combine(
-        ReadOnlySpan<double> start, double scale, ReadOnlySpan<double> weights, double[][] lines, Span<double> result)
-    {
-        const int Stretch = 1024;
-        for (int at = 0; at < result.Length; at += Stretch)
-        {
-            Span<double> sum = result.Slice(at, Math.Min(Stretch, result.Length - at));
-            for (int j = 0; j < weights.Length; j += 2)
-            {
-                // An odd line out is paired with itself, at no weight.
-                int k = Math.Min(j + 1, weights.Length - 1);
-                double second = k > j ? scale * weights[k] : 0;
-                AddTwo(j == 0 ? start[at..] : sum, scale * weights[j], lines[j].AsSpan(at), second, lines[k].AsSpan(at), sum);
-            }
-        }
-    }
-
     /// <summary>sum += Σ weightsⱼ·lineⱼ, for lines that start <paramref name="stride"/> apart.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static void AddCombination(Span<double> sum, ReadOnlySpan<double> weights, ReadOnlySpan<double> lines, int stride)
@@ -101,26 +81,6 @@ internal static unsafe class Lines
                 }
 
                 total[i] = value;
-            }
-        }
-    }
-
-    /// <summary>result = start + a·x + b·y.</summary>
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private static void AddTwo(
-        ReadOnlySpan<double> start, double a, ReadOnlySpan<double> x, double b, ReadOnlySpan<double> y, Span<double> result)
-    {
-        fixed (double* before = start[..result.Length], first = x[..result.Length], second = y[..result.Length], after = result)
-        {
-            nint i = 0;
-            for (V p = new(a), q = new(b); i <= result.Length - V.Count; i += V.Count)
-            {
-                (Vector.Load(before + i) + (p * Vector.Load(first + i)) + (q * Vector.Load(second + i))).Store(after + i);
-            }
-
-            for (; i < result.Length; i++)
-            {
-                after[i] = before[i] + (a * first[i]) + (b * second[i]);
             }
         }
     }
