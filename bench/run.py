@@ -10,6 +10,7 @@ from pathlib import Path
 import accuracy
 import distant
 import experiments
+import films
 import functions
 import harness
 import libraries
@@ -22,7 +23,8 @@ import spoiled
 # Those of docs/performance.md and docs/clusters.md. Neighbours share their simulated frames.
 USUAL = {
     "machine": speed.machine, "speed": speed.against_peers, "noisy": speed.noisy_frames, "paths": speed.compiled_gains,
-    "distant": distant.against_simulation, "start": speed.start_up, "kernels": speed.kernels, "host": speed.in_a_host,
+    "distant": distant.against_simulation, "films": films.against_peers,
+    "start": speed.start_up, "kernels": speed.kernels, "host": speed.in_a_host,
     "training": paper.training, "largest": speed.largest_job, "scaling": scaling.project,
     "unseen": paper.unseen, "nanovoid": paper.nanovoid, "distortion": paper.distortion, "libraries": libraries.against_mkl,
 }

@@ -4,7 +4,7 @@ Task("bench")
     .Does(() =>
 {
     NeedPackages("cmake", "make", "python3-numpy", "python3-scipy", "python3-matplotlib", "python3-torch");
-    NeedCondaPackages("mkl");
+    NeedCondaPackages("mkl", "jax");
     Run("dotnet", "build", "bench/Reel.Bench", "--configuration", "Release", "--verbosity", "quiet");
     string[] flags = [.. new[] { "full", "paste" }.Where(flag => HasArgument(flag)).Select(flag => $"--{flag}")];
     Run(Python, ["-B", "bench/run.py", .. flags, .. Argument("only", "").Split(',', StringSplitOptions.RemoveEmptyEntries)]);
