@@ -44,8 +44,9 @@ internal sealed class BoundFit : Shard, IDisposable
 
         if (job.Ranks is JobRanks ranks)
         {
-            string? unshared = model.IsExperiment ? "an experiment" : model.LearnsFunctions ? "the fit of a function" : null;
-            Diagnostics.Note("ranks", unshared is null ? ranks.Note : $"MPI ranks do not share {unshared}; each fitted all of it");
+            Experiment?.ShareWith(new(ranks.Rank, ranks.Size, ranks.Sum));
+            bool shared = model.IsExperiment || !model.LearnsFunctions;
+            Diagnostics.Note("ranks", shared ? ranks.Note : "MPI ranks share a function's fit only in an experiment; each did all of it");
         }
     }
 

@@ -43,6 +43,33 @@ public sealed class LauncherTests : IDisposable
         AssertFit("0/1.json", 0.1, "an earlier command");
     }
 
+    [Theory]
+    [InlineData("param D = 1 in [0, inf] per run", "D")]
+    [InlineData("function D(x) = 0.3", "D(x)")]
+    public void Ranks_share_an_experiment_to_the_same_digits(string unknown, string diffusivity)
+    {
+        File.WriteAllText(shop["e.reel"], $"domain x in [0, 1]\nfield u\n{unknown}\ndt(u) = {diffusivity}*dxx(u)\n"
+            + "at left: u = 0\nat right: u = 0\ninit u = sin(pi*x)");
+        foreach (int run in (int[])[0, 1])
+        {
+            File.WriteAllLines(shop[$"e{run}.csv"], Enumerable.Range(1, 100).Select(row =>
+            {
+                (double t, double x) = (row / 100.0, 0.05 + (0.1 * (row * 7 % 10)));
+                double u = (Math.Exp(-0.2 * Math.PI * Math.PI * t) * Math.Sin(Math.PI * x)) + (0.01 * Math.Sin(row * row * (run + 1)));
+                return FormattableString.Invariant($"{t},{x},{u}");
+            }).Prepend("t,x,u"));
+        }
+
+        const string Fit = "$0 fit e.reel e0.csv e1.csv --threads 1 -o";
+        Outcome outcome = Launch("openmpi", 2, $"{Fit} shared.json && ([ $PMIX_RANK = 1 ] || REEL_MPI=off {Fit} alone.json)");
+        Assert.True(outcome.Status == 0, outcome.Errors);
+        JsonNode Read(string path) => JsonNode.Parse(File.ReadAllText(shop[path]))!;
+        (JsonNode shared, JsonNode alone) = (Read("shared.json"), Read("alone.json"));
+        Assert.Contains("2 MPI ranks shared the work", shared["notes"]!.ToString());
+        string found = diffusivity == "D" ? "parameters" : "functions";
+        Assert.Equal(alone[found]!.ToString(), shared[found]!.ToString());
+    }
+
     [Fact]
     public void A_job_that_fails_leaves_the_others_their_results()
     {

@@ -1,5 +1,4 @@
 using Reel.Inference;
-using Reel.Kernels;
 using Reel.Models;
 using Reel.Numerics;
 using Reel.Simulation;
@@ -76,15 +75,13 @@ internal sealed record SplineSimulator(ExperimentProblem Problem)
         bool IsLocal(int unknown) =>
             unknown < vector.Scalars.Length && vector.Model.System.Scalars[vector.Scalars[unknown]].Per is Per.Frame or Per.Sensor;
         int[][] groups = [.. Enumerable.Range(0, vector.Count).Where(unknown => !IsLocal(unknown)).Chunk(Directions)];
-        Trace[] parts = new Trace[groups.Length];
-        WorkerPool.For(groups.Length, Problem.Parallelism.Threads, (_, group) =>
+        Trace Part(int group, Parallelism share)
         {
             HashSet<int> carried = [.. groups[group].Select(vector.Variable)];
-            parts[group] = At(vector, mesh, groups[group])
-                .Run(vector.VariableValues, carried.Contains, Problem.Parallelism.Shared(
-                    groups.Length), Until, Directions * MostWork(mesh));
-        });
+            return At(vector, mesh, groups[group]).Run(vector.VariableValues, carried.Contains, share, Until, Directions * MostWork(mesh));
+        }
 
+        Trace[] parts = Problem.Parallelism.Map(groups.Length, Part, TracePacking.Whole(vector.VariableValues), vector.Values);
         Readings Joined(int run, int set) => new([.. parts[0].Readings[run][set].Columns.Select((first, reading) =>
             parts.SelectMany(part => part.Readings[run][set].Columns[reading].Skip(1)).Prepend(first[0]).ToArray())]);
         return new(

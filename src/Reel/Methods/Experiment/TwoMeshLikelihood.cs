@@ -328,7 +328,7 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
             key.Append(MemoryMarshal.AsBytes(facts.AsSpan()));
         }
 
-        return problem.Journal.Recall(key.GetCurrentHashAsUInt64(), Compute);
+        return problem.Journal.Recall(key.GetCurrentHashAsUInt64(), Compute, problem.Parallelism.Ranks);
     }
 
     private void ChooseMeshes(ParameterVector vector)
