@@ -54,9 +54,9 @@ internal static class TextFile
     /// </summary>
     private static Encoding Unmarked(ReadOnlySpan<byte> bytes, bool whole) => bytes switch
     {
-        [not 0, 0, 0, 0, not 0, 0, 0, 0, ..] => Encoding.UTF32,
-        _ when MostlyZero(bytes, 1) => Encoding.Unicode,
-        _ when MostlyZero(bytes, 0) => Encoding.BigEndianUnicode,
+        [not 0, 0, 0, 0, not 0, 0, 0, 0, ..] => new UTF32Encoding(bigEndian: false, byteOrderMark: false),
+        _ when MostlyZero(bytes, 1) => new UnicodeEncoding(bigEndian: false, byteOrderMark: false),
+        _ when MostlyZero(bytes, 0) => new UnicodeEncoding(bigEndian: true, byteOrderMark: false),
 
         // A sample may end inside a character.
         _ when Utf8.IsValid(whole ? bytes : bytes[..(bytes.LastIndexOfAnyInRange((byte)0, (byte)127) + 1)]) => Encoding.UTF8,
