@@ -63,15 +63,6 @@ public sealed unsafe class BlasTests
         Assert.Equal((1, 3), (inside, after));
     }
 
-    [SkippableFact]
-    public void The_hosts_MKL_thread_count_is_restored()
-    {
-        var set = (delegate* unmanaged<int, int>)SharedLibrary.Find(BackEnds.MklPath())!.Optional("MKL_Set_Num_Threads_Local");
-        int before = set(3);
-        Square(BackEnds.OpenBlas("mkl"));
-        Assert.Equal(3, set(before));
-    }
-
     [Theory]
     [InlineData("OpenBLAS 0.3.21 NO_LAPACKE DYNAMIC_ARCH NO_AFFINITY Haswell MAX_THREADS=64", 64)]
     [InlineData("OpenBLAS 0.3.21 USE64BITINT Haswell SINGLE_THREADED", 1)]

@@ -11,9 +11,10 @@ public sealed class MklTests : IDisposable
         #include <stdio.h>
         static const char *names[] = {"intel", "sequential", "pgi", "gnu", "tbb"};
         static int layer = -1;
-        static __thread int threads = 8;
+        static __thread int threads = 8, earlier;
+        int earlier_threads(void) { return earlier; }
         int MKL_Set_Threading_Layer(int wanted) { return layer = layer < 0 ? wanted : layer; }
-        int MKL_Set_Num_Threads_Local(int count) { int earlier = threads; threads = count; return earlier; }
+        int MKL_Set_Num_Threads_Local(int count) { earlier = threads; threads = count; return earlier; }
         void MKL_Get_Version_String(char *text, int size) { snprintf(text, size, "Version %s", names[MKL_Set_Threading_Layer(0)]); }
         void fftw_execute_dft_r2c(void *plan, double *cells, double *spectrum) { spectrum[0] = threads; }
         """;
@@ -62,6 +63,17 @@ public sealed class MklTests : IDisposable
         plan.Forward(new AlignedArray(16).Span, spectrum.Span);
         var setThreads = (delegate* unmanaged<int, int>)SharedLibrary.Find(library)!.Optional("MKL_Set_Num_Threads_Local");
         Assert.Equal((1.0, 8), (spectrum.Span[0], setThreads(8)));
+    }
+
+    [Fact]
+    public unsafe void A_product_takes_one_thread_and_gives_the_hosts_count_back()
+    {
+        string library = CompileMock();
+        MatrixSpan factor = new(new AlignedArray(16).Span, 4, 4);
+        Blas.Open(library).AddProduct(factor, factor, new(new AlignedArray(16).Span, 4, 4));
+        var earlierThreads = (delegate* unmanaged<int>)SharedLibrary.Find(library)!.Optional("earlier_threads");
+        var setThreads = (delegate* unmanaged<int, int>)SharedLibrary.Find(library)!.Optional("MKL_Set_Num_Threads_Local");
+        Assert.Equal((1, 8), (earlierThreads(), setThreads(8)));
     }
 
     /// <summary>The folder lacks Intel's OpenMP, as oneAPI's does. Noise makes the fit depend on every transform and product.</summary>
