@@ -79,20 +79,21 @@ internal sealed record Forecast(Predictor Predictor, double[][] Predictions)
     }
 
     /// <summary>A set of samples on a lattice, of an expression of a run.</summary>
-    public static SampleSet Lattice(
-        RunModel run, string name, Expr value, double[] times, double[][] positions, int[] axes) => new SampleSet
-    {
-        Observable = -1,
-        Name = name,
-        Values = new double[positions.Aggregate((long)times.Length, (count, places) => count * places.Length) is long count
-            && count <= Data.Measurement.MostSamples
-            ? count
-            : throw new ReelException($"{name} would have more than {Data.Measurement.MostSamples} values; keep fewer frames or cells")],
-        Times = times,
-        Positions = positions,
-        Axes = axes,
-        Scattered = false,
-    }.Measuring(value, run.States, run.Tables);
+    public static SampleSet Lattice(RunModel run, string name, Expr value, double[] times, double[][] positions, int[] axes) =>
+        new SampleSet
+        {
+            Observable = -1,
+            Name = name,
+            Values = new double[positions.Aggregate((long)times.Length, (count, places) => count * places.Length) is long count
+                && count <= Data.Measurement.MostSamples
+                ? count
+                : throw new ReelException(
+                    $"{name} would have more than {Data.Measurement.MostSamples} values; keep fewer frames or cells")],
+            Times = times,
+            Positions = positions,
+            Axes = axes,
+            Scattered = false,
+        }.Measuring(value, run.States, run.Tables);
 
     /// <summary>A lattice's sensors at other times. It must have no parameter per frame.</summary>
     public static SampleSet Retimed(RunModel run, SampleSet set, double[] times) =>

@@ -67,6 +67,7 @@ internal sealed class ForwardSolve
     private readonly List<(IShiftedSolver Solver, long Earlier)> used = [];
     private SolverChoice? solvers;
     private double[] state = [];
+    private List<(int[] Directions, Quad[][] Seeds)> seeded = [];
 
     public ForwardSolve(RunModel model, Resolution resolution)
     {
@@ -123,15 +124,29 @@ internal sealed class ForwardSolve
         };
     }
 
-    private void Begin(SolveRequest request)
+    /// <summary>Seeds are as long as all runs' scalars together, so they are kept from one solve to the next.</summary>
+    private Quad[][] Seeds(int[] directions, int scalars)
     {
-        int sheets = Lanes.Sheets(request.Directions.Length);
-        Quad[][] seeds = [.. Enumerable.Range(0, sheets).Select(_ => new Quad[request.Values.Length])];
-        for (int lane = 1; lane <= request.Directions.Length; lane++)
+        if (seeded.Find(each => each.Seeds[0].Length == scalars && each.Directions.SequenceEqual(directions)).Seeds is { } known)
         {
-            seeds[lane / Lanes.Count][request.Directions[lane - 1]] = Lanes.Unit(lane % Lanes.Count);
+            return known;
         }
 
+        Quad[][] seeds = [.. Enumerable.Range(0, Lanes.Sheets(directions.Length)).Select(_ => new Quad[scalars])];
+        for (int lane = 1; lane <= directions.Length; lane++)
+        {
+            seeds[lane / Lanes.Count][directions[lane - 1]] = Lanes.Unit(lane % Lanes.Count);
+        }
+
+        // A search takes turns between a trial without tangents and a solve with them.
+        seeded = [([.. directions], seeds), .. seeded.Take(1)];
+        return seeds;
+    }
+
+    private void Begin(SolveRequest request)
+    {
+        Quad[][] seeds = Seeds(request.Directions, request.Values.Length);
+        int sheets = seeds.Length;
         (system.Threads, system.Assembled, Steady) = (request.Threads, null, null);
         used.Clear();
         system.Prepare(request.Values, seeds, request.Directions.Length);

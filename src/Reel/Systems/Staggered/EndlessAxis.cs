@@ -21,7 +21,7 @@ internal sealed record EndlessAxis(Interval Stated, Focus Focus, double Reach)
     public Interval Region => Within(2 * Reach);
 
     /// <summary>The fewest cells that grow no faster than the stencils bear.</summary>
-    public int FirstCells => 2 * (int)Math.Ceiling(Focus.Pitch(Within(FirstDistance * Reach), 1) / Focus.MostGrowth / 2);
+    public int FirstCells => Focus.FewestCells(Within(FirstDistance * Reach));
 
     /// <summary>A side that still matters on so many cells, ten decades away, matters at any distance.</summary>
     public int MostCells => FirstCells << 8;
