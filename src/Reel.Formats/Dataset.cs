@@ -111,7 +111,7 @@ public sealed class Dataset : DataSource, IDisposable
 
     /// <summary>The other data share the files and the views of these, and last as long.</summary>
     internal override (IReadOnlyList<FunctionRows> Tables, DataSource Others) TakeTables(
-        Models.UnknownFunction[] functions, string[] arrays)
+        Models.ModelFunction[] functions, string[] arrays)
     {
         lock (openers)
         {

@@ -13,7 +13,7 @@ internal sealed class Arithmetic(GraphBuilder graph)
         Op.Number => graph.Number(e.Value),
         Op.Sum => Sum([.. args.Zip(e.Weights, Scaled), .. e.Value == 0 ? [] : (string[])[graph.Number(e.Value)]]),
         Op.Product => Product([.. args.Zip(e.Weights)]),
-        Op.Call when e.Lookup is not null => new SplineNodes(graph, this).Call(e.Lookup, args),
+        Op.Call when e.PiecewiseCubic is not null => new SplineNodes(graph, this).Call(e.PiecewiseCubic, args),
         Op.Call => Call(e.Function, args[0], args[^1]),
         _ => throw new InvalidOperationException($"{e.Op} must be replaced before exporting"),
     };

@@ -21,7 +21,7 @@ internal static class FunctionsGraph
         SplineNodes splines = new(graph, new(graph));
         string[] Shape(string argument) => [.. options.Batch ? ["batch"] : (string[])[], $"n_{argument}"];
         Array.ForEach(Inputs(model), argument => graph.Input(argument, Shape(argument)));
-        foreach (UnknownFunction function in model.System.Functions)
+        foreach (ModelFunction function in model.System.Functions)
         {
             graph.Output(function.Name, splines.Call(new(function.Spline), function.Arguments), Shape(function.Arguments[0]));
         }

@@ -154,7 +154,7 @@ public sealed class OnnxModel : IDisposable
             throw new ReelException($"{Model.Name} has the value of {changed} built in; export it again with {OptionName.Set}");
         }
 
-        foreach ((UnknownFunction own, UnknownFunction given) in Model.System.Functions.Zip(model.System.Functions))
+        foreach ((ModelFunction own, ModelFunction given) in Model.System.Functions.Zip(model.System.Functions))
         {
             if (!own.Spline.HasSameValues(given.Spline))
             {

@@ -15,7 +15,7 @@ internal static class ParametersGraph
     public static byte[] Write(Model model, OnnxPrecision precision = OnnxPrecision.Float64)
     {
         model.RefusePerRun("an ONNX graph");
-        if (model.System.Functions is [UnknownFunction function, ..])
+        if (model.System.Functions is [ModelFunction function, ..])
         {
             throw function.Place.Error($"the parameters graph cannot hold the function {function}; "
                 + $"use {OptionName.Graph.Is(OnnxGraph.Functions)}, or {OptionName.Graph.Is(OnnxGraph.Rates)} with {OptionName.Theta}");

@@ -7,7 +7,7 @@ internal sealed class SplineNodes(GraphBuilder graph, Arithmetic arithmetic)
 {
     private const int Order = Knots.Order;
 
-    public string Call(Lookup lookup, string[] arguments)
+    public string Call(PiecewiseCubic lookup, string[] arguments)
     {
         Knots[] axes = lookup.Spline.Axes;
         (string Piece, string Z)[] places = lookup.Spline.Rows is { } rows

@@ -9,7 +9,7 @@ namespace Reel.Formats.Binding;
 /// <param name="options">They may name a function's values as they do an input's, and its argument as in ocp.s=SOC.</param>
 /// <param name="functions">The known functions.</param>
 /// <param name="names">The model's fields, inputs and observed arrays.</param>
-internal sealed class TableLookup(DataOptions options, UnknownFunction[] functions, string[] names)
+internal sealed class TableLookup(DataOptions options, ModelFunction[] functions, string[] names)
 {
     public List<FunctionRows> Tables { get; } = [];
 
@@ -46,7 +46,7 @@ internal sealed class TableLookup(DataOptions options, UnknownFunction[] functio
     private Selector SelectorOf(DataFile file, string name) =>
         Selector.Parse(options.Variables.GetValueOrDefault(name, name), text => file.Named(text).Any());
 
-    private StoredArray? Values(DataFile file, UnknownFunction function)
+    private StoredArray? Values(DataFile file, ModelFunction function)
     {
         if (!options.Variables.ContainsKey(function.Name))
         {
@@ -85,7 +85,7 @@ internal sealed class TableLookup(DataOptions options, UnknownFunction[] functio
     }
 
     /// <summary>A table without a header, which is named after the function, has the arguments and then the values.</summary>
-    private static FunctionRows FromColumns(UnknownFunction function, StoredArray table)
+    private static FunctionRows FromColumns(ModelFunction function, StoredArray table)
     {
         double[][] columns = [.. BareColumns.Filled(table).Select(column => column.ReadVector())];
         return columns.Length == function.Arguments.Length + 1
@@ -94,7 +94,7 @@ internal sealed class TableLookup(DataOptions options, UnknownFunction[] functio
                 + $"{Spelling.List([.. function.Arguments, function.Name])}; give it a header with those names");
     }
 
-    private FunctionRows FromArrays(UnknownFunction function, DataFile file, StoredArray values, List<StoredArray> used)
+    private FunctionRows FromArrays(ModelFunction function, DataFile file, StoredArray values, List<StoredArray> used)
     {
         Measurement.CheckCount(values.Cells, values.ToString());
         StoredArray[] others = [.. file.Arrays.Where(array => array.Name != values.Name && array.Rank > 0 && !array.IsBlank)];
@@ -130,7 +130,7 @@ internal sealed class TableLookup(DataOptions options, UnknownFunction[] functio
     }
 
     /// <summary>For k(T): the array that the options name, else T_k or k_T, else T.</summary>
-    private StoredArray? Argument(UnknownFunction function, string argument, StoredArray[] arrays)
+    private StoredArray? Argument(ModelFunction function, string argument, StoredArray[] arrays)
     {
         string key = $"{function.Name}.{argument}";
         return options.Coordinates.TryGetValue(key, out string? given)

@@ -16,7 +16,7 @@ public abstract class DataSource
     /// <summary>The tables that the data hold of some functions, and the data without them.</summary>
     /// <param name="functions">The known functions.</param>
     /// <param name="arrays">The model's other names, which show whether a file holds more than a table.</param>
-    internal virtual (IReadOnlyList<FunctionRows> Tables, DataSource Others) TakeTables(UnknownFunction[] functions, string[] arrays) =>
+    internal virtual (IReadOnlyList<FunctionRows> Tables, DataSource Others) TakeTables(ModelFunction[] functions, string[] arrays) =>
         ([], this);
 
     /// <summary>Finds the array behind each field and input, and settles the axes.</summary>

@@ -7,7 +7,7 @@ namespace Reel.Data;
 /// <param name="Source">What messages call the table: its file.</param>
 /// <param name="Arguments">A column for each argument.</param>
 /// <param name="Values">The function's value in each row.</param>
-internal sealed record FunctionRows(UnknownFunction Function, string Source, double[][] Arguments, double[] Values)
+internal sealed record FunctionRows(ModelFunction Function, string Source, double[][] Arguments, double[] Values)
 {
     /// <summary>The function through the rows. Those with a blank are left out, and those at one point are averaged.</summary>
     /// <exception cref="ReelException">An argument has fewer than two values, or the rows of two do not fill a grid.</exception>

@@ -42,11 +42,11 @@ internal unsafe struct Instruction
         // Adding −0 changes nothing, not even a zero's sign, so compiled code may leave it out.
         Constant = step.Constant == 0 && step.Code != Code.Multiply ? -0.0 : step.Constant;
         Loop = Loops.For(step);
-        Lookup = step.Source?.Lookup;
+        PiecewiseCubic = step.Source?.PiecewiseCubic;
     }
 
     /// <summary>The values of a spline, if the step calls one.</summary>
-    public Models.Lookup? Lookup { get; }
+    public Models.PiecewiseCubic? PiecewiseCubic { get; }
 
     public double Constant { get; }
 

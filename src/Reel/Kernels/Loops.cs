@@ -57,7 +57,7 @@ internal static unsafe class Loops
         _ => &Pointwise<Functions.Guard>,
     };
 
-    private static void LookUp(ref Instruction step, double* memory, int at, int cells) => step.Lookup!.Evaluate(
+    private static void LookUp(ref Instruction step, double* memory, int at, int cells) => step.PiecewiseCubic!.Evaluate(
         new(step.Operand(0, memory, at), cells), new(step.Operand(1, memory, at), cells), new(step.Result(memory, at), cells));
 
     [MethodImpl(Hot)]

@@ -14,7 +14,7 @@ internal static class CrossChecks
     {
         (EquationSystem system, bool functions) = (problem.System, problem.Model.LearnsFunctions);
         IEnumerable<Expr> operands = Expr.Nodes(system.Equations.Select(equation => equation.Right))
-            .Where(node => (functions && node.Lookup is not null) || node.Op is Op.Derivative or Op.Laplacian or Op.Flux or Op.Dot)
+            .Where(node => (functions && node.PiecewiseCubic is not null) || node.Op is Op.Derivative or Op.Laplacian or Op.Flux or Op.Dot)
             .SelectMany(node => node.Op == Op.Flux ? node.Args[1..] : node.Args);
         int[] inputs =
             [.. Expr.Nodes(operands).Where(node => node.Op == Op.Array).Select(node => node.Index - system.Fields.Length)];

@@ -90,7 +90,7 @@ internal static class FunctionChoice
     /// <exception cref="ReelException">An option cannot be used with a function.</exception>
     public static void CheckOptions(Problem problem)
     {
-        Models.UnknownFunction function = problem.System.Functions.First(each => each.Learned);
+        Models.ModelFunction function = problem.System.Functions.First(each => each.Learned);
         if (problem.Options.Method is Method.Reel or Method.Rapid or Method.Sample)
         {
             throw function.Place.Error(

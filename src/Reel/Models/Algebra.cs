@@ -71,10 +71,10 @@ internal static class Algebra
         : new Expr(Op.Call, (int)function, args: args);
 
     /// <summary>A call of a spline. It is never folded, so that a fit can find it.</summary>
-    public static Expr Call(Lookup lookup, params Expr[] args) => new(Op.Call, (int)Function.Spline, args: args, lookup: lookup);
+    public static Expr Call(PiecewiseCubic lookup, params Expr[] args) => new(Op.Call, (int)Function.Spline, args: args, lookup: lookup);
 
     /// <summary>The value of a call, given those of its first and its last argument.</summary>
-    public static double Apply(Expr call, double a, double b) => call.Lookup?.Evaluate(a, b) ?? Apply(call.Function, a, b);
+    public static double Apply(Expr call, double a, double b) => call.PiecewiseCubic?.Evaluate(a, b) ?? Apply(call.Function, a, b);
 
     /// <summary>A function of numbers. One of a single argument ignores <paramref name="b"/>.</summary>
     public static double Apply(Function function, double a, double b) => function switch
@@ -140,7 +140,7 @@ internal static class Algebra
     {
         Op.Sum => Sum(e.Weights.Zip(args), e.Value),
         Op.Product => Product(args.Zip(e.Weights)),
-        Op.Call => e.Lookup is null ? Call(e.Function, args) : Call(e.Lookup, args),
+        Op.Call => e.PiecewiseCubic is null ? Call(e.Function, args) : Call(e.PiecewiseCubic, args),
         Op.Derivative or Op.Laplacian or Op.Gradient => Linear(e.Op, args[0], e.Index, (int)e.Value),
         Op.Flux or Op.Dot => Bilinear(e.Op, args[0], args[1]),
         Op.Shift => Shift(args[0], e.Weights),

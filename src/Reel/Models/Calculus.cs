@@ -68,7 +68,7 @@ internal static class Calculus
             Function.Max => argument == 0 ? Call(Function.Step, a - b) : 1 - Call(Function.Step, a - b),
             Function.Pow => argument == 0 ? b * Power(a, b - 1) : call * Call(Function.Log, Call(Function.Max, a, TinyBase)),
             Function.Guard when argument == 0 => Call(Function.Guard, 1, b),
-            Function.Spline when call.Lookup is { Basis: null } own && own.Derivatives[argument] < Knots.Order - 1 =>
+            Function.Spline when call.PiecewiseCubic is { Basis: null } own && own.Derivatives[argument] < Knots.Order - 1 =>
                 Call(own.Slope(argument), call.Args),
             _ => Expr.Zero,
         };

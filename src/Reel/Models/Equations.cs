@@ -39,7 +39,7 @@ internal sealed record EquationSystem(
     public Experiment? Experiment { get; init; }
 
     /// <summary>The unknown functions, in the order declared.</summary>
-    public UnknownFunction[] Functions { get; init; } = [];
+    public ModelFunction[] Functions { get; init; } = [];
 
     /// <summary>Every expression that a fit compares with data.</summary>
     public IEnumerable<Expr> Fitted => Equations.Select(equation => equation.Right).Concat(Experiment is not { } own ? [] :

@@ -87,7 +87,7 @@ internal sealed class ExperimentBinder(ModelSyntax syntax, Scope scope, Equation
         foreach (Expr balance in Scope.Broadcast(sides, typed.Place, pair => pair[0] - pair[1]).Members)
         {
             CheckPlain(balance, typed.Place);
-            Binder.CheckDynamic(balance, system.Scalars, typed.Place);
+            ModelBinder.CheckDynamic(balance, system.Scalars, typed.Place);
             if (!Expr.Nodes(balance).Any(node => node.Op is Op.Array or Op.Rate && node.Index < system.Fields.Length))
             {
                 throw typed.Place.Error($"the condition at {typed.Side} mentions no field");
@@ -180,7 +180,7 @@ internal sealed class ExperimentBinder(ModelSyntax syntax, Scope scope, Equation
                     throw typed.Place.Error("init cannot use time derivatives or vectors");
                 }
 
-                Binder.CheckDynamic(value[member], system.Scalars, typed.Place);
+                ModelBinder.CheckDynamic(value[member], system.Scalars, typed.Place);
                 rates[field.Index] = value[member];
             }
         }

@@ -90,7 +90,7 @@ internal enum Function
     /// <summary>The first argument where the second is positive, else NaN.</summary>
     Guard,
 
-    /// <summary>An unknown function, or a part of one; the node's <see cref="Expr.Lookup"/> has its values.</summary>
+    /// <summary>An unknown function, or a part of one; the node's <see cref="Expr.PiecewiseCubic"/> has its values.</summary>
     Spline,
 }
 
@@ -131,10 +131,10 @@ internal sealed class Expr : IEquatable<Expr>
     private readonly ulong low;
     private readonly ulong high;
 
-    public Expr(Op op, int index = 0, double value = 0, Expr[]? args = null, double[]? weights = null, Lookup? lookup = null)
+    public Expr(Op op, int index = 0, double value = 0, Expr[]? args = null, double[]? weights = null, PiecewiseCubic? lookup = null)
     {
         (Op, Index, Value, Args, Weights) = (op, index, value + 0.0, args ?? [], weights ?? []);
-        (Lookup, Uses) = (lookup, lookup is null ? OwnUses(op) : Uses.Functions);
+        (PiecewiseCubic, Uses) = (lookup, lookup is null ? OwnUses(op) : Uses.Functions);
         foreach (Expr arg in Args)
         {
             Uses |= arg.Uses;
@@ -161,7 +161,7 @@ internal sealed class Expr : IEquatable<Expr>
     public double[] Weights { get; }
 
     /// <summary>Null but in a call of <see cref="Function.Spline"/>.</summary>
-    public Lookup? Lookup { get; }
+    public PiecewiseCubic? PiecewiseCubic { get; }
 
     public Uses Uses { get; }
 
@@ -262,7 +262,7 @@ internal sealed class Expr : IEquatable<Expr>
             hash = Hashing.Mix(hash + (first ? arg.low : arg.high));
         }
 
-        hash = Lookup is null ? hash : Hashing.Mix(hash + Lookup.Key);
+        hash = PiecewiseCubic is null ? hash : Hashing.Mix(hash + PiecewiseCubic.Key);
         foreach (double weight in Weights)
         {
             hash = Hashing.Mix(hash + BitConverter.DoubleToUInt64Bits(weight + 0.0));

@@ -69,6 +69,6 @@ internal readonly record struct Knots(double Lower, double Upper, int Intervals)
     {
         (int piece, double z) = Locate(x);
         (int first, double[] polynomials) = Piece(piece);
-        return [.. polynomials.Chunk(Order).Select((cubic, k) => (first + k, Lookup.Cubic(cubic, z)))];
+        return [.. polynomials.Chunk(Order).Select((cubic, k) => (first + k, PiecewiseCubic.Cubic(cubic, z)))];
     }
 }

@@ -21,7 +21,7 @@ public sealed class Model
     {
         this.splines = splines;
         (Text, this.syntax, this.changed, this.learned, this.members) = (text, syntax, changed, learned, members);
-        System = new Binder(syntax, changed, learned, members, splines).Bind();
+        System = new ModelBinder(syntax, changed, learned, members, splines).Bind();
         Functions = [.. System.Functions.Select(function => function.Name)];
         Values = System.Scalars.ToDictionary(scalar => scalar.Name, scalar => scalar.Value);
         Parameters = [.. System.Scalars.Where(scalar => scalar.Learned).Select(scalar => scalar.Name)];
@@ -61,12 +61,12 @@ public sealed class Model
     internal bool LearnsFunctions => System.Functions.Any(function => function.Learned);
 
     /// <summary>The functions that are known from tables.</summary>
-    internal IEnumerable<UnknownFunction> Tabulated => System.Functions.Where(function => function.IsTable);
+    internal IEnumerable<ModelFunction> Tabulated => System.Functions.Where(function => function.IsTable);
 
     internal bool HasTables => Tabulated.Any();
 
     /// <summary>The text, and a hash of each table: what a checkpoint must share with the job that resumes it.</summary>
-    internal string Definition => Text + string.Concat(Tabulated.Select(function => $"\n{new Lookup(function.Spline).Key}"));
+    internal string Definition => Text + string.Concat(Tabulated.Select(function => $"\n{new PiecewiseCubic(function.Spline).Key}"));
 
     /// <summary>What the <c>boundary</c> statement says of each axis.</summary>
     internal IReadOnlyList<Boundary?> Boundaries => syntax.Boundaries;
@@ -138,7 +138,7 @@ public sealed class Model
             throw known.Place.Error($"{holder} cannot hold the table of {known}; fit the data themselves, or write it as a formula");
         }
 
-        if (System.Functions is [UnknownFunction function, ..])
+        if (System.Functions is [ModelFunction function, ..])
         {
             throw function.Place.Error($"{holder} cannot hold the function {function}, whose range and knots follow from all the data; "
                 + "fit the data themselves with 'reel fit', or write it as a formula with parameters");

@@ -19,7 +19,7 @@ internal static class MonotoneCubic
         return row + 1 + ((x - rows[row]) / (rows[row + 1] - rows[row]));
     }
 
-    /// <summary>The polynomials of the interpolant, or of a derivative, laid out as <see cref="Lookup.Table"/> is.</summary>
+    /// <summary>The polynomials of the interpolant, or of a derivative, laid out as <see cref="PiecewiseCubic.Table"/> is.</summary>
     /// <param name="rows">The rising points of each argument.</param>
     /// <param name="values">The table, with the last argument fastest.</param>
     /// <param name="derivatives">The order of the derivative in each argument.</param>

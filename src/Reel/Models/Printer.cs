@@ -51,7 +51,7 @@ internal sealed class Printer(EquationSystem system, int digits = 6)
         _ => e.Op switch
         {
             Op.Integral when e.Value == 1 => "mean",
-            Op.Call when e.Lookup is { } lookup => lookup.Spline.Name + Primes(lookup),
+            Op.Call when e.PiecewiseCubic is { } lookup => lookup.Spline.Name + Primes(lookup),
             Op.Call => Spelling.Word(e.Function),
             Op.Derivative => "d" + new string("xyz"[e.Index], (int)e.Value),
             Op.Laplacian => "lap",
@@ -61,7 +61,7 @@ internal sealed class Printer(EquationSystem system, int digits = 6)
     };
 
     /// <summary>f'' for one argument, and f_12 for the derivative by the first and the second of two.</summary>
-    private static string Primes(Lookup lookup) => lookup.Derivatives switch
+    private static string Primes(PiecewiseCubic lookup) => lookup.Derivatives switch
     {
         [int order] => new('\'', order),
         [0, 0] => "",

@@ -14,14 +14,14 @@ internal sealed class Scope
     private readonly Dictionary<string, Meaning> meanings = [];
     private readonly Dictionary<string, Declaration> lets = [];
     private readonly HashSet<string> opened = [];
-    private readonly Dictionary<string, Lazy<UnknownFunction>> functions = [];
+    private readonly Dictionary<string, Lazy<ModelFunction>> functions = [];
     private int depth;
     private int noises;
 
     /// <summary>The number of field slots; the inputs come after them.</summary>
     public int Fields { get; set; }
 
-    public IEnumerable<UnknownFunction> Functions => functions.Values.Select(function => function.Value);
+    public IEnumerable<ModelFunction> Functions => functions.Values.Select(function => function.Value);
 
     private IEnumerable<string> Names => meanings.Keys.Union(lets.Keys);
 
@@ -41,7 +41,7 @@ internal sealed class Scope
     }
 
     /// <summary>Declares a function, whose start and bounds are read on first use.</summary>
-    public void Define(Declaration function, Func<UnknownFunction> resolve)
+    public void Define(Declaration function, Func<ModelFunction> resolve)
     {
         Claim(function.Name, function.Place);
         if (Operators.Arity(function.Name) is not null || function.Name == "probe")
@@ -64,7 +64,7 @@ internal sealed class Scope
         Meaning meaning = syntax switch
         {
             NumberSyntax number => (Expr)number.Value,
-            NameSyntax name => Lookup(name),
+            NameSyntax name => PiecewiseCubic(name),
             CallSyntax call => Call(call),
             _ => Chain((ChainSyntax)syntax),
         };
@@ -99,10 +99,10 @@ internal sealed class Scope
         return meanings.ContainsKey(name) || lets.ContainsKey(name) ? name : Names.FirstOrDefault(other => Spelling.Latin(other) == latin);
     }
 
-    private Meaning Lookup(NameSyntax syntax)
+    private Meaning PiecewiseCubic(NameSyntax syntax)
     {
         Meaning meaning = (Declared(syntax.Name) is string name ? Open(name, syntax.Place) : BuiltIn(Spelling.Latin(syntax.Name)))
-            ?? throw syntax.Place.Error(FunctionOf(syntax.Name) is UnknownFunction function
+            ?? throw syntax.Place.Error(FunctionOf(syntax.Name) is ModelFunction function
                 ? $"'{syntax.Name}' is a function; call it, as in {function}"
                 : $"unknown name '{syntax.Name}'{Hint(syntax.Name)}");
         if (syntax.Member is null)
@@ -160,7 +160,7 @@ internal sealed class Scope
             return Probe(call);
         }
 
-        if (FunctionOf(call.Name) is UnknownFunction function)
+        if (FunctionOf(call.Name) is ModelFunction function)
         {
             return CallFunction(function, call);
         }
@@ -186,18 +186,18 @@ internal sealed class Scope
         };
     }
 
-    private UnknownFunction? FunctionOf(string name) =>
+    private ModelFunction? FunctionOf(string name) =>
         (functions.GetValueOrDefault(name)
             ?? functions.FirstOrDefault(function => Spelling.Latin(function.Key) == Spelling.Latin(name)).Value)?.Value;
 
-    private Meaning CallFunction(UnknownFunction function, CallSyntax call)
+    private Meaning CallFunction(ModelFunction function, CallSyntax call)
     {
         if (call.Args.Count != function.Arguments.Length)
         {
             throw call.Place.Error(function.Miscount(call.Args.Count));
         }
 
-        Lookup lookup = new(function.Spline);
+        PiecewiseCubic lookup = new(function.Spline);
         return Broadcast([.. call.Args.Select(Evaluate)], call.Place, members => members.Any(arg => arg.Has(Uses.Vector))
             ? throw Operators.MisplacedVector(call.Place)
             : Algebra.Call(lookup, members));

@@ -19,7 +19,7 @@ internal readonly record struct Term(Expr Coefficient, Expr Feature, int Degree)
 /// The mean of <paramref name="Value"/> over the data, weighted by the square of <paramref name="Weight"/>, is a good
 /// level.
 /// </summary>
-internal readonly record struct Probe(Expr Weight, Expr Value);
+internal readonly record struct TaylorLevel(Expr Weight, Expr Value);
 
 /// <summary>An equation as rate = Σ φᵢ(θ)·Wᵢ(u). Its columns are the features, then the rate.</summary>
 internal sealed record SplitEquation(Equation Equation, Term[] Terms)
@@ -33,7 +33,7 @@ internal sealed record SplitEquation(Equation Equation, Term[] Terms)
 /// <param name="Equations">The equations, with held scalars replaced by their values.</param>
 /// <param name="Expanded">The subexpressions that would not split.</param>
 /// <param name="Probes">What to measure for <see cref="Expansion.Levels"/>; the same number for every expansion of a model.</param>
-internal sealed record Split(EquationSystem System, Expansion Expansion, SplitEquation[] Equations, Expr[] Expanded, Probe[] Probes)
+internal sealed record Split(EquationSystem System, Expansion Expansion, SplitEquation[] Equations, Expr[] Expanded, TaylorLevel[] Probes)
 {
     /// <summary>True if φ·W is the right-hand side itself, for every θ.</summary>
     public bool IsExact => Expanded.Length == 0;

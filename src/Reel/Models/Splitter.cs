@@ -10,7 +10,7 @@ internal sealed class Splitter(EquationSystem system, Expansion expansion)
 {
     private readonly Dictionary<Expr, List<Term>> done = [];
     private readonly List<Expr> expanded = [];
-    private readonly List<Probe> probes = [];
+    private readonly List<TaylorLevel> probes = [];
     private readonly Func<Expr, Expr> atCentre = Assigner(expansion.Centre);
     private Place place;
 

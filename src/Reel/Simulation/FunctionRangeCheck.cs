@@ -12,7 +12,7 @@ internal sealed class FunctionRangeCheck : IDisposable
     private const int Looks = 32;
 
     private readonly GridSystem ode;
-    private readonly (Visits Visits, int Arguments, FrameProgram Program)[] calls;
+    private readonly (CallSamples CallSamples, int Arguments, FrameProgram Program)[] calls;
     private readonly SlotSources slots;
     private readonly int steps;
 
@@ -21,7 +21,7 @@ internal sealed class FunctionRangeCheck : IDisposable
     /// <param name="boundaries">One for each axis.</param>
     /// <param name="steps">How many will be taken.</param>
     /// <param name="visits">Where each function's calls are counted.</param>
-    public FunctionRangeCheck(GridSystem ode, double[] values, Boundary[] boundaries, int steps, Visits[] visits)
+    public FunctionRangeCheck(GridSystem ode, double[] values, Boundary[] boundaries, int steps, CallSamples[] visits)
     {
         (this.ode, this.steps, Dynamics dynamics) = (ode, steps, ode.Dynamics);
         slots = new(dynamics.System.Slots + dynamics.SecondOrder.Length, ode.Grid.Cells);
@@ -46,7 +46,7 @@ internal sealed class FunctionRangeCheck : IDisposable
         slots.Point(0, dynamics.Fields, state);
         slots.Point(dynamics.Fields, dynamics.System.Inputs.Length, ode.Inputs);
         slots.Point(dynamics.System.Slots, dynamics.SecondOrder.Length, state, dynamics.Fields);
-        foreach ((Visits visits, int arguments, FrameProgram program) in calls)
+        foreach ((CallSamples visits, int arguments, FrameProgram program) in calls)
         {
             double[] read = new double[arguments * cells];
             program.Run(slots.Sources, 0, time, read);

@@ -145,7 +145,7 @@ internal sealed class Simulator
         double[] frame = new double[ode.Grid.Cells];
         string[] names = [.. system.Fields, .. system.Inputs];
         IIntegrator integrator = Integrators.For(Scheme, ode, step, cancellation);
-        Visits[] visits = Visits.For(system.Functions);
+        CallSamples[] visits = CallSamples.For(system.Functions);
         using FunctionRangeCheck watch = new(ode, system.Values, ode.Boundaries, steps / options.Every * options.Every, visits);
         sink.Begin(ode.Grid, times, names, steady);
         for (int done = 0, last = steps / options.Every * options.Every; done <= last; done++)
@@ -177,7 +177,7 @@ internal sealed class Simulator
             options.Progress?.Report((double)done / Math.Max(1, last));
         }
 
-        Visits.CheckWithin(system.Functions, visits, diagnostics);
+        CallSamples.CheckWithin(system.Functions, visits, diagnostics);
         sink.Complete();
         return new(ode.Grid, ode.Boundaries, SpaceOrder, Scheme, times, names);
     }

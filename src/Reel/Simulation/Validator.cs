@@ -60,7 +60,7 @@ internal sealed class Validator(Observations bound, SimulationOptions options, D
             .ToDictionary(index => bound.Data.GridOf(runs[index]), Choose);
         (int order, TimeScheme scheme) = choices[bound.Data.GridOf(runs.First(run => run.Frames > 1))];
         (Mismatch mismatch, long done, long all) = (new(dynamics.Fields), 0, runs.Sum(run => (long)Math.Min(steps, run.Frames - 1)));
-        Visits[] visits = Visits.For(dynamics.System.Functions);
+        CallSamples[] visits = CallSamples.For(dynamics.System.Functions);
         foreach ((int index, Run run) in runs.Index())
         {
             (int Order, TimeScheme Scheme) own = choices.GetValueOrDefault(bound.Data.GridOf(run), (order, scheme));
@@ -75,7 +75,7 @@ internal sealed class Validator(Observations bound, SimulationOptions options, D
             })?.Throw();
         }
 
-        Visits.CheckWithin(dynamics.System.Functions, visits, diagnostics);
+        CallSamples.CheckWithin(dynamics.System.Functions, visits, diagnostics);
         if (Array.IndexOf(mismatch.Cells, 0) is int empty and >= 0)
         {
             throw new ReelException($"nothing of {dynamics.Name(empty)} can be compared: every later frame is NaN");
@@ -132,7 +132,7 @@ internal sealed class Validator(Observations bound, SimulationOptions options, D
     /// <summary>Null if the run was simulated to its end.</summary>
     private Rejection? Compare(
         int number, int order,
-            TimeScheme scheme, int steps, Visits[] visits, Action<int, int, double[], ReadOnlySpan<double>, int[]> compare)
+            TimeScheme scheme, int steps, CallSamples[] visits, Action<int, int, double[], ReadOnlySpan<double>, int[]> compare)
     {
         Run run = bound.Data.Runs[number];
         (Grid grid, double[] values) = (bound.Data.GridOf(run), dynamics.System.ValuesIn(number));

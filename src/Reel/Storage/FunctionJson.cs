@@ -56,8 +56,8 @@ internal static class FunctionJson
             return model;
         }
 
-        JsonElement Own(UnknownFunction function) => root.Member(function.IsTable ? "tables" : "splines").Member(function.Name);
-        Spline Read(UnknownFunction function) => function.IsTable ? ReadRows(Own(function), function) : ReadSpline(Own(function), function);
+        JsonElement Own(ModelFunction function) => root.Member(function.IsTable ? "tables" : "splines").Member(function.Name);
+        Spline Read(ModelFunction function) => function.IsTable ? ReadRows(Own(function), function) : ReadSpline(Own(function), function);
         return model.With(model.System.Functions.Select(Read))
             .Fix(Unknown(model).Where(function => !Own(function).Member("learned").GetBoolean()).Select(function => function.Name));
     }
@@ -87,9 +87,9 @@ internal static class FunctionJson
                 : throw new JsonException($"the table of {function} does not match its points");
         });
 
-    private static IEnumerable<UnknownFunction> Unknown(Model model) => model.System.Functions.Where(function => !function.IsTable);
+    private static IEnumerable<ModelFunction> Unknown(Model model) => model.System.Functions.Where(function => !function.IsTable);
 
-    private static Spline ReadRows(JsonElement json, UnknownFunction function)
+    private static Spline ReadRows(JsonElement json, ModelFunction function)
     {
         static bool Rises(double[] points) =>
             points.Length > 1 && points.All(double.IsFinite) && points.Zip(points.Skip(1)).All(pair => pair.First < pair.Second);
@@ -102,7 +102,7 @@ internal static class FunctionJson
             : throw new JsonException($"the table of {function} does not match its points");
     }
 
-    private static Spline ReadSpline(JsonElement json, UnknownFunction function)
+    private static Spline ReadSpline(JsonElement json, ModelFunction function)
     {
         Knots[] axes =
             [.. json.Items("knots").Select(axis => new Knots(axis.Number("lower"), axis.Number("upper"), axis.Count("intervals")))];

@@ -27,7 +27,7 @@ internal sealed class Journal : IJournal
         IEnumerable<string> values =
             bound.Scalars.Select(scalar => $"{scalar.Name} {scalar.Learned} {Spelling.Number(scalar.Value, 17)}");
         values = values.Concat(bound.Model.System.Functions.Where(_ => bound.Model.LearnsFunctions)
-            .Select(function => $"{function.Name} {function.Learned} {new Models.Lookup(function.Spline).Key}"));
+            .Select(function => $"{function.Name} {function.Learned} {new Models.PiecewiseCubic(function.Spline).Key}"));
         identity = new(new Dictionary<string, string>
         {
             ["model"] = $"the text with hash {JobIdentity.HashOf(bound.Model.Definition):x16}",

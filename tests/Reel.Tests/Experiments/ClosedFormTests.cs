@@ -100,7 +100,7 @@ public class ClosedFormTests
     [MemberData(nameof(Names))]
     public void The_error_falls_with_the_order_of_the_stencils(string name)
     {
-        (string text, UnknownFunction exact, int order, bool steady) = Cases[name];
+        (string text, ModelFunction exact, int order, bool steady) = Cases[name];
         var axes = Samples.Parse(text).System.Experiment!.Domain!.Axes;
         double[][] places = [.. axes.Select(span => Places.Select(share => double.Lerp(span.Lower, span.Upper, share)).ToArray())];
         Measurement truth = Samples.Lattice("u", exact, steady ? [] : Times, places);
@@ -204,5 +204,5 @@ public class ClosedFormTests
         return predictor.Predictions(trace)[0].Zip(bound.Sets.First().Values, (found, exact) => Abs(found - exact)).Max();
     }
 
-    private sealed record Case(string Text, UnknownFunction Exact, int Order = 4, bool Steady = false);
+    private sealed record Case(string Text, ModelFunction Exact, int Order = 4, bool Steady = false);
 }

@@ -128,7 +128,7 @@ public class HardExperimentTests
     public void An_input_that_is_logged_too_seldom_draws_a_note()
     {
         double[] hours = Samples.Between(0, 48, 49);
-        IEnumerable<string> Notes(UnknownFunction power) => Samples
+        IEnumerable<string> Notes(ModelFunction power) => Samples
             .Parse("domain x in [0, 1]; field u; input q; boundary noflux; dt(u) = dxx(u) + q; init u = 0")
             .Validate(Samples.Of(Samples.Lattice("u", (_, _, _, _) => 1, [48], [0.5]), Samples.Lattice("q", power, hours))).Notes;
         Assert.Contains(Notes((t, _, _, _) => 1 + Sin(2 * PI * t / 24)), note => note.Contains("'q' weaken its curves by about 0.5"));

@@ -4,7 +4,7 @@ using Reel.Simulation.Experiments;
 namespace Reel.Tests.Experiments;
 
 /// <summary>A value at a time and a place. The place has three coordinates, with 0 for the axes that it lacks.</summary>
-internal delegate double UnknownFunction(double t, double x, double y, double z);
+internal delegate double ModelFunction(double t, double x, double y, double z);
 
 /// <summary>An experiment's data in memory, by run.</summary>
 internal sealed class Samples(params Measurement[][] runs) : DataSource
@@ -18,7 +18,7 @@ internal sealed class Samples(params Measurement[][] runs) : DataSource
         [.. Enumerable.Range(0, count).Select(k => double.Lerp(first, last, k / (count - 1.0)))];
 
     /// <summary>A formula's values on a lattice. Steady ones have no times.</summary>
-    public static Measurement Lattice(string name, UnknownFunction function, double[] times, params double[][] positions)
+    public static Measurement Lattice(string name, ModelFunction function, double[] times, params double[][] positions)
     {
         double[] Along(int axis) => positions.ElementAtOrDefault(axis) ?? [0];
         IEnumerable<double> values =

@@ -15,7 +15,7 @@ public sealed class SplineTests
         double[] a = [.. Enumerable.Range(0, 37).Select(k => -2 + (5 * Hashing.Uniform(Hashing.Key(1, k)))), -1, 2];
         double[] b = [.. a.Select((_, k) => 2.8 + Hashing.Uniform(Hashing.Key(2, k)))];
         (Spline curve, Spline surface) = (Known.Random("f", 3, first), Known.Random("g", 4, first, second));
-        void Check(Lookup lookup, Func<int, double> expected)
+        void Check(PiecewiseCubic lookup, Func<int, double> expected)
         {
             double[] found = new double[a.Length];
             lookup.Evaluate(a, b, found);
@@ -25,14 +25,14 @@ public sealed class SplineTests
         Check(new(curve), at => curve.Coefficients.Select((weight, k) => weight * Basis(first, k, a[at])).Sum());
         Check(new(surface), at => surface.Coefficients
             .Select((weight, k) => weight * Basis(first, k / second.Count, a[at]) * Basis(second, k % second.Count, b[at])).Sum());
-        Assert.All(Enumerable.Range(0, first.Count), k => Check(Lookup.OfBasis(first, k, 0), at => Basis(first, k, a[at])));
+        Assert.All(Enumerable.Range(0, first.Count), k => Check(PiecewiseCubic.OfBasis(first, k, 0), at => Basis(first, k, a[at])));
     }
 
     [Fact]
     public void Slopes_are_those_of_the_values()
     {
         const double Step = 1e-6;
-        Lookup surface = new(Known.Random("g", 5, new(0, 1, 5), new(-2, 2, 3)));
+        PiecewiseCubic surface = new(Known.Random("g", 5, new(0, 1, 5), new(-2, 2, 3)));
         foreach ((double a, double b) in ((double, double)[])[(0.31, 0.4), (-0.2, 1.1), (1.4, -3)])
         {
             Assert.Equal((surface.Evaluate(a + Step, b) - surface.Evaluate(a - Step, b)) / (2 * Step), surface.Slope(0).Evaluate(a, b), 1e-7);
@@ -44,10 +44,10 @@ public sealed class SplineTests
     public void A_hole_stays_one_and_bounds_hold_beyond_the_range()
     {
         Knots knots = new(0, 1, 1);
-        Lookup line = new(new("f", [knots], [0, 1, 2, 3]) { Bounds = new(0, 5) });
+        PiecewiseCubic line = new(new("f", [knots], [0, 1, 2, 3]) { Bounds = new(0, 5) });
         Assert.Equal([0, 1.5, 5, double.NaN], ((double[])[-9, 0.5, 9, double.NaN]).Select(x => Math.Round(line.Evaluate(x, x), 12)));
         double[] holes = [.. Enumerable.Repeat(double.NaN, 19)];
-        Lookup.OfBasis(knots, 2, 0).Evaluate(holes, holes, holes);
+        PiecewiseCubic.OfBasis(knots, 2, 0).Evaluate(holes, holes, holes);
         Assert.All(holes, value => Assert.True(double.IsNaN(value)));
     }
 

@@ -82,9 +82,9 @@ public sealed class TravelTests
         using Session session =
             new(FunctionsGraph.Write(model, new() { Graph = OnnxGraph.Functions, Precision = precision }), "functions.onnx", precision);
         session.Run([new("a", a, [a.Length]), new("b", b, [a.Length])], [new("f", f, [a.Length]), new("g", g, [a.Length])]);
-        foreach ((UnknownFunction function, double[] found) in model.System.Functions.Zip([f, g]))
+        foreach ((ModelFunction function, double[] found) in model.System.Functions.Zip([f, g]))
         {
-            Assert.All(found.Index(), each => Assert.Equal(new Lookup(function.Spline).Evaluate(a[each.Index], b[each.Index]), each.Item, tolerance));
+            Assert.All(found.Index(), each => Assert.Equal(new PiecewiseCubic(function.Spline).Evaluate(a[each.Index], b[each.Index]), each.Item, tolerance));
         }
     }
 

@@ -1,5 +1,4 @@
 using Reel.Inference;
-using Reel.Kernels;
 using Reel.Numerics;
 
 namespace Reel.Tests.Inference;

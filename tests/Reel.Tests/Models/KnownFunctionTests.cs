@@ -16,7 +16,7 @@ public class KnownFunctionTests
     [Fact]
     public void A_rising_parabola_and_its_derivatives_are_exact_and_go_on_straight()
     {
-        Lookup f = new(Spline.Through("f", [Uneven], [.. Uneven.Select(s => 1e-18 * s * (s + 1))]));
+        PiecewiseCubic f = new(Spline.Through("f", [Uneven], [.. Uneven.Select(s => 1e-18 * s * (s + 1))]));
         Assert.All(Between(0, 0.99, 34), s =>
         {
             Assert.Equal(s * (s + 1), 1e18 * f.Evaluate(s, 0), 1e-13);
@@ -32,7 +32,7 @@ public class KnownFunctionTests
     public void Between_two_rows_it_runs_from_one_to_the_other_without_a_kink()
     {
         double[] values = [0, 0, 0.01, 5, 5.001, 1, 1];
-        Lookup f = new(Spline.Through("f", [Uneven], values));
+        PiecewiseCubic f = new(Spline.Through("f", [Uneven], values));
         for (int row = 0; row + 1 < values.Length; row++)
         {
             double[] inside = [.. Between(Uneven[row], Uneven[row + 1], 50).Select(s => f.Evaluate(s, 0))];
@@ -48,7 +48,7 @@ public class KnownFunctionTests
     {
         static double Of(double a, double b) => (1 + a + (a * a)) * b * b;
         double[][] rows = [Uneven, [1, 2, 2.5, 4]];
-        Lookup f = new(Spline.Through("f", rows, [.. Spline.Lattice(rows).Select(point => Of(point[0], point[1]))]));
+        PiecewiseCubic f = new(Spline.Through("f", rows, [.. Spline.Lattice(rows).Select(point => Of(point[0], point[1]))]));
         Assert.All(Spline.Lattice([Between(0, 1, 9), Between(1, 4, 8)]), point =>
         {
             (double a, double b) = (point[0], point[1]);
@@ -74,7 +74,7 @@ public class KnownFunctionTests
         using Dataset data = Formats.MeasurementTests.Open($"a:t,x,T|0,0,1|0,1,2|1,0,3|1,1,4 {table}", flags);
         Diagnostics diagnostics = new();
         Observations bound = Observations.Bind(model, data, default, Boundary.Open, diagnostics);
-        Assert.Equal(6, new Lookup(bound.Model.System.Functions[0].Spline).Evaluate(2.5, 1), 1e-12);
+        Assert.Equal(6, new PiecewiseCubic(bound.Model.System.Functions[0].Spline).Evaluate(2.5, 1), 1e-12);
         Assert.Equal([1, 2, 3, 4], Formats.Samples.ReadAll(bound.Data, Assert.Single(bound.Data.Runs)));
         Assert.Empty(diagnostics.Warnings);
     }
@@ -170,8 +170,8 @@ public class KnownFunctionTests
         IReadOnlyDictionary<string, double[]> rates = graph.Rates(grid, new Dictionary<string, double[]> { ["u"] = u, ["v"] = v });
         for (int cell = 0; cell < u.Length; cell++)
         {
-            Assert.Equal(new Lookup(curve).Evaluate(u[cell], 0), rates["dt_u"][cell], tolerance);
-            Assert.Equal(new Lookup(surface).Evaluate(u[cell], v[cell]), rates["dt_v"][cell], tolerance);
+            Assert.Equal(new PiecewiseCubic(curve).Evaluate(u[cell], 0), rates["dt_u"][cell], tolerance);
+            Assert.Equal(new PiecewiseCubic(surface).Evaluate(u[cell], v[cell]), rates["dt_v"][cell], tolerance);
         }
     }
 

@@ -74,7 +74,7 @@ public sealed class RandomExperimentTests
     private static double Fingerprint(Expr e)
     {
         double[] args = Array.ConvertAll(e.Args, Fingerprint);
-        double kind = (int)e.Op + (0.37 * e.Index) + (0.61 * e.Value) + (0.11 * (e.Lookup?.Spline.Name[0] ?? 0));
+        double kind = (int)e.Op + (0.37 * e.Index) + (0.61 * e.Value) + (0.11 * (e.PiecewiseCubic?.Spline.Name[0] ?? 0));
         return e.Op switch
         {
             Op.Number or Op.Sum => e.Value + args.Zip(e.Weights, (arg, weight) => weight * arg).Sum(),

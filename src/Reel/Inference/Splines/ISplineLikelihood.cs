@@ -18,7 +18,7 @@ internal interface ISplineLikelihood
     bool IsLinear(ParameterVector vector) => false;
 
     /// <summary>Where each learned function is called.</summary>
-    Visits[] Survey(ParameterVector vector);
+    CallSamples[] Survey(ParameterVector vector);
 
     /// <summary>Gets ready for new knots.</summary>
     void Prepare(ParameterVector vector);

@@ -24,11 +24,11 @@ internal static class KnotRefinement
 
     /// <summary>The same functions on a level's knots, over the range that is visited.</summary>
     /// <exception cref="ReelException">An argument never varies.</exception>
-    public static ParameterVector OnLevel(ParameterVector from, int level, Visits[] visits, Posterior? fit)
+    public static ParameterVector OnLevel(ParameterVector from, int level, CallSamples[] visits, Posterior? fit)
     {
         Knots Axis(int function, int argument)
         {
-            (UnknownFunction own, Visits seen) = (from.Functions[function], visits[function]);
+            (ModelFunction own, CallSamples seen) = (from.Functions[function], visits[function]);
             if (!seen.Varies(argument))
             {
                 // A first fit may yet set it moving, as a source that starts at 0 does.
@@ -41,12 +41,12 @@ internal static class KnotRefinement
             return new(seen.Range(argument).Lower, seen.Range(argument).Upper, intervals);
         }
 
-        Spline Projected(UnknownFunction function, int k) =>
+        Spline Projected(ModelFunction function, int k) =>
             Project(function.Spline, [.. function.Arguments.Select((_, at) => Axis(k, at))]);
         return new(from.Model.With(from.Functions.Select(Projected)));
     }
 
-    private static ReelException NeverVaries(UnknownFunction function, int argument, Visits seen)
+    private static ReelException NeverVaries(ModelFunction function, int argument, CallSamples seen)
     {
         string cure = function.Arguments.Length == 1 ? $"declare 'param {function.Name}' instead" : "leave that argument out";
         double middle = (seen.Range(argument).Lower + seen.Range(argument).Upper) / 2;
@@ -67,7 +67,7 @@ internal static class KnotRefinement
             return next;
         }
 
-        (double[] gram, double[] right, Lookup values) = (new double[size * size], new double[size], new(old));
+        (double[] gram, double[] right, PiecewiseCubic values) = (new double[size * size], new double[size], new(old));
         foreach (double[] point in Spline.Lattice([.. axes.Select(axis => axis.Points(PointsPerSpline * axis.Count))]))
         {
             ((int Index, double Value)[] row, double wanted) = (next.At(point), values.Evaluate(point[0], point[^1]));

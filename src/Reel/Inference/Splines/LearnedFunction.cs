@@ -5,10 +5,10 @@ namespace Reel;
 /// <summary>An unknown function as a fit learned it: something to call, and a table of it with its band. Immutable.</summary>
 public sealed class LearnedFunction
 {
-    private readonly UnknownFunction function;
-    private readonly Lookup lookup;
+    private readonly ModelFunction function;
+    private readonly PiecewiseCubic lookup;
 
-    internal LearnedFunction(UnknownFunction function, double[][] points, double[] errors, double[] shares, double freedom)
+    internal LearnedFunction(ModelFunction function, double[][] points, double[] errors, double[] shares, double freedom)
     {
         (this.function, lookup) = (function, new(function.Spline));
         (Points, StandardErrors, Shares, Freedom) = (points, errors, shares, freedom);
@@ -62,5 +62,5 @@ public sealed class LearnedFunction
 
     /// <summary>As in "D(c) for c in [0.05, 0.95]".</summary>
     public override string ToString() => $"{function} for "
-        + Spelling.List(Arguments.Zip(Points, (name, points) => $"{name} in {Visits.Spell(new(points[0], points[^1]))}"));
+        + Spelling.List(Arguments.Zip(Points, (name, points) => $"{name} in {CallSamples.Spell(new(points[0], points[^1]))}"));
 }

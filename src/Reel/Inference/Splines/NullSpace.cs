@@ -28,7 +28,7 @@ internal sealed class NullSpace
     public NullSpace(ParameterVector vector, NormalEquations normal, double[][] shares, ParameterVector given)
     {
         (this.vector, this.normal, this.shares, this.given) = (vector, normal, shares, given);
-        foreach ((int index, UnknownFunction function) in vector.Functions.Index())
+        foreach ((int index, ModelFunction function) in vector.Functions.Index())
         {
             Change[] changes = [.. Changes(index)];
             bool IsIdle(Change change) => (change.IsLevel && vector.IgnoresLevel(function)) || HasNoEffect(change);

@@ -29,7 +29,7 @@ internal sealed class ParameterVector
     /// <summary>The numbers of the learned scalars.</summary>
     public int[] Scalars { get; }
 
-    public UnknownFunction[] Functions { get; }
+    public ModelFunction[] Functions { get; }
 
     public double[] Values { get; }
 
@@ -58,11 +58,13 @@ internal sealed class ParameterVector
         select argument.Second.Intervals).DefaultIfEmpty().Max();
 
     /// <summary>True if the algebra shows that a constant added to the function changes nothing, which rounding can hide.</summary>
-    public bool IgnoresLevel(UnknownFunction function)
+    public bool IgnoresLevel(ModelFunction function)
     {
         Expr level = Expr.Scalar(Variable(Count));
-        Func<Expr, Expr> raise = UnknownFunction.CallRewriter(call =>
-            call.Lookup!.Spline.Name == function.Name && call.Lookup.Derivatives.All(order => order == 0) ? call + level : call);
+        Func<Expr, Expr> raise = ModelFunction.CallRewriter(call =>
+            call.PiecewiseCubic!.Spline.Name == function.Name && call.PiecewiseCubic.Derivatives.All(order => order == 0)
+                ? call + level
+                : call);
         return Model.System.Fitted.All(fitted => Calculus.Differentiate(raise(fitted), level).IsZero);
     }
 
@@ -76,23 +78,23 @@ internal sealed class ParameterVector
     /// <summary>
     /// A function that turns each call f(a) into the present f(a) + Σ δ·B(a), over the coefficients among some unknowns.
     /// </summary>
-    public Func<Expr, Expr> Varying(params int[] unknowns) => UnknownFunction.CallRewriter(call =>
+    public Func<Expr, Expr> Varying(params int[] unknowns) => ModelFunction.CallRewriter(call =>
     {
-        int function = Array.FindIndex(Functions, each => each.Name == call.Lookup!.Spline.Name);
+        int function = Array.FindIndex(Functions, each => each.Name == call.PiecewiseCubic!.Spline.Name);
         if (function < 0)
         {
             return call;
         }
 
-        (Spline spline, int[] derivatives) = (Functions[function].Spline, call.Lookup!.Derivatives);
+        (Spline spline, int[] derivatives) = (Functions[function].Spline, call.PiecewiseCubic!.Derivatives);
         Expr Basis(int index, int axis) => spline.Axes[axis].Count > 1
-            ? Algebra.Call(Lookup.OfBasis(spline.Axes[axis], index, derivatives[axis]), call.Args[axis])
+            ? Algebra.Call(PiecewiseCubic.OfBasis(spline.Axes[axis], index, derivatives[axis]), call.Args[axis])
             : derivatives[axis] == 0 ? Expr.One : Expr.Zero;
         IEnumerable<Expr> changes = unknowns
             .Where(unknown => unknown >= firsts[function] && unknown < firsts[function] + spline.Coefficients.Length)
             .Select(unknown =>
                 spline.Indices(unknown - firsts[function]).Select(Basis).Aggregate(Expr.Scalar(Variable(unknown)), (a, b) => a * b));
-        return Algebra.Sum([Algebra.Call(new Lookup(spline, derivatives), call.Args), .. changes]);
+        return Algebra.Sum([Algebra.Call(new PiecewiseCubic(spline, derivatives), call.Args), .. changes]);
     });
 
     /// <summary>A function's value at a point, as weights of the unknowns.</summary>

@@ -35,7 +35,7 @@ internal sealed class SplineEstimate(SplineSearch search, Covariance covariance,
 
     private bool IsDetermined(string name) => !search.NullSpace.Undetermined.Contains(name);
 
-    private LearnedFunction Tabulate(UnknownFunction function, int number)
+    private LearnedFunction Tabulate(ModelFunction function, int number)
     {
         double[][] axes = [.. function.Spline.Axes.Select(axis =>
             axis.Points(Math.Max(TablePoints[function.Arguments.Length - 1], (2 * axis.Intervals) + 1)))];
@@ -43,10 +43,10 @@ internal sealed class SplineEstimate(SplineSearch search, Covariance covariance,
         double[] bands = new double[points.Length];
         WorkerPool.For(points.Length, search.Fit.Data.Threads, (_, k) =>
             bands[k] = IsDetermined(function.Name) ? covariance.Error(vector.At(number, points[k])) : double.PositiveInfinity);
-        (Lookup now, Lookup before) = (new(function.Spline), new(coarser.Functions[number].Spline));
+        (PiecewiseCubic now, PiecewiseCubic before) = (new(function.Spline), new(coarser.Functions[number].Spline));
         double[] moves = Array.ConvertAll(points, at => NextMove(now.Evaluate(at[0], at[^1]), before.Evaluate(at[0], at[^1])));
         LearnedFunction learned = new(
-            function, axes, [.. bands.Zip(moves, double.Hypot)], search.Visits[number].Histogram(axes), search.Fit.ByFunction[number]);
+            function, axes, [.. bands.Zip(moves, double.Hypot)], search.CallSamples[number].Histogram(axes), search.Fit.ByFunction[number]);
 
         string knots = string.Join("x", function.Spline.Axes.Select(axis => axis.Intervals));
         string how = search.IsLocal ? " by locally varying weights" : "";
@@ -56,7 +56,7 @@ internal sealed class SplineEstimate(SplineSearch search, Covariance covariance,
         return learned;
     }
 
-    private void Check(UnknownFunction function, LearnedFunction learned, double[] bands, double[] moves)
+    private void Check(ModelFunction function, LearnedFunction learned, double[] bands, double[] moves)
     {
         // Smaller moves, as a share of the function's size, only widen the band.
         const double Noticeable = 0.05;

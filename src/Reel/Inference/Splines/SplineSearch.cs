@@ -43,7 +43,7 @@ internal sealed class SplineSearch
     public NullSpace NullSpace { get; private set; } = null!;
 
     /// <summary>Where each learned function is called.</summary>
-    public Visits[] Visits { get; private set; } = [];
+    public CallSamples[] CallSamples { get; private set; } = [];
 
     /// <summary>The fit on the level below, if the last level was still a clear gain, so that the next might have been too.</summary>
     public ParameterVector? Unsettled { get; private set; }
@@ -60,10 +60,10 @@ internal sealed class SplineSearch
     public double MeanLogError(Posterior fit)
     {
         const int Points = 12;
-        double OfFunction(UnknownFunction function, int k)
+        double OfFunction(ModelFunction function, int k)
         {
             double[][] axes = [.. function.Spline.Axes.Select(axis => axis.Points(Points))];
-            return Spline.Lattice(axes).Zip(Visits[k].Histogram(axes), (point, weight) =>
+            return Spline.Lattice(axes).Zip(CallSamples[k].Histogram(axes), (point, weight) =>
                 weight > 0 ? weight * Math.Log(fit.Covariance.Error(Vector.At(k, point))) : 0).Sum();
         }
 
@@ -74,7 +74,7 @@ internal sealed class SplineSearch
 
     private bool RefineKnots()
     {
-        Visits[] atStart = Visits = likelihood.Survey(Vector);
+        CallSamples[] atStart = CallSamples = likelihood.Survey(Vector);
         bool constant = Vector.Functions.All(function => function.Spline.IsConstant), converged = false;
         if (constant && likelihood.Simulates)
         {
@@ -83,7 +83,7 @@ internal sealed class SplineSearch
 
         for (int level = constant ? 0 : KnotRefinement.Tuning; level < KnotRefinement.Levels; level++)
         {
-            Visits[] visits = likelihood.Survey(Vector);
+            CallSamples[] visits = likelihood.Survey(Vector);
             ParameterVector next = KnotRefinement.OnLevel(Vector, level, visits, Fit);
             if (level > KnotRefinement.FirstFine && !IsWorthTrying(next))
             {
@@ -132,7 +132,7 @@ internal sealed class SplineSearch
     /// <summary>A start that is far off is best left along a single value, unless a constant says nothing, as for a potential.</summary>
     private void FitConstants()
     {
-        Begin(Vector, Visits);
+        Begin(Vector, CallSamples);
         NullSpace found = new(Vector, likelihood.Linearise(Vector).Normal, shares, given);
         if (found.Constraints.Count + found.Undetermined.Count == 0)
         {
@@ -141,9 +141,9 @@ internal sealed class SplineSearch
     }
 
     /// <summary>Starts again on ever longer beginnings of the data, which keeps a front or a wave in step. The better fit stands.</summary>
-    private void Restart(Visits[] visits, double[] horizons)
+    private void Restart(CallSamples[] visits, double[] horizons)
     {
-        (ParameterVector first, Visits[] firstVisits) = (Vector, Visits);
+        (ParameterVector first, CallSamples[] firstVisits) = (Vector, CallSamples);
         Begin(KnotRefinement.OnLevel(given, 0, visits, null), visits);
         bool reached = false;
         foreach (double until in horizons)
@@ -162,9 +162,9 @@ internal sealed class SplineSearch
         }
     }
 
-    private void Begin(ParameterVector next, Visits[] visits)
+    private void Begin(ParameterVector next, CallSamples[] visits)
     {
-        (Vector, Visits, smoothness) = (next, visits, new(next));
+        (Vector, CallSamples, smoothness) = (next, visits, new(next));
         shares = [.. visits.Zip(next.Functions, (seen, function) => seen.Shares(function.Spline))];
         likelihood.Prepare(next);
     }

@@ -116,7 +116,7 @@ internal sealed class ParameterSearch : IProgress<double>
     private Predictor Begin(double[] start, double[] noise)
     {
         stage = "choosing a mesh";
-        (Predictor predictor, Trace trace) = Climb(problem.First, start);
+        (Predictor predictor, Trace trace) = FirstSolvable(problem.First, start);
         if (trace.Failure is not null)
         {
             return predictor;
@@ -136,7 +136,7 @@ internal sealed class ParameterSearch : IProgress<double>
         while (Budget.Seconds(trace.Work) < Significance.Negligible * Budget.PoliteSeconds)
         {
             if (MeshRefinement.Above(predictor, trace, enough: 1) is not { } above
-                || Climb(above, trace.Values) is not (Predictor finer, { Failure: null } next))
+                || FirstSolvable(above, trace.Values) is not (Predictor finer, { Failure: null } next))
             {
                 break;
             }
@@ -161,8 +161,8 @@ internal sealed class ParameterSearch : IProgress<double>
         return predictor;
     }
 
-    private (Predictor, Trace) Climb(Predictor from, double[] values) =>
-        MeshRefinement.Climb(from, each => Simulate(each, values));
+    private (Predictor, Trace) FirstSolvable(Predictor from, double[] values) =>
+        MeshRefinement.FirstSolvable(from, each => Simulate(each, values));
 
     private Trace Simulate(Predictor predictor, double[] values) =>
         predictor.Run(values, _ => false, Parallelism, mostWork: Budget.Work(Budget.MostSeconds));

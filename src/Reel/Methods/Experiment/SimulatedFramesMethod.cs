@@ -65,7 +65,7 @@ internal sealed class SimulatedFramesMethod : IMethod<Problem>
     private static double MisfitAt(ExperimentProblem start, double seconds)
     {
         ParameterVector vector = new(start.Model);
-        (Predictor first, Trace trace) = MeshRefinement.Climb(
+        (Predictor first, Trace trace) = MeshRefinement.FirstSolvable(
             new SplineSimulator(start).At(vector, start.First.Resolutions),
             each => each.Run(vector.VariableValues, _ => false, start.Parallelism, mostWork: Budget.Work(seconds)));
         return trace.Failure is null

@@ -32,7 +32,7 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
     /// <summary>The last linearisation, which the journal may have spared, and the noise that it weighed by.</summary>
     private Lazy<(Comparison Comparison, SimulatedPoint Point)> jacobian = null!;
     private double[]? lastNoise;
-    private Visits[]? visits;
+    private CallSamples[]? visits;
 
     /// <summary>What the noise of measured starts and sides does to the predictions of all sets, end to end.</summary>
     private InheritedNoise inherited = InheritedNoise.None;
@@ -71,7 +71,7 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
         return stands;
     }
 
-    public Visits[] Survey(ParameterVector vector)
+    public CallSamples[] Survey(ParameterVector vector)
     {
         if (coarse == fine)
         {
@@ -334,7 +334,7 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
     private void ChooseMeshes(ParameterVector vector)
     {
         (Predictor first, Trace trace) =
-            MeshRefinement.Climb(simulator.At(vector, coarse), each => (onCoarse = Calibrating(simulator.Run(vector, each))).Trace);
+            MeshRefinement.FirstSolvable(simulator.At(vector, coarse), each => (onCoarse = Calibrating(simulator.Run(vector, each))).Trace);
         coarse = trace.Failure is null ? first.Resolutions : throw CannotSimulate(vector);
         fine = MeshRefinement.Above(first, trace)?.Resolutions ?? [.. coarse];
         RefineWhile(vector, () => Gap(vector) > ParameterSearch.Recognisable, Budget.PoliteSeconds);

@@ -29,11 +29,11 @@ internal sealed record BoundExperiment(Model Model, RunModel[] Runs, Boundary[] 
     public IEnumerable<SampleSet> Sets => Runs.SelectMany(run => run.Samples);
 
     /// <summary>This experiment with other values for its functions.</summary>
-    public BoundExperiment With(UnknownFunction[] functions)
+    public BoundExperiment With(ModelFunction[] functions)
     {
         Dictionary<string, Spline> splines = functions.ToDictionary(function => function.Name, function => function.Spline);
-        Func<Expr, Expr> change = UnknownFunction.CallRewriter(call =>
-            Algebra.Call(new Lookup(splines[call.Lookup!.Spline.Name], call.Lookup.Derivatives), call.Args));
+        Func<Expr, Expr> change = ModelFunction.CallRewriter(call =>
+            Algebra.Call(new PiecewiseCubic(splines[call.PiecewiseCubic!.Spline.Name], call.PiecewiseCubic.Derivatives), call.Args));
         return this with { Model = Model.With(splines.Values), Runs = Array.ConvertAll(Runs, run => run.Rewritten(change)) };
     }
 

@@ -12,9 +12,9 @@ internal static class CallSurvey
     private static readonly int[] Points = [1, 257, 65, 33, 13];
 
     /// <summary>The arguments that each function is called with; null if the runs cannot be simulated.</summary>
-    public static Visits[]? Of(UnknownFunction[] functions, Predictor predictor, double[] values, Parallelism parallelism)
+    public static CallSamples[]? Of(ModelFunction[] functions, Predictor predictor, double[] values, Parallelism parallelism)
     {
-        (int UnknownFunction, SampleSet[] Arguments)[][] calls = [.. predictor.Runs.Select(run =>
+        (int ModelFunction, SampleSet[] Arguments)[][] calls = [.. predictor.Runs.Select(run =>
             functions.SelectMany((function, number) => Calls(function, run).Select(arguments => (number, arguments))).ToArray())];
 
         // The run's own samples stay, so that it takes the same steps to the same end.
@@ -27,7 +27,7 @@ internal static class CallSurvey
             return null;
         }
 
-        Visits[] visits = Visits.For(functions);
+        CallSamples[] visits = CallSamples.For(functions);
         foreach ((int number, RunModel run) in runs.Index())
         {
             int set = 0;
@@ -49,7 +49,7 @@ internal static class CallSurvey
     }
 
     /// <summary>For each call, its arguments as sets of samples at the same times and places.</summary>
-    private static IEnumerable<SampleSet[]> Calls(UnknownFunction function, RunModel run)
+    private static IEnumerable<SampleSet[]> Calls(ModelFunction function, RunModel run)
     {
         SampleSet[] InBody(Expr call, Side? side, bool atStart)
         {

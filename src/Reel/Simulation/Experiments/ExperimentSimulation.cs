@@ -151,7 +151,7 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Diagnostic
         Forecast forecast = Forecast.Of(runs, system.Values, compared, Parallelism, diagnostics);
         if (system.Functions.Length > 0 && CallSurvey.Of(system.Functions, forecast.Predictor, system.Values, Parallelism) is { } visits)
         {
-            Visits.CheckWithin(system.Functions, visits, diagnostics);
+            CallSamples.CheckWithin(system.Functions, visits, diagnostics);
         }
 
         return forecast;

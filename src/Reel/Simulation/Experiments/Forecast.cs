@@ -29,7 +29,7 @@ internal sealed record Forecast(Predictor Predictor, double[][] Predictions)
     {
         Trace Simulate(Predictor level) =>
             level.Run(values, _ => false, parallelism, mostWork: Budget.Work(10 * Budget.MostSeconds));
-        (Predictor predictor, Trace trace) = MeshRefinement.Climb(MeshRefinement.First(runs, cautious: false), Simulate);
+        (Predictor predictor, Trace trace) = MeshRefinement.FirstSolvable(MeshRefinement.First(runs, cautious: false), Simulate);
         Forecast last = trace.Failure is null
             ? new(predictor, predictor.Predictions(trace))
             : throw new ReelException(Failure.NoResult, $"the experiment cannot be simulated: {trace.Failure}");
@@ -42,7 +42,7 @@ internal sealed record Forecast(Predictor Predictor, double[][] Predictions)
                 break;
             }
 
-            (predictor, trace) = MeshRefinement.Climb(finer, Simulate);
+            (predictor, trace) = MeshRefinement.FirstSolvable(finer, Simulate);
 
             // A layer of the start is narrowed only as far as the shortest steps can follow it.
             if (trace.Failure is not null && level > 0 && finer.Resolutions.Any(each => each.Foci is [{ Layer: not null }]))

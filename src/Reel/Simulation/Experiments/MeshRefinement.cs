@@ -100,7 +100,7 @@ internal static class MeshRefinement
     /// A level that misses a thin layer of the start gives way to one that is graded towards it.
     /// </summary>
     /// <returns>The first that succeeds, or else the first failure.</returns>
-    public static (Predictor Level, Trace Trace) Climb(Predictor level, Func<Predictor, Trace> simulate)
+    public static (Predictor Level, Trace Trace) FirstSolvable(Predictor level, Func<Predictor, Trace> simulate)
     {
         const int MostLevels = 4;
         Trace? failure = null;
@@ -112,7 +112,7 @@ internal static class MeshRefinement
                 Trace trace = simulate(next);
                 if (trace.Failure is null)
                 {
-                    return GradedToStart(next, trace) is { } graded ? Climb(graded, simulate) : (next, trace);
+                    return GradedToStart(next, trace) is { } graded ? FirstSolvable(graded, simulate) : (next, trace);
                 }
 
                 failure ??= trace;

@@ -18,20 +18,20 @@ internal static class TableRange
             return;
         }
 
-        (double[] values, UnknownFunction[] functions) = (fitted.System.Values, [.. fitted.Tabulated]);
+        (double[] values, ModelFunction[] functions) = (fitted.System.Values, [.. fitted.Tabulated]);
         Forecast forecast = Forecast.Of(bound.With(fitted.System.Functions).Runs, values, compared: true, parallelism, new());
         if (CallSurvey.Of(functions, forecast.Predictor, values, parallelism) is { } visits)
         {
-            Visits.CheckWithin(functions, visits, diagnostics);
+            CallSamples.CheckWithin(functions, visits, diagnostics);
         }
     }
 
     /// <summary>For dense data, from the arguments in their frames. <paramref name="fitted"/> has the values that were learned.</summary>
     public static void Check(Model fitted, Recording data, Boundary[] boundaries, Diagnostics diagnostics)
     {
-        (EquationSystem system, UnknownFunction[] functions) = (fitted.System, [.. fitted.Tabulated]);
-        Visits[] visits = Visits.For(functions);
-        foreach ((UnknownFunction function, Visits seen) in functions.Zip(visits))
+        (EquationSystem system, ModelFunction[] functions) = (fitted.System, [.. fitted.Tabulated]);
+        CallSamples[] visits = CallSamples.For(functions);
+        foreach ((ModelFunction function, CallSamples seen) in functions.Zip(visits))
         {
             foreach ((int number, Run run) in data.Runs.Index())
             {
@@ -49,10 +49,10 @@ internal static class TableRange
             }
         }
 
-        Visits.CheckWithin(functions, visits, diagnostics);
+        CallSamples.CheckWithin(functions, visits, diagnostics);
     }
 
-    private static void Survey(Expr[] arguments, Run run, Grid grid, Boundary[] boundaries, Visits seen)
+    private static void Survey(Expr[] arguments, Run run, Grid grid, Boundary[] boundaries, CallSamples seen)
     {
         using FrameProgram program = new(arguments, grid, 2, boundaries);
         (int cells, int looks) = (grid.Cells, Math.Min(Looks, run.Frames));

@@ -20,7 +20,7 @@ internal sealed class CellProgram
     private readonly NumberProgram numbers;
     private readonly Dictionary<Expr, int> rows = [];
     private readonly List<Operation> pending = [];
-    private readonly List<Lookup> lookups = [];
+    private readonly List<PiecewiseCubic> lookups = [];
     private readonly Operation[] operations;
     private int used;
 
@@ -155,7 +155,7 @@ internal sealed class CellProgram
                 Op.Sum => Sum(e.Args.Zip(e.Weights, (term, weight) => weight * term).Append(e.Value)),
                 Op.Product when e.Args.Any(factor => !factor.Has(Uses.Space)) => Sum([e]),
                 Op.Product => e.Args.Zip(e.Weights, Power).Aggregate((a, b) => Emit(Kind.Multiply, a, b)),
-                Op.Call when e.Lookup is not null => LookUp(e.Lookup, Row(e.Args[0]), Row(e.Args[^1])),
+                Op.Call when e.PiecewiseCubic is not null => LookUp(e.PiecewiseCubic, Row(e.Args[0]), Row(e.Args[^1])),
                 Op.Call => Emit(Kind.Call, Row(e.Args[0]), Row(e.Args[^1]), e.Index),
                 _ => throw new InvalidOperationException($"{e.Op} is not pointwise"),
             };
@@ -164,7 +164,7 @@ internal sealed class CellProgram
         return row;
     }
 
-    private int LookUp(Lookup lookup, int a, int b)
+    private int LookUp(PiecewiseCubic lookup, int a, int b)
     {
         lookups.Add(lookup);
         return Emit(Kind.LookUp, a, b, lookups.Count - 1);

@@ -34,8 +34,8 @@ internal sealed class ReversePass
                 [
                     .. from result in cells.Results
                        from call in Expr.Nodes(result.Value)
-                       where call.Lookup is not null && firsts.ContainsKey(call.Lookup.Spline.Name)
-                       select new SplineCall(result.Target, result.Value, call, firsts[call.Lookup!.Spline.Name], program.Numbers),
+                       where call.PiecewiseCubic is not null && firsts.ContainsKey(call.PiecewiseCubic.Spline.Name)
+                       select new SplineCall(result.Target, result.Value, call, firsts[call.PiecewiseCubic!.Spline.Name], program.Numbers),
                 ];
             }
         }
@@ -92,8 +92,8 @@ internal sealed class ReversePass
         private const int Order = Knots.Order;
 
         private readonly CellProgram cells = new([Calculus.Differentiate(result, call), .. call.Args], numbers);
-        private readonly Knots outer = call.Args.Length == 2 ? call.Lookup!.Spline.Axes[0] : Knots.Constant;
-        private readonly Knots inner = call.Lookup!.Spline.Axes[^1];
+        private readonly Knots outer = call.Args.Length == 2 ? call.PiecewiseCubic!.Spline.Axes[0] : Knots.Constant;
+        private readonly Knots inner = call.PiecewiseCubic!.Spline.Axes[^1];
 
         /// <summary>Each cell's first coefficient, and as [cell, B-spline], the weights along the two arguments.</summary>
         private readonly int[] starts = new int[target.Count];
@@ -103,7 +103,7 @@ internal sealed class ReversePass
 
         public void Linearise(CellStage stage)
         {
-            (double[][] found, int[] derivatives) = (stage.Evaluate(cells), call.Lookup!.Derivatives);
+            (double[][] found, int[] derivatives) = (stage.Evaluate(cells), call.PiecewiseCubic!.Derivatives);
             Array.Fill(starts, first);
             Weigh(outer, call.Args.Length == 2 ? derivatives[0] : 0, found[1], outerWeights, inner.Count);
             Weigh(inner, derivatives[^1], found[^1], innerWeights, 1);
@@ -145,7 +145,7 @@ internal sealed class ReversePass
                 starts[cell] += stride * pieces[piece].First;
                 for (int k = 0; k < Math.Min(Order, knots.Count); k++)
                 {
-                    weights[(Order * cell) + k] = Lookup.Cubic(pieces[piece].Polynomials.AsSpan(Order * k), z);
+                    weights[(Order * cell) + k] = PiecewiseCubic.Cubic(pieces[piece].Polynomials.AsSpan(Order * k), z);
                 }
             }
         }

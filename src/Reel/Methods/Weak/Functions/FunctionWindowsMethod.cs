@@ -31,7 +31,7 @@ internal sealed class FunctionWindowsMethod(Method name) : IMethod<Problem>
         // A straight line has two degrees of freedom, and no blur changes it.
         Knots[] axes = function.Item.Spline.Axes;
         double features = Math.Pow(Math.Max(0, search.Fit.ByFunction[function.Index]), 1.0 / axes.Length) - 2;
-        return axes.Zip(search.Visits[function.Index].Noise).Any(axis => features * axis.Second > Blurring * axis.First.Range.Length);
+        return axes.Zip(search.CallSamples[function.Index].Noise).Any(axis => features * axis.Second > Blurring * axis.First.Range.Length);
     });
 
     /// <summary>True if the error of the integrals over time moves the values beyond their bands, and more than slightly.</summary>

@@ -29,7 +29,7 @@ internal sealed class WindowLikelihood : ISplineLikelihood
     private readonly RowShape firstShape;
     private FieldNoise noise;
     private RowShape shape;
-    private Visits[]? visits;
+    private CallSamples[]? visits;
     private Stage stage = Stage.Rough;
     private Choices open = Choices.Scheme | Choices.Windows | Choices.Blur;
 
@@ -126,7 +126,7 @@ internal sealed class WindowLikelihood : ISplineLikelihood
             vector.Model.System.Fitted.Select(vary), leaf => leaf.Op == Op.Scalar && variables.Contains(leaf.Index));
     }
 
-    public Visits[] Survey(ParameterVector vector)
+    public CallSamples[] Survey(ParameterVector vector)
     {
         bool moving = vector.Functions.SelectMany(function => function.Calls(vector.Model.System.Fitted)).SelectMany(call => call.Args)
             .Any(argument => argument.Has(Uses.Scalars | Uses.Functions));
@@ -412,11 +412,11 @@ internal sealed class WindowLikelihood : ISplineLikelihood
     /// <summary>
     /// Evaluates the arguments of each call on frames spread over the data, and once more with their noise added again.
     /// </summary>
-    private Visits Survey(UnknownFunction function, Func<int, FunctionColumns> columns)
+    private CallSamples Survey(ModelFunction function, Func<int, FunctionColumns> columns)
     {
         // A cell costs less here than in a pass, so more are read.
         (int arity, double wanted) = (function.Arguments.Length, 4.0 * (stage == Stage.Glance ? GlanceCells : PilotCells));
-        (Visits seen, double[] squares, double count) = (new(arity), new double[arity], 0);
+        (CallSamples seen, double[] squares, double count) = (new(arity), new double[arity], 0);
         foreach ((int number, Run run) in job.Data.Runs.Index())
         {
             foreach (RowProgram program in columns(number).Arguments(function))

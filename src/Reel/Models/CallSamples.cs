@@ -1,7 +1,7 @@
 namespace Reel.Models;
 
 /// <summary>Where the data, or a simulation of them, call a function. Its memory does not grow with the calls.</summary>
-internal sealed class Visits(int arguments)
+internal sealed class CallSamples(int arguments)
 {
     /// <summary>So many points are kept, drawn evenly from all.</summary>
     private const int MostKept = 1 << 15;
@@ -113,20 +113,20 @@ internal sealed class Visits(int arguments)
     }
 
     /// <summary>An empty record for each function.</summary>
-    public static Visits[] For(UnknownFunction[] functions) =>
-        Array.ConvertAll(functions, function => new Visits(function.Arguments.Length));
+    public static CallSamples[] For(ModelFunction[] functions) =>
+        Array.ConvertAll(functions, function => new CallSamples(function.Arguments.Length));
 
     /// <summary>Warns of each function whose calls leave the range that it was learned on, or the rows of its table.</summary>
     /// <exception cref="ReelException">They all lie outside it.</exception>
-    public static void CheckWithin(UnknownFunction[] functions, Visits[] visits, Diagnostics diagnostics)
+    public static void CheckWithin(ModelFunction[] functions, CallSamples[] visits, Diagnostics diagnostics)
     {
-        foreach ((UnknownFunction function, Visits seen) in functions.Zip(visits))
+        foreach ((ModelFunction function, CallSamples seen) in functions.Zip(visits))
         {
             seen.CheckWithin(function, diagnostics);
         }
     }
 
-    private void CheckWithin(UnknownFunction function, Diagnostics diagnostics)
+    private void CheckWithin(ModelFunction function, Diagnostics diagnostics)
     {
         // The data's own noise reaches about so far beyond the range, and a straight line is still good there.
         const double Margin = 0.05;

@@ -6,7 +6,7 @@ namespace Reel.Models;
 /// <param name="Learned">False if it is held.</param>
 /// <param name="HasValues">True once a fit or the user has given it values; a start is only a guess.</param>
 /// <param name="Place">The statement.</param>
-internal sealed record UnknownFunction(Spline Spline, string[] Arguments, bool Learned, bool HasValues, Place Place)
+internal sealed record ModelFunction(Spline Spline, string[] Arguments, bool Learned, bool HasValues, Place Place)
 {
     public string Name => Spline.Name;
 
@@ -15,11 +15,11 @@ internal sealed record UnknownFunction(Spline Spline, string[] Arguments, bool L
 
     /// <summary>A function that rebuilds each call of an unknown function, from the inside out.</summary>
     public static Func<Expr, Expr> CallRewriter(Func<Expr, Expr> rule) =>
-        Algebra.Rewriter(Uses.Functions, node => node.Lookup is null ? node : rule(node));
+        Algebra.Rewriter(Uses.Functions, node => node.PiecewiseCubic is null ? node : rule(node));
 
     /// <summary>The distinct calls of this function in some expressions.</summary>
     public IEnumerable<Expr> Calls(IEnumerable<Expr> roots) =>
-        Expr.Nodes(roots.Where(root => root.Has(Uses.Functions))).Where(node => node.Lookup?.Spline.Name == Name);
+        Expr.Nodes(roots.Where(root => root.Has(Uses.Functions))).Where(node => node.PiecewiseCubic?.Spline.Name == Name);
 
     /// <summary>What to say of a call with so many arguments.</summary>
     public string Miscount(int given) =>

@@ -6,7 +6,7 @@ using V = System.Numerics.Vector<double>;
 namespace Reel.Models;
 
 /// <summary>A spline or one of its derivatives, as a table of polynomials: what a call of a function evaluates.</summary>
-internal sealed class Lookup
+internal sealed class PiecewiseCubic
 {
     private const int Order = Knots.Order;
 
@@ -14,7 +14,7 @@ internal sealed class Lookup
 
     /// <param name="spline">The function.</param>
     /// <param name="derivatives">The order of the derivative in each argument.</param>
-    public Lookup(Spline spline, int[]? derivatives = null)
+    public PiecewiseCubic(Spline spline, int[]? derivatives = null)
     {
         (Spline, Derivatives) = (spline, derivatives ?? new int[spline.Axes.Length]);
         (first, last) = (spline.Axes[0], spline.Axes[^1]);
@@ -47,7 +47,7 @@ internal sealed class Lookup
     public double[] Table => field ??= Tabulate();
 
     /// <summary>One B-spline, or a derivative of it.</summary>
-    public static Lookup OfBasis(Knots knots, int index, int derivative) =>
+    public static PiecewiseCubic OfBasis(Knots knots, int index, int derivative) =>
         new(new("", [knots], [.. Enumerable.Range(0, knots.Count).Select(k => k == index ? 1.0 : 0)]), [derivative]) { Basis = index };
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -55,7 +55,7 @@ internal sealed class Lookup
         (((((powers[3] * z) + powers[2]) * z) + powers[1]) * z) + powers[0];
 
     /// <summary>The derivative by one more argument.</summary>
-    public Lookup Slope(int argument) =>
+    public PiecewiseCubic Slope(int argument) =>
         new(Spline, [.. Derivatives.Select((order, k) => k == argument ? order + 1 : order)]);
 
     /// <summary>A function of one argument ignores <paramref name="b"/>.</summary>

@@ -6,7 +6,7 @@ namespace Reel.Models;
 /// <param name="learned">Whether each name is learned, where the user has changed that.</param>
 /// <param name="members">The number of values of each parameter per run, frame or sensor, where that is known.</param>
 /// <param name="splines">The values that fits have given to functions, keyed by name.</param>
-internal sealed class Binder(
+internal sealed class ModelBinder(
     ModelSyntax syntax,
     IReadOnlyDictionary<string, double> values,
     IReadOnlyDictionary<string, bool> learned,
@@ -79,7 +79,7 @@ internal sealed class Binder(
 
     private static EquationSystem CheckFunctions(EquationSystem system)
     {
-        foreach (UnknownFunction function in system.Functions)
+        foreach (ModelFunction function in system.Functions)
         {
             if (!function.Calls([.. system.Fitted, .. system.Starts.OfType<Expr>()]).Any())
             {
@@ -197,7 +197,7 @@ internal sealed class Binder(
         return settled[index] ?? throw scalar.Place.Error($"'{scalar.Name}' is defined in terms of itself");
     }
 
-    private UnknownFunction ResolveFunction(Declaration function)
+    private ModelFunction ResolveFunction(Declaration function)
     {
         double? given = Setting(values, function);
         Scalar start = Bounded(function, given ?? Constant(function.Value!));
@@ -211,7 +211,7 @@ internal sealed class Binder(
             function.Place);
     }
 
-    private UnknownFunction ResolveTable(Declaration function)
+    private ModelFunction ResolveTable(Declaration function)
     {
         Spline? table = splines.GetValueOrDefault(function.Name);
         Spline unread = new(function.Name, Array.ConvertAll(function.Arguments, _ => Knots.Constant), [1]);
