@@ -32,7 +32,7 @@ internal static class Program
         {
             output = Start();
         }
-        catch (Exception error) when (error.GetBaseException() is Win32Exception or OutOfMemoryException)
+        catch (Exception error) when (error.GetBaseException() is Win32Exception or IOException or OutOfMemoryException)
         {
             // The console needs the thread that handles signals, so without it nothing can be printed from here.
             return NotStarted;
