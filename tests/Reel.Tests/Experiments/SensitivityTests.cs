@@ -29,7 +29,14 @@ public class SensitivityTests
         (string text, int rank, bool steady) = RandomExperiment(seed);
         double[][] places = [.. Enumerable.Repeat<double[]>([0.1, 0.55, 0.9], rank)];
         BoundExperiment bound = Samples.Of(Samples.Lattice("w", (_, _, _, _) => 0, steady ? [] : [0.1, 0.3], places)).BoundTo(text);
-        Predictor predictor = new(bound.Runs, [new([.. places.Select(_ => rank == 1 ? 16 : 8)], 1e-9)]);
+        int compared = AssertSlopesMatchDifferences(bound, [.. places.Select(_ => rank == 1 ? 16 : 8)], text);
+        Assert.InRange(compared, 3, bound.Model.System.Values.Length);
+    }
+
+    /// <summary>Compares each tangent on a mesh of so many cells with a central difference, and returns their number.</summary>
+    internal static int AssertSlopesMatchDifferences(BoundExperiment bound, int[] cells, string text)
+    {
+        Predictor predictor = new(bound.Runs, [new(cells, 1e-9)]);
         double[] values = bound.Model.System.Values;
 
         Trace trace = predictor.Run(values, _ => true, new(1, default));
@@ -38,7 +45,6 @@ public class SensitivityTests
         Prediction prediction = new(set, bound.Runs[0].Tables);
         prediction.Prepare(values, trace.Readings[0][0], trace.Directions[0]);
         prediction.Load(0, set.Values.Length);
-        Assert.InRange(prediction.Scalars.Length, 3, values.Length);
 
         const double Nudge = 1e-4;
         foreach ((int column, int scalar) in prediction.Scalars.Index())
@@ -51,6 +57,8 @@ public class SensitivityTests
             double error = slopes.Zip(expected, (a, b) => Math.Abs(a - b)).Max() / Math.Max(1, expected.Max(Math.Abs));
             Assert.True(error < 1e-5, $"the slope by {bound.Scalars[scalar].Name} is {error} off: {text}");
         }
+
+        return prediction.Scalars.Length;
     }
 
     private static (string Text, int Rank, bool Steady) RandomExperiment(int seed)

@@ -37,7 +37,6 @@ public sealed class RandomExperimentTests
     [InlineData(2, 2)]
     public void Tangents_through_functions_sides_and_instruments_agree_with_differences(int rank, int trials)
     {
-        const double Nudge = 1e-4;
         double[][] places = [.. Enumerable.Repeat<double[]>([0.6, 0.95, 1.4], rank)];
         Samples samples = Samples.Of(Samples.Lattice("w", (_, _, _, _) => 0, [0.05, 0.1], places));
         for (int seed = 0; seed < trials; seed++)
@@ -45,25 +44,7 @@ public sealed class RandomExperimentTests
             Model model = new RandomModels(seed, rank).Experiment(1)
                 .With([Known.Random("f", seed, new Knots(-1, 3, 2)), Known.Random("g", seed + 1, new(-1, 3, 1), new(-1, 3, 1))]);
             BoundExperiment bound = new ExperimentSimulation(new(), new(), default).Bind(model, samples);
-            Predictor predictor = new(bound.Runs, [new([.. places.Select(_ => 8)], 1e-9)]);
-            double[] values = bound.Model.System.Values;
-            var trace = predictor.Run(values, _ => true, new(1, default));
-            Assert.True(trace.Failure is null, $"{trace.Failure}:\n{model.Text}");
-            Prediction prediction = new(bound.Sets.Single(), bound.Runs[0].Tables);
-            prediction.Prepare(values, trace.Readings[0][0], trace.Directions[0]);
-            prediction.Load(0, bound.Sets.Single().Values.Length);
-
-            Assert.Equal(3, prediction.Scalars.Length);
-            foreach ((int column, int scalar) in prediction.Scalars.Index())
-            {
-                double[] Nudged(double by) => predictor.Predictions(predictor.Run(
-                    [.. values.Select((value, index) => index == scalar ? value + by : value)], _ => false, new(1, default)))[0];
-                double[] expected = [.. Nudged(Nudge).Zip(Nudged(-Nudge), (above, below) => (above - below) / (2 * Nudge))];
-                double[] slopes = new double[expected.Length];
-                prediction.Slope(column, slopes);
-                double error = slopes.Zip(expected, (a, b) => Math.Abs(a - b)).Max() / Math.Max(1, expected.Max(Math.Abs));
-                Assert.True(error < 1e-5, $"the slope by {bound.Scalars[scalar].Name} is {error} off:\n{model.Text}");
-            }
+            Assert.Equal(3, SensitivityTests.AssertSlopesMatchDifferences(bound, [.. places.Select(_ => 8)], model.Text));
         }
     }
 
