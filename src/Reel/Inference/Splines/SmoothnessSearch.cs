@@ -54,6 +54,14 @@ internal sealed class SmoothnessSearch(ParameterVector vector)
         return best;
     }
 
+    /// <summary>The log marginal likelihood of independent residuals, at their own best smoothness and variance.</summary>
+    public double LogEvidence(LinearisedData data, double[] values, IReadOnlyList<Constraint> constraints)
+    {
+        (Posterior fit, double likelihood) =
+            Maximise(data, values, constraints, Array.ConvertAll(priors, prior => prior.Copy()), IsLocal, null);
+        return likelihood - (0.5 * ((data.Normal.Loss / fit.Scale) + (data.Normal.Rows * Math.Log(fit.Scale))));
+    }
+
     private (Posterior Fit, double LogLikelihood) Maximise(
         LinearisedData data, double[] values, IReadOnlyList<Constraint> constraints, RoughnessPrior[] tuned, bool locally,
         double? heldScale)

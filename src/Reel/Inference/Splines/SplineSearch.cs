@@ -56,6 +56,12 @@ internal sealed class SplineSearch
     /// <summary>The fit to other rows, with the present smoothness.</summary>
     public Posterior Assess(LinearisedData data) => smoothness.Assess(data.WithoutNoise(), Vector.Values, NullSpace.Constraints);
 
+    /// <summary>
+    /// The log marginal likelihood of independent residuals at <see cref="Vector"/>, with the smoothness and the variance chosen
+    /// anew. To rank models of the noise, add −½·log det of the covariance that each was whitened by.
+    /// </summary>
+    public double LogEvidence(LinearisedData data) => smoothness.LogEvidence(data, Vector.Values, NullSpace.Constraints);
+
     /// <summary>The mean logarithm of the standard errors of the parameters and of the functions, each where its data lie.</summary>
     public double MeanLogError(Posterior fit)
     {
