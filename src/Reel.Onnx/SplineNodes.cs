@@ -13,14 +13,15 @@ internal sealed class SplineNodes(GraphBuilder graph, Arithmetic arithmetic)
         (string Piece, string Z)[] places = lookup.Spline.Rows is { } rows
             ? [.. rows.Zip(arguments, Search)]
             : [.. axes.Zip(arguments, Locate)];
-        string piece = axes.Length == 1 ? places[0].Piece
-            : graph.Node("Add", graph.Node("Mul", places[0].Piece, graph.Whole(axes[1].Pieces)), places[1].Piece);
-        int terms = axes.Length == 1 ? Order : Order * Order;
-        string Coefficient(int term) =>
-            graph.Node("Gather", graph.Coefficients([.. lookup.Table.Where((_, at) => at % terms == term)]), piece);
-        string value = axes.Length == 1
-            ? Cubic(Coefficient, places[0].Z)
-            : Cubic(first => Cubic(second => Coefficient((first * Order) + second), places[1].Z), places[0].Z);
+        string piece = places.Zip(axes).Skip(1).Aggregate(places[0].Piece, (outer, next) =>
+            graph.Node("Add", graph.Node("Mul", outer, graph.Whole(next.Second.Pieces)), next.First.Piece));
+        int terms = axes.Aggregate(1, (count, _) => count * Order);
+
+        // The polynomial in the arguments from one on that multiplies a term of the earlier ones.
+        string Polynomial(int argument, int term) => argument == axes.Length
+            ? graph.Node("Gather", graph.Coefficients([.. lookup.Table.Where((_, at) => at % terms == term)]), piece)
+            : Cubic(power => Polynomial(argument + 1, (term * Order) + power), places[argument].Z);
+        string value = Polynomial(0, 0);
         value = double.IsFinite(lookup.Bounds.Lower) ? Replace(value, "Less", lookup.Bounds.Lower) : value;
         return double.IsFinite(lookup.Bounds.Upper) ? Replace(value, "Greater", lookup.Bounds.Upper) : value;
     }

@@ -13,7 +13,7 @@ internal static class FunctionSection
             Html.Of($"<h3>{function.ToString()}</h3>"),
             function.Identifiable ? default
                 : Html.Of($"<p class=warning>{Undetermined}</p>"),
-            function.Arguments.Count == 1 ? Curves(function) : Maps(function))));
+            function.Arguments.Count switch { 1 => Curves(function), 2 => Maps(function), _ => Slices(function) })));
 
     private static Html Curves(LearnedFunction function)
     {
@@ -38,7 +38,15 @@ internal static class FunctionSection
             Plot.Lines("where the data lie", [data], across, Scale.Around([0, 1.05 * shares.Max()], "% of the calls")));
     }
 
-    private static Html Maps(LearnedFunction function)
+    /// <summary>A function of three arguments is drawn in slices, at the quartiles of the last.</summary>
+    private static Html Slices(LearnedFunction function) => Html.Join([.. ((int[])[1, 2, 3]).Select(quartile =>
+    {
+        int slice = quartile * (function.Points[2].Count - 1) / 4;
+        string place = $"{function.Arguments[2]} = {Spelling.Number(function.Points[2][slice], 4)}";
+        return Html.Join(Html.Of($"<p>At {place}:</p>"), Maps(function, slice));
+    })]);
+
+    private static Html Maps(LearnedFunction function, int slice = 0)
     {
         (int columns, int rows) = (function.Points[0].Count, function.Points[1].Count);
         Scale Axis(int argument)
@@ -50,10 +58,11 @@ internal static class FunctionSection
 
         Html Map(string title, IReadOnlyList<double> values, bool fromZero)
         {
-            double[] pixels =
-                [.. Enumerable.Range(0, values.Count).Select(pixel => values[(pixel % columns * rows) + (pixel / columns)])];
+            int slices = values.Count / (columns * rows);
+            double[] pixels = [.. Enumerable.Range(0, columns * rows)
+                .Select(pixel => values[(((pixel % columns * rows) + (pixel / columns)) * slices) + slice])];
             Scale range = Scale.Around(fromZero ? [0, .. values] : values);
-            bool isPlace = function.Arguments.All(name => name is "x" or "y" or "z");
+            bool isPlace = function.Arguments.Take(2).All(name => name is "x" or "y" or "z");
             return Plot.Map(title, new(pixels, columns, Axis(0), Axis(1)), ColourMap.Sequential, range, proportional: isPlace);
         }
 

@@ -58,7 +58,10 @@ internal static unsafe class Loops
     };
 
     private static void LookUp(ref Instruction step, double* memory, int at, int cells) => step.PiecewiseCubic!.Evaluate(
-        new(step.Operand(0, memory, at), cells), new(step.Operand(1, memory, at), cells), new(step.Result(memory, at), cells));
+        new ReadOnlySpan<double>(step.Operand(0, memory, at), cells),
+        new(step.Operand(1, memory, at), cells),
+        new(step.Operand(2, memory, at), cells),
+        new(step.Result(memory, at), cells));
 
     [MethodImpl(Hot)]
     private static void Pointwise<T>(ref Instruction step, double* memory, int at, int cells)

@@ -27,7 +27,7 @@ internal sealed class CallSamples(int arguments)
     /// <summary>Counts a call, unless an argument is not finite.</summary>
     public void Add(ReadOnlySpan<double> point)
     {
-        if (!double.IsFinite(point[0] + point[^1]))
+        if (!double.IsFinite(point[0] + point[point.Length / 2] + point[^1]))
         {
             return;
         }

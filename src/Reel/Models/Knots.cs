@@ -9,6 +9,9 @@ internal readonly record struct Knots(double Lower, double Upper, int Intervals)
     /// <summary>The coefficients of a cubic, and the B-splines that meet in a piece.</summary>
     public const int Order = 4;
 
+    /// <summary>No fit makes more intervals, and a damaged file must not take the memory.</summary>
+    public const int MostIntervals = 1 << 16;
+
     private const double Sixth = 1 / 6.0;
 
     /// <summary>As [B-spline, power of z].</summary>

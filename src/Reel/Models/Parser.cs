@@ -193,9 +193,10 @@ internal sealed class Parser
         List<string> arguments = [];
         Repeat(() => arguments.Add(Name().Text));
         Expect(")");
-        if (arguments.Count > 2 || arguments.Distinct().Count() < arguments.Count)
+        int most = statement == "input" ? Spline.MostArguments - 1 : Spline.MostArguments;
+        if (arguments.Count > most || arguments.Distinct().Count() < arguments.Count)
         {
-            throw name.Place.Error($"a function has one argument or two different ones, not {Spelling.List(arguments)}");
+            throw name.Place.Error($"'{statement}' takes up to {most} different arguments, not {Spelling.List(arguments)}");
         }
 
         return [.. arguments];

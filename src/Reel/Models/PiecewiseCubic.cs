@@ -1,5 +1,6 @@
 using System.Numerics;
 using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
 using System.Runtime.Intrinsics;
 using V = System.Numerics.Vector<double>;
 
@@ -43,7 +44,7 @@ internal sealed class PiecewiseCubic
     /// <summary>A hash of all that defines it.</summary>
     public ulong Key { get; }
 
-    /// <summary>As [piece, power], or for two arguments [first's piece, second's piece, first's power, second's power].</summary>
+    /// <summary>As [piece along each argument, power of each argument].</summary>
     public double[] Table => field ??= Tabulate();
 
     /// <summary>One B-spline, or a derivative of it.</summary>
@@ -58,17 +59,25 @@ internal sealed class PiecewiseCubic
     public PiecewiseCubic Slope(int argument) =>
         new(Spline, [.. Derivatives.Select((order, k) => k == argument ? order + 1 : order)]);
 
-    /// <summary>A function of one argument ignores <paramref name="b"/>.</summary>
-    public double Evaluate(double a, double b)
+    /// <summary>The value at a point. Coordinates beyond the function's arguments are ignored.</summary>
+    public double Evaluate(params ReadOnlySpan<double> point)
     {
         double result = 0;
-        Evaluate([a], [b], new(ref result));
+        Evaluate(point[..1], point.Slice(point.Length / 2, 1), point[^1..], new(ref result));
         return result;
     }
 
-    /// <summary>The results may take the place of either argument.</summary>
-    public void Evaluate(ReadOnlySpan<double> a, ReadOnlySpan<double> b, Span<double> results)
+    public void Evaluate(ReadOnlySpan<double> a, ReadOnlySpan<double> b, Span<double> results) => Evaluate(a, b, b, results);
+
+    /// <summary>Arguments that the function lacks are not read. The results may take the place of any argument.</summary>
+    public void Evaluate(ReadOnlySpan<double> a, ReadOnlySpan<double> b, ReadOnlySpan<double> c, Span<double> results)
     {
+        if (Spline.Axes.Length == Spline.MostArguments)
+        {
+            EvaluateVolume(a, b, c, results);
+            return;
+        }
+
         if (Spline.Rows is { } rows)
         {
             EvaluateRows(rows, a, b, results);
@@ -96,8 +105,13 @@ internal sealed class PiecewiseCubic
     private static double Surface(ReadOnlySpan<double> table, double place, double top, double lastPlace, int pieces)
     {
         int piece = Piece(place, top), lastPiece = Piece(lastPlace, pieces - 1);
-        ReadOnlySpan<double> patch = table.Slice(((piece * pieces) + lastPiece) * Order * Order, Order * Order);
-        double z = place - piece, w = lastPlace - lastPiece;
+        return Bicubic(table.Slice(((piece * pieces) + lastPiece) * Order * Order, Order * Order), place - piece, lastPlace - lastPiece);
+    }
+
+    /// <summary>The polynomial whose coefficients are [power of z, power of w].</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static double Bicubic(ReadOnlySpan<double> patch, double z, double w)
+    {
         Vector256<double> across = (Vector256.Create(patch[(3 * Order)..]) * z) + Vector256.Create(patch[(2 * Order)..]);
         across = (((across * z) + Vector256.Create(patch[Order..])) * z) + Vector256.Create(patch);
         return (((((across[3] * w) + across[2]) * w) + across[1]) * w) + across[0];
@@ -148,6 +162,24 @@ internal sealed class PiecewiseCubic
         }
     }
 
+    private void EvaluateVolume(ReadOnlySpan<double> a, ReadOnlySpan<double> b, ReadOnlySpan<double> c, Span<double> results)
+    {
+        const int Patch = Order * Order;
+        Knots middle = Spline.Axes[1];
+        for (int i = 0; i < results.Length; i++)
+        {
+            ((int slab, double u), (int row, double v), (int piece, double w)) = (first.Locate(a[i]), middle.Locate(b[i]), last.Locate(c[i]));
+            ReadOnlySpan<double> block = Table.AsSpan(((((slab * middle.Pieces) + row) * last.Pieces) + piece) * Order * Patch);
+            double value = 0;
+            for (int power = Order - 1; power >= 0; power--)
+            {
+                value = (value * u) + Bicubic(block.Slice(power * Patch, Patch), v, w);
+            }
+
+            results[i] = Math.Clamp(value, Bounds.Lower, Bounds.Upper);
+        }
+    }
+
     /// <summary>
     /// At d intervals from its peak, a B-spline is ((2 − d)₊³ − 4(1 − d)₊³)/6. That needs no table, so it fills vectors.
     /// </summary>
@@ -170,19 +202,27 @@ internal sealed class PiecewiseCubic
         return i;
     }
 
-    /// <summary>Turns lines of B-spline coefficients, [B-spline, inner], into polynomials, [piece, power, inner].</summary>
-    private static double[] Polynomials(Knots knots, int derivative, ReadOnlySpan<double> lines)
+    /// <summary>Turns B-spline coefficients, [outer, B-spline, inner], into polynomials, [outer, piece, inner, power].</summary>
+    private static double[] Polynomials(Knots knots, int derivative, double[] coefficients, int outer)
     {
-        int inner = lines.Length / knots.Count;
-        double[] table = new double[knots.Pieces * Order * inner];
+        int inner = coefficients.Length / (outer * knots.Count);
+        double[] table = new double[outer * knots.Pieces * inner * Order];
         for (int piece = 0; piece < knots.Pieces; piece++)
         {
             (int start, double[] polynomials) = knots.Piece(piece, derivative);
-            for (int at = 0; at < polynomials.Length * inner; at++)
+            for (int line = 0; line < outer; line++)
             {
-                (int entry, int line) = Math.DivRem(at, inner);
-                (int spline, int power) = Math.DivRem(entry, Order);
-                table[(((piece * Order) + power) * inner) + line] += polynomials[entry] * lines[((start + spline) * inner) + line];
+                Span<Vector256<double>> sums =
+                    MemoryMarshal.Cast<double, Vector256<double>>(table.AsSpan()).Slice(((line * knots.Pieces) + piece) * inner, inner);
+                for (int spline = 0; spline < polynomials.Length / Order; spline++)
+                {
+                    Vector256<double> cubic = Vector256.Create(polynomials, spline * Order);
+                    ReadOnlySpan<double> weights = coefficients.AsSpan(((line * knots.Count) + start + spline) * inner, inner);
+                    for (int k = 0; k < inner; k++)
+                    {
+                        sums[k] += cubic * weights[k];
+                    }
+                }
             }
         }
 
@@ -196,20 +236,12 @@ internal sealed class PiecewiseCubic
             return MonotoneCubic.Polynomials(Spline.Rows, Spline.Coefficients, Derivatives);
         }
 
-        double[] rows = Polynomials(first, Derivatives[0], Spline.Coefficients);
-        if (Spline.Axes.Length == 1)
+        (double[] table, int outer) = (Spline.Coefficients, 1);
+        foreach ((Knots axis, int derivative) in Spline.Axes.Zip(Derivatives))
         {
-            return rows;
+            (table, outer) = (Polynomials(axis, derivative, table, outer), outer * axis.Pieces);
         }
 
-        double[][] both = [.. rows.Chunk(last.Count).Select(row => Polynomials(last, Derivatives[1], row))];
-        return
-        [
-            .. from powers in both.Chunk(Order)
-               from piece in Enumerable.Range(0, last.Pieces)
-               from row in powers
-               from entry in row[(piece * Order)..((piece + 1) * Order)]
-               select entry,
-        ];
+        return table;
     }
 }

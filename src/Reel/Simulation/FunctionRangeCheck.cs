@@ -48,11 +48,16 @@ internal sealed class FunctionRangeCheck : IDisposable
         slots.Point(dynamics.System.Slots, dynamics.SecondOrder.Length, state, dynamics.Fields);
         foreach ((CallSamples visits, int arguments, FrameProgram program) in calls)
         {
-            double[] read = new double[arguments * cells];
+            (double[] read, double[] point) = (new double[arguments * cells], new double[arguments]);
             program.Run(slots.Sources, 0, time, read);
             for (int cell = 0; cell < cells; cell++)
             {
-                visits.Add(arguments == 1 ? [read[cell]] : [read[cell], read[cells + cell]]);
+                for (int argument = 0; argument < arguments; argument++)
+                {
+                    point[argument] = read[(argument * cells) + cell];
+                }
+
+                visits.Add(point);
             }
         }
     }

@@ -9,9 +9,6 @@ namespace Reel.Storage;
 /// </summary>
 internal static class FunctionJson
 {
-    /// <summary>No fit makes more intervals, and a damaged file must not take the memory.</summary>
-    private const int MostIntervals = 1024;
-
     /// <summary>The version that a fit.json or a graph needs for a model's functions; null if it has none.</summary>
     public static int? LeastVersion(Model model) => model.HasTables ? 4 : model.Functions.Count > 0 ? 3 : null;
 
@@ -108,8 +105,8 @@ internal static class FunctionJson
             [.. json.Items("knots").Select(axis => new Knots(axis.Number("lower"), axis.Number("upper"), axis.Count("intervals")))];
         double[] coefficients = ReadNumbers(json.Member("coefficients"));
         bool whole = axes.Length == function.Arguments.Length
-            && axes.All(axis => axis.Lower < axis.Upper && axis.Intervals is >= 0 and <= MostIntervals)
-            && axes.Aggregate(1, (count, axis) => count * axis.Count) == coefficients.Length && coefficients.All(double.IsFinite);
+            && axes.All(axis => axis.Lower < axis.Upper && axis.Intervals is >= 0 and <= Knots.MostIntervals)
+            && axes.Aggregate(1L, (count, axis) => count * axis.Count) == coefficients.Length && coefficients.All(double.IsFinite);
         return whole
             ? new(function.Name, axes, coefficients)
             : throw new JsonException($"the knots of {function} do not match its coefficients");
@@ -126,14 +123,19 @@ internal static class FunctionJson
     private static void WriteTable(Utf8JsonWriter json, string key, IReadOnlyList<double> values, LearnedFunction function)
     {
         json.WritePropertyName(key);
-        if (function.Arguments.Count == 1)
+        WriteNested(json, [.. values], [.. function.Points.Select(axis => axis.Count)]);
+    }
+
+    private static void WriteNested(Utf8JsonWriter json, double[] values, int[] shape)
+    {
+        if (shape.Length == 1)
         {
             WriteRow(json, values);
             return;
         }
 
         json.WriteStartArray();
-        values.Chunk(function.Points[1].Count).ToList().ForEach(row => WriteRow(json, row));
+        values.Chunk(values.Length / shape[0]).ToList().ForEach(part => WriteNested(json, part, shape[1..]));
         json.WriteEndArray();
     }
 

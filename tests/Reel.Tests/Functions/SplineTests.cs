@@ -28,6 +28,22 @@ public sealed class SplineTests
         Assert.All(Enumerable.Range(0, first.Count), k => Check(PiecewiseCubic.OfBasis(first, k, 0), at => Basis(first, k, a[at])));
     }
 
+    [Theory]
+    [MemberData(nameof(Intervals))]
+    public void A_function_of_three_arguments_follows_the_recursion(int intervals)
+    {
+        Spline volume = Known.Random("h", 5, new(-1, 2, 2), new(0, 1, intervals), new(3, 3.5, 4));
+        for (int k = 0; k < 20; k++)
+        {
+            double[] point = [.. volume.Axes.Select((axis, along) =>
+                double.Lerp(axis.Lower, axis.Upper, (1.4 * Hashing.Uniform(Hashing.Key(along, k))) - 0.2))];
+            double expected = volume.Coefficients.Select((weight, index) =>
+                volume.Indices(index).Select((own, along) => Basis(volume.Axes[along], own, point[along])).Aggregate(weight, (a, b) => a * b)).Sum();
+            Assert.Equal(expected, new PiecewiseCubic(volume).Evaluate(point), 1e-7);
+            Assert.Equal(expected, volume.At(point).Sum(entry => entry.Value * volume.Coefficients[entry.Index]), 1e-7);
+        }
+    }
+
     [Fact]
     public void Slopes_are_those_of_the_values()
     {
@@ -54,7 +70,7 @@ public sealed class SplineTests
     [Theory]
     [InlineData("function f(u); dt(u) = f(u, x)", "f(u) takes 1 argument, not 2")]
     [InlineData("function f(x, y); dt(u) = f(x)", "f(x, y) takes 2 arguments, not 1")]
-    [InlineData("function f(x, y, z); dt(u) = f(x, y, z)", "one argument or two")]
+    [InlineData("function f(x, y, z, t); dt(u) = f(x, y, z, t)", "up to 3 different arguments")]
     [InlineData("function f; dt(u) = f", "names its arguments")]
     [InlineData("function f(u); dt(u) = f", "call it, as in f(u)")]
     [InlineData("function f(u); let unused = f(u); dt(u) = u", "f(u) is never called")]

@@ -75,16 +75,19 @@ public sealed class TravelTests
     [InlineData(OnnxPrecision.Float32, 1e-4)]
     public void The_graph_of_functions_gives_their_values(OnnxPrecision precision, double tolerance)
     {
-        Model model = Known.Parse("field u; function f(a) in [0, 1], g(a, b); dt(u) = f(u) + g(u, x)")
-            .With([Known.Random("f", 1, new Knots(0, 1, 5)), Known.Random("g", 2, new(0, 1, 3), new(-1, 1, 4))]);
+        Model model = Known.Parse("field u; function f(a) in [0, 1], g(a, b), h(a, b, c); dt(u) = f(u) + g(u, x) + h(u, x, t)")
+            .With([Known.Random("f", 1, new Knots(0, 1, 5)), Known.Random("g", 2, new(0, 1, 3), new(-1, 1, 4)), Known.Random("h", 3, new(0, 1, 2), new(-1, 1, 1), new(0, 2, 3))]);
         (double[] a, double[] b) = ([-3, -0.1, 0, 0.37, 1, 1.2, 8, double.NaN], [0.3, -2, 1, 0.2, -1, 3, 0, 0]);
-        (double[] f, double[] g) = (new double[a.Length], new double[a.Length]);
+        double[] c = [1, 0.1, 2.5, 0.7, -1, 1.9, 0, 1], f = new double[a.Length], g = new double[a.Length], h = new double[a.Length];
         using Session session =
             new(FunctionsGraph.Write(model, new() { Graph = OnnxGraph.Functions, Precision = precision }), "functions.onnx", precision);
-        session.Run([new("a", a, [a.Length]), new("b", b, [a.Length])], [new("f", f, [a.Length]), new("g", g, [a.Length])]);
-        foreach ((ModelFunction function, double[] found) in model.System.Functions.Zip([f, g]))
+        session.Run(
+            [new("a", a, [a.Length]), new("b", b, [a.Length]), new("c", c, [a.Length])],
+            [new("f", f, [a.Length]), new("g", g, [a.Length]), new("h", h, [a.Length])]);
+        foreach ((ModelFunction function, double[] found) in model.System.Functions.Zip([f, g, h]))
         {
-            Assert.All(found.Index(), each => Assert.Equal(new PiecewiseCubic(function.Spline).Evaluate(a[each.Index], b[each.Index]), each.Item, tolerance));
+            PiecewiseCubic lookup = new(function.Spline);
+            Assert.All(found.Index(), each => Assert.Equal(lookup.Evaluate(a[each.Index], b[each.Index], c[each.Index]), each.Item, tolerance));
         }
     }
 

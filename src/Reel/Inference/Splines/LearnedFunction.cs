@@ -12,13 +12,13 @@ public sealed class LearnedFunction
     {
         (this.function, lookup) = (function, new(function.Spline));
         (Points, StandardErrors, Shares, Freedom) = (points, errors, shares, freedom);
-        Values = [.. Spline.Lattice(points).Select(point => lookup.Evaluate(point[0], point[^1]))];
+        Values = [.. Spline.Lattice(points).Select(point => lookup.Evaluate(point))];
     }
 
     /// <summary>Its name in the model.</summary>
     public string Name => function.Name;
 
-    /// <summary>The names of its one or two arguments.</summary>
+    /// <summary>The names of its arguments, of which there are up to three.</summary>
     public IReadOnlyList<string> Arguments => function.Arguments;
 
     /// <summary>For each argument, even points over the range that the data visit.</summary>
@@ -44,11 +44,11 @@ public sealed class LearnedFunction
     internal double Freedom { get; }
 
     /// <summary>
-    /// The value at one or two arguments. Beyond the range of the <see cref="Points"/>, it goes on in a straight line.
+    /// The value at some arguments. Beyond the range of the <see cref="Points"/>, it goes on in a straight line.
     /// </summary>
     /// <exception cref="ReelException">The number of arguments is wrong.</exception>
     public double Evaluate(params ReadOnlySpan<double> arguments) => arguments.Length == Arguments.Count
-        ? lookup.Evaluate(arguments[0], arguments[^1])
+        ? lookup.Evaluate(arguments)
         : throw new ReelException(function.Miscount(arguments.Length));
 
     /// <summary>The points that the data visit, without those whose band is far wider than most.</summary>
