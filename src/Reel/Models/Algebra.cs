@@ -74,7 +74,8 @@ internal static class Algebra
     public static Expr Call(PiecewiseCubic lookup, params Expr[] args) => new(Op.Call, (int)Function.Spline, args: args, lookup: lookup);
 
     /// <summary>The value of a call, given those of its first and its last argument.</summary>
-    public static double Apply(Expr call, double a, double b) => call.PiecewiseCubic?.Evaluate(a, b) ?? Apply(call.Function, a, b);
+    public static double Apply(Expr call, params ReadOnlySpan<double> args) =>
+        call.PiecewiseCubic?.Evaluate(args) ?? Apply(call.Function, args[0], args[^1]);
 
     /// <summary>A function of numbers. One of a single argument ignores <paramref name="b"/>.</summary>
     public static double Apply(Function function, double a, double b) => function switch

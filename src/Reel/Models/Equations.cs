@@ -9,6 +9,9 @@ internal sealed record Scalar(string Name, double Value, double Lower, double Up
     /// </summary>
     public Per Per { get; init; }
 
+    /// <summary>True for a parameter that is held at 0 because it fixes an origin. It is reported with the learned ones.</summary>
+    public bool IsOrigin { get; init; }
+
     /// <summary>The name as declared: k for k[2].</summary>
     public string Stem => Name.EndsWith(']') ? Name[..Name.IndexOf('[')] : Name;
 }
@@ -72,7 +75,7 @@ internal sealed record EquationSystem(
         IEnumerable<(int, Place)> named =
             from statement in statements
             from node in Expr.Nodes(statement.Value ?? Expr.Zero)
-            where node.Op is Op.Coordinate or Op.Derivative or Op.Probe
+            where node.Op is Op.Coordinate or Op.Derivative or Op.Probe or Op.Translation or Op.Projection
             select (node.Index, statement.Place);
         return named.Concat(experiment.Conditions.Select(condition => (condition.Side.Axis, condition.Place)));
     }

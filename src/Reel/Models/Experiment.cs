@@ -101,7 +101,7 @@ internal sealed record Observable(string Name, Expr Value, Expr? Where, Place Pl
                 Op.Array or Op.Rate => ~0,
                 Op.Coordinate => 1 << node.Index,
                 Op.Integral => 0,
-                Op.Probe => masks[node.Args[0]] & ~(1 << node.Index),
+                Op.Probe or Op.Projection => masks[node.Args[0]] & ~(1 << node.Index),
                 _ => node.Args.Aggregate(0, (mask, arg) => mask | masks[arg]),
             };
         }

@@ -142,16 +142,21 @@ internal sealed class ExperimentBinder(ModelSyntax syntax, Scope scope, Equation
         CheckPlain(value, place);
         foreach (Expr node in Expr.Nodes(value).Where(node => node.ReadsBody))
         {
-            if (ScalarsOf(node).FirstOrDefault(scalar => scalar.Per is Per.Frame or Per.Sensor) is { } local)
+            if (ScalarsOf(node).FirstOrDefault(scalar => scalar.Per == Per.Sensor) is { } local)
             {
-                throw place.Error($"'{local.Stem}' has a value per {Spelling.Word(local.Per)}, so it must stand "
-                    + "outside derivatives, mean, integral, probe and blur");
+                throw place.Error($"'{local.Stem}' has a value per sensor, so it must stand "
+                    + "outside derivatives, mean, integral, probe, blur and shift");
             }
 
-            if (node.Op is Op.Probe or Op.Blur && node.Args[1].Has(Uses.Space))
+            if (node.Setting?.Has(Uses.Space) == true)
             {
-                throw place.Error($"{(node.Op == Op.Probe ? "a probe's place" : "a blur's width")} may hold numbers, "
-                    + "parameters and t, but no field, input or coordinate");
+                string setting = node.Op switch { Op.Probe => "a probe's place", Op.Blur => "a blur's width", _ => "a shift" };
+                throw place.Error($"{setting} may hold numbers, parameters and t, but no field, input or coordinate");
+            }
+
+            if (node is { Op: Op.Translation, Index: 0 } && syntax.Symmetry != Symmetry.Cartesian)
+            {
+                throw place.Error($"in a {Spelling.Word(syntax.Symmetry)} domain x is a radius, along which no picture can be shifted");
             }
         }
     }
@@ -196,6 +201,7 @@ internal sealed class ExperimentBinder(ModelSyntax syntax, Scope scope, Equation
             bool endless = node.Op == Op.Length && node.Index < domain.Rank && double.IsInfinity(domain.Axes[node.Index].Length);
             string? word = endless ? $"L{"xyz"[node.Index]}"
                 : node.Op == Op.Blur ? "blur"
+                : node.Op == Op.Translation ? "shift"
                 : node is { Op: Op.Integral, Value: 1 } ? "mean"
                 : null;
             if (word is not null)

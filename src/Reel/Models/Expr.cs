@@ -66,6 +66,12 @@ internal enum Op
 
     /// <summary>In <c>observe</c> only: <c>Args[0]</c> through a Gaussian whose deviation is <c>Args[1]</c>.</summary>
     Blur,
+
+    /// <summary>In <c>observe</c> only: <c>Args[0]</c> moved by <c>Args[1]</c> along axis <c>Index</c>.</summary>
+    Translation,
+
+    /// <summary>In <c>observe</c> only: the integral along axis <c>Index</c>.</summary>
+    Projection,
 }
 
 /// <summary>Pointwise functions. Each gives NaN for a NaN, so that holes spread to exactly the rows they touch.</summary>
@@ -109,7 +115,7 @@ internal enum Uses
     Noise = 128,
     Setup = 256,
 
-    /// <summary>A mean, an integral, a probe or a blur.</summary>
+    /// <summary>A mean, an integral, a probe, a blur or a shift.</summary>
     Instruments = 512,
 
     /// <summary>A call of an unknown function.</summary>
@@ -176,6 +182,9 @@ internal sealed class Expr : IEquatable<Expr>
     /// <summary>True for a node whose value at a point depends on its argument at other points.</summary>
     public bool ReadsBody => (OwnUses(Op) & (Uses.Neighbours | Uses.Instruments)) != 0;
 
+    /// <summary>A probe's place, a blur's width or a shift; null for any other node.</summary>
+    public Expr? Setting => Op is Op.Probe or Op.Blur or Op.Translation ? Args[1] : null;
+
     public static implicit operator Expr(double value) => new(Op.Number, value: value);
 
     public static Expr operator +(Expr a, Expr b) => Algebra.Sum([(1, a), (1, b)]);
@@ -237,7 +246,7 @@ internal sealed class Expr : IEquatable<Expr>
         Op.Gradient => Uses.Neighbours | Uses.Vector,
         Op.Noise => Uses.Noise | Uses.Setup,
         Op.Draw or Op.Length => Uses.Setup,
-        Op.Integral or Op.Probe or Op.Blur => Uses.Instruments,
+        Op.Integral or Op.Probe or Op.Blur or Op.Translation or Op.Projection => Uses.Instruments,
         _ => Uses.None,
     };
 

@@ -24,7 +24,7 @@ public sealed class Model
         System = new ModelBinder(syntax, changed, learned, members, splines).Bind();
         Functions = [.. System.Functions.Select(function => function.Name)];
         Values = System.Scalars.ToDictionary(scalar => scalar.Name, scalar => scalar.Value);
-        Parameters = [.. System.Scalars.Where(scalar => scalar.Learned).Select(scalar => scalar.Name)];
+        Parameters = [.. System.Scalars.Where(scalar => scalar.Learned || scalar.IsOrigin).Select(scalar => scalar.Name)];
     }
 
     /// <summary>The text that the model was parsed from.</summary>
@@ -191,7 +191,7 @@ public sealed class Model
         Dictionary<string, double> next = new(changed);
         Dictionary<string, bool> learning = new(learned);
         Put(next, stem, System.Scalars.Where(scalar => scalar.Stem == stem).Average(scalar => scalar.Value));
-        Put(learning, stem, System.Scalars.Any(scalar => scalar.Stem == stem && scalar.Learned));
+        Put(learning, stem, System.Scalars.Any(scalar => scalar.Stem == stem && (scalar.Learned || scalar.IsOrigin)));
         return new(Text, syntax, next, learning, members.Where(entry => entry.Key != stem).ToDictionary(), splines);
     }
 

@@ -52,7 +52,8 @@ internal sealed class ModelBinder(
         Array.ForEach(system.Equations, equation => CheckDynamic(equation.Right, resolved, equation.Place));
         if (syntax.IsExperiment)
         {
-            return CheckFunctions(system with { Experiment = new ExperimentBinder(syntax, scope, system, [.. arrays]).Bind() });
+            Experiment experiment = new ExperimentBinder(syntax, scope, system, [.. arrays]).Bind();
+            return CheckFunctions(WithOrigins(system with { Experiment = experiment }));
         }
 
         return syntax.StartRates is [(NameSyntax field, _), ..]
@@ -65,7 +66,7 @@ internal sealed class ModelBinder(
     {
         if (e.Has(Uses.Instruments))
         {
-            throw place.Error("mean, integral, probe and blur belong in 'observe'");
+            throw place.Error("mean, integral, probe, blur and shift belong in 'observe'");
         }
 
         foreach (Scalar scalar in Expr.Nodes(e).Where(node => node.Op == Op.Scalar).Select(node => scalars[node.Index]))
@@ -75,6 +76,28 @@ internal sealed class ModelBinder(
                 throw place.Error($"'{scalar.Stem}' has a value per {Spelling.Word(scalar.Per)}, so it belongs in 'observe'");
             }
         }
+    }
+
+    /// <summary>
+    /// A start that is learned could move with all the frames' shifts together. So the first frame's is 0, unless the user holds one.
+    /// </summary>
+    private static EquationSystem WithOrigins(EquationSystem system)
+    {
+        if (!system.Functions.Any(function => function.Learned && function.Calls([.. system.Starts.OfType<Expr>()]).Any()))
+        {
+            return system;
+        }
+
+        HashSet<Expr> shifting = [.. Expr.Nodes(system.Fitted).Where(node => node.Op == Op.Translation)
+            .SelectMany(node => Expr.Nodes(node.Setting!))];
+        bool IsOrigin(Scalar scalar, int index) => scalar.Per == Per.Frame && scalar.Name != scalar.Stem
+            && shifting.Contains(Expr.Scalar(index)) && system.Scalars.All(other => other.Learned || other.Stem != scalar.Stem);
+        return system with
+        {
+            Scalars = [.. system.Scalars.Select((scalar, index) => IsOrigin(scalar, index)
+                ? scalar with { Value = Math.Clamp(0, scalar.Lower, scalar.Upper), Learned = false, IsOrigin = true }
+                : scalar)],
+        };
     }
 
     private static EquationSystem CheckFunctions(EquationSystem system)

@@ -43,7 +43,7 @@ internal static class Operators
     };
 
     public static IEnumerable<string> Names =>
-        [.. Unary.Keys, "min", "max", "blur", "probe", "div", "dot", "diff", "sum",
+        [.. Unary.Keys, "min", "max", "blur", "probe", "shift", "div", "dot", "diff", "sum",
             "index", "rand", "randn", "dt", "dtt", "dx", "dxx", "dy", "dyy", "dz", "dzz"];
 
     /// <summary>How many arguments a function takes, or null if there is none of that name.</summary>
@@ -67,6 +67,27 @@ internal static class Operators
         _ when IsDerivative(name) => Derivative(name, args[0], place),
         _ => args.Length == 1 ? Unary[name](args[0]) : Binary[name](args[0], args[1]),
     };
+
+    /// <summary>All axes but those that an expression has been projected or probed along.</summary>
+    public static int[] PictureAxes(Expr picture) =>
+        picture.Has(Uses.Arrays | Uses.Rates) ? Observable.AxesOf(picture, rank: 3, inputs: null) : [0, 1, 2];
+
+    /// <summary>A picture, moved along the first of its <see cref="PictureAxes"/>.</summary>
+    public static Expr Shift(Expr picture, Expr[] shifts, Place place)
+    {
+        int[] axes = PictureAxes(picture);
+        if (shifts.Length == 0 || shifts.Length > axes.Length)
+        {
+            throw place.Error("shift takes a picture and a length for each of its axes, as in shift(c, sx, sy)");
+        }
+
+        return shifts.Zip(axes).Where(each => !each.First.IsZero)
+            .Aggregate(picture, (inner, each) => new Expr(Op.Translation, each.Second, args: [inner, each.First]));
+    }
+
+    public static Expr Projection(Expr e, Expr axis, Place place) => axis.Op == Op.Coordinate
+        ? new Expr(Op.Projection, axis.Index, args: [e])
+        : throw place.Error("the second argument of integral is the axis to project along: x, y or z");
 
     /// <summary>Operands joined by operators of one precedence.</summary>
     public static Expr Chain(string[] operators, Expr[] operands, Place place)
@@ -123,7 +144,7 @@ internal static class Operators
 
         if (e.Has(Uses.Instruments))
         {
-            throw place.Error("diff needs a local expression, without mean, integral, probe or blur");
+            throw place.Error("diff needs a local expression, without mean, integral, probe, blur or shift");
         }
 
         IEnumerable<Expr> operators = Expr.Nodes(e).Where(node => node.Op is Op.Derivative or Op.Laplacian or Op.Flux or Op.Dot);

@@ -48,6 +48,8 @@ internal sealed class Printer(EquationSystem system, int digits = 6)
         Op.Flux => $"div({Print(e.Args[0], Multiplicative)}*grad({Print(e.Args[1])}))",
         Op.Dot => $"dot(grad({Print(e.Args[0])}), grad({Print(e.Args[1])}))",
         Op.Probe => $"probe({Print(e.Args[0])}, {"xyz"[e.Index]}={Print(e.Args[1])})",
+        Op.Projection => $"integral({Print(e.Args[0])}, {"xyz"[e.Index]})",
+        Op.Translation => Shift(e),
         _ => e.Op switch
         {
             Op.Integral when e.Value == 1 => "mean",
@@ -60,12 +62,25 @@ internal sealed class Printer(EquationSystem system, int digits = 6)
         } + $"({string.Join(", ", e.Args.Select(arg => Print(arg)))})",
     };
 
+    /// <summary>The translations along rising axes are one call.</summary>
+    private string Shift(Expr e)
+    {
+        Dictionary<int, Expr> shifts = [];
+        for (; e.Op == Op.Translation && shifts.Keys.All(axis => axis > e.Index); e = e.Args[0])
+        {
+            shifts[e.Index] = e.Args[1];
+        }
+
+        IEnumerable<int> axes = Operators.PictureAxes(e).Where(axis => axis <= shifts.Keys.Max());
+        return $"shift({Print(e)}, {string.Join(", ", axes.Select(axis => Print(shifts.GetValueOrDefault(axis, Expr.Zero))))})";
+    }
+
     /// <summary>f'' for one argument, and f_12 for the derivative by the first and the second of two.</summary>
     private static string Primes(PiecewiseCubic lookup) => lookup.Derivatives switch
     {
         [int order] => new('\'', order),
-        [0, 0] => "",
-        int[] orders => $"_{new string('1', orders[0])}{new string('2', orders[1])}",
+        [0, 0] or [0, 0, 0] => "",
+        int[] orders => "_" + string.Concat(orders.Select((order, argument) => new string((char)('1' + argument), order))),
     };
 
     private string Sum(Expr e)

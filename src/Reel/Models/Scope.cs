@@ -165,6 +165,13 @@ internal sealed class Scope
             return CallFunction(function, call);
         }
 
+        if (call is { Name: "shift", Args.Count: > 0 } or { Name: "integral", Args.Count: 2 })
+        {
+            return Broadcast([.. call.Args.Select(Evaluate)], call.Place, members => call.Name == "shift"
+                ? Operators.Shift(members[0], members[1..], call.Place)
+                : Operators.Projection(members[0], members[1], call.Place));
+        }
+
         string Hint() => call.Name == "ln" ? "; did you mean 'log'?" : Spelling.Suggest(call.Name, [.. Operators.Names, .. functions.Keys]);
         int arity = Operators.Arity(call.Name) ?? throw call.Place.Error(Knows(call.Name)
             ? $"'{call.Name}' is not a function; is a '*' missing?"

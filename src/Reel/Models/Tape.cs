@@ -49,7 +49,7 @@ internal sealed class Tape
             double value = node.Op switch
             {
                 Op.Scalar => scalars[node.Index],
-                Op.Call => Algebra.Apply(node, values[from[0]], values[from[^1]]),
+                Op.Call => Algebra.Apply(node, values[from[0]], values[from[from.Length / 2]], values[from[^1]]),
                 Op.Product => 1,
                 _ => node.Value,
             };

@@ -152,12 +152,12 @@ internal static class MeshRefinement
         return !(cheap || NeedsEqualCells(run, number) || axis.Focus?.Layer is not null || run.Body.Endless[number] is not null);
     }
 
-    /// <summary>Waves would be reflected by growing cells, and a ring, a blur and a measured start need equal ones.</summary>
+    /// <summary>Waves would be reflected by growing cells, and a ring, a blur, a shift and a measured start need equal ones.</summary>
     private static bool NeedsEqualCells(RunModel run, int number)
     {
         bool waves = run.Velocities.Any(velocity => velocity >= 0) || run.Orders[number].Any(order => order % 2 == 1);
-        bool blurred = Expr.Nodes(run.Samples.SelectMany(set => set.Readings)).Any(node => node.Op == Op.Blur);
+        bool imaged = Expr.Nodes(run.Samples.SelectMany(set => set.Readings)).Any(node => node.Op is Op.Blur or Op.Translation);
         bool measured = run.Tables.Any(table => table.MeasuredAs is not null);
-        return waves || blurred || measured || run.Body.Closures[2 * number] == Closure.Periodic;
+        return waves || imaged || measured || run.Body.Closures[2 * number] == Closure.Periodic;
     }
 }

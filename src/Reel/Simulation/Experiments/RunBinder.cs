@@ -410,6 +410,32 @@ internal sealed class RunBinder
         return Math.Abs(place - (side.Upper ? span.Upper : span.Lower)) <= SampleLayout.Slack * span.Length;
     }
 
+    /// <summary>Tries the values of each frame, at the first and the last time.</summary>
+    private void CheckShifts(Expr value, SampleSet set, Place place)
+    {
+        foreach (Expr shift in Expr.Nodes(value).Where(node => node.Op == Op.Translation))
+        {
+            double[] pixels = [.. set.Positions[shift.Index].Distinct()];
+            double size = pixels.Length > 1 ? (pixels.Max() - pixels.Min()) * pixels.Length / (pixels.Length - 1) : double.PositiveInfinity;
+            size = Math.Min(size, body.Axes[shift.Index].Length);
+            bool IsPerFrame(Expr leaf) => leaf.Op == Op.Scalar && system.Scalars[leaf.Index].Per == Per.Frame;
+            Expr InFrame(int frame, double time) => Algebra.Substitution(leaf =>
+                leaf.Op == Op.Scalar ? system.Scalars[leaf.Index + (IsPerFrame(leaf) ? frame : 0)].Value
+                : leaf.Equals(Expr.Time) ? time
+                : leaf)(shift.Setting!);
+            int frames = Expr.Nodes(shift.Setting!).Where(IsPerFrame)
+                .Select(leaf => system.Members(system.Scalars[leaf.Index].Stem)).DefaultIfEmpty(1).Min();
+            double largest = Enumerable.Range(0, frames)
+                .SelectMany(frame => (Expr[])[InFrame(frame, set.Times[0]), InFrame(frame, set.Times[^1])])
+                .Max(length => length.IsNumber ? Math.Abs(length.Value) : 0);
+            if (largest > size)
+            {
+                throw place.Error($"the shift of {Spelling.Number(largest, 6)} along {"xyz"[shift.Index]} is larger than the picture "
+                    + $"{set.Name}, which is {Spelling.Number(size, 6)} long; a shift is in the units of the coordinates, not in pixels");
+            }
+        }
+    }
+
     private SampleSet Samples(int number, double start, int[] fromData)
     {
         Observable observable = experiment.Observables[number];
@@ -426,6 +452,7 @@ internal sealed class RunBinder
             }
         }
 
+        CheckShifts(value, set, observable.Place);
         bool early = set.Times[0] < start && fromData.Length == 0;
         if (early && set.Times[^1] <= start)
         {

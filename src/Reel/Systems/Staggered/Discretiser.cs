@@ -84,7 +84,9 @@ internal sealed class Discretiser(RunModel model, MeshAxis[] mesh)
                 Op.Array => e.Index < model.States ? Parity.Even : Parity.None,
                 Op.Derivative when e.Index != axis => inner[0],
                 Op.Derivative => e.Value % 2 == 0 ? OrEven(inner[0]) : (Parity)(-(int)inner[0]),
-                Op.Laplacian or Op.Flux or Op.Blur or Op.Integral => Parity.Even,
+                Op.Translation or Op.Projection when e.Index != axis => inner[0],
+                Op.Translation => Parity.None,
+                Op.Laplacian or Op.Flux or Op.Projection or Op.Blur or Op.Integral => Parity.Even,
                 Op.Sum when e.Value == 0 && inner.All(each => each == Parity.Odd) => Parity.Odd,
                 Op.Product when e.Weights.All(double.IsInteger) =>
                     (Parity)inner.Zip(e.Weights, (each, power) => (int)Math.Pow((int)each, Math.Abs(power))).Aggregate((a, b) => a * b),
@@ -118,8 +120,8 @@ internal sealed class Discretiser(RunModel model, MeshAxis[] mesh)
                 return e.Args[0] * Lower(Algebra.Linear(Op.Laplacian, e.Args[1]), Location.Nodes);
             case Op.Flux:
                 return Map([.. Axes.Select(axis => (Flux(e, axis), axis, mesh[axis].Divergence(Points.Faces, 1, Parity.Odd)))]);
-            case Op.Integral:
-                return Axes.Aggregate(Lower(e.Args[0], Location.Nodes), (inner, axis) => Spread(
+            case Op.Integral or Op.Projection:
+                return (e.Op == Op.Integral ? Axes : [e.Index]).Aggregate(Lower(e.Args[0], Location.Nodes), (inner, axis) => Spread(
                     Map((Keep(inner, Location.Nodes), axis, mesh[axis].Integral(e.Value == 1, ParityOf(e.Args[0], axis)))), axis));
             case Op.Probe:
                 MeshAxis line = mesh[e.Index];
@@ -132,6 +134,9 @@ internal sealed class Discretiser(RunModel model, MeshAxis[] mesh)
                 return Axes.Aggregate(Lower(e.Args[0], Location.Nodes), (inner, axis) => Instrument(
                     inner, axis, mesh[axis].Nodes.Length, e.Args[1], (width, slope) =>
                         GaussianBlur.Along(mesh[axis], width, slope)));
+            case Op.Translation:
+                return Instrument(Lower(e.Args[0], Location.Nodes), e.Index, mesh[e.Index].Nodes.Length, e.Args[1], (shift, slope) =>
+                    mesh[e.Index].Translation(shift, slope, ParityOf(e.Args[0], e.Index)));
             default:
                 throw new InvalidOperationException($"{e.Op} cannot be put on a mesh");
         }
@@ -176,7 +181,9 @@ internal sealed class Discretiser(RunModel model, MeshAxis[] mesh)
             return rows == 1 ? Spread(target, axis) : target;
         }
 
-        return setting.Has(Uses.Scalars) ? Part(false) + ((setting - Program.Numbers.Freeze(setting)) * Part(true)) : Part(false);
+        return setting.Has(Uses.Scalars | Uses.Functions)
+            ? Part(false) + ((setting - Program.Numbers.Freeze(setting)) * Part(true))
+            : Part(false);
     }
 
     /// <summary>An array with one point along an axis, repeated on all the nodes.</summary>

@@ -153,6 +153,23 @@ internal sealed class MeshAxis
         }
     });
 
+    /// <summary>
+    /// u(x − <paramref name="shift"/>) on the nodes, or its derivative by the shift. What comes in through a side is wrapped or
+    /// mirrored. A shift that is longer than the body gives no number.
+    /// </summary>
+    public AxisOperator Translation(double shift, bool slope, Parity parity) => new(Nodes.Length, Nodes.Length, (row, add) =>
+    {
+        if (!(Math.Abs(shift) <= Span.Length))
+        {
+            add(row, double.NaN);
+            return;
+        }
+
+        double x = Nodes[row] - shift;
+        bool mirrored = !IsRing && (x < Span.Lower || x > Span.Upper);
+        Stencil(Points.Nodes, Fold(x), slope ? 1 : 0, parity, slope && !mirrored ? -1 : 1, add);
+    });
+
     /// <summary>The place inside the body of which <paramref name="x"/> is the image, by wrapping or by reflection.</summary>
     public double Fold(double x)
     {

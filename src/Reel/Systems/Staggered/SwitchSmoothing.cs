@@ -96,14 +96,14 @@ internal sealed class SwitchSmoothing(int states, Expr[] steps, double instant)
             + Sum(fields.Select(field => Calculus.Differentiate(level, field) * Linear(Op.Derivative, field, axis, 1)));
         Expr[] changes = level.Has(Uses.Space)
             ? [.. steps.Select((step, axis) => step * Slope(axis))]
-            : [level.Has(Uses.Scalars) ? instant * Calculus.Differentiate(level, Expr.Time) : Expr.Zero];
+            : [level.Has(Uses.Scalars | Uses.Functions) ? instant * Calculus.Differentiate(level, Expr.Time) : Expr.Zero];
         if (changes.All(change => change.IsZero))
         {
             return Call(Function.Step, level);
         }
 
         Expr cells = (level - Tiny) / Power(Sum(changes.Select(change => change * change)) + (Tiny * Tiny), 0.5);
-        if (!level.Has(Uses.Scalars | Uses.Arrays | Uses.Uniforms))
+        if (!level.Has(Uses.Scalars | Uses.Functions | Uses.Arrays | Uses.Uniforms))
         {
             return Clamp(cells + 0.5, 0, 1);
         }
