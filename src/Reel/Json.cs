@@ -36,13 +36,19 @@ internal static class Json
 
     public static void Number(this Utf8JsonWriter writer, string name, double value)
     {
+        writer.WritePropertyName(name);
+        writer.NumberValue(value);
+    }
+
+    public static void NumberValue(this Utf8JsonWriter writer, double value)
+    {
         if (double.IsFinite(value))
         {
-            writer.WriteNumber(name, value);
+            writer.WriteNumberValue(value);
         }
         else
         {
-            writer.WriteNull(name);
+            writer.WriteNullValue();
         }
     }
 
@@ -101,8 +107,10 @@ internal static class Json
 
     public static int Count(this JsonElement parent, string key) => parent.Member(key).GetInt32();
 
-    public static double Number(this JsonElement parent, string key, double ifNull = double.NaN) =>
-        parent.Member(key) is { ValueKind: not JsonValueKind.Null } number ? number.GetDouble() : ifNull;
+    public static double Number(this JsonElement parent, string key, double ifNull = double.NaN) => parent.Member(key).NumberValue(ifNull);
+
+    public static double NumberValue(this JsonElement number, double ifNull) =>
+        number.ValueKind == JsonValueKind.Null ? ifNull : number.GetDouble();
 
     public static Dictionary<string, double> Numbers(this JsonElement parent, string key) =>
         parent.Member(key).EnumerateObject().ToDictionary(entry => entry.Name, entry => parent.Member(key).Number(entry.Name));

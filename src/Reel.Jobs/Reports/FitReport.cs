@@ -27,22 +27,18 @@ internal static class FitReport
 
     public static Html Parameters(FitResult fit)
     {
-        const double Quantile = 1.96, Strong = 0.9;
+        const double Strong = 0.9;
         string[] Row(ParameterEstimate parameter)
         {
-            string End(int side) =>
-                FitTable.Row(parameter with { Value = parameter.Value + (side * Quantile * parameter.StandardError) })[1];
             (string? name, double correlation) = fit.Parameters.Where(other => other.Name != parameter.Name)
                 .Select(other => (other.Name, Value: fit.Correlation(parameter.Name, other.Name)))
                 .Where(other => Math.Abs(other.Value) >= Strong)
                 .OrderByDescending(other => Math.Abs(other.Value)).FirstOrDefault();
-            string interval = !parameter.Identifiable || !double.IsFinite(parameter.StandardError) ? "none"
-                : End(-1) == End(1) ? $"{End(1)} ± {Spelling.Number(Quantile * parameter.StandardError, 2)}" : $"{End(-1)} to {End(1)}";
-            return [.. FitTable.Row(parameter), interval, name is null ? "" : $"{name} ({Spelling.Number(correlation, 4)})"];
+            return [.. FitTable.WithInterval(parameter), name is null ? "" : $"{name} ({Spelling.Number(correlation, 4)})"];
         }
 
-        string[][] rows = [.. FitTable.Listed(fit).Select(Row)];
-        string[] lost = [.. FitTable.Listed(fit).Where(parameter => !parameter.Identifiable).Select(parameter => parameter.Name)];
+        string[][] rows = [.. FitTable.Listed(fit.Parameters).Select(Row)];
+        string[] lost = [.. FitTable.Listed(fit.Parameters).Where(parameter => !parameter.Identifiable).Select(parameter => parameter.Name)];
         string correlated = rows.Any(row => row[^1].Length > 0) ? "strongly correlated with" : "";
         const string Meaning = "Other values fit the data as well; the warnings say what is determined.";
         return Html.Section(
@@ -50,7 +46,10 @@ internal static class FitReport
             Html.Table(["parameter", "value", "standard error", "95% interval", correlated], rows),
             FitTable.Unlisted(fit).Length == 0 ? default : Html.Paragraph($"{FitTable.Unlisted(fit)}."),
             fit.Parameters.All(parameter => parameter.Identifiable) ? Html.Paragraph("The data determine every parameter.")
-                : Html.Of($"<p class=warning>Undetermined: {Spelling.List(lost)}. {Meaning}</p>"));
+                : Html.Of($"<p class=warning>Undetermined: {Spelling.List(lost)}. {Meaning}</p>"),
+            Html.Join(fit.Alternatives.Select(other => Html.Join(
+                Html.Of($"<h3>Another minimum that fits about as well</h3>"),
+                Html.Table(["parameter", "value", "standard error", "95% interval"], FitTable.Listed(other).Select(FitTable.WithInterval))))));
     }
 
     /// <summary>The fit's value of each of a model's scalars. Other data than the fit's may have other runs, frames or sensors.</summary>

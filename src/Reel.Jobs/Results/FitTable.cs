@@ -22,12 +22,12 @@ internal static class FitTable
     ];
 
     /// <summary>The parameters, but only the first few values of each that has one per run, frame or sensor.</summary>
-    public static ParameterEstimate[] Listed(FitResult fit) =>
-        [.. fit.Parameters.GroupBy(parameter => parameter.Name.Split('[')[0]).SelectMany(same => same.Take(MostMembers))];
+    public static ParameterEstimate[] Listed(IEnumerable<ParameterEstimate> parameters) =>
+        [.. parameters.GroupBy(parameter => parameter.Name.Split('[')[0]).SelectMany(same => same.Take(MostMembers))];
 
     /// <summary>Says what <see cref="Listed"/> leaves out; empty if nothing.</summary>
     public static string Unlisted(FitResult fit) =>
-        fit.Parameters.Count - Listed(fit).Length is > 0 and int count ? $"{count} more values are in the JSON" : "";
+        fit.Parameters.Count - Listed(fit.Parameters).Length is > 0 and int count ? $"{count} more values are in the JSON" : "";
 
     /// <summary>Rows that say how the fit was made, and how well it fits.</summary>
     public static string[][] Facts(FitResult fit)
@@ -58,21 +58,39 @@ internal static class FitTable
 
     private static string Text(FitResult fit)
     {
-        string parameters = TextTable.Of([["parameter", "value", "std. error"], .. Listed(fit).Select(Row)])
+        string[] head = ["parameter", "value", "std. error", "95% interval"];
+        string parameters = TextTable.Of([head, .. Listed(fit.Parameters).Select(WithInterval)])
             + (Unlisted(fit).Length > 0 ? Environment.NewLine + Unlisted(fit) : "");
         IEnumerable<string> tables = fit.Functions.Values.Select(FunctionTable.Rows).Append(Facts(fit)).Select(TextTable.Of);
         return TextTable.Stack(fit.Parameters.Count > 0 ? tables.Prepend(parameters) : tables);
     }
 
     /// <summary>The value goes as far as the second digit of its error.</summary>
-    public static string[] Row(ParameterEstimate parameter)
+    public static string[] Row(ParameterEstimate parameter) =>
+    [
+        parameter.Name,
+        Spell(parameter.Value, parameter.StandardError),
+        parameter.Identifiable ? Spelling.Number(parameter.StandardError, 2) : "undetermined",
+    ];
+
+    /// <summary>The <see cref="Row"/>, and the interval in words, which no error bar has.</summary>
+    public static string[] WithInterval(ParameterEstimate parameter)
     {
-        double digits = Math.Floor(Math.Log10(Math.Abs(parameter.Value))) - Math.Floor(Math.Log10(parameter.StandardError)) + 2;
-        return
-        [
-            parameter.Name,
-            Spelling.Number(parameter.Value, double.IsFinite(digits) ? (int)Math.Clamp(digits, 3, 10) : 6),
-            parameter.Identifiable ? Spelling.Number(parameter.StandardError, 2) : "undetermined",
-        ];
+        (double lower, double upper) = parameter.Interval;
+        double error = double.MinNumber(parameter.StandardError, (upper - lower) / 4);
+        string interval = (double.IsFinite(lower), double.IsFinite(upper)) switch
+        {
+            (true, true) => $"{Spell(lower, error)} to {Spell(upper, error)}",
+            (true, false) => $"{Spelling.Number(lower)} or more",
+            (false, true) => $"{Spelling.Number(upper)} or less",
+            _ => "any value",
+        };
+        return [.. Row(parameter), interval];
+    }
+
+    private static string Spell(double value, double error)
+    {
+        double digits = Math.Floor(Math.Log10(Math.Abs(value))) - Math.Floor(Math.Log10(error)) + 2;
+        return Spelling.Number(value, double.IsFinite(digits) ? (int)Math.Clamp(digits, 3, 10) : 6);
     }
 }

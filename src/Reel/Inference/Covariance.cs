@@ -22,6 +22,9 @@ internal sealed record Covariance(BilinearForm Noise)
     /// <summary>The shift by each error that no scatter shows, such as a mesh's.</summary>
     public IReadOnlyList<double[]> Biases { get; init; } = [];
 
+    /// <summary>The degrees of freedom behind an unknown's variance in <see cref="Noise"/>; infinite if the noise is known.</summary>
+    public Func<int, double> Freedom { get; init; } = _ => double.PositiveInfinity;
+
     /// <summary>That of a row-major matrix, times a scale.</summary>
     public static Covariance Of(double[] matrix, int size, double scale = 1) => new((first, second) =>
     {
@@ -40,18 +43,34 @@ internal sealed record Covariance(BilinearForm Noise)
     public Covariance WithBiases(params double[][] shifts) => this with { Biases = [.. Biases, .. shifts] };
 
     /// <summary>The standard error of a weighted sum, from every source.</summary>
-    public double Error((int Index, double Value)[] weights)
+    public double Error((int Index, double Value)[] weights) => Math.Sqrt(Variance(weights) + SquaredBias(weights));
+
+    /// <summary>Half an unknown's 95% interval, with Student's allowance for a variance that is itself estimated.</summary>
+    public double HalfWidth(int unknown)
     {
-        double Move(double[] shift) => weights.Sum(weight => weight.Value * shift[weight.Index]);
+        (int, double)[] weights = [(unknown, 1)];
+        double variance = Variance(weights);
+        double freedom = Math.Min(Freedom(unknown), variance > Noise(weights, weights) ? Groups.Count - 1 : double.PositiveInfinity);
+        return Math.Sqrt(
+            (Math.Pow(Significance.Quantile(freedom), 2) * variance) + (Math.Pow(Significance.Quantile(), 2) * SquaredBias(weights)));
+    }
+
+    private static double Move((int Index, double Value)[] weights, double[] shift) =>
+        weights.Sum(weight => weight.Value * shift[weight.Index]);
+
+    private double SquaredBias((int Index, double Value)[] weights) => Biases.Sum(shift => Math.Pow(Move(weights, shift), 2));
+
+    private double Variance((int Index, double Value)[] weights)
+    {
         double variance = Noise(weights, weights);
-        if (Groups.Count > 1)
+        if (Groups.Count <= 1)
         {
-            double[] moves = [.. Groups.Select(Move)];
-            double mean = moves.Average();
-            double sandwich = moves.Sum(move => (move - mean) * (move - mean)) * moves.Length / (moves.Length - 1);
-            variance = sandwich > Margin * variance ? sandwich : variance;
+            return variance;
         }
 
-        return Math.Sqrt(variance + Biases.Sum(shift => Math.Pow(Move(shift), 2)));
+        double[] moves = [.. Groups.Select(shift => Move(weights, shift))];
+        double mean = moves.Average();
+        double sandwich = moves.Sum(move => (move - mean) * (move - mean)) * moves.Length / (moves.Length - 1);
+        return sandwich > Margin * variance ? sandwich : variance;
     }
 }

@@ -65,6 +65,10 @@ internal sealed class ErrorBars
         return double.IsNaN(error) ? double.PositiveInfinity : error;
     }
 
+    /// <summary>Half the 95% interval that the quadratic form gives. Infinite where the data do not determine the value.</summary>
+    public double HalfWidth(int scalar) =>
+        StandardError(scalar) is var error && error is > 0 and < double.PositiveInfinity ? covariance.HalfWidth(unknownOf[scalar]) : error;
+
     /// <summary>NaN if either is not determined, or if one of two is held.</summary>
     public double Correlation(int first, int second)
     {

@@ -54,6 +54,9 @@ internal sealed record Estimate(
     /// <summary>The loss that was minimised, for a joint fit with other data.</summary>
     public IObjective? Objective { get; init; }
 
+    /// <summary>Gives the loss for profiles and other minima; null if the method can afford none, and the error bars serve alone.</summary>
+    public Func<Likelihood>? Likelihood { get; init; }
+
     /// <summary>A split of the model, if one is at hand.</summary>
     public Split? Split { get; init; }
 
@@ -73,6 +76,7 @@ internal sealed record Estimate(
             Remainder = solution.Remainder,
             Split = objective.Split,
             Objective = objective,
+            Likelihood = () => Inference.Likelihood.Of(solution),
         };
     }
 }
@@ -81,4 +85,8 @@ internal sealed record Estimate(
 /// <param name="Mesh">The finest mesh of its first run.</param>
 /// <param name="Noise">Each observed array, with the deviation of its residuals.</param>
 /// <param name="Steady">True if every time derivative was zero.</param>
-internal sealed record ExperimentFacts(Grid Mesh, (string Name, double Deviation)[] Noise, bool Steady);
+internal sealed record ExperimentFacts(Grid Mesh, (string Name, double Deviation)[] Noise, bool Steady)
+{
+    /// <summary>The traits of each observed array's noise.</summary>
+    public Dictionary<string, Dictionary<string, double>> NoiseModel { get; init; } = [];
+}

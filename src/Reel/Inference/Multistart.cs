@@ -70,5 +70,24 @@ internal static class Multistart
             .TakeWhile(value => double.IsNormal(value) && IsInside(scalars[changed], value))
             .Select(value => scalars.Select((scalar, index) => index == changed ? value : scalar.Value).ToArray());
 
+    /// <summary>
+    /// Where a symmetry of the model would put a twin of some values, inside the bounds: two scalars change places, or one is
+    /// mirrored between its bounds or about 0.
+    /// </summary>
+    public static IEnumerable<double[]> Images(Scalar[] scalars, double[] values)
+    {
+        int[] moved = [.. NormalEquations.Unknowns(scalars).Where(i => scalars[i].Per == Per.Model)];
+        double Mirrored(int i) => (scalars[i].Lower + scalars[i].Upper is var sum && double.IsFinite(sum) ? sum : 0) - values[i];
+        IEnumerable<(int Scalar, double Value)[]> changes =
+            (from i in moved from j in moved where j < i select new[] { (i, values[j]), (j, values[i]) })
+            .Concat(moved.Select(i => new[] { (i, Mirrored(i)) }));
+        foreach ((int Scalar, double Value)[] change in changes.Where(change => change.All(to => IsInside(scalars[to.Scalar], to.Value))))
+        {
+            double[] image = [.. values];
+            Array.ForEach(change, to => image[to.Scalar] = to.Value);
+            yield return image;
+        }
+    }
+
     private static bool IsInside(Scalar scalar, double value) => value > scalar.Lower && value < scalar.Upper;
 }

@@ -18,6 +18,14 @@ internal static class Significance
     /// </summary>
     public const double Negligible = 0.1;
 
+    /// <summary>Half a 95% interval, in standard errors that rest on so many degrees of <paramref name="freedom"/>.</summary>
+    public static double Quantile(double freedom = double.PositiveInfinity)
+    {
+        // With more, Student's t is within a fiftieth of a percent of the normal quantile.
+        const double Below = 0.975, Many = 1e4;
+        return freedom < Many ? StudentT.InvCDF(0, 1, Math.Max(freedom, 1), Below) : Normal.InvCDF(0, 1, Below);
+    }
+
     /// <summary>
     /// The threshold, in standard errors, at which so many <paramref name="tests"/> together give a false alarm as rarely
     /// as one test does at <see cref="Clear"/>. This is Bonferroni's correction: 4 for forty tests, and 6 for a million.

@@ -23,6 +23,9 @@ internal sealed record Solution(SummaryObjective Objective, double[] Values, boo
     /// <summary>A search among choices moves on only for a loss or an error that is lower by this factor.</summary>
     public const double Improvement = 0.96;
 
+    /// <summary>The minima that other starts have led to, and whose loss is not far above this one's.</summary>
+    public IReadOnlyList<double[]> Others { get; init; } = [];
+
     /// <summary>The share of each equation's rate that is left unexplained.</summary>
     public double[] Residuals { get; } = Objective.Residuals(Values);
 

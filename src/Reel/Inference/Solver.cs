@@ -44,13 +44,15 @@ internal sealed record Solver(Optimizer Optimizer = Optimizer.LevenbergMarquardt
     {
         bounds ??= objective.Scalars;
         objective.Weights = [.. objective.Equations.Select(_ => 1.0)];
+        List<Minimum> found = [];
         Minimum best = Optimizer switch
         {
-            Optimizer.LevenbergMarquardt => Search(objective, start, bounds),
+            Optimizer.LevenbergMarquardt => Search(objective, start, bounds, found),
             Optimizer.Sgd or Optimizer.Adam =>
                 new GradientDescent(objective, bounds, Optimizer == Optimizer.Adam, Seed).Minimise(start),
             _ => throw new ReelException($"there is no optimizer {Optimizer}"),
         };
+        double[][] others = [.. found.Where(each => each.Converged && each.Loss <= 2 * best.Loss).Select(each => each.Values)];
         double[] residuals = objective.Residuals(best.Values);
         if (Optimizer == Optimizer.LevenbergMarquardt && residuals.Length > 1 && residuals.Max() > Solution.Rounding
             && double.IsFinite(best.Loss))
@@ -64,7 +66,7 @@ internal sealed record Solver(Optimizer Optimizer = Optimizer.LevenbergMarquardt
             Best?.Offer(objective.Scalars, best.Values);
         }
 
-        return new(objective, best.Values, best.Converged);
+        return new(objective, best.Values, best.Converged) { Others = others };
     }
 
     /// <summary>
@@ -77,7 +79,8 @@ internal sealed record Solver(Optimizer Optimizer = Optimizer.LevenbergMarquardt
         return [.. residuals.Select((residual, each) => rows[each] / rows.Max() * Math.Pow(least / Math.Max(residual, least), 2))];
     }
 
-    private Minimum Search(SummaryObjective objective, double[] start, Scalar[] bounds)
+    /// <summary>The best of the minima, all of which it adds to <paramref name="all"/>.</summary>
+    private Minimum Search(SummaryObjective objective, double[] start, Scalar[] bounds, List<Minimum> all)
     {
         bool linear = IsLinear(objective.Split);
         Minimum best = new LevenbergMarquardt(objective, bounds) { Far = !linear }.Minimise(start);
@@ -93,7 +96,8 @@ internal sealed record Solver(Optimizer Optimizer = Optimizer.LevenbergMarquardt
             Threads);
 
         // Whatever a batch holds after the first perfect fit is ignored, so the threads change nothing.
-        foreach (Minimum other in others.TakeWhile((_, restart) => !others.Take(restart).Any(IsPerfect)))
+        all.AddRange(others.TakeWhile((_, restart) => !others.Take(restart).Any(IsPerfect)).Prepend(best));
+        foreach (Minimum other in all.Skip(1))
         {
             best = other.Converged && !(other.Loss > best.Loss * (best.Converged ? 1 - 1e-6 : 1 + 1e-6)) ? other : best;
         }

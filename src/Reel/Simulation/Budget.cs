@@ -18,6 +18,9 @@ internal static class Budget
     /// <summary>The time for a search for a better minimum, and for the replicas that check an error bar.</summary>
     public const double SearchSeconds = 3, CheckSeconds = 2;
 
+    /// <summary>The time for a look at other minima, where nothing suggests that there are any. Starting a process takes as long.</summary>
+    public const double GlanceSeconds = 0.01;
+
     /// <summary>About the rows that one core evaluates in a second.</summary>
     private const double WorkPerSecond = 1e8;
 

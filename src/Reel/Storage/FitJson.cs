@@ -1,5 +1,7 @@
 using System.Text.Json;
+using Reel.Inference;
 using Reel.Kernels;
+using Reel.Models;
 
 namespace Reel.Storage;
 
@@ -25,14 +27,10 @@ internal static class FitJson
     public static void Write(Utf8JsonWriter json, FitResult fit)
     {
         json.WriteString("format", Format);
-        bool plain = !fit.Model.IsExperiment && fit.Model.System.Scalars.All(scalar => scalar.Per == Models.Per.Model);
+        bool plain = !fit.Model.IsExperiment && fit.Model.System.Scalars.All(scalar => scalar.Per == Per.Model);
         json.WriteNumber("version", FunctionJson.LeastVersion(fit.Model) ?? (plain ? 1 : 2));
-        json.Object("parameters", fit.Parameters, parameter => json.Object(parameter.Name, () =>
-        {
-            json.Number("value", parameter.Value);
-            json.Number("stderr", parameter.StandardError);
-            json.WriteBoolean("identifiable", parameter.Identifiable);
-        }));
+        WriteParameters(json, fit.Parameters);
+        json.Objects("alternatives", fit.Alternatives, other => WriteParameters(json, other));
         json.WriteString("method", Spelling.Word(fit.Method));
         DiagnosticsJson.Write(json, fit.Diagnostics);
         json.Numbers("residuals", fit.Residuals);
@@ -63,13 +61,12 @@ internal static class FitJson
 
     public static FitResult Read(string text, string name) => Json.Read(text, name, Format, Version, root =>
     {
-        (Model model, JsonElement parameters) = (ReadModel(root, name), root.Member("parameters"));
+        Model model = ReadModel(root, name);
         (Grid grid, Discretisation discretisation) = ReadGrid(root);
         return new FitResult(model, root.Word<Method>("method"), grid, discretisation, DiagnosticsJson.Read(root))
         {
-            Parameters = [.. model.Parameters.Select(each => new ParameterEstimate(
-                each, model.Values[each], parameters.Member(each).Number("stderr", double.PositiveInfinity),
-                    parameters.Member(each).Member("identifiable").GetBoolean()))],
+            Parameters = ReadParameters(root, model),
+            Alternatives = [.. root.Optional("alternatives")?.EnumerateArray().Select(other => ReadParameters(other, model)) ?? []],
             Functions = FunctionJson.ReadTables(root, model),
             Correlations = ReadCorrelations(root.Member("correlations"), model.Parameters),
             Noise = root.Optional("noise") is null ? [] : root.Numbers("noise"),
@@ -137,6 +134,32 @@ internal static class FitJson
             root.Member("parameters").EnumerateObject().ToDictionary(entry => entry.Name, entry => entry.Value.Number("value"));
         Model model = Model.Parse(root.Text("model"), name).Fix(held.Keys).Free(learned.Keys).Set(held.Concat(learned));
         return FunctionJson.ReadSplines(root, model);
+    }
+
+    private static void WriteParameters(Utf8JsonWriter json, IEnumerable<ParameterEstimate> parameters) =>
+        json.Object("parameters", parameters, parameter => json.Object(parameter.Name, () =>
+        {
+            json.Number("value", parameter.Value);
+            json.Number("stderr", parameter.StandardError);
+            json.Array("interval", [parameter.Interval.Lower, parameter.Interval.Upper], json.NumberValue);
+            json.WriteBoolean("identifiable", parameter.Identifiable);
+        }));
+
+    /// <summary>A file without intervals gets the symmetric ones of its standard errors, within the bounds.</summary>
+    private static ParameterEstimate[] ReadParameters(JsonElement parent, Model model)
+    {
+        ParameterEstimate Read(Scalar scalar)
+        {
+            JsonElement own = parent.Member("parameters").Member(scalar.Name);
+            (double value, double error) = (own.Member("value").GetDouble(), own.Number("stderr", double.PositiveInfinity));
+            (double lower, double upper) = own.Optional("interval") is { } ends
+                ? new(ends[0].NumberValue(double.NegativeInfinity), ends[1].NumberValue(double.PositiveInfinity))
+                : Intervals.About(scalar, value, Significance.Quantile() * error);
+            return new(scalar.Name, value, error, own.Member("identifiable").GetBoolean()) { Interval = (lower, upper) };
+        }
+
+        HashSet<string> listed = [.. model.Parameters];
+        return [.. model.System.Scalars.Where(scalar => listed.Contains(scalar.Name)).Select(Read)];
     }
 
     /// <summary>A row that was left out is taken from its column, and a pair that is in no row is NaN.</summary>

@@ -1,6 +1,7 @@
 using System.Diagnostics;
 using Reel.Inference;
 using Reel.Kernels;
+using Reel.Models;
 using Reel.Storage;
 
 namespace Reel;
@@ -8,10 +9,17 @@ namespace Reel;
 /// <summary>One learned parameter.</summary>
 /// <param name="Name">Its name in the model.</param>
 /// <param name="Value">The best value.</param>
-/// <param name="StandardError">The value ± 1.96 of these is a 95% interval. Infinite if the parameter is not identifiable.</param>
+/// <param name="StandardError">The value's standard deviation. Infinite if the parameter is not identifiable.</param>
 /// <param name="Identifiable">False if other values fit the data as well; the warnings then say what is determined.</param>
 public readonly record struct ParameterEstimate(string Name, double Value, double StandardError, bool Identifiable)
 {
+    /// <summary>
+    /// The 95% interval. It follows the profile likelihood, so it need not be symmetric. It keeps to the bounds, and an open end
+    /// is infinite.
+    /// </summary>
+    public (double Lower, double Upper) Interval { get; init; } =
+        (Value - (Significance.Quantile() * StandardError), Value + (Significance.Quantile() * StandardError));
+
     /// <summary>As in "nu = 0.1 ± 2e-5".</summary>
     public override string ToString() =>
         $"{Name} = {Spelling.Number(Value, 9)} {(Identifiable ? $"± {Spelling.Number(StandardError, 2)}" : "(undetermined)")}";
@@ -30,6 +38,9 @@ public sealed class FitResult
 
     /// <summary>In the order of their declaration.</summary>
     public IReadOnlyList<ParameterEstimate> Parameters { get; internal init; } = [];
+
+    /// <summary>The <see cref="Parameters"/> at other minima that fit about as well. Usually none; otherwise there is a warning.</summary>
+    public IReadOnlyList<IReadOnlyList<ParameterEstimate>> Alternatives { get; internal init; } = [];
 
     /// <summary>The unknown functions that were learned, under their names.</summary>
     public IReadOnlyDictionary<string, LearnedFunction> Functions { get; internal init; } = new Dictionary<string, LearnedFunction>();
@@ -133,24 +144,34 @@ public sealed class FitResult
         }
 
         Array.ForEach(estimate.Noisy, array => diagnostics.Note("noise", array.Level.Describe(array.Name)));
-        int[] listed = NormalEquations.Unknowns(model.System.Scalars);
+        HashSet<string> names = [.. model.Parameters];
+        int[] listed = [.. model.System.Scalars.Index().Where(each => names.Contains(each.Item.Name)).Select(each => each.Index)];
         double[] correlations = new double[listed.Length * listed.Length];
         for (int at = 0; at < correlations.Length; at++)
         {
             correlations[at] = bars.Correlation(listed[at / listed.Length], listed[at % listed.Length]);
         }
 
+        Likelihood? likelihood = estimate.Likelihood?.Invoke();
+        Intervals intervals = new(estimate, bars, likelihood);
+        intervals.Profile();
+        intervals.Report(diagnostics);
+        Alternative[] others =
+            likelihood is null ? [] : new OtherMinima(model.System, estimate, bars, likelihood, intervals).Find(diagnostics);
+        ParameterEstimate Parameter(int index, double[] values, double error, Interval interval) =>
+            new(estimate.Scalars[index].Name, values[index], error, bars.IsDetermined(index)) { Interval = (interval.Lower, interval.Upper) };
+
         model = model.Set(estimate.Values);
         model = estimate.Functions.Length == 0 ? model : model.With(estimate.Functions.Select(function => function.Spline));
         return new(model, method, grid, estimate.Discretisation, diagnostics)
         {
-            Parameters = [.. listed.Select(index => new ParameterEstimate(
-                estimate.Scalars[index].Name, estimate.Values[index], bars.StandardError(index), bars.IsDetermined(index)))],
+            Parameters = Array.ConvertAll(listed, i => Parameter(i, estimate.Values, bars.StandardError(i), intervals[i])),
+            Alternatives = [.. others.Select(at => Array.ConvertAll(listed, i => Parameter(i, at.Values, at.Errors[i], at.Intervals[i])))],
             Functions = estimate.Functions.ToDictionary(function => function.Name),
             Correlations = correlations,
             Residuals = (experiment?.Noise.Select(array => array.Name) ?? model.Fields).Zip(estimate.Residuals).ToDictionary(),
             Noise = (experiment?.Noise ?? estimate.Noisy.Select(array => (array.Name, array.Level.Deviation))).ToDictionary(),
-            NoiseModel = estimate.Noisy.ToDictionary(array => array.Name, array => array.Level.Figures()),
+            NoiseModel = experiment?.NoiseModel ?? estimate.Noisy.ToDictionary(array => array.Name, array => array.Level.Figures()),
             Steady = experiment?.Steady ?? false,
             Rows = (long)estimate.Rows,
             DroppedRows = (long)estimate.Dropped,

@@ -121,6 +121,7 @@ public class SketchTests
         Assert.Equal(0.3, fit.Model.Values["a"], 1e-8);
         Assert.Equal((Method.Exact, 2, TimeDifference.Forward, Boundary.Periodic), (fit.Method, fit.SpaceOrder, fit.TimeDifference, fit.Boundaries.X));
         System.Text.Json.Nodes.JsonNode again = System.Text.Json.Nodes.JsonNode.Parse(fit.ToJson())!;
+        Assert.All(again["parameters"]!.AsObject(), parameter => Assert.True(parameter.Value!.AsObject().Remove("interval")));
         Assert.All(System.Text.Json.Nodes.JsonNode.Parse(text)!.AsObject(), member => Assert.True(System.Text.Json.Nodes.JsonNode.DeepEquals(member.Value, again[member.Key]), member.Key));
         Assert.Contains("newer Reel", Assert.Throws<ReelException>(() => FitResult.FromJson(text.Replace("\"version\": 1", "\"version\": 99"))).Message);
         Assert.Contains("'grid' is missing", Assert.Throws<ReelException>(() => FitResult.FromJson(text.Replace("\"grid\"", "\"g\""))).Message);

@@ -6,8 +6,8 @@ using Reel.Simulation.Experiments;
 namespace Reel.Methods.Experiments;
 
 /// <summary>
-/// Looks for a better minimum than the one that the user's start leads to. It fits ever longer beginnings of the data,
-/// which keeps a wave in step, and descends from the best of many scattered starts.
+/// Looks for other minima than the one that the user's start leads to. It descends from the best of that one's symmetric images
+/// and of many scattered starts. A thorough search also fits ever longer beginnings of the data, which keeps a wave in step.
 /// </summary>
 /// <param name="problem">The experiment.</param>
 /// <param name="predictor">A coarse mesh.</param>
@@ -29,30 +29,40 @@ internal sealed class Exploration(ExperimentProblem problem, Predictor predictor
     /// <summary>A descent ends when it promises less than this share, and minima within twice that are the same.</summary>
     private const double Tolerance = 0.005;
 
-    /// <summary>The values of a better minimum; null if there is none to be found.</summary>
-    public double[]? Improve(double[] found)
+    /// <summary>True if the first loss is lower than the second by more than a descent leaves open.</summary>
+    public static bool IsLower(double first, double second) => first < second * (1 - (2 * Tolerance));
+
+    /// <summary>The values of a better minimum; null if a thorough search finds none.</summary>
+    public double[]? Improve(double[] found) => Search(found) is (var own, [var best, ..]) && IsLower(best.Loss, own.Loss) ? best.Values : null;
+
+    /// <summary>The minimum near some values on this mesh, with an infinite loss if there is none; and the others, best first.</summary>
+    /// <param name="found">The values.</param>
+    /// <param name="glance">The work for a quick look; null for a thorough search.</param>
+    public (Minimum Own, Minimum[] Others) Search(double[] found, double? glance = null)
     {
-        ProjectedObjective own = new(problem, predictor, noise);
+        ProjectedObjective own = new(problem, predictor, noise) { MostWork = Budget.Work(Budget.MostSeconds) };
         int searched = own.Scalars.Count(scalar => scalar.Learned);
+        Minimum incumbent = (searched == 0 ? null : own.Descend(found, Tolerance, StepsPerDescent, far: false))
+            ?? new(found, double.PositiveInfinity, false);
         if (searched == 0)
         {
-            return null;
+            return (incumbent, []);
         }
 
-        Minimum incumbent = own.Descend(found, Tolerance, StepsPerDescent, far: false) ?? new(found, double.PositiveInfinity, false);
         double work = Math.Max(1, own.Simulate(incumbent.Values).Trace.Work);
-        double budget = Math.Max(Budget.Work(Budget.SearchSeconds), FewestSimulations * work);
+        double budget = glance ?? Math.Max(Budget.Work(Budget.SearchSeconds), FewestSimulations * work);
         long mostWork = (long)Math.Max(10 * work, 0.01 * budget);
         int afforded = (int)Math.Min(StartsPerParameter * searched, budget / work / 3);
+        bool lost = glance is null && incumbent.Loss > Residuals.Lost * problem.Signal(noise);
         IEnumerable<double[]>[] walks =
         [
-            .. Multistart.Scattered(own.Scalars, Sizes(own, incumbent.Values), problem.Options.Seed).Take(afforded).Chunk(1),
-            .. Multistart.InOtherUnits(own.Scalars)
-                .Select(walk => walk.Take(incumbent.Loss > Residuals.Lost * problem.Signal(noise) ? afforded / (2 * searched) : 0)),
+            .. Multistart.Images(own.Scalars, incumbent.Values).Take(afforded / 2)
+                .Concat(Multistart.Scattered(own.Scalars, Sizes(own, incumbent.Values), problem.Options.Seed)).Take(afforded).Chunk(1),
+            .. Multistart.InOtherUnits(own.Scalars).Select(walk => walk.Take(lost ? afforded / (2 * searched) : 0)),
         ];
         Trial[] starts = [.. Multistart.Run(walks, walk => Screen(walk, mostWork), _ => false, walks.Length, problem.Parallelism.Threads)
             .SelectMany(tried => tried)];
-        IEnumerable<double[]> ranked =
+        IEnumerable<double[]?> ranked =
             starts.Where(each => double.IsFinite(each.Loss)).OrderBy(each => each.Loss).Select(each => each.Values);
 
         bool IsEnough(List<Descent> done)
@@ -61,10 +71,14 @@ internal sealed class Exploration(ExperimentProblem problem, Predictor predictor
             return (starts.Length * work) + done.Sum(each => each.Work) > budget || done.Count(each => each.Loss < same) >= Confirmations;
         }
 
-        Descent best = Multistart.Run(
-            ranked.Prepend(null).Take(MostDescents), start => start is null ? Lengthen(mostWork) : Descend(start, mostWork), IsEnough,
-            Batch, problem.Parallelism.Threads).MinBy(each => each.Loss)!;
-        return best.Loss < incumbent.Loss * (1 - (2 * Tolerance)) ? best.Values : null;
+        List<Descent> descents = Multistart.Run(
+            (glance is null ? ranked.Prepend(null) : ranked).Take(MostDescents),
+            start => start is null ? Lengthen(mostWork) : Descend(start, mostWork),
+            IsEnough,
+            glance is null ? Batch : 1,
+            problem.Parallelism.Threads);
+        IEnumerable<Descent> ended = descents.Where(each => each.Values is not null).OrderBy(each => each.Loss);
+        return (incumbent, [.. ended.Select(each => new Minimum(each.Values!, each.Loss, true))]);
     }
 
     /// <summary>Each scalar's start; for one that starts at 0, the change that would move the predictions by their own size.</summary>

@@ -17,18 +17,28 @@ internal sealed class LocalProblem(Unknowns unknowns, double[] values)
     public double Loss { get; set; }
 
     /// <summary>
-    /// Drops each value per run, frame or sensor whose slopes are only rounding beside those of its parameter's others, as
-    /// are a gain's at a node of the solution. It would fit the noise, and differently on each mesh.
+    /// Drops each unknown whose slopes are only rounding. It would fit the noise, by a leap, and differently on each mesh.
+    /// A nonlinear parameter is measured against what the others do, and against the residuals. A value per run, frame or
+    /// sensor is also measured against its parameter's others, as is a gain at a node of the solution.
     /// </summary>
     public void DropRounding()
     {
+        (int Unknown, int Scalar)[] parameters = [.. unknowns.Scalars.Index().Where(each => each.Item < unknowns.All.Length)];
+        double signal = parameters.Select(each => Hessian[each.Unknown, each.Unknown] * Math.Pow(values[each.Scalar], 2)).Append(Loss).Max();
+        foreach ((int i, int scalar) in parameters.Where(each => !unknowns.IsLinear[each.Scalar] && Hessian[each.Unknown, each.Unknown] > 0))
+        {
+            if (double.IsFinite(signal) && !Identifiability.HasEffect(unknowns.All[scalar], values[scalar], Hessian[i, i], signal))
+            {
+                Drop(i);
+            }
+        }
+
         foreach (int[] members in unknowns.ByParameter)
         {
             double least = MathNet.Numerics.Precision.DoublePrecision * members.Max(i => Hessian[i, i]);
             foreach (int i in members.Where(i => Hessian[i, i] > 0 && Hessian[i, i] < least))
             {
-                Hessian.Clear(i);
-                Gradient[i] = 0;
+                Drop(i);
             }
         }
     }
@@ -44,5 +54,11 @@ internal sealed class LocalProblem(Unknowns unknowns, double[] values)
         // Where the step removes nearly all of the loss, what is left is lost in its rounding.
         double loss = Math.Max(Loss + change, Cholesky.Rounding * Loss);
         return ([.. values.Zip(unknowns.OfScalar, (value, i) => i < 0 ? value : best[i])], loss, factors);
+    }
+
+    private void Drop(int unknown)
+    {
+        Hessian.Clear(unknown);
+        Gradient[unknown] = 0;
     }
 }

@@ -8,9 +8,11 @@ namespace Reel.Methods.Experiments;
 
 /// <summary>
 /// Fits an experiment's parameters: it converges on the coarsest mesh that shows the solution, and then refines until the values
-/// no longer move beside their error bars. If the residuals are not noise, it also looks for a better minimum.
+/// no longer move beside their error bars. It looks for other minima thoroughly if the fit is doubtful, and else while
+/// that is cheap.
 /// </summary>
-internal sealed class ParameterSearch : IProgress<double>
+/// <param name="problem">The experiment.</param>
+internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<double>
 {
     /// <summary>The search begins on the first mesh whose predictions are within this share of the next one's.</summary>
     public const double Recognisable = 0.05;
@@ -23,17 +25,29 @@ internal sealed class ParameterSearch : IProgress<double>
 
     private const int MostSteps = 60;
 
-    private readonly ExperimentProblem problem;
+    /// <summary>The share of the search's own work that may go into other minima, and again into profiles.</summary>
+    private const double ExtraShare = Significance.Negligible;
+
+    /// <summary>Where other starts have led, apart from the best minimum and with a loss that is not far above its own.</summary>
+    private readonly List<double[]> others = [];
+    private ExperimentProblem problem = problem;
     private string stage = "";
     private int iteration;
 
-    private ParameterSearch(ExperimentProblem problem) => this.problem = problem;
+    /// <summary>The work of all descents so far.</summary>
+    private double spent;
+
+    /// <summary>The coarsest mesh that shows the solution, with the work of one simulation on it.</summary>
+    private (Predictor Predictor, long Work) coarse;
+
+    /// <summary>The mesh before the last solution's, and that solution's values; null before the first.</summary>
+    private (Predictor Below, double[] Values)? last;
 
     private Parallelism Parallelism =>
         problem.Parallelism with { Progress = problem.Options.Status is null && problem.Options.Progress is null ? null : this };
 
     /// <exception cref="ReelException">The model cannot be simulated, or the fit did not converge.</exception>
-    public static ExperimentSolution Solve(ExperimentProblem problem) => new ParameterSearch(problem).Run();
+    public static ExperimentSolution Solve(ExperimentProblem problem) => new ParameterSearch(problem).Solve();
 
     public void Report(double value)
     {
@@ -41,23 +55,42 @@ internal sealed class ParameterSearch : IProgress<double>
         problem.Options.Status?.Report(new(stage, value, null));
     }
 
-    private ExperimentSolution Run()
+    /// <exception cref="ReelException">The model cannot be simulated, or the fit did not converge.</exception>
+    public ExperimentSolution Solve()
     {
         (double[] start, double[] noise) = (problem.Model.System.Values, problem.FirstNoise);
-        Predictor coarse = Begin(start, noise);
-        MeshLevel? first = Descend(coarse, start, noise, far: true);
+        Predictor mesh = Begin(start, noise);
+        MeshLevel? first = Descend(mesh, start, noise, far: true);
         bool explored = first is null;
 
         // No mesh shows the solution of an ill-posed start, so the one that was chosen for it means nothing.
-        IEnumerable<double[]?> others = ((Predictor[])[problem.First, coarse]).Distinct().Select(each => Explore(each, start, noise));
-        if (first is null && others.FirstOrDefault(values => values is not null) is { } other)
+        IEnumerable<double[]?> better = ((Predictor[])[problem.First, mesh]).Distinct().Select(each => Explore(each, noise).Improve(start));
+        if (first is null && better.FirstOrDefault(values => values is not null) is { } other)
         {
-            coarse = Begin(other, noise);
-            first = Descend(coarse, other, noise, far: true);
+            mesh = Begin(other, noise);
+            first = Descend(mesh, other, noise, far: true);
         }
 
-        MeshConvergence levels = new(
-            problem, first ?? throw problem.CannotSimulate("its starting values", coarse.Run(start, _ => false, Parallelism).Failure));
+        coarse = (mesh, first?.Trace.Work ?? throw problem.CannotSimulate("its starting values", Simulate(mesh, start).Failure));
+        return Converge(first, explored);
+    }
+
+    /// <summary>Goes on from the last solution, under another model of the noise.</summary>
+    /// <param name="under">The experiment with that model.</param>
+    /// <param name="noise">Each observed array's scale in it.</param>
+    /// <exception cref="ReelException">The fit did not converge.</exception>
+    public ExperimentSolution SolveAgain(ExperimentProblem under, double[] noise)
+    {
+        problem = under;
+        return last is var (below, values) && Descend(below, values, noise, far: true) is { } first
+            ? Converge(first, explored: false)
+            : Solve();
+    }
+
+    /// <summary>Refines the mesh. A minimum that is not yet <paramref name="explored"/> may give way to a better one.</summary>
+    private ExperimentSolution Converge(MeshLevel first, bool explored)
+    {
+        MeshConvergence levels = new(problem, first);
         while (true)
         {
             MeshLevel below = levels.Last;
@@ -74,10 +107,13 @@ internal sealed class ParameterSearch : IProgress<double>
 
             // A small misfit may still be the mesh's, so it waits for the last level.
             bool due = settled || above is null || above.Residuals.Misfits.Max() > LargeMisfit;
-            if (resolved && due && !explored && IsDoubtful(levels.Last))
+            if (resolved && due && !explored && IsDoubtful(levels.Last) is var doubtful && (doubtful || settled))
             {
                 explored = true;
-                if (BetterMinimum(levels.Last, IsQuick(below, simulations: 25) ? below.Predictor : coarse) is { } rival)
+                MeshLevel? rival = doubtful
+                    ? BetterMinimum(levels.Last, IsQuick(below, simulations: 25) ? below.Predictor : coarse.Predictor)
+                    : Glance(levels.Last);
+                if (rival is not null)
                 {
                     problem.Diagnostics.Note("search", "the starting values lead to a poor fit; a wider search found this better one");
                     levels = new(problem, rival);
@@ -89,7 +125,7 @@ internal sealed class ParameterSearch : IProgress<double>
             // once finer meshes cost anything.
             if (above is null || (settled && !(HasPattern(above, ResidualPattern.Sure, LargeMisfit) && IsQuick(above, simulations: 100))))
             {
-                return levels.Solution(finished: above is not null);
+                return WithLikelihood(levels.Solution(finished: above is not null), levels.Last, below);
             }
 
             if (CanAfford(levels) && MeshRefinement.Regraded(above.Predictor, above.Trace) is { } graded
@@ -103,13 +139,75 @@ internal sealed class ParameterSearch : IProgress<double>
     /// <summary>True if nobody would mind waiting for so many simulations on a level.</summary>
     private static bool IsQuick(MeshLevel level, int simulations) => simulations * Budget.Seconds(level.Trace.Work) < Budget.PoliteSeconds;
 
-    private MeshLevel? BetterMinimum(MeshLevel found, Predictor searched)
+    /// <summary>Adds what the intervals and the alternatives need. Profiles take the mesh below the finest if that agrees with it.</summary>
+    private ExperimentSolution WithLikelihood(ExperimentSolution solution, MeshLevel finest, MeshLevel below)
     {
-        double[]? better = Explore(searched, found.Values, found.Point.Noise);
-        MeshLevel? rival = better is null ? null : Descend(found.Predictor, better, found.Point.Noise, far: true);
-        MeshLevel best = rival?.Residuals.Deviance < found.Residuals.Deviance ? rival : found;
+        last = (below.Predictor, finest.Values);
+        double work = Math.Max(Budget.Work(Budget.PoliteSeconds), ExtraShare * spent);
+        bool agrees = finest.Identifiability.Determined.All(determined => determined) && Distance(finest, below.Values, finest.Values) < 1;
+        double[][] rivals = [.. others];
+
+        // Another minimum must not go unmentioned for want of work.
+        Likelihood likelihood = (rivals.Length == 0
+            ? MeshObjective.Likelihood(problem, finest, agrees ? below : finest, work)
+            : MeshObjective.Likelihood(problem, finest, finest, work + spent)) with { Others = rivals };
+        double freedom = problem.Known.Contains(null) ? problem.DegreesOfFreedom : double.PositiveInfinity;
+        return solution with
+        {
+            Covariance = solution.Covariance with { Freedom = _ => freedom },
+            Conclude = (covariance, used) => solution.Conclude(covariance, used) with { Likelihood = () => likelihood },
+        };
+    }
+
+    /// <summary>The largest difference between two sets of values, in a level's error bars, among those that it determines.</summary>
+    private double Distance(MeshLevel level, double[] first, double[] second) => problem.Unknowns.Scalars
+        .Select((scalar, i) => level.Identifiability.Determined[i] ? Math.Abs(first[scalar] - second[scalar]) / Math.Sqrt(level.Variance(i)) : 0)
+        .Max();
+
+    /// <summary>Looks for other minima of a fit that gives no cause for doubt, if that is cheap.</summary>
+    private MeshLevel? Glance(MeshLevel found)
+    {
+        // Fewer simulations than for a few starts and one descent would find nothing.
+        const int FewestSimulations = 20;
+        double work = Budget.Work(Budget.GlanceSeconds) + (ExtraShare * spent);
+        return last is null && work > FewestSimulations * coarse.Work ? BetterMinimum(found, coarse.Predictor, work) : null;
+    }
+
+    /// <summary>A better minimum on the same mesh as the one that was found, if there is one. It also keeps the others.</summary>
+    private MeshLevel? BetterMinimum(MeshLevel found, Predictor searched, double? glance = null)
+    {
+        const int MostOthers = 4;
+        (Minimum own, Minimum[] all) = Explore(searched, found.Point.Noise).Search(found.Values, glance);
+
+        // A descent that stops short of the same minimum leaves at least the square of its distance in the loss.
+        List<Minimum> apart = [own];
+        bool IsApart(Minimum other, Minimum known) =>
+            Distance(found, other.Values, known.Values) > Significance.Likely * Math.Sqrt(1 + Math.Abs(other.Loss - known.Loss));
+        foreach (Minimum other in all.Where(other => other.Loss < (2 * own.Loss) + Math.Pow(Significance.Clear, 2)))
+        {
+            if (apart.TrueForAll(known => IsApart(other, known)) || (other == all[0] && Exploration.IsLower(other.Loss, own.Loss)))
+            {
+                apart.Add(other);
+            }
+        }
+
+        others.AddRange(apart.Skip(1).Take(MostOthers).Select(other => other.Values));
+        MeshLevel? rival = apart.Count > 1 && !Exploration.IsLower(own.Loss, apart[1].Loss)
+            ? Descend(found.Predictor, apart[1].Values, found.Point.Noise, far: true)
+            : null;
+
+        // Of two twins, the one stands that the user's start leads to.
+        double margin = rival is not null && Exploration.IsLower(apart[1].Loss, own.Loss) ? 0 : 1;
+        MeshLevel best = rival?.Residuals.Deviance < found.Residuals.Deviance - margin ? rival : found;
         problem.Options.Best?.Offer(problem.Unknowns.All, best.Values);
-        return best == found ? null : best;
+        if (best == found)
+        {
+            return null;
+        }
+
+        others.Remove(apart[1].Values);
+        others.AddRange(found.Residuals.Deviance < best.Residuals.Deviance + Math.Pow(Significance.Clear, 2) ? [found.Values] : []);
+        return best;
     }
 
     /// <summary>The coarsest resolution that shows the solution at the starting values.</summary>
@@ -167,11 +265,11 @@ internal sealed class ParameterSearch : IProgress<double>
     private Trace Simulate(Predictor predictor, double[] values) =>
         predictor.Run(values, _ => false, Parallelism, mostWork: Budget.Work(Budget.MostSeconds));
 
-    private double[]? Explore(Predictor predictor, double[] values, double[] noise)
+    private Exploration Explore(Predictor predictor, double[] noise)
     {
         stage = "trying other starting values";
         Report(0);
-        return new Exploration(problem, predictor, noise).Improve(values);
+        return new(problem, predictor, noise);
     }
 
     /// <summary>The best fit at one resolution. With several arrays, their weights and the values settle by turns.</summary>
@@ -192,7 +290,9 @@ internal sealed class ParameterSearch : IProgress<double>
             ProjectedObjective objective =
                 new(problem, predictor, noise, level?.Trace) { Parallelism = Parallelism, MostWork = Budget.Work(10 * Budget.MostSeconds) };
             double tolerance = 1 / Math.Max(problem.DegreesOfFreedom, 100);
-            if (objective.Descend(start, tolerance, MostSteps, far && round == 0, Hear) is not { } minimum)
+            Minimum? minimum = objective.Descend(start, tolerance, MostSteps, far && round == 0, Hear);
+            spent += objective.Work;
+            if (minimum is null)
             {
                 return level;
             }
