@@ -32,17 +32,20 @@ internal sealed record Likelihood(
     public Func<bool> IsSpent { get; init; } = () => false;
 
     /// <summary>That of a regression's summary. Beside the restarts' minima it offers the symmetric images that fit as well.</summary>
-    public static Likelihood Of(Solution solution)
+    /// <param name="solution">The summary, with its minima.</param>
+    /// <param name="corrected">The loss that was minimised, if that is not the summary's own.</param>
+    public static Likelihood Of(Solution solution, IObjective? corrected = null)
     {
-        NormalEquations normal = solution.Objective.Linearise(solution.Values);
         (SummaryObjective objective, int[] unknowns) = (solution.Objective, NormalEquations.Unknowns(solution.Objective.Scalars));
+        IObjective loss = corrected ?? objective;
+        NormalEquations normal = loss.Linearise(solution.Values);
         Lazy<double[]> inverse = new(() => new Cholesky(normal.Hessian, normal.Size, tolerance: Identifiability.Null).Inverse());
         int Unknown(int scalar) => Array.BinarySearch(unknowns, scalar);
         double Entry(int first, int second) => inverse.Value[(Unknown(first) * normal.Size) + Unknown(second)];
         bool linear = objective.Split.IsExact && Solver.IsLinear(objective.Split);
         double same = (Tolerances.SameNoise * objective.Loss(solution.Values)) + (Math.Pow(Solution.Rounding, 2) * normal.Signal);
         IEnumerable<double[]> images = Multistart.Images(objective.Scalars, solution.Values).Where(image => objective.Loss(image) <= same);
-        return new(objective, objective.Scalars, solution.Values, scalar => normal.Diagonal(Unknown(scalar)), Entry, normal.Signal)
+        return new(loss, objective.Scalars, solution.Values, scalar => normal.Diagonal(Unknown(scalar)), Entry, normal.Signal)
         {
             IsLinear = _ => linear,
             Others = linear ? [] : solution.Others.Concat(images),

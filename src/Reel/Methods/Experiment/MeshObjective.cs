@@ -58,7 +58,7 @@ internal sealed class MeshObjective : IObjective
     }
 
     public IQuadraticModel Approximate(double[] values) => At(values) is not { } local
-        ? new NormalEquations(0) { Loss = double.NaN }
+        ? Linearise(values)
         : new ProfileEquations(local.Hessian, local.Gradient, rows, _ => false, Identifiability.SimulatedNull)
         {
             Loss = local.Loss,
