@@ -8,8 +8,8 @@ namespace Reel.Numerics;
 /// </summary>
 internal sealed class Jacobian
 {
-    private readonly Probe[] probes;
-    private readonly double[] direction, product;
+    private readonly int[]? colours;
+    private double[] direction = [], product = [];
 
     /// <param name="layout">That of a sheet.</param>
     /// <param name="mass">The diagonal of M.</param>
@@ -26,19 +26,10 @@ internal sealed class Jacobian
         }
 
         (Columns, Values) = (new int[Starts[^1]], new double[Starts[^1]]);
-        (direction, product) = (new double[layout.SheetLength], new double[layout.SheetLength]);
-        colours ??= Colour(pattern);
-        int lanes = layout.LaneCount;
-        probes = [.. Enumerable.Range(0, (colours.Max() / lanes) + 1).Select(_ => new Probe([], []))];
+        this.colours = colours;
         for (int row = 0; row < pattern.Length; row++)
         {
             pattern[row].CopyTo(Columns, Starts[row]);
-            probes[colours[row] / lanes].Ones.Add((row * lanes) + (colours[row] % lanes));
-            for (int entry = Starts[row]; entry < Starts[row + 1]; entry++)
-            {
-                (int probe, int lane) = Math.DivRem(colours[Columns[entry]], lanes);
-                probes[probe].Entries.Add((entry, (row * lanes) + lane));
-            }
         }
     }
 
@@ -57,7 +48,9 @@ internal sealed class Jacobian
     public double[] Values { get; }
 
     /// <summary>The products that an <see cref="Update"/> takes.</summary>
-    public int Products => probes.Length;
+    public int Products => Probes.Length;
+
+    private Probe[] Probes => field ??= PlanProbes();
 
     /// <summary>The size of each row's state.</summary>
     public double[] RowScales(double[] scales)
@@ -75,7 +68,12 @@ internal sealed class Jacobian
     /// <param name="multiply">Writes J times its first argument to its second.</param>
     public bool Update(Action<double[], double[]> multiply)
     {
-        foreach (Probe probe in probes)
+        if (direction.Length == 0)
+        {
+            (direction, product) = (new double[Layout.SheetLength], new double[Layout.SheetLength]);
+        }
+
+        foreach (Probe probe in Probes)
         {
             Array.Clear(direction);
             foreach (int place in probe.Ones)
@@ -93,43 +91,77 @@ internal sealed class Jacobian
         return double.IsFinite(TensorPrimitives.Sum<double>(Values));
     }
 
-    /// <summary>Greedy: each column takes the first colour that none of its rows has yet.</summary>
-    private static int[] Colour(int[][] pattern)
+    /// <summary>Jᵀ with the present values. One that an <paramref name="earlier"/> call gave is written over.</summary>
+    public Jacobian Transposed(Jacobian? earlier = null)
     {
-        int[] counts = new int[pattern.Length];
-        foreach (int[] columns in pattern)
+        earlier ??= new(Layout, Mass, Readers(), PointOrder);
+        int[] next = [.. earlier.Starts];
+        for (int entry = 0; entry < Columns.Length; entry++)
         {
-            Array.ForEach(columns, column => counts[column]++);
+            earlier.Values[next[Columns[entry]]++] = Values[entry];
         }
 
+        return earlier;
+    }
+
+    private Span<int> ColumnsOf(int row) => Columns.AsSpan(Starts[row]..Starts[row + 1]);
+
+    /// <summary>The rows that hold each column, in order.</summary>
+    private int[][] Readers()
+    {
+        int[] counts = new int[Layout.Rows];
+        Array.ForEach(Columns, column => counts[column]++);
         int[][] readers = Array.ConvertAll(counts, count => new int[count]);
-        for (int row = 0; row < pattern.Length; row++)
+        for (int row = readers.Length - 1; row >= 0; row--)
         {
-            foreach (int column in pattern[row])
+            foreach (int column in ColumnsOf(row))
             {
                 readers[column][--counts[column]] = row;
             }
         }
 
-        int[] colours = new int[pattern.Length];
-        int[] bannedFor = new int[pattern.Length + 1];
-        for (int column = 0; column < pattern.Length; column++)
-        {
-            foreach (int row in readers[column])
-            {
-                foreach (int other in pattern[row])
-                {
-                    bannedFor[other < column ? colours[other] : pattern.Length] = column + 1;
-                }
-            }
+        return readers;
+    }
 
-            while (bannedFor[colours[column]] == column + 1)
+    private Probe[] PlanProbes()
+    {
+        (int[] colour, int lanes) = (colours ?? Colour(), Layout.LaneCount);
+        Probe[] probes = [.. Enumerable.Range(0, (colour.Max() / lanes) + 1).Select(_ => new Probe([], []))];
+        for (int row = 0; row < colour.Length; row++)
+        {
+            probes[colour[row] / lanes].Ones.Add((row * lanes) + (colour[row] % lanes));
+            for (int entry = Starts[row]; entry < Starts[row + 1]; entry++)
             {
-                colours[column]++;
+                (int probe, int lane) = Math.DivRem(colour[Columns[entry]], lanes);
+                probes[probe].Entries.Add((entry, (row * lanes) + lane));
             }
         }
 
-        return colours;
+        return probes;
+    }
+
+    /// <summary>Greedy: each column takes the first colour that none of its rows has yet.</summary>
+    private int[] Colour()
+    {
+        int[][] readers = Readers();
+        (int[] colour, int[] bannedFor) = (new int[readers.Length], new int[readers.Length + 1]);
+        for (int column = 0; column < readers.Length; column++)
+        {
+            foreach (int row in readers[column])
+            {
+                foreach (int other in ColumnsOf(row))
+                {
+                    bannedFor[other < column ? colour[other] : readers.Length] = column + 1;
+                }
+            }
+
+            while (bannedFor[colour[column]] == column + 1)
+            {
+                colour[column]++;
+            }
+        }
+
+        return colour;
     }
 
     /// <summary>One product: where its direction is 1, and where each entry that it gives lies in the result.</summary>

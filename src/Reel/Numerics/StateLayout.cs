@@ -36,8 +36,17 @@ internal sealed record StateLayout(int States, int Points, int LaneCount)
     public int SheetsPerQuad => Lanes.Count / LaneCount;
 
     /// <summary>One state of one sheet, with all its lanes.</summary>
-    public Span<double> Part(double[] vector, int state, int sheet = 0) =>
-        vector.AsSpan(((sheet * States) + state) * Points * LaneCount, Points * LaneCount);
+    public Span<double> Part(double[] vector, int state, int sheet = 0) => vector.AsSpan(Start(state, sheet), Points * LaneCount);
+
+    /// <summary>Where a <see cref="Part"/> begins.</summary>
+    public int Start(int state, int sheet) => ((sheet * States) + state) * Points * LaneCount;
+
+    /// <summary>This layout with room for so many <see cref="Solutions"/>.</summary>
+    public StateLayout Holding(int solutions)
+    {
+        int sheets = (solutions + LaneCount - 1) / LaneCount;
+        return this with { Sheets = sheets, IdleLanes = (sheets * LaneCount) - solutions };
+    }
 
     /// <summary>One state of the solution, for number 0, or of a tangent. Its values are <see cref="LaneCount"/> apart.</summary>
     public Span<double> Lane(double[] vector, int state, int number) => Part(vector, state, number / LaneCount)[(number % LaneCount)..];

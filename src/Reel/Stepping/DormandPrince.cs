@@ -6,7 +6,7 @@ namespace Reel.Stepping;
 /// Dormand and Prince's explicit Runge-Kutta pair of orders 5 and 4, with its dense output. It needs M = I. A step's last
 /// evaluation is the next one's first.
 /// </summary>
-internal sealed class DormandPrince(ISystem system, ErrorScale scale, Workspace workspace) : Stepper(system, scale)
+internal sealed class DormandPrince(ISystem system, ErrorScale scale, Workspace workspace) : ReversibleStepper(system, scale)
 {
     /// <summary>It is stable on the negative axis to 3.3; the rest allows for an estimate of the radius that is low.</summary>
     private const double StableReach = 3.1;
@@ -43,6 +43,8 @@ internal sealed class DormandPrince(ISystem system, ErrorScale scale, Workspace 
 
     public override bool UsesRadius => true;
 
+    public override double[][] Terms => terms;
+
     /// <summary>The error control sees only the solution, which may be too smooth to show that the tangents are unstable.</summary>
     public override double Adjust(double wanted, double radius) => Math.Min(wanted, StableReach / radius);
 
@@ -61,12 +63,12 @@ internal sealed class DormandPrince(ISystem system, ErrorScale scale, Workspace 
 
         for (int stage = 1; stage < Nodes.Length; stage++)
         {
-            Combine(next, Weigh(1, Couplings[stage]), terms, stage + 1);
+            Combine(next, Scaled(1, Couplings[stage]), terms, stage + 1);
             Evaluate(step.At(Nodes[stage]), next, terms[stage + 1]);
         }
 
         Scale.Include(next, accepted: false);
-        CombineFirstSheet(error, Weigh(0, Errors), terms, terms.Length);
+        CombineFirstSheet(error, Scaled(0, Errors), terms, terms.Length);
         return Scale.Norm(error) / step.Tolerance;
     }
 
@@ -80,6 +82,12 @@ internal sealed class DormandPrince(ISystem system, ErrorScale scale, Workspace 
 
     public override double[][] Interpolate(double share, double[] weights)
     {
+        Weigh(share, length, weights);
+        return terms;
+    }
+
+    public override void Weigh(double share, double length, double[] weights)
+    {
         weights[0] = 1;
         for (int stage = 0; stage < Nodes.Length; stage++)
         {
@@ -89,11 +97,25 @@ internal sealed class DormandPrince(ISystem system, ErrorScale scale, Workspace 
             weights[stage + 1] =
                 length * share * (whole + ((1 - share) * (first + (share * (last + ((1 - share) * Bulges[stage]))))));
         }
-
-        return terms;
     }
 
-    private double[] Weigh(double ofState, double[] ofSlopes)
+    public override void Reverse(in TimeStep step, double[][] values, double[][] adjoints, IAdjointSystem transposed)
+    {
+        // The last slope counts only inside the step. Each slope's adjoint gives way to that of its stage's state.
+        int stages = Nodes.Length - (step.Interpolated ? 0 : 1);
+        length = step.Length;
+        for (int stage = stages - 1; stage >= 0; stage--)
+        {
+            double[] later = [1, .. Couplings[(stage + 1)..stages].Select(row => length * row[stage])];
+            Combine(adjoints[stage + 1], later, adjoints[(stage + 1)..], transposed);
+            CombineFirstSheet(next, Scaled(1, Couplings[stage]), values, stage + 1);
+            transposed.Pull(step.At(Nodes[stage]), next, adjoints[stage + 1]);
+        }
+
+        Combine(adjoints[0], [.. Enumerable.Repeat(1.0, stages + 1)], adjoints, transposed);
+    }
+
+    private double[] Scaled(double ofState, double[] ofSlopes)
     {
         weights[0] = ofState;
         for (int stage = 0; stage < ofSlopes.Length; stage++)

@@ -11,6 +11,9 @@ internal abstract class ErrorScale(StateLayout layout)
     /// <summary>What each state's errors are divided by.</summary>
     public double[] Scales { get; } = new double[layout.States];
 
+    /// <summary>The sizes of the states' adjoints, but for a factor. A state that has only ever been zero says nothing of its own.</summary>
+    public double[] AdjointScales => Array.ConvertAll(Scales, scale => scale > 2 * RangeScale.Least ? Scales.Max() / scale : 1);
+
     /// <summary>For each state, the size of the terms whose rounding it inherits from the others.</summary>
     public double[] Floors { get; } = new double[layout.States];
 
@@ -95,6 +98,9 @@ internal sealed class RangeScale(StateLayout layout, double tolerance, double[]?
 
     /// <summary>Each state's range so far.</summary>
     public double[] Ranges => Array.ConvertAll(seen, range => range.High - range.Low);
+
+    /// <summary>Each state's least value so far.</summary>
+    public double[] Lows => Array.ConvertAll(seen, range => range.Low);
 
     public override void Include(double[] state, bool accepted)
     {

@@ -79,6 +79,23 @@ internal sealed class ExponentialTableau(int length)
     }
 
     /// <summary>
+    /// The transpose: result = Σ conj(entry)·Mᵣ down a column, over the rows r that hold it. Mᵣ starts at <paramref name="starts"/>[r].
+    /// </summary>
+    public void CombineTransposed(int column, ReadOnlySpan<Quad> moves, ReadOnlySpan<int> starts, Span<Quad> result)
+    {
+        for (int at = 0; at < result.Length; at++)
+        {
+            Quad sum = Quad.Zero;
+            for (int row = column; row < starts.Length; row++)
+            {
+                sum += Times(row, (at * (row + 1)) + column, moves[starts[row] + at], conjugate: true);
+            }
+
+            result[at] = sum;
+        }
+    }
+
+    /// <summary>
     /// The mean square of the step's error, by Parseval's identity, from the five stages' rates. One part,
     /// (4φ₃ − φ₂)·(D₄ − D₅), tells how far the last stage was from the step's end. It is blind to what changes with time
     /// alone. For that, the corrections of first and second order, e₁ = a₄ − φ₁·G₁ and e₂ = a₅ − a₄, are continued to e₂²/e₁.
@@ -128,9 +145,10 @@ internal sealed class ExponentialTableau(int length)
         T.Of(Vector256.ConditionalSelect(mask, yes.Re, no.Re), Vector256.ConditionalSelect(mask, yes.Im, no.Im));
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private Quad Times(int row, int entry, Quad modes)
+    private Quad Times(int row, int entry, Quad modes, bool conjugate = false)
     {
         Quad product = Lanes.At(real[row], entry) * modes;
+        modes = conjugate ? -modes : modes;
         return isComplex
             ? Lanes.Fma(Lanes.At(imaginary![row], entry), Vector256.Shuffle(modes, Vector256.Create(1, 0, 3, 2)), product)
             : product;

@@ -34,6 +34,9 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
     /// <summary>True if factors are dear, so that an affine system repeats a step with them while that gains well.</summary>
     public bool SparesFactors { get; init; }
 
+    /// <summary>If set, it is given the σ and the end of each step to a steady state.</summary>
+    public List<(double Shift, double[] State)>? Path { get; init; }
+
     /// <summary>The σ of the solver's present factors; 0 if it has none.</summary>
     public double Shift { get; private set; }
 
@@ -57,6 +60,7 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
                 continue;
             }
 
+            Path?.Add((Shift, [.. state]));
             Vectors.Combine(change, [1, -1], [state, before], 2, layout.Length);
             double share = Math.Max(Still, Math.Min(Rounding * length, 1e-5));
             double move = scale.Norm(change);

@@ -3,6 +3,9 @@ using Reel.Systems;
 
 namespace Reel.Stepping;
 
+/// <summary>One state's linear part, as its few responses to an impulse at the first point, and what they are raised by.</summary>
+internal sealed record MeanStencil((int Point, double Weight)[] Responses, double Boost);
+
 /// <summary>
 /// The stiff part of a system on an even lattice: for each state, a constant-coefficient operator L that is close to the
 /// Jacobian's diagonal block. It is the mean of the Jacobian's stencils at a few points, so it comes from the model's own
@@ -42,6 +45,18 @@ internal sealed class LinearPart
     /// <summary>Each state's factors for its modes, as <see cref="ModalTransform.Symbol"/> gives them; Im is null if it is 0.</summary>
     public (double[] Re, double[]? Im)[] Symbols { get; private set; } = [];
 
+    /// <summary>What the <see cref="Symbols"/> were made of.</summary>
+    public MeanStencil[] Stencils { get; private set; } = [];
+
+    /// <summary>Takes L as it was before.</summary>
+    public void Restore(MeanStencil[] stencils)
+    {
+        if (stencils != Stencils)
+        {
+            (Stencils, Symbols) = (stencils, Array.ConvertAll(stencils, stencil => Raised(SymbolOf(stencil.Responses), stencil.Boost)));
+        }
+    }
+
     /// <summary>Takes L at a state. False if it leaves stiffness behind: in uneven coefficients, or in couplings among states.</summary>
     public bool Update(ISystem system, double time, double[] state, double radius)
     {
@@ -69,22 +84,17 @@ internal sealed class LinearPart
         }
 
         (double covered, bool even) = (0, true);
-        Symbols = new (double[], double[]?)[layout.States];
+        (Stencils, Symbols) = (new MeanStencil[layout.States], new (double[], double[]?)[layout.States]);
         for (int k = 0; k < layout.States; k++)
         {
-            (double[] re, double[] im) = transform.Symbol(Mean(Response(k, impulses)));
-            (double real, double imaginary) = (Vectors.Largest(re), Vectors.Largest(im));
+            (int, double)[] responses = [.. Mean(Response(k, impulses)).Index().Where(each => each.Item != 0)];
+            (double[] Re, double[] Im) symbol = SymbolOf(responses);
 
             // The response to the shortest wave shows the stiffest coefficient at every point.
             double stiffest = Vectors.Largest(Response(k, chessboard));
-            double size = Math.Max(real, imaginary);
+            double size = Math.Max(Vectors.Largest(symbol.Re), Vectors.Largest(symbol.Im));
             double boost = size > 0 ? Math.Clamp(LeastShare * stiffest / size, 1, LeastShare * MostContrast) : 1;
-            for (int at = 0; at < re.Length; at++)
-            {
-                re[at] = double.MinNative(0, boost * re[at]);
-            }
-
-            Symbols[k] = (re, imaginary > Negligible * real ? im : null);
+            (Stencils[k], Symbols[k]) = (new(responses, boost), Raised(symbol, boost));
             covered = Math.Max(covered, Math.Max(stiffest, size));
             even &= stiffest <= MostContrast * size || stiffest < Negligible * radius;
         }
@@ -92,11 +102,30 @@ internal sealed class LinearPart
         return even && covered >= 0.5 * radius;
     }
 
+    /// <summary>No mode may grow.</summary>
+    private static (double[] Re, double[]? Im) Raised((double[] Re, double[] Im) symbol, double boost)
+    {
+        (double[] re, bool turns) = (symbol.Re, Vectors.Largest(symbol.Im) > Negligible * Vectors.Largest(symbol.Re));
+        for (int at = 0; at < re.Length; at++)
+        {
+            re[at] = double.MinNative(0, boost * re[at]);
+        }
+
+        return (re, turns ? symbol.Im : null);
+    }
+
     /// <summary>Points so far apart, and so far from a mirror, that their stencils do not meet; else the first point alone.</summary>
     private static int[] Places(LatticeAxis axis, int reach)
     {
         int count = axis.Count / ((2 * reach) + 1);
         return count == 0 ? [0] : [.. Enumerable.Range(0, count).Select(k => (int)((long)k * axis.Count / count) + reach)];
+    }
+
+    private (double[] Re, double[] Im) SymbolOf((int Point, double Weight)[] responses)
+    {
+        double[] response = new double[transform.Points];
+        Array.ForEach(responses, each => response[each.Point] = each.Weight);
+        return transform.Symbol(response);
     }
 
     private IEnumerable<(int, int, double)> Fold(LatticeAxis axis, int[] places, int reach)

@@ -12,12 +12,13 @@ namespace Reel.Stepping;
 /// conditions at every stage, and needs no history, so a kink costs it little. The tangents go through the same
 /// simplified Newton iteration as the solution, with the same factors.
 /// </summary>
-internal sealed class Radau : Stepper
+internal sealed partial class Radau : ReversibleStepper
 {
     /// <summary>About the evaluations of the rates that take as long as a step with an iterative solver.</summary>
     public const double StepCost = 50;
 
-    private const int MostIterations = 8;
+    /// <summary>A step that cannot be shortened, since it is repeated or reversed, gets more iterations.</summary>
+    private const int MostIterations = 8, MostPatientIterations = 40;
 
     /// <summary>
     /// Newton's method stops this far below the tolerance, since the step's true error lies far below its estimate.
@@ -75,6 +76,8 @@ internal sealed class Radau : Stepper
 
     public override int Order => 4;
 
+    public override double[][] Terms => terms;
+
     /// <summary>A step that would grow a little keeps its length, and with it the factors.</summary>
     public override double Adjust(double wanted, double radius) =>
         jacobianUsable && wanted >= factoredLength && wanted < 1.3 * factoredLength ? factoredLength : wanted;
@@ -90,6 +93,9 @@ internal sealed class Radau : Stepper
     {
         (terms[0], length) = (state, step.Length);
         bool hasPrediction = CanInterpolate(length);
+
+        // Another solve may have used the Jacobian and the solver since.
+        jacobianUsable &= !(step.IsRepeat && smoothSteps == 0);
         if (!Prepare(step) || !Iterate(step, hasPrediction))
         {
             jacobianUsable &= jacobianFresh;
@@ -112,9 +118,14 @@ internal sealed class Radau : Stepper
 
     public override double[][] Interpolate(double share, double[] weights)
     {
+        Weigh(share, length, weights);
+        return terms;
+    }
+
+    public override void Weigh(double share, double length, double[] weights)
+    {
         weights[0] = 1;
         Basis(share, weights.AsSpan(1));
-        return terms;
     }
 
     public override void Accept(double[] state)
@@ -144,6 +155,13 @@ internal sealed class Radau : Stepper
         Fma(4.3255798900631554, a, Fma(0.33919925181580987, b, 0.54177053993587487 * c)),
         Fma(-4.1787185915519047, a, Fma(-0.32768282076106239, b, 0.47662355450055045 * c)),
         Fma(-0.50287263494578688, a, Fma(2.5719269498556054, b, -0.59603920482822492 * c)));
+
+    /// <summary>The inverse of <see cref="Split"/>.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static (Quad, Quad, Quad) Join(Quad u, Quad v, Quad w) => (
+        Fma(0.091232394870892943, u, Fma(-0.14125529502095421, v, -0.030029194105147424 * w)),
+        Fma(0.24171793270710702, u, Fma(0.20412935229379993, v, 0.38294211275726194 * w)),
+        Fma(0.96604818261509294, u, v));
 
     private void Add(double[] result, double[] a, double[] b)
     {
@@ -215,7 +233,7 @@ internal sealed class Radau : Stepper
     {
         Predict(hasPrediction);
         (double before, int spare) = (0, 2);
-        for (int iteration = 0; iteration < MostIterations; iteration++)
+        for (int iteration = 0; iteration < (step.IsRepeat ? MostPatientIterations : MostIterations); iteration++)
         {
             for (int k = 0; k < Nodes.Length; k++)
             {
@@ -301,12 +319,11 @@ internal sealed class Radau : Stepper
         (double[] z0, double[] z1, double[] z2) = (terms[1], terms[2], terms[3]);
         for (nint at = 0; at < f0.Length / Count; at++)
         {
-            (Quad u, Quad v, Quad w) = (QuadAt(f0, at), QuadAt(f1, at), QuadAt(f2, at));
-            QuadAt(f0, at) = Fma(0.091232394870892943, u, Fma(-0.14125529502095421, v, -0.030029194105147424 * w));
-            QuadAt(f2, at) = Fma(0.96604818261509294, u, v);
-            QuadAt(z0, at) += QuadAt(f0, at);
-            QuadAt(z1, at) += Fma(0.24171793270710702, u, Fma(0.20412935229379993, v, 0.38294211275726194 * w));
-            QuadAt(z2, at) += QuadAt(f2, at);
+            (Quad a, Quad b, Quad c) = Join(QuadAt(f0, at), QuadAt(f1, at), QuadAt(f2, at));
+            (QuadAt(f0, at), QuadAt(f2, at)) = (a, c);
+            QuadAt(z0, at) += a;
+            QuadAt(z1, at) += b;
+            QuadAt(z2, at) += c;
         }
 
         Add(stage, terms[0], z2);

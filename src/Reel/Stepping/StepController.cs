@@ -66,6 +66,9 @@ internal sealed class StepController(ISystem system, ErrorScale scale, StepperCh
     /// <summary>If set, it is given every step that is accepted.</summary>
     public List<(Stepper Stepper, TimeStep Step)>? Taken { get; set; }
 
+    /// <summary>If set, it records the steps for their adjoints. The steppers must then be reversible.</summary>
+    public StepTape? Tape { get; init; }
+
     /// <summary>The steps that were accepted.</summary>
     public int Steps { get; private set; }
 
@@ -156,6 +159,7 @@ internal sealed class StepController(ISystem system, ErrorScale scale, StepperCh
                 Radius = choice.Radius,
                 Interpolated = sample < time + length - margin,
                 Margin = margin,
+                FollowsKink = time == lastKink,
             };
             double error = Try(stepper, state, step);
             double factor = double.IsNaN(error) ? 1 / MostGrowth : Safety * Math.Pow(error, -1.0 / stepper.Order);
@@ -195,6 +199,7 @@ internal sealed class StepController(ISystem system, ErrorScale scale, StepperCh
     private Breakdown? Accept(Stepper stepper, in TimeStep step, double[] state, double end)
     {
         Sampler?.Read(stepper, step);
+        Tape?.Add((ReversibleStepper)stepper, step);
         stepper.Accept(state);
         scale.Include(state, accepted: true);
         Taken?.Add((stepper, step));

@@ -18,6 +18,15 @@ internal readonly record struct TimeStep(double Time, double Length, double Tole
     /// <summary>How far inside the step its ends are evaluated, since the system may jump there.</summary>
     public double Margin { get; init; }
 
+    /// <summary>True if it starts at a kink, where a stepper forgets the past.</summary>
+    public bool FollowsKink { get; init; }
+
+    /// <summary>True if it has been taken before, and cannot be shortened now.</summary>
+    public bool IsRepeat { get; init; }
+
+    /// <summary>The linear part that an exponential step was taken with.</summary>
+    public MeanStencil[]? Linear { get; init; }
+
     /// <summary>The time at a share of the step.</summary>
     public double At(double share) =>
         Time + Math.Clamp(share * Length, Math.Min(Margin, 0.1 * Length), Math.Max(Length - Margin, 0.9 * Length));
@@ -58,6 +67,9 @@ internal abstract class Stepper(ISystem system, ErrorScale scale)
 
     /// <summary>Moves the state to the end of the last step that was tried.</summary>
     public abstract void Accept(double[] state);
+
+    /// <summary>The last step that was tried, with all that it takes to repeat it.</summary>
+    public virtual TimeStep ToRepeat(in TimeStep step) => step with { IsRepeat = true };
 
     /// <summary>True if states inside the next step, of that length, can be had with a known error.</summary>
     public virtual bool CanInterpolate(double length) => false;

@@ -4,100 +4,241 @@ using Reel.Inference;
 using Reel.Methods.Experiments;
 using Reel.Models;
 using Reel.Simulation.Experiments;
+using Reel.Stepping;
 using Reel.Systems.Staggered;
 using Reel.Tests.Experiments;
 using Reel.Tests.Models;
 
 namespace Reel.Tests.Functions;
 
-/// <summary>The adjoints of steady experiments against their tangents, which share no code for the functions or the solves.</summary>
+/// <summary>Adjoints against tangents, and the products of both against differences of plain simulations.</summary>
 public class AdjointTests
 {
     private const string Wells = "domain x in [0.5, 1.5], y in [0.5, 1.5]; hidden u; input p; param s = 2; function g(x, y) = 0; "
         + "dt(u) = div(exp(g(x, y))*grad(u)) - s*exp(-(x - p)^2/0.1); boundary noflux; at left: u = p; observe w = u + exp(g(x, y))*dx(u)";
 
+    private const string Plane = "domain x in [0.5, 1.5], y in [0.5, 1.5]; hidden u, v; param a = 0.7, b = 1.3; function f(u) = 1; "
+        + "function g(x, y) = 1; init u = g(x, y) + cos(2*pi*x)/4; init v = b*sin(2*pi*y)^2; dt(v) = 0.01*lap(v) + f(u) - v*u; ";
+
+    private const string Line = "domain x in [0.5, 1.5]; hidden u; param a = 0.7, b = 1.3; function f(u) = 1; function g(x) = 1; ";
+
+    private static readonly double[] Times = [0, 0.03, 0.031, 0.1, 0.2, 0.23, 0.3];
+
     public static TheoryData<int> Seeds => [.. Enumerable.Range(0, 12)];
+
+    /// <summary>Each with its number of axes, and a stepper that it must take.</summary>
+    public static TheoryData<string, int, string> Films => new()
+    {
+        { Plane + "boundary periodic; dt(u) = 0.01*a*lap(u) - v*dx(u)*g(x, y)/4; observe w = u", 2, nameof(DormandPrince) },
+        { Plane + "boundary periodic; dt(u) = -0.01*a*lap(lap(u)) + b*dxxx(u) + f(v); observe w = blur(u*v, a/8)", 2, nameof(Exponential) },
+        { Plane + "boundary noflux; dt(u) = 30*a*lap(u) + g(x, y)*v*(t > 0.11); observe w = f(u)*mean(v)", 2, nameof(Exponential) },
+        { Plane + "boundary noflux; dt(u) = div(f(u)*grad(u)); at left: u = a; observe w = integral(u*v) + u", 2, nameof(Radau) },
+        { Line + "param c = 1 per frame, d = 0 per sensor; boundary noflux; dt(u) = a*dxx(u) + f(t)*(t < b/9); init u = g(x); "
+            + "observe w = c*f(u) + d", 1, nameof(Radau) },
+        { Line + "dt(u) = a*dxx(u); init u = g(x); at left: u = b; at right: dx(u) = -f(u)*u^4; observe w = probe(u, x=g(a))*u", 1, nameof(Radau) },
+        { Line + "function h(x, t, u) = 1; boundary periodic; dtt(u) = a*dxx(u) + h(x, t, u); init u = sin(2*pi*x); init dt(u) = b; "
+            + "observe w = dt(u)*h(x, t, u)", 1, nameof(Radau) },
+    };
 
     [Theory]
     [MemberData(nameof(Seeds))]
-    public void Adjoints_agree_with_tangents_on_random_models(int seed)
+    public void Steady_adjoints_agree_with_tangents_on_random_models(int seed)
     {
         // Decay gives every random model a steady state.
         int rank = seed % 3 == 2 ? 2 : 1;
         string text = Regex.Replace(new RandomModels(seed, rank).Experiment(2).Text, @"\bt\b", "c")
             .Replace("dt(u) = ", "dt(u) = -12*u + ").Replace("dt(v) = ", "dt(v) = -12*v + ");
-        Compare(Model.Parse(text), Samples.Of(Sensors(rank, scattered: seed % 2 == 0)), rank, threads: 1);
+        Case steady = new(Model.Parse(text), Samples.Of(Sensors(rank, scattered: seed % 2 == 0, [])), rank);
+        steady.CompareJacobians(1e-6);
+        steady.CompareProducts(1e-6);
+    }
+
+    [Theory]
+    [MemberData(nameof(Seeds))]
+    public void Transient_adjoints_agree_with_tangents_on_random_models(int seed)
+    {
+        int rank = seed % 6 == 2 ? 2 : 1;
+        Case transient = new(new RandomModels(seed, rank).Experiment(2), Samples.Of(Sensors(rank, scattered: true, Times)), rank);
+        transient.CompareJacobians(1e-5);
+        transient.CompareProducts(1e-5);
+    }
+
+    [Theory]
+    [MemberData(nameof(Films))]
+    public void Each_stepper_has_the_adjoint_of_its_steps_in_any_room(string text, int rank, string stepper)
+    {
+        double tolerance = stepper == nameof(Radau) ? 1e-5 : 1e-10;
+        foreach (bool scattered in (bool[])[false, true])
+        {
+            Case film = new(Samples.Parse(text), Samples.Of(Sensors(rank, scattered, Times)), rank);
+            Assert.Contains(stepper, film.Record(room: 1 << 20).Backwards(1).Select(step => step.Stepper.GetType().Name));
+            film.CompareProducts(tolerance);
+            film.CompareProducts(tolerance, room: 0, until: 0.21);
+        }
+    }
+
+    [Fact]
+    public void A_longer_film_takes_hardly_more_memory()
+    {
+        (int Steps, int Vectors, double Repeats) Reverse(double end)
+        {
+            Measurement sensors = Sensors(2, scattered: true, [.. Times.Select(time => time * end)]);
+            string text = Plane + "boundary periodic; dt(u) = 0.01*lap(u) - dx(u) + sin(40*t); observe w = u";
+            StepTape tape = new Case(Samples.Parse(text), Samples.Of(sensors), 2).Record(room: 0);
+            double[] starts = [.. tape.Backwards(double.PositiveInfinity).Select(step => step.Step.Time)];
+            Assert.Equal(tape.Count, starts.Distinct().Count());
+            Assert.Equal(starts.OrderDescending(), starts);
+            return (tape.Count, tape.Vectors, (double)tape.Repeats / tape.Count);
+        }
+
+        ((int steps, int vectors, _), (int longer, int more, double repeats)) = (Reverse(4), Reverse(64));
+        Assert.InRange(longer, 10 * steps, 20 * steps);
+        Assert.InRange(more, 0, vectors + 16);
+        Assert.InRange(more, 0, 56);
+        Assert.InRange(repeats, 1, 3);
     }
 
     [Fact]
     public void Runs_with_one_matrix_share_it_and_give_the_same_bits_on_any_threads()
     {
         Samples data = new([.. ((double[])[0.7, 1, 1.2]).Select(p =>
-            (Measurement[])[Sensors(2, scattered: true), new("p", [p], [], [[], []], Scattered: false)])]);
-        (Predictor predictor, double[] alone) = Compare(Samples.Parse(Wells), data, 2, threads: 1);
+            (Measurement[])[Sensors(2, scattered: true, []), new("p", [p], [], [[], []], Scattered: false)])]);
+        Case alone = new(Samples.Parse(Wells), data, 2), threaded = new(Samples.Parse(Wells), data, 2, threads: 3);
+        Predictor predictor = alone.Predictor;
         Assert.Equal(3, Assert.Single(predictor.Runs.Select(run => run.Operator).Distinct())!.Runs);
-        Assert.Equal(alone, Compare(Samples.Parse(Wells), data, 2, threads: 3).Slopes);
+        Assert.Equal(alone.CompareJacobians(1e-6), threaded.CompareJacobians(1e-6));
+        Assert.Equal(alone.CompareProducts(1e-6), threaded.CompareProducts(1e-6));
 
         Predictor apart = new([.. predictor.Runs.Select(run => run with { Operator = null })], predictor.Resolutions);
         double[] Predicted(Predictor each) => [.. each.Predictions(each.Run([2], _ => false, new(1, default))).SelectMany(set => set)];
         Assert.All(Predicted(apart).Zip(Predicted(predictor)), pair => Assert.Equal(pair.First, pair.Second, 1e-9));
 
-        string unlike = Wells.Replace("div(exp(", "div(exp(p*");
-        Assert.All(Compare(Samples.Parse(unlike), data, 2, threads: 1).Predictor.Runs, run => Assert.Null(run.Operator));
+        Case unlike = new(Samples.Parse(Wells.Replace("div(exp(", "div(exp(p*")), data, 2);
+        Assert.All(unlike.Predictor.Runs, run => Assert.Null(run.Operator));
+        unlike.CompareJacobians(1e-6);
+    }
+
+    [Theory]
+    [InlineData(Line + "boundary noflux; dt(u) = a*dxx(u); init u = b*g(x); observe w = f(u)")]
+    [InlineData(Line + "hidden v; boundary noflux; dt(u) = dxx(u) - u; dt(v) = dxx(v) + a*u; init u = g(x); init v = b; observe w = f(v)")]
+    public void A_steady_state_that_remembers_its_start_has_adjoints_too(string text)
+    {
+        Case conserving = new(Samples.Parse(text), Samples.Of(Sensors(1, scattered: false, [])), 1);
+        conserving.CompareJacobians(1e-5);
+        conserving.CompareProducts(1e-4);
     }
 
     [Fact]
-    public void A_steady_state_that_depends_on_its_start_has_no_adjoints()
+    public void Few_samples_and_many_unknowns_take_adjoints_and_many_samples_tangents()
     {
-        Model model = Samples.Parse(
-            "domain x in [0.5, 1.5]; hidden u; function f(x) = 1; boundary noflux; dt(u) = dxx(u); init u = f(x); observe w = u");
-        (SplineSimulator simulator, ParameterVector vector, Resolution[] mesh) = Bind(model, Samples.Of(Sensors(1, false)), 1, 1);
-        Assert.Null(simulator.WithAdjoints(vector, simulator.At(vector, mesh)));
-        Trace trace = simulator.WithDerivatives(simulator.Run(vector, simulator.At(vector, mesh)));
-        Assert.Equal(1, trace.Readings[0][0].Columns[0].Skip(1).Sum(column => column[0]), 1e-6);
+        Model model = Samples.Parse(Line + "boundary noflux; dt(u) = a*dxx(u) + g(x)*f(u); init u = b; observe w = u");
+        bool Pays(bool scattered) =>
+            AdjointColumns.Pay(new Case(model, Samples.Of(Sensors(1, scattered, Times)), 1).Predictor.Runs[0], 40, double.PositiveInfinity);
+        Assert.True(Pays(scattered: true));
+        Assert.False(Pays(scattered: false));
     }
 
-    private static Measurement Sensors(int rank, bool scattered)
+    private static Measurement Sensors(int rank, bool scattered, double[] times)
     {
         double[][] places = [[0.55, 0.7, 0.8, 0.95, 1.1, 1.3, 1.45], [1.4, 0.6, 1, 0.75, 1.2, 0.9, 0.52]];
         return scattered
-            ? new("w", [.. places[0]], [], places[..rank], Scattered: true)
-            : Samples.Lattice("w", (_, x, _, _) => x, [], [.. places[..rank].Select(_ => places[0])]);
+            ? new("w", [.. places[0]], times, places[..rank], Scattered: true)
+            : Samples.Lattice("w", (_, x, _, _) => x, times, [.. places[..rank].Select(_ => places[0])]);
     }
 
-    /// <summary>With random functions, on knots that some arguments leave.</summary>
-    private static (SplineSimulator, ParameterVector, Resolution[]) Bind(Model model, Samples data, int rank, int threads)
+    /// <summary>An experiment with random functions, on knots that some arguments leave.</summary>
+    private sealed class Case
     {
-        ExperimentProblem problem = ExperimentProblem.Bind(model, data, new() { Steady = true, Threads = threads }, default);
-        Random random = new(3);
-        Spline Rough(Spline spline, int arguments) => spline with
+        private readonly Random random = new(3);
+        private readonly SplineSimulator simulator;
+        private readonly ParameterVector vector;
+        private readonly Resolution[] mesh;
+
+        public Case(Model model, Samples data, int rank, int threads = 1)
         {
-            Axes = [.. Enumerable.Range(0, arguments).Select(axis => new Knots(0.1, 1.2, 3 - axis))],
-            Coefficients = [.. Enumerable.Range(0, arguments == 1 ? 6 : 30).Select(_ => 0.8 + (0.2 * random.NextDouble()))],
-        };
-        ParameterVector vector = new(problem.Model.With(problem.Model.System.Functions.Select(f => Rough(f.Spline, f.Arguments.Length))));
-        return (new(problem), vector, [.. problem.Bound.Runs.Select(_ => new Resolution([.. Enumerable.Repeat(10, rank)], 1e-9))]);
-    }
+            bool steady = data.Measure(null!, null!)[0].Arrays[0].Times.Length == 0;
+            ExperimentProblem problem = ExperimentProblem.Bind(model, data, new() { Steady = steady, Threads = threads }, default);
+            Spline Rough(ModelFunction function)
+            {
+                Knots[] axes = [.. function.Arguments.Select((_, axis) => new Knots(0.1, 1.2, 3 - axis))];
+                int count = axes.Aggregate(1, (product, axis) => product * axis.Count);
+                return function.Spline with { Axes = axes, Coefficients = [.. Draw(count).Select(value => 0.9 + (0.1 * value))] };
+            }
 
-    private static (Predictor Predictor, double[] Slopes) Compare(Model model, Samples data, int rank, int threads)
-    {
-        (SplineSimulator simulator, ParameterVector vector, Resolution[] mesh) = Bind(model, data, rank, threads);
-        Predictor predictor = simulator.At(vector, mesh);
-        Trace tangents = simulator.WithTangents(vector, mesh);
-        Assert.True(tangents.Failure is null, $"{tangents.Failure}: {model.Text}");
-        double[] Slopes(Trace trace) =>
-        [
-            .. from run in trace.Readings.Index()
-               from columns in run.Item.SelectMany(set => set.Columns)
-               from variable in Enumerable.Range(0, vector.Count).Select(vector.Variable)
-               let column = Array.IndexOf(trace.Directions[run.Index], variable)
-               from slope in column < 0 ? new double[columns[0].Length] : columns[1 + column]
-               select slope,
-        ];
-        (double[] expected, double[] found) = (Slopes(tangents), Slopes(simulator.WithAdjoints(vector, predictor)!));
-        Assert.InRange(expected.Max(Math.Abs), 1e-3, 1e3);
-        double error = expected.Zip(found, (a, b) => Math.Abs(a - b)).Max() / expected.Max(Math.Abs);
-        Assert.True(error < 1e-6, $"the adjoints are {error} off: {model.Text}");
-        return (predictor, found);
+            (simulator, vector) = (new(problem), new(problem.Model.With([.. problem.Model.System.Functions.Select(Rough)])));
+            mesh = [.. problem.Bound.Runs.Select(_ => new Resolution([.. Enumerable.Range(10, rank)], steady ? 1e-9 : 1e-7))];
+            Predictor = simulator.At(vector, mesh);
+        }
+
+        public Predictor Predictor { get; }
+
+        private Parallelism Parallelism => simulator.Problem.Parallelism;
+
+        public StepTape Record(long room)
+        {
+            RunModel run = Predictor.Runs[0];
+            SolveRequest request = new(vector.VariableValues, [], Array.ConvertAll(run.Samples, set => Readings.For(set, 0)));
+            return ((TransientRun)LinearisedRun.Of(new(run, mesh[0]), request, room)).Tape;
+        }
+
+        /// <summary>It gives the derivatives that adjoints found.</summary>
+        public double[] CompareJacobians(double tolerance)
+        {
+            double[] Slopes(bool byAdjoints)
+            {
+                Trace trace = new Predictor(Predictor.Runs, mesh) { ByAdjoints = byAdjoints }.Run(vector.VariableValues, _ => true, Parallelism);
+                Assert.True(trace.Failure is null, $"{trace.Failure}: {vector.Model.Text}");
+                return [.. trace.Readings.SelectMany(sets => sets).SelectMany(set => set.Columns).SelectMany(all => all[1..]).SelectMany(c => c)];
+            }
+
+            double[] found = Slopes(byAdjoints: true);
+            AssertClose(Slopes(byAdjoints: false), found, tolerance, "the adjoints");
+            return found;
+        }
+
+        /// <summary>Holds w·Jv to Jᵀw·v for several w and v, and Jv to a central difference. It gives one Jᵀw.</summary>
+        public double[] CompareProducts(double tolerance, long room = 1 << 20, double until = double.PositiveInfinity)
+        {
+            const double Nudge = 1e-4;
+            int[] variables = [.. Enumerable.Range(0, vector.Count).Select(vector.Variable)];
+            LinearisedExperiment linearised =
+                new Predictor(Predictor.Runs, mesh) { Room = room }.Linearise(vector.VariableValues, variables, Parallelism, until);
+            Assert.True(linearised.Trace.Failure is null, $"{linearised.Trace.Failure}: {vector.Model.Text}");
+            double[][][] weights = [.. Enumerable.Range(0, 5).Select(_ => Array.ConvertAll(linearised.Predictions!, set => Draw(set.Length)))];
+            double[][] directions = [.. Enumerable.Range(0, 4).Select(_ => Draw(vector.Count))];
+
+            // Each product must leave the linearisation as it found it.
+            double[] first = linearised.Transposed(weights[0]);
+            double[][] changes = Array.ConvertAll(linearised.Times(directions), Joined), gradients = linearised.Transposed(weights);
+            AssertClose(first, gradients[0], tolerance, "one adjoint among several");
+            AssertClose(
+                [.. from w in weights from change in changes select Joined(w).Zip(change, (a, b) => a * b).Sum()],
+                [.. from gradient in gradients from v in directions select gradient.Zip(v, (a, b) => a * b).Sum()],
+                tolerance,
+                "the products with the transpose");
+            double[] Nudged(double by)
+            {
+                ParameterVector moved = vector.With([.. vector.Values.Zip(directions[^1], (value, change) => value + (by * change))]);
+                return Joined(simulator.Run(moved, simulator.At(moved, mesh)).Predictions!);
+            }
+
+            if (double.IsInfinity(until))
+            {
+                AssertClose([.. Nudged(Nudge).Zip(Nudged(-Nudge), (a, b) => (a - b) / (2 * Nudge))], changes[^1], 1e-3, "the tangents");
+            }
+
+            return first;
+        }
+
+        private static double[] Joined(double[][] sets) => [.. sets.SelectMany(set => set)];
+
+        private double[] Draw(int count) => [.. Enumerable.Range(0, count).Select(_ => (2 * random.NextDouble()) - 1)];
+
+        private void AssertClose(double[] expected, double[] found, double tolerance, string what)
+        {
+            Assert.InRange(expected.Max(Math.Abs), 1e-3, 1e4);
+            double error = expected.Zip(found, (a, b) => Math.Abs(a - b)).Aggregate(Math.Max) / expected.Max(Math.Abs);
+            Assert.True(error < tolerance, $"{what} are {error} off: {vector.Model.Text}");
+        }
     }
 }

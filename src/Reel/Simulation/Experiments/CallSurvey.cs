@@ -39,7 +39,7 @@ internal static class CallSurvey
                 {
                     if (!double.IsNaN(arguments[0].Values[sample]))
                     {
-                        visits[function].Add(read.Length == 1 ? [read[0][sample]] : [read[0][sample], read[1][sample]]);
+                        visits[function].Add(Array.ConvertAll(read, argument => argument[sample]));
                     }
                 }
             }

@@ -1,17 +1,27 @@
+using System.Collections.ObjectModel;
 using Reel.Numerics;
 using Reel.Stepping;
 using Reel.Systems.Staggered;
 
 namespace Reel.Simulation.Experiments;
 
+/// <summary>The direction of a tangent: the changes of some consecutive variables.</summary>
+internal readonly record struct Direction(int First, double[] Changes)
+{
+    public static Direction Of(int variable) => new(variable, [1]);
+}
+
 /// <summary>What one pass through a run is to do.</summary>
-/// <param name="Values">A value for each scalar.</param>
-/// <param name="Directions">The scalars whose tangents are carried.</param>
+/// <param name="Values">A value for each variable.</param>
+/// <param name="Directions">Those of the tangents that are carried.</param>
 /// <param name="Readings">Where each sample set's results go.</param>
-internal sealed record SolveRequest(double[] Values, int[] Directions, Readings[] Readings)
+internal sealed record SolveRequest(double[] Values, Direction[] Directions, Readings[] Readings)
 {
     /// <summary>The column of the first direction. Only the solve that has column 1 writes the values.</summary>
     public int FirstColumn { get; init; } = 1;
+
+    /// <summary>The column of each of the <see cref="RunModel.FrameMembers"/> that is wanted. Those need no tangent of the states.</summary>
+    public IReadOnlyDictionary<int, int> MemberColumns { get; init; } = ReadOnlyDictionary<int, int>.Empty;
 
     /// <summary>Later samples are not read.</summary>
     public double Until { get; init; } = double.PositiveInfinity;
@@ -23,6 +33,12 @@ internal sealed record SolveRequest(double[] Values, int[] Directions, Readings[
     public long MostWork { get; init; } = long.MaxValue;
 
     public int Threads { get; init; } = 1;
+
+    /// <inheritdoc cref="StepController.Tape"/>
+    public StepTape? Tape { get; init; }
+
+    /// <inheritdoc cref="ImplicitEuler.Path"/>
+    public List<(double Shift, double[] State)>? Path { get; init; }
 
     /// <summary>Hears the finished fraction.</summary>
     public IProgress<double>? Progress { get; init; }
@@ -39,7 +55,10 @@ internal sealed record SolveRequest(double[] Values, int[] Directions, Readings[
 internal sealed record SolveOutcome(string? Failure, double[] Ranges, double[][] Roughness, long Work, int Steps)
 {
     /// <summary>This run's share of the work of one more sheet with a steady state's factors; null if it has none.</summary>
-    public long? TransposedWork { get; init; }
+    public long? SheetWork { get; init; }
+
+    /// <summary>Each state's least value over the body and the run.</summary>
+    public double[] Lows { get; init; } = [];
 
     /// <inheritdoc cref="SolverChoice.Shortfall"/>
     public string? Shortfall { get; init; }
@@ -57,8 +76,6 @@ internal sealed class ForwardSolve
     private readonly RunModel model;
     private readonly Resolution resolution;
     private readonly StaggeredSystem system;
-    private readonly MeshProgram start;
-    private readonly MeshArray[] starts;
     private readonly SampleReader samples;
     private readonly LandmarkSearch landmarks;
     private readonly Workspace workspace = new();
@@ -67,26 +84,28 @@ internal sealed class ForwardSolve
     private readonly List<(IShiftedSolver Solver, long Earlier)> used = [];
     private SolverChoice? solvers;
     private double[] state = [];
-    private List<(int[] Directions, Quad[][] Seeds)> seeded = [];
+
+    /// <summary>Seeds are as long as all runs' variables together, so they are kept, and only their directions are rubbed out.</summary>
+    private readonly List<double[]> seeds = [];
+    private Direction[] seeded = [];
 
     public ForwardSolve(RunModel model, Resolution resolution)
     {
         (this.model, this.resolution) = (model, resolution);
         system = new(model, model.Mesh(resolution));
-        Discretiser discretiser = new(model, system.Mesh);
-        starts = discretiser.Emit(
-            [.. model.Starts.Select(each => discretiser.Lower(system.SmoothStart(each), Location.Nodes))], Location.Nodes);
-        start = discretiser.Program;
+        Start = new(system);
         samples = new(system);
         landmarks = new(model, system.Drivers);
     }
 
     public StaggeredSystem System => system;
 
-    public Recorder[] Recorders => samples.Recorders;
+    public StartProgram Start { get; }
 
-    /// <summary>The last run's steady state, and the factors of σM − J there with their σ; null if it has none.</summary>
-    public (double[] State, IDirectSolver Factors, double Shift)? Steady { get; private set; }
+    public SampleReader Samples => samples;
+
+    /// <summary>The last run's steady state, the σ of its last step, and the factors of σM − J if it took any.</summary>
+    public (double[] State, IDirectSolver? Factors, double Shift)? Steady { get; private set; }
 
     private SolverChoice Solvers => solvers ??= new(system.Jacobian, system.Lattice);
 
@@ -107,61 +126,58 @@ internal sealed class ForwardSolve
 
     public SolveOutcome Run(SolveRequest request)
     {
-        Begin(request);
-        RangeScale scale = new(system.Layout, resolution.Tolerance, request.Ranges);
+        (system.Assembled, Steady) = (null, null);
+        used.Clear();
+        RangeScale scale = Prepare(request);
+        state = state.Length == system.Layout.Length ? state : new double[system.Layout.Length];
+        Start.Write(request.Values, state);
         scale.Include(state, accepted: true);
-        samples.Begin(request, scale);
         int steps = 0;
         int undefined = Enumerable.Range(0, model.States).FirstOrDefault(
-            k => !double.IsFinite(Vectors.Largest(system.Layout.Part(state, k), Lanes.Count)), -1);
+            k => !double.IsFinite(Vectors.Largest(system.Layout.Part(state, k), system.Layout.LaneCount)), -1);
         string? failure = undefined >= 0 ? $"'init {model.StateNames[undefined]}' is not a finite number everywhere"
             : model.Steady ? Settle(request, scale)
             : March(request, scale, out steps);
         return new(failure, scale.Ranges, samples.Roughness, Work, steps)
         {
-            TransposedWork = Steady?.Factors.SheetWork / (system.Assembled is null ? 1 : model.Operator!.Runs),
+            SheetWork = Steady?.Factors?.SheetWork / (system.Assembled is null ? 1 : model.Operator!.Runs),
+            Lows = scale.Lows,
             Shortfall = solvers?.Shortfall,
         };
     }
 
-    /// <summary>Seeds are as long as all runs' scalars together, so they are kept from one solve to the next.</summary>
-    private Quad[][] Seeds(int[] directions, int scalars)
+    /// <summary>Makes the system and the samples ready for a request's values and directions. It gives a fresh scale for errors.</summary>
+    public RangeScale Prepare(SolveRequest request)
     {
-        if (seeded.Find(each => each.Seeds[0].Length == scalars && each.Directions.SequenceEqual(directions)).Seeds is { } known)
-        {
-            return known;
-        }
-
-        Quad[][] seeds = [.. Enumerable.Range(0, Lanes.Sheets(directions.Length)).Select(_ => new Quad[scalars])];
-        for (int lane = 1; lane <= directions.Length; lane++)
-        {
-            seeds[lane / Lanes.Count][directions[lane - 1]] = Lanes.Unit(lane % Lanes.Count);
-        }
-
-        // A search takes turns between a trial without tangents and a solve with them.
-        seeded = [([.. directions], seeds), .. seeded.Take(1)];
-        return seeds;
+        Seed(request);
+        system.Threads = request.Threads;
+        system.Prepare(request.Values, [.. seeds], request.Directions.Length);
+        RangeScale scale = new(system.Layout, resolution.Tolerance, request.Ranges);
+        samples.Begin(request, scale);
+        return scale;
     }
 
-    private void Begin(SolveRequest request)
+    private void Seed(SolveRequest request)
     {
-        Quad[][] seeds = Seeds(request.Directions, request.Values.Length);
-        int sheets = seeds.Length;
-        (system.Threads, system.Assembled, Steady) = (request.Threads, null, null);
-        used.Clear();
-        system.Prepare(request.Values, seeds, request.Directions.Length);
-        start.Prepare(request.Values);
-        start.MoveTo(model.StartTime);
-        state = state.Length == system.Layout.Length ? state : new double[system.Layout.Length];
-        for (int sheet = 0; sheet < sheets; sheet++)
+        int lanes = model.LaneCount, length = request.Values.Length * lanes;
+        void Write(bool erases)
         {
-            for (int k = 0; k < starts.Length; k++)
+            foreach ((int number, (int first, double[] changes)) in seeded.Index())
             {
-                starts[k].Point(state, (sheet * system.Size) + (k * system.Points));
+                (int sheet, int lane) = Math.DivRem(number + 1, lanes);
+                LaneSums.SetLane(seeds[sheet].AsSpan(first * lanes), lane, lanes, erases ? new double[changes.Length] : changes);
             }
-
-            start.Run(state, 0, seeds[sheet], sheet == 0, request.Threads);
         }
+
+        Write(erases: true);
+        seeds.RemoveAll(sheet => sheet.Length != length);
+        while (request.Directions.Length > 0 && seeds.Count <= request.Directions.Length / lanes)
+        {
+            seeds.Add(new double[length]);
+        }
+
+        seeded = request.Directions;
+        Write(erases: false);
     }
 
     private IShiftedSolver Counted(IShiftedSolver solver)
@@ -181,7 +197,8 @@ internal sealed class ForwardSolve
         IShiftedSolver solver = shared is not null ? new SharedOperator.Solver(shared)
             : (IShiftedSolver?)Solvers.ForSteady(system.Sheets, system.IsAffine) ?? Solvers.SteadyIteration;
         double stretch = model.Body.Endless.Zip(system.Mesh, (endless, axis) => endless?.Stretch(axis.Cells) ?? 1).Max();
-        ImplicitEuler steps = new(system, scale, workspace) { Stretch = stretch, SparesFactors = system.Mesh.Length > 1 };
+        ImplicitEuler steps =
+            new(system, scale, workspace) { Stretch = stretch, SparesFactors = system.Mesh.Length > 1, Path = request.Path };
         bool settled = steps.Settle(state, Counted(solver), request.Cancellation);
         if (!settled && solver.Accuracy > 0 && Solvers.Direct() is { } direct)
         {
@@ -189,7 +206,7 @@ internal sealed class ForwardSolve
         }
 
         IDirectSolver? factors = solver is SharedOperator.Solver own ? own.Factors : solver as IDirectSolver;
-        Steady = settled && factors is not null ? (state, factors, steps.Shift) : null;
+        Steady = settled ? (state, factors, steps.Shift) : null;
         scale.Include(state, accepted: true);
         samples.MeasureRoughness(state);
         samples.ReadStill(state, double.PositiveInfinity);
@@ -208,12 +225,13 @@ internal sealed class ForwardSolve
 
         Landmark[] marks = landmarks.For(request.Values);
         int kinks = marks.Count(mark => mark.Width == 0 && mark.Time < to);
-        StepController controller = new(system, scale, Choice(scale, kinks), resolution.Tolerance)
+        StepController controller = new(system, scale, Choice(scale, kinks, request.Tape is not null), resolution.Tolerance)
         {
             NextLength = 0.01 * (Math.Min(samples.NextTime, to) - from),
             LongestStep = (to - from) / Math.Max(FewestSteps, model.FewestSteps),
             Landmarks = marks,
             Sampler = samples,
+            Tape = request.Tape,
             IsLenient = true,
             IsOverBudget = () => Work > request.MostWork,
             Cancellation = request.Cancellation,
@@ -226,7 +244,7 @@ internal sealed class ForwardSolve
     }
 
     /// <summary>Radau's steps are cheap on one axis, and needed where a side has a condition. Elsewhere explicit ones may do.</summary>
-    private StepperChoice Choice(ErrorScale scale, int kinks)
+    private StepperChoice Choice(ErrorScale scale, int kinks, bool reversible)
     {
         bool isLine = system.Mesh.Length == 1;
         StiffCandidate radau = new(
@@ -235,11 +253,11 @@ internal sealed class ForwardSolve
             HandlesWaves: true);
         return isLine || system.Mass.Contains(0)
             ? new(system, null, radau)
-            : new(system, new DormandPrince(system, scale, workspace), [.. ExponentialSteps(scale, kinks), radau]);
+            : new(system, new DormandPrince(system, scale, workspace), [.. ExponentialSteps(scale, kinks, reversible), radau]);
     }
 
     /// <summary>They need equal cells in a box between mirrors or on rings, and land on each time that has a sample.</summary>
-    private IEnumerable<StiffCandidate> ExponentialSteps(ErrorScale scale, int kinks)
+    private IEnumerable<StiffCandidate> ExponentialSteps(ErrorScale scale, int kinks, bool reversible)
     {
         if (model.Body.Symmetry != default || model.Body.Closures.Contains(Closure.Wall) || system.Mesh.Any(axis => axis.Focus is not null))
         {
@@ -252,7 +270,7 @@ internal sealed class ForwardSolve
         double cost = steps * Exponential.StepCost(axes);
         if (cost < ImplicitRun)
         {
-            yield return new(() => new Exponential(system, scale, workspace, axes, reach), 2 * cost, HandlesWaves: true);
+            yield return new(() => new Exponential(system, scale, workspace, axes, reach, reversible), 2 * cost, HandlesWaves: true);
         }
     }
 }

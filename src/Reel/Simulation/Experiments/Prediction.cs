@@ -1,5 +1,6 @@
 using System.Numerics.Tensors;
 using Reel.Models;
+using Reel.Numerics;
 using Reel.Systems.Staggered;
 
 namespace Reel.Simulation.Experiments;
@@ -19,11 +20,18 @@ internal sealed class Prediction
 
     /// <summary>The scalars that the prediction holds itself: first those with one value, then those per frame or sensor.</summary>
     private readonly int[] own, local;
+
+    /// <summary>The calls of learned functions that it holds itself, each with its first variable and its first output.</summary>
+    private readonly (PiecewiseCubic Function, int First, int Output)[] calls;
+    private readonly SplineBasis?[] bases;
     private double[] values = [];
     private Readings readings = null!;
     private int[] directions = [];
 
-    public Prediction(SampleSet set, IReadOnlyList<Table> tables)
+    /// <param name="set">The samples.</param>
+    /// <param name="tables">The run's.</param>
+    /// <param name="coefficients">The run's, if products are to cover the functions that the prediction calls.</param>
+    public Prediction(SampleSet set, IReadOnlyList<Table> tables, IReadOnlyDictionary<string, int>? coefficients = null)
     {
         (this.set, numbers, local) = (set, new(tables), [.. set.Members.Keys.Order()]);
         own = [.. Expr.Nodes(set.Prediction).Where(node => node.Op == Op.Scalar).Select(node => node.Index).Except(local)];
@@ -34,7 +42,18 @@ internal sealed class Prediction
             leaf.Op == Op.Scalar && Array.IndexOf(local, leaf.Index) is >= 0 and int k
                 ? arrays[set.Readings.Length + k]
                 : leaf)(set.Prediction);
-        program = new([value, .. arrays.Concat(own.Select(Expr.Scalar)).Select(leaf => Calculus.Differentiate(value, leaf))], numbers);
+        List<Expr> outputs = [value, .. arrays.Concat(own.Select(Expr.Scalar)).Select(leaf => Calculus.Differentiate(value, leaf))];
+        List<(PiecewiseCubic, int, int)> found = [];
+        foreach (Expr call in Expr.Nodes(value).Where(node => node.PiecewiseCubic is not null))
+        {
+            if (coefficients?.TryGetValue(call.PiecewiseCubic!.Spline.Name, out int first) == true)
+            {
+                found.Add((call.PiecewiseCubic, first, outputs.Count));
+                outputs.AddRange([Calculus.Differentiate(value, call), .. call.Args]);
+            }
+        }
+
+        (program, calls, bases) = (new(outputs, numbers), [.. found], new SplineBasis?[found.Count]);
         rows = program.NewScratch();
     }
 
@@ -86,7 +105,7 @@ internal sealed class Prediction
         slopes.Clear();
         if (Array.IndexOf(own, Scalars[column]) is >= 0 and int k)
         {
-            Output(1 + set.Readings.Length + local.Length + k).CopyTo(slopes);
+            OwnSlope(k).CopyTo(slopes);
         }
 
         for (int reading = 0; reading < set.Readings.Length && column < directions.Length; reading++)
@@ -112,6 +131,93 @@ internal sealed class Prediction
 
         return all;
     }
+
+    /// <summary>
+    /// Adds the loaded predictions' changes along a direction of all variables. The readings' own changes are a column of
+    /// <paramref name="tangents"/>.
+    /// </summary>
+    public void AddChanges(double[] direction, Readings tangents, int column, Span<double> changes)
+    {
+        for (int reading = 0; reading < set.Readings.Length; reading++)
+        {
+            LaneSums.AddProducts(changes, 1, Output(1 + reading), tangents.Columns[reading][column].AsSpan(Loaded.Start), 1);
+        }
+
+        for (int k = 0; k < local.Length; k++)
+        {
+            ReadOnlySpan<int> members = set.Members[local[k]].AsSpan(Loaded.Start);
+            for (int sample = 0; sample < changes.Length; sample++)
+            {
+                changes[sample] += LocalSlope(k)[sample] * direction[local[k] + members[sample]];
+            }
+        }
+
+        for (int k = 0; k < own.Length; k++)
+        {
+            LaneSums.AddProducts(changes, direction[own[k]], [], OwnSlope(k), 1);
+        }
+
+        Span<double> change = stackalloc double[changes.Length];
+        for (int k = 0; k < calls.Length; k++)
+        {
+            Basis(k).Multiply(direction.AsSpan(calls[k].First), change, 1);
+            LaneSums.AddProducts(changes, 1, Output(calls[k].Output), change, 1);
+        }
+    }
+
+    /// <summary>
+    /// The transpose of <see cref="AddChanges"/>. It adds to a gradient, and writes the readings' weights to a column. A sample
+    /// without weight counts for nothing, even if its prediction is undefined.
+    /// </summary>
+    public void AddTransposed(ReadOnlySpan<double> weights, double[] gradient, Readings byReading, int column)
+    {
+        Span<double> products = stackalloc double[weights.Length];
+        for (int reading = 0; reading < set.Readings.Length; reading++)
+        {
+            Weigh(weights, Output(1 + reading), byReading.Columns[reading][column].AsSpan(Loaded.Start));
+        }
+
+        for (int k = 0; k < local.Length; k++)
+        {
+            ReadOnlySpan<int> members = set.Members[local[k]].AsSpan(Loaded.Start);
+            Weigh(weights, LocalSlope(k), products);
+            for (int sample = 0; sample < products.Length; sample++)
+            {
+                gradient[local[k] + members[sample]] += products[sample];
+            }
+        }
+
+        for (int k = 0; k < own.Length; k++)
+        {
+            Weigh(weights, OwnSlope(k), products);
+            gradient[own[k]] += LaneSums.Total(products, [], 1)[0];
+        }
+
+        for (int k = 0; k < calls.Length; k++)
+        {
+            Weigh(weights, Output(calls[k].Output), products);
+            Basis(k).AddTransposed(products, gradient.AsSpan(calls[k].First), 1);
+        }
+    }
+
+    private static void Weigh(ReadOnlySpan<double> weights, ReadOnlySpan<double> slopes, Span<double> products)
+    {
+        for (int k = 0; k < weights.Length; k++)
+        {
+            products[k] = weights[k] == 0 ? 0 : weights[k] * slopes[k];
+        }
+    }
+
+    /// <summary>A call's B-splines at the loaded samples.</summary>
+    private SplineBasis Basis(int call)
+    {
+        (PiecewiseCubic function, _, int output) = calls[call];
+        SplineBasis basis = bases[call] ??= new(function, Chunk);
+        basis.Locate([.. function.Derivatives.Select((_, axis) => new CellFactor(0, Output(output + 1 + axis).ToArray()))], [1], Loaded.Length);
+        return basis;
+    }
+
+    private ReadOnlySpan<double> OwnSlope(int number) => Output(1 + set.Readings.Length + local.Length + number);
 
     private ReadOnlySpan<double> Output(int number) => rows.AsSpan(program.Outputs[number] * Chunk, Loaded.Length);
 }

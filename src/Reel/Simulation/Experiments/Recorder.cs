@@ -1,3 +1,4 @@
+using System.Runtime.Intrinsics;
 using Reel.Models;
 using Reel.Numerics;
 using Reel.Systems.Staggered;
@@ -13,6 +14,9 @@ internal sealed record Readings(double[][][] Columns)
         new([.. set.Readings.Select(_ => Enumerable.Range(0, directions + 1).Select(_ => new double[set.Values.Length]).ToArray())]);
 }
 
+/// <summary>The weight of a reading at a sample, in one of several weighted sums.</summary>
+internal delegate double ReadingWeight(int sum, int set, int reading, int sample);
+
 /// <summary>Reads one set's samples off the mesh, frame by frame.</summary>
 internal sealed class Recorder
 {
@@ -24,11 +28,20 @@ internal sealed class Recorder
     /// <summary>The interpolation from the nodes to the lattice or the scattered samples, as [reading][axis].</summary>
     private readonly AxisOperator[][] maps;
     private readonly MeshArray[] partial;
-    private readonly int[] counts;
+    private readonly int[] counts, frameScalars;
+    private readonly int number, lanes;
+    private double[] values = [];
 
-    public Recorder(SampleSet set, StaggeredSystem system)
+    /// <summary>A sheet of tangents that are all zero.</summary>
+    private double[]? still;
+    private ReversePass? reverse;
+
+    /// <param name="number">The set's number in its run.</param>
+    /// <param name="system">The run on its mesh.</param>
+    public Recorder(int number, StaggeredSystem system)
     {
-        (this.set, this.system) = (set, system);
+        (this.number, set, this.system, lanes) = (number, system.Model.Samples[number], system, system.Layout.LaneCount);
+        frameScalars = RunModel.FrameScalars(set);
         Discretiser discretiser = new(system.Model, system.Mesh);
         Expr[] readings = Array.ConvertAll(set.Readings, system.Smoother(across: -1).Apply);
         (program, sources) =
@@ -48,25 +61,37 @@ internal sealed class Recorder
     /// </summary>
     public bool NeedsState => !set.Scattered || program.Stages.Count > 0;
 
-    public void Prepare(double[] values) => program.Prepare(values);
-
-    /// <summary>Reads a frame from the whole state.</summary>
-    public void Record(int frame, double[] state, Readings readings, int[] columns)
+    public void Prepare(double[] scalars)
     {
-        program.MoveTo(set.InputTime(frame));
+        values = frameScalars.Length > 0 ? [.. scalars] : scalars;
+        program.Prepare(values, system.Model.Coefficients);
+    }
+
+    /// <summary>True if two frames are read from the same arrays.</summary>
+    public bool AreAlike(int frame, int other) => set.Times[frame] == set.Times[other] && set.InputTime(frame) == set.InputTime(other);
+
+    /// <summary>Reads frames that are alike from the whole state. <paramref name="columns"/> gives each lane's column, or −1.</summary>
+    public void Record(int first, int end, double[] state, SolveRequest request, int[] columns)
+    {
+        MoveTo(first);
         for (int sheet = 0; sheet < system.Sheets; sheet++)
         {
-            program.Run(state, sheet * system.Size, system.Seeds[sheet], sheet == 0, system.Threads);
-            for (int reading = 0; reading < sources.Length; reading++)
-            {
-                MeshArray source = sources[reading];
-                for (int axis = 0; axis < partial.Length; source = partial[axis++])
-                {
-                    maps[reading][axis].Apply(source, axis, partial[axis], add: false, system.Threads);
-                }
+            Evaluation evaluation = system.Evaluation(sheet);
+            Exchange(evaluation.Seeds, first, lanes);
+            program.Run(
+                state, system.Layout.Start(0, sheet), sheet == 0 && frameScalars.Length > 0 ? evaluation with { Linearises = true } : evaluation);
+            Exchange(evaluation.Seeds, first, lanes);
+            Interpolate(first, end, request.Readings[number], columns.AsSpan(sheet * lanes, lanes));
+        }
 
-                ReadOnlySpan<Quad> found = set.Scattered ? [Gather(maps[reading], frame, 0, source.Span)] : source.Span;
-                Store(found, frame * found.Length, sheet, readings.Columns[reading], columns);
+        foreach (int scalar in frameScalars)
+        {
+            if (request.MemberColumns.TryGetValue(Member(scalar, first), out int column))
+            {
+                double[] seeds = new double[values.Length * lanes];
+                seeds[scalar * lanes] = 1;
+                program.Run(still ??= new double[system.Layout.SheetLength], 0, new(lanes, system.Threads) { Seeds = seeds });
+                Interpolate(first, end, request.Readings[number], [column]);
             }
         }
     }
@@ -78,78 +103,178 @@ internal sealed class Recorder
         {
             for (int reading = 0; reading < sources.Length; reading++)
             {
-                int offset = (sheet * system.Size) + (set.Readings[reading].Index * system.Points);
                 Quad sum = default;
                 for (int term = 0; term < terms.Length; term++)
                 {
-                    sum = Lanes.Fma(weights[term], Gather(
-                        maps[reading], frame, 0, terms[term].AsQuads().Slice(offset, system.Points)), sum);
+                    Span<double> field = system.Layout.Part(terms[term], set.Readings[reading].Index, sheet);
+                    sum = Lanes.Fma(weights[term], Gather(maps[reading], frame, 0, field), sum);
                 }
 
-                Store([sum], frame, sheet, readings.Columns[reading], columns);
+                Store(sum, frame, readings.Columns[reading], columns.AsSpan(sheet * lanes, lanes));
             }
         }
     }
 
-    /// <inheritdoc cref="ReversePass(MeshProgram, int, IReadOnlyDictionary{string, int})"/>
-    public ReversePass Reverse(IReadOnlyDictionary<string, int> firsts) => new(program, system.Model.States, firsts);
-
-    /// <summary>
-    /// Differentiates a reading at four samples from <paramref name="first"/>, one in each lane, at the state that was last
-    /// read. It writes the derivatives by the state, and adds those by the unknowns to a gradient.
-    /// </summary>
-    public void Differentiate(ReversePass pass, int reading, int first, double[] byState, Quad[] gradient)
+    /// <summary>The transpose of reading frames from the whole state. It adds to the state's adjoints, and to each sheet's gradient.</summary>
+    public void Reverse(int first, int end, double[] state, ReadingWeight weight, double[] adjoints, double[][] gradients)
     {
-        pass.Clear();
-        for (int sample = first; sample < Math.Min(first + Lanes.Count, set.Values.Length); sample++)
+        reverse ??= new(program, system.Model.States, lanes);
+        bool linearised = false;
+        foreach ((int sheet, double[] gradient) in gradients.Index().Where(each => HasWeight(weight, each.Index, first, end)))
         {
-            if (pass[sources[reading]] is { } adjoint)
+            if (!linearised)
             {
-                Scatter(maps[reading], sample, 0, Lanes.Unit(sample - first), adjoint.Span);
+                MoveTo(first);
+                program.Run(state, 0, system.Linearising);
+                linearised = true;
             }
-        }
 
-        pass.Run(gradient);
-        for (int state = 0; state < system.Model.States; state++)
-        {
-            pass[program.Arrays[state]]!.Span.CopyTo(byState.AsQuads()[(state * system.Points)..]);
-        }
-    }
-
-    /// <summary><paramref name="columns"/> gives each lane's column, or −1.</summary>
-    private static void Store(ReadOnlySpan<Quad> found, int first, int sheet, double[][] target, int[] columns)
-    {
-        ReadOnlySpan<double> lanes = System.Runtime.InteropServices.MemoryMarshal.Cast<Quad, double>(found);
-        for (int lane = 0; lane < Lanes.Count; lane++)
-        {
-            int column = columns[(sheet * Lanes.Count) + lane];
-            Span<double> own = column < 0 ? [] : target[column].AsSpan(first, found.Length);
-            for (int k = 0; k < own.Length; k++)
+            reverse.Begin(adjoints, system.Layout.Start(0, sheet));
+            for (int reading = 0; reading < sources.Length; reading++)
             {
-                own[k] = lanes[(k * Lanes.Count) + lane];
+                for (int frame = first; frame < end && reverse[sources[reading]] is { } adjoint; frame++)
+                {
+                    Spread(weight, sheet, reading, frame, adjoint);
+                }
+            }
+
+            Exchange(gradient, first, lanes);
+            reverse.Run(gradient, system.Threads);
+            Exchange(gradient, first, lanes);
+            program.Flush(gradient, lanes);
+        }
+    }
+
+    /// <summary>The transpose of reading a sample from the terms. It adds to so many sheets of their adjoints.</summary>
+    public void Reverse(int frame, double[] weights, double[][] adjoints, ReadingWeight weight, int sheets)
+    {
+        for (int sheet = 0; sheet < sheets; sheet++)
+        {
+            for (int reading = 0; reading < sources.Length; reading++)
+            {
+                Quad own = Weights(weight, sheet, reading, frame);
+                for (int term = 0; term < adjoints.Length && own != Quad.Zero; term++)
+                {
+                    Scatter(maps[reading], frame, 0, weights[term] * own, system.Layout.Part(adjoints[term], set.Readings[reading].Index, sheet));
+                }
             }
         }
     }
 
-    /// <summary>The transpose of the interpolation to one sample.</summary>
-    private void Scatter(AxisOperator[] along, int sample, int axis, Quad weight, Span<Quad> block)
+    private static void Store(Quad found, int sample, double[][] target, ReadOnlySpan<int> columns)
     {
-        if (axis == counts.Length)
+        for (int lane = 0; lane < columns.Length; lane++)
         {
-            block[0] += weight;
+            if (columns[lane] >= 0)
+            {
+                target[columns[lane]][sample] = found[lane];
+            }
+        }
+    }
+
+    private void MoveTo(int frame)
+    {
+        if (frameScalars.Length > 0)
+        {
+            double[] own = [.. values];
+            Exchange(own, frame, 1);
+            program.Prepare(own, system.Model.Coefficients);
+        }
+
+        program.MoveTo(set.InputTime(frame));
+    }
+
+    /// <summary>The readings hold a scalar per frame as its first member, so a frame's own member changes places with that.</summary>
+    private void Exchange(double[]? byVariable, int frame, int width)
+    {
+        foreach (int scalar in byVariable is null ? [] : frameScalars)
+        {
+            int member = Member(scalar, frame);
+            Quad first = LaneSums.Get(byVariable, scalar, width);
+            LaneSums.Set(byVariable, scalar, width, LaneSums.Get(byVariable, member, width));
+            LaneSums.Set(byVariable, member, width, first);
+        }
+    }
+
+    private int Member(int scalar, int frame) => scalar + set.Members[scalar][frame * set.Cells];
+
+    /// <summary>Takes the sheet that the program last ran to the samples of some frames.</summary>
+    private void Interpolate(int first, int end, Readings readings, ReadOnlySpan<int> columns)
+    {
+        for (int reading = 0; reading < sources.Length; reading++)
+        {
+            (MeshArray source, double[][] target) = (sources[reading], readings.Columns[reading]);
+            for (int axis = 0; axis < partial.Length; source = partial[axis++])
+            {
+                maps[reading][axis].Apply(source, axis, partial[axis], add: false, lanes, system.Threads);
+            }
+
+            for (int frame = first; frame < end; frame++)
+            {
+                if (set.Scattered)
+                {
+                    Store(Gather(maps[reading], frame, 0, source.Values(lanes)), frame, target, columns);
+                    continue;
+                }
+
+                for (int lane = 0; lane < columns.Length; lane++)
+                {
+                    Span<double> own = columns[lane] < 0 ? [] : target[columns[lane]].AsSpan(frame * set.Cells, set.Cells);
+                    LaneSums.CopyLane(source.Values(lanes), lane, lanes, own);
+                }
+            }
+        }
+    }
+
+    private Quad Weights(ReadingWeight weight, int sheet, int reading, int sample)
+    {
+        double Of(int lane) => weight((sheet * lanes) + lane, number, reading, sample);
+        return lanes == 1 ? Vector256.CreateScalar(Of(0)) : Vector256.Create(Of(0), Of(1), Of(2), Of(3));
+    }
+
+    private bool HasWeight(ReadingWeight weight, int sheet, int first, int end) => Enumerable.Range(0, sources.Length).Any(reading =>
+        Enumerable.Range(first * set.Cells, (end - first) * set.Cells).Any(sample => Weights(weight, sheet, reading, sample) != Quad.Zero));
+
+    /// <summary>The transpose of the interpolation to a frame's samples.</summary>
+    private void Spread(ReadingWeight weight, int sheet, int reading, int frame, MeshArray adjoint)
+    {
+        if (set.Scattered)
+        {
+            Scatter(maps[reading], frame, 0, Weights(weight, sheet, reading, frame), adjoint.Values(lanes));
             return;
         }
 
-        int row = set.PositionIndex(sample, axis), inner = block.Length / counts[axis];
-        ReadOnlySpan<int> nodes = along[axis].Columns(row);
-        ReadOnlySpan<double> weights = along[axis].Weights(row);
-        for (int k = 0; k < nodes.Length; k++)
+        Span<double> lattice = partial[^1].Values(lanes);
+        for (int cell = 0, cells = set.Cells; cell < cells; cell++)
+        {
+            LaneSums.Set(lattice, cell, lanes, Weights(weight, sheet, reading, (frame * cells) + cell));
+        }
+
+        for (int axis = partial.Length - 1; axis >= 0; axis--)
+        {
+            MeshArray target = axis == 0 ? adjoint : partial[axis - 1];
+            maps[reading][axis].Transposed.Apply(partial[axis], axis, target, add: axis == 0, lanes, system.Threads);
+        }
+    }
+
+    /// <summary>The transpose of <see cref="Gather"/>.</summary>
+    private void Scatter(AxisOperator[] along, int sample, int axis, Quad weight, Span<double> block)
+    {
+        if (axis == counts.Length)
+        {
+            LaneSums.Add(block, 0, lanes, weight);
+            return;
+        }
+
+        ReadOnlySpan<int> nodes = along[axis].Columns(sample);
+        ReadOnlySpan<double> weights = along[axis].Weights(sample);
+        for (int k = 0, inner = block.Length / counts[axis]; k < nodes.Length && weight != Quad.Zero; k++)
         {
             Scatter(along, sample, axis + 1, weights[k] * weight, block.Slice(nodes[k] * inner, inner));
         }
     }
 
-    private Quad Gather(AxisOperator[] along, int sample, int axis, ReadOnlySpan<Quad> block)
+    private Quad Gather(AxisOperator[] along, int sample, int axis, ReadOnlySpan<double> block)
     {
         ReadOnlySpan<int> nodes = along[axis].Columns(sample);
         ReadOnlySpan<double> weights = along[axis].Weights(sample);
@@ -158,7 +283,7 @@ internal sealed class Recorder
         for (int k = 0; k < nodes.Length; k++)
         {
             Quad value = axis == counts.Length - 1
-                ? block[nodes[k]]
+                ? LaneSums.Get(block, nodes[k], lanes)
                 : Gather(along, sample, axis + 1, block.Slice(nodes[k] * inner, inner));
             sum = Lanes.Fma(weights[k], value, sum);
         }

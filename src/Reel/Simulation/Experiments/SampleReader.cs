@@ -13,26 +13,23 @@ internal sealed class SampleReader : ISampler
     private readonly StaggeredSystem system;
     private readonly Recorder[] recorders;
     private readonly (double Time, int Set, int Frame)[] frames;
-    private readonly double[] weights = new double[8];
+    private readonly double[] weights = new double[ReversibleStepper.MostTerms];
     private SolveRequest request = null!;
     private ErrorScale scale = null!;
-    private double[] formed = [];
+    private double[] formed = [], byFormed = [];
     private int[] columns = [];
     private int next, atStart, checks;
 
     public SampleReader(StaggeredSystem system)
     {
         SampleSet[] sets = system.Model.Samples;
-        (this.system, recorders) = (system, Array.ConvertAll(sets, set => new Recorder(set, system)));
+        (this.system, recorders) = (system, [.. sets.Select((_, number) => new Recorder(number, system))]);
         frames = [.. sets.SelectMany((set, number) => set.Times.Select((time, frame) => (time, number, frame)))];
         if (sets.Length > 1)
         {
             Array.Sort(frames);
         }
     }
-
-    /// <summary>One for each sample set.</summary>
-    public Recorder[] Recorders => recorders;
 
     public double NextTime => next < frames.Length ? frames[next].Time : double.PositiveInfinity;
 
@@ -45,17 +42,16 @@ internal sealed class SampleReader : ISampler
         (request, scale, next, checks) = (asked, errorScale, 0, 0);
         Roughness = Array.ConvertAll(system.Mesh, axis => new double[axis.Nodes.Length]);
         Array.ForEach(recorders, recorder => recorder.Prepare(asked.Values));
-        columns = [.. Enumerable.Range(0, system.Sheets * Lanes.Count).Select(lane =>
+        columns = [.. Enumerable.Range(0, system.Sheets * system.Layout.LaneCount).Select(lane =>
             lane == 0 ? (asked.FirstColumn == 1 ? 0 : -1) : lane <= asked.Directions.Length ? asked.FirstColumn + lane - 1 : -1)];
     }
 
     /// <summary>Reads the samples up to a time from a state that does not change.</summary>
     public void ReadStill(double[] state, double until)
     {
-        weights[0] = 1;
-        for (; NextTime <= until && next < frames.Length; next++)
+        while (NextTime <= until && next < frames.Length)
         {
-            recorders[frames[next].Set].Record(frames[next].Frame, state, request.Readings[frames[next].Set], columns);
+            RecordAlike(state);
         }
 
         atStart = next;
@@ -63,13 +59,14 @@ internal sealed class SampleReader : ISampler
 
     public void Read(Stepper stepper, in TimeStep step)
     {
-        for (double timeFormed = double.NaN; NextTime <= step.Time + step.Length + step.Margin; next++)
+        for (double timeFormed = double.NaN; NextTime <= step.Time + step.Length + step.Margin;)
         {
             (double time, int set, int frame) = frames[next];
             double[][] terms = stepper.Interpolate(Math.Min(1, (time - step.Time) / step.Length), weights);
             if (!recorders[set].NeedsState)
             {
                 recorders[set].Record(frame, weights, terms, request.Readings[set], columns);
+                next++;
                 continue;
             }
 
@@ -80,7 +77,45 @@ internal sealed class SampleReader : ISampler
                 timeFormed = time;
             }
 
-            recorders[set].Record(frame, formed, request.Readings[set], columns);
+            RecordAlike(formed);
+        }
+    }
+
+    /// <summary>The transpose of <see cref="ReadStill"/>: it adds to the state's adjoints, and to each sheet's gradient.</summary>
+    public void ReverseStill(double[] state, double until, ReadingWeight weight, double[] adjoints, double[][] gradients)
+    {
+        for (int at = 0, alike; at < frames.Length && frames[at].Time <= until; at += alike)
+        {
+            alike = Alike(at);
+            recorders[frames[at].Set].Reverse(frames[at].Frame, frames[at].Frame + alike, state, weight, adjoints, gradients);
+        }
+    }
+
+    /// <summary>The transpose of <see cref="Read"/>: it adds to the adjoints of a step's terms, and to each sheet's gradient.</summary>
+    public void Reverse(in RecordedStep taken, ReadingWeight weight, double[][] adjoints, double[][] gradients)
+    {
+        (TimeStep step, int length) = (taken.Step, gradients.Length * system.Layout.SheetLength);
+        int at = ~Array.BinarySearch(frames, (taken.Since, int.MaxValue, 0));
+        for (int alike; at < frames.Length && frames[at].Time <= step.Time + step.Length + step.Margin; at += alike)
+        {
+            (double time, int set, int frame) = frames[at];
+            taken.Stepper.Weigh(Math.Min(1, (time - step.Time) / step.Length), step.Length, weights);
+            alike = recorders[set].NeedsState ? Alike(at) : 1;
+            if (!recorders[set].NeedsState)
+            {
+                recorders[set].Reverse(frame, weights, adjoints, weight, gradients.Length);
+                continue;
+            }
+
+            formed = formed.Length == system.Layout.Length ? formed : new double[system.Layout.Length];
+            byFormed = byFormed.Length == length ? byFormed : new double[length];
+            Vectors.Combine(formed, weights, taken.Terms!, adjoints.Length, formed.Length, system.Threads);
+            Array.Clear(byFormed);
+            recorders[set].Reverse(frame, frame + alike, formed, weight, byFormed, gradients);
+            for (int term = 0; term < adjoints.Length; term++)
+            {
+                LaneSums.AddProducts(adjoints[term].AsSpan(0, weights[term] == 0 ? 0 : length), weights[term], [], byFormed, 1);
+            }
         }
     }
 
@@ -103,7 +138,8 @@ internal sealed class SampleReader : ISampler
     /// <summary>Takes the fourth differences of the solution along each axis, which tell where more cells are needed.</summary>
     public void MeasureRoughness(double[] solution)
     {
-        ReadOnlySpan<Quad> state = solution.AsQuads();
+        double[] state = new double[system.Size];
+        LaneSums.CopyLane(solution, 0, system.Layout.LaneCount, state);
         for (int axis = Roughness.Length - 1, inner = 1; axis >= 0; inner *= Roughness[axis--].Length)
         {
             int count = Roughness[axis].Length;
@@ -114,8 +150,8 @@ internal sealed class SampleReader : ISampler
                 double size = scale.Scales[line / system.Points];
                 for (int at = line + (3 * inner); at < line + ((count - 3) * inner); at++)
                 {
-                    Quad outer = state[at - (2 * inner)] + state[at + (2 * inner)];
-                    double difference = (outer - (4 * (state[at - inner] + state[at + inner])) + (6 * state[at]))[0] / size;
+                    double outer = state[at - (2 * inner)] + state[at + (2 * inner)];
+                    double difference = (outer - (4 * (state[at - inner] + state[at + inner])) + (6 * state[at])) / size;
                     sums[(at - line) / inner] += difference * difference;
                 }
             }
@@ -125,5 +161,24 @@ internal sealed class SampleReader : ISampler
                 Roughness[axis][node] = Math.Max(Roughness[axis][node], sums[Math.Clamp(node, 3, count - 4)] / system.Size);
             }
         }
+    }
+
+    /// <summary>How many frames from one on are read from the same arrays.</summary>
+    private int Alike(int first)
+    {
+        ((_, int set, int frame), int count) = (frames[first], 1);
+        while (first + count < frames.Length && frames[first + count].Set == set && recorders[set].AreAlike(frame, frame + count))
+        {
+            count++;
+        }
+
+        return count;
+    }
+
+    private void RecordAlike(double[] state)
+    {
+        ((_, int set, int frame), int count) = (frames[next], Alike(next));
+        recorders[set].Record(frame, frame + count, state, request, columns);
+        next += count;
     }
 }

@@ -1,5 +1,8 @@
+using System.Buffers;
 using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
 using System.Runtime.Intrinsics;
+using System.Runtime.Intrinsics.X86;
 using Reel.Numerics;
 using static Reel.Numerics.Lanes;
 
@@ -8,6 +11,9 @@ namespace Reel.Systems.Staggered;
 /// <summary>A sparse linear map from points on an axis to other points on it, applied to every line of a grid.</summary>
 internal sealed class AxisOperator
 {
+    /// <summary>The lines that fill four quads.</summary>
+    private const int Batch = 4 * Count;
+
     private readonly int[] starts;
     private readonly int[] columns;
     private readonly double[] weights;
@@ -63,24 +69,63 @@ internal sealed class AxisOperator
     }
 
     /// <summary>Maps the source along an axis into the target, or adds to it.</summary>
-    public void Apply(MeshArray source, int axis, MeshArray target, bool add, int threads = 1)
+    public void Apply(MeshArray source, int axis, MeshArray target, bool add, int lanes, int threads)
     {
         (int outer, int inner) = source.Around(axis);
-        if (source.Span.Length != outer * Inputs * inner || target.Span.Length != outer * Rows * inner)
+        if (source.Values(lanes).Length != outer * Inputs * inner * lanes || target.Values(lanes).Length != outer * Rows * inner * lanes)
         {
             throw new InvalidOperationException("an operator does not suit its arrays");
         }
 
-        int units = inner == 1 ? outer : outer * Rows;
-        if (units > 1 && IsWorthDividing(target.Count, threads))
+        Application work = new(source, target, lanes, inner * lanes, add);
+        int units = work.Width is 1 or Count ? outer : outer * Rows, quads = target.Count * lanes / Count;
+        if (units > 1 && IsWorthDividing(quads, threads))
         {
-            ApplyInParallel(source, target, inner, units, add, threads);
+            ApplyInParallel(work, units, quads, threads);
         }
         else
         {
-            Apply(source, target, inner, 0, units, add);
+            Apply(work, 0, units);
         }
     }
+
+    /// <summary>to[column, row] = from[row, column], or is added to it.</summary>
+    private static void Flip(ref double from, int rows, int columns, ref double to, bool add)
+    {
+        (int wholeRows, int wholeColumns) = Avx.IsSupported ? (rows / Count * Count, columns / Count * Count) : (0, 0);
+        for (nint row = 0; row < wholeRows; row += Count)
+        {
+            for (nint column = 0; column < wholeColumns; column += Count)
+            {
+                ref double source = ref Unsafe.Add(ref from, (row * columns) + column), target = ref Unsafe.Add(ref to, (column * rows) + row);
+                FlipTwoColumns(ref source, columns, ref target, rows, add);
+                FlipTwoColumns(ref Unsafe.Add(ref source, 2), columns, ref Unsafe.Add(ref target, 2 * rows), rows, add);
+            }
+        }
+
+        for (nint row = wholeColumns == columns ? wholeRows : 0; row < rows; row++)
+        {
+            for (nint column = row < wholeRows ? wholeColumns : 0; column < columns; column++)
+            {
+                ref double target = ref Unsafe.Add(ref to, (column * rows) + row);
+                target = Unsafe.Add(ref from, (row * columns) + column) + (add ? target : 0);
+            }
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static void FlipTwoColumns(ref double from, nint fromStride, ref double to, nint toStride, bool add)
+    {
+        Quad even = Vector256.Create(Vector128.LoadUnsafe(ref from), Vector128.LoadUnsafe(ref from, (nuint)(2 * fromStride)));
+        Quad odd = Vector256.Create(
+            Vector128.LoadUnsafe(ref from, (nuint)fromStride), Vector128.LoadUnsafe(ref from, (nuint)(3 * fromStride)));
+        (Quad first, Quad second) = (Avx.UnpackLow(even, odd), Avx.UnpackHigh(even, odd));
+        QuadFrom(ref to, 0) = add ? QuadFrom(ref to, 0) + first : first;
+        QuadFrom(ref to, toStride) = add ? QuadFrom(ref to, toStride) + second : second;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static ref Quad QuadFrom(ref double values, nint offset) => ref Unsafe.As<double, Quad>(ref Unsafe.Add(ref values, offset));
 
     private AxisOperator Transpose()
     {
@@ -93,77 +138,127 @@ internal sealed class AxisOperator
         return new(Inputs, Rows, (column, add) => readers[column].ForEach(reader => add(reader.Row, reader.Weight)));
     }
 
-    private void ApplyInParallel(MeshArray source, MeshArray target, int inner, int units, bool add, int threads) =>
-        Divide(units, 4, target.Count, threads, (_, first, end) => Apply(source, target, inner, first, end, add));
+    private void ApplyInParallel(Application work, int units, int quads, int threads) =>
+        Divide(units, work.Width == 1 ? Batch : Count, quads, threads, (_, first, end) => Apply(work, first, end));
 
     /// <summary>A unit is a line if the axis is the last, and otherwise one row of all the lines that lie side by side.</summary>
-    private void Apply(MeshArray source, MeshArray target, int inner, int first, int end, bool add)
+    private void Apply(in Application work, int first, int end)
     {
-        ref Quad from = ref QuadAt(source.Data, source.Offset);
-        ref Quad to = ref QuadAt(target.Data, target.Offset);
-        for (int unit = first; unit < end;)
+        ref double from = ref MemoryMarshal.GetReference(work.Source.Values(work.Lanes));
+        ref double to = ref MemoryMarshal.GetReference(work.Target.Values(work.Lanes));
+        nint width = work.Width;
+        if (width == 1)
         {
-            if (inner > 1)
+            PlainLines(ref Unsafe.Add(ref from, first * Inputs), ref Unsafe.Add(ref to, first * Rows), end - first, work.Adds);
+        }
+        else if (width == Count)
+        {
+            QuadLines(ref Unsafe.Add(ref from, first * Inputs * width), ref Unsafe.Add(ref to, first * Rows * width), end - first, work.Adds);
+        }
+        else
+        {
+            for (int unit = first; unit < end;)
             {
                 (int outer, int row) = Math.DivRem(unit, Rows);
-                ref Quad lines = ref Unsafe.Add(ref from, outer * Inputs * inner);
-                ref Quad results = ref Unsafe.Add(ref to, unit++ * inner);
-                int line = 0;
-                for (; line + 4 <= inner; line += 4)
-                {
-                    FourLines(row, ref Unsafe.Add(ref lines, line), inner, 1, ref Unsafe.Add(ref results, line), 1, add);
-                }
-
-                for (; line < inner; line++)
-                {
-                    OneLine(row, ref Unsafe.Add(ref lines, line), inner, ref Unsafe.Add(ref results, line), add);
-                }
-
-                continue;
+                int rows = Math.Min(Rows - row, end - unit);
+                SideBySide(
+                    ref Unsafe.Add(ref from, outer * Inputs * width), ref Unsafe.Add(ref to, outer * Rows * width), width, row, row + rows, work.Adds);
+                unit += rows;
             }
+        }
+    }
 
-            ref Quad start = ref Unsafe.Add(ref from, unit * Inputs);
-            ref Quad result = ref Unsafe.Add(ref to, unit * Rows);
-            bool four = unit + 4 <= end;
+    /// <summary>Lines of single values fill no vectors, so batches of them are laid side by side, and back again.</summary>
+    private void PlainLines(ref double from, ref double to, int lines, bool add)
+    {
+        double[] scratch = ArrayPool<double>.Shared.Rent(Batch * (Inputs + Rows));
+        ref double inputs = ref scratch[0], results = ref scratch[Batch * Inputs];
+        for (int line = 0; line < lines; line += Batch)
+        {
+            int width = Math.Min(Batch, lines - line);
+            Flip(ref Unsafe.Add(ref from, line * Inputs), width, Inputs, ref inputs, add: false);
+            SideBySide(ref inputs, ref results, width, 0, Rows, add: false);
+            Flip(ref results, Rows, width, ref Unsafe.Add(ref to, line * Rows), add);
+        }
+
+        ArrayPool<double>.Shared.Return(scratch);
+    }
+
+    private void QuadLines(ref double from, ref double to, int lines, bool add)
+    {
+        for (int line = 0; line < lines;)
+        {
+            ref double start = ref Unsafe.Add(ref from, Count * line * Inputs), result = ref Unsafe.Add(ref to, Count * line * Rows);
+            bool four = line + 4 <= lines;
             for (int row = 0; row < Rows; row++)
             {
                 if (four)
                 {
-                    FourLines(row, ref start, 1, Inputs, ref Unsafe.Add(ref result, row), Rows, add);
+                    FourQuads(row, ref start, Count, Count * Inputs, ref Unsafe.Add(ref result, Count * row), Count * Rows, add);
                 }
                 else
                 {
-                    OneLine(row, ref start, 1, ref Unsafe.Add(ref result, row), add);
+                    OneQuad(row, ref start, Count, ref Unsafe.Add(ref result, Count * row), add);
                 }
             }
 
-            unit += four ? 4 : 1;
+            line += four ? 4 : 1;
+        }
+    }
+
+    /// <summary>Some rows of lines that lie as [point, line].</summary>
+    private void SideBySide(ref double from, ref double to, nint width, int first, int end, bool add)
+    {
+        for (int row = first; row < end; row++)
+        {
+            ref double results = ref Unsafe.Add(ref to, row * width);
+            nint line = 0;
+            for (; line + Batch <= width; line += Batch)
+            {
+                FourQuads(row, ref Unsafe.Add(ref from, line), width, Count, ref Unsafe.Add(ref results, line), Count, add);
+            }
+
+            for (; line + Count <= width; line += Count)
+            {
+                OneQuad(row, ref Unsafe.Add(ref from, line), width, ref Unsafe.Add(ref results, line), add);
+            }
+
+            for (; line < width; line++)
+            {
+                double sum = add ? Unsafe.Add(ref results, line) : 0;
+                for (int entry = starts[row]; entry < starts[row + 1]; entry++)
+                {
+                    sum = double.MultiplyAddEstimate(weights[entry], Unsafe.Add(ref from, (columns[entry] * width) + line), sum);
+                }
+
+                Unsafe.Add(ref results, line) = sum;
+            }
         }
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private void OneLine(int row, ref Quad line, nint along, ref Quad result, bool add)
+    private void OneQuad(int row, ref double line, nint along, ref double result, bool add)
     {
-        Quad sum = add ? result : default;
+        Quad sum = add ? QuadFrom(ref result, 0) : default;
         for (nint entry = At(starts, row), end = At(starts, row + 1); entry < end; entry++)
         {
-            sum = Fma(At(weights, entry), Unsafe.Add(ref line, At(columns, entry) * along), sum);
+            sum = Fma(At(weights, entry), QuadFrom(ref line, At(columns, entry) * along), sum);
         }
 
-        result = sum;
+        QuadFrom(ref result, 0) = sum;
     }
 
-    /// <summary>Four lines share each weight's load, and their sums do not wait for one another.</summary>
+    /// <summary>Four quads share each weight's load, and their sums do not wait for one another.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private void FourLines(int row, ref Quad line, nint along, nint apart, ref Quad result, nint resultsApart, bool add)
+    private void FourQuads(int row, ref double line, nint along, nint apart, ref double result, nint resultsApart, bool add)
     {
         Quad a = default, b = default, c = default, d = default;
         if (add)
         {
-            a = result;
-            b = Unsafe.Add(ref result, resultsApart);
-            c = Unsafe.Add(ref result, 2 * resultsApart);
-            d = Unsafe.Add(ref result, 3 * resultsApart);
+            a = QuadFrom(ref result, 0);
+            b = QuadFrom(ref result, resultsApart);
+            c = QuadFrom(ref result, 2 * resultsApart);
+            d = QuadFrom(ref result, 3 * resultsApart);
         }
 
         ref double weight = ref At(weights, 0);
@@ -171,52 +266,19 @@ internal sealed class AxisOperator
         for (nint entry = At(starts, row), end = At(starts, row + 1); entry < end; entry++)
         {
             Quad w = Vector256.Create(Unsafe.Add(ref weight, entry));
-            ref Quad point = ref Unsafe.Add(ref line, Unsafe.Add(ref column, entry) * along);
-            a = Fma(w, point, a);
-            b = Fma(w, Unsafe.Add(ref point, apart), b);
-            c = Fma(w, Unsafe.Add(ref point, 2 * apart), c);
-            d = Fma(w, Unsafe.Add(ref point, 3 * apart), d);
+            ref double point = ref Unsafe.Add(ref line, Unsafe.Add(ref column, entry) * along);
+            a = Fma(w, QuadFrom(ref point, 0), a);
+            b = Fma(w, QuadFrom(ref point, apart), b);
+            c = Fma(w, QuadFrom(ref point, 2 * apart), c);
+            d = Fma(w, QuadFrom(ref point, 3 * apart), d);
         }
 
-        result = a;
-        Unsafe.Add(ref result, resultsApart) = b;
-        Unsafe.Add(ref result, 2 * resultsApart) = c;
-        Unsafe.Add(ref result, 3 * resultsApart) = d;
+        QuadFrom(ref result, 0) = a;
+        QuadFrom(ref result, resultsApart) = b;
+        QuadFrom(ref result, 2 * resultsApart) = c;
+        QuadFrom(ref result, 3 * resultsApart) = d;
     }
-}
 
-/// <summary>One sheet on a lattice of points, the last axis fastest. It may be a window on a longer array.</summary>
-internal sealed class MeshArray(int[] shape)
-{
-    private double[]? data;
-
-    public int[] Shape => shape;
-
-    public int Count { get; } = shape.Aggregate(1, (product, count) => checked(product * count));
-
-    /// <summary>Its own memory, unless it has been pointed elsewhere.</summary>
-    public double[] Data => data ??= new double[checked(Lanes.Count * Count)];
-
-    /// <summary>In quads.</summary>
-    public int Offset { get; private set; }
-
-    public Span<Quad> Span => Data.AsQuads().Slice(Offset, Count);
-
-    public void Point(double[] array, int offset) => (data, Offset) = (array, offset);
-
-    /// <summary>The shape with another count along one axis.</summary>
-    public int[] Resized(int axis, int count) => [.. shape[..axis], count, .. shape[(axis + 1)..]];
-
-    /// <summary>The numbers of points over the axes before one, and over those after it.</summary>
-    public (int Outer, int Inner) Around(int axis)
-    {
-        (int outer, int inner) = (1, 1);
-        for (int other = 0; other < shape.Length; other++)
-        {
-            outer *= other < axis ? shape[other] : 1;
-            inner *= other > axis ? shape[other] : 1;
-        }
-
-        return (outer, inner);
-    }
+    /// <summary>One call of the map. Its width is the number of doubles from one point of a line to the next.</summary>
+    private readonly record struct Application(MeshArray Source, MeshArray Target, int Lanes, int Width, bool Adds);
 }

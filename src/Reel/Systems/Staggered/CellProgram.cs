@@ -9,7 +9,7 @@ namespace Reel.Systems.Staggered;
 
 /// <summary>
 /// Evaluates pointwise expressions for a chunk of cells. The caller fills the first rows of a scratch array with the
-/// <see cref="Inputs"/>, calls <see cref="Run"/>, and finds each result in its row of <see cref="Outputs"/>.
+/// <see cref="Inputs"/>, calls <see cref="Run(double[], int)"/>, and finds each result in its row of <see cref="Outputs"/>.
 /// All pointwise arithmetic of an experiment passes through here.
 /// </summary>
 internal sealed class CellProgram
@@ -22,6 +22,9 @@ internal sealed class CellProgram
     private readonly List<Operation> pending = [];
     private readonly List<PiecewiseCubic> lookups = [];
     private readonly Operation[] operations;
+
+    /// <summary>The operations that give the first so many outputs.</summary>
+    private readonly List<int> needed = [0];
     private int used;
 
     /// <summary>
@@ -32,7 +35,13 @@ internal sealed class CellProgram
         this.numbers = numbers;
         Inputs = [.. Expr.Nodes(results).Where(node => node.Args.Length == 0 && node.Has(Uses.Space))];
         Array.ForEach(Inputs, input => rows[input] = used++);
-        Outputs = [.. results.Select(Row)];
+        Outputs = new int[results.Count];
+        foreach ((int output, Expr result) in results.Index())
+        {
+            Outputs[output] = Row(result);
+            needed.Add(pending.Count);
+        }
+
         operations = [.. pending];
     }
 
@@ -51,7 +60,7 @@ internal sealed class CellProgram
         Root,
         Call,
 
-        /// <summary>Spline number p of a and b.</summary>
+        /// <summary>Spline number p of a, b and the row q.</summary>
         LookUp,
     }
 
@@ -71,12 +80,15 @@ internal sealed class CellProgram
 
     public double[] NewScratch() => new double[used * Chunk];
 
-    public void Run(double[] scratch, int count)
+    public void Run(double[] scratch, int count) => Run(scratch, count, Outputs.Length);
+
+    /// <summary>Works out only the first so many <paramref name="outputs"/>.</summary>
+    public void Run(double[] scratch, int count, int outputs)
     {
         ArgumentOutOfRangeException.ThrowIfLessThan(scratch.Length, used * Chunk);
         ArgumentOutOfRangeException.ThrowIfGreaterThan(count, Chunk);
         double[] values = numbers.Values;
-        foreach (ref readonly Operation step in operations.AsSpan())
+        foreach (ref readonly Operation step in operations.AsSpan(0, needed[outputs]))
         {
             ref double result = ref Lanes.At(scratch, step.Result * Chunk);
             ref double a = ref Lanes.At(scratch, step.A * Chunk);
@@ -97,7 +109,10 @@ internal sealed class CellProgram
                     break;
                 case Kind.LookUp:
                     lookups[step.P].Evaluate(
-                        scratch.AsSpan(step.A * Chunk), scratch.AsSpan(step.B * Chunk), scratch.AsSpan(step.Result * Chunk, count));
+                        scratch.AsSpan(step.A * Chunk),
+                        scratch.AsSpan(step.B * Chunk),
+                        scratch.AsSpan(step.Q * Chunk),
+                        scratch.AsSpan(step.Result * Chunk, count));
                     break;
                 default:
                     Call((Function)step.P, ref a, ref b, ref result, count);
@@ -155,7 +170,7 @@ internal sealed class CellProgram
                 Op.Sum => Sum(e.Args.Zip(e.Weights, (term, weight) => weight * term).Append(e.Value)),
                 Op.Product when e.Args.Any(factor => !factor.Has(Uses.Space)) => Sum([e]),
                 Op.Product => e.Args.Zip(e.Weights, Power).Aggregate((a, b) => Emit(Kind.Multiply, a, b)),
-                Op.Call when e.PiecewiseCubic is not null => LookUp(e.PiecewiseCubic, Row(e.Args[0]), Row(e.Args[^1])),
+                Op.Call when e.PiecewiseCubic is not null => LookUp(e.PiecewiseCubic, Array.ConvertAll(e.Args, Row)),
                 Op.Call => Emit(Kind.Call, Row(e.Args[0]), Row(e.Args[^1]), e.Index),
                 _ => throw new InvalidOperationException($"{e.Op} is not pointwise"),
             };
@@ -164,10 +179,10 @@ internal sealed class CellProgram
         return row;
     }
 
-    private int LookUp(PiecewiseCubic lookup, int a, int b)
+    private int LookUp(PiecewiseCubic lookup, int[] arguments)
     {
         lookups.Add(lookup);
-        return Emit(Kind.LookUp, a, b, lookups.Count - 1);
+        return Emit(Kind.LookUp, arguments[0], arguments[arguments.Length / 2], lookups.Count - 1, arguments[^1]);
     }
 
     private int Sum(IEnumerable<Expr> terms)

@@ -60,11 +60,23 @@ internal sealed class MeshProgram
         return varies;
     }
 
-    /// <summary>Takes the scalars' values for a solve.</summary>
-    public void Prepare(double[] values)
+    /// <summary>Takes the scalars' values for a solve, and the run's <see cref="RunModel.Coefficients"/>.</summary>
+    public void Prepare(double[] values, IReadOnlyDictionary<string, int> coefficients)
     {
         Numbers.Prepare(values);
-        Stages.ForEach(stage => stage.Prepare());
+        foreach (CellStage stage in Stages.OfType<CellStage>())
+        {
+            stage.Prepare(coefficients);
+        }
+    }
+
+    /// <summary>Completes a gradient that reverse passes have added to.</summary>
+    public void Flush(double[] gradient, int lanes)
+    {
+        foreach (CellStage stage in Stages.OfType<CellStage>())
+        {
+            stage.Flush(gradient, lanes, end: true);
+        }
     }
 
     /// <summary>Sets the time, for sheet 0 to be run.</summary>
@@ -77,17 +89,17 @@ internal sealed class MeshProgram
         }
     }
 
-    /// <summary>Runs the sheet that starts at <paramref name="offset"/>; see <see cref="IStage.Run"/>.</summary>
-    public void Run(double[] state, int offset, Quad[]? seeds, bool first, int threads)
+    /// <summary>Runs the sheet that starts at <paramref name="offset"/>.</summary>
+    public void Run(double[] state, int offset, in Evaluation evaluation)
     {
         for (int k = 0; k < states; k++)
         {
-            Arrays[k].Point(state, offset + (k * Arrays[k].Count));
+            Arrays[k].Point(state, offset + (k * Arrays[k].Count * evaluation.Lanes));
         }
 
         foreach (IStage stage in Stages)
         {
-            stage.Run(seeds, first, threads);
+            stage.Run(evaluation);
         }
     }
 }

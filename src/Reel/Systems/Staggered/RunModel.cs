@@ -1,4 +1,5 @@
 using Reel.Models;
+using Reel.Numerics;
 
 namespace Reel.Systems.Staggered;
 
@@ -25,6 +26,9 @@ internal sealed record Resolution(int[] Cells, double Tolerance, bool Cautious =
 {
     /// <summary>Where each axis has its finest cells; null, or left out, for equal cells.</summary>
     public Focus?[] Foci { get; init; } = [];
+
+    /// <summary>The known coefficients that are too thin to be sampled on these cells are integrated over them.</summary>
+    public bool Averaged { get; init; }
 
     public long Count => Cells.Aggregate(1L, (product, cells) => product * cells);
 
@@ -73,6 +77,11 @@ internal sealed record RunModel
     /// <summary>The steps that it takes to see all that a function of time may do.</summary>
     public int FewestSteps { get; init; }
 
+    /// <summary>
+    /// The variables are the scalars, and then the coefficients of the learned functions. This gives each such function's first.
+    /// </summary>
+    public IReadOnlyDictionary<string, int> Coefficients { get; init; } = new Dictionary<string, int>();
+
     /// <summary>Set if other runs have the same matrix.</summary>
     public SharedOperator? Operator { get; init; }
 
@@ -82,6 +91,33 @@ internal sealed record RunModel
 
     /// <summary>Everything that drives the states once they have started.</summary>
     public IEnumerable<Expr> Drivers => Rates.Concat(Rows.Select(row => row.Value));
+
+    /// <summary>
+    /// Linear solves, and the short loops of one axis, are quickest with a value and its tangents side by side. Explicit steps on
+    /// more axes fill their vectors with neighbouring cells, and so pay for no lane that they do not use.
+    /// </summary>
+    public int LaneCount => Body.Rank > 1 && !Steady && Rows.All(row => row.IsRate) ? 1 : Lanes.Count;
+
+    /// <summary>The variables that the readings depend on, in order, but with the <see cref="FrameMembers"/> last.</summary>
+    public IEnumerable<int> Variables()
+    {
+        IEnumerable<int> Of(Expr node) =>
+            node.Op == Op.Scalar ? [node.Index]
+            : node.PiecewiseCubic?.Spline is { } spline && Coefficients.TryGetValue(spline.Name, out int first)
+                ? Enumerable.Range(first, spline.Coefficients.Length)
+                : [];
+        List<Expr> nodes = Expr.Nodes([.. Drivers, .. Starts, .. Samples.SelectMany(set => set.Readings)]);
+        return nodes.SelectMany(Of).Except(Samples.SelectMany(FrameScalars)).Order().Concat(FrameMembers());
+    }
+
+    /// <summary>The values per frame that the readings depend on. No state does.</summary>
+    public IEnumerable<int> FrameMembers() =>
+        (from set in Samples from scalar in FrameScalars(set) from member in set.Members[scalar].Distinct() select scalar + member)
+        .Distinct().Order();
+
+    /// <summary>The scalars per frame that a set's readings hold, as a shift does.</summary>
+    public static int[] FrameScalars(SampleSet set) =>
+        [.. Expr.Nodes(set.Readings).Where(node => node.Op == Op.Scalar).Select(node => node.Index).Where(set.Members.ContainsKey)];
 
     public bool IsState(Expr leaf) => leaf.Op == Op.Array && leaf.Index < States;
 
@@ -113,7 +149,7 @@ internal sealed record RunModel
 
             // One-sided stencils are unstable for waves past the fourth order, and for odd derivatives past the second.
             bool dispersive = Orders[axis].Any(order => order >= 3 && order % 2 == 1);
-            int order = resolution.Cautious || layered || (walled && dispersive) ? 2 : walled ? 4 : 6;
+            int order = resolution.Cautious || resolution.Averaged || layered || (walled && dispersive) ? 2 : walled ? 4 : 6;
             int curvature = axis == 0 ? (int)Body.Symmetry : 0;
             (int cells, EndlessAxis? endless) = (resolution.Cells[axis], Body.Endless[axis]);
             Focus? focus = endless?.Focus ?? resolution.Foci.ElementAtOrDefault(axis);

@@ -82,7 +82,7 @@ internal sealed class SharedOperator
     private Matrix? Assemble(RunModel model, MeshAxis[] mesh, int sheets, double[] values)
     {
         StaggeredSystem system = new(model, mesh);
-        system.Prepare(values, [new Quad[values.Length]], 0);
+        system.Prepare(values, [], 0);
         IDirectSolver? NewSolver() => new SolverChoice(system.Jacobian, system.Lattice).ForSteady(Runs * sheets, isAffine: true);
         return NewSolver() is { } first && system.Linearise(0, new double[system.Layout.Length], new double[system.Layout.Length])
             ? new(system.Jacobian, first, NewSolver!, Runs)

@@ -19,6 +19,7 @@ internal sealed class StaggeredSystem : ISystem
     private readonly (MeshArray Values, int[] Rows)[] sides;
     private Jacobian? jacobian;
     private PowerMethod? power;
+    private ReversePass? toVariables, toStates;
     private double[]? scratch;
 
     public StaggeredSystem(RunModel model, MeshAxis[] mesh)
@@ -29,7 +30,7 @@ internal sealed class StaggeredSystem : ISystem
         Points = program.Arrays[0].Count;
         Mass = new double[model.States * Points];
         Array.Fill(Mass, 1);
-        Layout = new(model.States, Points, Lanes.Count) { Velocities = model.Velocities };
+        Layout = new(model.States, Points, model.LaneCount) { Velocities = model.Velocities };
         SwitchSmoothing inside = Smoother(across: -1);
         Expr[] smooth = Array.ConvertAll(model.Rates, inside.Apply);
         rates = discretiser.Emit([.. smooth.Select(
@@ -64,14 +65,17 @@ internal sealed class StaggeredSystem : ISystem
     /// <summary>True if f is linear in y, but for a constant.</summary>
     public bool IsAffine { get; }
 
-    /// <summary>Each scalar's change along each lane's direction, as [sheet][scalar].</summary>
-    public Quad[][] Seeds { get; private set; } = [];
+    /// <summary>Each variable's change along each lane's direction, as [sheet][variable, lane].</summary>
+    public double[][] Seeds { get; private set; } = [];
 
-    public int Sheets => Seeds.Length;
+    public int Sheets => Layout.Sheets;
+
+    /// <summary>The evaluation of the solution alone, with its partial derivatives.</summary>
+    public Evaluation Linearising => new(Layout.LaneCount, Threads) { HasValues = true, Linearises = true };
 
     public int Threads { get; set; } = 1;
 
-    /// <summary>The rows evaluated since <see cref="Prepare"/>, in all sheets.</summary>
+    /// <summary>The rows evaluated since <see cref="Prepare"/>. Four lanes count as one, however they lie.</summary>
     public long Work { get; private set; }
 
     /// <summary>The nodes along each axis.</summary>
@@ -103,95 +107,121 @@ internal sealed class StaggeredSystem : ISystem
         return smooth;
     }
 
-    public void Prepare(double[] values, Quad[][] seeds, int directions)
+    public void Prepare(double[] values, double[][] seeds, int directions)
     {
-        (Seeds, Work, power) = (seeds, 0, null);
-        Layout = Layout with { Sheets = seeds.Length, IdleLanes = (seeds.Length * Lanes.Count) - 1 - directions };
-        program.Prepare(values);
+        (Seeds, Work, power, Layout) = (seeds, 0, null, Layout.Holding(1 + directions));
+        program.Prepare(values, Model.Coefficients);
     }
+
+    /// <summary>What is to be worked out for one of the sheets that it is prepared for.</summary>
+    public Evaluation Evaluation(int sheet) => new(Layout.LaneCount, Threads)
+    {
+        HasValues = sheet == 0,
+        Linearises = sheet == 0 && Layout.Solutions > 1,
+        Seeds = Layout.Solutions > 1 ? Seeds[sheet] : null,
+    };
 
     public void Evaluate(double time, double[] state, double[] rates, int sheets)
     {
         program.MoveTo(time);
         for (int sheet = 0; sheet < sheets; sheet++)
         {
-            Run(state, rates, sheet * Size, Seeds[sheet], first: sheet == 0);
+            Run(state, rates, sheet, Evaluation(sheet));
+            Work += sheet % Layout.SheetsPerQuad == 0 ? Size : 0;
         }
     }
 
     public bool Linearise(double time, double[] state, double[] rates)
     {
-        Evaluate(time, state, rates, 1);
+        KeepPartials(time, state, rates);
         return Assembled is not null || Jacobian.Update(Differentiate);
     }
 
     public Action<double[], double[]> Differential(double time, double[] state)
     {
-        Evaluate(time, state, scratch ??= new double[Layout.SheetLength], 1);
+        KeepPartials(time, state);
         return Differentiate;
     }
 
     public double SpectralRadius(double time, double[] state) =>
         (power ??= new(Layout, program.Arrays[0].Shape)).Radius(Differential(time, state));
 
-    /// <inheritdoc cref="ReversePass(MeshProgram, int, IReadOnlyDictionary{string, int})"/>
-    public ReversePass Reverse(IReadOnlyDictionary<string, int> firsts) => new(program, 0, firsts);
-
-    /// <summary>Adds weightsᵀ·∂f/∂θ at the last <see cref="Evaluate"/> to a gradient, for each lane of one sheet.</summary>
-    public void AddGradient(ReversePass pass, double[] weights, Quad[] gradient)
+    /// <summary>Evaluates the solution's rates, and keeps the partial derivatives there.</summary>
+    public void KeepPartials(double time, double[] state, double[]? rates = null)
     {
-        pass.Clear();
-        weights.CopyTo(scratch ??= new double[Layout.SheetLength], 0);
-        Span<Quad> left = scratch.AsQuads();
+        program.MoveTo(time);
+        Run(state, rates ?? (scratch ??= new double[Layout.SheetLength]), 0, Linearising);
+        Work += Size;
+    }
 
-        // A row belongs to the last side that wrote it.
+    /// <summary>Adds λᵀ·∂f/∂θ at the kept partial derivatives to a gradient, for each lane of one sheet of adjoints.</summary>
+    /// <param name="adjoints">λ.</param>
+    /// <param name="sheet">Which sheet.</param>
+    /// <param name="gradient">As [variable, lane]. It is whole after <see cref="Flush"/>.</param>
+    /// <param name="pulls">True to replace λ by (∂f/∂y)ᵀ·λ too.</param>
+    public void Reverse(double[] adjoints, int sheet, double[] gradient, bool pulls)
+    {
+        (int lanes, int offset) = (Layout.LaneCount, Layout.Start(0, sheet));
+        ReversePass pass = pulls ? toStates ??= new(program, Model.States, lanes) : toVariables ??= new(program, 0, lanes);
+        pass.Begin(adjoints, offset);
+        for (int k = 0; k < rates.Length; k++)
+        {
+            Span<double> own = pass.Values(rates[k]);
+            Layout.Part(adjoints, k, sheet)[..own.Length].CopyTo(own);
+        }
+
+        // A row belongs to the last side that wrote it. A side's array may be a state itself, so λ is read from a copy.
+        Span<double> given = adjoints.AsSpan(offset, Layout.SheetLength), left = sides.Length == 0 ? [] : (scratch ??= new double[given.Length]);
+        given[..left.Length].CopyTo(left);
+        given[..(pulls ? given.Length : 0)].Clear();
         for (int side = sides.Length - 1; side >= 0; side--)
         {
-            Span<Quad> own = pass[sides[side].Values] is { } adjoint ? adjoint.Span : [];
-            int[] rows = sides[side].Rows;
-            for (int k = 0; k < rows.Length; k++)
+            Span<double> own = pass.Values(sides[side].Values);
+            foreach ((int k, int row) in sides[side].Rows.Index())
             {
                 if (!own.IsEmpty)
                 {
-                    own[k] += left[rows[k]];
+                    LaneSums.Add(own, k, lanes, LaneSums.Get(left, row, lanes));
                 }
 
-                left[rows[k]] = default;
+                LaneSums.Set(left, row, lanes, default);
+                if (pass.Values(rates[row / Points]) is { IsEmpty: false } replaced)
+                {
+                    LaneSums.Set(replaced, row % Points, lanes, default);
+                }
             }
         }
 
-        for (int k = 0; k < rates.Length; k++)
-        {
-            if (pass[rates[k]] is { } adjoint)
-            {
-                left.Slice(k * Points, Points).CopyTo(adjoint.Span);
-            }
-        }
-
-        pass.Run(gradient);
+        pass.Run(gradient, Threads);
     }
 
-    /// <summary>∂f/∂y at the last <see cref="Evaluate"/>, times each lane of one sheet.</summary>
-    private void Differentiate(double[] directions, double[] result) => Run(directions, result, 0, null, first: false);
+    /// <inheritdoc cref="MeshProgram.Flush"/>
+    public void Flush(double[] gradient) => program.Flush(gradient, Layout.LaneCount);
 
-    private void Run(double[] state, double[] result, int offset, Quad[]? seeds, bool first)
+    /// <summary>∂f/∂y at the kept partial derivatives, times each lane of one sheet.</summary>
+    private void Differentiate(double[] directions, double[] result)
     {
+        Run(directions, result, 0, new(Layout.LaneCount, Threads));
+        Work += Size / Layout.SheetsPerQuad;
+    }
+
+    private void Run(double[] state, double[] result, int sheet, in Evaluation evaluation)
+    {
+        (int lanes, int offset) = (evaluation.Lanes, Layout.Start(0, sheet));
         for (int k = 0; k < rates.Length; k++)
         {
-            rates[k].Point(result, offset + (k * Points));
+            rates[k].Point(result, Layout.Start(k, sheet));
         }
 
-        program.Run(state, offset, seeds, first, Threads);
+        program.Run(state, offset, evaluation);
         foreach ((MeshArray values, int[] rows) in sides)
         {
-            Span<Quad> own = values.Span, sheet = result.AsQuads()[offset..];
+            Span<double> own = values.Values(lanes), written = result.AsSpan(offset);
             for (int k = 0; k < rows.Length; k++)
             {
-                sheet[rows[k]] = own[k];
+                LaneSums.Set(written, rows[k], lanes, LaneSums.Get(own, k, lanes));
             }
         }
-
-        Work += Size;
     }
 
     /// <summary>The places in a sheet whose equations a row replaces. A field of second order gives up its velocity's.</summary>
