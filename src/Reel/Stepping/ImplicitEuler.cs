@@ -70,7 +70,8 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
                 return true;
             }
 
-            bool repeats = SparesFactors && system.IsAffine && solver.Accuracy == 0 && !settled && move < lastMove / Growth;
+            // A longer step than the solution needs would only magnify the rounding in a conserved quantity.
+            bool repeats = settled || (SparesFactors && system.IsAffine && solver.Accuracy == 0 && move < lastMove / Growth);
             (length, lastMove) = (repeats ? length : Math.Min(LongestStep, length * (iterations <= 3 ? Growth : 4)), move);
         }
 
@@ -108,18 +109,7 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
         Array.Copy(state, before, layout.Length);
         for (int iteration = 1; iteration <= most; iteration++)
         {
-            if (!Factor(state, time, 1 / length, solver))
-            {
-                break;
-            }
-
-            system.Evaluate(time, state, change, layout.Sheets);
-            for (int at = 0; at < layout.Length; at++)
-            {
-                change[at] -= mass[at] / length * (state[at] - before[at]);
-            }
-
-            if (!solver.Solve(change, null, ..layout.Sheets, system.Threads))
+            if (!Factor(state, time, 1 / length, solver) || !Correct(state, time, length, solver, ofTangents: false))
             {
                 break;
             }
@@ -134,6 +124,11 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
 
             if (system.IsAffine || moved < tolerance)
             {
+                if (layout.Solutions > 1 && !MoveTangents(state, time, length, solver))
+                {
+                    break;
+                }
+
                 return iteration;
             }
         }
@@ -144,13 +139,38 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
     }
 
     /// <summary>
+    /// The tangents wait for the solution. One iteration behind it, they would be off by the step's length times its last change,
+    /// and in a conserved quantity that error would stay.
+    /// </summary>
+    private bool MoveTangents(double[] state, double time, double length, IShiftedSolver solver)
+    {
+        bool solved = Correct(state, time, length, solver, ofTangents: true);
+        Vectors.Combine(state, [1, 1], [state, change], 2, layout.Length);
+        return solved;
+    }
+
+    /// <summary>Works out Newton's change, of the solution alone or of the tangents alone.</summary>
+    private bool Correct(double[] state, double time, double length, IShiftedSolver solver, bool ofTangents)
+    {
+        int sheets = ofTangents ? layout.Sheets : 1;
+        system.Evaluate(time, state, change, sheets);
+        for (int at = 0; at < sheets * layout.SheetLength; at++)
+        {
+            bool isTangent = at >= layout.SheetLength || (at & (layout.LaneCount - 1)) != 0;
+            change[at] = isTangent == ofTangents ? change[at] - (mass[at] / length * (state[at] - before[at])) : 0;
+        }
+
+        return solver.Solve(change, null, ..sheets, system.Threads);
+    }
+
+    /// <summary>
     /// Adds Newton's change. A rate such as c/(K + c) has a pole just below zero, with false solutions behind it,
     /// so a positive value falls only tenfold at a time until it is within the tolerance of zero.
     /// </summary>
     private void Advance(double[] state, double tolerance)
     {
         const double LeastShare = 0.1;
-        Span<double> moved = state.AsSpan(0, layout.Length);
+        Span<double> moved = state.AsSpan(0, layout.SheetLength);
         TensorPrimitives.Add(moved, change.AsSpan(0, moved.Length), moved);
         for (int row = 0; row < layout.Rows && !system.IsAffine; row++)
         {

@@ -39,26 +39,38 @@ public class RankTests
     }
 
     [Theory]
-    [InlineData(0)]
-    [InlineData(1000)]
-    public void Groups_of_tangents_and_failures_arrive_whole(double growth)
+    [InlineData(0, false)]
+    [InlineData(0, true)]
+    [InlineData(1000, false)]
+    public void Groups_of_derivatives_and_failures_arrive_whole(double growth, bool byAdjoints)
     {
         IEnumerable<int> modes = Enumerable.Range(1, 33);
         string text = $"domain x in [0, 1]; field T; param {string.Join(", ", modes.Select(n => $"a{n} = 1"))}; boundary noflux; "
             + $"dt(T) = dxx(T) + {growth}*T^2; init T = 1 + {string.Join(" + ", modes.Select(n => $"a{n}*x^{n}"))}";
         ExperimentProblem problem = ExperimentProblem.Bind(Samples.Parse(text), Runs, new(), default);
         double[] values = problem.Model.System.Values;
-        Packing<Trace> packing = TracePacking.Whole(values);
-        Trace Run(Parallelism parallelism) => problem.First.Run(values, _ => true, parallelism);
+        Trace Run(Parallelism parallelism) => new Predictor(problem.First.Runs, problem.First.Resolutions) { ByAdjoints = byAdjoints }
+            .Run(values, _ => true, parallelism, until: byAdjoints ? Times[1] : double.PositiveInfinity);
         Trace alone = Run(new(1, default));
         Assert.Equal(growth > 0, alone.Failure is not null);
 
-        Trace[][] shared = Together<Trace[]>(2, (_, ranks) =>
+        Trace[] shared = Together(2, (_, ranks) => Run(new(1, default) { Ranks = ranks }));
+        Assert.All(shared, trace => Assert.Equal(Contents(alone), Contents(trace)));
+    }
+
+    [Fact]
+    public void Ranks_share_the_runs_of_products_with_the_Jacobian()
+    {
+        ExperimentProblem problem = ExperimentProblem.Bind(Samples.Parse(Slab + "; init T = sin(pi*x)"), Runs, new(), default);
+        long[] Products(RankGroup? ranks)
         {
-            Parallelism parallelism = new(1, default) { Ranks = ranks };
-            return [Run(parallelism), .. parallelism.Map(2, (_, share) => Run(share), packing, values)];
-        });
-        Assert.All(shared.SelectMany(traces => traces), trace => Assert.Equal(Contents(alone), Contents(trace)));
+            LinearisedExperiment linearised = problem.First.Linearise(problem.Model.System.Values, [0, 1, 2, 3], new(1, default) { Ranks = ranks });
+            return Bits(linearised.Transposed(linearised.Times([1.0, -2, 3, 4])));
+        }
+
+        long[] alone = Products(null);
+        Assert.DoesNotContain(0, alone);
+        Assert.All(Together(3, (_, ranks) => Products(ranks)), shared => Assert.Equal(alone, shared));
     }
 
     [Fact]

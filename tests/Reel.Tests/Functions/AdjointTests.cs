@@ -36,7 +36,7 @@ public class AdjointTests
         { Line + "param c = 1 per frame, d = 0 per sensor; boundary noflux; dt(u) = a*dxx(u) + f(t)*(t < b/9); init u = g(x); "
             + "observe w = c*f(u) + d", 1, nameof(Radau) },
         { Line + "dt(u) = a*dxx(u); init u = g(x); at left: u = b; at right: dx(u) = -f(u)*u^4; observe w = probe(u, x=g(a))*u", 1, nameof(Radau) },
-        { Line + "function h(x, t, u) = 1; boundary periodic; dtt(u) = a*dxx(u) + h(x, t, u); init u = sin(2*pi*x); init dt(u) = b; "
+        { Line + "function h(x, t, u) = 1; boundary periodic; dtt(u) = a*dxx(u) + h(x, t, u); init u = sin(2*pi*x); init dt(u) = b*f(g(x)); "
             + "observe w = dt(u)*h(x, t, u)", 1, nameof(Radau) },
     };
 
@@ -70,7 +70,8 @@ public class AdjointTests
         double tolerance = stepper == nameof(Radau) ? 1e-5 : 1e-10;
         foreach (bool scattered in (bool[])[false, true])
         {
-            Case film = new(Samples.Parse(text), Samples.Of(Sensors(rank, scattered, Times)), rank);
+            string model = scattered ? Regex.Replace(text, " per (frame|sensor)", "") : text;
+            Case film = new(Samples.Parse(model), Samples.Of(Sensors(rank, scattered, Times)), rank);
             Assert.Contains(stepper, film.Record(room: 1 << 20).Backwards(1).Select(step => step.Stepper.GetType().Name));
             film.CompareProducts(tolerance);
             film.CompareProducts(tolerance, room: 0, until: 0.21);
@@ -158,7 +159,7 @@ public class AdjointTests
         {
             bool steady = data.Measure(null!, null!)[0].Arrays[0].Times.Length == 0;
             ExperimentProblem problem = ExperimentProblem.Bind(model, data, new() { Steady = steady, Threads = threads }, default);
-            Spline Rough(ModelFunction function)
+            Spline Rough(Reel.Models.ModelFunction function)
             {
                 Knots[] axes = [.. function.Arguments.Select((_, axis) => new Knots(0.1, 1.2, 3 - axis))];
                 int count = axes.Aggregate(1, (product, axis) => product * axis.Count);

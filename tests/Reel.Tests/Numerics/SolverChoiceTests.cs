@@ -20,7 +20,7 @@ public class SolverChoiceTests
         RunModel run = Bind(reaction);
         (ForwardSolve solve, Readings readings) = (new(run, new([cells, cells], 1e-9)), Readings.For(run.Samples[0], 0));
         Assert.Null(solve.Run(new([], [], [readings])).Failure);
-        Assert.Equal(expected, solve.Steady?.Factors.GetType().Name);
+        Assert.Equal(expected, solve.Steady?.Factors?.GetType().Name);
         Assert.All(run.Samples[0].Values.Zip(readings.Columns[0][0]), pair => Assert.Equal(pair.First, pair.Second, tolerance));
     }
 

@@ -146,7 +146,7 @@ internal sealed class Predictor
             (int first, Direction[] own) = (1 + (number * MostDirections), Array.ConvertAll(part, Direction.Of));
             SolveRequest Part(SolveRequest request) =>
                 number == 0 ? request with { Directions = own, MemberColumns = framed } : request with { Directions = own, FirstColumn = first };
-            Range[] written = number == 0 ? [..(1 + part.Length), (1 + moving.Length)..] : [first..(first + part.Length)];
+            Range[] written = number == 0 ? [0..(1 + part.Length), (1 + moving.Length)..] : [first..(first + part.Length)];
             yield return new(run, request => Lend(run, solve => solve.Run(Part(request))), readings => Columns(readings, written));
         }
     }
