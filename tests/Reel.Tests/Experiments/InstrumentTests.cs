@@ -1,4 +1,6 @@
+using Reel.Data;
 using Reel.Models;
+using Reel.Simulation.Experiments;
 using static System.Math;
 
 namespace Reel.Tests.Experiments;
@@ -9,6 +11,9 @@ public class InstrumentTests
     private const string Line = "domain x in [0, 1]; ", Square = "domain x in [0, 1], y in [0, 1]; ";
     private const string Cube = "domain x in [0, 1], y in [0, 1], z in [0, 2]; ";
     private const string Heat = "hidden u; dt(u) = 0.01*lap(u); ", Ring = Heat + "boundary periodic; ";
+
+    private const string Drifting = "hidden u; param D = 0.02 in [0, inf], w = 0.03 in [0, 1], sx = 0 per frame, sy = 0 per frame; "
+        + "boundary periodic; dt(u) = D*lap(u); init u = sin(2*pi*x) + cos(2*pi*y); observe p = shift(blur(u, w), sx, sy)";
 
     private static readonly double[] Times = [0.2, 0.5, 1], Pixels = Samples.Between(0.05, 0.95, 10);
 
@@ -60,6 +65,24 @@ public class InstrumentTests
         Assert.Equal(4, SensitivityTests.AssertSlopesMatchDifferences(data.BoundTo(text), [12, 12], text));
     }
 
+    [Fact]
+    public void Each_frame_s_shift_is_found_with_the_lens()
+    {
+        FitResult fit = Samples.Parse($"{Square}{Drifting}").Fit(Samples.Of(Samples.Noisy(Drifted(Pixels), 1e-3, 0)), new() { Threads = 1 });
+        (string, double)[] truth =
+        [
+            ("D", 0.01), ("w", 0.05), .. Times.Select((t, k) => ($"sx[{k}]", DriftX(t))), .. Times.Select((t, k) => ($"sy[{k}]", DriftY(t))),
+        ];
+        Assert.Empty(fit.Warnings);
+        Assert.All(truth, each => Assert.Equal(each.Item2, fit[each.Item1].Value, 4 * fit[each.Item1].StandardError));
+        Assert.All(truth, each => Assert.InRange(fit[each.Item1].StandardError, 0, 2e-4));
+
+        // A simulation on a grid of its own has each frame's shift too.
+        (Forecast forecast, _) = new ExperimentSimulation(new(), new(), default)
+            .Simulate(fit.Model, Samples.Of(Drifted(Pixels)), new([new(5, 0.2, 0.1), new(5, 0.2, 0.1)]));
+        Assert.Equal(Drifted(Samples.Between(0.1, 0.9, 5)).Values, forecast.Predictions[0], (a, b) => Abs(a - b) < 2e-3);
+    }
+
     [Theory]
     [InlineData(Square, "shift(u, 1.5, 0)", "the shift of 1.5 along x is larger than the picture")]
     [InlineData(Square, "shift(u, 0, 2*t)", "the shift of 2 along y is larger than the picture")]
@@ -106,6 +129,14 @@ public class InstrumentTests
         Assert.Equal(["s[0]", "s[1]", "s[2]"], model.Parameters);
         Assert.All([model.Fix("g"), model.Fix("s[2]")], other => Assert.True(other.System.Scalars[0].Learned));
     }
+
+    private static double DriftX(double t) => 0.1 * Sin(9 * t);
+
+    private static double DriftY(double t) => -0.15 * t * t;
+
+    private static Measurement Drifted(double[] pixels) => Samples.Lattice(
+        "p", (t, x, y, _) => Decay(t + (0.05 * 0.05 / 0.02), 4) * (Sin(2 * PI * (x - DriftX(t))) + Cos(2 * PI * (y - DriftY(t)))),
+        Times, pixels, pixels);
 
     /// <summary>What is left of a wave whose squared wavenumber is so many π².</summary>
     private static double Decay(double t, double squared) => Exp(-0.01 * squared * PI * PI * t);

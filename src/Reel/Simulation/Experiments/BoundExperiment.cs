@@ -123,12 +123,12 @@ internal sealed record BoundExperiment(Model Model, RunModel[] Runs, Boundary[] 
     }
 
     /// <summary>
-    /// The frames or sensors of the sets whose prediction holds a scalar, in order; one past the limit if there are more.
+    /// The frames or sensors of the sets that measure with a scalar, in order; one past the limit if there are more.
     /// </summary>
     private static List<Label> Labels(RunModel[] runs, int scalar, Per per) =>
     [
         .. runs.SelectMany((run, number) => run.Samples
-            .Where(set => Expr.Nodes(set.Prediction).Contains(Expr.Scalar(scalar)))
+            .Where(set => Expr.Nodes(set.Value).Contains(Expr.Scalar(scalar)))
             .SelectMany(set => Enumerable.Range(0, set.Values.Length)
                 .Where(sample => !double.IsNaN(set.Values[sample]))
                 .Select(sample => Label.Of(set, number, sample, per))))
@@ -142,7 +142,7 @@ internal sealed record BoundExperiment(Model Model, RunModel[] Runs, Boundary[] 
             Math.Max(0, labels[scalar.Stem].BinarySearch(Label.Of(set, run, sample, scalar.Per))))];
         return set with
         {
-            Members = Expr.Nodes(set.Prediction)
+            Members = Expr.Nodes(set.Value)
                 .Where(node => node.Op == Op.Scalar && model.System.Scalars[node.Index].Per is Per.Frame or Per.Sensor)
                 .ToDictionary(node => node.Index, node => Members(model.System.Scalars[node.Index])),
         };

@@ -141,8 +141,31 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Diagnostic
             int[] axes = Observable.AxesOf(observable.Value, run.Body.Rank, system.Fields.Length);
             double[][] own = lattice.Length == run.Body.Rank ? Array.ConvertAll(axes, axis => lattice[axis]) : lattice;
             SampleSet placed = SampleLayout.Arrange(new(observable.Name, [], [], own, false), -1, observable, axes, run.Body);
-            return Forecast.Lattice(run, observable.Name, value, times, placed.Positions, axes);
+            return InFrames(Forecast.Lattice(run, observable.Name, value, times, placed.Positions, axes), run, system);
         })];
+    }
+
+    /// <summary>Gives a lattice's samples the values per frame that the data's have at the nearest time.</summary>
+    private static SampleSet InFrames(SampleSet lattice, RunModel run, EquationSystem system)
+    {
+        int[] Members(int scalar)
+        {
+            (double Time, int Member)[] frames =
+            [
+                .. from set in run.Samples
+                   where set.Members.ContainsKey(scalar)
+                   from frame in set.Times.Index()
+                   select (frame.Item, set.Members[scalar].Skip(frame.Index * set.Cells).Take(set.Cells).Max()),
+            ];
+            int Nearest(double time) => frames.DefaultIfEmpty().MinBy(frame => Math.Abs(frame.Time - time)).Member;
+            return [.. lattice.Times.SelectMany(time => Enumerable.Repeat(Nearest(time), lattice.Cells))];
+        }
+
+        return lattice with
+        {
+            Members = Expr.Nodes(lattice.Value).Where(node => node.Op == Op.Scalar && system.Scalars[node.Index].Per == Per.Frame)
+                .ToDictionary(node => node.Index, node => Members(node.Index)),
+        };
     }
 
     /// <summary>Also checks that the functions are called where they were learned.</summary>

@@ -60,6 +60,7 @@ internal sealed class NumberProgram(IReadOnlyList<Table> tables)
             {
                 Op.Scalar => scalars[e.Index],
                 Op.Uniform => e.Index == 0 ? time : tables[e.Index - 1].At(time),
+                Op.Call when args.Length == 3 => Algebra.Apply(e, values[args[0]], values[args[1]], values[args[2]]),
                 Op.Call => Algebra.Apply(e, values[args[0]], values[args[^1]]),
                 Op.Product => 1,
                 _ => e.Value,
