@@ -16,7 +16,7 @@ public class UncertaintyTests
     {
         double[] samples = Noisy(x => 1 + (2 * x), 0.1, 0);
         NormalEquations normal = Sum(samples, x => [1, x]);
-        Posterior fit = new(new(normal) { IsIndependent = true }, [0, 0], [], [], 1);
+        Posterior first = new(new(normal) { IsIndependent = true }, [0, 0], [], [], 1), fit = first.With([], first.BestScale);
         (double intercept, double slope) = MathNet.Numerics.Fit.Line(Points, samples);
         double variance = Points.Zip(samples, (x, y) => Math.Pow(y - intercept - (slope * x), 2)).Sum() / (Points.Length - 2);
         double spread = Points.Sum(x => (x - 0.5) * (x - 0.5));
@@ -63,8 +63,7 @@ public class UncertaintyTests
     {
         ParameterVector vector = SplineOn(16);
         NormalEquations normal = Sum([.. Points.Select(x => 1 + (2 * x))], x => Row(vector, x));
-        RoughnessPrior prior = new(vector.Functions[0].Spline, 0);
-        prior.Anchor(normal, 1);
+        RoughnessPrior prior = new RoughnessPrior(vector.Functions[0].Spline, 0).Anchored(normal, 1);
         Posterior fit = new(new(normal) { IsIndependent = true }, vector.Values, [prior], [], scale: 1e8);
         Assert.All(Points, x => Assert.Equal(1 + (2 * x), Dense.Dot(Row(vector, x), fit.Values), 1e-6));
         Assert.Equal(2, fit.DegreesOfFreedom, 1e-2);
@@ -80,7 +79,8 @@ public class UncertaintyTests
             LinearisedData data = new(Sum(Noisy(Truth, 0.1, seed), x => Row(vector, x))) { IsIndependent = true };
             Posterior fit = new SmoothnessSearch(vector).Choose(data, vector.Values, [], _ => false);
             double Band(double x) => fit.Covariance.Error(vector.At(0, [x]));
-            Assert.Equal(1, Band(0.5) / Math.Sqrt(fit.Variance * Dense.Quadratic(fit.Inverse, Row(vector, 0.5))), 0.01);
+            double added = Math.Max(0, Dense.Quadratic(fit.SmoothnessDoubt!, Row(vector, 0.5)));
+            Assert.Equal(1, Band(0.5) / Math.Sqrt((fit.Scale * Dense.Quadratic(fit.Inverse, Row(vector, 0.5))) + added), 1e-9);
             Assert.InRange(Band(0.5), 0, 0.025);
             return Points.Select(x => (Dense.Dot(Row(vector, x), fit.Values) - Truth(x)) / Band(x)).ToArray();
         })];

@@ -43,6 +43,14 @@ internal interface ISplineLikelihood
     /// <summary>Gives up a short cut that served the rough fits, or corrects a setting. False if none is left to change.</summary>
     bool Refine(SplineSearch search);
 
-    /// <summary>True if the last residuals are correlated, which <see cref="Linearise"/> will allow for from now on.</summary>
+    /// <summary>
+    /// True if the residuals surely hold more than noise. Knots that are far too coarse explain nothing, so only this shows it.
+    /// </summary>
+    bool LeavesPattern(SplineSearch search) => false;
+
+    /// <summary>
+    /// Estimates the noise anew, together with the smoothness, by <see cref="SplineSearch.LogEvidence"/>. True if its model
+    /// has changed, which <see cref="Linearise"/> will allow for from now on.
+    /// </summary>
     bool AllowForCorrelation(SplineSearch search) => false;
 }

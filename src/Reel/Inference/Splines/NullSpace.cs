@@ -80,13 +80,14 @@ internal sealed class NullSpace
     private double[] Padded(int first, double[] own) =>
         [.. new double[first], .. own, .. new double[vector.Count - first - own.Length]];
 
-    /// <summary>Orthonormal in the coefficients. The planes, which the prior does not hold, come first.</summary>
+    /// <summary>Orthonormal in the coefficients. The planes, which no smoothness can settle, come first.</summary>
     private List<Change> Changes(int function)
     {
         Spline spline = vector.Functions[function].Spline;
-        int[][] degrees = spline.Axes.Length == 1
-            ? [.. Enumerable.Range(0, HighestDegree + 1).Select(degree => (int[])[degree])]
-            : [[0, 0], [1, 0], [0, 1], [1, 1], [2, 0], [0, 2]];
+        int highest = spline.Axes.Length == 1 ? HighestDegree : HighestDegree - 1;
+        int[][] Extended(int[][] all) => [.. from next in Enumerable.Range(0, highest + 1) from each in all select (int[])[.. each, next]];
+        IEnumerable<int[]> degrees = spline.Axes.Aggregate((int[][])[[]], (all, _) => Extended(all))
+            .Where(powers => powers.Sum() <= highest).OrderBy(powers => (powers.Max(), powers.Sum()));
         double[] Monomial(int[] powers) => [.. spline.Coefficients.Select((_, k) =>
             spline.Indices(k).Zip(powers, (index, power) => Math.Pow(index, power)).Aggregate((a, b) => a * b))];
 

@@ -7,7 +7,7 @@ namespace Reel.Inference;
 /// <summary>A linear condition that fixes a null direction: <paramref name="Weights"/>·values = <paramref name="Target"/>.</summary>
 /// <param name="Weights">One for each unknown.</param>
 /// <param name="Target">What their product with the values is held at.</param>
-/// <param name="Stiffness">Any serves, since nothing pulls against it. This one suits the size of the other entries.</param>
+/// <param name="Stiffness">Any serves, since the data do not pull against it. This one suits the size of the other entries.</param>
 internal sealed record Constraint(double[] Weights, double Target, double Stiffness);
 
 /// <summary>
@@ -43,17 +43,15 @@ internal sealed class Posterior
         foreach ((double[] weights, double target, double stiffness) in constraints)
         {
             Dense.AddScaled(slope, stiffness * (Lines.Dot(weights, start) - target), weights);
-            for (int row = 0; row < size; row++)
-            {
-                Dense.AddScaled(matrix.AsSpan(row * size, size), stiffness * weights[row], weights);
-            }
+            Dense.AddOuter(matrix, stiffness, weights);
         }
 
         Cholesky factors = new(matrix, size);
         (Inverse, LogDeterminant) = (factors.Inverse(data.Threads), factors.LogDeterminant);
         double[] step = Array.ConvertAll(factors.Solve(slope), entry => -entry);
         Values = [.. start.Zip(step, (value, change) => value + change)];
-        ByFunction = Array.ConvertAll(priors, prior => prior.Count - prior.Absorbed(Inverse, size, scale));
+        Leverages = Array.ConvertAll(priors, prior => prior.Leverages(Inverse, size, scale));
+        ByFunction = Array.ConvertAll(Leverages, each => each.Sum());
         DegreesOfFreedom = Math.Max(1, ByFunction.Sum() + size - priors.Sum(prior => prior.Count) - constraints.Count);
         double drawn = data.Draws.Select(Effect).DefaultIfEmpty().Average() / DegreesOfFreedom;
         Overlap = data.Redundancy * ((data.IsIndependent ? 1 : 0) + drawn);
@@ -64,6 +62,12 @@ internal sealed class Posterior
         double left = Math.Max(normal.Rows - (Overlap * DegreesOfFreedom), normal.Rows / (1 + DegreesOfFreedom));
         Variance = Math.Max(data.LeastVariance, loss / left);
         Misfit = (2 * Lines.Dot(data.Corrected.Gradient, step)) + Lines.Dot(step, LinearisedData.Times(data.Corrected.Hessian, step));
+        Squares = loss + Penalty(Values);
+        Contrasts = Math.Max(1, (normal.Rows / Overlap) - (size - priors.Sum(prior => prior.Rank) - constraints.Count));
+
+        // Where the residuals are not noise, detail that the discretisation's error could have made is no evidence.
+        double ofBiases = Variance > data.NoiseVariance ? data.Biases.Sum(Effect) / DegreesOfFreedom : 0;
+        LeastScale = Math.Max(data.LeastVariance * Overlap, ofBiases);
     }
 
     public LinearisedData Data => data;
@@ -83,6 +87,9 @@ internal sealed class Posterior
 
     public double LogDeterminant { get; }
 
+    /// <summary>For each function, the share of each coefficient that the data determine.</summary>
+    public double[][] Leverages { get; }
+
     /// <summary>The effective number of each function's coefficients.</summary>
     public double[] ByFunction { get; }
 
@@ -95,17 +102,37 @@ internal sealed class Posterior
     /// <summary>Of a residual at the best values.</summary>
     public double Variance { get; }
 
+    /// <summary>The loss and the penalty together, at the best values.</summary>
+    public double Squares { get; }
+
+    /// <summary>The degrees of freedom of <see cref="Squares"/>: the independent residuals, less the unknowns without a prior.</summary>
+    public double Contrasts { get; }
+
+    /// <summary>What a stated noise, or the error of the discretisation, sets below the scale.</summary>
+    public double LeastScale { get; }
+
+    /// <summary>The likeliest scale, if the priors keep their weight beside the data's.</summary>
+    public double BestScale => Math.Max(LeastScale, Squares / Contrasts);
+
+    /// <summary>What doubt about the smoothness adds to <see cref="Scale"/>·<see cref="Inverse"/>, row-major; null for nothing.</summary>
+    public double[]? SmoothnessDoubt { get; init; }
+
     /// <summary>True if the residuals are near what a Gram matrix can resolve.</summary>
     public bool IsExact => Variance * data.Normal.Rows < Solution.Perfect * Solution.Perfect * data.Normal.Signal;
 
     /// <summary>The change of the corrected loss from the start to the best values.</summary>
     public double Misfit { get; }
 
-    public Covariance Covariance => field ??= new(NoiseCovariance)
+    public Covariance Covariance => field ??= new(NoiseCovariance())
     {
         Groups = Variance > data.NoiseVariance ? [.. data.Groups.Select(Solve)] : [],
         Biases = [.. data.Biases.Select(Solve)],
+        Freedom = _ => BestScale > LeastScale ? Contrasts : double.PositiveInfinity,
     };
+
+    /// <summary>The fit to the same data under other priors.</summary>
+    public Posterior With(RoughnessPrior[] priors, double scale, double[]? smoothnessDoubt = null) =>
+        new(data, start, priors, constraints, scale) { SmoothnessDoubt = smoothnessDoubt };
 
     /// <summary>What the priors add to the loss.</summary>
     public double Penalty(double[] values) => Scale * Priors.Sum(prior => prior.Product(values, values));
@@ -122,11 +149,24 @@ internal sealed class Posterior
     /// <summary>Minus the shift of the values by a score.</summary>
     public double[] Solve(double[] score) => LinearisedData.Times(Inverse, score);
 
-    /// <summary>How far a score moves the values, in bands, as a root mean square over the degrees of freedom.</summary>
-    public double Shift(double[] score) => Math.Sqrt(Effect(score) / (Scale * DegreesOfFreedom));
+    /// <summary>
+    /// How far a score moves the values, in the bands of the residuals alone, as a root mean square over the degrees of freedom.
+    /// </summary>
+    public double Shift(double[] score) => Math.Sqrt(Effect(score) / (Variance * Overlap * DegreesOfFreedom));
 
     /// <summary>The square of the step that a score causes, in units of the loss.</summary>
-    private double Effect(double[] score) => Lines.Dot(score, Solve(score));
+    public double Effect(double[] score) => Lines.Dot(score, Solve(score));
+
+    private static double Move(ReadOnlySpan<(int Index, double Value)> weights, double[] shift)
+    {
+        double sum = 0;
+        foreach ((int unknown, double weight) in weights)
+        {
+            sum += weight * shift[unknown];
+        }
+
+        return sum;
+    }
 
     /// <summary>How a weighted sum of the values answers to a score.</summary>
     private double[] Response(ReadOnlySpan<(int Index, double Value)> weights)
@@ -144,18 +184,35 @@ internal sealed class Posterior
     /// The covariance of two weighted sums, from the noise and from the smoothing. The second is the bias that the prior
     /// expects, so that a band covers the true function and not only its smoothed image (Wahba).
     /// </summary>
-    private double NoiseCovariance(ReadOnlySpan<(int Index, double Value)> a, ReadOnlySpan<(int Index, double Value)> b)
+    private BilinearForm NoiseCovariance()
     {
-        double[] first = Response(a), second = a == b ? first : Response(b);
-        double Both(double[] score) => Lines.Dot(score, first) * Lines.Dot(score, second);
-        double smoothing = Scale * Priors.Sum(prior => prior.Product(first, second));
-        double noise = data.Draws.Select(Both).DefaultIfEmpty().Average();
-        if (data.IsIndependent)
+        // With Σ the inverse, independent noise gives Σ·JᵀJ·Σ = Σ − smoothing − what the constraints hold.
+        double variance = data.Redundancy * Scale / Overlap, independent = data.IsIndependent ? variance : 0;
+        BilinearForm whole = Covariance.Of(Inverse, size).Noise;
+        (double Weight, double[] Shift)[] terms =
+        [
+            .. data.Draws.Select(draw => (variance / data.Draws.Count, Solve(draw))),
+            .. constraints.Select(each => (-independent * each.Stiffness, Solve(each.Weights))),
+        ];
+        double Smoothing(ReadOnlySpan<(int Index, double Value)> a, ReadOnlySpan<(int Index, double Value)> b)
         {
-            double whole = a.ToArray().Sum(weight => weight.Value * second[weight.Index]);
-            noise += whole - smoothing - constraints.Sum(each => each.Stiffness * Both(each.Weights));
+            double[] first = Response(a), second = a == b ? first : Response(b);
+            return Scale * Priors.Sum(prior => prior.Product(first, second));
         }
 
-        return (data.Redundancy * Variance * noise) + (Scale * smoothing);
+        // The doubt is that of independent noise, so it widens each error by a factor, whatever its source.
+        BilinearForm? doubt = SmoothnessDoubt is null ? null : Covariance.Of(SmoothnessDoubt, size).Noise;
+        double Widening(ReadOnlySpan<(int Index, double Value)> a) =>
+            doubt?.Invoke(a, a) is > 0 and double added ? 1 + (added / (Scale * whole(a, a))) : 1;
+        return (a, b) =>
+        {
+            double sum = (independent * whole(a, b)) + (independent == Scale ? 0 : (Scale - independent) * Smoothing(a, b));
+            foreach ((double weight, double[] shift) in terms)
+            {
+                sum += weight * Move(a, shift) * Move(b, shift);
+            }
+
+            return sum * Math.Sqrt(Widening(a) * Widening(b));
+        };
     }
 }

@@ -18,8 +18,8 @@ internal sealed class SmoothnessSearch(ParameterVector vector)
     /// </summary>
     private const int LocalCost = 4, DegreesPerCost = 4;
 
-    private RoughnessPrior[] priors =
-        [.. vector.Functions.Select((function, k) => new RoughnessPrior(function.Spline, vector.First(k)))];
+    /// <summary>The last choice, and the last one without local factors.</summary>
+    private RoughnessPrior[] priors = Untuned(vector), even = Untuned(vector);
     private double scale = 1;
 
     /// <summary>True once the data have asked for a smoothness that varies from place to place.</summary>
@@ -29,69 +29,84 @@ internal sealed class SmoothnessSearch(ParameterVector vector)
     public Posterior Assess(LinearisedData data, double[] values, IReadOnlyList<Constraint> constraints)
     {
         Posterior first = new(data, values, priors, constraints, scale);
-        return new(data, values, priors, constraints, first.Variance * first.Overlap);
+        return first.With(priors, first.Variance * first.Overlap);
     }
 
     /// <summary>
-    /// The fit with the best smoothness. Only if the values are <paramref name="near"/> it are local factors tried.
+    /// The fit with the smoothness that the data call for. Only if the values are <paramref name="near"/> it are local factors tried.
     /// </summary>
     public Posterior Choose(LinearisedData data, double[] values, IReadOnlyList<Constraint> constraints, Func<Posterior, bool> near)
     {
-        (Posterior best, double likelihood) = Maximise(data, values, constraints, priors, IsLocal, null);
-        if (!IsLocal && near(best))
+        Marginal best = Maximise(Begin(data, values, constraints, priors), IsLocal);
+        if (!IsLocal && near(best.Fit) && Maximise(best, locally: true) is var local && local.Gain(best) > Cost(best))
         {
-            // Both are judged at one variance, since the likelihood leaves out the terms that depend on it alone.
-            RoughnessPrior[] local = Array.ConvertAll(priors, prior => prior.Copy());
-            (_, double gained) = Maximise(data, values, constraints, local, locally: true, best.Scale);
-            if (gained - likelihood > LocalCost + (best.DegreesOfFreedom / DegreesPerCost))
-            {
-                (priors, IsLocal) = (local, true);
-                (best, _) = Maximise(data, values, constraints, priors, locally: true, null);
-            }
+            (even, best, IsLocal) = (best.Fit.Priors, local, true);
         }
 
-        scale = best.Scale;
-        return best;
+        Posterior fit = SmoothnessAverage.Over(best.Fit);
+        (priors, scale) = (fit.Priors, fit.Scale);
+        return fit;
     }
 
-    /// <summary>The log marginal likelihood of independent residuals, at their own best smoothness and variance.</summary>
+    /// <inheritdoc cref="SplineSearch.LogEvidence"/>
     public double LogEvidence(LinearisedData data, double[] values, IReadOnlyList<Constraint> constraints)
     {
-        (Posterior fit, double likelihood) =
-            Maximise(data, values, constraints, Array.ConvertAll(priors, prior => prior.Copy()), IsLocal, null);
-        return likelihood - (0.5 * ((data.Normal.Loss / fit.Scale) + (data.Normal.Rows * Math.Log(fit.Scale))));
+        // Local factors may have been fitted to what another model calls noise, so they must earn their place again.
+        Marginal best = Maximise(Begin(data, values, constraints, IsLocal ? even : priors), locally: false);
+        Marginal local = IsLocal ? Maximise(Begin(data, values, constraints, priors), locally: true) : best;
+        return Math.Max(best.LogLikelihood, local.LogLikelihood - Cost(best));
     }
 
-    private (Posterior Fit, double LogLikelihood) Maximise(
-        LinearisedData data, double[] values, IReadOnlyList<Constraint> constraints, RoughnessPrior[] tuned, bool locally,
-        double? heldScale)
+    private static RoughnessPrior[] Untuned(ParameterVector vector) =>
+        [.. vector.Functions.Select((function, k) => new RoughnessPrior(function.Spline, vector.First(k)))];
+
+    private static double Cost(Marginal even) => LocalCost + (even.Fit.DegreesOfFreedom / DegreesPerCost);
+
+    private static RoughnessPrior[] Anchored(IEnumerable<RoughnessPrior> priors, LinearisedData data, double scale) =>
+        [.. priors.Select(prior => prior.Anchored(data.Corrected, scale))];
+
+    private static Marginal Maximise(Marginal now, bool locally)
     {
-        (double variance, double last) = (heldScale ?? scale, double.NaN);
-        for (int round = 0; ; round++)
+        for (int round = 0; round < MostRounds && double.IsNormal(now.Fit.BestScale); round++)
         {
-            Array.ForEach(tuned, prior => prior.Anchor(data.Corrected, variance));
-            Posterior fit = new(data, values, tuned, constraints, variance);
-            Cholesky[] factors = Array.ConvertAll(tuned, prior => prior.Factor());
-            double determinants =
-                factors.Sum(each => each.LogDeterminant) - fit.LogDeterminant + (values.Length * Math.Log(variance));
-            double misfit = fit.Misfit / variance, prior = fit.Penalty(fit.Values) / variance;
-            double likelihood = 0.5 * (determinants - misfit - prior);
-            double next = heldScale ?? (fit.Variance * fit.Overlap);
-            bool sameScale = Math.Abs((next / variance) - 1) < Settled;
-
-            // A large step's misfit would show every small change of the variance, so that is held once it has settled.
-            if (round == MostRounds || !double.IsNormal(next)
-                || (sameScale && Math.Abs(likelihood - last) < Settled * (1 + (fit.DegreesOfFreedom / 20))))
+            // A large step's misfit would show every small change of the scale, so that is held once it has settled.
+            (Marginal last, Posterior fit) = (now, now.Fit);
+            double scale = last.IsScaleSettled ? fit.Scale : fit.BestScale;
+            IEnumerable<RoughnessPrior> updated = fit.Priors.Zip(last.Factors, (prior, factor) => prior.Updated(factor, fit, locally));
+            now = new(fit.With(Anchored(updated, fit.Data, scale), scale));
+            if (now.IsScaleSettled && Math.Abs(now.Gain(last)) < Settled * (1 + (fit.DegreesOfFreedom / DegreesPerCost)))
             {
-                return (fit, likelihood);
+                break;
             }
-
-            for (int function = 0; function < tuned.Length; function++)
-            {
-                tuned[function].Update(factors[function], fit, locally);
-            }
-
-            (variance, last) = (sameScale ? variance : next, likelihood);
         }
+
+        return now;
+    }
+
+    private Marginal Begin(LinearisedData data, double[] values, IReadOnlyList<Constraint> constraints, RoughnessPrior[] from) =>
+        new(new(data, values, Anchored(from, data, scale), constraints, scale));
+
+    /// <summary>A fit with its marginal likelihood.</summary>
+    private sealed class Marginal(Posterior fit)
+    {
+        public Posterior Fit => fit;
+
+        /// <summary>Of each prior's precision matrix.</summary>
+        public Cholesky[] Factors { get; } = Array.ConvertAll(fit.Priors, prior => prior.Factor());
+
+        public bool IsScaleSettled => Math.Abs((fit.BestScale / fit.Scale) - 1) < Settled;
+
+        /// <summary>For independent residuals at the best scale, but for a constant.</summary>
+        public double LogLikelihood => -0.5 * (Complexity + (fit.Squares / fit.BestScale) + (fit.Contrasts * Math.Log(fit.BestScale)));
+
+        /// <summary>The logarithm of the posterior's precision over the prior's.</summary>
+        private double Complexity => fit.LogDeterminant - Factors.Sum(each => each.LogDeterminant)
+            - (fit.Priors.Sum(prior => prior.Rank) * Math.Log(fit.Scale));
+
+        /// <summary>What the step and the priors change of the corrected loss.</summary>
+        private double Change => fit.Misfit + fit.Penalty(fit.Values);
+
+        /// <summary>How much its log likelihood exceeds that of another fit to the same data, both at the other's scale.</summary>
+        public double Gain(Marginal other) => 0.5 * (other.Complexity - Complexity + ((other.Change - Change) / other.Fit.Scale));
     }
 }

@@ -3,23 +3,28 @@ using Reel.Models;
 
 namespace Reel.Inference;
 
-/// <summary>Turns the end of a <see cref="SplineSearch"/> into an estimate, and warns of what is doubtful about its functions.</summary>
-/// <param name="search">The search.</param>
+/// <summary>Turns the end of a search into an estimate, and warns of what is doubtful about its functions.</summary>
+/// <param name="found">Where it has ended.</param>
 /// <param name="covariance">That of its last fit, with whatever the method adds.</param>
 /// <param name="diagnostics">Hears the notes and the warnings.</param>
-internal sealed class SplineEstimate(SplineSearch search, Covariance covariance, Diagnostics diagnostics)
+internal sealed class SplineEstimate(SplineSolution found, Covariance covariance, Diagnostics diagnostics)
 {
-    /// <summary>The fewest points in a function's table along each of one argument, and of two.</summary>
-    private static readonly int[] TablePoints = [101, 49];
+    /// <summary>The fewest points in a function's table along each of one, two and three arguments.</summary>
+    private static readonly int[] TablePoints = [101, 49, 17];
 
-    private readonly ParameterVector vector = search.Vector, coarser = search.Unsettled ?? search.Vector;
+    private readonly ParameterVector vector = found.Vector, coarser = found.Unsettled ?? found.Vector;
+
+    public SplineEstimate(SplineSearch search, Covariance covariance, Diagnostics diagnostics)
+        : this(search.Solution, covariance, diagnostics)
+    {
+    }
 
     /// <param name="residuals">For each field or observed array, the share that is left unexplained.</param>
     /// <param name="discretisation">What the method used.</param>
     public Estimate Conclude(double[] residuals, Discretisation discretisation)
     {
         (Scalar[] scalars, double[] values) = (vector.Model.System.Scalars, vector.Model.System.Values);
-        diagnostics.Include(search.NullSpace.Diagnostics);
+        diagnostics.Include(found.Diagnostics);
         FitChecks.CheckBounds(scalars, values, diagnostics);
         double[] moves = [.. vector.Scalars.Select((_, unknown) => NextMove(vector.Values[unknown], coarser.Values[unknown]))];
         bool[] determined = Array.ConvertAll(vector.Scalars, scalar => IsDetermined(scalars[scalar].Name));
@@ -33,7 +38,7 @@ internal sealed class SplineEstimate(SplineSearch search, Covariance covariance,
     /// <summary>If the last knots still gained, the next would move a value half as far again: a kink converges at first order.</summary>
     private static double NextMove(double now, double before) => (now - before) / 2;
 
-    private bool IsDetermined(string name) => !search.NullSpace.Undetermined.Contains(name);
+    private bool IsDetermined(string name) => !found.Undetermined.Contains(name);
 
     private LearnedFunction Tabulate(ModelFunction function, int number)
     {
@@ -41,15 +46,19 @@ internal sealed class SplineEstimate(SplineSearch search, Covariance covariance,
             axis.Points(Math.Max(TablePoints[function.Arguments.Length - 1], (2 * axis.Intervals) + 1)))];
         double[][] points = Spline.Lattice(axes);
         double[] bands = new double[points.Length];
-        WorkerPool.For(points.Length, search.Fit.Data.Threads, (_, k) =>
-            bands[k] = IsDetermined(function.Name) ? covariance.Error(vector.At(number, points[k])) : double.PositiveInfinity);
+
+        // A function has no interval but ±1.96 bands, so those carry Student's allowance for a noise that few samples gave.
+        double allowance = Significance.Quantile(covariance.Freedom(vector.First(number))) / Significance.Quantile();
+        WorkerPool.For(points.Length, found.Threads, (_, k) => bands[k] =
+            IsDetermined(function.Name) ? allowance * covariance.Error(vector.At(number, points[k])) : double.PositiveInfinity);
         (PiecewiseCubic now, PiecewiseCubic before) = (new(function.Spline), new(coarser.Functions[number].Spline));
-        double[] moves = Array.ConvertAll(points, at => NextMove(now.Evaluate(at[0], at[^1]), before.Evaluate(at[0], at[^1])));
+        double[] moves = Array.ConvertAll(points, at => NextMove(now.Evaluate(at), before.Evaluate(at)));
         LearnedFunction learned = new(
-            function, axes, [.. bands.Zip(moves, double.Hypot)], search.CallSamples[number].Histogram(axes), search.Fit.ByFunction[number]);
+            function, axes, [.. bands.Zip(moves, double.Hypot)], found.CallSamples[number].Histogram(axes),
+            found.FreedomByFunction[number]);
 
         string knots = string.Join("x", function.Spline.Axes.Select(axis => axis.Intervals));
-        string how = search.IsLocal ? " by locally varying weights" : "";
+        string how = found.IsLocal ? " by locally varying weights" : "";
         diagnostics.Note("spline", $"{function} is a spline on {knots} intervals, smoothed{how} "
             + $"to {Spelling.Number(learned.Freedom, 3)} degrees of freedom");
         Check(function, learned, bands, moves);

@@ -3,13 +3,16 @@ using Reel.Models;
 namespace Reel.Inference;
 
 /// <summary>
-/// Learns functions and parameters together, on ever finer knots until those explain nothing more. On each level it
-/// alternates between the smoothness, which it chooses for the linearised data, and a step of the <see cref="TrustRegion"/>
-/// on the loss with that prior.
+/// Learns functions and parameters together, on ever finer knots until the prior holds the functions, and the knots no longer do.
+/// On each level it alternates between the smoothness, which it chooses for the linearised data, and a step of the
+/// <see cref="TrustRegion"/> on the loss with that prior.
 /// </summary>
 internal sealed class SplineSearch
 {
     private const int MostSteps = 40;
+
+    /// <summary>The model of the noise is changed at most so often on one set of knots.</summary>
+    private const int MostRevisions = 4;
 
     /// <summary>A rough fit ends with a step that gains less than this share of the loss.</summary>
     private const double RoughGain = 0.03;
@@ -22,18 +25,41 @@ internal sealed class SplineSearch
     /// <summary>For each function, the weight of each coefficient in its mean over the data.</summary>
     private double[][] shares = [];
 
+    /// <summary>Each function's level of knots.</summary>
+    private int[] levels = [];
+
+    /// <summary>The fit on the knots before, if the present ones are a clear gain over it.</summary>
+    private ParameterVector? surpassed;
+
+    /// <summary>That of the last trial, without the prior.</summary>
+    private double lastLoss;
+    private int revisions;
+    private Outcome outcome;
+
     /// <summary>Runs the search.</summary>
     /// <exception cref="ReelException">The data do not suit the model, or the search did not converge.</exception>
     public SplineSearch(ISplineLikelihood likelihood, Model model, BestValues? best)
     {
         (this.likelihood, this.best, Vector) = (likelihood, best, new(model));
         given = Vector;
-        bool converged = RefineLikelihood(RefineKnots());
-        converged = likelihood.AllowForCorrelation(this) ? Converge(KnotRefinement.FirstFine, out _) : converged;
-        if (!converged)
+        FitRoughly();
+        while (Improve())
+        {
+        }
+
+        if (outcome != Outcome.Converged)
         {
             throw FitChecks.NotConverged($"{Spelling.List(Vector.Model.Functions)} still moved after {MostSteps} steps");
         }
+    }
+
+    private enum Outcome
+    {
+        Moving,
+
+        /// <summary>Stopped early, for finer knots to take over.</summary>
+        Provisional,
+        Converged,
     }
 
     public ParameterVector Vector { get; private set; }
@@ -45,13 +71,19 @@ internal sealed class SplineSearch
     /// <summary>Where each learned function is called.</summary>
     public CallSamples[] CallSamples { get; private set; } = [];
 
-    /// <summary>The fit on the level below, if the last level was still a clear gain, so that the next might have been too.</summary>
-    public ParameterVector? Unsettled { get; private set; }
+    /// <summary>True if a function is still held by its knots, because no finer ones could be had.</summary>
+    public bool WantsFinerKnots => Vector.Functions.Where((_, function) => IsSaturated(function) || IsUnsettled(function)).Any();
 
-    /// <inheritdoc cref="SmoothnessSearch.IsLocal"/>
-    public bool IsLocal => smoothness.IsLocal;
+    public SplineSolution Solution => new(Vector, CallSamples, Fit.ByFunction)
+    {
+        Unsettled = WantsFinerKnots ? surpassed : null,
+        Undetermined = NullSpace.Undetermined,
+        Diagnostics = NullSpace.Diagnostics,
+        IsLocal = smoothness.IsLocal,
+        Threads = Fit.Data.Threads,
+    };
 
-    private bool IsSaturated => Vector.Functions.Where((_, function) => KnotRefinement.IsSaturated(Fit, function)).Any();
+    private bool IsAnySaturated => Vector.Functions.Where((_, function) => IsSaturated(function)).Any();
 
     /// <summary>The fit to other rows, with the present smoothness.</summary>
     public Posterior Assess(LinearisedData data) => smoothness.Assess(data.WithoutNoise(), Vector.Values, NullSpace.Constraints);
@@ -78,71 +110,135 @@ internal sealed class SplineSearch
             .Where(double.IsFinite).DefaultIfEmpty(double.PositiveInfinity).Average();
     }
 
-    private bool RefineKnots()
+    /// <summary>Goes from the start to the first knots that a fit may end on.</summary>
+    private void FitRoughly()
     {
         CallSamples[] atStart = CallSamples = likelihood.Survey(Vector);
-        bool constant = Vector.Functions.All(function => function.Spline.IsConstant), converged = false;
-        if (constant && likelihood.Simulates)
+        if (Vector.Functions.All(function => function.Spline.IsConstant))
         {
-            FitConstants();
-        }
-
-        for (int level = constant ? 0 : KnotRefinement.Tuning; level < KnotRefinement.Levels; level++)
-        {
-            CallSamples[] visits = likelihood.Survey(Vector);
-            ParameterVector next = KnotRefinement.OnLevel(Vector, level, visits, Fit);
-            if (level > KnotRefinement.FirstFine && !IsWorthTrying(next))
+            if (likelihood.Simulates)
             {
-                break;
+                FitConstants();
             }
 
-            (ParameterVector below, double freedom) = (Vector, Fit?.DegreesOfFreedom ?? 0);
-            Begin(next, visits);
-            converged = Converge(level, out double gain);
-            if (level == 0 && likelihood.Horizons(this) is [_, ..] horizons)
+            FitOnLevel(0);
+            if (likelihood.Horizons(this) is [_, ..] horizons)
             {
                 Restart(atStart, horizons);
             }
-
-            if (level == KnotRefinement.Tuning && likelihood.Tune(this))
-            {
-                continue;
-            }
-
-            // Noise alone lets each further degree of freedom gain about 1, and the smoothness is chosen anew as well.
-            double chance = 1 + Math.Pow(Significance.Clear, 2) + (2 * Math.Max(0, Fit!.DegreesOfFreedom - freedom));
-            bool IsFineEnough() => (gain <= chance && !IsSaturated) || Fit.IsExact || IsBelowDiscretisation(gain);
-            Unsettled = gain > chance && (IsSaturated || IsLocal) ? below : null;
-            if (level >= KnotRefinement.FirstFine && IsFineEnough())
-            {
-                converged = RefineLikelihood(converged);
-                if (IsFineEnough())
-                {
-                    Unsettled = null;
-                    break;
-                }
-            }
         }
 
-        return converged;
+        FitOnLevel(KnotRefinement.Tuning);
+        likelihood.Tune(this);
+        FitOnLevel(KnotRefinement.FirstFine);
     }
 
-    /// <summary>True if finer knots moved the functions negligibly beside what the discretisation does; both in squares.</summary>
-    private bool IsBelowDiscretisation(double gain) => Math.Abs(gain)
-        < 2 * Fit.DegreesOfFreedom * Fit.Data.Biases.Sum(bias => Math.Pow(Significance.Negligible * Fit.Shift(bias), 2));
+    /// <summary>Mends the first of the knots, the likelihood's settings and the noise that falls short. False if none does.</summary>
+    private bool Improve()
+    {
+        bool IsCheap(int function) => KnotRefinement.IsCheap(Vector.Functions[function], levels[function] + 1);
+        if (TryFinerKnots(function => IsCheap(function) && (IsSaturated(function) || IsUnsettled(function))))
+        {
+            return true;
+        }
 
-    private bool IsWorthTrying(ParameterVector next) => next.Count > Vector.Count
-        && !Vector.Functions.All(function => NullSpace.Undetermined.Contains(function.Name))
-        && likelihood.CanAfford(next.Count);
+        if (outcome == Outcome.Provisional)
+        {
+            Converge(KnotRefinement.FirstFine);
+            return true;
+        }
+
+        if (IsUnexplained() && TryFinerKnots(IsCheap))
+        {
+            return true;
+        }
+
+        // Correlated noise would use up any knots, so it is looked for before the dear ones.
+        return (IsAnySaturated && (ReviseNoise() || TryFinerKnots(IsSaturated))) || RefineLikelihood() || ReviseNoise();
+    }
+
+    private bool CanGain(int function) => !Fit.IsExact && !NullSpace.Undetermined.Contains(Vector.Functions[function].Name);
+
+    private bool IsSaturated(int function) => CanGain(function) && KnotRefinement.IsSaturated(Fit, function);
+
+    private bool IsUnsettled(int function) =>
+        CanGain(function) && surpassed is not null && KnotRefinement.IsSaturatedSomewhere(Fit, function);
+
+    /// <summary>True if the residuals have a pattern that is not the discretisation's, and are more than the unknowns.</summary>
+    private bool IsUnexplained() =>
+        Vector.Count < Fit.Data.Normal.Rows && Fit.Data.Biases.All(bias => Fit.Shift(bias) < 1) && likelihood.LeavesPattern(this);
+
+    private bool TryFinerKnots(Func<int, bool> wanted)
+    {
+        int[] finer = [.. levels.Select((level, function) => CanGain(function) && wanted(function) ? level + 1 : level)];
+        if (finer.SequenceEqual(levels))
+        {
+            return false;
+        }
+
+        CallSamples[] visits = likelihood.Survey(Vector);
+        ParameterVector next = KnotRefinement.OnLevels(Vector, finer, visits);
+        if (next.Count <= Vector.Count || !likelihood.CanAfford(next.Count))
+        {
+            return false;
+        }
+
+        FitOn(next, finer, visits);
+        return true;
+    }
+
+    private void FitOnLevel(int level)
+    {
+        CallSamples[] visits = likelihood.Survey(Vector);
+        FitOn(KnotRefinement.OnLevel(Vector, level, visits), Array.ConvertAll(Vector.Functions, _ => level), visits);
+    }
+
+    private void FitOn(ParameterVector next, int[] nextLevels, CallSamples[] visits)
+    {
+        (ParameterVector before, double freedom) = (Vector, Fit?.DegreesOfFreedom ?? 0);
+        (levels, revisions) = (nextLevels, 0);
+        Begin(next, visits);
+        double gain = Converge(levels.Max(), mayStopEarly: true);
+
+        // Noise alone lets each further degree of freedom gain about 1, and the smoothness is chosen anew as well.
+        double chance = 1 + Math.Pow(Significance.Clear, 2) + (2 * Math.Max(0, Fit!.DegreesOfFreedom - freedom));
+        surpassed = gain > chance ? before : null;
+    }
+
+    private bool RefineLikelihood()
+    {
+        if (!likelihood.Refine(this))
+        {
+            return false;
+        }
+
+        Converge(KnotRefinement.FirstFine);
+        return true;
+    }
+
+    private bool ReviseNoise()
+    {
+        if (revisions == MostRevisions || !likelihood.AllowForCorrelation(this))
+        {
+            revisions = MostRevisions;
+            return false;
+        }
+
+        // The smoothness so far may have been fitted to the noise.
+        (revisions, smoothness) = (revisions + 1, new(Vector));
+        Converge(KnotRefinement.FirstFine);
+        return true;
+    }
 
     /// <summary>A start that is far off is best left along a single value, unless a constant says nothing, as for a potential.</summary>
     private void FitConstants()
     {
         Begin(Vector, CallSamples);
-        NullSpace found = new(Vector, likelihood.Linearise(Vector).Normal, shares, given);
+        LinearisedData first = likelihood.Linearise(Vector);
+        NullSpace found = new(Vector, first.Normal, shares, given);
         if (found.Constraints.Count + found.Undetermined.Count == 0)
         {
-            Converge(0, out _);
+            Converge(0, first: first);
         }
     }
 
@@ -150,21 +246,21 @@ internal sealed class SplineSearch
     private void Restart(CallSamples[] visits, double[] horizons)
     {
         (ParameterVector first, CallSamples[] firstVisits) = (Vector, CallSamples);
-        Begin(KnotRefinement.OnLevel(given, 0, visits, null), visits);
+        Begin(KnotRefinement.OnLevel(given, 0, visits), visits);
         bool reached = false;
         foreach (double until in horizons)
         {
             reached = likelihood.Truncate(until, Vector);
             if (reached)
             {
-                Converge(0, out _);
+                Converge(0);
             }
         }
 
         if (!reached || Fit.Data.Loss!(Vector) >= Fit.Data.Loss(first))
         {
             Begin(first, firstVisits);
-            Converge(0, out _);
+            Converge(0);
         }
     }
 
@@ -175,26 +271,17 @@ internal sealed class SplineSearch
         likelihood.Prepare(next);
     }
 
-    private bool RefineLikelihood(bool converged)
-    {
-        while (likelihood.Refine(this))
-        {
-            converged = Converge(KnotRefinement.FirstFine, out _);
-        }
-
-        return converged;
-    }
-
+    /// <summary>Steps to the minimum on the present knots, and gives the fall of χ².</summary>
     /// <param name="level">Rough fits end early.</param>
-    /// <param name="gain">How much χ² fell.</param>
-    private bool Converge(int level, out double gain)
+    /// <param name="mayStopEarly">True if finer knots will follow, should these be saturated.</param>
+    /// <param name="first">The linearisation at the present values, if it has been made.</param>
+    private double Converge(int level, bool mayStopEarly = false, LinearisedData? first = null)
     {
         bool linear = level > 0 && likelihood.IsLinear(Vector), rough = level < KnotRefinement.FirstFine;
-        TrustRegion? region = null;
-        gain = 0;
+        (TrustRegion? region, double gain) = (null, 0);
         for (int count = 0; count < MostSteps; count++)
         {
-            LinearisedData data = likelihood.Linearise(Vector).WithoutNoise();
+            LinearisedData data = ((count == 0 ? first : null) ?? likelihood.Linearise(Vector)).WithoutNoise();
             double[] start = Vector.Values;
             double Promise(Posterior fit) => fit.Length(Dense.Subtract(fit.Within(Vector.Bounds), start)) * fit.Scale;
             bool IsClose(Posterior fit) => !rough && (linear || Promise(fit) < data.LossAfter(Dense.Subtract(fit.Values, start)));
@@ -203,25 +290,44 @@ internal sealed class SplineSearch
 
             // A step of about one error bar in each direction leaves an error of second order. A linear model needs more than
             // one step only for its weights, which follow from what noise does at the values.
-            double promise = Promise(Fit);
+            double promise = Promise(Fit), slight = Fit.Scale * (1 + (Fit.DegreesOfFreedom / 2));
             bool small = promise < RoughGain * data.Normal.Loss, reweighs = data.Noise is not null && Fit.Variance > data.NoiseVariance;
-            bool last = (linear && !reweighs) || promise < Fit.Scale * (1 + (Fit.DegreesOfFreedom / 2)) || (rough && small);
+            bool last = (linear && !reweighs) || promise < slight || (rough && small);
             if (((last || linear ? FullStep() : null) ?? DampedStep(ref region)) is not { } moved)
             {
                 // The linear model promises what no step gives: the rest is the solver's error, or the model's own.
-                return last || small || IsMatched(data);
+                outcome = last || small || IsMatched(data) ? Outcome.Converged : Outcome.Moving;
+                return gain;
             }
 
-            gain += (data.Normal.Loss - data.LossAfter(Dense.Subtract(moved.Values, start))) / Fit.Scale;
+            double[] step = Dense.Subtract(moved.Values, start);
+            gain += (data.Normal.Loss - data.LossAfter(step)) / Fit.Scale;
             Vector = moved;
             best?.Offer(moved.Model.System.Scalars, moved.Model.System.Values);
-            if (last)
+            (double foretold, double left) = (data.LossAfter(step), last ? 0 : LeftAfter(step));
+            bool reached = rough ? left < Math.Max(slight, RoughGain * foretold) : left < slight && IsClose(Fit);
+            outcome = last || reached ? Outcome.Converged
+                : mayStopEarly && IsAnySaturated && left < foretold ? Outcome.Provisional
+                : Outcome.Moving;
+            if (outcome != Outcome.Moving)
             {
-                return true;
+                return gain;
             }
         }
 
-        return IsMatched(Fit.Data);
+        outcome = IsMatched(Fit.Data) ? Outcome.Converged : Outcome.Moving;
+        return gain;
+    }
+
+    /// <summary>
+    /// About what another linearisation could gain after a step: the rest of the way to the linearised minimum, and the gap between
+    /// the simulation and what was foretold of it. Windows cannot tell, since their weights move with the values.
+    /// </summary>
+    private double LeftAfter(double[] step)
+    {
+        double rest = Fit.Scale * Fit.Length(Dense.Subtract(Fit.Within(Vector.Bounds), Vector.Values));
+        bool simulated = likelihood.Simulates && Fit.Data.Loss is not null;
+        return simulated ? rest + Math.Abs(lastLoss - Fit.Data.LossAfter(step)) : double.PositiveInfinity;
     }
 
     /// <summary>Data without noise end at the solver's own error, where no step is trusted any more.</summary>
@@ -271,7 +377,7 @@ internal sealed class SplineSearch
         }
 
         ParameterVector vector = Vector.With(values);
-        double loss = Fit.Data.Loss?.Invoke(vector) ?? Fit.Data.LossAfter(Dense.Subtract(values, Vector.Values));
-        return (vector, loss + Fit.Penalty(values));
+        lastLoss = Fit.Data.Loss?.Invoke(vector) ?? Fit.Data.LossAfter(Dense.Subtract(values, Vector.Values));
+        return (vector, lastLoss + Fit.Penalty(values));
     }
 }

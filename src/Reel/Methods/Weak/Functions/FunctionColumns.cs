@@ -47,7 +47,7 @@ internal sealed class FunctionColumns
     /// <summary>For one call of a function in an equation, that equation's field and then the arguments.</summary>
     public IEnumerable<RowProgram> Arguments(ModelFunction function) =>
         from equation in Equations
-        from call in function.Calls([equation.Right]).DistinctBy(call => (call.Args[0], call.Args[^1]))
+        from call in function.Calls([equation.Right]).DistinctBy(call => (call.Args[0], call.Args[call.Args.Length / 2], call.Args[^1]))
         select new RowProgram([(equation, [Expr.Array(equation.Field), .. call.Args.Select(assign)])], scheme, tiling);
 
     private RowProgram Balance(Equation[] equations, int order) =>

@@ -37,7 +37,7 @@ internal sealed class FunctionWindowsMethod(Method name) : IMethod<Problem>
     /// <summary>True if the error of the integrals over time moves the values beyond their bands, and more than slightly.</summary>
     private static bool IsRoughInTime(Posterior fit)
     {
-        double shift = fit.Shift(WindowPass.TimeBias(fit));
-        return shift > 1 && shift * Math.Sqrt(fit.Scale * fit.DegreesOfFreedom / fit.Data.Normal.Signal) > Tolerances.Slight;
+        double[] bias = WindowPass.TimeBias(fit);
+        return fit.Shift(bias) > 1 && Math.Sqrt(fit.Effect(bias) / fit.Data.Normal.Signal) > Tolerances.Slight;
     }
 }

@@ -100,7 +100,7 @@ internal sealed class WindowLikelihood : ISplineLikelihood
     {
         WindowLikelihood cells = new(problem, new NoiseLevel[problem.System.Fields.Length], singleCells: true) { stage = Stage.Glance };
         ParameterVector start = new(problem.Model);
-        ParameterVector vector = KnotRefinement.OnLevel(start, KnotRefinement.Tuning, cells.Survey(start), null);
+        ParameterVector vector = KnotRefinement.OnLevel(start, KnotRefinement.Tuning, cells.Survey(start));
         double? Left(Discretisation scheme)
         {
             Rows rows = cells.Pass(vector, cells.shape with { Scheme = scheme });
@@ -231,6 +231,11 @@ internal sealed class WindowLikelihood : ISplineLikelihood
         return readsMore;
     }
 
+    /// <summary>Once all the data are read, finer knots are too dear to try on a suspicion.</summary>
+    public bool LeavesPattern(SplineSearch search) => stage != Stage.Whole
+        && (search.Fit.Variance - search.Fit.Data.NoiseVariance) * search.Fit.Data.Normal.Rows
+            > Math.Pow(FitChecks.LargeResidual, 2) * search.Fit.Data.Normal.Signal;
+
     /// <summary>The estimate, with notes of the settings and warnings of what the model leaves unexplained.</summary>
     public Estimate Conclude(SplineSearch search)
     {
@@ -266,12 +271,23 @@ internal sealed class WindowLikelihood : ISplineLikelihood
                 $"the data are noisy, which single cells magnify and the bands do not allow for; use {OptionName.Method.Is(Method.Weak)}");
         }
 
-        return new SplineEstimate(search, search.Fit.Covariance, diagnostics).Conclude(Shares(0), shape.Scheme) with
+        return new SplineEstimate(search.Solution, CovarianceOf(search.Fit), diagnostics).Conclude(Shares(0), shape.Scheme) with
         {
             Rows = pass.Rows.Sum(),
             Dropped = pass.Dropped,
             Levels = [.. noise.Levels.Select(level => level with { IsNoisy = noise.IsReal(level) && noise.Scale > 1 / FieldNoise.Margin })],
         };
+    }
+
+    /// <summary>
+    /// Data without noise leave only systematic residuals, such as their own solver's, which no number of rows averages out. As
+    /// much again is taken to have gone into the values, evenly over their degrees of freedom.
+    /// </summary>
+    private Covariance CovarianceOf(Posterior fit)
+    {
+        double absorbed = noise.Biases ? 0 : fit.Variance * fit.Data.Normal.Rows / fit.DegreesOfFreedom;
+        (BilinearForm own, BilinearForm added) = (fit.Covariance.Noise, Covariance.Of(fit.Inverse, fit.Values.Length, absorbed).Noise);
+        return fit.Covariance with { Noise = (a, b) => own(a, b) + added(a, b) };
     }
 
     /// <summary>Narrow windows hide a misfit in their noise, so they are tried only while the noise is more than negligible.</summary>
