@@ -33,12 +33,14 @@ internal static class Recentring
     {
         int[] expanded = Solver.Expanded(objective.Split);
         double[] radius = [.. objective.Scalars.Select(_ => double.PositiveInfinity)];
-        for (int pass = 1; ; pass++, solver = solver with { Restarts = 0 })
+        solver = solver with { PostponesRestarts = true };
+        for (int pass = 1; ; pass++)
         {
             Split split = objective.Split;
             double[] centre = split.Expansion.Centre;
             Scalar[] bounds = [.. objective.Scalars.Select((scalar, i) => Confine(scalar, centre[i], radius[i]))];
             Solution solution = solver.Solve(objective, centre, bounds);
+            solver = Solver.IsLimitedBySeries(solution) ? solver : solver with { Restarts = 0 };
             double Move(int i) => Math.Abs(solution.Values[i] - centre[i]);
             bool confined = expanded.Any(i => Move(i) > Math.Max(0.99 * radius[i], 1e-9 * Math.Abs(centre[i])));
             if (split.IsExact || double.IsNaN(solution.Remainder) || (!confined && IsNegligible(solution)))

@@ -12,6 +12,12 @@ internal sealed record Solver(Optimizer Optimizer = Optimizer.LevenbergMarquardt
     /// <summary>How many random starts follow the given one, unless that fits to rounding.</summary>
     public int Restarts { get; init; } = 6;
 
+    /// <summary>True to make no restarts while the fit <see cref="IsLimitedBySeries"/>, since a better centre is to follow.</summary>
+    public bool PostponesRestarts { get; init; }
+
+    /// <summary>True if the start is known to lie near the minimum.</summary>
+    public bool StartsNear { get; init; }
+
     /// <summary>The threads that share the restarts. The result does not depend on their number.</summary>
     public int Threads { get; init; } = 1;
 
@@ -43,7 +49,8 @@ internal sealed record Solver(Optimizer Optimizer = Optimizer.LevenbergMarquardt
     public Solution Solve(SummaryObjective objective, double[] start, Scalar[]? bounds = null)
     {
         bounds ??= objective.Scalars;
-        objective.Weights = [.. objective.Equations.Select(_ => 1.0)];
+        double[] signalShares = objective.Split.Equations.Length > 1 ? objective.SignalShares() : [1];
+        objective.Weights = SignalOverNoise(signalShares);
         List<Minimum> found = [];
         Minimum best = Optimizer switch
         {
@@ -57,7 +64,7 @@ internal sealed record Solver(Optimizer Optimizer = Optimizer.LevenbergMarquardt
         if (Optimizer == Optimizer.LevenbergMarquardt && residuals.Length > 1 && residuals.Max() > Solution.Rounding
             && double.IsFinite(best.Loss))
         {
-            objective.Weights = InverseVariances(objective, residuals);
+            objective.Weights = InverseVariances(objective, residuals, signalShares);
             best = new LevenbergMarquardt(objective, bounds) { Far = false }.Minimise(best.Values);
         }
 
@@ -69,27 +76,45 @@ internal sealed record Solver(Optimizer Optimizer = Optimizer.LevenbergMarquardt
         return new(objective, best.Values, best.Converged) { Others = others };
     }
 
+    /// <summary>True if a solution fits well, and its Taylor series leave out as much as it leaves unexplained.</summary>
+    public static bool IsLimitedBySeries(Solution solution) =>
+        solution.Converged && solution.Worst < Math.Min(solution.Remainder, FitChecks.LargeResidual);
+
     /// <summary>
-    /// Weights each equation by its precision. They span no more than the six digits that a Gram matrix resolves.
+    /// The weights before anything is known of the parameters: each equation's signal over its noise. Those whose noise is
+    /// negligible count alike, since a search goes astray among weights that span many decades.
     /// </summary>
-    private static double[] InverseVariances(SummaryObjective objective, double[] residuals)
+    private static double[] SignalOverNoise(double[] signalShares)
+    {
+        double[] ratios = Array.ConvertAll(signalShares, share => Math.Min(share / (1 - share), Math.Pow(Significance.Negligible, -2)));
+        return [.. ratios.Select(ratio => ratio / ratios.Max())];
+    }
+
+    /// <summary>
+    /// Weights each equation by its precision, within the six digits that a Gram matrix resolves. That counts only for its share of
+    /// signal, since features that are noise pull every coefficient towards zero.
+    /// </summary>
+    private static double[] InverseVariances(SummaryObjective objective, double[] residuals, double[] signalShares)
     {
         double least = Math.Max(Solution.Rounding, residuals.Max() * Math.Sqrt(Solution.Perfect));
         double[] rows = objective.Total.RowsByEquation();
-        return [.. residuals.Select((residual, each) => rows[each] / rows.Max() * Math.Pow(least / Math.Max(residual, least), 2))];
+        return [.. residuals.Select((residual, each) =>
+            signalShares[each] * rows[each] / rows.Max() * Math.Pow(least / Math.Max(residual, least), 2))];
     }
 
     /// <summary>The best of the minima, all of which it adds to <paramref name="all"/>.</summary>
     private Minimum Search(SummaryObjective objective, double[] start, Scalar[] bounds, List<Minimum> all)
     {
         bool linear = IsLinear(objective.Split);
-        Minimum best = new LevenbergMarquardt(objective, bounds) { Far = !linear }.Minimise(start);
+        Minimum best = new LevenbergMarquardt(objective, bounds) { Far = !linear && !StartsNear }.Minimise(start);
         static bool IsPerfect(Minimum? found) => found is { Converged: true, Loss: < Solution.Perfect * Solution.Perfect };
+        bool needless = Restarts == 0 || linear || IsPerfect(best)
+            || (PostponesRestarts && IsLimitedBySeries(new(objective, best.Values, best.Converged)));
         int[] expanded = Expanded(objective.Split);
 
         // A Taylor series means nothing far from its centre, so its parameters keep their start.
         List<Minimum> others = Multistart.Run(
-            Multistart.Near(bounds, start, Seed, i => !expanded.Contains(i)).Take(linear || IsPerfect(best) ? 0 : Restarts),
+            Multistart.Near(bounds, start, Seed, i => !expanded.Contains(i)).Take(needless ? 0 : Restarts),
             from => new LevenbergMarquardt(objective.WithSummary(objective.Summary), bounds).Minimise(from),
             found => found.Exists(IsPerfect),
             batch: Threads,

@@ -117,6 +117,18 @@ internal sealed class SummaryObjective : IObjective
             Math.Sqrt(roots[equation].Rows.Sum(row => Math.Pow(Dense.Dot(row, Phi(equation)), 2)) / signals[equation]))];
     }
 
+    /// <summary>
+    /// The share of each equation's ‖y‖² that is signal: what its features explain with any coefficients at all. It owes nothing to
+    /// the parameters, so it tells an equation that holds only noise from one that they do not fit yet.
+    /// </summary>
+    public double[] SignalShares() => [.. Equations.Select(equation =>
+    {
+        int features = Summary.Columns[equation] - 1;
+        double[] gram = Total.Gram(0, equation).ToArray(), overlaps = gram[^(features + 1)..^1];
+        PivotedCholesky root = new(Dense.Part(gram, features + 1, [.. Enumerable.Range(0, features)]), features);
+        return gram[^1] > 0 ? Math.Clamp(Dense.Dot(overlaps, root.Solve(overlaps)) / gram[^1], Tolerances.Immaterial, 1) : 1;
+    })];
+
     public double Loss(double[] values) =>
         Residuals(values).Zip(Weights, (residual, weight) => weight * residual * residual).Sum();
 

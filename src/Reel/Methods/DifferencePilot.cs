@@ -210,27 +210,30 @@ internal sealed class DifferencePilot
             return first.Rejection;
         }
 
-        ChooseStencils(first.Value);
-        int centres = Solution.Converged && Solution.Worst < FitChecks.LargeResidual ? FewCentres : ManyCentres;
-
-        // Where noise is what is left, no centre would do better.
-        bool noisy = !split.IsExact && !MatchesScheme && job.Region is null
-            && problem.Noise.Any(level => level.IsNoisy && level.Jitter > Significance.Negligible * Solution.Worst);
-        centres = noisy && Solution.Worst > FitChecks.LargeResidual ? 0 : centres;
-        for (int attempt = 0; attempt < centres && !split.IsExact && !MatchesScheme; attempt++)
+        ChooseStencils(job.Discretisation, first.Value);
+        for (int attempt = 0; !split.IsExact && !MatchesScheme && attempt < CentresToTry(); attempt++)
         {
             // If another centre is better, the discretisation was chosen at a false minimum.
-            if (AboutAnotherCentre(split, attempt) is Solution better
-                && FitSample(SplitAt(better.Values), job.Discretisation).Value is Solution again)
+            if (AboutAnotherCentre(split, attempt) is Solution better)
             {
-                ChooseStencils(again);
+                ChooseStencils(Discretisation, better);
             }
         }
 
         return this;
     }
 
-    private void ChooseStencils(Solution first)
+    private int CentresToTry()
+    {
+        // Where noise is what is left, no centre would do better.
+        bool noisy = job.Region is null
+            && problem.Noise.Any(level => level.IsNoisy && level.Jitter > Significance.Negligible * Solution.Worst);
+        return noisy && Solution.Worst > FitChecks.LargeResidual ? 0
+            : Solution.Converged && Solution.Worst < FitChecks.LargeResidual ? FewCentres
+            : ManyCentres;
+    }
+
+    private void ChooseStencils(Discretisation start, Solution first)
     {
         StencilSearch<Solution> search = new(problem.SpaceOrders, times, Refit)
         {
@@ -238,10 +241,10 @@ internal sealed class DifferencePilot
             Tolerance = _ => NoiseGain,
         };
         Solution = first;
-        search.Descend(job.Discretisation, first);
+        search.Descend(start, first);
         Discretisation = search.Finest();
         (Solution, Bias, Rival) = (search[Discretisation]!, search.Bias(Discretisation), search.Rival(Discretisation));
-        if (Discretisation != job.Discretisation && !first.Objective.Split.IsExact)
+        if (Discretisation != start && !first.Objective.Split.IsExact)
         {
             Solution = FitSample(SplitAt(Solution.Values), Discretisation).Value ?? Solution;
         }
@@ -289,7 +292,8 @@ internal sealed class DifferencePilot
     private Attempt<Solution> Refit(Discretisation discretisation, Solution best)
     {
         Split split = best.Remainder < 0.01 * best.Worst ? best.Objective.Split : SplitAt(best.Values);
-        return (solver with { Restarts = 0 }).Solve(Sketcher(discretisation), split, best.Values);
+        Solver once = solver with { Restarts = 0, StartsNear = best.Converged && best.Worst < FitChecks.LargeResidual };
+        return once.Solve(Sketcher(discretisation), split, best.Values);
     }
 
     /// <summary>A clearly better solution from a random centre, or null.</summary>

@@ -168,7 +168,14 @@ internal sealed class WeakSolution : IObjective
             return covariance;
         }
 
-        return estimate with { Bias = bias, Noise = (added, ridge), Flat = flat, Covariance = Covariance };
+        return estimate with
+        {
+            Bias = bias,
+            Noise = (added, ridge),
+            Flat = flat,
+            Covariance = Covariance,
+            Likelihood = () => Likelihood.Of(Solution with { Others = uncorrected.Others }, this),
+        };
     }
 
     /// <summary>
