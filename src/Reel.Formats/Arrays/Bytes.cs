@@ -1,5 +1,6 @@
 using System.IO.MemoryMappedFiles;
 using Microsoft.Win32.SafeHandles;
+using Reel.Kernels;
 
 namespace Reel.Formats.Arrays;
 
@@ -183,11 +184,13 @@ internal sealed unsafe class Bytes : IDisposable
 
     public void Dispose()
     {
-        owner?.Dispose();
         if (owner is not null && Interlocked.Exchange(ref file, null) is { } open)
         {
+            Pages.Drop((nint)Start, Length);
             open.Dispose();
             Interlocked.Decrement(ref handles);
         }
+
+        owner?.Dispose();
     }
 }

@@ -23,7 +23,7 @@ internal static class PeriodicSeam
 
         // On irregular points, roughness tells little, and a short step across the seam looks much like none.
         bool smooth = data.Grid.Axes[axis].Uneven?.Determines(Boundary.Periodic) ?? true;
-        int votes = 0;
+        bool any = false;
         for (int field = 0; field < fields; field++)
         {
             (double gap, double step, double with, double without) = (0, 0, 0, 0);
@@ -38,10 +38,15 @@ internal static class PeriodicSeam
             // Ends that agree to the last digits on a slope settle it even where noise hides the kink.
             bool copied = step > 0 && gap <= 1e-20 * step && without <= with;
             bool repeated = smooth ? copied || without < 0.25 * with : step > 0 && gap <= SinglePrecision * step;
-            votes += gap > 0.25 * step || with < 0.25 * without ? -fields : repeated ? 1 : 0;
+            if (gap > 0.25 * step || with < 0.25 * without)
+            {
+                return false;
+            }
+
+            any |= repeated;
         }
 
-        return votes > 0;
+        return any;
     }
 
     public static Recording DropLast(Recording data, int axis)

@@ -8,7 +8,7 @@ internal static partial class Pages
     public const nint Refused = -1;
 
     private const int Readable = 1, Writable = 2, Executable = 4;
-    private const int PrivateAnonymous = 0x22, UseHugePages = 14;
+    private const int PrivateAnonymous = 0x22, NotNeeded = 4, UseHugePages = 14;
 
     /// <summary>Zeroed, writable pages, or <see cref="Refused"/>.</summary>
     public static nint Take(nuint length) => Map(0, length, Readable | Writable, PrivateAnonymous, -1, 0);
@@ -18,6 +18,20 @@ internal static partial class Pages
 
     /// <summary>The system is free to ignore this.</summary>
     public static void PreferHuge(nint start, nuint length) => _ = Advise(start, length, UseHugePages);
+
+    /// <summary>
+    /// Drops a mapped file's pages from the process, on all threads. Unmapping would do so on one, and after a pass on many cores that
+    /// takes as long as the pass.
+    /// </summary>
+    public static void Drop(nint start, long length)
+    {
+        const int Piece = 16 << 20;
+        if (OperatingSystem.IsLinux() && WorkerPool.Widest > 1 && length > Piece)
+        {
+            WorkerPool.For((int)(length / Piece), WorkerPool.Widest, (thread, piece) =>
+                _ = Advise(start + ((nint)piece * Piece), Piece, NotNeeded));
+        }
+    }
 
     public static bool Release(nint start, nuint length) => Unmap(start, length) == 0;
 

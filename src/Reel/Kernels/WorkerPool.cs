@@ -20,6 +20,9 @@ internal static class WorkerPool
     private static readonly List<Loop> Open = [];
     private static int helpers, wanted, idle;
 
+    /// <summary>The most threads that any loop has been given, for tidying up where no job says how many may be used.</summary>
+    public static int Widest { get; private set; } = 1;
+
     public static void CheckThreads(int? threads)
     {
         if (threads is < 1 or > MostThreads)
@@ -32,6 +35,7 @@ internal static class WorkerPool
     public static void For(int items, int threads, Action<int, int> body)
     {
         threads = Math.Min(threads, items);
+        Widest = Math.Max(Widest, threads);
         if (threads <= 1)
         {
             for (int item = 0; item < items; item++)

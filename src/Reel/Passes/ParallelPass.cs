@@ -88,7 +88,9 @@ internal static class ParallelPass
         }
         finally
         {
-            WorkerPool.For(workers.Length, workers.Count(worker => worker is not null), (_, thread) => workers[thread]?.Dispose());
+            // The last one first: a heap shrinks only at its end, so otherwise one thread would hand back the memory of all.
+            IUnitWorker<TUnit>[] hired = [.. workers.OfType<IUnitWorker<TUnit>>().Reverse()];
+            WorkerPool.For(hired.Length, hired.Length, (_, worker) => hired[worker].Dispose());
         }
 
         job.Shard.End(summary);

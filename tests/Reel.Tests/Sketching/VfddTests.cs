@@ -73,11 +73,12 @@ public sealed class VfddTests
             spikes[cell] = 16;
         }
 
-        using Sparsity ofWave = SparsityOf(plan, wave), ofSpikes = SparsityOf(plan, spikes), ofBoth = SparsityOf(plan, [.. wave.Zip(spikes, (a, b) => a + b)]);
-        Assert.InRange(ofWave.Frequency * grid.Cells, 1, 2);
-        Assert.InRange(ofSpikes.Value * grid.Cells, 4, 5);
-        Assert.All([ofWave.Value, ofSpikes.Frequency, ofBoth.Value, ofBoth.Frequency], share => Assert.InRange(share, 0.5, 1));
-        Assert.InRange(ofBoth.BestSplit().Share * grid.Cells, 6, 40);
+        const int Waves = 0, Spikes = 1, Both = 2;
+        using Sparsity of = SparsityOf(plan, wave, spikes, [.. wave.Zip(spikes, (a, b) => a + b)]);
+        Assert.InRange(of.Frequency(Waves) * grid.Cells, 1, 2);
+        Assert.InRange(of.Value(Spikes) * grid.Cells, 4, 5);
+        Assert.All([of.Value(Waves), of.Frequency(Spikes), of.Value(Both), of.Frequency(Both)], share => Assert.InRange(share, 0.5, 1));
+        Assert.InRange(of.BestSplits([0, 0, 1])[Both].Share * grid.Cells, 6, 40);
     }
 
     [Fact]
@@ -87,17 +88,17 @@ public sealed class VfddTests
         using FftPlan plan = Vfdd.Plan(Fft.Default, grid, 1);
 
         // The unitary spectrum of white noise of variance 1/3 has P(|F| > β) = exp(−3β²).
-        using Sparsity sparsity = SparsityOf(plan, BackEnds.Noise(grid.Cells, 0).Span);
-        double beta = sparsity.Beta(0.2);
+        using Sparsity sparsity = SparsityOf(plan, BackEnds.Noise(grid.Cells, 0).Span.ToArray());
+        double beta = sparsity.Beta(0, 0.2);
         Assert.Equal(0.2, Math.Exp(-3 * beta * beta), 0.03);
     }
 
-    private static Sparsity SparsityOf(FftPlan plan, ReadOnlySpan<double> values)
+    private static Sparsity SparsityOf(FftPlan plan, params double[][] signals) => new(plan, Array.ConvertAll(signals, values =>
     {
         Reel.Kernels.AlignedBuffer frame = new(plan.SpectrumLength);
         values.CopyTo(frame.Span);
-        return new(plan, [frame]);
-    }
+        return new[] { frame };
+    }), threads: 2);
 
     private static double Dot(double[] a, double[] b) => TensorPrimitives.Dot<double>(a, b);
 

@@ -12,7 +12,7 @@ internal static class DomainChoice
     private const int Frames = 3;
 
     /// <summary>
-    /// The most values, in all fields of a frame, that are judged unasked, and for a split. Each takes about 40 bytes.
+    /// The most values, in all fields of a frame, that are judged unasked, and for a split. Each takes 24 to 72 bytes.
     /// </summary>
     private const long MostValues = 1 << 23, MostSplitValues = 1 << 26;
 
@@ -43,22 +43,23 @@ internal static class DomainChoice
         }
 
         using FftPlan? plan = asked.Any(Measures) ? Vfdd.Plan(fft, RegionCopy.Shape(rows.Program.Tiling), 1) : null;
-        AlignedBuffer[][] rates = plan is null ? [] : Rates(rows, job, plan.SpectrumLength);
-        Placement[] placements = new Placement[asked.Length];
-        WorkerPool.For(asked.Length, job.Threads, (_, equation) =>
+        using Sparsity? sparsity = plan is null ? null : new(plan, Rates(rows, job, plan.SpectrumLength), job.Threads);
+        (double Beta, double Share)[]? splits = sparsity?.BestSplits([.. asked.Select((domain, equation) => domain switch
         {
-            using Sparsity? sparsity = Measures(asked[equation]) ? new(plan!, rates[equation]) : null;
-            (Domain domain, double beta) = asked[equation] switch
-            {
-                null => Sparsest(sparsity!),
-                Domain.Split when options.Beta is double given => (Domain.Split, given),
-                Domain.Split when options.Keep is double share => (Domain.Split, sparsity!.Beta(share)),
-                Domain.Split => (Domain.Split, sparsity!.BestSplit().Beta),
-                Domain given => (given, 0),
-            };
-            placements[equation] = new(domain, new(beta, options.Lambda, options.Mask == Mask.Own));
-            Array.ForEach(plan is null ? [] : rates[equation], frame => frame.Dispose());
-        });
+            null => Gain * Unsplit(sparsity, equation).Share,
+            Domain.Split when options is { Beta: null, Keep: null } => double.PositiveInfinity,
+            _ => 0,
+        })]);
+        (Domain Domain, double Beta) Choose(Domain? domain, int equation) => domain switch
+        {
+            null when Unsplit(sparsity!, equation) is var whole && splits![equation].Share >= Gain * whole.Share => (whole.Domain, 0),
+            Domain.Split when options.Beta is double given => (Domain.Split, given),
+            Domain.Split when options.Keep is double share => (Domain.Split, sparsity!.Beta(equation, share)),
+            null or Domain.Split => (Domain.Split, splits![equation].Beta),
+            Domain given => (given, 0),
+        };
+        Placement[] placements =
+            [.. asked.Select(Choose).Select(each => new Placement(each.Domain, new(each.Beta, options.Lambda, options.Mask == Mask.Own)))];
         Report(system, placements, options, job.Diagnostics);
         return options.Projection == Projection.Sparse
             ? WithoutRotations(system, placements, asked, job.Diagnostics)
@@ -144,12 +145,11 @@ internal static class DomainChoice
         return Array.ConvertAll(asked, Domain? (_) => Domain.Value);
     }
 
-    private static (Domain, double Beta) Sparsest(Sparsity sparsity)
+    /// <summary>The better domain for all of a rate, and its sparsity in the sparser one.</summary>
+    private static (Domain Domain, double Share) Unsplit(Sparsity sparsity, int equation)
     {
-        double plain = Math.Min(sparsity.Value, sparsity.Frequency);
-        (double beta, double share) = sparsity.BestSplit(Gain * plain);
-        Domain whole = sparsity.Frequency < Gain * sparsity.Value ? Domain.Frequency : Domain.Value;
-        return share < Gain * plain ? (Domain.Split, beta) : (whole, 0);
+        (double value, double frequency) = (sparsity.Value(equation), sparsity.Frequency(equation));
+        return (frequency < Gain * value ? Domain.Frequency : Domain.Value, Math.Min(value, frequency));
     }
 
     /// <summary>The rate of each equation in a few frames, with zeros for the rows that are left out.</summary>

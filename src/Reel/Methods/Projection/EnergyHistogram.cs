@@ -1,3 +1,5 @@
+using System.Numerics.Tensors;
+
 namespace Reel.Methods.Projections;
 
 /// <summary>
@@ -11,10 +13,19 @@ internal sealed class EnergyHistogram
 
     private readonly double[] counts = new double[Bins];
 
-    public void Clear() => Array.Clear(counts);
-
     public void Add(double square, int times = 1) =>
         counts[(BitConverter.DoubleToInt64Bits(square) >> Shift) & (Bins - 1)] += times;
+
+    /// <summary>Takes over another's counts. They are whole numbers, so it does not matter which thread comes first.</summary>
+    public void Absorb(EnergyHistogram other)
+    {
+        lock (counts)
+        {
+            TensorPrimitives.Add(counts, other.counts, counts);
+        }
+
+        Array.Clear(other.counts);
+    }
 
     public void AddSquares(ReadOnlySpan<double> values)
     {

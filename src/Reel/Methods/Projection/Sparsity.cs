@@ -5,7 +5,7 @@ using Reel.Kernels;
 namespace Reel.Methods.Projections;
 
 /// <summary>
-/// How sparse a few sample frames are in each domain: the share of their coefficients that holds 99% of their energy.
+/// How sparse a few sample frames of some signals are in each domain: the share of their coefficients that holds 99% of their energy.
 /// </summary>
 internal sealed class Sparsity : IDisposable
 {
@@ -15,67 +15,87 @@ internal sealed class Sparsity : IDisposable
     private static readonly double[] Shares = [0.001, 0.003, 0.01, 0.03, 0.1];
 
     private readonly FftPlan plan;
-    private readonly IReadOnlyList<AlignedBuffer> spectra;
-    private readonly AlignedBuffer cells, scratch;
-    private readonly EnergyHistogram modes = new();
-    private readonly EnergyHistogram values = new();
-    private readonly double droppable;
+    private readonly AlignedBuffer[][] spectra;
+    private readonly Workspace?[] workspaces;
+    private readonly EnergyHistogram[] modes, values;
+    private readonly double[] droppable;
 
     /// <param name="plan">For one frame at a time.</param>
-    /// <param name="frames">Finite values on the plan's grid, each with room for its spectrum, which takes its place.</param>
-    public Sparsity(FftPlan plan, IReadOnlyList<AlignedBuffer> frames)
+    /// <param name="frames">
+    /// As [signal, frame]: finite values on the plan's grid, each with room for its spectrum, which takes its place. It owns them.
+    /// </param>
+    /// <param name="threads">They share the transforms.</param>
+    public Sparsity(FftPlan plan, AlignedBuffer[][] frames, int threads)
     {
-        (this.plan, spectra, cells, scratch) = (plan, frames, new(plan.Cells), new(plan.SpectrumLength));
-        droppable = (1 - EnergyKept) * frames.Sum(Include);
-        Value = values.Needed(droppable) / Coefficients;
-        Frequency = modes.Needed(droppable) / Coefficients;
+        (this.plan, spectra, workspaces) = (plan, frames, new Workspace?[Math.Min(threads, frames.Sum(each => each.Length))]);
+        (modes, values) = ([.. frames.Select(_ => new EnergyHistogram())], [.. frames.Select(_ => new EnergyHistogram())]);
+        double[][] energies = [.. frames.Select(each => new double[each.Length])];
+        ForEachFrame([.. frames.Select((_, signal) => signal)], (signal, frame, workspace) =>
+            energies[signal][frame] = Include(signal, frames[signal][frame].Span[..plan.SpectrumLength], workspace));
+        droppable = Array.ConvertAll(energies, each => (1 - EnergyKept) * each.Sum());
     }
 
-    public double Value { get; }
+    public double Value(int signal) => values[signal].Needed(droppable[signal]) / Coefficients(signal);
 
-    public double Frequency { get; }
+    public double Frequency(int signal) => modes[signal].Needed(droppable[signal]) / Coefficients(signal);
 
-    private double Coefficients => Math.Max(1, spectra.Count) * (double)plan.Cells;
-
-    /// <summary>The threshold β that about this share of the modes exceed.</summary>
-    public double Beta(double share) => share >= 1 ? 0 : Math.Sqrt(modes.Largest(Math.Max(1, share * Coefficients)).Square);
+    /// <summary>The threshold β that about this share of a signal's modes exceed.</summary>
+    public double Beta(int signal, double share) => share >= 1 ? 0 : Math.Sqrt(Strongest(signal, share).Square);
 
     /// <summary>
-    /// The sparsest split that was tried, counting its modes and its cells. None is tried that must exceed
-    /// <paramref name="toBeat"/>.
+    /// Each signal's sparsest split that was tried, counting its modes and its cells. None is tried that must exceed the signal's
+    /// share <paramref name="toBeat"/>.
     /// </summary>
-    public (double Beta, double Share) BestSplit(double toBeat = double.PositiveInfinity)
+    public (double Beta, double Share)[] BestSplits(double[] toBeat)
     {
-        (double Beta, double Share) best = (0, double.PositiveInfinity);
-        foreach (double share in Shares.TakeWhile(share => share < Math.Min(toBeat, best.Share)))
+        (int Signal, double Beta, double Modes, EnergyHistogram Cells)[] splits =
+        [
+            .. from signal in Enumerable.Range(0, spectra.Length)
+               from share in Shares.Where(share => share < toBeat[signal])
+               let strong = Strongest(signal, share)
+               select (signal, Math.Sqrt(strong.Square), strong.Count, new EnergyHistogram()),
+        ];
+        ForEachFrame([.. splits.Select(split => split.Signal)], (split, frame, workspace) =>
         {
-            (double square, double count) = modes.Largest(Math.Max(1, share * Coefficients));
-            values.Clear();
-            foreach (AlignedBuffer spectrum in spectra)
-            {
-                Vfdd.ValueField(plan, spectrum.Span, Math.Sqrt(square), scratch.Span, cells.Span);
-                values.AddSquares(cells.Span);
-            }
-
-            double needed = (count + values.Needed(droppable)) / Coefficients;
-            if (needed < best.Share)
-            {
-                best = (Math.Sqrt(square), needed);
-            }
-        }
-
-        return best;
+            (int signal, double beta, _, EnergyHistogram rest) = splits[split];
+            Vfdd.ValueField(plan, spectra[signal][frame].Span, beta, workspace.Spectrum.Span, workspace.Cells.Span);
+            workspace.AddCellsTo(rest);
+        });
+        return [.. spectra.Select((_, signal) => splits.Where(split => split.Signal == signal)
+            .Select(split => (split.Beta, Share: (split.Modes + split.Cells.Needed(droppable[signal])) / Coefficients(signal)))
+            .DefaultIfEmpty((Beta: 0, Share: double.PositiveInfinity))
+            .MinBy(split => split.Share))];
     }
 
-    public void Dispose() => Array.ForEach([cells, scratch], buffer => buffer.Dispose());
+    public void Dispose()
+    {
+        AlignedBuffer[] buffers =
+        [
+            .. spectra.SelectMany(frames => frames),
+            .. workspaces.OfType<Workspace>().SelectMany(each => new[] { each.Cells, each.Spectrum }),
+        ];
+        WorkerPool.For(buffers.Length, workspaces.Length, (_, buffer) => buffers[^(buffer + 1)].Dispose());
+    }
+
+    private double Coefficients(int signal) => Math.Max(1, spectra[signal].Length) * (double)plan.Cells;
+
+    private (double Square, double Count) Strongest(int signal, double share) =>
+        modes[signal].Largest(Math.Max(1, share * Coefficients(signal)));
+
+    /// <summary>Calls body(place in the list, frame, workspace) for each frame of the listed signals, in parallel.</summary>
+    private void ForEachFrame(int[] signals, Action<int, int, Workspace> body)
+    {
+        (int Place, int Frame)[] items = [.. signals.SelectMany((signal, place) => spectra[signal].Select((_, frame) => (place, frame)))];
+        WorkerPool.For(items.Length, workspaces.Length, (thread, item) =>
+            body(items[item].Place, items[item].Frame, workspaces[thread] ??= new(new(plan.Cells), new(plan.SpectrumLength))));
+    }
 
     /// <returns>The frame's energy.</returns>
-    private double Include(AlignedBuffer frame)
+    private double Include(int signal, Span<double> spectrum, Workspace workspace)
     {
-        Span<double> spectrum = frame.Span[..plan.SpectrumLength];
-        spectrum[..plan.Cells].CopyTo(cells.Span);
-        plan.Forward(cells.Span, spectrum);
-        values.AddSquares(cells.Span);
+        spectrum[..plan.Cells].CopyTo(workspace.Cells.Span);
+        plan.Forward(workspace.Cells.Span, spectrum);
+        workspace.AddCellsTo(values[signal]);
         int row = (plan.Shape[^1] / 2) + 1;
         for (int start = 0; start < spectrum.Length; start += 2 * row)
         {
@@ -83,10 +103,23 @@ internal sealed class Sparsity : IDisposable
             for (int k = 0; k < row; k++)
             {
                 double real = pairs[2 * k], imaginary = pairs[(2 * k) + 1];
-                modes.Add(((real * real) + (imaginary * imaginary)) / plan.Cells, Vfdd.Multiplicity(plan, k));
+                workspace.Counts.Add(((real * real) + (imaginary * imaginary)) / plan.Cells, Vfdd.Multiplicity(plan, k));
             }
         }
 
-        return TensorPrimitives.SumOfSquares<double>(cells.Span);
+        modes[signal].Absorb(workspace.Counts);
+        return TensorPrimitives.SumOfSquares<double>(workspace.Cells.Span);
+    }
+
+    /// <summary>One thread's memory.</summary>
+    private sealed record Workspace(AlignedBuffer Cells, AlignedBuffer Spectrum)
+    {
+        public EnergyHistogram Counts { get; } = new();
+
+        public void AddCellsTo(EnergyHistogram total)
+        {
+            Counts.AddSquares(Cells.Span);
+            total.Absorb(Counts);
+        }
     }
 }
