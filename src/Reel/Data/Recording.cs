@@ -48,6 +48,13 @@ internal sealed record Recording(Grid Grid, IReadOnlyList<Run> Runs)
     public Recording Only(params int[] runs) =>
         this with { Grid = GridOf(Runs[runs[0]]), Runs = [.. runs.Select(run => Runs[run] with { OwnGrid = null })] };
 
+    /// <summary>The same with another array in one slot, which is made from each run and its number.</summary>
+    public Recording WithSource(int slot, Func<Run, int, FrameSource> make) => this with
+    {
+        Runs = [.. Runs.Select((run, number) =>
+            run with { Sources = [.. run.Sources.Select((source, each) => each == slot ? make(run, number) : source)] })],
+    };
+
     /// <summary>The same runs in the same order, after a change to those on each grid.</summary>
     public Recording ChangeEachGrid(Func<Recording, Recording> change)
     {

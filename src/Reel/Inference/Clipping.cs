@@ -35,6 +35,11 @@ internal readonly record struct Clipping(double? Floor, double? Ceiling)
     /// <summary>−1 for a sample on the floor, 1 for one on the ceiling, and else 0.</summary>
     public int Side(double sample) => sample == Floor ? -1 : sample == Ceiling ? 1 : 0;
 
+    /// <summary>The limits that there are, under the keys of the JSON.</summary>
+    public IEnumerable<KeyValuePair<string, double>> Figures() => new[] { (Key: "floor", Limit: Floor), (Key: "ceiling", Limit: Ceiling) }
+        .Where(each => each.Limit is not null)
+        .Select(each => KeyValuePair.Create(each.Key, each.Limit!.Value));
+
     private static bool IsLimit(ReadOnlySpan<double> samples, double extreme, double deviation)
     {
         int pile = samples.Count(extreme);

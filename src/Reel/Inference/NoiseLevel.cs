@@ -77,6 +77,9 @@ internal readonly record struct NoiseLevel(double Deviation, double Spread, bool
     /// <summary>The step that the values are rounded to; 0 if none shows.</summary>
     public double Rounding { get; init; }
 
+    /// <summary>The limits at which the array was clipped. The rest describes it once those cells have been restored.</summary>
+    public Clipping Clipping { get; init; }
+
     /// <summary>
     /// The roughness as a share of the change from frame to frame: about what noise adds to a difference quotient.
     /// </summary>
@@ -96,7 +99,7 @@ internal readonly record struct NoiseLevel(double Deviation, double Spread, bool
     public static NoiseLevel Of(Recording data, int slot) => new NoiseEstimator(data, slot).Level();
 
     /// <summary>What is known of the noise, under the keys of the JSON.</summary>
-    public Dictionary<string, double> Figures() => new()
+    public Dictionary<string, double> Figures() => new(Clipping.Figures())
     {
         ["deviation"] = Deviation,
         ["share"] = Share,

@@ -54,8 +54,12 @@ internal sealed class Problem : IProblem
 
     public Diagnostics Diagnostics => Job.Diagnostics;
 
+    /// <summary>Each field's limits, once <see cref="Repairs"/> has restored the cells that they clipped.</summary>
+    public Clipping[] Clippings { get; init; } = [];
+
     /// <summary>Each field's; measured on first use.</summary>
-    public NoiseLevel[] Noise => Once<NoiseLevel[]>(() => [.. System.Fields.Select((_, slot) => NoiseLevel.Of(Surveyed, slot))]);
+    public NoiseLevel[] Noise => Once<NoiseLevel[]>(() =>
+        [.. System.Fields.Select((_, slot) => NoiseLevel.Of(Surveyed, slot) with { Clipping = Clippings.ElementAtOrDefault(slot) })]);
 
     /// <summary>
     /// True if anything has asked for the <see cref="Noise"/>. Data that a scheme matches to rounding never need it.

@@ -4,7 +4,7 @@ using Reel.Passes;
 
 namespace Reel.Methods;
 
-/// <summary>Mends what cameras and loggers do to single cells: outliers, and cells that are stuck at one value.</summary>
+/// <summary>Mends what cameras and loggers do to single cells: clipping, outliers, and cells that are stuck at one value.</summary>
 internal static class Repairs
 {
     /// <summary>
@@ -23,6 +23,7 @@ internal static class Repairs
             return problem;
         }
 
+        problem = ClippedFields.Restore(problem, diagnostics);
         Recording data = problem.Job.Data;
         foreach ((int field, NoiseLevel level) in problem.Noise.Index().Where(each => each.Item.IsNoisy))
         {
@@ -31,7 +32,7 @@ internal static class Repairs
 
         return ReferenceEquals(data, problem.Job.Data)
             ? problem
-            : new(problem.Model, problem.Job with { Data = KeptFrames.Over(data) }, problem.Options);
+            : new(problem.Model, problem.Job with { Data = KeptFrames.Over(data) }, problem.Options) { Clippings = problem.Clippings };
     }
 
     private static Recording Repaired(Problem problem, Recording data, int field, double deviation, Diagnostics diagnostics)
@@ -73,9 +74,7 @@ internal static class Repairs
         diagnostics.Note(
             "outliers",
             $"replaced {about}{Spelling.List(mended.OfType<string>())} of {problem.System.Fields[field]} from their neighbours");
-        Run Mended(Run run) =>
-            run with { Sources = [.. run.Sources.Select((source, slot) => slot == field ? Over(run, stuck, hasOutliers) : source)] };
-        return data with { Runs = [.. data.Runs.Select(Mended)] };
+        return data.WithSource(field, (run, _) => Over(run, stuck, hasOutliers));
     }
 
     /// <summary>

@@ -99,6 +99,48 @@ public class SpoiledDataTests
         "replaced 2 stuck cells of u from their neighbours",
         Sound((t, x, u) => x == 17 ? 1 : x == 3 ? Clean[(50 * Cells) + 3] : u + White(t, x)).Notes);
 
+    [Theory]
+    [InlineData("floor", -0.3)]
+    [InlineData("ceiling", 0.3)]
+    public void A_signal_beyond_the_range_is_left_out(string kind, double limit)
+    {
+        FitResult fit = Sound((t, x, u) => limit < 0 ? Math.Max(limit, u + White(t, x)) : Math.Min(limit, u + White(t, x)));
+        Assert.Equal(limit, fit.NoiseModel["u"][kind]);
+        Assert.Contains(fit.Diagnostics, each => each.Code == "clipping" && each.Text.Contains(kind));
+    }
+
+    /// <summary>Half of the cells about a spreading spot are clipped, so leaving them out would leave no window.</summary>
+    [Fact]
+    public void Noise_that_is_cut_off_at_zero_is_restored()
+    {
+        static double Spot(double t, double[] at) => Math.Exp(-Math.Pow(at[0] - Math.PI, 2) / (0.04 * (t + 1))) / Math.Sqrt(t + 1);
+        double[] values = [.. Formula.Values(Formula.Ring(Cells), Times, Spot, noise: 0.03).Select(u => Math.Max(u, 0))];
+        Model leaking = Model.Parse("field u\nparam D = 0.1, source = 1\nboundary periodic\ndt(u) = D*dxx(u) + source");
+        FitResult fit = leaking.Fit(new ArrayData(Formula.Ring(Cells), Times).Add("u", values), new() { Method = Method.Weak });
+        Assert.Empty(fit.Warnings);
+        Assert.Equal(0, fit.NoiseModel["u"]["floor"]);
+        Assert.Equal(0.03, fit.Noise["u"], 0.003);
+        Assert.Equal(0.01, fit["D"].Value, Math.Min(3 * fit["D"].StandardError, 5e-4));
+    }
+
+    [Theory]
+    [InlineData(Method.Weak, Noise)]
+    [InlineData(Method.Exact, 1e-6)]
+    [InlineData(Method.Trajectory, Noise)]
+    public void Fields_that_hold_only_noise_take_nothing_from_the_others(Method method, double noise)
+    {
+        Model family = Model.Parse("field u[4]\nparam a = 0.5, nu = 0.5\nboundary periodic\ndt(u) = -a*u*dx(u) + nu*dxx(u) - 5*nu*u + u");
+        ArrayData data = new(Formula.Ring(Cells), Times[..30]);
+        for (int field = 0; field < 4; field++)
+        {
+            data.Add($"u{field}", Formula.Values(Formula.Ring(Cells), Times[..30], field == 0 ? Formula.Burgers : (_, _) => 0, noise, field));
+        }
+
+        FitResult fit = family.Fit(data, new() { Method = method });
+        Assert.Equal(0.2, fit["nu"].Value, 0.004);
+        Assert.Equal(1, fit["a"].Value, 0.05);
+    }
+
     [Fact]
     public void Blur_is_allowed_for()
     {

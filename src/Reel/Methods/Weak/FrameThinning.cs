@@ -43,7 +43,7 @@ internal sealed record FrameThinning(Problem Problem, int Stride)
     public NoiseLevel NoiseIn(Problem whole, int field)
     {
         const int Cells = 4096;
-        NoiseLevel level = Problem.Noise[field];
+        NoiseLevel level = Problem.Noise[field] with { Clipping = whole.Noise[field].Clipping };
         if (Stride == 1 || !level.IsNoisy)
         {
             return level;
