@@ -11,7 +11,7 @@ internal abstract class ErrorScale(StateLayout layout)
     /// <summary>What each state's errors are divided by.</summary>
     public double[] Scales { get; } = new double[layout.States];
 
-    /// <summary>The sizes of the states' adjoints, but for a factor. A state that has only ever been zero says nothing of its own.</summary>
+    /// <summary>The sizes of the states' adjoints, but for a factor. A state that has only ever been zero tells none.</summary>
     public double[] AdjointScales => Array.ConvertAll(Scales, scale => scale > 2 * RangeScale.Least ? Scales.Max() / scale : 1);
 
     /// <summary>For each state, the size of the terms whose rounding it inherits from the others.</summary>

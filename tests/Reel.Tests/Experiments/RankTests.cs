@@ -64,7 +64,8 @@ public class RankTests
         ExperimentProblem problem = ExperimentProblem.Bind(Samples.Parse(Slab + "; init T = sin(pi*x)"), Runs, new(), default);
         long[] Products(RankGroup? ranks)
         {
-            LinearisedExperiment linearised = problem.First.Linearise(problem.Model.System.Values, [0, 1, 2, 3], new(1, default) { Ranks = ranks });
+            LinearisedExperiment linearised =
+                problem.First.Linearise(problem.Model.System.Values, [0, 1, 2, 3], new(1, default) { Ranks = ranks });
             return Bits(linearised.Transposed(linearised.Times([1.0, -2, 3, 4])));
         }
 

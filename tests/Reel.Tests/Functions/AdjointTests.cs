@@ -35,9 +35,10 @@ public class AdjointTests
         { Plane + "boundary noflux; dt(u) = div(f(u)*grad(u)); at left: u = a; observe w = integral(u*v) + u", 2, nameof(Radau) },
         { Line + "param c = 1 per frame, d = 0 per sensor; boundary noflux; dt(u) = a*dxx(u) + f(t)*(t < b/9); init u = g(x); "
             + "observe w = c*f(u) + d", 1, nameof(Radau) },
-        { Line + "dt(u) = a*dxx(u); init u = g(x); at left: u = b; at right: dx(u) = -f(u)*u^4; observe w = probe(u, x=g(a))*u", 1, nameof(Radau) },
-        { Line + "function h(x, t, u) = 1; boundary periodic; dtt(u) = a*dxx(u) + h(x, t, u); init u = sin(2*pi*x); init dt(u) = b*f(g(x)); "
-            + "observe w = dt(u)*h(x, t, u)", 1, nameof(Radau) },
+        { Line + "dt(u) = a*dxx(u); init u = g(x); at left: u = b; at right: dx(u) = -f(u)*u^4; "
+            + "observe w = probe(u, x=g(a))*u", 1, nameof(Radau) },
+        { Line + "function h(x, t, u) = 1; boundary periodic; dtt(u) = a*dxx(u) + h(x, t, u); init u = sin(2*pi*x); "
+            + "init dt(u) = b*f(g(x)); observe w = dt(u)*h(x, t, u)", 1, nameof(Radau) },
     };
 
     [Theory]
@@ -187,9 +188,10 @@ public class AdjointTests
         {
             double[] Slopes(bool byAdjoints)
             {
-                Trace trace = new Predictor(Predictor.Runs, mesh) { ByAdjoints = byAdjoints }.Run(vector.VariableValues, _ => true, Parallelism);
+                Predictor forced = new(Predictor.Runs, mesh) { ByAdjoints = byAdjoints };
+                Trace trace = forced.Run(vector.VariableValues, _ => true, Parallelism);
                 Assert.True(trace.Failure is null, $"{trace.Failure}: {vector.Model.Text}");
-                return [.. trace.Readings.SelectMany(sets => sets).SelectMany(set => set.Columns).SelectMany(all => all[1..]).SelectMany(c => c)];
+                return Joined([.. trace.Readings.SelectMany(sets => sets).SelectMany(set => set.Columns).SelectMany(all => all[1..])]);
             }
 
             double[] found = Slopes(byAdjoints: true);
@@ -205,7 +207,8 @@ public class AdjointTests
             LinearisedExperiment linearised =
                 new Predictor(Predictor.Runs, mesh) { Room = room }.Linearise(vector.VariableValues, variables, Parallelism, until);
             Assert.True(linearised.Trace.Failure is null, $"{linearised.Trace.Failure}: {vector.Model.Text}");
-            double[][][] weights = [.. Enumerable.Range(0, 5).Select(_ => Array.ConvertAll(linearised.Predictions!, set => Draw(set.Length)))];
+            double[][][] weights =
+                [.. Enumerable.Range(0, 5).Select(_ => Array.ConvertAll(linearised.Predictions!, set => Draw(set.Length)))];
             double[][] directions = [.. Enumerable.Range(0, 4).Select(_ => Draw(vector.Count))];
 
             // Each product must leave the linearisation as it found it.

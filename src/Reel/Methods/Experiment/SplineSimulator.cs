@@ -48,7 +48,7 @@ internal sealed record SplineSimulator(ExperimentProblem Problem)
         return new(vector, predictor, trace, trace.Failure is null ? predictor.Predictions(trace) : null);
     }
 
-    /// <summary>A simulation with the products of its Jacobian by the vector's unknowns. It costs about what <see cref="Run"/> does.</summary>
+    /// <summary>A simulation with the products of its Jacobian by the vector's unknowns, at hardly more cost.</summary>
     public LinearisedExperiment Linearise(ParameterVector vector, Resolution[] mesh, Parallelism? parallelism = null)
     {
         int[] variables = [.. Enumerable.Range(0, vector.Count).Select(vector.Variable)];
@@ -59,8 +59,11 @@ internal sealed record SplineSimulator(ExperimentProblem Problem)
     public static double DerivativeWork(SplineSimulation plain, int unknowns) => plain.Predictor.DerivativeWork(plain.Trace, unknowns);
 
     /// <summary>A simulation again, with its derivatives by all unknowns.</summary>
-    public Trace WithDerivatives(SplineSimulation plain) => plain.Predictor.Run(
-        plain.Vector.VariableValues, _ => true, Problem.Parallelism, Until, Predictor.MostDirections * MostWork(plain.Predictor.Resolutions));
+    public Trace WithDerivatives(SplineSimulation plain)
+    {
+        long mostWork = Predictor.MostDirections * MostWork(plain.Predictor.Resolutions);
+        return plain.Predictor.Run(plain.Vector.VariableValues, _ => true, Problem.Parallelism, Until, mostWork);
+    }
 
     /// <summary>What compares the results of <see cref="WithDerivatives"/> with the samples.</summary>
     public Comparison NewComparison(ParameterVector vector)

@@ -14,7 +14,7 @@ internal sealed class AdjointColumns(RunModel run, (int Set, int Reading, int Sa
     /// <summary>Why a solve fails whose adjoints broke down. Its tangents may yet serve.</summary>
     public const string Breakdown = "its adjoints are undefined";
 
-    /// <summary>A sheet of a steady run's adjoints takes about this share of a sheet of tangents, which iterate with the solution.</summary>
+    /// <summary>A sheet of a steady run's adjoints takes about this share of the work of a sheet of tangents.</summary>
     private const double SteadyShare = 0.5;
 
     /// <summary>The number of its readings.</summary>
@@ -54,8 +54,8 @@ internal sealed class AdjointColumns(RunModel run, (int Set, int Reading, int Sa
         for (int k = 0; k < passes.Length && linearised.Outcome.Failure is null; k++)
         {
             (int Set, int Reading, int Sample)[] own = passes[(k + (int)(phase * passes.Length)) % passes.Length];
-            double[][] gradients = linearised.Transposed(
-                own.Length, (sum, set, reading, sample) => own[sum] == (set, reading, sample) ? 1 : 0, run.Samples[own[^1].Set].Time(own[^1].Sample));
+            double Weight(int sum, int set, int reading, int sample) => own[sum] == (set, reading, sample) ? 1 : 0;
+            double[][] gradients = linearised.Transposed(own.Length, Weight, run.Samples[own[^1].Set].Time(own[^1].Sample));
             foreach (((int set, int reading, int sample), double[] gradient) in own.Zip(gradients))
             {
                 double[][] columns = readings[set].Columns[reading];
@@ -74,7 +74,9 @@ internal sealed class AdjointColumns(RunModel run, (int Set, int Reading, int Sa
 
     /// <summary>The places that <see cref="Fill"/> writes.</summary>
     public IEnumerable<ArraySegment<double>> Written(Readings[] readings) =>
-        rows.SelectMany(row => readings[row.Set].Columns[row.Reading].Skip(1).Select(column => new ArraySegment<double>(column, row.Sample, 1)));
+        from row in rows
+        from column in readings[row.Set].Columns[row.Reading].Skip(1)
+        select new ArraySegment<double>(column, row.Sample, 1);
 
     private static int Samples(RunModel run, SampleSet set, double until) => run.Steady ? set.Values.Length : set.Until(until);
 

@@ -9,7 +9,7 @@ namespace Reel.Simulation.Experiments;
 internal static class CallSurvey
 {
     /// <summary>The points along each direction, for an argument that varies in one, two or more of them, time included.</summary>
-    private static readonly int[] Points = [1, 257, 65, 33, 13];
+    private static readonly int[] Points = [1, 1025, 65, 33, 13];
 
     /// <summary>The arguments that each function is called with; null if the runs cannot be simulated.</summary>
     public static CallSamples[]? Of(ModelFunction[] functions, Predictor predictor, double[] values, Parallelism parallelism)

@@ -20,7 +20,7 @@ internal sealed record SolveRequest(double[] Values, Direction[] Directions, Rea
     /// <summary>The column of the first direction. Only the solve that has column 1 writes the values.</summary>
     public int FirstColumn { get; init; } = 1;
 
-    /// <summary>The column of each of the <see cref="RunModel.FrameMembers"/> that is wanted. Those need no tangent of the states.</summary>
+    /// <summary>The column of each of the <see cref="RunModel.FrameMembers"/> that is wanted, which needs no sheet.</summary>
     public IReadOnlyDictionary<int, int> MemberColumns { get; init; } = ReadOnlyDictionary<int, int>.Empty;
 
     /// <summary>Later samples are not read.</summary>

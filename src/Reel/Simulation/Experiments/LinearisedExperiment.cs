@@ -29,7 +29,8 @@ internal sealed class LinearisedExperiment
     {
         (Predictor, Trace, this.variables) = (predictor, trace, variables);
         (this.parallelism, this.until, this.linearised) = (parallelism, until, linearised);
-        predictions = Array.ConvertAll(Runs, run => Array.ConvertAll(run.Samples, set => new Prediction(set, run.Tables, run.Coefficients)));
+        predictions = Array.ConvertAll(Runs, run =>
+            Array.ConvertAll(run.Samples, set => new Prediction(set, run.Tables, run.Coefficients)));
         int sets = 0;
         firsts = Array.ConvertAll(Runs, run => (sets += run.Samples.Length) - run.Samples.Length);
         Predictions = trace.Failure is not null ? null
@@ -81,7 +82,8 @@ internal sealed class LinearisedExperiment
         Direction[] changes = Array.ConvertAll(directions, direction => new Direction(0, ByVariable(direction)));
         double[] facts = Array.ConvertAll(directions, direction => TensorPrimitives.SumOfSquares<double>(direction));
         double[][][] parts = parallelism.Map(Runs.Length, (run, share) => Times(run, changes, share), TracePacking.Arrays, facts);
-        return [.. directions.Select((_, column) => parts.SelectMany(part => part.Where((_, k) => k % directions.Length == column)).ToArray())];
+        double[][][] bySet = [.. parts.SelectMany(part => part.Chunk(directions.Length))];
+        return [.. directions.Select((_, column) => Array.ConvertAll(bySet, set => set[column]))];
     }
 
     private double[] ByVariable(double[] byUnknown)
@@ -97,7 +99,7 @@ internal sealed class LinearisedExperiment
 
     private LinearisedRun Run(int run, Parallelism share)
     {
-        LinearisedRun own = Predictions is null ? throw new InvalidOperationException("a failed simulation has no products") : linearised(run);
+        LinearisedRun own = Predictions is not null ? linearised(run) : throw new InvalidOperationException("the simulation failed");
         own.Threads = share.Threads;
         return own;
     }
@@ -129,7 +131,8 @@ internal sealed class LinearisedExperiment
             }
         }
 
-        double[][] through = Run(run, share).Transposed(weights.Length, (sum, set, reading, sample) => byReading[set].Columns[reading][sum][sample]);
+        double Weight(int sum, int set, int reading, int sample) => byReading[set].Columns[reading][sum][sample];
+        double[][] through = Run(run, share).Transposed(weights.Length, Weight);
         return [.. direct.Zip(through, (a, b) => Array.ConvertAll(variables, variable => a[variable] + b[variable]))];
     }
 
@@ -142,7 +145,8 @@ internal sealed class LinearisedExperiment
         {
             foreach ((int column, Direction direction) in directions.Index())
             {
-                prediction.AddChanges(direction.Changes, tangents[set], 1 + column, changes[(set * directions.Length) + column].AsSpan(samples));
+                double[] own = changes[(set * directions.Length) + column];
+                prediction.AddChanges(direction.Changes, tangents[set], 1 + column, own.AsSpan(samples));
             }
         }
 

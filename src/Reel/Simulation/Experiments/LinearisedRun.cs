@@ -94,7 +94,8 @@ internal abstract class LinearisedRun(ForwardSolve solve, SolveRequest request) 
             Direction[] own = [.. directions.Skip(first).Take(Predictor.MostDirections)];
             if (!Carry(Request with { Directions = own, Readings = readings, FirstColumn = first + 1, MostWork = long.MaxValue }))
             {
-                readings.SelectMany(set => set.Columns).SelectMany(columns => columns).ToList().ForEach(each => Array.Fill(each, double.NaN));
+                double[][] all = [.. readings.SelectMany(set => set.Columns).SelectMany(columns => columns)];
+                Array.ForEach(all, column => Array.Fill(column, double.NaN));
                 break;
             }
         }

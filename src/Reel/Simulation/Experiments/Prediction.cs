@@ -213,7 +213,8 @@ internal sealed class Prediction
     {
         (PiecewiseCubic function, _, int output) = calls[call];
         SplineBasis basis = bases[call] ??= new(function, Chunk);
-        basis.Locate([.. function.Derivatives.Select((_, axis) => new CellFactor(0, Output(output + 1 + axis).ToArray()))], [1], Loaded.Length);
+        CellFactor[] arguments = [.. function.Spline.Axes.Select((_, axis) => new CellFactor(0, Output(output + 1 + axis).ToArray()))];
+        basis.Locate(arguments, [1], Loaded.Length);
         return basis;
     }
 

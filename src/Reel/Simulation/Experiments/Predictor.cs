@@ -109,8 +109,8 @@ internal sealed class Predictor
     {
         (SolveRequest request, LinearisedRun?[] runs) = (Request(values, until, mostWork, parallelism), new LinearisedRun?[Runs.Length]);
         LinearisedRun Record(int run, SolveRequest own) => runs[run] = LinearisedRun.Of(Take(run), own, Room / Runs.Length);
-        Trace trace = Do(
-            request, [.. Runs.Select(_ => (int[])[])], run => [new(run, own => Record(run, own).Outcome, readings => Columns(readings, ..1))], parallelism);
+        Job Recording(int run) => new(run, own => Record(run, own).Outcome, readings => Columns(readings, ..1));
+        Trace trace = Do(request, [.. Runs.Select(_ => (int[])[])], run => [Recording(run)], parallelism);
 
         // Another process may have simulated a run, and then ceased to share the work.
         return new(this, trace, variables, parallelism, until, run =>
@@ -145,7 +145,7 @@ internal sealed class Predictor
         {
             (int first, Direction[] own) = (1 + (number * MostDirections), Array.ConvertAll(part, Direction.Of));
             SolveRequest Part(SolveRequest request) =>
-                number == 0 ? request with { Directions = own, MemberColumns = framed } : request with { Directions = own, FirstColumn = first };
+                request with { Directions = own, FirstColumn = first, MemberColumns = number == 0 ? framed : [] };
             Range[] written = number == 0 ? [0..(1 + part.Length), (1 + moving.Length)..] : [first..(first + part.Length)];
             yield return new(run, request => Lend(run, solve => solve.Run(Part(request))), readings => Columns(readings, written));
         }
@@ -193,7 +193,8 @@ internal sealed class Predictor
             return TracePacking.UnpackOutcome(arrays);
         }
 
-        Packing<SolveOutcome> packing = new((job, outcome) => [[.. Written(job).SelectMany(place => place)], .. TracePacking.Pack(outcome)], Receive);
+        Packing<SolveOutcome> packing =
+            new((job, outcome) => [[.. Written(job).SelectMany(place => place)], .. TracePacking.Pack(outcome)], Receive);
         double[] facts =
         [
             request.Until, request.MostWork, directions.Sum(own => own.Length), .. request.Values,
@@ -202,7 +203,8 @@ internal sealed class Predictor
         SolveOutcome[] outcomes = parallelism.Map(jobs.Length, Solve, packing, facts);
         SolveOutcome Joined(IEnumerable<SolveOutcome> parts) =>
             (parts.FirstOrDefault(part => part.Failure is not null) ?? parts.First()) with { Work = parts.Sum(part => part.Work) };
-        return new(request.Values, directions, readings, [.. outcomes.Zip(jobs).GroupBy(each => each.Second.Run, each => each.First).Select(Joined)]);
+        SolveOutcome[] byRun = [.. outcomes.Zip(jobs).GroupBy(each => each.Second.Run, each => each.First).Select(Joined)];
+        return new(request.Values, directions, readings, byRun);
     }
 
     private SolveOutcome Lend(int run, Func<ForwardSolve, SolveOutcome> use)

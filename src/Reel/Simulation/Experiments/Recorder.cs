@@ -77,9 +77,9 @@ internal sealed class Recorder
         for (int sheet = 0; sheet < system.Sheets; sheet++)
         {
             Evaluation evaluation = system.Evaluation(sheet);
+            evaluation = sheet == 0 && request.MemberColumns.Count > 0 ? evaluation with { Linearises = true } : evaluation;
             Exchange(evaluation.Seeds, first, lanes);
-            program.Run(
-                state, system.Layout.Start(0, sheet), sheet == 0 && frameScalars.Length > 0 ? evaluation with { Linearises = true } : evaluation);
+            program.Run(state, system.Layout.Start(0, sheet), evaluation);
             Exchange(evaluation.Seeds, first, lanes);
             Interpolate(first, end, request.Readings[number], columns.AsSpan(sheet * lanes, lanes));
         }
@@ -115,7 +115,7 @@ internal sealed class Recorder
         }
     }
 
-    /// <summary>The transpose of reading frames from the whole state. It adds to the state's adjoints, and to each sheet's gradient.</summary>
+    /// <summary>The transpose of reading frames from the whole state. It adds to its adjoints, and to each sheet's gradient.</summary>
     public void Reverse(int first, int end, double[] state, ReadingWeight weight, double[] adjoints, double[][] gradients)
     {
         reverse ??= new(program, system.Model.States, lanes);
@@ -155,7 +155,8 @@ internal sealed class Recorder
                 Quad own = Weights(weight, sheet, reading, frame);
                 for (int term = 0; term < adjoints.Length && own != Quad.Zero; term++)
                 {
-                    Scatter(maps[reading], frame, 0, weights[term] * own, system.Layout.Part(adjoints[term], set.Readings[reading].Index, sheet));
+                    Span<double> field = system.Layout.Part(adjoints[term], set.Readings[reading].Index, sheet);
+                    Scatter(maps[reading], frame, 0, weights[term] * own, field);
                 }
             }
         }

@@ -97,7 +97,8 @@ internal sealed class AxisOperator
         {
             for (nint column = 0; column < wholeColumns; column += Count)
             {
-                ref double source = ref Unsafe.Add(ref from, (row * columns) + column), target = ref Unsafe.Add(ref to, (column * rows) + row);
+                ref double source = ref Unsafe.Add(ref from, (row * columns) + column);
+                ref double target = ref Unsafe.Add(ref to, (column * rows) + row);
                 FlipTwoColumns(ref source, columns, ref target, rows, add);
                 FlipTwoColumns(ref Unsafe.Add(ref source, 2), columns, ref Unsafe.Add(ref target, 2 * rows), rows, add);
             }
@@ -153,7 +154,8 @@ internal sealed class AxisOperator
         }
         else if (width == Count)
         {
-            QuadLines(ref Unsafe.Add(ref from, first * Inputs * width), ref Unsafe.Add(ref to, first * Rows * width), end - first, work.Adds);
+            ref double lines = ref Unsafe.Add(ref from, first * Inputs * width);
+            QuadLines(ref lines, ref Unsafe.Add(ref to, first * Rows * width), end - first, work.Adds);
         }
         else
         {
@@ -161,8 +163,8 @@ internal sealed class AxisOperator
             {
                 (int outer, int row) = Math.DivRem(unit, Rows);
                 int rows = Math.Min(Rows - row, end - unit);
-                SideBySide(
-                    ref Unsafe.Add(ref from, outer * Inputs * width), ref Unsafe.Add(ref to, outer * Rows * width), width, row, row + rows, work.Adds);
+                ref double lines = ref Unsafe.Add(ref from, outer * Inputs * width);
+                SideBySide(ref lines, ref Unsafe.Add(ref to, outer * Rows * width), width, row, row + rows, work.Adds);
                 unit += rows;
             }
         }

@@ -58,10 +58,10 @@ internal sealed class CellStage : IStage
                 : kept.GetValueOrDefault(varying) ?? (kept[varying] = new double[count]));
         }
 
-        Dictionary<Expr, SplineCall> called = Expr.Nodes(results).Where(node => node.PiecewiseCubic is { Spline.Rows: null }).ToDictionary(
-            call => call,
-            call => new SplineCall(
-                call.PiecewiseCubic!, Array.ConvertAll(call.Args, Keep), call.Has(Uses.Space) ? count : 1, program.Varies(call), program.Numbers));
+        SplineCall CallOf(Expr call) => new(
+            call.PiecewiseCubic!, [.. call.Args.Select(Keep)], call.Has(Uses.Space) ? count : 1, program.Varies(call), program.Numbers);
+        Dictionary<Expr, SplineCall> called =
+            Expr.Nodes(results).Where(node => node.PiecewiseCubic is { Spline.Rows: null }).ToDictionary(call => call, CallOf);
         terms = Array.ConvertAll(results, result => (
             from node in Expr.Nodes(result)
             where node.Op is Op.Array or Op.Scalar || called.ContainsKey(node)
@@ -126,7 +126,8 @@ internal sealed class CellStage : IStage
         for (int result = 0; result < targets.Length; result++)
         {
             ReadOnlySpan<double> weights = adjoints.Values(targets[result]);
-            foreach ((MeshArray? operand, SplineCall? call, int scalar, (int number, double[]? factors)) in weights.IsEmpty ? [] : terms[result])
+            Term[] own = weights.IsEmpty ? [] : terms[result];
+            foreach ((MeshArray? operand, SplineCall? call, int scalar, (int number, double[]? factors)) in own)
             {
                 double scale = program.Numbers.Values[number];
                 Span<double> sums = operand is not null ? adjoints.Values(operand)
@@ -227,7 +228,7 @@ internal sealed class CellStage : IStage
         }
     }
 
-    /// <summary>Runs a program on one chunk, and stores its last outputs in <paramref name="kept"/>. If that is null, it needs none.</summary>
+    /// <summary>Runs a program on one chunk, and stores its last outputs in <paramref name="kept"/>; if null, they are skipped.</summary>
     private void Evaluate(CellProgram cells, double[] rows, int start, int length, int lanes, double[][]? kept)
     {
         for (int input = 0; input < cells.Inputs.Length; input++)

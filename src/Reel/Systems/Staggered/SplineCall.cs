@@ -93,5 +93,6 @@ internal sealed class SplineCall(PiecewiseCubic function, CellFactor[] arguments
         }
     }
 
-    private Span<double> Own(double[] byVariable, int lanes) => byVariable.AsSpan(first * lanes, function.Spline.Coefficients.Length * lanes);
+    private Span<double> Own(double[] byVariable, int lanes) =>
+        byVariable.AsSpan(first * lanes, function.Spline.Coefficients.Length * lanes);
 }

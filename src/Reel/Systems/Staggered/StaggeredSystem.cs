@@ -171,7 +171,8 @@ internal sealed class StaggeredSystem : ISystem
         }
 
         // A row belongs to the last side that wrote it. A side's array may be a state itself, so λ is read from a copy.
-        Span<double> given = adjoints.AsSpan(offset, Layout.SheetLength), left = sides.Length == 0 ? [] : (scratch ??= new double[given.Length]);
+        Span<double> given = adjoints.AsSpan(offset, Layout.SheetLength);
+        Span<double> left = sides.Length == 0 ? [] : (scratch ??= new double[given.Length]);
         given[..left.Length].CopyTo(left);
         given[..(pulls ? given.Length : 0)].Clear();
         for (int side = sides.Length - 1; side >= 0; side--)
