@@ -54,6 +54,8 @@ internal sealed class Exponential : ReversibleStepper
 
     public override bool UsesRadius => true;
 
+    public override bool PrefersEqualSteps => true;
+
     public override double[][] Terms => terms;
 
     private double[] Next => terms[^1];
@@ -208,7 +210,7 @@ internal sealed class Exponential : ReversibleStepper
         public LinearPart Linear => linear;
 
         public ExponentialTableau[] Tableaus { get; } =
-            [.. Enumerable.Range(0, states).Select(_ => new ExponentialTableau(linear.Transform.Length))];
+            [.. Enumerable.Range(0, states).Select(_ => new ExponentialTableau(linear.Transform.Length, linear.Transform.IsComplex))];
 
         public AlignedArray Modes { get; private set; }
 

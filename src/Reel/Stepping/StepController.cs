@@ -152,7 +152,9 @@ internal sealed class StepController(ISystem system, ErrorScale scale, StepperCh
             }
 
             bool lands = time + (Stretch * length) >= stop;
-            length = lands ? stop - time : Math.Min(length, 0.5 * (stop - time));
+            length = lands ? stop - time
+                : stepper.PrefersEqualSteps ? (stop - time) / Math.Ceiling(((stop - time) / length) + 1 - Stretch)
+                : Math.Min(length, 0.5 * (stop - time));
             double lenience = IsLenient ? Math.Clamp((sample - lastKink) / (time + length - lastKink), 1, MostLenience) : 1;
             TimeStep step = new(time, length, tolerance * lenience)
             {

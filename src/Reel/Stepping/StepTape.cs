@@ -1,3 +1,4 @@
+using System.Collections.Concurrent;
 using Reel.Numerics;
 
 namespace Reel.Stepping;
@@ -10,13 +11,42 @@ namespace Reel.Stepping;
 internal readonly record struct RecordedStep(ReversibleStepper Stepper, TimeStep Step, double Since, double[][]? Terms);
 
 /// <summary>
+/// Copies of states that tapes have done with. Fresh memory costs a fault for each page, which is a tenth of a gradient's time.
+/// Several threads may use it at once.
+/// </summary>
+internal sealed class SpareVectors
+{
+    /// <summary>The collector need not move what is this long, and lives as long as a tape.</summary>
+    private const int WorthPinning = 1024;
+
+    private readonly ConcurrentStack<double[]> spare = [];
+
+    /// <summary>A vector with any content. Spare ones of another length are dropped.</summary>
+    public double[] Take(int length)
+    {
+        while (spare.TryPop(out double[]? vector))
+        {
+            if (vector.Length == length)
+            {
+                return vector;
+            }
+        }
+
+        return GC.AllocateUninitializedArray<double>(length, pinned: length >= WorthPinning);
+    }
+
+    public void Give(double[] vector) => spare.Push(vector);
+}
+
+/// <summary>
 /// Records a solve's steps, and gives them back from the last to the first, in bounded memory. The first steps keep all their
 /// terms, for as long as there is room. Of the later ones, a few evenly spread keep their starts, the checkpoints. The steps between
 /// two checkpoints are taken again, in parts that have checkpoints of their own if need be.
 /// </summary>
 /// <param name="layout">That of the solution, without tangents.</param>
 /// <param name="room">The doubles that terms may take for good. A quarter as many again serve the steps that are taken again.</param>
-internal sealed class StepTape(StateLayout layout, long room)
+/// <param name="memory">Where its vectors come from.</param>
+internal sealed class StepTape(StateLayout layout, long room, SpareVectors memory)
 {
     /// <summary>The checkpoints that are kept for good, and the parts that a long stretch is divided into.</summary>
     private const int MostCheckpoints = 16, Parts = 8;
@@ -29,6 +59,7 @@ internal sealed class StepTape(StateLayout layout, long room)
     /// <summary>The terms that are given out, where a sheet has more lanes than the solution's.</summary>
     private double[][]? loaded;
     private int stride = 1;
+    private bool isReleased;
 
     /// <summary>The copies of a state that it has made room for.</summary>
     public int Vectors { get; private set; }
@@ -37,10 +68,6 @@ internal sealed class StepTape(StateLayout layout, long room)
     public long Repeats { get; private set; }
 
     public int Count => steps.Count;
-
-    /// <summary>About how often the mean step is taken again in going through all.</summary>
-    public double RepeatsPerStep => steps.Count == kept.Count ? 0
-        : (1 - ((double)kept.Count / steps.Count)) * (1 + Math.Max(0, Math.Ceiling(Math.Log((double)stride / Stretch, Parts))));
 
     /// <summary>The steps that are taken again with their terms held at once.</summary>
     private int Stretch => (int)Math.Clamp(room / 4 / layout.Rows / ReversibleStepper.MostTerms, 2, int.MaxValue);
@@ -73,9 +100,20 @@ internal sealed class StepTape(StateLayout layout, long room)
         }
     }
 
+    /// <summary>Gives up its memory, and is of no more use.</summary>
+    public void Release()
+    {
+        kept.SelectMany(terms => terms).Concat(checkpoints).Concat(spare).ToList().ForEach(memory.Give);
+        kept.Clear();
+        checkpoints.Clear();
+        spare.Clear();
+        isReleased = true;
+    }
+
     /// <summary>The steps that start before a time, from the last to the first.</summary>
     public IEnumerable<RecordedStep> Backwards(double until)
     {
+        ObjectDisposedException.ThrowIf(isReleased, this);
         int end = steps.FindLastIndex(each => each.Step.Time < until) + 1;
         IEnumerable<RecordedStep> repeated =
             from number in Enumerable.Range(0, checkpoints.Count).Reverse()
@@ -161,13 +199,12 @@ internal sealed class StepTape(StateLayout layout, long room)
         return new(stepper, step, before.Time + before.Length + before.Margin, terms);
     }
 
-    /// <summary>The solution's lane of a vector. The collector need not move what lives as long as the tape.</summary>
+    /// <summary>The solution's lane of a vector.</summary>
     private double[] Copy(double[] vector)
     {
-        const int WorthPinning = 1024;
         if (!spare.TryPop(out double[]? copy))
         {
-            copy = GC.AllocateUninitializedArray<double>(layout.Rows, pinned: layout.Rows >= WorthPinning);
+            copy = memory.Take(layout.Rows);
             Vectors++;
         }
 

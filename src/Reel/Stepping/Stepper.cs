@@ -44,6 +44,9 @@ internal abstract class Stepper(ISystem system, ErrorScale scale)
     /// <summary>True if its steps depend on <see cref="TimeStep.Radius"/>.</summary>
     public virtual bool UsesRadius => false;
 
+    /// <summary>True if a new length is dear, so that the way to a stop is best divided evenly.</summary>
+    public virtual bool PrefersEqualSteps => false;
+
     protected ISystem System => system;
 
     protected StateLayout Layout { get; } = system.Layout;

@@ -92,10 +92,16 @@ internal sealed class StepperChoice(ISystem system, DormandPrince? nonStiff, par
             return current;
         }
 
-        // Waves, or a need for accuracy, keep the stiff steps short. Each round of failures doubles the wait for the next.
-        turn = (turn + 1) % candidates.Length;
-        (untilTrial, patience) = turn == 0 ? (patience, Math.Min(2 * patience, 1 << 20)) : (0, patience);
+        // Waves, or a need for accuracy, keep the stiff steps short.
+        PassTurn(turn + 1);
         return nonStiff;
+    }
+
+    /// <summary>Each round of failures doubles the wait for the next.</summary>
+    private void PassTurn(int next)
+    {
+        turn = next % candidates.Length;
+        (untilTrial, patience) = turn == 0 ? (patience, Math.Min(2 * patience, 1 << 20)) : (0, patience);
     }
 
     /// <summary>Before the first step, nothing shows what length is <paramref name="wanted"/>, so only a clear gain counts.</summary>
@@ -116,6 +122,12 @@ internal sealed class StepperChoice(ISystem system, DormandPrince? nonStiff, par
             {
                 return Stiff(turn = index);
             }
+        }
+
+        // If none of the later ones is worth a trial, the first gets another.
+        if (turn > 0 && untilTrial <= 0)
+        {
+            PassTurn(candidates.Length);
         }
 
         return nonStiff;

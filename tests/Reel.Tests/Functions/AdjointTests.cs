@@ -31,6 +31,8 @@ public class AdjointTests
     {
         { Plane + "boundary periodic; dt(u) = 0.01*a*lap(u) - v*dx(u)*g(x, y)/4; observe w = u", 2, nameof(DormandPrince) },
         { Plane + "boundary periodic; dt(u) = -0.01*a*lap(lap(u)) + b*dxxx(u) + f(v); observe w = blur(u*v, a/8)", 2, nameof(Exponential) },
+        { Plane + "param s = 0.02 per frame; boundary periodic; dt(u) = 30*a*lap(u); "
+            + "observe w = shift(u*v, s, a/9)", 2, nameof(Exponential) },
         { Plane + "boundary noflux; dt(u) = 30*a*lap(u) + g(x, y)*v*(t > 0.11); observe w = f(u)*mean(v)", 2, nameof(Exponential) },
         { Plane + "boundary noflux; dt(u) = div(f(u)*grad(u)); at left: u = a; observe w = integral(u*v) + u", 2, nameof(Radau) },
         { Line + "param c = 1 per frame, d = 0 per sensor; boundary noflux; dt(u) = a*dxx(u) + f(t)*(t < b/9); init u = g(x); "
@@ -75,8 +77,21 @@ public class AdjointTests
             Case film = new(Samples.Parse(model), Samples.Of(Sensors(rank, scattered, Times)), rank);
             Assert.Contains(stepper, film.Record(room: 1 << 20).Backwards(1).Select(step => step.Stepper.GetType().Name));
             film.CompareProducts(tolerance);
+            if (scattered || text.Contains("shift"))
+            {
+                film.CompareJacobians(tolerance);
+            }
+
             film.CompareProducts(tolerance, room: 0, until: 0.21);
         }
+    }
+
+    [Fact]
+    public void Adjoints_pass_a_melting_front()
+    {
+        const string Text = Line + "dt(u) = dxx(a*min(u, 0) + f(u)*max(u - 1, 0))*b; init u = -g(x)/9; "
+            + "at left: u = 4; at right: dx(u) = 0; observe w = mean(u)*x";
+        new Case(Samples.Parse(Text), Samples.Of(Sensors(1, scattered: true, Times)), 1).CompareJacobians(1e-4);
     }
 
     [Fact]
@@ -131,6 +146,27 @@ public class AdjointTests
     }
 
     [Fact]
+    public void A_conserved_amount_that_depends_on_a_parameter_has_its_slope()
+    {
+        // v ends with all of a·u, whose mean starts at 1.25.
+        const string Text = "domain x in [0.5, 1.5]; hidden u, v; param a = 0.7; boundary noflux; dt(u) = dxx(u) - u; "
+            + "dt(v) = dxx(v) + a*u; init u = x^3; init v = 1; observe w = v";
+        RunModel[] runs = Samples.Of(Sensors(1, scattered: false, [])).BoundTo(Text).Runs;
+        Trace trace = new Predictor(runs, [new([50], 1e-9)]).Run([0.7], _ => true, new(1, default));
+        Assert.All(trace.Readings[0][0].Columns[0][1], slope => Assert.Equal(1.25, slope, 1e-3));
+    }
+
+    [Fact]
+    public void A_steady_state_without_factors_has_adjoints_too()
+    {
+        Model model = Samples.Parse("domain x in [0.5, 1.5], y in [0.5, 1.5], z in [0.5, 1.5]; hidden u; function g(x, y, z) = 0; "
+            + "dt(u) = div(g(x, y, z)*grad(u)) - dx(u) + 9; boundary noflux; at left: u = 0; observe w = u");
+        Case box = new(model, Samples.Of(Sensors(3, scattered: true, [])), 3);
+        Assert.Null(box.Predictor.Run(new double[120], _ => false, new(1, default)).Outcomes[0].SheetWork);
+        box.CompareProducts(1e-6);
+    }
+
+    [Fact]
     public void Few_samples_and_many_unknowns_take_adjoints_and_many_samples_tangents()
     {
         Model model = Samples.Parse(Line + "boundary noflux; dt(u) = a*dxx(u) + g(x)*f(u); init u = b; observe w = u");
@@ -142,7 +178,8 @@ public class AdjointTests
 
     private static Measurement Sensors(int rank, bool scattered, double[] times)
     {
-        double[][] places = [[0.55, 0.7, 0.8, 0.95, 1.1, 1.3, 1.45], [1.4, 0.6, 1, 0.75, 1.2, 0.9, 0.52]];
+        double[][] places =
+            [[0.55, 0.7, 0.8, 0.95, 1.1, 1.3, 1.45], [1.4, 0.6, 1, 0.75, 1.2, 0.9, 0.52], [1, 0.6, 0.7, 1.4, 1.2, 0.8, 1.1]];
         return scattered
             ? new("w", [.. places[0]], times, places[..rank], Scattered: true)
             : Samples.Lattice("w", (_, x, _, _) => x, times, [.. places[..rank].Select(_ => places[0])]);
@@ -180,7 +217,7 @@ public class AdjointTests
         {
             RunModel run = Predictor.Runs[0];
             SolveRequest request = new(vector.VariableValues, [], Array.ConvertAll(run.Samples, set => Readings.For(set, 0)));
-            return ((TransientRun)LinearisedRun.Of(new(run, mesh[0]), request, room)).Tape;
+            return ((TransientRun)LinearisedRun.Of(new(run, mesh[0]), request, room, new())).Tape;
         }
 
         /// <summary>It gives the derivatives that adjoints found.</summary>

@@ -2,6 +2,7 @@ using Reel.Inference;
 using Reel.Models;
 using Reel.Simulation;
 using Reel.Simulation.Experiments;
+using Reel.Stepping;
 using Reel.Systems.Staggered;
 
 namespace Reel.Methods.Experiments;
@@ -23,6 +24,8 @@ internal sealed record SplineSimulator(ExperimentProblem Problem)
     /// <summary>A good simulation's ranges of each run's states, and its work over its <see cref="Size"/>.</summary>
     private (double[][] Ranges, double Work)? Typical { get; init; }
 
+    private SpareVectors Memory { get; } = new();
+
     /// <summary>This simulator, with one of its results as the measure of later ones' errors and work.</summary>
     public SplineSimulator CalibratedBy(SplineSimulation done) => done.Predictions is null || double.IsFinite(Until)
         ? this
@@ -38,7 +41,7 @@ internal sealed record SplineSimulator(ExperimentProblem Problem)
             vector.Functions.Index().ToDictionary(each => each.Item.Name, each => vector.Variable(vector.First(each.Index)));
         RunModel[] runs =
             Array.ConvertAll(Problem.Bound.Runs, run => run.Rewritten(vary) with { FewestSteps = steps, Coefficients = firsts });
-        return new(SharedOperator.Among(runs), mesh) { Ranges = Typical?.Ranges };
+        return new(SharedOperator.Among(runs), mesh) { Ranges = Typical?.Ranges, Memory = Memory };
     }
 
     public SplineSimulation Run(ParameterVector vector, Predictor predictor, Parallelism? parallelism = null)

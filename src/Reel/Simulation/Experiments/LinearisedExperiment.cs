@@ -12,7 +12,8 @@ internal sealed class LinearisedExperiment
     private readonly int[] variables;
     private readonly Parallelism parallelism;
     private readonly double until;
-    private readonly Func<int, LinearisedRun> linearised;
+    private readonly LinearisedRun?[] linearised;
+    private readonly Func<int, LinearisedRun> simulate;
     private readonly Prediction[][] predictions;
 
     /// <summary>The number of each run's first set.</summary>
@@ -23,12 +24,13 @@ internal sealed class LinearisedExperiment
     /// <param name="variables">The variable of each unknown.</param>
     /// <param name="parallelism">The threads and the processes, which share the runs.</param>
     /// <param name="until">Later samples have no derivatives.</param>
-    /// <param name="linearised">Gives a run's simulation.</param>
-    public LinearisedExperiment(
-        Predictor predictor, Trace trace, int[] variables, Parallelism parallelism, double until, Func<int, LinearisedRun> linearised)
+    /// <param name="linearised">The runs that this process has simulated.</param>
+    /// <param name="simulate">Simulates one of the others, should the processes cease to share their work.</param>
+    public LinearisedExperiment(Predictor predictor, Trace trace,
+        int[] variables, Parallelism parallelism, double until, LinearisedRun?[] linearised, Func<int, LinearisedRun> simulate)
     {
         (Predictor, Trace, this.variables) = (predictor, trace, variables);
-        (this.parallelism, this.until, this.linearised) = (parallelism, until, linearised);
+        (this.parallelism, this.until, this.linearised, this.simulate) = (parallelism, until, linearised, simulate);
         predictions = Array.ConvertAll(Runs, run =>
             Array.ConvertAll(run.Samples, set => new Prediction(set, run.Tables, run.Coefficients)));
         int sets = 0;
@@ -53,6 +55,9 @@ internal sealed class LinearisedExperiment
     /// <summary>About the work of so many products with J at once.</summary>
     public double TimesWork(int count) =>
         Runs.Select((run, k) => LinearisedRun.TangentWork(run, Predictor.Resolutions[k], Trace.Outcomes[k], count)).Sum();
+
+    /// <summary>Says that no more products are wanted, so that the next simulation can use its memory. This only saves time.</summary>
+    public void Release() => Array.ForEach(linearised, run => run?.Release());
 
     /// <summary>Jᵀ·w, by adjoints.</summary>
     public double[] Transposed(double[][] weights) => Transposed([weights])[0];
@@ -99,7 +104,9 @@ internal sealed class LinearisedExperiment
 
     private LinearisedRun Run(int run, Parallelism share)
     {
-        LinearisedRun own = Predictions is not null ? linearised(run) : throw new InvalidOperationException("the simulation failed");
+        LinearisedRun own = Predictions is null
+            ? throw new InvalidOperationException("a failed simulation has no products")
+            : linearised[run] ?? simulate(run);
         own.Threads = share.Threads;
         return own;
     }

@@ -1,4 +1,5 @@
 using Reel.Numerics;
+using Reel.Stepping;
 using Reel.Systems;
 using Reel.Systems.Staggered;
 
@@ -37,12 +38,13 @@ internal abstract class LinearisedRun(ForwardSolve solve, SolveRequest request) 
     /// <param name="solve">It serves nothing else for as long as the result is used.</param>
     /// <param name="request">What is simulated.</param>
     /// <param name="room">The doubles that its steps may take.</param>
+    /// <param name="memory">Where those come from.</param>
     /// <param name="shared">What the runs of one simulation have in common.</param>
-    public static LinearisedRun Of(ForwardSolve solve, SolveRequest request, long room, SharedAdjoints? shared = null)
+    public static LinearisedRun Of(ForwardSolve solve, SolveRequest request, long room, SpareVectors memory, SharedAdjoints? shared = null)
     {
-        SolveRequest recorded = solve.System.Model.Steady ? request : request with { Tape = new(solve.System.Layout.Holding(1), room) };
-        LinearisedRun run = recorded.Tape is null ? new SteadyRun(solve, request, shared) : new TransientRun(solve, request, recorded.Tape);
-        run.Outcome = solve.Run(recorded);
+        StepTape? tape = solve.System.Model.Steady ? null : new(solve.System.Layout.Holding(1), room, memory);
+        LinearisedRun run = tape is null ? new SteadyRun(solve, request, shared) : new TransientRun(solve, request, tape);
+        run.Outcome = solve.Run(request with { Tape = tape });
         return run;
     }
 
@@ -101,6 +103,11 @@ internal abstract class LinearisedRun(ForwardSolve solve, SolveRequest request) 
         }
 
         return readings;
+    }
+
+    /// <inheritdoc cref="StepTape.Release"/>
+    public virtual void Release()
+    {
     }
 
     public void Pull(double time, double[] state, double[] adjoints)

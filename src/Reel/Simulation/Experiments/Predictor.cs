@@ -1,5 +1,6 @@
 using System.Collections.Concurrent;
 using Reel.Numerics;
+using Reel.Stepping;
 using Reel.Systems.Staggered;
 
 namespace Reel.Simulation.Experiments;
@@ -67,8 +68,11 @@ internal sealed class Predictor
     /// <summary>True or false to take derivatives by adjoints or by tangents; null for whichever cost less.</summary>
     public bool? ByAdjoints { get; init; }
 
-    /// <summary>The doubles that a <see cref="Stepping.StepTape"/> of each run may keep, over all runs.</summary>
+    /// <summary>The doubles that a <see cref="StepTape"/> of each run may keep, over all runs.</summary>
     public long Room { get; init; } = UsualRoom;
+
+    /// <summary>Where the tapes' memory comes from. Predictors that follow one another may share it.</summary>
+    public SpareVectors Memory { get; init; } = new();
 
     /// <summary>The same runs and meshes, driven by other data.</summary>
     public Predictor WithTables(Func<Table, Table> change) =>
@@ -108,13 +112,12 @@ internal sealed class Predictor
         double[] values, int[] variables, Parallelism parallelism, double until = double.PositiveInfinity, long mostWork = long.MaxValue)
     {
         (SolveRequest request, LinearisedRun?[] runs) = (Request(values, until, mostWork, parallelism), new LinearisedRun?[Runs.Length]);
-        LinearisedRun Record(int run, SolveRequest own) => runs[run] = LinearisedRun.Of(Take(run), own, Room / Runs.Length);
+        LinearisedRun Record(int run, SolveRequest own) => runs[run] = LinearisedRun.Of(Take(run), own, Room / Runs.Length, Memory);
         Job Recording(int run) => new(run, own => Record(run, own).Outcome, readings => Columns(readings, ..1));
         Trace trace = Do(request, [.. Runs.Select(_ => (int[])[])], run => [Recording(run)], parallelism);
 
-        // Another process may have simulated a run, and then ceased to share the work.
-        return new(this, trace, variables, parallelism, until, run =>
-            runs[run] ?? Record(run, request with { Readings = trace.Readings[run], Ranges = Ranges?[run] }));
+        return new(this, trace, variables, parallelism, until, runs, run =>
+            Record(run, request with { Readings = trace.Readings[run], Ranges = Ranges?[run] }));
     }
 
     /// <summary>A trace's predictions for each sample set, over all runs.</summary>
@@ -158,8 +161,9 @@ internal sealed class Predictor
         bool shares = model.Operator is not null && kept < SharedAdjoints.MostKept * model.Operator.Runs;
         SolveOutcome Solve(ForwardSolve solve, SolveRequest request, AdjointColumns part)
         {
-            LinearisedRun linearised = LinearisedRun.Of(solve, request, Room, shares ? shared : null);
+            LinearisedRun linearised = LinearisedRun.Of(solve, request, Room, Memory, shares ? shared : null);
             SolveOutcome outcome = part.Fill(linearised, directions, request.Readings, (double)run / Runs.Length);
+            linearised.Release();
             return outcome with { Work = outcome.Work + (long)LinearisedRun.AdjointWork(model, Resolutions[run], outcome, part.Length) };
         }
 

@@ -21,6 +21,8 @@ internal sealed class TransientRun(ForwardSolve solve, SolveRequest request, Ste
     public static double AdjointDearness(RunModel run, int adjoints) => (run.LaneCount == 1 ? ExplicitPass : ImplicitPass)
         * (Math.Ceiling((double)adjoints / MostAdjoints) + Math.Ceiling((double)adjoints / run.LaneCount));
 
+    public override void Release() => tape.Release();
+
     protected override bool Reverse(bool disturbed, ReadingWeight weight, double until)
     {
         double[][] vectors = workspace.Take(Layout, 1 + ReversibleStepper.MostTerms);

@@ -17,15 +17,18 @@ internal sealed class CellProgram
     /// <summary>The length of a row; a few dozen rows stay in the first cache.</summary>
     public const int Chunk = 128;
 
+    /// <summary>Higher powers are not multiplied out.</summary>
+    private const int MostSquarings = 1 << 10;
+
     private readonly NumberProgram numbers;
     private readonly Dictionary<Expr, int> rows = [];
-    private readonly List<Operation> pending = [];
+    private readonly OrderedDictionary<Operation, int> pending = [];
     private readonly List<PiecewiseCubic> lookups = [];
     private readonly Operation[] operations;
 
     /// <summary>The operations that give the first so many outputs.</summary>
     private readonly List<int> needed = [0];
-    private int used;
+    private readonly int used;
 
     /// <summary>
     /// Every leaf that differs from cell to cell becomes an input; what does not is left to <paramref name="numbers"/>.
@@ -34,7 +37,7 @@ internal sealed class CellProgram
     {
         this.numbers = numbers;
         Inputs = [.. Expr.Nodes(results).Where(node => node.Args.Length == 0 && node.Has(Uses.Space))];
-        Array.ForEach(Inputs, input => rows[input] = used++);
+        Array.ForEach(Inputs, input => rows.Add(input, rows.Count));
         Outputs = new int[results.Count];
         foreach ((int output, Expr result) in results.Index())
         {
@@ -42,7 +45,7 @@ internal sealed class CellProgram
             needed.Add(pending.Count);
         }
 
-        operations = [.. pending];
+        (operations, used) = Place();
     }
 
     private enum Kind
@@ -53,14 +56,19 @@ internal sealed class CellProgram
         /// <summary>p·a + q.</summary>
         Affine,
 
-        /// <summary>p·a + b.</summary>
+        /// <summary>p·a + c.</summary>
         AddScaled,
-        Multiply,
+
+        /// <summary>p·a·b + q.</summary>
+        Product,
+
+        /// <summary>p·a·b + c.</summary>
+        AddProduct,
         Reciprocal,
         Root,
         Call,
 
-        /// <summary>Spline number p of a, b and the row q.</summary>
+        /// <summary>Spline number p of a, b and c.</summary>
         LookUp,
     }
 
@@ -93,13 +101,23 @@ internal sealed class CellProgram
             ref double result = ref Lanes.At(scratch, step.Result * Chunk);
             ref double a = ref Lanes.At(scratch, step.A * Chunk);
             ref double b = ref Lanes.At(scratch, step.B * Chunk);
+            ref double c = ref Lanes.At(scratch, step.C * Chunk);
             switch (step.Kind)
             {
-                case Kind.Fill or Kind.Affine or Kind.AddScaled:
-                    Linear(step.Kind, new(values[step.P]), new(values[step.Q]), ref a, ref b, ref result, (nuint)count);
+                case Kind.Fill:
+                    Arithmetic(Kind.Fill, new(values[step.P]), default, ref a, ref b, ref c, ref result, count);
                     break;
-                case Kind.Multiply:
-                    Map<Product>(ref a, ref b, ref result, count);
+                case Kind.Affine:
+                    Arithmetic(Kind.Affine, new(values[step.P]), new(values[step.Q]), ref a, ref b, ref c, ref result, count);
+                    break;
+                case Kind.AddScaled:
+                    Arithmetic(Kind.AddScaled, new(values[step.P]), default, ref a, ref b, ref c, ref result, count);
+                    break;
+                case Kind.Product:
+                    Arithmetic(Kind.Product, new(values[step.P]), new(values[step.Q]), ref a, ref b, ref c, ref result, count);
+                    break;
+                case Kind.AddProduct:
+                    Arithmetic(Kind.AddProduct, new(values[step.P]), default, ref a, ref b, ref c, ref result, count);
                     break;
                 case Kind.Reciprocal:
                     Map<Functions.Reciprocal>(ref a, ref b, ref result, count);
@@ -111,7 +129,7 @@ internal sealed class CellProgram
                     lookups[step.P].Evaluate(
                         scratch.AsSpan(step.A * Chunk),
                         scratch.AsSpan(step.B * Chunk),
-                        scratch.AsSpan(step.Q * Chunk),
+                        scratch.AsSpan(step.C * Chunk),
                         scratch.AsSpan(step.Result * Chunk, count));
                     break;
                 default:
@@ -121,15 +139,29 @@ internal sealed class CellProgram
         }
     }
 
+    private static bool IsWholePower(double power) => double.IsInteger(power) && power is > 1 and <= MostSquarings;
+
+    /// <summary>The kind is a constant where this is inlined. It may run past the count, but not past a row.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static void Linear(Kind kind, V p, V q, ref double a, ref double b, ref double result, nuint count)
+    private static void Arithmetic(Kind kind, V p, V q, ref double a, ref double b, ref double c, ref double result, int count)
     {
-        for (nuint i = 0; i < count; i += (nuint)V.Count)
+        for (nuint i = 0; i < (nuint)count; i += 2 * (nuint)V.Count)
         {
-            V added = kind == Kind.AddScaled ? Vector.LoadUnsafe(ref b, i) : q;
-            (kind == Kind.Fill ? p : Vector.MultiplyAddEstimate(p, Vector.LoadUnsafe(ref a, i), added)).StoreUnsafe(ref result, i);
+            V first = Arithmetic(kind, p, q, ref a, ref b, ref c, i);
+            V second = Arithmetic(kind, p, q, ref a, ref b, ref c, i + (nuint)V.Count);
+            first.StoreUnsafe(ref result, i);
+            second.StoreUnsafe(ref result, i + (nuint)V.Count);
         }
     }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static V Arithmetic(Kind kind, V p, V q, ref double a, ref double b, ref double c, nuint i) => kind == Kind.Fill ? p
+        : Vector.MultiplyAddEstimate(
+            p,
+            kind is Kind.Product or Kind.AddProduct
+                ? Vector.LoadUnsafe(ref a, i) * Vector.LoadUnsafe(ref b, i)
+                : Vector.LoadUnsafe(ref a, i),
+            kind is Kind.AddScaled or Kind.AddProduct ? Vector.LoadUnsafe(ref c, i) : q);
 
     private static void Map<T>(ref double a, ref double b, ref double result, int count)
         where T : struct, Functions.IFunction
@@ -160,18 +192,47 @@ internal sealed class CellProgram
         map(ref a, ref b, ref result, count);
     }
 
+    /// <summary>Gives each result the row of one that is no longer needed, so that the rows stay in the first cache.</summary>
+    private (Operation[] Operations, int Rows) Place()
+    {
+        Operation[] placed = [.. pending.Keys];
+        int[] lastUse = new int[Inputs.Length + placed.Length], places = [.. Enumerable.Range(0, lastUse.Length)];
+        foreach ((int number, Operation step) in placed.Index())
+        {
+            lastUse[step.A] = lastUse[step.B] = lastUse[step.C] = number;
+        }
+
+        Array.ForEach(Outputs, output => lastUse[output] = int.MaxValue);
+        (Stack<int> free, int count) = ([], Inputs.Length);
+        for (int number = 0; number < placed.Length; number++)
+        {
+            Operation step = placed[number];
+            bool IsDone(int row) => row >= Inputs.Length && row != Inputs.Length + number && lastUse[row] == number;
+            foreach (int done in ((int[])[step.A, step.B, step.C]).Distinct().Where(IsDone))
+            {
+                free.Push(places[done]);
+            }
+
+            int result = places[Inputs.Length + number] = free.TryPop(out int spare) ? spare : count++;
+            placed[number] = step with { Result = result, A = places[step.A], B = places[step.B], C = places[step.C] };
+        }
+
+        Array.ConvertAll(Outputs, output => places[output]).CopyTo(Outputs, 0);
+        return (placed, count);
+    }
+
     private int Row(Expr e)
     {
         if (!rows.TryGetValue(e, out int row))
         {
             rows[e] = row = e.Op switch
             {
-                _ when !e.Has(Uses.Space) => Emit(Kind.Fill, 0, 0, numbers.Slot(e)),
+                _ when !e.Has(Uses.Space) => Emit(Kind.Fill, [], numbers.Slot(e)),
                 Op.Sum => Sum(e.Args.Zip(e.Weights, (term, weight) => weight * term).Append(e.Value)),
-                Op.Product when e.Args.Any(factor => !factor.Has(Uses.Space)) => Sum([e]),
-                Op.Product => e.Args.Zip(e.Weights, Power).Aggregate((a, b) => Emit(Kind.Multiply, a, b)),
+                Op.Product when e.Args.Length > 1 || IsWholePower(e.Weights[0]) => Sum([e]),
+                Op.Product => Power(e.Args[0], e.Weights[0]),
                 Op.Call when e.PiecewiseCubic is not null => LookUp(e.PiecewiseCubic, Array.ConvertAll(e.Args, Row)),
-                Op.Call => Emit(Kind.Call, Row(e.Args[0]), Row(e.Args[^1]), e.Index),
+                Op.Call => Emit(Kind.Call, Array.ConvertAll(e.Args, Row), e.Index),
                 _ => throw new InvalidOperationException($"{e.Op} is not pointwise"),
             };
         }
@@ -182,7 +243,7 @@ internal sealed class CellProgram
     private int LookUp(PiecewiseCubic lookup, int[] arguments)
     {
         lookups.Add(lookup);
-        return Emit(Kind.LookUp, arguments[0], arguments[arguments.Length / 2], lookups.Count - 1, arguments[^1]);
+        return Emit(Kind.LookUp, arguments, lookups.Count - 1);
     }
 
     private int Sum(IEnumerable<Expr> terms)
@@ -192,50 +253,59 @@ internal sealed class CellProgram
         int? sum = null;
         foreach ((Expr factor, Expr rest) in varying[true].Select(Separate))
         {
-            sum = Emit(sum is null ? Kind.Affine : Kind.AddScaled, Row(rest), sum ?? 0, numbers.Slot(factor), constant);
+            // The last multiplication of a product is done with the addition.
+            int[] operands = rest.Op == Op.Product && !rows.ContainsKey(rest) ? Factors(rest) : [Row(rest)];
+            sum = sum is int before
+                ? Emit(operands.Length == 1 ? Kind.AddScaled : Kind.AddProduct, [operands[0], operands[^1], before], numbers.Slot(factor))
+                : Emit(operands.Length == 1 ? Kind.Affine : Kind.Product, operands, numbers.Slot(factor), constant);
         }
 
         return sum!.Value;
     }
 
-    private int Power(Expr e, double power)
+    /// <summary>One row or two, whose product is the product.</summary>
+    private int[] Factors(Expr product)
     {
-        const int MostSquarings = 1 << 10;
-        int row = Row(e);
-        if (power == 1)
+        (Expr first, double power) = (product.Args[0], product.Weights[0]);
+        if (product.Args.Length == 1)
         {
-            return row;
+            return IsWholePower(power)
+                ? [Power(first, Math.Floor(power / 2)), Power(first, Math.Ceiling(power / 2))]
+                : [Power(first, power)];
         }
 
-        Expr key = new(Op.Product, args: [e], weights: [power]);
-        if (!rows.TryGetValue(key, out int result))
-        {
-            rows[key] = result = power switch
-            {
-                < 0 => Emit(Kind.Reciprocal, Power(e, -power), row),
-                0.5 => Emit(Kind.Root, row, row),
-                _ when !double.IsInteger(2 * power) || power > MostSquarings => Emit(Kind.Call, row, Row(power), (int)Function.Pow),
-                _ when !double.IsInteger(power) => Emit(Kind.Multiply, Power(e, power - 0.5), Power(e, 0.5)),
-                _ => Emit(Kind.Multiply, Power(e, Math.Floor(power / 2)), Power(e, Math.Ceiling(power / 2))),
-            };
-        }
-
-        return result;
+        int[] powers = [.. product.Args.Zip(product.Weights, Power)];
+        return [powers[..^1].Aggregate(Multiply), powers[^1]];
     }
 
-    private int Emit(Kind kind, int a, int b, int p = 0, int q = 0)
+    private int Power(Expr e, double power)
     {
-        pending.Add(new(kind, used, a, b, p, q));
-        return used++;
+        int row = Row(e);
+        return power switch
+        {
+            1 => row,
+            < 0 => Emit(Kind.Reciprocal, [Power(e, -power)]),
+            0.5 => Emit(Kind.Root, [row]),
+            _ when IsWholePower(power) => Multiply(Power(e, Math.Floor(power / 2)), Power(e, Math.Ceiling(power / 2))),
+            _ when double.IsInteger(2 * power) && power < MostSquarings => Multiply(Power(e, power - 0.5), Power(e, 0.5)),
+            _ => Emit(Kind.Call, [row, Row(power)], (int)Function.Pow),
+        };
+    }
+
+    private int Multiply(int a, int b) => Emit(Kind.Product, [a, b], numbers.Slot(Expr.One), numbers.Slot(Expr.Zero));
+
+    /// <summary>The row of an operation's result. One that has been emitted before is not done again.</summary>
+    private int Emit(Kind kind, int[] operands, int p = 0, int q = 0)
+    {
+        // Without operands, it names its own row.
+        int[] own = operands.Length == 0 ? [Inputs.Length + pending.Count] : operands;
+        Operation step = new(kind, own[0], own[own.Length / 2], own[^1], p, q);
+        pending.TryAdd(step, Inputs.Length + pending.Count);
+        return pending[step];
     }
 
     private delegate void Mapping(ref double a, ref double b, ref double result, int count);
 
-    /// <summary>A and B are rows; P and Q are slots of numbers, but for a call P is the function.</summary>
-    private readonly record struct Operation(Kind Kind, int Result, int A, int B, int P, int Q);
-
-    private readonly struct Product : Functions.IFunction
-    {
-        public static V Of(V a, V b) => a * b;
-    }
+    /// <summary>A, B and C are rows; P and Q are slots of numbers, but for a call P is the function.</summary>
+    private readonly record struct Operation(Kind Kind, int A, int B, int C, int P, int Q, int Result = 0);
 }
