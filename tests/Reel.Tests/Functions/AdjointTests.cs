@@ -86,12 +86,16 @@ public class AdjointTests
         }
     }
 
-    [Fact]
-    public void Adjoints_pass_a_melting_front()
+    /// <summary>The Jacobian jumps inside steps, so derivatives converge only as about the root of the steps' tolerance.</summary>
+    [Theory]
+    [InlineData(1e-3)]
+    [InlineData(1e-7)]
+    public void Adjoints_pass_a_melting_front(double steps)
     {
         const string Text = Line + "dt(u) = dxx(a*min(u, 0) + f(u)*max(u - 1, 0))*b; init u = -g(x)/9; "
             + "at left: u = 4; at right: dx(u) = 0; observe w = mean(u)*x";
-        new Case(Samples.Parse(Text), Samples.Of(Sensors(1, scattered: true, Times)), 1).CompareJacobians(1e-4);
+        Case melting = new(Samples.Parse(Text), Samples.Of(Sensors(1, scattered: true, Times)), 1, steps: steps);
+        melting.CompareJacobians(3 * Math.Sqrt(steps));
     }
 
     [Fact]
@@ -193,7 +197,7 @@ public class AdjointTests
         private readonly ParameterVector vector;
         private readonly Resolution[] mesh;
 
-        public Case(Model model, Samples data, int rank, int threads = 1)
+        public Case(Model model, Samples data, int rank, int threads = 1, double steps = 1e-7)
         {
             bool steady = data.Measure(null!, null!)[0].Arrays[0].Times.Length == 0;
             ExperimentProblem problem = ExperimentProblem.Bind(model, data, new() { Steady = steady, Threads = threads }, default);
@@ -205,7 +209,7 @@ public class AdjointTests
             }
 
             (simulator, vector) = (new(problem), new(problem.Model.With([.. problem.Model.System.Functions.Select(Rough)])));
-            mesh = [.. problem.Bound.Runs.Select(_ => new Resolution([.. Enumerable.Range(10, rank)], steady ? 1e-9 : 1e-7))];
+            mesh = [.. problem.Bound.Runs.Select(_ => new Resolution([.. Enumerable.Range(10, rank)], steady ? 1e-9 : steps))];
             Predictor = simulator.At(vector, mesh);
         }
 
