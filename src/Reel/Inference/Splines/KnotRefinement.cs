@@ -9,14 +9,14 @@ internal static class KnotRefinement
     /// <summary>The level on which a likelihood tunes itself, and the first that a fit may end on.</summary>
     public const int Tuning = 1, FirstFine = 2;
 
+    /// <summary>Where the data determine more than this share of the coefficients, the knots hold a function, and not its prior.</summary>
+    public const double Saturated = 0.6;
+
     /// <summary>The intervals along an argument on each level, for functions of one, two and three arguments.</summary>
     private static readonly int[][] Intervals = [[2, 8, 16, 32, 64, 128, 256, 512], [1, 3, 8, 16, 24], [1, 2, 4, 6]];
 
     /// <summary>The last level, for each number of arguments, whose algebra is cheap enough to try on a mere suspicion.</summary>
     private static readonly int[] LastCheap = [5, 3, 2];
-
-    /// <summary>Where the data determine more than this share of the coefficients, the knots hold a function, and not its prior.</summary>
-    private const double Saturated = 0.6;
 
     /// <summary>True if the knots hold a function on the whole.</summary>
     public static bool IsSaturated(Posterior fit, int function) => fit.ByFunction[function] > Saturated * fit.Priors[function].Count;

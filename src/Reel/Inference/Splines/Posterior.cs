@@ -187,7 +187,8 @@ internal sealed class Posterior
     private BilinearForm NoiseCovariance()
     {
         // With Σ the inverse, independent noise gives Σ·JᵀJ·Σ = Σ − smoothing − what the constraints hold.
-        double variance = data.Redundancy * Scale / Overlap, independent = data.IsIndependent ? variance : 0;
+        double variance = data.Redundancy * (data.IsIndependent ? Scale / Overlap : Variance);
+        double independent = data.IsIndependent ? variance : 0;
         BilinearForm whole = Covariance.Of(Inverse, size).Noise;
         (double Weight, double[] Shift)[] terms =
         [

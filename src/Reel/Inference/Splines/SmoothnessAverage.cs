@@ -17,8 +17,8 @@ internal static class SmoothnessAverage
     /// </summary>
     private const double Step = 0.8;
 
-    /// <summary>So many steps span all the precisions that a <see cref="RoughnessPrior"/> can have.</summary>
-    private const int MostSteps = 50;
+    /// <summary>A shift so long spans all the precisions that a <see cref="RoughnessPrior"/> can have.</summary>
+    private const double Farthest = 40;
 
     /// <summary>A walk ends at a likelihood this far below the best, in the logarithm, or when the freedom changes by less.</summary>
     private const double Unlikely = 7, Exhausted = 0.005;
@@ -40,12 +40,30 @@ internal static class SmoothnessAverage
         return fit;
     }
 
+    /// <summary>
+    /// The likeliest of a fit and of ever rougher ones, in long strides. Detail that a prior has smoothed away passes for noise,
+    /// so a search from there would end at a false maximum.
+    /// </summary>
+    public static Posterior Loosened(Posterior fit)
+    {
+        const double Stride = 4 * Step;
+        for (int function = 0; function < fit.Priors.Length && double.IsNormal(fit.BestScale); function++)
+        {
+            double enough = KnotRefinement.Saturated * Math.Min(fit.Priors[function].Count, fit.Contrasts);
+            Node centre = At(fit, function, 0);
+            fit = Walk(centre, function, -Stride, last => last.Freedom < enough).Prepend(centre).MaxBy(node => node.LogLikelihood)!.Fit;
+        }
+
+        return fit;
+    }
+
     /// <summary>Averages over one function's smoothness, and adds the spread to <paramref name="doubt"/>.</summary>
     private static Posterior Along(Posterior origin, int function, double[] doubt)
     {
         Node centre = At(origin, function, 0);
-        Node[] nodes = [.. Walk(centre, function, -Step).Reverse<Node>(), centre, .. Walk(centre, function, Step)];
-        double best = nodes.Max(node => node.LogLikelihood);
+        double best = centre.LogLikelihood;
+        bool IsLikely(Node node) => node.LogLikelihood > (best = Math.Max(best, node.LogLikelihood)) - Unlikely;
+        Node[] nodes = [.. Walk(centre, function, -Step, IsLikely).Reverse<Node>(), centre, .. Walk(centre, function, Step, IsLikely)];
         double Span(int k) => nodes[Math.Max(k - 1, 0)].Freedom - nodes[Math.Min(k + 1, nodes.Length - 1)].Freedom;
         double[] weights = [.. nodes.Select((node, k) => Math.Exp(node.LogLikelihood - best) * Math.Max(0, Span(k)))];
         double total = weights.Sum();
@@ -73,21 +91,21 @@ internal static class SmoothnessAverage
         return origin.With(Array.ConvertAll(median.Fit.Priors, prior => prior.Times(origin.Scale / median.Scale)), median.Scale, doubt);
     }
 
-    private static List<Node> Walk(Node centre, int function, double step)
+    private static List<Node> Walk(Node centre, int function, double step, Func<Node, bool> goesOn)
     {
         List<Node> nodes = [];
-        (Node last, double best, double lastChange) = (centre, centre.LogLikelihood, 0);
-        while (nodes.Count < MostSteps && last.LogLikelihood > best - Unlikely)
+        (Node last, double lastChange) = (centre, 0);
+        while (goesOn(last) && Math.Abs(last.Shift) < Farthest)
         {
             Node next = At(centre.Fit, function, last.Shift + step);
             double change = Math.Sign(step) * (last.Freedom - next.Freedom);
-            if (!double.IsFinite(next.LogLikelihood) || (change < Exhausted && change < lastChange))
+            if (!double.IsFinite(next.LogLikelihood) || (change < Exhausted && change <= lastChange))
             {
                 break;
             }
 
             nodes.Add(next);
-            (last, best, lastChange) = (next, Math.Max(best, next.LogLikelihood), change);
+            (last, lastChange) = (next, change);
         }
 
         return nodes;

@@ -12,6 +12,9 @@ internal sealed class SmoothnessSearch(ParameterVector vector)
     /// <summary>A smaller change of the log likelihood, or of the logarithm of the variance, says nothing.</summary>
     private const double Settled = 0.02;
 
+    /// <summary>Beyond so many degrees of freedom the rounds are dear, and their small gains spread too thinly to move a band.</summary>
+    private const double ManyDegrees = 20;
+
     /// <summary>
     /// Local factors fitted to noise alone gain one or two in the log likelihood, and more for a function of many degrees of
     /// freedom. They are kept only beyond this, and one more for so many degrees.
@@ -74,7 +77,7 @@ internal sealed class SmoothnessSearch(ParameterVector vector)
             double scale = last.IsScaleSettled ? fit.Scale : fit.BestScale;
             IEnumerable<RoughnessPrior> updated = fit.Priors.Zip(last.Factors, (prior, factor) => prior.Updated(factor, fit, locally));
             now = new(fit.With(Anchored(updated, fit.Data, scale), scale));
-            if (now.IsScaleSettled && Math.Abs(now.Gain(last)) < Settled * (1 + (fit.DegreesOfFreedom / DegreesPerCost)))
+            if (now.IsScaleSettled && Math.Abs(now.Gain(last)) < Settled * (1 + Math.Pow(fit.DegreesOfFreedom / ManyDegrees, 2)))
             {
                 break;
             }
@@ -83,8 +86,11 @@ internal sealed class SmoothnessSearch(ParameterVector vector)
         return now;
     }
 
-    private Marginal Begin(LinearisedData data, double[] values, IReadOnlyList<Constraint> constraints, RoughnessPrior[] from) =>
-        new(new(data, values, Anchored(from, data, scale), constraints, scale));
+    private Marginal Begin(LinearisedData data, double[] values, IReadOnlyList<Constraint> constraints, RoughnessPrior[] from)
+    {
+        Posterior fit = new(data, values, Anchored(from, data, scale), constraints, scale);
+        return new(from.All(prior => prior.Rank > 0) ? fit : SmoothnessAverage.Loosened(fit));
+    }
 
     /// <summary>A fit with its marginal likelihood.</summary>
     private sealed class Marginal(Posterior fit)
