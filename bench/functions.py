@@ -86,13 +86,13 @@ def cool() -> Arrays:
     return conserve(lambda _: values, lambda u, _: u, speckles(64), 2 * np.pi, np.linspace(0, 0.5, 60))
 
 
-def heat() -> Arrays:
+def heat(law: Callable = flux, samples: int = 301) -> Arrays:
     """An insulated slab, as a sum of its cosine modes. Those past the last follow the flux at once."""
-    times, sensors, modes = np.linspace(0, 150, 301), np.array([0.003, 0.008, 0.014, 0.022, 0.035]), np.arange(60)
+    times, sensors, modes = np.linspace(0, 150, samples), np.array([0.003, 0.008, 0.014, 0.022, 0.035]), np.arange(60)
     shapes, waves = np.cos(np.pi * np.outer(sensors, modes) / 0.04), np.pi * modes / 0.04
     gains = np.where(modes == 0, 1, 2)[:, None] / (0.04 * 3.2e6)
     rest = 0.04 / 115 * (1 / 3 - sensors / 0.04 + (sensors / 0.04) ** 2 / 2) - shapes[:, 1:] @ (2 / (0.04 * 115 * waves[1:] ** 2))
-    return dict(u=lsim((np.diag(-115 / 3.2e6 * waves ** 2), gains, shapes, rest[:, None]), flux(times), times)[1], t=times, x=sensors)
+    return dict(u=lsim((np.diag(-115 / 3.2e6 * waves ** 2), gains, shapes, rest[:, None]), law(times), times)[1], t=times, x=sensors)
 
 
 CASES = {
