@@ -18,7 +18,7 @@ internal static class FunctionChoice
     /// <summary>With fewer frames, the integrals over time lean on the first and the last, and their error cannot be judged.</summary>
     private const int FewFrames = 8;
 
-    /// <summary>Unless it is asked for, no simulation is made of more values than this.</summary>
+    /// <summary>Unless it is asked for, or windows cannot span the frames, no simulation is made of more values than this.</summary>
     private const int MostSimulated = 1 << 18;
 
     /// <exception cref="ReelException">The data do not suit the model, or the search did not converge.</exception>
@@ -26,6 +26,7 @@ internal static class FunctionChoice
     {
         Diagnostics diagnostics = problem.Diagnostics, before = diagnostics.Copy();
         bool asked = problem.Options.Method == simulation.Name, maySimulate = asked || MaySimulateUnasked(problem);
+        bool isSmall = problem.Cells <= MostSimulated;
         Estimate Simulate(string? reason)
         {
             diagnostics.Revert(before);
@@ -42,18 +43,19 @@ internal static class FunctionChoice
         {
             first = windows.Run(problem);
         }
-        catch (ReelException error) when (maySimulate && (asked || error.Failure == Failure.NoResult || problem.Frames < FewFrames))
+        catch (ReelException error) when (asked || (maySimulate && isSmall && (error.Failure == Failure.NoResult || problem.Frames < FewFrames)))
         {
             return (simulation.Name, Simulate("windows give no fit"));
         }
 
         WindowVerdict verdict = problem.IfMade<WindowVerdict>()!;
-        bool bent = problem.Frames < 2 * FewFrames && problem.Noise.Any(level => level.AreFramesFarApart);
+        bool bent = FrameSpacing.IsPlainlyWide(problem)
+            || (!asked && problem.Noise.Any(level => level.IsNoisy) && FrameSpacing.IsWideFor(problem, verdict.Model.System));
         string? doubt = problem.Frames < (verdict.ExceedsNoise ? FewFrames : FewFrames / 2) ? "there are few frames"
             : bent || verdict.IsRoughInTime ? "the frames are far apart"
             : verdict.IsBlurred ? "the noise blurs the arguments"
             : null;
-        if (asked || (maySimulate && doubt is not null))
+        if (asked || (maySimulate && doubt is not null && (isSmall || bent)))
         {
             (Diagnostics ofWindows, string outcome) = (diagnostics.Copy(), "a simulation did no better");
             try
@@ -103,8 +105,5 @@ internal static class FunctionChoice
         }
     }
 
-    private static bool MaySimulateUnasked(Problem problem) => problem.Options.Method == Method.Auto
-        && problem.Cells <= MostSimulated
-        && problem.Forcings.Length == 0
-        && problem.System.Equations.All(equation => equation.Where is null && equation.Order == 1);
+    private static bool MaySimulateUnasked(Problem problem) => problem.Options.Method == Method.Auto && problem.Forcings.Length == 0;
 }

@@ -20,6 +20,12 @@ internal static class MethodChoice
     /// <summary>An error above this is worth removing however long that takes.</summary>
     private const double Intolerable = 3e-3;
 
+    /// <summary>Past so many seconds, a plan is dear.</summary>
+    public const double Affordable = 10;
+
+    /// <summary>An error up to this share is no reason for a dear plan, if a pilot has explained the data and measured it.</summary>
+    private const double Imprecise = 0.04;
+
     /// <summary>
     /// Takes the best cases from the quickest on, and asks for a true <paramref name="plan"/> only where one could win.
     /// </summary>
@@ -43,6 +49,7 @@ internal static class MethodChoice
     private static bool Beats(Plan slower, Plan? chosen)
     {
         double tolerable = slower.Seconds < Instant ? Negligible : Math.Min(Intolerable, ErrorPerSecond * slower.Seconds);
+        tolerable = chosen?.Opinion is not null && slower.Seconds > Affordable ? Imprecise : tolerable;
         return chosen is null || !(chosen.Error <= Math.Max(tolerable, Gain * slower.Error));
     }
 }

@@ -38,6 +38,29 @@ public class ChoiceTests
         Assert.Equal(((Method[])[Method.Exact, Method.Weak, Method.Trajectory])[..planned], asked);
     }
 
+    [Theory]
+    [InlineData(0.01, 60, Method.Weak)]
+    [InlineData(0.01, 1, Method.Trajectory)]
+    [InlineData(0.3, 60, Method.Trajectory)]
+    public void A_sound_answer_is_not_given_up_for_a_long_simulation(double error, double seconds, Method chosen)
+    {
+        Plan[] plans = [new(Method.Weak, 0.1, error, "") { Opinion = ([1], [error]) }, new(Method.Trajectory, seconds, 0, "")];
+        Assert.Equal(chosen, MethodChoice.Among(plans.Select(plan => (Attempt<Plan>)plan), plan => plan).OrThrow().Method);
+    }
+
+    /// <summary>A wave of the heat equation loses 1 − exp(−D·Δt) of itself, and so does any disturbance of its shape.</summary>
+    [Theory]
+    [InlineData(0.3, 8, false)]
+    [InlineData(6, 8, true)]
+    [InlineData(6, 20, false)]
+    public void The_spacing_is_judged_by_the_models_own_time_scale(double interval, int frames, bool isWide)
+    {
+        ArrayData still = Formula.Data(Formula.Ring(64), Formula.Times(frames, interval), (_, at) => 2 + Math.Sin(at[0]), 0.002);
+        Problem problem = Problem.Bind(Heat, still, new(), Shard.Whole, default);
+        Assert.Equal(1 - Math.Exp(-0.3 * interval), FrameSpacing.Turn(problem, problem.System), 0.01);
+        Assert.Equal((false, isWide), (FrameSpacing.IsPlainlyWide(problem), FrameSpacing.IsWideFor(problem, problem.System)));
+    }
+
     [Fact]
     public void Without_a_plan_the_first_reason_is_the_error()
     {

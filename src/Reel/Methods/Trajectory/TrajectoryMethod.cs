@@ -11,9 +11,6 @@ internal sealed class TrajectoryMethod : IMethod
     /// </summary>
     private const int Evaluations = 500;
 
-    /// <summary>Past so many seconds, only frames that are too far apart for any other method are simulated.</summary>
-    private const double Affordable = 10;
-
     /// <summary>About the share of the noise that its starts pass on.</summary>
     private const double StartError = 0.03;
 
@@ -36,7 +33,7 @@ internal sealed class TrajectoryMethod : IMethod
             return new Rejection("an input jumps from frame to frame, so a simulation cannot know it in between");
         }
 
-        if (plan.Seconds > Affordable && !distant)
+        if (plan.Seconds > MethodChoice.Affordable && !distant)
         {
             return new Rejection("the data are too large to simulate unasked");
         }

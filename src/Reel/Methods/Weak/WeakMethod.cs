@@ -52,7 +52,8 @@ internal sealed class WeakMethod : ISummarisingMethod, IStartingValues
         };
 
         // On a few frames that lie far apart, no pilot would find better.
-        if (problem.Frames < (farApart ? 2 : 1) * FewestFrames)
+        if (problem.Frames < FewestFrames || FrameSpacing.IsPlainlyWide(problem)
+            || (!noisy && differences is { Solution.Worst: > FitChecks.LargeResidual } && IsOutrun(problem, differences.Solution.Values)))
         {
             return worstCase;
         }
@@ -98,6 +99,10 @@ internal sealed class WeakMethod : ISummarisingMethod, IStartingValues
     private static Digest Describe(Problem problem, WeakPilot pilot, Split split, Summary summary) =>
         new(split, summary, problem.Job.Grid, pilot.Discretisation) { Bias = pilot.Errors.Bias, Cause = pilot.Cause };
 
+    /// <summary>True if a model with these values is too quick for the frames, and they can be simulated instead.</summary>
+    private static bool IsOutrun(Problem problem, double[] values) =>
+        !MethodList.Of(Method.Trajectory).Plan(problem).IsRejected && FrameSpacing.IsWideFor(problem, problem.Model.Set(values).System);
+
     /// <summary>The part of the windows' relative error that a simulation would be free of.</summary>
     private static double AvoidableError(Problem problem, WeakPilot pilot)
     {
@@ -125,7 +130,8 @@ internal sealed class WeakMethod : ISummarisingMethod, IStartingValues
 
         // Between collinear terms, or under flicker, another interpolation moves the values by chance.
         bool movesByChance = fit.IsDegenerate || problem.Noise.Any(level => level.Flicker > 0);
-        if (holed || fit.IsSignalRough || (pilot.Errors.IsTimeStepFelt && !movesByChance))
+        if (holed || fit.IsSignalRough || (pilot.Errors.IsTimeStepFelt && !movesByChance)
+            || (problem.Noise.Any(level => level.IsNoisy) && IsOutrun(problem, pilot.Values)))
         {
             return WindowLoss.Most;
         }
