@@ -167,7 +167,8 @@ internal static class MethodList
         FunctionWindowsMethod windows = new(problem.Options.Method == Method.Exact ? Method.Exact : Method.Weak);
         NoteUnused(windows, problem.Options, problem.Diagnostics);
         CrossChecks.OfNoisyInputs(problem);
-        (Method method, Estimate estimate) = FunctionChoice.Fit(problem, windows, new SimulatedFramesMethod());
+        FunctionShotsMethod shots = new(levels => new WindowLikelihood(problem, levels, singleCells: false).Survey);
+        (Method method, Estimate estimate) = FunctionChoice.Fit(problem, windows, shots);
         return (method, WithNoise(estimate, problem));
     }
 

@@ -17,6 +17,10 @@ internal sealed record RunGroup(Problem Problem, int[] Places)
     public static bool AreNeeded(Problem problem) =>
         !problem.Job.Data.HasOneGrid || (problem.Job.Data.Runs.Count > 1 && problem.Model.PerRun().Length > 0);
 
+    /// <summary>The numbers of each group's runs.</summary>
+    public static IEnumerable<int[]> RunsOf(Problem whole) =>
+        whole.Model.PerRun().Length > 0 ? whole.Job.Data.Runs.Select((_, run) => (int[])[run]) : whole.Job.Data.RunsByGrid();
+
     /// <summary>
     /// The groups that have something to learn. Each is made when it is asked for, so that its pilots need not outlast it.
     /// </summary>
@@ -32,8 +36,7 @@ internal sealed record RunGroup(Problem Problem, int[] Places)
 
         Model single = stems.Aggregate(whole.Model, (model, stem) => model.Collapse(stem));
         int[] firsts = [.. single.System.Scalars.Select(own => Array.FindIndex(scalars, scalar => scalar.Stem == own.Stem))];
-        IEnumerable<int[]> groups = stems.Length > 0 ? data.Runs.Select((_, run) => (int[])[run]) : data.RunsByGrid();
-        foreach (int[] runs in groups)
+        foreach (int[] runs in RunsOf(whole))
         {
             int[] places = [.. firsts.Select(first => scalars[first].Per == Per.Run ? first + runs[0] : first)];
             Scalar[] own = [.. places.Select(place => scalars[place]).Where(scalar => scalar.Per == Per.Run)];

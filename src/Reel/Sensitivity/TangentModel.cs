@@ -15,14 +15,16 @@ internal sealed class TangentModel
     private readonly List<Expr> uniforms = [];
     private readonly Dictionary<Expr, Expr> hoisted = [];
 
-    /// <summary><paramref name="unknowns"/> are numbers of the model's scalars.</summary>
-    public TangentModel(Dynamics dynamics, IReadOnlyList<int> unknowns)
+    /// <param name="dynamics">The equations.</param>
+    /// <param name="unknowns">Numbers of the model's scalars.</param>
+    /// <param name="perturbation">For an unknown that is a change about 0 and not in the equations, puts it into them; else null.</param>
+    public TangentModel(Dynamics dynamics, IReadOnlyList<int> unknowns, Func<int, Func<Expr, Expr>?>? perturbation = null)
     {
         (Dynamics, Tangents) = (dynamics, unknowns.Count);
         Scalar[] scalars = dynamics.System.Scalars;
         Func<Expr, Expr> hold = Algebra.Assigner(dynamics.System.Values, index => !scalars[index].Learned);
         Expr[] rates = [.. dynamics.Derivatives().Select(hold)];
-        Expr[] tangents = [.. unknowns.SelectMany((unknown, tangent) => TangentRates(rates, unknown, tangent))];
+        Expr[] tangents = [.. unknowns.SelectMany((unknown, tangent) => TangentRates(rates, unknown, tangent, perturbation?.Invoke(unknown)))];
         Outputs = [.. rates.Concat(tangents.Select(Algebra.Rewriter(Uses.Arrays, AwayFromZero))).Select(Hoist)];
         ReadsTime = rates.Any(rate => rate.Has(Uses.Uniforms));
     }
@@ -55,7 +57,7 @@ internal sealed class TangentModel
         };
     }
 
-    private IEnumerable<Expr> TangentRates(Expr[] rates, int unknown, int tangent)
+    private IEnumerable<Expr> TangentRates(Expr[] rates, int unknown, int tangent, Func<Expr, Expr>? perturb)
     {
         (int first, int slots) = (FirstSlot + (tangent * Dynamics.States), Dynamics.System.Slots);
         Func<Expr, Expr> vary = Calculus.Variation(leaf => leaf.Op switch
@@ -65,7 +67,10 @@ internal sealed class TangentModel
             Op.Array when leaf.Index >= slots => Expr.Array(first + Dynamics.Fields + leaf.Index - slots),
             _ => Expr.Zero,
         });
-        return rates.Select(vary).Select(new Collector(FirstSlot).Collect);
+        IEnumerable<Expr> varied = perturb is null
+            ? rates.Select(vary)
+            : rates.Select(perturb).Select(vary).Select(Algebra.Assigner(Dynamics.System.Values, index => index == unknown));
+        return varied.Select(new Collector(FirstSlot).Collect);
     }
 
     private Expr Hoist(Expr e)

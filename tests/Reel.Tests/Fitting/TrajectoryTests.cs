@@ -46,6 +46,50 @@ public class TrajectoryTests
         Assert.Empty(fit.Warnings);
     }
 
+    /// <summary>The fifth wave turns by nearly π between frames, so that they hardly show its velocity.</summary>
+    [Theory]
+    [InlineData(0)]
+    [InlineData(0.01)]
+    public void Guessed_velocities_of_a_nonlinear_wave_are_inside_the_error_bars(double noise)
+    {
+        const int Cells = 96, Steps = 600;
+        const double Spacing = 30.0 / Cells, Step = 2.4 / Steps;
+        double[] Waves(int count, double size) => [.. Enumerable.Range(0, Cells).Select(cell =>
+            Enumerable.Range(1, count).Sum(k => size * Math.Sin((2 * Math.PI * k * cell / Cells) + (k * k * count))))];
+        (double[] u, double[] v, List<double> frames) = (Waves(5, 0.6), Waves(3, 0.2), []);
+        for (int step = 0; step <= 5 * Steps; step++)
+        {
+            // Leapfrog, with the damping centred.
+            frames.AddRange(step % Steps == 0 ? u : []);
+            double Force(int i) =>
+                ((u[(i + 1) % Cells] - (2 * u[i]) + u[(i + Cells - 1) % Cells]) / (Spacing * Spacing)) - (0.7 * Math.Sin(u[i]));
+            v = [.. v.Select((speed, i) => (((1 - (0.075 * Step)) * speed) + (Step * Force(i))) / (1 + (0.075 * Step)))];
+            u = [.. u.Zip(v, (value, speed) => value + (Step * speed))];
+        }
+
+        ArrayData data = new ArrayData(new(new Axis(Cells, Spacing)), Formula.Times(6, 2.4))
+            .Add("u", frames.Select((value, at) => value + (noise * Hashing.Normal((ulong)at))).ToArray());
+        Model model = Model.Parse("field u\nparam c = 0.9, m = 0.8, g = 0.1\nboundary periodic\ndtt(u) = c*dxx(u) - m*sin(u) - g*dt(u)");
+        FitResult fit = model.Fit(data, Simulated with { SpaceOrder = 2 });
+        Assert.All(fit.Parameters.Zip([1, 0.7, 0.15]), pair => Assert.Equal(pair.Second, pair.First.Value, 3 * pair.First.StandardError));
+        Assert.All(fit.Parameters, each => Assert.InRange(each.StandardError / each.Value, 0, 0.04));
+    }
+
+    [Fact]
+    public void The_zones_of_a_large_picture_give_steady_error_bars()
+    {
+        // The start is smoothed, but keeps its noise along the pattern u. So var k = σ²(1 + e^(2k))/Σu², and Σu² is cells/4.
+        const double Noise = 0.02;
+        Grid grid = new([.. Enumerable.Repeat(new Axis(128, Math.PI / 64), 2)]);
+        double expected = Noise * Math.Sqrt((1 + Math.Exp(2 * 0.5)) / (grid.Cells / 4));
+        Model model = Model.Parse("field u\nparam k = 1\nboundary periodic\ndt(u) = -k*u");
+        static double Decay(double t, double[] at) => Math.Exp(-0.5 * t) * Math.Sin(8 * at[0]) * Math.Sin(8 * at[1]);
+        ParameterEstimate[] fits =
+            [.. Enumerable.Range(0, 6).Select(seed => model.Fit(Formula.Data(grid, [0, 1], Decay, Noise, seed), Simulated)["k"])];
+        Assert.All(fits, fit => Assert.InRange(fit.StandardError / expected, 0.8, 1.4));
+        Assert.All(fits, fit => Assert.Equal(0.5, fit.Value, 3 * fit.StandardError));
+    }
+
     [Theory]
     [InlineData("-0.5")]
     [InlineData("0.5")]

@@ -16,6 +16,11 @@ internal sealed class ApproximationErrors(int scalars, int unknowns)
     /// <summary>Between shots that the data correct and a free simulation, where the model does not explain them.</summary>
     public double[] Corrections { get; set; } = new double[scalars];
 
+    /// <summary>Of the velocities at the starts, which lack what noise hides of them.</summary>
+    public double[] Velocities { get; set; } = new double[scalars];
+
+    public double[][] All => [Stencils, Steps, Interpolation, Corrections, Velocities];
+
     /// <summary>The distance between the minima of two fits, for each scalar.</summary>
     public static double[] Gaps(ShotFit a, ShotFit b) => [.. a.Moved(a.Step).Zip(b.Moved(b.Step), (x, y) => Math.Abs(x - y))];
 

@@ -23,6 +23,9 @@ internal sealed class FrameComparison
         Dropped = fields.Sum(field => total.Dropped(0, field));
     }
 
+    /// <summary>Other settings that were simulated alongside, with these sensitivities.</summary>
+    public (ShotSetting Setting, FrameComparison Comparison)[] Rivals { get; private init; } = [];
+
     /// <summary>Each field's sum of squared differences.</summary>
     public double[] Errors { get; }
 
@@ -46,6 +49,17 @@ internal sealed class FrameComparison
     /// <summary>The share of each field's change that is left unexplained.</summary>
     public double[] Residuals => [.. Errors.Zip(Changes, (error, change) => error == 0 ? 0 : Math.Sqrt(error / Math.Max(change, error)))];
 
+    /// <summary>From a summary that has a column of errors for each of the <paramref name="rivals"/>, before its own.</summary>
+    public static FrameComparison Of(Summary summary, ShotSetting[] rivals)
+    {
+        int unknowns = summary.Columns[0] - 2 - rivals.Length;
+        Summary WithErrors(int column) => Selected(summary, [.. Enumerable.Range(0, unknowns), unknowns + column, summary.Columns[0] - 1]);
+        return new(rivals.Length == 0 ? summary : WithErrors(rivals.Length))
+        {
+            Rivals = [.. rivals.Select((rival, column) => (rival, new FrameComparison(WithErrors(column))))],
+        };
+    }
+
     public static int[] Columns(int fields, int unknowns) => [.. Enumerable.Repeat(unknowns + 2, fields), 1, 1];
 
     public static void CountCost(Summary part, long evaluations)
@@ -65,6 +79,24 @@ internal sealed class FrameComparison
     /// <summary>Each field's errors that a step of the unknowns would leave, to first order.</summary>
     public double[] ErrorsAfter(double[] step) =>
         [.. Errors.Select((_, field) => Math.Max(0, Dense.Quadratic(total.Gram(0, field), [.. step, 1, 0])))];
+
+    /// <summary>The summary with only some of each field's columns.</summary>
+    private static Summary Selected(Summary whole, int[] columns)
+    {
+        int fields = whole.Columns.Length - 2;
+        Summary part = new(Columns(fields, columns.Length - 2), whole.Blocks);
+        for (int block = 0; block < whole.Blocks; block++)
+        {
+            foreach ((int equation, int count) in whole.Columns.Index())
+            {
+                Dense.Part([.. whole.Gram(block, equation)], count, equation < fields ? columns : [0]).CopyTo(part.Gram(block, equation));
+                part.Rows(block, equation) = whole.Rows(block, equation);
+                part.Dropped(block, equation) = whole.Dropped(block, equation);
+            }
+        }
+
+        return part;
+    }
 
     private NormalEquations Normal(Summary source, int block, double[] weights)
     {

@@ -11,9 +11,6 @@ namespace Reel.Methods.Trajectory;
 /// </summary>
 internal sealed class InitialSearch(Problem problem, Job job) : IDisposable
 {
-    /// <summary>It takes as many shots as hold so many cells, within a range.</summary>
-    private const int Cells = 1 << 14, FewestShots = 2, MostShots = 8;
-
     /// <summary>Random guesses are drawn in rounds, and only the best few of each are searched from.</summary>
     private const int Rounds = 3, Drawn = 16, Searched = 2;
 
@@ -38,6 +35,9 @@ internal sealed class InitialSearch(Problem problem, Job job) : IDisposable
     /// <summary>Where noise is much of the change it can hide a false minimum, so several searches must have been made.</summary>
     private bool IsDone =>
         ExplainsData && (best!.Comparison.Residuals.Min() < Problem.MostlyNoise || confirmations > 0 || searched >= EnoughSearches);
+
+    /// <summary>The evaluations of the rates from frame to frame that a guess may take, if there is no other.</summary>
+    public static long MostEvaluations(Grid grid) => Math.Max(LastBudget, Affordable / grid.Cells);
 
     /// <exception cref="ReelException">No guess can be simulated.</exception>
     public ShotFit Run()
@@ -76,7 +76,7 @@ internal sealed class InitialSearch(Problem problem, Job job) : IDisposable
 
         if (best is null)
         {
-            TryBest([quotients, own], Math.Max(LastBudget, Affordable / job.Grid.Cells), 2);
+            TryBest([quotients, own], MostEvaluations(job.Grid), 2);
         }
 
         for (int round = 0; round < Rounds && !IsDone && (best is null || spent < Affordable); round++)
@@ -96,26 +96,16 @@ internal sealed class InitialSearch(Problem problem, Job job) : IDisposable
             return known;
         }
 
-        ShootingProblem shooting = new(problem.System, problem.Job, problem.Noise, arrangement);
-        int span = shooting.Shots.FirstSpan;
-        Shot[] all = shooting.Shots.Of(span);
-        int count = Math.Min(Math.Clamp(Cells / job.Grid.Cells, FewestShots, MostShots), all.Length);
-        Shot[] few = [.. Enumerable.Range(0, count).Select(i => all[((2 * i) + 1) * all.Length / (2 * count)])];
-        Denoiser denoiser = new(shooting, [.. problem.Noise.Select(level => level.Deviation)]);
-        return settings[arrangement] = new(shooting, denoiser, few, problem.SpaceOrders[0], Tolerances.Immaterial)
-        {
-            Gain = 1 / Math.Sqrt(span),
-            Margin = shooting.FirstMargin,
-        };
+        return settings[arrangement] = ShotTuning.First(new(problem.System, problem.Job, problem.Noise, arrangement), problem);
     }
 
-    /// <summary>Ranks guesses by their loss, each in the arrangement that suits it, and searches from the best.</summary>
+    /// <summary>Ranks guesses, each in the arrangement that suits it, and searches from the best.</summary>
     private void TryBest(IEnumerable<double[]> guesses, long budget, int searches)
     {
         var ranked = guesses.Distinct()
             .GroupBy(Arranged)
             .SelectMany(alike => Screen(Setting(alike.Key), [.. alike], budget))
-            .OrderBy(guess => guess.Loss);
+            .OrderBy(guess => guess.Rank);
         foreach ((ShotSetting setting, double[] values, _) in ranked.Take(searches).TakeWhile(_ => !IsDone))
         {
             if (ShotFit.Of(job, setting, values, ShotFit.Patience * budget) is ShotFit start)
@@ -151,13 +141,12 @@ internal sealed class InitialSearch(Problem problem, Job job) : IDisposable
         return values.SequenceEqual(guess.Values) ? null : ShotFit.Of(job, guess.Setting, values, ShotFit.Patience * budget);
     }
 
-    private IEnumerable<(ShotSetting Setting, double[] Values, double Loss)> Screen(ShotSetting setting, double[][] guesses, long budget)
+    private IEnumerable<(ShotSetting Setting, double[] Values, (bool, double) Rank)> Screen(
+        ShotSetting setting, double[][] guesses, long budget)
     {
         FrameComparison?[] found =
             new ShotPass(job, setting, [.. guesses.Select(values => new ShotTrial(values))], tangents: false, budget).Run();
-        double Loss(FrameComparison comparison) =>
-            comparison.Variances.Zip(setting.Shooting.Shots.Changes, (v, change) => v / (change * change)).Sum();
-        return guesses.Zip(found).Where(pair => pair.Second is not null).Select(pair => (setting, pair.First, Loss(pair.Second!)));
+        return guesses.Zip(found).Where(pair => pair.Second is not null).Select(pair => (setting, pair.First, setting.Rank(pair.Second!)));
     }
 
     private double[] Scattered(double[] centre, int draw) => Multistart.Near(problem.System.Scalars, centre, job.Seed).ElementAt(draw);

@@ -1,5 +1,6 @@
 using System.Collections.Concurrent;
 using Reel.Inference;
+using Reel.Models;
 using Reel.Sensitivity;
 using Reel.Stepping;
 using Reel.Systems;
@@ -24,14 +25,15 @@ internal sealed class RatesPool : IDisposable
     private readonly Lazy<TangentModel[]> groups;
     private bool closed;
 
-    public RatesPool(Dynamics dynamics, Grid grid, Boundary[] boundaries)
+    /// <summary>The <paramref name="perturbation"/> is that of a <see cref="TangentModel"/>.</summary>
+    public RatesPool(Dynamics dynamics, Grid grid, Boundary[] boundaries, Func<int, Func<Expr, Expr>?>? perturbation = null)
     {
         int[] unknowns = NormalEquations.Unknowns(dynamics.System.Scalars);
         int most = grid.Rank == 1 ? GroupOnLine : Group;
         int count = (unknowns.Length + most - 1) / most;
         int[] Members(int group) => unknowns[(group * unknowns.Length / count)..((group + 1) * unknowns.Length / count)];
         (this.grid, this.boundaries, plain) = (grid, boundaries, [new(dynamics, [])]);
-        groups = new(() => [.. Enumerable.Range(0, count).Select(group => new TangentModel(dynamics, Members(group)))]);
+        groups = new(() => [.. Enumerable.Range(0, count).Select(group => new TangentModel(dynamics, Members(group), perturbation))]);
     }
 
     /// <summary>The groups; or, without <paramref name="tangents"/>, the state alone.</summary>

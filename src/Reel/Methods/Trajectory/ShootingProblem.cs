@@ -27,6 +27,8 @@ internal sealed class ShootingProblem : IDisposable
     /// <summary>Mirrors pay once the shortest wave decays by so many factors of e over a shot.</summary>
     private const int Stiff = 300;
 
+    private readonly Lazy<int[]> compactOrder;
+
     public ShootingProblem(EquationSystem system, Job job, NoiseLevel[] noise, Arrangement arrangement = default)
     {
         (Arrangement, Edges) = (arrangement, job.Discretisation.Boundaries);
@@ -36,6 +38,14 @@ internal sealed class ShootingProblem : IDisposable
         Boundaries = [.. Edges.Select(kind => arrangement.Mirrored && kind == Boundary.Open ? Boundary.NoFlux : kind)];
         (Grid, Dynamics, Shots) = (data.Grid, new(system), new(system, data, Edges, noise));
         Programs = new(Dynamics, Grid, Boundaries);
+        compactOrder = new(() => [.. Bisected(Extent.Whole(data.Grid))]);
+    }
+
+    private ShootingProblem(ShootingProblem other, EquationSystem system, Func<int, Func<Expr, Expr>?> perturbation)
+    {
+        (Arrangement, Edges, Boundaries, Grid, Shots) = (other.Arrangement, other.Edges, other.Boundaries, other.Grid, other.Shots);
+        (Dynamics, compactOrder) = (new(Arrangement.Reversed ? Reversed(system) : system), other.compactOrder);
+        Programs = new(Dynamics, Grid, Boundaries, perturbation);
     }
 
     public Arrangement Arrangement { get; }
@@ -59,7 +69,7 @@ internal sealed class ShootingProblem : IDisposable
     /// All cells, in an order in which any long stretch is a compact region. The jackknife's zones are such stretches: the
     /// errors that a noisy start leaves are alike over many cells, so thin strips would not be independent.
     /// </summary>
-    public int[] CompactOrder => field ??= [.. Bisected(Extent.Whole(Grid))];
+    public int[] CompactOrder => compactOrder.Value;
 
     /// <summary>The cells at an open edge that are left out to begin with.</summary>
     public int FirstMargin => Arrangement.Mirrored ? ShortestOpenSide / MarginParts : 0;
@@ -67,6 +77,27 @@ internal sealed class ShootingProblem : IDisposable
     private int ShortestOpenSide => Grid.Axes.Where((_, axis) => Edges[axis] == Boundary.Open).Min(axis => axis.Count);
 
     public void Dispose() => Programs.Dispose();
+
+    /// <summary>
+    /// The same shots under a model with functions, and the values that it has for a run. The change of each coefficient is one
+    /// more scalar, so its values are the vector's <see cref="ParameterVector.VariableValues"/>.
+    /// </summary>
+    public ShootingProblem With(ParameterVector vector, int run)
+    {
+        EquationSystem system = vector.Model.System;
+        Scalar change = new("", 0, double.NegativeInfinity, double.PositiveInfinity, Learned: true);
+        Scalar[] scalars = [.. system.Scalars, .. Enumerable.Repeat(change, vector.Count - vector.Scalars.Length)];
+        Equation[] equations = [.. system.Equations.Select(equation => equation with { Right = system.InRun(run)(equation.Right) })];
+        return new(this, system with { Scalars = scalars, Equations = equations }, scalar =>
+            scalar < system.Scalars.Length ? null : vector.Varying(scalar - system.Scalars.Length + vector.Scalars.Length));
+    }
+
+    /// <summary>How many cells obey the equations under stencils of some order. The others follow the data.</summary>
+    public int MovingCells(int order)
+    {
+        using RatesPool.Loan loan = Programs.Borrow(Programs.Models(tangents: false)[0], order, 1, Dynamics.System.Values);
+        return Grid.Cells - Holes.Driven(Shots.Of(1)[0].PersistentHoles, Grid, Boundaries, loan.Rates.Reach).Length;
+    }
 
     /// <summary>
     /// The arrangement that suits some values, judged from how fast waves grow over the first shot. This problem must have

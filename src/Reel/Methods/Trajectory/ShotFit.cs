@@ -74,12 +74,7 @@ internal sealed class ShotFit : IStencilTrial
     /// Each field's sum of squared errors that noise does not explain. Noise is in the frames compared, and partly in the
     /// starts.
     /// </summary>
-    public double[] Unexplained => [.. Setting.Denoiser.Deviations.Select((deviation, slot) =>
-    {
-        double inStarts = Setting.Denoiser.Smoother.Kept(Setting.Denoiser.Levels(Setting.Shots[0], Setting.Shots[0].Last)[slot]);
-        return Math.Max(0, Comparison.Errors[slot] - (Math.Pow(
-            Tolerances.SameNoise, 2) * (1 + inStarts) * Rows[slot] * deviation * deviation));
-    })];
+    public double[] Unexplained => BeyondNoise(Comparison.Errors);
 
     /// <summary>The largest share of a field's change that neither the model nor noise explains.</summary>
     public double WorstUnexplained =>
@@ -91,19 +86,51 @@ internal sealed class ShotFit : IStencilTrial
     /// </summary>
     public double LossPerBar => (Total.Loss / Total.Rows) + (Dense.Dot(Weights, Unexplained) / Summary.MostBlocks);
 
+    /// <summary>The geometric mean of the standard errors that the blocks' scatter gives after the step.</summary>
+    public double Scatter
+    {
+        get
+        {
+            NormalEquations[] blocks = Comparison.Blocks(Weights);
+            Array.ForEach(blocks, block => Dense.AddScaled(block.Gradient, 1, Dense.Multiply(block.Hessian, Step)));
+            double[] covariance = Jackknife.Covariance(blocks, [.. Enumerable.Range(0, Total.Size)]);
+            IEnumerable<double> variances = covariance.Where((variance, at) => at % (Total.Size + 1) == 0 && variance > 0);
+            return Math.Exp(variances.DefaultIfEmpty(1).Average(Math.Log) / 2);
+        }
+    }
+
     /// <summary>The values after the step.</summary>
     double[] IStencilTrial.Values => Moved(Step);
+
+    /// <summary>
+    /// The same values with other stencils or steps, where those were simulated alongside. They have this fit's sensitivities,
+    /// which serve to tell how well they fit and where their minimum lies.
+    /// </summary>
+    public IEnumerable<ShotFit> Rivals => Comparison.Rivals.Select(rival => new ShotFit(rival.Setting, Values, rival.Comparison, Weights));
 
     private double[] Scales => Setting.Shooting.Shots.Changes;
 
     /// <summary>Simulates some values with their tangents, within a budget of evaluations a frame; null if they blow up.</summary>
-    public static ShotFit? Of(Job job, ShotSetting setting, double[] values, long budget, double[]? weights = null) =>
-        new ShotPass(job, setting, [new(values)], tangents: true, budget).Run()[0] is { } comparison && !comparison.Rows.Contains(0)
+    public static ShotFit? Of(
+        Job job, ShotSetting setting, double[] values, long budget, double[]? weights = null, ShotSetting[]? rivals = null) =>
+        new ShotPass(job, setting, [new(values)], tangents: true, budget) { Rivals = rivals ?? [] }.Run()[0] is { } comparison
+        && !comparison.Rows.Contains(0)
             ? new(setting, values, comparison, weights)
             : null;
 
     /// <summary>The same values in another setting, at the cost of one pass; null if they blow up there.</summary>
     public ShotFit? In(ShotSetting setting, Job job) => Of(job, setting, Values, Patience * Budget, Weights);
+
+    /// <summary>The same with the values after the step, and with some <see cref="Rivals"/>.</summary>
+    public ShotFit? Ahead(ShotSetting setting, Job job, ShotSetting[]? rivals = null) =>
+        Of(job, setting, Moved(Step), Patience * Budget, Weights, rivals);
+
+    /// <summary>The part of each field's sum of squared <paramref name="errors"/> that noise does not explain.</summary>
+    public double[] BeyondNoise(double[] errors) => [.. Setting.Denoiser.Deviations.Select((deviation, slot) =>
+    {
+        double inStarts = Setting.Denoiser.Smoother.Kept(Setting.Denoiser.Levels(Setting.Shots[0], Setting.Shots[0].Last)[slot]);
+        return Math.Max(0, errors[slot] - (Math.Pow(Tolerances.SameNoise * deviation, 2) * (1 + inStarts) * Rows[slot]));
+    })];
 
     /// <summary>The comparison alone in another setting, which costs far less.</summary>
     public FrameComparison? Compare(ShotSetting setting, Job job) =>

@@ -24,6 +24,22 @@ internal sealed record ShotSetting(ShootingProblem Shooting, Denoiser Denoiser, 
 
     /// <summary>The points of the polynomials that give open edges between frames, and fill gaps.</summary>
     public int Points { get; init; } = GridSystem.EdgePoints;
+
+    /// <summary>
+    /// True to take the tangents from a simulation of their own, with cheaper stencils and steps. Under noise, an error in the
+    /// sensitivities costs a little precision, and no bias.
+    /// </summary>
+    public bool HasRoughTangents { get; init; }
+
+    /// <summary>Velocities may miss their landing by this share of the noise, which keeps them from chasing it.</summary>
+    public double NoisyMiss { get; init; } = 0.7;
+
+    /// <summary>The share of a run's duration that a step may take.</summary>
+    public double LongestStep { get; init; } = double.PositiveInfinity;
+
+    /// <summary>How the tangents are simulated.</summary>
+    public ShotSetting OfTangents =>
+        HasRoughTangents ? this with { SpaceOrder = Math.Min(SpaceOrder, 4), Tolerance = Tolerance / Significance.Negligible } : this;
 }
 
 /// <summary>Values to simulate, one for each scalar, on the data or on a replica of them.</summary>
@@ -42,7 +58,7 @@ internal sealed record ShotTrial(double[] Values)
 /// </summary>
 /// <param name="job">The threads, the ranks and the progress.</param>
 /// <param name="setting">What is simulated.</param>
-/// <param name="trials">With more than one, each gets a single block.</param>
+/// <param name="trials">With more than one, each gets <see cref="Zones"/> blocks.</param>
 /// <param name="tangents">True for a comparison with derivatives.</param>
 /// <param name="budget">The most evaluations of the rates from one frame to the next.</param>
 internal sealed class ShotPass(Job job, ShotSetting setting, ShotTrial[] trials, bool tangents, long budget) : IUnitWorker<ShotPass.Unit>
@@ -59,6 +75,15 @@ internal sealed class ShotPass(Job job, ShotSetting setting, ShotTrial[] trials,
     private readonly double intervals = (double)trials.Length * setting.Shots.Sum(shot => shot.Last - shot.First) / job.Shard.Count;
     private long crossed, reported;
 
+    /// <summary>The zones of space that each of several trials is summarised in.</summary>
+    public int Zones { get; init; } = 1;
+
+    /// <summary>
+    /// The setting with other steps, or with stencils that reach no further. Each is simulated without tangents, and compared
+    /// on the same cells through the setting's own sensitivities.
+    /// </summary>
+    public ShotSetting[] Rivals { get; init; } = [];
+
     private int Fields => setting.Shooting.Dynamics.Fields;
 
     private int ThreadsPerUnit => (job.Threads + (units * trials.Length) - 1) / (units * trials.Length);
@@ -67,7 +92,9 @@ internal sealed class ShotPass(Job job, ShotSetting setting, ShotTrial[] trials,
     public FrameComparison?[] Run()
     {
         int periods = trials.Length > 1 ? 1 : Math.Min(units, Summary.MostBlocks);
-        int zones = trials.Length > 1 ? 1 : Math.Clamp(setting.Shooting.Grid.Cells / LeastZoneCells, 1, Summary.MostBlocks / periods);
+        int zones = trials.Length > 1
+            ? Zones
+            : Math.Clamp(setting.Shooting.Grid.Cells / LeastZoneCells, 1, Summary.MostBlocks / periods);
         Shot[] Stretch(int unit) => setting.Shots[First(unit)..First(unit + 1)];
         int First(int unit) => (int)((long)unit * setting.Shots.Length / units);
         Unit[] all = [.. trials.SelectMany((_, trial) => Enumerable.Range(0, units).Select(unit =>
@@ -76,25 +103,37 @@ internal sealed class ShotPass(Job job, ShotSetting setting, ShotTrial[] trials,
         [
             .. trials.SelectMany(trial => (double[])[.. trial.Values, .. trial.Noise, trial.Replica]), .. setting.Denoiser.Deviations,
             setting.SpaceOrder, setting.Tolerance, setting.Gain, setting.Margin, setting.Points, setting.Shots[0].Run.Times[0],
+            setting.NoisyMiss,
         ];
-        int[] columns = FrameComparison.Columns(Fields, models.Sum(model => model.Tangents));
+        int[] columns = FrameComparison.Columns(Fields, models.Sum(model => model.Tangents) + Rivals.Length);
         int blocks = periods * zones;
         Summary summary =
             ParallelPass.Run(job with { Status = null }, columns, trials.Length * blocks, all, () => this, zones, signature);
         job.Status?.Report(new(job.Stage, 1, TimeSpan.Zero));
-        return [.. trials.Select((_, trial) => trials.Length > 1 ? summary.Total(block => block == trial) : summary)
-            .Select(own => own.Values.All(double.IsFinite) ? new FrameComparison(own) : null)];
+        return [.. summary.Values.Chunk(summary.Values.Length / trials.Length).Select(values =>
+        {
+            Summary own = new(columns, blocks);
+            values.CopyTo(own.Values, 0);
+            return values.All(double.IsFinite) ? FrameComparison.Of(own, Rivals) : null;
+        })];
     }
 
     /// <summary>A shot that blows up makes its trial's summary NaN, and then the trial's other shots stop too.</summary>
     public void Add(Unit unit, Summary part)
     {
-        int threads = Math.Max(1, ThreadsPerUnit / models.Length);
-        RatesPool.Loan[] loans = [.. models.Select(model =>
-            setting.Shooting.Programs.Borrow(model, setting.SpaceOrder, threads, trials[unit.Trial].Values))];
+        ShotSetting[] plain = tangents && setting.HasRoughTangents ? [.. Rivals, setting] : Rivals;
+        (TangentModel Model, ShotSetting Setting)[] simulated =
+        [
+            .. models.Select(model => (model, tangents ? setting.OfTangents : setting)),
+            .. plain.Select(each => (setting.Shooting.Programs.Models(tangents: false)[0], each)),
+        ];
+        int threads = Math.Max(1, ThreadsPerUnit / simulated.Length);
+        RatesPool.Loan[] loans = [.. simulated.Select(each =>
+            setting.Shooting.Programs.Borrow(each.Model, each.Setting.SpaceOrder, threads, trials[unit.Trial].Values))];
         try
         {
-            ShotSimulation[] Groups() => [.. loans.Select(loan => new ShotSimulation(setting, loan, budget, job.Cancellation))];
+            ShotSimulation[] Groups() =>
+                [.. simulated.Zip(loans, (each, loan) => new ShotSimulation(each.Setting, loan, budget, job.Cancellation))];
             if (!unit.Shots.All(shot => Simulate(shot, unit.Trial, Groups(), part)))
             {
                 (blownUp[unit.Trial], part.Values[^1]) = (true, double.NaN);
@@ -134,8 +173,9 @@ internal sealed class ShotPass(Job job, ShotSetting setting, ShotTrial[] trials,
         }
 
         int landing = shot.First + setting.Shooting.Shots.Lag;
-        ShotRows rows =
-            new(groups, setting.Shooting.CompactOrder, Unobserved(shot, groups[0].Reach), prepared, shot.First, Fields);
+        ShotSimulation own = groups.Length > models.Length + Rivals.Length ? groups[^1] : groups[0];
+        ShotSimulation[] compared = [.. groups.Skip(models.Length).Take(Rivals.Length), own];
+        ShotRows rows = new(groups, compared, setting.Shooting.CompactOrder, Unobserved(shot, own.Reach), prepared, shot.First, Fields);
         for (int frame = shot.First + 1; frame <= shot.Last; frame++)
         {
             if (!ForAll(group => group.Advance(measured.Times[frame - 1], measured.Times[frame])))

@@ -10,7 +10,7 @@ internal sealed class ShotRows
     /// <summary>Rows are gathered in chunks that fit the first-level cache.</summary>
     private const int Chunk = 128;
 
-    private readonly ShotSimulation[] groups;
+    private readonly ShotSimulation[] groups, predictions;
     private readonly int[] order;
     private readonly bool[] compared;
     private readonly double[][] observed;
@@ -25,12 +25,13 @@ internal sealed class ShotRows
 
     /// <summary>
     /// The shot starts at frame <paramref name="first"/> of the run <paramref name="prepared"/>. Zones are stretches of the
-    /// cells in that <paramref name="order"/>.
+    /// cells in that <paramref name="order"/>. The <paramref name="groups"/> give the sensitivities, and each of the
+    /// <paramref name="predictions"/> a column of errors.
     /// </summary>
-    public ShotRows(ShotSimulation[] groups, int[] order, int[] leftOut, Run prepared, int first, int fields)
+    public ShotRows(ShotSimulation[] groups, ShotSimulation[] predictions, int[] order, int[] leftOut, Run prepared, int first, int fields)
     {
         int cells = groups[0].Field(0, 0).Length;
-        (this.groups, this.order, compared) = (groups, order, new bool[cells]);
+        (this.groups, this.predictions, this.order, compared) = (groups, predictions, order, new bool[cells]);
         Array.Fill(compared, true);
         Array.ForEach(leftOut, cell => compared[cell] = false);
         observed = [.. Enumerable.Range(0, fields).Select(_ => new double[cells])];
@@ -40,7 +41,7 @@ internal sealed class ShotRows
             prepared.Sources[field].Read(first, 0, still[field]);
         }
 
-        columns = new double[(groups.Sum(group => group.Tangents) + 2) * Chunk];
+        columns = new double[(groups.Sum(group => group.Tangents) + predictions.Length + 1) * Chunk];
     }
 
     /// <summary>Adds a frame to <paramref name="part"/>, whose blocks are zones of space, and returns its fields.</summary>
@@ -106,12 +107,20 @@ internal sealed class ShotRows
             }
         }
 
-        ReadOnlySpan<double> simulated = groups[0].Field(0, field);
+        foreach (ShotSimulation prediction in predictions)
+        {
+            ReadOnlySpan<double> simulated = prediction.Field(0, field);
+            for (int row = 0; row < rows; row++)
+            {
+                columns[at + row] = simulated[chosen[row]] - values[chosen[row]];
+            }
+
+            at += Chunk;
+        }
+
         for (int row = 0; row < rows; row++)
         {
-            int cell = chosen[row];
-            columns[at + row] = simulated[cell] - values[cell];
-            columns[at + Chunk + row] = values[cell] - level[cell];
+            columns[at + row] = values[chosen[row]] - level[chosen[row]];
         }
 
         AddGram(columns, rows, part.Gram(zone, field));

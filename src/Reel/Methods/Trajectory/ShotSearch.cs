@@ -55,7 +55,8 @@ internal static class ShotSearch
     private static double Worthwhile(ShotFit fit, double gain) =>
         (gain * fit.LossPerBar) + (fit.Total.Signal * Math.Pow(Significance.Negligible * fit.Setting.Tolerance, 2));
 
-    private static bool IsSettled(ShotFit fit, double gain)
+    /// <summary>True if the step that is left needs no trial.</summary>
+    public static bool IsSettled(ShotFit fit, double gain)
     {
         double worthwhile = Worthwhile(fit, gain);
         return Promise(fit) <= (fit.IsStepLinear ? fit.Promise + worthwhile : worthwhile);

@@ -17,9 +17,6 @@ namespace Reel.Methods.Trajectory;
 /// <param name="cancellation">Ends the work.</param>
 internal sealed class ShotSimulation(ShotSetting setting, RatesPool.Loan loan, long budget, CancellationToken cancellation)
 {
-    /// <summary>A landing may miss by this share of the noise, which keeps the velocities from chasing it.</summary>
-    private const double NoisyMiss = 0.7;
-
     private GridSystem ode = null!;
     private StepController controller = null!;
     private long allowed;
@@ -67,6 +64,7 @@ internal sealed class ShotSimulation(ShotSetting setting, RatesPool.Loan loan, l
         controller = new(ode, scale, choice, setting.Tolerance)
         {
             IsLenient = true,
+            LongestStep = setting.LongestStep * (prepared.Times[^1] - prepared.Times[0]),
             IsOverBudget = () => ode.Evaluations > allowed,
             Cancellation = cancellation,
         };
@@ -126,7 +124,7 @@ internal sealed class ShotSimulation(ShotSetting setting, RatesPool.Loan loan, l
         int[] levels = denoiser.Levels(shot, landing);
         double Noise(int field) => double.Hypot(denoiser.Deviations[field], added.ElementAtOrDefault(field));
         double[] misses = [.. Shots.Changes.Select((change, field) => Math.Max(
-            NoisyMiss * Noise(field) * Math.Sqrt(2 * denoiser.Smoother.Kept(levels[field])),
+            setting.NoisyMiss * Noise(field) * Math.Sqrt(2 * denoiser.Smoother.Kept(levels[field])),
             setting.Tolerance * change))];
         if (Shots.Lag > 1)
         {

@@ -12,31 +12,35 @@ internal sealed class TrajectoryEstimate(Problem problem, Job job, Approximation
     /// <summary>A larger share of a field's change must be explained by the model or by noise.</summary>
     public const double Tolerated = 0.03;
 
-    /// <summary>
-    /// Errors may have so many times the variance that replicas predict, since the noise's level is known only roughly.
-    /// </summary>
-    private const double NoiseAllowance = 2;
-
     /// <summary>A simulation that explains under this share of the change has lost track of the data.</summary>
     private const double Lost = 0.5;
 
     /// <summary>The share of a correction for noise that is itself in doubt, as the noise's variance is.</summary>
-    private const double DoubtfulShare = 0.3;
+    public const double DoubtfulShare = 0.3;
+
+    public static string ReplicasBlowUp => "the simulation blows up under a little more noise, so the noise's bias "
+        + $"is not in the error bars; try {OptionName.Method.Is(Method.Weak)}";
+
+    /// <summary>The warning of a misfit.</summary>
+    public static string Unexplained(string field, double share, string cause) =>
+        $"the simulation leaves {Spelling.Percent(share)} of the change in {field} unexplained beyond "
+        + $"the noise, so the values may be further off than their error bars: {cause}";
 
     /// <summary><paramref name="longest"/> has the longest shots that were tried, if any were.</summary>
     public Estimate Of(ShotFit fit, ShotFit? longest)
     {
-        double[] sizes = NoiseSizes(fit);
-        (ShotFit last, NoiseEffect noise) = WithoutNoise(fit, sizes);
+        double[] sizes = NoiseEffect.Sizes(fit, problem.InputNoise);
+        (ShotFit last, NoiseEffect noise, bool isRefuted) = WithoutNoise(fit, sizes);
         double[] step = last.StepFor(noise.Corrected);
         bool takesStep = noise.Pairs > 0 || last.IsStepLinear;
         double[] values = takesStep ? last.Moved([.. step.Zip(approximations.StepCorrection, (a, b) => a + b)]) : last.Values;
         double[] uncorrected = fit.Moved([.. fit.Step.Zip(approximations.StepCorrection, (a, b) => a + b)]);
-        double[] shift = [.. values.Zip(uncorrected, (a, b) => (noise.Pairs > 0 ? DoubtfulShare : 1) * (a - b))];
-        double[] excess = Excess(last.Comparison.ErrorsAfter(last.Step), noise.Errors);
-        double[][] parts = [approximations.Stencils, approximations.Steps, approximations.Interpolation, approximations.Corrections, shift];
+        double[] shift = [.. values.Zip(uncorrected, (a, b) => (noise.Pairs > 0 && !isRefuted ? DoubtfulShare : 1) * (a - b))];
+        values = isRefuted ? last.Values : values;
+        double[] excess = NoiseEffect.Excess(last.Comparison.ErrorsAfter(last.Step), noise.Errors);
+        double[][] parts = [.. approximations.All, shift];
         NormalEquations[] blocks = last.Comparison.Blocks(last.Weights);
-        Describe(last.Setting);
+        last.Setting.Describe(job.Data.Runs.Count, problem.Diagnostics);
         if ((MisfitWarning(last, excess) ?? DriftWarning(fit, longest, sizes)) is string warning)
         {
             problem.Diagnostics.Warn("misfit", warning);
@@ -59,9 +63,6 @@ internal sealed class TrajectoryEstimate(Problem problem, Job job, Approximation
         };
     }
 
-    private static double[] Excess(double[] errors, double[] ofNoise) =>
-        [.. errors.Zip(ofNoise, (error, noise) => Math.Max(0, error - (NoiseAllowance * Math.Max(0, noise))))];
-
     /// <summary>The field with the largest share of its change unexplained.</summary>
     private static (int Field, double Share) Worst(ShotFit fit, double[] excess) =>
         excess.Select((error, field) => (field, Share: error > 0 ? Math.Sqrt(Math.Min(1, error / fit.Comparison.Changes[field])) : 0))
@@ -70,34 +71,28 @@ internal sealed class TrajectoryEstimate(Problem problem, Job job, Approximation
     /// <summary>
     /// Replicas know how noise travels along a shot, and the blocks know how noisy the data really are, so each unknown gets the
     /// larger variance. A misfit is no noise: as much of it as one block holds may lie along the sensitivities, where it is invisible.
+    /// A start whose velocities were guessed errs as a whole, so then a shot is one block.
     /// </summary>
     private static double[] Covariance(ShotFit fit, NormalEquations[] blocks, NoiseEffect noise, double misfit, int[] free)
     {
-        const int EnoughPairs = 8;
         int size = free.Length;
+        int parts = fit.Setting.Shooting.Shots.Lag > 0 ? Math.Min(Summary.MostBlocks, fit.Setting.Shots.Length) : Summary.MostBlocks;
         double[] replicas = noise.Covariance(free), jackknife = Jackknife.Covariance(blocks, free);
         double[] inverse = new PivotedCholesky(Dense.Part(fit.Total.Hessian, fit.Total.Size, free), size).Inverse();
         double[] corrected = new PivotedCholesky(Dense.Part(noise.Corrected.Hessian, fit.Total.Size, free), size).Inverse();
-        double[] shape = noise.Pairs >= Math.Max(EnoughPairs, 2 * size) ? replicas : jackknife;
+        double[] shape = noise.Draws.Length >= Math.Max(NoiseEffect.EnoughDraws, 2 * size) ? replicas : jackknife;
         double[] stretch = [.. Enumerable.Range(0, size).Select(i => (i * size) + i).Select(at => shape[at] > 0
             ? Math.Sqrt(Math.Max(replicas[at], jackknife[at] * Math.Pow(corrected[at] / inverse[at], 2)) / shape[at])
             : 1)];
         return [.. shape.Select((entry, at) =>
-            (entry * stretch[at / size] * stretch[at % size]) + (corrected[at] * misfit / Summary.MostBlocks))];
+            (entry * stretch[at / size] * stretch[at % size]) + (corrected[at] * misfit / parts))];
     }
 
     /// <summary>
-    /// The deviation of each field's and input's noise. What the model explains is no noise, and an input has noise only if
-    /// it is plainly white.
+    /// Newton's method on the corrected equations, until its step is short. Noise can have gained a search no more than it adds
+    /// to the loss, so a step that costs more than that is refuted: it goes into the error bars, and not into the values.
     /// </summary>
-    private double[] NoiseSizes(ShotFit fit) =>
-    [
-        .. fit.Setting.Denoiser.Deviations.Zip(fit.Comparison.Variances, (deviation, left) => Math.Min(deviation, Math.Sqrt(left))),
-        .. problem.InputNoise.Select(level => level.IsWhite ? level.Deviation : 0),
-    ];
-
-    /// <summary>Newton's method on the corrected equations, until its step is short.</summary>
-    private (ShotFit ShotFit, NoiseEffect Noise) WithoutNoise(ShotFit fit, double[] sizes)
+    private (ShotFit ShotFit, NoiseEffect Noise, bool IsRefuted) WithoutNoise(ShotFit fit, double[] sizes)
     {
         const int MostSteps = 2;
         NoiseEffect noise = new(job, fit, sizes);
@@ -112,6 +107,11 @@ internal sealed class TrajectoryEstimate(Problem problem, Job job, Approximation
                 break;
             }
 
+            if (next.Total.Loss > fit.Total.Loss + Dense.Dot(fit.Weights, noise.Errors))
+            {
+                return (fit, noise, true);
+            }
+
             NoiseEffect again = new(job, next, sizes);
             if (again.IsUnknown)
             {
@@ -121,35 +121,13 @@ internal sealed class TrajectoryEstimate(Problem problem, Job job, Approximation
             (fit, noise) = (next, again);
         }
 
-        return (fit, noise);
-    }
-
-    private void Describe(ShotSetting setting)
-    {
-        (Shot[] shots, int runs) = (setting.Shots, job.Data.Runs.Count);
-        int span = shots.Max(shot => shot.Last - shot.First);
-        string what = shots.Length == runs
-            ? $"simulated {(runs == 1 ? "the" : "each")} run in one shot"
-            : $"simulated {shots.Length} shots, each from a frame of the data over up to {span} more";
-        problem.Diagnostics.Note("shots", setting.Gain is > 0 and < 1 ? $"{what}, drawn towards each frame after it was compared" : what);
-        if (setting.Shooting.Arrangement.Reversed)
-        {
-            problem.Diagnostics.Note("reversed_time", "the equation is stable only backwards in time, so it was simulated that way");
-        }
-
-        if (setting.Shooting.Arrangement.Mirrored)
-        {
-            problem.Diagnostics.Note(
-                "edge_margin", $"the {setting.Margin} cells next to an open edge feel what lies beyond it, and are left out");
-        }
+        return (fit, noise, false);
     }
 
     private string? MisfitWarning(ShotFit fit, double[] excess)
     {
         (int field, double share) = Worst(fit, excess);
-        return share <= Tolerated ? null
-            : $"the simulation leaves {Spelling.Percent(share)} of the change in {problem.System.Fields[field]} unexplained beyond "
-                + $"the noise, so the values may be further off than their error bars: {Cause(fit, share)}";
+        return share <= Tolerated ? null : Unexplained(problem.System.Fields[field], share, Cause(fit, share));
     }
 
     /// <summary>
@@ -178,15 +156,14 @@ internal sealed class TrajectoryEstimate(Problem problem, Job job, Approximation
         double[] added =
             [.. final.Comparison.Errors.Select(
                 (own, field) => Math.Abs(NoiseReplica.Effect(own, up.Errors[field], down.Errors[field]).Bias))];
-        return MisfitWarning(final, Excess(final.Comparison.ErrorsAfter(final.Step), added));
+        return MisfitWarning(final, NoiseEffect.Excess(final.Comparison.ErrorsAfter(final.Step), added));
     }
 
     private void CheckSearch(ShotFit fit, NoiseEffect noise)
     {
         if (noise.IsUnknown)
         {
-            problem.Diagnostics.Warn("unstable_simulation", "the simulation blows up under a little more noise, so the noise's bias "
-                + $"is not in the error bars; try {OptionName.Method.Is(Method.Weak)}");
+            problem.Diagnostics.Warn("unstable_simulation", ReplicasBlowUp);
         }
         else if (!fit.IsStepLinear
             && fit.Promise > Significance.Clear * Significance.Clear * fit.LossPerBar && fit.Misfit > fit.Setting.Tolerance)

@@ -7,12 +7,11 @@ namespace Reel.Methods.Trajectory;
 /// <summary>
 /// The stages of a trajectory fit. After an <see cref="InitialSearch"/> it settles the stencils, takes in all frames,
 /// lengthens the shots while that helps against noise, and checks the edges and the time steps. Each alternative costs one
-/// pass, whose Gauss-Newton step tells where its minimum lies; only those that are kept are searched.
+/// pass, whose Gauss-Newton step tells where its minimum lies; only those that are kept are searched. Other stencils and steps
+/// cost less still, since they ride along with the last step of the search, without tangents of their own.
 /// </summary>
 internal sealed class TrajectoryFit(Problem problem)
 {
-    private const double LeastTolerance = 1e-8;
-
     private readonly ApproximationErrors approximations = new(problem.System.Scalars.Length, problem.Model.Parameters.Count);
     private Job job = problem.Job;
 
@@ -28,41 +27,18 @@ internal sealed class TrajectoryFit(Problem problem)
         fit = During("choosing stencils", () => ChooseStencils(WithOwnNoise(fit.Reweighted())));
         fit = During("simulating all frames", () => TakeAllFrames(WithOwnNoise(fit)));
         fit = During("lengthening the shots", () => Lengthen(fit));
+        fit = During("refining the values", () => WithRivals(fit));
         fit = During("checking the edges", () => AvoidEdges(fit));
         fit = During("checking the stencils", () => RecheckStencils(fit));
         fit = During("simulating without corrections", () => FreeIfUnexplained(fit));
         fit = During("tightening the time steps", () => Tighten(fit));
         During("checking the interpolation", () => CheckInterpolation(fit));
+        During("checking the velocities", () => CheckVelocities(fit));
         return During("measuring what noise does", () => new TrajectoryEstimate(problem, job, approximations).Of(fit, longest));
     }
 
-    private static bool IsNoisy(ShotFit fit) => NoiseEffect.Matters(fit, fit.Setting.Denoiser.Deviations);
-
-    /// <summary>The setting with steps whose error stays well below what is left anyway.</summary>
-    private static ShotSetting WithFineSteps(ShotFit fit)
-    {
-        double wanted = Math.Max(LeastTolerance, Significance.Negligible / Significance.Clear * fit.Misfit);
-        return fit.Setting with { Tolerance = Math.Min(fit.Setting.Tolerance, wanted) };
-    }
-
     /// <summary>True if the time steps' error may be much of the misfit.</summary>
-    private static bool HasCoarseSteps(ShotFit fit) => fit.Setting.Tolerance > Math.Max(LeastTolerance, fit.Misfit);
-
-    /// <summary>Shots eight times as long as the memory that a gain gives, so that their starts cost little.</summary>
-    private static Shot[] ShotsFor(ShotFit fit, double gain) =>
-        fit.Setting.Shooting.Shots.Of(gain == 1 ? 1 : (int)Math.Ceiling(8 / gain));
-
-    private static int Reach(ShotFit fit)
-    {
-        RatesPool programs = fit.Setting.Shooting.Programs;
-        using RatesPool.Loan loan = programs.Borrow(programs.Models(tangents: false)[0], fit.Setting.SpaceOrder, 1, fit.Values);
-        return Math.Max(loan.Rates.Reach.A, Math.Max(loan.Rates.Reach.B, loan.Rates.Reach.C));
-    }
-
-    /// <summary>True if some cells lie at an edge or a hole beyond which nothing is known.</summary>
-    private static bool HasOpenEdges(ShotFit fit) => Reach(fit) > 0
-        && (fit.Setting.Shooting.Edges.Any(kind => kind is Boundary.Open or Boundary.Fixed)
-            || fit.Setting.Shots[0].PersistentHoles.Contains(true));
+    private static bool HasCoarseSteps(ShotFit fit) => fit.Setting.Tolerance > Math.Max(ShotTuning.LeastTolerance, fit.Misfit);
 
     private T During<T>(string stage, Func<T> work)
     {
@@ -73,23 +49,12 @@ internal sealed class TrajectoryFit(Problem problem)
     private ShotFit Minimise(ShotFit fit, double gain = ShotSearch.Roughly) =>
         ShotSearch.Minimise(job, fit.Reweighted(), gain, problem.Options.Best);
 
-    /// <summary>What the model explains is no noise, though a rough signal may have passed for it.</summary>
-    private ShotFit WithOwnNoise(ShotFit fit)
-    {
-        double[] assumed = fit.Setting.Denoiser.Deviations, left = Array.ConvertAll(fit.Comparison.Variances, Math.Sqrt);
-        if (!assumed.Where((deviation, field) => deviation > Tolerances.SameNoise * left[field]).Any())
-        {
-            return fit;
-        }
-
-        Denoiser milder = new(fit.Setting.Shooting, [.. assumed.Zip(left, Math.Min)]);
-        return fit.In(fit.Setting with { Denoiser = milder }, job) ?? fit;
-    }
+    private ShotFit WithOwnNoise(ShotFit fit) => fit.WithOwnNoise() is var own && own != fit.Setting ? fit.In(own, job) ?? fit : fit;
 
     /// <summary>The fit with steps so fine that its misfit is not theirs.</summary>
     private ShotFit Resolved(ShotFit fit)
     {
-        while (HasCoarseSteps(fit) && fit.In(WithFineSteps(fit), job) is ShotFit finer)
+        while (HasCoarseSteps(fit) && fit.In(fit.WithFineSteps(), job) is ShotFit finer)
         {
             fit = Minimise(finer);
         }
@@ -114,10 +79,22 @@ internal sealed class TrajectoryFit(Problem problem)
     /// <summary>A stencil whose misfit is within the factor <paramref name="asGood"/> of another's fits as well.</summary>
     private ShotFit SearchStencils(ShotFit first, IReadOnlyList<int> orders, double asGood)
     {
-        Attempt<ShotFit> Refit(Discretisation scheme, ShotFit best) => Attempt.WithinLimits<ShotFit>(() =>
-            best.In(WithFineSteps(best) with { SpaceOrder = scheme.SpaceOrder }, job) is not ShotFit other
+        HashSet<ShotFit> borrowed = [];
+        ShotFit? Simulated(int order, ShotFit from) => from.In(from.WithFineSteps() with { SpaceOrder = order }, job);
+        Attempt<ShotFit> Refit(Discretisation scheme, ShotFit best)
+        {
+            if (best.Rivals.FirstOrDefault(each => each.Setting.SpaceOrder == scheme.SpaceOrder) is ShotFit rival
+                && rival.Misfit >= best.Misfit / asGood)
+            {
+                borrowed.Add(rival);
+                return rival;
+            }
+
+            return Attempt.WithinLimits<ShotFit>(() => Simulated(scheme.SpaceOrder, best) is not ShotFit other
                 ? new Rejection("the simulation blows up")
                 : other.Misfit < best.Misfit / asGood ? Resolved(Minimise(other)) : other);
+        }
+
         StencilSearch<ShotFit> search =
             new(orders, [job.Discretisation.Time], Refit) { Perfect = 0, Tolerance = _ => asGood, Gain = 1 / asGood };
         search.Descend(job.Discretisation with { SpaceOrder = first.Setting.SpaceOrder }, first);
@@ -130,75 +107,75 @@ internal sealed class TrajectoryFit(Problem problem)
             approximations.Stencils = [.. approximations.Stencils.Zip(remainders, Math.Max)];
         }
 
-        return search[finest]!;
+        return borrowed.Contains(search[finest]!) ? Simulated(finest.SpaceOrder, first) ?? first : search[finest]!;
     }
 
     private ShotFit TakeAllFrames(ShotFit fit)
     {
-        Shot[] all = ShotsFor(fit, fit.Setting.Gain);
-        ShotFit? whole = all.SequenceEqual(fit.Setting.Shots) ? fit : fit.In(WithFineSteps(fit) with { Shots = all }, job);
+        ShotSetting all = fit.WithFineSteps().OnAllFrames(fit.Setting.Gain);
+        ShotFit? whole = all.Shots.SequenceEqual(fit.Setting.Shots) ? fit : fit.In(all, job);
         if (whole is null)
         {
-            problem.Diagnostics.Warn("unstable_simulation",
-                $"the simulation blows up from some frames, so only a few are used; leave out the bad ones with {OptionName.Slice}");
+            problem.Diagnostics.Warn("unstable_simulation", ShotTuning.SomeFramesBlowUp);
         }
 
-        return Minimise(whole ?? fit);
+        return (whole ?? fit).Reweighted();
     }
 
     /// <summary>
-    /// A lower gain averages noise and gaps over more frames. Chaos, or a wrong model, then predicts worse, which ends it.
+    /// Lowers the gain until chaos, or a wrong model, makes the shots predict worse; or until the noise of a start grows along
+    /// them so much that the values scatter more. Each longer setting is first tried after the step that the shorter one asks for.
+    /// If it then fits as well as that step promised, the shorter needs no search.
     /// </summary>
     private ShotFit Lengthen(ShotFit fit)
     {
-        const int Lengthening = 3;
-        bool helps = IsNoisy(fit) || fit.Comparison.Dropped > 0;
-        int frames = fit.Setting.Shooting.Shots.Longest;
-        while (helps && frames > (fit.Setting.Gain == 1 ? 1 : 2 / fit.Setting.Gain))
+        bool helps = fit.GainsFromLength();
+        while (helps && fit.Setting.Longer() is ShotSetting setting)
         {
-            double gain = fit.Setting.Gain / Lengthening;
-            if (fit.In(fit.Setting with { Gain = gain, Shots = ShotsFor(fit, gain) }, job) is not ShotFit longer)
+            double promised = (1 + ShotFit.SameMisfit) * fit.Misfit;
+            ShotFit? longer = fit.Ahead(setting, job)?.Reweighted();
+            if (!(longer?.OwnMisfit <= promised))
+            {
+                fit = Minimise(fit);
+                longer = (fit.Misfit <= promised ? longer : null) ?? fit.In(setting, job);
+                longer = longer is null ? null : Minimise(longer);
+            }
+
+            longest = longer ?? longest;
+            if (!(longer?.Misfit <= (1 + ShotFit.SameMisfit) * fit.Misfit) || longer.Scatter > Tolerances.SameNoise * fit.Scatter)
             {
                 break;
             }
 
-            longest = Minimise(longer);
-            if (longest.Misfit > (1 + ShotFit.SameMisfit) * fit.Misfit)
-            {
-                break;
-            }
-
-            fit = longest;
+            fit = longer;
         }
 
         return fit;
     }
 
     /// <summary>
-    /// Between distant frames an open edge is only guessed. The outermost ring of cells is left out for as long as its errors
-    /// are clearly larger than those within, and half of the cells remain.
+    /// Ends the search. Its first step takes along what <see cref="RecheckStencils"/> and <see cref="Tighten"/> will want to
+    /// know, since that step is mostly the last. Where there are several such rivals, they are worth a pass of their own.
     /// </summary>
+    private ShotFit WithRivals(ShotFit fit)
+    {
+        ShotSetting[] rivals =
+        [
+            .. problem.SpaceOrders.Where(order => fit.IsNoisy() && order < fit.Setting.SpaceOrder)
+                .Select(order => fit.Setting with { SpaceOrder = order }),
+            fit.Setting with { Tolerance = fit.FinerTolerance() },
+        ];
+        bool isWanted = rivals.Length > 1 || !ShotSearch.IsSettled(fit, ShotSearch.Roughly);
+        ShotFit? stepped = isWanted ? fit.Ahead(fit.Setting, job, rivals) : null;
+        return Minimise(stepped?.Total.Loss < fit.Total.Loss + fit.LossPerBar ? stepped : fit);
+    }
+
+    /// <summary>Leaves out ring after ring of cells, while half of them remain.</summary>
     private ShotFit AvoidEdges(ShotFit fit)
     {
-        bool mirrored = fit.Setting.Shooting.Arrangement.Mirrored;
-        (double rows, int margin) = (fit.Rows.Sum(), mirrored ? fit.Setting.Margin : Reach(fit));
-        while (HasOpenEdges(fit) && (mirrored || fit.Unexplained.Sum() > 0))
+        double leastRows = fit.Rows.Sum() / 2;
+        while (fit.WithoutOuterRing(leastRows, job) is ShotSetting setting && fit.In(setting, job) is ShotFit narrower)
         {
-            margin += Math.Max(2, margin / 3);
-            ShotSetting setting = fit.Setting with { Margin = margin };
-            if (fit.Compare(setting, job) is not FrameComparison within || 2 * within.Rows.Sum() < rows)
-            {
-                break;
-            }
-
-            (double inner, double ringRows) = (Dense.Dot(fit.Weights, within.Errors), fit.Rows.Sum() - within.Rows.Sum());
-            double ratio = (fit.Total.Loss - inner) / ringRows / (inner / within.Rows.Sum());
-            if (!(ratio > Math.Max(Tolerances.SameNoise, Tolerances.VarianceRatio(ringRows, Significance.Clear)))
-                || fit.In(setting, job) is not ShotFit narrower)
-            {
-                break;
-            }
-
             fit = Minimise(narrower);
         }
 
@@ -209,16 +186,14 @@ internal sealed class TrajectoryFit(Problem problem)
     private ShotFit RecheckStencils(ShotFit fit)
     {
         int[] orders = [.. problem.SpaceOrders.Where(order => order <= fit.Setting.SpaceOrder + 2)];
-        if (!IsNoisy(fit) || orders.Length == 1)
+        if (!fit.IsNoisy() || orders.Length == 1)
         {
             return fit;
         }
 
-        // A clear likelihood ratio, and a little for how differently stencils treat the noise in a start.
-        double asGood = double.Hypot(1, Significance.Negligible) + (Significance.Clear * Significance.Clear / fit.Rows.Sum());
         bool mirrored = fit.Setting.Shooting.Arrangement.Mirrored;
-        ShotSetting alike = mirrored ? fit.Setting : fit.Setting with { Margin = Math.Max(fit.Setting.Margin, Reach(fit)) };
-        return SearchStencils(new(alike, fit.Values, fit.Comparison, fit.Weights), orders, asGood);
+        ShotSetting alike = mirrored ? fit.Setting : fit.Setting with { Margin = Math.Max(fit.Setting.Margin, fit.Reach()) };
+        return SearchStencils(new(alike, fit.Values, fit.Comparison, fit.Weights), orders, fit.SameStencilMisfit());
     }
 
     /// <summary>
@@ -253,8 +228,9 @@ internal sealed class TrajectoryFit(Problem problem)
         while (true)
         {
             fit = Minimise(fit, ShotSearch.Closely);
-            double tolerance = Math.Min(WithFineSteps(fit).Tolerance, Significance.Negligible * fit.Setting.Tolerance);
-            if (fit.In(fit.Setting with { Tolerance = tolerance }, job) is not ShotFit finer)
+            ShotFit? finer = fit.Rivals.FirstOrDefault(rival => rival.Setting.Tolerance < fit.Setting.Tolerance)
+                ?? fit.In(fit.Setting with { Tolerance = fit.FinerTolerance() }, job);
+            if (finer is null)
             {
                 approximations.Steps = Array.ConvertAll(fit.Values, value => fit.Setting.Tolerance * value);
                 return fit;
@@ -264,7 +240,7 @@ internal sealed class TrajectoryFit(Problem problem)
             double rounding = Math.Pow(Solution.Rounding / Significance.Negligible, 2) * finer.Total.Signal;
             bool small = Dense.Quadratic(finer.Total.Hessian, move) <= finer.LossPerBar + rounding
                 || fit.Unknowns.Select((index, i) => Math.Abs(move[i]) <= approximations.Stencils[index]).All(within => within);
-            if (small || tolerance <= LeastTolerance)
+            if (small || finer.Setting.Tolerance <= ShotTuning.LeastTolerance)
             {
                 // The error falls about as the tolerance does. So the move is nearly all of it, and a third of that bounds the rest.
                 double[] gaps = ApproximationErrors.Gaps(fit, finer);
@@ -277,6 +253,21 @@ internal sealed class TrajectoryFit(Problem problem)
         }
     }
 
+    /// <summary>
+    /// A landing that may miss leaves out of the velocities the waves that turn by about π between frames. That is no noise, so
+    /// replicas do not repeat it. But allowing twice the miss leaves out about as much again.
+    /// </summary>
+    private ShotFit CheckVelocities(ShotFit fit)
+    {
+        if (fit.Setting.Shooting.Shots.Lag > 0 && fit.IsNoisy()
+            && fit.In(fit.Setting with { NoisyMiss = 2 * fit.Setting.NoisyMiss }, job) is ShotFit looser)
+        {
+            approximations.Velocities = ApproximationErrors.Gaps(fit, looser);
+        }
+
+        return fit;
+    }
+
     /// <summary>Finds how far the values move when open edges and gaps are interpolated to another order.</summary>
     private ShotFit CheckInterpolation(ShotFit fit)
     {
@@ -284,7 +275,7 @@ internal sealed class TrajectoryFit(Problem problem)
         const double Unmoved = 0.02;
         int frames = problem.Frames, points = fit.Setting.Points;
         ShotSetting setting = fit.Setting with { Points = frames > points ? points + 2 : frames - 1 };
-        bool interpolates = (HasOpenEdges(fit) && !setting.Shooting.Arrangement.Mirrored) || fit.Comparison.Dropped > 0;
+        bool interpolates = (fit.HasOpenEdges() && !setting.Shooting.Arrangement.Mirrored) || fit.Comparison.Dropped > 0;
         bool matters = interpolates && fit.Compare(setting, job) is FrameComparison comparison
             && Math.Abs(Dense.Dot(fit.Weights, comparison.Errors) - fit.Total.Loss) > Unmoved * fit.LossPerBar;
         if (matters && fit.In(setting, job) is ShotFit other)
