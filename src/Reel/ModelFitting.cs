@@ -26,12 +26,34 @@ public static class ModelFitting
     internal static FitResult Fit(IProblem problem)
     {
         long began = Stopwatch.GetTimestamp();
-        (Method method, Grid grid, Estimate estimate) = MethodList.Fit(problem);
+        (Method method, Grid grid, Estimate estimate) = problem is Problem dense ? FitDense(dense) : FitExperiment(problem);
         if (problem.Model.HasTables)
         {
             problem.CheckTableRanges(problem.Model.Set(estimate.Values).With(estimate.Functions.Select(function => function.Spline)));
         }
 
         return FitResult.Of(problem.Model, method, grid, estimate, problem.Diagnostics, began);
+    }
+
+    private static (Method, Grid, Estimate) FitExperiment(IProblem problem)
+    {
+        problem.Options.RefuseRegister("an experiment", "learn each frame's shift with 'shift' in its 'observe'");
+        return MethodList.Fit(problem);
+    }
+
+    /// <summary>Registers the frames if the options ask for that, and else says if they would gain from it.</summary>
+    private static (Method, Grid, Estimate) FitDense(Problem problem)
+    {
+        Registration? registration = problem.Options.Register ? Registration.Of(problem) : null;
+        try
+        {
+            (Method method, Grid grid, Estimate estimate) = MethodList.Fit(registration?.Problem ?? problem);
+            DriftCheck.Warn(problem, estimate);
+            return (method, grid, registration?.Conclude(estimate) ?? estimate);
+        }
+        catch (ReelException error) when (error.Failure == Failure.NoResult && DriftCheck.Shakes(problem))
+        {
+            throw new ReelException(error.Failure, $"{error.Message}; but first, {DriftCheck.OfShaking(problem)}");
+        }
     }
 }

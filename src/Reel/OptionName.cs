@@ -26,6 +26,7 @@ internal sealed record OptionName(string Word, string Member)
     public static readonly OptionName Method = new("method", "FitOptions.Method");
     public static readonly OptionName Optimizer = new("optimizer", "FitOptions.Optimizer");
     public static readonly OptionName Ratio = new("ratio", "FitOptions.Ratio");
+    public static readonly OptionName Register = new("register", "FitOptions.Register");
     public static readonly OptionName Seed = new("seed", "Seed");
     public static readonly OptionName Select = new("select", "FitOptions.Select");
     public static readonly OptionName Shard = new("shard", "Shard");

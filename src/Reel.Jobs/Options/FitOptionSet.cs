@@ -54,6 +54,9 @@ internal static class FitOptionSet
     private static readonly JobOption<TaylorCentre?> Centre =
         Choice<TaylorCentre>(OptionName.TaylorCentre, "Expand about the estimate, or about zero") with { Alias = "taylor-center" };
 
+    private static readonly JobOption<bool> Register =
+        Switch(OptionName.Register, "Estimate and undo each frame's shift, in a dense film that drifts or shakes");
+
     private static readonly JobOption<bool> Steady =
         Switch(OptionName.Steady, "An experiment's data have no time axis, and every dt is zero");
 
@@ -68,7 +71,7 @@ internal static class FitOptionSet
     [
         .. DataOptionSet.All, .. ModelOptionSet.All,
         Difference, Method, Ratio, Projection, Beta, Keep, Lambda, Mask, Domains, TaylorOrder, Centre, Minimiser,
-        Select, Steady, Sigma, Checkpoint, CheckpointEvery,
+        Select, Register, Steady, Sigma, Checkpoint, CheckpointEvery,
         .. RunOptionSet.All,
     ];
 
@@ -99,6 +102,7 @@ internal static class FitOptionSet
             TaylorCentre = values.Get(Centre) ?? usual.TaylorCentre,
             Optimizer = values.Get(Minimiser) ?? usual.Optimizer,
             Select = values.Get(Select),
+            Register = values.Get(Register),
             Steady = values.Get(Steady),
             Deviations = values.Get(Sigma),
             SpaceOrder = values.Get(ModelOptionSet.SpaceOrder),

@@ -30,7 +30,9 @@ internal static class ClippedFields
                 data = data.WithSource(field, (run, number) =>
                     new UnclippedFrames(run.Sources[field], data.Grid, limit, Hashing.Key(problem.Job.Seed, number, side * (field + 1))));
                 double share = (double)samples.AsSpan().Count(value) / samples.Count(double.IsFinite);
-                diagnostics.Note("clipping", $"about {Spelling.Percent(share)} of {name} is clipped at a {kind} of {Spelling.Number(value)}; "
+                diagnostics.Note(
+                    "clipping",
+                    $"about {Spelling.Percent(share)} of {name} is clipped at a {kind} of {Spelling.Number(value)}; "
                     + "those cells were drawn afresh from the noise, or left out where the signal itself lies beyond");
             }
         }
@@ -69,7 +71,8 @@ internal static class ClippedFields
             return default;
         }
 
-        NoiseLevel level = NoiseLevel.Of(problem.Job.Data.WithSource(field, (run, _) => new WithoutPiles(run.Sources[field], piles)), field);
+        Recording rest = problem.Job.Data.WithSource(field, (run, _) => new WithoutPiles(run.Sources[field], piles));
+        NoiseLevel level = NoiseLevel.Of(rest, field);
         level = level.IsNoisy ? level : problem.Noise[field];
         Clipping found = Clipping.Of(samples, level.IsNoisy ? level.Deviation : 0);
 

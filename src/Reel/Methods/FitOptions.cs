@@ -50,6 +50,9 @@ public sealed record FitOptions
     /// <summary>True to drop the terms that held-out data do not support. Their parameters become 0.</summary>
     public bool Select { get; init; }
 
+    /// <summary>True to estimate and undo each frame's shift, in a dense film whose camera or stage drifts or shakes.</summary>
+    public bool Register { get; init; }
+
     /// <summary>The stencils' order: 2, 4, 6 or 8.</summary>
     public int? SpaceOrder { get; init; }
 
@@ -89,7 +92,14 @@ public sealed record FitOptions
 
     /// <summary>Those of them that were given, but that are not among the <paramref name="used"/> keys.</summary>
     internal OptionName[] Unused(IReadOnlyList<string> used) =>
-        [.. Settings().Except(new FitOptions().Settings()).Select(each => each.Option).Where(option => !used.Contains(Key(option)))];
+    [
+        .. Settings().Except(new FitOptions { Register = Register }.Settled().Settings())
+            .Select(each => each.Option)
+            .Where(option => !used.Contains(Key(option))),
+    ];
+
+    /// <summary>With what follows from the options: a film that a camera took is no solver's own one-sided steps.</summary>
+    internal FitOptions Settled() => Register ? this with { TimeDifference = TimeDifference ?? Reel.TimeDifference.Central } : this;
 
     /// <exception cref="ReelException">An option is one for experiments, but the model is none.</exception>
     internal void CheckOrdinary(Model model)
@@ -102,6 +112,15 @@ public sealed record FitOptions
         {
             throw new ReelException(
                 $"{option} needs an experiment; give {model.Name} a 'domain', as in 'domain x in [0, 1]', and its sides");
+        }
+    }
+
+    /// <exception cref="ReelException">The options ask to register, which <paramref name="holder"/> cannot do.</exception>
+    internal void RefuseRegister(string holder, string cure = "fit the film itself")
+    {
+        if (Register)
+        {
+            throw new ReelException($"{OptionName.Register} does not apply to {holder}; {cure}");
         }
     }
 

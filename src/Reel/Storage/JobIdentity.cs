@@ -23,6 +23,7 @@ internal sealed record JobIdentity(IReadOnlyDictionary<string, string> Facts)
         OptionName.Boundary, OptionName.Method, OptionName.SpaceOrder, OptionName.TimeDifference, OptionName.Seed,
         OptionName.Ratio, OptionName.Projection, OptionName.Beta, OptionName.Keep, OptionName.Lambda, OptionName.Mask,
         OptionName.Domain, OptionName.TaylorOrder, OptionName.TaylorCentre, OptionName.Optimizer, OptionName.Sigma,
+        OptionName.Register,
     ];
 
     /// <summary>The options give the stencils and the time difference, or leave them to be chosen.</summary>
@@ -40,6 +41,7 @@ internal sealed record JobIdentity(IReadOnlyDictionary<string, string> Facts)
             new("--space-order", options.SpaceOrder is int order ? $"{order}" : "auto"),
             new("--time-scheme", options.MethodSettings()["--time-scheme"]),
             .. SummarySettings(method, options),
+            .. options.Register ? [new("--register", "set")] : Array.Empty<KeyValuePair<string, string>>(),
         ]));
     }
 

@@ -37,6 +37,7 @@ internal sealed record Sketch(Model Model, Method Method, Digest Digest, SketchS
     public static Sketch Compress(Problem problem, (int Index, int Count) shard)
     {
         problem.Model.RefuseFunctions("a sketch");
+        problem.Options.RefuseRegister("a sketch");
         (ISummarisingMethod method, Digest digest) = RunGroup.AreNeeded(problem)
             ? SummariseGroups(problem)
             : Summarise(problem.Regular());

@@ -30,6 +30,7 @@ internal sealed class StreamSetup
         options.Check();
         model.RefuseExperiment("a stream");
         model.RefuseFunctions("a stream");
+        options.RefuseRegister("a stream");
         options.CheckOrdinary(model);
         Problem.RequireParameters(model);
         Observations.CheckRank(model, grid);

@@ -8,7 +8,8 @@ public class SpoiledDataTests
     private const int Cells = 128, Frames = 100;
     private const double Noise = 0.004;
 
-    private static readonly Model Burgers = Model.Parse("field u\nparam a = 0.5, nu = 0.5\nboundary periodic\ndt(u) = -a*u*dx(u) + nu*dxx(u)");
+    private static readonly Model Burgers =
+        Model.Parse("field u\nparam a = 0.5, nu = 0.5\nboundary periodic\ndt(u) = -a*u*dx(u) + nu*dxx(u)");
     private static readonly double[] Times = Formula.Times(Frames, 0.02);
     private static readonly double[] Clean = Formula.Values(Formula.Ring(Cells), Times, Formula.Burgers);
 
@@ -85,7 +86,8 @@ public class SpoiledDataTests
 
     [Fact]
     public void Outliers_are_replaced_and_counted() =>
-        Assert.Contains("replaced 25 outliers of u from their neighbours", Sound((t, x, u) => t % 4 == 0 && x == t ? 3 : u + White(t, x)).Notes);
+        Assert.Contains(
+            "replaced 25 outliers of u from their neighbours", Sound((t, x, u) => t % 4 == 0 && x == t ? 3 : u + White(t, x)).Notes);
 
     /// <summary>Each hides the other from a look along the line.</summary>
     [Fact]
@@ -129,11 +131,13 @@ public class SpoiledDataTests
     [InlineData(Method.Trajectory, Noise)]
     public void Fields_that_hold_only_noise_take_nothing_from_the_others(Method method, double noise)
     {
-        Model family = Model.Parse("field u[4]\nparam a = 0.5, nu = 0.5\nboundary periodic\ndt(u) = -a*u*dx(u) + nu*dxx(u) - 5*nu*u + u");
+        Model family =
+            Model.Parse("field u[4]\nparam a = 0.5, nu = 0.5\nboundary periodic\ndt(u) = -a*u*dx(u) + nu*dxx(u) - 5*nu*u + u");
         ArrayData data = new(Formula.Ring(Cells), Times[..30]);
         for (int field = 0; field < 4; field++)
         {
-            data.Add($"u{field}", Formula.Values(Formula.Ring(Cells), Times[..30], field == 0 ? Formula.Burgers : (_, _) => 0, noise, field));
+            Func<double, double[], double> signal = field == 0 ? Formula.Burgers : (_, _) => 0;
+            data.Add($"u{field}", Formula.Values(Formula.Ring(Cells), Times[..30], signal, noise, field));
         }
 
         FitResult fit = family.Fit(data, new() { Method = method });
