@@ -4,6 +4,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+import films
 from harness import REEL, built_in, figures, in_pairs, sintering, succeed, table
 
 CORES = 128
@@ -59,6 +60,15 @@ def row(name: str, one: float, job: Trace, bus: float) -> list[object]:
             figures(job.megabytes)]
 
 
+def film(folder: Path) -> list[object]:
+    """The mixture of `films`. Its fit is many passes, of which the longest counts as the pass. The frames stay in the caches."""
+    (folder / "film.reel").write_text(films.MIXTURE.replace("; ", "\n"), encoding="utf-8")
+    data = films.save(folder / "film.npz", "c", films.mixture(25, D=1.8, chi=2.6, kappa=3.0), 25, 1)
+    command = (REEL, "fit", folder / "film.reel", data, "--boundary", "periodic", "--method", "trajectory")
+    one = succeed(*command, "--threads", 1).processor
+    return row("Instead a film of 128² × 9 frames, by `trajectory`", one, trace(folder / "film.txt", *command), bus=0.0)
+
+
 def project(folder: Path, full: bool) -> None:
     frames = 1000 if full else 40
     data = sintering(500, frames)
@@ -76,8 +86,9 @@ def project(folder: Path, full: bool) -> None:
     workers = min(CORES, shards * len(part.main.items))
     whole = Trace(part.serial, loops, part.megabytes / part.main.threads * workers)
     one = whole.serial + sum(sum(loop.items) for loop in loops)
-    table("scaling", [f"500² × {frames} frames", "One core, s", "Serial, ms", "Short loops, ms", "Units", "The pass, ms", "The bus, ms",
+    table("scaling", [f"Sintering, 500² × {frames} frames", "One core, s", "Serial, ms", "Short loops, ms", "Units", "The pass, ms", "The bus, ms",
                       f"Projected gain on {CORES} cores", "MB"], [
         row(f"`reel`, Gaussian at 1%, from 1/{shards} of the units", one, whole, GAUSSIAN_CROSSINGS * crossing),
         row("`reel`, sparse at 1%", alone[1].processor, sparse, 2 * crossing),
-        row("`exact`", alone[0].processor, exact, crossing)])
+        row("`exact`", alone[0].processor, exact, crossing),
+        film(folder)])
