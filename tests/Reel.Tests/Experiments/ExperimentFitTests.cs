@@ -40,18 +40,6 @@ public class ExperimentFitTests
     }
 
     [Fact]
-    public void Few_samples_with_a_relative_error_get_wider_bars()
-    {
-        // The amplitude rests on the first samples, which are the noisiest.
-        double[] times = Samples.Between(0.05, 3, 60);
-        Measurement clean = Samples.Lattice("T", Cooling, times, [0.5]), unit = Samples.Lattice("T", (_, _, _, _) => 1, times, [0.5]);
-        FitResult[] fits = [.. Enumerable.Range(0, 40).Select(seed =>
-            Fit(Seen, clean with { Values = [.. clean.Values.Zip(Samples.Noisy(unit, 0.05, seed).Values, (a, b) => a * b)] }))];
-        Assert.InRange(fits.Average(fit => Pow(Off(fit, "A", 3), 2)), 0.5, 2);
-        Assert.All(fits, fit => Assert.Contains(fit.Notes, note => note.Contains("grow with its size")));
-    }
-
-    [Fact]
     public void Known_deviations_give_the_least_possible_error()
     {
         double[] deviations = [.. Clean.Values.Select((_, sample) => sample % 3 == 0 ? 0.001 : 0.05)];
@@ -176,7 +164,7 @@ public class ExperimentFitTests
         Assert.Empty(Codes(new() { Deviations = new Dictionary<string, Deviation> { ["T"] = 0.02 } }));
         Assert.Equal(["noise"], Codes(new() { Deviations = new Dictionary<string, Deviation> { ["T"] = 0.015 } }));
         read.Values[100] += 2;
-        Assert.Contains("glitches", Codes(new()));
+        Assert.Contains(model.Fit(Samples.Of(read)).Diagnostics, each => each.Code == "glitches");
     }
 
     [Theory]

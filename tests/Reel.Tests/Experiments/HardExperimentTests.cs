@@ -156,7 +156,7 @@ public class HardExperimentTests
     }
 
     [Fact]
-    public void A_glitch_is_named()
+    public void A_glitch_is_named_and_spoils_nothing()
     {
         Measurement read = Samples.Noisy(
             Samples.Lattice("u", (t, x, _, _) => Exp(-2 * t) * Sin(PI * x), Samples.Between(0.1, 2, 20), [0.2, 0.5]), 0.01, 0);
@@ -164,7 +164,8 @@ public class HardExperimentTests
         FitResult fit = Fit(
             "domain x in [0, 1]; field u; param D = 1 in [0, inf]; dt(u) = D*dxx(u); at left: u = 0; at right: u = 0; init u = sin(pi*x)",
             read);
-        Assert.Contains(fit.Warnings, warning => warning.Contains("1 of its 40 samples, the worst being 85 at x = 0.5, t = 0.5"));
+        Assert.Contains(fit.Notes, note => note.Contains("1 of its 40 samples, the worst being 85 at x = 0.5, t = 0.5"));
+        AssertFound(fit, ("D", 2 / (PI * PI)));
     }
 
     private static FitResult Fit(string text, Measurement data) => Samples.Parse(text).Fit(Samples.Of(data), new() { Threads = 1 });

@@ -8,12 +8,13 @@ namespace Reel.Methods.Experiments;
 /// <summary>A simulation with tangents, and how to compare it with the samples.</summary>
 /// <param name="Trace">The simulation.</param>
 /// <param name="Values">One for each scalar. They may differ from the trace's in what its readings do not depend on.</param>
-/// <param name="Noise">What each observed array's errors are divided by.</param>
+/// <param name="Model">What the errors are whitened by.</param>
+/// <param name="Noise">What each observed array's errors are divided by then.</param>
 /// <param name="Until">Later samples do not count.</param>
-internal sealed record SimulatedPoint(Trace Trace, double[] Values, double[] Noise, double Until = double.PositiveInfinity);
+internal sealed record SimulatedPoint(Trace Trace, double[] Values, NoiseModel Model, double[] Noise, double Until = double.PositiveInfinity);
 
 /// <summary>
-/// Compares a simulation with the samples: it forms the weighted residuals r and their Jacobian J a chunk at a time, and
+/// Compares a simulation with the samples: it forms the whitened residuals r and their Jacobian J a chunk at a time, and
 /// sums their products. Errors are as in <see cref="ExperimentProblem.Errors"/>. Not thread-safe.
 /// </summary>
 /// <param name="runs">The runs, whose predictions may hold any of the unknowns.</param>
@@ -27,6 +28,9 @@ internal sealed class Comparison(RunModel[] runs, Unknowns unknowns, int threads
         [.. runs.Select(run => run.Samples.Select(set => new Prediction(set, run.Tables)).ToArray())];
     private readonly double[] residuals = new double[Chunk], weights = new double[Chunk];
     private readonly List<double[]> slopes = [];
+
+    /// <summary>What the present set's whitening carries from chunk to chunk: for the residuals, and then for each column.</summary>
+    private readonly List<double[]> states = [];
 
     public LocalProblem Linearise(SimulatedPoint point)
     {
@@ -54,7 +58,7 @@ internal sealed class Comparison(RunModel[] runs, Unknowns unknowns, int threads
     public double[][] Errors(SimulatedPoint point, double[]? step = null)
     {
         double[][] errors = [.. runs.SelectMany(run => run.Samples).Select(set => new double[set.Values.Length])];
-        foreach (Loaded chunk in Chunks(point, withSlopes: step is not null))
+        foreach (Loaded chunk in Chunks(point, withSlopes: step is not null, whitened: false))
         {
             for (int k = 0; k < chunk.Length; k++)
             {
@@ -80,6 +84,7 @@ internal sealed class Comparison(RunModel[] runs, Unknowns unknowns, int threads
     public double[][] Scores(SimulatedPoint point, params double[][][] errors)
     {
         double[][] scores = Array.ConvertAll(errors, _ => new double[unknowns.Count]);
+        errors = Array.ConvertAll(errors, point.Model.Whiten);
         foreach (Loaded chunk in Chunks(point))
         {
             foreach ((double[][] each, double[] score) in errors.Zip(scores))
@@ -96,6 +101,7 @@ internal sealed class Comparison(RunModel[] runs, Unknowns unknowns, int threads
     public double[][] ScoresByGroup(SimulatedPoint point, double[][] errors, int groups, Func<SampleSet, int, int> group)
     {
         double[][] scores = [.. Enumerable.Range(0, groups).Select(_ => new double[unknowns.Count])];
+        errors = point.Model.Whiten(errors);
         foreach (Loaded chunk in Chunks(point))
         {
             Weigh(chunk, errors, point);
@@ -112,6 +118,48 @@ internal sealed class Comparison(RunModel[] runs, Unknowns unknowns, int threads
         }
 
         return scores;
+    }
+
+    /// <summary>The slopes of some samples' errors.</summary>
+    public SampleSlopes Slopes(SimulatedPoint point, NoiseSample sample)
+    {
+        SampleSlopes found = new(sample.Count);
+        Dictionary<int, int[]> chosen = sample.Parts.ToDictionary(part => part.Number, part => part.Samples);
+        Range Within(int number, int start)
+        {
+            int[] samples = chosen.GetValueOrDefault(number, []);
+            int From(int first) => Array.BinarySearch(samples, first) is var at && at < 0 ? ~at : at;
+            return From(start)..From(start + Chunk);
+        }
+
+        int row = 0;
+        bool IsWanted(int number, int start) => Within(number, start) is var range && range.End.Value > range.Start.Value;
+        foreach (Loaded chunk in Chunks(point, whitened: false, wanted: IsWanted))
+        {
+            double noise = point.Noise[chunk.Set.Observable];
+            int[] samples = chosen[chunk.Number][Within(chunk.Number, chunk.Start)];
+            foreach ((double[] column, int unknown) in chunk.Shared)
+            {
+                double[] all = found.Shared(unknown);
+                for (int k = 0; k < samples.Length; k++)
+                {
+                    all[row + k] = noise * column[samples[k] - chunk.Start];
+                }
+            }
+
+            foreach ((int local, (double[] column, int[] own)) in chunk.Locals.Index())
+            {
+                (double[] all, int[] owners) = found.Local(local);
+                for (int k = 0; k < samples.Length; k++)
+                {
+                    (all[row + k], owners[row + k]) = (noise * column[samples[k] - chunk.Start], own[samples[k] - chunk.Start]);
+                }
+            }
+
+            row += samples.Length;
+        }
+
+        return found;
     }
 
     private static void AddScore(Loaded chunk, double[] weighted, double[] score)
@@ -165,7 +213,7 @@ internal sealed class Comparison(RunModel[] runs, Unknowns unknowns, int threads
         }
     }
 
-    /// <summary>Puts other errors in the place of the loaded residuals.</summary>
+    /// <summary>Puts other errors, already whitened, in the place of the loaded residuals.</summary>
     private void Weigh(Loaded chunk, double[][] errors, SimulatedPoint point)
     {
         for (int k = 0; k < chunk.Length; k++)
@@ -174,7 +222,11 @@ internal sealed class Comparison(RunModel[] runs, Unknowns unknowns, int threads
         }
     }
 
-    private IEnumerable<Loaded> Chunks(SimulatedPoint point, bool withSlopes = true)
+    /// <param name="point">The simulation.</param>
+    /// <param name="withSlopes">False to leave J out.</param>
+    /// <param name="whitened">False to divide by the deviations alone.</param>
+    /// <param name="wanted">Tells the chunks to load, by their set's number and their start. Whitening needs them all.</param>
+    private IEnumerable<Loaded> Chunks(SimulatedPoint point, bool withSlopes = true, bool whitened = true, Func<int, int, bool>? wanted = null)
     {
         for (int run = 0, number = 0; run < runs.Length; run++)
         {
@@ -182,11 +234,15 @@ internal sealed class Comparison(RunModel[] runs, Unknowns unknowns, int threads
             {
                 Prediction prediction = predictions[run][own];
                 prediction.Prepare(point.Values, point.Trace.Readings[run][own], point.Trace.Directions[run]);
+                states.Clear();
                 for (int start = 0, end = set.Until(point.Until); start < end; start += Chunk)
                 {
-                    Loaded chunk = new(set, number, start, Math.Min(Chunk, end - start), [], []);
-                    LoadResiduals(chunk, prediction, 1 / point.Noise[set.Observable]);
-                    yield return withSlopes ? LoadSlopes(chunk, prediction) : chunk;
+                    if (wanted?.Invoke(number, start) != false)
+                    {
+                        Loaded chunk = new(set, number, start, Math.Min(Chunk, end - start), whitened ? point.Model[number] : null, [], []);
+                        LoadResiduals(chunk, prediction, point.Model.Measured[number], 1 / point.Noise[set.Observable]);
+                        yield return withSlopes ? LoadSlopes(chunk, prediction) : chunk;
+                    }
                 }
 
                 number++;
@@ -194,17 +250,33 @@ internal sealed class Comparison(RunModel[] runs, Unknowns unknowns, int threads
         }
     }
 
-    private void LoadResiduals(Loaded chunk, Prediction prediction, double weight)
+    /// <summary>Whitens a chunk of the residuals, which are row 0, or of a column.</summary>
+    private void Whiten(Loaded chunk, int row, Span<double> values)
+    {
+        if (chunk.Whitening is { } whitening)
+        {
+            if (row == states.Count)
+            {
+                states.Add(whitening.NewState());
+            }
+
+            whitening.Apply(values, chunk.Start, states[row]);
+        }
+    }
+
+    private void LoadResiduals(Loaded chunk, Prediction prediction, double[] samples, double weight)
     {
         (SampleSet set, int start) = (chunk.Set, chunk.Start);
         prediction.Load(start, chunk.Length);
         ReadOnlySpan<double> predicted = prediction.Values;
         for (int k = 0; k < chunk.Length; k++)
         {
-            double measured = set.Values[start + k];
+            double measured = samples[start + k];
             weights[k] = double.IsNaN(measured) ? 0 : weight / (set.Deviations?[start + k] ?? 1);
             residuals[k] = weights[k] == 0 ? 0 : weights[k] * (predicted[k] - measured);
         }
+
+        Whiten(chunk, 0, residuals.AsSpan(0, chunk.Length));
     }
 
     private Loaded LoadSlopes(Loaded chunk, Prediction prediction)
@@ -233,6 +305,8 @@ internal sealed class Comparison(RunModel[] runs, Unknowns unknowns, int threads
                 column[k] = weights[k] == 0 ? 0 : weights[k] * column[k];
             }
 
+            // No line of a whitening has two values of a parameter per frame or sensor, so each sample's own stays its only one.
+            Whiten(chunk, 1 + i, column);
             if (i >= shared)
             {
                 locals.Add((slopes[i], LocalUnknowns(chunk, prediction.Locals[i - shared])));
@@ -262,8 +336,10 @@ internal sealed class Comparison(RunModel[] runs, Unknowns unknowns, int threads
     /// <param name="Number">The set's number among those of all runs.</param>
     /// <param name="Start">Its first sample.</param>
     /// <param name="Length">The number of its samples.</param>
+    /// <param name="Whitening">What its residuals and columns are multiplied by, if anything.</param>
     /// <param name="Shared">The columns that are not zero here, each with its unknown.</param>
     /// <param name="Locals">The column of each parameter per frame or sensor, with each sample's own unknown, or −1.</param>
     private sealed record Loaded(
-        SampleSet Set, int Number, int Start, int Length, (double[] Column, int Unknown)[] Shared, (double[] Column, int[] Own)[] Locals);
+        SampleSet Set, int Number, int Start, int Length, Whitening? Whitening,
+        (double[] Column, int Unknown)[] Shared, (double[] Column, int[] Own)[] Locals);
 }

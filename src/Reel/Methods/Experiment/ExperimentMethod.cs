@@ -1,6 +1,5 @@
 using Reel.Inference;
 using Reel.Kernels;
-using Reel.Models;
 using Reel.Simulation.Experiments;
 using Reel.Systems.Staggered;
 
@@ -9,16 +8,20 @@ namespace Reel.Methods.Experiments;
 /// <summary>Where the search of an experiment has ended.</summary>
 /// <param name="Predictor">The finest mesh.</param>
 /// <param name="Trace">The simulation on it.</param>
-/// <param name="Residuals">What that leaves.</param>
-/// <param name="Comparison">Gives the Jacobian at <paramref name="Point"/>.</param>
+/// <param name="Residuals">What that leaves, with the problem under its final noise model.</param>
+/// <param name="Comparison">Gives the Jacobian at <paramref name="Point"/>; null if the search forms none.</param>
 /// <param name="Point">The last linearisation.</param>
 /// <param name="Solve">Multiplies a score by the inverse of the Hessian, priors included.</param>
 /// <param name="Covariance">That of independent noise.</param>
 /// <param name="Inherited">What the noise in measured starts and sides does.</param>
 /// <param name="Conclude">Makes the estimate from the final covariance, and tells of the mesh and of what is undetermined.</param>
 internal sealed record ExperimentSolution(
-    Predictor Predictor, Trace Trace, Residuals Residuals, Comparison Comparison, SimulatedPoint Point, Func<double[], double[]> Solve,
-    Covariance Covariance, InheritedNoise Inherited, Func<Covariance, Discretisation, Estimate> Conclude);
+    Predictor Predictor, Trace Trace, Residuals Residuals, Comparison? Comparison, SimulatedPoint Point, Func<double[], double[]> Solve,
+    Covariance Covariance, InheritedNoise Inherited, Func<Covariance, Discretisation, Estimate> Conclude)
+{
+    /// <summary>The score JᵀWᵀW·e of some errors. A search without a <see cref="Comparison"/> gives its own.</summary>
+    public Func<double[][], double[]> Score { get; init; } = errors => Comparison!.Scores(Point, errors)[0];
+}
 
 /// <summary>
 /// The method <c>experiment</c>: it simulates on meshes of its own, and matches what was observed. Only the search depends
@@ -46,19 +49,60 @@ internal sealed class ExperimentMethod : IMethod<ExperimentProblem>
         diagnostics.Warn("mesh", $"the values still move at the finest mesh that could be afforded, {mesh}, and the error bars allow "
             + "for that only roughly: the solution has finer features than that, or the model is ill-posed");
 
-    public Estimate Run(ExperimentProblem problem)
+    public Estimate Run(ExperimentProblem problem) =>
+        Conclude(problem.Model.LearnsFunctions ? TwoMeshLikelihood.Solve(problem) : FitParameters(problem));
+
+    /// <summary>The values and the noise settle by turns. The noise waits for the mesh, whose error would pass for a lingering one.</summary>
+    private static ExperimentSolution FitParameters(ExperimentProblem problem)
     {
-        ExperimentSolution found = problem.Model.LearnsFunctions ? TwoMeshLikelihood.Solve(problem) : ParameterSearch.Solve(problem);
-        Covariance covariance = WithSandwich(found, problem.Diagnostics);
+        ParameterSearch search = new(problem);
+        ExperimentSolution found = search.Solve();
+        for (int round = 0; round < NoiseSearch.MostRounds; round++)
+        {
+            if (NoiseSearch.ForParameters(found.Residuals, found.Comparison!, found.Point) is not { } model)
+            {
+                break;
+            }
+
+            ExperimentProblem weighed = problem.Under(model);
+            found = search.SolveAgain(weighed, found.Residuals.Under(weighed).Noise);
+        }
+
+        return found;
+    }
+
+    private static Estimate Conclude(ExperimentSolution found)
+    {
+        (Residuals residuals, ExperimentProblem problem) = (found.Residuals, found.Residuals.Problem);
+        RestrictedLikelihood likelihood = RestrictedLikelihood.Of(problem);
+        bool parametric = !problem.Model.LearnsFunctions;
+        NoiseFit noise = new(residuals, parametric ? likelihood.WithDetermined(found.Comparison!, found.Point) : likelihood);
+        MisfitCause?[] causes = [.. problem.Known.Select((_, array) =>
+            parametric && NoiseFit.ShowsNoise(residuals, array) ? MisfitCause.Of(noise, array, problem.Unknowns.Count) : null)];
+        Covariance covariance = WithSandwich(found) with { Freedom = Freedom(noise, residuals) };
+        if (noise.Traits.Any(traits => traits.Shortened is not null))
+        {
+            // The noise is judged, and the residuals too, at its whole length.
+            NoiseTraits[] whole = Array.ConvertAll(noise.Traits, traits => traits with { Shortened = null });
+            residuals = residuals.Under(problem.Under(new(problem.Bound.Sets, whole, residuals.Predicted)));
+            covariance = covariance.WithBiases(SlowNoise(noise, covariance, problem.Unknowns.Count));
+        }
+
+        covariance = covariance.WithBiases([.. causes.OfType<MisfitCause>().Select(cause => cause.Shift)]);
         if (CoarseInputs.Change(problem, found.Predictor, found.Trace) is { } change)
         {
-            covariance = covariance.WithBiases(found.Solve(found.Comparison.Scores(found.Point, change)[0]));
+            covariance = covariance.WithBiases(found.Solve(found.Score(change)));
         }
 
         (Grid mesh, int order) = found.Predictor.Mesh;
         Estimate estimate = found.Conclude(covariance, new(order, TimeDifference.Central2, problem.Bound.Boundaries));
-        CheckResiduals(problem, found.Residuals);
-        CheckWideBars(problem, estimate);
+        NoiseReport[] reports = [.. causes.Select((_, array) => new NoiseReport(noise, residuals, array))];
+        foreach ((int array, NoiseReport report) in reports.Index())
+        {
+            report.Tell();
+            new MisfitCheck(residuals, noise, array, causes[array]).Report(estimate);
+        }
+
         SwitchedInput.Check(problem, found);
         problem.Diagnostics.NoteMissingLibrary(found.Trace.Outcomes.Max(outcome => outcome.Shortfall));
         if (found.Inherited.Failed)
@@ -70,86 +114,60 @@ internal sealed class ExperimentMethod : IMethod<ExperimentProblem>
         IEnumerable<string> names = problem.Bound.Observables.Select(observable => observable.Name);
         return estimate with
         {
-            Experiment = new(mesh, [.. names.Zip(found.Residuals.Scatter)], problem.Options.Steady),
+            Experiment = new(mesh, [.. names.Zip(residuals.Misfits.Zip(problem.Spreads, (a, b) => a * b))], problem.Options.Steady)
+            {
+                NoiseModel = names.Zip(reports, (name, report) => (name, report.Figures())).ToDictionary(),
+            },
             Rows = problem.Counts.Sum(),
             Dropped = problem.Bound.Sets.Sum(set => (double)set.Values.Length) - problem.Counts.Sum(),
         };
     }
 
     /// <summary>
-    /// Adds the groups of a sandwich estimate. Many samples show uneven noise by the groups' scatter alone, where that is
-    /// beyond chance. A few can show it only by growing with their size.
+    /// What each error lacks where the fit was weighed by a shortened noise. Under the whole one, the truth lies a step away, with that
+    /// noise's own error.
     /// </summary>
-    private static Covariance WithSandwich(ExperimentSolution found, Diagnostics diagnostics)
+    private static double[] SlowNoise(NoiseFit noise, Covariance covariance, int unknowns)
     {
-        bool correlated = found.Residuals.Correlated.Any(), few = found.Residuals.DegreesOfFreedom < 2 * Groups;
-        SampleSet[] growing = !correlated && few ? [.. found.Residuals.Growing()] : [];
-        foreach (SampleSet set in growing)
+        ((double[] step, double[] errors), double[] lacking) = (noise.Estimate(), new double[unknowns]);
+        foreach ((int column, int unknown) in noise.Likelihood.Unknowns.Index())
         {
-            diagnostics.Note("noise", $"the noise of {set.Name} seems to grow with its size, for which the error bars allow; "
-                + $"an array of deviations, with {OptionName.Sigma}, would narrow them");
+            double wanted = double.Hypot(step[column], errors[column] * Significance.Quantile(covariance.Freedom(unknown)) / Significance.Quantile());
+            lacking[unknown] = Math.Sqrt(Math.Max(0, Math.Pow(wanted, 2) - Math.Pow(covariance.HalfWidth(unknown) / Significance.Quantile(), 2)));
         }
 
-        if (!correlated && few && growing.Length == 0)
+        return lacking;
+    }
+
+    /// <summary>Each unknown's degrees of freedom. One that the noise's samples do not show has those of the residuals.</summary>
+    private static Func<int, double> Freedom(NoiseFit noise, Residuals residuals)
+    {
+        Dictionary<int, double> own = noise.Likelihood.Unknowns.Zip(noise.Freedoms()).ToDictionary();
+        bool stated = Enumerable.Range(0, residuals.Noise.Length).All(residuals.IsAsStated);
+        return unknown => own.GetValueOrDefault(unknown, stated ? double.PositiveInfinity : residuals.DegreesOfFreedom);
+    }
+
+    /// <summary>
+    /// Adds the groups of a sandwich estimate, for what the noise model lacks. They are stretches of time if the whitened residuals
+    /// are still correlated. Else they are interleaved frames, whose scatter shows sensors that are unlike or that move together,
+    /// and counts only beyond chance.
+    /// </summary>
+    private static Covariance WithSandwich(ExperimentSolution found)
+    {
+        bool correlated = found.Residuals.Correlated.Any();
+        if (found.Comparison is null || (!correlated && found.Residuals.DegreesOfFreedom < 2 * Groups))
         {
             return found.Covariance;
         }
 
         int groups = correlated ? Stretches : Groups;
-        int Group(SampleSet set, int sample) => correlated ? (int)((long)sample * groups / set.Values.Length) : sample % groups;
+        int Group(SampleSet set, int sample) => correlated
+            ? (int)((long)sample * groups / set.Values.Length)
+            : (set.Times.Length < groups ? sample : sample / set.Cells) % groups;
         return found.Covariance with
         {
             Groups = [.. found.Comparison.ScoresByGroup(found.Point, found.Residuals.Errors, groups, Group).Select(found.Solve)],
-            Margin = correlated || few ? 1 : Tolerances.VarianceRatio(Groups - 1, Significance.Clear),
+            Margin = correlated ? 1 : Tolerances.VarianceRatio(Groups - 1, Significance.Clear),
         };
-    }
-
-    /// <summary>Warns of each array that the model does not explain.</summary>
-    private static void CheckResiduals(ExperimentProblem problem, Residuals residuals)
-    {
-        foreach ((int k, Observable observable) in problem.Bound.Observables.Index())
-        {
-            double share = Math.Sqrt(Math.Min(1, residuals.Patterns[k].Share)) * residuals.Misfits[k];
-            if (residuals.Correlated.Contains(k) && share > Tolerances.Slight)
-            {
-                string parts = problem.Model.LearnsFunctions ? "a term, an argument, a side" : "a term, a side";
-                problem.Diagnostics.Warn("misfit", $"the model leaves a pattern of {Spelling.Percent(share)} of {observable.Name} "
-                    + $"unexplained, so the values may be further off than their error bars: {parts} or the start is wrong, "
-                    + "or the noise is correlated");
-            }
-            else if (residuals.IsWorseThanMean(k))
-            {
-                problem.Diagnostics.Warn("misfit", $"the model misses {observable.Name} by {Spelling.Number(residuals.Misfits[k], 2)} "
-                    + "times its spread, so the values and their error bars mean little: it is wrong, or the search has lost its way");
-            }
-            else if (residuals.Correlated.Contains(k))
-            {
-                problem.Diagnostics.Note(
-                    "misfit", $"the residuals of {observable.Name} have a slight pattern, for which the error bars allow");
-            }
-
-            Glitches.Report(problem, residuals, k);
-            if (residuals.Excess(k) is > 1 and double excess)
-            {
-                problem.Diagnostics.Warn("noise", $"the residuals of {observable.Name} are {Spelling.Number(Math.Sqrt(excess), 2)} times "
-                    + $"the deviation that {OptionName.Sigma} states, and the error bars are widened to match: the model does not "
-                    + "explain the data, or the deviation is too small");
-            }
-        }
-    }
-
-    /// <summary>An error bar is a linear estimate, which means little once it spans the whole of a positive value.</summary>
-    private static void CheckWideBars(ExperimentProblem problem, Estimate estimate)
-    {
-        (Unknowns unknowns, ErrorBars bars, double[] values) = (problem.Unknowns, estimate.Bars!, estimate.Values);
-        string[] vague = [.. unknowns.Scalars.Order()
-            .Where(scalar => bars.IsDetermined(scalar) && !unknowns.IsLinear[scalar] && unknowns.All[scalar].Lower >= 0)
-            .Where(scalar => values[scalar] > unknowns.All[scalar].Lower && bars.StandardError(scalar) > values[scalar])
-            .Select(scalar => unknowns.All[scalar].Name)];
-        if (vague.Length > 0)
-        {
-            problem.Diagnostics.Warn("barely_determined", $"the data barely determine {Spelling.List(vague.Take(20))}: "
-                + "an error bar that exceeds a positive value is only a rough guide");
-        }
     }
 }

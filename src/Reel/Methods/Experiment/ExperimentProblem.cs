@@ -60,6 +60,7 @@ internal sealed class ExperimentProblem : IProblem
         }
 
         Spreads = [.. Spreads.Zip(Counts, (squares, count) => squares > 0 ? Math.Sqrt(squares / count) : 1)];
+        NoiseModel = new(bound.Sets, Known.Length);
         CheckSize();
     }
 
@@ -90,8 +91,11 @@ internal sealed class ExperimentProblem : IProblem
     /// <summary>The samples beyond those that the unknowns use up.</summary>
     public double DegreesOfFreedom => Counts.Sum() - Unknowns.Count;
 
-    /// <summary>The samples of each set.</summary>
-    public double[][] Measured => field ??= [.. Bound.Sets.Select(set => set.Values)];
+    /// <summary>What every loss whitens its errors by, before each array's scale divides them.</summary>
+    public NoiseModel NoiseModel { get; private set; }
+
+    /// <inheritdoc cref="NoiseModel.Measured"/>
+    public double[][] Measured => NoiseModel.Measured;
 
     /// <summary>What each observed array is weighted by before any fit.</summary>
     public double[] FirstNoise => [.. Known.Zip(Spreads, (known, spread) => known ?? spread)];
@@ -100,9 +104,6 @@ internal sealed class ExperimentProblem : IProblem
     public bool InheritsNoise => Bound.Runs.Any(run => run.Tables.Any(table => table.MeasuredAs is not null));
 
     public IJournal? Journal { get; set; }
-
-    /// <summary>A search for functions is given up once its simulations have taken one core so long.</summary>
-    public double MostSeconds { get; set; } = double.PositiveInfinity;
 
     /// <exception cref="ReelException">The data or the options do not suit the model.</exception>
     public static ExperimentProblem Bind(Model model, DataSource source, FitOptions options, CancellationToken cancellation)
@@ -137,8 +138,20 @@ internal sealed class ExperimentProblem : IProblem
     /// <summary>Divides the simulations among processes, each of which must then fit this same problem.</summary>
     public void ShareWith(RankGroup ranks) => Parallelism = Parallelism with { Ranks = ranks };
 
+    /// <summary>This experiment with another model of its noise.</summary>
+    public ExperimentProblem Under(NoiseModel model)
+    {
+        var copy = (ExperimentProblem)MemberwiseClone();
+        copy.NoiseModel = model;
+        return copy;
+    }
+
     /// <summary>The squared norm of the data about their mean, weighted as the loss is.</summary>
     public double Signal(double[] noise) => Counts.Select((count, k) => count * Math.Pow(Spreads[k] / noise[k], 2)).Sum();
+
+    /// <summary>The loss of errors as large as the data's spread, where a simulation makes them: anywhere, and without a pattern.</summary>
+    public double Sensitivity(double[] noise) =>
+        Counts.Select((count, k) => Math.Max(count, NoiseModel.Precisions[k]) * Math.Pow(Spreads[k] / noise[k], 2)).Sum();
 
     /// <summary>
     /// For each sample set, these values less those, over the samples' own deviations if they have any. An error is NaN
@@ -178,11 +191,18 @@ internal sealed class ExperimentProblem : IProblem
         return (sums, counts);
     }
 
-    /// <summary>The χ² of some errors, given each observed array's noise.</summary>
-    public double Loss(double[][] errors, double[] noise) => Squares(errors).Sums.Zip(noise, (sum, own) => sum / (own * own)).Sum();
+    /// <summary>The χ² of some errors, given each observed array's scale: the square of their <see cref="Whiten"/>ed norm.</summary>
+    public double Loss(double[][] errors, double[] noise) =>
+        Squares(NoiseModel.Whiten(errors)).Sums.Zip(noise, (sum, own) => sum / (own * own)).Sum();
+
+    /// <summary>W·errors, where W makes the noise white and of size 1. It is NaN where a sample does not count.</summary>
+    public double[][] Whiten(double[][] errors, double[] noise) => Over(NoiseModel.Whiten(errors), noise);
+
+    /// <summary>Wᵀ·values, in which NaN counts as 0.</summary>
+    public double[][] WhitenTransposed(double[][] values, double[] noise) => Over(NoiseModel.WhitenTransposed(values), noise);
 
     /// <summary>The steps' tolerance whose error is negligible beside the noise of the samples' mean, and so moves no value.</summary>
-    public double EnoughTolerance(double[] noise) => Significance.Negligible / Math.Sqrt(Signal(noise));
+    public double EnoughTolerance(double[] noise) => Significance.Negligible / Math.Sqrt(Sensitivity(noise));
 
     /// <summary>
     /// The ends of ever longer beginnings of the data, from a 64th of the frames to infinity; without those that hold too
@@ -228,6 +248,9 @@ internal sealed class ExperimentProblem : IProblem
             diagnostics.Note("unused_option", $"{OptionName.SpaceOrder} is unused by an experiment");
         }
     }
+
+    private double[][] Over(double[][] values, double[] noise) =>
+        [.. Bound.Sets.Zip(values, (set, own) => Array.ConvertAll(own, value => value / noise[set.Observable]))];
 
     private long Tangents(Func<int, int> directions) => Bound.Runs
         .Select((run, number) => (directions(number) + 1L) * run.Samples.Sum(set => (long)set.Values.Length * set.Readings.Length)).Sum();

@@ -72,6 +72,11 @@ internal sealed class ProjectedObjective : IObjective
     /// <summary>That of all simulations so far, also of those that the journal had.</summary>
     public long Work { get; private set; }
 
+    /// <summary>A search ends, unconverged, once <see cref="Work"/> exceeds this.</summary>
+    public double MostTotalWork { get; set; } = double.PositiveInfinity;
+
+    public bool IsSpent => Work > MostTotalWork;
+
     private int ProfileEntries => unknowns.Profile.Select((first, row) => row - first + 1).Sum();
 
     /// <summary>Searches until a full step promises less than a share of the loss. Null if the start cannot be simulated.</summary>
@@ -96,7 +101,7 @@ internal sealed class ProjectedObjective : IObjective
             Far = far,
             Floor = Math.Pow(Residuals.LeastNoise, 2),
             Costly = true,
-            Jitter = JitterShare * predictor.Resolutions[0].Tolerance * Math.Sqrt(problem.Signal(noise)),
+            Jitter = JitterShare * predictor.Resolutions[0].Tolerance * Math.Sqrt(problem.Sensitivity(noise)),
             Listener = listener,
         };
         Minimum found = searched.Length == 0 ? new(first.Values, first.Loss, true) : search.Minimise(first.Values);
@@ -160,7 +165,7 @@ internal sealed class ProjectedObjective : IObjective
             && dynamic.All(scalar => trace.Values[scalar] == values[scalar])
             && trace.Directions.Zip(predictor.Dynamic).All(pair => pair.First.SequenceEqual(pair.Second.Where(carried)));
         trace = same ? trace! : predictor.Run(values, carried, Parallelism, Until, mostWork);
-        return new(trace, values, noise, Until);
+        return new(trace, values, problem.NoiseModel, noise, Until);
     }
 
     /// <summary>The journal's entry holds the loss, the work and the values.</summary>
@@ -246,7 +251,7 @@ internal sealed class ProjectedObjective : IObjective
     {
         double[] facts =
         [
-            (int)kind, Until, mostWork, .. values, .. noise,
+            (int)kind, Until, mostWork, .. values, .. noise, .. problem.NoiseModel.Facts,
             .. predictor.Resolutions.SelectMany(each =>
                 (double[])[each.Tolerance, each.Cautious ? 1 : 0, .. each.Cells.Select(cells => (double)cells)]),
             .. predictor.Resolutions.SelectMany(each => each.Foci).OfType<Focus>()

@@ -1,11 +1,10 @@
 using MathNet.Numerics.Distributions;
 using Reel.Inference;
-using Reel.Systems.Staggered;
 
 namespace Reel.Methods.Experiments;
 
 /// <summary>
-/// What a fit leaves of an experiment's samples, and the model of their noise that follows from it. Each property that is
+/// What a fit leaves of an experiment's samples, as they are and under the problem's noise model. Each property that is
 /// an array of numbers has one for each observed array.
 /// </summary>
 internal sealed class Residuals
@@ -16,8 +15,11 @@ internal sealed class Residuals
     /// <summary>No array counts as more precise than this share of its spread, or an exact fit would give it all the weight.</summary>
     public const double LeastNoise = 1e-10;
 
-    private readonly ExperimentProblem problem;
+    private readonly (int Unknowns, double Fitted) used;
+
+    /// <summary>The samples that say anything of the size of the noise.</summary>
     private readonly double[] counts;
+    private readonly double[][] whitened;
 
     /// <param name="problem">The experiment.</param>
     /// <param name="errors">As <see cref="ExperimentProblem.Errors"/> gives them.</param>
@@ -25,11 +27,14 @@ internal sealed class Residuals
     /// <param name="fitted">The degrees of freedom that they have used, of which each array gives up its share.</param>
     public Residuals(ExperimentProblem problem, double[][] errors, int unknowns, double fitted)
     {
-        (this.problem, Errors) = (problem, errors);
-        (double[] squares, counts) = problem.Squares(errors);
+        (Problem, Errors, used, NoiseModel model) = (problem, errors, (unknowns, fitted), problem.NoiseModel);
+        (double[] squares, double[] samples) = problem.Squares(errors);
+        (whitened, counts) = (model.Whiten(errors), [.. samples.Zip(model.Uncounted, (all, uncounted) => Math.Max(0, all - uncounted))]);
         DegreesOfFreedom = Math.Max(counts.Sum() - fitted, 1);
-        Scatter = [.. squares.Select((sum, k) => Math.Max(Math.Sqrt(sum / FreedomOf(k)), LeastNoise * problem.Spreads[k]))];
-        Misfits = [.. Scatter.Zip(problem.Spreads, (scatter, spread) => scatter / spread)];
+        double Deviation(double sum, double freedom, int k) => Math.Max(Math.Sqrt(sum / freedom), LeastNoise * problem.Spreads[k]);
+        Misfits = [.. squares.Select((sum, k) => Deviation(sum, FreedomOf(k) + model.Uncounted[k], k) / problem.Spreads[k])];
+        Scatter = [.. (model.IsPlain ? squares : problem.Squares(whitened).Sums)
+            .Select((sum, k) => Deviation(sum * (model.Traits[k].Tails?.Calibration ?? 1), FreedomOf(k), k))];
 
         // The unknowns can fit a handful of samples exactly, and would then trust them ever more. Such an array is taken to
         // be no more precise, for its size, than the best of the larger ones.
@@ -38,37 +43,53 @@ internal sealed class Residuals
         Noise = [.. Scatter.Select((own, k) => problem.Known[k] ?? (IsLarge(k) ? own : Math.Max(own, least * problem.Spreads[k])))];
     }
 
+    /// <summary>The experiment, with the noise model that these were weighed by.</summary>
+    public ExperimentProblem Problem { get; }
+
     /// <inheritdoc cref="ExperimentProblem.Errors"/>
     public double[][] Errors { get; }
+
+    /// <inheritdoc cref="NoiseModel.Predictions"/>
+    public double[][] Predicted => field ??= Problem.NoiseModel.Predictions(Errors);
 
     /// <summary>The samples beyond those that the fit has used up.</summary>
     public double DegreesOfFreedom { get; }
 
-    /// <summary>The deviation of the residuals.</summary>
+    /// <summary>The deviation of the noise: that of the whitened residuals.</summary>
     public double[] Scatter { get; }
 
-    /// <summary>That as a share of the data's spread.</summary>
+    /// <summary>The deviation of the residuals as they are, as a share of the data's spread.</summary>
     public double[] Misfits { get; }
 
     /// <summary>The deviation to weigh by: the known one, or else the <see cref="Scatter"/>.</summary>
     public double[] Noise { get; }
 
-    public ResidualPattern[] Patterns => field ??= [.. Noise.Select((_, observable) => ResidualPattern.Of(Of(observable)))];
+    /// <summary>What the whitened residuals hold beside noise.</summary>
+    public ResidualPattern[] Patterns => field ??=
+        [.. Noise.Select((_, k) => ResidualPattern.Of(
+            Problem.Bound.Sets.Zip(whitened).Where(each => each.First.Observable == k),
+            mayAlternate: used.Fitted > Significance.Negligible * counts.Sum()))];
 
     /// <summary>−2·log of the likelihood, but for a constant: what ranks fits whose noise is estimated.</summary>
-    public double Deviance => counts.Select((count, k) =>
-        count * (problem.Known[k] is null ? 2 * Math.Log(Noise[k]) : Math.Pow(Scatter[k] / Noise[k], 2))).Sum();
+    public double Deviance => Problem.NoiseModel.LogDeterminant + counts.Select((count, k) =>
+        count * (Problem.Known[k] is null ? 2 * Math.Log(Noise[k]) : Math.Pow(Scatter[k] / Noise[k], 2))).Sum();
 
-    /// <summary>The arrays whose residuals are surely correlated, beyond what the noise of a measured start explains.</summary>
+    /// <summary>The arrays whose whitened residuals are still correlated, beyond what the noise of a measured start explains.</summary>
     public IEnumerable<int> Correlated => Enumerable.Range(0, Noise.Length).Where(k =>
     {
         // That noise lingers in the residuals, with at most about as much variance as their own.
         const double MostInherited = 0.6;
-        return Patterns[k].Significance > ResidualPattern.Sure && !(problem.InheritsNoise && Patterns[k].Share < MostInherited);
+
+        // Once a correlation has been found, less is needed to believe that its model falls short.
+        double needed = Problem.NoiseModel.Traits[k].Lingers ? ResidualPattern.Suspect : ResidualPattern.Sure;
+        return Patterns[k].Significance > needed && !(Problem.InheritsNoise && Patterns[k].Share < MostInherited);
     });
 
-    public IEnumerable<(SampleSet Set, double[] Errors)> Of(int observable) =>
-        problem.Bound.Sets.Zip(Errors).Where(each => each.First.Observable == observable);
+    /// <summary>What the same predictions leave under another model of the noise.</summary>
+    public Residuals Under(ExperimentProblem other) => new(other, other.Errors(Predicted, other.Measured), used.Unknowns, used.Fitted);
+
+    /// <summary>True if an array's deviations are stated, and its residuals bear them out.</summary>
+    public bool IsAsStated(int observable) => Problem.Known[observable] is not null && Excess(observable) == 1;
 
     /// <summary>An array's χ² for each degree of freedom, if noise of the stated size could not have made it; else 1.</summary>
     public double Excess(int observable)
@@ -81,15 +102,6 @@ internal sealed class Residuals
     public bool IsWorseThanMean(int observable) => counts[observable] > 1 && Misfits[observable] > Significance.Clear
         && StudentT.CDF(0, 1, counts[observable] - 1, -Misfits[observable]) < Normal.CDF(0, 1, -Significance.Clear);
 
-    /// <summary>The sets whose residuals grow with their predictions, as a relative error does, by Spearman's ranks.</summary>
-    public IEnumerable<SampleSet> Growing() => problem.Bound.Sets.Zip(Errors).Where(each =>
-    {
-        (SampleSet set, double[] errors) = each;
-        int[] counted = [.. Enumerable.Range(0, errors.Length).Where(k => !double.IsNaN(errors[k]))];
-        IEnumerable<double> predicted = counted.Select(k => Math.Abs(set.Values[k] + (errors[k] * (set.Deviations?[k] ?? 1))));
-        return counted.Length > 1 && MathNet.Numerics.Statistics.Correlation.Spearman(predicted, counted.Select(k => Math.Abs(errors[k])))
-            * Math.Sqrt(counted.Length - 1) > ResidualPattern.Suspect;
-    }).Select(each => each.First);
-
-    private double FreedomOf(int observable) => Math.Max(counts[observable], 1) * DegreesOfFreedom / counts.Sum();
+    /// <summary>An array's share of the <see cref="DegreesOfFreedom"/>.</summary>
+    public double FreedomOf(int observable) => Math.Max(counts[observable], 1) * DegreesOfFreedom / Math.Max(1, counts.Sum());
 }

@@ -50,7 +50,7 @@ internal static class SwitchedInput
 
         // One Gauss–Newton step takes back as much of χ² as the square of its length in error bars.
         double[][] change = problem.Errors(stepped.Predictions(other), plain.Predictions(trace));
-        double[] score = found.Comparison.Scores(found.Point, change)[0];
+        double[] score = found.Score(change);
         double moved = Dense.Dot(score, found.Solve(score));
         double[][] errors = [.. residuals.Errors.Zip(change, (own, added) => own.Zip(added, (a, b) => a + b).ToArray())];
         double rise = problem.Loss(errors, residuals.Noise) - moved - problem.Loss(residuals.Errors, residuals.Noise);

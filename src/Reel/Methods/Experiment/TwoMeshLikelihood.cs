@@ -22,7 +22,7 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
     /// <summary>Antithetic pairs of the noise in measured starts and sides.</summary>
     private const int Pairs = 12;
 
-    private readonly ExperimentProblem problem;
+    private ExperimentProblem problem;
     private SplineSimulator simulator;
     private Resolution[] coarse, fine;
 
@@ -37,10 +37,6 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
     /// <summary>What the noise of measured starts and sides does to the predictions of all sets, end to end.</summary>
     private InheritedNoise inherited = InheritedNoise.None;
     private bool inheritedIsFinal;
-
-    /// <summary>How many residuals say as much as one independent one.</summary>
-    private double redundancy = 1;
-    private long work;
 
     private TwoMeshLikelihood(ExperimentProblem problem)
     {
@@ -96,46 +92,40 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
         RefineWhile(vector, () => tries-- > 0 && double.IsInfinity(Gap(vector)));
     }
 
-    public bool CanAfford(int unknowns) => unknowns < problem.Counts.Sum() && problem.CanHoldTangents(_ => unknowns)
+    public bool CanAfford(int unknowns) => problem.CanHoldTangents(_ => unknowns)
         && Seconds(onCoarse!, unknowns) + (1e-10 * unknowns * unknowns * problem.Counts.Sum()) < Budget.SplineSeconds;
 
     public LinearisedData Linearise(ParameterVector vector)
     {
-        if (Budget.Seconds(work) > problem.MostSeconds)
-        {
-            throw new ReelException(Failure.NoResult,
-                $"its search had not settled in the time allowed; {OptionName.Method.Is(Method.Trajectory)} lets it go on");
-        }
-
         problem.Options.Status?.Report(new($"learning functions, {vector.Count} unknowns on a mesh of {fine[0]}", 0, null));
         Residuals residuals = ResidualsAt(vector, 0);
         (SplineSimulation upper, SplineSimulation lower, SplineSimulator frozen) = (OnFine(vector), OnCoarse(vector), simulator);
+        NoiseModel model = problem.NoiseModel;
         jacobian = new(() =>
         {
             Trace trace = (lower.Predictions is null ? [upper] : (SplineSimulation[])[lower, upper])
                 .Select(frozen.WithDerivatives).FirstOrDefault(each => each.Failure is null) ?? throw CannotSimulate(vector);
-            return (frozen.NewComparison(vector), new(trace, vector.VariableValues, residuals.Noise, frozen.Until));
+            return (frozen.NewComparison(vector), new(trace, vector.VariableValues, model, residuals.Noise, frozen.Until));
         });
         double[][] gap = Errors(lower.Predictions ?? upper.Predictions!, upper.Predictions);
         double[] numbers =
             Linearised(vector, residuals.Noise, [residuals.Errors, gap, .. inherited.Draws.Select(draw => Errors(BySet(draw), null))]);
         double[][] scores = [.. numbers[(1 + (vector.Count * vector.Count))..].Chunk(vector.Count)];
-        (work, lastNoise) = (work + (long)numbers[0], residuals.Noise);
+        lastNoise = residuals.Noise;
         NormalEquations normal = new(vector.Count)
         {
             Loss = problem.Loss(residuals.Errors, residuals.Noise),
-            Rows = problem.Squares(residuals.Errors).Counts.Sum(),
+            Rows = problem.Squares(residuals.Errors).Counts.Sum() - model.Uncounted.Sum(),
             Signal = problem.Signal(residuals.Noise),
         };
         scores[0].CopyTo(normal.Gradient, 0);
         numbers.AsSpan(1, normal.Hessian.Length).CopyTo(normal.Hessian);
         return !normal.Hessian.All(double.IsFinite) || !double.IsFinite(normal.Loss) ? throw CannotSimulate(vector) : new(normal)
         {
-            Loss = LossWith(simulator, fine, inherited, residuals.Noise),
+            Loss = LossWith(problem, simulator, fine, inherited, residuals.Noise),
             IsIndependent = true,
             Threads = problem.Parallelism.Threads,
             LeastVariance = problem.Known.All(known => known is null) ? 0 : 1,
-            Redundancy = redundancy,
             Draws = scores[2..],
 
             // At second order, halving the cells leaves a third of the gap.
@@ -177,14 +167,29 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
             && RefineMeshes(search.Vector, IsMatched(search.Fit) ? Budget.PoliteSeconds : Budget.SplineSeconds);
     }
 
+    public bool LeavesPattern(SplineSearch search)
+    {
+        Residuals left = ResidualsAt(search);
+        return left.Correlated.Any(k => Math.Sqrt(left.Patterns[k].Share) * left.Misfits[k] > Tolerances.Slight)
+            || left.Noise.Where((_, k) => left.Excess(k) > 1).Any();
+    }
+
     public bool AllowForCorrelation(SplineSearch search)
     {
-        // Neighbours that share s of their variance, as in a first-order process, count as (1 + s)/(1 − s) for one.
-        const double MostShared = 0.95;
-        Residuals residuals = ResidualsAt(search);
-        double shared = residuals.Correlated.Select(k => Math.Min(residuals.Patterns[k].Share, MostShared)).DefaultIfEmpty().Max();
-        redundancy = (1 + shared) / (1 - shared);
-        return shared > 0;
+        // Each of some dozens of trials chooses the smoothness anew. Past so many unknowns, the residuals must do alone.
+        const int MostIntegrated = 300;
+        (Residuals residuals, RestrictedLikelihood likelihood) = (ResidualsAt(search), RestrictedLikelihood.Of(problem));
+        if (search.Vector.Count <= MostIntegrated && residuals.Noise.Where((_, k) => NoiseFit.ShowsNoise(residuals, k)).Any())
+        {
+            likelihood = likelihood.WithAll(jacobian.Value.Comparison, jacobian.Value.Point, search.Vector.Count) with
+            {
+                WhiteDeviance = normal => -2 * search.LogEvidence(new(normal) { IsIndependent = true }),
+            };
+        }
+
+        NoiseModel? model = NoiseSearch.With(residuals, likelihood);
+        problem = model is null ? problem : problem.Under(model);
+        return model is not null;
     }
 
     private static Attempt<ExperimentSolution> From(ExperimentProblem problem, Model start)
@@ -202,18 +207,18 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
 
     /// <summary>True if the residuals are more than noise, and more than the mesh leaves of clean data.</summary>
     private static bool IsDoubtful(Residuals left) => left.Misfits.Index().Any(misfit => misfit.Item > Tolerances.Slight
-        && (left.Correlated.Contains(misfit.Index) || left.Excess(misfit.Index) > 1 || misfit.Item * misfit.Item > Residuals.Lost));
+        && (left.Correlated.Contains(misfit.Index) || left.Problem.NoiseModel.Traits[misfit.Index].Lingers
+            || left.Excess(misfit.Index) > 1 || misfit.Item * misfit.Item > Residuals.Lost));
 
     /// <summary>
-    /// The model at the parameters of a better minimum; null if none is found, or if the fit has a limit of time. The functions
+    /// The model at the parameters of a better minimum; null if none is found. The functions
     /// keep their starts meanwhile, since those that were learned suit only the minimum that they were learned in.
     /// </summary>
     private static Model? OtherStart(ExperimentProblem problem, ExperimentSolution? found)
     {
         Scalar[] scalars = problem.Model.System.Scalars;
         double[] values = found?.Point.Values[..scalars.Length] ?? problem.Model.System.Values;
-        double[]? better = double.IsFinite(problem.MostSeconds) ? null
-            : new Exploration(problem, problem.First, found?.Residuals.Noise ?? problem.FirstNoise).Improve(values);
+        double[]? better = new Exploration(problem, problem.First, found?.Residuals.Noise ?? problem.FirstNoise).Improve(values);
         return better is null ? null : problem.Model.Set(
             NormalEquations.Unknowns(scalars).Select(scalar => KeyValuePair.Create(scalars[scalar].Name, better[scalar])));
     }
@@ -242,7 +247,7 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
                 ExperimentMethod.NoteMesh(fine[0], "and the error bars allow for the error that it leaves", problem.Diagnostics);
             }
 
-            return new SplineEstimate(search, covariance, problem.Diagnostics).Conclude(residuals.Misfits, used);
+            return new SplineEstimate(search.Solution, covariance, problem.Diagnostics).Conclude(residuals.Misfits, used);
         }
 
         SplineSimulation last = OnFine(search.Vector);
@@ -251,9 +256,10 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
     }
 
     /// <summary>The loss under settings that stay as they are now. It keeps its simulation, in case the trial is accepted.</summary>
-    private Func<ParameterVector, double> LossWith(SplineSimulator frozen, Resolution[] mesh, InheritedNoise bias, double[] noise) =>
+    private Func<ParameterVector, double> LossWith(
+        ExperimentProblem weighed, SplineSimulator frozen, Resolution[] mesh, InheritedNoise bias, double[] noise) =>
         vector => Keep(ref onFine, frozen, vector, mesh).Predictions is { } predicted
-            ? problem.Loss(Unbiased(predicted, bias, frozen.Until), noise)
+            ? weighed.Loss(Unbiased(weighed, predicted, bias, frozen.Until), noise)
             : double.NaN;
 
     private Residuals ResidualsAt(SplineSearch search) => ResidualsAt(search.Vector, search.Fit.DegreesOfFreedom);
@@ -261,12 +267,12 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
     private Residuals ResidualsAt(ParameterVector vector, double fitted)
     {
         double[][] predicted = OnFine(vector).Predictions ?? throw CannotSimulate(vector);
-        return new(problem, Unbiased(predicted, inherited, simulator.Until), vector.Count, fitted);
+        return new(problem, Unbiased(problem, predicted, inherited, simulator.Until), vector.Count, fitted);
     }
 
     /// <summary>The errors of predictions, without the bias that the noise of measured starts and sides gives them.</summary>
-    private double[][] Unbiased(double[][] predicted, InheritedNoise noise, double until) =>
-        problem.Errors(noise.Bias is null ? predicted : [.. predicted.Zip(BySet(noise.Bias), Dense.Subtract)], problem.Measured, until);
+    private double[][] Unbiased(ExperimentProblem weighed, double[][] predicted, InheritedNoise noise, double until) =>
+        weighed.Errors(noise.Bias is null ? predicted : [.. predicted.Zip(BySet(noise.Bias), Dense.Subtract)], weighed.Measured, until);
 
     private double[][] Errors(double[][] these, double[][]? those) => problem.Errors(these, those, simulator.Until);
 
@@ -295,7 +301,6 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
         if (kept?.Vector != vector || kept.Predictor.Resolutions != mesh)
         {
             kept = own.Run(vector, own.At(vector, mesh));
-            work += kept.Trace.Work;
         }
 
         return kept;
@@ -323,7 +328,7 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
         XxHash64 key = new();
         double[] knots = [.. vector.Functions.SelectMany(function => function.Spline.Axes)
             .SelectMany(axis => (double[])[axis.Lower, axis.Upper, axis.Intervals])];
-        foreach (double[] facts in errors.SelectMany(sets => sets).Concat([vector.Values, knots, noise]))
+        foreach (double[] facts in errors.SelectMany(sets => sets).Concat([vector.Values, knots, noise, problem.NoiseModel.Facts]))
         {
             key.Append(MemoryMarshal.AsBytes(facts.AsSpan()));
         }
@@ -342,8 +347,12 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
 
     /// <summary>How far the two meshes' predictions differ, as a share of the data's spread; infinite if one fails.</summary>
     private double Gap(ParameterVector vector) => OnCoarse(vector).Predictions is { } rough && OnFine(vector).Predictions is { } predicted
-        ? Math.Sqrt(problem.Loss(Errors(rough, predicted), problem.Spreads) / problem.Counts.Sum())
+        ? Distance(rough, predicted)
         : double.PositiveInfinity;
+
+    /// <summary>The root mean square of the difference of two predictions, as a share of the data's spread.</summary>
+    private double Distance(double[][] these, double[][] those) => Math.Sqrt(
+        problem.Squares(Errors(these, those)).Sums.Zip(problem.Spreads, (sum, spread) => sum / (spread * spread)).Sum() / problem.Counts.Sum());
 
     private void RefineWhile(ParameterVector vector, Func<bool> wanted, double seconds = Budget.SplineSeconds)
     {
@@ -387,7 +396,7 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
 
         // A replica that strays by more than the data's spread has run away, and says nothing of small errors.
         static double[] Joined(double[][] sets) => [.. sets.SelectMany(set => set)];
-        bool IsTame(double[][] predicted) => problem.Loss(Errors(predicted, centre), problem.Spreads) < problem.Counts.Sum();
+        bool IsTame(double[][] predicted) => Distance(predicted, centre) < 1;
         inherited = InheritedNoise.Measure(problem, plain.Predictor, white, Pairs, Joined(centre), (predictor, parallelism) =>
             simulator.Run(search.Vector, predictor, parallelism).Predictions is { } predicted && IsTame(predicted)
                 ? Joined(predicted)

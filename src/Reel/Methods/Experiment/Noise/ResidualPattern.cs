@@ -31,7 +31,9 @@ internal readonly record struct ResidualPattern(double Significance, double Shar
     /// <summary>One that noise reaches in about one fit of twenty, which then costs only a needless search.</summary>
     public static double Suspect { get; } = -Normal.InvCDF(0, 1, 1.0 / (20 * Tests));
 
-    public static ResidualPattern Of(IEnumerable<(SampleSet Set, double[] Residuals)> sets)
+    /// <param name="sets">An array's residuals.</param>
+    /// <param name="mayAlternate">True if the fit has used up so many samples that it leaves only the quickest part of any noise.</param>
+    public static ResidualPattern Of(IEnumerable<(SampleSet Set, double[] Residuals)> sets, bool mayAlternate)
     {
         Dictionary<(int Direction, int Stretch), Pairs> all = [];
         (double squares, double count) = (0, 0);
@@ -57,7 +59,8 @@ internal readonly record struct ResidualPattern(double Significance, double Shar
             }
         }
 
-        Pairs[] judged = [.. all.Values.Where(pairs => pairs.Count >= FewestPairs && pairs.Squares > 0)];
+        Pairs[] judged = [.. all.Values.Where(pairs => pairs.Count >= FewestPairs && pairs.Squares > 0)
+            .Where(pairs => pairs.Products > 0 || !mayAlternate)];
         return new(
             judged.Select(pairs => pairs.Significance).DefaultIfEmpty().Max(),
             judged.Where(pairs => pairs.Significance > Suspect)
