@@ -18,16 +18,16 @@ internal sealed class LocalProblem(Unknowns unknowns, double[] values)
 
     /// <summary>
     /// Drops each unknown whose slopes are only rounding. It would fit the noise, by a leap, and differently on each mesh.
-    /// A nonlinear parameter is measured against what the others do, and against the residuals. A value per run, frame or
+    /// A parameter of known size is measured against what the others do, and against the residuals. A value per run, frame or
     /// sensor is also measured against its parameter's others, as is a gain at a node of the solution.
     /// </summary>
     public void DropRounding()
     {
         (int Unknown, int Scalar)[] parameters = [.. unknowns.Scalars.Index().Where(each => each.Item < unknowns.All.Length)];
         double signal = parameters.Select(each => Hessian[each.Unknown, each.Unknown] * Math.Pow(values[each.Scalar], 2)).Append(Loss).Max();
-        foreach ((int i, int scalar) in parameters.Where(each => !unknowns.IsLinear[each.Scalar] && Hessian[each.Unknown, each.Unknown] > 0))
+        foreach ((int i, int scalar) in parameters.Where(each => unknowns.IsSized[each.Scalar] && Hessian[each.Unknown, each.Unknown] > 0))
         {
-            if (double.IsFinite(signal) && !Identifiability.HasEffect(unknowns.All[scalar], values[scalar], Hessian[i, i], signal))
+            if (double.IsFinite(signal) && unknowns.IsFaint(scalar, values[scalar], Hessian[i, i], signal))
             {
                 Drop(i);
             }

@@ -221,9 +221,9 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
         }
 
         // An amplitude may start at 0, or a thousand times too large.
-        ProjectedObjective projecting = new(problem, predictor, noise) { Parallelism = Parallelism };
-        if (problem.Unknowns.IsLinear.Contains(true)
-            && predictor.Run(projecting.Project(start).Values, _ => false, Parallelism) is { Failure: null } projected)
+        if (problem.Unknowns.Scalars.Any(scalar => problem.Unknowns.IsLinear[scalar] || !problem.Unknowns.IsSized[scalar])
+            && RoundingSlopes.Screen(problem, predictor, start, noise, Parallelism) is var best && !best.SequenceEqual(start)
+            && Simulate(predictor, best) is { Failure: null } projected)
         {
             trace = projected;
         }

@@ -55,7 +55,17 @@ internal sealed class Unknowns
     /// <summary>True for each scalar that is an offset, a gain or an amplitude. The predictions are linear in those together.</summary>
     public bool[] IsLinear { get; }
 
+    /// <summary>
+    /// True for each scalar that has no effect if it <see cref="IsFaint"/>: a nonlinear one whose start gives it a size, and any
+    /// that <see cref="RoundingSlopes"/> has found out.
+    /// </summary>
+    public bool[] IsSized => field ??= [.. All.Select((scalar, index) => !IsLinear[index] && scalar.Value != 0)];
+
     public int Count => Scalars.Length;
+
+    /// <summary>True if a scalar's entry of JᵀJ is nothing beside the signal. One that starts at 0 is taken to have a size of 1.</summary>
+    public bool IsFaint(int scalar, double value, double curvature, double signal) =>
+        !Identifiability.HasEffect(All[scalar].Value == 0 ? All[scalar] with { Value = 1 } : All[scalar], value, curvature, signal);
 
     private int[] Invert(int scalars)
     {
