@@ -8,7 +8,7 @@ namespace Reel.Jobs.Reports;
 /// <param name="steady">True if time means nothing.</param>
 internal sealed class ArrayPlots(SampleSet set, double[] predicted, bool steady)
 {
-    /// <summary>So many sensors or profiles get a plot each.</summary>
+    /// <summary>So many sensors, profiles or pictures get a plot each.</summary>
     private const int MostPlots = 12;
 
     private const int MostDots = 1500, Pixels = 192, Columns = 3;
@@ -54,8 +54,7 @@ internal sealed class ArrayPlots(SampleSet set, double[] predicted, bool steady)
         Scale range = Scale.Around(predicted, set.Name);
         if (set.Positions.Length > 1)
         {
-            return Html.Panels(Frames().Select(frame =>
-                Map($"{set.Name}{When(set.Times[frame])}", predicted, frame, ColourMap.Sequential, range with { Label = "" })));
+            return Html.Panels(Frames().Select(Frame));
         }
 
         Curve Profile(int frame) =>
@@ -69,6 +68,15 @@ internal sealed class ArrayPlots(SampleSet set, double[] predicted, bool steady)
             profiles,
             Plot.Lines($"{set.Name} at three places", [.. Plane.Spread(set.Cells, Columns).Select(Course)],
                 Scale.Around(set.Times, "t"), range.Roomy()));
+    }
+
+    /// <summary>One frame of a field. A map has the colours of all its frames.</summary>
+    public Html Frame(int frame)
+    {
+        (string title, double[] own) = (set.Name + When(set.Times[frame]), predicted[(frame * set.Cells)..((frame + 1) * set.Cells)]);
+        return set.Positions.Length > 1
+            ? Map(title, predicted, frame, ColourMap.Sequential, Scale.Around(predicted))
+            : Plot.Lines(title, [new("", set.Positions[0], own)], Scale.Around(set.Positions[0], "x"), Scale.Around(own, set.Name).Roomy());
     }
 
     /// <summary>The axes along which a lattice has more than one point.</summary>
@@ -98,12 +106,12 @@ internal sealed class ArrayPlots(SampleSet set, double[] predicted, bool steady)
 
     private string When(double time) => steady ? "" : $", t = {Spelling.Number(time, 5)}";
 
-    /// <summary>The first, the middle and the last frame that have any samples.</summary>
-    private int[] Frames()
+    /// <summary>At most so many of the frames that have any samples, evenly from the first to the last.</summary>
+    private int[] Frames(int most = Columns)
     {
         int[] held = [.. Enumerable.Range(0, set.Times.Length)
             .Where(frame => set.Values.AsSpan(frame * set.Cells, set.Cells).ContainsAnyExcept(double.NaN)).DefaultIfEmpty()];
-        return [.. new[] { held[0], held[held.Length / 2], held[^1] }.Distinct()];
+        return [.. Enumerable.Range(0, most).Select(k => held[Math.Min(k * held.Length / (most - 1), held.Length - 1)]).Distinct()];
     }
 
     private static Curve Dots(string name, int[] samples, Func<int, double> across, Func<int, double> up)
@@ -170,13 +178,14 @@ internal sealed class ArrayPlots(SampleSet set, double[] predicted, bool steady)
             Map($"{set.Name}: data{when}", set.Values, frame, ColourMap.Sequential, range),
             Map($"{set.Name}: model{when}", predicted, frame, ColourMap.Sequential, range),
             Map($"data − model{when}", residuals, frame, ColourMap.Diverging, errors));
+        Html omitted = set.Times.Length > MostPlots ? Html.Paragraph($"These are {MostPlots} of {set.Times.Length} frames.") : default;
         (string, int[], Curve) Profile(int frame) => (
             When(set.Times[frame]),
             [.. Counted.Where(sample => sample / set.Cells == frame)],
             new("model", set.Positions[Spanned(set)[0]], predicted[(frame * set.Cells)..((frame + 1) * set.Cells)]));
         return isLine
             ? Html.Join(Triptych(0, ""), Pairs([.. Frames().Select(Profile)], Spanned(set)[0]))
-            : Html.Join(Frames().Select(frame => Triptych(frame, When(set.Times[frame]))));
+            : Html.Join([.. Frames(MostPlots).Select(frame => Triptych(frame, When(set.Times[frame]))), omitted]);
     }
 
     /// <summary>A line through all time, or one frame of a plane; of a volume, the middle plane.</summary>

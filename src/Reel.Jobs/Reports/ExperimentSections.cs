@@ -5,7 +5,8 @@ using Reel.Systems.Staggered;
 namespace Reel.Jobs.Reports;
 
 /// <summary>
-/// The pictures of an experiment: each observed array with its prediction and residuals, and the simulated fields.
+/// The pictures of an experiment: each observed array with its prediction and residuals, the values per frame, the learned
+/// starts, and the simulated fields.
 /// </summary>
 internal static class ExperimentSections
 {
@@ -23,13 +24,15 @@ internal static class ExperimentSections
     /// <param name="bound">The experiment and its data.</param>
     /// <param name="values">By scalar.</param>
     /// <param name="effort">The threads.</param>
-    public static Html Draw(BoundExperiment bound, double[] values, Parallelism effort)
+    /// <param name="estimates">Those of the values that were learned, if they were.</param>
+    public static Html Draw(BoundExperiment bound, double[] values, Parallelism effort, IEnumerable<ParameterEstimate>? estimates = null)
     {
         Html more =
             bound.Runs.Length > MostRuns ? Html.Paragraph($"Only the first {MostRuns} of {bound.Runs.Length} runs are shown.") : default;
+        Dictionary<string, ParameterEstimate> learned = (estimates ?? []).ToDictionary(estimate => estimate.Name);
         try
         {
-            return Html.Join([.. bound.Runs.Take(MostRuns).Select(run => Draw(bound, run, values, effort)), more]);
+            return Html.Join([.. bound.Runs.Take(MostRuns).Select(run => Draw(bound, run, values, effort, learned)), more]);
         }
         catch (ReelException error)
         {
@@ -37,26 +40,33 @@ internal static class ExperimentSections
         }
     }
 
-    private static Html Draw(BoundExperiment bound, RunModel run, double[] values, Parallelism effort)
+    private static Html Draw(
+        BoundExperiment bound, RunModel run, double[] values, Parallelism effort, Dictionary<string, ParameterEstimate> learned)
     {
         bool[] hidden = bound.Model.System.Experiment!.Hidden;
-        int[] shown = [.. Enumerable.Range(0, hidden.Length)
-            .Where(field => hidden[field] || !run.Samples.Any(set => set.Name == run.StateNames[field] && ArrayPlots.IsPicture(set)))
+        bool IsPictured(int field) =>
+            !hidden[field] && run.Samples.Any(set => set.Name == run.StateNames[field] && ArrayPlots.IsPicture(set));
+        bool HasLearnedStart(int field) => !run.Steady && bound.Model.LearnsFunctions && run.Starts[field].Has(Uses.Functions);
+        int[] simulated = [.. Enumerable.Range(0, hidden.Length).Where(field => !IsPictured(field) || HasLearnedStart(field))
             .OrderByDescending(field => hidden[field]).Take(MostFields)];
         SampleSet[] curves = [.. run.Samples.Select(set => Smooth(bound, run, set))];
-        SampleSet[] fields = [.. shown.Select(field => Field(run, field))];
-        Forecast forecast =
-            Forecast.Of([run with { Samples = [.. run.Samples, .. curves, .. fields] }], values, compared: true, effort, new());
-        double[][] predicted = forecast.Predictions;
-        int count = run.Samples.Length;
-        string of = bound.Runs.Length > 1 ? $", {run.Name}" : "";
+
+        // An array that is its own curve is simulated once.
+        SampleSet[] sets = [.. run.Samples.Union(curves), .. simulated.Select(field => Field(run, field))];
+        double[][] predicted = Forecast.Of([run with { Samples = sets }], values, compared: true, effort, new()).Predictions;
+        ArrayPlots Plots(int set) => new(sets[set], predicted[set], run.Steady);
+        (int Field, ArrayPlots Plots)[] fields = [.. simulated.Select((field, k) => (field, Plots(sets.Length - simulated.Length + k)))];
+        Html Compared(SampleSet set, int k) =>
+            Html.Join(Html.Of($"<h3>{set.Name}</h3>"), Plots(k).Compare(curves[k], predicted[Array.IndexOf(sets, curves[k])]));
+        Html Shown((int Field, ArrayPlots Plots) each) =>
+            Html.Join(Html.Of($"<h3>{run.StateNames[each.Field]}{(hidden[each.Field] ? " (hidden)" : "")}</h3>"), each.Plots.Show());
+        Html Section(string title, Html[] parts, bool panels = false) => parts.Length == 0 ? default
+            : Html.Section(bound.Runs.Length > 1 ? $"{title}, {run.Name}" : title, panels ? [Html.Panels(parts)] : parts);
         return Html.Join(
-            Html.Section($"Model against data{of}", run.Samples.Select((set, k) =>
-                Html.Join(Html.Of($"<h3>{set.Name}</h3>"),
-                    new ArrayPlots(set, predicted[k], run.Steady).Compare(curves[k], predicted[count + k])))),
-            fields.Length == 0 ? default : Html.Section($"Simulated fields{of}", fields.Select((set, k) => Html.Join(
-                Html.Of($"<h3>{set.Name}{(hidden[shown[k]] ? " (hidden)" : "")}</h3>"),
-                new ArrayPlots(set, predicted[(2 * count) + k], run.Steady).Show()))));
+            Section("Model against data", [.. run.Samples.Select(Compared)]),
+            Section("Values per frame", [.. FrameValues.Draw(bound.Scalars, run, learned)], panels: true),
+            Section("Learned start", [.. fields.Where(each => HasLearnedStart(each.Field)).Select(each => each.Plots.Frame(0))], panels: true),
+            Section("Simulated fields", [.. fields.Where(each => !IsPictured(each.Field)).Select(Shown)]));
     }
 
     private static double[] Between(double first, double last, int count) =>

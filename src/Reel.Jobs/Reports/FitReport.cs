@@ -20,7 +20,7 @@ internal static class FitReport
         { Experiment: { Bound: var runs, Parallelism: var effort } } => Write(
             fit,
             [ExperimentSections.Data(runs)],
-            ExperimentSections.Draw(runs.With(fit.Model.System.Functions), Values(fit, runs.Model), effort)),
+            ExperimentSections.Draw(runs.With(fit.Model.System.Functions), Values(fit, runs.Model), effort, fit.Parameters)),
         _ => Write(fit, [], Html.Paragraph(
             $"There are no frames to show. For pictures, validate this fit on some data, with {OptionName.Report}.")),
     };
