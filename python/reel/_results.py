@@ -20,6 +20,9 @@ PathName = Union[str, "os.PathLike[str]"]
 
 NOTE, WARNING = "note", "warning"
 
+# Of a normal 95% interval.
+QUANTILE = 1.96
+
 # Keywords of a fit that a later report must not repeat: they are in the result already, or name its files.
 SPENT = {"set", "fix", "free", "output", "o", "report", "checkpoint", "checkpoint_every"}
 
@@ -32,16 +35,35 @@ class Diagnostic(NamedTuple):
     text: str
 
 
-class Parameter(NamedTuple):
-    """A learned value. ±1.96 `stderr` is a 95% interval; it is infinite if the data cannot determine the value."""
-
+class _Estimate(NamedTuple):
     name: str
     value: float
     stderr: float
     identifiable: bool
 
+
+class Parameter(_Estimate):
+    """A learned value, with its standard error and its `interval`. `stderr` is infinite if the data cannot determine the value."""
+
+    _interval: Optional[tuple[float, float]] = None
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The 95% interval. It need not be symmetric, it keeps to the bounds, and an open end is infinite."""
+        return self._interval or (self.value - QUANTILE * self.stderr, self.value + QUANTILE * self.stderr)
+
     def __float__(self) -> float:
         return self.value
+
+
+def _parameters(entries: Mapping[str, Any]) -> dict[str, Parameter]:
+    parameters = {}
+    for name, entry in entries["parameters"].items():
+        parameter = parameters[name] = Parameter(name, float(entry["value"]), _number(entry["stderr"]), entry["identifiable"])
+        if "interval" in entry:  # a pickle of a release without intervals has none
+            lower, upper = entry["interval"]
+            parameter._interval = (-math.inf if lower is None else float(lower), _number(upper))
+    return parameters
 
 
 class Result:
@@ -127,8 +149,8 @@ class Fit(Result):
         self._options = {name: value for name, value in (options or {}).items() if name not in SPENT}
         entries = self.to_dict()
         self.method: str = entries["method"]
-        self.parameters = {name: Parameter(name, float(entry["value"]), _number(entry["stderr"]), entry["identifiable"])
-                           for name, entry in entries["parameters"].items()}
+        self.parameters = _parameters(entries)
+        self.alternatives = [_parameters(other) for other in entries.get("alternatives", [])]
         self.functions = {name: Function(name, entry, entries["splines"][name]) for name, entry in entries.get("functions", {}).items()}
 
     def __getitem__(self, name: str) -> Parameter:

@@ -37,6 +37,15 @@ def is_true(parameter: reel.Parameter, truth: float = 0.1) -> bool:
 LOG = dict(T=noisy(heat(TIMES[:, None], SENSORS)), t=TIMES, x=SENSORS)
 
 
+def test_a_parameter_has_an_interval_that_is_plotted_and_pickled() -> None:
+    fit = reel.fit(ROD, LOG)
+    name, value, stderr, identifiable = fit["D"]
+    student = 2.030  # for 36 samples and one unknown
+    assert fit["D"].interval == pytest.approx((value - student * stderr, value + student * stderr), abs=0.02 * stderr)
+    assert pickle.loads(pickle.dumps(fit["D"])).interval == fit["D"].interval and fit.alternatives == []
+    assert "95% interval" in str(fit) and "95%: " in fit.plot().axes[0].get_yticklabels()[0].get_text()
+
+
 def test_sensors_are_fitted_validated_simulated_and_reported() -> None:
     fit = reel.fit(ROD, LOG)
     assert is_true(fit["D"]) and fit.warnings == [] and "<table" in fit._repr_html_()
