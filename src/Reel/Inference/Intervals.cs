@@ -67,7 +67,7 @@ internal sealed class Intervals
             }
         }
 
-        // A positive value without a bar may still have one end, as a coefficient does that is too large to matter.
+        // A positive value without a bar may still have ends, as when a coefficient has become too large to matter.
         foreach (int scalar in unknowns.Where(scalar => !bars.IsDetermined(scalar) && estimate.Scalars[scalar].Lower >= 0))
         {
             profiled[scalar] = likelihood.Variance is null ? null : OfProfile(scalar, double.PositiveInfinity, Rise);
@@ -85,13 +85,20 @@ internal sealed class Intervals
             diagnostics.Note("interval", $"the standard error understates the doubt about {Names(skewed)} on one side; quote the interval");
         }
 
-        bool IsVague(int scalar) => profiled[scalar] is null && likelihood?.IsLinear(scalar) != true && estimate.Scalars[scalar].Lower >= 0
-            && estimate.Values[scalar] > estimate.Scalars[scalar].Lower && bars.StandardError(scalar) > estimate.Values[scalar];
-        if (estimate.Experiment is not null && determined.Any(IsVague))
+        int[] vague = [.. determined.Where(scalar => estimate.Experiment is not null && profiled[scalar] is null && IsVague(scalar))];
+        if (vague.Length > 0)
         {
-            diagnostics.Warn("barely_determined", $"the data barely determine {Names(determined.Where(IsVague))}: an error bar exceeds "
-                + "a positive value, and no profile could be afforded, so the interval is only a rough guide");
+            diagnostics.Warn("barely_determined", $"the data barely determine {Names(vague)}, and no profile could be followed, "
+                + "so the error bars and the intervals are only a rough guide");
         }
+    }
+
+    /// <summary>True if a nonlinear scalar's error bar exceeds its positive value, or would change the predictions wholly.</summary>
+    private bool IsVague(int scalar)
+    {
+        (double value, double lower, double error) = (estimate.Values[scalar], estimate.Scalars[scalar].Lower, bars.StandardError(scalar));
+        return likelihood?.IsLinear(scalar) != true
+            && ((lower >= 0 && value > lower && error > value) || error * error * likelihood?.Curvatures(scalar) > likelihood?.Signal);
     }
 
     private double RiseOf(int scalar) => halfWidths[scalar] * halfWidths[scalar] / likelihood!.Inverse(scalar, scalar);
@@ -117,7 +124,7 @@ internal sealed class Intervals
 
     private Interval? OfProfile(int scalar, double halfWidth, double rise)
     {
-        if (!double.IsNormal(rise) || likelihood!.IsSpent() || !double.IsFinite(Least.Loss))
+        if (!double.IsNormal(rise) || likelihood!.Objective.IsSpent || !double.IsFinite(Least.Loss))
         {
             return null;
         }
@@ -125,7 +132,7 @@ internal sealed class Intervals
         // The estimate may lie off the objective's minimum. Up to half a half-width of that tilts the profile, which keeps an end
         // in place that is far better known than the minimum. The rest shifts it.
         (Scalar own, double value) = (estimate.Scalars[scalar], estimate.Values[scalar]);
-        double offset = double.IsFinite(halfWidth) ? value - Least.Values[scalar] : 0;
+        double offset = double.IsFinite(halfWidth) ? value - likelihood.Start[scalar] : 0;
         double tilt = Math.Clamp(offset / halfWidth, -0.5, 0.5), shift = Math.Abs(tilt) < 0.5 ? 0 : offset - (tilt * halfWidth);
         double? End(int side) => new ProfileLikelihood(likelihood, Least, scalar, Math.Pow(side + tilt, 2) * rise)
             .End((side + tilt) * halfWidth) is { } end ? (end == own.Lower || end == own.Upper ? end : end + shift) : null;

@@ -46,7 +46,7 @@ internal sealed class LevenbergMarquardt(IObjective objective, Scalar[] scalars)
         TrustRegion region = new(scalars) { Costly = Costly, Jitter = Jitter };
         double Bounded(double value, int i) => scalars[i].Learned ? Math.Clamp(value, scalars[i].Lower, scalars[i].Upper) : value;
         Minimum best = new([.. start.Select(Bounded)], double.NaN, false);
-        for (int round = 0; round < Rounds && !best.Converged; round++)
+        for (int round = 0; round < Rounds && !best.Converged && (round == 0 || !objective.IsSpent); round++)
         {
             bool[] logarithmic = Array.ConvertAll(unknowns, i => (Far || round > 0) && scalars[i].Lower >= 0 && best.Values[i] > 0);
             double[] near = logarithmic.Contains(true) ? Descend(region, best.Values, logarithmic).Values : best.Values;
@@ -76,6 +76,11 @@ internal sealed class LevenbergMarquardt(IObjective objective, Scalar[] scalars)
             if (promise <= (Tolerance * loss) + (Floor * local.Signal) || (rough && idle > 4) || IsCloseEnough?.Invoke(values) == true)
             {
                 return new(values, loss, true);
+            }
+
+            if (objective.IsSpent)
+            {
+                break;
             }
 
             UpdateMetric(metric, local, logarithmic);

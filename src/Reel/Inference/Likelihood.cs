@@ -28,9 +28,6 @@ internal sealed record Likelihood(
     /// <summary>False at values where the objective no longer stands for the model, as far from a Taylor series' centre.</summary>
     public Func<double[], bool> Holds { get; init; } = _ => true;
 
-    /// <summary>True once the objective has done all the work that it may. What it gives then means nothing.</summary>
-    public Func<bool> IsSpent { get; init; } = () => false;
-
     /// <summary>That of a regression's summary. Beside the restarts' minima it offers the symmetric images that fit as well.</summary>
     /// <param name="solution">The summary, with its minima.</param>
     /// <param name="corrected">The loss that was minimised, if that is not the summary's own.</param>

@@ -13,6 +13,9 @@ internal readonly record struct Trial(double[] Values, double Loss);
 /// </summary>
 internal interface IObjective
 {
+    /// <summary>True once it has done all the work that it may. A search then ends where it is, unconverged.</summary>
+    bool IsSpent => false;
+
     /// <summary>‖r‖², or NaN where the model is undefined.</summary>
     double Loss(double[] values);
 

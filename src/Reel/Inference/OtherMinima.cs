@@ -34,10 +34,8 @@ internal sealed class OtherMinima(EquationSystem system, Estimate estimate, Erro
             }
         }
 
-        // A sign or a full turn that leaves the equations as they are is no reason for doubt.
-        bool Differs(Alternative other) => Outside(known[0], other.Values) is var moved
-            && (IsExchange(other, moved) || !SameEquations.At(system, estimate.Values, other.Values, moved, Tolerance(other)));
-        Alternative[] listed = [.. found.OrderBy(each => each.Loss).Select(each => each.Minimum).Where(Differs).Take(MostListed)];
+        Alternative[] listed = [.. found.OrderBy(each => each.Loss).Select(each => each.Minimum)
+            .Where(other => !IsConvention(other, Outside(known[0], other.Values))).Take(MostListed)];
         if (listed.Length > 0)
         {
             string Spell(Alternative other) => string.Join(", ", Outside(known[0], other.Values).Take(MostNamed)
@@ -57,12 +55,16 @@ internal sealed class OtherMinima(EquationSystem system, Estimate estimate, Erro
         return beyond > Math.Max(Math.Abs(value - minimum.Values[scalar]) / 2, Tolerances.Immaterial * Math.Abs(value));
     });
 
-    private double[] Tolerance(Alternative other) => [.. estimate.Values.Select((value, scalar) =>
-        Math.Max(Math.Min(bars.StandardError(scalar), other.Errors[scalar]), Solution.Precise * Math.Abs(value)))];
-
-    /// <summary>True if one of the scalars that have <paramref name="moved"/> has taken another's value.</summary>
-    private bool IsExchange(Alternative other, int[] moved) => moved.Any(scalar => moved.Any(from =>
-        from != scalar && Math.Abs(other.Values[scalar] - estimate.Values[from]) <= Tolerance(other)[from]));
+    /// <summary>True if only signs and angles have <paramref name="moved"/>, and that leaves the equations as they are.</summary>
+    private bool IsConvention(Alternative other, int[] moved)
+    {
+        double[] tolerances = [.. estimate.Values.Select((value, scalar) =>
+            Math.Max(Math.Min(bars.StandardError(scalar), other.Errors[scalar]), Solution.Precise * Math.Abs(value)))];
+        Expr[] waves = [.. Expr.Nodes(system.Fitted).Where(node => node is { Op: Op.Call, Function: Function.Sin or Function.Cos })];
+        bool IsSignOrAngle(int scalar) =>
+            Math.Abs(other.Values[scalar] + estimate.Values[scalar]) <= tolerances[scalar] || Expr.Nodes(waves).Contains(Expr.Scalar(scalar));
+        return moved.All(IsSignOrAngle) && SameEquations.At(system, estimate.Values, other.Values, moved, tolerances);
+    }
 
     /// <summary>The errors of the estimate, scaled as the inverse of JᵀJ changes from there.</summary>
     private Alternative WithErrors(double[] values)

@@ -47,7 +47,7 @@ internal sealed class ProfileLikelihood(Likelihood likelihood, Minimum least, in
         for (int count = 0; count < MostPoints; count++)
         {
             Point point = Hold(next, before is null ? AlongTangent(next) : Extrapolate(before, inner, next));
-            if (likelihood.IsSpent() || !likelihood.Holds(point.Values))
+            if (likelihood.Objective.IsSpent || !likelihood.Holds(point.Values))
             {
                 return null;
             }
@@ -56,13 +56,14 @@ internal sealed class ProfileLikelihood(Likelihood likelihood, Minimum least, in
             double tolerance = Precision * Math.Min(Math.Abs(next - origin), Math.Abs(next - bound));
             if (Math.Abs(point.Root - 1) < Precision && Math.Abs(crossing - next) < tolerance)
             {
-                return crossing;
+                return point.Converged ? crossing : null;
             }
 
-            // A start from afar may have missed the valley, so a wall counts only when it is met from close by.
+            // A start from afar may have missed the valley, so a wall counts only when it is met from close by. Where the
+            // model merely cannot be computed, nothing is ruled out.
             if (!(point.Root < 1) && Math.Abs(next - inner.At) < tolerance)
             {
-                return next;
+                return double.IsNaN(point.Root) ? bound : point.Converged ? next : null;
             }
 
             (before, inner, outer) = point.Root < 1 ? (inner, point, outer?.At == next ? null : outer) : (before, inner, point);
@@ -107,7 +108,7 @@ internal sealed class ProfileLikelihood(Likelihood likelihood, Minimum least, in
     {
         start[scalar] = at;
         Minimum found = likelihood.Minimise(start, Precision * rise, scalar);
-        return new(found.Values, at, Math.Sqrt(Math.Max(0, found.Loss - least.Loss) / rise));
+        return new(found.Values, at, Math.Sqrt(Math.Max(0, found.Loss - least.Loss) / rise), found.Converged);
     }
 
     /// <summary>The others follow as the quadratic form says.</summary>
@@ -135,5 +136,6 @@ internal sealed class ProfileLikelihood(Likelihood likelihood, Minimum least, in
     /// <param name="Values">The best of all scalars.</param>
     /// <param name="At">The value of the one that is held.</param>
     /// <param name="Root">The square root of the rise, as a share of the end's; NaN where the model is undefined.</param>
-    private sealed record Point(double[] Values, double At, double Root);
+    /// <param name="Converged">False if the loss may still fall, so that the point rules nothing out.</param>
+    private sealed record Point(double[] Values, double At, double Root, bool Converged = true);
 }

@@ -1,7 +1,9 @@
+using System.Text.Json.Nodes;
 using MathNet.Numerics;
 using MathNet.Numerics.Distributions;
 using MathNet.Numerics.RootFinding;
 using Reel.Data;
+using Reel.Jobs.Results;
 using Reel.Methods;
 using Reel.Tests.Experiments;
 
@@ -104,6 +106,53 @@ public sealed class IntervalTests
             Assert.Equal(error, fit["k"].StandardError, 0.3 * error);
         }
     }
+
+    [Theory]
+    [InlineData("1")]
+    [InlineData("0")]
+    public void An_amplitude_that_is_seen_only_at_its_node_has_no_effect(string start)
+    {
+        Measurement clean = Samples.Lattice("u", (t, _, _, _) => Math.Exp(-0.5 * t), Samples.Between(0.1, 1, 50), [0.5]);
+        FitResult fit = Samples.Parse($"domain x in [0, 1]; field u; boundary noflux; param A = {start}, k = 1; "
+            + "dt(u) = 0.1*lap(u) - k*u; init u = 1 + A*cos(pi*x)").Fit(Samples.Of(Samples.Noisy(clean, 0.01, 0)));
+
+        Assert.Equal((start, false), ($"{fit["A"].Value}", fit["A"].Identifiable));
+        Assert.Equal(0.5, fit["k"].Value, 0.012);
+        Assert.InRange(fit.Grid.Cells, 16, 64);
+    }
+
+    [Fact]
+    public void An_amplitude_in_other_units_is_not_taken_for_rounding()
+    {
+        Measurement clean = Samples.Lattice("u", (t, _, _, _) => 1e18 * (1 + (3 * t)), Samples.Between(0.1, 1, 50), [0.5]);
+        FitResult fit = Samples.Parse("domain x in [0, 1]; field u; boundary noflux; param q = 1; dt(u) = lap(u) + q; init u = 1e18")
+            .Fit(Samples.Of(Samples.Noisy(clean, 1e16, 0)));
+
+        Assert.Equal(3, fit["q"].Value / 1e18, 0.01);
+    }
+
+    [Fact]
+    public void Stored_fits_open_with_intervals()
+    {
+        string old = File.ReadAllText(StoredFiles.Path("fit-2.json"));
+        ParameterEstimate made = FitResult.FromJson(old)["D"];
+        Assert.Equal(made.Value + (1.96 * made.StandardError), made.Interval.Upper, 1e-3 * made.StandardError);
+
+        string text = File.ReadAllText(StoredFiles.Path("fit-2-intervals.json"));
+        FitResult fit = FitResult.FromJson(text);
+        Assert.Equal(double.PositiveInfinity, fit["h"].Interval.Upper);
+        Assert.Equal(1 - fit["p"].Value, Assert.Single(fit.Alternatives).Single(each => each.Name == "p").Value, 0.01);
+        Assert.True(JsonNode.DeepEquals(JsonNode.Parse(text), JsonNode.Parse(fit.ToJson())));
+        Assert.Contains("damaged", Assert.Throws<ReelException>(() =>
+            FitResult.FromJson(text.Replace("\"interval\": [", "\"interval\": [], \"rest\": ["))).Message);
+    }
+
+    [Theory]
+    [InlineData(0.10213, 0.0021, 0.0982, 0.1071, "0.0982 to 0.1071")]
+    [InlineData(40, 60, 12.34, double.PositiveInfinity, "12.3 or more")]
+    [InlineData(1, double.PositiveInfinity, double.NegativeInfinity, double.PositiveInfinity, "any value")]
+    public void A_table_gives_an_interval_by_its_ends(double value, double error, double lower, double upper, string expected) =>
+        Assert.Equal(expected, FitTable.WithInterval(new("a", value, error, true) { Interval = (lower, upper) })[^1]);
 
     [Theory]
     [InlineData("k1 = 0.2 in [0, inf], k2 = 2 in [0, inf]", 0.5, 2)]

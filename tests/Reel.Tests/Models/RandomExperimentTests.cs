@@ -48,6 +48,24 @@ public sealed class RandomExperimentTests
         }
     }
 
+    /// <summary>They include parameters without effect, tied ones, and an amplitude that is seen only at its node.</summary>
+    [Fact]
+    public void Careless_small_experiments_end_with_intervals_that_hold()
+    {
+        List<bool> held = [];
+        foreach (int seed in Enumerable.Range(19, 9).Concat([1, 2, 5, 6, 7, 10, 11, 12, 33, 34]))
+        {
+            RandomExperiment experiment = new(seed);
+            using CancellationTokenSource patience = new(TimeSpan.FromMinutes(1));
+            FitResult fit = Samples.Parse(experiment.Text).Fit(experiment.Data, cancellation: patience.Token);
+            held.AddRange(fit.Parameters.Where(each => each.Identifiable).Select(each =>
+                each.Interval.Lower <= experiment.Truth[each.Name] && experiment.Truth[each.Name] <= each.Interval.Upper));
+        }
+
+        Assert.InRange(held.Count, 40, 200);
+        Assert.InRange(held.Average(each => each ? 1 : 0), 0.85, 1);
+    }
+
     /// <summary>
     /// The value of an expression when each leaf is some number and each operator some function. Weights that differ by
     /// rounding give nearly the same one, and another structure does not.

@@ -22,6 +22,11 @@ internal sealed class MeshObjective : IObjective
         rows = Array.ConvertAll(NormalEquations.Unknowns(problem.Unknowns.All), scalar => problem.Unknowns.OfScalar[scalar]);
     }
 
+    public bool IsSpent => work <= 0;
+
+    /// <summary>About that of comparing the samples and of a step, where the simulation itself is the same as before.</summary>
+    private double AlgebraWork => (problem.Counts.Sum() * problem.Unknowns.ByParameter.Length) + Math.Pow(rows.Length, 2);
+
     /// <summary>The likelihood of a fit whose last level is <paramref name="finest"/>.</summary>
     /// <param name="problem">The experiment.</param>
     /// <param name="finest">Gives the quadratic form and the noise.</param>
@@ -39,7 +44,6 @@ internal sealed class MeshObjective : IObjective
         {
             IsLinear = scalar => unknowns.IsLinear[scalar],
             Variance = Math.Max(1, finest.Local.Loss / Math.Max(1, problem.DegreesOfFreedom)),
-            IsSpent = () => objective.work <= 0,
         };
     }
 
@@ -69,14 +73,11 @@ internal sealed class MeshObjective : IObjective
     {
         if (!last.Values.SequenceEqual(values))
         {
-            SimulatedPoint? point = work > 0 ? simulator.Simulate(values) : null;
+            SimulatedPoint? point = IsSpent ? null : simulator.Simulate(values);
             work -= (point?.Trace == last.Trace ? 0 : point?.Trace.Work ?? 0) + AlgebraWork;
             last = ([.. values], point?.Trace, point is { Trace.Failure: null } ? comparison.Linearise(point) : null);
         }
 
         return last.Local;
     }
-
-    /// <summary>About that of comparing the samples and of a step, where the simulation itself is the same as before.</summary>
-    private double AlgebraWork => (problem.Counts.Sum() * problem.Unknowns.ByParameter.Length) + Math.Pow(rows.Length, 2);
 }
