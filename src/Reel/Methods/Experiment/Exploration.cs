@@ -51,7 +51,7 @@ internal sealed class Exploration(ExperimentProblem problem, Predictor predictor
 
         double work = Math.Max(1, own.Simulate(incumbent.Values).Trace.Work);
         double budget = glance ?? Math.Max(Budget.Work(Budget.SearchSeconds), FewestSimulations * work);
-        long mostWork = (long)Math.Max(10 * work, 0.01 * budget);
+        Allowance allowed = new((long)Math.Max(10 * work, 0.01 * budget), Math.Max(budget / Batch, glance is null ? 2 * StepsPerDescent * work : 0));
         int afforded = (int)Math.Min(StartsPerParameter * searched, budget / work / 3);
         bool lost = glance is null && incumbent.Loss > Residuals.Lost * problem.Signal(noise);
         IEnumerable<double[]>[] walks =
@@ -60,7 +60,7 @@ internal sealed class Exploration(ExperimentProblem problem, Predictor predictor
                 .Concat(Multistart.Scattered(own.Scalars, Sizes(own, incumbent.Values), problem.Options.Seed)).Take(afforded).Chunk(1),
             .. Multistart.InOtherUnits(own.Scalars).Select(walk => walk.Take(lost ? afforded / (2 * searched) : 0)),
         ];
-        Trial[] starts = [.. Multistart.Run(walks, walk => Screen(walk, mostWork), _ => false, walks.Length, problem.Parallelism.Threads)
+        Trial[] starts = [.. Multistart.Run(walks, walk => Screen(walk, allowed), _ => false, walks.Length, problem.Parallelism.Threads)
             .SelectMany(tried => tried)];
         IEnumerable<double[]?> ranked =
             starts.Where(each => double.IsFinite(each.Loss)).OrderBy(each => each.Loss).Select(each => each.Values);
@@ -73,7 +73,7 @@ internal sealed class Exploration(ExperimentProblem problem, Predictor predictor
 
         List<Descent> descents = Multistart.Run(
             (glance is null ? ranked.Prepend(null) : ranked).Take(MostDescents),
-            start => start is null ? Lengthen(mostWork) : Descend(start, mostWork),
+            start => start is null ? Lengthen(allowed) : Descend(start, allowed),
             IsEnough,
             glance is null ? Batch : 1,
             problem.Parallelism.Threads);
@@ -95,24 +95,29 @@ internal sealed class Exploration(ExperimentProblem problem, Predictor predictor
         return sizes;
     }
 
-    private ProjectedObjective Objective(long mostWork, double until = double.PositiveInfinity) =>
-        new(problem, predictor, noise) { Parallelism = problem.Parallelism.Shared(Batch), MostWork = mostWork, Until = until };
+    private ProjectedObjective Objective(Allowance allowed, double until = double.PositiveInfinity) => new(problem, predictor, noise)
+    {
+        Parallelism = problem.Parallelism.Shared(Batch),
+        MostWork = allowed.Simulation,
+        MostTotalWork = allowed.Descent,
+        Until = until,
+    };
 
     /// <summary>The loss at each start of a walk, until that leaves the values at which the model can be simulated.</summary>
-    private List<Trial> Screen(IEnumerable<double[]> walk, long mostWork) => Multistart.Run(
+    private List<Trial> Screen(IEnumerable<double[]> walk, Allowance allowed) => Multistart.Run(
         walk,
-        start => new Trial(start, Objective(mostWork).Loss(start)),
+        start => new Trial(start, Objective(allowed).Loss(start)),
         tried => tried is [.., { Loss: not double.NaN }, { Loss: double.NaN }]);
 
-    private Descent Descend(double[] start, long mostWork, double until = double.PositiveInfinity, double tolerance = Tolerance)
+    private Descent Descend(double[] start, Allowance allowed, double until = double.PositiveInfinity, double tolerance = Tolerance)
     {
-        ProjectedObjective objective = Objective(mostWork, until);
+        ProjectedObjective objective = Objective(allowed, until);
         Minimum? minimum = objective.Descend(start, tolerance, StepsPerDescent, far: true);
         return new(minimum?.Values, minimum?.Loss ?? double.PositiveInfinity, objective.Work);
     }
 
     /// <summary>Descends from the user's start on ever longer beginnings of the data.</summary>
-    private Descent Lengthen(long mostWork)
+    private Descent Lengthen(Allowance allowed)
     {
         int shared = problem.Unknowns.All.Count(scalar => scalar.Learned && scalar.Per != Per.Frame);
         Descent last = new(null, double.PositiveInfinity, 0);
@@ -120,12 +125,16 @@ internal sealed class Exploration(ExperimentProblem problem, Predictor predictor
         {
             // A step that gains no more than noise would must not move what a few samples cannot tell.
             double chance = double.IsFinite(until) ? Significance.Clear * shared / problem.Bound.Sets.Sum(set => set.Until(until)) : 0;
-            Descent next = Descend(last.Values ?? problem.Model.System.Values, mostWork, until, Math.Max(Tolerance, chance));
+            Allowance left = allowed with { Descent = Math.Max(allowed.Descent / 2, allowed.Descent - last.Work) };
+            Descent next = Descend(last.Values ?? problem.Model.System.Values, left, until, Math.Max(Tolerance, chance));
             last = next with { Work = last.Work + next.Work };
         }
 
         return last;
     }
+
+    /// <summary>The most work for one simulation, and for one descent.</summary>
+    private sealed record Allowance(long Simulation, double Descent);
 
     /// <summary>Where a descent ended, and the work that it took. If it failed, it has no values and an infinite loss.</summary>
     private sealed record Descent(double[]? Values, double Loss, long Work);

@@ -1,4 +1,5 @@
 using Reel.Inference;
+using Reel.Kernels;
 using Reel.Numerics;
 using Reel.Simulation;
 using Reel.Simulation.Experiments;
@@ -23,7 +24,13 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
     /// <summary>Residuals of this share of the data's spread are more than a mesh that shows the solution would leave.</summary>
     private const double LargeMisfit = 2 * Recognisable;
 
+    /// <summary>Two meshes agree if their predictions differ by less than this share of the residuals.</summary>
+    private const double Resolved = 0.5;
+
     private const int MostSteps = 60;
+
+    /// <summary>However slow they are, a descent may do the work of so many simulations like its first.</summary>
+    private const int MostSimulations = 1000;
 
     /// <summary>The share of the search's own work that may go into other minima, and again into profiles.</summary>
     private const double ExtraShare = Significance.Negligible;
@@ -33,6 +40,7 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
     private ExperimentProblem problem = problem;
     private string stage = "";
     private int iteration;
+    private bool wasThorough;
 
     /// <summary>The work of all descents so far.</summary>
     private double spent;
@@ -45,9 +53,6 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
 
     private Parallelism Parallelism =>
         problem.Parallelism with { Progress = problem.Options.Status is null && problem.Options.Progress is null ? null : this };
-
-    /// <exception cref="ReelException">The model cannot be simulated, or the fit did not converge.</exception>
-    public static ExperimentSolution Solve(ExperimentProblem problem) => new ParameterSearch(problem).Solve();
 
     public void Report(double value)
     {
@@ -82,19 +87,28 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
     public ExperimentSolution SolveAgain(ExperimentProblem under, double[] noise)
     {
         problem = under;
+
+        // A poor fit may be what a glitch made of the first search, so that one is explored again.
         return last is var (below, values) && Descend(below, values, noise, far: true) is { } first
-            ? Converge(first, explored: false)
+            ? Converge(first, explored: wasThorough && first.Converged && first.Residuals.Misfits.Max() < LargeMisfit)
             : Solve();
     }
 
     /// <summary>Refines the mesh. A minimum that is not yet <paramref name="explored"/> may give way to a better one.</summary>
     private ExperimentSolution Converge(MeshLevel first, bool explored)
     {
-        MeshConvergence levels = new(problem, first);
+        (MeshConvergence levels, bool rescued) = (new(problem, first), explored);
         while (true)
         {
+            // Finer meshes would only follow a search that has lost its way, at ever greater cost.
+            if (!rescued && IsLost(levels))
+            {
+                rescued = true;
+                levels = BetterMinimum(levels.Last, coarse.Predictor) is { } found ? new(problem, found) : levels;
+            }
+
             MeshLevel below = levels.Last;
-            MeshLevel? above = CanAfford(levels) ? Refine(below) : null;
+            MeshLevel? above = CanAfford(levels) ? Refine(below, Math.Min(WorkLeft(levels), Patience(below.Trace.Work))) : null;
             if (above is not null)
             {
                 levels.Add(above);
@@ -102,7 +116,7 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
 
             // Two meshes may agree in the values by accident, so they must also agree in the predictions, within half the noise.
             // Data without noise would have the mesh refined for ever, so agreement to rounding is enough.
-            bool resolved = above is null || levels.Gap < 0.5;
+            bool resolved = above is null || levels.Gap < Resolved;
             bool settled = levels.IsWithin(resolved ? Settled : 0, Solution.Rounding);
 
             // A small misfit may still be the mesh's, so it waits for the last level.
@@ -115,7 +129,6 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
                     : Glance(levels.Last);
                 if (rival is not null)
                 {
-                    problem.Diagnostics.Note("search", "the starting values lead to a poor fit; a wider search found this better one");
                     levels = new(problem, rival);
                     continue;
                 }
@@ -143,7 +156,7 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
     private ExperimentSolution WithLikelihood(ExperimentSolution solution, MeshLevel finest, MeshLevel below)
     {
         last = (below.Predictor, finest.Values);
-        double work = Math.Max(Budget.Work(Budget.PoliteSeconds), ExtraShare * spent);
+        double work = Math.Max(Budget.Work(Budget.PoliteSeconds) * (IsLoose(finest) ? 2 : 1), ExtraShare * spent);
         bool agrees = finest.Identifiability.Determined.All(determined => determined) && Distance(finest, below.Values, finest.Values) < 1;
         double[][] rivals = [.. others];
 
@@ -151,12 +164,9 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
         Likelihood likelihood = (rivals.Length == 0
             ? MeshObjective.Likelihood(problem, finest, agrees ? below : finest, work)
             : MeshObjective.Likelihood(problem, finest, finest, work + spent)) with { Others = rivals };
-        double freedom = problem.Known.Contains(null) ? problem.DegreesOfFreedom : double.PositiveInfinity;
-        return solution with
-        {
-            Covariance = solution.Covariance with { Freedom = _ => freedom },
-            Conclude = (covariance, used) => solution.Conclude(covariance, used) with { Likelihood = () => likelihood },
-        };
+        Estimate Conclude(Covariance covariance, Discretisation used) =>
+            solution.Conclude(covariance, used) with { Likelihood = () => likelihood };
+        return solution with { Conclude = Conclude };
     }
 
     /// <summary>The largest difference between two sets of values, in a level's error bars, among those that it determines.</summary>
@@ -177,6 +187,7 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
     private MeshLevel? BetterMinimum(MeshLevel found, Predictor searched, double? glance = null)
     {
         const int MostOthers = 4;
+        wasThorough |= glance is null;
         (Minimum own, Minimum[] all) = Explore(searched, found.Point.Noise).Search(found.Values, glance);
 
         // A descent that stops short of the same minimum leaves at least the square of its distance in the loss.
@@ -205,6 +216,7 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
             return null;
         }
 
+        problem.Diagnostics.Note("search", "the starting values lead to a poor fit; a wider search found this better one");
         others.Remove(apart[1].Values);
         others.AddRange(found.Residuals.Deviance < best.Residuals.Deviance + Math.Pow(Significance.Clear, 2) ? [found.Values] : []);
         return best;
@@ -273,22 +285,27 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
     }
 
     /// <summary>The best fit at one resolution. With several arrays, their weights and the values settle by turns.</summary>
-    private MeshLevel? Descend(Predictor predictor, double[] start, double[] noise, bool far)
+    private MeshLevel? Descend(Predictor predictor, double[] start, double[] noise, bool far, double mostWork = double.PositiveInfinity)
     {
         const int MostRounds = 6;
         MeshLevel? level = null;
         for (int round = 0; round < MostRounds; round++)
         {
             double signal = problem.Signal(noise);
+            ProjectedObjective objective = new(problem, predictor, noise, level?.Trace)
+            {
+                Parallelism = Parallelism,
+                MostWork = (long)Math.Min(mostWork, Budget.Work(10 * Budget.MostSeconds)),
+                MostTotalWork = mostWork,
+            };
             void Hear(Trial better)
             {
                 stage = $"mesh {predictor.Resolutions[0]}, iteration {++iteration}, loss {Spelling.Number(better.Loss / signal, 4)}";
                 problem.Options.Best?.Offer(problem.Unknowns.All, better.Values);
+                objective.MostTotalWork = Math.Min(objective.MostTotalWork, Patience(objective.Work));
             }
 
             // The search ends within about one error bar, from where one linear step is as good as exact.
-            ProjectedObjective objective =
-                new(problem, predictor, noise, level?.Trace) { Parallelism = Parallelism, MostWork = Budget.Work(10 * Budget.MostSeconds) };
             double tolerance = 1 / Math.Max(problem.DegreesOfFreedom, 100);
             Minimum? minimum = objective.Descend(start, tolerance, MostSteps, far && round == 0, Hear);
             spent += objective.Work;
@@ -310,15 +327,34 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
         return level;
     }
 
-    private static bool CanAfford(MeshConvergence levels)
+    /// <summary>The work that a search may take, if one simulation should take so much.</summary>
+    private static double Patience(double work) => Math.Max(Budget.Work(Budget.SearchSeconds), MostSimulations * work);
+
+    /// <summary>True if the model is further from every array than its mean is, or stays far off while each mesh changes it anew.</summary>
+    private static bool IsLost(MeshConvergence levels)
     {
+        double misfit = levels.Last.Residuals.Misfits.Min();
+        return misfit > Tolerances.SameNoise || (levels.Count > 2 && levels.Gap >= Resolved && misfit * misfit > Residuals.Lost);
+    }
+
+    /// <summary>The work that is left for finer meshes. Only a search that is lost, or still moving, has a limit.</summary>
+    private double WorkLeft(MeshConvergence levels) => !IsLost(levels) && levels.Last.Converged ? double.PositiveInfinity
+        : Patience(coarse.Work) - (levels.Count > 1 ? spent : 0);
+
+    private bool CanAfford(MeshConvergence levels)
+    {
+        if (WorkLeft(levels) <= 0)
+        {
+            return false;
+        }
+
         // The next level has twice the cells and twice the steps, or as much more work on more axes.
         double seconds = Budget.Seconds(2.0 * 2 * levels.Last.Trace.Work);
         bool noiseless = levels.Count > 2 && levels.IsWithin(0, Tolerances.Precise);
         return levels.Count == 1 || seconds < (noiseless ? Budget.PoliteSeconds : Budget.MostSeconds);
     }
 
-    private MeshLevel? Refine(MeshLevel below)
+    private MeshLevel? Refine(MeshLevel below, double mostWork)
     {
         if (MeshRefinement.Above(below.Predictor, below.Trace, problem.EnoughTolerance(below.Residuals.Scatter)) is not { } finer)
         {
@@ -326,8 +362,8 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
         }
 
         MeshLevel? On(Predictor? predictor) => predictor is null ? null
-            : Descend(predictor, below.Values, below.Point.Noise, far: false)
-                ?? Descend(predictor, below.Point.Values, below.Point.Noise, far: false);
+            : Descend(predictor, below.Values, below.Point.Noise, far: false, mostWork)
+                ?? Descend(predictor, below.Point.Values, below.Point.Noise, far: false, mostWork);
         return On(finer) ?? On(MeshRefinement.Cautious(finer));
     }
 
@@ -340,8 +376,6 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
         // Fewer samples cannot show a pattern.
         const int FewSamples = 40;
         Residuals left = level.Residuals;
-        bool IsLoose(int scalar, int unknown) =>
-            !problem.Unknowns.IsLinear[scalar] && !(Math.Sqrt(level.Variance(unknown)) < Math.Abs(level.Values[scalar]));
 
         // A fit that leaves next to nothing has the mesh's error as its pattern. One that leaves half may have found nothing.
         return !level.Converged
@@ -349,6 +383,11 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
             || level.Factors.Dependent.Length > 0
             || HasPattern(level, ResidualPattern.Suspect, Tolerances.Precise)
             || left.Misfits.Where((misfit, k) => misfit > 0.5 || left.Excess(k) > 1).Any()
-            || problem.Unknowns.Scalars.Where(IsLoose).Any();
+            || IsLoose(level);
     }
+
+    /// <summary>True if the error bar of a nonlinear parameter exceeds its value.</summary>
+    private bool IsLoose(MeshLevel level) => problem.Unknowns.Scalars
+        .Where((scalar, unknown) => !problem.Unknowns.IsLinear[scalar] && !(Math.Sqrt(level.Variance(unknown)) < Math.Abs(level.Values[scalar])))
+        .Any();
 }
