@@ -153,6 +153,11 @@ class Fit(Result):
         self.alternatives = [_parameters(other) for other in entries.get("alternatives", [])]
         self.functions = {name: Function(name, entry, entries["splines"][name]) for name, entry in entries.get("functions", {}).items()}
 
+    @property
+    def drift(self) -> list[dict[str, list[float]]]:
+        """For each run of a fit with `register`, the frames' times "t" and their shifts "x", "y" and "z"."""
+        return self.to_dict().get("drift", [])
+
     def __getitem__(self, name: str) -> Parameter:
         if name not in self.parameters:
             raise UnknownName(f"the fit has no parameter {name!r}; it has {', '.join(self.parameters) or 'none'}")

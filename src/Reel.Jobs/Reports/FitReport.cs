@@ -16,7 +16,7 @@ internal static class FitReport
     /// <summary><paramref name="bound"/> is null for a fit without its data, as one of sketches is.</summary>
     public static string Write(FitResult fit, BoundFit? bound) => bound switch
     {
-        { Problem: { } problem } => Write(fit, [ValidationReport.Data(problem.Job.Data)], Html.Join(Pictures(fit, problem))),
+        { Problem: { } problem } => Write(fit, [ValidationReport.Data(problem.Job.Data)], Html.Join(Pictures(fit, Registered(problem)))),
         { Experiment: { Bound: var runs, Parallelism: var effort } } => Write(
             fit,
             [ExperimentSections.Data(runs)],
@@ -61,9 +61,12 @@ internal static class FitReport
         fit.Parameters.Count > 0 ? Parameters(fit) : default,
         FunctionSection.Draw(fit),
         Page.Warnings(fit.Warnings),
+        DriftSection.Draw(fit.Drift, fit.Grid.Rank),
         pictures,
         Page.Method([.. data, .. FitTable.Facts(fit)], fit.Notes),
         Page.Equations(fit.Model));
+
+    private static Problem Registered(Problem problem) => problem.IfMade<Registration>()?.Problem ?? problem;
 
     private static IEnumerable<Html> Pictures(FitResult fit, Problem problem)
     {

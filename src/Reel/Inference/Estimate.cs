@@ -24,6 +24,9 @@ internal sealed record Estimate(
     /// <summary>What an experiment has in place of the data's grid and fields; null for any other model.</summary>
     public ExperimentFacts? Experiment { get; init; }
 
+    /// <summary>The shifts that were undone before the fit; none unless the frames were registered.</summary>
+    public FrameShift[] Drift { get; init; } = [];
+
     /// <summary>Rows of all equations.</summary>
     public double Rows { get; init; }
 

@@ -99,6 +99,7 @@ internal sealed class Registration
     public Estimate Conclude(Estimate estimate)
     {
         Report();
+        estimate = estimate with { Drift = Shifts };
         if (estimate.Bars is not null)
         {
             return estimate;

@@ -36,6 +36,7 @@ internal static class FitJson
         json.Numbers("residuals", fit.Residuals);
         json.Numbers("noise", fit.Noise);
         json.Object("noise_model", fit.NoiseModel, array => json.Numbers(array.Key, array.Value));
+        DriftJson.Write(json, fit.Drift, fit.Grid.Rank);
         json.WriteNumber("rows", fit.Rows);
         json.WriteNumber("dropped_rows", fit.DroppedRows);
         json.Number("taylor_remainder", fit.TaylorRemainder);
@@ -75,6 +76,7 @@ internal static class FitJson
             NoiseModel = root.Optional("noise_model") is JsonElement noise
                 ? noise.EnumerateObject().ToDictionary(array => array.Name, array => noise.Numbers(array.Name))
                 : [],
+            Drift = DriftJson.Read(root),
             Rows = root.Member("rows").GetInt64(),
             DroppedRows = root.Member("dropped_rows").GetInt64(),
             TaylorRemainder = root.Number("taylor_remainder"),

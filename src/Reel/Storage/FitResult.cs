@@ -45,6 +45,9 @@ public sealed class FitResult
     /// <summary>The unknown functions that were learned, under their names.</summary>
     public IReadOnlyDictionary<string, LearnedFunction> Functions { get; internal init; } = new Dictionary<string, LearnedFunction>();
 
+    /// <summary>Each frame's shift, which <see cref="FitOptions.Register"/> has undone; empty without that.</summary>
+    public IReadOnlyList<FrameShift> Drift { get; internal init; } = [];
+
     /// <summary>The method that was used; never <see cref="Method.Auto"/>.</summary>
     public Method Method { get; }
 
@@ -169,6 +172,7 @@ public sealed class FitResult
             Alternatives = [.. others.Select(at => Array.ConvertAll(listed, i => Parameter(i, at.Values, at.Errors[i], at.Intervals[i])))],
             Functions = estimate.Functions.ToDictionary(function => function.Name),
             Correlations = correlations,
+            Drift = estimate.Drift,
             Residuals = (experiment?.Noise.Select(array => array.Name) ?? model.Fields).Zip(estimate.Residuals).ToDictionary(),
             Noise = (experiment?.Noise ?? estimate.Noisy.Select(array => (array.Name, array.Level.Deviation))).ToDictionary(),
             NoiseModel = experiment?.NoiseModel ?? estimate.Noisy.ToDictionary(array => array.Name, array => array.Level.Figures()),
