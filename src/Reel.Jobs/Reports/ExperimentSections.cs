@@ -62,10 +62,11 @@ internal static class ExperimentSections
             Html.Join(Html.Of($"<h3>{run.StateNames[each.Field]}{(hidden[each.Field] ? " (hidden)" : "")}</h3>"), each.Plots.Show());
         Html Section(string title, Html[] parts, bool panels = false) => parts.Length == 0 ? default
             : Html.Section(bound.Runs.Length > 1 ? $"{title}, {run.Name}" : title, panels ? [Html.Panels(parts)] : parts);
+        Html[] starts = [.. fields.Where(each => HasLearnedStart(each.Field)).Select(each => each.Plots.Frame(0))];
         return Html.Join(
             Section("Model against data", [.. run.Samples.Select(Compared)]),
             Section("Values per frame", [.. FrameValues.Draw(bound.Scalars, run, learned)], panels: true),
-            Section("Learned start", [.. fields.Where(each => HasLearnedStart(each.Field)).Select(each => each.Plots.Frame(0))], panels: true),
+            Section("Learned start", starts, panels: true),
             Section("Simulated fields", [.. fields.Where(each => !IsPictured(each.Field)).Select(Shown)]));
     }
 

@@ -37,19 +37,20 @@ internal static class FitReport
             return [.. FitTable.WithInterval(parameter), name is null ? "" : $"{name} ({Spelling.Number(correlation, 4)})"];
         }
 
+        string[] head = ["parameter", "value", "standard error", "95% interval"];
         string[][] rows = [.. FitTable.Listed(fit.Parameters).Select(Row)];
-        string[] lost = [.. FitTable.Listed(fit.Parameters).Where(parameter => !parameter.Identifiable).Select(parameter => parameter.Name)];
+        string[] lost = [.. FitTable.Listed(fit.Parameters).Where(each => !each.Identifiable).Select(each => each.Name)];
         string correlated = rows.Any(row => row[^1].Length > 0) ? "strongly correlated with" : "";
         const string Meaning = "Other values fit the data as well; the warnings say what is determined.";
         return Html.Section(
             "Parameters",
-            Html.Table(["parameter", "value", "standard error", "95% interval", correlated], rows),
+            Html.Table([.. head, correlated], rows),
             FitTable.Unlisted(fit).Length == 0 ? default : Html.Paragraph($"{FitTable.Unlisted(fit)}."),
             fit.Parameters.All(parameter => parameter.Identifiable) ? Html.Paragraph("The data determine every parameter.")
                 : Html.Of($"<p class=warning>Undetermined: {Spelling.List(lost)}. {Meaning}</p>"),
             Html.Join(fit.Alternatives.Select(other => Html.Join(
                 Html.Of($"<h3>Another minimum that fits about as well</h3>"),
-                Html.Table(["parameter", "value", "standard error", "95% interval"], FitTable.Listed(other).Select(FitTable.WithInterval))))));
+                Html.Table(head, FitTable.Listed(other).Select(FitTable.WithInterval))))));
     }
 
     /// <summary>The fit's value of each of a model's scalars. Other data than the fit's may have other runs, frames or sensors.</summary>

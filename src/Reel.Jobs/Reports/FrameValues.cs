@@ -32,7 +32,7 @@ internal static class FrameValues
         // An open interval runs off the plot.
         Scale up = Scale.Around([.. values, .. lower, .. upper], name).Roomy();
         double[] Shown(double[] ends) => Array.ConvertAll(ends, end => Math.Clamp(end, up.Low, up.High));
-        Curve line = new("", times, values) { Band = (Shown(lower), Shown(upper)) };
-        return Plot.Lines($"{name}, with its 95% intervals", [line, new("", times, values) { Dotted = true }], Scale.Around(times, "t"), up);
+        Curve[] curves = [new("", times, values) { Band = (Shown(lower), Shown(upper)) }, new("", times, values) { Dotted = true }];
+        return Plot.Lines($"{name}, with its 95% intervals", curves, Scale.Around(times, "t"), up);
     }
 }

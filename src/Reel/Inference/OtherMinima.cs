@@ -40,8 +40,8 @@ internal sealed class OtherMinima(EquationSystem system, Estimate estimate, Erro
         {
             string Spell(Alternative other) => string.Join(", ", Outside(known[0], other.Values).Take(MostNamed)
                 .Select(scalar => $"{estimate.Scalars[scalar].Name} = {Spelling.Number(other.Values[scalar])}"));
-            diagnostics.Warn("alternatives", $"other values fit about as well, outside the intervals: {string.Join("; or ", listed.Select(Spell))}; "
-                + "rule them out with bounds or with more data");
+            diagnostics.Warn("alternatives", "other values fit about as well, outside the intervals: "
+                + $"{string.Join("; or ", listed.Select(Spell))}; rule them out with bounds or with more data");
         }
 
         return listed;
@@ -61,8 +61,8 @@ internal sealed class OtherMinima(EquationSystem system, Estimate estimate, Erro
         double[] tolerances = [.. estimate.Values.Select((value, scalar) =>
             Math.Max(Math.Min(bars.StandardError(scalar), other.Errors[scalar]), Solution.Precise * Math.Abs(value)))];
         Expr[] waves = [.. Expr.Nodes(system.Fitted).Where(node => node is { Op: Op.Call, Function: Function.Sin or Function.Cos })];
-        bool IsSignOrAngle(int scalar) =>
-            Math.Abs(other.Values[scalar] + estimate.Values[scalar]) <= tolerances[scalar] || Expr.Nodes(waves).Contains(Expr.Scalar(scalar));
+        bool IsSignOrAngle(int scalar) => Math.Abs(other.Values[scalar] + estimate.Values[scalar]) <= tolerances[scalar]
+            || Expr.Nodes(waves).Contains(Expr.Scalar(scalar));
         return moved.All(IsSignOrAngle) && SameEquations.At(system, estimate.Values, other.Values, moved, tolerances);
     }
 

@@ -161,8 +161,8 @@ public sealed class FitResult
         intervals.Report(diagnostics);
         Alternative[] others =
             likelihood is null ? [] : new OtherMinima(model.System, estimate, bars, likelihood, intervals).Find(diagnostics);
-        ParameterEstimate Parameter(int index, double[] values, double error, Interval interval) =>
-            new(estimate.Scalars[index].Name, values[index], error, bars.IsDetermined(index)) { Interval = (interval.Lower, interval.Upper) };
+        ParameterEstimate Parameter(int i, double[] values, double error, Interval interval) =>
+            new(estimate.Scalars[i].Name, values[i], error, bars.IsDetermined(i)) { Interval = (interval.Lower, interval.Upper) };
 
         model = model.Set(estimate.Values);
         model = estimate.Functions.Length == 0 ? model : model.With(estimate.Functions.Select(function => function.Spline));

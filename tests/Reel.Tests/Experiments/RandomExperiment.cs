@@ -17,9 +17,14 @@ internal sealed class RandomExperiment
     {
         random = new(seed);
         string diffusivity = Parameter("D", 0.2);
+        string diffusion = Pick(
+            () => $"{diffusivity}*lap(u)",
+            () => $"div({diffusivity}*exp({Parameter("b", 0.5)}*u)*grad(u))",
+            () => $"{diffusivity}/{Parameter("C", 1)}*lap(u)",
+            () => $"{diffusivity}*lap(u)");
         string[] statements =
         [
-            $"dt(u) = {Pick(() => $"{diffusivity}*lap(u)", () => $"div({diffusivity}*exp({Parameter("b", 0.5)}*u)*grad(u))", () => $"{diffusivity}/{Parameter("C", 1)}*lap(u)", () => $"{diffusivity}*lap(u)")}"
+            $"dt(u) = {diffusion}"
                 + Pick(() => "", () => $" - {Parameter("k", 0.5)}*u", () => $" + {Parameter("r", 1)}*u*(1 - u/{Parameter("K", 1)})",
                     () => $" - {Parameter("V", 0.5)}*u/({Parameter("m", 0.5)} + u^2)", () => $" - {Parameter("v", 0.3)}*dx(u)",
                     () => $" + {Parameter("q", 1)}*exp(-{Parameter("a", 1)}*t)", () => $" + sin({Parameter("w", 3)}*t)"),
@@ -29,7 +34,9 @@ internal sealed class RandomExperiment
                 () => $"exp(-((x - {Parameter("p", 0.4, spread: 1.5)})/0.2)^2)"),
         ];
         bool inPlaces = random.Next(3) > 0;
-        string observed = inPlaces ? Pick(() => "u", () => "u", () => $"{Parameter("g", 1)}*u") : Pick(() => "mean(u)", () => "probe(u, x=0.5)");
+        string observed = inPlaces
+            ? Pick(() => "u", () => "u", () => $"{Parameter("g", 1)}*u")
+            : Pick(() => "mean(u)", () => "probe(u, x=0.5)");
         Text = string.Join("; ", ["domain x in [0, 1]", "hidden u", .. declarations, .. statements, $"observe y = {observed}"]);
 
         double[][] places = inPlaces ? [random.Next(2) == 0 ? [0.5] : [0.15, 0.5, 0.9]] : [];

@@ -4,7 +4,6 @@ using MathNet.Numerics.Distributions;
 using MathNet.Numerics.RootFinding;
 using Reel.Data;
 using Reel.Jobs.Results;
-using Reel.Methods;
 using Reel.Tests.Experiments;
 
 namespace Reel.Tests.Inference;
@@ -42,12 +41,14 @@ public sealed class IntervalTests
         (double best, double least) = Generate.LogSpaced(60, 0, 6).Select(each => (each, Loss: Profile(each))).MinBy(each => each.Loss);
         double Excess(double held) => Profile(held) - least - 3.841;
 
-        FitResult fit = Samples.Parse(Slab).Fit(Samples.Of(data), new() { Deviations = new Dictionary<string, Deviation> { ["T"] = Noise } });
+        FitOptions known = new() { Deviations = new Dictionary<string, Deviation> { ["T"] = Noise } };
+        FitResult fit = Samples.Parse(Slab).Fit(Samples.Of(data), known);
 
         Assert.Equal(1, fit["h"].Interval.Lower / Brent.FindRoot(Excess, 0.5, best, 1e-4), 0.05);
         Assert.Equal(Excess(1e6) < 0 ? 0 : 1 / Brent.FindRoot(Excess, best, 1e6, 1e-4), 1 / fit["h"].Interval.Upper, 0.005);
         Assert.Equal(Excess(1e6) < 0, double.IsInfinity(fit["h"].Interval.Upper));
         Assert.Empty(fit.Alternatives);
+        Assert.DoesNotContain(fit.Diagnostics, each => each.Code == "barely_determined");
     }
 
     [Fact]
@@ -68,7 +69,8 @@ public sealed class IntervalTests
     public void The_intervals_of_five_samples_hold()
     {
         Measurement clean = Samples.Lattice("c", (t, _, _, _) => Math.Exp(-0.1 * Math.PI * Math.PI * t), Samples.Between(0.2, 2, 5), [0.5]);
-        FitResult[] fits = [.. Enumerable.Range(0, 60).Select(seed => Samples.Parse(Decay).Fit(Samples.Of(Samples.Noisy(clean, 0.01, seed))))];
+        FitResult[] fits =
+            [.. Enumerable.Range(0, 60).Select(seed => Samples.Parse(Decay).Fit(Samples.Of(Samples.Noisy(clean, 0.01, seed))))];
         (double Lower, double Upper)[] shares = [.. fits.SelectMany(fit =>
             ((string Name, double True)[])[("D", 0.1), ("A", 1)], (fit, each) =>
             (fit[each.Name].Interval.Lower / each.True, fit[each.Name].Interval.Upper / each.True))];

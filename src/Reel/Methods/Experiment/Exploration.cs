@@ -33,7 +33,8 @@ internal sealed class Exploration(ExperimentProblem problem, Predictor predictor
     public static bool IsLower(double first, double second) => first < second * (1 - (2 * Tolerance));
 
     /// <summary>The values of a better minimum; null if a thorough search finds none.</summary>
-    public double[]? Improve(double[] found) => Search(found) is (var own, [var best, ..]) && IsLower(best.Loss, own.Loss) ? best.Values : null;
+    public double[]? Improve(double[] found) =>
+        Search(found) is (var own, [var best, ..]) && IsLower(best.Loss, own.Loss) ? best.Values : null;
 
     /// <summary>The minimum near some values on this mesh, with an infinite loss if there is none; and the others, best first.</summary>
     /// <param name="found">The values.</param>
@@ -51,7 +52,8 @@ internal sealed class Exploration(ExperimentProblem problem, Predictor predictor
 
         double work = Math.Max(1, own.Simulate(incumbent.Values).Trace.Work);
         double budget = glance ?? Math.Max(Budget.Work(Budget.SearchSeconds), FewestSimulations * work);
-        Allowance allowed = new((long)Math.Max(10 * work, 0.01 * budget), Math.Max(budget / Batch, glance is null ? 2 * StepsPerDescent * work : 0));
+        double descent = Math.Max(budget / Batch, glance is null ? 2 * StepsPerDescent * work : 0);
+        Allowance allowed = new((long)Math.Max(10 * work, 0.01 * budget), descent);
         int afforded = (int)Math.Min(StartsPerParameter * searched, budget / work / 3);
         bool lost = glance is null && incumbent.Loss > Residuals.Lost * problem.Signal(noise);
         IEnumerable<double[]>[] walks =

@@ -24,7 +24,8 @@ internal sealed class LocalProblem(Unknowns unknowns, double[] values)
     public void DropRounding()
     {
         (int Unknown, int Scalar)[] parameters = [.. unknowns.Scalars.Index().Where(each => each.Item < unknowns.All.Length)];
-        double signal = parameters.Select(each => Hessian[each.Unknown, each.Unknown] * Math.Pow(values[each.Scalar], 2)).Append(Loss).Max();
+        double signal = parameters.Select(each => Hessian[each.Unknown, each.Unknown] * Math.Pow(values[each.Scalar], 2))
+            .Append(Loss).Max();
         foreach ((int i, int scalar) in parameters.Where(each => unknowns.IsSized[each.Scalar] && Hessian[each.Unknown, each.Unknown] > 0))
         {
             if (double.IsFinite(signal) && unknowns.IsFaint(scalar, values[scalar], Hessian[i, i], signal))

@@ -18,7 +18,8 @@ internal sealed class MeshObjective : IObjective
     private MeshObjective(ExperimentProblem problem, MeshLevel level, double[] noise, double work)
     {
         (this.problem, this.noise, this.work, comparison, last) = (problem, noise, work, problem.NewComparison(), ([], level.Trace, null));
-        simulator = new(problem, level.Predictor, noise, level.Trace) { MostWork = (long)Math.Min(work, Budget.WorkNear(level.Trace.Work)) };
+        long mostWork = (long)Math.Min(work, Budget.WorkNear(level.Trace.Work));
+        simulator = new(problem, level.Predictor, noise, level.Trace) { MostWork = mostWork };
         rows = Array.ConvertAll(NormalEquations.Unknowns(problem.Unknowns.All), scalar => problem.Unknowns.OfScalar[scalar]);
     }
 

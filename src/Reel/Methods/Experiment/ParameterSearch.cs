@@ -152,7 +152,7 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
     /// <summary>True if nobody would mind waiting for so many simulations on a level.</summary>
     private static bool IsQuick(MeshLevel level, int simulations) => simulations * Budget.Seconds(level.Trace.Work) < Budget.PoliteSeconds;
 
-    /// <summary>Adds what the intervals and the alternatives need. Profiles take the mesh below the finest if that agrees with it.</summary>
+    /// <summary>Adds what intervals and alternatives need. Profiles take the mesh below the finest if that agrees with it.</summary>
     private ExperimentSolution WithLikelihood(ExperimentSolution solution, MeshLevel finest, MeshLevel below)
     {
         last = (below.Predictor, finest.Values);
@@ -171,8 +171,9 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
 
     /// <summary>The largest difference between two sets of values, in a level's error bars, among those that it determines.</summary>
     private double Distance(MeshLevel level, double[] first, double[] second) => problem.Unknowns.Scalars
-        .Select((scalar, i) => level.Identifiability.Determined[i] ? Math.Abs(first[scalar] - second[scalar]) / Math.Sqrt(level.Variance(i)) : 0)
-        .Max();
+        .Select((scalar, unknown) => Math.Abs(first[scalar] - second[scalar]) / Math.Sqrt(level.Variance(unknown)))
+        .Where((_, unknown) => level.Identifiability.Determined[unknown])
+        .DefaultIfEmpty().Max();
 
     /// <summary>Looks for other minima of a fit that gives no cause for doubt, if that is cheap.</summary>
     private MeshLevel? Glance(MeshLevel found)
@@ -388,6 +389,6 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
 
     /// <summary>True if the error bar of a nonlinear parameter exceeds its value.</summary>
     private bool IsLoose(MeshLevel level) => problem.Unknowns.Scalars
-        .Where((scalar, unknown) => !problem.Unknowns.IsLinear[scalar] && !(Math.Sqrt(level.Variance(unknown)) < Math.Abs(level.Values[scalar])))
+        .Where((scalar, i) => !problem.Unknowns.IsLinear[scalar] && !(Math.Sqrt(level.Variance(i)) < Math.Abs(level.Values[scalar])))
         .Any();
 }

@@ -63,7 +63,7 @@ internal sealed class Unknowns
 
     public int Count => Scalars.Length;
 
-    /// <summary>True if a scalar's entry of JᵀJ is nothing beside the signal. One that starts at 0 is taken to have a size of 1.</summary>
+    /// <summary>True if a scalar's entry of JᵀJ is nothing beside the signal. One that starts at 0 has a size of 1.</summary>
     public bool IsFaint(int scalar, double value, double curvature, double signal) =>
         !Identifiability.HasEffect(All[scalar].Value == 0 ? All[scalar] with { Value = 1 } : All[scalar], value, curvature, signal);
 
