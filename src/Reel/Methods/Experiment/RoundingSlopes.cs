@@ -17,8 +17,8 @@ internal static class RoundingSlopes
         (Unknowns unknowns, Comparison comparison, double signal) = (problem.Unknowns, problem.NewComparison(), problem.Signal(noise));
         bool IsTested(int scalar) => unknowns.All[scalar].Learned && !unknowns.IsSized[scalar];
         bool IsCarried(int scalar) => IsTested(scalar) || unknowns.IsLinear[scalar];
-        SimulatedPoint On(Predictor predictor) =>
-            new(predictor.Run(values, IsCarried, parallelism, mostWork: Budget.Work(Budget.MostSeconds)), values, noise);
+        SimulatedPoint On(Predictor predictor) => new(
+            predictor.Run(values, IsCarried, parallelism, mostWork: Budget.Work(Budget.MostSeconds)), values, problem.NoiseModel, noise);
         if (On(mesh) is not { Trace.Failure: null } point)
         {
             return values;
