@@ -63,6 +63,13 @@ internal static class Algebra
     public static (double Weight, Expr Core) Factor(Expr e) =>
         e.IsNumber ? (e.Value, Expr.One) : e is { Op: Op.Sum, Value: 0, Args.Length: 1 } ? (e.Weights[0], e.Args[0]) : (1, e);
 
+    /// <summary>What <see cref="Product"/> would make <paramref name="e"/> from.</summary>
+    public static (Expr Factor, double Power)[] Factors(Expr e)
+    {
+        (double weight, Expr core) = Factor(e);
+        return [(weight, 1), .. core.Op == Op.Product ? core.Args.Zip(core.Weights) : [(core, 1)]];
+    }
+
     public static Expr Power(Expr e, Expr power) => power.IsNumber ? Product([(e, power.Value)]) : Call(Function.Pow, e, power);
 
     public static Expr Call(Function function, params Expr[] args) =>

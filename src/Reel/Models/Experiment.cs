@@ -52,6 +52,14 @@ internal readonly record struct Interval(double Lower, double Upper)
 {
     public double Length => Upper - Lower;
 
+    public double Middle => Lower + (0.5 * Length);
+
+    /// <summary>False if the other has an end that is no number.</summary>
+    public bool Holds(Interval other) => other.Lower >= Lower && other.Upper <= Upper;
+
+    /// <summary>The shortest that holds both.</summary>
+    public Interval With(Interval other) => new(Math.Min(Lower, other.Lower), Math.Max(Upper, other.Upper));
+
     public override string ToString() => $"[{Spelling.Number(Lower, 6)}, {Spelling.Number(Upper, 6)}]";
 }
 

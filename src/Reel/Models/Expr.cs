@@ -72,6 +72,12 @@ internal enum Op
 
     /// <summary>In <c>observe</c> only: the integral along axis <c>Index</c>.</summary>
     Projection,
+
+    /// <summary>
+    /// On a mesh only: the known <c>Args[0]</c>, averaged over the cells in the way number <c>Value</c>. <c>Index</c> has a bit for
+    /// each side that holds the state.
+    /// </summary>
+    Average,
 }
 
 /// <summary>Pointwise functions. Each gives NaN for a NaN, so that holes spread to exactly the rows they touch.</summary>

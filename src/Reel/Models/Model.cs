@@ -127,9 +127,6 @@ public sealed class Model
         return new(Text, syntax, changed, learned, members, next);
     }
 
-    /// <summary>This model as an experiment whose body is the data's grid, and which starts from their first frame.</summary>
-    internal Model AsExperiment() => new(Text, syntax with { IsSimulated = true, Starts = [] }, changed, learned, members, splines);
-
     /// <exception cref="ReelException">The model has a function, which <paramref name="holder"/> cannot hold.</exception>
     internal void RefuseFunctions(string holder)
     {

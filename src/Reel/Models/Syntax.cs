@@ -62,9 +62,6 @@ internal sealed record EquationSyntax(Place Place, Syntax Left, Syntax Right, Sy
 /// <summary>A model file as typed, before names have meanings.</summary>
 internal sealed record ModelSyntax(Place Start)
 {
-    /// <summary>True if the model is to be taken as an experiment, whatever it says.</summary>
-    public bool IsSimulated { get; init; }
-
     public List<Declaration> Declarations { get; } = [];
 
     public List<EquationSyntax> Equations { get; } = [];
@@ -85,7 +82,7 @@ internal sealed record ModelSyntax(Place Start)
     public List<(Token Name, Syntax Value)> Observed { get; } = [];
 
     public bool IsExperiment =>
-        IsSimulated || Extents.Count + Sides.Count + Observed.Count > 0
+        Extents.Count + Sides.Count + Observed.Count > 0
         || Declarations.Any(each => each.Kind == Declared.Hidden || each.Between != Interpolation.Linear);
 
     /// <summary>The boundary of each axis, where the model states one.</summary>

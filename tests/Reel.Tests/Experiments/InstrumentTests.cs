@@ -68,14 +68,20 @@ public class InstrumentTests
     [Fact]
     public void Each_frame_s_shift_is_found_with_the_lens()
     {
-        FitResult fit = Samples.Parse($"{Square}{Drifting}").Fit(Samples.Of(Samples.Noisy(Drifted(Pixels), 1e-3, 0)), new() { Threads = 1 });
+        Samples film = Samples.Of(Samples.Noisy(Drifted(Pixels), 1e-3, 0));
+        FitResult fit = Samples.Parse($"{Square}{Drifting}").Fit(film, new() { Threads = 1 });
         (string, double)[] truth =
         [
-            ("D", 0.01), ("w", 0.05), .. Times.Select((t, k) => ($"sx[{k}]", DriftX(t))), .. Times.Select((t, k) => ($"sy[{k}]", DriftY(t))),
+            ("D", 0.01), ("w", 0.05),
+            .. Times.Select((t, k) => ($"sx[{k}]", DriftX(t))), .. Times.Select((t, k) => ($"sy[{k}]", DriftY(t))),
         ];
         Assert.Empty(fit.Warnings);
         Assert.All(truth, each => Assert.Equal(each.Item2, fit[each.Item1].Value, 4 * fit[each.Item1].StandardError));
         Assert.All(truth, each => Assert.InRange(fit[each.Item1].StandardError, 0, 2e-4));
+
+        // A frame's shift may be held.
+        FitResult held = fit.Model.Fix("sx[1]").Fit(film, new() { Threads = 1 });
+        Assert.Equal(fit["sx[2]"].Value, held["sx[2]"].Value, fit["sx[2]"].StandardError);
 
         // A simulation on a grid of its own has each frame's shift too.
         (Forecast forecast, _) = new ExperimentSimulation(new(), new(), default)

@@ -11,7 +11,16 @@ internal sealed class MeshConvergence
     /// <summary>Moves that shrink more slowly than this from level to level are not converging.</summary>
     private const double SlowestRate = 0.75;
 
+    /// <summary>Slopes that grow by more than this factor from one level to the next are the solver's, and not the model's.</summary>
+    private const double MostGrowthOfSlopes = 3;
+
     private readonly ExperimentProblem problem;
+
+    /// <summary>
+    /// Each unknown's <see cref="Sensitivity"/> on the last level whose slopes were borne out. Slopes that are far too large stop a
+    /// search where it stands, with a tiny error bar, and so two levels seem to agree.
+    /// </summary>
+    private readonly double[] credited;
 
     /// <summary>How far the last level moved each unknown, and the factor by which such moves shrink.</summary>
     private double[] moves;
@@ -24,6 +33,7 @@ internal sealed class MeshConvergence
     {
         (this.problem, Last, moves) = (problem, first, new double[problem.Unknowns.Count]);
         inherited = (first.MeasureInheritedNoise(), first.Residuals.Scatter);
+        credited = [.. moves.Select((_, i) => Sensitivity(first, i))];
     }
 
     public MeshLevel Last { get; private set; }
@@ -41,6 +51,13 @@ internal sealed class MeshConvergence
         (double[][] errors, double[] noise) = (level.Residuals.Errors, level.Residuals.Noise);
         double changed = problem.Loss([.. errors.Zip(Last.Residuals.Errors, Dense.Subtract)], noise);
         double left = Math.Max(problem.Loss(errors, noise), problem.Known.Contains(null) ? 0 : problem.Counts.Sum());
+        for (int i = 0; i < credited.Length; i++)
+        {
+            (double now, double before) = (Sensitivity(level, i), Sensitivity(Last, i));
+            bool repeated = Math.Max(now, before) <= MostGrowthOfSlopes * Math.Min(now, before);
+            credited[i] = repeated || now <= MostGrowthOfSlopes * credited[i] || credited[i] == 0 ? now : credited[i];
+        }
+
         (Last, Gap) = (level, Math.Sqrt(changed / left));
         if (level.Residuals.Scatter.Zip(inherited.Scatter).Any(each => Math.Abs((each.First / each.Second) - 1) > Tolerances.SameNoise - 1))
         {
@@ -64,7 +81,8 @@ internal sealed class MeshConvergence
     public bool IsWithin(double ofBar, double ofValue)
     {
         double factor = Count > 2 ? Math.Min(1, 2 * rate / (1 - rate)) : 1;
-        return Count > 1 && Determined.All(i => factor * moves[i] <= Math.Max(ofBar * Bar(i), ofValue * Size(i)));
+        return Count > 1 && !Enumerable.Range(0, moves.Length).Any(HasWildSlopes)
+            && Determined.All(i => factor * moves[i] <= Math.Max(ofBar * Bar(i), ofValue * Size(i)));
     }
 
     /// <param name="finished">False if a finer mesh was wanted, but not to be had.</param>
@@ -85,10 +103,19 @@ internal sealed class MeshConvergence
     /// <summary>An unknown's error bar from the noise alone.</summary>
     private double Bar(int unknown) => double.Hypot(Math.Sqrt(Last.Variance(unknown)), inherited.Noise.Error(unknown));
 
+    /// <summary>The change of the predictions with an unknown, as a share of the data's spread.</summary>
+    private double Sensitivity(MeshLevel level, int unknown) =>
+        Math.Sqrt(level.Local.Hessian[unknown, unknown] / problem.Signal(level.Point.Noise));
+
+    /// <summary>The slopes of an unknown without effect are rounding, which may grow as it likes.</summary>
+    private bool HasWildSlopes(int unknown) => Sensitivity(Last, unknown) > credited[unknown]
+        && Sensitivity(Last, unknown) * Math.Abs(Last.Values[problem.Unknowns.Scalars[unknown]]) > Tolerances.Immaterial;
+
+    /// <summary>What an unknown's error bar would gain from the slopes that were last borne out.</summary>
+    private double Doubt(int unknown) => HasWildSlopes(unknown) ? Bar(unknown) * ((Sensitivity(Last, unknown) / credited[unknown]) - 1) : 0;
+
     /// <summary>A value's size, or for one near 0, the change that would move the predictions by their own size.</summary>
-    private double Size(int unknown) => Math.Max(
-        Math.Abs(Last.Values[problem.Unknowns.Scalars[unknown]]),
-        Math.Sqrt(problem.Signal(Last.Point.Noise) / Last.Local.Hessian[unknown, unknown]));
+    private double Size(int unknown) => Math.Max(Math.Abs(Last.Values[problem.Unknowns.Scalars[unknown]]), 1 / Sensitivity(Last, unknown));
 
     private Estimate Conclude(Covariance covariance, Discretisation used, bool finished)
     {
@@ -102,8 +129,13 @@ internal sealed class MeshConvergence
         Last.Identifiability.Findings.ForEach(finding => problem.Diagnostics.Warn("undetermined", finding));
         FitChecks.CheckBounds(unknowns.All, values, problem.Diagnostics);
 
-        // The error that the last mesh leaves is the rest of the geometric series of moves.
+        // The error that the last mesh leaves is the rest of the geometric series of moves. No move shows the steps' last error.
         double[] ofMesh = Array.ConvertAll(moves, move => move * rate / (1 - rate));
+        foreach (int i in Determined)
+        {
+            ofMesh[i] = Math.Max(ofMesh[i] + Doubt(i), MeshRefinement.LeastTolerance * Size(i));
+        }
+
         ReportMesh([.. Determined.Where(i => ofMesh[i] > covariance.Error([(i, 1)]))], ofMesh, finished);
         covariance = covariance.WithBiases(ofMesh, [.. moves.Select((_, i) => inherited.Noise.Error(i))]);
         return new(unknowns.All, values, [], Last.Residuals.Misfits, used)

@@ -43,13 +43,6 @@ internal sealed record Forecast(Predictor Predictor, double[][] Predictions)
             }
 
             (predictor, trace) = MeshRefinement.FirstSolvable(finer, Simulate);
-
-            // A layer of the start is narrowed only as far as the shortest steps can follow it.
-            if (trace.Failure is not null && level > 0 && finer.Resolutions.Any(each => each.Foci is [{ Layer: not null }]))
-            {
-                break;
-            }
-
             if (trace.Failure is not null)
             {
                 throw new ReelException(Failure.NoResult, $"on a mesh of {finer.Resolutions[0]} cells, {trace.Failure}");
@@ -59,16 +52,16 @@ internal sealed record Forecast(Predictor Predictor, double[][] Predictions)
             (change, bool settled) = next.ChangeFrom(last, compared);
             last = next;
 
-            // Two coarse meshes may both miss a narrow feature, and then agree.
-            if (settled && (level > 1 || change > 0))
+            if (settled)
             {
-                return last;
+                break;
             }
 
             (predictor, trace) = MeshRefinement.Regrade(predictor, trace, Simulate);
             last = predictor == last.Predictor ? last : new(predictor, predictor.Predictions(trace));
         }
 
+        ThinFeatures.Check(last.Predictor, values, diagnostics);
         if (change > Good)
         {
             diagnostics.Warn("mesh", $"the finest mesh that could be afforded, {last.Predictor.Resolutions[0]}, still changes the solution"

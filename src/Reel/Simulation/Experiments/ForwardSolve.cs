@@ -196,7 +196,7 @@ internal sealed class ForwardSolve
         system.Assembled = shared?.Jacobian;
         IShiftedSolver solver = shared is not null ? new SharedOperator.Solver(shared)
             : (IShiftedSolver?)Solvers.ForSteady(system.Sheets, system.IsAffine) ?? Solvers.SteadyIteration;
-        double stretch = model.Body.Endless.Zip(system.Mesh, (endless, axis) => endless?.Stretch(axis.Cells) ?? 1).Max();
+        double stretch = system.Mesh.Max(axis => axis.Stretch);
         ImplicitEuler steps =
             new(system, scale, workspace) { Stretch = stretch, SparesFactors = system.Mesh.Length > 1, Path = request.Path };
         bool settled = steps.Settle(state, Counted(solver), request.Cancellation);

@@ -7,13 +7,16 @@ namespace Reel.Simulation.Experiments;
 /// <summary>The sequence of ever finer resolutions. Each level has more cells and a tighter tolerance than the last.</summary>
 internal static class MeshRefinement
 {
-    private const double FirstTolerance = 1e-3, LeastTolerance = 1e-9, Tightening = 5;
+    /// <summary>No level's steps are more exact than this.</summary>
+    public const double LeastTolerance = 1e-9;
+
+    private const double FirstTolerance = 1e-3, Tightening = 5;
 
     /// <summary>An axis is left as it is while its finest waves are this much weaker than another's.</summary>
     private const double SmoothShare = 0.1;
 
-    /// <summary>A layer of the start matters if it holds this share of its state's range, once spread over the body.</summary>
-    private const double LeastLayer = 1e-5;
+    /// <summary>A search may begin on so many cells, if no fewer show a thin feature.</summary>
+    private const int MostCellsToSee = 1 << 13;
 
     /// <summary>No solve may take more memory than this, by an estimate of so many bytes for each state at each node.</summary>
     private const double MostBytes = 2e9, BytesPerSheet = 16 * 32, BytesOfMatrix = 1500;
@@ -30,13 +33,18 @@ internal static class MeshRefinement
     public static Predictor First(RunModel[] runs, bool cautious)
     {
         // A coarser mesh than that of a measured start would take its noise for long waves.
-        int Cells(RunModel run, int axis) => Expr.Nodes(run.Starts)
+        int Cells(RunModel run, int axis, Focus? focus) => Expr.Nodes(run.Starts)
             .Where(node => node.Op == Op.Array && run.Tables[node.Index - run.States].MeasuredAs is not null)
             .Select(node => run.Tables[node.Index - run.States].Positions[axis].Length)
-            .Append(run.Body.Endless[axis]?.FirstCells ?? 0)
+            .Append(run.Body.Endless[axis]?.FirstCells ?? focus?.FewestCells(run.Body.Axes[axis]) ?? 0)
             .Append(Levels[run.Body.Rank - 1].Cells).Max();
-        return new(runs, [.. runs.Select(run =>
-            new Resolution([.. run.Body.Axes.Select((_, axis) => Cells(run, axis))], FirstTolerance, cautious))]);
+        Resolution Coarsest(RunModel run)
+        {
+            Focus?[] foci = [.. run.Body.Axes.Select((_, axis) => AtSensors(run, axis))];
+            return new([.. foci.Select((focus, axis) => Cells(run, axis, focus))], FirstTolerance, cautious) { Foci = foci };
+        }
+
+        return new(runs, Array.ConvertAll(runs, Coarsest));
     }
 
     /// <summary>The level above the one that made <paramref name="trace"/>; null if that would be too large.</summary>
@@ -49,18 +57,14 @@ internal static class MeshRefinement
         {
             double[] roughness = Array.ConvertAll(trace.Outcomes[run].Roughness, squares => Math.Sqrt(squares.Sum()));
             bool IsResolved(int axis) => roughness[axis] < SmoothShare * roughness.Max() && current.Runs[run].Body.Endless[axis] is null;
-            int Cells(int cells, int axis) => trace.Failure is null && IsResolved(axis)
-                ? cells
-                : 2 * (int)Math.Round(cells * Growth(current.Runs[run]) / 2, MidpointRounding.AwayFromZero);
+            int Cells(int cells, int axis) => trace.Failure is null && IsResolved(axis) ? cells : Grown(cells, current.Runs[run]);
             double tolerance = Math.Max(lower.Tolerance / Tightening, Math.Clamp(enough, LeastTolerance, lower.Tolerance));
-            Focus?[] foci = Array.ConvertAll(lower.Foci, StartLayer.Narrowed);
-            return lower with { Cells = [.. lower.Cells.Select(Cells)], Tolerance = tolerance, Foci = foci };
+            return lower with { Cells = [.. lower.Cells.Select(Cells)], Tolerance = tolerance };
         }
 
-        Resolution[] finer = [.. current.Resolutions.Select(Finer)];
+        Resolution[] finer = Seeing(current.Resolutions.Select(Finer), current, trace);
         double Bytes(RunModel run, int number) => finer[number].Count * run.States
             * ((BytesPerSheet * Math.Min(4, Lanes.Sheets(current.Dynamic[number].Length))) + BytesOfMatrix);
-        bool IsPastEnd(RunModel run, Resolution own) => run.Body.Endless.Zip(own.Cells).Any(axis => axis.Second > axis.First?.MostCells);
         return current.Runs.Select(Bytes).Sum() > MostBytes || current.Runs.Zip(finer, IsPastEnd).Contains(true)
             ? null
             : new(current.Runs, finer) { Ranges = trace.Failure is null ? trace.Ranges : current.Ranges };
@@ -80,7 +84,7 @@ internal static class MeshRefinement
         bool Differs(Resolution now, Resolution before) =>
             now.Foci.Where((focus, k) => focus != before.Foci.ElementAtOrDefault(k)).Any();
         bool changed = regraded.Zip(current.Resolutions, Differs).Contains(true);
-        return changed ? new(current.Runs, regraded) { Ranges = trace.Ranges } : null;
+        return changed ? new(current.Runs, Seeing(regraded, current, trace)) { Ranges = trace.Ranges } : null;
     }
 
     /// <summary>
@@ -97,7 +101,7 @@ internal static class MeshRefinement
     /// <summary>
     /// Simulates on a level. A front that the mesh cannot hold may overshoot into values for which the model is
     /// undefined or unstable, so after a failure it tries a few finer levels, and then the same with cautious stencils.
-    /// A level that misses a thin layer of the start gives way to one that is graded towards it.
+    /// A level that does not see the model gives way to one that does.
     /// </summary>
     /// <returns>The first that succeeds, or else the first failure.</returns>
     public static (Predictor Level, Trace Trace) FirstSolvable(Predictor level, Func<Predictor, Trace> simulate)
@@ -112,7 +116,8 @@ internal static class MeshRefinement
                 Trace trace = simulate(next);
                 if (trace.Failure is null)
                 {
-                    return GradedToStart(next, trace) is { } graded ? FirstSolvable(graded, simulate) : (next, trace);
+                    Resolution[] seeing = Seeing(next.Resolutions, next, trace);
+                    return seeing.SequenceEqual(next.Resolutions) ? (next, trace) : FirstSolvable(new(next.Runs, seeing), simulate);
                 }
 
                 failure ??= trace;
@@ -123,33 +128,55 @@ internal static class MeshRefinement
         return (level, failure!);
     }
 
-    /// <summary>The level with its cells gathered at the layers of the starts that it misses; null if none of those matters.</summary>
-    private static Predictor? GradedToStart(Predictor current, Trace trace)
+    /// <summary>
+    /// A resolution that sees a run with the values of a trace. It integrates steep laws and averages thin coefficients. For a feature
+    /// that has no mean it takes more cells, if a few thousand will do.
+    /// </summary>
+    private static Resolution Seeing(Resolution resolution, RunModel run, double[] values, SolveOutcome outcome)
     {
-        Resolution[] graded = [.. current.Resolutions.Select((resolution, run) =>
-            MissedLayer(current.Runs[run], resolution, trace.Values, trace.Outcomes[run])?.Grade(current.Runs[run], resolution)
-            ?? resolution)];
-        return graded.SequenceEqual(current.Resolutions) ? null : new(current.Runs, graded);
-    }
-
-    /// <summary>The one that matters most. A faint layer matters too, if the mesh has no larger error.</summary>
-    private static StartLayer? MissedLayer(RunModel run, Resolution resolution, double[] values, SolveOutcome outcome)
-    {
-        if (run.Steady || run.Body.Rank > 1 || resolution.Foci is [{ Layer: not null }] || NeedsEqualCells(run, 0))
+        bool Sees(Resolution mesh) => new ThinFeatures(run, values, mesh).Unseen() is null;
+        Resolution finer = resolution;
+        while (finer.Count <= MostCellsToSee && !Sees(finer))
         {
-            return null;
+            finer = finer with { Cells = [.. finer.Cells.Select(cells => Grown(cells, run))] };
         }
 
-        double least = Math.Min(LeastLayer, Math.Sqrt(outcome.Roughness[0].Sum()));
-        double Share(StartLayer layer) => layer.Remainder(run) / outcome.Ranges[layer.State];
-        return StartLayer.MissedBy(run, resolution, values).Where(layer => Share(layer) > least).MaxBy(Share);
+        finer = finer.Count <= MostCellsToSee && !IsPastEnd(run, finer) ? finer : resolution;
+        ThinFeatures features = new(run, values, finer);
+        Expr[] thin = features.Averaged();
+        bool same = thin.SequenceEqual(finer.Thin);
+        return finer with
+        {
+            Thin = same ? finer.Thin : thin,
+            Faint = same && outcome.Failure is null && features.AreFaint(outcome.Ranges),
+            Steep = finer.Steep || (outcome.Failure is null && SteepLaws.AreIn(run, values, outcome)),
+        };
+    }
+
+    private static Resolution[] Seeing(IEnumerable<Resolution> resolutions, Predictor level, Trace trace) =>
+        [.. resolutions.Select((each, run) => Seeing(each, level.Runs[run], trace.Values, trace.Outcomes[run]))];
+
+    private static int Grown(int cells, RunModel run) => 2 * (int)Math.Round(cells * Growth(run) / 2, MidpointRounding.AwayFromZero);
+
+    private static bool IsPastEnd(RunModel run, Resolution resolution) =>
+        run.Body.Endless.Zip(resolution.Cells).Any(axis => axis.Second > axis.First?.MostCells);
+
+    /// <summary>Null unless the body is far longer along an axis than the stretch that is observed.</summary>
+    private static Focus? AtSensors(RunModel run, int axis)
+    {
+        IEnumerable<double> probes = Expr.Nodes(run.Samples.SelectMany(set => set.Readings))
+            .Where(node => node.Op == Op.Probe && node.Index == axis && node.Args[1].IsNumber).Select(probe => probe.Args[1].Value);
+        double[] places = [.. run.Samples.Where(set => set.Axes.Contains(axis)).SelectMany(set => set.Positions[axis]), .. probes];
+        return places.Length == 0 || NeedsEqualCells(run, axis) || run.Body.Endless[axis] is not null
+            ? null
+            : Focus.AtSensors(run.Body.Axes[axis], places);
     }
 
     /// <summary>The first two levels cost too little to be worth grading. An endless axis has its own grading.</summary>
     private static bool MayGrade(RunModel run, MeshAxis axis, int number)
     {
         bool cheap = axis.Cells <= Math.Ceiling(Levels[run.Body.Rank - 1].Cells * Growth(run)) + 1;
-        return !(cheap || NeedsEqualCells(run, number) || axis.Focus?.Layer is not null || run.Body.Endless[number] is not null);
+        return !(cheap || NeedsEqualCells(run, number) || run.Body.Endless[number] is not null);
     }
 
     /// <summary>Waves would be reflected by growing cells, and a ring, a blur, a shift and a measured start need equal ones.</summary>

@@ -223,7 +223,7 @@ internal sealed class Predictor
 
     private ForwardSolve NewSolve(int run)
     {
-        (RunModel model, Resolution resolution) = StartLayer.Widen(Runs[run], Resolutions[run]);
+        (RunModel model, Resolution resolution) = ThinFeatures.Apply(Runs[run], Resolutions[run]);
         return new(model, resolution);
     }
 

@@ -138,6 +138,8 @@ internal sealed class RunBinder
             Samples = samples,
             Steady = steady,
             StartTime = start,
+            HeldMembers =
+                [.. system.Scalars.Index().Where(each => each.Item is { Per: Per.Frame, Learned: false }).Select(each => each.Index)],
         };
         if (steady && model.Drivers.Any(driver => driver.Has(Uses.Uniforms)))
         {

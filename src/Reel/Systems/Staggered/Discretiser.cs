@@ -1,3 +1,4 @@
+using MathNet.Numerics.Integration;
 using Reel.Models;
 
 namespace Reel.Systems.Staggered;
@@ -18,6 +19,9 @@ internal readonly record struct Location(int Axis, Points Points)
 /// </summary>
 internal sealed class Discretiser(RunModel model, MeshAxis[] mesh)
 {
+    /// <summary>Six points integrate a law that spans four decades, as exp(9u) does over [0, 1], to 10⁻⁴.</summary>
+    private static readonly GaussLegendreRule Gauss = new(0, 1, 6);
+
     private readonly Dictionary<(Expr, Location), Expr> lowered = [];
     private readonly Dictionary<(Expr, Location), MeshArray> stored = [];
     private readonly Dictionary<(Expr, int), Parity> parities = [];
@@ -41,6 +45,8 @@ internal sealed class Discretiser(RunModel model, MeshAxis[] mesh)
             {
                 Op.Coordinate => Coordinate(e.Index, at),
                 Op.Array when e.Index >= model.States => Tabulated(model.Tables[e.Index - model.States], at),
+                Op.Average => Averaged(e, at),
+                Op.Product when at != Location.Nodes && Conducted(e, at) is { } flux => flux,
                 Op.Sum or Op.Product or Op.Call => Algebra.With(e, Array.ConvertAll(e.Args, arg => Lower(arg, at))),
                 Op.Dot => Algebra.Sum(Axes.Select(axis => Lower(Slope(e.Args[0], axis) * Slope(e.Args[1], axis), at))),
                 Op.Derivative when at != Location.Nodes && at.Axis == e.Index =>
@@ -145,8 +151,62 @@ internal sealed class Discretiser(RunModel model, MeshAxis[] mesh)
     private MeshArray Flux(Expr flux, int axis)
     {
         Location faces = new(axis, Points.Faces);
+        if (Conducted(flux.Args[0] * Slope(flux.Args[1], axis), faces) is { } conducted)
+        {
+            return Keep(conducted, faces);
+        }
+
         Expr slope = Map((Store(flux.Args[1], Location.Nodes), axis, Derivative(axis, Points.Nodes, Points.Faces, 1, Parity.Even)));
         return Keep(Lower(flux.Args[0], faces) * slope, faces);
+    }
+
+    /// <summary>
+    /// A flux k(x)·D(u)·dx(u) from the differences of Kirchhoff's potential Φ = ∫D du between neighbouring nodes, each times the
+    /// mean of k there. Those stay smooth where u has a front, or jumps at a barrier. Null unless D is steep or k is thin.
+    /// </summary>
+    private Expr? Conducted(Expr flux, Location at)
+    {
+        if (!(model.Steep || flux.Has(Uses.Coordinates)) || Conduction.Of(flux, at.Axis, model) is not { } parts
+            || (parts.Layers.IsNumber && (parts.Law.IsNumber || !model.Steep)))
+        {
+            return null;
+        }
+
+        (MeshAxis line, Location faces) = (mesh[at.Axis], new(at.Axis, Points.Faces));
+        Expr Beside(bool above) => Map((Store(parts.Potential, Location.Nodes), at.Axis, line.Neighbour(above)));
+        (Expr below, Expr law) = (Beside(above: false), Lower(parts.Law, faces));
+        Expr rise = Beside(above: true) - below;
+        Expr At(double share) =>
+            Algebra.Substitution(leaf => leaf.Equals(Lower(parts.Potential, faces)) ? below + (share * rise) : leaf)(law);
+        Expr mean = law.IsNumber ? law : Algebra.Sum(Gauss.Abscissas.Zip(Gauss.Weights, (share, weight) => weight * At(share)));
+        MeshArray differences = Keep(Lower(parts.Layers, faces) * mean * rise, faces);
+        return Lower(parts.Rest, at) * Map((differences, at.Axis, line.SlopeFromDifferences(at.Points)));
+    }
+
+    /// <summary>
+    /// A thin coefficient's means. Layers conduct in series along the line between two nodes, and a thin sheet that conducts
+    /// better than its surroundings adds what it carries through the face.
+    /// </summary>
+    private Expr Averaged(Expr average, Location at)
+    {
+        (Expr known, Averaging kind) = (average.Args[0], (Averaging)average.Value);
+        Window WindowOf(int axis, bool spread) => (spread ? at.Along(axis) : (Points?)null) switch
+        {
+            Points.Nodes => Window.Hats(mesh[axis], axis, side => (average.Index & (1 << side.Number)) != 0, kind == Averaging.Source),
+            Points.Faces => Window.Gaps(mesh[axis], axis),
+            _ => new(axis, mesh[axis].Coordinates(at.Along(axis))),
+        };
+        Expr Mean(Expr e, Func<int, bool> spread) => CellMeans.AddTo(Program, e, [.. Axes.Select(axis => WindowOf(axis, spread(axis)))]);
+        int[] varying = KnownFunction.AxesOf(known);
+        if (kind != Averaging.Conductance || at.Points != Points.Faces || !varying.Contains(at.Axis))
+        {
+            return Mean(known, _ => true);
+        }
+
+        Expr series = 1 / Mean(1 / known, axis => axis == at.Axis);
+        return varying.Length == 1
+            ? series
+            : series + Algebra.Call(Function.Max, Mean(known, axis => axis != at.Axis) - Mean(known, _ => false), 0);
     }
 
     private Expr Differentiate(Expr e, int axis, Location at, int order)

@@ -54,9 +54,6 @@ internal sealed record EndlessAxis(Interval Stated, Focus Focus, double Reach)
     /// <summary>What a mesh of so many cells covers.</summary>
     public Interval Span(int cells) => Within(FirstDistance * Reach * Math.Pow(Farther, Math.Log2((double)cells / FirstCells)));
 
-    /// <summary>The time of diffusion across the largest of so many cells, over that across the smallest.</summary>
-    public double Stretch(int cells) => Math.Pow(Span(cells).Length / Focus.Width, 2);
-
     private static IEnumerable<double> Lengths(double[] candidates) =>
         candidates.Where(length => length is > 0 and < double.PositiveInfinity);
 

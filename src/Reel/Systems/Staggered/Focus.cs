@@ -18,12 +18,6 @@ internal sealed record Focus(double Centre, double Width)
     /// <summary>The narrowest width, as a share of the body. Rounding grows with its inverse square.</summary>
     private const double Narrowest = 1e-5;
 
-    /// <summary>
-    /// For a grading that serves a thin layer of the start, that layer's true width; else null. Such a grading stays, though the
-    /// later solution is smooth there.
-    /// </summary>
-    public double? Layer { get; init; }
-
     /// <summary>The fewest cells, an even number, that grow no faster than the stencils bear.</summary>
     public int FewestCells(Interval span) => 2 * (int)Math.Ceiling(Pitch(span, 1) / MostGrowth / 2);
 
@@ -54,6 +48,20 @@ internal sealed record Focus(double Centre, double Width)
         double middle = nodes.Zip(roughness, (x, share) => x * share).Sum() / roughness.Sum();
         Focus? best = ((Focus?[])[null, .. Around(span.Lower), .. Around(span.Upper), .. Around(middle)]).MinBy(Left);
         return Math.Pow(LeastGain, 7) * Left(best) < Left(axis.Focus) ? best : axis.Focus;
+    }
+
+    /// <summary>
+    /// The grading for sensors that all stand in a small part of a body, at a side or by themselves; else null. Coarse equal
+    /// cells would hold them all in one, whatever happens among them, and such meshes agree.
+    /// </summary>
+    public static Focus? AtSensors(Interval span, double[] places)
+    {
+        const double SmallPart = 1 / 64.0, LeastPart = 1e-9;
+        Interval scene = new(places.Min(), places.Max());
+        Focus[] choices =
+            [new(span.Lower, scene.Upper - span.Lower), new(span.Upper, span.Upper - scene.Lower), new(scene.Middle, scene.Length)];
+        return choices.Where(focus => focus.Width > LeastPart * span.Length && focus.Width < SmallPart * span.Length)
+            .MinBy(focus => focus.Centre == scene.Middle ? 2 * focus.Width : focus.Width);
     }
 
     /// <summary>The point that lies a share of the cells along a span.</summary>

@@ -63,7 +63,12 @@ internal sealed class MeshAxis
             .. Enumerable.Range(0, cells).Select(cell => Place(cell + 0.5)),
             .. ends.Upper == Closure.Wall ? [span.Upper] : Array.Empty<double>(),
         ];
-        faces = [.. Enumerable.Range(0, IsRing ? cells : cells + 1).Select(face => Place(face))];
+
+        // Midway between the nodes, a second difference is the same whether it is taken at once or through the fluxes.
+        double Face(int face) => order == 2 && focus is not null && face > 0 && face < cells
+            ? (Place(face - 0.5) + Place(face + 0.5)) / 2
+            : Place(face);
+        faces = [.. Enumerable.Range(0, IsRing ? cells : cells + 1).Select(Face)];
     }
 
     public Interval Span { get; }
@@ -85,11 +90,21 @@ internal sealed class MeshAxis
 
     public bool IsRing => Ends.Lower == Closure.Periodic;
 
+    /// <summary>The time of diffusion across the largest cell, over that across the smallest.</summary>
+    public double Stretch => Focus is null ? 1 : Math.Pow(Span.Length / Focus.Width, 2);
+
+    /// <summary>The node of the first cell.</summary>
+    public int FirstCentre => Ends.Lower == Closure.Wall ? 1 : 0;
+
     /// <summary>The length of the cells at a place.</summary>
     public double StepAt(double x) => Focus is null ? Step : pitch * Focus.Slope(x);
 
     /// <summary>The same, as an expression of the coordinate.</summary>
     public Expr StepAlong(Expr x) => Focus is null ? Step : pitch * Focus.Slope(x);
+
+    /// <summary>The mean over a cell of the power of x in the volume element.</summary>
+    public double MeanShell(int cell) => Curvature == 0 ? 1 : Enumerable.Range(0, Curvature + 1)
+        .Average(power => Math.Pow(faces[cell], power) * Math.Pow(faces[cell + 1], Curvature - power));
 
     public double[] Coordinates(Points points) => points switch
     {
@@ -105,17 +120,49 @@ internal sealed class MeshAxis
 
     /// <summary>
     /// This axis's part of the Laplacian of a quantity on the nodes (<paramref name="derivative"/> 2), or of the
-    /// divergence of one on the faces (1). A radius adds the next lower derivative, times curvature/x.
+    /// divergence of one on the faces (1). A radius adds the next lower derivative, times curvature/x. At second
+    /// order it takes the flows through a cell's two shells over its volume, which conserves what a thin source gives.
     /// </summary>
     public AxisOperator Divergence(Points from, int derivative, Parity parity) =>
         new(Nodes.Length, Coordinates(from).Length, (row, add) =>
         {
+            int cell = row - FirstCentre;
+            if (Curvature > 0 && Order == 2 && cell >= 0 && cell < Cells)
+            {
+                double volume = MeanShell(cell) * (faces[cell + 1] - faces[cell]);
+                Stencil(from, faces[cell], derivative - 1, parity, -Math.Pow(faces[cell], Curvature) / volume, add);
+                Stencil(from, faces[cell + 1], derivative - 1, parity, Math.Pow(faces[cell + 1], Curvature) / volume, add);
+                return;
+            }
+
             Stencil(from, Nodes[row], derivative, parity, 1, add);
             if (Curvature > 0)
             {
                 Stencil(from, Nodes[row], derivative - 1, parity, Curvature / Nodes[row], add);
             }
         });
+
+    /// <summary>On the faces, the value on the next node above or below. A wall's own node counts as beyond its face.</summary>
+    public AxisOperator Neighbour(bool above) => new(faces.Length, Nodes.Length, (face, add) =>
+        add(Image(Points.Nodes, face + FirstCentre - (above ? 0 : 1), Parity.Even).Index, 1));
+
+    /// <summary>The slope of a quantity of which only the differences between the <see cref="Neighbour"/>s are known.</summary>
+    public AxisOperator SlopeFromDifferences(Points to) => new(Coordinates(to).Length, faces.Length, (row, add) =>
+    {
+        // Σ wⱼΦⱼ with Σ wⱼ = 0 is −Σ (w₀ + … + wⱼ)·(Φⱼ₊₁ − Φⱼ). A ring's nodes come in order; a mirror's images do not.
+        List<(int Node, double Weight)> stencil = [];
+        Stencil(Points.Nodes, Coordinates(to)[row], 1, Parity.Even, 1, (node, weight) => stencil.Add((node, weight)));
+        stencil = IsRing ? stencil : [.. stencil.OrderBy(each => each.Node)];
+        double sum = 0;
+        for (int k = 0; k + 1 < stencil.Count; k++)
+        {
+            sum += stencil[k].Weight;
+            if (stencil[k + 1].Node != stencil[k].Node)
+            {
+                add(stencil[k + 1].Node - FirstCentre, -sum);
+            }
+        }
+    });
 
     /// <summary>
     /// On the faces, the flux per unit speed that turns central differences into upwind ones: the difference of order
@@ -126,7 +173,7 @@ internal sealed class MeshAxis
         int reach = (Order / 2) + 1;
         bool cut = (Ends.Lower == Closure.Wall && face < reach) || (Ends.Upper == Closure.Wall && face > Cells - reach);
         double weight = Order switch { 2 => 1 / 12.0, 4 => -1 / 60.0, _ => 1 / 280.0 };
-        int first = face - reach + (Ends.Lower == Closure.Wall ? 1 : 0);
+        int first = face - reach + FirstCentre;
         for (int k = 0; k < 2 * reach && !cut; k++)
         {
             add(Image(Points.Nodes, first + k, Parity.Even).Index, weight);
@@ -198,7 +245,8 @@ internal sealed class MeshAxis
         int first = next - (count / 2);
 
         // The node on a wall lies only half a cell from the next, so a stencil that holds it is no longer symmetric.
-        int Margin(Closure end) => end == Closure.Wall && from == Points.Nodes ? 1 : 0;
+        // Three points are kept all the same: they are the difference of two fluxes, and so conserve what a thin source gives.
+        int Margin(Closure end) => end == Closure.Wall && from == Points.Nodes && (derivative, count) != (2, 3) ? 1 : 0;
         bool IsCut(Closure end) => end == Closure.Wall || (end == Closure.Mirror && parity == Parity.None);
         int oneSided = Math.Min(Math.Max(count, Order + derivative), sources.Length);
         if (IsCut(Ends.Lower) && first < Margin(Ends.Lower))

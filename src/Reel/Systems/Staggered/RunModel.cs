@@ -27,8 +27,14 @@ internal sealed record Resolution(int[] Cells, double Tolerance, bool Cautious =
     /// <summary>Where each axis has its finest cells; null, or left out, for equal cells.</summary>
     public Focus?[] Foci { get; init; } = [];
 
-    /// <summary>The known coefficients that are too thin to be sampled on these cells are integrated over them.</summary>
-    public bool Averaged { get; init; }
+    /// <summary>The known coefficients that are too thin to be sampled on these cells, and so are integrated over them.</summary>
+    public Expr[] Thin { get; init; } = [];
+
+    /// <summary>True if they matter too little to be worth stencils of second order, which alone conserve them.</summary>
+    public bool Faint { get; init; }
+
+    /// <summary>True if a diffusivity D(u) spans decades, and so is integrated over u between the nodes.</summary>
+    public bool Steep { get; init; }
 
     public long Count => Cells.Aggregate(1L, (product, cells) => product * cells);
 
@@ -82,6 +88,12 @@ internal sealed record RunModel
     /// </summary>
     public IReadOnlyDictionary<string, int> Coefficients { get; init; } = new Dictionary<string, int>();
 
+    /// <inheritdoc cref="Resolution.Steep"/>
+    public bool Steep { get; init; }
+
+    /// <summary>The values per frame that are held. They stay scalars, since the frames share one expression.</summary>
+    public int[] HeldMembers { get; init; } = [];
+
     /// <summary>Set if other runs have the same matrix.</summary>
     public SharedOperator? Operator { get; init; }
 
@@ -110,10 +122,10 @@ internal sealed record RunModel
         return nodes.SelectMany(Of).Except(Samples.SelectMany(FrameScalars)).Order().Concat(FrameMembers());
     }
 
-    /// <summary>The values per frame that the readings depend on. No state does.</summary>
+    /// <summary>The learned values per frame that the readings depend on. No state does.</summary>
     public IEnumerable<int> FrameMembers() =>
         (from set in Samples from scalar in FrameScalars(set) from member in set.Members[scalar].Distinct() select scalar + member)
-        .Distinct().Order();
+        .Except(HeldMembers).Order();
 
     /// <summary>The scalars per frame that a set's readings hold, as a shift does.</summary>
     public static int[] FrameScalars(SampleSet set) =>
@@ -137,11 +149,12 @@ internal sealed record RunModel
 
     public MeshAxis[] Mesh(Resolution resolution)
     {
-        // At an edge between materials or phases the solution has a kink, which wider stencils only spread.
+        // At a thin source, or an edge between materials or phases, the solution has a kink, which wider stencils only spread.
         bool Switches(Expr e) =>
             e is { Op: Op.Call, Function: Function.Step or Function.Min or Function.Max } && Expr.Nodes(e).Any(IsState);
         bool layered = Expr.Nodes(Expr.Nodes(Rates).Where(node => node.ReadsBody))
             .Any(node => SwitchSmoothing.IsEdge(node) || Switches(node));
+        bool thin = resolution is { Thin.Length: > 0, Faint: false };
         return [.. Body.Axes.Select((span, axis) =>
         {
             (Closure, Closure) ends = (Body.Closures[2 * axis], Body.Closures[(2 * axis) + 1]);
@@ -149,7 +162,7 @@ internal sealed record RunModel
 
             // One-sided stencils are unstable for waves past the fourth order, and for odd derivatives past the second.
             bool dispersive = Orders[axis].Any(order => order >= 3 && order % 2 == 1);
-            int order = resolution.Cautious || resolution.Averaged || layered || (walled && dispersive) ? 2 : walled ? 4 : 6;
+            int order = resolution.Cautious || thin || layered || (walled && dispersive) ? 2 : walled ? 4 : 6;
             int curvature = axis == 0 ? (int)Body.Symmetry : 0;
             (int cells, EndlessAxis? endless) = (resolution.Cells[axis], Body.Endless[axis]);
             Focus? focus = endless?.Focus ?? resolution.Foci.ElementAtOrDefault(axis);

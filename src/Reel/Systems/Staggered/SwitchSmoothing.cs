@@ -48,6 +48,7 @@ internal sealed class SwitchSmoothing(int states, Expr[] steps, double instant)
         {
             done[e] = result = e.Op switch
             {
+                Op.Average => KnownFunction.AxesOf(e).All(axis => steps[axis].IsZero) ? Apply(e.Args[0]) : e,
                 Op.Flux => Bilinear(Op.Flux, Conductance(e.Args[0]), Apply(e.Args[1])),
                 Op.Derivative when e.Value == 1 && IsLayeredFlux(e.Args[0], out Expr? conductance, out Expr? slope) =>
                     Linear(Op.Derivative, Conductance(conductance) * Apply(slope), e.Index, 1),
@@ -75,7 +76,7 @@ internal sealed class SwitchSmoothing(int states, Expr[] steps, double instant)
     private Expr Conductance(Expr e)
     {
         Expr[] edges = [.. Expr.Nodes(e).Where(IsEdge)];
-        if (edges.Length is 0 or > MostLayers)
+        if (edges.Length is 0 or > MostLayers || Expr.Nodes(e).Any(node => node.Op == Op.Average))
         {
             return Apply(e);
         }
