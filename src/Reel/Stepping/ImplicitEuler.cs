@@ -27,6 +27,7 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
     private readonly StateLayout layout = system.Layout;
     private readonly double[] before = workspace.Take(system.Layout, 2)[0], change = workspace.Take(system.Layout, 2)[1];
     private readonly double[] mass = system.Layout.Spread(system.Jacobian.Mass, system.Layout.Sheets);
+    private bool? held;
 
     /// <summary>How much longer than the fastest mode's time that of the largest cells is, on a mesh that spans decades.</summary>
     public double Stretch { get; init; } = 1;
@@ -94,6 +95,19 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
         return fastest > 0 ? fastest : 1;
     }
 
+    /// <summary>True if some side ties each state to a value, which leaves no constant free.</summary>
+    private bool IsHeld()
+    {
+        Jacobian jacobian = system.Jacobian;
+        bool Ties(int row)
+        {
+            ReadOnlySpan<double> own = jacobian.Values.AsSpan(jacobian.Starts[row]..jacobian.Starts[row + 1]);
+            return jacobian.Mass[row] == 0 && Math.Abs(TensorPrimitives.Sum(own)) > Still * TensorPrimitives.SumOfMagnitudes(own);
+        }
+
+        return held ??= Enumerable.Range(0, layout.States).All(state => Enumerable.Range(state * layout.Points, layout.Points).Any(Ties));
+    }
+
     /// <summary>An affine system has the Jacobian that <see cref="Fastest"/> found.</summary>
     private bool Factor(double[] state, double time, double shift, IShiftedSolver solver)
     {
@@ -107,9 +121,10 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
     private int Step(double[] state, double time, double length, IShiftedSolver solver, double tolerance, int most)
     {
         Array.Copy(state, before, layout.Length);
+        bool tangentsWait = layout.Solutions > 1 && !(system.IsAffine && IsHeld());
         for (int iteration = 1; iteration <= most; iteration++)
         {
-            if (!Factor(state, time, 1 / length, solver) || !Correct(state, time, length, solver, ofTangents: false))
+            if (!Factor(state, time, 1 / length, solver) || !Correct(state, time, length, solver, ofSolution: true, !tangentsWait))
             {
                 break;
             }
@@ -124,7 +139,7 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
 
             if (system.IsAffine || moved < tolerance)
             {
-                if (layout.Solutions > 1 && !MoveTangents(state, time, length, solver))
+                if (tangentsWait && !MoveTangents(state, time, length, solver))
                 {
                     break;
                 }
@@ -139,25 +154,25 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
     }
 
     /// <summary>
-    /// The tangents wait for the solution. One iteration behind it, they would be off by the step's length times its last change,
-    /// and in a conserved quantity that error would stay.
+    /// Moves the tangents once the solution has moved. One iteration behind it, they would be off by the step's length
+    /// times its last change, and in a conserved quantity that error would stay.
     /// </summary>
     private bool MoveTangents(double[] state, double time, double length, IShiftedSolver solver)
     {
-        bool solved = Correct(state, time, length, solver, ofTangents: true);
+        bool solved = Correct(state, time, length, solver, ofSolution: false, ofTangents: true);
         Vectors.Combine(state, [1, 1], [state, change], 2, layout.Length);
         return solved;
     }
 
-    /// <summary>Works out Newton's change, of the solution alone or of the tangents alone.</summary>
-    private bool Correct(double[] state, double time, double length, IShiftedSolver solver, bool ofTangents)
+    /// <summary>Works out Newton's change of the solution, or of the tangents, or of both. That of the others is zero.</summary>
+    private bool Correct(double[] state, double time, double length, IShiftedSolver solver, bool ofSolution, bool ofTangents)
     {
         int sheets = ofTangents ? layout.Sheets : 1;
         system.Evaluate(time, state, change, sheets);
-        for (int at = 0; at < sheets * layout.SheetLength; at++)
+        for (int at = 0; at < layout.Length; at++)
         {
-            bool isTangent = at >= layout.SheetLength || (at & (layout.LaneCount - 1)) != 0;
-            change[at] = isTangent == ofTangents ? change[at] - (mass[at] / length * (state[at] - before[at])) : 0;
+            bool isSolution = at < layout.SheetLength && (at & (layout.LaneCount - 1)) == 0;
+            change[at] = (isSolution ? ofSolution : ofTangents) ? change[at] - (mass[at] / length * (state[at] - before[at])) : 0;
         }
 
         return solver.Solve(change, null, ..sheets, system.Threads);
@@ -170,7 +185,7 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
     private void Advance(double[] state, double tolerance)
     {
         const double LeastShare = 0.1;
-        Span<double> moved = state.AsSpan(0, layout.SheetLength);
+        Span<double> moved = state.AsSpan(0, layout.Length);
         TensorPrimitives.Add(moved, change.AsSpan(0, moved.Length), moved);
         for (int row = 0; row < layout.Rows && !system.IsAffine; row++)
         {
