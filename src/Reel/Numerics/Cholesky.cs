@@ -84,12 +84,14 @@ internal sealed class Cholesky
         return x;
     }
 
-    public double[] Solve(ReadOnlySpan<double> b)
+    /// <summary>L⁻ᵀz in the place of z, which gives white noise the covariance A⁻¹.</summary>
+    public double[] Colour(double[] z)
     {
-        double[] x = Whiten(b);
-        Backward(x, 0);
-        return x;
+        Backward(z, 0);
+        return z;
     }
+
+    public double[] Solve(ReadOnlySpan<double> b) => Colour(Whiten(b));
 
     /// <summary>The x with Ax = 0 that is 1 in a <see cref="Dependent"/> row, and 0 in all later ones.</summary>
     public double[] NullVector(int row)

@@ -37,6 +37,14 @@ internal sealed class ParameterVector
 
     public int Count => Values.Length;
 
+    /// <summary>For each unknown, the name of its scalar or its function.</summary>
+    public IEnumerable<string> Names => Scalars.Select(scalar => Model.System.Scalars[scalar].Name)
+        .Concat(Functions.SelectMany(function => Enumerable.Repeat(function.Name, function.Spline.Coefficients.Length)));
+
+    /// <summary>False if each function is called at the same points whatever the values are, as a map or a history is.</summary>
+    public bool CallsMove => Functions.SelectMany(function => function.Calls(Model.System.Fitted))
+        .Any(call => call.Args.Any(argument => argument.Has(Uses.Arrays | Uses.Rates | Uses.Scalars | Uses.Functions)));
+
     /// <summary>A value for every <see cref="Variable"/>, and for the held scalars.</summary>
     public double[] VariableValues => [.. Model.System.Values, .. new double[Count - Scalars.Length]];
 

@@ -50,7 +50,9 @@ internal sealed class ExperimentMethod : IMethod<ExperimentProblem>
             + "for that only roughly: the solution has finer features than that, or the model is ill-posed");
 
     public Estimate Run(ExperimentProblem problem) =>
-        Conclude(problem.Model.LearnsFunctions ? TwoMeshLikelihood.Solve(problem) : FitParameters(problem));
+        Conclude(!problem.Model.LearnsFunctions ? FitParameters(problem)
+            : AdjointFit.LearnsStart(problem) ? AdjointFit.FromFirstFrame(problem)
+            : TwoMeshLikelihood.Solve(problem));
 
     /// <summary>The values and the noise settle by turns. The noise waits for the mesh, whose error would pass for a lingering one.</summary>
     private static ExperimentSolution FitParameters(ExperimentProblem problem)

@@ -1,0 +1,234 @@
+using Reel.Kernels;
+using Reel.Models;
+using Reel.Simulation;
+
+namespace Reel.Inference;
+
+/// <summary>How a model with functions is compared with its data, where only products by the Jacobian can be had.</summary>
+internal interface IMatrixFreeLikelihood
+{
+    /// <summary>Where each learned function is called.</summary>
+    CallSamples[] Survey(ParameterVector vector);
+
+    /// <summary>The most intervals that the data's grid supports along an argument of a function.</summary>
+    int MostIntervals(ParameterVector vector, int function, int argument);
+
+    /// <summary>Chooses its own settings and measures the noise, given the degrees of freedom that the fit has used.</summary>
+    /// <exception cref="ReelException">The model cannot be compared with the data at these values.</exception>
+    ILinearisation Calibrate(ParameterVector vector, double freedom);
+
+    /// <summary>True if the residuals are no more than the simulation's own error.</summary>
+    bool IsMatched { get; }
+
+    /// <summary>The squared norm of the data about their mean, weighted as the loss is.</summary>
+    double Signal { get; }
+}
+
+/// <summary>
+/// Learns functions with thousands of coefficients, at a cost in simulations that does not grow with their number. A round
+/// measures the curvature, chooses the smoothness, and minimises. The knots are halved while the data reach down to their scale.
+/// </summary>
+internal sealed class MatrixFreeSearch
+{
+    private const int MostRounds = 12, MostSteps = 25;
+
+    /// <summary>The intervals at the start, for functions of one, two and three arguments.</summary>
+    private static readonly int[] FirstIntervals = [8, 16, 6];
+
+    /// <summary>The multiplications that the factors of one function's <see cref="LocalHessian"/> may take.</summary>
+    private const double MostFactorWork = 5e9;
+
+    /// <summary>Knots hold a function that has this share of its degrees of freedom at their scale. White noise has a half.</summary>
+    private const double Saturated = 0.3;
+
+    /// <summary>A λ that moves by less than this factor has settled, since the marginal likelihood is flat.</summary>
+    private const double SameSmoothness = 1.6;
+
+    private readonly IMatrixFreeLikelihood likelihood;
+    private readonly BestValues? best;
+    private CurvaturePrior prior;
+    private double[] freedom = [];
+    private bool[] held = [];
+
+    /// <summary>True for each scalar without effect, whose slopes are rounding.</summary>
+    private bool[] idle = [];
+
+    /// <summary>The fit on the knots before.</summary>
+    private ParameterVector? coarser;
+
+    public MatrixFreeSearch(IMatrixFreeLikelihood likelihood, ParameterVector start, BestValues? best)
+    {
+        (this.likelihood, this.best, Vector) = (likelihood, best, start);
+        prior = new(start, (_, _) => double.NaN);
+        Reknot((function, argument) => Math.Max(
+            start.Functions[function].Spline.Axes[argument].Intervals, FirstIntervals[start.Functions[function].Arguments.Length - 1]));
+    }
+
+    public ParameterVector Vector { get; set; }
+
+    public LowRankCovariance Covariance { get; private set; } = null!;
+
+    public CallSamples[] CallSamples { get; private set; } = [];
+
+    /// <summary>How far χ² could still fall.</summary>
+    public double Promise { get; private set; }
+
+    public double DegreesOfFreedom => freedom.Sum();
+
+    public double[] FreedomByFunction => [.. Vector.Functions.Select((function, k) =>
+        freedom.Skip(Vector.First(k)).Take(function.Spline.Coefficients.Length).Sum())];
+
+    public SplineSolution Solution
+    {
+        get
+        {
+            bool coarse = Vector.Functions.Index().Any(each => each.Item.Arguments.Where((_, k) => WantsFinerKnots(each.Index, k)).Any());
+            SplineSolution solution = new(Vector, CallSamples, FreedomByFunction) { Unsettled = coarse ? coarser : null };
+            Dictionary<string, string> undetermined = Undetermined();
+            undetermined.Values.ToList().ForEach(text => solution.Diagnostics.Warn("undetermined", text));
+            return solution with { Undetermined = undetermined.Keys.ToHashSet() };
+        }
+    }
+
+    /// <summary>Fits until the noise, the smoothness and the knots have settled, and the values to about their errors.</summary>
+    /// <param name="holds">Tells the scalars and the functions that stay as they are, by name.</param>
+    public void Converge(Func<string, bool> holds)
+    {
+        Reknot((function, argument) => Vector.Functions[function].Spline.Axes[argument].Intervals);
+        for (int round = 0; round < MostRounds; round++)
+        {
+            ILinearisation start = Measure(holds, Budget.PoliteSeconds);
+            (CurvaturePrior before, double enough) = (prior, 1 + (Significance.Negligible * DegreesOfFreedom));
+            ILinearisation end = Minimise(start, enough);
+            if (Promise <= DegreesOfFreedom && ChooseSmoothness(end))
+            {
+                end = Minimise(end, enough);
+            }
+
+            bool quiet = end.Loss * Math.Pow(Tolerances.SameNoise, 2) > start.Loss;
+            bool settled = quiet && Promise <= enough && prior.Distance(before) < SameSmoothness * SameSmoothness;
+
+            // Knots would be spent on a misfit that is due to what is held, or to a search that has not arrived.
+            bool refined = !Vector.Names.Any(holds) && Promise <= enough && !likelihood.IsMatched && RefineKnots();
+            if (likelihood.IsMatched || ((settled || end == start) && !refined))
+            {
+                return;
+            }
+        }
+    }
+
+    /// <summary>Measures the covariance with care, above all that of the scalars, and goes to the minimum itself.</summary>
+    public ILinearisation Finish()
+    {
+        ILinearisation start = Measure(_ => false, Budget.CheckSeconds);
+        Covariance.Sharpen([.. Vector.Scalars.Select((_, unknown) => Covariance.Unit(unknown))], Budget.SplineSeconds / 2);
+        return Minimise(start, Significance.Negligible);
+    }
+
+    /// <summary>Goes to the minimum again, after a small change in the likelihood.</summary>
+    public ILinearisation Correct() => Minimise(likelihood.Calibrate(Vector, DegreesOfFreedom), Significance.Negligible);
+
+    private ILinearisation Measure(Func<string, bool> holds, double seconds)
+    {
+        ILinearisation point = likelihood.Calibrate(Vector, DegreesOfFreedom);
+        double[][] scores = point.NoiseScores(0, LocalHessian.Draws);
+        idle = [.. Vector.Scalars.Select((scalar, unknown) => !Identifiability.HasEffect(
+            Vector.Model.System.Scalars[scalar], Vector.Values[unknown], scores.Average(score => score[unknown] * score[unknown]), likelihood.Signal))];
+        held = [.. Vector.Names.Select((name, unknown) => holds(name) || idle.ElementAtOrDefault(unknown))];
+        Covariance = new(point, scores, prior, held, seconds);
+        (prior, freedom) = (Covariance.Prior, Covariance.Freedom());
+        return point;
+    }
+
+    /// <summary>The updates of λ follow the minimum of the linearised problem, and so cost no simulation. True if it changed.</summary>
+    private bool ChooseSmoothness(ILinearisation minimum)
+    {
+        const int MostUpdates = 2;
+        for (int count = 0; count < MostUpdates; count++)
+        {
+            double[] values = count == 0
+                ? Vector.Values
+                : Dense.Subtract(Vector.Values, Covariance.Solve(new QuasiNewton(Covariance, held).Gradient(minimum)));
+            CurvaturePrior next = prior.Updated(values, FreedomByFunction, Array.ConvertAll(Covariance.Scores, Covariance.Solve));
+            if (next.Distance(prior) < SameSmoothness)
+            {
+                return count > 0;
+            }
+
+            Covariance.Reweigh(next);
+            (prior, freedom) = (next, Covariance.Freedom());
+        }
+
+        return true;
+    }
+
+    private ILinearisation Minimise(ILinearisation start, double enough)
+    {
+        QuasiNewton minimiser = new(Covariance, held);
+        ILinearisation end = minimiser.Minimise(start, enough, MostSteps, best);
+        (Vector, Promise) = (end.Vector, minimiser.Promise);
+        return end;
+    }
+
+    /// <summary>The parameters and functions that the data say nothing of, or that only the prior bounds, each with the reason.</summary>
+    private Dictionary<string, string> Undetermined()
+    {
+        Dictionary<string, string> found = [];
+        foreach ((int unknown, string name) in Vector.Names.Take(Vector.Scalars.Length).Index())
+        {
+            if (idle[unknown])
+            {
+                found[name] = Identifiability.NoEffect(name);
+            }
+            else if (!(Covariance.ShareOfNoise(Covariance.Unit(unknown)) > Significance.Negligible))
+            {
+                found[name] = $"the data cannot determine {name}: a change in it is undone by the other unknowns; hold it with {OptionName.Fix}";
+            }
+        }
+
+        foreach ((ModelFunction function, double own) in Vector.Functions.Zip(FreedomByFunction).Where(each => each.Second < Significance.Negligible))
+        {
+            found[function.Name] = Identifiability.NoEffect(function.Name);
+        }
+
+        return found;
+    }
+
+    private bool WantsFinerKnots(int function, int argument) =>
+        prior.FinestFreedom(function, argument, Covariance.Scores) > Math.Max(1, Saturated * FreedomByFunction[function]);
+
+    private bool RefineKnots()
+    {
+        ParameterVector before = Vector;
+        int Wanted(int function, int argument) =>
+            before.Functions[function].Spline.Axes[argument].Intervals * (WantsFinerKnots(function, argument) ? 2 : 1);
+        int[][] wanted = [.. before.Functions.Select((function, k) => function.Arguments.Select((_, argument) => Wanted(k, argument)).ToArray())];
+        if (wanted.Zip(before.Functions).All(each => each.First.SequenceEqual(each.Second.Spline.Axes.Select(axis => axis.Intervals))))
+        {
+            return false;
+        }
+
+        Reknot((function, argument) => wanted[function][argument]);
+        coarser = Vector.Count > before.Count ? before : coarser;
+        return Vector.Count > before.Count;
+    }
+
+    /// <summary>Moves the functions onto so many intervals, or as many as can be had, over the range that is visited now.</summary>
+    private void Reknot(Func<int, int, int> intervals)
+    {
+        (ParameterVector old, CallSamples) = (Vector, likelihood.Survey(Vector));
+        Spline Moved(ModelFunction function, int k)
+        {
+            Knots[] axes = [.. function.Arguments.Select((_, argument) => CallSamples[k].Varies(argument)
+                ? new(CallSamples[k].Range(argument).Lower, CallSamples[k].Range(argument).Upper,
+                    Math.Min(Math.Max(2, intervals(k, argument)), likelihood.MostIntervals(old, k, argument)))
+                : Knots.Constant)];
+            return axes.SequenceEqual(function.Spline.Axes) || LocalHessian.Work(axes) > MostFactorWork
+                ? function.Spline
+                : KnotRefinement.Project(function.Spline, axes);
+        }
+
+        Vector = new(old.Model.With(old.Functions.Select(Moved)));
+        prior = new(Vector, prior.Precision);
+    }
+}

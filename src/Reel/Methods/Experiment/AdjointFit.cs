@@ -1,0 +1,150 @@
+using Reel.Inference;
+using Reel.Kernels;
+using Reel.Models;
+using Reel.Simulation.Experiments;
+using Reel.Systems.Staggered;
+
+namespace Reel.Methods.Experiments;
+
+/// <summary>Fits an experiment whose functions are too fine for a Jacobian to be formed, such as an unknown start.</summary>
+internal sealed class AdjointFit
+{
+    /// <summary>The coarse mesh gives the error bars, for which it must predict to this share of the data's spread.</summary>
+    private const double Faithful = 0.01;
+
+    private readonly AdjointLikelihood likelihood;
+    private readonly MatrixFreeSearch search;
+
+    private AdjointFit(ExperimentProblem problem, ParameterVector start, Resolution[] mesh)
+    {
+        if (problem.Journal is not null)
+        {
+            problem.Diagnostics.Warn("checkpoint", $"{OptionName.Checkpoint} keeps nothing of a search by adjoints, which a resumed fit repeats");
+        }
+
+        likelihood = new(problem, mesh);
+        search = new(likelihood, start, problem.Options.Best);
+    }
+
+    private ExperimentProblem Problem => likelihood.Problem;
+
+    /// <summary>True if a start holds a map. Coarse knots cannot draw one, so that a fit on them would only lose its way.</summary>
+    public static bool LearnsStart(ExperimentProblem problem) => Starts(problem).Any(function => function.Arguments.Length > 1);
+
+    /// <summary>
+    /// Fits the first frame alone, with the parameters that are not linear at their starts. Ever longer beginnings follow, which
+    /// keeps the model in step with the pictures.
+    /// </summary>
+    /// <exception cref="ReelException">The model cannot be simulated, or the fit did not converge.</exception>
+    public static ExperimentSolution FromFirstFrame(ExperimentProblem problem)
+    {
+        AdjointFit fit = new(problem, new(problem.Model), problem.First.Resolutions);
+        HashSet<string> first =
+        [
+            .. Starts(problem).Select(function => function.Name),
+            .. problem.Unknowns.All.Where((_, scalar) => problem.Unknowns.IsLinear[scalar]).Select(scalar => scalar.Name),
+        ];
+        foreach ((int stage, double until) in Horizons(problem, fit.search.Vector.Count).Index())
+        {
+            fit.likelihood.Until = until;
+            fit.search.Converge(name => stage == 0 && !first.Contains(name));
+            fit.CarryForward();
+        }
+
+        fit.likelihood.Until = double.PositiveInfinity;
+        return fit.Finish();
+    }
+
+    /// <summary>Goes on from a fit whose knots were too few, on its coarser mesh and under its noise.</summary>
+    /// <exception cref="ReelException">The model cannot be simulated, or the fit did not converge.</exception>
+    public static ExperimentSolution From(ExperimentProblem problem, ParameterVector found, Resolution[] mesh, InheritedNoise inherited)
+    {
+        AdjointFit fit = new(problem, found, mesh);
+        fit.likelihood.Inherited = inherited;
+        return fit.Finish();
+    }
+
+    private static IEnumerable<ModelFunction> Starts(ExperimentProblem problem) => problem.Model.System.Functions
+        .Where(function => function.Learned && !problem.Options.Steady && problem.Bound.Runs.Any(run => function.Calls(run.Starts).Any()));
+
+    /// <summary>The ends of one frame, two, four and so on to half of them, where they have more samples than there are unknowns.</summary>
+    private static IEnumerable<double> Horizons(ExperimentProblem problem, int unknowns)
+    {
+        double[] times = [.. problem.Bound.Sets.SelectMany(set => set.Times).Distinct().Order()];
+        return Enumerable.Range(0, Math.Max(1, int.Log2(times.Length))).Select(doublings => times[(1 << doublings) - 1])
+            .Where(until => problem.Bound.Sets.Sum(set => set.Until(until)) > unknowns);
+    }
+
+    /// <summary>A frame that is yet to come starts from the values of the one before, since a stage and a lamp drift.</summary>
+    private void CarryForward()
+    {
+        (ParameterVector vector, double[] values) = (search.Vector, [.. search.Vector.Values]);
+        Scalar[] scalars = Array.ConvertAll(vector.Scalars, scalar => vector.Model.System.Scalars[scalar]);
+        for (int k = 1; k < scalars.Length; k++)
+        {
+            bool unseen = scalars[k].Per == Per.Frame && search.Covariance.Scores.All(score => score[k] == 0);
+            values[k] = unseen && scalars[k - 1].Stem == scalars[k].Stem ? values[k - 1] : values[k];
+        }
+
+        search.Vector = vector.With(values);
+    }
+
+    private ExperimentSolution Finish()
+    {
+        search.Converge(_ => false);
+        likelihood.Agreement = Faithful;
+        likelihood.Calibrate(search.Vector, search.DegreesOfFreedom);
+        if (NoiseSearch.With(likelihood.Residuals, RestrictedLikelihood.Of(Problem)) is { } noise)
+        {
+            likelihood.Problem = Problem.Under(noise);
+        }
+
+        search.Finish();
+        double[] mesh = Move(likelihood.MeshErrors);
+        while (InBars(mesh) > ParameterSearch.Settled && likelihood.RefineFineMesh())
+        {
+            search.Correct();
+            mesh = Move(likelihood.MeshErrors);
+        }
+
+        likelihood.Calibrate(search.Vector, search.DegreesOfFreedom);
+        return search.Promise > search.DegreesOfFreedom && !likelihood.IsMatched
+            ? throw FitChecks.NotConverged($"{Spelling.List(search.Vector.Model.Functions)} still moved")
+            : Solution(mesh);
+    }
+
+    private double[] Move(double[][] errors) => search.Covariance.Solve(likelihood.Point.Scores(errors)[0]);
+
+    /// <summary>The largest move of a parameter, in its error bars.</summary>
+    private double InBars(double[] move) => search.Vector.Scalars
+        .Select((_, unknown) => Math.Abs(move[unknown]) / Math.Sqrt(search.Covariance.Solve(search.Covariance.Unit(unknown))[unknown]))
+        .Where(double.IsFinite).DefaultIfEmpty().Max();
+
+    private ExperimentSolution Solution(double[] mesh)
+    {
+        (SplineSimulation last, Residuals residuals, InheritedNoise inherited) = (likelihood.OnFine, likelihood.Residuals, likelihood.Inherited);
+        double[][] ofStarts = [.. inherited.Draws.Select(draw => Move(Problem.Errors(likelihood.BySet(draw), null)))
+            .Select(move => Array.ConvertAll(move, entry => entry / Math.Sqrt(inherited.Draws.Length)))];
+        Covariance own = search.Covariance.ToCovariance(Problem.Parallelism.Threads).WithBiases([mesh, .. ofStarts]);
+        Estimate Conclude(Covariance covariance, Discretisation used)
+        {
+            if (InBars(mesh) > 1 && !likelihood.IsMatched)
+            {
+                ExperimentMethod.WarnOfMesh(last.Predictor.Resolutions[0], Problem.Diagnostics);
+            }
+            else
+            {
+                ExperimentMethod.NoteMesh(last.Predictor.Resolutions[0], "and the error bars allow for the error that it leaves", Problem.Diagnostics);
+            }
+
+            SplineSolution found = search.Solution with { Threads = Problem.Parallelism.Threads };
+            return new SplineEstimate(found, covariance, Problem.Diagnostics).Conclude(residuals.Misfits, used);
+        }
+
+        SimulatedPoint point = new(last.Trace, last.Trace.Values, Problem.NoiseModel, residuals.Noise);
+        return new(last.Predictor, last.Trace, residuals, null, point, search.Covariance.Solve, own, inherited, Conclude)
+        {
+            Score = errors => likelihood.Point.Scores(errors)[0],
+        };
+    }
+}
