@@ -281,11 +281,11 @@ internal sealed class WindowLikelihood : ISplineLikelihood
 
     /// <summary>
     /// Data without noise leave only systematic residuals, such as their own solver's, which no number of rows averages out. As
-    /// much again is taken to have gone into the values, evenly over their degrees of freedom.
+    /// much again may have gone into the values, in any direction, so a 95% band spans the most that this can do to each.
     /// </summary>
     private Covariance CovarianceOf(Posterior fit)
     {
-        double absorbed = noise.Biases ? 0 : fit.Variance * fit.Data.Normal.Rows / fit.DegreesOfFreedom;
+        double absorbed = noise.Biases ? 0 : fit.Variance * fit.Data.Normal.Rows / Math.Pow(Significance.Quantile(), 2);
         (BilinearForm own, BilinearForm added) = (fit.Covariance.Noise, Covariance.Of(fit.Inverse, fit.Values.Length, absorbed).Noise);
         return fit.Covariance with { Noise = (a, b) => own(a, b) + added(a, b) };
     }
