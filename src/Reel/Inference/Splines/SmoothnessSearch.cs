@@ -52,13 +52,9 @@ internal sealed class SmoothnessSearch(ParameterVector vector)
     }
 
     /// <inheritdoc cref="SplineSearch.LogEvidence"/>
-    public double LogEvidence(LinearisedData data, double[] values, IReadOnlyList<Constraint> constraints)
-    {
-        // Local factors may have been fitted to what another model calls noise, so they must earn their place again.
-        Marginal best = Maximise(Begin(data, values, constraints, IsLocal ? even : priors), locally: false);
-        Marginal local = IsLocal ? Maximise(Begin(data, values, constraints, priors), locally: true) : best;
-        return Math.Max(best.LogLikelihood, local.LogLikelihood - Cost(best));
-    }
+    /// <remarks>Local factors would take the largest swings of a lingering noise for features, and so make it seem brief.</remarks>
+    public double LogEvidence(LinearisedData data, double[] values, IReadOnlyList<Constraint> constraints) =>
+        Maximise(Begin(data, values, constraints, IsLocal ? even : priors), locally: false).LogLikelihood;
 
     private static RoughnessPrior[] Untuned(ParameterVector vector) =>
         [.. vector.Functions.Select((function, k) => new RoughnessPrior(function.Spline, vector.First(k)))];
