@@ -52,9 +52,14 @@ internal sealed class SmoothnessSearch(ParameterVector vector)
     }
 
     /// <inheritdoc cref="SplineSearch.LogEvidence"/>
-    /// <remarks>Local factors would take the largest swings of a lingering noise for features, and so make it seem brief.</remarks>
-    public double LogEvidence(LinearisedData data, double[] values, IReadOnlyList<Constraint> constraints) =>
-        Maximise(Begin(data, values, constraints, IsLocal ? even : priors), locally: false).LogLikelihood;
+    public double LogEvidence(LinearisedData data, double[] values, IReadOnlyList<Constraint> constraints, bool locally)
+    {
+        // Local factors may have been fitted to what another model calls noise, so they must earn their place again.
+        Marginal plain = Maximise(Begin(data, values, constraints, IsLocal ? even : priors), locally: false);
+        return IsLocal && locally
+            ? Math.Max(plain.LogLikelihood, Maximise(Begin(data, values, constraints, priors), locally).LogLikelihood - Cost(plain))
+            : plain.LogLikelihood;
+    }
 
     private static RoughnessPrior[] Untuned(ParameterVector vector) =>
         [.. vector.Functions.Select((function, k) => new RoughnessPrior(function.Spline, vector.First(k)))];

@@ -14,11 +14,6 @@ internal sealed class SplineEstimate(SplineSolution found, Covariance covariance
 
     private readonly ParameterVector vector = found.Vector, coarser = found.Unsettled ?? found.Vector;
 
-    public SplineEstimate(SplineSearch search, Covariance covariance, Diagnostics diagnostics)
-        : this(search.Solution, covariance, diagnostics)
-    {
-    }
-
     /// <param name="residuals">For each field or observed array, the share that is left unexplained.</param>
     /// <param name="discretisation">What the method used.</param>
     public Estimate Conclude(double[] residuals, Discretisation discretisation)

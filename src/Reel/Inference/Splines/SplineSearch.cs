@@ -92,7 +92,13 @@ internal sealed class SplineSearch
     /// The log marginal likelihood of independent residuals at <see cref="Vector"/>, with the smoothness and the variance chosen
     /// anew. To rank models of the noise, add −½·log det of the covariance that each was whitened by.
     /// </summary>
-    public double LogEvidence(LinearisedData data) => smoothness.LogEvidence(data, Vector.Values, NullSpace.Constraints);
+    /// <param name="data">The residuals.</param>
+    /// <param name="locally">
+    /// False to do without local factors. They keep a pulse from passing for noise, but also take the largest swings of a lingering
+    /// noise for pulses, and so make it seem brief.
+    /// </param>
+    public double LogEvidence(LinearisedData data, bool locally = true) =>
+        smoothness.LogEvidence(data, Vector.Values, NullSpace.Constraints, locally);
 
     /// <summary>The mean logarithm of the standard errors of the parameters and of the functions, each where its data lie.</summary>
     public double MeanLogError(Posterior fit)
