@@ -24,9 +24,13 @@ internal sealed class SmoothnessSearch(ParameterVector vector)
     /// <summary>The last choice, and the last one without local factors.</summary>
     private RoughnessPrior[] priors = Untuned(vector), even = Untuned(vector);
     private double scale = 1;
+    private bool reconsiders;
 
     /// <summary>True once the data have asked for a smoothness that varies from place to place.</summary>
     public bool IsLocal { get; private set; }
+
+    /// <summary>For a new model of the noise: the next choice starts afresh, and local factors must earn their place again.</summary>
+    public void Reconsider() => reconsiders = true;
 
     /// <summary>The fit with the present smoothness.</summary>
     public Posterior Assess(LinearisedData data, double[] values, IReadOnlyList<Constraint> constraints)
@@ -41,6 +45,13 @@ internal sealed class SmoothnessSearch(ParameterVector vector)
     public Posterior Choose(LinearisedData data, double[] values, IReadOnlyList<Constraint> constraints, Func<Posterior, bool> near)
     {
         Marginal best = Maximise(Begin(data, values, constraints, priors), IsLocal);
+        if (reconsiders)
+        {
+            Marginal fresh = Maximise(Begin(data, values, constraints, Untuned(vector)), locally: false);
+            IsLocal &= best.LogLikelihood - fresh.LogLikelihood > Cost(fresh);
+            (even, best, reconsiders) = (fresh.Fit.Priors, IsLocal ? best : fresh, false);
+        }
+
         if (!IsLocal && near(best.Fit) && Maximise(best, locally: true) is var local && local.Gain(best) > Cost(best))
         {
             (even, best, IsLocal) = (best.Fit.Priors, local, true);

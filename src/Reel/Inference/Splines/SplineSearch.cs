@@ -230,8 +230,9 @@ internal sealed class SplineSearch
             return false;
         }
 
-        // The smoothness so far may have been fitted to the noise.
-        (revisions, smoothness) = (revisions + 1, new(Vector));
+        // What the last knots gained may have been noise.
+        (revisions, surpassed) = (revisions + 1, null);
+        smoothness.Reconsider();
         Converge(KnotRefinement.FirstFine);
         return true;
     }
