@@ -53,7 +53,7 @@ internal sealed class ModelBinder(
         if (syntax.IsExperiment)
         {
             Experiment experiment = new ExperimentBinder(syntax, scope, system, [.. arrays]).Bind();
-            return CheckFunctions(WithOrigins(system with { Experiment = experiment }));
+            return CheckFunctions(Segmentation.WithWidths(WithOrigins(system with { Experiment = experiment }), values, learned));
         }
 
         return syntax.StartRates is [(NameSyntax field, _), ..]

@@ -107,7 +107,8 @@ public class HardExperimentTests
         // A bath of twice the slab's volume ends with two thirds of what it had.
         Model model = Samples.Parse("domain x in [0, 1]; hidden c; dt(c) = dxx(c); at left: dx(c) = 0; at right: 2*dt(c) = -dx(c); "
             + "init c = x >= 1; observe bath = probe(c, x=1)");
-        Assert.InRange(model.Validate(Samples.Of(Samples.Lattice("bath", (_, _, _, _) => 2 / 3.0, [5, 10]))).RelativeErrors["bath"], 0, 1e-3);
+        Assert.InRange(
+            model.Validate(Samples.Of(Samples.Lattice("bath", (_, _, _, _) => 2 / 3.0, [5, 10]))).RelativeErrors["bath"], 0, 1e-3);
     }
 
     [Fact]
@@ -135,7 +136,7 @@ public class HardExperimentTests
         Assert.Empty(Notes((t, _, _, _) => t % 24 < 12 ? 1 : 0));
     }
 
-    /// <summary>With q = sin(wt), this is u = a·(sin(wt) − w·cos(wt) + w·exp(−t))/(1 + w²). Blank rows may lie between the hours.</summary>
+    /// <summary>With q = sin(wt), this is u = a·(sin(wt) − w·cos(wt) + w·exp(−t))/(1 + w²). Some rows may be blank.</summary>
     [Theory]
     [InlineData("param a = 1", 1)]
     [InlineData("param a = 1", 4)]

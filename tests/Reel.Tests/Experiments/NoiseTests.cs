@@ -49,7 +49,8 @@ public class NoiseTests
         Comparison comparison = problem.NewComparison();
         LocalProblem local = comparison.Linearise(point);
         double[] step = [0.3, -0.2, 0.5, 0.1];
-        double expected = local.Loss + step.Zip(local.Gradient, local.Hessian.Multiply(step)).Sum(each => each.First * ((2 * each.Second) + each.Third));
+        double expected = local.Loss
+            + step.Zip(local.Gradient, local.Hessian.Multiply(step)).Sum(each => each.First * ((2 * each.Second) + each.Third));
         Assert.Equal(1, problem.Loss(comparison.Errors(point, step), [0.01]) / expected, 1e-10);
     }
 
@@ -65,7 +66,8 @@ public class NoiseTests
         const int Draws = 20;
         FitResult[] fits = [.. Enumerable.Range(0, Draws).Select(seed => Fit(Slab, Spoiled(kind, seed)))];
         Assert.InRange(fits.Count(fit => Holds(fit["D"], 0.1)) + fits.Count(fit => Holds(fit["A"], 1)), 32, 2 * Draws);
-        Assert.InRange(fits.Select(fit => (fit["D"].Interval.Upper - fit["D"].Interval.Lower) / 0.1).Order().ElementAt(Draws / 2), 0, widest);
+        IEnumerable<double> widths = fits.Select(fit => (fit["D"].Interval.Upper - fit["D"].Interval.Lower) / 0.1);
+        Assert.InRange(widths.Order().ElementAt(Draws / 2), 0, widest);
         Assert.InRange(fits.Count(fit => fit.Warnings.Count > 0), 0, Draws / 8);
         Assert.InRange(fits.Count(fit => fit.NoiseModel["T"].ContainsKey(key)), 3 * Draws / 4, Draws);
     }
@@ -100,7 +102,8 @@ public class NoiseTests
     public void A_fault_that_moves_the_values_is_named(string cause, double lag, double drift)
     {
         static double Warming(double t, double x) => MathNet.Numerics.SpecialFunctions.Erfc(x / Sqrt(0.4 * t));
-        Measurement read = Samples.Lattice("T", (t, x, _, _) => Warming(t - lag, x) + (drift * t), Samples.Between(0.5, 6, 60), [0.3, 0.6, 1]);
+        Measurement read =
+            Samples.Lattice("T", (t, x, _, _) => Warming(t - lag, x) + (drift * t), Samples.Between(0.5, 6, 60), [0.3, 0.6, 1]);
         FitResult fit = Fit(
             "domain x in [0, 6]; field T; param D = 0.3 in [0, inf]; dt(T) = D*dxx(T); at left: T = 1; at right: dx(T) = 0; init T = 0",
             Samples.Noisy(read, 0.003, 0));
@@ -112,7 +115,8 @@ public class NoiseTests
     public void A_function_that_leaves_far_more_than_the_noise_says_so()
     {
         // No function of time makes two sensors swing against each other.
-        Measurement read = Samples.Lattice("T", (t, x, y, z) => Cooling(t, x, y, z) + (0.1 * (x - 0.35) * Sin(9 * t)), Logged.Times, Logged.Positions);
+        Measurement read = Samples.Lattice(
+            "T", (t, x, y, z) => Cooling(t, x, y, z) + (0.1 * (x - 0.35) * Sin(9 * t)), Logged.Times, Logged.Positions);
         FitResult fit = Fit(Slab.Replace("param", "const").Replace(" in [0, inf]", "").Replace("D = 1, A = 3", "D = 0.1, A = 1")
             + " + g(t); function g(t) = 0", Samples.Noisy(read, 1e-5, 0));
         Assert.Contains(fit.Diagnostics, each => each is { Code: "misfit", Level: DiagnosticLevel.Warning });

@@ -11,7 +11,8 @@ namespace Reel.Methods.Experiments;
 /// <param name="Model">What the errors are whitened by.</param>
 /// <param name="Noise">What each observed array's errors are divided by then.</param>
 /// <param name="Until">Later samples do not count.</param>
-internal sealed record SimulatedPoint(Trace Trace, double[] Values, NoiseModel Model, double[] Noise, double Until = double.PositiveInfinity);
+internal sealed record SimulatedPoint(
+    Trace Trace, double[] Values, NoiseModel Model, double[] Noise, double Until = double.PositiveInfinity);
 
 /// <summary>
 /// Compares a simulation with the samples: it forms the whitened residuals r and their Jacobian J a chunk at a time, and
@@ -226,7 +227,8 @@ internal sealed class Comparison(RunModel[] runs, Unknowns unknowns, int threads
     /// <param name="withSlopes">False to leave J out.</param>
     /// <param name="whitened">False to divide by the deviations alone.</param>
     /// <param name="wanted">Tells the chunks to load, by their set's number and their start. Whitening needs them all.</param>
-    private IEnumerable<Loaded> Chunks(SimulatedPoint point, bool withSlopes = true, bool whitened = true, Func<int, int, bool>? wanted = null)
+    private IEnumerable<Loaded> Chunks(
+        SimulatedPoint point, bool withSlopes = true, bool whitened = true, Func<int, int, bool>? wanted = null)
     {
         for (int run = 0, number = 0; run < runs.Length; run++)
         {
@@ -311,7 +313,7 @@ internal sealed class Comparison(RunModel[] runs, Unknowns unknowns, int threads
             {
                 locals.Add((slopes[i], LocalUnknowns(chunk, prediction.Locals[i - shared])));
             }
-            else if (column.ContainsAnyExcept(0.0))
+            else if (unknowns.OfScalar[prediction.Scalars[i]] >= 0 && column.ContainsAnyExcept(0.0))
             {
                 columns.Add((slopes[i], unknowns.OfScalar[prediction.Scalars[i]]));
             }

@@ -54,7 +54,7 @@ internal sealed class ExperimentMethod : IMethod<ExperimentProblem>
             : AdjointFit.LearnsStart(problem) ? AdjointFit.FromFirstFrame(problem)
             : TwoMeshLikelihood.Solve(problem));
 
-    /// <summary>The values and the noise settle by turns. The noise waits for the mesh, whose error would pass for a lingering one.</summary>
+    /// <summary>The values and the noise settle by turns. The noise waits for the mesh, whose error would pass for one.</summary>
     private static ExperimentSolution FitParameters(ExperimentProblem problem)
     {
         ParameterSearch search = new(problem);
@@ -134,8 +134,9 @@ internal sealed class ExperimentMethod : IMethod<ExperimentProblem>
         ((double[] step, double[] errors), double[] lacking) = (noise.Estimate(), new double[unknowns]);
         foreach ((int column, int unknown) in noise.Likelihood.Unknowns.Index())
         {
-            double wanted = double.Hypot(step[column], errors[column] * Significance.Quantile(covariance.Freedom(unknown)) / Significance.Quantile());
-            lacking[unknown] = Math.Sqrt(Math.Max(0, Math.Pow(wanted, 2) - Math.Pow(covariance.HalfWidth(unknown) / Significance.Quantile(), 2)));
+            double normal = Significance.Quantile(), student = Significance.Quantile(covariance.Freedom(unknown));
+            double wanted = double.Hypot(step[column], errors[column] * student / normal), given = covariance.HalfWidth(unknown) / normal;
+            lacking[unknown] = Math.Sqrt(Math.Max(0, (wanted * wanted) - (given * given)));
         }
 
         return lacking;

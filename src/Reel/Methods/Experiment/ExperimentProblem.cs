@@ -1,5 +1,6 @@
 using Reel.Data;
 using Reel.Inference;
+using Reel.Models;
 using Reel.Numerics;
 using Reel.Simulation.Experiments;
 using Reel.Systems.Staggered;
@@ -132,8 +133,11 @@ internal sealed class ExperimentProblem : IProblem
         }
 
         BoundExperiment bound = BoundExperiment.Of(model, runs, options.Boundaries, options.Steady, Purpose.Fit, diagnostics);
-        return new(bound, options, diagnostics, cancellation);
+        return new(SegmentedSamples.Blur(bound), options, diagnostics, cancellation);
     }
+
+    /// <summary>True if an observed array is a picture of zeros and ones, whose predictions are probabilities.</summary>
+    public bool IsSegmented(int observable) => Segmentation.Margin(Bound.Observables[observable].Value) is not null;
 
     /// <summary>Divides the simulations among processes, each of which must then fit this same problem.</summary>
     public void ShareWith(RankGroup ranks) => Parallelism = Parallelism with { Ranks = ranks };

@@ -352,7 +352,8 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
 
     /// <summary>The root mean square of the difference of two predictions, as a share of the data's spread.</summary>
     private double Distance(double[][] these, double[][] those) => Math.Sqrt(
-        problem.Squares(Errors(these, those)).Sums.Zip(problem.Spreads, (sum, spread) => sum / (spread * spread)).Sum() / problem.Counts.Sum());
+        problem.Squares(Errors(these, those)).Sums.Zip(problem.Spreads, (sum, spread) => sum / (spread * spread)).Sum()
+        / problem.Counts.Sum());
 
     private void RefineWhile(ParameterVector vector, Func<bool> wanted, double seconds = Budget.SplineSeconds)
     {

@@ -13,7 +13,7 @@ internal static class Glitches
     /// <summary>Unless they are abrupt, more than one in so many samples are not glitches, but uneven noise or a pattern.</summary>
     private const int Rare = 100;
 
-    /// <summary>A number for each sample of some sets, one sensor's log after another, with NaN after each. A profile is one line.</summary>
+    /// <summary>A number for each sample, one sensor's log after another, with NaN after each. A profile is one line.</summary>
     public static double[] InLines(IEnumerable<(SampleSet Set, double[] Values)> sets)
     {
         (SampleSet Set, double[] Values)[] all = [.. sets];
@@ -54,7 +54,8 @@ internal static class Glitches
 
             if (end > first)
             {
-                double rise = first > 0 ? Math.Abs(lines[first] - lines[first - 1]) : double.NaN, fall = Math.Abs(lines[end - 1] - lines[end]);
+                double rise = first > 0 ? Math.Abs(lines[first] - lines[first - 1]) : double.NaN;
+                double fall = Math.Abs(lines[end - 1] - lines[end]);
                 bool jumps = !(double.MaxNumber(rise, fall) < peak / 2);
                 (abrupt, gradual) = jumps ? (abrupt + squares, gradual) : (abrupt, gradual + squares);
             }
@@ -89,7 +90,8 @@ internal static class Glitches
         string which = $"{far.Length} of its {sizes.Length} samples, the worst being {Describe(problem, set, Array.IndexOf(own, worst))}";
         if (traits.Tails is null)
         {
-            problem.Diagnostics.Warn("glitches", $"most of the misfit of {set.Name} comes from {which}; leave a faulty reading blank, or NaN");
+            problem.Diagnostics.Warn(
+                "glitches", $"most of the misfit of {set.Name} comes from {which}; leave a faulty reading blank, or NaN");
         }
         else
         {

@@ -42,7 +42,8 @@ internal readonly record struct HeavyTails(double Share, double Calibration = 1)
         }
 
         (double Size, double Count)[] samples = Thinned(residuals, Width * deviation);
-        double Mean(Func<double, double> of) => samples.Sum(each => each.Count * of(each.Size / deviation)) / samples.Sum(each => each.Count);
+        double Mean(Func<double, double> of) =>
+            samples.Sum(each => each.Count * of(each.Size / deviation)) / samples.Sum(each => each.Count);
         HeavyTails tails = new(Significance.Negligible);
         for (int round = 0; round < MostRounds; round++)
         {

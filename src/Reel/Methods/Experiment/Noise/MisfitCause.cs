@@ -15,6 +15,11 @@ internal sealed record MisfitCause(string Words, double[] Shift, double[] Errors
     /// <summary>The likeliest cause; null if there is none.</summary>
     public static MisfitCause? Of(NoiseFit fit, int array, int unknowns)
     {
+        if (fit.Traits[array].Variance == VarianceLaw.Binary)
+        {
+            return null;
+        }
+
         // A noise that stands in for a term hides it, but not below this many of its own standard errors.
         const double Hinted = 1.5;
         static double Left(NoiseFit own) => RestrictedLikelihood.Solve(own.WithoutLingering()).Variance;
@@ -74,7 +79,8 @@ internal sealed record MisfitCause(string Words, double[] Shift, double[] Errors
             new([.. signal.Select((_, k) => double.IsFinite(trust.Extra[k]) ? pattern(k) / sample.Stated[k] : 0)], words);
 
         yield return Of(_ => 1, size => $"an offset of about {Signed(size)}");
-        yield return Of(k => signal[k], size => $"a gain of about {Spelling.Number(1 + size, 3)}, or the size of a source, a side or the start");
+        yield return Of(k => signal[k], size =>
+            $"a gain of about {Spelling.Number(1 + size, 3)}, or the size of a source, a side or the start");
         yield return Of(k => signal[k] * signal[k], _ => "a sensor or a law that is not linear");
         if (times.Any(time => time > 0))
         {
@@ -89,7 +95,8 @@ internal sealed record MisfitCause(string Words, double[] Shift, double[] Errors
         foreach (int axis in sample.Parts[0].Set.Axes.Where(_ => sample.Parts.All(part => !part.Set.Scattered)))
         {
             double[] slopes = Slopes(sample.Along(1 + axis), sample.Gather((_, set, k) => set.Position(k, axis)), trust);
-            yield return Of(k => -slopes[k], size => $"the origin of {Grid.AxisNames[axis]}, or a flow: the data lie about {Signed(size)} along it");
+            yield return Of(k => -slopes[k], size =>
+                $"the origin of {Grid.AxisNames[axis]}, or a flow: the data lie about {Signed(size)} along it");
         }
     }
 

@@ -35,8 +35,9 @@ internal sealed class MisfitCheck(Residuals residuals, NoiseFit noise, int array
         }
         else if (moved.Share > Material)
         {
-            problem.Diagnostics.Warn("misfit", $"the model leaves a pattern in {Name} that looks most like {cause!.Words}. Such a term would "
-                + $"move {moved.Name} by {Spelling.Percent(moved.Share)}, for which the error bars allow; else {parts} is wrong");
+            problem.Diagnostics.Warn("misfit", $"the model leaves a pattern in {Name} that looks most like {cause!.Words}. "
+                + $"Such a term would move {moved.Name} by {Spelling.Percent(moved.Share)}, for which the error bars allow; "
+                + $"else {parts} is wrong");
         }
         else if (share > Tolerances.Slight && Misleads(estimate, share, unlikeNoise: smooth || cause is not null))
         {
@@ -50,7 +51,11 @@ internal sealed class MisfitCheck(Residuals residuals, NoiseFit noise, int array
                 + (cause is null ? "" : $"; it looks most like {cause.Words}"));
         }
 
-        Glitches.Report(residuals, array);
+        if (!problem.IsSegmented(array))
+        {
+            Glitches.Report(residuals, array);
+        }
+
         if (residuals.Excess(array) is > 1 and double excess)
         {
             problem.Diagnostics.Warn("noise", $"the residuals of {Name} are {Spelling.Number(Math.Sqrt(excess), 2)} times "
@@ -80,7 +85,8 @@ internal sealed class MisfitCheck(Residuals residuals, NoiseFit noise, int array
     private bool Misleads(Estimate estimate, double share, bool unlikeNoise)
     {
         // A function can absorb nearly any fault, so whatever it leaves may be the lesser part.
-        bool slow = traits.Lingers && noise.Likelihood.Samples[array].Stretches(problem.Counts[array], traits.Lingering) < NoiseFit.FewStretches;
+        bool slow = traits.Lingers
+            && noise.Likelihood.Samples[array].Stretches(problem.Counts[array], traits.Lingering) < NoiseFit.FewStretches;
         bool large = slow ? share > (unlikeNoise ? Material : 2 * Material) : unlikeNoise && share * share > Residuals.Lost;
         return large || (problem.Model.LearnsFunctions ? unlikeNoise : (slow || unlikeNoise) && Doubt(estimate) > Material);
     }
@@ -92,8 +98,8 @@ internal sealed class MisfitCheck(Residuals residuals, NoiseFit noise, int array
         (double[] step, double[] own) = (RestrictedLikelihood.Solve(white).Factors.Solve(white.Gradient), noise.Estimate().Step);
         double Move(int unknown) =>
             Array.IndexOf(noise.Likelihood.Unknowns, unknown) is >= 0 and int column ? Math.Abs(step[column] + own[column]) : 0;
-        return Largest(estimate, unknown =>
-            Move(unknown) > Significance.Likely * estimate.Bars!.StandardError(problem.Unknowns.Scalars[unknown]) ? Move(unknown) : 0).Share;
+        double Bar(int unknown) => estimate.Bars!.StandardError(problem.Unknowns.Scalars[unknown]);
+        return Largest(estimate, unknown => Move(unknown) > Significance.Likely * Bar(unknown) ? Move(unknown) : 0).Share;
     }
 
     /// <summary>

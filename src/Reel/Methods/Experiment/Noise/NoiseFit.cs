@@ -52,10 +52,10 @@ internal sealed class NoiseFit
         for (int array = 0; array < Traits.Length; array++)
         {
             NoiseTraits before = Traits[array];
-            if (!ShowsNoise(residuals, array))
+            if (problem.IsSegmented(array) || !ShowsNoise(residuals, array))
             {
-                Adopt(array, new());
-                changed |= !before.IsPlain;
+                Adopt(array, problem.IsSegmented(array) ? new() { Variance = VarianceLaw.Binary } : new());
+                changed |= !Traits[array].IsLike(before);
                 continue;
             }
 
@@ -63,7 +63,7 @@ internal sealed class NoiseFit
             Adopt(array, WithLimits(array));
             SelectTerms(array);
             Adopt(array, WithTails(array));
-            if (Traits[array].Tails is null != before.Tails is null || Traits[array].Clipping.Any)
+            if (Traits[array].Reweighs || before.Reweighs)
             {
                 SelectTerms(array);
                 Adopt(array, WithTails(array));
@@ -97,7 +97,7 @@ internal sealed class NoiseFit
 
     /// <summary>The normal equations if no noise lingered.</summary>
     public NormalEquations WithoutLingering() => RestrictedLikelihood.Joined(
-        [.. Traits.Select((own, array) => own.Lingers ? Whiten(array, own with { Lingering = new NoiseTraits().Lingering }) : Arrays[array])]);
+        [.. Traits.Select((own, k) => own.Lingers ? Whiten(k, own with { Lingering = new NoiseTraits().Lingering }) : Arrays[k])]);
 
     /// <summary>How far an array's samples are believed.</summary>
     public SampleTrust Trust(int array) => trusts[array];
@@ -129,7 +129,8 @@ internal sealed class NoiseFit
         foreach ((int array, WhitenedArray own) in Arrays.Index())
         {
             WhitenedArray Scaled(double logarithm) => own with { Variance = own.Variance * Math.Exp(logarithm) };
-            Add(Slopes(array, Scaled(Step), Scaled(-Step), profiled: false), residuals.IsAsStated(array) ? 0 : 2 / residuals.FreedomOf(array));
+            double ofScale = residuals.IsAsStated(array) ? 0 : 2 / residuals.FreedomOf(array);
+            Add(Slopes(array, Scaled(Step), Scaled(-Step), profiled: false), ofScale);
             foreach ((WhitenedArray upper, WhitenedArray lower, double variance) in PrincipalSteps(array, Step))
             {
                 Add(Slopes(array, upper, lower, profiled: true), variance);
@@ -159,10 +160,9 @@ internal sealed class NoiseFit
         (NoiseTerms terms, int size) = (Terms(array), present.Length);
         WhitenedArray Moved(double length, Func<int, double> direction) => Whiten(array, terms.Traits(
             [.. centre.Select((own, term) => Array.IndexOf(present, term) is >= 0 and int k ? own + (length * direction(k)) : own)]));
-        double middle = Likelihood.Deviance(With(array, Moved(0, _ => 0)));
-        double Curvature(Func<int, double> direction) =>
-            (Likelihood.Deviance(With(array, Moved(step, direction))) + Likelihood.Deviance(With(array, Moved(-step, direction))) - (2 * middle))
-            / (step * step);
+        double At(double length, Func<int, double> direction) => Likelihood.Deviance(With(array, Moved(length, direction)));
+        double middle = At(0, _ => 0);
+        double Curvature(Func<int, double> direction) => (At(step, direction) + At(-step, direction) - (2 * middle)) / (step * step);
         double[] hessian = new double[size * size];
         for (int i = 0; i < size; i++)
         {
@@ -174,8 +174,9 @@ internal sealed class NoiseFit
             }
         }
 
+        static double Variance(double curvature) => 1 / ((1 / MostVariance) + (Math.Max(0, curvature) / 2));
         return !hessian.All(double.IsFinite) ? [] : Dense.Eigen(hessian, size).Select(each =>
-            (Moved(step, k => each.Vector[k]), Moved(-step, k => each.Vector[k]), 1 / ((1 / MostVariance) + (Math.Max(0, each.Value) / 2))));
+            (Moved(step, k => each.Vector[k]), Moved(-step, k => each.Vector[k]), Variance(each.Value)));
     }
 
     private double[] Point(int array) => Traits[array].Terms is [_, ..] point ? point : NoiseTerms.None;
@@ -213,7 +214,8 @@ internal sealed class NoiseFit
     {
         const double Factor = 0.8;
         NoiseSample sample = Likelihood.Samples[array];
-        Lingering?[] parts = [.. Traits[array].Lingering.Select((part, axis) => part is null || sample.Along(axis).MixesValues ? null : part)];
+        Lingering?[] parts =
+            [.. Traits[array].Lingering.Select((part, axis) => part is null || sample.Along(axis).MixesValues ? null : part)];
         double Share(int axis) => parts[axis] is { } part ? sample.Along(axis).IndependentShare(part.Length) : 1;
         double wanted = Math.Min(FewStretches, problem.Counts[array] / 2);
         while (sample.Stretches(problem.Counts[array], parts) < wanted)
@@ -221,7 +223,8 @@ internal sealed class NoiseFit
             int slowest = Enumerable.Range(0, parts.Length).MinBy(Share);
             Lingering part = parts[slowest]!.Value;
             (double gap, double length, _) = sample.Along(slowest).Measure();
-            parts[slowest] = part.Length < Significance.Negligible * gap ? null : part with { Length = Factor * Math.Min(part.Length, length) };
+            double shorter = Factor * Math.Min(part.Length, length);
+            parts[slowest] = shorter < Significance.Negligible * gap ? null : part with { Length = shorter };
         }
 
         return parts.SequenceEqual(Traits[array].Lingering) ? null : parts;
@@ -248,7 +251,8 @@ internal sealed class NoiseFit
         double[] samples = Glitches.InLines(Of(array).Select(each => (each.Set, each.Set.Values)));
         double stated = Robust.RootMeanSquare(Likelihood.Samples[array].Stated);
         Clipping limits = Clipping.Of(samples, stated * residuals.Scatter[array]);
-        bool rests = limits.Floor is null && problem.Known[array] is null && samples.AsSpan().Count(0.0) > 1 && !samples.Any(each => each < 0);
+        bool rests = limits.Floor is null && problem.Known[array] is null
+            && samples.AsSpan().Count(0.0) > 1 && !samples.Any(each => each < 0);
         return Traits[array] with
         {
             Clipping = limits,
@@ -289,7 +293,8 @@ internal sealed class NoiseFit
         for (int round = 0; round < Rounds && traits.Clipping.Any; round++)
         {
             SampleTrust trust = Likelihood.Samples[array].Trust(traits, Predicted);
-            double squares = trust.Errors.Select((error, k) => error * error / (traits.VarianceAt(trust.Predicted[k]) * (1 + trust.Extra[k]))).Sum();
+            double squares = trust.Errors
+                .Select((error, k) => error * error / (traits.VarianceAt(trust.Predicted[k]) * (1 + trust.Extra[k]))).Sum();
             traits = traits with { Deviation = used * Math.Sqrt(squares / trust.Counts.Sum()) };
         }
 

@@ -32,7 +32,8 @@ internal sealed class NoiseModel
         {
             (NoiseTraits own, int[] all) = (traits[set.Observable], [.. Enumerable.Range(0, set.Values.Length)]);
             SampleTrust trust = new(own, [(set, all, predicted[number])]);
-            Whitening whitening = whitenings[number] = new(own with { Lingering = own.Shortened ?? own.Lingering }, trust, axis => new([(set, all)], axis));
+            NoiseTraits weighing = own with { Lingering = own.Shortened ?? own.Lingering };
+            Whitening whitening = whitenings[number] = new(weighing, trust, axis => new([(set, all)], axis));
             Measured[number] = own.Clipping.Any ? trust.Measured : set.Values;
             Uncounted[set.Observable] += set.Values.Count(value => !double.IsNaN(value)) - trust.Counts.Sum();
             Precisions[set.Observable] += whitening.Precision;

@@ -1,4 +1,5 @@
 using Reel.Inference;
+using Reel.Models;
 
 namespace Reel.Methods.Experiments;
 
@@ -27,7 +28,7 @@ internal sealed class NoiseReport(NoiseFit fit, Residuals residuals, int array)
         [
             ("variance_constant", law == VarianceLaw.Even ? null : variance * law.Constant),
             ("variance_linear", law.Linear > 0 ? variance * law.Linear : null),
-            ("variance_quadratic", law.Quadratic > 0 ? variance * law.Quadratic : null),
+            ("variance_quadratic", law.Quadratic != 0 ? variance * law.Quadratic : null),
             ("lingering_share", (inTime ?? traits.Lingering[NoiseTraits.Readings] ?? traits.Lingering[across])?.Share),
             ("correlation_time", inTime?.Length),
             ("correlation_length", traits.Lingering[across]?.Length),
@@ -46,7 +47,11 @@ internal sealed class NoiseReport(NoiseFit fit, Residuals residuals, int array)
         (ExperimentProblem problem, double[] signals) = (residuals.Problem, Signals());
         string name = problem.Bound.Observables[array].Name;
         List<string> found = [];
-        if (traits.Variance != VarianceLaw.Even)
+        if (traits.Variance == VarianceLaw.Binary)
+        {
+            found.Add($"blurs its threshold by a logistic law, whose width is {Segmentation.WidthOf(problem.Bound.Observables[array])}");
+        }
+        else if (traits.Variance != VarianceLaw.Even)
         {
             found.Add($"goes from {Number(DeviationAt(signals.MinBy(Math.Abs)))} to {Number(DeviationAt(signals.MaxBy(Math.Abs)))} "
                 + $"as {name} grows");
@@ -56,7 +61,7 @@ internal sealed class NoiseReport(NoiseFit fit, Residuals residuals, int array)
         {
             (double length, double share) = traits.Lingering[axis]!.Value;
             string part = share < 1 - Tolerances.Immaterial ? $", for {Spelling.Percent(share)} of its variance" : "";
-            string along = axis == NoiseTraits.Readings ? "a sensor's readings" : axis == NoiseTraits.Time ? "t" : $"{Grid.AxisNames[axis - 1]}";
+            string along = ((string[])["t", "x", "y", "z", "a sensor's readings"])[axis];
             bool throughout = length > fit.Likelihood.Samples[array].Along(axis).Measure().Length;
             found.Add($"is correlated {(throughout ? "all" : $"for about {Number(length)}")} along {along}{part}");
         }
@@ -68,10 +73,11 @@ internal sealed class NoiseReport(NoiseFit fit, Residuals residuals, int array)
 
         if (found.Count > 0)
         {
-            problem.Diagnostics.Note("noise", $"the noise of {name} {string.Join("; it ", found)}. The fit and its error bars allow for that");
+            problem.Diagnostics.Note("noise", $"the noise of {name} {string.Join("; it ", found)}. The fit allows for that");
         }
 
-        foreach ((double? limit, string side) in ((double?, string)[])[(traits.Clipping.Floor, "below"), (traits.Clipping.Ceiling, "above")])
+        (double?, string)[] limits = [(traits.Clipping.Floor, "below"), (traits.Clipping.Ceiling, "above")];
+        foreach ((double? limit, string side) in limits)
         {
             if (limit is double level)
             {
@@ -91,7 +97,8 @@ internal sealed class NoiseReport(NoiseFit fit, Residuals residuals, int array)
     private double DeviationAt(double signal) => deviation * Math.Sqrt(traits.VarianceAt(signal));
 
     /// <summary>That of neighbours along an axis.</summary>
-    private double Correlation(int axis) => traits.Lingering[axis]?.Correlation(fit.Likelihood.Samples[array].Along(axis).Measure().Gap) ?? 0;
+    private double Correlation(int axis) =>
+        traits.Lingering[axis]?.Correlation(fit.Likelihood.Samples[array].Along(axis).Measure().Gap) ?? 0;
 
     /// <summary>The axis of space along which neighbours are most alike.</summary>
     private int Across() => Enumerable.Range(1, NoiseTraits.Readings - 1).MaxBy(Correlation);

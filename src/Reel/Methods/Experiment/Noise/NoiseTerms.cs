@@ -159,10 +159,11 @@ internal sealed class NoiseTerms
                 continue;
             }
 
+            double[] Longer(double by, double share) => With(point, term, point[term] + by, share);
             yield return [With(point, term, double.NaN, double.NaN)];
             yield return double.IsNaN(point[term + 1])
-                ? [With(point, term, point[term] + 0.5, 2), With(point, term, point[term] + 1.5, 0.5), With(point, term, point[term] + 3, 0)]
-                : [With(point, term, point[term] - 0.5, double.NaN)];
+                ? [Longer(0.5, 2), Longer(1.5, 0.5), Longer(3, 0)]
+                : [Longer(-0.5, double.NaN)];
         }
     }
 

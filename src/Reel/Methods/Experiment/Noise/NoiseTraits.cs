@@ -18,13 +18,16 @@ internal readonly record struct VarianceLaw(double Constant, double Linear, doub
 {
     public static VarianceLaw Even { get; } = new(1, 0, 0);
 
+    /// <summary>μ(1 − μ), of a 0 or a 1, by which least squares maximise the logistic likelihood. No sample is quite certain.</summary>
+    public static VarianceLaw Binary { get; } = new(Tolerances.Slight, 1, -1);
+
     public double At(double signal) => Constant + (signal * (Linear + (signal * Quadratic)));
 }
 
 /// <summary>What one observed array's noise is like, apart from its size. The default is white, even and normal.</summary>
 internal sealed record NoiseTraits
 {
-    /// <summary>The axes are time, then x, y and z, and then the count of a sensor's readings, which serves where times are uneven.</summary>
+    /// <summary>The axes are time, then x, y and z, and then the count of a sensor's readings, for uneven times.</summary>
     public const int Time = 0, Readings = 4, Axes = 5;
 
     public VarianceLaw Variance { get; init; } = VarianceLaw.Even;

@@ -55,7 +55,8 @@ internal sealed record RestrictedLikelihood(NoiseSample[] Samples)
     public RestrictedLikelihood WithDetermined(Comparison comparison, SimulatedPoint point)
     {
         SampleSlopes[] slopes = Array.ConvertAll(Samples, sample => comparison.Slopes(point, sample));
-        Dictionary<int, double[]>[] found = Array.ConvertAll(slopes, own => own.LocalCount > MostColumns ? own.SharedColumns() : own.Columns());
+        Dictionary<int, double[]>[] found =
+            Array.ConvertAll(slopes, own => own.LocalCount > MostColumns ? own.SharedColumns() : own.Columns());
         int[] met = [.. found.SelectMany(own => own.Keys).Distinct().Order().Take(2 * MostColumns)];
         RestrictedLikelihood all = With(met, found);
         double[] hessian = new double[met.Length * met.Length];
@@ -75,7 +76,8 @@ internal sealed record RestrictedLikelihood(NoiseSample[] Samples)
     public RestrictedLikelihood WithPattern(int array, double[] pattern) => this with
     {
         Unknowns = [.. Unknowns, -1],
-        Columns = [.. Columns.Select((own, k) => (double[]?[])[.. own, k == array ? Sources?[k].Slopes.Projected(pattern) ?? pattern : null])],
+        Columns = [.. Columns.Select((own, k) =>
+            (double[]?[])[.. own, k == array ? Sources?[k].Slopes.Projected(pattern) ?? pattern : null])],
     };
 
     /// <summary>One array's part of the likelihood under some noise.</summary>

@@ -56,7 +56,8 @@ internal sealed class SampleSlopes(int count)
                 squares[owners[k] + 1] += slopes[k] * slopes[k];
             }
 
-            column = [.. column.Select((own, k) => slopes[k] == 0 ? own : own - (slopes[k] * products[owners[k] + 1] / squares[owners[k] + 1]))];
+            column = [.. column.Select((own, k) =>
+                slopes[k] == 0 ? own : own - (slopes[k] * products[owners[k] + 1] / squares[owners[k] + 1]))];
         }
 
         return column;

@@ -1,5 +1,6 @@
 using MathNet.Numerics;
 using MathNet.Numerics.Distributions;
+using Reel.Inference;
 using Reel.Systems.Staggered;
 
 namespace Reel.Methods.Experiments;
@@ -63,6 +64,10 @@ internal sealed class SampleTrust
         {
             Censor(k, side, Deviation());
         }
+        else if (traits.Variance == VarianceLaw.Binary)
+        {
+            Counts[k] = 1 - (traits.Variance.Constant / traits.VarianceAt(Predicted[k]));
+        }
         else if (traits.IsRareCount(Predicted[k], Measured[k]))
         {
             // The variance of a count is its mean, which is this share of the least that is assumed.
@@ -70,7 +75,9 @@ internal sealed class SampleTrust
         }
         else if (traits.Tails is { } tails)
         {
-            Extra[k] = (1 / tails.Weight((Predicted[k] - Measured[k]) / Deviation())) - 1;
+            // A sample that is surely a glitch says nothing of the size of the other samples' noise, however that was judged.
+            double size = (Predicted[k] - Measured[k]) / Deviation();
+            (Extra[k], Counts[k]) = Math.Abs(size) > Robust.Outlying ? (Math.Pow(size, 4), 0) : ((1 / tails.Weight(size)) - 1, 1);
         }
     }
 
