@@ -34,6 +34,7 @@ internal sealed class Residuals
         double Deviation(double sum, double freedom, int k) => Math.Max(Math.Sqrt(sum / freedom), LeastNoise * problem.Spreads[k]);
         Misfits = [.. squares.Select((sum, k) => Deviation(sum, FreedomOf(k) + model.Uncounted[k], k) / problem.Spreads[k])];
         Scatter = [.. (model.IsPlain ? squares : problem.Squares(whitened).Sums)
+            .Select((sum, k) => sum + (Math.Pow(model.Traits[k].Unresolved, 2) * model.Precisions[k]))
             .Select((sum, k) => Deviation(sum * (model.Traits[k].Tails?.Calibration ?? 1), FreedomOf(k), k))];
 
         // The unknowns can fit a handful of samples exactly, and would then trust them ever more. Such an array is taken to

@@ -256,6 +256,7 @@ internal sealed class NoiseFit
         return Traits[array] with
         {
             Clipping = limits,
+            Unresolved = Tolerances.Precise * residuals.Scatter[array],
             LeastSignal = rests ? samples.Where(each => each > 0).DefaultIfEmpty().Min() / 2 : 0,
             Deviation = Traits[array].Deviation > 0 ? Traits[array].Deviation : residuals.Scatter[array],
         };

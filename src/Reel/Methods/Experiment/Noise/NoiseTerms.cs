@@ -12,7 +12,7 @@ internal sealed class NoiseTerms
 {
     public const int Count = 2 + (2 * NoiseTraits.Axes);
 
-    /// <summary>No part of a noise's deviation is below this share of the whole, which no simulation could resolve.</summary>
+    /// <summary>A part below this share of a variance is as good as absent.</summary>
     private const double Least = Tolerances.Precise;
 
     /// <summary>The search begins with steps of this length, and ends with those of an eighth: 13% in a deviation.</summary>
@@ -79,7 +79,7 @@ internal sealed class NoiseTerms
         return others with
         {
             Terms = point,
-            Variance = Size(Linear) + Size(Quadratic) > 0 ? new((1 / mean) + (Least * Least), b / mean, c / mean) : VarianceLaw.Even,
+            Variance = Size(Linear) + Size(Quadratic) > 0 ? new(1 / mean, b / mean, c / mean) : VarianceLaw.Even,
             Lingering = [.. Enumerable.Range(0, NoiseTraits.Axes).Select(Along)],
         };
     }

@@ -52,6 +52,12 @@ internal sealed record NoiseTraits
     /// </summary>
     public double LeastSignal { get; init; }
 
+    /// <summary>
+    /// No error counts as smaller than this, which the simulation could not resolve. Else the tail of a decay whose error is relative
+    /// would pass for samples without noise.
+    /// </summary>
+    public double Unresolved { get; init; }
+
     /// <summary>The point of the <see cref="NoiseSearch"/> that these came from, where it goes on; empty if there is none.</summary>
     public double[] Terms { get; init; } = [];
 

@@ -96,6 +96,7 @@ internal sealed record RestrictedLikelihood(NoiseSample[] Samples)
         }
 
         NormalEquations normal = Products(Array.ConvertAll(Columns[array], own => own is null ? null : White(own)), White(trust.Errors));
+        normal.Loss += traits.Unresolved * traits.Unresolved * whitening.Precision;
         double rows = Math.Max(1, trust.Counts.Sum());
         normal.Rows = Math.Max(1, rows - (Sources?[array].Absorbed ?? 0));
         return new(normal, whitening.LogDeterminant * normal.Rows / rows, variance ?? (normal.Loss / normal.Rows));
