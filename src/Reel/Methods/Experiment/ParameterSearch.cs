@@ -134,9 +134,7 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
                 }
             }
 
-            // Coarse meshes that all miss a narrow start or source agree too. So a large misfit is laid to the model only
-            // once finer meshes cost anything.
-            if (above is null || (settled && !(HasPattern(above, ResidualPattern.Sure, LargeMisfit) && IsQuick(above, simulations: 100))))
+            if (above is null || settled)
             {
                 return WithLikelihood(levels.Solution(finished: above is not null), levels.Last, below);
             }
