@@ -18,8 +18,11 @@ internal static class Budget
     /// <summary>The time for a search for a better minimum, and for the replicas that check an error bar.</summary>
     public const double SearchSeconds = 3, CheckSeconds = 2;
 
-    /// <summary>The time for a look at other minima, where nothing suggests that there are any. Starting a process takes as long.</summary>
-    public const double GlanceSeconds = 0.01;
+    /// <summary>The time for a look at other minima, or at a profile, where nothing suggests that it will show anything.</summary>
+    public const double GlanceSeconds = 0.004;
+
+    /// <summary>The time for the profiles of a fit with wide error bars.</summary>
+    public const double ProfileSeconds = 1;
 
     /// <summary>About the rows that one core evaluates in a second.</summary>
     private const double WorkPerSecond = 1e8;

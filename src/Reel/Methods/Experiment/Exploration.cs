@@ -58,8 +58,8 @@ internal sealed class Exploration(ExperimentProblem problem, Predictor predictor
         bool lost = glance is null && incumbent.Loss > Residuals.Lost * problem.Signal(noise);
         IEnumerable<double[]>[] walks =
         [
-            .. Multistart.Images(own.Scalars, incumbent.Values).Take(afforded / 2)
-                .Concat(Multistart.Scattered(own.Scalars, Sizes(own, incumbent.Values), problem.Options.Seed)).Take(afforded).Chunk(1),
+            .. Multistart.Images(own.Scalars, incumbent.Values).Take(afforded).Chunk(1),
+            .. Multistart.Scattered(own.Scalars, Sizes(own, incumbent.Values), problem.Options.Seed).Take(afforded).Chunk(1),
             .. Multistart.InOtherUnits(own.Scalars).Select(walk => walk.Take(lost ? afforded / (2 * searched) : 0)),
         ];
         Trial[] starts = [.. Multistart.Run(walks, walk => Screen(walk, allowed), _ => false, walks.Length, problem.Parallelism.Threads)

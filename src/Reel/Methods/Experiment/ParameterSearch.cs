@@ -32,9 +32,6 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
     /// <summary>However slow they are, a descent may do the work of so many simulations like its first.</summary>
     private const int MostSimulations = 1000;
 
-    /// <summary>The share of the search's own work that may go into other minima, and again into profiles.</summary>
-    private const double ExtraShare = Significance.Negligible;
-
     /// <summary>Where other starts have led, apart from the best minimum and with a loss that is not far above its own.</summary>
     private readonly List<double[]> others = [];
     private ExperimentProblem problem = problem;
@@ -50,6 +47,9 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
 
     /// <summary>The mesh before the last solution's, and that solution's values; null before the first.</summary>
     private (Predictor Below, double[] Values)? last;
+
+    /// <summary>What a fit that gives no cause for doubt may spend on other minima, and again on profiles.</summary>
+    private double ExtraWork => Budget.Work(Budget.GlanceSeconds) + (Significance.Negligible * spent);
 
     private Parallelism Parallelism =>
         problem.Parallelism with { Progress = problem.Options.Status is null && problem.Options.Progress is null ? null : this };
@@ -154,7 +154,7 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
     private ExperimentSolution WithLikelihood(ExperimentSolution solution, MeshLevel finest, MeshLevel below)
     {
         last = (below.Predictor, finest.Values);
-        double work = Math.Max(Budget.Work(Budget.PoliteSeconds) * (IsLoose(finest) ? 2 : 1), ExtraShare * spent);
+        double work = ExtraWork + (IsLoose(finest, Significance.Negligible) ? Budget.Work(Budget.ProfileSeconds) : 0);
         bool agrees = finest.Identifiability.Determined.All(determined => determined) && Distance(finest, below.Values, finest.Values) < 1;
         double[][] rivals = [.. others];
 
@@ -177,9 +177,8 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
     private MeshLevel? Glance(MeshLevel found)
     {
         // Fewer simulations than for a few starts and one descent would find nothing.
-        const int FewestSimulations = 20;
-        double work = Budget.Work(Budget.GlanceSeconds) + (ExtraShare * spent);
-        return last is null && work > FewestSimulations * coarse.Work ? BetterMinimum(found, coarse.Predictor, work) : null;
+        const int FewestSimulations = 8;
+        return last is null && ExtraWork > FewestSimulations * coarse.Work ? BetterMinimum(found, coarse.Predictor, ExtraWork) : null;
     }
 
     /// <summary>A better minimum on the same mesh as the one that was found, if there is one. It also keeps the others.</summary>
@@ -382,11 +381,11 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
             || level.Factors.Dependent.Length > 0
             || HasPattern(level, ResidualPattern.Suspect, Tolerances.Precise)
             || left.Misfits.Where((misfit, k) => misfit > 0.5 || left.Excess(k) > 1).Any()
-            || IsLoose(level);
+            || IsLoose(level, share: 1);
     }
 
-    /// <summary>True if the error bar of a nonlinear parameter exceeds its value.</summary>
-    private bool IsLoose(MeshLevel level) => problem.Unknowns.Scalars
-        .Where((scalar, i) => !problem.Unknowns.IsLinear[scalar] && !(Math.Sqrt(level.Variance(i)) < Math.Abs(level.Values[scalar])))
-        .Any();
+    /// <summary>True if the error bar of a nonlinear parameter exceeds a share of its value.</summary>
+    private bool IsLoose(MeshLevel level, double share) => problem.Unknowns.Scalars
+        .Where((scalar, i) => !(level.Variance(i) > 0 && Math.Sqrt(level.Variance(i)) < share * Math.Abs(level.Values[scalar])))
+        .Any(scalar => !problem.Unknowns.IsLinear[scalar]);
 }
