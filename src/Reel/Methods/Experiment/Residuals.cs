@@ -69,7 +69,7 @@ internal sealed class Residuals
     public ResidualPattern[] Patterns => field ??=
         [.. Noise.Select((_, k) => ResidualPattern.Of(
             Problem.Bound.Sets.Zip(whitened).Where(each => each.First.Observable == k),
-            mayAlternate: used.Fitted > Significance.Negligible * counts.Sum()))];
+            mayAlternate: Problem.Model.LearnsFunctions || used.Fitted > Significance.Negligible * counts.Sum()))];
 
     /// <summary>−2·log of the likelihood, but for a constant: what ranks fits whose noise is estimated.</summary>
     public double Deviance => Problem.NoiseModel.LogDeterminant + counts.Select((count, k) =>

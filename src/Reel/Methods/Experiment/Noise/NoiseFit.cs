@@ -84,7 +84,14 @@ internal sealed class NoiseFit
         Adopt(array, Traits[array] with { Tails = tails is null ? null : HeavyTails.Rare });
         NoiseTerms terms = Terms(array);
         double freedom = Math.Min(residuals.FreedomOf(array), Arrays[array].Normal.Rows);
-        Adopt(array, terms.Traits(terms.Select(Point(array), traits => Deviance(array, traits), freedom)) with { Tails = tails });
+        double[] point = terms.Select(Point(array), traits => Deviance(array, traits), freedom);
+        if (Likelihood.EvenDeviance is { } even)
+        {
+            RestrictedLikelihood evenly = Likelihood with { WhiteDeviance = even };
+            point = terms.Lengthened(point, traits => evenly.Deviance(With(array, Whiten(array, traits))));
+        }
+
+        Adopt(array, terms.Traits(point) with { Tails = tails });
     }
 
     /// <summary>The step of the columns' unknowns to their best values, and the standard error of each.</summary>
@@ -202,6 +209,7 @@ internal sealed class NoiseFit
     /// <summary>Stated deviations say how the variance varies. The noise of a measured start lingers, and is allowed for apart.</summary>
     private NoiseTerms Terms(int array) => new(
         Likelihood.Samples[array], trusts[array], Traits[array], mayVary: problem.Known[array] is null,
+        longest: problem.Model.LearnsFunctions ? NoiseTerms.BesideFunctions : NoiseTerms.Endless,
         mayLinger: lines => !(lines.MixesValues && problem.Model.LearnsFunctions)
             && (!problem.InheritsNoise || Traits[array].Lingers || residuals.Correlated.Contains(array)));
 

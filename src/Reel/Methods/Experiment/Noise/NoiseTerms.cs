@@ -12,6 +12,12 @@ internal sealed class NoiseTerms
 {
     public const int Count = 2 + (2 * NoiseTraits.Axes);
 
+    /// <summary>
+    /// The longest lingering, in lengths of its line. An endless one is the same all along it. Beside a function, anything that
+    /// lasts for much of the line is the function's own.
+    /// </summary>
+    public const double Endless = 100, BesideFunctions = Significance.Negligible;
+
     /// <summary>A part below this share of a variance is as good as absent.</summary>
     private const double Least = Tolerances.Precise;
 
@@ -33,8 +39,10 @@ internal sealed class NoiseTerms
     /// <param name="trust">Their predictions.</param>
     /// <param name="others">The noise's other traits.</param>
     /// <param name="mayVary">True if the variance may follow the signal.</param>
+    /// <param name="longest">The longest lingering, as a share of its line.</param>
     /// <param name="mayLinger">Tells the lines along which the noise may be correlated.</param>
-    public NoiseTerms(NoiseSample sample, SampleTrust trust, NoiseTraits others, bool mayVary, Func<SampleLines, bool> mayLinger)
+    public NoiseTerms(
+        NoiseSample sample, SampleTrust trust, NoiseTraits others, bool mayVary, double longest, Func<SampleLines, bool> mayLinger)
     {
         double[] sizes = [.. trust.Predicted.Where((_, k) => double.IsFinite(trust.Extra[k]))
             .Select(predicted => Math.Max(Math.Abs(predicted), others.LeastSignal)).DefaultIfEmpty()];
@@ -54,8 +62,7 @@ internal sealed class NoiseTerms
             (double gap, double length, int count) = lines[axis] = sample.Along(axis).Measure();
             if (count >= 2 * RowsPerTerm && mayLinger(sample.Along(axis)))
             {
-                // Past a hundred times its line, a noise is the same all along it.
-                ranges[LengthOf(axis)] = new(Math.Log(gap / 4), Math.Log(100 * length));
+                ranges[LengthOf(axis)] = new(Math.Log(gap / 4), Math.Log(Math.Max(gap, longest * length)));
                 ranges[LengthOf(axis) + 1] = new(Math.Log(Least), -Math.Log(Least));
             }
         }
@@ -112,6 +119,25 @@ internal sealed class NoiseTerms
         }
 
         return best.Values;
+    }
+
+    /// <summary>
+    /// A point with each length raised to a standard error past its best. A function absorbs the slow part of a noise, so the
+    /// length is poorly known; and its band, averaged over the lengths, is nearly that of the longer ones.
+    /// </summary>
+    public double[] Lengthened(double[] point, Func<NoiseTraits, double> deviance)
+    {
+        foreach (int term in Enumerable.Range(0, NoiseTraits.Axes).Select(LengthOf).Intersect(Present(point)))
+        {
+            double least = Try(point, deviance).Loss;
+            while (point[term] < ranges[term]!.Value.Upper
+                && Try(With(point, term, point[term] + LastStep), deviance) is var longer && longer.Loss < least + 1)
+            {
+                (point, least) = (longer.Values, Math.Min(least, longer.Loss));
+            }
+        }
+
+        return point;
     }
 
     private static int LengthOf(int axis) => 2 + (2 * axis);

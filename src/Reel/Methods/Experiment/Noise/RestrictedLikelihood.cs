@@ -34,6 +34,9 @@ internal sealed record RestrictedLikelihood(NoiseSample[] Samples)
         return (freedom * Math.Log(variance)) + factors.LogDeterminant;
     };
 
+    /// <summary>The same if functions are equally smooth everywhere; null if none is integrated out.</summary>
+    public Func<NormalEquations, double>? EvenDeviance { get; init; }
+
     /// <summary>That of the residuals as they are, without a Jacobian.</summary>
     public static RestrictedLikelihood Of(ExperimentProblem problem) =>
         new([.. problem.Known.Select((_, observable) => new NoiseSample(problem, observable))]);
