@@ -293,7 +293,12 @@ internal sealed class DifferencePilot
     {
         Split split = best.Remainder < 0.01 * best.Worst ? best.Objective.Split : SplitAt(best.Values);
         Solver once = solver with { Restarts = 0, StartsNear = best.Converged && best.Worst < FitChecks.LargeResidual };
-        return once.Solve(Sketcher(discretisation), split, best.Values);
+
+        // Beside a perfect fit, no values need be sought for a scheme that no coefficients at all would fit.
+        bool IsRefuted(SummaryObjective objective) =>
+            best.Worst < Solution.Perfect && 1 - objective.SignalShares().Min() > Solution.Harmless * Solution.Harmless;
+        return SummaryObjective.Of(split, Sketcher(discretisation))
+            .Then<Solution>(objective => IsRefuted(objective) ? new(objective, best.Values, true) : once.Solve(objective, best.Values));
     }
 
     /// <summary>A clearly better solution from a random centre, or null.</summary>

@@ -15,7 +15,8 @@ namespace Reel.Passes;
 /// <param name="phase">Where those frames lie within their spacing, in [0, 1).</param>
 internal sealed class SampleSketcher(Job job, Survey survey, double cells, long mostFrames = long.MaxValue, double phase = 0.5) : ISketcher
 {
-    private const int PatchesPerUnit = 16;
+    /// <summary>A unit has so many patches at the most, and fewer if that leaves too few units for many cores.</summary>
+    private const int PatchesPerUnit = 16, FewestUnits = 64;
 
     public Summary Sketch(Split split) => Sketch(new RowProgram(split, job.Discretisation, survey.Tiling));
 
@@ -44,7 +45,7 @@ internal sealed class SampleSketcher(Job job, Survey survey, double cells, long 
             }
         }
 
-        int most = schedule.Direct ? PatchesPerUnit : int.MaxValue;
+        int most = schedule.Direct ? Math.Clamp(blocks.Sum(patches => patches.Count) / FewestUnits, 1, PatchesPerUnit) : int.MaxValue;
         return [.. blocks.SelectMany((patches, block) => patches.Chunk(most).Select(some => new Patches(some, block)))];
     }
 }
