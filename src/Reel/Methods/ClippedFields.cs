@@ -22,11 +22,13 @@ internal static class ClippedFields
         {
             double[] samples = Sample(data, field);
             (clippings[field], double deviation) = Find(problem, field, samples);
+            double guessed = 0;
             foreach ((string kind, double value) in clippings[field].Figures())
             {
                 int side = clippings[field].Side(value);
+                double depth = ShareBeside(value, samples);
                 UnclippedFrames.Limit limit =
-                    new(value, side, DeviationNear(value, samples, clippings[field], deviation), IsSolid(value, samples));
+                    new(value, side, DeviationNear(value, samples, clippings[field], deviation), depth > UnclippedFrames.MostClipped);
                 data = data.WithSource(field, (run, number) =>
                     new UnclippedFrames(run.Sources[field], data.Grid, limit, Hashing.Key(problem.Job.Seed, number, side * (field + 1))));
                 double share = (double)samples.AsSpan().Count(value) / samples.Count(double.IsFinite);
@@ -34,6 +36,15 @@ internal static class ClippedFields
                     "clipping",
                     $"about {Spelling.Percent(share)} of {name} is clipped at a {kind} of {Spelling.Number(value)}; "
                     + "those cells were drawn afresh from the noise, or left out where the signal itself lies beyond");
+
+                // Up to a half, the signal lies within the range. Beyond it, the draws miss the shape of what they replace.
+                guessed += !limit.IsSolid && depth > (1 + Significance.Negligible) / 2 ? share : 0;
+            }
+
+            if (guessed > Significance.Negligible)
+            {
+                diagnostics.Warn("clipping", $"{Spelling.Percent(guessed)} of {name} is clipped where the signal lies just beyond the "
+                    + "range, which can only be roughly restored, so the result may be further off than its errors");
             }
         }
 
@@ -103,9 +114,10 @@ internal static class ClippedFields
         return Math.Min(most, new[] { clear, lone }.Where(double.IsFinite).DefaultIfEmpty(deviation).Max());
     }
 
-    private static bool IsSolid(double limit, double[] samples) =>
-        samples.Skip(1).Where((sample, before) => sample == limit && samples[before] == limit).Count()
-        > UnclippedFrames.MostClipped * samples.AsSpan().Count(limit);
+    /// <summary>Of the cells beside a clipped one, the share that is clipped too.</summary>
+    private static double ShareBeside(double limit, double[] samples) =>
+        (double)samples.Skip(1).Where((sample, before) => sample == limit && samples[before] == limit).Count()
+        / samples.AsSpan().Count(limit);
 
     private sealed class WithoutPiles(FrameSource source, Clipping piles) : FrameSource
     {
