@@ -40,11 +40,25 @@ internal sealed class DriftCheck
     /// <summary>True if the frames shake, so that no simulation could follow them.</summary>
     public static bool Shakes(Problem problem) => Of(problem)?.Shake > 0;
 
+    /// <summary>
+    /// The same for a dense film that drifts, going by the values of the windows' pilot. That is asked only if the whole picture moves.
+    /// </summary>
+    public static bool Drifts(Problem problem)
+    {
+        if (problem.Noise.Any(level => level.AreFramesFarApart) || Of(problem) is not { } check || !check.Drifts(fitted: null))
+        {
+            return false;
+        }
+
+        double[]? values = MethodList.All.OfType<IStartingValues>().Select(method => method.PilotValues(problem)).FirstOrDefault();
+        return values is not null && check.Drifts(new FrameMotion.Fitted(problem.Model.Set(values).System, problem.SpaceOrders[^1]));
+    }
+
     /// <summary>What to tell the user of a film that <see cref="Shakes"/>.</summary>
     public static string OfShaking(Problem problem) =>
         $"the frames shake by about {Spelling.Number(Of(problem)!.Shake, 1)} cells; use {OptionName.Register}";
 
-    /// <summary>Warns of shaking, or of a drift that makes up most of a misfit. A fit without a sign of either is let be.</summary>
+    /// <summary>Warns of shaking, or of a drift beside a misfit. A fit without a sign of either is let be.</summary>
     public static void Warn(Problem problem, Estimate estimate)
     {
         bool isDoubted = problem.Diagnostics.Warnings.Count > 0 || estimate.Noisy.Any(array => array.Level.IsSmoothInSpace);
@@ -55,7 +69,7 @@ internal sealed class DriftCheck
         else if (problem.Diagnostics.All.Any(each => each.Code == "misfit")
             && Of(problem)?.Drifts(FrameMotion.Fitted.Of(problem.Model, estimate)) == true)
         {
-            problem.Diagnostics.Warn("drift", "most of what the model leaves unexplained is a motion of the whole picture; "
+            problem.Diagnostics.Warn("drift", "the model leaves a motion of the whole picture unexplained; "
                 + $"if the camera or the stage drifts, use {OptionName.Register}, and otherwise add advection, such as c*dx(u)");
         }
     }
@@ -112,10 +126,11 @@ internal sealed class DriftCheck
         return isRandom && areAlike && 2 * Effect(4) > matched.Loss ? shake : 0;
     }
 
-    /// <summary>True if a shift is most of what a fitted model fails to explain from the clip's first frame to its last.</summary>
-    private bool Drifts(FrameMotion.Fitted fitted)
+    /// <summary>True if a shift that a model fails to explain is a good part of the change over the clip.</summary>
+    private bool Drifts(FrameMotion.Fitted? fitted)
     {
-        NormalEquations whole = motion.Compare(drift.Film.Data, 0, 0, Pairs, fitted with { FirstRun = run }, apart: Pairs).Single();
-        return 2 * whole.Curvature(FrameMotion.Step(whole)) > whole.Loss;
+        NormalEquations Whole(FrameMotion.Fitted? rates) => motion.Compare(drift.Film.Data, 0, 0, Pairs, rates, apart: Pairs).Single();
+        NormalEquations change = Whole(null), left = fitted is null ? change : Whole(fitted with { FirstRun = run });
+        return change.Curvature(FrameMotion.Step(left)) > Significance.Negligible * change.Loss;
     }
 }

@@ -18,14 +18,14 @@ internal sealed class FrameMotion
     private const int UsualOrder = 4;
 
     private readonly DriftSteps drift;
-    private readonly double[] blurs, weights;
+    private readonly double[] deviations, blurs, weights;
 
     public FrameMotion(DriftSteps drift, int[] fields, NoiseLevel[] noise)
     {
         (this.drift, Fields) = (drift, fields);
 
         // Shaking is rough in time, so the noise is what shows in space.
-        double[] deviations = [.. fields.Select(field => double.IsFinite(noise[field].InSpace) ? noise[field].InSpace : 0)];
+        deviations = [.. fields.Select(field => double.IsFinite(noise[field].InSpace) ? noise[field].InSpace : 0)];
         weights = [.. fields.Zip(deviations, (field, deviation) => Math.Max(deviation, Tolerances.Immaterial * noise[field].Spread))
             .Select(deviation => deviation > 0 ? 1 / (deviation * deviation) : 0)];
         Variance = fields.Zip(weights, (field, weight) => weight * noise[field].Spread * noise[field].Spread).Sum();
@@ -53,6 +53,17 @@ internal sealed class FrameMotion
     /// <summary>The steps that are left between all consecutive frames of the film, once it has become <paramref name="data"/>.</summary>
     public double[] StepsLeft(Recording data, Fitted? fitted) =>
         drift.Measure((run, first, last) => Compare(data, run, first, last, fitted).Select(Step));
+
+    /// <summary>The same without the bias that noise gives nonlinear rates, which a pair of replicas repeats.</summary>
+    public double[] UnbiasedStepsLeft(Recording data, Fitted fitted)
+    {
+        double[] InReplica(int replica) => StepsLeft(
+            Fields.Zip(deviations).Aggregate(data, (noisier, each) => noisier.WithSource(each.First, (run, _) =>
+                NoiseReplica.Antithetic(drift.Film.Seed, replica, each.First).AddTo(run.Sources[each.First], each.Second))),
+            fitted);
+        (double[] steps, double[] up, double[] down) = (StepsLeft(data, fitted), InReplica(0), InReplica(1));
+        return [.. steps.Select((step, at) => step - NoiseReplica.Effect(step, up[at], down[at]).Bias)];
+    }
 
     /// <summary>The normal equations for d, for each pair of frames from the first to the last that lie so far apart.</summary>
     /// <param name="data">The film, perhaps shifted and cut.</param>
@@ -107,7 +118,7 @@ internal sealed class FrameMotion
         {
             Span<double> own = pair.AsSpan(field * (2 + size) * cells, (2 + size) * cells), columns = own[cells..];
             TensorPrimitives.Subtract(columns[..cells], own[..cells], columns[..cells]);
-            ClearHoles(columns, cells);
+            FadeAtHoles(columns, grid);
             for (int column = 0; column <= size; column++)
             {
                 Smooth(columns.Slice(column * cells, cells), grid, blurs[field]);
@@ -128,15 +139,33 @@ internal sealed class FrameMotion
         return normal;
     }
 
-    /// <summary>A cell with a hole in any column becomes zero in all. The equation is linear, so it survives that and the blur.</summary>
-    private static void ClearHoles(Span<double> columns, int cells)
+    /// <summary>
+    /// Weights all columns alike, by zero where any has a hole. The equation is linear, so it survives that and the blur. The weight
+    /// rises smoothly, since the noise in the rates' derivatives cancels between neighbours, but not at a sharp edge.
+    /// </summary>
+    private void FadeAtHoles(Span<double> columns, Grid grid)
     {
+        const double Width = 3;
+        double[] known = [.. Enumerable.Repeat(1.0, grid.Cells)];
         for (int at = 0; at < columns.Length; at++)
         {
-            for (int other = double.IsFinite(columns[at]) ? columns.Length : at % cells; other < columns.Length; other += cells)
+            if (!double.IsFinite(columns[at]))
             {
-                columns[other] = 0;
+                (known[at % known.Length], columns[at]) = (0, 0);
             }
+        }
+
+        if (!known.Contains(0))
+        {
+            return;
+        }
+
+        double[] fade = [.. known];
+        Smooth(fade, grid, Width);
+        fade = [.. fade.Zip(known, (share, own) => own * Math.Pow(Math.Max(0, (2 * share) - 1), 4))];
+        for (int start = 0; start < columns.Length; start += fade.Length)
+        {
+            TensorPrimitives.Multiply(columns.Slice(start, fade.Length), fade, columns.Slice(start, fade.Length));
         }
     }
 

@@ -55,7 +55,7 @@ internal static class FunctionChoice
             : bent || verdict.IsRoughInTime ? "the frames are far apart"
             : verdict.IsBlurred ? "the noise blurs the arguments"
             : null;
-        if (asked || (maySimulate && doubt is not null && (isSmall || bent)))
+        if (asked || (maySimulate && doubt is not null && (isSmall || bent) && !DriftCheck.Shakes(problem)))
         {
             (Diagnostics ofWindows, string outcome) = (diagnostics.Copy(), "a simulation did no better");
             try

@@ -15,8 +15,8 @@ internal sealed class Registration
     /// <summary>Frames match once their steps change by less than this share of a cell.</summary>
     private const double Matched = 0.02;
 
-    /// <summary>The turns end once they would give back less than this share more of the pattern's own motion.</summary>
-    private const double Settled = 0.01;
+    /// <summary>The turns end once all that is left to give back is below this share of what has been.</summary>
+    private const double Settled = 0.05;
 
     /// <summary>With more than this share of a term in common with a shift, neither can be told from the other.</summary>
     private const double MostOverlap = 0.9;
@@ -140,21 +140,23 @@ internal sealed class Registration
         {
             Problem trial = Undone(recorded.Job.Aside with { Diagnostics = new(), Stage = "registering" }, options);
             Estimate estimate = MethodList.Fit(trial).Estimate;
-            double[] left = drift.WithoutTrends(motion.StepsLeft(trial.Job.Data, FrameMotion.Fitted.Of(trial.Model, estimate)), advected);
+            FrameMotion.Fitted fitted = FrameMotion.Fitted.Of(trial.Model, estimate);
+            double[] left = drift.WithoutTrends(motion.UnbiasedStepsLeft(trial.Job.Data, fitted), advected);
             double[] next = [.. left];
             if (move is not null && Dense.Subtract(left, before) is var change && Dense.Dot(change, change) > 0)
             {
-                // A short move shows the chance in the fits' choices, and not the overlap.
-                bool isTelling = Length(move) > Significance.Negligible * own;
-                overlap = isTelling ? Math.Clamp(1 + (Dense.Dot(change, move) / Dense.Dot(move, move)), overlap, MostOverlap) : overlap;
+                overlap = Math.Clamp(1 + (Dense.Dot(change, move) / Dense.Dot(move, move)), overlap, MostOverlap);
                 double mixing = Math.Clamp(Dense.Dot(left, change) / Dense.Dot(change, change), -overlap / (1 - overlap), 1);
                 Dense.AddScaled(next, -mixing, move);
                 Dense.AddScaled(next, -mixing, change);
             }
 
             Dense.AddScaled(steps, 1, next);
-            (move, before, own, lastValues) = (next, left, own + Length(next), estimate.Values);
-            if (fit > 0 && overlap * Length(next) <= Settled * own)
+            (move, before, lastValues) = (next, left, estimate.Values);
+
+            // The rates leave out a margin at open edges, so there the first move is mostly one to another part of the picture.
+            own += (fit == 0 && drift.Film.Discretisation.Boundaries.Contains(Boundary.Open) ? Significance.Negligible : 1) * Length(next);
+            if (fit > 0 && Length(next) <= (1 - overlap) * Settled * own)
             {
                 return;
             }

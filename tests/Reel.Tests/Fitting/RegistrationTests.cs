@@ -1,5 +1,4 @@
 using Reel.Methods;
-using Reel.Passes;
 
 namespace Reel.Tests.Fitting;
 
@@ -22,10 +21,11 @@ public class RegistrationTests
     public void Shifts_are_found_and_undone(int rank, int cells, Boundary boundary)
     {
         Grid grid = new([.. Enumerable.Repeat(Formula.Ring(cells).Axes[0], rank)]);
-        Problem problem = Problem.Bind(Heat, Film(grid, Waves), Registered with { Boundaries = boundary }, Shard.Whole, default);
-        FitResult fit = ModelFitting.Fit(problem);
+        FitResult fit = Heat.Fit(Film(grid, Waves), Registered with { Boundaries = boundary });
         AssertSound(fit, "D", 0.1);
-        Assert.All(Registration.Of(problem).Shifts.Index(), each => Assert.All(Enumerable.Range(0, rank), axis =>
+        Assert.Equal(Frames, fit.Drift.Count);
+        Assert.Equal(fit.Drift, FitResult.FromJson(fit.ToJson()).Drift);
+        Assert.All(fit.Drift.Index(), each => Assert.All(Enumerable.Range(0, rank), axis =>
             Assert.Equal(Shift(each.Index, axis), each.Item[axis] / grid.Axes[axis].Spacing, 0.1)));
     }
 
@@ -36,6 +36,15 @@ public class RegistrationTests
         FitResult fit = Burgers.Fit(Film(Formula.Ring(128), Formula.Burgers), Registered);
         AssertSound(fit, "a", 1);
         AssertSound(fit, "nu", 0.2);
+    }
+
+    [Fact]
+    public void A_function_is_learned_too()
+    {
+        Model model = Model.Parse("field u\nfunction D(u) = 1 in [0, inf]\ndt(u) = div(D(u)*grad(u))");
+        FitResult fit = model.Fit(Film(Formula.Ring(96), Waves), Registered);
+        Assert.Empty(fit.Warnings);
+        Assert.All(fit.Functions["D"].Values, value => Assert.Equal(0.1, value, 0.01));
     }
 
     [Fact]

@@ -38,6 +38,16 @@ internal sealed class TrajectoryMethod : IMethod
             return new Rejection("the data are too large to simulate unasked");
         }
 
+        if (DriftCheck.Shakes(problem))
+        {
+            return new Rejection(DriftCheck.OfShaking(problem));
+        }
+
+        if (DriftCheck.Drifts(problem))
+        {
+            return new Rejection($"the whole picture moves, which the model does not explain; use {OptionName.Register}");
+        }
+
         string cause = distant ? "the frames are far apart" : "the data are too few, or have too many holes, for windows";
         return plan with
         {
