@@ -255,14 +255,14 @@ internal sealed class TrajectoryFit(Problem problem)
 
     /// <summary>
     /// A landing that may miss leaves out of the velocities the waves that turn by about π between frames. That is no noise, so
-    /// replicas do not repeat it. But allowing twice the miss leaves out about as much again.
+    /// replicas do not repeat it. Its effect grows about as the miss does, so half the miss shows half of it.
     /// </summary>
     private ShotFit CheckVelocities(ShotFit fit)
     {
         if (fit.Setting.Shooting.Shots.Lag > 0 && fit.IsNoisy()
-            && fit.In(fit.Setting with { NoisyMiss = 2 * fit.Setting.NoisyMiss }, job) is ShotFit looser)
+            && fit.In(fit.Setting with { NoisyMiss = fit.Setting.NoisyMiss / 2 }, job) is ShotFit closer)
         {
-            approximations.Velocities = ApproximationErrors.Gaps(fit, looser);
+            approximations.Velocities = Array.ConvertAll(ApproximationErrors.Gaps(fit, closer), gap => 2 * gap);
         }
 
         return fit;
