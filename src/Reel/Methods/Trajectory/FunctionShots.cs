@@ -1,5 +1,6 @@
 using Reel.Inference;
 using Reel.Models;
+using Reel.Numerics;
 using Reel.Passes;
 
 namespace Reel.Methods.Trajectory;
@@ -22,7 +23,7 @@ internal sealed class FunctionShots : IDisposable
     private ShotSetting setting;
     private bool isTuned, isWhole;
     private int measurements;
-    private double[] linearised = [];
+    private double[] linearised = [], tilt = [];
 
     /// <summary>What noise does, and the values at which that was measured.</summary>
     private (NoiseEffect Effect, double[] Values)? noise;
@@ -52,6 +53,9 @@ internal sealed class FunctionShots : IDisposable
 
     /// <summary>What noise adds to the normal equations; nothing until it is measured.</summary>
     public NormalEquations AddedByNoise => noise?.Effect.Added ?? new(Fit.Total.Size);
+
+    /// <summary>The part of the gradient that is taken off as the noise's doing.</summary>
+    public double[] Tilt => noise is null ? new double[Fit.Total.Size] : tilt;
 
     public bool HasReplicas => noise is not null;
 
@@ -275,7 +279,18 @@ internal sealed class FunctionShots : IDisposable
         measurements++;
         NoiseEffect measured = new(job, Fit, NoiseEffect.Sizes(Fit, problem.InputNoise));
         IsNoiseUnknown = measured.IsUnknown;
-        noise = measured.Pairs > 0 ? (measured, linearised) : noise;
+        (noise, tilt) = measured.Pairs > 0 ? ((measured, linearised), Credible(measured.Added)) : (noise, tilt);
         return measured.Pairs > 0;
+    }
+
+    /// <summary>
+    /// Replicas reach values that the data do not, and nothing would hold a function against their tilt b there. With N the
+    /// noise's curvature and S = N(H + N)⁻¹ its share in the replicas, b − S²b keeps the tilt wherever that share is small.
+    /// </summary>
+    private double[] Credible(NormalEquations added)
+    {
+        PivotedCholesky ofReplicas = new(NormalEquations.Sum([Fit.Total, added]).Hessian, added.Size);
+        double[] Share(double[] score) => Dense.Multiply(added.Hessian, ofReplicas.Solve(score));
+        return Dense.Subtract(added.Gradient, Share(Share(added.Gradient)));
     }
 }

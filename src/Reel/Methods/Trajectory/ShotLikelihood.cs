@@ -24,6 +24,8 @@ internal sealed class ShotLikelihood : ISplineLikelihood, IDisposable
 
     public bool Simulates => true;
 
+    private double[] Tilt => groups.Select(group => group.Tilt).Aggregate(Sum);
+
     /// <summary>How good a start the model is; null if it blows up.</summary>
     public (bool IsStill, double Loss)? Rank()
     {
@@ -47,7 +49,7 @@ internal sealed class ShotLikelihood : ISplineLikelihood, IDisposable
         }
 
         // Noise in the starts tilts the loss. Only that tilt is taken off: less its curvature too, the loss may have no minimum.
-        double[] tilt = NormalEquations.Sum([.. groups.Select(group => group.AddedByNoise)]).Gradient;
+        double[] tilt = Tilt;
         NormalEquations normal = NormalEquations.Sum([.. groups.Select(group => group.Fit.Total)]);
         Dense.AddScaled(normal.Gradient, -1, tilt);
         Func<ParameterVector, double>[] losses = Array.ConvertAll(groups, group => group.Loss());
@@ -103,7 +105,7 @@ internal sealed class ShotLikelihood : ISplineLikelihood, IDisposable
     private double[][] DoubtsOfNoise(Posterior fit)
     {
         NormalEquations added = NormalEquations.Sum([.. groups.Select(group => group.AddedByNoise)]);
-        double[] shift = fit.Solve(added.Gradient);
+        double[] shift = fit.Solve(Tilt);
         return [Array.ConvertAll(shift, move => TrajectoryEstimate.DoubtfulShare * move), fit.Solve(Dense.Multiply(added.Hessian, shift))];
     }
 
