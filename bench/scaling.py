@@ -86,8 +86,8 @@ def project(folder: Path, full: bool) -> None:
     workers = min(CORES, shards * len(part.main.items))
     whole = Trace(part.serial, loops, part.megabytes / part.main.threads * workers)
     one = whole.serial + sum(sum(loop.items) for loop in loops)
-    table("scaling", [f"Sintering, 500² × {frames} frames", "One core, s", "Serial, ms", "Short loops, ms", "Units", "The pass, ms", "The bus, ms",
-                      f"Projected gain on {CORES} cores", "MB"], [
+    table("scaling", [f"Sintering, 500² × {frames} frames", "One core, s", "Serial, ms", "Short loops, ms", "Units", "The pass, ms",
+                      "The bus, ms", f"Projected gain on {CORES} cores", "MB"], [
         row(f"`reel`, Gaussian at 1%, from 1/{shards} of the units", one, whole, GAUSSIAN_CROSSINGS * crossing),
         row("`reel`, sparse at 1%", alone[1].processor, sparse, 2 * crossing),
         row("`exact`", alone[0].processor, exact, crossing),
