@@ -24,7 +24,7 @@ internal static class FrameSpacing
     public static bool IsPlainlyWide(Problem problem) =>
         problem.Frames < EnoughFrames && problem.Noise.Any(level => level.AreFramesFarApart);
 
-    /// <summary>True if there are few frames, and they lie further apart than the time scale of a <paramref name="fitted"/> model.</summary>
+    /// <summary>True if frames are few, and further apart than the time scale of a <paramref name="fitted"/> model.</summary>
     public static bool IsWideFor(Problem problem, EquationSystem fitted) =>
         problem.Frames < EnoughFrames && new NoiseLevel { Bend = Turn(problem, fitted) }.AreFramesFarApart;
 

@@ -24,7 +24,8 @@ internal sealed class TangentModel
         Scalar[] scalars = dynamics.System.Scalars;
         Func<Expr, Expr> hold = Algebra.Assigner(dynamics.System.Values, index => !scalars[index].Learned);
         Expr[] rates = [.. dynamics.Derivatives().Select(hold)];
-        Expr[] tangents = [.. unknowns.SelectMany((unknown, tangent) => TangentRates(rates, unknown, tangent, perturbation?.Invoke(unknown)))];
+        Expr[] tangents =
+            [.. unknowns.SelectMany((unknown, tangent) => TangentRates(rates, unknown, tangent, perturbation?.Invoke(unknown)))];
         Outputs = [.. rates.Concat(tangents.Select(Algebra.Rewriter(Uses.Arrays, AwayFromZero))).Select(Hoist)];
         ReadsTime = rates.Any(rate => rate.Has(Uses.Uniforms));
     }

@@ -25,7 +25,8 @@ public class ChoiceTests
     public void The_choice_follows_from_the_plans(double seconds, double exact, double weak, double trajectory, Method chosen, int planned)
     {
         Plan[] plans = [
-            new(Method.Trajectory, 300 * seconds, trajectory, ""), new(Method.Exact, seconds, exact, ""), new(Method.Weak, 30 * seconds, weak, "")];
+            new(Method.Trajectory, 300 * seconds, trajectory, ""), new(Method.Exact, seconds, exact, ""),
+            new(Method.Weak, 30 * seconds, weak, "")];
         List<Method> asked = [];
         Attempt<Plan> Make(Plan bestCase)
         {

@@ -229,9 +229,12 @@ public class TrajectoryTests
     public void A_sound_second_field_does_not_hide_the_holes_of_the_first()
     {
         (Grid ring, double[] times) = (Formula.Ring(128), Formula.Times(100, 0.01));
-        double[] u = [.. Formula.Values(ring, times, Formula.Burgers, 0.01).Select((value, at) => Hashing.Uniform((ulong)at) < 0.08 ? double.NaN : value)];
-        double[] v = Formula.Values(ring, times, (t, at) => (Math.Exp(-0.3 * t) * Math.Sin(at[0])) + (Math.Exp(-1.2 * t) * Math.Cos(2 * at[0])), 0.01, 1);
-        Model model = Model.Parse("field v, u\nparam a = 0.5, nu = 0.5, D = 1\nboundary periodic\ndt(u) = -a*u*dx(u) + nu*dxx(u)\ndt(v) = D*dxx(v)");
+        double[] u = [.. Formula.Values(ring, times, Formula.Burgers, 0.01)
+            .Select((value, at) => Hashing.Uniform((ulong)at) < 0.08 ? double.NaN : value)];
+        double[] v = Formula.Values(
+            ring, times, (t, at) => (Math.Exp(-0.3 * t) * Math.Sin(at[0])) + (Math.Exp(-1.2 * t) * Math.Cos(2 * at[0])), 0.01, 1);
+        Model model = Model.Parse(
+            "field v, u\nparam a = 0.5, nu = 0.5, D = 1\nboundary periodic\ndt(u) = -a*u*dx(u) + nu*dxx(u)\ndt(v) = D*dxx(v)");
         FitResult fit = model.Fit(new ArrayData(ring, times).Add("u", u).Add("v", v));
         Assert.All(fit.Parameters.Zip([1, 0.2, 0.3]), pair => Assert.Equal(pair.Second, pair.First.Value, 4 * pair.First.StandardError));
         Assert.All(fit.Parameters, each => Assert.InRange(each.StandardError / each.Value, 0, 0.04));

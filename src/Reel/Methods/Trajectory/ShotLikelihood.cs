@@ -77,7 +77,9 @@ internal sealed class ShotLikelihood : ISplineLikelihood, IDisposable
         (ShotSetting setting, Diagnostics diagnostics) = (groups[0].Fit.Setting, problem.Diagnostics);
         double Total(Func<FunctionShots, double[]> part, int field) => groups.Sum(group => part(group)[field]);
         double[] Shares(Func<FunctionShots, double[]> errors) => [.. problem.System.Fields.Select((_, field) =>
-            Total(errors, field) is > 0 and double error ? Math.Sqrt(Math.Min(1, error / Total(each => each.Fit.Comparison.Changes, field))) : 0)];
+            Total(errors, field) is > 0 and double error
+                ? Math.Sqrt(Math.Min(1, error / Total(each => each.Fit.Comparison.Changes, field)))
+                : 0)];
         setting.Describe(RunGroup.RunsOf(problem).First().Length, diagnostics);
         double[] excess = Shares(group => group.Excess);
         if (excess.Max() > TrajectoryEstimate.Tolerated)

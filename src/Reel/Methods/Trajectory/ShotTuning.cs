@@ -67,9 +67,10 @@ internal static class ShotTuning
         setting with { Gain = gain, Shots = setting.Shooting.Shots.Of(gain == 1 ? 1 : (int)Math.Ceiling(8 / gain)) };
 
     /// <summary>A lower gain, which averages noise and gaps over more frames; null if the runs are too short for it.</summary>
-    public static ShotSetting? Longer(this ShotSetting setting) => setting.Shooting.Shots.Longest > (setting.Gain == 1 ? 1 : 2 / setting.Gain)
-        ? setting.OnAllFrames(setting.Gain / Lengthening)
-        : null;
+    public static ShotSetting? Longer(this ShotSetting setting) =>
+        setting.Shooting.Shots.Longest > (setting.Gain == 1 ? 1 : 2 / setting.Gain)
+            ? setting.OnAllFrames(setting.Gain / Lengthening)
+            : null;
 
     public static bool GainsFromLength(this ShotFit fit) => fit.IsNoisy() || fit.Comparison.Dropped > 0;
 
