@@ -15,9 +15,9 @@ public sealed class FineFunctionTests
 
     [Theory]
     [InlineData(0.02, 30, 0, 0.25)]
-    [InlineData(0.3, 5, 100, 0.1)]
-    [InlineData(0.1, 12, 100, 0.1)]
-    public void The_covariance_is_near_the_inverse_of_the_dense_Hessian(double blur, int sensors, double seconds, double tolerance)
+    [InlineData(0.3, 5, 16, 0.1)]
+    [InlineData(0.1, 12, 16, 0.1)]
+    public void The_covariance_is_near_the_inverse_of_the_dense_Hessian(double blur, int sensors, int blocks, double tolerance)
     {
         Knots knots = new(0, 1, 14);
         ParameterVector vector = new(Known.Parse("field u; param a = 1; function g(x, y); dt(u) = a + g(x, y)")
@@ -31,8 +31,8 @@ public sealed class FineFunctionTests
 
         Explicit point = new(vector, [.. Spline.Lattice([knots.Points(sensors), knots.Points(sensors)]).Select(Row)]);
         CurvaturePrior prior = new(vector, (_, _) => 0.05);
-        LowRankCovariance found = new(point, point.NoiseScores(0, LocalHessian.Draws), prior, new bool[vector.Count], seconds);
-        found.Sharpen([found.Unit(0)], 100);
+        LowRankCovariance found = new(point, point.NoiseScores(0, LocalHessian.Draws), prior, new bool[vector.Count], blocks);
+        found.Sharpen([found.Unit(0)], 16);
         double[][] units = [.. Enumerable.Range(0, vector.Count).Select(found.Unit)], ofData = point.Curvature(units);
         double[] hessian = [.. units.Zip(ofData).SelectMany(each =>
             prior.Times(each.First).Zip(each.Second, prior.Ridge().Zip(each.First, (a, b) => a * b)).Select(sum => sum.First + sum.Second + sum.Third))];

@@ -41,11 +41,15 @@ internal sealed class CurvaturePrior
     public double Precision(int function, int argument) =>
         Array.Find(terms, term => (term.Function, term.Axis) == (function, argument))?.Precision ?? double.NaN;
 
-    /// <summary>The same, where each λ that is missing makes the prior as strong at the knots' scale as the data are.</summary>
+    /// <summary>
+    /// The same, where each λ that is missing makes the prior as strong at the knots' scale as the data are; but weak enough to
+    /// allow the roughness that the function has already.
+    /// </summary>
     public CurvaturePrior Completed(double[][] scores) => new(Vector, terms.Select(term =>
     {
         double typical = scores.Average(score => Lines.Dot(term.Own(score), term.Own(score))) / term.Spline.Coefficients.Length;
-        return term.Precision > 0 ? term : term with { Precision = typical / term.Scale };
+        double present = (term with { Precision = 1 }).Penalty(Vector.Values) * term.Spline.Axes.Length / term.Spline.Coefficients.Length;
+        return term.Precision > 0 ? term : term with { Precision = Math.Min(typical / term.Scale, 1 / present) };
     }));
 
     /// <summary>cᵀPc.</summary>

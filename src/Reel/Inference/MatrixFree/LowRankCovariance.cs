@@ -11,10 +11,7 @@ namespace Reel.Inference;
 internal sealed class LowRankCovariance
 {
     /// <summary>So many directions fill the lanes of both tangents and adjoints.</summary>
-    private const int Block = 12;
-
-    /// <summary>Past this rank, keeping the directions orthogonal costs more than they gain.</summary>
-    private const int MostRank = 40 * Block;
+    public const int Block = 12;
 
     /// <summary>A direction is new if the earlier ones leave this share of its square.</summary>
     private const double New = 1e-9;
@@ -34,8 +31,8 @@ internal sealed class LowRankCovariance
     /// <param name="scores">Its first <see cref="LocalHessian.Draws"/> scores of noise.</param>
     /// <param name="prior">P. A λ that it lacks is guessed.</param>
     /// <param name="held">The unknowns that stay as they are.</param>
-    /// <param name="seconds">The time for finding the directions in which the data outweigh the prior.</param>
-    public LowRankCovariance(ILinearisation point, double[][] scores, CurvaturePrior prior, bool[] held, double seconds)
+    /// <param name="blocks">The most blocks of directions in which the data outweigh the prior.</param>
+    public LowRankCovariance(ILinearisation point, double[][] scores, CurvaturePrior prior, bool[] held, int blocks)
     {
         (this.point, this.held, ParameterVector vector) = (point, held, point.Vector);
         Scores = Masked(scores);
@@ -46,11 +43,9 @@ internal sealed class LowRankCovariance
         Extend(vector.Scalars.Index().Where(each => vector.Model.System.Scalars[each.Item].Per == Models.Per.Model).Select(each => Unit(each.Index)));
 
         // This is the randomised range finder of Halko, Martinsson and Tropp, under the prior alone.
-        int drawn = Scores.Length;
-        while (!IsComplete(Scores) && CanAfford(drawn - Scores.Length + Block, seconds))
+        for (int block = 0; block < blocks && !IsComplete(); block++)
         {
-            Extend(Masked(point.NoiseScores(drawn, Block)));
-            drawn += Block;
+            Extend(Masked(point.NoiseScores(Scores.Length + (block * Block), Block)));
         }
 
         local = Localised();
@@ -116,10 +111,10 @@ internal sealed class LowRankCovariance
     }
 
     /// <summary>
-    /// Adds directions until bᵀH⁻¹b is known for each of some b, or the time is up. That is the block method of conjugate
+    /// Adds directions until bᵀH⁻¹b is known for each of some b, or so many blocks are added. That is the block method of conjugate
     /// gradients, and it raises ‖Vᵀb‖² towards the answer.
     /// </summary>
-    public void Sharpen(double[][] targets, double seconds)
+    public void Sharpen(double[][] targets, int blocks)
     {
         // The share of bᵀH⁻¹b that still rests on M.
         double Doubt(double[] b)
@@ -129,11 +124,11 @@ internal sealed class LowRankCovariance
             return guessed > 0 ? guessed / (guessed + Lines.Dot(along, along)) : 0;
         }
 
-        for (int spent = Block; ; spent += Block)
+        for (int block = 0; block < blocks; block++)
         {
             double[] doubts = Array.ConvertAll(targets, Doubt);
             double[][] worst = [.. targets.Zip(doubts).OrderByDescending(each => each.Second).Take(Block).Select(each => each.First)];
-            if (doubts.All(doubt => doubt < Significance.Negligible / 10) || !CanAfford(spent, seconds) || Extend(worst) == 0)
+            if (doubts.All(doubt => doubt < Significance.Negligible / 10) || Extend(worst) == 0)
             {
                 return;
             }
@@ -186,11 +181,9 @@ internal sealed class LowRankCovariance
         return Joined(Signs(directions.Count, 0), local.Colour(Signs(held.Length, 1)));
     }
 
-    private bool CanAfford(int more, double seconds) => directions.Count + Block <= MostRank && more * point.Seconds <= seconds;
-
     /// <summary>True if V leaves less than one degree of freedom.</summary>
-    private bool IsComplete(double[][] scores) =>
-        scores.Take(Block).Select(score => Split(score).Remainder).Average(rest => Lines.Dot(rest, local.Solve(rest))) < 1;
+    private bool IsComplete() =>
+        Scores.Take(Block).Select(score => Split(score).Remainder).Average(rest => Lines.Dot(rest, local.Solve(rest))) < 1;
 
     private double[][] Masked(double[][] vectors) =>
         Array.ConvertAll(vectors, vector => vector.Select((entry, unknown) => held[unknown] ? 0 : entry).ToArray());

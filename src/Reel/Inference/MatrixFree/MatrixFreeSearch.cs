@@ -32,6 +32,9 @@ internal sealed class MatrixFreeSearch
 {
     private const int MostRounds = 12, MostSteps = 25;
 
+    /// <summary>Blocks of directions for the final covariance. Keeping more of them orthogonal costs more than they gain.</summary>
+    private const int FewestBlocks = 4, MostBlocks = 16;
+
     /// <summary>The intervals at the start, for functions of one, two and three arguments.</summary>
     private static readonly int[] FirstIntervals = [8, 16, 6];
 
@@ -97,7 +100,7 @@ internal sealed class MatrixFreeSearch
         Reknot((function, argument) => Vector.Functions[function].Spline.Axes[argument].Intervals);
         for (int round = 0; round < MostRounds; round++)
         {
-            ILinearisation start = Measure(holds, Budget.PoliteSeconds);
+            ILinearisation start = Measure(holds, Budget.PoliteSeconds, mostBlocks: 2);
             (CurvaturePrior before, double enough) = (prior, 1 + (Significance.Negligible * DegreesOfFreedom));
             ILinearisation end = Minimise(start, enough);
             if (Promise <= DegreesOfFreedom && ChooseSmoothness(end))
@@ -120,22 +123,28 @@ internal sealed class MatrixFreeSearch
     /// <summary>Measures the covariance with care, above all that of the scalars, and goes to the minimum itself.</summary>
     public ILinearisation Finish()
     {
-        ILinearisation start = Measure(_ => false, Budget.CheckSeconds);
-        Covariance.Sharpen([.. Vector.Scalars.Select((_, unknown) => Covariance.Unit(unknown))], Budget.SplineSeconds / 2);
+        ILinearisation start = Measure(_ => false, Budget.CheckSeconds, MostBlocks);
+        double[][] scalars = [.. Vector.Scalars.Select((_, unknown) => Covariance.Unit(unknown))];
+
+        // The parameters' error bars rest on these products, so they get some however dear they are.
+        Covariance.Sharpen(scalars, Math.Max(FewestBlocks, Blocks(start, Budget.SplineSeconds / 2, MostBlocks)));
         return Minimise(start, Significance.Negligible);
     }
 
     /// <summary>Goes to the minimum again, after a small change in the likelihood.</summary>
     public ILinearisation Correct() => Minimise(likelihood.Calibrate(Vector, DegreesOfFreedom), Significance.Negligible);
 
-    private ILinearisation Measure(Func<string, bool> holds, double seconds)
+    private static int Blocks(ILinearisation point, double seconds, int most) =>
+        (int)Math.Min(most, seconds / point.Seconds / LowRankCovariance.Block);
+
+    private ILinearisation Measure(Func<string, bool> holds, double seconds, int mostBlocks)
     {
         ILinearisation point = likelihood.Calibrate(Vector, DegreesOfFreedom);
         double[][] scores = point.NoiseScores(0, LocalHessian.Draws);
         idle = [.. Vector.Scalars.Select((scalar, unknown) => !Identifiability.HasEffect(
             Vector.Model.System.Scalars[scalar], Vector.Values[unknown], scores.Average(score => score[unknown] * score[unknown]), likelihood.Signal))];
         held = [.. Vector.Names.Select((name, unknown) => holds(name) || idle.ElementAtOrDefault(unknown))];
-        Covariance = new(point, scores, prior, held, seconds);
+        Covariance = new(point, scores, prior, held, Blocks(point, seconds, mostBlocks));
         (prior, freedom) = (Covariance.Prior, Covariance.Freedom());
         return point;
     }
