@@ -28,15 +28,24 @@ internal sealed class AdjointFit
 
     private ExperimentProblem Problem => likelihood.Problem;
 
-    /// <summary>True if a start holds a map. Coarse knots cannot draw one, so that a fit on them would only lose its way.</summary>
-    public static bool LearnsStart(ExperimentProblem problem) => Starts(problem).Any(function => function.Arguments.Length > 1);
+    /// <summary>
+    /// True if the few knots of a dense search could not draw a function, so that it would only lose its way: a map in a start,
+    /// or a function of three arguments with more samples than those knots can use.
+    /// </summary>
+    public static bool IsNeeded(ExperimentProblem problem)
+    {
+        const int ManySamples = 1000;
+        ParameterVector vector = new(problem.Model);
+        return Starts(problem).Any(function => function.Arguments.Length > 1) || (problem.Counts.Sum() > ManySamples
+            && vector.Functions.Any(function => function.Arguments.Length == Spline.MostArguments) && !vector.Functions.Any(vector.IgnoresLevel));
+    }
 
     /// <summary>
-    /// Fits the first frame alone, with the parameters that are not linear at their starts. Ever longer beginnings follow, which
+    /// Fits a start to the first frame alone, with the parameters that are not linear at their starts. Ever longer beginnings follow, which
     /// keeps the model in step with the pictures.
     /// </summary>
     /// <exception cref="ReelException">The model cannot be simulated, or the fit did not converge.</exception>
-    public static ExperimentSolution FromFirstFrame(ExperimentProblem problem)
+    public static ExperimentSolution Solve(ExperimentProblem problem)
     {
         AdjointFit fit = new(problem, new(problem.Model), problem.First.Resolutions);
         HashSet<string> first =
@@ -72,7 +81,7 @@ internal sealed class AdjointFit
     {
         double[] times = [.. problem.Bound.Sets.SelectMany(set => set.Times).Distinct().Order()];
         return Enumerable.Range(0, Math.Max(1, int.Log2(times.Length))).Select(doublings => times[(1 << doublings) - 1])
-            .Where(until => problem.Bound.Sets.Sum(set => set.Until(until)) > unknowns);
+            .Where(until => Starts(problem).Any() && problem.Bound.Sets.Sum(set => set.Until(until)) > unknowns);
     }
 
     /// <summary>A frame that is yet to come starts from the values of the one before, since a stage and a lamp drift.</summary>

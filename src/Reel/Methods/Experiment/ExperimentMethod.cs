@@ -51,7 +51,7 @@ internal sealed class ExperimentMethod : IMethod<ExperimentProblem>
 
     public Estimate Run(ExperimentProblem problem) =>
         Conclude(!problem.Model.LearnsFunctions ? FitParameters(problem)
-            : AdjointFit.LearnsStart(problem) ? AdjointFit.FromFirstFrame(problem)
+            : AdjointFit.IsNeeded(problem) ? AdjointFit.Solve(problem)
             : TwoMeshLikelihood.Solve(problem));
 
     /// <summary>The values and the noise settle by turns. The noise waits for the mesh, whose error would pass for one.</summary>

@@ -74,10 +74,7 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
             ChooseMeshes(vector);
         }
 
-        // A map or a history is called at the same points whatever the values are.
-        bool moves = vector.Functions.SelectMany(function => function.Calls(vector.Model.System.Fitted))
-            .Any(call => call.Args.Any(argument => argument.Has(Uses.Arrays | Uses.Rates | Uses.Scalars | Uses.Functions)));
-        return visits = (moves ? null : visits)
+        return visits = (vector.CallsMove ? null : visits)
             ?? CallSurvey.Of(vector.Functions, simulator.At(vector, fine), vector.VariableValues, problem.Parallelism)
             ?? throw CannotSimulate(vector);
     }
@@ -197,7 +194,11 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
         try
         {
             TwoMeshLikelihood likelihood = new(problem);
-            return likelihood.Solution(new(likelihood, start, problem.Options.Best));
+            SplineSearch search = new(likelihood, start, problem.Options.Best);
+
+            // Finer knots take adjoints, which know neither local smoothness nor the conventions that hold a null space.
+            bool outgrown = search.WantsFinerKnots && !search.Solution.IsLocal && search.NullSpace.Constraints.Count == 0;
+            return (outgrown ? likelihood.OnFinerKnots(search, problem) : null) ?? likelihood.Solution(search);
         }
         catch (ReelException error) when (error.Failure == Failure.NoResult)
         {
@@ -232,6 +233,19 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
 
     /// <summary>How far the finer mesh's error moves the values, in error bars.</summary>
     private static double MeshShift(Posterior fit) => fit.Shift(fit.Data.Biases[0]);
+
+    /// <summary>It starts from plain noise, since what coarse knots miss passes for correlated noise. Null if it does not converge.</summary>
+    private ExperimentSolution? OnFinerKnots(SplineSearch search, ExperimentProblem plain)
+    {
+        try
+        {
+            return AdjointFit.From(plain, search.Vector, coarse, inherited);
+        }
+        catch (ReelException error) when (error.Failure == Failure.NoResult)
+        {
+            return null;
+        }
+    }
 
     private ExperimentSolution Solution(SplineSearch search)
     {
