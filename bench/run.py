@@ -8,12 +8,14 @@ import traceback
 from pathlib import Path
 
 import accuracy
+import bands
 import distant
 import experiments
 import films
 import functions
 import harness
 import libraries
+import noises
 import paper
 import paste
 import scaling
@@ -31,7 +33,7 @@ USUAL = {
 SECTIONS = USUAL | {
     "accuracy": accuracy.against_noise, "trust": spoiled.survey,
     "experiments": experiments.against_scipy, "experiments-size": experiments.at_ten_times,
-    "functions": functions.against_noise,
+    "experiments-trust": noises.survey, "functions": functions.against_noise, "bands": bands.survey,
 }
 
 

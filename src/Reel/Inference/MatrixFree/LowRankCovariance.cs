@@ -71,32 +71,21 @@ internal sealed class LowRankCovariance
         WorkerPool.For(Draws, threads, (_, number) => draws[number] = Draw(number));
         double[] ofScalars = [.. Enumerable.Range(0, scalars).SelectMany(unknown => Solve(Unit(unknown)).Take(scalars))];
         BilinearForm exact = Covariance.Of(ofScalars, scalars).Noise;
-        static double Sum(ReadOnlySpan<(int Index, double Value)> weights, double[] draw)
+        double[][] byUnknown = [.. held.Select((_, unknown) => Array.ConvertAll(draws, draw => draw[unknown]))];
+        double[] Drawn(ReadOnlySpan<(int Index, double Value)> weights)
         {
-            double sum = 0;
+            double[] sums = new double[Draws];
             foreach ((int index, double value) in weights)
             {
-                sum += value * draw[index];
+                Lines.AddScaled(sums, value, byUnknown[index]);
             }
 
-            return sum;
+            return sums;
         }
 
-        return new((first, second) =>
-        {
-            if (first[^1].Index < scalars && second[^1].Index < scalars)
-            {
-                return exact(first, second);
-            }
-
-            double sum = 0;
-            foreach (double[] draw in draws)
-            {
-                sum += Sum(first, draw) * Sum(second, draw);
-            }
-
-            return sum / Draws;
-        });
+        return new((first, second) => first[^1].Index < scalars && second[^1].Index < scalars
+            ? exact(first, second)
+            : Lines.Dot(Drawn(first), Drawn(second)) / Draws);
     }
 
     /// <summary>Takes another prior on the same knots, without another product by J.</summary>

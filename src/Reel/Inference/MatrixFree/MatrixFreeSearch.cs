@@ -109,11 +109,11 @@ internal sealed class MatrixFreeSearch
             }
 
             bool quiet = end.Loss * Math.Pow(Tolerances.SameNoise, 2) > start.Loss;
-            bool settled = quiet && Promise <= enough && prior.Distance(before) < SameSmoothness * SameSmoothness;
+            bool arrived = Promise <= enough && prior.Distance(before) < SameSmoothness * SameSmoothness;
 
             // Knots would be spent on a misfit that is due to what is held, or to a search that has not arrived.
-            bool refined = !Vector.Names.Any(holds) && Promise <= enough && !likelihood.IsMatched && RefineKnots();
-            if (likelihood.IsMatched || ((settled || end == start) && !refined))
+            bool refined = arrived && !Vector.Names.Any(holds) && !likelihood.IsMatched && RefineKnots();
+            if (likelihood.IsMatched || (((quiet && arrived) || end == start) && !refined))
             {
                 return;
             }

@@ -134,7 +134,10 @@ internal sealed class AdjointFit
         (SplineSimulation last, Residuals residuals, InheritedNoise inherited) = (likelihood.OnFine, likelihood.Residuals, likelihood.Inherited);
         double[][] ofStarts = [.. inherited.Draws.Select(draw => Move(Problem.Errors(likelihood.BySet(draw), null)))
             .Select(move => Array.ConvertAll(move, entry => entry / Math.Sqrt(inherited.Draws.Length)))];
-        Covariance own = search.Covariance.ToCovariance(Problem.Parallelism.Threads).WithBiases([mesh, .. ofStarts]);
+        Covariance own = search.Covariance.ToCovariance(Problem.Parallelism.Threads).WithBiases([mesh, .. ofStarts]) with
+        {
+            Freedom = _ => residuals.DegreesOfFreedom,
+        };
         Estimate Conclude(Covariance covariance, Discretisation used)
         {
             if (InBars(mesh) > 1 && !likelihood.IsMatched)

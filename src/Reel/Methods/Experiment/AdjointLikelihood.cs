@@ -54,7 +54,13 @@ internal sealed class AdjointLikelihood(ExperimentProblem problem, Resolution[] 
     public bool IsMatched => Residuals.Misfits.Max() < Math.Max(Tolerances.Precise, Share(MeshErrors) / 2)
         && Residuals.Misfits.Max() < Tolerances.Immaterial;
 
-    public double Signal => Problem.Signal(Residuals.Noise);
+    public double Signal => Problem.Signal(Noise);
+
+    /// <summary>
+    /// Each array's scale. Only the doubtful samples of a segmented picture say anything, so until they have their own weights,
+    /// all get the deviation of a toss.
+    /// </summary>
+    private double[] Noise => [.. Residuals.Noise.Select((own, array) => Problem.IsSegmented(array) && Problem.NoiseModel.IsPlain ? 0.5 : own)];
 
     public CallSamples[] Survey(ParameterVector vector)
     {
@@ -71,7 +77,7 @@ internal sealed class AdjointLikelihood(ExperimentProblem problem, Resolution[] 
     /// <summary>As many as the samples have times, or places along an axis. A function of a field gets as many as either.</summary>
     public int MostIntervals(ParameterVector vector, int function, int argument)
     {
-        const int Fewest = 32;
+        const int Fewest = 16;
         Expr[] arguments = [.. vector.Functions[function].Calls(vector.Model.System.Fitted).Select(call => call.Args[argument])];
         int times = Problem.Bound.Sets.Max(set => set.Times.Distinct().Count());
         int places = Problem.Bound.Sets.Max(set => set.Scattered
@@ -88,7 +94,7 @@ internal sealed class AdjointLikelihood(ExperimentProblem problem, Resolution[] 
         double[][] predicted = OnFine.Predictions ?? throw Problem.CannotSimulate(AdjointLinearisation.Reached, OnFine.Trace.Failure);
         predicted = Inherited.Bias is null ? predicted : Less(predicted, BySet(Inherited.Bias));
         Residuals = new(Problem, Problem.Errors(predicted, Problem.Measured, Until), (int)freedom, freedom);
-        return Point = new(new(simulator, Less(lower.Predictions!, predicted), Residuals.Noise), vector, lower);
+        return Point = new(new(simulator, Less(lower.Predictions!, predicted), Noise), vector, lower);
     }
 
     /// <summary>Moves the fine mesh alone up a level, from the next calibration on. False if that cannot be afforded.</summary>
@@ -138,7 +144,11 @@ internal sealed class AdjointLikelihood(ExperimentProblem problem, Resolution[] 
             simulator = simulator.CalibratedBy(OnFine);
             double[][] difference = Less(lower.Predictions, OnFine.Predictions ?? lower.Predictions);
             gap = adjacent || gap.Length == 0 ? difference : gap;
-            if (above is null || Budget.Seconds(OnFine.Trace.Work) > Budget.CheckSeconds || Share(Problem.Errors(difference, null, Until)) < Agreement)
+
+            // A beginning of the data costs little on any mesh, but the whole would have to follow on it.
+            bool ample = double.IsFinite(Until) && coarse.Min(mesh => mesh.Cells.Max()) > 2 * vector.Intervals(Uses.Coordinates);
+            if (above is null || ample || Budget.Seconds(OnFine.Trace.Work) > Budget.CheckSeconds
+                || Share(Problem.Errors(difference, null, Until)) < Agreement)
             {
                 return lower;
             }

@@ -81,7 +81,7 @@ internal sealed class ExperimentMethod : IMethod<ExperimentProblem>
         NoiseFit noise = new(residuals, parametric ? likelihood.WithDetermined(found.Comparison!, found.Point) : likelihood);
         MisfitCause?[] causes = [.. problem.Known.Select((_, array) =>
             parametric && NoiseFit.ShowsNoise(residuals, array) ? MisfitCause.Of(noise, array, problem.Unknowns.Count) : null)];
-        Covariance covariance = WithSandwich(found) with { Freedom = Freedom(noise, residuals) };
+        Covariance covariance = WithSandwich(found) with { Freedom = parametric ? Freedom(noise, residuals) : found.Covariance.Freedom };
         if (noise.Traits.Any(traits => traits.Shortened is not null))
         {
             // The noise is judged, and the residuals too, at its whole length.

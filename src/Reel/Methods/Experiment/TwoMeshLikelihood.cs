@@ -181,6 +181,7 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
             likelihood = likelihood.WithAll(jacobian.Value.Comparison, jacobian.Value.Point, search.Vector.Count) with
             {
                 WhiteDeviance = normal => -2 * search.LogEvidence(new(normal) { IsIndependent = true }),
+                EvenDeviance = normal => -2 * search.LogEvidence(new(normal) { IsIndependent = true }, locally: false),
             };
         }
 
