@@ -32,6 +32,9 @@ internal sealed class MatrixFreeSearch
 {
     private const int MostRounds = 12, MostSteps = 25;
 
+    /// <summary>While anything is held, the functions make up for it, and more rounds would only take them further that way.</summary>
+    private const int FirstRounds = 2;
+
     /// <summary>Blocks of directions for the final covariance. Keeping more of them orthogonal costs more than they gain.</summary>
     private const int FewestBlocks = 4, MostBlocks = 16;
 
@@ -98,7 +101,7 @@ internal sealed class MatrixFreeSearch
     public void Converge(Func<string, bool> holds)
     {
         Reknot((function, argument) => Vector.Functions[function].Spline.Axes[argument].Intervals);
-        for (int round = 0; round < MostRounds; round++)
+        for (int round = 0; round < (Vector.Names.Any(holds) ? FirstRounds : MostRounds); round++)
         {
             ILinearisation start = Measure(holds, Budget.PoliteSeconds, mostBlocks: 2);
             (CurvaturePrior before, double enough) = (prior, 1 + (Significance.Negligible * DegreesOfFreedom));
@@ -112,7 +115,7 @@ internal sealed class MatrixFreeSearch
             bool arrived = Promise <= enough && prior.Distance(before) < SameSmoothness * SameSmoothness;
 
             // Knots would be spent on a misfit that is due to what is held, or to a search that has not arrived.
-            bool refined = arrived && !Vector.Names.Any(holds) && !likelihood.IsMatched && RefineKnots();
+            bool refined = Promise <= enough && !Vector.Names.Any(holds) && !likelihood.IsMatched && RefineKnots();
             if (likelihood.IsMatched || (((quiet && arrived) || end == start) && !refined))
             {
                 return;

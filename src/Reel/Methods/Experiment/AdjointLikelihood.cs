@@ -54,13 +54,7 @@ internal sealed class AdjointLikelihood(ExperimentProblem problem, Resolution[] 
     public bool IsMatched => Residuals.Misfits.Max() < Math.Max(Tolerances.Precise, Share(MeshErrors) / 2)
         && Residuals.Misfits.Max() < Tolerances.Immaterial;
 
-    public double Signal => Problem.Signal(Noise);
-
-    /// <summary>
-    /// Each array's scale. Only the doubtful samples of a segmented picture say anything, so until they have their own weights,
-    /// all get the deviation of a toss.
-    /// </summary>
-    private double[] Noise => [.. Residuals.Noise.Select((own, array) => Problem.IsSegmented(array) && Problem.NoiseModel.IsPlain ? 0.5 : own)];
+    public double Signal => Problem.Signal(Residuals.Noise);
 
     public CallSamples[] Survey(ParameterVector vector)
     {
@@ -94,7 +88,8 @@ internal sealed class AdjointLikelihood(ExperimentProblem problem, Resolution[] 
         double[][] predicted = OnFine.Predictions ?? throw Problem.CannotSimulate(AdjointLinearisation.Reached, OnFine.Trace.Failure);
         predicted = Inherited.Bias is null ? predicted : Less(predicted, BySet(Inherited.Bias));
         Residuals = new(Problem, Problem.Errors(predicted, Problem.Measured, Until), (int)freedom, freedom);
-        return Point = new(new(simulator, Less(lower.Predictions!, predicted), Noise), vector, lower);
+        double[][] defect = AdjointLinearisation.Defect(Problem, lower.Predictions!, predicted);
+        return Point = new(new(simulator, defect, Residuals.Noise), vector, lower);
     }
 
     /// <summary>Moves the fine mesh alone up a level, from the next calibration on. False if that cannot be afforded.</summary>
