@@ -25,6 +25,7 @@ public sealed class TravelTests
         Assert.Equal(0.21, Stored.Functions["f"].Evaluate(0.3), 1e-4);
         Assert.Equal(0.05, Stored["D"].Value, 1e-4);
         (JsonNode before, JsonNode after) = (JsonNode.Parse(Text)!, JsonNode.Parse(Stored.ToJson())!);
+        Assert.True(after["parameters"]!["D"]!.AsObject().Remove("interval"));
         Assert.All(["functions", "splines", "parameters"], (string key) => Assert.True(JsonNode.DeepEquals(before[key], after[key]), key));
         Assert.Contains("takes 1 argument", Assert.Throws<ReelException>(() => Stored.Functions["f"].Evaluate(1, 2)).Message);
     }

@@ -80,7 +80,10 @@ internal sealed class AdjointFit
     private static IEnumerable<double> Horizons(ExperimentProblem problem, int unknowns)
     {
         double[] times = [.. problem.Bound.Sets.SelectMany(set => set.Times).Distinct().Order()];
-        return Enumerable.Range(0, Math.Max(1, int.Log2(times.Length))).Select(doublings => times[(1 << doublings) - 1])
+
+        // A start can match the zeros and ones of a few frames without a fault, which says nothing of the parameters.
+        bool segmented = problem.Bound.Sets.Any(set => problem.IsSegmented(set.Observable));
+        return Enumerable.Range(0, segmented ? 1 : Math.Max(1, int.Log2(times.Length))).Select(doublings => times[(1 << doublings) - 1])
             .Where(until => Starts(problem).Any() && problem.Bound.Sets.Sum(set => set.Until(until)) > unknowns);
     }
 
