@@ -43,7 +43,8 @@ internal static class FunctionChoice
         {
             first = windows.Run(problem);
         }
-        catch (ReelException error) when (asked || (maySimulate && isSmall && (error.Failure == Failure.NoResult || problem.Frames < FewFrames)))
+        catch (ReelException error)
+            when (asked || (maySimulate && isSmall && (error.Failure == Failure.NoResult || problem.Frames < FewFrames)))
         {
             return (simulation.Name, Simulate("windows give no fit"));
         }

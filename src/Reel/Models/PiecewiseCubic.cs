@@ -168,7 +168,8 @@ internal sealed class PiecewiseCubic
         Knots middle = Spline.Axes[1];
         for (int i = 0; i < results.Length; i++)
         {
-            ((int slab, double u), (int row, double v), (int piece, double w)) = (first.Locate(a[i]), middle.Locate(b[i]), last.Locate(c[i]));
+            ((int slab, double u), (int row, double v), (int piece, double w)) =
+                (first.Locate(a[i]), middle.Locate(b[i]), last.Locate(c[i]));
             ReadOnlySpan<double> block = Table.AsSpan(((((slab * middle.Pieces) + row) * last.Pieces) + piece) * Order * Patch);
             double value = 0;
             for (int power = Order - 1; power >= 0; power--)

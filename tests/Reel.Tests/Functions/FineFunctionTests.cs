@@ -74,6 +74,21 @@ public sealed class FineFunctionTests
     }
 
     [Fact]
+    public void An_unknown_start_is_learned_from_outlines_alone()
+    {
+        // Logistic noise before the threshold makes the model's likelihood exact.
+        const double Width = 0.05;
+        double[] pixels = Samples.Between(1 / 48.0, 47 / 48.0, 24);
+        Measurement film = Samples.Lattice("p", (t, x, y, _) => Diffused(0.003 * t, x, y), [0, 1, 2, 3, 4, 5], pixels, pixels);
+        double Noise(int k) => Width * Log((1 / Hashing.Uniform(Hashing.Key(4, k))) - 1);
+        Model model = Samples.Parse("hidden u; function g(x, y) = 0.3; param D = 0.001 in [0, inf]; boundary periodic; "
+            + "dt(u) = D*lap(u); init u = g(x, y); observe p = u > 0.5");
+        FitResult fit = model.Fit(Samples.Of(film with { Values = [.. film.Values.Select((u, k) => u + Noise(k) > 0.5 ? 1.0 : 0)] }));
+        Assert.Equal(0.003, fit["D"].Value, 3 * fit["D"].StandardError);
+        Assert.InRange(fit["D"].StandardError, 0, 0.0006);
+    }
+
+    [Fact]
     public void A_source_of_three_arguments_outgrows_the_dense_knots()
     {
         // Each wave of the source decays at its own rate r, so its response is the integral of exp(−r(t − s))·cos(5s).

@@ -15,8 +15,11 @@ internal static class LocalHessian
     public const int Draws = 32;
 
     /// <summary>The multiplications in the factors of a spline's block.</summary>
-    public static double Work(Knots[] axes) =>
-        axes.Aggregate(1.0, (count, axis) => count * axis.Count) * Math.Pow(Reach(axes) * axes[1..].Aggregate(1.0, (count, axis) => count * axis.Count), 2) / 2;
+    public static double Work(Knots[] axes)
+    {
+        double stride = axes[1..].Aggregate(1.0, (count, axis) => count * axis.Count);
+        return axes[0].Count * stride * Math.Pow(Reach(axes) * stride, 2) / 2;
+    }
 
     /// <param name="prior">P.</param>
     /// <param name="diagonal">It is added.</param>
@@ -29,7 +32,9 @@ internal static class LocalHessian
         foreach ((int function, Spline spline) in vector.Functions.Select(each => each.Spline).Index())
         {
             const int PriorReach = 2;
-            int band = scores.Length == 0 ? PriorReach * spline.Stride(0) : Reach(spline.Axes) * spline.Axes.Select((_, axis) => spline.Stride(axis)).Sum();
+            int band = scores.Length == 0
+                ? PriorReach * spline.Stride(0)
+                : Reach(spline.Axes) * spline.Axes.Select((_, axis) => spline.Stride(axis)).Sum();
             for (int k = 0; k < spline.Coefficients.Length; k++)
             {
                 firsts[vector.First(function) + k] -= Math.Min(k, band);

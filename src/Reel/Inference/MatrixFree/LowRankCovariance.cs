@@ -40,7 +40,8 @@ internal sealed class LowRankCovariance
         Prior = prior.Completed(Scores);
         ridge = Prior.Ridge();
         local = LocalHessian.Factor(Prior, Diagonal(), [], held);
-        Extend(vector.Scalars.Index().Where(each => vector.Model.System.Scalars[each.Item].Per == Models.Per.Model).Select(each => Unit(each.Index)));
+        Extend(vector.Scalars.Index().Where(each => vector.Model.System.Scalars[each.Item].Per == Models.Per.Model)
+            .Select(each => Unit(each.Index)));
 
         // This is the randomised range finder of Halko, Martinsson and Tropp, under the prior alone.
         for (int block = 0; block < blocks && !IsComplete(); block++)
@@ -166,7 +167,8 @@ internal sealed class LowRankCovariance
     /// <summary>A draw of the errors, with this covariance.</summary>
     private double[] Draw(int number)
     {
-        double[] Signs(int count, int part) => [.. Enumerable.Range(0, count).Select(k => (Hashing.Key(number, part, k) & 1) == 0 ? 1.0 : -1)];
+        double[] Signs(int count, int part) =>
+            [.. Enumerable.Range(0, count).Select(k => (Hashing.Key(number, part, k) & 1) == 0 ? 1.0 : -1)];
         return Joined(Signs(directions.Count, 0), local.Colour(Signs(held.Length, 1)));
     }
 

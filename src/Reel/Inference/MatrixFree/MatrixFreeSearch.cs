@@ -144,8 +144,9 @@ internal sealed class MatrixFreeSearch
     {
         ILinearisation point = likelihood.Calibrate(Vector, DegreesOfFreedom);
         double[][] scores = point.NoiseScores(0, LocalHessian.Draws);
+        double Information(int unknown) => scores.Average(score => score[unknown] * score[unknown]);
         idle = [.. Vector.Scalars.Select((scalar, unknown) => !Identifiability.HasEffect(
-            Vector.Model.System.Scalars[scalar], Vector.Values[unknown], scores.Average(score => score[unknown] * score[unknown]), likelihood.Signal))];
+            Vector.Model.System.Scalars[scalar], Vector.Values[unknown], Information(unknown), likelihood.Signal))];
         held = [.. Vector.Names.Select((name, unknown) => holds(name) || idle.ElementAtOrDefault(unknown))];
         Covariance = new(point, scores, prior, held, Blocks(point, seconds, mostBlocks));
         (prior, freedom) = (Covariance.Prior, Covariance.Freedom());
@@ -194,11 +195,12 @@ internal sealed class MatrixFreeSearch
             }
             else if (!(Covariance.ShareOfNoise(Covariance.Unit(unknown)) > Significance.Negligible))
             {
-                found[name] = $"the data cannot determine {name}: a change in it is undone by the other unknowns; hold it with {OptionName.Fix}";
+                found[name] = $"the data cannot determine {name}: a change in it is undone by the other unknowns; "
+                    + $"hold it with {OptionName.Fix}";
             }
         }
 
-        foreach ((ModelFunction function, double own) in Vector.Functions.Zip(FreedomByFunction).Where(each => each.Second < Significance.Negligible))
+        foreach (ModelFunction function in Vector.Functions.Where((_, k) => FreedomByFunction[k] < Significance.Negligible))
         {
             found[function.Name] = Identifiability.NoEffect(function.Name);
         }
@@ -214,7 +216,8 @@ internal sealed class MatrixFreeSearch
         ParameterVector before = Vector;
         int Wanted(int function, int argument) =>
             before.Functions[function].Spline.Axes[argument].Intervals * (WantsFinerKnots(function, argument) ? 2 : 1);
-        int[][] wanted = [.. before.Functions.Select((function, k) => function.Arguments.Select((_, argument) => Wanted(k, argument)).ToArray())];
+        int[][] wanted =
+            [.. before.Functions.Select((function, k) => function.Arguments.Select((_, argument) => Wanted(k, argument)).ToArray())];
         if (wanted.Zip(before.Functions).All(each => each.First.SequenceEqual(each.Second.Spline.Axes.Select(axis => axis.Intervals))))
         {
             return false;

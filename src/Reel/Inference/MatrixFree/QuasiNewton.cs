@@ -42,7 +42,8 @@ internal sealed class QuasiNewton(LowRankCovariance covariance, bool[] held)
                 return point;
             }
 
-            double[] after = Gradient(next), step = Dense.Subtract(next.Vector.Values, point.Vector.Values), change = Dense.Subtract(after, gradient);
+            double[] after = Gradient(next), step = Dense.Subtract(next.Vector.Values, point.Vector.Values);
+            double[] change = Dense.Subtract(after, gradient);
             if (Lines.Dot(step, change) > 0)
             {
                 pairs.Add((step, change));
@@ -100,11 +101,14 @@ internal sealed class QuasiNewton(LowRankCovariance covariance, bool[] held)
 
     private ILinearisation? LineSearch(ILinearisation from, double[] gradient, double[] descent)
     {
-        (double[] start, Interval[] bounds, double loss, double length) = (from.Vector.Values, from.Vector.Bounds, Loss(from), Reach(from.Vector, descent));
+        (double[] start, Interval[] bounds) = (from.Vector.Values, from.Vector.Bounds);
+        (double loss, double length) = (Loss(from), Reach(from.Vector, descent));
         for (int count = 0; count < MostHalvings; count++)
         {
             double[] values = [.. start.Select((value, k) => Math.Clamp(
-                value - (length * descent[k]), value + (ToBound * (bounds[k].Lower - value)), value + (ToBound * (bounds[k].Upper - value))))];
+                value - (length * descent[k]),
+                value + (ToBound * (bounds[k].Lower - value)),
+                value + (ToBound * (bounds[k].Upper - value))))];
             double promised = 2 * Lines.Dot(gradient, Dense.Subtract(start, values));
             ILinearisation? trial = promised > 0 ? from.At(from.Vector.With(values)) : null;
             double gained = trial is null ? double.NaN : loss - Loss(trial);

@@ -19,7 +19,8 @@ internal sealed class AdjointFit
     {
         if (problem.Journal is not null)
         {
-            problem.Diagnostics.Warn("checkpoint", $"{OptionName.Checkpoint} keeps nothing of a search by adjoints, which a resumed fit repeats");
+            problem.Diagnostics.Warn(
+                "checkpoint", $"{OptionName.Checkpoint} keeps nothing of a search by adjoints, which a resumed fit repeats");
         }
 
         likelihood = new(problem, mesh);
@@ -37,7 +38,8 @@ internal sealed class AdjointFit
         const int ManySamples = 1000;
         ParameterVector vector = new(problem.Model);
         return Starts(problem).Any(function => function.Arguments.Length > 1) || (problem.Counts.Sum() > ManySamples
-            && vector.Functions.Any(function => function.Arguments.Length == Spline.MostArguments) && !vector.Functions.Any(vector.IgnoresLevel));
+            && vector.Functions.Any(function => function.Arguments.Length == Spline.MostArguments)
+            && !vector.Functions.Any(vector.IgnoresLevel));
     }
 
     /// <summary>
@@ -134,8 +136,9 @@ internal sealed class AdjointFit
 
     private ExperimentSolution Solution(double[] mesh)
     {
-        (SplineSimulation last, Residuals residuals, InheritedNoise inherited) = (likelihood.OnFine, likelihood.Residuals, likelihood.Inherited);
-        double[][] ofStarts = [.. inherited.Draws.Select(draw => Move(Problem.Errors(likelihood.BySet(draw), null)))
+        (SplineSimulation last, Residuals residuals, InheritedNoise inherited) =
+            (likelihood.OnFine, likelihood.Residuals, likelihood.Inherited);
+        double[][] ofStarts = [.. inherited.Draws.Select(draw => Move(Problem.Errors(Problem.BySet(draw), null)))
             .Select(move => Array.ConvertAll(move, entry => entry / Math.Sqrt(inherited.Draws.Length)))];
         Covariance own = search.Covariance.ToCovariance(Problem.Parallelism.Threads).WithBiases([mesh, .. ofStarts]) with
         {
@@ -143,15 +146,7 @@ internal sealed class AdjointFit
         };
         Estimate Conclude(Covariance covariance, Discretisation used)
         {
-            if (InBars(mesh) > 1 && !likelihood.IsMatched)
-            {
-                ExperimentMethod.WarnOfMesh(last.Predictor.Resolutions[0], Problem.Diagnostics);
-            }
-            else
-            {
-                ExperimentMethod.NoteMesh(last.Predictor.Resolutions[0], "and the error bars allow for the error that it leaves", Problem.Diagnostics);
-            }
-
+            ExperimentMethod.TellOfMesh(last.Predictor.Resolutions[0], InBars(mesh) > 1 && !likelihood.IsMatched, Problem.Diagnostics);
             SplineSolution found = search.Solution with { Threads = Problem.Parallelism.Threads };
             return new SplineEstimate(found, covariance, Problem.Diagnostics).Conclude(residuals.Misfits, used);
         }

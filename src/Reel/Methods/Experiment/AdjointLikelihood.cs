@@ -60,7 +60,8 @@ internal sealed class AdjointLikelihood(ExperimentProblem problem, Resolution[] 
     {
         if (visits is null)
         {
-            coarse = fine = MeshRefinement.FirstSolvable(simulator.At(vector, coarse), each => simulator.Run(vector, each).Trace).Level.Resolutions;
+            coarse = fine = MeshRefinement.FirstSolvable(simulator.At(vector, coarse), each => simulator.Run(vector, each).Trace)
+                .Level.Resolutions;
         }
 
         return visits = (vector.CallsMove ? null : visits)
@@ -86,7 +87,7 @@ internal sealed class AdjointLikelihood(ExperimentProblem problem, Resolution[] 
         Problem.Options.Status?.Report(new($"learning functions, {vector.Count} unknowns on a mesh of {fine[0]}", 0, null));
         LinearisedExperiment lower = OnMeshesThatAgree(vector);
         double[][] predicted = OnFine.Predictions ?? throw Problem.CannotSimulate(AdjointLinearisation.Reached, OnFine.Trace.Failure);
-        predicted = Inherited.Bias is null ? predicted : Less(predicted, BySet(Inherited.Bias));
+        predicted = Inherited.Bias is null ? predicted : Less(predicted, Problem.BySet(Inherited.Bias));
         Residuals = new(Problem, Problem.Errors(predicted, Problem.Measured, Until), (int)freedom, freedom);
         double[][] defect = AdjointLinearisation.Defect(Problem, lower.Predictions!, predicted);
         return Point = new(new(simulator, defect, Residuals.Noise), vector, lower);
@@ -105,12 +106,6 @@ internal sealed class AdjointLikelihood(ExperimentProblem problem, Resolution[] 
         return true;
     }
 
-    public double[][] BySet(double[] all)
-    {
-        int end = 0;
-        return Array.ConvertAll(Problem.Measured, set => all[end..(end += set.Length)]);
-    }
-
     private static double[][] Less(double[][] these, double[][] those) => [.. these.Zip(those, Dense.Subtract)];
 
     /// <summary>The coarse mesh has a cell for each interval of a map, and predicts nearly what the fine one does.</summary>
@@ -125,7 +120,9 @@ internal sealed class AdjointLikelihood(ExperimentProblem problem, Resolution[] 
             fine = adjacent ? above! : fine;
             if (lower.Predictions is null)
             {
-                coarse = failures++ < MostFailures && above is not null ? above : throw Problem.CannotSimulate(AdjointLinearisation.Reached, lower.Trace.Failure);
+                coarse = failures++ < MostFailures && above is not null
+                    ? above
+                    : throw Problem.CannotSimulate(AdjointLinearisation.Reached, lower.Trace.Failure);
                 continue;
             }
 

@@ -49,6 +49,19 @@ internal sealed class ExperimentMethod : IMethod<ExperimentProblem>
         diagnostics.Warn("mesh", $"the values still move at the finest mesh that could be afforded, {mesh}, and the error bars allow "
             + "for that only roughly: the solution has finer features than that, or the model is ill-posed");
 
+    /// <summary>For a fit of functions. It is <paramref name="doubtful"/> if the mesh's error exceeds the others.</summary>
+    public static void TellOfMesh(Resolution mesh, bool doubtful, Diagnostics diagnostics)
+    {
+        if (doubtful)
+        {
+            WarnOfMesh(mesh, diagnostics);
+        }
+        else
+        {
+            NoteMesh(mesh, "and the error bars allow for the error that it leaves", diagnostics);
+        }
+    }
+
     public Estimate Run(ExperimentProblem problem) =>
         Conclude(!problem.Model.LearnsFunctions ? FitParameters(problem)
             : AdjointFit.IsNeeded(problem) ? AdjointFit.Solve(problem)

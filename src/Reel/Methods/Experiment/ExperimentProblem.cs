@@ -176,6 +176,13 @@ internal sealed class ExperimentProblem : IProblem
         }),
     ];
 
+    /// <summary>Divides the values of all sample sets, which lie end to end.</summary>
+    public double[][] BySet(double[] all)
+    {
+        int end = 0;
+        return Array.ConvertAll(Measured, set => all[end..(end += set.Length)]);
+    }
+
     /// <summary>For each observed array, the sum of the squares of its errors that count, and their number.</summary>
     public (double[] Sums, double[] Counts) Squares(double[][] errors)
     {

@@ -106,7 +106,7 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
         });
         double[][] gap = Errors(lower.Predictions ?? upper.Predictions!, upper.Predictions);
         double[] numbers =
-            Linearised(vector, residuals.Noise, [residuals.Errors, gap, .. inherited.Draws.Select(draw => Errors(BySet(draw), null))]);
+            Linearised(vector, residuals.Noise, [residuals.Errors, gap, .. inherited.Draws.Select(draw => Errors(problem.BySet(draw), null))]);
         double[][] scores = [.. numbers[(1 + (vector.Count * vector.Count))..].Chunk(vector.Count)];
         lastNoise = residuals.Noise;
         NormalEquations normal = new(vector.Count)
@@ -235,7 +235,7 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
     /// <summary>How far the finer mesh's error moves the values, in error bars.</summary>
     private static double MeshShift(Posterior fit) => fit.Shift(fit.Data.Biases[0]);
 
-    /// <summary>It starts from plain noise, since what coarse knots miss passes for correlated noise. Null if it does not converge.</summary>
+    /// <summary>Null if it does not converge. Its noise starts plain, since what coarse knots miss passes for correlation.</summary>
     private ExperimentSolution? OnFinerKnots(SplineSearch search, ExperimentProblem plain)
     {
         try
@@ -253,15 +253,7 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
         (Residuals residuals, Posterior fit) = (ResidualsAt(search), search.Fit);
         Estimate Conclude(Covariance covariance, Discretisation used)
         {
-            if (MeshShift(fit) > 1 && !IsMatched(fit))
-            {
-                ExperimentMethod.WarnOfMesh(fine[0], problem.Diagnostics);
-            }
-            else
-            {
-                ExperimentMethod.NoteMesh(fine[0], "and the error bars allow for the error that it leaves", problem.Diagnostics);
-            }
-
+            ExperimentMethod.TellOfMesh(fine[0], MeshShift(fit) > 1 && !IsMatched(fit), problem.Diagnostics);
             return new SplineEstimate(search.Solution, covariance, problem.Diagnostics).Conclude(residuals.Misfits, used);
         }
 
@@ -287,15 +279,9 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
 
     /// <summary>The errors of predictions, without the bias that the noise of measured starts and sides gives them.</summary>
     private double[][] Unbiased(ExperimentProblem weighed, double[][] predicted, InheritedNoise noise, double until) =>
-        weighed.Errors(noise.Bias is null ? predicted : [.. predicted.Zip(BySet(noise.Bias), Dense.Subtract)], weighed.Measured, until);
+        weighed.Errors(noise.Bias is null ? predicted : [.. predicted.Zip(problem.BySet(noise.Bias), Dense.Subtract)], weighed.Measured, until);
 
     private double[][] Errors(double[][] these, double[][]? those) => problem.Errors(these, those, simulator.Until);
-
-    private double[][] BySet(double[] all)
-    {
-        int end = 0;
-        return Array.ConvertAll(problem.Measured, set => all[end..(end += set.Length)]);
-    }
 
     private ReelException CannotSimulate(ParameterVector vector) => problem.CannotSimulate(
         vector.Functions.All(function => function.Spline.IsConstant) ? "its starting values" : "the values that the fit reached",
