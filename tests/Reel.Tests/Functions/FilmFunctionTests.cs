@@ -1,4 +1,3 @@
-using Reel.Formats;
 using Reel.Tests.Fitting;
 
 namespace Reel.Tests.Functions;

@@ -1,7 +1,6 @@
 using Reel.Inference;
 using Reel.Kernels;
 using Reel.Models;
-using Reel.Simulation.Experiments;
 using Reel.Systems.Staggered;
 
 namespace Reel.Methods.Experiments;

@@ -297,7 +297,7 @@ internal sealed class TwoMeshLikelihood : ISplineLikelihood
         return done;
     }
 
-    private SplineSimulation Keep(ref SplineSimulation? kept, SplineSimulator own, ParameterVector vector, Resolution[] mesh)
+    private static SplineSimulation Keep(ref SplineSimulation? kept, SplineSimulator own, ParameterVector vector, Resolution[] mesh)
     {
         if (kept?.Vector != vector || kept.Predictor.Resolutions != mesh)
         {

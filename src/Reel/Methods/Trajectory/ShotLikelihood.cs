@@ -67,9 +67,9 @@ internal sealed class ShotLikelihood : ISplineLikelihood, IDisposable
         };
     }
 
-    public bool Tune(SplineSearch search) => groups.Count(group => group.Tune(search.Vector)) > 0;
+    public bool Tune(SplineSearch search) => groups.Aggregate(false, (changed, group) => group.Tune(search.Vector) || changed);
 
-    public bool Refine(SplineSearch search) => groups.Count(group => group.Refine(search)) > 0;
+    public bool Refine(SplineSearch search) => groups.Aggregate(false, (changed, group) => group.Refine(search) || changed);
 
     /// <summary>The estimate, with notes of the settings and warnings of what the model leaves unexplained.</summary>
     public Estimate Conclude(SplineSearch search)

@@ -60,7 +60,7 @@ internal sealed class CoefficientAveraging(Func<Expr, Averaging, bool> isThin)
         : [e];
 
     /// <summary>A product as factors that share no axis.</summary>
-    private static IEnumerable<Expr> ByAxes(Expr product)
+    private static List<Expr> ByAxes(Expr product)
     {
         static IEnumerable<Expr> Split(Expr factor, double power) => factor is { Op: Op.Call, Function: Function.Exp }
             && KnownFunction.AxesOf(factor).Length > 1
