@@ -161,7 +161,8 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
         // Another minimum must not go unmentioned for want of work.
         Likelihood likelihood = (rivals.Length == 0
             ? MeshObjective.Likelihood(problem, finest, agrees ? below : finest, work)
-            : MeshObjective.Likelihood(problem, finest, finest, work + spent)) with { Others = rivals };
+            : MeshObjective.Likelihood(problem, finest, finest, work + spent)) with
+        { Others = rivals };
         Estimate Conclude(Covariance covariance, Discretisation used) =>
             solution.Conclude(covariance, used) with { Likelihood = () => likelihood };
         return solution with { Conclude = Conclude };
