@@ -1,4 +1,5 @@
 using Reel.Data;
+using Reel.Data.Meshes;
 using Reel.Models;
 
 namespace Reel;
@@ -21,6 +22,12 @@ public abstract class DataSource
 
     /// <summary>Finds the array behind each field and input, and settles the axes.</summary>
     internal abstract Recording Bind(DataRequest request, Diagnostics diagnostics);
+
+    /// <summary>The same for data at fixed points that form no grid; null for any other data, which go to <see cref="Bind"/>.</summary>
+    internal virtual PointRecording? BindPoints(DataRequest request, bool steady, Diagnostics diagnostics) => null;
+
+    /// <summary>The mesh that the options name, or else the data's own; null if there is neither.</summary>
+    internal virtual Mesh? ReadMesh(Diagnostics diagnostics) => null;
 
     /// <summary>Reads an experiment's arrays, each with its own times and places.</summary>
     internal abstract IReadOnlyList<MeasuredRun> Measure(MeasurementRequest request, Diagnostics diagnostics);
