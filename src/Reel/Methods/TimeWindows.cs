@@ -1,7 +1,7 @@
 using System.Numerics.Tensors;
 using Reel.Kernels;
 
-namespace Reel.Methods.Weak;
+namespace Reel.Methods;
 
 /// <summary>
 /// One window in time. For the value and its first two derivatives, it weights the frames from <paramref name="First"/>
