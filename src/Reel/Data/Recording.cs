@@ -7,7 +7,11 @@ namespace Reel.Data;
 /// <param name="NeedsTime">
 /// False when only a starting state is wanted: then an array without a time axis is one frame, and unknown times count 0, 1, ….
 /// </param>
-internal sealed record DataRequest(IReadOnlyList<string> Fields, IReadOnlyList<string> Inputs, int LeastRank = 1, bool NeedsTime = true);
+internal sealed record DataRequest(IReadOnlyList<string> Fields, IReadOnlyList<string> Inputs, int LeastRank = 1, bool NeedsTime = true)
+{
+    /// <summary>True if data at points that form no grid are welcome as they are.</summary>
+    public bool TakesPoints { get; init; }
+}
 
 /// <summary>One simulation or experiment.</summary>
 /// <param name="Name">What messages call it: its file.</param>
@@ -33,6 +37,9 @@ internal sealed record Recording(Grid Grid, IReadOnlyList<Run> Runs)
     /// The averaging that the options ask for. <see cref="Observations.Bind"/> does it, once the boundaries are known.
     /// </summary>
     public Bins? Bins { get; init; }
+
+    /// <summary>Null unless the first run's values lie at points that form no grid.</summary>
+    public PointCloud? Points => Grid.Points;
 
     public long Frames => Runs.Sum(run => (long)run.Frames);
 

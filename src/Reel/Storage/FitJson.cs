@@ -94,6 +94,11 @@ internal static class FitJson
             WritePoints(json, axis.Item);
             json.WriteString("boundary", Spelling.Word(discretisation.Boundaries[axis.Index]));
         }));
+        if (grid.Scattered > 0)
+        {
+            json.WriteNumber("points", grid.Scattered);
+        }
+
         json.WriteNumber("space_order", discretisation.SpaceOrder);
         json.WriteString("time_scheme", time is null ? null : Spelling.Word(time.Value));
     }
@@ -117,7 +122,7 @@ internal static class FitJson
             ? TimeDifference.Central2
             : root.Word<TimeDifference>("time_scheme");
         return (
-            Grid.Divided([.. axes.Select(ReadAxis)]),
+            Grid.Around(root.Optional("points")?.GetInt64() ?? 0, [.. axes.Select(ReadAxis)]),
             new(root.Count("space_order"), time, [.. axes.Select(axis => axis.Word<Boundary>("boundary"))]));
     }
 
