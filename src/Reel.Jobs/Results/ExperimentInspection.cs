@@ -11,10 +11,15 @@ internal static class ExperimentInspection
     public static JobResult Result(Model model, Boundaries asked)
     {
         EquationSystem system = model.System;
-        RunBinder.CheckSides(system, asked.Or(Boundaries.Of(model.Boundaries)));
+        if (!system.Experiment!.NeedsElements)
+        {
+            RunBinder.CheckSides(system, asked.Or(Boundaries.Of(model.Boundaries)));
+        }
+
         string[] hidden = [.. model.Fields.Where((_, field) => system.Experiment!.Hidden[field])];
         Diagnostics diagnostics = new();
-        foreach (string name in hidden.Where(name => system.Starts[Array.IndexOf(system.Fields, name)] is null))
+        foreach (string name in hidden.Where(name => Array.IndexOf(system.Fields, name) is int field
+            && system.Starts[field] is null && !system.Equations[field].IsConstraint))
         {
             diagnostics.Note("steady_only", $"{name} is hidden and has no init, so it can be fitted only with {OptionName.Steady}");
         }
@@ -30,23 +35,28 @@ internal static class ExperimentInspection
     }
 
     /// <summary>The body, as in "x in [0, 1], spherical".</summary>
-    public static string Domain(Model model) => model.System.Experiment!.Domain is not { } domain ? "the data's grid" : string.Join(
-        ", ",
-        [
-            .. domain.Axes.Select((span, axis) => $"{Grid.AxisNames[axis]} in {span}"),
-            .. domain.Symmetry == Symmetry.Cartesian ? [] : new[] { Spelling.Word(domain.Symmetry) },
-        ]);
+    public static string Domain(Model model)
+    {
+        Experiment experiment = model.System.Experiment!;
+        string box = experiment.Domain is not { } domain ? "the data's grid" : string.Join(
+            ", ",
+            [
+                .. domain.Axes.Select((span, axis) => $"{Grid.AxisNames[axis]} in {span}"),
+                .. domain.Symmetry == Symmetry.Cartesian ? [] : new[] { Spelling.Word(domain.Symmetry) },
+            ]);
+        return experiment.Shape is { IsMesh: true } ? "a mesh" : box + Where(experiment.Shape?.Inside, new(model.System));
+    }
 
     /// <summary>The equations, and an experiment's sides, starts and observed arrays, a line each.</summary>
     public static IEnumerable<string> Statements(Model model)
     {
         (EquationSystem system, Printer printer) = (model.System, new(model.System));
         IEnumerable<string> equations =
-            system.Equations.Select(equation => $"{printer.Print(equation.Left)} = {printer.Print(equation.Right)}");
+            system.Equations.Select(equation => $"{printer.Left(equation)} = {printer.Print(equation.Right)}");
         return system.Experiment is not { } experiment ? equations :
         [
             .. equations,
-            .. experiment.Conditions.Select(each => $"at {each.Side}: {printer.Print(each.Balance)} = 0"),
+            .. experiment.Conditions.Select(each => $"at {each.Name}{Where(each.Where, printer)}: {printer.Print(each.Balance)} = 0"),
             .. system.Starts.Index().Where(start => start.Item is not null)
                 .Select(start => $"init {system.SlotName(start.Index)} = {printer.Print(start.Item!)}"),
             .. experiment.StartRates.Index().Where(start => start.Item is not null)
@@ -54,6 +64,8 @@ internal static class ExperimentInspection
             .. experiment.Observables.Select(each => $"observe {each.Name} = {printer.Print(each.Value)}"),
         ];
     }
+
+    private static string Where(Expr? condition, Printer printer) => condition is null ? "" : $" where {printer.Print(condition)}";
 
     /// <summary>The open end of a body is null.</summary>
     private static void NumberOrNull(this Utf8JsonWriter json, double value)
@@ -78,11 +90,11 @@ internal static class ExperimentInspection
         json.WriteString("geometry", Spelling.Word(experiment.Domain?.Symmetry ?? Symmetry.Cartesian));
         json.Object("equations", model.System.Equations, equation => json.Object(model.Fields[equation.Field], () =>
         {
-            json.WriteString("left", printer.Print(equation.Left));
+            json.WriteString("left", printer.Left(equation));
             json.WriteString("right", printer.Print(equation.Right));
         }));
-        json.Object("sides", experiment.Conditions.GroupBy(each => each.Side), side =>
-            json.Strings($"{side.Key}", side.Select(each => $"{printer.Print(each.Balance)} = 0")));
+        json.Object("sides", experiment.Conditions.GroupBy(each => each.Name + Where(each.Where, printer)), side =>
+            json.Strings(side.Key, side.Select(each => $"{printer.Print(each.Balance)} = 0")));
         json.Object("observed", experiment.Observables, each => json.WriteString(each.Name, printer.Print(each.Value)));
     }
 }

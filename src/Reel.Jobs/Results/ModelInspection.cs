@@ -55,7 +55,7 @@ internal static class ModelInspection
 
     private static string Text(Model model, Split split, Printer printer)
     {
-        string Equation(SplitEquation equation) => $"{printer.Print(equation.Equation.Left)} ="
+        string Equation(SplitEquation equation) => $"{printer.Left(equation.Equation)} ="
             + (equation.Terms.Length == 0 ? " 0" : Environment.NewLine)
             + TextTable.Of([.. equation.Terms.Select(term => Line(term, printer))]);
         return TextTable.Stack([TextTable.Of([.. Names(model)]), .. split.Equations.Select(Equation)]);
@@ -73,7 +73,7 @@ internal static class ModelInspection
         WriteNames(json, model);
         json.Object("equations", split.Equations, equation => json.Object(model.Fields[equation.Equation.Field], () =>
         {
-            json.WriteString("left", printer.Print(equation.Equation.Left));
+            json.WriteString("left", printer.Left(equation.Equation));
             json.Strings("coefficients", equation.Terms.Select(term => printer.Print(term.Coefficient)));
             json.Strings("features", equation.Terms.Select(term => printer.Print(term.Feature)));
         }));

@@ -1,5 +1,6 @@
 using System.Numerics;
 using System.Runtime.CompilerServices;
+using Reel.Models;
 using V = System.Numerics.Vector<double>;
 
 namespace Reel.Kernels;
@@ -120,6 +121,65 @@ internal static class Functions
     public readonly struct Atan : IFunction
     {
         public static V Of(V a, V b) => Patch(a, Vector<long>.Zero, a, b, static (x, _) => Math.Atan(x));
+    }
+
+    /// <summary>
+    /// With r the smaller of |a| and |b| over the larger, atan r = atan c + atan((r − c)/(1 + r·c)) for the nearest c of 0, tan(π/8)
+    /// and 1. That leaves at most tan(π/16), where eleven terms of the series reach rounding.
+    /// </summary>
+    public readonly struct Atan2 : IFunction
+    {
+        private const double Eighth = 0.41421356237309503, Sixteenth = 0.198912367379658, ThreeSixteenths = 0.6681786379192989;
+
+        [MethodImpl(Inline)]
+        public static V Of(V a, V b)
+        {
+            V rise = Vector.Abs(a), run = Vector.Abs(b), small = Vector.Min(rise, run), large = Vector.Max(rise, run);
+            V middle = Vector.GreaterThan<double>(small, large * Sixteenth), far = Vector.GreaterThan<double>(small, large * ThreeSixteenths);
+            V c = Vector.ConditionalSelect(far, V.One, middle & new V(Eighth));
+            V r = Vector.AndNot((small - (c * large)) / (large + (c * small)), Vector.Equals<double>(large, V.Zero)), s = r * r;
+            V p = Fma(s, Fma(s, Fma(s, Fma(s, new V(1 / 21.0), -1 / 19.0), 1 / 17.0), -1 / 15.0), 1 / 13.0);
+            p = Fma(s, Fma(s, Fma(s, Fma(s, Fma(s, p, -1 / 11.0), 1 / 9.0), -1 / 7.0), 1 / 5.0), -1 / 3.0);
+            V angle = Vector.MultiplyAddEstimate(r * s, p, r) + Vector.ConditionalSelect(far, new V(Math.PI / 4), middle & new V(Math.PI / 8));
+            angle = Vector.ConditionalSelect(Vector.GreaterThan(rise, run), new V(Math.PI / 2) - angle, angle);
+            angle = Vector.ConditionalSelect(Vector.LessThan(b, V.Zero), new V(Math.PI) - angle, angle);
+            angle = Vector.ConditionalSelect(Vector.LessThan(a, V.Zero), -angle, angle);
+            Vector<long> endless = Vector.GreaterThan(large, new V(1e300));
+            return endless == Vector<long>.Zero ? angle : Patch(angle, ~endless, a, b, static (y, x) => Algebra.Apply(Function.Atan2, y, x));
+        }
+    }
+
+    public readonly struct Asinh : IFunction
+    {
+        public static V Of(V a, V b) => Patch(a, Vector<long>.Zero, a, b, static (x, _) => Math.Asinh(x));
+    }
+
+    public readonly struct Erf : IFunction
+    {
+        public static V Of(V a, V b) => Patch(a, Vector<long>.Zero, a, b, static (x, _) => ErrorFunction.Erf(x));
+    }
+
+    public readonly struct Erfc : IFunction
+    {
+        public static V Of(V a, V b) => Patch(a, Vector<long>.Zero, a, b, static (x, _) => ErrorFunction.Erfc(x));
+    }
+
+    public readonly struct Mod : IFunction
+    {
+        [MethodImpl(Inline)]
+        public static V Of(V a, V b) => a - (b * Vector.Floor(a / b));
+    }
+
+    public readonly struct Norm : IFunction
+    {
+        [MethodImpl(Inline)]
+        public static V Of(V a, V b) => Vector.SquareRoot(Vector.Abs(a));
+    }
+
+    public readonly struct Inverse : IFunction
+    {
+        [MethodImpl(Inline)]
+        public static V Of(V a, V b) => Vector.AndNot(V.One / a, Vector.LessThan<double>(Vector.Abs(a), new V(Algebra.Negligible)));
     }
 
     public readonly struct Pow : IFunction

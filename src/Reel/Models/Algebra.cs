@@ -3,6 +3,9 @@ namespace Reel.Models;
 /// <summary>Builds expressions in canonical form: numbers folded, sums and products flat, like terms merged.</summary>
 internal static class Algebra
 {
+    /// <summary>Below this <see cref="Function.Inverse"/> gives 0, so that the powers of it in higher slopes stay finite.</summary>
+    public const double Negligible = 1e-75;
+
     public static Expr Sum(IEnumerable<Expr> terms) => Sum(terms.Select(term => (1.0, term)));
 
     public static Expr Sum(IEnumerable<(double Weight, Expr Term)> terms, double constant = 0)
@@ -53,6 +56,11 @@ internal static class Algebra
         }
 
         (Expr[] args, double[] powers) = tally.Result();
+        if (args.Where((arg, i) => IsSquaredNorm(arg, powers[i])).Any())
+        {
+            return scale * Product(args.Zip(powers, (arg, power) => IsSquaredNorm(arg, power) ? (arg.Args[0], power / 2) : (arg, power)));
+        }
+
         Expr product = args.Length == 0 ? Expr.One
             : args.Length == 1 && powers[0] == 1 ? args[0]
             : new Expr(Op.Product, args: args, weights: powers);
@@ -98,6 +106,13 @@ internal static class Algebra
         Function.Max => Math.Max(a, b),
         Function.Pow => Math.Pow(a, b),
         Function.Step => a > 0 ? 1 : a <= 0 ? 0 : double.NaN,
+        Function.Atan2 => Math.Atan2(a + 0.0, b + 0.0),
+        Function.Asinh => Math.Asinh(a),
+        Function.Erf => ErrorFunction.Erf(a),
+        Function.Erfc => ErrorFunction.Erfc(a),
+        Function.Mod => a - (b * Math.Floor(a / b)),
+        Function.Norm => Math.Sqrt(Math.Abs(a)),
+        Function.Inverse => Math.Abs(a) < Negligible ? 0 : 1 / a,
         _ => b > 0 ? a : double.NaN,
     };
 
@@ -202,6 +217,8 @@ internal static class Algebra
     /// <summary>A function that puts numbers in place of the scalars, or of those that are <paramref name="held"/>.</summary>
     public static Func<Expr, Expr> Assigner(IReadOnlyList<double> values, Func<int, bool>? held = null) =>
         Rewriter(Uses.Scalars, e => e.Op == Op.Scalar && (held is null || held(e.Index)) ? values[e.Index] : e);
+
+    private static bool IsSquaredNorm(Expr e, double power) => e is { Op: Op.Call, Function: Function.Norm } && double.IsEvenInteger(power);
 
     /// <summary>Weights by expression, in order of first appearance.</summary>
     private readonly struct Tally()

@@ -31,6 +31,20 @@ internal static class Calculus
         }
     }
 
+    /// <summary>∂e/∂variable at one point, with every derivative and instrument in e taken as a variable of its own.</summary>
+    public static Expr LocalSlope(Expr e, Expr variable)
+    {
+        Dictionary<Expr, Expr> slopes = [];
+        foreach (Expr node in Expr.Nodes(e))
+        {
+            slopes[node] = node.Equals(variable) ? Expr.One
+                : node.ReadsBody ? Expr.Zero
+                : ChainRule(node, Array.ConvertAll(node.Args, arg => slopes[arg]));
+        }
+
+        return slopes[e];
+    }
+
     /// <summary>
     /// A function that gives an expression's change, to first order, when each leaf changes as <paramref name="leaves"/>
     /// says.
@@ -67,6 +81,13 @@ internal static class Calculus
             Function.Min => argument == 0 ? Call(Function.Step, b - a) : 1 - Call(Function.Step, b - a),
             Function.Max => argument == 0 ? Call(Function.Step, a - b) : 1 - Call(Function.Step, a - b),
             Function.Pow => argument == 0 ? b * Power(a, b - 1) : call * Call(Function.Log, Call(Function.Max, a, TinyBase)),
+            Function.Atan2 => (argument == 0 ? b : -a) * Call(Function.Inverse, (a * a) + (b * b)),
+            Function.Asinh => 1 / Power(1 + (a * a), 0.5),
+            Function.Erf => 2 / Math.Sqrt(Math.PI) * Call(Function.Exp, -a * a),
+            Function.Erfc => -2 / Math.Sqrt(Math.PI) * Call(Function.Exp, -a * a),
+            Function.Mod => argument == 0 ? 1 : (call - a) / b,
+            Function.Norm => 0.5 * Call(Function.Inverse, call),
+            Function.Inverse => -call * call,
             Function.Guard when argument == 0 => Call(Function.Guard, 1, b),
             Function.Spline when call.PiecewiseCubic is { Basis: null } own && own.Derivatives[argument] < Knots.Order - 1 =>
                 Call(own.Slope(argument), call.Args),

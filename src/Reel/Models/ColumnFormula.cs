@@ -17,7 +17,7 @@ internal sealed class ColumnFormula
         {
             Syntax syntax = Parser.ParseExpression(text);
             string[] names = [.. syntax.Names().Distinct()];
-            Scope scope = new();
+            Scope scope = new(new(rank: 1, Symmetry.Cartesian));
             foreach ((int index, string name) in names.Index())
             {
                 scope.Define(name, Expr.Scalar(index), syntax.Place);

@@ -19,10 +19,20 @@ internal sealed record Scalar(string Name, double Value, double Lower, double Up
 /// <summary>
 /// Time derivative number <paramref name="Order"/> of field <paramref name="Field"/> equals <paramref name="Right"/>,
 /// which may hold lower derivatives of that field and derivatives of others. Rows count where <paramref name="Where"/> is 1.
+/// With an order of 0 it is a constraint, 0 = <paramref name="Right"/>, which fixes the field but need not hold it.
 /// </summary>
 internal sealed record Equation(int Field, int Order, Expr Right, Expr? Where, Place Place)
 {
-    public Expr Left => Expr.Rate(Field, Order);
+    public bool IsConstraint => Order == 0;
+
+    public Expr Left => IsConstraint ? Expr.Zero : Expr.Rate(Field, Order);
+}
+
+/// <summary>A field or an input with a component for each axis, in the slots from <paramref name="First"/> on.</summary>
+internal sealed record VectorArray(string Name, int First, int Rank)
+{
+    /// <summary>The name of a component's array: v_x.</summary>
+    public static string ComponentName(string vector, int axis) => $"{vector}_{"xyz"[axis]}";
 }
 
 /// <summary>A family of arrays. <paramref name="Size"/> names the constant that sets its size, if one does.</summary>
@@ -43,6 +53,23 @@ internal sealed record EquationSystem(
 
     /// <summary>The unknown functions, in the order declared.</summary>
     public ModelFunction[] Functions { get; init; } = [];
+
+    public VectorArray[] Vectors { get; init; } = [];
+
+    /// <summary>The number of axes that it was spelled out for; null if it reads the same on any.</summary>
+    public int? Rank { get; init; }
+
+    /// <summary>The declaration of each field and input, by its slot's name.</summary>
+    public IReadOnlyDictionary<string, Declaration> Declarations { get; init; } = new Dictionary<string, Declaration>();
+
+    public bool HasConstraints => Equations.Any(equation => equation.IsConstraint);
+
+    /// <summary>True if it has a constraint, a lumped field, or an equation or a side that reads the body elsewhere.</summary>
+    public bool IsCoupled => HasConstraints || LumpedSlots.Length > 0
+        || Equations.Any(equation => equation.Right.Has(Uses.Instruments))
+        || Experiment?.Conditions.Any(condition => condition.Balance.Has(Uses.Instruments)) == true;
+
+    public int[] LumpedSlots => [.. Enumerable.Range(0, Fields.Length).Where(IsLumped)];
 
     /// <summary>Every expression that a fit compares with data.</summary>
     public IEnumerable<Expr> Fitted => Equations.Select(equation => equation.Right).Concat(Experiment is not { } own ? [] :
@@ -70,6 +97,8 @@ internal sealed record EquationSystem(
             .. Starts.Zip(experiment.Places),
             .. experiment.StartRates.Zip(experiment.Places),
             .. experiment.Conditions.Select(condition => (condition.Balance, condition.Place)),
+            .. experiment.Conditions.Select(condition => (condition.Where, condition.Place)),
+            .. experiment.Shape is { } shape ? [(shape.Inside, shape.Place)] : Array.Empty<(Expr?, Place)>(),
             .. experiment.Observables.Select(observable => (observable.Value, observable.Place)),
         ];
         IEnumerable<(int, Place)> named =
@@ -88,6 +117,17 @@ internal sealed record EquationSystem(
 
     /// <summary>How many values a declared name has.</summary>
     public int Members(string stem) => Scalars.Count(scalar => scalar.Stem == stem);
+
+    public bool IsHidden(int slot) => Declarations.GetValueOrDefault(SlotName(slot))?.Kind == Declared.Hidden;
+
+    public bool IsLumped(int slot) => Declarations.GetValueOrDefault(SlotName(slot))?.IsLumped == true;
+
+    /// <summary>Where a field or an input is declared.</summary>
+    public Place PlaceOf(int slot) => Declarations[SlotName(slot)].Place;
+
+    /// <summary>Null for an array that is no component of a vector.</summary>
+    public (VectorArray Vector, int Axis)? ComponentOf(int slot) =>
+        Array.Find(Vectors, vector => slot >= vector.First && slot < vector.First + vector.Rank) is { } own ? (own, slot - own.First) : null;
 
     public string SlotName(int slot) => slot < Fields.Length ? Fields[slot] : Inputs[slot - Fields.Length];
 

@@ -39,12 +39,15 @@ internal readonly record struct Side(int Axis, bool Upper)
 {
     public static IReadOnlyList<string> Names { get; } = ["left", "right", "bottom", "top", "back", "front"];
 
+    /// <summary>Stands for a boundary that is no side of a box.</summary>
+    public static Side None { get; } = new(-1, false);
+
     /// <summary>Its place in <see cref="Names"/>.</summary>
     public int Number => (2 * Axis) + (Upper ? 1 : 0);
 
     public static Side Of(int number) => new(number / 2, number % 2 == 1);
 
-    public override string ToString() => Names[Number];
+    public override string ToString() => this == None ? SideCondition.Edge : Names[Number];
 }
 
 /// <summary>A stretch of an axis.</summary>
@@ -84,8 +87,28 @@ internal sealed record StatedDomain(Interval[] Axes, Symmetry Symmetry, Place Pl
     public bool IsCentre(Side side) => Symmetry != Symmetry.Cartesian && side.Number == 0 && Axes[0].Lower == 0;
 }
 
-/// <summary>On <paramref name="Side"/>, <paramref name="Balance"/> is zero.</summary>
-internal sealed record SideCondition(Side Side, Expr Balance, Place Place);
+/// <summary>A body that is not a box.</summary>
+/// <param name="Inside">1 in the body and 0 outside, in coordinates and inputs; null for <c>domain mesh</c>.</param>
+/// <param name="Place">The <c>domain</c> statement.</param>
+internal sealed record Shape(Expr? Inside, Place Place)
+{
+    public bool IsMesh => Inside is null;
+}
+
+/// <summary>On <paramref name="Side"/>, or else on the boundary that has its name, <paramref name="Balance"/> is zero.</summary>
+internal sealed record SideCondition(Side Side, Expr Balance, Place Place)
+{
+    /// <summary>The name of the boundary that the <c>where</c> of a domain cuts.</summary>
+    public const string Edge = "edge";
+
+    public string Name { get; init; } = $"{Side}";
+
+    /// <summary>1 on the part of the side where it holds; null for all of it.</summary>
+    public Expr? Where { get; init; }
+
+    /// <summary>Its axis, if it is one component of a condition on vectors.</summary>
+    public int? Component { get; init; }
+}
 
 /// <summary>The array <paramref name="Name"/> measures <paramref name="Value"/>.</summary>
 /// <param name="Name">The array.</param>
@@ -94,11 +117,17 @@ internal sealed record SideCondition(Side Side, Expr Balance, Place Place);
 /// <param name="Place">The <c>observe</c> statement, or the field's declaration.</param>
 internal sealed record Observable(string Name, Expr Value, Expr? Where, Place Place)
 {
-    /// <summary>The axes along which the value varies, in a body of <paramref name="rank"/> axes.</summary>
-    public int[] Axes(int rank) => AxesOf(Value, rank, inputs: null);
+    /// <summary>The slots of the model's lumped fields.</summary>
+    public int[] Lumped { get; init; } = [];
 
-    /// <summary>The same for any expression. Arrays from slot <paramref name="inputs"/> on are taken as uniform.</summary>
-    public static int[] AxesOf(Expr e, int rank, int? inputs)
+    /// <summary>The axes along which the value varies, in a body of <paramref name="rank"/> axes.</summary>
+    public int[] Axes(int rank) => AxesOf(Value, rank, inputs: null, Lumped);
+
+    /// <summary>
+    /// The same for any expression. Arrays from slot <paramref name="inputs"/> on are taken as uniform, as the
+    /// <paramref name="lumped"/> ones are.
+    /// </summary>
+    public static int[] AxesOf(Expr e, int rank, int? inputs, int[]? lumped = null)
     {
         Dictionary<Expr, int> masks = [];
         foreach (Expr node in Expr.Nodes(e))
@@ -106,7 +135,8 @@ internal sealed record Observable(string Name, Expr Value, Expr? Where, Place Pl
             masks[node] = node.Op switch
             {
                 Op.Array when node.Index >= inputs => 0,
-                Op.Array or Op.Rate => ~0,
+                Op.Array or Op.Rate when lumped?.Contains(node.Index) == true => 0,
+                Op.Array or Op.Rate or Op.Normal => ~0,
                 Op.Coordinate => 1 << node.Index,
                 Op.Integral => 0,
                 Op.Probe or Op.Projection => masks[node.Args[0]] & ~(1 << node.Index),
@@ -135,4 +165,10 @@ internal sealed record Experiment(
 {
     /// <summary>What each input does between its rows, indexed by slot.</summary>
     public required Interpolation[] Between { get; init; }
+
+    /// <summary>Null if the body is a whole box, ball or cylinder.</summary>
+    public Shape? Shape { get; init; }
+
+    /// <summary>True if the body, or a condition on it, does not follow the lines of a grid.</summary>
+    public bool NeedsElements => Shape is not null || Conditions.Any(condition => condition.Where is not null);
 }

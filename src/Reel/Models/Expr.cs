@@ -43,7 +43,7 @@ internal enum Op
     /// <summary><c>dot(grad(Args[0]), grad(Args[1]))</c>.</summary>
     Dot,
 
-    /// <summary>A vector. It lives only until the binder meets <c>div</c> or <c>dot</c>.</summary>
+    /// <summary>A vector. Like <see cref="Unit"/> and <see cref="Dyad"/>, it is gone once a model is bound.</summary>
     Gradient,
 
     /// <summary><c>Args[0]</c> in the cell that lies <c>Weights</c> = (x, y, z) cells away. Stencils are made of these.</summary>
@@ -58,19 +58,19 @@ internal enum Op
     /// <summary>In <c>init</c> only: the domain's length along axis <c>Index</c>.</summary>
     Length,
 
-    /// <summary>In <c>observe</c> only: the integral over the body, or the mean if <c>Value</c> is 1.</summary>
+    /// <summary>The integral over the body, or the mean if <c>Value</c> is 1.</summary>
     Integral,
 
-    /// <summary>In <c>observe</c> only: <c>Args[0]</c> where the coordinate along axis <c>Index</c> is <c>Args[1]</c>.</summary>
+    /// <summary><c>Args[0]</c> where the coordinate along axis <c>Index</c> is <c>Args[1]</c>.</summary>
     Probe,
 
-    /// <summary>In <c>observe</c> only: <c>Args[0]</c> through a Gaussian whose deviation is <c>Args[1]</c>.</summary>
+    /// <summary><c>Args[0]</c> through a Gaussian whose deviation is <c>Args[1]</c>.</summary>
     Blur,
 
     /// <summary>In <c>observe</c> only: <c>Args[0]</c> moved by <c>Args[1]</c> along axis <c>Index</c>.</summary>
     Translation,
 
-    /// <summary>In <c>observe</c> only: the integral along axis <c>Index</c>.</summary>
+    /// <summary>The integral along axis <c>Index</c>.</summary>
     Projection,
 
     /// <summary>
@@ -78,6 +78,15 @@ internal enum Op
     /// each side that holds the state.
     /// </summary>
     Average,
+
+    /// <summary>In a condition on a side that is not a box's: the outward unit vector's component along axis <c>Index</c>.</summary>
+    Normal,
+
+    /// <summary>The unit vector along axis <c>Index</c>.</summary>
+    Unit,
+
+    /// <summary>The outer product of two gradients or unit vectors.</summary>
+    Dyad,
 }
 
 /// <summary>Pointwise functions. Each gives NaN for a NaN, so that holes spread to exactly the rows they touch.</summary>
@@ -104,6 +113,21 @@ internal enum Function
 
     /// <summary>An unknown function, or a part of one; the node's <see cref="Expr.PiecewiseCubic"/> has its values.</summary>
     Spline,
+
+    /// <summary>The angle of the point (second, first); 0 at the origin.</summary>
+    Atan2,
+    Asinh,
+    Erf,
+    Erfc,
+
+    /// <summary>a − b·⌊a/b⌋, which has the sign of b.</summary>
+    Mod,
+
+    /// <summary>The square root of a sum of squares. Its slope is 0 at 0.</summary>
+    Norm,
+
+    /// <summary>1/a, but 0 at 0. The slopes of <see cref="Atan2"/> and <see cref="Norm"/> are made of it.</summary>
+    Inverse,
 }
 
 /// <summary>What an expression contains.</summary>
@@ -126,6 +150,8 @@ internal enum Uses
 
     /// <summary>A call of an unknown function.</summary>
     Functions = 1024,
+    Tensor = 2048,
+    Normal = 4096,
 
     /// <summary>Anything that differs from cell to cell.</summary>
     Space = Arrays | Rates | Coordinates | Noise,
@@ -250,6 +276,9 @@ internal sealed class Expr : IEquatable<Expr>
         Op.Uniform => Uses.Uniforms,
         Op.Derivative or Op.Laplacian or Op.Flux or Op.Dot or Op.Shift => Uses.Neighbours,
         Op.Gradient => Uses.Neighbours | Uses.Vector,
+        Op.Unit => Uses.Vector,
+        Op.Dyad => Uses.Tensor,
+        Op.Normal => Uses.Normal | Uses.Coordinates,
         Op.Noise => Uses.Noise | Uses.Setup,
         Op.Draw or Op.Length => Uses.Setup,
         Op.Integral or Op.Probe or Op.Blur or Op.Translation or Op.Projection => Uses.Instruments,

@@ -5,7 +5,11 @@ namespace Reel;
 /// <summary>A system of PDEs in the model language, with a value for each constant and parameter. Immutable.</summary>
 public sealed class Model
 {
+    /// <summary>The numbers of axes that are tried, in turn, for the vectors of a model that has not met its data.</summary>
+    private static readonly int[] LikelyRanks = [2, 3, 1];
+
     private readonly ModelSyntax syntax;
+    private readonly Reading reading;
     private readonly Dictionary<string, double> changed;
     private readonly Dictionary<string, bool> learned;
     private readonly Dictionary<string, int> members;
@@ -14,14 +18,16 @@ public sealed class Model
     private Model(
         string text,
         ModelSyntax syntax,
+        Reading reading,
         Dictionary<string, double> changed,
         Dictionary<string, bool> learned,
         Dictionary<string, int> members,
         Dictionary<string, Spline> splines)
     {
-        this.splines = splines;
+        (this.splines, this.reading) = (splines, reading);
         (Text, this.syntax, this.changed, this.learned, this.members) = (text, syntax, changed, learned, members);
-        System = new ModelBinder(syntax, changed, learned, members, splines).Bind();
+        EquationSystem bound = Bind(syntax.Extents.Count > 0 ? [Math.Min(syntax.Extents.Count, 3)] : reading.Rank is int rank ? [rank] : LikelyRanks);
+        System = reading.Rewrite?.Invoke(bound) ?? bound;
         Functions = [.. System.Functions.Select(function => function.Name)];
         Values = System.Scalars.ToDictionary(scalar => scalar.Name, scalar => scalar.Value);
         Parameters = [.. System.Scalars.Where(scalar => scalar.Learned || scalar.IsOrigin).Select(scalar => scalar.Name)];
@@ -30,7 +36,7 @@ public sealed class Model
     /// <summary>The text that the model was parsed from.</summary>
     public string Text { get; }
 
-    /// <summary>The evolving fields, with families spelled out: eta0, eta1.</summary>
+    /// <summary>The evolving fields, with families and vectors spelled out: eta0, eta1, v_x, v_y.</summary>
     public IReadOnlyList<string> Fields => System.Fields;
 
     /// <summary>The known arrays.</summary>
@@ -46,8 +52,8 @@ public sealed class Model
     public IReadOnlyDictionary<string, double> Values { get; }
 
     /// <summary>
-    /// True if the model has a <c>domain</c>, <c>hidden</c>, <c>at</c> or <c>observe</c>, or an input that is <c>held</c> or
-    /// <c>averaged</c>, and so is fitted by simulation.
+    /// True if the model has a <c>domain</c>, <c>at</c>, <c>observe</c> or <c>lumped</c>, a <c>hidden</c> field that evolves, or
+    /// an input that is <c>held</c> or <c>averaged</c>, and so is fitted by simulation.
     /// </summary>
     public bool IsExperiment => System.Experiment is not null;
 
@@ -68,6 +74,9 @@ public sealed class Model
     /// <summary>The text, and a hash of each table: what a checkpoint must share with the job that resumes it.</summary>
     internal string Definition => Text + string.Concat(Tabulated.Select(function => $"\n{new PiecewiseCubic(function.Spline).Key}"));
 
+    /// <summary>The fewest axes that the model makes sense on.</summary>
+    internal int LeastAxes => System.Rank is null ? System.LeastRank : syntax.Extents.Count > 0 ? System.Rank.Value : Bind([1, 2, 3]).Rank ?? 1;
+
     /// <summary>What the <c>boundary</c> statement says of each axis.</summary>
     internal IReadOnlyList<Boundary?> Boundaries => syntax.Boundaries;
 
@@ -76,7 +85,7 @@ public sealed class Model
     public static Model Parse(string text, string name = "model")
     {
         ArgumentNullException.ThrowIfNull(text);
-        return new(text, Parser.Parse(text, name), [], [], [], []);
+        return new(text, Parser.Parse(text, name), new(), [], [], [], []);
     }
 
     /// <summary>A model that ships with Reel: <c>sintering</c> or <c>nanovoid</c>.</summary>
@@ -112,8 +121,22 @@ public sealed class Model
             kept.Remove(declared);
         }
 
-        return new(Text, syntax, next, learned, counts, kept);
+        return new(Text, syntax, reading, next, learned, counts, kept);
     }
+
+    /// <summary>This model with its vectors spelled out for so many axes, unless its domain has its own.</summary>
+    /// <exception cref="ReelException">It names a component, or has a vector, that they do not allow.</exception>
+    internal Model OnAxes(int rank) => System.Rank is null || reading.Rank == rank || syntax.Extents.Count > 0
+        ? this
+        : new(Text, syntax, reading with { Rank = rank }, changed, learned, members, splines);
+
+    /// <summary>This model as an experiment, whose body is the data's grid.</summary>
+    internal Model AsExperiment() =>
+        IsExperiment ? this : new(Text, syntax, reading with { Simulated = true, Rewrite = null }, changed, learned, members, splines);
+
+    /// <summary>This model with its equations rewritten, now and after any later change; null undoes that.</summary>
+    internal Model Rewritten(Func<EquationSystem, EquationSystem>? rewrite) =>
+        new(Text, syntax, reading with { Rewrite = rewrite }, changed, learned, members, splines);
 
     /// <summary>This model with values for some of its functions.</summary>
     internal Model With(IEnumerable<Spline> values)
@@ -124,7 +147,7 @@ public sealed class Model
             next[spline.Name] = spline;
         }
 
-        return new(Text, syntax, changed, learned, members, next);
+        return new(Text, syntax, reading, changed, learned, members, next);
     }
 
     /// <exception cref="ReelException">The model has a function, which <paramref name="holder"/> cannot hold.</exception>
@@ -179,7 +202,7 @@ public sealed class Model
             }
         }
 
-        return counts.Count == 0 ? this : new(Text, syntax, changed, learned, counts, splines);
+        return counts.Count == 0 ? this : new(Text, syntax, reading, changed, learned, counts, splines);
     }
 
     /// <summary>This model with one value again for a parameter per run, frame or sensor: the mean of those it has.</summary>
@@ -189,7 +212,7 @@ public sealed class Model
         Dictionary<string, bool> learning = new(learned);
         Put(next, stem, System.Scalars.Where(scalar => scalar.Stem == stem).Average(scalar => scalar.Value));
         Put(learning, stem, System.Scalars.Any(scalar => scalar.Stem == stem && (scalar.Learned || scalar.IsOrigin)));
-        return new(Text, syntax, next, learning, members.Where(entry => entry.Key != stem).ToDictionary(), splines);
+        return new(Text, syntax, reading, next, learning, members.Where(entry => entry.Key != stem).ToDictionary(), splines);
     }
 
     /// <exception cref="ReelException">The model is an experiment, which <paramref name="holder"/> cannot hold.</exception>
@@ -197,14 +220,58 @@ public sealed class Model
     {
         if (IsExperiment)
         {
-            throw new ReelException($"{Name} is an experiment (it has a domain, hidden, at, observe, held or averaged), which {holder} "
-                + "cannot hold; an experiment is simulated whole, with fit, simulate or validate");
+            throw new ReelException($"{Name} is an experiment (it has a domain, hidden, lumped, at, observe, held or averaged), "
+                + $"which {holder} cannot hold; an experiment is simulated whole, with fit, simulate or validate");
+        }
+
+        RefuseCouplings(holder);
+    }
+
+    /// <exception cref="ReelException">An equation ties distant cells together, which <paramref name="holder"/> cannot hold.</exception>
+    internal void RefuseCouplings(string holder)
+    {
+        foreach (Equation equation in System.Equations)
+        {
+            string? what = equation.IsConstraint ? $"'solve {Fields[equation.Field]}'"
+                : System.IsLumped(equation.Field) ? $"the lumped field '{Fields[equation.Field]}'"
+                : equation.Right.Has(Uses.Instruments) ? "mean, integral, probe or blur in an equation"
+                : null;
+            if (what is not null)
+            {
+                throw equation.Place.Error($"{holder} cannot hold {what}, which needs the whole body at once; use fit or simulate");
+            }
         }
     }
 
     /// <summary>This model with a value for each scalar, in their order.</summary>
     internal Model Set(IReadOnlyList<double> values) =>
         Set(System.Scalars.Select((scalar, i) => KeyValuePair.Create(scalar.Name, values[i])));
+
+    /// <summary>Binds on the first of some numbers of axes that suits the model's vectors.</summary>
+    private EquationSystem Bind(int[] ranks)
+    {
+        ReelException? first = null;
+        foreach (int rank in ranks)
+        {
+            Tensors tensors = new(rank, syntax.Symmetry);
+            try
+            {
+                EquationSystem system = new ModelBinder(syntax, changed, learned, members, splines, tensors).Bind(reading.Simulated);
+                if (system.Rank is null || system.LeastRank <= rank || ranks.Length == 1)
+                {
+                    return system;
+                }
+
+                first ??= tensors.Misfit($"the equations use {"xyz"[system.LeastRank - 1]}", syntax.Start);
+            }
+            catch (ReelException misfit) when (tensors.HasMisfit)
+            {
+                first ??= misfit;
+            }
+        }
+
+        throw first!;
+    }
 
     private Model Learn(IEnumerable<string> names, bool learn)
     {
@@ -220,7 +287,7 @@ public sealed class Model
             Put(next, name, learn);
         }
 
-        return new(Text, syntax, changed, next, counts, splines);
+        return new(Text, syntax, reading, changed, next, counts, splines);
     }
 
     /// <summary>A setting for k replaces those for k[0], k[1] ….</summary>
@@ -266,4 +333,7 @@ public sealed class Model
 
         return System.Scalars[System.ScalarIndex(name)].Name;
     }
+
+    /// <summary>What the data and the method have settled about how the text is read.</summary>
+    private sealed record Reading(int? Rank = null, bool Simulated = false, Func<EquationSystem, EquationSystem>? Rewrite = null);
 }

@@ -1,29 +1,48 @@
 namespace Reel.Models;
 
+/// <summary>The statements that drive the fields.</summary>
+internal enum Statement
+{
+    Equation,
+    Side,
+    Start,
+}
+
 /// <summary>Turns a parsed model into its system of equations, with the user's changes to values and to what is learned.</summary>
 /// <param name="syntax">The model as typed.</param>
 /// <param name="values">Values that replace the typed ones, keyed by name. That of k holds for every k[i] without its own.</param>
 /// <param name="learned">Whether each name is learned, where the user has changed that.</param>
 /// <param name="members">The number of values of each parameter per run, frame or sensor, where that is known.</param>
 /// <param name="splines">The values that fits have given to functions, keyed by name.</param>
+/// <param name="tensors">The axes that vectors have.</param>
 internal sealed class ModelBinder(
     ModelSyntax syntax,
     IReadOnlyDictionary<string, double> values,
     IReadOnlyDictionary<string, bool> learned,
     IReadOnlyDictionary<string, int> members,
-    IReadOnlyDictionary<string, Spline> splines)
+    IReadOnlyDictionary<string, Spline> splines,
+    Tensors tensors)
 {
     /// <summary>The size of <c>field eta[n]</c> when nothing sets n and there are no data to count.</summary>
     private const int DefaultFamily = 2;
 
-    private readonly Scope scope = new();
+    private readonly Scope scope = new(tensors);
     private readonly List<Declaration> scalars = [];
     private readonly Dictionary<int, double?> settled = [];
     private readonly List<string> slots = [];
     private readonly List<Declaration> arrays = [];
     private readonly List<Family> families = [];
+    private readonly List<VectorArray> vectors = [];
 
-    public EquationSystem Bind()
+    /// <param name="simulated">True makes an experiment of a model that could do without.</param>
+    public EquationSystem Bind(bool simulated)
+    {
+        EquationSystem system = BindStatements(simulated);
+        Couplings.Check(system);
+        return CheckFunctions(system) with { Rank = tensors.IsCounted ? tensors.Rank : null };
+    }
+
+    private EquationSystem BindStatements(bool simulated)
     {
         DeclareScalars();
         DeclareArrays(Declared.Field, Declared.Hidden);
@@ -37,6 +56,12 @@ internal sealed class ModelBinder(
         foreach (Declaration named in syntax.Declarations.Where(declaration => declaration.Kind is Declared.Let or Declared.Const))
         {
             // Reads every let, so that a fault in an unused one is reported too.
+            if (named.Arguments.Length > 0)
+            {
+                scope.CheckNames(named);
+                continue;
+            }
+
             Meaning meaning = scope.Evaluate(new NameSyntax(named.Place, named.Name));
             if (named.Kind == Declared.Const && meaning[0].Has(Uses.Data))
             {
@@ -46,27 +71,59 @@ internal sealed class ModelBinder(
 
         Scalar[] resolved = [.. scalars.Select(Resolve)];
         Limits.Check(resolved.Count(scalar => scalar.Learned && scalar.Per == Per.Model), Limits.Parameters, "parameters", syntax.Start);
+        Equation[] equations = new EquationBinder(syntax, scope, [.. slots], [.. arrays]).Bind();
         EquationSystem system = new(
-            [.. slots.Take(scope.Fields)], [.. slots.Skip(scope.Fields)], resolved, Equations(), Starts(resolved), [.. families])
-        { Functions = [.. scope.Functions] };
-        Array.ForEach(system.Equations, equation => CheckDynamic(equation.Right, resolved, equation.Place));
-        if (syntax.IsExperiment)
+            [.. slots.Take(scope.Fields)], [.. slots.Skip(scope.Fields)], resolved, equations, Starts(resolved), [.. families])
+        {
+            Functions = [.. scope.Functions],
+            Vectors = [.. vectors],
+            Declarations = slots.Zip(arrays).ToDictionary(),
+        };
+        Array.ForEach(equations, equation => CheckDynamic(equation.Right, resolved, equation.Place, Statement.Equation));
+        Array.ForEach(equations, equation => CheckInside(equation.Where ?? 1, equation.Place));
+        if (simulated || syntax.IsExperiment || equations.Any(equation => !equation.IsConstraint && system.IsHidden(equation.Field)))
         {
             Experiment experiment = new ExperimentBinder(syntax, scope, system, [.. arrays]).Bind();
-            return CheckFunctions(Segmentation.WithWidths(WithOrigins(system with { Experiment = experiment }), values, learned));
+            return Segmentation.WithWidths(WithOrigins(system with { Experiment = experiment }), values, learned);
         }
 
-        return syntax.StartRates is [(NameSyntax field, _), ..]
-            ? throw field.Place.Error($"'init dt({field.Name})' belongs to an experiment; give the model a 'domain'")
-            : CheckFunctions(system);
+        return syntax.StartRates is [(Syntax field, _), ..]
+            ? throw field.Place.Error($"'init dt({field.Names().FirstOrDefault()})' belongs to an experiment; give the model a 'domain'")
+            : system;
     }
 
-    /// <summary>Refuses, in what drives the fields, that which belongs to their measurement.</summary>
-    public static void CheckDynamic(Expr e, Scalar[] scalars, Place place)
+    /// <summary>Refuses what exists only on a side.</summary>
+    public static void CheckInside(Expr e, Place place)
     {
-        if (e.Has(Uses.Instruments))
+        if (e.Has(Uses.Normal))
         {
-            throw place.Error("mean, integral, probe, blur and shift belong in 'observe'");
+            throw place.Error("dn and normal belong in a condition on a side, which starts with 'at'");
+        }
+    }
+
+    public static void CheckSetting(Expr node, Place place)
+    {
+        if (node.Setting?.Has(Uses.Space) == true)
+        {
+            string setting = node.Op switch { Op.Probe => "a probe's place", Op.Blur => "a blur's width", _ => "a shift" };
+            throw place.Error($"{setting} may hold numbers, parameters and t, but no field, input or coordinate");
+        }
+    }
+
+    /// <summary>Refuses, in what drives the fields, that which belongs to another statement.</summary>
+    public static void CheckDynamic(Expr e, Scalar[] scalars, Place place, Statement statement)
+    {
+        if (statement == Statement.Start && e.Has(Uses.Instruments | Uses.Rates))
+        {
+            throw place.Error(e.Has(Uses.Rates)
+                ? "init cannot use time derivatives"
+                : "mean, integral, probe and blur belong in 'observe', an equation or a side, and shift in 'observe'");
+        }
+
+        CheckInside(statement == Statement.Side ? 0 : e, place);
+        foreach (Expr node in e.Has(Uses.Instruments) ? Expr.Nodes(e) : [])
+        {
+            CheckSetting(node.Op == Op.Translation ? throw place.Error("shift belongs in 'observe'") : node, place);
         }
 
         foreach (Scalar scalar in Expr.Nodes(e).Where(node => node.Op == Op.Scalar).Select(node => scalars[node.Index]))
@@ -164,7 +221,7 @@ internal sealed class ModelBinder(
     {
         foreach (Declaration array in syntax.Declarations.Where(declaration => kinds.Contains(declaration.Kind)))
         {
-            scope.Define(array.Name, array.Value is null ? NewSlot(array.Name, array.Place) : NewFamily(array, array.Value), array.Place);
+            scope.Define(array.Name, array.Value is null ? NewArray(array.Name, array) : NewFamily(array, array.Value), array.Place);
             arrays.AddRange(Enumerable.Repeat(array, slots.Count - arrays.Count));
         }
     }
@@ -188,11 +245,24 @@ internal sealed class ModelBinder(
         Expr[] members = new Expr[(int)count];
         for (int member = 0; member < count; member++)
         {
-            members[member] = NewSlot($"{array.Name}{member}", array.Place);
-            scope.Define(slots[^1], members[member], array.Place);
+            members[member] = NewArray($"{array.Name}{member}", array);
+            scope.Define($"{array.Name}{member}", members[member], array.Place);
         }
 
         return new(members, true);
+    }
+
+    private Expr NewArray(string name, Declaration array)
+    {
+        if (!array.IsVector)
+        {
+            return NewSlot(name, array.Place);
+        }
+
+        vectors.Add(new(name, slots.Count, tensors.Rank));
+        Expr[] components = [.. Enumerable.Range(0, tensors.Rank).Select(axis => NewSlot(VectorArray.ComponentName(name, axis), array.Place))];
+        Array.ForEach(components, component => scope.Define(slots[component.Index], component, array.Place));
+        return tensors.Vector(axis => components[axis]);
     }
 
     private Expr NewSlot(string name, Place place)
@@ -255,89 +325,22 @@ internal sealed class ModelBinder(
             : new(scalar.Name, value, lower, upper, Setting(learned, scalar) ?? scalar.Kind == Declared.Param) { Per = scalar.Per };
     }
 
-    private Equation[] Equations()
-    {
-        Equation?[] equations = new Equation?[scope.Fields];
-        Meaning[] conditions = [.. syntax.Conditions.Select(scope.Evaluate)];
-        foreach (EquationSyntax typed in syntax.Equations)
-        {
-            Meaning left = scope.Evaluate(typed.Left);
-            Meaning balance =
-                Scope.Broadcast([left, scope.Evaluate(typed.Right)], typed.Place, sides => Plain(sides[0] - sides[1], typed.Place));
-            if (balance.IsFamily && !left.IsFamily)
-            {
-                throw typed.Right.Place.Error("the right-hand side has a value for each member of a family, "
-                    + "but the left has one; use sum(...)");
-            }
-
-            Meaning[] own = typed.Where is null ? conditions : [.. conditions, scope.Evaluate(typed.Where)];
-            for (int member = 0; member < left.Members.Length; member++)
-            {
-                // A family's condition binds each member's equation to that member, and any other equation to all members.
-                Expr where = Algebra.Product(own
-                    .SelectMany(condition =>
-                        left.IsFamily && condition.Members.Length == left.Members.Length ? [condition[member]] : condition.Members)
-                    .Select(condition => (Plain(condition, typed.Place), 1.0)));
-                Equation equation = Solve(left[member], balance[member], where, typed.Place);
-                equations[equation.Field] = equations[equation.Field] is null
-                    ? equation
-                    : throw typed.Place.Error($"'{slots[equation.Field]}' has two equations");
-            }
-        }
-
-        Equation[] all = [.. equations.Select((equation, field) => equation ?? throw MissingEquation(slots[field]))];
-        Limits.Check(Expr.Nodes(all.Select(equation => equation.Right)).Count, Limits.Nodes / 4, "subexpressions", syntax.Start);
-        return all;
-    }
-
-    private ReelException MissingEquation(string field) =>
-        (syntax.Declarations.Find(declaration => declaration.Name == field)?.Place ?? syntax.Start)
-            .Error($"the field '{field}' has no equation; write dt({field}) = ..., or declare it as an input");
-
-    /// <summary>Solves balance = left − right = 0 for the highest time derivative on the left.</summary>
-    private Equation Solve(Expr left, Expr balance, Expr where, Place place)
-    {
-        Expr rate = Expr.Nodes(left).Where(node => node.Op == Op.Rate).MaxBy(node => node.Value)
-            ?? throw place.Error("an equation needs dt(field) or dtt(field) on its left; name an expression with 'let'");
-        Expr factor = Calculus.Differentiate(balance, rate);
-        IEnumerable<Expr> operators = Expr.Nodes(balance).Where(node => node.Op is Op.Derivative or Op.Laplacian or Op.Flux or Op.Dot);
-        if (factor.IsZero || Expr.Nodes([factor, .. operators]).Contains(rate))
-        {
-            throw place.Error($"the time derivative of '{slots[rate.Index]}' may only stand with a plain factor, as in rho*Cp*dt(T)");
-        }
-
-        Expr right = -Algebra.Rewriter(Uses.Rates, node => node.Equals(rate) ? Expr.Zero : node)(balance) / factor;
-        return Expr.Nodes(right).Any(node =>
-            node.Op is Op.Number or Op.Sum && !(double.IsFinite(node.Value) && node.Weights.All(double.IsFinite)))
-            ? throw place.Error("the equation holds a number that is not finite; is there a division by zero?")
-            : new(rate.Index, (int)rate.Value, right, where.Equals(Expr.One) ? null : where, place);
-    }
-
-    private static Expr Plain(Expr e, Place place) =>
-        e.Has(Uses.Vector) ? throw Operators.MisplacedVector(place)
-        : e.Has(Uses.Setup) ? throw place.Error("random numbers and the lengths Lx, Ly, Lz belong in 'init'; "
-            + "give an equation its noise as an input")
-        : e;
-
     private Expr?[] Starts(Scalar[] resolved)
     {
         Expr?[] starts = new Expr?[slots.Count];
-        foreach ((NameSyntax name, Syntax typed) in syntax.Starts)
+        foreach ((Syntax named, Syntax typed) in syntax.Starts)
         {
-            (Meaning target, Meaning value) = (scope.Evaluate(name), scope.Evaluate(typed));
+            (Meaning target, Meaning value, string? name) = (scope.Evaluate(named), scope.Evaluate(typed), named.Names().FirstOrDefault());
             if (value.IsFamily && value.Members.Length != target.Members.Length)
             {
-                throw typed.Place.Error($"this has {value.Members.Length} members, but '{name.Name}' has {target.Members.Length}");
+                throw typed.Place.Error($"this has {value.Members.Length} members, but '{name}' has {target.Members.Length}");
             }
 
-            for (int member = 0; member < target.Members.Length; member++)
+            foreach ((Expr array, Expr start) in target.Members.SelectMany((each, i) => tensors.Equate(each, value[i], typed.Place)))
             {
-                (Expr array, Expr start) = (target[member], value[member]);
-                CheckDynamic(start, resolved, typed.Place);
-                starts[array.Op == Op.Array ? array.Index : throw name.Place.Error($"'{name.Name}' is neither a field nor an input")] =
-                    starts[array.Index] is not null ? throw name.Place.Error($"'{slots[array.Index]}' has two init statements")
-                    : start.Has(Uses.Vector) ? throw Operators.MisplacedVector(typed.Place)
-                    : start.Has(Uses.Rates) ? throw typed.Place.Error("init cannot use time derivatives")
+                CheckDynamic(start, resolved, typed.Place, Statement.Start);
+                starts[array.Op == Op.Array ? array.Index : throw named.Place.Error($"'{name}' is neither a field nor an input")] =
+                    starts[array.Index] is not null ? throw named.Place.Error($"'{slots[array.Index]}' has two init statements")
                     : target.IsFamily ? scope.Redraw(start) : start;
             }
         }

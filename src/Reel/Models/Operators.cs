@@ -5,6 +5,8 @@ namespace Reel.Models;
 /// <summary>What the language's operators and functions mean for single expressions.</summary>
 internal static class Operators
 {
+    public const string VectorAdvice = "a gradient is a vector too, and div(v), dot(v, w), norm(v) and v.x are numbers";
+
     private static readonly Dictionary<string, Func<Expr, Expr>> Unary = new()
     {
         ["exp"] = e => Call(Function.Exp, e),
@@ -16,10 +18,14 @@ internal static class Operators
         ["sinh"] = e => 0.5 * (Call(Function.Exp, e) - Call(Function.Exp, -e)),
         ["cosh"] = e => 0.5 * (Call(Function.Exp, e) + Call(Function.Exp, -e)),
         ["tanh"] = e => Call(Function.Tanh, e),
-        ["atan"] = e => Call(Function.Atan, e),
+        ["atan"] = Atan,
+        ["asin"] = e => Call(Function.Atan2, e, Power((1 - e) * (1 + e), 0.5)),
+        ["acos"] = e => Call(Function.Atan2, Power((1 - e) * (1 + e), 0.5), e),
+        ["asinh"] = e => Call(Function.Asinh, e),
+        ["erf"] = e => Call(Function.Erf, e),
+        ["erfc"] = e => Call(Function.Erfc, e),
+        ["sign"] = e => Call(Function.Step, e) - Call(Function.Step, -e),
         ["abs"] = e => Call(Function.Abs, e),
-        ["lap"] = e => Linear(Op.Laplacian, e),
-        ["grad"] = e => Linear(Op.Gradient, e),
         ["random"] = e => new Expr(Op.Draw, args: [e]),
         ["integral"] = e => new Expr(Op.Integral, args: [e]),
         ["mean"] = e => new Expr(Op.Integral, value: 1, args: [e]),
@@ -31,6 +37,8 @@ internal static class Operators
         ["^"] = Power,
         ["min"] = (a, b) => Call(Function.Min, a, b),
         ["max"] = (a, b) => Call(Function.Max, a, b),
+        ["atan2"] = (a, b) => Call(Function.Atan2, a, b),
+        ["mod"] = (a, b) => Call(Function.Mod, a, b),
         ["blur"] = (e, width) => new Expr(Op.Blur, args: [e, width]),
         ["and"] = (a, b) => a * b,
         ["or"] = (a, b) => Call(Function.Max, a, b),
@@ -42,31 +50,49 @@ internal static class Operators
         ["=="] = (a, b) => 1 - Call(Function.Step, Call(Function.Abs, a - b)),
     };
 
+    /// <summary>A learned or tabulated function may take these names, as any model could before they were added.</summary>
+    private static readonly string[] Yielding =
+        ["atan2", "asin", "acos", "asinh", "erf", "erfc", "sign", "mod", "curl", "norm", "sym", "tr", "dn", "vary"];
+
     public static IEnumerable<string> Names =>
-        [.. Unary.Keys, "min", "max", "blur", "probe", "shift", "div", "dot", "diff", "sum",
-            "index", "rand", "randn", "dt", "dtt", "dx", "dxx", "dy", "dyy", "dz", "dzz"];
+        [.. Unary.Keys, "lap", "grad", "min", "max", "blur", "probe", "shift", "div", "dot", "diff", "sum",
+            "index", "rand", "randn", "dt", "dtt", "dx", "dxx", "dy", "dyy", "dz", "dzz", .. Yielding];
 
     /// <summary>How many arguments a function takes, or null if there is none of that name.</summary>
-    public static int? Arity(string name) =>
-        Unary.ContainsKey(name) || IsDerivative(name) || name is "div" or "sum" or "index" or "dt" or "dtt" or "+" or "-" ? 1
-        : Binary.ContainsKey(name) || name is "dot" or "diff" ? 2
-        : name is "rand" or "randn" ? 0
-        : null;
+    public static int? Arity(string name) => name switch
+    {
+        "rand" or "randn" => 0,
+        "lap" or "grad" or "div" or "curl" or "norm" or "sym" or "tr" or "dn" or "sum" or "index" or "dt" or "dtt" or "+" or "-" => 1,
+        "dot" or "diff" or "vary" => 2,
+        _ => Unary.ContainsKey(name) || IsDerivative(name) ? 1 : Binary.ContainsKey(name) ? 2 : null,
+    };
 
-    public static Expr Apply(string name, Expr[] args, Place place) => name switch
+    public static bool IsReserved(string name) => name == "probe" || (Arity(name) is not null && !Yielding.Contains(name));
+
+    public static Expr Apply(string name, Expr[] args, Tensors tensors, Place place) => name switch
     {
         "+" => args[0],
         "-" => -args[0],
-        "div" => Sum(Gradients(args[0], place).Select(part => Bilinear(Op.Flux, part.Factor, part.Potential))),
-        "dot" => Sum(
-            from a in Gradients(args[0], place)
-            from b in Gradients(args[1], place)
-            select a.Factor * b.Factor * Bilinear(Op.Dot, a.Potential, b.Potential)),
-        _ when args.Any(arg => arg.Has(Uses.Vector)) => throw MisplacedVector(place),
-        "diff" => PartialDerivative(args[0], args[1], place),
-        _ when IsDerivative(name) => Derivative(name, args[0], place),
-        _ => args.Length == 1 ? Unary[name](args[0]) : Binary[name](args[0], args[1]),
+        "grad" => tensors.Gradient(args[0], place),
+        "div" => tensors.Divergence(args[0], place),
+        "lap" => tensors.Laplacian(args[0], place),
+        "curl" => tensors.Curl(args[0], place),
+        "dot" => Tensors.Dot(args[0], args[1], place),
+        "norm" => Tensors.Norm(args[0], place),
+        "sym" => Tensors.Symmetric(args[0], place),
+        "tr" => Tensors.Trace(args[0], place),
+        "dn" => Tensors.Dot(tensors.Normal, tensors.Gradient(args[0], place), place),
+        "vary" => tensors.Map(args[1], variable => Vary(Number(args[0], place), variable, tensors, place), place),
+        "diff" when args[1].Has(Uses.Vector) =>
+            tensors.Map(args[1], variable => PartialDerivative(Number(args[0], place), variable, place), place),
+        "diff" => tensors.Map(args[0], e => PartialDerivative(e, args[1], place), place),
+        "mean" or "integral" or "blur" => tensors.Map(args[0], e => Pointwise(name, [e, .. args[1..]], place), place),
+        _ when IsDerivative(name) => tensors.Map(args[0], e => Derivative(name, e, place), place),
+        _ => Pointwise(name, args, place),
     };
+
+    /// <exception cref="ReelException">It is a vector or a tensor.</exception>
+    public static Expr Number(Expr e, Place place) => e.Has(Uses.Vector) ? throw MisplacedVector(place) : e;
 
     /// <summary>All axes but those that an expression has been projected or probed along.</summary>
     public static int[] PictureAxes(Expr picture) =>
@@ -97,18 +123,17 @@ internal static class Operators
         switch (operators[0])
         {
             case "+" or "-":
-                return vectors == 0 || vectors == operands.Length
-                    ? Sum(operands.Select((term, i) => (Sign(i), term)))
-                    : throw place.Error("a gradient is a vector, and cannot be added to a scalar");
+                Tensors.CommonOrder(operands, "added", place);
+                return Sum(operands.Select((term, i) => (Sign(i), term)));
             case "*" or "/":
                 return vectors > 1 || operands.Where((factor, i) => Sign(i) < 0 && factor.Has(Uses.Vector)).Any()
                     ? throw MisplacedVector(place)
                     : Product(operands.Select((factor, i) => (factor, Sign(i))));
             case "and" or "or":
-                return operands.Aggregate((a, b) => Checked(Apply(operators[0], [a, b], place), place));
+                return operands.Aggregate((a, b) => Checked(Pointwise(operators[0], [a, b], place), place));
             default:
                 // 0 < u < 1 means both comparisons.
-                return Product(operators.Select((name, i) => (Apply(name, operands[i..(i + 2)], place), 1.0)));
+                return Product(operators.Select((name, i) => (Pointwise(name, operands[i..(i + 2)], place), 1.0)));
         }
     }
 
@@ -119,7 +144,10 @@ internal static class Operators
     }
 
     public static ReelException MisplacedVector(Place place) =>
-        place.Error("a gradient is a vector; use it as in div(m*grad(u)) or dot(grad(u), grad(v))");
+        place.Error($"a vector or a tensor stands where a number belongs; {VectorAdvice}");
+
+    private static Expr Pointwise(string name, Expr[] args, Place place) =>
+        args.Length == 1 ? Unary[name](Number(args[0], place)) : Binary[name](Number(args[0], place), Number(args[1], place));
 
     private static bool IsDerivative(string name) => name.Length > 1 && name[0] == 'd' && name[1..].All("xyz".Contains);
 
@@ -151,7 +179,7 @@ internal static class Operators
         if (variable.Has(Uses.Space) && Expr.Nodes(operators).Contains(variable))
         {
             throw place.Error("diff needs a local expression, but this one has space derivatives of the variable; "
-                + "write their variation out");
+                + "vary(f, u) is the variational derivative");
         }
 
         Expr slope = Calculus.Differentiate(e, variable);
@@ -159,16 +187,28 @@ internal static class Operators
         return slope;
     }
 
-    /// <summary>A vector as Σ factor·grad(potential).</summary>
-    private static List<(Expr Factor, Expr Potential)> Gradients(Expr vector, Place place)
+    private static Expr Vary(Expr density, Expr variable, Tensors tensors, Place place)
     {
-        if (!vector.Has(Uses.Vector))
+        if (variable.Op != Op.Array)
         {
-            return vector.IsZero ? [] : throw place.Error("div and dot need a vector, such as m*grad(u)");
+            throw place.Error("the second argument of vary must be a field or an input");
         }
 
-        Expr[] gradients = [.. Expr.Nodes(vector).Where(node => node.Op == Op.Gradient)];
-        Limits.Check(gradients.Length, Limits.Nesting, "gradients in one vector", place);
-        return [.. gradients.Select(gradient => (Calculus.Differentiate(vector, gradient), gradient.Args[0]))];
+        Expr slope = new Variation(variable, tensors, place).Of(density);
+        Limits.Check(Expr.Nodes(slope).Count, Limits.Nodes / 10, "subexpressions in a derivative", place);
+        return slope;
+    }
+
+    /// <summary>Where the data are flat, a quotient of slopes is 0/0. Its angle is then 0, as that of atan2 is.</summary>
+    private static Expr Atan(Expr e)
+    {
+        ILookup<bool, (Expr Factor, double Power)> below = Factors(e).ToLookup(part => part.Power < 0 && part.Factor.Has(Uses.Neighbours));
+        if (!below.Contains(true))
+        {
+            return Call(Function.Atan, e);
+        }
+
+        Expr run = Product(below[true].Select(part => (part.Factor, -part.Power)));
+        return Call(Function.Atan2, Product(below[false]) * (1 - (2 * Call(Function.Step, -run))), Call(Function.Abs, run));
     }
 }

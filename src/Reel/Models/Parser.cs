@@ -10,7 +10,7 @@ internal sealed class Parser
         ["field", "input", "const", "param", "let", "where", "boundary", "init", "and", "or", "not", "in"];
 
     /// <summary>These start a statement only before a name, where no expression could, so models may use them as names.</summary>
-    private static readonly string[] ExperimentWords = ["domain", "hidden", "at", "observe", "function"];
+    private static readonly string[] ExperimentWords = ["domain", "hidden", "at", "observe", "function", "solve"];
 
     private readonly List<Token> tokens;
     private readonly ModelSyntax model;
@@ -71,7 +71,8 @@ internal sealed class Parser
                 break;
             case "let":
                 Token name = Name();
-                model.Declarations.Add(new(name.Place, Declared.Let, name.Text, Assigned()));
+                string[] arguments = Next.Text == "(" ? Arguments(name, "let") : [];
+                model.Declarations.Add(new(name.Place, Declared.Let, name.Text, Assigned()) { Arguments = arguments });
                 break;
             case "where":
                 model.Conditions.Add(Expression());
@@ -81,12 +82,17 @@ internal sealed class Parser
                 break;
             case "init" when Next.Text == "dt" && tokens[at + 1].Text == "(":
                 at += 2;
-                NameSyntax field = Reference(Name());
+                Syntax field = Target();
                 Expect(")");
                 model.StartRates.Add((field, Assigned()));
                 break;
             case "domain" when Next.Kind == TokenKind.Name:
-                Repeat(Extent);
+                Domain(first.Place);
+                break;
+            case "solve" when Next.Kind == TokenKind.Name:
+                Syntax solved = Target();
+                Expect(":");
+                model.Equations.Add(new(first.Place, Expression(), Assigned(), Condition(), solved));
                 break;
             case "hidden" when Next.Kind == TokenKind.Name:
                 Repeat(() => ArrayName(Declared.Hidden));
@@ -101,7 +107,7 @@ internal sealed class Parser
                 Repeat(FunctionName);
                 break;
             case "init":
-                model.Starts.Add((Reference(Name()), Assigned()));
+                model.Starts.Add((Target(), Assigned()));
                 break;
             default:
                 at--;
@@ -123,8 +129,12 @@ internal sealed class Parser
             throw first.Place.Error("a line continues only while a bracket is open; put the whole right-hand side in brackets");
         }
 
-        model.Equations.Add(new(first.Place, left, Assigned(), Take("where") ? Expression() : null));
+        model.Equations.Add(new(first.Place, left, Assigned(), Condition()));
     }
+
+    private Syntax? Condition() => Take("where") ? Expression() : null;
+
+    private Syntax Target() => Components(Reference(Name()));
 
     private void EndStatement()
     {
@@ -146,7 +156,13 @@ internal sealed class Parser
     private void ArrayName(Declared kind)
     {
         NameSyntax name = Reference(Name());
-        model.Declarations.Add(new(name.Place, kind, name.Name, name.Member));
+        bool vector = Take("vector"), lumped = kind != Declared.Input && Take("lumped");
+        vector = vector || Take("vector");
+        model.Declarations.Add(new(name.Place, kind, name.Name, name.Member) { IsVector = vector, IsLumped = lumped });
+        if (kind != Declared.Input && Next.Kind == TokenKind.Name)
+        {
+            throw Next.Place.Error($"a field may be 'vector' or 'lumped', not {Next}; put a comma between two fields");
+        }
     }
 
     private void InputName()
@@ -163,7 +179,7 @@ internal sealed class Parser
         {
             Interpolation between = Take("held") ? Interpolation.Held
                 : Take("averaged") ? Interpolation.Averaged
-                : throw Next.Place.Error($"an input may be 'held' or 'averaged', not {Next}; put a comma between two inputs");
+                : throw Next.Place.Error($"an input may be 'held' or 'averaged', or a 'vector', not {Next}; put a comma between two");
             model.Declarations[^1] = model.Declarations[^1] with { Between = between };
         }
     }
@@ -187,13 +203,14 @@ internal sealed class Parser
     {
         if (!Take("(") || Next.Text == ")")
         {
-            throw name.Place.Error($"a function names its arguments, as in '{statement} {name.Text}(u)'; without any, it is a 'param'");
+            throw name.Place.Error($"a function names its arguments, as in '{statement} {name.Text}(u)'; "
+                + $"without any, {(statement == "let" ? "leave out the brackets" : "it is a 'param'")}");
         }
 
         List<string> arguments = [];
         Repeat(() => arguments.Add(Name().Text));
         Expect(")");
-        int most = statement == "input" ? Spline.MostArguments - 1 : Spline.MostArguments;
+        int most = statement switch { "let" => Limits.Nesting, "input" => Spline.MostArguments - 1, _ => Spline.MostArguments };
         if (arguments.Count > most || arguments.Distinct().Count() < arguments.Count)
         {
             throw name.Place.Error($"'{statement}' takes up to {most} different arguments, not {Spelling.List(arguments)}");
@@ -237,13 +254,30 @@ internal sealed class Parser
             : throw word.Place.Error($"a parameter can have a value per run, per frame or per sensor, not per {word}");
     }
 
+    private void Domain(Place place)
+    {
+        bool mesh = Take("mesh");
+        if (!mesh && Next.Text != "where")
+        {
+            Repeat(Extent);
+        }
+
+        Syntax? inside = mesh ? null : Condition();
+        if (mesh || inside is not null)
+        {
+            model.Shape = model.Shape is null
+                ? new(place, inside)
+                : throw place.Error("the domain has its shape already; join conditions with 'and'");
+        }
+    }
+
     private void Extent()
     {
         Token axis = Name();
         Expect("in");
         (Syntax lower, Syntax upper) = Range();
         model.Extents.Add(new(axis.Place, AxisOf(axis), lower, upper));
-        if (Next.Kind == TokenKind.Name)
+        if (Next.Kind == TokenKind.Name && Next.Text != "where")
         {
             Token word = Name();
             model.Symmetry = Spelling.Member<Symmetry>(word.Text)
@@ -257,18 +291,12 @@ internal sealed class Parser
 
     private void SideConditions(Place place)
     {
-        List<Side> sides = [];
-        Repeat(() =>
-        {
-            Token word = Name();
-            int number = Side.Names.ToList().IndexOf(word.Text);
-            sides.Add(number >= 0
-                ? Side.Of(number)
-                : throw word.Place.Error($"unknown side '{word.Text}'; there are {Spelling.List(Side.Names)}"));
-        });
+        List<Token> sides = [];
+        Repeat(() => sides.Add(Name()));
+        Syntax? where = Condition();
         Expect(":");
         (Syntax left, Syntax right) = (Expression(), Assigned());
-        model.Sides.AddRange(sides.Select(side => new SideSyntax(place, side, left, right)));
+        model.Sides.AddRange(sides.Select(side => new SideSyntax(place, side, left, right, where)));
     }
 
     private void BoundaryKind()
@@ -321,7 +349,7 @@ internal sealed class Parser
             return Prefixed(Next.Text, Signed);
         }
 
-        Syntax operand = Operand();
+        Syntax operand = Components(Operand());
         Place place = Next.Place;
         return Take("^") ? new CallSyntax(place, "^", [operand, Nested(Signed)]) : operand;
     }
@@ -352,6 +380,14 @@ internal sealed class Parser
             return inner;
         }
 
+        if (Take("["))
+        {
+            List<Syntax> items = [];
+            Repeat(() => items.Add(Expression()));
+            Expect("]");
+            return new ListSyntax(token.Place, items);
+        }
+
         Token name = token.Kind == TokenKind.Name ? Name() : throw Expected("a number, a name or '('");
         if (!Take("("))
         {
@@ -366,6 +402,29 @@ internal sealed class Parser
 
         Expect(")");
         return new CallSyntax(name.Place, name.Text, args);
+    }
+
+    /// <summary>Any number of <c>[i]</c> and <c>.x</c>; <c>.xy</c> is two of them.</summary>
+    private Syntax Components(Syntax whole)
+    {
+        for (int count = 1; Next.Text is "." or "["; count++)
+        {
+            Place place = Next.Place;
+            Limits.Check(count, Limits.Nesting, "levels of nesting", place);
+            if (Take("["))
+            {
+                whole = new ComponentSyntax(place, whole, Expression());
+                Expect("]");
+                continue;
+            }
+
+            at++;
+            Token axes = Next.Kind == TokenKind.Name && Next.Text.Length <= 2 ? Name() : throw Expected("a component: x, y or z");
+            whole = axes.Text.Aggregate(whole, (inner, axis) =>
+                new ComponentSyntax(place, inner, new NumberSyntax(place, AxisOf(axes with { Text = $"{axis}" }))));
+        }
+
+        return whole;
     }
 
     private Syntax ProbeArgument()

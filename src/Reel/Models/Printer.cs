@@ -12,6 +12,9 @@ internal sealed class Printer(EquationSystem system, int digits = 6)
 
     public string Print(Expr e) => Print(e, Additive);
 
+    /// <summary>What stands before the equals sign: a rate, or for a constraint "solve p: 0".</summary>
+    public string Left(Equation equation) => equation.IsConstraint ? $"solve {system.Fields[equation.Field]}: 0" : Print(equation.Left);
+
     private string Number(double value) => Spelling.Number(value, digits);
 
     private string Print(Expr e, int binding)
@@ -32,6 +35,7 @@ internal sealed class Printer(EquationSystem system, int digits = 6)
         Op.Product => (Product(1, e), Multiplicative),
         Op.Call when e.Function == Function.Pow => ($"{Print(e.Args[0], Atomic)}^{Print(e.Args[1], Atomic)}", Multiplicative),
         Op.Call when e.Function == Function.Step => ($"({Print(e.Args[0])} > 0)", Atomic),
+        Op.Call when e.Function == Function.Inverse => ($"(1/{Print(e.Args[0], Atomic)})", Atomic),
         _ => (Atom(e), Atomic),
     };
 
@@ -42,6 +46,7 @@ internal sealed class Printer(EquationSystem system, int digits = 6)
         Op.Rate => $"d{new string('t', (int)e.Value)}({system.SlotName(e.Index)})",
         Op.Coordinate => $"{"xyz"[e.Index]}",
         Op.Length => $"L{"xyz"[e.Index]}",
+        Op.Normal => $"normal.{"xyz"[e.Index]}",
         Op.Uniform => "t",
         Op.Noise => e.Value == 0 ? "rand()" : "randn()",
         Op.Flux when e.Args[0].IsNumber => $"div(grad({Print(e.Args[1])}))",
@@ -54,6 +59,7 @@ internal sealed class Printer(EquationSystem system, int digits = 6)
         {
             Op.Integral when e.Value == 1 => "mean",
             Op.Call when e.PiecewiseCubic is { } lookup => lookup.Spline.Name + Primes(lookup),
+            Op.Call when e.Function == Function.Norm => "sqrt",
             Op.Call => Spelling.Word(e.Function),
             Op.Derivative => "d" + new string("xyz"[e.Index], (int)e.Value),
             Op.Laplacian => "lap",

@@ -9,14 +9,21 @@ internal readonly record struct Meaning(Expr[] Members, bool IsFamily)
 }
 
 /// <summary>Gives names their meanings, and turns typed expressions into <see cref="Expr"/>.</summary>
-internal sealed class Scope
+internal sealed class Scope(Tensors tensors)
 {
     private readonly Dictionary<string, Meaning> meanings = [];
     private readonly Dictionary<string, Declaration> lets = [];
     private readonly HashSet<string> opened = [];
     private readonly Dictionary<string, Lazy<ModelFunction>> functions = [];
+    private readonly Dictionary<string, Declaration> formulas = [];
+
+    /// <summary>The arguments of the let that is being read.</summary>
+    private Dictionary<string, Meaning> arguments = [];
     private int depth;
     private int noises;
+    private int expansions;
+
+    public Tensors Tensors => tensors;
 
     /// <summary>The number of field slots; the inputs come after them.</summary>
     public int Fields { get; set; }
@@ -37,14 +44,23 @@ internal sealed class Scope
     public void Defer(Declaration let)
     {
         Claim(let.Name, let.Place);
-        lets[let.Name] = let;
+        (let.Arguments.Length == 0 ? lets : formulas)[let.Name] = let;
+    }
+
+    /// <summary>Reports an unknown name in a let with arguments, which has no meaning until it is called.</summary>
+    public void CheckNames(Declaration let)
+    {
+        foreach (string name in let.Value!.Names().ExceptBy(let.Arguments.Select(Spelling.Latin), Spelling.Latin))
+        {
+            Evaluate(new NameSyntax(let.Place, name));
+        }
     }
 
     /// <summary>Declares a function, whose start and bounds are read on first use.</summary>
     public void Define(Declaration function, Func<ModelFunction> resolve)
     {
         Claim(function.Name, function.Place);
-        if (Operators.Arity(function.Name) is not null || function.Name == "probe")
+        if (Operators.IsReserved(function.Name))
         {
             throw function.Place.Error($"'{function.Name}' is a function of the language; give yours another name");
         }
@@ -64,7 +80,9 @@ internal sealed class Scope
         Meaning meaning = syntax switch
         {
             NumberSyntax number => (Expr)number.Value,
-            NameSyntax name => PiecewiseCubic(name),
+            NameSyntax name => Lookup(name),
+            ListSyntax list => Broadcast([.. list.Items.Select(Evaluate)], list.Place, items => tensors.Stack(items, list.Place)),
+            ComponentSyntax part => Component(Evaluate(part.Whole), part.Index, part.Place),
             CallSyntax call => Call(call),
             _ => Chain((ChainSyntax)syntax),
         };
@@ -87,7 +105,7 @@ internal sealed class Scope
 
     private void Claim(string name, Place place)
     {
-        if (meanings.ContainsKey(name) || lets.ContainsKey(name) || functions.ContainsKey(name))
+        if (meanings.ContainsKey(name) || lets.ContainsKey(name) || functions.ContainsKey(name) || formulas.ContainsKey(name))
         {
             throw place.Error($"'{name}' is declared twice");
         }
@@ -99,15 +117,23 @@ internal sealed class Scope
         return meanings.ContainsKey(name) || lets.ContainsKey(name) ? name : Names.FirstOrDefault(other => Spelling.Latin(other) == latin);
     }
 
-    private Meaning PiecewiseCubic(NameSyntax syntax)
+    private static T? Find<T>(Dictionary<string, T> named, string name)
+        where T : class =>
+        named.GetValueOrDefault(name) ?? named.FirstOrDefault(entry => Spelling.Latin(entry.Key) == Spelling.Latin(name)).Value;
+
+    private Meaning Lookup(NameSyntax syntax)
     {
-        Meaning meaning = (Declared(syntax.Name) is string name ? Open(name, syntax.Place) : BuiltIn(Spelling.Latin(syntax.Name)))
-            ?? throw syntax.Place.Error(FunctionOf(syntax.Name) is ModelFunction function
-                ? $"'{syntax.Name}' is a function; call it, as in {function}"
-                : $"unknown name '{syntax.Name}'{Hint(syntax.Name)}");
+        string latin = Spelling.Latin(syntax.Name);
+        Meaning meaning = arguments.TryGetValue(latin, out Meaning given) ? given
+            : (Declared(syntax.Name) is string name ? Open(name, syntax.Place) : BuiltIn(latin)) ?? throw Unknown(syntax);
         if (syntax.Member is null)
         {
             return meaning;
+        }
+
+        if (!meaning.IsFamily && meaning[0].Has(Uses.Vector))
+        {
+            return Component(meaning, syntax.Member, syntax.Place);
         }
 
         Expr index = Evaluate(syntax.Member)[0];
@@ -116,8 +142,23 @@ internal sealed class Scope
             ? meaning[(int)index.Value]
             : throw syntax.Place.Error(meaning.IsFamily
                 ? $"the members of '{syntax.Name}' are numbered 0 to {meaning.Members.Length - 1}"
-                : $"'{syntax.Name}' is not a family");
+                : $"'{syntax.Name}' is not a family or a vector");
     }
+
+    private ReelException Unknown(NameSyntax syntax)
+    {
+        string? call = Find(formulas, syntax.Name) is { } let ? Signature(let) : FunctionOf(syntax.Name)?.ToString();
+        return syntax.Place.Error(call is null
+            ? $"unknown name '{syntax.Name}'{Hint(syntax.Name)}"
+            : $"'{syntax.Name}' is a function; call it, as in {call}");
+    }
+
+    private static string Signature(Declaration let) => $"{let.Name}({string.Join(", ", let.Arguments)})";
+
+    private Meaning Component(Meaning whole, Syntax index, Place place) => Broadcast([whole, Evaluate(index)], place, pair =>
+        pair[1] is { IsNumber: true, Value: 0 or 1 or 2 }
+            ? tensors.Component(pair[0], (int)pair[1].Value, place)
+            : throw index.Place.Error("a component's number is 0, 1 or 2, for x, y or z"));
 
     /// <summary>u_xx is how papers write dxx(u).</summary>
     private string Hint(string name) =>
@@ -129,20 +170,39 @@ internal sealed class Scope
     {
         if (!meanings.TryGetValue(name, out Meaning meaning))
         {
-            meanings[name] = meaning = opened.Add(name) ? Evaluate(lets[name].Value!) : throw place.Error($"'{name}' is defined "
-                + "in terms of itself");
+            meanings[name] = meaning = Read(lets[name], [], place);
         }
 
         return meaning;
     }
 
-    private static Meaning? BuiltIn(string name) => name switch
+    /// <summary>A let sees its own arguments, and not those of the let that uses it.</summary>
+    private Meaning Read(Declaration let, Meaning[] given, Place place)
+    {
+        if (!opened.Add(let.Name))
+        {
+            throw place.Error($"'{let.Name}' is defined in terms of itself");
+        }
+
+        Limits.Check(++expansions, Limits.Nodes / 10, "uses of named expressions", place);
+        Dictionary<string, Meaning> outer = arguments;
+        arguments = let.Arguments.Zip(given).DistinctBy(each => Spelling.Latin(each.First))
+            .ToDictionary(each => Spelling.Latin(each.First), each => each.Second);
+        Meaning meaning = Evaluate(let.Value!);
+        arguments = outer;
+        opened.Remove(let.Name);
+        return meaning;
+    }
+
+    private Meaning? BuiltIn(string name) => name switch
     {
         "pi" => (Expr)Math.PI,
         "inf" => (Expr)double.PositiveInfinity,
         "t" => Expr.Time,
         "x" or "y" or "z" => new Expr(Op.Coordinate, name[0] - 'x'),
         "Lx" or "Ly" or "Lz" => new Expr(Op.Length, name[1] - 'x'),
+        "I" => tensors.Identity,
+        "normal" => tensors.Normal,
         _ => default(Meaning?),
     };
 
@@ -155,6 +215,13 @@ internal sealed class Scope
 
     private Meaning Call(CallSyntax call)
     {
+        if (Find(formulas, call.Name) is { } let)
+        {
+            return call.Args.Count == let.Arguments.Length
+                ? Read(let, [.. call.Args.Select(Evaluate)], call.Place)
+                : throw call.Place.Error($"{Signature(let)} is called with {call.Args.Count} argument{(call.Args.Count == 1 ? "" : "s")}");
+        }
+
         if (call.Name == "probe")
         {
             return Probe(call);
@@ -167,12 +234,13 @@ internal sealed class Scope
 
         if (call is { Name: "shift", Args.Count: > 0 } or { Name: "integral", Args.Count: 2 })
         {
-            return Broadcast([.. call.Args.Select(Evaluate)], call.Place, members => call.Name == "shift"
-                ? Operators.Shift(members[0], members[1..], call.Place)
-                : Operators.Projection(members[0], members[1], call.Place));
+            return Broadcast([.. call.Args.Select(Evaluate)], call.Place, members => Instrument(members, call.Place, args =>
+                call.Name == "shift" ? Operators.Shift(args[0], args[1..], call.Place) : Operators.Projection(args[0], args[1], call.Place)));
         }
 
-        string Hint() => call.Name == "ln" ? "; did you mean 'log'?" : Spelling.Suggest(call.Name, [.. Operators.Names, .. functions.Keys]);
+        string Hint() => call.Name == "ln"
+            ? "; did you mean 'log'?"
+            : Spelling.Suggest(call.Name, [.. Operators.Names, .. functions.Keys, .. formulas.Keys]);
         int arity = Operators.Arity(call.Name) ?? throw call.Place.Error(Knows(call.Name)
             ? $"'{call.Name}' is not a function; is a '*' missing?"
             : $"unknown function '{call.Name}'{Hint()}");
@@ -188,14 +256,24 @@ internal sealed class Scope
             "sum" or "index" when !args[0].IsFamily => throw call.Place.Error($"{call.Name} needs a family, such as eta in 'field eta[2]'"),
             "sum" => Algebra.Sum(args[0].Members),
             "index" => new([.. args[0].Members.Select((_, member) => (Expr)member)], true),
-            "dt" or "dtt" => Broadcast(args, call.Place, members => Rate(members[0], call.Name.Length - 1, call.Place)),
-            _ => Broadcast(args, call.Place, members => Operators.Apply(call.Name, members, call.Place)),
+            "dt" or "dtt" => Broadcast(args, call.Place, members =>
+                tensors.Map(members[0], field => Rate(field, call.Name.Length - 1, call.Place), call.Place)),
+            _ => Broadcast(args, call.Place, members => Operators.Apply(call.Name, members, tensors, call.Place)),
         };
     }
 
-    private ModelFunction? FunctionOf(string name) =>
-        (functions.GetValueOrDefault(name)
-            ?? functions.FirstOrDefault(function => Spelling.Latin(function.Key) == Spelling.Latin(name)).Value)?.Value;
+    /// <summary>An instrument reads each component of its first argument. The others are numbers.</summary>
+    private Expr Instrument(Expr[] args, Place place, Func<Expr[], Expr> read) =>
+        tensors.Map(args[0], component => read([component, .. args[1..].Select(arg => Operators.Number(arg, place))]), place);
+
+    /// <summary>A function's start and bounds may be read just now, and see no let's arguments.</summary>
+    private ModelFunction? FunctionOf(string name)
+    {
+        (Dictionary<string, Meaning> outer, arguments) = (arguments, []);
+        ModelFunction? function = Find(functions, name)?.Value;
+        arguments = outer;
+        return function;
+    }
 
     private Meaning CallFunction(ModelFunction function, CallSyntax call)
     {
@@ -219,7 +297,8 @@ internal sealed class Scope
         }
 
         return places.Aggregate(Evaluate(call.Args[0]), (inner, place) => Broadcast(
-            [inner, Evaluate(place.Value)], call.Place, args => new Expr(Op.Probe, place.Name[0] - 'x', args: args)));
+            [inner, Evaluate(place.Value)], call.Place, members =>
+                Instrument(members, call.Place, args => new Expr(Op.Probe, place.Name[0] - 'x', args: args))));
     }
 
     private Expr Rate(Expr e, int order, Place place) =>

@@ -52,7 +52,9 @@ internal sealed class Splitter(EquationSystem system, Expansion expansion)
                 {
                     Op.Sum => OfSum(e),
                     Op.Product => OfProduct(e),
-                    Op.Derivative or Op.Laplacian => Terms(e.Args[0]).Select(term => term with { Feature = With(e, [term.Feature]) }),
+                    Op.Derivative or Op.Laplacian or Op.Integral or Op.Projection or Op.Probe or Op.Blur
+                        when e.Setting?.Has(Uses.Scalars) != true =>
+                        Terms(e.Args[0]).Select(term => term with { Feature = With(e, [term.Feature, .. e.Args[1..]]) }),
                     Op.Flux or Op.Dot => Pair(Terms(e.Args[0]), Terms(e.Args[1]), (a, b) => Bilinear(e.Op, a, b)),
                     Op.Call when e.Function == Function.Exp => OfExponential(e.Args[0]),
                     _ => Series(e, e),

@@ -9,16 +9,24 @@ internal abstract record Syntax(Place Place)
         NameSyntax name when Spelling.Latin(name.Name) is not ("pi" or "inf") => [name.Name],
         CallSyntax call => call.Args.SelectMany(argument => argument.Names()),
         ChainSyntax chain => chain.First.Names().Concat(chain.Rest.SelectMany(link => link.Operand.Names())),
+        ListSyntax list => list.Items.SelectMany(item => item.Names()),
+        ComponentSyntax component => component.Whole.Names(),
         _ => [],
     };
 }
 
 internal sealed record NumberSyntax(Place Place, double Value) : Syntax(Place);
 
-/// <summary>A name, or one member of a family: <c>eta[0]</c>.</summary>
+/// <summary>A name, or one member of a family or a vector: <c>eta[0]</c>.</summary>
 internal sealed record NameSyntax(Place Place, string Name, Syntax? Member = null) : Syntax(Place);
 
 internal sealed record CallSyntax(Place Place, string Name, List<Syntax> Args) : Syntax(Place);
+
+/// <summary>A vector of its components, or a tensor of its rows: <c>[a, b]</c>.</summary>
+internal sealed record ListSyntax(Place Place, List<Syntax> Items) : Syntax(Place);
+
+/// <summary><c>v.x</c>, or <c>grad(v)[0]</c>.</summary>
+internal sealed record ComponentSyntax(Place Place, Syntax Whole, Syntax Index) : Syntax(Place);
 
 /// <summary>An argument with a name: the <c>x=1</c> of a probe.</summary>
 internal sealed record NamedSyntax(Place Place, string Name, Syntax Value) : Syntax(Place);
@@ -48,16 +56,24 @@ internal sealed record Declaration(Place Place, Declared Kind, string Name, Synt
     /// <summary>What an input does between its rows.</summary>
     public Interpolation Between { get; init; }
 
-    /// <summary>The names of a function's arguments.</summary>
+    public bool IsVector { get; init; }
+
+    public bool IsLumped { get; init; }
+
+    /// <summary>The names of a function's or a let's arguments.</summary>
     public string[] Arguments { get; init; } = [];
 }
 
 /// <summary>One axis of a <c>domain</c>.</summary>
 internal sealed record ExtentSyntax(Place Place, int Axis, Syntax Lower, Syntax Upper);
 
-internal sealed record SideSyntax(Place Place, Side Side, Syntax Left, Syntax Right);
+/// <summary>The <c>where</c> of a <c>domain</c>; without one, <c>domain mesh</c>.</summary>
+internal sealed record ShapeSyntax(Place Place, Syntax? Inside);
 
-internal sealed record EquationSyntax(Place Place, Syntax Left, Syntax Right, Syntax? Where);
+internal sealed record SideSyntax(Place Place, Token Side, Syntax Left, Syntax Right, Syntax? Where);
+
+/// <summary><paramref name="Solved"/> is the field that a <c>solve</c> names.</summary>
+internal sealed record EquationSyntax(Place Place, Syntax Left, Syntax Right, Syntax? Where, Syntax? Solved = null);
 
 /// <summary>A model file as typed, before names have meanings.</summary>
 internal sealed record ModelSyntax(Place Start)
@@ -68,22 +84,25 @@ internal sealed record ModelSyntax(Place Start)
 
     public List<Syntax> Conditions { get; } = [];
 
-    public List<(NameSyntax Target, Syntax Value)> Starts { get; init; } = [];
+    public List<(Syntax Target, Syntax Value)> Starts { get; init; } = [];
 
     /// <summary>The statements <c>init dt(u) = e</c>.</summary>
-    public List<(NameSyntax Target, Syntax Value)> StartRates { get; } = [];
+    public List<(Syntax Target, Syntax Value)> StartRates { get; } = [];
 
     public List<ExtentSyntax> Extents { get; } = [];
 
     public Symmetry Symmetry { get; set; }
 
+    public ShapeSyntax? Shape { get; set; }
+
     public List<SideSyntax> Sides { get; } = [];
 
     public List<(Token Name, Syntax Value)> Observed { get; } = [];
 
+    /// <summary>A hidden field that evolves makes an experiment too.</summary>
     public bool IsExperiment =>
-        Extents.Count + Sides.Count + Observed.Count > 0
-        || Declarations.Any(each => each.Kind == Declared.Hidden || each.Between != Interpolation.Linear);
+        Extents.Count + Sides.Count + Observed.Count > 0 || Shape is not null
+        || Declarations.Any(each => each.IsLumped || each.Between != Interpolation.Linear);
 
     /// <summary>The boundary of each axis, where the model states one.</summary>
     public Boundary?[] Boundaries { get; } = new Boundary?[3];

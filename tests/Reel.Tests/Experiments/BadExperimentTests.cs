@@ -40,7 +40,7 @@ public class BadExperimentTests
     [InlineData("init w = 0", "init w = 0\nobserve heat = mean(T)", 12, "no array 'heat'")]
     [InlineData("init w = 0", "init w = 0\nobserve T = probe(w, x=2)", 12, "outside the domain")]
     [InlineData("k = 1", "k = 1 per frame", 6, "per frame")]
-    [InlineData("- w", "- mean(w)", 6, "observe")]
+    [InlineData("- w", "- shift(w, 1)", 6, "observe")]
     public void A_fault_in_the_model_is_named_with_its_line(string sound, string spoiled, int line, string cause) =>
         AssertRefused(Sound.Replace(sound, spoiled), [Sensors, Power], $":{line}:", cause);
 

@@ -170,6 +170,11 @@ internal sealed class KnownFunction
             Function.Cos => Wave(0),
             Function.Abs when a.Lower < 0 && a.Upper > 0 => ends with { Lower = 0 },
             Function.Pow => ends.With(Between(Math.Pow(a.Lower, b.Upper), Math.Pow(a.Upper, b.Lower))),
+            Function.Atan2 when a.Lower <= 0 && a.Upper >= 0 && b.Lower <= 0 => new(-Math.PI, Math.PI),
+            Function.Mod when b.Length > 0 || Math.Floor(a.Lower / b.Lower) != Math.Floor(a.Upper / b.Lower) => b.With(new(0, 0)),
+            Function.Atan2 => ends.With(Between(Algebra.Apply(function, a.Lower, b.Upper), Algebra.Apply(function, a.Upper, b.Lower))),
+            Function.Norm when a.Lower < 0 => ends with { Lower = 0 },
+            Function.Inverse when a.Lower <= 0 && a.Upper >= 0 => Power(a, -1),
             _ => ends,
         };
     }
