@@ -1,7 +1,7 @@
 using Reel.Data;
 using Reel.Formats.Writing;
 using Reel.Simulation.Experiments;
-using Reel.Systems.Staggered;
+using Reel.Systems;
 
 namespace Reel.Jobs;
 

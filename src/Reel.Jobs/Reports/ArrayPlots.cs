@@ -1,4 +1,4 @@
-using Reel.Systems.Staggered;
+using Reel.Systems;
 
 namespace Reel.Jobs.Reports;
 

@@ -1,7 +1,7 @@
 using Reel.Data;
 using Reel.Simulation;
 using Reel.Simulation.Experiments;
-using Reel.Systems.Staggered;
+using Reel.Systems;
 
 namespace Reel;
 

@@ -1,7 +1,7 @@
 using Reel.Data;
 using Reel.Methods.Experiments;
 using Reel.Numerics;
-using Reel.Systems.Staggered;
+using Reel.Systems;
 using static System.Math;
 
 namespace Reel.Tests.Experiments;

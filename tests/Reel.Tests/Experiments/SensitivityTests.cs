@@ -1,5 +1,5 @@
 using Reel.Simulation.Experiments;
-using Reel.Systems.Staggered;
+using Reel.Systems;
 
 namespace Reel.Tests.Experiments;
 

@@ -1,7 +1,7 @@
 using MathNet.Numerics;
 using Reel.Data;
 using Reel.Simulation.Experiments;
-using Reel.Systems.Staggered;
+using Reel.Systems;
 using static System.Math;
 
 namespace Reel.Tests.Experiments;

@@ -5,7 +5,7 @@ using Reel.Methods.Experiments;
 using Reel.Models;
 using Reel.Simulation.Experiments;
 using Reel.Stepping;
-using Reel.Systems.Staggered;
+using Reel.Systems;
 using Reel.Tests.Experiments;
 using Reel.Tests.Models;
 

@@ -1,5 +1,6 @@
 using Reel.Numerics;
 using Reel.Simulation.Experiments;
+using Reel.Systems;
 using Reel.Systems.Staggered;
 using Reel.Tests.Experiments;
 

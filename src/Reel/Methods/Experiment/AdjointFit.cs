@@ -1,7 +1,7 @@
 using Reel.Inference;
 using Reel.Kernels;
 using Reel.Models;
-using Reel.Systems.Staggered;
+using Reel.Systems;
 
 namespace Reel.Methods.Experiments;
 

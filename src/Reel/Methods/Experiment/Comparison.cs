@@ -1,7 +1,7 @@
 using System.Numerics.Tensors;
 using Reel.Kernels;
 using Reel.Simulation.Experiments;
-using Reel.Systems.Staggered;
+using Reel.Systems;
 
 namespace Reel.Methods.Experiments;
 

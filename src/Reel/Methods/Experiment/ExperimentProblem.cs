@@ -3,7 +3,7 @@ using Reel.Inference;
 using Reel.Models;
 using Reel.Numerics;
 using Reel.Simulation.Experiments;
-using Reel.Systems.Staggered;
+using Reel.Systems;
 
 namespace Reel.Methods.Experiments;
 

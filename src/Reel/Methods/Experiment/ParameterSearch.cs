@@ -3,7 +3,7 @@ using Reel.Kernels;
 using Reel.Numerics;
 using Reel.Simulation;
 using Reel.Simulation.Experiments;
-using Reel.Systems.Staggered;
+using Reel.Systems;
 
 namespace Reel.Methods.Experiments;
 

@@ -3,6 +3,7 @@ using Reel.Models;
 using Reel.Simulation;
 using Reel.Simulation.Experiments;
 using Reel.Stepping;
+using Reel.Systems;
 using Reel.Systems.Staggered;
 
 namespace Reel.Methods.Experiments;

@@ -2,7 +2,7 @@ using Reel.Inference;
 using Reel.Models;
 using Reel.Simulation;
 using Reel.Simulation.Experiments;
-using Reel.Systems.Staggered;
+using Reel.Systems;
 
 namespace Reel.Methods.Experiments;
 

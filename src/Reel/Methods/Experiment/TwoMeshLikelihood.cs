@@ -5,7 +5,7 @@ using Reel.Kernels;
 using Reel.Models;
 using Reel.Simulation;
 using Reel.Simulation.Experiments;
-using Reel.Systems.Staggered;
+using Reel.Systems;
 
 namespace Reel.Methods.Experiments;
 

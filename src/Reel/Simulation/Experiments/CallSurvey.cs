@@ -1,5 +1,5 @@
 using Reel.Models;
-using Reel.Systems.Staggered;
+using Reel.Systems;
 
 namespace Reel.Simulation.Experiments;
 

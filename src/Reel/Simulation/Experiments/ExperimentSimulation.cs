@@ -1,7 +1,7 @@
 using Reel.Data;
 using Reel.Models;
 using Reel.Numerics;
-using Reel.Systems.Staggered;
+using Reel.Systems;
 
 namespace Reel.Simulation.Experiments;
 

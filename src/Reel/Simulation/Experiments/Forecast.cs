@@ -1,6 +1,6 @@
 using Reel.Models;
 using Reel.Numerics;
-using Reel.Systems.Staggered;
+using Reel.Systems;
 
 namespace Reel.Simulation.Experiments;
 

@@ -1,6 +1,7 @@
 using System.Collections.ObjectModel;
 using Reel.Numerics;
 using Reel.Stepping;
+using Reel.Systems;
 using Reel.Systems.Staggered;
 
 namespace Reel.Simulation.Experiments;
@@ -75,7 +76,7 @@ internal sealed class ForwardSolve
 
     private readonly RunModel model;
     private readonly Resolution resolution;
-    private readonly StaggeredSystem system;
+    private readonly RunSystem system;
     private readonly SampleReader samples;
     private readonly LandmarkSearch landmarks;
     private readonly Workspace workspace = new();
@@ -92,13 +93,13 @@ internal sealed class ForwardSolve
     public ForwardSolve(RunModel model, Resolution resolution)
     {
         (this.model, this.resolution) = (model, resolution);
-        system = new(model, model.Mesh(resolution));
+        system = new StaggeredSystem(model, model.Mesh(resolution));
         Start = new(system);
         samples = new(system);
         landmarks = new(model, system.Drivers);
     }
 
-    public StaggeredSystem System => system;
+    public RunSystem System => system;
 
     public StartProgram Start { get; }
 
@@ -192,20 +193,19 @@ internal sealed class ForwardSolve
 
     private string? Settle(SolveRequest request, ErrorScale scale)
     {
-        SharedOperator.Matrix? shared = system.IsAffine ? model.Operator?.For(system, request.Values) : null;
+        SharedOperator.Matrix? shared = system is StaggeredSystem { IsAffine: true } own ? model.Operator?.For(own, request.Values) : null;
         system.Assembled = shared?.Jacobian;
         IShiftedSolver solver = shared is not null ? new SharedOperator.Solver(shared)
             : (IShiftedSolver?)Solvers.ForSteady(system.Sheets, system.IsAffine) ?? Solvers.SteadyIteration;
-        double stretch = system.Mesh.Max(axis => axis.Stretch);
         ImplicitEuler steps =
-            new(system, scale, workspace) { Stretch = stretch, SparesFactors = system.Mesh.Length > 1, Path = request.Path };
+            new(system, scale, workspace) { Stretch = system.Stretch, SparesFactors = model.Body.Rank > 1, Path = request.Path };
         bool settled = steps.Settle(state, Counted(solver), request.Cancellation);
         if (!settled && solver.Accuracy > 0 && Solvers.Direct() is { } direct)
         {
             settled = steps.Settle(state, Counted(solver = direct), request.Cancellation);
         }
 
-        IDirectSolver? factors = solver is SharedOperator.Solver own ? own.Factors : solver as IDirectSolver;
+        IDirectSolver? factors = solver is SharedOperator.Solver sharing ? sharing.Factors : solver as IDirectSolver;
         Steady = settled ? (state, factors, steps.Shift) : null;
         scale.Include(state, accepted: true);
         samples.MeasureRoughness(state);
@@ -246,26 +246,25 @@ internal sealed class ForwardSolve
     /// <summary>Radau's steps are cheap on one axis, and needed where a side has a condition. Elsewhere explicit ones may do.</summary>
     private StepperChoice Choice(ErrorScale scale, int kinks, bool reversible)
     {
-        bool isLine = system.Mesh.Length == 1;
         StiffCandidate radau = new(
             () => new Radau(system, scale, workspace, Counted(Solvers.ForSteps())),
             ImplicitRun + (ImplicitRestart * kinks),
             HandlesWaves: true);
-        return isLine || system.Mass.Contains(0)
+        return system is not StaggeredSystem { Mesh: { Length: > 1 } mesh } || system.Mass.Contains(0)
             ? new(system, null, radau)
-            : new(system, new DormandPrince(system, scale, workspace), [.. ExponentialSteps(scale, kinks, reversible), radau]);
+            : new(system, new DormandPrince(system, scale, workspace), [.. ExponentialSteps(mesh, scale, kinks, reversible), radau]);
     }
 
     /// <summary>They need equal cells in a box between mirrors or on rings, and land on each time that has a sample.</summary>
-    private IEnumerable<StiffCandidate> ExponentialSteps(ErrorScale scale, int kinks, bool reversible)
+    private IEnumerable<StiffCandidate> ExponentialSteps(MeshAxis[] mesh, ErrorScale scale, int kinks, bool reversible)
     {
-        if (model.Body.Symmetry != default || model.Body.Closures.Contains(Closure.Wall) || system.Mesh.Any(axis => axis.Focus is not null))
+        if (model.Body.Symmetry != default || model.Body.Closures.Contains(Closure.Wall) || mesh.Any(axis => axis.Focus is not null))
         {
             yield break;
         }
 
-        LatticeAxis[] axes = Array.ConvertAll(system.Mesh, axis => new LatticeAxis(axis.Nodes.Length, axis.IsRing));
-        int[] reach = [.. system.Mesh.Select((axis, k) => (model.Orders[k].Max() + 1) / 2 * axis.Order)];
+        LatticeAxis[] axes = Array.ConvertAll(mesh, axis => new LatticeAxis(axis.Nodes.Length, axis.IsRing));
+        int[] reach = [.. mesh.Select((axis, k) => (model.Orders[k].Max() + 1) / 2 * axis.Order)];
         int steps = Math.Max(FewestSteps, kinks + model.Samples.Sum(set => set.Times.Length));
         double cost = steps * Exponential.StepCost(axes);
         if (cost < ImplicitRun)

@@ -1,6 +1,6 @@
 using Reel.Models;
 using Reel.Stepping;
-using Reel.Systems.Staggered;
+using Reel.Systems;
 
 namespace Reel.Simulation.Experiments;
 

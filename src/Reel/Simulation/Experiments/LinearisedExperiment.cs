@@ -1,5 +1,5 @@
 using System.Numerics.Tensors;
-using Reel.Systems.Staggered;
+using Reel.Systems;
 
 namespace Reel.Simulation.Experiments;
 

@@ -1,7 +1,6 @@
 using Reel.Numerics;
 using Reel.Stepping;
 using Reel.Systems;
-using Reel.Systems.Staggered;
 
 namespace Reel.Simulation.Experiments;
 
@@ -26,7 +25,7 @@ internal abstract class LinearisedRun(ForwardSolve solve, SolveRequest request) 
 
     protected ForwardSolve Solve => solve;
 
-    protected StaggeredSystem System => solve.System;
+    protected RunSystem System => solve.System;
 
     /// <summary>What the simulation was asked for.</summary>
     protected SolveRequest Request => request with { Threads = Threads, Progress = null };

@@ -1,5 +1,6 @@
 using Reel.Models;
 using Reel.Numerics;
+using Reel.Systems;
 using Reel.Systems.Staggered;
 
 namespace Reel.Simulation.Experiments;

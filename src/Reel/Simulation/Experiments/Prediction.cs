@@ -1,6 +1,7 @@
 using System.Numerics.Tensors;
 using Reel.Models;
 using Reel.Numerics;
+using Reel.Systems;
 using Reel.Systems.Staggered;
 
 namespace Reel.Simulation.Experiments;

@@ -1,6 +1,7 @@
 using System.Collections.Concurrent;
 using Reel.Numerics;
 using Reel.Stepping;
+using Reel.Systems;
 using Reel.Systems.Staggered;
 
 namespace Reel.Simulation.Experiments;

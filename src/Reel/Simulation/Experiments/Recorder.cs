@@ -1,7 +1,7 @@
 using System.Runtime.Intrinsics;
 using Reel.Models;
 using Reel.Numerics;
-using Reel.Systems.Staggered;
+using Reel.Systems;
 
 namespace Reel.Simulation.Experiments;
 
@@ -21,7 +21,7 @@ internal delegate double ReadingWeight(int sum, int set, int reading, int sample
 internal sealed class Recorder
 {
     private readonly SampleSet set;
-    private readonly StaggeredSystem system;
+    private readonly RunSystem system;
     private readonly MeshProgram program;
     private readonly MeshArray[] sources;
 
@@ -38,22 +38,14 @@ internal sealed class Recorder
 
     /// <param name="number">The set's number in its run.</param>
     /// <param name="system">The run on its mesh.</param>
-    public Recorder(int number, StaggeredSystem system)
+    public Recorder(int number, RunSystem system)
     {
         (this.number, set, this.system, lanes) = (number, system.Model.Samples[number], system, system.Layout.LaneCount);
         frameScalars = RunModel.FrameScalars(set);
-        Discretiser discretiser = new(system.Model, system.Mesh);
-        Expr[] readings = Array.ConvertAll(set.Readings, system.Smoother(across: -1).Apply);
-        (program, sources) =
-            (discretiser.Program, Array.ConvertAll(readings, reading => discretiser.Store(reading, Location.Nodes)));
-        Dictionary<(int, Parity), AxisOperator> made = [];
-        AxisOperator Map(int axis, Parity parity) => made.TryGetValue((axis, parity), out AxisOperator? map)
-            ? map
-            : made[(axis, parity)] = system.Mesh[axis].Derivative(Points.Nodes, set.Positions[axis], 0, parity);
-        maps = [.. readings.Select(reading => system.Mesh.Select((_, axis) => Map(axis, discretiser.ParityOf(reading, axis))).ToArray())];
+        (program, sources, maps) = system.Sample(set);
         counts = program.Arrays[0].Shape;
-        partial = set.Scattered ? [] : [.. counts.Select((_, axis) =>
-            new MeshArray([.. counts.Select((count, other) => other <= axis ? set.Positions[other].Length : count)]))];
+        partial = set.Scattered || maps.Length == 0 ? [] : [.. counts.Select((_, axis) =>
+            new MeshArray([.. counts.Select((count, other) => other <= axis ? maps[0][other].Rows : count)]))];
     }
 
     /// <summary>
@@ -106,7 +98,7 @@ internal sealed class Recorder
                 Quad sum = default;
                 for (int term = 0; term < terms.Length; term++)
                 {
-                    Span<double> field = system.Layout.Part(terms[term], set.Readings[reading].Index, sheet);
+                    Span<double> field = system.Layout.Part(terms[term], program.Arrays.IndexOf(sources[reading]), sheet);
                     sum = Lanes.Fma(weights[term], Gather(maps[reading], frame, 0, field), sum);
                 }
 
@@ -155,7 +147,7 @@ internal sealed class Recorder
                 Quad own = Weights(weight, sheet, reading, frame);
                 for (int term = 0; term < adjoints.Length && own != Quad.Zero; term++)
                 {
-                    Span<double> field = system.Layout.Part(adjoints[term], set.Readings[reading].Index, sheet);
+                    Span<double> field = system.Layout.Part(adjoints[term], program.Arrays.IndexOf(sources[reading]), sheet);
                     Scatter(maps[reading], frame, 0, weights[term] * own, field);
                 }
             }

@@ -1,6 +1,6 @@
 using Reel.Data;
 using Reel.Models;
-using Reel.Systems.Staggered;
+using Reel.Systems;
 
 namespace Reel.Simulation.Experiments;
 

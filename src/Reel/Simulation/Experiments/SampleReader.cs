@@ -1,6 +1,7 @@
+using System.Numerics.Tensors;
 using Reel.Numerics;
 using Reel.Stepping;
-using Reel.Systems.Staggered;
+using Reel.Systems;
 
 namespace Reel.Simulation.Experiments;
 
@@ -10,7 +11,7 @@ internal sealed class SampleReader : ISampler
     /// <summary>The roughness is measured so many times, evenly over the frames and the duration together.</summary>
     private const int RoughnessChecks = 8;
 
-    private readonly StaggeredSystem system;
+    private readonly RunSystem system;
     private readonly Recorder[] recorders;
     private readonly (double Time, int Set, int Frame)[] frames;
     private readonly double[] weights = new double[ReversibleStepper.MostTerms];
@@ -20,7 +21,7 @@ internal sealed class SampleReader : ISampler
     private int[] columns = [];
     private int next, atStart, checks;
 
-    public SampleReader(StaggeredSystem system)
+    public SampleReader(RunSystem system)
     {
         SampleSet[] sets = system.Model.Samples;
         (this.system, recorders) = (system, [.. sets.Select((_, number) => new Recorder(number, system))]);
@@ -33,14 +34,14 @@ internal sealed class SampleReader : ISampler
 
     public double NextTime => next < frames.Length ? frames[next].Time : double.PositiveInfinity;
 
-    /// <summary>For each axis and node, the largest square of the solution's fourth difference, over the scales.</summary>
+    /// <summary>The largest <see cref="RunSystem.Roughness"/> so far.</summary>
     public double[][] Roughness { get; private set; } = [];
 
     /// <summary>Starts from the first sample again.</summary>
     public void Begin(SolveRequest asked, ErrorScale errorScale)
     {
         (request, scale, next, checks) = (asked, errorScale, 0, 0);
-        Roughness = Array.ConvertAll(system.Mesh, axis => new double[axis.Nodes.Length]);
+        Roughness = system.Roughness([], []);
         Array.ForEach(recorders, recorder => recorder.Prepare(asked.Values));
         columns = [.. Enumerable.Range(0, system.Sheets * system.Layout.LaneCount).Select(lane =>
             lane == 0 ? (asked.FirstColumn == 1 ? 0 : -1) : lane <= asked.Directions.Length ? asked.FirstColumn + lane - 1 : -1)];
@@ -135,31 +136,13 @@ internal sealed class SampleReader : ISampler
         request.Progress?.Report(done);
     }
 
-    /// <summary>Takes the fourth differences of the solution along each axis, which tell where more cells are needed.</summary>
     public void MeasureRoughness(double[] solution)
     {
         double[] state = new double[system.Size];
         LaneSums.CopyLane(solution, 0, system.Layout.LaneCount, state);
-        for (int axis = Roughness.Length - 1, inner = 1; axis >= 0; inner *= Roughness[axis--].Length)
+        foreach ((double[] largest, double[] now) in Roughness.Zip(system.Roughness(state, scale.Scales)))
         {
-            int count = Roughness[axis].Length;
-            double[] sums = new double[count];
-            for (int line = 0; line < system.Size; line += count * inner)
-            {
-                // The outermost nodes may be walls, which are spaced differently.
-                double size = scale.Scales[line / system.Points];
-                for (int at = line + (3 * inner); at < line + ((count - 3) * inner); at++)
-                {
-                    double outer = state[at - (2 * inner)] + state[at + (2 * inner)];
-                    double difference = (outer - (4 * (state[at - inner] + state[at + inner])) + (6 * state[at])) / size;
-                    sums[(at - line) / inner] += difference * difference;
-                }
-            }
-
-            for (int node = 0; node < count; node++)
-            {
-                Roughness[axis][node] = Math.Max(Roughness[axis][node], sums[Math.Clamp(node, 3, count - 4)] / system.Size);
-            }
+            TensorPrimitives.Max<double>(largest, now, largest);
         }
     }
 

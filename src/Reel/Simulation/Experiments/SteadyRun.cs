@@ -3,7 +3,7 @@ using System.IO.Hashing;
 using System.Runtime.InteropServices;
 using System.Runtime.Intrinsics;
 using Reel.Numerics;
-using Reel.Systems.Staggered;
+using Reel.Systems;
 
 namespace Reel.Simulation.Experiments;
 

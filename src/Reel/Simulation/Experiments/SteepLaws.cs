@@ -1,4 +1,5 @@
 using Reel.Models;
+using Reel.Systems;
 using Reel.Systems.Staggered;
 
 namespace Reel.Simulation.Experiments;

@@ -2,14 +2,6 @@ using Reel.Models;
 
 namespace Reel.Systems.Staggered;
 
-/// <summary>An equation that replaces a field's own on the nodes <paramref name="Depth"/> in from a side.</summary>
-/// <param name="Side">Where it holds.</param>
-/// <param name="Field">Whose equation it replaces.</param>
-/// <param name="Depth">0 for a field's first condition on the side, and 1 for its second.</param>
-/// <param name="Value">What must be zero, or else the field's highest time derivative there.</param>
-/// <param name="IsRate">True in the second case.</param>
-internal sealed record SideRow(Side Side, int Field, int Depth, Expr Value, bool IsRate = false);
-
 /// <summary>
 /// Decides how each side is closed, and which equation each condition replaces. A field whose equation has its own
 /// derivative of order k needs k conditions along that axis, half on each side.

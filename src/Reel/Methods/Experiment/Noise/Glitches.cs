@@ -1,6 +1,6 @@
 using MathNet.Numerics.Distributions;
 using Reel.Inference;
-using Reel.Systems.Staggered;
+using Reel.Systems;
 
 namespace Reel.Methods.Experiments;
 

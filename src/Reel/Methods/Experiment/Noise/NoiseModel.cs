@@ -1,6 +1,6 @@
 using System.IO.Hashing;
 using System.Runtime.InteropServices;
-using Reel.Systems.Staggered;
+using Reel.Systems;
 
 namespace Reel.Methods.Experiments;
 

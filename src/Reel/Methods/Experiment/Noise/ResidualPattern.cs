@@ -1,5 +1,5 @@
 using MathNet.Numerics.Distributions;
-using Reel.Systems.Staggered;
+using Reel.Systems;
 
 namespace Reel.Methods.Experiments;
 

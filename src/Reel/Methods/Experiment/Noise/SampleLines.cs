@@ -1,5 +1,5 @@
 using Reel.Inference;
-using Reel.Systems.Staggered;
+using Reel.Systems;
 
 namespace Reel.Methods.Experiments;
 

@@ -1,7 +1,7 @@
 using MathNet.Numerics;
 using MathNet.Numerics.Distributions;
 using Reel.Inference;
-using Reel.Systems.Staggered;
+using Reel.Systems;
 
 namespace Reel.Methods.Experiments;
 

@@ -1,8 +1,9 @@
 using Reel.Models;
 using Reel.Numerics;
+using Reel.Systems.Staggered;
 using static Reel.Numerics.Lanes;
 
-namespace Reel.Systems.Staggered;
+namespace Reel.Systems;
 
 /// <summary>A value in each cell, as the number in a slot of a <see cref="NumberProgram"/>, perhaps times an array.</summary>
 internal readonly record struct CellFactor(int Number, double[]? Cells);

@@ -4,7 +4,7 @@ using Reel.Models;
 using Reel.Numerics;
 using static Reel.Numerics.Lanes;
 
-namespace Reel.Systems.Staggered;
+namespace Reel.Systems;
 
 /// <summary>
 /// The matrix that takes a function's coefficients to its values, or to those of a derivative, at some points. Only four

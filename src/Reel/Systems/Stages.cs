@@ -1,6 +1,6 @@
 using Reel.Models;
 
-namespace Reel.Systems.Staggered;
+namespace Reel.Systems;
 
 /// <summary>What a <see cref="MeshProgram"/> is to work out for one sheet.</summary>
 /// <param name="Lanes">The lanes of a sheet.</param>

@@ -1,6 +1,6 @@
 using Reel.Models;
 
-namespace Reel.Systems.Staggered;
+namespace Reel.Systems;
 
 /// <summary>
 /// Evaluates expressions that are the same in every cell. Those of the scalars alone are evaluated once for a solve,

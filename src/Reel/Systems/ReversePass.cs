@@ -1,6 +1,6 @@
 using Reel.Models;
 
-namespace Reel.Systems.Staggered;
+namespace Reel.Systems;
 
 /// <summary>
 /// Runs a <see cref="MeshProgram"/> backwards, where it was last linearised. Given a weight for each value that it wrote, it finds

@@ -1,22 +1,16 @@
 using Reel.Numerics;
 
-namespace Reel.Systems.Staggered;
+namespace Reel.Systems;
 
 /// <summary>A run's initial state on a mesh, with its tangents and its adjoint.</summary>
 internal sealed class StartProgram
 {
-    private readonly StaggeredSystem system;
+    private readonly RunSystem system;
     private readonly MeshProgram program;
     private readonly MeshArray[] starts;
     private ReversePass? reverse;
 
-    public StartProgram(StaggeredSystem system)
-    {
-        Discretiser discretiser = new(system.Model, system.Mesh);
-        starts = discretiser.Emit(
-            [.. system.Model.Starts.Select(each => discretiser.Lower(system.SmoothStart(each), Location.Nodes))], Location.Nodes);
-        (this.system, program) = (system, discretiser.Program);
-    }
+    public StartProgram(RunSystem system) => (this.system, (program, starts)) = (system, system.Starts());
 
     /// <summary>Writes all the sheets that the system is prepared for.</summary>
     public void Write(double[] values, double[] state)

@@ -1,4 +1,4 @@
-namespace Reel.Systems.Staggered;
+namespace Reel.Systems;
 
 /// <summary>One sheet on a lattice of points, as [point, lane] with the last axis fastest. It may be a window on a longer array.</summary>
 internal sealed class MeshArray(int[] shape)

@@ -1,7 +1,8 @@
 using Reel.Models;
+using Reel.Systems.Staggered;
 using static Reel.Models.Algebra;
 
-namespace Reel.Systems.Staggered;
+namespace Reel.Systems;
 
 /// <summary>
 /// Makes a run's expressions differentiable on a mesh. A step such as <c>x &gt; weld</c> becomes its mean over a cell,

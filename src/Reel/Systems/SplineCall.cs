@@ -1,7 +1,7 @@
 using System.Buffers;
 using Reel.Models;
 
-namespace Reel.Systems.Staggered;
+namespace Reel.Systems;
 
 /// <summary>
 /// How one call of a function in a pointwise stage depends on the function's coefficients. A map is called at the same points

@@ -3,8 +3,9 @@ using Reel.Data;
 using Reel.Kernels;
 using Reel.Models;
 using Reel.Numerics;
+using Reel.Systems.Staggered;
 
-namespace Reel.Systems.Staggered;
+namespace Reel.Systems;
 
 /// <summary>
 /// Data that drive a simulation: a series, a map or frames. It is linear between its times, and constant beyond them.

@@ -1,9 +1,10 @@
 using Reel.Models;
+using Reel.Systems.Staggered;
 
-namespace Reel.Systems.Staggered;
+namespace Reel.Systems;
 
 /// <summary>
-/// Expressions of the state, as a list of stages on a mesh; <see cref="Discretiser"/> writes it. In its pointwise
+/// Expressions of the state, as a list of stages on a mesh; a discretisation writes it. In its pointwise
 /// expressions an <see cref="Op.Array"/> is one of <see cref="Arrays"/>, and an <see cref="Op.Coordinate"/> is any
 /// known array, which has no tangent. It holds its own scratch memory, so each thread needs its own.
 /// </summary>

@@ -5,7 +5,7 @@ using System.Runtime.Intrinsics;
 using System.Runtime.Intrinsics.X86;
 using static Reel.Numerics.Lanes;
 
-namespace Reel.Systems.Staggered;
+namespace Reel.Systems;
 
 /// <summary>A sparse linear map from points on an axis to other points on it, applied to every line of a grid.</summary>
 internal sealed class AxisOperator

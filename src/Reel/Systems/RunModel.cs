@@ -1,7 +1,8 @@
 using Reel.Models;
 using Reel.Numerics;
+using Reel.Systems.Staggered;
 
-namespace Reel.Systems.Staggered;
+namespace Reel.Systems;
 
 /// <summary>The region that is simulated.</summary>
 /// <param name="Axes">Its extent; of an endless axis, the part that matters.</param>
@@ -40,6 +41,14 @@ internal sealed record Resolution(int[] Cells, double Tolerance, bool Cautious =
 
     public override string ToString() => string.Join("x", Cells);
 }
+
+/// <summary>An equation that replaces a field's own on the nodes <paramref name="Depth"/> in from a side.</summary>
+/// <param name="Side">Where it holds.</param>
+/// <param name="Field">Whose equation it replaces.</param>
+/// <param name="Depth">0 for a field's first condition on the side, and 1 for its second.</param>
+/// <param name="Value">What must be zero, or else the field's highest time derivative there.</param>
+/// <param name="IsRate">True in the second case.</param>
+internal sealed record SideRow(Side Side, int Field, int Depth, Expr Value, bool IsRate = false);
 
 /// <summary>
 /// One run of an experiment, ready for any mesh: a system of first order in time, its sides, its start and its samples.

@@ -1,6 +1,6 @@
 using Reel.Models;
 
-namespace Reel.Systems.Staggered;
+namespace Reel.Systems;
 
 /// <summary>
 /// The samples of one array in one run, in order of time. They come in frames: all the points of a lattice, or
