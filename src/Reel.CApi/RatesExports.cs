@@ -45,11 +45,11 @@ internal static unsafe class RatesExports
     private static BlockRates Make(FitResult fit, Layout layout, FitOptions options)
     {
         fit.Model.RefuseExperiment("reel_rates");
-        Observations.CheckRank(fit.Model, layout.Grid);
+        Model model = Observations.OnGrid(fit.Model, layout.Grid);
         fit.Model.RefusePerRun("a host's rates");
         Boundary[] boundaries = layout.Boundaries.Or(fit.Boundaries).Resolve(layout.Grid.Rank, Boundary.Open);
         Block block = Block.Of(layout.Grid, layout.Own, layout.Ghosts, boundaries);
-        return new(fit.Model.System, block, options.SpaceOrder ?? fit.SpaceOrder, options.Threads!.Value);
+        return new(model.System, block, options.SpaceOrder ?? fit.SpaceOrder, options.Threads!.Value);
     }
 
     private static void Put<T>(Passed array)

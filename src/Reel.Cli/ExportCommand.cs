@@ -74,7 +74,7 @@ internal static class ExportCommand
         else
         {
             Grid grid = GridOf(name, fit, values.Get(Spacing));
-            Observations.CheckRank(model, grid);
+            model = Observations.OnGrid(model, grid);
             Discretisation stencils = StencilsOf(model, fit, grid.Rank, values);
             saved.Write(() => OnnxExport.OnGrid(model, grid, stencils, options));
             summary = Summary(model, stencils, options);

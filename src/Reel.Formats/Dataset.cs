@@ -109,6 +109,8 @@ public sealed class Dataset : DataSource, IDisposable
 
     internal override int FamilySize(string name) => new ArrayLookup(Files, options).FamilySize(name);
 
+    internal override int Components(string vector) => new ArrayLookup(Files, options).Vectors.Count(vector);
+
     /// <summary>The other data share the files and the views of these, and last as long.</summary>
     internal override (IReadOnlyList<FunctionRows> Tables, DataSource Others) TakeTables(
         Models.ModelFunction[] functions, string[] arrays)

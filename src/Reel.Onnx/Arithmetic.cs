@@ -7,6 +7,8 @@ internal sealed class Arithmetic(GraphBuilder graph)
 {
     private const int LargestWholePower = 64;
 
+    private double Negligible => graph.Precision == OnnxPrecision.Float64 ? Algebra.Negligible : 1e-30;
+
     /// <summary>The value of a number, sum, product or call, given those of its arguments.</summary>
     public string Apply(Expr e, string[] args) => e.Op switch
     {
@@ -31,6 +33,10 @@ internal sealed class Arithmetic(GraphBuilder graph)
 
     private string Multiply(string a, string b) => graph.Node("Mul", a, b);
 
+    private string Divide(string a, string b) => graph.Node("Div", a, b);
+
+    private string Abs(string a) => graph.Node("Abs", a);
+
     private string Product((string Value, double Power)[] factors)
     {
         string[] above = [.. factors.Where(factor => factor.Power > 0).Select(factor => Power(factor.Value, factor.Power))];
@@ -52,6 +58,12 @@ internal sealed class Arithmetic(GraphBuilder graph)
         Function.Atan when graph.Precision == OnnxPrecision.Float64 => Atan(a),
         Function.Cos when graph.Precision == OnnxPrecision.Float64 => Cos(a),
         Function.Min or Function.Max or Function.Pow => graph.Node($"{function}", a, b),
+        Function.Atan2 => Atan2(a, b),
+        Function.Asinh => Asinh(a),
+        Function.Erf or Function.Erfc => Error(function, a),
+        Function.Mod => graph.Node("Sub", a, Multiply(b, graph.Node("Floor", Divide(a, b)))),
+        Function.Norm => graph.Node("Sqrt", Abs(a)),
+        Function.Inverse => IfAtMost(Abs(a), Negligible, graph.Number(0), Divide(graph.Number(1), a)),
         Function.Step => IfPositive(a, graph.Number(1), IfAtMost(a, 0, graph.Number(0), a)),
         Function.Guard => IfPositive(b, a, graph.Number(double.NaN)),
         _ => graph.Node($"{function}", a),
@@ -62,6 +74,50 @@ internal sealed class Arithmetic(GraphBuilder graph)
 
     private string IfAtMost(string value, double limit, string then, string otherwise) =>
         graph.Node("Where", graph.Node("LessOrEqual", value, graph.Number(limit)), then, otherwise);
+
+    /// <summary>The angle within a quadrant, reflected into the point's own.</summary>
+    private string Atan2(string y, string x)
+    {
+        string angle = IfAtMost(Sum(Abs(y), Abs(x)), 0, graph.Number(0), Call(Function.Atan, Divide(Abs(y), Abs(x)), y));
+        angle = IfPositive(Scaled(x, -1), Sum(graph.Number(Math.PI), Scaled(angle, -1)), angle);
+        return IfPositive(Scaled(y, -1), Scaled(angle, -1), angle);
+    }
+
+    /// <summary>
+    /// ONNX Runtime has Asinh in float32 only. This is log(1 + s) with s = |x| + x²/(1 + √(1 + x²)), and for small s the rounding
+    /// of 1 + s is divided out.
+    /// </summary>
+    private string Asinh(string x)
+    {
+        if (graph.Precision != OnnxPrecision.Float64)
+        {
+            return graph.Node("Asinh", x);
+        }
+
+        string one = graph.Number(1), square = Multiply(x, x);
+        string s = Sum(Abs(x), Divide(square, Sum(one, graph.Node("Sqrt", Sum(one, square))))), whole = Sum(one, s);
+        string size = IfAtMost(whole, 1, s, Multiply(graph.Node("Log", whole), Divide(s, graph.Node("Sub", whole, one))));
+        return IfPositive(x, size, Scaled(size, -1));
+    }
+
+    /// <summary>ONNX has no Erfc, nor ONNX Runtime a float64 Erf, so these are the sums of <see cref="ErrorFunction"/>.</summary>
+    private string Error(Function function, string x)
+    {
+        string size = Call(Function.Min, Abs(x), graph.Number(ErrorFunction.Largest)), square = Multiply(size, size);
+        string twice = Scaled(square, 2), one = graph.Number(1);
+        string series = Enumerable.Range(1, ErrorFunction.SeriesTerms).Reverse()
+            .Aggregate(one, (sum, n) => Sum(one, Scaled(Multiply(sum, square), 2.0 / ((2 * n) + 1))));
+        string fraction = Enumerable.Range(1, ErrorFunction.FractionTerms).Reverse().Aggregate(
+            Sum(twice, graph.Number((4 * ErrorFunction.FractionTerms) + 1)),
+            (below, n) => Sum(twice, graph.Number((4 * n) - 3), Divide(graph.Number(-2 * n * ((2 * n) - 1)), below)));
+        string scale = Scaled(Multiply(size, graph.Node("Exp", Scaled(square, -1))), 2 / Math.Sqrt(Math.PI));
+        (string near, string tail) = (Multiply(scale, series), Divide(scale, fraction));
+        string From(double whole, string part) => Sum(graph.Number(whole), Scaled(part, -1));
+        string right = function == Function.Erf
+            ? IfAtMost(size, ErrorFunction.Seam, near, From(1, tail))
+            : IfAtMost(size, ErrorFunction.Seam, From(1, near), tail);
+        return IfPositive(Scaled(x, -1), From(function == Function.Erf ? 0 : 2, right), right);
+    }
 
     /// <summary>
     /// ONNX Runtime 1.26 has Cos in float32 only, so this is 1 − 2·sin²(x/2). Halving is exact, as adding π/2 to a large

@@ -29,6 +29,8 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions opt
 {
     private readonly IReadOnlyDictionary<string, string> variables = options.Variables;
 
+    public VectorLookup Vectors => new(files, variables, Parse);
+
     public int FamilySize(string name)
     {
         if (variables.ContainsKey(name))
@@ -47,7 +49,7 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions opt
     public List<Found>[] Resolve(IReadOnlyList<Sought> sought, Diagnostics diagnostics)
     {
         string[] names = [.. sought.Select(each => each.Name)];
-        foreach (string key in variables.Keys.Where(key => !names.Contains(key) && !names.Contains(key + "0")))
+        foreach (string key in variables.Keys.Where(key => !names.Intersect([key, key + "0", key + "_x"]).Any()))
         {
             diagnostics.Warn("unused_option", $"{OptionName.Var.Sets(key, variables[key])} was not used: "
                 + $"no field or input is called '{key}'");
@@ -265,7 +267,7 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions opt
 
     private Selector Parse(string text) => Selector.Parse(text, name => files.Any(file => file.Named(name).Any()));
 
-    /// <summary>The selector that --var gives a name, directly or through a pattern for its whole family.</summary>
+    /// <summary>The selector that --var gives a name, directly or through a pattern for its whole family; or a component's.</summary>
     private Selector? Given(string name, IReadOnlyList<string> names)
     {
         if (variables.TryGetValue(name, out string? text))
@@ -283,7 +285,7 @@ internal sealed class ArrayLookup(IReadOnlyList<DataFile> files, DataOptions opt
             }
         }
 
-        return null;
+        return Vectors.Component(name, names);
     }
 
     private List<Selector> FamilyMembers(string family)

@@ -55,6 +55,8 @@ public sealed class ArrayData : DataSource
     internal override int FamilySize(string name) =>
         Enumerable.Range(0, arrays.Count + 1).First(member => !arrays.ContainsKey($"{name}{member}"));
 
+    internal override int Components(string vector) => grid.Rank;
+
     internal override Recording Bind(DataRequest request, Diagnostics diagnostics) =>
         new(grid, [new Run("the data", times,
             [.. request.Fields.Select(name => Source(name, true)), .. request.Inputs.Select(name => Source(name, false))])]);

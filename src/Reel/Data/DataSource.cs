@@ -14,6 +14,9 @@ public abstract class DataSource
     /// <summary>How many of the arrays <c>name0</c>, <c>name1</c>, … there are; 0 if none.</summary>
     internal abstract int FamilySize(string name);
 
+    /// <summary>How many components of a vector there are, if that helps to tell the number of axes; else 0.</summary>
+    internal virtual int Components(string vector) => 0;
+
     /// <summary>The tables that the data hold of some functions, and the data without them.</summary>
     /// <param name="functions">The known functions.</param>
     /// <param name="arrays">The model's other names, which show whether a file holds more than a table.</param>

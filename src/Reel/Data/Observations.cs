@@ -13,10 +13,11 @@ internal sealed record Observations(Model Model, Recording Data, Boundary[] Boun
         Model model, DataSource source, Boundaries asked, Boundary fallback, Diagnostics diagnostics, bool needsTime = true)
     {
         (model, source) = FunctionTables.Read(model, source, diagnostics);
-        model = SizeFamilies(model, source, diagnostics);
-        EquationSystem system = model.System;
-        Recording data = source.Bind(new(system.Fields, system.Inputs, system.LeastRank, needsTime), diagnostics);
-        CheckRank(model, data.Grid);
+        Recording Read(Model each, int? least, Diagnostics notes) =>
+            source.Bind(new(each.Fields, each.Inputs, least ?? each.System.LeastRank, needsTime), notes);
+        (model, Recording data) =
+            DataAxes.Read(SizeFamilies(model, source, diagnostics), source, diagnostics, Read, read => read.Grid.Rank);
+        EquationSystem system = OnGrid(model, data.Grid).System;
         Boundary[] boundaries = asked.Or(Reel.Boundaries.Of(model.Boundaries))
             .Or(Reel.Boundaries.Of(data.Boundaries)).Resolve(data.Grid.Rank, fallback);
         data = data.ChangeEachGrid(runs => WithoutRepeats(runs, system.Fields.Length, boundaries, diagnostics));
@@ -52,14 +53,14 @@ internal sealed record Observations(Model Model, Recording Data, Boundary[] Boun
         return new(Model.ForRuns(Data.Runs.Count, diagnostics), Data, known);
     }
 
-    public static void CheckRank(Model model, Grid grid)
+    /// <summary>The model with a component of each vector for each of the grid's axes.</summary>
+    /// <exception cref="ReelException">It uses an axis that the grid lacks.</exception>
+    public static Model OnGrid(Model model, Grid grid)
     {
+        model = model.OnAxes(grid.Rank);
         int least = model.System.LeastRank;
-        if (grid.Rank < least)
-        {
-            throw new ReelException($"{model.Name} uses {Grid.AxisNames[least - 1]}, "
-                + $"but the grid has only {Spelling.List(Grid.AxisNames[..grid.Rank].Select(name => $"{name}"))}");
-        }
+        return grid.Rank >= least ? model : throw new ReelException($"{model.Name} uses {Grid.AxisNames[least - 1]}, "
+            + $"but the grid has only {Spelling.List(Grid.AxisNames[..grid.Rank].Select(name => $"{name}"))}");
     }
 
     private static bool IsGuessed(Grid grid, int axis, Boundary kind) => grid.Axes[axis].Uneven?.Determines(kind) == false;

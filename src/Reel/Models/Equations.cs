@@ -33,6 +33,10 @@ internal sealed record VectorArray(string Name, int First, int Rank)
 {
     /// <summary>The name of a component's array: v_x.</summary>
     public static string ComponentName(string vector, int axis) => $"{vector}_{"xyz"[axis]}";
+
+    /// <summary>The vector and the axis that such a name stands for; null for any other name.</summary>
+    public static (string Vector, int Axis)? Split(string name) =>
+        name is [_, .., '_', >= 'x' and <= 'z' and char axis] ? (name[..^2], axis - 'x') : null;
 }
 
 /// <summary>A family of arrays. <paramref name="Size"/> names the constant that sets its size, if one does.</summary>

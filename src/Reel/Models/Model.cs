@@ -26,7 +26,7 @@ public sealed class Model
     {
         (this.splines, this.reading) = (splines, reading);
         (Text, this.syntax, this.changed, this.learned, this.members) = (text, syntax, changed, learned, members);
-        EquationSystem bound = Bind(syntax.Extents.Count > 0 ? [Math.Min(syntax.Extents.Count, 3)] : reading.Rank is int rank ? [rank] : LikelyRanks);
+        EquationSystem bound = Bind(syntax.Extents.Count > 0 ? Math.Min(syntax.Extents.Count, 3) : reading.Rank);
         System = reading.Rewrite?.Invoke(bound) ?? bound;
         Functions = [.. System.Functions.Select(function => function.Name)];
         Values = System.Scalars.ToDictionary(scalar => scalar.Name, scalar => scalar.Value);
@@ -75,7 +75,7 @@ public sealed class Model
     internal string Definition => Text + string.Concat(Tabulated.Select(function => $"\n{new PiecewiseCubic(function.Spline).Key}"));
 
     /// <summary>The fewest axes that the model makes sense on.</summary>
-    internal int LeastAxes => System.Rank is null ? System.LeastRank : syntax.Extents.Count > 0 ? System.Rank.Value : Bind([1, 2, 3]).Rank ?? 1;
+    internal int LeastAxes => System.Rank is null ? System.LeastRank : Enumerable.Range(1, 3).FirstOrDefault(AllowsAxes, System.Rank.Value);
 
     /// <summary>What the <c>boundary</c> statement says of each axis.</summary>
     internal IReadOnlyList<Boundary?> Boundaries => syntax.Boundaries;
@@ -126,9 +126,13 @@ public sealed class Model
 
     /// <summary>This model with its vectors spelled out for so many axes, unless its domain has its own.</summary>
     /// <exception cref="ReelException">It names a component, or has a vector, that they do not allow.</exception>
-    internal Model OnAxes(int rank) => System.Rank is null || reading.Rank == rank || syntax.Extents.Count > 0
+    internal Model OnAxes(int rank) => System.Rank is null || System.Rank == rank || syntax.Extents.Count > 0
         ? this
         : new(Text, syntax, reading with { Rank = rank }, changed, learned, members, splines);
+
+    /// <summary>True if the model makes sense on so many axes.</summary>
+    internal bool AllowsAxes(int rank) =>
+        System.Rank is null || rank == System.Rank ? System.LeastRank <= rank : syntax.Extents.Count == 0 && !TryBind(rank).IsRejected;
 
     /// <summary>This model as an experiment, whose body is the data's grid.</summary>
     internal Model AsExperiment() =>
@@ -247,30 +251,37 @@ public sealed class Model
     internal Model Set(IReadOnlyList<double> values) =>
         Set(System.Scalars.Select((scalar, i) => KeyValuePair.Create(scalar.Name, values[i])));
 
-    /// <summary>Binds on the first of some numbers of axes that suits the model's vectors.</summary>
-    private EquationSystem Bind(int[] ranks)
+    /// <summary>Without a number of axes, on the first that suits the model's vectors.</summary>
+    private EquationSystem Bind(int? rank)
     {
-        ReelException? first = null;
-        foreach (int rank in ranks)
+        if (rank is not null)
         {
-            Tensors tensors = new(rank, syntax.Symmetry);
-            try
-            {
-                EquationSystem system = new ModelBinder(syntax, changed, learned, members, splines, tensors).Bind(reading.Simulated);
-                if (system.Rank is null || system.LeastRank <= rank || ranks.Length == 1)
-                {
-                    return system;
-                }
-
-                first ??= tensors.Misfit($"the equations use {"xyz"[system.LeastRank - 1]}", syntax.Start);
-            }
-            catch (ReelException misfit) when (tensors.HasMisfit)
-            {
-                first ??= misfit;
-            }
+            return Bind(new Tensors(rank.Value, syntax.Symmetry));
         }
 
-        throw first!;
+        Attempt<EquationSystem> first = TryBind(LikelyRanks[0]);
+        return first.Value ?? LikelyRanks.Skip(1).Select(other => TryBind(other).Value).FirstOrDefault(system => system is not null)
+            ?? first.OrThrow();
+    }
+
+    private EquationSystem Bind(Tensors tensors) =>
+        new ModelBinder(syntax, changed, learned, members, splines, tensors).Bind(reading.Simulated);
+
+    /// <summary>Only an error that the number of axes may have caused is a rejection.</summary>
+    private Attempt<EquationSystem> TryBind(int rank)
+    {
+        Tensors tensors = new(rank, syntax.Symmetry);
+        try
+        {
+            EquationSystem system = Bind(tensors);
+            return system.Rank is null || system.LeastRank <= rank
+                ? system
+                : new Rejection(tensors.Misfit($"the equations use {"xyz"[system.LeastRank - 1]}", syntax.Start).Message);
+        }
+        catch (ReelException misfit) when (tensors.HasMisfit)
+        {
+            return new Rejection(misfit.Message);
+        }
     }
 
     private Model Learn(IEnumerable<string> names, bool learn)

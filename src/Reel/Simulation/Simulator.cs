@@ -48,7 +48,7 @@ internal sealed class Simulator
     {
         model.RequireValues("simulate");
         model.RequireTables();
-        Observations.CheckRank(model, grid);
+        model = Observations.OnGrid(model, grid);
         Boundaries known = options.Boundaries.Or(Boundaries.Of(model.Boundaries));
         Boundary[] boundaries = known.Resolve(grid.Rank, Boundary.Periodic);
         if (boundaries.Contains(Boundary.Open))

@@ -140,7 +140,7 @@ internal static class FitJson
         Dictionary<string, double> learned =
             root.Member("parameters").EnumerateObject().ToDictionary(entry => entry.Name, entry => entry.Value.Number("value"));
         Model model = Model.Parse(root.Text("model"), name).Fix(held.Keys).Free(learned.Keys).Set(held.Concat(learned));
-        return FunctionJson.ReadSplines(root, model);
+        return FunctionJson.ReadSplines(root, root.Optional("grid") is { } grid ? model.OnAxes(grid.GetPropertyCount()) : model);
     }
 
     private static void WriteParameters(Utf8JsonWriter json, IEnumerable<ParameterEstimate> parameters) =>

@@ -33,7 +33,7 @@ internal sealed class StreamSetup
         options.RefuseRegister("a stream");
         options.CheckOrdinary(model);
         Problem.RequireParameters(model);
-        Observations.CheckRank(model, grid);
+        model = Observations.OnGrid(model, grid);
         grid.RefuseUneven("a stream");
         model.RefusePerRun("a stream");
         (Model, Grid, Options) = (model, grid, options);

@@ -42,10 +42,14 @@ internal sealed record BoundExperiment(Model Model, RunModel[] Runs, Boundary[] 
         Model model, DataSource source, bool steady, IReadOnlyDictionary<string, string> deviations, Diagnostics diagnostics)
     {
         (model, source) = FunctionTables.Read(model, source, diagnostics);
-        model = Observations.SizeFamilies(model, source, diagnostics);
-        IReadOnlyList<MeasuredRun> runs =
-            source.Measure(RunBinder.Request(model.System, steady, deviations.GetValueOrDefault), diagnostics);
-        return (model, runs);
+        IReadOnlyList<MeasuredRun> Measure(Model each, int? least, Diagnostics notes)
+        {
+            MeasurementRequest request = RunBinder.Request(each.System, steady, deviations.GetValueOrDefault);
+            return source.Measure(request with { LeastRank = least ?? request.LeastRank }, notes);
+        }
+
+        return DataAxes.Read(Observations.SizeFamilies(model, source, diagnostics), source, diagnostics, Measure, runs =>
+            runs[0].Arrays.Select(array => array.Positions.Length).DefaultIfEmpty().Max());
     }
 
     /// <exception cref="ReelException">An observed array is in none of the runs, or a run has none of them.</exception>

@@ -41,6 +41,7 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Diagnostic
             (model, runs) = BoundExperiment.Read(model, data, options.Steady, new Dictionary<string, string>(), diagnostics);
         }
 
+        model = grid is null ? model : model.OnAxes(grid.Rank);
         Experiment experiment = model.System.Experiment!;
         bool placed = grid is null && experiment.Observables.Any(each => runs[0].Arrays.Any(array => array.Name == each.Name));
         grid ??= placed ? null : Filling(
