@@ -18,8 +18,7 @@ internal sealed class BandSolver : IDirectSolver
     public BandSolver(Jacobian jacobian)
     {
         (this.jacobian, layout) = (jacobian, jacobian.Layout);
-        places = [.. Enumerable.Range(0, layout.Rows)
-            .Select(row => (jacobian.PointOrder[row % layout.Points] * layout.States) + (row / layout.Points))];
+        places = Places(layout, jacobian.PointOrder);
         for (int row = 0; row < places.Length; row++)
         {
             foreach (int column in jacobian.Columns.AsSpan(jacobian.Starts[row]..jacobian.Starts[row + 1]))
@@ -95,6 +94,22 @@ internal sealed class BandSolver : IDirectSolver
 
         layout.Scatter(own, 1, places, layout.Group(vector, sheet, sheet + 1));
         ArrayPool<Quad>.Shared.Return(own);
+    }
+
+    /// <summary>A lumped state meets the others only in the border, so its rows come last and do not widen the band.</summary>
+    private static int[] Places(StateLayout layout, int[] pointOrder)
+    {
+        int[] order = [.. Enumerable.Range(0, layout.States).OrderBy(state => layout.Roles[state].IsLumped)];
+        (int[] places, int fields) = (new int[layout.Rows], layout.Roles.Count(role => !role.IsLumped));
+        foreach ((int rank, int state) in order.Index())
+        {
+            for (int point = 0; point < layout.Points; point++)
+            {
+                places[(state * layout.Points) + point] = rank < fields ? (pointOrder[point] * fields) + rank : (rank * layout.Points) + point;
+            }
+        }
+
+        return places;
     }
 
     /// <summary>A solution without tangents takes a quarter of the work. False if the sheet has any.</summary>

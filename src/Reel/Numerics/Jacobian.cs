@@ -47,6 +47,9 @@ internal sealed class Jacobian
 
     public double[] Values { get; }
 
+    /// <summary>What is dense in J, and so is kept out of the compressed rows; null if nothing is.</summary>
+    public Border? Border { get; set; }
+
     /// <summary>The products that an <see cref="Update"/> takes.</summary>
     public int Products => Probes.Length;
 
@@ -88,13 +91,14 @@ internal sealed class Jacobian
             }
         }
 
-        return double.IsFinite(TensorPrimitives.Sum<double>(Values));
+        return double.IsFinite(TensorPrimitives.Sum<double>(Values)) && Border?.Update(this) != false;
     }
 
     /// <summary>Jᵀ with the present values. One that an <paramref name="earlier"/> call gave is written over.</summary>
     public Jacobian Transposed(Jacobian? earlier = null)
     {
         earlier ??= new(Layout, Mass, Readers(), PointOrder);
+        earlier.Border = Border?.Transposed(earlier.Border);
         int[] next = [.. earlier.Starts];
         for (int entry = 0; entry < Columns.Length; entry++)
         {

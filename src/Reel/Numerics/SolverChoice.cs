@@ -24,16 +24,20 @@ internal sealed class SolverChoice(Jacobian jacobian, (int Count, bool IsRing)[]
     /// <summary>About the solves with one matrix that lead to a linear steady state. Newton's method has a new one for each.</summary>
     private const int LinearSolves = 4;
 
-    private KrylovSolver? steady, stepping;
+    private KrylovSolver? stepping;
     private SolverCost? sparse;
-
-    public BandSolver Band => field ??= new(jacobian);
 
     /// <summary>The library that would have saved time, but is missing.</summary>
     public string? Shortfall { get; private set; }
 
     /// <summary>A steady state has few Newton iterations to mend what a rough solve leaves.</summary>
-    public KrylovSolver SteadyIteration => steady ??= new(jacobian, 1e-5, 1000);
+    public IShiftedSolver SteadyIteration => field ??= BorderedSolver.Around(jacobian, new KrylovSolver(jacobian, 1e-5, 1000));
+
+    private BandSolver Band => field ??= new(jacobian);
+
+    /// <summary>True for a saddle point or a gauge, where incomplete factors are poor and a rough solve leaves the constraint broken.</summary>
+    private bool NeedsFactors => jacobian.Layout.Roles.Any(role => role is { IsMultiplier: true, IsLumped: false })
+        || (jacobian.Border is not null && jacobian.Layout.Roles.Any(role => role is { IsSolved: true, IsLumped: false }));
 
     /// <summary>The cost of the cheaper factors, if a library is there for them.</summary>
     private SolverCost Least => IsSparseCheaper ? Sparse : Band.Cost;
@@ -48,19 +52,23 @@ internal sealed class SolverChoice(Jacobian jacobian, (int Count, bool IsRing)[]
         int solves = sheets * (isAffine ? LinearSolves : 1);
         double iterating = IterationWork * solves * jacobian.Layout.Rows * axes.Max(axis => axis.Count);
         double cheap = axes.Length == 2 ? CheapOnPlane : CheapFactors;
-        return axes.Length == 1 ? Band : Direct(cost => cost.Factor < cheap || cost.Factor + (solves * cost.Solve) < iterating);
+        return Bordered(Direct(cost => NeedsFactors || cost.Factor < cheap || cost.Factor + (solves * cost.Solve) < iterating));
     }
 
     /// <summary>The cheapest factors, for when iteration fails; null if none can be afforded.</summary>
-    public IDirectSolver? Direct() => axes.Length == 1 ? Band : Direct(_ => true);
+    public IDirectSolver? Direct() => Bordered(Direct(_ => true));
 
     /// <summary>A solver for one run of implicit steps.</summary>
-    public IShiftedSolver ForSteps() => axes.Length == 1 ? Band : new Switching(this, stepping ??= new(jacobian, 1e-3, 60));
+    public IShiftedSolver ForSteps() => axes.Length == 1 || NeedsFactors
+        ? Direct() ?? SteadyIteration
+        : BorderedSolver.Around(jacobian, new Switching(this, stepping ??= new(jacobian, 1e-3, 60)));
+
+    private IDirectSolver? Bordered(IDirectSolver? sparse) => sparse is null ? null : BorderedSolver.Around(jacobian, sparse);
 
     private IDirectSolver? Direct(Func<SolverCost, bool> pays)
     {
         bool Serves(SolverCost cost) => cost.FitsInMemory && cost.Factor < DearFactors && pays(cost);
-        if (IsSparseCheaper && Serves(Sparse))
+        if (axes.Length > 1 && IsSparseCheaper && Serves(Sparse))
         {
             // A library keeps the order that it chose for the first values, so no solver serves a second run.
             if (SparseLibrary.Default is { } library)
@@ -71,7 +79,7 @@ internal sealed class SolverChoice(Jacobian jacobian, (int Count, bool IsRing)[]
             Shortfall = SparseLibrary.Shortfall;
         }
 
-        return Serves(Band.Cost) ? Band : null;
+        return axes.Length == 1 || Serves(Band.Cost) ? Band : null;
     }
 
     /// <summary>Iterates until that has cost more than factors would have for the same steps, and takes factors from then on.</summary>

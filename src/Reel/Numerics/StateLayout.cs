@@ -22,6 +22,11 @@ internal sealed record StateLayout(int States, int Points, int LaneCount)
     /// <summary>The state that holds each state's velocity; −1 where it has none.</summary>
     public int[] Velocities { get; init; } = [.. Enumerable.Repeat(-1, States)];
 
+    public StateRole[] Roles { get; init; } = new StateRole[States];
+
+    /// <summary>True if some state has no time derivative.</summary>
+    public bool HasConstraints => Array.Exists(Roles, role => role.IsSolved);
+
     /// <summary>The points whose values are given, and obey no equation.</summary>
     public int[] Prescribed { get; init; } = [];
 
@@ -50,6 +55,9 @@ internal sealed record StateLayout(int States, int Points, int LaneCount)
 
     /// <summary>One state of the solution, for number 0, or of a tangent. Its values are <see cref="LaneCount"/> apart.</summary>
     public Span<double> Lane(double[] vector, int state, int number) => Part(vector, state, number / LaneCount)[(number % LaneCount)..];
+
+    /// <summary>1 in the rows of the states that pass a test, and 0 in the others.</summary>
+    public double[] RowsWhere(Func<StateRole, bool> test) => [.. Roles.SelectMany(role => Enumerable.Repeat(test(role) ? 1.0 : 0, Points))];
 
     /// <summary>A value for each row, repeated for each lane of so many sheets, and padded to whole quads.</summary>
     public double[] Spread(double[] rows, int sheets = 1)

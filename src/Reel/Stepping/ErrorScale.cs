@@ -25,6 +25,35 @@ internal abstract class ErrorScale(StateLayout layout)
     /// <summary>Fits the scales to a solution, for good if it is <paramref name="accepted"/>.</summary>
     public abstract void Include(double[] state, bool accepted);
 
+    /// <summary>
+    /// Sets the <see cref="Floors"/> for a step with a shift σ. A state that is zero in theory still collects the rounding of the terms
+    /// that cancel in its equation. A step damps that, but a constraint spreads it over the body.
+    /// </summary>
+    public void FindFloors(Jacobian jacobian, double[] solution, double shift)
+    {
+        for (int state = 0; state < layout.States && layout.States > 1; state++)
+        {
+            (StateRole role, int first) = (layout.Roles[state], state * layout.Points);
+            (double sizes, double damping) = (0, 0);
+            for (int row = first; row < first + layout.Points && !role.IsLumped; row++)
+            {
+                for (int entry = jacobian.Starts[row]; entry < jacobian.Starts[row + 1] && (role.IsSolved || jacobian.Mass[row] > 0); entry++)
+                {
+                    sizes += Math.Abs(jacobian.Values[entry] * solution[jacobian.Columns[entry] * layout.LaneCount]);
+                    damping += jacobian.Columns[entry] == row ? Math.Abs(jacobian.Values[entry]) + (jacobian.Mass[row] * shift) : 0;
+                }
+            }
+
+            if (role.IsLumped && jacobian.Border is { } border && Array.IndexOf(border.Homes, first) is >= 0 and int own)
+            {
+                sizes = border.SizeOfTerms(own, solution, layout.LaneCount);
+                damping = Math.Abs(border.Corner[own][own]) + (jacobian.Mass[first] * shift);
+            }
+
+            Floors[state] = damping == 0 || role.IsMultiplier ? 0 : (role.IsSolved ? layout.Points : 0.01) * sizes / damping;
+        }
+    }
+
     /// <summary>The size of the solution's lane over the scales. A <paramref name="mask"/> has 0 for what does not count.</summary>
     public double Norm(double[] x, double[]? mask = null)
     {
@@ -111,6 +140,15 @@ internal sealed class RangeScale(StateLayout layout, double tolerance, double[]?
             seen[k] = accepted ? (low, high) : seen[k];
             double size = Math.Max(Math.Max(Math.Abs(low), Math.Abs(high)), Floors[k]);
             Scales[k] = Math.Max(Math.Max(high - low, expected?[k] ?? 0), (Rounding * size / tolerance) + Least);
+        }
+
+        // A component that symmetry makes zero is as exact as the rest of its vector.
+        for (int k = 0; k < Scales.Length; k++)
+        {
+            for (int other = 0; other < Scales.Length && Layout.Roles[k].Component is (int vector, _); other++)
+            {
+                Scales[k] = Layout.Roles[other].Component?.Vector == vector ? Math.Max(Scales[k], Scales[other]) : Scales[k];
+            }
         }
     }
 

@@ -5,8 +5,8 @@ using Reel.Systems;
 namespace Reel.Stepping;
 
 /// <summary>
-/// Implicit Euler steps by Newton's method with a fresh Jacobian each time. One very short step makes a start obey
-/// nonlinear sides. Ever longer ones lead to the steady state that the system itself would reach, keeping what it conserves.
+/// Implicit Euler steps by Newton's method with a fresh Jacobian each time. One very short step makes a start obey its
+/// sides and constraints. Ever longer ones lead to the steady state that the system itself would reach, keeping what it conserves.
 /// </summary>
 internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace workspace)
 {
@@ -18,6 +18,12 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
     /// <summary>Steps are measured in the fastest mode's time. Past the longest, rounding spoils a singular matrix.</summary>
     private const double FirstStep = 1e3, TellingStep = 1e7, LongestStep = 1e13;
 
+    /// <summary>The step that makes a start consistent, and the last change of its iteration.</summary>
+    private const double Instant = 1e-6, Consistent = 1e-6;
+
+    /// <summary>A matrix is singular if a second solve changes a solution by this share.</summary>
+    private const double Undetermined = 1e-2;
+
     /// <summary>A steady state changes by less than this share in a step.</summary>
     private const double Still = 1e-9;
 
@@ -27,7 +33,9 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
     private readonly StateLayout layout = system.Layout;
     private readonly double[] before = workspace.Take(system.Layout, 2)[0], change = workspace.Take(system.Layout, 2)[1];
     private readonly double[] mass = system.Layout.Spread(system.Jacobian.Mass, system.Layout.Sheets);
+    private readonly double[] judged = system.Layout.Spread(system.Layout.RowsWhere(role => !role.IsMultiplier));
     private bool? held;
+    private double lastShift;
 
     /// <summary>How much longer than the fastest mode's time that of the largest cells is, on a mesh that spans decades.</summary>
     public double Stretch { get; init; } = 1;
@@ -35,7 +43,7 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
     /// <summary>True if factors are dear, so that an affine system repeats a step with them while that gains well.</summary>
     public bool SparesFactors { get; init; }
 
-    /// <summary>If set, it is given the σ and the end of each step to a steady state.</summary>
+    /// <summary>If set, it is given the σ and the end of each step, to a steady state or a consistent start.</summary>
     public List<(double Shift, double[] State)>? Path { get; init; }
 
     /// <summary>The σ of the solver's present factors; 0 if it has none.</summary>
@@ -43,18 +51,78 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
 
     /// <summary>Moves the state so that it obeys the sides, and hardly otherwise. False if it cannot.</summary>
     public bool MakeConsistent(double[] state, double time, IShiftedSolver solver) =>
-        Fastest(state, time) is > 0 and double fastest && Step(state, time, 1e-6 / fastest, solver, 1e-6, MostIterations) > 0;
+        Fastest(state, time) is > 0 and double fastest && Step(state, time, Instant / fastest, solver, Consistent, MostIterations) > 0;
+
+    /// <summary>
+    /// Gives a start its solved states, with their tangents. A multiplier takes two steps: in the first it is the impulse that brings
+    /// the other states onto its constraint. False if there is no solution.
+    /// </summary>
+    public bool Begin(double[] state, double time, double duration, IShiftedSolver solver)
+    {
+        double length = Instant / Math.Max(Fastest(state, time, otherwise: 0), duration > 0 ? 1 / duration : 1);
+        for (int step = layout.Roles.Any(role => role.IsMultiplier) ? 0 : 1; step < 2; step++)
+        {
+            if (double.IsNaN(length) || Step(state, time, length, solver, Consistent, MostIterations) == 0)
+            {
+                return false;
+            }
+
+            Path?.Add((Shift, [.. state]));
+        }
+
+        // Newton's method may have kept older factors, which are not exact enough for the tangents.
+        bool stale = layout.Solutions > 1 && !system.IsAffine;
+        return !stale || (Factor(state, time, Shift, solver) && MoveTangents(state, time, length, solver));
+    }
+
+    /// <summary>
+    /// The solved states that the last step left open, since its matrix is singular. The solution for a random right-hand side is then
+    /// all rounding, so solving for its residual changes it as much again.
+    /// </summary>
+    public int[] FindUndetermined(double[] state, double time, IShiftedSolver solver)
+    {
+        // In a longer step, something that is conserved would pass for singular.
+        (double kept, double shift) = (Shift, Math.Max(lastShift, Fastest(state, time) / TellingStep));
+        if (double.IsNaN(shift) || solver.Accuracy > 0)
+        {
+            return [];
+        }
+
+        int[] solved = [.. Enumerable.Range(0, layout.States).Where(k => layout.Roles[k].IsSolved)];
+        if (!Factor(state, time, shift, solver))
+        {
+            return solved;
+        }
+
+        double[] given = new double[layout.SheetLength], image = new double[given.Length];
+        LaneSums.SetLane(given, 0, layout.LaneCount, [.. Enumerable.Range(0, layout.Rows).Select(row => Hashing.Uniform((ulong)row))]);
+        double[] found = [.. given];
+        solver.Solve(found, null, ..1);
+        system.Differential(time, state)(found, image);
+        double[] again = [.. given.Select((value, at) => value + image[at] - (shift * mass[at] * found[at]))];
+        solver.Solve(again, null, ..1);
+        double Largest(double[] vector, int k) => Vectors.Largest(layout.Part(vector, k), layout.LaneCount);
+        double size = solved.Max(k => Largest(found, k));
+        bool restored = kept == 0 || kept == shift || Factor(state, time, kept, solver);
+        return [.. solved.Where(k => !restored || !(Largest(again, k) <= Undetermined * size))];
+    }
 
     /// <summary>Moves the state to a steady one. False if none is found.</summary>
     public bool Settle(double[] state, IShiftedSolver solver, CancellationToken cancellation)
     {
         double fastest = Fastest(state, 0) / Stretch;
-        double length = system.IsAffine ? TellingStep : FirstStep / Stretch;
+        bool evolves = system.Jacobian.Mass.Contains(1);
+        double length = system.IsAffine || !evolves ? TellingStep : FirstStep / Stretch;
         (double lastMove, Shift) = (double.PositiveInfinity, 0);
         for (int step = 0, spare = 3; step < MostSteps && fastest > 0; step++)
         {
             cancellation.ThrowIfCancellationRequested();
             int iterations = Step(state, 0, length / fastest, solver, 1e-4, step == 0 ? MostIterations : MostIterations / 3);
+            if (iterations == 0 && !evolves)
+            {
+                return false;
+            }
+
             if (iterations == 0)
             {
                 length /= 30;
@@ -64,9 +132,9 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
             Path?.Add((Shift, [.. state]));
             Vectors.Combine(change, [1, -1], [state, before], 2, layout.Length);
             double share = Math.Max(Still, Math.Min(Rounding * length, 1e-5));
-            double move = scale.Norm(change);
-            bool settled = length >= TellingStep && move <= share * Math.Max(1, scale.Norm(state));
-            if (settled && (spare-- == 0 || scale.TangentsSettled(change, state, 1e3 * share)))
+            double move = scale.Norm(change, judged);
+            bool settled = length >= TellingStep && move <= share * Math.Max(1, scale.Norm(state, judged));
+            if (settled && (spare-- == 0 || scale.TangentsSettled(change, state, 1e3 * share, judged)))
             {
                 return true;
             }
@@ -80,9 +148,9 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
     }
 
     /// <summary>
-    /// The largest diagonal entry of the Jacobian in an evolving row, or 1 if all are zero; NaN if it is undefined.
+    /// The largest diagonal entry of the Jacobian in an evolving row, if one is not zero; NaN if it is undefined.
     /// </summary>
-    private double Fastest(double[] state, double time)
+    private double Fastest(double[] state, double time, double otherwise = 1)
     {
         Jacobian jacobian = system.Jacobian;
         if (!system.Linearise(time, state, change))
@@ -92,7 +160,12 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
 
         double Diagonal(int row) => jacobian.Values[Array.IndexOf(jacobian.Columns, row, jacobian.Starts[row])];
         double fastest = Enumerable.Range(0, layout.Rows).Max(row => jacobian.Mass[row] * Math.Abs(Diagonal(row)));
-        return fastest > 0 ? fastest : 1;
+        foreach ((int own, int home) in (jacobian.Border?.Homes ?? []).Index().Where(each => each.Item >= 0))
+        {
+            fastest = Math.Max(fastest, jacobian.Mass[home] * Math.Abs(jacobian.Border!.Corner[own][own]));
+        }
+
+        return fastest > 0 ? fastest : otherwise;
     }
 
     /// <summary>True if some side ties each state to a value, which leaves no constant free.</summary>
@@ -113,7 +186,7 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
     {
         bool factored = (system.IsAffine && shift == Shift)
             || ((system.IsAffine || system.Linearise(time, state, change)) && solver.Factor(shift, null, scale.Scales));
-        Shift = factored ? shift : 0;
+        (Shift, lastShift) = (factored ? shift : 0, shift);
         return factored;
     }
 
@@ -121,6 +194,34 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
     private int Step(double[] state, double time, double length, IShiftedSolver solver, double tolerance, int most)
     {
         Array.Copy(state, before, layout.Length);
+        int iterations = layout.HasConstraints
+            ? IterateDamped(state, time, length, solver, tolerance, most)
+            : Iterate(state, time, length, solver, tolerance, most);
+        if (iterations == 0)
+        {
+            Array.Copy(before, state, layout.Length);
+            scale.Include(state, accepted: false);
+        }
+
+        return iterations;
+    }
+
+    private int IterateDamped(double[] state, double time, double length, IShiftedSolver solver, double tolerance, int most)
+    {
+        bool Refactor()
+        {
+            bool factored = Factor(state, time, 1 / length, solver);
+            scale.FindFloors(system.Jacobian, state, 1 / length);
+            return factored;
+        }
+
+        bool CorrectSolution() => Correct(state, time, length, solver, ofSolution: true, ofTangents: false);
+        int iterations = new DampedNewton(system, scale, judged, change, Refactor, CorrectSolution).Solve(state, tolerance, most);
+        return iterations == 0 || layout.Solutions == 1 || MoveTangents(state, time, length, solver) ? iterations : 0;
+    }
+
+    private int Iterate(double[] state, double time, double length, IShiftedSolver solver, double tolerance, int most)
+    {
         bool tangentsWait = layout.Solutions > 1 && !(system.IsAffine && IsHeld());
         for (int iteration = 1; iteration <= most; iteration++)
         {
@@ -148,8 +249,6 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
             }
         }
 
-        Array.Copy(before, state, layout.Length);
-        scale.Include(state, accepted: false);
         return 0;
     }
 

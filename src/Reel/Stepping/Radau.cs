@@ -50,8 +50,10 @@ internal sealed partial class Radau : ReversibleStepper
     private readonly double[][] past, slopes, pair = new double[2][];
     private readonly double[] stage, predicted, startSlope, error;
 
-    /// <summary>M on all sheets; and on one, the rows whose convergence counts.</summary>
-    private readonly double[] mass, judged;
+    /// <summary>M on all sheets; and on one, the rows whose convergence counts, and those whose interpolation does.</summary>
+    private readonly double[] mass, judged, interpolated;
+
+    private readonly bool hasMultipliers;
     private readonly double[] weights = new double[4];
     private double length, pastLength, factoredLength, rate;
     private int smoothSteps;
@@ -67,11 +69,17 @@ internal sealed partial class Radau : ReversibleStepper
         (error, mass) = (new double[Layout.SheetLength], Layout.Spread(system.Jacobian.Mass, Layout.Sheets));
 
         // A velocity on a wall follows from the derivative of a condition, which magnifies rounding by 1/step.
-        judged = mass[..Layout.SheetLength];
+        (judged, interpolated) = (mass[..Layout.SheetLength], mass[..Layout.SheetLength]);
         foreach (int field in Enumerable.Range(0, Layout.States).Except(Layout.Velocities))
         {
-            Layout.Part(judged, field).Fill(1);
+            Layout.Part(judged, field).Fill(Layout.Roles[field].IsMultiplier ? 0 : 1);
+            if (Layout.Roles[field] is { IsSolved: true, IsMultiplier: false })
+            {
+                Layout.Part(interpolated, field).Fill(1);
+            }
         }
+
+        hasMultipliers = Layout.Roles.Any(role => role.IsMultiplier);
     }
 
     public override int Order => 4;
@@ -110,7 +118,7 @@ internal sealed partial class Radau : ReversibleStepper
             double ratio = pastLength / length;
             double spread = (1 + ratio) * (1 + (ratio * (1 - Nodes[0]))) * (1 + (ratio * (1 - Nodes[1])));
             TensorPrimitives.Subtract(terms[3].AsSpan(0, error.Length), predicted, error);
-            estimate = Math.Max(estimate, Scale.Norm(error, mass) * Bulge / spread);
+            estimate = Math.Max(estimate, Scale.Norm(error, interpolated) * Bulge / spread);
         }
 
         return estimate / step.Tolerance;
@@ -192,7 +200,7 @@ internal sealed partial class Radau : ReversibleStepper
             }
 
             (jacobianUsable, jacobianFresh, slopeKnown, factoredLength) = (true, true, true, 0);
-            FindFloors();
+            Scale.FindFloors(System.Jacobian, terms[0], 1 / length);
         }
 
         if (!slopeKnown)
@@ -207,26 +215,6 @@ internal sealed partial class Radau : ReversibleStepper
         }
 
         return factoredLength > 0;
-    }
-
-    /// <summary>A state that is zero in theory still collects the rounding of the terms that cancel in its rate.</summary>
-    private void FindFloors()
-    {
-        Jacobian jacobian = System.Jacobian;
-        for (int state = 0; state < Layout.States && Layout.States > 1; state++)
-        {
-            (double sizes, double damping) = (0, 0);
-            for (int row = state * Layout.Points; row < (state + 1) * Layout.Points; row++)
-            {
-                for (int entry = jacobian.Starts[row]; entry < jacobian.Starts[row + 1] && jacobian.Mass[row] > 0; entry++)
-                {
-                    sizes += Math.Abs(jacobian.Values[entry] * terms[0][jacobian.Columns[entry] * Layout.LaneCount]);
-                    damping += jacobian.Columns[entry] == row ? Math.Abs(jacobian.Values[entry]) + (1 / length) : 0;
-                }
-            }
-
-            Scale.Floors[state] = 0.01 * sizes / damping;
-        }
     }
 
     private bool Iterate(in TimeStep step, bool hasPrediction)
@@ -337,7 +325,8 @@ internal sealed partial class Radau : ReversibleStepper
         Array.Clear(error);
         for (int at = 0; at < error.Length; at += Layout.LaneCount)
         {
-            error[at] = startSlope[at] + (mass[at] * ((a * z0[at]) + (b * z1[at]) + (c * z2[at])));
+            // Where a side jumps, a multiplier's impulse moves the whole body at once. That is no error, however short the step.
+            error[at] = (hasMultipliers ? mass[at] * startSlope[at] : startSlope[at]) + (mass[at] * ((a * z0[at]) + (b * z1[at]) + (c * z2[at])));
         }
 
         return solver.Solve(error, null, ..1) ? Scale.Norm(error, mass) : double.NaN;

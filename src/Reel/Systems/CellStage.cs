@@ -132,6 +132,7 @@ internal sealed class CellStage : IStage
             {
                 double scale = program.Numbers.Values[number];
                 Span<double> sums = operand is not null ? adjoints.Values(operand)
+                    : adjoints.IsLocal ? []
                     : call is null ? gradient.AsSpan(scalar * lanes, lanes)
                     : call.IsLearned ? call.Adjoint(gradient, lanes) : [];
                 if (sums.Length == weights.Length)
@@ -145,7 +146,10 @@ internal sealed class CellStage : IStage
             }
         }
 
-        Flush(gradient, lanes, end: false);
+        if (!adjoints.IsLocal)
+        {
+            Flush(gradient, lanes, end: false);
+        }
     }
 
     /// <inheritdoc cref="SplineCall.Flush"/>

@@ -1,4 +1,5 @@
 using Reel.Models;
+using Reel.Numerics;
 
 namespace Reel.Systems;
 
@@ -21,9 +22,15 @@ internal sealed class Dynamics(EquationSystem system)
     public int[] Velocities =>
         [.. Enumerable.Range(0, States).Select(state => Array.IndexOf(SecondOrder, state) is >= 0 and int k ? Fields + k : -1)];
 
+    public StateRole[] Roles => [.. system.Equations.Select(Role), .. SecondOrder.Select(swinging => new StateRole
+    {
+        IsLumped = system.IsLumped(swinging),
+        Component = system.ComponentOf(swinging) is (VectorArray vector, int axis) ? (Velocities[vector.First], axis) : null,
+    })];
+
     public string Name(int state) => state < Fields ? system.Fields[state] : $"dt({system.Fields[SecondOrder[state - Fields]]})";
 
-    /// <summary>Each state's time derivative, in arrays and scalars alone.</summary>
+    /// <summary>Each state's time derivative, or what its constraint makes zero, in arrays and scalars alone.</summary>
     /// <exception cref="ReelException">The equations do not give their time derivatives explicitly.</exception>
     public Expr[] Derivatives()
     {
@@ -50,4 +57,12 @@ internal sealed class Dynamics(EquationSystem system)
         return [.. system.Equations.Select(equation =>
             equation.Order == 2 ? Velocity(equation.Field) : Highest(equation.Field)), .. SecondOrder.Select(Highest)];
     }
+
+    private StateRole Role(Equation equation) => new()
+    {
+        IsSolved = equation.IsConstraint,
+        IsMultiplier = equation.IsConstraint && !Expr.Nodes(equation.Right).Contains(Expr.Array(equation.Field)),
+        IsLumped = system.IsLumped(equation.Field),
+        Component = system.ComponentOf(equation.Field) is (VectorArray vector, int axis) ? (vector.First, axis) : null,
+    };
 }

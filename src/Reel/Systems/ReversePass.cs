@@ -35,6 +35,9 @@ internal sealed class ReversePass
         inner = [.. adjoints.ExceptBy(program.Arrays[..states], each => each.Key).Select(each => each.Value)];
     }
 
+    /// <summary>True to stop at nonlocal stages, and to want no gradient.</summary>
+    public bool IsLocal { get; init; }
+
     /// <summary>An array's adjoint; null if it has none.</summary>
     public MeshArray? this[MeshArray array] => adjoints.GetValueOrDefault(array);
 

@@ -67,7 +67,14 @@ internal sealed record RunModel
     /// <summary>The index of each state's time derivative among the states; −1 if it has none.</summary>
     public required int[] Velocities { get; init; }
 
-    /// <summary>The time derivative of each state.</summary>
+    public required StateRole[] Roles { get; init; }
+
+    /// <summary>Where each field's equation is written.</summary>
+    public required Place[] Places { get; init; }
+
+    public Staggering Staggering { get; init; } = Staggering.None;
+
+    /// <summary>The time derivative of each state; of one that is solved, what must be zero.</summary>
     public required Expr[] Rates { get; init; }
 
     /// <summary>The initial value of each state.</summary>
@@ -113,11 +120,16 @@ internal sealed record RunModel
     /// <summary>Everything that drives the states once they have started.</summary>
     public IEnumerable<Expr> Drivers => Rates.Concat(Rows.Select(row => row.Value));
 
+    /// <summary>The blurs that a Jacobian must hold, since no short step would make up for leaving them out.</summary>
+    public IEnumerable<Expr> ExactBlurs => Expr.Nodes(Rates.Where((_, state) => Steady || Roles[state].IsSolved)
+        .Concat(Rows.Where(row => !row.IsRate).Select(row => row.Value))).Where(node => node.Op == Op.Blur);
+
     /// <summary>
     /// Linear solves, and the short loops of one axis, are quickest with a value and its tangents side by side. Explicit steps on
     /// more axes fill their vectors with neighbouring cells, and so pay for no lane that they do not use.
     /// </summary>
-    public int LaneCount => Body.Rank > 1 && !Steady && Rows.All(row => row.IsRate) ? 1 : Lanes.Count;
+    public int LaneCount =>
+        Body.Rank > 1 && !Steady && Rows.All(row => row.IsRate) && !Roles.Any(role => role.IsSolved) ? 1 : Lanes.Count;
 
     /// <summary>The variables that the readings depend on, in order, but with the <see cref="FrameMembers"/> last.</summary>
     public IEnumerable<int> Variables()
@@ -139,6 +151,14 @@ internal sealed record RunModel
     /// <summary>The scalars per frame that a set's readings hold, as a shift does.</summary>
     public static int[] FrameScalars(SampleSet set) =>
         [.. Expr.Nodes(set.Readings).Where(node => node.Op == Op.Scalar).Select(node => node.Index).Where(set.Members.ContainsKey)];
+
+    /// <summary>Those of a box. A mirror holds a vector's normal component, and nothing turns on a ring or about an axis of symmetry.</summary>
+    public FreeMotions FreeMotions() => new(
+        Roles,
+        Rates,
+        [.. Rows.Select(row => row.Value)],
+        axis => !Body.Closures.Skip(2 * axis).Take(2).Contains(Closure.Mirror),
+        axis => Body.Symmetry == Symmetry.Cartesian && Body.Closures.Skip(2 * axis).Take(2).All(end => end == Closure.Wall));
 
     public bool IsState(Expr leaf) => leaf.Op == Op.Array && leaf.Index < States;
 

@@ -23,9 +23,8 @@ internal abstract class RunSystem : ISystem
     protected RunSystem(RunModel model, MeshProgram program)
     {
         (Model, Program, Points) = (model, program, program.Arrays[0].Count);
-        Mass = new double[model.States * Points];
-        Array.Fill(Mass, 1);
-        Layout = new(model.States, Points, model.LaneCount) { Velocities = model.Velocities };
+        Layout = new(model.States, Points, model.LaneCount) { Velocities = model.Velocities, Roles = model.Roles };
+        Mass = Layout.RowsWhere(role => !role.IsSolved);
     }
 
     public RunModel Model { get; }
@@ -185,12 +184,17 @@ internal abstract class RunSystem : ISystem
     protected abstract Jacobian NewJacobian();
 
     /// <summary>Brings the <see cref="Jacobian"/> to the state that was last linearised at. False if it is not finite.</summary>
-    protected virtual bool Update(double[] state) => Jacobian.Update(Differentiate);
+    protected virtual bool Update(double[] state) => Jacobian.Update(DifferentiateLocally);
+
+    /// <summary>The same as a <see cref="Differential"/>, without what passes through a nonlocal stage.</summary>
+    protected void DifferentiateLocally(double[] directions, double[] result) => Differentiate(directions, result, isLocal: true);
+
+    private void Differentiate(double[] directions, double[] result) => Differentiate(directions, result, isLocal: false);
 
     /// <summary>∂f/∂y at the kept partial derivatives, times each lane of one sheet.</summary>
-    private void Differentiate(double[] directions, double[] result)
+    private void Differentiate(double[] directions, double[] result, bool isLocal)
     {
-        Run(directions, result, 0, new(Layout.LaneCount, Threads));
+        Run(directions, result, 0, new(Layout.LaneCount, Threads) { IsLocal = isLocal });
         Work += Cost / Layout.SheetsPerQuad;
     }
 

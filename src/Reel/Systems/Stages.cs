@@ -16,6 +16,9 @@ internal readonly record struct Evaluation(int Lanes, int Threads)
     /// <summary>Each variable's change along each lane's direction, as [variable, lane]; null for none.</summary>
     public double[]? Seeds { get; init; }
 
+    /// <summary>True to leave out what passes through a nonlocal stage, as the sparse part of the Jacobian does.</summary>
+    public bool IsLocal { get; init; }
+
     public bool HasTangents => !HasValues || (Seeds is not null && Lanes > 1);
 }
 
@@ -26,6 +29,9 @@ internal interface IStage
     /// Each array that the stage writes with each that it reads for it, and the map between them if not pointwise.
     /// </summary>
     IEnumerable<(MeshArray Target, MeshArray Source, int Axis, AxisOperator? Map)> Links { get; }
+
+    /// <summary>True if its links stay out of the sparse part of the Jacobian.</summary>
+    bool IsNonlocal => false;
 
     void Run(in Evaluation evaluation);
 
@@ -66,7 +72,10 @@ internal sealed class InstrumentStage(
     private readonly int slot = numbers.Slot(setting);
     private (double Setting, AxisStage? Stage) made;
 
-    public IEnumerable<(MeshArray, MeshArray, int, AxisOperator?)> Links => made.Stage?.Links ?? [(target, source, axis, null)];
+    public IEnumerable<(MeshArray, MeshArray, int, AxisOperator?)> Links => [(target, source, axis, null)];
+
+    /// <summary>The points that each point may read. A setting that changes may come to any of the line.</summary>
+    public AxisOperator Reach => setting.IsNumber ? make(setting.Value) : WholeLine();
 
     public void Run(in Evaluation evaluation)
     {
@@ -81,4 +90,12 @@ internal sealed class InstrumentStage(
 
     public void Reverse(ReversePass adjoints, double[] gradient, int lanes, int threads) =>
         made.Stage!.Reverse(adjoints, gradient, lanes, threads);
+
+    private AxisOperator WholeLine() => new(target.Shape[axis], source.Shape[axis], (_, add) =>
+    {
+        for (int point = 0; point < source.Shape[axis]; point++)
+        {
+            add(point, 1);
+        }
+    });
 }

@@ -139,7 +139,7 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Diagnostic
         return [.. observed.Concat(hidden).Select(each =>
         {
             (Observable observable, Expr value) = each;
-            int[] axes = Observable.AxesOf(observable.Value, run.Body.Rank, system.Fields.Length);
+            int[] axes = Observable.AxesOf(observable.Value, run.Body.Rank, system.Fields.Length, system.LumpedSlots);
             double[][] own = lattice.Length == run.Body.Rank ? Array.ConvertAll(axes, axis => lattice[axis]) : lattice;
             SampleSet placed = SampleLayout.Arrange(new(observable.Name, [], [], own, false), -1, observable, axes, run.Body);
             return InFrames(Forecast.Lattice(run, observable.Name, value, times, placed.Positions, axes), run, system);

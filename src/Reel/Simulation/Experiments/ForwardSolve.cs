@@ -108,6 +108,9 @@ internal sealed class ForwardSolve
     /// <summary>The last run's steady state, the σ of its last step, and the factors of σM − J if it took any.</summary>
     public (double[] State, IDirectSolver? Factors, double Shift)? Steady { get; private set; }
 
+    /// <summary>The σ and the end of each step that made the last run's start obey its constraints.</summary>
+    public List<(double Shift, double[] State)> StartPath { get; } = [];
+
     private SolverChoice Solvers => solvers ??= new(system.Jacobian, system.Lattice);
 
     /// <summary>That of the present run, in rows evaluated. It is the same on any machine.</summary>
@@ -138,7 +141,7 @@ internal sealed class ForwardSolve
             k => !double.IsFinite(Vectors.Largest(system.Layout.Part(state, k), system.Layout.LaneCount)), -1);
         string? failure = undefined >= 0 ? $"'init {model.StateNames[undefined]}' is not a finite number everywhere"
             : model.Steady ? Settle(request, scale)
-            : March(request, scale, out steps);
+            : Begin(scale) ?? March(request, scale, out steps);
         return new(failure, scale.Ranges, samples.Roughness, Work, steps)
         {
             SheetWork = Steady?.Factors?.SheetWork / (system.Assembled is null ? 1 : model.Operator!.Runs),
@@ -205,13 +208,50 @@ internal sealed class ForwardSolve
             settled = steps.Settle(state, Counted(solver = direct), request.Cancellation);
         }
 
+        string? failure = Undetermined(steps, solver, settled) ?? (settled ? null : "no steady state is found");
         IDirectSolver? factors = solver is SharedOperator.Solver sharing ? sharing.Factors : solver as IDirectSolver;
-        Steady = settled ? (state, factors, steps.Shift) : null;
+        Steady = failure is null ? (state, factors, steps.Shift) : null;
         scale.Include(state, accepted: true);
         samples.MeasureRoughness(state);
         samples.ReadStill(state, double.PositiveInfinity);
-        return settled ? null : "no steady state is found";
+        return failure;
     }
+
+    /// <summary>Solves the constraints at the start.</summary>
+    private string? Begin(ErrorScale scale)
+    {
+        StartPath.Clear();
+        if (!system.Layout.HasConstraints)
+        {
+            return null;
+        }
+
+        ImplicitEuler steps = new(system, scale, workspace) { Path = StartPath };
+        IShiftedSolver solver = Solvers.ForSteady(system.Sheets, system.IsAffine) ?? Solvers.SteadyIteration;
+        bool Solve() => steps.Begin(state, model.StartTime, model.EndTime - model.StartTime, Counted(solver));
+        bool solved = Solve();
+        if (!solved && solver.Accuracy > 0 && Solvers.Direct() is { } direct)
+        {
+            solver = direct;
+            solved = Solve();
+        }
+
+        scale.Include(state, accepted: true);
+        IEnumerable<int> unknown = Enumerable.Range(0, model.States).Where(k => model.Roles[k].IsSolved);
+        return Undetermined(steps, solver, solved)
+            ?? (solved ? null : $"no start is found that obeys the equations of {Named(unknown)}; 'init' can give a better first guess");
+    }
+
+    /// <summary>That does not depend on the mesh, so it is asked only on the coarsest, and where no solution was found.</summary>
+    private string? Undetermined(ImplicitEuler steps, IShiftedSolver solver, bool solved) =>
+        system.Layout.HasConstraints && (!solved || resolution.Tolerance >= MeshRefinement.FirstTolerance)
+        && steps.FindUndetermined(state, model.StartTime, solver) is [_, ..] open
+            ? $"the equations and their sides do not determine {Named(open)}"
+                + (system.IsAffine ? "" : ", at least from the first guess, which 'init' can give")
+            : null;
+
+    private string Named(IEnumerable<int> fields) =>
+        Spelling.List(fields.Select(field => $"{model.StateNames[field]} (line {model.Places[field].Line})"));
 
     private string? March(SolveRequest request, ErrorScale scale, out int steps)
     {

@@ -134,6 +134,38 @@ internal abstract class LinearisedRun(ForwardSolve solve, SolveRequest request) 
         return (transposed ??= (jacobian, new(jacobian, System.Lattice))).Solvers;
     }
 
+    protected IShiftedSolver? Factored(IShiftedSolver? solver, double shift) =>
+        solver?.Factor(shift, null, [.. Enumerable.Repeat(1.0, Layout.States)]) == true ? solver : null;
+
+    /// <summary>
+    /// Takes adjoints back through some implicit Euler steps at the start's time; false if one is singular. A step obeys
+    /// σM·(y − y₀) = f(y), so ν = (σM − J)⁻ᵀ·ȳ gives the gradient νᵀ·∂f/∂θ and ȳ₀ = σM·ν.
+    /// </summary>
+    protected bool ReverseEuler(IEnumerable<(double Shift, double[] State)> steps, double[] adjoints)
+    {
+        double[] mass = Layout.Spread(System.Mass, Layout.Sheets);
+        foreach ((double shift, double[] state) in steps.Reverse())
+        {
+            SolverChoice? solvers = TransposedSolvers(System.Model.StartTime, state);
+            if (Factored(solvers?.Direct() ?? solvers?.SteadyIteration, shift)?.Solve(adjoints, null, ..Layout.Sheets) != true)
+            {
+                return false;
+            }
+
+            foreach ((int sheet, double[] gradient) in Gradients.Index())
+            {
+                System.Reverse(adjoints, sheet, gradient, pulls: false);
+            }
+
+            for (int at = 0; at < Layout.Length; at++)
+            {
+                adjoints[at] *= shift * mass[at];
+            }
+        }
+
+        return true;
+    }
+
     /// <summary>Adds to the <see cref="Gradients"/>. False if it broke down.</summary>
     /// <param name="disturbed">True if the system has done other work since the last pass.</param>
     /// <param name="weight">The weights of the sums that the <see cref="Layout"/> holds.</param>

@@ -11,7 +11,10 @@ internal static class MeshRefinement
     /// <summary>No level's steps are more exact than this.</summary>
     public const double LeastTolerance = 1e-9;
 
-    private const double FirstTolerance = 1e-3, Tightening = 5;
+    /// <summary>That of the coarsest level.</summary>
+    public const double FirstTolerance = 1e-3;
+
+    private const double Tightening = 5;
 
     /// <summary>An axis is left as it is while its finest waves are this much weaker than another's.</summary>
     private const double SmoothShare = 0.1;

@@ -64,7 +64,7 @@ internal sealed class RunBinder
         int rank = experiment.Domain?.Rank ?? 1 + system.NamedAxes().Select(named => named.Axis).DefaultIfEmpty().Max();
         WantedArray Wanted(Observable each)
         {
-            int[] axes = Observable.AxesOf(each.Value, rank, system.Fields.Length);
+            int[] axes = Observable.AxesOf(each.Value, rank, system.Fields.Length, each.Lumped);
             return new(each.Name, axes.Length == 0 ? ArrayKind.Series : ArrayKind.Distributed, deviations(each.Name))
             {
                 Spared = experiment.Domain is null ? [] : [.. Enumerable.Range(0, rank).Except(axes)],
@@ -104,7 +104,7 @@ internal sealed class RunBinder
     /// <exception cref="ReelException">The data do not suit the model.</exception>
     public RunModel Bind(bool everything)
     {
-        int[] fromData = [.. Enumerable.Range(0, dynamics.Fields).Where(field => !steady && system.Starts[field] is null)];
+        int[] fromData = [.. Enumerable.Range(0, dynamics.Fields).Where(field => system.Starts[field] is null && !NeedsOnlyGuess(field))];
         double start = fromData.Select(field => Frames(field, "start").Times.FirstOrDefault()).DefaultIfEmpty().Max();
         if (start != 0 && system.Starts.Take(dynamics.Fields).Any(each => each is not null))
         {
@@ -129,6 +129,9 @@ internal sealed class RunBinder
             Body = body,
             StateNames = [.. Enumerable.Range(0, States).Select(dynamics.Name)],
             Velocities = [.. Enumerable.Range(0, States).Select(Velocity)],
+            Roles = sides.Staggering.Joining(dynamics.Roles[..States]),
+            Places = Array.ConvertAll(system.Equations, equation => equation.Place),
+            Staggering = sides.Staggering,
             Rates = rates,
             Starts = starts,
             Rows = rows,
@@ -148,6 +151,7 @@ internal sealed class RunBinder
         }
 
         CheckInputs(model, system, run);
+        CouplingChecks.Check(model, system);
         WarnOfLateInputs(model);
         foreach (Table coarse in tables.Where(table => table.Input is not null && table.CutShare() > NoticeableCut))
         {
@@ -155,12 +159,15 @@ internal sealed class RunBinder
                 + $"{Spelling.Percent(coarse.CutShare())}, for which a fit's error bars allow; log it more often if that matters");
         }
 
-        return model;
+        return system.HasConstraints ? model with { Starts = model.FreeMotions().Centred(starts) } : model;
     }
 
     private static string Spell(double time) => $"t = {Spelling.Number(time, 6)}";
 
     private Measurement? Find(string name) => run.Arrays.FirstOrDefault(array => array.Name == name);
+
+    /// <summary>True if a field's start is only where Newton's method begins.</summary>
+    private bool NeedsOnlyGuess(int field) => steady || system.Equations[field].IsConstraint;
 
     private void WarnOfLateInputs(RunModel model)
     {
@@ -196,7 +203,7 @@ internal sealed class RunBinder
         IEnumerable<double> PlacesOf(Observable observable)
         {
             double[][] positions = Find(observable.Name)?.Positions ?? [];
-            int[] own = Observable.AxesOf(observable.Value, domain.Rank, dynamics.Fields);
+            int[] own = Observable.AxesOf(observable.Value, domain.Rank, dynamics.Fields, observable.Lumped);
             return positions.ElementAtOrDefault(positions.Length == domain.Rank ? axis : Array.IndexOf(own, axis)) ?? [];
         }
 
@@ -299,6 +306,11 @@ internal sealed class RunBinder
     private Table Frames(int field, string purpose)
     {
         string name = system.Fields[field];
+        if (system.IsLumped(field))
+        {
+            throw experiment.Places[field].Error($"the lumped field {name} needs a start; write 'init {name} = ...', with a parameter if it is not known");
+        }
+
         Measurement? own = experiment.Observables.Any(each => each.Name == name && each.Value.Equals(Expr.Array(field)))
             ? Find(name)
             : null;
@@ -339,9 +351,8 @@ internal sealed class RunBinder
 
     private Expr FirstFrame(int field, double time)
     {
-        if (steady)
+        if (NeedsOnlyGuess(field))
         {
-            // Only a guess, for Newton's method to start from.
             return (Find(system.Fields[field])?.Values ?? []).Where(double.IsFinite).DefaultIfEmpty().Average();
         }
 
@@ -442,18 +453,9 @@ internal sealed class RunBinder
     {
         Observable observable = experiment.Observables[number];
         Expr value = Translate(explicitly(observable.Value));
-        int[] axes = Observable.AxesOf(observable.Value, body.Rank, dynamics.Fields);
+        int[] axes = Observable.AxesOf(observable.Value, body.Rank, dynamics.Fields, observable.Lumped);
         SampleSet set = SampleLayout.Arrange(Find(observable.Name)!, number, observable, axes, body);
-        foreach (Expr probe in Expr.Nodes(value).Where(node => node.Op == Op.Probe))
-        {
-            (Interval span, Expr place) = (body.Stated(probe.Index), Algebra.Assigner(system.Values)(probe.Args[1]));
-            if (place.IsNumber && !(place.Value >= span.Lower && place.Value <= span.Upper))
-            {
-                throw observable.Place.Error($"the probe at {"xyz"[probe.Index]} = {Spelling.Number(place.Value, 6)} lies "
-                    + $"outside the domain {span}");
-            }
-        }
-
+        CouplingChecks.CheckProbes(value, body, system, observable.Place);
         CheckShifts(value, set, observable.Place);
         bool early = set.Times[0] < start && fromData.Length == 0;
         if (early && set.Times[^1] <= start)

@@ -155,12 +155,14 @@ internal sealed class SteadyRun(ForwardSolve solve, SolveRequest request, Shared
         }
 
         ref IShiftedSolver? solver = ref iterative[transposed ? 1 : 0];
-        solver ??= Factored(new KrylovSolver(transposed ? System.Jacobian.Transposed() : System.Jacobian, Accuracy, MostIterations), shift);
+        if (solver is null)
+        {
+            Jacobian jacobian = transposed ? System.Jacobian.Transposed() : System.Jacobian;
+            solver = Factored(BorderedSolver.Around(jacobian, new KrylovSolver(jacobian, Accuracy, MostIterations)), shift);
+        }
+
         return solver?.Solve(sheet, null, ..1) == true;
     }
-
-    private IShiftedSolver? Factored(IShiftedSolver? solver, double shift) =>
-        solver?.Factor(shift, null, [.. Enumerable.Repeat(1.0, Layout.States)]) == true ? solver : null;
 
     /// <summary>Few runs need their path, so it is recorded by solving again.</summary>
     private bool RecordPath()
@@ -170,28 +172,11 @@ internal sealed class SteadyRun(ForwardSolve solve, SolveRequest request, Shared
         return path is not null;
     }
 
-    /// <summary>A step obeys σM·(y − y₀) = f(y), so ν = (σM − J)⁻ᵀ·ȳ gives the gradient νᵀ·∂f/∂θ and ȳ₀ = σM·ν.</summary>
     private bool ReversePath(double[] adjoints)
     {
-        if (!RecordPath())
+        if (!RecordPath() || !ReverseEuler(path!, adjoints))
         {
             return false;
-        }
-
-        double[] mass = Layout.Spread(System.Mass, Layout.Sheets);
-        foreach ((double shift, double[] state) in path!.AsEnumerable().Reverse())
-        {
-            if (Factored(TransposedSolvers(0, state)?.Direct(), shift)?.Solve(adjoints, null, ..Layout.Sheets) != true)
-            {
-                return false;
-            }
-
-            foreach ((int sheet, double[] gradient) in Gradients.Index())
-            {
-                System.Reverse(adjoints, sheet, gradient, pulls: false);
-            }
-
-            adjoints = [.. adjoints.Zip(mass, (adjoint, own) => shift * own * adjoint)];
         }
 
         Solve.Start.Reverse(Request.Values, adjoints, Gradients);

@@ -50,8 +50,9 @@ internal sealed class TransientRun(ForwardSolve solve, SolveRequest request, Ste
         (RunModel run, double[] start) = (System.Model, new double[Layout.SheetLength]);
         Solve.Start.Write(Request.Values, start);
         double margin = StepController.Margin(run.StartTime, Math.Min(run.EndTime, Request.Until));
-        Solve.Samples.ReverseStill(start, run.StartTime + margin, weight, later, Gradients);
+        Solve.Samples.ReverseStill(Solve.StartPath is [.., var last] ? last.State : start, run.StartTime + margin, weight, later, Gradients);
+        bool sound = ReverseEuler(Solve.StartPath, later);
         Solve.Start.Reverse(Request.Values, later, Gradients);
-        return true;
+        return sound;
     }
 }

@@ -3,21 +3,11 @@ using Reel.Models;
 
 namespace Reel.Systems.Staggered;
 
-/// <summary>A lattice of the mesh: some <paramref name="Points"/> along one axis, and the nodes along the others.</summary>
-internal readonly record struct Location(int Axis, Points Points)
-{
-    public static Location Nodes => default;
-
-    public static Location On(Side side) => new(side.Axis, side.Upper ? Points.UpperSide : Points.LowerSide);
-
-    public Points Along(int axis) => axis == Axis ? Points : Points.Nodes;
-}
-
 /// <summary>
 /// Turns a run's expressions into the stages of a <see cref="MeshProgram"/>, on a staggered mesh: a flux is formed on
 /// the faces and differenced back onto the nodes, so that it is conserved. Nothing is evaluated outside the body.
 /// </summary>
-internal sealed class Discretiser(RunModel model, MeshAxis[] mesh)
+internal sealed partial class Discretiser(RunModel model, MeshAxis[] mesh)
 {
     /// <summary>Six points integrate a law that spans four decades, as exp(9u) does over [0, 1], to 10⁻⁴.</summary>
     private static readonly GaussLegendreRule Gauss = new(0, 1, 6);
@@ -46,9 +36,11 @@ internal sealed class Discretiser(RunModel model, MeshAxis[] mesh)
                 Op.Coordinate => Coordinate(e.Index, at),
                 Op.Array when e.Index >= model.States => Tabulated(model.Tables[e.Index - model.States], at),
                 Op.Average => Averaged(e, at),
-                Op.Product when at != Location.Nodes && Conducted(e, at) is { } flux => flux,
+                _ when IsNumber(e) => Broadcast(e, at),
+                Op.Product when at != Location.Nodes && !IsStaggered(e, at) && Conducted(e, at) is { } flux => flux,
                 Op.Sum or Op.Product or Op.Call => Algebra.With(e, Array.ConvertAll(e.Args, arg => Lower(arg, at))),
                 Op.Dot => Algebra.Sum(Axes.Select(axis => Lower(Slope(e.Args[0], axis) * Slope(e.Args[1], axis), at))),
+                _ when IsStaggered(e, at) => Staggered(e, at),
                 Op.Derivative when at != Location.Nodes && at.Axis == e.Index =>
                     Differentiate(e.Args[0], e.Index, at, (int)e.Value),
                 _ when at != Location.Nodes => Differentiate(e, at.Axis, at, 0),
@@ -87,11 +79,14 @@ internal sealed class Discretiser(RunModel model, MeshAxis[] mesh)
             parities[(e, axis)] = parity = e.Op switch
             {
                 Op.Coordinate => e.Index == axis ? Parity.None : Parity.Even,
-                Op.Array => e.Index < model.States ? Parity.Even : Parity.None,
+                Op.Array when e.Index >= model.States => Parity.None,
+                Op.Array => model.Roles[e.Index].Component?.Axis == axis ? Parity.Odd : Parity.Even,
                 Op.Derivative when e.Index != axis => inner[0],
                 Op.Derivative => e.Value % 2 == 0 ? OrEven(inner[0]) : (Parity)(-(int)inner[0]),
                 Op.Translation or Op.Projection when e.Index != axis => inner[0],
                 Op.Translation => Parity.None,
+                Op.Laplacian or Op.Flux when IsOddVector(e.Args[^1], axis) => Parity.Odd,
+                Op.Probe when e.Index == axis => Parity.Even,
                 Op.Laplacian or Op.Flux or Op.Projection or Op.Blur or Op.Integral => Parity.Even,
                 Op.Sum when e.Value == 0 && inner.All(each => each == Parity.Odd) => Parity.Odd,
                 Op.Product when e.Weights.All(double.IsInteger) =>
@@ -105,6 +100,11 @@ internal sealed class Discretiser(RunModel model, MeshAxis[] mesh)
 
     /// <summary>No flux passes a mirror, so whatever diffuses is even there.</summary>
     private static Parity OrEven(Parity parity) => parity == Parity.None ? Parity.Even : parity;
+
+    /// <summary>A vector's component across a mirror is zero there, and not level.</summary>
+    private bool IsOddVector(Expr e, int axis) => model.IsState(e) && ParityOf(e, axis) == Parity.Odd;
+
+    private Parity Diffusing(Expr e, int axis) => IsOddVector(e, axis) ? Parity.Odd : Parity.Even;
 
     private static Expr Slope(Expr e, int axis) => Algebra.Linear(Op.Derivative, e, axis, 1);
 
@@ -121,11 +121,12 @@ internal sealed class Discretiser(RunModel model, MeshAxis[] mesh)
                 return Differentiate(e.Args[0], e.Index, Location.Nodes, (int)e.Value);
             case Op.Laplacian:
                 MeshArray operand = Store(e.Args[0], Location.Nodes);
-                return Map([.. Axes.Select(axis => (operand, axis, mesh[axis].Divergence(Points.Nodes, 2, Parity.Even)))]);
+                return Map([.. Axes.Select(axis => (operand, axis, mesh[axis].Divergence(Points.Nodes, 2, Diffusing(e.Args[0], axis))))]);
             case Op.Flux when !e.Args[0].Has(Uses.Space):
                 return e.Args[0] * Lower(Algebra.Linear(Op.Laplacian, e.Args[1]), Location.Nodes);
             case Op.Flux:
-                return Map([.. Axes.Select(axis => (Flux(e, axis), axis, mesh[axis].Divergence(Points.Faces, 1, Parity.Odd)))]);
+                return Map([.. Axes.Select(axis =>
+                    (Flux(e, axis), axis, mesh[axis].Divergence(Points.Faces, 1, (Parity)(-(int)Diffusing(e.Args[1], axis)))))]);
             case Op.Integral or Op.Projection:
                 return (e.Op == Op.Integral ? Axes : [e.Index]).Aggregate(Lower(e.Args[0], Location.Nodes), (inner, axis) => Spread(
                     Map((Keep(inner, Location.Nodes), axis, mesh[axis].Integral(e.Value == 1, ParityOf(e.Args[0], axis)))), axis));
@@ -137,9 +138,9 @@ internal sealed class Discretiser(RunModel model, MeshAxis[] mesh)
                     : new(1, line.Nodes.Length, (_, add) => add(0, double.NaN));
                 return Instrument(Lower(e.Args[0], Location.Nodes), e.Index, 1, e.Args[1], Probe);
             case Op.Blur:
-                return Axes.Aggregate(Lower(e.Args[0], Location.Nodes), (inner, axis) => Instrument(
+                return Lag(e, Axes.Aggregate(Lower(e.Args[0], Location.Nodes), (inner, axis) => Instrument(
                     inner, axis, mesh[axis].Nodes.Length, e.Args[1], (width, slope) =>
-                        GaussianBlur.Along(mesh[axis], width, slope)));
+                        GaussianBlur.Along(mesh[axis], width, slope))));
             case Op.Translation:
                 return Instrument(Lower(e.Args[0], Location.Nodes), e.Index, mesh[e.Index].Nodes.Length, e.Args[1], (shift, slope) =>
                     mesh[e.Index].Translation(shift, slope, ParityOf(e.Args[0], e.Index)));
@@ -156,7 +157,8 @@ internal sealed class Discretiser(RunModel model, MeshAxis[] mesh)
             return Keep(conducted, faces);
         }
 
-        Expr slope = Map((Store(flux.Args[1], Location.Nodes), axis, Derivative(axis, Points.Nodes, Points.Faces, 1, Parity.Even)));
+        AxisOperator difference = Derivative(axis, Points.Nodes, Points.Faces, 1, Diffusing(flux.Args[1], axis));
+        Expr slope = Map((Store(flux.Args[1], Location.Nodes), axis, difference));
         return Keep(Lower(flux.Args[0], faces) * slope, faces);
     }
 
@@ -209,11 +211,7 @@ internal sealed class Discretiser(RunModel model, MeshAxis[] mesh)
             : series + Algebra.Call(Function.Max, Mean(known, axis => axis != at.Axis) - Mean(known, _ => false), 0);
     }
 
-    private Expr Differentiate(Expr e, int axis, Location at, int order)
-    {
-        Parity parity = order > 0 && order % 2 == 0 ? OrEven(ParityOf(e, axis)) : ParityOf(e, axis);
-        return Map((Store(e, Location.Nodes), axis, Derivative(axis, Points.Nodes, at.Points, order, parity)));
-    }
+    private Expr Differentiate(Expr e, int axis, Location at, int order) => Between(e, axis, Points.Nodes, at, order);
 
     private AxisOperator Derivative(int axis, Points from, Points to, int order, Parity parity)
     {
@@ -279,6 +277,12 @@ internal sealed class Discretiser(RunModel model, MeshAxis[] mesh)
     private Expr Coordinate(int axis, Location at)
     {
         double[] places = Lattice(at)[axis];
+        if (mesh[axis].Curvature > 0 && places[0] == 0 && model.Roles.Any(role => role.Component is not null))
+        {
+            // A radial component is zero at the centre, where its hoop term v/x must be a number.
+            places = [MeshAxis.Coincident * mesh[axis].StepAt(0), .. places[1..]];
+        }
+
         MeshArray layout = new(Shape(at));
         int inner = layout.Around(axis).Inner;
         return places.Length == 1

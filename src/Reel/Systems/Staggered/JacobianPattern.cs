@@ -15,7 +15,7 @@ internal static class JacobianPattern
 
         (int[] seen, int stamp) = (new int[size], 0);
         List<int> union = [];
-        foreach (var links in program.Stages.SelectMany(stage => stage.Links.GroupBy(link => link.Target)))
+        foreach (var links in LocalLinks(program, [.. rates, .. sides.Select(side => side.Values)]).GroupBy(link => link.Target))
         {
             (int[][] Reads, AxisOperator? Map, int Inner)[] sources = [.. links
                 .Where(link => reads.ContainsKey(link.Source))
@@ -56,5 +56,22 @@ internal static class JacobianPattern
         }
 
         return [.. pattern.Select((columns, row) => columns.Contains(row) ? columns : [.. columns, row])];
+    }
+
+    /// <summary>The links that lead to some arrays through local stages alone, in the order of the stages.</summary>
+    private static Stack<(MeshArray Target, MeshArray Source, int Axis, AxisOperator? Map)> LocalLinks(
+        MeshProgram program, HashSet<MeshArray> needed)
+    {
+        Stack<(MeshArray, MeshArray, int, AxisOperator?)> links = [];
+        foreach (IStage stage in program.Stages.Where(stage => !stage.IsNonlocal).Reverse())
+        {
+            foreach (var link in stage.Links.Where(link => needed.Contains(link.Target)).Reverse())
+            {
+                needed.Add(link.Source);
+                links.Push(stage is InstrumentStage instrument ? link with { Map = instrument.Reach } : link);
+            }
+        }
+
+        return links;
     }
 }

@@ -42,7 +42,7 @@ internal enum Points
 internal sealed class MeshAxis
 {
     /// <summary>Points nearer than this share of a cell are the same.</summary>
-    private const double Coincident = 1e-9;
+    public const double Coincident = 1e-9;
 
     private readonly double[] faces;
     private readonly double pitch;
@@ -96,6 +96,12 @@ internal sealed class MeshAxis
     /// <summary>The node of the first cell.</summary>
     public int FirstCentre => Ends.Lower == Closure.Wall ? 1 : 0;
 
+    /// <summary>
+    /// The first face that a state on the faces holds. It is zero on a mirror, so off a ring it has one value fewer than there are
+    /// nodes, and y holds its last twice.
+    /// </summary>
+    private int FirstHeldFace => Ends.Lower == Closure.Mirror ? 1 : 0;
+
     /// <summary>The length of the cells at a place.</summary>
     public double StepAt(double x) => Focus is null ? Step : pitch * Focus.Slope(x);
 
@@ -141,6 +147,39 @@ internal sealed class MeshAxis
                 Stencil(from, Nodes[row], derivative - 1, parity, Curvature / Nodes[row], add);
             }
         });
+
+    /// <summary>From the faces to the places of a state in y.</summary>
+    public AxisOperator Packing() =>
+        new(Nodes.Length, faces.Length, (place, add) => add(IsRing ? place : Math.Min(place, Nodes.Length - 2) + FirstHeldFace, 1));
+
+    /// <summary>The reverse of <see cref="Packing"/>.</summary>
+    public AxisOperator Unpacking() => new(faces.Length, Nodes.Length, (face, add) =>
+    {
+        if (IsRing || (face >= FirstHeldFace && face - FirstHeldFace < Nodes.Length - 1))
+        {
+            add(face - FirstHeldFace, 1);
+        }
+    });
+
+    /// <summary>One row: how far the value that y holds twice is from its copy.</summary>
+    public AxisOperator CopyGap() => new(1, Nodes.Length, (_, add) =>
+    {
+        add(Nodes.Length - 2, 1);
+        add(Nodes.Length - 1, -1);
+    });
+
+    /// <summary>One row: how far the polynomial through the nearest cells is from a wall's own value.</summary>
+    public AxisOperator ExtrapolationGap(bool upper) => new(1, Nodes.Length, (_, add) =>
+    {
+        int[] nodes = [.. Enumerable.Range(0, Order + 1).Select(depth => upper ? Nodes.Length - 1 - depth : depth)];
+        double[] weights = new double[Order];
+        DifferenceWeights.Compute([.. nodes[1..].Select(node => (Nodes[node] - Nodes[nodes[0]]) / Step)], 0, 0, weights);
+        add(nodes[0], -1);
+        foreach ((int node, double weight) in nodes[1..].Zip(weights))
+        {
+            add(node, weight);
+        }
+    });
 
     /// <summary>On the faces, the value on the next node above or below. A wall's own node counts as beyond its face.</summary>
     public AxisOperator Neighbour(bool above) => new(faces.Length, Nodes.Length, (face, add) =>

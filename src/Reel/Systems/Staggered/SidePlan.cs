@@ -1,4 +1,5 @@
 using Reel.Models;
+using Reel.Numerics;
 
 namespace Reel.Systems.Staggered;
 
@@ -21,10 +22,16 @@ internal sealed class SidePlan
     {
         (this.system, experiment, this.explicitly, Steady) = (system, system.Experiment!, explicitly, steady);
         Closures = new Closure[2 * boundaries.Length];
-        Orders = new int[boundaries.Length][][];
+        Orders = [.. boundaries.Select((_, axis) => system.Equations.Select(each => OrdersIn(explicitly(each.Right), axis)).ToArray())];
+        Staggering = Staggering.Of(Orders, new Dynamics(system).Roles);
+        foreach (Equation swinging in Staggering.Pairs.Select(pair => system.Equations[pair.Component]).Where(each => each.Order == 2 && !steady))
+        {
+            string name = system.Fields[swinging.Field];
+            throw swinging.Place.Error($"a pressure cannot hold dtt({name}); write the equation for the velocity dt({name}), as a field");
+        }
+
         for (int axis = 0; axis < boundaries.Length; axis++)
         {
-            Orders[axis] = [.. system.Equations.Select(equation => OrdersIn(explicitly(equation.Right), axis))];
             Close(axis, boundaries[axis]);
             CheckTotals(axis);
         }
@@ -35,6 +42,8 @@ internal sealed class SidePlan
 
     /// <summary>The highest derivative, as [axis][equation][field]; −1 where the field does not occur.</summary>
     public int[][][] Orders { get; }
+
+    public Staggering Staggering { get; }
 
     public List<SideRow> Rows { get; } = [];
 
@@ -49,6 +58,13 @@ internal sealed class SidePlan
     public int Highest(int axis, int field) => Math.Max(0, Orders[axis].Max(equation => equation[field]));
 
     private int Own(int axis, int field) => Math.Max(0, Orders[axis][field][field]);
+
+    /// <summary>The conditions that a field must have on each side. A pair has one between its two fields.</summary>
+    private int Needs(int axis, int field) =>
+        Staggering.PairOf(field, axis) is { } pair ? (pair.Conditioned == field ? 1 : 0) : Own(axis, field) / 2;
+
+    /// <summary>The same with those that it may have.</summary>
+    private int Takes(int axis, int field) => Staggering.PairOf(field, axis) is null ? (Highest(axis, field) + 1) / 2 : Needs(axis, field);
 
     private SideCondition[] Stated(Side side) =>
         experiment.Domain?.IsCentre(side) == true ? [] : [.. experiment.Conditions.Where(each => each.Side == side)];
@@ -65,6 +81,8 @@ internal sealed class SidePlan
             int own = node.Op is not (Op.Array or Op.Rate) ? -1 : node.Index < system.Slots
                 ? node.Index
                 : velocities[node.Index - system.Slots];
+            bool isLocal = !(own >= 0 && system.IsLumped(own)) && node.Op is not (Op.Integral or Op.Blur)
+                && !(node.Op is Op.Probe or Op.Projection && node.Index == axis);
             int Added(int arg) => node.Op switch
             {
                 Op.Derivative => node.Index == axis ? (int)node.Value : 0,
@@ -76,7 +94,7 @@ internal sealed class SidePlan
             int Through(int field) => node.Args
                 .Select((arg, k) => orders[arg][field] < 0 ? -1 : orders[arg][field] + Added(k))
                 .Append(field == own ? 0 : -1).Max();
-            orders[node] = [.. Fields.Select(Through)];
+            orders[node] = [.. Fields.Select(field => isLocal ? Through(field) : -1)];
         }
 
         return orders[e];
@@ -103,7 +121,7 @@ internal sealed class SidePlan
         }
 
         // What flows in at a stated side must be free to leave at the other.
-        bool flowsThrough = stated.Length > 0 && Fields.All(field => Highest(axis, field) <= 1);
+        bool flowsThrough = stated.Length > 0 && Fields.All(field => Highest(axis, field) <= 1 && Staggering.PairOf(field, axis) is null);
         foreach (Side side in sides)
         {
             bool mirrored = Stated(side).Length == 0 && boundary == Boundary.NoFlux && !flowsThrough;
@@ -114,7 +132,7 @@ internal sealed class SidePlan
             }
 
             Assign(side);
-            foreach (int field in Fields.Where(field => Count(side, field) < Own(axis, field) / 2))
+            foreach (int field in Fields.Where(field => Count(side, field) < Needs(axis, field)))
             {
                 Complete(side, field, boundary);
             }
@@ -126,27 +144,28 @@ internal sealed class SidePlan
     /// </summary>
     private void Assign(Side side)
     {
-        SideCondition[] conditions = Stated(side);
+        SideCondition[] conditions = WithoutImplied(Stated(side), side.Axis);
         int[][] orders = [.. conditions.Select(each => OrdersIn(Steady ? explicitly(each.Balance) : each.Balance, side.Axis))];
         int[] evolving = [.. conditions.Select(EvolvingField)];
-        List<int> rows = [.. Fields.SelectMany(field => Enumerable.Repeat(field, Own(side.Axis, field) / 2))];
+        List<int> rows = [.. Fields.SelectMany(field => Enumerable.Repeat(field, Needs(side.Axis, field)))];
         int needed = rows.Count;
         foreach (int field in Fields)
         {
-            int most = Math.Max((Highest(side.Axis, field) + 1) / 2, evolving.Contains(field) ? 1 : 0);
-            rows.AddRange(Enumerable.Repeat(field, most - (Own(side.Axis, field) / 2)));
+            int most = Math.Max(Takes(side.Axis, field), evolving.Contains(field) ? 1 : 0);
+            rows.AddRange(Enumerable.Repeat(field, most - Needs(side.Axis, field)));
         }
 
         int[] taken = [.. rows.Select(_ => -1)];
-        bool Suits(int condition, int field) => evolving[condition] >= 0
+        bool Suits(int condition, int field, bool loosely) => evolving[condition] >= 0
             ? evolving[condition] == field
-            : orders[condition][field] >= 0;
-        bool Place(int condition, int open, HashSet<int> tried)
+            : Fields.Any(named => orders[condition][named] >= 0 && StandsFor(named, field, side.Axis, loosely));
+        bool Place(int condition, int open, HashSet<int> tried, bool loosely = false)
         {
             IEnumerable<int> choices = Enumerable.Range(0, open)
-                .Where(row => Suits(condition, rows[row]))
+                .Where(row => Suits(condition, rows[row], loosely))
                 .OrderBy(row => taken[row] >= 0)
-                .ThenByDescending(row => orders[condition][rows[row]]);
+                .ThenByDescending(row => orders[condition][rows[row]])
+                .ThenBy(row => system.Equations[rows[row]].IsConstraint);
             int found = choices.FirstOrDefault(row => tried.Add(row) && (taken[row] < 0 || Place(taken[row], open, tried)), -1);
             if (found >= 0)
             {
@@ -157,11 +176,13 @@ internal sealed class SidePlan
         }
 
         int[] spare = [.. Enumerable.Range(0, conditions.Length).Where(condition => !Place(condition, needed, []))];
-        foreach (int condition in spare.Where(condition => !Place(condition, rows.Count, [])))
+        foreach (int condition in spare.Where(condition => !Place(condition, rows.Count, []) && !Place(condition, rows.Count, [], true)))
         {
             int[] named = [.. Fields.Where(field => orders[condition][field] >= 0)];
             throw conditions[condition].Place.Error(named.Length == 0
-                ? $"with {OptionName.Steady} the condition at {side} mentions no field"
+                ? system.IsCoupled
+                    ? $"the condition at {side} holds no field on that side; declare a lumped field for the side, and 'solve' this for it"
+                    : $"with {OptionName.Steady} the condition at {side} mentions no field"
                 : $"the side {side} has too many conditions: the equations take {rows.Count(named.Contains)} "
                     + $"for {Spelling.List(named.Select(field => system.Fields[field]))} there");
         }
@@ -175,9 +196,30 @@ internal sealed class SidePlan
         }
     }
 
+    /// <summary>
+    /// True if a condition on one field may replace another's equation: that of its pair, or <paramref name="loosely"/> of any that a
+    /// constraint ties it to, as a wall's two conditions on a stream function replace the vorticity's too.
+    /// </summary>
+    private bool StandsFor(int named, int field, int axis, bool loosely) => named == field
+        || (Staggering.PairOf(named, axis) is { } pair && pair.Conditioned == field)
+        || (loosely && (system.Equations[named].IsConstraint || system.Equations[field].IsConstraint)
+            && Orders[axis][named][field] >= 0 && Orders[axis][field][named] >= 0);
+
+    /// <summary>An outlet is often given both a pressure and dx(v) = 0. The constraint already implies the latter's normal part.</summary>
+    private SideCondition[] WithoutImplied(SideCondition[] conditions, int axis)
+    {
+        bool Holds(SideCondition condition, int field) => OrdersIn(condition.Balance, axis)[field] >= 0;
+        IEnumerable<Expr> implied =
+            from pair in Staggering.Pairs
+            where pair.Axis == axis && conditions.Any(each => Holds(each, pair.Scalar) && !Holds(each, pair.Component))
+            select Algebra.Linear(Op.Derivative, Expr.Array(pair.Component), axis, 1);
+        return [.. conditions.Where(each => !implied.Contains(Algebra.Factor(each.Balance).Core))];
+    }
+
     /// <summary>The field whose highest time derivative a condition gives, as that of a stirred bath does; else −1.</summary>
     private int EvolvingField(SideCondition condition) => Steady ? -1 : Expr.Nodes(condition.Balance)
-        .FirstOrDefault(node => node.Op == Op.Rate && node.Equals(system.Equations[node.Index].Left))?.Index ?? -1;
+        .FirstOrDefault(node => node.Op == Op.Rate && node.Equals(system.Equations[node.Index].Left) && !system.IsLumped(node.Index))
+        ?.Index ?? -1;
 
     private SideRow Row(SideCondition condition, int field, bool isRate)
     {
@@ -202,7 +244,7 @@ internal sealed class SidePlan
     /// <summary>Gives a field the conditions that <c>boundary</c> stands for.</summary>
     private void Complete(Side side, int field, Boundary? boundary)
     {
-        (int has, int needs, string name) = (Count(side, field), Own(side.Axis, field) / 2, system.Fields[field]);
+        (int has, int needs, string name) = (Count(side, field), Needs(side.Axis, field), system.Fields[field]);
         bool measured = experiment.Observables.Any(each => each.Name == name && each.Value.Equals(Expr.Array(field)));
         bool held = boundary == Boundary.Fixed || (experiment.Domain is null && measured);
         if (has > 0 || !(held || boundary == Boundary.NoFlux))
@@ -217,13 +259,42 @@ internal sealed class SidePlan
         {
             if (boundary == Boundary.NoFlux)
             {
-                Rows.Add(new(side, field, depth, Algebra.Linear(Op.Derivative, Expr.Array(field), side.Axis, (2 * depth) + 1)));
+                Rows.Add(new(side, field, depth, NoFlux(field, side.Axis, depth)));
             }
             else
             {
                 Held.Add((side, field, depth));
             }
         }
+    }
+
+    /// <summary>
+    /// What is zero on a closed wall: the field's odd derivatives, or the even ones of a vector's normal component. A field that drifts
+    /// in a potential would leak through a level side, so there it is the whole flux.
+    /// </summary>
+    private Expr NoFlux(int field, int axis, int depth)
+    {
+        Expr Derivative(Expr e, int order) => order == 0 ? e : Algebra.Linear(Op.Derivative, e, axis, order);
+        Expr Flux(Expr term) => term.Op switch
+        {
+            Op.Laplacian => Derivative(term.Args[0], 1),
+            Op.Flux => term.Args[0] * Derivative(term.Args[1], 1),
+            Op.Derivative when term.Index == axis => Derivative(term.Args[0], (int)term.Value - 1),
+            Op.Sum => Algebra.Sum(term.Args.Zip(term.Weights, (part, weight) => weight * Flux(part))),
+            Op.Product when CellProgram.Separate(term) is (Expr uniform, { Op: not Op.Product } rest) => uniform * Flux(rest),
+            _ => Expr.Zero,
+        };
+        Staggering.Pair? pair = Staggering.PairOf(field, axis);
+        if (pair is not null || system.ComponentOf(field)?.Axis == axis)
+        {
+            return Derivative(Expr.Array(pair?.Component ?? field), 2 * depth);
+        }
+
+        bool drifts = Own(axis, field) == 2 && system.ComponentOf(field) is null
+            && Fields.Any(other => other != field && system.Equations[other].IsConstraint && Orders[axis][field][other] == 2);
+        return drifts && Flux(explicitly(system.Equations[field].Right)) is var flux && OrdersIn(flux, axis)[field] == 1
+            ? flux
+            : Derivative(Expr.Array(field), (2 * depth) + 1);
     }
 
     /// <summary>Checks what no single side shows: transport needs one condition at either end, and so do coupled waves.</summary>
@@ -238,9 +309,10 @@ internal sealed class SidePlan
         int[][] orders = Orders[axis];
         int Total(int field) => sides.Sum(side => Count(side, field));
         int Coupled(int a, int b) => a == b || orders[a][b] < 0 || orders[b][a] < 0 ? 0 : orders[a][b] + orders[b][a];
-        foreach (int field in Fields)
+        int[] plain = [.. Fields.Where(field => Staggering.FaceAxis(field) < 0 && Staggering.PairOf(field, axis) is null)];
+        foreach (int field in plain)
         {
-            int partner = Fields.MaxBy(other => Coupled(field, other) - Own(axis, other));
+            int partner = plain.MaxBy(other => Coupled(field, other) - Own(axis, other));
             bool paired = partner != field && Coupled(field, partner) > 0
                 && Coupled(field, partner) >= Own(axis, field) + Own(axis, partner);
             int needs = paired ? Coupled(field, partner) : Own(axis, field);

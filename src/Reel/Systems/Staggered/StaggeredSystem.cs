@@ -3,7 +3,7 @@ using Reel.Numerics;
 
 namespace Reel.Systems.Staggered;
 
-/// <summary>A run on a staggered mesh. M is diagonal: 1 where a state evolves, and 0 where a side's condition holds instead.</summary>
+/// <summary>A run on a staggered mesh. M is diagonal: 1 where a state evolves, and 0 where a condition or a constraint holds.</summary>
 internal sealed class StaggeredSystem : RunSystem
 {
     /// <summary>
@@ -12,7 +12,7 @@ internal sealed class StaggeredSystem : RunSystem
     private const double InstantsPerCell = 16;
 
     public StaggeredSystem(RunModel model, MeshAxis[] mesh)
-        : this(model, mesh, new(model, mesh))
+        : this(model, mesh, new(model, mesh) { HasJacobian = true })
     {
     }
 
@@ -22,13 +22,21 @@ internal sealed class StaggeredSystem : RunSystem
         Mesh = mesh;
         SwitchSmoothing inside = Smoother(across: -1);
         Expr[] smooth = Array.ConvertAll(model.Rates, inside.Apply);
-        Rates = discretiser.Emit([.. smooth.Select(
-            (rate, state) => discretiser.Lower(rate, Location.Nodes) + Upwinding(discretiser, state))], Location.Nodes);
+        Rates = discretiser.Emit([.. smooth.Select((rate, state) => Equation(discretiser, rate, state))], Location.Nodes);
 
-        // Where walls meet, the later row holds, and a condition on a value comes after one on a flux.
-        SideRow[] rows = [.. model.Rows.OrderBy(row => -row.Depth).ThenBy(row => !row.Value.Has(Uses.Neighbours))];
+        // Where walls meet, the later row holds, and a condition on a value comes after one on a flux. A component on the faces
+        // has its corners on the sides along which it points.
+        SideRow[] rows = [.. model.Rows
+            .OrderBy(row => model.Staggering.FaceAxis(row.Field) is >= 0 and int axis && axis != row.Side.Axis)
+            .ThenBy(row => -row.Depth)
+            .ThenBy(row => !row.Value.Has(Uses.Neighbours))];
         Expr[] conditions = [.. rows.Select(row => Smoother(row.Side.Axis).Apply(row.Value))];
-        Sides = [.. rows.Select((row, k) => (discretiser.Store(conditions[k], Location.On(row.Side)), Replace(row)))];
+        Sides =
+        [
+            .. Extrapolations(discretiser),
+            .. rows.Select((row, k) => (discretiser.StoreFor(row.Field, conditions[k], row.Side), Replace(row))),
+            .. Copies(discretiser),
+        ];
         Drivers = [.. smooth, .. conditions];
         IsAffine = Linearisation.IsAffine(Drivers, model.IsState);
     }
@@ -62,7 +70,7 @@ internal sealed class StaggeredSystem : RunSystem
     public override (MeshProgram Program, MeshArray[] Values) Starts()
     {
         Discretiser discretiser = new(Model, Mesh);
-        Expr[] starts = [.. Model.Starts.Select(each => discretiser.Lower(SmoothStart(each), Location.Nodes))];
+        Expr[] starts = [.. Model.Starts.Select((each, state) => discretiser.LowerFor(state, SmoothStart(each)))];
         return (discretiser.Program, discretiser.Emit(starts, Location.Nodes));
     }
 
@@ -109,31 +117,90 @@ internal sealed class StaggeredSystem : RunSystem
     }
 
     protected override Jacobian NewJacobian() =>
-        new(Layout, Mass, JacobianPattern.Trace(Program, Rates, Sides, Size), BandLu.Order(Lattice));
+        new(Layout, Mass, JacobianPattern.Trace(Program, Rates, Sides, Size), BandLu.Order(Lattice)) { Border = NewBorder() };
+
+    private Border? NewBorder()
+    {
+        int[] homes = [.. Program.Stages.OfType<NumberStage>().Select(number => number.Home)];
+        if (homes.Length == 0 && !Layout.HasConstraints)
+        {
+            return null;
+        }
+
+        double[] volumes = [.. Enumerable.Repeat(1.0, Points)];
+        double[][] coordinates = new double[Mesh.Length][];
+        foreach ((int axis, MeshAxis line) in Mesh.Index())
+        {
+            (double[] weights, int inner) = (new double[line.Nodes.Length], Program.Arrays[0].Around(axis).Inner);
+            line.Integral(mean: true, Parity.Even).AddRow(0, 1, (node, weight) => weights[node] = weight);
+            coordinates[axis] = [.. Enumerable.Range(0, Points).Select(point => line.Nodes[point / inner % weights.Length])];
+            volumes = [.. volumes.Select((volume, point) => volume * weights[point / inner % weights.Length])];
+        }
+
+        HashSet<int> held = [.. Sides.SelectMany(side => side.Rows)];
+        Border? border = Model.FreeMotions().Border(coordinates, volumes, held.Contains, homes);
+        border?.Nonlocal = homes.Length == 0 ? null : new BorderEntries(Program, Layout, DifferentiateLocally).Write;
+        return border;
+    }
+
+    /// <summary>A state's rows of f, but for those on the sides.</summary>
+    private Expr Equation(Discretiser discretiser, Expr rate, int state)
+    {
+        Expr lowered = discretiser.LowerFor(state, rate);
+        if (!Model.Roles[state].IsLumped || !(Model.Steady || Model.Roles[state].IsSolved))
+        {
+            return lowered + Upwinding(discretiser, state);
+        }
+
+        Array.Clear(Mass, (state * Points) + 1, Points - 1);
+        return discretiser.WithCopies(state, lowered);
+    }
 
     /// <summary>The places in a sheet whose equations a row replaces. A field of second order gives up its velocity's.</summary>
     private int[] Replace(SideRow row)
     {
         int state = Model.Velocities[row.Field] is >= 0 and int velocity ? velocity : row.Field;
-        int count = Mesh[row.Side.Axis].Nodes.Length;
-        int layer = row.Side.Upper ? count - 1 - row.Depth : row.Depth;
-        (int outer, int inner) = Program.Arrays[0].Around(row.Side.Axis);
+        int last = Mesh[row.Side.Axis].Nodes.Length - (Model.Staggering.FaceAxis(state) == row.Side.Axis ? 2 : 1);
+        return Replace(state, row.Side.Axis, row.Side.Upper ? last - row.Depth : row.Depth, row.IsRate ? 1 : 0);
+    }
+
+    private int[] Replace(int state, int axis, int layer, double mass = 0)
+    {
+        (int outer, int inner) = Program.Arrays[0].Around(axis);
         int[] places = [.. Enumerable.Range(0, outer * inner)
-            .Select(k => (state * Points) + (((k / inner * count) + layer) * inner) + (k % inner))];
-        Array.ForEach(places, place => Mass[place] = row.IsRate ? 1 : 0);
+            .Select(k => (state * Points) + (((k / inner * Mesh[axis].Nodes.Length) + layer) * inner) + (k % inner))];
+        Array.ForEach(places, place => Mass[place] = mass);
         return places;
     }
+
+    /// <summary>A pressure has no condition on a wall, and takes the value there that its cells lead to.</summary>
+    private IEnumerable<(MeshArray, int[])> Extrapolations(Discretiser discretiser) =>
+        from pair in Model.Staggering.Pairs
+        from upper in (bool[])[false, true]
+        where pair.IsViscous && Model.Body.Closures[new Side(pair.Axis, upper).Number] == Closure.Wall
+        let line = Mesh[pair.Axis]
+        select (discretiser.Combination(pair.Scalar, pair.Axis, line.ExtrapolationGap(upper)),
+            Replace(pair.Scalar, pair.Axis, upper ? line.Nodes.Length - 1 : 0));
+
+    /// <summary>The rows of the value that a state on the faces holds twice.</summary>
+    private IEnumerable<(MeshArray, int[])> Copies(Discretiser discretiser) =>
+        from pair in Model.Staggering.Pairs
+        let line = Mesh[pair.Axis]
+        where !line.IsRing
+        select (discretiser.Combination(pair.Component, pair.Axis, line.CopyGap()), Replace(pair.Component, pair.Axis, line.Nodes.Length - 1));
 
     /// <summary>Central differences of pure transport leave ripples of one cell undamped, so those are made upwind.</summary>
     private Expr Upwinding(Discretiser discretiser, int state)
     {
         int fields = Model.Orders[0].Length;
-        Expr Speed(int axis) => Algebra.Sum(Enumerable.Range(0, fields).Where(other => Model.Orders[axis][other] == 1).Select(other =>
+        bool IsCarried(int field, int axis) =>
+            field < fields && Model.Orders[axis][field] == 1 && !Model.Roles[field].IsSolved && Model.Staggering.FaceAxis(field) < 0;
+        Expr Speed(int axis) => Algebra.Sum(Enumerable.Range(0, fields).Where(other => IsCarried(other, axis)).Select(other =>
             other == state
                 ? Algebra.Call(Function.Abs, Transport(state, state, axis))
                 : Algebra.Power(Algebra.Call(Function.Abs, Transport(state, other, axis) * Transport(other, state, axis)), 0.5)));
         return Algebra.Sum(Enumerable.Range(0, Mesh.Length)
-            .Where(axis => state < fields && Model.Orders[axis][state] == 1 && !Speed(axis).IsZero)
+            .Where(axis => IsCarried(state, axis) && !Speed(axis).IsZero)
             .Select(axis => discretiser.Upwinding(state, axis, Smoother(across: -1).Apply(Speed(axis)))));
     }
 
