@@ -1,3 +1,4 @@
+using System.Numerics.Tensors;
 using Reel.Data;
 using Reel.Inference;
 using Reel.Kernels;
@@ -47,6 +48,7 @@ internal sealed class WindowNoise(WeakColumns columns, double[] phi, int replica
         double[] noise = Roughness(times, sums, windows);
         double[] residuals = Residuals(noise, times.Length, windows);
         double[] scores = new double[times.Length * slabs * columns.Count];
+        FlipByPlace(zone, times.Length, noise);
         foreach (WindowRows rows in all)
         {
             AddGrams(rows, rows.Integrate(WithRandomSigns(rows), noise), 1, part);
@@ -126,6 +128,39 @@ internal sealed class WindowNoise(WeakColumns columns, double[] phi, int replica
         double Sign(int frame) => (2.0 * (Hashing.Key(rows.Number, frame, seed) & 1)) - 1;
         double[] Signed(double[] weights) => [.. weights.Select((weight, frame) => Sign(frame) * weight)];
         return rows.Window with { Weights = Array.ConvertAll(rows.Window.Weights, Signed) };
+    }
+
+    /// <summary>
+    /// Gives each window in space its own signs. Neighbouring frames' roughness is strongly correlated, so signs that all of
+    /// them shared would leave an error of tens of percent, which no number of windows in space averages out.
+    /// </summary>
+    private void FlipByPlace(Extent zone, int frames, double[] noise)
+    {
+        const int Bits = 64;
+        int windows = (int)zone.Cells;
+        ulong[] places = new ulong[windows];
+        for (int window = 0; window < windows; window++)
+        {
+            (int line, int c) = Math.DivRem(window, zone.Size.C);
+            (int a, int b) = Math.DivRem(line, zone.Size.B);
+            places[window] = Hashing.Key(zone.Start.A + a, zone.Start.B + b, zone.Start.C + c);
+        }
+
+        (ulong[] bits, double[] signs) = ([], new double[windows]);
+        for (int frame = 0; frame < frames; frame++)
+        {
+            bits = frame % Bits == 0 ? Array.ConvertAll(places, place => Hashing.Key((long)place, frame, seed)) : bits;
+            for (int window = 0; window < windows; window++)
+            {
+                signs[window] = (2.0 * ((bits[window] >> (frame % Bits)) & 1)) - 1;
+            }
+
+            for (int column = 0; column < columns.Count; column++)
+            {
+                Span<double> own = noise.AsSpan(((frame * columns.Count) + column) * windows, windows);
+                TensorPrimitives.Multiply(own, signs, own);
+            }
+        }
     }
 
     private void AddGrams(WindowRows rows, double[] noise, double share, Summary part)
