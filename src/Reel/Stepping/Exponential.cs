@@ -16,6 +16,9 @@ internal sealed class Exponential : ReversibleStepper
     /// <summary>The evaluations of the rates that a few steps cost with the quickest transform.</summary>
     public const double LeastCost = 36;
 
+    /// <summary>Up to this <see cref="MostContrast"/>, it beats any other stiff stepper.</summary>
+    public const double UsualContrast = 6;
+
     /// <summary>L is taken afresh after so many steps.</summary>
     private const int StepsPerUpdate = 12;
 
@@ -50,6 +53,11 @@ internal sealed class Exponential : ReversibleStepper
         memory.Reserve(slots.Length * Layout.Solutions * Layout.States, system.Threads);
     }
 
+    /// <summary>
+    /// How far the largest coefficient may be above the mean. An L that is so many times too large takes about as many times the steps.
+    /// </summary>
+    public double MostContrast { get; init; } = UsualContrast;
+
     public override int Order => 4;
 
     public override bool UsesRadius => true;
@@ -76,7 +84,7 @@ internal sealed class Exponential : ReversibleStepper
     public override bool Suits(double time, double[] state, double radius)
     {
         (untilUpdate, lastLength) = (StepsPerUpdate, 0);
-        return memory.Linear.Update(System, time, state, radius);
+        return memory.Linear.Update(System, time, state, radius, MostContrast);
     }
 
     public override void Restart() => slopeKnown = false;

@@ -1,3 +1,4 @@
+using System.Numerics.Tensors;
 using Reel.Numerics;
 using Reel.Systems;
 
@@ -13,31 +14,31 @@ internal sealed record MeanStencil((int Point, double Weight)[] Responses, doubl
 /// </summary>
 internal sealed class LinearPart
 {
-    /// <summary>Exponential steps are stable where the true coefficient is under twice L's, so L gets this share of the largest.</summary>
-    private const double LeastShare = 0.6;
+    /// <summary>Exponential steps are stable where the true coefficient is under twice L's, so up to this factor L is left as it is.</summary>
+    private const double SafeContrast = 5.0 / 3;
 
-    /// <summary>Coefficients whose largest is further above their mean than this are too uneven for one L.</summary>
-    private const double MostContrast = 6;
+    /// <summary>L is raised by this share of the rest. Half would do, if the stiffest stencil had the mean's shape.</summary>
+    private const double ShareOfExcess = 0.8;
 
     /// <summary>An imaginary part below this share of the real one is only the coefficients' slope, and is dropped.</summary>
     private const double Negligible = 0.1;
 
-    private readonly ModalTransform transform;
-    private readonly double[] impulses, chessboard;
+    /// <summary>One stencil may lie in an interface and be unlike all others, so a small lattice is probed again until it has so many.</summary>
+    private const int FewestStencils = 8;
 
-    /// <summary>For each axis, how the response at a point adds to the mean response to an impulse at the first point.</summary>
-    private readonly (int From, int To, double Weight)[][] folds;
+    private readonly ModalTransform transform;
+    private readonly double[] chessboard;
+    private readonly Probe[] probes;
 
     /// <param name="transform">The lattice's.</param>
     /// <param name="reach">How far a rate reads along each axis, at the most.</param>
     public LinearPart(ModalTransform transform, int[] reach)
     {
         this.transform = transform;
-        int[][] places = [.. transform.Axes.Zip(reach, Places)];
-        impulses = places.Zip(transform.Axes).Aggregate((double[])[1], (outer, axis) =>
-            [.. from line in outer from point in Enumerable.Range(0, axis.Second.Count) select axis.First.Contains(point) ? line : 0]);
         chessboard = PowerMethod.Chessboard([.. transform.Axes.Select(axis => axis.Count)]);
-        folds = [.. transform.Axes.Select((axis, k) => Fold(axis, places[k], reach[k]).ToArray())];
+        int stencils = transform.Axes.Zip(reach, (axis, own) => Places(axis, own, 0).Length).Aggregate((a, b) => a * b);
+        int count = (FewestStencils + stencils - 1) / stencils;
+        probes = [.. Enumerable.Range(0, count).Select(k => NewProbe(reach, (double)k / count))];
     }
 
     public ModalTransform Transform => transform;
@@ -57,8 +58,11 @@ internal sealed class LinearPart
         }
     }
 
-    /// <summary>Takes L at a state. False if it leaves stiffness behind: in uneven coefficients, or in couplings among states.</summary>
-    public bool Update(ISystem system, double time, double[] state, double radius)
+    /// <summary>
+    /// Takes L at a state. False if it leaves stiffness behind: in couplings among states, or in coefficients whose largest is over
+    /// <paramref name="mostContrast"/> times their mean.
+    /// </summary>
+    public bool Update(ISystem system, double time, double[] state, double radius, double mostContrast)
     {
         Action<double[], double[]> multiply = system.Differential(time, state);
         StateLayout layout = system.Layout;
@@ -87,16 +91,25 @@ internal sealed class LinearPart
         (Stencils, Symbols) = (new MeanStencil[layout.States], new (double[], double[]?)[layout.States]);
         for (int k = 0; k < layout.States; k++)
         {
-            (int, double)[] responses = [.. Mean(Response(k, impulses)).Index().Where(each => each.Item != 0)];
+            double[] stencil = new double[transform.Points];
+            foreach (Probe probe in probes)
+            {
+                TensorPrimitives.MultiplyAdd(Mean(Response(k, probe.Impulses), probe.Folds), 1.0 / probes.Length, stencil, stencil);
+            }
+
+            (int, double)[] responses = [.. stencil.Index().Where(each => each.Item != 0)];
             (double[] Re, double[] Im) symbol = SymbolOf(responses);
 
-            // The response to the shortest wave shows the stiffest coefficient at every point.
-            double stiffest = Vectors.Largest(Response(k, chessboard));
+            // The response to the shortest wave shows the coefficient at every point, where the few impulses may miss a phase.
+            double[] shortest = Response(k, chessboard);
+            double stiffest = Vectors.Largest(shortest);
             double size = Math.Max(Vectors.Largest(symbol.Re), Vectors.Largest(symbol.Im));
-            double boost = size > 0 ? Math.Clamp(LeastShare * stiffest / size, 1, LeastShare * MostContrast) : 1;
+            double mean = size > 0 ? Math.Max(size, TensorPrimitives.SumOfMagnitudes<double>(shortest) / shortest.Length) : 0;
+            double excess = Math.Max(0, Math.Min(stiffest, mostContrast * mean) - (SafeContrast * mean));
+            double boost = size > 0 ? (mean + (ShareOfExcess * excess)) / size : 1;
             (Stencils[k], Symbols[k]) = (new(responses, boost), Raised(symbol, boost));
             covered = Math.Max(covered, Math.Max(stiffest, size));
-            even &= stiffest <= MostContrast * size || stiffest < Negligible * radius;
+            even &= stiffest <= mostContrast * mean || stiffest < Negligible * radius;
         }
 
         return even && covered >= 0.5 * radius;
@@ -114,11 +127,25 @@ internal sealed class LinearPart
         return (re, turns ? symbol.Im : null);
     }
 
-    /// <summary>Points so far apart, and so far from a mirror, that their stencils do not meet; else the first point alone.</summary>
-    private static int[] Places(LatticeAxis axis, int reach)
+    /// <summary>
+    /// Points so far apart, and so far from a mirror, that their stencils do not meet; else one point alone. They are moved by a
+    /// <paramref name="share"/> of the room that this leaves.
+    /// </summary>
+    private static int[] Places(LatticeAxis axis, int reach, double share)
     {
-        int count = axis.Count / ((2 * reach) + 1);
-        return count == 0 ? [0] : [.. Enumerable.Range(0, count).Select(k => (int)((long)k * axis.Count / count) + reach)];
+        int width = (2 * reach) + 1, count = axis.Count / width;
+        int spacing = axis.Count / Math.Max(1, count);
+        int move = (int)(share * (axis.IsRing ? spacing : Math.Max(0, spacing - width)));
+        int Place(int k) => ((int)((long)k * axis.Count / count) + reach + move) % axis.Count;
+        return count == 0 ? [move] : [.. Enumerable.Range(0, count).Select(Place)];
+    }
+
+    private Probe NewProbe(int[] reach, double share)
+    {
+        int[][] places = [.. transform.Axes.Zip(reach, (axis, own) => Places(axis, own, share))];
+        double[] impulses = places.Zip(transform.Axes).Aggregate((double[])[1], (outer, axis) =>
+            [.. from line in outer from point in Enumerable.Range(0, axis.Second.Count) select axis.First.Contains(point) ? line : 0]);
+        return new(impulses, [.. transform.Axes.Select((axis, k) => Fold(axis, places[k], reach[k]).ToArray())]);
     }
 
     private (double[] Re, double[] Im) SymbolOf((int Point, double Weight)[] responses)
@@ -137,7 +164,7 @@ internal sealed class LinearPart
         {
             for (int offset = alone ? 0 : -reach; offset <= (alone ? count - 1 : reach); offset++)
             {
-                int from = place + offset;
+                int from = (count + place + offset) % count;
                 if (transform.IsComplex || (alone && !axis.IsRing))
                 {
                     yield return (from, (offset + count) % count, share);
@@ -158,7 +185,7 @@ internal sealed class LinearPart
         }
     }
 
-    private double[] Mean(double[] response)
+    private double[] Mean(double[] response, (int From, int To, double Weight)[][] folds)
     {
         for (int axis = 0, inner = response.Length; axis < folds.Length; axis++)
         {
@@ -181,4 +208,8 @@ internal sealed class LinearPart
 
         return response;
     }
+
+    /// <param name="Impulses">1 at some points, and 0 elsewhere.</param>
+    /// <param name="Folds">For each axis, how the response at a point adds to the mean response to an impulse at the first point.</param>
+    private sealed record Probe(double[] Impulses, (int From, int To, double Weight)[][] Folds);
 }

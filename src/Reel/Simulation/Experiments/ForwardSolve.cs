@@ -309,7 +309,10 @@ internal sealed class ForwardSolve
         double cost = steps * Exponential.StepCost(axes);
         if (cost < ImplicitRun)
         {
-            yield return new(() => new Exponential(system, scale, workspace, axes, reach, reversible), 2 * cost, HandlesWaves: true);
+            // The only other stiff stepper is so costly that far more uneven coefficients still pay.
+            double contrast = Math.Max(Exponential.UsualContrast, ImplicitRun / cost);
+            Exponential Make() => new(system, scale, workspace, axes, reach, reversible) { MostContrast = contrast };
+            yield return new(Make, 2 * cost, HandlesWaves: true);
         }
     }
 }
