@@ -108,7 +108,7 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
             }
 
             MeshLevel below = levels.Last;
-            MeshLevel? above = CanAfford(levels) ? Refine(below, Math.Min(WorkLeft(levels), Patience(below.Trace.Work))) : null;
+            MeshLevel? above = CanAfford(levels) ? Refine(levels, Math.Min(WorkLeft(levels), Patience(below.Trace.Work))) : null;
             if (above is not null)
             {
                 levels.Add(above);
@@ -353,9 +353,13 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
         return levels.Count == 1 || seconds < (noiseless ? Budget.PoliteSeconds : Budget.MostSeconds);
     }
 
-    private MeshLevel? Refine(MeshLevel below, double mostWork)
+    private MeshLevel? Refine(MeshConvergence levels, double mostWork)
     {
-        if (MeshRefinement.Above(below.Predictor, below.Trace, problem.EnoughTolerance(below.Residuals.Scatter)) is not { } finer)
+        // Values that keep moving may follow the steps' error. On several axes, shorter steps cost little beside more cells.
+        MeshLevel below = levels.Last;
+        bool doubtsSteps = levels.Count > 2 && below.Predictor.Resolutions[0].Cells.Length > 1;
+        double enough = doubtsSteps ? 0 : problem.EnoughTolerance(below.Residuals.Scatter);
+        if (MeshRefinement.Above(below.Predictor, below.Trace, enough) is not { } finer)
         {
             return null;
         }
