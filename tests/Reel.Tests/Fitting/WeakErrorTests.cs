@@ -38,6 +38,30 @@ public class WeakErrorTests
     public void A_fit_that_says_nothing_has_all_to_gain() =>
         Assert.Equal(1, WeakErrors.Unbounded([0, 2]).AvoidableBySimulation(WindowLoss.Edges));
 
+    /// <summary>
+    /// A decay fits Euler's steps nearly as well, with a D that is 2% low. Only noise that is measured alike in both schemes keeps
+    /// those from winning, and few windows in time make that hard.
+    /// </summary>
+    [Theory]
+    [InlineData(0)]
+    [InlineData(2)]
+    [InlineData(6)]
+    public void A_short_film_of_an_exact_decay_is_not_taken_for_a_solvers(int seed)
+    {
+        static double Mode(int wave, double t, double[] at)
+        {
+            (int kx, int ky) = ((int)(Hashing.Key(wave, 0) % 9) - 4, (int)(Hashing.Key(wave, 1) % 9) - 4);
+            return 0.2 * Math.Exp(-0.1 * ((kx * kx) + (ky * ky)) * t) * Math.Sin((kx * at[0]) + (ky * at[1]) + (wave * wave));
+        }
+
+        static double Heat(double t, double[] at) => Enumerable.Range(0, 8).Sum(wave => Mode(wave, t, at));
+        Grid grid = new(new Axis(32, Math.PI / 16), new Axis(32, Math.PI / 16));
+        FitResult fit = Model.Parse("field u\nparam D = 1\nboundary periodic\ndt(u) = D*lap(u)")
+            .Fit(Formula.Data(grid, Formula.Times(30, 0.02), Heat, 0.002, seed), new() { Method = Method.Weak });
+        Assert.InRange(fit["D"].StandardError, 1e-5, 1e-4);
+        Assert.Equal(0.1, fit["D"].Value, 3 * fit["D"].StandardError);
+    }
+
     /// <summary>On exact data without noise, all of the error comes from interpolating between frames.</summary>
     [Fact]
     public void The_time_steps_term_covers_the_true_error_of_distant_frames()
