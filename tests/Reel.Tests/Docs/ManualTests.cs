@@ -9,6 +9,13 @@ public partial class ManualTests
 {
     internal static readonly string Root = FindRoot(AppContext.BaseDirectory);
 
+    private static readonly Dictionary<string, string> DataScripts = new()
+    {
+        ["docs/functions.md"] = "functions.py",
+        ["docs/experiments.md"] = "laboratory.py",
+        ["docs/micrographs.md"] = "micrographs.py",
+    };
+
     public static TheoryData<string> Pages => ["README.md", .. Directory.GetFiles(Path.Combine(Root, "docs"), "*.md").Select(path => Path.GetRelativePath(Root, path))];
 
     [Theory]
@@ -22,14 +29,9 @@ public partial class ManualTests
             Assert.Equal(0, shop.Run("env", $"PYTHONPATH={Root}/bench", "/usr/bin/python3", "-B", "-c", Save).Status);
         }
 
-        if (page == "docs/functions.md")
+        if (DataScripts.TryGetValue(page, out string? script))
         {
-            Assert.Equal(0, shop.Run("/usr/bin/python3", "-B", $"{Root}/bench/functions.py").Status);
-        }
-
-        if (page == "docs/experiments.md")
-        {
-            Assert.Equal(0, shop.Run("/usr/bin/python3", "-B", $"{Root}/bench/laboratory.py").Status);
+            Assert.Equal(0, shop.Run("/usr/bin/python3", "-B", $"{Root}/bench/{script}").Status);
         }
 
         foreach (Match block in Blocks().Matches(File.ReadAllText(Path.Combine(Root, page))))
