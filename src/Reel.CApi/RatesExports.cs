@@ -2,6 +2,7 @@ using System.Numerics;
 using System.Runtime.InteropServices;
 using Reel.Data;
 using Reel.Jobs.Options;
+using Reel.Models;
 using Reel.Streaming;
 
 namespace Reel.CApi;
@@ -44,8 +45,7 @@ internal static unsafe class RatesExports
 
     private static BlockRates Make(FitResult fit, Layout layout, FitOptions options)
     {
-        fit.Model.RefuseExperiment("reel_rates");
-        Model model = Observations.OnGrid(fit.Model, layout.Grid);
+        Model model = Observations.OnGrid(fit.Model.Local("reel_rates", needsRates: true), layout.Grid);
         fit.Model.RefusePerRun("a host's rates");
         Boundary[] boundaries = layout.Boundaries.Or(fit.Boundaries).Resolve(layout.Grid.Rank, Boundary.Open);
         Block block = Block.Of(layout.Grid, layout.Own, layout.Ghosts, boundaries);

@@ -68,11 +68,9 @@ internal static class DataPaths
                 + "give the files themselves, or the folder that they are in");
     }
 
-    /// <summary>Folders that Reel wrote state their axes. Others are taken to follow the same custom when lengths tie.</summary>
+    /// <summary>Folders that Reel wrote state their axes.</summary>
     private static StoredArray InFolder(StoredArray array, Dictionary<string, string>? manifest) =>
-        manifest is not null && manifest.TryGetValue(array.Name, out string? axes)
-            ? array.WithAxes(axes)
-            : array with { TimeUsuallyFirst = array.File.EndsWith(".npy", StringComparison.OrdinalIgnoreCase) && !array.FirstFastest };
+        manifest is not null && manifest.TryGetValue(array.Name, out string? axes) ? array.WithAxes(axes) : array;
 
     /// <summary>If each file is to be a run, only those that came as a folder are pooled.</summary>
     private static List<DataFile> Pooled(List<(DataFile File, bool Listed)> opened, bool runs)

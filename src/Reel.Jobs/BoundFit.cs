@@ -24,15 +24,15 @@ internal sealed class BoundFit : Shard, IDisposable
     {
         (this.job, this.cancellation) = (job, cancellation);
         Model model = job.Model;
-        if (job.Checkpoint is not null && !model.IsExperiment && model.System.Functions.FirstOrDefault(each => each.Learned) is { } learned)
+        FitOptions options = job.Options with { Threads = job.Options.Threads ?? job.Ranks?.Threads };
+        IProblem bound = ModelFitting.Bind(model, job.Data, options, this, cancellation);
+        (Experiment, Problem) = (bound as ExperimentProblem, bound as Problem);
+        if (job.Checkpoint is not null && Experiment is null && model.System.Functions.FirstOrDefault(each => each.Learned) is { } learned)
         {
             throw learned.Place.Error(
                 $"only an experiment's checkpoint can hold the function {learned}; leave out {OptionName.Checkpoint}");
         }
 
-        FitOptions options = job.Options with { Threads = job.Options.Threads ?? job.Ranks?.Threads };
-        Experiment = model.IsExperiment ? ExperimentProblem.Bind(model, job.Data, options, cancellation) : null;
-        Problem = model.IsExperiment ? null : Problem.Bind(model, job.Data, options, this, cancellation);
         if (job.Checkpoint is string path)
         {
             file = Resume(job.Ranks is { Rank: > 0 } ? $"{path}.{job.Ranks.Rank}" : path, job.CheckpointInterval ?? DefaultInterval);
@@ -45,7 +45,7 @@ internal sealed class BoundFit : Shard, IDisposable
         if (job.Ranks is JobRanks ranks)
         {
             Experiment?.ShareWith(new(ranks.Rank, ranks.Size, ranks.Sum));
-            bool shared = model.IsExperiment || !model.LearnsFunctions;
+            bool shared = Experiment is not null || !model.LearnsFunctions;
             Diagnostics.Note("ranks", shared ? ranks.Note : "MPI ranks share a function's fit only in an experiment; each did all of it");
         }
     }

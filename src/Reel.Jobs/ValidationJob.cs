@@ -1,5 +1,6 @@
 using Reel.Jobs;
 using Reel.Jobs.Reports;
+using Reel.Models;
 using Reel.Simulation;
 using Reel.Simulation.Experiments;
 
@@ -33,25 +34,26 @@ public sealed class ValidationJob(Model model, DataSource data)
     public Validation Run(CancellationToken cancellation = default)
     {
         using OutputFile page = new(Report, OutputFile.PathsOf(data));
-        return model.IsExperiment ? CompareExperiment(page, cancellation) : CompareFrames(page, cancellation);
+        Model simulated = model.ToSimulate(Options.Steady);
+        return simulated.IsExperiment ? CompareExperiment(simulated, page, cancellation) : CompareFrames(simulated, page, cancellation);
     }
 
-    private Validation CompareExperiment(OutputFile page, CancellationToken cancellation)
+    private Validation CompareExperiment(Model simulated, OutputFile page, CancellationToken cancellation)
     {
         ExperimentSimulation simulation = new(Options, new(), cancellation);
-        BoundExperiment bound = simulation.Bind(model, data);
+        BoundExperiment bound = simulation.Bind(simulated, data);
         Validation result = simulation.Validate(bound);
         Validated?.Invoke(result);
         page.Write(() => ValidationReport.Write(bound, Fit, result, new(Options.ThreadCount, cancellation)));
         return result;
     }
 
-    private Validation CompareFrames(OutputFile page, CancellationToken cancellation)
+    private Validation CompareFrames(Model simulated, OutputFile page, CancellationToken cancellation)
     {
-        Options.CheckOrdinary(model);
+        Options.CheckOrdinary(simulated);
         Diagnostics diagnostics = new();
-        Validator validator = Graph?.Invoke(model, data, Options, cancellation)
-            ?? new(Validator.Bind(model, data, Options, diagnostics), Options, diagnostics, cancellation);
+        Validator validator = Graph?.Invoke(simulated, data, Options, cancellation)
+            ?? new(Validator.Bind(simulated, data, Options, diagnostics), Options, diagnostics, cancellation);
         Validation result = Report is null ? validator.Run() : ValidationReport.Run(validator, Fit, page);
         Validated?.Invoke(result);
         return result;

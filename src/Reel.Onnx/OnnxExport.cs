@@ -1,5 +1,6 @@
 using System.Diagnostics.CodeAnalysis;
 using Reel.Kernels;
+using Reel.Models;
 using Reel.Onnx;
 
 namespace Reel;
@@ -117,16 +118,16 @@ public static class OnnxExport
             return FunctionsGraph.Write(fit.Model, options);
         }
 
-        fit.Model.RefuseExperiment("an ONNX graph");
+        Model model = fit.Model.Local("an ONNX graph", needsRates: true);
         return options.Graph == OnnxGraph.Parameters
-            ? ParametersGraph.Write(fit.Model, options.Precision)
-            : OnGrid(fit.Model, fit.Grid, fit.Discretisation, options.For(fit));
+            ? ParametersGraph.Write(model, options.Precision)
+            : OnGrid(model, fit.Grid, fit.Discretisation, options.For(fit));
     }
 
     /// <summary>The rates graph or the step graph.</summary>
     internal static byte[] OnGrid(Model model, Grid grid, Discretisation discretisation, OnnxOptions options)
     {
-        model.RefuseExperiment("an ONNX graph");
+        model = model.Local("an ONNX graph", needsRates: true);
         model.RequireValues("export");
         RateNodes nodes = new(model, grid, discretisation, options);
         string[] results = options.Graph == OnnxGraph.Step ? new StepNodes(nodes, options).Step() : nodes.HighestDerivatives();

@@ -2,6 +2,7 @@ using System.Diagnostics;
 using Reel.Inference;
 using Reel.Methods;
 using Reel.Methods.Experiments;
+using Reel.Models;
 using Reel.Passes;
 
 namespace Reel;
@@ -18,9 +19,35 @@ public static class ModelFitting
     {
         ArgumentNullException.ThrowIfNull(model);
         ArgumentNullException.ThrowIfNull(data);
-        return model.IsExperiment
-            ? Fit(ExperimentProblem.Bind(model, data, options ?? new(), cancellation))
-            : Fit(Problem.Bind(model, data, options ?? new(), Shard.Whole, cancellation));
+        return Fit(Bind(model, data, options ?? new(), Shard.Whole, cancellation));
+    }
+
+    /// <summary>
+    /// Chooses the engine. A model with constraints or means is simulated only if no regression can hold it, or the options ask for that.
+    /// </summary>
+    internal static IProblem Bind(Model model, DataSource data, FitOptions options, Shard shard, CancellationToken cancellation)
+    {
+        Rejection? obstacle = model.IsExperiment ? null : model.WhyNoRegression(options.Steady);
+        bool isAsked = model.System.IsCoupled && (options.Method == Method.Experiment || options.Deviations.Count > 0);
+        if (!model.IsExperiment && !isAsked && obstacle is null)
+        {
+            return Problem.Bind(model, data, options, shard, cancellation);
+        }
+
+        try
+        {
+            ExperimentProblem experiment = ExperimentProblem.Bind(model.AsExperiment(), data, options, cancellation);
+            if (obstacle is not null)
+            {
+                experiment.Diagnostics.Note("method_choice", $"chose a simulation: {obstacle.Reason}");
+            }
+
+            return experiment;
+        }
+        catch (ReelException error) when (obstacle is not null)
+        {
+            throw new ReelException(error.Failure, $"{error.Message} (the model is simulated, since {obstacle.Reason})");
+        }
     }
 
     internal static FitResult Fit(IProblem problem)

@@ -39,8 +39,8 @@ internal sealed class Binder
         options.CheckNames(names);
         var found = new ArrayLookup(files, given).Resolve([.. names.Select((name, n) => new Sought(name, n < request.Fields.Count))], diagnostics);
         coordinates = new CoordinateLookup(files, options, [.. found.SelectMany(members => members)]);
-        inference = new AxisInference(options, coordinates, request.LeastRank);
-        locator = new Locator(options, coordinates, request.LeastRank, steady: false);
+        inference = new AxisInference(options, coordinates, request.LeastRank) { ExpectsTime = !request.IsTimeless };
+        locator = new Locator(options, coordinates, request.LeastRank, request.IsTimeless);
 
         var series = new Series(members => inference.IsRun(members[0]), coordinates);
         List<Found>[] parts = [.. found.Select((members, n) => series.Join(OnGrids(members, n), lead: n == 0))];

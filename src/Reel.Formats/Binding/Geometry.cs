@@ -34,7 +34,8 @@ internal sealed class Geometry
         if (needsTime && !roles.Contains(Role.Time))
         {
             throw new ReelException($"{field.Array} holds one frame only (read as {AxisInference.Describe(roles)}); "
-                + $"give more frames, or name its time axis with {OptionName.Axes}. To fit a single frame, " + Binder.AsExperiment);
+                + $"give more frames, or name its time axis with {OptionName.Axes}. "
+                + $"To fit a single frame, give {OptionName.Steady} if nothing changes, or {Binder.AsExperiment}");
         }
 
         options.CheckAxesExist([.. roles.OfType<Role>()], field.Array);

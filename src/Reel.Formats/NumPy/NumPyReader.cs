@@ -73,6 +73,7 @@ internal static class NumPyReader
         {
             IsComplex = header.IsComplex,
             FirstFastest = header.FirstFastest,
+            TimeUsuallyFirst = !header.FirstFastest,
         };
         return array.Cells * itemSize <= size - header.Length ? array : throw new InvalidDataException(
             $"truncated, or its header is wrong: '{name}' {array.ShapeText} needs {array.Cells * itemSize} bytes, but there are {size - header.Length}");

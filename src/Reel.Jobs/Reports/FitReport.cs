@@ -1,6 +1,7 @@
 using Reel.Data;
 using Reel.Jobs.Results;
 using Reel.Methods;
+using Reel.Models;
 using Reel.Simulation;
 
 namespace Reel.Jobs.Reports;
@@ -75,7 +76,9 @@ internal static class FitReport
         bool transformed = fit.Method == Method.Reel && fit.Grid.IsEven;
         return
         [
-            Simulation(fit, problem),
+            problem.WhyNoSimulation is { } obstacle
+                ? Html.Paragraph($"The fit was not simulated: {obstacle.Reason}.")
+                : Simulation(fit, problem),
             rates?.Residual() ?? default,
             transformed ? rates!.Decomposition(problem.Options.Compression) : default,
         ];
@@ -89,7 +92,7 @@ internal static class FitReport
     private static Html Simulation(FitResult fit, Problem problem)
     {
         Recording data = problem.Job.Data.Only(problem.Job.Data.Runs.Index().First(run => run.Item.Frames > 1).Index);
-        Observations bound = new(fit.Model, data, fit.Discretisation.Boundaries);
+        Observations bound = new(fit.Model.ToSimulate(), data, fit.Discretisation.Boundaries);
         SimulationOptions options = new()
         {
             Steps = (int)Math.Max(1, MostCells / data.Grid.Cells),

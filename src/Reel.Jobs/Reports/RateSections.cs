@@ -25,7 +25,7 @@ internal sealed class RateSections
     /// <summary>Each equation has two columns here: its whole right-hand side at the learned values, and its observed rate.</summary>
     public RateSections(FitResult fit, Job job)
     {
-        (system, this.job) = (fit.Model.System, job);
+        (system, this.job) = (fit.Model.InMeasuredFields(fit.Steady).System, job);
         Func<Expr, Expr> learned = Algebra.Assigner(system.Values);
         Expr? Condition(Expr? where) => where is null ? null : learned(where);
         rows = new(

@@ -1,6 +1,7 @@
 using Reel.Formats;
 using Reel.Jobs.Options;
 using Reel.Jobs.Results;
+using Reel.Models;
 using Reel.Storage;
 
 namespace Reel.Jobs.Requests;
@@ -24,7 +25,7 @@ internal sealed record CompressRequest(JobInputs Inputs, FitSettings Settings, s
     {
         OutputFile.RefuseShared(Output, Settings.Checkpoint);
         (Model model, FitResult? earlier) = Inputs.LoadModel();
-        model.RefuseExperiment("a sketch");
+        model = model.ForSketch();
         model.RefuseFunctions("a sketch");
         if (Settings.Options.Select)
         {

@@ -2,6 +2,7 @@ using Reel.Data;
 using Reel.Formats;
 using Reel.Jobs.Options;
 using Reel.Jobs.Results;
+using Reel.Models;
 using Reel.Simulation;
 using Reel.Simulation.Experiments;
 
@@ -41,6 +42,7 @@ internal sealed record SimulateRequest(JobInputs Inputs, SimulationOptions Setti
     {
         OutputFile.RefuseInput(Output, Inputs.Names);
         (Model model, FitResult? fit) = Inputs.LoadModel();
+        model = model.ToSimulate(Settings.For(fit, front).Steady);
         Diagnostics diagnostics = new();
         Simulated made = model.IsExperiment ? RunExperiment(model, fit, diagnostics, front) : RunSteps(model, fit, diagnostics, front);
         front.Publish(SimulationTable.Result(made, model, Output, diagnostics));

@@ -45,7 +45,9 @@ internal static class FitTable
             ];
         }
 
-        string time = fit.TimeDifference is TimeDifference scheme ? $", {Spelling.Word(scheme)} time difference" : "";
+        string time = fit.Steady || fit.Model.System.IsTimeless ? ", steady"
+            : fit.TimeDifference is TimeDifference scheme ? $", {Spelling.Word(scheme)} time difference"
+            : "";
         return
         [
             ["method", $"{Spelling.Word(fit.Method)}, stencils of order {fit.SpaceOrder}{time}, {fit.Rows} rows {taken}"],

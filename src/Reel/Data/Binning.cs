@@ -26,7 +26,7 @@ internal static class Binning
 
         // Bins of different widths do not commute with any derivative.
         bool evenBins = data.Grid.Axes.Zip(bins.Cells).All(pair => pair.First.IsEven || pair.Second == 1);
-        bool linear = evenBins && system.Equations.All(equation => IsLinear(equation.Right));
+        bool linear = evenBins && system.Equations.All(equation => IsLinear(equation.Misfit));
         BinAxis?[] space = [.. data.Grid.Axes.Select((axis, a) => SpaceAxis(axis, a, bins.Cells[a], boundaries[a], diagnostics))];
         Grid grid = Binned(data.Grid, bins);
         var recent = new RecentMeans();

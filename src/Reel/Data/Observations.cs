@@ -13,15 +13,23 @@ internal sealed record Observations(Model Model, Recording Data, Boundary[] Boun
         Model model, DataSource source, Boundaries asked, Boundary fallback, Diagnostics diagnostics, bool needsTime = true)
     {
         (model, source) = FunctionTables.Read(model, source, diagnostics);
-        Recording Read(Model each, int? least, Diagnostics notes) =>
-            source.Bind(new(each.Fields, each.Inputs, least ?? each.System.LeastRank, needsTime), notes);
+        bool timeless = model.System.IsTimeless;
+        Recording Read(Model each, int? least, Diagnostics notes) => source.Bind(
+            new(each.Fields, each.Inputs, least ?? each.System.LeastRank, needsTime && !timeless) { IsTimeless = timeless }, notes);
         (model, Recording data) =
             DataAxes.Read(SizeFamilies(model, source, diagnostics), source, diagnostics, Read, read => read.Grid.Rank);
         EquationSystem system = OnGrid(model, data.Grid).System;
         Boundary[] boundaries = asked.Or(Reel.Boundaries.Of(model.Boundaries))
             .Or(Reel.Boundaries.Of(data.Boundaries)).Resolve(data.Grid.Rank, fallback);
         data = data.ChangeEachGrid(runs => WithoutRepeats(runs, system.Fields.Length, boundaries, diagnostics));
-        return new(model, data.ChangeEachGrid(runs => Binning.Apply(runs, boundaries, system, diagnostics)), boundaries);
+        data = data.ChangeEachGrid(runs => Binning.Apply(runs, boundaries, system, diagnostics));
+        if (system.Reduction is { IsSteady: true } && data.Runs.FirstOrDefault(run => run.Frames > 1) is Run film)
+        {
+            throw new ReelException($"{film.Name} has several times, but {OptionName.Steady} asks for data without any; "
+                + $"take one frame with {OptionName.Slice}");
+        }
+
+        return new(model, WholeBody.Prepare(system, data, boundaries, diagnostics), boundaries);
     }
 
     /// <summary>Says that a simulation rests on a guess of where an uneven axis ends, if it does.</summary>

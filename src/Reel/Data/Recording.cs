@@ -11,6 +11,9 @@ internal sealed record DataRequest(IReadOnlyList<string> Fields, IReadOnlyList<s
 {
     /// <summary>True if data at points that form no grid are welcome as they are.</summary>
     public bool TakesPoints { get; init; }
+
+    /// <summary>True if an axis is time only where the file or an option says so.</summary>
+    public bool IsTimeless { get; init; }
 }
 
 /// <summary>One simulation or experiment.</summary>
@@ -23,6 +26,12 @@ internal sealed record Run(string Name, double[] Times, IReadOnlyList<FrameSourc
 
     /// <summary>Null if it lies on its recording's grid. Runs on one grid share the object.</summary>
     public Grid? OwnGrid { get; init; }
+
+    /// <summary>True if the model transforms each frame, so that a part of one costs as much as all of it.</summary>
+    public bool NeedsWholeFrames { get; init; }
+
+    /// <summary>True if a tile can be computed without its whole frame.</summary>
+    public bool Direct => !NeedsWholeFrames && Sources.All(source => source.Direct);
 }
 
 /// <summary>

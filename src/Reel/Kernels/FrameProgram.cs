@@ -14,12 +14,21 @@ internal sealed class FrameProgram : IDisposable
     private readonly TileProgram program;
     private readonly TileWorker?[] workers;
     private readonly Action<int, int> work;
+    private readonly FilterWorker[] filtered;
+
+    /// <summary>The caller's sources, and then those.</summary>
+    private readonly FrameSource[] withFiltered;
     private (IReadOnlyList<FrameSource> Sources, int Frame, double[] Uniforms, double[] Results) call;
 
     public FrameProgram(
         IEnumerable<Expr> outputs, Grid grid, int spaceOrder, IReadOnlyList<Boundary> boundaries, int threads = 1, Extent? region = null)
     {
-        program = new([.. outputs.Select(new Stencils(grid, spaceOrder, boundaries).Lower)], new Tiling(grid, region), boundaries);
+        Expr[] all = [.. outputs];
+        Filters filters = new(all, grid, spaceOrder, boundaries);
+        Stencils stencils = new(grid, spaceOrder, boundaries);
+        program = new([.. all.Select(filters.Extract).Select(stencils.Lower)], new Tiling(grid, region), boundaries);
+        filtered = Array.ConvertAll(filters.All, filter => new FilterWorker(filter));
+        withFiltered = filtered.Length == 0 ? [] : [.. new FrameSource[filters.First], .. filtered];
         workers = new TileWorker?[Math.Clamp(program.Tiling.Count / TilesPerThread, 1, threads)];
         work = Tile;
     }
@@ -36,6 +45,11 @@ internal sealed class FrameProgram : IDisposable
     {
         call = (sources, frame, call.Uniforms?.Length == uniforms.Length ? call.Uniforms : new double[uniforms.Length], results);
         uniforms.CopyTo(call.Uniforms);
+        if (filtered.Length > 0)
+        {
+            RunFilters();
+        }
+
         if (program.Tiling.Count == 1)
         {
             Tile(0, 0);
@@ -46,7 +60,22 @@ internal sealed class FrameProgram : IDisposable
         }
     }
 
-    public void Dispose() => Array.ForEach(workers, worker => worker?.Dispose());
+    public void Dispose()
+    {
+        Array.ForEach(workers, worker => worker?.Dispose());
+        Array.ForEach(filtered, worker => worker.Dispose());
+    }
+
+    private void RunFilters()
+    {
+        WorkerPool.For(filtered.Length, workers.Length, (_, filter) => filtered[filter].Run(call.Sources, call.Frame, call.Uniforms));
+        for (int slot = 0; slot < withFiltered.Length - filtered.Length; slot++)
+        {
+            withFiltered[slot] = call.Sources[slot];
+        }
+
+        call.Sources = withFiltered;
+    }
 
     private void Tile(int thread, int tile)
     {

@@ -42,11 +42,16 @@ internal sealed class RowProgram
         starts = [.. Columns.Select((_, equation) => Columns[..equation].Sum())];
         Frames = FramesRead(groups.SelectMany(group => group.Columns), discretisation);
         Func<Expr, Expr> differences = Rewriter(Uses.Rates, e => e.Op == Op.Rate ? Difference(e.Index, (int)e.Value) : e);
+        Filters filters = new(
+            groups.SelectMany(group => group.Columns.Append(group.Equation.Where ?? 1)),
+            tiling.Grid,
+            discretisation.SpaceOrder,
+            discretisation.Boundaries);
         List<Expr> outputs = [];
         foreach ((Equation equation, Expr[] columns) in groups)
         {
             Func<Expr, Expr> guard = Guard(equation);
-            outputs.AddRange(columns.Select(column => adjust is null
+            outputs.AddRange(columns.Select(filters.Extract).Select(column => adjust is null
                 ? stencils.Lower(guard(differences(column)))
                 : guard(adjust(stencils.Lower(differences(column))))));
             outputs[^1] = AvoidFixedEdges(outputs[^1]);
@@ -54,7 +59,10 @@ internal sealed class RowProgram
 
         // The rows near a fixed edge would need values from outside, just as near an open one.
         Boundary[] boundaries = Array.ConvertAll(discretisation.Boundaries, kind => kind == Boundary.Fixed ? Boundary.Open : kind);
-        Program = new(outputs, tiling, boundaries, [.. starts.Zip(Columns, (start, count) => start..(start + count))], choice);
+        Program = new(outputs, tiling, boundaries, [.. starts.Zip(Columns, (start, count) => start..(start + count))], choice)
+        {
+            Filters = filters,
+        };
         interiors = [.. Columns.Select((_, equation) => Interior(equation))];
     }
 

@@ -29,6 +29,9 @@ internal sealed class Stencils
         });
     }
 
+    /// <summary>The cells on each side that a derivative's stencil of some order reads.</summary>
+    public static int Reach(int derivative, int order) => ((derivative + 1) / 2) - 1 + (order / 2);
+
     public Expr Lower(Expr e) => lower(e);
 
     /// <summary>A zero shift keeps a sum whole, so that the stencil reads its value and does not repeat its terms.</summary>
@@ -47,7 +50,7 @@ internal sealed class Stencils
 
     private Expr Derivative(Expr e, int axis, int derivative)
     {
-        int reach = ((derivative + 1) / 2) - 1 + (order / 2);
+        int reach = Reach(derivative, order);
         if (uneven[axis] is UnevenWeights tables)
         {
             return Combine(e, axis, -reach, tables.Derivative(reach, derivative));

@@ -68,6 +68,9 @@ internal sealed class TileProgram
 
     public Tiling Tiling { get; }
 
+    /// <summary>Those that a worker computes from its sources, for the slots after theirs; null if it is given all.</summary>
+    public Filters? Filters { get; init; }
+
     public KernelChoice Choice { get; }
 
     public Range[] Groups { get; }

@@ -30,7 +30,9 @@ internal sealed unsafe class TileWorker : IDisposable
     private readonly TileProgram program;
     private readonly HaloLoader loader;
     private readonly FrameCache?[] caches;
-    private readonly int window;
+    private readonly FilteredFrames[] filtered;
+    private readonly int window, firstFiltered;
+    private double time;
     private AlignedBuffer memory;
     private CompiledProgram? compiled;
     private Sweep[] sweeps;
@@ -45,6 +47,9 @@ internal sealed unsafe class TileWorker : IDisposable
         (this.program, loader, memory, sweeps) = (program, new(program), new(program.ScratchLength + SpillRoom), program.Sweeps);
         Expr[] arrays = [.. program.Gathered.Select(step => step.Source!).Where(leaf => leaf.Op == Op.Array)];
         caches = new FrameCache?[arrays.Length == 0 ? 0 : arrays.Max(leaf => leaf.Index) + 1];
+        (filtered, firstFiltered) = program.Filters is { } filters
+            ? (Array.ConvertAll(filters.All, filter => new FilteredFrames(filter)), filters.First)
+            : ([], int.MaxValue);
         window = arrays.Length == 0 ? 1 : (int)(arrays.Max(leaf => leaf.Value) - arrays.Min(leaf => leaf.Value)) + 1;
         foreach (Step step in program.Filled)
         {
@@ -61,6 +66,7 @@ internal sealed unsafe class TileWorker : IDisposable
     /// <summary>Sets the values of the program's <see cref="Op.Uniform"/> leaves, by their index.</summary>
     public void SetUniforms(ReadOnlySpan<double> values)
     {
+        time = values.IsEmpty ? 0 : values[0];
         foreach (Step step in program.Filled)
         {
             if (step.Source!.Op == Op.Uniform && memory.Pointer[step.Offset] != values[step.Source.Index])
@@ -104,7 +110,10 @@ internal sealed unsafe class TileWorker : IDisposable
         tile = next;
         foreach (Step leaf in program.Gathered)
         {
-            Gather(leaf, leaf.Source!.Op == Op.Array ? sources[leaf.Source.Index] : null, frame + (int)leaf.Source.Value);
+            FrameSource? source = leaf.Source!.Op != Op.Array ? null
+                : leaf.Source.Index < firstFiltered ? sources[leaf.Source.Index]
+                : filtered[leaf.Source.Index - firstFiltered].Of(sources, time);
+            Gather(leaf, source, frame + (int)leaf.Source.Value);
         }
 
         foreach (Sweep sweep in sweeps.AsSpan(..^1))
@@ -194,6 +203,7 @@ internal sealed unsafe class TileWorker : IDisposable
     {
         memory.Dispose();
         Array.ForEach(caches, cache => cache?.Dispose());
+        Array.ForEach(filtered, source => source.Dispose());
     }
 
     private void Gather(Step leaf, FrameSource? source, int frame)

@@ -187,6 +187,7 @@ internal sealed class DifferencePilot
         bool firstDerivative = Expr.Nodes(sides).Any(node => node is { Op: Op.Rate, Value: 1 });
         return problem.Options.TimeDifference switch
         {
+            _ when problem.System.IsTimeless => [TimeDifference.Central8],
             null when firstDerivative => [TimeDifference.Forward, TimeDifference.Backward, .. Centred],
             null or TimeDifference.Central => Centred,
             TimeDifference given => [given],

@@ -40,7 +40,10 @@ internal sealed class FrameMotion
 
     /// <summary>The fields whose equations say how they change from one frame to the next, given the frames alone.</summary>
     public static int[] FieldsOf(EquationSystem system) =>
-        [.. system.Equations.Where(equation => equation.Order == 1 && !equation.Right.Has(Uses.Rates)).Select(equation => equation.Field)];
+    [
+        .. system.Equations.Where(equation => equation is { Order: 1, Observed: null } && !equation.Right.Has(Uses.Rates))
+            .Select(equation => equation.Field),
+    ];
 
     /// <summary>The step that solves such normal equations. Along stripes, where nothing shows a step, it is none.</summary>
     public static double[] Step(NormalEquations normal)

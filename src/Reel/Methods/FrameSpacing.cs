@@ -1,5 +1,6 @@
 using Reel.Data;
 using Reel.Inference;
+using Reel.Kernels;
 using Reel.Models;
 using Reel.Simulation;
 using Reel.Stepping;
@@ -35,13 +36,14 @@ internal static class FrameSpacing
     public static double Turn(Problem problem, EquationSystem fitted)
     {
         Run run = problem.Job.Data.Runs[0];
-        if (run.Frames < 2 || fitted.Equations.Any(equation => equation.Right.Has(Uses.Rates) || equation.Order > 1))
+        if (run.Frames < 2 || problem.WhyNoSimulation is not null
+            || fitted.Equations.Any(equation => equation.Right.Has(Uses.Rates) || equation.Order > 1))
         {
             return double.NaN;
         }
 
         (Grid grid, Boundary[] boundaries) = (problem.Job.Data.GridOf(run), problem.Job.Discretisation.Boundaries);
-        (Dynamics dynamics, int frame) = (new(fitted), (run.Frames - 1) / 2);
+        (Dynamics dynamics, int frame) = (new(fitted.Evolving), (run.Frames - 1) / 2);
         using KernelRates rates = new(dynamics, fitted.Values, grid, problem.SpaceOrders[0], boundaries, problem.Job.Threads);
         if (GridSystem.Of(dynamics, grid, boundaries, rates, run, Holes.Lasting(run, grid)).Value is not GridSystem system
             || system.StateAt(frame) is not double[] start)

@@ -28,7 +28,7 @@ internal sealed class NonlinearParts(int fields)
     public Expr At(Expr e, Func<int, Expr> arrays) => Along(e, arrays, _ => Expr.Zero);
 
     /// <summary>True if every equation is linear in the fields.</summary>
-    public bool AreAbsentFrom(EquationSystem system) => system.Equations.All(equation => IsLinear(equation.Right));
+    public bool AreAbsentFrom(EquationSystem system) => system.Equations.All(equation => IsLinear(equation.Misfit));
 
     private bool IsLinear(Expr e)
     {
@@ -54,8 +54,7 @@ internal sealed class NonlinearParts(int fields)
         }
 
         int[] reading = [.. Enumerable.Range(0, e.Args.Length).Where(i => ReadsFields(e.Args[i]))];
-        bool linearInOne = reading is [int only]
-            && (e.Op is Op.Derivative or Op.Laplacian or Op.Flux or Op.Dot || (e.Op == Op.Product && e.Weights[only] == 1));
+        bool linearInOne = reading is [int only] && e.IsLinearIn(only);
         if (e.Op == Op.Sum)
         {
             return ifLinear(e.Value) + Sum(e.Args.Select((arg, i) => e.Weights[i] * Inner(arg)));

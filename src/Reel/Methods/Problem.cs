@@ -87,10 +87,16 @@ internal sealed class Problem : IProblem
     {
         get
         {
-            bool stencils = System.Equations.Any(equation => equation.Right.Has(Uses.Neighbours));
+            bool stencils = System.Equations.Any(equation => equation.Misfit.Has(Uses.Neighbours));
             return Options.SpaceOrder is null && stencils ? Discretisation.SpaceOrders : [Options.SpaceOrder ?? 2];
         }
     }
+
+    /// <summary>Null if the model can be simulated on the data's grid.</summary>
+    public Rejection? WhyNoSimulation => System.Reduction is not { } reduction ? null
+        : reduction.Evolution.Rejection ?? Job.Data.Runs
+            .Select(run => WholeBody.Obstacle(System.Evolving, Job.Data.GridOf(run), Job.Discretisation.Boundaries))
+            .FirstOrDefault(obstacle => obstacle is not null);
 
     /// <summary>The runs on the first grid.</summary>
     private Recording Surveyed => Job.Data.HasOneGrid ? Job.Data : Job.Data.Only(Job.Data.RunsByGrid().First());
@@ -107,8 +113,8 @@ internal sealed class Problem : IProblem
     public static Problem Bind(Model model, DataSource source, FitOptions options, Shard shard, CancellationToken cancellation)
     {
         options.Check();
-        model.RefuseExperiment("a sketch");
-        options.CheckOrdinary(model);
+        model = options.Steady && !model.IsExperiment ? model.InMeasuredFields(steady: true) : model.ForSketch();
+        (options with { Steady = false }).CheckOrdinary(model);
         Diagnostics diagnostics = new();
         Observations bound = Observations.Bind(model, source, options.Boundaries, Boundary.Open, diagnostics).ForComparison(diagnostics);
         Job job = new(shard.Watch(bound.Data), new Discretisation(2, TimeDifference.Forward, bound.Boundaries), diagnostics)

@@ -65,6 +65,8 @@ internal sealed class Registration
         !problem.Job.Data.HasOneGrid ? "needs all runs on one grid"
         : !problem.Job.Grid.IsEven ? "needs an even grid"
         : new DriftSteps(problem.Job).Axes.Length == 0 ? $"needs an axis of at least {DriftSteps.FewestCells} cells"
+        : problem.System.IsNonlocal && problem.Job.Discretisation.Boundaries.Any(kind => kind != Boundary.Periodic)
+            ? "crops the picture, but a potential or a mean needs all of it"
         : problem.Frames < 2 ? "needs at least 2 frames"
         : FrameMotion.FieldsOf(problem.System).Length == 0 ? "needs an equation for dt of a field, with no other time derivative in it"
         : null;

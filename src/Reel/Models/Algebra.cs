@@ -167,6 +167,7 @@ internal static class Algebra
         Op.Derivative or Op.Laplacian or Op.Gradient => Linear(e.Op, args[0], e.Index, (int)e.Value),
         Op.Flux or Op.Dot => Bilinear(e.Op, args[0], args[1]),
         Op.Shift => Shift(args[0], e.Weights),
+        Op.Filter => Waves.Filter(args[0], args[1]),
         _ => new Expr(e.Op, e.Index, e.Value, args, e.Weights),
     };
 

@@ -25,7 +25,13 @@ internal sealed record Equation(int Field, int Order, Expr Right, Expr? Where, P
 {
     public bool IsConstraint => Order == 0;
 
-    public Expr Left => IsConstraint ? Expr.Zero : Expr.Rate(Field, Order);
+    /// <summary>What a regression explains in place of the field's rate, such as its curl. It holds no parameter.</summary>
+    public Expr? Observed { get; init; }
+
+    public Expr Left => Observed ?? (IsConstraint ? Expr.Zero : Expr.Rate(Field, Order));
+
+    /// <summary>All that it holds beside a plain rate.</summary>
+    public Expr Misfit => Observed is null ? Right : Right - Observed;
 }
 
 /// <summary>A field or an input with a component for each axis, in the slots from <paramref name="First"/> on.</summary>
@@ -66,6 +72,19 @@ internal sealed record EquationSystem(
     /// <summary>The declaration of each field and input, by its slot's name.</summary>
     public IReadOnlyDictionary<string, Declaration> Declarations { get; init; } = new Dictionary<string, Declaration>();
 
+    /// <summary>Null unless an <see cref="Elimination"/> has made this system.</summary>
+    public Reduction? Reduction { get; init; }
+
+    /// <summary>This system with a rate for each field.</summary>
+    /// <exception cref="ReelException">It has none.</exception>
+    public EquationSystem Evolving => Reduction is null ? this : this with { Equations = Reduction.Evolution.OrThrow() };
+
+    /// <summary>True if a cell's equations read the whole body.</summary>
+    public bool IsNonlocal => Equations.Any(equation => equation.Misfit.Has(Uses.Instruments));
+
+    /// <summary>True if no equation has a time derivative, so that each frame stands alone.</summary>
+    public bool IsTimeless => Equations.All(equation => equation.IsConstraint && !equation.Misfit.Has(Uses.Rates));
+
     public bool HasConstraints => Equations.Any(equation => equation.IsConstraint);
 
     /// <summary>True if it has a constraint, a lumped field, or an equation or a side that reads the body elsewhere.</summary>
@@ -86,8 +105,8 @@ internal sealed record EquationSystem(
     public int Slots => Fields.Length + Inputs.Length;
 
     /// <summary>The fewest space axes that the equations make sense on.</summary>
-    public int LeastRank => 1 + Expr.Nodes(Equations.SelectMany(equation => (Expr[])[equation.Right, equation.Where ?? 1]))
-        .Where(node => node.Op is Op.Coordinate or Op.Derivative).Select(node => node.Index).DefaultIfEmpty().Max();
+    public int LeastRank => 1 + Expr.Nodes(Equations.SelectMany(equation => (Expr[])[equation.Misfit, equation.Where ?? 1]))
+        .Where(node => node.Op is Op.Coordinate or Op.Derivative or Op.Wave).Select(node => node.Index).Append(0).Max();
 
     public double[] Values => Array.ConvertAll(Scalars, scalar => scalar.Value);
 

@@ -87,6 +87,12 @@ internal enum Op
 
     /// <summary>The outer product of two gradients or unit vectors.</summary>
     Dyad,
+
+    /// <summary>On a grid only: <c>Args[0]</c> with each Fourier mode times the symbol <c>Args[1]</c>. See <see cref="Waves"/>.</summary>
+    Filter,
+
+    /// <summary>In a symbol only: derivative number <c>Value</c> along axis <c>Index</c>, or another leaf of <see cref="Waves"/>.</summary>
+    Wave,
 }
 
 /// <summary>Pointwise functions. Each gives NaN for a NaN, so that holes spread to exactly the rows they touch.</summary>
@@ -237,6 +243,10 @@ internal sealed class Expr : IEquatable<Expr>
 
     public static Expr Uniform(int index) => new(Op.Uniform, index);
 
+    /// <summary>True for a product or an operator that is linear in one argument while the others are held.</summary>
+    public bool IsLinearIn(int argument) =>
+        Op is Op.Derivative or Op.Laplacian or Op.Flux or Op.Dot or Op.Filter || (Op == Op.Product && Weights[argument] == 1);
+
     public bool Has(Uses uses) => (Uses & uses) != 0;
 
     public bool Equals(Expr? other) => other is not null && low == other.low && high == other.high;
@@ -277,6 +287,8 @@ internal sealed class Expr : IEquatable<Expr>
         Op.Derivative or Op.Laplacian or Op.Flux or Op.Dot or Op.Shift => Uses.Neighbours,
         Op.Gradient => Uses.Neighbours | Uses.Vector,
         Op.Unit => Uses.Vector,
+        Op.Filter => Uses.Neighbours | Uses.Instruments,
+        Op.Wave => Uses.Coordinates,
         Op.Dyad => Uses.Tensor,
         Op.Normal => Uses.Normal | Uses.Coordinates,
         Op.Noise => Uses.Noise | Uses.Setup,

@@ -53,7 +53,7 @@ internal static class Linearisation
                 _ when inner.Length == 0 => variables(node) ? 1 : 0,
                 _ when inner.Max() == 0 => 0,
                 Op.Product => inner.Zip(node.Weights, (each, power) => each == 0 || power == 1 ? each : Curved).Sum(),
-                Op.Flux or Op.Dot => inner.Sum(),
+                Op.Flux or Op.Dot or Op.Filter => inner.Sum(),
                 _ when node.Setting is not null => inner[1] == 0 ? inner[0] : Curved,
                 Op.Sum or Op.Derivative or Op.Laplacian or Op.Shift or Op.Integral or Op.Projection => inner.Max(),
                 _ => Curved,

@@ -13,7 +13,9 @@ internal sealed class Printer(EquationSystem system, int digits = 6)
     public string Print(Expr e) => Print(e, Additive);
 
     /// <summary>What stands before the equals sign: a rate, or for a constraint "solve p: 0".</summary>
-    public string Left(Equation equation) => equation.IsConstraint ? $"solve {system.Fields[equation.Field]}: 0" : Print(equation.Left);
+    public string Left(Equation equation) => equation is { IsConstraint: true, Observed: null }
+        ? $"solve {system.Fields[equation.Field]}: 0"
+        : Print(equation.Left);
 
     private string Number(double value) => Spelling.Number(value, digits);
 
@@ -55,6 +57,8 @@ internal sealed class Printer(EquationSystem system, int digits = 6)
         Op.Probe => $"probe({Print(e.Args[0])}, {"xyz"[e.Index]}={Print(e.Args[1])})",
         Op.Projection => $"integral({Print(e.Args[0])}, {"xyz"[e.Index]})",
         Op.Translation => Shift(e),
+        Op.Filter => $"{(e.Args[1].Equals(Waves.Mean) ? "mean" : e.Args[1].Equals(Waves.Integral) ? "integral" : "potential")}"
+            + $"({Print(e.Args[0])})",
         _ => e.Op switch
         {
             Op.Integral when e.Value == 1 => "mean",

@@ -56,6 +56,7 @@ internal sealed class Splitter(EquationSystem system, Expansion expansion)
                         when e.Setting?.Has(Uses.Scalars) != true =>
                         Terms(e.Args[0]).Select(term => term with { Feature = With(e, [term.Feature, .. e.Args[1..]]) }),
                     Op.Flux or Op.Dot => Pair(Terms(e.Args[0]), Terms(e.Args[1]), (a, b) => Bilinear(e.Op, a, b)),
+                    Op.Filter => Pair(Terms(e.Args[0]), OfSymbol(e), Waves.Filter),
                     Op.Call when e.Function == Function.Exp => OfExponential(e.Args[0]),
                     _ => Series(e, e),
                 });
@@ -73,6 +74,16 @@ internal sealed class Splitter(EquationSystem system, Expansion expansion)
             .SelectMany(part => Terms(part.Part).Select(term => term with { Feature = part.Weight * term.Feature }))
             .Append(new(pure, 1, -1))
             .Append(new(1, sum.Value, -1));
+    }
+
+    /// <summary>Each term costs a transform, so a symbol that will not split is expanded as a whole.</summary>
+    private List<Term> OfSymbol(Expr filter)
+    {
+        static bool IsMixed(Expr e) => e.Has(Uses.Scalars) && e.Has(Uses.Data);
+        Expr symbol = filter.Args[1];
+        bool splits = !Expr.Nodes(symbol).Any(node => (node.Op == Op.Call && IsMixed(node))
+            || (node.Op == Op.Product && node.Args.Where((factor, i) => IsMixed(factor) && node.Weights[i] < 0).Any()));
+        return splits ? Terms(symbol) : Series(symbol, filter);
     }
 
     private List<Term> OfProduct(Expr product)

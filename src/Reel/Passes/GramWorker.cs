@@ -20,7 +20,7 @@ internal sealed class GramWorker(RowProgram rows) : IUnitWorker<Stretch>, IUnitW
     {
         // A band goes through all the frames before the next begins, so that time differences find their frames in the cache.
         Tiling tiling = rows.Program.Tiling;
-        int band = unit.Frames > 1 && unit.Run.Sources.All(source => source.Direct) ? tiling.Band : unit.Tiles;
+        int band = unit.Frames > 1 && unit.Run.Direct ? tiling.Band : unit.Tiles;
         for (int first = unit.Tile, last = unit.Tile + unit.Tiles - 1; first <= last; first += band)
         {
             int end = Math.Min(first + band, last + 1);

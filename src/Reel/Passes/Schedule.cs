@@ -43,7 +43,7 @@ internal sealed class Schedule
             starts[run + 1] = starts[run] + RowFrames(data.Runs[run], reach);
         }
 
-        Direct = data.Runs.All(run => run.Sources.All(source => source.Direct));
+        Direct = data.Runs.All(run => run.Direct);
         if (TooShort(data, reach) is Rejection rejection)
         {
             throw rejection.ToError();

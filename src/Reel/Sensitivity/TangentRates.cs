@@ -11,6 +11,7 @@ internal sealed class TangentRates : Rates
     private readonly TangentModel model;
     private readonly FrameProgram plain, whole;
     private readonly SlotSources slots;
+    private readonly StartProjection start;
     private double[] uniforms = [];
 
     public TangentRates(TangentModel model, Grid grid, int spaceOrder, Boundary[] boundaries, int threads)
@@ -20,6 +21,7 @@ internal sealed class TangentRates : Rates
         plain = new(model.Outputs[..states], grid, spaceOrder, boundaries, threads);
         whole = model.Tangents == 0 ? plain : new(model.Outputs, grid, spaceOrder, boundaries, threads);
         slots = new(model.FirstSlot + (model.Tangents * states), grid.Cells);
+        start = new(model.Dynamics.System, grid, spaceOrder, boundaries);
     }
 
     /// <summary>That of a state with its tangents.</summary>
@@ -46,8 +48,11 @@ internal sealed class TangentRates : Rates
         (withTangents ? whole : plain).Run(slots.Sources, 0, uniforms, rates);
     }
 
+    public override void Settle(double[] state) => start.Apply(state);
+
     public override void Dispose()
     {
+        start.Dispose();
         plain.Dispose();
         if (whole != plain)
         {

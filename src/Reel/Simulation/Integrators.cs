@@ -1,3 +1,4 @@
+using Reel.Kernels;
 using Reel.Numerics;
 using Reel.Stepping;
 using Reel.Systems.Grids;
@@ -43,7 +44,7 @@ internal static class Integrators
     private static StiffCandidate General(GridSystem system, ErrorScale scale, Workspace workspace, bool ignoresRipples)
     {
         int band = ((((system.IsRing ? 2 : 1) * system.Reach.C) + 1) * system.Layout.States) - 1;
-        if (system.Grid.Rank > 1 || band > WidestBand)
+        if (system.Grid.Rank > 1 || band > WidestBand || system.Dynamics.System.IsNonlocal)
         {
             return new(() => new Chebyshev(system, scale, workspace), 6, HandlesWaves: false);
         }

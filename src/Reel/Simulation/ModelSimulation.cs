@@ -1,4 +1,5 @@
 using Reel.Data;
+using Reel.Models;
 using Reel.Simulation;
 using Reel.Simulation.Experiments;
 using Reel.Systems;
@@ -16,6 +17,7 @@ public static class ModelSimulation
         ArgumentNullException.ThrowIfNull(model);
         ArgumentNullException.ThrowIfNull(grid);
         ArgumentNullException.ThrowIfNull(options);
+        model = model.ToSimulate(options.Steady);
         if (model.IsExperiment)
         {
             return Gather(new ExperimentSimulation(options, new(), cancellation).Simulate(model, null, grid).Forecast);
@@ -39,6 +41,7 @@ public static class ModelSimulation
         ArgumentNullException.ThrowIfNull(model);
         ArgumentNullException.ThrowIfNull(start);
         ArgumentNullException.ThrowIfNull(options);
+        model = model.ToSimulate(options.Steady);
         if (model.IsExperiment)
         {
             return Gather(new ExperimentSimulation(options, new(), cancellation).Simulate(model, start, null).Forecast);
@@ -62,6 +65,7 @@ public static class ModelSimulation
         ArgumentNullException.ThrowIfNull(data);
         Diagnostics diagnostics = new();
         options ??= new();
+        model = model.ToSimulate(options.Steady);
         if (model.IsExperiment)
         {
             ExperimentSimulation simulation = new(options, diagnostics, cancellation);

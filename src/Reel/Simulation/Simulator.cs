@@ -1,4 +1,5 @@
 using Reel.Data;
+using Reel.Kernels;
 using Reel.Models;
 using Reel.Stepping;
 using Reel.Systems;
@@ -51,6 +52,7 @@ internal sealed class Simulator
         model = Observations.OnGrid(model, grid);
         Boundaries known = options.Boundaries.Or(Boundaries.Of(model.Boundaries));
         Boundary[] boundaries = known.Resolve(grid.Rank, Boundary.Periodic);
+        WholeBody.Obstacle(model.System, grid, boundaries)?.Throw();
         if (boundaries.Contains(Boundary.Open))
         {
             diagnostics.Note("edge_cells", "without data, the cells near an open boundary keep their starting values; "
@@ -64,6 +66,7 @@ internal sealed class Simulator
         using GridSystem ode = GridSystem.Of(dynamics, grid, boundaries, Rates(dynamics, grid, boundaries), initial.Force).OrThrow();
         double[] state = new double[ode.Length];
         initial.Start(state);
+        ode.Settle(state);
         return Step(ode, state, 0, initial.Steady, [], sink, initial.Draw);
     }
 
@@ -143,7 +146,9 @@ internal sealed class Simulator
         double[] times =
             [.. Enumerable.Range(0, (steps / options.Every) + 1).Select(frame => start + ((double)frame * options.Every * step))];
         double[] frame = new double[ode.Grid.Cells];
-        string[] names = [.. system.Fields, .. system.Inputs];
+        using HiddenFields hidden = new(ode, SpaceOrder);
+        string[] names = [.. system.Fields, .. system.Inputs, .. hidden.Names];
+        steady = [.. steady, .. hidden.Names.Select(_ => false)];
         IIntegrator integrator = Integrators.For(Scheme, ode, step, cancellation);
         CallSamples[] visits = CallSamples.For(system.Functions);
         using FunctionRangeCheck watch = new(ode, system.Values, ode.Boundaries, steps / options.Every * options.Every, visits);
@@ -162,12 +167,15 @@ internal sealed class Simulator
             if (done % options.Every == 0)
             {
                 ode.Impose(time, state);
+                double[] solved = hidden.At(time, state);
                 for (int slot = 0; slot < names.Length; slot++)
                 {
                     if (done == 0 || !steady[slot])
                     {
-                        (slot < system.Fields.Length ? ode.Part(
-                            state, slot) : ode.Part(ode.Inputs, slot - system.Fields.Length)).CopyTo(frame);
+                        (double[] arrays, int first) = slot < system.Fields.Length ? (state, 0)
+                            : slot < system.Slots ? (ode.Inputs, system.Fields.Length)
+                            : (solved, system.Slots);
+                        ode.Part(arrays, slot - first).CopyTo(frame);
                         Array.ForEach(holes, cell => frame[cell] = double.NaN);
                         sink.Write(done / options.Every, slot, frame);
                     }

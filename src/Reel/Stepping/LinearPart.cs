@@ -1,4 +1,5 @@
 using System.Numerics.Tensors;
+using Reel.Kernels;
 using Reel.Numerics;
 using Reel.Systems;
 

@@ -41,7 +41,7 @@ internal static class FitJson
         json.WriteNumber("dropped_rows", fit.DroppedRows);
         json.Number("taylor_remainder", fit.TaylorRemainder);
         json.Number("seconds", Math.Round(fit.Elapsed.TotalSeconds, 4));
-        if (fit.Method == Method.Experiment)
+        if (fit.Method == Method.Experiment || fit.Steady)
         {
             json.WriteBoolean("steady", fit.Steady);
         }

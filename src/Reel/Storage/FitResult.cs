@@ -166,7 +166,7 @@ public sealed class FitResult
 
         model = model.Set(estimate.Values);
         model = estimate.Functions.Length == 0 ? model : model.With(estimate.Functions.Select(function => function.Spline));
-        return new(model, method, grid, estimate.Discretisation, diagnostics)
+        return new(model.AsStated(), method, grid, estimate.Discretisation, diagnostics)
         {
             Parameters = Array.ConvertAll(listed, i => Parameter(i, estimate.Values, bars.StandardError(i), intervals[i])),
             Alternatives = [.. others.Select(at => Array.ConvertAll(listed, i => Parameter(i, at.Values, at.Errors[i], at.Intervals[i])))],
@@ -176,7 +176,7 @@ public sealed class FitResult
             Residuals = (experiment?.Noise.Select(array => array.Name) ?? model.Fields).Zip(estimate.Residuals).ToDictionary(),
             Noise = (experiment?.Noise ?? estimate.Noisy.Select(array => (array.Name, array.Level.Deviation))).ToDictionary(),
             NoiseModel = experiment?.NoiseModel ?? estimate.Noisy.ToDictionary(array => array.Name, array => array.Level.Figures()),
-            Steady = experiment?.Steady ?? false,
+            Steady = experiment?.Steady ?? model.System.Reduction is { IsSteady: true },
             Rows = (long)estimate.Rows,
             DroppedRows = (long)estimate.Dropped,
             TaylorRemainder = estimate.Remainder,

@@ -38,6 +38,11 @@ internal sealed record Sketch(Model Model, Method Method, Digest Digest, SketchS
     {
         problem.Model.RefuseFunctions("a sketch");
         problem.Options.RefuseRegister("a sketch");
+        if (problem.Options.Steady)
+        {
+            throw new ReelException($"a sketch cannot hold {OptionName.Steady}; fit the data themselves, or write the equations with 'solve'");
+        }
+
         (ISummarisingMethod method, Digest digest) = RunGroup.AreNeeded(problem)
             ? SummariseGroups(problem)
             : Summarise(problem.Regular());

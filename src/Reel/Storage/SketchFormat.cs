@@ -81,7 +81,7 @@ internal static class SketchFormat
     {
         Model model = FitJson.ReadModel(header, name);
         (Grid grid, Discretisation discretisation) = FitJson.ReadGrid(header);
-        Split split = ReadSplit(header, model.System);
+        Split split = ReadSplit(header, (model = model.InMeasuredFields()).System);
         SketchShard portion = new(header.Text("data"), header.Count("shard"), header.Count("shards"))
         {
             Content = header.Optional("content")?.GetString(),

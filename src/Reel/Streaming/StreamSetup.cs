@@ -28,7 +28,7 @@ internal sealed class StreamSetup
     public StreamSetup(Model model, Grid grid, FitOptions options, Extent own, Triple ghosts, Reduce? reduce)
     {
         options.Check();
-        model.RefuseExperiment("a stream");
+        model = model.Local("a stream", needsRates: false);
         model.RefuseFunctions("a stream");
         options.RefuseRegister("a stream");
         options.CheckOrdinary(model);

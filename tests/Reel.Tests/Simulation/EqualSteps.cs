@@ -1,3 +1,4 @@
+using Reel.Kernels;
 using Reel.Numerics;
 using Reel.Stepping;
 using Reel.Systems.Grids;

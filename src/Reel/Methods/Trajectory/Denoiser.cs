@@ -1,5 +1,6 @@
 using System.Collections.Concurrent;
 using Reel.Data;
+using Reel.Kernels;
 using Reel.Systems.Grids;
 
 namespace Reel.Methods.Trajectory;

@@ -1,7 +1,7 @@
 using Reel.Data;
 using Reel.Inference;
+using Reel.Kernels;
 using Reel.Models;
-using Reel.Numerics;
 using Reel.Passes;
 using Reel.Systems;
 using Reel.Systems.Grids;
@@ -34,7 +34,7 @@ internal sealed class ShootingProblem : IDisposable
         (Arrangement, Edges) = (arrangement, job.Discretisation.Boundaries);
         Recording data = arrangement.Reversed ? Reversed(job.Data) : job.Data;
         data = arrangement.Mirrored ? Trimmed(data, Edges) : data;
-        system = arrangement.Reversed ? Reversed(system) : system;
+        system = arrangement.Reversed ? Reversed(system.Evolving) : system.Evolving;
         Boundaries = [.. Edges.Select(kind => arrangement.Mirrored && kind == Boundary.Open ? Boundary.NoFlux : kind)];
         (Grid, Dynamics, Shots) = (data.Grid, new(system), new(system, data, Edges, noise));
         Programs = new(Dynamics, Grid, Boundaries);

@@ -2,7 +2,6 @@ using Reel.Data;
 using Reel.Inference;
 using Reel.Kernels;
 using Reel.Models;
-using Reel.Systems.Grids;
 
 namespace Reel.Methods.Trajectory;
 

@@ -21,12 +21,17 @@ internal sealed class TrajectoryMethod : IMethod
     public Attempt<Plan> BestCase(Problem problem)
     {
         double seconds = Evaluations * (problem.Model.Parameters.Count + 1) * problem.Cells * Methods.Plan.SecondsPerCell;
-        return new Plan(Name, seconds, Solution.Rounding, "");
+        return problem.WhyNoSimulation is Rejection obstacle ? obstacle : new Plan(Name, seconds, Solution.Rounding, "");
     }
 
-    public Attempt<Plan> Plan(Problem problem)
+    public Attempt<Plan> Plan(Problem problem) => BestCase(problem).Then(bestCase => Plan(problem, bestCase));
+
+    public Estimate Run(Problem problem) => problem.WhyNoSimulation is Rejection obstacle
+        ? throw new ReelException($"{((IMethod)this).Title} cannot simulate this model: {obstacle.Reason}")
+        : new TrajectoryFit(problem).Run();
+
+    private static Attempt<Plan> Plan(Problem problem, Plan plan)
     {
-        Plan plan = BestCase(problem).OrThrow();
         bool distant = problem.Noise.Any(level => level.AreFramesFarApart);
         if (problem.Forcings.Length > 0)
         {
@@ -55,6 +60,4 @@ internal sealed class TrajectoryMethod : IMethod
             Reason = DifferencePilot.Of(problem).Value is { } differences ? $"{cause}, and {differences.Finding}" : cause,
         };
     }
-
-    public Estimate Run(Problem problem) => new TrajectoryFit(problem).Run();
 }

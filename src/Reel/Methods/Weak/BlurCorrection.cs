@@ -19,7 +19,7 @@ internal static class BlurCorrection
 
         // The nuisance is the blur's variance in cells, and comes last among the scalars.
         Equation[] Blurred(Expr variance) => Array.ConvertAll(system.Equations, equation =>
-            equation with { Right = equation.Right + (variance * Blur.Effect(system, equation.Right, trials.Problem.Job.Grid)) });
+            equation with { Right = equation.Right + (variance * Blur.Effect(system, equation.Misfit, trials.Problem.Job.Grid)) });
         Scalar nuisance = new("blur", 0, double.NegativeInfinity, double.PositiveInfinity, Learned: true);
         EquationSystem extended =
             system with { Scalars = [.. system.Scalars, nuisance], Equations = Blurred(Expr.Scalar(system.Scalars.Length)) };

@@ -51,7 +51,7 @@ internal sealed record FrameAveraging(Problem Problem, int Frames, double Change
         Recording data = problem.Job.Data;
         bool readable = data.Runs.All(run => run.Sources.All(source => source.Direct))
             || FitsInMemory(data, problem.Frames / LeastMeans);
-        return problem.Cells > Excerpt.Cells && readable && !problem.IsStream
+        return problem.Cells > Excerpt.Cells && readable && !problem.IsStream && !problem.System.IsTimeless
             && problem.Options.TimeDifference is null or TimeDifference.Central
             && problem.System.Equations.All(equation => equation.Where is null)
             && problem.Noise.Any(level => level.IsNoisy && level.Jitter > Problem.MostlyNoise)

@@ -22,7 +22,7 @@ internal sealed class NoiseBias(EquationSystem system, double[] deviations, bool
             return e;
         }
 
-        if (e.Op is Op.Sum or Op.Derivative or Op.Laplacian)
+        if (e.Op is Op.Sum or Op.Derivative or Op.Laplacian or Op.Filter)
         {
             return With(e, Array.ConvertAll(e.Args, Remove));
         }

@@ -1,7 +1,7 @@
 using System.Numerics.Tensors;
 using Reel.Data;
+using Reel.Kernels;
 using Reel.Numerics;
-using Reel.Systems.Grids;
 
 namespace Reel.Methods.Weak;
 

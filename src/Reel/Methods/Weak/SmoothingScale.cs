@@ -1,8 +1,8 @@
 using System.Numerics.Tensors;
 using Reel.Data;
 using Reel.Inference;
+using Reel.Kernels;
 using Reel.Numerics;
-using Reel.Systems.Grids;
 
 namespace Reel.Methods.Weak;
 

@@ -17,6 +17,12 @@ internal static class TreatmentChoice
             return windows.FirstFit(trials.Untreated);
         }
 
+        // Without time, only roughness in space shows the noise.
+        if (trials.Problem.System.IsTimeless)
+        {
+            return windows.FirstFit(Treat(trials, persists: true));
+        }
+
         // If noise that is new in each frame accounts for the residual, any further roughness in space is the signal's.
         Attempt<WeakTrial> independent = windows.FirstFit(Treat(trials, persists: false));
         if (independent.Value is { Fit.IsExplained: true } || !trials.Untreated.Noise.Any(level => level.Persists))

@@ -16,7 +16,7 @@ internal sealed class WeakColumns
         Expr[][] columns =
             [.. split.Equations.Select(each => (Expr[])[.. each.Terms.Select(term => term.Feature), each.Equation.Left])];
         Func<Expr, Expr> integrate = Algebra.Rewriter(Uses.Rates, e => e.Op == Op.Rate ? Expr.Array(e.Index) : e);
-        Func<Expr, Expr> unbiased = Unbiased(split.System, grid.Rank, treatment);
+        Func<Expr, Expr> unbiased = WithFiltersApart(Unbiased(split.System, grid.Rank, treatment));
         Expr Computed(Expr column) => Derivative(column) > 0 ? integrate(column) : unbiased(column);
         Equations = [.. columns.SelectMany((group, equation) => group.Select(_ => equation))];
         Derivatives = [.. columns.SelectMany(group => group.Select(column => Derivative(column)))];
@@ -50,6 +50,28 @@ internal sealed class WeakColumns
     public bool[] Noisy { get; }
 
     public int Count => Derivatives.Length;
+
+    /// <summary>
+    /// Treats a mean, and a potential that drives a flux, as an input, and frees only its source of bias. The noise that it shares with
+    /// the mobility moves nothing on average; and as a part of a nonlinear feature it would be solved for every copy of the fields.
+    /// </summary>
+    private static Func<Expr, Expr> WithFiltersApart(Func<Expr, Expr> unbiased) => column =>
+    {
+        List<Expr> apart = [];
+        Expr Hide(Expr filter)
+        {
+            apart.Add(Algebra.With(filter, [WithFiltersApart(unbiased)(filter.Args[0]), filter.Args[1]]));
+            return Expr.Array(int.MaxValue, apart.Count - 1);
+        }
+
+        Expr Visit(Expr e, bool drives) => !e.Has(Uses.Instruments) ? e
+            : e.Op == Op.Filter && (drives || Waves.IsTotal(e.Args[1])) ? Hide(e)
+            : Algebra.With(e, [.. e.Args.Select((arg, i) => Visit(arg, e.Op == Op.Flux ? i == 1 : drives && e.Op == Op.Sum))]);
+        Expr local = unbiased(Visit(column, drives: false));
+        return apart.Count == 0
+            ? local
+            : Algebra.Substitution(leaf => leaf is { Op: Op.Array, Index: int.MaxValue } ? apart[(int)leaf.Value] : leaf)(local);
+    };
 
     /// <summary>Linearises about the smoothed fields, if there are any, and takes off the mean shift that is left.</summary>
     private static Func<Expr, Expr> Unbiased(EquationSystem system, int rank, Treatment treatment)

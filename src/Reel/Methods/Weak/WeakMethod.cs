@@ -38,7 +38,8 @@ internal sealed class WeakMethod : ISummarisingMethod, IStartingValues
         DifferencePilot? differences = DifferencePilot.Of(problem).Value;
         bool noisy = problem.Noise.Any(level => level.IsNoisy);
         bool farApart = problem.Noise.Any(level => level.AreFramesFarApart);
-        if (problem.Frames < FewestFrames && !noisy && !farApart)
+        bool inTime = !problem.System.IsTimeless;
+        if (inTime && problem.Frames < FewestFrames && !noisy && !farApart)
         {
             return new Rejection("so few frames leave windows nothing to smooth");
         }
@@ -52,7 +53,7 @@ internal sealed class WeakMethod : ISummarisingMethod, IStartingValues
         };
 
         // On a few frames that lie far apart, no pilot would find better.
-        if (problem.Frames < FewestFrames || FrameSpacing.IsPlainlyWide(problem)
+        if ((inTime && (problem.Frames < FewestFrames || FrameSpacing.IsPlainlyWide(problem)))
             || (!noisy && differences is { Solution.Worst: > FitChecks.LargeResidual } && IsOutrun(problem, differences.Solution.Values)))
         {
             return worstCase;
@@ -173,7 +174,8 @@ internal sealed class WeakMethod : ISummarisingMethod, IStartingValues
         string widths = string.Join(" x ", Enumerable.Range(3 - rank, rank).Select(place => (2 * shape.Cells[place]) - 1));
         string cells = widths == "1" ? "cell" : "cells";
         string frames = pilot.Averaging.Frames > 1 ? $"means of {pilot.Averaging.Frames} frames" : "frames";
-        problem.Diagnostics.Note("windows", $"a row is a window of up to {widths} {cells} and {(2 * shape.Frames) + 1} {frames}");
+        string inTime = shape.Frames > 0 ? $" and {(2 * shape.Frames) + 1} {frames}" : "";
+        problem.Diagnostics.Note("windows", $"a row is a window of up to {widths} {cells}{inTime}");
         problem.Diagnostics.Include(pilot.Diagnostics);
         return pilot;
     }

@@ -25,7 +25,7 @@ internal sealed class WeakWorker(
         int windows = (int)unit.Zone.Cells;
         double[] all = integrate(unit, 0);
         int[] frames = PresentFrames(unit.Episode, all, windows);
-        if (frames.Length < 2)
+        if (frames.Length < (plan.Shape.Frames == 0 ? 1 : 2))
         {
             return;
         }
@@ -41,8 +41,10 @@ internal sealed class WeakWorker(
         {
             (int first, int last) = (Array.BinarySearch(frames, from), Array.BinarySearch(frames, to));
             (first, last) = (first < 0 ? ~first : first, last < 0 ? ~last - 1 : last);
-            if (last > first
-                && integrals.Between(first, last, plan.Shape.TimePower, columns.Derivatives.Max()) is { Frames: > 0 } window)
+            TimeWindow? window = last > first ? integrals.Between(first, last, plan.Shape.TimePower, columns.Derivatives.Max())
+                : last == first && plan.Shape.Frames == 0 ? new(first, [[1], [0], [0]])
+                : null;
+            if (window is { Frames: > 0 })
             {
                 rows.Add(new(columns, windows, window, unit.Number + index, own));
                 AddGrams(unit, rows[^1], (times[first] + times[last]) / 2, part);

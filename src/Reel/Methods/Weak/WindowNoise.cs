@@ -43,7 +43,7 @@ internal sealed class WindowNoise(WeakColumns columns, double[] phi, int replica
     {
         int windows = (int)zone.Cells;
         int across = zone.Size.A > 1 ? zone.Size.A : zone.Size.B > 1 ? zone.Size.B : zone.Size.C;
-        bool apart = !columns.Treatment.Noise.Any(level => level.IsSmoothInSpace);
+        bool apart = !columns.Split.System.IsNonlocal && !columns.Treatment.Noise.Any(level => level.IsSmoothInSpace);
         int slabs = apart ? Math.Max(1, Math.Min(across / SlabWindows, EnoughDraws / times.Length)) : 1;
         double[] noise = Roughness(times, sums, windows);
         double[] residuals = Residuals(noise, times.Length, windows);

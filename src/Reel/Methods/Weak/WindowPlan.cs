@@ -5,7 +5,7 @@ namespace Reel.Methods.Weak;
 
 /// <summary>The size and shape of the weak form's windows (1 − z²)ᵖ.</summary>
 /// <param name="Cells">The half-width along each space axis.</param>
-/// <param name="Frames">The half-width in time.</param>
+/// <param name="Frames">The half-width in time; 0 if each frame stands alone.</param>
 /// <param name="SpacePower">p in space.</param>
 /// <param name="TimePower">p in time.</param>
 internal readonly record struct WindowShape(Triple Cells, int Frames, int SpacePower, int TimePower)
@@ -98,7 +98,7 @@ internal sealed class WindowPlan
         bool slow = cells * frames > LargestUnit;
 
         // Every zone decodes whole frames again, unless tiles can be read by themselves.
-        bool direct = episode.Run.Sources.All(source => source.Direct);
+        bool direct = episode.Run.Direct;
         int inSpace = direct ? zone.Size[longest] : Math.Min(zone.Size[longest], FewWindows / 2);
         if (large ? unit.Spans.Length > inSpace : slow && unit.Spans.Length >= FewWindows)
         {

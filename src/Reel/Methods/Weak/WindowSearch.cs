@@ -132,6 +132,6 @@ internal sealed class WindowSearch(WeakTrials trials)
     private WindowShape Clip(WindowShape shape) => shape with
     {
         Cells = Triple.Of(place => Math.Clamp(shape.Cells[place], 1, Math.Max(1, (excerpt.Region.Size[place] + 1) / 2))),
-        Frames = Math.Clamp(shape.Frames, 1, Math.Max(1, excerpt.Frames / 2)),
+        Frames = problem.System.IsTimeless ? 0 : Math.Clamp(shape.Frames, 1, Math.Max(1, excerpt.Frames / 2)),
     };
 }

@@ -1,4 +1,5 @@
 using System.Collections.ObjectModel;
+using Reel.Kernels;
 using Reel.Numerics;
 using Reel.Stepping;
 using Reel.Systems;

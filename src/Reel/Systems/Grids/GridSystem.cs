@@ -1,4 +1,5 @@
 using Reel.Data;
+using Reel.Kernels;
 using Reel.Numerics;
 
 namespace Reel.Systems.Grids;
@@ -137,6 +138,9 @@ internal sealed class GridSystem : ISystem, IDisposable
         return RadiusMargin * power.Radius(Differential(time, state));
     }
 
+    /// <summary>Makes the fields of a start meet their constraints.</summary>
+    public void Settle(double[] state) => rates.Settle(state);
+
     /// <summary>The state at one of the run's frames, with holes filled in; null if a field is lost altogether.</summary>
     public double[]? StateAt(int frame, double[]? room = null)
     {
@@ -151,6 +155,7 @@ internal sealed class GridSystem : ISystem, IDisposable
             }
         }
 
+        Settle(state);
         foreach ((int index, int field) in Dynamics.SecondOrder.Index())
         {
             new FrameInterpolator(run!.Sources[field], run.Times, Grid.Cells, null, VelocityPoints)

@@ -28,6 +28,11 @@ internal abstract class Rates : IDisposable
     /// <summary>Each array is [state or input, cell], and may be longer than that.</summary>
     public abstract void Evaluate(double time, double[] state, double[] inputs, double[] rates, bool withTangents);
 
+    /// <summary>Makes the fields of a start meet their constraints.</summary>
+    public virtual void Settle(double[] state)
+    {
+    }
+
     public abstract void Dispose();
 }
 
@@ -38,6 +43,7 @@ internal sealed class KernelRates(
     private readonly FrameProgram program =
         new(dynamics.Derivatives().Select(Algebra.Assigner(values)), grid, spaceOrder, boundaries, threads);
     private readonly SlotSources slots = new(dynamics.System.Slots + dynamics.SecondOrder.Length, grid.Cells);
+    private readonly StartProjection start = new(dynamics.System, grid, spaceOrder, boundaries);
 
     public override Triple Reach => program.Reach;
 
@@ -51,5 +57,11 @@ internal sealed class KernelRates(
         program.Run(slots.Sources, 0, time, rates);
     }
 
-    public override void Dispose() => program.Dispose();
+    public override void Settle(double[] state) => start.Apply(state);
+
+    public override void Dispose()
+    {
+        program.Dispose();
+        start.Dispose();
+    }
 }

@@ -1,9 +1,8 @@
 using Reel.Data;
-using Reel.Kernels;
 
-namespace Reel.Systems.Grids;
+namespace Reel.Kernels;
 
-/// <summary>What a simulation does about the cells that its data lack.</summary>
+/// <summary>What a simulation or a transform does about the cells that its data lack.</summary>
 internal static class Holes
 {
     private const int Looks = 4, Smoothings = 30;

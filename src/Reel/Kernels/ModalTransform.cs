@@ -4,7 +4,7 @@ using System.Runtime.Intrinsics;
 using Reel.Interop;
 using Pair = System.Runtime.Intrinsics.Vector128<double>;
 
-namespace Reel.Numerics;
+namespace Reel.Kernels;
 
 /// <summary>One axis of an even lattice: a ring, or else mirrored half a cell beyond each end.</summary>
 internal readonly record struct LatticeAxis(int Count, bool IsRing);
@@ -61,6 +61,20 @@ internal sealed class ModalTransform
     /// <summary>True if a length has only the small prime factors that FFTW has its best code for.</summary>
     public static bool IsQuick(int count) =>
         count == 1 || ((int[])[2, 3, 5, 7]).Any(prime => count % prime == 0 && IsQuick(count / prime));
+
+    /// <summary>
+    /// The phase that each mode along an axis gains from cell to cell, over π. On the last axis a complex mode has one entry, and
+    /// real modes lie in pairs k and n − k.
+    /// </summary>
+    public double[] Turns(int axis)
+    {
+        (int count, bool isRing) = Axes[axis];
+        IEnumerable<int> half = Enumerable.Range(0, (count / 2) + 1);
+        IEnumerable<int> modes = axis < Axes.Length - 1 ? Enumerable.Range(0, count)
+            : IsComplex ? half
+            : half.SelectMany(k => (int[])[k, count - k]);
+        return [.. modes.Select(k => (isRing ? 2.0 : 1.0) * k / count)];
+    }
 
     /// <summary>Transforms every <paramref name="stride"/>th value. The other two arguments are aligned arrays.</summary>
     public void Forward(ReadOnlySpan<double> values, int stride, Span<double> scratch, Span<double> modes)
