@@ -76,11 +76,16 @@ public static class ModelFitting
         {
             (Method method, Grid grid, Estimate estimate) = MethodList.Fit(registration?.Problem ?? problem);
             DriftCheck.Warn(problem, estimate);
+            UndefinedRows.Check(problem, estimate);
             return (method, grid, registration?.Conclude(estimate) ?? estimate);
         }
         catch (ReelException error) when (error.Failure == Failure.NoResult && DriftCheck.Shakes(problem))
         {
             throw new ReelException(error.Failure, $"{error.Message}; but first, {DriftCheck.OfShaking(problem)}");
+        }
+        catch (ReelException error) when (!error.IsPastLimit && UndefinedRows.Find(problem, problem.Model) is { } undefined)
+        {
+            throw new ReelException(error.Failure, $"{error.Message}; {undefined.Text}");
         }
     }
 }
