@@ -90,12 +90,7 @@ public sealed class Model
 
     /// <summary>A model that ships with Reel: <c>sintering</c> or <c>nanovoid</c>.</summary>
     /// <exception cref="ReelException">There is none of that name.</exception>
-    public static Model BuiltIn(string name)
-    {
-        using StreamReader reader = new(typeof(Model).Assembly.GetManifestResourceStream($"{name}.reel")
-            ?? throw new ReelException($"there is no built-in model '{name}'; there are {Spelling.List(BuiltInNames)}"));
-        return Parse(reader.ReadToEnd(), name);
-    }
+    public static Model BuiltIn(string name) => Parse(BuiltInText(name), name);
 
     /// <summary>This model with another value for a constant or a parameter, or with a function that is this constant.</summary>
     /// <exception cref="ReelException">The name is unknown, or the value is outside its bounds.</exception>
@@ -108,6 +103,13 @@ public sealed class Model
     /// <summary>This model with some constants learned.</summary>
     /// <exception cref="ReelException">A name is unknown.</exception>
     public Model Free(params IEnumerable<string> names) => Learn(names, true);
+
+    internal static string BuiltInText(string name)
+    {
+        using StreamReader reader = new(typeof(Model).Assembly.GetManifestResourceStream($"{name}.reel")
+            ?? throw new ReelException($"there is no built-in model '{name}'; there are {Spelling.List(BuiltInNames)}"));
+        return reader.ReadToEnd();
+    }
 
     internal Model Set(IEnumerable<KeyValuePair<string, double>> values)
     {
@@ -132,7 +134,7 @@ public sealed class Model
 
     /// <summary>True if the model makes sense on so many axes.</summary>
     internal bool AllowsAxes(int rank) =>
-        System.Rank is null || rank == System.Rank ? System.LeastRank <= rank : syntax.Extents.Count == 0 && !TryBind(rank).IsRejected;
+        System.Rank is null || rank == System.Rank ? System.LeastRank <= rank : syntax.Extents.Count == 0 && Suited(rank) is not null;
 
     /// <summary>This model as an experiment, whose body is the data's grid.</summary>
     internal Model AsExperiment() =>
@@ -251,7 +253,10 @@ public sealed class Model
     internal Model Set(IReadOnlyList<double> values) =>
         Set(System.Scalars.Select((scalar, i) => KeyValuePair.Create(scalar.Name, values[i])));
 
-    /// <summary>Without a number of axes, on the first that suits the model's vectors.</summary>
+    /// <summary>
+    /// Without a number of axes, on the first that suits the model's vectors. If none does, an error that does not blame the axes
+    /// says more.
+    /// </summary>
     private EquationSystem Bind(int? rank)
     {
         if (rank is not null)
@@ -259,16 +264,16 @@ public sealed class Model
             return Bind(new Tensors(rank.Value, syntax.Symmetry));
         }
 
-        Attempt<EquationSystem> first = TryBind(LikelyRanks[0]);
-        return first.Value ?? LikelyRanks.Skip(1).Select(other => TryBind(other).Value).FirstOrDefault(system => system is not null)
-            ?? first.OrThrow();
+        List<(ReelException Error, bool BlamesAxes)> failures = [];
+        return LikelyRanks.Select(each => Suited(each, failures)).FirstOrDefault(system => system is not null)
+            ?? throw failures.MinBy(failure => failure.BlamesAxes).Error;
     }
 
     private EquationSystem Bind(Tensors tensors) =>
         new ModelBinder(syntax, changed, learned, members, splines, tensors).Bind(reading.Simulated);
 
-    /// <summary>Only an error that the number of axes may have caused is a rejection.</summary>
-    private Attempt<EquationSystem> TryBind(int rank)
+    /// <summary>Null if the model makes no sense on so many axes.</summary>
+    private EquationSystem? Suited(int rank, List<(ReelException, bool)>? failures = null)
     {
         Tensors tensors = new(rank, syntax.Symmetry);
         try
@@ -276,11 +281,12 @@ public sealed class Model
             EquationSystem system = Bind(tensors);
             return system.Rank is null || system.LeastRank <= rank
                 ? system
-                : new Rejection(tensors.Misfit($"the equations use {"xyz"[system.LeastRank - 1]}", syntax.Start).Message);
+                : throw tensors.Misfit($"the equations use {"xyz"[system.LeastRank - 1]}", syntax.Start);
         }
-        catch (ReelException misfit) when (tensors.HasMisfit)
+        catch (ReelException error) when (tensors.IsCounted)
         {
-            return new Rejection(misfit.Message);
+            failures?.Add((error, tensors.HasMisfit));
+            return null;
         }
     }
 

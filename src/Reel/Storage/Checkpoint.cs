@@ -111,7 +111,7 @@ internal sealed class Checkpoint
             $"{(scalar.Learned ? "" : "held ")}{scalar.Name} = {Spelling.Number(scalar.Value, 15)}");
         JobIdentity own = identity.With(
         [
-            new("model's hash", $"{JobIdentity.HashOf(problem.Model.Definition):x16}"),
+            new("model's hash", $"{JobIdentity.HashOf(problem.Model):x16}"),
             new("list of values", $"({string.Join(", ", values)})"),
         ]);
         if (own.With(stored).Difference(new JobIdentity(stored).With(own.Facts)) is string difference)

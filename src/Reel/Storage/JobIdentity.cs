@@ -17,6 +17,9 @@ internal sealed record JobIdentity(IReadOnlyDictionary<string, string> Facts)
     /// <summary>Every summary names these, also where its method has no use for them.</summary>
     private static readonly string[] TaylorSettings = ["--taylor-order", "--taylor-centre"];
 
+    private static readonly (string Name, ulong Hash)[] FirstHashes =
+        [("sintering", 0x8962253B0A2FBED2), ("nanovoid", 0xE3525C04F2F10454)];
+
     /// <summary>The options that are facts. Each is stored under its flag, whoever asked for the job.</summary>
     private static readonly OptionName[] Options =
     [
@@ -33,7 +36,7 @@ internal sealed record JobIdentity(IReadOnlyDictionary<string, string> Facts)
             $"{axis.Count} cells of {Spelling.Number(axis.Spacing, 15)} from {Spelling.Number(axis.Origin, 15)}";
         return new(new Dictionary<string, string>(
         [
-            new("model", $"the text with hash {HashOf(model.Definition):x16}"),
+            new("model", $"the text with hash {HashOf(model):x16}"),
             .. model.System.Scalars.Select(scalar => Fact(scalar, $"started at {Spelling.Number(scalar.Value, 17)}")),
             new("grid", string.Join(" by ", grid.Axes.Select(Spell)) + grid.SpellPoints()),
             new("--boundary", string.Join(',', boundaries.Select(Spelling.Word))),
@@ -74,6 +77,11 @@ internal sealed record JobIdentity(IReadOnlyDictionary<string, string> Facts)
     }
 
     public static ulong HashOf(string text) => XxHash64.HashToUInt64(Encoding.UTF8.GetBytes(text));
+
+    /// <summary>A built-in model keeps the hash of its first text for as long as its equations stay the same.</summary>
+    public static ulong HashOf(Model model) =>
+        FirstHashes.Where(first => model.Text == Model.BuiltInText(first.Name)).Select(first => first.Hash)
+            .FirstOrDefault(HashOf(model.Definition));
 
     /// <summary>With further facts, which replace any of the same name.</summary>
     public JobIdentity With(IEnumerable<KeyValuePair<string, string>> more)
