@@ -37,8 +37,8 @@ internal static class SameEquations
             { Op: Op.Scalar } => value(e.Index),
             { Op: Op.Number or Op.Sum } => e.Value + args.Zip(e.Weights, (arg, weight) => weight * arg).Sum(),
             { Op: Op.Product } => args.Zip(e.Weights, Math.Pow).Aggregate((a, b) => a * b),
-            { Op: Op.Call, Function: Function.Sin or Function.Cos or Function.Tanh or Function.Atan or Function.Abs } =>
-                Algebra.Apply(e, args[0], 0),
+            { Op: Op.Call, Function: Function.Sin or Function.Cos or Function.Tanh or Function.Atan or Function.Abs }
+                or { Op: Op.Call, Function: Function.Asinh or Function.Erf or Function.Erfc } => Algebra.Apply(e, args[0], 0),
 
             // Unlike an exponential or a step, this shows every change of its arguments.
             _ => random + args.Select((arg, k) => Math.Asinh(arg) / (k + 1)).Sum(),
