@@ -472,6 +472,7 @@ internal sealed class Parser
         bool follows = at > 0 && (tokens[at - 1].Kind is TokenKind.Number or TokenKind.Name || tokens[at - 1].Text == ")")
             && !Keywords.Contains(tokens[at - 1].Text);
         bool operand = (Next.Kind is TokenKind.Number or TokenKind.Name || Next.Text == "(") && !Keywords.Contains(Next.Text);
-        return Next.Place.Error($"expected {what}, not {Next}{(follows && operand && what != "'='" ? "; is a '*' missing?" : "")}");
+        bool product = follows && operand && what is not ("'='" or "':'");
+        return Next.Place.Error($"expected {what}, not {Next}{(product ? "; is a '*' missing?" : "")}");
     }
 }
