@@ -12,7 +12,8 @@ internal static class FitChecks
     /// <summary>The causes of a large residual, as sketches store them. <see cref="WithCure"/> spells them for a message.</summary>
     public const string MissingTerm = "most likely a term is missing or has the wrong form; add candidates and use --select",
         DistantFrames = "the frames are too far apart for derivatives in time; use --method trajectory",
-        Noise = "that is the data's noise; use --method weak";
+        Noise = "that is the data's noise; use --method weak",
+        Rounding = "neighbouring cells and frames share the error of the data's rounding";
 
     /// <summary>The learned values, or the first twenty, for a message.</summary>
     public static string Spell(Scalar[] scalars, double[] values) =>
@@ -39,6 +40,13 @@ internal static class FitChecks
         foreach ((Equation equation, double residual) in system.Equations.Zip(residuals).Where(pair => pair.Second > LargeResidual))
         {
             string rate = new Printer(system).Print(equation.Left);
+            if (cause == Rounding)
+            {
+                diagnostics.Note("noise", $"the model leaves {Spelling.Percent(residual)} of {rate} unexplained{beyond}, "
+                    + $"but not in wider windows: {cause}");
+                continue;
+            }
+
             diagnostics.Warn("misfit", $"the model leaves {Spelling.Percent(residual)} of {rate} unexplained{beyond}, "
                 + $"so the values may be further off than their error bars: {WithCure(cause)}");
         }

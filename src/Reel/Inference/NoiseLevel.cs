@@ -77,6 +77,9 @@ internal readonly record struct NoiseLevel(double Deviation, double Spread, bool
     /// <summary>The step that the values are rounded to; 0 if none shows.</summary>
     public double Rounding { get; init; }
 
+    /// <summary>True if the noise is little more than the rounding, which nothing then dithers.</summary>
+    public bool IsRounding => Rounding > 0 && Deviation < Agreement * Rounding / Math.Sqrt(12);
+
     /// <summary>The limits at which the array was clipped. The rest describes it once those cells have been restored.</summary>
     public Clipping Clipping { get; init; }
 

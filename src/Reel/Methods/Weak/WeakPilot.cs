@@ -188,11 +188,23 @@ internal sealed class WeakPilot
             return $"the data do not obey the boundaries that were given; try {OptionName.Boundary.Is(Boundary.Open)}";
         }
 
+        if (problem.Noise.Any(level => level.IsRounding) && FitsInWiderWindows())
+        {
+            return FitChecks.Rounding;
+        }
+
         double negligible = Significance.Negligible * Fit.WorstUnexplained;
         bool farApart = problem.Noise.Any(level => level.AreFramesFarApart)
             && Errors.TimeStep.Where((bias, i) => bias > negligible * Math.Abs(Values[i])).Any();
         return farApart ? FitChecks.DistantFrames : FitChecks.MissingTerm;
     }
+
+    /// <summary>
+    /// Where a field changes by less than a step from cell to cell, its rounding is not independent, and narrow windows see more of
+    /// it than roughness shows. Wider ones average it away, but not a missing term.
+    /// </summary>
+    private bool FitsInWiderWindows() => new WindowSearch(trials).Wider(best) is { } wider
+        && wider.Fit.WorstUnexplained < Math.Min(FitChecks.LargeResidual, Fit.WorstUnexplained);
 
     private bool FitsWithOpenEdges()
     {

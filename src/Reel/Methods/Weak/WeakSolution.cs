@@ -138,7 +138,10 @@ internal sealed class WeakSolution : IObjective
     public Estimate Conclude(Digest digest, Diagnostics diagnostics)
     {
         Estimate estimate = Estimate.Of(Solution, digest.Discretisation, diagnostics);
-        string cause = digest.Cause ?? FitChecks.MissingTerm;
+
+        // The pilot saw only an excerpt. Rounding is no excuse for a loss beside which its own measure is negligible.
+        bool refuted = digest.Cause == FitChecks.Rounding && LossOverNoise * Significance.Negligible > 1;
+        string cause = (refuted ? null : digest.Cause) ?? FitChecks.MissingTerm;
         FitChecks.CheckMisfit(data.Split.System, Unexplained, " beyond the noise", cause, diagnostics);
         (NormalEquations added, NormalEquations ridge) = (noise.Linearise(Solution.Values), Ridge(Solution.Values));
         foreach (NormalEquations block in estimate.Blocks)

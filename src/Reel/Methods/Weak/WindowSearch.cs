@@ -53,6 +53,11 @@ internal sealed class WindowSearch(WeakTrials trials)
     /// <summary>Doubles or halves the widths in time and in space, in turn, while that helps.</summary>
     public WeakTrial Improve(WeakTrial start) => trials.Recentred(Search(trials.Recentred(start)));
 
+    /// <summary>The fit in windows twice as wide in space and in time; null if there are too few of those.</summary>
+    public WeakTrial? Wider(WeakTrial from) =>
+        trials.Refit(from.Settings with { Shape = Scaled(from.Settings.Shape, 1, 1, 1) }, from).Value is { Converged: true } wider
+        && wider.Rows.Min() >= EnoughRows ? wider : null;
+
     private WeakTrial Search(WeakTrial best)
     {
         HashSet<WindowShape> seen = [best.Settings.Shape];
