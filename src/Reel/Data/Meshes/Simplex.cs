@@ -16,6 +16,7 @@ internal sealed class Simplex
         (Rank, Corners, Nodes, Edges, Faces) = (rank, rank + 1, rank + 1 + edges.Length, edges, faces);
         double[][] corners = [.. Enumerable.Range(0, Corners).Select(c => Enumerable.Range(1, rank).Select(a => a == c ? 1.0 : 0).ToArray())];
         Places = [.. corners, .. edges.Select(edge => corners[edge.A].Zip(corners[edge.B], (a, b) => (a + b) / 2).ToArray())];
+        Lattice = [.. Shares(Corners, 4).Select(shares => shares.Select(share => share / 4.0).ToArray())];
     }
 
     public int Rank { get; }
@@ -35,6 +36,9 @@ internal sealed class Simplex
 
     /// <summary>The reference coordinates of each node.</summary>
     public double[][] Places { get; }
+
+    /// <summary>The barycentric coordinates of evenly spread points, five along each edge.</summary>
+    public double[][] Lattice { get; }
 
     public static Simplex Of(int rank) => rank == 2 ? Triangle : Tetrahedron;
 
@@ -77,4 +81,9 @@ internal sealed class Simplex
             }
         }
     }
+
+    /// <summary>Every way to share out a whole number.</summary>
+    private static IEnumerable<int[]> Shares(int parts, int total) => parts == 1
+        ? [[total]]
+        : Enumerable.Range(0, total + 1).SelectMany(first => Shares(parts - 1, total - first).Select(int[] (rest) => [first, .. rest]));
 }

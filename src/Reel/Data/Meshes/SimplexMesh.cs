@@ -1,3 +1,5 @@
+using System.Runtime.InteropServices;
+
 namespace Reel.Data.Meshes;
 
 /// <summary>The face of an element that lies opposite its corner number <paramref name="Face"/>.</summary>
@@ -31,6 +33,106 @@ internal sealed record SimplexMesh(PointCloud Nodes, int Vertices, int[] Element
     public IReadOnlyDictionary<string, Facet[]> Sides { get; init; } = new Dictionary<string, Facet[]>();
 
     public ReadOnlySpan<int> this[int element] => Elements.AsSpan(element * Simplex.Nodes, Simplex.Nodes);
+
+    /// <summary>Gives linear elements a node on each edge.</summary>
+    /// <param name="vertices">The corners, all of them used.</param>
+    /// <param name="corners">Those of each element in turn, positively oriented.</param>
+    /// <param name="boundary">As in <see cref="Boundary"/>.</param>
+    /// <param name="middle">The place of the node between two vertices, given the first element that has them both.</param>
+    public static SimplexMesh Through(PointCloud vertices, int[] corners, Facet[] boundary, Func<int, int, int, Vec> middle)
+    {
+        Simplex simplex = Simplex.Of(vertices.Rank);
+        int count = corners.Length / simplex.Corners;
+        var elements = new int[count * simplex.Nodes];
+        var middles = new Dictionary<(int, int), int>(vertices.Count + count + boundary.Length);
+        List<double> coordinates = [.. vertices.Coordinates];
+        Span<double> place = stackalloc double[vertices.Rank];
+        for (int element = 0; element < count; element++)
+        {
+            Span<int> nodes = elements.AsSpan(element * simplex.Nodes, simplex.Nodes);
+            corners.AsSpan(element * simplex.Corners, simplex.Corners).CopyTo(nodes);
+            for (int edge = 0; edge < simplex.Edges.Length; edge++)
+            {
+                (int a, int b) = (nodes[simplex.Edges[edge].A], nodes[simplex.Edges[edge].B]);
+                ref int node = ref CollectionsMarshal.GetValueRefOrAddDefault(middles, (Math.Min(a, b), Math.Max(a, b)), out bool seen);
+                if (!seen)
+                {
+                    node = coordinates.Count / vertices.Rank;
+                    middle(element, a, b).CopyTo(place);
+                    coordinates.AddRange(place);
+                }
+
+                nodes[simplex.Corners + edge] = node;
+            }
+        }
+
+        return new(new(vertices.Rank, [.. coordinates]), vertices.Count, elements, boundary);
+    }
+
+    /// <summary>Refuses a count of elements, before memory is taken for them.</summary>
+    public static void CheckCount(double elements)
+    {
+        if (elements > MostElements)
+        {
+            throw ReelException.PastLimit(
+                $"the body would have {Spelling.Number(elements, 9)} elements, past the limit of {MostElements}; use a coarser mesh");
+        }
+    }
+
+    public Vec Place(int node) => Vec.Of(Nodes[node]);
+
+    /// <summary>The nodes of a facet, in the order of <see cref="Simplex.Faces"/>.</summary>
+    public int[] NodesOf(Facet facet) => Array.ConvertAll(Simplex.Faces[facet.Face], local => this[facet.Element][local]);
+
+    /// <summary>For each element, the number of its connected part, from 0. Elements that share a node are connected.</summary>
+    public int[] Components()
+    {
+        int[] parents = [.. Enumerable.Range(0, Vertices)];
+        int Root(int node)
+        {
+            while (parents[node] != node)
+            {
+                node = parents[node] = parents[parents[node]];
+            }
+
+            return node;
+        }
+
+        for (int element = 0; element < Count; element++)
+        {
+            foreach (int corner in this[element][1..Simplex.Corners])
+            {
+                parents[Root(corner)] = Root(this[element][0]);
+            }
+        }
+
+        var numbers = new Dictionary<int, int>();
+        int Number(int root) => numbers.TryAdd(root, numbers.Count) ? numbers.Count - 1 : numbers[root];
+        return [.. Enumerable.Range(0, Count).Select(element => Number(Root(this[element][0])))];
+    }
+
+    /// <summary>
+    /// The least determinant of an element's Jacobian, over that of the straight element with its corners: 1 if it is straight, and
+    /// negative if its curved sides cross.
+    /// </summary>
+    public double Distortion(int element)
+    {
+        ReadOnlySpan<int> nodes = this[element];
+        Span<Vec> corners = stackalloc Vec[Simplex.Corners];
+        for (int c = 0; c < corners.Length; c++)
+        {
+            corners[c] = Place(nodes[c]);
+        }
+
+        bool straight = true;
+        for (int edge = 0; edge < Simplex.Edges.Length; edge++)
+        {
+            (Vec a, Vec b) = (corners[Simplex.Edges[edge].A], corners[Simplex.Edges[edge].B]);
+            straight &= (Place(nodes[corners.Length + edge]) - ((a + b) / 2)).Length <= 1e-9 * (b - a).Length;
+        }
+
+        return straight ? 1 : LeastDeterminant(element) / Vec.Determinant(corners);
+    }
 
     /// <summary>The place of an element's point with the reference coordinates ξ.</summary>
     public void Map(int element, ReadOnlySpan<double> xi, Span<double> place)
@@ -70,5 +172,34 @@ internal sealed record SimplexMesh(PointCloud Nodes, int Vertices, int[] Element
         }
 
         return Simplex.Determinant(jacobian);
+    }
+
+    /// <summary>Over <see cref="Simplex.Lattice"/>. The Jacobian is linear in ξ, so those at the corners give all others.</summary>
+    private double LeastDeterminant(int element)
+    {
+        int size = Rank * Rank;
+        Span<double> atCorners = stackalloc double[Simplex.Corners * size];
+        Span<double> jacobian = stackalloc double[size];
+        for (int c = 0; c < Simplex.Corners; c++)
+        {
+            Jacobian(element, Simplex.Places[c], atCorners.Slice(c * size, size));
+        }
+
+        double least = double.PositiveInfinity;
+        foreach (double[] weights in Simplex.Lattice)
+        {
+            jacobian.Clear();
+            for (int c = 0; c < weights.Length; c++)
+            {
+                for (int i = 0; i < size; i++)
+                {
+                    jacobian[i] += weights[c] * atCorners[(c * size) + i];
+                }
+            }
+
+            least = Math.Min(least, Simplex.Determinant(jacobian));
+        }
+
+        return least;
     }
 }
