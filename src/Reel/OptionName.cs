@@ -9,6 +9,7 @@ internal sealed record OptionName(string Word, string Member)
     public static readonly OptionName Bin = new("bin", "DataOptions.Bins");
     public static readonly OptionName Columns = new("columns", "DataOptions.Columns");
     public static readonly OptionName Coord = new("coord", "DataOptions.Coordinates");
+    public static readonly OptionName Mesh = new("mesh", "DataOptions.Mesh");
     public static readonly OptionName Missing = new("missing", "DataOptions.Missing");
     public static readonly OptionName Runs = new("runs", "DataOptions.Runs");
     public static readonly OptionName Sheet = new("sheet", "DataOptions.Sheet");

@@ -26,9 +26,6 @@ public abstract class DataSource
     /// <summary>Finds the array behind each field and input, and settles the axes.</summary>
     internal abstract Recording Bind(DataRequest request, Diagnostics diagnostics);
 
-    /// <summary>The same for data at fixed points that form no grid; null for any other data, which go to <see cref="Bind"/>.</summary>
-    internal virtual PointRecording? BindPoints(DataRequest request, bool steady, Diagnostics diagnostics) => null;
-
     /// <summary>The mesh that the options name, or else the data's own; null if there is neither.</summary>
     internal virtual Mesh? ReadMesh(Diagnostics diagnostics) => null;
 

@@ -39,9 +39,9 @@ internal sealed class MaskOutline
         Lower = [.. axes.Select((_, axis) => Coordinate(axis, Math.Max(-0.5, Filled(axis).Min() - 2)))];
         Upper = [.. axes.Select((points, axis) => Coordinate(axis, Math.Min(points.Length - 0.5, Filled(axis).Max() + 2)))];
 
-        // A blur G alone would shrink a convex outline by Blur²/2R; 2G − G² does not.
+        // A blur G alone would shrink a convex outline by Blur²/2R. G² has √2 times that pull on it, so √2·G − G² has none.
         double[] once = Blurred(Array.ConvertAll(inside, pixel => pixel ? -1.0 : 1));
-        coefficients = [.. once.Zip(Blurred(once), (first, second) => (2 * first) - second)];
+        coefficients = [.. once.Zip(Blurred(once), (first, second) => ((Math.Sqrt(2) * first) - second) / (Math.Sqrt(2) - 1))];
         KeepSides(inside);
     }
 

@@ -189,7 +189,8 @@ internal sealed class ShapeMesher
         double sag = Math.Min(Sag(size), 256 * Sag(size / 16));
         bool FacesItself(double depth) => surface[foot + (depth * normal)] * depth < 0
             && surface.Gradient(foot + (depth * normal)) is var beyond && beyond.Dot(normal) < -0.7 * beyond.Length;
-        bool isThinShell = size > 0.25 && sag > 0.01 * size && !Contains(foot - (1.5 * sag * normal), null, true);
+        bool isThinShell = size > (rank == 2 ? 0.1 : 0.3) && sag > 0.01 * size
+            && (!Contains(foot - (1.5 * sag * normal), null, true) || Contains(foot + (1.5 * sag * normal), null, true));
         return sag > 0.25 * size || FacesItself(size) || FacesItself(-size) || isThinShell;
     }
 
