@@ -1,0 +1,175 @@
+using Reel.Data;
+using Reel.Inference;
+using Reel.Models;
+using Reel.Passes;
+
+namespace Reel.Methods.Points;
+
+/// <summary>
+/// Regression at scattered points. A pilot settles the plan; <c>exact</c>, <c>sample</c>, <c>rapid</c> and <c>weak</c> then differ only in
+/// which rows a pass makes, and each ends as it does on a grid.
+/// </summary>
+internal sealed class PointMethod
+{
+    public const string Cause = "most likely a term is missing or has the wrong form, or the points or the frames lie too far apart";
+
+    /// <summary>Unless it is asked for, <c>weak</c> reads no more points than this. Each has a kilobyte or two of weights.</summary>
+    private const int MostWindowPoints = 1 << 17;
+
+    /// <summary>Up to so many values, the noise is measured by several replicas.</summary>
+    private const int FewValues = 1 << 19;
+
+    private readonly Problem problem;
+    private readonly PointData data;
+    private readonly PointPilot pilot;
+
+    private PointMethod(Problem problem, PointData data, PointPilot pilot, PointTrial trial)
+    {
+        (this.problem, this.data, this.pilot, Trial) = (problem, data, pilot, trial);
+        (FitOptions options, int owned) = (problem.Options, data.Geometry.Owned.Length);
+        bool hasAll = trial.Plan.Sites >= owned && (problem.IsStream || Sampled == data.Episodes);
+        Name = options.Method != Method.Auto ? options.Method : trial.Plan.HasWindows ? Method.Weak : hasAll ? Method.Exact : Method.Sample;
+        int sites = Name != Method.Sample ? int.MaxValue : options.Ratio is double ratio ? (int)Math.Ceiling(ratio * owned) : trial.Plan.Sites;
+        Plan = trial.Plan with { Sites = sites };
+    }
+
+    /// <summary>Never <see cref="Method.Auto"/>.</summary>
+    public Method Name { get; }
+
+    /// <summary>The pilot's best.</summary>
+    public PointTrial Trial { get; }
+
+    public PointPlan Plan { get; }
+
+    /// <summary>A sample reads four times its pilot's frames.</summary>
+    private List<Episode> Sampled =>
+        data.Excerpt(4L * PointPilot.FirstFrames * Trial.Plan.Sites / PointPilot.FirstSites, PointPilot.FirstFrames / 2);
+
+    /// <exception cref="ReelException">The model or an option needs a grid.</exception>
+    public static void Check(Model model, FitOptions options)
+    {
+        const string Holder = "data at scattered points";
+        options.RefuseRegister(Holder, "they have no pictures to shift");
+        if (options.Method is Method.Reel or Method.Trajectory)
+        {
+            string need = options.Method == Method.Reel ? "a Fourier transform, and so a grid" : "a grid to simulate on";
+            throw new ReelException($"the method {Spelling.Word(options.Method)} needs {need}; {Holder} take exact, sample, rapid or weak");
+        }
+
+        if (options.Compression.Projection == Projection.Gaussian)
+        {
+            throw new ReelException($"{OptionName.Projection.Is(Projection.Gaussian)} needs a grid; {Holder} take the sparse one");
+        }
+
+        model.RefuseNonlocal(Holder);
+    }
+
+    /// <summary>The data of a problem whose runs share their points.</summary>
+    public static PointData DataOf(Job job) => PointData.Of(job.Aside with { Data = KeptFrames.Over(job.Data) });
+
+    /// <summary>Runs the pilot.</summary>
+    public static Attempt<PointMethod> Choose(Problem problem, PointData data)
+    {
+        PointPilot pilot = new(problem, data);
+        return pilot.Choose().Then<PointMethod>(trial => new PointMethod(problem, data, pilot, trial));
+    }
+
+    /// <exception cref="ReelException">The data or the options do not suit the model.</exception>
+    public static PointMethod Choose(Problem problem)
+    {
+        Check(problem.Model, problem.Options);
+        return Choose(problem, DataOf(problem.Job)).OrThrow();
+    }
+
+    /// <summary>The noisy ones among the fields and the inputs.</summary>
+    public static (string Name, NoiseLevel Level)[] Noisy(EquationSystem system, PointData data) =>
+        [.. system.Fields.Concat(system.Inputs).Zip(data.Noise).Where(each => each.Second.IsNoisy)];
+
+    /// <summary>Tells what the rows are, and how many were left out.</summary>
+    public static void Describe(PointPlan plan, RowWeights weights, Diagnostics diagnostics)
+    {
+        if (plan.HasWindows)
+        {
+            diagnostics.Note("windows", $"a row is a window of {plan.Window} points and up to {(2 * plan.Frames) + 1} frames");
+        }
+
+        if (weights.Unresolved > 0)
+        {
+            diagnostics.Note("dropped_rows", $"polynomials of two degrees disagree on {Spelling.Percent(weights.Unresolved)} of the rows, "
+                + "as at a corner or a sharp front; those are left out");
+        }
+    }
+
+    /// <summary>The split that a pass is to be made with.</summary>
+    public Split FirstSplit(int? taylorOrder = null) => pilot.SplitAbout(Trial, taylorOrder);
+
+    /// <exception cref="ReelException">The fit did not converge.</exception>
+    public Estimate Run()
+    {
+        (PointPass pass, Split split) = (FullPass(), FirstSplit());
+        Solver solver = problem.Solver with { Best = Plan.HasWindows ? null : problem.Options.Best };
+        Solution solution = (split.IsExact || problem.Options.TaylorCentre == TaylorCentre.Zero
+            ? solver.Solve(pass, split, problem.System.Values)
+            : Recentring.Solve(pass, split, solver with { Restarts = 0 }, rowsPerGain: pass.RowsPerGain)).OrThrow();
+        Digest digest = DigestOf(pass, solution.Objective.Split, solution.Objective.Summary);
+        Estimate estimate = ((ISummarisingMethod)MethodList.Of(Name)).Conclude(digest, solution, problem.Diagnostics);
+        PointCalls.CheckTables(problem.Model.Set(estimate.Values), data, Plan, problem.Diagnostics);
+        return estimate with { Noisy = Noisy(problem.System, data) };
+    }
+
+    /// <summary>One pass over the problem's shard.</summary>
+    public Digest Summarise(int taylorOrder)
+    {
+        (PointPass pass, Split split) = (FullPass(), FirstSplit(taylorOrder));
+        return DigestOf(pass, split, pass.Sketch(split));
+    }
+
+    /// <summary>What a summary of this plan needs beside its numbers.</summary>
+    public Digest Describe(Split split, Summary summary, Summary noise, Grid box) => new(split, summary, box, Plan.Discretisation(box.Rank))
+    {
+        Bias = Trial.Bias,
+        Noise = Plan.HasWindows ? noise : null,
+        Cause = !Plan.HasWindows && data.IsNoisy ? FitChecks.Noise : Cause,
+        Ratio = problem.Options.Ratio,
+    };
+
+    /// <summary>Tells of the choice.</summary>
+    public void Note(Diagnostics diagnostics)
+    {
+        if (problem.Options.Method == Method.Auto)
+        {
+            string reason = !Plan.HasWindows ? $"local polynomials leave {Solution.Spell(Trial.Solution.Worst)} of the rates"
+                : pilot.IsPlainlyNoisy ? "the data are noisy"
+                : "windows smooth out the error of local polynomials";
+            diagnostics.Note("method_choice", $"chose {Spelling.Word(Name)}: {reason}");
+        }
+
+        MethodList.NoteUnused(MethodList.Of(Name), problem.Options, diagnostics);
+    }
+
+    private PointPass FullPass()
+    {
+        Note(problem.Diagnostics);
+        PointData read = Name == Method.Weak && problem.Options.Method == Method.Auto ? data.AtMost(MostWindowPoints) : data;
+        List<Episode> episodes = Name == Method.Sample && problem.Options.Ratio is null ? Sampled : data.Episodes;
+        if (read != data || Name == Method.Sample)
+        {
+            int points = Math.Min(Plan.Sites, read.Geometry.Owned.Length);
+            problem.Diagnostics.Note("sample", $"the rows are of {points} of {data.Geometry.Owned.Length} points, in {episodes.Sum(episode => (long)episode.Frames)} "
+                + $"of {problem.Job.Data.Frames} frames; {OptionName.Method.Is(Plan.HasWindows ? Method.Weak : Method.Exact)} reads all");
+        }
+
+        return new(read, Plan, episodes, problem.Job)
+        {
+            Values = Trial.Solution.Values,
+            Replicas = problem.Cells <= FewValues ? 8 : 1,
+            Ratio = PointPass.RatioOf(Name, problem.Options),
+        };
+    }
+
+    private Digest DigestOf(PointPass pass, Split split, Summary summary)
+    {
+        Describe(Plan, pass.Data.Weights(PointColumns.Of(split, data.Geometry.Rank, Plan.HasWindows), Plan), problem.Diagnostics);
+        return Describe(split, summary, pass.NoiseOf(summary), problem.Job.Grid.Box());
+    }
+}

@@ -1,0 +1,242 @@
+using Reel.Data;
+using Reel.Inference;
+using Reel.Models;
+
+namespace Reel.Methods.Points;
+
+/// <summary>A plan's fit of an excerpt.</summary>
+/// <param name="Plan">How its rows were made.</param>
+/// <param name="Solution">With any noise taken off.</param>
+/// <param name="Scatter">Each scalar's standard error; infinite if it is not determined.</param>
+/// <param name="NoiseShare">The largest share of noise in any combination of terms.</param>
+internal sealed record PointTrial(PointPlan Plan, Solution Solution, double[] Scatter, double NoiseShare)
+{
+    /// <summary>How far each scalar moves under polynomials of lower degree, or a solver's time scheme that fits better.</summary>
+    public double[] Bias { get; init; } = new double[Scatter.Length];
+
+    /// <summary>Σ log(e/(|θ| + e)) over the errors e. It is relative, since noise shrinks a value and its error together.</summary>
+    public double LogError => NormalEquations.Unknowns(Solution.Objective.Scalars).Sum(i =>
+        -Math.Log(1 + (Math.Abs(Solution.Values[i]) / Math.Max(double.Hypot(Scatter[i], Bias[i]), double.Epsilon))));
+
+    /// <summary>A trial in which some term is much of it noise is only better than one with more.</summary>
+    public bool Beats(PointTrial other) =>
+        Math.Max(NoiseShare, other.NoiseShare) > NoiseModes.Tolerable && Math.Abs(NoiseShare - other.NoiseShare) > Significance.Negligible
+            ? NoiseShare < other.NoiseShare
+            : LogError < other.LogError + Math.Log(Solution.Improvement);
+}
+
+/// <summary>Settles on an excerpt how scattered points are fitted: the rows, the time scheme, the Taylor centre and the bias.</summary>
+internal sealed class PointPilot(Problem problem, PointData data)
+{
+    /// <summary>The first sample has so many points as its rows, in so many frames.</summary>
+    public const int FirstSites = 1 << 10, FirstFrames = 32;
+
+    private const int MostSites = 1 << 16;
+
+    /// <summary>Windows are tried on so many points, and so many of their values.</summary>
+    private const int WindowPoints = 1 << 14, WindowValues = 1 << 19;
+
+    /// <summary>The longest half-width of a window in time, which bounds the frames that a unit reads.</summary>
+    private const int LongestWindow = 32;
+
+    /// <summary>Single points serve if they leave less of the rates than this, and noise is less than a third of it.</summary>
+    private const double Resolved = 3e-3;
+
+    /// <summary>A simple solver's time scheme is taken if it lowers the residual by this factor.</summary>
+    private const double SchemeGain = 1.6;
+
+    private const int TaylorOrder = 2;
+
+    private readonly FitOptions options = problem.Options;
+
+    /// <summary>The split about the first solution, and the best values so far.</summary>
+    private (Split Split, double[] Values)? known;
+
+    public bool IsPlainlyNoisy => data.Noise.Any(level => level.IsNoisy && level.Share > Resolved / 3);
+
+    private PointData Patches => field ??= data.AtMost(WindowPoints);
+
+    /// <summary>The first plan for single points. Its order is the one that was asked for, or the highest that the points allow.</summary>
+    public static PointPlan FirstPlan(FitOptions options, PointGeometry geometry) => new(
+        Math.Max(2, geometry.DegreeUpTo(options.SpaceOrder ?? 6)),
+        options.TimeDifference is null or TimeDifference.Central ? TimeDifference.Central8 : options.TimeDifference.Value,
+        Window: 0,
+        Frames: 2);
+
+    public Attempt<PointTrial> Choose()
+    {
+        PointPlan first = FirstPlan(options, data.Geometry);
+        first = first with { Sites = data.Geometry.Owned.Length <= 2 * FirstSites ? 2 * FirstSites : FirstSites };
+        Split split = Split.Of(problem.System);
+        if (first.Fault(data.Geometry, PointColumns.Of(split, data.Geometry.Rank, options.Method == Method.Weak)) is Rejection fault)
+        {
+            return fault;
+        }
+
+        bool isAuto = options.Method == Method.Auto;
+        Attempt<PointTrial>? points = options.Method == Method.Weak || (isAuto && IsPlainlyNoisy) ? null : WithBestScheme(first);
+        if (options.Method == Method.Weak || (isAuto && !(points?.Value?.Solution.Worst <= Resolved)))
+        {
+            Attempt<PointTrial> windows = SearchWindows(points?.Value?.Plan ?? first, split);
+            if (!isAuto || (!windows.IsRejected && (points?.Value is not PointTrial single || windows.Value.LogError < single.LogError)))
+            {
+                return windows;
+            }
+        }
+
+        points ??= WithBestScheme(first);
+        return options.Method is Method.Auto or Method.Sample && options.Ratio is null ? points.Then<PointTrial>(Enlarged) : points;
+    }
+
+    /// <summary>The split about a trial's values.</summary>
+    public Split SplitAbout(PointTrial trial, int? taylorOrder = null)
+    {
+        Split own = trial.Solution.Objective.Split;
+        return own.IsExact || options.TaylorCentre == TaylorCentre.Zero ? own : Expand(trial.Plan, trial.Solution.Values, taylorOrder);
+    }
+
+    private Split Expand(PointPlan plan, double[] centre, int? order)
+    {
+        Split split = Split.Of(problem.System, new Expansion(options.TaylorOrder ?? order ?? TaylorOrder, centre, []));
+        double Level(TaylorLevel probe)
+        {
+            PointColumns columns = PointColumns.Of(
+                problem.System, data.Geometry.Rank, hasWindows: false, [(split.Equations[0].Equation, [probe.Weight, probe.Weight * probe.Value])]);
+            PointPlan sample = plan with { Window = 0, Sites = FirstSites };
+            PointData apart = new(data.Job, data.Geometry);
+            Span<double> gram = new PointPass(apart, sample, data.Excerpt(FirstFrames, 4), data.Job).Run(columns, new double[2]).Summary.Data.Total().Gram(0, 0);
+            return double.IsFinite(gram[1] / gram[0]) ? gram[1] / gram[0] : 0;
+        }
+
+        return split.IsExact ? split : Split.Of(problem.System, split.Expansion with { Levels = Array.ConvertAll(split.Probes, Level) });
+    }
+
+    /// <summary>The sample grows fourfold while its scatter is more than the bias, and more than harmless.</summary>
+    private PointTrial Enlarged(PointTrial trial)
+    {
+        bool IsEnough(int i) => trial.Scatter[i] <= Math.Max(trial.Bias[i], Solution.Harmless * Math.Abs(trial.Solution.Values[i]));
+        bool HasAll() => trial.Plan.Sites >= data.Geometry.Owned.Length && EpisodesOf(trial.Plan) == data.Episodes;
+        while (!NormalEquations.Unknowns(problem.System.Scalars).All(IsEnough) && trial.Plan.Sites < MostSites && !HasAll()
+            && Try(trial.Plan with { Sites = 4 * trial.Plan.Sites }).Value is PointTrial larger)
+        {
+            trial = larger with { Bias = [.. larger.Bias.Zip(SchemeDoubt ?? larger.Bias, Math.Max)] };
+        }
+
+        return trial;
+    }
+
+    /// <summary>How far the values move under a simple solver's time scheme that fits better, but not clearly so.</summary>
+    private double[]? SchemeDoubt { get; set; }
+
+    /// <summary>Nature is continuous, so polynomials in time stand unless the frames are a simple solver's own steps.</summary>
+    private Attempt<PointTrial> WithBestScheme(PointPlan plan) => Try(plan).Then<PointTrial>(trial =>
+    {
+        bool isOpen = options.TimeDifference is null && plan.Time == TimeDifference.Central8 && trial.Solution.Worst > Solution.Precise
+            && problem.System.Equations.Any(equation => equation.Left.Has(Uses.Rates))
+            && !data.Noise.Any(level => level is { IsNoisy: true, Persists: false } && level.Share > Resolved / 3);
+        PointTrial? simple = ((TimeDifference[])(isOpen ? [TimeDifference.Forward, TimeDifference.Backward] : []))
+            .Select(time => Fit(plan with { Time = time }).Value).OfType<PointTrial>().MinBy(each => each.Solution.Misfit);
+        if (simple is null || simple.Solution.Misfit >= trial.Solution.Misfit)
+        {
+            return trial;
+        }
+
+        if (SchemeGain * simple.Solution.Misfit < trial.Solution.Misfit)
+        {
+            return WithBias(simple);
+        }
+
+        SchemeDoubt = Gaps(trial, simple);
+        return trial with { Bias = [.. trial.Bias.Zip(SchemeDoubt, Math.Max)] };
+    });
+
+    /// <summary>Doubles or halves the windows in space and in time, and lowers the stencils' order, while the errors shrink.</summary>
+    private Attempt<PointTrial> SearchWindows(PointPlan plan, Split split)
+    {
+        PointGeometry geometry = Patches.Geometry;
+        PointColumns columns = PointColumns.Of(split, geometry.Rank, hasWindows: true);
+        (int least, int most) = plan.WindowRange(geometry, columns);
+        int longest = Math.Clamp(data.Episodes.Max(episode => episode.Frames) / 2, 1, LongestWindow), factor = Math.Max(2, geometry.Rank);
+        plan = plan with
+        {
+            Window = Math.Clamp(least * (IsPlainlyNoisy ? factor * factor : factor), least, most),
+            Frames = Math.Min(IsPlainlyNoisy ? 8 : 2, longest),
+        };
+        plan = Fit(plan).IsRejected ? plan with { Window = least } : plan;
+        Func<PointPlan, PointPlan>[][] choices =
+        [
+            [own => own with { Window = Math.Min(own.Window * factor, most) }, own => own with { Window = Math.Max(own.Window / factor, least) }],
+            columns.TimeOrder == 0 ? [] :
+                [own => own with { Frames = Math.Min(2 * own.Frames, longest) }, own => own with { Frames = (own.Frames + 1) / 2 }],
+            columns.Inner.Length == 0 || options.SpaceOrder is not null ? [] : [own => own with { Order = Math.Min(own.Order, 4) }],
+        ];
+        return WithBestScheme(plan).Then<PointTrial>(best =>
+        {
+            foreach (Func<PointPlan, PointPlan>[] directions in choices)
+            {
+                PointTrial start = best;
+                foreach (Func<PointPlan, PointPlan> move in directions.TakeWhile(_ => ReferenceEquals(best, start)))
+                {
+                    while (move(best.Plan) != best.Plan && Try(move(best.Plan)).Value is PointTrial next && next.Beats(best))
+                    {
+                        best = next;
+                    }
+                }
+            }
+
+            return best with { Bias = [.. best.Bias.Zip(SchemeDoubt ?? best.Bias, Math.Max)] };
+        });
+    }
+
+    private static double[] Gaps(PointTrial trial, PointTrial? other) =>
+        [.. trial.Solution.Values.Select((value, i) => Math.Abs(value - (other?.Solution.Values[i] ?? 0)))];
+
+    private Attempt<PointTrial> Try(PointPlan plan) => Fit(plan).Then<PointTrial>(WithBias);
+
+    private PointTrial WithBias(PointTrial trial) => trial with { Bias = Gaps(trial, Fit(trial.Plan with { IsRival = true }).Value) };
+
+    private List<Episode> EpisodesOf(PointPlan plan) => plan.HasWindows
+        ? data.Excerpt(Math.Max(FirstFrames, WindowValues / Patches.Geometry.Tree.Count), Math.Max(FirstFrames, WindowValues / Patches.Geometry.Tree.Count / 2))
+        : data.Excerpt((long)FirstFrames * plan.Sites / FirstSites, FirstFrames / 2);
+
+    private Attempt<PointTrial> Fit(PointPlan plan)
+    {
+        PointPass pass = new(plan.HasWindows ? Patches : data, plan, EpisodesOf(plan), data.Job) { Values = known?.Values, Replicas = 2 };
+        Attempt<Solution> found = known is (Split split, double[] values)
+            ? (problem.Solver with { Restarts = 0 }).Solve(pass, split, values)
+            : FirstSolution(pass);
+        return found.Then<PointTrial>(plain =>
+        {
+            WeakSolution? weak = plan.HasWindows ? new(plain, pass.NoiseOf(plain.Objective.Summary), data.Geometry.Rank) : null;
+            Solution solution = weak?.Solution ?? plain;
+            if (!solution.Converged)
+            {
+                string stop = FitChecks.Spell(problem.System.Scalars, solution.Values);
+                return new Rejection(FitChecks.NotConverged($"the search was still moving at {stop}").Message, Failure.NoResult);
+            }
+
+            known = plan.IsRival ? known : (solution.Objective.Split, solution.Values);
+            Digest digest = new(solution.Objective.Split, solution.Objective.Summary, data.Job.Grid, plan.Discretisation(data.Geometry.Rank));
+            ErrorBars bars = new(problem.System, weak?.Conclude(digest, new()) ?? Estimate.Of(solution, digest.Discretisation, new()), new());
+            return new PointTrial(plan, solution, [.. solution.Values.Select((_, i) => bars.StandardError(i))], weak?.NoiseShare ?? 0);
+        });
+    }
+
+    /// <summary>Taylor series start about the model's values, and if that fits poorly, about values that mean the same in any units.</summary>
+    private Attempt<Solution> FirstSolution(PointPass pass)
+    {
+        const int PapersOrder = 4;
+        Split split = Split.Of(problem.System);
+        if (split.IsExact || options.TaylorCentre == TaylorCentre.Zero)
+        {
+            Expansion zero = new(options.TaylorOrder ?? PapersOrder, new double[problem.System.Scalars.Length], []);
+            return problem.Solver.Solve(pass, split.IsExact ? split : Split.Of(problem.System, zero), problem.System.Values);
+        }
+
+        const int Passes = 30;
+        Attempt<Solution> From(double[] centre) => Recentring.Solve(pass, Expand(pass.Plan, centre, null), problem.Solver, Passes, pass.RowsPerGain);
+        Attempt<Solution> own = From(problem.System.Values);
+        return own.Value is { Converged: true, Worst: < FitChecks.LargeResidual } ? own
+            : ((Attempt<Solution>[])[own, From(Solver.NeutralCentre(split))]).MinBy(each => each.Value is { Converged: true } fit ? fit.Misfit : double.MaxValue)!;
+    }
+}

@@ -1,0 +1,194 @@
+using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
+using Reel.Data;
+
+namespace Reel.Methods.Points;
+
+/// <summary>
+/// A k-d tree. A point's <em>place</em> is its number in the tree's order, in which any stretch of places is a compact region.
+/// </summary>
+internal sealed class PointTree
+{
+    private const int LeafPoints = 16;
+
+    private readonly Entry[] entries;
+
+    /// <summary>Node n has the children 2n + 1 and 2n + 2, which hold the lower and the upper half of its places.</summary>
+    private readonly (int Axis, double At)[] cuts;
+
+    /// <summary>Holds the <paramref name="members"/>, each axis multiplied by its <paramref name="stretch"/>.</summary>
+    public PointTree(PointCloud cloud, int[] members, double[] stretch)
+    {
+        (Rank, Stretch, entries) = (cloud.Rank, stretch, new Entry[members.Length]);
+        for (int place = 0; place < members.Length; place++)
+        {
+            entries[place].Point = members[place];
+            for (int axis = 0; axis < Rank; axis++)
+            {
+                entries[place].At[axis] = stretch[axis] * cloud.Coordinates[(members[place] * Rank) + axis];
+            }
+        }
+
+        cuts = new (int, double)[1 + (4 * members.Length / LeafPoints)];
+        Divide(0, entries);
+    }
+
+    public int Rank { get; }
+
+    public int Count => entries.Length;
+
+    public double[] Stretch { get; }
+
+    /// <summary>The number in the cloud of the point at a place.</summary>
+    public int this[int place] => entries[place].Point;
+
+    /// <summary>A stretched coordinate; 0 beyond the rank.</summary>
+    public double Along(int place, int axis) => entries[place].At[axis];
+
+    private void Divide(int node, Span<Entry> part)
+    {
+        if (part.Length > LeafPoints)
+        {
+            int axis = WidestAxis(part), middle = part.Length / 2;
+            Partition(part, middle, axis);
+            cuts[node] = (axis, part[middle].At[axis]);
+            Divide((2 * node) + 1, part[..middle]);
+            Divide((2 * node) + 2, part[middle..]);
+        }
+    }
+
+    /// <summary>A sample of a large part shows it as well as all do.</summary>
+    private int WidestAxis(Span<Entry> part)
+    {
+        (int widest, double widestLength, int step) = (0, 0, 1 + (part.Length / (4 * LeafPoints)));
+        for (int axis = 0; axis < Rank; axis++)
+        {
+            (double low, double high) = (double.MaxValue, double.MinValue);
+            for (int i = 0; i < part.Length; i += step)
+            {
+                (low, high) = (double.MinNative(low, part[i].At[axis]), double.MaxNative(high, part[i].At[axis]));
+            }
+
+            (widest, widestLength) = high - low > widestLength ? (axis, high - low) : (widest, widestLength);
+        }
+
+        return widest;
+    }
+
+    /// <summary>Hoare's selection: no entry before <paramref name="middle"/> lies above it, and none after it below.</summary>
+    private static void Partition(Span<Entry> part, int middle, int axis)
+    {
+        for (int low = 0, high = part.Length - 1; low < high;)
+        {
+            double pivot = part[low + (int)(Hashing.Key(low, high) % (ulong)(high - low + 1))].At[axis];
+            (int i, int j) = (low, high);
+            while (i <= j)
+            {
+                while (part[i].At[axis] < pivot)
+                {
+                    i++;
+                }
+
+                while (part[j].At[axis] > pivot)
+                {
+                    j--;
+                }
+
+                if (i <= j)
+                {
+                    (part[i], part[j]) = (part[j], part[i]);
+                    (i, j) = (i + 1, j - 1);
+                }
+            }
+
+            (low, high) = (j < middle ? i : low, middle < i ? j : high);
+        }
+    }
+
+    /// <summary>One thread's search for neighbours. It is quickest for places that follow each other.</summary>
+    public sealed class Search(PointTree tree)
+    {
+        private readonly List<int> found = [];
+        private readonly List<double> squares = [], sorted = [];
+        private double lastSquare;
+
+        /// <summary>The places that lie nearer to a place than its neighbour number <paramref name="count"/>, and how far that is.</summary>
+        public (int[] Places, double Radius) Nearest(int place, int count)
+        {
+            const double Margin = 1.3;
+            count = Math.Min(count, tree.Count - 1);
+            Position centre = tree.entries[place].At;
+            double square = lastSquare > 0 ? lastSquare : Square(centre, tree.entries[(place + 1) % tree.Count].At);
+            for (double growth = Margin; ; growth = 2)
+            {
+                found.Clear();
+                squares.Clear();
+                Collect(0, 0, tree.Count, centre, square = Math.Max(square * growth, double.Epsilon));
+                if (found.Count > count)
+                {
+                    break;
+                }
+            }
+
+            sorted.Clear();
+            sorted.AddRange(squares);
+            sorted.Sort();
+            lastSquare = sorted[count];
+            Span<int> places = CollectionsMarshal.AsSpan(found);
+            int kept = 0;
+            for (int i = 0; i < places.Length; i++)
+            {
+                places[kept] = places[i];
+                kept += squares[i] < lastSquare ? 1 : 0;
+            }
+
+            return (places[..kept].ToArray(), Math.Sqrt(lastSquare));
+        }
+
+        private static double Square(in Position a, in Position b)
+        {
+            (double x, double y, double z) = (a[0] - b[0], a[1] - b[1], a[2] - b[2]);
+            return (x * x) + (y * y) + (z * z);
+        }
+
+        private void Collect(int node, int first, int count, in Position centre, double square)
+        {
+            if (count <= LeafPoints)
+            {
+                for (int place = first; place < first + count; place++)
+                {
+                    if (Square(centre, tree.entries[place].At) is var own && own <= square)
+                    {
+                        found.Add(place);
+                        squares.Add(own);
+                    }
+                }
+
+                return;
+            }
+
+            double beyond = centre[tree.cuts[node].Axis] - tree.cuts[node].At;
+            if (beyond <= 0 || beyond * beyond <= square)
+            {
+                Collect((2 * node) + 1, first, count / 2, centre, square);
+            }
+
+            if (beyond >= 0 || beyond * beyond <= square)
+            {
+                Collect((2 * node) + 2, first + (count / 2), count - (count / 2), centre, square);
+            }
+        }
+    }
+
+    [InlineArray(3)]
+    private struct Position
+    {
+        private double first;
+    }
+
+    private struct Entry
+    {
+        public Position At;
+        public int Point;
+    }
+}
