@@ -14,6 +14,12 @@ module reel
         real(c_double) :: spacing(3) = 0, origin(3) = 0
     end type
 
+    type, bind(c) :: c_reel_points
+        integer(c_int32_t) :: rank = 0
+        integer(c_int64_t) :: count = 0, ghosts = 0
+        type(c_ptr) :: coordinates = c_null_ptr
+    end type
+
     type, public :: reel_model
         type(c_ptr) :: handle = c_null_ptr
     end type
@@ -64,7 +70,7 @@ module reel
     public :: reel_model_destroy, reel_learner_create, reel_learner_create_shared, reel_learner_push, reel_learner_frames
     public :: reel_learner_fit, reel_learner_save, reel_learner_restore, reel_learner_destroy, reel_fit_load
     public :: reel_fit_save, reel_fit_value, reel_fit_destroy, reel_rates_create, reel_rates_evaluate
-    public :: reel_rates_destroy
+    public :: reel_rates_destroy, reel_learner_create_points
     public :: reel_data_create, reel_data_add_array, reel_data_add_file, reel_data_destroy
     public :: reel_job_start, reel_job_wait, reel_job_result, reel_job_fit, reel_job_array, reel_job_destroy
 
@@ -154,6 +160,17 @@ module reel
             import
             type(c_ptr), value :: model
             type(reel_grid), intent(in) :: grid
+            character(kind=c_char), intent(in) :: options(*)
+            type(c_funptr), value :: sum
+            type(c_ptr), value :: context
+            type(c_ptr), intent(out) :: learner
+        end function
+
+        integer(c_int) function c_learner_create_points(model, points, options, sum, context, learner) &
+            bind(c, name='reel_learner_create_points')
+            import
+            type(c_ptr), value :: model
+            type(c_reel_points), intent(in) :: points
             character(kind=c_char), intent(in) :: options(*)
             type(c_funptr), value :: sum
             type(c_ptr), value :: context
@@ -377,6 +394,29 @@ contains
         type(c_ptr), intent(in) :: context
         type(reel_learner), intent(out) :: learner
         status = c_learner_create_shared(model%handle, grid, c_text(options), sum, context, learner%handle)
+    end function
+
+    ! coordinates(axis, point). A process alone leaves out the last three arguments.
+    integer function reel_learner_create_points(model, coordinates, options, learner, ghosts, sum, context) result(status)
+        type(reel_model), intent(in) :: model
+        real(c_double), intent(in), contiguous, target :: coordinates(:, :)
+        character(*), intent(in) :: options
+        type(reel_learner), intent(out) :: learner
+        integer, intent(in), optional :: ghosts
+        type(c_funptr), intent(in), optional :: sum
+        type(c_ptr), intent(in), optional :: context
+        type(c_reel_points) :: points
+        type(c_funptr) :: own_sum
+        type(c_ptr) :: own_context
+        points%rank = size(coordinates, 1)
+        points%count = size(coordinates, 2, kind=c_int64_t)
+        own_sum = c_null_funptr
+        own_context = c_null_ptr
+        if (size(coordinates) > 0) points%coordinates = c_loc(coordinates)
+        if (present(ghosts)) points%ghosts = ghosts
+        if (present(sum)) own_sum = sum
+        if (present(context)) own_context = context
+        status = c_learner_create_points(model%handle, points, c_text(options), own_sum, own_context, learner%handle)
     end function
 
     integer function reel_learner_push(learner, time) result(status)

@@ -39,6 +39,13 @@ typedef struct reel_grid {
     double origin[3];    /* The coordinates of the whole grid's first cell. */
 } reel_grid;
 
+/* Points that stay in place, such as the nodes or the cell centres of a mesh. */
+typedef struct reel_points {
+    int32_t rank;              /* 1 to 3. */
+    int64_t count, ghosts;     /* The last ghosts of the count points belong to other processes. */
+    const double *coordinates; /* Point by point. They are copied. */
+} reel_points;
+
 typedef struct reel_model reel_model;
 typedef struct reel_learner reel_learner;
 typedef struct reel_fit reel_fit;
@@ -63,6 +70,9 @@ reel_status reel_model_destroy(reel_model *model);
 reel_status reel_learner_create(const reel_model *model, const reel_grid *grid, const char *options, reel_learner **learner);
 /* The same for one block of a divided grid. Every process must then push the same times, and ask for fits together. */
 reel_status reel_learner_create_shared(const reel_model *model, const reel_grid *grid, const char *options,
+                                       reel_sum sum, void *context, reel_learner **learner);
+/* The same for points, where an array has one value for each point, ghosts included. sum is NULL for a process alone. */
+reel_status reel_learner_create_points(const reel_model *model, const reel_points *points, const char *options,
                                        reel_sum sum, void *context, reel_learner **learner);
 
 /* Gives the next frame a field or an input; what is needed is copied at once. values points at the array's first element, which is a

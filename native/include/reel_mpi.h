@@ -20,4 +20,11 @@ static inline reel_status reel_learner_create_mpi(const reel_model *model, const
     return reel_learner_create_shared(model, grid, options, reel_mpi_sum, (void *)(intptr_t)MPI_Comm_c2f(ranks), learner);
 }
 
+/* The same for points, each of which one rank must own. */
+static inline reel_status reel_learner_create_points_mpi(const reel_model *model, const reel_points *points, const char *options,
+                                                         MPI_Comm ranks, reel_learner **learner)
+{
+    return reel_learner_create_points(model, points, options, reel_mpi_sum, (void *)(intptr_t)MPI_Comm_c2f(ranks), learner);
+}
+
 #endif

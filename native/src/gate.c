@@ -83,6 +83,8 @@ EXPORT(model_destroy, (reel_model *model), (model))
 MAKER(learner_create, (const reel_model *model, const reel_grid *grid, const char *options, reel_learner **made), (model, grid, options, made))
 MAKER(learner_create_shared, (const reel_model *model, const reel_grid *grid, const char *options, reel_sum sum, void *context, reel_learner **made),
       (model, grid, options, sum, context, made))
+MAKER(learner_create_points, (const reel_model *model, const reel_points *points, const char *options, reel_sum sum, void *context, reel_learner **made),
+      (model, points, options, sum, context, made))
 ARRAY(learner_put_f64, reel_learner, const double)
 ARRAY(learner_put_f32, reel_learner, const float)
 EXPORT(learner_push, (reel_learner *learner, double time), (learner, time))

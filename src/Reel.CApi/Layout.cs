@@ -49,8 +49,9 @@ internal sealed unsafe record Layout(Grid Grid, Boundaries Boundaries, Extent Ow
 
         if (array.Strides == 0 ? array.Length != needed : array.Length < needed)
         {
+            (string whole, string parts) = block.Grid.Points is null ? ("the block", "cells") : ("a frame", "points");
             throw new ReelException($"'{Host.Text(array.Name, "the name")}' has {array.Length} values, "
-                + $"but the block{(array.Strides == 0 ? "" : " at these strides")}, with its ghost cells, "
+                + $"but {whole}{(array.Strides == 0 ? "" : " at these strides")}, with its ghost {parts}, "
                 + $"has {Spelling.Number(needed, 12)}");
         }
 

@@ -19,6 +19,15 @@ internal static unsafe class LearnerExports
         Host.Guard(message, (model, grid, options, sum, context, made), static call =>
             Handles.Add(call.made, () => Make(call.model, call.grid, call.options, Summing(call.sum, call.context))));
 
+    [UnmanagedCallersOnly(EntryPoint = "core_learner_create_points")]
+    public static int CreatePoints(byte* message, nint model, nint points, nint options, nint sum, nint context, nint made) =>
+        Host.Guard(message, (model, points, options, sum, context, made), static call => Handles.Add(call.made, () => new Learner(
+            new StreamSetup(
+                ModelExports.Get(call.model),
+                ReadPoints(call.points),
+                Keywords.OfStream("a learner", FitOptionSet.OfStreams, call.options),
+                call.sum == 0 ? null : Summing(call.sum, call.context)))));
+
     [UnmanagedCallersOnly(EntryPoint = "core_learner_put_f64")]
     public static int PutDoubles(byte* message, nint owner, nint name, nint values, long length, nint strides) =>
         Host.Guard(message, new Passed(owner, name, values, length, strides), static call => Put<double>(call));
@@ -62,6 +71,14 @@ internal static unsafe class LearnerExports
         return new(new StreamSetup(ModelExports.Get(model), layout.Grid, read, layout.Own, layout.Ghosts, reduce));
     }
 
+    private static HostPoints ReadPoints(nint pointer)
+    {
+        GivenPoints given = Host.Place<GivenPoints>(pointer, "the points");
+        HostPoints.CheckSize(given.Rank, given.Count);
+        ref double first = ref Host.Place<double>(given.Coordinates, "the array of coordinates");
+        return new(given.Rank, MemoryMarshal.CreateReadOnlySpan(ref first, given.Rank * (int)given.Count), given.Ghosts);
+    }
+
     private static Reduce Summing(nint sum, nint context) => sum == 0 ? throw Host.Null("the function that sums") : values =>
     {
         fixed (double* first = values)
@@ -79,5 +96,14 @@ internal static unsafe class LearnerExports
         Learner learner = Get(array.Owner);
         int slot = learner.SlotOf(Host.Name(array.Name, stackalloc char[64]));
         learner.Put(slot, new HostArray<T>(Layout.View<T>(learner.Block, array, out Triple strides), strides));
+    }
+
+    /// <summary>A <c>reel_points</c>.</summary>
+    [StructLayout(LayoutKind.Sequential)]
+    private struct GivenPoints
+    {
+        public int Rank;
+        public long Count, Ghosts;
+        public nint Coordinates;
     }
 }

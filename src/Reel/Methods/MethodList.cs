@@ -1,6 +1,7 @@
 using Reel.Inference;
 using Reel.Methods.Differences;
 using Reel.Methods.Experiments;
+using Reel.Methods.Points;
 using Reel.Methods.Projections;
 using Reel.Methods.Trajectory;
 using Reel.Methods.Weak;
@@ -90,7 +91,7 @@ internal static class MethodList
 
         Problem dense = (Problem)problem;
         (Method method, Estimate estimate) = dense.Model.LearnsFunctions ? FitFunctions(dense) : FitParameters(Selected(dense));
-        return (method, dense.Job.Grid, estimate);
+        return (method, dense.Job.Grid.Box(), estimate);
     }
 
     /// <summary>Names the options that were given, but that the method does not act on.</summary>
@@ -153,6 +154,12 @@ internal static class MethodList
             return JointFit.Run(problem, FitParameters);
         }
 
+        if (problem.Job.Data.Points is not null)
+        {
+            PointMethod scattered = PointMethod.Choose(problem);
+            return (scattered.Name, scattered.Run());
+        }
+
         (IMethod method, problem, List<Plan> plans) = Choose(problem.Regular(), All);
         (method, Estimate estimate) = RunBest(problem, method, plans);
         CrossChecks.OfDisagreement(problem, method.Name, estimate, plans);
@@ -163,6 +170,11 @@ internal static class MethodList
     private static (Method Method, Estimate Estimate) FitFunctions(Problem problem)
     {
         FunctionChoice.CheckOptions(problem);
+        if (problem.Job.Data.Points is not null)
+        {
+            return PointLikelihood.Fit(problem);
+        }
+
         problem = problem.Job.Data.HasOneGrid ? Repaired(problem.Regular()) : problem;
         FunctionWindowsMethod windows = new(problem.Options.Method == Method.Exact ? Method.Exact : Method.Weak);
         NoteUnused(windows, problem.Options, problem.Diagnostics);

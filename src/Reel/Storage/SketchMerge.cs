@@ -1,6 +1,5 @@
 using Reel.Data;
 using Reel.Methods;
-using Reel.Methods.Weak;
 using Reel.Models;
 using Reel.Passes;
 

@@ -17,8 +17,8 @@ internal static class CheckpointFormat
     private const string Format = "reel-learner";
     private const long MostBytes = 2_000_000_000;
 
-    /// <summary>Version 2 added the method <c>weak</c>. A checkpoint of any other is still of version 1.</summary>
-    private const int Version = 2;
+    /// <summary>Version 2 added the method <c>weak</c>, and 3 scattered points. A checkpoint has the lowest that holds it.</summary>
+    private const int Version = 3;
 
     public static byte[] Write(StreamState stream)
     {
@@ -38,7 +38,9 @@ internal static class CheckpointFormat
             .. before.Select(Copy), running?.Sketch.Digest.Summary.Values ?? [], running?.Sketch.Digest.Noise?.Values ?? [],
             .. after.Select(Copy), (running as RunningRows)?.Draw?.State ?? [],
         ];
-        int version = running is RunningWindows || stream.StreamSetup.Method == Method.Weak ? Version : 1;
+        int version = stream.StreamSetup.Points is not null ? Version
+            : running is RunningWindows || stream.StreamSetup.Method == Method.Weak ? 2
+            : 1;
         return BinaryContainer.Write(Format, version, json => WriteHeader(json, stream), numbers);
     }
 
@@ -113,9 +115,18 @@ internal static class CheckpointFormat
                 if (running is RunningWindows windows)
                 {
                     json.Object("recipe", () => windows.Recipe.Write(json));
-                    json.WriteNumber("seen", windows.Progress.Frames);
-                    json.WriteNumber("segments", windows.Progress.Segments);
-                    json.WriteNumber("pause", windows.Progress.Pause);
+                }
+
+                if (running is RunningPoints points)
+                {
+                    json.Object("recipe", () => points.Recipe.Write(json));
+                }
+
+                if (running is RunningSegments { Progress: var (seen, segments, pause) })
+                {
+                    json.WriteNumber("seen", seen);
+                    json.WriteNumber("segments", segments);
+                    json.WriteNumber("pause", pause);
                 }
 
                 SketchFormat.WriteHeader(json, running.Sketch);
@@ -137,18 +148,22 @@ internal static class CheckpointFormat
         }
 
         sketch = sketch with { Model = setup.Model, Digest = sketch.Digest with { Split = split } };
-        RunningSummary running = sketch.Method == Method.Weak
-            ? ReadWindows(stored, sketch, stream)
+        RunningSummary running = sketch.Method == Method.Weak || setup.Points is not null
+            ? ReadSegments(stored, sketch, stream)
             : ReadRows(stored, sketch, stream);
         ReadRing(stored, running.Frames);
         return running;
     }
 
-    private static RunningWindows ReadWindows(JsonElement stored, Sketch sketch, StreamState stream) =>
-        new(sketch, WeakStreamSettings.Read(stored.Member("recipe")), stored.Count("depth"), stream.StreamSetup, stream.Steady)
-        {
-            Progress = (stored.Member("seen").GetInt64(), stored.Member("segments").GetInt64(), stored.Member("pause").GetInt64()),
-        };
+    private static RunningSegments ReadSegments(JsonElement stored, Sketch sketch, StreamState stream)
+    {
+        (StreamSetup setup, JsonElement recipe) = (stream.StreamSetup, stored.Member("recipe"));
+        RunningSegments running = setup.Points is null
+            ? new RunningWindows(sketch, WeakStreamSettings.Read(recipe), stored.Count("depth"), setup, stream.Steady)
+            : new RunningPoints(sketch, PointRecipe.Read(recipe), setup, stream.Steady);
+        running.Progress = (stored.Member("seen").GetInt64(), stored.Member("segments").GetInt64(), stored.Member("pause").GetInt64());
+        return running;
+    }
 
     private static RunningRows ReadRows(JsonElement stored, Sketch sketch, StreamState stream)
     {

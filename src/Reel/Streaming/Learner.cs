@@ -47,6 +47,24 @@ public sealed class Learner : IDisposable
 
     private StreamState StreamState => stream ?? throw new ObjectDisposedException(nameof(Learner));
 
+    /// <summary>Starts an empty stream at points that stay in place, such as the nodes or the cell centres of a mesh.</summary>
+    /// <param name="model">The model.</param>
+    /// <param name="rank">The number of axes, 1 to 3.</param>
+    /// <param name="coordinates">Point by point. <c>Put</c> then takes one value for each point.</param>
+    /// <param name="options">The method is auto, exact, sample, rapid or weak.</param>
+    /// <param name="ghosts">How many of the last points belong to other processes.</param>
+    /// <param name="sum">
+    /// Replaces each value by its sum over all processes; null for a process alone. All must then push the same times, and ask
+    /// for fits together.
+    /// </param>
+    /// <exception cref="ReelException">The options or the points do not suit the model.</exception>
+    public static Learner AtPoints(
+        Model model, int rank, ReadOnlySpan<double> coordinates, FitOptions? options = null, int ghosts = 0, Action<Span<double>>? sum = null)
+    {
+        ArgumentNullException.ThrowIfNull(model);
+        return new(new StreamSetup(model, new(rank, coordinates, ghosts), options ?? new(), sum is null ? null : sum.Invoke));
+    }
+
     /// <summary>
     /// Gives the next frame a field or an input, with the last axis fastest. What is needed of it is copied at once. NaN marks a hole.
     /// An input that comes with the first frame and not with the second is steady.
@@ -164,6 +182,7 @@ public sealed class Learner : IDisposable
         ArgumentNullException.ThrowIfNull(name);
         Put(SlotOf(name), values.Length == Block.Padded.Product
             ? HostArray<T>.Dense(values, Block.Padded)
-            : throw new ReelException($"'{name}' has {values.Length} values, but a frame has {Block.Padded.Product} cells"));
+            : throw new ReelException($"'{name}' has {values.Length} values, but a frame has {Block.Padded.Product} "
+                + (setup.Points is null ? "cells" : "points")));
     }
 }

@@ -25,7 +25,7 @@ internal sealed class StreamPilot(StreamSetup setup, FrameRing? held, IReadOnlyL
             return NothingYet;
         }
 
-        Attempt<RunningSummary> chosen = setup.Method == Method.Weak ? Windows(change) : Rows(change);
+        Attempt<RunningSummary> chosen = setup.Method == Method.Weak || setup.Points is not null ? Windows(change) : Rows(change);
         if (chosen.Value is RunningSummary running)
         {
             Diagnostics diagnostics = running.Sketch.Diagnostics;
@@ -42,12 +42,15 @@ internal sealed class StreamPilot(StreamSetup setup, FrameRing? held, IReadOnlyL
         return chosen;
     }
 
-    private Attempt<RunningSummary> Windows(double change) => WindowPilot.Run(setup, held!, change, steady).Then<RunningSummary>(running =>
-    {
-        Feed(running);
-        IsRough |= !new TrialFit(setup, running).Matches;
-        return running;
-    });
+    /// <summary>A summary by segments, which one rank's pilot settles.</summary>
+    private Attempt<RunningSummary> Windows(double change) =>
+        (setup.Points is null ? WindowPilot.Run(setup, held!, change, steady) : PointStreamPilot.Run(setup, held!, change, steady))
+        .Then<RunningSummary>(running =>
+        {
+            Feed(running);
+            IsRough |= !new TrialFit(setup, running).Matches;
+            return running;
+        });
 
     /// <summary>
     /// Differences cell by cell, unless <c>auto</c> finds that no stencil matches the solver and windows do better.

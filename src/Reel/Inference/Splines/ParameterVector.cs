@@ -45,6 +45,17 @@ internal sealed class ParameterVector
     public bool CallsMove => Functions.SelectMany(function => function.Calls(Model.System.Fitted))
         .Any(call => call.Args.Any(argument => argument.Has(Uses.Arrays | Uses.Rates | Uses.Scalars | Uses.Functions)));
 
+    /// <summary>True if all that a fit compares with data is linear in the unknowns.</summary>
+    public bool EntersLinearly
+    {
+        get
+        {
+            Func<Expr, Expr> vary = Varying([.. Enumerable.Range(0, Count)]);
+            HashSet<int> variables = [.. Enumerable.Range(0, Count).Select(Variable)];
+            return Linearisation.IsAffine(Model.System.Fitted.Select(vary), leaf => leaf.Op == Op.Scalar && variables.Contains(leaf.Index));
+        }
+    }
+
     /// <summary>A value for every <see cref="Variable"/>, and for the held scalars.</summary>
     public double[] VariableValues => [.. Model.System.Values, .. new double[Count - Scalars.Length]];
 

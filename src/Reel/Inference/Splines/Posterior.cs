@@ -130,6 +130,20 @@ internal sealed class Posterior
         Freedom = _ => BestScale > LeastScale ? Contrasts : double.PositiveInfinity,
     };
 
+    /// <summary>
+    /// Data without noise leave only systematic residuals, such as their own solver's, which no number of rows averages out. As
+    /// much again may have gone into the values, in any direction, so a 95% band spans the most that this can do to each.
+    /// </summary>
+    public Covariance CovarianceWithoutNoise
+    {
+        get
+        {
+            double absorbed = Variance * data.Normal.Rows / Math.Pow(Significance.Quantile(), 2);
+            (BilinearForm own, BilinearForm added) = (Covariance.Noise, Covariance.Of(Inverse, size, absorbed).Noise);
+            return Covariance with { Noise = (a, b) => own(a, b) + added(a, b) };
+        }
+    }
+
     /// <summary>The fit to the same data under other priors.</summary>
     public Posterior With(RoughnessPrior[] priors, double scale, double[]? smoothnessDoubt = null) =>
         new(data, start, priors, constraints, scale) { SmoothnessDoubt = smoothnessDoubt };

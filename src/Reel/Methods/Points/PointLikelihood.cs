@@ -250,7 +250,7 @@ internal sealed class PointLikelihood : ISplineLikelihood
         double shrinkage = Math.Min(1, fit.Variance * whole.Rows / whole.Loss);
         double[] Shares(double ofNoise) =>
             Array.ConvertAll(last.ByEquation, own => Math.Sqrt(Math.Max(0, (shrinkage * own.Loss) - (ofNoise * own.Rows)) / own.Signal));
-        FitChecks.CheckMisfit(problem.System, Shares(last.Data.NoiseVariance), " beyond the noise", PointMethod.Cause, diagnostics);
+        FitChecks.CheckMisfit(problem.System, Shares(last.Data.NoiseVariance), " beyond the noise", PointMethod.Unexplained, diagnostics);
         PointCalls.CheckTables(search.Vector.Model, data, plan, diagnostics);
         return new SplineEstimate(search.Solution, CorrectsNoise ? fit.Covariance : fit.CovarianceWithoutNoise, diagnostics)
             .Conclude(Shares(0), plan.Discretisation(data.Geometry.Rank)) with

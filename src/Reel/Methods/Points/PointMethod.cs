@@ -11,7 +11,7 @@ namespace Reel.Methods.Points;
 /// </summary>
 internal sealed class PointMethod
 {
-    public const string Cause = "most likely a term is missing or has the wrong form, or the points or the frames lie too far apart";
+    public const string Unexplained = "most likely a term is missing or has the wrong form, or the points or the frames lie too far apart";
 
     /// <summary>Unless it is asked for, <c>weak</c> reads no more points than this. Each has a kilobyte or two of weights.</summary>
     private const int MostWindowPoints = 1 << 17;
@@ -27,9 +27,13 @@ internal sealed class PointMethod
     {
         (this.problem, this.data, this.pilot, Trial) = (problem, data, pilot, trial);
         (FitOptions options, int owned) = (problem.Options, data.Geometry.Owned.Length);
-        bool hasAll = trial.Plan.Sites >= owned && (problem.IsStream || Sampled == data.Episodes);
+        bool hasAll = trial.Plan.Sites >= owned && Sampled == data.Episodes;
         Name = options.Method != Method.Auto ? options.Method : trial.Plan.HasWindows ? Method.Weak : hasAll ? Method.Exact : Method.Sample;
-        int sites = Name != Method.Sample ? int.MaxValue : options.Ratio is double ratio ? (int)Math.Ceiling(ratio * owned) : trial.Plan.Sites;
+
+        // A stream's ratio is a share of its frames.
+        int sites = Name != Method.Sample ? int.MaxValue
+            : options.Ratio is double ratio && !problem.IsStream ? (int)Math.Ceiling(ratio * owned)
+            : trial.Plan.Sites;
         Plan = trial.Plan with { Sites = sites };
     }
 
@@ -40,6 +44,9 @@ internal sealed class PointMethod
     public PointTrial Trial { get; }
 
     public PointPlan Plan { get; }
+
+    /// <summary>The likeliest cause of a large residual.</summary>
+    public string Cause => !Plan.HasWindows && data.IsNoisy ? FitChecks.Noise : Unexplained;
 
     /// <summary>A sample reads four times its pilot's frames.</summary>
     private List<Episode> Sampled =>
@@ -124,32 +131,22 @@ internal sealed class PointMethod
         return DigestOf(pass, split, pass.Sketch(split));
     }
 
-    /// <summary>What a summary of this plan needs beside its numbers.</summary>
-    public Digest Describe(Split split, Summary summary, Summary noise, Grid box) => new(split, summary, box, Plan.Discretisation(box.Rank))
-    {
-        Bias = Trial.Bias,
-        Noise = Plan.HasWindows ? noise : null,
-        Cause = !Plan.HasWindows && data.IsNoisy ? FitChecks.Noise : Cause,
-        Ratio = problem.Options.Ratio,
-    };
-
-    /// <summary>Tells of the choice.</summary>
-    public void Note(Diagnostics diagnostics)
+    /// <summary>Tells the user why <c>auto</c> chose so.</summary>
+    public void NoteChoice()
     {
         if (problem.Options.Method == Method.Auto)
         {
             string reason = !Plan.HasWindows ? $"local polynomials leave {Solution.Spell(Trial.Solution.Worst)} of the rates"
                 : pilot.IsPlainlyNoisy ? "the data are noisy"
                 : "windows smooth out the error of local polynomials";
-            diagnostics.Note("method_choice", $"chose {Spelling.Word(Name)}: {reason}");
+            problem.Diagnostics.Note("method_choice", $"chose {Spelling.Word(Name)}: {reason}");
         }
-
-        MethodList.NoteUnused(MethodList.Of(Name), problem.Options, diagnostics);
     }
 
     private PointPass FullPass()
     {
-        Note(problem.Diagnostics);
+        NoteChoice();
+        MethodList.NoteUnused(MethodList.Of(Name), problem.Options, problem.Diagnostics);
         PointData read = Name == Method.Weak && problem.Options.Method == Method.Auto ? data.AtMost(MostWindowPoints) : data;
         List<Episode> episodes = Name == Method.Sample && problem.Options.Ratio is null ? Sampled : data.Episodes;
         if (read != data || Name == Method.Sample)
@@ -170,6 +167,12 @@ internal sealed class PointMethod
     private Digest DigestOf(PointPass pass, Split split, Summary summary)
     {
         Describe(Plan, pass.Data.Weights(PointColumns.Of(split, data.Geometry.Rank, Plan.HasWindows), Plan), problem.Diagnostics);
-        return Describe(split, summary, pass.NoiseOf(summary), problem.Job.Grid.Box());
+        return new(split, summary, problem.Job.Grid.Box(), Plan.Discretisation(data.Geometry.Rank))
+        {
+            Bias = Trial.Bias,
+            Noise = Plan.HasWindows ? pass.NoiseOf(summary) : null,
+            Cause = Cause,
+            Ratio = problem.Options.Ratio,
+        };
     }
 }

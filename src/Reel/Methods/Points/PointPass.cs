@@ -29,7 +29,13 @@ internal sealed class PointPass(PointData data, PointPlan plan, IReadOnlyList<Ep
     /// <summary>A unit's frames are mostly its own, and few enough that a long run is shared among threads and shards.</summary>
     private const int WindowsPerUnit = 16;
 
+    /// <summary>What <c>rapid</c> keeps by default, as on a grid.</summary>
+    private const double DefaultRatio = 0.01;
+
     private readonly Dictionary<Summary, Summary> noises = [];
+
+    public static Rejection NoRows { get; } = new("the data leave no row to fit: every one touches a NaN, fails 'where', makes the "
+        + "model's right-hand side undefined, or has too few neighbours or frames");
 
     public PointData Data => data;
 
@@ -43,6 +49,14 @@ internal sealed class PointPass(PointData data, PointPlan plan, IReadOnlyList<Ep
 
     /// <summary>The share of the rows that a random projection keeps; null for none.</summary>
     public double? Ratio { get; init; }
+
+    public bool FoundNoRows => noises.Keys.Any(summary => summary.RowsByEquation().Sum() == 0);
+
+    /// <summary>The rows that count as one, where windows overlap; else 0.</summary>
+    public double RowsPerGain => plan.HasWindows ? WeakSolution.WindowsPerIndependentRow(data.Geometry.Rank) : 0;
+
+    /// <summary>The <see cref="Ratio"/> of a method.</summary>
+    public static double? RatioOf(Method method, FitOptions options) => method == Method.Rapid ? options.Ratio ?? DefaultRatio : null;
 
     public Summary Sketch(Split split)
     {

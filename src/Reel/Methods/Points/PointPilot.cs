@@ -205,6 +205,7 @@ internal sealed class PointPilot(Problem problem, PointData data)
         Attempt<Solution> found = known is (Split split, double[] values)
             ? (problem.Solver with { Restarts = 0 }).Solve(pass, split, values)
             : FirstSolution(pass);
+        found = found.Rejection is { Failure: Failure.BadInput } && pass.FoundNoRows ? PointPass.NoRows : found;
         return found.Then<PointTrial>(plain =>
         {
             WeakSolution? weak = plan.HasWindows ? new(plain, pass.NoiseOf(plain.Objective.Summary), data.Geometry.Rank) : null;

@@ -25,6 +25,13 @@ internal sealed record PointPlan(int Order, TimeDifference Time, int Window, int
     /// <summary>The degree that windows want: one whose rival still holds their derivatives exactly.</summary>
     public int WindowDegree(PointGeometry geometry, PointColumns columns) => geometry.DegreeUpTo(Math.Max(Order, (2 * Highest(columns.Outer)) + 2));
 
+    /// <summary>The fewest points of a window, which determine its polynomial well, and the most, which leave a few windows.</summary>
+    public (int Least, int Most) WindowRange(PointGeometry geometry, PointColumns columns)
+    {
+        int least = FitShape.Stencil(WindowDegree(geometry, columns), geometry.Rank).Neighbours * 3 / 2;
+        return (least, Math.Max(least, geometry.Tree.Count / 3));
+    }
+
     /// <summary>Null if the points can give the columns' derivatives.</summary>
     public Rejection? Fault(PointGeometry geometry, PointColumns columns)
     {

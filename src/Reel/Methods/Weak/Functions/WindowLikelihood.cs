@@ -118,13 +118,7 @@ internal sealed class WindowLikelihood : ISplineLikelihood
         return simplest < finest ? simplest : finest ?? simplest;
     }
 
-    public bool IsLinear(ParameterVector vector)
-    {
-        Func<Expr, Expr> vary = vector.Varying([.. Enumerable.Range(0, vector.Count)]);
-        HashSet<int> variables = [.. Enumerable.Range(0, vector.Count).Select(vector.Variable)];
-        return Linearisation.IsAffine(
-            vector.Model.System.Fitted.Select(vary), leaf => leaf.Op == Op.Scalar && variables.Contains(leaf.Index));
-    }
+    public bool IsLinear(ParameterVector vector) => vector.EntersLinearly;
 
     public CallSamples[] Survey(ParameterVector vector)
     {
@@ -271,23 +265,13 @@ internal sealed class WindowLikelihood : ISplineLikelihood
                 $"the data are noisy, which single cells magnify and the bands do not allow for; use {OptionName.Method.Is(Method.Weak)}");
         }
 
-        return new SplineEstimate(search.Solution, CovarianceOf(search.Fit), diagnostics).Conclude(Shares(0), shape.Scheme) with
+        Covariance covariance = noise.Biases ? search.Fit.Covariance : search.Fit.CovarianceWithoutNoise;
+        return new SplineEstimate(search.Solution, covariance, diagnostics).Conclude(Shares(0), shape.Scheme) with
         {
             Rows = pass.Rows.Sum(),
             Dropped = pass.Dropped,
             Levels = [.. noise.Levels.Select(level => level with { IsNoisy = noise.IsReal(level) && noise.Scale > 1 / FieldNoise.Margin })],
         };
-    }
-
-    /// <summary>
-    /// Data without noise leave only systematic residuals, such as their own solver's, which no number of rows averages out. As
-    /// much again may have gone into the values, in any direction, so a 95% band spans the most that this can do to each.
-    /// </summary>
-    private Covariance CovarianceOf(Posterior fit)
-    {
-        double absorbed = noise.Biases ? 0 : fit.Variance * fit.Data.Normal.Rows / Math.Pow(Significance.Quantile(), 2);
-        (BilinearForm own, BilinearForm added) = (fit.Covariance.Noise, Covariance.Of(fit.Inverse, fit.Values.Length, absorbed).Noise);
-        return fit.Covariance with { Noise = (a, b) => own(a, b) + added(a, b) };
     }
 
     /// <summary>Narrow windows hide a misfit in their noise, so they are tried only while the noise is more than negligible.</summary>

@@ -3,7 +3,7 @@ using Reel.Models;
 using Reel.Numerics;
 using Reel.Passes;
 
-namespace Reel.Methods.Weak;
+namespace Reel.Methods;
 
 /// <summary>
 /// A fit of the weak form with its noise taken off. Noise in the features adds its own Gram matrix N to the data's G, which
