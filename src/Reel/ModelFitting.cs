@@ -71,6 +71,11 @@ public static class ModelFitting
     /// <summary>Registers the frames if the options ask for that, and else says if they would gain from it.</summary>
     private static (Method, Grid, Estimate) FitDense(Problem problem)
     {
+        if (problem.Job.Data.Points is not null)
+        {
+            return MethodList.Fit(problem);
+        }
+
         Registration? registration = problem.Options.Register ? Registration.Of(problem) : null;
         try
         {

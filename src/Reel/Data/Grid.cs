@@ -74,6 +74,9 @@ public sealed class Grid
     /// <summary>Where the cells truly lie, if the one axis only numbers them: see <see cref="At"/>.</summary>
     internal PointCloud? Points { get; private init; }
 
+    /// <summary>The number of space axes, also of <see cref="Points"/>.</summary>
+    internal int Dimensions => Points?.Rank ?? Rank;
+
     /// <summary>In a result, the number of points that this grid is merely the box around; 0 for a true grid.</summary>
     internal long Scattered { get; private init; }
 

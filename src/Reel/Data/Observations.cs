@@ -10,16 +10,23 @@ internal sealed record Observations(Model Model, Recording Data, Boundary[] Boun
 {
     /// <summary>Boundaries come from <paramref name="asked"/>, else the model, else the file, else <paramref name="fallback"/>.</summary>
     public static Observations Bind(
-        Model model, DataSource source, Boundaries asked, Boundary fallback, Diagnostics diagnostics, bool needsTime = true)
+        Model model, DataSource source, Boundaries asked, Boundary fallback, Diagnostics diagnostics, bool needsTime = true,
+        bool takesPoints = false)
     {
         (model, source) = FunctionTables.Read(model, source, diagnostics);
         bool timeless = model.System.IsTimeless;
         Recording Read(Model each, int? least, Diagnostics notes) => source.Bind(
-            new(each.Fields, each.Inputs, least ?? each.System.LeastRank, needsTime && !timeless) { IsTimeless = timeless }, notes);
+            new(each.Fields, each.Inputs, least ?? each.System.LeastRank, needsTime && !timeless) { IsTimeless = timeless, TakesPoints = takesPoints },
+            notes);
         (model, Recording data) =
-            DataAxes.Read(SizeFamilies(model, source, diagnostics), source, diagnostics, Read, read => read.Grid.Rank);
+            DataAxes.Read(SizeFamilies(model, source, diagnostics), source, diagnostics, Read, read => read.Grid.Dimensions);
         EquationSystem system = OnGrid(model, data.Grid).System;
-        Boundary[] boundaries = asked.Or(Reel.Boundaries.Of(model.Boundaries))
+        if (data.Runs.Any(run => (data.GridOf(run).Points?.Rank ?? 0) != (data.Points?.Rank ?? 0)))
+        {
+            throw new ReelException("the runs must all lie on grids, or all at scattered points with the same axes");
+        }
+
+        Boundary[] boundaries = data.Points is not null ? [Boundary.Open] : asked.Or(Reel.Boundaries.Of(model.Boundaries))
             .Or(Reel.Boundaries.Of(data.Boundaries)).Resolve(data.Grid.Rank, fallback);
         data = data.ChangeEachGrid(runs => WithoutRepeats(runs, system.Fields.Length, boundaries, diagnostics));
         data = data.ChangeEachGrid(runs => Binning.Apply(runs, boundaries, system, diagnostics));
@@ -65,10 +72,10 @@ internal sealed record Observations(Model Model, Recording Data, Boundary[] Boun
     /// <exception cref="ReelException">It uses an axis that the grid lacks.</exception>
     public static Model OnGrid(Model model, Grid grid)
     {
-        model = model.OnAxes(grid.Rank);
+        model = model.OnAxes(grid.Dimensions);
         int least = model.System.LeastRank;
-        return grid.Rank >= least ? model : throw new ReelException($"{model.Name} uses {Grid.AxisNames[least - 1]}, "
-            + $"but the grid has only {Spelling.List(Grid.AxisNames[..grid.Rank].Select(name => $"{name}"))}");
+        return grid.Dimensions >= least ? model : throw new ReelException($"{model.Name} uses {Grid.AxisNames[least - 1]}, "
+            + $"but the {(grid.Points is null ? "grid has" : "points have")} only {Spelling.List(Grid.AxisNames[..grid.Dimensions].Select(name => $"{name}"))}");
     }
 
     private static bool IsGuessed(Grid grid, int axis, Boundary kind) => grid.Axes[axis].Uneven?.Determines(kind) == false;

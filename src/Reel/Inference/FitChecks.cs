@@ -111,9 +111,10 @@ internal static class FitChecks
     private static void CheckDominance(Summary summary, NormalEquations[] blocks, Diagnostics diagnostics)
     {
         const int EnoughBlocks = 12;
+        double TimeOf(int block) => summary.Columns.Select((_, equation) => summary.Time(block, equation)).FirstOrDefault(double.IsFinite);
         int[] ranked = [.. Enumerable.Range(0, blocks.Length).Where(block => blocks[block].Signal > 0)
             .OrderByDescending(block => blocks[block].Loss)];
-        if (ranked.Length < EnoughBlocks)
+        if (ranked.Length < EnoughBlocks || ranked.Select(TimeOf).Distinct().Count() == 1)
         {
             return;
         }
@@ -122,9 +123,7 @@ internal static class FitChecks
         double[] relative = [.. ranked.Select(block => blocks[block].Loss / blocks[block].Signal)];
         if (share > 0.7 && relative[0] > 10 * relative.Order().ElementAt(ranked.Length / 2))
         {
-            double time = Enumerable.Range(0, summary.Columns.Length)
-                .Select(equation => summary.Time(ranked[0], equation)).First(double.IsFinite);
-            diagnostics.Warn("glitches", $"a few frames around t = {Spelling.Number(time)} hold {(int)(100 * share)}% of the residual; "
+            diagnostics.Warn("glitches", $"a few frames around t = {Spelling.Number(TimeOf(ranked[0]))} hold {(int)(100 * share)}% of the residual; "
                 + $"check them, or leave them out with {OptionName.Slice} or 'where'");
         }
     }

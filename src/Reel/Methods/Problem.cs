@@ -116,7 +116,8 @@ internal sealed class Problem : IProblem
         model = options.Steady && !model.IsExperiment ? model.InMeasuredFields(steady: true) : model.ForSketch();
         (options with { Steady = false }).CheckOrdinary(model);
         Diagnostics diagnostics = new();
-        Observations bound = Observations.Bind(model, source, options.Boundaries, Boundary.Open, diagnostics).ForComparison(diagnostics);
+        Observations bound = Observations.Bind(model, source, options.Boundaries, Boundary.Open, diagnostics, takesPoints: true)
+            .ForComparison(diagnostics);
         Job job = new(shard.Watch(bound.Data), new Discretisation(2, TimeDifference.Forward, bound.Boundaries), diagnostics)
         {
             Threads = options.Threads ?? Environment.ProcessorCount,
@@ -132,7 +133,14 @@ internal sealed class Problem : IProblem
     /// <summary>The same data under another model.</summary>
     public Problem With(Model model, Diagnostics diagnostics) => new(model, Job with { Diagnostics = diagnostics }, Options);
 
-    public void CheckTableRanges(Model fitted) => TableRange.Check(fitted, Job.Data, Job.Discretisation.Boundaries, Diagnostics);
+    /// <summary>At scattered points the method has done so, since only it can evaluate the arguments.</summary>
+    public void CheckTableRanges(Model fitted)
+    {
+        if (Job.Data.Points is null)
+        {
+            TableRange.Check(fitted, Job.Data, Job.Discretisation.Boundaries, Diagnostics);
+        }
+    }
 
     /// <summary>
     /// The same, on smoothly spaced points where noise needs that. Values between cells would blur a <c>where</c>.

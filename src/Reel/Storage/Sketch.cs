@@ -2,6 +2,7 @@ using System.Diagnostics;
 using Reel.Data;
 using Reel.Inference;
 using Reel.Methods;
+using Reel.Methods.Points;
 using Reel.Models;
 
 namespace Reel.Storage;
@@ -54,7 +55,7 @@ internal sealed record Sketch(Model Model, Method Method, Digest Digest, SketchS
 
         Recording data = problem.Job.Data;
         SketchShard portion = new(DataHash.OfMiddleFrames(data), shard.Index, shard.Count) { Content = DataHash.OfContent(data) };
-        return new(problem.Model, method.Name, digest with { Grid = data.Grid }, portion)
+        return new(problem.Model, method.Name, digest with { Grid = data.Grid.Box() }, portion)
         {
             Settings = JobIdentity.SummarySettings(method.Name, problem.Options),
             Diagnostics = problem.Diagnostics,
@@ -87,18 +88,25 @@ internal sealed record Sketch(Model Model, Method Method, Digest Digest, SketchS
         return FitResult.Of(model, Method, Digest.Grid, Solve(kept.System.Scalars, options, diagnostics), diagnostics, began);
     }
 
-    private static (ISummarisingMethod Method, Problem Repaired) Choose(Problem problem)
+    private static (ISummarisingMethod Method, Func<Digest> Summarise) Choose(Problem problem)
     {
+        if (problem.Job.Data.Points is not null)
+        {
+            PointMethod scattered = PointMethod.Choose(problem);
+            return ((ISummarisingMethod)MethodList.Of(scattered.Name), () => scattered.Summarise(TaylorOrder));
+        }
+
         (IMethod chosen, Problem repaired, _) = MethodList.Choose(problem, MethodList.All.OfType<ISummarisingMethod>());
-        return (chosen as ISummarisingMethod ?? throw new ReelException(
+        ISummarisingMethod method = chosen as ISummarisingMethod ?? throw new ReelException(
             $"the {Spelling.Word(chosen.Name)} method has no summary to keep; "
-            + $"fit the data themselves, or give another {OptionName.Method}"), repaired);
+            + $"fit the data themselves, or give another {OptionName.Method}");
+        return (method, () => method.Summarise(repaired, TaylorOrder));
     }
 
     private static (ISummarisingMethod, Digest) Summarise(Problem problem)
     {
-        (ISummarisingMethod method, Problem repaired) = Choose(problem);
-        return (method, method.Summarise(repaired, TaylorOrder));
+        (ISummarisingMethod method, Func<Digest> summarise) = Choose(problem);
+        return (method, summarise());
     }
 
     /// <summary>One summary has one method. Windows suit any data, so all groups get them if one needs them.</summary>
@@ -111,7 +119,9 @@ internal sealed record Sketch(Model Model, Method Method, Digest Digest, SketchS
         double[] centre = whole.System.Values, bias = new double[centre.Length];
         foreach (RunGroup group in RunGroup.Of(whole))
         {
-            Digest own = group.Named(problem => method.Summarise(MethodList.Repaired(problem.Regular()), TaylorOrder));
+            Digest own = group.Named(problem => problem.Job.Data.Points is null
+                ? method.Summarise(MethodList.Repaired(problem.Regular()), TaylorOrder)
+                : Choose(new(problem.Model, problem.Job, problem.Options with { Method = method.Name })).Summarise());
             digests.Add(own with { Split = group.InWhole(own.Split, whole.System) });
             diagnostics.Add((group.Name, group.Problem.Diagnostics));
             group.InWhole(own.Split.Expansion.Centre, centre);

@@ -3,7 +3,6 @@ using System.Text.Json;
 using Reel.Inference;
 using Reel.Kernels;
 using Reel.Methods;
-using Reel.Methods.Weak;
 using Reel.Models;
 using Reel.Passes;
 

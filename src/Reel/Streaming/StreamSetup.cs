@@ -1,6 +1,7 @@
 using Reel.Data;
 using Reel.Kernels;
 using Reel.Methods;
+using Reel.Methods.Points;
 using Reel.Methods.Projections;
 using Reel.Models;
 using Reel.Passes;
@@ -25,17 +26,14 @@ internal sealed class StreamSetup
     /// <summary>Windows integrate polynomials through so many frames.</summary>
     private const int PolynomialFrames = 8;
 
+    /// <summary>The frames of a segment at scattered points. No rank knows the others' sizes, so it cannot follow from those.</summary>
+    private const int PointFrames = 24;
+
     public StreamSetup(Model model, Grid grid, FitOptions options, Extent own, Triple ghosts, Reduce? reduce)
     {
-        options.Check();
-        model = model.Local("a stream", needsRates: false);
-        model.RefuseFunctions("a stream");
-        options.RefuseRegister("a stream");
-        options.CheckOrdinary(model);
-        Problem.RequireParameters(model);
+        model = Checked(model, options);
         model = Observations.OnGrid(model, grid);
         grid.RefuseUneven("a stream");
-        model.RefusePerRun("a stream");
         (Model, Grid, Options) = (model, grid, options);
         Method = options.Method switch
         {
@@ -68,6 +66,24 @@ internal sealed class StreamSetup
         RankGroup = new(reduce, (own.Cells, grid.AllCells), corner, JobIdentity.HashOf(string.Join('\n', shared.Facts)));
         Identity = shared.With([new("block", $"{Spell(own.Size)} cells from {Spell(own.Start)}")]);
     }
+
+    /// <summary>A stream at scattered points. To all but its pilot and its summary, they are a line of cells that no rank shares.</summary>
+    public StreamSetup(Model model, HostPoints points, FitOptions options, Reduce? reduce)
+    {
+        (Points, Options, Grid) = (points, options, Grid.At(points.Cloud));
+        Model = Observations.OnGrid(Checked(model, options), Grid);
+        PointMethod.Check(options);
+        Method = options.Method != Method.Auto ? options.Method : points.Owned > PointPilot.FewSites ? Method.Sample : Method.Exact;
+        Alone = Block = new(Grid, Extent.Whole(Grid), default, [Boundary.Open]);
+        (PilotFrames, WindowFrames, FewestWindowFrames) = (PointFrames, PointFrames, PolynomialFrames);
+        JobIdentity own = JobIdentity.Of(Model, Grid, [], options.Method, options).InWords();
+        JobIdentity shared = own.With([new("grid", $"points in {points.Cloud.Rank}-D")]);
+        RankGroup = new(reduce, default, JobIdentity.HashOf(own.Facts["grid"]), JobIdentity.HashOf(string.Join('\n', shared.Facts)));
+        Identity = shared.With([new("set of points", $"{Grid} with {points.Cloud.Count - points.Owned} ghosts{Grid.SpellPoints()}")]);
+    }
+
+    /// <summary>Null on a grid.</summary>
+    public HostPoints? Points { get; }
 
     public Model Model { get; }
 
@@ -115,6 +131,18 @@ internal sealed class StreamSetup
         Shard = Shard.Whole,
         Region = null,
     };
+
+    private static Model Checked(Model model, FitOptions options)
+    {
+        options.Check();
+        model = model.Local("a stream", needsRates: false);
+        model.RefuseFunctions("a stream");
+        options.RefuseRegister("a stream");
+        options.CheckOrdinary(model);
+        Problem.RequireParameters(model);
+        model.RefusePerRun("a stream");
+        return model;
+    }
 
     private string Spell(Triple cells) =>
         $"({string.Join(", ", Enumerable.Range(3 - Block.Grid.Rank, Block.Grid.Rank).Select(place => cells[place]))})";

@@ -2,7 +2,6 @@ using System.Runtime.CompilerServices;
 using Reel.Kernels;
 using Reel.Numerics;
 using Reel.Passes;
-using Quad = System.Runtime.Intrinsics.Vector256<double>;
 
 namespace Reel.Methods.Points;
 

@@ -57,7 +57,7 @@ internal sealed class PointLikelihood : ISplineLikelihood
     /// <exception cref="ReelException">The data or the options do not suit the model, or the search did not converge.</exception>
     public static (Method Method, Estimate Estimate) Fit(Problem problem)
     {
-        PointMethod.Check(problem.Model, problem.Options);
+        PointMethod.Check(problem.Options);
         PointLikelihood likelihood = new(problem);
         Estimate estimate = likelihood.Conclude(new(likelihood, problem.Model, problem.Options.Best));
         return (likelihood.plan.HasWindows ? Method.Weak : Method.Exact, estimate);

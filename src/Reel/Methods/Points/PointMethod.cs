@@ -52,8 +52,8 @@ internal sealed class PointMethod
     private List<Episode> Sampled =>
         data.Excerpt(4L * PointPilot.FirstFrames * Trial.Plan.Sites / PointPilot.FirstSites, PointPilot.FirstFrames / 2);
 
-    /// <exception cref="ReelException">The model or an option needs a grid.</exception>
-    public static void Check(Model model, FitOptions options)
+    /// <exception cref="ReelException">An option needs a grid.</exception>
+    public static void Check(FitOptions options)
     {
         const string Holder = "data at scattered points";
         options.RefuseRegister(Holder, "they have no pictures to shift");
@@ -67,8 +67,6 @@ internal sealed class PointMethod
         {
             throw new ReelException($"{OptionName.Projection.Is(Projection.Gaussian)} needs a grid; {Holder} take the sparse one");
         }
-
-        model.RefuseNonlocal(Holder);
     }
 
     /// <summary>The data of a problem whose runs share their points.</summary>
@@ -84,7 +82,7 @@ internal sealed class PointMethod
     /// <exception cref="ReelException">The data or the options do not suit the model.</exception>
     public static PointMethod Choose(Problem problem)
     {
-        Check(problem.Model, problem.Options);
+        Check(problem.Options);
         return Choose(problem, DataOf(problem.Job)).OrThrow();
     }
 

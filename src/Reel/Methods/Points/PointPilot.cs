@@ -31,6 +31,9 @@ internal sealed class PointPilot(Problem problem, PointData data)
     /// <summary>The first sample has so many points as its rows, in so many frames.</summary>
     public const int FirstSites = 1 << 10, FirstFrames = 32;
 
+    /// <summary>Up to so many points are all rows at once.</summary>
+    public const int FewSites = 2 * FirstSites;
+
     private const int MostSites = 1 << 16;
 
     /// <summary>Windows are tried on so many points, and so many of their values.</summary>
@@ -66,7 +69,7 @@ internal sealed class PointPilot(Problem problem, PointData data)
     public Attempt<PointTrial> Choose()
     {
         PointPlan first = FirstPlan(options, data.Geometry);
-        first = first with { Sites = data.Geometry.Owned.Length <= 2 * FirstSites ? 2 * FirstSites : FirstSites };
+        first = first with { Sites = data.Geometry.Owned.Length <= FewSites ? FewSites : FirstSites };
         Split split = Split.Of(problem.System);
         if (first.Fault(data.Geometry, PointColumns.Of(split, data.Geometry.Rank, options.Method == Method.Weak)) is Rejection fault)
         {
@@ -85,7 +88,7 @@ internal sealed class PointPilot(Problem problem, PointData data)
         }
 
         points ??= WithBestScheme(first);
-        return options.Method is Method.Auto or Method.Sample && options.Ratio is null ? points.Then<PointTrial>(Enlarged) : points;
+        return options.Method is Method.Auto or Method.Sample && options.Ratio is null ? points.Then<PointTrial>(trial => Enlarged(trial)) : points;
     }
 
     /// <summary>The split about a trial's values.</summary>
@@ -191,7 +194,7 @@ internal sealed class PointPilot(Problem problem, PointData data)
     private static double[] Gaps(PointTrial trial, PointTrial? other) =>
         [.. trial.Solution.Values.Select((value, i) => Math.Abs(value - (other?.Solution.Values[i] ?? 0)))];
 
-    private Attempt<PointTrial> Try(PointPlan plan) => Fit(plan).Then<PointTrial>(WithBias);
+    private Attempt<PointTrial> Try(PointPlan plan) => Fit(plan).Then<PointTrial>(trial => WithBias(trial));
 
     private PointTrial WithBias(PointTrial trial) => trial with { Bias = Gaps(trial, Fit(trial.Plan with { IsRival = true }).Value) };
 

@@ -3,7 +3,6 @@ using Reel.Data;
 using Reel.Kernels;
 using Reel.Numerics;
 using Reel.Passes;
-using Quad = System.Runtime.Intrinsics.Vector256<double>;
 
 namespace Reel.Methods.Points;
 
@@ -114,7 +113,7 @@ internal sealed class PointWorker(PointPass pass, PointColumns columns, PointRow
             {
                 (int from, int to) = ((int)((long)count * zone / Zones), (int)((long)count * (zone + 1) / Zones));
                 (int kept, int candidates) = Weigh(sums, weights.ByEquation[equation], first, width, from, to);
-                part.Count(0, (zone * equations) + equation, kept, candidates, time);
+                part.Count(0, (zone * equations) + equation, kept, candidates, time: 0);
                 int end = pass.Ratio is double ratio and < 1 ? Project(sums[0], first, width, from, to, ratio, time) : to;
                 AddGram(sums[0], first, width, from, end, 1, part.Gram(0, (zone * equations) + equation));
                 for (int number = 0; number < replicas; number++)
