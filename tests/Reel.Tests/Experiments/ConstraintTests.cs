@@ -1,0 +1,162 @@
+using MathNet.Numerics;
+using Reel.Data;
+using Reel.Simulation.Experiments;
+using static System.Math;
+
+namespace Reel.Tests.Experiments;
+
+/// <summary>Constraints, lumped fields and nonlocal terms against exact solutions.</summary>
+public class ConstraintTests
+{
+    private const string Rod = "domain x in [0, 1]; ", Square = "domain x in [0, 1], y in [0, 1]; ";
+    private const string Flow = "hidden v vector; hidden p; dt(v) = -dot(v, grad(v)) - grad(p) + 0.1*lap(v); solve p: div(v) = 0; ";
+    private const string Vortex = "let eddy = [sin(pi*x)*cos(pi*y), -cos(pi*x)*sin(pi*y)]; ";
+    private const string Elastic = "hidden w vector; let stress = (sym(grad(w)) + 0.3/0.7*div(w)*I)/1.3; solve w: div(stress) = [0, 0]; ";
+
+    /// <summary>Kovasznay's exponent at a Reynolds number of 10.</summary>
+    private static readonly double Wake = 5 - Sqrt(25 + (4 * PI * PI));
+
+    private static readonly double[] Times = [0, 0.02, 0.05, 0.11, 0.2], Places = [0, 0.13, 0.5, 0.71, 0.96, 1];
+
+    private static readonly Dictionary<string, Case> Cases = new()
+    {
+        ["Taylor and Green's vortex in a stream"] = new(
+            "domain x in [0, 2], y in [0, 2]; boundary periodic; " + Flow + Vortex + "init v = eddy + [1, 0]; observe u = v.x + p",
+            (t, x, y, _) => 1 + Eddy(t, x - t, y),
+            Cells: 8, Most: 5e-4),
+        ["the vortex between mirrors, from a start with sources"] = new(
+            Square + "boundary noflux; " + Flow + Vortex + "init v = eddy + [sin(2*pi*x), 0]; observe u = v.x + p",
+            (t, x, y, _) => Eddy(t, x, y),
+            Cells: 6, Most: 1e-4),
+        ["the vortex between moving walls"] = new(
+            Square + Flow + Vortex + OnAllSides("v = eddy*exp(-0.2*pi^2*t)") + "init v = eddy; observe u = v.x + p",
+            (t, x, y, _) => Eddy(t, x, y),
+            Cells: 8, Most: 3e-3),
+        ["Kovasznay's wake"] = new(
+            Square + Flow + $"const k = {Spelling.Number(Wake, 17)}; "
+                + OnAllSides("v = [1 - exp(k*x)*cos(2*pi*y), k/(2*pi)*exp(k*x)*sin(2*pi*y)]") + "observe u = v.x + v.y",
+            (_, x, y, _) => 1 + (Exp(Wake * x) * ((Wake / (2 * PI) * Sin(2 * PI * y)) - Cos(2 * PI * y))),
+            Cells: 10, Most: 1e-3, Steady: true),
+        ["a channel with an outlet"] = new(
+            Square + Flow + "at left: v = [y*(1 - y), 0]; at right: p = 0; at right: dx(v) = [0, 0]; at top: v = [0, 0]; "
+                + "at bottom: v = [0, 0]; observe u = v.x + v.y + p",
+            (_, x, y, _) => (y * (1 - y)) + (0.2 * (1 - x)),
+            Cells: 6, Most: 1e-8, Steady: true),
+        ["a pipe between two pressures"] = new(
+            "domain x in [0, 1], y in [0, 1] cylindrical; " + Flow + "at right: v = [0, 0]; at bottom: p = 0.4; at top: p = 0; "
+                + "at bottom: v.x = 0; at top: v.x = 0; observe u = v.x + v.y + p",
+            (_, x, y, _) => 1 - (x * x) + (0.4 * (1 - y)),
+            Cells: 6, Most: 1e-8, Steady: true),
+        ["Darcy's law, with its flux as a field"] = new(
+            Square + "hidden q vector; hidden p; solve q: q = -grad(p); solve p: div(q) = 0; boundary noflux; at left: p = cos(pi*y); "
+                + "observe u = p + q.y",
+            (_, x, y, _) => Cosh(PI * (1 - x)) / Cosh(PI) * (Cos(PI * y) + (PI * Sin(PI * y))),
+            Cells: 8, Most: 1e-3, Steady: true),
+        ["heat, with its flux as a field"] = new(
+            Rod + "hidden T, q; dt(T) = -dx(q); solve q: q = -dx(T); at left: T = 0; at right: q = 0; init T = sin(pi*x/2); observe u = T + q",
+            (t, x, _, _) => Exp(-PI * PI * t / 4) * (Sin(PI * x / 2) - (PI / 2 * Cos(PI * x / 2)))),
+        ["a stream function"] = new(
+            Square + "hidden w, psi; dt(w) = lap(w); solve psi: lap(psi) = -w; boundary y=noflux; at left: psi = 0; "
+                + "at left: dx(psi) = cos(pi*y); at right: psi = exp(pi)*cos(pi*y); at right: dx(psi) = (1 + pi)*exp(pi)*cos(pi*y); "
+                + "observe u = psi/20",
+            (_, x, y, _) => x * Exp(PI * x) * Cos(PI * y) / 20,
+            Cells: 8, Most: 1e-3, Steady: true),
+        ["a free beam that is bent"] = new(
+            "domain x in [-1, 1], y in [-1, 1]; " + Elastic + OnAllSides("dot(normal, stress) = [y*normal.x, 0]") + "observe u = w.x + w.y",
+            (_, x, y, _) => (x * y) - (((x * x) + (0.3 * y * y)) / 2) + (1.3 / 6),
+            Cells: 6, Most: 1e-9, Steady: true),
+        ["a block on rollers that is pulled ever harder"] = new(
+            Square + Elastic + "boundary noflux; at right: dot(normal, stress) = [sin(9*t), 0]; at top: dot(normal, stress) = [0, 0]; "
+                + "observe u = w.x + w.y",
+            (t, x, y, _) => Sin(9 * t) * (x - (0.3 * y)),
+            Cells: 6, Most: 1e-5),
+        ["a potential without a level"] = new(
+            Rod + "hidden c, psi; dt(c) = dxx(c); solve psi: -dxx(psi) = c - mean(c); at left: dx(psi) = 0; at right: dx(psi) = 0; "
+                + "boundary noflux; init c = 2 + cos(pi*x); init psi = 5 + x; observe u = psi",
+            (t, x, _, _) => Exp(-PI * PI * t) * Cos(PI * x) / (PI * PI)),
+        ["two potentials with one level"] = new(
+            Rod + "hidden a, b; solve a: dxx(a) = a - b; solve b: a - b = -dxx(b); at left: dx(a) = 1; at right: dx(a) = 0; "
+                + "at left: dx(b) = 0; at right: dx(b) = 1; observe u = a",
+            (_, x, _, _) => ((x - 0.5) / 2) + 0.5 - (Cosh(Sqrt(2) * (x - 0.5)) / (2 * Sqrt(2) * Sinh(Sqrt(0.5)))),
+            Steady: true),
+        ["Gouy and Chapman's layer"] = new(
+            Rod + "hidden psi; solve psi: dxx(psi) = 4*sinh(psi); at left: psi = 3; at right: dx(psi) = -4*sinh(psi/2); observe u = psi",
+            (_, x, _, _) => Layer(x),
+            Cells: 48, Steady: true),
+        ["the same from its ions"] = new(
+            Rod + "hidden psi, p, m; dt(p) = div(grad(p) + p*grad(psi)); dt(m) = 3*div(grad(m) - m*grad(psi)); "
+                + "solve psi: -dxx(psi) = 2*(p - m); boundary noflux; at left: psi = 3; at right: dx(psi) = -4*sinh(psi/2); "
+                + "at right: p = exp(-psi); at right: m = exp(psi); init p = 1; init m = 1; observe u = psi",
+            (_, x, _, _) => Layer(x),
+            Cells: 48, Most: 1e-3, Steady: true),
+        ["Neumann's melting front"] = new(
+            Rod + "hidden T; hidden s lumped; let speed = -sqrt(pi)*exp(0.25)*erf(0.5)/2*probe(dx(T), x=1)/s; "
+                + "dt(T) = dxx(T)/s^2 + x*speed/s*dx(T); dt(s) = speed; at left: T = 1; at right: T = 0; init s = sqrt(0.05); "
+                + "init T = 1 - erf(x/2)/erf(0.5); observe u = s + T",
+            (t, x, _, _) => Sqrt(t + 0.05) + 1 - (SpecialFunctions.Erf(x / 2) / SpecialFunctions.Erf(0.5))),
+        ["a bath that keeps the total"] = new(
+            Rod + "hidden c; hidden bath lumped; dt(c) = dxx(c); solve bath: bath - 2/tan(2)*mean(c) = 0; at left: dx(c) = 0; "
+                + "at right: c = bath; init c = cos(2*x); observe u = c + bath",
+            (t, x, _, _) => Exp(-4 * t) * (Cos(2 * x) + Cos(2))),
+        ["a well with storage"] = new(
+            Rod + "hidden h; hidden level lumped; dt(h) = dxx(h); dt(level) = 2/tan(2)*probe(dx(h), x=1); at left: dx(h) = 0; "
+                + "at right: h = level; init h = cos(2*x); init level = cos(2); observe u = h + level",
+            (t, x, _, _) => Exp(-4 * t) * (Cos(2 * x) + Cos(2))),
+        ["a battery at constant current"] = new(
+            Rod + "hidden c; hidden V lumped; let j = 1e-6*sinh(V - c); dt(c) = dxx(c) + j; solve V: mean(j) = 2; boundary noflux; "
+                + "init c = 1; observe u = V + c",
+            (t, _, _, _) => 2 + (4 * t) + Asinh(2e6),
+            Cells: 6, Most: 1e-7),
+        ["a multiplier that holds the mean"] = new(
+            Rod + "hidden c; hidden force lumped; dt(c) = dxx(c) - c + force; solve force: mean(c) = sin(9*t); boundary noflux; "
+                + "init c = 1 + cos(pi*x); observe u = c + force/10",
+            (t, x, _, _) => (1.1 * Sin(9 * t)) + (0.9 * Cos(9 * t)) + (Exp(-(1 + (PI * PI)) * t) * Cos(PI * x))),
+        ["a blur and a mean, by explicit steps"] = new(
+            Square + "hidden c; hidden s lumped; boundary periodic; dt(c) = 9*(blur(c, 0.1) - c) + s; dtt(s) = -81*(mean(c) - 1); "
+                + "init c = 1 + sin(2*pi*x); init s = 0; observe u = c",
+            (t, x, _, _) => 1 + (Exp(9 * t * (Exp(-0.02 * PI * PI) - 1)) * Sin(2 * PI * x)),
+            Cells: 8, Most: 1e-4),
+        ["a blur in a constraint"] = new(
+            Rod + "hidden c, g; boundary noflux; dt(c) = dxx(c) + blur(g, 0.2); solve g: g + blur(g, 0.1) = c; init c = cos(pi*x); observe u = c",
+            (t, x, _, _) => Exp(t * ((Exp(-0.02 * PI * PI) / (1 + Exp(-0.005 * PI * PI))) - (PI * PI))) * Cos(PI * x)),
+        ["a probe along a line"] = new(
+            Square + "hidden c; dt(c) = lap(c) + probe(c, y=0.5); boundary noflux; at left: c = 0; init c = sin(pi*x/2); observe u = c",
+            (t, x, _, _) => Exp(t * (1 - (PI * PI / 4))) * Sin(PI * x / 2),
+            Cells: 8, Most: 1e-4),
+    };
+
+    public static TheoryData<string> Names => [.. Cases.Keys];
+
+    /// <summary>The error falls at least with the third power of the cells, unless the mesh holds the solution exactly.</summary>
+    [Theory]
+    [MemberData(nameof(Names))]
+    public void The_solution_converges_from_its_very_start(string name)
+    {
+        (string text, ModelFunction exact, int cells, double most, bool steady) = Cases[name];
+        var axes = Samples.Parse(text).System.Experiment!.Domain!.Axes;
+        double[][] places = [.. axes.Select(span => Places.Select(share => double.Lerp(span.Lower, span.Upper, share)).ToArray())];
+        BoundExperiment bound = Samples.Of(Samples.Lattice("u", exact, steady ? [] : Times, places)).BoundTo(text);
+        (double coarse, double fine) = (Error(bound, cells, most / 100), Error(bound, 2 * cells, most / 100));
+        Assert.True(fine < most && (coarse > 8 * fine || coarse < most) && Environment.GetEnvironmentVariable("SHOW") is null, $"{coarse}, and then {fine}");
+    }
+
+    private static string OnAllSides(string condition) =>
+        string.Concat(((string[])["left", "right", "bottom", "top"]).Select(side => $"at {side}: {condition}; "));
+
+    /// <summary>The vortex's velocity along x, plus its pressure.</summary>
+    private static double Eddy(double t, double x, double y) => (Sin(PI * x) * Cos(PI * y) * Exp(-0.2 * PI * PI * t))
+        + ((Cos(2 * PI * x) + Cos(2 * PI * y)) / 4 * Exp(-0.4 * PI * PI * t));
+
+    private static double Layer(double x) => 4 * Atanh(Tanh(0.75) * Exp(-2 * x));
+
+    /// <summary>The largest, over the samples.</summary>
+    private static double Error(BoundExperiment bound, int cells, double tolerance)
+    {
+        Predictor predictor = new(bound.Runs, [new([.. bound.Runs[0].Body.Axes.Select(_ => cells)], Max(tolerance, 1e-9))]);
+        Trace trace = predictor.Run(bound.Model.System.Values, _ => false, new(1, default), mostWork: 1_000_000_000);
+        Assert.True(trace.Failure is null, trace.Failure);
+        return predictor.Predictions(trace)[0].Zip(bound.Sets.First().Values, (found, exact) => Abs(found - exact)).Max();
+    }
+
+    private sealed record Case(string Text, ModelFunction Exact, int Cells = 16, double Most = 2e-5, bool Steady = false);
+}
