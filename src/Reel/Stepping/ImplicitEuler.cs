@@ -4,6 +4,9 @@ using Reel.Systems;
 
 namespace Reel.Stepping;
 
+/// <summary>An implicit Euler step that was taken: its time, its σ = 1/length, and the state that it led to.</summary>
+internal readonly record struct EulerStep(double Time, double Shift, double[] State);
+
 /// <summary>
 /// Implicit Euler steps by Newton's method with a fresh Jacobian each time. One very short step makes a start obey its
 /// sides and constraints. Ever longer ones lead to the steady state that the system itself would reach, keeping what it conserves.
@@ -43,8 +46,8 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
     /// <summary>True if factors are dear, so that an affine system repeats a step with them while that gains well.</summary>
     public bool SparesFactors { get; init; }
 
-    /// <summary>If set, it is given the σ and the end of each step, to a steady state or a consistent start.</summary>
-    public List<(double Shift, double[] State)>? Path { get; init; }
+    /// <summary>If set, it is given each step, to a steady state or a consistent start.</summary>
+    public List<EulerStep>? Path { get; init; }
 
     /// <summary>The σ of the solver's present factors; 0 if it has none.</summary>
     public double Shift { get; private set; }
@@ -59,15 +62,19 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
     /// </summary>
     public bool Begin(double[] state, double time, double duration, IShiftedSolver solver)
     {
-        double length = Instant / Math.Max(Fastest(state, time, otherwise: 0), duration > 0 ? 1 / duration : 1);
-        for (int step = layout.Roles.Any(role => role.IsMultiplier) ? 0 : 1; step < 2; step++)
+        // A multiplier is a difference over the step, which therefore is longer, and outlasts the rounding of the clock.
+        bool differences = layout.Roles.Any(role => role.IsMultiplier);
+        double length = Math.Max((differences ? Growth : 1) * Instant / Fastest(state, time, otherwise: 0), Still * Math.Abs(time));
+        length = Math.Min(length, 0.1 * Instant * (duration > 0 ? duration : 1));
+        for (int step = 0; step < (differences ? 2 : 1); step++)
         {
+            time += differences ? length : 0;
             if (double.IsNaN(length) || Step(state, time, length, solver, Consistent, MostIterations) == 0)
             {
                 return false;
             }
 
-            Path?.Add((Shift, [.. state]));
+            Path?.Add(new(time, Shift, [.. state]));
         }
 
         // Newton's method may have kept older factors, which are not exact enough for the tangents.
@@ -129,7 +136,7 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
                 continue;
             }
 
-            Path?.Add((Shift, [.. state]));
+            Path?.Add(new(0, Shift, [.. state]));
             Vectors.Combine(change, [1, -1], [state, before], 2, layout.Length);
             double share = Math.Max(Still, Math.Min(Rounding * length, 1e-5));
             double move = scale.Norm(change, judged);

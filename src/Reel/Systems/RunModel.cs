@@ -74,6 +74,9 @@ internal sealed record RunModel
 
     public Staggering Staggering { get; init; } = Staggering.None;
 
+    /// <summary>The states that drift in a solved potential.</summary>
+    public int[] Drifting { get; init; } = [];
+
     /// <summary>The time derivative of each state; of one that is solved, what must be zero.</summary>
     public required Expr[] Rates { get; init; }
 

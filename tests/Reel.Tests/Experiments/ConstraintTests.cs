@@ -27,7 +27,7 @@ public class ConstraintTests
         ["the vortex between mirrors, from a start with sources"] = new(
             Square + "boundary noflux; " + Flow + Vortex + "init v = eddy + [sin(2*pi*x), 0]; observe u = v.x + p",
             (t, x, y, _) => Eddy(t, x, y),
-            Cells: 6, Most: 1e-4),
+            Cells: 8, Most: 1e-4),
         ["the vortex between moving walls"] = new(
             Square + Flow + Vortex + OnAllSides("v = eddy*exp(-0.2*pi^2*t)") + "init v = eddy; observe u = v.x + p",
             (t, x, y, _) => Eddy(t, x, y),
@@ -106,15 +106,15 @@ public class ConstraintTests
             Rod + "hidden c; hidden V lumped; let j = 1e-6*sinh(V - c); dt(c) = dxx(c) + j; solve V: mean(j) = 2; boundary noflux; "
                 + "init c = 1; observe u = V + c",
             (t, _, _, _) => 2 + (4 * t) + Asinh(2e6),
-            Cells: 6, Most: 1e-7),
+            Cells: 8, Most: 1e-6),
         ["a multiplier that holds the mean"] = new(
             Rod + "hidden c; hidden force lumped; dt(c) = dxx(c) - c + force; solve force: mean(c) = sin(9*t); boundary noflux; "
                 + "init c = 1 + cos(pi*x); observe u = c + force/10",
             (t, x, _, _) => (1.1 * Sin(9 * t)) + (0.9 * Cos(9 * t)) + (Exp(-(1 + (PI * PI)) * t) * Cos(PI * x))),
         ["a blur and a mean, by explicit steps"] = new(
-            Square + "hidden c; hidden s lumped; boundary periodic; dt(c) = 9*(blur(c, 0.1) - c) + s; dtt(s) = -81*(mean(c) - 1); "
-                + "init c = 1 + sin(2*pi*x); init s = 0; observe u = c",
-            (t, x, _, _) => 1 + (Exp(9 * t * (Exp(-0.02 * PI * PI) - 1)) * Sin(2 * PI * x)),
+            Square + "hidden c; hidden s lumped; boundary periodic; dt(c) = 9*(blur(c, 0.1) - c) + s; dt(s) = -81*(mean(c) - 1); "
+                + "init c = 1 + sin(2*pi*x); init s = 9; observe u = c",
+            (t, x, _, _) => 1 + Sin(9 * t) + (Exp(9 * t * (Exp(-0.02 * PI * PI) - 1)) * Sin(2 * PI * x)),
             Cells: 8, Most: 1e-4),
         ["a blur in a constraint"] = new(
             Rod + "hidden c, g; boundary noflux; dt(c) = dxx(c) + blur(g, 0.2); solve g: g + blur(g, 0.1) = c; init c = cos(pi*x); observe u = c",

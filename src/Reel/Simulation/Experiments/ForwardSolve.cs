@@ -40,7 +40,7 @@ internal sealed record SolveRequest(double[] Values, Direction[] Directions, Rea
     public StepTape? Tape { get; init; }
 
     /// <inheritdoc cref="ImplicitEuler.Path"/>
-    public List<(double Shift, double[] State)>? Path { get; init; }
+    public List<EulerStep>? Path { get; init; }
 
     /// <summary>Hears the finished fraction.</summary>
     public IProgress<double>? Progress { get; init; }
@@ -109,8 +109,8 @@ internal sealed class ForwardSolve
     /// <summary>The last run's steady state, the σ of its last step, and the factors of σM − J if it took any.</summary>
     public (double[] State, IDirectSolver? Factors, double Shift)? Steady { get; private set; }
 
-    /// <summary>The σ and the end of each step that made the last run's start obey its constraints.</summary>
-    public List<(double Shift, double[] State)> StartPath { get; } = [];
+    /// <summary>The steps that made the last run's start obey its constraints.</summary>
+    public List<EulerStep> StartPath { get; } = [];
 
     private SolverChoice Solvers => solvers ??= new(system.Jacobian, system.Lattice);
 

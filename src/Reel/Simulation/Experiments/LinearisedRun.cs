@@ -138,15 +138,15 @@ internal abstract class LinearisedRun(ForwardSolve solve, SolveRequest request) 
         solver?.Factor(shift, null, [.. Enumerable.Repeat(1.0, Layout.States)]) == true ? solver : null;
 
     /// <summary>
-    /// Takes adjoints back through some implicit Euler steps at the start's time; false if one is singular. A step obeys
+    /// Takes adjoints back through some implicit Euler steps; false if one is singular. A step obeys
     /// σM·(y − y₀) = f(y), so ν = (σM − J)⁻ᵀ·ȳ gives the gradient νᵀ·∂f/∂θ and ȳ₀ = σM·ν.
     /// </summary>
-    protected bool ReverseEuler(IEnumerable<(double Shift, double[] State)> steps, double[] adjoints)
+    protected bool ReverseEuler(IEnumerable<EulerStep> steps, double[] adjoints)
     {
         double[] mass = Layout.Spread(System.Mass, Layout.Sheets);
-        foreach ((double shift, double[] state) in steps.Reverse())
+        foreach ((double time, double shift, double[] state) in steps.Reverse())
         {
-            SolverChoice? solvers = TransposedSolvers(System.Model.StartTime, state);
+            SolverChoice? solvers = TransposedSolvers(time, state);
             if (Factored(solvers?.Direct() ?? solvers?.SteadyIteration, shift)?.Solve(adjoints, null, ..Layout.Sheets) != true)
             {
                 return false;

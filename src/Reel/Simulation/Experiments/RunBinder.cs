@@ -132,6 +132,7 @@ internal sealed class RunBinder
             Roles = sides.Staggering.Joining(dynamics.Roles[..States]),
             Places = Array.ConvertAll(system.Equations, equation => equation.Place),
             Staggering = sides.Staggering,
+            Drifting = [.. Enumerable.Range(0, dynamics.Fields).Where(sides.Drifts)],
             Rates = rates,
             Starts = starts,
             Rows = rows,

@@ -3,6 +3,7 @@ using System.IO.Hashing;
 using System.Runtime.InteropServices;
 using System.Runtime.Intrinsics;
 using Reel.Numerics;
+using Reel.Stepping;
 using Reel.Systems;
 
 namespace Reel.Simulation.Experiments;
@@ -39,7 +40,7 @@ internal sealed class SteadyRun(ForwardSolve solve, SolveRequest request, Shared
     private readonly IShiftedSolver?[] iterative = new IShiftedSolver?[2];
 
     /// <summary>The steps from the start, if J is singular.</summary>
-    private List<(double Shift, double[] State)>? path;
+    private List<EulerStep>? path;
     private bool isLinearised, isRegular;
 
     private double[] State => path?[^1].State ?? Solve.Steady!.Value.State;
@@ -167,7 +168,7 @@ internal sealed class SteadyRun(ForwardSolve solve, SolveRequest request, Shared
     /// <summary>Few runs need their path, so it is recorded by solving again.</summary>
     private bool RecordPath()
     {
-        List<(double, double[])> steps = [];
+        List<EulerStep> steps = [];
         path ??= Solve.Run(Request with { Path = steps }).Failure is null ? steps : null;
         return path is not null;
     }

@@ -56,6 +56,12 @@ internal sealed partial class Discretiser
         return held;
     }
 
+    /// <summary>
+    /// In a double layer, diffusion and drift are each far larger than their sum. Unless both are fluxes on the same faces, the
+    /// difference of their errors leaks through a closed wall.
+    /// </summary>
+    private bool Drifts(Expr e) => model.IsState(e) && model.Drifting.Contains(e.Index);
+
     private bool IsStaggered(Expr e, Location at) => model.Staggering.Pairs.Length > 0 && (at.IsCompound || Holdings(e).OnFaces);
 
     /// <summary>True for what depends on the state, and is one number for the whole body.</summary>

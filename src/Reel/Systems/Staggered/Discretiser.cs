@@ -117,12 +117,16 @@ internal sealed partial class Discretiser(RunModel model, MeshAxis[] mesh)
             case Op.Derivative when e.Value == 1 && Expr.Nodes(e.Args[0]).Any(node => node.Op == Op.Derivative && node.Index == e.Index):
                 AxisOperator difference = Derivative(e.Index, Points.Faces, Points.Nodes, 1, ParityOf(e.Args[0], e.Index));
                 return Map((Store(e.Args[0], new(e.Index, Points.Faces)), e.Index, difference));
+            case Op.Derivative when e.Value == 2 && Drifts(e.Args[0]):
+                return OnNodes(Slope(Slope(e.Args[0], e.Index), e.Index));
             case Op.Derivative:
                 return Differentiate(e.Args[0], e.Index, Location.Nodes, (int)e.Value);
+            case Op.Laplacian when Drifts(e.Args[0]):
+                return OnNodes(new(Op.Flux, args: [1, e.Args[0]]));
             case Op.Laplacian:
                 MeshArray operand = Store(e.Args[0], Location.Nodes);
                 return Map([.. Axes.Select(axis => (operand, axis, mesh[axis].Divergence(Points.Nodes, 2, Diffusing(e.Args[0], axis))))]);
-            case Op.Flux when !e.Args[0].Has(Uses.Space):
+            case Op.Flux when !e.Args[0].Has(Uses.Space) && !Drifts(e.Args[1]):
                 return e.Args[0] * Lower(Algebra.Linear(Op.Laplacian, e.Args[1]), Location.Nodes);
             case Op.Flux:
                 return Map([.. Axes.Select(axis =>

@@ -57,6 +57,10 @@ internal sealed class SidePlan
     /// <summary>The highest derivative of a field along an axis in any equation.</summary>
     public int Highest(int axis, int field) => Math.Max(0, Orders[axis].Max(equation => equation[field]));
 
+    /// <summary>True for a scalar that diffuses, and drifts in a solved potential.</summary>
+    public bool Drifts(int field) => system.ComponentOf(field) is null && !system.Equations[field].IsConstraint && Orders.Any(along =>
+        along[field][field] == 2 && system.Equations.Any(other => other.IsConstraint && along[field][other.Field] == 2));
+
     private int Own(int axis, int field) => Math.Max(0, Orders[axis][field][field]);
 
     /// <summary>The conditions that a field must have on each side. A pair has one between its two fields.</summary>
@@ -202,8 +206,9 @@ internal sealed class SidePlan
     /// </summary>
     private bool StandsFor(int named, int field, int axis, bool loosely) => named == field
         || (Staggering.PairOf(named, axis) is { } pair && pair.Conditioned == field)
-        || (loosely && (system.Equations[named].IsConstraint || system.Equations[field].IsConstraint)
-            && Orders[axis][named][field] >= 0 && Orders[axis][field][named] >= 0);
+        || (loosely && (Ties(named, field, axis) || Ties(field, named, axis)));
+
+    private bool Ties(int solved, int other, int axis) => system.Equations[solved].IsConstraint && Orders[axis][solved][other] >= 0;
 
     /// <summary>An outlet is often given both a pressure and dx(v) = 0. The constraint already implies the latter's normal part.</summary>
     private SideCondition[] WithoutImplied(SideCondition[] conditions, int axis)
@@ -290,9 +295,7 @@ internal sealed class SidePlan
             return Derivative(Expr.Array(pair?.Component ?? field), 2 * depth);
         }
 
-        bool drifts = Own(axis, field) == 2 && system.ComponentOf(field) is null
-            && Fields.Any(other => other != field && system.Equations[other].IsConstraint && Orders[axis][field][other] == 2);
-        return drifts && Flux(explicitly(system.Equations[field].Right)) is var flux && OrdersIn(flux, axis)[field] == 1
+        return Drifts(field) && Flux(explicitly(system.Equations[field].Right)) is var flux && OrdersIn(flux, axis)[field] == 1
             ? flux
             : Derivative(Expr.Array(field), (2 * depth) + 1);
     }
