@@ -16,19 +16,19 @@ internal sealed record Gauge(double[] Load, double[] Weights);
 /// </summary>
 internal sealed class Border
 {
-    private readonly Gauge[] gauges;
-
     /// <param name="rows">The rows of y.</param>
     /// <param name="homes">Each unknown's row of y; −1 if it has none.</param>
     /// <param name="gauges">Their unknowns come last.</param>
     public Border(int rows, int[] homes, Gauge[] gauges)
     {
-        (Homes, this.gauges) = ([.. homes, .. gauges.Select(_ => -1)], gauges);
+        (Homes, Gauges) = ([.. homes, .. gauges.Select(_ => -1)], gauges);
         (Columns, Rows) = (Array.ConvertAll(Homes, _ => new double[rows]), Array.ConvertAll(Homes, _ => new double[rows]));
         Corner = Array.ConvertAll(Homes, _ => new double[Count]);
     }
 
     public int[] Homes { get; }
+
+    public Gauge[] Gauges { get; }
 
     public int Count => Homes.Length;
 
@@ -46,10 +46,10 @@ internal sealed class Border
     {
         double[][] all = [.. Columns, .. Rows, .. Corner];
         Array.ForEach(all, Array.Clear);
-        foreach ((int number, Gauge gauge) in gauges.Index())
+        foreach ((int number, Gauge gauge) in Gauges.Index())
         {
-            gauge.Load.CopyTo(Columns[Count - gauges.Length + number], 0);
-            gauge.Weights.CopyTo(Rows[Count - gauges.Length + number], 0);
+            gauge.Load.CopyTo(Columns[Count - Gauges.Length + number], 0);
+            gauge.Weights.CopyTo(Rows[Count - Gauges.Length + number], 0);
         }
 
         Nonlocal?.Invoke(this);

@@ -26,13 +26,13 @@ internal class BorderedSolver(Jacobian jacobian, IShiftedSolver sparse) : IShift
 
     public long Work => sparse.Work;
 
-    /// <summary>The solver itself, if the Jacobian has no border.</summary>
+    /// <summary>A solver of the whole Jacobian, from one of its sparse part. That serves as it is if there is no more.</summary>
     public static IShiftedSolver Around(Jacobian jacobian, IShiftedSolver sparse) =>
-        jacobian.Border is null ? sparse : new BorderedSolver(jacobian, sparse);
+        LaggedSolver.Around(jacobian, jacobian.Border is null ? sparse : new BorderedSolver(jacobian, sparse));
 
     /// <inheritdoc cref="Around(Jacobian, IShiftedSolver)"/>
     public static IDirectSolver Around(Jacobian jacobian, IDirectSolver sparse) =>
-        jacobian.Border is null ? sparse : new Direct(jacobian, sparse);
+        LaggedSolver.Around(jacobian, jacobian.Border is null ? sparse : new Direct(jacobian, sparse));
 
     public virtual bool Factor(double shift, Complex? pair, double[] scales)
     {

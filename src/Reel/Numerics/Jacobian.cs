@@ -50,6 +50,9 @@ internal sealed class Jacobian
     /// <summary>What is dense in J, and so is kept out of the compressed rows; null if nothing is.</summary>
     public Border? Border { get; set; }
 
+    /// <summary>Set if the entries leave out a term that a solve must not.</summary>
+    public JacobianProduct? WholeProduct { get; set; }
+
     /// <summary>The products that an <see cref="Update"/> takes.</summary>
     public int Products => Probes.Length;
 
@@ -98,6 +101,7 @@ internal sealed class Jacobian
     public Jacobian Transposed(Jacobian? earlier = null)
     {
         earlier ??= new(Layout, Mass, Readers(), PointOrder);
+        earlier.WholeProduct = WholeProduct is null ? null : (sheet, result, transposed) => WholeProduct(sheet, result, !transposed);
         earlier.Border = Border?.Transposed(earlier.Border);
         int[] next = [.. earlier.Starts];
         for (int entry = 0; entry < Columns.Length; entry++)

@@ -69,7 +69,7 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
         for (int step = 0; step < (differences ? 2 : 1); step++)
         {
             time += differences ? length : 0;
-            if (double.IsNaN(length) || Step(state, time, length, solver, Consistent, MostIterations) == 0)
+            if (double.IsNaN(length) || Step(state, time, length, solver, Consistent, MostIterations) == 0 || !Polish(state, time, length, solver))
             {
                 return false;
             }
@@ -77,9 +77,7 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
             Path?.Add(new(time, Shift, [.. state]));
         }
 
-        // Newton's method may have kept older factors, which are not exact enough for the tangents.
-        bool stale = layout.Solutions > 1 && !system.IsAffine;
-        return !stale || (Factor(state, time, Shift, solver) && MoveTangents(state, time, length, solver));
+        return true;
     }
 
     /// <summary>
@@ -211,6 +209,17 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
         }
 
         return iterations;
+    }
+
+    /// <summary>
+    /// Corrects a step once more. That takes out the rounding of an impulse, and gives the tangents the factors of the solution itself,
+    /// where Newton's method has kept older ones.
+    /// </summary>
+    private bool Polish(double[] state, double time, double length, IShiftedSolver solver)
+    {
+        bool solved = Correct(state, time, length, solver, ofSolution: true, ofTangents: false);
+        Vectors.Combine(state, [1, 1], [state, change], 2, layout.Length);
+        return solved && (layout.Solutions == 1 || (Factor(state, time, Shift, solver) && MoveTangents(state, time, length, solver)));
     }
 
     private int IterateDamped(double[] state, double time, double length, IShiftedSolver solver, double tolerance, int most)

@@ -132,7 +132,7 @@ internal sealed class CellStage : IStage
             {
                 double scale = program.Numbers.Values[number];
                 Span<double> sums = operand is not null ? adjoints.Values(operand)
-                    : adjoints.IsLocal ? []
+                    : gradient.Length == 0 ? []
                     : call is null ? gradient.AsSpan(scalar * lanes, lanes)
                     : call.IsLearned ? call.Adjoint(gradient, lanes) : [];
                 if (sums.Length == weights.Length)
@@ -146,7 +146,7 @@ internal sealed class CellStage : IStage
             }
         }
 
-        if (!adjoints.IsLocal)
+        if (gradient.Length > 0)
         {
             Flush(gradient, lanes, end: false);
         }

@@ -16,7 +16,7 @@ internal sealed class FreeMotions
 
     private readonly StateRole[] roles;
 
-    /// <summary>Those of the whole system, and those of its sparse part, which holds no mean, probe or lumped state.</summary>
+    /// <summary>Those of the whole system, and those of its sparse part, which holds no mean, probe, blur or lumped state.</summary>
     private readonly Move[][] free, locallyFree;
 
     /// <param name="roles">Those of the states, which are the first arrays.</param>
@@ -29,7 +29,7 @@ internal sealed class FreeMotions
         this.roles = roles;
         Move[][] candidates = [.. Constants(mayShift), .. Rotations(mayTurn)];
         Expr outside = Expr.Uniform(int.MaxValue);
-        Func<Expr, Expr> local = Algebra.Rewriter(Uses.Instruments, node => node.Op is Op.Integral or Op.Probe ? outside : node);
+        Func<Expr, Expr> local = Algebra.Rewriter(Uses.Instruments, node => node.Op is Op.Integral or Op.Probe or Op.Blur ? outside : node);
         free = Among(candidates, rates, conditions);
         locallyFree = Among(
             candidates.Where(motion => motion.All(move => !roles[move.State].IsLumped)),
@@ -75,7 +75,7 @@ internal sealed class FreeMotions
         Gauge[] gauges = [.. free.Select(Gauged).Select(motion =>
             new Gauge(OnRows(motion, row => isHeld(row) ? 0 : 1), OnRows(motion, row => volumes[row % points])))];
         int[] pins = Pins([.. locallyFree.Select(motion => OnRows(motion, row => isHeld(row) ? 0 : volumes[row % points]))]);
-        return homes.Length + pins.Length + gauges.Length == 0 ? null : new(rows, [.. homes, .. pins], gauges);
+        return homes.Length + pins.Length + gauges.Length == 0 ? null : new(rows, [.. homes, .. pins.Except(homes)], gauges);
     }
 
     /// <summary>Rows that together stop all the motions: the pivots of Gaussian elimination.</summary>

@@ -35,7 +35,7 @@ internal sealed class ReversePass
         inner = [.. adjoints.ExceptBy(program.Arrays[..states], each => each.Key).Select(each => each.Value)];
     }
 
-    /// <summary>True to stop at nonlocal stages, and to want no gradient.</summary>
+    /// <summary>True to stop at nonlocal stages.</summary>
     public bool IsLocal { get; init; }
 
     /// <summary>An array's adjoint; null if it has none.</summary>

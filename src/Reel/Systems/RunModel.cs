@@ -123,9 +123,9 @@ internal sealed record RunModel
     /// <summary>Everything that drives the states once they have started.</summary>
     public IEnumerable<Expr> Drivers => Rates.Concat(Rows.Select(row => row.Value));
 
-    /// <summary>The blurs that a Jacobian must hold, since no short step would make up for leaving them out.</summary>
-    public IEnumerable<Expr> ExactBlurs => Expr.Nodes(Rates.Where((_, state) => Steady || Roles[state].IsSolved)
-        .Concat(Rows.Where(row => !row.IsRate).Select(row => row.Value))).Where(node => node.Op == Op.Blur);
+    /// <summary>True if a state is blurred in an equation without a time derivative, where no short step makes that a small term.</summary>
+    public bool HasStiffBlur => Expr.Nodes(Rates.Where((_, state) => Steady || Roles[state].IsSolved)
+        .Concat(Rows.Where(row => !row.IsRate).Select(row => row.Value))).Exists(node => node.Op == Op.Blur && Expr.Nodes(node).Exists(IsState));
 
     /// <summary>
     /// Linear solves, and the short loops of one axis, are quickest with a value and its tangents side by side. Explicit steps on

@@ -131,7 +131,7 @@ internal abstract class RunSystem : ISystem
     /// <summary>Adds λᵀ·∂f/∂θ at the kept partial derivatives to a gradient, for each lane of one sheet of adjoints.</summary>
     /// <param name="adjoints">λ.</param>
     /// <param name="sheet">Which sheet.</param>
-    /// <param name="gradient">As [variable, lane]. It is whole after <see cref="Flush"/>.</param>
+    /// <param name="gradient">As [variable, lane]. It is whole after <see cref="Flush"/>. Empty if none is wanted.</param>
     /// <param name="pulls">True to replace λ by (∂f/∂y)ᵀ·λ too.</param>
     public void Reverse(double[] adjoints, int sheet, double[] gradient, bool pulls)
     {
@@ -188,6 +188,20 @@ internal abstract class RunSystem : ISystem
 
     /// <summary>The same as a <see cref="Differential"/>, without what passes through a nonlocal stage.</summary>
     protected void DifferentiateLocally(double[] directions, double[] result) => Differentiate(directions, result, isLocal: true);
+
+    /// <inheritdoc cref="JacobianProduct"/>
+    protected void Multiply(double[] sheet, double[] result, bool transposed)
+    {
+        if (transposed)
+        {
+            sheet.CopyTo(result, 0);
+            Reverse(result, 0, [], pulls: true);
+        }
+        else
+        {
+            Differentiate(sheet, result);
+        }
+    }
 
     private void Differentiate(double[] directions, double[] result) => Differentiate(directions, result, isLocal: false);
 

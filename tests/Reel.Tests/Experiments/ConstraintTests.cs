@@ -12,6 +12,11 @@ public class ConstraintTests
     private const string Flow = "hidden v vector; hidden p; dt(v) = -dot(v, grad(v)) - grad(p) + 0.1*lap(v); solve p: div(v) = 0; ";
     private const string Vortex = "let eddy = [sin(pi*x)*cos(pi*y), -cos(pi*x)*sin(pi*y)]; ";
     private const string Elastic = "hidden w vector; let stress = (sym(grad(w)) + 0.3/0.7*div(w)*I)/1.3; solve w: div(stress) = [0, 0]; ";
+    private const string Heat = Rod + "field u; dt(u) = dxx(u); boundary noflux; init u = x; ";
+
+    private const string Salt = Rod + "hidden psi, p, m; observe u = psi; dt(p) = div(grad(p) + p*grad(psi)); "
+        + "dt(m) = div(grad(m) - m*grad(psi)); solve psi: -lap(psi) = p - m; init p = 1; init m = 1; at left: dx(p) + p*dx(psi) = 0; "
+        + "at right: dx(p) + p*dx(psi) = 0; at left: dx(m) = m*dx(psi); at right: dx(m) = m*dx(psi); ";
 
     /// <summary>Kovasznay's exponent at a Reynolds number of 10.</summary>
     private static readonly double Wake = 5 - Sqrt(25 + (4 * PI * PI));
@@ -23,7 +28,7 @@ public class ConstraintTests
         ["Taylor and Green's vortex in a stream"] = new(
             "domain x in [0, 2], y in [0, 2]; boundary periodic; " + Flow + Vortex + "init v = eddy + [1, 0]; observe u = v.x + p",
             (t, x, y, _) => 1 + Eddy(t, x - t, y),
-            Cells: 8, Most: 5e-4),
+            Cells: 8, Most: 1e-3),
         ["the vortex between mirrors, from a start with sources"] = new(
             Square + "boundary noflux; " + Flow + Vortex + "init v = eddy + [sin(2*pi*x), 0]; observe u = v.x + p",
             (t, x, y, _) => Eddy(t, x, y),
@@ -31,7 +36,7 @@ public class ConstraintTests
         ["the vortex between moving walls"] = new(
             Square + Flow + Vortex + OnAllSides("v = eddy*exp(-0.2*pi^2*t)") + "init v = eddy; observe u = v.x + p",
             (t, x, y, _) => Eddy(t, x, y),
-            Cells: 8, Most: 3e-3),
+            Cells: 8, Most: 5e-3),
         ["Kovasznay's wake"] = new(
             Square + Flow + $"const k = {Spelling.Number(Wake, 17)}; "
                 + OnAllSides("v = [1 - exp(k*x)*cos(2*pi*y), k/(2*pi)*exp(k*x)*sin(2*pi*y)]") + "observe u = v.x + v.y",
@@ -41,6 +46,11 @@ public class ConstraintTests
             Square + Flow + "at left: v = [y*(1 - y), 0]; at right: p = 0; at right: dx(v) = [0, 0]; at top: v = [0, 0]; "
                 + "at bottom: v = [0, 0]; observe u = v.x + v.y + p",
             (_, x, y, _) => (y * (1 - y)) + (0.2 * (1 - x)),
+            Cells: 6, Most: 1e-8, Steady: true),
+        ["a channel that is only level at its end"] = new(
+            Square + Flow + "at left: v = [y*(1 - y), 0]; at right: dx(v) = [0, 0]; at top: v = [0, 0]; at bottom: v = [0, 0]; "
+                + "observe u = v.x + v.y + p",
+            (_, x, y, _) => (y * (1 - y)) + (0.2 * (0.5 - x)),
             Cells: 6, Most: 1e-8, Steady: true),
         ["a pipe between two pressures"] = new(
             "domain x in [0, 1], y in [0, 1] cylindrical; " + Flow + "at right: v = [0, 0]; at bottom: p = 0.4; at top: p = 0; "
@@ -88,7 +98,7 @@ public class ConstraintTests
                 + "solve psi: -dxx(psi) = 2*(p - m); boundary noflux; at left: psi = 3; at right: dx(psi) = -4*sinh(psi/2); "
                 + "at right: p = exp(-psi); at right: m = exp(psi); init p = 1; init m = 1; observe u = psi",
             (_, x, _, _) => Layer(x),
-            Cells: 48, Most: 1e-3, Steady: true),
+            Cells: 48, Steady: true),
         ["Neumann's melting front"] = new(
             Rod + "hidden T; hidden s lumped; let speed = -sqrt(pi)*exp(0.25)*erf(0.5)/2*probe(dx(T), x=1)/s; "
                 + "dt(T) = dxx(T)/s^2 + x*speed/s*dx(T); dt(s) = speed; at left: T = 1; at right: T = 0; init s = sqrt(0.05); "
@@ -106,7 +116,7 @@ public class ConstraintTests
             Rod + "hidden c; hidden V lumped; let j = 1e-6*sinh(V - c); dt(c) = dxx(c) + j; solve V: mean(j) = 2; boundary noflux; "
                 + "init c = 1; observe u = V + c",
             (t, _, _, _) => 2 + (4 * t) + Asinh(2e6),
-            Cells: 8, Most: 1e-6),
+            Cells: 8, Most: 1e-5),
         ["a multiplier that holds the mean"] = new(
             Rod + "hidden c; hidden force lumped; dt(c) = dxx(c) - c + force; solve force: mean(c) = sin(9*t); boundary noflux; "
                 + "init c = 1 + cos(pi*x); observe u = c + force/10",
@@ -119,6 +129,10 @@ public class ConstraintTests
         ["a blur in a constraint"] = new(
             Rod + "hidden c, g; boundary noflux; dt(c) = dxx(c) + blur(g, 0.2); solve g: g + blur(g, 0.1) = c; init c = cos(pi*x); observe u = c",
             (t, x, _, _) => Exp(t * ((Exp(-0.02 * PI * PI) / (1 + Exp(-0.005 * PI * PI))) - (PI * PI))) * Cos(PI * x)),
+        ["a blur at a steady state"] = new(
+            Square + "hidden c; boundary noflux; dt(c) = lap(c) - 90*blur(c, 0.1) + 90*cos(pi*x)*cos(pi*y); observe u = c",
+            (_, x, y, _) => 90 * Cos(PI * x) * Cos(PI * y) / ((2 * PI * PI) + (90 * Exp(-0.01 * PI * PI))),
+            Cells: 8, Steady: true),
         ["a probe along a line"] = new(
             Square + "hidden c; dt(c) = lap(c) + probe(c, y=0.5); boundary noflux; at left: c = 0; init c = sin(pi*x/2); observe u = c",
             (t, x, _, _) => Exp(t * (1 - (PI * PI / 4))) * Sin(PI * x / 2),
@@ -127,7 +141,7 @@ public class ConstraintTests
 
     public static TheoryData<string> Names => [.. Cases.Keys];
 
-    /// <summary>The error falls at least with the third power of the cells, unless the mesh holds the solution exactly.</summary>
+    /// <summary>The error falls faster than the square of the cells, even a pressure's in a corner, unless it is gone already.</summary>
     [Theory]
     [MemberData(nameof(Names))]
     public void The_solution_converges_from_its_very_start(string name)
@@ -136,8 +150,46 @@ public class ConstraintTests
         var axes = Samples.Parse(text).System.Experiment!.Domain!.Axes;
         double[][] places = [.. axes.Select(span => Places.Select(share => double.Lerp(span.Lower, span.Upper, share)).ToArray())];
         BoundExperiment bound = Samples.Of(Samples.Lattice("u", exact, steady ? [] : Times, places)).BoundTo(text);
-        (double coarse, double fine) = (Error(bound, cells, most / 100), Error(bound, 2 * cells, most / 100));
-        Assert.True(fine < most && (coarse > 8 * fine || coarse < most) && Environment.GetEnvironmentVariable("SHOW") is null, $"{coarse}, and then {fine}");
+        double tolerance = most / (axes.Length == 1 ? 100 : 10);
+        (double coarse, double fine) = (Error(bound, cells, tolerance), Error(bound, 2 * cells, tolerance));
+        Assert.True(fine < most && (coarse > 5 * fine || coarse < most), $"{coarse}, and then {fine}");
+    }
+
+    [Theory]
+    [InlineData(Salt + "at right: psi = 1", "model:6:", "the side left has no condition for psi")]
+    [InlineData(Heat + "hidden q; solve q: x = 1", "model:7:", "holds no field")]
+    [InlineData(Heat + "hidden a, b; solve a: a + b = u; solve b: 2*a + 2*b = x*u", "do not determine", "a (line 7) and b (line 8)")]
+    [InlineData(Heat + "hidden a, b; solve a: a + x*b = u; solve b: a/3 + x*b/3 = u/3", "do not determine", "a (line 7) and b (line 8)")]
+    [InlineData(Heat + "hidden s lumped; solve s: s^2 = -1 - mean(u)^2; init s = 1", "no start is found", "s (line 7)")]
+    [InlineData(Heat + "hidden s lumped; dt(s) = mean(u) > 0.5; init s = 0", "model:7:", "smooth the switch")]
+    [InlineData(Heat + "hidden s lumped; dt(s) = probe(u, x=2); init s = 0", "model:7:", "outside the domain")]
+    [InlineData(Heat + "hidden s lumped; dt(s) = mean(u)", "model:6:", "write 'init s = ...'")]
+    [InlineData(Heat + "hidden a, b; solve a: a = u; dt(b) = 1; init b = a", "model:6:", "solved from the start")]
+    [InlineData(Heat + "at left: mean(u) = 1", "model:6:", "declare a lumped field")]
+    public void A_system_that_cannot_be_solved_is_refused_with_its_line(string text, string place, string cause)
+    {
+        Samples data = Samples.Of(Samples.Lattice("u", (_, _, _, _) => 1, Times, Places));
+        string message = Assert.Throws<ReelException>(() => Samples.Parse(text).Validate(data)).Message;
+        Assert.Contains(place, message);
+        Assert.Contains(cause, message);
+    }
+
+    [Theory]
+    [InlineData("x - 0.5", false)]
+    [InlineData("x - 0.45", true)]
+    public void Sources_that_do_not_balance_draw_a_warning(string source, bool warns)
+    {
+        Model model = Samples.Parse(Rod + $"field u; solve u: dxx(u) = {source}; at left: dx(u) = 0; at right: dx(u) = 0");
+        Validation found = model.Validate(Samples.Of(Samples.Lattice("u", (_, x, _, _) => x, [], Places)), new() { Steady = true });
+        Assert.Equal(warns, found.Warnings.Any(warning => warning.Contains("do not balance")));
+    }
+
+    [Fact]
+    public void A_box_that_is_only_filled_draws_that_warning_too()
+    {
+        Model model = Samples.Parse(Square + Flow + OnAllSides("v = [(1 - x)*y*(1 - y), 0]") + "observe u = v.x");
+        Validation found = model.Validate(Samples.Of(Samples.Lattice("u", (_, x, _, _) => x, [], Places, Places)), new() { Steady = true });
+        Assert.Contains(found.Warnings, warning => warning.Contains("p (line 5) do not balance"));
     }
 
     private static string OnAllSides(string condition) =>

@@ -22,6 +22,11 @@ public class AdjointTests
 
     private const string Line = "domain x in [0.5, 1.5]; hidden u; param a = 0.7, b = 1.3; function f(u) = 1; function g(x) = 1; ";
 
+    private const string Box = "domain x in [0.5, 1.5], y in [0.5, 1.5]; hidden v vector; param a = 0.7, b = 1.3; function g(x, y) = 1; ";
+
+    private const string Cavity = Box + "hidden p; dt(v) = -dot(v, grad(v)) - grad(p) + div(a/9*g(x, y)*grad(v)); solve p: div(v) = 0; "
+        + "boundary noflux; at top: v = [b*cos(pi*x), 0]; observe w = v.x + p/9";
+
     private static readonly double[] Times = [0, 0.03, 0.031, 0.1, 0.2, 0.23, 0.3];
 
     public static TheoryData<int> Seeds => [.. Enumerable.Range(0, 12)];
@@ -84,6 +89,29 @@ public class AdjointTests
 
             film.CompareProducts(tolerance, room: 0, until: 0.21);
         }
+    }
+
+    [Theory]
+    [InlineData(1, false, Line + "hidden s lumped; dt(u) = a*dxx(u)/s^2 + f(mean(u))*x*dx(u); dt(s) = -b*probe(dx(u), x=1.5); "
+        + "at left: u = s; at right: u = 0; init u = g(x); init s = b; observe w = u*s")]
+    [InlineData(1, false, Line + "hidden V lumped; dt(u) = a*dxx(u) + sinh(V - f(u)); solve V: mean(sinh(V - f(u))) = b + t; "
+        + "boundary noflux; init u = g(x); observe w = u + V")]
+    [InlineData(1, false, Line + "hidden q lumped; dt(u) = a*dxx(u) + q*f(u); solve q: mean(u*g(x)) = b + a*t; boundary noflux; "
+        + "init u = x; observe w = u + q")]
+    [InlineData(1, false, Line + "hidden psi; dt(u) = div(grad(u) + a*u*grad(psi)); solve psi: -lap(psi) = f(u) - mean(f(u)); "
+        + "boundary noflux; init u = b*x*g(x); observe w = u + psi")]
+    [InlineData(1, false, Line + "hidden h; dt(u) = dxx(u) + blur(h, a/4); solve h: h + blur(h, b/9) = f(u); boundary noflux; "
+        + "init u = x*g(x); observe w = u + h")]
+    [InlineData(1, true, Line + "solve u: dxx(u) = a*sinh(u) + blur(f(u), b/9)*mean(u*g(x)); at left: u = b; at right: dx(u) = 0; observe w = u")]
+    [InlineData(2, true, Cavity)]
+    [InlineData(2, false, Cavity + "; init v = [a*sin(pi*x), 0]")]
+    [InlineData(2, true, Box + "solve v: div(g(x, y)*sym(grad(v)) + a*div(v)*I) = [b*(x - 1), 0]; boundary noflux; "
+        + "at left: dx(v) = [a, 0]; at right: dx(v) = [a, 0]; observe w = v.x + v.y")]
+    public void Constraints_and_lumped_fields_have_adjoints_from_their_start_on(int rank, bool steady, string text)
+    {
+        double[] times = steady ? [] : rank == 1 ? Times : [.. Times.Select(time => time / 100)];
+        Case coupled = new(Samples.Parse(text), Samples.Of(Sensors(rank, scattered: true, times)), rank, steps: rank == 1 ? 1e-7 : 1e-4);
+        coupled.CompareProducts(rank == 1 || steady ? 1e-5 : 1e-3);
     }
 
     /// <summary>The Jacobian jumps inside steps, so derivatives converge only as about the root of the steps' tolerance.</summary>

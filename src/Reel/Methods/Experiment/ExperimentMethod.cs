@@ -120,6 +120,7 @@ internal sealed class ExperimentMethod : IMethod<ExperimentProblem>
 
         SwitchedInput.Check(problem, found);
         ThinFeatures.Check(found.Predictor, found.Trace.Values, problem.Diagnostics);
+        Imbalance.Check(found.Predictor, found.Trace.Values, problem.Diagnostics);
         problem.Diagnostics.NoteMissingLibrary(found.Trace.Outcomes.Max(outcome => outcome.Shortfall));
         if (found.Inherited.Failed)
         {

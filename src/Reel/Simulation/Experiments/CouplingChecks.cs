@@ -58,19 +58,9 @@ internal static class CouplingChecks
             return $"the equation of {name} holds no field{(run.Steady ? " at a steady state" : "")}, so it determines nothing";
         }
 
-        if (equation.IsConstraint && !Expr.Nodes(run.Drivers).Contains(Expr.Array(equation.Field)))
-        {
-            return $"{name} is in no equation and no condition, so nothing determines it";
-        }
-
         if (system.IsLumped(equation.Field) && !IsUniform(nodes[^1]))
         {
             return $"{name} is lumped, but its equation varies over the body of {run.Name}; take a mean, an integral or a probe";
-        }
-
-        if (run.Body.Rank > 1 && run.ExactBlurs.Any(blur => nodes.Contains(blur) && HasState(blur)))
-        {
-            return $"on more than one axis, a blur of a field may stand in an equation for dt, but not in a 'solve', on a side, or with {OptionName.Steady}";
         }
 
         return nodes.Exists(node => node is { Op: Op.Call, Function: Function.Step } && IsUniform(node) && HasState(node))

@@ -62,6 +62,7 @@ internal sealed record Forecast(Predictor Predictor, double[][] Predictions)
         }
 
         ThinFeatures.Check(last.Predictor, values, diagnostics);
+        Imbalance.Check(last.Predictor, values, diagnostics);
         if (change > Good)
         {
             diagnostics.Warn("mesh", $"the finest mesh that could be afforded, {last.Predictor.Resolutions[0]}, still changes the solution"

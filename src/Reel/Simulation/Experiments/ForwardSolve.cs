@@ -104,6 +104,9 @@ internal sealed class ForwardSolve
 
     public StartProgram Start { get; }
 
+    /// <summary>Where the last run ended.</summary>
+    public double[] State => state;
+
     public SampleReader Samples => samples;
 
     /// <summary>The last run's steady state, the σ of its last step, and the factors of σM − J if it took any.</summary>
@@ -136,7 +139,7 @@ internal sealed class ForwardSolve
         RangeScale scale = Prepare(request);
         state = state.Length == system.Layout.Length ? state : new double[system.Layout.Length];
         Start.Write(request.Values, state);
-        scale.Include(state, accepted: true);
+        scale.Include(state, accepted: model.Steady || !system.Layout.HasConstraints);
         int steps = 0;
         int undefined = Enumerable.Range(0, model.States).FirstOrDefault(
             k => !double.IsFinite(Vectors.Largest(system.Layout.Part(state, k), system.Layout.LaneCount)), -1);

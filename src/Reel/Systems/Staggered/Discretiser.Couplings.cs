@@ -11,9 +11,6 @@ internal sealed partial class Discretiser
     /// <summary>True for the program of f, whose Jacobian must stay sparse.</summary>
     public bool HasJacobian { get; init; }
 
-    /// <summary>The blurs that the Jacobian leaves out.</summary>
-    private HashSet<Expr> Lagged => field ??= [.. Expr.Nodes(model.Rates).Where(node => node.Op == Op.Blur).Except(model.ExactBlurs)];
-
     private int[] Lumped => field ??= [.. Enumerable.Range(0, model.States).Where(state => model.Roles[state].IsLumped)];
 
     /// <summary>Where a state lives.</summary>
@@ -82,9 +79,9 @@ internal sealed partial class Discretiser
         return target;
     }
 
-    private Expr Lag(Expr blur, Expr blurred)
+    private Expr Lag(Expr blurred)
     {
-        if (!HasJacobian || !Lagged.Contains(blur))
+        if (!HasJacobian)
         {
             return blurred;
         }

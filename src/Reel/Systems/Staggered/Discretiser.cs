@@ -142,7 +142,7 @@ internal sealed partial class Discretiser(RunModel model, MeshAxis[] mesh)
                     : new(1, line.Nodes.Length, (_, add) => add(0, double.NaN));
                 return Instrument(Lower(e.Args[0], Location.Nodes), e.Index, 1, e.Args[1], Probe);
             case Op.Blur:
-                return Lag(e, Axes.Aggregate(Lower(e.Args[0], Location.Nodes), (inner, axis) => Instrument(
+                return Lag(Axes.Aggregate(Lower(e.Args[0], Location.Nodes), (inner, axis) => Instrument(
                     inner, axis, mesh[axis].Nodes.Length, e.Args[1], (width, slope) =>
                         GaussianBlur.Along(mesh[axis], width, slope))));
             case Op.Translation:

@@ -48,7 +48,8 @@ internal sealed class NumberStage(MeshArray source, int home) : IStage
 }
 
 /// <summary>
-/// A copy that the Jacobian does not see. A blur would fill it, but is not stiff, so Newton's iteration in a step makes up for it.
+/// A copy that the Jacobian does not see, since a blur would fill it. Newton's iteration in a step makes up for that, or else a
+/// <see cref="LaggedSolver"/> does.
 /// </summary>
 internal sealed class LaggedStage(MeshArray source, MeshArray target) : IStage
 {

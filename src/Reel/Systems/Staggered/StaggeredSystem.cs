@@ -117,7 +117,11 @@ internal sealed class StaggeredSystem : RunSystem
     }
 
     protected override Jacobian NewJacobian() =>
-        new(Layout, Mass, JacobianPattern.Trace(Program, Rates, Sides, Size), BandLu.Order(Lattice)) { Border = NewBorder() };
+        new(Layout, Mass, JacobianPattern.Trace(Program, Rates, Sides, Size), BandLu.Order(Lattice))
+        {
+            Border = NewBorder(),
+            WholeProduct = Model.HasStiffBlur ? Multiply : null,
+        };
 
     private Border? NewBorder()
     {
@@ -138,10 +142,22 @@ internal sealed class StaggeredSystem : RunSystem
         }
 
         HashSet<int> held = [.. Sides.SelectMany(side => side.Rows)];
-        Border? border = Model.FreeMotions().Border(coordinates, volumes, held.Contains, homes);
+        Border? border = Model.FreeMotions().Border(coordinates, volumes, held.Contains, [.. homes, .. OutletRows().Distinct()]);
         border?.Nonlocal = homes.Length == 0 ? null : new BorderEntries(Program, Layout, DifferentiateLocally).Write;
         return border;
     }
+
+    /// <summary>
+    /// Where only the velocity's slope is given on a side, the constraint that a free pressure makes redundant lies in the cells next
+    /// to it. So one of those rows must leave the sparse part.
+    /// </summary>
+    private IEnumerable<int> OutletRows() =>
+        from pair in Model.Staggering.Pairs
+        from row in Model.Rows
+        where row.Field == pair.Component && row.Side.Axis == pair.Axis && row.Value.Has(Uses.Neighbours)
+        let counts = Lattice.Select(axis => axis.Count).ToArray()
+        let cell = counts.Select((count, axis) => axis != pair.Axis ? count / 2 : row.Side.Upper ? count - 2 : 1)
+        select counts.Zip(cell).Aggregate(pair.Scalar, (index, axis) => (index * axis.First) + axis.Second);
 
     /// <summary>A state's rows of f, but for those on the sides.</summary>
     private Expr Equation(Discretiser discretiser, Expr rate, int state)
