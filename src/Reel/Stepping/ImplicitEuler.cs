@@ -64,8 +64,8 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
     {
         // A multiplier is a difference over the step, which therefore is longer, and outlasts the rounding of the clock.
         bool differences = layout.Roles.Any(role => role.IsMultiplier);
-        double length = Math.Max((differences ? Growth : 1) * Instant / Fastest(state, time, otherwise: 0), Still * Math.Abs(time));
-        length = Math.Min(length, 0.1 * Instant * (duration > 0 ? duration : 1));
+        double brief = Math.Min(1 / Fastest(state, time, otherwise: 0), duration > 0 ? 0.1 * duration : 1);
+        double length = differences ? Math.Max(Growth * Instant * brief, 1e3 * Rounding * Math.Abs(time)) : Instant * brief;
         for (int step = 0; step < (differences ? 2 : 1); step++)
         {
             time += differences ? length : 0;

@@ -13,6 +13,7 @@ public partial class ManualTests
     {
         ["docs/functions.md"] = "functions.py",
         ["docs/experiments.md"] = "laboratory.py",
+        ["docs/physics.md"] = "physics.py",
         ["docs/micrographs.md"] = "micrographs.py",
     };
 

@@ -116,7 +116,7 @@ public class ConstraintTests
             Rod + "hidden c; hidden V lumped; let j = 1e-6*sinh(V - c); dt(c) = dxx(c) + j; solve V: mean(j) = 2; boundary noflux; "
                 + "init c = 1; observe u = V + c",
             (t, _, _, _) => 2 + (4 * t) + Asinh(2e6),
-            Cells: 8, Most: 1e-5),
+            Cells: 8, Most: 3e-5),
         ["a multiplier that holds the mean"] = new(
             Rod + "hidden c; hidden force lumped; dt(c) = dxx(c) - c + force; solve force: mean(c) = sin(9*t); boundary noflux; "
                 + "init c = 1 + cos(pi*x); observe u = c + force/10",

@@ -110,7 +110,7 @@ public class AdjointTests
     public void Constraints_and_lumped_fields_have_adjoints_from_their_start_on(int rank, bool steady, string text)
     {
         double[] times = steady ? [] : rank == 1 ? Times : [.. Times.Select(time => time / 100)];
-        Case coupled = new(Samples.Parse(text), Samples.Of(Sensors(rank, scattered: true, times)), rank, steps: rank == 1 ? 1e-7 : 1e-4);
+        Case coupled = new(Samples.Parse(text), Samples.Of(Sensors(rank, scattered: true, times)), rank, steps: rank == 1 ? 1e-7 : 1e-5);
         coupled.CompareProducts(rank == 1 || steady ? 1e-5 : 1e-3);
     }
 

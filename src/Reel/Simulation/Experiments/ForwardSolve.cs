@@ -115,6 +115,9 @@ internal sealed class ForwardSolve
     /// <summary>The steps that made the last run's start obey its constraints.</summary>
     public List<EulerStep> StartPath { get; } = [];
 
+    /// <summary>The time at which those steps ended.</summary>
+    public double FirstTime => StartPath is [.., var last] ? last.Time : model.StartTime;
+
     private SolverChoice Solvers => solvers ??= new(system.Jacobian, system.Lattice);
 
     /// <summary>That of the present run, in rows evaluated. It is the same on any machine.</summary>
@@ -259,8 +262,8 @@ internal sealed class ForwardSolve
 
     private string? March(SolveRequest request, ErrorScale scale, out int steps)
     {
-        (double from, double to, steps) = (model.StartTime, Math.Min(model.EndTime, request.Until), 0);
-        double margin = StepController.Margin(from, to);
+        (double from, double to, steps) = (FirstTime, Math.Min(model.EndTime, request.Until), 0);
+        double margin = Math.Abs(StepController.Margin(from, to));
         samples.ReadStill(state, from + margin);
         if (to - from <= margin)
         {
