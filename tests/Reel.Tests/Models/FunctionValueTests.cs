@@ -61,6 +61,17 @@ public class FunctionValueTests
             Assert.InRange(Compiled.Gap(plain.Frame(equation.Right), rates[$"dt_r{equation.Field}"]), 0, tolerance));
     }
 
+    [Theory]
+    [InlineData("mod(t, 0.7) > 0.699", 10 * 0.001)]
+    [InlineData("mod(t + 0.1, 0.7) < 0.001", 10 * 0.001)]
+    [InlineData("mod(t, 0.7)", (10 * 0.245) + 0.02)]
+    public void An_experiment_misses_no_pulse_of_a_train(string source, double total)
+    {
+        Model model = Model.Parse($"domain x in [0, 1]\nfield u\nboundary noflux\ndt(u) = lap(u) + ({source})\ninit u = 0");
+        ArrayData data = model.Simulate(new(new Axis(2, 0.5, 0.25)), new() { Steps = 1, TimeStep = 7.2 });
+        Assert.Equal(total, data["u"].Span[^1], 1e-4 * total);
+    }
+
     private static Model Parse(string call) => Model.Parse($"field u\ninput v\ndt(u) = {call}");
 
     private static (Grid Grid, double[][] Arrays) Points()

@@ -10,6 +10,9 @@ internal sealed class LandmarkSearch
     /// <summary>The drivers are scanned at so many times, and more finely while features lie only a few scans apart.</summary>
     private const int Scans = 512, MostScans = 1 << 18, ScansPerFeature = 8;
 
+    /// <summary>A share of the run that is well above the rounding of a root, and far below any pulse.</summary>
+    private const double Hair = 1e-12;
+
     private readonly NumberProgram numbers;
     private readonly int[] switches, pulses, exponents;
     private readonly double[] kinks;
@@ -64,6 +67,7 @@ internal sealed class LandmarkSearch
     {
         Function.Step or Function.Abs => call.Args[0],
         Function.Min or Function.Max => call.Args[0] - call.Args[1],
+        Function.Mod => Algebra.Call(Function.Sin, Math.PI * call.Args[0] / call.Args[1]),
         _ => null,
     };
 
@@ -86,6 +90,8 @@ internal sealed class LandmarkSearch
         }
     }
 
+    private double[] Around(double time) => [time - (Hair * (end - start)), time, time + (Hair * (end - start))];
+
     private double Value(int slot, double time)
     {
         numbers.MoveTo(time);
@@ -100,7 +106,8 @@ internal sealed class LandmarkSearch
         foreach (int level in switches)
         {
             // Inner functions come first, so that the root of t − 5 is there to show those of abs(t − 5) < 0.001.
-            double[] times = [.. even, .. marks.Select(mark => mark.Time), .. kinks];
+            // A function that jumps, as mod does, is looked at on both sides.
+            double[] times = [.. even, .. marks.SelectMany(mark => Around(mark.Time)), .. kinks];
             Array.Sort(times);
             bool[] signs = Array.ConvertAll(times, time => Value(level, time) > 0);
             marks.AddRange(Enumerable.Range(1, times.Length - 1)
