@@ -135,17 +135,21 @@ internal static class Functions
         public static V Of(V a, V b)
         {
             V rise = Vector.Abs(a), run = Vector.Abs(b), small = Vector.Min(rise, run), large = Vector.Max(rise, run);
-            V middle = Vector.GreaterThan<double>(small, large * Sixteenth), far = Vector.GreaterThan<double>(small, large * ThreeSixteenths);
+            V middle = Vector.GreaterThan<double>(small, large * Sixteenth);
+            V far = Vector.GreaterThan<double>(small, large * ThreeSixteenths);
             V c = Vector.ConditionalSelect(far, V.One, middle & new V(Eighth));
             V r = Vector.AndNot((small - (c * large)) / (large + (c * small)), Vector.Equals<double>(large, V.Zero)), s = r * r;
             V p = Fma(s, Fma(s, Fma(s, Fma(s, new V(1 / 21.0), -1 / 19.0), 1 / 17.0), -1 / 15.0), 1 / 13.0);
             p = Fma(s, Fma(s, Fma(s, Fma(s, Fma(s, p, -1 / 11.0), 1 / 9.0), -1 / 7.0), 1 / 5.0), -1 / 3.0);
-            V angle = Vector.MultiplyAddEstimate(r * s, p, r) + Vector.ConditionalSelect(far, new V(Math.PI / 4), middle & new V(Math.PI / 8));
+            V angle = Vector.ConditionalSelect(far, new V(Math.PI / 4), middle & new V(Math.PI / 8));
+            angle += Vector.MultiplyAddEstimate(r * s, p, r);
             angle = Vector.ConditionalSelect(Vector.GreaterThan(rise, run), new V(Math.PI / 2) - angle, angle);
             angle = Vector.ConditionalSelect(Vector.LessThan(b, V.Zero), new V(Math.PI) - angle, angle);
             angle = Vector.ConditionalSelect(Vector.LessThan(a, V.Zero), -angle, angle);
             Vector<long> endless = Vector.GreaterThan(large, new V(1e300));
-            return endless == Vector<long>.Zero ? angle : Patch(angle, ~endless, a, b, static (y, x) => Algebra.Apply(Function.Atan2, y, x));
+            return endless == Vector<long>.Zero
+                ? angle
+                : Patch(angle, ~endless, a, b, static (y, x) => Algebra.Apply(Function.Atan2, y, x));
         }
     }
 

@@ -40,17 +40,21 @@ internal sealed record UndefinedRows(string Expression, Place Place, double Shar
     public static UndefinedRows? Find(Problem problem, Model fitted) =>
         fitted.System.Equations.SelectMany(equation => Survey(problem, fitted.System, equation)).MaxBy(found => found.Share);
 
-    private static bool HasGaps(Expr e) => e.Has(Uses.Space) && !e.Has(Uses.Rates | Uses.Instruments | Uses.Functions) && e switch
+    private static bool HasGaps(Expr e) => e.Has(Uses.Space) && e switch
     {
-        { Op: Op.Product } => e.Args.Zip(e.Weights).Any(part => part.First.Has(Uses.Space) && (part.Second < 0 || !double.IsInteger(part.Second))),
+        { Op: Op.Product } =>
+            e.Args.Zip(e.Weights).Any(part => part.First.Has(Uses.Space) && (part.Second < 0 || !double.IsInteger(part.Second))),
         { Op: Op.Call, Function: Function.Log or Function.Pow or Function.Mod } => true,
         _ => false,
     };
 
     private static IEnumerable<UndefinedRows> Survey(Problem problem, EquationSystem system, Equation equation)
     {
-        Expr[] suspects = [.. Expr.Nodes(equation.Right).Where(HasGaps)];
-        if (suspects.Length == 0 || equation.Where?.Has(Uses.Rates | Uses.Instruments) == true)
+        // One frame tells none of these; and bare points are read as a line, which has neither their neighbours nor their places.
+        Uses beyond = Uses.Rates | Uses.Instruments | Uses.Functions
+            | (problem.Job.Grid.Points is null ? Uses.None : Uses.Neighbours | Uses.Coordinates);
+        Expr[] suspects = [.. Expr.Nodes(equation.Right).Where(node => HasGaps(node) && !node.Has(beyond))];
+        if (suspects.Length == 0 || equation.Where?.Has(beyond) == true)
         {
             return [];
         }
@@ -99,8 +103,8 @@ internal sealed record UndefinedRows(string Expression, Place Place, double Shar
         {
             (Run run, Grid grid) = (data.Runs[number], data.GridOf(data.Runs[number]));
             Extent middle = Middle(grid);
-            using FrameProgram program = new(
-                outputs.Select(Algebra.Assigner(system.ValuesIn(number))), grid, 2, problem.Job.Discretisation.Boundaries, region: middle);
+            IEnumerable<Expr> assigned = outputs.Select(Algebra.Assigner(system.ValuesIn(number)));
+            using FrameProgram program = new(assigned, grid, 2, problem.Job.Discretisation.Boundaries[..grid.Rank], region: middle);
             double[] values = new double[outputs.Length * middle.Cells];
             int looks = Math.Min(Looks / runs, run.Frames);
             foreach (int frame in Enumerable.Range(0, looks).Select(look => (int)((long)look * (run.Frames - 1) / Math.Max(1, looks - 1))))

@@ -150,7 +150,9 @@ internal sealed record EquationSystem(
 
     /// <summary>Null for an array that is no component of a vector.</summary>
     public (VectorArray Vector, int Axis)? ComponentOf(int slot) =>
-        Array.Find(Vectors, vector => slot >= vector.First && slot < vector.First + vector.Rank) is { } own ? (own, slot - own.First) : null;
+        Array.Find(Vectors, vector => slot >= vector.First && slot < vector.First + vector.Rank) is { } own
+            ? (own, slot - own.First)
+            : null;
 
     public string SlotName(int slot) => slot < Fields.Length ? Fields[slot] : Inputs[slot - Fields.Length];
 

@@ -260,7 +260,8 @@ internal sealed class ModelBinder(
         }
 
         vectors.Add(new(name, slots.Count, tensors.Rank));
-        Expr[] components = [.. Enumerable.Range(0, tensors.Rank).Select(axis => NewSlot(VectorArray.ComponentName(name, axis), array.Place))];
+        Expr[] components =
+            [.. Enumerable.Range(0, tensors.Rank).Select(axis => NewSlot(VectorArray.ComponentName(name, axis), array.Place))];
         Array.ForEach(components, component => scope.Define(slots[component.Index], component, array.Place));
         return tensors.Vector(axis => components[axis]);
     }

@@ -235,7 +235,9 @@ internal sealed class Scope(Tensors tensors)
         if (call is { Name: "shift", Args.Count: > 0 } or { Name: "integral", Args.Count: 2 })
         {
             return Broadcast([.. call.Args.Select(Evaluate)], call.Place, members => Instrument(members, call.Place, args =>
-                call.Name == "shift" ? Operators.Shift(args[0], args[1..], call.Place) : Operators.Projection(args[0], args[1], call.Place)));
+                call.Name == "shift"
+                    ? Operators.Shift(args[0], args[1..], call.Place)
+                    : Operators.Projection(args[0], args[1], call.Place)));
         }
 
         string Hint() => call.Name == "ln"

@@ -150,7 +150,10 @@ internal sealed class Tensors(int rank, Symmetry symmetry)
     }
 
     /// <summary>The divergence of a flux along one axis.</summary>
-    public Expr Divergence(Expr flux, int axis) => Slope(flux, axis) + (axis == 0 ? Hoops.Count() * flux / Radius : 0);
+    public Expr Divergence(Expr flux, int axis) => Slope(flux, axis) + Spreading(flux, axis);
+
+    /// <summary>The part of that which comes from the growth of a shell with its radius.</summary>
+    public Expr Spreading(Expr flux, int axis) => axis == 0 ? Hoops.Count() * flux / Radius : 0;
 
     public Expr Laplacian(Expr e, Place place) => Order(e) switch
     {

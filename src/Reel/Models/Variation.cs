@@ -48,7 +48,7 @@ internal sealed class Variation(Expr variable, Tensors tensors, Place place)
 
     /// <summary>dx(k·dx(u)) becomes k·dxx(u) if k is uniform, which has the narrower stencil.</summary>
     private Expr Divergence(Expr flux, int axis) => Outside(flux, rest => rest.Op == Op.Derivative && rest.Index == axis
-        ? tensors.Divergence(rest, axis) - Linear(Op.Derivative, rest, axis, 1) + Linear(Op.Derivative, rest.Args[0], axis, (int)rest.Value + 1)
+        ? Linear(Op.Derivative, rest.Args[0], axis, (int)rest.Value + 1) + tensors.Spreading(rest, axis)
         : tensors.Divergence(rest, axis));
 
     /// <summary>Applies a linear operator, with the uniform factors kept outside it.</summary>
