@@ -73,7 +73,7 @@ internal sealed class HostJob : IFrontEnd, IDisposable
     public FitResult Fit()
     {
         _ = Result();
-        return task is "simulate" or "validate" ? throw new ReelException($"a job that runs {task} has no fit") : FitResult.FromJson(json);
+        return task is "simulate" or "validate" or "curves" ? throw new ReelException($"a job that runs {task} has no fit") : FitResult.FromJson(json);
     }
 
     public ArrayDescription Array(int index)
@@ -110,9 +110,10 @@ internal sealed class HostJob : IFrontEnd, IDisposable
             "simulate" => ReadSimulation(model, data, Values(SimulateRequest.Options)),
             "validate" => ValidateRequest.Read(model, data, Values(ValidateRequest.Options)),
             "report" => ReportRequest.Read(model, data, Values(ReportRequest.Options)),
+            "curves" => CurvesRequest.Read(model, data, Values(CurvesRequest.Options)),
             "inspect" when data.Length == 0 && string.IsNullOrWhiteSpace(text) => new StoredFitRequest(model),
             "inspect" => throw new ReelException("inspect takes a fit, and neither data nor options"),
-            _ => throw new ReelException($"there is no task '{task}'; there are fit, simulate, validate, report and inspect"),
+            _ => throw new ReelException($"there is no task '{task}'; there are fit, simulate, validate, report, curves and inspect"),
         };
     }
 

@@ -22,30 +22,27 @@ internal sealed class ArrayPlots(SampleSet set, double[] predicted, bool steady)
     public static bool IsPicture(SampleSet set) =>
         !set.Scattered && !IsHistory(set) && (Spanned(set).Length > 1 || set.Times.Distinct().Count() > MostPlots);
 
-    /// <summary>
-    /// The data, the model and the residuals. <paramref name="fine"/> is the same array with more times or places.
-    /// </summary>
-    public Html Compare(SampleSet fine, double[] curve)
+    /// <summary>The data, the model and the residuals.</summary>
+    /// <param name="fine">The same array with more times or places.</param>
+    /// <param name="curve">The model's value for each of those.</param>
+    /// <param name="errors">Its standard errors, if they are known.</param>
+    public Html Compare(SampleSet fine, double[] curve, double[]? errors = null)
     {
-        if (IsPicture(set))
+        Html curves = Groups(fine, curve, errors) is var (groups, axis) ? Pairs(groups, axis) : default;
+        return IsPicture(set) ? Html.Join(Pictures(), curves) : CurveAxis() is null ? Scattered() : curves;
+    }
+
+    /// <summary>The curves of <see cref="Compare"/>. Pictures and scattered samples are set against the model's values.</summary>
+    public IEnumerable<Overlay> Overlays(SampleSet fine, double[] curve, double[]? errors)
+    {
+        if (Groups(fine, curve, errors) is var (groups, axis))
         {
-            return Pictures();
+            return groups.Select(group => new Overlay(set.Name, group.Key.TrimStart(',', ' '), Letter(axis), Data(group.Samples, axis), group.Model));
         }
 
-        bool HasFewPlaces() => Counted.Select(sample => Place(set, sample)).Distinct().Take(MostPlots + 1).Count() <= MostPlots;
-        bool history = IsHistory(set) || (set.Scattered && !steady && HasFewPlaces());
-        if (!history && set.Scattered)
-        {
-            return Scattered();
-        }
-
-        int axis = history ? 3 : Spanned(set).FirstOrDefault();
-        string Key(SampleSet of, int sample) => history ? Place(of, sample) : When(of.Time(sample));
-        ILookup<string, int> curves = Enumerable.Range(0, curve.Length).ToLookup(sample => Key(fine, sample));
-        IGrouping<string, int>[] groups = [.. Counted.GroupBy(sample => Key(set, sample))];
-        Curve Modelled(IEnumerable<int> samples) =>
-            new("model", [.. samples.Select(sample => fine.Coordinate(sample, axis))], [.. samples.Select(sample => curve[sample])]);
-        return Pairs([.. groups.Select(group => (group.Key, group.ToArray(), Modelled(curves[group.Key])))], axis);
+        Curve dots = Dots("data", [.. Counted], sample => predicted[sample], sample => set.Values[sample]);
+        double[] ends = [dots.Across.DefaultIfEmpty().Min(), dots.Across.DefaultIfEmpty().Max()];
+        return [new(set.Name, "", "model", dots, new("model", ends, ends))];
     }
 
     /// <summary>The predictions alone, of a field.</summary>
@@ -120,6 +117,49 @@ internal sealed class ArrayPlots(SampleSet set, double[] predicted, bool steady)
         return new(name, [.. thinned.Select(across)], [.. thinned.Select(up)]) { Dotted = true };
     }
 
+    /// <summary>The axis that curves run along, with 3 for the time; null if the samples make none.</summary>
+    private int? CurveAxis()
+    {
+        bool HasFewPlaces() => Counted.Select(sample => Place(set, sample)).Distinct().Take(MostPlots + 1).Count() <= MostPlots;
+        return IsHistory(set) || (set.Scattered && !steady && HasFewPlaces()) ? 3
+            : set.Scattered || Spanned(set).Length > 1 ? null
+            : Spanned(set).FirstOrDefault();
+    }
+
+    /// <summary>The samples of each sensor or profile with the model's curve; of many profiles, a few. Null if there are none.</summary>
+    private ((string Key, int[] Samples, Curve Model)[] Groups, int Axis)? Groups(SampleSet fine, double[] curve, double[]? errors)
+    {
+        if (CurveAxis() is not int axis)
+        {
+            return null;
+        }
+
+        Curve Modelled(int[] all)
+        {
+            int[] samples = [.. Plane.Spread(all.Length, MostDots).Select(k => all[k])];
+            double[] Edge(int side) => Array.ConvertAll(samples, k => curve[k] + (side * Inference.Significance.Quantile() * errors![k]));
+            return new("model", [.. samples.Select(sample => fine.Coordinate(sample, axis))], [.. samples.Select(sample => curve[sample])])
+            {
+                Band = errors is not null && samples.All(sample => double.IsFinite(errors[sample])) ? (Edge(-1), Edge(1)) : null,
+            };
+        }
+
+        if (IsPicture(set))
+        {
+            (string, int[], Curve) Profile(int frame) => (
+                When(set.Times[frame]),
+                [.. Counted.Where(sample => sample / set.Cells == frame)],
+                Modelled([.. Enumerable.Range(frame * set.Cells, set.Cells)]));
+            return ([.. Frames().Select(Profile)], axis);
+        }
+
+        string Key(SampleSet of, int sample) => axis == 3 ? Place(of, sample) : When(of.Time(sample));
+        ILookup<string, int> curves = Enumerable.Range(0, curve.Length).ToLookup(sample => Key(fine, sample));
+        return ([.. Counted.GroupBy(sample => Key(set, sample)).Select(same => (same.Key, same.ToArray(), Modelled([.. curves[same.Key]])))], axis);
+    }
+
+    private Curve Data(int[] samples, int axis) => Dots("data", samples, sample => set.Coordinate(sample, axis), sample => set.Values[sample]);
+
     private double Residual(int sample) => set.Values[sample] - predicted[sample];
 
     private Html Residuals(string title, int[] samples, int axis, Scale across, bool wide) => Plot.Lines(
@@ -136,10 +176,7 @@ internal sealed class ArrayPlots(SampleSet set, double[] predicted, bool steady)
         Scale across = Scale.Around(Counted.Select(sample => set.Coordinate(sample, axis)), Letter(axis));
         Html Fitted((string Key, int[] Samples, Curve Model) group)
         {
-            Curve data = Dots("data", group.Samples, sample => set.Coordinate(sample, axis), sample => set.Values[sample]);
-            int[] kept = Plane.Spread(group.Model.Up.Length, MostDots);
-            Curve model =
-                group.Model with { Across = [.. kept.Select(k => group.Model.Across[k])], Up = [.. kept.Select(k => group.Model.Up[k])] };
+            (Curve data, Curve model) = (Data(group.Samples, axis), group.Model);
             return Plot.Lines(set.Name + group.Key, [data, model], across, Scale.Around([.. data.Up, .. model.Up], set.Name).Roomy(), wide);
         }
 
@@ -179,12 +216,8 @@ internal sealed class ArrayPlots(SampleSet set, double[] predicted, bool steady)
             Map($"{set.Name}: model{when}", predicted, frame, ColourMap.Sequential, range),
             Map($"data − model{when}", residuals, frame, ColourMap.Diverging, errors));
         Html omitted = set.Times.Length > MostPlots ? Html.Paragraph($"These are {MostPlots} of {set.Times.Length} frames.") : default;
-        (string, int[], Curve) Profile(int frame) => (
-            When(set.Times[frame]),
-            [.. Counted.Where(sample => sample / set.Cells == frame)],
-            new("model", set.Positions[Spanned(set)[0]], predicted[(frame * set.Cells)..((frame + 1) * set.Cells)]));
         return isLine
-            ? Html.Join(Triptych(0, ""), Pairs([.. Frames().Select(Profile)], Spanned(set)[0]))
+            ? Triptych(0, "")
             : Html.Join([.. Frames(MostPlots).Select(frame => Triptych(frame, When(set.Times[frame]))), omitted]);
     }
 

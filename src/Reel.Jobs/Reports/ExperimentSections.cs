@@ -1,4 +1,6 @@
+using Reel.Inference;
 using Reel.Models;
+using Reel.Simulation;
 using Reel.Simulation.Experiments;
 using Reel.Systems;
 
@@ -24,15 +26,14 @@ internal static class ExperimentSections
     /// <param name="bound">The experiment and its data.</param>
     /// <param name="values">By scalar.</param>
     /// <param name="effort">The threads.</param>
-    /// <param name="estimates">Those of the values that were learned, if they were.</param>
-    public static Html Draw(BoundExperiment bound, double[] values, Parallelism effort, IEnumerable<ParameterEstimate>? estimates = null)
+    /// <param name="fit">What gave the values, if they were learned.</param>
+    public static Html Draw(BoundExperiment bound, double[] values, Parallelism effort, FitResult? fit = null)
     {
         Html more =
             bound.Runs.Length > MostRuns ? Html.Paragraph($"Only the first {MostRuns} of {bound.Runs.Length} runs are shown.") : default;
-        Dictionary<string, ParameterEstimate> learned = (estimates ?? []).ToDictionary(estimate => estimate.Name);
         try
         {
-            return Html.Join([.. bound.Runs.Take(MostRuns).Select(run => Draw(bound, run, values, effort, learned)), more]);
+            return Html.Join([.. bound.Runs.Take(MostRuns).Select(run => Draw(bound, run, values, effort, fit)), more]);
         }
         catch (ReelException error)
         {
@@ -40,9 +41,43 @@ internal static class ExperimentSections
         }
     }
 
-    private static Html Draw(
-        BoundExperiment bound, RunModel run, double[] values, Parallelism effort, Dictionary<string, ParameterEstimate> learned)
+    /// <summary>The curves of each run, with its number.</summary>
+    /// <exception cref="ReelException">The simulation blew up.</exception>
+    public static IEnumerable<(int Run, Overlay Overlay)> Overlays(BoundExperiment bound, double[] values, Parallelism effort, FitResult fit) =>
+        bound.Runs.SelectMany((run, number) =>
+        {
+            SampleSet[] curves = [.. run.Samples.Select(set => Smooth(bound, run, set))];
+            SampleSet[] sets = [.. run.Samples.Union(curves)];
+            (double[][] predicted, double[][]? errors) = Predict(bound, run with { Samples = sets }, values, effort, fit);
+            return curves.Select(curve => Array.IndexOf(sets, curve)).SelectMany((fine, k) =>
+                new ArrayPlots(sets[k], predicted[k], run.Steady).Overlays(sets[fine], predicted[fine], errors?[fine]).Select(each => (number, each)));
+        });
+
+    /// <summary>A run's predictions, and their standard errors if a fit gives them at a cost that suits an illustration.</summary>
+    private static (double[][] Predicted, double[][]? Errors) Predict(
+        BoundExperiment bound, RunModel run, double[] values, Parallelism effort, FitResult? fit)
     {
+        var forecast = Forecast.Of([run], values, compared: true, effort, new());
+        if (fit?.Bands().Value is not { } bands || run.Samples.All(set => ArrayPlots.IsPicture(set) && set.Axes.Length > 1))
+        {
+            return (forecast.Predictions, null);
+        }
+
+        long work = forecast.Predictor.Run(values, _ => false, effort).Work;
+        try
+        {
+            bool affordable = bands.Simulations * Budget.Seconds(work) < Budget.SearchSeconds;
+            return (forecast.Predictions, affordable ? bands.Of(forecast, bound, values, effort, new()) : null);
+        }
+        catch (ReelException error) when (error.Failure == Failure.NoResult)
+        {
+            return (forecast.Predictions, null);
+        }
+    }
+
+    private static Html Draw(BoundExperiment bound, RunModel run, double[] values, Parallelism effort, FitResult? fit)
+    {
+        Dictionary<string, ParameterEstimate> learned = (fit?.Parameters ?? []).ToDictionary(estimate => estimate.Name);
         bool[] hidden = bound.Model.System.Experiment!.Hidden;
         bool IsPictured(int field) =>
             !hidden[field] && run.Samples.Any(set => set.Name == run.StateNames[field] && ArrayPlots.IsPicture(set));
@@ -53,18 +88,20 @@ internal static class ExperimentSections
 
         // An array that is its own curve is simulated once.
         SampleSet[] sets = [.. run.Samples.Union(curves), .. simulated.Select(field => Field(run, field))];
-        double[][] predicted = Forecast.Of([run with { Samples = sets }], values, compared: true, effort, new()).Predictions;
+        (double[][] predicted, double[][]? errors) = Predict(bound, run with { Samples = sets }, values, effort, fit);
         ArrayPlots Plots(int set) => new(sets[set], predicted[set], run.Steady);
         (int Field, ArrayPlots Plots)[] fields = [.. simulated.Select((field, k) => (field, Plots(sets.Length - simulated.Length + k)))];
+        int[] fine = Array.ConvertAll(curves, curve => Array.IndexOf(sets, curve));
         Html Compared(SampleSet set, int k) =>
-            Html.Join(Html.Of($"<h3>{set.Name}</h3>"), Plots(k).Compare(curves[k], predicted[Array.IndexOf(sets, curves[k])]));
+            Html.Join(Html.Of($"<h3>{set.Name}</h3>"), Plots(k).Compare(curves[k], predicted[fine[k]], errors?[fine[k]]));
+        Html[] legend = errors is null ? [] : [Html.Paragraph("A shade is the 95% band of the model's curve, without the samples' own noise.")];
         Html Shown((int Field, ArrayPlots Plots) each) =>
             Html.Join(Html.Of($"<h3>{run.StateNames[each.Field]}{(hidden[each.Field] ? " (hidden)" : "")}</h3>"), each.Plots.Show());
         Html Section(string title, Html[] parts, bool panels = false) => parts.Length == 0 ? default
             : Html.Section(bound.Runs.Length > 1 ? $"{title}, {run.Name}" : title, panels ? [Html.Panels(parts)] : parts);
         Html[] starts = [.. fields.Where(each => HasLearnedStart(each.Field)).Select(each => each.Plots.Frame(0))];
         return Html.Join(
-            Section("Model against data", [.. run.Samples.Select(Compared)]),
+            Section("Model against data", [.. legend, .. run.Samples.Select(Compared)]),
             Section("Values per frame", [.. FrameValues.Draw(bound.Scalars, run, learned)], panels: true),
             Section("Learned start", starts, panels: true),
             Section("Simulated fields", [.. fields.Where(each => !IsPictured(each.Field)).Select(Shown)]));

@@ -12,6 +12,8 @@ internal static class FitReport
     /// <summary>The simulation only illustrates the fit, so it may take so many cells times steps, and so long.</summary>
     private const double MostCells = 2e8;
 
+    private const string FromPriors = "from priors";
+
     private static readonly TimeSpan Patience = TimeSpan.FromSeconds(60);
 
     /// <summary><paramref name="bound"/> is null for a fit without its data, as one of sketches is.</summary>
@@ -21,7 +23,7 @@ internal static class FitReport
         { Experiment: { Bound: var runs, Parallelism: var effort } } => Write(
             fit,
             [ExperimentSections.Data(runs)],
-            ExperimentSections.Draw(runs.With(fit.Model.System.Functions), Values(fit, runs.Model), effort, fit.Parameters)),
+            ExperimentSections.Draw(runs.With(fit.Model.System.Functions), Values(fit, runs.Model), effort, fit)),
         _ => Write(fit, [], Html.Paragraph(
             $"There are no frames to show. For pictures, validate this fit on some data, with {OptionName.Report}.")),
     };
@@ -35,7 +37,7 @@ internal static class FitReport
                 .Select(other => (other.Name, Value: fit.Correlation(parameter.Name, other.Name)))
                 .Where(other => Math.Abs(other.Value) >= Strong)
                 .OrderByDescending(other => Math.Abs(other.Value)).FirstOrDefault();
-            return [.. FitTable.WithInterval(parameter), name is null ? "" : $"{name} ({Spelling.Number(correlation, 4)})"];
+            return [.. FitTable.WithShare(fit, parameter), name is null ? "" : $"{name} ({Spelling.Number(correlation, 4)})"];
         }
 
         string[] head = ["parameter", "value", "standard error", "95% interval"];
@@ -45,13 +47,51 @@ internal static class FitReport
         const string Meaning = "Other values fit the data as well; the warnings say what is determined.";
         return Html.Section(
             "Parameters",
-            Html.Table([.. head, correlated], rows),
+            Html.Table([.. head, .. FitTable.OfPriors(fit, FromPriors), correlated], rows),
             FitTable.Unlisted(fit).Length == 0 ? default : Html.Paragraph($"{FitTable.Unlisted(fit)}."),
             fit.Parameters.All(parameter => parameter.Identifiable) ? Html.Paragraph("The data determine every parameter.")
                 : Html.Of($"<p class=warning>Undetermined: {Spelling.List(lost)}. {Meaning}</p>"),
             Html.Join(fit.Alternatives.Select(other => Html.Join(
                 Html.Of($"<h3>Another minimum that fits about as well</h3>"),
                 Html.Table(head, FitTable.Listed(other).Select(FitTable.WithInterval))))));
+    }
+
+    /// <summary>The curves of each run, with its number.</summary>
+    /// <exception cref="ReelException">The fit cannot be simulated.</exception>
+    public static IEnumerable<(int Run, Overlay Overlay)> Overlays(FitResult fit, BoundFit bound)
+    {
+        if (bound.Experiment is { Bound: var runs, Parallelism: var effort })
+        {
+            return ExperimentSections.Overlays(runs.With(fit.Model.System.Functions), Values(fit, runs.Model), effort, fit);
+        }
+
+        Problem problem = Registered(bound.Problem!);
+        return problem.WhyNoSimulation is { } obstacle
+            ? throw new ReelException($"the fit cannot be simulated: {obstacle.Reason}")
+            : problem.Job.Data.Runs.Index().Where(run => run.Item.Frames > 1).Take(Rollout.MostRuns)
+                .SelectMany(run => RolloutSection.Overlays(Simulate(fit, problem, run.Index).Rollout).Select(each => (run.Index, each)));
+    }
+
+    private static Html Derived(FitResult fit) => Html.Section(
+        "Derived quantities",
+        Html.Table(
+            ["quantity", "value", "standard error", "95% interval", .. FitTable.OfPriors(fit, FromPriors)],
+            FitTable.Listed(fit.Derived).Select(estimate => FitTable.WithShare(fit, estimate))));
+
+    private static Html Priors(FitResult fit)
+    {
+        const int MostListed = 24;
+        string[] Row(Prior prior) =>
+        [
+            prior.Quantity.Name,
+            $"{Spelling.Number(prior.Mean, 6)} ± {Spelling.Number(prior.Deviation, 6)}",
+            Spelling.Number(new Inference.QuantityTape(prior.Quantity.Value, fit.Model.System).Evaluate(fit.Model.System.Values), 6),
+        ];
+        return Html.Section(
+            "Priors",
+            Html.Table(["quantity", "known beforehand", "fitted"], fit.Model.System.Statistics.Priors.Take(MostListed).Select(Row)),
+            Html.Paragraph($"The column '{FromPriors}' is the share of a result's variance that comes from these. Near 100%, "
+                + "the result only passes on what they state."));
     }
 
     /// <summary>The fit's value of each of a model's scalars. Other data than the fit's may have other runs, frames or sensors.</summary>
@@ -61,6 +101,8 @@ internal static class FitReport
     private static string Write(FitResult fit, string[][] data, Html pictures) => Page.Write(
         $"Fit of {fit.Model.Name}",
         fit.Parameters.Count > 0 ? Parameters(fit) : default,
+        fit.Derived.Count > 0 ? Derived(fit) : default,
+        fit.Model.System.Statistics.Priors.Length > 0 ? Priors(fit) : default,
         FunctionSection.Draw(fit),
         Page.Warnings(fit.Warnings),
         DriftSection.Draw(fit.Drift, fit.Grid.Rank),
@@ -91,8 +133,17 @@ internal static class FitReport
     /// <summary>A model may fit well and still not simulate. The report then says so, and shows how far it got.</summary>
     private static Html Simulation(FitResult fit, Problem problem)
     {
-        Recording data = problem.Job.Data.Only(problem.Job.Data.Runs.Index().First(run => run.Item.Frames > 1).Index);
-        Observations bound = new(fit.Model.ToSimulate(), data, fit.Discretisation.Boundaries);
+        (Rollout rollout, string? ending) = Simulate(fit, problem, problem.Job.Data.Runs.Index().First(run => run.Item.Frames > 1).Index);
+        return RolloutSection.Draw(rollout, ending);
+    }
+
+    private static (Rollout Rollout, string? Ending) Simulate(FitResult fit, Problem problem, int run)
+    {
+        Recording data = problem.Job.Data.Only(run);
+        Model model = fit.Model.ToSimulate();
+        model = model.Set(model.PerRun().Where(stem => model.Values.ContainsKey($"{stem}[{run}]"))
+            .Select(stem => KeyValuePair.Create(stem, model.Values[$"{stem}[{run}]"])));
+        Observations bound = new(model, data, fit.Discretisation.Boundaries);
         SimulationOptions options = new()
         {
             Steps = (int)Math.Max(1, MostCells / data.Grid.Cells),
@@ -116,6 +167,6 @@ internal static class FitReport
             ending = $"The simulation was stopped after {Patience.TotalSeconds} s; a validation runs it to the end.";
         }
 
-        return RolloutSection.Draw(rollout, ending);
+        return (rollout, ending);
     }
 }

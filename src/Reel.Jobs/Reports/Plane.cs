@@ -64,6 +64,9 @@ internal sealed class Plane
         return new(name, [.. shown.Select(i => grid.Axes[across][columns[i]])], [.. shown.Select(i => values[i])], dashed);
     }
 
+    /// <summary>The middle row of what <see cref="Take"/> gave.</summary>
+    public Curve Middle(string name, double[] values) => Curve(name, values[(values.Length / columns.Length / 2 * columns.Length)..]);
+
     /// <summary>Plots what <see cref="Take"/> gave.</summary>
     public Html Draw(string title, double[] values, ColourMap colours, Scale scale) => up is int upright
         ? Plot.Map(title + Place, new(values, columns.Length, Across, Scale.Of(grid, upright)), colours, scale, proportional: true)

@@ -54,11 +54,26 @@ internal static class RolloutSection
             sizes.Contains(0) ? Html.Paragraph("Where it is exactly zero, no curve is drawn.") : default);
     }
 
-    private static Html Field(string field, IReadOnlyList<Snapshot> all, Plane[] planes)
+    /// <summary>Each field along x at a few times; of a plane or a volume, through its middle.</summary>
+    public static IEnumerable<Overlay> Overlays(Rollout rollout) =>
+        from field in rollout.Snapshots.Zip(rollout.Bound.Model.Fields)
+        where field.First.Count > 1
+        from snapshot in Few(field.First)
+        let plane = rollout.Planes[0]
+        select new Overlay(
+            field.Second, When(snapshot), "x", plane.Middle("data", snapshot.Observed[0]), plane.Middle("model", snapshot.Simulated[0]));
+
+    private static string When(Snapshot snapshot) => $"t = {Spelling.Number(snapshot.Time, 6)}";
+
+    private static Snapshot[] Few(IReadOnlyList<Snapshot> all)
     {
         Snapshot Nearest(double frame) => all.Skip(1).MinBy(each => Math.Abs(each.Frame - frame))!;
-        Snapshot[] few = [.. Enumerable.Range(1, Times).Select(part => Nearest((double)all[^1].Frame * part / Times)).Distinct()];
-        string When(Snapshot snapshot) => $"t = {Spelling.Number(snapshot.Time, 6)}";
+        return [.. Enumerable.Range(1, Times).Select(part => Nearest((double)all[^1].Frame * part / Times)).Distinct()];
+    }
+
+    private static Html Field(string field, IReadOnlyList<Snapshot> all, Plane[] planes)
+    {
+        Snapshot[] few = Few(all);
         if (planes is [{ IsLine: true } line])
         {
             return Html.Join(

@@ -1,5 +1,6 @@
 using Reel.Data;
 using Reel.Formats;
+using Reel.Inference;
 using Reel.Jobs.Options;
 using Reel.Jobs.Results;
 using Reel.Models;
@@ -22,12 +23,18 @@ internal sealed record SimulateRequest(JobInputs Inputs, SimulationOptions Setti
 
     private static readonly JobOption<int?> EveryOption = OptionForms.Count(OptionName.Every, "Keep every N-th step; by default all");
 
+    private static readonly JobOption<bool> BandsOption =
+        OptionForms.Switch(Bands.Option, "Also write NAME_stderr for each array: its standard error from the fit's parameters and functions");
+
     private static readonly SimulationOptionSet Stepping = new(
         "How many steps to take",
         "The length of a step",
         "By default euler, or what suits a fit.json; adaptive and stiff divide each step as they need");
 
-    public static JobOption[] Options => [FromOption, SizeOption, EveryOption, OutputOption, .. Stepping.All];
+    public static JobOption[] Options => [FromOption, SizeOption, EveryOption, BandsOption, OutputOption, .. Stepping.All];
+
+    /// <summary>True to write each array's standard errors too.</summary>
+    public bool WithBands { get; init; }
 
     /// <summary>Opens what the output names.</summary>
     public Func<string, IFrameSink> CreateSink { get; init; } = FrameSinks.Create;
@@ -36,7 +43,10 @@ internal sealed record SimulateRequest(JobInputs Inputs, SimulationOptions Setti
         JobInputs.Read(model, [.. values.Get(FromOption).Select(path => new DataPart(path)), .. data], values),
         Stepping.Read(values) with { Every = values.Get(EveryOption) ?? 1 },
         values.Get(SizeOption),
-        values.Get(OutputOption)!);
+        values.Get(OutputOption)!)
+    {
+        WithBands = values.Get(BandsOption),
+    };
 
     public void Run(IFrontEnd front)
     {
@@ -44,6 +54,7 @@ internal sealed record SimulateRequest(JobInputs Inputs, SimulationOptions Setti
         (Model model, FitResult? fit) = Inputs.LoadModel();
         model = model.ToSimulate(Settings.For(fit, front).Steady);
         Diagnostics diagnostics = new();
+        model.System.Statistics.WarnOfSlips(diagnostics);
         Simulated made = model.IsExperiment ? RunExperiment(model, fit, diagnostics, front) : RunSteps(model, fit, diagnostics, front);
         front.Publish(SimulationTable.Result(made, model, Output, diagnostics));
     }
@@ -51,8 +62,13 @@ internal sealed record SimulateRequest(JobInputs Inputs, SimulationOptions Setti
     private static int[]? ReadSize(string? text) => text is null ? null : Array.ConvertAll(text.Split('x', 'X', '×', ','), word =>
         OptionForms.TryParse<int>(word) ?? throw new ReelException($"{OptionName.Size} takes whole numbers, as in 100x100; not '{text}'"));
 
+    /// <summary>Null unless they were asked for.</summary>
+    private Bands? BandsOf(FitResult? fit) => !WithBands ? null
+        : fit?.Bands().OrThrow() ?? throw new ReelException($"{Bands.Option} needs a fit, whose errors they show, but {Inputs.Model.Name} is a model");
+
     private Simulated RunExperiment(Model model, FitResult? fit, Diagnostics diagnostics, IFrontEnd front)
     {
+        Bands? bands = BandsOf(fit);
         bool hasData = Inputs.Data.Count > 0;
         Grid? grid = model.System.Experiment!.Domain is { } domain && (Size is not null || !hasData)
             ? ExperimentSimulation.Filling(domain, Size)
@@ -61,6 +77,7 @@ internal sealed record SimulateRequest(JobInputs Inputs, SimulationOptions Setti
         using IFrameSink sink = CreateSink(Output);
         ExperimentSimulation simulation = new(Settings.For(fit, front), diagnostics, front.Cancellation);
         (Forecast forecast, BoundExperiment bound) = simulation.Simulate(model, data, grid);
+        forecast = bands?.Beside(forecast, bound, new(Settings.ThreadCount, front.Cancellation), diagnostics) ?? forecast;
         (Grid mesh, int order) = forecast.Predictor.Mesh;
         string[] arrays = ExperimentOutput.Write(forecast, bound, grid, sink);
         return new(mesh, bound.Boundaries, order, TimeScheme.Adaptive, forecast.Sets.First().Times, arrays);
@@ -82,12 +99,13 @@ internal sealed record SimulateRequest(JobInputs Inputs, SimulationOptions Setti
                 + $"as in {OptionName.Steps.Is("100")} {OptionName.TimeStep.Is("0.01")}");
         }
 
-        Simulator simulator = new(options, diagnostics, front.Cancellation);
+        Bands? bands = BandsOf(fit);
         using Dataset? data = hasData ? Inputs.OpenData() : null;
         using IFrameSink sink = CreateSink(Output);
-        return Size is null
-            ? simulator.Run(model, data!, sink)
-            : simulator.Run(data is null ? model : model.WithTables(data), GridOf(Size, fit), sink);
+        Simulated Simulate(Model each, IFrameSink frames, Diagnostics notes) => Size is null
+            ? new Simulator(options, notes, front.Cancellation).Run(each, data!, frames)
+            : new Simulator(options, notes, front.Cancellation).Run(data is null ? each : each.WithTables(data), GridOf(Size, fit), frames);
+        return bands?.Beside(model, Simulate, sink, diagnostics) ?? Simulate(model, sink, diagnostics);
     }
 
     /// <summary>Steps come from the spacing that was given, else from the fit, else are 1.</summary>

@@ -27,7 +27,9 @@ internal static class FitTable
 
     /// <summary>Says what <see cref="Listed"/> leaves out; empty if nothing.</summary>
     public static string Unlisted(FitResult fit) =>
-        fit.Parameters.Count - Listed(fit.Parameters).Length is > 0 and int count ? $"{count} more values are in the JSON" : "";
+        fit.Parameters.Count + fit.Derived.Count - Listed(fit.Parameters.Concat(fit.Derived)).Length is > 0 and int count
+            ? $"{count} more values are in the JSON"
+            : "";
 
     /// <summary>Rows that say how the fit was made, and how well it fits.</summary>
     public static string[][] Facts(FitResult fit)
@@ -60,12 +62,23 @@ internal static class FitTable
 
     private static string Text(FitResult fit)
     {
-        string[] head = ["parameter", "value", "std. error", "95% interval"];
-        string parameters = TextTable.Of([head, .. Listed(fit.Parameters).Select(WithInterval)])
-            + (Unlisted(fit).Length > 0 ? Environment.NewLine + Unlisted(fit) : "");
+        string Table(string kind, IEnumerable<ParameterEstimate> estimates) => TextTable.Of(
+        [
+            [kind, "value", "std. error", "95% interval", .. OfPriors(fit, "from priors")],
+            .. Listed(estimates).Select(estimate => WithShare(fit, estimate)),
+        ]);
+        string parameters = Table("parameter", fit.Parameters) + (Unlisted(fit).Length > 0 ? Environment.NewLine + Unlisted(fit) : "");
         IEnumerable<string> tables = fit.Functions.Values.Select(FunctionTable.Rows).Append(Facts(fit)).Select(TextTable.Of);
+        tables = fit.Derived.Count > 0 ? tables.Prepend(Table("derived", fit.Derived)) : tables;
         return TextTable.Stack(fit.Parameters.Count > 0 ? tables.Prepend(parameters) : tables);
     }
+
+    /// <summary>A cell of the column that only a model with priors has.</summary>
+    public static string[] OfPriors(FitResult fit, string cell) => fit.Model.System.Statistics.Priors.Length > 0 ? [cell] : [];
+
+    /// <summary>A row <see cref="WithInterval"/>, and the share of its variance that comes from any priors.</summary>
+    public static string[] WithShare(FitResult fit, ParameterEstimate estimate) =>
+        [.. WithInterval(estimate), .. OfPriors(fit, estimate.Identifiable ? $"{(int)Math.Round(100 * estimate.PriorShare)}%" : "")];
 
     /// <summary>The value goes as far as the second digit of its error.</summary>
     public static string[] Row(ParameterEstimate parameter) =>

@@ -6,8 +6,6 @@ namespace Reel.Inference;
 /// <summary>How far an estimate's values can be trusted. Its arguments are numbers of the model's scalars.</summary>
 internal sealed class ErrorBars
 {
-    private readonly Covariance covariance;
-
     /// <summary>For each scalar, its number in the covariance; −1 if it is held.</summary>
     private readonly int[] unknownOf;
     private readonly bool[] determined;
@@ -18,16 +16,16 @@ internal sealed class ErrorBars
     /// <param name="scalars">The number of the model's scalars.</param>
     /// <param name="unknowns">The scalar of each of the covariance's first unknowns.</param>
     /// <param name="covariance">The errors.</param>
-    /// <param name="determined">True for each of those unknowns that the data determine.</param>
+    /// <param name="determined">True for each unknown that the data determine. Coefficients of functions follow those scalars.</param>
     public ErrorBars(int scalars, int[] unknowns, Covariance covariance, bool[] determined)
     {
-        (this.covariance, this.determined, unknownOf) = (covariance, determined, [.. Enumerable.Repeat(-1, scalars)]);
+        (Covariance, this.determined, unknownOf) = (covariance, determined, [.. Enumerable.Repeat(-1, scalars)]);
         foreach ((int unknown, int scalar) in unknowns.Index())
         {
             unknownOf[scalar] = unknown;
         }
 
-        deviations = [.. unknowns.Select((_, i) => Math.Sqrt(covariance.Noise([(i, 1)], [(i, 1)])))];
+        deviations = [.. unknowns.Select((_, i) => Math.Sqrt(covariance.Random([(i, 1)], [(i, 1)])))];
     }
 
     /// <summary>Those of a regression's blocks. It also warns of what the data cannot determine, and of values on their bounds.</summary>
@@ -39,6 +37,8 @@ internal sealed class ErrorBars
     private ErrorBars(Estimate estimate, Identifiability known, Diagnostics diagnostics)
         : this(estimate.Scalars.Length, NormalEquations.Unknowns(estimate.Scalars), OfBlocks(estimate, known.Free), known.Determined)
     {
+        Free = known.Free;
+        Open = Free.Length < Size ? OpenDirections.Of(WithoutNoiseDirections(estimate), Free) : OpenDirections.None;
         string noisy = estimate.Flat.Length > 0 ? "with this much noise, " : "";
         known.Findings.ForEach(finding => diagnostics.Warn("undetermined", noisy + finding));
 
@@ -55,19 +55,60 @@ internal sealed class ErrorBars
         FitChecks.CheckBounds(estimate.Scalars, estimate.Values, diagnostics, IsPressed);
     }
 
+    public Covariance Covariance { get; }
+
+    /// <summary>The number of the unknowns.</summary>
+    public int Size => determined.Length;
+
+    /// <summary>Of a regression: the unknowns that its covariance is of, with the others held.</summary>
+    public int[] Free { get; } = [];
+
+    public OpenDirections Open { get; init; } = OpenDirections.None;
+
+    /// <summary>The scalars at which the problem was linearised, if that was a step before the estimate.</summary>
+    public double[]? Point { get; init; }
+
+    /// <summary>The slopes of a <see cref="QuantityTape"/>, as weights of the unknowns.</summary>
+    public (int Index, double Value)[] Weights((int Index, double Value)[] slopes) => Array.ConvertAll(slopes, slope =>
+        (slope.Index < unknownOf.Length ? unknownOf[slope.Index] : slope.Index - unknownOf.Length + deviations.Length, slope.Value));
+
+    /// <summary>True if what has these slopes stays the same wherever the undetermined unknowns may move.</summary>
+    public bool Determines((int Index, double Value)[] slopes)
+    {
+        (int Index, double Value)[] loose = Array.FindAll(Weights(slopes), weight => !determined[weight.Index]);
+        return loose.All(weight => weight.Value != 0 && Open.Vectors.Any(vector => vector[weight.Index] != 0)) && Open.Spare(loose);
+    }
+
+    /// <summary>A few directions that move the undetermined unknowns that none of the <see cref="Open"/> ones does.</summary>
+    public IEnumerable<double[]> Unaccounted()
+    {
+        const int MostDirections = 16;
+        int[] idle = [.. Enumerable.Range(0, Size).Where(i => !determined[i] && Open.Vectors.All(vector => vector[i] == 0))];
+        return idle.Chunk(1 + (idle.Length / MostDirections)).Select(some => some.ToHashSet())
+            .Select(some => determined.Select((_, i) => some.Contains(i) ? 1 + Hashing.Uniform((ulong)i) : 0).ToArray());
+    }
+
+    /// <summary>A vector over the unknowns, as one over the <paramref name="listed"/> scalars and the coefficients.</summary>
+    public double[] ByParameter(double[] vector, int[] listed) =>
+        [.. listed.Select(scalar => unknownOf[scalar] < 0 ? 0 : vector[unknownOf[scalar]]), .. vector.AsSpan(deviations.Length)];
+
+    /// <summary>The share of a scalar's variance that comes from the priors.</summary>
+    public double PriorShare(int scalar) =>
+        StandardError(scalar) is > 0 and < double.PositiveInfinity ? Covariance.PriorShare([(unknownOf[scalar], 1)]) : 0;
+
     /// <summary>A scalar that is held counts as determined.</summary>
     public bool IsDetermined(int scalar) => unknownOf[scalar] < 0 || determined[unknownOf[scalar]];
 
     /// <summary>Infinite where the data do not determine the value.</summary>
     public double StandardError(int scalar)
     {
-        double error = unknownOf[scalar] < 0 ? 0 : IsDetermined(scalar) ? covariance.Error([(unknownOf[scalar], 1)]) : double.NaN;
+        double error = unknownOf[scalar] < 0 ? 0 : IsDetermined(scalar) ? Covariance.Error([(unknownOf[scalar], 1)]) : double.NaN;
         return double.IsNaN(error) ? double.PositiveInfinity : error;
     }
 
     /// <summary>Half the 95% interval that the quadratic form gives. Infinite where the data do not determine the value.</summary>
     public double HalfWidth(int scalar) =>
-        StandardError(scalar) is var error && error is > 0 and < double.PositiveInfinity ? covariance.HalfWidth(unknownOf[scalar]) : error;
+        StandardError(scalar) is var error && error is > 0 and < double.PositiveInfinity ? Covariance.HalfWidth(unknownOf[scalar]) : error;
 
     /// <summary>NaN if either is not determined, or if one of two is held.</summary>
     public double Correlation(int first, int second)
@@ -76,7 +117,7 @@ internal sealed class ErrorBars
         return !IsDetermined(first) || !IsDetermined(second) ? double.NaN
             : first == second ? 1
             : i < 0 || j < 0 ? double.NaN
-            : Math.Clamp(covariance.Noise([(i, 1)], [(j, 1)]) / (deviations[i] * deviations[j]), -1, 1);
+            : Math.Clamp(Covariance.Random([(i, 1)], [(j, 1)]) / (deviations[i] * deviations[j]), -1, 1);
     }
 
     private static Identifiability Identify(EquationSystem system, Estimate estimate)
@@ -104,23 +145,5 @@ internal sealed class ErrorBars
         return Covariance.Of(matrix, unknowns.Length);
     }
 
-    /// <summary>The normal equations, with nothing left in the directions that hold only noise.</summary>
-    private static NormalEquations WithoutNoiseDirections(Estimate estimate)
-    {
-        const double Rounding = 1e-10;
-        NormalEquations whole = NormalEquations.Sum(estimate.Blocks), normal = NormalEquations.Sum([whole]);
-        foreach (double[] direction in estimate.Flat)
-        {
-            double[] pull = Dense.Multiply(normal.Hessian, direction);
-            double curvature = Dense.Dot(direction, pull);
-            Dense.AddOuter(normal.Hessian, curvature > Rounding * Dense.Quadratic(whole.Hessian, direction) ? -1 / curvature : 0, pull);
-        }
-
-        foreach (int i in Enumerable.Range(0, normal.Size).Where(i => normal.Diagonal(i) < Rounding * whole.Diagonal(i)))
-        {
-            normal.Hessian[(i * normal.Size) + i] = 0;
-        }
-
-        return normal;
-    }
+    private static NormalEquations WithoutNoiseDirections(Estimate estimate) => NormalEquations.Sum(estimate.Blocks).Without(estimate.Flat);
 }

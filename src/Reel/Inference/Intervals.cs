@@ -40,6 +40,23 @@ internal sealed class Intervals
     public static Interval About(Scalar scalar, double value, double halfWidth) =>
         new(Math.Max(scalar.Lower, value - halfWidth), Math.Min(scalar.Upper, value + halfWidth));
 
+    /// <summary>The interval about an estimated <paramref name="value"/> by a scalar's profile; null if that cannot be followed.</summary>
+    public static Interval? Follow(Likelihood likelihood, Minimum least, int scalar, double value, double halfWidth, double rise)
+    {
+        // The estimate may lie off the objective's minimum. Up to half a half-width of that tilts the profile, which keeps an end
+        // in place that is far better known than the minimum. The rest shifts it.
+        Scalar own = likelihood.Scalars[scalar];
+        double offset = double.IsFinite(halfWidth) ? value - likelihood.Start[scalar] : 0;
+        double tilt = Math.Clamp(offset / halfWidth, -0.5, 0.5), shift = Math.Abs(tilt) < 0.5 ? 0 : offset - (tilt * halfWidth);
+        double? End(int side) => new ProfileLikelihood(likelihood, least, scalar, Math.Pow(side + tilt, 2) * rise)
+            .End((side + tilt) * halfWidth) is { } end ? (end == own.Lower || end == own.Upper ? end : end + shift) : null;
+        return End(-1) is { } lower && End(1) is { } upper
+            ? new(Math.Clamp(lower, own.Lower, value), Math.Clamp(upper, value, own.Upper))
+            : null;
+    }
+
+    public bool IsProfiled(int scalar) => profiled[scalar] is not null;
+
     /// <summary>Profiles the scalars whose quadratic form is in doubt, the most doubtful first, while the work lasts.</summary>
     public void Profile()
     {
@@ -122,22 +139,8 @@ internal sealed class Intervals
         return (scalar, own, own * Math.Sqrt(Math.Max(1, curvature * likelihood.Inverse(scalar, scalar))));
     }
 
-    private Interval? OfProfile(int scalar, double halfWidth, double rise)
-    {
-        if (!double.IsNormal(rise) || likelihood!.Objective.IsSpent || !double.IsFinite(Least.Loss))
-        {
-            return null;
-        }
-
-        // The estimate may lie off the objective's minimum. Up to half a half-width of that tilts the profile, which keeps an end
-        // in place that is far better known than the minimum. The rest shifts it.
-        (Scalar own, double value) = (estimate.Scalars[scalar], estimate.Values[scalar]);
-        double offset = double.IsFinite(halfWidth) ? value - likelihood.Start[scalar] : 0;
-        double tilt = Math.Clamp(offset / halfWidth, -0.5, 0.5), shift = Math.Abs(tilt) < 0.5 ? 0 : offset - (tilt * halfWidth);
-        double? End(int side) => new ProfileLikelihood(likelihood, Least, scalar, Math.Pow(side + tilt, 2) * rise)
-            .End((side + tilt) * halfWidth) is { } end ? (end == own.Lower || end == own.Upper ? end : end + shift) : null;
-        return End(-1) is { } lower && End(1) is { } upper
-            ? new(Math.Clamp(lower, own.Lower, value), Math.Clamp(upper, value, own.Upper))
+    private Interval? OfProfile(int scalar, double halfWidth, double rise) =>
+        double.IsNormal(rise) && !likelihood!.Objective.IsSpent && double.IsFinite(Least.Loss)
+            ? Follow(likelihood, Least, scalar, estimate.Values[scalar], halfWidth, rise)
             : null;
-    }
 }

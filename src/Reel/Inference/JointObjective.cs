@@ -83,6 +83,7 @@ internal sealed class JointObjective : IObjective
             Dropped = Total(each => each.Dropped),
             Remainder = parts.Max(part => part.Estimate.Remainder),
             Bias = bias,
+            Objective = this,
             Noisy = [.. parts.SelectMany(part => part.Estimate.Noisy)
                 .OrderByDescending(each => each.Level.Share).DistinctBy(each => each.Name)],
             Covariance = free => Array.ConvertAll(Carry(there, total, free).Covariance, entry => inflation * entry),

@@ -119,6 +119,25 @@ internal sealed class NormalEquations(int size) : IQuadraticModel
         Dense.AddScaled(Hessian, -share, other.Hessian);
     }
 
+    /// <summary>These equations with the loss at its least along some directions, so that they say nothing of those.</summary>
+    public NormalEquations Without(double[][] directions)
+    {
+        const double Rounding = 1e-10;
+        NormalEquations rest = Sum([this]);
+        foreach (double[] direction in directions)
+        {
+            double[] pull = Dense.Multiply(rest.Hessian, direction);
+            (double curvature, double slope) = (Dense.Dot(direction, pull), Dense.Dot(direction, rest.Gradient));
+            double inverse = curvature > Rounding * Dense.Quadratic(Hessian, direction) ? 1 / curvature : 0;
+            Dense.AddOuter(rest.Hessian, -inverse, pull);
+            Dense.AddScaled(rest.Gradient, -inverse * slope, pull);
+            rest.Loss -= inverse * slope * slope;
+        }
+
+        rest.Rescale([.. Gradient.Select((_, i) => rest.Diagonal(i) < Rounding * Diagonal(i) ? 0.0 : 1)]);
+        return rest;
+    }
+
     public void Rescale(double[] slopes)
     {
         for (int i = 0; i < size; i++)

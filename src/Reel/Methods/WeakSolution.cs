@@ -47,7 +47,8 @@ internal sealed class WeakSolution : IObjective
 
         // A direction of pure noise has a share of 1, but for chance, and the search has picked the luckiest of its windows.
         double limit = Math.Max(NoiseModes.Tolerable, Estimate.MostNoise / ChanceFactor(Significance.Likely));
-        modes = new(data.Linearise(uncorrected.Values), added, limit);
+        NormalEquations whole = data.Linearise(uncorrected.Values);
+        (modes, Redundancy) = (new(whole, added, limit), new(whole, unknowns));
         offset = 2 * added.Loss;
         Solution = uncorrected.Converged && added.Loss > 0
             ? Minimise(WindowsPerIndependentRow(rank) / uncorrected.Rows.Sum())
@@ -56,6 +57,8 @@ internal sealed class WeakSolution : IObjective
     }
 
     public Solution Solution { get; }
+
+    public Redundancy Redundancy { get; }
 
     /// <summary>True if some combination of terms is mostly noise.</summary>
     public bool IsNoiseDominated => modes.AnyDominated;
@@ -94,8 +97,8 @@ internal sealed class WeakSolution : IObjective
         Math.Sqrt(Math.Max(0, (own * own) - (NoiseLevel.Agreement * ChanceFactor(Significance.Clear) * expected * expected))))];
 
     /// <summary>The error that the correction may have left in each scalar, since N is itself an estimate.</summary>
-    private double[] CorrectionErrors => [.. Solution.Values.Zip(uncorrected.Values, (after, before) =>
-        Math.Abs(after - before) * double.Hypot(NoiseLevel.VarianceError, LogLossError / 2))];
+    private double[] CorrectionErrors => Array.ConvertAll(
+        Redundancy.Distances(uncorrected.Values, Solution.Values), move => move * double.Hypot(NoiseLevel.VarianceError, LogLossError / 2));
 
     /// <summary>So many overlapping windows, over the space axes and time, count as one independent row.</summary>
     public static double WindowsPerIndependentRow(int rank) => Math.Pow(SpaceWindows.Overlap, rank + 1);
@@ -120,12 +123,12 @@ internal sealed class WeakSolution : IObjective
     /// </summary>
     public double[] StandardErrors(double[] values)
     {
-        double[] covariance = NoiseCovariance([.. Enumerable.Range(0, unknowns.Length)], values);
+        double[] covariance = NoiseCovariance(Redundancy.Free, values);
         double inflation = Math.Max(1, LossOverNoise / ChanceFactor(Significance.Clear));
         double[] errors = CorrectionErrors;
-        foreach ((int i, int index) in unknowns.Index())
+        foreach ((int i, int index) in Redundancy.Free.Select(free => unknowns[free]).Index())
         {
-            double variance = Math.Max(0, covariance[i * (unknowns.Length + 1)]);
+            double variance = Math.Max(0, covariance[i * (Redundancy.Free.Length + 1)]);
             errors[index] = double.Hypot(Math.Sqrt(variance * inflation), errors[index]);
         }
 

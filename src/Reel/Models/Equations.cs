@@ -64,6 +64,8 @@ internal sealed record EquationSystem(
     /// <summary>The unknown functions, in the order declared.</summary>
     public ModelFunction[] Functions { get; init; } = [];
 
+    public Statistics Statistics { get; init; } = Statistics.None;
+
     public VectorArray[] Vectors { get; init; } = [];
 
     /// <summary>The number of axes that it was spelled out for; null if it reads the same on any.</summary>

@@ -158,7 +158,7 @@ internal sealed class Lexer(string text, string source)
             '≥' => ">=",
             '≠' => "!=",
             '∞' => "inf",
-            _ when "+*/^()[],=<>:.".Contains(c) => $"{c}",
+            _ when "+*/^()[],=<>:.±".Contains(c) => $"{c}",
             '∂' or '∇' or '∆' => throw Here.Error($"'{c}' is not part of the language; write dt(u), dx(u), lap(u) or div(m*grad(u))"),
             _ => throw Here.Error(char.IsControl(c) || char.IsSurrogate(c) ? "unexpected character "
                 + $"U+{(int)c:X4}" : $"unexpected character '{c}'"),

@@ -39,7 +39,8 @@ internal sealed class ModelBinder(
     {
         EquationSystem system = BindStatements(simulated);
         Couplings.Check(system);
-        return CheckFunctions(system) with { Rank = tensors.IsCounted ? tensors.Rank : null };
+        Statistics statistics = new StatisticsBinder(scope, system, Constant).Bind(syntax);
+        return CheckFunctions(system) with { Rank = tensors.IsCounted ? tensors.Rank : null, Statistics = statistics };
     }
 
     private EquationSystem BindStatements(bool simulated)

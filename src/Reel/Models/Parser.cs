@@ -10,7 +10,7 @@ internal sealed class Parser
         ["field", "input", "const", "param", "let", "where", "boundary", "init", "and", "or", "not", "in"];
 
     /// <summary>These start a statement only before a name, where no expression could, so models may use them as names.</summary>
-    private static readonly string[] ExperimentWords = ["domain", "hidden", "at", "observe", "function", "solve"];
+    private static readonly string[] ExperimentWords = ["domain", "hidden", "at", "observe", "function", "solve", "derive", "prior"];
 
     private readonly List<Token> tokens;
     private readonly ModelSyntax model;
@@ -106,6 +106,12 @@ internal sealed class Parser
             case "function" when Next.Kind == TokenKind.Name:
                 Repeat(FunctionName);
                 break;
+            case "derive" when Next.Kind == TokenKind.Name:
+                Repeat(DerivedName);
+                break;
+            case "prior" when Next.Kind is TokenKind.Name or TokenKind.Number || !RestOfLine().Any(token => token.Text is "dt" or "dtt"):
+                Repeat(Prior);
+                break;
             case "init":
                 model.Starts.Add((Target(), Assigned()));
                 break;
@@ -130,6 +136,50 @@ internal sealed class Parser
         }
 
         model.Equations.Add(new(first.Place, left, Assigned(), Condition()));
+    }
+
+    private IEnumerable<Token> RestOfLine() => tokens.Skip(at).TakeWhile(token => token.Kind is not (TokenKind.EndOfLine or TokenKind.End));
+
+    private void DerivedName()
+    {
+        Token name = Name();
+        model.Declarations.Add(new(name.Place, Declared.Let, name.Text, Assigned()));
+        model.Derived.Add(name);
+    }
+
+    private void Prior()
+    {
+        int first = at;
+        Syntax value = Expression();
+        string text = string.Concat(tokens[first..at].Select(token => token.Text));
+        Expect("=");
+        (int sign, int length) = PlusMinus()
+            ?? throw Next.Place.Error($"a prior needs a width, as in 'prior {text} = 3 +- 0.2', where 0.2 is a standard deviation");
+        tokens[sign] = tokens[sign] with { Text = "±" };
+        tokens.RemoveRange(sign + 1, length - 1);
+        Syntax mean = Expression();
+        Expect("±");
+        model.Priors.Add(new(text, value, mean, Expression()));
+    }
+
+    /// <summary>The first token and the length of the next ±, +- or +/- outside brackets; null if a comma or the end comes first.</summary>
+    private (int Start, int Length)? PlusMinus()
+    {
+        for (int k = at, open = 0; tokens[k].Kind is not (TokenKind.EndOfLine or TokenKind.End) && (open > 0 || tokens[k].Text != ","); k++)
+        {
+            open += tokens[k].Text switch { "(" or "[" => 1, ")" or "]" => -1, _ => 0 };
+            int length = tokens[k].Text == "±" ? 1
+                : tokens[k].Text != "+" ? 0
+                : tokens[k + 1].Text == "-" ? 2
+                : tokens[k + 1].Text == "/" && tokens[k + 2].Text == "-" ? 3
+                : 0;
+            if (open == 0 && length > 0)
+            {
+                return (k, length);
+            }
+        }
+
+        return null;
     }
 
     private Syntax? Condition() => Take("where") ? Expression() : null;
@@ -187,6 +237,12 @@ internal sealed class Parser
     private void ScalarName(Declared kind)
     {
         Token name = Name();
+        if (PlusMinus() is (int sign, int length) && tokens[sign - 1].Kind == TokenKind.Number)
+        {
+            model.Slips.Add(length == 2 ? name : throw tokens[sign].Place.Error(
+                $"an uncertainty has a line of its own; make {name.Text} a 'param' and write 'prior {name.Text} = VALUE +- DEVIATION'"));
+        }
+
         Syntax value = kind == Declared.Param && Next.Text != "=" ? new NumberSyntax(name.Place, 1) : Assigned();
         (Syntax? lower, Syntax? upper) = (null, null);
         Per per = PerClause();

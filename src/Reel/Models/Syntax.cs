@@ -75,6 +75,9 @@ internal sealed record SideSyntax(Place Place, Token Side, Syntax Left, Syntax R
 /// <summary><paramref name="Solved"/> is the field that a <c>solve</c> names.</summary>
 internal sealed record EquationSyntax(Place Place, Syntax Left, Syntax Right, Syntax? Where, Syntax? Solved = null);
 
+/// <summary><paramref name="Text"/> is how its <paramref name="Value"/> is written.</summary>
+internal sealed record PriorSyntax(string Text, Syntax Value, Syntax Mean, Syntax Deviation);
+
 /// <summary>A model file as typed, before names have meanings.</summary>
 internal sealed record ModelSyntax(Place Start)
 {
@@ -98,6 +101,14 @@ internal sealed record ModelSyntax(Place Start)
     public List<SideSyntax> Sides { get; } = [];
 
     public List<(Token Name, Syntax Value)> Observed { get; } = [];
+
+    /// <summary>The lets that are written with <c>derive</c>.</summary>
+    public List<Token> Derived { get; } = [];
+
+    public List<PriorSyntax> Priors { get; } = [];
+
+    /// <inheritdoc cref="Statistics.Slips"/>
+    public List<Token> Slips { get; } = [];
 
     /// <summary>A hidden field that evolves makes an experiment too.</summary>
     public bool IsExperiment =>

@@ -77,7 +77,7 @@ public static class ModelSimulation
     }
 
     /// <summary>An experiment's arrays on their one lattice. A series has one value for each time.</summary>
-    private static ArrayData Gather(Forecast forecast)
+    internal static ArrayData Gather(Forecast forecast)
     {
         SampleSet widest = forecast.Sets.MaxBy(set => set.Cells)!;
         bool Shares(SampleSet set) => !set.Scattered && set.Times.SequenceEqual(widest.Times)
@@ -92,7 +92,7 @@ public static class ModelSimulation
         return forecast.Sets.Zip(forecast.Predictions).Aggregate(data, (all, array) => all.Add(array.First.Name, array.Second));
     }
 
-    private sealed class MemorySink : IFrameSink
+    internal sealed class MemorySink : IFrameSink
     {
         private double[][] arrays = [];
 

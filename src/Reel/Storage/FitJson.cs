@@ -29,8 +29,14 @@ internal static class FitJson
         json.WriteString("format", Format);
         bool plain = !fit.Model.IsExperiment && fit.Model.System.Scalars.All(scalar => scalar.Per == Per.Model);
         json.WriteNumber("version", FunctionJson.LeastVersion(fit.Model) ?? (plain ? 1 : 2));
-        WriteParameters(json, fit.Parameters);
-        json.Objects("alternatives", fit.Alternatives, other => WriteParameters(json, other));
+        bool shares = fit.Model.System.Statistics.Priors.Length > 0;
+        WriteParameters(json, "parameters", fit.Parameters, shares);
+        if (fit.Derived.Count > 0)
+        {
+            WriteParameters(json, "derived", fit.Derived, shares);
+        }
+
+        json.Objects("alternatives", fit.Alternatives, other => WriteParameters(json, "parameters", other));
         json.WriteString("method", Spelling.Word(fit.Method));
         DiagnosticsJson.Write(json, fit.Diagnostics);
         json.Numbers("residuals", fit.Residuals);
@@ -56,6 +62,7 @@ internal static class FitJson
             FunctionJson.WriteTables(json, fit);
         }
 
+        ErrorModesJson.Write(json, fit.Errors);
         WriteGrid(json, fit.Grid, fit.Discretisation, fit.TimeDifference);
         WriteModel(json, fit.Model);
     }
@@ -67,6 +74,8 @@ internal static class FitJson
         return new FitResult(model, root.Word<Method>("method"), grid, discretisation, DiagnosticsJson.Read(root))
         {
             Parameters = ReadParameters(root, model),
+            Derived = [.. root.Optional("derived")?.EnumerateObject().Select(each => ReadEstimate(each.Name, each.Value)) ?? []],
+            Errors = ErrorModesJson.Read(root, model),
             Alternatives = [.. root.Optional("alternatives")?.EnumerateArray().Select(other => ReadParameters(other, model)) ?? []],
             Functions = FunctionJson.ReadTables(root, model),
             Correlations = ReadCorrelations(root.Member("correlations"), model.Parameters),
@@ -143,28 +152,38 @@ internal static class FitJson
         return FunctionJson.ReadSplines(root, root.Optional("grid") is { } grid ? model.OnAxes(grid.GetPropertyCount()) : model);
     }
 
-    private static void WriteParameters(Utf8JsonWriter json, IEnumerable<ParameterEstimate> parameters) =>
-        json.Object("parameters", parameters, parameter => json.Object(parameter.Name, () =>
+    /// <summary>With <paramref name="shares"/>, each also says how much of its variance comes from the priors.</summary>
+    public static void WriteParameters(Utf8JsonWriter json, string key, IEnumerable<ParameterEstimate> parameters, bool shares = false) =>
+        json.Object(key, parameters, parameter => json.Object(parameter.Name, () =>
         {
             json.Number("value", parameter.Value);
             json.Number("stderr", parameter.StandardError);
             json.Array("interval", [parameter.Interval.Lower, parameter.Interval.Upper], json.NumberValue);
             json.WriteBoolean("identifiable", parameter.Identifiable);
+            if (shares)
+            {
+                json.Number("prior_share", parameter.PriorShare);
+            }
         }));
 
-    /// <summary>A file without intervals gets the symmetric ones of its standard errors, within the bounds.</summary>
+    /// <summary>A file without intervals gets the symmetric ones of its standard errors, within a scalar's bounds.</summary>
+    private static ParameterEstimate ReadEstimate(string name, JsonElement own, Scalar? scalar = null)
+    {
+        double value = scalar is null ? own.Number("value") : own.Member("value").GetDouble();
+        double error = own.Number("stderr", double.PositiveInfinity);
+        (double lower, double upper) = scalar is null || own.Optional("interval") is not null
+            ? new(own.Member("interval")[0].NumberValue(double.NegativeInfinity), own.Member("interval")[1].NumberValue(double.PositiveInfinity))
+            : Intervals.About(scalar, value, Significance.Quantile() * error);
+        return new(name, value, error, own.Member("identifiable").GetBoolean())
+        {
+            Interval = (lower, upper),
+            PriorShare = own.Optional("prior_share")?.GetDouble() ?? 0,
+        };
+    }
+
     private static ParameterEstimate[] ReadParameters(JsonElement parent, Model model)
     {
-        ParameterEstimate Read(Scalar scalar)
-        {
-            JsonElement own = parent.Member("parameters").Member(scalar.Name);
-            (double value, double error) = (own.Member("value").GetDouble(), own.Number("stderr", double.PositiveInfinity));
-            (double lower, double upper) = own.Optional("interval") is { } ends
-                ? new(ends[0].NumberValue(double.NegativeInfinity), ends[1].NumberValue(double.PositiveInfinity))
-                : Intervals.About(scalar, value, Significance.Quantile() * error);
-            return new(scalar.Name, value, error, own.Member("identifiable").GetBoolean()) { Interval = (lower, upper) };
-        }
-
+        ParameterEstimate Read(Scalar scalar) => ReadEstimate(scalar.Name, parent.Member("parameters").Member(scalar.Name), scalar);
         HashSet<string> listed = [.. model.Parameters];
         return [.. model.System.Scalars.Where(scalar => listed.Contains(scalar.Name)).Select(Read)];
     }

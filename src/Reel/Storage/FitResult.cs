@@ -6,7 +6,7 @@ using Reel.Storage;
 
 namespace Reel;
 
-/// <summary>One learned parameter.</summary>
+/// <summary>One learned parameter, or a quantity that is derived from them.</summary>
 /// <param name="Name">Its name in the model.</param>
 /// <param name="Value">The best value.</param>
 /// <param name="StandardError">The value's standard deviation. Infinite if the parameter is not identifiable.</param>
@@ -19,6 +19,9 @@ public readonly record struct ParameterEstimate(string Name, double Value, doubl
     /// </summary>
     public (double Lower, double Upper) Interval { get; init; } =
         (Value - (Significance.Quantile() * StandardError), Value + (Significance.Quantile() * StandardError));
+
+    /// <summary>The share of its variance that comes from the model's priors: 0 if the data alone decide, and 1 if those do.</summary>
+    public double PriorShare { get; init; }
 
     /// <summary>As in "nu = 0.1 ± 2e-5".</summary>
     public override string ToString() =>
@@ -38,6 +41,9 @@ public sealed class FitResult
 
     /// <summary>In the order of their declaration.</summary>
     public IReadOnlyList<ParameterEstimate> Parameters { get; internal init; } = [];
+
+    /// <summary>The quantities of the model's <c>derive</c> statements, in their order.</summary>
+    public IReadOnlyList<ParameterEstimate> Derived { get; internal init; } = [];
 
     /// <summary>The <see cref="Parameters"/> at other minima that fit about as well. Usually none; otherwise there is a warning.</summary>
     public IReadOnlyList<IReadOnlyList<ParameterEstimate>> Alternatives { get; internal init; } = [];
@@ -115,9 +121,13 @@ public sealed class FitResult
     /// <summary>Row-major, in the order of <see cref="Parameters"/>.</summary>
     internal double[] Correlations { get; init; } = [];
 
-    /// <summary>The parameter of that name.</summary>
-    /// <exception cref="ReelException">None of that name was learned.</exception>
-    public ParameterEstimate this[string name] => Parameters[IndexOf(name)];
+    /// <summary>Null where the standard errors and the correlations are all that is known.</summary>
+    internal ErrorModes? Errors { get; init; }
+
+    /// <summary>The parameter, or the derived quantity, of that name.</summary>
+    /// <exception cref="ReelException">There is none.</exception>
+    public ParameterEstimate this[string name] =>
+        Derived.FirstOrDefault(each => each.Name == name) is { Name: not null } derived ? derived : Parameters[IndexOf(name)];
 
     /// <summary>Reads what <see cref="ToJson"/> wrote, in this release or an earlier one. Errors give <paramref name="name"/>.</summary>
     /// <exception cref="ReelException">The text is not a fit.</exception>
@@ -130,14 +140,18 @@ public sealed class FitResult
     /// <summary>The content of a fit.json: all of this result, with the model's text.</summary>
     public string ToJson() => Json.Write(writer => FitJson.Write(writer, this));
 
-    /// <summary>A line for each parameter and each function.</summary>
-    public override string ToString() => string.Join(Environment.NewLine, Parameters.Cast<object>().Concat(Functions.Values));
+    /// <summary>A line for each parameter, derived quantity and function.</summary>
+    public override string ToString() => string.Join(Environment.NewLine, Parameters.Concat(Derived).Cast<object>().Concat(Functions.Values));
 
     /// <summary>
     /// The result for the user, of a fit that <paramref name="began"/> at that time of the <see cref="Stopwatch"/>.
     /// </summary>
     internal static FitResult Of(Model model, Method method, Grid grid, Estimate estimate, Diagnostics diagnostics, long began)
     {
+        model.System.Statistics.WarnOfSlips(diagnostics);
+
+        // A method that knows the scale of its loss, and so gives error bars, has had the priors in its search.
+        estimate = estimate.Bars is null ? PriorObjective.Apply(model.System, estimate, diagnostics) : estimate;
         ErrorBars bars = estimate.Bars ?? new(model.System, estimate, diagnostics);
         ExperimentFacts? experiment = estimate.Experiment;
         if (estimate.Dropped > 0 && experiment is null)
@@ -162,12 +176,21 @@ public sealed class FitResult
         Alternative[] others =
             likelihood is null ? [] : new OtherMinima(model.System, estimate, bars, likelihood, intervals).Find(diagnostics);
         ParameterEstimate Parameter(int i, double[] values, double error, Interval interval) =>
-            new(estimate.Scalars[i].Name, values[i], error, bars.IsDetermined(i)) { Interval = (interval.Lower, interval.Upper) };
+            new(estimate.Scalars[i].Name, values[i], error, bars.IsDetermined(i))
+            {
+                Interval = (interval.Lower, interval.Upper),
+                PriorShare = bars.PriorShare(i),
+            };
 
         model = model.Set(estimate.Values);
         model = estimate.Functions.Length == 0 ? model : model.With(estimate.Functions.Select(function => function.Spline));
+        PriorReport.Tell(model.System, estimate.Scalars, bars, diagnostics);
+        DerivedQuantities quantities = new(model.System, estimate, bars, intervals, likelihood);
+        ParameterEstimate[] derived = Array.ConvertAll(model.System.Statistics.Derived, each => Named(each.Name, quantities.Of(each, diagnostics)));
         return new(model.AsStated(), method, grid, estimate.Discretisation, diagnostics)
         {
+            Derived = derived,
+            Errors = ErrorModes.Of(bars, listed),
             Parameters = Array.ConvertAll(listed, i => Parameter(i, estimate.Values, bars.StandardError(i), intervals[i])),
             Alternatives = [.. others.Select(at => Array.ConvertAll(listed, i => Parameter(i, at.Values, at.Errors[i], at.Intervals[i])))],
             Functions = estimate.Functions.ToDictionary(function => function.Name),
@@ -183,6 +206,12 @@ public sealed class FitResult
             Elapsed = Stopwatch.GetElapsedTime(began),
         };
     }
+
+    private static ParameterEstimate Named(string name, DerivedValue own) => new(name, own.Value, own.Error, double.IsFinite(own.Error))
+    {
+        Interval = (own.Interval.Lower, own.Interval.Upper),
+        PriorShare = own.PriorShare,
+    };
 
     private int IndexOf(string name)
     {

@@ -84,9 +84,24 @@ internal sealed class LowRankCovariance
             return sums;
         }
 
-        return new((first, second) => first[^1].Index < scalars && second[^1].Index < scalars
+        Covariance whole = new((first, second) => first[^1].Index < scalars && second[^1].Index < scalars
             ? exact(first, second)
             : Lines.Dot(Drawn(first), Drawn(second)) / Draws);
+        (double Residual, double[] Slopes)[] rows = point.Vector.PriorRows();
+        double[][] answers = Array.ConvertAll(rows, row => Solve(row.Slopes));
+        double[][] WithoutPriors() => Array.ConvertAll(draws, draw =>
+        {
+            double[] rest = [.. draw];
+            foreach (((_, double[] slopes), double[] answer) in rows.Zip(answers))
+            {
+                // A draw's variance along the answer falls by the share h, the row's leverage, if it shrinks by √(1 − h).
+                double leverage = Math.Min(1, Lines.Dot(slopes, answer));
+                Lines.AddScaled(rest, -Lines.Dot(slopes, draw) / (1 + Math.Sqrt(1 - leverage)), answer);
+            }
+
+            return rest;
+        });
+        return whole.WithPriors(answers, weight: 1, scale: 1) with { Root = answers.Length == 0 ? () => draws : WithoutPriors };
     }
 
     /// <summary>Takes another prior on the same knots, without another product by J.</summary>

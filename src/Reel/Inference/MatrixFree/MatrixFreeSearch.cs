@@ -134,14 +134,16 @@ internal sealed class MatrixFreeSearch
     }
 
     /// <summary>Goes to the minimum again, after a small change in the likelihood.</summary>
-    public ILinearisation Correct() => Minimise(likelihood.Calibrate(Vector, DegreesOfFreedom), Significance.Negligible);
+    public ILinearisation Correct() => Minimise(Calibrate(), Significance.Negligible);
 
     private static int Blocks(ILinearisation point, double seconds, int most) =>
         (int)Math.Min(most, seconds / point.Seconds / LowRankCovariance.Block);
 
+    private ILinearisation Calibrate() => PriorLinearisation.Of(likelihood.Calibrate(Vector, DegreesOfFreedom));
+
     private ILinearisation Measure(Func<string, bool> holds, double seconds, int mostBlocks)
     {
-        ILinearisation point = likelihood.Calibrate(Vector, DegreesOfFreedom);
+        ILinearisation point = Calibrate();
         double[][] scores = point.NoiseScores(0, LocalHessian.Draws);
         double Information(int unknown) => scores.Average(score => score[unknown] * score[unknown]);
         idle = [.. Vector.Scalars.Select((scalar, unknown) => !Identifiability.HasEffect(

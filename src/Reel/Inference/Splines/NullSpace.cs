@@ -27,6 +27,7 @@ internal sealed class NullSpace
     /// <param name="given">The user's start. A function keeps its mean from there if the data leave that open.</param>
     public NullSpace(ParameterVector vector, NormalEquations normal, double[][] shares, ParameterVector given)
     {
+        normal = WithPriors(normal, vector);
         (this.vector, this.normal, this.shares, this.given) = (vector, normal, shares, given);
         foreach ((int index, ModelFunction function) in vector.Functions.Index())
         {
@@ -65,11 +66,29 @@ internal sealed class NullSpace
 
     public List<Constraint> Constraints { get; } = [];
 
+    /// <summary>Those of the constraints that are no convention, but hold what is undetermined.</summary>
+    public List<Constraint> Ties { get; } = [];
+
     /// <summary>The names of the functions and parameters that other values would replace as well.</summary>
     public HashSet<string> Undetermined { get; } = [];
 
     /// <summary>The conventions as notes, and the ties as warnings.</summary>
     public Diagnostics Diagnostics { get; } = new();
+
+    /// <summary>However wide a prior is, it settles a direction. So here each is about as strong as the data.</summary>
+    private static NormalEquations WithPriors(NormalEquations data, ParameterVector vector)
+    {
+        (double Residual, double[] Slopes)[] rows = vector.PriorRows();
+        NormalEquations normal = rows.Length == 0 ? data : NormalEquations.Sum([data]);
+        foreach ((_, double[] slopes) in rows)
+        {
+            double square = Lines.Dot(slopes, slopes), values = Lines.Dot(slopes, vector.Values);
+            double strong = slopes.Select((slope, i) => slope * slope * data.Diagonal(i)).Sum() / (square * square);
+            normal.Add(0, slopes, double.MaxNumber(strong, Tolerances.Precise * data.Signal / Math.Max(1, values * values)));
+        }
+
+        return normal;
+    }
 
     private void NoEffect(string name)
     {
@@ -221,6 +240,7 @@ internal sealed class NullSpace
         string[] names = [.. others.Append(change.Owner).Distinct()];
         Undetermined.UnionWith(names);
         Hold(change, change.Direction, Lines.Dot(change.Direction, vector.Values));
+        Ties.Add(Constraints[^1]);
         Diagnostics.Warn("undetermined", names.Length == 1
             ? $"the data cannot determine the slopes of {change.Owner}: they call it at too few points, or its arguments move together"
             : $"the data cannot tell {Spelling.List(names)} apart: a change in one is undone by the other{(names.Length > 2 ? "s" : "")}; "

@@ -59,6 +59,8 @@ internal sealed class ParameterVector
     /// <summary>A value for every <see cref="Variable"/>, and for the held scalars.</summary>
     public double[] VariableValues => [.. Model.System.Values, .. new double[Count - Scalars.Length]];
 
+    public bool PriorsAreDefined => PriorRows().All(row => double.IsFinite(row.Residual));
+
     /// <summary>The unknown that is a function's first coefficient.</summary>
     public int First(int function) => firsts[function];
 
@@ -115,6 +117,14 @@ internal sealed class ParameterVector
                 spline.Indices(unknown - firsts[function]).Select(Basis).Aggregate(Expr.Scalar(Variable(unknown)), (a, b) => a * b));
         return Algebra.Sum([Algebra.Call(new PiecewiseCubic(spline, derivatives), call.Args), .. changes]);
     });
+
+    /// <summary>The rows of the model's priors at these values, with a slope for each unknown.</summary>
+    public (double Residual, double[] Slopes)[] PriorRows()
+    {
+        int scalars = Model.System.Scalars.Length;
+        int UnknownOf(int variable) => variable < scalars ? Array.BinarySearch(Scalars, variable) : variable - scalars + Scalars.Length;
+        return Array.ConvertAll(new PriorRows(Model.System).At(Model.System.Values), row => (row.Residual, row.Spread(Count, UnknownOf)));
+    }
 
     /// <summary>A function's value at a point, as weights of the unknowns.</summary>
     public (int Index, double Value)[] At(int function, double[] point) =>

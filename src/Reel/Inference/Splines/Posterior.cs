@@ -8,7 +8,15 @@ namespace Reel.Inference;
 /// <param name="Weights">One for each unknown.</param>
 /// <param name="Target">What their product with the values is held at.</param>
 /// <param name="Stiffness">Any serves, since the data do not pull against it. This one suits the size of the other entries.</param>
-internal sealed record Constraint(double[] Weights, double Target, double Stiffness);
+internal sealed record Constraint(double[] Weights, double Target, double Stiffness)
+{
+    /// <summary>True for a prior's row, which weighs as one residual does, but no less than its stiffness.</summary>
+    public bool IsPrior { get; init; }
+
+    public double StiffnessAt(double scale) => IsPrior ? Math.Max(scale, Stiffness) : Stiffness;
+
+    public double Residual(double[] values) => Lines.Dot(Weights, values) - Target;
+}
 
 /// <summary>
 /// The minimum of loss + <see cref="Scale"/>·θᵀPθ for linearised data and the priors' precision P, with its errors.
@@ -26,7 +34,7 @@ internal sealed class Posterior
     /// <param name="data">The data.</param>
     /// <param name="start">The values that they were linearised about.</param>
     /// <param name="priors">One for each function.</param>
-    /// <param name="constraints">What fixes the null directions.</param>
+    /// <param name="constraints">What fixes the null directions, and the rows of the model's own priors.</param>
     /// <param name="scale">The variance that a residual would have if all were independent and said as much.</param>
     public Posterior(LinearisedData data, double[] start, RoughnessPrior[] priors, IReadOnlyList<Constraint> constraints, double scale)
     {
@@ -40,10 +48,10 @@ internal sealed class Posterior
             prior.AddTimes(slope, scale, start);
         }
 
-        foreach ((double[] weights, double target, double stiffness) in constraints)
+        foreach (Constraint each in constraints)
         {
-            Dense.AddScaled(slope, stiffness * (Lines.Dot(weights, start) - target), weights);
-            Dense.AddOuter(matrix, stiffness, weights);
+            Dense.AddScaled(slope, each.StiffnessAt(scale) * each.Residual(start), each.Weights);
+            Dense.AddOuter(matrix, each.StiffnessAt(scale), each.Weights);
         }
 
         Cholesky factors = new(matrix, size);
@@ -52,7 +60,8 @@ internal sealed class Posterior
         Values = [.. start.Zip(step, (value, change) => value + change)];
         Leverages = Array.ConvertAll(priors, prior => prior.Leverages(Inverse, size, scale));
         ByFunction = Array.ConvertAll(Leverages, each => each.Sum());
-        DegreesOfFreedom = Math.Max(1, ByFunction.Sum() + size - priors.Sum(prior => prior.Count) - constraints.Count);
+        double held = constraints.Sum(each => each.IsPrior ? each.StiffnessAt(scale) * Effect(each.Weights) : 1);
+        DegreesOfFreedom = Math.Max(1, ByFunction.Sum() + size - priors.Sum(prior => prior.Count) - held);
         double drawn = data.Draws.Select(Effect).DefaultIfEmpty().Average() / DegreesOfFreedom;
         Overlap = data.Redundancy * ((data.IsIndependent ? 1 : 0) + drawn);
 
@@ -127,6 +136,9 @@ internal sealed class Posterior
     {
         Groups = Variance > data.NoiseVariance ? [.. data.Groups.Select(Solve)] : [],
         Biases = [.. data.Biases.Select(Solve)],
+        Priors = [.. constraints.Where(each => each.IsPrior)
+            .Select(each => Array.ConvertAll(Solve(each.Weights), entry => each.StiffnessAt(Scale) * entry))],
+        Root = Root,
         Freedom = _ => BestScale > LeastScale ? Contrasts : double.PositiveInfinity,
     };
 
@@ -149,7 +161,8 @@ internal sealed class Posterior
         new(data, start, priors, constraints, scale) { SmoothnessDoubt = smoothnessDoubt };
 
     /// <summary>What the priors add to the loss.</summary>
-    public double Penalty(double[] values) => Scale * Priors.Sum(prior => prior.Product(values, values));
+    public double Penalty(double[] values) => (Scale * Priors.Sum(prior => prior.Product(values, values)))
+        + constraints.Where(each => each.IsPrior).Sum(each => each.StiffnessAt(Scale) * Math.Pow(each.Residual(values), 2));
 
     /// <summary>The square of a step's length, in error bars.</summary>
     public double Length(double[] step) => Lines.Dot(step, LinearisedData.Times(Normal.Hessian, step)) / Scale;
@@ -171,15 +184,16 @@ internal sealed class Posterior
     /// <summary>The square of the step that a score causes, in units of the loss.</summary>
     public double Effect(double[] score) => Lines.Dot(score, Solve(score));
 
-    private static double Move(ReadOnlySpan<(int Index, double Value)> weights, double[] shift)
+    /// <summary>The factor of Σ with the doubt about the smoothness, and without what the constraints hold.</summary>
+    private List<double[]> Root()
     {
-        double sum = 0;
-        foreach ((int unknown, double weight) in weights)
+        double[] matrix = [.. Inverse.Select((entry, at) => entry + (SmoothnessDoubt?[at] / Scale ?? 0))];
+        foreach (Constraint each in constraints)
         {
-            sum += weight * shift[unknown];
+            Dense.AddOuter(matrix, -each.StiffnessAt(Scale), Solve(each.Weights));
         }
 
-        return sum;
+        return new PivotedCholesky(matrix, size, Identifiability.Null).Rows;
     }
 
     /// <summary>How a weighted sum of the values answers to a score.</summary>
@@ -207,7 +221,7 @@ internal sealed class Posterior
         (double Weight, double[] Shift)[] terms =
         [
             .. data.Draws.Select(draw => (variance / data.Draws.Count, Solve(draw))),
-            .. constraints.Select(each => (-independent * each.Stiffness, Solve(each.Weights))),
+            .. constraints.Select(each => (-independent * each.StiffnessAt(Scale), Solve(each.Weights))),
         ];
         double Smoothing(ReadOnlySpan<(int Index, double Value)> a, ReadOnlySpan<(int Index, double Value)> b)
         {
@@ -224,10 +238,10 @@ internal sealed class Posterior
             double sum = (independent * whole(a, b)) + (independent == Scale ? 0 : (Scale - independent) * Smoothing(a, b));
             foreach ((double weight, double[] shift) in terms)
             {
-                sum += weight * Move(a, shift) * Move(b, shift);
+                sum += weight * Covariance.Move(a, shift) * Covariance.Move(b, shift);
             }
 
-            return sum * Math.Sqrt(Widening(a) * Widening(b));
+            return (a.SequenceEqual(b) ? Math.Max(0, sum) : sum) * Math.Sqrt(Widening(a) * Widening(b));
         };
     }
 }

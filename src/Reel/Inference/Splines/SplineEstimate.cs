@@ -21,11 +21,13 @@ internal sealed class SplineEstimate(SplineSolution found, Covariance covariance
         (Scalar[] scalars, double[] values) = (vector.Model.System.Scalars, vector.Model.System.Values);
         diagnostics.Include(found.Diagnostics);
         FitChecks.CheckBounds(scalars, values, diagnostics);
-        double[] moves = [.. vector.Scalars.Select((_, unknown) => NextMove(vector.Values[unknown], coarser.Values[unknown]))];
-        bool[] determined = Array.ConvertAll(vector.Scalars, scalar => IsDetermined(scalars[scalar].Name));
+        IEnumerable<double> Before(ModelFunction old, ModelFunction now) =>
+            (old.Spline.Axes.SequenceEqual(now.Spline.Axes) ? old.Spline : KnotRefinement.Project(old.Spline, now.Spline.Axes)).Coefficients;
+        double[] before = [.. coarser.Values.Take(vector.Scalars.Length), .. coarser.Functions.Zip(vector.Functions, Before).SelectMany(each => each)];
+        Covariance all = covariance.WithBiases([.. vector.Values.Zip(before, NextMove)]);
         return new(scalars, values, [], residuals, discretisation)
         {
-            Bars = new(scalars.Length, vector.Scalars, covariance.WithBiases(moves), determined),
+            Bars = new(scalars.Length, vector.Scalars, all, [.. vector.Names.Select(IsDetermined)]) { Open = found.Open },
             Functions = [.. vector.Functions.Select(Tabulate)],
         };
     }

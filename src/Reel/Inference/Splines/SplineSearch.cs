@@ -1,4 +1,5 @@
 using Reel.Models;
+using Reel.Numerics;
 
 namespace Reel.Inference;
 
@@ -42,6 +43,7 @@ internal sealed class SplineSearch
     {
         (this.likelihood, this.best, Vector) = (likelihood, best, new(model));
         given = Vector;
+        new PriorRows(model.System).RequireDefined(model.System.Values);
         FitRoughly();
         while (Improve())
         {
@@ -78,6 +80,7 @@ internal sealed class SplineSearch
     {
         Unsettled = WantsFinerKnots ? surpassed : null,
         Undetermined = NullSpace.Undetermined,
+        Open = new([.. NullSpace.Ties.Select(tie => Fit.Solve(tie.Weights))], OpenDirections.Rough),
         Diagnostics = NullSpace.Diagnostics,
         IsLocal = smoothness.IsLocal,
         Threads = Fit.Data.Threads,
@@ -86,7 +89,7 @@ internal sealed class SplineSearch
     private bool IsAnySaturated => Vector.Functions.Where((_, function) => IsSaturated(function)).Any();
 
     /// <summary>The fit to other rows, with the present smoothness.</summary>
-    public Posterior Assess(LinearisedData data) => smoothness.Assess(data.WithoutNoise(), Vector.Values, NullSpace.Constraints);
+    public Posterior Assess(LinearisedData data) => smoothness.Assess(data.WithoutNoise(), Vector.Values, Constraints(data));
 
     /// <summary>
     /// The log marginal likelihood of independent residuals at <see cref="Vector"/>, with the smoothness and the variance chosen
@@ -98,7 +101,7 @@ internal sealed class SplineSearch
     /// noise for pulses, and so make it seem brief.
     /// </param>
     public double LogEvidence(LinearisedData data, bool locally = true) =>
-        smoothness.LogEvidence(data, Vector.Values, NullSpace.Constraints, locally);
+        smoothness.LogEvidence(data, Vector.Values, Constraints(data), locally);
 
     /// <summary>The mean logarithm of the standard errors of the parameters and of the functions, each where its data lie.</summary>
     public double MeanLogError(Posterior fit)
@@ -114,6 +117,15 @@ internal sealed class SplineSearch
         IEnumerable<double> ofScalars = Vector.Scalars.Select((_, unknown) => Math.Log(fit.Covariance.Error([(unknown, 1)])));
         return ofScalars.Concat(Vector.Functions.Select(OfFunction))
             .Where(double.IsFinite).DefaultIfEmpty(double.PositiveInfinity).Average();
+    }
+
+    /// <summary>What fixes the null directions, and the model's priors, linearised at the present values.</summary>
+    private Constraint[] Constraints(LinearisedData data)
+    {
+        double least = new PriorRows(Vector.Model.System).LeastWeight(data.Normal.Signal, Cholesky.Rounding);
+        Constraint Linearised((double Residual, double[] Slopes) row) =>
+            new(row.Slopes, Dense.Dot(row.Slopes, Vector.Values) - row.Residual, least) { IsPrior = true };
+        return [.. NullSpace.Constraints, .. Vector.PriorRows().Select(Linearised)];
     }
 
     /// <summary>Goes from the start to the first knots that a fit may end on.</summary>
@@ -284,7 +296,8 @@ internal sealed class SplineSearch
     /// <param name="first">The linearisation at the present values, if it has been made.</param>
     private double Converge(int level, bool mayStopEarly = false, LinearisedData? first = null)
     {
-        bool linear = level > 0 && likelihood.IsLinear(Vector), rough = level < KnotRefinement.FirstFine;
+        bool hasPriors = Vector.Model.System.Statistics.Priors.Length > 0;
+        bool linear = level > 0 && likelihood.IsLinear(Vector) && !hasPriors, rough = level < KnotRefinement.FirstFine;
         (TrustRegion? region, double gain) = (null, 0);
         for (int count = 0; count < MostSteps; count++)
         {
@@ -293,7 +306,7 @@ internal sealed class SplineSearch
             double Promise(Posterior fit) => fit.Length(Dense.Subtract(fit.Within(Vector.Bounds), start)) * fit.Scale;
             bool IsClose(Posterior fit) => !rough && (linear || Promise(fit) < data.LossAfter(Dense.Subtract(fit.Values, start)));
             NullSpace = new(Vector, data.Normal, shares, given);
-            Fit = smoothness.Choose(data, start, NullSpace.Constraints, IsClose);
+            Fit = smoothness.Choose(data, start, Constraints(data), IsClose);
 
             // A step of about one error bar in each direction leaves an error of second order. A linear model needs more than
             // one step only for its weights, which follow from what noise does at the values.
@@ -345,7 +358,9 @@ internal sealed class SplineSearch
     {
         double[] values = Fit.Within(Vector.Bounds);
         double allowed = Fit.Normal.Loss + (Fit.Scale * Fit.DegreesOfFreedom);
-        return !likelihood.Simulates ? Vector.With(values) : Try(values) is (var vector, double loss) && loss < allowed ? vector : null;
+        return likelihood.Simulates ? (Try(values) is (var vector, double loss) && loss < allowed ? vector : null)
+            : Vector.With(values) is var moved && moved.PriorsAreDefined ? moved
+            : null;
     }
 
     private ParameterVector? DampedStep(ref TrustRegion? region)
@@ -384,6 +399,11 @@ internal sealed class SplineSearch
         }
 
         ParameterVector vector = Vector.With(values);
+        if (!vector.PriorsAreDefined)
+        {
+            return (null, double.NaN);
+        }
+
         lastLoss = Fit.Data.Loss?.Invoke(vector) ?? Fit.Data.LossAfter(Dense.Subtract(values, Vector.Values));
         return (vector, lastLoss + Fit.Penalty(values));
     }

@@ -14,6 +14,9 @@ internal sealed record SplineSolution(ParameterVector Vector, CallSamples[] Call
     /// <inheritdoc cref="NullSpace.Undetermined"/>
     public IReadOnlySet<string> Undetermined { get; init; } = new HashSet<string>();
 
+    /// <summary>How those can move together.</summary>
+    public OpenDirections Open { get; init; } = OpenDirections.None;
+
     /// <inheritdoc cref="NullSpace.Diagnostics"/>
     public Diagnostics Diagnostics { get; init; } = new();
 

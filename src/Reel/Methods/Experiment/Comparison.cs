@@ -33,6 +33,9 @@ internal sealed class Comparison(RunModel[] runs, Unknowns unknowns, int threads
     /// <summary>What the present set's whitening carries from chunk to chunk: for the residuals, and then for each column.</summary>
     private readonly List<double[]> states = [];
 
+    /// <summary>Adds the priors' rows to what <see cref="Linearise"/> has made of the samples.</summary>
+    public Action<LocalProblem, SimulatedPoint>? AddPriors { get; init; }
+
     public LocalProblem Linearise(SimulatedPoint point)
     {
         LocalProblem problem = new(unknowns, point.Values);
@@ -52,6 +55,7 @@ internal sealed class Comparison(RunModel[] runs, Unknowns unknowns, int threads
         }
 
         problem.DropRounding();
+        AddPriors?.Invoke(problem, point);
         return problem;
     }
 

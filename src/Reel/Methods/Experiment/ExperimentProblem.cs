@@ -47,7 +47,9 @@ internal sealed class ExperimentProblem : IProblem
         (Bound, Options, Diagnostics) = (bound, options, diagnostics);
         Parallelism = new(options.Threads ?? Environment.ProcessorCount, cancellation);
         First = MeshRefinement.First(bound.Runs, cautious: options.SpaceOrder == 2);
-        Unknowns = new(bound, First.Dynamic);
+        Priors = new(bound.Model.System);
+        Priors.RequireDefined(bound.Model.System.Values);
+        Unknowns = new(bound, First.Dynamic, Priors);
         Known = [.. bound.Observables.Select(each =>
             options.Deviations.TryGetValue(each.Name, out Deviation given) ? given.Value ?? 1 : (double?)null)];
         (Counts, Spreads) = (new double[Known.Length], new double[Known.Length]);
@@ -80,6 +82,8 @@ internal sealed class ExperimentProblem : IProblem
 
     public Unknowns Unknowns { get; }
 
+    public PriorRows Priors { get; }
+
     /// <summary>Each observed array's known deviation; 1 if each sample has its own, and null if it is to be estimated.</summary>
     public double?[] Known { get; }
 
@@ -89,8 +93,8 @@ internal sealed class ExperimentProblem : IProblem
     /// <summary>Each observed array's root mean square about its mean, over its samples' own deviations if they have any.</summary>
     public double[] Spreads { get; }
 
-    /// <summary>The samples beyond those that the unknowns use up.</summary>
-    public double DegreesOfFreedom => Counts.Sum() - Unknowns.Count;
+    /// <summary>The samples and the priors beyond those that the unknowns use up.</summary>
+    public double DegreesOfFreedom => Counts.Sum() + Math.Min(Priors.Count, Unknowns.Count) - Unknowns.Count;
 
     /// <summary>What every loss whitens its errors by, before each array's scale divides them.</summary>
     public NoiseModel NoiseModel { get; private set; }
@@ -233,7 +237,16 @@ internal sealed class ExperimentProblem : IProblem
 
     public void CheckTableRanges(Model fitted) => TableRange.Check(fitted, Bound, Parallelism, Diagnostics);
 
-    public Comparison NewComparison() => new(Bound.Runs, Unknowns);
+    /// <summary>Its normal equations hold the priors' rows too, unless a search for functions adds those itself.</summary>
+    public Comparison NewComparison() => new(Bound.Runs, Unknowns)
+    {
+        AddPriors = Priors.Count == 0 || Model.LearnsFunctions ? null : (local, point) => local.Add(Priors, PriorWeight(point.Noise)),
+    };
+
+    /// <summary>What the priors' squares are multiplied by: 1, unless the data have no noise to speak of.</summary>
+    public double PriorWeight(double[] noise) => Signal(noise) * Math.Pow(Tolerances.Precise, 2) < Counts.Sum()
+        ? 1
+        : Math.Max(1, Priors.LeastWeight(Signal(noise), Identifiability.SimulatedNull));
 
     /// <summary>The error for a simulation <paramref name="from"/> some values that had a failure, or gave no numbers.</summary>
     public ReelException CannotSimulate(string from, string? failure) => new(Failure.NoResult,

@@ -44,6 +44,22 @@ internal sealed class LocalProblem(Unknowns unknowns, double[] values)
         }
     }
 
+    public void Add(PriorRows priors, double weight)
+    {
+        foreach ((_, double residual, (int Index, double Value)[] slopes) in priors.At(values))
+        {
+            Loss += weight * residual * residual;
+            foreach ((int k, (int scalar, double slope)) in slopes.Index())
+            {
+                Gradient[unknowns.OfScalar[scalar]] += weight * residual * slope;
+                foreach ((int other, double second) in slopes.AsSpan(0, k + 1))
+                {
+                    Hessian.Add(unknowns.OfScalar[scalar], unknowns.OfScalar[other], weight * slope * second);
+                }
+            }
+        }
+    }
+
     /// <summary>The best values of the <paramref name="free"/> scalars within their bounds, if the problem is linear in them.</summary>
     /// <returns>The values of all scalars, the loss there, and the factors of the free unknowns that are not on a bound.</returns>
     public (double[] Values, double Loss, Cholesky Factors) Minimise(Func<int, bool> free)

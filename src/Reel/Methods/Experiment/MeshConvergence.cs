@@ -22,7 +22,7 @@ internal sealed class MeshConvergence
     /// </summary>
     private readonly double[] credited;
 
-    /// <summary>How far the last level moved each unknown, and the factor by which such moves shrink.</summary>
+    /// <summary>The last level's move of each unknown, and the factor by which such moves shrink.</summary>
     private double[] moves;
     private double rate;
 
@@ -47,7 +47,7 @@ internal sealed class MeshConvergence
 
     public void Add(MeshLevel level)
     {
-        double[] next = Array.ConvertAll(problem.Unknowns.Scalars, scalar => Math.Abs(level.Values[scalar] - Last.Values[scalar]));
+        double[] next = Array.ConvertAll(problem.Unknowns.Scalars, scalar => level.Values[scalar] - Last.Values[scalar]);
         (double[][] errors, double[] noise) = (level.Residuals.Errors, level.Residuals.Noise);
         double changed = problem.Loss([.. errors.Zip(Last.Residuals.Errors, Dense.Subtract)], noise);
         double left = Math.Max(problem.Loss(errors, noise), problem.Known.Contains(null) ? 0 : problem.Counts.Sum());
@@ -82,7 +82,7 @@ internal sealed class MeshConvergence
     {
         double factor = Count > 2 ? Math.Min(1, 2 * rate / (1 - rate)) : 1;
         return Count > 1 && !Enumerable.Range(0, moves.Length).Any(HasWildSlopes)
-            && Determined.All(i => factor * moves[i] <= Math.Max(ofBar * Bar(i), ofValue * Size(i)));
+            && Determined.All(i => factor * Math.Abs(moves[i]) <= Math.Max(ofBar * Bar(i), ofValue * Size(i)));
     }
 
     /// <param name="finished">False if a finer mesh was wanted, but not to be had.</param>
@@ -94,7 +94,7 @@ internal sealed class MeshConvergence
             throw FitChecks.NotConverged($"the search was still moving at {FitChecks.Spell(problem.Unknowns.All, Last.Values)}");
         }
 
-        Covariance independent = Covariance.Of(Last.Inverse, moves.Length, problem.Known.Select((_, k) => Last.Residuals.Excess(k)).Max());
+        Covariance independent = Last.Covariance(problem.Known.Select((_, k) => Last.Residuals.Excess(k)).Max());
         return new(
             Last.Predictor, Last.Trace with { Values = Last.Point.Values }, Last.Residuals, Last.Comparison, Last.Point,
             score => Last.Factors.Solve(score), independent, inherited.Noise, (covariance, used) => Conclude(covariance, used, finished));
@@ -133,14 +133,18 @@ internal sealed class MeshConvergence
         double[] ofMesh = Array.ConvertAll(moves, move => move * rate / (1 - rate));
         foreach (int i in Determined)
         {
-            ofMesh[i] = Math.Max(ofMesh[i] + Doubt(i), MeshRefinement.LeastTolerance * Size(i));
+            ofMesh[i] = Math.Max(Math.Abs(ofMesh[i]) + Doubt(i), MeshRefinement.LeastTolerance * Size(i));
         }
 
         ReportMesh([.. Determined.Where(i => ofMesh[i] > covariance.Error([(i, 1)]))], ofMesh, finished);
-        covariance = covariance.WithBiases(ofMesh, [.. moves.Select((_, i) => inherited.Noise.Error(i))]);
+        covariance = covariance.WithBiases([.. ofMesh.Zip(moves, Math.CopySign)]).WithSizes([.. moves.Select((_, i) => inherited.Noise.Error(i))]);
         return new(unknowns.All, values, [], Last.Residuals.Misfits, used)
         {
-            Bars = new(unknowns.All.Length, unknowns.Scalars, covariance, Last.Identifiability.Determined),
+            Bars = new(unknowns.All.Length, unknowns.Scalars, covariance, Last.Identifiability.Determined)
+            {
+                Open = OpenDirections.Of(Last.Local.Hessian, Last.Factors),
+                Point = Last.Point.Values,
+            },
         };
     }
 

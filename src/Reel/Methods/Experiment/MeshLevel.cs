@@ -24,11 +24,14 @@ internal sealed class MeshLevel
 
         // A step of no more than a few error bars in each unknown is short enough to be taken without a simulation.
         LocalProblem first = Comparison.Linearise(assumed);
-        (double[] best, double loss, _) = first.Minimise(_ => true);
+        (double[] best, double loss, Cholesky factors) = first.Minimise(_ => true);
         double variance = problem.Known.Contains(null) ? loss / problem.DegreesOfFreedom : 1;
         bool trusted = first.Loss - loss <= Math.Pow(Significance.Clear, 2) * unknowns.Count * variance && StaysInside(best);
         double[]? step = trusted ? Array.ConvertAll(unknowns.Scalars, scalar => best[scalar] - at[scalar]) : null;
-        Residuals = new(problem, Comparison.Errors(assumed, step), unknowns.Count, unknowns.Count);
+
+        // What the priors determine costs the samples no degree of freedom.
+        double ofPriors = problem.PriorWeight(assumed.Noise) * PriorSlopes(at).Sum(slopes => Dense.Dot(slopes, factors.Solve(slopes)));
+        Residuals = new(problem, Comparison.Errors(assumed, step), unknowns.Count, unknowns.Count - ofPriors);
         Point = assumed with { Noise = Residuals.Noise };
         Local = Comparison.Linearise(Point);
         Values = trusted && Local.Minimise(_ => true).Values is var moved && StaysInside(moved) ? moved : at;
@@ -63,6 +66,13 @@ internal sealed class MeshLevel
     public Identifiability Identifiability =>
         field ??= new(problem.Unknowns.Scalars, problem.Unknowns.All, Point.Values, Local.Hessian, Factors, problem.Signal(Point.Noise));
 
+    /// <summary>−2·log of the posterior, but for a constant.</summary>
+    public double Deviance => Residuals.Deviance + problem.Priors.Loss(Values);
+
+    /// <summary>That of independent noise, whose variance is <paramref name="excess"/> times the one assumed, and of the priors.</summary>
+    public Covariance Covariance(double excess) => Inference.Covariance.Of(Inverse, problem.Unknowns.Count, excess)
+        .WithPriors([.. PriorSlopes(Point.Values).Select(slopes => Factors.Solve(slopes))], problem.PriorWeight(Point.Noise), excess);
+
     /// <summary>An unknown's variance, from independent noise alone.</summary>
     public double Variance(int unknown) => Inverse[unknown * (problem.Unknowns.Count + 1)];
 
@@ -84,4 +94,7 @@ internal sealed class MeshLevel
             ? InheritedNoise.Measure(problem, Predictor, Point.Noise, pairs, StepBy(Local.Gradient), Step)
             : InheritedNoise.None;
     }
+
+    private IEnumerable<double[]> PriorSlopes(double[] values) =>
+        problem.Priors.At(values).Select(row => row.Spread(problem.Unknowns.Count, scalar => problem.Unknowns.OfScalar[scalar]));
 }

@@ -208,7 +208,7 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
 
         // Of two twins, the one stands that the user's start leads to.
         double margin = rival is not null && Exploration.IsLower(apart[1].Loss, own.Loss) ? 0 : 1;
-        MeshLevel best = rival?.Residuals.Deviance < found.Residuals.Deviance - margin ? rival : found;
+        MeshLevel best = rival?.Deviance < found.Deviance - margin ? rival : found;
         problem.Options.Best?.Offer(problem.Unknowns.All, best.Values);
         if (best == found)
         {
@@ -217,7 +217,7 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
 
         problem.Diagnostics.Note("search", "the starting values lead to a poor fit; a wider search found this better one");
         others.Remove(apart[1].Values);
-        others.AddRange(found.Residuals.Deviance < best.Residuals.Deviance + Math.Pow(Significance.Clear, 2) ? [found.Values] : []);
+        others.AddRange(found.Deviance < best.Deviance + Math.Pow(Significance.Clear, 2) ? [found.Values] : []);
         return best;
     }
 
@@ -304,8 +304,9 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
                 objective.MostTotalWork = Math.Min(objective.MostTotalWork, Patience(objective.Work));
             }
 
-            // The search ends within about one error bar, from where one linear step is as good as exact.
-            double tolerance = 1 / Math.Max(problem.DegreesOfFreedom, 100);
+            // The search ends within about one error bar, from where one linear step is as good as exact. A prior may
+            // allow a whole curved valley, so then it goes ten times as near.
+            double tolerance = Math.Pow(problem.Priors.Count > 0 ? Significance.Negligible : 1, 2) / Math.Max(problem.DegreesOfFreedom, 100);
             Minimum? minimum = objective.Descend(start, tolerance, MostSteps, far && round == 0, Hear);
             spent += objective.Work;
             if (minimum is null)
@@ -314,7 +315,9 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
             }
 
             level = new(problem, predictor, objective.Simulate(minimum.Values)) { Converged = minimum.Converged };
-            double[] changes = [.. level.Point.Noise.Zip(noise, (now, before) => now / before)];
+
+            // The priors are like one more array, whose noise stays.
+            double[] changes = [.. level.Point.Noise.Zip(noise, (now, before) => now / before), .. problem.Priors.Scalars.Select(_ => 1.0)];
             if (changes.Max() < Tolerances.SameNoise * changes.Min())
             {
                 break;

@@ -8,7 +8,7 @@ namespace Reel.Methods.Experiments;
 /// <summary>The learned scalars of an experiment, in the order of its normal equations, and which of them enter linearly.</summary>
 internal sealed class Unknowns
 {
-    public Unknowns(BoundExperiment bound, int[][] dynamic)
+    public Unknowns(BoundExperiment bound, int[][] dynamic, PriorRows priors)
     {
         Scalar[] scalars = All = bound.Scalars;
         Dictionary<string, int> firsts =
@@ -25,7 +25,12 @@ internal sealed class Unknowns
             Array.ForEach(run.Samples, set => Widen(set, own));
         }
 
-        HashSet<string> linear = FindLinear(bound, [.. dynamic.SelectMany(own => own).Select(index => scalars[index].Stem)]);
+        foreach (int[] tied in priors.Scalars.Select(own => Array.ConvertAll(own, scalar => OfScalar[scalar])))
+        {
+            Array.ForEach(tied, unknown => Profile[unknown] = Math.Min(Profile[unknown], tied.Min()));
+        }
+
+        HashSet<string> linear = FindLinear(bound, priors, [.. dynamic.SelectMany(own => own).Select(index => scalars[index].Stem)]);
         IsLinear = [.. scalars.Select(scalar => scalar.Learned && linear.Contains(scalar.Stem))];
     }
 
@@ -82,7 +87,7 @@ internal sealed class Unknowns
         [.. scalars.Index().GroupBy(each => All[each.Item].Stem, each => each.Index).Select(members => members.ToArray())];
 
     /// <summary>Takes each parameter that keeps the predictions linear, beginning with those that need no simulation.</summary>
-    private HashSet<string> FindLinear(BoundExperiment bound, HashSet<string> dynamic)
+    private HashSet<string> FindLinear(BoundExperiment bound, PriorRows priors, HashSet<string> dynamic)
     {
         HashSet<string> linear = [];
         bool IsChosen(Expr leaf) => leaf.Op == Op.Scalar && linear.Contains(All[leaf.Index].Stem);
@@ -97,7 +102,7 @@ internal sealed class Unknowns
         foreach (string stem in Scalars.Select(index => All[index].Stem).Distinct().OrderBy(dynamic.Contains))
         {
             linear.Add(stem);
-            if (!bound.Runs.All(IsAffine))
+            if (!bound.Runs.All(IsAffine) || !Linearisation.IsAffine([.. priors.Values], IsChosen))
             {
                 linear.Remove(stem);
             }

@@ -42,7 +42,7 @@ internal sealed record WeakTrial(WeakSettings Settings, WeakSolution Fit) : ISte
 
     /// <summary>How far each of another trial's values lies from this one's; zeros if that trial failed.</summary>
     public double[] ShiftsTo(WeakTrial? other) =>
-        other is { Converged: true } ? [.. Values.Zip(other.Values, (own, its) => Math.Abs(own - its))] : NoShifts;
+        other is { Converged: true } ? Fit.Redundancy.Distances(Values, other.Values) : NoShifts;
 
     /// <summary>The root mean square error of each value, if the other trial is as likely to be right as this one.</summary>
     public double[] ErrorsIfAsLikely(WeakTrial other) => Array.ConvertAll(ShiftsTo(other), shift => shift / Math.Sqrt(2));
