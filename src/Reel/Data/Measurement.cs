@@ -69,6 +69,9 @@ internal sealed record MeasuredRun(string Name, IReadOnlyList<Measurement> Array
     /// <summary>The boundaries that the file itself states, by axis, if it does.</summary>
     public IReadOnlyList<Boundary?>? Boundaries { get; init; }
 
+    /// <summary>The mesh that is the body, if the model asks for one.</summary>
+    public Meshes.SimplexMesh? Mesh { get; init; }
+
     /// <summary>If an array is missing, what the file holds instead, worded to end a message: "; it holds …".</summary>
     public string Holdings { get; init; } = "";
 }

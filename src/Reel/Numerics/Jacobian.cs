@@ -1,9 +1,10 @@
 using System.Numerics.Tensors;
+using System.Runtime.InteropServices;
 
 namespace Reel.Numerics;
 
 /// <summary>
-/// The matrix J = ∂f/∂y of M·dy/dt = f(t, y), in compressed rows, with the diagonal M. Columns that share no row have the
+/// The matrix J = ∂f/∂y of M·dy/dt = f(t, y), in compressed rows, with M. Columns that share no row have the
 /// same colour, so one product with J gives all the entries of a colour in each lane (Curtis, Powell and Reid).
 /// </summary>
 internal sealed class Jacobian
@@ -47,6 +48,12 @@ internal sealed class Jacobian
 
     public double[] Values { get; }
 
+    /// <summary>M beside the <see cref="Values"/>, if it has more than its diagonal. It is constant, and then a sheet has four lanes.</summary>
+    public double[]? MassEntries { get; set; }
+
+    /// <summary>The order in which factors of elements take their points; null on a lattice.</summary>
+    public Dissection? Dissection { get; set; }
+
     /// <summary>What is dense in J, and so is kept out of the compressed rows; null if nothing is.</summary>
     public Border? Border { get; set; }
 
@@ -70,6 +77,28 @@ internal sealed class Jacobian
         return rows;
     }
 
+    /// <summary>M's value at an entry of a row.</summary>
+    public double MassAt(int row, int entry) => MassEntries?[entry] ?? (Columns[entry] == row ? Mass[row] : 0);
+
+    /// <summary>Writes M, or its transpose, times each lane of some sheets.</summary>
+    public void TimesMass(ReadOnlySpan<double> sheets, Span<double> result, bool transposed = false)
+    {
+        for (int at = 0, length = Layout.SheetLength; at < sheets.Length; at += length)
+        {
+            ReadOnlySpan<double> x = sheets.Slice(at, length);
+            Span<double> image = result.Slice(at, length);
+            image.Clear();
+            if (MassEntries is null)
+            {
+                LaneSums.AddProducts(image, 1, Mass, x, Layout.LaneCount);
+            }
+            else
+            {
+                AddMass(MemoryMarshal.Cast<double, Quad>(x), MemoryMarshal.Cast<double, Quad>(image), transposed);
+            }
+        }
+    }
+
     /// <summary>Takes new values. False if one is not finite.</summary>
     /// <param name="multiply">Writes J times its first argument to its second.</param>
     public bool Update(Action<double[], double[]> multiply)
@@ -88,7 +117,7 @@ internal sealed class Jacobian
             }
 
             multiply(direction, product);
-            foreach ((int entry, int place) in System.Runtime.InteropServices.CollectionsMarshal.AsSpan(probe.Entries))
+            foreach ((int entry, int place) in CollectionsMarshal.AsSpan(probe.Entries))
             {
                 Values[entry] = product[place];
             }
@@ -100,16 +129,40 @@ internal sealed class Jacobian
     /// <summary>Jᵀ with the present values. One that an <paramref name="earlier"/> call gave is written over.</summary>
     public Jacobian Transposed(Jacobian? earlier = null)
     {
-        earlier ??= new(Layout, Mass, Readers(), PointOrder);
+        earlier ??= new(Layout, Mass, Readers(), PointOrder) { Dissection = Dissection, MassEntries = MassEntries?.ToArray() };
         earlier.WholeProduct = WholeProduct is null ? null : (sheet, result, transposed) => WholeProduct(sheet, result, !transposed);
         earlier.Border = Border?.Transposed(earlier.Border);
         int[] next = [.. earlier.Starts];
         for (int entry = 0; entry < Columns.Length; entry++)
         {
+            earlier.MassEntries?[next[Columns[entry]]] = MassEntries![entry];
             earlier.Values[next[Columns[entry]]++] = Values[entry];
         }
 
         return earlier;
+    }
+
+    private void AddMass(ReadOnlySpan<Quad> x, Span<Quad> image, bool transposed)
+    {
+        for (int row = 0; row < x.Length; row++)
+        {
+            ReadOnlySpan<int> columns = Mass[row] == 0 ? [] : ColumnsOf(row);
+            ReadOnlySpan<double> weights = MassEntries.AsSpan(Starts[row], columns.Length);
+            Quad sum = default;
+            for (int k = 0; k < columns.Length; k++)
+            {
+                if (transposed)
+                {
+                    image[columns[k]] = Lanes.Fma(weights[k], x[row], image[columns[k]]);
+                }
+                else
+                {
+                    sum = Lanes.Fma(weights[k], x[columns[k]], sum);
+                }
+            }
+
+            image[row] += sum;
+        }
     }
 
     private Span<int> ColumnsOf(int row) => Columns.AsSpan(Starts[row]..Starts[row + 1]);

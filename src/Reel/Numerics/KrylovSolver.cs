@@ -25,6 +25,9 @@ internal sealed class KrylovSolver : IShiftedSolver
     /// <summary>The entry here for each entry of the Jacobian.</summary>
     private readonly int[] entries;
     private readonly double[] matrix, factors, rowScales, masses;
+
+    /// <summary>M beside the matrix, if it is not diagonal.</summary>
+    private readonly double[] inertia;
     private readonly Dictionary<(int Thread, int Parts), Quad[][]> scratch = [];
     private Complex extraShift;
 
@@ -78,6 +81,7 @@ internal sealed class KrylovSolver : IShiftedSolver
         (columns, massColumns) = ([.. all], Array.ConvertAll(equations, Ordered));
         (matrix, factors) = (new double[all.Count], new double[all.Count]);
         (rowScales, masses) = (new double[size], new double[size]);
+        inertia = new double[jacobian.MassEntries is null ? 0 : all.Count];
     }
 
     private interface IParts
@@ -102,8 +106,7 @@ internal sealed class KrylovSolver : IShiftedSolver
             for (int entry = jacobian.Starts[equation]; entry < jacobian.Starts[equation + 1]; entry++)
             {
                 int column = jacobian.Columns[entry];
-                double value =
-                    matrix[entries[entry]] = (column == equation ? shift * jacobian.Mass[equation] : 0) - jacobian.Values[entry];
+                double value = matrix[entries[entry]] = (shift * jacobian.MassAt(equation, entry)) - jacobian.Values[entry];
                 sum += Math.Abs(value) * sizes[column];
             }
 
@@ -111,6 +114,11 @@ internal sealed class KrylovSolver : IShiftedSolver
             for (int entry = starts[row]; entry < starts[row + 1]; entry++)
             {
                 matrix[entry] /= sum;
+            }
+
+            for (int entry = jacobian.Starts[equation]; entry < jacobian.Starts[equation + 1] && inertia.Length > 0; entry++)
+            {
+                inertia[entries[entry]] = jacobian.MassAt(equation, entry) / sum;
             }
         }
 
@@ -291,7 +299,9 @@ internal sealed class KrylovSolver : IShiftedSolver
             (Quad re, Quad im) = Row<T>(matrix, starts[row], starts[row + 1], 1, x);
             if (T.Count == 2)
             {
-                (Quad a, Quad b) = (masses[row] * x[2 * massColumns[row]], masses[row] * x[(2 * massColumns[row]) + 1]);
+                (Quad a, Quad b) = inertia.Length > 0
+                    ? Row<T>(inertia, starts[row], starts[row + 1], 1, x)
+                    : (masses[row] * x[2 * massColumns[row]], masses[row] * x[(2 * massColumns[row]) + 1]);
                 re = Fma(extraShift.Real, a, Fma(-extraShift.Imaginary, b, re));
                 result[(2 * row) + 1] = Fma(extraShift.Real, b, Fma(extraShift.Imaginary, a, im));
             }

@@ -33,6 +33,9 @@ internal sealed class SolverChoice(Jacobian jacobian, (int Count, bool IsRing)[]
     /// <summary>A steady state has few Newton iterations to mend what a rough solve leaves.</summary>
     public IShiftedSolver SteadyIteration => field ??= BorderedSolver.Around(jacobian, new KrylovSolver(jacobian, 1e-5, 1000));
 
+    /// <summary>The factors of elements, which need no library; null on a lattice.</summary>
+    private FrontalSolver? Fronts => jacobian.Dissection is { } dissection ? field ??= new(jacobian, dissection) : null;
+
     private BandSolver Band => field ??= new(jacobian);
 
     /// <summary>True for a saddle point or a gauge, where incomplete factors are poor and a rough solve leaves the constraint broken.</summary>
@@ -40,7 +43,7 @@ internal sealed class SolverChoice(Jacobian jacobian, (int Count, bool IsRing)[]
         || (jacobian.Border is not null && jacobian.Layout.Roles.Any(role => role is { IsSolved: true, IsLumped: false }));
 
     /// <summary>The cost of the cheaper factors, if a library is there for them.</summary>
-    private SolverCost Least => IsSparseCheaper ? Sparse : Band.Cost;
+    private SolverCost Least => Fronts?.Cost ?? (IsSparseCheaper ? Sparse : Band.Cost);
 
     private SolverCost Sparse => sparse ??= SolverCost.OfSparse(jacobian, axes);
 
@@ -59,7 +62,7 @@ internal sealed class SolverChoice(Jacobian jacobian, (int Count, bool IsRing)[]
     public IDirectSolver? Direct() => Bordered(Direct(_ => true));
 
     /// <summary>A solver for one run of implicit steps.</summary>
-    public IShiftedSolver ForSteps() => axes.Length == 1 || NeedsFactors
+    public IShiftedSolver ForSteps() => axes.Length == 1 || NeedsFactors || (axes.Length == 2 && Fronts is not null)
         ? Direct() ?? SteadyIteration
         : BorderedSolver.Around(jacobian, new Switching(this, stepping ??= new(jacobian, 1e-3, 60)));
 
@@ -68,6 +71,11 @@ internal sealed class SolverChoice(Jacobian jacobian, (int Count, bool IsRing)[]
     private IDirectSolver? Direct(Func<SolverCost, bool> pays)
     {
         bool Serves(SolverCost cost) => cost.FitsInMemory && cost.Factor < DearFactors && pays(cost);
+        if (Fronts is not null)
+        {
+            return Serves(Fronts.Cost) ? Fronts : null;
+        }
+
         if (axes.Length > 1 && IsSparseCheaper && Serves(Sparse))
         {
             // A library keeps the order that it chose for the first values, so no solver serves a second run.

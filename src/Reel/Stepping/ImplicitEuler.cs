@@ -35,6 +35,7 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
 
     private readonly StateLayout layout = system.Layout;
     private readonly double[] before = workspace.Take(system.Layout, 2)[0], change = workspace.Take(system.Layout, 2)[1];
+    private readonly double[] travelled = workspace.Take(system.Layout, 4)[2], inertia = workspace.Take(system.Layout, 4)[3];
     private readonly double[] mass = system.Layout.Spread(system.Jacobian.Mass, system.Layout.Sheets);
     private readonly double[] judged = system.Layout.Spread(system.Layout.RowsWhere(role => !role.IsMultiplier));
     private bool? held;
@@ -104,7 +105,8 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
         double[] found = [.. given];
         solver.Solve(found, null, ..1);
         system.Differential(time, state)(found, image);
-        double[] again = [.. given.Select((value, at) => value + image[at] - (shift * mass[at] * found[at]))];
+        system.Jacobian.TimesMass(found, inertia);
+        double[] again = [.. given.Select((value, at) => value + image[at] - (shift * inertia[at]))];
         solver.Solve(again, null, ..1);
         double Largest(double[] vector, int k) => Vectors.Largest(layout.Part(vector, k), layout.LaneCount);
         double size = solved.Max(k => Largest(found, k));
@@ -284,10 +286,12 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
     {
         int sheets = ofTangents ? layout.Sheets : 1;
         system.Evaluate(time, state, change, sheets);
+        Vectors.Combine(travelled, [1, -1], [state, before], 2, layout.Length);
+        system.Jacobian.TimesMass(travelled.AsSpan(0, layout.Length), inertia);
         for (int at = 0; at < layout.Length; at++)
         {
             bool isSolution = at < layout.SheetLength && (at & (layout.LaneCount - 1)) == 0;
-            change[at] = (isSolution ? ofSolution : ofTangents) ? change[at] - (mass[at] / length * (state[at] - before[at])) : 0;
+            change[at] = (isSolution ? ofSolution : ofTangents) ? change[at] - (inertia[at] / length) : 0;
         }
 
         return solver.Solve(change, null, ..sheets, system.Threads);

@@ -43,7 +43,7 @@ internal sealed partial class Radau : ReversibleStepper
     private static readonly double[] Errors = [-(13 + (7 * Math.Sqrt(6))) / 3, (-13 + (7 * Math.Sqrt(6))) / 3, -1 / 3.0];
 
     private readonly IShiftedSolver solver;
-    private readonly Workspace workspace;
+    private readonly Workspace workspace, massSpace = new();
 
     /// <summary>The state, and its increments at the three nodes.</summary>
     private readonly double[][] terms;
@@ -53,7 +53,7 @@ internal sealed partial class Radau : ReversibleStepper
     /// <summary>M on all sheets; and on one, the rows whose convergence counts, and those whose interpolation does.</summary>
     private readonly double[] mass, judged, interpolated;
 
-    private readonly bool hasMultipliers;
+    private readonly bool hasImpulses;
     private readonly double[] weights = new double[4];
     private double length, pastLength, factoredLength, rate;
     private int smoothSteps;
@@ -79,7 +79,7 @@ internal sealed partial class Radau : ReversibleStepper
             }
         }
 
-        hasMultipliers = Layout.Roles.Any(role => role.IsMultiplier);
+        hasImpulses = Layout.Roles.Any(role => role.IsMultiplier) || system.Jacobian.MassEntries is not null;
     }
 
     public override int Order => 4;
@@ -283,11 +283,28 @@ internal sealed partial class Radau : ReversibleStepper
         Array.Copy(terms[3], predicted, predicted.Length);
     }
 
+    /// <summary>M times the increments, in so many sheets. A diagonal M is left to the caller.</summary>
+    private (double[], double[], double[]) TimesMass(int sheets)
+    {
+        if (System.Jacobian.MassEntries is null)
+        {
+            return (terms[1], terms[2], terms[3]);
+        }
+
+        double[][] products = massSpace.Take(Layout, Nodes.Length);
+        for (int k = 0; k < Nodes.Length; k++)
+        {
+            System.Jacobian.TimesMass(terms[k + 1].AsSpan(0, sheets * Layout.SheetLength), products[k]);
+        }
+
+        return (products[0], products[1], products[2]);
+    }
+
     /// <summary>Turns the stages' slopes into the right-hand sides of the real and the complex system.</summary>
     private void FormResiduals()
     {
         (double[] f0, double[] f1, double[] f2) = (slopes[0], slopes[1], slopes[2]);
-        (double[] z0, double[] z1, double[] z2) = (terms[1], terms[2], terms[3]);
+        (double[] z0, double[] z1, double[] z2) = TimesMass(Layout.Sheets);
         (double alpha, double beta, double inverse) = (ComplexRoot.Real, ComplexRoot.Imaginary, -1 / length);
         for (nint at = 0; at < f0.Length / Count; at++)
         {
@@ -321,12 +338,12 @@ internal sealed partial class Radau : ReversibleStepper
     private double Estimate()
     {
         (double a, double b, double c) = (Errors[0] / length, Errors[1] / length, Errors[2] / length);
-        (double[] z0, double[] z1, double[] z2) = (terms[1], terms[2], terms[3]);
+        (double[] z0, double[] z1, double[] z2) = TimesMass(1);
         Array.Clear(error);
         for (int at = 0; at < error.Length; at += Layout.LaneCount)
         {
-            // Where a side jumps, a multiplier's impulse moves the whole body at once. That is no error, however short the step.
-            error[at] = (hasMultipliers ? mass[at] * startSlope[at] : startSlope[at]) + (mass[at] * ((a * z0[at]) + (b * z1[at]) + (c * z2[at])));
+            // Where a side jumps, a multiplier or a full M moves other points at once. That is no error, however short the step.
+            error[at] = (hasImpulses ? mass[at] * startSlope[at] : startSlope[at]) + (mass[at] * ((a * z0[at]) + (b * z1[at]) + (c * z2[at])));
         }
 
         return solver.Solve(error, null, ..1) ? Scale.Norm(error, mass) : double.NaN;

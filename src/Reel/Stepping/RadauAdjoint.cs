@@ -32,14 +32,12 @@ internal sealed partial class Radau
 
     /// <summary>The solver for the transpose, the system that it came from, and the length that it is factored for.</summary>
     private (IShiftedSolver? Solver, IAdjointSystem? Owner, double Length) backward;
-    private double[] adjointMass = [];
 
     public override void Reverse(in TimeStep step, double[][] values, double[][] adjoints, IAdjointSystem transposed)
     {
         StateLayout layout = transposed.Layout;
-        double[][] own = adjointSpace.Take(layout, 8);
-        (double[][] residuals, double[][] solved, double[][] changes, double[][] sums) = (adjoints[1..4], own[..3], own[3..6], own[6..]);
-        adjointMass = adjointMass.Length == own[0].Length ? adjointMass : layout.Spread(System.Jacobian.Mass, layout.Sheets);
+        double[][] own = adjointSpace.Take(layout, 9);
+        (double[][] residuals, double[][] solved, double[][] changes, double[][] sums) = (adjoints[1..4], own[..3], own[3..6], own[6..8]);
         Combine(adjoints[0], [1, -1, -1, -1], adjoints, transposed);
         Array.ForEach(sums, Array.Clear);
         (double goal, double before, double slowest) = (Math.Clamp(0.1 * step.Tolerance, FinestAdjoint, RoughestAdjoint), 1, 0);
@@ -61,9 +59,8 @@ internal sealed partial class Radau
             (slowest, before) = (iteration == 0 || share < goal ? slowest : Math.Max(slowest, share / before), share);
             for (int k = 0; k < Nodes.Length; k++)
             {
-                Span<double> inertia = solved[k];
-                Combine(solved[k], InverseTransposed[k], changes, transposed);
-                TensorPrimitives.Multiply(inertia, adjointMass, inertia);
+                Combine(own[8], InverseTransposed[k], changes, transposed);
+                System.Jacobian.TimesMass(own[8].AsSpan(0, layout.Length), solved[k], transposed: true);
                 Combine(adjoints[0], [1, 1 / step.Length], [adjoints[0], solved[k]], transposed);
             }
 

@@ -1,4 +1,5 @@
 using System.Buffers;
+using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using System.Runtime.Intrinsics;
@@ -48,6 +49,12 @@ internal sealed class AxisOperator
         (columns, weights) = ([.. allColumns], [.. allWeights]);
     }
 
+    /// <summary>From compressed rows, which it keeps.</summary>
+    public AxisOperator(int inputs, int[] starts, int[] columns, double[] weights) =>
+        (Rows, Inputs, this.starts, this.columns, this.weights) = (starts.Length - 1, inputs, starts, columns, weights);
+
+    public int Entries => columns.Length;
+
     public int Rows { get; }
 
     public int Inputs { get; }
@@ -57,6 +64,20 @@ internal sealed class AxisOperator
     public ReadOnlySpan<int> Columns(int row) => columns.AsSpan(starts[row]..starts[row + 1]);
 
     public ReadOnlySpan<double> Weights(int row) => weights.AsSpan(starts[row]..starts[row + 1]);
+
+    public double[] RowSums() => [.. Enumerable.Range(0, Rows).Select(row => TensorPrimitives.Sum(Weights(row)))];
+
+    /// <summary>This map with a factor on each row.</summary>
+    public AxisOperator Scaled(double[] factors)
+    {
+        double[] scaled = new double[weights.Length];
+        for (int row = 0; row < Rows; row++)
+        {
+            TensorPrimitives.Multiply(Weights(row), factors[row], scaled.AsSpan(starts[row]));
+        }
+
+        return new(Inputs, starts, columns, scaled);
+    }
 
     /// <summary>Hands a multiple of one row to <paramref name="add"/>.</summary>
     public void AddRow(int row, double factor, Action<int, double> add)
@@ -129,13 +150,23 @@ internal sealed class AxisOperator
 
     private AxisOperator Transpose()
     {
-        List<(int Row, double Weight)>[] readers = [.. Enumerable.Range(0, Inputs).Select(_ => new List<(int, double)>())];
-        for (int row = 0; row < Rows; row++)
+        (int[] firsts, int[] readers, double[] own) = (new int[Inputs + 1], new int[Entries], new double[Entries]);
+        Array.ForEach(columns, column => firsts[column]++);
+        for (int column = 0; column < Inputs; column++)
         {
-            AddRow(row, 1, (column, weight) => readers[column].Add((row, weight)));
+            firsts[column + 1] += firsts[column];
         }
 
-        return new(Inputs, Rows, (column, add) => readers[column].ForEach(reader => add(reader.Row, reader.Weight)));
+        for (int row = Rows - 1; row >= 0; row--)
+        {
+            for (int entry = starts[row]; entry < starts[row + 1]; entry++)
+            {
+                int at = --firsts[columns[entry]];
+                (readers[at], own[at]) = (row, weights[entry]);
+            }
+        }
+
+        return new(Rows, firsts, readers, own);
     }
 
     private void ApplyInParallel(Application work, int units, int quads, int threads) =>

@@ -1,6 +1,5 @@
 using Reel.Models;
 using Reel.Numerics;
-using Reel.Systems.Staggered;
 using static Reel.Numerics.Lanes;
 
 namespace Reel.Systems;
@@ -82,6 +81,10 @@ internal sealed class CellStage : IStage
         from term in terms[target.Index]
         where term.Operand is not null
         select (target.Item, term.Operand, 0, (AxisOperator?)null);
+
+    /// <summary>A result's partial derivative by each array, as of the last evaluation that kept them.</summary>
+    public IEnumerable<(MeshArray Operand, CellFactor Factor)> Partials(int result) =>
+        terms[result].Where(term => term.Operand is not null).Select(term => (term.Operand!, term.Partial));
 
     /// <summary>Works out what stays the same for a whole solve.</summary>
     public void Prepare(IReadOnlyDictionary<string, int> coefficients)

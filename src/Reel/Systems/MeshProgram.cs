@@ -1,5 +1,4 @@
 using Reel.Models;
-using Reel.Systems.Staggered;
 
 namespace Reel.Systems;
 

@@ -1,5 +1,6 @@
 using Reel.Models;
 using Reel.Numerics;
+using Reel.Systems.Elements;
 using Reel.Systems.Staggered;
 
 namespace Reel.Systems;
@@ -14,6 +15,12 @@ internal sealed record Body(Interval[] Axes, Symmetry Symmetry, Closure[] Closur
 
     /// <summary>How each axis with a side at infinity is meshed; null for the others.</summary>
     public EndlessAxis?[] Endless { get; init; } = new EndlessAxis?[Axes.Length];
+
+    /// <summary>Null if the body is all of its box, ball or cylinder.</summary>
+    public Geometry? Geometry { get; init; }
+
+    /// <summary>For each axis, what covers the sides without a condition.</summary>
+    public Boundary?[] Boundaries { get; init; } = [];
 
     /// <summary>An axis's extent as the model has it.</summary>
     public Interval Stated(int axis) => Endless[axis]?.Stated ?? Axes[axis];
@@ -37,9 +44,16 @@ internal sealed record Resolution(int[] Cells, double Tolerance, bool Cautious =
     /// <summary>True if a diffusivity D(u) spans decades, and so is integrated over u between the nodes.</summary>
     public bool Steep { get; init; }
 
-    public long Count => Cells.Aggregate(1L, (product, cells) => product * cells);
+    /// <summary>The mesh of a body that is not a box. The cells are then those of a lattice that is as fine.</summary>
+    public ElementSpace? Elements { get; init; }
 
-    public override string ToString() => string.Join("x", Cells);
+    /// <summary>How often its elements have been halved.</summary>
+    public int Level { get; init; }
+
+    public long Count => Elements?.Points ?? Cells.Aggregate(1L, (product, cells) => product * cells);
+
+    public override string ToString() =>
+        Elements is null ? string.Join("x", Cells) : $"{Elements.Mesh.Count} {(Elements.Degree == 1 ? "linear" : "quadratic")}";
 }
 
 /// <summary>An equation that replaces a field's own on the nodes <paramref name="Depth"/> in from a side.</summary>
@@ -85,6 +99,9 @@ internal sealed record RunModel
 
     public required SideRow[] Rows { get; init; }
 
+    /// <summary>Those of a body that is not a box, which has no rows.</summary>
+    public SideCondition[] Conditions { get; init; } = [];
+
     /// <summary>The highest order of derivative in any equation, indexed by axis and then field.</summary>
     public required int[][] Orders { get; init; }
 
@@ -121,7 +138,7 @@ internal sealed record RunModel
     public double EndTime => Samples.Select(set => set.Times[^1]).Append(StartTime).Max();
 
     /// <summary>Everything that drives the states once they have started.</summary>
-    public IEnumerable<Expr> Drivers => Rates.Concat(Rows.Select(row => row.Value));
+    public IEnumerable<Expr> Drivers => Rates.Concat(Rows.Select(row => row.Value)).Concat(Conditions.Select(each => each.Balance));
 
     /// <summary>True if a state is blurred in an equation without a time derivative, where no short step makes that a small term.</summary>
     public bool HasStiffBlur => Expr.Nodes(Rates.Where((_, state) => Steady || Roles[state].IsSolved)
@@ -132,7 +149,7 @@ internal sealed record RunModel
     /// more axes fill their vectors with neighbouring cells, and so pay for no lane that they do not use.
     /// </summary>
     public int LaneCount =>
-        Body.Rank > 1 && !Steady && Rows.All(row => row.IsRate) && !Roles.Any(role => role.IsSolved) ? 1 : Lanes.Count;
+        Body is { Rank: > 1, Geometry: null } && !Steady && Rows.All(row => row.IsRate) && !Roles.Any(role => role.IsSolved) ? 1 : Lanes.Count;
 
     /// <summary>The variables that the readings depend on, in order, but with the <see cref="FrameMembers"/> last.</summary>
     public IEnumerable<int> Variables()
@@ -155,8 +172,8 @@ internal sealed record RunModel
     public static int[] FrameScalars(SampleSet set) =>
         [.. Expr.Nodes(set.Readings).Where(node => node.Op == Op.Scalar).Select(node => node.Index).Where(set.Members.ContainsKey)];
 
-    /// <summary>Those of a box. A mirror holds a vector's normal component, and nothing turns on a ring or about an axis of symmetry.</summary>
-    public FreeMotions FreeMotions() => new(
+    /// <summary>In a box, a mirror holds a vector's normal component, and nothing turns on a ring or about an axis of symmetry.</summary>
+    public FreeMotions FreeMotions() => Body.Geometry is not null ? new WeakForm(this).FreeMotions() : new(
         Roles,
         Rates,
         [.. Rows.Select(row => row.Value)],
@@ -175,6 +192,7 @@ internal sealed record RunModel
         Starts = [.. Starts.Select(change)],
         Observed = [.. Observed.Select(change)],
         Rows = [.. Rows.Select(row => row with { Value = change(row.Value) })],
+        Conditions = [.. Conditions.Select(condition => condition with { Balance = change(condition.Balance) })],
         Samples = [.. Samples.Select(set =>
             set with { Value = change(set.Value), Readings = [.. set.Readings.Select(change)], Prediction = change(set.Prediction) })],
     };

@@ -20,10 +20,11 @@ internal abstract class RunSystem : ISystem
     private ReversePass? toVariables, toStates;
     private double[]? scratch;
 
-    protected RunSystem(RunModel model, MeshProgram program)
+    /// <summary>The roles and the velocities are those of the run's states, and then of any that the discretisation adds.</summary>
+    protected RunSystem(RunModel model, MeshProgram program, StateRole[] roles, int[] velocities)
     {
         (Model, Program, Points) = (model, program, program.Arrays[0].Count);
-        Layout = new(model.States, Points, model.LaneCount) { Velocities = model.Velocities, Roles = model.Roles };
+        Layout = new(roles.Length, Points, model.LaneCount) { Velocities = velocities, Roles = roles };
         Mass = Layout.RowsWhere(role => !role.IsSolved);
     }
 
@@ -136,7 +137,7 @@ internal abstract class RunSystem : ISystem
     public void Reverse(double[] adjoints, int sheet, double[] gradient, bool pulls)
     {
         (int lanes, int offset) = (Layout.LaneCount, Layout.Start(0, sheet));
-        ReversePass pass = pulls ? toStates ??= new(Program, Model.States, lanes) : toVariables ??= new(Program, 0, lanes);
+        ReversePass pass = pulls ? toStates ??= new(Program, Layout.States, lanes) : toVariables ??= new(Program, 0, lanes);
         pass.Begin(adjoints, offset);
         for (int k = 0; k < Rates.Length; k++)
         {

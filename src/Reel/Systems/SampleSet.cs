@@ -30,6 +30,9 @@ internal sealed record SampleSet
 
     public required bool Scattered { get; init; }
 
+    /// <summary>True for each scattered sample, or each point of the lattice, that is outside the body; null if none is.</summary>
+    public bool[]? Outside { get; init; }
+
     /// <summary>What the array measures, as an expression of the run.</summary>
     public Expr Value { get; init; } = Expr.Zero;
 
@@ -68,6 +71,11 @@ internal sealed record SampleSet
         double Along(int axis) => axis < Positions.Length ? Position(sample, axis) : 0;
         return (Along(0), Along(1), Along(2));
     }
+
+    /// <summary>Those of each scattered sample, or of each point of the lattice, as [axis][place].</summary>
+    public double[][] Places() => Scattered
+        ? Positions
+        : [.. Positions.Select((_, axis) => Enumerable.Range(0, Cells).Select(sample => Position(sample, axis)).ToArray())];
 
     public double Position(int sample, int axis) => Positions[axis][PositionIndex(sample, axis)];
 

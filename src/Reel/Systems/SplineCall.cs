@@ -1,5 +1,6 @@
 using System.Buffers;
 using Reel.Models;
+using Reel.Systems.Elements;
 
 namespace Reel.Systems;
 

@@ -24,6 +24,12 @@ internal sealed record Table(double[] Values, double[] Times, double[][] Positio
     /// <summary>The input that it is, if it is one.</summary>
     public string? Input { get; init; }
 
+    /// <summary>The region of a mesh that it marks, if it does.</summary>
+    public string? Region { get; init; }
+
+    /// <summary>For values that lie on no lattice, what gives the value at a place from those of a frame.</summary>
+    public Func<double[], double[], double>? Sampler { get; init; }
+
     /// <summary>What the input does between the rows of its file. Unless that is linear, each step is a jump in the table.</summary>
     public Interpolation Between { get; private init; }
 
@@ -54,6 +60,10 @@ internal sealed record Table(double[] Values, double[] Times, double[][] Positio
 
         return new(values, axes[0].Length > 1 ? axes[0] : [], axes[1..]);
     }
+
+    /// <summary>The places of a lattice, with the last axis fastest.</summary>
+    public static IEnumerable<double[]> PointsOf(double[][] lattice) => lattice.Aggregate(
+        (IEnumerable<double[]>)[[]], (points, along) => points.SelectMany(point => along.Select(x => (double[])[.. point, x])));
 
     /// <summary>This input with each row's value lasting until the next row, or since the one before.</summary>
     public Table Stepped(Interpolation between)
@@ -147,10 +157,40 @@ internal sealed record Table(double[] Values, double[] Times, double[][] Positio
             || Enumerable.Range(0, cells).Any(cell => Bends(frame, cell)));
     }
 
+    /// <summary>One frame at scattered places, given as [axis][place].</summary>
+    public double[] Scatter(int frame, double[][] places)
+    {
+        double[] values = Values[(frame * Cells)..((frame + 1) * Cells)];
+        double Along((int[] Sources, double[] Weights, int Below)[] stencils, int axis, int line)
+        {
+            if (axis == stencils.Length)
+            {
+                return values[line];
+            }
+
+            (int[] sources, double[] weights, int below) = stencils[axis];
+            Span<double> inner = stackalloc double[sources.Length];
+            for (int k = 0; k < inner.Length; k++)
+            {
+                inner[k] = Along(stencils, axis + 1, (line * Positions[axis].Length) + sources[k]);
+            }
+
+            return Limited(TensorPrimitives.Dot<double>(weights, inner), inner[below], inner[Math.Min(below + 1, inner.Length - 1)]);
+        }
+
+        return [.. places[0].Select((_, k) => Sampler?.Invoke(values, Array.ConvertAll(places, along => along[k]))
+            ?? Along([.. Positions.Select((own, axis) => own.Length == 1 ? ([0], [1], 0) : Stencil(axis, places[axis][k]))], 0, 0))];
+    }
+
     /// <summary>One frame on another lattice.</summary>
     public double[] Resample(int frame, double[][] lattice)
     {
         double[] values = Values[(frame * Cells)..((frame + 1) * Cells)];
+        if (Sampler is not null)
+        {
+            return [.. PointsOf(lattice).Select(point => Sampler(values, point))];
+        }
+
         for (int axis = 0, outer = 1; axis < lattice.Length; outer *= lattice[axis++].Length)
         {
             int count = axis < Positions.Length ? Positions[axis].Length : 1;
@@ -168,11 +208,9 @@ internal sealed record Table(double[] Values, double[] Times, double[][] Positio
                         sum += weights[k] * values[first + (sources[k] * inner)];
                     }
 
-                    // An input may be a mask or a conductivity, which must not overshoot its neighbours.
                     double a = values[first + (sources[below] * inner)];
                     double b = values[first + (sources[Math.Min(below + 1, sources.Length - 1)] * inner)];
-                    next[(((line / inner * lattice[axis].Length) + row) * inner) + (line % inner)] =
-                        MeasuredAs is null ? Math.Clamp(sum, Math.Min(a, b), Math.Max(a, b)) : sum;
+                    next[(((line / inner * lattice[axis].Length) + row) * inner) + (line % inner)] = Limited(sum, a, b);
                 }
             }
 
@@ -181,6 +219,9 @@ internal sealed record Table(double[] Values, double[] Times, double[][] Positio
 
         return values;
     }
+
+    /// <summary>An input may be a mask or a conductivity, which must not overshoot its neighbours.</summary>
+    private double Limited(double value, double a, double b) => MeasuredAs is null ? Math.Clamp(value, Math.Min(a, b), Math.Max(a, b)) : value;
 
     /// <summary>Lagrange's weights at a place, and which of their points is the last below it.</summary>
     private (int[] Sources, double[] Weights, int Below) Stencil(int axis, double x)
@@ -274,15 +315,18 @@ internal sealed record Table(double[] Values, double[] Times, double[][] Positio
     }
 }
 
-/// <summary>A table on one lattice, at one time after another.</summary>
+/// <summary>A table on one lattice, or at scattered places, at one time after another.</summary>
 internal sealed class TableView
 {
     private readonly Table table;
-    private readonly double[][] lattice;
+    private readonly Func<int, double[]> resample;
     private readonly (int Frame, double[] Values)[] held = [(-1, []), (-1, []), (-1, []), (-1, [])];
 
-    public TableView(Table table, double[][] lattice) =>
-        (this.table, this.lattice, Values) = (table, lattice, table.Resample(0, lattice));
+    public TableView(Table table, double[][] places, bool scattered = false)
+    {
+        (this.table, resample) = (table, frame => scattered ? table.Scatter(frame, places) : table.Resample(frame, places));
+        Values = resample(0);
+    }
 
     public double[] Values { get; }
 
@@ -335,7 +379,7 @@ internal sealed class TableView
     private double[] Frame(int frame)
     {
         ref (int Frame, double[] Values) kept = ref held[frame % held.Length];
-        kept = kept.Frame == frame ? kept : (frame, table.Resample(frame, lattice));
+        kept = kept.Frame == frame ? kept : (frame, resample(frame));
         return kept.Values;
     }
 }

@@ -104,7 +104,8 @@ internal sealed class ExperimentMethod : IMethod<ExperimentProblem>
         }
 
         covariance = covariance.WithBiases([.. causes.OfType<MisfitCause>().Select(cause => cause.Shift)]);
-        if (CoarseInputs.Change(problem, found.Predictor, found.Trace) is { } change)
+        double[][]?[] changes = [CoarseInputs.Change(problem, found.Predictor, found.Trace), MaskOutlines.Change(problem, found.Predictor, found.Trace)];
+        foreach (double[][] change in changes.OfType<double[][]>())
         {
             covariance = covariance.WithBiases(found.Solve(found.Score(change)));
         }

@@ -25,6 +25,7 @@ internal sealed class MeshConvergence
     /// <summary>The last level's move of each unknown, and the factor by which such moves shrink.</summary>
     private double[] moves;
     private double rate;
+    private bool isRateKnown;
 
     /// <summary>The inherited noise, with the scatter at which it was measured.</summary>
     private (InheritedNoise Noise, double[] Scatter) inherited;
@@ -40,7 +41,7 @@ internal sealed class MeshConvergence
 
     public int Count { get; private set; } = 1;
 
-    /// <summary>How much the last level changed the predictions, as a share of the residuals.</summary>
+    /// <summary>How much the last level changed the predictions, as a share of the residuals; less if it raised the elements' degree.</summary>
     public double Gap { get; private set; } = double.PositiveInfinity;
 
     private IEnumerable<int> Determined => Enumerable.Range(0, moves.Length).Where(i => Last.Identifiability.Determined[i]);
@@ -58,7 +59,8 @@ internal sealed class MeshConvergence
             credited[i] = repeated || now <= MostGrowthOfSlopes * credited[i] || credited[i] == 0 ? now : credited[i];
         }
 
-        (Last, Gap) = (level, Math.Sqrt(changed / left));
+        double? gain = ElementRefinement.Gain(Last.Predictor, level.Predictor, level.Trace);
+        (Last, Gap) = (level, Math.Sqrt(changed / left) * Math.Min(1, Math.Sqrt(gain ?? 1)));
         if (level.Residuals.Scatter.Zip(inherited.Scatter).Any(each => Math.Abs((each.First / each.Second) - 1) > Tolerances.SameNoise - 1))
         {
             inherited = (level.MeasureInheritedNoise(), level.Residuals.Scatter);
@@ -71,6 +73,7 @@ internal sealed class MeshConvergence
         rate = Count++ == 1 || !double.IsFinite(observed)
             ? Math.Pow(growth, -2)
             : Math.Clamp(observed, Math.Pow(growth, -4), SlowestRate);
+        (rate, isRateKnown) = (Math.Min(gain ?? rate, SlowestRate), Count > 2 || gain is not null);
         moves = next;
     }
 
@@ -80,7 +83,7 @@ internal sealed class MeshConvergence
     /// </summary>
     public bool IsWithin(double ofBar, double ofValue)
     {
-        double factor = Count > 2 ? Math.Min(1, 2 * rate / (1 - rate)) : 1;
+        double factor = isRateKnown ? Math.Min(1, 2 * rate / (1 - rate)) : 1;
         return Count > 1 && !Enumerable.Range(0, moves.Length).Any(HasWildSlopes)
             && Determined.All(i => factor * Math.Abs(moves[i]) <= Math.Max(ofBar * Bar(i), ofValue * Size(i)));
     }

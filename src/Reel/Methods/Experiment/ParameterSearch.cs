@@ -242,7 +242,8 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
         predictor.Ranges = trace.Ranges;
         SampleSet[] sets = [.. problem.Bound.Sets];
         double[][] predictions = predictor.Predictions(trace);
-        while (Budget.Seconds(trace.Work) < Significance.Negligible * Budget.PoliteSeconds)
+        bool isGiven = predictor.Runs[0].Body.Geometry is { IsGiven: true };
+        while (!isGiven && Budget.Seconds(trace.Work) < Significance.Negligible * Budget.PoliteSeconds)
         {
             if (MeshRefinement.Above(predictor, trace, enough: 1) is not { } above
                 || FirstSolvable(above, trace.Values) is not (Predictor finer, { Failure: null } next))

@@ -1,6 +1,8 @@
 using Reel.Data;
+using Reel.Data.Meshes;
 using Reel.Models;
 using Reel.Systems;
+using Reel.Systems.Elements;
 
 namespace Reel.Simulation.Experiments;
 
@@ -42,10 +44,14 @@ internal sealed record BoundExperiment(Model Model, RunModel[] Runs, Boundary[] 
         Model model, DataSource source, bool steady, IReadOnlyDictionary<string, string> deviations, Diagnostics diagnostics)
     {
         (model, source) = FunctionTables.Read(model, source, diagnostics);
+        SimplexMesh? mesh = model.System.Experiment!.Shape is { IsMesh: true } && source.ReadMesh(diagnostics) is { } read
+            ? Triangulation.Of(read)
+            : null;
+        model = mesh is null ? model : model.OnAxes(mesh.Rank);
         IReadOnlyList<MeasuredRun> Measure(Model each, int? least, Diagnostics notes)
         {
-            MeasurementRequest request = RunBinder.Request(each.System, steady, deviations.GetValueOrDefault);
-            return source.Measure(request with { LeastRank = least ?? request.LeastRank }, notes);
+            MeasurementRequest request = RunBinder.Request(each.System, steady, deviations.GetValueOrDefault, mesh);
+            return [.. source.Measure(request with { LeastRank = least ?? request.LeastRank }, notes).Select(run => run with { Mesh = mesh })];
         }
 
         return DataAxes.Read(Observations.SizeFamilies(model, source, diagnostics), source, diagnostics, Measure, runs =>
@@ -89,8 +95,10 @@ internal sealed record BoundExperiment(Model Model, RunModel[] Runs, Boundary[] 
         model.RequireTables();
         boundaries = boundaries.Or(Reel.Boundaries.Of(model.Boundaries));
         bool learning = purpose == Purpose.Fit;
+        Geometry?[] bodies = [.. runs.Select(new GeometryBinder(model.System).Of)];
         RunModel[] Bind(Model expanded) => [.. runs.Select((run, number) =>
-            new RunBinder(expanded.System, run, number, boundaries, steady, diagnostics).Bind(everything: purpose == Purpose.Simulation))];
+            new RunBinder(expanded.System, run, number, boundaries, steady, diagnostics, bodies[number])
+                .Bind(everything: purpose == Purpose.Simulation))];
         Model Expanded(Func<Scalar, int> count)
         {
             foreach (Scalar scalar in model.System.Scalars.Where(scalar => scalar.Name.EndsWith("[0]", StringComparison.Ordinal)))

@@ -1,5 +1,6 @@
 using Reel.Models;
 using Reel.Systems;
+using Reel.Systems.Elements;
 
 namespace Reel.Simulation.Experiments;
 
@@ -65,6 +66,15 @@ internal static class CallSurvey
                 Forecast.Lattice(run, function.Name, argument, times, places, [.. Enumerable.Range(0, places.Length)]));
         }
 
+        SampleSet[] OnSide(Expr call, int condition)
+        {
+            double[] times = !run.Steady && call.Has(Uses.Arrays | Uses.Uniforms) ? Times(run, call, Points[2]) : [run.StartTime];
+            double[][] places = BoundaryPart.PlacesOf(run, condition);
+            return call.Has(Uses.Normal)
+                ? throw run.Conditions[condition].Place.Error($"the arguments of {function.Name} cannot hold the normal, or dn")
+                : Array.ConvertAll(call.Args, argument => Forecast.Scattered(run, function.Name, argument, times, places));
+        }
+
         IEnumerable<SampleSet[]> Observed(SampleSet set)
         {
             HashSet<Expr> inside = [.. function.Calls(set.Readings)];
@@ -81,6 +91,7 @@ internal static class CallSurvey
             .. function.Calls(run.Rates).Select(call => InBody(call, null, atStart: false)),
             .. function.Calls(run.Starts).Select(call => InBody(call, null, atStart: true)),
             .. run.Rows.SelectMany(row => function.Calls([row.Value]).Select(call => InBody(call, row.Side, atStart: false))),
+            .. run.Conditions.SelectMany((condition, number) => function.Calls([condition.Balance]).Select(call => OnSide(call, number))),
             .. run.Samples.SelectMany(Observed),
         ];
     }
@@ -92,7 +103,7 @@ internal static class CallSurvey
     private static double[] Times(RunModel run, Expr call, int count)
     {
         double[] even = new Knots(run.StartTime, run.EndTime, 0).Points(count);
-        bool jumps = run.Rows.Length > 0 || Expr.Nodes(run.Starts).Any(SwitchSmoothing.IsEdge);
+        bool jumps = run.Rows.Length + run.Conditions.Length > 0 || Expr.Nodes(run.Starts).Any(SwitchSmoothing.IsEdge);
         if (jumps && Expr.Nodes(call).Any(run.IsState))
         {
             even[0] = double.Lerp(even[0], even[1], 0.25);

@@ -31,7 +31,7 @@ internal sealed record Forecast(Predictor Predictor, double[][] Predictions)
             level.Run(values, _ => false, parallelism, mostWork: Budget.Work(10 * Budget.MostSeconds));
         (Predictor predictor, Trace trace) = MeshRefinement.FirstSolvable(MeshRefinement.First(runs, cautious: false), Simulate);
         Forecast last = trace.Failure is null
-            ? new(predictor, predictor.Predictions(trace))
+            ? At(predictor, trace)
             : throw new ReelException(Failure.NoResult, $"the experiment cannot be simulated: {trace.Failure}");
         double change = double.PositiveInfinity;
         bool CanAffordFiner() => Budget.Seconds(4 * trace.Work) < (change < Good ? 2 * Budget.PoliteSeconds : Budget.MostSeconds);
@@ -48,7 +48,7 @@ internal sealed record Forecast(Predictor Predictor, double[][] Predictions)
                 throw new ReelException(Failure.NoResult, $"on a mesh of {finer.Resolutions[0]} cells, {trace.Failure}");
             }
 
-            Forecast next = new(predictor, predictor.Predictions(trace));
+            Forecast next = At(predictor, trace);
             (change, bool settled) = next.ChangeFrom(last, compared);
             last = next;
 
@@ -58,7 +58,7 @@ internal sealed record Forecast(Predictor Predictor, double[][] Predictions)
             }
 
             (predictor, trace) = MeshRefinement.Regrade(predictor, trace, Simulate);
-            last = predictor == last.Predictor ? last : new(predictor, predictor.Predictions(trace));
+            last = predictor == last.Predictor ? last : At(predictor, trace);
         }
 
         ThinFeatures.Check(last.Predictor, values, diagnostics);
@@ -72,9 +72,25 @@ internal sealed record Forecast(Predictor Predictor, double[][] Predictions)
         return last;
     }
 
-    /// <summary>A set of samples on a lattice, of an expression of a run.</summary>
+    /// <summary>A set of samples at some places, given as [axis][place], at each of some times. They lie as [time, place].</summary>
+    public static SampleSet Scattered(RunModel run, string name, Expr value, double[] times, double[][] places)
+    {
+        Data.Measurement.CheckCount((long)times.Length * places[0].Length, name);
+        return new SampleSet
+        {
+            Observable = -1,
+            Name = name,
+            Values = new double[times.Length * places[0].Length],
+            Times = [.. times.SelectMany(time => places[0].Select(_ => time))],
+            Positions = [.. places.Select(along => times.SelectMany(_ => along).ToArray())],
+            Axes = [.. Enumerable.Range(0, places.Length)],
+            Scattered = true,
+        }.Measuring(value, run.States, run.Tables);
+    }
+
+    /// <summary>A set of samples on a lattice, of an expression of a run. Those outside the body are blank.</summary>
     public static SampleSet Lattice(RunModel run, string name, Expr value, double[] times, double[][] positions, int[] axes) =>
-        new SampleSet
+        BodySamples.Within(new SampleSet
         {
             Observable = -1,
             Name = name,
@@ -87,7 +103,7 @@ internal sealed record Forecast(Predictor Predictor, double[][] Predictions)
             Positions = positions,
             Axes = axes,
             Scattered = false,
-        }.Measuring(value, run.States, run.Tables);
+        }.Measuring(value, run.States, run.Tables), run.Body.Geometry);
 
     /// <summary>A lattice's sensors at other times. It must have no parameter per frame.</summary>
     public static SampleSet Retimed(RunModel run, SampleSet set, double[] times) =>
@@ -101,6 +117,10 @@ internal sealed record Forecast(Predictor Predictor, double[][] Predictions)
     /// <summary>The centres of equal cells.</summary>
     public static double[] Centres(Interval span, int cells) =>
         [.. Enumerable.Range(0, cells).Select(cell => span.Lower + ((cell + 0.5) * span.Length / cells))];
+
+    /// <summary>Nothing is predicted outside the body.</summary>
+    private static Forecast At(Predictor predictor, Trace trace) => new(predictor, [.. predictor.Runs
+        .SelectMany(run => run.Samples).Zip(predictor.Predictions(trace), (set, values) => BodySamples.Blanked(values, set.Outside))]);
 
     /// <summary>The largest change of an array as a share of its spread, and whether all changes are small enough.</summary>
     private (double Change, bool Settled) ChangeFrom(Forecast before, bool compared)

@@ -3,6 +3,7 @@ using Reel.Kernels;
 using Reel.Numerics;
 using Reel.Stepping;
 using Reel.Systems;
+using Reel.Systems.Elements;
 using Reel.Systems.Staggered;
 
 namespace Reel.Simulation.Experiments;
@@ -94,7 +95,7 @@ internal sealed class ForwardSolve
     public ForwardSolve(RunModel model, Resolution resolution)
     {
         (this.model, this.resolution) = (model, resolution);
-        system = new StaggeredSystem(model, model.Mesh(resolution));
+        system = resolution.Elements is { } space ? new ElementSystem(model, space) : new StaggeredSystem(model, model.Mesh(resolution));
         Start = new(system);
         samples = new(system);
         landmarks = new(model, system.Drivers);

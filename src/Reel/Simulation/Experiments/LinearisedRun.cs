@@ -143,7 +143,6 @@ internal abstract class LinearisedRun(ForwardSolve solve, SolveRequest request) 
     /// </summary>
     protected bool ReverseEuler(IEnumerable<EulerStep> steps, double[] adjoints)
     {
-        double[] mass = Layout.Spread(System.Mass, Layout.Sheets);
         foreach ((double time, double shift, double[] state) in steps.Reverse())
         {
             SolverChoice? solvers = TransposedSolvers(time, state);
@@ -157,10 +156,7 @@ internal abstract class LinearisedRun(ForwardSolve solve, SolveRequest request) 
                 System.Reverse(adjoints, sheet, gradient, pulls: false);
             }
 
-            for (int at = 0; at < Layout.Length; at++)
-            {
-                adjoints[at] *= shift * mass[at];
-            }
+            System.Jacobian.TimesMass(Array.ConvertAll(adjoints[..Layout.Length], each => shift * each), adjoints, transposed: true);
         }
 
         return true;

@@ -32,7 +32,7 @@ internal static class MeshRefinement
     private static readonly (int Cells, double Growth)[] Levels = [(16, 2), (16, 1.5), (8, 4 / 3.0)];
 
     /// <summary>The factor by which the cells along an axis grow from one level to the next.</summary>
-    public static double Growth(RunModel run) => Levels[run.Body.Rank - 1].Growth;
+    public static double Growth(RunModel run) => run.Body.Geometry is null ? Levels[run.Body.Rank - 1].Growth : 2;
 
     public static Predictor First(RunModel[] runs, bool cautious)
     {
@@ -48,7 +48,8 @@ internal static class MeshRefinement
             return new([.. foci.Select((focus, axis) => Cells(run, axis, focus))], FirstTolerance, cautious) { Foci = foci };
         }
 
-        return new(runs, Array.ConvertAll(runs, Coarsest));
+        return new(runs, Array.ConvertAll(runs, run =>
+            run.Body.Geometry is null ? Coarsest(run) : ElementRefinement.First(run, FirstTolerance, cautious)));
     }
 
     /// <summary>The level above the one that made <paramref name="trace"/>; null if that would be too large.</summary>
@@ -57,21 +58,29 @@ internal static class MeshRefinement
     /// <param name="enough">A tolerance past which nothing is gained.</param>
     public static Predictor? Above(Predictor current, Trace trace, double enough = 0)
     {
+        double Tolerance(Resolution lower) => Math.Max(lower.Tolerance / Tightening, Math.Clamp(enough, LeastTolerance, lower.Tolerance));
+        double BytesPerNode(int run) =>
+            current.Runs[run].States * ((BytesPerSheet * Math.Min(4, Lanes.Sheets(current.Dynamic[run].Length))) + BytesOfMatrix);
+        Predictor On(Resolution[] meshes) => new(current.Runs, meshes) { Ranges = trace.Failure is null ? trace.Ranges : current.Ranges };
+        if (current.Runs[0].Body.Geometry is not null)
+        {
+            Resolution?[] halved = [.. current.Resolutions.Select((lower, run) => ElementRefinement.Above(
+                lower with { Tolerance = Tolerance(lower) }, current.Runs[run], MostBytes / current.Runs.Length, BytesPerNode(run)))];
+            return halved.Contains(null) ? null : On(halved!);
+        }
+
         Resolution Finer(Resolution lower, int run)
         {
             double[] roughness = Array.ConvertAll(trace.Outcomes[run].Roughness, squares => Math.Sqrt(squares.Sum()));
             bool IsResolved(int axis) => roughness[axis] < SmoothShare * roughness.Max() && current.Runs[run].Body.Endless[axis] is null;
             int Cells(int cells, int axis) => trace.Failure is null && IsResolved(axis) ? cells : Grown(cells, current.Runs[run]);
-            double tolerance = Math.Max(lower.Tolerance / Tightening, Math.Clamp(enough, LeastTolerance, lower.Tolerance));
-            return lower with { Cells = [.. lower.Cells.Select(Cells)], Tolerance = tolerance };
+            return lower with { Cells = [.. lower.Cells.Select(Cells)], Tolerance = Tolerance(lower) };
         }
 
         Resolution[] finer = Seeing(current.Resolutions.Select(Finer), current, trace);
-        double Bytes(RunModel run, int number) => finer[number].Count * run.States
-            * ((BytesPerSheet * Math.Min(4, Lanes.Sheets(current.Dynamic[number].Length))) + BytesOfMatrix);
-        return current.Runs.Select(Bytes).Sum() > MostBytes || current.Runs.Zip(finer, IsPastEnd).Contains(true)
+        return finer.Select((each, run) => each.Count * BytesPerNode(run)).Sum() > MostBytes || current.Runs.Zip(finer, IsPastEnd).Contains(true)
             ? null
-            : new(current.Runs, finer) { Ranges = trace.Failure is null ? trace.Ranges : current.Ranges };
+            : On(finer);
     }
 
     /// <summary>
@@ -80,7 +89,7 @@ internal static class MeshRefinement
     /// </summary>
     public static Predictor? Regraded(Predictor current, Trace trace)
     {
-        Focus?[] Foci(RunModel run, int number) => [.. run.Mesh(current.Resolutions[number]).Select((axis, k) =>
+        Focus?[] Foci(RunModel run, int number) => run.Body.Geometry is not null ? [] : [.. run.Mesh(current.Resolutions[number]).Select((axis, k) =>
             MayGrade(run, axis, k)
                 ? Focus.Best(axis, trace.Outcomes[number].Roughness[k])
                 : current.Resolutions[number].Foci.ElementAtOrDefault(k))];
@@ -100,7 +109,8 @@ internal static class MeshRefinement
     /// <summary>The same level with stencils of second order; null if it has them already.</summary>
     public static Predictor? Cautious(Predictor current) => current.Resolutions[0].Cautious
         ? null
-        : new(current.Runs, [.. current.Resolutions.Select(each => each with { Cautious = true })]) { Ranges = current.Ranges };
+        : new(current.Runs, [.. current.Resolutions.Zip(current.Runs, (each, run) =>
+            each.Elements is null ? each with { Cautious = true } : ElementRefinement.Cautious(each, run))]) { Ranges = current.Ranges };
 
     /// <summary>
     /// Simulates on a level. A front that the mesh cannot hold may overshoot into values for which the model is
@@ -158,7 +168,9 @@ internal static class MeshRefinement
     }
 
     private static Resolution[] Seeing(IEnumerable<Resolution> resolutions, Predictor level, Trace trace) =>
-        [.. resolutions.Select((each, run) => Seeing(each, level.Runs[run], trace.Values, trace.Outcomes[run]))];
+        [.. resolutions.Select((each, run) => each.Elements is null
+            ? Seeing(each, level.Runs[run], trace.Values, trace.Outcomes[run])
+            : ElementRefinement.Seeing(each, level.Runs[run], trace.Values, MostCellsToSee))];
 
     private static int Grown(int cells, RunModel run) => 2 * (int)Math.Round(cells * Growth(run) / 2, MidpointRounding.AwayFromZero);
 

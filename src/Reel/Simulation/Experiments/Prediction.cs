@@ -2,7 +2,7 @@ using System.Numerics.Tensors;
 using Reel.Models;
 using Reel.Numerics;
 using Reel.Systems;
-using Reel.Systems.Staggered;
+using Reel.Systems.Elements;
 
 namespace Reel.Simulation.Experiments;
 

@@ -49,14 +49,14 @@ internal sealed class Predictor
     /// <summary>Each run's resolution.</summary>
     public Resolution[] Resolutions { get; }
 
-    /// <summary>The first run's mesh, for a result to tell.</summary>
+    /// <summary>The first run's mesh, for a result to tell. Elements give the lattice that is as fine as their nodes.</summary>
     public (Grid Grid, int Order) Mesh
     {
         get
         {
             MeshAxis[] axes = Runs[0].Mesh(Resolutions[0]);
             return (new([.. axes.Select(axis =>
-                new Axis(axis.Cells, axis.Step, axis.Span.Lower + (axis.Step / 2)))]), axes.Min(axis => axis.Order));
+                new Axis(axis.Cells, axis.Step, axis.Span.Lower + (axis.Step / 2)))]), 2 * Resolutions[0].Elements?.Degree ?? axes.Min(axis => axis.Order));
         }
     }
 

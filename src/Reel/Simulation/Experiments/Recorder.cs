@@ -110,7 +110,7 @@ internal sealed class Recorder
     /// <summary>The transpose of reading frames from the whole state. It adds to its adjoints, and to each sheet's gradient.</summary>
     public void Reverse(int first, int end, double[] state, ReadingWeight weight, double[] adjoints, double[][] gradients)
     {
-        reverse ??= new(program, system.Model.States, lanes);
+        reverse ??= new(program, system.Layout.States, lanes);
         bool linearised = false;
         foreach ((int sheet, double[] gradient) in gradients.Index().Where(each => HasWeight(weight, each.Index, first, end)))
         {

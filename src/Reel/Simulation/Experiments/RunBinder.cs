@@ -1,6 +1,8 @@
 using Reel.Data;
+using Reel.Data.Meshes;
 using Reel.Models;
 using Reel.Systems;
+using Reel.Systems.Elements;
 using Reel.Systems.Staggered;
 
 namespace Reel.Simulation.Experiments;
@@ -29,7 +31,9 @@ internal sealed class RunBinder
     /// <param name="boundaries">What the options and the model say.</param>
     /// <param name="steady">True if every time derivative is zero.</param>
     /// <param name="diagnostics">Hears what was assumed.</param>
-    public RunBinder(EquationSystem system, MeasuredRun run, int number, Boundaries boundaries, bool steady, Diagnostics diagnostics)
+    /// <param name="geometry">The body, if it is not a box.</param>
+    public RunBinder(
+        EquationSystem system, MeasuredRun run, int number, Boundaries boundaries, bool steady, Diagnostics diagnostics, Geometry? geometry)
     {
         (this.system, experiment, this.run, this.steady, this.diagnostics) = (system, system.Experiment!, run, steady, diagnostics);
         dynamics = new(system);
@@ -40,7 +44,7 @@ internal sealed class RunBinder
             Algebra.Assigner(system.Values, index => system.Scalars[index] is { Learned: false, Per: Per.Model or Per.Run });
         assign = e => hold(inRun(e));
 
-        int rank = experiment.Domain?.Rank
+        int rank = geometry?.Box.Length ?? experiment.Domain?.Rank
             ?? Math.Max(1, run.Arrays.Select(array => array.Positions.Length).DefaultIfEmpty().Max());
         foreach ((int axis, Place place) in system.NamedAxes().Where(named => named.Axis >= rank))
         {
@@ -48,30 +52,38 @@ internal sealed class RunBinder
         }
 
         boundaries = boundaries.Or(Boundaries.Of(run.Boundaries));
-        sides = new(system, [.. Enumerable.Range(0, rank).Select(axis => boundaries[axis])], explicitly, steady);
+        Boundary?[] covering = [.. Enumerable.Range(0, rank).Select(axis => boundaries[axis])];
+
+        // Elements close their own sides, so the plan for those of a box has no axes.
+        sides = new(system, geometry is null ? covering : [], explicitly, steady);
         EndlessAxis?[] endless = [.. Enumerable.Range(0, rank).Select(axis => Endless(axis, boundaries[axis]))];
-        Interval[] extent = experiment.Domain?.Axes.Select((span, axis) => endless[axis]?.Region ?? span).ToArray()
+        Interval[] extent = geometry?.Box ?? experiment.Domain?.Axes.Select((span, axis) => endless[axis]?.Region ?? span).ToArray()
             ?? [.. Enumerable.Range(0, rank).Select(axis => Extent(axis, boundaries[axis]))];
-        body = new(extent, experiment.Domain?.Symmetry ?? Symmetry.Cartesian, sides.Closures) { Endless = endless };
+        Closure[] closures = geometry is null ? sides.Closures : [.. Enumerable.Repeat(Closure.Wall, 2 * rank)];
+        body = new(extent, experiment.Domain?.Symmetry ?? Symmetry.Cartesian, closures) { Endless = endless, Geometry = geometry, Boundaries = covering };
     }
+
+    /// <summary>True if there are no data to start from, and only the sides are checked.</summary>
+    private bool GuessesStarts { get; init; }
 
     private int States => steady ? dynamics.Fields : dynamics.States;
 
     /// <summary>What the data must hold for a model.</summary>
-    public static MeasurementRequest Request(EquationSystem system, bool steady, Func<string, string?> deviations)
+    public static MeasurementRequest Request(EquationSystem system, bool steady, Func<string, string?> deviations, SimplexMesh? mesh)
     {
         Experiment experiment = system.Experiment!;
-        int rank = experiment.Domain?.Rank ?? 1 + system.NamedAxes().Select(named => named.Axis).DefaultIfEmpty().Max();
+        int rank = mesh?.Rank ?? experiment.Domain?.Rank
+            ?? Math.Max(experiment.NeedsElements ? 2 : 1, 1 + system.NamedAxes().Select(named => named.Axis).DefaultIfEmpty().Max());
         WantedArray Wanted(Observable each)
         {
             int[] axes = Observable.AxesOf(each.Value, rank, system.Fields.Length, each.Lumped);
             return new(each.Name, axes.Length == 0 ? ArrayKind.Series : ArrayKind.Distributed, deviations(each.Name))
             {
-                Spared = experiment.Domain is null ? [] : [.. Enumerable.Range(0, rank).Except(axes)],
+                Spared = experiment.Domain is null && mesh is null ? [] : [.. Enumerable.Range(0, rank).Except(axes)],
             };
         }
 
-        IEnumerable<WantedArray> inputs = system.Inputs.Select(name => new WantedArray(name, ArrayKind.Input));
+        IEnumerable<WantedArray> inputs = system.Inputs.Except(mesh?.Regions.Keys ?? []).Select(name => new WantedArray(name, ArrayKind.Input));
         return new([.. experiment.Observables.Select(Wanted), .. inputs], rank, steady);
     }
 
@@ -79,9 +91,15 @@ internal sealed class RunBinder
     /// <exception cref="ReelException">One has too few conditions, or too many.</exception>
     public static void CheckSides(EquationSystem system, Boundaries boundaries)
     {
-        if (system.Experiment!.Domain is not null)
+        MeasuredRun none = new("", []);
+        if (system.Experiment is { Domain: not null, NeedsElements: false })
         {
-            _ = new RunBinder(system, new("", []), 0, boundaries, steady: false, new());
+            _ = new RunBinder(system, none, 0, boundaries, steady: false, new(), geometry: null);
+        }
+        else if (system.Experiment!.Domain is not null && system.Inputs.Length == 0)
+        {
+            new RunBinder(system, none, 0, boundaries, steady: false, new(), new GeometryBinder(system).Of(none)) { GuessesStarts = true }
+                .Bind(everything: true);
         }
     }
 
@@ -136,7 +154,8 @@ internal sealed class RunBinder
             Rates = rates,
             Starts = starts,
             Rows = rows,
-            Orders = [.. body.Axes.Select((_, axis) => system.Fields.Select((_, field) => sides.Highest(axis, field)).ToArray())],
+            Conditions = body.Geometry is null ? [] : Array.ConvertAll(experiment.Conditions, Translate),
+            Orders = [.. body.Axes.Select((_, axis) => system.Fields.Select((_, field) => body.Geometry is null ? sides.Highest(axis, field) : 0).ToArray())],
             Observed = everything ? [.. experiment.Observables.Select(each => Translate(explicitly(each.Value)))] : [],
             Tables = [.. tables],
             Samples = samples,
@@ -153,6 +172,11 @@ internal sealed class RunBinder
 
         CheckInputs(model, system, run);
         CouplingChecks.Check(model, system);
+        if (body.Geometry is not null)
+        {
+            BodyChecks.Check(model);
+        }
+
         WarnOfLateInputs(model);
         foreach (Table coarse in tables.Where(table => table.Input is not null && table.CutShare() > NoticeableCut))
         {
@@ -168,7 +192,7 @@ internal sealed class RunBinder
     private Measurement? Find(string name) => run.Arrays.FirstOrDefault(array => array.Name == name);
 
     /// <summary>True if a field's start is only where Newton's method begins.</summary>
-    private bool NeedsOnlyGuess(int field) => steady || system.Equations[field].IsConstraint;
+    private bool NeedsOnlyGuess(int field) => steady || GuessesStarts || system.Equations[field].IsConstraint;
 
     private void WarnOfLateInputs(RunModel model)
     {
@@ -261,12 +285,28 @@ internal sealed class RunBinder
         _ => node,
     })(assign(e));
 
+    private SideCondition Translate(SideCondition condition) =>
+        !steady && !condition.Balance.Has(Uses.Neighbours) && Expr.Nodes(condition.Balance).Exists(node => node.Op == Op.Rate && !system.IsLumped(node.Index))
+            ? throw condition.Place.Error("on a body that is not a box, a condition that holds a field's dt must also hold its flux")
+            : condition with { Balance = Translate(explicitly(condition.Balance)), Where = condition.Where is { } part ? Translate(part) : null };
+
     private Expr Input(int slot)
     {
         (string name, Place place) = (system.SlotName(slot), experiment.Places[slot]);
+        if (run.Mesh?.Regions.ContainsKey(name) == true)
+        {
+            return (inputs.GetValueOrDefault(slot) ?? (inputs[slot] = Leaf(body.Geometry!.Region(name))))!;
+        }
+
         if (inputs.TryAdd(slot, null))
         {
             Measurement? given = Find(name);
+            if (given is null && system.Starts[slot] is null && run.Mesh is { Regions.Count: > 0 } mesh)
+            {
+                throw place.Error($"the input '{name}' is no array of {run.Name}, and no region of the mesh; "
+                    + $"its regions are {Spelling.List(mesh.Regions.Keys.Order(StringComparer.Ordinal))}");
+            }
+
             if (given is null && system.Starts[slot] is null)
             {
                 throw place.Error($"{run.Name} has no array for the input '{name}'; "
@@ -280,10 +320,23 @@ internal sealed class RunBinder
 
             inputs[slot] = given is null
                 ? Translate(Start(slot)!)
-                : Leaf(Table.Of(given, keepJumps: true).Stepped(experiment.Between[slot]) with { Input = name });
+                : given.Scattered ? Leaf(AtNodes(given, given.Times.FirstOrDefault(), place) with { Input = name })
+                : Leaf(Table.Of(body.Geometry?.Widened is null ? given : BodySamples.Continued(given, body.Geometry), keepJumps: true)
+                    .Stepped(experiment.Between[slot]) with { Input = name });
         }
 
         return inputs[slot] ?? throw place.Error($"'init {name}' is defined in terms of itself");
+    }
+
+    /// <summary>The frame of some scattered samples at a time. An input must have no other.</summary>
+    private Table AtNodes(Measurement measured, double time, Place place)
+    {
+        int[] own = [.. Enumerable.Range(0, measured.Values.Length).Where(sample => measured.Times.ElementAtOrDefault(sample) == time)];
+        double[] Own(double[] all) => Array.ConvertAll(own, sample => all[sample]);
+        bool suits = body.Geometry is { IsGiven: true } && own.Length > 0 && (own.Length == measured.Values.Length || !system.Inputs.Contains(measured.Name));
+        return (suits ? NodalFrame.Of(body.Geometry!.Coarsest, Own(measured.Values), Array.ConvertAll(measured.Positions, Own)) : null)
+            ?? throw place.Error($"{run.Name} has {measured.Name} neither on a grid nor as one frame at the nodes of the mesh; "
+                + $"write 'init {measured.Name} = ...'");
     }
 
     private Expr Leaf(Table table)
@@ -315,6 +368,11 @@ internal sealed class RunBinder
         Measurement? own = experiment.Observables.Any(each => each.Name == name && each.Value.Equals(Expr.Array(field)))
             ? Find(name)
             : null;
+        if (own is { Scattered: true, Times.Length: > 0 } && body.Geometry is { IsGiven: true })
+        {
+            return AtNodes(own, own.Times.Min(), experiment.Places[field]) with { MeasuredAs = name, Times = [own.Times.Min()] };
+        }
+
         if (own is null || own.Scattered || own.Positions.Length != body.Rank || (!steady && own.Times.Distinct().Count() < 2))
         {
             string cause =
@@ -365,6 +423,11 @@ internal sealed class RunBinder
 
         Table frames = Frames(field, "start");
         Measurement own = Find(system.Fields[field])!;
+        if (own.Scattered)
+        {
+            return Leaf(AtNodes(own, time, experiment.Places[field]) with { MeasuredAs = own.Name });
+        }
+
         int[] first = [.. Enumerable.Range(0, own.Times.Length).Where(frame => own.Times[frame] == time)];
         if (first.Length == 0)
         {
@@ -385,7 +448,7 @@ internal sealed class RunBinder
         int cells = own.Values.Length / own.Times.Length;
         Measurement frame =
             own with { Values = own.Values[(first[0] * cells)..((first[^1] + 1) * cells)], Times = [.. first.Select(_ => time)] };
-        return Leaf(Table.Of(frame, keepJumps: false) with { MeasuredAs = frames.MeasuredAs });
+        return Leaf(Table.Of(BodySamples.Continued(frame, body.Geometry), keepJumps: false) with { MeasuredAs = frames.MeasuredAs });
     }
 
     /// <summary>The row of a side on which a field follows its data, or keeps its start if no data lie there.</summary>
@@ -491,6 +554,6 @@ internal sealed class RunBinder
             set = set with { Values = [.. set.Values.Select((each, sample) => Given(sample) || !passes(sample) ? double.NaN : each)] };
         }
 
-        return set.Measuring(value, States, tables);
+        return BodySamples.Within(set.Measuring(value, States, tables), body.Geometry, observable.Place);
     }
 }

@@ -40,6 +40,11 @@ internal static class SampleLayout
 
             double[] places = Sorted(measured.Positions[Array.IndexOf(axes, axis)]);
             double farthest = places.MaxBy(place => Math.Max(span.Lower - place, place - span.Upper));
+            if (body.Geometry is not null)
+            {
+                return places;
+            }
+
             if (Math.Max(span.Lower - farthest, farthest - span.Upper) > Slack * span.Length)
             {
                 throw observable.Place.Error(

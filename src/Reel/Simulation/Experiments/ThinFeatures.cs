@@ -64,7 +64,8 @@ internal sealed class ThinFeatures(RunModel run, double[] values, Resolution res
             if (new ThinFeatures(own, values, mesh).Unseen() is { } where)
             {
                 diagnostics.Warn("mesh", $"the mesh of {mesh} cells misses a thin feature {where}, so the result and any error bars leave "
-                    + "it out; widen it, or write it as a known term or factor outside any function of the fields");
+                    + "it out; widen it, or "
+                    + (mesh.Elements is null ? "write it as a known term or factor outside any function of the fields" : "give a mesh that shows it"));
                 return;
             }
         }
@@ -89,9 +90,9 @@ internal sealed class ThinFeatures(RunModel run, double[] values, Resolution res
     {
         IEnumerable<string> formulas =
             from each in Coefficients()
-            where each.Kind == Averaging.None
+            where each.Kind == Averaging.None || (run.Body.Geometry is not null && !HasPole(each.Known))
             let place = Find(each.Known, Missed, FewPoints) is null ? null : Find(each.Known, Missed, int.MaxValue)
-            where place is not null
+            where place is not null && IsInBody(each.Known, place)
             let coordinates = KnownFunction.AxesOf(each.Known).Select(axis => $"{"xyz"[axis]} = {Spelling.Number(place[axis], 3)}")
             select $"near {string.Join(", ", coordinates)}";
         IEnumerable<string> maps = Expr.Nodes([.. run.Drivers, .. run.Starts])
@@ -99,6 +100,10 @@ internal sealed class ThinFeatures(RunModel run, double[] values, Resolution res
             .Where(table => table.Input is not null && IsMissed(table)).Select(table => $"of the input '{table.Input}'");
         return formulas.Concat(maps).FirstOrDefault();
     }
+
+    /// <summary>A feature that is the same along an axis is taken to cross the body.</summary>
+    private bool IsInBody(Expr known, double[] place) =>
+        KnownFunction.AxesOf(known).Length < run.Body.Rank || run.Body.Geometry?.Reaches(place[..run.Body.Rank]) != false;
 
     /// <summary>
     /// A coefficient, and what else may show a feature of it: a barrier is a peak of 1/k, a front is a peak of the slope, and a

@@ -24,7 +24,7 @@ internal sealed class SharedOperator
     {
         RunModel[] shared = [.. runs];
         IEnumerable<IGrouping<object[], int>> groups = Enumerable.Range(0, runs.Length)
-            .Where(run => runs.Length > 1 && runs[run].Steady && runs[run].Body.Rank > 1 && !runs[run].HasStiffBlur)
+            .Where(run => runs.Length > 1 && runs[run] is { Steady: true, HasStiffBlur: false, Body: { Rank: > 1, Geometry: null } })
             .Where(run => Linearisation.IsAffine([.. runs[run].Drivers], runs[run].IsState))
             .GroupBy(run => Facts(WithoutSources(runs[run])), EqualityComparer<object[]>.Create(
                 (a, b) => a!.SequenceEqual(b!), facts => facts[0].GetHashCode()));

@@ -17,7 +17,7 @@ internal sealed class StaggeredSystem : RunSystem
     }
 
     private StaggeredSystem(RunModel model, MeshAxis[] mesh, Discretiser discretiser)
-        : base(model, discretiser.Program)
+        : base(model, discretiser.Program, model.Roles, model.Velocities)
     {
         Mesh = mesh;
         SwitchSmoothing inside = Smoother(across: -1);

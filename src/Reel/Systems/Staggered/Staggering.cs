@@ -21,7 +21,7 @@ internal sealed record Staggering(Staggering.Pair[] Pairs)
         bool Couples(int scalar, int field, int axis) => (roles[scalar].IsSolved || roles[field].IsSolved)
             && orders[axis][scalar][field] == 1 && orders[axis][field][scalar] == 1
             && (roles[field].Component?.Axis ?? axis) == axis && !pairs.Exists(pair => pair.Scalar == field);
-        int[] fields = [.. Enumerable.Range(0, orders[0].Length)];
+        int[] fields = [.. Enumerable.Range(0, orders.FirstOrDefault()?.Length ?? 0)];
         IEnumerable<int> scalars = fields
             .Where(field => roles[field].Component is null && orders.All(along => along[field][field] <= 0))
             .OrderBy(field => roles[field].IsMultiplier ? 0 : roles[field].IsSolved ? 2 : 1);

@@ -5,7 +5,7 @@ using Reel.Models;
 using Reel.Numerics;
 using V = System.Numerics.Vector<double>;
 
-namespace Reel.Systems.Staggered;
+namespace Reel.Systems;
 
 /// <summary>
 /// Evaluates pointwise expressions for a chunk of cells. The caller fills the first rows of a scratch array with the
