@@ -9,7 +9,7 @@ from typing import Any, Optional
 
 import numpy as np
 
-from . import _dates, _library
+from . import _dates, _library, _sigma
 from ._errors import InputError
 
 # By reel_type.
@@ -36,10 +36,12 @@ class Data:
         self.held: list[np.ndarray] = []
         self.left_out: list[str] = []
 
-    def fill(self, data: object) -> None:
+    def fill(self, data: object, deviations: Mapping[str, object]) -> None:
         _library.call("data_create", byref(self.handle))
         sources = data if isinstance(data, (list, tuple)) else [] if data is None else [data]
         runs = [[] if isinstance(source, (str, os.PathLike)) else self._readable(source) for source in sources]
+        for run, arrays in enumerate(runs):
+            arrays += [_deviations(name, _sigma.of_run(values, run, len(runs)), arrays) for name, values in deviations.items()]
         origins = _dates.origins([{name: np.ma.getdata(values) for name, values, _ in arrays} for arrays in runs])
         for run, (source, arrays, origin) in enumerate(zip(sources, runs, origins)):
             if not arrays:
@@ -74,6 +76,19 @@ class Data:
             described.holes, described.hole_strides = holes.ctypes.data, _int64s(holes.strides)
             self.held.append(holes)
         _library.call("data_add_array", self.handle, run, byref(described))
+
+
+def _deviations(name: str, values: Any, beside: Sequence[Named]) -> Named:
+    """Deviations without labels of their own take the axes of an array of their shape."""
+    if not beside:
+        raise InputError("sigma takes an array only beside data that are arrays; for a file, give the name of an array in it")
+    labelled = _is(values, "xarray", "DataArray")
+    try:
+        array = _with_holes(values.values if labelled else values)
+    except Unreadable as reason:
+        raise InputError(f"sigma {reason}") from None
+    alike = (axes for _, other, axes in beside if other.shape == array.shape)
+    return name, array, [str(axis) for axis in values.dims] if labelled else next(alike, [])
 
 
 def _int64s(values: Sequence[int]) -> "CArray[c_int64]":

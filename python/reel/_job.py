@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Optional
 
 import numpy as np
 
-from . import _library
+from . import _library, _sigma
 from ._data import Data
 from ._errors import InputError
 from ._options import words
@@ -38,9 +38,10 @@ class Job:
         if progress is not None and not callable(progress):
             raise InputError(f"progress takes a function, not a {type(progress).__name__}")
         given = Data()
+        options, deviations = _sigma.split(options)
         texts = [_library.encode(text) for text in (task, model, words(options))]
         try:
-            given.fill(data)
+            given.fill(data, deviations)
             _library.call("job_start", texts[0], texts[1], given.handle, texts[2], byref(self._handle))
             self._wait(progress)
         except BaseException:

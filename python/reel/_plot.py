@@ -1,6 +1,10 @@
 """A fit's picture."""
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple, Optional
+
+import numpy as np
 
 try:
     from matplotlib import pyplot
@@ -9,23 +13,86 @@ try:
 except ImportError as error:
     raise ImportError("plot() needs matplotlib; install it with 'pip install matplotlib'") from error
 
+from ._errors import InputError
 from ._functions import Function
 from ._results import QUANTILE, Parameter
 
 # In inches.
 PANEL_WIDTH, PANEL_HEIGHT, ROW_HEIGHT = 5.0, 3.2, 0.45
 
+COLUMNS, MOST_DATA_PANELS, MOST_LABELS = 3, 12, 12
 
-def draw(parameters: Sequence[Parameter], functions: Sequence[Function]) -> Figure:
-    has_table = bool(parameters) or not functions
-    panels = has_table + len(functions)
-    size = (PANEL_WIDTH * panels, max(PANEL_HEIGHT, 1 + ROW_HEIGHT * len(parameters)))
-    figure, grid = pyplot.subplots(1, panels, figsize=size, squeeze=False, constrained_layout=True)
-    if has_table:
-        _intervals(grid[0, 0], parameters)
-    for axes, function in zip(grid[0, int(has_table):], functions):
-        (_curve if len(function.arguments) == 1 else _map)(axes, function)
-    return figure
+INTERVALS, FUNCTIONS, DATA = "intervals", "functions", "data"
+
+# An entry of the library's task "curves".
+Curve = Mapping[str, Any]
+
+
+class Panel(NamedTuple):
+    """One plot, with the kind and the name by which it can be picked."""
+
+    kind: str
+    name: str
+    draw: Callable[[Axes], None]
+
+
+def draw(parameters: Sequence[Parameter], functions: Sequence[Function], curves: Sequence[Curve],
+         shown: Optional[Sequence[str]], given: object, overlay: bool) -> Figure:
+    panels = [Panel(INTERVALS, INTERVALS, partial(_intervals, parameters=parameters))] if parameters or not functions else []
+    panels += [Panel(FUNCTIONS, each.name, partial(_curve if len(each.arguments) == 1 else _map, function=each)) for each in functions]
+    panels += _data_panels(curves, overlay)
+    for word in shown or ():
+        if not any(word in (panel.kind, panel.name) for panel in panels):
+            known = dict.fromkeys(each for panel in panels for each in (panel.kind, panel.name))
+            raise InputError(f"there is no {word!r} to show; there is {', '.join(known)}")
+    picked = panels if shown is None else [panel for word in shown for panel in panels if word in (panel.kind, panel.name)]
+    if not picked:
+        raise InputError("show names nothing to draw")
+    places = _new_axes(picked, len(parameters)) if given is None else list(np.array(given, object).ravel())
+    if len(places) == 1:
+        picked = picked[:1] if shown is None else picked
+        places *= len(picked)
+    if len(places) < len(picked):
+        raise InputError(f"{len(picked)} panels need as many axes, not {len(places)}; pick fewer with show, or overlay the runs")
+    for axes, panel in zip(places, picked):
+        panel.draw(axes)
+    return places[0].figure
+
+
+def _new_axes(panels: Sequence[Panel], parameters: int) -> list[Axes]:
+    columns = min(len(panels), COLUMNS)
+    rows = math.ceil(len(panels) / columns)
+    height = max(PANEL_HEIGHT, 1 + ROW_HEIGHT * parameters * any(panel.kind == INTERVALS for panel in panels))
+    figure = pyplot.figure(figsize=(PANEL_WIDTH * columns, height * rows), constrained_layout=True)
+    return [figure.add_subplot(rows, columns, number + 1) for number in range(len(panels))]
+
+
+def _data_panels(curves: Sequence[Curve], overlay: bool) -> list[Panel]:
+    """One for each array and run. The runs are overlaid unasked if there would be too many."""
+    overlay = overlay or len({(curve["array"], curve["run"]) for curve in curves}) > MOST_DATA_PANELS
+    groups: dict[tuple[str, str, Optional[int]], list[Curve]] = {}
+    for curve in curves:
+        groups.setdefault((curve["array"], curve["across"], None if overlay else curve["run"]), []).append(curve)
+    several = len({curve["run"] for curve in curves}) > 1
+    return [Panel(DATA, array, partial(_data, curves=own, title=f"run {run}" if several and run is not None else ""))
+            for (array, _, run), own in groups.items()]
+
+
+def _data(axes: Axes, curves: Sequence[Curve], title: str) -> None:
+    """Each sensor or profile of each run has a colour: dots for the data, and a line in its 95% band for the model."""
+    several = len({curve["run"] for curve in curves}) > 1
+    for curve in curves:
+        data, model = ({key: np.array(values, float) for key, values in curve[part].items()} for part in ("data", "model"))
+        label = ", ".join(filter(None, [f"run {curve['run']}" if several else "", curve["where"]]))
+        line, = axes.plot(model["across"], model["values"], label=label or None)
+        axes.plot(data["across"], data["values"], ".", color=line.get_color(), markersize=4 if len(data["values"]) < 200 else 2)
+        if "lower" in model:
+            axes.fill_between(model["across"], model["lower"], model["upper"], color=line.get_color(), alpha=0.3, linewidth=0)
+    axes.set(xlabel=curves[0]["across"], ylabel=curves[0]["array"])
+    if title:
+        axes.set_title(title)
+    if 0 < len(axes.get_legend_handles_labels()[1]) <= MOST_LABELS:
+        axes.legend(fontsize="small")
 
 
 def _intervals(axes: Axes, parameters: Sequence[Parameter]) -> None:
@@ -65,6 +132,8 @@ def _curve(axes: Axes, function: Function) -> None:
 
 
 def _map(axes: Axes, function: Function) -> None:
-    mesh = axes.pcolormesh(*function.points, function.values.T, shading="nearest")
+    """Of three arguments, the middle of the last."""
+    values = function.values if function.values.ndim == 2 else function.values[..., function.values.shape[-1] // 2]
+    mesh = axes.pcolormesh(*function.points[:2], values.T, shading="nearest")
     axes.figure.colorbar(mesh, ax=axes)
     axes.set(xlabel=function.arguments[0], ylabel=function.arguments[1], title=function.name)

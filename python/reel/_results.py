@@ -5,16 +5,22 @@ import math
 import os
 import re
 import uuid
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Optional, Union
 
-from ._errors import InputError, UnknownName
+import numpy as np
+
+from ._errors import FitError, InputError, ReelWarning, UnknownName
 from ._functions import Function
 from ._job import Job
+from ._matrix import Matrix
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 PathName = Union[str, "os.PathLike[str]"]
 
@@ -43,8 +49,12 @@ class _Estimate(NamedTuple):
 
 
 class Parameter(_Estimate):
-    """A learned value, with its standard error and its `interval`. `stderr` is infinite if the data cannot determine the value."""
+    """A learned or derived value, with its standard error and its `interval`.
 
+    `stderr` is infinite if the data cannot determine the value. `prior_share` is the share of its variance that comes from priors.
+    """
+
+    prior_share: float = 0.0
     _interval: Optional[tuple[float, float]] = None
 
     @property
@@ -56,10 +66,12 @@ class Parameter(_Estimate):
         return self.value
 
 
-def _parameters(entries: Mapping[str, Any]) -> dict[str, Parameter]:
+def _parameters(entries: Mapping[str, Any], key: str = "parameters") -> dict[str, Parameter]:
     parameters = {}
-    for name, entry in entries["parameters"].items():
-        parameter = parameters[name] = Parameter(name, float(entry["value"]), _number(entry["stderr"]), entry["identifiable"])
+    for name, entry in entries.get(key, {}).items():
+        value = math.nan if entry["value"] is None else float(entry["value"])
+        parameter = parameters[name] = Parameter(name, value, _number(entry["stderr"]), entry["identifiable"])
+        parameter.prior_share = float(entry.get("prior_share", 0))
         if "interval" in entry:  # a pickle of a release without intervals has none
             lower, upper = entry["interval"]
             parameter._interval = (-math.inf if lower is None else float(lower), _number(upper))
@@ -94,6 +106,9 @@ class Result:
         """The command's JSON."""
         return json.loads(self._json)
 
+    def _numbers(self, key: str) -> dict[str, float]:
+        return {name: _number(value) for name, value in self.to_dict().get(key, {}).items()}
+
     def __repr__(self) -> str:
         return self._text
 
@@ -102,7 +117,7 @@ class Result:
 
     def _repr_html_(self) -> str:
         tables = "\n".join(line for line in self._text.split("\n") if not line.startswith((f"{NOTE}: ", f"{WARNING}: ")))
-        parts = [_table(block, headed=index == 0) for index, block in enumerate(tables.split("\n\n"))]
+        parts = [_table(block, headed=index == 0 or block.startswith("derived ")) for index, block in enumerate(tables.split("\n\n"))]
         parts += [f"<p><strong>Warning:</strong> {html.escape(warning)}</p>" for warning in self.warnings]
         parts += [f"<p><small>{html.escape(note)}</small></p>" for note in self.notes]
         return "\n".join(parts)
@@ -131,9 +146,6 @@ class Validation(Result):
         """The root of each field's mean squared error, as a share of its own root mean square."""
         return self._numbers("relative_error")
 
-    def _numbers(self, key: str) -> dict[str, float]:
-        return {name: _number(value) for name, value in self.to_dict()[key].items()}
-
 
 def _number(value: Optional[float]) -> float:
     """JSON has null for infinity."""
@@ -150,6 +162,7 @@ class Fit(Result):
         entries = self.to_dict()
         self.method: str = entries["method"]
         self.parameters = _parameters(entries)
+        self.derived = _parameters(entries, "derived")
         self.alternatives = [_parameters(other) for other in entries.get("alternatives", [])]
         self.functions = {name: Function(name, entry, entries["splines"][name]) for name, entry in entries.get("functions", {}).items()}
 
@@ -158,10 +171,55 @@ class Fit(Result):
         """For each run of a fit with `register`, the frames' times "t" and their shifts "x", "y" and "z"."""
         return self.to_dict().get("drift", [])
 
+    @property
+    def correlations(self) -> Matrix:
+        """Those of the parameters' errors, in their order. NaN for one that is undetermined."""
+        rows, names = self.to_dict()["correlations"], list(self.parameters)
+
+        def entry(first: str, second: str) -> Optional[float]:
+            """Among very many values per run, frame or sensor, none are stored."""
+            return rows[first][second] if first in rows else rows[second][first] if second in rows else 1 if first == second else None
+        return Matrix.of(names, np.array([[entry(first, second) for second in names] for first in names], float))
+
+    @property
+    def covariance(self) -> Matrix:
+        """That of the parameters, in their order: the correlations times the standard errors."""
+        errors = np.array([parameter.stderr for parameter in self.parameters.values()])
+        held = (errors == 0)[:, None] | (errors == 0)
+        with np.errstate(invalid="ignore"):
+            values = np.where(held, 0, np.asarray(self.correlations) * np.outer(errors, errors))
+        np.fill_diagonal(values, errors**2)
+        return Matrix.of(list(self.parameters), values)
+
+    @property
+    def noise(self) -> dict[str, float]:
+        """The standard deviation of each array's noise."""
+        return self._numbers("noise")
+
+    @property
+    def residuals(self) -> dict[str, float]:
+        """The share of each array that the model leaves unexplained."""
+        return self._numbers("residuals")
+
+    @property
+    def model(self) -> str:
+        """The model's text."""
+        return self.to_dict()["model"]
+
+    def to_frame(self) -> "DataFrame":
+        """A pandas table, with a row for each parameter and each derived quantity."""
+        import pandas
+        rows = {name: (each.value, each.stderr, *each.interval, each.prior_share) for name, each in self._estimates().items()}
+        return pandas.DataFrame.from_dict(rows, orient="index", columns=["value", "stderr", "lower", "upper", "prior_share"])
+
+    def _estimates(self) -> dict[str, Parameter]:
+        return {**self.parameters, **self.derived}
+
     def __getitem__(self, name: str) -> Parameter:
-        if name not in self.parameters:
-            raise UnknownName(f"the fit has no parameter {name!r}; it has {', '.join(self.parameters) or 'none'}")
-        return self.parameters[name]
+        estimates = self._estimates()
+        if name not in estimates:
+            raise UnknownName(f"the fit has no parameter {name!r}; it has {', '.join(estimates) or 'none'}")
+        return estimates[name]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.parameters)
@@ -187,11 +245,33 @@ class Fit(Result):
 
         By default those are the data that it was fitted to. A fit that was loaded or unpickled has none.
         """
-        if data is None:
-            data, options = self._data, {**self._options, **options}
-        Job("report", self._json, data, {**options, "output": path})
+        self._job("report", data, {**options, "output": path})
 
-    def plot(self) -> "Figure":
-        """Draws each parameter's 95% interval, and each function with its band. It needs matplotlib."""
-        from ._plot import draw
-        return draw(list(self.parameters.values()), list(self.functions.values()))
+    def plot(self, data: object = None, *, show: Union[str, Sequence[str], None] = None,
+             ax: Union["Axes", Sequence["Axes"], None] = None, overlay: bool = False, **options: object) -> "Figure":
+        """Draws the 95% intervals, each function with its band, and the data against the model. It needs matplotlib.
+
+        `data` are by default those that it was fitted to. `show` picks among "intervals", "functions", "data", and the names of
+        functions and arrays. `overlay` puts all runs of an array in one panel. `ax` is the axes of each panel; a single one takes
+        all that is shown, which then by default is only the data.
+        """
+        from ._plot import DATA, FUNCTIONS, INTERVALS, draw
+        has_data = data is not None or self._data is not None
+        single = ax is not None and np.size(np.array(ax, object)) == 1
+        shown = [show] if isinstance(show, str) else list(show) if show is not None else [DATA] if single and has_data else None
+        asked = data is not None if shown is None else bool(set(shown) - {INTERVALS, FUNCTIONS, *self.functions})
+        if asked and not has_data:
+            raise InputError("a fit that was loaded or unpickled has no data to draw; give them, as in fit.plot(data)")
+        curves = []
+        try:
+            if asked or (shown is None and has_data):
+                curves = json.loads(self._job("curves", data, options).json)["curves"]
+        except (FitError, InputError) as error:
+            if asked:
+                raise
+            warnings.warn(f"the data are not drawn: {error}", ReelWarning, stacklevel=2)
+        return draw(list(self._estimates().values()), list(self.functions.values()), curves, shown, ax, overlay or single)
+
+    def _job(self, task: str, data: object, options: Mapping[str, object]) -> Job:
+        """A task on some data; by default on its own, which are read as the fit read them."""
+        return Job(task, self._json, self._data, {**self._options, **options}) if data is None else Job(task, self._json, data, options)

@@ -18,6 +18,7 @@ def fit(model: Model, data: object = None, *, progress: Optional[Listener] = Non
     `model` is a model's text, a path, a built-in name or a fit. `data` is a dict of arrays and coordinates, an xarray
     Dataset or DataArray, a pandas table, a path, or a list of these as runs. NaN and masked cells are holes.
     Keywords are the options of `reel fit`: method="weak", space_order=6, fix=["c"], set={"c": 0.3}, axes="t,x,y".
+    `sigma` is an experiment's known noise: a number or an array, or a dict of these by observed array.
     `progress` is called with a Progress about ten times a second; an exception from it cancels the fit.
     """
     job = _run("fit", model, data, options, progress)
@@ -35,6 +36,7 @@ def simulate(model: Model, data: object = None, *, progress: Optional[Listener] 
     """Runs a model forward, from the first frame of `data`, or from its init statements on a grid of `size`.
 
     Keywords are the options of `reel simulate`: size=(64, 64), steps=100, dt=0.01, every=10.
+    With a fit, bands=True adds each array's standard error as NAME_stderr.
     It returns the arrays, with time first, and their coordinates. With `output`, they go to that file instead.
     """
     starts = [start for start in (data, options.pop("from_", None), options.pop("from", None)) if start is not None]

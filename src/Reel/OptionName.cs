@@ -46,6 +46,7 @@ internal sealed record OptionName(string Word, string Member)
     public static readonly OptionName Mask = new("mask", "Compression.Mask");
     public static readonly OptionName Projection = new("projection", "Compression.Projection");
 
+    public static readonly OptionName Bands = new("bands", "FitResult.Forecast");
     public static readonly OptionName Every = new("every", "SimulationOptions.Every");
     public static readonly OptionName From = new("from", "data") { Keyword = "data" };
     public static readonly OptionName Size = new("size", "grid");

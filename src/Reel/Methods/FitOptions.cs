@@ -65,7 +65,10 @@ public sealed record FitOptions
     /// <summary>For an experiment: true if the data have no time axis, and every time derivative is zero.</summary>
     public bool Steady { get; init; }
 
-    /// <summary>For an experiment: by observed array, the known deviation of its samples. The others' are estimated.</summary>
+    /// <summary>
+    /// For an experiment: by observed array, the known deviation of its samples. That of "*" holds for all others; without it,
+    /// theirs are estimated.
+    /// </summary>
     public IReadOnlyDictionary<string, Deviation> Deviations { get; init; } = new Dictionary<string, Deviation>();
 
     /// <summary>One for each processor, unless it is set. The result does not depend on it.</summary>
@@ -100,6 +103,12 @@ public sealed record FitOptions
 
     /// <summary>With what follows from the options: a film that a camera took is no solver's own one-sided steps.</summary>
     internal FitOptions Settled() => Register ? this with { TimeDifference = TimeDifference ?? Reel.TimeDifference.Central } : this;
+
+    /// <summary>These options with the deviation of "*" given to each observed array that has none of its own.</summary>
+    internal FitOptions ForObserved(IEnumerable<string> names) => !Deviations.TryGetValue("*", out Deviation every) ? this : this with
+    {
+        Deviations = names.Union(Deviations.Keys).Except(["*"]).ToDictionary(name => name, name => Deviations.GetValueOrDefault(name, every)),
+    };
 
     /// <exception cref="ReelException">An option is one for experiments, but the model is none.</exception>
     internal void CheckOrdinary(Model model)

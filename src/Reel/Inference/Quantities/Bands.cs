@@ -29,8 +29,6 @@ internal sealed class Bands(Model fitted, ErrorModes errors)
     /// <summary>Three copies of the frames are kept at once, and so many doubles are 1 GiB.</summary>
     private const long MostValues = 1 << 27;
 
-    public static OptionName Option { get; } = new("bands", "FitResult.Forecast");
-
     /// <summary>The simulations that the bands take.</summary>
     public int Simulations => 2 * (errors.Shifts.Length + errors.Open.Length);
 
@@ -111,7 +109,7 @@ internal sealed class Bands(Model fitted, ErrorModes errors)
     {
         if (arrays.Select(name => name + Suffix).Intersect(arrays.Concat(model.Inputs)).FirstOrDefault() is { } taken)
         {
-            throw new ReelException($"{Option} would write '{taken}', which is an array of the model; give that another name");
+            throw new ReelException($"{OptionName.Bands} would write '{taken}', which is an array of the model; give that another name");
         }
     }
 
@@ -168,7 +166,7 @@ internal sealed class Bands(Model fitted, ErrorModes errors)
             Steady = steady;
             Arrays = lengths.Sum() <= MostValues
                 ? Array.ConvertAll(lengths, length => new double[length])
-                : throw new ReelException($"{Option} keeps the frames in memory, and their {lengths.Sum()} values are past the limit of "
+                : throw new ReelException($"{OptionName.Bands} keeps the frames in memory, and their {lengths.Sum()} values are past the limit of "
                     + $"{MostValues}; keep fewer with {OptionName.Every}");
         }
 

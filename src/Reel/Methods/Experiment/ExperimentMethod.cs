@@ -100,7 +100,7 @@ internal sealed class ExperimentMethod : IMethod<ExperimentProblem>
             // The noise is judged, and the residuals too, at its whole length.
             NoiseTraits[] whole = Array.ConvertAll(noise.Traits, traits => traits with { Shortened = null });
             residuals = residuals.Under(problem.Under(new(problem.Bound.Sets, whole, residuals.Predicted)));
-            covariance = covariance.WithBiases(SlowNoise(noise, covariance, problem.Unknowns.Count));
+            covariance = covariance.WithSizes(SlowNoise(noise, covariance, problem.Unknowns.Count));
         }
 
         covariance = covariance.WithBiases([.. causes.OfType<MisfitCause>().Select(cause => cause.Shift)]);

@@ -117,6 +117,7 @@ internal sealed class ExperimentProblem : IProblem
         options.Check();
         Problem.RequireParameters(model);
         CheckOptions(model, options, diagnostics);
+        options = options.ForObserved(model.System.Experiment!.Observables.Select(each => each.Name));
         Dictionary<string, string> arrays = options.Deviations
             .Where(entry => entry.Value.Array is not null).ToDictionary(entry => entry.Key, entry => entry.Value.Array!);
         (model, IReadOnlyList<MeasuredRun> runs) = BoundExperiment.Read(model, source, options.Steady, arrays, diagnostics);
