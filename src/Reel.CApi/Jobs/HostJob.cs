@@ -73,7 +73,9 @@ internal sealed class HostJob : IFrontEnd, IDisposable
     public FitResult Fit()
     {
         _ = Result();
-        return task is "simulate" or "validate" or "curves" ? throw new ReelException($"a job that runs {task} has no fit") : FitResult.FromJson(json);
+        return task is "simulate" or "validate" or "curves"
+            ? throw new ReelException($"a job that runs {task} has no fit")
+                : FitResult.FromJson(json);
     }
 
     public ArrayDescription Array(int index)

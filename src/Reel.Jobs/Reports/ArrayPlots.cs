@@ -37,7 +37,8 @@ internal sealed class ArrayPlots(SampleSet set, double[] predicted, bool steady)
     {
         if (Groups(fine, curve, errors) is var (groups, axis))
         {
-            return groups.Select(group => new Overlay(set.Name, group.Key.TrimStart(',', ' '), Letter(axis), Data(group.Samples, axis), group.Model));
+            return groups.Select(group =>
+                new Overlay(set.Name, group.Key.TrimStart(',', ' '), Letter(axis), Data(group.Samples, axis), group.Model));
         }
 
         Curve dots = Dots("data", [.. Counted], sample => predicted[sample], sample => set.Values[sample]);
@@ -155,10 +156,12 @@ internal sealed class ArrayPlots(SampleSet set, double[] predicted, bool steady)
 
         string Key(SampleSet of, int sample) => axis == 3 ? Place(of, sample) : When(of.Time(sample));
         ILookup<string, int> curves = Enumerable.Range(0, curve.Length).ToLookup(sample => Key(fine, sample));
-        return ([.. Counted.GroupBy(sample => Key(set, sample)).Select(same => (same.Key, same.ToArray(), Modelled([.. curves[same.Key]])))], axis);
+        return ([.. Counted.GroupBy(sample => Key(set, sample))
+            .Select(same => (same.Key, same.ToArray(), Modelled([.. curves[same.Key]])))], axis);
     }
 
-    private Curve Data(int[] samples, int axis) => Dots("data", samples, sample => set.Coordinate(sample, axis), sample => set.Values[sample]);
+    private Curve Data(int[] samples, int axis) =>
+        Dots("data", samples, sample => set.Coordinate(sample, axis), sample => set.Values[sample]);
 
     private double Residual(int sample) => set.Values[sample] - predicted[sample];
 

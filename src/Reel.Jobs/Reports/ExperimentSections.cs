@@ -43,14 +43,16 @@ internal static class ExperimentSections
 
     /// <summary>The curves of each run, with its number.</summary>
     /// <exception cref="ReelException">The simulation blew up.</exception>
-    public static IEnumerable<(int Run, Overlay Overlay)> Overlays(BoundExperiment bound, double[] values, Parallelism effort, FitResult fit) =>
+    public static IEnumerable<(int Run, Overlay Overlay)> Overlays(
+        BoundExperiment bound, double[] values, Parallelism effort, FitResult fit) =>
         bound.Runs.SelectMany((run, number) =>
         {
             SampleSet[] curves = [.. run.Samples.Select(set => Smooth(bound, run, set))];
             SampleSet[] sets = [.. run.Samples.Union(curves)];
             (double[][] predicted, double[][]? errors) = Predict(bound, run with { Samples = sets }, values, effort, fit);
             return curves.Select(curve => Array.IndexOf(sets, curve)).SelectMany((fine, k) =>
-                new ArrayPlots(sets[k], predicted[k], run.Steady).Overlays(sets[fine], predicted[fine], errors?[fine]).Select(each => (number, each)));
+                new ArrayPlots(sets[k], predicted[k], run.Steady)
+                    .Overlays(sets[fine], predicted[fine], errors?[fine]).Select(each => (number, each)));
         });
 
     /// <summary>A run's predictions, and their standard errors if a fit gives them at a cost that suits an illustration.</summary>
@@ -94,7 +96,8 @@ internal static class ExperimentSections
         int[] fine = Array.ConvertAll(curves, curve => Array.IndexOf(sets, curve));
         Html Compared(SampleSet set, int k) =>
             Html.Join(Html.Of($"<h3>{set.Name}</h3>"), Plots(k).Compare(curves[k], predicted[fine[k]], errors?[fine[k]]));
-        Html[] legend = errors is null ? [] : [Html.Paragraph("A shade is the 95% band of the model's curve, without the samples' own noise.")];
+        Html[] legend =
+            errors is null ? [] : [Html.Paragraph("A shade is the 95% band of the model's curve, without the samples' own noise.")];
         Html Shown((int Field, ArrayPlots Plots) each) =>
             Html.Join(Html.Of($"<h3>{run.StateNames[each.Field]}{(hidden[each.Field] ? " (hidden)" : "")}</h3>"), each.Plots.Show());
         Html Section(string title, Html[] parts, bool panels = false) => parts.Length == 0 ? default

@@ -24,7 +24,7 @@ internal sealed record SimulateRequest(JobInputs Inputs, SimulationOptions Setti
     private static readonly JobOption<int?> EveryOption = OptionForms.Count(OptionName.Every, "Keep every N-th step; by default all");
 
     private static readonly JobOption<bool> BandsOption =
-        OptionForms.Switch(OptionName.Bands, "Also write NAME_stderr for each array: its standard error from the fit's parameters and functions");
+        OptionForms.Switch(OptionName.Bands, "Also write NAME_stderr: each array's standard error from the fit's own errors");
 
     private static readonly SimulationOptionSet Stepping = new(
         "How many steps to take",
@@ -64,7 +64,8 @@ internal sealed record SimulateRequest(JobInputs Inputs, SimulationOptions Setti
 
     /// <summary>Null unless they were asked for.</summary>
     private Bands? BandsOf(FitResult? fit) => !WithBands ? null
-        : fit?.Bands().OrThrow() ?? throw new ReelException($"{OptionName.Bands} needs a fit, whose errors they show, but {Inputs.Model.Name} is a model");
+        : fit?.Bands().OrThrow()
+            ?? throw new ReelException($"{OptionName.Bands} needs a fit, whose errors they show, but {Inputs.Model.Name} is a model");
 
     private Simulated RunExperiment(Model model, FitResult? fit, Diagnostics diagnostics, IFrontEnd front)
     {

@@ -75,10 +75,12 @@ internal sealed record Covariance(BilinearForm Noise)
     };
 
     /// <summary>The standard error of a weighted sum, from every source.</summary>
-    public double Error((int Index, double Value)[] weights) => Math.Sqrt(Variance(weights) + Squares(weights, Priors) + SquaredBias(weights));
+    public double Error((int Index, double Value)[] weights) =>
+        Math.Sqrt(Variance(weights) + Squares(weights, Priors) + SquaredBias(weights));
 
     /// <summary>The share of a weighted sum's variance that comes from the priors.</summary>
-    public double PriorShare((int Index, double Value)[] weights) => Priors.Count == 0 ? 0 : Squares(weights, Priors) / Math.Pow(Error(weights), 2);
+    public double PriorShare((int Index, double Value)[] weights) =>
+        Priors.Count == 0 ? 0 : Squares(weights, Priors) / Math.Pow(Error(weights), 2);
 
     /// <summary>The covariance from the noise and the priors, which is what correlations are of.</summary>
     public double Random((int Index, double Value)[] first, (int Index, double Value)[] second) =>
@@ -104,7 +106,8 @@ internal sealed record Covariance(BilinearForm Noise)
         double[] deviations = Array.ConvertAll(units, unit => Math.Sqrt(Squares(unit, root)));
         double[] ratios = [.. units.Where((_, i) => deviations[i] > 0).Select(unit => Variance(unit) / Squares(unit, root)).Order()];
         double factor = ratios.Length == 0 ? 1 : Math.Sqrt(ratios[ratios.Length / 2]);
-        IEnumerable<double[]> Scaled(Func<int, double> by) => root.Select(shift => shift.Select((move, i) => move == 0 ? 0 : move * by(i)).ToArray());
+        IEnumerable<double[]> Scaled(Func<int, double> by) =>
+            root.Select(shift => shift.Select((move, i) => move == 0 ? 0 : move * by(i)).ToArray());
         return [.. Scaled(_ => factor), .. Sizes.SelectMany(sizes => Scaled(i => sizes[i] / deviations[i])), .. Priors, .. Biases];
     }
 

@@ -107,7 +107,8 @@ public sealed record FitOptions
     /// <summary>These options with the deviation of "*" given to each observed array that has none of its own.</summary>
     internal FitOptions ForObserved(IEnumerable<string> names) => !Deviations.TryGetValue("*", out Deviation every) ? this : this with
     {
-        Deviations = names.Union(Deviations.Keys).Except(["*"]).ToDictionary(name => name, name => Deviations.GetValueOrDefault(name, every)),
+        Deviations = names.Union(Deviations.Keys).Except(["*"])
+            .ToDictionary(name => name, name => Deviations.GetValueOrDefault(name, every)),
     };
 
     /// <exception cref="ReelException">An option is one for experiments, but the model is none.</exception>

@@ -4,7 +4,7 @@ using Reel.Inference;
 
 namespace Reel.Storage;
 
-/// <summary>The <see cref="ErrorModes"/> in a fit.json. A function's may be thousands of numbers, so a vector is its doubles in Base64.</summary>
+/// <summary>The <see cref="ErrorModes"/> in a fit.json. A vector may be long, so it is its doubles in Base64.</summary>
 internal static class ErrorModesJson
 {
     private const string Key = "error_modes";
@@ -31,7 +31,8 @@ internal static class ErrorModesJson
             return null;
         }
 
-        double[][] Vectors(string key) => [.. stored.Items(key).Select(text => MemoryMarshal.Cast<byte, double>(text.GetBytesFromBase64()).ToArray())];
+        double[][] Vectors(string key) =>
+            [.. stored.Items(key).Select(text => MemoryMarshal.Cast<byte, double>(text.GetBytesFromBase64()).ToArray())];
         ErrorModes errors = new(Vectors("shifts"), Vectors("open"));
         int size = model.Parameters.Count + ErrorModes.Functions(model).Sum(function => function.Spline.Coefficients.Length);
         return errors.Shifts.Concat(errors.Open).All(vector => vector.Length == size && vector.All(double.IsFinite)) ? errors : null;

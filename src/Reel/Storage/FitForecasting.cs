@@ -40,14 +40,16 @@ public static class FitForecasting
             : new Bands(fit.Model, fit.Errors ?? ErrorModes.Of([.. fit.Parameters.Select(each => each.StandardError)], fit.Correlations));
     }
 
-    private static ArrayData Forecast(FitResult fit, DataSource? start, Grid? grid, SimulationOptions options, CancellationToken cancellation)
+    private static ArrayData Forecast(
+        FitResult fit, DataSource? start, Grid? grid, SimulationOptions options, CancellationToken cancellation)
     {
         ArgumentNullException.ThrowIfNull(fit);
         ArgumentNullException.ThrowIfNull(options);
         (Bands bands, Model model) = (fit.Bands().OrThrow(), fit.Model.ToSimulate(options.Steady));
         if (model.IsExperiment)
         {
-            (Forecast forecast, BoundExperiment bound) = new ExperimentSimulation(options, new(), cancellation).Simulate(model, start, grid);
+            (Forecast forecast, BoundExperiment bound) =
+                new ExperimentSimulation(options, new(), cancellation).Simulate(model, start, grid);
             return ModelSimulation.Gather(bands.Beside(forecast, bound, new(options.ThreadCount, cancellation), new()));
         }
 

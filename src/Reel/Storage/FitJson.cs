@@ -171,8 +171,9 @@ internal static class FitJson
     {
         double value = scalar is null ? own.Number("value") : own.Member("value").GetDouble();
         double error = own.Number("stderr", double.PositiveInfinity);
+        double End(int side, double open) => own.Member("interval")[side].NumberValue(open);
         (double lower, double upper) = scalar is null || own.Optional("interval") is not null
-            ? new(own.Member("interval")[0].NumberValue(double.NegativeInfinity), own.Member("interval")[1].NumberValue(double.PositiveInfinity))
+            ? new(End(0, double.NegativeInfinity), End(1, double.PositiveInfinity))
             : Intervals.About(scalar, value, Significance.Quantile() * error);
         return new(name, value, error, own.Member("identifiable").GetBoolean())
         {

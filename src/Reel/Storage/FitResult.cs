@@ -141,7 +141,8 @@ public sealed class FitResult
     public string ToJson() => Json.Write(writer => FitJson.Write(writer, this));
 
     /// <summary>A line for each parameter, derived quantity and function.</summary>
-    public override string ToString() => string.Join(Environment.NewLine, Parameters.Concat(Derived).Cast<object>().Concat(Functions.Values));
+    public override string ToString() =>
+        string.Join(Environment.NewLine, Parameters.Concat(Derived).Cast<object>().Concat(Functions.Values));
 
     /// <summary>
     /// The result for the user, of a fit that <paramref name="began"/> at that time of the <see cref="Stopwatch"/>.
@@ -186,7 +187,8 @@ public sealed class FitResult
         model = estimate.Functions.Length == 0 ? model : model.With(estimate.Functions.Select(function => function.Spline));
         PriorReport.Tell(model.System, estimate.Scalars, bars, diagnostics);
         DerivedQuantities quantities = new(model.System, estimate, bars, intervals, likelihood);
-        ParameterEstimate[] derived = Array.ConvertAll(model.System.Statistics.Derived, each => Named(each.Name, quantities.Of(each, diagnostics)));
+        ParameterEstimate[] derived =
+            Array.ConvertAll(model.System.Statistics.Derived, each => Named(each.Name, quantities.Of(each, diagnostics)));
         return new(model.AsStated(), method, grid, estimate.Discretisation, diagnostics)
         {
             Derived = derived,

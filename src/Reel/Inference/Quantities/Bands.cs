@@ -17,7 +17,7 @@ internal sealed class Bands(Model fitted, ErrorModes errors)
     /// <summary>What is added to an array's name for that of its standard errors.</summary>
     public const string Suffix = "_stderr";
 
-    /// <summary>A difference moves no value by more than this share of its size, since errors that cancel do so only to first order.</summary>
+    /// <summary>No value moves by more than this share of its size, since errors cancel only to first order.</summary>
     private const double LongestStep = 0.03;
 
     /// <summary>An array is open if undetermined values move it by this share of its spread, when they change by their own size.</summary>
@@ -42,7 +42,8 @@ internal sealed class Bands(Model fitted, ErrorModes errors)
         double[][] Predict(double[] moved, ModelFunction[] functions)
         {
             Predictor predictor = bound.Model.LearnsFunctions ? new((bound with { Runs = same.Runs }).With(functions).Runs, meshes) : same;
-            Trace trace = predictor.Run(moved, _ => false, parallelism with { Progress = null }, mostWork: Budget.Work(10 * Budget.MostSeconds));
+            Trace trace = predictor.Run(
+                moved, _ => false, parallelism with { Progress = null }, mostWork: Budget.Work(10 * Budget.MostSeconds));
             return trace.Failure is null ? predictor.Predictions(trace) : throw CannotSimulate(trace.Failure);
         }
 
@@ -146,7 +147,8 @@ internal sealed class Bands(Model fitted, ErrorModes errors)
             if (Largest(change.Select(Math.Abs)) > Math.Max((Noticeable * spread) + rounding, Significance.Clear * Largest(bands[array])))
             {
                 Array.Fill(bands[array], double.PositiveInfinity);
-                diagnostics.Warn("undetermined", $"{names[array]} depends on values that the fit left undetermined, so its band is infinite");
+                diagnostics.Warn(
+                    "undetermined", $"{names[array]} depends on values that the fit left undetermined, so its band is infinite");
             }
         }
 
@@ -166,8 +168,8 @@ internal sealed class Bands(Model fitted, ErrorModes errors)
             Steady = steady;
             Arrays = lengths.Sum() <= MostValues
                 ? Array.ConvertAll(lengths, length => new double[length])
-                : throw new ReelException($"{OptionName.Bands} keeps the frames in memory, and their {lengths.Sum()} values are past the limit of "
-                    + $"{MostValues}; keep fewer with {OptionName.Every}");
+                : throw new ReelException($"{OptionName.Bands} keeps the frames in memory, and their {lengths.Sum()} values "
+                    + $"are past the limit of {MostValues}; keep fewer with {OptionName.Every}");
         }
 
         public void Write(int frame, int array, ReadOnlySpan<double> cells) => cells.CopyTo(Arrays[array].AsSpan(frame * cells.Length));

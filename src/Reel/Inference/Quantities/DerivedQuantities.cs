@@ -12,7 +12,8 @@ internal readonly record struct DerivedValue(double Value, double Error, Interva
 /// <param name="bars">Its errors.</param>
 /// <param name="intervals">Those of the scalars, already profiled.</param>
 /// <param name="likelihood">The loss, if profiles can be had.</param>
-internal sealed class DerivedQuantities(EquationSystem fitted, Estimate estimate, ErrorBars bars, Intervals intervals, Likelihood? likelihood)
+internal sealed class DerivedQuantities(
+    EquationSystem fitted, Estimate estimate, ErrorBars bars, Intervals intervals, Likelihood? likelihood)
 {
     /// <summary>The points at which a quantity is looked at on the way to an end of its interval.</summary>
     private const int Samples = 64;
@@ -44,7 +45,8 @@ internal sealed class DerivedQuantities(EquationSystem fitted, Estimate estimate
         WarnOfRange(quantity, diagnostics);
 
         // Where parts cancel, they do so only for the slopes at the point that the covariance is of.
-        (int Index, double Value)[] slopes = tape.Linearise(tape.Scalars.Length > 1 ? bars.Point ?? estimate.Values : estimate.Values).Slopes;
+        double[] point = tape.Scalars.Length > 1 ? bars.Point ?? estimate.Values : estimate.Values;
+        (int Index, double Value)[] slopes = tape.Linearise(point).Slopes;
         (int Index, double Value)[] weights = bars.Weights(slopes);
         double error = tape.IsConstant ? 0 : IsDetermined(tape, slopes) ? bars.Covariance.Error(weights) : double.NaN;
         Interval interval = tape is { HasFunctions: false, Scalars: [int only] } ? Mapped(tape, only)
@@ -109,7 +111,8 @@ internal sealed class DerivedQuantities(EquationSystem fitted, Estimate estimate
     {
         foreach (ModelFunction function in fitted.Functions.Where(function => function.Learned || function.IsTable))
         {
-            bool IsBeyond(Expr argument, Knots knots) => knots.Intervals > 0 && new QuantityTape(argument, fitted).Evaluate(estimate.Values) is var at
+            bool IsBeyond(Expr argument, Knots knots) => knots.Intervals > 0
+                && new QuantityTape(argument, fitted).Evaluate(estimate.Values) is var at
                 && Math.Abs(at - Math.Clamp(at, knots.Lower, knots.Upper)) > Significance.Negligible * knots.Range.Length;
             if (function.Calls([quantity.Value]).Any(call => call.Args.Zip(function.Spline.Axes, IsBeyond).Contains(true)))
             {
@@ -126,7 +129,8 @@ internal sealed class DerivedQuantities(EquationSystem fitted, Estimate estimate
         double At(int k) => k == Samples ? end
             : double.IsFinite(end) ? double.Lerp(value, end, (double)k / Samples)
             : value + (side * (value == 0 ? 1 : Math.Abs(value)) * (Math.Pow(2, k) - 1));
-        return Range(tape, [.. Enumerable.Range(0, Samples + 1).Select(k => estimate.Values.Select((own, i) => i == scalar ? At(k) : own).ToArray())]);
+        return Range(tape, [.. Enumerable.Range(0, Samples + 1)
+            .Select(k => estimate.Values.Select((own, i) => i == scalar ? At(k) : own).ToArray())]);
     });
 
     /// <summary>The extremes over the quadratic form's region. At each, the quantity's gradient is normal to the region's edge.</summary>
@@ -139,8 +143,9 @@ internal sealed class DerivedQuantities(EquationSystem fitted, Estimate estimate
         {
             (int Index, double Value)[] weights = bars.Weights(tape.Linearise(round == 0 ? bars.Point ?? end : end).Slopes);
             double reach = side * bars.Covariance.HalfWidth(weights) / bars.Covariance.Random(weights, weights);
+            double Step(int i) => reach * bars.Covariance.Random(bars.Weights([(i, 1)]), weights);
             double Moved(Scalar scalar, int i) => !tape.Scalars.Contains(i) ? estimate.Values[i]
-                : Math.Clamp(estimate.Values[i] + (reach * bars.Covariance.Random(bars.Weights([(i, 1)]), weights)), scalar.Lower, scalar.Upper);
+                : Math.Clamp(estimate.Values[i] + Step(i), scalar.Lower, scalar.Upper);
             end = [.. estimate.Scalars.Select(Moved)];
             if (round > 0 && !end.All(double.IsFinite))
             {

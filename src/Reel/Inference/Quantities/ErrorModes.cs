@@ -25,9 +25,9 @@ internal sealed record ErrorModes(double[][] Shifts, double[][] Open)
         }
 
         double[][] shifts = Fewest(bars.Covariance.Shifts(bars.Size), bars.Size);
-        IEnumerable<double[]> open = bars.Open.Vectors.Concat(bars.Unaccounted());
+        double[][] Listed(IEnumerable<double[]> vectors) => [.. vectors.Select(vector => bars.ByParameter(vector, listed))];
         return shifts.All(shift => shift.All(double.IsFinite))
-            ? new(Array.ConvertAll(shifts, shift => bars.ByParameter(shift, listed)), [.. open.Select(each => bars.ByParameter(each, listed))])
+            ? new(Listed(shifts), Listed(bars.Open.Vectors.Concat(bars.Unaccounted())))
             : null;
     }
 
@@ -42,7 +42,8 @@ internal sealed record ErrorModes(double[][] Shifts, double[][] Open)
         Cholesky shared = new(Array.ConvertAll(known, entry => double.IsNaN(entry) ? 0 : entry), size, held: i => partial[i]);
         double[][] white = [.. known.Chunk(size).Select(row => shared.Whiten([.. row.Select((entry, j) => partial[j] ? 0 : entry)]))];
         double[] Common(int k) => [.. errors.Select((error, i) => error * white[i][k])];
-        double[] Own(int k) => [.. errors.Select((error, i) => i == k ? error * Math.Sqrt(Math.Max(0, 1 - Dense.Dot(white[i], white[i]))) : 0)];
+        double[] Own(int k) =>
+            [.. errors.Select((error, i) => i == k ? error * Math.Sqrt(Math.Max(0, 1 - Dense.Dot(white[i], white[i]))) : 0)];
         return new(Fewest([.. errors.Select((_, k) => partial[k] ? Own(k) : Common(k))], size), []);
     }
 

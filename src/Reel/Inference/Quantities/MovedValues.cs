@@ -28,9 +28,9 @@ internal sealed class MovedValues
         foreach ((Scalar scalar, double value) in model.System.Scalars.Zip(values))
         {
             // At new times or places, a parameter per frame or sensor is the mean of its values.
+            double mean = scalar.Per == Per.Model ? double.NaN : means.GetValueOrDefault(scalar.Stem, double.NaN);
             int[] entries = byName.TryGetValue(scalar.Name, out int own) && fitted.Values[scalar.Name] == value ? [own]
-                : Math.Abs(means.GetValueOrDefault(scalar.Stem, double.NaN) - value) <= Solution.Rounding * Math.Abs(value) && scalar.Per != Per.Model
-                    ? [.. byStem[scalar.Stem].Select(each => each.Index)]
+                : Math.Abs(mean - value) <= Solution.Rounding * Math.Abs(value) ? [.. byStem[scalar.Stem].Select(each => each.Index)]
                 : [];
             followers.Add(new(entries, value, Math.Abs(value), new(scalar.Lower, scalar.Upper)));
             changed.AddRange(entries.Length == 0 && byStem.Contains(scalar.Stem) ? [scalar.Stem] : []);
@@ -39,7 +39,8 @@ internal sealed class MovedValues
         foreach ((ModelFunction learned, Spline spline) in fitted.System.Functions.Zip(functions, (first, now) => (first, now.Spline)))
         {
             (bool follows, double size) = (learned.Learned && learned.Spline.HasSameValues(spline), spline.Coefficients.Max(Math.Abs));
-            followers.AddRange(spline.Coefficients.Select((value, k) => new Follower(follows ? [Entries + k] : [], value, size, spline.Bounds)));
+            followers.AddRange(
+                spline.Coefficients.Select((value, k) => new Follower(follows ? [Entries + k] : [], value, size, spline.Bounds)));
             changed.AddRange(learned.Learned && !follows ? [learned.Name] : []);
             Entries += learned.Learned ? learned.Spline.Coefficients.Length : 0;
         }

@@ -56,7 +56,8 @@ internal sealed class PriorObjective : IObjective
         }
 
         PriorObjective objective = new(system, alone, priors);
-        double[][] starts = [.. (objective.likelihood?.Others ?? []).Prepend(alone.Values).Where(start => double.IsFinite(priors.Loss(start)))];
+        double[][] starts =
+            [.. (objective.likelihood?.Others ?? []).Prepend(alone.Values).Where(start => double.IsFinite(priors.Loss(start)))];
         if (starts.Length == 0)
         {
             priors.RequireDefined(system.Values);
@@ -65,7 +66,8 @@ internal sealed class PriorObjective : IObjective
 
         Minimum[] minima = Array.ConvertAll(starts, objective.Minimise);
         Minimum least = minima.Where(each => each.Converged).MinBy(each => each.Loss) ?? throw FitChecks.NotConverged(
-            $"the data can be fitted alone, but with the priors the search was still moving at {FitChecks.Spell(alone.Scalars, minima[0].Values)}");
+            "the data can be fitted alone, but with the priors the search was still moving at "
+            + FitChecks.Spell(alone.Scalars, minima[0].Values));
         return objective.Conclude(least.Values, [.. minima.Where(each => each.Converged).Select(each => each.Values)], diagnostics);
     }
 
@@ -123,7 +125,8 @@ internal sealed class PriorObjective : IObjective
         Identifiability known = new(unknowns, alone.Scalars, values, hessian, factors, total.Signal);
         known.Findings.ForEach(finding => diagnostics.Warn("undetermined", finding));
         FitChecks.CheckBounds(alone.Scalars, values, diagnostics);
-        if (likelihood is { Objective: not SummaryObjective { Sketcher: not null } } && likelihood.Holds(alone.Values) && !likelihood.Holds(values))
+        bool recentres = likelihood?.Objective is SummaryObjective { Sketcher: not null };
+        if (!recentres && likelihood?.Holds(alone.Values) == true && !likelihood.Holds(values))
         {
             diagnostics.Warn("taylor_series", "the priors have moved the values beyond the reach of the Taylor series; "
                 + $"start nearer with {OptionName.Set}, or raise {OptionName.TaylorOrder}");
@@ -131,7 +134,8 @@ internal sealed class PriorObjective : IObjective
 
         Covariance covariance = Covariance.Of(Carried(OfData(values), factors), total.Size) with
         {
-            Priors = [.. priors.At(values).Zip(weights, (row, own) => Array.ConvertAll(factors.Solve(Slopes(row)), move => own.Weight * move))],
+            Priors = [.. priors.At(values)
+                .Zip(weights, (row, own) => Array.ConvertAll(factors.Solve(Slopes(row)), move => own.Weight * move))],
         };
         double[] inverse = factors.Inverse();
         double Inverse(int first, int second) => inverse[(UnknownOf(first) * total.Size) + UnknownOf(second)];
@@ -158,7 +162,8 @@ internal sealed class PriorObjective : IObjective
     private double[] Carried(NormalEquations there, Cholesky ofSum)
     {
         (int size, Cholesky before, Cholesky now) = (unknowns.Length, FreeFactors(best), FreeFactors(there));
-        double[][] moves = [.. best.Hessian.Chunk(size).Select(score => ofSum.Solve(Dense.Multiply(there.Hessian, now.Colour(before.Whiten(score)))))];
+        double[][] moves = [.. best.Hessian.Chunk(size)
+            .Select(score => ofSum.Solve(Dense.Multiply(there.Hessian, now.Colour(before.Whiten(score)))))];
         (int, double)[][] answers = [.. unknowns.Select((_, i) => moves.Select((move, j) => (j, move[i])).ToArray())];
         return [.. from first in answers from second in answers select bars.Covariance.Noise(first, second)];
     }

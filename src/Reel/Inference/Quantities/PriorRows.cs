@@ -55,12 +55,13 @@ internal sealed class PriorRows
     /// <param name="signal">The squared norm of the data.</param>
     /// <param name="tolerance">The share of a curvature that the fit's factors take for rounding.</param>
     public double LeastWeight(double signal, double tolerance) => Margin * tolerance * signal
-        * active.Select(each => Math.Pow(each.Prior.Deviation / double.Hypot(each.Prior.Mean, each.Prior.Deviation), 2)).DefaultIfEmpty().Max();
+        * active.Select(each => 1 / (1 + Math.Pow(each.Prior.Mean / each.Prior.Deviation, 2))).DefaultIfEmpty().Max();
 
     /// <exception cref="ReelException">A prior, or its slope, is no number at a search's start.</exception>
     public void RequireDefined(double[] start)
     {
-        if (Array.Find(At(start), row => !double.IsFinite(row.Residual + row.Slopes.Sum(slope => slope.Value))) is { Prior.Quantity: var own })
+        static bool IsUndefined(PriorRow row) => !double.IsFinite(row.Residual + row.Slopes.Sum(slope => slope.Value));
+        if (Array.Find(At(start), IsUndefined) is { Prior.Quantity: var own })
         {
             throw own.Place.Error($"the prior's {own.Name} is not a finite number at the starting values; give others, or bounds");
         }

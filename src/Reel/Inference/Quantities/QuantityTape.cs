@@ -61,7 +61,8 @@ internal sealed class QuantityTape
     /// <summary>The value, and the slopes in rising order of their variables.</summary>
     public (double Value, (int Index, double Value)[] Slopes) Linearise(double[] values)
     {
-        (Tape own, double[] results, double[] slopes) = (tape.Copy(), new double[outputs], new double[outputs * (Scalars.Length + calls.Count)]);
+        (Tape own, double[] results) = (tape.Copy(), new double[outputs]);
+        double[] slopes = new double[outputs * (Scalars.Length + calls.Count)];
         own.Evaluate([.. values.AsSpan(0, scalars), .. new double[calls.Count]], results);
         own.Differentiate(slopes);
         SortedDictionary<int, double> byVariable = new(Scalars.Zip(slopes).ToDictionary());

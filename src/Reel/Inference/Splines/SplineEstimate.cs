@@ -21,9 +21,9 @@ internal sealed class SplineEstimate(SplineSolution found, Covariance covariance
         (Scalar[] scalars, double[] values) = (vector.Model.System.Scalars, vector.Model.System.Values);
         diagnostics.Include(found.Diagnostics);
         FitChecks.CheckBounds(scalars, values, diagnostics);
-        IEnumerable<double> Before(ModelFunction old, ModelFunction now) =>
-            (old.Spline.Axes.SequenceEqual(now.Spline.Axes) ? old.Spline : KnotRefinement.Project(old.Spline, now.Spline.Axes)).Coefficients;
-        double[] before = [.. coarser.Values.Take(vector.Scalars.Length), .. coarser.Functions.Zip(vector.Functions, Before).SelectMany(each => each)];
+        static Spline On(Spline old, Knots[] axes) => old.Axes.SequenceEqual(axes) ? old : KnotRefinement.Project(old, axes);
+        IEnumerable<Spline> splines = coarser.Functions.Zip(vector.Functions, (old, now) => On(old.Spline, now.Spline.Axes));
+        double[] before = [.. coarser.Values.Take(vector.Scalars.Length), .. splines.SelectMany(spline => spline.Coefficients)];
         Covariance all = covariance.WithBiases([.. vector.Values.Zip(before, NextMove)]);
         return new(scalars, values, [], residuals, discretisation)
         {

@@ -307,7 +307,8 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
 
             // The search ends within about one error bar, from where one linear step is as good as exact. A prior may
             // allow a whole curved valley, so then it goes ten times as near.
-            double tolerance = Math.Pow(problem.Priors.Count > 0 ? Significance.Negligible : 1, 2) / Math.Max(problem.DegreesOfFreedom, 100);
+            double tolerance = Math.Pow(problem.Priors.Count > 0 ? Significance.Negligible : 1, 2)
+                / Math.Max(problem.DegreesOfFreedom, 100);
             Minimum? minimum = objective.Descend(start, tolerance, MostSteps, far && round == 0, Hear);
             spent += objective.Work;
             if (minimum is null)
