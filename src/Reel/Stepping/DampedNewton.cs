@@ -57,13 +57,31 @@ internal sealed class DampedNewton(ISystem system, ErrorScale scale, double[] ju
 
                 if (share < 1 || !(rate < FastRate))
                 {
-                    Move(state, origin, step, fresh || rate < 1 ? share : 0);
+                    Move(state, origin, step, fresh && share == 1 ? Stretched(state, origin, step, rate) : fresh || rate < 1 ? share : 0);
                     break;
                 }
             }
         }
 
         return 0;
+    }
+
+    /// <summary>
+    /// The multiple of a step that leaves the least. Down the steep side of an exponential, each of Newton's own gains only a factor e.
+    /// </summary>
+    private double Stretched(double[] state, double[] origin, double[] step, double rate)
+    {
+        for (double share = 1; ; share *= 2)
+        {
+            Move(state, origin, step, 2 * share);
+            double further = Rate(step);
+            if (!(further < rate / 2))
+            {
+                return share;
+            }
+
+            rate = further;
+        }
     }
 
     /// <summary>The size of the next change, over that of a step.</summary>

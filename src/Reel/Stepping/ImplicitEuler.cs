@@ -61,25 +61,8 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
     /// Gives a start its solved states, with their tangents. A multiplier takes two steps: in the first it is the impulse that brings
     /// the other states onto its constraint. False if there is no solution.
     /// </summary>
-    public bool Begin(double[] state, double time, double duration, IShiftedSolver solver)
-    {
-        // A multiplier is a difference over the step, which therefore is longer, and outlasts the rounding of the clock.
-        bool differences = layout.Roles.Any(role => role.IsMultiplier);
-        double brief = Math.Min(1 / Fastest(state, time, otherwise: 0), duration > 0 ? 0.1 * duration : 1);
-        double length = differences ? Math.Max(Growth * Instant * brief, 1e3 * Rounding * Math.Abs(time)) : Instant * brief;
-        for (int step = 0; step < (differences ? 2 : 1); step++)
-        {
-            time += differences ? length : 0;
-            if (double.IsNaN(length) || Step(state, time, length, solver, Consistent, MostIterations) == 0 || !Polish(state, time, length, solver))
-            {
-                return false;
-            }
-
-            Path?.Add(new(time, Shift, [.. state]));
-        }
-
-        return true;
-    }
+    public bool Begin(double[] state, double time, double duration, IShiftedSolver solver) =>
+        TryToBegin(state, time, duration, solver) || (MendGuess(state, time) && TryToBegin(state, time, duration, solver));
 
     /// <summary>
     /// The solved states that the last step left open, since its matrix is singular. The solution for a random right-hand side is then
@@ -115,7 +98,32 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
     }
 
     /// <summary>Moves the state to a steady one. False if none is found.</summary>
-    public bool Settle(double[] state, IShiftedSolver solver, CancellationToken cancellation)
+    public bool Settle(double[] state, IShiftedSolver solver, CancellationToken cancellation) =>
+        TryToSettle(state, solver, cancellation) || (MendGuess(state, 0) && TryToSettle(state, solver, cancellation));
+
+    private bool MendGuess(double[] state, double time) => !system.IsAffine && FirstGuess.Improve(system, state, time);
+
+    private bool TryToBegin(double[] state, double time, double duration, IShiftedSolver solver)
+    {
+        // A multiplier is a difference over the step, which therefore is longer, and outlasts the rounding of the clock.
+        bool differences = layout.Roles.Any(role => role.IsMultiplier);
+        double brief = Math.Min(1 / Fastest(state, time, otherwise: 0), duration > 0 ? 0.1 * duration : 1);
+        double length = differences ? Math.Max(Growth * Instant * brief, 1e3 * Rounding * Math.Abs(time)) : Instant * brief;
+        for (int step = 0; step < (differences ? 2 : 1); step++)
+        {
+            time += differences ? length : 0;
+            if (double.IsNaN(length) || Step(state, time, length, solver, Consistent, MostIterations) == 0 || !Polish(state, time, length, solver))
+            {
+                return false;
+            }
+
+            Path?.Add(new(time, Shift, [.. state]));
+        }
+
+        return true;
+    }
+
+    private bool TryToSettle(double[] state, IShiftedSolver solver, CancellationToken cancellation)
     {
         double fastest = Fastest(state, 0) / Stretch;
         bool evolves = system.Jacobian.Mass.Contains(1);
