@@ -20,7 +20,8 @@ internal sealed unsafe class Pardiso(SharedLibrary library) : SparseLibrary
 
     public static bool IsIn(SharedLibrary library) => library.Optional(Function) != 0;
 
-    public override SparseLu Plan(long[] starts, long[] columns, bool isComplex) => new Lu(mkl, function, starts, columns, isComplex);
+    public override SparseLu Plan(long[] starts, long[] columns, bool isComplex, bool isSaddle = false) =>
+        new Lu(mkl, function, starts, columns, isComplex);
 
     private sealed class Lu : SparseLu
     {

@@ -33,8 +33,11 @@ internal abstract class SparseLibrary
         _ => (In(SharedLibrary.Load(choice!, Variable, "mkl, umfpack, managed")), null),
     };
 
-    /// <summary>Room for the factors of a square matrix in compressed rows, each with rising columns.</summary>
-    public abstract SparseLu Plan(long[] starts, long[] columns, bool isComplex);
+    /// <summary>
+    /// Room for the factors of a square matrix in compressed rows, each with rising columns. That of a saddle point has zeros on its
+    /// diagonal, so an order that counts on pivots there would fill in many times as much.
+    /// </summary>
+    public abstract SparseLu Plan(long[] starts, long[] columns, bool isComplex, bool isSaddle = false);
 
     private static SparseLibrary In(SharedLibrary library) => Pardiso.IsIn(library) ? new Pardiso(library) : new Umfpack(library);
 }

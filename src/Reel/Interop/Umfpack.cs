@@ -7,7 +7,7 @@ internal sealed unsafe class Umfpack(SharedLibrary library) : SparseLibrary
     private const int Controls = 20, Infos = 90, Strategy = 5, Refinements = 7, Ordering = 10, UnitBytes = 3, NumericUnits = 40;
 
     /// <summary>Settings, and the systems A·x = b and Aᵀx = b.</summary>
-    private const int NearlySymmetric = 3, MinimumDegree = 1, Plain = 0, Transposed = 2;
+    private const int Unsymmetric = 1, NearlySymmetric = 3, MinimumDegree = 1, Plain = 0, Transposed = 2;
 
     /// <summary>The BLAS that it was linked with.</summary>
     private readonly LibraryVendor blas = LibraryVendor.Of(library);
@@ -15,8 +15,8 @@ internal sealed unsafe class Umfpack(SharedLibrary library) : SparseLibrary
 
     public override string Name => $"UMFPACK in {Path.GetFileName(library.File)}";
 
-    public override SparseLu Plan(long[] starts, long[] columns, bool isComplex) =>
-        new Lu(blas, isComplex ? complex : real, starts, columns, isComplex);
+    public override SparseLu Plan(long[] starts, long[] columns, bool isComplex, bool isSaddle = false) =>
+        new Lu(blas, isComplex ? complex : real, starts, columns, isComplex, isSaddle);
 
     private sealed class Functions(SharedLibrary library, string kind)
     {
@@ -43,7 +43,7 @@ internal sealed unsafe class Umfpack(SharedLibrary library) : SparseLibrary
         private readonly double[] settings = new double[Controls];
         private nint symbolic, numeric;
 
-        public Lu(LibraryVendor blas, Functions call, long[] starts, long[] columns, bool isComplex)
+        public Lu(LibraryVendor blas, Functions call, long[] starts, long[] columns, bool isComplex, bool isSaddle)
         {
             (this.blas, this.call, this.starts, this.columns, this.isComplex) = (blas, call, starts, columns, isComplex);
             fixed (double* control = settings)
@@ -52,7 +52,7 @@ internal sealed unsafe class Umfpack(SharedLibrary library) : SparseLibrary
             }
 
             // Newton's iteration refines the solution. METIS would order with random numbers that all threads share.
-            (settings[Strategy], settings[Ordering], settings[Refinements]) = (NearlySymmetric, MinimumDegree, 0);
+            (settings[Strategy], settings[Ordering], settings[Refinements]) = (isSaddle ? Unsymmetric : NearlySymmetric, MinimumDegree, 0);
         }
 
         public override bool Factor(double[] values)

@@ -39,7 +39,7 @@ internal sealed class SolverChoice(Jacobian jacobian, (int Count, bool IsRing)[]
     private BandSolver Band => field ??= new(jacobian);
 
     /// <summary>True for a saddle point or a gauge, where incomplete factors are poor and a rough solve leaves the constraint broken.</summary>
-    private bool NeedsFactors => jacobian.Layout.Roles.Any(role => role is { IsMultiplier: true, IsLumped: false })
+    private bool NeedsFactors => jacobian.Layout.IsSaddle
         || (jacobian.Border is not null && jacobian.Layout.Roles.Any(role => role is { IsSolved: true, IsLumped: false }));
 
     /// <summary>The cost of the cheaper factors, if a library is there for them.</summary>

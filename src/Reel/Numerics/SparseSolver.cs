@@ -84,7 +84,8 @@ internal sealed class SparseSolver : IDirectSolver
             TensorPrimitives.Multiply(own, weights[row], own);
         }
 
-        return weights.All(double.IsFinite) && (factors[parts - 1] ??= library.Plan(starts, columns, parts == 2)).Factor(values);
+        bool isSaddle = jacobian.Layout.IsSaddle;
+        return weights.All(double.IsFinite) && (factors[parts - 1] ??= library.Plan(starts, columns, parts == 2, isSaddle)).Factor(values);
     }
 
     /// <summary>Solves one sheet, given as its real part and perhaps its imaginary one. Lanes of zeros cost nothing.</summary>

@@ -27,6 +27,9 @@ internal sealed record StateLayout(int States, int Points, int LaneCount)
     /// <summary>True if some state has no time derivative.</summary>
     public bool HasConstraints => Array.Exists(Roles, role => role.IsSolved);
 
+    /// <summary>True if some field is a multiplier, whose rows have zeros on the diagonal.</summary>
+    public bool IsSaddle => Array.Exists(Roles, role => role is { IsMultiplier: true, IsLumped: false });
+
     /// <summary>The points whose values are given, and obey no equation.</summary>
     public int[] Prescribed { get; init; } = [];
 

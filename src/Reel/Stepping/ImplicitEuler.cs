@@ -37,7 +37,7 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
     private readonly double[] before = workspace.Take(system.Layout, 2)[0], change = workspace.Take(system.Layout, 2)[1];
     private readonly double[] travelled = workspace.Take(system.Layout, 4)[2], inertia = workspace.Take(system.Layout, 4)[3];
     private readonly double[] mass = system.Layout.Spread(system.Jacobian.Mass, system.Layout.Sheets);
-    private readonly double[] judged = system.Layout.Spread(system.Layout.RowsWhere(role => !role.IsMultiplier));
+    private readonly double[] judged = system.Layout.Spread(system.Layout.RowsWhere(role => !role.IsUnjudged));
     private bool? held;
     private double lastShift;
 

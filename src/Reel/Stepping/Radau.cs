@@ -72,8 +72,8 @@ internal sealed partial class Radau : ReversibleStepper
         (judged, interpolated) = (mass[..Layout.SheetLength], mass[..Layout.SheetLength]);
         foreach (int field in Enumerable.Range(0, Layout.States).Except(Layout.Velocities))
         {
-            Layout.Part(judged, field).Fill(Layout.Roles[field].IsMultiplier ? 0 : 1);
-            if (Layout.Roles[field] is { IsSolved: true, IsMultiplier: false })
+            Layout.Part(judged, field).Fill(Layout.Roles[field].IsUnjudged ? 0 : 1);
+            if (Layout.Roles[field] is { IsSolved: true, IsUnjudged: false })
             {
                 Layout.Part(interpolated, field).Fill(1);
             }

@@ -102,7 +102,7 @@ internal sealed partial class Radau
         {
             Quad whole = Vectors.Squares(layout.Part(sum, part), layout.LaneCount);
             Quad shares = Vectors.Squares(layout.Part(change, part), layout.LaneCount) / (whole + Vector256.Create(Negligible));
-            shares = layout.Roles[part % layout.States].IsMultiplier ? Quad.Zero : shares;
+            shares = layout.Roles[part % layout.States].IsUnjudged ? Quad.Zero : shares;
             largest = Math.Max(Math.Max(Math.Max(shares[0], shares[1]), Math.Max(shares[2], shares[3])), largest);
         }
 

@@ -58,10 +58,16 @@ internal sealed class Dynamics(EquationSystem system)
             equation.Order == 2 ? Velocity(equation.Field) : Highest(equation.Field)), .. SecondOrder.Select(Highest)];
     }
 
+    private static bool IsMultiplier(Equation equation) =>
+        equation.IsConstraint && !Expr.Nodes(equation.Right).Contains(Expr.Array(equation.Field));
+
     private StateRole Role(Equation equation) => new()
     {
         IsSolved = equation.IsConstraint,
-        IsMultiplier = equation.IsConstraint && !Expr.Nodes(equation.Right).Contains(Expr.Array(equation.Field)),
+        IsMultiplier = IsMultiplier(equation),
+        IsUnjudged = IsMultiplier(equation) && Linearisation.IsAffine(
+            [.. system.Equations.Select(each => each.Right), .. system.Experiment?.Conditions.Select(each => each.Balance) ?? []],
+            Expr.Array(equation.Field).Equals),
         IsLumped = system.IsLumped(equation.Field),
         Component = system.ComponentOf(equation.Field) is (VectorArray vector, int axis) ? (vector.First, axis) : null,
     };

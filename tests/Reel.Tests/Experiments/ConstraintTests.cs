@@ -52,6 +52,11 @@ public class ConstraintTests
                 + "observe u = v.x + v.y + p",
             (_, x, y, _) => (y * (1 - y)) + (0.2 * (0.5 - x)),
             Cells: 6, Most: 1e-8, Steady: true),
+        ["a plug that is pushed at once"] = new(
+            Square + Flow + "boundary noflux; at left: v = [(t > 0.03)*(1 + t), 0]; at right: p = 0; at right: v.y = 0; init v = 0; "
+                + "observe u = v.x + v.y + p",
+            (t, x, _, _) => t > 0.03 ? 2 + t - x : 0,
+            Cells: 8, Most: 1e-6),
         ["a pipe between two pressures"] = new(
             "domain x in [0, 1], y in [0, 1] cylindrical; " + Flow + "at right: v = [0, 0]; at bottom: p = 0.4; at top: p = 0; "
                 + "at bottom: v.x = 0; at top: v.x = 0; observe u = v.x + v.y + p",
@@ -80,6 +85,11 @@ public class ConstraintTests
                 + "observe u = w.x + w.y",
             (t, x, y, _) => Sin(9 * t) * (x - (0.3 * y)),
             Cells: 6, Most: 1e-5),
+        ["a solid that rings between rollers"] = new(
+            Square + "hidden w vector; dtt(w) = lap(w) + 3*grad(div(w)); boundary noflux; init w = [sin(pi*x)*cos(pi*y), cos(pi*x)*sin(pi*y)]; "
+                + "observe u = w.x",
+            (t, x, y, _) => Sin(PI * x) * Cos(PI * y) * Cos(Sqrt(8) * PI * t),
+            Cells: 8),
         ["a potential without a level"] = new(
             Rod + "hidden c, psi; dt(c) = dxx(c); solve psi: -dxx(psi) = c - mean(c); at left: dx(psi) = 0; at right: dx(psi) = 0; "
                 + "boundary noflux; init c = 2 + cos(pi*x); init psi = 5 + x; observe u = psi",
@@ -112,11 +122,20 @@ public class ConstraintTests
             Rod + "hidden h; hidden level lumped; dt(h) = dxx(h); dt(level) = 2/tan(2)*probe(dx(h), x=1); at left: dx(h) = 0; "
                 + "at right: h = level; init h = cos(2*x); init level = cos(2); observe u = h + level",
             (t, x, _, _) => Exp(-4 * t) * (Cos(2 * x) + Cos(2))),
+        ["a thermostat at its steady state"] = new(
+            Rod + "hidden T; hidden power lumped; dt(T) = dxx(T) - T; dt(power) = 1 - probe(T, x=1); at left: -dx(T) = power; "
+                + "at right: dx(T) = 0; observe u = T + power",
+            (_, x, _, _) => Cosh(1 - x) + Sinh(1),
+            Steady: true),
         ["a battery at constant current"] = new(
             Rod + "hidden c; hidden V lumped; let j = 1e-6*sinh(V - c); dt(c) = dxx(c) + j; solve V: mean(j) = 2; boundary noflux; "
                 + "init c = 1; observe u = V + c",
             (t, _, _, _) => 2 + (4 * t) + Asinh(2e6),
             Cells: 8, Most: 3e-5),
+        ["an electrode whose voltage is far from its guess"] = new(
+            Rod + "hidden c; hidden V lumped; dt(c) = dxx(c); at left: dx(c) = 0; solve V: probe(dx(c), x=1) = 1; "
+                + "at right: dx(c) = sinh((4 - V - probe(c, x=1))/0.02); init c = x^2/2; observe u = V",
+            (t, _, _, _) => 3.5 - t - (0.02 * Asinh(1))),
         ["a multiplier that holds the mean"] = new(
             Rod + "hidden c; hidden force lumped; dt(c) = dxx(c) - c + force; solve force: mean(c) = sin(9*t); boundary noflux; "
                 + "init c = 1 + cos(pi*x); observe u = c + force/10",
@@ -190,6 +209,27 @@ public class ConstraintTests
         Model model = Samples.Parse(Square + Flow + OnAllSides("v = [(1 - x)*y*(1 - y), 0]") + "observe u = v.x");
         Validation found = model.Validate(Samples.Of(Samples.Lattice("u", (_, x, _, _) => x, [], Places, Places)), new() { Steady = true });
         Assert.Contains(found.Warnings, warning => warning.Contains("p (line 5) do not balance"));
+    }
+
+    [Fact]
+    public void An_isotherm_is_learned_from_a_bath()
+    {
+        const string Bath = Rod + "hidden c; field bath lumped; dt(c) = D*dxx(c); solve bath: bath + mean(c) = 1; at left: dx(c) = 0; init c = 0; ";
+        Measurement times = Samples.Lattice("bath", (_, _, _, _) => 0, Samples.Between(0.02, 2, 100));
+        Model truth = Samples.Parse(Bath + "const D = 0.5; at right: c = 4*bath/(1 + bath)");
+        Forecast made = new ExperimentSimulation(new(), new(), default).Simulate(truth, Samples.Of(times), null).Forecast;
+        Samples data = Samples.Of(Samples.Noisy(times with { Values = made.Predictions[0] }, 1e-3, seed: 1));
+        FitResult fit = Samples.Parse(Bath + "const D = 0.5; function uptake(b) = 1; at right: c = uptake(bath)").Fit(data);
+        Assert.Empty(fit.Warnings);
+        Assert.All([0.3, 0.4, 0.6], bath => Assert.Equal(4 * bath / (1 + bath), fit.Functions["uptake"].Evaluate(bath), 0.02));
+    }
+
+    [Fact]
+    public void The_work_of_a_border_grows_only_as_the_cells()
+    {
+        BoundExperiment bound = Samples.Of(Samples.Lattice("u", (_, _, _, _) => 0, Times, Places)).BoundTo(Cases["Neumann's melting front"].Text);
+        int Entries(int cells) => new ForwardSolve(bound.Runs[0], new([cells], 1e-3)).System.Jacobian.Columns.Length;
+        Assert.InRange(Entries(4000), 0, 10 * Entries(400));
     }
 
     private static string OnAllSides(string condition) =>
