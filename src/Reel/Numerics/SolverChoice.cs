@@ -47,7 +47,7 @@ internal sealed class SolverChoice(Jacobian jacobian, (int Count, bool IsRing)[]
 
     private SolverCost Sparse => sparse ??= SolverCost.OfSparse(jacobian, axes);
 
-    private bool IsSparseCheaper => Band.Cost.Factor > Loading && Sparse.Factor + Sparse.Solve < Band.Cost.Factor + Band.Cost.Solve;
+    private bool IsSparseCheaper => Band.Cost.Factoring(paired: NeedsFactors) > Loading && Sparse.Factor + Sparse.Solve < Band.Cost.Factor + Band.Cost.Solve;
 
     /// <summary>Factors for a steady state with so many sheets; null if iteration costs less.</summary>
     public IDirectSolver? ForSteady(int sheets, bool isAffine)

@@ -45,6 +45,9 @@ internal sealed partial class Radau : ReversibleStepper
     private readonly IShiftedSolver solver;
     private readonly Workspace workspace, massSpace = new();
 
+    /// <summary>How far a step could grow, and how slow the iteration may be, before new factors pay. A saddle point's cost many solves.</summary>
+    private readonly (double Growth, double Rate) reuse;
+
     /// <summary>The state, and its increments at the three nodes.</summary>
     private readonly double[][] terms;
     private readonly double[][] past, slopes, pair = new double[2][];
@@ -63,7 +66,7 @@ internal sealed partial class Radau : ReversibleStepper
         : base(system, scale)
     {
         double[][] own = workspace.Take(Layout, 10);
-        (this.solver, this.workspace) = (solver, workspace);
+        (this.solver, this.workspace, reuse) = (solver, workspace, Layout.IsSaddle ? (3, 10 * FastRate) : (1.3, FastRate));
         (terms, past, slopes, stage) = ([[], .. own[..3]], own[3..6], own[6..9], own[9]);
         (predicted, startSlope) = (new double[Layout.SheetLength], new double[Layout.SheetLength]);
         (error, mass) = (new double[Layout.SheetLength], Layout.Spread(system.Jacobian.Mass, Layout.Sheets));
@@ -88,7 +91,7 @@ internal sealed partial class Radau : ReversibleStepper
 
     /// <summary>A step that would grow a little keeps its length, and with it the factors.</summary>
     public override double Adjust(double wanted, double radius) =>
-        jacobianUsable && wanted >= factoredLength && wanted < 1.3 * factoredLength ? factoredLength : wanted;
+        jacobianUsable && wanted >= factoredLength && wanted < reuse.Growth * factoredLength ? factoredLength : wanted;
 
     public override double Cost(double length, double radius) => StepCost;
 
@@ -145,7 +148,7 @@ internal sealed partial class Radau : ReversibleStepper
         }
 
         (pastLength, smoothSteps, consistent) = (length, smoothSteps + 1, true);
-        (jacobianUsable, jacobianFresh, slopeKnown) = (rate < FastRate + (10 * solver.Accuracy), false, false);
+        (jacobianUsable, jacobianFresh, slopeKnown) = (rate < reuse.Rate + (10 * solver.Accuracy), false, false);
     }
 
     /// <summary>Lagrange's polynomials of the three nodes, which also vanish at 0.</summary>
