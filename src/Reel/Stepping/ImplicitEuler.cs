@@ -105,6 +105,8 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
 
     private bool TryToBegin(double[] state, double time, double duration, IShiftedSolver solver)
     {
+        Shift = 0;
+
         // A multiplier is a difference over the step, which therefore is longer, and outlasts the rounding of the clock.
         bool differences = layout.Roles.Any(role => role.IsMultiplier);
         double brief = Math.Min(1 / Fastest(state, time, otherwise: 0), duration > 0 ? 0.1 * duration : 1);
@@ -118,9 +120,27 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
             }
 
             Path?.Add(new(time, Shift, [.. state]));
+            if (differences && step == 0)
+            {
+                ForgetImpulses(state);
+            }
         }
 
         return true;
+    }
+
+    /// <summary>Takes the multipliers back to their guess. An impulse is so large that its rounding would stay in their mean.</summary>
+    private void ForgetImpulses(double[] state)
+    {
+        for (int part = 0; part < layout.Sheets * layout.States; part++)
+        {
+            if (layout.Roles[part % layout.States].IsUnjudged)
+            {
+                layout.Part(before, part).CopyTo(layout.Part(state, part));
+            }
+        }
+
+        scale.Include(state, accepted: false);
     }
 
     private bool TryToSettle(double[] state, IShiftedSolver solver, CancellationToken cancellation)
@@ -222,21 +242,33 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
     }
 
     /// <summary>
-    /// Corrects a step once more. That takes out the rounding of an impulse, and gives the tangents the factors of the solution itself,
-    /// where Newton's method has kept older ones.
+    /// Corrects a step once more, which takes out the rounding of an impulse. If a multiplier or a tangent still moves then, Newton's
+    /// method has kept old factors, and the correction is repeated with those of the solution itself.
     /// </summary>
     private bool Polish(double[] state, double time, double length, IShiftedSolver solver)
     {
-        bool solved = Correct(state, time, length, solver, ofSolution: true, ofTangents: false);
-        Vectors.Combine(state, [1, 1], [state, change], 2, layout.Length);
-        return solved && (layout.Solutions == 1 || (Factor(state, time, Shift, solver) && MoveTangents(state, time, length, solver)));
+        bool MoveSolution()
+        {
+            bool solved = Correct(state, time, length, solver, ofSolution: true, ofTangents: false);
+            Vectors.Combine(state, [1, 1], [state, change], 2, layout.Length);
+            scale.Include(state, accepted: false);
+            return solved;
+        }
+
+        bool Tangents() => MoveTangents(state, time, length, solver);
+        bool Until(Func<bool> move, Func<bool> isStill) => move() && (isStill() || (Factor(state, time, Shift, solver) && move()));
+        return Until(MoveSolution, () => scale.Norm(change) < Consistent)
+            && (layout.Solutions == 1 || Until(Tangents, () => scale.TangentsSettled(change, state, Consistent)));
     }
 
     private int IterateDamped(double[] state, double time, double length, IShiftedSolver solver, double tolerance, int most)
     {
+        // The second step of a start tries the factors of the first.
+        bool inherits = Shift == 1 / length && tolerance == Consistent;
         bool Refactor()
         {
-            bool factored = Factor(state, time, 1 / length, solver);
+            bool factored = inherits || Factor(state, time, 1 / length, solver);
+            inherits = false;
             scale.FindFloors(system.Jacobian, state, 1 / length);
             return factored;
         }

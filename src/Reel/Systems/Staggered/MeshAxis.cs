@@ -161,6 +161,14 @@ internal sealed class MeshAxis
         }
     });
 
+    /// <summary>From a state on the faces, as y holds it, to any places.</summary>
+    public AxisOperator FromPacked(double[] places)
+    {
+        AxisOperator unpacking = Unpacking();
+        return new(places.Length, Nodes.Length, (row, add) =>
+            Stencil(Points.Faces, places[row], 0, Parity.Odd, 1, (face, weight) => unpacking.AddRow(face, weight, add)));
+    }
+
     /// <summary>One row: how far the value that y holds twice is from its copy.</summary>
     public AxisOperator CopyGap() => new(1, Nodes.Length, (_, add) =>
     {

@@ -78,12 +78,17 @@ internal sealed class StaggeredSystem : RunSystem
     {
         Discretiser discretiser = new(Model, Mesh);
         Expr[] readings = Array.ConvertAll(set.Readings, Smoother(across: -1).Apply);
-        MeshArray[] sources = Array.ConvertAll(readings, reading => discretiser.Store(reading, Location.Nodes));
+
+        // A state on the faces is read from there, and not by way of the nodes.
+        int FaceAxis(Expr reading) => Model.IsState(reading) ? Model.Staggering.FaceAxis(reading.Index) : -1;
+        MeshArray[] sources = Array.ConvertAll(readings, reading =>
+            FaceAxis(reading) >= 0 ? discretiser.Program.Arrays[reading.Index] : discretiser.Store(reading, Location.Nodes));
         Dictionary<(int, Parity), AxisOperator> made = [];
         AxisOperator Map(int axis, Parity parity) => made.TryGetValue((axis, parity), out AxisOperator? map)
             ? map
             : made[(axis, parity)] = Mesh[axis].Derivative(Staggered.Points.Nodes, set.Positions[axis], 0, parity);
-        AxisOperator[] Maps(Expr reading) => [.. Mesh.Select((_, axis) => Map(axis, discretiser.ParityOf(reading, axis)))];
+        AxisOperator[] Maps(Expr reading) => [.. Mesh.Select((line, axis) =>
+            axis == FaceAxis(reading) ? line.FromPacked(set.Positions[axis]) : Map(axis, discretiser.ParityOf(reading, axis)))];
         return new(discretiser.Program, sources, Array.ConvertAll(readings, Maps));
     }
 
