@@ -40,4 +40,7 @@ public sealed record DataOptions
 
     /// <summary>True if each file is a run of its own, even one that holds a single frame.</summary>
     public bool Runs { get; init; }
+
+    /// <summary>The file that holds the body of a model with <c>domain mesh</c>. Null for the data's own mesh.</summary>
+    public string? Mesh { get; init; }
 }

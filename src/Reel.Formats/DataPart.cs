@@ -15,7 +15,7 @@ internal sealed record DataPart(string Name, IReadOnlyList<DataArray>? Arrays = 
     public static List<DataFile> Open(IReadOnlyList<DataPart> parts, DataOptions options)
     {
         string[] paths = [.. parts.Where(part => part.Arrays is null).Select(part => part.Name)];
-        var files = paths.Length > 0 || parts.Count == 0 ? DataPaths.Open(paths, options) : [];
+        var files = paths.Length > 0 || (parts.Count == 0 && options.Mesh is null) ? DataPaths.Open(paths, options) : [];
         try
         {
             foreach (var part in parts.Where(part => part.Arrays is not null))

@@ -2,6 +2,7 @@ using Reel.Formats.Arrays;
 using Reel.Formats.Binding;
 using Reel.Formats.NetCdf;
 using Reel.Formats.NumPy;
+using Reel.Formats.Vtk;
 
 namespace Reel.Formats;
 
@@ -11,6 +12,7 @@ internal static class DataPaths
     public static List<DataFile> Open(IEnumerable<string> paths, DataOptions options)
     {
         var opened = new List<(DataFile File, bool Listed)>();
+        var meshes = new KnownMeshes();
         try
         {
             foreach (string path in FileNames.InOrder(paths, options))
@@ -20,7 +22,7 @@ internal static class DataPaths
                 foreach (string member in folder ? FileFaults.Reading(path, () => Members(path)) : [path])
                 {
                     var file = opened.Count < Limits.Files
-                        ? FileFormats.Open(member, options)
+                        ? FileFormats.Open(member, options, meshes)
                         : throw new ReelException($"{member}: past the limit of {Limits.Files} files; save several frames in each");
                     opened.Add((file, !folder));
                     if (folder)

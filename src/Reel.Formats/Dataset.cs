@@ -1,4 +1,5 @@
 using Reel.Data;
+using Reel.Data.Meshes;
 using Reel.Formats;
 using Reel.Formats.Arrays;
 using Reel.Formats.Binding;
@@ -140,6 +141,18 @@ public sealed class Dataset : DataSource, IDisposable
             var binder = new Binder(Files, options, request, diagnostics);
             openers.Add(new FrameOpener(request.Fields.Count + request.Inputs.Count));
             return binder.Open(openers[^1]);
+        }
+    }
+
+    internal override Mesh? ReadMesh(Diagnostics diagnostics)
+    {
+        lock (openers)
+        {
+            CheckOpen();
+            using var given = options.Mesh is null ? null : FileFormats.OpenAny(options.Mesh, new DataOptions(), new());
+            var file = given ?? Files.FirstOrDefault(each => each.Mesh is not null);
+            return file is null ? null : FileFaults.Reading(file.Path, () => file.Mesh?.Invoke(diagnostics)
+                ?? throw new InvalidDataException("it holds no unstructured mesh; give one from Gmsh, VTU, XDMF or Exodus"));
         }
     }
 

@@ -1,4 +1,5 @@
 using Reel.Formats.Arrays;
+using Reel.Formats.Gmsh;
 using Reel.Formats.Hdf5;
 using Reel.Formats.Matlab;
 using Reel.Formats.NetCdf;
@@ -18,24 +19,30 @@ internal static class FileFormats
     /// <summary>The extensions that are taken from a folder.</summary>
     public static readonly string[][] Extensions =
     [
-        [".pvd"], [".npy"], [".npz"], [".h5", ".hdf5", ".hdf", ".nc", ".nc4", ".cdf"], [".mat"], [".pvti"], [".vti", ".vtr", ".vts", ".vtk"],
+        [".pvd"], [".npy"], [".npz"], [".h5", ".hdf5", ".hdf", ".nc", ".nc4", ".cdf"], [".mat"], [".pvti", ".pvtu"],
+        [".vti", ".vtr", ".vts", ".vtu", ".vtk"],
         [".tif", ".tiff"], [".xdmf", ".xmf"], [".e", ".exo", ".ex2"], [".csv", ".tsv"], [".xlsx", ".xlsm", ".xlsb", ".xls"], [".png"], [".dat", ".txt"],
     ];
 
     /// <summary>True for a folder that is read as one file.</summary>
     public static bool IsStore(string path) => ZarrReader.IsFolder(path);
 
-    public static DataFile Open(string path, DataOptions options)
+    /// <summary>Opens a file of data. The frames of a series share what is <paramref name="known"/> of their mesh.</summary>
+    public static DataFile Open(string path, DataOptions options, KnownMeshes? known = null) =>
+        OpenAny(path, options, known ?? new()).Fill(file => _ = file.Emptiness is { } reason ? throw new InvalidDataException(reason) : 0);
+
+    /// <summary>The same for a file that may hold only a mesh.</summary>
+    public static DataFile OpenAny(string path, DataOptions options, KnownMeshes known)
     {
         var (format, read) = IsStore(path) ? ("Zarr", ZarrReader.Read) : FileFaults.Reading(path, () =>
         {
             using var bytes = Bytes.Map(path);
-            return Recognise(bytes, Path.GetExtension(path).ToLowerInvariant(), options);
+            return Recognise(bytes, Path.GetExtension(path).ToLowerInvariant(), options, known);
         });
         return new DataFile(path, format).Fill(read);
     }
 
-    private static (string Format, Action<DataFile> Read) Recognise(Bytes bytes, string extension, DataOptions options)
+    private static (string Format, Action<DataFile> Read) Recognise(Bytes bytes, string extension, DataOptions options, KnownMeshes known)
     {
         ReadOnlySpan<byte> start = bytes.Peek(0, 4096);
         return extension switch
@@ -52,9 +59,10 @@ internal static class FileFormats
             _ when NetCdfReader.Matches(start) => ("NetCDF", NetCdfReader.Read),
             _ when TiffReader.Matches(start) => ("TIFF", TiffReader.Read),
             _ when start.StartsWith(PngReader.Signature) => ("PNG", PngReader.Read),
-            _ when LegacyVtkReader.Matches(start) => ("legacy VTK", LegacyVtkReader.Read),
+            _ when LegacyVtkReader.Matches(start) => ("legacy VTK", file => LegacyVtkReader.Read(file, known)),
+            _ when GmshReader.Matches(start) => ("Gmsh", GmshReader.Read),
             ".pvd" => ("VTK series", PvdReader.Read),
-            _ when VtkXmlReader.Matches(start) => ("VTK", VtkXmlReader.Read),
+            _ when VtkXmlReader.Matches(start) => ("VTK", file => VtkXmlReader.Read(file, known)),
             _ when Superblock.Find(bytes) >= 0 => start.StartsWith("MATLAB"u8) ? ("MAT v7.3", Mat73Reader.Read) : ("HDF5", Hdf5Reader.Read),
             _ when extension is ".xdmf" or ".xmf" || XdmfReader.Matches(start) => ("XDMF", XdmfReader.Read),
             ".mat" => ("MAT v4", Mat4Reader.Read),

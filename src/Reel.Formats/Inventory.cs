@@ -100,7 +100,7 @@ internal static class Inventory
         var diagnostics = new Diagnostics();
         try
         {
-            var plan = new Binder(data.Files, chosen, new DataRequest([Field], []), diagnostics);
+            var plan = new Binder(data.Files, chosen, new DataRequest([Field], []) { TakesPoints = true }, diagnostics);
             IEnumerable<Diagnostic> told = diagnostics.All.Where(each => !each.Text.StartsWith("read ", StringComparison.Ordinal));
             return new Reading(selector, plan, [.. told.OrderBy(each => each.Level)], null);
         }

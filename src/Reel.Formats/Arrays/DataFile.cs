@@ -1,4 +1,5 @@
 using System.Runtime.InteropServices;
+using Reel.Data.Meshes;
 
 namespace Reel.Formats.Arrays;
 
@@ -34,6 +35,12 @@ internal sealed class DataFile(string path, string format) : IDisposable
 
     /// <summary>For a table whose columns the options named, whether it has a header of its own; else null.</summary>
     public bool? HadHeader { get; set; }
+
+    /// <summary>Reads the unstructured mesh that it holds; null if it has none.</summary>
+    public Func<Diagnostics, Mesh>? Mesh { get; set; }
+
+    /// <summary>For a file that is of use only as a mesh, why it is no data.</summary>
+    public string? Emptiness { get; set; }
 
     private List<IDisposable> Held { get; init; } = [];
 
@@ -89,7 +96,7 @@ internal sealed class DataFile(string path, string format) : IDisposable
     public DataFile With(IEnumerable<StoredArray> others)
     {
         var view = new DataFile(path, format) { Skipped = Skipped, Diagnostics = Diagnostics, Held = Held, Listed = Listed };
-        (view.Lone, view.IsTable, view.IsRun) = (Lone, IsTable, IsRun);
+        (view.Lone, view.IsTable, view.IsRun, view.Mesh) = (Lone, IsTable, IsRun, Mesh);
         others.ToList().ForEach(view.Add);
         return view;
     }

@@ -96,7 +96,7 @@ internal sealed class GatheredContents : Contents
                 from.Counts(to.Number(at), sourceAt);
                 long run = sourceAlong < 0 ? 1 : from.Axes[sourceAlong].Unbroken(sourceAt[sourceAlong]);
                 run = Math.Min(Math.Min(run, end - at[along]), to.Axes[along].Unbroken(at[along]));
-                source.ReadLine(from.Index(sourceAt, sourceAt), sourceAlong, canvas.Line(to.Index(at, targetAt), (int)run));
+                source.ReadBulk(from.Index(sourceAt, sourceAt), sourceAlong, canvas.Line(to.Index(at, targetAt), (int)run));
                 at[along] += (int)run;
             }
         }

@@ -1,3 +1,4 @@
+using System.Numerics.Tensors;
 using System.Runtime.InteropServices;
 
 namespace Reel.Formats.Arrays;
@@ -9,6 +10,17 @@ internal sealed class Nodes
 {
     /// <summary>Points that fill less than this share of their grid are scattered.</summary>
     private const double LeastFilled = 0.25;
+
+    /// <summary>
+    /// So are many points of which less than this share have a neighbour on every side, as the centres of regular triangles are.
+    /// No stencil would find room among them.
+    /// </summary>
+    private const double LeastSurrounded = 0.35;
+
+    private const int Many = 100;
+
+    /// <summary>So many of the first nodes mostly show that a large mesh is no grid.</summary>
+    private const int Glance = 4096;
 
     /// <summary>Values this close, as a share of the largest, are one: 0.3 and 0.30000000000000004.</summary>
     private const double DoubleRounding = 1e-13;
@@ -40,6 +52,9 @@ internal sealed class Nodes
 
     /// <summary>Why the nodes form no grid, worded to follow an array's name; null if they form one.</summary>
     public string? Obstacle { get; }
+
+    /// <summary>True if the obstacle is that they lie between the points of any grid.</summary>
+    public bool AreScattered { get; private set; }
 
     /// <summary>The grid's axes, or else the one axis of the samples.</summary>
     public Dimension[] Axes { get; private set; }
@@ -82,6 +97,9 @@ internal sealed class Nodes
             Dimensions = [.. array.Dimensions.Take(nodeAxis), .. Axes, .. array.Dimensions.Skip(nodeAxis + 1)],
             Contents = Places is null ? array.Contents : new PlacedContents(array, nodeAxis, Places, Shape),
             Caution = Gaps == 0 ? null : $"{array.File}: {Gaps} of the grid's {Box.Product(Shape)} points have no value",
+            Conflict = Places is not null && Count + Gaps > Box.Product(Shape)
+                ? () => Coincidence.Conflict(array, nodeAxis, Places, "they were averaged")
+                : null,
         };
     }
 
@@ -102,16 +120,25 @@ internal sealed class Nodes
 
     private string? FindGrid()
     {
+        double Slack(int k) => InSpace(k)
+            ? SingleRounding * columns.Where((_, a) => InSpace(a)).Max(column => Math.Abs(TensorPrimitives.MaxMagnitude<double>(column)))
+            : 0;
+        double[][] some = Count > 2 * Glance ? [.. columns.Select((column, k) => Distinct(column[..Glance], Slack(k)))] : [];
+        if (LeastFilled * Cells(some) > Count)
+        {
+            return Scattered(some, "at least ");
+        }
+
         double[][] points = AxisPoints();
         if (LeastFilled * Cells(points) > Count)
         {
-            var counts = points.Select((axis, k) => $"'{NameOf(k)}' has {Spelling.Count(axis.Length, "value")}");
-            return $"is not on a grid: {string.Join(", ", counts)}; interpolate it onto one";
+            return Scattered(points);
         }
 
         int[] shape = [.. points.Select(axis => axis.Length)];
         var places = new int[Count];
         var taken = new bool[Box.Product(shape)];
+        int repeated = -1;
         for (int node = 0; node < Count; node++)
         {
             for (int k = 0; k < columns.Length; k++)
@@ -119,14 +146,20 @@ internal sealed class Nodes
                 places[node] = (places[node] * shape[k]) + IndexOf(points[k], columns[k][node]);
             }
 
-            if (taken[places[node]] && !mayCoincide)
-            {
-                var where = columns.Select((column, k) => $"{NameOf(k)} = {Spelling.Number(column[node], 15)}");
-                return $"has several rows for {string.Join(", ", where)}; remove the repeated ones, "
-                    + $"or name a further coordinate column, as in {OptionName.Coord.Sets("y", "NAME")}";
-            }
-
+            repeated = repeated < 0 && taken[places[node]] ? node : repeated;
             taken[places[node]] = true;
+        }
+
+        if (taken.Contains(false) && IsRagged(places, shape))
+        {
+            return Scattered(points);
+        }
+
+        if (repeated >= 0 && !mayCoincide)
+        {
+            var where = columns.Select((column, k) => $"{NameOf(k)} = {Spelling.Number(column[repeated], 15)}");
+            return $"has several rows for {string.Join(", ", where)}; remove the repeated ones, "
+                + $"or name a further coordinate column, as in {OptionName.Coord.Sets("y", "NAME")}";
         }
 
         Axes = [.. coordinates.Select((coordinate, k) => coordinate with { Points = new(points[k]) })];
@@ -136,6 +169,27 @@ internal sealed class Nodes
         return null;
     }
 
+    private string Scattered(double[][] points, string bound = "")
+    {
+        AreScattered = true;
+        var counts = points.Select((axis, k) => $"'{NameOf(k)}' has {bound}{Spelling.Count(axis.Length, "value")}");
+        return $"is not on a grid: {string.Join(", ", counts)}; interpolate it onto one";
+    }
+
+    /// <summary>Judges the places in space that have a node at any time.</summary>
+    private bool IsRagged(int[] places, int[] shape)
+    {
+        (int Stride, int Length)[] Along(bool space) => [.. Enumerable.Range(0, shape.Length)
+            .Where(k => InSpace(k) == space && shape[k] > 1).Select(k => ((int)Box.Product(shape[(k + 1)..]), shape[k]))];
+        var (space, others) = (Along(true), Along(false));
+        HashSet<int> filled = [.. places.Select(place => place - others.Sum(axis => place / axis.Stride % axis.Length * axis.Stride))];
+        bool IsSurrounded(int place) => space.All(axis => place / axis.Stride % axis.Length is var at
+            && (at == 0 || filled.Contains(place - axis.Stride)) && (at == axis.Length - 1 || filled.Contains(place + axis.Stride)));
+        return space.Length > 1 && filled.Count >= Many && filled.Count(IsSurrounded) < LeastSurrounded * filled.Count;
+    }
+
+    private bool InSpace(int k) => coordinates[k].Role?.IsSpace() == true;
+
     private static double Cells(double[][] points) => points.Aggregate(1.0, (cells, axis) => cells * axis.Length);
 
     /// <summary>
@@ -144,7 +198,6 @@ internal sealed class Nodes
     private double[][] AxisPoints()
     {
         double[][] fine = [.. columns.Select(column => Distinct(column))];
-        bool InSpace(int k) => coordinates[k].Role?.IsSpace() == true;
         if (Cells(fine) <= Count)
         {
             return fine;

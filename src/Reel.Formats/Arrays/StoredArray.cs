@@ -87,6 +87,9 @@ internal sealed record StoredArray(string File, string Name, int[] Shape, string
     /// <summary>What to warn of if the array is used as a field on a grid.</summary>
     public string? Caution { get; init; }
 
+    /// <summary>For values that were averaged where nodes coincide, finds what to warn of if they differed.</summary>
+    public Func<string?>? Conflict { get; init; }
+
     /// <summary>True where the layout's own convention settles a tie between axes of one length.</summary>
     public bool TimeUsuallyFirst { get; init; }
 

@@ -1,3 +1,6 @@
+using System.Buffers;
+using System.Runtime.InteropServices;
+
 namespace Reel.Formats.Arrays;
 
 /// <summary>A block of an array's indices.</summary>
@@ -73,6 +76,36 @@ internal sealed unsafe record View(Bytes Bytes, long Offset, long[] Strides, Num
         Type.Decoder(Bytes.Start + Offset + Distance(start), axis < 0 ? 0 : Strides[axis], values);
         Packing?.Apply(values);
         GC.KeepAlive(Bytes);
+    }
+
+    /// <summary>The same for a line that will not be read again soon. A long one is copied from a large file, which stays unmapped.</summary>
+    public void ReadBulk(int[] start, int axis, Span<double> values)
+    {
+        const int LongLine = 1 << 12;
+        if (values.Length < LongLine || !Bytes.CanCopy || Strides[axis] != Type.Size)
+        {
+            ReadLine(start, axis, values);
+            return;
+        }
+
+        byte[]? rented = Type == NumberType.Double ? null : ArrayPool<byte>.Shared.Rent(values.Length * Type.Size);
+        Span<byte> raw = rented is null ? MemoryMarshal.AsBytes(values) : rented.AsSpan(0, values.Length * Type.Size);
+        if (Bytes.Span(Offset + Distance(start), raw.Length) is var stored && !Bytes.TryCopy(stored, raw))
+        {
+            stored.CopyTo(raw);
+        }
+
+        if (rented is not null)
+        {
+            fixed (byte* first = rented)
+            {
+                Type.Decoder(first, Type.Size, values);
+            }
+
+            ArrayPool<byte>.Shared.Return(rented);
+        }
+
+        Packing?.Apply(values);
     }
 
     public void Dispose() => (Release ?? Bytes.Dispose)();

@@ -29,6 +29,7 @@ internal sealed class Binder
     private readonly Locator locator;
     private readonly List<(Found Found, Role?[] Roles, string Name)> complex = [];
     private readonly List<Grid> grids = [];
+    private readonly Dictionary<IReadOnlyList<Dimension>, Nodes> judged = [];
 
     public Binder(IReadOnlyList<DataFile> files, DataOptions given, DataRequest request, Diagnostics diagnostics)
     {
@@ -92,7 +93,8 @@ internal sealed class Binder
     }
 
     /// <summary>
-    /// Samples that fill a grid, as the rows of a long table do, are put on it. The first array speaks for those like it.
+    /// Samples that fill a grid, as the rows of a long table do, are put on it; others may be dense data at fixed points.
+    /// The first array speaks for those like it.
     /// </summary>
     private List<Found> OnGrids(List<Found> members, int n)
     {
@@ -106,12 +108,16 @@ internal sealed class Binder
         return members.ConvertAll(member =>
         {
             var array = samples.Mark(member, members.Count).Array;
-            var nodes = array.SampleAxis < 0 ? null : new Nodes(array.Dimensions[array.SampleAxis].Coordinates);
+            var nodes = array.SampleAxis < 0 ? null : NodesOf(array.Dimensions[array.SampleAxis].Coordinates);
             return nodes is null ? member
+                : nodes.AreScattered && request.TakesPoints && FixedPoints.Arrange(array) is { } dense ? member with { Array = dense }
                 : nodes.Obstacle is null ? member with { Array = nodes.Place(array, array.SampleAxis) }
                 : throw new ReelException($"{array} {nodes.Obstacle}. To fit scattered or repeated samples, {AsExperiment}");
         });
     }
+
+    /// <summary>The fields and the frames of one mesh share their coordinates, which are then judged once.</summary>
+    private Nodes NodesOf(IReadOnlyList<Dimension> places) => judged.TryGetValue(places, out var nodes) ? nodes : judged[places] = new(places);
 
     private void CheckCounts(List<Found>[] parts)
     {
@@ -131,7 +137,7 @@ internal sealed class Binder
     {
         found = BlankTimes.Remove(found, request.Fields.Count, diagnostics);
         var lead = found[0];
-        var leadRoles = inference.Lead(lead);
+        Role?[] leadRoles = [.. inference.Lead(lead).Select((role, axis) => axis == lead.Array.SampleAxis ? Role.Sample : role)];
         var geometry = new Geometry(lead, leadRoles, options, coordinates, describe ? diagnostics : new Diagnostics());
         geometry.CheckAxes(request.NeedsTime);
         geometry.CheckSteps(request.NeedsTime);
@@ -149,6 +155,11 @@ internal sealed class Binder
             if (found[n].Array.Caution is { } caution)
             {
                 diagnostics.Warn("dropped_rows", caution);
+            }
+
+            if (describe && found[n].Array.Conflict?.Invoke() is { } conflict)
+            {
+                diagnostics.Warn("coincident_nodes", conflict);
             }
 
             // Larger arrays are streamed, and not read here.
@@ -228,16 +239,22 @@ internal sealed class Binder
         static bool Same(Axis a, Axis b) => a.IsEven && b.IsEven ? a.Count == b.Count && SameStep(a, b) : a == b;
 
         Axis[] own = [.. run.Space.Select(axis => axis.Axis)];
+        PointCloud? cloud = run.Space[0].Cloud;
+        if (cloud?.Rank != Runs[0].Space[0].Cloud?.Rank)
+        {
+            throw new ReelException($"{run.Name} and {Runs[0].Name} do not both lie on grids, or both at points with as many axes; fit them apart");
+        }
+
         if (own.Length != Runs[0].Space.Length)
         {
             throw new ReelException($"{run.Name}: all runs must have as many space axes, but its grid ({new Grid(own)}) has "
                 + $"{own.Length}, and that of {Runs[0].Name} has {Runs[0].Space.Length}; fit them apart, or check {OptionName.Axes}");
         }
 
-        var grid = grids.Find(known => known.Axes.Zip(own, Same).All(same => same));
+        var grid = grids.Find(known => cloud?.Coordinates.SequenceEqual(known.Points!.Coordinates) ?? known.Axes.Zip(own, Same).All(same => same));
         if (grid is null)
         {
-            grids.Add(grid = new Grid(own));
+            grids.Add(grid = cloud is null ? new Grid(own) : Grid.At(cloud));
         }
 
         return grid;

@@ -1,4 +1,5 @@
 using System.Globalization;
+using Reel.Data;
 using Reel.Formats.Arrays;
 
 namespace Reel.Formats.Binding;
@@ -8,6 +9,9 @@ internal sealed record GridAxis(Role? Role, IndexRange Range, Axis Axis, Boundar
 {
     /// <summary>The points as the file has them, in the order of <see cref="Range"/>; null if it has only a step.</summary>
     public double[]? Points { get; init; }
+
+    /// <summary>For the one axis of points that form no grid, where they lie.</summary>
+    public PointCloud? Cloud { get; init; }
 }
 
 /// <summary>Turns the first field's coordinates, steps and slices into a grid and times.</summary>
@@ -60,6 +64,11 @@ internal sealed class Geometry
     /// <summary>The grid's axes. A plane or line of a larger grid takes the first letters, unless the model names the later ones.</summary>
     public GridAxis[] Space(int leastRank)
     {
+        if (roles.Contains(Role.Sample))
+        {
+            return [FixedPoints.Space(field.Array, leastRank, diagnostics)];
+        }
+
         var present = roles.OfType<Role>().Where(role => role.IsSpace()).Order().Select(SpaceAxis).Where(axis => axis.Range.Count > 1).ToList();
         if (present.Count == 0 || (present.Count < leastRank && (int)present[^1].Role! + 1 < leastRank))
         {

@@ -266,6 +266,11 @@ internal sealed class MeasurementBinder
         {
             notes.Note("dropped_rows", caution);
         }
+
+        if (located.Array.Conflict?.Invoke() is { } conflict)
+        {
+            notes.Warn("coincident_nodes", conflict);
+        }
     }
 
     /// <summary>

@@ -129,6 +129,7 @@ internal sealed class Series(Func<List<Found>, bool> areRuns, CoordinateLookup c
             Dimensions = [along with { Stacked = true }, .. first.Dimensions],
             Contents = new StackedContents([.. members.Select(member => member.Contents)], first.Shape),
             Time = null,
+            Conflict = members[^1].Conflict,
         };
     }
 }

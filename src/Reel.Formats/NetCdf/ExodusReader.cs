@@ -1,6 +1,7 @@
 using System.Text.RegularExpressions;
 using Reel.Formats.Arrays;
 using Reel.Formats.Hdf5;
+using Reel.Formats.Meshes;
 
 namespace Reel.Formats.NetCdf;
 
@@ -44,9 +45,11 @@ internal sealed partial class ExodusReader(DataFile file, DataFile stored, Func<
 
     private void ReadAll()
     {
+        file.Mesh = notes => new ExodusMesh(file.Path, Positions(), Find, names).Read(notes);
         if (Find("time_whole") is not { Shape: [> 0] } times)
         {
-            throw new InvalidDataException("it holds a mesh but no time steps; give the solver's output, not its input");
+            file.Emptiness = $"it holds a mesh but no time steps; give the solver's output, and a mesh with {OptionName.Mesh}";
+            return;
         }
 
         (time, steps) = (Dimension.Along(Role.Time, times), times.Shape[0]);
@@ -112,8 +115,9 @@ internal sealed partial class ExodusReader(DataFile file, DataFile stored, Func<
             string key = string.Join(',', own.Select(block => block.Number));
             if (!placed.TryGetValue(key, out var centres))
             {
-                placed[key] = centres = new Nodes(
-                    MeshPoints.Join([.. own.Select(block => MeshPoints.Centres(positions, block.Corners!, first: 1))]));
+                var mesh = new ExodusMesh(file.Path, positions, Find, names);
+                placed[key] = centres = new Nodes(own.Aggregate(new CellList(positions[0].Length), (cells, block) => mesh.Add(cells, block.Corners!))
+                    .Centroids(positions));
             }
 
             string type = Find(NameIn(own[0].Number))!.Type;

@@ -1,14 +1,24 @@
 using System.Globalization;
+using System.IO.Hashing;
 using System.Text;
 using Reel.Formats.Arrays;
+using Reel.Formats.Meshes;
 
 namespace Reel.Formats.Vtk;
 
-/// <summary>Reads legacy .vtk files of structured points, rectilinear grids and structured grids: lines of keywords, each followed by its numbers.</summary>
+/// <summary>Reads legacy .vtk files of points on a lattice, or of an unstructured grid: lines of keywords, each followed by its numbers.</summary>
 internal sealed class LegacyVtkReader(DataFile file, Bytes bytes)
 {
     private readonly Words words = new(bytes, 0, bytes.Length);
     private readonly Contents?[] lines = new Contents?[3];
+
+    /// <summary>Of an unstructured grid: its geometry by keyword, its data, and its fields.</summary>
+    private readonly Dictionary<string, StoredArray> geometry = [];
+    private readonly List<MeshArray> data = [];
+    private readonly List<StoredArray> fields = [];
+    private readonly XxHash128 digest = new();
+    private long tuples = -1;
+
     private double[] origin = [0, 0, 0];
     private double[] spacing = [1, 1, 1];
     private int[]? counts;
@@ -22,9 +32,11 @@ internal sealed class LegacyVtkReader(DataFile file, Bytes bytes)
 
     private int[] Counts => counts ?? throw new InvalidDataException("its DIMENSIONS are missing");
 
+    private bool IsUnstructured => kind == "UNSTRUCTURED_GRID";
+
     public static bool Matches(ReadOnlySpan<byte> start) => start.IndexOf("# vtk DataFile"u8) is >= 0 and <= 3;
 
-    public static void Read(DataFile file) => new LegacyVtkReader(file, file.Hold(Bytes.Map(file.Path))).ReadAll();
+    public static void Read(DataFile file, KnownMeshes known) => new LegacyVtkReader(file, file.Hold(Bytes.Map(file.Path))).ReadAll(known);
 
     private static InvalidDataException Damaged(string[] line) =>
         new($"the line '{string.Join(' ', line.Take(5).Select(Printable))}' is damaged or not supported; "
@@ -54,7 +66,7 @@ internal sealed class LegacyVtkReader(DataFile file, Bytes bytes)
         null => throw Damaged(line),
     };
 
-    private void ReadAll()
+    private void ReadAll(KnownMeshes known)
     {
         // The version, then a title that may be empty.
         words.Line();
@@ -63,10 +75,17 @@ internal sealed class LegacyVtkReader(DataFile file, Bytes bytes)
         binary = line.FirstOrDefault()?.ToUpperInvariant() switch { "BINARY" => true, "ASCII" => false, _ => throw Damaged(line) };
         while ((line = NextLine()).Length > 0)
         {
-            if (!ReadGeometry(line))
+            if (!(IsUnstructured ? ReadMesh(line) : ReadGeometry(line)))
             {
                 ReadData(line);
             }
+        }
+
+        if (IsUnstructured)
+        {
+            var piece = new MeshPiece(() => UnstructuredGrid.Positions(Section("POINTS")), Cells, data, digest.GetCurrentHashAsUInt128());
+            UnstructuredGrid.Fill(file, [piece], fields, known);
+            return;
         }
 
         if (visible is not null)
@@ -95,10 +114,10 @@ internal sealed class LegacyVtkReader(DataFile file, Bytes bytes)
     {
         switch (line[0].ToUpperInvariant())
         {
-            case "DATASET":
-                kind = line[^1].ToUpperInvariant() is "STRUCTURED_POINTS" or "RECTILINEAR_GRID" or "STRUCTURED_GRID"
+            case "DATASET" when lattice is null:
+                kind = line[^1].ToUpperInvariant() is "STRUCTURED_POINTS" or "RECTILINEAR_GRID" or "STRUCTURED_GRID" or "UNSTRUCTURED_GRID"
                     ? line[^1].ToUpperInvariant()
-                    : throw new InvalidDataException($"it holds a VTK {Printable(line[^1])}, which is not read; save it as XDMF or Exodus, or resample it (.vti)");
+                    : throw new InvalidDataException($"it holds a VTK {Printable(line[^1])}, which is not read; save it as an unstructured grid (.vtu) or an image (.vti)");
                 return true;
             case "DIMENSIONS" when counts is null:
                 counts = Lattice.CheckedCounts(Triple(line));
@@ -126,6 +145,57 @@ internal sealed class LegacyVtkReader(DataFile file, Bytes bytes)
             default:
                 return false;
         }
+    }
+
+    /// <summary>Since version 5, CELLS is followed by OFFSETS and CONNECTIVITY; before, each cell's nodes followed their count.</summary>
+    private bool ReadMesh(string[] line)
+    {
+        var integer = new NumberType(NumberKind.Signed, 4, BigEndian: true);
+        long start = words.Position;
+        switch (line[0].ToUpperInvariant())
+        {
+            case "POINTS":
+                geometry["POINTS"] = Tuples("POINTS", TypeOf(line, 2), MeshPoints.CheckCount(Count(line, 1)), 3);
+                break;
+            case "CELLS" when bytes.Peek(start, 16).IndexOf("OFFSETS"u8) >= 0:
+                geometry["OFFSETS"] = Tuples("OFFSETS", TypeOf(NextLine(), 1), Count(line, 1), 1);
+                geometry["CELLS"] = Tuples("CELLS", TypeOf(NextLine(), 1), Count(line, 2), 1);
+                break;
+            case "CELLS":
+                geometry["CELLS"] = Tuples("CELLS", integer, Count(line, 2), 1);
+                break;
+            case "CELL_TYPES":
+                geometry["CELL_TYPES"] = Tuples("CELL_TYPES", integer, MeshPoints.CheckCount(Count(line, 1)), 1);
+                break;
+            case "POINT_DATA" or "CELL_DATA":
+                (cells, tuples) = (line[0][0] is 'C' or 'c', Count(line, 1));
+                return true;
+            default:
+                return false;
+        }
+
+        using var stored = bytes.Stream(start, words.Position - start);
+        digest.Append(stored);
+        return true;
+    }
+
+    private StoredArray Tuples(string name, NumberType type, long count, long components) =>
+        UnstructuredGrid.Tuples(file.Path, name, type, count, components, shape => Take(shape, type));
+
+    private StoredArray Section(string keyword) => geometry.GetValueOrDefault(keyword) ?? throw new InvalidDataException($"its {keyword} are missing");
+
+    private CellList Cells()
+    {
+        int[] types = MeshPoints.Integers(Section("CELL_TYPES")), entries = MeshPoints.Integers(Section("CELLS"));
+        List<int> ends = [.. geometry.TryGetValue("OFFSETS", out var offsets) ? MeshPoints.Integers(offsets).Skip(1) : []], nodes = [];
+        for (int at = 0; offsets is null && at < entries.Length; at += 1 + entries[at])
+        {
+            nodes.AddRange(MeshPoints.Part(entries, at + 1, entries[at]));
+            ends.Add(nodes.Count);
+        }
+
+        return UnstructuredGrid.Cells(
+            Section("POINTS").Shape[0], types, [.. ends], offsets is null ? [.. nodes] : entries, (cell, own) => MeshPoints.Faces(own, out _));
     }
 
     private InvalidDataException Mismatch(string[] line) => new($"its {Printable(line[0])} count does not match its DIMENSIONS {string.Join(' ', Counts)}");
@@ -180,7 +250,7 @@ internal sealed class LegacyVtkReader(DataFile file, Bytes bytes)
     /// <summary>The line is: name, components, tuples, type.</summary>
     private void ReadFieldArray(string[] line)
     {
-        if (lattice is not null && Count(line, 2) == Box.Product(Lattice.ShapeOf(Counts, cells, 1)))
+        if (Count(line, 2) == (lattice is null ? tuples : Box.Product(Lattice.ShapeOf(Counts, cells, 1))))
         {
             Add(line, 0, Count(line, 1), TypeOf(line, 3));
             return;
@@ -188,11 +258,19 @@ internal sealed class LegacyVtkReader(DataFile file, Bytes bytes)
 
         int[] shape = StoredArray.CheckedShape([Count(line, 1), Count(line, 2)]);
         var array = new StoredArray(file.Path, line[0], shape, "", Take(shape, TypeOf(line, 3)));
+        fields.Add(array);
         time = array.Cells == 1 && Lattice.IsTime(array.Name) ? array.ReadVector()[0] : time;
     }
 
     private void Add(string[] line, int nameAt, long components, NumberType type, Packing? packing = null)
     {
+        if (IsUnstructured)
+        {
+            var values = Tuples(Uri.UnescapeDataString(line[nameAt]), type, tuples >= 0 ? tuples : throw Damaged(line), components);
+            data.Add(new MeshArray(cells, values with { Contents = PackedContents.Of(values.Contents, packing) }));
+            return;
+        }
+
         int[] shape = Lattice.ShapeOf(Counts, cells, components);
         var contents = PackedContents.Of(Take(shape, type), packing);
         (lattice ?? throw Damaged(line)).Add(file, Uri.UnescapeDataString(line[nameAt]), cells, shape, type, contents);

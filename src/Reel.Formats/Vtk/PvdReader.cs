@@ -20,7 +20,9 @@ internal static class PvdReader
                 + "and one part for each time; merge the parts in ParaView");
         }
 
-        DataFile[] frames = [.. entries.Select(entry => file.Hold(OpenFrame(entry.Path)))];
+        var known = new KnownMeshes();
+        DataFile[] frames = [.. entries.Select(entry => file.Hold(OpenFrame(entry.Path, known)))];
+        file.Mesh = frames[0].Mesh;
         var time = new Dimension(Role.Time) { Points = entries.All(entry => entry.Time is not null) ? new([.. entries.Select(entry => entry.Time!.Value)]) : null };
         file.Diagnostics.Include(frames[0].Diagnostics);
         foreach (string name in frames[0].Arrays.Select(array => array.Name))
@@ -38,6 +40,8 @@ internal static class PvdReader
         }
     }
 
-    private static DataFile OpenFrame(string path) => new DataFile(path, "VTK")
-        .Fill(path.EndsWith(".vtk", StringComparison.OrdinalIgnoreCase) ? LegacyVtkReader.Read : VtkXmlReader.Read);
+    private static DataFile OpenFrame(string path, KnownMeshes known) => new DataFile(path, "VTK")
+        .Fill(path.EndsWith(".vtk", StringComparison.OrdinalIgnoreCase)
+            ? file => LegacyVtkReader.Read(file, known)
+            : file => VtkXmlReader.Read(file, known));
 }

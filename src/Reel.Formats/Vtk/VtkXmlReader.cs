@@ -2,18 +2,26 @@ using Reel.Formats.Arrays;
 
 namespace Reel.Formats.Vtk;
 
-/// <summary>Reads VTK's XML files of image data (.vti, .pvti), rectilinear grids (.vtr) and structured grids (.vts).</summary>
+/// <summary>
+/// Reads VTK's XML files of image data (.vti, .pvti), and of rectilinear (.vtr), structured (.vts) and unstructured grids (.vtu, .pvtu).
+/// </summary>
 internal static class VtkXmlReader
 {
     public static bool Matches(ReadOnlySpan<byte> start) => start.IndexOf("<VTKFile"u8) >= 0;
 
-    public static void Read(DataFile file)
+    public static void Read(DataFile file, KnownMeshes known)
     {
         var document = new Document(file, file.Path);
         string kind = document.Root["type"] ?? "";
+        if (kind is "UnstructuredGrid" or "PUnstructuredGrid")
+        {
+            ReadUnstructured(file, kind[0] == 'P' ? [.. document.Sources()] : [document], known);
+            return;
+        }
+
         if (kind is not ("ImageData" or "PImageData" or "RectilinearGrid" or "StructuredGrid"))
         {
-            throw new InvalidDataException($"it holds a VTK {kind}, which is not read; save it as XDMF or Exodus, or resample it (.vti)");
+            throw new InvalidDataException($"it holds a VTK {kind}, which is not read; save it as an unstructured grid (.vtu) or an image (.vti)");
         }
 
         var grid = document.Tags.Find(tag => tag.Name == kind) ?? throw new InvalidDataException($"it has no <{kind}> element");
@@ -46,6 +54,18 @@ internal static class VtkXmlReader
 
         double? time = document.Time() ?? pieces[0].Document.Time();
         file.Revise(array => lattice.Masked(array) with { Time = time });
+    }
+
+    private static void ReadUnstructured(DataFile file, Document[] documents, KnownMeshes known)
+    {
+        List<MeshPiece> pieces = [.. documents.SelectMany(document => document.MeshPieces())];
+        if (pieces.Count == 0)
+        {
+            throw new InvalidDataException("it has no <Piece>");
+        }
+
+        UnstructuredGrid.Fill(file, pieces, documents[0].Fields(), known);
+        Array.ForEach(documents, document => document.Decoder.Forgetting(file));
     }
 
     private static double[] Extent(XmlTag tag, string attribute) => tag.Numbers(attribute, 6) ?? throw new InvalidDataException($"<{tag.Name}> has no {attribute}");
@@ -98,8 +118,8 @@ internal static class VtkXmlReader
             Tags = [.. XmlTag.ReadAll(bytes)];
             Root = Tags is [{ Name: "VTKFile" } root, ..]
                 ? root
-                : throw new InvalidDataException("it is not a VTK XML file; list only .vti, .vtr, .vts or .vtk files");
-            Decoder = new XmlArrays(path, bytes, Root, Tags.Find(tag => tag.Name == "AppendedData"));
+                : throw new InvalidDataException("it is not a VTK XML file; list only .vti, .vtr, .vts, .vtu or .vtk files");
+            Decoder = new XmlArrays(path, bytes, Tags);
         }
 
         public List<XmlTag> Tags { get; }
@@ -112,14 +132,32 @@ internal static class VtkXmlReader
             .Select(tag => LinkedFiles.Beside(path, tag["Source"]))
             .Select(source => FileFaults.Reading(source, () => new Document(owner, source)));
 
-        public List<Piece> Pieces()
+        public List<Piece> Pieces() => Sections().ConvertAll(piece => new Piece(this, Extent(piece.Tag, "Extent"), piece.Arrays));
+
+        public List<MeshPiece> MeshPieces() => FileFaults.Reading(path, () =>
+            Sections().ConvertAll(piece => new XmlMeshPiece(path, Decoder, piece.Tag, piece.Arrays).Read(owner.Skipped)));
+
+        /// <summary>The numeric arrays that belong to the whole grid.</summary>
+        public List<StoredArray> Fields() =>
+        [
+            .. Tags.Where(tag => tag.Parent == "FieldData" && Decoder.TypeOf(tag) is not null)
+                .Select(tag => Decoder.Tuples(tag, tag.Integer("NumberOfTuples", 1))),
+        ];
+
+        public double? Time() =>
+            Tags.Find(tag => tag.Parent == "FieldData" && Lattice.IsTime(tag["Name"]) && Decoder.TypeOf(tag) is not null && tag.Integer("NumberOfTuples", 1) == 1) is { } time
+                ? new StoredArray(path, "time", [1], "", Decoder.Open(time, [1])).ReadVector()[0]
+                : null;
+
+        /// <summary>Each piece's tag, with the arrays inside it.</summary>
+        private List<(XmlTag Tag, List<XmlTag> Arrays)> Sections()
         {
-            var pieces = new List<Piece>();
+            var pieces = new List<(XmlTag, List<XmlTag> Arrays)>();
             foreach (var tag in Tags)
             {
                 if (tag.Name == "Piece")
                 {
-                    pieces.Add(new Piece(this, Extent(tag, "Extent"), []));
+                    pieces.Add((tag, []));
                 }
                 else if (tag.Name is "DataArray" or "Array" && pieces.Count > 0)
                 {
@@ -129,10 +167,5 @@ internal static class VtkXmlReader
 
             return pieces;
         }
-
-        public double? Time() =>
-            Tags.Find(tag => tag.Parent == "FieldData" && Lattice.IsTime(tag["Name"]) && Decoder.TypeOf(tag) is not null && tag.Integer("NumberOfTuples", 1) == 1) is { } time
-                ? new StoredArray(path, "time", [1], "", Decoder.Open(time, [1])).ReadVector()[0]
-                : null;
     }
 }

@@ -1,18 +1,21 @@
 using System.Buffers;
 using System.Buffers.Text;
+using System.IO.Hashing;
 using Reel.Formats.Arrays;
+using Reel.Kernels;
 
 namespace Reel.Formats.Vtk;
 
 /// <summary>Decodes the DataArray elements of one file: text, base64 or raw; inline or appended; plain or in compressed blocks.</summary>
-internal sealed class XmlArrays(string path, Bytes file, XmlTag root, XmlTag? appended)
+internal sealed class XmlArrays(string path, Bytes file, List<XmlTag> tags)
 {
     /// <summary>LZMA can shrink more than deflate can.</summary>
     private const int LzmaRatio = 8000;
 
-    private readonly bool bigEndian = root["byte_order"] == "BigEndian";
-    private readonly int headerSize = root["header_type"] == "UInt64" ? 8 : 4;
-    private readonly string compressor = root["compressor"] ?? "";
+    private readonly bool bigEndian = tags[0]["byte_order"] == "BigEndian";
+    private readonly int headerSize = tags[0]["header_type"] == "UInt64" ? 8 : 4;
+    private readonly string compressor = tags[0]["compressor"] ?? "";
+    private readonly XmlTag? appended = tags.Find(tag => tag.Name == "AppendedData");
 
     /// <summary>Null for text and bits.</summary>
     public NumberType? TypeOf(XmlTag array) => array["type"] switch
@@ -33,8 +36,8 @@ internal sealed class XmlArrays(string path, Bytes file, XmlTag root, XmlTag? ap
             return new WholeContents(path, mapped: false, () =>
             {
                 var words = new Words(file, array.TextStart, array.TextEnd);
-                return words.Numbers(Box.Product(shape)).Into(values =>
-                    words.Next().IsEmpty ? Lattice.View(values, 0, shape, NumberType.Double) : throw WrongSize(array));
+                return Forgetting(words.Numbers(Box.Product(shape)).Into(values =>
+                    words.Next().IsEmpty ? Lattice.View(values, 0, shape, NumberType.Double) : throw WrongSize(array)));
             });
         }
 
@@ -48,7 +51,40 @@ internal sealed class XmlArrays(string path, Bytes file, XmlTag root, XmlTag? ap
             return Header(NewSource()) == size ? WholeContents.Held(path, Lattice.View(file, start + headerSize, shape, type)) : throw WrongSize(array);
         }
 
-        return new WholeContents(path, mapped: false, () => Unpack(NewSource(), size, array).Into(bytes => Lattice.View(bytes, 0, shape, type)));
+        return new WholeContents(path, mapped: false, () =>
+            Forgetting(Unpack(NewSource(), size, array).Into(bytes => Lattice.View(bytes, 0, shape, type))));
+    }
+
+    /// <summary>An array of an unstructured grid.</summary>
+    public StoredArray Tuples(XmlTag array, long count) => UnstructuredGrid.Tuples(path, array["Name"] ?? "", TypeOf(array) ?? default, count,
+        array.Integer("NumberOfComponents", 1), shape => Open(array, shape));
+
+    /// <summary>A hash of some arrays as they are stored. One that is appended ends where the next starts.</summary>
+    public UInt128 Digest(List<XmlTag> arrays, long seed)
+    {
+        var hash = new XxHash128(seed);
+        foreach (var array in arrays)
+        {
+            (long start, long end) = (array.TextStart, array.TextEnd);
+            if (array["format"] == "appended" && appended is not null)
+            {
+                long first = XmlTag.Seek(file, appended.TextStart, "_"u8) + 1, offset = array.Integer("offset", 0);
+                var later = tags.Select(tag => tag.Integer("offset", 0)).Where(other => other > offset);
+                (start, end) = (checked(first + offset), checked(first + later.Append(file.Length - first).Min()));
+            }
+
+            using var stored = file.Stream(start, end - start);
+            hash.Append(stored);
+        }
+
+        return hash.GetCurrentHashAsUInt128();
+    }
+
+    /// <summary>Drops the file's pages once something has been made of them, so that memory does not grow with a series' frames.</summary>
+    public unsafe T Forgetting<T>(T made)
+    {
+        Pages.Forget((nint)file.Start, file.Length);
+        return made;
     }
 
     private static int SizeOf(XmlTag array) => array["type"]![^1] switch { '8' => 1, '6' => 2, '2' => 4, _ => 8 };

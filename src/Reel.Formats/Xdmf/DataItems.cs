@@ -26,6 +26,8 @@ internal sealed record DataItem(string Path, Contents Source, Hyperslab Cells, s
     }
 
     public double[] ReadAll() => As(MeshPoints.CheckCount(Cells.Cells)).ReadVector();
+
+    public int[] Integers() => MeshPoints.Integers(As(Shape.Length == 2 ? Shape : [checked((int)Cells.Cells)]));
 }
 
 /// <summary>

@@ -52,8 +52,7 @@ internal sealed class XdmfMesh
 
         double[][] points = !cells ? nodes
             : structured ? [.. nodes.Select(axis => CellCentres(axis, shape))]
-            : MeshPoints.Centres(nodes, Corners(topology, kind, items),
-                DataItems.Lengths(Attribute(topology, "BaseOffset") ?? "0").FirstOrDefault());
+            : XdmfTopology.Read(topology, nodes[0].Length, items).Centroids(nodes);
         return new XdmfMesh(!structured ? [points[0].Length] : cells ? between : shape, null, points);
     }
 
@@ -69,6 +68,21 @@ internal sealed class XdmfMesh
 
     public bool SameAs(XdmfMesh other) => Shape.SequenceEqual(other.Shape) && (Lines is null) == (other.Lines is null)
         && (Lines ?? Listed!).Zip(other.Lines ?? other.Listed!).All(axis => axis.First.SequenceEqual(axis.Second));
+
+    /// <summary>XYZ and XY interlace the coordinates; X_Y_Z and X_Y have an item for each.</summary>
+    public static double[][] Positions(string layout, List<DataItem> items)
+    {
+        if (layout is "xyz" or "xy" or "x" && items is [var all] && all.Cells.Cells > 0)
+        {
+            var table = all.As(MeshPoints.CheckCount(all.Cells.Cells / layout.Length), layout.Length);
+            return [.. Enumerable.Range(0, layout.Length).Select(axis => table.ReadLine(0, [0, axis]))];
+        }
+
+        bool apart = layout is "x_y_z" or "x_y" && items.Count == layout.Split('_').Length;
+        return apart && items.All(item => item.Cells.Cells == items[0].Cells.Cells && item.Cells.Cells > 0)
+            ? [.. items.Select(item => item.ReadAll())]
+            : throw Wrong($"its Geometry of type '{layout}' is unknown, or does not suit its Topology or its DataItems");
+    }
 
     private static InvalidDataException Wrong(string what) => new($"{what}; correct the XML");
 
@@ -98,44 +112,6 @@ internal sealed class XdmfMesh
             ? [.. Enumerable.Repeat(new double[1], flat), .. lines.Select(line => line.ReadAll())]
             : throw Wrong(
                 $"its Topology's sizes, {string.Join(' ', shape)}, must be the lengths of its z, y and x, in that order");
-    }
-
-    /// <summary>XYZ and XY interlace the coordinates; X_Y_Z and X_Y have an item for each.</summary>
-    private static double[][] Positions(string layout, List<DataItem> items)
-    {
-        if (layout is "xyz" or "xy" or "x" && items is [var all] && all.Cells.Cells > 0)
-        {
-            var table = all.As(MeshPoints.CheckCount(all.Cells.Cells / layout.Length), layout.Length);
-            return [.. Enumerable.Range(0, layout.Length).Select(axis => table.ReadLine(0, [0, axis]))];
-        }
-
-        bool apart = layout is "x_y_z" or "x_y" && items.Count == layout.Split('_').Length;
-        return apart && items.All(item => item.Cells.Cells == items[0].Cells.Cells && item.Cells.Cells > 0)
-            ? [.. items.Select(item => item.ReadAll())]
-            : throw Wrong($"its Geometry of type '{layout}' is unknown, or does not suit its Topology or its DataItems");
-    }
-
-    /// <summary>The nodes of each element, as [element, corner].</summary>
-    private static StoredArray Corners(XElement topology, string kind, DataItems items)
-    {
-        if (kind == "mixed" || items.In(topology) is not [var item])
-        {
-            throw new InvalidDataException("values on mixed or unlisted elements are not read; save them at the nodes");
-        }
-
-        long corners = kind switch
-        {
-            "triangle" => 3,
-            "quadrilateral" or "tetrahedron" => 4,
-            "pyramid" => 5,
-            "wedge" => 6,
-            "hexahedron" => 8,
-            _ => DataItems.Lengths(Attribute(topology, "NodesPerElement") ?? "")
-                .FirstOrDefault(item.Shape is [_, var last] ? last : 0),
-        };
-        return corners > 0 && item.Cells.Cells >= corners
-            ? item.As(MeshPoints.CheckCount(item.Cells.Cells / corners), (int)corners)
-            : throw Wrong("its Topology has no elements, or does not give NodesPerElement");
     }
 
     private static double[] CellCentres(double[] values, int[] shape)

@@ -16,6 +16,9 @@ internal sealed class XdmfReader
     private readonly DataItems items;
     private readonly List<Part> parts = [];
 
+    /// <summary>The grids without members, of each series' first frame.</summary>
+    private readonly List<XElement> firstGrids = [];
+
     /// <summary>The meshes of first frames, by what the XML says of them.</summary>
     private readonly Dictionary<string, XdmfMesh> meshes = [];
 
@@ -58,7 +61,12 @@ internal sealed class XdmfReader
 
         if (parts.Count == 0)
         {
-            throw new InvalidDataException("it has no grid with an Attribute; give the XDMF file that lists the fields");
+            file.Emptiness = "it has no grid with an Attribute; give the XDMF file that lists the fields";
+        }
+
+        if (firstGrids.Exists(grid => documents.Children(grid, "Topology").Exists(XdmfTopology.IsUnstructured)))
+        {
+            file.Mesh = notes => XdmfTopology.ReadMesh(file.Path, firstGrids, documents, items, notes);
         }
 
         foreach (var namesakes in parts.GroupBy(part => part.Name))
@@ -84,6 +92,11 @@ internal sealed class XdmfReader
         foreach (var (n, child) in children.Index())
         {
             Walk(child, temporal ? frame with { Number = n, Time = n < times.Length ? times[n] : null } : frame, depth + 1);
+        }
+
+        if (children.Count == 0 && (frame.Number == 0 || firstGrids.Count == 0))
+        {
+            firstGrids.Add(grid);
         }
 
         foreach (var attribute in children.Count == 0 ? documents.Children(grid, "Attribute") : [])

@@ -18,9 +18,12 @@ internal static class DataOptionSet
         Missing = Sequence(OptionName.Missing, "NUMBER", "Numbers that mark a missing value, as in -9999");
 
     private static readonly JobOption<string?> Sheet = Text(OptionName.Sheet, "NAME", "A workbook's sheet, by its name or number");
+    private static readonly JobOption<string?> Mesh =
+        Text(OptionName.Mesh, "FILE", "The body for 'domain mesh', from Gmsh, VTU, XDMF or Exodus; by default the data's own");
+
     private static readonly JobOption<bool> Runs = Switch(OptionName.Runs, "Each file is a run, even with one frame");
 
-    public static JobOption[] All => [Variables, Axes, Coordinates, Spacing, Slices, Bins, Sheet, Columns, Missing, Runs];
+    public static JobOption[] All => [Variables, Axes, Coordinates, Spacing, Slices, Bins, Sheet, Columns, Missing, Runs, Mesh];
 
     public static DataOptions Read(OptionValues values) => new()
     {
@@ -34,6 +37,7 @@ internal static class DataOptionSet
         Columns = values.Get(Columns),
         Missing = Array.ConvertAll(values.Get(Missing), Mark),
         Runs = values.Get(Runs),
+        Mesh = values.Get(Mesh),
     };
 
     /// <summary>A number, or a quotient such as 10/199.</summary>

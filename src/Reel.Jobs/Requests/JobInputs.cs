@@ -9,7 +9,7 @@ internal sealed record JobInputs(ModelInput Model, ModelChanges Changes, IReadOn
     public string[] DataNames => [.. Data.Select(part => part.Name)];
 
     /// <summary>What no output may overwrite.</summary>
-    public string[] Names => [Model.Name, .. DataNames];
+    public string[] Names => [Model.Name, .. DataNames, .. DataOptions.Mesh is { } mesh ? [mesh] : (string[])[]];
 
     public static JobInputs Read(ModelInput model, IReadOnlyList<DataPart> data, OptionValues values) =>
         new(model, ModelOptionSet.Read(values), data, DataOptionSet.Read(values));
@@ -18,7 +18,10 @@ internal sealed record JobInputs(ModelInput Model, ModelChanges Changes, IReadOn
     public (Model Model, FitResult? Fit) LoadModel()
     {
         (Model model, FitResult? fit) = Model.Load();
-        return (Changes.Apply(model), fit);
+        return DataOptions.Mesh is null || model.System.Experiment is { Shape.IsMesh: true }
+            ? (Changes.Apply(model), fit)
+            : throw new ReelException($"{OptionName.Mesh} gives the body of a model with 'domain mesh', which {model.Name} lacks; "
+                + "add that line, or leave the option out");
     }
 
     public Dataset OpenData() => Data.Count > 0

@@ -33,6 +33,9 @@ internal static partial class Pages
         }
     }
 
+    /// <summary>The same for all of a small file, on this thread. They come back when they are read.</summary>
+    public static void Forget(nint start, long length) => _ = OperatingSystem.IsLinux() ? Advise(start, (nuint)length, NotNeeded) : 0;
+
     public static bool Release(nint start, nuint length) => Unmap(start, length) == 0;
 
     [LibraryImport("libc", EntryPoint = "mmap")]

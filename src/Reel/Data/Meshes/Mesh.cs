@@ -27,9 +27,6 @@ internal sealed record CellBlock(CellShape Shape, int NodesPerCell, int[] Nodes)
 /// <param name="Blocks">The cells of the full dimension.</param>
 internal sealed record Mesh(string Name, PointCloud Nodes, IReadOnlyList<CellBlock> Blocks)
 {
-    /// <summary>The most nodes, and the most cells, that a file may hold.</summary>
-    public const int MostNodes = 1 << 26;
-
     public int Rank => Nodes.Rank;
 
     public int Cells => Blocks.Sum(block => block.Count);
@@ -42,9 +39,4 @@ internal sealed record Mesh(string Name, PointCloud Nodes, IReadOnlyList<CellBlo
 
     /// <summary>Sides that are known only by their nodes: each is the facets of the boundary with all their corners among them.</summary>
     public IReadOnlyDictionary<string, int[]> NodeSets { get; init; } = new Dictionary<string, int[]>();
-
-    /// <summary>Refuses a count of nodes or cells, before memory is taken for them.</summary>
-    public static int CheckCount(long count, string things) => count is >= 0 and <= MostNodes
-        ? (int)count
-        : throw new ReelException($"the mesh has {count} {things}, past the limit of {MostNodes}");
 }
