@@ -1,6 +1,7 @@
 using System.Globalization;
 using System.Text;
 using Reel.Data;
+using Reel.Data.Meshes;
 using Reel.Formats;
 
 namespace Reel.Tests.Formats;
@@ -57,6 +58,25 @@ public class FuzzTests
     }
 
     [Fact]
+    public void Damaged_meshes()
+    {
+        var (folder, cases) = Samples.Of("meshes");
+        string[] seeds = [.. cases.Select(sample => sample.Arguments).Distinct(), "polyhedra.vtu", "frame1.vtu", "frame1.vtk", "series.xdmf"];
+        Fuzz(random =>
+        {
+            string source = Path.Combine(folder, seeds[random.Next(seeds.Length)]);
+            string path = Path.Combine(folder, "fuzzed" + Path.GetExtension(source));
+            Replace(path, Damage(File.ReadAllBytes(source), random, DataWords));
+            if (random.Next(4) == 0)
+            {
+                ReadAll(path, new DataOptions());
+            }
+
+            Triangulation.Of(MeshFileTests.ReadMesh(path));
+        });
+    }
+
+    [Fact]
     public void Damaged_models()
     {
         string[] seeds =
@@ -105,7 +125,7 @@ public class FuzzTests
         using var data = Dataset.Open(path, options);
         Inventory.Arrays(data);
         Inventory.Readings(data, options);
-        var recording = data.Bind(new DataRequest(["u"], [], NeedsTime: false), new Diagnostics());
+        var recording = data.Bind(new DataRequest(["u"], [], NeedsTime: false) { TakesPoints = true }, new Diagnostics());
         recording.Runs[0].Sources[0].Read(recording.Runs[0].Frames - 1, 0, new double[recording.Grid.Cells]);
     }
 
