@@ -71,7 +71,8 @@ internal static class DataInspection
 
         double[] times = reading.Times;
         string frames = $"{times.Length} frames from t = {Number(times[0])} to {Number(times[^1])}";
-        Console.WriteLine($"{reading.Name}: {OptionName.Axes.Is(plan.Axes)}; {frames}; {reading.Grid}");
+        string axes = reading.Grid.Points is null ? $"{OptionName.Axes.Is(plan.Axes)}; " : "";
+        Console.WriteLine($"{reading.Name}: {axes}{frames}; {reading.Grid}");
         foreach (string note in reading.Diagnostics.Select(each => each.Text))
         {
             Console.WriteLine($"  {note}");
@@ -131,8 +132,13 @@ internal static class DataInspection
         json.WriteNumber("frames", reading.Times.Length);
         json.WriteNumber("start", reading.Times[0]);
         json.WriteNumber("end", reading.Times[^1]);
+        if (reading.Grid.Points is { } points)
+        {
+            json.WriteNumber("points", points.Count);
+        }
+
         json.WriteStartObject("grid");
-        foreach (var (a, axis) in reading.Grid.Axes.Index())
+        foreach (var (a, axis) in reading.Grid.Box().Axes.Index())
         {
             json.WriteStartObject(Grid.AxisNames.AsSpan(a, 1));
             json.WriteNumber("count", axis.Count);

@@ -11,7 +11,7 @@ import meshio
 import netCDF4
 import numpy as np
 from vtkmodules.util.numpy_support import numpy_to_vtk
-from vtkmodules.vtkCommonCore import vtkPoints
+from vtkmodules.vtkCommonCore import vtkIdList, vtkPoints
 from vtkmodules.vtkCommonDataModel import VTK_POLYHEDRON, vtkUnstructuredGrid
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader, vtkXMLUnstructuredGridWriter
 
@@ -99,8 +99,9 @@ def by_vtk(grid: vtkUnstructuredGrid, file: str, encode: bool) -> None:
 
 
 Path("all.geo").write_text("".join(f"NewModel;\n{text}Mesh 3;\n{saves(name)}" for name, text in BODIES.items())
-                           + 'SetOrder 1; PartitionMesh 2; Save "parted.msh"; SetOrder 3; Save "cubic.msh";\n'
-                           + f'NewModel;\n{PLANE}Transfinite Curve{{:}} = 6; Mesh 2; Save "fine.msh";\n')
+                           + f'NewModel;\n{BODIES["tets"]}Mesh 3; PartitionMesh 2; Save "parted.msh";\n'
+                           + f'NewModel;\n{PLANE}Transfinite Curve{{:}} = 6; Mesh 2; Save "fine.msh";\n'
+                           + 'SetOrder 3; Save "cubic.msh";\n')
 subprocess.run(["gmsh", "all.geo", "-parse_and_exit"], check=True, capture_output=True)
 body("parted.msh")
 
@@ -156,8 +157,10 @@ for n, origin in enumerate(origins):
     for corner in [[x, y, z] for z in (0, 1) for x, y in ((0, 0), (0.3, 0), (1, 0), (1, 1), (0, 1))]:
         cloud.InsertNextPoint(origin + corner)
     faces = [[4, 3, 2, 1, 0], [5, 6, 7, 8, 9], *([k, (k + 1) % 5, 5 + (k + 1) % 5, 5 + k] for k in range(5))]
-    stream = [entry for face in faces for entry in (len(face), *(10 * n + k for k in face))]
-    grid.InsertNextCell(VTK_POLYHEDRON, 10, list(range(10 * n, 10 * n + 10)), len(faces), stream)
+    stream = vtkIdList()
+    for entry in [len(faces), *(entry for face in faces for entry in (len(face), *(10 * n + k for k in face)))]:
+        stream.InsertNextId(entry)
+    grid.InsertNextCell(VTK_POLYHEDRON, stream)
 grid.SetPoints(cloud)
 pressure = numpy_to_vtk(values(origins + 0.5, 0), deep=True)
 pressure.SetName("c")
