@@ -76,7 +76,7 @@ public sealed class MeshFileTests
 
     internal static Mesh ReadMesh(string path)
     {
-        using var data = Dataset.Open([], new DataOptions { Mesh = path });
+        using var data = Dataset.Open(Array.Empty<string>(), new DataOptions { Mesh = path });
         return data.ReadMesh(new Diagnostics())!;
     }
 }
