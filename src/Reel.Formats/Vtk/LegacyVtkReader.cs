@@ -55,11 +55,11 @@ internal sealed class LegacyVtkReader(DataFile file, Bytes bytes)
     {
         "double" => new(NumberKind.Float, 8, BigEndian: true),
         "float" => new(NumberKind.Float, 4, BigEndian: true),
-        { } name => new(name.StartsWith("unsigned_", StringComparison.Ordinal) || name == "vtktypeuint64" ? NumberKind.Unsigned : NumberKind.Signed, name switch
+        { } name => new(name.StartsWith("unsigned_", StringComparison.Ordinal) || name.StartsWith("vtktypeu", StringComparison.Ordinal) ? NumberKind.Unsigned : NumberKind.Signed, name switch
         {
-            "char" or "signed_char" or "unsigned_char" => 1,
-            "short" or "unsigned_short" => 2,
-            "int" or "unsigned_int" or "vtkidtype" => 4,
+            "char" or "signed_char" or "unsigned_char" or "vtktypeint8" or "vtktypeuint8" => 1,
+            "short" or "unsigned_short" or "vtktypeint16" or "vtktypeuint16" => 2,
+            "int" or "unsigned_int" or "vtkidtype" or "vtktypeint32" or "vtktypeuint32" => 4,
             "long" or "unsigned_long" or "vtktypeint64" or "vtktypeuint64" => 8,
             _ => throw Damaged(line),
         }, BigEndian: true),

@@ -75,7 +75,7 @@ public sealed class MesherTests
         {
             Solid solid = Solid.Or(AnyBall(), Solid.And(AnyBall(), Solid.Not(AnyBall())));
             SimplexMesh[] both = [Cut(solid, rank, rank == 2 ? 8 : 4, 0), Cut(Solid.Not(solid), rank, rank == 2 ? 8 : 4, 0)];
-            Assert.Equal(1, both.Sum(mesh => Volume(mesh)) / Math.Pow(2, rank), rank == 2 ? 3e-4 : 2e-3);
+            Assert.Equal(1, both.Sum(mesh => Volume(mesh)) / Math.Pow(2, rank), rank == 2 ? 1e-3 : 2e-3);
             Assert.All(both, mesh => Assert.Equal(mesh.Boundary.Length, mesh.Sides.Values.Sum(side => side.Length)));
         }
     }

@@ -12,9 +12,6 @@ internal sealed class ShapeMesher
     /// <summary>The most cells that grading may add to the coarsest level.</summary>
     private const int MostGraded = 1 << 18;
 
-    /// <summary>A curved element keeps this share of its straight Jacobian, or its sides are curved less.</summary>
-    private const double LeastDistortion = 0.1;
-
     private readonly Solid solid;
     private readonly int rank;
     private readonly double[] lower;
@@ -73,25 +70,6 @@ internal sealed class ShapeMesher
         return level == 0 && low.SequenceEqual(lower) && high.SequenceEqual(upper)
             ? coarse
             : new ShapeMesher(solid, low, high, names, cells).Build(level);
-    }
-
-    /// <summary>Draws the middles of edges back towards their chords, until every element is sound.</summary>
-    private static void Untangle(SimplexMesh mesh)
-    {
-        const int Halvings = 5;
-        for (int pass = 0; Enumerable.Range(0, mesh.Count).Where(e => mesh.Distortion(e) < LeastDistortion).ToArray() is [_, ..] bad; pass++)
-        {
-            foreach (int element in bad)
-            {
-                foreach ((int edge, (int a, int b)) in mesh.Simplex.Edges.Index())
-                {
-                    int middle = mesh[element][mesh.Simplex.Corners + edge];
-                    Vec chord = (mesh.Place(mesh[element][a]) + mesh.Place(mesh[element][b])) / 2;
-                    Vec place = chord + ((pass < Halvings ? 0.6 : 0) * (mesh.Place(middle) - chord));
-                    place.CopyTo(mesh.Nodes.Coordinates.AsSpan(middle * mesh.Rank, mesh.Rank));
-                }
-            }
-        }
     }
 
     private SimplexMesh Build(int level)
@@ -239,7 +217,7 @@ internal sealed class ShapeMesher
         var vertices = new PointCloud(rank, [.. used.SelectMany(node => Enumerable.Range(0, rank).Select(axis => Real(node.Place)[axis]))]);
         int[] corners = [.. draft.Cells().SelectMany(cell => cell.Corners, (_, node) => numbers[node])];
         SimplexMesh mesh = SimplexMesh.Through(vertices, corners, [.. faces.Select(face => face.Facet)], Middle);
-        Untangle(mesh);
+        Untangling.Apply(mesh);
         return mesh with
         {
             Sides = faces.GroupBy(face => face.Surface?.Name ?? Edge, face => face.Facet).ToDictionary(side => side.Key, side => side.ToArray()),
