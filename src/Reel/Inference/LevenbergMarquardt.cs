@@ -13,7 +13,7 @@ internal sealed record Minimum(double[] Values, double Loss, bool Converged);
 /// <param name="scalars">Which scalars are learned, and their bounds.</param>
 internal sealed class LevenbergMarquardt(IObjective objective, Scalar[] scalars)
 {
-    private const int Rounds = 3;
+    private const int Rounds = 3, MostSetbacks = 2;
 
     private readonly int[] unknowns = NormalEquations.Unknowns(scalars);
 
@@ -61,7 +61,8 @@ internal sealed class LevenbergMarquardt(IObjective objective, Scalar[] scalars)
         bool rough = logarithmic.Contains(true);
         region.Damping = rough ? 1e-2 : 1e-7;
         double[] metric = new double[unknowns.Length];
-        (double loss, int idle) = (double.NaN, 0);
+        (double loss, int idle, int setbacks) = (double.NaN, 0, 0);
+        Minimum least = new(values, double.PositiveInfinity, true);
         for (int step = 0; step < Steps; step++)
         {
             IQuadraticModel local = Local(values, logarithmic);
@@ -69,6 +70,13 @@ internal sealed class LevenbergMarquardt(IObjective objective, Scalar[] scalars)
             if (!double.IsFinite(loss) || !local.IsFinite)
             {
                 break;
+            }
+
+            // A simulation's own error can make each trial seem to gain, while the search goes round in a circle.
+            (least, setbacks) = loss < least.Loss ? (new(values, loss, true), setbacks) : (least, setbacks + 1);
+            if (Costly && setbacks > MostSetbacks)
+            {
+                return least;
             }
 
             // A parameter on its way to zero never arrives in its logarithm, so that phase also ends when it gains little.

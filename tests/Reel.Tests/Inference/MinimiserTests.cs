@@ -26,6 +26,15 @@ public class MinimiserTests
     }
 
     [Fact]
+    public void A_search_whose_trials_only_seem_to_gain_ends_at_its_best_point()
+    {
+        Flattering objective = new(new Formula(v => [(v[0] - 1, [0.4]), (1, [0])]));
+        Minimum found = new LevenbergMarquardt(objective, [Free()]) { Costly = true }.Minimise([1.1]);
+        Assert.Equal(1.1, found.Values[0]);
+        Assert.InRange(objective.Trials, 1, 5);
+    }
+
+    [Fact]
     public void A_minimum_beyond_a_bound_lies_on_it()
     {
         Minimum found = new LevenbergMarquardt(Rosenbrock, [Free() with { Upper = 0.5 }, Free()]).Minimise([-1.2, 1]);
@@ -127,6 +136,22 @@ public class MinimiserTests
             NormalEquations normal = new(values.Length) { Signal = 1 };
             Array.ForEach(rows(values), row => normal.Add(row.Residual, row.Slopes));
             return normal;
+        }
+    }
+
+    /// <summary>Each trial reports a gain, whatever the loss there is.</summary>
+    private sealed class Flattering(IObjective objective) : IObjective
+    {
+        public int Trials { get; private set; }
+
+        public double Loss(double[] values) => objective.Loss(values);
+
+        public NormalEquations Linearise(double[] values) => objective.Linearise(values);
+
+        public Trial Try(double[] values, double[] from)
+        {
+            Trials++;
+            return new(values, Loss(from) / 2);
         }
     }
 }
