@@ -15,6 +15,16 @@ public class NoiseTests
     private static readonly Measurement Decay = Samples.Lattice("T", Cooling, Samples.Between(0.3, 12, 30), [0.5]);
     private static readonly Measurement Logged = Samples.Lattice("T", Cooling, Samples.Between(0.02, 3, 150), [0.2, 0.5]);
 
+    /// <summary>The end of a long decay is below any floor of the variance, so that its residuals seem next to none.</summary>
+    [Theory]
+    [InlineData(3, true)]
+    [InlineData(14, false)]
+    public void Only_what_is_rare_is_a_glitch(int large, bool glitches)
+    {
+        double[] residuals = [.. Enumerable.Range(0, 30).Select(k => (k < large ? 1 : 1e-3) * Hashing.Normal(Hashing.Key(5, k)))];
+        Assert.Equal(glitches, HeavyTails.Of(residuals, NoiseTerms.Penalty(residuals.Length)) is not null);
+    }
+
     [Fact]
     public void Whitening_inverts_the_covariance_at_uneven_times_with_holes()
     {
