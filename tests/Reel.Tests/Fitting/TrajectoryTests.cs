@@ -46,6 +46,22 @@ public class TrajectoryTests
         Assert.Empty(fit.Warnings);
     }
 
+    [Fact]
+    public void A_first_picture_of_another_contrast_widens_the_error_bar()
+    {
+        ParameterEstimate Fitted(double contrast)
+        {
+            double Heat(double t, double[] at) => (t == 0 ? contrast : 1)
+                * Enumerable.Range(1, 3).Sum(k => Math.Exp(-0.1 * k * k * t) * Math.Sin((k * at[0]) + k));
+            ArrayData data = Formula.Data(Formula.Ring(512), Formula.Times(9, 0.5), Heat, 0.02);
+            return Model.Parse("field u\nparam D = 0.3\nboundary periodic\ndt(u) = D*dxx(u)").Fit(data, Simulated)["D"];
+        }
+
+        (ParameterEstimate even, ParameterEstimate bright) = (Fitted(1), Fitted(1.03));
+        Assert.Equal(0.1, even.Value, 3 * even.StandardError);
+        Assert.InRange(bright.Value - 0.1, 5 * even.StandardError, 3 * bright.StandardError);
+    }
+
     /// <summary>The fifth wave turns by nearly π between frames, so that they hardly show its velocity.</summary>
     [Theory]
     [InlineData(0)]

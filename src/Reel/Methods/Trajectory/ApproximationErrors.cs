@@ -1,3 +1,5 @@
+using Reel.Inference;
+
 namespace Reel.Methods.Trajectory;
 
 /// <summary>How far each approximation may have moved each scalar.</summary>
@@ -19,7 +21,28 @@ internal sealed class ApproximationErrors(int scalars, int unknowns)
     /// <summary>Of the velocities at the starts, which lack what noise hides of them.</summary>
     public double[] Velocities { get; set; } = new double[scalars];
 
-    public double[][] All => [Stencils, Steps, Interpolation, Corrections, Velocities];
+    /// <summary>Of a first frame whose contrast is not that of the others. A long shot trusts it more than any other.</summary>
+    public double[] FirstFrame { get; set; } = new double[scalars];
+
+    public double[][] All => [Stencils, Steps, Interpolation, Corrections, Velocities, FirstFrame];
+
+    /// <summary>
+    /// How far each scalar would move if the way to a <paramref name="rival"/> were one more unknown, as far as its gain is
+    /// beyond chance.
+    /// </summary>
+    public static double[] IfFreed(ShotFit fit, ShotFit rival)
+    {
+        // Noise in a start doubles the variance of what follows it.
+        const double Chance = 2 * Significance.Clear * Significance.Clear;
+
+        // The products of the two fits' errors, once the unknowns have followed each.
+        double own = fit.Total.Loss - fit.Promise, other = rival.Total.Loss - rival.Promise;
+        double shared = Dense.Dot(fit.Weights, rival.Comparison.Shared) + Dense.Dot(fit.Total.Gradient, rival.Step);
+        double curvature = own + other - (2 * shared), length = (own - shared) / curvature;
+        double gain = length * length * curvature;
+        double share = gain > Chance * fit.LossPerBar ? Math.Abs(length) * Math.Sqrt(1 - (Chance * fit.LossPerBar / gain)) : 0;
+        return Array.ConvertAll(Gaps(fit, rival), gap => share * gap);
+    }
 
     /// <summary>The distance between the minima of two fits, for each scalar.</summary>
     public static double[] Gaps(ShotFit a, ShotFit b) => [.. a.Moved(a.Step).Zip(b.Moved(b.Step), (x, y) => Math.Abs(x - y))];

@@ -26,6 +26,9 @@ internal sealed class FrameComparison
     /// <summary>Other settings that were simulated alongside, with these sensitivities.</summary>
     public (ShotSetting Setting, FrameComparison Comparison)[] Rivals { get; private init; } = [];
 
+    /// <summary>For a rival, each field's sum of the products of its errors and those of the setting that it was simulated with.</summary>
+    public double[] Shared { get; private init; } = [];
+
     /// <summary>Each field's sum of squared differences.</summary>
     public double[] Errors { get; }
 
@@ -54,9 +57,12 @@ internal sealed class FrameComparison
     {
         int unknowns = summary.Columns[0] - 2 - rivals.Length;
         Summary WithErrors(int column) => Selected(summary, [.. Enumerable.Range(0, unknowns), unknowns + column, summary.Columns[0] - 1]);
+        Summary all = summary.Total();
+        double[] Products(int column) => [.. Enumerable.Range(0, summary.Columns.Length - 2)
+            .Select(field => all.Gram(0, field)[((unknowns + column) * summary.Columns[0]) + unknowns + rivals.Length])];
         return new(rivals.Length == 0 ? summary : WithErrors(rivals.Length))
         {
-            Rivals = [.. rivals.Select((rival, column) => (rival, new FrameComparison(WithErrors(column))))],
+            Rivals = [.. rivals.Select((rival, column) => (rival, new FrameComparison(WithErrors(column)) { Shared = Products(column) }))],
         };
     }
 

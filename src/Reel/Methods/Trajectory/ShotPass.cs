@@ -37,6 +37,9 @@ internal sealed record ShotSetting(ShootingProblem Shooting, Denoiser Denoiser, 
     /// <summary>The share of a run's duration that a step may take.</summary>
     public double LongestStep { get; init; } = double.PositiveInfinity;
 
+    /// <summary>The first frame of each run is taken to have so many times its contrast.</summary>
+    public double FirstContrast { get; init; } = 1;
+
     /// <summary>How the tangents are simulated.</summary>
     public ShotSetting OfTangents =>
         HasRoughTangents ? this with { SpaceOrder = Math.Min(SpaceOrder, 4), Tolerance = Tolerance / Significance.Negligible } : this;

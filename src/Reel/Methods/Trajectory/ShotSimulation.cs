@@ -59,6 +59,11 @@ internal sealed class ShotSimulation(ShotSetting setting, RatesPool.Loan loan, l
         double interval = (prepared.Times[^1] - prepared.Times[0]) / (prepared.Frames - 1);
         double[] scales = [.. Shots.Changes, .. dynamics.SecondOrder.Select(field => Shots.Changes[field] / interval)];
         (ode, State) = (made, made.StateAt(shot.First, loan.State)!);
+        if (shot.First == 0 && setting.FirstContrast != 1)
+        {
+            RaiseContrast();
+        }
+
         SizeScale scale = new(ode.Layout, scales);
         StepperChoice choice = Integrators.Choice(ode, scale, loan.Workspace, stiffOnly: false, ignoresRipples: true);
         controller = new(ode, scale, choice, setting.Tolerance)
@@ -115,6 +120,17 @@ internal sealed class ShotSimulation(ShotSetting setting, RatesPool.Loan loan, l
         bool sound = controller.Advance(state, from, to) is null;
         Cost = ode.Evaluations - before;
         return sound;
+    }
+
+    private void RaiseContrast()
+    {
+        for (int field = 0; field < ode.Dynamics.Fields; field++)
+        {
+            Span<double> values = Field(0, field);
+            double mean = TensorPrimitives.Average<double>(values);
+            TensorPrimitives.Multiply(values, setting.FirstContrast, values);
+            TensorPrimitives.Add(values, (1 - setting.FirstContrast) * mean, values);
+        }
     }
 
     /// <summary>All trials take the steps of the first, so that their differences are smooth.</summary>

@@ -164,9 +164,15 @@ internal sealed class TrajectoryFit(Problem problem)
             .. problem.SpaceOrders.Where(order => fit.IsNoisy() && order < fit.Setting.SpaceOrder)
                 .Select(order => fit.Setting with { SpaceOrder = order }),
             fit.Setting with { Tolerance = fit.FinerTolerance() },
+            .. fit.Setting.Gain < 1 ? [fit.Setting with { FirstContrast = 1 - Tolerances.Slight }] : (ShotSetting[])[],
         ];
         bool isWanted = rivals.Length > 1 || !ShotSearch.IsSettled(fit, ShotSearch.Roughly);
         ShotFit? stepped = isWanted ? fit.Ahead(fit.Setting, job, rivals) : null;
+        if (stepped?.Rivals.FirstOrDefault(rival => rival.Setting.FirstContrast != 1) is ShotFit fainter)
+        {
+            approximations.FirstFrame = ApproximationErrors.IfFreed(stepped, fainter);
+        }
+
         return Minimise(stepped?.Total.Loss < fit.Total.Loss + fit.LossPerBar ? stepped : fit);
     }
 
