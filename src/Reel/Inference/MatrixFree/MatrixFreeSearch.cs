@@ -21,6 +21,12 @@ internal interface IMatrixFreeLikelihood
 
     /// <summary>The squared norm of the data about their mean, weighted as the loss is.</summary>
     double Signal { get; }
+
+    /// <summary>
+    /// True if all samples are zeros and ones. They hardly show a function's size, so the linearised update of λ would shrink it
+    /// round after round: that is the known bias of penalised quasi-likelihood on binary data.
+    /// </summary>
+    bool IsBinary { get; }
 }
 
 /// <summary>
@@ -163,7 +169,8 @@ internal sealed class MatrixFreeSearch
             double[] values = count == 0
                 ? Vector.Values
                 : Dense.Subtract(Vector.Values, Covariance.Solve(new QuasiNewton(Covariance, held).Gradient(minimum)));
-            CurvaturePrior next = prior.Updated(values, FreedomByFunction, Array.ConvertAll(Covariance.Scores, Covariance.Solve));
+            double[][] responses = Array.ConvertAll(Covariance.Scores, Covariance.Solve);
+            CurvaturePrior next = prior.Updated(values, FreedomByFunction, responses, mayRise: !likelihood.IsBinary);
             if (next.Distance(prior) < SameSmoothness)
             {
                 return count > 0;

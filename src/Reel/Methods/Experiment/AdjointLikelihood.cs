@@ -56,6 +56,8 @@ internal sealed class AdjointLikelihood(ExperimentProblem problem, Resolution[] 
 
     public double Signal => Problem.Signal(Residuals.Noise);
 
+    public bool IsBinary => Problem.Bound.Sets.All(set => Problem.IsSegmented(set.Observable));
+
     public CallSamples[] Survey(ParameterVector vector)
     {
         if (visits is null)
@@ -69,7 +71,10 @@ internal sealed class AdjointLikelihood(ExperimentProblem problem, Resolution[] 
             ?? throw Problem.CannotSimulate(AdjointLinearisation.Reached, Run(vector, coarse).Trace.Failure);
     }
 
-    /// <summary>As many as the samples have times, or places along an axis. A function of a field gets as many as either.</summary>
+    /// <summary>
+    /// As many as the samples have times, or places along an axis. A function of a field gets as many as either. It takes two
+    /// places to tell where an outline runs.
+    /// </summary>
     public int MostIntervals(ParameterVector vector, int function, int argument)
     {
         const int Fewest = 16;
@@ -79,7 +84,7 @@ internal sealed class AdjointLikelihood(ExperimentProblem problem, Resolution[] 
             ? (int)Math.Pow(set.Values.Length, 1.0 / set.Positions.Length)
             : set.Positions.Max(axis => axis.Length));
         bool timed = arguments.Any(each => each.Has(Uses.Uniforms)), placed = arguments.Any(each => each.Has(Uses.Space));
-        return Math.Clamp(Math.Max(timed ? times : 0, placed ? places : 0), Fewest, Knots.MostIntervals);
+        return Math.Clamp(Math.Max(timed ? times : 0, placed ? places / (IsBinary ? 2 : 1) : 0), Fewest, Knots.MostIntervals);
     }
 
     public ILinearisation Calibrate(ParameterVector vector, double freedom)
