@@ -21,11 +21,12 @@ import paste
 import scaling
 import speed
 import spoiled
+import wells
 
 # Those of docs/performance.md and docs/clusters.md. Neighbours share their simulated frames.
 USUAL = {
     "machine": speed.machine, "speed": speed.against_peers, "noisy": speed.noisy_frames, "paths": speed.compiled_gains,
-    "distant": distant.against_simulation, "films": films.against_peers,
+    "distant": distant.against_simulation, "films": films.against_peers, "wells": wells.against_adjoints,
     "start": speed.start_up, "kernels": speed.kernels, "host": speed.in_a_host,
     "training": paper.training, "largest": speed.largest_job, "scaling": scaling.project,
     "unseen": paper.unseen, "nanovoid": paper.nanovoid, "distortion": paper.distortion, "libraries": libraries.against_mkl,
