@@ -118,6 +118,16 @@ public class ConstraintTests
             Rod + "hidden c; hidden bath lumped; dt(c) = dxx(c); solve bath: bath - 2/tan(2)*mean(c) = 0; at left: dx(c) = 0; "
                 + "at right: c = bath; init c = cos(2*x); observe u = c + bath",
             (t, x, _, _) => Exp(-4 * t) * (Cos(2 * x) + Cos(2))),
+        ["a plate in such a bath"] = new(
+            Square + "hidden c; hidden bath lumped; dt(c) = lap(c); solve bath: bath - 2/tan(2)*mean(c) = 0; boundary noflux; "
+                + "at right: c = bath; init c = cos(2*x) + cos(pi*x/2)*cos(pi*y); observe u = c",
+            (t, x, y, _) => (Exp(-4 * t) * Cos(2 * x)) + (Exp(-1.25 * PI * PI * t) * Cos(PI * x / 2) * Cos(PI * y)),
+            Cells: 8, Most: 1e-4),
+        ["a potential that drives a plate"] = new(
+            Square + "hidden c, psi; dt(c) = -90*psi; solve psi: -lap(psi) = c; boundary noflux; at right: psi = 0; "
+                + "init c = cos(pi*x/2)*cos(pi*y); observe u = c + psi",
+            (t, x, y, _) => (1 + (0.8 / (PI * PI))) * Exp(-72 * t / (PI * PI)) * Cos(PI * x / 2) * Cos(PI * y),
+            Cells: 8, Most: 1e-4),
         ["a well with storage"] = new(
             Rod + "hidden h; hidden level lumped; dt(h) = dxx(h); dt(level) = 2/tan(2)*probe(dx(h), x=1); at left: dx(h) = 0; "
                 + "at right: h = level; init h = cos(2*x); init level = cos(2); observe u = h + level",

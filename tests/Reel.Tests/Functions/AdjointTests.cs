@@ -114,6 +114,18 @@ public class AdjointTests
         coupled.CompareProducts(rank == 1 || steady ? 1e-5 : 1e-3);
     }
 
+    [Fact]
+    public void Runs_share_a_matrix_with_a_border_too()
+    {
+        Model model = Samples.Parse(Box + "input p; solve v: div(g(x, y)*sym(grad(v)) + a*div(v)*I) = [b*p*cos(pi*x), p*(y - 1)]; "
+            + "boundary noflux; at left: dx(v) = 0; at right: dx(v) = 0; observe w = v.x + v.y");
+        Samples data = new([.. ((double[])[0.7, 1.2]).Select(p =>
+            (Measurement[])[Sensors(2, scattered: true, []), new("p", [p], [], [[], []], Scattered: false)])]);
+        Case alone = new(model, data, 2), threaded = new(model, data, 2, threads: 2);
+        Assert.All(alone.Predictor.Runs, run => Assert.NotNull(run.Operator));
+        Assert.Equal(alone.CompareJacobians(1e-6), threaded.CompareJacobians(1e-6));
+    }
+
     /// <summary>The Jacobian jumps inside steps, so derivatives converge only as about the root of the steps' tolerance.</summary>
     [Theory]
     [InlineData(1e-3)]
