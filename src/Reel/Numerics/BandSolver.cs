@@ -105,7 +105,8 @@ internal sealed class BandSolver : IDirectSolver
         {
             for (int point = 0; point < layout.Points; point++)
             {
-                places[(state * layout.Points) + point] = rank < fields ? (pointOrder[point] * fields) + rank : (rank * layout.Points) + point;
+                places[(state * layout.Points) + point] =
+                    rank < fields ? (pointOrder[point] * fields) + rank : (rank * layout.Points) + point;
             }
         }
 

@@ -1,6 +1,6 @@
 namespace Reel.Numerics;
 
-/// <summary>A motion that the equations leave free. It is held still by Σ weights·dy = 0, and a load takes up what that leaves over.</summary>
+/// <summary>A free motion. It is held still by Σ weights·dy = 0, and a load takes up what that leaves over.</summary>
 /// <param name="Load">What a unit of its multiplier adds to each row of f.</param>
 /// <param name="Weights">The motion times the volume of each row's cell.</param>
 internal sealed record Gauge(double[] Load, double[] Weights);

@@ -30,7 +30,8 @@ internal class LaggedSolver(Jacobian jacobian, IShiftedSolver rest) : IShiftedSo
         jacobian.WholeProduct is null ? rest : new LaggedSolver(jacobian, rest);
 
     /// <inheritdoc cref="Around(Jacobian, IShiftedSolver)"/>
-    public static IDirectSolver Around(Jacobian jacobian, IDirectSolver rest) => jacobian.WholeProduct is null ? rest : new Direct(jacobian, rest);
+    public static IDirectSolver Around(Jacobian jacobian, IDirectSolver rest) =>
+        jacobian.WholeProduct is null ? rest : new Direct(jacobian, rest);
 
     public bool Factor(double shift, Complex? pair, double[] scales)
     {

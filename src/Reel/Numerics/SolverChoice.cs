@@ -38,7 +38,7 @@ internal sealed class SolverChoice(Jacobian jacobian, (int Count, bool IsRing)[]
 
     private BandSolver Band => field ??= new(jacobian);
 
-    /// <summary>True for a saddle point or a gauge, where incomplete factors are poor and a rough solve leaves the constraint broken.</summary>
+    /// <summary>True for a saddle point or a gauge, where incomplete factors are poor and a rough solve breaks the constraint.</summary>
     private bool NeedsFactors => jacobian.Layout.IsSaddle
         || (jacobian.Border is not null && jacobian.Layout.Roles.Any(role => role is { IsSolved: true, IsLumped: false }));
 
@@ -47,7 +47,8 @@ internal sealed class SolverChoice(Jacobian jacobian, (int Count, bool IsRing)[]
 
     private SolverCost Sparse => sparse ??= SolverCost.OfSparse(jacobian, axes);
 
-    private bool IsSparseCheaper => Band.Cost.Factoring(paired: NeedsFactors) > Loading && Sparse.Factor + Sparse.Solve < Band.Cost.Factor + Band.Cost.Solve;
+    private bool IsSparseCheaper =>
+        Band.Cost.Factoring(paired: NeedsFactors) > Loading && Sparse.Factor + Sparse.Solve < Band.Cost.Factor + Band.Cost.Solve;
 
     /// <summary>Factors for a steady state with so many sheets; null if iteration costs less.</summary>
     public IDirectSolver? ForSteady(int sheets, bool isAffine)

@@ -14,7 +14,8 @@ namespace Reel.Stepping;
 /// <param name="change">The vector that <paramref name="correct"/> writes.</param>
 /// <param name="factor">Factors the matrix at the present state. False if it is singular.</param>
 /// <param name="correct">Works out Newton's change at the present state, with the factors that there are.</param>
-internal sealed class DampedNewton(ISystem system, ErrorScale scale, double[] judged, double[] change, Func<bool> factor, Func<bool> correct)
+internal sealed class DampedNewton(
+    ISystem system, ErrorScale scale, double[] judged, double[] change, Func<bool> factor, Func<bool> correct)
 {
     /// <summary>An exponential law, such as Butler and Volmer's, overshoots by many decades from a guess of zero.</summary>
     private const double LeastShare = 1e-12, Cut = 0.25;

@@ -37,7 +37,8 @@ internal abstract class ErrorScale(StateLayout layout)
             (double sizes, double damping) = (0, 0);
             for (int row = first; row < first + layout.Points && !role.IsLumped; row++)
             {
-                for (int entry = jacobian.Starts[row]; entry < jacobian.Starts[row + 1] && (role.IsSolved || jacobian.Mass[row] > 0); entry++)
+                bool counts = role.IsSolved || jacobian.Mass[row] > 0;
+                for (int entry = jacobian.Starts[row]; entry < jacobian.Starts[row + 1] && counts; entry++)
                 {
                     sizes += Math.Abs(jacobian.Values[entry] * solution[jacobian.Columns[entry] * layout.LaneCount]);
                     damping += jacobian.Columns[entry] == row ? Math.Abs(jacobian.Values[entry]) + (jacobian.Mass[row] * shift) : 0;

@@ -18,7 +18,8 @@ internal static class FirstGuess
     public static bool Improve(ISystem system, double[] state, double time)
     {
         StateLayout layout = system.Layout;
-        double[] shifts = [.. Enumerable.Range(LeastPower, Powers).SelectMany(power => (double[])[Math.ScaleB(1, power), Math.ScaleB(-1, power)])];
+        double[] shifts = [.. Enumerable.Range(LeastPower, Powers)
+            .SelectMany(power => (double[])[Math.ScaleB(1, power), Math.ScaleB(-1, power)])];
         bool moved = false;
         foreach (int solved in Enumerable.Range(0, layout.States).Where(k => layout.Roles[k].IsSolved))
         {
@@ -33,7 +34,8 @@ internal static class FirstGuess
 
             // Rounding is all that a shift changes in a derivative.
             (double[] here, double[] beside) = (Residuals(0), Residuals(1));
-            int[] entered = [.. Enumerable.Range(0, layout.Rows).Where(row => !(Math.Abs(here[row] - beside[row]) <= 1e-3 * Math.Abs(here[row])))];
+            int[] entered = [.. Enumerable.Range(0, layout.Rows)
+                .Where(row => !(Math.Abs(here[row] - beside[row]) <= 1e-3 * Math.Abs(here[row])))];
             double Size(double shift) => Residuals(shift) is var all && entered.All(row => double.IsFinite(all[row]))
                 ? entered.Select(row => Math.Abs(all[row])).DefaultIfEmpty().Max()
                 : double.PositiveInfinity;

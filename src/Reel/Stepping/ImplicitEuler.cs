@@ -114,7 +114,8 @@ internal sealed class ImplicitEuler(ISystem system, ErrorScale scale, Workspace 
         for (int step = 0; step < (differences ? 2 : 1); step++)
         {
             time += differences ? length : 0;
-            if (double.IsNaN(length) || Step(state, time, length, solver, Consistent, MostIterations) == 0 || !Polish(state, time, length, solver))
+            if (double.IsNaN(length) || Step(state, time, length, solver, Consistent, MostIterations) == 0
+                || !Polish(state, time, length, solver))
             {
                 return false;
             }

@@ -45,7 +45,7 @@ internal sealed partial class Radau : ReversibleStepper
     private readonly IShiftedSolver solver;
     private readonly Workspace workspace, massSpace = new();
 
-    /// <summary>How far a step could grow, and how slow the iteration may be, before new factors pay. A saddle point's cost many solves.</summary>
+    /// <summary>The growth of a step and the rate of the iteration at which new factors pay. Those of a saddle point are dear.</summary>
     private readonly (double Growth, double Rate) reuse;
 
     /// <summary>The state, and its increments at the three nodes.</summary>
@@ -346,7 +346,8 @@ internal sealed partial class Radau : ReversibleStepper
         for (int at = 0; at < error.Length; at += Layout.LaneCount)
         {
             // Where a side jumps, a multiplier or a full M moves other points at once. That is no error, however short the step.
-            error[at] = (hasImpulses ? mass[at] * startSlope[at] : startSlope[at]) + (mass[at] * ((a * z0[at]) + (b * z1[at]) + (c * z2[at])));
+            error[at] = (hasImpulses ? mass[at] * startSlope[at] : startSlope[at])
+                + (mass[at] * ((a * z0[at]) + (b * z1[at]) + (c * z2[at])));
         }
 
         return solver.Solve(error, null, ..1) ? Scale.Norm(error, mass) : double.NaN;

@@ -142,7 +142,8 @@ internal sealed record RunModel
 
     /// <summary>True if a state is blurred in an equation without a time derivative, where no short step makes that a small term.</summary>
     public bool HasStiffBlur => Expr.Nodes(Rates.Where((_, state) => Steady || Roles[state].IsSolved)
-        .Concat(Rows.Where(row => !row.IsRate).Select(row => row.Value))).Exists(node => node.Op == Op.Blur && Expr.Nodes(node).Exists(IsState));
+        .Concat(Rows.Where(row => !row.IsRate).Select(row => row.Value)))
+        .Exists(node => node.Op == Op.Blur && Expr.Nodes(node).Exists(IsState));
 
     /// <summary>
     /// Linear solves, and the short loops of one axis, are quickest with a value and its tangents side by side. Explicit steps on

@@ -68,7 +68,8 @@ public class ConstraintTests
             (_, x, y, _) => Cosh(PI * (1 - x)) / Cosh(PI) * (Cos(PI * y) + (PI * Sin(PI * y))),
             Cells: 8, Most: 1e-3, Steady: true),
         ["heat, with its flux as a field"] = new(
-            Rod + "hidden T, q; dt(T) = -dx(q); solve q: q = -dx(T); at left: T = 0; at right: q = 0; init T = sin(pi*x/2); observe u = T + q",
+            Rod + "hidden T, q; dt(T) = -dx(q); solve q: q = -dx(T); at left: T = 0; at right: q = 0; init T = sin(pi*x/2); "
+                + "observe u = T + q",
             (t, x, _, _) => Exp(-PI * PI * t / 4) * (Sin(PI * x / 2) - (PI / 2 * Cos(PI * x / 2)))),
         ["a stream function"] = new(
             Square + "hidden w, psi; dt(w) = lap(w); solve psi: lap(psi) = -w; boundary y=noflux; at left: psi = 0; "
@@ -86,8 +87,8 @@ public class ConstraintTests
             (t, x, y, _) => Sin(9 * t) * (x - (0.3 * y)),
             Cells: 6, Most: 1e-5),
         ["a solid that rings between rollers"] = new(
-            Square + "hidden w vector; dtt(w) = lap(w) + 3*grad(div(w)); boundary noflux; init w = [sin(pi*x)*cos(pi*y), cos(pi*x)*sin(pi*y)]; "
-                + "observe u = w.x",
+            Square + "hidden w vector; dtt(w) = lap(w) + 3*grad(div(w)); boundary noflux; "
+                + "init w = [sin(pi*x)*cos(pi*y), cos(pi*x)*sin(pi*y)]; observe u = w.x",
             (t, x, y, _) => Sin(PI * x) * Cos(PI * y) * Cos(Sqrt(8) * PI * t),
             Cells: 8),
         ["a potential without a level"] = new(
@@ -156,7 +157,8 @@ public class ConstraintTests
             (t, x, _, _) => 1 + Sin(9 * t) + (Exp(9 * t * (Exp(-0.02 * PI * PI) - 1)) * Sin(2 * PI * x)),
             Cells: 8, Most: 1e-4),
         ["a blur in a constraint"] = new(
-            Rod + "hidden c, g; boundary noflux; dt(c) = dxx(c) + blur(g, 0.2); solve g: g + blur(g, 0.1) = c; init c = cos(pi*x); observe u = c",
+            Rod + "hidden c, g; boundary noflux; dt(c) = dxx(c) + blur(g, 0.2); solve g: g + blur(g, 0.1) = c; "
+                + "init c = cos(pi*x); observe u = c",
             (t, x, _, _) => Exp(t * ((Exp(-0.02 * PI * PI) / (1 + Exp(-0.005 * PI * PI))) - (PI * PI))) * Cos(PI * x)),
         ["a blur at a steady state"] = new(
             Square + "hidden c; boundary noflux; dt(c) = lap(c) - 90*blur(c, 0.1) + 90*cos(pi*x)*cos(pi*y); observe u = c",
@@ -194,6 +196,7 @@ public class ConstraintTests
     [InlineData(Heat + "hidden s lumped; dt(s) = probe(u, x=2); init s = 0", "model:7:", "outside the domain")]
     [InlineData(Heat + "hidden s lumped; dt(s) = mean(u)", "model:6:", "write 'init s = ...'")]
     [InlineData(Heat + "hidden a, b; solve a: a = u; dt(b) = 1; init b = a", "model:6:", "solved from the start")]
+    [InlineData(Heat + "hidden a; solve a: a = u^2; observe u = dt(a)", "model:7:", "cannot be observed")]
     [InlineData(Heat + "at left: mean(u) = 1", "model:6:", "declare a lumped field")]
     public void A_system_that_cannot_be_solved_is_refused_with_its_line(string text, string place, string cause)
     {
@@ -224,7 +227,8 @@ public class ConstraintTests
     [Fact]
     public void An_isotherm_is_learned_from_a_bath()
     {
-        const string Bath = Rod + "hidden c; field bath lumped; dt(c) = D*dxx(c); solve bath: bath + mean(c) = 1; at left: dx(c) = 0; init c = 0; ";
+        const string Bath = Rod + "hidden c; field bath lumped; dt(c) = D*dxx(c); solve bath: bath + mean(c) = 1; "
+            + "at left: dx(c) = 0; init c = 0; ";
         Measurement times = Samples.Lattice("bath", (_, _, _, _) => 0, Samples.Between(0.02, 2, 100));
         Model truth = Samples.Parse(Bath + "const D = 0.5; at right: c = 4*bath/(1 + bath)");
         Forecast made = new ExperimentSimulation(new(), new(), default).Simulate(truth, Samples.Of(times), null).Forecast;
@@ -237,7 +241,8 @@ public class ConstraintTests
     [Fact]
     public void The_work_of_a_border_grows_only_as_the_cells()
     {
-        BoundExperiment bound = Samples.Of(Samples.Lattice("u", (_, _, _, _) => 0, Times, Places)).BoundTo(Cases["Neumann's melting front"].Text);
+        BoundExperiment bound =
+            Samples.Of(Samples.Lattice("u", (_, _, _, _) => 0, Times, Places)).BoundTo(Cases["Neumann's melting front"].Text);
         int Entries(int cells) => new ForwardSolve(bound.Runs[0], new([cells], 1e-3)).System.Jacobian.Columns.Length;
         Assert.InRange(Entries(4000), 0, 10 * Entries(400));
     }

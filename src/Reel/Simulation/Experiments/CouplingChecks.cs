@@ -36,7 +36,8 @@ internal static class CouplingChecks
             (Interval span, Expr place) = (body.Stated(probe.Index), Algebra.Assigner(system.Values)(probe.Args[1]));
             if (place.IsNumber && !(place.Value >= span.Lower && place.Value <= span.Upper))
             {
-                throw statement.Error($"the probe at {"xyz"[probe.Index]} = {Spelling.Number(place.Value, 6)} lies outside the domain {span}");
+                throw statement.Error(
+                    $"the probe at {"xyz"[probe.Index]} = {Spelling.Number(place.Value, 6)} lies outside the domain {span}");
             }
         }
     }
@@ -46,7 +47,7 @@ internal static class CouplingChecks
     private static bool IsSolved(EquationSystem system, Expr node) =>
         node.Op == Op.Array && node.Index < system.Fields.Length && system.Equations[node.Index].IsConstraint;
 
-    /// <summary>What is wrong with a field's equation and its sides, whose <paramref name="nodes"/> are given; null if nothing is.</summary>
+    /// <summary>What is wrong with a field's equation and its sides, given their nodes; null if nothing is.</summary>
     private static string? Fault(RunModel run, EquationSystem system, Equation equation, List<Expr> nodes)
     {
         string name = system.Fields[equation.Field];

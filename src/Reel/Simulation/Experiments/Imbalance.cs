@@ -42,7 +42,8 @@ internal static class Imbalance
             return null;
         }
 
-        (double Time, double[] State)[] moments = [.. solve.StartPath.TakeLast(1).Select(step => (step.Time, step.State)), (run.EndTime, solve.State)];
+        (double Time, double[] State)[] moments =
+            [.. solve.StartPath.TakeLast(1).Select(step => (step.Time, step.State)), (run.EndTime, solve.State)];
         return gauges.Where(gauge => moments.Any(at => Share(solve.System, gauge, at.Time, at.State, outcome.Ranges) > Tolerated))
             .Select(gauge => (int?)(Array.FindIndex(gauge.Load, load => load != 0) / solve.System.Points)).FirstOrDefault();
     }

@@ -238,6 +238,11 @@ internal sealed class RunBinder
 
     private Expr Rate(Expr node, Expr[] derivatives)
     {
+        if (system.Equations[node.Index] is { IsConstraint: true } constraint)
+        {
+            throw constraint.Place.Error($"'{system.Fields[node.Index]}' is fixed by 'solve', so its time derivative cannot be observed");
+        }
+
         int velocity = Array.IndexOf(dynamics.SecondOrder, node.Index);
         return node.Value == 1 ? derivatives[node.Index]
             : velocity >= 0 ? derivatives[dynamics.Fields + velocity]
@@ -362,7 +367,8 @@ internal sealed class RunBinder
         string name = system.Fields[field];
         if (system.IsLumped(field))
         {
-            throw experiment.Places[field].Error($"the lumped field {name} needs a start; write 'init {name} = ...', with a parameter if it is not known");
+            throw experiment.Places[field].Error(
+                $"the lumped field {name} needs a start; write 'init {name} = ...', with a parameter if it is not known");
         }
 
         Measurement? own = experiment.Observables.Any(each => each.Name == name && each.Value.Equals(Expr.Array(field)))

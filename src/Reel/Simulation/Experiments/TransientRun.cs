@@ -50,7 +50,8 @@ internal sealed class TransientRun(ForwardSolve solve, SolveRequest request, Ste
         (RunModel run, double[] start) = (System.Model, new double[Layout.SheetLength]);
         Solve.Start.Write(Request.Values, start);
         double margin = Math.Abs(StepController.Margin(Solve.FirstTime, Math.Min(run.EndTime, Request.Until)));
-        Solve.Samples.ReverseStill(Solve.StartPath is [.., var last] ? last.State : start, Solve.FirstTime + margin, weight, later, Gradients);
+        double[] consistent = Solve.StartPath is [.., var last] ? last.State : start;
+        Solve.Samples.ReverseStill(consistent, Solve.FirstTime + margin, weight, later, Gradients);
         bool sound = ReverseEuler(Solve.StartPath, later);
         Solve.Start.Reverse(Request.Values, later, Gradients);
         return sound;

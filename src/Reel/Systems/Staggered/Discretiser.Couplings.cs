@@ -30,7 +30,7 @@ internal sealed partial class Discretiser
     /// <summary>One row of weights along an axis, applied to a state as y holds it.</summary>
     public MeshArray Combination(int state, int axis, AxisOperator row) => Program.Arrays[Map((Program.Arrays[state], axis, row)).Index];
 
-    /// <summary>The equation of a lumped state that does not evolve: its own in the first point, and in the others that of a copy.</summary>
+    /// <summary>The equation of a lumped state that does not evolve: its own in the first point, and elsewhere that of a copy.</summary>
     public Expr WithCopies(int state, Expr equation)
     {
         double[] first = new double[Program.Arrays[state].Count];
@@ -64,7 +64,8 @@ internal sealed partial class Discretiser
     /// <summary>True for what depends on the state, and is one number for the whole body.</summary>
     private bool IsNumber(Expr e) => HasJacobian && (model.IsState(e)
         ? model.Roles[e.Index].IsLumped
-        : e.Op is Op.Integral or Op.Probe or Op.Projection && Holdings(e).State && Observable.AxesOf(e, mesh.Length, null, Lumped).Length == 0);
+        : e.Op is Op.Integral or Op.Probe or Op.Projection && Holdings(e).State
+            && Observable.AxesOf(e, mesh.Length, null, Lumped).Length == 0);
 
     private Expr Broadcast(Expr e, Location at)
     {

@@ -2,7 +2,7 @@ using Reel.Models;
 
 namespace Reel.Systems.Staggered;
 
-/// <summary>A lattice of the mesh: some <see cref="Staggered.Points"/> along each axis. Most are the nodes along all axes but one.</summary>
+/// <summary>A lattice of the mesh: some <see cref="Staggered.Points"/> along each axis.</summary>
 internal readonly record struct Location
 {
     /// <summary>Two bits for each axis.</summary>

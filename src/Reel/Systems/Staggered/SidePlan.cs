@@ -24,7 +24,8 @@ internal sealed class SidePlan
         Closures = new Closure[2 * boundaries.Length];
         Orders = [.. boundaries.Select((_, axis) => system.Equations.Select(each => OrdersIn(explicitly(each.Right), axis)).ToArray())];
         Staggering = Staggering.Of(Orders, new Dynamics(system).Roles);
-        foreach (Equation swinging in Staggering.Pairs.Select(pair => system.Equations[pair.Component]).Where(each => each.Order == 2 && !steady))
+        IEnumerable<Equation> staggered = Staggering.Pairs.Select(pair => system.Equations[pair.Component]);
+        if (!steady && staggered.FirstOrDefault(each => each.Order == 2) is { } swinging)
         {
             string name = system.Fields[swinging.Field];
             throw swinging.Place.Error($"a pressure cannot hold dtt({name}); write the equation for the velocity dt({name}), as a field");

@@ -208,7 +208,8 @@ internal sealed class StaggeredSystem : RunSystem
         from pair in Model.Staggering.Pairs
         let line = Mesh[pair.Axis]
         where !line.IsRing
-        select (discretiser.Combination(pair.Component, pair.Axis, line.CopyGap()), Replace(pair.Component, pair.Axis, line.Nodes.Length - 1));
+        select (discretiser.Combination(pair.Component, pair.Axis, line.CopyGap()),
+            Replace(pair.Component, pair.Axis, line.Nodes.Length - 1));
 
     /// <summary>Central differences of pure transport leave ripples of one cell undamped, so those are made upwind.</summary>
     private Expr Upwinding(Discretiser discretiser, int state)
