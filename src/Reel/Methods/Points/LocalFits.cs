@@ -118,14 +118,20 @@ internal sealed class LocalFits
 
     private void Fit(int piece, PointTree.Search search, PolynomialFit fit, FitShape shape)
     {
-        for (int centre = piece * Piece; centre < Math.Min(Centres.Length, (piece + 1) * Piece); centre++)
+        int[] open = [.. Enumerable.Range(piece * Piece, Math.Min(Piece, Centres.Length - (piece * Piece)))];
+        for (int growth = 1; growth <= (shape.IsWindow ? 1 : MostGrowth); growth *= 2)
         {
-            for (int growth = 1; weights[centre] is null && growth <= (shape.IsWindow ? 1 : MostGrowth); growth *= 2)
+            foreach (int[] group in open.Chunk(Lanes.Count))
             {
-                (int[] near, double radius) = search.Nearest(Centres[centre], growth * shape.Neighbours);
-                weights[centre] = fit.Weights(Centres[centre], near, radius);
-                neighbours[centre] = weights[centre] is null ? [] : near;
+                Ball[] balls = Array.ConvertAll(group, centre => search.Nearest(Centres[centre], growth * shape.Neighbours));
+                double[]?[] found = fit.Weights(balls);
+                for (int lane = 0; lane < group.Length; lane++)
+                {
+                    (weights[group[lane]], neighbours[group[lane]]) = (found[lane], found[lane] is null ? [] : balls[lane].Places);
+                }
             }
+
+            open = Array.FindAll(open, centre => weights[centre] is null);
         }
     }
 

@@ -18,13 +18,13 @@ internal readonly record struct MultiIndex(int X, int Y, int Z)
 
     public static MultiIndex FromCode(int code) => new(code % Radix, code / Radix % Radix, code / Radix / Radix);
 
-    /// <summary>All up to a total degree, the lower degrees first.</summary>
+    /// <summary>All up to a total degree, with x fastest.</summary>
     public static MultiIndex[] UpTo(int degree, int rank) =>
     [
-        .. from order in Enumerable.Range(0, degree + 1)
-           from z in Enumerable.Range(0, rank > 2 ? order + 1 : 1)
-           from y in Enumerable.Range(0, rank > 1 ? order - z + 1 : 1)
-           select new MultiIndex(order - y - z, y, z),
+        .. from z in Enumerable.Range(0, rank > 2 ? degree + 1 : 1)
+           from y in Enumerable.Range(0, rank > 1 ? degree - z + 1 : 1)
+           from x in Enumerable.Range(0, degree - y - z + 1)
+           select new MultiIndex(x, y, z),
     ];
 
     /// <summary>How many there are.</summary>

@@ -20,27 +20,18 @@ internal sealed class PointFrames(Run run, int cells, int[] points, NoiseLevel[]
     /// <summary>For each array: a batch, the frames that differences read on either side of it, and its roughness.</summary>
     private const int KeptFrames = 4 * Batch;
 
+    private readonly double[][] lanes = new double[Batch][];
     private readonly OrderedDictionary<(int Slot, int Frame, bool IsRoughness), double[]> kept = [];
     private double[]? whole;
 
     public Run Run => run;
 
-    /// <summary>An array at the points. It lasts for a few more calls.</summary>
-    public double[] Values(int slot, int frame) => Kept((slot, run.Sources[slot].Steady ? 0 : frame, false), values =>
-    {
-        FrameSource source = run.Sources[slot];
-        ReadOnlySpan<double> all = source.PrefersBulk ? default : source.DoublesInPlace(frame);
-        if (all.IsEmpty)
-        {
-            source.ReadBulk(frame, 0, whole ??= new double[cells]);
-            all = whole;
-        }
+    /// <summary>True if replicas will ask for the same frames again.</summary>
+    private bool IsNoisy { get; } = noise.Any(level => level.IsNoisy);
 
-        for (int i = 0; i < values.Length; i++)
-        {
-            values[i] = all[points[i]];
-        }
-    });
+    /// <summary>An array at the points. It lasts for a few more calls.</summary>
+    public double[] Values(int slot, int frame) =>
+        Kept((slot, run.Sources[slot].Steady ? 0 : frame, false), values => Gather(slot, frame, values));
 
     /// <summary>Sets <paramref name="sums"/> to the roughness of so many frames from a first one.</summary>
     public void Roughness(int slot, int first, int count, double[] sums)
@@ -58,29 +49,64 @@ internal sealed class PointFrames(Run run, int cells, int[] points, NoiseLevel[]
     /// <remarks>A frame that the batch repeats has other noise each time.</remarks>
     public void Fill(int slot, int timeOrder, int[] frames, Replica replica, double[] batch)
     {
-        Array.Clear(batch);
+        bool isShaken = replica.Times != 0 && noise[slot].IsNoisy;
         Span<double> weights = stackalloc double[Nodes];
-        for (int lane = 0; lane < frames.Length; lane++)
+        for (int lane = 0; lane < Batch; lane++)
         {
-            int count = timeOrder == 0 ? 1 : Math.Min(Nodes, run.Frames), first = Around(frames[lane], count);
-            ulong key = Hashing.Key((long)seed, slot, (replica.Number * Batch) + frames.AsSpan(0, lane).Count(frames[lane]));
-            DifferenceWeights.Compute(run.Times.AsSpan(first, count), run.Times[frames[lane]], timeOrder, weights);
+            (int frame, double[] own) = (frames[Math.Min(lane, frames.Length - 1)], lanes[lane] ??= new double[points.Length]);
+            if (timeOrder == 0 && !IsNoisy)
+            {
+                Gather(slot, frame, own);
+                continue;
+            }
+
+            int count = timeOrder == 0 ? 1 : Math.Min(Nodes, run.Frames), first = Around(frame, count);
+            ulong key = Hashing.Key((long)seed, slot, (replica.Number * Batch) + frames.AsSpan(0, Math.Min(lane, frames.Length)).Count(frame));
+            DifferenceWeights.Compute(run.Times.AsSpan(first, count), run.Times[frame], timeOrder, weights);
+            Array.Clear(own);
             for (int j = 0; j < count; j++)
             {
-                AddToLane(batch.AsSpan(lane), weights[j], Values(slot, first + j));
-                if (replica.Times != 0 && noise[slot].IsNoisy)
+                Lines.AddScaled(own, weights[j], Values(slot, first + j));
+                if (isShaken)
                 {
-                    AddNoise(batch.AsSpan(lane), replica.Times * weights[j], slot, first + j, key);
+                    AddNoise(own, replica.Times * weights[j], slot, first + j, key);
                 }
             }
         }
+
+        Interleave(batch);
     }
 
-    private static void AddToLane(Span<double> lane, double weight, double[] values)
+    private void Gather(int slot, int frame, double[] values)
     {
+        FrameSource source = run.Sources[slot];
+        ReadOnlySpan<double> all = source.PrefersBulk ? default : source.DoublesInPlace(frame);
+        if (all.IsEmpty)
+        {
+            source.ReadBulk(frame, 0, whole ??= new double[cells]);
+            all = whole;
+        }
+
         for (int i = 0; i < values.Length; i++)
         {
-            lane[i * Batch] += weight * values[i];
+            values[i] = all[points[i]];
+        }
+    }
+
+    /// <summary>In pieces that stay in the first-level cache.</summary>
+    private void Interleave(double[] batch)
+    {
+        const int Piece = 128;
+        for (int first = 0; first < points.Length; first += Piece)
+        {
+            for (int lane = 0; lane < Batch; lane++)
+            {
+                Span<double> values = lanes[lane].AsSpan(first, Math.Min(Piece, points.Length - first)), into = batch.AsSpan((first * Batch) + lane);
+                for (int i = 0; i < values.Length; i++)
+                {
+                    into[i * Batch] = values[i];
+                }
+            }
         }
     }
 
@@ -100,13 +126,13 @@ internal sealed class PointFrames(Run run, int cells, int[] points, NoiseLevel[]
         {
             for (int i = 0; i < points.Length; i++)
             {
-                lane[i * Batch] += weight * level.Deviation * Sign(key + (ulong)points[i]);
+                lane[i] += weight * level.Deviation * Sign(key + (ulong)points[i]);
             }
 
             return;
         }
 
-        AddToLane(lane, weight * Sign(key), Kept((slot, frame, true), rough =>
+        Lines.AddScaled(lane, weight * Sign(key), Kept((slot, frame, true), rough =>
         {
             Roughness(slot, Around(frame, Nodes), Nodes, rough);
             foreach (ref double value in rough.AsSpan())

@@ -234,7 +234,7 @@ internal sealed class PointLikelihood : ISplineLikelihood
     private Estimate Conclude(SplineSearch search)
     {
         (Diagnostics diagnostics, Posterior fit, (int run, PointData data, List<Episode> episodes)) = (problem.Diagnostics, search.Fit, groups[0]);
-        PointMethod.Describe(plan, data.Weights(ColumnsOf(search.Vector, run, data, plan.HasWindows, withSlopes: false), plan), diagnostics);
+        PointMethod.Describe(plan, data.Weights(ColumnsOf(search.Vector, run, data, plan.HasWindows, withSlopes: false), plan), problem);
         if (episodes != data.Episodes || problem.Job.Grid.Cells > AmplePoints && data.Geometry.Tree.Count <= AmplePoints)
         {
             diagnostics.Note("sample", $"read a part of the points or the frames; {OptionName.Method.Is(Method.Weak)} reads all");

@@ -91,11 +91,12 @@ internal sealed class PointMethod
         [.. system.Fields.Concat(system.Inputs).Zip(data.Noise).Where(each => each.Second.IsNoisy)];
 
     /// <summary>Tells what the rows are, and how many were left out.</summary>
-    public static void Describe(PointPlan plan, RowWeights weights, Diagnostics diagnostics)
+    public static void Describe(PointPlan plan, RowWeights weights, Problem problem)
     {
+        (Diagnostics diagnostics, bool isTimeless) = (problem.Diagnostics, problem.System.IsTimeless);
         if (plan.HasWindows)
         {
-            diagnostics.Note("windows", $"a row is a window of {plan.Window} points and up to {(2 * plan.Frames) + 1} frames");
+            diagnostics.Note("windows", $"a row is a window of {plan.Window} points" + (isTimeless ? "" : $" and up to {(2 * plan.Frames) + 1} frames"));
         }
 
         if (weights.Unresolved > 0)
@@ -157,14 +158,14 @@ internal sealed class PointMethod
         return new(read, Plan, episodes, problem.Job)
         {
             Values = Trial.Solution.Values,
-            Replicas = problem.Cells <= FewValues ? 8 : 1,
+            Replicas = problem.Cells <= FewValues ? 4 : 1,
             Ratio = PointPass.RatioOf(Name, problem.Options),
         };
     }
 
     private Digest DigestOf(PointPass pass, Split split, Summary summary)
     {
-        Describe(Plan, pass.Data.Weights(PointColumns.Of(split, data.Geometry.Rank, Plan.HasWindows), Plan), problem.Diagnostics);
+        Describe(Plan, pass.Data.Weights(PointColumns.Of(split, data.Geometry.Rank, Plan.HasWindows), Plan), problem);
         return new(split, summary, problem.Job.Grid.Box(), Plan.Discretisation(data.Geometry.Rank))
         {
             Bias = Trial.Bias,

@@ -48,6 +48,9 @@ internal sealed class PointPilot(Problem problem, PointData data)
     /// <summary>A simple solver's time scheme is taken if it lowers the residual by this factor.</summary>
     private const double SchemeGain = 1.6;
 
+    /// <summary>Stencils of this order magnify noise less than the finest, and cost half as much.</summary>
+    private const int NoisyOrder = 4;
+
     private const int TaylorOrder = 2;
 
     private readonly FitOptions options = problem.Options;
@@ -158,12 +161,14 @@ internal sealed class PointPilot(Problem problem, PointData data)
     {
         PointGeometry geometry = Patches.Geometry;
         PointColumns columns = PointColumns.Of(split, geometry.Rank, hasWindows: true);
+        int finest = plan.Order;
         (int least, int most) = plan.WindowRange(geometry, columns);
         int longest = Math.Clamp(data.Episodes.Max(episode => episode.Frames) / 2, 1, LongestWindow), factor = Math.Max(2, geometry.Rank);
         plan = plan with
         {
             Window = Math.Clamp(least * (IsPlainlyNoisy ? factor * factor : factor), least, most),
             Frames = Math.Min(IsPlainlyNoisy ? 8 : 2, longest),
+            Order = IsPlainlyNoisy && options.SpaceOrder is null ? Math.Min(plan.Order, NoisyOrder) : plan.Order,
         };
         plan = Fit(plan).IsRejected ? plan with { Window = least } : plan;
         Func<PointPlan, PointPlan>[][] choices =
@@ -171,7 +176,8 @@ internal sealed class PointPilot(Problem problem, PointData data)
             [own => own with { Window = Math.Min(own.Window * factor, most) }, own => own with { Window = Math.Max(own.Window / factor, least) }],
             columns.TimeOrder == 0 ? [] :
                 [own => own with { Frames = Math.Min(2 * own.Frames, longest) }, own => own with { Frames = (own.Frames + 1) / 2 }],
-            columns.Inner.Length == 0 || options.SpaceOrder is not null ? [] : [own => own with { Order = Math.Min(own.Order, 4) }],
+            columns.Inner.Length == 0 || options.SpaceOrder is not null ? [] :
+                [own => own with { Order = IsPlainlyNoisy ? finest : Math.Min(finest, NoisyOrder) }],
         ];
         return WithBestScheme(plan).Then<PointTrial>(best =>
         {
@@ -180,7 +186,9 @@ internal sealed class PointPilot(Problem problem, PointData data)
                 PointTrial start = best;
                 foreach (Func<PointPlan, PointPlan> move in directions.TakeWhile(_ => ReferenceEquals(best, start)))
                 {
-                    while (move(best.Plan) != best.Plan && Try(move(best.Plan)).Value is PointTrial next && next.Beats(best))
+                    // A trial that loses even without a bias need not measure one.
+                    while (move(best.Plan) != best.Plan && Fit(move(best.Plan)).Value is PointTrial bare && bare.Beats(best)
+                        && WithBias(bare) is var next && next.Beats(best))
                     {
                         best = next;
                     }
@@ -204,7 +212,11 @@ internal sealed class PointPilot(Problem problem, PointData data)
 
     private Attempt<PointTrial> Fit(PointPlan plan)
     {
-        PointPass pass = new(plan.HasWindows ? Patches : data, plan, EpisodesOf(plan), data.Job) { Values = known?.Values, Replicas = 2 };
+        PointPass pass = new(plan.HasWindows ? Patches : data, plan, EpisodesOf(plan), data.Job)
+        {
+            Values = known?.Values,
+            Replicas = 2,
+        };
         Attempt<Solution> found = known is (Split split, double[] values)
             ? (problem.Solver with { Restarts = 0 }).Solve(pass, split, values)
             : FirstSolution(pass);

@@ -1,8 +1,10 @@
 using System.Runtime.CompilerServices;
-using System.Runtime.InteropServices;
 using Reel.Data;
 
 namespace Reel.Methods.Points;
+
+/// <summary>The places that lie nearer to a <paramref name="Centre"/> than a <paramref name="Radius"/>.</summary>
+internal readonly record struct Ball(int Centre, int[] Places, double Radius);
 
 /// <summary>
 /// A k-d tree. A point's <em>place</em> is its number in the tree's order, in which any stretch of places is a compact region.
@@ -108,41 +110,63 @@ internal sealed class PointTree
     /// <summary>One thread's search for neighbours. It is quickest for places that follow each other.</summary>
     public sealed class Search(PointTree tree)
     {
-        private readonly List<int> found = [];
-        private readonly List<double> squares = [], sorted = [];
+        private int[] found = new int[LeafPoints];
+        private double[] squares = new double[LeafPoints];
+        private int count;
         private double lastSquare;
 
-        /// <summary>The places that lie nearer to a place than its neighbour number <paramref name="count"/>, and how far that is.</summary>
-        public (int[] Places, double Radius) Nearest(int place, int count)
+        /// <summary>The ball about a place whose rim holds its neighbour number <paramref name="wanted"/>.</summary>
+        public Ball Nearest(int place, int wanted)
         {
             const double Margin = 1.3;
-            count = Math.Min(count, tree.Count - 1);
+            (wanted, count) = (Math.Min(wanted, tree.Count - 1), 0);
             Position centre = tree.entries[place].At;
-            double square = lastSquare > 0 ? lastSquare : Square(centre, tree.entries[(place + 1) % tree.Count].At);
-            for (double growth = Margin; ; growth = 2)
+            double square = lastSquare > 0 ? lastSquare : wanted * Square(centre, tree.entries[place > 0 ? place - 1 : Math.Min(1, tree.Count - 1)].At);
+            for (double growth = Margin; count <= wanted; growth = 2)
             {
-                found.Clear();
-                squares.Clear();
+                count = 0;
                 Collect(0, 0, tree.Count, centre, square = Math.Max(square * growth, double.Epsilon));
-                if (found.Count > count)
-                {
-                    break;
-                }
             }
 
-            sorted.Clear();
-            sorted.AddRange(squares);
-            sorted.Sort();
-            lastSquare = sorted[count];
-            Span<int> places = CollectionsMarshal.AsSpan(found);
+            lastSquare = Ranked(wanted, square);
             int kept = 0;
-            for (int i = 0; i < places.Length; i++)
+            for (int i = 0; i < count; i++)
             {
-                places[kept] = places[i];
+                found[kept] = found[i];
                 kept += squares[i] < lastSquare ? 1 : 0;
             }
 
-            return (places[..kept].ToArray(), Math.Sqrt(lastSquare));
+            return new(place, found[..kept], Math.Sqrt(lastSquare));
+        }
+
+        /// <summary>The square that has a given rank. Counting them in bins leaves only one bin to be sorted.</summary>
+        private double Ranked(int rank, double largest)
+        {
+            const int Bins = 32;
+            Span<int> counts = stackalloc int[Bins + 1];
+            int Bin(double square) => (int)(Bins * (square / largest));
+            foreach (double square in squares.AsSpan(0, count))
+            {
+                counts[Bin(square)]++;
+            }
+
+            int bin = 0;
+            for (; rank >= counts[bin]; bin++)
+            {
+                rank -= counts[bin];
+            }
+
+            (double[] few, int taken) = (new double[counts[bin]], 0);
+            foreach (double square in squares.AsSpan(0, count))
+            {
+                if (Bin(square) == bin)
+                {
+                    few[taken++] = square;
+                }
+            }
+
+            Array.Sort(few);
+            return few[rank];
         }
 
         private static double Square(in Position a, in Position b)
@@ -151,17 +175,20 @@ internal sealed class PointTree
             return (x * x) + (y * y) + (z * z);
         }
 
-        private void Collect(int node, int first, int count, in Position centre, double square)
+        private void Collect(int node, int first, int size, in Position centre, double square)
         {
-            if (count <= LeafPoints)
+            if (size <= LeafPoints)
             {
-                for (int place = first; place < first + count; place++)
+                if (found.Length < count + LeafPoints)
                 {
-                    if (Square(centre, tree.entries[place].At) is var own && own <= square)
-                    {
-                        found.Add(place);
-                        squares.Add(own);
-                    }
+                    Array.Resize(ref found, 2 * found.Length);
+                    Array.Resize(ref squares, found.Length);
+                }
+
+                for (int place = first; place < first + size; place++)
+                {
+                    (found[count], squares[count]) = (place, Square(centre, tree.entries[place].At));
+                    count += squares[count] <= square ? 1 : 0;
                 }
 
                 return;
@@ -170,12 +197,12 @@ internal sealed class PointTree
             double beyond = centre[tree.cuts[node].Axis] - tree.cuts[node].At;
             if (beyond <= 0 || beyond * beyond <= square)
             {
-                Collect((2 * node) + 1, first, count / 2, centre, square);
+                Collect((2 * node) + 1, first, size / 2, centre, square);
             }
 
             if (beyond >= 0 || beyond * beyond <= square)
             {
-                Collect((2 * node) + 2, first + (count / 2), count - (count / 2), centre, square);
+                Collect((2 * node) + 2, first + (size / 2), size - (size / 2), centre, square);
             }
         }
     }
