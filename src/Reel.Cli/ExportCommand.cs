@@ -75,7 +75,7 @@ internal static class ExportCommand
         {
             Grid grid = GridOf(name, fit, values.Get(Spacing));
             model = Observations.OnGrid(model, grid);
-            Discretisation stencils = StencilsOf(model, fit, grid.Rank, values);
+            Discretisation stencils = StencilsOf(model, fit?.Grid.Scattered > 0 ? null : fit, grid.Rank, values);
             saved.Write(() => OnnxExport.OnGrid(model, grid, stencils, options));
             summary = Summary(model, stencils, options);
         }
@@ -124,7 +124,9 @@ internal static class ExportCommand
     /// <summary>The fit's grid, with the steps that were given. Without a fit, they also give the number of axes.</summary>
     private static Grid GridOf(string name, FitResult? fit, Dictionary<string, double> steps)
     {
-        Axis[] axes = fit is null ? new Axis[Math.Min(steps.Count, Grid.AxisNames.Length)] : [.. fit.Grid.Axes];
+        Axis[] axes = fit is null ? new Axis[Math.Min(steps.Count, Grid.AxisNames.Length)]
+            : fit.Grid.Scattered > 0 ? new Axis[fit.Grid.Rank]
+            : [.. fit.Grid.Axes];
         string[] letters = [.. Grid.AxisNames.Take(axes.Length).Select(letter => $"{letter}")];
         foreach ((string axis, double step) in steps)
         {
@@ -138,6 +140,7 @@ internal static class ExportCommand
         }
 
         return axes.Length > 0 && axes.All(axis => axis.Count > 0) ? new(axes) : throw new ReelException(
-            $"{name} is not a fit, and has no grid; give the step of each axis, as in {OptionName.Spacing.Is("x=0.5,y=0.5")}");
+            $"{name} is {(fit is null ? "not a fit" : "a fit at scattered points")}, and has no grid; "
+            + $"give the step of each axis, as in {OptionName.Spacing.Is("x=0.5,y=0.5")}");
     }
 }

@@ -121,6 +121,8 @@ public static class OnnxExport
         Model model = fit.Model.Local("an ONNX graph", needsRates: true);
         return options.Graph == OnnxGraph.Parameters
             ? ParametersGraph.Write(model, options.Precision)
+            : fit.Grid.Scattered > 0 ? throw new ReelException("a fit at scattered points has no grid for an ONNX graph of its rates; "
+                + $"export its parameters or functions, or use 'reel export' with {OptionName.Spacing}")
             : OnGrid(model, fit.Grid, fit.Discretisation, options.For(fit));
     }
 

@@ -43,7 +43,7 @@ internal sealed class PointLikelihood : ISplineLikelihood
         plan = groups.Select(group => PointPilot.FirstPlan(problem.Options, group.Data.Geometry)).MinBy(each => each.Order)!;
         bool hasWindows = problem.Options.Method != Method.Exact;
         PointColumns Residuals(int run, PointData data) => ColumnsOf(new(problem.Model), run, data, hasWindows, withSlopes: false);
-        Array.ForEach(groups, group => plan.Fault(group.Data.Geometry, Residuals(group.Run, group.Data))?.Throw());
+        Array.ForEach(groups, group => PointPlan.Fault(group.Data, Residuals(group.Run, group.Data))?.Throw());
         windows = hasWindows ? plan.WindowRange(groups[0].Data.Geometry, Residuals(groups[0].Run, groups[0].Data)) : default;
         plan = plan with { Window = Math.Min((IsNoisy ? 4 : 1) * windows.Least, windows.Most), Frames = IsNoisy && hasWindows ? 8 : 2 };
     }

@@ -130,9 +130,15 @@ internal sealed class PointMethod
         return DigestOf(pass, split, pass.Sketch(split));
     }
 
-    /// <summary>Tells the user why <c>auto</c> chose so.</summary>
+    /// <summary>Tells the user why <c>auto</c> chose so, and what the pilot could not see.</summary>
     public void NoteChoice()
     {
+        foreach (int scalar in Trial.Unseen)
+        {
+            string name = problem.System.Scalars[scalar].Name;
+            problem.Diagnostics.Warn("undetermined", $"the data cannot determine {name}: its terms are no larger than their error at these points");
+        }
+
         if (problem.Options.Method == Method.Auto)
         {
             string reason = !Plan.HasWindows ? $"local polynomials leave {Solution.Spell(Trial.Solution.Worst)} of the rates"

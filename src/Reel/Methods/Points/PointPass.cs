@@ -76,7 +76,7 @@ internal sealed class PointPass(PointData data, PointPlan plan, IReadOnlyList<Ep
     {
         (int[] own, int total) = (columns.Counts, columns.Counts.Sum());
         WeakSummary summary = new(new(own, Summary.MostBlocks), new(WeakSummary.NoiseColumns(own), 1));
-        if (plan.Fault(data.Geometry, columns) is not null)
+        if (PointPlan.Fault(data, columns) is not null)
         {
             return new(summary, []);
         }

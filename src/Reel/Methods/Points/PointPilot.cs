@@ -14,6 +14,9 @@ internal sealed record PointTrial(PointPlan Plan, Solution Solution, double[] Sc
     /// <summary>How far each scalar moves under polynomials of lower degree, or a solver's time scheme that fits better.</summary>
     public double[] Bias { get; init; } = new double[Scatter.Length];
 
+    /// <summary>The scalars whose terms differ so much between the two degrees that they hold only error.</summary>
+    public int[] Unseen { get; init; } = [];
+
     /// <summary>Σ log(e/(|θ| + e)) over the errors e. It is relative, since noise shrinks a value and its error together.</summary>
     public double LogError => NormalEquations.Unknowns(Solution.Objective.Scalars).Sum(i =>
         -Math.Log(1 + (Math.Abs(Solution.Values[i]) / Math.Max(double.Hypot(Scatter[i], Bias[i]), double.Epsilon))));
@@ -74,7 +77,7 @@ internal sealed class PointPilot(Problem problem, PointData data)
         PointPlan first = FirstPlan(options, data.Geometry);
         first = first with { Sites = data.Geometry.Owned.Length <= FewSites ? FewSites : FirstSites };
         Split split = Split.Of(problem.System);
-        if (first.Fault(data.Geometry, PointColumns.Of(split, data.Geometry.Rank, options.Method == Method.Weak)) is Rejection fault)
+        if (PointPlan.Fault(data, PointColumns.Of(split, data.Geometry.Rank, options.Method == Method.Weak)) is Rejection fault)
         {
             return fault;
         }
@@ -204,7 +207,29 @@ internal sealed class PointPilot(Problem problem, PointData data)
 
     private Attempt<PointTrial> Try(PointPlan plan) => Fit(plan).Then<PointTrial>(trial => WithBias(trial));
 
-    private PointTrial WithBias(PointTrial trial) => trial with { Bias = Gaps(trial, Fit(trial.Plan with { IsRival = true }).Value) };
+    /// <summary>A scalar all of whose terms are mere error, as the slopes of a flat field are, is in doubt by as much as its start.</summary>
+    private PointTrial WithBias(PointTrial trial)
+    {
+        const double Alike = 3;
+        PointTrial? rival = Fit(trial.Plan with { IsRival = true }).Value;
+        SummaryObjective own = trial.Solution.Objective, other = rival?.Solution.Objective ?? own;
+        bool IsMereError(int equation, int term)
+        {
+            int diagonal = term * (own.Summary.Columns[equation] + 1);
+            double Size(SummaryObjective each) => each.Total.Gram(0, equation)[diagonal] / each.Total.Rows(0, equation);
+            return !trial.Plan.HasWindows && Math.Abs(Math.Log(Size(own) / Size(other))) > Math.Log(Alike);
+        }
+
+        ILookup<bool, int> scalars = (
+            from equation in own.Equations
+            from term in own.Split.Equations[equation].Terms.Index()
+            from node in Expr.Nodes(term.Item.Coefficient)
+            where node.Op == Op.Scalar
+            select (IsError: IsMereError(equation, term.Index), node.Index)).ToLookup(each => each.IsError, each => each.Index);
+        int[] unseen = [.. scalars[true].Except(scalars[false])];
+        double Doubt(int i) => unseen.Contains(i) ? Math.Max(Math.Abs(problem.System.Values[i]), Math.Abs(trial.Solution.Values[i])) : 0;
+        return trial with { Bias = [.. Gaps(trial, rival).Select((gap, i) => Math.Max(gap, Doubt(i)))], Unseen = unseen };
+    }
 
     private List<Episode> EpisodesOf(PointPlan plan) => plan.HasWindows
         ? data.Excerpt(Math.Max(FirstFrames, WindowValues / Patches.Geometry.Tree.Count), Math.Max(FirstFrames, WindowValues / Patches.Geometry.Tree.Count / 2))

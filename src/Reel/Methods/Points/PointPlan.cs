@@ -1,4 +1,5 @@
 using Reel.Kernels;
+using Reel.Passes;
 
 namespace Reel.Methods.Points;
 
@@ -32,15 +33,22 @@ internal sealed record PointPlan(int Order, TimeDifference Time, int Window, int
         return (least, Math.Max(least, geometry.Tree.Count / 3));
     }
 
-    /// <summary>Null if the points can give the columns' derivatives.</summary>
-    public Rejection? Fault(PointGeometry geometry, PointColumns columns)
+    /// <summary>Null if the data can give the columns' derivatives.</summary>
+    public static Rejection? Fault(PointData data, PointColumns columns)
     {
-        int needed = Math.Max(1, Math.Max(Highest(columns.Inner), Highest(columns.Outer)));
-        int fewest = FitShape.Stencil(needed + (needed % 2), geometry.Rank).Neighbours + 1;
-        return geometry.DegreeUpTo(needed + (needed % 2)) >= needed ? null : new(geometry.Tree.Count < fewest
-            ? $"derivatives of order {needed} need at least {fewest} points with values, but there are {geometry.Tree.Count}; "
-                + "for a few probes, give the model a 'domain' and its sides"
-            : $"the points do not determine derivatives of order {needed} in {geometry.Rank}-D: they lie on a curve or a surface, or in too few layers");
+        if (Schedule.TooShort(data.Job.Data, (0, columns.TimeOrder)) is Rejection few)
+        {
+            return few with { Reason = $"{few.Reason}; for data that do not change, use {OptionName.Steady}" };
+        }
+
+        (PointGeometry geometry, int needed) = (data.Geometry, Math.Max(1, Math.Max(Highest(columns.Inner), Highest(columns.Outer))));
+        (int degree, int count) = (needed + (needed % 2), geometry.Tree.Count);
+        int fewest = FitShape.Stencil(degree, geometry.Rank).Neighbours + 1;
+        return geometry.DegreeUpTo(degree) >= needed ? null
+            : count < fewest ? new($"derivatives of order {needed} need at least {fewest} points with values, but there are {count}; "
+                + "for a few probes, give the model a 'domain' and its sides")
+            : new($"the points do not determine derivatives of order {needed} in {geometry.Rank}-D: "
+                + "they lie on a curve or a surface, or in too few layers");
     }
 
     public PointOperators Operators(PointGeometry geometry, PointColumns columns)
