@@ -12,6 +12,7 @@ void TryArchive(string home)
         Output("cmake", "--build", hosts);
     });
     Check("the C example", () => Run($"{hosts}/phase_field"));
+    Check("the example on a mesh", () => Run($"{hosts}/mesh"));
     Check("the Fortran example", () => Run($"{hosts}/heat"));
     Check("the example of a job", () => Run($"{hosts}/batch"));
     Check("the MPI example at 1, 2 and 4 ranks", () =>
@@ -41,6 +42,7 @@ void TryArchive(string home)
     Check("jobs in C", () => RunHost(Compile("cc", "job_test", "tests/Native/job_test.c"), home));
     Check("jobs in Fortran, with traps", () => RunHost(Compile(
         "gfortran", "job_test_f", "-ffpe-trap=invalid,zero,overflow", "-J", home, $"{reel}/reel.f90", "tests/Native/job_test.f90")));
+    Check("points in Fortran", () => RunHost(Compile("gfortran", "points_test", "-J", home, $"{reel}/reel.f90", "tests/Native/points_test.f90")));
 
     string guest = $"{home}/guest_test";
     Check("a host with its own floating-point mode", () => RunHost(Compile("cc", "guest_test", "-fopenmp", "tests/Native/guest_test.c"), "modes"));

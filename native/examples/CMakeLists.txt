@@ -18,6 +18,9 @@ find_package(MPI COMPONENTS C)
 add_executable(phase_field phase_field.c)
 target_link_libraries(phase_field Reel::reel m)
 
+add_executable(mesh mesh.c)
+target_link_libraries(mesh Reel::reel m)
+
 add_executable(batch batch.c)
 target_link_libraries(batch Reel::reel m)
 

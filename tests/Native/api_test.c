@@ -229,6 +229,20 @@ static void memory_stays_flat_over_learners(void)
     EXPECT(after < before + 2);
 }
 
+static void bad_points_are_errors(void)
+{
+    const double places[] = {0, 0, 1, NAN, 2, 1};
+    reel_learner *learner;
+    REFUSED(reel_learner_create_points(model, NULL, NULL, NULL, NULL, &learner), "NULL");
+    REFUSED(reel_learner_create_points(model, &(reel_points){2, 3, 0, NULL}, NULL, NULL, NULL, &learner), "NULL");
+    REFUSED(reel_learner_create_points(model, &(reel_points){2, INT64_MAX, 0, places}, NULL, NULL, NULL, &learner), "points");
+    REFUSED(reel_learner_create_points(model, &(reel_points){2, 3, 0, places}, NULL, NULL, NULL, &learner), "y of point 1");
+    REFUSED(reel_learner_create_points(model, &(reel_points){2, 1, 2, places}, NULL, NULL, NULL, &learner), "ghosts");
+    OK(reel_learner_create_points(model, &(reel_points){2, 1, 0, places}, NULL, NULL, NULL, &learner));
+    REFUSED(reel_learner_put_f64(learner, "u", places, 2, NULL), "ghost points");
+    OK(reel_learner_destroy(learner));
+}
+
 static void a_forked_child_is_refused(void)
 {
     int status = -1;
@@ -249,6 +263,7 @@ int main(int argc, char **argv)
     EXPECT(strchr(reel_version(), '.') != NULL);
     OK(reel_model_parse(MODEL, &model));
     mistakes_are_errors();
+    bad_points_are_errors();
     floats_pass_in_fortran_order_with_ghosts();
     a_checkpoint_gives_the_same_answer();
     a_loaded_fit_gives_a_blocks_rates();

@@ -7,8 +7,6 @@ internal sealed class Scatter(PointCloud cloud, double[] times) : DataSource
 {
     public const string Growth = "field u\nparam nu = 1, a = 1, c = 1\ndt(u) = nu*lap(u) - a*dot(grad(u), grad(u)) - c*dx(u)";
 
-    public static Dictionary<string, double> GrowthValues { get; } = new() { ["nu"] = 0.04, ["a"] = 0.1, ["c"] = 0.5 };
-
     public PointCloud Cloud => cloud;
 
     public double[] Times => times;
@@ -28,7 +26,7 @@ internal sealed class Scatter(PointCloud cloud, double[] times) : DataSource
         return new(rank, [.. points.SelectMany(point => point)]);
     }
 
-    /// <summary>A solution of <see cref="Growth"/>, since w = exp(−a·u/ν) is carried along and diffuses.</summary>
+    /// <summary>A solution of <see cref="Growth"/> for ν = 0.04, a = 0.1 and c = 0.5, since w = exp(−a·u/ν) is carried along and diffuses.</summary>
     public static double Grown(double t, double[] at)
     {
         double[][] waves = [[1.3, 0.4, 0.9], [-0.7, 1.9, 0.6], [2.1, 1.1, -1.2]];

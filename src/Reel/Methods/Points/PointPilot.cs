@@ -240,7 +240,7 @@ internal sealed class PointPilot(Problem problem, PointData data)
         PointPass pass = new(plan.HasWindows ? Patches : data, plan, EpisodesOf(plan), data.Job)
         {
             Values = known?.Values,
-            Replicas = 2,
+            Replicas = IsPlainlyNoisy ? 2 : 1,
         };
         Attempt<Solution> found = known is (Split split, double[] values)
             ? (problem.Solver with { Restarts = 0 }).Solve(pass, split, values)
