@@ -114,6 +114,8 @@ internal static class FitChecks
         double TimeOf(int block) => summary.Columns.Select((_, equation) => summary.Time(block, equation)).FirstOrDefault(double.IsFinite);
         int[] ranked = [.. Enumerable.Range(0, blocks.Length).Where(block => blocks[block].Signal > 0)
             .OrderByDescending(block => blocks[block].Loss)];
+
+        // Blocks that are zones of space have no time of their own.
         if (ranked.Length < EnoughBlocks || ranked.Select(TimeOf).Distinct().Count() == 1)
         {
             return;
@@ -123,8 +125,8 @@ internal static class FitChecks
         double[] relative = [.. ranked.Select(block => blocks[block].Loss / blocks[block].Signal)];
         if (share > 0.7 && relative[0] > 10 * relative.Order().ElementAt(ranked.Length / 2))
         {
-            diagnostics.Warn("glitches", $"a few frames around t = {Spelling.Number(TimeOf(ranked[0]))} hold {(int)(100 * share)}% of the residual; "
-                + $"check them, or leave them out with {OptionName.Slice} or 'where'");
+            diagnostics.Warn("glitches", $"a few frames around t = {Spelling.Number(TimeOf(ranked[0]))} hold "
+                + $"{(int)(100 * share)}% of the residual; check them, or leave them out with {OptionName.Slice} or 'where'");
         }
     }
 }

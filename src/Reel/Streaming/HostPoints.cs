@@ -64,7 +64,8 @@ internal sealed class HostPoints
         double Largest(double own)
         {
             bool leads = ranks.HasMost(1 + (own / (Total(Math.Abs(own)) + double.Epsilon)));
-            return Total(leads ? 1 : 0) == 1 ? Total(leads ? own : 0) : throw new ReelException("two ranks have the same points; each needs its own");
+            return Total(leads ? 1 : 0) == 1 ? Total(leads ? own : 0)
+                : throw new ReelException("two ranks have the same points; each needs its own");
         }
 
         double[][] along = [.. Enumerable.Range(0, Cloud.Rank).Select(Cloud.Along)];

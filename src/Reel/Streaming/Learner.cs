@@ -59,7 +59,8 @@ public sealed class Learner : IDisposable
     /// </param>
     /// <exception cref="ReelException">The options or the points do not suit the model.</exception>
     public static Learner AtPoints(
-        Model model, int rank, ReadOnlySpan<double> coordinates, FitOptions? options = null, int ghosts = 0, Action<Span<double>>? sum = null)
+        Model model, int rank, ReadOnlySpan<double> coordinates, FitOptions? options = null,
+        int ghosts = 0, Action<Span<double>>? sum = null)
     {
         ArgumentNullException.ThrowIfNull(model);
         return new(new StreamSetup(model, new(rank, coordinates, ghosts), options ?? new(), sum is null ? null : sum.Invoke));

@@ -8,7 +8,7 @@ using Reel.Storage;
 
 namespace Reel.Streaming;
 
-/// <summary>Settles a stream at scattered points. The rank whose values change most runs the pilot by itself, and tells the others.</summary>
+/// <summary>Settles a stream at scattered points. The rank whose values change most runs the pilot, and tells the others.</summary>
 internal static class PointStreamPilot
 {
     private const string Format = "reel-points";
@@ -34,7 +34,10 @@ internal static class PointStreamPilot
                 Noise = recipe.Plan.HasWindows ? new(WeakSummary.NoiseColumns(split.Columns), 1) : null,
                 Cause = message.Text("cause"),
             };
-            Sketch sketch = new(setup.Model, message.Word<Method>("method"), digest, new("stream")) { Diagnostics = DiagnosticsJson.Read(message) };
+            Sketch sketch = new(setup.Model, message.Word<Method>("method"), digest, new("stream"))
+            {
+                Diagnostics = DiagnosticsJson.Read(message),
+            };
             return new RunningPoints(sketch, recipe, setup, steady);
         });
     }

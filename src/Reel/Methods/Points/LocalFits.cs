@@ -49,7 +49,8 @@ internal sealed class LocalFits
             job.Cancellation.ThrowIfCancellationRequested();
             Fit(piece, new(tree), fits[thread] ??= new(tree, shape.Degree, derivatives, shape.IsWindow), shape);
         });
-        (Reads, Own) = shape.IsWindow || centres.Length == tree.Count ? ([.. Enumerable.Range(0, tree.Count)], centres) : Renumber(tree.Count);
+        bool readsAll = shape.IsWindow || centres.Length == tree.Count;
+        (Reads, Own) = readsAll ? ([.. Enumerable.Range(0, tree.Count)], centres) : Renumber(tree.Count);
     }
 
     /// <summary>Their places in the tree.</summary>

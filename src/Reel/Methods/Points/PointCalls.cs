@@ -26,7 +26,8 @@ internal static class PointCalls
                     (equation with { Where = equation.Where is null ? null : assign(equation.Where) },
                         Array.ConvertAll(call.Args, argument => (PointTerm[])[new(0, default, lowering.Pointwise(assign(argument)))])),
                 ]);
-                using PointRows rows = new(data, columns, (plan with { Window = 0, Sites = Sites }).Operators(data.Geometry, columns), data.Job.Threads);
+                PointOperators operators = (plan with { Window = 0, Sites = Sites }).Operators(data.Geometry, columns);
+                using PointRows rows = new(data, columns, operators, data.Job.Threads);
                 foreach ((Run run, int[] frames) in Batches(data))
                 {
                     rows.Evaluate(run, frames);
@@ -64,6 +65,7 @@ internal static class PointCalls
 
     private static IEnumerable<(Run Run, int[] Frames)> Batches(PointData data) =>
         from episode in data.Episodes.Where((_, i) => i % (1 + (data.Episodes.Count / MostEpisodes)) == 0)
-        from frames in Enumerable.Range(0, Looks).Select(look => episode.First + (look * (episode.Frames - 1) / (Looks - 1))).Distinct().Chunk(Batch)
+        let spread = Enumerable.Range(0, Looks).Select(look => episode.First + (look * (episode.Frames - 1) / (Looks - 1)))
+        from frames in spread.Distinct().Chunk(Batch)
         select (episode.Run, frames);
 }

@@ -1,3 +1,4 @@
+using System.Numerics;
 using Reel.Data;
 using Reel.Inference;
 using Reel.Passes;
@@ -28,6 +29,9 @@ internal sealed class PointData(Job job, PointGeometry geometry)
         private init;
     }
 
+    /// <summary>True if <see cref="AtMost"/> has left points out.</summary>
+    public bool IsExcerpt { get; private init; }
+
     public bool IsNoisy => Noise.Any(level => level.IsNoisy);
 
     public static PointData Of(Job job) => new(job, PointGeometry.Of(job.Data.Points!, Valid(job.Data), job.Grid.Cells, job));
@@ -53,15 +57,19 @@ internal sealed class PointData(Job job, PointGeometry geometry)
     }
 
     /// <summary>A view of a run at some places of the tree.</summary>
-    public PointFrames Frames(Run run, int[] places, bool withNoise = true) => new(
-        run, job.Grid.Cells, Array.ConvertAll(places, place => geometry.Tree[place]), withNoise ? Noise : [],
-        Hashing.Key(job.Seed, job.Data.Runs.Index().First(each => ReferenceEquals(each.Item, run)).Index, BitConverter.DoubleToInt64Bits(run.Times[0])));
+    public PointFrames Frames(Run run, int[] places, bool withNoise = true)
+    {
+        int number = job.Data.Runs.Index().First(each => ReferenceEquals(each.Item, run)).Index;
+        ulong seed = Hashing.Key(job.Seed, number, BitConverter.DoubleToInt64Bits(run.Times[0]));
+        return new(run, job.Grid.Cells, Array.ConvertAll(places, place => geometry.Tree[place]), withNoise ? Noise : [], seed);
+    }
 
     /// <summary>They are measured on the first columns that ask, so that a plan's losses can be compared.</summary>
     public RowWeights Weights(PointColumns columns, PointPlan plan)
     {
         (int, int, int) key = (plan.Order, plan.Window, Math.Min(plan.Sites, geometry.Owned.Length));
-        return weights.TryGetValue(key, out RowWeights? made) ? made : weights[key] = RowWeights.Of(this, columns, plan with { IsRival = false });
+        return weights.TryGetValue(key, out RowWeights? made) ? made
+            : weights[key] = RowWeights.Of(this, columns, plan with { IsRival = false });
     }
 
     /// <summary>Up to about so many frames, in stretches of a given length that are spread evenly over the runs.</summary>
@@ -95,13 +103,14 @@ internal sealed class PointData(Job job, PointGeometry geometry)
             return this;
         }
 
-        int pieces = (int)System.Numerics.BitOperations.RoundUpToPowerOf2((uint)Math.Ceiling((double)Patches * count / points));
+        int pieces = (int)BitOperations.RoundUpToPowerOf2((uint)Math.Ceiling((double)Patches * count / points));
         int Edge(int piece) => (int)((long)count * piece / pieces);
         Episode episode = Episodes.MaxBy(each => each.Frames);
         PointFrames frames = Frames(episode.Run, [.. Enumerable.Range(0, count)]);
         double Variation(int piece) => Noise.Index().Where(array => array.Item.Spread > 0).Sum(array => PointNoise.Spread(
             frames.Values(array.Index, episode.First + (episode.Frames / 2))[Edge(piece)..Edge(piece + 1)]) / array.Item.Spread);
         IEnumerable<int> chosen = Enumerable.Range(0, pieces).OrderByDescending(Variation).Take((int)((long)points * pieces / count));
-        return new(job, geometry.Part(chosen.SelectMany(piece => Enumerable.Range(Edge(piece), Edge(piece + 1) - Edge(piece))))) { Noise = Noise };
+        PointGeometry part = geometry.Part(chosen.SelectMany(piece => Enumerable.Range(Edge(piece), Edge(piece + 1) - Edge(piece))));
+        return new(job, part) { Noise = Noise, IsExcerpt = true };
     }
 }

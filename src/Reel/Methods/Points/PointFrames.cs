@@ -61,7 +61,8 @@ internal sealed class PointFrames(Run run, int cells, int[] points, NoiseLevel[]
             }
 
             int count = timeOrder == 0 ? 1 : Math.Min(Nodes, run.Frames), first = Around(frame, count);
-            ulong key = Hashing.Key((long)seed, slot, (replica.Number * Batch) + frames.AsSpan(0, Math.Min(lane, frames.Length)).Count(frame));
+            int repeats = frames.AsSpan(0, Math.Min(lane, frames.Length)).Count(frame);
+            ulong key = Hashing.Key((long)seed, slot, (replica.Number * Batch) + repeats);
             DifferenceWeights.Compute(run.Times.AsSpan(first, count), run.Times[frame], timeOrder, weights);
             Array.Clear(own);
             for (int j = 0; j < count; j++)
@@ -101,7 +102,8 @@ internal sealed class PointFrames(Run run, int cells, int[] points, NoiseLevel[]
         {
             for (int lane = 0; lane < Batch; lane++)
             {
-                Span<double> values = lanes[lane].AsSpan(first, Math.Min(Piece, points.Length - first)), into = batch.AsSpan((first * Batch) + lane);
+                Span<double> values = lanes[lane].AsSpan(first, Math.Min(Piece, points.Length - first));
+                Span<double> into = batch.AsSpan((first * Batch) + lane);
                 for (int i = 0; i < values.Length; i++)
                 {
                     into[i * Batch] = values[i];

@@ -81,11 +81,12 @@ internal sealed class PointGeometry
         return 0;
     }
 
-    /// <summary>Fits about so many <paramref name="centres"/>, which are spread evenly among the owned points; or about every point.</summary>
+    /// <summary>Fits about so many <paramref name="centres"/>, spread evenly among the owned points; or about every point.</summary>
     public LocalFits Fits(int? centres, FitShape shape, MultiIndex[] derivatives)
     {
         int count = centres is int most ? Math.Min(most, Owned.Length) : -1;
-        (int, FitShape, string) key = (count, derivatives.Length == 0 ? default : shape, string.Join(',', derivatives.Select(each => each.Code)));
+        (int, FitShape, string) key =
+            (count, derivatives.Length == 0 ? default : shape, string.Join(',', derivatives.Select(each => each.Code)));
         if (!fits.TryGetValue(key, out LocalFits? made))
         {
             fits[key] = made = new(Tree, count < 0 ? [.. Enumerable.Range(0, Tree.Count)] : Spread(count), shape, derivatives, job);

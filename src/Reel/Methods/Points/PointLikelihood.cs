@@ -1,13 +1,13 @@
 using Reel.Data;
 using Reel.Inference;
 using Reel.Models;
-using Reel.Passes;
+using Reel.Simulation;
 
 namespace Reel.Methods.Points;
 
 /// <summary>
-/// Data at scattered points, for a model with functions. The columns of a pass are the derivative of an equation's residual by each
-/// unknown, then its left-hand side, and then the residual itself.
+/// Data at scattered points, for a model with functions. Its passes are a regression's, with the columns that
+/// <see cref="SlopeSummaries"/> reads.
 /// </summary>
 internal sealed class PointLikelihood : ISplineLikelihood
 {
@@ -90,9 +90,12 @@ internal sealed class PointLikelihood : ISplineLikelihood
         isPrepared = true;
     }
 
-    public bool CanAfford(int unknowns) => unknowns <= MostUnknowns
-        && (IsNoisy ? 6 : 2) * unknowns * Plan.SecondsPerCell * groups.Sum(group => (double)group.Data.Geometry.Tree.Count * group.Episodes.Sum(each => (double)each.Frames))
-            < Simulation.Budget.SplineSeconds;
+    /// <summary>Each column is computed for two degrees, and under noise for a pair of replicas too.</summary>
+    public bool CanAfford(int unknowns)
+    {
+        double values = groups.Sum(group => group.Data.Geometry.Tree.Count * group.Episodes.Sum(each => (double)each.Frames));
+        return unknowns <= MostUnknowns && (IsNoisy ? 6 : 2) * unknowns * values * Plan.SecondsPerCell < Budget.SplineSeconds;
+    }
 
     public LinearisedData Linearise(ParameterVector vector)
     {
@@ -100,32 +103,15 @@ internal sealed class PointLikelihood : ISplineLikelihood
         NormalEquations normal = last.Data.Normal;
         return normal.Rows <= 0 ? throw new ReelException(PointPass.NoRows.Reason)
             : normal.IsFinite && double.IsFinite(normal.Loss) ? last.Data
-            : throw new ReelException(Failure.NoResult, "the model's terms overflow on these data; check the starting values and the units");
+            : throw new ReelException(
+                Failure.NoResult, "the model's terms overflow on these data; check the starting values and the units");
     }
 
-    /// <summary>Takes a simple solver's time scheme if that fits far better, and under noise the windows with the least errors.</summary>
+    /// <summary>From now on, a rival measures the bias.</summary>
     public bool Tune(SplineSearch search)
     {
-        PointPlan before = plan;
-        Posterior? Assess(PointPlan trial) => Pass(search.Vector, trial).Data is var data && data.Normal.Rows > 4 * data.Normal.Size ? search.Assess(data) : null;
         isTuned = true;
-        if (!CorrectsNoise && problem.Options.TimeDifference is null && problem.System.Equations.Any(equation => equation.Left.Has(Uses.Rates)))
-        {
-            PointPlan[] schemes = [plan, plan with { Time = TimeDifference.Forward }, plan with { Time = TimeDifference.Backward }];
-            plan = schemes.MinBy(each => (each == before ? 1 : 3) * (Assess(each)?.Variance ?? double.MaxValue / 4))!;
-        }
-
-        double Error(PointPlan trial) => Assess(trial) is Posterior fit ? search.MeanLogError(fit) : double.MaxValue;
-        double least = CorrectsNoise ? Error(plan) : 0;
-        foreach (double factor in CorrectsNoise ? [2, 0.5] : Array.Empty<double>())
-        {
-            while (Wider(plan, factor) is var next && next != plan && (factor > 1 || plan.Window <= before.Window)
-                && Error(next) is var error && error < least + Math.Log(Solution.Improvement))
-            {
-                (plan, least) = (next, error);
-            }
-        }
-
+        plan = CorrectsNoise ? BestWindows(search) : BestScheme(search);
         return true;
     }
 
@@ -137,10 +123,8 @@ internal sealed class PointLikelihood : ISplineLikelihood
     private static EquationSystem InRun(EquationSystem system, int run)
     {
         Func<Expr, Expr> own = system.InRun(run);
-        return system with
-        {
-            Equations = [.. system.Equations.Select(each => each with { Right = own(each.Right), Where = each.Where is null ? null : own(each.Where) })],
-        };
+        Equation Own(Equation each) => each with { Right = own(each.Right), Where = each.Where is null ? null : own(each.Where) };
+        return system with { Equations = Array.ConvertAll(system.Equations, Own) };
     }
 
     /// <summary>The chain rule comes before the derivatives by the coefficients, since a lone B-spline has no slope.</summary>
@@ -161,105 +145,109 @@ internal sealed class PointLikelihood : ISplineLikelihood
         }));
     }
 
-    private PointPlan Wider(PointPlan own, double factor) => own with { Window = (int)Math.Clamp(factor * own.Window, windows.Least, windows.Most) };
+    private PointPlan Wider(PointPlan own, double factor) =>
+        own with { Window = (int)Math.Clamp(factor * own.Window, windows.Least, windows.Most) };
+
+    /// <summary>Null if the plan leaves so few rows that a wrong model could pass unnoticed.</summary>
+    private Posterior? Assess(SplineSearch search, PointPlan trial)
+    {
+        const int RowsPerUnknown = 4;
+        LinearisedData data = Pass(search.Vector, trial).Data;
+        return data.Normal.Rows > RowsPerUnknown * data.Normal.Size ? search.Assess(data) : null;
+    }
+
+    /// <summary>Polynomials in time stand, unless a simple solver's scheme leaves a third of their squared residual.</summary>
+    private PointPlan BestScheme(SplineSearch search)
+    {
+        const int Gain = 3;
+        double Loss(PointPlan trial) => (trial == plan ? 1 : Gain) * (Assess(search, trial)?.Variance ?? double.PositiveInfinity);
+        return problem.Options.TimeDifference is not null || problem.System.IsTimeless ? plan
+            : ((PointPlan[])[plan, plan with { Time = TimeDifference.Forward }, plan with { Time = TimeDifference.Backward }]).MinBy(Loss)!;
+    }
+
+    /// <summary>Doubles the windows, or else halves them, while the errors shrink.</summary>
+    private PointPlan BestWindows(SplineSearch search)
+    {
+        double Error(PointPlan trial) => Assess(search, trial) is Posterior fit ? search.MeanLogError(fit) : double.MaxValue;
+        (PointPlan best, double least) = (plan, Error(plan));
+        foreach (double factor in ((double[])[2, 0.5]).TakeWhile(_ => best == plan))
+        {
+            while (Wider(best, factor) is var next && next != best
+                && Error(next) is var error && error < least + Math.Log(Solution.Improvement))
+            {
+                (best, least) = (next, error);
+            }
+        }
+
+        return best;
+    }
 
     /// <summary>One summary for each group of runs.</summary>
     private PointSummary[] Summarise(ParameterVector vector, PointPlan own, bool withSlopes) => Array.ConvertAll(groups, group =>
     {
         PointColumns columns = ColumnsOf(vector, group.Run, group.Data, own.HasWindows, withSlopes);
         double[] phi = [.. columns.Counts.SelectMany(count => Enumerable.Range(0, count).Select(column => column == count - 1 ? 1.0 : 0))];
-        return new PointPass(group.Data, own, group.Episodes, group.Data.Job with { Stage = "learning functions" }) { Replicas = isTuned ? 2 : 1 }
-            .Run(columns, phi);
+        PointPass pass = new(group.Data, own, group.Episodes, group.Data.Job with { Stage = "learning functions" })
+        {
+            Replicas = isTuned ? 2 : 1,
+        };
+        return pass.Run(columns, phi);
     });
 
     private Rows Pass(ParameterVector vector, PointPlan own)
     {
-        PointSummary[] summaries = Summarise(vector, own, withSlopes: true);
-        Summary[] totals = Array.ConvertAll(summaries, each => each.Summary.Data.Total());
-        int size = vector.Count, equations = problem.System.Equations.Length;
-
-        // A row's variance is its noise's; or without noise, in proportion to the rate.
-        double Weight(int group, int equation) => totals[group].Rows(0, equation)
-            / (CorrectsNoise ? summaries[group].Summary.Noise.Gram(0, equation)[^1] : totals[group].Gram(0, equation)[^(size + 4)])
-            is var weight && double.IsFinite(weight) ? weight : 0;
-        double[][] weights = [.. totals.Select((_, group) => Enumerable.Range(0, equations).Select(equation => Weight(group, equation)).ToArray())];
-        NormalEquations Sum(IEnumerable<Summary> each) => NormalEquations.Sum([.. each.Select((summary, group) => Normal(summary, 0, weights[group]))]);
-        double[] Corrected(PointSummary[] all) =>
-            Dense.Subtract(Sum(all.Select(each => each.Summary.Data.Total())).Gradient, Sum(all.Select(each => each.Summary.Noise)).Gradient);
-        NormalEquations noise = Sum(summaries.Select(each => each.Summary.Noise));
-        double[][] draws = [.. summaries.SelectMany((each, group) => each.Scores.Where(draw => draw.Any(score => score != 0)).Select(draw =>
-            Enumerable.Range(0, size).Select(i => weights[group].Select((weight, e) => weight * draw[(e * (size + 2)) + i]).Sum()).ToArray()))];
-        double[][] gaps = isTuned ? [Dense.Subtract(Corrected(Summarise(vector, own with { IsRival = true }, withSlopes: true)), Corrected(summaries))] : [];
         static double[] Times(double factor, double[] scores) => Array.ConvertAll(scores, score => factor * score);
-        LinearisedData data = new(Sum(totals))
+        SlopeSummaries sums = SlopeSummaries.Weighted(Summarise(vector, own, withSlopes: true), CorrectsNoise);
+        SlopeSummaries rival = isTuned ? sums.With(Summarise(vector, own with { IsRival = true }, withSlopes: true)) : sums;
+        return new(sums, new(sums.Data)
         {
-            Noise = CorrectsNoise ? noise : null,
+            Noise = CorrectsNoise ? sums.Noise : null,
             NoiseVariance = CorrectsNoise ? NoiseLevel.Agreement : 0,
             IsIndependent = !CorrectsNoise,
             Redundancy = CorrectsNoise ? 1 : WeakSolution.WindowsPerIndependentRow(groups[0].Data.Geometry.Rank),
-            Draws = CorrectsNoise ? Array.ConvertAll(draws, draw => Times(Math.Sqrt(draws.Length), draw)) : [],
-            Biases = [.. gaps.Select(gap => Times(RivalShare, gap)), Times(NoiseLevel.VarianceError, noise.Gradient)],
-            Groups = [.. summaries.SelectMany((each, group) => Enumerable.Range(0, Summary.MostBlocks)
-                .Select(block => Normal(each.Summary.Data, block, weights[group])).Where(zone => zone.Rows > 0).Select(zone => zone.Gradient))],
-            Loss = other => Sum(Summarise(other, own, withSlopes: false).Select(each => each.Summary.Data.Total())).Loss,
+            Draws = CorrectsNoise ? sums.Draws : [],
+            Biases =
+            [
+                Times(RivalShare, Dense.Subtract(rival.CorrectedGradient, sums.CorrectedGradient)),
+                Times(NoiseLevel.VarianceError, sums.Noise.Gradient),
+            ],
+            Groups = sums.Zones,
+            Loss = other => sums.With(Summarise(other, own, withSlopes: false)).Data.Loss,
             Threads = problem.Job.Threads,
-        };
-        NormalEquations OfEquation(int equation) => NormalEquations.Sum(
-            [.. totals.Select((total, group) => Normal(total, 0, [.. weights[group].Select((weight, e) => e == equation ? weight : 0)]))]);
-        return new(data, [.. Enumerable.Range(0, equations).Select(OfEquation)], totals.Sum(total => weights[0].Select((_, e) => total.Dropped(0, e)).Sum()));
-    }
-
-    /// <summary>The normal equations that a block holds, with a weight for each equation.</summary>
-    private static NormalEquations Normal(Summary summary, int block, double[] weights)
-    {
-        int width = summary.Columns[0], size = width - 2;
-        NormalEquations normal = new(size);
-        foreach ((int equation, double weight) in weights.Index().Where(each => each.Item > 0))
-        {
-            Span<double> gram = summary.Gram(block, equation);
-            for (int i = 0; i < size; i++)
-            {
-                Dense.AddScaled(normal.Hessian.AsSpan(i * size, size), weight, gram[(i * width)..]);
-            }
-
-            Dense.AddScaled(normal.Gradient, weight, gram[^width..]);
-            normal.Loss += weight * gram[^1];
-            normal.Signal += weight * gram[^(width + 2)];
-            normal.Rows += summary.Rows(block, equation);
-        }
-
-        return normal;
+        });
     }
 
     private Estimate Conclude(SplineSearch search)
     {
-        (Diagnostics diagnostics, Posterior fit, (int run, PointData data, List<Episode> episodes)) = (problem.Diagnostics, search.Fit, groups[0]);
+        (Diagnostics diagnostics, Posterior fit) = (problem.Diagnostics, search.Fit);
+        (int run, PointData data, List<Episode> episodes) = groups[0];
         PointMethod.Describe(plan, data.Weights(ColumnsOf(search.Vector, run, data, plan.HasWindows, withSlopes: false), plan), problem);
-        if (episodes != data.Episodes || problem.Job.Grid.Cells > AmplePoints && data.Geometry.Tree.Count <= AmplePoints)
+        if (episodes != data.Episodes || data.IsExcerpt)
         {
             diagnostics.Note("sample", $"read a part of the points or the frames; {OptionName.Method.Is(Method.Weak)} reads all");
         }
 
         if (IsNoisy && !CorrectsNoise)
         {
-            diagnostics.Warn("noise", $"the data are noisy, which the bands do not allow for; use {OptionName.Method.Is(Method.Weak)} on runs that all are");
+            string cure = plan.HasWindows ? "fit the clean runs apart" : $"use {OptionName.Method.Is(Method.Weak)}";
+            diagnostics.Warn("noise", $"the data are noisy, which the bands do not allow for; {cure}");
         }
 
         // The pass was made before the last step, which has lowered its losses.
         NormalEquations whole = last!.Data.Normal;
         double shrinkage = Math.Min(1, fit.Variance * whole.Rows / whole.Loss);
         double[] Shares(double ofNoise) =>
-            Array.ConvertAll(last.ByEquation, own => Math.Sqrt(Math.Max(0, (shrinkage * own.Loss) - (ofNoise * own.Rows)) / own.Signal));
+            Array.ConvertAll(last.Sums.ByEquation, own => Math.Sqrt(Math.Max(0, (shrinkage * own.Loss) - (ofNoise * own.Rows)) / own.Signal));
         FitChecks.CheckMisfit(problem.System, Shares(last.Data.NoiseVariance), " beyond the noise", PointMethod.Unexplained, diagnostics);
         PointCalls.CheckTables(search.Vector.Model, data, plan, diagnostics);
         return new SplineEstimate(search.Solution, CorrectsNoise ? fit.Covariance : fit.CovarianceWithoutNoise, diagnostics)
             .Conclude(Shares(0), plan.Discretisation(data.Geometry.Rank)) with
         {
             Rows = whole.Rows,
-            Dropped = last.Dropped,
+            Dropped = last.Sums.Dropped,
             Noisy = PointMethod.Noisy(problem.System, data),
         };
     }
 
-    private sealed record Rows(LinearisedData Data, NormalEquations[] ByEquation, double Dropped);
+    private sealed record Rows(SlopeSummaries Sums, LinearisedData Data);
 }

@@ -93,10 +93,11 @@ internal sealed class PointMethod
     /// <summary>Tells what the rows are, and how many were left out.</summary>
     public static void Describe(PointPlan plan, RowWeights weights, Problem problem)
     {
-        (Diagnostics diagnostics, bool isTimeless) = (problem.Diagnostics, problem.System.IsTimeless);
+        Diagnostics diagnostics = problem.Diagnostics;
         if (plan.HasWindows)
         {
-            diagnostics.Note("windows", $"a row is a window of {plan.Window} points" + (isTimeless ? "" : $" and up to {(2 * plan.Frames) + 1} frames"));
+            string frames = problem.System.IsTimeless ? "" : $" and up to {(2 * plan.Frames) + 1} frames";
+            diagnostics.Note("windows", $"a row is a window of {plan.Window} points{frames}");
         }
 
         if (weights.Unresolved > 0)
@@ -136,7 +137,8 @@ internal sealed class PointMethod
         foreach (int scalar in Trial.Unseen)
         {
             string name = problem.System.Scalars[scalar].Name;
-            problem.Diagnostics.Warn("undetermined", $"the data cannot determine {name}: its terms are no larger than their error at these points");
+            problem.Diagnostics.Warn(
+                "undetermined", $"the data cannot determine {name}: its terms are no larger than their error at these points");
         }
 
         if (problem.Options.Method == Method.Auto)
@@ -154,11 +156,11 @@ internal sealed class PointMethod
         MethodList.NoteUnused(MethodList.Of(Name), problem.Options, problem.Diagnostics);
         PointData read = Name == Method.Weak && problem.Options.Method == Method.Auto ? data.AtMost(MostWindowPoints) : data;
         List<Episode> episodes = Name == Method.Sample && problem.Options.Ratio is null ? Sampled : data.Episodes;
-        if (read != data || Name == Method.Sample)
+        if (read.IsExcerpt || Name == Method.Sample)
         {
-            int points = Math.Min(Plan.Sites, read.Geometry.Owned.Length);
-            problem.Diagnostics.Note("sample", $"the rows are of {points} of {data.Geometry.Owned.Length} points, in {episodes.Sum(episode => (long)episode.Frames)} "
-                + $"of {problem.Job.Data.Frames} frames; {OptionName.Method.Is(Plan.HasWindows ? Method.Weak : Method.Exact)} reads all");
+            (int points, long frames) = (Math.Min(Plan.Sites, read.Geometry.Owned.Length), episodes.Sum(each => (long)each.Frames));
+            problem.Diagnostics.Note("sample", $"the rows are of {points} of {data.Geometry.Owned.Length} points, in {frames} of "
+                + $"{problem.Job.Data.Frames} frames; {OptionName.Method.Is(Plan.HasWindows ? Method.Weak : Method.Exact)} reads all");
         }
 
         return new(read, Plan, episodes, problem.Job)

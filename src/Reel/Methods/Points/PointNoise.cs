@@ -66,7 +66,7 @@ internal static class PointNoise
     /// <summary>A median, since a few points near a front or a corner would decide a mean.</summary>
     private static double InSpace(PointData data, LocalFits fits, Run run, int slot, int frame)
     {
-        (double[] values, double[] fitted) = (new double[fits.Reads.Length * LocalFits.Batch], new double[fits.Own.Length * LocalFits.Batch]);
+        double[] values = new double[fits.Reads.Length * LocalFits.Batch], fitted = new double[fits.Own.Length * LocalFits.Batch];
         data.Frames(run, fits.Reads, withNoise: false).Fill(slot, 0, [frame], default, values);
         fits.Add([(values, 0, 0, fitted)], 1);
         double[] sizes = [.. fits.Own

@@ -87,7 +87,8 @@ internal sealed class PointPass(PointData data, PointPlan plan, IReadOnlyList<Ep
         (PointOperators operators, RowWeights weights) = (plan.Operators(data.Geometry, columns), data.Weights(columns, plan));
         PointUnit[] units = [.. episodes.SelectMany(episode => UnitsOf(episode, columns.TimeOrder))];
         int threads = Math.Max(1, job.Threads / Math.Max(1, units.Length));
-        Summary sum = ParallelPass.Run(job, flat, 1, units, () => new PointWorker(this, columns, new(data, columns, operators, threads), weights, phi));
+        Summary sum = ParallelPass.Run(job, flat, 1, units, () =>
+            new PointWorker(this, columns, new(data, columns, operators, threads), weights, phi));
         sum.Values.AsSpan(0, summary.Data.Values.Length).CopyTo(summary.Data.Values);
         double[][] scores = [.. sum.Gram(0, flat.Length - 1)[..(Replicas > 0 ? Draws * total : 0)].ToArray().Chunk(total)];
         for (int equation = 0; equation < own.Length; equation++)
@@ -124,22 +125,24 @@ internal sealed class PointPass(PointData data, PointPlan plan, IReadOnlyList<Ep
         // Two frames have no lower degree than a straight line, but for one-sided differences.
         bool isOneSided = plan is { IsRival: true, Time: TimeDifference.Central8 } && episode.Frames == 2;
         Discretisation scheme = (isOneSided ? plan with { Time = TimeDifference.Forward } : plan).Discretisation(data.Geometry.Rank);
-        TimeWindows windows = new(episode.Run.Times[(episode.First + first)..(episode.First + end)], scheme, TimeWindows.Nodes - (plan.IsRival ? 2 : 0));
+        double[] times = episode.Run.Times[(episode.First + first)..(episode.First + end)];
+        TimeWindows windows = new(times, scheme, TimeWindows.Nodes - (plan.IsRival ? 2 : 0));
         const int Power = 4;
         return
             from number in Enumerable.Range(unit.First, unit.Count)
             let window = windows.Between(From(number) - first, From(number) - first + span, Power, timeOrder)
             let area = window.Weights[0].Sum()
             where area > 0
-            select new TimeWindow(
-                episode.First + first + window.First, Array.ConvertAll(window.Weights, all => Array.ConvertAll(all, weight => weight / area)));
+            let weights = Array.ConvertAll(window.Weights, all => Array.ConvertAll(all, weight => weight / area))
+            select new TimeWindow(episode.First + first + window.First, weights);
     }
 
     /// <summary>The steps that a window spans, and how many windows cover an episode.</summary>
     private (int Span, int Count) Layout(Episode episode, int timeOrder)
     {
         int span = Math.Min(2 * plan.Frames, episode.Frames - 1), stride = plan.HasWindows ? (plan.Frames + 1) / 2 : plan.Frames;
-        return timeOrder == 0 ? (0, episode.Frames) : (span, span < timeOrder ? 0 : 1 + ((episode.Frames - 1 - span + stride - 1) / stride));
+        return timeOrder == 0 ? (0, episode.Frames)
+            : (span, span < timeOrder ? 0 : 1 + ((episode.Frames - 1 - span + stride - 1) / stride));
     }
 
     private IEnumerable<PointUnit> UnitsOf(Episode episode, int timeOrder)

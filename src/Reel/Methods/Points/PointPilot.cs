@@ -1,5 +1,6 @@
 using Reel.Data;
 using Reel.Inference;
+using Reel.Kernels;
 using Reel.Models;
 
 namespace Reel.Methods.Points;
@@ -65,6 +66,9 @@ internal sealed class PointPilot(Problem problem, PointData data)
 
     private PointData Patches => field ??= data.AtMost(WindowPoints);
 
+    /// <summary>How far the values move under a simple solver's time scheme that fits better, but not clearly so.</summary>
+    private double[]? SchemeDoubt { get; set; }
+
     /// <summary>The first plan for single points. Its order is the one that was asked for, or the highest that the points allow.</summary>
     public static PointPlan FirstPlan(FitOptions options, PointGeometry geometry) => new(
         Math.Max(2, geometry.DegreeUpTo(options.SpaceOrder ?? 6)),
@@ -94,7 +98,8 @@ internal sealed class PointPilot(Problem problem, PointData data)
         }
 
         points ??= WithBestScheme(first);
-        return options.Method is Method.Auto or Method.Sample && options.Ratio is null ? points.Then<PointTrial>(trial => Enlarged(trial)) : points;
+        bool mayGrow = options is { Method: Method.Auto or Method.Sample, Ratio: null };
+        return mayGrow ? points.Then<PointTrial>(trial => Enlarged(trial)) : points;
     }
 
     /// <summary>The split about a trial's values.</summary>
@@ -109,11 +114,13 @@ internal sealed class PointPilot(Problem problem, PointData data)
         Split split = Split.Of(problem.System, new Expansion(options.TaylorOrder ?? order ?? TaylorOrder, centre, []));
         double Level(TaylorLevel probe)
         {
-            PointColumns columns = PointColumns.Of(
-                problem.System, data.Geometry.Rank, hasWindows: false, [(split.Equations[0].Equation, [probe.Weight, probe.Weight * probe.Value])]);
-            PointPlan sample = plan with { Window = 0, Sites = FirstSites };
+            (Equation, Expr[])[] moments = [(split.Equations[0].Equation, [probe.Weight, probe.Weight * probe.Value])];
+            PointColumns columns = PointColumns.Of(problem.System, data.Geometry.Rank, hasWindows: false, moments);
+
+            // These columns must not settle the weights of the model's own rows.
             PointData apart = new(data.Job, data.Geometry);
-            Span<double> gram = new PointPass(apart, sample, data.Excerpt(FirstFrames, 4), data.Job).Run(columns, new double[2]).Summary.Data.Total().Gram(0, 0);
+            PointPass pass = new(apart, plan with { Window = 0, Sites = FirstSites }, data.Excerpt(FirstFrames, 4), data.Job);
+            Span<double> gram = pass.Run(columns, new double[2]).Summary.Data.Total().Gram(0, 0);
             return double.IsFinite(gram[1] / gram[0]) ? gram[1] / gram[0] : 0;
         }
 
@@ -133,9 +140,6 @@ internal sealed class PointPilot(Problem problem, PointData data)
 
         return trial;
     }
-
-    /// <summary>How far the values move under a simple solver's time scheme that fits better, but not clearly so.</summary>
-    private double[]? SchemeDoubt { get; set; }
 
     /// <summary>Nature is continuous, so polynomials in time stand unless the frames are a simple solver's own steps.</summary>
     private Attempt<PointTrial> WithBestScheme(PointPlan plan) => Try(plan).Then<PointTrial>(trial =>
@@ -176,7 +180,10 @@ internal sealed class PointPilot(Problem problem, PointData data)
         plan = Fit(plan).IsRejected ? plan with { Window = least } : plan;
         Func<PointPlan, PointPlan>[][] choices =
         [
-            [own => own with { Window = Math.Min(own.Window * factor, most) }, own => own with { Window = Math.Max(own.Window / factor, least) }],
+            [
+                own => own with { Window = Math.Min(own.Window * factor, most) },
+                own => own with { Window = Math.Max(own.Window / factor, least) },
+            ],
             columns.TimeOrder == 0 ? [] :
                 [own => own with { Frames = Math.Min(2 * own.Frames, longest) }, own => own with { Frames = (own.Frames + 1) / 2 }],
             columns.Inner.Length == 0 || options.SpaceOrder is not null ? [] :
@@ -207,7 +214,7 @@ internal sealed class PointPilot(Problem problem, PointData data)
 
     private Attempt<PointTrial> Try(PointPlan plan) => Fit(plan).Then<PointTrial>(trial => WithBias(trial));
 
-    /// <summary>A scalar all of whose terms are mere error, as the slopes of a flat field are, is in doubt by as much as its start.</summary>
+    /// <summary>A scalar whose terms are mere error, as the slopes of a flat field are, is in doubt by its whole start.</summary>
     private PointTrial WithBias(PointTrial trial)
     {
         const double Alike = 3;
@@ -231,9 +238,11 @@ internal sealed class PointPilot(Problem problem, PointData data)
         return trial with { Bias = [.. Gaps(trial, rival).Select((gap, i) => Math.Max(gap, Doubt(i)))], Unseen = unseen };
     }
 
-    private List<Episode> EpisodesOf(PointPlan plan) => plan.HasWindows
-        ? data.Excerpt(Math.Max(FirstFrames, WindowValues / Patches.Geometry.Tree.Count), Math.Max(FirstFrames, WindowValues / Patches.Geometry.Tree.Count / 2))
-        : data.Excerpt((long)FirstFrames * plan.Sites / FirstSites, FirstFrames / 2);
+    private List<Episode> EpisodesOf(PointPlan plan)
+    {
+        long frames = plan.HasWindows ? WindowValues / Patches.Geometry.Tree.Count : (long)FirstFrames * plan.Sites / FirstSites;
+        return data.Excerpt(frames, plan.HasWindows ? (int)Math.Max(FirstFrames, frames / 2) : FirstFrames / 2);
+    }
 
     private Attempt<PointTrial> Fit(PointPlan plan)
     {
@@ -257,13 +266,14 @@ internal sealed class PointPilot(Problem problem, PointData data)
             }
 
             known = plan.IsRival ? known : (solution.Objective.Split, solution.Values);
-            Digest digest = new(solution.Objective.Split, solution.Objective.Summary, data.Job.Grid, plan.Discretisation(data.Geometry.Rank));
-            ErrorBars bars = new(problem.System, weak?.Conclude(digest, new()) ?? Estimate.Of(solution, digest.Discretisation, new()), new());
+            Discretisation scheme = plan.Discretisation(data.Geometry.Rank);
+            Digest digest = new(solution.Objective.Split, solution.Objective.Summary, data.Job.Grid, scheme);
+            ErrorBars bars = new(problem.System, weak?.Conclude(digest, new()) ?? Estimate.Of(solution, scheme, new()), new());
             return new PointTrial(plan, solution, [.. solution.Values.Select((_, i) => bars.StandardError(i))], weak?.NoiseShare ?? 0);
         });
     }
 
-    /// <summary>Taylor series start about the model's values, and if that fits poorly, about values that mean the same in any units.</summary>
+    /// <summary>Taylor series start about the model's values, and if that fits poorly, about neutral ones.</summary>
     private Attempt<Solution> FirstSolution(PointPass pass)
     {
         const int PapersOrder = 4;
@@ -275,9 +285,12 @@ internal sealed class PointPilot(Problem problem, PointData data)
         }
 
         const int Passes = 30;
-        Attempt<Solution> From(double[] centre) => Recentring.Solve(pass, Expand(pass.Plan, centre, null), problem.Solver, Passes, pass.RowsPerGain);
+        Attempt<Solution> From(double[] centre) =>
+            Recentring.Solve(pass, Expand(pass.Plan, centre, null), problem.Solver, Passes, pass.RowsPerGain);
         Attempt<Solution> own = From(problem.System.Values);
+        static double Misfit(Attempt<Solution> each) => each.Value is { Converged: true } fit ? fit.Misfit : double.MaxValue;
         return own.Value is { Converged: true, Worst: < FitChecks.LargeResidual } ? own
-            : ((Attempt<Solution>[])[own, From(Solver.NeutralCentre(split))]).MinBy(each => each.Value is { Converged: true } fit ? fit.Misfit : double.MaxValue)!;
+            : From(Solver.NeutralCentre(split)) is var neutral && Misfit(neutral) < Misfit(own) ? neutral
+            : own;
     }
 }

@@ -10,7 +10,7 @@ namespace Reel.Methods.Points;
 /// <param name="Frames">The half-width of the windows in time.</param>
 internal sealed record PointPlan(int Order, TimeDifference Time, int Window, int Frames)
 {
-    /// <summary>By rank, the share of a window's points that lies between its centre and the next: two deviations along each axis.</summary>
+    /// <summary>By rank, the share of a window's points that falls to each centre, if those lie two deviations apart.</summary>
     private static readonly double[] Spacings = [0.25, 0.08, 0.03];
 
     /// <summary>The most points that are rows, if there are no windows.</summary>
@@ -24,7 +24,8 @@ internal sealed record PointPlan(int Order, TimeDifference Time, int Window, int
     public Discretisation Discretisation(int rank) => new(Order, Time, [.. Enumerable.Repeat(Boundary.Open, rank)]);
 
     /// <summary>The degree that windows want: one whose rival still holds their derivatives exactly.</summary>
-    public int WindowDegree(PointGeometry geometry, PointColumns columns) => geometry.DegreeUpTo(Math.Max(Order, (2 * Highest(columns.Outer)) + 2));
+    public int WindowDegree(PointGeometry geometry, PointColumns columns) =>
+        geometry.DegreeUpTo(Math.Max(Order, (2 * Highest(columns.Outer)) + 2));
 
     /// <summary>The fewest points of a window, which determine its polynomial well, and the most, which leave a few windows.</summary>
     public (int Least, int Most) WindowRange(PointGeometry geometry, PointColumns columns)
@@ -67,7 +68,8 @@ internal sealed record PointPlan(int Order, TimeDifference Time, int Window, int
             return new(geometry.Fits(Sites, stencil, columns.Inner), null);
         }
 
-        int own = WindowDegree(geometry, columns), centres = (int)Math.Ceiling(geometry.Owned.Length / (Spacings[geometry.Rank - 1] * Window));
+        int own = WindowDegree(geometry, columns);
+        int centres = (int)Math.Ceiling(geometry.Owned.Length / (Spacings[geometry.Rank - 1] * Window));
         FitShape window = new(IsRival && own - 2 >= Highest(columns.Outer) ? own - 2 : own, Window, IsWindow: true);
         return new(geometry.Fits(null, stencil, columns.Inner), geometry.Fits(centres, window, columns.Outer));
     }

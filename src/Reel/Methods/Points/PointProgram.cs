@@ -4,7 +4,7 @@ using Reel.Models;
 
 namespace Reel.Methods.Points;
 
-/// <summary>Expressions in one point's values, for a batch of frames at some points. To the tile program they are a line of cells.</summary>
+/// <summary>Expressions in one point's values, for a batch of frames at some points, which the tile program takes as a line.</summary>
 internal sealed class PointProgram : IDisposable
 {
     private readonly FrameProgram program;

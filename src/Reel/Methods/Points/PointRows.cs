@@ -160,7 +160,8 @@ internal sealed class PointRows : IDisposable
 
             if (leaf.Op == Op.Array && equation >= 0)
             {
-                conditions.Add((new([Algebra.Call(Function.Guard, 1, columns.Conditions[equation]!)], values.Length, AtPoints, threads), values));
+                Expr holds = Algebra.Call(Function.Guard, 1, columns.Conditions[equation]!);
+                conditions.Add((new([holds], values.Length, AtPoints, threads), values));
             }
         }
 

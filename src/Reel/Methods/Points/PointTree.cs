@@ -121,7 +121,8 @@ internal sealed class PointTree
             const double Margin = 1.3;
             (wanted, count) = (Math.Min(wanted, tree.Count - 1), 0);
             Position centre = tree.entries[place].At;
-            double square = lastSquare > 0 ? lastSquare : wanted * Square(centre, tree.entries[place > 0 ? place - 1 : Math.Min(1, tree.Count - 1)].At);
+            int next = place > 0 ? place - 1 : Math.Min(1, tree.Count - 1);
+            double square = lastSquare > 0 ? lastSquare : wanted * Square(centre, tree.entries[next].At);
             for (double growth = Margin; count <= wanted; growth = 2)
             {
                 count = 0;

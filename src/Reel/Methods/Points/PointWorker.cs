@@ -53,7 +53,8 @@ internal sealed class PointWorker(PointPass pass, PointColumns columns, PointRow
     /// <summary>The columns, and then each draw of their noise, as [column, row].</summary>
     private double[][] NewSums()
     {
-        double[][] sums = spare.TryPop(out double[][]? used) ? used : [.. Enumerable.Range(0, 1 + replicas).Select(_ => new double[phi.Length * count])];
+        double[][] sums = spare.TryPop(out double[][]? used) ? used
+            : [.. Enumerable.Range(0, 1 + replicas).Select(_ => new double[phi.Length * count])];
         Array.ForEach(sums, each => Array.Clear(each));
         return sums;
     }
@@ -109,6 +110,7 @@ internal sealed class PointWorker(PointPass pass, PointColumns columns, PointRow
         for (int equation = 0; equation < equations; equation++)
         {
             (int first, int width) = (columns.First(equation), columns.Counts[equation]);
+            Span<double> noise = part.Gram(0, (Summary.MostBlocks * equations) + equation), scores = part.Gram(0, part.Columns.Length - 1);
             for (int zone = 0; zone < Zones; zone++)
             {
                 (int from, int to) = ((int)((long)count * zone / Zones), (int)((long)count * (zone + 1) / Zones));
@@ -119,8 +121,8 @@ internal sealed class PointWorker(PointPass pass, PointColumns columns, PointRow
                 for (int number = 0; number < replicas; number++)
                 {
                     int draw = number + (replicas * (zone * (PointPass.Draws / replicas) / Zones));
-                    AddGram(sums[1 + number], first, width, from, to, 1.0 / replicas, part.Gram(0, (Summary.MostBlocks * equations) + equation));
-                    AddScores(sums[0], sums[1 + number], first, width, from, to, part.Gram(0, part.Columns.Length - 1)[(draw * phi.Length)..]);
+                    AddGram(sums[1 + number], first, width, from, to, 1.0 / replicas, noise);
+                    AddScores(sums[0], sums[1 + number], first, width, from, to, scores[(draw * phi.Length)..]);
                 }
             }
         }

@@ -24,7 +24,8 @@ internal sealed record RowWeights(double[][] ByEquation, double Unresolved)
     {
         PointOperators operators = plan.Operators(data.Geometry, columns);
         (double[][] fine, double[][] fineNoise) = Survey(data, columns, operators);
-        (double[][] coarse, double[][] coarseNoise) = Survey(data, columns, (plan with { IsRival = true }).Operators(data.Geometry, columns));
+        PointOperators rival = (plan with { IsRival = true }).Operators(data.Geometry, columns);
+        (double[][] coarse, double[][] coarseNoise) = Survey(data, columns, rival);
         int[][] near = NearRows(data.Geometry, operators.Last.Centres);
         (double[][] weights, int unresolved) = (new double[columns.Counts.Length][], 0);
         for (int equation = 0; equation < weights.Length; equation++)
@@ -32,7 +33,7 @@ internal sealed record RowWeights(double[][] ByEquation, double Unresolved)
             (double[] signal, double[] noise, double[] gap, double[] gapNoise) =
                 (new double[operators.Rows], new double[operators.Rows], new double[operators.Rows], new double[operators.Rows]);
             (int first, int end) = (columns.First(equation), columns.First(equation + 1));
-            foreach (int part in Enumerable.Range(0, fine.Length).Where(part => columns.Parts[part].Column >= first && columns.Parts[part].Column < end))
+            foreach ((int part, _) in columns.Parts.Index().Where(part => part.Item.Column >= first && part.Item.Column < end))
             {
                 double scale = Quantile(MeanSquares(fine[part], null), Typical) is > 0 and double size ? 1 / size : 0;
                 Dense.AddScaled(signal, scale, MeanSquares(fine[part], null));
@@ -42,7 +43,7 @@ internal sealed record RowWeights(double[][] ByEquation, double Unresolved)
             }
 
             // A gap may be small by chance, as where a term changes sign, so the rows nearby have a say.
-            double[] excess = [.. gap.Zip(gapNoise, (own, chance) => Math.Max(0, own - (Significance.Clear * Significance.Clear * chance)))];
+            double[] excess = [.. gap.Zip(gapNoise, (own, chance) => Math.Max(0, own - (Math.Pow(Significance.Clear, 2) * chance)))];
             double[] variances = [.. near.Select((rows, row) =>
                 noise[row] + Math.Max(excess[row], rows.Select(other => excess[other]).Where(double.IsFinite).DefaultIfEmpty().Average()))];
             double least = Math.Max(Quantile(variances, 0.5), Harmless * Harmless), clear = Math.Pow(Significance.Negligible, 2);
