@@ -34,11 +34,6 @@ public static class ModelFitting
             return Problem.Bind(model, data, options, shard, cancellation);
         }
 
-        if (obstacle is not null && !isAsked && AtPoints(model, data, options, shard, cancellation) is Problem scattered)
-        {
-            return scattered;
-        }
-
         try
         {
             ExperimentProblem experiment = ExperimentProblem.Bind(model.AsExperiment(), data, options, cancellation);
@@ -65,26 +60,6 @@ public static class ModelFitting
         }
 
         return FitResult.Of(problem.Model, method, grid, estimate, problem.Diagnostics, began);
-    }
-
-    /// <summary>Null unless the data lie at scattered points, and a regression there holds a model that none on a grid would.</summary>
-    private static Problem? AtPoints(Model model, DataSource data, FitOptions options, Shard shard, CancellationToken cancellation)
-    {
-        if (Elimination.Of(model.System, options.Steady, atPoints: true).Value is not { IsNonlocal: false })
-        {
-            return null;
-        }
-
-        try
-        {
-            Model measured = model.Rewritten(system => Elimination.Of(system, options.Steady, atPoints: true).OrThrow());
-            return Problem.Bind(measured, data, options, shard, cancellation) is { Job.Data.Points: not null } problem ? problem : null;
-        }
-        catch (ReelException)
-        {
-            // They are no dense data, but may be an experiment's.
-            return null;
-        }
     }
 
     private static (Method, Grid, Estimate) FitExperiment(IProblem problem)

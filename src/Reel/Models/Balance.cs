@@ -41,9 +41,6 @@ internal sealed class Balance(EquationSystem system)
         return equation with { Observed = lead.Feature, Right = lead.Feature - (balance / lead.Coefficient) };
     }
 
-    /// <summary>True if it holds a parameter, or a function that is learned.</summary>
-    public bool IsLearned(Expr e) => e.Has(Uses.Scalars) || system.Functions.Any(function => function.Learned && function.Calls([e]).Any());
-
     private static double Derivatives(Expr e)
     {
         Dictionary<Expr, double> orders = [];
@@ -61,8 +58,8 @@ internal sealed class Balance(EquationSystem system)
 
     private (Expr Known, Expr Learned) Expand(Expr e)
     {
-        int[] carriers = [.. Enumerable.Range(0, e.Args.Length).Where(i => IsLearned(e.Args[i]))];
-        if (!IsLearned(e))
+        int[] carriers = [.. Enumerable.Range(0, e.Args.Length).Where(i => e.Args[i].Has(Uses.Scalars))];
+        if (!e.Has(Uses.Scalars))
         {
             return (e, 0);
         }

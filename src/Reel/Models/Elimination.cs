@@ -30,12 +30,9 @@ internal sealed class Elimination
         (this.system, measured, hidden) = (system, [.. fields[false]], [.. fields[true]]);
     }
 
-    /// <summary>True if the data lie at scattered points, where windows learn functions from any equation.</summary>
-    private bool IsAtPoints { get; init; }
-
     /// <summary>The model in its measured fields; itself if it is so already. With <paramref name="steady"/>, every rate is zero.</summary>
-    public static Attempt<EquationSystem> Of(EquationSystem system, bool steady, bool atPoints = false) =>
-        system.IsCoupled || steady ? new Elimination(system) { IsAtPoints = atPoints }.Run(steady) : system;
+    public static Attempt<EquationSystem> Of(EquationSystem system, bool steady) =>
+        system.IsCoupled || steady ? new Elimination(system).Run(steady) : system;
 
     private static Expr AsFilter(Expr e) => e.Op switch
     {
@@ -96,10 +93,8 @@ internal sealed class Elimination
             equations = Array.ConvertAll(equations, own => Array.Find(curl.Value, row => row.Field == own.Field) ?? own);
         }
 
-        Balance balance = new(system);
-        Equation[] rows = Array.ConvertAll(equations, balance.Observed);
-        return rows.Any(row => IsAtPoints ? balance.IsLearned(row.Left) : row.Observed is not null)
-            && system.Functions.FirstOrDefault(function => function.Learned) is { } learned
+        Equation[] rows = Array.ConvertAll(equations, new Balance(system).Observed);
+        return rows.Any(row => row.Observed is not null) && system.Functions.FirstOrDefault(function => function.Learned) is { } learned
             ? new Rejection($"windows learn the function {learned} only from equations of the form dt(u) = ...")
             : rows.Any(row => row.Left.Has(Uses.Scalars))
             ? new Rejection("the factor of the pressure's gradient varies, and holds a parameter")

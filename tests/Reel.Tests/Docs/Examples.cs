@@ -62,4 +62,18 @@ public class Examples
         Console.WriteLine(learner.Fit()["D"]);
         Assert.Equal(0.7, learner.Fit()["D"].Value, 1e-10);
     }
+
+    [Fact]
+    public void A_solver_on_a_mesh_learns_as_it_runs()
+    {
+        (Model model, double[] coordinates) = (Model.Parse(Text), Points.Scatter.Jittered(2, 12, 1).Coordinates);
+        using var learner = Learner.AtPoints(model, rank: 2, coordinates);
+        for (int step = 0; step < 8; step++)
+        {
+            learner.Put("u", [.. coordinates.Chunk(2).Select(at => Math.Exp(-0.07 * step) * Math.Sin((0.6 * at[0]) + (0.8 * at[1])))]);
+            learner.Push(0.1 * step);
+        }
+
+        Assert.Equal(0.7, learner.Fit()["D"].Value, 1e-5);
+    }
 }
