@@ -27,7 +27,7 @@ internal sealed class LocalFits
     private const int Piece = 64;
 
     /// <summary>Where the points lie in a few rows, a stencil takes in up to so many times its usual neighbours.</summary>
-    private const int MostGrowth = 4;
+    private const int MostGrowth = 16;
 
     private readonly int[][] neighbours;
     private readonly double[]?[] weights;

@@ -24,7 +24,8 @@ internal sealed class PointLikelihood : ISplineLikelihood
     private readonly (int Run, PointData Data, List<Episode> Episodes)[] groups;
     private readonly (int Least, int Most) windows;
     private PointPlan plan;
-    private bool isPrepared, isTuned;
+    private Stage stage;
+    private bool isPrepared;
     private Rows? last;
 
     private PointLikelihood(Problem problem)
@@ -46,6 +47,13 @@ internal sealed class PointLikelihood : ISplineLikelihood
         Array.ForEach(groups, group => PointPlan.Fault(group.Data, Residuals(group.Run, group.Data))?.Throw());
         windows = hasWindows ? plan.WindowRange(groups[0].Data.Geometry, Residuals(groups[0].Run, groups[0].Data)) : default;
         plan = plan with { Window = Math.Min((IsNoisy ? 4 : 1) * windows.Least, windows.Most), Frames = IsNoisy && hasWindows ? 8 : 2 };
+    }
+
+    private enum Stage
+    {
+        Rough,
+        Tuning,
+        Tuned,
     }
 
     public bool Simulates => false;
@@ -110,8 +118,9 @@ internal sealed class PointLikelihood : ISplineLikelihood
     /// <summary>From now on, a rival measures the bias.</summary>
     public bool Tune(SplineSearch search)
     {
-        isTuned = true;
+        stage = Stage.Tuning;
         plan = CorrectsNoise ? BestWindows(search) : BestScheme(search);
+        stage = Stage.Tuned;
         return true;
     }
 
@@ -189,7 +198,8 @@ internal sealed class PointLikelihood : ISplineLikelihood
         double[] phi = [.. columns.Counts.SelectMany(count => Enumerable.Range(0, count).Select(column => column == count - 1 ? 1.0 : 0))];
         PointPass pass = new(group.Data, own, group.Episodes, group.Data.Job with { Stage = "learning functions" })
         {
-            Replicas = isTuned ? 2 : 1,
+            Replicas = stage == Stage.Rough ? 1 : 2,
+            IsTrial = stage != Stage.Tuned,
         };
         return pass.Run(columns, phi);
     });
@@ -198,7 +208,7 @@ internal sealed class PointLikelihood : ISplineLikelihood
     {
         static double[] Times(double factor, double[] scores) => Array.ConvertAll(scores, score => factor * score);
         SlopeSummaries sums = SlopeSummaries.Weighted(Summarise(vector, own, withSlopes: true), CorrectsNoise);
-        SlopeSummaries rival = isTuned ? sums.With(Summarise(vector, own with { IsRival = true }, withSlopes: true)) : sums;
+        SlopeSummaries rival = stage == Stage.Rough ? sums : sums.With(Summarise(vector, own with { IsRival = true }, withSlopes: true));
         return new(sums, new(sums.Data)
         {
             Noise = CorrectsNoise ? sums.Noise : null,

@@ -46,7 +46,8 @@ internal sealed class PointMethod
     public PointPlan Plan { get; }
 
     /// <summary>The likeliest cause of a large residual.</summary>
-    public string Cause => !Plan.HasWindows && data.IsNoisy ? FitChecks.Noise : Unexplained;
+    public string Cause =>
+        !Plan.HasWindows && (problem.Options.Method == Method.Auto ? pilot.IsPlainlyNoisy : data.IsNoisy) ? FitChecks.Noise : Unexplained;
 
     /// <summary>A sample reads four times its pilot's frames.</summary>
     private List<Episode> Sampled =>

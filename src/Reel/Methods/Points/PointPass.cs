@@ -24,7 +24,7 @@ internal sealed record PointSummary(WeakSummary Summary, double[][] Scores);
 internal sealed class PointPass(PointData data, PointPlan plan, IReadOnlyList<Episode> episodes, Job job) : ISketcher
 {
     /// <summary>The scores' covariance rests on so many draws. What the replicas lack, each of several regions gives.</summary>
-    public const int Draws = 16;
+    public const int Draws = 32;
 
     /// <summary>A unit's frames are mostly its own, and few enough that a long run is shared among threads and shards.</summary>
     private const int WindowsPerUnit = 16;
@@ -46,6 +46,9 @@ internal sealed class PointPass(PointData data, PointPlan plan, IReadOnlyList<Ep
 
     /// <summary>How many replicas measure the noise, if there are windows and noise: a divisor of <see cref="Draws"/>.</summary>
     public int Replicas { get => plan.HasWindows && data.IsNoisy ? field : 0; init; } = 1;
+
+    /// <summary>True if it compares plans. It then has replicas of its own, or the plan with the luckiest bars would keep them.</summary>
+    public bool IsTrial { get; init; }
 
     /// <summary>The share of the rows that a random projection keeps; null for none.</summary>
     public double? Ratio { get; init; }
@@ -86,8 +89,9 @@ internal sealed class PointPass(PointData data, PointPlan plan, IReadOnlyList<Ep
         int[] flat = [.. Enumerable.Repeat(own, Summary.MostBlocks + 1).SelectMany(each => each), side];
         (PointOperators operators, RowWeights weights) = (plan.Operators(data.Geometry, columns), data.Weights(columns, plan));
         PointUnit[] units = [.. episodes.SelectMany(episode => UnitsOf(episode, columns.TimeOrder))];
-        int threads = Math.Max(1, job.Threads / Math.Max(1, units.Length));
-        Summary sum = ParallelPass.Run(job, flat, 1, units, () =>
+        int workers = Math.Clamp(Math.Min(units.Length, AffordableWorkers(columns, operators)), 1, job.Threads);
+        int threads = job.Threads / workers;
+        Summary sum = ParallelPass.Run(job with { Threads = workers }, flat, 1, units, () =>
             new PointWorker(this, columns, new(data, columns, operators, threads), weights, phi));
         sum.Values.AsSpan(0, summary.Data.Values.Length).CopyTo(summary.Data.Values);
         double[][] scores = [.. sum.Gram(0, flat.Length - 1)[..(Replicas > 0 ? Draws * total : 0)].ToArray().Chunk(total)];
@@ -135,6 +139,16 @@ internal sealed class PointPass(PointData data, PointPlan plan, IReadOnlyList<Ep
             where area > 0
             let weights = Array.ConvertAll(window.Weights, all => Array.ConvertAll(all, weight => weight / area))
             select new TimeWindow(episode.First + first + window.First, weights);
+    }
+
+    /// <summary>How many workers half the memory holds. Each has a few dozen frames of the points, and the open windows' rows.</summary>
+    private int AffordableWorkers(PointColumns columns, PointOperators operators)
+    {
+        const int FramesPerArray = 64, OpenWindows = 12;
+        double ofPoints = (double)operators.Stencils.Reads.Length * columns.Lowering.Slots
+            * (FramesPerArray + (LocalFits.Batch * columns.Inner.Length));
+        double ofRows = (double)operators.Rows * columns.Parts.Length * (LocalFits.Batch + (OpenWindows * (1 + Replicas)));
+        return (int)Math.Min(job.Threads, GC.GetGCMemoryInfo().TotalAvailableMemoryBytes / 2.0 / sizeof(double) / (ofPoints + ofRows));
     }
 
     /// <summary>The steps that a window spans, and how many windows cover an episode.</summary>

@@ -177,7 +177,10 @@ internal sealed class PointPilot(Problem problem, PointData data)
             Frames = Math.Min(IsPlainlyNoisy ? 8 : 2, longest),
             Order = IsPlainlyNoisy && options.SpaceOrder is null ? Math.Min(plan.Order, NoisyOrder) : plan.Order,
         };
-        plan = Fit(plan).IsRejected ? plan with { Window = least } : plan;
+
+        // Holes call for small windows, and long thin cells for large ones. This fit also gives the values for the noise's scores.
+        int[] sizes = [plan.Window, least, Math.Min(4 * plan.Window, most), Math.Min(16 * plan.Window, most)];
+        plan = plan with { Window = sizes.Distinct().FirstOrDefault(size => !Fit(plan with { Window = size }).IsRejected, least) };
         Func<PointPlan, PointPlan>[][] choices =
         [
             [
@@ -250,6 +253,7 @@ internal sealed class PointPilot(Problem problem, PointData data)
         {
             Values = known?.Values,
             Replicas = IsPlainlyNoisy ? 2 : 1,
+            IsTrial = true,
         };
         Attempt<Solution> found = known is (Split split, double[] values)
             ? (problem.Solver with { Restarts = 0 }).Solve(pass, split, values)

@@ -73,7 +73,7 @@ internal sealed class PointWorker(PointPass pass, PointColumns columns, PointRow
         {
             foreach (int sign in isAffine ? [1] : (int[])[1, -1])
             {
-                rows.Evaluate(run, frames, new(number, sign));
+                rows.Evaluate(run, frames, new(number + (pass.IsTrial ? PointPass.Draws : 0), sign));
                 AddTo(1 + number, isAffine ? 1 : 0.5 * sign);
                 if (!isAffine)
                 {
