@@ -85,7 +85,7 @@ internal sealed record Sketch(Model Model, Method Method, Digest Digest, SketchS
         Diagnostics diagnostics = new();
         diagnostics.Include(Diagnostics);
         Model kept = options.Select ? TermSelection.Reduce(model, each => Solve(each.System.Scalars, options, new()), diagnostics) : model;
-        return FitResult.Of(model, Method, Digest.Grid, Solve(kept.System.Scalars, options, diagnostics), diagnostics, began);
+        return FitResult.Of(model.InMeasuredFields(), Method, Digest.Grid, Solve(kept.System.Scalars, options, diagnostics), diagnostics, began);
     }
 
     private static (ISummarisingMethod Method, Func<Digest> Summarise) Choose(Problem problem)
