@@ -1,4 +1,5 @@
 using System.Numerics;
+using System.Runtime.InteropServices;
 using Reel.Models;
 
 namespace Reel.Kernels;
@@ -9,6 +10,8 @@ namespace Reel.Kernels;
 /// </summary>
 internal sealed class Symbols
 {
+    private const int ChunkModes = 512;
+
     private readonly Grid grid;
     private readonly int order;
     private readonly ModalTransform transform;
@@ -24,70 +27,70 @@ internal sealed class Symbols
     public double[] Factors(Expr symbol, ReadOnlySpan<double> uniforms)
     {
         List<Expr> nodes = Expr.Nodes(symbol);
-        Dictionary<Expr, Complex[]> lines = nodes.ToDictionary(node => node, _ => new Complex[turns[^1].Length]);
-        (double[] factors, int[] mode, int at) = (new double[transform.Length], new int[grid.Rank], 0);
-        for (int line = 0; line < grid.Cells / grid.Axes[^1].Count; line++)
+        int modes = turns.Aggregate(1, (count, along) => count * along.Length), parts = transform.IsComplex ? 2 : 1;
+        Dictionary<Expr, Complex[]> chunks = nodes.ToDictionary(node => node, _ => new Complex[Math.Min(modes, ChunkModes)]);
+        double[] factors = new double[transform.Length];
+        for (int first = 0; first < modes; first += ChunkModes)
         {
-            for (int axis = grid.Rank - 2, rest = line; axis >= 0; axis--)
-            {
-                (rest, mode[axis]) = Math.DivRem(rest, grid.Axes[axis].Count);
-            }
-
+            int count = Math.Min(ChunkModes, modes - first);
             foreach (Expr node in nodes)
             {
-                Array.Fill(lines[node], node.Op switch { Op.Uniform => uniforms[node.Index], Op.Product => 1, Op.Wave => 0, _ => node.Value });
-                Evaluate(node, Array.ConvertAll(node.Args, arg => lines[arg]), mode, lines[node]);
+                Span<Complex> own = chunks[node].AsSpan(0, count);
+                if (node.Op == Op.Wave)
+                {
+                    Leaf(node, first, own);
+                }
+                else
+                {
+                    own.Fill(node.Op switch { Op.Uniform => uniforms[node.Index], Op.Product => 1, _ => node.Value });
+                    Combine(node, Array.ConvertAll(node.Args, arg => chunks[arg]), own);
+                }
             }
 
-            foreach (Complex factor in lines[symbol])
+            ReadOnlySpan<double> pairs = MemoryMarshal.Cast<Complex, double>(chunks[symbol].AsSpan(0, count));
+            for (int at = 0; at < count * parts; at++)
             {
-                factors[at++] = factor.Real / transform.Points;
-                if (transform.IsComplex)
-                {
-                    factors[at++] = factor.Imaginary / transform.Points;
-                }
+                factors[(first * parts) + at] = pairs[2 / parts * at] / transform.Points;
             }
         }
 
         return factors;
     }
 
-    private static Complex Power(Complex z, double power) =>
-        power == 1 ? z : z == 0 ? 0 : power == -1 ? 1 / z : z.Imaginary == 0 ? Math.Pow(z.Real, power) : Complex.Pow(z, power);
+    private static Complex Power(Complex z, double power) => power == 1 ? z
+        : z == 0 ? 0
+        : power == -1 ? 1 / z
+        : z.Imaginary == 0 ? Math.Pow(z.Real, power)
+        : Complex.Pow(z, power);
 
-    /// <summary>A node on the <paramref name="line"/> of modes along the last axis.</summary>
-    private void Evaluate(Expr node, Complex[][] args, int[] mode, Complex[] line)
+    private static void Combine(Expr node, Complex[][] args, Span<Complex> own)
     {
-        if (Waves.IsTotal(node))
+        foreach ((Complex[] arg, double weight) in args.Zip(node.Weights))
         {
-            double volume = node.Equals(Waves.Mean) ? 1 : grid.Axes.Aggregate(1.0, (product, axis) => product * axis.Length);
-            for (int k = 0; k < line.Length && mode.All(number => number == 0); k++)
+            for (int k = 0; k < own.Length; k++)
             {
-                line[k] = double.IsEvenInteger(turns[^1][k]) ? volume : 0;
-            }
-
-            return;
-        }
-
-        for (int axis = 0; node.Op == Op.Wave && axis < grid.Rank; axis++)
-        {
-            Complex[] along = node.Index < 0 || node.Index == axis ? Stencil(axis, (int)node.Value) : [];
-            for (int k = 0; along.Length > 0 && k < line.Length; k++)
-            {
-                line[k] += along[axis == grid.Rank - 1 ? k : mode[axis]];
+                own[k] = node.Op == Op.Sum ? own[k] + (weight * arg[k]) : own[k] * (weight == 1 ? arg[k] : Power(arg[k], weight));
             }
         }
 
-        for (int i = 0; i < args.Length; i++)
+        for (int k = 0; node.Op == Op.Call && k < own.Length; k++)
         {
-            for (int k = 0; k < line.Length; k++)
+            own[k] = Algebra.Apply(node, args[0][k].Real, args[^1][k].Real);
+        }
+    }
+
+    /// <summary>A leaf, for the modes from <paramref name="first"/> on: a sum over the axes, or for a mean a product.</summary>
+    private void Leaf(Expr leaf, int first, Span<Complex> own)
+    {
+        bool isTotal = Waves.IsTotal(leaf);
+        own.Fill(!isTotal ? 0 : leaf.Equals(Waves.Mean) ? 1 : grid.Axes.Aggregate(1.0, (volume, axis) => volume * axis.Length));
+        for (int axis = grid.Rank - 1, stride = 1; axis >= 0; stride *= turns[axis--].Length)
+        {
+            Complex[] along = isTotal || (leaf.Index >= 0 && leaf.Index != axis) ? [] : Stencil(axis, (int)leaf.Value);
+            for (int k = 0; (isTotal || along.Length > 0) && k < own.Length; k++)
             {
-                line[k] = node.Op switch
-                {
-                    Op.Sum => line[k] + (node.Weights[i] * args[i][k]),
-                    Op.Product => line[k] * Power(args[i][k], node.Weights[i]),
-                    _ => Algebra.Apply(node, args[0][k].Real, args[^1][k].Real),
-                };
+                int mode = (first + k) / stride % turns[axis].Length;
+                own[k] = !isTotal ? own[k] + along[mode] : double.IsEvenInteger(turns[axis][mode]) ? own[k] : 0;
             }
         }
     }

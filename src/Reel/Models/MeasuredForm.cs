@@ -17,13 +17,16 @@ internal static class MeasuredForm
     /// <summary>The model as it was written.</summary>
     public static Model AsStated(this Model model) => model.System.Reduction is null ? model : model.Rewritten(null);
 
-    /// <summary>The model with a rate for each measured field, for the data's grid; or as an experiment, if it has no such form.</summary>
+    /// <summary>
+    /// The model with a rate for each measured field, for the data's grid; or as an experiment, if it has no such form. The
+    /// <paramref name="steady"/> state of fields that evolve needs a stated domain, with or without constraints.
+    /// </summary>
     public static Model ToSimulate(this Model model, bool steady = false)
     {
         model = model.AsStated();
-        return model.IsExperiment || !model.System.IsCoupled ? model
-            : !steady && Elimination.Of(model.System, steady).Value?.Reduction is { Evolution.IsRejected: false }
-                ? model.Rewritten(system => Elimination.Of(system, steady).OrThrow().Evolving)
+        return model.IsExperiment || !model.System.IsCoupled || (steady && !model.System.IsTimeless) ? model
+            : Elimination.Of(model.System, steady: false).Value?.Reduction is { Evolution.IsRejected: false }
+                ? model.Rewritten(system => Elimination.Of(system, steady: false).OrThrow().Evolving)
                 : model.AsExperiment();
     }
 
