@@ -18,6 +18,7 @@ import libraries
 import noises
 import paper
 import paste
+import potentials
 import scaling
 import speed
 import spoiled
@@ -27,6 +28,7 @@ import wells
 USUAL = {
     "machine": speed.machine, "speed": speed.against_peers, "noisy": speed.noisy_frames, "paths": speed.compiled_gains,
     "distant": distant.against_simulation, "films": films.against_peers, "wells": wells.against_adjoints,
+    "potentials": potentials.against_none,
     "start": speed.start_up, "kernels": speed.kernels, "host": speed.in_a_host,
     "training": paper.training, "largest": speed.largest_job, "scaling": scaling.project,
     "unseen": paper.unseen, "nanovoid": paper.nanovoid, "distortion": paper.distortion, "libraries": libraries.against_mkl,

@@ -74,7 +74,11 @@ internal sealed class FilterWorker(Filter filter) : FrameSource, IDisposable
         if (transform.IsComplex)
         {
             Span<Complex> waves = MemoryMarshal.Cast<double, Complex>(modes.Span);
-            TensorPrimitives.Multiply<Complex>(waves, MemoryMarshal.Cast<double, Complex>(factors.AsSpan()), waves);
+            ReadOnlySpan<Complex> by = MemoryMarshal.Cast<double, Complex>(factors.AsSpan());
+            for (int mode = 0; mode < waves.Length; mode++)
+            {
+                waves[mode] *= by[mode];
+            }
         }
         else
         {

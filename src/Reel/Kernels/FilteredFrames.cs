@@ -14,12 +14,18 @@ internal sealed class FilteredFrames(Filter filter) : FrameSource, IDisposable
     /// <summary>Frames of up to so many cells are kept whole, and larger ones in pages of so many.</summary>
     private const int SmallFrame = 1 << 14, PageCells = 64;
 
+    /// <summary>A pass that reads whole large frames is no pilot's once it has left so many cells.</summary>
+    private const int MostSwept = 1 << 20;
+
     private readonly int length = filter.Grid.Cells <= SmallFrame ? filter.Grid.Cells : PageCells;
     private FilterWorker? worker;
     private (IReadOnlyList<FrameSource>? Sources, int Frame) computed;
     private IReadOnlyList<FrameSource>? sources;
     private Pages kept = null!;
     private double time;
+
+    /// <summary>The cells that it has kept of the frame that it computed last.</summary>
+    private int added;
 
     public override bool Direct => true;
 
@@ -64,7 +70,8 @@ internal sealed class FilteredFrames(Filter filter) : FrameSource, IDisposable
         ReadOnlySpan<double> cells = Computed(frame).Slice(page * length, Math.Min(length, filter.Grid.Cells - (page * length)));
         if (kept.MakeRoom(cells.Length))
         {
-            kept.Values[(frame, page)] = cells.ToArray();
+            (kept.Values[(frame, page)], added) = (cells.ToArray(), added + cells.Length);
+            kept.IsClosed |= length == PageCells && added > filter.Grid.Cells / 2 && kept.Cells > MostSwept;
         }
 
         return cells;
@@ -76,7 +83,7 @@ internal sealed class FilteredFrames(Filter filter) : FrameSource, IDisposable
         if (computed != (sources, frame))
         {
             worker.Run(sources!, frame, [time]);
-            computed = (sources, frame);
+            (computed, added) = ((sources, frame), 0);
         }
 
         return worker.DoublesInPlace(frame);
@@ -88,12 +95,14 @@ internal sealed class FilteredFrames(Filter filter) : FrameSource, IDisposable
         private static readonly ConditionalWeakTable<object, List<Pages>> ByOwner = [];
         private static readonly Lock Guard = new();
         private static long allCells, openings;
-        private long cells, opened;
+        private long opened;
+
+        public long Cells { get; private set; }
 
         public ConcurrentDictionary<(int Frame, int Page), double[]> Values { get; } = [];
 
         /// <summary>True if it gets no more until it is opened again.</summary>
-        public bool IsClosed { get; private set; }
+        public bool IsClosed { get; set; }
 
         /// <summary>They last no longer than their <paramref name="owner"/>.</summary>
         public static Pages Open(object owner, object identity, FrameSource[] arrays)
@@ -126,7 +135,7 @@ internal sealed class FilteredFrames(Filter filter) : FrameSource, IDisposable
                 }
 
                 IsClosed = allCells + count > KeptFrames.Values;
-                (allCells, cells) = IsClosed ? (allCells, cells) : (allCells + count, cells + count);
+                (allCells, Cells) = IsClosed ? (allCells, Cells) : (allCells + count, Cells + count);
                 return !IsClosed;
             }
         }
@@ -136,11 +145,11 @@ internal sealed class FilteredFrames(Filter filter) : FrameSource, IDisposable
         private void Evict(int wanted)
         {
             Pages[] living = [.. ByOwner.SelectMany(owner => owner.Value).OrderBy(each => each.opened)];
-            allCells = living.Sum(each => each.cells);
+            allCells = living.Sum(each => each.Cells);
             foreach (Pages oldest in living.Where(each => each != this).TakeWhile(_ => allCells + wanted > KeptFrames.Values))
             {
                 oldest.Values.Clear();
-                (allCells, oldest.cells, oldest.IsClosed) = (allCells - oldest.cells, 0, true);
+                (allCells, oldest.Cells, oldest.IsClosed) = (allCells - oldest.Cells, 0, true);
             }
         }
     }

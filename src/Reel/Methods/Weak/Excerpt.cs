@@ -22,6 +22,9 @@ internal sealed record Excerpt(Extent Region, List<Episode> Episodes, bool IsWho
     /// </summary>
     private const int Longer = 2;
 
+    /// <summary>Where each of its frames must be transformed whole, it has so many times fewer.</summary>
+    private const int Shorter = 4;
+
     /// <summary>The cells along each axis that leave room for wide windows, on one, two and three axes.</summary>
     private static readonly int[] LeastSides = [1024, 48, 24];
 
@@ -35,9 +38,12 @@ internal sealed record Excerpt(Extent Region, List<Episode> Episodes, bool IsWho
     public static Excerpt Of(Recording data, int fields, Extent inside)
     {
         (List<Episode> all, List<Episode> kept, int rank) = (Episode.AllOf(data), [], data.Grid.Rank);
-        int side = Math.Max(LeastSides[rank - 1], (int)Math.Pow((double)Cells / data.Frames, 1.0 / rank));
+        bool isDear = data.Runs[0].NeedsWholeFrames && rank > 1;
+        int fewest = (rank < 3 ? Longer * FewestFrames : FewestFrames) / (isDear ? Shorter : 1);
+        long frames = isDear ? Math.Min(data.Frames, fewest) : data.Frames;
+        int side = Math.Max(LeastSides[rank - 1], (int)Math.Pow((double)Cells / frames, 1.0 / rank));
         Triple size = Triple.Of(place => inside.Size[place] <= 1.25 * side ? inside.Size[place] : side);
-        long allowed = Math.Max(rank < 3 ? Longer * FewestFrames : FewestFrames, Cells / Math.Max(1, size.Product));
+        long allowed = Math.Max(fewest, Cells / Math.Max(1, size.Product));
         bool shortened = false;
         allowed = data.Frames <= 1.25 * allowed ? data.Frames : allowed;
         IEnumerable<Episode> longFirst = all.OrderByDescending(each => Math.Min(each.Frames, FewestFrames));
