@@ -4,6 +4,7 @@ using Reel.Jobs;
 using Reel.Jobs.Options;
 using Reel.Jobs.Requests;
 using Reel.Kernels;
+using Reel.Models;
 using Reel.Onnx;
 using Reel.Systems;
 using static Reel.Jobs.Options.OptionForms;
@@ -49,6 +50,7 @@ internal static class ExportCommand
     {
         (Model model, FitResult? fit) = new ModelInput(name).Load();
         model = ModelOptionSet.Read(values).Apply(model);
+        model = model.IsExperiment || values.Get(Graph) == OnnxGraph.Functions ? model : model.Local("an ONNX graph", needsRates: true);
         OnnxOptions options = new OnnxOptions
         {
             Graph = values.Get(Graph) ?? OnnxGraph.Rates,

@@ -98,6 +98,7 @@ internal sealed record Metadata(Model Model, OnnxOptions Options, Stencilled? St
         return Json.Read(text, name, Format, Version, root =>
         {
             (Model model, OnnxOptions options) = (FitJson.ReadModel(root, name), ReadOptions(root));
+            model = options.Graph == OnnxGraph.Functions ? model : model.InMeasuredFields();
             return options.Graph == OnnxGraph.Parameters
                 ? new Metadata(model, options, null, [.. root.Items("features").Select(feature => feature.GetString() ?? "")])
                 : new(model, options, options.Graph == OnnxGraph.Functions ? null : ReadStencils(root), []);
