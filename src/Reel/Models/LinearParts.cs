@@ -29,6 +29,9 @@ internal sealed class LinearParts
 
     private static bool IsConstant(Expr e) => !e.Has(Uses.Data | Uses.Functions);
 
+    private static Expr Some(Expr product, Func<Expr, bool> chosen) =>
+        Product(product.Args.Zip(product.Weights).Where(factor => chosen(factor.First)));
+
     private IEnumerable<(Expr Part, Expr Symbol)> Expand(Expr e) => e.Op switch
     {
         _ when IsConstant(e) => [(Expr.One, e)],
@@ -40,9 +43,6 @@ internal sealed class LinearParts
         Op.Filter => Times(e.Args[1], e.Args[0]),
         _ => [(e, Expr.One)],
     };
-
-    private static Expr Some(Expr product, Func<Expr, bool> chosen) =>
-        Product(product.Args.Zip(product.Weights).Where(factor => chosen(factor.First)));
 
     private IEnumerable<(Expr Part, Expr Symbol)> Times(Expr symbol, Expr e) => Of(e).Select(each => (each.Part, symbol * each.Symbol));
 
