@@ -16,7 +16,11 @@ internal sealed record Observations(Model Model, Recording Data, Boundary[] Boun
         (model, source) = FunctionTables.Read(model, source, diagnostics);
         bool timeless = model.System.IsTimeless;
         Recording Read(Model each, int? least, Diagnostics notes) => source.Bind(
-            new(each.Fields, each.Inputs, least ?? each.System.LeastRank, needsTime && !timeless) { IsTimeless = timeless, TakesPoints = takesPoints },
+            new(each.Fields, each.Inputs, least ?? each.System.LeastRank, needsTime && !timeless)
+            {
+                IsTimeless = timeless,
+                TakesPoints = takesPoints,
+            },
             notes);
         (model, Recording data) =
             DataAxes.Read(SizeFamilies(model, source, diagnostics), source, diagnostics, Read, read => read.Grid.Dimensions);
@@ -62,6 +66,12 @@ internal sealed record Observations(Model Model, Recording Data, Boundary[] Boun
                 known[axis] = Boundary.Open;
                 diagnostics.Note("boundary_guess", $"{Unknown(axis, kind)}, so its edges are taken as open"
                     + (kind == Boundary.Periodic ? "; to close the ring, repeat the first point at the end" : ""));
+            }
+            else if (kind == Boundary.NoFlux && Model.System.Reduction is { HasPressure: true })
+            {
+                known[axis] = Boundary.Open;
+                diagnostics.Note(
+                    "boundary_guess", $"a wall is no mirror for a flow, so the edges of {Grid.AxisNames[axis]} count as open");
             }
         }
 

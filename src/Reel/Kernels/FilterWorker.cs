@@ -10,7 +10,8 @@ namespace Reel.Kernels;
 /// <summary>Computes a <see cref="Filter"/> in one frame after another, and is the source of the last. One caller at a time.</summary>
 internal sealed class FilterWorker(Filter filter) : FrameSource, IDisposable
 {
-    private readonly FrameProgram? program = filter.Source.Op == Op.Array ? null : new([filter.Source], filter.Grid, filter.Order, filter.Boundaries);
+    private readonly FrameProgram? program =
+        filter.Source.Op == Op.Array ? null : new([filter.Source], filter.Grid, filter.Order, filter.Boundaries);
     private readonly double[] values = new double[filter.Grid.Cells];
     private (AlignedArray Cells, AlignedArray Modes)? memory;
 

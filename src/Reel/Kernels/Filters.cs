@@ -25,7 +25,9 @@ internal sealed class Filters
                 all.Add(new(e, grid, order, [.. boundaries]));
             }
 
-            return !e.Has(Uses.Instruments) || done.ContainsKey(e) ? Extract(e) : done[e] = Algebra.With(e, Array.ConvertAll(e.Args, Visit));
+            return !e.Has(Uses.Instruments) || done.ContainsKey(e)
+                ? Extract(e)
+                : done[e] = Algebra.With(e, Array.ConvertAll(e.Args, Visit));
         }
     }
 

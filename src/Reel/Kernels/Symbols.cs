@@ -20,8 +20,11 @@ internal sealed class Symbols
     private readonly double[][] turns;
     private readonly Dictionary<(int Axis, int Derivative), Complex[]> stencils = [];
 
-    public Symbols(Grid grid, int order, ModalTransform transform) =>
-        (this.grid, this.order, this.transform, turns) = (grid, order, transform, [.. grid.Axes.Select((_, axis) => transform.Turns(axis))]);
+    public Symbols(Grid grid, int order, ModalTransform transform)
+    {
+        (this.grid, this.order, this.transform) = (grid, order, transform);
+        turns = [.. grid.Axes.Select((_, axis) => transform.Turns(axis))];
+    }
 
     /// <summary>One factor for each double of the modes, scaled to undo the transform's gain. Complex ones are pairs.</summary>
     public double[] Factors(Expr symbol, ReadOnlySpan<double> uniforms)

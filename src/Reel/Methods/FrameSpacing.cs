@@ -23,7 +23,7 @@ internal static class FrameSpacing
 
     /// <summary>True if there are few frames, and the change from one to the next itself changes much.</summary>
     public static bool IsPlainlyWide(Problem problem) =>
-        problem.Frames < EnoughFrames && problem.Noise.Any(level => level.AreFramesFarApart);
+        !problem.System.IsTimeless && problem.Frames < EnoughFrames && problem.Noise.Any(level => level.AreFramesFarApart);
 
     /// <summary>True if frames are few, and further apart than the time scale of a <paramref name="fitted"/> model.</summary>
     public static bool IsWideFor(Problem problem, EquationSystem fitted) =>

@@ -106,5 +106,6 @@ internal static class FunctionChoice
         }
     }
 
-    private static bool MaySimulateUnasked(Problem problem) => problem.Options.Method == Method.Auto && problem.Forcings.Length == 0;
+    private static bool MaySimulateUnasked(Problem problem) =>
+        problem.Options.Method == Method.Auto && problem.Forcings.Length == 0 && problem.WhyNoSimulation is null;
 }

@@ -127,7 +127,10 @@ internal sealed class Problem : IProblem
             Status = options.Status,
             Cancellation = cancellation,
         };
-        return new(bound.Model, job, options);
+        Problem problem = new(bound.Model, job, options);
+        return options.Method == Method.Trajectory && problem.WhyNoSimulation is Rejection obstacle
+            ? throw new ReelException($"{OptionName.Method.Is(Method.Trajectory)} cannot simulate this model: {obstacle.Reason}")
+            : problem;
     }
 
     /// <summary>The same data under another model.</summary>

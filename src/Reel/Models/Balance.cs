@@ -46,20 +46,22 @@ internal sealed class Balance(EquationSystem system)
         Dictionary<Expr, double> orders = [];
         foreach (Expr node in Expr.Nodes(e))
         {
-            orders[node] = node.Args.Select(arg => orders[arg]).DefaultIfEmpty(node.Op is Op.Array or Op.Rate ? 0 : double.NegativeInfinity).Max()
+            double ofLeaf = node.Op is Op.Array or Op.Rate ? 0 : double.NegativeInfinity;
+            orders[node] = node.Args.Select(arg => orders[arg]).DefaultIfEmpty(ofLeaf).Max()
                 + node.Op switch { Op.Derivative => node.Value, Op.Laplacian or Op.Flux => 2, Op.Dot => 1, _ => 0 };
         }
 
         return orders[e];
     }
 
-    /// <summary>The terms without a parameter, and the others.</summary>
+    /// <summary>The terms without a parameter or a function, and the others.</summary>
     private (Expr Known, Expr Learned) Separate(Expr e) => done.TryGetValue(e, out var parts) ? parts : done[e] = Expand(e);
 
     private (Expr Known, Expr Learned) Expand(Expr e)
     {
-        int[] carriers = [.. Enumerable.Range(0, e.Args.Length).Where(i => e.Args[i].Has(Uses.Scalars))];
-        if (!e.Has(Uses.Scalars))
+        const Uses Unknowns = Uses.Scalars | Uses.Functions;
+        int[] carriers = [.. Enumerable.Range(0, e.Args.Length).Where(i => e.Args[i].Has(Unknowns))];
+        if (!e.Has(Unknowns))
         {
             return (e, 0);
         }

@@ -65,6 +65,9 @@ internal static class Calculus
         }
     }
 
+    /// <summary>An expression that is linear in rates of one order, with their fields in their place.</summary>
+    public static Expr Antiderivative(Expr e) => Rewriter(Uses.Rates, node => node.Op == Op.Rate ? Expr.Array(node.Index) : node)(e);
+
     /// <summary>The partial derivative of a function call by one of its arguments.</summary>
     public static Expr Partial(Expr call, int argument)
     {

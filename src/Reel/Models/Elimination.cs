@@ -12,6 +12,8 @@ internal sealed record Reduction(Attempt<Equation[]> Evolution, Expr[]? Start, (
 {
     /// <summary>True if every rate was taken to be zero.</summary>
     public bool IsSteady { get; init; }
+
+    public bool HasPressure { get; init; }
 }
 
 /// <summary>
@@ -37,7 +39,8 @@ internal sealed class Elimination
     private static Expr AsFilter(Expr e) => e.Op switch
     {
         Op.Integral => Waves.Filter(e.Args[0], e.Value == 1 ? Waves.Mean : Waves.Integral),
-        Op.Blur when !e.Args[1].Has(Uses.Data) => Waves.Filter(e.Args[0], Call(Function.Exp, 0.5 * e.Args[1] * e.Args[1] * Waves.Laplacian)),
+        Op.Blur when !e.Args[1].Has(Uses.Data) =>
+            Waves.Filter(e.Args[0], Call(Function.Exp, 0.5 * e.Args[1] * e.Args[1] * Waves.Laplacian)),
         _ => e,
     };
 
@@ -58,7 +61,8 @@ internal sealed class Elimination
         {
             Equation[] equations = [.. measured.Select(slot => stated[slot] with { Right = potentials.Insert(stated[slot].Right) })];
             Equation[] pressures = [.. potentials.Multipliers.Select(each => stated[each.Key] with { Right = each.Value })];
-            Reduction reduction = Evolve(equations, pressures, potentials) with { IsSteady = steady };
+            Reduction reduction =
+                Evolve(equations, pressures, potentials) with { IsSteady = steady, HasPressure = pressures.Length > 0 };
 
             // Where no curl serves, a flow on rings is fitted through its projection.
             Attempt<Equation[]> rows = Rows(equations, pressures);
@@ -94,12 +98,18 @@ internal sealed class Elimination
         }
 
         Equation[] rows = Array.ConvertAll(equations, new Balance(system).Observed);
-        return rows.Any(row => row.Observed is not null) && system.Functions.FirstOrDefault(function => function.Learned) is { } learned
-            ? new Rejection($"windows learn the function {learned} only from equations of the form dt(u) = ...")
-            : rows.Any(row => row.Left.Has(Uses.Scalars))
+        if (system.Functions.FirstOrDefault(function => function.Learned && rows.Any(row => Hinders(row, function))) is { } learned)
+        {
+            return new Rejection($"windows learn the function {learned} only against a plain rate, or against terms that hold no unknown");
+        }
+
+        return rows.Any(row => row.Left.Has(Uses.Scalars))
             ? new Rejection("the factor of the pressure's gradient varies, and holds a parameter")
             : rows;
     }
+
+    private static bool Hinders(Equation row, ModelFunction function) => function.Calls([row.Left]).Any()
+        || (row.IsConstraint ? row.Left.Has(Uses.Rates) : row.Left.Has(Uses.Arrays | Uses.Uniforms));
 
     /// <summary>A pressure is the potential that keeps the rate of its constraint at zero.</summary>
     private Reduction Evolve(Equation[] equations, Equation[] pressures, Potentials potentials)
@@ -155,7 +165,8 @@ internal sealed class Elimination
             Fields = Array.ConvertAll(measured, system.SlotName),
             Equations = All(rows),
             Starts = Array.ConvertAll(kept, slot => Optional(system.Starts[slot])),
-            Vectors = [.. system.Vectors.Where(each => kept.Contains(each.First)).Select(each => each with { First = kept.IndexOf(each.First) })],
+            Vectors = [.. system.Vectors.Where(each => kept.Contains(each.First))
+                .Select(each => each with { First = kept.IndexOf(each.First) })],
             Reduction = reduction with
             {
                 Evolution = reduction.Evolution.Then<Equation[]>(equations => All(equations)),

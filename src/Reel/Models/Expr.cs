@@ -288,7 +288,7 @@ internal sealed class Expr : IEquatable<Expr>
         Op.Gradient => Uses.Neighbours | Uses.Vector,
         Op.Unit => Uses.Vector,
         Op.Filter => Uses.Neighbours | Uses.Instruments,
-        Op.Wave => Uses.Coordinates,
+        Op.Wave => Uses.Coordinates | Uses.Instruments,
         Op.Dyad => Uses.Tensor,
         Op.Normal => Uses.Normal | Uses.Coordinates,
         Op.Noise => Uses.Noise | Uses.Setup,

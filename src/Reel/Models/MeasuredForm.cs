@@ -30,7 +30,7 @@ internal static class MeasuredForm
                 : model.AsExperiment();
     }
 
-    /// <summary>The model for a <paramref name="holder"/> that sees only the neighbours of a cell, and may need each field's own rate.</summary>
+    /// <summary>The model for a <paramref name="holder"/> that sees only a cell's neighbours, and may need plain rates.</summary>
     /// <exception cref="ReelException">It needs more.</exception>
     public static Model Local(this Model model, string holder, bool needsRates)
     {

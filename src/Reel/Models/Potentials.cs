@@ -61,7 +61,8 @@ internal sealed class Potentials
 
     private static Expr Determinant(Expr[][] matrix) => matrix.Length == 0 ? 1 : Sum(Expansion(matrix));
 
-    private static Expr Inverse(Expr[][] matrix, int i, int j) => Math.Pow(-1, i + j) * Determinant(Minor(matrix, j, i)) / Determinant(matrix);
+    private static Expr Inverse(Expr[][] matrix, int i, int j) =>
+        Math.Pow(-1, i + j) * Determinant(Minor(matrix, j, i)) / Determinant(matrix);
 
     private void Take(int[] solved, Func<Expr, Expr> step)
     {

@@ -41,7 +41,8 @@ internal sealed record Sketch(Model Model, Method Method, Digest Digest, SketchS
         problem.Options.RefuseRegister("a sketch");
         if (problem.Options.Steady)
         {
-            throw new ReelException($"a sketch cannot hold {OptionName.Steady}; fit the data themselves, or write the equations with 'solve'");
+            throw new ReelException(
+                $"a sketch cannot hold {OptionName.Steady}; fit the data themselves, or write the equations with 'solve'");
         }
 
         (ISummarisingMethod method, Digest digest) = RunGroup.AreNeeded(problem)
@@ -85,7 +86,8 @@ internal sealed record Sketch(Model Model, Method Method, Digest Digest, SketchS
         Diagnostics diagnostics = new();
         diagnostics.Include(Diagnostics);
         Model kept = options.Select ? TermSelection.Reduce(model, each => Solve(each.System.Scalars, options, new()), diagnostics) : model;
-        return FitResult.Of(model.InMeasuredFields(), Method, Digest.Grid, Solve(kept.System.Scalars, options, diagnostics), diagnostics, began);
+        Estimate estimate = Solve(kept.System.Scalars, options, diagnostics);
+        return FitResult.Of(model.InMeasuredFields(), Method, Digest.Grid, estimate, diagnostics, began);
     }
 
     private static (ISummarisingMethod Method, Func<Digest> Summarise) Choose(Problem problem)

@@ -98,6 +98,18 @@ public class PotentialTests
     }
 
     [Fact]
+    public void A_function_is_learned_from_one_steady_picture()
+    {
+        Model model = Model.Parse("field u\ninput f\nfunction g(u) = 0\ndt(u) = lap(u) - g(u) + f");
+        static double U(double[] at) => Math.Sin(at[0]) * Math.Cos(at[1]);
+        ArrayData data = Formula.Data(Square, [0], (_, at) => U(at), 0.001)
+            .Add("f", Formula.Values(Square, [0], (_, at) => (2 * U(at)) + Math.Sinh(2 * U(at))));
+        FitResult fit = model.Fit(data, new() { Steady = true, Boundaries = Boundary.Periodic });
+        Assert.Empty(fit.Warnings);
+        Assert.All((double[])[-0.8, 0, 0.5], u => Assert.Equal(Math.Sinh(2 * u), fit.Functions["g"].Evaluate(u), 0.02));
+    }
+
+    [Fact]
     public void A_sketch_holds_a_potential()
     {
         Model model = Model.Parse(Screened).Set("s", 0.7).Set("eps", 0.5).Fix("s", "eps");

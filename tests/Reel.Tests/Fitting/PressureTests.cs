@@ -22,6 +22,20 @@ public class PressureTests
         AssertSound(Model.Parse(Flow).Fit(Vortices(Picture, Formula.Times(20, 0.1), noise)), tolerance);
 
     [Fact]
+    public void Walls_do_not_mirror_a_flow() =>
+        AssertSound(Model.Parse(Flow).Fit(Vortices(Picture, Formula.Times(12, 0.1), 0), new() { Boundaries = Boundary.NoFlux }), 1e-4);
+
+    [Fact]
+    public void A_function_is_learned_through_the_curl()
+    {
+        Model model = Model.Parse(Flow.Replace("param nu = 0.2", "function nu(t) = 0.2", StringComparison.Ordinal)
+            .Replace("nu*lap", "nu(t)*lap", StringComparison.Ordinal));
+        FitResult fit = model.Fit(Vortices(Picture, Formula.Times(12, 0.1), 0));
+        Assert.Empty(fit.Warnings);
+        Assert.Equal(Nu, fit.Functions["nu"].Evaluate(0.5), 1e-3 * Nu);
+    }
+
+    [Fact]
     public void A_density_that_varies_is_divided_out_before_the_curl()
     {
         // The force makes up for what the density does to the pressure's pull.
@@ -53,7 +67,8 @@ public class PressureTests
         (Grid grid, double decay) = (new(new Axis(60, 0.025, -0.5), new Axis(64, 0.025)), (0.5 / Nu) - double.Hypot(0.5 / Nu, 2 * Math.PI));
         ArrayData data = new ArrayData(grid, [0])
             .Add("v_x", Formula.Values(grid, [0], (_, at) => 1 - (Math.Exp(decay * at[0]) * double.CosPi(2 * at[1])), noise))
-            .Add("v_y", Formula.Values(grid, [0], (_, at) => decay / 2 / Math.PI * Math.Exp(decay * at[0]) * double.SinPi(2 * at[1]), noise, 1));
+            .Add("v_y", Formula.Values(grid, [0], (_, at) =>
+                decay / 2 / Math.PI * Math.Exp(decay * at[0]) * double.SinPi(2 * at[1]), noise, 1));
         FitResult fit = Model.Parse(Flow).Fit(data, new() { Steady = true });
         AssertSound(fit, tolerance);
         Assert.True(FitResult.FromJson(fit.ToJson()).SimulationOptions.Steady);
@@ -98,10 +113,11 @@ public class PressureTests
     [Fact]
     public void An_open_picture_cannot_be_simulated()
     {
-        ArrayData data = Vortices(Picture, [0, 1, 2], 0);
-        Assert.Contains("only on rings", Assert.Throws<ReelException>(() => Model.Parse(Flow).Validate(data)).Message);
-        Assert.Contains("only on rings", Assert.Throws<ReelException>(() => Model.Parse(Flow).Fit(data, new() { Method = Method.Trajectory })).Message);
-        Assert.Contains("several times", Assert.Throws<ReelException>(() => Model.Parse(Flow).Fit(data, new() { Steady = true })).Message);
+        (Model model, ArrayData data) = (Model.Parse(Flow), Vortices(Picture, [0, 1, 2], 0));
+        static string Refusal(Func<object> job) => Assert.Throws<ReelException>(job).Message;
+        Assert.Contains("only on rings", Refusal(() => model.Validate(data)));
+        Assert.Contains("only on rings", Refusal(() => model.Fit(data, new() { Method = Method.Trajectory })));
+        Assert.Contains("several times", Refusal(() => model.Fit(data, new() { Steady = true })));
     }
 
     private static void AssertSound(FitResult fit, double tolerance)

@@ -84,7 +84,7 @@ internal sealed class ShootingProblem : IDisposable
     /// </summary>
     public ShootingProblem With(ParameterVector vector, int run)
     {
-        EquationSystem system = vector.Model.System;
+        EquationSystem system = vector.Model.System.Evolving;
         Scalar change = new("", 0, double.NegativeInfinity, double.PositiveInfinity, Learned: true);
         Scalar[] scalars = [.. system.Scalars, .. Enumerable.Repeat(change, vector.Count - vector.Scalars.Length)];
         Equation[] equations = [.. system.Equations.Select(equation => equation with { Right = system.InRun(run)(equation.Right) })];

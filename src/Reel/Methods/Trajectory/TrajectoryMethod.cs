@@ -26,9 +26,7 @@ internal sealed class TrajectoryMethod : IMethod
 
     public Attempt<Plan> Plan(Problem problem) => BestCase(problem).Then(bestCase => Plan(problem, bestCase));
 
-    public Estimate Run(Problem problem) => problem.WhyNoSimulation is Rejection obstacle
-        ? throw new ReelException($"{((IMethod)this).Title} cannot simulate this model: {obstacle.Reason}")
-        : new TrajectoryFit(problem).Run();
+    public Estimate Run(Problem problem) => new TrajectoryFit(problem).Run();
 
     private static Attempt<Plan> Plan(Problem problem, Plan plan)
     {

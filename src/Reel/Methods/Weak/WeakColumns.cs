@@ -15,9 +15,8 @@ internal sealed class WeakColumns
         (Split, Treatment, int fields) = (split, treatment, split.System.Fields.Length);
         Expr[][] columns =
             [.. split.Equations.Select(each => (Expr[])[.. each.Terms.Select(term => term.Feature), each.Equation.Left])];
-        Func<Expr, Expr> integrate = Algebra.Rewriter(Uses.Rates, e => e.Op == Op.Rate ? Expr.Array(e.Index) : e);
         Func<Expr, Expr> unbiased = WithFiltersApart(Unbiased(split.System, grid.Rank, treatment));
-        Expr Computed(Expr column) => Derivative(column) > 0 ? integrate(column) : unbiased(column);
+        Expr Computed(Expr column) => Derivative(column) > 0 ? Calculus.Antiderivative(column) : unbiased(column);
         Equations = [.. columns.SelectMany((group, equation) => group.Select(_ => equation))];
         Derivatives = [.. columns.SelectMany(group => group.Select(column => Derivative(column)))];
         Noisy = [.. columns.SelectMany(group => group.Select(column => Expr.Nodes(column)).Select(nodes =>

@@ -53,7 +53,7 @@ internal sealed class WeakMethod : ISummarisingMethod, IStartingValues
         };
 
         // On a few frames that lie far apart, no pilot would find better.
-        if ((inTime && (problem.Frames < FewestFrames || FrameSpacing.IsPlainlyWide(problem)))
+        if ((inTime && problem.Frames < FewestFrames) || FrameSpacing.IsPlainlyWide(problem)
             || (!noisy && differences is { Solution.Worst: > FitChecks.LargeResidual } && IsOutrun(problem, differences.Solution.Values)))
         {
             return worstCase;

@@ -25,14 +25,14 @@ internal sealed class FunctionColumns
         sharp = [.. vector.Model.System.Equations.Select(each =>
             each with { Right = inRun(each.Right), Where = each.Where is null ? null : assign(inRun(each.Where)) })];
         Equations = blur == 0 ? sharp : Array.ConvertAll(sharp, each =>
-            each with { Right = each.Right + (blur * Blur.Effect(vector.Model.System, each.Right, grid)) });
+            each with { Right = each.Right + (blur * Blur.Effect(vector.Model.System, each.Misfit, grid)) });
         Residuals = Balance(scheme.SpaceOrder);
     }
 
     /// <summary>With the run's own scalars.</summary>
     public Equation[] Equations { get; }
 
-    /// <summary>For each equation, its field and then its right-hand side.</summary>
+    /// <summary>For each equation, its left-hand side with fields in place of rates, and then its right-hand side.</summary>
     public RowProgram Residuals { get; }
 
     /// <summary>The derivatives that are not zero, in groups.</summary>
@@ -51,7 +51,7 @@ internal sealed class FunctionColumns
         select new RowProgram([(equation, [Expr.Array(equation.Field), .. call.Args.Select(assign)])], scheme, tiling);
 
     private RowProgram Balance(Equation[] equations, int order) =>
-        new([.. equations.Select(each => (each, (Expr[])[Expr.Array(each.Field), assign(each.Right)]))],
+        new([.. equations.Select(each => (each, (Expr[])[Calculus.Antiderivative(each.Left), assign(each.Right)]))],
             scheme with { SpaceOrder = order }, tiling);
 
     private IEnumerable<ColumnGroup> GroupsOf(Equation equation)

@@ -6,7 +6,7 @@ namespace Reel.Methods.Weak.Functions;
 /// <summary>How the rows of dense data are made.</summary>
 /// <param name="Scheme">The stencils, and how the right-hand side is integrated over time.</param>
 /// <param name="Cells">The half-width of the windows in space.</param>
-/// <param name="Steps">The most steps from frame to frame in a block.</param>
+/// <param name="Steps">The most steps from frame to frame in a block; 0 if each frame stands alone.</param>
 internal sealed record RowShape(Discretisation Scheme, int Cells, int Steps)
 {
     /// <summary>The variance, in cells, of a blur that the frames are taken to have.</summary>
@@ -68,10 +68,12 @@ internal sealed record RowBlock(int Number, Run Run, int First, int Frames, Spac
         {
             int first = Math.Max(episode.First, -widest.Frames.First);
             int steps = Math.Min(episode.First + episode.Frames, run.Frames - widest.Frames.Last) - 1 - first;
-            int count = steps < 1 ? 0 : ((steps - 1) / shape.Steps) + 1;
+            int count = shape.Steps == 0 ? steps + 1 : steps < 1 ? 0 : ((steps - 1) / shape.Steps) + 1;
             int End(int block) => first + (int)((long)steps * block / count);
-            foreach (RowBlock part in Enumerable.Range(0, count).SelectMany(k =>
-                new RowBlock(number, run, End(k), End(k + 1) - End(k) + 1, axes, all).Divide(columns)))
+            RowBlock Block(int k) => shape.Steps == 0
+                ? new(number, run, first + k, 1, axes, all)
+                : new(number, run, End(k), End(k + 1) - End(k) + 1, axes, all);
+            foreach (RowBlock part in Enumerable.Range(0, count).SelectMany(k => Block(k).Divide(columns)))
             {
                 yield return part;
             }

@@ -24,7 +24,7 @@ internal static class TimeModes
     ];
 
     /// <summary>For each mode, the weights of the field's frames, for an equation of that order in time.</summary>
-    public static double[][] OfField(double[] times, int order) => Sum(times, order, (step, weight, row) =>
+    public static double[][] OfField(double[] times, int order) => order == 0 ? OfFrames(times) : Sum(times, order, (step, weight, row) =>
     {
         double rate = weight / (order == 1 ? 1 : times[step + 1] - times[step]);
         (row[step], row[step + 1]) = (row[step] - rate, row[step + 1] + rate);
@@ -33,6 +33,11 @@ internal static class TimeModes
     /// <summary>For each mode, the weights of the right-hand side's frames.</summary>
     public static double[][] OfRightSide(double[] times, int order, TimeDifference scheme)
     {
+        if (order == 0)
+        {
+            return OfFrames(times);
+        }
+
         if (order == 1)
         {
             double[][] integrals = [.. times.Skip(1).Select((_, step) => Integral(times, step, scheme, _ => 1))];
@@ -54,6 +59,9 @@ internal static class TimeModes
 
     /// <summary>The frames on each side of a step's first that an integral over it may read.</summary>
     private static int Reach => RowProgram.WidestReach * 2;
+
+    /// <summary>Both sides of an equation without a rate are taken at the frames themselves.</summary>
+    private static double[][] OfFrames(double[] times) => Sum(times, 0, (frame, weight, row) => row[frame] += weight, slopes: false);
 
     private static void Add(double[] row, int step, double weight, double[] integral)
     {
@@ -78,7 +86,7 @@ internal static class TimeModes
             {
                 // Second differences need modes whose slopes vanish at the ends too.
                 double phase = Math.PI * (step + 1) / (count + 1);
-                double weight = Math.Sin((mode + 1) * phase) * (order == 1 ? 1 : Math.Sin(phase));
+                double weight = Math.Sin((mode + 1) * phase) * (order < 2 ? 1 : Math.Sin(phase));
                 bool twice = slopes && order == 2;
                 add(step, twice ? -weight : weight, rows[mode]);
                 if (twice)

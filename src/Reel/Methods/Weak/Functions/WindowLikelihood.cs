@@ -47,8 +47,10 @@ internal sealed class WindowLikelihood : ISplineLikelihood
         const int FirstSteps = 64;
         int cells = Math.Max(2, Side / (noise.Biases ? 9 : job.Grid.Rank == 1 ? 24 : 16));
         Discretisation scheme = problem.IfMade<MatchedScheme>()?.Scheme ?? finest;
-        shape = firstShape = exact ? new(scheme, 1, Math.Min(problem.Frames, TimeModes.Most))
-            : new(scheme, WindowWalk.WidthUpTo(cells), Math.Clamp(problem.Frames - 1, 1, FirstSteps));
+        int steps = problem.System.IsTimeless ? 0
+            : exact ? Math.Min(problem.Frames, TimeModes.Most)
+            : Math.Clamp(problem.Frames - 1, 1, FirstSteps);
+        shape = firstShape = new(scheme, exact ? 1 : WindowWalk.WidthUpTo(cells), steps);
     }
 
     /// <summary>How far the fit has come, which sets how much a pass reads and how well it measures its errors.</summary>
@@ -234,8 +236,8 @@ internal sealed class WindowLikelihood : ISplineLikelihood
     public Estimate Conclude(SplineSearch search)
     {
         (WindowPass pass, EquationSystem system, Diagnostics diagnostics) = (last!.Pass, problem.System, problem.Diagnostics);
-        diagnostics.Note("windows", $"a row is a window of up to {(2 * shape.Cells) - 1} cells across, "
-            + $"and one of the slowest waves over up to {shape.Steps + 1} frames");
+        diagnostics.Note("windows", $"a row is a window of up to {(2 * shape.Cells) - 1} cells across"
+            + (shape.Steps == 0 ? "" : $", and one of the slowest waves over up to {shape.Steps + 1} frames"));
         if (shape.Blur > 0)
         {
             diagnostics.Note("blur", Blur.Note(Math.Sqrt(shape.Blur)));
