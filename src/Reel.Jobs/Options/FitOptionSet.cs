@@ -58,7 +58,7 @@ internal static class FitOptionSet
         Switch(OptionName.Register, "Estimate and undo each frame's shift, in a dense film that drifts or shakes");
 
     private static readonly JobOption<bool> Steady =
-        Switch(OptionName.Steady, "An experiment's data have no time axis, and every dt is zero");
+        Switch(OptionName.Steady, "The data have no time axis, and every dt is zero");
 
     private static readonly JobOption<Dictionary<string, Deviation>> Sigma = Pairs(
         OptionName.Sigma,

@@ -62,7 +62,7 @@ public sealed record FitOptions
     /// <summary>Unless they are set, what the model says, else what the file says, else open.</summary>
     public Boundaries Boundaries { get; init; }
 
-    /// <summary>For an experiment: true if the data have no time axis, and every time derivative is zero.</summary>
+    /// <summary>True if the data have no time axis, and every time derivative is zero.</summary>
     public bool Steady { get; init; }
 
     /// <summary>
