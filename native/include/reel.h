@@ -149,8 +149,8 @@ reel_status reel_data_add_array(reel_data *data, int32_t run, const reel_array *
 reel_status reel_data_add_file(reel_data *data, const char *path);
 reel_status reel_data_destroy(reel_data *data);
 
-/* Starts a job on a thread of its own. The task is "fit", "simulate", "validate", "report", "curves" or "inspect". The model is a
- * model's text, a fit's JSON, a path or a built-in name.
+/* Starts a job on a thread of its own. The task is "fit", "simulate", "validate", "compare", "design", "report", "curves" or
+ * "inspect". The model is a model's text, a fit's JSON, a path or a built-in name. "compare" takes each rival as an option model=.
  * Options are the command's, as in "method=weak set=a=1,b=2 report=\"my fit.html\"".
  * data and options may be NULL. By default a job has a thread for each core of the process. */
 reel_status reel_job_start(const char *task, const char *model, const reel_data *data, const char *options, reel_job **job);

@@ -9,11 +9,13 @@ from ._errors import FitError, InputError, ReelWarning
 from ._functions import Function
 from ._job import Progress
 from ._results import Diagnostic, Fit, Parameter, Validation
+from ._studies import Design, Information, RankedModel, Ranking, compare, design
 from ._tasks import fit, load, simulate, validate
 
 __all__ = [
-    "fit", "load", "simulate", "validate",
+    "compare", "design", "fit", "load", "simulate", "validate",
     "Diagnostic", "Fit", "Function", "Parameter", "Progress", "Validation",
+    "Design", "Information", "RankedModel", "Ranking",
     "FitError", "InputError", "ReelWarning",
 ]
 

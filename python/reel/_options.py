@@ -9,6 +9,10 @@ import numpy as np
 from ._errors import InputError
 
 
+class Repeated(list[str]):
+    """Texts that may hold commas, so that each must be a word of its own."""
+
+
 def words(options: Mapping[str, object]) -> str:
     """None and empty collections mean the default. Each entry of a dict is a word of its own, and None in a list a blank."""
     settings = [(keyword, text) for keyword, value in options.items() for text in _settings(keyword, value)]
@@ -20,6 +24,8 @@ def _quoted(word: str) -> str:
 
 
 def _settings(keyword: str, value: object) -> list[str]:
+    if isinstance(value, Repeated):
+        return value
     if isinstance(value, Mapping):
         return [f"{name}={_spell(keyword, item)}" for name, item in value.items()]
     text = "" if value is None else _spell(keyword, value)

@@ -5,7 +5,7 @@ using Reel.Jobs.Requests;
 
 namespace Reel.Cli;
 
-/// <summary>The subcommands that each run one request: <c>fit</c>, <c>compress</c>, <c>simulate</c> and <c>validate</c>.</summary>
+/// <summary>The subcommands that each run one request.</summary>
 internal static class JobCommands
 {
     private delegate T Reader<T>(ModelInput model, IReadOnlyList<DataPart> data, OptionValues values);
@@ -54,15 +54,37 @@ internal static class JobCommands
             (graph is null ? request : request with { Graph = (graph.Model, graph.Validator) }).Run(terminal);
         });
 
+    public static Command Compare(Terminal terminal) => Create(
+        new("compare", "Fit rival models to the same data, and rank them by BIC."),
+        null,
+        ArgumentArity.OneOrMore,
+        CompareRequest.Options,
+        (_, data, values) => CompareRequest.Read(null, data, values, name => new(name)),
+        terminal,
+        request => request.Run(terminal));
+
+    public static Command Design(Terminal terminal) => Create(
+        new("design", "Give the error bars to expect of a plan, and pick its best times, places or runs. Of DATA, only coordinates and inputs count."),
+        "A .reel file or a fit.json, whose values are taken to be true",
+        ArgumentArity.ZeroOrMore,
+        DesignRequest.Options,
+        DesignRequest.Read,
+        terminal,
+        request => request.Run(terminal));
+
     private static OnnxModel OpenGraph(string path) => OnnxModel.Load(FileFaults.Reading(path, () => File.ReadAllBytes(path)), path);
 
-    /// <summary>Gives a command the argument MODEL, the argument DATA if it takes any <paramref name="files"/>, and its flags.</summary>
+    /// <summary>Gives a command the argument MODEL if that has a description, DATA if it takes any files, and its flags.</summary>
     private static Command Create<T>(
-        Command command, string models, ArgumentArity? files, JobOption[] options, Reader<T> read, Terminal terminal, Action<T> run)
+        Command command, string? models, ArgumentArity? files, JobOption[] options, Reader<T> read, Terminal terminal, Action<T> run)
     {
         Argument<string> model = new("MODEL") { Description = models };
         Argument<string[]> data = new("DATA") { Description = "Files or folders: separate runs, or the frames of one" };
-        command.Arguments.Add(model);
+        if (models is not null)
+        {
+            command.Arguments.Add(model);
+        }
+
         if (files is ArgumentArity arity)
         {
             data.Arity = arity;
@@ -77,7 +99,7 @@ internal static class JobCommands
             terminal.Configure(values);
             try
             {
-                return read(new(parsed.GetRequiredValue(model)), [.. paths.Select(path => new DataPart(path))], values);
+                return read(new(models is null ? "" : parsed.GetRequiredValue(model)), [.. paths.Select(path => new DataPart(path))], values);
             }
             catch (ReelException error)
             {

@@ -89,6 +89,8 @@ internal static class Program
             JobCommands.Compress(Terminal),
             JobCommands.Simulate(Terminal),
             JobCommands.Validate(Terminal),
+            JobCommands.Compare(Terminal),
+            JobCommands.Design(Terminal),
             ExportCommand.Create(Terminal),
             InspectCommand.Create(Terminal),
             DoctorCommand.Create(),

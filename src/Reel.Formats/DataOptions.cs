@@ -43,4 +43,7 @@ public sealed record DataOptions
 
     /// <summary>The file that holds the body of a model with <c>domain mesh</c>. Null for the data's own mesh.</summary>
     public string? Mesh { get; init; }
+
+    /// <summary>True if the data are a plan, which need not hold the arrays that will be measured.</summary>
+    internal bool IsPlan { get; init; }
 }

@@ -124,12 +124,19 @@ public sealed class Dataset : DataSource, IDisposable
         }
     }
 
+    internal override DataSource AsPlan()
+    {
+        CheckOpen();
+        return new Dataset(Files, options with { IsPlan = true }, openers);
+    }
+
     internal override IReadOnlyList<MeasuredRun> Measure(MeasurementRequest request, Diagnostics diagnostics)
     {
         lock (openers)
         {
             CheckOpen();
-            return new MeasurementBinder(Files, options, request, diagnostics).Read();
+            var files = options.IsPlan ? new PlannedArrays(Files, options, request).Fill() : Files;
+            return new MeasurementBinder(files, options, request, diagnostics).Read();
         }
     }
 

@@ -54,6 +54,12 @@ internal sealed record OptionName(string Word, string Member)
     public static readonly OptionName TimeScheme = new("time-scheme", "Scheme");
     public static readonly OptionName TimeStep = new("dt", "TimeStep");
 
+    public static readonly OptionName Choose = new("choose", "DesignOptions.Choose");
+    public static readonly OptionName For = new("for", "DesignOptions.For") { Keyword = "for_" };
+    public static readonly OptionName Model = new("model", "models");
+    public static readonly OptionName Name = new("name", "Model.Parse");
+    public static readonly OptionName Next = new("next", "DesignOptions.Earlier");
+
     public static readonly OptionName Json = new("json", "ToJson");
     public static readonly OptionName Output = new("output", "Output");
     public static readonly OptionName Quiet = new("quiet", "Quiet");

@@ -13,7 +13,7 @@ public partial class LayoutTests
     private static readonly string[] Order =
     [
         "", "Interop", "Models", "Data", "Kernels", "Numerics", "Systems", "Stepping", "Sensitivity", "Simulation", "Passes",
-        "Inference", "Methods", "Storage", "Streaming",
+        "Inference", "Methods", "Storage", "Streaming", "Studies",
     ];
 
     private static readonly string Library = Path.Combine(ManualTests.Root, "src", "Reel");

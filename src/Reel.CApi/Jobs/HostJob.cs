@@ -73,7 +73,7 @@ internal sealed class HostJob : IFrontEnd, IDisposable
     public FitResult Fit()
     {
         _ = Result();
-        return task is "simulate" or "validate" or "curves"
+        return task is not ("fit" or "report" or "inspect")
             ? throw new ReelException($"a job that runs {task} has no fit")
                 : FitResult.FromJson(json);
     }
@@ -111,11 +111,13 @@ internal sealed class HostJob : IFrontEnd, IDisposable
             "fit" => FitRequest.Read(model, data, Values(FitRequest.Options)),
             "simulate" => ReadSimulation(model, data, Values(SimulateRequest.Options)),
             "validate" => ValidateRequest.Read(model, data, Values(ValidateRequest.Options)),
+            "compare" => CompareRequest.Read(model, data, Values(CompareRequest.Options), InputOf),
+            "design" => DesignRequest.Read(model, data, Values(DesignRequest.Options)),
             "report" => ReportRequest.Read(model, data, Values(ReportRequest.Options)),
             "curves" => CurvesRequest.Read(model, data, Values(CurvesRequest.Options)),
             "inspect" when data.Length == 0 && string.IsNullOrWhiteSpace(text) => new StoredFitRequest(model),
             "inspect" => throw new ReelException("inspect takes a fit, and neither data nor options"),
-            _ => throw new ReelException($"there is no task '{task}'; there are fit, simulate, validate, report, curves and inspect"),
+            _ => throw new ReelException($"there is no task '{task}'; there are fit, simulate, validate, compare, design, report, curves and inspect"),
         };
     }
 

@@ -21,6 +21,15 @@ internal static class FitOptionSet
         Number(OptionName.CheckpointEvery, "Seconds between checkpoints; by default 10")
         .Then<TimeSpan?>(seconds => seconds is null ? null : TimeSpan.FromSeconds(Math.Clamp(seconds.Value, 0, LongestInterval)));
 
+    public static readonly JobOption<bool> Steady =
+        Switch(OptionName.Steady, "The data have no time axis, and every dt is zero");
+
+    public static readonly JobOption<Dictionary<string, Deviation>> Sigma = Pairs(
+        OptionName.Sigma,
+        "NAME=SIGMA",
+        "An experiment's known deviations: a number, or the array that holds them",
+        (_, text) => TryNumber(text) is double number ? new Deviation(number) : new Deviation(text));
+
     private static readonly JobOption<TimeDifference?> Difference = Choice(
         OptionName.TimeDifference, "The time difference; by default the one that fits best", ("euler", TimeDifference.Forward)) with
     {
@@ -56,15 +65,6 @@ internal static class FitOptionSet
 
     private static readonly JobOption<bool> Register =
         Switch(OptionName.Register, "Estimate and undo each frame's shift, in a dense film that drifts or shakes");
-
-    private static readonly JobOption<bool> Steady =
-        Switch(OptionName.Steady, "The data have no time axis, and every dt is zero");
-
-    private static readonly JobOption<Dictionary<string, Deviation>> Sigma = Pairs(
-        OptionName.Sigma,
-        "NAME=SIGMA",
-        "An experiment's known deviations: a number, or the array that holds them",
-        (_, text) => TryNumber(text) is double number ? new Deviation(number) : new Deviation(text));
 
     /// <summary>With those of the data, the model and the run.</summary>
     public static JobOption[] All =>

@@ -29,6 +29,9 @@ public abstract class DataSource
     /// <summary>The mesh that the options name, or else the data's own; null if there is neither.</summary>
     internal virtual Mesh? ReadMesh(Diagnostics diagnostics) => null;
 
+    /// <summary>These data as a plan: with placeholders for the observed arrays that they lack, where their coordinates allow that.</summary>
+    internal virtual DataSource AsPlan() => this;
+
     /// <summary>Reads an experiment's arrays, each with its own times and places.</summary>
     internal abstract IReadOnlyList<MeasuredRun> Measure(MeasurementRequest request, Diagnostics diagnostics);
 }

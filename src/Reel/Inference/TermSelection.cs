@@ -55,13 +55,23 @@ internal sealed class TermSelection
             kept = Reconsider(whole, new(whole.System, full), kept, fit);
         }
 
+        Note("held-out blocks", whole, kept, diagnostics);
+        return kept;
+    }
+
+    /// <summary>Tells what was dropped, and on what <paramref name="evidence"/>.</summary>
+    public static void Note(string evidence, Model whole, Model kept, Diagnostics diagnostics)
+    {
         string[] dropped = [.. whole.Parameters.Except(kept.Parameters)];
         diagnostics.Note(
             "selection",
-            $"held-out blocks support {kept.Parameters.Count} of {whole.Parameters.Count} parameters"
+            $"{evidence} support {kept.Parameters.Count} of {whole.Parameters.Count} parameters"
             + (dropped.Length > 0 ? $"; {Spelling.List(dropped)} {(dropped.Length == 1 ? "is" : "are")} set to 0" : ""));
-        return kept;
     }
+
+    /// <summary>The model with some parameters held at 0.</summary>
+    public static Model Without(Model model, params string[] dropped) =>
+        model.Set(dropped.Select(name => KeyValuePair.Create(name, 0.0))).Fix(dropped);
 
     private static Model Shrink(Model model, Estimate estimate, Func<Model, Estimate> fit)
     {
@@ -97,9 +107,6 @@ internal sealed class TermSelection
 
         return kept;
     }
-
-    private static Model Without(Model model, string[] dropped) =>
-        model.Set(dropped.Select(name => KeyValuePair.Create(name, 0.0))).Fix(dropped);
 
     private static Model Reduce(Model model, Estimate estimate)
     {

@@ -112,17 +112,26 @@ internal sealed class Comparison(RunModel[] runs, Unknowns unknowns, int threads
             Weigh(chunk, errors, point);
             for (int k = 0; k < chunk.Length; k++)
             {
-                double[] score = scores[group(chunk.Set, chunk.Start + k)];
-                foreach ((double[] column, int unknown) in chunk.Shared)
-                {
-                    score[unknown] += column[k] * residuals[k];
-                }
-
-                AddLocalScore(chunk, k, residuals[k], score);
+                AddRow(chunk, k, residuals[k], scores[group(chunk.Set, chunk.Start + k)]);
             }
         }
 
         return scores;
+    }
+
+    /// <summary>J, row-major, with a row for every sample of every set.</summary>
+    public double[] Jacobian(SimulatedPoint point)
+    {
+        (double[] rows, int row) = (new double[runs.SelectMany(run => run.Samples).Sum(set => set.Values.Length) * unknowns.Count], 0);
+        foreach (Loaded chunk in Chunks(point))
+        {
+            for (int k = 0; k < chunk.Length; k++, row++)
+            {
+                AddRow(chunk, k, 1, rows.AsSpan(row * unknowns.Count, unknowns.Count));
+            }
+        }
+
+        return rows;
     }
 
     /// <summary>The slopes of some samples' errors.</summary>
@@ -180,7 +189,18 @@ internal sealed class Comparison(RunModel[] runs, Unknowns unknowns, int threads
         }
     }
 
-    private static void AddLocalScore(Loaded chunk, int sample, double weighted, double[] score)
+    /// <summary>Adds a multiple of one sample's row of J.</summary>
+    private static void AddRow(Loaded chunk, int sample, double weighted, Span<double> score)
+    {
+        foreach ((double[] column, int unknown) in chunk.Shared)
+        {
+            score[unknown] += column[sample] * weighted;
+        }
+
+        AddLocalScore(chunk, sample, weighted, score);
+    }
+
+    private static void AddLocalScore(Loaded chunk, int sample, double weighted, Span<double> score)
     {
         foreach ((double[] column, int[] own) in chunk.Locals)
         {

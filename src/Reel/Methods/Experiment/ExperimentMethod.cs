@@ -62,10 +62,18 @@ internal sealed class ExperimentMethod : IMethod<ExperimentProblem>
         }
     }
 
-    public Estimate Run(ExperimentProblem problem) =>
-        Conclude(!problem.Model.LearnsFunctions ? FitParameters(problem)
+    /// <summary>Fits all the model's unknowns.</summary>
+    /// <exception cref="ReelException">The model cannot be simulated, or the fit did not converge.</exception>
+    public static ExperimentFit Fit(ExperimentProblem problem)
+    {
+        ExperimentSolution found = !problem.Model.LearnsFunctions ? FitParameters(problem)
             : AdjointFit.IsNeeded(problem) ? AdjointFit.Solve(problem)
-            : TwoMeshLikelihood.Solve(problem));
+            : TwoMeshLikelihood.Solve(problem);
+        return new(found, Conclude(found));
+    }
+
+    public Estimate Run(ExperimentProblem problem) =>
+        (problem.Fitted = Fit(problem.Options.Select ? BackwardElimination.Reduce(problem) : problem)).Estimate;
 
     /// <summary>The values and the noise settle by turns. The noise waits for the mesh, whose error would pass for one.</summary>
     private static ExperimentSolution FitParameters(ExperimentProblem problem)

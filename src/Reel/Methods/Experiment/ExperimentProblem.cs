@@ -110,6 +110,12 @@ internal sealed class ExperimentProblem : IProblem
 
     public IJournal? Journal { get; set; }
 
+    /// <summary>True if a fit must keep the <see cref="NoiseModel"/> as it is.</summary>
+    public bool HoldsNoise { get; set; }
+
+    /// <summary>Where its fit has ended; null before that.</summary>
+    public ExperimentFit? Fitted { get; set; }
+
     /// <exception cref="ReelException">The data or the options do not suit the model.</exception>
     public static ExperimentProblem Bind(Model model, DataSource source, FitOptions options, CancellationToken cancellation)
     {
@@ -146,6 +152,15 @@ internal sealed class ExperimentProblem : IProblem
 
     /// <summary>Divides the simulations among processes, each of which must then fit this same problem.</summary>
     public void ShareWith(RankGroup ranks) => Parallelism = Parallelism with { Ranks = ranks };
+
+    /// <summary>The same data under a model with other values or unknowns, and with any change to each run.</summary>
+    /// <exception cref="ReelException">The data do not suit the model.</exception>
+    public ExperimentProblem With(Model model, Diagnostics diagnostics, Func<RunModel, int, RunModel>? change = null)
+    {
+        BoundExperiment bound = BoundExperiment.Of(model, Bound.Measured, Options.Boundaries, Options.Steady, Purpose.Fit, new());
+        bound = change is null ? bound : bound with { Runs = [.. bound.Runs.Select(change)] };
+        return new(SegmentedSamples.Blur(bound), Options, diagnostics, Parallelism.Cancellation) { Parallelism = Parallelism };
+    }
 
     /// <summary>This experiment with another model of its noise.</summary>
     public ExperimentProblem Under(NoiseModel model)
@@ -260,12 +275,6 @@ internal sealed class ExperimentProblem : IProblem
         {
             throw new ReelException(
                 $"{model.Name} is an experiment, which is fitted by simulation; leave out {OptionName.Method.Is(options.Method)}");
-        }
-
-        if (options.Select)
-        {
-            throw new ReelException(
-                $"{model.Name} is an experiment, for which {OptionName.Select} does not apply; {FitOptions.SelectByHand}");
         }
 
         if (options.SpaceOrder > 2)

@@ -53,6 +53,9 @@ internal sealed class Residuals
     /// <inheritdoc cref="NoiseModel.Predictions"/>
     public double[][] Predicted => field ??= Problem.NoiseModel.Predictions(Errors);
 
+    /// <summary>The degrees of freedom that the fit has used.</summary>
+    public double Fitted => used.Fitted;
+
     /// <summary>The samples beyond those that the fit has used up.</summary>
     public double DegreesOfFreedom { get; }
 
@@ -88,6 +91,9 @@ internal sealed class Residuals
 
     /// <summary>What the same predictions leave under another model of the noise.</summary>
     public Residuals Under(ExperimentProblem other) => new(other, other.Errors(Predicted, other.Measured), used.Unknowns, used.Fitted);
+
+    /// <summary>Other errors of the same fit, such as a finer mesh's.</summary>
+    public Residuals With(double[][] errors) => new(Problem, errors, used.Unknowns, used.Fitted);
 
     /// <summary>True if an array's deviations are stated, and its residuals bear them out.</summary>
     public bool IsAsStated(int observable) => Problem.Known[observable] is not null && Excess(observable) == 1;

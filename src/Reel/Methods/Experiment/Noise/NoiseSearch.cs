@@ -16,7 +16,7 @@ internal static class NoiseSearch
     public static NoiseModel? With(Residuals residuals, RestrictedLikelihood likelihood)
     {
         NoiseFit fit = new(residuals, likelihood);
-        return fit.Select() ? new(residuals.Problem.Bound.Sets, fit.Traits, fit.Predicted) : null;
+        return !residuals.Problem.HoldsNoise && fit.Select() ? new(residuals.Problem.Bound.Sets, fit.Traits, fit.Predicted) : null;
     }
 
     /// <summary>For a fit of parameters, together with the values of the linearised model.</summary>
@@ -26,6 +26,11 @@ internal static class NoiseSearch
     public static NoiseModel? ForParameters(Residuals residuals, Comparison comparison, SimulatedPoint point)
     {
         ExperimentProblem problem = residuals.Problem;
+        if (problem.HoldsNoise)
+        {
+            return null;
+        }
+
         if (!problem.Known.Where((_, array) => NoiseFit.ShowsNoise(residuals, array)).Any())
         {
             return problem.NoiseModel.IsPlain ? null : new(problem.Bound.Sets, problem.Known.Length);

@@ -17,6 +17,9 @@ internal sealed record FieldNoise(NoiseLevel[] Levels, (double Low, double High)
     /// <summary>The share of the measured levels that the residuals bear out. The rest of the roughness is signal.</summary>
     public double Scale { get; init; } = 1;
 
+    /// <summary>The number of each field's random numbers, where models that order their fields differently must share them.</summary>
+    public int[]? Streams { get; init; }
+
     /// <summary>True if any field has noise whose bias is to be taken off.</summary>
     public bool Biases => Levels.Any(IsReal);
 
@@ -61,5 +64,5 @@ internal sealed record FieldNoise(NoiseLevel[] Levels, (double Low, double High)
         [.. run.Sources.Select((source, slot) => slot < Levels.Length ? field(slot) : source)];
 
     private FrameSource Add(Run run, Grid grid, int field, NoiseLevel level, double factor, ulong key) =>
-        new NoiseReplica(Hashing.Key((long)key, field), factor).AddTo(run.Sources[field], grid, level, Signals[field]);
+        new NoiseReplica(Hashing.Key((long)key, Streams?[field] ?? field), factor).AddTo(run.Sources[field], grid, level, Signals[field]);
 }

@@ -45,6 +45,9 @@ internal sealed class WindowPass(
     /// <summary>True if the errors only serve to compare settings, for which fewer draws do.</summary>
     public bool IsRough { get; init; }
 
+    /// <summary>Another pass's <see cref="Weights"/>, to use in place of its own.</summary>
+    public double[][][]? GivenWeights { get; init; }
+
     /// <summary>The weight of each row, as [block][equation][row]; 0 for one that touches a hole.</summary>
     public List<double[][]> Weights { get; } = [];
 
@@ -124,7 +127,7 @@ internal sealed class WindowPass(
             double[][] jacobian = [.. mine.SelectMany(group => group.Clean)], jitter = [.. mine.SelectMany(group => group.Noise ?? [])];
             double[][] random = Array.ConvertAll(drawn, rows => rows[e]), gaps = [.. rivals.Concat(remainder).Select(rows => rows[e])];
             double[][] needed = [residuals[e], changes[e], .. shaken?[e..(e + 1)] ?? [], .. random, .. jacobian, .. jitter];
-            weights[e] = Weigh(block.Windows, random, needed, gaps);
+            weights[e] = Weigh(block.Windows, random, needed, gaps, GivenWeights?[serial][e]);
             int good = weights[e].Count(weight => weight > 0);
             (Rows[e], Dropped) = (Rows[e] + good, Dropped + weights[e].Length - good);
             Losses[e] += Lines.Dot(residuals[e], residuals[e]);
@@ -134,6 +137,7 @@ internal sealed class WindowPass(
             Dense.AddScaled(normal.Gradient, 1, scores[0]);
             if (shaken is not null)
             {
+                added.Loss += Lines.Dot(shaken[e], shaken[e]);
                 Dense.AddScaled(added.Gradient, 1, Accumulate(added, unknowns, jitter, [shaken[e]])[0]);
             }
 
@@ -156,7 +160,7 @@ internal sealed class WindowPass(
     }
 
     /// <summary>Scales each mode's rows to unit variance, and zeroes those in which any column is not finite.</summary>
-    private static double[] Weigh(int windows, double[][] random, double[][] needed, double[][] optional)
+    private static double[] Weigh(int windows, double[][] random, double[][] needed, double[][] optional, double[]? given)
     {
         double[] weights = new double[needed[0].Length];
         Array.ForEach(needed, column => TensorPrimitives.Add(weights, column, weights));
@@ -165,7 +169,7 @@ internal sealed class WindowPass(
             int[] good = [.. Enumerable.Range(first, windows).Where(row => double.IsFinite(weights[row]))];
             double variance = random.Sum(draw => good.Sum(row => draw[row] * draw[row])) / (good.Length * random.Length);
             Array.Clear(weights, first, windows);
-            Array.ForEach(good, row => weights[row] = variance > 0 ? 1 / Math.Sqrt(variance) : 0);
+            Array.ForEach(good, row => weights[row] = given?[row] ?? (variance > 0 ? 1 / Math.Sqrt(variance) : 0));
         }
 
         int[] holes = [.. Enumerable.Range(0, weights.Length).Where(row => weights[row] == 0)];

@@ -1,0 +1,134 @@
+using Reel.Inference;
+using Reel.Methods;
+using Reel.Methods.Experiments;
+using Reel.Passes;
+
+namespace Reel.Studies;
+
+/// <summary>Fits each of some models as it would be fitted alone, and then scores them all alike.</summary>
+internal static class ModelRanking
+{
+    /// <exception cref="ReelException">The models cannot be compared, or none can be fitted.</exception>
+    public static Ranking Of(Model[] models, DataSource data, FitOptions options, CancellationToken cancellation, string[]? names = null)
+    {
+        if (models.Length < 2)
+        {
+            throw new ReelException($"a comparison needs at least two models; give each with {OptionName.Model}");
+        }
+
+        options.RefuseRegister("a comparison", "the models would each move the frames differently");
+
+        // Once the data are read, a lacking array would pass for their fault. But only they tell a family's size, or a vector's.
+        RequireSameArrays([.. models.Where(model => model.System is { Families: [], Vectors: [] }).Select(model => model.AsExperiment())]);
+        Diagnostics diagnostics = new();
+        IProblem[] problems = Bind(models, data, options, diagnostics, cancellation);
+        RequireSameArrays(Array.ConvertAll(problems, problem => problem.Model));
+        if (problems[0] is ExperimentProblem)
+        {
+            SharedSamples.Check([.. problems.Cast<ExperimentProblem>()]);
+        }
+        else
+        {
+            SharedWindows.Check([.. problems.Cast<Problem>()]);
+        }
+
+        (string Name, IProblem Problem, FitResult Fit)[] fitted = [.. FitEach(problems, names ?? Names(models), diagnostics)];
+        FitResult[] fits = Array.ConvertAll(fitted, each => each.Fit);
+        ModelScore[] scores = problems[0] is ExperimentProblem
+            ? SharedSamples.Score(Array.ConvertAll(fitted, each => ((ExperimentProblem)each.Problem).Fitted!), diagnostics)
+            : SharedWindows.Score(Array.ConvertAll(fitted, each => (Problem)each.Problem), fits, diagnostics);
+        double Odds(ModelScore score) => Math.Exp((scores.Min(each => each.Bic) - score.Bic) / 2);
+        RankedModel[] ranked = [.. fitted
+            .Zip(scores, (each, score) => new RankedModel(each.Name, each.Fit, score, Odds(score) / scores.Sum(Odds)))
+            .OrderBy(model => model.Bic)];
+        Check(ranked, diagnostics);
+        return new(ranked, diagnostics);
+    }
+
+    /// <summary>All the models are fitted by regression, or else all by simulation.</summary>
+    private static IProblem[] Bind(Model[] models, DataSource data, FitOptions options, Diagnostics diagnostics, CancellationToken cancellation)
+    {
+        string? reason = options.Method == Method.Experiment ? "the options ask for that"
+            : Array.Find(models, model => model.IsExperiment) is { } experiment ? $"{experiment.Name} is an experiment"
+            : null;
+        if (reason is null)
+        {
+            IProblem[] own = Array.ConvertAll(models, model => ModelFitting.Bind(model, data, options, Shard.Whole, cancellation));
+            if ((reason = own.Select(SharedWindows.Obstacle).FirstOrDefault(obstacle => obstacle is not null)) is null)
+            {
+                return own;
+            }
+        }
+
+        IProblem Simulated(Model model)
+        {
+            try
+            {
+                return ExperimentProblem.Bind(model.AsExperiment(), data, options, cancellation);
+            }
+            catch (ReelException error) when (!model.IsExperiment)
+            {
+                throw new ReelException(error.Failure, $"{error.Message} (the models are compared by simulation, since {reason})");
+            }
+        }
+
+        if (!models.All(model => model.IsExperiment))
+        {
+            diagnostics.Note("comparison", $"the models are compared by simulation, since {reason}");
+        }
+
+        return Array.ConvertAll(models, Simulated);
+    }
+
+    /// <summary>Models that were given as text have one name, and get their numbers too.</summary>
+    private static string[] Names(Model[] models) =>
+        [.. models.Select((model, number) => models.Count(other => other.Name == model.Name) > 1 ? $"{model.Name}[{number}]" : model.Name)];
+
+    private static void RequireSameArrays(Model[] models)
+    {
+        static string Observed(Model model) => Spelling.List(
+            (model.System.Experiment?.Observables.Select(each => each.Name) ?? model.Fields).Order(StringComparer.Ordinal));
+        if (Array.Find(models, model => Observed(model) != Observed(models[0])) is { } other)
+        {
+            throw new ReelException($"{models[0].Name} observes {Observed(models[0])}, but {other.Name} observes {Observed(other)}; "
+                + "models can be compared only on the same arrays, so 'observe' the same in each, or declare the others 'hidden'");
+        }
+    }
+
+    /// <summary>A wrong model often fails to converge, which is no reason to withhold the others.</summary>
+    private static List<(string, IProblem, FitResult)> FitEach(IProblem[] problems, string[] names, Diagnostics diagnostics)
+    {
+        List<(string, IProblem, FitResult)> fitted = [];
+        foreach ((int number, IProblem problem) in problems.Index())
+        {
+            try
+            {
+                fitted.Add((names[number], problem, ModelFitting.Fit(problem)));
+            }
+            catch (ReelException error) when (error.Failure == Failure.NoResult && (fitted.Count > 0 || number < problems.Length - 1))
+            {
+                diagnostics.Warn("comparison", $"{names[number]} is left out, and the weights are those of the others: {error.Message}");
+            }
+        }
+
+        return fitted;
+    }
+
+    private static void Check(RankedModel[] ranked, Diagnostics diagnostics)
+    {
+        // The best of some wrong models still has a large weight.
+        RankedModel best = ranked[0];
+        foreach (Diagnostic warning in best.Fit.Diagnostics.Where(each => each.Level == DiagnosticLevel.Warning))
+        {
+            diagnostics.Add(new(warning.Code, warning.Level, $"{best.Name}: {warning.Text}"));
+        }
+
+        bool IsInDoubt(RankedModel other) => best.Score.Error + other.Score.Error > Math.Max(1, (other.Bic - best.Bic) / Significance.Likely);
+        foreach (RankedModel other in ranked.Skip(1).Where(IsInDoubt))
+        {
+            string cause = best.Fit.Method == Method.Experiment ? "the finest mesh that could be afforded" : "the size of the noise";
+            diagnostics.Warn("comparison", $"{best.Name} and {other.Name} may change places: {cause} leaves their BIC "
+                + $"in doubt by {Spelling.Number(best.Score.Error + other.Score.Error, 2)}");
+        }
+    }
+}
