@@ -87,8 +87,8 @@ def _deviations(name: str, values: Any, beside: Sequence[Named]) -> Named:
         array = _with_holes(values.values if labelled else values)
     except Unreadable as reason:
         raise InputError(f"sigma {reason}") from None
-    alike = (axes for _, other, axes in beside if other.shape == array.shape)
-    return name, array, [str(axis) for axis in values.dims] if labelled else next(alike, [])
+    alike = [list(axes) for _, other, axes in beside if other.shape == array.shape] + [[]]
+    return name, array, [str(axis) for axis in values.dims] if labelled else alike[0]
 
 
 def _int64s(values: Sequence[int]) -> "CArray[c_int64]":

@@ -145,6 +145,19 @@ public sealed class QuantityTests
         Assert.Equal(Brent.FindRoot(k => Loss(k) - Loss(best) - 3.841, best, 2), found.Interval.Upper, 0.1 * found.StandardError);
     }
 
+    /// <summary>The prior is 30 errors off, and far narrower than they would be if the misfit were noise.</summary>
+    [Fact]
+    public void A_conflict_is_not_taken_for_noise()
+    {
+        FitResult Fit(double mean, int seed) => Samples.Parse(Body + "param k = 1, A = 1; dt(u) = -k*u; init u = A; "
+            + $"prior k = {Spelling.Number(mean, 6)} +- 0.02").Fit(Samples.Of(Measured(0.02, seed)));
+        static bool IsConflict(Diagnostic each) => each.Code == "prior_conflict";
+
+        Assert.Matches(@"give about 0\.(79|80|81)", Assert.Single(Fit(1.5, 0).Diagnostics, IsConflict).Text);
+        Assert.All(Enumerable.Range(0, 20), seed =>
+            Assert.DoesNotContain(Fit(0.8 + (0.02 * Hashing.Normal(Hashing.Key(5, seed))), seed).Diagnostics, IsConflict));
+    }
+
     [Fact]
     public void A_sketch_keeps_its_priors()
     {

@@ -6,7 +6,7 @@ namespace Reel.Inference;
 internal static class PriorReport
 {
     /// <summary>A search leaves a prior's residual open by about so many of its deviations.</summary>
-    private const double Unsettled = 0.01;
+    public const double Unsettled = 0.01;
 
     /// <param name="fitted">The model, with the learned values.</param>
     /// <param name="scalars">Those that were learned.</param>
@@ -28,7 +28,8 @@ internal static class PriorReport
             }
         }
 
-        foreach ((PriorRow row, double[] shift) in rows.Zip(bars.Covariance.Priors))
+        bool isTold = diagnostics.All.Any(each => each.Code == "prior_conflict");
+        foreach ((PriorRow row, double[] shift) in isTold ? [] : rows.Zip(bars.Covariance.Priors))
         {
             // The fit follows the share h of an error in the prior. So chance leaves the rest of that error in the residual, beside
             // the errors from all other sources.
@@ -37,11 +38,21 @@ internal static class PriorReport
             double chance = Math.Sqrt(Math.Pow(1 - followed, 2) + Math.Max(0, (error * error) - (followed * followed)));
             if (Math.Abs(row.Residual) > (Significance.ClearAmong(rows.Length) * chance) + Unsettled)
             {
-                double without = row.Prior.Mean + (row.Prior.Deviation * row.Residual / (1 - followed));
-                string about = 1 - followed > Unsettled * Unsettled ? $": without it they give about {Spelling.Number(without)}" : "";
-                diagnostics.Warn("prior_conflict", $"the data{(rows.Length > 1 ? " and the other priors" : "")} contradict '{row.Prior}'"
-                    + $"{about}; the fit is a compromise that its error bars do not cover, so check the prior's units, and the model");
+                double without = 1 - followed > Unsettled * Unsettled ? row.Residual / (1 - followed) : double.NaN;
+                WarnOfConflict(row.Prior, without, rows.Length, diagnostics);
             }
         }
+    }
+
+    /// <param name="prior">The one that is contradicted.</param>
+    /// <param name="without">Its residual in a fit without it; NaN if that is not known.</param>
+    /// <param name="priors">The number of all priors.</param>
+    /// <param name="diagnostics">Hears the warning.</param>
+    public static void WarnOfConflict(Prior prior, double without, int priors, Diagnostics diagnostics)
+    {
+        double value = prior.Mean + (prior.Deviation * without);
+        string about = double.IsFinite(value) ? $": without it they give about {Spelling.Number(value)}" : "";
+        diagnostics.Warn("prior_conflict", $"the data{(priors > 1 ? " and the other priors" : "")} contradict '{prior}'{about}; "
+            + "the fit is a compromise that its error bars do not cover, so check the prior's units, and the model");
     }
 }

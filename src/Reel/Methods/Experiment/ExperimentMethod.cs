@@ -80,6 +80,11 @@ internal sealed class ExperimentMethod : IMethod<ExperimentProblem>
     {
         ParameterSearch search = new(problem);
         ExperimentSolution found = search.Solve();
+        if (problem.Priors.Count > 0)
+        {
+            SamplesAlone.CheckPriors(problem, found);
+        }
+
         for (int round = 0; round < NoiseSearch.MostRounds; round++)
         {
             if (NoiseSearch.ForParameters(found.Residuals, found.Comparison!, found.Point) is not { } model)
@@ -108,10 +113,12 @@ internal sealed class ExperimentMethod : IMethod<ExperimentProblem>
             // The noise is judged, and the residuals too, at its whole length.
             NoiseTraits[] whole = Array.ConvertAll(noise.Traits, traits => traits with { Shortened = null });
             residuals = residuals.Under(problem.Under(new(problem.Bound.Sets, whole, residuals.Predicted)));
-            covariance = covariance.WithSizes(SlowNoise(noise, covariance, problem.Unknowns.Count));
+            covariance = parametric && problem.Priors.Count > 0
+                ? BesidePriors(noise, covariance, found)
+                : covariance.WithSizes(SlowNoise(noise, covariance, problem.Unknowns.Count));
         }
 
-        covariance = covariance.WithBiases([.. causes.OfType<MisfitCause>().Select(cause => cause.Shift)]);
+        covariance = covariance.WithBiases([.. causes.OfType<MisfitCause>().Select(cause => SamplesAlone.Followed(found, cause.Shift))]);
         double[][]?[] changes = [CoarseInputs.Change(problem, found.Predictor, found.Trace), MaskOutlines.Change(problem, found.Predictor, found.Trace)];
         foreach (double[][] change in changes.OfType<double[][]>())
         {
@@ -164,6 +171,15 @@ internal sealed class ExperimentMethod : IMethod<ExperimentProblem>
         }
 
         return lacking;
+    }
+
+    /// <summary>Slow noise widens only the samples' part of the errors: by the largest factor that it would without the priors.</summary>
+    private static Covariance BesidePriors(NoiseFit noise, Covariance covariance, ExperimentSolution found)
+    {
+        Covariance alone = SamplesAlone.Covariance(found, noise.Likelihood.Unknowns) with { Freedom = covariance.Freedom };
+        double growth = 1 + SlowNoise(noise, alone, found.Residuals.Problem.Unknowns.Count)
+            .Select((lacking, i) => Math.Pow(lacking / alone.Error([(i, 1)]), 2)).Where(double.IsFinite).DefaultIfEmpty().Max();
+        return covariance with { Noise = (first, second) => growth * covariance.Noise(first, second) };
     }
 
     /// <summary>Each unknown's degrees of freedom. One that the noise's samples do not show has those of the residuals.</summary>

@@ -82,7 +82,7 @@ internal sealed class ExperimentProblem : IProblem
 
     public Unknowns Unknowns { get; }
 
-    public PriorRows Priors { get; }
+    public PriorRows Priors { get; private set; }
 
     /// <summary>Each observed array's known deviation; 1 if each sample has its own, and null if it is to be estimated.</summary>
     public double?[] Known { get; }
@@ -167,6 +167,14 @@ internal sealed class ExperimentProblem : IProblem
     {
         var copy = (ExperimentProblem)MemberwiseClone();
         copy.NoiseModel = model;
+        return copy;
+    }
+
+    /// <summary>This experiment with its samples alone. The journal's losses hold the priors, so it has none.</summary>
+    public ExperimentProblem WithoutPriors()
+    {
+        ExperimentProblem copy = Under(NoiseModel);
+        (copy.Priors, copy.Journal) = (new(Model.System with { Statistics = Statistics.None }), null);
         return copy;
     }
 
