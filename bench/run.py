@@ -18,6 +18,7 @@ import libraries
 import noises
 import paper
 import paste
+import points
 import potentials
 import scaling
 import speed
@@ -30,6 +31,7 @@ USUAL = {
     "distant": distant.against_simulation, "films": films.against_peers, "wells": wells.against_adjoints,
     "potentials": potentials.against_none,
     "start": speed.start_up, "kernels": speed.kernels, "host": speed.in_a_host,
+    "points": points.against_a_grid, "mesh-host": points.in_a_host,
     "training": paper.training, "largest": speed.largest_job, "scaling": scaling.project,
     "unseen": paper.unseen, "nanovoid": paper.nanovoid, "distortion": paper.distortion, "libraries": libraries.against_mkl,
 }

@@ -15,10 +15,10 @@ internal sealed class KeptFrames(FrameSource source, int cellsPerFrame, long mos
     public override bool Steady => source.Steady;
 
     /// <summary>The same data, with every source that is slow to read behind a memory.</summary>
-    public static Recording Over(Recording data)
+    public static Recording Over(Recording data, long budget = Values)
     {
         long sources = Math.Max(1, data.Runs.Sum(run => (long)run.Sources.Count(each => !each.Direct)));
-        long share = Values / data.Grid.Cells / sources;
+        long share = budget / data.Grid.Cells / sources;
         FrameSource Keep(FrameSource each) => each.Direct ? each : new KeptFrames(each, data.Grid.Cells, share);
         return data with { Runs = [.. data.Runs.Select(run => run with { Sources = [.. run.Sources.Select(Keep)] })] };
     }

@@ -85,7 +85,8 @@ internal sealed record Observations(Model Model, Recording Data, Boundary[] Boun
         model = model.OnAxes(grid.Dimensions);
         int least = model.System.LeastRank;
         return grid.Dimensions >= least ? model : throw new ReelException($"{model.Name} uses {Grid.AxisNames[least - 1]}, "
-            + $"but the {(grid.Points is null ? "grid has" : "points have")} only {Spelling.List(Grid.AxisNames[..grid.Dimensions].Select(name => $"{name}"))}");
+            + $"but the {(grid.Points is null ? "grid has" : "points have")} only "
+            + $"{Spelling.List(Grid.AxisNames[..grid.Dimensions].Select(name => $"{name}"))}");
     }
 
     private static bool IsGuessed(Grid grid, int axis, Boundary kind) => grid.Axes[axis].Uneven?.Determines(kind) == false;

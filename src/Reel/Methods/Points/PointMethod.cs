@@ -19,6 +19,9 @@ internal sealed class PointMethod
     /// <summary>Up to so many values, the noise is measured by several replicas.</summary>
     private const int FewValues = 1 << 19;
 
+    /// <summary>So many decoded values are kept for the pilot's passes: about its frames of a middling mesh.</summary>
+    private const int KeptValues = 1 << 21;
+
     private readonly Problem problem;
     private readonly PointData data;
     private readonly PointPilot pilot;
@@ -71,7 +74,7 @@ internal sealed class PointMethod
     }
 
     /// <summary>The data of a problem whose runs share their points.</summary>
-    public static PointData DataOf(Job job) => PointData.Of(job.Aside with { Data = KeptFrames.Over(job.Data) });
+    public static PointData DataOf(Job job) => PointData.Of(job.Aside with { Data = KeptFrames.Over(job.Data, KeptValues) });
 
     /// <summary>Runs the pilot.</summary>
     public static Attempt<PointMethod> Choose(Problem problem, PointData data)
