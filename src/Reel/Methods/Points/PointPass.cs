@@ -89,7 +89,9 @@ internal sealed class PointPass(PointData data, PointPlan plan, IReadOnlyList<Ep
         int[] flat = [.. Enumerable.Repeat(own, Summary.MostBlocks + 1).SelectMany(each => each), side];
         (PointOperators operators, RowWeights weights) = (plan.Operators(data.Geometry, columns), data.Weights(columns, plan));
         PointUnit[] units = [.. episodes.SelectMany(episode => UnitsOf(episode, columns.TimeOrder))];
-        int workers = Math.Clamp(Math.Min(units.Length, AffordableWorkers(columns, operators)), 1, job.Threads);
+
+        // Threads that no worker needs share a worker's points. Trials are many and short, so each takes the memory of only one.
+        int workers = IsTrial ? 1 : Math.Max(1, Math.Min(units.Length, AffordableWorkers(columns, operators)));
         int threads = job.Threads / workers;
         Summary sum = ParallelPass.Run(job with { Threads = workers }, flat, 1, units, () =>
             new PointWorker(this, columns, new(data, columns, operators, threads), weights, phi));
