@@ -24,6 +24,11 @@ internal static class Binning
             return data;
         }
 
+        if (data.Points is not null)
+        {
+            throw new ReelException($"{OptionName.Bin} needs a grid; at scattered points, {OptionName.Method.Is(Method.Weak)} averages");
+        }
+
         // Bins of different widths do not commute with any derivative.
         bool evenBins = data.Grid.Axes.Zip(bins.Cells).All(pair => pair.First.IsEven || pair.Second == 1);
         bool linear = evenBins && system.Equations.All(equation => IsLinear(equation.Misfit));

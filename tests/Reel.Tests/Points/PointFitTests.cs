@@ -1,6 +1,5 @@
 using Reel.Data;
 using Reel.Methods;
-using Reel.Onnx;
 using Reel.Passes;
 using Reel.Storage;
 using Reel.Tests.Streaming;
@@ -155,6 +154,26 @@ public sealed class PointFitTests
         FitResult merged = SketchMerge.Of([Shard(1), Shard(0)]).Fit(Model.Parse(Scatter.Growth), new());
         Assert.Equal((whole.Method, whole.Rows, 200), (merged.Method, merged.Rows, merged.Grid.Scattered));
         Assert.All(whole.Parameters.Zip(merged.Parameters), pair => Assert.Equal(pair.First.Value, pair.Second.Value, 1e-9));
+    }
+
+    [Fact]
+    public void Runs_on_two_sets_of_points_have_values_of_their_own_and_are_not_binned()
+    {
+        using Cli.Workshop shop = new();
+        foreach (int run in (int[])[1, 2])
+        {
+            IEnumerable<string> rows =
+                from t in Scatter.Steps(6, 0.1)
+                from at in Scatter.Jittered(2, 14 + run, 1.5).Coordinates.Chunk(2)
+                select FormattableString.Invariant($"{t},{at[0]},{at[1]},{Cooling(run * t, at)}");
+            File.WriteAllLines(shop[$"{run}.csv"], rows.Prepend("t,x,y,u"));
+        }
+
+        Model model = Model.Parse("field u\nparam D = 1 per run\ndt(u) = D*lap(u)");
+        using Dataset data = Dataset.Open([shop["1.csv"], shop["2.csv"]]);
+        Expect(model.Fit(data), 1e-3, 0.1, 0.2);
+        using Dataset binned = Dataset.Open([shop["1.csv"]], new() { Bins = new Dictionary<string, int> { ["t"] = 2 } });
+        Assert.Contains("needs a grid", Assert.Throws<ReelException>(() => model.Fit(binned)).Message);
     }
 
     [Fact]

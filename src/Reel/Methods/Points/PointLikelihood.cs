@@ -247,7 +247,8 @@ internal sealed class PointLikelihood : ISplineLikelihood
         NormalEquations whole = last!.Data.Normal;
         double shrinkage = Math.Min(1, fit.Variance * whole.Rows / whole.Loss);
         double[] Shares(double ofNoise) =>
-            Array.ConvertAll(last.Sums.ByEquation, own => Math.Sqrt(Math.Max(0, (shrinkage * own.Loss) - (ofNoise * own.Rows)) / own.Signal));
+            Array.ConvertAll(last.Sums.ByEquation, own =>
+                Math.Sqrt(Math.Max(0, (shrinkage * own.Loss) - (ofNoise * own.Rows)) / own.Signal));
         FitChecks.CheckMisfit(problem.System, Shares(last.Data.NoiseVariance), " beyond the noise", PointMethod.Unexplained, diagnostics);
         PointCalls.CheckTables(search.Vector.Model, data, plan, diagnostics);
         return new SplineEstimate(search.Solution, CorrectsNoise ? fit.Covariance : fit.CovarianceWithoutNoise, diagnostics)
