@@ -35,7 +35,7 @@ public sealed class PointFitTests
         double[] truth = [0.04, 0.1, 0.5];
         double[] squares = [.. Enumerable.Range(0, 8).SelectMany(seed =>
         {
-            Scatter data = new Scatter(Scatter.Jittered(1, 150, 10), Scatter.Steps(30, 0.1)).With("u", Scatter.Grown, 0.02, seed);
+            Scatter data = new Scatter(Scatter.Jittered(1, 600, 20), Scatter.Steps(30, 0.1)).With("u", Scatter.Grown, 0.02, seed);
             FitResult fit = Fit(Scatter.Growth, data);
             Assert.Equal(Method.Weak, fit.Method);
             Expect(fit, 0.1, truth);
