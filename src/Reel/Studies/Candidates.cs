@@ -53,8 +53,8 @@ internal sealed record Candidates(string[] Axes, double[][] Points, int[] OfSamp
 
             bool places = axis == "x" && !choices.ContainsKey("y") && !choices.ContainsKey("z");
             Candidates among = Along(bound, places ? [.. AllAxes.Skip(1).Take(bound.Runs.Min(run => run.Body.Rank))] : [axis]);
-            return count <= among.Points.Length ? (among, count)
-                : throw new ReelException($"{option}: the plan has only {Spelling.Count(among.Points.Length, among.Noun)} to choose from");
+            string offered = among.Points.Length == 0 ? $"no {axis}" : $"only {Spelling.Count(among.Points.Length, among.Noun)}";
+            return count <= among.Points.Length ? (among, count) : throw new ReelException($"{option}: the plan has {offered} to choose from");
         }),
     ];
 

@@ -111,7 +111,7 @@ internal sealed class PlannedExperiment
         if (!model.IsExperiment)
         {
             problem.Diagnostics.Note("design", $"{model.Name} was simulated on the plan's grid; these are the error bars of a fit "
-                + "by simulation, and a regression's are wider");
+                + "as an experiment, and those of a regression may differ severalfold");
         }
 
         return new(problem);

@@ -58,7 +58,7 @@ internal sealed class Planner(PlannedExperiment planned, DesignOptions options)
             (given[at], whole[at]) = (given[at] + (Ridge * whole[at]), (1 + Ridge) * whole[at]);
         }
 
-        bool[][] picked = Pick(choices, criterion, given);
+        bool[][] picked = choices.Select((_, first) => Pick(choices, first, criterion, given)).DefaultIfEmpty().MinBy(end => end.Cost).Picked ?? [];
         Dictionary<string, IReadOnlyList<double>> chosen = [];
         foreach (((Candidates among, _), bool[] own) in choices.Zip(picked))
         {
@@ -93,14 +93,14 @@ internal sealed class Planner(PlannedExperiment planned, DesignOptions options)
         return true;
     }
 
-    /// <summary>Several choices are made by turns, each among the samples that the others keep, until none gains.</summary>
-    private bool[][] Pick((Candidates Among, int Count)[] choices, Criterion criterion, double[] given)
+    /// <summary>Several choices are made by turns from a first, each among the samples that the others keep, until none gains.</summary>
+    private (bool[][] Picked, double Cost) Pick((Candidates Among, int Count)[] choices, int first, Criterion criterion, double[] given)
     {
         bool[][] picked = [.. choices.Select(choice => Array.ConvertAll(choice.Among.Points, _ => true))];
         double least = double.PositiveInfinity;
         for (int turn = 0, unchanged = 0; unchanged < choices.Length; turn++)
         {
-            int k = turn % choices.Length;
+            int k = (first + turn) % choices.Length;
             (Candidates among, int count) = choices[k];
             CheckSize(among, count);
             options.Status?.Report(new($"choosing {Spelling.Count(count, among.Noun)}", 0, null));
@@ -121,7 +121,7 @@ internal sealed class Planner(PlannedExperiment planned, DesignOptions options)
             picked[k] = stands ? [.. each.Select((_, candidate) => Array.BinarySearch(best, candidate) >= 0)] : picked[k];
         }
 
-        return picked;
+        return (picked, least);
     }
 
     private void CheckSize(Candidates among, int count)

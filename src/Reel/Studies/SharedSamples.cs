@@ -50,6 +50,12 @@ internal static class SharedSamples
             diagnostics.Note("comparison", $"all models are scored under the noise that {closest.Model.Name} leaves, which fits most closely");
         }
 
+        if (noise.Dispersion > Tolerances.SameNoise)
+        {
+            diagnostics.Note("comparison", "the noise of a start or a side from the data, or a correlation that is left, lets any term gain "
+                + $"{Spelling.Number(noise.Dispersion, 2)} times as much by chance, so differences of the deviance are divided by that");
+        }
+
         return Array.ConvertAll(fits, fit => noise.Score(noise.Suits(fit) ? fit : ExperimentFit.Try(noise.Imposed(Afresh(fit))) ?? fit));
     }
 

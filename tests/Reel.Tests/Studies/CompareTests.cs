@@ -72,6 +72,18 @@ public class CompareTests
     }
 
     [Fact]
+    public void The_noise_of_a_measured_start_is_no_evidence_for_a_term()
+    {
+        // Every later frame inherits the error of the first one's amplitude, which a loss can mimic.
+        Model[] models = [.. ((string[])["", " - k*u; param k = 0"]).Select(loss => Samples.Parse($"{Ring}param D = 0.2; dt(u) = D*dxx(u){loss}"))];
+        static double Waves(double t, double[] at) => (Math.Exp(-0.1 * t) * Math.Sin(at[0])) + (Math.Exp(-0.4 * t) * Math.Sin(2 * at[0]));
+        Ranking ranking = models.Compare(Formula.Data(Formula.Ring(16), Formula.Times(60, 0.03), Waves, 0.02, 3), new() { Method = Method.Experiment });
+        ParameterEstimate rate = ranking.Models.Single(model => model.Freedom == 2).Fit["k"];
+        double gain = ranking.Models.Sum(model => (model.Freedom == 1 ? 1 : -1) * model.Score.Deviance);
+        Assert.InRange(gain / Math.Pow(rate.Value / rate.StandardError, 2), 1 / 3.0, 3);
+    }
+
+    [Fact]
     public void An_experiment_keeps_the_terms_that_lower_its_criterion()
     {
         Model full = Samples.Parse(Decay.Free.Replace("B = 0.5", "B = 0.1, C = 0.1, k = 0.3").Replace("D*dxx(u)", "D*dxx(u) - k*u") + " + C*sin(3*pi*x)");

@@ -118,7 +118,7 @@ public class DesignTests
     [Theory]
     [InlineData("t", 13, null, "only 12 times")]
     [InlineData("run", 2, null, "only 1 run")]
-    [InlineData("y", 1, null, "only 0 places")]
+    [InlineData("y", 1, null, "no y to choose")]
     [InlineData("q", 1, null, "t, x, y, z and run")]
     [InlineData("t", 0, null, "from 1")]
     [InlineData("t", 3, "mass", "mass")]

@@ -1,4 +1,5 @@
 using Reel.Inference;
+using Reel.Models;
 using Reel.Numerics;
 using Reel.Simulation;
 using Reel.Simulation.Experiments;
@@ -41,6 +42,12 @@ internal sealed class SharedNoise(ExperimentFit reference)
 
     private readonly Residuals residuals = reference.Solution.Residuals;
 
+    /// <summary>
+    /// What an unknown without meaning would gain, as a multiple of what the noise model expects. The noise of a measured start
+    /// is a smooth pattern in the residuals, as is a correlation that the noise model lacks. Differences of the deviance are divided by it.
+    /// </summary>
+    public double Dispersion => field > 0 ? field : field = reference.Model.LearnsFunctions ? DispersionOfFunctions() : DispersionOfParameters();
+
     /// <summary>Tells each sample set by its run and its array, since models may list their arrays in any order.</summary>
     public static IEnumerable<(int Run, string Name)> Keys(BoundExperiment bound) =>
         bound.Runs.SelectMany((run, number) => run.Samples.Select(set => (number, set.Name)));
@@ -73,13 +80,14 @@ internal sealed class SharedNoise(ExperimentFit reference)
             double[][] moves = problem.Errors(coarse, finer.Predictions(next));
             double refined = Deviance(left.With([.. left.Errors.Zip(moves, Dense.Subtract)]));
             (predictor, trace, change, deviance) = (finer, next, Math.Abs(refined - deviance), refined);
-            bool settled = change < Math.Max(Slight, Math.Pow(Significance.Negligible, 2) * (deviance - least));
+            bool settled = change < Math.Max(Slight * Dispersion, Math.Pow(Significance.Negligible, 2) * (deviance - least));
             if (settled || Budget.Seconds(4.0 * next.Work) > Budget.CheckSeconds)
             {
                 break;
             }
         }
 
+        (deviance, change) = (least + ((deviance - least) / Dispersion), change / Dispersion);
         PriorRow[] priors = new PriorRows(fit.Model.System).At(new ParameterVector(fit.Model).VariableValues);
         double rows = problem.Counts.Sum();
         return new(deviance + priors.Sum(row => row.Residual * row.Residual), Freedom(fit, priors), rows) { Error = change };
@@ -100,6 +108,29 @@ internal sealed class SharedNoise(ExperimentFit reference)
         double Leverage(PriorRow row) =>
             factors.Whiten(row.Spread(unknowns.Count, scalar => unknowns.OfScalar[scalar])).Sum(entry => entry * entry);
         return unknowns.Count - factors.Dependent.Length - priors.Sum(Leverage);
+    }
+
+    /// <summary>The largest factor by which those patterns raise the variance of a shared parameter.</summary>
+    private double DispersionOfParameters()
+    {
+        (ExperimentSolution found, ErrorBars bars, Unknowns unknowns) = (reference.Solution, reference.Estimate.Bars!, reference.Problem.Unknowns);
+        IReadOnlyList<double[]> groups = residuals.Correlated.Any() ? bars.Covariance.Groups : [];
+        double Ratio(int unknown)
+        {
+            double variance = Math.Pow(found.Covariance.Error([(unknown, 1)]), 2);
+            return (Math.Max(variance, groups.Sum(shift => shift[unknown] * shift[unknown])) + Math.Pow(found.Inherited.Error(unknown), 2)) / variance;
+        }
+
+        return unknowns.Scalars.Index().Where(each => unknowns.All[each.Item].Per == Per.Model && bars.IsDetermined(each.Item))
+            .Select(each => Ratio(each.Index)).Where(double.IsFinite).Append(1).Max();
+    }
+
+    /// <summary>A search for functions follows the inherited noise into the predictions, and so this is a mean over all unknowns.</summary>
+    private double DispersionOfFunctions()
+    {
+        (ExperimentSolution found, ExperimentProblem problem) = (reference.Solution, reference.Problem);
+        double Gain(double[] draw) => found.Score(problem.Errors(problem.BySet(draw), null)) is var score ? Dense.Dot(score, found.Solve(score)) : 0;
+        return 1 + (found.Inherited.Draws.Select(Gain).DefaultIfEmpty().Average() / Math.Max(1, residuals.Fitted));
     }
 
     /// <summary>The reference's number for one of a rival's arrays.</summary>
