@@ -135,6 +135,11 @@ public sealed class Dataset : DataSource, IDisposable
         lock (openers)
         {
             CheckOpen();
+            if (Files.Count == 0)
+            {
+                return [new MeasuredRun(options.Mesh!, [])];
+            }
+
             var files = options.IsPlan ? new PlannedArrays(Files, options, request).Fill() : Files;
             return new MeasurementBinder(files, options, request, diagnostics).Read();
         }

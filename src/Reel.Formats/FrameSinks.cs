@@ -12,6 +12,7 @@ internal static class FrameSinks
         ".npz" => new NpzSink(path),
         ".h5" or ".hdf5" => new Hdf5Sink(path),
         ".pvd" => new PvdSink(path),
+        ".vtu" => new VtuSink(path),
         var extension when FileFormats.Extensions.Any(kind => kind.Contains(extension)) && !Directory.Exists(path) =>
             throw new ReelException($"cannot write {path}: simulations are saved as a folder, .npz, .h5 or .pvd, not as {extension}"),
         _ => new NpyFolderSink(path),

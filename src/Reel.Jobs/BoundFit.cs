@@ -56,6 +56,8 @@ internal sealed class BoundFit : Shard, IDisposable
     /// <summary>Null for any other model.</summary>
     public ExperimentProblem? Experiment { get; }
 
+    public DataSource Source => job.Data;
+
     private Diagnostics Diagnostics => Problem?.Diagnostics ?? Experiment!.Diagnostics;
 
     public FitResult Fit() => Problem is null ? ModelFitting.Fit(Experiment!) : ModelFitting.Fit(Problem);

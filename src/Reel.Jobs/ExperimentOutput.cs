@@ -41,6 +41,16 @@ internal static class ExperimentOutput
         return [.. sets.Select(set => set.Name), .. inputs.Select(input => input.Name)];
     }
 
+    /// <summary>The same for a forecast at the nodes of a body.</summary>
+    public static string[] WriteNodes(Forecast forecast, FrameSink sink)
+    {
+        RunModel run = forecast.Predictor.Runs[0];
+        string[] names = [.. forecast.Sets.Select(set => set.Name)];
+        double[] times = run.Steady ? [] : [.. run.Samples[0].Times.Distinct()];
+        sink.WriteNodes(new(ExperimentSimulation.MeshToShow(run), times, [.. names.Zip(forecast.Predictions)]));
+        return names;
+    }
+
     /// <summary>Adds an array and its coordinates. One that differs from an earlier array's is named t_NAME.</summary>
     private static void Add(
         List<OutputArray> arrays, string name, double[] values, double[] times, (int Axis, double[] Places)[] axes, bool scattered)

@@ -9,6 +9,9 @@ internal sealed record OutputArray(string Name, int[] Shape, string Axes, double
 /// <summary>What the writers share: the list of arrays, and errors that name the output.</summary>
 internal abstract class FrameSink(string path) : IFrameSink
 {
+    /// <summary>True for a format that stores a mesh with its values.</summary>
+    public virtual bool HoldsMeshes => false;
+
     protected string Output => path;
 
     public void Begin(Grid grid, IReadOnlyList<double> times, IReadOnlyList<string> names, IReadOnlyList<bool> steady)
@@ -44,6 +47,20 @@ internal abstract class FrameSink(string path) : IFrameSink
     {
         AtomicFile.Writing(path, () => Start(new(new Axis(1, 1)), arrays));
         Complete();
+    }
+
+    /// <summary>In place of frames on a grid. A format without meshes gets the nodes as bare points.</summary>
+    public virtual void WriteNodes(NodalFrames frames)
+    {
+        PointCloud nodes = frames.Mesh.Nodes;
+        int[] times = frames.Times.Length > 0 ? [frames.Times.Length] : [];
+        WriteWhole(
+        [
+            .. frames.Arrays.Select(array =>
+                new OutputArray(array.Name, array.Values.Length == frames.Frames ? [frames.Frames] : [.. times, nodes.Count], "", array.Values)),
+            .. times.Select(count => new OutputArray("t", [count], "t", frames.Times)),
+            .. Enumerable.Range(0, nodes.Rank).Select(axis => new OutputArray($"{Grid.AxisNames[axis]}", [nodes.Count], "", nodes.Along(axis))),
+        ]);
     }
 
     public abstract void Dispose();

@@ -5,7 +5,7 @@ using System.Text;
 namespace Reel.Formats.Writing;
 
 /// <summary>
-/// Writes a ParaView series: NAME.pvd lists one .vti file of point data a frame (.vtr on an uneven grid), in the folder
+/// Writes a ParaView series: NAME.pvd lists one .vti file of point data a frame (.vtr on an uneven grid, .vtu on a mesh), in the folder
 /// NAME_frames beside it.
 /// </summary>
 internal sealed class PvdSink : FrameSink
@@ -19,7 +19,7 @@ internal sealed class PvdSink : FrameSink
     private Axis[] axes = [];
     private string[] names = [];
     private double[] times = [];
-    private bool even;
+    private string extension = "vtu";
     private int pending = -1;
 
     public PvdSink(string path)
@@ -38,6 +38,22 @@ internal sealed class PvdSink : FrameSink
         }
     }
 
+    public override bool HoldsMeshes => true;
+
+    public override void WriteNodes(NodalFrames frames)
+    {
+        times = frames.Times.Length > 0 ? frames.Times : [0];
+        AtomicFile.Writing(Output, () =>
+        {
+            for (int frame = 0; frame < times.Length; frame++)
+            {
+                using var file = folder.Create(FrameName(frame));
+                VtuFile.Write(file, frames, frame);
+            }
+        });
+        Complete();
+    }
+
     public override void WriteWhole(OutputArray[] arrays) => throw new ReelException(
         $"cannot write {Output}: ParaView's frames cannot hold an experiment's sensors, series or steady state; write a folder, .npz or .h5");
 
@@ -50,7 +66,7 @@ internal sealed class PvdSink : FrameSink
     protected override void Start(Grid grid, OutputArray[] arrays)
     {
         axes = [.. grid.Axes, .. Enumerable.Repeat(new Axis(1, 1), 3 - grid.Rank)];
-        even = grid.IsEven;
+        extension = grid.IsEven ? "vti" : "vtr";
         names = [.. arrays.TakeWhile(array => array.Values is null).Select(array => array.Name)];
         times = arrays[names.Length].Values!;
         values = [.. names.Select(_ => new double[grid.Cells])];
@@ -91,7 +107,7 @@ internal sealed class PvdSink : FrameSink
         index.Commit();
     }
 
-    private string FrameName(int frame) => $"frame_{frame:D6}.{(even ? "vti" : "vtr")}";
+    private string FrameName(int frame) => $"frame_{frame:D6}.{extension}";
 
     private static string Text(double value) => value.ToString("R", CultureInfo.InvariantCulture);
 
@@ -104,6 +120,7 @@ internal sealed class PvdSink : FrameSink
             return;
         }
 
+        bool even = extension == "vti";
         long size = 8L * values[0].Length;
         string Each(Func<Axis, string> part) => string.Join(' ', axes.Select(part));
         string extent = Each(axis => $"0 {axis.Count - 1}");

@@ -237,6 +237,7 @@ internal sealed class ArrayPlots(SampleSet set, double[] predicted, bool steady)
         double[] pixels =
             [.. rows.SelectMany(row => columns.Select(column => values[first + (row * upward) + (column * sideways)]))];
         string cut = depth < 0 ? "" : $", z = {Spelling.Number(set.Positions[2][depth], 4)}";
-        return Plot.Map(title + cut, new(pixels, columns.Length, across, up), colours, scale, proportional: axes.Length > 1);
+        Picture picture = new(pixels, columns.Length, across, up) { IsBody = set.Outside is not null };
+        return Plot.Map(title + cut, picture, colours, scale, proportional: axes.Length > 1);
     }
 }

@@ -1,3 +1,4 @@
+using Reel.Data.Meshes;
 using Reel.Inference;
 using Reel.Models;
 using Reel.Simulation;
@@ -33,7 +34,7 @@ internal static class ExperimentSections
             bound.Runs.Length > MostRuns ? Html.Paragraph($"Only the first {MostRuns} of {bound.Runs.Length} runs are shown.") : default;
         try
         {
-            return Html.Join([.. bound.Runs.Take(MostRuns).Select(run => Draw(bound, run, values, effort, fit)), more]);
+            return Html.Join([Body(bound.Runs[0]), .. bound.Runs.Take(MostRuns).Select(run => Draw(bound, run, values, effort, fit)), more]);
         }
         catch (ReelException error)
         {
@@ -54,6 +55,16 @@ internal static class ExperimentSections
                 new ArrayPlots(sets[k], predicted[k], run.Steady)
                     .Overlays(sets[fine], predicted[fine], errors?[fine]).Select(each => (number, each)));
         });
+
+    private static Html Body(RunModel run)
+    {
+        IEnumerable<Vec> Sensors(SampleSet set) => set.Axes.Length < run.Body.Rank || ArrayPlots.IsPicture(set) ? [] : Points(set.Places());
+        static IEnumerable<Vec> Points(double[][] places) => places[0].Select((_, k) => Vec.Of(Array.ConvertAll(places, along => along[k])));
+        return run.Body.Geometry is not { } body ? default : BodySection.Draw(
+            body.Coarsest.Mesh,
+            body.IsGiven ? "The mesh that was given." : "The coarsest mesh that Reel cut from the outline; it refines that as the fit needs.",
+            [.. run.Samples.SelectMany(Sensors).Distinct()]);
+    }
 
     /// <summary>A run's predictions, and their standard errors if a fit gives them at a cost that suits an illustration.</summary>
     private static (double[][] Predicted, double[][]? Errors) Predict(

@@ -19,6 +19,8 @@ internal static class FitReport
     /// <summary><paramref name="bound"/> is null for a fit without its data, as one of sketches is.</summary>
     public static string Write(FitResult fit, BoundFit? bound) => bound switch
     {
+        { Problem: { Job.Data: { Points: not null } data } problem } =>
+            Write(fit, [ValidationReport.Data(data)], PointSections.Draw(data, problem.System.Fields, bound.Source)),
         { Problem: { } problem } => Write(fit, [ValidationReport.Data(problem.Job.Data)], Html.Join(Pictures(fit, Registered(problem)))),
         { Experiment: { Bound: var runs, Parallelism: var effort } } => Write(
             fit,
@@ -66,7 +68,9 @@ internal static class FitReport
         }
 
         Problem problem = Registered(bound.Problem!);
-        return problem.WhyNoSimulation is { } obstacle
+        return problem.Job.Data.Points is not null
+            ? throw new ReelException("the fit cannot be simulated: its data lie at points, and its model has no domain")
+            : problem.WhyNoSimulation is { } obstacle
             ? throw new ReelException($"the fit cannot be simulated: {obstacle.Reason}")
             : problem.Job.Data.Runs.Index().Where(run => run.Item.Frames > 1).Take(Rollout.MostRuns)
                 .SelectMany(run => RolloutSection.Overlays(Simulate(fit, problem, run.Index).Rollout).Select(each => (run.Index, each)));

@@ -43,7 +43,7 @@ internal static class Page
         svg .hole { fill: #bbb } svg text { dominant-baseline: central } .mid { text-anchor: middle } .end { text-anchor: end }
         .title { font-size: 12px; font-weight: 600 } .label { font-size: 12px; font-style: italic }
         .curve { stroke-width: 1.8; stroke-linecap: round; stroke-linejoin: round } .dashed { stroke-dasharray: 4 5 }
-        .dotted { stroke-width: 3.6; stroke-opacity: .55 } .band { fill-opacity: .25 }
+        .dotted { stroke-width: 3.6; stroke-opacity: .55 } .thin { stroke-width: .6 } .band { fill-opacity: .25 }
         """);
 
     public static Html Warnings(IReadOnlyList<string> warnings) =>

@@ -1,13 +1,20 @@
 namespace Reel.Jobs.Reports;
 
 /// <summary>Values on a rectangle, along rows from the bottom row up.</summary>
-internal sealed record Picture(double[] Values, int Width, Scale Across, Scale Up);
+internal sealed record Picture(double[] Values, int Width, Scale Across, Scale Up)
+{
+    /// <summary>True if a missing value lies outside a body, where nothing is drawn. Otherwise it is a grey hole.</summary>
+    public bool IsBody { get; init; }
+}
 
 /// <summary>A line through points, broken where one is missing. Curves of one name share a colour.</summary>
 internal sealed record Curve(string Name, double[] Across, double[] Up, bool Dashed = false)
 {
     /// <summary>True for points that no line joins.</summary>
     public bool Dotted { get; init; }
+
+    /// <summary>True for the hairlines of a mesh.</summary>
+    public bool Thin { get; init; }
 
     /// <summary>By point, the edges of a shaded band.</summary>
     public (double[] Lower, double[] Upper)? Band { get; init; }
@@ -17,6 +24,9 @@ internal sealed record Curve(string Name, double[] Across, double[] Up, bool Das
 internal static class Plot
 {
     private const double Width = 360, Top = 24, Bottom = 38, Left = 56, Side = 224, Tick = 4, Line = 14, Letter = 6.4;
+
+    /// <summary>The frame of a plot that takes a whole row, with room for a legend beside it.</summary>
+    private const double Wide = (2 * Width) + Side - 50;
 
     /// <summary>Okabe and Ito's, which colour-blind readers can tell apart.</summary>
     private static readonly string[] Colours = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999"];
@@ -32,7 +42,7 @@ internal static class Plot
         Html Image(string uri, double x, double width)
         {
             Html box = Html.Of($"x=\"{x}\" y=\"{Top}\" width=\"{width}\" height=\"{height}\"");
-            return Html.Of($"""<rect class=hole {box}/><image {box} preserveAspectRatio=none href="{uri}"/>""");
+            return Html.Of($"""{(picture.IsBody ? default : Html.Of($"<rect class=hole {box}/>"))}<image {box} preserveAspectRatio=none href="{uri}"/>""");
         }
 
         return Framed(title, picture.Across, picture.Up, Width, Side, height, Html.Join(
@@ -43,16 +53,29 @@ internal static class Plot
         ]));
     }
 
-    /// <summary>Curves with a legend. A <paramref name="wide"/> plot takes a whole row.</summary>
-    public static Html Lines(string title, IReadOnlyList<Curve> curves, Scale across, Scale up, bool wide = false)
+    /// <summary>Curves in a plane, on one scale along both axes.</summary>
+    public static Html ToScale(string title, IReadOnlyList<Curve> curves, (string Across, string Up) labels)
     {
-        const double Height = 170;
+        Scale across = Scale.Around(curves.SelectMany(curve => curve.Across), labels.Across).Roomy();
+        Scale up = Scale.Around(curves.SelectMany(curve => curve.Up), labels.Up).Roomy();
+        double unit = Math.Min(Wide / (across.High - across.Low), 2 * Side / (up.High - up.Low));
+        Scale Filling(Scale scale, double size) => scale with { High = scale.Low + (size / unit) };
+        (double width, double height) = (Math.Max(Side, unit * (across.High - across.Low)), Math.Max(Side / 2, unit * (up.High - up.Low)));
+        return Lines(title, curves, Filling(across, width), Filling(up, height), wide: true, (width, height));
+    }
+
+    /// <summary>Curves with a legend. A <paramref name="wide"/> plot takes a whole row.</summary>
+    public static Html Lines(string title, IReadOnlyList<Curve> curves, Scale across, Scale up, bool wide = false) =>
+        Lines(title, curves, across, up, wide, (wide ? Wide : Side + 60, 170));
+
+    private static Html Lines(string title, IReadOnlyList<Curve> curves, Scale across, Scale up, bool wide, (double, double) size)
+    {
         string[] names = [.. curves.Select(curve => curve.Name).Distinct()];
-        double whole = wide ? 3 * Width : Width, width = whole - Left - (Width - Left - Side) + (wide ? -50 : 60);
+        (double whole, (double width, double height)) = (wide ? 3 * Width : Width, size);
         string Colour(string name) => Colours[Array.IndexOf(names, name) % Colours.Length];
         Html Stroke(Curve curve, Html path)
         {
-            string pattern = curve.Dashed ? " dashed" : curve.Dotted ? " dotted" : "";
+            string pattern = curve.Dashed ? " dashed" : curve.Dotted ? " dotted" : curve.Thin ? " thin" : "";
             return Html.Of($"""<path class="curve{pattern}" stroke="{Colour(curve.Name)}" d="{path}"/>""");
         }
 
@@ -60,7 +83,7 @@ internal static class Plot
         {
             (double x, double y) = wide
                 ? (Left + width + 12, Top + 8 + (index * Line))
-                : (Left + names.Take(index).Sum(other => 36 + (Letter * other.Length)), Top + Height + Bottom + 4);
+                : (Left + names.Take(index).Sum(other => 36 + (Letter * other.Length)), Top + height + Bottom + 4);
             Curve first = curves.First(curve => curve.Name == name);
             Html sample = Stroke(first, first.Dotted ? Html.Of($"M{x + 14} {y}h0") : Html.Of($"M{x} {y}h18"));
             return Html.Of($"""{sample}<text x="{x + 23}" y="{y}">{name}</text>""");
@@ -71,8 +94,8 @@ internal static class Plot
             bool drawing = false;
             foreach ((double first, double second) in curve.Across.Zip(curve.Up))
             {
-                (double x, double y) = (Left + (width * across.Share(first)), Top + (Height * (1 - up.Share(second))));
-                double inside = Math.Clamp(y, Top, Top + Height);
+                (double x, double y) = (Left + (width * across.Share(first)), Top + (height * (1 - up.Share(second))));
+                double inside = Math.Clamp(y, Top, Top + height);
 
                 // A lone point shows as the round cap of a line of no length.
                 yield return !double.IsFinite(y) ? default : drawing ? Html.Of($"L{x} {inside}") : Html.Of($"M{x} {inside}h0");
@@ -90,7 +113,7 @@ internal static class Plot
             .. curves.Select(curve => Stroke(curve, Html.Join(Path(curve)))),
             .. names.Where(name => name.Length > 0).Select(Key),
         ]);
-        return Framed(title, across, up, whole, width, Height, content, wide ? 0 : Line);
+        return Framed(title, across, up, whole, width, height, content, wide ? 0 : Line);
     }
 
     /// <summary>A tick on an upright edge, pointing left (−1) or right (1). A long label is squeezed into the margin.</summary>

@@ -24,6 +24,9 @@ internal sealed record JobInputs(ModelInput Model, ModelChanges Changes, IReadOn
                 + "add that line, or leave the option out");
     }
 
+    /// <summary>The data, or else the mesh alone; null if there is neither.</summary>
+    public Dataset? OpenAny() => Data.Count > 0 || DataOptions.Mesh is not null ? Dataset.Open(Data, DataOptions) : null;
+
     public Dataset OpenData() => Data.Count > 0
         ? Dataset.Open(Data, DataOptions)
         : throw new ReelException($"no data follow the model {Model.Name}; give a file or a folder");

@@ -1,5 +1,6 @@
 using Reel.Data;
 using Reel.Formats;
+using Reel.Formats.Writing;
 using Reel.Inference;
 using Reel.Jobs.Options;
 using Reel.Jobs.Results;
@@ -12,7 +13,7 @@ namespace Reel.Jobs.Requests;
 /// <summary>A model run forward: from the first frame of the data, or from its init statements on a grid of some size.</summary>
 internal sealed record SimulateRequest(JobInputs Inputs, SimulationOptions Settings, int[]? Size, string Output) : IRequest
 {
-    public static readonly JobOption<string?> OutputOption = OptionForms.Output("A folder of .npy arrays, or a .npz, .h5 or .pvd file");
+    public static readonly JobOption<string?> OutputOption = OptionForms.Output("A folder of .npy arrays, or a .npz, .h5, .pvd or .vtu file");
 
     private static readonly JobOption<string[]> FromOption =
         OptionForms.Texts(OptionName.From, "DATA", "Start from the first frame of these data, and take the inputs and edges from them");
@@ -71,17 +72,21 @@ internal sealed record SimulateRequest(JobInputs Inputs, SimulationOptions Setti
     {
         Bands? bands = BandsOf(fit);
         bool hasData = Inputs.Data.Count > 0;
-        Grid? grid = model.System.Experiment!.Domain is { } domain && (Size is not null || !hasData)
+        Experiment experiment = model.System.Experiment!;
+        using IFrameSink sink = CreateSink(Output);
+        bool atNodes = Size is null && experiment.NeedsElements
+            && (sink is FrameSink { HoldsMeshes: true } || (!hasData && experiment.Domain is null));
+        Grid? grid = experiment.Domain is { } domain && !atNodes && (Size is not null || !hasData)
             ? ExperimentSimulation.Filling(domain, Size)
             : Size is null ? null : GridOf(Size, fit);
-        using Dataset? data = hasData ? Inputs.OpenData() : null;
-        using IFrameSink sink = CreateSink(Output);
+        using Dataset? data = Inputs.OpenAny();
         ExperimentSimulation simulation = new(Settings.For(fit, front), diagnostics, front.Cancellation);
-        (Forecast forecast, BoundExperiment bound) = simulation.Simulate(model, data, grid);
+        (Forecast forecast, BoundExperiment bound) = simulation.Simulate(model, data, grid, atNodes);
         forecast = bands?.Beside(forecast, bound, new(Settings.ThreadCount, front.Cancellation), diagnostics) ?? forecast;
         (Grid mesh, int order) = forecast.Predictor.Mesh;
-        string[] arrays = ExperimentOutput.Write(forecast, bound, grid, sink);
-        return new(mesh, bound.Boundaries, order, TimeScheme.Adaptive, forecast.Sets.First().Times, arrays);
+        string[] arrays = atNodes ? ExperimentOutput.WriteNodes(forecast, (FrameSink)sink) : ExperimentOutput.Write(forecast, bound, grid, sink);
+        double[] times = forecast.Sets.First().Times;
+        return new(mesh, bound.Boundaries, order, TimeScheme.Adaptive, atNodes ? [.. times.Distinct()] : times, arrays);
     }
 
     private Simulated RunSteps(Model model, FitResult? fit, Diagnostics diagnostics, IFrontEnd front)

@@ -18,7 +18,9 @@ internal static class FitTable
     public static string[][] Mesh(Model model, Grid mesh, int order) =>
     [
         ["domain", ExperimentInspection.Domain(model)],
-        ["mesh", $"{string.Join('x', mesh.Axes.Select(axis => axis.Count))} cells, stencils of order {order}"],
+        ["mesh", model.System.Experiment is { NeedsElements: true }
+            ? $"{(order > 2 ? "quadratic" : "linear")} elements, with nodes as dense as {Counts(mesh)} cells"
+            : $"{Counts(mesh)} cells, stencils of order {order}"],
     ];
 
     /// <summary>The parameters, but only the first few values of each that has one per run, frame or sensor.</summary>
@@ -53,10 +55,12 @@ internal static class FitTable
         return
         [
             ["method", $"{Spelling.Word(fit.Method)}, stencils of order {fit.SpaceOrder}{time}, {fit.Rows} rows {taken}"],
-            .. Axes(fit.Grid, fit.Discretisation.Boundaries),
+            .. fit.Grid.Scattered > 0 ? [["points", $"{fit.Grid}"]] : Axes(fit.Grid, fit.Discretisation.Boundaries),
             ["residual", string.Join(", ", fit.Residuals.Select(entry => $"{entry.Key} {Inference.Solution.Spell(entry.Value)}"))],
         ];
     }
+
+    private static string Counts(Grid grid) => string.Join('x', grid.Axes.Select(axis => axis.Count));
 
     private static string Steps(Axis axis) => axis.IsEven ? $"step {Spelling.Number(axis.Spacing, 6)}" : axis.SpellSteps();
 

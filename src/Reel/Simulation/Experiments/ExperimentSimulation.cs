@@ -1,4 +1,5 @@
 using Reel.Data;
+using Reel.Data.Meshes;
 using Reel.Models;
 using Reel.Numerics;
 using Reel.Systems;
@@ -26,12 +27,21 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Diagnostic
                 $"the domain has {domain.Rank} ax{(domain.Rank == 1 ? "is" : "es")}, but the size has {counts.Length}");
     }
 
+    /// <summary>The mesh at whose nodes a body's fields are written: the user's own, or one of Reel's that is fine enough for a picture.</summary>
+    public static SimplexMesh MeshToShow(RunModel run)
+    {
+        const int FewestNodes = 3000;
+        return Enumerable.Range(0, int.MaxValue).Select(level => run.Body.Geometry!.At(level, 2).Mesh)
+            .First(mesh => run.Body.Geometry!.IsGiven || mesh.Nodes.Count >= FewestNodes);
+    }
+
     /// <summary>
-    /// On a <paramref name="grid"/>, all fields and observed arrays; else the observed arrays at the data's own places.
+    /// On a <paramref name="grid"/> or <paramref name="atNodes"/> of <see cref="MeshToShow"/>, all fields and observed arrays;
+    /// else the observed arrays at the data's own places.
     /// The times are the options' steps, or else the data's.
     /// </summary>
     /// <exception cref="ReelException">The model, the data or the options are unfit, or the simulation blew up.</exception>
-    public (Forecast Forecast, BoundExperiment Bound) Simulate(Model model, DataSource? data, Grid? grid)
+    public (Forecast Forecast, BoundExperiment Bound) Simulate(Model model, DataSource? data, Grid? grid, bool atNodes = false)
     {
         CheckOptions(stepped: true);
         model.RequireValues("simulate");
@@ -44,7 +54,7 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Diagnostic
         model = grid is null ? model : model.OnAxes(grid.Rank);
         Experiment experiment = model.System.Experiment!;
         bool placed = grid is null && experiment.Observables.Any(each => runs[0].Arrays.Any(array => array.Name == each.Name));
-        grid ??= placed ? null : Filling(
+        grid ??= placed || atNodes ? null : Filling(
             experiment.Domain
                 ?? throw new ReelException($"{model.Name} has no domain; give it one, or give a grid with {OptionName.Size}"), null);
         if (grid is not null)
@@ -55,10 +65,10 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Diagnostic
         double[][]? lattice = grid is null
             ? null
             : [.. grid.Axes.Select(axis => Enumerable.Range(0, axis.Count).Select(cell => axis[cell]).ToArray())];
+        model = lattice is not null || atNodes ? Averaged(model, Per.Sensor) : model;
         if (lattice is not null)
         {
             // A grid has no sensors of its own. Without a domain, it is the body.
-            model = Averaged(model, Per.Sensor);
             runs = [.. runs.Select(run => run with { Arrays = [.. run.Arrays, .. experiment.Domain is null ? [new(
                 "", [], [], lattice, false)] : Array.Empty<Measurement>()] })];
         }
@@ -72,7 +82,7 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Diagnostic
 
         RunModel first = bound.Runs[0];
         double[]? times = Times(first);
-        first = first with { Samples = lattice is null ? AtSensors(first, times) : OnLattice(bound, lattice, times) };
+        first = first with { Samples = lattice is null && !atNodes ? AtSensors(first, times) : Everywhere(bound, lattice, times) };
         RunBinder.CheckInputs(first, bound.Model.System, runs[0]);
         return (Predict([first], bound.Model.System, compared: false), bound);
     }
@@ -122,7 +132,8 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Diagnostic
             + $"leave out {OptionName.Steps}, or give {OptionName.Size}")
         : Forecast.Retimed(run, set, times));
 
-    private static SampleSet[] OnLattice(BoundExperiment bound, double[][] lattice, double[]? times)
+    /// <summary>On a lattice, or else at the nodes. Those have no place for what varies along only some of the axes.</summary>
+    private static SampleSet[] Everywhere(BoundExperiment bound, double[][]? lattice, double[]? times)
     {
         (RunModel run, EquationSystem system) = (bound.Runs[0], bound.Model.System);
         times ??= [.. run.Samples.SelectMany(set => set.Times).Distinct().Order()];
@@ -136,11 +147,17 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Diagnostic
             .Where(field => bound.Observables.All(each => each.Name != field.Item))
             .Select(field => (new Observable(field.Item, Expr.Array(
                 field.Index), null, system.Experiment!.Places[field.Index]), Expr.Array(field.Index)));
-        return [.. observed.Concat(hidden).Select(each =>
+        int[] AxesOf(Observable observable) => Observable.AxesOf(observable.Value, run.Body.Rank, system.Fields.Length, system.LumpedSlots);
+        return [.. observed.Concat(hidden).Where(each => lattice is not null || AxesOf(each.Item1).Length % run.Body.Rank == 0).Select(each =>
         {
-            (Observable observable, Expr value) = each;
-            int[] axes = Observable.AxesOf(observable.Value, run.Body.Rank, system.Fields.Length, system.LumpedSlots);
-            double[][] own = lattice.Length == run.Body.Rank ? Array.ConvertAll(axes, axis => lattice[axis]) : lattice;
+            ((Observable observable, Expr value), int[] axes) = (each, AxesOf(each.Item1));
+            if (lattice is null && axes.Length > 0)
+            {
+                double[][] nodes = Array.ConvertAll(axes, MeshToShow(run).Nodes.Along);
+                return InFrames(Forecast.Scattered(run, observable.Name, value, times, nodes), run, system);
+            }
+
+            double[][] own = lattice is null || lattice.Length == run.Body.Rank ? Array.ConvertAll(axes, axis => lattice![axis]) : lattice;
             SampleSet placed = SampleLayout.Arrange(new(observable.Name, [], [], own, false), -1, observable, axes, run.Body);
             return InFrames(Forecast.Lattice(run, observable.Name, value, times, placed.Positions, axes), run, system);
         })];
