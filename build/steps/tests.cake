@@ -7,7 +7,7 @@ string[] testPackages =
     "gfortran", "cmake", "make", "pkg-config", "libopenmpi-dev", "openmpi-bin", "libmpich-dev", "mpich",
     "python3-numpy", "python3-scipy", "python3-h5py", "python3-netcdf4", "python3-tifffile", "python3-pil", "python3-vtk9", "python3-onnx",
     "python3-openpyxl", "python3-xlwt", "python3-xarray", "python3-zarr", "python3-png", "python3-meshio",
-    "hdf5-filter-plugin-blosc-serial",
+    "hdf5-filter-plugin-blosc-serial", "gmsh",
 ];
 
 Task("test-packages")

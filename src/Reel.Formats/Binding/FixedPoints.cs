@@ -53,7 +53,7 @@ internal static class FixedPoints
         }
 
         double[][] positions = [.. coordinates.Select(coordinate => coordinate.Points!.Value)];
-        if (Coincidence.Conflict(array, array.SampleAxis, Coincidence.Firsts(positions), "they are kept apart") is { } conflict)
+        if (Coincidence.Conflict(array, array.SampleAxis, Coincidence.Firsts(positions), "the first of each counts") is { } conflict)
         {
             diagnostics.Warn("coincident_nodes", conflict);
         }

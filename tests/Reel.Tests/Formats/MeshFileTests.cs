@@ -54,7 +54,7 @@ public sealed class MeshFileTests
         using var data = Dataset.Open(Path.Combine(Folder, "pieces.pvd"));
         var notes = new Diagnostics();
         data.Bind(new DataRequest(["u"], []) { TakesPoints = true }, notes);
-        Assert.Contains(notes.All, note => note.Code == "coincident_nodes" && note.Text.Contains("kept apart", StringComparison.Ordinal));
+        Assert.Contains(notes.All, note => note.Code == "coincident_nodes" && note.Text.Contains("first of each", StringComparison.Ordinal));
         Assert.Equal(2, Volume(Triangulation.Of(data.ReadMesh(notes)!)), 1e-8);
     }
 
