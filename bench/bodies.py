@@ -29,7 +29,7 @@ def cell(D: float = 4) -> dict[str, float]:
 
 
 def fin(a: float = 0.3) -> dict[str, float]:
-    """A ring whose bore is suddenly heated, and whose rim is insulated. Three thermocouples follow it."""
+    """A ring whose bore is suddenly heated, and whose rim is insulated. Five thermocouples follow it."""
     gmsh("fin", """Disk(1) = {0, 0, 0, 1}; Disk(2) = {0, 0, 0, 0.4}; BooleanDifference(3) = {Surface{1}; Delete;}{Surface{2}; Delete;};
         bore() = Curve In BoundingBox{-0.41, -0.41, -1, 0.41, 0.41, 1}; rim() = Curve{:}; rim() -= bore();
         Physical Surface("metal") = {3}; Physical Curve("bore") = bore(); Physical Curve("rim") = rim();
@@ -41,7 +41,7 @@ def fin(a: float = 0.3) -> dict[str, float]:
     def mode(k: float, r: np.ndarray) -> np.ndarray:
         return j0(k * r) * y0(0.4 * k) - y0(k * r) * j0(0.4 * k)
     trials, radii = np.linspace(0.1, 60, 600), 0.4 + (np.arange(3000) + 0.5) / 5000
-    t, (x, y) = np.repeat(np.arange(1, 21) * 0.1, 3), np.tile([[0.55, 0, -0.6], [0, 0.75, -0.7]], 20)
+    t, (x, y) = np.repeat(np.arange(1, 13) * 0.15, 5), np.tile([[0.55, 0, -0.6, -0.5, 0.4], [0, 0.75, -0.7, 0.4, -0.75]], 12)
     T = np.ones(60)
     for k in (brentq(balance, *trials[n:n + 2]) for n in np.flatnonzero(np.diff(np.sign(balance(trials))))):
         T -= (radii @ mode(k, radii)) / (radii @ mode(k, radii) ** 2) * mode(k, np.hypot(x, y)) * np.exp(-a * k * k * t)

@@ -58,12 +58,14 @@ internal static class ExperimentSections
 
     private static Html Body(RunModel run)
     {
-        IEnumerable<Vec> Sensors(SampleSet set) => set.Axes.Length < run.Body.Rank || ArrayPlots.IsPicture(set) ? [] : Points(set.Places());
-        static IEnumerable<Vec> Points(double[][] places) => places[0].Select((_, k) => Vec.Of(Array.ConvertAll(places, along => along[k])));
+        static IEnumerable<Vec> Sensors(SampleSet set) =>
+            from sample in Enumerable.Range(0, set.Values.Length)
+            where !double.IsNaN(set.Values[sample])
+            select Vec.Of(Array.ConvertAll(set.Axes, axis => set.Position(sample, axis)));
         return run.Body.Geometry is not { } body ? default : BodySection.Draw(
             body.Coarsest.Mesh,
             body.IsGiven ? "The mesh that was given." : "The coarsest mesh that Reel cut from the outline; it refines that as the fit needs.",
-            [.. run.Samples.SelectMany(Sensors).Distinct()]);
+            [.. run.Samples.Where(set => set.Axes.Length == run.Body.Rank && !ArrayPlots.IsPicture(set)).SelectMany(Sensors).Distinct()]);
     }
 
     /// <summary>A run's predictions, and their standard errors if a fit gives them at a cost that suits an illustration.</summary>

@@ -13,6 +13,7 @@ public partial class ManualTests
     {
         ["docs/functions.md"] = "functions.py",
         ["docs/experiments.md"] = "laboratory.py",
+        ["docs/bodies.md"] = "bodies.py",
         ["docs/physics.md"] = "physics.py",
         ["docs/statistics.md"] = "arrhenius.py",
         ["docs/micrographs.md"] = "micrographs.py",

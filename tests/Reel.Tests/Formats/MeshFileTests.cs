@@ -59,6 +59,16 @@ public sealed class MeshFileTests
     }
 
     [Fact]
+    public void Nodes_that_are_averaged_on_a_grid_are_warned_of_if_they_differ()
+    {
+        using var data = Dataset.Open(Path.Combine(Folder, "contact.vtu"));
+        var notes = new Diagnostics();
+        Recording recording = data.Bind(new DataRequest(["u"], [], NeedsTime: false), notes);
+        Assert.Equal([1, 1, 1.5, 1.5, 2, 2], Samples.ReadAll(recording, recording.Runs[0]));
+        Assert.Contains(notes.All, note => note.Code == "coincident_nodes" && note.Text.Contains("2 places", StringComparison.Ordinal));
+    }
+
+    [Fact]
     public void The_centres_of_regular_triangles_are_points_and_no_half_empty_grid()
     {
         (double X, double Y)[] centres = [.. Enumerable.Range(0, 200).Select(n => ((n / 20) + ((1 + (n % 2)) / 3.0), (n / 2 % 10) + ((1 + (n % 2)) / 3.0)))];

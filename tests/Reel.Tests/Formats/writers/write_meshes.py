@@ -73,6 +73,14 @@ def exodus(file: str, mesh: meshio.Mesh, kind: str, order: list[int], sides: lis
     body(file, "region8", "side5")
 
 
+def item(table: np.ndarray) -> str:
+    return f'<DataItem Dimensions="{len(table)} {table.shape[1]}">{" ".join(map(str, table.ravel()))}</DataItem>'
+
+
+def topology(mesh: meshio.Mesh, kind: str) -> str:
+    return f'<Topology TopologyType="{kind.replace("tetra", "tetrahedron")}">{item(mesh.cells_dict[kind])}</Topology>'
+
+
 def values(points: np.ndarray, t: float) -> np.ndarray:
     return t + points @ [1, 2, 3]
 
@@ -117,6 +125,17 @@ for source in ("flat1_2.2", "tets1_2.2", "hexes0_2.2"):
 flat = meshio.gmsh.read("flat0_2.2.msh")
 body(parallel("blocks", [meshio.Mesh(flat.points, [block], cell_data={"gmsh:physical": [tags]})
                          for block, tags in zip(flat.cells, flat.cell_data["gmsh:physical"])]), "region1", "side3")
+
+# As FEniCSx writes them: the tagged cells and facets are grids of their own, on the first grid's nodes.
+tets = meshio.gmsh.read("tets0_2.2.msh")
+SHARED = '<xi:include xpointer="xpointer(/Xdmf/Domain/Grid[1]/Geometry)"/>'
+grids = f'<Grid Name="mesh">{topology(tets, "tetra")}<Geometry GeometryType="XYZ">{item(tets.points)}</Geometry></Grid>'
+for kind, name in (("tetra", "parts"), ("triangle", "facet_tags")):
+    tags = f'<Attribute Name="{name}" Center="Cell">{item(tets.cell_data_dict["gmsh:physical"][kind][:, None])}</Attribute>'
+    grids += f'<Grid Name="{name}">{SHARED}{topology(tets, kind)}{tags}</Grid>'
+Path("tagged.xdmf").write_text(f'<Xdmf xmlns:xi="https://www.w3.org/2001/XInclude"><Domain>{grids}</Domain></Xdmf>')
+body("tagged.xdmf", "region1", "side3")
+
 reader = vtkXMLUnstructuredGridReader()
 reader.SetFileName("tets1_2.2.vtu")
 reader.Update()
@@ -149,6 +168,10 @@ for name, pattern in (("series", "frame%d.vtu"), ("legacy", "frame%d.vtk"), ("pi
 np.savez("bare.npz", t=TIMES, x=points[:, 0], y=points[:, 1], u=[values(points, t) for t in TIMES])
 rows = np.array([[t, *point[:2], values(point, t)] for t in TIMES for point in points])
 np.savetxt("long.csv", np.random.default_rng(0).permutation(rows), delimiter=",", header="t,x,y,u", comments="")
+
+# Two squares on a grid, each with its own nodes and its own value.
+corners = [[x + side, y, 0.0] for side in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))]
+meshio.Mesh(corners, [("quad", np.arange(8).reshape(2, 4))], dict(u=np.repeat([1.0, 2.0], 4))).write("contact.vtu")
 
 # Prisms on a pentagon with a corner amid a side, so that the mean of its corners is not its centroid.
 cloud, grid = vtkPoints(), vtkUnstructuredGrid()
