@@ -29,7 +29,8 @@ internal static class FileFormats
 
     /// <summary>Opens a file of data. The frames of a series share what is <paramref name="known"/> of their mesh.</summary>
     public static DataFile Open(string path, DataOptions options, KnownMeshes? known = null) =>
-        OpenAny(path, options, known ?? new()).Fill(file => _ = file.Emptiness is { } reason ? throw new InvalidDataException(reason) : 0);
+        OpenAny(path, options, known ?? new())
+            .Fill(file => _ = file.Emptiness is { } reason ? throw new InvalidDataException(reason) : 0);
 
     /// <summary>The same for a file that may hold only a mesh.</summary>
     public static DataFile OpenAny(string path, DataOptions options, KnownMeshes known)
@@ -42,7 +43,8 @@ internal static class FileFormats
         return new DataFile(path, format).Fill(read);
     }
 
-    private static (string Format, Action<DataFile> Read) Recognise(Bytes bytes, string extension, DataOptions options, KnownMeshes known)
+    private static (string Format, Action<DataFile> Read) Recognise(
+        Bytes bytes, string extension, DataOptions options, KnownMeshes known)
     {
         ReadOnlySpan<byte> start = bytes.Peek(0, 4096);
         return extension switch

@@ -21,7 +21,8 @@ internal static class Coincidence
         var firsts = new int[positions[0].Length];
         for (int node = 0; node < firsts.Length; node++)
         {
-            ref int first = ref CollectionsMarshal.GetValueRefOrAddDefault(seen, (Cell(0, node), Cell(1, node), Cell(2, node)), out bool known);
+            ref int first =
+                ref CollectionsMarshal.GetValueRefOrAddDefault(seen, (Cell(0, node), Cell(1, node), Cell(2, node)), out bool known);
             firsts[node] = first = known ? first : node;
         }
 
@@ -47,7 +48,9 @@ internal static class Coincidence
         var seen = new Dictionary<int, double>();
         int conflicts = places.Where((place, node) => !seen.TryAdd(place, values[node]) && Math.Abs(seen[place] - values[node]) > slack)
             .Distinct().Count();
-        return conflicts == 0 ? null : $"{array.File}: at {Spelling.Count(conflicts, "place")}, nodes that coincide hold different values of "
+        return conflicts == 0
+            ? null
+            : $"{array.File}: at {Spelling.Count(conflicts, "place")}, nodes that coincide hold different values of "
             + $"'{array.Name}', as at a contact; {outcome}. If the equation does not hold across them, fit each part alone";
     }
 }

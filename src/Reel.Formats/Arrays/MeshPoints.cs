@@ -16,7 +16,8 @@ internal static class MeshPoints
 
     public static bool IsFlat(double[][] positions, int axis)
     {
-        static double Extent(double[] along) => along.Length == 0 ? 0 : TensorPrimitives.Max<double>(along) - TensorPrimitives.Min<double>(along);
+        static double Extent(double[] along) =>
+            along.Length == 0 ? 0 : TensorPrimitives.Max<double>(along) - TensorPrimitives.Min<double>(along);
         return Extent(positions[axis]) <= Flatness * positions.Max(Extent);
     }
 
@@ -36,7 +37,8 @@ internal static class MeshPoints
     {
         if (array.Cells > Limits.TableCells || array.Shape.Length > 2)
         {
-            throw new InvalidDataException($"its mesh lists more than the limit of {Limits.TableCells} nodes of cells; use a coarser one");
+            throw new InvalidDataException(
+                $"its mesh lists more than the limit of {Limits.TableCells} nodes of cells; use a coarser one");
         }
 
         if (array.Cells == 0)

@@ -121,7 +121,8 @@ internal sealed class Nodes
     private string? FindGrid()
     {
         double Slack(int k) => InSpace(k)
-            ? SingleRounding * columns.Where((_, a) => InSpace(a)).Max(column => Math.Abs(TensorPrimitives.MaxMagnitude<double>(column)))
+            ? SingleRounding * columns.Where((_, a) => InSpace(a))
+                .Max(column => Math.Abs(TensorPrimitives.MaxMagnitude<double>(column)))
             : 0;
         double[][] some = Count > 2 * Glance ? [.. columns.Select((column, k) => Distinct(column[..Glance], Slack(k)))] : [];
         if (LeastFilled * Cells(some) > Count)

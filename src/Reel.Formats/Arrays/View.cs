@@ -78,7 +78,9 @@ internal sealed unsafe record View(Bytes Bytes, long Offset, long[] Strides, Num
         GC.KeepAlive(Bytes);
     }
 
-    /// <summary>The same for a line that will not be read again soon. A long one is copied from a large file, which stays unmapped.</summary>
+    /// <summary>
+    /// The same for a line that will not be read again soon. A long one is copied from a large file, which stays unmapped.
+    /// </summary>
     public void ReadBulk(int[] start, int axis, Span<double> values)
     {
         const int LongLine = 1 << 12;

@@ -117,7 +117,8 @@ internal sealed class Binder
     }
 
     /// <summary>The fields and the frames of one mesh share their coordinates, which are then judged once.</summary>
-    private Nodes NodesOf(IReadOnlyList<Dimension> places) => judged.TryGetValue(places, out var nodes) ? nodes : judged[places] = new(places);
+    private Nodes NodesOf(IReadOnlyList<Dimension> places) =>
+        judged.TryGetValue(places, out var nodes) ? nodes : judged[places] = new(places);
 
     private void CheckCounts(List<Found>[] parts)
     {
@@ -242,7 +243,8 @@ internal sealed class Binder
         PointCloud? cloud = run.Space[0].Cloud;
         if (cloud?.Rank != Runs[0].Space[0].Cloud?.Rank)
         {
-            throw new ReelException($"{run.Name} and {Runs[0].Name} do not both lie on grids, or both at points with as many axes; fit them apart");
+            throw new ReelException(
+                $"{run.Name} and {Runs[0].Name} do not both lie on grids, or both at points with as many axes; fit them apart");
         }
 
         if (own.Length != Runs[0].Space.Length)
@@ -251,7 +253,8 @@ internal sealed class Binder
                 + $"{own.Length}, and that of {Runs[0].Name} has {Runs[0].Space.Length}; fit them apart, or check {OptionName.Axes}");
         }
 
-        var grid = grids.Find(known => cloud?.Coordinates.SequenceEqual(known.Points!.Coordinates) ?? known.Axes.Zip(own, Same).All(same => same));
+        var grid = grids.Find(
+            known => cloud?.Coordinates.SequenceEqual(known.Points!.Coordinates) ?? known.Axes.Zip(own, Same).All(same => same));
         if (grid is null)
         {
             grids.Add(grid = cloud is null ? new Grid(own) : Grid.At(cloud));

@@ -32,7 +32,8 @@ internal static class FixedPoints
 
         int[] firsts = Coincidence.Firsts(positions), points = [.. firsts.Distinct()];
         var frames = new Nodes([.. others, Dimension.Of(Role.Sample, Array.ConvertAll(firsts, first => (double)first))]);
-        Dimension AtPoints(Dimension coordinate) => coordinate with { Points = new(Array.ConvertAll(points, row => coordinate.Points!.Value[row])) };
+        Dimension AtPoints(Dimension coordinate) =>
+            coordinate with { Points = new(Array.ConvertAll(points, row => coordinate.Points!.Value[row])) };
         return frames.Obstacle is not null || points.Length < Fewest || 2 * frames.Gaps > Box.Product(frames.Shape)
             ? null
             : frames.Place(array, axis).With(axis + others.Length, Dimension.OfSamples([.. space.Select(AtPoints)]));
@@ -44,7 +45,8 @@ internal static class FixedPoints
         var coordinates = array.Dimensions[array.SampleAxis].Coordinates;
         if (coordinates.Count < leastRank)
         {
-            throw new ReelException($"{array}: its points lie in a plane, but the model needs three axes; check the model's derivatives");
+            throw new ReelException(
+                $"{array}: its points lie in a plane, but the model needs three axes; check the model's derivatives");
         }
 
         foreach (var (a, coordinate) in coordinates.Index().Where(entry => entry.Item.Role != (Role)entry.Index))

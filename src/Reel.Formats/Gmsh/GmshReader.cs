@@ -80,7 +80,9 @@ internal sealed class GmshReader(string path, Bytes bytes)
     {
         while (Encoding.UTF8.GetString(words.Next()) is { Length: > 0 } word)
         {
-            string section = word is ['$', .. var name] ? name : throw new InvalidDataException("the file is damaged between its sections");
+            string section = word is ['$', .. var name]
+                ? name
+                : throw new InvalidDataException("the file is damaged between its sections");
             words.Line();
             ReadSection(section);
             words.Position = XmlTag.Seek(bytes, words.Position, Encoding.UTF8.GetBytes($"$End{section}"));
@@ -90,8 +92,7 @@ internal sealed class GmshReader(string path, Bytes bytes)
         CellList all = cells ?? throw new EndOfStreamException();
         int rank = CellTags.RankOf([all]);
         var builder = new MeshBuilder(path, [.. positions.Select(axis => axis.ToArray())]);
-        builder.Add(all, cell => groups[cell].Select(tag =>
-            names.GetValueOrDefault((all.TypeOf(cell).Rank, tag)) ?? MeshBuilder.Numbered(all.TypeOf(cell).Rank == rank, tag)));
+        builder.Add(all, cell => groups[cell].Select(tag => CellTags.NameOf(all.TypeOf(cell).Rank, tag, rank, names)));
         return builder.Build(diagnostics);
     }
 
@@ -236,7 +237,9 @@ internal sealed class GmshReader(string path, Bytes bytes)
         groups.Add(physical);
     }
 
-    private int OldCount() => long.TryParse(words.Line(), CultureInfo.InvariantCulture, out long count) ? Possible(count) : throw Damaged("Nodes or $Elements");
+    private int OldCount() => long.TryParse(words.Line(), CultureInfo.InvariantCulture, out long count)
+        ? Possible(count)
+        : throw Damaged("Nodes or $Elements");
 
     private int Count() => Possible(Size());
 

@@ -54,7 +54,8 @@ internal sealed class CellList(int nodeCount)
     public double[][] Centroids(double[][] positions)
     {
         double[][] centroids = [.. positions.Select(_ => new double[Count])];
-        Vec Place(int node) => new(positions[0][node], positions.Length > 1 ? positions[1][node] : 0, positions.Length > 2 ? positions[2][node] : 0);
+        Vec Place(int node) =>
+            new(positions[0][node], positions.Length > 1 ? positions[1][node] : 0, positions.Length > 2 ? positions[2][node] : 0);
         for (int cell = 0; cell < Count; cell++)
         {
             Vec centroid = Centroid(cell, Place);
@@ -94,7 +95,8 @@ internal sealed class CellList(int nodeCount)
 
         int[] corners = this[cell][..type.Corners].ToArray();
         int[][] faces = type.Rank == 2 ? [corners]
-            : type.Shape?.Faces().Select(face => Array.ConvertAll(face, corner => corners[corner])).ToArray() ?? polyhedra.GetValueOrDefault(cell, []);
+            : type.Shape?.Faces().Select(face => Array.ConvertAll(face, corner => corners[corner])).ToArray()
+                ?? polyhedra.GetValueOrDefault(cell, []);
         (Vec moment, double size) = (default, 0);
         foreach (int[] face in faces)
         {

@@ -16,7 +16,8 @@ internal sealed record CellType(int Rank, int Nodes, CellShape? Shape = null)
     /// <summary>A cell of this shape, if it is linear or quadratic with so many nodes.</summary>
     public static CellType Of(CellShape shape, int nodes) => new(shape.Rank(), nodes, (shape, nodes) switch
     {
-        (CellShape.Triangle, 3 or 6 or 7) or (CellShape.Quadrilateral, 4 or 8 or 9) or (CellShape.Tetrahedron, 4 or 10 or 11 or 14 or 15) => shape,
+        (CellShape.Triangle, 3 or 6 or 7) or (CellShape.Quadrilateral, 4 or 8 or 9) => shape,
+        (CellShape.Tetrahedron, 4 or 10 or 11 or 14 or 15) => shape,
         (CellShape.Hexahedron, 8 or 20 or 27) or (CellShape.Wedge, 6 or 15 or 18) or (CellShape.Pyramid, 5 or 13 or 14) => shape,
         _ => null,
     });

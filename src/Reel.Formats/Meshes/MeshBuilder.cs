@@ -22,20 +22,22 @@ internal sealed class MeshBuilder(string path, double[][] positions)
     public bool JoinsNodes { get; init; }
 
     /// <summary>What a model calls a group that its file only numbers.</summary>
-    public static string Numbered(bool isRegion, long number) => FormattableString.Invariant($"{(isRegion ? "region" : "side")}{number}");
+    public static string Numbered(bool isRegion, long number) =>
+        FormattableString.Invariant($"{(isRegion ? "region" : "side")}{number}");
 
     /// <summary>Adds cells, with the names of the groups that each is in. One that is listed again only joins more groups.</summary>
     public void Add(CellList cells, Func<int, IEnumerable<string>> groups, int firstNode = 0) => parts.Add((cells, firstNode, groups));
 
     public void AddFacet(string side, int[] corners) => Members(sides, side).Add(corners);
 
-    public void AddNodes(string side, int[] nodes) => nodeSets[Identifier(side)] = nodes.All(node => node >= 0 && node < positions[0].Length)
-        ? nodes
-        : throw new InvalidDataException($"'{side}' names a node that the mesh lacks");
+    public void AddNodes(string side, int[] nodes) =>
+        nodeSets[Identifier(side)] = nodes.All(node => node >= 0 && node < positions[0].Length)
+            ? nodes
+            : throw new InvalidDataException($"'{side}' names a node that the mesh lacks");
 
     public Mesh Build(Diagnostics diagnostics)
     {
-        int rank = parts.SelectMany(part => Enumerable.Range(0, part.Cells.Count), (part, cell) => part.Cells.TypeOf(cell).Rank).Append(0).Max();
+        int rank = CellTags.RankOf(parts.Select(part => part.Cells));
         if (rank < 2 || positions.Length < rank)
         {
             throw new InvalidDataException("its mesh has no cells of two or three dimensions; mesh the body itself, and in Gmsh put "
@@ -87,10 +89,9 @@ internal sealed class MeshBuilder(string path, double[][] positions)
     }
 
     /// <summary>A model can name "inner wall" as inner_wall.</summary>
-    private static string Identifier(string name) => name.All(char.IsLetterOrDigit) && name is [not (>= '0' and <= '9'), ..] ? name
-        : string.Concat(name.Select(letter => char.IsLetterOrDigit(letter) ? letter : '_')) is var plain && plain is [not (>= '0' and <= '9'), ..]
-            ? plain
-            : $"_{plain}";
+    private static string Identifier(string name) =>
+        (name is [] or [>= '0' and <= '9', ..] ? "_" : "")
+        + string.Concat(name.Select(letter => char.IsLetterOrDigit(letter) ? letter : '_'));
 
     private static List<T> Members<T>(Dictionary<string, List<T>> groups, string name) =>
         CollectionsMarshal.GetValueRefOrAddDefault(groups, Identifier(name), out _) ??= [];
@@ -103,7 +104,8 @@ internal sealed class MeshBuilder(string path, double[][] positions)
 
     private static (int Block, int Index) Append(OrderedDictionary<(CellShape, int), List<int>> blocks, CellType type, int[] nodes)
     {
-        CellShape shape = type.Shape ?? throw new InvalidDataException($"its mesh has a cell of {type.Nodes} nodes that is no linear or "
+        CellShape shape = type.Shape
+            ?? throw new InvalidDataException($"its mesh has a cell of {type.Nodes} nodes that is no linear or "
             + "quadratic triangle, quadrilateral, tetrahedron, hexahedron, wedge or pyramid; mesh the body with those, "
             + "or fit the values by regression, with no 'domain'");
         if (!blocks.TryGetValue((shape, type.Nodes), out var block))
@@ -126,7 +128,8 @@ internal sealed class MeshBuilder(string path, double[][] positions)
         int copies = used.Length - used.DistinctBy(node => firsts[node]).Count();
         if (copies > 0 && JoinsNodes)
         {
-            diagnostics.Note("coincident_nodes", $"{path}: {Spelling.Count(copies, "node")} at the places of others were joined with them");
+            diagnostics.Note(
+                "coincident_nodes", $"{path}: {Spelling.Count(copies, "node")} at the places of others were joined with them");
         }
         else if (copies > 0)
         {

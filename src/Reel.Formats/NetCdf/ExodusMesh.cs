@@ -54,11 +54,13 @@ internal sealed class ExodusMesh(string path, double[][] positions, Func<string,
     }
 
     /// <summary>Adds a block, which lists its nodes as [element, node].</summary>
-    public CellList Add(CellList cells, StoredArray block) => cells.AddAll(TypeOf(block.Shape[1]), MeshPoints.Integers(block), first: 1);
+    public void Add(CellList cells, StoredArray block) =>
+        cells.AddAll(TypeOf(block.Shape[1]), MeshPoints.Integers(block), first: 1);
 
     private static int[] Facet(CellList cells, int cell, int side) =>
         cell >= 0 && cell < cells.Count && cells.TypeOf(cell).Shape is { } shape && side >= 0 && side < shape.Faces().Length
-            ? Array.ConvertAll(shape.Faces()[shape == CellShape.Hexahedron ? HexahedronSides[side] : side], corner => cells[cell][corner])
+            ? Array.ConvertAll(
+                shape.Faces()[shape == CellShape.Hexahedron ? HexahedronSides[side] : side], corner => cells[cell][corner])
             : throw new InvalidDataException("a side set names an element or a side that the mesh lacks; write the file again");
 
     private int[] Integers(string name) => find(name) is { } array ? MeshPoints.Integers(array) : [];

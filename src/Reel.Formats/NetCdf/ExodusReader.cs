@@ -116,8 +116,9 @@ internal sealed partial class ExodusReader(DataFile file, DataFile stored, Func<
             if (!placed.TryGetValue(key, out var centres))
             {
                 var mesh = new ExodusMesh(file.Path, positions, Find, names);
-                placed[key] = centres = new Nodes(own.Aggregate(new CellList(positions[0].Length), (cells, block) => mesh.Add(cells, block.Corners!))
-                    .Centroids(positions));
+                var cells = new CellList(positions[0].Length);
+                own.ForEach(block => mesh.Add(cells, block.Corners!));
+                placed[key] = centres = new Nodes(cells.Centroids(positions));
             }
 
             string type = Find(NameIn(own[0].Number))!.Type;

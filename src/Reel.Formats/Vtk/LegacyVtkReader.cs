@@ -6,7 +6,9 @@ using Reel.Formats.Meshes;
 
 namespace Reel.Formats.Vtk;
 
-/// <summary>Reads legacy .vtk files of points on a lattice, or of an unstructured grid: lines of keywords, each followed by its numbers.</summary>
+/// <summary>
+/// Reads legacy .vtk files of points on a lattice, or of an unstructured grid: lines of keywords, each followed by its numbers.
+/// </summary>
 internal sealed class LegacyVtkReader(DataFile file, Bytes bytes)
 {
     private readonly Words words = new(bytes, 0, bytes.Length);
@@ -36,7 +38,8 @@ internal sealed class LegacyVtkReader(DataFile file, Bytes bytes)
 
     public static bool Matches(ReadOnlySpan<byte> start) => start.IndexOf("# vtk DataFile"u8) is >= 0 and <= 3;
 
-    public static void Read(DataFile file, KnownMeshes known) => new LegacyVtkReader(file, file.Hold(Bytes.Map(file.Path))).ReadAll(known);
+    public static void Read(DataFile file, KnownMeshes known) =>
+        new LegacyVtkReader(file, file.Hold(Bytes.Map(file.Path))).ReadAll(known);
 
     private static InvalidDataException Damaged(string[] line) =>
         new($"the line '{string.Join(' ', line.Take(5).Select(Printable))}' is damaged or not supported; "
@@ -51,11 +54,13 @@ internal sealed class LegacyVtkReader(DataFile file, Bytes bytes)
         ? [.. line[1..].Select(word => TextNumber.TryParse(word, out double value) && double.IsFinite(value) ? value : throw Damaged(line))]
         : throw Damaged(line);
 
+    private static bool IsUnsigned(string type) => type.Replace("vtktype", "", StringComparison.Ordinal).StartsWith('u');
+
     private static NumberType TypeOf(string[] line, int at) => line.ElementAtOrDefault(at)?.ToLowerInvariant() switch
     {
         "double" => new(NumberKind.Float, 8, BigEndian: true),
         "float" => new(NumberKind.Float, 4, BigEndian: true),
-        { } name => new(name.StartsWith("unsigned_", StringComparison.Ordinal) || name.StartsWith("vtktypeu", StringComparison.Ordinal) ? NumberKind.Unsigned : NumberKind.Signed, name switch
+        { } name => new(IsUnsigned(name) ? NumberKind.Unsigned : NumberKind.Signed, name switch
         {
             "char" or "signed_char" or "unsigned_char" or "vtktypeint8" or "vtktypeuint8" => 1,
             "short" or "unsigned_short" or "vtktypeint16" or "vtktypeuint16" => 2,
@@ -83,7 +88,8 @@ internal sealed class LegacyVtkReader(DataFile file, Bytes bytes)
 
         if (IsUnstructured)
         {
-            var piece = new MeshPiece(() => UnstructuredGrid.Positions(Section("POINTS")), Cells, data, digest.GetCurrentHashAsUInt128());
+            var piece =
+                new MeshPiece(() => UnstructuredGrid.Positions(Section("POINTS")), Cells, data, digest.GetCurrentHashAsUInt128());
             UnstructuredGrid.Fill(file, [piece], fields, known);
             return;
         }
@@ -117,7 +123,8 @@ internal sealed class LegacyVtkReader(DataFile file, Bytes bytes)
             case "DATASET" when lattice is null:
                 kind = line[^1].ToUpperInvariant() is "STRUCTURED_POINTS" or "RECTILINEAR_GRID" or "STRUCTURED_GRID" or "UNSTRUCTURED_GRID"
                     ? line[^1].ToUpperInvariant()
-                    : throw new InvalidDataException($"it holds a VTK {Printable(line[^1])}, which is not read; save it as an unstructured grid (.vtu) or an image (.vti)");
+                    : throw new InvalidDataException($"it holds a VTK {Printable(line[^1])}, which is not read; "
+                        + "save it as an unstructured grid (.vtu) or an image (.vti)");
                 return true;
             case "DIMENSIONS" when counts is null:
                 counts = Lattice.CheckedCounts(Triple(line));
@@ -147,7 +154,9 @@ internal sealed class LegacyVtkReader(DataFile file, Bytes bytes)
         }
     }
 
-    /// <summary>Since version 5, CELLS is followed by OFFSETS and CONNECTIVITY; before, each cell's nodes followed their count.</summary>
+    /// <summary>
+    /// Since version 5, CELLS is followed by OFFSETS and CONNECTIVITY; before, each cell's nodes followed their count.
+    /// </summary>
     private bool ReadMesh(string[] line)
     {
         var integer = new NumberType(NumberKind.Signed, 4, BigEndian: true);
@@ -182,7 +191,8 @@ internal sealed class LegacyVtkReader(DataFile file, Bytes bytes)
     private StoredArray Tuples(string name, NumberType type, long count, long components) =>
         UnstructuredGrid.Tuples(file.Path, name, type, count, components, shape => Take(shape, type));
 
-    private StoredArray Section(string keyword) => geometry.GetValueOrDefault(keyword) ?? throw new InvalidDataException($"its {keyword} are missing");
+    private StoredArray Section(string keyword) =>
+        geometry.GetValueOrDefault(keyword) ?? throw new InvalidDataException($"its {keyword} are missing");
 
     private CellList Cells()
     {
@@ -195,7 +205,8 @@ internal sealed class LegacyVtkReader(DataFile file, Bytes bytes)
         }
 
         return UnstructuredGrid.Cells(
-            Section("POINTS").Shape[0], types, [.. ends], offsets is null ? [.. nodes] : entries, (cell, own) => MeshPoints.Faces(own, out _));
+            Section("POINTS").Shape[0], types, [.. ends], offsets is null ? [.. nodes] : entries,
+            (cell, own) => MeshPoints.Faces(own, out _));
     }
 
     private InvalidDataException Mismatch(string[] line) => new($"its {Printable(line[0])} count does not match its DIMENSIONS {string.Join(' ', Counts)}");

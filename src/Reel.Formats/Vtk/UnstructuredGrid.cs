@@ -22,11 +22,18 @@ internal sealed class KnownMeshes
     public Nodes Find(List<MeshPiece> pieces, bool cells, Func<Nodes> read)
     {
         UInt128[] digests = [.. pieces.Select(piece => piece.Digest)];
-        return last.TryGetValue(cells, out var known) && known.Digests.SequenceEqual(digests) ? known.Nodes : (last[cells] = (digests, read())).Item2;
+        if (!last.TryGetValue(cells, out var known) || !known.Digests.SequenceEqual(digests))
+        {
+            last[cells] = known = (digests, read());
+        }
+
+        return known.Nodes;
     }
 }
 
-/// <summary>Gives a file the arrays and the mesh of an unstructured grid, whether it is stored as XML or in the legacy format.</summary>
+/// <summary>
+/// Gives a file the arrays and the mesh of an unstructured grid, whether it is stored as XML or in the legacy format.
+/// </summary>
 internal static class UnstructuredGrid
 {
     private const int Polyhedron = 42;
@@ -51,7 +58,8 @@ internal static class UnstructuredGrid
             }
 
             Nodes nodes = known.Find(pieces, cells, () =>
-                new Nodes(MeshPoints.Join([.. pieces.Select(piece => cells ? piece.Cells().Centroids(piece.Positions()) : piece.Positions())])));
+                new Nodes(MeshPoints.Join(
+                    [.. pieces.Select(piece => cells ? piece.Cells().Centroids(piece.Positions()) : piece.Positions())])));
             StoredArray Part(MeshPiece piece) => piece.Arrays.Find(array => array.OnCells == cells && array.Values.Name == first.Name
                 && array.Values.Shape.AsSpan(1).SequenceEqual(first.Shape.AsSpan(1)))?.Values
                 ?? throw new InvalidDataException($"a piece lacks '{first.Name}'");
@@ -70,7 +78,8 @@ internal static class UnstructuredGrid
     /// <param name="tuples">Its length.</param>
     /// <param name="components">The numbers in each tuple.</param>
     /// <param name="open">Gives the numbers in a shape whose first axis is the fastest.</param>
-    public static StoredArray Tuples(string path, string name, NumberType type, long tuples, long components, Func<int[], Contents> open)
+    public static StoredArray Tuples(
+        string path, string name, NumberType type, long tuples, long components, Func<int[], Contents> open)
     {
         int[] shape = StoredArray.CheckedShape(components == 1 ? [tuples] : [tuples, components]);
         return new(path, name, shape, type.ToString(), new TransposedContents(open([.. Enumerable.Reverse(shape)])))
@@ -81,7 +90,9 @@ internal static class UnstructuredGrid
 
     public static double[][] Positions(StoredArray points)
     {
-        using var view = points.Shape is [_, 3] ? points.Contents.Open(Box.Whole(points.Shape)) : throw new InvalidDataException("its points are damaged");
+        using var view = points.Shape is [_, 3]
+            ? points.Contents.Open(Box.Whole(points.Shape))
+            : throw new InvalidDataException("its points are damaged");
         double[][] positions = [.. Enumerable.Range(0, 3).Select(_ => new double[points.Shape[0]])];
         for (int axis = 0; axis < 3; axis++)
         {
@@ -122,7 +133,8 @@ internal static class UnstructuredGrid
         int start = 0;
         foreach (var part in parts)
         {
-            mappings.Add(new(part.Contents, Hyperslab.Whole(part.Shape), Hyperslab.Whole(shape).With(0, Comb.Run(start, part.Shape[0]))));
+            mappings.Add(
+                new(part.Contents, Hyperslab.Whole(part.Shape), Hyperslab.Whole(shape).With(0, Comb.Run(start, part.Shape[0]))));
             start += part.Shape[0];
         }
 
@@ -151,7 +163,8 @@ internal static class UnstructuredGrid
         var builder = new MeshBuilder(path, MeshPoints.Join(positions)) { JoinsNodes = true };
         for (int p = 0, first = 0, rank = CellTags.RankOf(cells); p < pieces.Count; first += positions[p++][0].Length)
         {
-            var candidates = pieces[p].Arrays.Where(array => array.OnCells && array.Values.Cells == cells[p].Count).Select(array => array.Values);
+            var candidates = pieces[p].Arrays.Where(array => array.OnCells && array.Values.Cells == cells[p].Count)
+                .Select(array => array.Values);
             int[]? tags = CellTags.Among(candidates, array => array.Name) is { } found ? MeshPoints.Integers(found) : null;
             builder.Add(cells[p], CellTags.Groups(cells[p], tags, rank, names), first);
         }

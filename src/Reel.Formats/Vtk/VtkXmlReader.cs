@@ -3,7 +3,8 @@ using Reel.Formats.Arrays;
 namespace Reel.Formats.Vtk;
 
 /// <summary>
-/// Reads VTK's XML files of image data (.vti, .pvti), and of rectilinear (.vtr), structured (.vts) and unstructured grids (.vtu, .pvtu).
+/// Reads VTK's XML files of image data (.vti, .pvti), and of rectilinear (.vtr), structured (.vts) and
+/// unstructured grids (.vtu, .pvtu).
 /// </summary>
 internal static class VtkXmlReader
 {
@@ -21,7 +22,8 @@ internal static class VtkXmlReader
 
         if (kind is not ("ImageData" or "PImageData" or "RectilinearGrid" or "StructuredGrid"))
         {
-            throw new InvalidDataException($"it holds a VTK {kind}, which is not read; save it as an unstructured grid (.vtu) or an image (.vti)");
+            throw new InvalidDataException(
+                $"it holds a VTK {kind}, which is not read; save it as an unstructured grid (.vtu) or an image (.vti)");
         }
 
         var grid = document.Tags.Find(tag => tag.Name == kind) ?? throw new InvalidDataException($"it has no <{kind}> element");
@@ -145,7 +147,8 @@ internal static class VtkXmlReader
         ];
 
         public double? Time() =>
-            Tags.Find(tag => tag.Parent == "FieldData" && Lattice.IsTime(tag["Name"]) && Decoder.TypeOf(tag) is not null && tag.Integer("NumberOfTuples", 1) == 1) is { } time
+            Tags.Find(tag => tag.Parent == "FieldData" && Lattice.IsTime(tag["Name"]) && Decoder.TypeOf(tag) is not null
+                && tag.Integer("NumberOfTuples", 1) == 1) is { } time
                 ? new StoredArray(path, "time", [1], "", Decoder.Open(time, [1])).ReadVector()[0]
                 : null;
 

@@ -56,8 +56,9 @@ internal sealed class XmlArrays(string path, Bytes file, List<XmlTag> tags)
     }
 
     /// <summary>An array of an unstructured grid.</summary>
-    public StoredArray Tuples(XmlTag array, long count) => UnstructuredGrid.Tuples(path, array["Name"] ?? "", TypeOf(array) ?? default, count,
-        array.Integer("NumberOfComponents", 1), shape => Open(array, shape));
+    public StoredArray Tuples(XmlTag array, long count) =>
+        UnstructuredGrid.Tuples(path, array["Name"] ?? "", TypeOf(array) ?? default, count,
+            array.Integer("NumberOfComponents", 1), shape => Open(array, shape));
 
     /// <summary>A hash of some arrays as they are stored. One that is appended ends where the next starts.</summary>
     public UInt128 Digest(List<XmlTag> arrays, long seed)
@@ -80,7 +81,9 @@ internal sealed class XmlArrays(string path, Bytes file, List<XmlTag> tags)
         return hash.GetCurrentHashAsUInt128();
     }
 
-    /// <summary>Drops the file's pages once something has been made of them, so that memory does not grow with a series' frames.</summary>
+    /// <summary>
+    /// Drops the file's pages once something has been made of them, so that memory does not grow with a series' frames.
+    /// </summary>
     public unsafe T Forgetting<T>(T made)
     {
         Pages.Forget((nint)file.Start, file.Length);

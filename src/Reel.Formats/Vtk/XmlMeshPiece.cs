@@ -39,7 +39,8 @@ internal sealed class XmlMeshPiece(string path, XmlArrays decoder, XmlTag piece,
 
     private T Reading<T>(Func<T> read) => FileFaults.Reading(path, read);
 
-    private XmlTag Find(string section, string? name) => arrays.Find(tag => tag.Parent == section && (name is null || tag["Name"] == name))
+    private XmlTag Find(string section, string? name) =>
+        arrays.Find(tag => tag.Parent == section && (name is null || tag["Name"] == name))
         ?? throw new InvalidDataException($"its <{section}> are missing or incomplete");
 
     private int[] Integers(string name, long count) => MeshPoints.Integers(decoder.Tuples(Find("Cells", name), Math.Max(0, count)));
@@ -48,10 +49,13 @@ internal sealed class XmlMeshPiece(string path, XmlArrays decoder, XmlTag piece,
     {
         int[] ends = Integers("offsets", cells);
         var faces = new Lazy<Func<int, int[][]>>(() => arrays.Exists(tag => tag["Name"] == "faces") ? FaceStreams() : FaceTables());
-        return UnstructuredGrid.Cells(nodes, Integers("types", cells), ends, Integers("connectivity", ends[^1]), (cell, _) => faces.Value(cell));
+        return UnstructuredGrid.Cells(
+            nodes, Integers("types", cells), ends, Integers("connectivity", ends[^1]), (cell, _) => faces.Value(cell));
     }
 
-    /// <summary>Each polyhedron's list of faces follows the last one's. Other cells have no end among the offsets, or repeat one.</summary>
+    /// <summary>
+    /// Each polyhedron's list of faces follows the last one's. Other cells have no end among the offsets, or repeat one.
+    /// </summary>
     private Func<int, int[][]> FaceStreams()
     {
         int[] ends = Integers("faceoffsets", cells), stream = Integers("faces", ends.Max()), starts = new int[cells];
@@ -70,7 +74,8 @@ internal sealed class XmlMeshPiece(string path, XmlArrays decoder, XmlTag piece,
             ? throw new InvalidDataException("its polyhedra are damaged")
             : MeshPoints.Part(items, n == 0 ? 0 : ends[n - 1], ends[n] - (n == 0 ? 0L : ends[n - 1])).ToArray();
         int[] cellEnds = Integers("polyhedron_offsets", cells), faces = Integers("polyhedron_to_faces", cellEnds.Max());
-        int[] faceEnds = Integers("face_offsets", faces.Append(-1).Max() + 1L), corners = Integers("face_connectivity", faceEnds.LastOrDefault());
+        int[] faceEnds = Integers("face_offsets", faces.Append(-1).Max() + 1L);
+        int[] corners = Integers("face_connectivity", faceEnds.LastOrDefault());
         return cell => Array.ConvertAll(Entry(faces, cellEnds, cell), face => Entry(corners, faceEnds, face));
     }
 }

@@ -57,9 +57,11 @@ internal abstract class FrameSink(string path) : IFrameSink
         WriteWhole(
         [
             .. frames.Arrays.Select(array =>
-                new OutputArray(array.Name, array.Values.Length == frames.Frames ? [frames.Frames] : [.. times, nodes.Count], "", array.Values)),
+                new OutputArray(
+                    array.Name, array.Values.Length == frames.Frames ? [frames.Frames] : [.. times, nodes.Count], "", array.Values)),
             .. times.Select(count => new OutputArray("t", [count], "t", frames.Times)),
-            .. Enumerable.Range(0, nodes.Rank).Select(axis => new OutputArray($"{Grid.AxisNames[axis]}", [nodes.Count], "", nodes.Along(axis))),
+            .. Enumerable.Range(0, nodes.Rank)
+                .Select(axis => new OutputArray($"{Grid.AxisNames[axis]}", [nodes.Count], "", nodes.Along(axis))),
         ]);
     }
 

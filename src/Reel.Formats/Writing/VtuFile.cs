@@ -46,7 +46,8 @@ internal static class VtuFile
         foreach (var (name, values) in frames.Times.Length > 0 ? frames.Arrays.Prepend(("TimeValue", frames.Times)) : frames.Arrays)
         {
             int count = values.Length / frames.Frames;
-            (count == 1 ? fields : nodal).Add(Tag("Float64", name, values[(frame * count)..((frame + 1) * count)], count == 1 ? " NumberOfTuples=\"1\"" : ""));
+            (count == 1 ? fields : nodal)
+                .Add(Tag("Float64", name, values[(frame * count)..((frame + 1) * count)], count == 1 ? " NumberOfTuples=\"1\"" : ""));
         }
 
         double[] points = [.. Enumerable.Range(0, 3 * mesh.Nodes.Count).Select(i => mesh.Place(i / 3)[i % 3])];

@@ -21,7 +21,8 @@ internal static class XdmfTopology
     /// <summary>The same by their numbers in a mixed topology. With no nodes here, the count follows the number.</summary>
     private static readonly Dictionary<int, (int Vtk, int Nodes)> Codes = new()
     {
-        [1] = (2, 0), [2] = (4, 0), [3] = (7, 0), [4] = (5, 3), [5] = (9, 4), [6] = (10, 4), [7] = (14, 5), [8] = (13, 6), [9] = (12, 8),
+        [1] = (2, 0), [2] = (4, 0), [3] = (7, 0), [4] = (5, 3), [5] = (9, 4), [6] = (10, 4),
+        [7] = (14, 5), [8] = (13, 6), [9] = (12, 8),
         [34] = (21, 3), [35] = (9, 9), [36] = (5, 6), [37] = (9, 8), [38] = (10, 10), [39] = (14, 13), [40] = (13, 15), [41] = (13, 18),
         [48] = (12, 20), [49] = (12, 24), [50] = (12, 27),
     };
@@ -42,17 +43,22 @@ internal static class XdmfTopology
         }
 
         var (_, vtk, linear) = Array.Find(Names, name => kind.StartsWith(name.Stem, StringComparison.Ordinal));
-        string? stated = kind.Split('_') is [_, var count] && count.All(char.IsAsciiDigit) ? count : Attribute(topology, "NodesPerElement");
-        int nodes = DataItems.Lengths(stated ?? "").FirstOrDefault(item.Shape is [_, > 1 and var last] && vtk is 0 or 2 or 4 or 7 ? last : linear);
+        string? stated = kind.Split('_') is [_, var count] && count.All(char.IsAsciiDigit)
+            ? count
+            : Attribute(topology, "NodesPerElement");
+        int nodes = DataItems.Lengths(stated ?? "")
+            .FirstOrDefault(item.Shape is [_, > 1 and var last] && vtk is 0 or 2 or 4 or 7 ? last : linear);
         return nodes > 0 && entries.Length >= nodes && entries.Length % nodes == 0
             ? new CellList(nodeCount).AddAll(vtk == 0 ? new CellType(3, nodes) : CellType.OfVtk(vtk, nodes), entries, first)
             : throw new InvalidDataException("its Topology has no elements, or does not give NodesPerElement; correct the XML");
     }
 
     /// <summary>
-    /// The mesh of some grids. Those with the same Geometry share their nodes, as when FEniCS lists the tagged facets in a grid of their own.
+    /// The mesh of some grids. Those with the same Geometry share their nodes, as when FEniCS lists the tagged facets in a grid of
+    /// their own.
     /// </summary>
-    public static Mesh ReadMesh(string path, IEnumerable<XElement> grids, XdmfDocuments documents, DataItems items, Diagnostics diagnostics)
+    public static Mesh ReadMesh(
+        string path, IEnumerable<XElement> grids, XdmfDocuments documents, DataItems items, Diagnostics diagnostics)
     {
         var geometries = new OrderedDictionary<string, double[][]>();
         var parts = new List<(XElement Grid, CellList Cells, int FirstNode)>();
@@ -81,8 +87,8 @@ internal static class XdmfTopology
                 grid.Parent?.Name.LocalName == "Domain" && Attribute(attribute, "Name") == Attribute(grid, "Name"));
             var groups = CellTags.Groups(cells, Numbers(tagged) is { } tags && tags.Length == cells.Count ? tags : null, rank, []);
             var sets = documents.Children(grid, "Set").ToLookup(set => Keyword(set, "SetType", "Type"));
-            var members = sets["cell"].SelectMany(set => Numbers(set) ?? [], (set, cell) => (Name: Attribute(set, "Name") ?? "set", Cell: cell))
-                .ToLookup(member => member.Cell, member => member.Name);
+            var members = (from set in sets["cell"] from cell in Numbers(set) ?? [] select (Name: Attribute(set, "Name"), Cell: cell))
+                .ToLookup(member => member.Cell, member => member.Name ?? "set");
             builder.Add(cells, cell => groups(cell).Concat(members[cell]), firstNode);
             foreach (var set in sets["node"])
             {
@@ -100,13 +106,15 @@ internal static class XdmfTopology
             int code = entries[at++];
             if (code == Polyhedron)
             {
-                cells.AddPolyhedron([.. MeshPoints.Faces(entries.AsSpan(at), out int used).Select(face => Array.ConvertAll(face, node => node - first))]);
+                cells.AddPolyhedron([.. MeshPoints.Faces(entries.AsSpan(at), out int used)
+                    .Select(face => Array.ConvertAll(face, node => node - first))]);
                 at += used;
                 continue;
             }
 
             var (vtk, nodes) = Codes.TryGetValue(code, out var known) ? known
-                : throw new InvalidDataException($"its mixed Topology has elements of the unknown type {code}; save the values at the nodes");
+                : throw new InvalidDataException(
+                    $"its mixed Topology has elements of the unknown type {code}; save the values at the nodes");
             nodes = nodes > 0 ? nodes : MeshPoints.Part(entries, at++, 1)[0];
             var own = MeshPoints.Part(entries, at, nodes);
             cells.Add(CellType.OfVtk(vtk, nodes), own, first);

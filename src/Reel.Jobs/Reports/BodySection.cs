@@ -18,7 +18,8 @@ internal static class BodySection
     {
         Vec[] view = mesh.Rank == 2 ? [Vec.Unit(0), Vec.Unit(1)] : Oblique;
         Curve Line(string name, Vec[] places) => new(name, [.. places.Select(view[0].Dot)], [.. places.Select(view[1].Dot)]);
-        Curve Edges(string name, IEnumerable<int[]> cells) => Line(name, [.. cells.SelectMany(EdgesOf).DistinctBy(edge => edge[2]).SelectMany(edge => Trace(mesh, edge))]);
+        Curve Edges(string name, IEnumerable<int[]> cells) =>
+            Line(name, [.. cells.SelectMany(EdgesOf).DistinctBy(edge => edge[2]).SelectMany(edge => Trace(mesh, edge))]);
         bool IsVisible(int[] face) => mesh.Rank == 2
             || (mesh.Place(face[1]) - mesh.Place(face[0])).Cross(mesh.Place(face[2]) - mesh.Place(face[0])).Dot(view[2]) > 0;
 
@@ -26,7 +27,8 @@ internal static class BodySection
         IEnumerable<Curve> regions = Grouped(mesh.Regions, Enumerable.Range(0, mesh.Count), "elements")
             .Select(region => Edges(region.Key, region.Value.Select(element => mesh[element].ToArray())) with { Thin = true });
         IEnumerable<Curve> sides = Grouped(mesh.Sides, mesh.Boundary, "boundary").Select(side => Edges(side.Key,
-            Plane.Spread(side.Value.Length, MostEdges).Select(k => mesh.NodesOf(side.Value[k])).Where(IsVisible)) with { Thin = mesh.Rank == 3 });
+            Plane.Spread(side.Value.Length, MostEdges).Select(k => mesh.NodesOf(side.Value[k]))
+                .Where(IsVisible)) with { Thin = mesh.Rank == 3 });
         Curve marks = Line("sensors", [.. Plane.Spread(sensors.Length, MostSensors).Select(k => sensors[k])]) with { Dotted = true };
         Curve[] curves = [.. (mesh.Rank == 2 && whole ? regions : []).Concat(sides).Append(marks).Where(curve => curve.Up.Length > 0)];
         return Html.Section(
@@ -38,7 +40,8 @@ internal static class BodySection
     }
 
     /// <summary>The named groups, and then whatever is in none.</summary>
-    private static IEnumerable<KeyValuePair<string, T[]>> Grouped<T>(IReadOnlyDictionary<string, T[]> groups, IEnumerable<T> all, string rest) =>
+    private static IEnumerable<KeyValuePair<string, T[]>> Grouped<T>(
+        IReadOnlyDictionary<string, T[]> groups, IEnumerable<T> all, string rest) =>
         groups.Append(new(rest, [.. all.Except(groups.Values.SelectMany(members => members))]));
 
     /// <summary>Each edge of a quadratic line or triangle, as its ends and its middle.</summary>

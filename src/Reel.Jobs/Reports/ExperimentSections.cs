@@ -34,7 +34,8 @@ internal static class ExperimentSections
             bound.Runs.Length > MostRuns ? Html.Paragraph($"Only the first {MostRuns} of {bound.Runs.Length} runs are shown.") : default;
         try
         {
-            return Html.Join([Body(bound.Runs[0]), .. bound.Runs.Take(MostRuns).Select(run => Draw(bound, run, values, effort, fit)), more]);
+            return Html.Join(
+                [Body(bound.Runs[0]), .. bound.Runs.Take(MostRuns).Select(run => Draw(bound, run, values, effort, fit)), more]);
         }
         catch (ReelException error)
         {
@@ -64,8 +65,11 @@ internal static class ExperimentSections
             select Vec.Of(Array.ConvertAll(set.Axes, axis => set.Position(sample, axis)));
         return run.Body.Geometry is not { } body ? default : BodySection.Draw(
             body.Coarsest.Mesh,
-            body.IsGiven ? "The mesh that was given." : "The coarsest mesh that Reel cut from the outline; it refines that as the fit needs.",
-            [.. run.Samples.Where(set => set.Axes.Length == run.Body.Rank && !ArrayPlots.IsPicture(set)).SelectMany(Sensors).Distinct()]);
+            body.IsGiven
+                ? "The mesh that was given."
+                : "The coarsest mesh that Reel cut from the outline; it refines that as the fit needs.",
+            [.. run.Samples.Where(set => set.Axes.Length == run.Body.Rank && !ArrayPlots.IsPicture(set)).SelectMany(Sensors)
+                .Distinct()]);
     }
 
     /// <summary>A run's predictions, and their standard errors if a fit gives them at a cost that suits an illustration.</summary>

@@ -42,7 +42,8 @@ internal static class Plot
         Html Image(string uri, double x, double width)
         {
             Html box = Html.Of($"x=\"{x}\" y=\"{Top}\" width=\"{width}\" height=\"{height}\"");
-            return Html.Of($"""{(picture.IsBody ? default : Html.Of($"<rect class=hole {box}/>"))}<image {box} preserveAspectRatio=none href="{uri}"/>""");
+            Html hole = picture.IsBody ? default : Html.Of($"<rect class=hole {box}/>");
+            return Html.Of($"""{hole}<image {box} preserveAspectRatio=none href="{uri}"/>""");
         }
 
         return Framed(title, picture.Across, picture.Up, Width, Side, height, Html.Join(
@@ -60,7 +61,8 @@ internal static class Plot
         Scale up = Scale.Around(curves.SelectMany(curve => curve.Up), labels.Up).Roomy();
         double unit = Math.Min(Wide / (across.High - across.Low), 2 * Side / (up.High - up.Low));
         Scale Filling(Scale scale, double size) => scale with { High = scale.Low + (size / unit) };
-        (double width, double height) = (Math.Max(Side, unit * (across.High - across.Low)), Math.Max(Side / 2, unit * (up.High - up.Low)));
+        (double width, double height) =
+            (Math.Max(Side, unit * (across.High - across.Low)), Math.Max(Side / 2, unit * (up.High - up.Low)));
         return Lines(title, curves, Filling(across, width), Filling(up, height), wide: true, (width, height));
     }
 

@@ -18,14 +18,17 @@ internal sealed class PointSections
     private PointSections(PointCloud points, SimplexMesh? mesh)
     {
         this.points = points;
-        box = [.. Enumerable.Range(0, points.Rank).Select(axis => Scale.Around((mesh?.Nodes ?? points).Along(axis), $"{Grid.AxisNames[axis]}"))];
+        box = [.. Enumerable.Range(0, points.Rank)
+            .Select(axis => Scale.Around((mesh?.Nodes ?? points).Along(axis), $"{Grid.AxisNames[axis]}"))];
         FindNearest(reach: mesh is null ? 0.6 : 1.5);
         PointLocator? locator = mesh is null ? null : new(mesh);
         (double[] place, double[] xi) = (new double[3], new double[3]);
         for (int pixel = 0; pixel < nearest.Length && locator is not null; pixel++)
         {
             Place(pixel % Pixels, pixel / Pixels).CopyTo(place);
-            nearest[pixel] = nearest[pixel] >= 0 && locator.Find(place, xi, out double outside) >= 0 && outside == 0 ? nearest[pixel] : -1;
+            nearest[pixel] = nearest[pixel] >= 0 && locator.Find(place, xi, out double outside) >= 0 && outside == 0
+                ? nearest[pixel]
+                : -1;
         }
     }
 
@@ -45,7 +48,8 @@ internal sealed class PointSections
                 [
                     Html.Paragraph($"Each pixel shows the nearest of the {data.Points.Count} points of {run.Name}. "
                         + "No side is stated, so the fit is not simulated."),
-                    .. fields.Take(Math.Min(Rollout.MostFields, run.Sources.Count)).Select((field, slot) => pictures.Frames(field, run, slot)),
+                    .. fields.Take(Math.Min(Rollout.MostFields, run.Sources.Count))
+                        .Select((field, slot) => pictures.Frames(field, run, slot)),
                 ]));
     }
 
@@ -76,7 +80,8 @@ internal sealed class PointSections
         int Pixel(int axis, double at) => (int)Math.Clamp(box[axis].Share(at) * Pixels, 0, Pixels - 1);
         for (int place = 0; place < tree.Count; place++)
         {
-            (Vec at, double radius) = (Vec.Of(points[tree[place]]), reach * search.Nearest(place, Math.Min(4 * box.Length, tree.Count - 1)).Radius);
+            (Vec at, double radius) =
+                (Vec.Of(points[tree[place]]), reach * search.Nearest(place, Math.Min(4 * box.Length, tree.Count - 1)).Radius);
             for (int row = Pixel(1, at.Y - radius); row <= Pixel(1, at.Y + radius); row++)
             {
                 for (int column = Pixel(0, at.X - radius); column <= Pixel(0, at.X + radius); column++)

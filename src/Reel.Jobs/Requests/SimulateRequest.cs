@@ -13,7 +13,8 @@ namespace Reel.Jobs.Requests;
 /// <summary>A model run forward: from the first frame of the data, or from its init statements on a grid of some size.</summary>
 internal sealed record SimulateRequest(JobInputs Inputs, SimulationOptions Settings, int[]? Size, string Output) : IRequest
 {
-    public static readonly JobOption<string?> OutputOption = OptionForms.Output("A folder of .npy arrays, or a .npz, .h5, .pvd or .vtu file");
+    public static readonly JobOption<string?> OutputOption =
+        OptionForms.Output("A folder of .npy arrays, or a .npz, .h5, .pvd or .vtu file");
 
     private static readonly JobOption<string[]> FromOption =
         OptionForms.Texts(OptionName.From, "DATA", "Start from the first frame of these data, and take the inputs and edges from them");
@@ -84,7 +85,9 @@ internal sealed record SimulateRequest(JobInputs Inputs, SimulationOptions Setti
         (Forecast forecast, BoundExperiment bound) = simulation.Simulate(model, data, grid, atNodes);
         forecast = bands?.Beside(forecast, bound, new(Settings.ThreadCount, front.Cancellation), diagnostics) ?? forecast;
         (Grid mesh, int order) = forecast.Predictor.Mesh;
-        string[] arrays = atNodes ? ExperimentOutput.WriteNodes(forecast, (FrameSink)sink) : ExperimentOutput.Write(forecast, bound, grid, sink);
+        string[] arrays = atNodes
+            ? ExperimentOutput.WriteNodes(forecast, (FrameSink)sink)
+            : ExperimentOutput.Write(forecast, bound, grid, sink);
         double[] times = forecast.Sets.First().Times;
         return new(mesh, bound.Boundaries, order, TimeScheme.Adaptive, atNodes ? [.. times.Distinct()] : times, arrays);
     }

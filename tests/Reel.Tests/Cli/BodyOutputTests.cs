@@ -40,7 +40,8 @@ public sealed class BodyOutputTests
             """;
         Assert.Equal("", shop.Run("/usr/bin/python3", "-c", Check).Errors);
 
-        File.WriteAllText(shop["again.reel"], Wall.Replace("hot_end", "left", StringComparison.Ordinal).Replace("observe", "#", StringComparison.Ordinal));
+        File.WriteAllText(shop["again.reel"], Wall.Replace("hot_end", "left", StringComparison.Ordinal)
+            .Replace("observe", "#", StringComparison.Ordinal));
         Assert.Equal(3, shop.Reel("fit again.reel wall.vtu --steady --set k=1 --report wall.html --json").Values["k"], 1e-4);
         Assert.Contains("tetrahedra", File.ReadAllText(shop["wall.html"]), StringComparison.Ordinal);
     }

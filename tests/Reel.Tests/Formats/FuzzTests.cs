@@ -61,7 +61,8 @@ public class FuzzTests
     public void Damaged_meshes()
     {
         var (folder, cases) = Samples.Of("meshes");
-        string[] seeds = [.. cases.Select(sample => sample.Arguments).Distinct(), "polyhedra.vtu", "frame1.vtu", "frame1.vtk", "series.xdmf"];
+        string[] seeds =
+            [.. cases.Select(sample => sample.Arguments).Distinct(), "polyhedra.vtu", "frame1.vtu", "frame1.vtk", "series.xdmf"];
         Fuzz(random =>
         {
             string source = Path.Combine(folder, seeds[random.Next(seeds.Length)]);

@@ -14,7 +14,8 @@ public sealed class MeshFileTests
     {
         SimplexMesh mesh = Triangulation.Of(ReadMesh(Path.Combine(Folder, sample.Arguments)));
         AssertSound(mesh);
-        Assert.Equal(sample.Arguments.StartsWith("flat", StringComparison.Ordinal) || sample.Arguments == "blocks.pvtu" ? 2 : 3, mesh.Rank);
+        Assert.Equal(
+            sample.Arguments.StartsWith("flat", StringComparison.Ordinal) || sample.Arguments == "blocks.pvtu" ? 2 : 3, mesh.Rank);
         Assert.Equal(2, Volume(mesh), 1e-8);
         Assert.Equal(1, Volume(mesh, mesh.Regions[sample.Words![0]]), 1e-8);
         Assert.Equal(1, Side(mesh, sample.Words[1]), 1e-8);
@@ -22,7 +23,8 @@ public sealed class MeshFileTests
 
         // A node taken for another would bend an edge, and parts that are not joined would have more of a boundary.
         Assert.Equal(1, Enumerable.Range(0, mesh.Count).Min(mesh.Distortion), 1e-6);
-        Assert.Equal(mesh.Rank == 2 ? 6 : 10, Side(mesh with { Sides = new Dictionary<string, Facet[]> { [""] = mesh.Boundary } }, ""), 1e-8);
+        Assert.Equal(
+            mesh.Rank == 2 ? 6 : 10, Side(mesh with { Sides = new Dictionary<string, Facet[]> { [""] = mesh.Boundary } }, ""), 1e-8);
     });
 
     [Theory]
@@ -43,7 +45,8 @@ public sealed class MeshFileTests
         PointCloud points = recording.Points!;
         Assert.Equal(frames > 1 ? 2 : 3, points.Rank);
         Assert.Equal(new[] { 0, 0.5, 1.5 }[..frames], recording.Runs[0].Times);
-        var expected = recording.Runs[0].Times.SelectMany(t => Enumerable.Range(0, points.Count).Select(n => t + Vec.Of(points[n]).Dot(new(1, 2, 3))));
+        var expected = recording.Runs[0].Times.SelectMany(
+            t => Enumerable.Range(0, points.Count).Select(n => t + Vec.Of(points[n]).Dot(new(1, 2, 3))));
         Assert.Equal(expected, Samples.ReadAll(recording, recording.Runs[0]), (a, b) => Math.Abs(a - b) < 1e-5);
         Assert.DoesNotContain(notes.All, note => note.Code == "coincident_nodes");
     }
@@ -54,7 +57,8 @@ public sealed class MeshFileTests
         using var data = Dataset.Open(Path.Combine(Folder, "pieces.pvd"));
         var notes = new Diagnostics();
         data.Bind(new DataRequest(["u"], []) { TakesPoints = true }, notes);
-        Assert.Contains(notes.All, note => note.Code == "coincident_nodes" && note.Text.Contains("first of each", StringComparison.Ordinal));
+        Assert.Contains(
+            notes.All, note => note.Code == "coincident_nodes" && note.Text.Contains("first of each", StringComparison.Ordinal));
         Assert.Equal(2, Volume(Triangulation.Of(data.ReadMesh(notes)!)), 1e-8);
     }
 
@@ -71,9 +75,14 @@ public sealed class MeshFileTests
     [Fact]
     public void The_centres_of_regular_triangles_are_points_and_no_half_empty_grid()
     {
-        (double X, double Y)[] centres = [.. Enumerable.Range(0, 200).Select(n => ((n / 20) + ((1 + (n % 2)) / 3.0), (n / 2 % 10) + ((1 + (n % 2)) / 3.0)))];
+        (double X, double Y)[] centres =
+            [.. Enumerable.Range(0, 200).Select(n => ((n / 20) + ((1 + (n % 2)) / 3.0), (n / 2 % 10) + ((1 + (n % 2)) / 3.0)))];
         using var data = Dataset.FromArrays(
-            [new("x", centres.Select(at => at.X).ToArray()), new("y", centres.Select(at => at.Y).ToArray()), new("u", new double[200])]);
+        [
+            new("x", centres.Select(at => at.X).ToArray()),
+            new("y", centres.Select(at => at.Y).ToArray()),
+            new("u", new double[200]),
+        ]);
         Assert.Equal(200, data.Bind(new DataRequest(["u"], [], 2, NeedsTime: false) { TakesPoints = true }, new()).Points?.Count);
     }
 
@@ -82,7 +91,8 @@ public sealed class MeshFileTests
     [InlineData("polyhedra.vtu", "regression")]
     [InlineData("bare.npz", "no unstructured mesh")]
     public void What_is_no_body_is_refused(string file, string cause) =>
-        Assert.Contains(cause, Assert.Throws<ReelException>(() => ReadMesh(Path.Combine(Folder, file))).Message, StringComparison.Ordinal);
+        Assert.Contains(
+            cause, Assert.Throws<ReelException>(() => ReadMesh(Path.Combine(Folder, file))).Message, StringComparison.Ordinal);
 
     internal static Mesh ReadMesh(string path)
     {

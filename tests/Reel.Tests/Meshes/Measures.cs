@@ -24,12 +24,14 @@ internal static class Measures
     });
 
     public static double WorstQuality(SimplexMesh mesh) => Enumerable.Range(0, mesh.Count).Min(e => new DraftCell(
-        [.. mesh[e][..mesh.Simplex.Corners].ToArray().Select(node => new DraftNode(node, mesh.Place(node), []))], Solid.Everything).Quality);
+        [.. mesh[e][..mesh.Simplex.Corners].ToArray()
+            .Select(node => new DraftNode(node, mesh.Place(node), []))], Solid.Everything).Quality);
 
     /// <summary>No two elements overlap, none is inverted, and the boundary is the one that the elements have.</summary>
     public static void AssertSound(SimplexMesh mesh)
     {
-        var table = new FacetTable(mesh.Rank, [.. Enumerable.Range(0, mesh.Count).SelectMany(e => mesh[e][..mesh.Simplex.Corners].ToArray())]);
+        var table = new FacetTable(
+            mesh.Rank, [.. Enumerable.Range(0, mesh.Count).SelectMany(e => mesh[e][..mesh.Simplex.Corners].ToArray())]);
         Assert.Null(table.Overlap);
         Assert.True(table.Boundary.ToHashSet().SetEquals(mesh.Boundary));
         Assert.True(WorstQuality(mesh) > 0);

@@ -60,7 +60,8 @@ public sealed class MesherTests
         Assert.Equal(Math.PI * (0.81 - 0.7744), Volume(Cut(Solid.And(Ball(0.9), Solid.Not(Ball(0.88))), 2, 8, 0)), 1e-4);
         Assert.Equal(0.08, Volume(Cut(Solid.Where(p => Math.Abs(p[1] - 0.1) - 0.02), 2, 8, 0)), 1e-9);
         Assert.Equal(1, Volume(Cut(Ball(0.01, 0.4, 0.3), 2, 8, 0)) / (1e-4 * Math.PI), 1e-3);
-        Assert.Equal(1, Volume(Cut(Solid.Where(p => 0.5 - Math.Sqrt(0.5 - (p[0] * p[0]) - (p[1] * p[1]))), 2, 8, 1)) / (Math.PI / 4), 1e-3);
+        Assert.Equal(
+            1, Volume(Cut(Solid.Where(p => 0.5 - Math.Sqrt(0.5 - (p[0] * p[0]) - (p[1] * p[1]))), 2, 8, 1)) / (Math.PI / 4), 1e-3);
     }
 
     [Theory]
@@ -84,7 +85,8 @@ public sealed class MesherTests
     public void PartsAreCountedAndAnEmptyBodyIsRefused()
     {
         Assert.Equal(2, Cut(Solid.Or(Ball(0.4, -0.5), Ball(0.4, 0.5)), 2, 8, 0).Components().Distinct().Count());
-        Assert.Contains("domain is empty", Assert.Throws<ReelException>(() => Cut(Ball(0.5, 3), 2, 8, 0)).Message, StringComparison.Ordinal);
+        Assert.Contains(
+            "domain is empty", Assert.Throws<ReelException>(() => Cut(Ball(0.5, 3), 2, 8, 0)).Message, StringComparison.Ordinal);
         Assert.Contains("limit", Assert.Throws<ReelException>(() => Cut(Ball(1), 2, 8, 12)).Message, StringComparison.Ordinal);
     }
 
@@ -108,7 +110,8 @@ public sealed class MesherTests
         Assert.Single(mesh.Components().Distinct());
         Assert.Equal(40, Side(mesh, "left"), 1e-9);
         var locator = new PointLocator(mesh);
-        double width = Enumerable.Range(0, 400).Count(k => locator.Find([17, 18 + (k / 100.0)], new double[2], out double far) >= 0 && far == 0) / 100.0;
+        double width = Enumerable.Range(0, 400)
+            .Count(k => locator.Find([17, 18 + (k / 100.0)], new double[2], out double far) >= 0 && far == 0) / 100.0;
         Assert.InRange(width, 0.7, 1.6);
     }
 

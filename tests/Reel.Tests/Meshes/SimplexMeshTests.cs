@@ -51,8 +51,10 @@ public sealed class SimplexMeshTests
         {
             int[] numbers = [.. Enumerable.Range(0, 27)];
             random.Shuffle(numbers);
-            double[] places = [.. Enumerable.Range(0, 27).Select(node => Array.IndexOf(numbers, node)).SelectMany(n => new double[] { n % 3, n / 3 % 3, n / 9 })];
-            int[] Nodes(int[] firsts, params int[] offsets) => [.. firsts.SelectMany(_ => offsets, (first, offset) => numbers[first + offset])];
+            double[] places = [.. Enumerable.Range(0, 27).Select(node => Array.IndexOf(numbers, node))
+                .SelectMany(n => new double[] { n % 3, n / 3 % 3, n / 9 })];
+            int[] Nodes(int[] firsts, params int[] offsets) =>
+                [.. firsts.SelectMany(_ => offsets, (first, offset) => numbers[first + offset])];
             var cubes = new CellBlock(CellShape.Hexahedron, 8, Nodes([0, 1, 3, 4, 9, 10, 12], 0, 1, 4, 3, 9, 10, 13, 12));
             var wedges = new CellBlock(CellShape.Wedge, 6, Nodes([13], 0, 1, 4, 9, 10, 13));
             SimplexMesh mesh = Triangulation.Of(new Mesh("cubes", new(3, places), [cubes])
@@ -73,7 +75,8 @@ public sealed class SimplexMeshTests
     public void AQuadraticQuadrilateralKeepsItsParabola()
     {
         var nodes = new PointCloud(2, [0, 0, 0, 1, 1, 1, 1, 0, 0, 0.5, 0.5, 1.3, 1, 0.5, 0.5, 0]);
-        Assert.Equal(1.2, Volume(Triangulation.Of(new("arch", nodes, [new(CellShape.Quadrilateral, 8, [0, 1, 2, 3, 4, 5, 6, 7])]))), 1e-12);
+        Assert.Equal(
+            1.2, Volume(Triangulation.Of(new("arch", nodes, [new(CellShape.Quadrilateral, 8, [0, 1, 2, 3, 4, 5, 6, 7])]))), 1e-12);
     }
 
     [Theory]
@@ -83,7 +86,8 @@ public sealed class SimplexMeshTests
     public void BadCellsAreRefused(int[] cells, int nodesPerCell, string fault)
     {
         var nodes = new PointCloud(2, [0, 0, 1, 0, 0, 1, 0.1, 0.1, 0.5, 0, 0, 0.5]);
-        var error = Assert.Throws<ReelException>(() => Triangulation.Of(new("bad.msh", nodes, [new(CellShape.Triangle, nodesPerCell, cells)])));
+        var error = Assert.Throws<ReelException>(() =>
+            Triangulation.Of(new("bad.msh", nodes, [new(CellShape.Triangle, nodesPerCell, cells)])));
         Assert.Contains(fault, error.Message, StringComparison.Ordinal);
     }
 }

@@ -41,12 +41,15 @@ internal sealed class DraftCell(DraftNode[] corners, Solid undecided)
 
     public Vec Centre => Vec.Mean(corners.Select(node => node.Place));
 
-    public IEnumerable<DraftEdge> Edges => Simplex.Of(corners.Length - 1).Edges.Select(edge => DraftEdge.Of(corners[edge.A], corners[edge.B]));
+    public IEnumerable<DraftEdge> Edges =>
+        Simplex.Of(corners.Length - 1).Edges.Select(edge => DraftEdge.Of(corners[edge.A], corners[edge.B]));
 
     /// <summary>Ties go by the nodes' numbers, so that neighbours agree.</summary>
     public DraftEdge Longest => Edges.MaxBy(edge => (edge.Length, edge.A.Number, edge.B.Number));
 
-    /// <summary>Its size over that of the regular simplex with the same mean square of edges: 1 at best, and negative if inverted.</summary>
+    /// <summary>
+    /// Its size over that of the regular simplex with the same mean square of edges: 1 at best, and negative if inverted.
+    /// </summary>
     public double Quality
     {
         get
@@ -72,7 +75,8 @@ internal sealed class DraftCell(DraftNode[] corners, Solid undecided)
     public static Surface[] Shared(params DraftNode[] nodes) =>
         Array.FindAll(nodes[0].Surfaces, surface => Array.TrueForAll(nodes, node => node.Surfaces.Contains(surface)));
 
-    public DraftCell With(DraftNode old, DraftNode other) => new(Array.ConvertAll(corners, node => node == old ? other : node), Undecided);
+    public DraftCell With(DraftNode old, DraftNode other) =>
+        new(Array.ConvertAll(corners, node => node == old ? other : node), Undecided);
 
     public DraftNode[] FaceOpposite(DraftNode corner) => Array.FindAll(corners, node => node != corner);
 

@@ -34,7 +34,9 @@ internal sealed class FacetTable
 
     public Facet[] Boundary { get; }
 
-    /// <summary>Two elements on the same side of a facet that they share, if there are such: one of them is turned inside out.</summary>
+    /// <summary>
+    /// Two elements on the same side of a facet that they share, if there are such: one of them is turned inside out.
+    /// </summary>
     public (int First, int Second)? Overlap { get; }
 
     /// <summary>The facet with these two or three corners, in any order.</summary>

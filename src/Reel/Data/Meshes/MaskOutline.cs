@@ -1,15 +1,17 @@
 namespace Reel.Data.Meshes;
 
 /// <summary>
-/// A smooth outline for a mask's staircase: the zeros of a cubic spline through the blurred mask, which is then corrected until the centre
-/// of every pixel lies on its own side.
+/// A smooth outline for a mask's staircase: the zeros of a cubic spline through the blurred mask, which is then corrected
+/// until the centre of every pixel lies on its own side.
 /// </summary>
 internal sealed class MaskOutline
 {
     /// <summary>The width of the Gaussian blur, in pixels.</summary>
     private const double Blur = 2;
 
-    /// <summary>How far from 0 the spline is at least, at any pixel; and at one in a strip of one or two pixels, to keep its width.</summary>
+    /// <summary>
+    /// How far from 0 the spline is at least, at any pixel; and at one in a strip of one or two pixels, to keep its width.
+    /// </summary>
     private const double Margin = 0.01, StripMargin = 0.15;
 
     private readonly double[][] axes;
@@ -35,7 +37,8 @@ internal sealed class MaskOutline
 
         this.axes = axes;
         strides = [.. axes.Select((_, axis) => axes.Skip(axis + 1).Aggregate(1, (pixels, next) => pixels * next.Length))];
-        IEnumerable<int> Filled(int axis) => Enumerable.Range(0, inside.Length).Where(pixel => inside[pixel]).Select(pixel => Index(pixel, axis));
+        IEnumerable<int> Filled(int axis) =>
+            Enumerable.Range(0, inside.Length).Where(pixel => inside[pixel]).Select(pixel => Index(pixel, axis));
         Lower = [.. axes.Select((_, axis) => Coordinate(axis, Math.Max(-0.5, Filled(axis).Min() - 2)))];
         Upper = [.. axes.Select((points, axis) => Coordinate(axis, Math.Min(points.Length - 0.5, Filled(axis).Max() + 2)))];
 
@@ -65,6 +68,8 @@ internal sealed class MaskOutline
         distance < 1 ? (2.0 / 3) - (distance * distance * (1 - (distance / 2))) : (2 - distance) * (2 - distance) * (2 - distance) / 6;
 
     private int Index(int pixel, int axis) => pixel / strides[axis] % axes[axis].Length;
+
+    private Vec Centre(int pixel) => new(Index(pixel, 0), Index(pixel, 1), axes.Length == 3 ? Index(pixel, 2) : 0);
 
     /// <summary>The pixel so many further along an axis. Beyond the rim, the picture goes on unchanged.</summary>
     private int Beside(int pixel, int axis, int step) =>
@@ -97,7 +102,8 @@ internal sealed class MaskOutline
                 (int index, double sum) = (Index(pixel, axis), 0);
                 for (int step = -Reach; step <= Reach; step++)
                 {
-                    sum += weights[step + Reach] * picture[pixel + (Math.Clamp(step, -index, axes[axis].Length - 1 - index) * strides[axis])];
+                    int within = Math.Clamp(step, -index, axes[axis].Length - 1 - index);
+                    sum += weights[step + Reach] * picture[pixel + (within * strides[axis])];
                 }
 
                 blurred[pixel] = sum / total;
@@ -114,13 +120,14 @@ internal sealed class MaskOutline
     {
         bool Differs(int pixel, int axis, int step) => inside[Beside(pixel, axis, step)] != inside[pixel];
         bool InStrip(int pixel, int axis) =>
-            (Differs(pixel, axis, -1) && (Differs(pixel, axis, 1) || Differs(pixel, axis, 2))) || (Differs(pixel, axis, 1) && Differs(pixel, axis, -2));
+            (Differs(pixel, axis, -1) && (Differs(pixel, axis, 1) || Differs(pixel, axis, 2)))
+            || (Differs(pixel, axis, 1) && Differs(pixel, axis, -2));
 
         // The last pixels of any round outline are a strip along one axis, but the blur leaves those on their side.
         double Least(int pixel) => Enumerable.Range(0, axes.Length).Any(axis => InStrip(pixel, axis))
             && coefficients[pixel] * (inside[pixel] ? -1 : 1) < -Margin ? StripMargin : Margin;
         var doubtful = Enumerable.Range(0, inside.Length).Where(pixel => coefficients[pixel] * (inside[pixel] ? -1 : 1) < 0.7)
-            .Select(pixel => (Sign: inside[pixel] ? -1 : 1, Least: Least(pixel), At: new Vec(Index(pixel, 0), Index(pixel, 1), axes.Length == 3 ? Index(pixel, 2) : 0)))
+            .Select(pixel => (Sign: inside[pixel] ? -1 : 1, Least: Least(pixel), At: Centre(pixel)))
             .ToArray();
         Span<(int Pixel, double Weight)> buffer = stackalloc (int, double)[64];
         double squares = Math.Pow(0.5, axes.Length);
@@ -161,7 +168,8 @@ internal sealed class MaskOutline
             for (int k = 3; k >= 0; k--)
             {
                 int index = (int)Math.Floor(at[axis]) - 1 + k;
-                (int offset, double weight) = (Math.Clamp(index, 0, axes[axis].Length - 1) * strides[axis], Spline(Math.Abs(at[axis] - index)));
+                (int offset, double weight) =
+                    (Math.Clamp(index, 0, axes[axis].Length - 1) * strides[axis], Spline(Math.Abs(at[axis] - index)));
                 for (int i = 0; i < count; i++)
                 {
                     buffer[(k * count) + i] = (buffer[i].Pixel + offset, buffer[i].Weight * weight);

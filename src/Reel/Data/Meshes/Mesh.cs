@@ -13,7 +13,7 @@ internal enum CellShape
 /// <summary>Cells of one shape and order.</summary>
 /// <param name="Shape">Their shape.</param>
 /// <param name="NodesPerCell">3 or 6; 4, 8 or 9; 4 or 10; 8, 20 or 27; 6; or 5.</param>
-/// <param name="Nodes">The nodes of each cell in turn, in VTK's order: the corners, then the middles of edges, faces and the cell.</param>
+/// <param name="Nodes">The nodes of each cell in turn, in VTK's order: corners first, then middles.</param>
 internal sealed record CellBlock(CellShape Shape, int NodesPerCell, int[] Nodes)
 {
     public int Count => Nodes.Length / NodesPerCell;
@@ -37,6 +37,8 @@ internal sealed record Mesh(string Name, PointCloud Nodes, IReadOnlyList<CellBlo
     /// <summary>The facets of each named side, each by its two, three or four corners.</summary>
     public IReadOnlyDictionary<string, int[][]> Sides { get; init; } = new Dictionary<string, int[][]>();
 
-    /// <summary>Sides that are known only by their nodes: each is the facets of the boundary with all their corners among them.</summary>
+    /// <summary>
+    /// Sides that are known only by their nodes: each is the facets of the boundary with all their corners among them.
+    /// </summary>
     public IReadOnlyDictionary<string, int[]> NodeSets { get; init; } = new Dictionary<string, int[]>();
 }

@@ -1,6 +1,8 @@
 namespace Reel.Data.Meshes;
 
-/// <summary>Mends the poor cells that cuts leave, by local changes that each raise the worst quality among the cells they touch.</summary>
+/// <summary>
+/// Mends the poor cells that cuts leave, by local changes that each raise the worst quality among the cells they touch.
+/// </summary>
 internal static class MeshImprovement
 {
     private const int Passes = 6;
@@ -60,7 +62,8 @@ internal static class MeshImprovement
                 continue;
             }
 
-            var change = new Change([.. gone.Star], [.. gone.Star.Where(cell => !cell.Corners.Contains(kept)).Select(cell => cell.With(gone, kept))]);
+            var change = new Change(
+                [.. gone.Star], [.. gone.Star.Where(cell => !cell.Corners.Contains(kept)).Select(cell => cell.With(gone, kept))]);
             double Span(DraftNode from) => gone.Neighbours.Max(node => (node.Place - from.Place).Length);
             if (change.Quality > 0 && change.New.Count > 0 && Span(kept) <= Stretch * Span(gone)
                 && (gone.Surfaces.Length == 0 || edge.IsOnBoundary())
@@ -90,7 +93,8 @@ internal static class MeshImprovement
         Vec away = Math.CopySign(worst.Longest.Length / 4, normal.Dot(node.Place - face[0].Place)) / normal.Length * normal;
         Vec inward = Vec.Mean(node.Neighbours.Where(node.MayApproach).DefaultIfEmpty(node).Select(other => other.Place)) - node.Place;
         double least = Gain * worst.Quality;
-        return new[] { inward, inward / 2, away, away / 3 }.Any(step => node.TryMove(Surface.Project(node.Place + step, node.Surfaces), least));
+        return new[] { inward, inward / 2, away, away / 3 }.Any(
+            step => node.TryMove(Surface.Project(node.Place + step, node.Surfaces), least));
     }
 
     private sealed record Change(List<DraftCell> Old, List<DraftCell> New)

@@ -38,7 +38,9 @@ internal sealed class PointLocator
         }
     }
 
-    /// <summary>The element that holds a place, or else the nearest; −1 if the place lies more than that element's size outside.</summary>
+    /// <summary>
+    /// The element that holds a place, or else the nearest; −1 if the place lies more than that element's size outside.
+    /// </summary>
     /// <param name="place">The point.</param>
     /// <param name="xi">Takes the reference coordinates of the point, or of a near one in the element.</param>
     /// <param name="outside">The distance from the element over its size; 0 inside.</param>
@@ -118,7 +120,9 @@ internal sealed class PointLocator
         }
     }
 
-    /// <summary>Newton's method, from where the straight element has the point. Each step stays in the element, where the map is sound.</summary>
+    /// <summary>
+    /// Newton's method, from where the straight element has the point. Each step stays in the element, where the map is sound.
+    /// </summary>
     private Hit Invert(int element, Vec point)
     {
         int rank = mesh.Rank;

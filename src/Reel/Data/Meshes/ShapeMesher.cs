@@ -94,7 +94,8 @@ internal sealed class ShapeMesher
         }
 
         // A node keeps only the surfaces that bound the body there.
-        var bounding = BoundaryFaces().SelectMany(face => face.Corners, (face, node) => (node, face.Surface)).ToLookup(on => on.node, on => on.Surface);
+        var bounding = BoundaryFaces().SelectMany(face => face.Corners, (face, node) => (node, face.Surface))
+            .ToLookup(on => on.node, on => on.Surface);
         draft.Nodes.ForEach(node => node.Surfaces = [.. bounding[node].OfType<Surface>().Distinct()]);
         MeshImprovement.Apply(draft);
         return Curve();
@@ -117,7 +118,8 @@ internal sealed class ShapeMesher
             foreach (int[] path in paths)
             {
                 List<DraftNode> corners = [draft.Nodes[least.Number + mirrored.Zip(strides, (odd, stride) => odd * stride).Sum()]];
-                Array.ForEach(path, axis => corners.Add(draft.Nodes[corners[^1].Number + ((1 - (2 * mirrored[axis])) * strides[axis])]));
+                Array.ForEach(
+                    path, axis => corners.Add(draft.Nodes[corners[^1].Number + ((1 - (2 * mirrored[axis])) * strides[axis])]));
                 var cell = new DraftCell([.. corners], solid);
                 draft.Add(cell.Quality > 0 ? cell : new([corners[1], corners[0], .. corners[2..]], solid));
             }
@@ -141,14 +143,17 @@ internal sealed class ShapeMesher
 
                 if (draft.Count > most)
                 {
-                    throw new ReelException($"the domain's outline is too fine for its box: it needs more than the limit of {MostGraded} "
+                    throw new ReelException(
+                        $"the domain's outline is too fine for its box: it needs more than the limit of {MostGraded} "
                         + $"elements at the coarsest; smooth it, or mesh it yourself and give {OptionName.Mesh}");
                 }
             }
         }
     }
 
-    /// <summary>True if the surface bounds the body near a cell, and there bends, or comes near another wall, within the cell's size.</summary>
+    /// <summary>
+    /// True if the surface bounds the body near a cell, and there bends, or comes near another wall, within the cell's size.
+    /// </summary>
     private bool IsTooCoarse(Surface surface, Vec centre, double size)
     {
         if (!(Math.Abs(surface.Distance(centre)) < size) || Surface.Project(centre, surface) is not { } foot
@@ -181,7 +186,9 @@ internal sealed class ShapeMesher
 
     private bool Bounds(Surface surface, Vec place) => Contains(place, surface, true) && !Contains(place, surface, false);
 
-    /// <summary>Each facet of the boundary, with the surface that it follows. Where its corners lie on several, the true outline decides.</summary>
+    /// <summary>
+    /// Each facet of the boundary, with the surface that it follows. Where its corners lie on several, the true outline decides.
+    /// </summary>
     private List<(Facet Facet, DraftNode[] Corners, Surface? Surface)> BoundaryFaces()
     {
         DraftCell[] cells = draft.Cells();
@@ -204,7 +211,8 @@ internal sealed class ShapeMesher
                         from b in face.Corners
                         where a.Number < b.Number && face.Surface is not null
                         select (Edge: DraftEdge.Of(a, b), face.Surface)).ToLookup(on => on.Edge, on => on.Surface);
-        DraftNode[] used = [.. draft.Nodes.Where(node => node.Star.Count > 0).OrderBy(node => (node.Place.X, node.Place.Y, node.Place.Z))];
+        DraftNode[] used =
+            [.. draft.Nodes.Where(node => node.Star.Count > 0).OrderBy(node => (node.Place.X, node.Place.Y, node.Place.Z))];
         var numbers = used.Index().ToDictionary(node => node.Item, node => node.Index);
         Vec Middle(int element, int a, int b)
         {
@@ -214,13 +222,15 @@ internal sealed class ShapeMesher
             return Real(curved is { } place && (place - chord).Length < edge.Length / 2 ? place : chord);
         }
 
-        var vertices = new PointCloud(rank, [.. used.SelectMany(node => Enumerable.Range(0, rank).Select(axis => Real(node.Place)[axis]))]);
+        var vertices =
+            new PointCloud(rank, [.. used.SelectMany(node => Enumerable.Range(0, rank).Select(axis => Real(node.Place)[axis]))]);
         int[] corners = [.. draft.Cells().SelectMany(cell => cell.Corners, (_, node) => numbers[node])];
         SimplexMesh mesh = SimplexMesh.Through(vertices, corners, [.. faces.Select(face => face.Facet)], Middle);
         Untangling.Apply(mesh);
         return mesh with
         {
-            Sides = faces.GroupBy(face => face.Surface?.Name ?? Edge, face => face.Facet).ToDictionary(side => side.Key, side => side.ToArray()),
+            Sides = faces.GroupBy(face => face.Surface?.Name ?? Edge, face => face.Facet)
+                .ToDictionary(side => side.Key, side => side.ToArray()),
         };
     }
 

@@ -14,7 +14,8 @@ internal sealed class Simplex
     private Simplex(int rank, (int A, int B)[] edges, int[][] faces)
     {
         (Rank, Corners, Nodes, Edges, Faces) = (rank, rank + 1, rank + 1 + edges.Length, edges, faces);
-        double[][] corners = [.. Enumerable.Range(0, Corners).Select(c => Enumerable.Range(1, rank).Select(a => a == c ? 1.0 : 0).ToArray())];
+        double[][] corners =
+            [.. Enumerable.Range(0, Corners).Select(c => Enumerable.Range(1, rank).Select(a => a == c ? 1.0 : 0).ToArray())];
         Places = [.. corners, .. edges.Select(edge => corners[edge.A].Zip(corners[edge.B], (a, b) => (a + b) / 2).ToArray())];
         Lattice = [.. Shares(Corners, 4).Select(shares => shares.Select(share => share / 4.0).ToArray())];
     }

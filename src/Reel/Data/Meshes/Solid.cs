@@ -66,7 +66,8 @@ internal abstract class Solid
             return first == a && second == b ? this : Join(first, second, isUnion);
         }
 
-        public override bool Holds(Func<Leaf, bool> holds) => isUnion ? a.Holds(holds) || b.Holds(holds) : a.Holds(holds) && b.Holds(holds);
+        public override bool Holds(Func<Leaf, bool> holds) =>
+            isUnion ? a.Holds(holds) || b.Holds(holds) : a.Holds(holds) && b.Holds(holds);
 
         protected override Solid Complement() => Join(a.Complement(), b.Complement(), !isUnion);
     }

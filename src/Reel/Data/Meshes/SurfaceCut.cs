@@ -14,7 +14,9 @@ internal sealed class SurfaceCut(DraftMesh mesh, Solid.Leaf leaf, Surface surfac
 
     private const double Rounding = 1e-7;
 
-    /// <summary>A cell with all its corners on the surface is a sliver on it, unless its centre is this share of its length deep.</summary>
+    /// <summary>
+    /// A cell with all its corners on the surface is a sliver on it, unless its centre is this share of its length deep.
+    /// </summary>
     private const double LeastDepth = 0.12;
 
     private readonly Dictionary<Solid, (Solid Inside, Solid Outside)> outcomes = [];
@@ -89,8 +91,8 @@ internal sealed class SurfaceCut(DraftMesh mesh, Solid.Leaf leaf, Surface surfac
         foreach ((DraftEdge edge, DraftNode node, Vec target) in moves)
         {
             Surface[] surfaces = [.. node.Surfaces, surface];
-            if (Crosses(edge) && node.TryMove(
-                surfaces.Length > 1 ? Surface.Project(target, surfaces) : target, Math.Min(LeastQuality, DraftCell.Worst(node.Star) / 2)))
+            Vec? place = surfaces.Length > 1 ? Surface.Project(target, surfaces) : target;
+            if (Crosses(edge) && node.TryMove(place, Math.Min(LeastQuality, DraftCell.Worst(node.Star) / 2)))
             {
                 node.Surfaces = surfaces;
             }

@@ -25,7 +25,9 @@ internal sealed class Triangulation
 
     /// <summary>The facets that make up a side's line, triangle or quadrilateral.</summary>
     private static IEnumerable<Facet> Find(FacetTable table, int[] face) =>
-        (face.Length == 4 ? face.Select((_, skipped) => table.Find([.. face[..skipped], .. face[(skipped + 1)..]])) : [table.Find(face)])
+        (face.Length == 4
+            ? face.Select((_, skipped) => table.Find([.. face[..skipped], .. face[(skipped + 1)..]]))
+            : [table.Find(face)])
             .OfType<Facet>();
 
     private SimplexMesh Build()
@@ -65,7 +67,11 @@ internal sealed class Triangulation
             }
         }
 
-        return body with { Regions = mesh.Regions.ToDictionary(region => region.Key, region => ElementsOf(region.Value)), Sides = Sides(table) };
+        return body with
+        {
+            Regions = mesh.Regions.ToDictionary(region => region.Key, region => ElementsOf(region.Value)),
+            Sides = Sides(table),
+        };
     }
 
     private SimplexMesh Assemble(FacetTable table)
@@ -85,7 +91,8 @@ internal sealed class Triangulation
 
     private Dictionary<string, Facet[]> Sides(FacetTable table)
     {
-        var sides = mesh.Sides.ToDictionary(side => side.Key, side => side.Value.SelectMany(face => Find(table, face)).Distinct().ToArray());
+        var sides =
+            mesh.Sides.ToDictionary(side => side.Key, side => side.Value.SelectMany(face => Find(table, face)).Distinct().ToArray());
         foreach ((string name, int[] nodes) in mesh.NodeSets)
         {
             HashSet<int> members = [.. nodes];
@@ -115,7 +122,8 @@ internal sealed class Triangulation
         {
             int[] all = nodes.ToArray();
             int apex = all.Min();
-            foreach (int[] face in shape.Faces().Select(face => face.Select(c => all[c]).Distinct().ToArray()).Where(face => !face.Contains(apex)))
+            foreach (int[] face in shape.Faces().Select(face => face.Select(c => all[c]).Distinct().ToArray())
+                .Where(face => !face.Contains(apex)))
             {
                 int lowest = Array.IndexOf(face, face.Min());
                 for (int k = 1; k + 1 < face.Length; k++)
@@ -127,7 +135,8 @@ internal sealed class Triangulation
 
         if (Elements == before)
         {
-            throw new ReelException($"{mesh.Name}: cell {firstElements.Count} repeats its corners, so that it is flat; mesh the body again");
+            throw new ReelException(
+                $"{mesh.Name}: cell {firstElements.Count} repeats its corners, so that it is flat; mesh the body again");
         }
     }
 
@@ -136,7 +145,9 @@ internal sealed class Triangulation
         Vec.Determinant([Place(nodes[from]), Place(nodes[from + 1]), Place(nodes[from + 2])])
         * Vec.Determinant([Place(nodes[from]), Place(nodes[from + 2]), Place(nodes[(from + 3) % 4])]);
 
-    /// <summary>Files differ in their sense of rotation, so each simplex is made positive, and an inverted one shows as an overlap.</summary>
+    /// <summary>
+    /// Files differ in their sense of rotation, so each simplex is made positive, and an inverted one shows as an overlap.
+    /// </summary>
     private void Add(ReadOnlySpan<int> simplex)
     {
         Span<Vec> places = stackalloc Vec[simplex.Length];

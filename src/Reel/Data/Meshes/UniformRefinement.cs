@@ -15,7 +15,8 @@ internal static class UniformRefinement
         (int rank, int children) = (mesh.Rank, 1 << mesh.Rank);
         SimplexMesh.CheckCount((double)mesh.Count * children);
         int[][][] patterns = [.. Enumerable.Range(0, mesh.Count).Select(element => rank == 2 ? Triangles : Shortest(mesh, element))];
-        int[] corners = [.. patterns.SelectMany((pattern, element) => pattern.SelectMany(child => child).Select(local => mesh[element][local]))];
+        int[] corners =
+            [.. patterns.SelectMany((pattern, element) => pattern.SelectMany(child => child).Select(local => mesh[element][local]))];
 
         Vec Middle(int child, int a, int b)
         {
@@ -38,7 +39,8 @@ internal static class UniformRefinement
         {
             Sides = mesh.Sides.ToDictionary(side => side.Key, side => side.Value.SelectMany(Parts).ToArray()),
             Regions = mesh.Regions.ToDictionary(
-                region => region.Key, region => region.Value.SelectMany(element => Enumerable.Range(element * children, children)).ToArray()),
+                region => region.Key, region =>
+                    region.Value.SelectMany(element => Enumerable.Range(element * children, children)).ToArray()),
         };
     }
 
@@ -47,8 +49,13 @@ internal static class UniformRefinement
         Tetrahedra.MinBy(pattern => (mesh.Place(mesh[element][pattern[^1][0]]) - mesh.Place(mesh[element][pattern[^1][1]])).Length)!;
 
     private static int[][] Round(int a, int b, int[] ring) =>
-        [[0, 4, 6, 7], [4, 1, 5, 8], [6, 5, 2, 9], [7, 8, 9, 3], .. ring.Select((node, k) => Positive([a, b, node, ring[(k + 1) % 4]]))];
+    [
+        [0, 4, 6, 7], [4, 1, 5, 8], [6, 5, 2, 9], [7, 8, 9, 3],
+        .. ring.Select((node, k) => Positive([a, b, node, ring[(k + 1) % 4]])),
+    ];
 
     private static int[] Positive(int[] child) =>
-        Vec.Determinant([.. child.Select(node => Vec.Of(Simplex.Of(3).Places[node]))]) > 0 ? child : [child[0], child[1], child[3], child[2]];
+        Vec.Determinant([.. child.Select(node => Vec.Of(Simplex.Of(3).Places[node]))]) > 0
+            ? child
+            : [child[0], child[1], child[3], child[2]];
 }

@@ -20,13 +20,14 @@ internal static class Untangling
         }
 
         IEnumerable<int> Middles(int element) => mesh[element][mesh.Simplex.Corners..].ToArray();
+        IEnumerable<(int Middle, Vec A, Vec B)> Edges(int element) => mesh.Simplex.Edges.Zip(
+            Middles(element), (edge, middle) => (middle, mesh.Place(mesh[element][edge.A]), mesh.Place(mesh[element][edge.B])));
         HashSet<int> held = [.. mesh.Boundary.SelectMany(mesh.NodesOf)];
         ILookup<int, int> around = Enumerable.Range(0, mesh.Count).SelectMany(Middles, (element, node) => (node, element))
             .ToLookup(use => use.node, use => use.element);
         for (int pass = 0; tangled.Length > 0; pass++)
         {
-            var edges = tangled.SelectMany(element => mesh.Simplex.Edges.Zip(Middles(element), (edge, middle) =>
-                (Middle: middle, A: mesh.Place(mesh[element][edge.A]), B: mesh.Place(mesh[element][edge.B])))).DistinctBy(edge => edge.Middle).ToList();
+            var edges = tangled.SelectMany(Edges).DistinctBy(edge => edge.Middle).ToList();
             foreach ((int middle, Vec a, Vec b) in edges)
             {
                 if (pass >= Sweeps)
@@ -39,7 +40,8 @@ internal static class Untangling
                 }
             }
 
-            tangled = [.. edges.SelectMany(edge => around[edge.Middle]).Distinct().Where(element => mesh.Distortion(element) < LeastDistortion)];
+            tangled = [.. edges.SelectMany(edge => around[edge.Middle]).Distinct()
+                .Where(element => mesh.Distortion(element) < LeastDistortion)];
         }
     }
 
@@ -58,5 +60,6 @@ internal static class Untangling
         }
     }
 
-    private static void Move(SimplexMesh mesh, int node, Vec place) => place.CopyTo(mesh.Nodes.Coordinates.AsSpan(node * mesh.Rank, mesh.Rank));
+    private static void Move(SimplexMesh mesh, int node, Vec place) =>
+        place.CopyTo(mesh.Nodes.Coordinates.AsSpan(node * mesh.Rank, mesh.Rank));
 }

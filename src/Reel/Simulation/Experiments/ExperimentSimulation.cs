@@ -27,7 +27,9 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Diagnostic
                 $"the domain has {domain.Rank} ax{(domain.Rank == 1 ? "is" : "es")}, but the size has {counts.Length}");
     }
 
-    /// <summary>The mesh at whose nodes a body's fields are written: the user's own, or one of Reel's that is fine enough for a picture.</summary>
+    /// <summary>
+    /// The mesh at whose nodes a body's fields are written: the user's own, or one of Reel's that is fine enough for a picture.
+    /// </summary>
     public static SimplexMesh MeshToShow(RunModel run)
     {
         const int FewestNodes = 3000;
@@ -147,8 +149,10 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Diagnostic
             .Where(field => bound.Observables.All(each => each.Name != field.Item))
             .Select(field => (new Observable(field.Item, Expr.Array(
                 field.Index), null, system.Experiment!.Places[field.Index]), Expr.Array(field.Index)));
-        int[] AxesOf(Observable observable) => Observable.AxesOf(observable.Value, run.Body.Rank, system.Fields.Length, system.LumpedSlots);
-        return [.. observed.Concat(hidden).Where(each => lattice is not null || AxesOf(each.Item1).Length % run.Body.Rank == 0).Select(each =>
+        int[] AxesOf(Observable observable) =>
+            Observable.AxesOf(observable.Value, run.Body.Rank, system.Fields.Length, system.LumpedSlots);
+        bool HasPlace(Observable observable) => lattice is not null || AxesOf(observable).Length % run.Body.Rank == 0;
+        return [.. observed.Concat(hidden).Where(each => HasPlace(each.Item1)).Select(each =>
         {
             ((Observable observable, Expr value), int[] axes) = (each, AxesOf(each.Item1));
             if (lattice is null && axes.Length > 0)
@@ -157,7 +161,9 @@ internal sealed class ExperimentSimulation(SimulationOptions options, Diagnostic
                 return InFrames(Forecast.Scattered(run, observable.Name, value, times, nodes), run, system);
             }
 
-            double[][] own = lattice is null || lattice.Length == run.Body.Rank ? Array.ConvertAll(axes, axis => lattice![axis]) : lattice;
+            double[][] own = lattice is null || lattice.Length == run.Body.Rank
+                ? Array.ConvertAll(axes, axis => lattice![axis])
+                : lattice;
             SampleSet placed = SampleLayout.Arrange(new(observable.Name, [], [], own, false), -1, observable, axes, run.Body);
             return InFrames(Forecast.Lattice(run, observable.Name, value, times, placed.Positions, axes), run, system);
         })];
