@@ -48,27 +48,7 @@ internal static class UnstructuredGrid
         file.Mesh = notes => ReadMesh(file.Path, pieces, fields, notes);
 
         // A rank without cells may write a piece without arrays.
-        pieces = pieces.FindAll(piece => piece.Arrays.Exists(array => array.Values.Cells > 0));
-        foreach (var (cells, first) in pieces.FirstOrDefault()?.Arrays ?? [])
-        {
-            if (first.Name == Lattice.GhostFlags)
-            {
-                file.Skipped[first.Name] = "flags, not numbers";
-                continue;
-            }
-
-            Nodes nodes = known.Find(pieces, cells, () =>
-                new Nodes(MeshPoints.Join(
-                    [.. pieces.Select(piece => cells ? piece.Cells().Centroids(piece.Positions()) : piece.Positions())])));
-            StoredArray Part(MeshPiece piece) => piece.Arrays.Find(array => array.OnCells == cells && array.Values.Name == first.Name
-                && array.Values.Shape.AsSpan(1).SequenceEqual(first.Shape.AsSpan(1)))?.Values
-                ?? throw new InvalidDataException($"a piece lacks '{first.Name}'");
-            file.Add(nodes.Place(Join(file.Path, [.. pieces.Select(Part)]), 0) with
-            {
-                Name = file.Arrays.Any(other => other.Name == first.Name) ? $"{(cells ? "cells" : "points")}/{first.Name}" : first.Name,
-                Time = time,
-            });
-        }
+        AddArrays(file, pieces.FindAll(piece => piece.Arrays.Exists(array => array.Values.Cells > 0)), time, known);
     }
 
     /// <summary>VTK keeps a tuple's components together.</summary>
@@ -124,6 +104,30 @@ internal static class UnstructuredGrid
         }
 
         return cells;
+    }
+
+    private static void AddArrays(DataFile file, List<MeshPiece> pieces, double? time, KnownMeshes known)
+    {
+        foreach (var (cells, first) in pieces.FirstOrDefault()?.Arrays ?? [])
+        {
+            if (first.Name == Lattice.GhostFlags)
+            {
+                file.Skipped[first.Name] = "flags, not numbers";
+                continue;
+            }
+
+            Nodes nodes = known.Find(pieces, cells, () =>
+                new Nodes(MeshPoints.Join(
+                    [.. pieces.Select(piece => cells ? piece.Cells().Centroids(piece.Positions()) : piece.Positions())])));
+            StoredArray Part(MeshPiece piece) => piece.Arrays.Find(array => array.OnCells == cells && array.Values.Name == first.Name
+                && array.Values.Shape.AsSpan(1).SequenceEqual(first.Shape.AsSpan(1)))?.Values
+                ?? throw new InvalidDataException($"a piece lacks '{first.Name}'");
+            file.Add(nodes.Place(Join(file.Path, [.. pieces.Select(Part)]), 0) with
+            {
+                Name = file.Arrays.Any(other => other.Name == first.Name) ? $"{(cells ? "cells" : "points")}/{first.Name}" : first.Name,
+                Time = time,
+            });
+        }
     }
 
     private static StoredArray Join(string path, StoredArray[] parts)
