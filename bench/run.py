@@ -10,6 +10,7 @@ from pathlib import Path
 import accuracy
 import bands
 import distant
+import elements
 import experiments
 import films
 import functions
@@ -38,6 +39,7 @@ USUAL = {
 SECTIONS = USUAL | {
     "accuracy": accuracy.against_noise, "trust": spoiled.survey,
     "experiments": experiments.against_scipy, "experiments-size": experiments.at_ten_times,
+    "elements": elements.against_scikit_fem,
     "experiments-trust": noises.survey, "functions": functions.against_noise, "bands": bands.survey,
 }
 

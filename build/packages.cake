@@ -18,7 +18,8 @@ void NeedPackages(params string[] packages)
     }
 }
 
-// conda-forge's oneMKL, MPICH and JAX, each in a folder of its name. The tests and benchmarks skip what is not there, and say so.
+// conda-forge's oneMKL, MPICH, JAX and scikit-fem, each in a folder of its name.
+// The tests and benchmarks skip what is not there, and say so.
 void NeedCondaPackages(params string[] packages)
 {
     string home = System.IO.Path.GetFullPath(EnvironmentVariable("REEL_CONDA") ?? "artifacts/conda");

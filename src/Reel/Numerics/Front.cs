@@ -20,7 +20,8 @@ internal sealed class Front(int[] unknowns, int own, int parts)
 {
     /// <summary>A⁻¹, C and X, without gaps, in the order in which a solve reads them.</summary>
     private readonly double[] inverse = new double[parts * own * own];
-    private readonly double[] lower = new double[parts * (unknowns.Length - own) * own], upper = new double[parts * own * (unknowns.Length - own)];
+    private readonly double[] lower = new double[parts * (unknowns.Length - own) * own];
+    private readonly double[] upper = new double[parts * own * (unknowns.Length - own)];
 
     /// <summary>The row of each pivot.</summary>
     private readonly int[] pivots = new int[own];
@@ -227,7 +228,8 @@ internal sealed class Front(int[] unknowns, int own, int parts)
         (int best, double largest, int length) = (pivot, 0, parts * Stride);
         for (int row = pivot; row < own; row++)
         {
-            double size = (Math.Abs(matrix[(row * length) + pivot]) + Math.Abs(matrix[((row + 1) * length) - Stride + pivot])) / rowSizes[pivots[row]];
+            int at = (row * length) + pivot;
+            double size = (Math.Abs(matrix[at]) + Math.Abs(matrix[at + length - Stride])) / rowSizes[pivots[row]];
             (best, largest) = size > largest ? (row, size) : (best, largest);
         }
 

@@ -1,6 +1,7 @@
 using System.Buffers;
 using System.Numerics;
 using System.Runtime.InteropServices;
+using Reel.Kernels;
 
 namespace Reel.Numerics;
 
@@ -16,6 +17,12 @@ internal sealed class FrontalSolver : IDirectSolver
 
     /// <summary>The factors for the real shift, and for the complex one.</summary>
     private readonly Front[]?[] factors = new Front[]?[2];
+
+    /// <summary>The fronts as branches that can be eliminated side by side, from the leaves up.</summary>
+    private readonly Range[][] tiers;
+
+    /// <summary>As many as the last solve was allowed.</summary>
+    private int threads = 1;
 
     public FrontalSolver(Jacobian jacobian, Dissection dissection)
     {
@@ -59,11 +66,15 @@ internal sealed class FrontalSolver : IDirectSolver
             plans.ElementAtOrDefault(dissection.Parents[number])?.Children.Add(number);
         }
 
+        tiers = Tiers(dissection.Parents);
         widest = plans.Max(plan => plan.Unknowns.Count);
         double Sum(Func<double, double, double> of) => plans.Sum(plan => of(plan.Own, plan.Unknowns.Count - plan.Own));
         double entries = Sum((own, rest) => own * (own + (2 * rest)));
         double products = Sum((own, rest) => own * ((2 * own * (own + rest)) + (rest * rest)));
-        Cost = new((products / (2 * SolverCost.Multiplications)) + (Sum((own, rest) => (own + rest) * (own + rest)) / 8), entries / 12, entries);
+        double copies = Sum((own, rest) => (own + rest) * (own + rest));
+
+        // Products in long rows are twice as quick as a band's. A row's evaluation takes as long as 8 copies, or 12 entries of a solve.
+        Cost = new((products / (2 * SolverCost.Multiplications)) + (copies / 8), entries / 12, entries);
     }
 
     public SolverCost Cost { get; }
@@ -89,26 +100,70 @@ internal sealed class FrontalSolver : IDirectSolver
         }
 
         Work += (long)Cost.Factoring(paired: pair is not null);
-        return Factor(1, shift, weights) && (pair is null || Factor(2, pair.Value, weights));
+        Complex[] shifts = pair is null ? [shift] : [shift, pair.Value];
+        double[][][] matrices = Array.ConvertAll(shifts, _ => new double[plans.Length][]);
+        for (int kind = 0; kind < shifts.Length; kind++)
+        {
+            factors[kind] ??= Array.ConvertAll(plans, plan => new Front([.. plan.Unknowns], plan.Own, kind + 1));
+        }
+
+        // The branches of a tier share nothing. The complex ones are the longer jobs, and so come first.
+        bool regular = true;
+        foreach (Range[] tier in tiers.TakeWhile(_ => regular))
+        {
+            WorkerPool.For(tier.Length * shifts.Length, Cost.Factor < Lanes.Piece ? 1 : threads, (_, job) =>
+            {
+                int kind = shifts.Length - 1 - (job / tier.Length);
+                if (!Factor(tier[job % tier.Length], kind + 1, shifts[kind], matrices[kind], weights))
+                {
+                    regular = false;
+                }
+            });
+        }
+
+        return regular;
     }
 
     public bool Solve(double[] real, (double[] Re, double[] Im)? complex, Range sheets, int threads = 1)
     {
-        for (int sheet = sheets.Start.Value; sheet < sheets.End.Value; sheet++)
+        (int first, int count, this.threads) = (sheets.Start.Value, sheets.End.Value - sheets.Start.Value, threads);
+        WorkerPool.For(count * (complex is null ? 1 : 2), Cost.Solve < Lanes.Piece ? 1 : threads, (_, job) =>
         {
-            SolveSheet(real, sheet, transposed: false);
-            if (complex is (double[] re, double[] im))
+            int sheet = first + (job % count);
+            if (complex is (double[] re, double[] im) && job < count)
             {
                 Solve(factors[1]!, Sheet(re, sheet), Sheet(im, sheet), transposed: false);
             }
-
-            Work += (complex is null ? 1 : 4) * SheetWork;
-        }
-
+            else
+            {
+                SolveSheet(real, sheet, transposed: false);
+            }
+        });
+        Work += count * (complex is null ? 1 : 4) * SheetWork;
         return true;
     }
 
     public void SolveSheet(double[] vector, int sheet, bool transposed) => Solve(factors[0]!, Sheet(vector, sheet), [], transposed);
+
+    /// <summary>Whole subtrees a few levels down, and then each level above. A tree that is not in postorder is one branch.</summary>
+    private static Range[][] Tiers(int[] parents)
+    {
+        const int Levels = 3;
+        (int[] depths, int[] sizes) = (new int[parents.Length], new int[parents.Length]);
+        int[] firsts = [.. Enumerable.Range(0, parents.Length)];
+        for (int front = 0, back = parents.Length - 2; back >= 0; front++, back--)
+        {
+            depths[back] = depths[parents[back]] + 1;
+            firsts[parents[front]] = Math.Min(firsts[parents[front]], firsts[front]);
+            sizes[parents[front]] += sizes[front] + 1;
+        }
+
+        Range[] Tier(int depth) => [.. Enumerable.Range(0, parents.Length).Where(front => depths[front] == depth)
+            .Select(front => (depth == Levels ? firsts[front] : front)..(front + 1))];
+        return sizes.Index().All(each => each.Item == each.Index - firsts[each.Index])
+            ? [.. Enumerable.Range(0, Levels + 1).Reverse().Select(Tier)]
+            : [[0..parents.Length]];
+    }
 
     private Span<Quad> Sheet(double[] vector, int sheet) => vector.AsQuads().Slice(sheet * jacobian.Layout.Rows, jacobian.Layout.Rows);
 
@@ -142,12 +197,13 @@ internal sealed class FrontalSolver : IDirectSolver
         ArrayPool<Quad>.Shared.Return(work);
     }
 
-    private bool Factor(int parts, Complex shift, double[] rowSizes)
+    /// <summary>Eliminates some fronts. Each leaves its matrix for its parent.</summary>
+    private bool Factor(Range branch, int parts, Complex shift, double[][] matrices, double[] rowSizes)
     {
-        Front[] fronts = factors[parts - 1] ??= Array.ConvertAll(plans, plan => new Front([.. plan.Unknowns], plan.Own, parts));
-        double[][] matrices = new double[plans.Length][];
-        foreach ((int number, Plan plan) in plans.Index())
+        Front[] fronts = factors[parts - 1]!;
+        for (int number = branch.Start.Value; number < branch.End.Value; number++)
         {
+            Plan plan = plans[number];
             (int stride, int length) = (fronts[number].Stride, parts * plan.Unknowns.Count * fronts[number].Stride);
             double[] matrix = matrices[number] = ArrayPool<double>.Shared.Rent(length);
             Array.Clear(matrix, 0, length);
@@ -171,7 +227,6 @@ internal sealed class FrontalSolver : IDirectSolver
             }
         }
 
-        ArrayPool<double>.Shared.Return(matrices[^1]);
         return true;
     }
 

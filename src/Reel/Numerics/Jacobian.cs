@@ -48,7 +48,7 @@ internal sealed class Jacobian
 
     public double[] Values { get; }
 
-    /// <summary>M beside the <see cref="Values"/>, if it has more than its diagonal. It is constant, and then a sheet has four lanes.</summary>
+    /// <summary>M beside the <see cref="Values"/>, if it has more than its diagonal. It is constant, and needs four lanes.</summary>
     public double[]? MassEntries { get; set; }
 
     /// <summary>The order in which factors of elements take their points; null on a lattice.</summary>

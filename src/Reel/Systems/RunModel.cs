@@ -150,7 +150,9 @@ internal sealed record RunModel
     /// more axes fill their vectors with neighbouring cells, and so pay for no lane that they do not use.
     /// </summary>
     public int LaneCount =>
-        Body is { Rank: > 1, Geometry: null } && !Steady && Rows.All(row => row.IsRate) && !Roles.Any(role => role.IsSolved) ? 1 : Lanes.Count;
+        Body is { Rank: > 1, Geometry: null } && !Steady && Rows.All(row => row.IsRate) && !Roles.Any(role => role.IsSolved)
+            ? 1
+            : Lanes.Count;
 
     /// <summary>The variables that the readings depend on, in order, but with the <see cref="FrameMembers"/> last.</summary>
     public IEnumerable<int> Variables()

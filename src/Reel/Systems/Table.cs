@@ -221,7 +221,8 @@ internal sealed record Table(double[] Values, double[] Times, double[][] Positio
     }
 
     /// <summary>An input may be a mask or a conductivity, which must not overshoot its neighbours.</summary>
-    private double Limited(double value, double a, double b) => MeasuredAs is null ? Math.Clamp(value, Math.Min(a, b), Math.Max(a, b)) : value;
+    private double Limited(double value, double a, double b) =>
+        MeasuredAs is null ? Math.Clamp(value, Math.Min(a, b), Math.Max(a, b)) : value;
 
     /// <summary>Lagrange's weights at a place, and which of their points is the last below it.</summary>
     private (int[] Sources, double[] Weights, int Below) Stencil(int axis, double x)

@@ -1,4 +1,5 @@
 using Reel.Data;
+using Reel.Data.Meshes;
 using Reel.Simulation.Experiments;
 
 namespace Reel.Tests.Experiments;
@@ -9,6 +10,9 @@ internal delegate double ModelFunction(double t, double x, double y, double z);
 /// <summary>An experiment's data in memory, by run.</summary>
 internal sealed class Samples(params Measurement[][] runs) : DataSource
 {
+    /// <summary>The body of a model with <c>domain mesh</c>.</summary>
+    public Mesh? Mesh { get; init; }
+
     public static Samples Of(params Measurement[] arrays) => new([arrays]);
 
     /// <summary>Statements may be parted by semicolons.</summary>
@@ -42,6 +46,8 @@ internal sealed class Samples(params Measurement[][] runs) : DataSource
     }
 
     internal override int FamilySize(string name) => 0;
+
+    internal override Mesh? ReadMesh(Diagnostics diagnostics) => Mesh;
 
     internal override Recording Bind(DataRequest request, Diagnostics diagnostics) => throw new NotSupportedException();
 

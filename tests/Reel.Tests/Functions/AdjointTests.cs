@@ -220,6 +220,23 @@ public class AdjointTests
         Assert.False(Pays(scattered: false));
     }
 
+    [Theory]
+    [InlineData(true, "hidden u; dt(u) = div(g(x, y)*f(u)*grad(u)) + b*mean(u)/9; at edge where x < 1: u = a*y; "
+        + "at edge where x > 1: -dn(u) = f(u)*u; observe w = dx(u) + probe(u, x=a, y=1)*blur(u, b/9)")]
+    [InlineData(true, "hidden v vector; solve v: div(g(x, y)*sym(grad(v)) + a*div(v)*I) = [0, 0]; "
+        + "at edge: dot(normal, g(x, y)*sym(grad(v)) + a*div(v)*I) = b*normal; observe w = v.x*f(v.y)")]
+    [InlineData(false, "hidden u; hidden s lumped; dt(u) = 0.1*a*lap(u) + f(u)*s; dt(s) = -mean(u); at edge: u = b*t; "
+        + "init u = g(x, y)*(x < a); init s = b; observe w = u*s")]
+    [InlineData(false, "hidden u; dt(u) = 0.01*lap(f(u) - a*lap(u)/100); boundary noflux; init u = b*x*g(x, y); observe w = u")]
+    public void Elements_have_adjoints(bool steady, string text)
+    {
+        const string Disc = "domain x in [0.3, 1.7], y in [0.3, 1.7] where (x - 1)^2 + (y - 1)^2 < 0.49; param a = 0.7, b = 1.3; "
+            + "function f(u) = 1; function g(x, y) = 1; ";
+        Case body = new(Samples.Parse(Disc + text), Samples.Of(Sensors(2, scattered: true, steady ? [] : Times)), 2, steps: 1e-6);
+        body.CompareJacobians(1e-4);
+        body.CompareProducts(1e-4);
+    }
+
     private static Measurement Sensors(int rank, bool scattered, double[] times)
     {
         double[][] places =
@@ -249,7 +266,10 @@ public class AdjointTests
             }
 
             (simulator, vector) = (new(problem), new(problem.Model.With([.. problem.Model.System.Functions.Select(Rough)])));
-            mesh = [.. problem.Bound.Runs.Select(_ => new Resolution([.. Enumerable.Range(10, rank)], steady ? 1e-9 : steps))];
+            mesh = [.. problem.Bound.Runs.Select(run => new Resolution([.. Enumerable.Range(10, rank)], steady ? 1e-9 : steps)
+            {
+                Elements = run.Body.Geometry?.Coarsest,
+            })];
             Predictor = simulator.At(vector, mesh);
         }
 

@@ -103,6 +103,19 @@ internal readonly record struct DraftEdge(DraftNode A, DraftNode B)
 
     public static DraftEdge Of(DraftNode a, DraftNode b) => a.Number < b.Number ? new(a, b) : new(b, a);
 
+    /// <summary>The seams that it lies in, with cells on both sides. A chord of one lies in none.</summary>
+    public IEnumerable<Surface> Seams
+    {
+        get
+        {
+            DraftEdge edge = this;
+            static bool IsInside(DraftCell cell, Surface seam) =>
+                seam[cell.Corners.FirstOrDefault(node => !node.Surfaces.Contains(seam))?.Place ?? cell.Centre] < 0;
+            return A.Surfaces.Where(B.Surfaces.Contains)
+                .Where(surface => surface.IsSeam && edge.Cells.DistinctBy(cell => IsInside(cell, surface)).Count() > 1);
+        }
+    }
+
     public bool IsOnBoundary()
     {
         (DraftNode a, DraftNode b) = this;

@@ -78,7 +78,7 @@ internal static class MeshImprovement
     private static IEnumerable<Change> Flips(DraftEdge edge)
     {
         List<DraftCell> cells = edge.Cells;
-        return edge.IsOnBoundary() ? [] :
+        return edge.IsOnBoundary() || edge.Seams.Any() ? [] :
             from hub in cells.SelectMany(cell => cell.Corners).Except([edge.A, edge.B])
             let others = cells.Where(cell => !cell.Corners.Contains(hub))
             select new Change(cells, [.. others.SelectMany(cell => new[] { cell.With(edge.A, hub), cell.With(edge.B, hub) })]);

@@ -17,11 +17,11 @@ internal sealed class ShapeMesher
     private readonly double[] lower;
     private readonly double[] steps;
     private readonly int[] counts;
-    private readonly Surface[] walls;
+    private readonly Surface[] walls, seams;
     private readonly OrderedDictionary<Solid.Leaf, Surface> surfaces = [];
     private readonly DraftMesh draft;
 
-    private ShapeMesher(Solid solid, double[] lower, double[] upper, string[] sideNames, int cells)
+    private ShapeMesher(Solid solid, double[] lower, double[] upper, string[] sideNames, int cells, LevelSet[] seams)
     {
         (this.solid, this.lower, rank, draft) = (solid, lower, lower.Length, new(lower.Length));
         double[] lengths = [.. upper.Zip(lower, (high, low) => high - low)];
@@ -29,14 +29,16 @@ internal sealed class ShapeMesher
         steps = [.. lengths.Zip(counts, (length, count) => length / count)];
         walls = [.. sideNames.Take(2 * rank).Select((name, side) =>
             new Surface(name, rank, place => side % 2 == 0 ? -place[side / 2] : place[side / 2] - counts[side / 2]))];
+        Func<Vec, double> InCells(LevelSet function) => place =>
+        {
+            Span<double> real = stackalloc double[rank];
+            Real(place).CopyTo(real);
+            return function(real);
+        };
+        this.seams = Array.ConvertAll(seams, seam => new Surface(Edge, rank, InCells(seam)) { IsSeam = true });
         foreach (Solid.Leaf leaf in solid.Leaves)
         {
-            surfaces.TryAdd(leaf, new(Edge, rank, place =>
-            {
-                Span<double> real = stackalloc double[rank];
-                Real(place).CopyTo(real);
-                return leaf.Function(real);
-            }));
+            surfaces.TryAdd(leaf, new(Edge, rank, InCells(leaf.Function)));
         }
     }
 
@@ -47,10 +49,12 @@ internal sealed class ShapeMesher
     /// <param name="sideNames">For each axis, the names of the box's lower and upper side.</param>
     /// <param name="cells">The cells along the longest axis at level 0.</param>
     /// <param name="level">How often every element is halved. Each level is cut from the solid anew, so levels are not nested.</param>
+    /// <param name="seams">The elements also follow the zeros of these, as where two materials meet.</param>
     /// <exception cref="ReelException">The body is empty, or needs too many elements.</exception>
-    public static SimplexMesh Mesh(Solid solid, double[] lower, double[] upper, string[] sideNames, int cells, int level)
+    public static SimplexMesh Mesh(
+        Solid solid, double[] lower, double[] upper, string[] sideNames, int cells, int level, params LevelSet[] seams)
     {
-        SimplexMesh coarse = new ShapeMesher(solid, lower, upper, sideNames, cells).Build(0);
+        SimplexMesh coarse = new ShapeMesher(solid, lower, upper, sideNames, cells, seams).Build(0);
 
         // Along an axis where the body fills little of the box, the box shrinks to it, so that the levels refine the body itself.
         (double[] low, double[] high, string[] names) = ([.. lower], [.. upper], [.. sideNames]);
@@ -69,7 +73,7 @@ internal sealed class ShapeMesher
 
         return level == 0 && low.SequenceEqual(lower) && high.SequenceEqual(upper)
             ? coarse
-            : new ShapeMesher(solid, low, high, names, cells).Build(level);
+            : new ShapeMesher(solid, low, high, names, cells, seams).Build(level);
     }
 
     private SimplexMesh Build(int level)
@@ -97,6 +101,7 @@ internal sealed class ShapeMesher
         var bounding = BoundaryFaces().SelectMany(face => face.Corners, (face, node) => (node, face.Surface))
             .ToLookup(on => on.node, on => on.Surface);
         draft.Nodes.ForEach(node => node.Surfaces = [.. bounding[node].OfType<Surface>().Distinct()]);
+        Array.ForEach(seams, seam => new SurfaceCut(draft, null, seam).Apply());
         MeshImprovement.Apply(draft);
         return Curve();
     }
@@ -196,7 +201,7 @@ internal sealed class ShapeMesher
         [
             .. from facet in new FacetTable(rank, [.. cells.SelectMany(cell => cell.Corners, (_, node) => node.Number)]).Boundary
                let face = cells[facet.Element].FaceOpposite(cells[facet.Element].Corners[facet.Face])
-               let shared = DraftCell.Shared(face)
+               let shared = Array.FindAll(DraftCell.Shared(face), surface => !surface.IsSeam)
                let centre = Vec.Mean(face.Select(node => node.Place))
                select (facet, face, shared.Length < 2 ? shared.FirstOrDefault()
                    : Array.Find(shared, surface => Bounds(surface, Surface.Project(centre, surface) ?? centre)) ?? shared[0]),
@@ -218,7 +223,8 @@ internal sealed class ShapeMesher
         {
             var edge = DraftEdge.Of(used[a], used[b]);
             Vec chord = (edge.A.Place + edge.B.Place) / 2;
-            Vec? curved = followed.Contains(edge) ? Surface.Project(chord, [.. followed[edge].Distinct()]) : null;
+            Surface[] along = [.. followed[edge].Union(edge.Seams)];
+            Vec? curved = along.Length > 0 ? Surface.Project(chord, along) : null;
             return Real(curved is { } place && (place - chord).Length < edge.Length / 2 ? place : chord);
         }
 

@@ -15,6 +15,9 @@ internal sealed class Surface(string name, int rank, Func<Vec, double> function)
 
     public string Name => name;
 
+    /// <summary>True if it bounds nothing, and the mesh only follows it through the body.</summary>
+    public bool IsSeam { get; init; }
+
     public double this[Vec place] => function(place) is var value && double.IsNaN(value) ? Huge : Math.Clamp(value, -Huge, Huge);
 
     /// <summary>The nearby point that lies on all the surfaces, by Newton's shortest steps; null if they find none.</summary>

@@ -2,9 +2,10 @@ namespace Reel.Data.Meshes;
 
 /// <summary>
 /// Makes a mesh follow one level set, as in Labelle and Shewchuk's isosurface stuffing: a node near the surface moves onto it, and the
-/// edges that still cross it are split. Cells that are then known to lie outside the body are removed.
+/// edges that still cross it are split. Cells that are then known to lie outside the body are removed. A seam has no leaf, and
+/// removes none.
 /// </summary>
-internal sealed class SurfaceCut(DraftMesh mesh, Solid.Leaf leaf, Surface surface)
+internal sealed class SurfaceCut(DraftMesh mesh, Solid.Leaf? leaf, Surface surface)
 {
     /// <summary>A node moves along an edge by no more than this share of it.</summary>
     private const double Reach = 0.35;
@@ -42,7 +43,7 @@ internal sealed class SurfaceCut(DraftMesh mesh, Solid.Leaf leaf, Surface surfac
             }
         }
 
-        foreach (DraftCell cell in mesh.Cells().Where(Matters))
+        foreach (DraftCell cell in leaf is null ? [] : mesh.Cells().Where(Matters))
         {
             cell.Undecided = IsInside(cell) ? outcomes[cell.Undecided].Inside : outcomes[cell.Undecided].Outside;
             if (cell.Undecided == Solid.Nothing)
@@ -54,6 +55,11 @@ internal sealed class SurfaceCut(DraftMesh mesh, Solid.Leaf leaf, Surface surfac
 
     private bool Matters(DraftCell cell)
     {
+        if (leaf is null)
+        {
+            return true;
+        }
+
         if (!outcomes.TryGetValue(cell.Undecided, out var outcome))
         {
             outcomes[cell.Undecided] = outcome = (cell.Undecided.Given(leaf, true), cell.Undecided.Given(leaf, false));

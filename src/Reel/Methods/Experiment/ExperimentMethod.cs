@@ -21,6 +21,9 @@ internal sealed record ExperimentSolution(
 {
     /// <summary>The score JᵀWᵀW·e of some errors. A search without a <see cref="Comparison"/> gives its own.</summary>
     public Func<double[][], double[]> Score { get; init; } = errors => Comparison!.Scores(Point, errors)[0];
+
+    /// <summary>What <see cref="MaskOutlines"/> gives, if the search has found that already.</summary>
+    public double[][]? Outline { get; init; }
 }
 
 /// <summary>
@@ -119,7 +122,11 @@ internal sealed class ExperimentMethod : IMethod<ExperimentProblem>
         }
 
         covariance = covariance.WithBiases([.. causes.OfType<MisfitCause>().Select(cause => SamplesAlone.Followed(found, cause.Shift))]);
-        double[][]?[] changes = [CoarseInputs.Change(problem, found.Predictor, found.Trace), MaskOutlines.Change(problem, found.Predictor, found.Trace)];
+        double[][]?[] changes =
+        [
+            CoarseInputs.Change(problem, found.Predictor, found.Trace),
+            found.Outline ?? MaskOutlines.Change(problem, found.Predictor, found.Trace),
+        ];
         foreach (double[][] change in changes.OfType<double[][]>())
         {
             covariance = covariance.WithBiases(found.Solve(found.Score(change)));

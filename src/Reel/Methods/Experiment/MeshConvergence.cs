@@ -1,5 +1,6 @@
 using Reel.Inference;
 using Reel.Kernels;
+using Reel.Simulation;
 using Reel.Simulation.Experiments;
 using Reel.Systems;
 
@@ -25,7 +26,15 @@ internal sealed class MeshConvergence
     /// <summary>The last level's move of each unknown, and the factor by which such moves shrink.</summary>
     private double[] moves;
     private double rate;
-    private bool isRateKnown;
+
+    /// <summary>On a user's mesh that has not been halved, the error that it leaves in each unknown; else null.</summary>
+    private double[]? estimated;
+
+    /// <summary>On a mask, what its outline's doubt does to the predictions, on the first level that has been refined.</summary>
+    private double[][]? outline;
+
+    /// <summary>What that does to each unknown.</summary>
+    private double[]? ofOutline;
 
     /// <summary>The inherited noise, with the scatter at which it was measured.</summary>
     private (InheritedNoise Noise, double[] Scatter) inherited;
@@ -34,6 +43,7 @@ internal sealed class MeshConvergence
     {
         (this.problem, Last, moves) = (problem, first, new double[problem.Unknowns.Count]);
         inherited = (first.MeasureInheritedNoise(), first.Residuals.Scatter);
+        outline = first.Predictor.Resolutions[0].Level > 0 ? OutlineOn(first) : null;
         credited = [.. moves.Select((_, i) => Sensitivity(first, i))];
     }
 
@@ -41,7 +51,7 @@ internal sealed class MeshConvergence
 
     public int Count { get; private set; } = 1;
 
-    /// <summary>How much the last level changed the predictions, as a share of the residuals; less if it raised the elements' degree.</summary>
+    /// <summary>How much the last level changed the predictions, as a share of the residuals; less if it only raised the degree.</summary>
     public double Gap { get; private set; } = double.PositiveInfinity;
 
     private IEnumerable<int> Determined => Enumerable.Range(0, moves.Length).Where(i => Last.Identifiability.Determined[i]);
@@ -50,7 +60,8 @@ internal sealed class MeshConvergence
     {
         double[] next = Array.ConvertAll(problem.Unknowns.Scalars, scalar => level.Values[scalar] - Last.Values[scalar]);
         (double[][] errors, double[] noise) = (level.Residuals.Errors, level.Residuals.Noise);
-        double changed = problem.Loss([.. errors.Zip(Last.Residuals.Errors, Dense.Subtract)], noise);
+        double[][] differences = [.. errors.Zip(Last.Residuals.Errors, Dense.Subtract)];
+        double changed = problem.Loss(differences, noise);
         double left = Math.Max(problem.Loss(errors, noise), problem.Known.Contains(null) ? 0 : problem.Counts.Sum());
         for (int i = 0; i < credited.Length; i++)
         {
@@ -73,17 +84,26 @@ internal sealed class MeshConvergence
         rate = Count++ == 1 || !double.IsFinite(observed)
             ? Math.Pow(growth, -2)
             : Math.Clamp(observed, Math.Pow(growth, -4), SlowestRate);
-        (rate, isRateKnown) = (Math.Min(gain ?? rate, SlowestRate), Count > 2 || gain is not null);
+        estimated = gain is double share ? Estimate(next, differences, Math.Min(share, SlowestRate)) : null;
+        outline ??= OutlineOn(level);
+        ofOutline = outline is null ? null : level.Factors.Solve(level.Comparison.Scores(level.Point, outline)[0]);
         moves = next;
     }
 
     /// <summary>
     /// True if each value's last move, or twice the error that is left, is within a share of its error bar or of itself.
-    /// The second counts only once the rate has been seen.
+    /// The second counts only once the rate has been seen. A user's mesh is halved only if that is quick, or its error leads.
     /// </summary>
     public bool IsWithin(double ofBar, double ofValue)
     {
-        double factor = isRateKnown ? Math.Min(1, 2 * rate / (1 - rate)) : 1;
+        if (estimated is not null)
+        {
+            double halved = Budget.Seconds(Last.Trace.Work << problem.Bound.Runs[0].Body.Rank);
+            return halved > Significance.Negligible * Budget.PoliteSeconds
+                && Determined.All(i => !HasWildSlopes(i) && estimated[i] <= Math.Max(ofBar > 0 ? Bar(i) : 0, ofValue * Size(i)));
+        }
+
+        double factor = Count > 2 ? Math.Min(1, 2 * rate / (1 - rate)) : 1;
         return Count > 1 && !Enumerable.Range(0, moves.Length).Any(HasWildSlopes)
             && Determined.All(i => factor * Math.Abs(moves[i]) <= Math.Max(ofBar * Bar(i), ofValue * Size(i)));
     }
@@ -100,11 +120,35 @@ internal sealed class MeshConvergence
         Covariance independent = Last.Covariance(problem.Known.Select((_, k) => Last.Residuals.Excess(k)).Max());
         return new(
             Last.Predictor, Last.Trace with { Values = Last.Point.Values }, Last.Residuals, Last.Comparison, Last.Point,
-            score => Last.Factors.Solve(score), independent, inherited.Noise, (covariance, used) => Conclude(covariance, used, finished));
+            score => Last.Factors.Solve(score), independent, inherited.Noise, (covariance, used) => Conclude(covariance, used, finished))
+        {
+            Outline = outline,
+        };
     }
 
-    /// <summary>An unknown's error bar from the noise alone.</summary>
-    private double Bar(int unknown) => double.Hypot(Math.Sqrt(Last.Variance(unknown)), inherited.Noise.Error(unknown));
+    private double[][]? OutlineOn(MeshLevel level) =>
+        MaskOutlines.Change(problem, level.Predictor, level.Trace with { Values = level.Point.Values });
+
+    /// <summary>An unknown's error bar from the data alone: their noise, and the outline of a mask.</summary>
+    private double Bar(int unknown) =>
+        double.Hypot(double.Hypot(Math.Sqrt(Last.Variance(unknown)), inherited.Noise.Error(unknown)), ofOutline?[unknown] ?? 0);
+
+    /// <summary>
+    /// The error of quadratic elements, from what changed since the linear ones. Over the body it is their share of the moves. At each
+    /// sensor it also scatters, alike at all times, by half the root of that share. Both are doubled, since the share is a guess.
+    /// </summary>
+    private double[] Estimate(double[] raised, double[][] differences, double gain)
+    {
+        const int Groups = 61;
+        Dictionary<(double, double, double), int> sensors = [];
+        int Group(SampleSet set, int sample) => sensors.TryAdd(set.Place(sample), sensors.Count % Groups)
+            ? (sensors.Count - 1) % Groups
+            : sensors[set.Place(sample)];
+        double[][] pulls =
+            [.. Last.Comparison.ScoresByGroup(Last.Point, differences, Groups, Group).Select(score => Last.Factors.Solve(score))];
+        double Scatter(int i) => Math.Sqrt(gain * pulls.Sum(pull => pull[i] * pull[i]));
+        return [.. raised.Select((move, i) => double.Hypot(2 * move * gain / (1 - gain), Scatter(i)))];
+    }
 
     /// <summary>The change of the predictions with an unknown, as a share of the data's spread.</summary>
     private double Sensitivity(MeshLevel level, int unknown) =>
@@ -133,7 +177,7 @@ internal sealed class MeshConvergence
         FitChecks.CheckBounds(unknowns.All, values, problem.Diagnostics);
 
         // The error that the last mesh leaves is the rest of the geometric series of moves. No move shows the steps' last error.
-        double[] ofMesh = Array.ConvertAll(moves, move => move * rate / (1 - rate));
+        double[] ofMesh = estimated?.ToArray() ?? Array.ConvertAll(moves, move => move * rate / (1 - rate));
         foreach (int i in Determined)
         {
             ofMesh[i] = Math.Max(Math.Abs(ofMesh[i]) + Doubt(i), MeshRefinement.LeastTolerance * Size(i));

@@ -68,7 +68,8 @@ internal static class BodySamples
 
     /// <summary>Where the samples read the body. A probe along some axes moves them.</summary>
     private static double[][] Places(SampleSet set) =>
-        set.Readings.Select(reading => Probe.Of(reading, set.Positions.Length)).FirstOrDefault(probe => probe is { IsFixed: true, IsPoint: false })
+        set.Readings.Select(reading => Probe.Of(reading, set.Positions.Length))
+            .FirstOrDefault(probe => probe is { IsFixed: true, IsPoint: false })
             ?.Moved(set.Places()) ?? set.Places();
 
     /// <summary>NaN if no neighbour has a value.</summary>

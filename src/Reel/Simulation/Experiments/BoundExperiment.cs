@@ -51,7 +51,8 @@ internal sealed record BoundExperiment(Model Model, RunModel[] Runs, Boundary[] 
         IReadOnlyList<MeasuredRun> Measure(Model each, int? least, Diagnostics notes)
         {
             MeasurementRequest request = RunBinder.Request(each.System, steady, deviations.GetValueOrDefault, mesh);
-            return [.. source.Measure(request with { LeastRank = least ?? request.LeastRank }, notes).Select(run => run with { Mesh = mesh })];
+            request = request with { LeastRank = least ?? request.LeastRank };
+            return [.. source.Measure(request, notes).Select(run => run with { Mesh = mesh })];
         }
 
         return DataAxes.Read(Observations.SizeFamilies(model, source, diagnostics), source, diagnostics, Measure, runs =>

@@ -25,8 +25,8 @@ internal static class ElementRefinement
     {
         (ElementSpace space, Geometry geometry) = (lower.Elements!, run.Body.Geometry!);
         double bytes = (double)((long)space.Points << space.Rank) * (bytesPerNode + (run.States * BytesOfElements[space.Rank - 2]));
-        return space.Degree == 1 && !lower.Cautious ? On(lower, geometry, lower.Level, 2)
-            : bytes > mostBytes ? null
+        return bytes > mostBytes ? null
+            : space.Degree == 1 && !lower.Cautious ? On(lower, geometry, lower.Level, 2)
             : On(lower, geometry, lower.Level + 1, space.Degree);
     }
 
@@ -59,11 +59,13 @@ internal static class ElementRefinement
             : null;
 
     /// <summary>The same level with each mask's outline moved outward by its doubt; null if there is no mask.</summary>
-    public static Predictor? Widened(Predictor level) => level.Runs.Any(run => run.Body.Geometry?.Widened is null) ? null : new(
-        level.Runs, [.. level.Resolutions.Zip(level.Runs, (each, run) => On(each, run.Body.Geometry!.Widened!, each.Level, each.Elements!.Degree))])
+    public static Predictor? Widened(Predictor level)
     {
-        Ranges = level.Ranges,
-    };
+        static Resolution Wider(Resolution mesh, RunModel run) => On(mesh, run.Body.Geometry!.Widened!, mesh.Level, mesh.Elements!.Degree);
+        return level.Runs.All(run => run.Body.Geometry?.Widened is not null)
+            ? new(level.Runs, [.. level.Resolutions.Zip(level.Runs, Wider)]) { Ranges = level.Ranges }
+            : null;
+    }
 
     /// <summary>A linear pressure needs a quadratic velocity.</summary>
     private static bool MayBeLinear(RunModel run) => !run.Roles.Any(role => role is { IsMultiplier: true, IsLumped: false });

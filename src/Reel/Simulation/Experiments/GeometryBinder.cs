@@ -32,7 +32,7 @@ internal sealed class GeometryBinder(EquationSystem system)
         }
 
         Expr inside = Algebra.Rewriter(Uses.Arrays, node =>
-            node.Op == Op.Array && Find(run, node) is null ? Algebra.Assigner(system.Values)(system.Starts[node.Index] ?? node) : node)(
+            node.Op == Op.Array && Find(run, node.Index) is null ? Algebra.Assigner(system.Values)(system.Starts[node.Index] ?? node) : node)(
             experiment.Shape?.Inside ?? Expr.One);
         object key = (object?)run.Mesh ?? (inside.Has(Uses.Arrays) || experiment.Domain is null ? run : this);
         return made.GetValueOrDefault(key) ?? (made[key] = experiment.Shape is { IsMesh: true } ? Given(run.Mesh)
@@ -40,56 +40,18 @@ internal sealed class GeometryBinder(EquationSystem system)
             : Stated(inside, run));
     }
 
-    /// <summary>A function of the coordinates, and of arrays whose values follow those three, by their slots.</summary>
-    private static LevelSet Compile(Expr e)
+    /// <summary>The number of the pixel whose centre is nearest.</summary>
+    private static int PixelAt(double[][] lattice, double[] point) => lattice.Zip(point).Aggregate(0, (outer, axis) =>
     {
-        LevelSet[] args = Array.ConvertAll(e.Args, Compile);
-        return e.Op switch
-        {
-            Op.Coordinate => place => place[e.Index],
-            Op.Array => place => place[3 + e.Index],
-            Op.Call => place => Algebra.Apply(e, args[0](place), args[^1](place)),
-            _ => place =>
-            {
-                double value = e.Op == Op.Product ? 1 : e.Value;
-                for (int k = 0; k < args.Length; k++)
-                {
-                    (double operand, double weight) = (args[k](place), e.Weights[k]);
-                    value = e.Op == Op.Sum ? value + (weight * operand) : value * (weight == 2 ? operand * operand : Math.Pow(operand, weight));
-                }
+        (double[] centres, double x) = axis;
+        int found = Array.BinarySearch(centres, x), above = Math.Clamp(found < 0 ? ~found : found, 1, centres.Length - 1);
+        return (outer * centres.Length) + (x - centres[above - 1] < centres[above] - x ? above - 1 : above);
+    });
 
-                return value;
-            },
-        };
-    }
+    private static bool IsPicture(Measurement array) =>
+        !array.Scattered && array.Positions.Length > 1 && array.Positions.All(along => along.Length > 1);
 
-    /// <summary>Each comparison stays a surface of its own, so that the mesh has the corners where they meet.</summary>
-    private static Solid SolidOf(Expr condition) => condition switch
-    {
-        { Op: Op.Number } => condition.Value > 0 ? Solid.Everything : Solid.Nothing,
-        { Op: Op.Call, Function: Function.Step } => Negative(-condition.Args[0]),
-        { Op: Op.Call, Function: Function.Max } => condition.Args.Select(SolidOf).Aggregate(Solid.Or),
-        { Op: Op.Product } => condition.Args.Select(SolidOf).Aggregate(Solid.And),
-        { Op: Op.Sum, Value: 1, Weights: [-1] } => Solid.Not(SolidOf(condition.Args[0])),
-        _ => Negative(0.5 - condition),
-    };
-
-    /// <summary>An absolute value, a minimum or a maximum among the terms is two surfaces.</summary>
-    private static Solid Negative(Expr level)
-    {
-        (Expr Term, double Weight)[] terms = level.Op == Op.Sum ? [.. level.Args.Zip(level.Weights)] : [(level, 1)];
-        (Expr? kink, double weight) = terms.FirstOrDefault(each => each.Term is { Op: Op.Call, Function: Function.Abs or Function.Min or Function.Max });
-        if (kink is null)
-        {
-            return level.IsNumber ? SolidOf(-level) : Solid.Where(Compile(level));
-        }
-
-        Expr[] branches = kink.Function == Function.Abs ? [kink.Args[0], -kink.Args[0]] : kink.Args;
-        return branches.Select(branch => Negative(level + (weight * (branch - kink))))
-            .Aggregate((kink.Function == Function.Min) == (weight > 0) ? Solid.Or : Solid.And);
-    }
-
-    private Measurement? Find(MeasuredRun run, Expr array) => run.Arrays.FirstOrDefault(each => each.Name == system.SlotName(array.Index));
+    private Measurement? Find(MeasuredRun run, int slot) => run.Arrays.FirstOrDefault(each => each.Name == system.SlotName(slot));
 
     private Geometry Given(SimplexMesh? mesh)
     {
@@ -98,52 +60,61 @@ internal sealed class GeometryBinder(EquationSystem system)
             throw Place.Error($"the data have no mesh to be the domain; give one with {OptionName.Mesh}");
         }
 
-        Interval[] box = [.. Enumerable.Range(0, mesh.Rank).Select(mesh.Nodes.Along).Select(along => new Interval(along.Min(), along.Max()))];
-        return new(box, IsRadial, Place, level => Enumerable.Range(0, level).Aggregate(mesh, (coarser, _) => UniformRefinement.Refine(coarser)));
+        Interval Extent(int axis) => new(mesh.Nodes.Along(axis).Min(), mesh.Nodes.Along(axis).Max());
+        SimplexMesh Halved(int level) => level == 0 ? mesh : UniformRefinement.Refine(Halved(level - 1));
+        return new([.. Enumerable.Range(0, mesh.Rank).Select(Extent)], IsRadial, Place, Halved);
     }
 
     private Geometry Stated(Expr inside, MeasuredRun run)
     {
-        Interval Filled(double[] centres) => new((1.5 * centres[0]) - (0.5 * centres[1]), (1.5 * centres[^1]) - (0.5 * centres[^2]));
-        Interval[] box = experiment.Domain?.Axes
-            ?? run.Arrays.FirstOrDefault(array => !array.Scattered && array.Positions.Count(along => along.Length > 1) == Math.Max(2, array.Positions.Length))
-                ?.Positions.Select(Filled).ToArray()
+        static Interval Filled(double[] centres) => new((1.5 * centres[0]) - (0.5 * centres[1]), (1.5 * centres[^1]) - (0.5 * centres[^2]));
+        Interval[] box = experiment.Domain?.Axes ?? run.Arrays.FirstOrDefault(IsPicture)?.Positions.Select(Filled).ToArray()
             ?? throw Place.Error($"{run.Name} has no grid to hold the domain; write 'domain x in [a, b], y in [c, d] where ...'");
-        LevelSet holds = Compile(inside);
-        return Cut(SolidOf(inside), box, run, point => holds(point) > 0.5);
+        LevelSet holds = LevelSets.Compile(inside);
+        return Cut(LevelSets.SolidOf(inside), box, run, point => holds(point) > 0.5);
     }
 
     private Geometry Masked(Expr inside, MeasuredRun run)
     {
-        (int Slot, Measurement Array)[] masks = [.. Expr.Nodes(inside).Where(node => node.Op == Op.Array).Select(node => (node.Index,
-            Find(run, node) ?? throw Place.Error($"{run.Name} has no array for the input '{system.SlotName(node.Index)}' of the domain; "
-                + $"bind one with {OptionName.Var.Sets(system.SlotName(node.Index), "NAME")}{run.Holdings}")))];
-        double[][] lattice = masks[0].Array.Positions;
-        int pixels = lattice.Aggregate(1, (count, along) => count * along.Length);
-        foreach (Measurement mask in masks.Select(each => each.Array))
-        {
-            bool isPicture = !mask.Scattered && lattice.Length > 1 && mask.Positions.Zip(lattice).All(each => each.First.SequenceEqual(each.Second));
-            if (!isPicture || mask.Values.Where((value, at) => !value.Equals(mask.Values[at % pixels])).Any())
-            {
-                throw Place.Error($"the input '{mask.Name}' of the domain must be one picture, on a grid of two or three axes, that does not change");
-            }
-        }
-
-        (LevelSet holds, double[] values) = (Compile(inside), new double[3 + system.Slots]);
-        bool[] marked = [.. Table.PointsOf(lattice).Select((point, pixel) =>
+        int[] slots = [.. Expr.Nodes(inside).Where(node => node.Op == Op.Array).Select(node => node.Index)];
+        Measurement[] masks = Array.ConvertAll(slots, slot => Mask(run, slot, Find(run, slots[0])));
+        (double[][] lattice, double[] values) = (masks[0].Positions, new double[3 + system.Slots]);
+        LevelSet holds = LevelSets.Compile(inside);
+        bool IsInside(double[] point, int pixel)
         {
             point.CopyTo(values, 0);
-            Array.ForEach(masks, each => values[3 + each.Slot] = each.Array.Values[pixel]);
+            foreach ((int slot, Measurement mask) in slots.Zip(masks))
+            {
+                values[3 + slot] = mask.Values[pixel];
+            }
+
             return holds(values) > 0.5;
-        })];
-        int Nearest(double[] along, double x) => Array.BinarySearch(along, x) is var found && found >= 0 ? found
-            : ~found == along.Length || (~found > 0 && x - along[~found - 1] < along[~found] - x) ? ~found - 1 : ~found;
-        bool IsMarked(double[] point) => marked[lattice.Zip(point).Aggregate(0, (pixel, each) => (pixel * each.First.Length) + Nearest(each.First, each.Second))];
-        MaskOutline outline = marked.Contains(true) ? new(lattice, marked) : throw Place.Error($"the domain is empty: no pixel of {run.Name} is inside");
+        }
+
+        bool[] marked = [.. Table.PointsOf(lattice).Select(IsInside)];
+        MaskOutline outline = marked.Contains(true)
+            ? new(lattice, marked)
+            : throw Place.Error($"the domain is empty: its condition holds at no pixel of {run.Name}");
         Interval[] box = [.. outline.Lower.Select((lower, axis) => experiment.Domain?.Axes[axis] is { } stated
             ? new Interval(Math.Max(lower, stated.Lower), Math.Min(outline.Upper[axis], stated.Upper))
             : new Interval(lower, outline.Upper[axis]))];
+        bool IsMarked(double[] point) => marked[PixelAt(lattice, point)];
         return Cut(outline.Solid(), box, run, IsMarked, Cut(outline.Solid(outline.Doubt), box, run, IsMarked));
+    }
+
+    /// <summary>An input of the domain's condition, which must lie on the grid of the <paramref name="first"/>.</summary>
+    private Measurement Mask(MeasuredRun run, int slot, Measurement? first)
+    {
+        string name = system.SlotName(slot);
+        Measurement mask = Find(run, slot) ?? throw Place.Error(
+            $"{run.Name} has no array for the input '{name}' of the domain; "
+            + $"bind one with {OptionName.Var.Sets(name, "NAME")}{run.Holdings}");
+        int pixels = mask.Values.Length / Math.Max(1, mask.Times.Length);
+        bool suits = IsPicture(mask) && mask.Positions.Length == (experiment.Domain?.Rank ?? first!.Positions.Length)
+            && mask.Positions.Zip(first!.Positions).All(axis => axis.First.SequenceEqual(axis.Second))
+            && mask.Values.Index().All(each => each.Item.Equals(mask.Values[each.Index % pixels]));
+        return suits ? mask : throw Place.Error(
+            $"the input '{name}' of the domain must be one picture that does not change, on a grid with the body's two or three axes");
     }
 
     private Geometry Cut(Solid solid, Interval[] box, MeasuredRun run, Func<double[], bool> inside, Geometry? widened = null)
@@ -153,15 +124,14 @@ internal sealed class GeometryBinder(EquationSystem system)
             throw Place.Error("'where' needs a domain of two or three axes, with finite ends");
         }
 
-        int least = FirstCells[box.Length - 2], pixels = Enumerable.Range(0, system.Fields.Length).Where(field => system.Starts[field] is null)
-            .Select(field => Find(run, Expr.Array(field))).Where(film => film is { Scattered: false, Times.Length: > 1 })
-            .SelectMany(film => film!.Positions.Zip(box, (along, span) => along.Count(x => x >= span.Lower && x <= span.Upper))).DefaultIfEmpty().Max();
-        int cells = Math.Clamp(pixels / PixelsPerCell, least, MostFirstGrowth * least);
+        (double[] lower, double[] upper) = (Array.ConvertAll(box, span => span.Lower), Array.ConvertAll(box, span => span.Upper));
+        (Expr[] steps, int least) = (Steps(), FirstCells[box.Length - 2]);
+        int cells = Math.Clamp(StartPixels(run, box) / PixelsPerCell, least, MostFirstGrowth * least);
         SimplexMesh Mesh(int level)
         {
             try
             {
-                return ShapeMesher.Mesh(solid, [.. box.Select(span => span.Lower)], [.. box.Select(span => span.Upper)], [.. Side.Names], cells, level);
+                return ShapeMesher.Mesh(solid, lower, upper, [.. Side.Names], cells, level, LevelSets.Seams(steps));
             }
             catch (ReelException error)
             {
@@ -169,7 +139,27 @@ internal sealed class GeometryBinder(EquationSystem system)
             }
         }
 
-        bool IsInBox(double[] point) => box.Zip(point).All(each => Math.Abs(each.Second - each.First.Middle) <= each.First.Length * (0.5 + SampleLayout.Slack));
-        return new(box, IsRadial, Place, Mesh) { Inside = point => IsInBox(point) && inside(point), Widened = widened };
+        static bool Spans(Interval span, double x) => Math.Abs(x - span.Middle) <= span.Length * (0.5 + SampleLayout.Slack);
+        bool Holds(double[] point) => box.Zip(point, Spans).All(spans => spans) && inside(point);
+        return new(box, IsRadial, Place, Mesh) { Inside = Holds, Widened = widened, Followed = steps };
+    }
+
+    /// <summary>The most pixels along an axis of the box, in the films that fields start from.</summary>
+    private int StartPixels(MeasuredRun run, Interval[] box) => (
+        from field in Enumerable.Range(0, system.Fields.Length)
+        let film = system.Starts[field] is null ? Find(run, field) : null
+        where film is { Scattered: false, Times.Length: > 1 }
+        from axis in film.Positions.Zip(box)
+        select axis.First.Count(x => x >= axis.Second.Lower && x <= axis.Second.Upper)).DefaultIfEmpty().Max();
+
+    /// <summary>The steps in the model that stay in one place, if they are few.</summary>
+    private Expr[] Steps()
+    {
+        const int MostSteps = 24;
+        Func<Expr, Expr> hold = Algebra.Assigner(system.Values, index => system.Scalars[index] is { Learned: false, Per: Per.Model });
+        IEnumerable<Expr> all = system.Fitted.Concat(experiment.Conditions.Select(condition => condition.Where).OfType<Expr>());
+        List<Expr> steps = Expr.Nodes(all.Select(hold))
+            .FindAll(node => node is { Op: Op.Call, Function: Function.Step, Uses: Uses.Coordinates });
+        return steps.Count <= MostSteps ? [.. steps] : [];
     }
 }

@@ -78,7 +78,8 @@ internal static class MeshRefinement
         }
 
         Resolution[] finer = Seeing(current.Resolutions.Select(Finer), current, trace);
-        return finer.Select((each, run) => each.Count * BytesPerNode(run)).Sum() > MostBytes || current.Runs.Zip(finer, IsPastEnd).Contains(true)
+        double bytes = finer.Select((each, run) => each.Count * BytesPerNode(run)).Sum();
+        return bytes > MostBytes || current.Runs.Zip(finer, IsPastEnd).Contains(true)
             ? null
             : On(finer);
     }
@@ -89,7 +90,12 @@ internal static class MeshRefinement
     /// </summary>
     public static Predictor? Regraded(Predictor current, Trace trace)
     {
-        Focus?[] Foci(RunModel run, int number) => run.Body.Geometry is not null ? [] : [.. run.Mesh(current.Resolutions[number]).Select((axis, k) =>
+        if (current.Runs[0].Body.Geometry is not null)
+        {
+            return null;
+        }
+
+        Focus?[] Foci(RunModel run, int number) => [.. run.Mesh(current.Resolutions[number]).Select((axis, k) =>
             MayGrade(run, axis, k)
                 ? Focus.Best(axis, trace.Outcomes[number].Roughness[k])
                 : current.Resolutions[number].Foci.ElementAtOrDefault(k))];

@@ -55,8 +55,8 @@ internal sealed class Predictor
         get
         {
             MeshAxis[] axes = Runs[0].Mesh(Resolutions[0]);
-            return (new([.. axes.Select(axis =>
-                new Axis(axis.Cells, axis.Step, axis.Span.Lower + (axis.Step / 2)))]), 2 * Resolutions[0].Elements?.Degree ?? axes.Min(axis => axis.Order));
+            int order = (2 * Resolutions[0].Elements?.Degree) ?? axes.Min(axis => axis.Order);
+            return (new([.. axes.Select(axis => new Axis(axis.Cells, axis.Step, axis.Span.Lower + (axis.Step / 2)))]), order);
         }
     }
 

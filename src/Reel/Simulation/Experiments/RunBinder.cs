@@ -60,7 +60,12 @@ internal sealed class RunBinder
         Interval[] extent = geometry?.Box ?? experiment.Domain?.Axes.Select((span, axis) => endless[axis]?.Region ?? span).ToArray()
             ?? [.. Enumerable.Range(0, rank).Select(axis => Extent(axis, boundaries[axis]))];
         Closure[] closures = geometry is null ? sides.Closures : [.. Enumerable.Repeat(Closure.Wall, 2 * rank)];
-        body = new(extent, experiment.Domain?.Symmetry ?? Symmetry.Cartesian, closures) { Endless = endless, Geometry = geometry, Boundaries = covering };
+        body = new(extent, experiment.Domain?.Symmetry ?? Symmetry.Cartesian, closures)
+        {
+            Endless = endless,
+            Geometry = geometry,
+            Boundaries = covering,
+        };
     }
 
     /// <summary>True if there are no data to start from, and only the sides are checked.</summary>
@@ -83,7 +88,8 @@ internal sealed class RunBinder
             };
         }
 
-        IEnumerable<WantedArray> inputs = system.Inputs.Except(mesh?.Regions.Keys ?? []).Select(name => new WantedArray(name, ArrayKind.Input));
+        IEnumerable<WantedArray> inputs = system.Inputs.Except(mesh?.Regions.Keys ?? [])
+            .Select(name => new WantedArray(name, ArrayKind.Input));
         return new([.. experiment.Observables.Select(Wanted), .. inputs], rank, steady);
     }
 
@@ -155,7 +161,8 @@ internal sealed class RunBinder
             Starts = starts,
             Rows = rows,
             Conditions = body.Geometry is null ? [] : Array.ConvertAll(experiment.Conditions, Translate),
-            Orders = [.. body.Axes.Select((_, axis) => system.Fields.Select((_, field) => body.Geometry is null ? sides.Highest(axis, field) : 0).ToArray())],
+            Orders = [.. body.Axes.Select((_, axis) =>
+                system.Fields.Select((_, field) => body.Geometry is null ? sides.Highest(axis, field) : 0).ToArray())],
             Observed = everything ? [.. experiment.Observables.Select(each => Translate(explicitly(each.Value)))] : [],
             Tables = [.. tables],
             Samples = samples,
@@ -174,7 +181,7 @@ internal sealed class RunBinder
         CouplingChecks.Check(model, system);
         if (body.Geometry is not null)
         {
-            BodyChecks.Check(model);
+            BodyChecks.Check(model, diagnostics);
         }
 
         WarnOfLateInputs(model);
@@ -290,10 +297,14 @@ internal sealed class RunBinder
         _ => node,
     })(assign(e));
 
-    private SideCondition Translate(SideCondition condition) =>
-        !steady && !condition.Balance.Has(Uses.Neighbours) && Expr.Nodes(condition.Balance).Exists(node => node.Op == Op.Rate && !system.IsLumped(node.Index))
+    private SideCondition Translate(SideCondition condition)
+    {
+        bool evolves = !steady && Expr.Nodes(condition.Balance).Exists(node => node.Op == Op.Rate && !system.IsLumped(node.Index));
+        Expr? where = condition.Where is null ? null : Translate(condition.Where);
+        return evolves && !condition.Balance.Has(Uses.Neighbours)
             ? throw condition.Place.Error("on a body that is not a box, a condition that holds a field's dt must also hold its flux")
-            : condition with { Balance = Translate(explicitly(condition.Balance)), Where = condition.Where is { } part ? Translate(part) : null };
+            : condition with { Balance = Translate(explicitly(condition.Balance)), Where = where };
+    }
 
     private Expr Input(int slot)
     {
@@ -338,7 +349,8 @@ internal sealed class RunBinder
     {
         int[] own = [.. Enumerable.Range(0, measured.Values.Length).Where(sample => measured.Times.ElementAtOrDefault(sample) == time)];
         double[] Own(double[] all) => Array.ConvertAll(own, sample => all[sample]);
-        bool suits = body.Geometry is { IsGiven: true } && own.Length > 0 && (own.Length == measured.Values.Length || !system.Inputs.Contains(measured.Name));
+        bool suits = body.Geometry is { IsGiven: true } && own.Length > 0
+            && (own.Length == measured.Values.Length || !system.Inputs.Contains(measured.Name));
         return (suits ? NodalFrame.Of(body.Geometry!.Coarsest, Own(measured.Values), Array.ConvertAll(measured.Positions, Own)) : null)
             ?? throw place.Error($"{run.Name} has {measured.Name} neither on a grid nor as one frame at the nodes of the mesh; "
                 + $"write 'init {measured.Name} = ...'");

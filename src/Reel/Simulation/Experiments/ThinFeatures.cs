@@ -65,7 +65,8 @@ internal sealed class ThinFeatures(RunModel run, double[] values, Resolution res
             {
                 diagnostics.Warn("mesh", $"the mesh of {mesh} cells misses a thin feature {where}, so the result and any error bars leave "
                     + "it out; widen it, or "
-                    + (mesh.Elements is null ? "write it as a known term or factor outside any function of the fields" : "give a mesh that shows it"));
+                    + (mesh.Elements is null ? "write it as a known term or factor outside any function of the fields"
+                        : "give a mesh that shows it"));
                 return;
             }
         }

@@ -1,3 +1,4 @@
+using System.Numerics.Tensors;
 using Reel.Numerics;
 
 namespace Reel.Systems.Elements;
@@ -21,7 +22,8 @@ internal sealed class BlockJacobian
     /// <param name="numbers">The blocks' factors.</param>
     /// <param name="scales">What each row is multiplied by.</param>
     /// <param name="conditions">The number of the condition that stands in each row, or −1.</param>
-    public BlockJacobian(StateLayout layout, double[] mass, Block[] blocks, Block[] inertia, NumberProgram numbers, double[] scales, int[] conditions)
+    public BlockJacobian(
+        StateLayout layout, double[] mass, Block[] blocks, Block[] inertia, NumberProgram numbers, double[] scales, int[] conditions)
     {
         (this.layout, this.blocks, this.numbers, this.scales, this.conditions) = (layout, blocks, numbers, scales, conditions);
         Block[] all = [.. blocks, .. inertia];
@@ -88,7 +90,7 @@ internal sealed class BlockJacobian
             Add(block, targets[number], numbers.Values[block.Slot], Jacobian.Values);
         }
 
-        return double.IsFinite(System.Numerics.Tensors.TensorPrimitives.Sum<double>(Jacobian.Values)) && Jacobian.Border?.Update(Jacobian) != false;
+        return double.IsFinite(TensorPrimitives.Sum<double>(Jacobian.Values)) && Jacobian.Border?.Update(Jacobian) != false;
     }
 
     public void WriteBorder(Border border)

@@ -6,16 +6,15 @@ namespace Reel.Systems.Elements;
 internal static class BodyChecks
 {
     /// <exception cref="ReelException">Elements cannot hold the run, or its sides leave it open.</exception>
-    public static void Check(RunModel run)
+    public static void Check(RunModel run, Diagnostics diagnostics)
     {
         (WeakForm form, ElementSpace space) = (new(run), run.Body.Geometry!.Coarsest);
         (BoundaryPart Part, SideTerms Terms)[] sides = [.. BoundaryPart.Of(form, space).Select(part => (part, new SideTerms(form, part)))];
-        foreach ((int number, SideCondition condition) in run.Conditions.Index())
+        foreach (SideCondition unused in run.Conditions.Where((_, number) => !sides.Any(side => side.Part.Conditions.Contains(number))))
         {
-            if (condition.Where is not null && !sides.Any(side => side.Part.Conditions.Contains(number)))
-            {
-                throw condition.Place.Error($"this 'where' holds on no part of the side {condition.Name}, or on less than an element of it");
-            }
+            diagnostics.Note("boundary_guess", unused.Where is null
+                ? $"the body has no side {unused.Name}, so the condition on line {unused.Place.Line} is not used"
+                : throw unused.Place.Error($"this 'where' holds on no part of the side {unused.Name}, or on less than an element of it"));
         }
 
         CheckInstruments(run);
@@ -34,7 +33,8 @@ internal static class BodyChecks
                 Op.Translation => "a shift",
                 Op.Projection => "an integral along one axis",
                 Op.Blur when run.Body.Symmetry != default => "a blur round an axis",
-                Op.Probe when !probe.IsPoint && !(isOutermost && probe.IsFixed) => "a probe that keeps an axis, if it moves or is inside another operator,",
+                Op.Probe when !probe.IsPoint && !(isOutermost && probe.IsFixed) =>
+                    "a probe that keeps an axis, if it moves or is inside another operator,",
                 _ => null,
             };
             if (refused is not null)
@@ -64,7 +64,8 @@ internal static class BodyChecks
         RunModel run = form.Model;
         foreach ((int state, WeakEquation equation) in form.Equations.Take(run.States).Index())
         {
-            bool carried = equation.Flux.Length == 0 && Expr.Nodes(equation.Source).Any(node => form.Leaf(node) is (int own, >= 0) && own == state);
+            bool carried = equation.Flux.Length == 0
+                && Expr.Nodes(equation.Source).Any(node => form.Leaf(node) is (int own, >= 0) && own == state);
             if (carried && !held.Contains(state) && !run.Body.Boundaries.Contains(Boundary.NoFlux))
             {
                 string name = run.StateNames[state];
@@ -79,17 +80,19 @@ internal static class BodyChecks
     {
         (RunModel run, int[] pieces) = (form.Model, space.Mesh.Components());
         Func<Expr, Expr> level = Algebra.Rewriter(Uses.Neighbours, node => form.Leaf(node) is (_, >= 0) ? Expr.Zero : node);
-        foreach (int state in Enumerable.Range(0, pieces.Max() > 0 ? run.States : 0).Where(state => run.Steady || run.Roles[state].IsSolved))
+        bool NeedsLevel(int state) => pieces.Max() > 0 && (run.Steady || run.Roles[state].IsSolved) && !run.Roles[state].IsLumped;
+        foreach (int state in Enumerable.Range(0, run.States).Where(NeedsLevel))
         {
             bool Sets(Expr e) => !Calculus.LocalSlope(level(e), form.Of(state)).IsZero;
             HashSet<int> set = [.. parts.Where(part => part.Conditions.Any(number => Sets(form.Conditions[number].Balance)))
                 .SelectMany(part => part.Facets).Select(facet => pieces[space.Mesh.Boundary[facet].Element])];
             int loose = Array.FindIndex(pieces, piece => !set.Contains(piece));
             bool keepsItsAmount = set.Count == 0 && !run.Roles[state].IsSolved;
-            if (loose >= 0 && !keepsItsAmount && !form.Equations.Any(each => each.Basis != Basis.Lumped && Sets(each.Source)) && !run.Roles[state].IsLumped)
+            if (loose >= 0 && !keepsItsAmount && !form.Equations.Any(each => each.Basis != Basis.Lumped && Sets(each.Source)))
             {
-                throw run.Body.Geometry!.Place.Error($"the domain is disconnected, in {pieces.Max() + 1} pieces, and {run.StateNames[state]} is "
-                    + $"undetermined in the one at {Geometry.Spell(space.Volume.Places, loose * space.Volume.PerGroup)}; "
+                string where = Geometry.Spell(space.Volume.Places, loose * space.Volume.PerGroup);
+                throw run.Body.Geometry!.Place.Error($"the domain is disconnected, in {pieces.Max() + 1} pieces, "
+                    + $"and {run.StateNames[state]} is undetermined in the one at {where}; "
                     + "give it a value on a side of that piece, or leave the piece out");
             }
         }

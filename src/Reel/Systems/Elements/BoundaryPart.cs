@@ -87,7 +87,8 @@ internal sealed record BoundaryPart(string Name, int[] Facets, int[] Conditions,
         }
 
         Dictionary<string, bool[]> sides = [];
-        foreach (SideCondition condition in model.Conditions.Where(each => each.Name != SideCondition.Edge || mesh.Sides.ContainsKey(each.Name)))
+        bool IsNamed(SideCondition condition) => condition.Name != SideCondition.Edge || mesh.Sides.ContainsKey(condition.Name);
+        foreach (SideCondition condition in model.Conditions.Where(IsNamed))
         {
             (string name, int side) = (condition.Name, Side.Names.Take(2 * mesh.Rank).ToList().IndexOf(condition.Name));
             bool isOwn = mesh.Sides.TryGetValue(name, out Facet[]? own);
@@ -107,7 +108,7 @@ internal sealed record BoundaryPart(string Name, int[] Facets, int[] Conditions,
 
         bool[] rest = [.. mesh.Boundary.Select((_, facet) => isGiven && !sides.Values.Any(side => side[facet]))];
         bool isStated = model.Conditions.Any(condition => condition.Name == SideCondition.Edge);
-        foreach (string name in (string[])[.. isStated ? [SideCondition.Edge] : Array.Empty<string>(), .. mesh.Sides.Keys, SideCondition.Edge])
+        foreach (string name in isStated ? mesh.Sides.Keys.Prepend(SideCondition.Edge) : mesh.Sides.Keys.Append(SideCondition.Edge))
         {
             sides.TryAdd(name, mesh.Sides.ContainsKey(name) ? Named(name) : rest);
         }
@@ -128,7 +129,8 @@ internal sealed record BoundaryPart(string Name, int[] Facets, int[] Conditions,
             return [this];
         }
 
-        double[] Exact(int point) => [.. rule.Normals.Select((component, axis) => double.IsInteger(Along(axis, point)) ? Along(axis, point) : component[point])];
+        double[] Exact(int point) =>
+            [.. rule.Normals.Select((component, axis) => double.IsInteger(Along(axis, point)) ? Along(axis, point) : component[point])];
         return Facets.Index().GroupBy(each => Facing(each.Index * rule.PerGroup)).Select(plane =>
             this with { Facets = [.. plane.Select(each => each.Item)], Normal = Exact(plane.First().Index * rule.PerGroup) });
     }

@@ -46,6 +46,7 @@ internal sealed class ElementProgram(WeakForm form, ElementSpace space)
             Op.Normal => Program.AddKnown(at.Normals[e.Index]),
             Op.Array => Tabulated(e, at, at.Places),
             Op.Sum or Op.Product or Op.Call => Algebra.With(e, Array.ConvertAll(e.Args, arg => Lower(arg, at))),
+            _ when form.WorkedOut(e) is { } formula => Lower(formula, at),
             Op.Derivative when e.Value == 1 && form.IsTable(e.Args[0]) => TableSlope(e.Args[0], e.Index, at),
             Op.Derivative => Map(Store(WeakForm.Inner(e)), Derivative(Basis.Full, e.Index, at)),
             Op.Dot => Lower(Algebra.Sum(form.Axes.Select(axis => Slope(e.Args[0], axis) * Slope(e.Args[1], axis))), at),
@@ -101,7 +102,7 @@ internal sealed class ElementProgram(WeakForm form, ElementSpace space)
 
     private Expr Interpolated(int state, int axis, Quadrature at)
     {
-        Expr values = at.Nodes?.Length == space.Points && at == space.Nodes && axis == Value
+        Expr values = at == space.Nodes && axis == Value
             ? Expr.Array(state)
             : Map(Program.Arrays[state], Derivative(form.Equations[state].Basis, axis, at));
         Operands[Program.Arrays[values.Index]] = (state, axis);
@@ -123,7 +124,8 @@ internal sealed class ElementProgram(WeakForm form, ElementSpace space)
     private Expr TableSlope(Expr leaf, int axis, Quadrature at)
     {
         double step = Nudge * space.Spacing;
-        Expr Beside(double shift) => Tabulated(leaf, at, [.. at.Places.Select((along, k) => k == axis ? [.. along.Select(x => x + shift)] : along)]);
+        Expr Beside(double shift) =>
+            Tabulated(leaf, at, [.. at.Places.Select((along, k) => k == axis ? [.. along.Select(x => x + shift)] : along)]);
         return (Beside(step) - Beside(-step)) / (2 * step);
     }
 
@@ -164,7 +166,8 @@ internal sealed class ElementProgram(WeakForm form, ElementSpace space)
     }
 
     /// <summary>A map that depends on some numbers, and is made anew when they change.</summary>
-    private sealed class MovingMap(MeshArray target, MeshArray source, NumberProgram numbers, Expr[] settings, Func<double[], AxisOperator> make)
+    private sealed class MovingMap(
+        MeshArray target, MeshArray source, NumberProgram numbers, Expr[] settings, Func<double[], AxisOperator> make)
         : IStage
     {
         private readonly int[] slots = Array.ConvertAll(settings, numbers.Slot);

@@ -1,4 +1,5 @@
 using System.Collections.Concurrent;
+using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
 using Reel.Data.Meshes;
 using Reel.Models;
@@ -12,9 +13,6 @@ namespace Reel.Systems.Elements;
 /// </summary>
 internal sealed class ElementSpace
 {
-    /// <summary>Dissection stops at so many elements.</summary>
-    private const int LeafElements = 6;
-
     private const int LeastCells = 8;
 
     private readonly ConcurrentDictionary<string, Quadrature> sides = [];
@@ -34,7 +32,7 @@ internal sealed class ElementSpace
 
         // In a sweep along the body, neighbours lie close in memory, and incomplete factors are good.
         NodeOf = [.. Enumerable.Range(0, degree == 1 ? mesh.Vertices : mesh.Nodes.Count)];
-        int longest = LongestAxis(NodeOf, mesh.Nodes.Coordinates);
+        int longest = Enumerable.Range(0, Rank).MaxBy(axis => mesh.Nodes.Along(axis).Max() - mesh.Nodes.Along(axis).Min());
         Array.Sort(Array.ConvertAll(NodeOf, node => mesh.Nodes.Coordinates[(node * Rank) + longest]), NodeOf);
         (PointOf, owners) = (new int[Points], new (int, int)[Points]);
         for (int point = 0; point < Points; point++)
@@ -87,12 +85,13 @@ internal sealed class ElementSpace
     public int Side => (int)Math.Ceiling(Math.Pow(Points, 1.0 / Rank));
 
     /// <summary>The square of the ratio between the usual element's length and the least one's.</summary>
-    public double Stretch => Math.Pow(Enumerable.Range(0, Mesh.Count).Average(Size) / Enumerable.Range(0, Mesh.Count).Min(Size), 2.0 / Rank);
+    public double Stretch =>
+        Math.Pow(Enumerable.Range(0, Mesh.Count).Average(Size) / Enumerable.Range(0, Mesh.Count).Min(Size), 2.0 / Rank);
 
     /// <summary>For each of the <see cref="Corners"/>, the first that is at the same node and in the same regions.</summary>
     public int[] Patches => field ??= FindPatches();
 
-    public Dissection Dissection => field ??= Dissect();
+    public Dissection Dissection => field ??= new NestedDissection(this).Result;
 
     public PointLocator Locator => field ??= new(Mesh);
 
@@ -141,7 +140,8 @@ internal sealed class ElementSpace
     /// <summary>Any places, as [axis][place].</summary>
     public Quadrature AtPlaces(double[][] places)
     {
-        (int[] elements, double[] local, double[] place) = (new int[places[0].Length], new double[places[0].Length * Rank], new double[Rank]);
+        int[] elements = new int[places[0].Length];
+        (double[] local, double[] place) = (new double[elements.Length * Rank], new double[Rank]);
         for (int k = 0; k < elements.Length; k++)
         {
             for (int axis = 0; axis < Rank; axis++)
@@ -225,24 +225,7 @@ internal sealed class ElementSpace
     }
 
     private int Nearest(double[] place) => Enumerable.Range(0, Points).MinBy(point =>
-        System.Numerics.Tensors.TensorPrimitives.Distance(place, Mesh.Nodes.Coordinates.AsSpan(NodeOf[point] * Rank, Rank)));
-
-    private int LongestAxis(ReadOnlySpan<int> items, double[] coordinates)
-    {
-        (int longest, double most) = (0, 0);
-        for (int axis = 0; axis < Rank; axis++)
-        {
-            (double low, double high) = (double.PositiveInfinity, double.NegativeInfinity);
-            foreach (int item in items)
-            {
-                (low, high) = (Math.Min(low, coordinates[(item * Rank) + axis]), Math.Max(high, coordinates[(item * Rank) + axis]));
-            }
-
-            (longest, most) = high - low > most ? (axis, high - low) : (longest, most);
-        }
-
-        return longest;
-    }
+        TensorPrimitives.Distance(place, Mesh.Nodes.Coordinates.AsSpan(NodeOf[point] * Rank, Rank)));
 
     private Quadrature Over(QuadratureRule rule)
     {
@@ -267,62 +250,5 @@ internal sealed class ElementSpace
             [.. facets.SelectMany(facet => byFace[facet.Face])],
             [.. facets.SelectMany(_ => rule.Weights)],
             group => facets[group].Face);
-    }
-
-    /// <summary>Halves the elements again and again across their longest extent. The points that two halves share are a front.</summary>
-    private Dissection Dissect()
-    {
-        (int[] order, double[] centres, double[] keys) = ([.. Enumerable.Range(0, Mesh.Count)], new double[Mesh.Count * Rank], new double[Mesh.Count]);
-        for (int element = 0; element < Mesh.Count; element++)
-        {
-            Mesh.Map(element, [.. Enumerable.Repeat(1.0 / (Rank + 1), Rank)], centres.AsSpan(element * Rank, Rank));
-        }
-
-        (int[] fronts, int[] inFirstHalf, List<int> parents) = (new int[Points], new int[Points], []);
-        Array.Fill(fronts, -1);
-        Halve(0, Mesh.Count);
-        return new(fronts, [.. parents]);
-
-        List<int> Free(int first, int end)
-        {
-            List<int> points = [];
-            for (int k = first; k < end; k++)
-            {
-                foreach (int node in Mesh[order[k]])
-                {
-                    if (node < Points && fronts[PointOf[node]] == -1)
-                    {
-                        points.Add(PointOf[node]);
-                    }
-                }
-            }
-
-            return points;
-        }
-
-        int Halve(int first, int end)
-        {
-            (int middle, int[] halves) = ((first + end) / 2, []);
-            List<int> own = end - first <= LeafElements ? Free(first, end) : [];
-            if (end - first > LeafElements)
-            {
-                int axis = LongestAxis(order.AsSpan(first..end), centres);
-                for (int k = first; k < end; k++)
-                {
-                    keys[k] = centres[(order[k] * Rank) + axis];
-                }
-
-                Array.Sort(keys, order, first, end - first);
-                Free(first, middle).ForEach(point => inFirstHalf[point] = middle);
-                own = Free(middle, end).FindAll(point => inFirstHalf[point] == middle);
-                own.ForEach(point => fronts[point] = int.MaxValue);
-                halves = [Halve(first, middle), Halve(middle, end)];
-            }
-
-            own.ForEach(point => fronts[point] = parents.Count);
-            Array.ForEach(halves, half => parents[half] = parents.Count);
-            parents.Add(-1);
-            return parents.Count - 1;
-        }
     }
 }

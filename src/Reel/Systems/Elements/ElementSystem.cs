@@ -36,7 +36,8 @@ internal sealed class ElementSystem : RunSystem
     }
 
     private ElementSystem(WeakForm form, ElementSpace space, ElementProgram program)
-        : base(form.Model, program.Program, [.. form.Equations.Select(each => each.Role)], [.. form.Equations.Select(each => each.Velocity)])
+        : base(form.Model, program.Program,
+            [.. form.Equations.Select(each => each.Role)], [.. form.Equations.Select(each => each.Velocity)])
     {
         (this.form, Space, assembly) = (form, space, new(form, space, program));
         (rowScales, conditions, tied) = ([.. Enumerable.Repeat(1.0, Size)], [.. Enumerable.Repeat(-1, Size)], new bool[Size]);
@@ -63,8 +64,8 @@ internal sealed class ElementSystem : RunSystem
 
         Expr Scaled(int state) => assembly.Rows(state) * Program.AddKnown(rowScales[(state * Points)..((state + 1) * Points)]);
         Rates = [.. program.Emit([.. form.Equations.Select((_, state) => Scaled(state))], space.Nodes).Results.Select(each => each.Target)];
-        (Sides, Drivers) = ([.. sides], [.. assembly.Integrands]);
-        IsAffine = Linearisation.IsAffine(Drivers, leaf => form.Leaf(leaf) is not null);
+        (Sides, Drivers) = ([.. sides], [.. Model.Drivers.Select(Smooth)]);
+        IsAffine = Linearisation.IsAffine(assembly.Integrands, leaf => form.Leaf(leaf) is not null);
     }
 
     public ElementSpace Space { get; }
@@ -144,11 +145,12 @@ internal sealed class ElementSystem : RunSystem
         return blocks!.Update();
     }
 
-    /// <summary>A step that moves is spread over the spacing. One that stays is left sharp on a user's mesh, which may follow it.</summary>
+    /// <summary>Steps are spread over the spacing, unless the mesh follows them. A user's is taken to follow those that stay.</summary>
     private Expr Smooth(Expr e)
     {
-        bool sharp = Model.Body.Geometry!.IsGiven
-            && Expr.Nodes(e).All(node => node is not { Op: Op.Call, Function: Function.Step } || !node.Has(Uses.Space) || form.IsFixed(node));
+        Geometry geometry = Model.Body.Geometry!;
+        bool sharp = Expr.Nodes(e).Where(node => node is { Op: Op.Call, Function: Function.Step } && node.Has(Uses.Space))
+            .All(step => geometry.IsGiven ? form.IsFixed(step) : geometry.Followed.Contains(step));
         double instant = (Model.EndTime - Model.StartTime) / (InstantsPerPoint * Space.Side);
         return new SwitchSmoothing(Model.States, [.. form.Axes.Select(_ => (Expr)(sharp ? 0 : Space.Spacing))], instant).Apply(e);
     }
@@ -199,7 +201,9 @@ internal sealed class ElementSystem : RunSystem
         if (equation.Gathered is (Expr instrument, Expr integrand))
         {
             bool isProbe = instrument.Op == Op.Probe;
-            Quadrature at = isProbe ? Space.AtPlaces(Probe.Of(instrument, Space.Rank).Moved([.. form.Axes.Select(_ => new double[1])])) : Space.Volume;
+            Quadrature at = isProbe
+                ? Space.AtPlaces(Probe.Of(instrument, Space.Rank).Moved([.. form.Axes.Select(_ => new double[1])]))
+                : Space.Volume;
             Integrate(at, [(state, Value, integrand / (!isProbe && instrument.Value == 1 ? at.Weights.Sum() : 1))]);
         }
     }

@@ -1,3 +1,5 @@
+using System.Numerics.Tensors;
+
 namespace Reel.Systems.Elements;
 
 /// <summary>
@@ -49,7 +51,7 @@ internal static class ErrorIndicator
         // The mean square of a linear function about its mean is that at the corners, over the rank plus 2.
         for (int point = 0; point < slopes.Length; point++)
         {
-            double mean = System.Numerics.Tensors.TensorPrimitives.Average<double>(slopes.AsSpan(point - (point % corners.PerGroup), corners.PerGroup));
+            double mean = TensorPrimitives.Average<double>(slopes.AsSpan(point - (point % corners.PerGroup), corners.PerGroup));
             (double variation, double jump) = (slopes[point] - mean, slopes[point] - (sums[patches[point]] / counts[patches[point]]));
             double weight = Math.Abs(corners.Weights[point]);
             measures[0] += weight * slopes[point] * slopes[point];

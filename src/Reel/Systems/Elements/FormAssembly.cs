@@ -57,7 +57,8 @@ internal sealed class FormAssembly(WeakForm form, ElementSpace space, ElementPro
     public void Add(Quadrature at, (int Equation, int Test, Expr Value)[] integrands)
     {
         Integrands.AddRange(integrands.Select(each => each.Value));
-        var terms = integrands.SelectMany(each => Terms(each.Value).Select(term => (each.Equation, each.Test, term, Parts: Monomials(term))))
+        var terms = integrands
+            .SelectMany(each => WeakForm.Terms(each.Value).Select(term => (each.Equation, each.Test, term, Parts: Monomials(term))))
             .ToArray();
         var separable =
             from each in terms
@@ -89,9 +90,6 @@ internal sealed class FormAssembly(WeakForm form, ElementSpace space, ElementPro
         return stage.Results[0].Target;
     }
 
-    private static IEnumerable<Expr> Terms(Expr e) =>
-        (e.Op == Op.Sum ? [e.Value, .. e.Args.Zip(e.Weights, (term, weight) => weight * term)] : (Expr[])[e]).Where(term => !term.IsZero);
-
     private Basis BasisOf(int state) => form.Equations[state].Basis;
 
     /// <summary>An expression multiplied out; null if it is not linear, or a factor mixes places with variables or with time.</summary>
@@ -103,7 +101,7 @@ internal sealed class FormAssembly(WeakForm form, ElementSpace space, ElementPro
             return [!core.Has(Uses.Space) ? new(core, weight, null) : form.Leaf(core) is { } leaf ? new(1, weight, leaf) : new(1, e, null)];
         }
 
-        List<Monomial>?[] parts = core.Op == Op.Sum ? [.. Terms(e).Select(Monomials)]
+        List<Monomial>?[] parts = core.Op == Op.Sum ? [.. WeakForm.Terms(e).Select(Monomials)]
             : core.Op == Op.Product ? [.. Algebra.Factors(e).Select(each => MonomialsOfPower(each.Factor, each.Power))]
             : [null];
         if (parts.Contains(null) || core.Op == Op.Sum)
@@ -112,14 +110,16 @@ internal sealed class FormAssembly(WeakForm form, ElementSpace space, ElementPro
         }
 
         bool isLinear = parts.Count(part => part!.Exists(each => each.Leaf is not null)) <= 1;
-        return !isLinear || parts.Aggregate(1.0, (count, part) => count * part!.Count) > MostMonomials ? null : parts.OfType<List<Monomial>>().Aggregate((left, right) =>
-            [.. from a in left from b in right select new Monomial(a.Uniform * b.Uniform, a.Known * b.Known, a.Leaf ?? b.Leaf)]);
+        return !isLinear || parts.Aggregate(1.0, (count, part) => count * part!.Count) > MostMonomials
+            ? null
+            : parts.OfType<List<Monomial>>().Aggregate((left, right) =>
+                [.. from a in left from b in right select new Monomial(a.Uniform * b.Uniform, a.Known * b.Known, a.Leaf ?? b.Leaf)]);
     }
 
     private List<Monomial>? MonomialsOfPower(Expr factor, double power) =>
         power == 1 || !factor.Has(Uses.Space) || form.IsFixed(factor) ? Monomials(Algebra.Power(factor, power)) : null;
 
-    /// <summary>A matrix, or without a <paramref name="state"/> a vector. It is kept for all runs, unless it holds one's own data.</summary>
+    /// <summary>A matrix, or without a <paramref name="state"/> a vector. All runs share it, unless it holds one's data.</summary>
     private void AddSeparable(Quadrature at, int equation, int? state, Expr uniform, (int Test, int Trial, Expr Known)[] terms)
     {
         (Basis test, Basis trial) = (BasisOf(equation), state is int own ? BasisOf(own) : Basis.Lumped);
@@ -174,7 +174,8 @@ internal sealed class FormAssembly(WeakForm form, ElementSpace space, ElementPro
             BlockPattern pattern = at.Pattern(BasisOf(same.Key.Equation), BasisOf(same.Key.State));
             double[] values = new double[pattern.Columns.Length];
             void Refresh() => pattern.Assemble(
-                [.. same.Select(each => new FormTerm(each.Test, each.Trial, Numbers.Values[each.Factor.Number], each.Factor.Cells))], values);
+                [.. same.Select(each => new FormTerm(each.Test, each.Trial, Numbers.Values[each.Factor.Number], each.Factor.Cells))],
+                values);
             yield return new(same.Key.Equation, same.Key.State, pattern.With(values), Numbers.Slot(Expr.One)) { Refresh = Refresh };
         }
     }

@@ -11,7 +11,7 @@ namespace Reel.Systems.Elements;
 /// <param name="mesher">Makes the mesh whose elements are halved so many times.</param>
 internal sealed class Geometry(Interval[] box, bool isRadial, Place place, Func<int, SimplexMesh> mesher)
 {
-    /// <summary>A sensor on a curved side may lie outside by this share of an element: one of Reel's, or a user's, which may be flat.</summary>
+    /// <summary>A sensor on a curved side may lie outside by this share of an element. A user's elements may be flat.</summary>
     private const double Beside = 0.02, BesideGiven = 0.1;
 
     private const double Rounding = 1e-6;
@@ -27,6 +27,9 @@ internal sealed class Geometry(Interval[] box, bool isRadial, Place place, Func<
     public Func<double[], bool>? Inside { get; init; }
 
     public bool IsGiven => Inside is null;
+
+    /// <summary>The steps of the model that its own meshes follow.</summary>
+    public Expr[] Followed { get; init; } = [];
 
     /// <summary>For a mask, the body with its outline moved outward by one standard deviation.</summary>
     public Geometry? Widened { get; init; }

@@ -1,6 +1,8 @@
+using System.Numerics.Tensors;
+
 namespace Reel.Systems.Elements;
 
-/// <summary>A frame that is given at the nodes of a mesh, as a solver writes it. Nodes that it lacks lie between their neighbours.</summary>
+/// <summary>A frame at the nodes of a mesh, as a solver writes it. Nodes that it lacks lie between their neighbours.</summary>
 internal static class NodalFrame
 {
     /// <summary>A sample is at a node whose function is this near to 1 there.</summary>
@@ -13,7 +15,7 @@ internal static class NodalFrame
         (int Sample, double Weight)[][] sources = [.. Enumerable.Repeat<(int, double)[]>([], space.Points)];
         foreach (int sample in Enumerable.Range(0, values.Length).Where(sample => double.IsFinite(values[sample])))
         {
-            int nearest = System.Numerics.Tensors.TensorPrimitives.IndexOfMax(reading.Weights(sample));
+            int nearest = TensorPrimitives.IndexOfMax(reading.Weights(sample));
             if (reading.Weights(sample)[nearest] > AtNode)
             {
                 sources[reading.Columns(sample)[nearest]] = [(sample, 1)];

@@ -24,5 +24,6 @@ internal sealed record Probe(Expr Value, Expr?[] Place)
     }
 
     /// <summary>Some places, as [axis][place], with the coordinates that a fixed probe states.</summary>
-    public double[][] Moved(double[][] places) => [.. places.Zip(Place, (along, own) => own is null ? along : [.. along.Select(_ => own.Value)])];
+    public double[][] Moved(double[][] places) =>
+        [.. places.Zip(Place, (along, own) => own is null ? along : [.. along.Select(_ => own.Value)])];
 }

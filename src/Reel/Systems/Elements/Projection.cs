@@ -1,3 +1,4 @@
+using System.Numerics.Tensors;
 using Reel.Numerics;
 
 namespace Reel.Systems.Elements;
@@ -18,7 +19,7 @@ internal sealed class Projection : IStage
         Jacobian negated = new(new(1, space.Points, Lanes.Count), new double[space.Points], pattern, []);
         for (int point = 0; point < space.Points; point++)
         {
-            System.Numerics.Tensors.TensorPrimitives.Negate(mass.Weights(point), negated.Values.AsSpan(negated.Starts[point]));
+            TensorPrimitives.Negate(mass.Weights(point), negated.Values.AsSpan(negated.Starts[point]));
         }
 
         solver = new(negated, Accuracy, MostIterations);

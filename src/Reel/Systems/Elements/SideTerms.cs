@@ -52,9 +52,10 @@ internal sealed class SideTerms
     /// <summary>The equations that give their rows on the part to conditions, each with what must be zero.</summary>
     public (int Equation, Expr Balance)[] Values { get; }
 
-    private IEnumerable<int> States => Enumerable.Range(0, form.Equations.Count).Where(state => form.Equations[state].Basis != Basis.Lumped);
+    private IEnumerable<int> States =>
+        Enumerable.Range(0, form.Equations.Count).Where(state => form.Equations[state].Basis != Basis.Lumped);
 
-    /// <summary>One choice for each, none twice, by augmenting paths; −1 where there is none left. Earlier choices are preferred.</summary>
+    /// <summary>One choice for each, none twice, by augmenting paths; −1 where none is left. Earlier ones are preferred.</summary>
     private static int[] Distinct(int[][] choices)
     {
         int[] chosen = [.. choices.Select(_ => -1)];
@@ -95,7 +96,8 @@ internal sealed class SideTerms
         return isotropic && !factor.Has(Uses.Normal) ? factor : Sum(slopes.Zip(normal, (slope, along) => slope * along));
     }
 
-    private int[] Valued(SideCondition condition) => [.. States.Where(state => Holds(Calculus.LocalSlope(condition.Balance, form.Of(state))))];
+    private int[] Valued(SideCondition condition) =>
+        [.. States.Where(state => Holds(Calculus.LocalSlope(condition.Balance, form.Of(state))))];
 
     private string Name(int state) => form.Model.StateNames[form.Equations[state].Field];
 
@@ -124,7 +126,7 @@ internal sealed class SideTerms
         return states;
     }
 
-    /// <summary>A value takes an open equation of its own field. A field that does not diffuse, as where it flows in, gives its own.</summary>
+    /// <summary>A value takes an open equation of its field. A field that does not diffuse, as at an inlet, gives its own.</summary>
     private (int, Expr)[] Replace(SideCondition[] conditions, int[] open)
     {
         int[] Choices(int[] states) =>

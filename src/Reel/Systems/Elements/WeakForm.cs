@@ -81,6 +81,10 @@ internal sealed class WeakForm
 
     public IEnumerable<int> Axes => Enumerable.Range(0, Model.Body.Rank);
 
+    /// <summary>Those of a sum, each with its weight; or else the expression itself. None is zero.</summary>
+    public static IEnumerable<Expr> Terms(Expr e) =>
+        (e.Op == Op.Sum ? [e.Value, .. e.Args.Zip(e.Weights, (term, weight) => weight * term)] : (Expr[])[e]).Where(term => !term.IsZero);
+
     /// <summary>What a derivative is the first derivative of.</summary>
     public static Expr Inner(Expr derivative) =>
         derivative.Value == 1 ? derivative.Args[0] : Linear(Op.Derivative, derivative.Args[0], derivative.Index, (int)derivative.Value - 1);
@@ -126,6 +130,9 @@ internal sealed class WeakForm
     /// <summary>True if an expression is the same all through every solve.</summary>
     public bool IsFixed(Expr e) => !e.Has(Uses.Scalars | Uses.Functions | Uses.Uniforms | Uses.Neighbours | Uses.Instruments)
         && Expr.Nodes(e).All(node => node.Op != Op.Array || (IsTable(node) && Model.Tables[Model.TableOf(node)].Times.Length < 2));
+
+    /// <summary>A smooth formula with its derivatives worked out; null for any other expression.</summary>
+    public Expr? WorkedOut(Expr e) => e.Has(Uses.Arrays | Uses.Instruments) || Jumps(e) ? null : Plain(e);
 
     public bool IsTable(Expr e) => e.Op == Op.Array && Leaf(e) is null;
 
@@ -245,8 +252,9 @@ internal sealed class WeakForm
 
         return plain[e] = e.Op switch
         {
-            Op.Sum when Order(e) > 1 => Flat(e),
-            Op.Sum or Op.Product or Op.Call => With(e, Array.ConvertAll(e.Args, Plain)),
+            Op.Sum when Terms(e).ToLookup(term => Order(term) == 2 && !term.Has(Uses.Normal)) is var second =>
+                Flat(Sum(second[true])) + Sum(second[false].Select(term => Factor(term).Weight * Plain(Factor(term).Core))),
+            Op.Product or Op.Call => With(e, Array.ConvertAll(e.Args, Plain)),
             Op.Dot => Sum(Axes.Select(axis => Gradient(e.Args[0], axis) * Gradient(e.Args[1], axis))),
             Op.Derivative => Order(e) == 2 ? Added(e) : Gradient(Inner(e), e.Index),
             Op.Laplacian or Op.Flux => Order(e) > 1 ? Added(e) : Divergence(FluxOf(e)),
@@ -268,8 +276,7 @@ internal sealed class WeakForm
     /// <summary>An expression in values alone. Its terms that have derivatives, or that jump, become one more state.</summary>
     private Expr Flat(Expr e)
     {
-        Expr[] terms = e.Op == Op.Sum ? [e.Value, .. e.Args.Zip(e.Weights, (term, weight) => weight * term)] : [e];
-        ILookup<bool, Expr> deep = terms.ToLookup(term => Order(term) > 0 || Jumps(term));
+        ILookup<bool, Expr> deep = Terms(e).ToLookup(term => Order(term) > 0 || Jumps(term));
         (Expr uniform, Expr core) = CellProgram.Separate(Sum(deep[true]));
         return Sum(deep[false].Select(Plain)) + (uniform * (core.IsNumber ? core : Added(core)));
     }
