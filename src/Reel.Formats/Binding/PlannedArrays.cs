@@ -62,7 +62,8 @@ internal sealed class PlannedArrays(IReadOnlyList<DataFile> files, DataOptions g
         ];
     }
 
-    private static IEnumerable<Dimension> Keys(Dimension axis) => axis.Role == Role.Sample ? axis.Coordinates : axis.Role is null ? [] : [axis];
+    private static IEnumerable<Dimension> Keys(Dimension axis) =>
+        axis.Role == Role.Sample ? axis.Coordinates : axis.Role is null ? [] : [axis];
 
     private static int Length(Dimension axis) => Keys(axis).First().Points!.Value.Length;
 
@@ -77,7 +78,8 @@ internal sealed class PlannedArrays(IReadOnlyList<DataFile> files, DataOptions g
 
         if (kept.Length < all.Length)
         {
-            int[] rows = [.. Enumerable.Range(0, Length(axis)).DistinctBy(row => string.Join(' ', kept.Select(key => key.Points!.Value[row])))];
+            int[] rows = [.. Enumerable.Range(0, Length(axis))
+                .DistinctBy(row => string.Join(' ', kept.Select(key => key.Points!.Value[row])))];
             kept = Array.ConvertAll(kept, key => Dimension.Of(key.Role!.Value, Array.ConvertAll(rows, row => key.Points!.Value[row])));
         }
 
@@ -86,7 +88,8 @@ internal sealed class PlannedArrays(IReadOnlyList<DataFile> files, DataOptions g
 
     private StoredArray Make(DataFile file, WantedArray wanted)
     {
-        bool IsWanted(Role role) => role == Role.Time ? !request.Steady : wanted.Kind == ArrayKind.Distributed && !wanted.Spared.Contains((int)role);
+        bool IsWanted(Role role) =>
+            role == Role.Time ? !request.Steady : wanted.Kind == ArrayKind.Distributed && !wanted.Spared.Contains((int)role);
         Role[] roles = [Role.Run, .. AxisNames.Coordinates.Where(IsWanted)];
         StoredArray? column = file.IsTable ? file.Arrays.Where(array => !array.IsScale).MaxBy(array => array.Cells) : null;
         IEnumerable<Dimension> ofTable = LastKey(file) is { } lastKey ? [Dimension.OfSamples(Columns(lastKey))] : column?.Dimensions ?? [];

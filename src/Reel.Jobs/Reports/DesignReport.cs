@@ -29,16 +29,19 @@ internal static class DesignReport
             Page.Equations(fit.Model));
     }
 
-    private static IEnumerable<Html> Curves(InformationProfile profile, IReadOnlyDictionary<string, IReadOnlyList<double>> chosen, string target)
+    private static IEnumerable<Html> Curves(
+        InformationProfile profile, IReadOnlyDictionary<string, IReadOnlyList<double>> chosen, string target)
     {
         int[] shown = Plane.Spread(profile.Points.Length, MostPoints);
         Curve Line(string name, double[] shares, int[] points) =>
             new(name, [.. points.Select(k => profile.Points[k])], [.. points.Select(k => 100 * shares[k])]);
-        Html Draw(string title, Curve[] curves) => Plot.Lines(
-            title, curves, Scale.Around(profile.Points, profile.Axis).Roomy(), Scale.Around([0, .. curves.SelectMany(curve => curve.Up)], "%").Roomy());
+        Scale across = Scale.Around(profile.Points, profile.Axis).Roomy();
+        Html Draw(string title, Curve[] curves) =>
+            Plot.Lines(title, curves, across, Scale.Around([0, .. curves.SelectMany(curve => curve.Up)], "%").Roomy());
 
         // A stem from the axis marks each point that was picked.
-        int[] picked = [.. chosen.GetValueOrDefault(profile.Axis, []).Select(point => Array.BinarySearch(profile.Points, point)).Where(k => k >= 0)];
+        int[] picked = [.. chosen.GetValueOrDefault(profile.Axis, [])
+            .Select(point => Array.BinarySearch(profile.Points, point)).Where(k => k >= 0)];
         Curve stems = new(
             "chosen",
             [.. picked.SelectMany(k => Enumerable.Repeat(profile.Points[k], 3))],
@@ -47,7 +50,8 @@ internal static class DesignReport
         yield return Draw($"on {target}, along {profile.Axis}", picked.Length > 0 ? [whole, stems] : [whole]);
         if (profile.ByName.Length > 1)
         {
-            yield return Draw($"on each alone, along {profile.Axis}", [.. profile.ByName.Select(each => Line(each.Name, each.Shares, shown))]);
+            yield return Draw(
+                $"on each alone, along {profile.Axis}", [.. profile.ByName.Select(each => Line(each.Name, each.Shares, shown))]);
         }
     }
 
@@ -71,7 +75,7 @@ internal static class DesignReport
 
         ((Scale across, int[] columns), (Scale up, int[] rows)) = (Axis(map.Across), Axis(map.Up));
         double[] pixels = [.. from row in rows from column in columns select 100 * map.Shares[(row * map.Across.Points.Length) + column]];
-        return Plot.Map(
-            $"on {target}, in %", new(pixels, Pixels, across, up), ColourMap.Sequential, Scale.Around([0, .. pixels]), map.Up.Noun == "place");
+        Picture picture = new(pixels, Pixels, across, up);
+        return Plot.Map($"on {target}, in %", picture, ColourMap.Sequential, Scale.Around([0, .. pixels]), map.Up.Noun == "place");
     }
 }

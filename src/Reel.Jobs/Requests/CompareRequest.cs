@@ -63,6 +63,7 @@ internal sealed record CompareRequest(JobInputs[] Rivals, string[]? Names, FitOp
             .Any(own => Spelling.Latin(own) == Spelling.Latin(name.Split('[')[0]));
         bool Applies(string name) => Has(model, name) || !all.Any(each => Has(each, name));
         ModelChanges asked = Rivals[0].Changes;
-        return new(asked.Set.Where(entry => Applies(entry.Key)).ToDictionary(), [.. asked.Fix.Where(Applies)], [.. asked.Free.Where(Applies)]);
+        return new(
+            asked.Set.Where(entry => Applies(entry.Key)).ToDictionary(), [.. asked.Fix.Where(Applies)], [.. asked.Free.Where(Applies)]);
     }
 }

@@ -11,7 +11,8 @@ internal sealed record DesignRequest(JobInputs Inputs, DesignOptions Settings, b
         OptionName.Choose,
         "AXIS=COUNT",
         "Pick the best of the plan's times, places or runs: t=4, x=3, run=2",
-        (axis, text) => OptionForms.TryParse<int>(text) ?? throw new ReelException($"{OptionName.Choose.Sets(axis, text)}: give a whole number"));
+        (axis, text) => OptionForms.TryParse<int>(text)
+            ?? throw new ReelException($"{OptionName.Choose.Sets(axis, text)}: give a whole number"));
 
     private static readonly JobOption<string?>
         ForOption = OptionForms.Text(OptionName.For, "NAME", "Plan for one parameter, function or derived quantity; by default for all"),

@@ -25,16 +25,21 @@ internal static class DesignTable
             json.Object("expected", () => FitJson.Write(json, fit));
         }
 
-        IEnumerable<string[][]> Tables() =>
-            [.. fit.Parameters.Count + fit.Derived.Count > 0 ? [Errors(design)] : Array.Empty<string[][]>(), .. fit.Functions.Values.Select(FunctionTable.Rows), Facts(design)];
-        return JobResult.Of(Members, () => TextTable.Stack(Tables().Select(TextTable.Of)), fit.Diagnostics);
+        string Text()
+        {
+            IEnumerable<string[][]> tables = fit.Functions.Values.Select(FunctionTable.Rows).Append(Facts(design));
+            return TextTable.Stack((Errors(design) is { Length: > 1 } errors ? tables.Prepend(errors) : tables).Select(TextTable.Of));
+        }
+
+        return JobResult.Of(Members, Text, fit.Diagnostics);
     }
 
     /// <summary>A table with its heading. Values that no picked sample concerns are left out.</summary>
     public static string[][] Errors(ExperimentDesign design)
     {
         static string Error(ParameterEstimate own) => own.Identifiable ? Spelling.Number(own.StandardError, 2) : "undetermined";
-        static string Share(ParameterEstimate own) => own is { Identifiable: true, Value: not 0 } ? Spelling.Percent(own.StandardError / Math.Abs(own.Value)) : "-";
+        static string Share(ParameterEstimate own) =>
+            own is { Identifiable: true, Value: not 0 } ? Spelling.Percent(own.StandardError / Math.Abs(own.Value)) : "-";
         string[] Row(ParameterEstimate own) =>
             [own.Name, Spelling.Number(own.Value, 6), Error(own), Share(own), design.Whole is { } whole ? Error(whole[own.Name]) : ""];
         IEnumerable<ParameterEstimate> all = design.Expected.Parameters.Concat(design.Expected.Derived);

@@ -35,7 +35,8 @@ internal static class RankingTable
             Gap(model.Bic - models[0].Bic),
             Gap(model.Aic - models.Min(each => each.Aic)),
             Spelling.Number(model.Freedom),
-            string.Join(", ", model.Fit.Diagnostics.Where(each => each.Level == DiagnosticLevel.Warning).Select(each => each.Code).Distinct()),
+            string.Join(", ", model.Fit.Diagnostics.Where(each => each.Level == DiagnosticLevel.Warning)
+                .Select(each => each.Code).Distinct()),
         ];
         string warned = models.Any(model => model.Fit.Warnings.Count > 0) ? "warnings" : "";
         string ranks = TextTable.Of([["model", "weight", "BIC - best", "AIC - best", "unknowns", warned], .. models.Select(Row)]);
@@ -45,6 +46,7 @@ internal static class RankingTable
             .Select(each => FitTable.Row(each) is var row && each.Identifiable ? $"{row[1]} ± {row[2]}" : row[2]).FirstOrDefault("-");
         string[][] values = [.. models.SelectMany(Listed).Select(each => each.Name).Distinct()
             .Select(name => (string[])[name, .. models.Select(model => Cell(model, name))])];
-        return values.Length == 0 ? ranks : TextTable.Stack(ranks, TextTable.Of([["parameter", .. models.Select(model => model.Name)], .. values]));
+        string[] head = ["parameter", .. models.Select(model => model.Name)];
+        return values.Length == 0 ? ranks : TextTable.Stack(ranks, TextTable.Of([head, .. values]));
     }
 }

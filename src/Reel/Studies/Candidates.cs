@@ -30,8 +30,9 @@ internal sealed record Candidates(string[] Axes, double[][] Points, int[] OfSamp
 
         (double A, double B, double C)?[] points = [.. bound.Runs.SelectMany((run, number) =>
             run.Samples.SelectMany(set => Enumerable.Range(0, set.Values.Length).Select(sample => Point(number, set, sample))))];
-        (double A, double B, double C)[] distinct = [.. points.Where(point => point is not null).Select(point => point!.Value).Distinct().Order()];
-        var numbers = distinct.Index().ToDictionary(each => each.Item, each => each.Index);
+        (double A, double B, double C)[] distinct =
+            [.. points.Where(point => point is not null).Select(point => point!.Value).Distinct().Order()];
+        Dictionary<(double, double, double), int> numbers = distinct.Index().ToDictionary(each => each.Item, each => each.Index);
         return new(
             axes,
             Array.ConvertAll(distinct, point => ((double[])[point.A, point.B, point.C])[..axes.Length]),
@@ -54,7 +55,9 @@ internal sealed record Candidates(string[] Axes, double[][] Points, int[] OfSamp
             bool places = axis == "x" && !choices.ContainsKey("y") && !choices.ContainsKey("z");
             Candidates among = Along(bound, places ? [.. AllAxes.Skip(1).Take(bound.Runs.Min(run => run.Body.Rank))] : [axis]);
             string offered = among.Points.Length == 0 ? $"no {axis}" : $"only {Spelling.Count(among.Points.Length, among.Noun)}";
-            return count <= among.Points.Length ? (among, count) : throw new ReelException($"{option}: the plan has {offered} to choose from");
+            return count <= among.Points.Length
+                ? (among, count)
+                : throw new ReelException($"{option}: the plan has {offered} to choose from");
         }),
     ];
 

@@ -19,10 +19,11 @@ internal sealed record Criterion(int Size, bool[] Wanted, double[]? Gradient)
         bool IsCalled(string own) => Spelling.Latin(own) == Spelling.Latin(name!);
         if (name is not null && system.Statistics.Derived.FirstOrDefault(each => IsCalled(each.Name)) is { } derived)
         {
-            double[] gradient = Gradients.InUnknowns(vector, new QuantityTape(derived.Value, system).Linearise(vector.VariableValues).Slopes);
+            QuantityTape tape = new(derived.Value, system);
+            double[] gradient = Gradients.InUnknowns(vector, tape.Linearise(vector.VariableValues).Slopes);
             return gradient.All(double.IsFinite) && gradient.Any(slope => slope != 0)
                 ? new(vector.Count, [], gradient)
-                : throw new ReelException($"{OptionName.For.Is(name)}: at the model's values it has no finite slope by anything that is learned");
+                : throw new ReelException($"{OptionName.For.Is(name)}: it has no finite slope by anything that is learned");
         }
 
         bool[] wanted = [.. unknowns.Zip(vector.Names, (unknown, own) =>

@@ -14,7 +14,8 @@ public sealed class ExperimentDesign
     public FitResult Expected { get; }
 
     /// <summary>By axis, the coordinates that were picked. Places have one in each of x, y and z; runs are counted from 0.</summary>
-    public IReadOnlyDictionary<string, IReadOnlyList<double>> Chosen { get; internal init; } = new Dictionary<string, IReadOnlyList<double>>();
+    public IReadOnlyDictionary<string, IReadOnlyList<double>> Chosen { get; internal init; } =
+        new Dictionary<string, IReadOnlyList<double>>();
 
     /// <summary>By axis, each of the whole plan's points with its share of the information.</summary>
     public IReadOnlyDictionary<string, IReadOnlyList<(double Point, double Share)>> Information => Profiles.ToDictionary(

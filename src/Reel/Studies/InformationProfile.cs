@@ -13,7 +13,8 @@ internal sealed record InformationProfile(string Axis, double[] Points, double[]
     private const int MostNames = 6;
 
     /// <summary>A profile for each axis with more than one point, and a map over the two that say most.</summary>
-    public static (InformationProfile[] Profiles, InformationMap? Map) Of(PlannedExperiment planned, Criterion criterion, double[] information)
+    public static (InformationProfile[] Profiles, InformationMap? Map) Of(
+        PlannedExperiment planned, Criterion criterion, double[] information)
     {
         double[] Shares(Criterion each) => each.Leverages(information, planned) is var own && own.Sum() is > 0 and double total
             ? Array.ConvertAll(own, leverage => leverage / total)
@@ -26,7 +27,10 @@ internal sealed record InformationProfile(string Axis, double[] Points, double[]
         Candidates[] axes =
             [.. Candidates.AllAxes.Select(axis => Candidates.Along(planned.Problem.Bound, axis)).Where(each => each.Points.Length > 1)];
         InformationProfile Along(Candidates axis) => new(
-            axis.Axes[0], [.. axis.Points.Select(point => point[0])], axis.Sum(shares), [.. alone.Select(each => (each.Name, axis.Sum(each.Shares)))]);
+            axis.Axes[0],
+            [.. axis.Points.Select(point => point[0])],
+            axis.Sum(shares),
+            [.. alone.Select(each => (each.Name, axis.Sum(each.Shares)))]);
 
         // A plane goes before a line and the time, and that before the runs.
         Candidates[] shown = [.. axes.OrderBy(axis => axis.Noun != "place")];

@@ -1,6 +1,7 @@
 using Reel.Inference;
 using Reel.Methods;
 using Reel.Methods.Experiments;
+using Reel.Models;
 using Reel.Passes;
 
 namespace Reel.Studies;
@@ -29,14 +30,16 @@ internal static class ModelRanking
         }
         else
         {
-            SharedWindows.Check([.. problems.Cast<Problem>()]);
+            RequireSameRows([.. problems.Cast<Problem>()]);
         }
 
         (string Name, IProblem Problem, FitResult Fit)[] fitted = [.. FitEach(problems, names ?? Names(models), diagnostics)];
         FitResult[] fits = Array.ConvertAll(fitted, each => each.Fit);
-        ModelScore[] scores = problems[0] is ExperimentProblem
+        Problem[] dense = [.. fitted.Select(each => each.Problem).OfType<Problem>()];
+        ModelScore[] scores = dense.Length == 0
             ? SharedSamples.Score(Array.ConvertAll(fitted, each => ((ExperimentProblem)each.Problem).Fitted!), diagnostics)
-            : SharedWindows.Score(Array.ConvertAll(fitted, each => (Problem)each.Problem), fits, diagnostics);
+            : dense[0].Job.Data.Points is null ? SharedWindows.Score(dense, fits, diagnostics)
+            : SharedPoints.Score(dense, fits, diagnostics);
         double Odds(ModelScore score) => Math.Exp((scores.Min(each => each.Bic) - score.Bic) / 2);
         RankedModel[] ranked = [.. fitted
             .Zip(scores, (each, score) => new RankedModel(each.Name, each.Fit, score, Odds(score) / scores.Sum(Odds)))
@@ -46,7 +49,8 @@ internal static class ModelRanking
     }
 
     /// <summary>All the models are fitted by regression, or else all by simulation.</summary>
-    private static IProblem[] Bind(Model[] models, DataSource data, FitOptions options, Diagnostics diagnostics, CancellationToken cancellation)
+    private static IProblem[] Bind(
+        Model[] models, DataSource data, FitOptions options, Diagnostics diagnostics, CancellationToken cancellation)
     {
         string? reason = options.Method == Method.Experiment ? "the options ask for that"
             : Array.Find(models, model => model.IsExperiment) is { } experiment ? $"{experiment.Name} is an experiment"
@@ -54,7 +58,7 @@ internal static class ModelRanking
         if (reason is null)
         {
             IProblem[] own = Array.ConvertAll(models, model => ModelFitting.Bind(model, data, options, Shard.Whole, cancellation));
-            if ((reason = own.Select(SharedWindows.Obstacle).FirstOrDefault(obstacle => obstacle is not null)) is null)
+            if ((reason = WhyNoRegression(own)) is null)
             {
                 return own;
             }
@@ -78,6 +82,43 @@ internal static class ModelRanking
         }
 
         return Array.ConvertAll(models, Simulated);
+    }
+
+    /// <summary>
+    /// Null if one regression can score them all. Its rows must explain the same thing in each model: a rate, or its curl, or the term of
+    /// a steady equation that has no parameter.
+    /// </summary>
+    private static string? WhyNoRegression(IProblem[] problems)
+    {
+        static IEnumerable<string> Explained(EquationSystem system) => system.Equations
+            .Select(equation => equation.Observed is null && !equation.IsConstraint ? "" : new Printer(system).Left(equation))
+            .Order(StringComparer.Ordinal);
+        Problem[] dense = [.. problems.OfType<Problem>()];
+        return problems.Except(dense).FirstOrDefault() is { } simulated ? $"no regression can hold {simulated.Model.Name}"
+            : Array.Find(dense, each => !Explained(each.System).SequenceEqual(Explained(dense[0].System))) is { } other
+                ? $"regressions of {dense[0].Model.Name} and {other.Model.Name} would explain different terms"
+            : dense[0].Job.Data.Points is null ? null
+            : SharedPoints.Obstacle(dense);
+    }
+
+    private static void RequireSameRows(Problem[] problems)
+    {
+        string cure = $"compare them by simulation, with {OptionName.Method.Is(Method.Experiment)}";
+        static int Order(Problem each, string field) => each.System.Equations[Array.IndexOf(each.System.Fields, field)].Order;
+        foreach (Problem other in problems)
+        {
+            string both = $"{problems[0].Model.Name} and {other.Model.Name}";
+            if (other.Model.Fields.FirstOrDefault(field => Order(other, field) != Order(problems[0], field)) is string unlike)
+            {
+                throw new ReelException($"{both} are of different orders in time for {unlike}, so they share no rows; {cure}");
+            }
+
+            if (!other.Job.Discretisation.Boundaries.SequenceEqual(problems[0].Job.Discretisation.Boundaries))
+            {
+                throw new ReelException($"{both} have different boundaries, so they share no rows; "
+                    + $"give both the same with {OptionName.Boundary}, or {cure}");
+            }
+        }
     }
 
     /// <summary>Models that were given as text have one name, and get their numbers too.</summary>
@@ -123,7 +164,8 @@ internal static class ModelRanking
             diagnostics.Add(new(warning.Code, warning.Level, $"{best.Name}: {warning.Text}"));
         }
 
-        bool IsInDoubt(RankedModel other) => best.Score.Error + other.Score.Error > Math.Max(1, (other.Bic - best.Bic) / Significance.Likely);
+        bool IsInDoubt(RankedModel other) =>
+            best.Score.Error + other.Score.Error > Math.Max(1, (other.Bic - best.Bic) / Significance.Likely);
         foreach (RankedModel other in ranked.Skip(1).Where(IsInDoubt))
         {
             string cause = best.Fit.Method == Method.Experiment ? "the finest mesh that could be afforded" : "the size of the noise";

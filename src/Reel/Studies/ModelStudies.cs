@@ -20,7 +20,8 @@ public static class ModelStudies
     /// the coordinates and the inputs count.
     /// </summary>
     /// <exception cref="ReelException">A deviation is lacking, the plan does not suit the model, or that cannot be simulated.</exception>
-    public static ExperimentDesign Design(this Model model, DataSource plan, DesignOptions options, CancellationToken cancellation = default)
+    public static ExperimentDesign Design(
+        this Model model, DataSource plan, DesignOptions options, CancellationToken cancellation = default)
     {
         ArgumentNullException.ThrowIfNull(model);
         ArgumentNullException.ThrowIfNull(plan);

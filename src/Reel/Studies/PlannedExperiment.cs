@@ -127,7 +127,8 @@ internal sealed class PlannedExperiment
                 simulator.Run(Vector, predictor, parallelism).Predictions is { } predicted ? Weighed(predicted) : null);
         if (inherited.Failed)
         {
-            Problem.Diagnostics.Warn("noisy_input", "the error bars leave out the noise of the starts and sides that are taken from the plan");
+            Problem.Diagnostics.Warn(
+                "noisy_input", "the error bars leave out the noise of the starts and sides that are taken from the plan");
         }
 
         return inherited.Draws;
@@ -153,7 +154,7 @@ internal sealed class PlannedExperiment
             if (planned.Arrays.FirstOrDefault(array => IsTaken(array) && IsBlank(array)) is { Name: string name })
             {
                 throw new ReelException($"{bound.Model.Name} takes the start or the sides of {name} from the data, but {run.Name} has no "
-                    + $"values of it; write 'init {name} = ...' and a 'boundary' or an 'at' for each side, or put frames of it in the plan");
+                    + $"values of it; write 'init {name} = ...' and a 'boundary' or each side's 'at', or put frames in the plan");
             }
         }
     }
@@ -174,7 +175,8 @@ internal sealed class PlannedExperiment
         double allowed = Faithful * (wanted.Max() - wanted.Min());
         for (int intervals = FewestIntervals; ; intervals += 1 + (intervals / 4))
         {
-            Spline coarse = KnotRefinement.Project(function.Spline, [.. ranges.Select(range => new Knots(range.Lower, range.Upper, intervals))]);
+            Knots[] axes = [.. ranges.Select(range => new Knots(range.Lower, range.Upper, intervals))];
+            Spline coarse = KnotRefinement.Project(function.Spline, axes);
             if (intervals >= most || Values(coarse).Zip(wanted).All(each => Math.Abs(each.First - each.Second) <= allowed))
             {
                 return coarse;
@@ -200,12 +202,16 @@ internal sealed class PlannedExperiment
     {
         (Predictor, trace) = Solvable(Predictor, withSlopes: true);
         (slopes, double change) = (Jacobian(), double.PositiveInfinity);
-        while (change > Settled && Budget.Seconds(4.0 * trace.Work) < (change < Significance.Negligible ? Budget.CheckSeconds : Budget.MostSeconds)
-            && MeshRefinement.Above(Predictor, trace, enough: Settled * Tolerances.Immaterial) is { } finer)
+
+        // The next level has twice the cells and twice the steps.
+        bool CanAfford() =>
+            Budget.Seconds(2.0 * 2 * trace.Work) < (change < Significance.Negligible ? Budget.CheckSeconds : Budget.MostSeconds);
+        while (change > Settled && CanAfford() && MeshRefinement.Above(Predictor, trace, Settled * Tolerances.Immaterial) is { } finer)
         {
             (Predictor, trace) = Solvable(finer, withSlopes: true);
             (double[] before, slopes) = (slopes, Jacobian());
-            change = Squares(Dense.Subtract(slopes, before)).Zip(Squares(slopes), (gap, size) => size > 0 ? Math.Sqrt(gap / size) : 0).Max();
+            change = Squares(Dense.Subtract(slopes, before))
+                .Zip(Squares(slopes), (gap, size) => size > 0 ? Math.Sqrt(gap / size) : 0).Max();
             if (change > Settled && MeshRefinement.Regrade(Predictor, trace, each => Simulate(each, withSlopes: true)) is var graded
                 && graded.Level != Predictor)
             {
@@ -217,8 +223,8 @@ internal sealed class PlannedExperiment
         ThinFeatures.Check(Predictor, trace.Values, Problem.Diagnostics);
         if (change > Significance.Negligible)
         {
-            Problem.Diagnostics.Warn("mesh", $"the slopes still change on the finest mesh that could be afforded, {Predictor.Resolutions[0]}, "
-                + "so the error bars are rough");
+            Problem.Diagnostics.Warn("mesh", $"the slopes still change on the finest mesh that could be afforded, "
+                + $"{Predictor.Resolutions[0]}, so the error bars are rough");
         }
     }
 
@@ -228,8 +234,9 @@ internal sealed class PlannedExperiment
         double[] found = simulator.NewComparison(Vector).Jacobian(new(trace, Vector.VariableValues, Problem.NoiseModel, noise));
         Signal = Problem.Loss(Problem.Errors(Predictor.Predictions(trace), null), noise);
         double[] squares = Squares(found);
-        bool[] idle = [.. squares.Select((curvature, unknown) =>
-            !Identifiability.HasEffect(Variables[Vector.Variable(unknown)], Vector.VariableValues[Vector.Variable(unknown)], curvature, Signal))];
+        bool HasEffect(int variable, double curvature) =>
+            Identifiability.HasEffect(Variables[variable], trace.Values[variable], curvature, Signal);
+        bool[] idle = [.. squares.Select((curvature, unknown) => !HasEffect(Vector.Variable(unknown), curvature))];
         for (int at = 0; at < found.Length; at++)
         {
             found[at] = idle[at % idle.Length] ? 0 : found[at];

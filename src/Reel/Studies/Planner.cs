@@ -31,8 +31,10 @@ internal sealed class Planner(PlannedExperiment planned, DesignOptions options)
     /// <summary>The unknowns that an earlier fit has determined.</summary>
     private int[] Fitted => field ??=
     [
-        .. vector.Names.Index().Where(each => IsShared(each.Index)
-            && options.Earlier?.Parameters.Any(own => own.Name == each.Item && double.IsNormal(own.StandardError)) == true).Select(each => each.Index),
+        .. from unknown in vector.Names.Index()
+           join own in options.Earlier?.Parameters ?? [] on unknown.Item equals own.Name
+           where IsShared(unknown.Index) && double.IsNormal(own.StandardError)
+           select unknown.Index,
     ];
 
     /// <summary>The slopes of the priors, but for those that an earlier fit's error bars hold already.</summary>
@@ -58,7 +60,9 @@ internal sealed class Planner(PlannedExperiment planned, DesignOptions options)
             (given[at], whole[at]) = (given[at] + (Ridge * whole[at]), (1 + Ridge) * whole[at]);
         }
 
-        bool[][] picked = choices.Select((_, first) => Pick(choices, first, criterion, given)).DefaultIfEmpty().MinBy(end => end.Cost).Picked ?? [];
+        bool[][] picked = choices.Length == 0
+            ? []
+            : choices.Select((_, first) => Pick(choices, first, criterion, given)).MinBy(end => end.Cost).Picked;
         Dictionary<string, IReadOnlyList<double>> chosen = [];
         foreach (((Candidates among, _), bool[] own) in choices.Zip(picked))
         {
@@ -129,8 +133,8 @@ internal sealed class Planner(PlannedExperiment planned, DesignOptions options)
         if ((long)among.Points.Length * vector.Count * vector.Count > MostEntries
             || Exchange.Seconds(count, among.Points.Length, vector.Count) > 10 * Budget.MostSeconds)
         {
-            throw new ReelException($"picking {count} of {Spelling.Count(among.Points.Length, among.Noun)} for {vector.Count} unknowns is past "
-                + $"the limit; offer fewer with {OptionName.Slice}, or hold the values per frame or sensor with {OptionName.Fix}");
+            throw new ReelException($"picking {count} of {Spelling.Count(among.Points.Length, among.Noun)} for {vector.Count} unknowns "
+                + $"is past the limit; offer fewer with {OptionName.Slice}, or hold the values per frame or sensor with {OptionName.Fix}");
         }
     }
 
@@ -164,7 +168,8 @@ internal sealed class Planner(PlannedExperiment planned, DesignOptions options)
         string[] forgotten = [.. names.Where((_, unknown) => IsShared(unknown) && !fitted.Contains(unknown)).Distinct()];
         if (earlier is not null && forgotten.Length > 0)
         {
-            diagnostics.Note("design", $"what the earlier fit says of {Spelling.List(forgotten)} is not counted, so the error bars may be too wide");
+            diagnostics.Note(
+                "design", $"what the earlier fit says of {Spelling.List(forgotten)} is not counted, so the error bars may be too wide");
         }
 
         return known.Hessian;

@@ -5,7 +5,8 @@ namespace Reel;
 /// <summary>One model of a <see cref="Ranking"/>. Only differences of its criteria from those of its rivals have a meaning.</summary>
 public sealed class RankedModel
 {
-    internal RankedModel(string name, FitResult fit, ModelScore score, double weight) => (Name, Fit, Score, Weight) = (name, fit, score, weight);
+    internal RankedModel(string name, FitResult fit, ModelScore score, double weight) =>
+        (Name, Fit, Score, Weight) = (name, fit, score, weight);
 
     /// <summary>The name that the model was parsed with, such as its file's.</summary>
     public string Name { get; }

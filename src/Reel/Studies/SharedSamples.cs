@@ -1,6 +1,5 @@
 using Reel.Inference;
 using Reel.Methods.Experiments;
-using Reel.Simulation.Experiments;
 using Reel.Systems;
 
 namespace Reel.Studies;
@@ -13,7 +12,7 @@ internal static class SharedSamples
     {
         static Dictionary<(int, string), (int, bool)> Layout(ExperimentProblem rival) => SharedNoise.Keys(rival.Bound)
             .Zip(rival.Bound.Sets.Select(set => (set.Values.Length, rival.IsSegmented(set.Observable)))).ToDictionary();
-        var first = Layout(rivals[0]);
+        Dictionary<(int, string), (int, bool)> first = Layout(rivals[0]);
         foreach (ExperimentProblem other in rivals.Skip(1))
         {
             if (Layout(other).Except(first).Concat(first.Except(Layout(other))).ToList() is [{ Key: (_, string array) }, ..])
@@ -28,7 +27,8 @@ internal static class SharedSamples
     {
         // A start from the data, a held side or a 'where' leaves samples out.
         Dictionary<(int, string), double[]> counted = [];
-        foreach (((int, string) key, SampleSet set) in fits.SelectMany(fit => SharedNoise.Keys(fit.Problem.Bound).Zip(fit.Problem.Bound.Sets)))
+        foreach (((int, string) key, SampleSet set) in
+            fits.SelectMany(fit => SharedNoise.Keys(fit.Problem.Bound).Zip(fit.Problem.Bound.Sets)))
         {
             counted[key] = [.. counted.GetValueOrDefault(key, set.Values).Zip(set.Values, (all, own) => double.IsNaN(own) ? own : all)];
         }
@@ -47,13 +47,13 @@ internal static class SharedSamples
         SharedNoise noise = new(closest);
         if (!fits.All(noise.Suits))
         {
-            diagnostics.Note("comparison", $"all models are scored under the noise that {closest.Model.Name} leaves, which fits most closely");
+            diagnostics.Note("comparison", $"all models are scored under the noise that {closest.Model.Name}, the closest, leaves");
         }
 
         if (noise.Dispersion > Tolerances.SameNoise)
         {
-            diagnostics.Note("comparison", "the noise of a start or a side from the data, or a correlation that is left, lets any term gain "
-                + $"{Spelling.Number(noise.Dispersion, 2)} times as much by chance, so differences of the deviance are divided by that");
+            diagnostics.Note("comparison", "the noise of a start or a side from the data, or a correlation that is left, "
+                + $"lets a term gain {Spelling.Number(noise.Dispersion, 2)} times as much by chance, which the scores allow for");
         }
 
         return Array.ConvertAll(fits, fit => noise.Score(noise.Suits(fit) ? fit : ExperimentFit.Try(noise.Imposed(Afresh(fit))) ?? fit));

@@ -12,30 +12,21 @@ namespace Reel.Studies;
 internal sealed class WindowRival
 {
     private readonly Dictionary<(Discretisation, Grid, int), FunctionColumns> columns = [];
-    private readonly double[] freedoms;
 
     /// <param name="problem">Its data.</param>
     /// <param name="fit">What it has learned from them.</param>
     /// <param name="fields">The fields in the order that all rivals share.</param>
     public WindowRival(Problem problem, FitResult fit, IReadOnlyList<string> fields)
     {
-        IEnumerable<string> dropped = fit.Parameters.Where(each => each is { Value: 0, StandardError: 0 }).Select(each => each.Name);
-        Model model = problem.Model.Set(fit.Model.Values).With(fit.Functions.Values.Select(function => function.Spline));
-        Vector = new(problem.Options.Select ? model.Fix(dropped) : model);
+        Rival = new(problem, fit);
         Job = problem.Job.Aside with { Data = KeptFrames.Over(problem.Job.Data), Stage = "comparing the models" };
-        Places = [.. model.Fields.Select(name => fields.ToList().IndexOf(name))];
-        freedoms = Array.ConvertAll(Vector.Functions, function => fit.Functions[function.Name].Freedom);
-
-        // Only a solver's own steps are one-sided.
-        bool oneSided = fit.TimeDifference is TimeDifference.Forward or TimeDifference.Backward;
-        Scheme = problem.Job.Discretisation with
-        {
-            SpaceOrder = fit.SpaceOrder,
-            Time = oneSided ? fit.TimeDifference!.Value : TimeDifference.Central6,
-        };
+        Places = [.. problem.Model.Fields.Select(name => fields.ToList().IndexOf(name))];
+        Scheme = problem.Job.Discretisation with { SpaceOrder = fit.SpaceOrder, Time = Rival.SolverSteps ?? TimeDifference.Central6 };
     }
 
-    public ParameterVector Vector { get; }
+    public RegressionRival Rival { get; }
+
+    public ParameterVector Vector => Rival.Vector;
 
     public Job Job { get; }
 
@@ -85,75 +76,22 @@ internal sealed class WindowRival
     /// <summary>The reverse of <see cref="Own"/>.</summary>
     public T[] Shared<T>(T[] own) => [.. own.Zip(Places).OrderBy(each => each.Second).Select(each => each.First)];
 
-    /// <summary>
-    /// The best step from its values. A function's change is smoothed to the degrees of freedom that its own fit found, so the
-    /// function gains from these rows what so many parameters would.
-    /// </summary>
-    public Posterior Step(LinearisedData data)
-    {
-        const int MostRounds = 20;
-        RoughnessPrior[] priors = [.. Vector.Functions.Select((function, k) => new RoughnessPrior(function.Spline, Vector.First(k)))];
-        for (int round = 1; ; round++)
-        {
-            priors = Array.ConvertAll(priors, prior => prior.Anchored(data.Corrected, 1));
-            Posterior step = new(data, new double[Vector.Count], priors, [], scale: 1);
-            if (round == MostRounds || step.ByFunction.Zip(freedoms).All(each => Math.Abs(each.First - each.Second) < Significance.Negligible))
-            {
-                return step;
-            }
-
-            // The degrees of freedom fall as about the fourth root of a penalty on curvature.
-            priors = [.. priors.Select((prior, k) => prior.Times(Math.Pow(Math.Max(1, step.ByFunction[k]) / Math.Max(1, freedoms[k]), 4)))];
-        }
-    }
-
     private FunctionColumns Columns(ParameterVector vector, Discretisation scheme, int run)
     {
         Grid grid = Job.Data.GridOf(Job.Data.Runs[run]);
-        var key = (scheme, grid, vector.Model.System.Scalars.Any(scalar => scalar.Per == Per.Run) ? run : 0);
+        (Discretisation, Grid, int) key = (scheme, grid, vector.Model.System.Scalars.Any(scalar => scalar.Per == Per.Run) ? run : 0);
         return vector != Vector ? new(vector, scheme, grid, run)
             : columns.TryGetValue(key, out FunctionColumns? kept) ? kept
             : columns[key] = new(vector, scheme, grid, run);
     }
 }
 
-/// <summary>A rival's rows at some values.</summary>
-internal sealed record WindowRows(WindowRival Rival, ParameterVector Vector, WindowPass Pass, LinearisedData Data)
+/// <summary>A rival's rows, with the pass that made them.</summary>
+internal sealed record WindowRows(WindowRival Owner, ParameterVector Vector, WindowPass Pass, LinearisedData Data)
+    : RivalRows(Owner.Rival, Vector, Data)
 {
-    public double Count => Data.Normal.Rows;
-
-    /// <summary>The part of the loss that the noise explains. It grows with the coefficients, and would favour small ones.</summary>
-    public double NoiseLoss => Data.Noise?.Loss ?? 0;
-
-    public bool IsUsable => Pass.Rows.Min() > 0 && Data.Normal.IsFinite && double.IsFinite(Data.Normal.Loss);
-
-    public Posterior Step => field ??= Rival.Step(Data);
-
-    /// <summary>The loss beyond the noise's, after the step.</summary>
-    public double Excess => Data.Normal.Loss - NoiseLoss + Step.Misfit;
+    public override bool AreEnough => Pass.Rows.Min() > 0 && base.AreEnough;
 
     /// <summary>As [block][shared field][row].</summary>
-    public double[][][] Weights => [.. Pass.Weights.Select(Rival.Shared)];
-
-    /// <summary>The unknowns that the rows determine.</summary>
-    private double Freedom => Math.Max(1, Dense.Dot(Step.Inverse, Data.Corrected.Hessian));
-
-    /// <summary>How many windows say as much as one independent row: what draws of the noise gain for each unknown.</summary>
-    public double Overlap => Data.Draws.Average(Step.Effect) / Freedom;
-
-    /// <summary>
-    /// What an unknown without meaning would gain, on average: from the noise, or from a misfit that is more than noise, and
-    /// from the errors of the stencils and the steps. It is to the loss what 1 is to χ².
-    /// </summary>
-    public double Chance
-    {
-        get
-        {
-            double[] mean = Array.ConvertAll(Data.Corrected.Gradient, score => score / Data.Groups.Count);
-            bool isNoise = Data.Noise is not null && Step.Variance < FieldNoise.Margin;
-            double ofGroups = isNoise ? 0 : Data.Groups.Sum(score => Step.Effect(Dense.Subtract(score, mean))) / Freedom;
-            double chance = Math.Max(Step.Variance * Overlap, ofGroups) + (Data.Biases.Sum(Step.Effect) / Freedom);
-            return Math.Max(chance, Solution.Perfect * Solution.Perfect * Data.Normal.Signal);
-        }
-    }
+    public double[][][] Weights => [.. Pass.Weights.Select(Owner.Shared)];
 }

@@ -6,6 +6,7 @@ using Reel.Data;
 using Reel.Tests.Cli;
 using Reel.Tests.Experiments;
 using Reel.Tests.Fitting;
+using Reel.Tests.Points;
 
 namespace Reel.Tests.Studies;
 
@@ -19,7 +20,8 @@ public class CompareTests
 
     private static readonly Measurement Measured = Samples.Noisy(Decay.At(Times, Places), 0.02, 1);
 
-    private static readonly Model[] Nested = [Decay.Linear("A = 1, B = 1, C = 1", Three), Decay.Linear("A = 1, B = 1", Two), Decay.Linear("A = 1", One)];
+    private static readonly Model[] Nested =
+        [Decay.Linear("A = 1, B = 1, C = 1", Three), Decay.Linear("A = 1, B = 1", Two), Decay.Linear("A = 1", One)];
 
     [Theory]
     [InlineData(null)]
@@ -40,7 +42,8 @@ public class CompareTests
             Assert.Equal(deviance + (2 * model.Freedom), model.Aic, slack);
         }
 
-        Assert.Equal(Math.Exp((Deviance(2) - Deviance(3) - Math.Log(count)) / 2), ranking.Models[1].Weight / ranking.Models[0].Weight, 0.01);
+        Assert.Equal(Math.Exp((Deviance(2) - Deviance(3) - Math.Log(count)) / 2), ranking.Models[1].Weight / ranking.Models[0].Weight,
+            0.01);
         Assert.DoesNotContain(ranking.Diagnostics, each => each.Level == DiagnosticLevel.Warning);
     }
 
@@ -63,10 +66,13 @@ public class CompareTests
         double[] times = Samples.Between(0.005, 2, 400);
         Measurement clean = Decay.At(times, [0.3]);
         double noise = 0;
-        Measurement slow = clean with { Values = [.. clean.Values.Select((value, k) => value + (noise = (0.9 * noise) + (0.004 * Hashing.Normal(Hashing.Key(5, k)))))] };
+        Measurement slow = clean with { Values =
+            [.. clean.Values.Select((value, k) => value + (noise = (0.9 * noise) + (0.004 * Hashing.Normal(Hashing.Key(5, k)))))] };
         Ranking ranking = Nested.Compare(Samples.Of(slow));
-        Vector<double> Whitened(IEnumerable<double> values) => Vector<double>.Build.DenseOfEnumerable(values.Zip(values.Prepend(0), (now, before) => now - (0.9 * before)));
-        double Squares(int waves) => Left(Whitened(slow.Values), Enumerable.Range(1, waves).Select(k => Whitened(times.Select(t => Decay.Wave(k, t, 0.3))))) / (0.004 * 0.004);
+        Vector<double> Whitened(IEnumerable<double> values) =>
+            Vector<double>.Build.DenseOfEnumerable(values.Zip(values.Prepend(0), (now, before) => now - (0.9 * before)));
+        double Squares(int waves) => Left(Whitened(slow.Values), Enumerable.Range(1, waves)
+            .Select(k => Whitened(times.Select(t => Decay.Wave(k, t, 0.3))))) / (0.004 * 0.004);
         Assert.Equal([2, 3, 1], ranking.Models.Select(model => model.Freedom));
         Assert.Equal(Squares(3) - Squares(2) + Math.Log(400), ranking.Models[1].Bic - ranking.Models[0].Bic, 1.0);
     }
@@ -75,9 +81,11 @@ public class CompareTests
     public void The_noise_of_a_measured_start_is_no_evidence_for_a_term()
     {
         // Every later frame inherits the error of the first one's amplitude, which a loss can mimic.
-        Model[] models = [.. ((string[])["", " - k*u; param k = 0"]).Select(loss => Samples.Parse($"{Ring}param D = 0.2; dt(u) = D*dxx(u){loss}"))];
+        Model[] models =
+            [.. ((string[])["", " - k*u; param k = 0"]).Select(loss => Samples.Parse($"{Ring}param D = 0.2; dt(u) = D*dxx(u){loss}"))];
         static double Waves(double t, double[] at) => (Math.Exp(-0.1 * t) * Math.Sin(at[0])) + (Math.Exp(-0.4 * t) * Math.Sin(2 * at[0]));
-        Ranking ranking = models.Compare(Formula.Data(Formula.Ring(16), Formula.Times(60, 0.03), Waves, 0.02, 3), new() { Method = Method.Experiment });
+        Ranking ranking =
+            models.Compare(Formula.Data(Formula.Ring(16), Formula.Times(60, 0.03), Waves, 0.02, 3), new() { Method = Method.Experiment });
         ParameterEstimate rate = ranking.Models.Single(model => model.Freedom == 2).Fit["k"];
         double gain = ranking.Models.Sum(model => (model.Freedom == 1 ? 1 : -1) * model.Score.Deviance);
         Assert.InRange(gain / Math.Pow(rate.Value / rate.StandardError, 2), 1 / 3.0, 3);
@@ -86,8 +94,10 @@ public class CompareTests
     [Fact]
     public void An_experiment_keeps_the_terms_that_lower_its_criterion()
     {
-        Model full = Samples.Parse(Decay.Free.Replace("B = 0.5", "B = 0.1, C = 0.1, k = 0.3").Replace("D*dxx(u)", "D*dxx(u) - k*u") + " + C*sin(3*pi*x)");
-        FitResult selected = full.Fit(Samples.Of(Measured), new() { Select = true }), direct = Samples.Parse(Decay.Free).Fit(Samples.Of(Measured));
+        Model full = Samples.Parse(Decay.Free.Replace("B = 0.5", "B = 0.1, C = 0.1, k = 0.3").Replace("D*dxx(u)",
+            "D*dxx(u) - k*u") + " + C*sin(3*pi*x)");
+        FitResult selected =
+            full.Fit(Samples.Of(Measured), new() { Select = true }), direct = Samples.Parse(Decay.Free).Fit(Samples.Of(Measured));
         Assert.Equal((0, 0), (selected["C"].Value, selected["k"].Value));
         Assert.All(direct.Parameters, each => Assert.Equal(each.Value, selected[each.Name].Value, 0.1 * each.StandardError));
         Assert.Equal(1, selected["D"].StandardError / direct["D"].StandardError, 0.02);
@@ -116,11 +126,31 @@ public class CompareTests
     {
         const int Draws = 8;
         double Gain(int seed) => Dense(
-            0.005, seed, "param nu = 1, a = 1; dt(u) = nu*dxx(u) - a*u*dx(u)", "param nu = 1, a = 1, b = 0, c = 0; dt(u) = nu*dxx(u) - a*u*dx(u) + b*u + c*u^2")
+            0.005, seed, "param nu = 1, a = 1; dt(u) = nu*dxx(u) - a*u*dx(u)",
+                "param nu = 1, a = 1, b = 0, c = 0; dt(u) = nu*dxx(u) - a*u*dx(u) + b*u + c*u^2")
             .Models.Sum(model => (model.Name == "0" ? 1 : -1) * model.Score.Deviance);
 
         // χ² of 16 degrees of freedom leaves this range twice in a thousand times.
         Assert.InRange(Enumerable.Range(0, Draws).Sum(Gain), 3.94, 39.3);
+    }
+
+    [Fact]
+    public void Steady_data_and_scattered_points_are_ranked_too()
+    {
+        static void AssertRanked(string[] texts, DataSource data, FitOptions options) => Assert.Equal(
+            ["1", "2", "0"],
+            texts.Select((text, number) => Model.Parse($"field u; {text}".Replace("; ", "\n"), $"{number}")).Compare(data, options)
+                .Models.Select(model => model.Name));
+        AssertRanked(
+            ["param q = 1; dt(u) = dxx(u) - q", "param k = 1; dt(u) = dxx(u) - k*u", "param k = 1, b = 0; dt(u) = dxx(u) - k*u + b*u^2"],
+            Formula.Data(new(new Axis(400, 0.005)), [0], (_, at) => Math.Cosh(2 * (at[0] - 0.6)), 1e-4),
+            new() { Steady = true });
+        AssertRanked(
+            ["param D = 1; dt(u) = D*dxx(u)", "param D = 1, k = 1; dt(u) = D*dxx(u) - k*u",
+                "param D = 1, k = 1, c = 0; dt(u) = D*dxx(u) - k*u + c*dx(u)"],
+            new Scatter(Scatter.Jittered(1, 400, 20), Scatter.Steps(30, 0.1))
+                .With("u", (t, at) => (Math.Exp(-0.3 * t) * Math.Sin(at[0])) + (Math.Exp(-0.6 * t) * Math.Cos(2 * at[0])), 0.01),
+            new());
     }
 
     [Fact]
@@ -129,7 +159,8 @@ public class CompareTests
         (Grid grid, double[] times) = (Formula.Ring(32), Formula.Times(24, 0.05));
         ArrayData data = Formula.Data(grid, times, (t, at) => Math.Exp(-0.2 * t) * Math.Sin(at[0]), 0.01)
             .Add("v", Formula.Values(grid, times, (t, at) => Math.Exp(-2 * t) * Math.Cos(2 * at[0]), 0.03, 1));
-        Model Ordered(string fields) => Samples.Parse($"field {fields}; boundary periodic; param a = 1, b = 1; dt(u) = a*dxx(u); dt(v) = b*dxx(v)");
+        Model Ordered(string fields) =>
+            Samples.Parse($"field {fields}; boundary periodic; param a = 1, b = 1; dt(u) = a*dxx(u); dt(v) = b*dxx(v)");
         Assert.All(new[] { Ordered("u, v"), Ordered("v, u") }.Compare(data).Models, model => Assert.Equal(0.5, model.Weight, 0.03));
     }
 
@@ -150,21 +181,25 @@ public class CompareTests
         using Workshop shop = new();
         File.WriteAllLines(shop["u.csv"], (from t in Times from x in Places select (t, x))
             .Zip(Measured.Values, (at, value) => FormattableString.Invariant($"{at.t},{at.x},{value}")).Prepend("t,x,u"));
-        using HostJob job = new("compare", Nested[2].Text, [new(shop["u.csv"])], $"\"model={Nested[1].Text}\" name=one name=two set=B=0.5 fix=B");
+        using HostJob job =
+            new("compare", Nested[2].Text, [new(shop["u.csv"])], $"\"model={Nested[1].Text}\" name=one name=two set=B=0.5 fix=B");
         JsonNode best = JsonNode.Parse(Marshal.PtrToStringUTF8(job.Result().Json)!)!["models"]![0]!;
         Assert.Equal(("two", 1), ((string)best["model"]!, (double)best["freedom"]!));
         Assert.Equal((double)best["parameters"]!["A"]!["value"]!, FitResult.FromJson(best["fit"]!.ToJsonString())["A"].Value);
     }
 
-    private static ArrayData Burgers(double noise, int seed) => Formula.Data(Formula.Ring(64), Formula.Times(30, 0.04), Formula.Burgers, noise, seed);
+    private static ArrayData Burgers(double noise, int seed) =>
+        Formula.Data(Formula.Ring(64), Formula.Times(30, 0.04), Formula.Burgers, noise, seed);
 
     /// <summary>The models are called by their numbers.</summary>
     private static Ranking Dense(double noise, int seed, params string[] texts) =>
-        texts.Select((text, number) => Model.Parse((Ring + text).Replace("; ", "\n"), $"{number}")).Compare(Burgers(noise, seed), new() { Method = Method.Weak });
+        texts.Select((text, number) =>
+            Model.Parse((Ring + text).Replace("; ", "\n"), $"{number}")).Compare(Burgers(noise, seed), new() { Method = Method.Weak });
 
     private static double Squares(int waves) => Left(
         Vector<double>.Build.Dense(Measured.Values),
-        Enumerable.Range(1, waves).Select(k => Vector<double>.Build.DenseOfEnumerable(from t in Times from x in Places select Decay.Wave(k, t, x))));
+        Enumerable.Range(1, waves)
+            .Select(k => Vector<double>.Build.DenseOfEnumerable(from t in Times from x in Places select Decay.Wave(k, t, x))));
 
     /// <summary>The sum of the squares that a regression leaves.</summary>
     private static double Left(Vector<double> values, IEnumerable<Vector<double>> columns)

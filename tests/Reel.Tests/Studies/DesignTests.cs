@@ -41,13 +41,15 @@ public class DesignTests
         Dictionary<string, int> counts = new() { ["t"] = times, ["x"] = places };
         ExperimentDesign design = Plan(Decay.Free + "; derive ratio = B/A", Noisy with { Choose = counts, For = target });
         Vector<double> gradient = Vector<double>.Build.Dense(target == "D" ? [1, 0, 0] : [0, -0.5, 1]);
-        double Doubt(IEnumerable<double> when, IEnumerable<double> where) => Decay.Information(when, where, Noise).Inverse() is var covariance
+        double Doubt(IEnumerable<double> when, IEnumerable<double> where) =>
+            Decay.Information(when, where, Noise).Inverse() is var covariance
             && target is null ? covariance.Determinant() : gradient * covariance * gradient;
         double least = Decay.Subsets(Times, times).SelectMany(when => Decay.Subsets(Places, places).Select(where => Doubt(when, where)))
             .Where(doubt => doubt > 0).Min();
         Assert.Equal((times, places), (design.Chosen["t"].Distinct().Count(), design.Chosen["x"].Distinct().Count()));
         Close(least, Doubt(design.Chosen["t"], design.Chosen["x"]));
-        Close(Math.Sqrt(Decay.Information(design.Chosen["t"], design.Chosen["x"], Noise).Inverse()[0, 0]), design.Expected["D"].StandardError);
+        Close(Math.Sqrt(Decay.Information(design.Chosen["t"], design.Chosen["x"], Noise).Inverse()[0, 0]),
+            design.Expected["D"].StandardError);
         Assert.All(design.Information.Values, along => Assert.Equal(1, along.Sum(each => each.Share), 1e-9));
     }
 
@@ -55,7 +57,8 @@ public class DesignTests
     public void The_next_run_adds_to_an_earlier_fit()
     {
         double[][] runs = [[0.02, 0.04], [0.9, 1.1], [5, 6]];
-        FitResult earlier = Samples.Parse(Decay.Free).Fit(Samples.Of(Decay.At([0.05, 0.1], Places)), new() { Deviations = Noisy.Deviations });
+        FitResult earlier =
+            Samples.Parse(Decay.Free).Fit(Samples.Of(Decay.At([0.05, 0.1], Places)), new() { Deviations = Noisy.Deviations });
         ExperimentDesign design = earlier.Model.Design(
             new Samples([.. runs.Select(times => new[] { Decay.At(times, Places) })]),
             Noisy with { Earlier = earlier, For = "D", Choose = new Dictionary<string, int> { ["run"] = 1 } });
@@ -68,7 +71,8 @@ public class DesignTests
     {
         string text = Decay.Free.Replace("D = 0.1", "k = 0.2, C = 2").Replace("D*", "k/C*") + "; derive D = k/C";
         ExperimentDesign design = Plan(text, Noisy with { For = "D", Choose = new Dictionary<string, int> { ["t"] = 2 } });
-        Close(Decay.Subsets(Times, 2).Min(when => Math.Sqrt(Decay.Information(when, Places, Noise).Inverse()[0, 0])), design.Expected["D"].StandardError);
+        Close(Decay.Subsets(Times, 2).Min(when => Math.Sqrt(Decay.Information(when, Places, Noise).Inverse()[0, 0])),
+            design.Expected["D"].StandardError);
         Assert.False(design.Expected["k"].Identifiable);
         Assert.Contains("only k/C", design.Expected.Warnings.Single().Replace("C/k", "k/C"));
     }
@@ -77,7 +81,8 @@ public class DesignTests
     public void An_unknown_function_costs_what_its_coefficients_do()
     {
         // On two intervals, a cubic spline is a cubic and one more term that begins in the middle.
-        FitResult expected = Plan(Decay.Free.Replace("field u", "hidden v").Replace("u", "v") + "; function f(t) = 0; observe u = v + f(t)", Noisy).Expected;
+        FitResult expected =
+            Plan(Decay.Free.Replace("field u", "hidden v").Replace("u", "v") + "; function f(t) = 0; observe u = v + f(t)", Noisy).Expected;
         double middle = (Times[0] + Times[^1]) / 2;
         Matrix<double> slopes = Matrix<double>.Build.DenseOfRowArrays(
             from t in Times
@@ -98,7 +103,8 @@ public class DesignTests
         using Workshop shop = new();
         File.WriteAllText(shop["plan.csv"], table);
         using HostJob job = new(
-            "design", Decay.Free.Replace("; ", "\n"), table is null ? [] : [new(shop["plan.csv"])], $"sigma=u=0.02 report={shop["plan.html"]} {options}");
+            "design", Decay.Free.Replace("; ", "\n"), table is null ? [] : [new(shop["plan.csv"])],
+                $"sigma=u=0.02 report={shop["plan.html"]} {options}");
         JsonNode json = JsonNode.Parse(Marshal.PtrToStringUTF8(job.Result().Json)!)!;
         Close(Math.Sqrt(Decay.Information([0.1, 0.7], [0.2, 0.6], Noise).Inverse()[0, 0]), (double)json["parameters"]!["D"]!["stderr"]!);
         Assert.Contains("Where the information lies", File.ReadAllText(shop["plan.html"]));
@@ -124,7 +130,8 @@ public class DesignTests
     [InlineData("t", 3, "mass", "mass")]
     public void A_bad_choice_is_refused(string axis, int count, string? target, string message) => Assert.Contains(
         message,
-        Assert.Throws<ReelException>(() => Plan(Decay.Free, Noisy with { Choose = new Dictionary<string, int> { [axis] = count }, For = target })).Message);
+        Assert.Throws<ReelException>(() =>
+            Plan(Decay.Free, Noisy with { Choose = new Dictionary<string, int> { [axis] = count }, For = target })).Message);
 
     [Fact]
     public void Every_array_needs_a_deviation()
@@ -135,7 +142,8 @@ public class DesignTests
         Assert.Contains("samples of all will have", Assert.Throws<ReelException>(() => model.Design(both, Noisy)).Message);
     }
 
-    private static ExperimentDesign Plan(string text, DesignOptions options) => Samples.Parse(text).Design(Samples.Of(Decay.At(Times, Places)), options);
+    private static ExperimentDesign Plan(string text, DesignOptions options) =>
+        Samples.Parse(text).Design(Samples.Of(Decay.At(Times, Places)), options);
 
     private static void Close(double expected, double found) => Assert.Equal(1, found / expected, 0.01);
 }

@@ -46,7 +46,8 @@ internal sealed class SharedNoise(ExperimentFit reference)
     /// What an unknown without meaning would gain, as a multiple of what the noise model expects. The noise of a measured start
     /// is a smooth pattern in the residuals, as is a correlation that the noise model lacks. Differences of the deviance are divided by it.
     /// </summary>
-    public double Dispersion => field > 0 ? field : field = reference.Model.LearnsFunctions ? DispersionOfFunctions() : DispersionOfParameters();
+    public double Dispersion =>
+        field > 0 ? field : field = reference.Model.LearnsFunctions ? DispersionOfFunctions() : DispersionOfParameters();
 
     /// <summary>Tells each sample set by its run and its array, since models may list their arrays in any order.</summary>
     public static IEnumerable<(int Run, string Name)> Keys(BoundExperiment bound) =>
@@ -74,8 +75,9 @@ internal sealed class SharedNoise(ExperimentFit reference)
         (Predictor predictor, Trace trace) = (fit.Solution.Predictor, fit.Solution.Trace);
         (double[][] coarse, double least) = (predictor.Predictions(trace), Deviance(residuals.Under(Imposed(residuals.Problem))));
         (double deviance, double change) = (Deviance(left), 0);
+        long mostWork = Budget.Work(Budget.MostSeconds);
         while (MeshRefinement.Above(predictor, trace, problem.EnoughTolerance(left.Noise)) is { } finer
-            && finer.Run(trace.Values, _ => false, problem.Parallelism, mostWork: Budget.Work(Budget.MostSeconds)) is { Failure: null } next)
+            && finer.Run(trace.Values, _ => false, problem.Parallelism, mostWork: mostWork) is { Failure: null } next)
         {
             double[][] moves = problem.Errors(coarse, finer.Predictions(next));
             double refined = Deviance(left.With([.. left.Errors.Zip(moves, Dense.Subtract)]));
@@ -113,12 +115,14 @@ internal sealed class SharedNoise(ExperimentFit reference)
     /// <summary>The largest factor by which those patterns raise the variance of a shared parameter.</summary>
     private double DispersionOfParameters()
     {
-        (ExperimentSolution found, ErrorBars bars, Unknowns unknowns) = (reference.Solution, reference.Estimate.Bars!, reference.Problem.Unknowns);
+        (ExperimentSolution found, ErrorBars bars, Unknowns unknowns) =
+            (reference.Solution, reference.Estimate.Bars!, reference.Problem.Unknowns);
         IReadOnlyList<double[]> groups = residuals.Correlated.Any() ? bars.Covariance.Groups : [];
         double Ratio(int unknown)
         {
             double variance = Math.Pow(found.Covariance.Error([(unknown, 1)]), 2);
-            return (Math.Max(variance, groups.Sum(shift => shift[unknown] * shift[unknown])) + Math.Pow(found.Inherited.Error(unknown), 2)) / variance;
+            double sandwich = groups.Sum(shift => shift[unknown] * shift[unknown]);
+            return (Math.Max(variance, sandwich) + Math.Pow(found.Inherited.Error(unknown), 2)) / variance;
         }
 
         return unknowns.Scalars.Index().Where(each => unknowns.All[each.Item].Per == Per.Model && bars.IsDetermined(each.Item))
@@ -129,7 +133,8 @@ internal sealed class SharedNoise(ExperimentFit reference)
     private double DispersionOfFunctions()
     {
         (ExperimentSolution found, ExperimentProblem problem) = (reference.Solution, reference.Problem);
-        double Gain(double[] draw) => found.Score(problem.Errors(problem.BySet(draw), null)) is var score ? Dense.Dot(score, found.Solve(score)) : 0;
+        double Gain(double[] draw) =>
+            found.Score(problem.Errors(problem.BySet(draw), null)) is var score ? Dense.Dot(score, found.Solve(score)) : 0;
         return 1 + (found.Inherited.Draws.Select(Gain).DefaultIfEmpty().Average() / Math.Max(1, residuals.Fitted));
     }
 
@@ -142,7 +147,7 @@ internal sealed class SharedNoise(ExperimentFit reference)
     {
         NoiseTraits Traits(int array) =>
             rival.IsSegmented(array) ? new() : residuals.Problem.NoiseModel.Traits[ArrayOf(rival, array)] with { Shortened = null };
-        var predicted = Keys(residuals.Problem.Bound).Zip(residuals.Predicted).ToDictionary();
+        Dictionary<(int, string), double[]> predicted = Keys(residuals.Problem.Bound).Zip(residuals.Predicted).ToDictionary();
         return new(rival.Bound.Sets, [.. Arrays(rival).Select(Traits)], [.. Keys(rival.Bound).Select(key => predicted[key])]);
     }
 

@@ -28,7 +28,7 @@ internal sealed class PointLikelihood : ISplineLikelihood
     private bool isPrepared;
     private Rows? last;
 
-    private PointLikelihood(Problem problem)
+    public PointLikelihood(Problem problem)
     {
         this.problem = problem;
         bool readsAll = problem.Options.Method != Method.Auto || problem.System.Functions
@@ -69,6 +69,29 @@ internal sealed class PointLikelihood : ISplineLikelihood
         PointLikelihood likelihood = new(problem);
         Estimate estimate = likelihood.Conclude(new(likelihood, problem.Model, problem.Options.Best));
         return (likelihood.plan.HasWindows ? Method.Weak : Method.Exact, estimate);
+    }
+
+    /// <summary>What shapes a model's rows, beside the plan: the degrees of its polynomials, and its order in time.</summary>
+    public (int Window, int Stencil, int Time) Degrees(ParameterVector vector)
+    {
+        PointColumns columns = ColumnsOf(vector, groups[0].Run, groups[0].Data, plan.HasWindows, withSlopes: false);
+        int inner = columns.Inner.Select(derivative => derivative.Order).Append(1).Max();
+        return (plan.WindowDegree(groups[0].Data.Geometry, columns), (inner - 1) / 2, columns.TimeOrder);
+    }
+
+    /// <summary>Gets ready for a model that is fitted already, with a solver's own steps if it has found such.</summary>
+    public void Begin(ParameterVector vector, TimeDifference? steps)
+    {
+        (plan, isPrepared) = (plan with { Time = steps ?? PointPilot.FirstPlan(problem.Options, groups[0].Data.Geometry).Time }, false);
+        Prepare(vector);
+    }
+
+    /// <summary>Gives the rows of any model of the same arrays, under the weights of one.</summary>
+    public Func<ParameterVector, LinearisedData> WeightedAs(ParameterVector leader)
+    {
+        stage = Stage.Tuned;
+        Rows first = Pass(leader, plan);
+        return vector => (vector == leader ? first : Pass(vector, plan, first.Sums)).Data;
     }
 
     public bool IsLinear(ParameterVector vector) => vector.EntersLinearly;
@@ -204,10 +227,11 @@ internal sealed class PointLikelihood : ISplineLikelihood
         return pass.Run(columns, phi);
     });
 
-    private Rows Pass(ParameterVector vector, PointPlan own)
+    private Rows Pass(ParameterVector vector, PointPlan own, SlopeSummaries? weights = null)
     {
         static double[] Times(double factor, double[] scores) => Array.ConvertAll(scores, score => factor * score);
-        SlopeSummaries sums = SlopeSummaries.Weighted(Summarise(vector, own, withSlopes: true), CorrectsNoise);
+        PointSummary[] summaries = Summarise(vector, own, withSlopes: true);
+        SlopeSummaries sums = weights?.With(summaries) ?? SlopeSummaries.Weighted(summaries, CorrectsNoise);
         SlopeSummaries rival = stage == Stage.Rough ? sums : sums.With(Summarise(vector, own with { IsRival = true }, withSlopes: true));
         return new(sums, new(sums.Data)
         {
