@@ -59,6 +59,8 @@ public class ConvergenceTests
     [InlineData(2.7, Disc + "let U = cos(x + y)*exp(-2*t); " + Scalar + "dt(u) = lap(u); at edge: dt(u) + dn(u) = dn(U) - 2*U; init u = U")]
     [InlineData(2.7, Disc + "let U = cos(x + y)*exp(-2*t) + t; " + Scalar + "hidden s lumped; dt(s) = 1 + mean(u - U); init s = 0; "
         + "dt(u) = lap(u) + 1 + s - t; at edge: u = U + s - t; init u = U")]
+    [InlineData(2.7, Disc + "let V = curl(sin(x)*sin(y + 0.3))*exp(-2*t); " + Vector + "hidden p; solve p: div(v) = 0; "
+        + "dt(v) = lap(v) - grad(p) - dot(v, grad(v)); at edge: v = V; init v = V")]
     public void A_run_in_time_converges_at_its_order(double order, string text) => AssertOrder(order, text, [0.3]);
 
     /// <summary>The coarsest mesh has a single ring of elements between the circles, so the order shows from the next on.</summary>
@@ -68,6 +70,26 @@ public class ConvergenceTests
         const string Layers = "let s = x^2 + y^2 - 0.3; let k = 1 + 4*(s < 0); let U = sin(s)/k; "
             + "solve u: div(k*grad(u)) = 4*cos(s) - 4*(s + 0.3)*sin(s); at edge: u = U";
         Assert.InRange(Order(Disc + Scalar + Layers, [], level: 1), 2.7, 4.2);
+    }
+
+    /// <summary>U = √r·cos(φ/2) is singular where the side that holds it ends. Equal cells would give the order 1.</summary>
+    [Fact]
+    public void The_end_of_a_contact_keeps_a_high_order()
+    {
+        const string Contact = "domain x in [-1, 1], y in [0, 1]; let U = sqrt((sqrt((x - 0.1)^2 + y^2) + x - 0.1)/2); "
+            + "solve u: lap(u) = 0; at bottom where x < 0.1: u = 0; at left: u = U; at right: u = U; at top: u = U; boundary noflux; ";
+        Assert.InRange(Order(Contact + Scalar, []), 2.5, 8);
+    }
+
+    /// <summary>Nothing holds the ball, so its six rigid motions have mean zero. A uniform strain is exact on any mesh.</summary>
+    [Fact]
+    public void A_free_ball_neither_shifts_nor_turns()
+    {
+        BoundExperiment bound = Samples.Of(new Measurement("error", [0], [], [], Scattered: false)).BoundTo(
+            "domain x in [-1, 1], y in [-1, 1], z in [-1, 1] where x^2 + y^2 + z^2 < 1; let V = [x + y, x, -z]; " + Vector
+            + "let s(w) = 2*sym(grad(w)) + div(w)*I; solve v: div(s(v)) = 0; at edge: dot(normal, s(v)) = dot(normal, s(V))");
+        Predictor coarsest = MeshRefinement.First(bound.Runs, cautious: false);
+        Assert.InRange(coarsest.Predictions(coarsest.Run([], _ => false, new(1, default)))[0][0], 0, 1e-6);
     }
 
     [Fact]

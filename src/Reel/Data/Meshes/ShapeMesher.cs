@@ -12,6 +12,9 @@ internal sealed class ShapeMesher
     /// <summary>The most cells that grading may add to the coarsest level.</summary>
     private const int MostGraded = 1 << 18;
 
+    /// <summary>At a corner, a cell is halved no more often than this, which keeps it far larger than a surface's rounding.</summary>
+    private const int MostHalvings = 12;
+
     private readonly Solid solid;
     private readonly int rank;
     private readonly double[] lower;
@@ -54,7 +57,9 @@ internal sealed class ShapeMesher
     public static SimplexMesh Mesh(
         Solid solid, double[] lower, double[] upper, string[] sideNames, int cells, int level, params LevelSet[] seams)
     {
-        SimplexMesh coarse = new ShapeMesher(solid, lower, upper, sideNames, cells, seams).Build(0);
+        ShapeMesher first = new(solid, lower, upper, sideNames, cells, seams);
+        SimplexMesh coarse = first.Build(0, []);
+        Vec[] corners = first.SingularCorners();
 
         // Along an axis where the body fills little of the box, the box shrinks to it, so that the levels refine the body itself.
         (double[] low, double[] high, string[] names) = ([.. lower], [.. upper], [.. sideNames]);
@@ -71,12 +76,12 @@ internal sealed class ShapeMesher
             }
         }
 
-        return level == 0 && low.SequenceEqual(lower) && high.SequenceEqual(upper)
+        return level == 0 && corners.Length == 0 && low.SequenceEqual(lower) && high.SequenceEqual(upper)
             ? coarse
-            : new ShapeMesher(solid, low, high, names, cells, seams).Build(level);
+            : new ShapeMesher(solid, low, high, names, cells, seams).Build(level, corners);
     }
 
-    private SimplexMesh Build(int level)
+    private SimplexMesh Build(int level, Vec[] corners)
     {
         SimplexMesh.CheckCount(counts.Aggregate(rank == 2 ? 2.0 : 6.0, (cells, count) => cells * count));
         FillBox();
@@ -87,6 +92,8 @@ internal sealed class ShapeMesher
             draft.Refine();
         }
 
+        // An error of first order at a corner then falls as h³, like the others.
+        Array.ForEach(corners, corner => GradeTowards(corner, Math.Pow(2, -Math.Min(3 * (level + 1), MostHalvings))));
         foreach ((Solid.Leaf leaf, Surface surface) in surfaces)
         {
             new SurfaceCut(draft, leaf, surface).Apply();
@@ -104,6 +111,36 @@ internal sealed class ShapeMesher
         Array.ForEach(seams, seam => new SurfaceCut(draft, null, seam).Apply());
         MeshImprovement.Apply(draft);
         return Curve();
+    }
+
+    /// <summary>
+    /// The places in a plane where a solution may have an infinite gradient: where two sides or seams meet, with more than
+    /// a right angle of the body round them. None if there are many.
+    /// </summary>
+    private Vec[] SingularCorners()
+    {
+        const int MostCorners = 32;
+        const double Obtuse = 0.6 * Math.PI;
+        static double Angle(DraftNode node) => node.Star.Select(cell => cell.FaceOpposite(node))
+            .Select(ends => (A: ends[0].Place - node.Place, B: ends[1].Place - node.Place))
+            .Sum(sides => Math.Atan2(sides.A.Cross(sides.B).Length, sides.A.Dot(sides.B)));
+        bool IsSingular(DraftNode node) => rank == 2 && node.Surfaces.Length > 1 && Angle(node) > Obtuse;
+        Vec[] corners = [.. draft.Nodes.Where(IsSingular).Select(node => Real(node.Place))];
+        return corners.Length <= MostCorners ? corners : [];
+    }
+
+    /// <summary>Bisects the cells that are longer than their distance from a place, down to a length.</summary>
+    private void GradeTowards(Vec corner, double finest)
+    {
+        Vec at = new((corner.X - lower[0]) / steps[0], (corner.Y - lower[1]) / steps[1], 0);
+        bool IsTooLong(DraftCell cell) => !cell.IsRemoved && cell.Longest.Length > Math.Max(1.5 * finest, (cell.Centre - at).Length);
+        while (Array.FindAll(draft.Cells(), IsTooLong) is [_, ..] near)
+        {
+            foreach (DraftCell cell in near.Where(IsTooLong))
+            {
+                draft.Bisect(cell);
+            }
+        }
     }
 
     /// <summary>Kuhn's simplices: each is a path along the edges of a cube, which is the mirror image of its neighbours.</summary>
