@@ -15,14 +15,21 @@ public class NoiseTests
     private static readonly Measurement Decay = Samples.Lattice("T", Cooling, Samples.Between(0.3, 12, 30), [0.5]);
     private static readonly Measurement Logged = Samples.Lattice("T", Cooling, Samples.Between(0.02, 3, 150), [0.2, 0.5]);
 
-    /// <summary>The end of a long decay is below any floor of the variance, so that its residuals seem next to none.</summary>
-    [Theory]
-    [InlineData(3, true)]
-    [InlineData(14, false)]
-    public void Only_what_is_rare_is_a_glitch(int large, bool glitches)
+    /// <summary>The last samples are below any floor of the variance, so that their residuals seem next to none.</summary>
+    [Fact]
+    public void A_decay_through_thirteen_decades_has_no_glitches()
     {
-        double[] residuals = [.. Enumerable.Range(0, 30).Select(k => (k < large ? 1 : 1e-3) * Hashing.Normal(Hashing.Key(5, k)))];
-        Assert.Equal(glitches, HeavyTails.Of(residuals, NoiseTerms.Penalty(residuals.Length)) is not null);
+        double[] percents =
+        [
+            -0.1, 10.5, 7.4, 7.2, 16.2, -12.1, -6.3, -13.2, -1.1, 10, -0.2, 5, -19.1, 1.5, -9.1,
+            17.8, 8.9, 9.5, -0.6, 6.1, 6.6, -3.4, -5, -1.1, -6.1, -5.9, -2.8, -7.3, 7.7, -16,
+        ];
+        Measurement clean = Samples.Lattice("T", (t, _, _, _) => Exp(-0.1 * PI * PI * t), Samples.Between(0.3, 30, 30), [0.5]);
+        double[] values = [.. clean.Values.Zip(percents, (value, percent) => value * (1 + (percent / 100)))];
+        FitResult fit = Samples.Parse(Slab).Fit(Samples.Of(clean with { Values = values }));
+        Assert.DoesNotContain(fit.Notes, note => note.Contains("glitches"));
+        Assert.Equal(0.1, fit["D"].Value, 3 * fit["D"].StandardError);
+        Assert.Equal(1, fit["A"].Value, 3 * fit["A"].StandardError);
     }
 
     [Fact]

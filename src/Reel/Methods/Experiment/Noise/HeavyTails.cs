@@ -56,12 +56,6 @@ internal readonly record struct HeavyTails(double Share, double Calibration = 1)
             }
         }
 
-        // What is not rare is the noise itself.
-        if (tails.Share >= MostShare)
-        {
-            return null;
-        }
-
         // With ψ = weight·size, an estimate has the variance of normal noise of ⟨ψ²⟩/⟨ψ′⟩².
         const double Step = 0.5;
         double Pull(double size) => tails.Weight(size) * size;

@@ -281,7 +281,7 @@ internal sealed class NoiseFit
             for (int k = 0; k < sizes.Length; k++)
             {
                 (double predicted, double measured) = (own.Predicted[k], own.Set.Values[k]);
-                sizes[k] = traits.Clipping.Side(measured) != 0 || traits.IsRareCount(predicted, measured)
+                sizes[k] = traits.Clipping.Side(measured) != 0 || traits.IsRareCount(predicted, measured) || traits.HasDiedAway(predicted)
                     ? double.NaN
                     : (predicted - measured) / ((own.Set.Deviations?[k] ?? 1) * Math.Sqrt(traits.VarianceAt(predicted)));
             }

@@ -78,4 +78,10 @@ internal sealed record NoiseTraits
 
     /// <summary>The variance at a prediction, over the mean one.</summary>
     public double VarianceAt(double predicted) => Variance.At(Math.Max(Math.Abs(predicted), LeastSignal));
+
+    /// <summary>
+    /// True where a variance that follows the signal has fallen to the least that is resolved. The true one may be far less, so such
+    /// residuals would make all others look like glitches.
+    /// </summary>
+    public bool HasDiedAway(double predicted) => VarianceAt(predicted) < Math.Min(2 * Variance.Constant, Math.Pow(Tolerances.Precise, 2));
 }
