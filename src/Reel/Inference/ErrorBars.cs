@@ -47,9 +47,12 @@ internal sealed class ErrorBars
         {
             NormalEquations all = NormalEquations.Sum(estimate.Blocks);
             PivotedCholesky factors = new(Dense.Part(all.Hessian, all.Size, known.Free), known.Free.Length);
-            double[] step = factors.Solve([.. known.Free.Select(i => all.Gradient[i])]);
+            double[] gradient = [.. known.Free.Select(i => all.Gradient[i])], step = factors.Solve(gradient);
             int at = Array.IndexOf(known.Free, unknownOf[scalar]);
-            return at >= 0 && Math.Abs(step[at]) > Significance.Likely * StandardError(scalar);
+
+            // A bound that causes most of the misfit has also widened the error bars.
+            bool causesMisfit = 2 * Dense.Dot(gradient, step) > Math.Max(all.Loss, Math.Pow(estimate.Residuals.Max(), 2) * all.Signal);
+            return at >= 0 && (causesMisfit || Math.Abs(step[at]) > Significance.Likely * StandardError(scalar));
         }
 
         FitChecks.CheckBounds(estimate.Scalars, estimate.Values, diagnostics, IsPressed);
