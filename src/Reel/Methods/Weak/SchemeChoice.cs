@@ -104,12 +104,16 @@ internal sealed class SchemeChoice(WeakTrials trials)
 
     /// <summary>
     /// The factor by which two schemes' misfits may differ by chance. With the same weights in time they see the same noise,
-    /// which cancels to first order.
+    /// which cancels to first order. Once the stencils show a solver's hand, its steps in time need less proof.
     /// </summary>
     private double Tolerance(bool sameInTime)
     {
+        // With other weights in time, this share of the error is left in the ratio.
+        const double Unshared = 2.5 / Significance.Clear;
+        bool HasCoarseStencils() => IsSolverOutput || !search.FitsAsWell(search.Best with { SpaceOrder = trials.Finest.SpaceOrder });
         double error = best.Fit.LogLossError;
-        double logLossRatio = Math.Max(0.003 + (5 * error * error), sameInTime ? 0 : 2.5 * error);
+        double deviations = sameInTime || !best.IsNoisy ? 0 : HasCoarseStencils() ? Significance.Likely : Significance.Clear;
+        double logLossRatio = Math.Max(0.003 + (5 * error * error), deviations * Unshared * error);
         return best.IsNoisy ? Math.Exp(logLossRatio / 2) : CleanTolerance;
     }
 

@@ -123,7 +123,10 @@ internal sealed class WeakPilot
     /// </summary>
     private WeakPilot? OnFewerFrames() => Fit.IsExplained ? null : FrameThinning.Candidates(Thinning.Problem)
         .Select(thinning => new WeakPilot(thinning).Run().Value)
-        .FirstOrDefault(pilot => pilot?.Fit is { IsExplained: true, IsSignalRough: false });
+        .FirstOrDefault(pilot => pilot?.Fit is { IsExplained: true, IsSignalRough: false } && !pilot.MisfitsInWiderWindows());
+
+    /// <summary>The noise of narrow windows on few frames can hide a missing term, which wider ones do not average away.</summary>
+    private bool MisfitsInWiderWindows() => new WindowSearch(trials).Wider(best)?.Fit.WorstUnexplained > WeakTrials.SmallResidual;
 
     private Attempt<WeakPilot> Run()
     {
