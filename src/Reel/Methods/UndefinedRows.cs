@@ -30,9 +30,16 @@ internal sealed record UndefinedRows(string Expression, Place Place, double Shar
         if (lost > 0 && Find(problem, problem.Model.Set(estimate.Values)) is { } found)
         {
             bool matters = lost >= Harmless && found.ShareOfLost >= Harmless;
-            Action<string, string> tell = matters ? problem.Diagnostics.Warn : problem.Diagnostics.Note;
-            tell("undefined_rows", $"{found.Text}; the rows that touch them are left out, which can bias the values, "
-                + "so guard it with max, atan2 or norm, or choose the rows with 'where'");
+            string text = $"{found.Text}; the rows that touch them are left out, which can bias the values, "
+                + "so guard it with max, atan2 or norm, or choose the rows with 'where'";
+            if (matters)
+            {
+                problem.Diagnostics.Warn("undefined_rows", text);
+            }
+            else
+            {
+                problem.Diagnostics.Note("undefined_rows", text);
+            }
         }
     }
 
