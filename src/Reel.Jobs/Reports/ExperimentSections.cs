@@ -1,5 +1,4 @@
 using Reel.Data.Meshes;
-using Reel.Inference;
 using Reel.Models;
 using Reel.Simulation;
 using Reel.Simulation.Experiments;

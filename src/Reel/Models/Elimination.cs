@@ -130,7 +130,7 @@ internal sealed class Elimination
         Attempt<Potentials> Keeping(Func<Expr, Expr> balance) =>
             Potentials.Solve(system, pressures.ToDictionary(each => each.Field, each => balance(each.Right)));
         int[] slots = Array.ConvertAll(pressures, pressure => pressure.Field);
-        Expr Pushed(int field) => Expr.Array(field) + (rates.ContainsKey(field) ? PressureTerms(rates[field], slots) : 0);
+        Expr Pushed(int field) => Expr.Array(field) + (rates.TryGetValue(field, out Expr? rate) ? PressureTerms(rate, slots) : 0);
         Attempt<Potentials> steps = Keeping(Calculus.Variation(leaf => leaf.Op == Op.Array ? rates[leaf.Index] : 0));
         Attempt<Potentials> start = Keeping(Substitution(leaf => leaf.Op == Op.Array ? Pushed(leaf.Index) : leaf));
         if (steps.Value is not { Multipliers.Count: 0 } || start.Value is not { Multipliers.Count: 0 })

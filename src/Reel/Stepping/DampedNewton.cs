@@ -1,5 +1,4 @@
 using System.Numerics.Tensors;
-using Reel.Numerics;
 using Reel.Systems;
 
 namespace Reel.Stepping;

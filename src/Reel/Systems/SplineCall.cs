@@ -1,6 +1,5 @@
 using System.Buffers;
 using Reel.Models;
-using Reel.Systems.Elements;
 
 namespace Reel.Systems;
 

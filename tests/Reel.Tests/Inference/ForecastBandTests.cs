@@ -1,6 +1,5 @@
 using System.Text.Json.Nodes;
 using MathNet.Numerics.Statistics;
-using Reel.Data;
 using Reel.Inference;
 using Reel.Tests.Cli;
 using Reel.Tests.Experiments;

@@ -1,4 +1,3 @@
-using Reel.Kernels;
 using Reel.Models;
 using Reel.Tests.Kernels;
 

@@ -1,4 +1,3 @@
-using Reel.Formats;
 using Reel.Models;
 using Reel.Tests.Kernels;
 

@@ -2,7 +2,6 @@ using System.Numerics.Tensors;
 using Reel.Models;
 using Reel.Numerics;
 using Reel.Systems;
-using Reel.Systems.Elements;
 
 namespace Reel.Simulation.Experiments;
 

@@ -1,5 +1,4 @@
 using System.Runtime.Intrinsics;
-using Reel.Models;
 using Reel.Numerics;
 using Reel.Systems;
 

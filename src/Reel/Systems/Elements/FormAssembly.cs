@@ -1,5 +1,4 @@
 using Reel.Models;
-using Reel.Numerics;
 using static Reel.Systems.Elements.Quadrature;
 
 namespace Reel.Systems.Elements;

@@ -1,5 +1,4 @@
 using Reel.Models;
-using Reel.Numerics;
 
 namespace Reel.Systems.Staggered;
 
