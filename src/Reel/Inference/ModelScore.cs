@@ -9,6 +9,9 @@ internal sealed record ModelScore(double Deviance, double Freedom, double Rows)
     /// <summary>How far the deviance may be off, from a mesh or from the size of the noise.</summary>
     public double Error { get; init; }
 
+    /// <summary>What the deviance was raised by, because the method's own errors could have lowered it.</summary>
+    public double Discount { get; init; }
+
     /// <summary>What one more unknown must gain.</summary>
     public double Price => Math.Log(Rows);
 

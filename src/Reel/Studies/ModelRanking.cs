@@ -7,7 +7,7 @@ using Reel.Passes;
 namespace Reel.Studies;
 
 /// <summary>Fits each of some models as it would be fitted alone, and then scores them all alike.</summary>
-internal static class ModelRanking
+internal sealed class ModelRanking(DataSource data, FitOptions options, CancellationToken cancellation)
 {
     /// <exception cref="ReelException">The models cannot be compared, or none can be fitted.</exception>
     public static Ranking Of(Model[] models, DataSource data, FitOptions options, CancellationToken cancellation, string[]? names = null)
@@ -21,8 +21,16 @@ internal static class ModelRanking
 
         // Once the data are read, a lacking array would pass for their fault. But only they tell a family's size, or a vector's.
         RequireSameArrays([.. models.Where(model => model.System is { Families: [], Vectors: [] }).Select(model => model.AsExperiment())]);
-        Diagnostics diagnostics = new();
-        IProblem[] problems = Bind(models, data, options, diagnostics, cancellation);
+        string? reason = options.Method == Method.Experiment ? "the options ask for that"
+            : Array.Find(models, model => model.IsExperiment) is { } experiment ? $"{experiment.Name} is an experiment"
+            : null;
+        return new ModelRanking(data, options, cancellation).Rank(models, names ?? Names(models), reason, new());
+    }
+
+    /// <summary>With a <paramref name="reason"/>, all the models are simulated.</summary>
+    private Ranking Rank(Model[] models, string[] names, string? reason, Diagnostics diagnostics)
+    {
+        IProblem[] problems = Bind(models, reason, diagnostics);
         RequireSameArrays(Array.ConvertAll(problems, problem => problem.Model));
         if (problems[0] is ExperimentProblem)
         {
@@ -33,9 +41,19 @@ internal static class ModelRanking
             RequireSameRows([.. problems.Cast<Problem>()]);
         }
 
-        (string Name, IProblem Problem, FitResult Fit)[] fitted = [.. FitEach(problems, names ?? Names(models), diagnostics)];
+        (string Name, IProblem Problem, FitResult Fit)[] fitted = [.. FitEach(problems, names, diagnostics)];
         FitResult[] fits = Array.ConvertAll(fitted, each => each.Fit);
         Problem[] dense = [.. fitted.Select(each => each.Problem).OfType<Problem>()];
+
+        // Windows follow a solver's own steps exactly, however long those are.
+        bool isStepped = fits.Any(fit => fit.TimeDifference is TimeDifference.Forward or TimeDifference.Backward
+            && fit.Residuals.Values.Max() < Solution.Harmless);
+        if (!isStepped && dense.Zip(fits, AreFramesFarApart).Contains(true)
+            && BySimulation(fits, Array.ConvertAll(fitted, each => each.Name), diagnostics) is { } simulated)
+        {
+            return simulated;
+        }
+
         ModelScore[] scores = dense.Length == 0
             ? SharedSamples.Score(Array.ConvertAll(fitted, each => ((ExperimentProblem)each.Problem).Fitted!), diagnostics)
             : dense[0].Job.Data.Points is null ? SharedWindows.Score(dense, fits, diagnostics)
@@ -48,13 +66,33 @@ internal static class ModelRanking
         return new(ranked, diagnostics);
     }
 
-    /// <summary>All the models are fitted by regression, or else all by simulation.</summary>
-    private static IProblem[] Bind(
-        Model[] models, DataSource data, FitOptions options, Diagnostics diagnostics, CancellationToken cancellation)
+    /// <summary>Many frames that are far apart may still suit windows, so those count only if the fit has chosen to simulate.</summary>
+    private static bool AreFramesFarApart(Problem problem, FitResult fit) => fit.Method == Method.Trajectory
+        ? problem.Noise.Any(level => level.AreFramesFarApart) || FrameSpacing.IsWideFor(problem, fit.Model.System)
+        : problem.Job.Data.Points is null && FrameSpacing.IsPlainlyWide(problem);
+
+    /// <summary>
+    /// Between distant frames a window's integral is wrong, and an idle term may gain much from mending it. So the models are fitted
+    /// again, as experiments. Null, with a warning, if that cannot be done.
+    /// </summary>
+    private Ranking? BySimulation(FitResult[] fits, string[] names, Diagnostics diagnostics)
     {
-        string? reason = options.Method == Method.Experiment ? "the options ask for that"
-            : Array.Find(models, model => model.IsExperiment) is { } experiment ? $"{experiment.Name} is an experiment"
-            : null;
+        const string Reason = "the frames are too far apart for windows";
+        try
+        {
+            return new ModelRanking(data, options with { Method = Method.Experiment }, cancellation)
+                .Rank(Array.ConvertAll(fits, fit => fit.Model), names, Reason, diagnostics.Copy());
+        }
+        catch (ReelException error)
+        {
+            diagnostics.Warn("comparison", $"{Reason}, so the ranking may be wrong; a simulation failed: {error.Message}");
+            return null;
+        }
+    }
+
+    /// <summary>All the models are fitted by regression, or else all by simulation.</summary>
+    private IProblem[] Bind(Model[] models, string? reason, Diagnostics diagnostics)
+    {
         if (reason is null)
         {
             IProblem[] own = Array.ConvertAll(models, model => ModelFitting.Bind(model, data, options, Shard.Whole, cancellation));
@@ -162,6 +200,12 @@ internal static class ModelRanking
         foreach (Diagnostic warning in best.Fit.Diagnostics.Where(each => each.Level == DiagnosticLevel.Warning))
         {
             diagnostics.Add(new(warning.Code, warning.Level, $"{best.Name}: {warning.Text}"));
+        }
+
+        foreach (RankedModel other in ranked.Skip(1).Where(other => other.Bic - other.Score.Discount < best.Bic - best.Score.Discount))
+        {
+            diagnostics.Warn("comparison", $"{other.Name} fits better than {best.Name}, but by no more than the errors of the stencils, "
+                + $"the steps or the noise's level could explain; {OptionName.Method.Is(Method.Experiment)} may tell them apart");
         }
 
         bool IsInDoubt(RankedModel other) =>

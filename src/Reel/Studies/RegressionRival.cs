@@ -58,8 +58,9 @@ internal record RivalRows(RegressionRival Rival, ParameterVector Vector, Lineari
 
     public double Count => Data.Normal.Rows;
 
-    public virtual bool AreEnough =>
-        Count > 0 && Data.Normal.IsFinite && double.IsFinite(Data.Normal.Loss) && Count >= RowsPerUnknown * Step.DegreesOfFreedom;
+    public double Needed => RowsPerUnknown * Step.DegreesOfFreedom;
+
+    public virtual bool AreEnough => Count > 0 && Data.Normal.IsFinite && double.IsFinite(Data.Normal.Loss) && Count >= Needed;
 
     public Posterior Step => field ??= Rival.Step(Data);
 
@@ -76,8 +77,8 @@ internal record RivalRows(RegressionRival Rival, ParameterVector Vector, Lineari
     public double Overlap => Data.IsIndependent ? Data.Redundancy : Data.Draws.Average(Step.Effect) / Freedom;
 
     /// <summary>
-    /// What an unknown without meaning would gain, on average: from the noise, or from a misfit that is more than noise, and
-    /// from the errors of the stencils and the steps. It is to the loss what 1 is to χ².
+    /// What an unknown without meaning would gain, on average: from the noise, or from a misfit that is more than noise.
+    /// It is to the loss what 1 is to χ².
     /// </summary>
     public double Chance
     {
@@ -86,11 +87,13 @@ internal record RivalRows(RegressionRival Rival, ParameterVector Vector, Lineari
             double[] mean = Array.ConvertAll(Data.Corrected.Gradient, score => score / Data.Groups.Count);
             bool isNoise = Data.Noise is not null && Step.Variance < FieldNoise.Margin;
             double ofGroups = isNoise ? 0 : Data.Groups.Sum(score => Step.Effect(Dense.Subtract(score, mean))) / Freedom;
-            double chance = Math.Max(Step.Variance * Overlap, ofGroups) + (Data.Biases.Sum(Step.Effect) / Freedom);
-            return Math.Max(chance, Solution.Perfect * Solution.Perfect * Data.Normal.Signal);
+            return Math.Max(Math.Max(Step.Variance * Overlap, ofGroups), Solution.Perfect * Solution.Perfect * Data.Normal.Signal);
         }
     }
 
+    /// <summary>What its unknowns could gain from the errors of the stencils, of the steps and of the noise's level.</summary>
+    public double Absorbed => Data.Biases.Sum(Step.Effect);
+
     /// <summary>The unknowns that the rows determine.</summary>
-    private double Freedom => Math.Max(1, Dense.Dot(Step.Inverse, Data.Corrected.Hessian));
+    public double Freedom => Math.Max(1, Dense.Dot(Step.Inverse, Data.Corrected.Hessian));
 }

@@ -34,7 +34,33 @@ internal static class RegressionScores
             };
         }
 
-        return [.. all.Select(Score)];
+        // A term that explains less than this is not worth a warning.
+        double harmless = Solution.Harmless * Solution.Harmless * closest.Data.Normal.Signal / chance;
+        return Discounted([.. all.Select(Score)], [.. all.Select(rows => rows.Absorbed / chance)], harmless);
+    }
+
+    /// <summary>
+    /// A model that can absorb more of the method's own errors than another keeps only the part of its lead that those could not have
+    /// made. Errors that all absorb alike, as in a speed that they share, cost none of them anything.
+    /// </summary>
+    private static ModelScore[] Discounted(ModelScore[] scores, double[] absorbed, double harmless)
+    {
+        ModelScore[] discounted = [.. scores];
+        int[] order = [.. Enumerable.Range(0, scores.Length).OrderBy(model => absorbed[model])];
+        int leader = order[0];
+        foreach (int model in order.Skip(1))
+        {
+            double lead = scores[leader].Deviance - scores[model].Deviance;
+            double lost = Math.Clamp(lead, 0, absorbed[model] - absorbed[leader]);
+            discounted[model] = scores[model] with
+            {
+                Deviance = discounted[leader].Deviance - (lead - lost),
+                Discount = lost > harmless ? lost : 0,
+            };
+            leader = lead > lost ? model : leader;
+        }
+
+        return discounted;
     }
 
     /// <summary>Gauss–Newton steps from a rival's own fit, with its priors. The excess is in units of the chance.</summary>

@@ -98,6 +98,15 @@ internal sealed class SharedWindows
 
         WindowRows best = first.MinBy(rows => rows!.Unexplained)!;
         RowShape start = new(best.Owner.Scheme, cells, steps);
+
+        // Nature is continuous, so fine stencils stand unless a simple solver's are clearly better.
+        RowShape fine = start with { Scheme = start.Scheme with { SpaceOrder = WindowRival.FineOrder } };
+        if (start.Scheme.SpaceOrder < WindowRival.FineOrder && problem.Options.SpaceOrder is null
+            && Try(best.Owner, fine) is { } finer && finer.Unexplained < FieldNoise.Margin * best.Unexplained)
+        {
+            (best, start) = (finer, fine);
+        }
+
         if (!noise.Biases)
         {
             return (best.Owner, start);
@@ -107,7 +116,10 @@ internal sealed class SharedWindows
         noise = best.Step.Variance < 1 / FieldNoise.Margin ? noise with { Scale = Math.Sqrt(best.Step.Variance) } : noise;
         Dictionary<Posterior, double> chances = [];
         Posterior? Assess(RowShape shape) =>
-            Try(best.Owner, shape) is { } rows && chances.TryAdd(rows.Step, rows.Chance) ? rows.Step : null;
+            Try(best.Owner, shape) is { } rows && first.All(own => rows.Count >= own!.Needed)
+            && chances.TryAdd(rows.Step, rows.Chance + (rows.Absorbed / rows.Freedom))
+                ? rows.Step
+                : null;
         WindowWalk walk = new(Assess, step => (Math.Log(chances[step]) - (step.LogDeterminant / step.Values.Length)) / 2, shape => shape)
         {
             MostCells = Side / 2,

@@ -11,6 +11,9 @@ namespace Reel.Studies;
 /// <summary>One of the models that <see cref="SharedWindows"/> compares, with its own fit.</summary>
 internal sealed class WindowRival
 {
+    /// <summary>Stencils of at least this order stand for the continuum.</summary>
+    public const int FineOrder = 6;
+
     private readonly Dictionary<(Discretisation, Grid, int), FunctionColumns> columns = [];
 
     /// <param name="problem">Its data.</param>
@@ -49,11 +52,11 @@ internal sealed class WindowRival
     public WindowRows Pass(ParameterVector vector, RowShape shape, RowBlock[] blocks, FieldNoise noise, double[][][]? weights, bool isRough)
     {
         // A scheme below the finest was chosen because it made the data, and so has no error.
-        const int Fine = 6, FewSteps = 3;
+        const int FewSteps = 3;
         Discretisation scheme = shape.Scheme;
         Discretisation lower = scheme with
         {
-            SpaceOrder = scheme.SpaceOrder < Fine ? scheme.SpaceOrder : scheme.SpaceOrder - 2,
+            SpaceOrder = scheme.SpaceOrder < FineOrder ? scheme.SpaceOrder : scheme.SpaceOrder - 2,
             Time = scheme.Time != TimeDifference.Central6 ? scheme.Time
                 : shape.Steps > FewSteps ? TimeDifference.Central4
                 : shape.Steps > 1 ? TimeDifference.Central2

@@ -135,6 +135,30 @@ public class CompareTests
     }
 
     [Fact]
+    public void An_error_of_the_steps_hides_no_small_term_and_makes_none()
+    {
+        // The integrals over time get the waves' speeds slightly wrong. A third derivative could mend that, and a loss cannot.
+        static double Waves(double t, double[] at) =>
+            ((int[])[1, 3]).Sum(k => Math.Exp(-0.002 * ((k * k) + 1) * t) * Math.Sin(k * (at[0] - t)));
+        const string Drift = Ring + "param D = 0.003, c = 1; dt(u) = D*dxx(u) - c*dx(u)";
+        string[] terms = ["", " - k*u; param k = 0", " - k*u + e*dx(dxx(u)); param k = 0, e = 0"];
+        Ranking ranking = terms.Select(more => Samples.Parse(Drift + more))
+            .Compare(Formula.Data(Formula.Ring(64), Formula.Times(40, 0.3), Waves));
+        Assert.Equal(["model[1]", "model[2]", "model[0]"], ranking.Models.Select(model => model.Name));
+    }
+
+    [Fact]
+    public void Distant_frames_are_compared_by_simulation()
+    {
+        // The short wave turns by more than half a period in a step. On windows, a third derivative would make up for that.
+        static double Waves(double t, double[] at) => ((int[])[1, 3]).Sum(k => Math.Exp(-0.03 * k * k * t) * Math.Sin(k * (at[0] - t)));
+        const string Drift = Ring + "param D = 0.03, c = 0.95; dt(u) = D*dxx(u) - c*dx(u)";
+        Model[] models = [Samples.Parse(Drift + " + e*dx(dxx(u)); param e = 0"), Samples.Parse(Drift)];
+        Ranking ranking = models.Compare(Formula.Data(Formula.Ring(32), Formula.Times(5, 1.2), Waves, 0.005));
+        Assert.Equal((2, Method.Experiment), (ranking.Models[0].Freedom, ranking.Models[0].Fit.Method));
+    }
+
+    [Fact]
     public void Steady_data_and_scattered_points_are_ranked_too()
     {
         static void AssertRanked(string[] texts, DataSource data, FitOptions options) => Assert.Equal(
