@@ -43,4 +43,4 @@ def against_scikit_fem(folder: Path, _: bool) -> None:
                for values in ([found[key]["value"] for key in TRUTH], theirs["values"])]
         rows.append([name, theirs["nodes"], ours.seconds, theirs["seconds"], theirs["seconds"] / ours.seconds, *off])
     table("elements", ["body", "nodes", "Reel, s", "scikit-fem, s", "times scikit-fem",
-                           "Reel's worst error, in bars", "scikit-fem's"], rows)
+                       "Reel's worst error, in bars", "scikit-fem's"], rows)

@@ -25,7 +25,7 @@ public class BodyTests
         Assert.Equal(5, fit["k"].Value, 1e-3);
     }
 
-    /// <summary>Both layers have a diffusivity of 1, so cos(πx) fits neither side's flux unless the capacity is weighed.</summary>
+    /// <summary>Both layers have a diffusivity of 1, and the flux is continuous only if the slope jumps as the conductivity does.</summary>
     [Theory]
     [InlineData("(k*hard + soft)*dt(u) = div((3*hard + soft)*grad(u))")]
     [InlineData("(3*hard + soft)*dt(u) = div((k*hard + soft)*grad(u))")]
@@ -34,7 +34,7 @@ public class BodyTests
         Measurement u = At((t, x, _, _) => Math.Exp(-Math.PI * Math.PI * t) * Math.Cos(Math.PI * x) * (x < 0.5 ? 1 : 3),
             [0.02, 0.05, 0.1, 0.2]);
         FitResult fit = Fit(Layers + equation + "; at inlet: u = exp(-pi^2*t); boundary noflux; init u = cos(pi*x)*(1 + 2*(x > 0.5))",
-            Noisy(u, 1e-3));
+            Noisy(u, 3e-3));
         Assert.InRange(Math.Abs(fit["k"].Value - 3), 0, Math.Min(0.05, 4 * fit["k"].StandardError));
         Assert.Empty(fit.Warnings);
     }
@@ -64,8 +64,10 @@ public class BodyTests
     }
 
     /// <summary>A disc's slowest mode J₁(qr)·cos φ decays as exp(−kq²t), so k goes as the square of the radius.</summary>
-    [Fact]
-    public void A_mask_has_the_doubt_of_its_outline_in_its_bars()
+    [Theory]
+    [InlineData(0)]
+    [InlineData(0.3)]
+    public void A_mask_has_the_doubt_of_its_outline_in_its_bars(double shrunk)
     {
         const double Radius = 10, Root = 1.8411837813;
         double[] pixels = Samples.Between(-11.5, 11.5, 24);
@@ -75,7 +77,7 @@ public class BodyTests
             : 7;
         Samples film = Samples.Of(
             Samples.Noisy(Samples.Lattice("u", Mode, [0, 5, 10, 20], pixels, pixels), 0.002, 1),
-            Samples.Lattice("mask", (_, x, y, _) => double.Hypot(x, y) < Radius ? 1 : 0, [], pixels, pixels));
+            Samples.Lattice("mask", (_, x, y, _) => double.Hypot(x, y) < Radius - shrunk ? 1 : 0, [], pixels, pixels));
         FitResult fit = Samples.Parse("domain where mask > 0.5; input mask; field u; param k = 1; dt(u) = k*lap(u); boundary noflux")
             .Fit(film);
         Assert.Equal(2, fit["k"].Value, 0.06);

@@ -126,6 +126,24 @@ internal sealed class MeshConvergence
         };
     }
 
+    /// <summary>
+    /// How far outward the residuals put a mask's outline, in deviations: least squares along what no unknown can take up, with the
+    /// doubt as a prior. It stays within half a pixel. No outline is off evenly all round, so the bars keep the whole doubt.
+    /// </summary>
+    private double Offset()
+    {
+        if (outline is null)
+        {
+            return 0;
+        }
+
+        double Loss(double[][] errors) => problem.Loss(errors, Last.Point.Noise);
+        (double[][] left, double[] score) = (Last.Residuals.Errors, Last.Comparison.Scores(Last.Point, outline)[0]);
+        double along = (Loss([.. left.Zip(outline, Dense.Subtract)]) - Loss(left) - Loss(outline)) / 2;
+        double own = Loss(outline) - score.Zip(ofOutline!, (a, b) => a * b).Sum();
+        return Math.Clamp(along / (1 + own), -Math.Sqrt(3), Math.Sqrt(3));
+    }
+
     private double[][]? OutlineOn(MeshLevel level) =>
         MaskOutlines.Change(problem, level.Predictor, level.Trace with { Values = level.Point.Values });
 
@@ -166,10 +184,10 @@ internal sealed class MeshConvergence
 
     private Estimate Conclude(Covariance covariance, Discretisation used, bool finished)
     {
-        (Unknowns unknowns, double[] values) = (problem.Unknowns, [.. Last.Values]);
+        (Unknowns unknowns, double[] values, double offset) = (problem.Unknowns, [.. Last.Values], Offset());
         foreach ((int i, int scalar) in Determined.Select(i => (i, unknowns.Scalars[i])))
         {
-            double unbiased = values[scalar] - (inherited.Noise.Bias?[i] ?? 0);
+            double unbiased = values[scalar] - (inherited.Noise.Bias?[i] ?? 0) - (offset * ofOutline?[i] ?? 0);
             values[scalar] = Math.Clamp(unbiased, unknowns.All[scalar].Lower, unknowns.All[scalar].Upper);
         }
 
