@@ -75,7 +75,9 @@ internal static class ExperimentSections
     private static (double[][] Predicted, double[][]? Errors) Predict(
         BoundExperiment bound, RunModel run, double[] values, Parallelism effort, FitResult? fit)
     {
-        var forecast = Forecast.Of([run], values, compared: true, effort, new());
+        // Elements are halved from level to level, and one level more than the fit took would take longer than all the fit.
+        double seconds = run.Body.Geometry is null ? Budget.MostSeconds : Budget.SearchSeconds;
+        var forecast = Forecast.Of([run], values, compared: true, effort, new(), seconds);
         if (fit?.Bands().Value is not { } bands || run.Samples.All(set => ArrayPlots.IsPicture(set) && set.Axes.Length > 1))
         {
             return (forecast.Predictions, null);

@@ -352,8 +352,7 @@ internal sealed class ParameterSearch(ExperimentProblem problem) : IProgress<dou
             return false;
         }
 
-        // The next level has twice the cells and twice the steps, or as much more work on more axes.
-        double seconds = Budget.Seconds(2.0 * 2 * levels.Last.Trace.Work);
+        double seconds = Budget.Seconds(MeshRefinement.Dearness(problem.Bound.Runs[0]) * levels.Last.Trace.Work);
         bool noiseless = levels.Count > 2 && levels.IsWithin(0, Tolerances.Precise);
         return levels.Count == 1 || seconds < (noiseless ? Budget.PoliteSeconds : Budget.MostSeconds);
     }

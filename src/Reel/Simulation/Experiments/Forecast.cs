@@ -24,8 +24,11 @@ internal sealed record Forecast(Predictor Predictor, double[][] Predictions)
     /// <param name="compared">True if the samples' values are data, beside whose residuals the mesh need only be small.</param>
     /// <param name="parallelism">The threads.</param>
     /// <param name="diagnostics">Hears of a mesh that was not fine enough.</param>
+    /// <param name="seconds">The most that one simulation on a finer mesh may take.</param>
     /// <exception cref="ReelException">The simulation blew up.</exception>
-    public static Forecast Of(RunModel[] runs, double[] values, bool compared, Parallelism parallelism, Diagnostics diagnostics)
+    public static Forecast Of(
+        RunModel[] runs, double[] values, bool compared, Parallelism parallelism, Diagnostics diagnostics,
+        double seconds = Budget.MostSeconds)
     {
         Trace Simulate(Predictor level) =>
             level.Run(values, _ => false, parallelism, mostWork: Budget.Work(10 * Budget.MostSeconds));
@@ -34,7 +37,8 @@ internal sealed record Forecast(Predictor Predictor, double[][] Predictions)
             ? At(predictor, trace)
             : throw new ReelException(Failure.NoResult, $"the experiment cannot be simulated: {trace.Failure}");
         double change = double.PositiveInfinity;
-        bool CanAffordFiner() => Budget.Seconds(4 * trace.Work) < (change < Good ? 2 * Budget.PoliteSeconds : Budget.MostSeconds);
+        bool CanAffordFiner() =>
+            Budget.Seconds(MeshRefinement.Dearness(runs[0]) * trace.Work) < (change < Good ? 2 * Budget.PoliteSeconds : seconds);
         for (int level = 0; level == 0 || CanAffordFiner(); level++)
         {
             if (MeshRefinement.Above(last.Predictor, trace, enough: OfSpread / 10) is not { } finer)

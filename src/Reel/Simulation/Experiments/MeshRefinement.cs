@@ -34,6 +34,9 @@ internal static class MeshRefinement
     /// <summary>The factor by which the cells along an axis grow from one level to the next.</summary>
     public static double Growth(RunModel run) => run.Body.Geometry is null ? Levels[run.Body.Rank - 1].Growth : 2;
 
+    /// <summary>The next level's work over the last one's. Halved elements also make each node's share of a solve dearer.</summary>
+    public static double Dearness(RunModel run) => run.Body.Geometry is null ? 4 : 2 << run.Body.Rank;
+
     public static Predictor First(RunModel[] runs, bool cautious)
     {
         // A coarser mesh than that of a measured start would take its noise for long waves.
