@@ -28,7 +28,8 @@ internal static class BodySection
             .Select(region => Edges(region.Key, region.Value.Select(element => mesh[element].ToArray())) with { Thin = true });
         IEnumerable<Curve> sides = Grouped(mesh.Sides, mesh.Boundary, "boundary").Select(side => Edges(side.Key,
             Plane.Spread(side.Value.Length, MostEdges).Select(k => mesh.NodesOf(side.Value[k]))
-                .Where(IsVisible)) with { Thin = mesh.Rank == 3 });
+                .Where(IsVisible)) with
+        { Thin = mesh.Rank == 3 });
         Curve marks = Line("sensors", [.. Plane.Spread(sensors.Length, MostSensors).Select(k => sensors[k])]) with { Dotted = true };
         Curve[] curves = [.. (mesh.Rank == 2 && whole ? regions : []).Concat(sides).Append(marks).Where(curve => curve.Up.Length > 0)];
         return Html.Section(

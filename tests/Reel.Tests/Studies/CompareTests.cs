@@ -66,8 +66,11 @@ public class CompareTests
         double[] times = Samples.Between(0.005, 2, 400);
         Measurement clean = Decay.At(times, [0.3]);
         double noise = 0;
-        Measurement slow = clean with { Values =
-            [.. clean.Values.Select((value, k) => value + (noise = (0.9 * noise) + (0.004 * Hashing.Normal(Hashing.Key(5, k)))))] };
+        Measurement slow = clean with
+        {
+            Values =
+            [.. clean.Values.Select((value, k) => value + (noise = (0.9 * noise) + (0.004 * Hashing.Normal(Hashing.Key(5, k)))))]
+        };
         Ranking ranking = Nested.Compare(Samples.Of(slow));
         Vector<double> Whitened(IEnumerable<double> values) =>
             Vector<double>.Build.DenseOfEnumerable(values.Zip(values.Prepend(0), (now, before) => now - (0.9 * before)));

@@ -119,7 +119,8 @@ internal static class MeshRefinement
     public static Predictor? Cautious(Predictor current) => current.Resolutions[0].Cautious
         ? null
         : new(current.Runs, [.. current.Resolutions.Zip(current.Runs, (each, run) =>
-            each.Elements is null ? each with { Cautious = true } : ElementRefinement.Cautious(each, run))]) { Ranges = current.Ranges };
+            each.Elements is null ? each with { Cautious = true } : ElementRefinement.Cautious(each, run))])
+        { Ranges = current.Ranges };
 
     /// <summary>
     /// Simulates on a level. A front that the mesh cannot hold may overshoot into values for which the model is

@@ -338,7 +338,8 @@ internal sealed class RunBinder
                 ? Translate(Start(slot)!)
                 : given.Scattered ? Leaf(AtNodes(given, given.Times.FirstOrDefault(), place) with { Input = name })
                 : Leaf(Table.Of(body.Geometry?.Widened is null ? given : BodySamples.Continued(given, body.Geometry), keepJumps: true)
-                    .Stepped(experiment.Between[slot]) with { Input = name });
+                    .Stepped(experiment.Between[slot]) with
+                { Input = name });
         }
 
         return inputs[slot] ?? throw place.Error($"'init {name}' is defined in terms of itself");
