@@ -63,6 +63,7 @@ public class FunctionValueTests
     [Theory]
     [InlineData("mod(t, 0.7) > 0.699", 10 * 0.001)]
     [InlineData("mod(t + 0.1, 0.7) < 0.001", 10 * 0.001)]
+    [InlineData("sin(2*pi*t) > cos(0.002*pi)", 7 * 0.002)]
     [InlineData("mod(t, 0.7)", (10 * 0.245) + 0.02)]
     public void An_experiment_misses_no_pulse_of_a_train(string source, double total)
     {

@@ -90,6 +90,20 @@ internal sealed class LandmarkSearch
         }
     }
 
+    /// <summary>The crests and troughs of a level, from its parabolas. It may pass 0 and return between two scans.</summary>
+    private IEnumerable<double> TurningPoints(int level, double[] times)
+    {
+        double[] values = Array.ConvertAll(times, time => Value(level, time));
+        for (int k = 1; k + 1 < times.Length; k++)
+        {
+            (double rise, double fall) = (values[k] - values[k - 1], values[k] - values[k + 1]);
+            if (rise * fall >= 0 && rise != 0)
+            {
+                yield return times[k] + ((rise - fall) / (rise + fall) * (times[1] - times[0]) / 2);
+            }
+        }
+    }
+
     private double[] Around(double time) => [time - (Hair * (end - start)), time, time + (Hair * (end - start))];
 
     private double Value(int slot, double time)
@@ -107,7 +121,7 @@ internal sealed class LandmarkSearch
         {
             // Inner functions come first, so that the root of t − 5 is there to show those of abs(t − 5) < 0.001.
             // A function that jumps, as mod does, is looked at on both sides.
-            double[] times = [.. even, .. marks.SelectMany(mark => Around(mark.Time)), .. kinks];
+            double[] times = [.. even, .. TurningPoints(level, even), .. marks.SelectMany(mark => Around(mark.Time)), .. kinks];
             Array.Sort(times);
             bool[] signs = Array.ConvertAll(times, time => Value(level, time) > 0);
             marks.AddRange(Enumerable.Range(1, times.Length - 1)
