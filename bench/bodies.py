@@ -65,4 +65,4 @@ def plume(D: float = 0.05, speed: float = 0.6) -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    Path("truth.json").write_text(json.dumps({make.__name__: make() for make in (cell, fin, plume)}))
+    Path("truth.json").write_text(json.dumps(dict(cell=cell(), fin=fin(), plume=plume())))
