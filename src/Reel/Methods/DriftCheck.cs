@@ -123,7 +123,10 @@ internal sealed class DriftCheck
         double shake = Robust.RootMeanSquare(shifts.Roughness(axis: 1, order: 4).Values);
         bool isRandom = shake > LeastShake && Effect(4) > Significance.Negligible * Effect(2);
         bool areAlike = matched.Loss < Significance.Negligible * motion.Variance * matched.Rows;
-        return isRandom && areAlike && 2 * Effect(4) > matched.Loss ? shake : 0;
+
+        // The comparison is in units of the noise, which alone gives each pair of frames a shift with an effect of up to 2.
+        bool exceedsNoise = Effect(4) > Significance.Clear * Significance.Clear * Pairs;
+        return isRandom && areAlike && exceedsNoise && 2 * Effect(4) > matched.Loss ? shake : 0;
     }
 
     /// <summary>True if a shift that a model fails to explain is a good part of the change over the clip.</summary>

@@ -13,6 +13,20 @@ public class RegistrationTests
     private static readonly Model Carried = Model.Parse("field u\nparam D = 1, c = 1\ndt(u) = D*dxx(u) - c*dx(u)");
     private static readonly FitOptions OnRing = new() { Boundaries = Boundary.Periodic }, Registered = OnRing with { Register = true };
 
+    /// <summary>On a few cells, smoothed noise looks much like a shift of the one slope that they show.</summary>
+    [Fact]
+    public void Noise_on_a_short_profile_is_no_shaking()
+    {
+        static double Slab(double t, double[] at) => MathNet.Numerics.SpecialFunctions.Erfc(at[0] / (2 * Math.Sqrt(0.01 * (t + 0.1))));
+        Model model = Model.Parse("field u\nparam D = 0.5\ndt(u) = D*dxx(u)");
+        Assert.All(Enumerable.Range(0, 4), seed =>
+        {
+            FitResult fit = model.Fit(Formula.Data(new(new Axis(20, 0.016)), Formula.Times(31, 0.12), Slab, 0.02, seed));
+            Assert.Empty(fit.Warnings);
+            Assert.Equal(Method.Trajectory, fit.Method);
+        });
+    }
+
     [Theory]
     [InlineData(1, 96, Boundary.Open)]
     [InlineData(2, 32, Boundary.Periodic)]
