@@ -73,7 +73,7 @@ internal sealed class AdjointLikelihood(ExperimentProblem problem, Resolution[] 
 
     /// <summary>
     /// As many as the samples have times, or places along an axis. A function of a field gets as many as either. It takes two
-    /// places to tell where an outline runs.
+    /// places to tell where an outline runs; and a beginning of the data gets no more, since all the rest would pay for its knots.
     /// </summary>
     public int MostIntervals(ParameterVector vector, int function, int argument)
     {
@@ -84,7 +84,7 @@ internal sealed class AdjointLikelihood(ExperimentProblem problem, Resolution[] 
             ? (int)Math.Pow(set.Values.Length, 1.0 / set.Positions.Length)
             : set.Positions.Max(axis => axis.Length));
         bool timed = arguments.Any(each => each.Has(Uses.Uniforms)), placed = arguments.Any(each => each.Has(Uses.Space));
-        return Math.Clamp(Math.Max(timed ? times : 0, placed ? places / (IsBinary ? 2 : 1) : 0), Fewest, Knots.MostIntervals);
+        return Math.Clamp(Math.Max(timed ? times : 0, placed ? places / (IsBinary || double.IsFinite(Until) ? 2 : 1) : 0), Fewest, Knots.MostIntervals);
     }
 
     public ILinearisation Calibrate(ParameterVector vector, double freedom)
