@@ -62,7 +62,7 @@ internal sealed class SchemeChoice(WeakTrials trials)
             return Choose(search[simplest]!);
         }
 
-        return best = trials.Recentred(search[finest]!);
+        return best = trials.Recentred((best.IsNoisy ? null : SolversSteps(search[finest]!)) ?? search[finest]!);
     }
 
     /// <summary>
@@ -158,15 +158,29 @@ internal sealed class SchemeChoice(WeakTrials trials)
     }
 
     /// <summary>
-    /// Stencils differ in fine detail, which windows that are wide enough against the noise may smooth away.
+    /// Long windows see only the slowest mode, which any steps fit, each with other values. This is the fit with the one-sided steps
+    /// that short windows then prefer; null if there is none.
     /// </summary>
+    private WeakTrial? SolversSteps(WeakTrial finest) => search.Tried.ToArray()
+        .Where(each => each.Discretisation.Time < TimeDifference.Central && each.Discretisation.Time != finest.Scheme.Time)
+        .Where(each => search.FitsAsWell(each.Discretisation) && Disagree(finest, each.Trial))
+        .Select(each => each.Trial)
+        .FirstOrDefault(trial => WinsInNarrowWindows(trial, finest));
+
+    /// <summary>Schemes differ in fine detail, which wide windows may smooth away.</summary>
     private bool WinsInNarrowWindows(WeakTrial trial, WeakTrial rival)
     {
+        const int Narrow = 2;
         WindowShape wide = best.Settings.Shape;
-        WindowShape narrow = wide with { Cells = Triple.Of(place => Math.Min(wide.Cells[place], 2)) };
+        WindowShape narrow = wide with
+        {
+            Cells = Triple.Of(place => Math.Min(wide.Cells[place], Narrow)),
+            Frames = trial.Scheme.Time == rival.Scheme.Time ? wide.Frames : Math.Min(wide.Frames, Narrow),
+        };
         WeakTrial? Narrowed(WeakTrial from) => trials.Refit(from.Settings with { Shape = narrow }, from).Value;
         return narrow != wide && Narrowed(trial) is { Converged: true } own && Narrowed(rival) is WeakTrial other
-            && Math.Sqrt(other.Fit.LossOverNoise) > Tolerance(sameInTime: true) * own.Misfit;
+            && (other.IsNoisy ? Math.Sqrt(other.Fit.LossOverNoise) : other.Fit.Solution.Misfit)
+                > Tolerance(sameInTime: true) * own.Misfit;
     }
 
     /// <summary>
