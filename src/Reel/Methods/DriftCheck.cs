@@ -13,6 +13,9 @@ internal sealed class DriftCheck
     /// <summary>Shifts of less than this share of a cell are within the error of interpolation.</summary>
     private const double LeastShake = 0.01;
 
+    /// <summary>Frames are compared in units of their noise, which alone gives a pair's shift an effect of up to this.</summary>
+    private const double OfNoise = Significance.Clear * Significance.Clear;
+
     private readonly DriftSteps drift;
     private readonly FrameMotion motion;
     private readonly int run;
@@ -123,10 +126,7 @@ internal sealed class DriftCheck
         double shake = Robust.RootMeanSquare(shifts.Roughness(axis: 1, order: 4).Values);
         bool isRandom = shake > LeastShake && Effect(4) > Significance.Negligible * Effect(2);
         bool areAlike = matched.Loss < Significance.Negligible * motion.Variance * matched.Rows;
-
-        // The comparison is in units of the noise, which alone gives each pair of frames a shift with an effect of up to 2.
-        bool exceedsNoise = Effect(4) > Significance.Clear * Significance.Clear * Pairs;
-        return isRandom && areAlike && exceedsNoise && 2 * Effect(4) > matched.Loss ? shake : 0;
+        return isRandom && areAlike && Effect(4) > OfNoise * Pairs && 2 * Effect(4) > matched.Loss ? shake : 0;
     }
 
     /// <summary>True if a shift that a model fails to explain is a good part of the change over the clip.</summary>
@@ -134,6 +134,8 @@ internal sealed class DriftCheck
     {
         NormalEquations Whole(FrameMotion.Fitted? rates) => motion.Compare(drift.Film.Data, 0, 0, Pairs, rates, apart: Pairs).Single();
         NormalEquations change = Whole(null), left = fitted is null ? change : Whole(fitted with { FirstRun = run });
-        return change.Curvature(FrameMotion.Step(left)) > Significance.Negligible * change.Loss;
+
+        // Rates are not known near an open edge, so the shift counts only on the cells that showed it.
+        return left.Curvature(FrameMotion.Step(left)) > Math.Max(OfNoise, Significance.Negligible * change.Loss);
     }
 }
