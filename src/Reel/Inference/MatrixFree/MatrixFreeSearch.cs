@@ -120,7 +120,8 @@ internal sealed class MatrixFreeSearch
             bool arrived = Promise <= enough && prior.Distance(before) < SameSmoothness * SameSmoothness;
 
             // Knots would be spent on a misfit that is due to what is held, or to a search that has not arrived.
-            bool refined = arrived && !Vector.Names.Any(holds) && !likelihood.IsMatched && RefineKnots();
+            bool rests = arrived || (end == start && Promise <= enough);
+            bool refined = rests && !Vector.Names.Any(holds) && !likelihood.IsMatched && RefineKnots();
             if (likelihood.IsMatched || (((quiet && arrived) || end == start) && !refined))
             {
                 return;
